@@ -1,0 +1,239 @@
+//! Writes what is undecided in a slice as a [`Residual`].
+//!
+//! Atoms that only abbreviate a body, and aggregates, are defined when something needs them. So
+//! the elements of an aggregate that no live rule reads never reach the solver.
+
+use smallvec::SmallVec;
+
+use super::slice::{Given, Local, Slice};
+use super::{Cost, Heuristic, Literal, Refusal, Residual, Shown, natural_order};
+use crate::plan::{Fault, PredicateId, Role, RuleKind, Sign};
+use crate::values::{Symbols, Value};
+
+pub(super) struct Emitter<'a> {
+    pub slice: &'a Slice<'a>,
+    pub symbols: &'a Symbols,
+    pub residual: Residual,
+    /// The number of each atom, or 0.
+    pub numbers: Vec<Literal>,
+    /// For each atom, one that is true exactly when it is not, or 0.
+    opposites: Vec<Literal>,
+    /// The external of each atom that has one.
+    pub externals: Vec<(Local, Literal)>,
+    undefined: Vec<Local>,
+    nodes: hashbrown::HashMap<Value, i32>,
+}
+
+impl<'a> Emitter<'a> {
+    /// Atoms are numbered from `atoms + 1`.
+    pub fn run(slice: &'a Slice<'a>, symbols: &'a Symbols, atoms: Literal) -> Result<Self, Refusal> {
+        let mut emitter = Self {
+            slice,
+            symbols,
+            residual: Residual::default(),
+            numbers: vec![0; slice.atoms.len()],
+            opposites: vec![0; slice.atoms.len()],
+            externals: Vec::new(),
+            undefined: Vec::new(),
+            nodes: hashbrown::HashMap::new(),
+        };
+        emitter.residual.atoms = atoms;
+        emitter.residual.projection = slice.store.schema.projects.then(Vec::new);
+        if slice.contradiction {
+            emitter.residual.add_rule(&[], &[]);
+            return Ok(emitter);
+        }
+        for rule in (0..slice.rules.len()).filter(|&rule| !slice.rules[rule].dead) {
+            if slice.heads(rule).first().is_none_or(|&(head, _)| !slice.predicate(head as Local).defined) {
+                emitter.rule(rule);
+            }
+        }
+        for atom in (0..slice.atoms.len()).filter(|&atom| slice.atoms[atom].truth != Some(false)) {
+            emitter.directives(atom)?;
+        }
+        while let Some(atom) = emitter.undefined.pop() {
+            if slice.aggregate(atom).is_some() {
+                emitter.aggregate(atom)?;
+            } else {
+                slice.derivers(atom).for_each(|rule| emitter.rule(rule));
+            }
+        }
+        emitter.residual.shown.sort_unstable_by(|left, right| natural_order(&left.text, &right.text));
+        Ok(emitter)
+    }
+
+    /// The number of an undecided atom.
+    #[inline]
+    pub fn atom(&mut self, atom: Local) -> Literal {
+        if self.numbers[atom] == 0 {
+            self.numbers[atom] = self.number(atom);
+        }
+        self.numbers[atom]
+    }
+
+    fn number(&mut self, atom: Local) -> Literal {
+        let (state, predicate) = (&self.slice.atoms[atom], self.slice.predicate(atom));
+        match state.given {
+            Given::Known(number) => return number,
+            Given::External => {
+                let external = self.residual.add_atom();
+                self.externals.push((atom, external));
+                self.residual.externals.push((external, self.slice.store[state.id].stated));
+                if state.derivers == 0 {
+                    return external;
+                }
+                // To assume an open atom true is not to state it: the external must derive it.
+                let number = self.residual.add_atom();
+                self.residual.add_rule(&[number], &[external]);
+                return number;
+            }
+            _ if predicate.defined => match self.synonym(atom) {
+                Some(other) => return self.atom(other),
+                None => self.undefined.push(atom),
+            },
+            _ => {}
+        }
+        self.residual.add_atom()
+    }
+
+    /// The one atom that a defined atom abbreviates, if it is no more than that.
+    fn synonym(&self, atom: Local) -> Option<Local> {
+        let rule = self.slice.derivers(atom).next().filter(|_| self.slice.atoms[atom].derivers == 1)?;
+        let (other, sign) = self.slice.open_body(rule).next()?;
+        (self.slice.rules[rule].pending == 1 && sign == Sign::Positive).then_some(other)
+    }
+
+    #[inline]
+    pub fn literal(&mut self, atom: Local, sign: Sign) -> Literal {
+        let number = self.atom(atom);
+        match sign {
+            Sign::Positive => number,
+            Sign::Negative => -number,
+            Sign::Double => {
+                if self.opposites[atom] == 0 {
+                    self.opposites[atom] = self.residual.add_atom();
+                    self.residual.add_rule(&[self.opposites[atom]], &[-number]);
+                }
+                -self.opposites[atom]
+            }
+        }
+    }
+
+    fn rule(&mut self, rule: usize) {
+        let slice = self.slice;
+        let mut heads: SmallVec<[Local; 8]> = slice.heads(rule).iter().map(|&(head, _)| head as Local).collect();
+        match slice.rules[rule].kind {
+            RuleKind::Disjunctive | RuleKind::Choice => {}
+            RuleKind::Offer => return,
+            RuleKind::External(value) => return self.external(rule, heads[0], value),
+            RuleKind::Alternatives(members) => {
+                let group = slice.group_ids[&(members, slice.arguments(slice.body(rule)[0].0 as Local))];
+                heads = slice.members(group as usize).map(|(member, _)| member).collect();
+                if heads.iter().any(|&head| slice.atoms[head].truth.is_some()) {
+                    return;
+                }
+            }
+        }
+        let heads: SmallVec<[Literal; 8]> = heads.iter().map(|&head| self.atom(head)).collect();
+        let body: SmallVec<[Literal; 8]> = slice.open_body(rule).map(|(atom, sign)| self.literal(atom, sign)).collect();
+        if slice.rules[rule].kind == RuleKind::Choice {
+            self.residual.add_choice(heads[0], &body);
+        } else {
+            self.residual.add_rule(&heads, &body);
+        }
+    }
+
+    /// As in clingo, an atom that a rule may derive is no external, and the first statement counts.
+    fn external(&mut self, rule: usize, head: Local, value: Option<bool>) {
+        let rules = &self.slice.rules;
+        let first = self.slice.derivers(head).min_by_key(|&other| (matches!(rules[other].kind, RuleKind::External(_)), rules[other].template));
+        if first == Some(rule) {
+            let head = self.atom(head);
+            match value {
+                Some(true) => self.residual.add_rule(&[head], &[]),
+                Some(false) => self.residual.add_rule(&[], &[head]),
+                None => self.residual.add_choice(head, &[]),
+            }
+        }
+    }
+
+    /// The number of an atom that is not false, unless it is true.
+    fn condition(&mut self, atom: Local) -> Option<Literal> {
+        self.slice.atoms[atom].truth.is_none().then(|| self.atom(atom))
+    }
+
+    /// The number of the atom that a directive is about, if that is undecided.
+    fn target(&mut self, predicate: PredicateId, arguments: &[Value]) -> Option<Literal> {
+        let target = self.slice.local(self.slice.store.find_atom(predicate, arguments)?)?;
+        self.condition(target)
+    }
+
+    /// Writes what an atom that may be true means beyond the rules.
+    fn directives(&mut self, atom: Local) -> Result<(), Refusal> {
+        let (predicate, arguments) = (self.slice.predicate(atom), self.slice.arguments(atom));
+        if predicate.settled || matches!(self.slice.atoms[atom].given, Given::Known(_) | Given::Decided(_)) {
+            return Ok(());
+        }
+        if predicate.shown {
+            let shown = Shown { text: predicate.show(arguments, self.symbols).into(), atom: self.condition(atom) };
+            self.residual.shown.push(shown);
+        }
+        let mut projected = if predicate.projected { self.condition(atom) } else { None };
+        match predicate.role {
+            Role::Cost => {
+                let cost = Cost { weight: arguments[0].to_count(), level: arguments[1].to_count(), atom: self.condition(atom) };
+                if cost.atom.is_some() && cost.weight.abs() > i32::MAX.into() {
+                    return Err(self.refusal(atom, Fault::Weight));
+                }
+                self.residual.costs.push(cost);
+            }
+            Role::Edge => {
+                let [from, to] = [0, 1].map(|end| {
+                    let next = self.nodes.len() as i32;
+                    *self.nodes.entry(arguments[end]).or_insert(next)
+                });
+                let edge = (from, to, self.condition(atom));
+                self.residual.edges.push(edge);
+            }
+            Role::Heuristic(about) => self.heuristic(atom, about, arguments),
+            Role::Project(about) => projected = self.target(about, arguments),
+            _ => {}
+        }
+        if let Some(projection) = &mut self.residual.projection {
+            projection.extend(projected);
+        }
+        Ok(())
+    }
+
+    fn heuristic(&mut self, directive: Local, about: PredicateId, arguments: &[Value]) {
+        let Some((arguments, &[bias, priority, modifier])) = arguments.split_last_chunk() else { return };
+        let modifier = self.symbols.spell(modifier);
+        if let Some(modifier) = Heuristic::MODIFIERS.iter().position(|&known| known == modifier)
+            && priority.to_count() >= 0
+            && let Some(atom) = self.target(about, arguments)
+        {
+            // clasp holds 16 bits of each, and clamps as this does.
+            let bias = bias.to_count().clamp(i16::MIN.into(), i16::MAX.into()) as i16;
+            let priority = priority.to_count().min(u16::MAX.into()) as u16;
+            let heuristic = Heuristic { atom, modifier, bias, priority, condition: self.condition(directive) };
+            self.residual.heuristics.push(heuristic);
+        }
+    }
+
+    /// Blames the statement that derives an atom, or that it was added for.
+    pub fn refusal(&self, atom: Local, fault: Fault) -> Refusal {
+        let templates = &self.slice.store.schema.templates;
+        let deriver = self.slice.derivers(atom).map(|rule| templates[self.slice.rules[rule].template.index()].statement).min();
+        Refusal { statement: deriver.or(self.slice.predicate(atom).statement).unwrap_or_default(), fault }
+    }
+
+    /// Records how the program spells the atoms that were numbered.
+    pub fn name_atoms(&mut self) {
+        for (atom, &number) in self.numbers.iter().enumerate() {
+            let predicate = self.slice.predicate(atom);
+            if number != 0 && !predicate.is_internal() {
+                self.residual.names.push((number, predicate.spell(self.slice.arguments(atom), self.symbols)));
+            }
+        }
+    }
+}

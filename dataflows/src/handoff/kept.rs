@@ -1,0 +1,130 @@
+//! What a kept solver knows, and whether a shot can be told to it as one more step.
+//!
+//! It holds whole rules, with an external for each fact that may change. A whole ground instance
+//! is sound in every shot, so one that the OPT forgets may stay. The solver goes stale when a fact
+//! that it took for fixed changes, or when an atom or a group that it has closed gains a rule.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::emit::Emitter;
+use super::slice::{Given, Slice, alternatives_key, group_key};
+use super::{Literal, Residual};
+use crate::opt::{AtomId, Opt, RuleId};
+use crate::plan::{PredicateId, Role};
+use crate::values::{Symbols, Value};
+
+struct Known {
+    /// How a later step sees it; `None` if nothing needed it, so that its rules were left out.
+    given: Option<Given>,
+    /// What a change to its fact needs.
+    change: Change,
+}
+
+#[derive(Clone, Copy)]
+enum Change {
+    Flip(Literal),
+    Nothing,
+    Rebuild,
+}
+
+#[derive(Default)]
+pub(super) struct Kept {
+    known: HashMap<AtomId, Known>,
+    /// The keys are those of pinned atoms, so their symbols stay.
+    groups: HashSet<(PredicateId, Vec<Value>)>,
+    atoms: Literal,
+    /// How many rules it was given, forgotten ones too.
+    pub rules: usize,
+    pub steps: usize,
+}
+
+/// What loading and stepping both need.
+pub(super) struct Tools<'a> {
+    pub locals: &'a mut Vec<u32>,
+    /// By predicate, whether a fact of it has changed since the first shot.
+    pub volatile: &'a [bool],
+    pub symbols: &'a Symbols,
+}
+
+impl Kept {
+    /// Gives it the whole OPT.
+    pub fn load(&mut self, opt: &mut Opt, tools: Tools<'_>) -> Option<Residual> {
+        let (rules, facts) = (opt.store.rules(), opt.stated.iter().copied().collect());
+        self.extend(opt, &rules, facts, tools)
+    }
+
+    /// Tells it of the last shot, unless that makes it stale.
+    pub fn step(&mut self, opt: &mut Opt, tools: Tools<'_>) -> Option<Residual> {
+        let (mut flips, mut facts) = (Vec::new(), Vec::new());
+        for &(_, atom) in &opt.journal.flipped {
+            match self.known.get(&atom).map(|known| known.change) {
+                Some(Change::Flip(external)) => flips.push((external, opt.store[atom].stated)),
+                Some(Change::Rebuild) => return None,
+                None if opt.stated.contains(&atom) => facts.push(atom),
+                Some(Change::Nothing) | None => {}
+            }
+        }
+        let rules = opt.journal.added.clone();
+        if !rules.iter().all(|&rule| self.accepts(opt, rule)) {
+            return None;
+        }
+        self.steps += 1;
+        let mut residual = self.extend(opt, &rules, facts, tools)?;
+        residual.externals.extend(flips);
+        Some(residual)
+    }
+
+    fn accepts(&self, opt: &Opt, rule: RuleId) -> bool {
+        let store = &opt.store;
+        let is_new = |key: Option<(PredicateId, &[Value])>| key.is_none_or(|(id, key)| !self.groups.contains(&(id, key.to_vec())));
+        let may_define = |atom: AtomId| {
+            let role = &store.schema[store[atom].predicate].role;
+            !self.known.contains_key(&atom) && matches!(role, Role::Atom | Role::Member { .. } | Role::Term) && is_new(group_key(store, atom))
+        };
+        let may_read = |atom: AtomId| self.known.get(&atom).map_or_else(|| is_new(group_key(store, atom)), |known| known.given.is_some());
+        store.heads(rule).iter().all(|head| may_define(head.atom))
+            && store.body(rule).iter().all(|literal| may_read(literal.atom))
+            && is_new(alternatives_key(store, rule))
+    }
+
+    fn extend(&mut self, opt: &mut Opt, rules: &[RuleId], facts: Vec<AtomId>, tools: Tools<'_>) -> Option<Residual> {
+        let store = &opt.store;
+        let given = |atom: AtomId| match self.known.get(&atom) {
+            Some(known) => known.given.unwrap_or(Given::Derived),
+            None if tools.volatile[store[atom].predicate.index()] => Given::External,
+            None => super::given_by_facts(store, atom),
+        };
+        let mut slice = Slice::new(store, tools.locals, rules, facts.into_iter(), false, given);
+        slice.decide(tools.symbols);
+        // What the solver cannot hold may not be live, which only a fresh residual can tell.
+        let mut emitter = Emitter::run(&slice, tools.symbols, self.atoms).ok().filter(|_| !slice.contradiction)?;
+        let mut added = Vec::new();
+        for (local, atom) in slice.atoms.iter().enumerate().filter(|(_, atom)| !self.known.contains_key(&atom.id)) {
+            let needs_number = atom.truth.is_none() && (atom.given == Given::External || !slice.predicate(local).defined);
+            let number = if needs_number { emitter.atom(local) } else { emitter.numbers[local] };
+            let given = atom.truth.map(Given::Decided).or((number != 0).then_some(Given::Known(number)));
+            let change = if atom.given == Given::External { Change::Nothing } else { Change::Rebuild };
+            added.push((atom.id, Known { given, change }));
+        }
+        let Emitter { residual, externals, .. } = emitter;
+        let externals: Vec<_> = externals.into_iter().map(|(local, external)| (slice.atoms[local].id, external)).collect();
+        self.groups.extend(slice.group_ids.keys().map(|&(members, key)| (members, key.to_vec())));
+        drop(slice);
+        added.iter().for_each(|&(atom, _)| opt.pin(atom, true));
+        self.known.extend(added);
+        for (atom, external) in externals {
+            self.known.entry(atom).and_modify(|known| known.change = Change::Flip(external));
+        }
+        (self.atoms, self.rules) = (residual.atoms, self.rules + rules.len());
+        Some(residual)
+    }
+
+    /// How many atoms it pins.
+    pub fn atoms(&self) -> usize {
+        self.known.len()
+    }
+
+    pub fn release(self, opt: &mut Opt) {
+        self.known.keys().for_each(|&atom| opt.pin(atom, false));
+    }
+}

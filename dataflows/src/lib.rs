@@ -1,0 +1,23 @@
+//! The grounding half of [Overground](https://docs.rs/overground): joins on differential dataflow,
+//! the overgrounded program with tailoring (the OPT), and the hand-off to a solver.
+//!
+//! It knows nothing of syntax, files or solvers. Its interface serves the `overground` crate of
+//! the same version alone, and may change in any release.
+//!
+//! ```text
+//! plan ─▶ render ─▶ runtime ─▶ opt ─▶ handoff
+//!                      ▲        │
+//!                      retention
+//! ```
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+pub mod handoff;
+pub mod opt;
+pub mod plan;
+mod render;
+pub mod retention;
+pub mod rows;
+pub mod runtime;
+pub mod values;

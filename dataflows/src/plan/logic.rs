@@ -1,0 +1,124 @@
+//! The filters and arithmetic that are fused into a map or a join, as steps over registers.
+
+use serde::{Deserialize, Serialize};
+
+use super::{BinaryOperator, Comparison, SiteId, StatementId, TemplateId, UnaryOperator, Verdict};
+use crate::values::Value;
+
+/// The most integers in an interval that is enumerated.
+pub const MAX_INTERVAL: i64 = 100_000_000;
+
+/// The position of a value while a row is worked on.
+pub type Register = u32;
+
+/// A limit that an instance of a rule goes past.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Fault {
+    /// An integer is out of range.
+    Overflow = 1,
+    /// A term is too deep or too large.
+    Term,
+    /// An interval is longer than [`MAX_INTERVAL`].
+    Interval,
+    /// A weight, or a sum of them, is more than the solver holds.
+    Weight,
+}
+
+impl Fault {
+    /// The column that carries a fault, or its absence, with a row.
+    #[inline]
+    pub(crate) fn encode(fault: Option<Self>) -> Value {
+        Value::count(fault.map_or(0, |fault| fault as i64))
+    }
+
+    #[inline]
+    pub(crate) fn decode(column: Value) -> Option<Self> {
+        [Self::Overflow, Self::Term, Self::Interval, Self::Weight].into_iter().find(|&fault| fault as i64 == column.to_count())
+    }
+}
+
+/// One step. A step that fails drops the row; `site` says where to warn of that.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[allow(missing_docs, reason = "each variant's line defines its fields")]
+pub enum Step {
+    /// `target = operator operand`
+    Unary { operator: UnaryOperator, target: Register, operand: Register, site: Option<SiteId> },
+    /// `target = left operator right`
+    Binary { operator: BinaryOperator, target: Register, left: Register, right: Register, site: SiteId },
+    /// `target = name(arguments)`
+    Pack { target: Register, name: Value, arguments: Vec<Register> },
+    /// `name(targets) = source`
+    Unpack { source: Register, name: Value, targets: Vec<Register> },
+    /// `factor * target + offset = source`
+    Solve { target: Register, source: Register, factor: i64, offset: i64 },
+    /// `left comparison right`
+    Compare { comparison: Comparison, left: Register, right: Register },
+    /// The steps that follow run once for each `target` in `low..high`.
+    Enumerate { target: Register, low: Register, high: Register, site: SiteId },
+    /// `member` is in `low..high`.
+    Within { member: Register, low: Register, high: Register, site: SiteId },
+    /// The guards on a value from `least` to `greatest` give `verdict`, or do not if `wanted` is false.
+    Guards { least: Register, greatest: Register, guards: Vec<(Comparison, Register)>, verdict: Verdict, wanted: bool },
+    /// An aggregate's value in `source` may stand for an overflow.
+    Inherit { source: Register },
+}
+
+/// Turns each input row, or pair of joined rows, into output rows.
+///
+/// The first registers hold the input: the left row, and then the columns of the right row that
+/// follow its key. A fault does not stop a row, which a later literal may still drop: the result
+/// is [`Value::FAULTY`], tests on it pass, and the fault is reported where the row ends.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Logic {
+    /// The first content of every register, constants included.
+    pub registers: Vec<Value>,
+    /// What is done for each row.
+    pub steps: Vec<Step>,
+    /// The columns of the result.
+    pub output: Vec<Register>,
+    /// The input column that carries an earlier fault.
+    pub carried_fault: Option<Register>,
+    /// If set, a fault goes on in one more column, unless it touches this many leading columns,
+    /// which the next join needs.
+    pub defer_fault: Option<usize>,
+    /// For an open rule, its template and the registers of its variables, by which the hand-off
+    /// tells whether a faulty instance is live.
+    pub witness: Option<(TemplateId, Vec<Register>)>,
+    /// Whether faults are left to another rule, which meets every instance that this one does.
+    pub quiet: bool,
+    /// The statement that is charged with the work.
+    pub statement: Option<StatementId>,
+}
+
+impl Logic {
+    /// Picks columns from a row of `width` columns.
+    pub fn projection(width: usize, columns: impl IntoIterator<Item = usize>) -> Self {
+        let output = columns.into_iter().map(|column| column as Register).collect();
+        Self { registers: vec![Value::ZERO; width], output, ..Self::default() }
+    }
+
+    /// The number of columns in the result.
+    pub fn width(&self) -> usize {
+        self.output.len() + usize::from(self.defer_fault.is_some())
+    }
+}
+
+impl Step {
+    /// The registers that it reads, and those that it writes.
+    pub(crate) fn registers(&self) -> (Vec<Register>, Vec<Register>) {
+        match *self {
+            Self::Unary { target, operand: source, .. } | Self::Solve { target, source, .. } => (vec![source], vec![target]),
+            Self::Binary { target, left, right, .. } | Self::Enumerate { target, low: left, high: right, .. } => {
+                (vec![left, right], vec![target])
+            }
+            Self::Pack { target, ref arguments, .. } => (arguments.clone(), vec![target]),
+            Self::Unpack { source, ref targets, .. } => (vec![source], targets.clone()),
+            Self::Compare { left, right, .. } => (vec![left, right], Vec::new()),
+            Self::Within { member, low, high, .. } => (vec![member, low, high], Vec::new()),
+            Self::Guards { least, greatest, ref guards, .. } => {
+                (guards.iter().map(|&(_, term)| term).chain([least, greatest]).collect(), Vec::new())
+            }
+            Self::Inherit { source } => (vec![source], Vec::new()),
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! The plan, as plain data.
+//!
+//! A [`Plan`] is a graph of relations, which workers render as a dataflow. A [`Schema`] says how
+//! the rows that leave it become facts and ground rules of the OPT.
+
+mod logic;
+mod operators;
+mod relations;
+mod schema;
+
+pub use logic::{Fault, Logic, MAX_INTERVAL, Register, Step};
+pub use operators::{BinaryOperator, Comparison, Failure, Function, UnaryOperator, Verdict};
+pub use relations::{Finish, JoinKind, Membership, Output, Plan, Relation, Retained, Source, Summary};
+pub use schema::{Aggregate, Argument, AtomPattern, Predicate, Role, RuleKind, Schema, Sign, Template};
+
+macro_rules! ids {
+    ($($(#[$doc:meta])* $name:ident;)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(serde::Serialize, serde::Deserialize)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            /// The id of the item at this position.
+            pub fn at(index: usize) -> Self {
+                Self(u32::try_from(index).expect("a program has fewer than 2^32 parts"))
+            }
+
+            /// The position of the item.
+            #[inline]
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    )*};
+}
+
+ids! {
+    /// A predicate of the program, or one that the compiler added.
+    PredicateId;
+    /// A relation of the plan.
+    RelationId;
+    /// An open rule whose instances become ground rules.
+    TemplateId;
+    /// A statement of the program's text. Work, faults and errors are charged to it.
+    StatementId;
+    /// A place in the program's text where an operation may be undefined.
+    SiteId;
+}

@@ -1,0 +1,193 @@
+//! The graph of relations.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Function, Logic, PredicateId, RelationId, TemplateId};
+use crate::values::Value;
+
+/// What the workers compute.
+///
+/// A cycle of relations is a loop, and must pass through one that is marked as `feedback`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Plan {
+    /// The relations, by [`RelationId`].
+    pub relations: Vec<Relation>,
+    /// The relations whose changes leave the dataflow.
+    pub outputs: Vec<(RelationId, Output)>,
+    /// The number of sites.
+    pub sites: usize,
+}
+
+/// What the rows of an output mean.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Output {
+    /// Facts of the shot: the settled layer's, or the stated ones of an open predicate.
+    Facts(PredicateId),
+    /// Ground instances of an open rule.
+    Instances(TemplateId),
+}
+
+/// The sum of its sources, finished in some way.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Relation {
+    /// Where its rows come from.
+    pub sources: Vec<Source>,
+    /// What is made of them.
+    pub finish: Finish,
+    /// Whether readers in its own loop see the round before. Every other relation is read in the
+    /// same round, so that an aggregate or a negation never sees half of a group.
+    pub feedback: bool,
+}
+
+/// One contribution to a relation.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Source {
+    /// The facts that are stated for a predicate.
+    Input(PredicateId),
+    /// One row with no column.
+    Unit,
+    /// The rows of another relation.
+    Copy(RelationId),
+    /// The rows of another relation, filtered and reshaped.
+    Map(RelationId, Logic),
+    /// Two relations matched on their first `key` columns. All joins share one arrangement for
+    /// each relation.
+    Join {
+        /// The rows so far.
+        left: RelationId,
+        /// The literal that is joined in.
+        right: RelationId,
+        /// How many columns must agree.
+        key: usize,
+        /// What a match, or none, gives.
+        kind: JoinKind,
+        /// What is done with the result.
+        logic: Logic,
+    },
+}
+
+/// What a join gives for a left row.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum JoinKind {
+    /// One result for each match.
+    Inner,
+    /// One result if there is no match. The right relation has no column beyond its key.
+    Anti,
+    /// One result: with the one match, or else with these columns.
+    Lookup(Vec<Value>),
+}
+
+/// What is made of the rows of a relation's sources.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Finish {
+    /// They stay as they are.
+    Keep,
+    /// Each counts once.
+    Distinct,
+    /// Rows of a group's key, a weight and a [`Membership`] become a summary of the group.
+    Aggregate {
+        /// The aggregate function.
+        function: Function,
+        /// The number of columns that name a group.
+        key: usize,
+        /// What follows the key in the result.
+        summary: Summary,
+    },
+    /// The facts of a predicate become what the joins of the open rules see of them.
+    Retain(PredicateId, Retained),
+}
+
+/// How a row belongs to the group of an aggregate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Membership {
+    /// It is no element, and only says that the group exists.
+    Group,
+    /// An element that may be true.
+    Possible,
+    /// An element that is also listed as possible, and is true.
+    Certain,
+    /// An element that is true.
+    Settled,
+}
+
+impl Membership {
+    /// The column that says so.
+    pub fn column(self) -> Value {
+        Value::count(self as i64)
+    }
+}
+
+/// What an aggregate reports of a group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Summary {
+    /// One row with the value, where every element is settled.
+    Value,
+    /// One row with the least and the greatest value.
+    Bounds,
+    /// One row for each value that the aggregate may take.
+    Values,
+}
+
+/// Which view of retained facts a relation gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Retained {
+    /// Facts that hold, or were retracted within the horizon: the paper's `AF`.
+    Recent,
+    /// Facts that hold, and were not retracted within the horizon. Only these prune a negation.
+    Steady,
+}
+
+impl Relation {
+    /// The relations that it reads.
+    pub fn inputs(&self) -> impl Iterator<Item = RelationId> {
+        self.sources.iter().flat_map(Source::inputs)
+    }
+}
+
+impl Source {
+    fn inputs(&self) -> impl Iterator<Item = RelationId> {
+        let inputs = match *self {
+            Self::Input(_) | Self::Unit => [None, None],
+            Self::Copy(from) | Self::Map(from, _) => [Some(from), None],
+            Self::Join { left, right, .. } => [Some(left), Some(right)],
+        };
+        inputs.into_iter().flatten()
+    }
+
+    /// The fused steps, if it has any.
+    pub fn logic(&self) -> Option<&Logic> {
+        match self {
+            Self::Map(_, logic) | Self::Join { logic, .. } => Some(logic),
+            _ => None,
+        }
+    }
+}
+
+impl Plan {
+    /// The predicates whose facts pass through retention, once for each view.
+    pub fn retained(&self) -> impl Iterator<Item = PredicateId> {
+        self.relations.iter().filter_map(|relation| match relation.finish {
+            Finish::Retain(predicate, _) => Some(predicate),
+            _ => None,
+        })
+    }
+
+    /// The predicates whose stated facts reach these relations.
+    pub fn feeding(&self, roots: impl IntoIterator<Item = RelationId>) -> Vec<PredicateId> {
+        let mut seen = vec![false; self.relations.len()];
+        let mut stack: Vec<_> = roots.into_iter().collect();
+        let mut predicates = Vec::new();
+        while let Some(id) = stack.pop() {
+            if std::mem::replace(&mut seen[id.index()], true) {
+                continue;
+            }
+            for source in &self.relations[id.index()].sources {
+                stack.extend(source.inputs());
+                if let Source::Input(predicate) = source {
+                    predicates.push(*predicate);
+                }
+            }
+        }
+        predicates
+    }
+}

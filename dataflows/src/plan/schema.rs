@@ -1,0 +1,199 @@
+//! The predicates, and the shapes of the ground rules over them.
+
+use super::{Comparison, Function, PredicateId, StatementId};
+use crate::values::{Symbols, Value};
+
+/// What the OPT and the hand-off know of a program.
+#[derive(Clone, Debug, Default)]
+pub struct Schema {
+    /// The predicates, by [`PredicateId`].
+    pub predicates: Vec<Predicate>,
+    /// The open rules, by [`TemplateId`](super::TemplateId).
+    pub templates: Vec<Template>,
+    /// Whether the program has a `#project` statement.
+    pub projects: bool,
+}
+
+/// A predicate.
+#[derive(Clone, Debug)]
+pub struct Predicate {
+    /// Its name, with a leading `-` under classical negation.
+    pub name: String,
+    /// The number of arguments.
+    pub arity: usize,
+    /// Whether the facts alone decide it.
+    pub settled: bool,
+    /// Whether answers list its atoms.
+    pub shown: bool,
+    /// Whether `#project` names it.
+    pub projected: bool,
+    /// Whether it only abbreviates the bodies of its rules, which are normal and never reach it
+    /// again but through another kind of predicate. The hand-off defines such atoms on demand.
+    pub defined: bool,
+    /// Predicates that depend on each other have the same number.
+    pub component: usize,
+    /// What its atoms stand for.
+    pub role: Role,
+    /// The statement that it was added for.
+    pub statement: Option<StatementId>,
+}
+
+/// What the atoms of a predicate stand for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Themselves.
+    Atom,
+    /// Members of the group that their first arguments name: the tuples of an aggregate, or the
+    /// alternatives of a disjunction with conditions.
+    Member {
+        /// The number of arguments that name the group.
+        key: usize,
+    },
+    /// An aggregate. The arguments name a group and give the guards' terms. No rule derives it.
+    Aggregate(Aggregate),
+    /// The term in their one argument, to be shown.
+    Term,
+    /// A tuple of a weak constraint: weight, level, and further terms.
+    Cost,
+    /// An edge of `#edge`.
+    Edge,
+    /// The arguments of an atom of this predicate, then bias, priority and modifier.
+    Heuristic(PredicateId),
+    /// The arguments of an atom of this predicate, to project on.
+    Project(PredicateId),
+}
+
+/// An aggregate over open atoms.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Aggregate {
+    /// The aggregate function.
+    pub function: Function,
+    /// The predicate of its tuples.
+    pub members: PredicateId,
+    /// How the value compares to each guard's term.
+    pub guards: Vec<Comparison>,
+    /// The component of its rule's head, if the tuples depend on that in turn.
+    pub recursive: Option<usize>,
+}
+
+/// The negations before an atom.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Sign {
+    /// `a`
+    Positive,
+    /// `not a`
+    Negative,
+    /// `not not a`
+    Double,
+}
+
+impl Sign {
+    /// The sign with one more `not`.
+    pub fn negated(self) -> Self {
+        if self == Self::Negative { Self::Double } else { Self::Negative }
+    }
+
+    /// Whether the literal holds for an atom with this truth value.
+    #[inline]
+    pub fn holds(self, truth: bool) -> bool {
+        truth != (self == Self::Negative)
+    }
+
+    /// The words before the atom.
+    pub fn prefix(self) -> &'static str {
+        match self {
+            Self::Positive => "",
+            Self::Negative => "not ",
+            Self::Double => "not not ",
+        }
+    }
+}
+
+/// How a ground rule treats its head.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RuleKind {
+    /// At least one head atom holds. Without any, the rule is a constraint.
+    Disjunctive,
+    /// The head atom may hold.
+    Choice,
+    /// The head atom is an alternative of the [`RuleKind::Alternatives`] rule of its group.
+    Offer,
+    /// At least one member of a group holds. The group is of this predicate, and is named by the
+    /// arguments of the one body atom.
+    Alternatives(PredicateId),
+    /// If no other rule derives the head atom, it has this truth value, or is free.
+    External(Option<bool>),
+}
+
+/// An argument of an atom in a template.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Argument {
+    /// A column of the instance.
+    Column(usize),
+    /// The same in every instance.
+    Constant(Value),
+}
+
+/// An atom in a template.
+#[derive(Clone, Debug)]
+pub struct AtomPattern {
+    /// Its predicate.
+    pub predicate: PredicateId,
+    /// Where its arguments come from.
+    pub arguments: Vec<Argument>,
+}
+
+impl AtomPattern {
+    /// Writes the arguments for one instance.
+    #[inline]
+    pub(crate) fn fill(&self, instance: &[Value], arguments: &mut Vec<Value>) {
+        arguments.clear();
+        arguments.extend(self.arguments.iter().map(|argument| match *argument {
+            Argument::Column(column) => instance[column],
+            Argument::Constant(value) => value,
+        }));
+    }
+}
+
+/// An open rule, with the columns of an instance in place of its terms.
+#[derive(Clone, Debug)]
+pub struct Template {
+    /// How the head is treated.
+    pub kind: RuleKind,
+    /// The head atoms.
+    pub heads: Vec<AtomPattern>,
+    /// The body literals.
+    pub body: Vec<(Sign, AtomPattern)>,
+    /// The number of columns of an instance.
+    pub width: usize,
+    /// The statement that it comes from.
+    pub statement: StatementId,
+}
+
+impl Predicate {
+    /// Whether the compiler added it. Such names start with `#`, which no program can write.
+    pub fn is_internal(&self) -> bool {
+        self.name.starts_with('#')
+    }
+
+    /// The text of one of its atoms.
+    pub fn spell(&self, arguments: &[Value], symbols: &Symbols) -> String {
+        let mut text = String::new();
+        symbols.write_atom(&self.name, arguments, &mut text);
+        text
+    }
+
+    /// What an answer lists for one of its atoms.
+    pub fn show(&self, arguments: &[Value], symbols: &Symbols) -> String {
+        if self.role == Role::Term { symbols.spell(arguments[0]) } else { self.spell(arguments, symbols) }
+    }
+}
+
+impl std::ops::Index<PredicateId> for Schema {
+    type Output = Predicate;
+
+    #[inline]
+    fn index(&self, id: PredicateId) -> &Predicate {
+        &self.predicates[id.index()]
+    }
+}

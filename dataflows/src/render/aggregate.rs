@@ -1,0 +1,253 @@
+//! Aggregates by group. A change updates running sums or an ordered map; no group is rescanned.
+
+use std::cmp::Ordering;
+use std::collections::btree_map::{BTreeMap, Entry};
+use std::sync::Arc;
+
+use hashbrown::HashSet;
+use smallvec::{SmallVec, smallvec};
+
+use super::chunk::Round;
+use super::fold::{Agenda, Fold};
+use crate::plan::{Function, Membership, Summary};
+use crate::rows::{Changes, RowMap, Slot};
+use crate::runtime::{MeterId, Shared, Tally};
+use crate::values::{Marker, Symbols, Value};
+
+/// A value that sorts in the order of terms. Integers need no table.
+#[derive(Clone)]
+struct Ranked(Value, Option<Arc<Symbols>>);
+
+impl Ord for Ranked {
+    fn cmp(&self, other: &Self) -> Ordering {
+        match self.1.as_ref().or(other.1.as_ref()) {
+            Some(symbols) => symbols.compare(self.0, other.0),
+            None => self.0.cmp(&other.0),
+        }
+    }
+}
+
+impl PartialOrd for Ranked {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Ranked {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl Eq for Ranked {}
+
+/// How many elements have each weight.
+type Weights = BTreeMap<Ranked, i64>;
+
+fn add(weights: &mut Weights, weight: Ranked, count: i64) {
+    match weights.entry(weight) {
+        Entry::Occupied(entry) if *entry.get() == -count => _ = entry.remove(),
+        entry => *entry.or_default() += count,
+    }
+}
+
+/// The input of a group, summed.
+#[derive(Clone, Default)]
+struct Totals {
+    /// The settled elements and the rows that say that the group exists.
+    presence: i64,
+    least: i128,
+    greatest: i128,
+    possible: Weights,
+    certain: Weights,
+}
+
+impl Totals {
+    fn is_zero(&self) -> bool {
+        (self.presence, self.least, self.greatest) == (0, 0, 0) && self.possible.is_empty() && self.certain.is_empty()
+    }
+
+    fn include(&mut self, other: &Self) {
+        self.presence += other.presence;
+        self.least += other.least;
+        self.greatest += other.greatest;
+        for (ours, theirs) in [(&mut self.possible, &other.possible), (&mut self.certain, &other.certain)] {
+            theirs.iter().for_each(|(weight, &count)| add(ours, weight.clone(), count));
+        }
+    }
+}
+
+/// The columns after the key. Only [`Summary::Bounds`] uses the second.
+type Results = SmallVec<[([Value; 2], i64); 1]>;
+
+/// What one round adds to a group's input and output.
+#[derive(Default)]
+struct Layer {
+    round: Round,
+    due: bool,
+    input: Totals,
+    output: Results,
+}
+
+pub(crate) struct Aggregate {
+    function: Function,
+    summary: Summary,
+    groups: RowMap<SmallVec<[Layer; 1]>>,
+    shared: Arc<Shared>,
+    meter: MeterId,
+}
+
+impl Aggregate {
+    pub fn new(function: Function, key: usize, summary: Summary, shared: Arc<Shared>, meter: MeterId) -> Self {
+        Self { function, summary, groups: RowMap::new(key), shared, meter }
+    }
+
+    fn results(&self, totals: &Totals) -> Results {
+        if totals.presence <= 0 {
+            return Results::new();
+        }
+        let pair = |first, second| smallvec![([first, second], 1)];
+        let single = |value| ([value, Value::ZERO], 1);
+        if self.function.is_extremum() {
+            let minimum = self.function == Function::Min;
+            let best = |weights: &Weights| {
+                let best = if minimum { weights.keys().next() } else { weights.keys().next_back() };
+                best.map_or(self.function.neutral(), |weight| weight.0)
+            };
+            let (worst, ideal) = (best(&totals.certain), best(&totals.possible));
+            let improves = |weight: &Value| {
+                self.shared.symbols.compare(*weight, worst) == if minimum { Ordering::Less } else { Ordering::Greater }
+            };
+            return match self.summary {
+                Summary::Value => smallvec![single(worst)],
+                Summary::Bounds => if minimum { pair(ideal, worst) } else { pair(worst, ideal) },
+                Summary::Values => totals.possible.keys().map(|weight| weight.0).filter(improves).chain([worst]).map(single).collect(),
+            };
+        }
+        let integer = |sum: i128| i64::try_from(sum).ok().and_then(Value::integer);
+        match self.summary {
+            Summary::Value => smallvec![single(integer(totals.least).unwrap_or(Value::FAULTY))],
+            Summary::Bounds => {
+                pair(integer(totals.least).unwrap_or(Value::INFIMUM), integer(totals.greatest).unwrap_or(Value::SUPREMUM))
+            }
+            Summary::Values => {
+                let values: HashSet<_> = self.sums(totals).into_iter().map(|sum| integer(sum).unwrap_or(Value::FAULTY)).collect();
+                values.into_iter().map(single).collect()
+            }
+        }
+    }
+
+    /// The sum of the certain elements with each subset of the others.
+    fn sums(&self, totals: &Totals) -> Vec<i128> {
+        let mut sums = vec![totals.least];
+        for (weight, &possible) in &totals.possible {
+            let mut left = possible - totals.certain.get(weight).copied().unwrap_or(0);
+            // Lots of 1, 2, 4, ... equal weights make up any number of them.
+            let mut lot = 1;
+            while left > 0 && self.shared.control.stopped().is_none() {
+                let taken = lot.min(left);
+                let step = i128::from(weight.0.to_count().abs()) * i128::from(taken);
+                let known = sums.len();
+                sums.extend_from_within(..);
+                sums[known..].iter_mut().for_each(|sum| *sum += step);
+                sums.sort();
+                sums.dedup();
+                self.shared.control.charge(self.meter, Tally { matches: known as u64, ..Tally::default() });
+                (left, lot) = (left - taken, lot * 2);
+            }
+        }
+        sums
+    }
+}
+
+impl Fold for Aggregate {
+    fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Vec<Slot>) {
+        let (key, extremum) = (self.groups.width(), self.function.is_extremum());
+        for (row, count) in changes.iter() {
+            let (slot, _) = self.groups.entry(&row[..key]);
+            let layers = &mut self.groups[slot];
+            let position = layers.partition_point(|layer| layer.round < round);
+            if layers.get(position).is_none_or(|layer| layer.round != round) {
+                layers.insert(position, Layer { round, ..Layer::default() });
+            }
+            let layer = &mut layers[position];
+            if !std::mem::replace(&mut layer.due, true) {
+                due.push(slot);
+            }
+            let (first, totals) = (row[key], &mut layer.input);
+            let is = |membership: Membership| row[key + 1] == membership.column();
+            if is(Membership::Group) || is(Membership::Settled) {
+                totals.presence += count;
+            }
+            if is(Membership::Group) || (extremum && first == Value::PADDING) {
+                continue;
+            }
+            let weight = self.function.weight(first);
+            if extremum || self.summary == Summary::Values {
+                let weight = if extremum { first } else { Value::count(weight) };
+                let ranked = Ranked(weight, weight.as_integer().is_none().then(|| Arc::clone(&self.shared.symbols)));
+                add(if is(Membership::Possible) { &mut totals.possible } else { &mut totals.certain }, ranked, count);
+            }
+            if !extremum {
+                // A possible element moves one bound outwards; its being certain moves the other in.
+                let moves_greatest = (weight > 0) == is(Membership::Possible) && !is(Membership::Settled);
+                *if moves_greatest { &mut totals.greatest } else { &mut totals.least } += i128::from(weight) * i128::from(count);
+            }
+        }
+    }
+
+    fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, agenda: &mut Agenda) {
+        let layers = &self.groups[slot];
+        let position = layers.partition_point(|layer| layer.round < round);
+        let mut results = if position == 0 {
+            self.results(&layers[0].input)
+        } else {
+            let mut totals = layers[0].input.clone();
+            layers[1..=position].iter().for_each(|layer| totals.include(&layer.input));
+            self.results(&totals)
+        };
+        subtract(&mut results, layers[..position].iter().flat_map(|layer| &layer.output));
+        let mut change = results.clone();
+        subtract(&mut change, layers[position].output.iter());
+        let (key, columns) = (self.groups.row(slot), self.width() - self.groups.width());
+        for (result, count) in change {
+            output.push_columns(key.iter().chain(&result[..columns]).copied(), count);
+        }
+        let layers = &mut self.groups[slot];
+        (layers[position].output, layers[position].due) = (results, false);
+        if let Some(next) = layers.get_mut(position + 1)
+            && !std::mem::replace(&mut next.due, true)
+        {
+            agenda.due_in(next.round).push(slot);
+        }
+        if layers[position].input.is_zero() && layers[position].output.is_empty() {
+            layers.remove(position);
+        }
+        if layers.is_empty() {
+            self.groups.remove(slot);
+        }
+    }
+
+    fn width(&self) -> usize {
+        self.groups.width() + if self.summary == Summary::Bounds { 2 } else { 1 }
+    }
+
+    fn mark(&self, marker: &mut Marker<'_>) {
+        self.groups.mark(marker);
+        for layer in self.groups.slots().flat_map(|slot| &self.groups[slot]) {
+            layer.input.possible.keys().chain(layer.input.certain.keys()).for_each(|weight| marker.mark(&[weight.0]));
+            layer.output.iter().for_each(|(result, _)| marker.mark(result));
+        }
+    }
+}
+
+fn subtract<'a>(results: &mut Results, others: impl Iterator<Item = &'a ([Value; 2], i64)>) {
+    results.extend(others.map(|&(result, count)| (result, -count)));
+    results.sort_unstable();
+    results.dedup_by(|next, kept| {
+        let same = next.0 == kept.0;
+        kept.1 += if same { next.1 } else { 0 };
+        same
+    });
+    results.retain(|(_, count)| *count != 0);
+}

@@ -1,0 +1,334 @@
+//! Runs the fused [`Logic`] of a map or a join, and gathers what it gives into chunks.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Instant;
+
+use smallvec::SmallVec;
+
+use super::chunk::{CHUNK_WORDS, Chunk, Epoch, Port, Round};
+use crate::plan::{Failure, Fault, Logic, MAX_INTERVAL, Register, SiteId, Step, Verdict};
+use crate::rows::Changes;
+use crate::runtime::{MeterId, Shared, Tally};
+use crate::values::Value;
+
+/// Work is reported, and a stop is noticed, after this many matches.
+const REPORT_EVERY: u64 = 1 << 15;
+
+/// What a step does to the row.
+enum Flow {
+    Pass,
+    Drop,
+    Fault(Fault),
+}
+
+impl From<bool> for Flow {
+    #[inline]
+    fn from(passes: bool) -> Self {
+        if passes { Self::Pass } else { Self::Drop }
+    }
+}
+
+pub(crate) struct Machine {
+    logic: Logic,
+    frame: Frame,
+}
+
+/// Everything that changes while the logic runs.
+struct Frame {
+    shared: Arc<Shared>,
+    meter: MeterId,
+    registers: Vec<Value>,
+    epoch: Epoch,
+    /// The timestamp and the count of the row at hand.
+    round: Round,
+    count: i64,
+    /// The chunks being filled, by ascending round.
+    open: Vec<Chunk>,
+    current: usize,
+    ready: VecDeque<Chunk>,
+    faults: Changes,
+    tally: Tally,
+    started: Instant,
+    stopped: bool,
+}
+
+impl Machine {
+    pub fn new(logic: Logic, shared: Arc<Shared>, meter: MeterId) -> Self {
+        let witness = logic.witness.as_ref().map_or(0, |(_, registers)| registers.len());
+        let frame = Frame {
+            shared,
+            meter,
+            registers: logic.registers.clone(),
+            epoch: 0,
+            round: 0,
+            count: 0,
+            open: Vec::new(),
+            current: 0,
+            ready: VecDeque::new(),
+            faults: Changes::new(3 + witness),
+            tally: Tally::default(),
+            started: Instant::now(),
+            stopped: false,
+        };
+        Self { logic, frame }
+    }
+
+    /// Starts a stretch of work, which [`Machine::pause`] ends.
+    pub fn resume(&mut self, epoch: Epoch) {
+        self.frame.epoch = epoch;
+        self.frame.started = Instant::now();
+    }
+
+    /// Reports the work and the faults since [`Machine::resume`].
+    pub fn pause(&mut self) {
+        self.frame.report();
+    }
+
+    /// Whether the dataflow is being abandoned.
+    #[inline]
+    pub fn stopped(&self) -> bool {
+        self.frame.stopped
+    }
+
+    pub fn count_arranged(&mut self, rows: i64) {
+        self.frame.tally.arranged += rows;
+    }
+
+    #[inline]
+    pub fn load(&mut self, offset: usize, columns: &[Value]) {
+        for (register, &value) in self.frame.registers[offset..].iter_mut().zip(columns) {
+            *register = value;
+        }
+    }
+
+    /// Runs the logic on the loaded row.
+    #[inline]
+    pub fn run(&mut self, round: Round, count: i64) {
+        let frame = &mut self.frame;
+        (frame.round, frame.count) = (round, count);
+        frame.count_match();
+        let fault = self.logic.carried_fault.and_then(|register| Fault::decode(frame.get(register)));
+        frame.run(&self.logic, &self.logic.steps, fault);
+    }
+
+    /// A chunk that is full.
+    #[inline]
+    pub fn take_ready(&mut self) -> Option<Chunk> {
+        self.frame.ready.pop_front()
+    }
+
+    #[inline]
+    pub fn has_ready(&self) -> bool {
+        !self.frame.ready.is_empty()
+    }
+
+    /// Makes every chunk ready.
+    pub fn flush(&mut self) {
+        self.frame.ready.extend(self.frame.open.drain(..).filter(|chunk| !chunk.changes.is_empty()));
+    }
+}
+
+impl Frame {
+    #[inline]
+    fn get(&self, register: Register) -> Value {
+        self.registers[register as usize]
+    }
+
+    #[inline]
+    fn set(&mut self, register: Register, value: Value) -> Flow {
+        self.registers[register as usize] = value;
+        Flow::Pass
+    }
+
+    #[inline]
+    fn count_match(&mut self) {
+        self.tally.matches += 1;
+        self.tally.standing += self.count.signum();
+        if self.tally.matches == REPORT_EVERY {
+            self.report();
+        }
+    }
+
+    #[inline(never)]
+    fn report(&mut self) {
+        let now = Instant::now();
+        self.tally.time = now - std::mem::replace(&mut self.started, now);
+        self.shared.control.charge(self.meter, std::mem::take(&mut self.tally));
+        self.stopped = self.shared.control.stopped().is_some();
+        if !self.faults.is_empty() {
+            self.shared.outbox.lock().push(Chunk { port: Port::Faults, ..Chunk::new(self.epoch, 0, self.faults.take()) });
+        }
+    }
+
+    #[inline]
+    fn run(&mut self, logic: &Logic, steps: &[Step], mut fault: Option<Fault>) {
+        for (position, step) in steps.iter().enumerate() {
+            let flow = match *step {
+                Step::Compare { comparison, left, right } if fault.is_none() => {
+                    comparison.holds(self.get(left), self.get(right), &self.shared.symbols).into()
+                }
+                Step::Binary { operator, target, left, right, site } if fault.is_none() => {
+                    self.assign(target, operator.apply(self.get(left), self.get(right)), Some(site))
+                }
+                _ if fault.is_some() && self.spreads_fault(step) => Flow::Pass,
+                Step::Enumerate { .. } => return self.enumerate(logic, step, &steps[position + 1..], fault),
+                _ => self.step(step),
+            };
+            match flow {
+                Flow::Pass => {}
+                Flow::Drop => return,
+                Flow::Fault(found) => fault = fault.or(Some(found)),
+            }
+        }
+        self.emit(logic, fault);
+    }
+
+    #[inline]
+    fn assign(&mut self, target: Register, result: Result<Value, Failure>, site: Option<SiteId>) -> Flow {
+        match result {
+            Ok(value) => self.set(target, value),
+            Err(Failure::Undefined) => self.undefined(site),
+            Err(Failure::Overflow) => self.fail(target, Fault::Overflow),
+        }
+    }
+
+    #[cold]
+    fn undefined(&self, site: Option<SiteId>) -> Flow {
+        if let Some(site) = site {
+            self.shared.control.note_undefined(site);
+        }
+        Flow::Drop
+    }
+
+    #[cold]
+    fn fail(&mut self, target: Register, fault: Fault) -> Flow {
+        self.set(target, Value::FAULTY);
+        Flow::Fault(fault)
+    }
+
+    /// If the step reads a faulty value, makes what it writes faulty too.
+    #[cold]
+    fn spreads_fault(&mut self, step: &Step) -> bool {
+        let (reads, writes) = step.registers();
+        let faulty = reads.iter().any(|&register| self.get(register) == Value::FAULTY);
+        if faulty {
+            writes.iter().for_each(|&register| _ = self.set(register, Value::FAULTY));
+        }
+        faulty
+    }
+
+    #[inline(never)]
+    fn step(&mut self, step: &Step) -> Flow {
+        let symbols = &*self.shared.symbols;
+        match *step {
+            Step::Unary { operator, target, operand, site } => {
+                self.assign(target, operator.apply(self.get(operand), symbols), site)
+            }
+            Step::Binary { operator, target, left, right, site } => {
+                self.assign(target, operator.apply(self.get(left), self.get(right)), Some(site))
+            }
+            Step::Compare { comparison, left, right } => comparison.holds(self.get(left), self.get(right), symbols).into(),
+            Step::Pack { target, name, ref arguments } => {
+                let arguments: SmallVec<[Value; 8]> = arguments.iter().map(|&register| self.get(register)).collect();
+                match symbols.function(name, &arguments) {
+                    Ok(term) => self.set(target, term),
+                    Err(_) => self.fail(target, Fault::Term),
+                }
+            }
+            Step::Unpack { source, name, ref targets } => {
+                let parts = symbols.parts(self.get(source));
+                if parts.len() != targets.len() + 1 || parts[0] != name {
+                    return Flow::Drop;
+                }
+                targets.iter().zip(&parts[1..]).for_each(|(&target, &part)| _ = self.set(target, part));
+                Flow::Pass
+            }
+            Step::Solve { target, source, factor, offset } => match self.get(source).as_integer() {
+                Some(number) if (number - offset) % factor == 0 => {
+                    self.assign(target, Value::integer((number - offset) / factor).ok_or(Failure::Overflow), None)
+                }
+                _ => Flow::Drop,
+            },
+            Step::Within { member, low, high, site } => match self.interval(low, high) {
+                Some(interval) => self.get(member).as_integer().is_some_and(|number| interval.contains(&number)).into(),
+                None => self.undefined(Some(site)),
+            },
+            Step::Guards { least, greatest, ref guards, verdict, wanted } => {
+                let order = |bound, term| symbols.compare(self.get(bound), self.get(term));
+                let orders = guards.iter().map(|&(comparison, term)| (comparison, order(least, term), order(greatest, term)));
+                ((Verdict::of(orders) == verdict) == wanted).into()
+            }
+            Step::Inherit { source } if self.get(source) == Value::FAULTY => Flow::Fault(Fault::Overflow),
+            Step::Inherit { .. } | Step::Enumerate { .. } => Flow::Pass,
+        }
+    }
+
+    fn interval(&self, low: Register, high: Register) -> Option<std::ops::RangeInclusive<i64>> {
+        Some(self.get(low).as_integer()?..=self.get(high).as_integer()?)
+    }
+
+    #[inline(never)]
+    fn enumerate(&mut self, logic: &Logic, step: &Step, rest: &[Step], fault: Option<Fault>) {
+        let Step::Enumerate { target, low, high, site } = *step else { return };
+        let Some(interval) = self.interval(low, high) else {
+            self.undefined(Some(site));
+            return;
+        };
+        if interval.end() - interval.start() >= MAX_INTERVAL {
+            self.set(target, Value::FAULTY);
+            return self.run(logic, rest, fault.or(Some(Fault::Interval)));
+        }
+        for number in interval {
+            self.set(target, Value::count(number));
+            self.count_match();
+            self.run(logic, rest, fault);
+            if self.stopped {
+                return;
+            }
+        }
+    }
+
+    #[inline]
+    fn emit(&mut self, logic: &Logic, fault: Option<Fault>) {
+        if let Some(fault) = fault {
+            let sound = |key: usize| logic.output[..key].iter().all(|&register| self.get(register) != Value::FAULTY);
+            if !logic.defer_fault.is_some_and(sound) {
+                return self.report_fault(logic, fault);
+            }
+        }
+        if self.open.get(self.current).is_none_or(|chunk| chunk.round != self.round) {
+            self.open_round(logic);
+        }
+        let chunk = &mut self.open[self.current];
+        let columns = logic.output.iter().map(|&register| self.registers[register as usize]);
+        match logic.defer_fault {
+            None => chunk.changes.push_columns(columns, self.count),
+            Some(_) => chunk.changes.push_columns(columns.chain([Fault::encode(fault)]), self.count),
+        }
+        if chunk.changes.words().len() >= CHUNK_WORDS {
+            let next = Changes::with_capacity(logic.width(), chunk.changes.len());
+            self.ready.push_back(Chunk::new(self.epoch, self.round, std::mem::replace(&mut chunk.changes, next)));
+        }
+    }
+
+    #[inline(never)]
+    fn open_round(&mut self, logic: &Logic) {
+        self.current = self.open.binary_search_by_key(&self.round, |chunk| chunk.round).unwrap_or_else(|position| {
+            self.open.insert(position, Chunk::new(self.epoch, self.round, Changes::with_capacity(logic.width(), 16)));
+            position
+        });
+    }
+
+    /// A fault has the sign of its row, so it is retracted with its cause.
+    #[cold]
+    fn report_fault(&mut self, logic: &Logic, fault: Fault) {
+        if logic.quiet {
+            return;
+        }
+        let (template, witness) = logic.witness.as_ref().map_or((-1, &[][..]), |(id, registers)| (id.0.into(), registers));
+        let header = [logic.statement.unwrap_or_default().0.into(), template, fault as i64].map(Value::count);
+        let witness = witness.iter().map(|&register| self.registers[register as usize]);
+        self.faults.push_columns(header.into_iter().chain(witness), self.count);
+    }
+}

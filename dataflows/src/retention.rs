@@ -1,0 +1,173 @@
+//! Decides, predicate by predicate, for how many shots a retracted fact stays in the joins.
+//!
+//! Under `auto` a predicate is retained only once its facts have been seen to come back, so values
+//! that never recur are never joined across shots. From then on the matches in the open rules are
+//! held against what they were with nothing retained. When retention has cost more than an
+//! allowance, the predicate that wasted most is paused, for twice as long each time.
+
+use hashbrown::HashMap;
+
+use crate::opt::Opt;
+use crate::plan::{Plan, PredicateId};
+use crate::rows::{Changes, portable_hash};
+use crate::runtime::Update;
+
+/// How many shots a retracted fact stays in the joins.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Policy {
+    /// As long as that pays.
+    #[default]
+    Auto,
+    /// For ever: the paper's accumulated facts.
+    All,
+    /// This many.
+    Shots(u64),
+}
+
+const LONGEST_HORIZON: u64 = 1024;
+const SHORTEST_HORIZON: u64 = 8;
+/// The most retracted facts of a predicate whose return is watched for. Beyond it they are sampled.
+const SAMPLE: usize = 2048;
+/// Retention may cost this many matches, and this many shots' worth, before it has to pay.
+const FREE_MATCHES: f64 = 4096.0;
+const FREE_SHOTS: f64 = 32.0;
+const FIRST_PAUSE: u64 = 64;
+
+#[derive(Default)]
+struct Account {
+    predicate: PredicateId,
+    horizon: u64,
+    /// The horizon that the workers have.
+    announced: u64,
+    /// When each sampled fact was retracted, by its hash.
+    absent: HashMap<u64, u64>,
+    /// A fact is sampled if its hash has this many trailing zeros.
+    sampling: u32,
+    /// Sampled retractions and returns, and the longest absence; all fade as more are seen.
+    left: u64,
+    returned: u64,
+    longest: u64,
+    wasted: u64,
+    paused_until: u64,
+    pauses: u32,
+}
+
+impl Account {
+    fn watch(&mut self, changes: &Changes, shot: u64) {
+        let arrivals_matter = !self.absent.is_empty();
+        for (row, count) in changes.iter().filter(|&(_, count)| count < 0 || arrivals_matter) {
+            let hash = portable_hash(1, row);
+            if hash.trailing_zeros() < self.sampling {
+                continue;
+            }
+            if count < 0 {
+                self.left += 1;
+                self.absent.insert(hash, shot);
+                self.thin(shot);
+            } else if let Some(since) = self.absent.remove(&hash).filter(|since| shot - since <= LONGEST_HORIZON) {
+                self.returned += 1;
+                self.longest = self.longest.max(shot - since);
+            }
+        }
+        if self.left > 2 * SAMPLE as u64 {
+            (self.left, self.returned, self.longest) = (self.left / 2, self.returned / 2, self.longest * 3 / 4);
+        }
+    }
+
+    fn thin(&mut self, shot: u64) {
+        if self.absent.len() <= SAMPLE {
+            return;
+        }
+        self.absent.retain(|_, since| shot - *since <= LONGEST_HORIZON);
+        if self.absent.len() > SAMPLE / 2 {
+            self.sampling += 1;
+            self.absent.retain(|hash, _| hash.trailing_zeros() >= self.sampling);
+        } else if self.absent.len() < SAMPLE / 8 {
+            self.sampling = self.sampling.saturating_sub(1);
+        }
+    }
+
+    fn pause(&mut self, shot: u64) {
+        self.paused_until = shot + (FIRST_PAUSE << self.pauses.min(16));
+        (self.pauses, self.wasted, self.horizon) = (self.pauses + 1, 0, 0);
+    }
+}
+
+/// The horizons of one dataflow.
+pub struct Retention {
+    policy: Policy,
+    accounts: Vec<Account>,
+    shot: u64,
+    /// The mean matches of a shot with nothing retained.
+    baseline: f64,
+    /// The matches that retention has saved, less those that it has cost.
+    balance: f64,
+    /// Shots whose matches still come from letting go of facts.
+    settling: u8,
+}
+
+impl Retention {
+    /// Nothing is retained yet.
+    pub fn new(plan: &Plan, policy: Policy) -> Self {
+        let mut predicates: Vec<_> = plan.retained().collect();
+        predicates.sort_unstable();
+        predicates.dedup();
+        let horizon = match policy {
+            Policy::Auto => 0,
+            Policy::All => u64::MAX,
+            Policy::Shots(shots) => shots,
+        };
+        let accounts = predicates.into_iter().map(|predicate| Account { predicate, horizon, ..Account::default() }).collect();
+        Self { policy, accounts, shot: 0, baseline: 0.0, balance: 0.0, settling: 1 }
+    }
+
+    /// The horizons that the workers need for the next shot.
+    pub fn horizons(&mut self) -> Vec<(PredicateId, u64)> {
+        let needed = self.accounts.iter_mut().filter_map(|account| {
+            let changed = std::mem::replace(&mut account.announced, account.horizon) != account.horizon;
+            (changed || (1..u64::MAX).contains(&account.horizon)).then_some((account.predicate, account.horizon))
+        });
+        needed.collect()
+    }
+
+    /// Whether any retracted fact may be in the joins.
+    pub fn retains(&self) -> bool {
+        self.accounts.iter().any(|account| account.announced > 0)
+    }
+
+    /// Learns from a shot that made this many matches in the open rules.
+    pub fn observe(&mut self, update: &Update, opt: &Opt, matches: u64) {
+        if self.policy != Policy::Auto {
+            return;
+        }
+        self.shot += 1;
+        let (shot, retained) = (self.shot, self.retains());
+        for account in &mut self.accounts {
+            if let Ok(index) = update.facts.binary_search_by_key(&account.predicate, |&(predicate, _)| predicate) {
+                account.watch(&update.facts[index].1, shot);
+            }
+            account.wasted += opt.journal.wasted[account.predicate.index()];
+            let recurs = account.returned >= 2 && 3 * account.returned >= account.left && shot >= account.paused_until;
+            account.horizon = if recurs { (2 * account.longest).clamp(SHORTEST_HORIZON, LONGEST_HORIZON) } else { 0 };
+        }
+        if self.settling > 0 {
+            self.settling -= 1;
+        } else if retained {
+            self.settle_accounts(matches as f64);
+        } else {
+            self.baseline += (matches as f64 - self.baseline) / (shot - 1).min(16) as f64;
+        }
+    }
+
+    fn settle_accounts(&mut self, matches: f64) {
+        let allowance = FREE_MATCHES + FREE_SHOTS * self.baseline;
+        self.balance = (self.balance + self.baseline - matches).min(allowance);
+        if self.balance < -allowance {
+            let retained = self.accounts.iter_mut().filter(|account| account.horizon > 0);
+            if let Some(worst) = retained.max_by_key(|account| (account.wasted, account.left)) {
+                worst.pause(self.shot);
+            }
+            (self.balance, self.settling) = (0.0, 1);
+        }
+    }
+}

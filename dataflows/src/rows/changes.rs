@@ -1,0 +1,162 @@
+//! Signed changes to a relation.
+
+use serde::{Deserialize, Serialize};
+
+use super::same;
+use crate::values::Value;
+
+/// Rows that arrive or leave. Each is stored as its columns followed by its signed count.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Changes {
+    width: usize,
+    words: Vec<Value>,
+}
+
+impl Changes {
+    /// No change to rows of this many columns.
+    pub fn new(width: usize) -> Self {
+        Self { width, words: Vec::new() }
+    }
+
+    pub(crate) fn with_capacity(width: usize, rows: usize) -> Self {
+        Self { width, words: Vec::with_capacity(rows * (width + 1)) }
+    }
+
+    /// The number of columns.
+    #[inline]
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// The number of changes.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.words.len() / (self.width + 1)
+    }
+
+    /// Whether there is no change.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.words.is_empty()
+    }
+
+    /// Adds `count` copies of a row, or removes them if it is negative.
+    #[inline]
+    pub fn push(&mut self, row: &[Value], count: i64) {
+        debug_assert_eq!(row.len(), self.width);
+        self.push_columns(row.iter().copied(), count);
+    }
+
+    #[inline]
+    pub(crate) fn push_columns(&mut self, columns: impl Iterator<Item = Value>, count: i64) {
+        self.words.reserve(self.width + 1);
+        self.words.extend(columns);
+        self.words.push(Value::count(count));
+    }
+
+    /// Adds a row's columns and count as they are stored.
+    #[inline]
+    pub(crate) fn push_record(&mut self, record: &[Value]) {
+        self.words.extend(record.iter().copied());
+    }
+
+    /// Moves all of `other` here.
+    pub fn append(&mut self, other: &mut Self) {
+        if self.is_empty() {
+            *self = other.take();
+        } else {
+            self.words.append(&mut other.words);
+        }
+    }
+
+    /// Takes the changes, and leaves none of the same width.
+    pub fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::new(self.width))
+    }
+
+    /// Each row with its count.
+    #[inline]
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&[Value], i64)> {
+        self.words.chunks_exact(self.width + 1).map(|record| (&record[..self.width], record[self.width].to_count()))
+    }
+
+    /// Sorts the rows, sums the counts of equal ones, and drops those that cancel.
+    pub fn consolidate(&mut self) {
+        consolidate(&mut self.words, self.width + 1);
+    }
+
+    /// Every value, for marking symbols.
+    #[inline]
+    pub fn words(&self) -> &[Value] {
+        &self.words
+    }
+
+}
+
+/// Consolidates records of `stride` words whose last word is a count.
+pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize) {
+    macro_rules! by_stride {
+        ($($known:literal)*) => {
+            match stride {
+                $($known => {
+                    words.as_chunks_mut::<$known>().0.sort_unstable_by(order::<$known>);
+                    sum_neighbours(words, $known);
+                })*
+                _ => {
+                    let mut records: Vec<&[Value]> = words.chunks_exact(stride).collect();
+                    records.sort_unstable();
+                    *words = records.concat();
+                    sum_neighbours(words, stride);
+                }
+            }
+        };
+    }
+    by_stride!(1 2 3 4 5 6 7 8 9 10);
+}
+
+#[inline(always)]
+fn order<const STRIDE: usize>(left: &[Value; STRIDE], right: &[Value; STRIDE]) -> std::cmp::Ordering {
+    left[..STRIDE - 1].iter().cmp(&right[..STRIDE - 1])
+}
+
+#[inline(always)]
+fn sum_neighbours(words: &mut Vec<Value>, stride: usize) {
+    let width = stride - 1;
+    let (mut kept, mut start) = (0, 0);
+    while start < words.len() {
+        let mut total = words[start + width].to_count();
+        let mut next = start + stride;
+        while next < words.len() && same(&words[start..start + width], &words[next..next + width]) {
+            total += words[next + width].to_count();
+            next += stride;
+        }
+        if total != 0 {
+            if kept != start {
+                words.copy_within(start..start + width, kept);
+            }
+            words[kept + width] = Value::count(total);
+            kept += stride;
+        }
+        start = next;
+    }
+    words.truncate(kept);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn consolidation_sums_and_cancels_at_every_width() {
+        for width in 1..14 {
+            let row = |value| vec![Value::count(value); width];
+            let mut changes = Changes::new(width);
+            for (value, count) in [(3, 1), (1, 1), (2, 1), (3, 1), (1, -1)] {
+                changes.push(&row(value), count);
+            }
+            changes.consolidate();
+            let found: Vec<_> = changes.iter().map(|(row, count)| (row.to_vec(), count)).collect();
+            assert_eq!(found, [(row(2), 1), (row(3), 2)]);
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! How other threads watch a dataflow and stop it.
+
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::thread::Thread;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+
+use crate::plan::{Plan, RelationId, SiteId, StatementId};
+
+/// Why a dataflow was abandoned. It cannot be resumed; a new one is built from the current facts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    /// Its owner has no more use for it.
+    Dropped,
+    /// The process is at its memory limit.
+    Memory,
+    /// Updating it has cost more than a new one would.
+    Budget,
+    /// The connection to this process of the cluster is gone.
+    PeerLost(usize),
+    /// A worker panicked.
+    Crashed,
+}
+
+/// Work done by one source of a relation.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    /// Rows, or pairs of rows, that were worked on.
+    pub matches: u64,
+    /// Matches made less matches retracted: what building from scratch would cost.
+    pub standing: i64,
+    /// Rows in the arrangements that it joins.
+    pub arranged: i64,
+    /// Time spent, summed over the workers.
+    pub time: Duration,
+}
+
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.matches += other.matches;
+        self.standing += other.standing;
+        self.arranged += other.arranged;
+        self.time += other.time;
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct MeterId(usize);
+
+#[derive(Default)]
+struct Meter {
+    relation: RelationId,
+    statement: Option<StatementId>,
+    open: bool,
+    matches: AtomicU64,
+    standing: AtomicI64,
+    arranged: AtomicI64,
+    nanoseconds: AtomicU64,
+}
+
+/// The stop signal and the meters of one dataflow, in one process.
+pub struct Control {
+    stop: OnceLock<Stop>,
+    threads: Mutex<Vec<Thread>>,
+    budget: AtomicI64,
+    meters: Vec<Meter>,
+    first_meter: Vec<usize>,
+    undefined: Vec<AtomicBool>,
+}
+
+impl Control {
+    /// The control for a dataflow of this plan.
+    pub fn new(plan: &Plan) -> Self {
+        let (mut meters, mut first_meter) = (Vec::new(), Vec::new());
+        for (index, relation) in plan.relations.iter().enumerate() {
+            first_meter.push(meters.len());
+            for source in &relation.sources {
+                let statement = source.logic().and_then(|logic| logic.statement);
+                let open = source.logic().is_some_and(|logic| logic.witness.is_some());
+                meters.push(Meter { relation: RelationId::at(index), statement, open, ..Meter::default() });
+            }
+        }
+        let undefined = (0..plan.sites).map(|_| false.into()).collect();
+        Self { stop: OnceLock::new(), threads: Mutex::default(), budget: i64::MAX.into(), meters, first_meter, undefined }
+    }
+
+    /// Tells every worker to give up. The first reason stands.
+    pub fn stop(&self, reason: Stop) {
+        let _ = self.stop.set(reason);
+        self.wake_workers();
+    }
+
+    /// Why the dataflow was stopped, if it was.
+    #[inline]
+    pub fn stopped(&self) -> Option<Stop> {
+        self.stop.get().copied()
+    }
+
+    /// Wakes the parked workers, which then poll for a moment.
+    pub fn wake_workers(&self) {
+        self.threads.lock().iter().for_each(Thread::unpark);
+    }
+
+    pub(crate) fn register_worker(&self) {
+        self.threads.lock().push(std::thread::current());
+    }
+
+    /// Stops the dataflow after this many more matches.
+    pub fn set_budget(&self, matches: i64) {
+        self.budget.store(matches, Relaxed);
+    }
+
+    pub(crate) fn meter_of(&self, relation: RelationId, source: usize) -> MeterId {
+        MeterId(self.first_meter[relation.index()] + source)
+    }
+
+    pub(crate) fn charge(&self, MeterId(index): MeterId, tally: Tally) {
+        let meter = &self.meters[index];
+        meter.matches.fetch_add(tally.matches, Relaxed);
+        meter.standing.fetch_add(tally.standing, Relaxed);
+        meter.arranged.fetch_add(tally.arranged, Relaxed);
+        meter.nanoseconds.fetch_add(tally.time.as_nanos() as u64, Relaxed);
+        if self.budget.fetch_sub(tally.matches as i64, Relaxed) < 0 {
+            self.stop(Stop::Budget);
+        }
+    }
+
+    /// The work so far of each source, with its relation and its statement.
+    pub fn tallies(&self) -> impl Iterator<Item = (RelationId, Option<StatementId>, Tally)> {
+        self.meters.iter().map(|meter| {
+            let tally = Tally {
+                matches: meter.matches.load(Relaxed),
+                standing: meter.standing.load(Relaxed),
+                arranged: meter.arranged.load(Relaxed),
+                time: Duration::from_nanos(meter.nanoseconds.load(Relaxed)),
+            };
+            (meter.relation, meter.statement, tally)
+        })
+    }
+
+    /// The matches so far in the open rules.
+    pub fn open_matches(&self) -> u64 {
+        self.meters.iter().filter(|meter| meter.open).map(|meter| meter.matches.load(Relaxed)).sum()
+    }
+
+    pub(crate) fn note_undefined(&self, site: SiteId) {
+        if !self.undefined[site.index()].load(Relaxed) {
+            self.undefined[site.index()].store(true, Relaxed);
+        }
+    }
+
+    /// The sites where an operation has been undefined.
+    pub fn undefined_sites(&self) -> impl Iterator<Item = SiteId> {
+        (0..self.undefined.len()).filter(|&index| self.undefined[index].load(Relaxed)).map(SiteId::at)
+    }
+}

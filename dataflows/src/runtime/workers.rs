@@ -1,0 +1,135 @@
+//! Starts and ends the workers of one process. The caller's thread is the first of them.
+
+use std::io;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use timely::communication::allocator::{Allocator, AllocatorBuilder, Thread};
+use timely::worker::Worker;
+use timely::{CommunicationConfig, WorkerConfig};
+
+use super::network::Connections;
+use super::{Control, Network, Shared, Stop};
+use crate::plan::Plan;
+use crate::render::{Handles, render};
+use crate::values::{InUse, Symbols};
+
+/// A stack that holds the recursion over a term of the greatest depth. Only the pages that are
+/// used take memory.
+pub const STACK_SIZE: usize = 256 << 20;
+
+/// How long an idle worker polls before it parks. Waking a thread costs more than most steps of a
+/// small shot, so workers stay awake across the gaps within one.
+const IDLE_SPIN: Duration = Duration::from_micros(100);
+
+/// What the workers of a process need.
+pub struct Setup {
+    /// What to compute.
+    pub plan: Arc<Plan>,
+    /// The table that the plan's constants are in.
+    pub symbols: Arc<Symbols>,
+    /// The control for this plan.
+    pub control: Arc<Control>,
+    /// The number of workers in each process.
+    pub workers: usize,
+    /// The other processes, in a cluster.
+    pub network: Option<Network>,
+}
+
+/// A worker with its dataflow, on the current thread.
+pub(super) struct Running {
+    pub worker: Worker,
+    shared: Arc<Shared>,
+    _symbols: InUse,
+}
+
+impl Running {
+    fn start(builder: AllocatorBuilder, plan: &Plan, shared: Arc<Shared>, spins: bool) -> (Self, Handles) {
+        let config = WorkerConfig::default().idle_spin(if spins { IDLE_SPIN } else { Duration::ZERO });
+        shared.control.register_worker();
+        let allocator = match builder {
+            AllocatorBuilder::Thread(_) => Allocator::Thread(Thread::default()),
+            AllocatorBuilder::Process(builder) => Allocator::Process(builder.build()),
+            AllocatorBuilder::Tcp(builder) => Allocator::Tcp(builder.build()),
+        };
+        let worker = Worker::new(config, allocator, None);
+        let mut running = Self { worker, _symbols: shared.symbols.use_on_thread(), shared };
+        let handles = render(&mut running.worker, plan, &running.shared);
+        (running, handles)
+    }
+
+    /// Steps while `busy` holds, unless the dataflow is stopped.
+    pub fn step_while(&mut self, mut busy: impl FnMut() -> bool) -> Result<(), Stop> {
+        loop {
+            // An operator that saw the stop has dropped rows, so its frontier proves nothing.
+            let busy = busy();
+            if let Some(stop) = self.shared.control.stopped() {
+                return Err(stop);
+            }
+            if !busy {
+                return Ok(());
+            }
+            self.worker.step_or_park(None);
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.shared.control.stop(if std::thread::panicking() { Stop::Crashed } else { Stop::Dropped });
+        for dataflow in self.worker.installed_dataflows() {
+            self.worker.drop_dataflow(dataflow);
+        }
+    }
+}
+
+/// The workers on other threads. Dropping it stops them and waits for them.
+pub(super) struct Others {
+    pub shared: Arc<Shared>,
+    threads: Vec<JoinHandle<()>>,
+    _connections: Option<Connections>,
+}
+
+impl Drop for Others {
+    fn drop(&mut self) {
+        self.shared.control.stop(Stop::Dropped);
+        self.threads.drain(..).for_each(|thread| _ = thread.join());
+    }
+}
+
+/// The [`Running`] must be dropped before the [`Others`].
+pub(super) fn start(setup: Setup) -> io::Result<(Running, Handles, Others)> {
+    let Setup { plan, symbols, control, workers, network } = setup;
+    // A spinning worker must not keep a busy one, or a network thread, off its core.
+    let spins = network.is_none() && workers > 1 && std::thread::available_parallelism().is_ok_and(|cores| workers <= cores.get());
+    let (mut builders, connections) = match network {
+        Some(network) => network.allocators(workers, &control).map(|(builders, connections)| (builders, Some(connections)))?,
+        None if workers == 1 => (CommunicationConfig::Thread.try_build().map_err(io::Error::other)?.0, None),
+        None => (CommunicationConfig::Process(workers).try_build().map_err(io::Error::other)?.0, None),
+    };
+    let shared = Arc::new(Shared::new(symbols, control, workers));
+    let mut threads = Vec::new();
+    for builder in builders.split_off(1) {
+        let (plan, shared) = (Arc::clone(&plan), Arc::clone(&shared));
+        let thread = std::thread::Builder::new().name("worker".into()).stack_size(STACK_SIZE).spawn(move || {
+            let (mut running, handles) = Running::start(builder, &plan, shared, spins);
+            drop(handles);
+            let _ = running.step_while(|| true);
+        });
+        threads.push(thread?);
+    }
+    let others = Others { shared: Arc::clone(&shared), threads, _connections: connections };
+    let (running, handles) = Running::start(builders.remove(0), &plan, shared, spins);
+    Ok((running, handles, others))
+}
+
+/// Runs the workers of a process other than process 0, until they are stopped.
+pub fn serve(setup: Setup) -> io::Result<Stop> {
+    let (mut running, handles, others) = start(setup)?;
+    drop(handles);
+    let stop = running.step_while(|| true).err().unwrap_or(Stop::Dropped);
+    drop(running);
+    drop(others);
+    Ok(stop)
+}

@@ -1,0 +1,15 @@
+//! Ground terms as machine words.
+//!
+//! A [`Value`] is `Copy`: an integer stands in the word itself, and any other term is a handle
+//! into a [`Symbols`] table. A handle carries a hash of the term's content, so every process sends
+//! a row to the same worker; between processes a term travels as its content.
+
+mod order;
+mod print;
+mod symbols;
+mod value;
+mod wire;
+
+pub use symbols::{MAX_DEPTH, MAX_SIZE, Marker, Symbols, TooLarge};
+pub use value::{Kind, Value};
+pub use wire::InUse;

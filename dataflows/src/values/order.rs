@@ -1,0 +1,52 @@
+//! clingo's total order of terms.
+
+use std::cmp::Ordering;
+
+use super::symbols::Content;
+use super::{Kind, Symbols, Value};
+
+impl Symbols {
+    /// Compares two terms: `#inf`, integers, constants, strings, function terms, `#sup`.
+    #[inline]
+    pub fn compare(&self, left: Value, right: Value) -> Ordering {
+        match (left.as_integer(), right.as_integer()) {
+            (Some(left), Some(right)) => left.cmp(&right),
+            _ => self.compare_terms(left, right),
+        }
+    }
+
+    /// Equal subterms are equal values, so only the first pair that differs is entered.
+    fn compare_terms(&self, mut left: Value, mut right: Value) -> Ordering {
+        while left.kind() == Kind::Function && right.kind() == Kind::Function && left != right {
+            let (ours, theirs) = (self.parts(left), self.parts(right));
+            let sign = |name| self.read(name, |content| matches!(content, Content::Text { negative: true, .. }));
+            let shapes = (sign(ours[0]), ours.len()).cmp(&(sign(theirs[0]), theirs.len()));
+            match ours.iter().zip(&theirs).find(|(ours, theirs)| ours != theirs) {
+                Some((&ours, &theirs)) if shapes.is_eq() => (left, right) = (ours, theirs),
+                _ => return shapes,
+            }
+        }
+        rank(left).cmp(&rank(right)).then_with(|| match left.kind() {
+            Kind::Constant | Kind::String => self.read(left, |ours| {
+                self.read(right, |theirs| match (ours, theirs) {
+                    (Content::Text { text, negative }, Content::Text { text: other, negative: sign }) => {
+                        (negative, text).cmp(&(sign, other))
+                    }
+                    _ => Ordering::Equal,
+                })
+            }),
+            _ => left.cmp(&right),
+        })
+    }
+}
+
+fn rank(value: Value) -> u8 {
+    match value.kind() {
+        Kind::Special if value == Value::INFIMUM => 0,
+        Kind::Integer => 1,
+        Kind::Constant => 2,
+        Kind::String => 3,
+        Kind::Function => 4,
+        Kind::Special => 5,
+    }
+}

@@ -1,0 +1,314 @@
+//! The table behind names, strings and function terms.
+//!
+//! Values are `Copy`, so nothing counts references. Instead the owner of the table stops all
+//! work between two shots, marks every value that is still held, and sweeps the rest.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use hashbrown::HashTable;
+use parking_lot::RwLock;
+use smallvec::SmallVec;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::{Kind, Value};
+use crate::rows::portable_hash;
+
+/// The deepest nesting of a term.
+pub const MAX_DEPTH: usize = 10_000;
+/// The most subterms of a term. Sharing would otherwise let a short rule build a term that no
+/// machine can print.
+pub const MAX_SIZE: usize = 10_000_000;
+
+const SHARDS: usize = 32;
+/// Fewer new symbols than this never pay for a collection.
+const LEAST_GARBAGE: usize = 4096;
+/// Text counts as one more symbol for each this many bytes, so long strings are freed sooner.
+const BYTES_PER_SYMBOL: usize = 64;
+
+/// A term would be past [`MAX_DEPTH`] or [`MAX_SIZE`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TooLarge;
+
+#[derive(Clone, Default)]
+pub(super) enum Content {
+    #[default]
+    Vacant,
+    Text {
+        text: Box<str>,
+        negative: bool,
+    },
+    /// The name, which is a constant and carries the sign, and then the arguments.
+    Function {
+        parts: SmallVec<[Value; 3]>,
+        depth: u32,
+        size: u32,
+    },
+}
+
+#[derive(Clone)]
+struct Entry {
+    content: Content,
+    hash: u64,
+    marked: bool,
+    pinned: bool,
+}
+
+#[derive(Clone, Default)]
+struct Shard {
+    entries: Vec<Entry>,
+    index: HashTable<Value>,
+    vacant: Vec<u32>,
+}
+
+/// The terms of one session in one process. Workers share it.
+pub struct Symbols {
+    shards: [RwLock<Shard>; SHARDS],
+    created: AtomicUsize,
+    allowance: AtomicUsize,
+    visited: AtomicUsize,
+}
+
+impl Default for Symbols {
+    fn default() -> Self {
+        Self::from_shards(std::array::from_fn(|_| RwLock::default()))
+    }
+}
+
+impl Symbols {
+    fn from_shards(shards: [RwLock<Shard>; SHARDS]) -> Self {
+        Self { shards, created: 0.into(), allowance: LEAST_GARBAGE.into(), visited: 0.into() }
+    }
+
+    /// A copy in which every value of this table is valid for good.
+    pub fn pinned_copy(&self) -> Self {
+        Self::from_shards(std::array::from_fn(|index| {
+            let mut shard = self.shards[index].read().clone();
+            shard.entries.iter_mut().for_each(|entry| entry.pinned = true);
+            RwLock::new(shard)
+        }))
+    }
+
+    /// The constant `name`, or `-name`. The empty name is the empty tuple.
+    pub fn constant(&self, name: &str, negative: bool) -> Value {
+        self.text(Kind::Constant, name, negative)
+    }
+
+    /// The string with this content.
+    pub fn string(&self, text: &str) -> Value {
+        self.text(Kind::String, text, false)
+    }
+
+    fn text(&self, kind: Kind, wanted: &str, sign: bool) -> Value {
+        let hash = xxh3_64_with_seed(wanted.as_bytes(), kind as u64 * 2 + u64::from(sign));
+        let same = |content: &Content| {
+            matches!(content, Content::Text { text, negative } if **text == *wanted && *negative == sign)
+        };
+        self.find(kind, hash, same).unwrap_or_else(|| {
+            self.created.fetch_add(wanted.len() / BYTES_PER_SYMBOL, Relaxed);
+            self.insert(kind, hash, same, Content::Text { text: wanted.into(), negative: sign })
+        })
+    }
+
+    /// The term `name(arguments)`, where `name` is a constant.
+    pub fn function(&self, name: Value, arguments: &[Value]) -> Result<Value, TooLarge> {
+        if arguments.is_empty() {
+            return Ok(name);
+        }
+        let hash = portable_hash(name.portable_bits(), arguments);
+        let same = |content: &Content| {
+            matches!(content, Content::Function { parts, .. } if parts[0] == name && parts[1..] == *arguments)
+        };
+        if let Some(known) = self.find(Kind::Function, hash, same) {
+            return Ok(known);
+        }
+        let (mut depth, mut size) = (1, 1);
+        for &argument in arguments {
+            let (inner_depth, inner_size) = self.measure(argument);
+            depth = depth.max(inner_depth + 1);
+            size += inner_size;
+        }
+        if depth > MAX_DEPTH || size > MAX_SIZE {
+            return Err(TooLarge);
+        }
+        let parts = std::iter::once(name).chain(arguments.iter().copied()).collect();
+        let content = Content::Function { parts, depth: depth as u32, size: size as u32 };
+        Ok(self.insert(Kind::Function, hash, same, content))
+    }
+
+    fn measure(&self, value: Value) -> (usize, usize) {
+        if value.kind() != Kind::Function {
+            return (0, 1);
+        }
+        self.read(value, |content| match content {
+            Content::Function { depth, size, .. } => (*depth as usize, *size as usize),
+            _ => (0, 1),
+        })
+    }
+
+    /// The name and then the arguments of a function term; nothing for any other value.
+    #[inline]
+    pub fn parts(&self, value: Value) -> SmallVec<[Value; 8]> {
+        if value.kind() != Kind::Function {
+            return SmallVec::new();
+        }
+        self.read(value, |content| match content {
+            Content::Function { parts, .. } => SmallVec::from_slice(parts),
+            _ => SmallVec::new(),
+        })
+    }
+
+    /// The text and the sign of a constant or a string.
+    pub fn spelling(&self, value: Value) -> Option<(String, bool)> {
+        if !value.is_handle() {
+            return None;
+        }
+        self.read(value, |content| match content {
+            Content::Text { text, negative } => Some((text.to_string(), *negative)),
+            _ => None,
+        })
+    }
+
+    /// `-value` for a constant or a function term.
+    pub fn negate(&self, value: Value) -> Option<Value> {
+        match value.kind() {
+            Kind::Constant => self.spelling(value).map(|(name, sign)| self.constant(&name, !sign)),
+            Kind::Function => {
+                let parts = self.parts(value);
+                self.function(self.negate(parts[0])?, &parts[1..]).ok()
+            }
+            _ => None,
+        }
+    }
+
+    fn shard(&self, hash: u64) -> &RwLock<Shard> {
+        &self.shards[Value::hash_bits(hash) % SHARDS]
+    }
+
+    /// Readers may nest: no thread takes a write lock while it holds a read lock.
+    #[inline]
+    pub(super) fn read<R>(&self, value: Value, reader: impl FnOnce(&Content) -> R) -> R {
+        reader(&self.shard(value.bits()).read_recursive().entries[value.slot()].content)
+    }
+
+    #[inline]
+    fn find(&self, kind: Kind, hash: u64, same: impl Fn(&Content) -> bool) -> Option<Value> {
+        self.shard(hash).read().find(kind, hash, same)
+    }
+
+    fn insert(&self, kind: Kind, hash: u64, same: impl Fn(&Content) -> bool, content: Content) -> Value {
+        let mut shard = self.shard(hash).write();
+        if let Some(known) = shard.find(kind, hash, same) {
+            return known;
+        }
+        self.created.fetch_add(1, Relaxed);
+        let Shard { entries, index, vacant } = &mut *shard;
+        let entry = Entry { content, hash, marked: false, pinned: false };
+        let slot = crate::rows::occupy(entries, vacant, entry);
+        let value = Value::handle(kind, hash, slot);
+        index.insert_unique(hash, value, |other| entries[other.slot()].hash);
+        value
+    }
+
+    /// How many symbols the table holds.
+    pub fn count(&self) -> usize {
+        self.shards.iter().map(|shard| shard.read().index.len()).sum()
+    }
+
+    /// Whether enough symbols were made since the last sweep to pay for marking.
+    pub fn wants_collection(&self) -> bool {
+        self.created.load(Relaxed) >= self.allowance.load(Relaxed)
+    }
+
+    /// Starts marking on this thread.
+    pub fn marker(&self) -> Marker<'_> {
+        Marker { symbols: self, stack: Vec::new(), visited: 0 }
+    }
+
+    /// Frees every symbol that is neither marked nor pinned. No other thread may be making terms.
+    pub fn sweep(&self) {
+        for shard in &self.shards {
+            let Shard { entries, index, vacant } = &mut *shard.write();
+            index.retain(|value| {
+                let entry = &mut entries[value.slot()];
+                let keep = std::mem::take(&mut entry.marked) || entry.pinned;
+                if !keep {
+                    entry.content = Content::Vacant;
+                    vacant.push(value.slot() as u32);
+                }
+                keep
+            });
+        }
+        // The next collection waits until the garbage is in proportion to what this one cost.
+        let allowance = LEAST_GARBAGE + self.count() / 2 + self.visited.swap(0, Relaxed) / 64;
+        self.allowance.store(allowance, Relaxed);
+        self.created.store(0, Relaxed);
+    }
+}
+
+impl Shard {
+    #[inline]
+    fn find(&self, kind: Kind, hash: u64, same: impl Fn(&Content) -> bool) -> Option<Value> {
+        let matches = |value: &Value| value.kind() == kind && same(&self.entries[value.slot()].content);
+        self.index.find(hash, matches).copied()
+    }
+}
+
+/// Marks the values that the next sweep must keep.
+pub struct Marker<'a> {
+    symbols: &'a Symbols,
+    stack: Vec<Value>,
+    visited: usize,
+}
+
+impl Marker<'_> {
+    /// Keeps these values and their subterms.
+    pub fn mark(&mut self, values: &[Value]) {
+        self.visited += values.len();
+        for &root in values.iter().filter(|value| value.is_handle()) {
+            self.stack.push(root);
+            while let Some(value) = self.stack.pop() {
+                let mut shard = self.symbols.shard(value.bits()).write();
+                let entry = &mut shard.entries[value.slot()];
+                if !std::mem::replace(&mut entry.marked, true)
+                    && let Content::Function { parts, .. } = &entry.content
+                {
+                    self.stack.extend(parts.iter().filter(|part| part.is_handle()));
+                }
+            }
+        }
+    }
+}
+
+impl Drop for Marker<'_> {
+    fn drop(&mut self) {
+        self.symbols.visited.fetch_add(self.visited, Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sweep_keeps_marked_terms_whole_and_frees_the_rest() {
+        let symbols = Symbols::default();
+        let name = symbols.constant("f", false);
+        let kept = symbols.function(name, &[symbols.string("kept")]).unwrap();
+        symbols.function(name, &[symbols.string("lost")]).unwrap();
+        symbols.marker().mark(&[kept]);
+        symbols.sweep();
+        assert_eq!(symbols.count(), 3);
+        assert_eq!(symbols.spell(kept), r#"f("kept")"#);
+    }
+
+    #[test]
+    fn terms_stop_at_the_limits() {
+        let symbols = Symbols::default();
+        let name = symbols.constant("f", false);
+        let grow = |width: usize| {
+            std::iter::successors(Some(name), |&term| symbols.function(name, &vec![term; width]).ok()).count()
+        };
+        assert_eq!(grow(1), MAX_DEPTH + 1);
+        assert_eq!(grow(2), MAX_SIZE.ilog2() as usize);
+    }
+}

@@ -117,7 +117,8 @@ impl Retention {
             Policy::All => u64::MAX,
             Policy::Shots(shots) => shots,
         };
-        let accounts = predicates.into_iter().map(|predicate| Account { predicate, horizon, ..Account::default() }).collect();
+        let accounts =
+            predicates.into_iter().map(|predicate| Account { predicate, horizon, ..Account::default() }).collect();
         Self { policy, accounts, shot: 0, baseline: 0.0, balance: 0.0, settling: 1 }
     }
 

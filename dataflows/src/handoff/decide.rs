@@ -120,7 +120,9 @@ impl<'a> Slice<'a> {
 
     /// The specification of an aggregate atom, and the terms of its guards.
     pub fn aggregate(&self, atom: Local) -> Option<(&'a Aggregate, &'a [Value])> {
-        let (Role::Aggregate(aggregate), arguments) = (&self.predicate(atom).role, self.arguments(atom)) else { return None };
+        let (Role::Aggregate(aggregate), arguments) = (&self.predicate(atom).role, self.arguments(atom)) else {
+            return None;
+        };
         Some((aggregate, &arguments[arguments.len() - aggregate.guards.len()..]))
     }
 
@@ -133,7 +135,9 @@ impl<'a> Slice<'a> {
     }
 
     fn decide_aggregates(&mut self, group: usize, queues: &mut Queues, symbols: &Symbols) {
-        let Some((&Aggregate { function, .. }, _)) = self.groups[group].aggregates.first().and_then(|&atom| self.aggregate(atom)) else {
+        let Some((&Aggregate { function, .. }, _)) =
+            self.groups[group].aggregates.first().and_then(|&atom| self.aggregate(atom))
+        else {
             return;
         };
         let (mut sums, mut terms) = ([0_i128; 2], [function.neutral(); 2]);
@@ -143,7 +147,10 @@ impl<'a> Slice<'a> {
             let outwards = if function.is_extremum() { function == Function::Max } else { weight > 0 };
             for bound in (0..2).filter(|&bound| (bound == 1) == outwards || self.atoms[member].truth.is_some()) {
                 sums[bound] += i128::from(weight);
-                if function.is_extremum() && first != Value::PADDING && symbols.compare(first, terms[bound]).is_gt() == outwards {
+                if function.is_extremum()
+                    && first != Value::PADDING
+                    && symbols.compare(first, terms[bound]).is_gt() == outwards
+                {
                     terms[bound] = first;
                 }
             }
@@ -151,8 +158,20 @@ impl<'a> Slice<'a> {
         for position in 0..self.groups[group].aggregates.len() {
             let atom = self.groups[group].aggregates[position];
             let Some((aggregate, guards)) = self.aggregate(atom) else { continue };
-            let order = |bound: usize, term| if function.is_extremum() { symbols.compare(terms[bound], term) } else { compare_sum(sums[bound], term) };
-            match Verdict::of(aggregate.guards.iter().zip(guards).map(|(&comparison, &term)| (comparison, order(0, term), order(1, term)))) {
+            let order = |bound: usize, term| {
+                if function.is_extremum() {
+                    symbols.compare(terms[bound], term)
+                } else {
+                    compare_sum(sums[bound], term)
+                }
+            };
+            match Verdict::of(
+                aggregate
+                    .guards
+                    .iter()
+                    .zip(guards)
+                    .map(|(&comparison, &term)| (comparison, order(0, term), order(1, term))),
+            ) {
                 Verdict::Maybe => {}
                 verdict => self.assign(atom, verdict == Verdict::Always, queues),
             }
@@ -164,9 +183,11 @@ impl<'a> Slice<'a> {
         let doubted = |slice: &Self, atom: Local| slice.atoms[atom].truth.is_none() && slice.needs_rule(atom);
         let mut unfounded: Vec<_> = (0..self.atoms.len()).map(|atom| doubted(self, atom)).collect();
         let needs = |rule| match self.rules[rule] {
-            super::slice::Rule { dead: false, .. } if !self.heads(rule).is_empty() => {
-                self.body(rule).iter().filter(|&&(atom, sign)| sign == Sign::Positive && unfounded[atom as usize]).count()
-            }
+            super::slice::Rule { dead: false, .. } if !self.heads(rule).is_empty() => self
+                .body(rule)
+                .iter()
+                .filter(|&&(atom, sign)| sign == Sign::Positive && unfounded[atom as usize])
+                .count(),
             _ => usize::MAX,
         };
         let mut missing: Vec<_> = (0..self.rules.len()).map(needs).collect();
@@ -176,7 +197,9 @@ impl<'a> Slice<'a> {
                 if !std::mem::take(&mut unfounded[head as usize]) {
                     continue;
                 }
-                for (reader, sign) in self.in_bodies.positions(head as Local).map(|position| self.in_bodies.at(position)) {
+                for (reader, sign) in
+                    self.in_bodies.positions(head as Local).map(|position| self.in_bodies.at(position))
+                {
                     missing[reader] -= usize::from(sign == Sign::Positive);
                     if sign == Sign::Positive && missing[reader] == 0 {
                         ready.push(reader);

@@ -3,6 +3,7 @@
 //! Atoms that only abbreviate a body, and aggregates, are defined when something needs them. So
 //! the elements of an aggregate that no live rule reads never reach the solver.
 
+use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::slice::{Given, Local, Slice};
@@ -21,7 +22,9 @@ pub(super) struct Emitter<'a> {
     /// The external of each atom that has one.
     pub externals: Vec<(Local, Literal)>,
     undefined: Vec<Local>,
-    nodes: hashbrown::HashMap<Value, i32>,
+    nodes: HashMap<Value, i32>,
+    /// By level, the least and the greatest cost.
+    cost_ranges: HashMap<i64, (i64, i64)>,
 }
 
 impl<'a> Emitter<'a> {
@@ -35,7 +38,8 @@ impl<'a> Emitter<'a> {
             opposites: vec![0; slice.atoms.len()],
             externals: Vec::new(),
             undefined: Vec::new(),
-            nodes: hashbrown::HashMap::new(),
+            nodes: HashMap::new(),
+            cost_ranges: HashMap::new(),
         };
         emitter.residual.atoms = atoms;
         emitter.residual.projection = slice.store.schema.projects.then(Vec::new);
@@ -146,7 +150,10 @@ impl<'a> Emitter<'a> {
     /// As in clingo, an atom that a rule may derive is no external, and the first statement counts.
     fn external(&mut self, rule: usize, head: Local, value: Option<bool>) {
         let rules = &self.slice.rules;
-        let first = self.slice.derivers(head).min_by_key(|&other| (matches!(rules[other].kind, RuleKind::External(_)), rules[other].template));
+        let first = self
+            .slice
+            .derivers(head)
+            .min_by_key(|&other| (matches!(rules[other].kind, RuleKind::External(_)), rules[other].template));
         if first == Some(rule) {
             let head = self.atom(head);
             match value {
@@ -181,9 +188,18 @@ impl<'a> Emitter<'a> {
         let mut projected = if predicate.projected { self.condition(atom) } else { None };
         match predicate.role {
             Role::Cost => {
-                let cost = Cost { weight: arguments[0].to_count(), level: arguments[1].to_count(), atom: self.condition(atom) };
+                let cost = Cost {
+                    weight: arguments[0].to_count(),
+                    level: arguments[1].to_count(),
+                    atom: self.condition(atom),
+                };
                 if cost.atom.is_some() && cost.weight.abs() > i32::MAX.into() {
                     return Err(self.refusal(atom, Fault::Weight));
+                }
+                let (low, high) = self.cost_ranges.entry(cost.level).or_default();
+                *if cost.weight < 0 { &mut *low } else { &mut *high } += cost.weight;
+                if Value::integer(*low).and(Value::integer(*high)).is_none() {
+                    return Err(self.refusal(atom, Fault::Overflow));
                 }
                 self.residual.costs.push(cost);
             }
@@ -223,7 +239,8 @@ impl<'a> Emitter<'a> {
     /// Blames the statement that derives an atom, or that it was added for.
     pub fn refusal(&self, atom: Local, fault: Fault) -> Refusal {
         let templates = &self.slice.store.schema.templates;
-        let deriver = self.slice.derivers(atom).map(|rule| templates[self.slice.rules[rule].template.index()].statement).min();
+        let deriver =
+            self.slice.derivers(atom).map(|rule| templates[self.slice.rules[rule].template.index()].statement).min();
         Refusal { statement: deriver.or(self.slice.predicate(atom).statement).unwrap_or_default(), fault }
     }
 

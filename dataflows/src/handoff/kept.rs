@@ -76,12 +76,18 @@ impl Kept {
 
     fn accepts(&self, opt: &Opt, rule: RuleId) -> bool {
         let store = &opt.store;
-        let is_new = |key: Option<(PredicateId, &[Value])>| key.is_none_or(|(id, key)| !self.groups.contains(&(id, key.to_vec())));
+        let is_new = |key: Option<(PredicateId, &[Value])>| {
+            key.is_none_or(|(id, key)| !self.groups.contains(&(id, key.to_vec())))
+        };
         let may_define = |atom: AtomId| {
             let role = &store.schema[store[atom].predicate].role;
-            !self.known.contains_key(&atom) && matches!(role, Role::Atom | Role::Member { .. } | Role::Term) && is_new(group_key(store, atom))
+            !self.known.contains_key(&atom)
+                && matches!(role, Role::Atom | Role::Member { .. } | Role::Term)
+                && is_new(group_key(store, atom))
         };
-        let may_read = |atom: AtomId| self.known.get(&atom).map_or_else(|| is_new(group_key(store, atom)), |known| known.given.is_some());
+        let may_read = |atom: AtomId| {
+            self.known.get(&atom).map_or_else(|| is_new(group_key(store, atom)), |known| known.given.is_some())
+        };
         store.heads(rule).iter().all(|head| may_define(head.atom))
             && store.body(rule).iter().all(|literal| may_read(literal.atom))
             && is_new(alternatives_key(store, rule))
@@ -100,14 +106,16 @@ impl Kept {
         let mut emitter = Emitter::run(&slice, tools.symbols, self.atoms).ok().filter(|_| !slice.contradiction)?;
         let mut added = Vec::new();
         for (local, atom) in slice.atoms.iter().enumerate().filter(|(_, atom)| !self.known.contains_key(&atom.id)) {
-            let needs_number = atom.truth.is_none() && (atom.given == Given::External || !slice.predicate(local).defined);
+            let needs_number =
+                atom.truth.is_none() && (atom.given == Given::External || !slice.predicate(local).defined);
             let number = if needs_number { emitter.atom(local) } else { emitter.numbers[local] };
             let given = atom.truth.map(Given::Decided).or((number != 0).then_some(Given::Known(number)));
             let change = if atom.given == Given::External { Change::Nothing } else { Change::Rebuild };
             added.push((atom.id, Known { given, change }));
         }
         let Emitter { residual, externals, .. } = emitter;
-        let externals: Vec<_> = externals.into_iter().map(|(local, external)| (slice.atoms[local].id, external)).collect();
+        let externals: Vec<_> =
+            externals.into_iter().map(|(local, external)| (slice.atoms[local].id, external)).collect();
         self.groups.extend(slice.group_ids.keys().map(|&(members, key)| (members, key.to_vec())));
         drop(slice);
         added.iter().for_each(|&(atom, _)| opt.pin(atom, true));

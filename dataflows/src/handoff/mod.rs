@@ -67,7 +67,13 @@ impl Handoff {
         // Whether an external counts depends on which rules are live, which a kept solver ignores.
         let has_externals = schema.templates.iter().any(|template| matches!(template.kind, RuleKind::External(_)));
         let chooser = Chooser::new(if has_externals { Reuse::Never } else { reuse });
-        Self { locals: Vec::new(), volatile: vec![false; schema.predicates.len()], first_shot: true, kept: None, chooser }
+        Self {
+            locals: Vec::new(),
+            volatile: vec![false; schema.predicates.len()],
+            first_shot: true,
+            kept: None,
+            chooser,
+        }
     }
 
     /// What to give the solver. It must be called after each [`Opt::apply`] for a solver to be kept.
@@ -126,13 +132,17 @@ impl Handoff {
         let rules = opt.live_rules();
         let slice = decided(opt, &mut self.locals, &rules, symbols);
         let costs = (0..slice.atoms.len()).filter(|&atom| slice.predicate(atom).role == Role::Cost);
-        costs.filter(|&atom| slice.atoms[atom].truth != Some(false)).map(|atom| slice.arguments(atom)[1].to_count()).collect()
+        costs
+            .filter(|&atom| slice.atoms[atom].truth != Some(false))
+            .map(|atom| slice.arguments(atom)[1].to_count())
+            .collect()
     }
 }
 
 fn decided<'a>(opt: &'a Opt, locals: &'a mut Vec<u32>, rules: &[crate::opt::RuleId], symbols: &Symbols) -> Slice<'a> {
     let store = &opt.store;
-    let mut slice = Slice::new(store, locals, rules, opt.stated.iter().copied(), true, |atom| given_by_facts(store, atom));
+    let mut slice =
+        Slice::new(store, locals, rules, opt.stated.iter().copied(), true, |atom| given_by_facts(store, atom));
     slice.decide(symbols);
     slice
 }

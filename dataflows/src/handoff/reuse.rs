@@ -55,7 +55,8 @@ impl Chooser {
         self.wait = self.wait.saturating_sub(1);
         let counts = opt.counts();
         let definitions = || opt.journal.added.iter().filter(|&&rule| !opt.store.heads(rule).is_empty()).count();
-        let converged = |live: usize| counts.rules + counts.deleted <= MOST_RETAINED * live + SMALL && definitions() <= live / 16;
+        let converged =
+            |live: usize| counts.rules + counts.deleted <= MOST_RETAINED * live + SMALL && definitions() <= live / 16;
         self.wait == 0 && self.live.is_some_and(converged)
     }
 

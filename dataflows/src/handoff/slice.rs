@@ -190,7 +190,14 @@ impl<'a> Slice<'a> {
             self.literals.push((atom, literal.sign));
         }
         let (body_end, template) = (self.literals.len() as u32, store[rule].template);
-        self.rules.push(Rule { template, kind: store.template(rule).kind, pending: body_end - heads.end, heads, body_end, dead: false });
+        self.rules.push(Rule {
+            template,
+            kind: store.template(rule).kind,
+            pending: body_end - heads.end,
+            heads,
+            body_end,
+            dead: false,
+        });
     }
 
     pub fn local(&self, atom: AtomId) -> Option<Local> {
@@ -210,12 +217,18 @@ impl<'a> Slice<'a> {
     /// The body literals that are not decided.
     #[inline]
     pub fn open_body(&self, rule: usize) -> impl Iterator<Item = (Local, Sign)> {
-        self.body(rule).iter().map(|&(atom, sign)| (atom as Local, sign)).filter(|&(atom, _)| self.atoms[atom].truth.is_none())
+        self.body(rule)
+            .iter()
+            .map(|&(atom, sign)| (atom as Local, sign))
+            .filter(|&(atom, _)| self.atoms[atom].truth.is_none())
     }
 
     /// The rules that may derive an atom.
     pub fn derivers(&self, atom: Local) -> impl Iterator<Item = usize> {
-        self.in_heads.positions(atom).map(|position| self.in_heads.at(position).0).filter(|&rule| !self.rules[rule].dead)
+        self.in_heads
+            .positions(atom)
+            .map(|position| self.in_heads.at(position).0)
+            .filter(|&rule| !self.rules[rule].dead)
     }
 
     #[inline]

@@ -36,11 +36,24 @@ struct Target {
 impl Emitter<'_> {
     pub fn aggregate(&mut self, atom: Local) -> Result<(), Refusal> {
         let slice = self.slice;
-        let (Some((aggregate, terms)), Some(group)) = (slice.aggregate(atom), slice.atoms[atom].group) else { return Ok(()) };
+        let (Some((aggregate, terms)), Some(group)) = (slice.aggregate(atom), slice.atoms[atom].group) else {
+            return Ok(());
+        };
         let (function, members) = (aggregate.function, slice.members(group as usize).collect::<Vec<_>>());
-        let has_sign = |sign| members.iter().any(|&(member, first)| slice.atoms[member].truth.is_none() && function.weight(first).signum() == sign);
-        let convex = !aggregate.guards.contains(&Comparison::Unequal) && (function.is_extremum() || !(has_sign(1) && has_sign(-1)));
-        let mut target = Target { atom, function, members, saturated: aggregate.recursive.filter(|_| !convex), falsities: HashMap::new() };
+        let has_sign = |sign| {
+            members
+                .iter()
+                .any(|&(member, first)| slice.atoms[member].truth.is_none() && function.weight(first).signum() == sign)
+        };
+        let convex = !aggregate.guards.contains(&Comparison::Unequal)
+            && (function.is_extremum() || !(has_sign(1) && has_sign(-1)));
+        let mut target = Target {
+            atom,
+            function,
+            members,
+            saturated: aggregate.recursive.filter(|_| !convex),
+            falsities: HashMap::new(),
+        };
         let mut conjuncts = Vec::new();
         for (&comparison, &term) in aggregate.guards.iter().zip(terms) {
             let mut bound = |comparison| self.bound(&mut target, comparison, term);
@@ -61,7 +74,9 @@ impl Emitter<'_> {
 
     fn define(&mut self, head: Literal, conjuncts: &[Formula]) {
         if !conjuncts.contains(&Formula::Constant(false)) {
-            let atoms = conjuncts.iter().filter_map(|formula| if let Formula::Atom(atom) = formula { Some(*atom) } else { None });
+            let atoms = conjuncts
+                .iter()
+                .filter_map(|formula| if let Formula::Atom(atom) = formula { Some(*atom) } else { None });
             self.residual.add_rule(&[head], &atoms.collect::<Vec<_>>());
         }
     }
@@ -88,7 +103,12 @@ impl Emitter<'_> {
         self.at_least(target, weights, i128::from(sign * number) + i128::from(!comparison.accepts(Ordering::Equal)))
     }
 
-    fn at_least(&mut self, target: &mut Target, mut weights: Vec<(Local, i64)>, mut bound: i128) -> Result<Formula, Refusal> {
+    fn at_least(
+        &mut self,
+        target: &mut Target,
+        mut weights: Vec<(Local, i64)>,
+        mut bound: i128,
+    ) -> Result<Formula, Refusal> {
         weights.retain(|&(member, weight)| {
             let certain = self.slice.atoms[member].truth.is_some();
             if certain || weight < 0 {
@@ -106,7 +126,9 @@ impl Emitter<'_> {
         if total / factor > i32::MAX.into() {
             return Err(self.refusal(target.atom, Fault::Weight));
         }
-        let literal = |&(member, weight): &(Local, i64)| if weight > 0 { self.atom(member) } else { self.falsity(target, member) };
+        let literal = |&(member, weight): &(Local, i64)| {
+            if weight > 0 { self.atom(member) } else { self.falsity(target, member) }
+        };
         let body: Vec<_> = weights.iter().map(literal).collect();
         let sizes: Vec<_> = sizes.iter().map(|size| (size / factor) as i32).collect();
         let head = self.residual.add_atom();
@@ -119,7 +141,10 @@ impl Emitter<'_> {
     fn falsity(&mut self, target: &mut Target, atom: Local) -> Literal {
         let (slice, predicate) = (self.slice, self.slice.predicate(atom));
         let state = &slice.atoms[atom];
-        if target.saturated != Some(predicate.component) || state.derivers == 0 || matches!(state.given, Given::Known(_)) {
+        if target.saturated != Some(predicate.component)
+            || state.derivers == 0
+            || matches!(state.given, Given::Known(_))
+        {
             return -self.atom(atom);
         }
         if let Some(&known) = target.falsities.get(&atom) {
@@ -144,7 +169,8 @@ impl Emitter<'_> {
     fn failure(&mut self, target: &mut Target, rule: usize) -> Literal {
         let failure = self.residual.add_atom();
         for (atom, sign) in self.slice.open_body(rule) {
-            let cause = if sign == Sign::Positive { self.falsity(target, atom) } else { self.literal(atom, sign.negated()) };
+            let cause =
+                if sign == Sign::Positive { self.falsity(target, atom) } else { self.literal(atom, sign.negated()) };
             self.residual.add_rule(&[failure], &[cause]);
         }
         failure
@@ -152,5 +178,11 @@ impl Emitter<'_> {
 }
 
 fn gcd(left: i128, right: i128) -> i128 {
-    if right == 0 { left } else if left == right || right == 1 { right } else { gcd(right, left % right) }
+    if right == 0 {
+        left
+    } else if left == right || right == 1 {
+        right
+    } else {
+        gcd(right, left % right)
+    }
 }

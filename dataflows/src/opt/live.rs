@@ -11,16 +11,18 @@ use crate::plan::Sign;
 impl Opt {
     /// The atom of a settled literal that is false in this shot.
     pub(super) fn blocker(&self, rule: RuleId) -> Option<AtomId> {
-        let mut settled = self.store.body(rule).iter().filter(|literal| !literal.removed && self.store.is_settled(literal.atom));
+        let mut settled =
+            self.store.body(rule).iter().filter(|literal| !literal.removed && self.store.is_settled(literal.atom));
         settled.find(|literal| !literal.sign.holds(self.store[literal.atom].stated)).map(|literal| literal.atom)
     }
 
     /// An open atom that the rule needs and that the search has not reached.
     fn unreached(&self, rule: RuleId) -> Option<AtomId> {
-        let positive = self.store.body(rule).iter().filter(|literal| literal.sign == Sign::Positive && !literal.removed);
-        positive.map(|literal| literal.atom).find(|&atom| {
-            !self.store[atom].reached && !self.store.is_settled(atom) && !self.store.is_aggregate(atom)
-        })
+        let positive =
+            self.store.body(rule).iter().filter(|literal| literal.sign == Sign::Positive && !literal.removed);
+        positive
+            .map(|literal| literal.atom)
+            .find(|&atom| !self.store[atom].reached && !self.store.is_settled(atom) && !self.store.is_aggregate(atom))
     }
 
     /// Puts a rule into the right list after a change to its marks or its settled literals.

@@ -13,8 +13,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::HashSet;
-pub(crate) use store::{AtomId, RuleId, Store};
 use store::{Arrival, END};
+pub(crate) use store::{AtomId, RuleId, Store};
 
 use crate::plan::{PredicateId, Schema};
 use crate::runtime::{Control, FaultChange, Stop, Update};

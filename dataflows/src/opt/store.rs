@@ -225,7 +225,8 @@ impl Store {
 
     /// Every rule, by template and then by age of its slot.
     pub fn rules(&self) -> Vec<RuleId> {
-        let mut rules: Vec<_> = self.instances.iter().flat_map(|instances| instances.slots().map(|slot| instances[slot].rule)).collect();
+        let mut rules: Vec<_> =
+            self.instances.iter().flat_map(|instances| instances.slots().map(|slot| instances[slot].rule)).collect();
         rules.sort_unstable_by_key(|&rule| (self[rule].template, rule.0));
         rules
     }
@@ -252,12 +253,22 @@ impl Store {
         let vacant = self.vacant_rules[id.index()].pop();
         let start = vacant.map_or(self.literals.len(), |rule| self[rule].start as usize);
         assert!(start + template.heads.len() + template.body.len() < END as usize, "memory runs out before ids do");
-        let state = Rule { template: id, start: start as u32, deleted: true, new: true, watch: Watch::Idle, previous: END, next: END };
+        let state = Rule {
+            template: id,
+            start: start as u32,
+            deleted: true,
+            new: true,
+            watch: Watch::Idle,
+            previous: END,
+            next: END,
+        };
         let rule = vacant.unwrap_or(RuleId(self.rules.len() as u32));
         put(&mut self.rules, rule.0 as usize, state);
         let mut arguments = std::mem::take(&mut self.arguments);
         let heads = template.heads.iter().map(|pattern| (Sign::Positive, pattern));
-        for (offset, (sign, pattern)) in heads.chain(template.body.iter().map(|(sign, pattern)| (*sign, pattern))).enumerate() {
+        for (offset, (sign, pattern)) in
+            heads.chain(template.body.iter().map(|(sign, pattern)| (*sign, pattern))).enumerate()
+        {
             pattern.fill(instance, &mut arguments);
             let (atom, position) = (self.intern(pattern.predicate, &arguments), start + offset);
             self[atom].uses += 1;
@@ -277,7 +288,11 @@ impl Store {
         for position in heads.start..body.end {
             let Literal { atom, previous, next, .. } = self.literals[position];
             if body.contains(&position) {
-                *if previous == END { &mut self[atom].first_occurrence } else { &mut self.literals[previous as usize].next } = next;
+                *if previous == END {
+                    &mut self[atom].first_occurrence
+                } else {
+                    &mut self.literals[previous as usize].next
+                } = next;
                 if next != END {
                     self.literals[next as usize].previous = previous;
                 }

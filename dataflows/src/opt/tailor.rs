@@ -122,7 +122,8 @@ impl Opt {
             self.store.literal(position).removed = removed;
             empty &= removed;
         }
-        if let (true, RuleKind::Disjunctive, &[Literal { atom, .. }]) = (empty, self.store.template(rule).kind, self.store.heads(rule))
+        if let (true, RuleKind::Disjunctive, &[Literal { atom, .. }]) =
+            (empty, self.store.template(rule).kind, self.store.heads(rule))
             && self.store[atom].reason.is_none()
         {
             self.store[atom].reason = Some(Reason::Rule(rule));
@@ -133,7 +134,9 @@ impl Opt {
     /// Lets out of `D` each candidate that types 1 and 2 no longer hold there, and what follows.
     fn restore(&mut self, mut candidates: Vec<RuleId>) {
         while let Some(rule) = candidates.pop() {
-            if !self.store[rule].deleted || (self.tailoring && self.store.body(rule).iter().any(|literal| self.deletes(literal))) {
+            if !self.store[rule].deleted
+                || (self.tailoring && self.store.body(rule).iter().any(|literal| self.deletes(literal)))
+            {
                 continue;
             }
             self.store[rule].deleted = false;

@@ -33,7 +33,9 @@ impl Fault {
 
     #[inline]
     pub(crate) fn decode(column: Value) -> Option<Self> {
-        [Self::Overflow, Self::Term, Self::Interval, Self::Weight].into_iter().find(|&fault| fault as i64 == column.to_count())
+        [Self::Overflow, Self::Term, Self::Interval, Self::Weight]
+            .into_iter()
+            .find(|&fault| fault as i64 == column.to_count())
     }
 }
 
@@ -107,7 +109,9 @@ impl Step {
     /// The registers that it reads, and those that it writes.
     pub(crate) fn registers(&self) -> (Vec<Register>, Vec<Register>) {
         match *self {
-            Self::Unary { target, operand: source, .. } | Self::Solve { target, source, .. } => (vec![source], vec![target]),
+            Self::Unary { target, operand: source, .. } | Self::Solve { target, source, .. } => {
+                (vec![source], vec![target])
+            }
             Self::Binary { target, left, right, .. } | Self::Enumerate { target, low: left, high: right, .. } => {
                 (vec![left, right], vec![target])
             }

@@ -120,18 +120,28 @@ impl Aggregate {
             };
             return match self.summary {
                 Summary::Value => smallvec![single(worst)],
-                Summary::Bounds => if minimum { pair(ideal, worst) } else { pair(worst, ideal) },
-                Summary::Values => totals.possible.keys().map(|weight| weight.0).filter(improves).chain([worst]).map(single).collect(),
+                Summary::Bounds => {
+                    if minimum {
+                        pair(ideal, worst)
+                    } else {
+                        pair(worst, ideal)
+                    }
+                }
+                Summary::Values => {
+                    totals.possible.keys().map(|weight| weight.0).filter(improves).chain([worst]).map(single).collect()
+                }
             };
         }
         let integer = |sum: i128| i64::try_from(sum).ok().and_then(Value::integer);
         match self.summary {
             Summary::Value => smallvec![single(integer(totals.least).unwrap_or(Value::FAULTY))],
-            Summary::Bounds => {
-                pair(integer(totals.least).unwrap_or(Value::INFIMUM), integer(totals.greatest).unwrap_or(Value::SUPREMUM))
-            }
+            Summary::Bounds => pair(
+                integer(totals.least).unwrap_or(Value::INFIMUM),
+                integer(totals.greatest).unwrap_or(Value::SUPREMUM),
+            ),
             Summary::Values => {
-                let values: HashSet<_> = self.sums(totals).into_iter().map(|sum| integer(sum).unwrap_or(Value::FAULTY)).collect();
+                let values: HashSet<_> =
+                    self.sums(totals).into_iter().map(|sum| integer(sum).unwrap_or(Value::FAULTY)).collect();
                 values.into_iter().map(single).collect()
             }
         }
@@ -191,7 +201,8 @@ impl Fold for Aggregate {
             if !extremum {
                 // A possible element moves one bound outwards; its being certain moves the other in.
                 let moves_greatest = (weight > 0) == is(Membership::Possible) && !is(Membership::Settled);
-                *if moves_greatest { &mut totals.greatest } else { &mut totals.least } += i128::from(weight) * i128::from(count);
+                *if moves_greatest { &mut totals.greatest } else { &mut totals.least } +=
+                    i128::from(weight) * i128::from(count);
             }
         }
     }

@@ -146,7 +146,13 @@ impl<T: Clock> Merger<Batch<T>> for Merge {
             let order = match heads {
                 [None, None] => return,
                 [Some(ours), Some(theirs)] => ours[..identity].iter().cmp(&theirs[..identity]),
-                [ours, _] => if ours.is_some() { Ordering::Less } else { Ordering::Greater },
+                [ours, _] => {
+                    if ours.is_some() {
+                        Ordering::Less
+                    } else {
+                        Ordering::Greater
+                    }
+                }
             };
             if let ([Some(ours), Some(theirs)], Ordering::Equal) = (heads, order) {
                 let total = self.layout.count(ours) + self.layout.count(theirs);
@@ -159,7 +165,8 @@ impl<T: Clock> Merger<Batch<T>> for Merge {
             }
             let side = usize::from(order.is_gt());
             let start = self.positions[side];
-            let run = heads[1 - side].map_or(sides[side].len, |other| sides[side].seek(start + 1, &other[..identity], Ordering::is_lt));
+            let run = heads[1 - side]
+                .map_or(sides[side].len, |other| sides[side].seek(start + 1, &other[..identity], Ordering::is_lt));
             self.positions[side] = run.min(start.saturating_add(*fuel as usize));
             self.words.extend_from_slice(sides[side].records(start..self.positions[side]));
             *fuel -= (self.positions[side] - start) as isize;
@@ -216,13 +223,19 @@ impl<T: Clock> Extract for Stash<T> {
 }
 
 /// Shards and indexes rows by their first `key` columns.
-pub(crate) fn arrange<'s, T: Clock>(rows: Stream<'s, T, Chunk>, key: usize, context: &Context) -> Arranged<'s, Trace<T>> {
+pub(crate) fn arrange<'s, T: Clock>(
+    rows: Stream<'s, T, Chunk>,
+    key: usize,
+    context: &Context,
+) -> Arranged<'s, Trace<T>> {
     let stash = |_, _| Stash { epoch: 0, rounds: BTreeMap::new(), frontier: Antichain::new() };
     let arranged: Arranged<'s, Trace<T>> = arrange_core(rows, Route::Key(key).pact(), "Arrange", stash);
     // This handle only finds symbols. With empty frontiers it holds back no compaction.
     let mut trace = arranged.trace.clone();
     trace.set_logical_compaction(AntichainRef::new(&[]));
     trace.set_physical_compaction(AntichainRef::new(&[]));
-    context.add_root(move |marker| trace.map_spans(|span| span.inner.iter().for_each(|batch| marker.mark(&batch.0.words))));
+    context.add_root(move |marker| {
+        trace.map_spans(|span| span.inner.iter().for_each(|batch| marker.mark(&batch.0.words)))
+    });
     arranged
 }

@@ -142,7 +142,12 @@ impl Route {
 }
 
 impl Distributor<Chunk> for Route {
-    fn partition<T: Clone, P: Push<Message<T, Chunk>>>(&mut self, chunk: &mut Chunk, stamp: &Stamp<T>, pushers: &mut [P]) {
+    fn partition<T: Clone, P: Push<Message<T, Chunk>>>(
+        &mut self,
+        chunk: &mut Chunk,
+        stamp: &Stamp<T>,
+        pushers: &mut [P],
+    ) {
         let width = chunk.changes.width();
         let key = match *self {
             Self::Key(key) => key,
@@ -154,7 +159,8 @@ impl Distributor<Chunk> for Route {
         }
         let addressed = matches!(chunk.port, Port::Horizon(_) | Port::Collect);
         let share = chunk.changes.len() / pushers.len() * 9 / 8 + 2;
-        let mut parts: smallvec::SmallVec<[Changes; 4]> = pushers.iter().map(|_| Changes::with_capacity(width, share)).collect();
+        let mut parts: smallvec::SmallVec<[Changes; 4]> =
+            pushers.iter().map(|_| Changes::with_capacity(width, share)).collect();
         for record in chunk.changes.take().words().chunks_exact(width + 1) {
             let worker = if addressed {
                 record[0].to_count() as usize

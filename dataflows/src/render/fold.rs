@@ -77,7 +77,8 @@ pub(crate) fn fold<'s, T: Clock>(
                     return;
                 }
                 let (round, keys) = entry.remove_entry();
-                let mut chunk = Chunk::new(epoch, round + Round::from(feedback), Changes::with_capacity(state.width(), 16));
+                let mut chunk =
+                    Chunk::new(epoch, round + Round::from(feedback), Changes::with_capacity(state.width(), 16));
                 for key in keys {
                     state.correct(key, round, &mut chunk.changes, &mut agenda);
                     if chunk.changes.words().len() >= CHUNK_WORDS {

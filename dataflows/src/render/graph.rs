@@ -40,7 +40,8 @@ pub(crate) fn render(worker: &mut Worker, plan: &Plan, shared: &Arc<Shared>) -> 
         let (input, entering) = scope.new_input::<Chunk>();
         let ports = ports_of(plan);
         let streams = ports::scatter(entering, &ports, &context);
-        let mut outer = Outer { scope, plan, context: &context, ports, streams, built: Built::default(), looped: HashSet::new() };
+        let mut outer =
+            Outer { scope, plan, context: &context, ports, streams, built: Built::default(), looped: HashSet::new() };
         let mut ends = vec![(outer.port(Port::Unit), None)];
         let components = components(plan, 0..plan.relations.len(), |_| true);
         let exported = exported(plan, &components);
@@ -72,7 +73,8 @@ fn ports_of(plan: &Plan) -> Vec<Port> {
             Source::Input(predicate) => Some(Port::Facts(*predicate)),
             _ => None,
         });
-        let horizon = if let Finish::Retain(predicate, _) = relation.finish { Some(Port::Horizon(predicate)) } else { None };
+        let horizon =
+            if let Finish::Retain(predicate, _) = relation.finish { Some(Port::Horizon(predicate)) } else { None };
         for port in stated.chain(horizon) {
             if !ports.contains(&port) {
                 ports.push(port);
@@ -83,15 +85,23 @@ fn ports_of(plan: &Plan) -> Vec<Port> {
 }
 
 /// The strongly connected components among `members`, inputs first, by the inputs that `counts`.
-fn components(plan: &Plan, members: impl Iterator<Item = usize>, counts: impl Fn(RelationId) -> bool) -> Vec<Vec<RelationId>> {
+fn components(
+    plan: &Plan,
+    members: impl Iterator<Item = usize>,
+    counts: impl Fn(RelationId) -> bool,
+) -> Vec<Vec<RelationId>> {
     let mut graph = DiGraph::<RelationId, ()>::new();
-    let nodes: std::collections::BTreeMap<_, NodeIndex> = members.map(RelationId::at).map(|id| (id, graph.add_node(id))).collect();
+    let nodes: std::collections::BTreeMap<_, NodeIndex> =
+        members.map(RelationId::at).map(|id| (id, graph.add_node(id))).collect();
     for (id, &node) in &nodes {
         for input in plan.relations[id.index()].inputs().filter(|&input| counts(input)) {
             graph.extend_with_edges(nodes.get(&input).map(|&other| (node, other)));
         }
     }
-    petgraph::algo::kosaraju_scc(&graph).into_iter().map(|nodes| nodes.into_iter().map(|node| graph[node]).collect()).collect()
+    petgraph::algo::kosaraju_scc(&graph)
+        .into_iter()
+        .map(|nodes| nodes.into_iter().map(|node| graph[node]).collect())
+        .collect()
 }
 
 /// The relations that are outputs, or are read from outside their component.
@@ -143,7 +153,9 @@ fn relation<'s, T: Clock>(place: &mut impl Place<'s, T>, id: RelationId) -> Rows
             Source::Unit => place.port(Port::Unit),
             Source::Copy(from) => place.rows(from),
             Source::Map(from, logic) => map(place.rows(from), machine(logic, index)),
-            Source::Join { left, right, key, kind, logic } => place.join(left, right, Matcher { key, kind, machine: machine(logic, index) }),
+            Source::Join { left, right, key, kind, logic } => {
+                place.join(left, right, Matcher { key, kind, machine: machine(logic, index) })
+            }
         });
     }
     let rows = if sources.len() == 1 { sources.remove(0) } else { scope.concatenate(sources) };
@@ -158,7 +170,10 @@ fn relation<'s, T: Clock>(place: &mut impl Place<'s, T>, id: RelationId) -> Rows
 }
 
 /// An operator that waits for nothing. `logic` turns a chunk into any number of them.
-fn each_chunk<'s, T: Clock>(rows: Rows<'s, T>, mut logic: impl FnMut(&mut Chunk, &mut dyn FnMut(&mut Chunk)) + 'static) -> Rows<'s, T> {
+fn each_chunk<'s, T: Clock>(
+    rows: Rows<'s, T>,
+    mut logic: impl FnMut(&mut Chunk, &mut dyn FnMut(&mut Chunk)) + 'static,
+) -> Rows<'s, T> {
     let mut builder = OperatorBuilder::new("Map".into(), rows.scope());
     let mut input = builder.new_input(rows, Pipeline);
     let (mut output, stream) = builder.new_output();

@@ -32,7 +32,11 @@ pub(crate) struct Matcher {
     pub machine: Machine,
 }
 
-pub(crate) fn join<'s, T, L, R>(mut left: Arranged<'s, L>, right: Arranged<'s, R>, matcher: Matcher) -> Stream<'s, T, Chunk>
+pub(crate) fn join<'s, T, L, R>(
+    mut left: Arranged<'s, L>,
+    right: Arranged<'s, R>,
+    matcher: Matcher,
+) -> Stream<'s, T, Chunk>
 where
     T: Clock,
     L: TraceReader<Time = T, Batch: HoldsRows> + 'static,
@@ -46,7 +50,10 @@ where
 
 /// Holds each batch until `other` is complete at its time. A negation would otherwise pass every
 /// row on, only to retract most of them when the negated rows arrive.
-fn after<'s, T: Clock, A: 'static, B: 'static>(batches: Stream<'s, T, Vec<A>>, other: Stream<'s, T, Vec<B>>) -> Stream<'s, T, Vec<A>> {
+fn after<'s, T: Clock, A: 'static, B: 'static>(
+    batches: Stream<'s, T, Vec<A>>,
+    other: Stream<'s, T, Vec<B>>,
+) -> Stream<'s, T, Vec<A>> {
     let mut builder = OperatorBuilder::new("After".into(), batches.scope());
     let mut input = builder.new_input(batches, Pipeline);
     let (mut output, stream) = builder.new_output();
@@ -163,7 +170,8 @@ impl Unit {
                     if partner.is_some() {
                         self.gathered.extend_from_slice(batch.records(first..end));
                     }
-                    partner = Some(if partner.is_some() { Partner::Gathered } else { Partner::Batch(index, first..end) });
+                    partner =
+                        Some(if partner.is_some() { Partner::Gathered } else { Partner::Batch(index, first..end) });
                 }
                 self.old[index].1 = end;
             }

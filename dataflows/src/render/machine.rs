@@ -157,7 +157,10 @@ impl Frame {
         self.shared.control.charge(self.meter, std::mem::take(&mut self.tally));
         self.stopped = self.shared.control.stopped().is_some();
         if !self.faults.is_empty() {
-            self.shared.outbox.lock().push(Chunk { port: Port::Faults, ..Chunk::new(self.epoch, 0, self.faults.take()) });
+            self.shared
+                .outbox
+                .lock()
+                .push(Chunk { port: Port::Faults, ..Chunk::new(self.epoch, 0, self.faults.take()) });
         }
     }
 
@@ -228,7 +231,9 @@ impl Frame {
             Step::Binary { operator, target, left, right, site } => {
                 self.assign(target, operator.apply(self.get(left), self.get(right)), Some(site))
             }
-            Step::Compare { comparison, left, right } => comparison.holds(self.get(left), self.get(right), symbols).into(),
+            Step::Compare { comparison, left, right } => {
+                comparison.holds(self.get(left), self.get(right), symbols).into()
+            }
             Step::Pack { target, name, ref arguments } => {
                 let arguments: SmallVec<[Value; 8]> = arguments.iter().map(|&register| self.get(register)).collect();
                 match symbols.function(name, &arguments) {
@@ -256,7 +261,8 @@ impl Frame {
             },
             Step::Guards { least, greatest, ref guards, verdict, wanted } => {
                 let order = |bound, term| symbols.compare(self.get(bound), self.get(term));
-                let orders = guards.iter().map(|&(comparison, term)| (comparison, order(least, term), order(greatest, term)));
+                let orders =
+                    guards.iter().map(|&(comparison, term)| (comparison, order(least, term), order(greatest, term)));
                 ((Verdict::of(orders) == verdict) == wanted).into()
             }
             Step::Inherit { source } if self.get(source) == Value::FAULTY => Flow::Fault(Fault::Overflow),
@@ -326,7 +332,8 @@ impl Frame {
         if logic.quiet {
             return;
         }
-        let (template, witness) = logic.witness.as_ref().map_or((-1, &[][..]), |(id, registers)| (id.0.into(), registers));
+        let (template, witness) =
+            logic.witness.as_ref().map_or((-1, &[][..]), |(id, registers)| (id.0.into(), registers));
         let header = [logic.statement.unwrap_or_default().0.into(), template, fault as i64].map(Value::count);
         let witness = witness.iter().map(|&register| self.registers[register as usize]);
         self.faults.push_columns(header.into_iter().chain(witness), self.count);

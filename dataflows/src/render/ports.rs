@@ -12,7 +12,11 @@ use super::chunk::{Chunk, Epoch, Port, Route};
 use crate::runtime::Shared;
 
 /// Shards the input, and gives one stream for each port. A chunk for any other is dropped.
-pub(crate) fn scatter<'s>(input: Stream<'s, Epoch, Chunk>, ports: &[Port], context: &Context) -> Vec<Stream<'s, Epoch, Chunk>> {
+pub(crate) fn scatter<'s>(
+    input: Stream<'s, Epoch, Chunk>,
+    ports: &[Port],
+    context: &Context,
+) -> Vec<Stream<'s, Epoch, Chunk>> {
     let mut builder = OperatorBuilder::new("Scatter".into(), input.scope());
     let mut input = builder.new_input(input, Route::Row.pact());
     builder.set_notify_for(0, FrontierInterest::Never);
@@ -41,7 +45,8 @@ pub(crate) fn gather<'s>(
     shared: Arc<Shared>,
 ) -> Stream<'s, Epoch, Chunk> {
     let mut builder = OperatorBuilder::new("Gather".into(), scope);
-    let mut inputs: Vec<_> = streams.into_iter().map(|(stream, port)| (builder.new_input(stream, Pipeline), port)).collect();
+    let mut inputs: Vec<_> =
+        streams.into_iter().map(|(stream, port)| (builder.new_input(stream, Pipeline), port)).collect();
     (0..inputs.len()).for_each(|input| builder.set_notify_for(input, FrontierInterest::Never));
     let (_, done) = builder.new_output();
     builder.build(|_| {
@@ -60,7 +65,11 @@ pub(crate) fn gather<'s>(
 }
 
 /// In a cluster, moves each process's outbox to that of process 0 once it is complete.
-pub(crate) fn forward<'s>(done: Stream<'s, Epoch, Chunk>, sends: bool, shared: Arc<Shared>) -> Stream<'s, Epoch, Chunk> {
+pub(crate) fn forward<'s>(
+    done: Stream<'s, Epoch, Chunk>,
+    sends: bool,
+    shared: Arc<Shared>,
+) -> Stream<'s, Epoch, Chunk> {
     let scope = done.scope();
     let mut builder = OperatorBuilder::new("Forward".into(), scope);
     let _ = builder.new_input(done, Pipeline);
@@ -74,7 +83,9 @@ pub(crate) fn forward<'s>(done: Stream<'s, Epoch, Chunk>, sends: bool, shared: A
                 None => capabilities.clear(),
                 Some(next) if next > capability.time() => {
                     let mut output = output.activate();
-                    std::mem::take(&mut *source.outbox.lock()).iter_mut().for_each(|chunk| output.give(capability, chunk));
+                    std::mem::take(&mut *source.outbox.lock())
+                        .iter_mut()
+                        .for_each(|chunk| output.give(capability, chunk));
                     capability.downgrade(next);
                 }
                 Some(_) => {}

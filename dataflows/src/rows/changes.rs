@@ -90,7 +90,6 @@ impl Changes {
     pub fn words(&self) -> &[Value] {
         &self.words
     }
-
 }
 
 /// Consolidates records of `stride` words whose last word is a count.

@@ -84,7 +84,14 @@ impl Control {
             }
         }
         let undefined = (0..plan.sites).map(|_| false.into()).collect();
-        Self { stop: OnceLock::new(), threads: Mutex::default(), budget: i64::MAX.into(), meters, first_meter, undefined }
+        Self {
+            stop: OnceLock::new(),
+            threads: Mutex::default(),
+            budget: i64::MAX.into(),
+            meters,
+            first_meter,
+            undefined,
+        }
     }
 
     /// Tells every worker to give up. The first reason stands.

@@ -2,8 +2,8 @@
 
 use std::io;
 
-use super::workers::{Others, Running, Setup, start};
 use super::Stop;
+use super::workers::{Others, Running, Setup, start};
 use crate::plan::{Fault, Output, PredicateId, StatementId, TemplateId};
 use crate::render::{CHUNK_WORDS, Chunk, Epoch, Handles, Port};
 use crate::rows::Changes;
@@ -50,7 +50,11 @@ impl Dataflow {
     ///
     /// `facts` must keep each predicate a set. `horizons` sets for how many shots the retracted
     /// facts of a predicate stay; only the predicates that it lists forget in this shot.
-    pub fn shot(&mut self, facts: Vec<(PredicateId, Changes)>, horizons: &[(PredicateId, u64)]) -> Result<Update, Stop> {
+    pub fn shot(
+        &mut self,
+        facts: Vec<(PredicateId, Changes)>,
+        horizons: &[(PredicateId, u64)],
+    ) -> Result<Update, Stop> {
         if self.shots == 0 {
             let mut unit = Changes::new(0);
             unit.push(&[], 1);
@@ -72,10 +76,12 @@ impl Dataflow {
     }
 
     /// Lets each process that wants to free its unused symbols. Everything outside the dataflow
-    /// must have marked its own. It may be called once after each shot.
+    /// must have marked its own.
     pub fn collect_symbols(&mut self) -> Result<(), Stop> {
         self.tell_all(Port::Collect, 0);
-        self.finish_epoch(2 * self.shots + 1)
+        let next = self.handles.input.time() + 1;
+        self.shots = next / 2;
+        self.finish_epoch(next)
     }
 
     fn send(&mut self, port: Port, changes: Changes) {
@@ -118,5 +124,8 @@ impl Dataflow {
 
 fn read_fault((row, count): (&[Value], i64)) -> Option<(FaultChange, i64)> {
     let witness = u32::try_from(row[1].to_count()).ok().map(|template| (TemplateId(template), row[3..].to_vec()));
-    Some((FaultChange { statement: StatementId(row[0].to_count() as u32), fault: Fault::decode(row[2])?, witness }, count))
+    Some((
+        FaultChange { statement: StatementId(row[0].to_count() as u32), fault: Fault::decode(row[2])?, witness },
+        count,
+    ))
 }

@@ -6,8 +6,8 @@ mod network;
 mod shared;
 mod workers;
 
-pub use control::{Control, Stop, Tally};
 pub(crate) use control::MeterId;
+pub use control::{Control, Stop, Tally};
 pub use dataflow::{Dataflow, FaultChange, Update};
 pub use network::{Network, Traffic};
 pub(crate) use shared::Shared;

@@ -9,10 +9,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crossbeam_channel::{Receiver, Sender};
+use timely::communication::Hooks;
 use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
 use timely::communication::allocator::zero_copy::stream::Stream;
 use timely::communication::allocator::{AllocatorBuilder, ProcessBuilder};
-use timely::communication::Hooks;
 
 use super::{Control, Stop};
 
@@ -51,7 +51,11 @@ impl Drop for Connections {
 }
 
 impl Network {
-    pub(super) fn allocators(self, workers: usize, control: &Arc<Control>) -> io::Result<(Vec<AllocatorBuilder>, Connections)> {
+    pub(super) fn allocators(
+        self,
+        workers: usize,
+        control: &Arc<Control>,
+    ) -> io::Result<(Vec<AllocatorBuilder>, Connections)> {
         let process = self.sockets.iter().position(Option::is_none).unwrap_or_default();
         let (running, ended) = crossbeam_channel::bounded(0);
         let sockets = self.sockets.iter().flatten().map(TcpStream::try_clone).collect::<io::Result<_>>()?;
@@ -65,7 +69,10 @@ impl Network {
         let (builders, guard) = initialize_networking_from_sockets(local, links, process, workers, hooks)?;
         // Dropping the guard would join timely's threads and panic for those that `read` ended.
         std::mem::forget(guard);
-        Ok((builders.into_iter().map(AllocatorBuilder::Tcp).collect(), Connections { sockets, _workers_running: running }))
+        Ok((
+            builders.into_iter().map(AllocatorBuilder::Tcp).collect(),
+            Connections { sockets, _workers_running: running },
+        ))
     }
 }
 

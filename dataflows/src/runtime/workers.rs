@@ -102,9 +102,13 @@ impl Drop for Others {
 pub(super) fn start(setup: Setup) -> io::Result<(Running, Handles, Others)> {
     let Setup { plan, symbols, control, workers, network } = setup;
     // A spinning worker must not keep a busy one, or a network thread, off its core.
-    let spins = network.is_none() && workers > 1 && std::thread::available_parallelism().is_ok_and(|cores| workers <= cores.get());
+    let spins = network.is_none()
+        && workers > 1
+        && std::thread::available_parallelism().is_ok_and(|cores| workers <= cores.get());
     let (mut builders, connections) = match network {
-        Some(network) => network.allocators(workers, &control).map(|(builders, connections)| (builders, Some(connections)))?,
+        Some(network) => {
+            network.allocators(workers, &control).map(|(builders, connections)| (builders, Some(connections)))?
+        }
         None if workers == 1 => (CommunicationConfig::Thread.try_build().map_err(io::Error::other)?.0, None),
         None => (CommunicationConfig::Process(workers).try_build().map_err(io::Error::other)?.0, None),
     };

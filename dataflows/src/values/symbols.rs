@@ -100,9 +100,7 @@ impl Symbols {
 
     fn text(&self, kind: Kind, wanted: &str, sign: bool) -> Value {
         let hash = xxh3_64_with_seed(wanted.as_bytes(), kind as u64 * 2 + u64::from(sign));
-        let same = |content: &Content| {
-            matches!(content, Content::Text { text, negative } if **text == *wanted && *negative == sign)
-        };
+        let same = |content: &Content| matches!(content, Content::Text { text, negative } if **text == *wanted && *negative == sign);
         self.find(kind, hash, same).unwrap_or_else(|| {
             self.created.fetch_add(wanted.len() / BYTES_PER_SYMBOL, Relaxed);
             self.insert(kind, hash, same, Content::Text { text: wanted.into(), negative: sign })
@@ -115,9 +113,7 @@ impl Symbols {
             return Ok(name);
         }
         let hash = portable_hash(name.portable_bits(), arguments);
-        let same = |content: &Content| {
-            matches!(content, Content::Function { parts, .. } if parts[0] == name && parts[1..] == *arguments)
-        };
+        let same = |content: &Content| matches!(content, Content::Function { parts, .. } if parts[0] == name && parts[1..] == *arguments);
         if let Some(known) = self.find(Kind::Function, hash, same) {
             return Ok(known);
         }

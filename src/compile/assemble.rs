@@ -1,0 +1,197 @@
+//! Puts the statements of a program together: its facts, its rules, and what it shows.
+
+use std::collections::BTreeMap;
+
+use hashbrown::{HashMap, HashSet};
+use overground_dataflows::plan::{MAX_INTERVAL, PredicateId, RuleKind, StatementId};
+use overground_dataflows::rows::Changes;
+use overground_dataflows::values::Symbols;
+
+use super::constants::{self, Definition, Rank};
+use super::load::{Input, Loaded};
+use super::normalise::Normaliser;
+use super::{Checked, safety};
+use crate::syntax::ast::{self, BodyItem, Directive, Head, Signature, Statement, StatementKind};
+use crate::syntax::{Constants, Diagnostic, Evaluator, Fact, FactReader, Form, Parser, Sources, Span, Trouble};
+use crate::{Error, ErrorKind};
+
+/// A fact that stands for more than this many stays a rule, where deadlines and limits apply to it.
+const MOST_EXPANDED: usize = 1 << 20;
+const MOST_REPORTED: usize = 20;
+
+fn report(mut errors: Vec<Diagnostic>, sources: &Sources) -> Result<(), Error> {
+    errors.sort();
+    errors.dedup();
+    let mut texts: Vec<_> = errors.iter().take(MOST_REPORTED).map(|error| error.as_error(sources)).collect();
+    if errors.len() > MOST_REPORTED {
+        texts.push(format!("error: and {} more", errors.len() - MOST_REPORTED));
+    }
+    if texts.is_empty() { Ok(()) } else { Err(Error::new(ErrorKind::Program, texts.join("\n\n"))) }
+}
+
+/// Parses and checks a program. `given` are the caller's constants, by name and text.
+pub(crate) fn assemble(inputs: &[Input], given: &[(String, String)]) -> Result<Checked, Error> {
+    let (symbols, mut loaded) = (Symbols::default(), Loaded::default());
+    inputs.iter().try_for_each(|input| loaded.add(input, &symbols))?;
+    let Loaded { mut sources, statements, mut errors, .. } = loaded;
+    let definitions = definitions(&statements, given, &mut sources, &symbols, &mut errors);
+    let constants = constants::resolve(&definitions, &symbols, &mut errors);
+    let mut assembly = Assembly {
+        normaliser: Normaliser::new(&symbols, &constants),
+        symbols: &symbols,
+        constants: &constants,
+        facts: BTreeMap::new(),
+        spans: Vec::new(),
+        shown: None,
+        projected: Vec::new(),
+        has_query: false,
+        errors,
+        warnings: Vec::new(),
+    };
+    statements.iter().for_each(|statement| assembly.add(statement, &sources));
+    let Assembly { mut normaliser, facts, spans, shown, projected, has_query, mut errors, mut warnings, .. } = assembly;
+    errors.extend(normaliser.rules.rules.iter_mut().flat_map(|rule| safety::check(rule, &sources)));
+    report(errors, &sources)?;
+
+    let rules = &mut normaliser.rules.rules;
+    // An external that is false unless stated is what every atom is anyway.
+    if rules.iter().all(|rule| !matches!(rule.kind, RuleKind::External(None | Some(true)))) {
+        rules.retain(|rule| !matches!(rule.kind, RuleKind::External(_)));
+    }
+    let arities = arities(&normaliser.signatures);
+    let mut by_id = Vec::new();
+    for (signature, (rows, span)) in facts {
+        warnings.extend(other_arity(&signature, &arities).map(|message| Diagnostic::new(span, message)));
+        by_id.push((normaliser.predicate(signature), rows));
+    }
+    let Normaliser { mut rules, signatures, sites, .. } = normaliser;
+    for (&id, is_shown) in signatures.values().map(|id| (id, shown.as_ref().is_none_or(|shown| shown.contains(id)))) {
+        rules[id].shown = is_shown;
+    }
+    projected.iter().for_each(|&id| rules[id].projected = true);
+    let warnings = warnings.iter().take(MOST_REPORTED).map(|warning| warning.as_warning(&sources)).collect();
+    let shows_all = shown.is_none();
+    Ok(Checked {
+        sources,
+        symbols,
+        constants,
+        rules,
+        signatures,
+        arities,
+        facts: by_id,
+        statements: spans,
+        sites,
+        shows_all,
+        has_query,
+        warnings,
+    })
+}
+
+fn arities(signatures: &HashMap<Signature, PredicateId>) -> HashMap<String, Vec<usize>> {
+    let mut arities: HashMap<String, Vec<usize>> = HashMap::new();
+    signatures.keys().for_each(|signature| arities.entry_ref(&signature.name).or_default().push(signature.arity));
+    arities.values_mut().for_each(|arities| arities.sort_unstable());
+    arities
+}
+
+/// A warning, if the rules know a fact's name only with other arities.
+pub(crate) fn other_arity(fact: &Signature, arities: &HashMap<String, Vec<usize>>) -> Option<String> {
+    let known = arities.get(&fact.name).filter(|known| !known.contains(&fact.arity))?;
+    let known: Vec<_> = known.iter().map(|arity| format!("`{}/{arity}`", fact.name)).collect();
+    Some(format!("this is a fact of `{fact}`, but the program only knows {}", known.join(" and ")))
+}
+
+fn definitions(
+    statements: &[Statement],
+    given: &[(String, String)],
+    sources: &mut Sources,
+    symbols: &Symbols,
+    errors: &mut Vec<Diagnostic>,
+) -> Vec<Definition> {
+    let mut definitions = Vec::new();
+    for statement in statements {
+        if let StatementKind::Constant { name, value, overrides } = &statement.kind {
+            let rank = if *overrides { Rank::Override } else { Rank::Default };
+            definitions.push(Definition { name: name.clone(), value: value.clone(), rank, span: statement.span });
+        }
+    }
+    for (name, value) in given {
+        let text = format!("{name}={value}");
+        match Parser::new(&text, sources.add("<constant>".into(), &text), 0, symbols).definition() {
+            Ok((name, value)) => definitions.push(Definition { name, span: value.span, value, rank: Rank::Caller }),
+            Err(error) => errors.push(error),
+        }
+    }
+    definitions
+}
+
+struct Assembly<'a> {
+    normaliser: Normaliser<'a>,
+    symbols: &'a Symbols,
+    constants: &'a Constants,
+    /// The rows of each predicate, and where the first was stated.
+    facts: BTreeMap<Signature, (Changes, Span)>,
+    spans: Vec<Span>,
+    /// The shown predicates, unless all are.
+    shown: Option<HashSet<PredicateId>>,
+    projected: Vec<PredicateId>,
+    has_query: bool,
+    errors: Vec<Diagnostic>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Assembly<'_> {
+    fn add(&mut self, statement: &Statement, sources: &Sources) {
+        let span = statement.span;
+        match &statement.kind {
+            StatementKind::Facts => {
+                let mut reader = FactReader::new(self.symbols, self.constants, MAX_INTERVAL as usize);
+                let read = reader
+                    .read(&sources.text(span.file)[span.range()], Form::Facts, &mut |fact| self.add_fact(fact, span));
+                self.errors.extend(read.err().map(|error| Diagnostic::new(span, error.brief())));
+            }
+            StatementKind::Rule(head, body) => {
+                if !statement.kind.as_fact().is_some_and(|atom| self.expand(atom, span)) {
+                    self.add_rule(head, body, span);
+                }
+            }
+            StatementKind::Query(atom) => {
+                self.has_query = true;
+                self.shown.get_or_insert_default();
+                self.add_rule(&Head::Directive(Directive::Query, vec![atom.clone()]), &[], span);
+            }
+            StatementKind::Show(signature) => {
+                self.shown
+                    .get_or_insert_default()
+                    .extend(signature.clone().map(|signature| self.normaliser.predicate(signature)));
+            }
+            StatementKind::Project(signature) => self.projected.push(self.normaliser.predicate(signature.clone())),
+            StatementKind::Defined(signature) => _ = self.normaliser.predicate(signature.clone()),
+            StatementKind::Constant { .. } | StatementKind::Include(_) => {}
+        }
+    }
+
+    fn add_rule(&mut self, head: &Head, body: &[BodyItem], span: Span) {
+        if self.spans.last() != Some(&span) {
+            self.spans.push(span);
+        }
+        self.errors.extend(self.normaliser.add(head, body, StatementId::at(self.spans.len() - 1), span).err());
+    }
+
+    fn add_fact(&mut self, (name, negative, arguments): Fact<'_>, span: Span) {
+        let signature = Signature::new(name, negative, arguments.len());
+        self.facts.entry(signature).or_insert_with(|| (Changes::new(arguments.len()), span)).0.push(arguments, 1);
+    }
+
+    /// Adds the facts that an atom stands for, unless that goes past a limit.
+    fn expand(&mut self, atom: &ast::Term, span: Span) -> bool {
+        let (evaluator, mut count) = (Evaluator::new(self.symbols, self.constants, MOST_EXPANDED), 0);
+        let expanded = evaluator.facts(atom, false, &mut |fact| {
+            self.add_fact(fact, span);
+            count += 1;
+            if count > MOST_EXPANDED { Err(Trouble::TooMany(span)) } else { Ok(()) }
+        });
+        self.warnings.extend(evaluator.undefined.get().filter(|_| expanded.is_ok()).map(super::undefined_operation));
+        expanded.is_ok()
+    }
+}

@@ -1,0 +1,223 @@
+//! The binding graph of a rule: which of its values can be had from which.
+//!
+//! Each subterm is a node, and each operation or comparison a link between nodes. Safety, the
+//! analysis of recursion, join order and the steps of a join all follow the same links.
+
+use hashbrown::HashMap;
+use overground_dataflows::plan::{BinaryOperator, Comparison, SiteId, UnaryOperator, Verdict};
+use overground_dataflows::values::Value;
+
+use super::ir::{Guard, Literal, Term, Variable, Variables};
+
+pub(crate) type Node = usize;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Link {
+    Equal(Node, Node),
+    Compare(Comparison, Node, Node),
+    Unary { operator: UnaryOperator, target: Node, operand: Node, site: SiteId },
+    Binary { operator: BinaryOperator, target: Node, left: Node, right: Node, site: SiteId },
+    Pack { target: Node, name: Value, arguments: Vec<Node> },
+    Range { member: Node, low: Node, high: Node, site: SiteId },
+    Guards { least: Node, greatest: Node, guards: Vec<(Comparison, Node)>, verdict: Verdict, wanted: bool },
+}
+
+/// How a link is followed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Use {
+    /// From its operands to its result, or from one side of an equation to the other.
+    Forward,
+    /// From its result to its operands. It may fail.
+    Backward,
+    /// Between nodes that are all bound.
+    Test,
+    /// From the bounds of an interval to each member.
+    Enumerate,
+}
+
+impl Link {
+    /// Its result, if it has one, comes first.
+    pub fn nodes(&self) -> Vec<Node> {
+        match *self {
+            Self::Equal(left, right) | Self::Compare(_, left, right) => vec![left, right],
+            Self::Unary { target, operand, .. } => vec![target, operand],
+            Self::Binary { target, left, right, .. } => vec![target, left, right],
+            Self::Pack { target, ref arguments, .. } => {
+                std::iter::once(target).chain(arguments.iter().copied()).collect()
+            }
+            Self::Range { member, low, high, .. } => vec![member, low, high],
+            Self::Guards { least, greatest, ref guards, .. } => {
+                guards.iter().map(|&(_, term)| term).chain([least, greatest]).collect()
+            }
+        }
+    }
+
+    /// Whether following it this way only takes apart or compares values that exist.
+    pub fn inspects(&self, way: Use) -> bool {
+        match self {
+            Self::Equal(..) | Self::Compare(..) => true,
+            Self::Pack { .. } => way != Use::Forward,
+            _ => false,
+        }
+    }
+}
+
+/// Equal subterms share a node.
+#[derive(PartialEq, Eq, Hash)]
+enum Shape {
+    Value(Value),
+    Variable(Variable),
+    Function(Value, Vec<Node>),
+    Unary(UnaryOperator, Node),
+    Binary(BinaryOperator, Node, Node),
+}
+
+/// A link that was followed, and the nodes that this bound.
+#[derive(Clone, Debug)]
+pub(crate) struct Followed {
+    pub link: usize,
+    pub way: Use,
+    pub binds: Vec<Node>,
+}
+
+#[derive(Default)]
+pub(crate) struct Graph {
+    pub constants: Vec<Option<Value>>,
+    pub links: Vec<Link>,
+    shapes: HashMap<Shape, Node>,
+    links_of: Vec<Vec<usize>>,
+}
+
+impl Graph {
+    pub fn fresh(&mut self) -> Node {
+        self.constants.push(None);
+        self.links_of.push(Vec::new());
+        self.constants.len() - 1
+    }
+
+    pub fn link(&mut self, link: Link) {
+        link.nodes().into_iter().for_each(|node| self.links_of[node].push(self.links.len()));
+        self.links.push(link);
+    }
+
+    pub fn nodes<'a>(&mut self, terms: impl IntoIterator<Item = &'a Term>) -> Vec<Node> {
+        terms.into_iter().map(|term| self.node(term)).collect()
+    }
+
+    pub fn node(&mut self, term: &Term) -> Node {
+        let (operands, target) = (self.nodes(term.children()), self.constants.len());
+        let (shape, link) = match *term {
+            Term::Value(value) => (Shape::Value(value), None),
+            Term::Variable(variable, _) => (Shape::Variable(variable), None),
+            Term::Function(name, _) => {
+                (Shape::Function(name, operands.clone()), Some(Link::Pack { target, name, arguments: operands }))
+            }
+            Term::Unary(operator, _, site) => (
+                Shape::Unary(operator, operands[0]),
+                Some(Link::Unary { operator, target, operand: operands[0], site }),
+            ),
+            Term::Binary(operator, _, site) => {
+                let (left, right) = (operands[0], operands[1]);
+                (Shape::Binary(operator, left, right), Some(Link::Binary { operator, target, left, right, site }))
+            }
+        };
+        let node = *self.shapes.entry(shape).or_insert(target);
+        if node == target {
+            self.fresh();
+            self.constants[node] = term.as_value();
+            link.into_iter().for_each(|link| self.link(link));
+        }
+        node
+    }
+
+    /// Adds a literal, and returns the nodes of its terms.
+    pub fn literal(&mut self, literal: &Literal) -> Vec<Node> {
+        let nodes = self.nodes(literal.terms());
+        match *literal {
+            Literal::Atom(..) => {}
+            Literal::Compare(comparison, ..) => self.compare(comparison, nodes[0], nodes[1]),
+            Literal::Range(_, site) => self.link(Link::Range { member: nodes[0], low: nodes[1], high: nodes[2], site }),
+            Literal::Outside(_, ref guards) => self.guards([nodes[guards.len()]; 2], guards, Verdict::Always, false),
+        }
+        nodes
+    }
+
+    pub fn compare(&mut self, comparison: Comparison, left: Node, right: Node) {
+        self.link(if comparison == Comparison::Equal {
+            Link::Equal(left, right)
+        } else {
+            Link::Compare(comparison, left, right)
+        });
+    }
+
+    pub fn guards(&mut self, [least, greatest]: [Node; 2], guards: &[Guard], verdict: Verdict, wanted: bool) {
+        let guards = guards.iter().map(|(comparison, term)| (*comparison, self.node(term))).collect();
+        self.link(Link::Guards { least, greatest, guards, verdict, wanted });
+    }
+
+    /// The constants, and these nodes.
+    pub fn bound(&self, nodes: impl IntoIterator<Item = Node>) -> Vec<bool> {
+        let mut bound: Vec<_> = self.constants.iter().map(Option::is_some).collect();
+        nodes.into_iter().for_each(|node| bound[node] = true);
+        bound
+    }
+
+    /// For `target = factor * operand + offset` with constant factor and offset: those three.
+    pub fn linear(&self, link: &Link) -> Option<(Node, i64, i64)> {
+        let &Link::Binary { operator, left, right, .. } = link else { return None };
+        let integer = |node: Node| self.constants[node].and_then(Value::as_integer);
+        match (operator, integer(left), integer(right)) {
+            (BinaryOperator::Add, None, Some(offset)) => Some((left, 1, offset)),
+            (BinaryOperator::Add, Some(offset), None) => Some((right, 1, offset)),
+            (BinaryOperator::Subtract, None, Some(offset)) => Some((left, 1, -offset)),
+            (BinaryOperator::Subtract, Some(offset), None) => Some((right, -1, offset)),
+            (BinaryOperator::Multiply, None, Some(factor)) if factor != 0 => Some((left, factor, 0)),
+            (BinaryOperator::Multiply, Some(factor), None) if factor != 0 => Some((right, factor, 0)),
+            _ => None,
+        }
+    }
+
+    fn way(&self, link: &Link, nodes: &[Node], bound: &[bool]) -> Option<Use> {
+        match (link, bound[nodes[0]], nodes[1..].iter().all(|&node| bound[node])) {
+            (_, true, true) => Some(Use::Test),
+            (_, false, false) | (Link::Compare(..) | Link::Guards { .. }, ..) => None,
+            (Link::Range { .. }, false, true) => Some(Use::Enumerate),
+            (Link::Equal(..), ..) | (_, false, true) => Some(Use::Forward),
+            (Link::Pack { .. } | Link::Unary { operator: UnaryOperator::Minus, .. }, ..) => Some(Use::Backward),
+            _ => self.linear(link).map(|_| Use::Backward),
+        }
+    }
+
+    /// Follows each link that `allowed` accepts, once, until no more can be.
+    pub fn close(&self, bound: &mut [bool], allowed: impl Fn(usize, Use) -> bool) -> Vec<Followed> {
+        let (mut followed, mut done) = (Vec::new(), vec![false; self.links.len()]);
+        let mut queue: std::collections::VecDeque<_> = (0..self.links.len()).collect();
+        while let Some(link) = queue.pop_front() {
+            let mut nodes = if done[link] { continue } else { self.links[link].nodes() };
+            let Some(way) = self.way(&self.links[link], &nodes, bound).filter(|&way| allowed(link, way)) else {
+                continue;
+            };
+            done[link] = true;
+            nodes.retain(|&node| !std::mem::replace(&mut bound[node], true));
+            queue.extend(nodes.iter().flat_map(|&node| &self.links_of[node]));
+            followed.push(Followed { link, way, binds: nodes });
+        }
+        followed
+    }
+}
+
+/// The variables that are bound by these literals, and by matching the `given` terms.
+pub(crate) fn bound_variables<'a>(literals: impl IntoIterator<Item = &'a Literal>, given: &[Term]) -> Variables {
+    let mut graph = Graph::default();
+    let mut nodes = graph.nodes(given);
+    for literal in literals {
+        let terms = graph.literal(literal);
+        nodes.extend(terms.into_iter().filter(|_| literal.positive().is_some()));
+    }
+    let mut bound = graph.bound(nodes);
+    graph.close(&mut bound, |_, _| true);
+    let variable = |(shape, &node): (&Shape, &Node)| {
+        if let (Shape::Variable(variable), true) = (shape, bound[node]) { Some(*variable) } else { None }
+    };
+    graph.shapes.iter().filter_map(variable).collect()
+}

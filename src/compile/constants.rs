@@ -1,0 +1,66 @@
+//! The values of `#const` and `-c`. Definitions may use each other, in any order.
+
+use std::collections::BTreeMap;
+
+use overground_dataflows::values::Symbols;
+use petgraph::graphmap::DiGraphMap;
+
+use crate::limits;
+use crate::syntax::ast::{Term, TermKind};
+use crate::syntax::{Constants, Diagnostic, Evaluator, Span, Trouble};
+
+/// A definition of higher rank replaces one of lower rank.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rank {
+    Default,
+    Override,
+    Caller,
+}
+
+pub(super) struct Definition {
+    pub name: String,
+    pub value: Term,
+    pub rank: Rank,
+    pub span: Span,
+}
+
+pub(super) fn resolve(definitions: &[Definition], symbols: &Symbols, errors: &mut Vec<Diagnostic>) -> Constants {
+    let mut ranked: BTreeMap<(&str, Rank), &Definition> = BTreeMap::new();
+    for definition in definitions {
+        if ranked.insert((&definition.name, definition.rank), definition).is_some() {
+            let error =
+                Diagnostic::new(definition.span, format!("the constant `{}` is defined twice", definition.name));
+            errors.push(error.help("remove one definition, or put `[override]` after the one that counts"));
+        }
+    }
+    let chosen: BTreeMap<_, _> = ranked.into_iter().map(|((name, _), definition)| (name, definition)).collect();
+    let mut uses = DiGraphMap::<&str, ()>::new();
+    for (&name, definition) in &chosen {
+        uses.add_node(name);
+        definition.value.find(&mut |term| {
+            if let TermKind::Function(other, arguments) = &term.kind
+                && let (Some((&other, _)), []) = (chosen.get_key_value(other.as_str()), &arguments[..])
+            {
+                uses.add_edge(name, other, ());
+            }
+            false
+        });
+    }
+    let mut constants = Constants::new();
+    for names in petgraph::algo::kosaraju_scc(&uses) {
+        let (name, Definition { value, span, .. }) = (names[0], chosen[names[0]]);
+        let problem = match Evaluator::new(symbols, &constants, 1).values(value).as_deref() {
+            _ if names.len() > 1 || uses.contains_edge(name, name) => "it is defined in terms of itself".into(),
+            Ok(&[value]) => {
+                constants.insert(name.to_owned(), value);
+                continue;
+            }
+            Ok(_) => "its value is undefined".into(),
+            Err(Trouble::Variable(_)) => "its value has a variable".into(),
+            Err(Trouble::TooMany(_)) => "it stands for more than one term".into(),
+            Err(Trouble::Fault(_, fault)) => limits::describe(*fault),
+        };
+        errors.push(Diagnostic::new(*span, format!("the constant `{name}` has no value: {problem}")));
+    }
+    constants
+}

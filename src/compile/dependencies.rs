@@ -1,0 +1,52 @@
+//! The dependency graph of the predicates.
+
+use overground_dataflows::plan::PredicateId;
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::ir::Rules;
+
+/// For each predicate the number of its strongly connected component, counting only the reads of
+/// predicates that `counts` accepts. A component's number is greater than those it depends on.
+pub(super) fn components(rules: &Rules, counts: impl Fn(PredicateId) -> bool) -> Vec<usize> {
+    let mut graph = DiGraph::<(), ()>::new();
+    rules.ids().for_each(|_| _ = graph.add_node(()));
+    for rule in &rules.rules {
+        for (read, _) in rule.body.reads().filter(|&(read, _)| counts(read)) {
+            graph.extend_with_edges(
+                rule.heads.iter().map(|head| (NodeIndex::new(head.predicate.index()), NodeIndex::new(read.index()))),
+            );
+        }
+    }
+    let mut numbers = vec![0; rules.predicates.len()];
+    for (number, members) in petgraph::algo::kosaraju_scc(&graph).into_iter().enumerate() {
+        members.into_iter().for_each(|member| numbers[member.index()] = number);
+    }
+    numbers
+}
+
+/// Which way marks spread over rules.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Towards {
+    Heads,
+    Bodies,
+}
+
+/// For each predicate, whether it is a seed or is reached from one.
+pub(super) fn spread(rules: &Rules, mut seeds: Vec<PredicateId>, towards: Towards) -> Vec<bool> {
+    let mut next = vec![Vec::new(); rules.predicates.len()];
+    for rule in &rules.rules {
+        for head in rule.heads.iter().map(|head| head.predicate) {
+            for (read, _) in rule.body.reads() {
+                let (from, to) = if towards == Towards::Heads { (read, head) } else { (head, read) };
+                next[from.index()].push(to);
+            }
+        }
+    }
+    let mut marked = vec![false; rules.predicates.len()];
+    while let Some(predicate) = seeds.pop() {
+        if !std::mem::replace(&mut marked[predicate.index()], true) {
+            seeds.append(&mut next[predicate.index()]);
+        }
+    }
+    marked
+}

@@ -1,0 +1,66 @@
+//! Finds where overgrounding is unsafe.
+//!
+//! Joining the facts of different shots can diverge although each shot is small: in a recursion
+//! that invents values, and in an aggregate that assigns over open atoms. Those rules, and all
+//! that feed them, are *exact*: they read the current shot alone, and prune as clingo does.
+
+use overground_dataflows::plan::{PredicateId, Role, RuleKind};
+
+use super::binding::Graph;
+use super::dependencies::{Towards, spread};
+use super::ir::{Rule, Rules};
+
+/// Whether a rule in a recursion can put a value into its head that is in no atom so far, and
+/// that its atoms from outside the recursion do not bound.
+fn invents(rule: &Rule, recursive: impl Fn(PredicateId) -> bool) -> bool {
+    if !rule.body.reads().any(|(read, _)| recursive(read)) {
+        return false;
+    }
+    let mut graph = Graph::default();
+    let (mut outer, mut inner) = (Vec::new(), Vec::new());
+    for literal in &rule.body.literals {
+        let nodes = graph.literal(literal);
+        if let Some(atom) = literal.positive() {
+            if recursive(atom.predicate) { &mut inner } else { &mut outer }.extend(nodes);
+        }
+    }
+    let heads = graph.nodes(rule.heads.iter().flat_map(|head| &head.arguments));
+    let mut bound = graph.bound(outer);
+    graph.close(&mut bound, |_, _| true);
+    inner.into_iter().for_each(|node| bound[node] = true);
+    graph.close(&mut bound, |link, way| graph.links[link].inspects(way));
+    !heads.into_iter().all(|node| bound[node])
+}
+
+/// Whether only the possibility of its body counts, so that history would show in the answers.
+pub(super) fn asks_possibility(rules: &Rules, rule: &Rule) -> bool {
+    matches!(rule.kind, RuleKind::External(_))
+        || rule.heads.iter().any(|head| matches!(rules[head.predicate].role, Role::Project(_)))
+}
+
+/// For each predicate, whether its rules are exact. Without `split`, the settled predicates that
+/// are safe to overground become open.
+pub(super) fn analyse(rules: &mut Rules, loops: &[usize], split: bool) -> Vec<bool> {
+    let mut seeds = Vec::new();
+    for rule in &rules.rules {
+        for head in rule.heads.iter().map(|head| head.predicate) {
+            let unsafe_here =
+                || invents(rule, |read| loops[read.index()] == loops[head.index()]) || asks_possibility(rules, rule);
+            let settled = rules[head].settled;
+            let aggregates = !rule.body.lookups.is_empty() || rules.domains.contains(&head);
+            if if settled { !split && (aggregates || unsafe_here()) } else { unsafe_here() } {
+                seeds.push(head);
+            }
+        }
+        for lookup in rule.body.lookups.iter().filter(|lookup| lookup.assigns && !rules[lookup.members].settled) {
+            seeds.extend(lookup.domain.iter().map(|domain| domain.predicate).chain([lookup.members]));
+        }
+    }
+    let exact = spread(rules, seeds, Towards::Bodies);
+    if !split {
+        for (id, derivers) in rules.ids().zip(rules.by_head()) {
+            rules[id].settled &= exact[id.index()] || derivers.is_empty();
+        }
+    }
+    exact
+}

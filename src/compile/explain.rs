@@ -1,0 +1,68 @@
+//! What the compiler made of a program, for people.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+
+use overground_dataflows::plan::{PredicateId, Retained, Summary};
+
+use super::plan::{Access, Planned, Reading, View};
+use super::{Checked, Lowered};
+
+pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -> String {
+    let rules = &lowered.rules;
+    let signature = |id: PredicateId| format!("{}/{}", rules[id].name, rules[id].arity);
+    let retained: BTreeSet<_> = planned.plan.retained().collect();
+    let mut text = String::new();
+    let mut list = |title: &str, belongs: &dyn Fn(PredicateId) -> bool| {
+        let names: BTreeSet<_> = rules.ids().filter(|&id| belongs(id)).map(signature).collect();
+        let names = if names.is_empty() { "none".to_owned() } else { Vec::from_iter(names).join(", ") };
+        let _ = writeln!(text, "{title}\n  {names}\n");
+    };
+    let own = |id| !rules[id].is_internal();
+    list("Settled predicates (the facts alone decide them)", &|id| own(id) && rules[id].settled);
+    list("Open predicates (their rules are ground, and go to the solver)", &|id| own(id) && !rules[id].settled);
+    list("Open predicates that read the current shot only (overgrounding them is unsafe)", &|id| {
+        own(id) && !rules[id].settled && lowered.exact[id.index()]
+    });
+    list("Facts that may be retained", &|id| retained.contains(&id));
+    text.push_str("Join plans (names with # are the compiler's own)\n");
+    let mut orders: Vec<_> =
+        planned.orders.iter().map(|(rule, order)| (rules.rules[*rule].statement, *rule, order)).collect();
+    orders.sort_by_key(|&(statement, rule, _)| (statement, rule));
+    for same in orders.chunk_by(|left, right| left.0 == right.0) {
+        let (place, source) = checked.describe(same[0].0);
+        let _ = writeln!(text, "  {place}: {source}");
+        for &(_, rule, order) in same {
+            let heads: Vec<_> = rules.rules[rule].heads.iter().map(|head| signature(head.predicate)).collect();
+            let steps: Vec<_> = order
+                .iter()
+                .map(|access| access.as_ref().map_or("an interval".into(), |access| step(access, signature)))
+                .collect();
+            let heads = if heads.is_empty() { "constraint".into() } else { heads.join(" | ") };
+            let _ = writeln!(
+                text,
+                "    {heads} <- {}",
+                if steps.is_empty() { "nothing".into() } else { steps.join(", then ") }
+            );
+        }
+    }
+    text
+}
+
+fn step(access: &Access, signature: impl Fn(PredicateId) -> String) -> String {
+    let view = match access.view {
+        View::Stated(_) | View::Settled(_) => "",
+        View::Retained(_, Retained::Recent) => "retained ",
+        View::Retained(_, Retained::Steady) => "steady ",
+        View::Possible(_) => "possible ",
+        View::Certain(_) => "certain ",
+        View::Summary(_, Summary::Value) => "the value over ",
+        View::Summary(_, Summary::Values) => "the values over ",
+        View::Summary(_, Summary::Bounds) => "the bounds over ",
+    };
+    format!(
+        "{}{view}{}",
+        if access.reading == Reading::Absent { "not " } else { "" },
+        signature(access.view.predicate())
+    )
+}

@@ -1,0 +1,358 @@
+//! Rules after normalisation: no pools, no intervals inside terms, and numbered variables.
+//!
+//! A variable's number is unique in the program, so a local one never meets another of its name.
+
+use std::collections::BTreeSet;
+
+use overground_dataflows::plan::{
+    BinaryOperator, Comparison, Function, Predicate, PredicateId, Role, RuleKind, Sign, SiteId, StatementId,
+    UnaryOperator,
+};
+use overground_dataflows::values::Value;
+
+use crate::syntax::Span;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Variable(u32);
+
+pub(crate) type Variables = BTreeSet<Variable>;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Term {
+    Value(Value),
+    /// One that the compiler made has no span.
+    Variable(Variable, Option<Span>),
+    Function(Value, Vec<Term>),
+    Unary(UnaryOperator, Box<Term>, SiteId),
+    Binary(BinaryOperator, Box<[Term; 2]>, SiteId),
+}
+
+impl From<Variable> for Term {
+    fn from(variable: Variable) -> Self {
+        Self::Variable(variable, None)
+    }
+}
+
+impl Term {
+    pub fn integer(number: i64) -> Self {
+        Self::Value(Value::count(number))
+    }
+
+    pub fn children(&self) -> &[Term] {
+        match self {
+            Self::Value(_) | Self::Variable(..) => &[],
+            Self::Function(_, terms) => terms,
+            Self::Unary(_, term, _) => std::slice::from_ref(term),
+            Self::Binary(_, terms, _) => &terms[..],
+        }
+    }
+
+    pub fn visit(&self, visitor: &mut impl FnMut(&Term)) {
+        visitor(self);
+        self.children().iter().for_each(|child| child.visit(visitor));
+    }
+
+    pub fn as_value(&self) -> Option<Value> {
+        if let Self::Value(value) = self { Some(*value) } else { None }
+    }
+
+    pub fn as_variable(&self) -> Option<Variable> {
+        if let Self::Variable(variable, _) = self { Some(*variable) } else { None }
+    }
+
+    /// Whether it holds an operation, which may be undefined.
+    pub fn computes(&self) -> bool {
+        matches!(self, Self::Unary(..) | Self::Binary(..)) || self.children().iter().any(Self::computes)
+    }
+}
+
+pub(crate) fn variables<'a>(terms: impl IntoIterator<Item = &'a Term>) -> Variables {
+    let mut found = Variables::new();
+    terms.into_iter().for_each(|term| term.visit(&mut |term| found.extend(term.as_variable())));
+    found
+}
+
+pub(crate) fn terms_of(variables: &Variables) -> Vec<Term> {
+    variables.iter().map(|&variable| variable.into()).collect()
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Atom {
+    pub predicate: PredicateId,
+    pub arguments: Vec<Term>,
+}
+
+impl Atom {
+    pub fn holds(&self) -> Literal {
+        Literal::Atom(Sign::Positive, self.clone())
+    }
+
+    pub fn fails(&self) -> Literal {
+        Literal::Atom(Sign::Negative, self.clone())
+    }
+}
+
+/// `value comparison term`, for the value of an aggregate.
+pub(crate) type Guard = (Comparison, Term);
+
+#[derive(Clone, Debug)]
+pub(crate) enum Literal {
+    Atom(Sign, Atom),
+    Compare(Comparison, Term, Term),
+    /// The first term is in the interval from the second to the third.
+    Range([Term; 3], SiteId),
+    /// The term fails at least one of the guards.
+    Outside(Term, Vec<Guard>),
+}
+
+impl Literal {
+    pub fn never() -> Self {
+        Self::Compare(Comparison::Less, Term::integer(0), Term::integer(0))
+    }
+
+    pub fn terms(&self) -> Vec<&Term> {
+        match self {
+            Self::Atom(_, atom) => atom.arguments.iter().collect(),
+            Self::Compare(_, left, right) => vec![left, right],
+            Self::Range(terms, _) => terms.iter().collect(),
+            Self::Outside(term, guards) => guards.iter().map(|(_, term)| term).chain([term]).collect(),
+        }
+    }
+
+    pub fn atom(&self) -> Option<(Sign, &Atom)> {
+        if let Self::Atom(sign, atom) = self { Some((*sign, atom)) } else { None }
+    }
+
+    pub fn positive(&self) -> Option<&Atom> {
+        if let Self::Atom(Sign::Positive, atom) = self { Some(atom) } else { None }
+    }
+}
+
+pub(crate) fn variables_of<'a>(literals: impl IntoIterator<Item = &'a Literal>) -> Variables {
+    variables(literals.into_iter().flat_map(Literal::terms))
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Element {
+    pub tuple: Vec<Term>,
+    pub condition: Vec<Literal>,
+}
+
+/// A body literal with local variables.
+#[derive(Clone, Debug)]
+pub(crate) enum Compound {
+    Aggregate {
+        sign: Sign,
+        function: Function,
+        guards: Vec<Guard>,
+        elements: Vec<Element>,
+    },
+    /// For every instance of the condition, some instance of one of the alternatives holds.
+    Conditional {
+        alternatives: Vec<Vec<Literal>>,
+        condition: Vec<Literal>,
+    },
+}
+
+impl Compound {
+    pub fn guards(&self) -> &[Guard] {
+        if let Self::Aggregate { guards, .. } = self { guards } else { &[] }
+    }
+
+    pub fn literals(&self) -> Vec<&Literal> {
+        match self {
+            Self::Aggregate { elements, .. } => elements.iter().flat_map(|element| &element.condition).collect(),
+            Self::Conditional { alternatives, condition } => alternatives.iter().flatten().chain(condition).collect(),
+        }
+    }
+
+    /// Its terms but for the guards.
+    pub fn inner_terms(&self) -> Vec<&Term> {
+        let mut terms: Vec<_> = self.literals().into_iter().flat_map(Literal::terms).collect();
+        if let Self::Aggregate { elements, .. } = self {
+            terms.extend(elements.iter().flat_map(|element| &element.tuple));
+        }
+        terms
+    }
+
+    /// The global variables that its elements depend on, which name its groups.
+    pub fn key(&self, globals: &Variables) -> Variables {
+        &variables(self.inner_terms()) & globals
+    }
+}
+
+/// An aggregate whose elements have become the rules of a predicate.
+#[derive(Clone, Debug)]
+pub(crate) struct Lookup {
+    pub sign: Sign,
+    pub function: Function,
+    pub members: PredicateId,
+    pub key: Vec<Term>,
+    pub guards: Vec<Guard>,
+    /// Whether it binds the variables of a guard.
+    pub assigns: bool,
+    /// Over open members: an atom that holds for every group which may be asked for.
+    pub domain: Option<Atom>,
+    /// Over open members: the predicate that stands for it in ground rules.
+    pub stand_in: Option<PredicateId>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Body {
+    pub literals: Vec<Literal>,
+    /// Lowering turns these into literals and lookups.
+    pub compounds: Vec<Compound>,
+    pub lookups: Vec<Lookup>,
+}
+
+impl From<Vec<Literal>> for Body {
+    fn from(literals: Vec<Literal>) -> Self {
+        Self { literals, ..Self::default() }
+    }
+}
+
+impl Body {
+    pub fn with(&self, more: impl IntoIterator<Item = Literal>) -> Self {
+        let mut body = self.clone();
+        body.literals.extend(more);
+        body
+    }
+
+    /// The terms whose variables are global.
+    pub fn global_terms(&self) -> impl Iterator<Item = &Term> {
+        let guards = self
+            .compounds
+            .iter()
+            .flat_map(Compound::guards)
+            .chain(self.lookups.iter().flat_map(|lookup| &lookup.guards));
+        let keys = self.lookups.iter().flat_map(|lookup| &lookup.key);
+        self.literals.iter().flat_map(Literal::terms).chain(guards.map(|(_, term)| term)).chain(keys)
+    }
+
+    /// Each predicate that it reads, and whether more of its atoms can only make the body truer.
+    pub fn reads(&self) -> impl Iterator<Item = (PredicateId, bool)> {
+        let plain =
+            self.literals.iter().filter_map(Literal::atom).map(|(sign, atom)| (atom.predicate, sign == Sign::Positive));
+        let inner = self
+            .compounds
+            .iter()
+            .flat_map(Compound::literals)
+            .filter_map(Literal::atom)
+            .map(|(_, atom)| atom.predicate);
+        let looked_up = self
+            .lookups
+            .iter()
+            .flat_map(|lookup| lookup.domain.iter().map(|atom| atom.predicate).chain([lookup.members]));
+        plain.chain(inner.chain(looked_up).map(|predicate| (predicate, false)))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Rule {
+    pub kind: RuleKind,
+    pub heads: Vec<Atom>,
+    pub body: Body,
+    pub statement: StatementId,
+}
+
+impl Rule {
+    pub fn global_terms(&self) -> impl Iterator<Item = &Term> {
+        self.heads.iter().flat_map(|head| &head.arguments).chain(self.body.global_terms())
+    }
+
+    /// Whether it derives its one head atom whenever its body holds.
+    pub fn is_normal(&self) -> bool {
+        self.kind == RuleKind::Disjunctive && self.heads.len() == 1
+    }
+}
+
+/// The rules of a program, at any stage of its compilation.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Rules {
+    pub predicates: Vec<Predicate>,
+    pub rules: Vec<Rule>,
+    /// The predicates that only say which groups of an aggregate or a condition to ground.
+    pub domains: BTreeSet<PredicateId>,
+    variables: u32,
+}
+
+impl std::ops::Index<PredicateId> for Rules {
+    type Output = Predicate;
+
+    fn index(&self, id: PredicateId) -> &Predicate {
+        &self.predicates[id.index()]
+    }
+}
+
+impl std::ops::IndexMut<PredicateId> for Rules {
+    fn index_mut(&mut self, id: PredicateId) -> &mut Predicate {
+        &mut self.predicates[id.index()]
+    }
+}
+
+impl Rules {
+    pub fn ids(&self) -> impl Iterator<Item = PredicateId> + use<> {
+        (0..self.predicates.len()).map(PredicateId::at)
+    }
+
+    pub fn variable(&mut self) -> Variable {
+        self.variables += 1;
+        Variable(self.variables)
+    }
+
+    /// A predicate that shots may state facts of.
+    pub fn declare(&mut self, name: String, arity: usize) -> PredicateId {
+        self.predicates.push(Predicate {
+            name,
+            arity,
+            settled: true,
+            shown: false,
+            projected: false,
+            defined: false,
+            component: usize::MAX,
+            role: Role::Atom,
+            statement: None,
+        });
+        PredicateId::at(self.predicates.len() - 1)
+    }
+
+    /// An internal predicate that abbreviates the bodies of its rules.
+    pub fn define(&mut self, purpose: &str, arity: usize, role: Role, statement: StatementId) -> PredicateId {
+        let id = self.declare(format!("#{purpose}{}", self.predicates.len()), arity);
+        self[id] = Predicate { defined: true, role, statement: Some(statement), ..self[id].clone() };
+        id
+    }
+
+    /// An atom of a new internal predicate, over these variables.
+    pub fn abbreviation(&mut self, purpose: &str, variables: &Variables, statement: StatementId) -> Atom {
+        Atom { predicate: self.define(purpose, variables.len(), Role::Atom, statement), arguments: terms_of(variables) }
+    }
+
+    /// Adds a normal rule, or without a head a constraint.
+    pub fn derive(&mut self, head: Option<&Atom>, body: impl Into<Body>, statement: StatementId) {
+        self.rules.push(Rule {
+            kind: RuleKind::Disjunctive,
+            heads: head.into_iter().cloned().collect(),
+            body: body.into(),
+            statement,
+        });
+    }
+
+    pub fn is_settled(&self, body: &Body) -> bool {
+        body.reads().all(|(predicate, _)| self[predicate].settled)
+    }
+
+    /// The positions of the rules of each predicate.
+    pub fn by_head(&self) -> Vec<Vec<usize>> {
+        let mut by_head = vec![Vec::new(); self.predicates.len()];
+        for (index, rule) in self.rules.iter().enumerate() {
+            for head in &rule.heads {
+                let rules = &mut by_head[head.predicate.index()];
+                if rules.last() != Some(&index) {
+                    rules.push(index);
+                }
+            }
+        }
+        by_head
+    }
+}

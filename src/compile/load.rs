@@ -1,0 +1,67 @@
+//! Parses the files of a program, and those that they include.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use overground_dataflows::values::Symbols;
+
+use crate::syntax::ast::{Statement, StatementKind};
+use crate::syntax::{Diagnostic, Parser, Sources, Span, encoding};
+use crate::{Error, ErrorKind};
+
+/// A part of a program.
+#[derive(Clone, Debug)]
+pub(crate) enum Input {
+    File(PathBuf),
+    Text { name: String, text: Vec<u8> },
+}
+
+#[derive(Default)]
+pub(super) struct Loaded {
+    pub sources: Sources,
+    pub statements: Vec<Statement>,
+    pub errors: Vec<Diagnostic>,
+    /// As in clingo, a file is read once however often it is named.
+    seen: HashSet<PathBuf>,
+}
+
+impl Loaded {
+    pub fn add(&mut self, input: &Input, symbols: &Symbols) -> Result<(), Error> {
+        let mut next = self.statements.len();
+        match input {
+            Input::File(path) => self.file(path, symbols)?,
+            Input::Text { name, text } => {
+                self.parse(name.clone(), &encoding::read_all(name, &text[..], ErrorKind::Program)?, symbols)
+            }
+        }
+        while let Some(statement) = self.statements.get(next) {
+            if let (StatementKind::Include(path), span) = (&statement.kind, statement.span) {
+                let path = self.locate(path, span);
+                if let Err(error) = self.file(&path, symbols) {
+                    self.errors.push(Diagnostic::new(span, error.to_string()));
+                }
+            }
+            next += 1;
+        }
+        Ok(())
+    }
+
+    /// In the working directory, or else beside the file that includes it.
+    fn locate(&self, path: &str, from: Span) -> PathBuf {
+        let beside = Path::new(self.sources.name(from.file)).with_file_name(path);
+        if Path::new(path).exists() { path.into() } else { beside }
+    }
+
+    fn file(&mut self, path: &Path, symbols: &Symbols) -> Result<(), Error> {
+        if path.canonicalize().map_or(true, |path| self.seen.insert(path)) {
+            self.parse(path.display().to_string(), &encoding::read_file(path, ErrorKind::Program)?, symbols);
+        }
+        Ok(())
+    }
+
+    fn parse(&mut self, name: String, text: &str, symbols: &Symbols) {
+        let (statements, errors) = Parser::new(text, self.sources.add(name, text), 0, symbols).program();
+        self.statements.extend(statements);
+        self.errors.extend(errors);
+    }
+}

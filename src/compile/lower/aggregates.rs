@@ -1,0 +1,121 @@
+//! Aggregates. Their tuples become the atoms of a predicate, and the aggregate a [`Lookup`] on it.
+//!
+//! In an open rule, a lookup over settled members is moved into a settled rule of its own, so that
+//! the ground rule has a fact in its place and stays sound when the value changes.
+
+use overground_dataflows::plan::{Aggregate, Function, Role, Sign, Verdict};
+use overground_dataflows::values::Value;
+
+use super::Lowering;
+use super::domain::stands_alone;
+use crate::compile::ir::{Atom, Body, Element, Guard, Literal, Lookup, Term, Variables, terms_of, variables};
+
+/// An aggregate but for its elements.
+pub(super) struct Written {
+    pub sign: Sign,
+    pub function: Function,
+    pub guards: Vec<Guard>,
+    pub assigns: bool,
+}
+
+impl Written {
+    /// Whether it holds over no element, if the guards are integers.
+    fn holds_when_empty(&self) -> Option<bool> {
+        let neutral = self.function.neutral();
+        let order = |(comparison, term): &Guard| {
+            let number = term.as_value()?.as_integer()?;
+            let order = neutral
+                .as_integer()
+                .map_or(neutral.cmp(&Value::INFIMUM).then(std::cmp::Ordering::Less), |zero| zero.cmp(&number));
+            Some((*comparison, order, order))
+        };
+        let orders: Option<Vec<_>> = self.guards.iter().map(order).collect();
+        Some(self.sign.holds(Verdict::of(orders?) == Verdict::Always))
+    }
+}
+
+impl Lowering<'_> {
+    pub(super) fn aggregate(&mut self, written: Written, elements: Vec<Element>, key: &Variables) -> Body {
+        if written.guards.is_empty() {
+            return Vec::from_iter((written.sign == Sign::Negative).then(Literal::never)).into();
+        }
+        let conditions = || elements.iter().flat_map(|element| &element.condition);
+        let over_settled = conditions().filter_map(Literal::atom).all(|(_, atom)| self.rules[atom.predicate].settled);
+        let recursive = written.sign == Sign::Positive
+            && conditions().filter_map(Literal::positive).any(|atom| self.is_recursive(atom));
+        let alone =
+            over_settled && elements.iter().all(|element| stands_alone(&element.condition, &element.tuple, key));
+        // An open rule needs a settled atom in place of the aggregate, also for an empty group.
+        let when_empty = written.holds_when_empty().filter(|_| alone && self.open);
+        let domain = (!alone || (self.open && when_empty.is_none())).then(|| self.domain(key));
+        let settled = over_settled && domain.as_ref().is_none_or(|domain| self.rules[domain.predicate].settled);
+
+        let arity = key.len() + elements.iter().map(|element| element.tuple.len()).max().unwrap_or(0).max(1);
+        let members = self.rules.define("tuple", arity, Role::Member { key: key.len() }, self.statement);
+        self.rules[members].settled = settled;
+        for element in elements {
+            let mut arguments = [terms_of(key), element.tuple].concat();
+            arguments.resize(arity, Term::Value(Value::PADDING));
+            let body: Vec<_> =
+                domain.iter().filter(|_| !(alone && settled)).map(Atom::holds).chain(element.condition).collect();
+            self.rules.derive(Some(&Atom { predicate: members, arguments }), body, self.statement);
+        }
+        let Written { sign, function, guards, assigns } = written;
+        let lookup =
+            Lookup { sign, function, members, key: terms_of(key), guards, assigns, domain: None, stand_in: None };
+        match (domain, when_empty) {
+            (Some(domain), _) if !settled => self.over_open(Lookup { domain: Some(domain), ..lookup }, recursive),
+            (Some(domain), _) if self.open => self.for_domain(lookup, &domain, key),
+            (_, Some(holds)) => self.for_exceptions(lookup, holds, key),
+            _ => Body { lookups: vec![lookup], ..Body::default() },
+        }
+    }
+
+    fn over_open(&mut self, lookup: Lookup, recursive: bool) -> Body {
+        let guards = lookup.guards.iter().map(|&(comparison, _)| comparison).collect();
+        // The number of the component is filled in once all predicates exist.
+        let aggregate =
+            Aggregate { function: lookup.function, members: lookup.members, guards, recursive: recursive.then_some(0) };
+        let stand_in = self.rules.define(
+            "aggregate",
+            lookup.key.len() + lookup.guards.len(),
+            Role::Aggregate(aggregate),
+            self.statement,
+        );
+        self.rules[stand_in].settled = false;
+        Body { lookups: vec![Lookup { stand_in: Some(stand_in), ..lookup }], ..Body::default() }
+    }
+
+    /// A fact for each group of the domain: that the guards hold if the key decides that, and
+    /// otherwise the value.
+    fn for_domain(&mut self, lookup: Lookup, domain: &Atom, key: &Variables) -> Body {
+        let asking = |lookup| vec![Body { literals: vec![domain.holds()], lookups: vec![lookup], ..Body::default() }];
+        if variables(lookup.guards.iter().map(|(_, term)| term)).is_subset(key) {
+            return vec![self.abbreviate("holds", key, asking(lookup)).holds()].into();
+        }
+        let value = self.rules.variable();
+        let assigning = vec![(overground_dataflows::plan::Comparison::Equal, value.into())];
+        let total = Lookup { sign: Sign::Positive, guards: assigning, assigns: true, ..lookup.clone() };
+        let mut literals = vec![self.abbreviate("value", &(key | &[value].into()), asking(total)).holds()];
+        if lookup.sign == Sign::Negative {
+            literals.push(Literal::Outside(value.into(), lookup.guards));
+        } else {
+            literals.extend(
+                lookup.guards.into_iter().map(|(comparison, term)| Literal::Compare(comparison, value.into(), term)),
+            );
+        }
+        literals.into()
+    }
+
+    /// A fact for each group in which the aggregate differs from an empty one.
+    fn for_exceptions(&mut self, mut lookup: Lookup, holds_when_empty: bool, key: &Variables) -> Body {
+        let mut member = Atom { predicate: lookup.members, arguments: terms_of(key) };
+        member.arguments.resize_with(self.rules[lookup.members].arity, || self.rules.variable().into());
+        if holds_when_empty {
+            lookup.sign = lookup.sign.negated();
+        }
+        let body = Body { literals: vec![member.holds()], lookups: vec![lookup], ..Body::default() };
+        let exception = self.abbreviate(if holds_when_empty { "fails" } else { "holds" }, key, vec![body]);
+        vec![if holds_when_empty { exception.fails() } else { exception.holds() }].into()
+    }
+}

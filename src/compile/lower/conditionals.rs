@@ -1,0 +1,69 @@
+//! Conditional literals in bodies.
+//!
+//! `h : c` holds when no instance has `c` without `h`. Where that is recursive, negation would cut
+//! the positive loop, so it becomes "as many instances have `c` and `h` as have `c`".
+
+use overground_dataflows::plan::{Comparison, Function, Sign};
+
+use super::Lowering;
+use super::aggregates::Written;
+use super::domain::stands_alone;
+use crate::compile::ir::{Body, Element, Literal, Term, Variables, terms_of, variables_of};
+
+/// The literal that holds exactly when the alternatives do not, if there is one.
+fn complement(alternatives: &[Vec<Literal>], bound: &Variables) -> Option<Vec<Literal>> {
+    let literal = match alternatives {
+        [] => return Some(Vec::new()),
+        [alternative] if alternative.len() == 1 => &alternative[0],
+        _ => return None,
+    };
+    if literal.terms().into_iter().any(Term::computes) || !variables_of([literal]).is_subset(bound) {
+        return None;
+    }
+    match literal.clone() {
+        Literal::Atom(sign, atom) => Some(vec![Literal::Atom(sign.negated(), atom)]),
+        Literal::Compare(comparison, left, right) => Some(vec![Literal::Compare(comparison.negated(), left, right)]),
+        _ => None,
+    }
+}
+
+impl Lowering<'_> {
+    pub(super) fn conditional(
+        &mut self,
+        alternatives: Vec<Vec<Literal>>,
+        mut condition: Vec<Literal>,
+        key: &Variables,
+    ) -> Body {
+        let recursive = alternatives
+            .iter()
+            .flatten()
+            .chain(&condition)
+            .filter_map(Literal::positive)
+            .any(|atom| self.is_recursive(atom));
+        let instance = key | &(&variables_of(&condition) & &variables_of(alternatives.iter().flatten()));
+        let complement = complement(&alternatives, &instance).filter(|_| !recursive);
+        if complement.is_none() || !stands_alone(&condition, &[], key) {
+            condition.push(self.domain(key).holds());
+        }
+        if let Some(complement) = complement {
+            return vec![self.abbreviate("fails", key, vec![[condition, complement].concat().into()]).fails()].into();
+        }
+        let applies = self.abbreviate("condition", &instance, vec![condition.into()]);
+        let bodies = alternatives.into_iter().map(|alternative| [vec![applies.holds()], alternative].concat().into());
+        let satisfied = self.abbreviate("satisfied", &instance, bodies.collect());
+        if !recursive {
+            return vec![self.abbreviate("fails", key, vec![vec![applies.holds(), satisfied.fails()].into()]).fails()]
+                .into();
+        }
+        // Both stand for literals of the rule's own component, which makes the sum recursive.
+        let component = self.rules[self.heads[0]].component;
+        [&applies, &satisfied].into_iter().for_each(|atom| self.rules[atom.predicate].component = component);
+        let element = |weight, literal| Element {
+            tuple: [vec![Term::integer(weight)], terms_of(&instance)].concat(),
+            condition: vec![literal],
+        };
+        let guards = vec![(Comparison::AtLeast, Term::integer(0))];
+        let sum = Written { sign: Sign::Positive, function: Function::Sum, guards, assigns: false };
+        self.aggregate(sum, vec![element(-1, applies.holds()), element(1, satisfied.holds())], key)
+    }
+}

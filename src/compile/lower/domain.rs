@@ -1,0 +1,100 @@
+//! Chooses which groups of an aggregate or a condition are ground.
+//!
+//! Elements need values for the rule's variables that they use, their *key*. Those come from a
+//! part of the rule's body. A settled part keeps an aggregate over settled atoms settled, but it
+//! is taken only where it cannot be much larger than the body itself.
+
+use overground_dataflows::plan::Comparison;
+
+use super::Lowering;
+use crate::compile::binding::bound_variables;
+use crate::compile::ir::{Atom, Body, Literal, Rules, Term, Variables, variables, variables_of};
+
+/// Whether a condition binds the key itself, and is no larger than one relation.
+pub(super) fn stands_alone(condition: &[Literal], terms: &[Term], key: &Variables) -> bool {
+    let is_plain =
+        |literal: &Literal| !matches!(literal, Literal::Range(..)) && !literal.terms().into_iter().any(Term::computes);
+    let needed = &(&variables_of(condition) | &variables(terms)) | key;
+    condition.iter().filter_map(Literal::positive).count() <= 1
+        && condition.iter().all(is_plain)
+        && !terms.iter().any(Term::computes)
+        && needed.is_subset(&bound_variables(condition, &[]))
+}
+
+fn assigned_terms(body: &Body) -> Vec<Term> {
+    let guards = body.lookups.iter().flat_map(|lookup| &lookup.guards);
+    guards.filter(|(comparison, _)| *comparison == Comparison::Equal).map(|(_, term)| term.clone()).collect()
+}
+
+/// Replaces each operation on a variable that is not bound by a new variable.
+fn loosen(term: &mut Term, bound: &Variables, rules: &mut Rules) {
+    match term {
+        Term::Function(_, arguments) => arguments.iter_mut().for_each(|argument| loosen(argument, bound, rules)),
+        Term::Unary(..) | Term::Binary(..) if !variables([&*term]).is_subset(bound) => *term = rules.variable().into(),
+        _ => {}
+    }
+}
+
+/// The part of a body that is safe by itself, if that binds the key.
+fn safe_part(mut body: Body, key: &Variables, rules: &mut Rules) -> Option<Body> {
+    let bound = bound_variables(&body.literals, &assigned_terms(&body));
+    for literal in &mut body.literals {
+        match literal {
+            Literal::Atom(_, atom) => atom.arguments.iter_mut().for_each(|term| loosen(term, &bound, rules)),
+            Literal::Compare(_, left, right) => [left, right].into_iter().for_each(|term| loosen(term, &bound, rules)),
+            _ => {}
+        }
+    }
+    for lookup in &mut body.lookups {
+        lookup.guards.iter_mut().for_each(|(_, term)| loosen(term, &bound, rules));
+        lookup.stand_in = None;
+    }
+    let bound = bound_variables(&body.literals, &assigned_terms(&body));
+    body.literals.retain(|literal| variables_of([literal]).is_subset(&bound));
+    body.lookups.iter_mut().for_each(|lookup| lookup.guards.retain(|(_, term)| variables([term]).is_subset(&bound)));
+    key.is_subset(&bound).then_some(body)
+}
+
+impl Lowering<'_> {
+    fn is_below(&self, literal: &Literal) -> bool {
+        literal.atom().is_none_or(|(_, atom)| self.rules[atom.predicate].settled && !self.is_recursive(atom))
+    }
+
+    /// A part of the body that binds the key and is settled below the rule's head, if there is one.
+    pub(super) fn settled_part(&mut self, key: &Variables) -> Option<Body> {
+        let literals: Vec<_> = self.literals.iter().filter(|literal| self.is_below(literal)).cloned().collect();
+        let whole = self.literals.iter().all(|literal| literal.positive().is_none() || self.is_below(literal));
+        if whole {
+            return safe_part(literals.into(), key, self.rules);
+        }
+        let tests: Vec<_> = literals.iter().filter(|literal| literal.positive().is_none()).cloned().collect();
+        let atoms = literals.iter().filter(|literal| literal.positive().is_some()).map(Some);
+        let mut parts =
+            std::iter::once(None).chain(atoms).map(|atom| tests.iter().chain(atom).cloned().collect::<Vec<_>>());
+        // An interval may be far longer than what the other atoms pick from it.
+        parts.find_map(|mut part| {
+            part.retain(|literal| !matches!(literal, Literal::Range(..)));
+            safe_part(part.into(), key, self.rules)
+        })
+    }
+
+    /// An atom that holds for every key which the body can ask for.
+    pub(super) fn domain(&mut self, key: &Variables) -> Atom {
+        let part = self.settled_part(key).or_else(|| safe_part(self.literals.clone().into(), key, self.rules));
+        let whole = || self.assigned.with(self.literals.iter().cloned());
+        let part = part
+            .or_else(|| safe_part(whole(), key, self.rules))
+            .expect("the rule is safe, so its body binds every key");
+        if let ([Literal::Atom(overground_dataflows::plan::Sign::Positive, atom)], []) =
+            (&part.literals[..], &part.lookups[..])
+            && self.is_below(&part.literals[0])
+            && atom.arguments.len() == key.len()
+            && atom.arguments.iter().filter_map(Term::as_variable).collect::<Variables>() == *key
+        {
+            return atom.clone();
+        }
+        let atom = self.abbreviate("domain", key, vec![part]);
+        self.rules.domains.insert(atom.predicate);
+        atom
+    }
+}

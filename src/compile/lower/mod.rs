@@ -1,0 +1,80 @@
+//! Lowers aggregates and conditional literals to rules for internal predicates.
+
+mod aggregates;
+mod conditionals;
+mod domain;
+mod projection;
+
+use overground_dataflows::plan::{PredicateId, RuleKind, StatementId};
+
+use super::ir::{Atom, Body, Compound, Literal, Rule, Rules, Variables, variables};
+use super::safety::assignments;
+
+/// The state while one rule is lowered.
+struct Lowering<'a> {
+    rules: &'a mut Rules,
+    statement: StatementId,
+    /// Whether its instances become ground rules.
+    open: bool,
+    heads: Vec<PredicateId>,
+    /// Its plain literals.
+    literals: Vec<Literal>,
+    /// What the aggregates that bind variables have become so far.
+    assigned: Body,
+}
+
+/// The predicates must have been classified.
+pub(super) fn lower(rules: &mut Rules, split: bool) {
+    let mut violated = None;
+    for mut rule in std::mem::take(&mut rules.rules) {
+        let is_constraint = rule.heads.is_empty() && rule.kind == RuleKind::Disjunctive;
+        // A settled constraint needs no ground rules: one atom says whether any instance is violated.
+        if is_constraint && rules.is_settled(&rule.body) && (split || !rule.body.compounds.is_empty()) {
+            rule.heads.push(Atom::clone(violated.get_or_insert_with(|| {
+                let atom = rules.abbreviation("violated", &Variables::new(), rule.statement);
+                rules.derive(None, vec![atom.holds()], rule.statement);
+                atom
+            })));
+        }
+        let open = rule.heads.first().is_none_or(|head| !rules[head.predicate].settled);
+        let heads = rule.heads.iter().map(|head| head.predicate).collect();
+        let literals = rule.body.literals.clone();
+        Lowering { rules, statement: rule.statement, open, heads, literals, assigned: Body::default() }.rule(rule);
+    }
+    projection::project(rules, split);
+}
+
+impl Lowering<'_> {
+    fn rule(mut self, mut rule: Rule) {
+        let (globals, (assigning, _)) = (variables(rule.global_terms()), assignments(&rule));
+        let compounds = std::mem::take(&mut rule.body.compounds);
+        let others = (0..compounds.len()).filter(|position| !assigning.contains(position));
+        for position in assigning.iter().copied().chain(others) {
+            let (key, assigns) = (compounds[position].key(&globals), assigning.contains(&position));
+            let lowered = match compounds[position].clone() {
+                Compound::Aggregate { sign, function, guards, elements } => {
+                    self.aggregate(aggregates::Written { sign, function, guards, assigns }, elements, &key)
+                }
+                Compound::Conditional { alternatives, condition } => self.conditional(alternatives, condition, &key),
+            };
+            for body in std::iter::once(&mut rule.body).chain(assigns.then_some(&mut self.assigned)) {
+                body.literals.extend(lowered.literals.iter().cloned());
+                body.lookups.extend(lowered.lookups.iter().cloned());
+            }
+        }
+        self.rules.rules.push(rule);
+    }
+
+    fn is_recursive(&self, atom: &Atom) -> bool {
+        let component = self.rules[atom.predicate].component;
+        component != usize::MAX && self.heads.iter().any(|&head| self.rules[head].component == component)
+    }
+
+    /// An atom over `variables` that holds when one of the bodies does.
+    fn abbreviate(&mut self, purpose: &str, variables: &Variables, bodies: Vec<Body>) -> Atom {
+        let atom = self.rules.abbreviation(purpose, variables, self.statement);
+        self.rules[atom.predicate].settled = bodies.iter().all(|body| self.rules.is_settled(body));
+        bodies.into_iter().for_each(|body| self.rules.derive(Some(&atom), body, self.statement));
+        atom
+    }
+}

@@ -1,0 +1,141 @@
+//! The compiler, in the order that a program passes through it:
+//!
+//! 1. `load`, `constants`, `normalise` and `safety`, driven by `assemble`, give a [`Checked`] program.
+//! 2. `split`, `lower` and `exact` give a [`Lowered`] one, for a session's options.
+//! 3. `plan` gives a dataflow's plan and the OPT's schema, for the sizes of the facts at hand.
+
+mod assemble;
+mod binding;
+mod bounds;
+mod constants;
+mod dependencies;
+mod exact;
+mod explain;
+mod ir;
+mod load;
+mod lower;
+mod normalise;
+mod plan;
+mod safety;
+mod split;
+
+pub(crate) use assemble::{assemble, other_arity};
+pub(crate) use explain::explain;
+use hashbrown::HashMap;
+use ir::{Atom, Rules, Term};
+pub(crate) use load::Input;
+use overground_dataflows::plan::{Predicate, PredicateId, Role, StatementId};
+use overground_dataflows::rows::Changes;
+use overground_dataflows::values::Symbols;
+pub(crate) use plan::{Planned, Size, plan};
+
+use crate::syntax::ast::Signature;
+use crate::syntax::{Constants, Diagnostic, Sources, Span};
+
+/// A program that is well formed and safe.
+pub(crate) struct Checked {
+    pub sources: Sources,
+    pub symbols: Symbols,
+    pub constants: Constants,
+    rules: Rules,
+    pub signatures: HashMap<Signature, PredicateId>,
+    /// The arities with which the rules and directives use each name.
+    pub arities: HashMap<String, Vec<usize>>,
+    pub facts: Vec<(PredicateId, Changes)>,
+    statements: Vec<Span>,
+    pub sites: Vec<Span>,
+    /// Whether no `#show` hides the predicates that it does not name.
+    shows_all: bool,
+    pub has_query: bool,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) fn undefined_operation(span: Span) -> Diagnostic {
+    Diagnostic::new(span, "an operation is undefined here, so the instance is dropped")
+        .help("arithmetic, weights and intervals need integers, and a divisor must not be 0")
+}
+
+/// What a session adds to a program.
+#[derive(Clone)]
+pub(crate) struct Setting {
+    pub split: bool,
+    /// Predicates that the program does not name, but that need their own id.
+    pub declared: Vec<Signature>,
+    /// The predicates to show, in place of what the program says.
+    pub filter: Option<Vec<Signature>>,
+}
+
+/// A program that is ready to be planned.
+pub(crate) struct Lowered {
+    rules: Rules,
+    /// By predicate: whether its rules read the current shot alone.
+    exact: Vec<bool>,
+    /// By predicate: the number of the component that is evaluated as one loop.
+    loops: Vec<usize>,
+    /// The predicate whose one argument is any fact that has no predicate of its own.
+    pub stray: PredicateId,
+    /// The predicates that shots may state. Their ids stay when more are declared.
+    pub signatures: HashMap<Signature, PredicateId>,
+}
+
+impl Checked {
+    /// `file:line:column`, and the text, of a statement.
+    pub fn describe(&self, statement: StatementId) -> (String, String) {
+        self.statements
+            .get(statement.index())
+            .map_or_else(Default::default, |&span| (self.sources.place(span), self.sources.quote(span)))
+    }
+
+    pub fn lower(&self, setting: &Setting) -> Lowered {
+        let (mut rules, mut signatures) = (self.rules.clone(), self.signatures.clone());
+        let stray = rules.declare("#stray".into(), 1);
+        rules[stray] = Predicate { role: Role::Term, shown: self.shows_all, ..rules[stray].clone() };
+        for signature in &setting.declared {
+            signatures.entry(signature.clone()).or_insert_with(|| {
+                let id = rules.declare(signature.name.clone(), signature.arity);
+                rules[id].shown = self.shows_all;
+                id
+            });
+        }
+        if let Some(filter) = &setting.filter {
+            rules.predicates.iter_mut().for_each(|predicate| predicate.shown = false);
+            filter.iter().filter_map(|signature| signatures.get(signature)).for_each(|&id| rules[id].shown = true);
+        }
+        forbid_contradictions(&mut rules, &signatures, StatementId::at(self.statements.len()));
+        split::classify(&mut rules);
+        lower::lower(&mut rules, setting.split);
+        let loops = dependencies::components(&rules, |_| true);
+        let exact = exact::analyse(&mut rules, &loops, setting.split);
+        number_components(&mut rules);
+        Lowered { rules, exact, loops, stray, signatures }
+    }
+}
+
+/// `:- p(X), -p(X).` for each predicate that occurs with both signs.
+fn forbid_contradictions(rules: &mut Rules, signatures: &HashMap<Signature, PredicateId>, statement: StatementId) {
+    for negative in rules.ids() {
+        let signature = Signature { name: rules[negative].name.clone(), arity: rules[negative].arity };
+        if let Some(&positive) = signatures.get(&signature.complement()).filter(|_| signature.name.starts_with('-')) {
+            let arguments: Vec<Term> = (0..signature.arity).map(|_| rules.variable().into()).collect();
+            let both = [positive, negative].map(|predicate| Atom { predicate, arguments: arguments.clone() }.holds());
+            rules.derive(None, both.to_vec(), statement);
+        }
+    }
+}
+
+/// Numbers the components as the solver sees them, where a domain is no dependency.
+fn number_components(rules: &mut Rules) {
+    let components = dependencies::components(rules, |read| !rules.domains.contains(&read));
+    for (predicate, &component) in rules.predicates.iter_mut().zip(&components) {
+        predicate.component = component;
+        if let Role::Aggregate(aggregate) = &mut predicate.role {
+            aggregate.recursive = aggregate.recursive.map(|_| components[aggregate.members.index()]);
+        }
+    }
+}
+
+impl Lowered {
+    pub fn predicates(&self) -> &[Predicate] {
+        &self.rules.predicates
+    }
+}

@@ -1,0 +1,147 @@
+//! Bodies, with their aggregates and conditional literals.
+
+use overground_dataflows::plan::{Comparison, Sign};
+
+use super::unpool::{self, Copies, TooMany};
+use super::{Normaliser, Scope};
+use crate::compile::ir::{Atom, Body, Compound, Element, Guard, Literal, Term, Variables, terms_of, variables_of};
+use crate::syntax::ast::{self, BodyItem};
+
+/// The terms of a body whose variables are global.
+pub(super) fn global_terms(body: &[BodyItem]) -> impl Iterator<Item = &ast::Term> {
+    body.iter().flat_map(|item| match item {
+        BodyItem::Literal(literal) => literal.terms(),
+        BodyItem::Aggregate(_, aggregate) => aggregate.guards.iter().map(|(_, term)| term).collect(),
+        BodyItem::Conditional(_) => Vec::new(),
+    })
+}
+
+/// An element of an aggregate, and the atom that it may derive if it is in a head.
+pub(super) type HeadElement = (Element, Option<Atom>);
+
+impl Normaliser<'_> {
+    pub(super) fn body(&mut self, items: &[BodyItem], scope: &mut Scope) -> Result<Body, TooMany> {
+        let mut body = Body::default();
+        for item in items {
+            match item {
+                BodyItem::Literal(literal) => self.literal(literal, scope, &mut body.literals),
+                BodyItem::Conditional(conditional) => body.compounds.extend(self.conditional(conditional, scope)?),
+                BodyItem::Aggregate(sign, aggregate) => {
+                    let guards = self.guards(aggregate, scope, &mut body.literals);
+                    let elements = self.elements(aggregate, scope)?.into_iter().map(|(element, _)| element).collect();
+                    body.compounds.push(Compound::Aggregate {
+                        sign: *sign,
+                        function: aggregate.function,
+                        guards,
+                        elements,
+                    });
+                }
+            }
+        }
+        Ok(body)
+    }
+
+    fn conditional(&mut self, conditional: &ast::Conditional, scope: &Scope) -> Copies<Compound> {
+        let alternatives = unpool::literal(&conditional.literal)?;
+        let convert = |condition: Vec<ast::Literal>| {
+            let mut scope = scope.clone();
+            let condition = self.literals(&condition, &mut scope);
+            let alternatives =
+                alternatives.iter().map(|literal| self.literals(std::slice::from_ref(literal), &mut scope)).collect();
+            Compound::Conditional { alternatives, condition }
+        };
+        Ok(unpool::literals(&conditional.condition)?.into_iter().map(convert).collect())
+    }
+
+    pub(super) fn guards(
+        &mut self,
+        aggregate: &ast::Aggregate,
+        scope: &mut Scope,
+        ranges: &mut Vec<Literal>,
+    ) -> Vec<Guard> {
+        aggregate.guards.iter().map(|(comparison, term)| (*comparison, self.term(term, scope, ranges))).collect()
+    }
+
+    /// Replaces a term that may be undefined by a variable, which a literal in `equations` binds.
+    pub(super) fn name_result(&mut self, term: &mut Term, equations: &mut Vec<Literal>) {
+        if term.computes() {
+            let result = Term::from(self.rules.variable());
+            equations.push(Literal::Compare(Comparison::Equal, result.clone(), std::mem::replace(term, result)));
+        }
+    }
+
+    pub(super) fn elements(&mut self, aggregate: &ast::Aggregate, scope: &Scope) -> Copies<HeadElement> {
+        let mut elements = Vec::new();
+        for element in &aggregate.elements {
+            let tuples = element.tuple.as_deref().map(unpool::terms).transpose()?;
+            let literals = element.literal.as_ref().map(unpool::literal).transpose()?;
+            let conditions = unpool::literals(&element.condition)?;
+            for literal in optional(literals.as_deref()) {
+                let number = elements.len();
+                for tuple in optional(tuples.as_deref()) {
+                    for condition in &conditions {
+                        if elements.len() > unpool::MAX_COPIES + aggregate.elements.len() {
+                            return Err(TooMany);
+                        }
+                        elements.push(self.element(
+                            tuple.map(Vec::as_slice),
+                            literal,
+                            condition,
+                            number,
+                            &mut scope.clone(),
+                        ));
+                    }
+                }
+            }
+        }
+        Ok(elements)
+    }
+
+    /// Without a tuple, an atom counts once for each sign, and any other literal once for each
+    /// instance in each element, which `number` tells apart.
+    fn element(
+        &mut self,
+        tuple: Option<&[ast::Term]>,
+        literal: Option<&ast::Literal>,
+        condition: &[ast::Literal],
+        number: usize,
+        scope: &mut Scope,
+    ) -> HeadElement {
+        let mut condition = self.literals(condition, scope);
+        let tuple = tuple.map(|tuple| self.terms(tuple, scope, &mut condition));
+        let mut own = Vec::new();
+        literal.iter().for_each(|literal| self.literal(literal, scope, &mut own));
+        let tuple = tuple.unwrap_or_else(|| match own.last().and_then(Literal::atom) {
+            Some((sign, atom)) => {
+                [vec![Term::integer(3 * i64::from(atom.predicate.0) + sign as i64)], atom.arguments.clone()].concat()
+            }
+            None => [vec![Term::integer(-1 - number as i64)], terms_of(&variables_of(&own))].concat(),
+        });
+        let derived = own
+            .last()
+            .and_then(Literal::atom)
+            .filter(|(sign, _)| *sign == Sign::Positive)
+            .map(|(_, atom)| atom.clone());
+        condition.extend(own);
+        (Element { tuple, condition }, derived)
+    }
+
+    /// Stands one atom over `needed` in for a body that several rules would otherwise each join.
+    /// If a variable of the head's `terms` is unsafe, the error points there.
+    pub(super) fn share<'t>(&mut self, body: Body, needed: &Variables, terms: impl Iterator<Item = &'t Term>) -> Atom {
+        let mut atom = self.rules.abbreviation("body", needed, self.statement);
+        for term in terms {
+            term.visit(&mut |term| {
+                let same = |argument: &&mut Term| matches!(argument, Term::Variable(variable, None) if Some(*variable) == term.as_variable());
+                atom.arguments.iter_mut().filter(same).for_each(|argument| *argument = term.clone());
+            });
+        }
+        self.rules.derive(Some(&atom), body, self.statement);
+        atom
+    }
+}
+
+/// Each alternative, or one `None` where the part is absent.
+fn optional<T>(alternatives: Option<&[T]>) -> impl Iterator<Item = Option<&T>> {
+    alternatives.into_iter().flatten().map(Some).chain(alternatives.is_none().then_some(None))
+}

@@ -1,0 +1,114 @@
+//! Weak constraints and directives, as rules for internal predicates.
+
+use overground_dataflows::plan::{BinaryOperator, Comparison, PredicateId, Role, RuleKind};
+
+use super::{Normaliser, Scope};
+use crate::compile::ir::{Atom, Body, Literal, Term};
+use crate::syntax::ast::{self, Directive};
+
+impl Normaliser<'_> {
+    pub(super) fn directive(&mut self, directive: Directive, terms: &[ast::Term], mut body: Body, scope: &mut Scope) {
+        let about_atom =
+            matches!(directive, Directive::Heuristic | Directive::Project | Directive::External | Directive::Query);
+        let atom = about_atom.then(|| self.atom(&terms[0], scope, &mut body.literals));
+        let terms = &terms[usize::from(about_atom)..];
+        let mut arguments = self.terms(terms, scope, &mut body.literals);
+        if matches!(directive, Directive::Cost | Directive::CostPerInstance | Directive::Heuristic) {
+            arguments.iter_mut().zip(terms).take(2).for_each(|(argument, term)| self.require_integer(argument, term));
+        }
+        let role = match (directive, atom) {
+            (Directive::External, Some(atom)) => return self.external(&atom, &arguments[0], &body),
+            (Directive::Query, Some(atom)) => {
+                arguments.push(self.as_term(&atom));
+                body.literals.push(atom.holds());
+                Role::Term
+            }
+            (_, Some(atom)) => {
+                arguments.splice(..0, atom.arguments.iter().cloned());
+                body.literals.extend(self.may_hold(&atom, directive));
+                if directive == Directive::Project {
+                    Role::Project(atom.predicate)
+                } else {
+                    Role::Heuristic(atom.predicate)
+                }
+            }
+            (Directive::Show, _) => Role::Term,
+            (Directive::Edge, _) => Role::Edge,
+            _ => Role::Cost,
+        };
+        if directive == Directive::CostPerInstance {
+            // No term of a program is padding, so no other statement's tuple equals this one's.
+            arguments.extend([
+                Term::Value(overground_dataflows::values::Value::PADDING),
+                Term::integer(self.statement.0.into()),
+            ]);
+            let named: std::collections::BTreeSet<_> = scope.values().copied().collect();
+            arguments.extend(named.into_iter().map(Term::from));
+        }
+        let predicate = self.predicate_for(role, arguments.len());
+        self.rules.derive(Some(&Atom { predicate, arguments }), body, self.statement);
+    }
+
+    fn as_term(&self, atom: &Atom) -> Term {
+        let name = &self.rules[atom.predicate].name;
+        let name = self.symbols.constant(name.trim_start_matches('-'), name.starts_with('-'));
+        if atom.arguments.is_empty() { Term::Value(name) } else { Term::Function(name, atom.arguments.clone()) }
+    }
+
+    /// The atom of `#heuristic` or `#project` binds variables, but need not be true.
+    fn may_hold(&mut self, atom: &Atom, directive: Directive) -> Option<Literal> {
+        let variables = crate::compile::ir::variables(&atom.arguments);
+        if variables.is_empty() || directive == Directive::Project {
+            return (!variables.is_empty()).then(|| atom.holds());
+        }
+        let arguments: Vec<Term> = atom.arguments.iter().map(|_| self.rules.variable().into()).collect();
+        let domain = self.rules.define("domain", arguments.len(), Role::Atom, self.statement);
+        self.rules.domains.insert(domain);
+        let any = Atom { predicate: atom.predicate, arguments: arguments.clone() };
+        self.rules.derive(Some(&Atom { predicate: domain, arguments }), vec![any.holds()], self.statement);
+        Some(Atom { predicate: domain, arguments: atom.arguments.clone() }.holds())
+    }
+
+    /// Adding 0 drops the instance, with a warning, if the term is no integer.
+    fn require_integer(&mut self, argument: &mut Term, written: &ast::Term) {
+        if !matches!(argument, Term::Binary(..)) && argument.as_value().and_then(|value| value.as_integer()).is_none() {
+            *argument = Term::Binary(
+                BinaryOperator::Add,
+                Box::new([argument.clone(), Term::integer(0)]),
+                self.site(written.span),
+            );
+        }
+    }
+
+    /// Equal tuples of different statements count once, so they share a predicate. Shown terms do
+    /// not, so that one over settled atoms stays settled.
+    fn predicate_for(&mut self, role: Role, arity: usize) -> PredicateId {
+        if let Some(&(.., known)) = self.shared.iter().find(|(other, width, _)| (other, *width) == (&role, arity)) {
+            return known;
+        }
+        let purpose = match role {
+            Role::Term => "show",
+            Role::Cost => "cost",
+            Role::Edge => "edge",
+            Role::Project(_) => "project",
+            _ => "heuristic",
+        };
+        let predicate = self.rules.define(purpose, arity, role.clone(), self.statement);
+        if role == Role::Term {
+            self.rules[predicate].shown = true;
+        } else {
+            self.shared.push((role, arity, predicate));
+        }
+        predicate
+    }
+
+    fn external(&mut self, atom: &Atom, value: &Term, body: &Body) {
+        for (name, truth) in [("false", Some(false)), ("true", Some(true)), ("free", None), ("release", Some(false))] {
+            let name = self.symbols.constant(name, false);
+            if value.as_value().is_none_or(|value| value == name) {
+                let test = Literal::Compare(Comparison::Equal, value.clone(), Term::Value(name));
+                self.push(RuleKind::External(truth), vec![atom.clone()], body.with([test]));
+            }
+        }
+    }
+}

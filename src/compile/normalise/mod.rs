@@ -1,0 +1,81 @@
+//! From statements to [`Rules`] whose heads are atoms.
+//!
+//! Pools are spelled out, intervals become literals, constants are replaced and folded, and every
+//! directive and head aggregate becomes rules for internal predicates.
+
+mod bodies;
+mod directives;
+mod disjunctions;
+mod heads;
+mod terms;
+mod unpool;
+
+use hashbrown::HashMap;
+use overground_dataflows::plan::{PredicateId, Role, SiteId, StatementId};
+use overground_dataflows::values::Symbols;
+
+use super::ir::{Rules, Variable};
+use crate::syntax::ast::{BodyItem, Head, Signature};
+use crate::syntax::{Constants, Diagnostic, Span};
+
+/// The variables by name. Those of an element are a copy of the rule's, and then grow apart.
+type Scope = HashMap<String, Variable>;
+
+pub(super) struct Normaliser<'a> {
+    symbols: &'a Symbols,
+    constants: &'a Constants,
+    pub rules: Rules,
+    pub signatures: HashMap<Signature, PredicateId>,
+    pub sites: Vec<Span>,
+    site_ids: HashMap<Span, SiteId>,
+    /// The internal predicates that all directives of one kind share, by arity.
+    shared: Vec<(Role, usize, PredicateId)>,
+    statement: StatementId,
+}
+
+impl<'a> Normaliser<'a> {
+    pub fn new(symbols: &'a Symbols, constants: &'a Constants) -> Self {
+        Self {
+            symbols,
+            constants,
+            rules: Rules::default(),
+            signatures: HashMap::new(),
+            // The first is for operations that the compiler adds, which are never undefined.
+            sites: vec![Span::default()],
+            site_ids: HashMap::new(),
+            shared: Vec::new(),
+            statement: StatementId::default(),
+        }
+    }
+
+    pub fn predicate(&mut self, signature: Signature) -> PredicateId {
+        *self
+            .signatures
+            .entry(signature)
+            .or_insert_with_key(|signature| self.rules.declare(signature.name.clone(), signature.arity))
+    }
+
+    fn site(&mut self, span: Span) -> SiteId {
+        *self.site_ids.entry(span).or_insert_with(|| {
+            self.sites.push(span);
+            SiteId::at(self.sites.len() - 1)
+        })
+    }
+
+    pub fn add(
+        &mut self,
+        head: &Head,
+        body: &[BodyItem],
+        statement: StatementId,
+        span: Span,
+    ) -> Result<(), Diagnostic> {
+        self.statement = statement;
+        self.rule(head, body).map_err(|unpool::TooMany| {
+            Diagnostic::new(
+                span,
+                format!("the pools here stand for more than the limit of {} rules", unpool::MAX_COPIES),
+            )
+            .help("state the alternatives as facts, and use a variable")
+        })
+    }
+}

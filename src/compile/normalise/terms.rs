@@ -1,0 +1,139 @@
+//! Terms and plain literals.
+
+use overground_dataflows::plan::{Role, Sign};
+
+use super::{Normaliser, Scope};
+use crate::compile::ir::{Atom, Literal, Term};
+use crate::syntax::ast::{self, LiteralKind, Signature, TermKind};
+
+fn is_anonymous(term: &ast::Term) -> bool {
+    matches!(&term.kind, TermKind::Variable(name) if name == "_")
+}
+
+/// Whether `_` stands in it outside any operation.
+fn has_wildcard(term: &ast::Term) -> bool {
+    is_anonymous(term) || (matches!(term.kind, TermKind::Function(..)) && term.children().iter().any(has_wildcard))
+}
+
+impl Normaliser<'_> {
+    /// A scope in which the variables of these terms are global.
+    pub(super) fn scope<'t>(&mut self, terms: impl IntoIterator<Item = &'t ast::Term>) -> Scope {
+        let mut scope = Scope::new();
+        for term in terms {
+            term.find(&mut |term| {
+                if let (TermKind::Variable(name), false) = (&term.kind, is_anonymous(term)) {
+                    scope.entry_ref(name).or_insert_with(|| self.rules.variable());
+                }
+                false
+            });
+        }
+        scope
+    }
+
+    pub(super) fn terms(&mut self, terms: &[ast::Term], scope: &mut Scope, ranges: &mut Vec<Literal>) -> Vec<Term> {
+        terms.iter().map(|term| self.term(term, scope, ranges)).collect()
+    }
+
+    /// Each interval becomes a variable, which a literal in `ranges` binds. An operation on
+    /// constants that fails is left in, to drop the instance or refuse the shot like any other.
+    pub(super) fn term(&mut self, term: &ast::Term, scope: &mut Scope, ranges: &mut Vec<Literal>) -> Term {
+        let mut children = self.terms(term.children(), scope, ranges);
+        let values: Option<Vec<_>> = children.iter().map(Term::as_value).collect();
+        let mut next = || children.remove(0);
+        let (folded, unfolded) = match &term.kind {
+            TermKind::Value(value) => return Term::Value(*value),
+            TermKind::Variable(_) if is_anonymous(term) => {
+                return Term::Variable(self.rules.variable(), Some(term.span));
+            }
+            TermKind::Variable(name) => {
+                return Term::Variable(
+                    *scope.entry_ref(name).or_insert_with(|| self.rules.variable()),
+                    Some(term.span),
+                );
+            }
+            TermKind::Interval(_) => {
+                let member = self.rules.variable();
+                ranges.push(Literal::Range([member.into(), next(), next()], self.site(term.span)));
+                return member.into();
+            }
+            TermKind::Pool(_) => unreachable!("pools are spelled out first"),
+            TermKind::Function(name, arguments) => {
+                let constant = self.constants.get(name).copied().filter(|_| arguments.is_empty());
+                let name = self.symbols.constant(name, false);
+                (constant.or_else(|| self.symbols.function(name, &values?).ok()), Term::Function(name, children))
+            }
+            TermKind::Unary(operator, _) => {
+                let folded = values.and_then(|values| operator.apply(values[0], self.symbols).ok());
+                (folded, Term::Unary(*operator, Box::new(next()), self.site(term.span)))
+            }
+            TermKind::Binary(operator, _) => {
+                let folded = values.and_then(|values| operator.apply(values[0], values[1]).ok());
+                (folded, Term::Binary(*operator, Box::new([next(), next()]), self.site(term.span)))
+            }
+        };
+        folded.map_or(unfolded, Term::Value)
+    }
+
+    fn resolve<'t>(&mut self, atom: &'t ast::Term) -> (overground_dataflows::plan::PredicateId, &'t [ast::Term]) {
+        let (name, negative, arguments) =
+            atom.as_atom().expect("the parser checks atoms, and their pools are spelled out first");
+        (self.predicate(Signature::new(name, negative, arguments.len())), arguments)
+    }
+
+    pub(super) fn atom(&mut self, atom: &ast::Term, scope: &mut Scope, ranges: &mut Vec<Literal>) -> Atom {
+        let (predicate, arguments) = self.resolve(atom);
+        Atom { predicate, arguments: self.terms(arguments, scope, ranges) }
+    }
+
+    pub(super) fn literals(&mut self, literals: &[ast::Literal], scope: &mut Scope) -> Vec<Literal> {
+        let mut converted = Vec::new();
+        literals.iter().for_each(|literal| self.literal(literal, scope, &mut converted));
+        converted
+    }
+
+    /// Adds the literal, after the ranges of its intervals. It has been through `unpool`.
+    pub(super) fn literal(&mut self, literal: &ast::Literal, scope: &mut Scope, out: &mut Vec<Literal>) {
+        match &literal.kind {
+            LiteralKind::Boolean(truth) => out.extend((!literal.sign.holds(*truth)).then(Literal::never)),
+            LiteralKind::Atom(atom) => {
+                let projects = literal.sign != Sign::Positive
+                    && atom.as_atom().is_some_and(|(_, _, terms)| terms.iter().any(has_wildcard));
+                let atom = if projects { self.projection(atom, scope, out) } else { self.atom(atom, scope, out) };
+                out.push(Literal::Atom(literal.sign, atom));
+            }
+            LiteralKind::Comparison(first, chain) => {
+                let mut left = self.term(first, scope, out);
+                for (comparison, right) in chain {
+                    let right = self.term(right, scope, out);
+                    out.push(Literal::Compare(*comparison, std::mem::replace(&mut left, right.clone()), right));
+                }
+            }
+        }
+    }
+
+    /// Under negation `_` means "for no value", so `not p(X,_)` reads a predicate of `X` alone.
+    fn projection(&mut self, atom: &ast::Term, scope: &mut Scope, ranges: &mut Vec<Literal>) -> Atom {
+        let ((predicate, terms), mut kept) = (self.resolve(atom), Vec::new());
+        let pattern = terms.iter().map(|term| self.pattern(term, &mut kept)).collect();
+        let projected = self.rules.define("some", kept.len(), Role::Atom, self.statement);
+        let head =
+            Atom { predicate: projected, arguments: kept.iter().map(|(variable, _)| Term::clone(variable)).collect() };
+        self.rules.derive(Some(&head), vec![Atom { predicate, arguments: pattern }.holds()], self.statement);
+        Atom { predicate: projected, arguments: kept.iter().map(|(_, term)| self.term(term, scope, ranges)).collect() }
+    }
+
+    /// The term with a new variable for each part without `_`, which `kept` pairs with that part.
+    fn pattern<'t>(&mut self, term: &'t ast::Term, kept: &mut Vec<(Term, &'t ast::Term)>) -> Term {
+        if let (TermKind::Function(name, arguments), true) = (&term.kind, has_wildcard(term)) {
+            return Term::Function(
+                self.symbols.constant(name, false),
+                arguments.iter().map(|term| self.pattern(term, kept)).collect(),
+            );
+        }
+        let variable = Term::from(self.rules.variable());
+        if !is_anonymous(term) {
+            kept.push((variable.clone(), term));
+        }
+        variable
+    }
+}

@@ -1,0 +1,262 @@
+//! Turns a query and its order into a chain of binary joins.
+//!
+//! Filters run in the first join that can run them, and computations in the last that may. Each
+//! join passes on only the values that something later needs.
+
+use overground_dataflows::plan::{Finish, JoinKind, Logic, RelationId, Source, StatementId, Step, Summary, TemplateId};
+use overground_dataflows::values::Value;
+
+use super::Relations;
+use super::order::Move;
+use super::query::{Access, Query, Reading, View};
+use super::stage::Stage;
+use crate::compile::binding::{Followed, Node, Use};
+
+/// Who answers for the work and the faults of a chain.
+#[derive(Clone)]
+pub(super) struct Owner {
+    pub statement: StatementId,
+    /// For an open rule, its template and the nodes of an instance.
+    pub witness: Option<(TemplateId, Vec<Node>)>,
+    pub quiet: bool,
+}
+
+/// What the stage at hand reads.
+enum Feed {
+    Unit,
+    Rows(RelationId),
+    Join { left: RelationId, right: RelationId, key: usize, kind: JoinKind },
+}
+
+pub(super) struct Chain<'a> {
+    query: &'a Query,
+    relations: &'a mut Relations,
+    owner: Owner,
+    followed: Vec<bool>,
+    /// The columns of each access that is still unread, and last the nodes of the result.
+    wanted: Vec<Vec<Node>>,
+    feed: Feed,
+    stage: Stage<'a>,
+}
+
+impl<'a> Chain<'a> {
+    /// The source of the result, and whether no two matches give the same row.
+    pub fn build(
+        query: &'a Query,
+        moves: &[Move],
+        views: &[RelationId],
+        output: &[Node],
+        owner: Owner,
+        relations: &'a mut Relations,
+    ) -> (Source, bool) {
+        let result = output.iter().chain(owner.witness.iter().flat_map(|(_, nodes)| nodes)).copied().collect();
+        let wanted = query.accesses.iter().map(|access| access.columns.clone()).chain([result]).collect();
+        let followed = vec![false; query.graph.links.len()];
+        let mut chain =
+            Self { query, relations, owner, followed, wanted, feed: Feed::Unit, stage: Stage::new(&query.graph, &[]) };
+        for (position, &next) in moves.iter().enumerate() {
+            match next {
+                Move::Read(index) if position == 0 && query.accesses[index].reading == Reading::Scan => {
+                    chain.wanted[index].clear();
+                    chain.feed = Feed::Rows(views[index]);
+                    chain.stage = Stage::new(&query.graph, &columns(&query.accesses[index].columns));
+                }
+                Move::Read(index) => chain.join(index, views[index]),
+                Move::Enumerate(link) => {
+                    chain.advance(&query.graph.links[link].nodes()[1..]);
+                    chain.apply(&[Followed { link, way: Use::Enumerate, binds: Vec::new() }]);
+                }
+            }
+        }
+        let rest = chain.reachable();
+        chain.apply(&rest);
+        let lossless = chain.determines(output, &chain.stage.varying);
+        let (stage, feed) = chain.take_stage();
+        let logic = chain.finish(stage, output, None);
+        (chain.source(feed, logic), lossless)
+    }
+
+    /// The links that the stage can follow without an interval being enumerated.
+    fn reachable(&self) -> Vec<Followed> {
+        self.query.graph.close(&mut self.stage.bound(), |link, way| !self.followed[link] && way != Use::Enumerate)
+    }
+
+    fn apply(&mut self, steps: &[Followed]) {
+        for step in steps {
+            self.followed[step.link] = true;
+            self.stage.follow(step);
+        }
+    }
+
+    /// Of these steps, those that `is_needed` accepts or that lead to them or to `nodes`.
+    fn leading_to(
+        &self,
+        mut steps: Vec<Followed>,
+        nodes: &[Node],
+        is_needed: impl Fn(&Followed) -> bool,
+    ) -> Vec<Followed> {
+        let mut needed = self.query.graph.bound(nodes.iter().copied());
+        steps.reverse();
+        steps.retain(|step| {
+            let keep = is_needed(step) || step.binds.iter().any(|&node| needed[node]);
+            if keep {
+                self.query.graph.links[step.link].nodes().into_iter().for_each(|node| needed[node] = true);
+            }
+            keep
+        });
+        steps.reverse();
+        steps
+    }
+
+    /// Runs every filter that can be run, and computes `nodes`.
+    fn advance(&mut self, nodes: &[Node]) {
+        let steps = self.leading_to(self.reachable(), nodes, |step| step.way != Use::Forward);
+        self.apply(&steps);
+    }
+
+    /// Whether the values of `kept` tell those of `all`, by the links that were followed.
+    fn determines(&self, kept: &[Node], all: &[Node]) -> bool {
+        let mut bound = self.query.graph.bound(kept.iter().copied());
+        self.query.graph.close(&mut bound, |link, way| self.followed[link] && way != Use::Enumerate);
+        all.iter().all(|&node| bound[node])
+    }
+
+    /// `key`, and then the other nodes of a stage that something later needs.
+    fn passed_on(&self, stage: &Stage<'_>, key: &[Node]) -> Vec<Node> {
+        let graph = &self.query.graph;
+        let links = graph
+            .links
+            .iter()
+            .zip(&self.followed)
+            .filter(|(_, followed)| !**followed)
+            .flat_map(|(link, _)| link.nodes());
+        let (needed, bound) = (graph.bound(links.chain(self.wanted.concat())), stage.bound());
+        let is_passed =
+            |node: &Node| needed[*node] && bound[*node] && graph.constants[*node].is_none() && !key.contains(node);
+        // In the order of the input where possible, so that the input itself may serve.
+        let mut rest: Vec<_> = (0..needed.len()).filter(is_passed).collect();
+        rest.sort_by_key(|node| stage.varying.iter().position(|input| input == node).unwrap_or(usize::MAX));
+        [key, &rest].concat()
+    }
+
+    fn finish(&self, mut stage: Stage<'_>, output: &[Node], defer_fault: Option<usize>) -> Logic {
+        let output = output.iter().map(|&node| stage.register(node)).collect();
+        let may_fail = stage.fallible_steps() > 0 || stage.logic.carried_fault.is_some();
+        let witness = self.owner.witness.as_ref().map(|(template, nodes)| {
+            let registers = nodes
+                .iter()
+                .filter(|_| may_fail)
+                .map(|&node| stage.known(node).unwrap_or_else(|| stage.allocate(Value::FAULTY)));
+            (*template, registers.collect())
+        });
+        Logic {
+            output,
+            defer_fault,
+            witness,
+            quiet: self.owner.quiet,
+            statement: Some(self.owner.statement),
+            ..stage.logic
+        }
+    }
+
+    fn source(&mut self, feed: Feed, logic: Logic) -> Source {
+        match feed {
+            Feed::Unit => Source::Map(self.relations.shared(vec![Source::Unit], Finish::Keep), logic),
+            Feed::Rows(rows) => Source::Map(rows, logic),
+            Feed::Join { left, right, key, kind } => Source::Join { left, right, key, kind, logic },
+        }
+    }
+
+    /// Ends a stage in a relation that starts with `key`, and returns that with its columns.
+    fn materialise(&mut self, stage: Stage<'_>, feed: Feed, key: &[Node], defers: bool) -> (RelationId, Vec<Node>) {
+        let passed = self.passed_on(&stage, key);
+        if let (&Feed::Rows(rows), true) = (&feed, stage.logic.steps.is_empty() && passed == stage.varying) {
+            return (rows, passed);
+        }
+        let finish = if self.determines(&passed, &stage.varying) { Finish::Keep } else { Finish::Distinct };
+        let is_anonymous = !matches!(feed, Feed::Join { .. }) && stage.fallible_steps() == 0;
+        let mut logic = self.finish(stage, &passed, defers.then_some(key.len()));
+        // A map that cannot fail belongs to no rule, so that all share it and its arrangement.
+        if is_anonymous {
+            (logic.witness, logic.statement, logic.quiet) = (None, None, false);
+        }
+        let source = self.source(feed, logic);
+        (self.relations.shared(vec![source], finish), passed)
+    }
+
+    fn take_stage(&mut self) -> (Stage<'a>, Feed) {
+        (
+            std::mem::replace(&mut self.stage, Stage::new(&self.query.graph, &[])),
+            std::mem::replace(&mut self.feed, Feed::Unit),
+        )
+    }
+
+    /// Reads a relation's rows into a stage of its own, and finds the key that it joins on.
+    fn scan(&mut self, access: &Access) -> (Stage<'a>, Vec<Node>) {
+        let graph = &self.query.graph;
+        let mut stage = Stage::new(graph, &columns(&access.columns));
+        // Taking a term apart on this side is cheaper than building one on the other.
+        for step in graph.close(&mut stage.bound(), |link, way| !self.followed[link] && graph.links[link].inspects(way))
+        {
+            self.followed[step.link] = true;
+            stage.follow(&step);
+        }
+        let (mut ours, mut theirs) = (self.stage.bound(), stage.bound());
+        let left = graph.close(&mut ours, |link, way| !self.followed[link] && way != Use::Enumerate);
+        let own = |link: usize, way| {
+            !self.followed[link] && way != Use::Enumerate && left.iter().all(|step| step.link != link)
+        };
+        let right = graph.close(&mut theirs, own);
+        let mut key: Vec<_> =
+            (0..ours.len()).filter(|&node| ours[node] && theirs[node] && graph.constants[node].is_none()).collect();
+        key.sort_by_key(|node| access.columns.iter().position(|column| column == node).unwrap_or(usize::MAX));
+        for step in self.leading_to(right, &key, |_| false) {
+            self.followed[step.link] = true;
+            stage.follow(&step);
+        }
+        (stage, key)
+    }
+
+    fn join(&mut self, index: usize, rows: RelationId) {
+        let (graph, access) = (&self.query.graph, &self.query.accesses[index]);
+        self.advance(&[]);
+        let defers = self.stage.fallible_steps() > 0 || self.stage.logic.carried_fault.is_some();
+        let (scan, key) = match access.reading {
+            Reading::Scan => {
+                let (stage, key) = self.scan(access);
+                (Some(stage), key)
+            }
+            _ => (None, access.required().to_vec()),
+        };
+        self.advance(&key);
+        self.wanted[index].clear();
+        let (right, right_columns) = match scan {
+            None => (rows, access.columns.clone()),
+            Some(stage) => self.materialise(stage, Feed::Rows(rows), &key, false),
+        };
+        let (stage, feed) = self.take_stage();
+        let (left, passed) = self.materialise(stage, feed, &key, defers);
+
+        let results = &right_columns[key.len()..];
+        let fault = defers.then_some(None);
+        self.stage =
+            Stage::new(graph, &columns(&passed).into_iter().chain(fault).chain(columns(results)).collect::<Vec<_>>());
+        let kind = match access.reading {
+            Reading::Absent => JoinKind::Anti,
+            Reading::Group { empty: Some(function), .. } => JoinKind::Lookup(vec![function.neutral()]),
+            _ => JoinKind::Inner,
+        };
+        if access.is_functional() {
+            self.stage.varying.truncate(passed.len());
+        }
+        if matches!(access.view, View::Summary(_, Summary::Value | Summary::Values)) {
+            let source = self.stage.register(results[0]);
+            self.stage.logic.steps.push(Step::Inherit { source });
+        }
+        self.feed = Feed::Join { left, right, key: key.len(), kind };
+    }
+}
+
+fn columns(nodes: &[Node]) -> Vec<Option<Node>> {
+    nodes.iter().copied().map(Some).collect()
+}

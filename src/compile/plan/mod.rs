@@ -1,0 +1,271 @@
+//! Plans the dataflow: one relation for each view of a predicate that something reads.
+
+mod chain;
+mod order;
+mod query;
+mod sizes;
+mod stage;
+mod template;
+
+use chain::{Chain, Owner};
+use hashbrown::HashMap;
+pub(crate) use order::{Move, Size};
+use overground_dataflows::plan::{
+    Finish, Logic, Membership, Output, Plan, PredicateId, Relation, RelationId, Retained, Role, Schema, Source,
+    Summary, Template, TemplateId,
+};
+use overground_dataflows::retention::Policy;
+use overground_dataflows::values::Value;
+pub(crate) use query::{Access, Reading, View};
+use query::{Mode, Query};
+
+use super::Lowered;
+use super::binding::Node;
+use super::exact::asks_possibility;
+use super::ir::{Lookup, Rule};
+
+pub(crate) struct Planned {
+    pub plan: Plan,
+    pub schema: Schema,
+    /// For `explain`: each rule with the order of its joins.
+    pub(super) orders: Vec<(usize, Vec<Option<Access>>)>,
+}
+
+#[derive(Default)]
+struct Relations {
+    all: Vec<Relation>,
+    known: HashMap<Relation, RelationId>,
+}
+
+impl Relations {
+    fn add(&mut self, sources: Vec<Source>, finish: Finish) -> RelationId {
+        self.all.push(Relation { sources, finish, feedback: false });
+        RelationId::at(self.all.len() - 1)
+    }
+
+    /// The relation with this definition, which is added only once.
+    fn shared(&mut self, sources: Vec<Source>, finish: Finish) -> RelationId {
+        *self.known.entry(Relation { sources, finish, feedback: false }).or_insert_with_key(|relation| {
+            self.all.push(relation.clone());
+            RelationId::at(self.all.len() - 1)
+        })
+    }
+}
+
+struct Planner<'a> {
+    program: &'a Lowered,
+    policy: Policy,
+    sizes: Vec<Size>,
+    by_head: Vec<Vec<usize>>,
+    lookups: HashMap<PredicateId, &'a Lookup>,
+    relations: Relations,
+    views: HashMap<View, RelationId>,
+    undefined: Vec<(View, RelationId)>,
+    /// For each open rule, what it adds to the possible atoms of each head.
+    possible: HashMap<PredicateId, Vec<Source>>,
+    templates: Vec<Template>,
+    outputs: Vec<(RelationId, Output)>,
+    orders: Vec<(usize, Vec<Option<Access>>)>,
+}
+
+/// `stated` has the sizes of the facts, by predicate, as far as they are known.
+pub(crate) fn plan(program: &Lowered, policy: Policy, stated: &[Size], sites: usize) -> Planned {
+    let rules = &program.rules;
+    let mut planner = Planner {
+        program,
+        policy,
+        sizes: sizes::estimate(program, stated),
+        by_head: rules.by_head(),
+        lookups: rules
+            .rules
+            .iter()
+            .flat_map(|rule| &rule.body.lookups)
+            .map(|lookup| (lookup.members, lookup))
+            .collect(),
+        relations: Relations::default(),
+        views: HashMap::new(),
+        undefined: Vec::new(),
+        possible: HashMap::new(),
+        templates: Vec::new(),
+        outputs: Vec::new(),
+        orders: Vec::new(),
+    };
+    for (index, rule) in rules.rules.iter().enumerate() {
+        if rule.heads.first().is_none_or(|head| !rules[head.predicate].settled) {
+            planner.open_rule(index, rule);
+        }
+    }
+    planner.add_fact_outputs();
+    while let Some((view, id)) = planner.undefined.pop() {
+        planner.relations.all[id.index()] = planner.define(view);
+    }
+    let projects =
+        rules.predicates.iter().any(|predicate| predicate.projected || matches!(predicate.role, Role::Project(_)));
+    Planned {
+        plan: Plan { relations: planner.relations.all, outputs: planner.outputs, sites },
+        schema: Schema { predicates: rules.predicates.clone(), templates: planner.templates, projects },
+        orders: planner.orders,
+    }
+}
+
+impl Planner<'_> {
+    fn can_be_stated(&self, id: PredicateId) -> bool {
+        !self.program.rules[id].is_internal() || id == self.program.stray
+    }
+
+    fn facts(&self, id: PredicateId) -> View {
+        if self.program.rules[id].settled { View::Settled(id) } else { View::Stated(id) }
+    }
+
+    /// Every settled predicate is computed, read or not, so that it fails or ends as in clingo.
+    fn add_fact_outputs(&mut self) {
+        let rules = &self.program.rules;
+        let mut wanted: Vec<_> =
+            rules.ids().map(|id| if rules[id].settled { rules[id].shown } else { self.can_be_stated(id) }).collect();
+        for (_, pattern) in self.templates.iter().flat_map(|template| &template.body) {
+            wanted[pattern.predicate.index()] |= rules[pattern.predicate].settled;
+        }
+        for id in rules.ids() {
+            if wanted[id.index()] || (rules[id].settled && !self.by_head[id.index()].is_empty()) {
+                let relation = self.view(self.facts(id));
+                self.outputs.extend(wanted[id.index()].then_some((relation, Output::Facts(id))));
+            }
+        }
+    }
+
+    /// The relation of a view. It is defined later, as definitions may be circular.
+    fn view(&mut self, view: View) -> RelationId {
+        let view = match view {
+            View::Retained(id, _) if self.policy == Policy::Shots(0) => self.facts(id),
+            other => other,
+        };
+        *self.views.entry(view).or_insert_with(|| {
+            let id = self.relations.add(Vec::new(), Finish::Keep);
+            self.undefined.push((view, id));
+            id
+        })
+    }
+
+    fn define(&mut self, view: View) -> Relation {
+        let (id, program) = (view.predicate(), self.program);
+        let stated = Vec::from_iter(self.can_be_stated(id).then_some(Source::Input(id)));
+        let (sources, finish) = match view {
+            View::Stated(_) => (stated, Finish::Keep),
+            View::Settled(_) if self.by_head[id.index()].is_empty() => (stated, Finish::Keep),
+            View::Retained(_, retained) => {
+                (vec![Source::Copy(self.view(self.facts(id)))], Finish::Retain(id, retained))
+            }
+            View::Summary(_, summary) => self.summary(self.lookups[&id], summary),
+            View::Possible(_) => {
+                let facts =
+                    if program.exact[id.index()] { View::Stated(id) } else { View::Retained(id, Retained::Recent) };
+                let stated = stated.first().map(|_| Source::Copy(self.view(facts)));
+                (stated.into_iter().chain(self.possible.remove(&id).unwrap_or_default()).collect(), Finish::Distinct)
+            }
+            View::Settled(_) | View::Certain(_) => {
+                let mode = if view == View::Certain(id) { Mode::Certain } else { Mode::Exact };
+                let derived: Vec<_> = self.by_head[id.index()]
+                    .clone()
+                    .into_iter()
+                    .filter_map(|rule| self.normal_rule(rule, mode))
+                    .collect();
+                // Tuples are only summed, so they need no `distinct` where they cannot repeat.
+                let is_set = matches!((&program.rules[id].role, &derived[..]), (Role::Member { .. }, [(_, true)]))
+                    && program.rules[id].defined;
+                (
+                    stated.into_iter().chain(derived.into_iter().map(|(source, _)| source)).collect(),
+                    if is_set { Finish::Keep } else { Finish::Distinct },
+                )
+            }
+        };
+        Relation { feedback: finish == Finish::Distinct && !program.rules[id].defined, sources, finish }
+    }
+
+    fn summary(&mut self, lookup: &Lookup, summary: Summary) -> (Vec<Source>, Finish) {
+        let (members, key) = (lookup.members, lookup.key.len());
+        let tagged = |view, columns: Vec<usize>, membership: Membership| {
+            let width = self.program.rules[View::predicate(view)].arity;
+            let mut logic = Logic::projection(width, columns.into_iter().chain([width + 1]));
+            logic.registers.extend([Value::PADDING, membership.column()]);
+            (view, logic)
+        };
+        let mut parts = Vec::new();
+        let weighted = || (0..=key).collect();
+        match &lookup.domain {
+            None => parts.push(tagged(View::Settled(members), weighted(), Membership::Settled)),
+            Some(domain) => {
+                let (id, exact) = (domain.predicate, self.program.exact[members.index()]);
+                let groups = match (self.program.rules[id].settled, exact) {
+                    (true, true) => View::Settled(id),
+                    (true, false) => View::Retained(id, Retained::Recent),
+                    (false, _) => View::Possible(id),
+                };
+                let column = |term: &super::ir::Term| {
+                    domain.arguments.iter().position(|argument| argument.as_variable() == term.as_variable())
+                };
+                parts.push(tagged(
+                    groups,
+                    lookup.key.iter().filter_map(column).chain([key]).collect(),
+                    Membership::Group,
+                ));
+                parts.push(tagged(View::Possible(members), weighted(), Membership::Possible));
+                parts.extend(exact.then(|| tagged(View::Certain(members), weighted(), Membership::Certain)));
+            }
+        }
+        let sources = parts.into_iter().map(|(view, logic)| Source::Map(self.view(view), logic)).collect();
+        (sources, Finish::Aggregate { function: lookup.function, key, summary })
+    }
+
+    fn chain(&mut self, rule: usize, query: &Query, output: &[Node], owner: Owner) -> (Source, bool) {
+        let moves = order::choose(query, &self.sizes).moves;
+        if !owner.quiet {
+            let access =
+                |&next| if let Move::Read(index) = next { Some(Access::clone(&query.accesses[index])) } else { None };
+            self.orders.push((rule, moves.iter().map(access).collect()));
+        }
+        let views: Vec<_> = query.accesses.iter().map(|access| self.view(access.view)).collect();
+        Chain::build(query, &moves, &views, output, owner, &mut self.relations)
+    }
+
+    /// The head atoms of a rule that needs no ground instances.
+    fn normal_rule(&mut self, index: usize, mode: Mode) -> Option<(Source, bool)> {
+        let rule = &self.program.rules.rules[index];
+        let query = Query::new(self.program, rule, mode).filter(|_| rule.is_normal())?;
+        Some(self.chain(
+            index,
+            &query,
+            &query.heads[0],
+            Owner { statement: rule.statement, witness: None, quiet: mode == Mode::Certain },
+        ))
+    }
+
+    fn open_rule(&mut self, index: usize, rule: &Rule) {
+        let rules = &self.program.rules;
+        let exact = rule.heads.iter().any(|head| self.program.exact[head.predicate.index()]);
+        let mode = if exact { Mode::Exact } else { Mode::Overgrounded { prunes: self.policy != Policy::All } };
+        let Some(mut query) = Query::new(self.program, rule, mode) else { return };
+        if asks_possibility(rules, rule) {
+            query.body.retain(|&(_, predicate, _)| rules[predicate].settled);
+        }
+        let (template, columns) = template::of(rule, &query);
+        let id = TemplateId::at(self.templates.len());
+        let (source, _) = self.chain(
+            index,
+            &query,
+            &columns,
+            Owner { statement: rule.statement, witness: Some((id, columns.clone())), quiet: false },
+        );
+        let instances = self.relations.add(vec![source], Finish::Keep);
+        for head in &template.heads {
+            self.possible
+                .entry(head.predicate)
+                .or_default()
+                .push(Source::Map(instances, template::arguments(head, columns.len())));
+        }
+        // A domain has no ground rules. Its template only tells whether a fault in it is live.
+        if rule.heads.iter().all(|head| !rules.domains.contains(&head.predicate)) {
+            self.outputs.push((instances, Output::Instances(id)));
+        }
+        self.templates.push(template);
+    }
+}

@@ -1,0 +1,226 @@
+//! Chooses the order in which a query reads its relations.
+//!
+//! From each start it picks the next relation greedily, by the estimated number of rows after the
+//! join, with every equation followed first. The order with the fewest rows in all wins.
+
+use hashbrown::HashSet;
+use overground_dataflows::plan::PredicateId;
+use overground_dataflows::rows::RowMap;
+
+use super::query::{Access, Query, Reading, View};
+use crate::compile::binding::{Link, Node, Use};
+
+/// Past this many relations, only one start is tried.
+const MOST_STARTS: usize = 24;
+/// The length of an interval, or the values of an aggregate, that only the data tell.
+const UNKNOWN_FAN_OUT: f64 = 30.0;
+const SAMPLE: usize = 2048;
+
+/// The estimated size of a relation.
+#[derive(Clone, Debug)]
+pub(crate) struct Size {
+    pub(super) rows: f64,
+    /// The number of different values in each column.
+    pub(super) distinct: Vec<f64>,
+}
+
+impl Size {
+    pub(super) fn uniform(rows: f64, width: usize) -> Self {
+        Self { rows, distinct: vec![rows; width] }
+    }
+
+    /// From a sample of the rows.
+    pub fn of<S: Default>(table: &RowMap<S>) -> Self {
+        let (rows, sampled) = (table.len() as f64, table.len().min(SAMPLE) as f64);
+        let distinct = (0..table.width()).map(|column| {
+            let seen =
+                table.slots().take(SAMPLE).map(|slot| table.row(slot)[column]).collect::<HashSet<_>>().len() as f64;
+            // The birthday estimate: the fewer repeats in the sample, the more values were missed.
+            (seen * sampled / (sampled - seen).max(1.0)).min(seen * rows / sampled.max(1.0))
+        });
+        Self { rows, distinct: distinct.collect() }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Move {
+    Read(usize),
+    /// The link of an interval.
+    Enumerate(usize),
+}
+
+/// A prefix of an order.
+#[derive(Clone)]
+pub(crate) struct Order {
+    pub moves: Vec<Move>,
+    pub(super) rows: f64,
+    /// For each node that is bound, its number of values.
+    pub(super) distinct: Vec<f64>,
+    bound: Vec<bool>,
+    followed: Vec<bool>,
+    read: Vec<bool>,
+    cost: f64,
+}
+
+impl View {
+    pub fn predicate(self) -> PredicateId {
+        let (Self::Stated(id)
+        | Self::Settled(id)
+        | Self::Retained(id, _)
+        | Self::Possible(id)
+        | Self::Certain(id)
+        | Self::Summary(id, _)) = self;
+        id
+    }
+}
+
+struct Search<'a> {
+    query: &'a Query,
+    sizes: &'a [Size],
+}
+
+pub(crate) fn choose(query: &Query, sizes: &[Size]) -> Order {
+    let (search, graph) = (Search { query, sizes }, &query.graph);
+    let mut empty = Order {
+        moves: Vec::new(),
+        rows: 1.0,
+        distinct: vec![1.0; graph.constants.len()],
+        bound: graph.bound([]),
+        followed: vec![false; graph.links.len()],
+        read: vec![false; query.accesses.len()],
+        cost: 0.0,
+    };
+    search.follow_links(&mut empty);
+    let mut starts: Vec<_> = search.candidates(&empty).into_iter().map(|next| search.extended(&empty, next)).collect();
+    if starts.len() > MOST_STARTS {
+        starts.sort_by(|left, right| left.rows.total_cmp(&right.rows));
+        starts.truncate(1);
+    }
+    let orders = starts.into_iter().map(|start| search.completed(start));
+    orders.min_by(|left, right| left.cost.total_cmp(&right.cost)).unwrap_or_else(|| search.completed(empty))
+}
+
+impl Search<'_> {
+    fn completed(&self, mut order: Order) -> Order {
+        loop {
+            let ready = |&index: &usize| self.query.accesses[index].is_functional() && self.is_ready(&order, index);
+            let next = match (0..order.read.len()).find(ready) {
+                Some(index) => Some(self.extended(&order, Move::Read(index))),
+                None => {
+                    let mut candidates = self.candidates(&order);
+                    candidates.sort_by_cached_key(|&next| !self.is_connected(&order, next));
+                    let scored = candidates
+                        .into_iter()
+                        .take(MOST_STARTS)
+                        .map(|next| (self.is_connected(&order, next), self.extended(&order, next)));
+                    // Sizes change from shot to shot, so a cross product must look far better to win.
+                    let score = |(connected, order): &(bool, Order)| order.rows * if *connected { 1.0 } else { 16.0 };
+                    scored.min_by(|left, right| score(left).total_cmp(&score(right))).map(|(_, order)| order)
+                }
+            };
+            match next {
+                Some(next) => order = next,
+                None => return order,
+            }
+        }
+    }
+
+    fn is_ready(&self, order: &Order, index: usize) -> bool {
+        !order.read[index] && self.query.accesses[index].required().iter().all(|&node| order.bound[node])
+    }
+
+    fn is_connected(&self, order: &Order, next: Move) -> bool {
+        let Move::Read(index) = next else { return false };
+        let graph = &self.query.graph;
+        let mut own = graph.bound(self.query.accesses[index].columns.iter().copied());
+        graph.close(&mut own, |link, way| !order.followed[link] && way != Use::Enumerate);
+        (0..own.len()).any(|node| own[node] && order.bound[node] && graph.constants[node].is_none())
+    }
+
+    fn candidates(&self, order: &Order) -> Vec<Move> {
+        let reads = (0..order.read.len())
+            .filter(|&index| !self.query.accesses[index].is_functional() && self.is_ready(order, index));
+        let open_range = |&link: &usize| {
+            matches!(self.query.graph.links[link], Link::Range { low, high, .. } if order.bound[low] && order.bound[high])
+                && !order.followed[link]
+        };
+        reads.map(Move::Read).chain((0..order.followed.len()).filter(open_range).map(Move::Enumerate)).collect()
+    }
+
+    fn extended(&self, order: &Order, next: Move) -> Order {
+        let mut order = order.clone();
+        order.moves.push(next);
+        match next {
+            Move::Read(index) => {
+                order.read[index] = true;
+                self.join(&mut order, &self.query.accesses[index]);
+            }
+            Move::Enumerate(link) => {
+                let nodes = self.query.graph.links[link].nodes();
+                let number = |node: Node| self.query.graph.constants[node]?.as_integer();
+                let length = number(nodes[1])
+                    .zip(number(nodes[2]))
+                    .map_or(UNKNOWN_FAN_OUT, |(low, high)| (high - low + 1).max(1) as f64);
+                (order.followed[link], order.bound[nodes[0]], order.distinct[nodes[0]]) = (true, true, length);
+                order.rows *= length;
+            }
+        }
+        order.cost += order.rows;
+        self.follow_links(&mut order);
+        // Each row that stays is sorted and stored for the next join.
+        order.cost += 4.0 * order.rows;
+        order
+    }
+
+    fn join(&self, order: &mut Order, access: &Access) {
+        if access.reading != Reading::Scan {
+            let fan_out = if access.is_functional() { 0.8 } else { UNKNOWN_FAN_OUT };
+            order.rows *= fan_out;
+            for &node in &access.columns[access.required().len()..] {
+                (order.bound[node], order.distinct[node]) = (true, order.rows.min(UNKNOWN_FAN_OUT));
+            }
+            return;
+        }
+        let (graph, size) = (&self.query.graph, &self.sizes[access.view.predicate().index()]);
+        let mut theirs: Vec<_> = access.columns.iter().copied().zip(size.distinct.iter().copied()).collect();
+        // The parts of a nested term are columns too. Each has a share of the term's values.
+        let mut own = graph.bound(access.columns.iter().copied());
+        for step in graph.close(&mut own, |link, way| !order.followed[link] && graph.links[link].inspects(way)) {
+            let nodes = graph.links[step.link].nodes();
+            let whole = theirs.iter().find(|(node, _)| nodes.contains(node)).map_or(1.0, |&(_, distinct)| distinct);
+            theirs.extend(step.binds.iter().map(|&node| (node, whole.powf((step.binds.len() as f64).recip()))));
+        }
+        let mut narrowing = 1.0;
+        for (node, distinct) in theirs {
+            if std::mem::replace(&mut order.bound[node], true) {
+                narrowing *= distinct.max(order.distinct[node]).max(1.0);
+                order.distinct[node] = order.distinct[node].min(distinct);
+            } else {
+                order.distinct[node] = distinct;
+            }
+        }
+        order.rows = (order.rows * size.rows / narrowing.min(order.rows.max(size.rows)).max(1.0)).min(1e30);
+    }
+
+    fn follow_links(&self, order: &mut Order) {
+        let graph = &self.query.graph;
+        for step in graph.close(&mut order.bound, |link, way| !order.followed[link] && way != Use::Enumerate) {
+            order.followed[step.link] = true;
+            let link = &graph.links[step.link];
+            let sources =
+                link.nodes().into_iter().filter(|node| !step.binds.contains(node)).map(|node| order.distinct[node]);
+            let (product, greatest) = sources.fold((1.0, 1.0), |(product, greatest): (f64, f64), distinct| {
+                (product * distinct, greatest.max(distinct))
+            });
+            step.binds
+                .iter()
+                .for_each(|&node| order.distinct[node] = product.min(4.0 * greatest).min(order.rows.max(1.0)));
+            order.rows /= match (step.way, link) {
+                (Use::Test, Link::Compare(..) | Link::Range { .. } | Link::Guards { .. }) => 2.0,
+                (Use::Test, _) => greatest,
+                _ => 1.0,
+            };
+        }
+        order.rows = order.rows.max(1.0);
+    }
+}

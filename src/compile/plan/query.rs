@@ -1,0 +1,179 @@
+//! A rule's body as the relations to read and the links between their columns.
+
+use overground_dataflows::plan::{Function, PredicateId, Retained, Sign, Summary, Verdict};
+
+use crate::compile::Lowered;
+use crate::compile::binding::{Graph, Node};
+use crate::compile::ir::{Atom, Lookup, Rule};
+
+/// A relation, by what it means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum View {
+    /// The facts that the shot states.
+    Stated(PredicateId),
+    /// The true atoms of a settled predicate.
+    Settled(PredicateId),
+    /// The facts of the shot, stated or settled, after retention.
+    Retained(PredicateId, Retained),
+    /// The atoms of an open predicate that may be true.
+    Possible(PredicateId),
+    /// The atoms of an open, exact predicate that are true in this shot whatever is guessed.
+    Certain(PredicateId),
+    /// An aggregate over these members, for each group.
+    Summary(PredicateId, Summary),
+}
+
+/// How a relation is read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reading {
+    /// Each row that matches.
+    Scan,
+    /// No row may match. All columns must be bound first.
+    Absent,
+    /// The results for a group, whose key must be bound first. A settled aggregate names its
+    /// function, for the value of an empty group.
+    Group { key: usize, empty: Option<Function> },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Access {
+    pub view: View,
+    pub reading: Reading,
+    pub columns: Vec<Node>,
+}
+
+impl Access {
+    /// The leading columns that must be bound before it is read.
+    pub fn required(&self) -> &[Node] {
+        match self.reading {
+            Reading::Scan => &[],
+            Reading::Absent => &self.columns,
+            Reading::Group { key, .. } => &self.columns[..key],
+        }
+    }
+
+    /// Whether it gives at most one result for each row so far.
+    pub fn is_functional(&self) -> bool {
+        self.reading != Reading::Scan && !matches!(self.view, View::Summary(_, Summary::Values))
+    }
+}
+
+/// Which instances of a rule are wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Mode {
+    /// Those that may fire in this shot. For a settled rule, those that do.
+    Exact,
+    /// Those that may fire with the retained facts. `prunes` if steady facts rule out their negations.
+    Overgrounded { prunes: bool },
+    /// Those that fire in this shot whatever is guessed.
+    Certain,
+}
+
+#[derive(Default)]
+pub(crate) struct Query {
+    pub graph: Graph,
+    pub accesses: Vec<Access>,
+    /// The arguments of each head atom.
+    pub heads: Vec<Vec<Node>>,
+    /// The literals of the ground rule.
+    pub body: Vec<(Sign, PredicateId, Vec<Node>)>,
+}
+
+impl Query {
+    /// `None` if the rule makes nothing certain.
+    pub fn new(program: &Lowered, rule: &Rule, mode: Mode) -> Option<Self> {
+        let mut query = Self::default();
+        let in_loop = |read: PredicateId| {
+            rule.heads.iter().any(|head| program.loops[head.predicate.index()] == program.loops[read.index()])
+        };
+        for literal in &rule.body.literals {
+            let columns = query.graph.literal(literal);
+            if let Some((sign, atom)) = literal.atom() {
+                query.atom(program, (sign, atom), columns, mode, in_loop(atom.predicate))?;
+            }
+        }
+        for lookup in &rule.body.lookups {
+            if mode == Mode::Certain && in_loop(lookup.members) {
+                return None;
+            }
+            query.lookup(program, lookup, mode, !rule.heads.is_empty());
+        }
+        query.heads = rule.heads.iter().map(|head| query.graph.nodes(&head.arguments)).collect();
+        Some(query)
+    }
+
+    fn atom(
+        &mut self,
+        program: &Lowered,
+        (sign, atom): (Sign, &Atom),
+        columns: Vec<Node>,
+        mode: Mode,
+        in_loop: bool,
+    ) -> Option<()> {
+        let (id, settled) = (atom.predicate, program.rules[atom.predicate].settled);
+        let is_domain = program.rules.domains.contains(&id);
+        let view = match (settled, mode, sign) {
+            (true, Mode::Overgrounded { prunes }, Sign::Negative) => {
+                prunes.then_some(View::Retained(id, Retained::Steady))
+            }
+            (true, Mode::Overgrounded { .. }, _) => Some(View::Retained(id, Retained::Recent)),
+            (true, ..) => Some(View::Settled(id)),
+            // What is possible in the rule's own loop is not yet known when certainty is.
+            (false, Mode::Certain, Sign::Negative) if in_loop => return None,
+            (false, Mode::Certain, Sign::Negative) => Some(View::Possible(id)),
+            (false, Mode::Certain, _) if !is_domain => Some(View::Certain(id)),
+            (false, Mode::Exact, Sign::Negative) => Some(View::Certain(id)),
+            (false, _, Sign::Negative) => None,
+            (false, _, Sign::Double) if in_loop => None,
+            (false, ..) => Some(View::Possible(id)),
+        };
+        let reading = if sign == Sign::Negative { Reading::Absent } else { Reading::Scan };
+        self.accesses.extend(view.map(|view| Access { view, reading, columns: columns.clone() }));
+        if settled || !is_domain {
+            self.body.push((sign, id, columns));
+        }
+        Some(())
+    }
+
+    fn lookup(&mut self, program: &Lowered, lookup: &Lookup, mode: Mode, derives: bool) {
+        let key = self.graph.nodes(&lookup.key);
+        let terms = self.graph.nodes(lookup.guards.iter().map(|(_, term)| term));
+        self.body.extend(lookup.stand_in.map(|stand_in| (lookup.sign, stand_in, [&key[..], &terms].concat())));
+        let (settled, negated) = (program.rules[lookup.members].settled, lookup.sign == Sign::Negative);
+        let summary = match (settled, lookup.assigns) {
+            (true, _) => Summary::Value,
+            (false, true) => Summary::Values,
+            (false, false) => Summary::Bounds,
+        };
+        let mut read = |graph: &mut Graph, summary, results: &[Node]| {
+            let reading = Reading::Group { key: key.len(), empty: settled.then_some(lookup.function) };
+            self.accesses.push(Access {
+                view: View::Summary(lookup.members, summary),
+                reading,
+                columns: [&key[..], results].concat(),
+            });
+            if summary != Summary::Bounds && negated {
+                graph.guards([results[0]; 2], &lookup.guards, Verdict::Always, false);
+            } else if summary != Summary::Bounds {
+                lookup
+                    .guards
+                    .iter()
+                    .zip(&terms)
+                    .for_each(|(&(comparison, _), &term)| graph.compare(comparison, results[0], term));
+            }
+        };
+        if summary != Summary::Bounds {
+            let value = self.graph.fresh();
+            read(&mut self.graph, summary, &[value]);
+        }
+        // Bounds only prune. Without what is certain they say little of a negation, and nothing
+        // that is pruned from a constraint would have led to more instances.
+        let prunes = summary == Summary::Bounds && derives && (mode == Mode::Exact || !negated);
+        if !settled && (prunes || mode == Mode::Certain) {
+            let bounds = [self.graph.fresh(), self.graph.fresh()];
+            read(&mut self.graph, Summary::Bounds, &bounds);
+            let verdict = if negated == (mode == Mode::Certain) { Verdict::Never } else { Verdict::Always };
+            self.graph.guards(bounds, &lookup.guards, verdict, mode == Mode::Certain);
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! Estimates the size of each predicate from the facts at hand and the rules.
+
+use super::order::{Size, choose};
+use super::query::{Mode, Query};
+use crate::compile::Lowered;
+
+/// The rows of a predicate that has neither a rule nor, so far, a fact.
+const UNKNOWN_ROWS: f64 = 50.0;
+/// How much a recursion is taken to multiply what it starts from.
+const RECURSION: f64 = 100.0;
+
+/// `stated` has the sizes of the first predicates' facts.
+pub(super) fn estimate(program: &Lowered, stated: &[Size]) -> Vec<Size> {
+    let (rules, by_head) = (&program.rules, program.rules.by_head());
+    let mut sizes: Vec<_> =
+        rules.predicates.iter().map(|predicate| Size::uniform(UNKNOWN_ROWS, predicate.arity)).collect();
+    let mut ids: Vec<_> = rules.ids().collect();
+    ids.sort_by_key(|&id| (program.loops[id.index()], rules[id].defined));
+    for id in ids {
+        let mut size = stated.get(id.index()).cloned().unwrap_or_else(|| Size::uniform(0.0, rules[id].arity));
+        let mut recursive = false;
+        for rule in by_head[id.index()].iter().map(|&rule| &rules.rules[rule]) {
+            recursive |= !rules[id].defined
+                && rule.body.reads().any(|(read, _)| program.loops[read.index()] == program.loops[id.index()]);
+            let Some(query) = Query::new(program, rule, Mode::Exact) else { continue };
+            let order = choose(&query, &sizes);
+            for (nodes, _) in query.heads.iter().zip(&rule.heads).filter(|(_, head)| head.predicate == id) {
+                size.rows += order.rows;
+                size.distinct
+                    .iter_mut()
+                    .zip(nodes)
+                    .for_each(|(distinct, &node)| *distinct += order.distinct[node].min(order.rows));
+            }
+        }
+        if recursive {
+            size.rows *= RECURSION;
+            size.distinct.iter_mut().for_each(|distinct| *distinct *= RECURSION.sqrt());
+        }
+        if size.rows > 0.0 {
+            sizes[id.index()] = size;
+        }
+        let size = &mut sizes[id.index()];
+        size.rows = size.rows.min(size.distinct.iter().product());
+    }
+    sizes
+}

@@ -1,0 +1,143 @@
+//! Writes the steps of one map or join, as links of the binding graph are followed.
+
+use overground_dataflows::plan::{Comparison, Logic, Register, Step, UnaryOperator};
+use overground_dataflows::values::Value;
+
+use crate::compile::binding::{Followed, Graph, Link, Node, Use};
+
+pub(super) struct Stage<'a> {
+    graph: &'a Graph,
+    pub logic: Logic,
+    registers: Vec<Option<Register>>,
+    /// The nodes that tell its results apart: its input, and the members of intervals.
+    pub varying: Vec<Node>,
+}
+
+impl<'a> Stage<'a> {
+    /// Each input column has a node, or carries a fault.
+    pub fn new(graph: &'a Graph, columns: &[Option<Node>]) -> Self {
+        let logic = Logic { registers: vec![Value::ZERO; columns.len()], ..Logic::default() };
+        let mut stage = Self { graph, logic, registers: vec![None; graph.constants.len()], varying: Vec::new() };
+        for (register, &column) in (0..).zip(columns) {
+            match column {
+                Some(node) => stage.bind(node, register),
+                None => stage.logic.carried_fault = Some(register),
+            }
+            stage.varying.extend(column);
+        }
+        stage
+    }
+
+    pub fn bound(&self) -> Vec<bool> {
+        self.graph.bound((0..self.registers.len()).filter(|&node| self.registers[node].is_some()))
+    }
+
+    pub fn allocate(&mut self, value: Value) -> Register {
+        self.logic.registers.push(value);
+        self.logic.registers.len() as Register - 1
+    }
+
+    /// The register of a node that is bound.
+    pub fn register(&mut self, node: Node) -> Register {
+        self.known(node).expect("a link is followed only from nodes that are bound")
+    }
+
+    pub fn known(&mut self, node: Node) -> Option<Register> {
+        if let (None, Some(value)) = (self.registers[node], self.graph.constants[node]) {
+            self.registers[node] = Some(self.allocate(value));
+        }
+        self.registers[node]
+    }
+
+    /// Gives a node the value in a register, or tests that it has it.
+    fn bind(&mut self, node: Node, register: Register) {
+        match self.known(node) {
+            Some(known) if known != register => {
+                self.logic.steps.push(Step::Compare { comparison: Comparison::Equal, left: known, right: register })
+            }
+            _ => self.registers[node] = Some(register),
+        }
+    }
+
+    /// Adds a step that writes one new register for each of `nodes`.
+    fn compute(&mut self, nodes: &[Node], step: impl FnOnce(Vec<Register>) -> Step) {
+        let targets: Vec<_> = nodes.iter().map(|_| self.allocate(Value::ZERO)).collect();
+        self.logic.steps.push(step(targets.clone()));
+        nodes.iter().zip(targets).for_each(|(&node, target)| self.bind(node, target));
+    }
+
+    pub fn follow(&mut self, step: &Followed) {
+        let link = &self.graph.links[step.link];
+        match *link {
+            Link::Equal(left, right) => match self.known(left) {
+                Some(register) => self.bind(right, register),
+                None => self.registers[left] = Some(self.register(right)),
+            },
+            Link::Compare(comparison, left, right) => {
+                let (left, right) = (self.register(left), self.register(right));
+                self.logic.steps.push(Step::Compare { comparison, left, right });
+            }
+            Link::Guards { least, greatest, ref guards, verdict, wanted } => {
+                let guards = guards.iter().map(|&(comparison, term)| (comparison, self.register(term))).collect();
+                let (least, greatest) = (self.register(least), self.register(greatest));
+                self.logic.steps.push(Step::Guards { least, greatest, guards, verdict, wanted });
+            }
+            Link::Range { member, low, high, site } => {
+                let (low, high) = (self.register(low), self.register(high));
+                if let Some(member) = self.known(member) {
+                    return self.logic.steps.push(Step::Within { member, low, high, site });
+                }
+                self.varying.push(member);
+                self.compute(&[member], |targets| Step::Enumerate { target: targets[0], low, high, site });
+            }
+            Link::Pack { target, name, ref arguments } if step.way == Use::Forward => {
+                let arguments = arguments.iter().map(|&argument| self.register(argument)).collect();
+                self.compute(&[target], |targets| Step::Pack { target: targets[0], name, arguments });
+            }
+            Link::Pack { target, name, ref arguments } => {
+                let source = self.register(target);
+                self.compute(arguments, |targets| Step::Unpack { source, name, targets });
+            }
+            Link::Unary { target, operand, .. } if step.way == Use::Backward => {
+                let source = self.register(target);
+                self.compute(&[operand], |targets| Step::Unary {
+                    operator: UnaryOperator::Minus,
+                    target: targets[0],
+                    operand: source,
+                    site: None,
+                });
+            }
+            Link::Unary { operator, target, operand, site } => {
+                let operand = self.register(operand);
+                self.compute(&[target], |targets| Step::Unary {
+                    operator,
+                    target: targets[0],
+                    operand,
+                    site: Some(site),
+                });
+            }
+            Link::Binary { operator, target, left, right, site } => match self
+                .graph
+                .linear(link)
+                .filter(|_| step.way == Use::Backward)
+            {
+                Some((operand, factor, offset)) => {
+                    let source = self.register(target);
+                    self.compute(&[operand], |targets| Step::Solve { target: targets[0], source, factor, offset });
+                }
+                None => {
+                    let (left, right) = (self.register(left), self.register(right));
+                    self.compute(&[target], |targets| Step::Binary { operator, target: targets[0], left, right, site });
+                }
+            },
+        }
+    }
+
+    /// How many of its steps so far can go past a limit.
+    pub fn fallible_steps(&self) -> usize {
+        let harmless = |step: &&Step| {
+            matches!(step, Step::Compare { .. } | Step::Unpack { .. } | Step::Within { .. } | Step::Guards { .. })
+        };
+        self.logic.steps.len() - self.logic.steps.iter().filter(harmless).count()
+    }
+}

@@ -1,0 +1,42 @@
+//! The shape of an open rule's ground instances.
+
+use overground_dataflows::plan::{Argument, AtomPattern, Logic, Register, Template};
+
+use super::query::Query;
+use crate::compile::binding::Node;
+use crate::compile::ir::Rule;
+
+/// The template, and the node of each column of an instance.
+pub(super) fn of(rule: &Rule, query: &Query) -> (Template, Vec<Node>) {
+    let mut columns = Vec::new();
+    let mut argument = |&node: &Node| {
+        if let Some(value) = query.graph.constants[node] {
+            return Argument::Constant(value);
+        }
+        Argument::Column(columns.iter().position(|&column| column == node).unwrap_or_else(|| {
+            columns.push(node);
+            columns.len() - 1
+        }))
+    };
+    let mut pattern =
+        |predicate, nodes: &[Node]| AtomPattern { predicate, arguments: nodes.iter().map(&mut argument).collect() };
+    let heads = rule.heads.iter().zip(&query.heads).map(|(head, nodes)| pattern(head.predicate, nodes)).collect();
+    let body = query.body.iter().map(|(sign, predicate, nodes)| (*sign, pattern(*predicate, nodes))).collect();
+    (Template { kind: rule.kind, heads, body, width: columns.len(), statement: rule.statement }, columns)
+}
+
+/// Maps an instance of `width` columns to the arguments of one of its atoms.
+pub(super) fn arguments(pattern: &AtomPattern, width: usize) -> Logic {
+    let mut logic = Logic::projection(width, []);
+    for argument in &pattern.arguments {
+        let register = match *argument {
+            Argument::Column(column) => column,
+            Argument::Constant(value) => {
+                logic.registers.push(value);
+                logic.registers.len() - 1
+            }
+        };
+        logic.output.push(register as Register);
+    }
+    logic
+}

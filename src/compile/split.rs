@@ -1,0 +1,27 @@
+//! Splits the predicates into settled and open ones.
+
+use overground_dataflows::plan::{PredicateId, Role};
+
+use super::dependencies::{Towards, components, spread};
+use super::ir::Rules;
+
+/// A predicate is settled unless it depends on a guess, or on recursion that is not monotone.
+/// Those that only the solver gives meaning to, such as the tuples of weak constraints, are open.
+pub(super) fn classify(rules: &mut Rules) {
+    let components = components(rules, |_| true);
+    let mut seeds: Vec<_> = rules.ids().filter(|&id| !matches!(rules[id].role, Role::Atom | Role::Term)).collect();
+    for rule in &rules.rules {
+        for head in rule.heads.iter().map(|head| head.predicate) {
+            let bends_back = |(read, monotone): (PredicateId, bool)| {
+                !monotone && components[head.index()] == components[read.index()]
+            };
+            if !rule.is_normal() || rule.body.reads().any(bends_back) {
+                seeds.push(head);
+            }
+        }
+    }
+    let open = spread(rules, seeds, Towards::Heads);
+    for (index, predicate) in rules.predicates.iter_mut().enumerate() {
+        (predicate.settled, predicate.component) = (!open[index], components[index]);
+    }
+}

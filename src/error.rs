@@ -1,0 +1,55 @@
+//! The one error type of the library.
+
+use std::fmt;
+
+/// What went wrong, in broad terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The program is malformed, unsafe, or uses what is not supported.
+    Program,
+    /// A shot is malformed, or its time is wrong.
+    Shot,
+    /// A shot goes past a limit: of integers, terms, weights or memory.
+    Limit,
+    /// An option is invalid, or does not go with another.
+    Options,
+    /// The solver failed, or a format cannot hold the program.
+    Solver,
+    /// A cluster could not be formed.
+    Cluster,
+    /// A file or a thread could not be had.
+    Io,
+    /// The engine failed. This is a bug; the session goes on from the last good facts.
+    Internal,
+}
+
+/// An error whose message names the place and the cause.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into() }
+    }
+
+    pub(crate) fn io(what: impl fmt::Display, cause: &std::io::Error) -> Self {
+        Self::new(ErrorKind::Io, format!("{what}: {cause}"))
+    }
+
+    /// What went wrong, in broad terms.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}

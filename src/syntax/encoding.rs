@@ -1,0 +1,212 @@
+//! Text as people save it: UTF-8 with or without a byte-order mark, UTF-16, and any line ending.
+//!
+//! Every input passes through [`Lines`], so a file and a stream are read by the same rules.
+
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::path::Path;
+
+use crate::{Error, ErrorKind};
+
+/// The longest line, in bytes of UTF-8.
+pub(crate) const MAX_LINE: usize = 256 << 20;
+/// The largest file that is read whole. Positions in it must fit 32 bits.
+const MAX_FILE: usize = 2 << 30;
+
+/// Stands for bytes that are not valid in the encoding. It may pass in a comment, where a legacy
+/// code page does no harm, and is an error anywhere else. Unicode reserves it for such use.
+pub(crate) const UNDECODED: char = '\u{ffff}';
+/// What to say where [`UNDECODED`] is found.
+pub(crate) const NOT_UTF8: &str = "this text is not valid UTF-8; save the file as UTF-8";
+
+/// Turns UTF-16 into UTF-8 as it arrives.
+struct Utf16<R> {
+    input: R,
+    big_endian: bool,
+    /// A part of a unit, or the first half of a pair.
+    rest: Vec<u8>,
+    output: Cursor<Vec<u8>>,
+}
+
+impl<R: BufRead> Read for Utf16<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.output.fill_buf()?.is_empty() {
+            let bytes = self.input.fill_buf()?;
+            let (length, mut text) = (bytes.len(), String::new());
+            self.rest.extend_from_slice(bytes);
+            self.input.consume(length);
+            let unit =
+                |pair: &[u8; 2]| if self.big_endian { u16::from_be_bytes(*pair) } else { u16::from_le_bytes(*pair) };
+            let mut units: Vec<_> = self.rest.as_chunks().0.iter().map(unit).collect();
+            units.pop_if(|last| (0xd800..0xdc00).contains(last));
+            self.rest.drain(..2 * units.len());
+            text.extend(char::decode_utf16(units).map(|character| character.unwrap_or(UNDECODED)));
+            if length == 0 && std::mem::take(&mut self.rest).is_empty() {
+                return Ok(0);
+            }
+            text.extend((length == 0).then_some(UNDECODED));
+            self.output = Cursor::new(text.into_bytes());
+        }
+        self.output.read(buffer)
+    }
+}
+
+/// A line of input.
+pub(crate) enum Line {
+    Text(String),
+    /// It was longer than [`MAX_LINE`]. The rest of it is skipped before the next is read.
+    TooLong,
+}
+
+type Input<'a> = Box<dyn BufRead + Send + 'a>;
+
+/// Reads lines, and never waits for more input than the line at hand needs.
+pub(crate) struct Lines<'a> {
+    input: Input<'a>,
+    started: bool,
+    after_return: bool,
+    skipping: bool,
+    /// The number of the last line read.
+    pub number: usize,
+}
+
+impl<'a> Lines<'a> {
+    pub fn new(input: impl Read + Send + 'a) -> Self {
+        let input = Box::new(BufReader::with_capacity(1 << 16, input));
+        Self { input, started: false, after_return: false, skipping: false, number: 0 }
+    }
+
+    /// Without a mark, a zero byte among the first two gives UTF-16 away: programs start in ASCII.
+    fn detect_encoding(&mut self) -> io::Result<()> {
+        let mut start = Vec::new();
+        let mut input = std::mem::replace(&mut self.input, Box::new(io::empty()));
+        input.by_ref().take(2).read_to_end(&mut start)?;
+        let big_endian = match start[..] {
+            [0xff, 0xfe] | [1..=0x7f, 0] => Some(false),
+            [0xfe, 0xff] | [0, 1..=0x7f] => Some(true),
+            _ => None,
+        };
+        let input = Cursor::new(start).chain(input);
+        self.input = match big_endian {
+            Some(big_endian) => {
+                Box::new(BufReader::new(Utf16 { input, big_endian, rest: Vec::new(), output: Cursor::default() }))
+            }
+            None => Box::new(input),
+        };
+        Ok(())
+    }
+
+    pub fn next(&mut self) -> io::Result<Option<Line>> {
+        if !std::mem::replace(&mut self.started, true) {
+            self.detect_encoding()?;
+        }
+        let mut line = Vec::new();
+        loop {
+            let bytes = match self.input.fill_buf() {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                result => result?,
+            };
+            if bytes.is_empty() {
+                return Ok((!line.is_empty()).then(|| self.finish(line)));
+            }
+            if std::mem::take(&mut self.after_return) && bytes[0] == b'\n' {
+                self.input.consume(1);
+                continue;
+            }
+            let end = memchr::memchr2(b'\n', b'\r', bytes);
+            let length = end.unwrap_or(bytes.len());
+            if !self.skipping {
+                line.extend_from_slice(&bytes[..length]);
+            }
+            self.after_return = end.is_some_and(|end| bytes[end] == b'\r');
+            self.input.consume(length + usize::from(end.is_some()));
+            if line.len() > MAX_LINE {
+                (self.skipping, self.number) = (end.is_none(), self.number + 1);
+                return Ok(Some(Line::TooLong));
+            }
+            if end.is_some() && !std::mem::take(&mut self.skipping) {
+                return Ok(Some(self.finish(line)));
+            }
+        }
+    }
+
+    fn finish(&mut self, line: Vec<u8>) -> Line {
+        self.number += 1;
+        let mut text = String::from_utf8(line).unwrap_or_else(|error| {
+            let chunks = error.as_bytes().utf8_chunks();
+            chunks
+                .flat_map(|chunk| chunk.valid().chars().chain((!chunk.invalid().is_empty()).then_some(UNDECODED)))
+                .collect()
+        });
+        // Files that were joined have a mark at the start of a later line too.
+        if text.starts_with('\u{feff}') {
+            text = text.trim_start_matches('\u{feff}').to_owned();
+        }
+        Line::Text(text)
+    }
+}
+
+pub(crate) fn too_long(name: &str, line: usize) -> String {
+    format!("{name}:{line}:1: this line is longer than the limit of {} MiB", MAX_LINE >> 20)
+}
+
+/// All of a text, with `\n` after each line.
+pub(crate) fn read_all(name: &str, input: impl Read + Send, kind: ErrorKind) -> Result<String, Error> {
+    let (mut lines, mut text) = (Lines::new(input), String::new());
+    while let Some(line) = lines.next().map_err(|cause| Error::io(format_args!("cannot read {name}"), &cause))? {
+        let Line::Text(line) = line else { return Err(Error::new(kind, too_long(name, lines.number))) };
+        text.extend([&line, "\n"]);
+        if text.len() > MAX_FILE {
+            return Err(Error::new(
+                kind,
+                format!("{name}: this file is larger than the limit of {} GiB", MAX_FILE >> 30),
+            ));
+        }
+    }
+    Ok(text)
+}
+
+pub(crate) fn open(path: &Path) -> Result<std::fs::File, Error> {
+    std::fs::File::open(path).map_err(|cause| Error::io(format_args!("cannot read {}", path.display()), &cause))
+}
+
+pub(crate) fn read_file(path: &Path, kind: ErrorKind) -> Result<String, Error> {
+    read_all(&path.display().to_string(), open(path)?, kind)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Gives one byte at a time, as a slow pipe may.
+    struct Trickle<'a>(&'a [u8]);
+
+    impl Read for Trickle<'_> {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            self.0.by_ref().take(1).read(buffer)
+        }
+    }
+
+    #[test]
+    fn every_encoding_and_line_ending_reads_alike() {
+        let clean = "a(\"é𝄞\").\n\nb.\n";
+        for ending in ["\n", "\r\n", "\r"] {
+            for mark in ["", "\u{feff}"] {
+                let text = format!("{mark}{}", clean.trim_end().replace('\n', ending));
+                let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+                let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+                for bytes in [text.into_bytes(), little, big] {
+                    assert_eq!(read_all("", &bytes[..], ErrorKind::Shot).unwrap(), clean);
+                    assert_eq!(read_all("", Trickle(&bytes), ErrorKind::Shot).unwrap(), clean);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_line_after_an_overlong_one_is_read() {
+        let mut lines = Lines::new(io::repeat(b'a').take(MAX_LINE as u64 + 200_000).chain(&b"\nb."[..]));
+        assert!(matches!(lines.next().unwrap(), Some(Line::TooLong)));
+        assert!(matches!(lines.next().unwrap(), Some(Line::Text(text)) if text == "b."));
+        assert_eq!(lines.number, 2);
+    }
+}

@@ -1,0 +1,142 @@
+//! The values of terms without variables: in facts, and in the definitions of constants.
+
+use std::cell::Cell;
+
+use hashbrown::HashMap;
+use overground_dataflows::plan::{Failure, Fault, MAX_INTERVAL};
+use overground_dataflows::values::{Symbols, Value};
+
+use super::ast::{Term, TermKind};
+use super::{Fact, Span};
+
+/// The values of `#const` and `-c`.
+pub(crate) type Constants = HashMap<String, Value>;
+
+/// Why a term has no values.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Trouble {
+    Variable(Span),
+    Fault(Span, Fault),
+    /// It stands for more values than the evaluator may make.
+    TooMany(Span),
+}
+
+pub(crate) struct Evaluator<'a> {
+    pub symbols: &'a Symbols,
+    pub constants: &'a Constants,
+    /// The most values that a term, or facts that an atom, may stand for.
+    pub most: usize,
+    /// An operation that was undefined, which dropped a value.
+    pub undefined: Cell<Option<Span>>,
+}
+
+type Emit<'a> = &'a mut dyn FnMut(&[Value]) -> Result<(), Trouble>;
+
+impl<'a> Evaluator<'a> {
+    pub fn new(symbols: &'a Symbols, constants: &'a Constants, most: usize) -> Self {
+        Self { symbols, constants, most, undefined: Cell::new(None) }
+    }
+
+    /// Gives the name, the classical negation and the arguments of each fact that an atom stands for.
+    pub fn facts(
+        &self,
+        atom: &Term,
+        negative: bool,
+        emit: &mut dyn FnMut(Fact<'_>) -> Result<(), Trouble>,
+    ) -> Result<(), Trouble> {
+        match &atom.kind {
+            TermKind::Function(name, arguments) => {
+                self.combinations(arguments, atom.span, &mut |values| emit((name, negative, values)))
+            }
+            TermKind::Unary(_, inner) => self.facts(inner, true, emit),
+            _ => atom.children().iter().try_for_each(|atom| self.facts(atom, negative, emit)),
+        }
+    }
+
+    pub fn values(&self, term: &Term) -> Result<Vec<Value>, Trouble> {
+        let mut values = Vec::new();
+        let mut keep = |result| match result {
+            Ok(value) => {
+                values.push(value);
+                Ok(())
+            }
+            Err(Failure::Undefined) => {
+                self.undefined.set(Some(term.span));
+                Ok(())
+            }
+            Err(Failure::Overflow) => Err(Trouble::Fault(term.span, Fault::Overflow)),
+        };
+        let each = |apply: Emit<'_>| self.combinations(term.children(), term.span, apply);
+        match &term.kind {
+            TermKind::Value(value) => keep(Ok(*value))?,
+            TermKind::Variable(_) => return Err(Trouble::Variable(term.span)),
+            TermKind::Function(name, arguments) if arguments.is_empty() => {
+                keep(Ok(self.constants.get(name).copied().unwrap_or_else(|| self.symbols.constant(name, false))))?;
+            }
+            TermKind::Function(name, _) => {
+                let name = self.symbols.constant(name, false);
+                let too_large = |_| Trouble::Fault(term.span, Fault::Term);
+                each(&mut |arguments| keep(Ok(self.symbols.function(name, arguments).map_err(too_large)?)))?;
+            }
+            TermKind::Unary(operator, _) => each(&mut |operand| keep(operator.apply(operand[0], self.symbols)))?,
+            TermKind::Binary(operator, _) => each(&mut |sides| keep(operator.apply(sides[0], sides[1])))?,
+            TermKind::Interval(_) => {
+                let mut room = self.most as i64;
+                each(&mut |bounds| {
+                    let Some((low, high)) = bounds[0].as_integer().zip(bounds[1].as_integer()) else {
+                        return keep(Err(Failure::Undefined));
+                    };
+                    if high - low >= MAX_INTERVAL {
+                        return Err(Trouble::Fault(term.span, Fault::Interval));
+                    }
+                    room -= (high - low + 1).max(0);
+                    if room < 0 {
+                        Err(Trouble::TooMany(term.span))
+                    } else {
+                        (low..=high).try_for_each(|number| keep(Ok(Value::count(number))))
+                    }
+                })?;
+            }
+            TermKind::Pool(alternatives) => {
+                for alternative in alternatives {
+                    values.extend(self.values(alternative)?);
+                    if values.len() > self.most {
+                        return Err(Trouble::TooMany(term.span));
+                    }
+                }
+            }
+        }
+        Ok(values)
+    }
+
+    /// Each way to pick one value for every term.
+    fn combinations(&self, terms: &[Term], span: Span, emit: Emit<'_>) -> Result<(), Trouble> {
+        let (mut choices, mut count) = (Vec::new(), 1_usize);
+        for term in terms {
+            choices.push(self.values(term)?);
+            count = count.saturating_mul(choices[choices.len() - 1].len());
+            if count > self.most {
+                return Err(Trouble::TooMany(span));
+            }
+            if count == 0 {
+                return terms
+                    .iter()
+                    .find_map(Term::first_variable)
+                    .map_or(Ok(()), |variable| Err(Trouble::Variable(variable.span)));
+            }
+        }
+        let mut row: Vec<_> = choices.iter().map(|values| values[0]).collect();
+        let mut picks = vec![0; terms.len()];
+        for _ in 0..count {
+            emit(&row)?;
+            for index in (0..terms.len()).rev() {
+                picks[index] = if picks[index] + 1 == choices[index].len() { 0 } else { picks[index] + 1 };
+                row[index] = choices[index][picks[index]];
+                if picks[index] > 0 {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+}

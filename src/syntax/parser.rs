@@ -1,0 +1,178 @@
+//! The parser's state: one token ahead, with recovery at the end of each statement.
+//!
+//! Its grammar is in `terms`, `rules` and `directives`.
+
+use logos::{Lexer, Logos};
+use overground_dataflows::runtime::STACK_SIZE;
+use overground_dataflows::values::Symbols;
+
+use super::ast::{Statement, StatementKind};
+use super::encoding::{NOT_UTF8, UNDECODED};
+use super::lexer::{Malformed, Token};
+use super::{Diagnostic, FileId, Span, excerpt, facts};
+
+/// After this many errors in a file, more would only bury the first.
+const MOST_ERRORS: usize = 20;
+
+pub(super) type Parsed<T> = Result<T, Diagnostic>;
+
+/// Runs `work` with room to recurse over, and to drop, a term of the greatest depth.
+pub(crate) fn with_deep_stack<R>(work: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(STACK_SIZE / 2, STACK_SIZE, work)
+}
+
+#[derive(Clone)]
+pub(crate) struct Parser<'a> {
+    pub(super) symbols: &'a Symbols,
+    lexer: Lexer<'a, Token>,
+    token: Result<Token, Malformed>,
+    /// Of the token ahead.
+    pub(super) span: Span,
+    /// Of the token before it.
+    pub(super) last: Span,
+    /// How many terms are being parsed around the token ahead.
+    pub(super) nesting: usize,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(text: &'a str, file: FileId, offset: usize, symbols: &'a Symbols) -> Self {
+        let mut lexer = Token::lexer(text);
+        lexer.bump(offset);
+        let span = Span { file, start: offset as u32, end: offset as u32 };
+        let mut parser = Self { symbols, lexer, token: Ok(Token::End), span, last: span, nesting: 0 };
+        parser.advance();
+        parser
+    }
+
+    /// All statements of the text, and the errors in between.
+    pub fn program(mut self) -> (Vec<Statement>, Vec<Diagnostic>) {
+        let (mut statements, mut errors) = (Vec::new(), Vec::new());
+        while !self.at(Token::End) && errors.len() < MOST_ERRORS {
+            let (start, text) = (self.span, self.lexer.source());
+            let end = facts::skip_plain_facts(text, start.start as usize, self.symbols);
+            if end > start.start as usize {
+                statements.push(Statement { kind: StatementKind::Facts, span: Span { end: end as u32, ..start } });
+                self = Self::new(text, start.file, end, self.symbols);
+                continue;
+            }
+            match self.statement() {
+                Ok(kinds) => {
+                    statements.extend(kinds.into_iter().map(|kind| Statement { kind, span: start.to(self.last) }))
+                }
+                Err(error) => {
+                    errors.push(error);
+                    self.recover(start);
+                }
+            }
+        }
+        (statements, errors)
+    }
+
+    /// Skips the rest of a statement that began at `start`, with any `[...]` after it.
+    fn recover(&mut self, start: Span) {
+        self.nesting = 0;
+        let ended = self.last.start >= start.start && self.last.end > start.start && self.text_of(self.last) == ".";
+        while !(ended || self.at(Token::End) || self.eat(Token::Dot)) {
+            let closes_tuple = self.at(Token::CloseBracket);
+            self.advance();
+            if closes_tuple {
+                return;
+            }
+        }
+        if self.at(Token::OpenBracket) {
+            while !(self.at(Token::End) || self.eat(Token::CloseBracket)) {
+                self.advance();
+            }
+        }
+    }
+
+    pub(super) fn advance(&mut self) {
+        self.last = self.span;
+        let token = self.lexer.next();
+        let range = if token.is_some() { self.lexer.span() } else { self.last.end as usize..self.last.end as usize };
+        self.token = token.unwrap_or(Ok(Token::End));
+        self.span = Span { start: range.start as u32, end: range.end as u32, ..self.span };
+    }
+
+    /// The token ahead, unless it is malformed.
+    pub(super) fn peek(&self) -> Option<Token> {
+        self.token.ok()
+    }
+
+    pub(super) fn at(&self, token: Token) -> bool {
+        self.token == Ok(token)
+    }
+
+    pub(super) fn text(&self) -> &'a str {
+        self.text_of(self.span)
+    }
+
+    pub(super) fn text_of(&self, span: Span) -> &'a str {
+        &self.lexer.source()[span.range()]
+    }
+
+    /// The text after the token ahead.
+    pub(super) fn rest(&self) -> &'a str {
+        self.lexer.remainder()
+    }
+
+    pub(super) fn eat(&mut self, token: Token) -> bool {
+        let found = self.at(token);
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    pub(super) fn eat_word(&mut self, word: &str) -> bool {
+        self.text() == word && (self.eat(Token::Keyword) || self.eat(Token::Name))
+    }
+
+    pub(super) fn expect(&mut self, token: Token, what: &str) -> Parsed<&'a str> {
+        let text = self.text();
+        if self.eat(token) { Ok(text) } else { Err(self.unexpected(what)) }
+    }
+
+    /// One or more items with a separator between them.
+    pub(super) fn list<T>(&mut self, separator: Token, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.eat(separator) {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    pub(super) fn unexpected(&self, what: &str) -> Diagnostic {
+        let error = |message: &str| Diagnostic::new(self.span, message);
+        match self.token {
+            Ok(Token::End) => error(&format!("expected {what}, found the end of the input")),
+            Ok(Token::Keyword) if super::directives::unsupported(self.text()).is_some() => self.refuse(self.text()),
+            Ok(_) => error(&format!("expected {what}, found `{}`", excerpt(self.text()))),
+            Err(Malformed::UnclosedComment) => error("this block comment is never closed").help("end it with `*%`"),
+            Err(Malformed::UnclosedString) => {
+                error("this string is not closed on its line").help("write a line break in a string as `\\n`")
+            }
+            Err(Malformed::Character) => match self.text().chars().next().unwrap_or_default() {
+                UNDECODED => error(NOT_UTF8),
+                '\0' => error("unexpected zero byte").help("this is not a text file in UTF-8 or UTF-16"),
+                other if other.is_ascii() => error(&format!("unexpected character `{}`", other.escape_debug())),
+                other => {
+                    error(&format!("unexpected character `{}` (U+{:04X})", other.escape_debug(), u32::from(other)))
+                        .help("outside strings and comments only ASCII may be used, and strings take straight quotes")
+                }
+            },
+        }
+    }
+
+    /// Refuses a construct by name, at the token ahead.
+    pub(super) fn refuse(&self, construct: &str) -> Diagnostic {
+        let (name, instead) = super::directives::unsupported(construct).unwrap_or(("this", "remove it"));
+        Diagnostic::new(self.span, format!("{name} not supported")).help(instead)
+    }
+
+    /// Moves on to just after the next `marker`, or to the end.
+    pub(super) fn skip_past(&mut self, marker: &str) {
+        self.lexer.bump(self.rest().find(marker).map_or(self.rest().len(), |start| start + marker.len()));
+        self.advance();
+    }
+}

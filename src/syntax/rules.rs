@@ -1,0 +1,222 @@
+//! The grammar of literals, aggregates, heads and bodies.
+
+use overground_dataflows::plan::{Comparison, Function, Sign};
+
+use super::ast::{Aggregate, BodyItem, Conditional, Element, Head, Literal, LiteralKind, StatementKind, Term};
+use super::lexer::Token;
+use super::parser::{Parsed, Parser};
+use super::{Diagnostic, excerpt};
+
+/// A literal and an aggregate can both start with a term.
+enum Item {
+    Literal(Literal),
+    Aggregate(Sign, Aggregate),
+}
+
+impl Parser<'_> {
+    /// A rule, a constraint or a query.
+    pub(super) fn rule(&mut self) -> Parsed<StatementKind> {
+        if let Some(atom) = self.query() {
+            return Ok(StatementKind::Query(atom));
+        }
+        let head = if self.at(Token::If) { Head::Disjunction(Vec::new()) } else { self.head()? };
+        if self.eat(Token::If) {
+            return Ok(StatementKind::Rule(head, self.body()?));
+        }
+        self.expect(Token::Dot, "`.` or `:-`")?;
+        Ok(StatementKind::Rule(head, Vec::new()))
+    }
+
+    /// `?` is also an operator, but only a constant with a term on the same line can be meant so.
+    fn query(&mut self) -> Option<Term> {
+        let mut ahead = self.clone();
+        let atom = ahead.operand().ok().filter(|atom| atom.is_atom() && ahead.at(Token::Question))?;
+        let ends_line = ahead.rest().trim_start_matches([' ', '\t']).starts_with(['\n', '%']);
+        ahead.advance();
+        if ahead.at_term() && !ends_line && atom.as_atom().is_some_and(|(_, _, arguments)| arguments.is_empty()) {
+            return None;
+        }
+        ahead.eat(Token::Dot);
+        *self = ahead;
+        Some(atom)
+    }
+
+    fn head(&mut self) -> Parsed<Head> {
+        let start = self.span;
+        let mut literal = match self.item(true)? {
+            Item::Aggregate(Sign::Positive, aggregate) => return Ok(Head::Aggregate(aggregate)),
+            Item::Aggregate(..) => return Err(Diagnostic::new(start, "an aggregate in a head cannot be negated")),
+            Item::Literal(literal) => literal,
+        };
+        let mut elements = Vec::new();
+        loop {
+            elements.push(Conditional { literal, condition: self.condition()? });
+            if !(self.eat(Token::Bar) || self.eat(Token::Semicolon) || self.eat(Token::Comma) || self.eat_word("v")) {
+                return Ok(Head::Disjunction(elements));
+            }
+            literal = self.literal()?;
+        }
+    }
+
+    /// A body and the dot after it.
+    pub(super) fn body(&mut self) -> Parsed<Vec<BodyItem>> {
+        let mut items = Vec::new();
+        if self.eat(Token::Dot) {
+            return Ok(items);
+        }
+        loop {
+            items.push(match self.item(false)? {
+                Item::Aggregate(sign, aggregate) => BodyItem::Aggregate(sign, aggregate),
+                Item::Literal(literal) if self.at(Token::Colon) => {
+                    BodyItem::Conditional(Conditional { literal, condition: self.condition()? })
+                }
+                Item::Literal(literal) => BodyItem::Literal(literal),
+            });
+            if !(self.eat(Token::Comma) || self.eat(Token::Semicolon)) {
+                self.expect(Token::Dot, "`,` or `.`")?;
+                return Ok(items);
+            }
+        }
+    }
+
+    /// `: literals`, if there is a colon.
+    pub(super) fn condition(&mut self) -> Parsed<Vec<Literal>> {
+        let ends = [Token::Semicolon, Token::CloseBrace, Token::Dot, Token::If];
+        if !self.eat(Token::Colon) || ends.into_iter().any(|token| self.at(token)) {
+            return Ok(Vec::new());
+        }
+        self.list(Token::Comma, Self::literal)
+    }
+
+    fn literal(&mut self) -> Parsed<Literal> {
+        let sign = self.sign();
+        let kind = match self.boolean() {
+            Some(kind) => kind,
+            None => {
+                let (first, comparison) = (self.first_term()?, self.comparison());
+                self.atom_or_chain(first, comparison)?
+            }
+        };
+        Ok(Literal { sign, kind })
+    }
+
+    fn item(&mut self, in_head: bool) -> Parsed<Item> {
+        let sign = self.sign();
+        if let Some(kind) = self.boolean() {
+            return Ok(Item::Literal(Literal { sign, kind }));
+        }
+        if self.function_ahead().is_some() {
+            return Ok(Item::Aggregate(sign, self.aggregate(None, in_head)?));
+        }
+        let (first, comparison) = (self.first_term()?, self.comparison());
+        if self.function_ahead().is_some() {
+            let guard = (comparison.unwrap_or(Comparison::AtMost).flipped(), first);
+            return Ok(Item::Aggregate(sign, self.aggregate(Some(guard), in_head)?));
+        }
+        Ok(Item::Literal(Literal { sign, kind: self.atom_or_chain(first, comparison)? }))
+    }
+
+    fn first_term(&mut self) -> Parsed<Term> {
+        if self.at_term() || self.at(Token::Ampersand) { self.term() } else { Err(self.unexpected("a literal")) }
+    }
+
+    fn sign(&mut self) -> Sign {
+        match (self.eat(Token::Not), self.eat(Token::Not)) {
+            (false, _) => Sign::Positive,
+            (true, false) => Sign::Negative,
+            (true, true) => Sign::Double,
+        }
+    }
+
+    fn boolean(&mut self) -> Option<LiteralKind> {
+        [("#true", true), ("#false", false)]
+            .into_iter()
+            .find(|(word, _)| self.eat_word(word))
+            .map(|(_, truth)| LiteralKind::Boolean(truth))
+    }
+
+    fn comparison(&mut self) -> Option<Comparison> {
+        let comparison = match self.peek()? {
+            Token::Less => Comparison::Less,
+            Token::AtMost => Comparison::AtMost,
+            Token::Equal => Comparison::Equal,
+            Token::Unequal => Comparison::Unequal,
+            Token::AtLeast => Comparison::AtLeast,
+            Token::Greater => Comparison::Greater,
+            _ => return None,
+        };
+        self.advance();
+        Some(comparison)
+    }
+
+    fn atom_or_chain(&mut self, first: Term, mut comparison: Option<Comparison>) -> Parsed<LiteralKind> {
+        let mut chain = Vec::new();
+        while let Some(link) = comparison {
+            chain.push((link, self.term()?));
+            comparison = self.comparison();
+        }
+        Ok(if chain.is_empty() {
+            LiteralKind::Atom(self.require_atom(first)?)
+        } else {
+            LiteralKind::Comparison(first, chain)
+        })
+    }
+
+    pub(super) fn atom(&mut self) -> Parsed<Term> {
+        let term = if self.at_term() { self.operand()? } else { return Err(self.unexpected("an atom")) };
+        self.require_atom(term)
+    }
+
+    fn require_atom(&self, term: Term) -> Parsed<Term> {
+        if term.is_atom() {
+            return Ok(term);
+        }
+        if self.peek().is_none() {
+            return Err(self.unexpected("a comparison"));
+        }
+        let error =
+            Diagnostic::new(term.span, format!("expected an atom, found `{}`", excerpt(self.text_of(term.span))));
+        Err(error.help("an atom starts with a name in lower case"))
+    }
+
+    fn function_ahead(&self) -> Option<Function> {
+        match (self.peek()?, self.text()) {
+            (Token::OpenBrace, _) | (Token::Keyword, "#count") => Some(Function::Count),
+            (Token::Keyword, "#sum") => Some(Function::Sum),
+            (Token::Keyword, "#sum+") => Some(Function::SumPositive),
+            (Token::Keyword, "#min") => Some(Function::Min),
+            (Token::Keyword, "#max") => Some(Function::Max),
+            _ => None,
+        }
+    }
+
+    fn aggregate(&mut self, left: Option<(Comparison, Term)>, in_head: bool) -> Parsed<Aggregate> {
+        let function = self.function_ahead().unwrap_or(Function::Count);
+        let has_tuples = self.eat(Token::Keyword);
+        let elements = self.braces(|parser| {
+            let tuple = match has_tuples {
+                true if parser.at(Token::Colon) => Some(Vec::new()),
+                true => Some(parser.list(Token::Comma, Self::term)?),
+                false => None,
+            };
+            if has_tuples && in_head {
+                parser.expect(Token::Colon, "`:` and a literal")?;
+            }
+            let literal = if in_head || !has_tuples { Some(parser.literal()?) } else { None };
+            Ok(Element { tuple, literal, condition: parser.condition()? })
+        })?;
+        let mut guards: Vec<_> = left.into_iter().collect();
+        if let Some(comparison) = self.comparison().or_else(|| self.at_term().then_some(Comparison::AtMost)) {
+            guards.push((comparison, self.term()?));
+        }
+        Ok(Aggregate { function, guards, elements })
+    }
+
+    /// `{ item; ... }`
+    pub(super) fn braces<T>(&mut self, item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        self.expect(Token::OpenBrace, "`{`")?;
+        let items = if self.at(Token::CloseBrace) { Vec::new() } else { self.list(Token::Semicolon, item)? };
+        self.expect(Token::CloseBrace, "`;` or `}`")?;
+        Ok(items)
+    }
+}

@@ -1,1 +1,46 @@
+//! An incremental Answer Set Programming engine.
+//!
+//! Compile one [`Program`], start a [`Session`], and submit [`Shot`]s of facts. Each [`Reply`] has
+//! the answer sets that clingo would compute from scratch, at the cost of what changed.
+//!
+//! ```
+//! use overground::{Options, Outcome, Program, Session, Shot};
+//!
+//! let program = Program::parse("{ go(X) : door(X) } = 1. :- go(X), locked(X). #show go/1.")?;
+//! let mut session = Session::new(&program, Options::new())?;
+//!
+//! let reply = session.submit(&Shot::facts("door(1..2). locked(1)."))?;
+//! assert!(reply.answers()[0].atoms().eq(["go(2)"]));
+//!
+//! let reply = session.submit(&Shot::change().add("locked(2)"))?;
+//! assert_eq!(reply.outcome(), Outcome::Unsatisfiable);
+//! # Ok::<(), overground::Error>(())
+//! ```
 
+#![deny(unsafe_code)]
+#![warn(missing_docs)]
+
+mod cluster;
+mod compile;
+mod dlv;
+mod error;
+mod formats;
+mod limits;
+mod memory;
+mod options;
+mod program;
+mod reply;
+mod session;
+mod shot;
+mod solver;
+mod syntax;
+
+pub use cluster::Cluster;
+pub use dlv::Dlv;
+pub use error::{Error, ErrorKind};
+pub use formats::Format;
+pub use options::{Enumeration, Options, Retain, SolverReuse, Window};
+pub use program::{Program, ProgramBuilder};
+pub use reply::{Answer, Latency, OptStats, Outcome, Reply, RuleCost, SolverUse, Stats};
+pub use session::{CancelHandle, Session};
+pub use shot::{Shot, Shots};

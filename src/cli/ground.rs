@@ -1,0 +1,35 @@
+//! `overground ground`.
+
+use overground::{Format, Session};
+
+use super::args::{FORMATS, GroundArguments};
+use super::{Fatal, Status, print, say_error};
+
+pub fn ground(arguments: &GroundArguments) -> Result<Status, Fatal> {
+    let (program, format) = (arguments.program.compile()?, arguments.format);
+    let input = arguments.input.open(&arguments.program)?;
+    let mut session = Session::new(&program, arguments.input.apply(arguments.grounding.options()))?;
+    arguments
+        .out
+        .iter()
+        .try_for_each(|folder| std::fs::create_dir_all(folder).map_err(Fatal::file("create", folder)))?;
+    let extension = FORMATS.iter().find(|(_, known)| *known == format).map_or("", |(name, _)| name);
+    let mut status = Status::Answered;
+    for (number, shot) in (1..).zip(input.shots) {
+        let path = arguments.out.as_ref().map(|folder| folder.join(format!("{number}.{extension}")));
+        match (session.ground(&shot, format), path) {
+            (Ok(text), Some(path)) => std::fs::write(&path, text).map_err(Fatal::file("write", &path))?,
+            (Ok(text), None) if matches!(format, Format::Text | Format::Opt) => {
+                print(format!("% shot {number}\n{text}").as_bytes())?
+            }
+            (Ok(text), None) => print(text.as_bytes())?,
+            (Err(error), path) => {
+                // What an earlier call left under this name would pass for this shot's program.
+                path.into_iter().for_each(|path| _ = std::fs::remove_file(path));
+                say_error(&format!("shot {number}: {error}"));
+                status = Status::Incomplete;
+            }
+        }
+    }
+    Ok(status)
+}

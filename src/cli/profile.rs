@@ -1,0 +1,123 @@
+//! Gathers the stats of a run: for the summary, the profile and the interval log.
+
+use std::fmt::Write as _;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+use std::time::{Duration, Instant, SystemTime};
+
+use super::args::ProfilingArguments;
+use super::histograms::{Histograms, QUANTILES};
+use super::record::{Record, Rule, Times};
+use super::{Fatal, say};
+
+const INTERVAL: Duration = Duration::from_secs(1);
+const RULES_IN_SUMMARY: usize = 5;
+const RULES_IN_PROFILE: usize = 50;
+
+struct Output {
+    path: PathBuf,
+    file: BufWriter<File>,
+}
+
+impl Output {
+    fn create(path: &PathBuf) -> Result<Self, Fatal> {
+        Ok(Self { path: path.clone(), file: BufWriter::new(File::create(path).map_err(Fatal::file("write", path))?) })
+    }
+
+    fn write(&mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<(), Fatal> {
+        write(&mut self.file).map_err(Fatal::file("write", &self.path))
+    }
+}
+
+pub struct Profiler {
+    summarises: bool,
+    /// The first shot builds everything, so it stays out of the histograms.
+    first: Option<Times>,
+    later: Histograms,
+    profile: Option<Output>,
+    /// The last record waits, as the costliest rules go into it.
+    last: Option<Record>,
+    log: Option<(Output, Histograms)>,
+    started: Instant,
+    interval_start: Duration,
+}
+
+impl Profiler {
+    /// `None` if nothing is asked for.
+    pub fn new(arguments: &ProfilingArguments) -> Result<Option<Self>, Fatal> {
+        let (profile, mut log) = (
+            arguments.profile.as_ref().map(Output::create).transpose()?,
+            arguments.histogram_log.as_ref().map(Output::create).transpose()?,
+        );
+        log.iter_mut().try_for_each(|log| log.write(|file| Histograms::write_header(file, SystemTime::now())))?;
+        Ok((arguments.stats || profile.is_some() || log.is_some()).then(|| Self {
+            summarises: arguments.stats,
+            first: None,
+            later: Histograms::default(),
+            profile,
+            last: None,
+            log: log.map(|log| (log, Histograms::default())),
+            started: Instant::now(),
+            interval_start: Duration::ZERO,
+        }))
+    }
+
+    pub fn record(&mut self, record: Record, times: Times) -> Result<(), Fatal> {
+        if self.first.is_none() {
+            self.first = Some(times);
+        } else {
+            self.later.record(times);
+            self.log.iter_mut().for_each(|(_, histograms)| histograms.record(times));
+        }
+        let earlier = self.last.replace(record);
+        self.write(earlier.as_ref())?;
+        if self.started.elapsed() >= self.interval_start + INTERVAL { self.flush() } else { Ok(()) }
+    }
+
+    fn write(&mut self, record: Option<&Record>) -> Result<(), Fatal> {
+        let Some((profile, record)) = self.profile.as_mut().zip(record) else { return Ok(()) };
+        profile.write(|file| {
+            serde_json::to_writer(&mut *file, record).map_err(io::Error::from).and_then(|()| file.write_all(b"\n"))
+        })
+    }
+
+    fn flush(&mut self) -> Result<(), Fatal> {
+        let now = self.started.elapsed();
+        let start = std::mem::replace(&mut self.interval_start, now);
+        if let Some((log, histograms)) = &mut self.log {
+            log.write(|file| histograms.write_interval(file, start, now - start).and_then(|()| file.flush()))?;
+        }
+        self.profile.iter_mut().try_for_each(|profile| profile.write(Write::flush))
+    }
+
+    /// `rules` come with the costliest first.
+    pub fn finish(mut self, rules: impl Iterator<Item = Rule>) -> Result<(), Fatal> {
+        let rules: Vec<_> = rules.filter(|rule| rule.matches > 0).take(RULES_IN_PROFILE).collect();
+        if let Some(first) = self.first.filter(|_| self.summarises) {
+            say(&self.summary(first, &rules[..rules.len().min(RULES_IN_SUMMARY)]));
+        }
+        let last = self.last.take().map(|last| Record { costliest_rules: rules, ..last });
+        self.write(last.as_ref())?;
+        self.flush()
+    }
+
+    fn summary(&self, first: Times, rules: &[Rule]) -> String {
+        let mut text = format!(
+            "Latency in ms: the first shot, and the {} after it\n{:<10}{:>11}",
+            self.later.shots(),
+            "phase",
+            "first"
+        );
+        text.extend(QUANTILES.map(|(name, _)| format!("{name:>11}")));
+        for (phase, times) in self.later.table(first) {
+            let _ =
+                write!(text, "\n{phase:<10}{}", times.iter().map(|time| format!("{time:>11.3}")).collect::<String>());
+        }
+        let _ = write!(text, "\n\nCostliest rules\n{:>10}{:>14}{:>15}  rule", "time in ms", "matches", "arranged rows");
+        for Rule { place, text: rule, matches, time_us, arranged_rows } in rules {
+            let _ = write!(text, "\n{:>10.3}{matches:>14}{arranged_rows:>15}  {place}: {rule}", *time_us as f64 / 1e3);
+        }
+        text
+    }
+}

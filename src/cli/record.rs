@@ -1,0 +1,125 @@
+//! The stats of one shot, as replies and profiles hold them.
+
+use std::time::Duration;
+
+use overground::{RuleCost, Stats};
+use serde::{Deserialize, Serialize};
+
+/// The total, and then its parts.
+pub const PHASES: [&str; 8] = ["total", "wait", "read", "dataflow", "opt", "handoff", "solve", "write"];
+
+/// The times of a shot, in the order of [`PHASES`].
+pub type Times = [Duration; PHASES.len()];
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Microseconds {
+    total: u64,
+    wait: u64,
+    read: u64,
+    dataflow: u64,
+    opt: u64,
+    handoff: u64,
+    solve: u64,
+    write: u64,
+}
+
+impl Microseconds {
+    pub fn new(times: Times) -> Self {
+        let [total, wait, read, dataflow, opt, handoff, solve, write] =
+            times.map(|time| (time.as_nanos() as u64 + 500) / 1000);
+        Self { total, wait, read, dataflow, opt, handoff, solve, write }
+    }
+
+    pub fn times(self) -> Times {
+        [self.total, self.wait, self.read, self.dataflow, self.opt, self.handoff, self.solve, self.write]
+            .map(Duration::from_micros)
+    }
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Facts {
+    pub arrived: usize,
+    pub left: usize,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Opt {
+    pub rules: usize,
+    pub deleted: usize,
+    pub simplified_literals: usize,
+    pub new_rules: usize,
+    pub desimplified: usize,
+    pub forgotten: usize,
+    pub handed_off: usize,
+    pub atoms: usize,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Rule {
+    pub place: String,
+    pub text: String,
+    pub matches: u64,
+    pub time_us: u64,
+    pub arranged_rows: u64,
+}
+
+impl From<RuleCost> for Rule {
+    fn from(RuleCost { place, text, matches, time, arranged_rows, .. }: RuleCost) -> Self {
+        Self { place, text, matches, time_us: time.as_micros() as u64, arranged_rows }
+    }
+}
+
+/// Unknown fields are skipped and most may be missing, so that any release reads any other's.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Record {
+    pub shot: u64,
+    #[serde(default)]
+    pub result: std::borrow::Cow<'static, str>,
+    pub latency_us: Microseconds,
+    #[serde(default)]
+    pub facts: Facts,
+    #[serde(default)]
+    pub opt: Opt,
+    #[serde(default)]
+    pub open_matches: u64,
+    #[serde(default)]
+    pub symbols: usize,
+    #[serde(default)]
+    pub solver: std::borrow::Cow<'static, str>,
+    #[serde(default)]
+    pub rebuilt: bool,
+    /// Only the last record of a profile has them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub costliest_rules: Vec<Rule>,
+}
+
+impl Record {
+    pub fn new(shot: u64, result: &'static str, stats: &Stats, times: Times) -> Self {
+        let overground::OptStats {
+            rules,
+            deleted,
+            simplified_literals,
+            new_rules,
+            desimplified,
+            forgotten,
+            handed_off,
+            atoms,
+            ..
+        } = stats.opt;
+        Self {
+            shot,
+            result: result.into(),
+            latency_us: Microseconds::new(times),
+            facts: Facts { arrived: stats.arrived, left: stats.left },
+            opt: Opt { rules, deleted, simplified_literals, new_rules, desimplified, forgotten, handed_off, atoms },
+            open_matches: stats.open_matches,
+            symbols: stats.symbols,
+            solver: stats.solver.as_str().into(),
+            rebuilt: stats.rebuilt,
+            costliest_rules: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! Reads a profile into what its page shows. Memory does not grow with the number of shots.
+
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+
+use crate::cli::Fatal;
+use crate::cli::histograms::Histograms;
+use crate::cli::record::{PHASES, Record, Rule, Times};
+
+/// The most points on a curve.
+const MOST_SPANS: usize = 800;
+const SLOWEST: usize = 10;
+
+/// Consecutive shots, which are one point on a curve.
+#[derive(Clone, Copy, Default)]
+pub struct Span {
+    pub last_shot: u64,
+    pub shots: u64,
+    /// Summed over the shots, by phase.
+    pub milliseconds: [f64; PHASES.len()],
+    pub slowest: f64,
+    /// The greatest number of rules in the OPT, in `D`, and handed off.
+    pub sizes: [usize; 3],
+}
+
+impl Span {
+    fn absorb(&mut self, later: &Self) {
+        (self.last_shot, self.shots, self.slowest) =
+            (later.last_shot, self.shots + later.shots, self.slowest.max(later.slowest));
+        self.milliseconds.iter_mut().zip(later.milliseconds).for_each(|(ours, theirs)| *ours += theirs);
+        self.sizes.iter_mut().zip(later.sizes).for_each(|(ours, theirs)| *ours = theirs.max(*ours));
+    }
+}
+
+#[derive(Default)]
+pub struct Digest {
+    pub first: Times,
+    pub later: Histograms,
+    /// The first shot has one of its own.
+    pub spans: Vec<Span>,
+    span_length: u64,
+    pub slowest: Vec<Record>,
+    pub rules: Vec<Rule>,
+    pub refused: u64,
+}
+
+impl Digest {
+    pub fn read(path: &Path) -> Result<Self, Fatal> {
+        let mut digest = Self { span_length: 1, ..Self::default() };
+        let mut lines = BufReader::new(std::fs::File::open(path).map_err(Fatal::file("read", path))?);
+        let (mut line, mut number) = (Vec::new(), 1);
+        while lines.read_until(b'\n', &mut line).map_err(Fatal::file("read", path))? > 0 {
+            let text = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line);
+            match serde_json::from_slice(text) {
+                Ok(record) => digest.add(record),
+                Err(_) if text.trim_ascii().is_empty() => {}
+                // A run that was killed leaves half a line at the end.
+                Err(cause) if cause.is_eof() && !text.ends_with(b"\n") && !digest.spans.is_empty() => {
+                    crate::cli::say(&format!(
+                        "warning: {}:{number}: the last line is cut off, and is left out",
+                        path.display()
+                    ));
+                }
+                Err(cause) => {
+                    return Err(Fatal::Message(format!(
+                        "{}:{number}: this is no line of a profile in UTF-8: {cause}",
+                        path.display()
+                    )));
+                }
+            }
+            (number, line) = (number + 1, Vec::new());
+        }
+        if digest.spans.is_empty() {
+            Err(Fatal::Message(format!("{} has no shots", path.display())))
+        } else {
+            Ok(digest)
+        }
+    }
+
+    fn add(&mut self, mut record: Record) {
+        let times = record.latency_us.times();
+        let milliseconds = times.map(|time| time.as_secs_f64() * 1e3);
+        let sizes = [record.opt.rules, record.opt.deleted, record.opt.handed_off];
+        let span = Span { last_shot: record.shot, shots: 1, milliseconds, slowest: milliseconds[0], sizes };
+        if self.spans.is_empty() {
+            self.first = times
+        } else {
+            self.later.record(times)
+        }
+        match &mut self.spans[..] {
+            [_, .., last] if last.shots < self.span_length => last.absorb(&span),
+            _ => self.spans.push(span),
+        }
+        if self.spans.len() > MOST_SPANS + 1 {
+            let merge = |pair: &[Span]| {
+                pair[1..].iter().fold(pair[0], |mut span, later| {
+                    span.absorb(later);
+                    span
+                })
+            };
+            self.spans = self.spans[..1].iter().copied().chain(self.spans[1..].chunks(2).map(merge)).collect();
+            self.span_length *= 2;
+        }
+        self.refused += u64::from(record.result == "ERROR");
+        if !record.costliest_rules.is_empty() {
+            self.rules = std::mem::take(&mut record.costliest_rules);
+        }
+        let position = self.slowest.partition_point(|slower| slower.latency_us.times()[0] >= times[0]);
+        if position < SLOWEST {
+            self.slowest.insert(position, record);
+            self.slowest.truncate(SLOWEST);
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Process 0. Once it has lost a peer, it lets the others go and works alone.
+
+use std::sync::{Arc, OnceLock, Weak};
+use std::time::{Duration, Instant};
+
+use overground_dataflows::plan::Plan;
+use overground_dataflows::runtime::{Control, Network, Stop};
+use overground_dataflows::values::Symbols;
+use parking_lot::{Condvar, Mutex};
+
+use super::line::{End, Line};
+use super::mesh::Member;
+use super::{Cluster, failure};
+use crate::options::Warn;
+use crate::syntax::with_deep_stack;
+use crate::{Error, Options, Program};
+
+/// When one peer dies, the others close their data connections too. The control connections tell
+/// which it was, within this time.
+const INQUEST: Duration = Duration::from_millis(500);
+
+#[derive(Default)]
+struct State {
+    disbanded: bool,
+    generation: u64,
+    running: Option<Arc<Control>>,
+}
+
+struct Shared {
+    member: Member,
+    /// To process 1, 2, and so on.
+    lines: OnceLock<Vec<Line>>,
+    state: Mutex<State>,
+    changed: Condvar,
+    warn: Warn,
+}
+
+pub(crate) struct Leader(Arc<Shared>);
+
+impl Shared {
+    fn lose(&self, peer: usize, how: &str) {
+        let mut state = self.state.lock();
+        if !std::mem::replace(&mut state.disbanded, true) {
+            let name = self.member.cluster.name(peer);
+            self.warn.say(&format!("warning: lost {name}, which {how}; going on with the workers of process 0 alone"));
+            state.running.take().inspect(|control| control.stop(Stop::PeerLost(peer)));
+            self.lines.get().into_iter().flatten().for_each(Line::close);
+            self.changed.notify_all();
+        }
+    }
+}
+
+impl Leader {
+    /// Waits until every peer has joined.
+    pub fn gather(cluster: &Cluster, program: &Program, options: &Options) -> Result<Self, Error> {
+        let member = Member::listen(cluster, 0, program, options)?;
+        let leader = Self(Arc::new(Shared {
+            member,
+            lines: OnceLock::new(),
+            state: Mutex::default(),
+            changed: Condvar::new(),
+            warn: options.warn.clone(),
+        }));
+        let (started, mut lines) = (Instant::now(), Vec::new());
+        for peer in 1..cluster.hosts.len() {
+            let socket = leader.0.member.dial(peer, 0, cluster.timeout.saturating_sub(started.elapsed()));
+            let shared: Weak<Shared> = Arc::downgrade(&leader.0);
+            let hear = move |message: Result<_, End>| {
+                if let (Err(end), Some(shared)) = (message, shared.upgrade()) {
+                    shared.lose(peer, if end == End::Silent { "went silent" } else { "closed its connection" });
+                }
+            };
+            let line = socket.and_then(|socket| Ok(Line::open(socket, hear)?));
+            lines.push(line.map_err(|rejection| {
+                failure(format!("cannot form the cluster: {} {rejection}", cluster.name(peer)))
+            })?);
+        }
+        let _ = leader.0.lines.set(lines);
+        Ok(leader)
+    }
+
+    /// Has the peers build a dataflow. `None` if process 0 is on its own.
+    pub fn connect(&self, plan: &Plan, symbols: &Arc<Symbols>, control: &Arc<Control>) -> Option<Network> {
+        let lines = self.0.lines.get().filter(|lines| !lines.is_empty())?;
+        let generation = {
+            let mut state = Some(self.0.state.lock()).filter(|state| !state.disbanded)?;
+            (state.generation, state.running) = (state.generation + 1, Some(Arc::clone(control)));
+            state.generation
+        };
+        let _table = symbols.use_on_thread();
+        let message = with_deep_stack(|| bincode::serialize(&(generation, plan))).ok()?;
+        let told = (1..).zip(lines).try_for_each(|(peer, line)| line.send(&message).map_err(|_| peer));
+        told.and_then(|()| self.0.member.connect(generation)).inspect_err(|&peer| self.link_failed(peer)).ok()
+    }
+
+    /// A data connection broke, or could not be made.
+    pub fn link_failed(&self, peer: usize) {
+        self.0.changed.wait_while_for(&mut self.0.state.lock(), |state| !state.disbanded, INQUEST);
+        self.0.lose(peer, "dropped out of the dataflow");
+    }
+}
+
+impl Drop for Leader {
+    fn drop(&mut self) {
+        self.0.state.lock().disbanded = true;
+    }
+}

@@ -1,0 +1,127 @@
+//! Listens for other processes, and connects to them.
+
+use std::io;
+use std::net::{TcpListener, TcpStream, ToSocketAddrs};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender};
+use overground_dataflows::runtime::Network;
+
+use super::handshake::{self, Call, Rejection, Terms};
+use super::{Cluster, SILENCE, failure};
+use crate::{Error, Options, Program};
+
+/// The most handshakes at a time. Further callers are turned away, and a real one calls again.
+const MOST_CALLERS: usize = 1024;
+const REDIAL: Duration = Duration::from_millis(25);
+
+/// A connection whose caller spoke the protocol, and how its handshake ended.
+pub(super) type Arrival = (Call, Result<TcpStream, Rejection>);
+
+/// What the threads of a process need for handshakes.
+struct Identity {
+    secret: Vec<u8>,
+    terms: Terms,
+    closed: AtomicBool,
+}
+
+/// This process, as a member of a cluster. Dropping it frees its port.
+pub(super) struct Member {
+    pub cluster: Cluster,
+    pub process: usize,
+    pub arrivals: Receiver<Arrival>,
+    identity: Arc<Identity>,
+    address: std::net::SocketAddr,
+}
+
+fn accept(listener: &TcpListener, identity: &Arc<Identity>, arrivals: &Sender<Arrival>) {
+    let callers = Arc::new(());
+    for socket in listener.incoming().take_while(|_| !identity.closed.load(SeqCst)) {
+        let Ok(mut socket) = socket else {
+            std::thread::sleep(REDIAL);
+            continue;
+        };
+        let (identity, arrivals, ticket) = (Arc::clone(identity), arrivals.clone(), Arc::clone(&callers));
+        let greet = move || {
+            let (_ticket, mut call) = (ticket, Call::default());
+            match handshake::answer(&mut socket, &mut call, &identity.secret, &identity.terms) {
+                Err(Rejection::Stray(_)) => {}
+                // Anyone can cause these, so they must not pile up.
+                Err(Rejection::Secret) if !arrivals.is_empty() => {}
+                outcome => _ = arrivals.send((call, outcome.map(|()| socket))),
+            }
+        };
+        if Arc::strong_count(&callers) <= MOST_CALLERS {
+            let _ = std::thread::Builder::new().name("handshake".into()).spawn(greet);
+        }
+    }
+}
+
+impl Member {
+    pub fn listen(cluster: &Cluster, process: usize, program: &Program, options: &Options) -> Result<Self, Error> {
+        cluster.check(process)?;
+        let cannot = |cause| failure(format!("{} cannot listen: {cause}", cluster.name(process)));
+        let listener = TcpListener::bind(&cluster.hosts[process]).map_err(cannot)?;
+        let (address, terms) =
+            (listener.local_addr().map_err(cannot)?, Terms::new(cluster.hosts.len(), program, options));
+        let identity =
+            Arc::new(Identity { secret: cluster.secret.clone().unwrap_or_default(), terms, closed: false.into() });
+        let ((arrived, arrivals), theirs) = (crossbeam_channel::unbounded(), Arc::clone(&identity));
+        std::thread::Builder::new()
+            .name("listener".into())
+            .spawn(move || accept(&listener, &theirs, &arrived))
+            .map_err(cannot)?;
+        Ok(Self { cluster: cluster.clone(), process, arrivals, identity, address })
+    }
+
+    /// Calls a process until it answers or `patience` is used up.
+    pub fn dial(&self, to: usize, generation: u64, patience: Duration) -> Result<TcpStream, Rejection> {
+        let started = Instant::now();
+        let attempt = || {
+            let mut outcome = Err(io::ErrorKind::NotFound.into());
+            for address in self.cluster.hosts[to].to_socket_addrs()? {
+                outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, patience.clamp(REDIAL, SILENCE)));
+            }
+            let (mut socket, call) = (outcome?, Call { from: self.process, to, generation });
+            handshake::call(&mut socket, call, &self.identity.secret, &self.identity.terms).map(|()| socket)
+        };
+        loop {
+            match attempt() {
+                Err(Rejection::Stray(_)) if started.elapsed() < patience => std::thread::sleep(REDIAL),
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// Connects all processes for one dataflow: each calls those after it. The error is a process
+    /// that did not take part.
+    pub fn connect(&self, generation: u64) -> Result<Network, usize> {
+        let mut sockets: Vec<_> = self.cluster.hosts.iter().map(|_| None).collect();
+        for (to, socket) in sockets.iter_mut().enumerate().skip(self.process + 1) {
+            *socket = Some(self.dial(to, generation, Duration::from_secs(1)).map_err(|_| to)?);
+        }
+        let deadline = Instant::now() + SILENCE;
+        while let Some(missing) = sockets[..self.process].iter().position(Option::is_none) {
+            if let (call, Ok(socket)) = self.arrivals.recv_deadline(deadline).map_err(|_| missing)?
+                && (call.generation, call.to) == (generation, self.process)
+                && call.from < self.process
+            {
+                sockets[call.from] = Some(socket);
+            }
+        }
+        for (peer, socket) in sockets.iter().enumerate() {
+            socket.iter().try_for_each(|socket| handshake::set_patience(socket, None)).map_err(|_| peer)?;
+        }
+        Ok(Network { sockets, traffic: Arc::clone(&self.cluster.traffic) })
+    }
+}
+
+impl Drop for Member {
+    /// A call wakes the listening thread, which then sees that it is to end.
+    fn drop(&mut self) {
+        self.identity.closed.store(true, SeqCst);
+        let _ = TcpStream::connect_timeout(&self.address, REDIAL);
+    }
+}

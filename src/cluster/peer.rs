@@ -1,0 +1,93 @@
+//! A process other than 0. It runs each dataflow that process 0 sends, until that process ends.
+
+use std::net::TcpStream;
+use std::sync::Arc;
+use std::time::Instant;
+
+use overground_dataflows::plan::Plan;
+use overground_dataflows::runtime::{self, Control, Stop};
+use overground_dataflows::values::Symbols;
+use parking_lot::Mutex;
+
+use super::failure;
+use super::handshake::Rejection;
+use super::line::{End, Line};
+use super::mesh::Member;
+use crate::syntax::with_deep_stack;
+use crate::{Error, Options, memory};
+
+/// A caller with a wrong secret may be anyone, so it ends nothing; it only explains a time-out.
+fn await_leader(member: &Member, options: &Options) -> Result<TcpStream, Error> {
+    let (leader, started, mut refused) = (member.cluster.name(0), Instant::now(), false);
+    while let Ok((call, outcome)) =
+        member.arrivals.recv_timeout(member.cluster.timeout.saturating_sub(started.elapsed()))
+    {
+        match outcome {
+            Ok(_) if call.to != member.process => {
+                return Err(failure(format!("{leader} takes this for process {}; the hosts files differ", call.to)));
+            }
+            Ok(socket) if call.generation == 0 => return Ok(socket),
+            Err(Rejection::Secret) if !std::mem::replace(&mut refused, true) => {
+                options.warn.say("warning: refused a caller that does not hold the same secret");
+            }
+            Err(rejection @ Rejection::Terms(_)) => {
+                return Err(failure(format!("cannot join the cluster: {leader} {rejection}")));
+            }
+            _ => {}
+        }
+    }
+    let hint = if refused { "; a caller was refused, as it does not hold the same secret" } else { "" };
+    Err(failure(format!("{leader} did not call within {}{hint}", humantime::format_duration(member.cluster.timeout))))
+}
+
+pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
+    let running: Arc<Mutex<Option<Arc<Control>>>> = Arc::default();
+    let ((forward, messages), current) = (crossbeam_channel::unbounded(), Arc::clone(&running));
+    // Whatever process 0 says, the dataflow at hand is over.
+    let hear = move |message| {
+        let mut current = current.lock();
+        let _ = forward.send(message);
+        current.take().inspect(|control| control.stop(Stop::Dropped));
+    };
+    let _line = Line::open(await_leader(member, options)?, hear)
+        .map_err(|cause| Error::io("cannot keep the connection to process 0", &cause))?;
+    let limit = options.max_memory.unwrap_or_else(memory::default_limit);
+    loop {
+        let message = match messages.recv().unwrap_or(Err(End::Closed)) {
+            Ok(message) => message,
+            Err(End::Closed) => return Ok(()),
+            Err(End::Silent) => return Err(failure(format!("{} went silent", member.cluster.name(0)))),
+        };
+        let symbols = Arc::new(Symbols::default());
+        let decoded = with_deep_stack(|| {
+            let _table = symbols.use_on_thread();
+            bincode::deserialize::<(u64, Plan)>(&message)
+        });
+        let (generation, plan) =
+            decoded.map_err(|cause| failure(format!("process 0 sent a malformed plan: {cause}")))?;
+        let (Ok(network), control) = (member.connect(generation), Arc::new(Control::new(&plan))) else { continue };
+        *running.lock() = Some(Arc::clone(&control));
+        if !messages.is_empty() {
+            continue;
+        }
+        let cannot = |cause| Error::io("cannot start the workers", &cause);
+        memory::watch(limit, Arc::clone(&control), || true, || ()).map_err(cannot)?;
+        let setup = runtime::Setup {
+            plan: Arc::new(plan),
+            symbols: Arc::new(symbols.pinned_copy()),
+            control,
+            workers: options.workers,
+            network: Some(network),
+        };
+        match with_deep_stack(|| runtime::serve(setup)).map_err(cannot)? {
+            Stop::Memory => {
+                return Err(failure(format!(
+                    "leaving the cluster, as its share does not fit the memory limit of {}",
+                    memory::describe(limit)
+                )));
+            }
+            Stop::Crashed => return Err(failure("leaving the cluster, as a worker failed, which is a bug".into())),
+            _ => crate::solver::release_free_memory(),
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! A shot's ground program, for other solvers and for people.
+
+mod aspif;
+mod smodels;
+mod text;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use overground_dataflows::handoff::{Literal, Residual};
+
+use crate::{Error, ErrorKind};
+
+/// How a ground program is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Rules that people, and clingo, can read.
+    Text,
+    /// The intermediate format of clingo and clasp.
+    Aspif,
+    /// The numeric format of lparse, which WASP and clasp read.
+    Smodels,
+    /// The OPT itself, with `B*` in square brackets and `[D]` before each deleted rule.
+    Opt,
+}
+
+/// A residual, with the shown facts of the settled layer.
+pub(crate) struct Ground<'a> {
+    pub residual: &'a Residual,
+    pub facts: &'a [Arc<str>],
+}
+
+fn cannot_hold(format: &str, construct: &str) -> Error {
+    Error::new(ErrorKind::Solver, format!("the {format} format cannot hold {construct}"))
+}
+
+/// Appends a line of numbers.
+fn numbers(out: &mut String, numbers: impl IntoIterator<Item = i32>) {
+    let mut separator = "";
+    for number in numbers {
+        out.extend([std::mem::replace(&mut separator, " "), itoa::Buffer::new().format(number)]);
+    }
+    out.push('\n');
+}
+
+/// The length of a list, and then the list.
+fn counted(items: &[i32]) -> impl Iterator<Item = i32> {
+    std::iter::once(items.len() as i32).chain(items.iter().copied())
+}
+
+/// The weighted literals of each level, from the lowest. Those that always count have none.
+type Levels = BTreeMap<i32, Vec<(Option<Literal>, i32)>>;
+
+impl Ground<'_> {
+    pub fn write(&self, format: Format) -> Result<String, Error> {
+        match format {
+            Format::Aspif => aspif::write(self),
+            Format::Smodels => smodels::write(self),
+            Format::Text | Format::Opt => text::write(self),
+        }
+    }
+
+    fn shown(&self) -> impl Iterator<Item = (&str, Option<Literal>)> {
+        let open = self.residual.shown.iter().map(|shown| (&*shown.text, shown.atom));
+        self.facts.iter().map(|fact| (&**fact, None)).chain(open)
+    }
+
+    fn levels(&self, format: &str) -> Result<Levels, Error> {
+        let narrow =
+            |number: i64| i32::try_from(number).map_err(|_| cannot_hold(format, "a weight or a level beyond 32 bits"));
+        let mut levels = Levels::new();
+        for cost in &self.residual.costs {
+            levels.entry(narrow(cost.level)?).or_default().push((cost.atom, narrow(cost.weight)?));
+        }
+        Ok(levels)
+    }
+}

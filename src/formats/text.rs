@@ -1,0 +1,79 @@
+//! A ground program in clingo's language.
+
+use std::collections::HashMap;
+
+use overground_dataflows::handoff::{Heuristic, Literal};
+
+use super::Ground;
+use crate::Error;
+
+struct Names<'a> {
+    own: HashMap<Literal, &'a str>,
+    /// The name of the atoms that the program has none for. No atom of the program starts with it.
+    auxiliary: String,
+}
+
+impl Names<'_> {
+    fn literal(&self, literal: Literal) -> String {
+        let sign = if literal < 0 { "not " } else { "" };
+        match self.own.get(&literal.abs()) {
+            Some(name) => format!("{sign}{name}"),
+            None => format!("{sign}{}({})", self.auxiliary, literal.abs()),
+        }
+    }
+
+    fn list(&self, literals: &[Literal], separator: &str) -> String {
+        literals.iter().map(|&literal| self.literal(literal)).collect::<Vec<_>>().join(separator)
+    }
+
+    fn condition(&self, atom: Option<Literal>) -> String {
+        atom.map_or_else(String::new, |atom| format!(" : {}", self.literal(atom)))
+    }
+}
+
+pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
+    let residual = ground.residual;
+    let mut names =
+        Names { own: residual.names.iter().map(|(atom, name)| (*atom, &**name)).collect(), auxiliary: "aux".into() };
+    while names.own.values().any(|name| name.trim_start_matches('-').starts_with(&names.auxiliary)) {
+        names.auxiliary.insert(0, '_');
+    }
+    let mut lines = Vec::new();
+    for rule in residual.rules() {
+        let head =
+            if rule.choice { format!("{{ {} }}", names.list(rule.head, "; ")) } else { names.list(rule.head, " | ") };
+        let body = rule.weights.map_or_else(
+            || names.list(rule.body, ", "),
+            |(bound, weights)| {
+                let element =
+                    |index: usize| format!("{},{index} : {}", weights[index], names.literal(rule.body[index]));
+                format!("#sum {{ {} }} >= {bound}", (0..weights.len()).map(element).collect::<Vec<_>>().join("; "))
+            },
+        );
+        lines.push(match (head.is_empty(), body.is_empty()) {
+            (true, true) => ":- #true.".into(),
+            (true, false) => format!(":- {body}."),
+            (false, true) => format!("{head}."),
+            (false, false) => format!("{head} :- {body}."),
+        });
+    }
+    for (level, costs) in ground.levels("text")? {
+        for (index, (atom, weight)) in costs.into_iter().enumerate() {
+            lines.push(format!(
+                ":~ {}. [{weight}@{level},{index}]",
+                atom.map_or("#true".into(), |atom| names.literal(atom))
+            ));
+        }
+    }
+    lines.extend(
+        residual.edges.iter().map(|&(from, to, atom)| format!("#edge ({from},{to}){}.", names.condition(atom))),
+    );
+    for &Heuristic { atom, modifier, bias, priority, condition } in &residual.heuristics {
+        let (atom, condition) = (names.literal(atom), names.condition(condition));
+        lines.push(format!("#heuristic {atom}{condition}. [{bias}@{priority},{}]", Heuristic::MODIFIERS[modifier]));
+    }
+    lines.extend(residual.projection.iter().flatten().map(|&atom| format!("#project {}.", names.literal(atom))));
+    lines.push("#show.".into());
+    lines.extend(ground.shown().map(|(text, atom)| format!("#show {text}{}.", names.condition(atom))));
+    Ok(lines.join("\n") + "\n")
+}

@@ -1,0 +1,210 @@
+//! How a session runs.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::{Cluster, Format};
+
+/// For how many shots a retracted fact stays in the joins, so that its return needs none.
+/// It never changes an answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Retain {
+    /// Predicate by predicate, as long as its facts come back and that saves work.
+    #[default]
+    Auto,
+    /// For ever. Memory grows with every new fact.
+    All,
+    /// This many; 0 is the current shot alone.
+    Shots(u64),
+}
+
+/// How long a fact lasts after it was last stated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Window {
+    /// This many shots, counting the one that stated it.
+    Shots(u64),
+    /// Until a shot's event time is this much later. Every shot must then have a time.
+    Time(Duration),
+}
+
+/// What a reply lists.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Enumeration {
+    /// Answer sets; for a program with a query, the cautious consequences.
+    #[default]
+    Auto,
+    /// Answer sets.
+    Answers,
+    /// One answer with the shown atoms that are in some (optimal) answer set.
+    Brave,
+    /// One answer with the shown atoms that are in every (optimal) answer set.
+    Cautious,
+}
+
+/// Whether the built-in solver is kept from shot to shot. It never changes the set of answers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SolverReuse {
+    /// Where that is faster.
+    #[default]
+    Auto,
+    /// Wherever that is sound.
+    Always,
+    /// Never.
+    Never,
+}
+
+/// Where warnings go.
+#[derive(Clone)]
+pub(crate) struct Warn(Arc<dyn Fn(&str) + Send + Sync>);
+
+impl Warn {
+    pub fn say(&self, warning: &str) {
+        (self.0)(warning);
+    }
+}
+
+impl std::fmt::Debug for Warn {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("..")
+    }
+}
+
+/// The options of a [`Session`](crate::Session). They are checked when it starts.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) models: usize,
+    pub(crate) enumeration: Enumeration,
+    pub(crate) project: bool,
+    pub(crate) workers: usize,
+    pub(crate) retain: Retain,
+    pub(crate) tailoring: bool,
+    pub(crate) split: bool,
+    pub(crate) reuse: SolverReuse,
+    pub(crate) windows: Vec<(String, usize, Window)>,
+    pub(crate) deadline: Option<Duration>,
+    pub(crate) max_memory: Option<u64>,
+    pub(crate) solver: Option<Vec<String>>,
+    pub(crate) solver_format: Option<Format>,
+    pub(crate) solver_timeout: Duration,
+    pub(crate) cluster: Option<Cluster>,
+    pub(crate) filter: Option<Vec<(String, usize)>>,
+    pub(crate) warn: Warn,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            models: 1,
+            enumeration: Enumeration::Auto,
+            project: false,
+            workers: std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8)),
+            retain: Retain::Auto,
+            tailoring: true,
+            split: true,
+            reuse: SolverReuse::Auto,
+            windows: Vec::new(),
+            deadline: None,
+            max_memory: None,
+            solver: None,
+            solver_format: None,
+            solver_timeout: Duration::from_secs(60),
+            cluster: None,
+            filter: None,
+            warn: Warn(Arc::new(|_| {})),
+        }
+    }
+}
+
+impl Options {
+    /// The defaults, which are those of `overground run`.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The most answers in a reply; 0 is all. Under optimisation only optimal ones count. Default: 1.
+    pub fn models(self, models: usize) -> Self {
+        Self { models, ..self }
+    }
+
+    /// Answer sets, or brave or cautious consequences.
+    pub fn enumeration(self, enumeration: Enumeration) -> Self {
+        Self { enumeration, ..self }
+    }
+
+    /// Lists only answers that differ in the atoms of `#project`, or else in the shown ones.
+    pub fn project(self, project: bool) -> Self {
+        Self { project, ..self }
+    }
+
+    /// The threads that ground. Default: the cores, at most 8.
+    pub fn workers(self, workers: usize) -> Self {
+        Self { workers, ..self }
+    }
+
+    /// For how long retracted facts stay in the joins.
+    pub fn retain(self, retain: Retain) -> Self {
+        Self { retain, ..self }
+    }
+
+    /// Without tailoring, ground rules are never simplified or deleted. Default: on.
+    pub fn tailoring(self, tailoring: bool) -> Self {
+        Self { tailoring, ..self }
+    }
+
+    /// Without the split, settled rules become ground rules too, where that is safe. Default: on.
+    pub fn split(self, split: bool) -> Self {
+        Self { split, ..self }
+    }
+
+    /// Whether the solver is kept from shot to shot.
+    pub fn solver_reuse(self, reuse: SolverReuse) -> Self {
+        Self { reuse, ..self }
+    }
+
+    /// Makes the facts of `name/arity` expire. Only removing one ends it sooner.
+    pub fn window(mut self, name: impl Into<String>, arity: usize, window: Window) -> Self {
+        self.windows.push((name.into(), arity, window));
+        self
+    }
+
+    /// The time after which a shot replies with the best that it has.
+    pub fn deadline(self, deadline: Duration) -> Self {
+        Self { deadline: Some(deadline), ..self }
+    }
+
+    /// The bytes of memory that the whole process may hold. Default: most of what the machine or
+    /// its control group allows.
+    pub fn max_memory(self, bytes: u64) -> Self {
+        Self { max_memory: Some(bytes), ..self }
+    }
+
+    /// An external solver: its program, and then its arguments. No shell is involved.
+    pub fn solver(self, command: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { solver: Some(command.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// What the external solver reads. Default: smodels for WASP, and aspif for any other.
+    pub fn solver_format(self, format: Format) -> Self {
+        Self { solver_format: Some(format), ..self }
+    }
+
+    /// The time after which the external solver counts as hung. Default: 60 s.
+    pub fn solver_timeout(self, solver_timeout: Duration) -> Self {
+        Self { solver_timeout, ..self }
+    }
+
+    /// Makes this process 0 of a cluster.
+    pub fn cluster(self, cluster: Cluster) -> Self {
+        Self { cluster: Some(cluster), ..self }
+    }
+
+    /// Receives each warning, ready to print, on any thread. By default they are dropped.
+    pub fn on_warning(self, receiver: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self { warn: Warn(Arc::new(receiver)), ..self }
+    }
+}

@@ -1,0 +1,200 @@
+//! What a shot gives.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+/// How a shot ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// There is an answer. With costs, the shot was cut short before it was proven optimal.
+    Satisfiable,
+    /// There is no answer.
+    Unsatisfiable,
+    /// The answers are optimal.
+    Optimum,
+    /// The shot was cut short before any of these was known.
+    #[default]
+    Unknown,
+}
+
+impl Outcome {
+    /// clingo's words for it.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Satisfiable => "SATISFIABLE",
+            Self::Unsatisfiable => "UNSATISFIABLE",
+            Self::Optimum => "OPTIMUM FOUND",
+            Self::Unknown => "UNKNOWN",
+        }
+    }
+}
+
+impl std::fmt::Display for Outcome {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str(self.as_str())
+    }
+}
+
+/// An answer set, as far as it is shown.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Answer {
+    pub(crate) atoms: Vec<Arc<str>>,
+    pub(crate) cost: Vec<(i64, i64)>,
+}
+
+impl Answer {
+    /// The shown atoms and terms, each once and spelled as clingo prints them. They are sorted by
+    /// their text, with runs of digits compared as numbers.
+    pub fn atoms(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.atoms.iter().map(|atom| &**atom)
+    }
+
+    /// Each level on which a weak constraint may count in this shot, with its sum, highest first.
+    pub fn cost(&self) -> &[(i64, i64)] {
+        &self.cost
+    }
+}
+
+/// The result of a shot that was not refused.
+#[derive(Clone, Debug, Default)]
+pub struct Reply {
+    pub(crate) shot: u64,
+    pub(crate) outcome: Outcome,
+    pub(crate) answers: Vec<Answer>,
+    pub(crate) interrupted: bool,
+    pub(crate) stats: Stats,
+}
+
+impl Reply {
+    /// The number of the shot, from 1. Refused shots count.
+    pub fn shot(&self) -> u64 {
+        self.shot
+    }
+
+    /// How the shot ended.
+    pub fn outcome(&self) -> Outcome {
+        self.outcome
+    }
+
+    /// The answers. After an interruption, the best so far.
+    pub fn answers(&self) -> &[Answer] {
+        &self.answers
+    }
+
+    /// Whether the deadline or a [`CancelHandle`](crate::CancelHandle) cut the shot short. Its
+    /// facts count all the same.
+    pub fn interrupted(&self) -> bool {
+        self.interrupted
+    }
+
+    /// What the shot cost.
+    pub fn stats(&self) -> &Stats {
+        &self.stats
+    }
+}
+
+/// What a shot cost.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Where the time went.
+    pub latency: Latency,
+    /// The facts that came to hold.
+    pub arrived: usize,
+    /// The facts that ceased to.
+    pub left: usize,
+    /// The matches that the joins of the open rules made or retracted, in this process.
+    pub open_matches: u64,
+    /// The state of the OPT.
+    pub opt: OptStats,
+    /// How the solver was used.
+    pub solver: SolverUse,
+    /// Whether the dataflow and the OPT were built from scratch, as for the first shot.
+    pub rebuilt: bool,
+    /// The names, strings and function terms that this process holds.
+    pub symbols: usize,
+}
+
+/// The time of a shot, by phase.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Latency {
+    /// The whole of it.
+    pub total: Duration,
+    /// Parsing the shot and finding what changed.
+    pub read: Duration,
+    /// The settled layer and the joins, with the hand-over between threads.
+    pub dataflow: Duration,
+    /// Simplification and desimplification.
+    pub opt: Duration,
+    /// Making the residual.
+    pub handoff: Duration,
+    /// Loading the solver, searching, and listing the answers.
+    pub solve: Duration,
+}
+
+/// The overgrounded program with tailoring. The shot's facts are not counted as rules.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct OptStats {
+    /// The rules that are not deleted.
+    pub rules: usize,
+    /// The rules in the deleted set `D`.
+    pub deleted: usize,
+    /// The literals in `B*`, over the rules that are not deleted.
+    pub simplified_literals: usize,
+    /// The rules that were made in this shot.
+    pub new_rules: usize,
+    /// The rules that left `D`, and the literals that left `B*`, in this shot.
+    pub desimplified: usize,
+    /// The rules that were forgotten in this shot.
+    pub forgotten: usize,
+    /// The rules that the solver was given in this shot.
+    pub handed_off: usize,
+    /// The atoms that it holds.
+    pub atoms: usize,
+}
+
+/// How a shot used the solver.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SolverUse {
+    /// Not at all.
+    #[default]
+    None,
+    /// A solver was made for this shot alone.
+    Fresh,
+    /// A solver was made, to be kept.
+    Loaded,
+    /// The kept solver was told what changed.
+    Kept,
+}
+
+impl SolverUse {
+    /// Its name in the output of `--stats`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::Fresh => "fresh",
+            Self::Loaded => "loaded",
+            Self::Kept => "kept",
+        }
+    }
+}
+
+/// What one statement has cost the workers of this process so far.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RuleCost {
+    /// `file:line:column`
+    pub place: String,
+    /// The start of its text.
+    pub text: String,
+    /// The rows, or pairs of rows, that its joins and filters worked on.
+    pub matches: u64,
+    /// The time for that, summed over the workers.
+    pub time: Duration,
+    /// The rows in the arrangements that its joins read now.
+    pub arranged_rows: u64,
+}

@@ -1,0 +1,45 @@
+//! The work of each statement, over all the dataflows that a session has had.
+
+use std::collections::BTreeMap;
+
+use overground_dataflows::plan::StatementId;
+use overground_dataflows::runtime::{Control, Tally};
+
+use crate::RuleCost;
+use crate::compile::Checked;
+
+#[derive(Clone, Default)]
+pub(super) struct Ledger(BTreeMap<StatementId, Tally>);
+
+impl Ledger {
+    fn add(&mut self, control: &Control) {
+        for (_, statement, tally) in control.tallies() {
+            statement.into_iter().for_each(|statement| *self.0.entry(statement).or_default() += tally);
+        }
+    }
+
+    /// Takes over the work of a dataflow that ends, and with it its arrangements.
+    pub fn close(&mut self, control: &Control) {
+        self.add(control);
+        self.0.values_mut().for_each(|tally| tally.arranged = 0);
+    }
+
+    /// The costliest first.
+    pub fn costs(&self, running: Option<&Control>, checked: &Checked) -> Vec<RuleCost> {
+        let mut all = self.clone();
+        running.into_iter().for_each(|control| all.add(control));
+        let cost = |(statement, tally): (StatementId, Tally)| {
+            let (place, text) = checked.describe(statement);
+            RuleCost {
+                place,
+                text,
+                matches: tally.matches,
+                time: tally.time,
+                arranged_rows: tally.arranged.max(0) as u64,
+            }
+        };
+        let mut costs: Vec<_> = all.0.into_iter().map(cost).collect();
+        costs.sort_by_key(|cost| std::cmp::Reverse(cost.time));
+        costs
+    }
+}

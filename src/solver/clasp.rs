@@ -1,0 +1,127 @@
+//! The built-in solver.
+
+use overground_dataflows::handoff::{Literal, Residual};
+
+use super::native::{Backend, Call, Control};
+use super::objective::objective;
+use super::{Found, Goal, Interrupt, Solver, Standing};
+use crate::{Error, ErrorKind};
+
+pub(super) struct Clasp {
+    control: Control,
+    /// clasp's number for each atom. It adds atoms of its own between steps.
+    numbers: Vec<Literal>,
+    goal: Goal,
+    optimises: bool,
+}
+
+fn failed(reason: String) -> Error {
+    Error::new(ErrorKind::Solver, format!("the solver failed: {reason}"))
+}
+
+impl Clasp {
+    /// A solver that is `kept` starts each search from the signs of the last.
+    pub fn new(residual: &Residual, goal: Goal, kept: bool) -> Result<Self, Error> {
+        let objective = objective(&residual.costs);
+        let optimises = !objective.is_empty();
+        // Without `--no-gamma`, clasp loses answers of programs with head cycles.
+        let arguments = [
+            (true, "--no-gamma"),
+            (optimises || goal.models != 1, "--models=0"),
+            (optimises && goal.models != 1, "--opt-mode=optN"),
+            (objective.len() > 1, "--opt-strategy=usc"),
+            (objective.len() > 1, "--opt-usc-shrink=min"),
+            (!residual.heuristics.is_empty(), "--heuristic=Domain"),
+            (kept, "--save-progress=1"),
+            (goal.project, "--project=project"),
+        ];
+        let arguments: Vec<_> =
+            arguments.into_iter().filter(|&(wanted, _)| wanted).map(|(_, argument)| argument).collect();
+        let mut clasp = Self { control: Control::new(&arguments).map_err(failed)?, numbers: vec![0], goal, optimises };
+        let Self { control, numbers, .. } = &mut clasp;
+        let loaded = control.extend(|backend| {
+            write_rules(backend, numbers, residual)?;
+            write_directives(backend, numbers, residual)?;
+            for (priority, level) in (0..).zip(&objective) {
+                backend
+                    .minimize(priority, level.iter().map(|&(literal, weight)| (renumber(numbers, literal), weight)))?;
+            }
+            let projected: Vec<_> =
+                goal.projection(residual).into_iter().flatten().map(|atom| renumber(numbers, atom)).collect();
+            if goal.project { backend.project(&projected) } else { Ok(()) }
+        });
+        loaded.map(|()| clasp).map_err(failed)
+    }
+}
+
+#[inline]
+fn renumber(numbers: &[Literal], literal: Literal) -> Literal {
+    numbers[literal.unsigned_abs() as usize] * literal.signum()
+}
+
+fn write_rules(backend: &mut Backend, numbers: &mut Vec<Literal>, residual: &Residual) -> Call<()> {
+    let first = numbers.len();
+    for _ in first..=residual.atoms as usize {
+        numbers.push(backend.add_atom()?);
+    }
+    let mut unused = vec![true; numbers.len() - first];
+    let mut note =
+        |atom: Literal| (atom as usize).checked_sub(first).into_iter().for_each(|index| unused[index] = false);
+    let (mut head, mut body) = (Vec::new(), Vec::new());
+    for rule in residual.rules() {
+        for (ours, theirs) in [(rule.head, &mut head), (rule.body, &mut body)] {
+            theirs.clear();
+            theirs.extend(ours.iter().map(|&literal| renumber(numbers, literal)));
+        }
+        rule.head.iter().for_each(|&atom| note(atom));
+        match rule.weights {
+            Some((bound, weights)) => {
+                backend.weight_rule(&head, bound, body.iter().copied().zip(weights.iter().copied()))?
+            }
+            None => backend.rule(rule.choice, &head, &body)?,
+        }
+    }
+    for &(atom, truth) in &residual.externals {
+        note(atom);
+        backend.external(renumber(numbers, atom), truth)?;
+    }
+    // clasp may take an atom that occurs in no rule for one of its own, which then reads as true.
+    (0..unused.len())
+        .filter(|&index| unused[index])
+        .try_for_each(|index| backend.rule(false, &[], &[numbers[first + index]]))
+}
+
+fn write_directives(backend: &mut Backend, numbers: &[Literal], residual: &Residual) -> Call<()> {
+    let condition = |atom: Option<Literal>| atom.map(|atom| renumber(numbers, atom));
+    for heuristic in &residual.heuristics {
+        let (atom, strength) = (renumber(numbers, heuristic.atom), (heuristic.bias, heuristic.priority));
+        backend.heuristic(atom, heuristic.modifier, strength, condition(heuristic.condition).as_slice())?;
+    }
+    residual.edges.iter().try_for_each(|&(from, to, atom)| backend.edge(from, to, condition(atom).as_slice()))
+}
+
+impl Solver for Clasp {
+    fn add(&mut self, step: &Residual) -> Result<(), Error> {
+        self.control.extend(|backend| write_rules(backend, &mut self.numbers, step)).map_err(failed)
+    }
+
+    fn search(&mut self, interrupt: &Interrupt, found: Found<'_>) -> Result<bool, Error> {
+        loop {
+            let (mut seen, mut counted) = (false, 0);
+            let search = self.control.solve(interrupt, |model| {
+                let is_final = !self.optimises || (self.goal.models != 1 && model.is_optimal());
+                found(
+                    &|atom| model.is_true(renumber(&self.numbers, atom)),
+                    if is_final { Standing::Final } else { Standing::BestSoFar },
+                );
+                (seen, counted) = (true, counted + usize::from(is_final));
+                !is_final || counted != self.goal.models
+            });
+            // clasp keeps an interruption that came between two searches for the next one.
+            match search.map_err(failed)? {
+                false if !seen && !interrupt.is_raised() => {}
+                complete => return Ok(complete),
+            }
+        }
+    }
+}

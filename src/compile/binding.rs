@@ -14,12 +14,40 @@ pub(crate) type Node = usize;
 #[derive(Clone, Debug)]
 pub(crate) enum Link {
     Equal(Node, Node),
+    /// The first gets the value of the second, which only reading a relation can bind.
+    Assign(Node, Node),
     Compare(Comparison, Node, Node),
-    Unary { operator: UnaryOperator, target: Node, operand: Node, site: SiteId },
-    Binary { operator: BinaryOperator, target: Node, left: Node, right: Node, site: SiteId },
-    Pack { target: Node, name: Value, arguments: Vec<Node> },
-    Range { member: Node, low: Node, high: Node, site: SiteId },
-    Guards { least: Node, greatest: Node, guards: Vec<(Comparison, Node)>, verdict: Verdict, wanted: bool },
+    Unary {
+        operator: UnaryOperator,
+        target: Node,
+        operand: Node,
+        site: SiteId,
+    },
+    Binary {
+        operator: BinaryOperator,
+        target: Node,
+        left: Node,
+        right: Node,
+        site: SiteId,
+    },
+    Pack {
+        target: Node,
+        name: Value,
+        arguments: Vec<Node>,
+    },
+    Range {
+        member: Node,
+        low: Node,
+        high: Node,
+        site: SiteId,
+    },
+    Guards {
+        least: Node,
+        greatest: Node,
+        guards: Vec<(Comparison, Node)>,
+        verdict: Verdict,
+        wanted: bool,
+    },
 }
 
 /// How a link is followed.
@@ -39,7 +67,7 @@ impl Link {
     /// Its result, if it has one, comes first.
     pub fn nodes(&self) -> Vec<Node> {
         match *self {
-            Self::Equal(left, right) | Self::Compare(_, left, right) => vec![left, right],
+            Self::Equal(left, right) | Self::Assign(left, right) | Self::Compare(_, left, right) => vec![left, right],
             Self::Unary { target, operand, .. } => vec![target, operand],
             Self::Binary { target, left, right, .. } => vec![target, left, right],
             Self::Pack { target, ref arguments, .. } => {
@@ -55,7 +83,7 @@ impl Link {
     /// Whether following it this way only takes apart or compares values that exist.
     pub fn inspects(&self, way: Use) -> bool {
         match self {
-            Self::Equal(..) | Self::Compare(..) => true,
+            Self::Equal(..) | Self::Assign(..) | Self::Compare(..) => true,
             Self::Pack { .. } => way != Use::Forward,
             _ => false,
         }
@@ -135,19 +163,12 @@ impl Graph {
         let nodes = self.nodes(literal.terms());
         match *literal {
             Literal::Atom(..) => {}
-            Literal::Compare(comparison, ..) => self.compare(comparison, nodes[0], nodes[1]),
+            Literal::Compare(Comparison::Equal, ..) => self.link(Link::Equal(nodes[0], nodes[1])),
+            Literal::Compare(comparison, ..) => self.link(Link::Compare(comparison, nodes[0], nodes[1])),
             Literal::Range(_, site) => self.link(Link::Range { member: nodes[0], low: nodes[1], high: nodes[2], site }),
             Literal::Outside(_, ref guards) => self.guards([nodes[guards.len()]; 2], guards, Verdict::Always, false),
         }
         nodes
-    }
-
-    pub fn compare(&mut self, comparison: Comparison, left: Node, right: Node) {
-        self.link(if comparison == Comparison::Equal {
-            Link::Equal(left, right)
-        } else {
-            Link::Compare(comparison, left, right)
-        });
     }
 
     pub fn guards(&mut self, [least, greatest]: [Node; 2], guards: &[Guard], verdict: Verdict, wanted: bool) {

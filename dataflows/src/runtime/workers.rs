@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use timely::communication::allocator::{Allocator, AllocatorBuilder, Thread};
 use timely::worker::Worker;
@@ -45,15 +45,16 @@ pub(super) struct Running {
 }
 
 impl Running {
-    fn start(builder: AllocatorBuilder, plan: &Plan, shared: Arc<Shared>, spins: bool) -> (Self, Handles) {
-        let config = WorkerConfig::default().idle_spin(if spins { IDLE_SPIN } else { Duration::ZERO });
+    fn start(builder: AllocatorBuilder, plan: &Plan, shared: Arc<Shared>) -> (Self, Handles) {
+        let config = WorkerConfig::default().idle_spin(Duration::ZERO);
         shared.control.register_worker();
         let allocator = match builder {
             AllocatorBuilder::Thread(_) => Allocator::Thread(Thread::default()),
             AllocatorBuilder::Process(builder) => Allocator::Process(builder.build()),
             AllocatorBuilder::Tcp(builder) => Allocator::Tcp(builder.build()),
         };
-        let worker = Worker::new(config, allocator, None);
+        // Without a timer, timely never takes a worker for idle, and never parks it.
+        let worker = Worker::new(config, allocator, Some(Instant::now()));
         let mut running = Self { worker, _symbols: shared.symbols.use_on_thread(), shared };
         let handles = render(&mut running.worker, plan, &running.shared);
         (running, handles)
@@ -61,6 +62,7 @@ impl Running {
 
     /// Steps while `busy` holds, unless the dataflow is stopped.
     pub fn step_while(&mut self, mut busy: impl FnMut() -> bool) -> Result<(), Stop> {
+        let (activations, mut idle_since) = (self.worker.activations(), None);
         loop {
             // An operator that saw the stop has dropped rows, so its frontier proves nothing.
             let busy = busy();
@@ -70,7 +72,17 @@ impl Running {
             if !busy {
                 return Ok(());
             }
-            self.worker.step_or_park(None);
+            self.worker.step();
+            // What a step has scheduled stays listed until the next one.
+            if activations.borrow().empty_for().is_some() {
+                idle_since = None;
+            } else if idle_since.get_or_insert_with(Instant::now).elapsed() < IDLE_SPIN {
+                // The worker that this one waits for may need this core.
+                std::thread::yield_now();
+            } else {
+                self.worker.step_or_park(None);
+                idle_since = None;
+            }
         }
     }
 }
@@ -101,10 +113,6 @@ impl Drop for Others {
 /// The [`Running`] must be dropped before the [`Others`].
 pub(super) fn start(setup: Setup) -> io::Result<(Running, Handles, Others)> {
     let Setup { plan, symbols, control, workers, network } = setup;
-    // A spinning worker must not keep a busy one, or a network thread, off its core.
-    let spins = network.is_none()
-        && workers > 1
-        && std::thread::available_parallelism().is_ok_and(|cores| workers <= cores.get());
     let (mut builders, connections) = match network {
         Some(network) => {
             network.allocators(workers, &control).map(|(builders, connections)| (builders, Some(connections)))?
@@ -117,14 +125,14 @@ pub(super) fn start(setup: Setup) -> io::Result<(Running, Handles, Others)> {
     for builder in builders.split_off(1) {
         let (plan, shared) = (Arc::clone(&plan), Arc::clone(&shared));
         let thread = std::thread::Builder::new().name("worker".into()).stack_size(STACK_SIZE).spawn(move || {
-            let (mut running, handles) = Running::start(builder, &plan, shared, spins);
+            let (mut running, handles) = Running::start(builder, &plan, shared);
             drop(handles);
             let _ = running.step_while(|| true);
         });
         threads.push(thread?);
     }
     let others = Others { shared: Arc::clone(&shared), threads, _connections: connections };
-    let (running, handles) = Running::start(builders.remove(0), &plan, shared, spins);
+    let (running, handles) = Running::start(builders.remove(0), &plan, shared);
     Ok((running, handles, others))
 }
 

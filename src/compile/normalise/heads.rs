@@ -1,11 +1,12 @@
 //! Rules by the form of their head.
 
-use overground_dataflows::plan::{RuleKind, Sign};
+use overground_dataflows::plan::{Comparison, Function, RuleKind, Sign};
+use overground_dataflows::values::Value;
 
 use super::bodies::global_terms;
 use super::unpool::{self, Copies, TooMany};
 use super::{Normaliser, Scope};
-use crate::compile::ir::{Atom, Body, Compound, Rule, variables};
+use crate::compile::ir::{Atom, Body, Compound, Element, Literal, Rule, Term, variables};
 use crate::syntax::ast::{self, BodyItem, Conditional, Head};
 
 fn copies(head: &Head) -> Copies<Head> {
@@ -93,6 +94,7 @@ impl Normaliser<'_> {
         for (mut element, atom) in elements.into_iter().zip(derived) {
             if let Some(atom) = atom {
                 element.condition.pop();
+                self.require_weight(aggregate.function, &mut element);
                 element.tuple.iter_mut().for_each(|term| self.name_result(term, &mut element.condition));
                 self.push(RuleKind::Choice, vec![atom], body.with(element.condition));
             }
@@ -102,5 +104,19 @@ impl Normaliser<'_> {
             self.rules.derive(None, body, self.statement);
         }
         Ok(())
+    }
+
+    /// As in clingo, an element whose tuple the function cannot use is no choice either.
+    fn require_weight(&mut self, function: Function, element: &mut Element) {
+        match (function, element.tuple.first()) {
+            (Function::Count, _) | (Function::Min | Function::Max, Some(_)) => {}
+            (_, None) => element.condition.push(Literal::never()),
+            (_, Some(weight)) => {
+                let [least, greatest] = [Value::MIN_INTEGER, Value::MAX_INTEGER].map(Term::integer);
+                let least = if function == Function::SumPositive { Term::integer(0) } else { least };
+                element.condition.push(Literal::Compare(Comparison::AtMost, least, weight.clone()));
+                element.condition.push(Literal::Compare(Comparison::AtMost, weight.clone(), greatest));
+            }
+        }
     }
 }

@@ -1,9 +1,9 @@
 //! A rule's body as the relations to read and the links between their columns.
 
-use overground_dataflows::plan::{Function, PredicateId, Retained, Sign, Summary, Verdict};
+use overground_dataflows::plan::{Comparison, Function, PredicateId, Retained, Sign, Summary, Verdict};
 
 use crate::compile::Lowered;
-use crate::compile::binding::{Graph, Node};
+use crate::compile::binding::{Graph, Link, Node};
 use crate::compile::ir::{Atom, Lookup, Rule};
 
 /// A relation, by what it means.
@@ -155,11 +155,13 @@ impl Query {
             if summary != Summary::Bounds && negated {
                 graph.guards([results[0]; 2], &lookup.guards, Verdict::Always, false);
             } else if summary != Summary::Bounds {
-                lookup
-                    .guards
-                    .iter()
-                    .zip(&terms)
-                    .for_each(|(&(comparison, _), &term)| graph.compare(comparison, results[0], term));
+                for (&(comparison, _), &term) in lookup.guards.iter().zip(&terms) {
+                    graph.link(if comparison == Comparison::Equal {
+                        Link::Assign(term, results[0])
+                    } else {
+                        Link::Compare(comparison, results[0], term)
+                    });
+                }
             }
         };
         if summary != Summary::Bounds {

@@ -69,7 +69,7 @@ impl<'a> Stage<'a> {
     pub fn follow(&mut self, step: &Followed) {
         let link = &self.graph.links[step.link];
         match *link {
-            Link::Equal(left, right) => match self.known(left) {
+            Link::Equal(left, right) | Link::Assign(left, right) => match self.known(left) {
                 Some(register) => self.bind(right, register),
                 None => self.registers[left] = Some(self.register(right)),
             },

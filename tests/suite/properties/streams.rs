@@ -1,0 +1,139 @@
+//! Windows, forgetting, cancellation and refused shots in random order. Whatever came before, an
+//! answered shot must have clingo's answers for the facts that a simple model says hold.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use fastrand::Rng;
+use overground::{ErrorKind, Program, Session, Shot, Window};
+
+use super::programs::Generator;
+use super::{pick, random_options, seeds, text_of};
+use crate::oracle::Answers;
+use crate::reference;
+
+const MOST_ANSWERS: usize = 200;
+/// `big` overflows, and `spin` starts a grounding that never ends.
+const TRAPS: &str = "huge(X*X*X) :- big(X). endless(0) :- spin. endless(X+1) :- endless(X).\n";
+
+/// Each fact with the shot and the time at which it was last stated.
+#[derive(Clone, Default)]
+struct Model {
+    facts: BTreeMap<String, (u64, i64)>,
+    shots: u64,
+    time: i64,
+}
+
+/// `b/1` lasts for `shots`, and `e/2` for `time`.
+#[derive(Clone, Copy)]
+struct Windows {
+    shots: u64,
+    time: i64,
+}
+
+impl Windows {
+    fn expired(self, fact: &str, (shot, time): (u64, i64), model: &Model) -> Option<bool> {
+        match &fact[..2.min(fact.len())] {
+            "b(" => Some(model.shots - shot >= self.shots),
+            "e(" => Some(model.time - time >= self.time),
+            _ => None,
+        }
+    }
+}
+
+impl Model {
+    /// A random shot, and the model after it.
+    fn next(&self, rng: &mut Rng, pool: &[String], windows: Windows) -> (Shot, Self) {
+        let mut next = Self { shots: self.shots + 1, time: self.time + rng.i64(0..20), ..self.clone() };
+        let mut some = |odds: u8| pool.iter().filter(|_| rng.u8(..odds) == 0).cloned().collect::<Vec<_>>();
+        let (whole, removed, added) = (some(2), some(6), some(6));
+        let (shot, stated) = if rng.u8(..4) == 0 {
+            next.facts.retain(|fact, &mut stated| windows.expired(fact, stated, self).is_some());
+            (Shot::facts(text_of(&whole)), whole)
+        } else {
+            next.facts.retain(|fact, _| !removed.contains(fact) && fact != "spin");
+            (added.iter().fold(removed.iter().fold(Shot::change().remove("spin"), Shot::remove), Shot::add), added)
+        };
+        next.facts.extend(stated.into_iter().map(|fact| (fact, (next.shots, next.time))));
+        let now = next.clone();
+        next.facts.retain(|fact, &mut stated| windows.expired(fact, stated, &now) != Some(true));
+        (shot.at(next.time), next)
+    }
+}
+
+/// Submits a shot while another thread cancels it, after `delay`.
+fn submit_cancelled(session: &mut Session, shot: &Shot, delay: Duration) -> overground::Reply {
+    let (cancel, (done, running)) = (session.cancel_handle(), std::sync::mpsc::channel::<()>());
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            while running.recv_timeout(delay) == Err(std::sync::mpsc::RecvTimeoutError::Timeout) {
+                cancel.cancel();
+            }
+        });
+        let reply = session.submit(shot).unwrap();
+        drop(done);
+        reply
+    })
+}
+
+#[test]
+fn history_never_shows_in_an_answer() {
+    let (mut answered, mut interrupted) = (0, 0);
+    for seed in seeds(120) {
+        let mut rng = Rng::with_seed(seed);
+        let mut generator = Generator::new(&mut rng);
+        let (text, mut pool) = (generator.program() + TRAPS, generator.facts());
+        // The model tells facts apart by their text.
+        pool.retain(|fact| !fact.contains('k'));
+        let Ok(program) = Program::parse(&text) else { continue };
+        let windows = Windows { shots: rng.u64(1..5), time: rng.i64(1..40) };
+        let options = random_options(&mut rng).models(MOST_ANSWERS).window("b", 1, Window::Shots(windows.shots));
+        let mut session =
+            Session::new(&program, options.window("e", 2, Window::Time(Duration::from_millis(windows.time as u64))))
+                .unwrap();
+        let mut model = Model::default();
+        for step in 0..24 {
+            let (shot, mut next) = model.next(&mut rng, &pool, windows);
+            let mut refuse = |shot: Shot, kind| {
+                assert_eq!(session.submit(&shot).unwrap_err().kind(), kind, "seed {seed}, step {step}")
+            };
+            let reply = match rng.u8(..16) {
+                0 => {
+                    refuse(shot.add("oops("), ErrorKind::Shot);
+                    continue;
+                }
+                1 => {
+                    refuse(shot.add("big(3000000000)"), ErrorKind::Limit);
+                    continue;
+                }
+                2 if model.shots > 0 => {
+                    refuse(shot.at(model.time - 1), ErrorKind::Shot);
+                    continue;
+                }
+                3 => {
+                    next.facts.insert("spin".into(), (0, 0));
+                    let reply = submit_cancelled(&mut session, &shot.add("spin"), Duration::from_millis(2));
+                    assert!(reply.interrupted() && reply.answers().is_empty(), "seed {seed}, step {step}");
+                    reply
+                }
+                4..=6 => submit_cancelled(&mut session, &shot, Duration::from_micros(pick(&mut rng, &[1, 100, 400]))),
+                choice => {
+                    if choice == 7 {
+                        session.forget();
+                    }
+                    let reply = session.submit(&shot).unwrap();
+                    assert!(!reply.interrupted(), "seed {seed}, step {step}: a cancellation outlived its shot");
+                    reply
+                }
+            };
+            model = next;
+            interrupted += usize::from(reply.interrupted());
+            if !reply.interrupted() && reply.answers().len() < MOST_ANSWERS {
+                let whole = format!("{text}{}", text_of(model.facts.keys()));
+                assert_eq!(Some(Answers::from(&reply)), reference::solve(&whole), "seed {seed}, step {step}\n{whole}");
+                answered += 1;
+            }
+        }
+    }
+    assert!(answered > 1000 && interrupted > 100, "{answered} shots were answered, and {interrupted} interrupted");
+}

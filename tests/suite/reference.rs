@@ -1,0 +1,86 @@
+//! clingo's own grounder and solver, from scratch. It is linked in anyway, for clasp.
+
+use std::collections::BTreeSet;
+use std::ffi::{CStr, CString};
+use std::ptr::{null, null_mut};
+
+use clingo_sys as c;
+
+use crate::oracle::Answers;
+
+/// The optimal answers of a program, or `None` if clingo refuses it.
+pub fn solve(program: &str) -> Option<Answers> {
+    // The defaults lose answers with head cycles, and loop on levels with mixed signs.
+    let arguments = [c"0", c"--opt-mode=optN", c"--opt-strategy=usc", c"--no-gamma"].map(CStr::as_ptr);
+    let (program, mut control) = (CString::new(program).ok()?, null_mut());
+    unsafe extern "C" fn ignore(_: c::clingo_warning_t, _: *const std::ffi::c_char, _: *mut std::ffi::c_void) {}
+    // SAFETY: every pointer is to a live value of the right type, and the control is freed once.
+    unsafe {
+        assert!(c::clingo_control_new(
+            arguments.as_ptr(),
+            arguments.len(),
+            Some(ignore),
+            null_mut(),
+            100,
+            &raw mut control
+        ));
+        let base = c::clingo_part_t { name: c"base".as_ptr(), params: null(), size: 0 };
+        let grounded = c::clingo_control_add(control, base.name, null(), 0, program.as_ptr())
+            && c::clingo_control_ground(control, &raw const base, 1, None, null_mut());
+        let answers = grounded.then(|| models(control));
+        c::clingo_control_free(control);
+        answers
+    }
+}
+
+/// # Safety
+/// The control must be live.
+unsafe fn models(control: *mut c::clingo_control_t) -> Answers {
+    let (mut handle, mut model, mut answers) = (null_mut(), null(), Answers::default());
+    // SAFETY: each buffer has the size that clingo asked for, and a model is used before resuming.
+    unsafe {
+        assert!(c::clingo_control_solve(
+            control,
+            c::clingo_solve_mode_e_clingo_solve_mode_yield,
+            null(),
+            0,
+            None,
+            null_mut(),
+            &raw mut handle
+        ));
+        while c::clingo_solve_handle_resume(handle)
+            && c::clingo_solve_handle_model(handle, &raw mut model)
+            && !model.is_null()
+        {
+            let (mut levels, mut proven, mut size) = (0, false, 0);
+            assert!(
+                c::clingo_model_cost_size(model, &raw mut levels)
+                    && c::clingo_model_optimality_proven(model, &raw mut proven)
+            );
+            if levels > 0 && !proven {
+                continue;
+            }
+            let (mut costs, shown) = (vec![0; levels], c::clingo_show_type_e_clingo_show_type_shown);
+            assert!(
+                c::clingo_model_cost(model, costs.as_mut_ptr(), levels)
+                    && c::clingo_model_symbols_size(model, shown, &raw mut size)
+            );
+            let mut symbols = vec![0; size];
+            assert!(c::clingo_model_symbols(model, shown, symbols.as_mut_ptr(), size));
+            answers.push(symbols.into_iter().map(spell).collect::<BTreeSet<_>>(), costs);
+        }
+        assert!(c::clingo_solve_handle_close(handle));
+    }
+    answers
+}
+
+fn spell(symbol: c::clingo_symbol_t) -> String {
+    let mut size = 0;
+    // SAFETY: the buffer has the size that clingo asked for, which includes the terminating zero.
+    unsafe {
+        assert!(c::clingo_symbol_to_string_size(symbol, &raw mut size));
+        let mut text = vec![0; size];
+        assert!(c::clingo_symbol_to_string(symbol, text.as_mut_ptr(), size));
+        CStr::from_ptr(text.as_ptr()).to_string_lossy().into_owned()
+    }
+}

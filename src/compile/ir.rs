@@ -260,6 +260,11 @@ impl Rule {
         self.heads.iter().flat_map(|head| &head.arguments).chain(self.body.global_terms())
     }
 
+    /// Whether it has no variable and no aggregate, and so at most one instance.
+    pub fn is_ground(&self) -> bool {
+        self.body.compounds.is_empty() && self.body.lookups.is_empty() && variables(self.global_terms()).is_empty()
+    }
+
     /// Whether it derives its one head atom whenever its body holds.
     pub fn is_normal(&self) -> bool {
         self.kind == RuleKind::Disjunctive && self.heads.len() == 1

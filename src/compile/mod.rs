@@ -68,6 +68,8 @@ pub(crate) struct Setting {
 /// A program that is ready to be planned.
 pub(crate) struct Lowered {
     rules: Rules,
+    /// Whether the rules that are ground already go to the OPT without any join.
+    mostly_ground: bool,
     /// By predicate: whether its rules read the current shot alone.
     exact: Vec<bool>,
     /// By predicate: the number of the component that is evaluated as one loop.
@@ -102,12 +104,12 @@ impl Checked {
             filter.iter().filter_map(|signature| signatures.get(signature)).for_each(|&id| rules[id].shown = true);
         }
         forbid_contradictions(&mut rules, &signatures, StatementId::at(self.statements.len()));
-        split::classify(&mut rules);
+        let mostly_ground = split::classify(&mut rules);
         lower::lower(&mut rules, setting.split);
         let loops = dependencies::components(&rules, |_| true);
         let exact = exact::analyse(&mut rules, &loops, setting.split);
         number_components(&mut rules);
-        Lowered { rules, exact, loops, stray, signatures }
+        Lowered { rules, mostly_ground, exact, loops, stray, signatures }
     }
 }
 

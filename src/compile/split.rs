@@ -5,9 +5,15 @@ use overground_dataflows::plan::{PredicateId, Role};
 use super::dependencies::{Towards, components, spread};
 use super::ir::Rules;
 
+/// Every join costs a little in every shot. With more rules than this that are ground already, as a
+/// generated program may have, they are all open, and the OPT takes them as they are.
+const MOST_GROUND_RULES: usize = 200;
+
 /// A predicate is settled unless it depends on a guess, or on recursion that is not monotone.
 /// Those that only the solver gives meaning to, such as the tuples of weak constraints, are open.
-pub(super) fn classify(rules: &mut Rules) {
+/// Returns whether the ground rules are too many to join.
+pub(super) fn classify(rules: &mut Rules) -> bool {
+    let mostly_ground = rules.rules.iter().filter(|rule| rule.is_ground()).count() > MOST_GROUND_RULES;
     let components = components(rules, |_| true);
     let mut seeds: Vec<_> = rules.ids().filter(|&id| !matches!(rules[id].role, Role::Atom | Role::Term)).collect();
     for rule in &rules.rules {
@@ -15,7 +21,7 @@ pub(super) fn classify(rules: &mut Rules) {
             let bends_back = |(read, monotone): (PredicateId, bool)| {
                 !monotone && components[head.index()] == components[read.index()]
             };
-            if !rule.is_normal() || rule.body.reads().any(bends_back) {
+            if !rule.is_normal() || (mostly_ground && rule.is_ground()) || rule.body.reads().any(bends_back) {
                 seeds.push(head);
             }
         }
@@ -24,4 +30,5 @@ pub(super) fn classify(rules: &mut Rules) {
     for (index, predicate) in rules.predicates.iter_mut().enumerate() {
         (predicate.settled, predicate.component) = (!open[index], components[index]);
     }
+    mostly_ground
 }

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
 
 use crossbeam_channel::{Receiver, Sender};
+use overground_dataflows::handoff::Reuse;
 use overground_dataflows::plan::{Plan, PredicateId};
 use overground_dataflows::runtime::{self, Control, Network, STACK_SIZE, Stop};
 
@@ -63,7 +64,8 @@ impl Engine {
         };
         let ((requests, inbox), (outbox, responses)) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
         let (goal, command, own) = (setup.goal(), setup.command(), Arc::clone(&signals));
-        let work = move || match Pipeline::start(parts, Solving::new(goal, command)) {
+        let eager = setup.reuse() == Reuse::Always;
+        let work = move || match Pipeline::start(parts, Solving::new(goal, command, eager)) {
             Ok(pipeline) => serve(pipeline, &inbox, &outbox, &own),
             Err(cause) => _ = outbox.send(Err(Failure::Failed(Error::io("cannot start the workers", &cause)))),
         };

@@ -122,6 +122,8 @@ pub(super) struct Reading<'a> {
     setup: &'a Setup,
     reader: FactReader<'a>,
     pub parsed: Parsed,
+    /// The predicate of the last fact, which the next is likely to have too.
+    last: (Vec<u8>, bool, usize, PredicateId),
 }
 
 /// The list that facts are read into.
@@ -135,7 +137,12 @@ pub(super) enum Part {
 pub(super) fn read(shot: &Shot, setup: &Setup) -> Result<Parsed, Error> {
     let most = (setup.max_memory / BYTES_PER_FACT).min(MAX_INTERVAL as u64) as usize;
     let reader = FactReader::new(&setup.symbols, &setup.checked.constants, most);
-    let mut reading = Reading { setup, reader, parsed: Parsed { known: setup.resolver.known, ..Parsed::default() } };
+    let mut reading = Reading {
+        setup,
+        reader,
+        parsed: Parsed { known: setup.resolver.known, ..Parsed::default() },
+        last: Default::default(),
+    };
     match &shot.base {
         Base::Previous => {}
         Base::Unreadable(error) => return Err(error.clone()),
@@ -170,7 +177,15 @@ impl Reading<'_> {
         };
         let mut too_large = false;
         let result = self.reader.read(text, form, &mut |(name, negative, arguments): Fact<'_>| {
+            let last = &mut self.last;
+            if (last.0.len(), last.1, last.2) == (name.len(), negative, arguments.len())
+                && last.0.iter().zip(name.bytes()).all(|(ours, theirs)| *ours == theirs)
+            {
+                return rows.push(last.3, arguments);
+            }
             if let Some(predicate) = resolver.find(name, negative, arguments.len()) {
+                name.as_bytes().clone_into(&mut last.0);
+                (last.1, last.2, last.3) = (negative, arguments.len(), predicate);
                 return rows.push(predicate, arguments);
             }
             if negative || resolver.by_name.contains_key(name) {

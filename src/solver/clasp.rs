@@ -11,6 +11,9 @@ pub(super) struct Clasp {
     control: Control,
     /// clasp's number for each atom. It adds atoms of its own between steps.
     numbers: Vec<Literal>,
+    /// The truth of each external, by ascending atom. They are free atoms under assumptions, as
+    /// clasp preprocesses its own externals again in every step.
+    assumptions: Vec<Literal>,
     goal: Goal,
     optimises: bool,
 }
@@ -37,7 +40,13 @@ impl Clasp {
         ];
         let arguments: Vec<_> =
             arguments.into_iter().filter(|&(wanted, _)| wanted).map(|(_, argument)| argument).collect();
-        let mut clasp = Self { control: Control::new(&arguments).map_err(failed)?, numbers: vec![0], goal, optimises };
+        let mut clasp = Self {
+            control: Control::new(&arguments).map_err(failed)?,
+            numbers: vec![0],
+            assumptions: Vec::new(),
+            goal,
+            optimises,
+        };
         let Self { control, numbers, .. } = &mut clasp;
         let loaded = control.extend(|backend| {
             write_rules(backend, numbers, residual)?;
@@ -50,7 +59,20 @@ impl Clasp {
                 goal.projection(residual).into_iter().flatten().map(|atom| renumber(numbers, atom)).collect();
             if goal.project { backend.project(&projected) } else { Ok(()) }
         });
-        loaded.map(|()| clasp).map_err(failed)
+        loaded.map_err(failed)?;
+        clasp.assume(residual);
+        Ok(clasp)
+    }
+
+    fn assume(&mut self, residual: &Residual) {
+        for &(external, truth) in &residual.externals {
+            let atom = renumber(&self.numbers, external);
+            let literal = if truth { atom } else { -atom };
+            match self.assumptions.binary_search_by_key(&atom, |literal| literal.abs()) {
+                Ok(position) => self.assumptions[position] = literal,
+                Err(position) => self.assumptions.insert(position, literal),
+            }
+        }
     }
 }
 
@@ -81,9 +103,9 @@ fn write_rules(backend: &mut Backend, numbers: &mut Vec<Literal>, residual: &Res
             None => backend.rule(rule.choice, &head, &body)?,
         }
     }
-    for &(atom, truth) in &residual.externals {
+    for &(atom, _) in residual.externals.iter().filter(|&&(atom, _)| atom as usize >= first) {
         note(atom);
-        backend.external(renumber(numbers, atom), truth)?;
+        backend.rule(true, &[renumber(numbers, atom)], &[])?;
     }
     // clasp may take an atom that occurs in no rule for one of its own, which then reads as true.
     (0..unused.len())
@@ -102,13 +124,17 @@ fn write_directives(backend: &mut Backend, numbers: &[Literal], residual: &Resid
 
 impl Solver for Clasp {
     fn add(&mut self, step: &Residual) -> Result<(), Error> {
-        self.control.extend(|backend| write_rules(backend, &mut self.numbers, step)).map_err(failed)
+        if step.atoms as usize >= self.numbers.len() || step.rules().len() > 0 {
+            self.control.extend(|backend| write_rules(backend, &mut self.numbers, step)).map_err(failed)?;
+        }
+        self.assume(step);
+        Ok(())
     }
 
     fn search(&mut self, interrupt: &Interrupt, found: Found<'_>) -> Result<bool, Error> {
         loop {
             let (mut seen, mut counted) = (false, 0);
-            let search = self.control.solve(interrupt, |model| {
+            let search = self.control.solve(&self.assumptions, interrupt, |model| {
                 let is_final = !self.optimises || (self.goal.models != 1 && model.is_optimal());
                 found(
                     &|atom| model.is_true(renumber(&self.numbers, atom)),

@@ -152,7 +152,7 @@ impl Solver for External {
         let new = self.residual.atoms + 1..=step.atoms;
         self.residual.shown.extend(new.map(|atom| Shown { text: process::name(atom).into(), atom: Some(atom) }));
         self.residual.atoms = step.atoms;
-        step.rules().for_each(|rule| self.residual.add_rule(rule.head, rule.body));
+        step.rules().for_each(|rule| self.residual.push(rule));
         Ok(())
     }
 

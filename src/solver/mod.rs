@@ -8,6 +8,7 @@ mod interrupt;
 mod native;
 mod objective;
 mod process;
+mod repair;
 
 pub(crate) use answers::ShownFacts;
 use answers::{Meaning, Truth};
@@ -15,6 +16,7 @@ pub(crate) use external::Command;
 pub(crate) use interrupt::Interrupt;
 pub(crate) use native::release_free_memory;
 use overground_dataflows::handoff::{Delivery, Literal, Residual};
+use repair::Repairing;
 
 use crate::{Answer, Enumeration, Error, SolverUse};
 
@@ -72,13 +74,15 @@ pub(crate) struct Solved {
 pub(crate) struct Solving {
     goal: Goal,
     command: Option<Command>,
+    /// Whether the last answer is mended wherever that is sound.
+    eager: bool,
     solver: Option<Box<dyn Solver>>,
     meaning: Meaning,
 }
 
 impl Solving {
-    pub fn new(goal: Goal, command: Option<Command>) -> Self {
-        Self { goal, command, solver: None, meaning: Meaning::default() }
+    pub fn new(goal: Goal, command: Option<Command>, eager: bool) -> Self {
+        Self { goal, command, eager, solver: None, meaning: Meaning::default() }
     }
 
     pub fn solve(
@@ -100,8 +104,14 @@ impl Solving {
                 SolverUse::Fresh
             }
             (_, solver, None) => {
-                *solver = Some(Box::new(clasp::Clasp::new(&residual, self.goal, delivery == Delivery::Load)?));
-                if delivery == Delivery::Load { SolverUse::Loaded } else { SolverUse::Fresh }
+                let (goal, kept) = (self.goal, delivery == Delivery::Load);
+                let clasp = clasp::Clasp::new(&residual, goal, kept)?;
+                *solver = Some(if kept && Repairing::suits(&residual, goal) {
+                    Box::new(Repairing::new(clasp, &residual, goal, self.eager))
+                } else {
+                    Box::new(clasp)
+                });
+                if kept { SolverUse::Loaded } else { SolverUse::Fresh }
             }
         };
         self.meaning.add(&mut residual);

@@ -84,15 +84,20 @@ impl Control {
     }
 
     /// Searches until `found` returns false. Returns whether the search ended without an interruption.
-    pub fn solve(&mut self, interrupt: &Interrupt, mut found: impl FnMut(&Model) -> bool) -> Call<bool> {
+    pub fn solve(
+        &mut self,
+        assumptions: &[i32],
+        interrupt: &Interrupt,
+        mut found: impl FnMut(&Model) -> bool,
+    ) -> Call<bool> {
         let target = Interruptible(self.0);
         let Some(_armed) = interrupt.arm(move || target.interrupt()) else { return Ok(false) };
         let mode = c::clingo_solve_mode_e_clingo_solve_mode_yield;
-        // SAFETY: the control is live, and there are no assumptions and no callback. The handle is
+        // SAFETY: the control is live, and clingo copies the assumptions. The handle is
         // closed when it drops, and a model is only lent out until the search resumes.
         unsafe {
             let handle = Handle(fetch(null_mut(), |handle| {
-                c::clingo_control_solve(self.0, mode, null(), 0, None, null_mut(), handle)
+                c::clingo_control_solve(self.0, mode, assumptions.as_ptr(), assumptions.len(), None, null_mut(), handle)
             })?);
             loop {
                 check(c::clingo_solve_handle_resume(handle.0))?;
@@ -187,16 +192,6 @@ impl Backend {
     pub fn project(&mut self, atoms: &[i32]) -> Call<()> {
         // SAFETY: as for `rule`.
         check(unsafe { c::clingo_backend_project(self.0, atoms.as_ptr().cast(), atoms.len()) })
-    }
-
-    pub fn external(&mut self, atom: i32, truth: bool) -> Call<()> {
-        let kind = if truth {
-            c::clingo_external_type_e_clingo_external_type_true
-        } else {
-            c::clingo_external_type_e_clingo_external_type_false
-        };
-        // SAFETY: see the type.
-        check(unsafe { c::clingo_backend_external(self.0, atom as u32, kind as _) })
     }
 
     pub fn heuristic(

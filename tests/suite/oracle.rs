@@ -1,8 +1,9 @@
 //! Answers in a form that can be compared, whoever found them.
 
 use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
-use overground::{Options, Program, Reply, Session};
+use overground::{Options, Program, Reply, Session, Shot};
 
 /// The optimal answers, sorted, and their costs from the highest level down. Zeros are left out, as
 /// solvers differ in which levels they list.
@@ -37,4 +38,52 @@ impl From<&Reply> for Answers {
 pub fn session(program: &str, options: Options) -> Session {
     let compiled = Program::parse(program).unwrap_or_else(|error| panic!("{error}\n{program}"));
     Session::new(&compiled, options.models(0)).unwrap()
+}
+
+/// The atoms of each answer to a shot, as lines.
+pub fn lines(session: &mut Session, shot: Shot) -> Vec<String> {
+    let reply = session.submit(&shot).unwrap_or_else(|error| panic!("{error}"));
+    let mut lines: Vec<_> = reply.answers().iter().map(|answer| answer.atoms().collect::<Vec<_>>().join(" ")).collect();
+    lines.sort();
+    lines
+}
+
+/// A file under `tests/cases`: a program whose `%>` comments are its shots.
+pub struct Case {
+    pub path: PathBuf,
+    pub program: String,
+    pub shots: Vec<String>,
+}
+
+impl Case {
+    pub fn all(folders: &[&str]) -> Vec<Self> {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases");
+        let mut paths: Vec<_> = folders
+            .iter()
+            .flat_map(|folder| root.join(folder).read_dir().unwrap())
+            .map(|entry| entry.unwrap().path())
+            .collect();
+        paths.sort();
+        assert!(paths.len() > folders.len());
+        let read = |path: PathBuf| {
+            let program = std::fs::read_to_string(&path).unwrap();
+            let shots = program.lines().filter_map(|line| line.strip_prefix("%>")).map(str::to_owned).collect();
+            Self { path, program, shots }
+        };
+        paths.into_iter().map(read).collect()
+    }
+
+    /// clingo's answers to one of its shots.
+    pub fn wanted(&self, facts: &str) -> Answers {
+        crate::reference::solve(&format!("{}\n{facts}", self.program)).unwrap()
+    }
+
+    /// Checks every shot against clingo.
+    pub fn check(&self, options: &Options) {
+        let mut session = session(&self.program, options.clone());
+        for facts in &self.shots {
+            let reply = session.submit(&Shot::facts(facts)).unwrap_or_else(|error| panic!("{:?}: {error}", self.path));
+            assert_eq!(Answers::from(&reply), self.wanted(facts), "{:?}: {facts} with {options:?}", self.path);
+        }
+    }
 }

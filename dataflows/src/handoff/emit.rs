@@ -128,7 +128,13 @@ impl<'a> Emitter<'a> {
         let mut heads: SmallVec<[Local; 8]> = slice.heads(rule).iter().map(|&(head, _)| head as Local).collect();
         match slice.rules[rule].kind {
             RuleKind::Disjunctive | RuleKind::Choice => {}
-            RuleKind::Offer => return,
+            RuleKind::Offer => {
+                for (atom, sign) in slice.open_body(rule) {
+                    let violation = [self.atom(heads[0]), self.literal(atom, sign.negated())];
+                    self.residual.add_rule(&[], &violation);
+                }
+                return;
+            }
             RuleKind::External(value) => return self.external(rule, heads[0], value),
             RuleKind::Alternatives(members) => {
                 let group = slice.group_ids[&(members, slice.arguments(slice.body(rule)[0].0 as Local))];

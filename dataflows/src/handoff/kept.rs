@@ -36,6 +36,12 @@ pub(super) struct Kept {
     /// How many rules it was given, forgotten ones too.
     pub rules: usize,
     pub steps: usize,
+    /// Whether it was loaded with externals only for the facts that had changed by then, rather
+    /// than for all facts of their predicates.
+    pub narrow: bool,
+    /// How many of its externals were for facts that had not, and the steps since one of those did.
+    pub unchanged: usize,
+    pub quiet: usize,
 }
 
 /// What loading and stepping both need.
@@ -48,7 +54,8 @@ pub(super) struct Tools<'a> {
 
 impl Kept {
     /// Gives it the whole OPT.
-    pub fn load(&mut self, opt: &mut Opt, tools: Tools<'_>) -> Option<Residual> {
+    pub fn load(&mut self, opt: &mut Opt, tools: Tools<'_>, narrow: bool) -> Option<Residual> {
+        self.narrow = narrow;
         let (rules, facts) = (opt.store.rules(), opt.stated.iter().copied().collect());
         self.extend(opt, &rules, facts, tools)
     }
@@ -68,7 +75,7 @@ impl Kept {
         if !rules.iter().all(|&rule| self.accepts(opt, rule)) {
             return None;
         }
-        self.steps += 1;
+        (self.steps, self.quiet) = (self.steps + 1, self.quiet + 1);
         let mut residual = self.extend(opt, &rules, facts, tools)?;
         residual.externals.extend(flips);
         Some(residual)
@@ -95,9 +102,12 @@ impl Kept {
 
     fn extend(&mut self, opt: &mut Opt, rules: &[RuleId], facts: Vec<AtomId>, tools: Tools<'_>) -> Option<Residual> {
         let store = &opt.store;
+        let by_predicate = !self.narrow || self.steps > 0;
+        let may_change =
+            |atom: AtomId| store[atom].has_changed || (by_predicate && tools.volatile[store[atom].predicate.index()]);
         let given = |atom: AtomId| match self.known.get(&atom) {
             Some(known) => known.given.unwrap_or(Given::Derived),
-            None if tools.volatile[store[atom].predicate.index()] => Given::External,
+            None if may_change(atom) => Given::External,
             None => super::given_by_facts(store, atom),
         };
         let mut slice = Slice::new(store, tools.locals, rules, facts.into_iter(), false, given);
@@ -121,10 +131,18 @@ impl Kept {
         added.iter().for_each(|&(atom, _)| opt.pin(atom, true));
         self.known.extend(added);
         for (atom, external) in externals {
+            self.unchanged += usize::from(!opt.store[atom].has_changed);
             self.known.entry(atom).and_modify(|known| known.change = Change::Flip(external));
         }
         (self.atoms, self.rules) = (residual.atoms, self.rules + rules.len());
         Some(residual)
+    }
+
+    /// Notes a fact's first change.
+    pub fn surprise(&mut self, atom: AtomId) {
+        if self.known.contains_key(&atom) {
+            (self.unchanged, self.quiet) = (self.unchanged.saturating_sub(1), 0);
+        }
     }
 
     /// How many atoms it pins.

@@ -79,7 +79,12 @@ impl Handoff {
     /// What to give the solver. It must be called after each [`Opt::apply`] for a solver to be kept.
     pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Result<(Delivery, Residual), Refusal> {
         if !std::mem::take(&mut self.first_shot) {
-            opt.journal.flipped.iter().for_each(|(predicate, _)| self.volatile[predicate.index()] = true);
+            for &(predicate, atom) in &opt.journal.flipped {
+                self.volatile[predicate.index()] = true;
+                if !std::mem::replace(&mut opt.store[atom].has_changed, true) {
+                    self.kept.iter_mut().for_each(|kept| kept.surprise(atom));
+                }
+            }
         }
         if let Some(kept) = &mut self.kept {
             let tools = Tools { locals: &mut self.locals, volatile: &self.volatile, symbols };
@@ -91,7 +96,7 @@ impl Handoff {
         }
         if opt.faults.is_empty() && self.chooser.loads(opt) {
             let tools = Tools { locals: &mut self.locals, volatile: &self.volatile, symbols };
-            match self.kept.insert(Kept::default()).load(opt, tools) {
+            match self.kept.insert(Kept::default()).load(opt, tools, self.chooser.narrows()) {
                 Some(residual) => return Ok((Delivery::Load, residual)),
                 None => self.drop_solver(opt),
             }

@@ -97,23 +97,21 @@ impl Residual {
         self.atoms
     }
 
+    /// Adds a rule.
+    #[inline]
+    pub fn push(&mut self, Rule { choice, head, body, weights }: Rule<'_>) {
+        let (bound, weights) = weights.unzip();
+        self.headers.push(Header { choice, head: head.len() as u32, body: body.len() as u32, bound });
+        self.words.extend(head.iter().chain(body).chain(weights.unwrap_or_default()));
+    }
+
     /// Adds a normal or disjunctive rule, or a constraint.
     pub fn add_rule(&mut self, head: &[Literal], body: &[Literal]) {
-        self.add(false, head, body, None);
+        self.push(Rule { choice: false, head, body, weights: None });
     }
 
     pub(super) fn add_choice(&mut self, head: Literal, body: &[Literal]) {
-        self.add(true, &[head], body, None);
-    }
-
-    pub(super) fn add_weight_rule(&mut self, head: Literal, bound: i32, body: &[Literal], weights: &[i32]) {
-        self.add(false, &[head], body, Some(bound));
-        self.words.extend_from_slice(weights);
-    }
-
-    fn add(&mut self, choice: bool, head: &[Literal], body: &[Literal], bound: Option<i32>) {
-        self.headers.push(Header { choice, head: head.len() as u32, body: body.len() as u32, bound });
-        self.words.extend(head.iter().chain(body));
+        self.push(Rule { choice: true, head: &[head], body, weights: None });
     }
 
     /// The rules.

@@ -24,6 +24,11 @@ const SMALL: usize = 256;
 const MOST_RETAINED: usize = 16;
 /// Loading has paid once the solver has served this many further shots.
 const STEPS_THAT_PAY: usize = 8;
+/// Each external slows every search. After this many steps in which only facts changed that had
+/// changed before, the solver is rebuilt with the others fixed.
+const QUIET_STEPS: usize = 16;
+/// That is not worth it if this many steps take less time than one fresh solver.
+const STEPS_PER_LOAD: u32 = 32;
 const LONGEST_WAIT: usize = 1024;
 
 pub(super) struct Chooser {
@@ -37,11 +42,24 @@ pub(super) struct Chooser {
     fresh_time: Option<Duration>,
     step_time: Duration,
     too_slow: bool,
+    /// Whether the next solver is narrow, and the quiet steps that the one after needs for that.
+    narrows: bool,
+    quiet_steps: usize,
 }
 
 impl Chooser {
     pub fn new(reuse: Reuse) -> Self {
-        Self { reuse, live: None, wait: 0, patience: 1, fresh_time: None, step_time: Duration::ZERO, too_slow: false }
+        Self {
+            reuse,
+            live: None,
+            wait: 0,
+            patience: 1,
+            fresh_time: None,
+            step_time: Duration::ZERO,
+            too_slow: false,
+            narrows: false,
+            quiet_steps: if reuse == Reuse::Always { 1 } else { QUIET_STEPS },
+        }
     }
 
     pub fn saw_fresh(&mut self, live: usize, residual: &Residual) {
@@ -68,7 +86,16 @@ impl Chooser {
         self.too_slow = self.reuse == Reuse::Auto
             && kept.steps >= STEPS_THAT_PAY
             && self.fresh_time.is_some_and(|fresh| self.step_time > 2 * fresh);
-        lean && !self.too_slow
+        let would_pay =
+            kept.unchanged > SMALL && self.fresh_time.is_some_and(|fresh| self.step_time * STEPS_PER_LOAD > fresh);
+        self.narrows = !kept.narrow && kept.quiet >= self.quiet_steps && (would_pay || self.reuse == Reuse::Always);
+        lean && !self.too_slow && !self.narrows
+    }
+
+    /// Whether the solver that is being loaded is narrow. Each needs twice the quiet of the last.
+    pub fn narrows(&mut self) -> bool {
+        self.quiet_steps = self.quiet_steps.saturating_mul(1 + usize::from(self.narrows));
+        std::mem::take(&mut self.narrows)
     }
 
     pub fn dropped(&mut self, kept: &Kept) {

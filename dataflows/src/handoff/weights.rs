@@ -12,7 +12,7 @@ use hashbrown::HashMap;
 use super::decide::compare_sum;
 use super::emit::Emitter;
 use super::slice::{Given, Local};
-use super::{Literal, Refusal};
+use super::{Literal, Refusal, Rule};
 use crate::plan::{Comparison, Fault, Function, Sign};
 use crate::values::Value;
 
@@ -116,23 +116,27 @@ impl Emitter<'_> {
             }
             !certain && weight != 0
         });
-        // A weight beyond the bound counts no more than the bound, and a common factor not at all.
-        let sizes: Vec<_> = weights.iter().map(|&(_, weight)| i128::from(weight.abs()).min(bound)).collect();
-        let total: i128 = sizes.iter().sum();
-        if bound <= 0 || total < bound {
+        let mut sizes: Vec<_> = weights.iter().map(|&(_, weight)| i128::from(weight.abs())).collect();
+        if bound <= 0 || sizes.iter().sum::<i128>() < bound {
             return Ok(Formula::Constant(bound <= 0));
         }
-        let factor = sizes.iter().fold(0, |factor, &size| gcd(factor, size));
-        if total / factor > i32::MAX.into() {
+        // A common factor does not count, nor does what a weight has beyond the bound.
+        for _ in 0..2 {
+            let factor = sizes.iter().fold(0, |factor, &size| gcd(factor, size));
+            bound = (bound + factor - 1) / factor;
+            sizes.iter_mut().for_each(|size| *size = (*size / factor).min(bound));
+        }
+        if sizes.iter().sum::<i128>() > i32::MAX.into() {
             return Err(self.refusal(target.atom, Fault::Weight));
         }
         let literal = |&(member, weight): &(Local, i64)| {
             if weight > 0 { self.atom(member) } else { self.falsity(target, member) }
         };
         let body: Vec<_> = weights.iter().map(literal).collect();
-        let sizes: Vec<_> = sizes.iter().map(|size| (size / factor) as i32).collect();
+        let sizes: Vec<_> = sizes.iter().map(|&size| size as i32).collect();
         let head = self.residual.add_atom();
-        self.residual.add_weight_rule(head, ((bound + factor - 1) / factor) as i32, &body, &sizes);
+        let weights = Some((bound as i32, &sizes[..]));
+        self.residual.push(Rule { choice: false, head: &[head], body: &body, weights });
         Ok(Formula::Atom(head))
     }
 

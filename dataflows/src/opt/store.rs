@@ -31,6 +31,8 @@ pub(crate) struct Atom {
     slot: Slot,
     /// Whether it is a fact of this shot.
     pub stated: bool,
+    /// Whether it has arrived or left since the first shot.
+    pub has_changed: bool,
     /// Whether a kept solver knows it.
     pub(super) pinned: bool,
     pub(super) reached: bool,
@@ -159,6 +161,7 @@ impl Store {
                 predicate,
                 slot,
                 stated: false,
+                has_changed: false,
                 pinned: false,
                 reached: false,
                 vacant: false,

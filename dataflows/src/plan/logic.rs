@@ -86,6 +86,9 @@ pub struct Logic {
     /// For an open rule, its template and the registers of its variables, by which the hand-off
     /// tells whether a faulty instance is live.
     pub witness: Option<(TemplateId, Vec<Register>)>,
+    /// Whether different matches may give the same row. Repeats that are close together are then
+    /// summed at once, before they are sent to another worker.
+    pub repeats: bool,
     /// Whether faults are left to another rule, which meets every instance that this one does.
     pub quiet: bool,
     /// The statement that is charged with the work.

@@ -14,6 +14,8 @@ pub struct Plan {
     pub relations: Vec<Relation>,
     /// The relations whose changes leave the dataflow.
     pub outputs: Vec<(RelationId, Output)>,
+    /// The predicates, in ascending order, whose stated facts go to the OPT as they are.
+    pub echoed: Vec<PredicateId>,
     /// The number of sites.
     pub sites: usize,
 }
@@ -21,7 +23,7 @@ pub struct Plan {
 /// What the rows of an output mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Output {
-    /// Facts of the shot: the settled layer's, or the stated ones of an open predicate.
+    /// Facts that the settled layer derives.
     Facts(PredicateId),
     /// Ground instances of an open rule.
     Instances(TemplateId),

@@ -116,7 +116,8 @@ pub enum RuleKind {
     Disjunctive,
     /// The head atom may hold.
     Choice,
-    /// The head atom is an alternative of the [`RuleKind::Alternatives`] rule of its group.
+    /// The head atom is an alternative of the [`RuleKind::Alternatives`] rule of its group, and
+    /// may hold only if the body does.
     Offer,
     /// At least one member of a group holds. The group is of this predicate, and is named by the
     /// arguments of the one body atom.

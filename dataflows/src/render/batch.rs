@@ -140,9 +140,8 @@ impl<T: Clock> Merger<Batch<T>> for Merge {
     fn work(&mut self, left: &Batch<T>, right: &Batch<T>, fuel: &mut isize) {
         let (sides, identity) = ([&*left.0, &*right.0], self.layout.stride - 1);
         while *fuel > 0 {
-            let heads = [0, 1].map(|side| {
-                (self.positions[side] < sides[side].len).then(|| sides[side].prefix(self.positions[side], identity + 1))
-            });
+            let head = |side: usize| sides[side].words.get(self.positions[side] * (identity + 1)..)?.get(..=identity);
+            let heads = [head(0), head(1)];
             let order = match heads {
                 [None, None] => return,
                 [Some(ours), Some(theirs)] => ours[..identity].iter().cmp(&theirs[..identity]),
@@ -159,7 +158,7 @@ impl<T: Clock> Merger<Batch<T>> for Merge {
                 if total != 0 {
                     self.words.extend(ours[..identity].iter().copied().chain([Value::count(total)]));
                 }
-                self.positions = self.positions.map(|position| position + 1);
+                self.positions = [self.positions[0] + 1, self.positions[1] + 1];
                 *fuel -= 1;
                 continue;
             }
@@ -207,7 +206,7 @@ impl<T: Clock> Extract for Stash<T> {
             for part in parts {
                 if T::LOOPS {
                     for (row, count) in part.iter() {
-                        words.extend(row.iter().copied().chain([round.into(), count].map(Value::count)));
+                        words.extend(row.iter().copied().chain([Value::count(round.into()), Value::count(count)]));
                     }
                 } else {
                     words.extend_from_slice(part.words());

@@ -25,7 +25,7 @@ pub(crate) struct Distinct {
 impl Fold for Distinct {
     fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Vec<Slot>) {
         let rows = self.rows.get_or_insert_with(|| RowMap::new(changes.width()));
-        for (row, count) in changes.iter() {
+        for (row, count) in changes.iter().filter(|&(_, count)| count != 0) {
             let (slot, _) = rows.entry(row);
             let history = &mut rows[slot];
             let position = history.partition_point(|entry| entry.round < round);

@@ -1,5 +1,6 @@
 //! Connects the operators of a plan.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use differential_dataflow::operators::arrange::Arranged;
@@ -21,7 +22,8 @@ use super::distinct::Distinct;
 use super::fold::fold;
 use super::join::{Matcher, join};
 use super::machine::Machine;
-use super::{Context, ports, retain};
+use super::ports::{self, Ports};
+use super::{Context, retain};
 use crate::plan::{Finish, Plan, RelationId, Source};
 use crate::runtime::Shared;
 
@@ -31,6 +33,7 @@ type Rows<'s, T> = Stream<'s, T, Chunk>;
 pub(crate) struct Handles {
     pub input: InputHandle<Epoch, CapacityContainerBuilder<Chunk>>,
     pub probe: ProbeHandle<Epoch>,
+    pub ports: Ports,
 }
 
 pub(crate) fn render(worker: &mut Worker, plan: &Plan, shared: &Arc<Shared>) -> Handles {
@@ -46,7 +49,7 @@ pub(crate) fn render(worker: &mut Worker, plan: &Plan, shared: &Arc<Shared>) -> 
         let components = components(plan, 0..plan.relations.len(), |_| true);
         let exported = exported(plan, &components);
         for members in components {
-            let mut exports: Vec<_> = members.iter().copied().filter(|id| exported.contains(id)).collect();
+            let mut exports: HashSet<_> = members.iter().copied().filter(|id| exported.contains(id)).collect();
             // What nothing reads must still finish, and report its faults, within the shot.
             let loose_end = exports.is_empty().then_some(members[0]);
             exports.extend(loose_end);
@@ -62,26 +65,17 @@ pub(crate) fn render(worker: &mut Worker, plan: &Plan, shared: &Arc<Shared>) -> 
         if in_cluster {
             done = ports::forward(done, index > 0 && index % shared.workers == 0, Arc::clone(shared));
         }
-        Handles { input, probe: done.probe().0 }
+        Handles { input, probe: done.probe().0, ports: outer.ports }
     })
 }
 
-fn ports_of(plan: &Plan) -> Vec<Port> {
-    let mut ports = vec![Port::Unit];
-    for relation in &plan.relations {
-        let stated = relation.sources.iter().filter_map(|source| match source {
-            Source::Input(predicate) => Some(Port::Facts(*predicate)),
-            _ => None,
-        });
-        let horizon =
-            if let Finish::Retain(predicate, _) = relation.finish { Some(Port::Horizon(predicate)) } else { None };
-        for port in stated.chain(horizon) {
-            if !ports.contains(&port) {
-                ports.push(port);
-            }
-        }
-    }
-    ports
+fn ports_of(plan: &Plan) -> Ports {
+    let stated = plan.relations.iter().flat_map(|relation| &relation.sources).filter_map(|source| match source {
+        Source::Input(predicate) => Some(Port::Facts(*predicate)),
+        _ => None,
+    });
+    let ports: BTreeSet<_> = stated.chain(plan.retained().map(Port::Horizon)).chain([Port::Unit]).collect();
+    ports.into_iter().zip(0..).collect()
 }
 
 /// The strongly connected components among `members`, inputs first, by the inputs that `counts`.
@@ -91,8 +85,7 @@ fn components(
     counts: impl Fn(RelationId) -> bool,
 ) -> Vec<Vec<RelationId>> {
     let mut graph = DiGraph::<RelationId, ()>::new();
-    let nodes: std::collections::BTreeMap<_, NodeIndex> =
-        members.map(RelationId::at).map(|id| (id, graph.add_node(id))).collect();
+    let nodes: BTreeMap<_, NodeIndex> = members.map(RelationId::at).map(|id| (id, graph.add_node(id))).collect();
     for (id, &node) in &nodes {
         for input in plan.relations[id.index()].inputs().filter(|&input| counts(input)) {
             graph.extend_with_edges(nodes.get(&input).map(|&other| (node, other)));
@@ -209,7 +202,7 @@ struct Outer<'s, 'p> {
     scope: Scope<'s, Epoch>,
     plan: &'p Plan,
     context: &'p Context,
-    ports: Vec<Port>,
+    ports: Ports,
     streams: Vec<Rows<'s, Epoch>>,
     built: Built<'s, Epoch>,
     /// Relations that left a loop, where a row that moves between rounds changes twice.
@@ -230,7 +223,7 @@ impl<'s> Outer<'s, '_> {
     }
 
     /// `exports` are the members that something outside the loop reads.
-    fn add_loop(&mut self, members: &[RelationId], exports: &[RelationId]) {
+    fn add_loop(&mut self, members: &[RelationId], exports: &HashSet<RelationId>) {
         let (plan, around) = (self.plan, self.scope);
         let feeds_back = |id: RelationId| plan.relations[id.index()].feedback;
         let left = around.iterative::<Round, _, _>(|scope| {
@@ -265,8 +258,7 @@ impl<'s> Place<'s, Epoch> for Outer<'s, '_> {
     }
 
     fn port(&mut self, port: Port) -> Rows<'s, Epoch> {
-        let index = self.ports.iter().position(|&known| known == port);
-        self.streams[index.expect("every port of the plan was opened")].clone()
+        self.streams[self.ports[&port]].clone()
     }
 
     fn rows(&mut self, id: RelationId) -> Rows<'s, Epoch> {

@@ -46,6 +46,8 @@ struct Frame {
     /// The chunks being filled, by ascending round.
     open: Vec<Chunk>,
     current: usize,
+    /// Where rows were written lately, by hash. Any entry is the start of a row in every chunk.
+    recent: Box<[u16; 256]>,
     ready: VecDeque<Chunk>,
     faults: Changes,
     tally: Tally,
@@ -65,6 +67,7 @@ impl Machine {
             count: 0,
             open: Vec::new(),
             current: 0,
+            recent: Box::new([0; 256]),
             ready: VecDeque::new(),
             faults: Changes::new(3 + witness),
             tally: Tally::default(),
@@ -311,6 +314,9 @@ impl Frame {
         match logic.defer_fault {
             None => chunk.changes.push_columns(columns, self.count),
             Some(_) => chunk.changes.push_columns(columns.chain([Fault::encode(fault)]), self.count),
+        }
+        if logic.repeats {
+            chunk.changes.fold_last(&mut self.recent);
         }
         if chunk.changes.words().len() >= CHUNK_WORDS {
             let next = Changes::with_capacity(logic.width(), chunk.changes.len());

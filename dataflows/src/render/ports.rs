@@ -11,23 +11,26 @@ use super::Context;
 use super::chunk::{Chunk, Epoch, Port, Route};
 use crate::runtime::Shared;
 
-/// Shards the input, and gives one stream for each port. A chunk for any other is dropped.
+/// The ports where chunks enter, each with its position among them.
+pub(crate) type Ports = std::collections::BTreeMap<Port, usize>;
+
+/// Shards the input, and gives one stream for each port.
 pub(crate) fn scatter<'s>(
     input: Stream<'s, Epoch, Chunk>,
-    ports: &[Port],
+    ports: &Ports,
     context: &Context,
 ) -> Vec<Stream<'s, Epoch, Chunk>> {
     let mut builder = OperatorBuilder::new("Scatter".into(), input.scope());
     let mut input = builder.new_input(input, Route::Row.pact());
     builder.set_notify_for(0, FrontierInterest::Never);
     let (mut outputs, streams): (Vec<_>, Vec<_>) = ports.iter().map(|_| builder.new_output::<Chunk>()).unzip();
-    let (ports, context) = (ports.to_vec(), context.clone());
+    let (ports, context) = (ports.clone(), context.clone());
     builder.build(|_| {
         move |_| {
             input.for_each(|capability, chunk| {
                 if chunk.port == Port::Collect {
                     context.collect_symbols();
-                } else if let Some(index) = ports.iter().position(|&port| port == chunk.port) {
+                } else if let Some(&index) = ports.get(&chunk.port) {
                     chunk.port = Port::Inside;
                     outputs[index].activate().give(&capability, chunk);
                 }

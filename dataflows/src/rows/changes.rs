@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::same;
+use super::{local_hash, same};
 use crate::values::Value;
 
 /// Rows that arrive or leave. Each is stored as its columns followed by its signed count.
@@ -58,6 +58,21 @@ impl Changes {
     #[inline]
     pub(crate) fn push_record(&mut self, record: &[Value]) {
         self.words.extend(record.iter().copied());
+    }
+
+    /// Adds the last change to an equal row that `recent` remembers, or else remembers it.
+    #[inline]
+    pub(crate) fn fold_last(&mut self, recent: &mut [u16; 256]) {
+        let (width, last) = (self.width, self.words.len() - self.width - 1);
+        let (earlier, record) = self.words.split_at_mut(last);
+        let entry = &mut recent[local_hash(&record[..width]) as u8 as usize];
+        match earlier.get_mut(usize::from(*entry)..).and_then(|rest| rest.get_mut(..=width)) {
+            Some(other) if same(&other[..width], record) => {
+                other[width] = Value::count(other[width].to_count() + record[width].to_count());
+                self.words.truncate(last);
+            }
+            _ => *entry = u16::try_from(last).unwrap_or(0),
+        }
     }
 
     /// Moves all of `other` here.

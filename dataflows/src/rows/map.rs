@@ -4,22 +4,38 @@ use std::ops::{Index, IndexMut};
 
 use hashbrown::HashTable;
 
-use super::{local_hash, occupy, same};
+use super::{local_hash, same};
 use crate::values::{Marker, Value};
 
 /// The place of a row in a [`RowMap`]. It stays the same until the row is removed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Slot(u32);
 
+/// Rows are stored in blocks of this many, so that a large map grows without a copy.
+const BLOCK: usize = 1 << 12;
+
+#[derive(Clone, Debug)]
+struct Block<S> {
+    words: Vec<Value>,
+    states: Vec<S>,
+}
+
 /// Rows of one width, each with a state.
 #[derive(Clone, Debug)]
 pub struct RowMap<S> {
     width: usize,
-    words: Vec<Value>,
-    states: Vec<S>,
+    blocks: Vec<Block<S>>,
     /// Each slot with half of its row's hash, so that growing the index reads no row.
     index: HashTable<(Slot, u32)>,
-    vacant: Vec<u32>,
+    vacant: Vec<Slot>,
+}
+
+impl Slot {
+    /// Its block, and its position there.
+    #[inline]
+    fn place(self) -> (usize, usize) {
+        (self.0 as usize / BLOCK, self.0 as usize % BLOCK)
+    }
 }
 
 #[inline]
@@ -30,7 +46,7 @@ fn spread(hash: u32) -> u64 {
 impl<S: Default> RowMap<S> {
     /// An empty map for rows of this many columns.
     pub fn new(width: usize) -> Self {
-        Self { width, words: Vec::new(), states: Vec::new(), index: HashTable::new(), vacant: Vec::new() }
+        Self { width, blocks: Vec::new(), index: HashTable::new(), vacant: Vec::new() }
     }
 
     /// The number of columns.
@@ -51,7 +67,25 @@ impl<S: Default> RowMap<S> {
     /// The row in a slot.
     #[inline]
     pub fn row(&self, slot: Slot) -> &[Value] {
-        &self.words[slot.0 as usize * self.width..][..self.width]
+        let (block, position) = slot.place();
+        &self.blocks[block].words[position * self.width..][..self.width]
+    }
+
+    fn row_mut(&mut self, slot: Slot) -> &mut [Value] {
+        let (block, position) = slot.place();
+        &mut self.blocks[block].words[position * self.width..][..self.width]
+    }
+
+    fn append(&mut self, row: &[Value]) -> Slot {
+        let slot = Slot(u32::try_from(self.index.len()).expect("memory runs out before 2^32 rows are live"));
+        if slot.place().0 == self.blocks.len() {
+            let rows = if self.blocks.is_empty() { 0 } else { BLOCK };
+            self.blocks.push(Block { words: Vec::with_capacity(rows * self.width), states: Vec::with_capacity(rows) });
+        }
+        let block = &mut self.blocks[slot.place().0];
+        block.words.extend(row.iter().copied());
+        block.states.push(S::default());
+        slot
     }
 
     /// Where a row is.
@@ -74,13 +108,13 @@ impl<S: Default> RowMap<S> {
         if let Some(slot) = self.find_hashed(row, hash) {
             return (slot, false);
         }
-        let slot = Slot(occupy(&mut self.states, &mut self.vacant, S::default()));
-        let start = slot.0 as usize * self.width;
-        if start == self.words.len() {
-            self.words.extend_from_slice(row);
-        } else {
-            self.words[start..start + self.width].copy_from_slice(row);
-        }
+        let slot = match self.vacant.pop() {
+            Some(slot) => {
+                self.row_mut(slot).copy_from_slice(row);
+                slot
+            }
+            None => self.append(row),
+        };
         self.index.insert_unique(spread(hash), (slot, hash), |&(_, hash)| spread(hash));
         (slot, true)
     }
@@ -90,9 +124,9 @@ impl<S: Default> RowMap<S> {
         let hash = local_hash(self.row(slot)) as u32;
         if let Ok(entry) = self.index.find_entry(spread(hash), |&(other, _)| other == slot) {
             entry.remove();
-            self.vacant.push(slot.0);
+            self.vacant.push(slot);
             // A vacant row must not name a symbol, which may be freed.
-            self.words[slot.0 as usize * self.width..][..self.width].fill(Value::ZERO);
+            self.row_mut(slot).fill(Value::ZERO);
         }
         std::mem::take(&mut self[slot])
     }
@@ -104,7 +138,7 @@ impl<S: Default> RowMap<S> {
 
     /// Keeps the symbols of every row.
     pub fn mark(&self, marker: &mut Marker<'_>) {
-        marker.mark(&self.words);
+        self.blocks.iter().for_each(|block| marker.mark(&block.words));
     }
 }
 
@@ -113,13 +147,13 @@ impl<S> Index<Slot> for RowMap<S> {
 
     #[inline]
     fn index(&self, slot: Slot) -> &S {
-        &self.states[slot.0 as usize]
+        &self.blocks[slot.place().0].states[slot.place().1]
     }
 }
 
 impl<S> IndexMut<Slot> for RowMap<S> {
     #[inline]
     fn index_mut(&mut self, slot: Slot) -> &mut S {
-        &mut self.states[slot.0 as usize]
+        &mut self.blocks[slot.place().0].states[slot.place().1]
     }
 }

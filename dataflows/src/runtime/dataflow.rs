@@ -36,14 +36,16 @@ pub struct Dataflow {
     handles: Handles,
     running: Running,
     others: Others,
+    echoed: Vec<PredicateId>,
     shots: u64,
 }
 
 impl Dataflow {
     /// Starts the workers of process 0.
     pub fn start(setup: Setup) -> io::Result<Self> {
+        let echoed = setup.plan.echoed.clone();
         let (running, handles, others) = start(setup)?;
-        Ok(Self { handles, running, others, shots: 0 })
+        Ok(Self { handles, running, others, echoed, shots: 0 })
     }
 
     /// Runs one shot to its end.
@@ -55,24 +57,40 @@ impl Dataflow {
         facts: Vec<(PredicateId, Changes)>,
         horizons: &[(PredicateId, u64)],
     ) -> Result<Update, Stop> {
-        if self.shots == 0 {
-            let mut unit = Changes::new(0);
-            unit.push(&[], 1);
-            self.send(Port::Unit, unit);
-        }
-        self.shots += 1;
-        for &(predicate, horizon) in horizons {
-            self.tell_all(Port::Horizon(predicate), horizon.min(Value::MAX_INTEGER as u64) as i64);
-        }
-        for (predicate, changes) in facts {
-            for piece in changes.words().chunks(CHUNK_WORDS.next_multiple_of(changes.width() + 1)) {
-                let mut part = Changes::new(changes.width());
-                part.push_record(piece);
-                self.send(Port::Facts(predicate), part);
+        let is_read = |handles: &Handles, predicate| handles.ports.contains_key(&Port::Facts(predicate));
+        let mut update = Update::default();
+        if self.shots == 0
+            || !horizons.is_empty()
+            || facts.iter().any(|&(predicate, _)| is_read(&self.handles, predicate))
+        {
+            if self.shots == 0 {
+                let mut unit = Changes::new(0);
+                unit.push(&[], 1);
+                self.send(Port::Unit, unit);
             }
+            self.shots += 1;
+            for &(predicate, horizon) in horizons {
+                self.tell_all(Port::Horizon(predicate), horizon.min(Value::MAX_INTEGER as u64) as i64);
+            }
+            for (predicate, changes) in &facts {
+                if is_read(&self.handles, *predicate) {
+                    self.send_in_pieces(Port::Facts(*predicate), changes);
+                }
+            }
+            self.finish_epoch(2 * self.shots)?;
+            update = self.take_update();
         }
-        self.finish_epoch(2 * self.shots)?;
-        Ok(self.take_update())
+        update.facts.extend(facts.into_iter().filter(|(predicate, _)| self.echoed.binary_search(predicate).is_ok()));
+        update.facts.sort_unstable_by_key(|&(predicate, _)| predicate);
+        Ok(update)
+    }
+
+    fn send_in_pieces(&mut self, port: Port, changes: &Changes) {
+        for piece in changes.words().chunks(CHUNK_WORDS.next_multiple_of(changes.width() + 1)) {
+            let mut part = Changes::new(changes.width());
+            part.push_record(piece);
+            self.send(port, part);
+        }
     }
 
     /// Lets each process that wants to free its unused symbols. Everything outside the dataflow

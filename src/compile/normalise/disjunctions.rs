@@ -106,7 +106,6 @@ impl Normaliser<'_> {
             arguments.resize(arity, Term::Value(Value::PADDING));
             let chosen = Atom { predicate: members, arguments };
             self.push(RuleKind::Offer, vec![chosen.clone()], vec![applies.holds()].into());
-            self.rules.derive(None, vec![chosen.holds(), applies.fails()], statement);
             let mut satisfied = Body::from(vec![applies.holds()]);
             for Demand { atom, given } in alternative.demands {
                 self.rules.derive(

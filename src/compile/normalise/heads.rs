@@ -113,7 +113,6 @@ impl Normaliser<'_> {
             (_, None) => element.condition.push(Literal::never()),
             (_, Some(weight)) => {
                 let [least, greatest] = [Value::MIN_INTEGER, Value::MAX_INTEGER].map(Term::integer);
-                let least = if function == Function::SumPositive { Term::integer(0) } else { least };
                 element.condition.push(Literal::Compare(Comparison::AtMost, least, weight.clone()));
                 element.condition.push(Literal::Compare(Comparison::AtMost, weight.clone(), greatest));
             }

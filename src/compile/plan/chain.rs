@@ -40,7 +40,7 @@ pub(super) struct Chain<'a> {
 }
 
 impl<'a> Chain<'a> {
-    /// The source of the result, and whether no two matches give the same row.
+    /// The source of the rows of `output`.
     pub fn build(
         query: &'a Query,
         moves: &[Move],
@@ -48,7 +48,7 @@ impl<'a> Chain<'a> {
         output: &[Node],
         owner: Owner,
         relations: &'a mut Relations,
-    ) -> (Source, bool) {
+    ) -> Source {
         let result = output.iter().chain(owner.witness.iter().flat_map(|(_, nodes)| nodes)).copied().collect();
         let wanted = query.accesses.iter().map(|access| access.columns.clone()).chain([result]).collect();
         let followed = vec![false; query.graph.links.len()];
@@ -72,8 +72,8 @@ impl<'a> Chain<'a> {
         chain.apply(&rest);
         let lossless = chain.determines(output, &chain.stage.varying);
         let (stage, feed) = chain.take_stage();
-        let logic = chain.finish(stage, output, None);
-        (chain.source(feed, logic), lossless)
+        let logic = Logic { repeats: !lossless, ..chain.finish(stage, output, None) };
+        chain.source(feed, logic)
     }
 
     /// The links that the stage can follow without an interval being enumerated.
@@ -176,6 +176,7 @@ impl<'a> Chain<'a> {
         let finish = if self.determines(&passed, &stage.varying) { Finish::Keep } else { Finish::Distinct };
         let is_anonymous = !matches!(feed, Feed::Join { .. }) && stage.fallible_steps() == 0;
         let mut logic = self.finish(stage, &passed, defers.then_some(key.len()));
+        logic.repeats = finish == Finish::Distinct;
         // A map that cannot fail belongs to no rule, so that all share it and its arrangement.
         if is_anonymous {
             (logic.witness, logic.statement, logic.quiet) = (None, None, false);

@@ -95,14 +95,14 @@ pub(crate) fn plan(program: &Lowered, policy: Policy, stated: &[Size], sites: us
             planner.open_rule(index, rule);
         }
     }
-    planner.add_fact_outputs();
+    let echoed = planner.add_fact_outputs();
     while let Some((view, id)) = planner.undefined.pop() {
         planner.relations.all[id.index()] = planner.define(view);
     }
     let projects =
         rules.predicates.iter().any(|predicate| predicate.projected || matches!(predicate.role, Role::Project(_)));
     Planned {
-        plan: Plan { relations: planner.relations.all, outputs: planner.outputs, sites },
+        plan: Plan { relations: planner.relations.all, outputs: planner.outputs, echoed, sites },
         schema: Schema { predicates: rules.predicates.clone(), templates: planner.templates, projects },
         orders: planner.orders,
     }
@@ -118,19 +118,23 @@ impl Planner<'_> {
     }
 
     /// Every settled predicate is computed, read or not, so that it fails or ends as in clingo.
-    fn add_fact_outputs(&mut self) {
-        let rules = &self.program.rules;
+    /// Returns the predicates whose facts need not pass through the dataflow.
+    fn add_fact_outputs(&mut self) -> Vec<PredicateId> {
+        let (rules, mut echoed) = (&self.program.rules, Vec::new());
         let mut wanted: Vec<_> =
             rules.ids().map(|id| if rules[id].settled { rules[id].shown } else { self.can_be_stated(id) }).collect();
         for (_, pattern) in self.templates.iter().flat_map(|template| &template.body) {
             wanted[pattern.predicate.index()] |= rules[pattern.predicate].settled;
         }
         for id in rules.ids() {
-            if wanted[id.index()] || (rules[id].settled && !self.by_head[id.index()].is_empty()) {
-                let relation = self.view(self.facts(id));
+            if rules[id].settled && !self.by_head[id.index()].is_empty() {
+                let relation = self.view(View::Settled(id));
                 self.outputs.extend(wanted[id.index()].then_some((relation, Output::Facts(id))));
+            } else if wanted[id.index()] {
+                echoed.push(id);
             }
         }
+        echoed
     }
 
     /// The relation of a view. It is defined later, as definitions may be circular.
@@ -170,12 +174,10 @@ impl Planner<'_> {
                     .filter_map(|rule| self.normal_rule(rule, mode))
                     .collect();
                 // Tuples are only summed, so they need no `distinct` where they cannot repeat.
-                let is_set = matches!((&program.rules[id].role, &derived[..]), (Role::Member { .. }, [(_, true)]))
-                    && program.rules[id].defined;
-                (
-                    stated.into_iter().chain(derived.into_iter().map(|(source, _)| source)).collect(),
-                    if is_set { Finish::Keep } else { Finish::Distinct },
-                )
+                let is_tuple = matches!(program.rules[id].role, Role::Member { .. }) && program.rules[id].defined;
+                let is_set =
+                    is_tuple && matches!(&derived[..], [only] if only.logic().is_some_and(|logic| !logic.repeats));
+                (stated.into_iter().chain(derived).collect(), if is_set { Finish::Keep } else { Finish::Distinct })
             }
         };
         Relation { feedback: finish == Finish::Distinct && !program.rules[id].defined, sources, finish }
@@ -216,7 +218,7 @@ impl Planner<'_> {
         (sources, Finish::Aggregate { function: lookup.function, key, summary })
     }
 
-    fn chain(&mut self, rule: usize, query: &Query, output: &[Node], owner: Owner) -> (Source, bool) {
+    fn chain(&mut self, rule: usize, query: &Query, output: &[Node], owner: Owner) -> Source {
         let moves = order::choose(query, &self.sizes).moves;
         if !owner.quiet {
             let access =
@@ -228,7 +230,7 @@ impl Planner<'_> {
     }
 
     /// The head atoms of a rule that needs no ground instances.
-    fn normal_rule(&mut self, index: usize, mode: Mode) -> Option<(Source, bool)> {
+    fn normal_rule(&mut self, index: usize, mode: Mode) -> Option<Source> {
         let rule = &self.program.rules.rules[index];
         let query = Query::new(self.program, rule, mode).filter(|_| rule.is_normal())?;
         Some(self.chain(
@@ -244,12 +246,15 @@ impl Planner<'_> {
         let exact = rule.heads.iter().any(|head| self.program.exact[head.predicate.index()]);
         let mode = if exact { Mode::Exact } else { Mode::Overgrounded { prunes: self.policy != Policy::All } };
         let Some(mut query) = Query::new(self.program, rule, mode) else { return };
+        if self.program.mostly_ground && !exact && rule.is_ground() {
+            query.accesses.clear();
+        }
         if asks_possibility(rules, rule) {
             query.body.retain(|&(_, predicate, _)| rules[predicate].settled);
         }
         let (template, columns) = template::of(rule, &query);
         let id = TemplateId::at(self.templates.len());
-        let (source, _) = self.chain(
+        let source = self.chain(
             index,
             &query,
             &columns,

@@ -38,5 +38,6 @@ pub(super) fn arguments(pattern: &AtomPattern, width: usize) -> Logic {
         };
         logic.output.push(register as Register);
     }
+    logic.repeats = (0..width).any(|column| !pattern.arguments.contains(&Argument::Column(column)));
     logic
 }

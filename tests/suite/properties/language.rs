@@ -3,13 +3,14 @@
 use std::io::Write;
 
 use fastrand::Rng;
-use overground::{Options, Program, Session, Shot};
+use overground::{Enumeration, Options, Program, Session, Shot};
 use serde_json::json;
 
-use super::programs::Generator;
-use super::{random_options, random_shots, seeds, text_of};
+use super::{Generator, random_options, random_shots, seeds, text_of};
 use crate::oracle::Answers;
 use crate::reference;
+
+type Atoms = std::collections::BTreeSet<String>;
 
 const SHOTS: usize = 6;
 /// A program with more answers than this in a shot is left at that shot.
@@ -74,6 +75,30 @@ fn every_shot_has_clingos_answers() {
         }
     }
     assert!(2 * satisfiable > shots, "only {satisfiable} of {shots} shots had an answer to compare");
+}
+
+/// One answer takes other routes than all do: the first optimum, and the repair of the last answer.
+#[test]
+fn one_answer_and_the_consequences_agree_with_all_answers() {
+    for seed in seeds(250) {
+        let trial = Trial::new(seed);
+        let Some(replies) = trial.run() else { continue };
+        let program = Program::parse(&trial.program).unwrap();
+        let mut sessions = [Enumeration::Answers, Enumeration::Brave, Enumeration::Cautious]
+            .map(|mode| Session::new(&program, trial.options.clone().enumeration(mode)).unwrap());
+        for (facts, reply) in replies {
+            let [one, brave, cautious] =
+                sessions.each_mut().map(|session| session.submit(&Shot::facts(facts)).unwrap());
+            let (all, context) = (Answers::from(&reply), format!("seed {seed}\n{}{facts}", trial.program));
+            assert_eq!((one.outcome(), one.answers().len()), (reply.outcome(), all.sets.len().min(1)), "{context}");
+            assert!(one.answers().iter().all(|answer| reply.answers().contains(answer)), "{context}");
+            let combined = |combine: fn(&Atoms, &Atoms) -> Atoms| {
+                Vec::from_iter(all.sets.iter().cloned().reduce(|left, right| combine(&left, &right)))
+            };
+            assert_eq!(Answers::from(&brave).sets, combined(|left, right| left | right), "{context}");
+            assert_eq!(Answers::from(&cautious).sets, combined(|left, right| left & right), "{context}");
+        }
+    }
 }
 
 /// Writes programs, shots and answers as JSON Lines, for `tools/crosscheck.py`.

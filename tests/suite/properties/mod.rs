@@ -7,6 +7,7 @@ mod streams;
 
 use fastrand::Rng;
 use overground::{Options, Retain, SolverReuse};
+pub use programs::Generator;
 
 /// `SEEDS=first..end` runs other seeds, or more, than the quick default.
 fn seeds(default: u64) -> std::ops::Range<u64> {

@@ -96,7 +96,10 @@ impl<'a> Generator<'a> {
             0..=1 => "_".into(),
             2 => format!("g({})", this.fresh(bound)),
             3 => format!("({},{})", this.fresh(bound), this.fresh(bound)),
-            4 => pick(this.rng, &["V+1", "2*V", "1-V", "-V", "2*V-1"]).replace('V', &this.fresh(bound)),
+            // Solving for a variable invents values, which must not feed a recursion.
+            4 if PREDICATES[..BASE].contains(&predicate) => {
+                pick(this.rng, &["V+1", "2*V", "1-V", "-V", "2*V-1"]).replace('V', &this.fresh(bound))
+            }
             5..=11 if !before.is_empty() => this.term(&before, false),
             12 => this.term(&before, false),
             _ => this.fresh(bound),
@@ -108,6 +111,11 @@ impl<'a> Generator<'a> {
         let comparison = |this: &mut Self| format!(" {} {}", pick(this.rng, &COMPARISONS), this.term(bound, false));
         match self.rng.u8(..24) {
             0 => format!("{sign}{}", pick(self.rng, &["#true", "#false"])),
+            // clingo takes a negated chain for true if a term of it can be seen to be undefined.
+            1 if sign == "not " => {
+                let separator = format!(" {} ", pick(self.rng, &COMPARISONS));
+                format!("not {}", self.several(&[2, 3], &separator, |this| this.simple(bound)))
+            }
             1 => format!("{sign}{}{}", self.term(bound, false), self.several(&[1, 2], "", comparison)),
             2..=7 => format!("{}{}", self.term(bound, false), comparison(self)),
             _ => {
@@ -210,7 +218,7 @@ impl<'a> Generator<'a> {
     fn head_literal(&mut self, bound: &Bound) -> String {
         if self.one_in(14) {
             let test = self.test(bound).replace('_', "1");
-            return if test.starts_with("not ") { test } else { format!("not {test}") };
+            return if test.starts_with("not ") || test.contains(' ') { test } else { format!("not {test}") };
         }
         let other = self.rng.usize(self.level..PREDICATES.len());
         let level = if self.one_in(2) { self.level } else { other };

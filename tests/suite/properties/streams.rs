@@ -7,8 +7,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use overground::{ErrorKind, Program, Session, Shot, Window};
 
-use super::programs::Generator;
-use super::{pick, random_options, seeds, text_of};
+use super::{Generator, pick, random_options, seeds, text_of};
 use crate::oracle::Answers;
 use crate::reference;
 

@@ -1,0 +1,233 @@
+//! Mends the last answer before the kept solver is asked, which must assign every atom anew.
+//!
+//! With the externals fixed, the rules that are no constraints fall into parts that share no atom.
+//! An answer is one stable model of each part, such that no constraint is violated. So only the
+//! parts that a shot touches are solved again, as a small program in which all other atoms keep
+//! their truth. If that has no answer, their neighbours join in; then the whole solver takes over.
+//! This finds one answer, so it serves only where one is wanted and none is better than another.
+
+use std::ops::Range;
+
+use hashbrown::{HashMap, HashSet};
+use overground_dataflows::handoff::{Literal, Residual, Rule};
+
+use super::clasp::Clasp;
+use super::{Found, Goal, Interrupt, Solver, Standing};
+use crate::Error;
+
+/// A repair may read this share of the rules. More would cost what the whole solver does.
+const SHARE: usize = 8;
+const WIDENINGS: usize = 2;
+const LONGEST_PAUSE: u32 = 256;
+
+struct Stored {
+    choice: bool,
+    head: Range<usize>,
+    body_end: usize,
+    bound: Option<i32>,
+}
+
+#[derive(Default)]
+struct Atom {
+    truth: bool,
+    external: bool,
+    /// The rules that it occurs in.
+    rules: Vec<u32>,
+    /// The atom that holds the members of its part.
+    part: usize,
+    members: Vec<usize>,
+}
+
+pub(super) struct Repairing {
+    whole: Clasp,
+    goal: Goal,
+    /// Whether to try even where the whole solver is small enough to be faster.
+    eager: bool,
+    rules: Vec<Stored>,
+    words: Vec<i32>,
+    atoms: Vec<Atom>,
+    /// The rules that are new, or whose externals flipped, since the last answer; `None` without one.
+    touched: Option<Vec<u32>>,
+    /// Shots until the next try, and the length of the pause after the next failure.
+    wait: u32,
+    pause: u32,
+}
+
+fn index(literal: Literal) -> usize {
+    literal.unsigned_abs() as usize
+}
+
+impl Repairing {
+    pub fn suits(residual: &Residual, goal: Goal) -> bool {
+        let is_indifferent = residual.costs.iter().all(|cost| cost.atom.is_none()) && residual.heuristics.is_empty();
+        goal.models == 1 && is_indifferent && residual.edges.is_empty()
+    }
+
+    pub fn new(whole: Clasp, residual: &Residual, goal: Goal, eager: bool) -> Self {
+        let mut repairing = Self {
+            whole,
+            goal,
+            eager,
+            rules: Vec::new(),
+            words: Vec::new(),
+            atoms: Vec::new(),
+            touched: None,
+            wait: 0,
+            pause: 0,
+        };
+        repairing.learn(residual);
+        repairing
+    }
+
+    fn learn(&mut self, step: &Residual) {
+        let new = self.atoms.len()..=step.atoms as usize;
+        self.atoms.extend(new.map(|atom| Atom { part: atom, members: vec![atom], ..Atom::default() }));
+        for &(external, truth) in &step.externals {
+            let atom = &mut self.atoms[index(external)];
+            (atom.external, atom.truth) = (true, truth);
+            self.touched.iter_mut().for_each(|touched| touched.extend(&atom.rules));
+        }
+        for rule in step.rules() {
+            let (number, start) = (self.rules.len() as u32, self.words.len());
+            let (bound, weights) = rule.weights.unzip();
+            self.words.extend(rule.head.iter().chain(rule.body).chain(weights.unwrap_or_default()));
+            let head = start..start + rule.head.len();
+            self.rules.push(Stored { choice: rule.choice, body_end: head.end + rule.body.len(), head, bound });
+            self.touched.iter_mut().for_each(|touched| touched.push(number));
+            for atom in rule.head.iter().chain(rule.body).map(|&literal| index(literal)) {
+                self.atoms[atom].rules.push(number);
+                if let (Some(&head), false) = (rule.head.first(), self.atoms[atom].external) {
+                    self.unite(index(head), atom);
+                }
+            }
+        }
+    }
+
+    fn unite(&mut self, left: usize, right: usize) {
+        let mut parts = [self.atoms[left].part, self.atoms[right].part];
+        parts.sort_by_key(|&part| self.atoms[part].members.len());
+        if let [smaller, larger] = parts
+            && smaller != larger
+        {
+            let members = std::mem::take(&mut self.atoms[smaller].members);
+            members.iter().for_each(|&member| self.atoms[member].part = larger);
+            self.atoms[larger].members.extend(members);
+        }
+    }
+
+    fn rule(&self, number: u32) -> Rule<'_> {
+        let Stored { choice, ref head, body_end, bound } = self.rules[number as usize];
+        let weights = bound.map(|bound| (bound, &self.words[body_end..][..body_end - head.end]));
+        Rule { choice, head: &self.words[head.clone()], body: &self.words[head.end..body_end], weights }
+    }
+
+    fn holds(&self, literal: Literal) -> bool {
+        self.atoms[index(literal)].truth == (literal > 0)
+    }
+
+    fn parts_of<'a>(&'a self, literals: &'a [Literal]) -> impl Iterator<Item = usize> {
+        literals.iter().map(|&literal| &self.atoms[index(literal)]).filter(|atom| !atom.external).map(|atom| atom.part)
+    }
+
+    /// Returns whether the truth values are an answer again.
+    fn repair(&mut self, touched: &[u32], interrupt: &Interrupt) -> Result<bool, Error> {
+        let mut parts = HashSet::new();
+        for rule in touched.iter().map(|&number| self.rule(number)) {
+            if !rule.head.is_empty() {
+                parts.extend(self.parts_of(rule.head));
+            } else if rule.body.iter().all(|&literal| self.holds(literal)) {
+                if self.parts_of(rule.body).next().is_none() {
+                    return Ok(false);
+                }
+                parts.extend(self.parts_of(rule.body));
+            }
+        }
+        if parts.is_empty() {
+            return Ok(true);
+        }
+        for _ in 0..=WIDENINGS {
+            let Some((residual, atoms, neighbours)) = self.region(&parts) else { break };
+            let mut solved = false;
+            Clasp::new(&residual, self.goal, false)?.search(interrupt, &mut |truth, _| {
+                (1..).zip(&atoms).for_each(|(number, &atom)| self.atoms[atom].truth = truth(number));
+                solved = true;
+            })?;
+            if solved || neighbours.is_empty() {
+                return Ok(solved);
+            }
+            parts.extend(neighbours);
+        }
+        Ok(false)
+    }
+
+    /// The program for some parts, its atoms in the order of their numbers, and the parts whose
+    /// present truth restricts it. `None` if it is too large.
+    fn region(&self, parts: &HashSet<usize>) -> Option<(Residual, Vec<usize>, Vec<usize>)> {
+        let (mut atoms, mut rules) = (Vec::new(), Vec::new());
+        let mut ordered: Vec<_> = parts.iter().collect();
+        ordered.sort_unstable();
+        for &atom in ordered.into_iter().flat_map(|&part| &self.atoms[part].members) {
+            atoms.push(atom);
+            rules.extend_from_slice(&self.atoms[atom].rules);
+            if rules.len() > self.rules.len() / SHARE && !self.eager {
+                return None;
+            }
+        }
+        rules.sort_unstable();
+        rules.dedup();
+        let (mut residual, mut neighbours) = (Residual::default(), Vec::new());
+        let numbers: HashMap<_, _> = atoms.iter().map(|&atom| (atom, residual.add_atom())).collect();
+        let inside = |literal: &Literal| numbers.get(&index(*literal)).map(|number| number * literal.signum());
+        for rule in rules.into_iter().map(|number| self.rule(number)) {
+            let (mut weights, mut bound) = (Vec::new(), rule.weights.map_or(0, |(bound, _)| bound));
+            for (literal, &weight) in rule.body.iter().zip(rule.weights.unwrap_or_default().1) {
+                if inside(literal).is_some() {
+                    weights.push(weight);
+                } else if self.holds(*literal) {
+                    bound -= weight;
+                }
+            }
+            if rule.weights.is_some()
+                || rule.body.iter().all(|literal| inside(literal).is_some() || self.holds(*literal))
+            {
+                let [head, body] =
+                    [rule.head, rule.body].map(|literals| literals.iter().filter_map(inside).collect::<Vec<_>>());
+                residual.push(Rule {
+                    choice: rule.choice,
+                    head: &head,
+                    body: &body,
+                    weights: rule.weights.map(|_| (bound.max(0), &weights[..])),
+                });
+                neighbours.extend(self.parts_of(rule.body).filter(|part| !parts.contains(part)));
+            }
+        }
+        Some((residual, atoms, neighbours))
+    }
+}
+
+impl Solver for Repairing {
+    fn add(&mut self, step: &Residual) -> Result<(), Error> {
+        self.learn(step);
+        self.whole.add(step)
+    }
+
+    fn search(&mut self, interrupt: &Interrupt, found: Found<'_>) -> Result<bool, Error> {
+        let mut answered = false;
+        self.wait = self.wait.saturating_sub(1);
+        if let Some(touched) = self.touched.take().filter(|_| self.wait == 0) {
+            answered = self.repair(&touched, interrupt)?;
+            self.pause = if answered || self.eager { 0 } else { (2 * self.pause + 1).min(LONGEST_PAUSE) };
+            self.wait = self.pause;
+        }
+        let complete = answered
+            || self.whole.search(interrupt, &mut |truth, _| {
+                (0..).zip(&mut self.atoms).skip(1).for_each(|(number, atom)| atom.truth = truth(number));
+                answered = true;
+            })?;
+        if answered {
+            self.touched = Some(Vec::new());
+            found(&|atom| self.holds(atom), Standing::Final);
+        }
+        Ok(complete)
+    }
+}

@@ -1,0 +1,145 @@
+//! Clusters of real processes on loopback.
+
+use std::io::Write;
+use std::net::{TcpListener, TcpStream};
+use std::sync::atomic::{AtomicU16, Ordering};
+
+use serde_json::Value;
+
+use crate::oracle::Case;
+use crate::process::{Folder, Running};
+
+const GRAPH: &str = "
+    reach(X,n(X,\"from\")) :- start(X).
+    reach(Y,n(Y,S)) :- reach(X,n(_,S)), arc(X,Y).
+    size(N) :- N = #count { T : reach(_,T) }.
+    { pick(T) : reach(X,T), end(X) } = 1.
+    #show size/1. #show pick/1.";
+
+/// Ports come from below the range that the system hands out, so that no other connection takes one.
+fn write_hosts(folder: &Folder, processes: usize) -> Vec<String> {
+    static NEXT: AtomicU16 = AtomicU16::new(0);
+    let candidate = || {
+        format!(
+            "127.0.0.1:{}",
+            10_000 + (std::process::id() % 100) as u16 * 200 + NEXT.fetch_add(1, Ordering::Relaxed) % 200
+        )
+    };
+    let hosts: Vec<_> =
+        std::iter::repeat_with(candidate).filter(|host| TcpListener::bind(host).is_ok()).take(processes).collect();
+    folder.write("hosts", hosts.join("\r\n"));
+    folder.write("secret", "sesame\n");
+    hosts
+}
+
+fn member(folder: &Folder, process: usize, flags: &str) -> Running {
+    folder.start(&format!("run {flags} --stream - --format json -n 0 --hosts hosts --process {process}"))
+}
+
+fn cluster(folder: &Folder, processes: usize, flags: &str) -> Vec<Running> {
+    write_hosts(folder, processes);
+    (0..processes).map(|process| member(folder, process, &format!("p.lp --secret-file secret {flags}"))).collect()
+}
+
+fn sorted(mut reply: Value) -> Value {
+    reply["answers"].as_array_mut().into_iter().for_each(|answers| answers.sort_by_key(Value::to_string));
+    reply
+}
+
+fn graph_shot(shot: usize) -> String {
+    let arcs: String =
+        (0..60).map(|node| format!("arc(\"{shot}.{node}\",\"{shot}.{}\"). ", (node * 7 + shot) % 60)).collect();
+    format!("start(\"{shot}.1\";\"{shot}.2\"). end(\"{shot}.2\";\"{shot}.9\"). {arcs}")
+}
+
+fn agree(leader: &mut Running, alone: &mut Running, shots: impl Iterator<Item = String>) {
+    for shot in shots {
+        assert_eq!(sorted(leader.shot(&shot)), sorted(alone.shot(&shot)), "{shot}");
+    }
+}
+
+fn alone(folder: &Folder, flags: &str) -> Running {
+    folder.start(&format!("run p.lp --stream - --format json -n 0 {flags}"))
+}
+
+#[test]
+fn two_and_three_processes_answer_the_language_cases_as_one_does() {
+    for (index, case) in Case::all(&["language"]).into_iter().enumerate() {
+        let folder = Folder::with_program(&case.program);
+        let mut members = cluster(&folder, 2 + index % 2, "-w 1");
+        let shots = case
+            .shots
+            .iter()
+            .map(|facts| if facts.trim().is_empty() { r#"{"facts": []}"#.into() } else { facts.clone() });
+        agree(&mut members[0], &mut alone(&folder, ""), shots);
+        let (status, _, errors) = members[0].finish();
+        assert!(status == 0 && !errors.contains("lost"), "{:?}: {errors}", case.path);
+        assert!(members[1..].iter_mut().all(|peer| peer.wait().0 == 0));
+    }
+}
+
+#[test]
+fn terms_mean_the_same_everywhere_through_collections_rebuilds_and_strays() {
+    let folder = Folder::with_program(&format!("{GRAPH} huge(X*X) :- big(X)."));
+    let (mut members, mut alone) = (cluster(&folder, 2, "-w 2 --stats"), alone(&folder, "-w 1"));
+    let mut strays = Vec::new();
+    for shot in 0..270 {
+        let line = graph_shot(shot) + [" -z(1).", " big(3000000000).", ""][(shot % 100).min(2)];
+        let mut reply = members[0].shot(&line);
+        reply.as_object_mut().unwrap().remove("stats");
+        assert_eq!(sorted(reply), sorted(alone.shot(&line)));
+        for host in folder.read("hosts").lines().filter(|_| shot % 90 == 0) {
+            strays.extend([TcpStream::connect(host).unwrap(), TcpStream::connect(host).unwrap()]);
+            strays.last().unwrap().write_all(&[b'x'; 200]).unwrap();
+        }
+    }
+    let errors = members[0].finish().2;
+    assert!(!errors.contains("lost") && errors.contains("bytes sent") && !errors.contains(" 0 bytes"), "{errors}");
+}
+
+#[test]
+fn no_shot_is_lost_when_a_peer_dies_or_goes_silent() {
+    for signal in ["KILL", "STOP"] {
+        let folder = Folder::with_program(GRAPH);
+        let (mut members, mut alone) = (cluster(&folder, 3, "-w 1"), alone(&folder, ""));
+        agree(&mut members[0], &mut alone, (0..3).map(graph_shot));
+        members[1].signal(signal);
+        agree(&mut members[0], &mut alone, (3..6).map(graph_shot));
+        let (status, output, errors) = members[0].finish();
+        assert!(
+            status == 0 && output.is_empty() && errors.lines().count() == 1 && errors.contains("lost process 1"),
+            "{errors}"
+        );
+        assert_eq!(members[2].wait(), (0, String::new(), String::new()));
+    }
+}
+
+#[test]
+fn a_mismatch_or_a_missing_peer_is_named() {
+    let folder = Folder::with_program(GRAPH);
+    folder.write("other.lp", "a.");
+    folder.write("wrong", "barley");
+    let peers = [
+        ("p.lp --secret-file wrong", "same secret"),
+        ("other.lp --secret-file secret", "different program"),
+        ("p.lp --secret-file secret --retain none", "--retain"),
+    ];
+    for (flags, cause) in peers {
+        let hosts = write_hosts(&folder, 2);
+        let mut peer = member(&folder, 1, &format!("{flags} --connect-timeout 3s"));
+        for (ended, other) in [(member(&folder, 0, "p.lp --secret-file secret").wait(), 1), (peer.wait(), 0)] {
+            assert!(ended.0 == 2 && ended.2.contains(cause) && ended.2.contains(&hosts[other]), "{ended:?}");
+        }
+    }
+    let (status, _, errors) = member(&folder, 0, "p.lp --connect-timeout 200ms").wait();
+    assert!(status == 2 && errors.contains("process 1"), "{errors}");
+}
+
+/// The check comes before any socket is opened.
+#[test]
+fn a_host_off_loopback_needs_a_secret() {
+    let folder = Folder::with_program("");
+    folder.write("hosts", "0.0.0.0:19999\n");
+    let (status, _, errors) = member(&folder, 0, "p.lp").finish();
+    assert!(status == 2 && errors.contains("needs a secret"), "{errors}");
+}

@@ -1,0 +1,119 @@
+//! Runs the binary in a folder of its own.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::path::PathBuf;
+use std::process::{Child, ChildStdout, Command, Stdio};
+
+use serde_json::Value;
+
+pub const BINARY: &str = env!("CARGO_BIN_EXE_overground");
+
+pub struct Folder(tempfile::TempDir);
+
+/// The exit status, standard output and standard error.
+pub type Ended = (i32, String, String);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// A folder with `p.lp` in it.
+    pub fn with_program(program: &str) -> Self {
+        let folder = Self::new();
+        folder.write("p.lp", program);
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(BINARY);
+        command.args(shlex::split(arguments).unwrap()).current_dir(self.0.path());
+        command
+    }
+
+    pub fn start(&self, arguments: &str) -> Running {
+        Running::new(&mut self.command(arguments))
+    }
+
+    pub fn run(&self, arguments: &str, input: &str) -> Ended {
+        let mut running = self.start(arguments);
+        // A wrong call ends before it reads.
+        let _ = running.child.stdin.as_mut().unwrap().write_all(input.as_bytes());
+        running.finish()
+    }
+}
+
+pub fn replies(output: impl AsRef<[u8]>) -> Vec<Value> {
+    output.as_ref().lines().map(|line| serde_json::from_str(&line.unwrap()).unwrap()).collect()
+}
+
+/// It is killed when a test fails.
+pub struct Running {
+    pub child: Child,
+    pub output: Option<BufReader<ChildStdout>>,
+}
+
+impl Running {
+    pub fn new(command: &mut Command) -> Self {
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        Self { output: child.stdout.take().map(BufReader::new), child }
+    }
+
+    pub fn send(&mut self, line: &str) {
+        self.child.stdin.as_mut().unwrap().write_all(format!("{line}\n").as_bytes()).unwrap();
+    }
+
+    pub fn line(&mut self) -> String {
+        let mut line = String::new();
+        assert!(
+            self.output.as_mut().unwrap().read_line(&mut line).unwrap() > 0,
+            "the output ended: {:?}",
+            self.finish()
+        );
+        line.trim_end().to_owned()
+    }
+
+    pub fn shot(&mut self, line: &str) -> Value {
+        self.send(line);
+        serde_json::from_str(&self.line()).unwrap()
+    }
+
+    pub fn signal(&self, name: &str) {
+        assert!(
+            Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]).status().unwrap().success()
+        );
+    }
+
+    /// Closes its input, and waits for its end.
+    pub fn finish(&mut self) -> Ended {
+        drop(self.child.stdin.take());
+        self.wait()
+    }
+
+    pub fn wait(&mut self) -> Ended {
+        let (mut output, mut errors) = (String::new(), String::new());
+        self.output.iter_mut().for_each(|pipe| _ = pipe.read_to_string(&mut output).unwrap());
+        self.child.stderr.as_mut().unwrap().read_to_string(&mut errors).unwrap();
+        (self.child.wait().unwrap().code().unwrap_or(-1), output, errors)
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}

@@ -1,0 +1,258 @@
+#!/usr/bin/env python3
+"""Time Overground beside clingo on the datasets, and print Markdown tables. See docs/performance.md."""
+
+import argparse
+import json
+import re
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import clingo
+
+ROOT = Path(__file__).resolve().parent.parent
+sys.path.insert(0, str(ROOT / "datasets"))
+
+from generate import FLAGS, GENERATORS, stream  # noqa: E402
+
+SHOTS = 400
+FRESH_SAMPLES = 5
+EXTERNALS_SHOTS = 100
+# With `#external` for every fact that ever changes, these would not ground, or would be wrong.
+NO_EXTERNALS = {"alarms", "drift", "queens"}
+# Retaining every fact of these multiplies without end, so `all` gets only this many shots.
+SHOTS_UNDER_ALL = {"drift": 60}
+
+
+@dataclass
+class Recording:
+    """The lines of a stream, the facts that each changes, and all facts of a few shots."""
+
+    lines: list[bytes]
+    changes: list[set[str]]
+    samples: list[str]
+
+
+@dataclass
+class Timing:
+    """Milliseconds for each shot."""
+
+    times: list[float]
+
+    @property
+    def first(self) -> float:
+        return self.times[0]
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.times[1:])
+
+    @property
+    def p99(self) -> float:
+        return sorted(self.times[1:])[int(0.99 * (len(self.times) - 1))]
+
+
+@dataclass
+class Run(Timing):
+    megabytes: int
+    stats: list[dict[str, Any]]
+
+
+@cache
+def record(name: str) -> Recording:
+    recording = Recording([], [], [])
+    for index, (line, shot, changed) in enumerate(stream(name, True, SHOTS)):
+        recording.lines.append(line.encode() + b"\n")
+        recording.changes.append(changed)
+        if index % (SHOTS // FRESH_SAMPLES) == 0:
+            recording.samples.append("".join(f"{fact}." for fact in sorted(shot.facts)))
+    return recording
+
+
+def program(name: str) -> str:
+    return str(ROOT / "datasets" / name / "program.lp")
+
+
+def peak_megabytes(process: int) -> int:
+    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())
+    return int(peak[1]) // 1024 if peak else 0
+
+
+def start(binary: str, name: str, flags: Sequence[str]) -> subprocess.Popen[bytes]:
+    command = [binary, "run", program(name), "--stream", "-", "--format", "json", *FLAGS.get(name, []), *flags]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+
+
+def drive(child: subprocess.Popen[bytes], lines: Sequence[bytes]) -> Run:
+    """Each time is from writing a shot to reading its reply. The first includes start-up."""
+    assert child.stdin and child.stdout
+    run = Run([], 0, [])
+    for line in lines:
+        started = time.perf_counter()
+        child.stdin.write(line)
+        child.stdin.flush()
+        text = child.stdout.readline()
+        run.times.append(1e3 * (time.perf_counter() - started))
+        reply = json.loads(text)
+        if reply["result"] in ("ERROR", "UNKNOWN"):
+            sys.exit(f"a shot was not answered: {reply}")
+        run.stats.append(reply.get("stats", {}))
+    run.megabytes = peak_megabytes(child.pid)
+    return run
+
+
+def engine(binary: str, name: str, *flags: str, shots: int = SHOTS) -> Run:
+    lines = record(name).lines[:shots]
+    with start(binary, name, flags) as child:
+        return drive(child, lines)
+
+
+def grounded(name: str, facts: str) -> clingo.Control:
+    control = clingo.Control(["-Wnone"])
+    control.load(program(name))
+    control.add("base", [], facts)
+    control.ground([("base", [])])
+    return control
+
+
+def solve(control: clingo.Control) -> None:
+    def read(model: clingo.Model) -> None:
+        model.symbols(shown=True)
+
+    control.solve(on_model=read)
+
+
+def fresh(name: str) -> Timing:
+    """clingo grounds and solves a sample of the shots from scratch."""
+    times = []
+    for facts in record(name).samples:
+        started = time.perf_counter()
+        solve(grounded(name, facts))
+        times.append(1e3 * (time.perf_counter() - started))
+    return Timing(times)
+
+
+def externals(name: str) -> Timing:
+    """clingo's multi-shot mode: it is told every future fact, grounds once, and then flips externals."""
+    changes = record(name).changes[:EXTERNALS_SHOTS]
+    volatile: set[str] = set().union(*changes[1:])
+    text = "".join(f"{fact}." for fact in sorted(changes[0] - volatile))
+    control = grounded(name, text + "".join(f"#external {fact}." for fact in sorted(volatile)))
+    atoms = {fact: control.symbolic_atoms[clingo.parse_term(fact)] for fact in volatile}
+    literals = {fact: atom.literal for fact, atom in atoms.items() if atom}
+    holding: set[str] = set()
+    times = []
+    for changed in changes:
+        holding ^= changed & volatile
+        flips = [(literals[fact], fact in holding) for fact in changed & volatile]
+        started = time.perf_counter()
+        for literal, truth in flips:
+            control.assign_external(literal, truth)
+        solve(control)
+        times.append(1e3 * (time.perf_counter() - started))
+    return Timing(times)
+
+
+def table(header: str, rows: Iterable[Sequence[object]]) -> None:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:,.0f}" if value >= 100 else f"{value:.{1 if value >= 10 else 2}f}"
+        return f"{value:,}" if isinstance(value, int) else str(value)
+
+    print(f"| {header} |\n|---{'|--:' * header.count('|')}|")
+    for row in rows:
+        print(f"| {' | '.join(map(cell, row))} |", flush=True)
+    print()
+
+
+def peers(binary: str) -> None:
+    def row(name: str) -> list[object]:
+        ours, scratch = engine(binary, name), fresh(name)
+        kept = "cannot run" if name in NO_EXTERNALS else externals(name).median / ours.median
+        ratios = [scratch.median / ours.median, kept, scratch.first / ours.first]
+        return [name, ours.median, ours.p99, ours.first, ours.megabytes, *ratios]
+
+    ratios = "Median against fresh | Against externals | First against fresh"
+    table(f"Dataset | Median ms | p99 ms | First ms | Peak MB | {ratios}", map(row, GENERATORS))
+    seconds = sum(engine(binary, "alarms").times[1:]) / 1e3
+    events = sum(len(json.loads(line)["add"]) for line in record("alarms").lines[1:])
+    print(f"alarms: {events / seconds:,.0f} events a second\n")
+
+
+def workers(binary: str) -> None:
+    def row(count: int) -> list[object]:
+        firsts = [engine(binary, "maze", "--workers", str(count), shots=1).first for _ in range(5)]
+        return [count, statistics.median(firsts), engine(binary, "maze", "--workers", str(count)).median]
+
+    table("Workers | First shot of maze, ms (median of 5) | Median shot, ms", map(row, (1, 2)))
+
+
+def retention(binary: str) -> None:
+    def row(name: str) -> list[object]:
+        shots = {"auto": SHOTS, "all": SHOTS_UNDER_ALL.get(name, SHOTS), "none": SHOTS}
+        runs = [engine(binary, name, "--retain", policy, "--stats", shots=count) for policy, count in shots.items()]
+        matches = [int(statistics.median(stats["open_matches"] for stats in run.stats)) for run in (runs[0], runs[2])]
+        return [name, *(run.median for run in runs), *matches]
+
+    table("Dataset | auto ms | all ms | none ms | Open matches, auto | Open matches, none", map(row, GENERATORS))
+
+
+def tailoring(binary: str) -> None:
+    def row(split: str, tailor: str) -> list[object]:
+        run = engine(binary, "maze", "--retain", "all", "--split", split, "--tailoring", tailor, "--stats", shots=12)
+        sizes = [run.stats[-1]["opt"][key] for key in ("rules", "deleted", "simplified_literals", "handed_off")]
+        return [split, tailor, *sizes, run.first, run.median, run.megabytes]
+
+    header = "Split | Tailoring | Rules | In D | Literals in B* | Handed off | First ms | Median ms | Peak MB"
+    table(header, (row(split, tailor) for split in ("on", "off") for tailor in ("on", "off")))
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return int(server.getsockname()[1])
+
+
+def cluster(binary: str) -> None:
+    def row(name: str, processes: int) -> list[object]:
+        lines = record(name).lines[:100]
+        with tempfile.NamedTemporaryFile("w") as hosts, ExitStack() as stack:
+            hosts.write("".join(f"127.0.0.1:{free_port()}\n" for _ in range(processes)))
+            hosts.flush()
+            flags = ["--workers", "1", "--stats", "--hosts", hosts.name, "--process"]
+            children = [stack.enter_context(start(binary, name, [*flags, str(index)])) for index in range(processes)]
+            run = drive(children[0], lines)
+            megabytes = ", ".join(str(peak_megabytes(child.pid)) for child in children)
+            summaries = b"".join(child.communicate()[1] for child in children).decode()
+        sent = sum(map(int, re.findall(r"(\d+) bytes sent", summaries)))
+        return [name, processes, megabytes, sent / 1e6, run.first, run.median]
+
+    header = "Dataset | Processes | Peak MB of each | MB exchanged | First ms | Median ms"
+    table(header, (row(name, processes) for name in ("maze", "network") for processes in (1, 2, 4)))
+
+
+PARTS: dict[str, Callable[[str], None]] = {part.__name__: part for part in (peers, workers, retention, tailoring, cluster)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("binary")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
+    for part in arguments.parts or PARTS:
+        print(f"## {part}\n")
+        PARTS[part](arguments.binary)
+
+
+if __name__ == "__main__":
+    main()

@@ -20,6 +20,11 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
+/// The README's example is tested too.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
 mod cluster;
 mod compile;
 mod dlv;

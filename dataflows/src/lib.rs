@@ -1,4 +1,4 @@
-//! The grounding half of [Overground](https://docs.rs/overground): joins on differential dataflow,
+//! The grounding half of Overground: joins on differential dataflow,
 //! the overgrounded program with tailoring (the OPT), and the hand-off to a solver.
 //!
 //! It knows nothing of syntax, files or solvers. Its interface serves the `overground` crate of

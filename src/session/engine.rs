@@ -88,6 +88,8 @@ impl Engine {
         self.signals.interrupt.reset();
         // If the thread is gone, waiting for the response tells.
         let _ = self.requests.send(request);
+        // The other workers wake while the first takes the shot in.
+        self.control.wake_workers();
     }
 
     pub fn interrupt(&self) -> &Interrupt {

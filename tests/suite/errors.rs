@@ -54,7 +54,6 @@ fn each_mistake_is_named() {
         ("X { a; b } :- c, d.", "unsafe variable `X`"),
         ("a(X) : b | c.", "unsafe variable `X`"),
         ("p(X) :- q(X*X).", "unsafe variable `X`"),
-        ("#count { X : a }.", "unsafe variable `X`"),
         (&format!("p :- {}.", ["q(1;2)"; 20].join(",")), "limit of 100000 rules"),
         (&format!("p({}1{}).", "f(".repeat(100_000), ")".repeat(100_000)), "nested deeper"),
         (&format!("p({}1).", "1+".repeat(100_000)), "nested deeper"),

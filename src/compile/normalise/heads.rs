@@ -28,9 +28,22 @@ fn copies(head: &Head) -> Copies<Head> {
     })
 }
 
+/// clingo moves the condition of a choice with one element and no guard into the body. That makes
+/// its variables global, also in an aggregate of the body that uses the same names.
+fn shifted_terms(aggregate: &ast::Aggregate) -> Vec<&ast::Term> {
+    let ([], [element]) = (&aggregate.guards[..], &aggregate.elements[..]) else { return Vec::new() };
+    let literals = || element.literal.iter().chain(&element.condition);
+    let is_single = |copies: Option<usize>| copies == Some(1);
+    let unpooled = literals().all(|literal| is_single(unpool::literal(literal).ok().map(|copies| copies.len())))
+        && element.tuple.iter().all(|tuple| is_single(unpool::terms(tuple).ok().map(|copies| copies.len())));
+    literals().flat_map(ast::Literal::terms).chain(element.tuple.iter().flatten()).filter(|_| unpooled).collect()
+}
+
 fn head_terms(head: &Head) -> Vec<&ast::Term> {
     match head {
-        Head::Aggregate(aggregate) => aggregate.guards.iter().map(|(_, term)| term).collect(),
+        Head::Aggregate(aggregate) => {
+            aggregate.guards.iter().map(|(_, term)| term).chain(shifted_terms(aggregate)).collect()
+        }
         Head::Directive(_, terms) => terms.iter().collect(),
         Head::Disjunction(elements) => elements
             .iter()

@@ -30,6 +30,8 @@ pub(super) struct Normaliser<'a> {
     site_ids: HashMap<Span, SiteId>,
     /// The internal predicates that all directives of one kind share, by arity.
     shared: Vec<(Role, usize, PredicateId)>,
+    /// The predicates for `_` under negation, by where it stands.
+    projections: HashMap<(PredicateId, String), PredicateId>,
     statement: StatementId,
 }
 
@@ -44,6 +46,7 @@ impl<'a> Normaliser<'a> {
             sites: vec![Span::default()],
             site_ids: HashMap::new(),
             shared: Vec::new(),
+            projections: HashMap::new(),
             statement: StatementId::default(),
         }
     }

@@ -15,6 +15,15 @@ fn has_wildcard(term: &ast::Term) -> bool {
     is_anonymous(term) || (matches!(term.kind, TermKind::Function(..)) && term.children().iter().any(has_wildcard))
 }
 
+/// Where `_` stands among some terms.
+fn outline(terms: &[ast::Term]) -> String {
+    let part = |term: &ast::Term| match &term.kind {
+        TermKind::Function(name, arguments) if has_wildcard(term) => format!("{name}({})", outline(arguments)),
+        _ => if is_anonymous(term) { "_" } else { "." }.to_owned(),
+    };
+    terms.iter().map(part).collect::<Vec<_>>().join(",")
+}
+
 impl Normaliser<'_> {
     /// A scope in which the variables of these terms are global.
     pub(super) fn scope<'t>(&mut self, terms: impl IntoIterator<Item = &'t ast::Term>) -> Scope {
@@ -115,10 +124,15 @@ impl Normaliser<'_> {
     fn projection(&mut self, atom: &ast::Term, scope: &mut Scope, ranges: &mut Vec<Literal>) -> Atom {
         let ((predicate, terms), mut kept) = (self.resolve(atom), Vec::new());
         let pattern = terms.iter().map(|term| self.pattern(term, &mut kept)).collect();
-        let projected = self.rules.define("some", kept.len(), Role::Atom, self.statement);
-        let head =
-            Atom { predicate: projected, arguments: kept.iter().map(|(variable, _)| Term::clone(variable)).collect() };
-        self.rules.derive(Some(&head), vec![Atom { predicate, arguments: pattern }.holds()], self.statement);
+        let projected = *self.projections.entry((predicate, outline(terms))).or_insert_with(|| {
+            let projected = self.rules.define("some", kept.len(), Role::Atom, self.statement);
+            let head = Atom {
+                predicate: projected,
+                arguments: kept.iter().map(|(variable, _)| Term::clone(variable)).collect(),
+            };
+            self.rules.derive(Some(&head), vec![Atom { predicate, arguments: pattern }.holds()], self.statement);
+            projected
+        });
         Atom { predicate: projected, arguments: kept.iter().map(|(_, term)| self.term(term, scope, ranges)).collect() }
     }
 

@@ -147,6 +147,7 @@ impl Pipeline {
     }
 
     fn ground(&mut self, facts: Vec<(PredicateId, Changes)>, reply: &mut Reply) -> Result<(), Stop> {
+        self.control.stopped().map_or(Ok(()), Err)?;
         let matches = self.control.open_matches();
         let update = self.dataflow.shot(facts, &self.retention.horizons())?;
         let started = Instant::now();

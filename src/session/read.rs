@@ -216,7 +216,9 @@ impl Reading<'_> {
                 Err(_) => too_large = true,
             }
         });
-        if let Some(span) = self.reader.evaluator.undefined.take() {
+        if let Some(span) = self.reader.evaluator.undefined.take()
+            && self.parsed.warnings.iter().all(|(key, _)| key != "undefined")
+        {
             let message = crate::compile::undefined_operation(span).brief();
             self.parsed
                 .warnings

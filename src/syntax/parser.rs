@@ -3,7 +3,6 @@
 //! Its grammar is in `terms`, `rules` and `directives`.
 
 use logos::{Lexer, Logos};
-use overground_dataflows::runtime::STACK_SIZE;
 use overground_dataflows::values::Symbols;
 
 use super::ast::{Statement, StatementKind};
@@ -18,7 +17,8 @@ pub(super) type Parsed<T> = Result<T, Diagnostic>;
 
 /// Runs `work` with room to recurse over, and to drop, a term of the greatest depth.
 pub(crate) fn with_deep_stack<R>(work: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(STACK_SIZE / 2, STACK_SIZE, work)
+    const SIZE: usize = 128 << 20;
+    stacker::maybe_grow(SIZE / 4 * 3, SIZE, work)
 }
 
 #[derive(Clone)]

@@ -98,6 +98,14 @@ fn terms_mean_the_same_everywhere_through_collections_rebuilds_and_strays() {
 }
 
 #[test]
+fn a_term_of_the_greatest_depth_crosses_processes() {
+    let folder = Folder::with_program("q(X,T) :- t(T), n(X). c(N) :- N = #count { T : q(_,T) }. #show c/1.");
+    let reply =
+        cluster(&folder, 2, "-w 2")[0].shot(&format!("n(1..9). t({}1{}).", "f(".repeat(9_990), ")".repeat(9_990)));
+    assert_eq!(reply["answers"][0]["atoms"][0], "c(1)");
+}
+
+#[test]
 fn no_shot_is_lost_when_a_peer_dies_or_goes_silent() {
     for signal in ["KILL", "STOP"] {
         let folder = Folder::with_program(GRAPH);

@@ -170,6 +170,13 @@ fn a_runaway_rule_is_named_and_the_stream_goes_on() {
 }
 
 #[test]
+fn a_session_moves_between_threads() {
+    let mut session = session("b :- a.", Options::new());
+    assert_eq!(lines(&mut session, Shot::facts("a.")), ["a b"]);
+    assert_eq!(std::thread::spawn(move || lines(&mut session, Shot::facts("c."))).join().unwrap(), ["c"]);
+}
+
+#[test]
 fn recorded_shots_are_answered_in_order() {
     let mut session = session("big(X*X) :- n(X). #show big/1.", Options::new());
     let shots = ["n(1)", "n(3000000000)", "n(", "-z(1)", "n(2)", "n(3)"].map(|fact| Shot::change().add(fact));

@@ -147,7 +147,7 @@ impl Relation {
 }
 
 impl Source {
-    fn inputs(&self) -> impl Iterator<Item = RelationId> {
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = RelationId> {
         let inputs = match *self {
             Self::Input(_) | Self::Unit => [None, None],
             Self::Copy(from) | Self::Map(from, _) => [Some(from), None],

@@ -28,6 +28,10 @@ impl Agenda {
     pub fn due_in(&mut self, round: Round) -> &mut Vec<Slot> {
         self.0.entry(round).or_default()
     }
+
+    pub fn pop_first(&mut self) -> Option<(Round, Vec<Slot>)> {
+        self.0.pop_first()
+    }
 }
 
 /// State by key.

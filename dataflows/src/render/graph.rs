@@ -23,8 +23,8 @@ use super::fold::fold;
 use super::join::{Matcher, join};
 use super::machine::Machine;
 use super::ports::{self, Ports};
-use super::{Context, retain};
-use crate::plan::{Finish, Plan, RelationId, Source};
+use super::{Context, retain, unroll};
+use crate::plan::{Finish, Logic, Plan, RelationId, Source};
 use crate::runtime::Shared;
 
 type Rows<'s, T> = Stream<'s, T, Chunk>;
@@ -53,10 +53,10 @@ pub(crate) fn render(worker: &mut Worker, plan: &Plan, shared: &Arc<Shared>) -> 
             // What nothing reads must still finish, and report its faults, within the shot.
             let loose_end = exports.is_empty().then_some(members[0]);
             exports.extend(loose_end);
-            if members.len() > 1 || plan.relations[members[0].index()].inputs().any(|input| input == members[0]) {
-                outer.add_loop(&members, &exports);
-            } else {
+            if members.len() == 1 && plan.relations[members[0].index()].inputs().all(|input| input != members[0]) {
                 outer.add(members[0]);
+            } else if !outer.add_unrolled(&members) {
+                outer.add_loop(&members, &exports);
             }
             ends.extend(loose_end.map(|id| (outer.rows(id), None)));
         }
@@ -134,29 +134,44 @@ trait Place<'s, T: Clock> {
     fn join(&mut self, left: RelationId, right: RelationId, matcher: Matcher) -> Rows<'s, T>;
 }
 
+fn machine(logic: Logic, id: RelationId, source: usize, context: &Context) -> Machine {
+    Machine::new(logic, Arc::clone(&context.shared), context.shared.control.meter_of(id, source))
+}
+
+/// The sum of some sources of a relation, each with its position.
+fn sum<'s, T: Clock>(
+    place: &mut impl Place<'s, T>,
+    id: RelationId,
+    sources: impl Iterator<Item = (usize, Source)>,
+) -> Rows<'s, T> {
+    let (scope, context) = (place.parts().0, place.parts().2.clone());
+    let rows = |(index, source)| match source {
+        Source::Input(predicate) => place.port(Port::Facts(predicate)),
+        Source::Unit => place.port(Port::Unit),
+        Source::Copy(from) => place.rows(from),
+        Source::Map(from, logic) => map(place.rows(from), machine(logic, id, index, &context)),
+        Source::Join { left, right, key, kind, logic } => {
+            place.join(left, right, Matcher { key, kind, machine: machine(logic, id, index, &context) })
+        }
+    };
+    let mut streams: Vec<_> = sources.map(rows).collect();
+    if streams.len() == 1 { streams.remove(0) } else { scope.concatenate(streams) }
+}
+
 fn relation<'s, T: Clock>(place: &mut impl Place<'s, T>, id: RelationId) -> Rows<'s, T> {
-    let (scope, plan, context) = place.parts();
-    let (definition, context) = (plan.relations[id.index()].clone(), context.clone());
-    let meter = |source| context.shared.control.meter_of(id, source);
-    let machine = |logic, source| Machine::new(logic, Arc::clone(&context.shared), meter(source));
-    let mut sources = Vec::new();
-    for (index, source) in definition.sources.into_iter().enumerate() {
-        sources.push(match source {
-            Source::Input(predicate) => place.port(Port::Facts(predicate)),
-            Source::Unit => place.port(Port::Unit),
-            Source::Copy(from) => place.rows(from),
-            Source::Map(from, logic) => map(place.rows(from), machine(logic, index)),
-            Source::Join { left, right, key, kind, logic } => {
-                place.join(left, right, Matcher { key, kind, machine: machine(logic, index) })
-            }
-        });
-    }
-    let rows = if sources.len() == 1 { sources.remove(0) } else { scope.concatenate(sources) };
+    let (definition, context) = (place.parts().1.relations[id.index()].clone(), place.parts().2.clone());
+    let rows = sum(place, id, definition.sources.into_iter().enumerate());
     match definition.finish {
         Finish::Keep | Finish::Retain(..) => rows,
         Finish::Distinct => fold(rows, Route::Row, T::LOOPS && definition.feedback, Distinct::default(), &context),
         Finish::Aggregate { function, key, summary } => {
-            let state = Aggregate::new(function, key, summary, Arc::clone(&context.shared), meter(0));
+            let state = Aggregate::new(
+                function,
+                key,
+                summary,
+                Arc::clone(&context.shared),
+                context.shared.control.meter_of(id, 0),
+            );
             fold(rows, Route::Key(key), false, state, &context)
         }
     }
@@ -183,14 +198,7 @@ fn each_chunk<'s, T: Clock>(
 fn map<T: Clock>(rows: Rows<'_, T>, mut machine: Machine) -> Rows<'_, T> {
     each_chunk(rows, move |chunk, give| {
         machine.resume(chunk.epoch);
-        for (row, count) in chunk.changes.take().iter() {
-            if machine.stopped() {
-                break;
-            }
-            machine.load(0, row);
-            machine.run(chunk.round_in::<T>(), count);
-        }
-        machine.flush();
+        machine.map(chunk.changes.take().iter(), chunk.round_in::<T>());
         machine.pause();
         while let Some(mut result) = machine.take_ready() {
             give(&mut result);
@@ -220,6 +228,23 @@ impl<'s> Outer<'s, '_> {
             rows = retain::retain(rows, self.port(Port::Horizon(predicate)), view, self.context);
         }
         self.built.rows.insert(id, rows);
+    }
+
+    /// Adds a relation that only maps itself, and returns false for any other recursion.
+    fn add_unrolled(&mut self, members: &[RelationId]) -> bool {
+        let &[id] = members else { return false };
+        let (mut rules, mut seeds) = (Vec::new(), Vec::new());
+        for (index, source) in self.plan.relations[id.index()].sources.iter().cloned().enumerate() {
+            match source {
+                Source::Map(from, logic) if from == id => rules.push(machine(logic, id, index, self.context)),
+                _ if source.inputs().any(|input| input == id) => return false,
+                _ => seeds.push((index, source)),
+            }
+        }
+        let rows = unroll::unroll(sum(self, id, seeds.into_iter()), rules, self.context);
+        self.looped.insert(id);
+        self.built.rows.insert(id, rows);
+        true
     }
 
     /// `exports` are the members that something outside the loop reads.

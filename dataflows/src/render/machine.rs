@@ -115,6 +115,18 @@ impl Machine {
         frame.run(&self.logic, &self.logic.steps, fault);
     }
 
+    /// Runs the logic on each row, and makes all results ready.
+    pub fn map<'a>(&mut self, rows: impl Iterator<Item = (&'a [Value], i64)>, round: Round) {
+        for (row, count) in rows {
+            if self.stopped() {
+                break;
+            }
+            self.load(0, row);
+            self.run(round, count);
+        }
+        self.flush();
+    }
+
     /// A chunk that is full.
     #[inline]
     pub fn take_ready(&mut self) -> Option<Chunk> {

@@ -13,6 +13,7 @@ mod join;
 mod machine;
 mod ports;
 mod retain;
+mod unroll;
 
 use std::cell::RefCell;
 use std::rc::Rc;

@@ -92,7 +92,13 @@ impl Changes {
     /// Each row with its count.
     #[inline]
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&[Value], i64)> {
-        self.words.chunks_exact(self.width + 1).map(|record| (&record[..self.width], record[self.width].to_count()))
+        self.iter_from(0)
+    }
+
+    #[inline]
+    pub(crate) fn iter_from(&self, first: usize) -> impl DoubleEndedIterator<Item = (&[Value], i64)> {
+        let records = self.words[first * (self.width + 1)..].chunks_exact(self.width + 1);
+        records.map(|record| (&record[..self.width], record[self.width].to_count()))
     }
 
     /// Sorts the rows, sums the counts of equal ones, and drops those that cancel.

@@ -15,9 +15,9 @@ use crate::plan::Plan;
 use crate::render::{Handles, render};
 use crate::values::{InUse, Symbols};
 
-/// A stack that holds the recursion over a term of the greatest depth. Only the pages that are
-/// used take memory.
-pub const STACK_SIZE: usize = 256 << 20;
+/// A stack on which a term of the greatest depth can be sent to another process. Only the pages
+/// that are used take memory.
+pub const STACK_SIZE: usize = 32 << 20;
 
 /// How long an idle worker polls before it parks. Waking a thread costs more than most steps of a
 /// small shot, so workers stay awake across the gaps within one.

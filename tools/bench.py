@@ -239,7 +239,9 @@ def cluster(binary: str) -> None:
     table(header, (row(name, processes) for name in ("maze", "network") for processes in (1, 2, 4)))
 
 
-PARTS: dict[str, Callable[[str], None]] = {part.__name__: part for part in (peers, workers, retention, tailoring, cluster)}
+PARTS: dict[str, Callable[[str], None]] = {
+    part.__name__: part for part in (peers, workers, retention, tailoring, cluster)
+}
 
 
 def main() -> None:

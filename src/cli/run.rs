@@ -76,7 +76,8 @@ pub fn run(arguments: &RunArguments) -> Result<Status, Fatal> {
         while started.elapsed() < SHUTDOWN {
             cancel.cancel();
             if let Some(mut run) = shared.try_lock_for(Duration::from_millis(10)) {
-                return run.take().into_iter().for_each(|run| std::process::exit(conclude(run.finish(Ok(()))) as i32));
+                let Some(run) = run.take() else { return };
+                std::process::exit(conclude(run.finish(Ok(()))) as i32);
             }
         }
         std::process::exit(KILLED);

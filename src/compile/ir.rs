@@ -191,6 +191,8 @@ pub(crate) struct Lookup {
     pub guards: Vec<Guard>,
     /// Whether it binds the variables of a guard.
     pub assigns: bool,
+    /// Whether it is negated, once or twice, and its elements depend on the head of its own rule.
+    pub circular: bool,
     /// Over open members: an atom that holds for every group which may be asked for.
     pub domain: Option<Atom>,
     /// Over open members: the predicate that stands for it in ground rules.

@@ -231,7 +231,7 @@ impl Session {
     /// Frees the symbols that nothing holds, if there are enough and no thread is making any.
     fn collect_symbols(&mut self, waiting: Option<&Parsed>) {
         let symbols = &self.setup.symbols;
-        let peers_are_due = self.leader.is_some() && self.shots % PEERS_COLLECT_EVERY == 0;
+        let peers_are_due = self.leader.is_some() && self.shots.is_multiple_of(PEERS_COLLECT_EVERY);
         let is_busy = || {
             self.engine.as_ref().is_some_and(|engine| engine.late)
                 || self.retired.iter().any(|thread| !thread.is_finished())

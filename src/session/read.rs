@@ -16,9 +16,12 @@ use crate::{Error, ErrorKind, Shot};
 /// About what a fact takes, in the session and in the dataflow together.
 const BYTES_PER_FACT: u64 = 128;
 
+/// The predicates of one name, each with its arity and whether it is classically negated.
+type Namesakes = SmallVec<[(usize, bool, PredicateId); 1]>;
+
 /// Finds the predicate of a fact.
 pub(super) struct Resolver {
-    by_name: HashMap<String, SmallVec<[(usize, bool, PredicateId); 1]>>,
+    by_name: HashMap<String, Namesakes>,
     stray: PredicateId,
     /// How many predicates it knows. Rows that were read with fewer must be read again.
     pub known: usize,

@@ -93,11 +93,10 @@ fn fuzz_stream(seed: impl FnMut(&mut Rng) -> String) {
             (session, last) = (start(), None);
         }
         Shots::stream("fuzz", std::io::Cursor::new(input.to_vec())).take(20).all(|shot| {
-            let reply = session.submit(&shot).or_else(|error| {
+            let reply = session.submit(&shot).map_err(|error| {
                 assert!(matches!(error.kind(), ErrorKind::Shot | ErrorKind::Limit), "{error}");
                 let unchanged = session.submit(&Shot::change()).unwrap();
                 assert!(last.as_deref().is_none_or(|last| last == unchanged.answers()), "{error}");
-                Err(())
             });
             reply.map(|reply| last = Some(reply.answers().to_vec())).is_ok()
         })

@@ -41,8 +41,9 @@ impl Lowering<'_> {
         }
         let conditions = || elements.iter().flat_map(|element| &element.condition);
         let over_settled = conditions().filter_map(Literal::atom).all(|(_, atom)| self.rules[atom.predicate].settled);
-        let recursive = written.sign == Sign::Positive
-            && conditions().filter_map(Literal::positive).any(|atom| self.is_recursive(atom));
+        let reads_head = conditions().filter_map(Literal::positive).any(|atom| self.is_recursive(atom));
+        let (recursive, circular) =
+            (reads_head && written.sign == Sign::Positive, reads_head && written.sign != Sign::Positive);
         let alone =
             over_settled && elements.iter().all(|element| stands_alone(&element.condition, &element.tuple, key));
         // An open rule needs a settled atom in place of the aggregate, also for an empty group.
@@ -61,8 +62,17 @@ impl Lowering<'_> {
             self.rules.derive(Some(&Atom { predicate: members, arguments }), body, self.statement);
         }
         let Written { sign, function, guards, assigns } = written;
-        let lookup =
-            Lookup { sign, function, members, key: terms_of(key), guards, assigns, domain: None, stand_in: None };
+        let lookup = Lookup {
+            sign,
+            function,
+            members,
+            key: terms_of(key),
+            guards,
+            assigns,
+            circular,
+            domain: None,
+            stand_in: None,
+        };
         match (domain, when_empty) {
             (Some(domain), _) if !settled => self.over_open(Lookup { domain: Some(domain), ..lookup }, recursive),
             (Some(domain), _) if self.open => self.for_domain(lookup, &domain, key),

@@ -14,7 +14,9 @@ pub(super) fn project(rules: &mut Rules, split: bool) {
         let is_projection = head.is_some_and(|(_, predicate)| predicate.defined && predicate.role == Role::Atom)
             && rule.body.literals.len() == 1;
         let names_group = matches!(rule.kind, overground_dataflows::plan::RuleKind::Alternatives(_));
-        if has_ground_rules && !is_projection && !names_group && !(split && factor_body(rules, &mut rule)) {
+        let may_shrink = has_ground_rules && !is_projection && !names_group;
+        let factored = may_shrink && split && factor_body(rules, &mut rule);
+        if may_shrink && !factored {
             drop_lone_variables(rules, &mut rule, &mut projections);
         }
         rules.rules.push(rule);

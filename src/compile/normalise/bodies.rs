@@ -20,12 +20,13 @@ pub(super) fn global_terms(body: &[BodyItem]) -> impl Iterator<Item = &ast::Term
 pub(super) type HeadElement = (Element, Option<Atom>);
 
 impl Normaliser<'_> {
-    pub(super) fn body(&mut self, items: &[BodyItem], scope: &mut Scope) -> Result<Body, TooMany> {
+    /// Conditional literals see only the `globals` of the scope.
+    pub(super) fn body(&mut self, items: &[BodyItem], scope: &mut Scope, globals: &Scope) -> Result<Body, TooMany> {
         let mut body = Body::default();
         for item in items {
             match item {
                 BodyItem::Literal(literal) => self.literal(literal, scope, &mut body.literals),
-                BodyItem::Conditional(conditional) => body.compounds.extend(self.conditional(conditional, scope)?),
+                BodyItem::Conditional(conditional) => body.compounds.extend(self.conditional(conditional, globals)?),
                 BodyItem::Aggregate(sign, aggregate) => {
                     let guards = self.guards(aggregate, scope, &mut body.literals);
                     let elements = self.elements(aggregate, scope)?.into_iter().map(|(element, _)| element).collect();
@@ -74,7 +75,13 @@ impl Normaliser<'_> {
         let mut elements = Vec::new();
         for element in &aggregate.elements {
             let tuples = element.tuple.as_deref().map(unpool::terms).transpose()?;
-            let literals = element.literal.as_ref().map(unpool::literal).transpose()?;
+            // The links of a negated chain count as one, so the chain stays whole until it has its tuple.
+            let links = element.literal.as_ref().map_or(0, negated_links);
+            let whole = |literal: &ast::Literal| match links {
+                0 => unpool::literal(literal),
+                _ => unpool::literal(&ast::Literal { sign: Sign::Positive, kind: literal.kind.clone() }),
+            };
+            let literals = element.literal.as_ref().map(whole).transpose()?;
             let conditions = unpool::literals(&element.condition)?;
             for literal in optional(literals.as_deref()) {
                 let number = elements.len();
@@ -83,13 +90,10 @@ impl Normaliser<'_> {
                         if elements.len() > unpool::MAX_COPIES + aggregate.elements.len() {
                             return Err(TooMany);
                         }
-                        elements.push(self.element(
-                            tuple.map(Vec::as_slice),
-                            literal,
-                            condition,
-                            number,
-                            &mut scope.clone(),
-                        ));
+                        let tuple = tuple.map(Vec::as_slice);
+                        let (whole, atom) = self.element(tuple, literal, condition, number, &mut scope.clone());
+                        elements.extend((0..links).map(|link| (failing_link(&whole, links, link), None)));
+                        elements.extend((links == 0).then_some((whole, atom)));
                     }
                 }
             }
@@ -139,6 +143,30 @@ impl Normaliser<'_> {
         self.rules.derive(Some(&atom), body, self.statement);
         atom
     }
+}
+
+/// How many links it has if it is a negated chain of comparisons, and otherwise 0.
+fn negated_links(literal: &ast::Literal) -> usize {
+    match &literal.kind {
+        ast::LiteralKind::Comparison(_, chain) if literal.sign == Sign::Negative => chain.len(),
+        _ => 0,
+    }
+}
+
+/// The element with its last `links` comparisons replaced by the negation of one of them.
+fn failing_link(whole: &Element, links: usize, link: usize) -> Element {
+    let (mut element, mut seen) = (whole.clone(), 0);
+    element.condition.reverse();
+    element.condition.retain_mut(|literal| {
+        let Literal::Compare(comparison, ..) = literal else { return true };
+        seen += 1;
+        if seen == link + 1 {
+            *comparison = comparison.negated();
+        }
+        seen == link + 1 || seen > links
+    });
+    element.condition.reverse();
+    element
 }
 
 /// Each alternative, or one `None` where the part is absent.

@@ -29,8 +29,9 @@ fn copies(head: &Head) -> Copies<Head> {
 }
 
 /// clingo moves the condition of a choice with one element and no guard into the body. That makes
-/// its variables global, also in an aggregate of the body that uses the same names.
-fn shifted_terms(aggregate: &ast::Aggregate) -> Vec<&ast::Term> {
+/// its variables global in the aggregates of the body, but not in its conditional literals.
+fn shifted_terms(head: &Head) -> Vec<&ast::Term> {
+    let Head::Aggregate(aggregate) = head else { return Vec::new() };
     let ([], [element]) = (&aggregate.guards[..], &aggregate.elements[..]) else { return Vec::new() };
     let literals = || element.literal.iter().chain(&element.condition);
     let is_single = |copies: Option<usize>| copies == Some(1);
@@ -41,9 +42,7 @@ fn shifted_terms(aggregate: &ast::Aggregate) -> Vec<&ast::Term> {
 
 fn head_terms(head: &Head) -> Vec<&ast::Term> {
     match head {
-        Head::Aggregate(aggregate) => {
-            aggregate.guards.iter().map(|(_, term)| term).chain(shifted_terms(aggregate)).collect()
-        }
+        Head::Aggregate(aggregate) => aggregate.guards.iter().map(|(_, term)| term).collect(),
         Head::Directive(_, terms) => terms.iter().collect(),
         Head::Disjunction(elements) => elements
             .iter()
@@ -68,8 +67,10 @@ impl Normaliser<'_> {
         }
         for head in &heads {
             for body in &bodies {
-                let mut scope = self.scope(head_terms(head).into_iter().chain(global_terms(body)));
-                let body = self.body(body, &mut scope)?;
+                let globals = self.scope(head_terms(head).into_iter().chain(global_terms(body)));
+                let mut scope = self.scope(shifted_terms(head));
+                scope.extend(globals.clone());
+                let body = self.body(body, &mut scope, &globals)?;
                 match head {
                     Head::Disjunction(elements) => self.disjunction(elements, body, &mut scope)?,
                     Head::Aggregate(aggregate) => self.choice(aggregate, body, &mut scope)?,

@@ -96,7 +96,8 @@ impl Query {
             if mode == Mode::Certain && in_loop(lookup.members) {
                 return None;
             }
-            query.lookup(program, lookup, mode, !rule.heads.is_empty());
+            // The members of a circular aggregate may be possible only once the head is.
+            query.lookup(program, lookup, mode, !rule.heads.is_empty() && !lookup.circular);
         }
         query.heads = rule.heads.iter().map(|head| query.graph.nodes(&head.arguments)).collect();
         Some(query)
@@ -135,7 +136,7 @@ impl Query {
         Some(())
     }
 
-    fn lookup(&mut self, program: &Lowered, lookup: &Lookup, mode: Mode, derives: bool) {
+    fn lookup(&mut self, program: &Lowered, lookup: &Lookup, mode: Mode, may_prune: bool) {
         let key = self.graph.nodes(&lookup.key);
         let terms = self.graph.nodes(lookup.guards.iter().map(|(_, term)| term));
         self.body.extend(lookup.stand_in.map(|stand_in| (lookup.sign, stand_in, [&key[..], &terms].concat())));
@@ -170,7 +171,7 @@ impl Query {
         }
         // Bounds only prune. Without what is certain they say little of a negation, and nothing
         // that is pruned from a constraint would have led to more instances.
-        let prunes = summary == Summary::Bounds && derives && (mode == Mode::Exact || !negated);
+        let prunes = summary == Summary::Bounds && may_prune && (mode == Mode::Exact || !negated);
         if !settled && (prunes || mode == Mode::Certain) {
             let bounds = [self.graph.fresh(), self.graph.fresh()];
             read(&mut self.graph, Summary::Bounds, &bounds);

@@ -104,6 +104,8 @@ pub struct Retention {
     balance: f64,
     /// Shots whose matches still come from letting go of facts.
     settling: u8,
+    /// Shots that have their horizons and are yet to be observed.
+    ahead: u8,
 }
 
 impl Retention {
@@ -119,11 +121,12 @@ impl Retention {
         };
         let accounts =
             predicates.into_iter().map(|predicate| Account { predicate, horizon, ..Account::default() }).collect();
-        Self { policy, accounts, shot: 0, baseline: 0.0, balance: 0.0, settling: 1 }
+        Self { policy, accounts, shot: 0, baseline: 0.0, balance: 0.0, settling: 1, ahead: 0 }
     }
 
     /// The horizons that the workers need for the next shot.
     pub fn horizons(&mut self) -> Vec<(PredicateId, u64)> {
+        self.ahead = self.ahead.saturating_add(1);
         let needed = self.accounts.iter_mut().filter_map(|account| {
             let changed = std::mem::replace(&mut account.announced, account.horizon) != account.horizon;
             (changed || (1..u64::MAX).contains(&account.horizon)).then_some((account.predicate, account.horizon))
@@ -138,6 +141,7 @@ impl Retention {
 
     /// Learns from a shot that made this many matches in the open rules.
     pub fn observe(&mut self, update: &Update, opt: &Opt, matches: u64) {
+        self.ahead = self.ahead.saturating_sub(1);
         if self.policy != Policy::Auto {
             return;
         }
@@ -168,7 +172,7 @@ impl Retention {
             if let Some(worst) = retained.max_by_key(|account| (account.wasted, account.left)) {
                 worst.pause(self.shot);
             }
-            (self.balance, self.settling) = (0.0, 1);
+            (self.balance, self.settling) = (0.0, self.ahead.saturating_add(1));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! `overground run`.
 //!
-//! A shot is read only when the one before has its reply, or one ahead if all are recorded. So a
+//! A shot is read only when the one before has its reply, or two ahead if all are recorded. So a
 //! fast producer fills its pipe and waits, and no queue grows here.
 
 use std::io::IsTerminal;

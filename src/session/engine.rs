@@ -4,34 +4,24 @@
 //! pipeline that is beyond repair is simply left to wind down while a new one starts.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
 use crossbeam_channel::{Receiver, Sender};
 use overground_dataflows::handoff::Reuse;
 use overground_dataflows::plan::{Plan, PredicateId};
+use overground_dataflows::retention::Retention;
 use overground_dataflows::runtime::{self, Control, Network, STACK_SIZE, Stop};
+use parking_lot::Mutex;
 
-use super::pipeline::{Failure, Growth, Job, Parts, Pipeline, Product};
+use super::answering::Answering;
+use super::grounding::Grounding;
+use super::job::{Failure, Response};
+use super::pipeline::{Pipeline, Request, Signals};
 use super::setup::Setup;
 use crate::compile::Planned;
 use crate::solver::{Interrupt, Solving};
 use crate::{Error, memory};
-
-pub(super) enum Request {
-    Shot(Job),
-    /// Free unused symbols. It is answered with an empty product.
-    Collect,
-}
-
-pub(super) type Response = Result<Product, Failure>;
-
-/// What the caller, the engine and the memory watcher share.
-#[derive(Default)]
-struct Signals {
-    interrupt: Interrupt,
-    busy: AtomicBool,
-}
 
 pub(super) struct Engine {
     requests: Sender<Request>,
@@ -40,8 +30,8 @@ pub(super) struct Engine {
     plan: Arc<Plan>,
     signals: Arc<Signals>,
     thread: JoinHandle<()>,
-    /// Whether it is still at work on a shot that has been given up on.
-    pub late: bool,
+    /// How many responses are to come for shots that have been given up on or taken back.
+    pub late: usize,
 }
 
 impl Engine {
@@ -55,19 +45,21 @@ impl Engine {
             control: Arc::clone(&control),
             workers: setup.options.workers,
         };
-        let parts = Parts {
-            dataflow,
-            schema,
-            policy: setup.policy(),
-            reuse: setup.reuse(),
-            tailoring: setup.options.tailoring,
-        };
+        let (policy, reuse) = (setup.policy(), setup.reuse());
+        let retention = Arc::new(Mutex::new(Retention::new(&plan, policy)));
+        let solving = Solving::new(setup.goal(), setup.command(), reuse == Reuse::Always);
+        let answering =
+            Answering::new(&dataflow, Arc::clone(&retention), schema, setup.options.tailoring, reuse, solving);
         let ((requests, inbox), (outbox, responses)) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
-        let (goal, command, own) = (setup.goal(), setup.command(), Arc::clone(&signals));
-        let eager = setup.reuse() == Reuse::Always;
-        let work = move || match Pipeline::start(parts, Solving::new(goal, command, eager)) {
-            Ok(pipeline) => serve(pipeline, &inbox, &outbox, &own),
-            Err(cause) => _ = outbox.send(Err(Failure::Failed(Error::io("cannot start the workers", &cause)))),
+        let own = Arc::clone(&signals);
+        let work = move || {
+            let pipeline = Pipeline { answering: Mutex::new(answering), outbox: &outbox, signals: &own };
+            match Grounding::start(dataflow, policy, retention) {
+                Ok(grounding) => pipeline.serve(grounding, &inbox),
+                Err(cause) => _ = outbox.send(Err(Failure::Failed(Error::io("cannot start the workers", &cause)))),
+            }
+            drop(pipeline);
+            crate::solver::release_free_memory();
         };
         let no_thread = |cause| Error::io("cannot start a thread", &cause);
         let thread =
@@ -76,16 +68,21 @@ impl Engine {
         memory::watch(
             setup.max_memory,
             Arc::clone(&control),
-            move || watched.busy.load(Relaxed),
+            move || watched.busy.load(Relaxed) > 0,
             move || stopped.interrupt.raise(),
         )
         .map_err(no_thread)?;
-        Ok(Self { requests, responses, control, plan, signals, thread, late: false })
+        Ok(Self { requests, responses, control, plan, signals, thread, late: 0 })
     }
 
     /// It must have answered the request before.
     pub fn send(&self, request: Request) {
         self.signals.interrupt.reset();
+        self.send_behind(request);
+    }
+
+    /// For a relayed shot, while a relayed one is in flight.
+    pub fn send_behind(&self, request: Request) {
         // If the thread is gone, waiting for the response tells.
         let _ = self.requests.send(request);
         // The other workers wake while the first takes the shot in.
@@ -116,25 +113,4 @@ impl Engine {
         self.signals.interrupt.raise();
         self.thread
     }
-}
-
-fn serve(mut pipeline: Pipeline, inbox: &Receiver<Request>, outbox: &Sender<Response>, signals: &Signals) {
-    for request in inbox {
-        signals.busy.store(true, Relaxed);
-        let response = match request {
-            Request::Shot(job) => pipeline.run(job, &signals.interrupt),
-            Request::Collect => pipeline
-                .collect_symbols()
-                .map(|()| Product::default())
-                .map_err(|stop| Failure::Stopped(stop, Growth::default())),
-        };
-        signals.busy.store(false, Relaxed);
-        let ends = matches!(response, Err(Failure::Stopped(..)));
-        if outbox.send(response).is_err() || ends {
-            break;
-        }
-        pipeline.tidy();
-    }
-    drop(pipeline);
-    crate::solver::release_free_memory();
 }

@@ -120,6 +120,13 @@ impl Table {
     }
 }
 
+/// What it takes to undo a shot, kept while a later one is applied.
+pub(super) struct Trail {
+    clock_before: Clock,
+    /// The `changed` and `old_expiries` of each table.
+    tables: Vec<(Changes, Changes)>,
+}
+
 #[derive(Default)]
 pub(super) struct Facts {
     /// By predicate.
@@ -226,6 +233,19 @@ impl Facts {
     pub fn undo(&mut self) {
         self.clock = self.clock_before;
         self.tables.iter_mut().for_each(Table::undo);
+    }
+
+    pub fn take_trail(&mut self) -> Trail {
+        let tables = self.tables.iter_mut().map(|table| (table.changed.take(), table.old_expiries.take())).collect();
+        Trail { clock_before: self.clock_before, tables }
+    }
+
+    /// Makes the trail's shot the last one again. Any later one must have been undone.
+    pub fn restore_trail(&mut self, trail: Trail) {
+        self.clock_before = trail.clock_before;
+        for (table, saved) in self.tables.iter_mut().zip(trail.tables) {
+            (table.changed, table.old_expiries) = saved;
+        }
     }
 
     /// The predicates whose facts differ from what the dataflow has.

@@ -7,8 +7,9 @@ use overground_dataflows::handoff::Refusal;
 use overground_dataflows::runtime::Stop;
 
 use super::Session;
-use super::engine::{Engine, Request, Response};
-use super::pipeline::{Failure, Growth, Job, Product, Task};
+use super::engine::Engine;
+use super::job::{Failure, Growth, Job, Product, Response, Task};
+use super::pipeline::Request;
 use crate::{Error, ErrorKind, Reply, limits, memory};
 
 /// How often late work is checked for being out of date.
@@ -25,6 +26,17 @@ pub(super) struct Flight {
     pub deadline: Option<Instant>,
     pub sent: bool,
     pub rebuilt: bool,
+    pub company: Company,
+}
+
+/// Whether a shot shares the engine with its neighbours.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Company {
+    Alone,
+    /// Another may follow it.
+    Leads,
+    /// It follows one that is in flight, and another may follow once that has landed.
+    Follows,
 }
 
 enum Waited {
@@ -41,10 +53,17 @@ impl Session {
             let connect = |plan: &_, control: &_| self.leader.as_ref()?.connect(plan, &self.setup.symbols, control);
             self.engine = Some(Engine::start(&self.setup, connect)?);
             self.setup.facts.resend_all();
-            flight.rebuilt = true;
+            // The first shot sets the budget, and is the one that memory is blamed on.
+            (flight.rebuilt, flight.company) = (true, Company::Alone);
         }
-        if let Some(engine) = self.engine.as_ref().filter(|engine| !engine.late && !flight.sent) {
-            engine.send(Request::Shot(Job { facts: self.setup.facts.take_unsent(), task: flight.task }));
+        if let Some(engine) = self.engine.as_ref().filter(|engine| engine.late == 0 && !flight.sent) {
+            let (facts, relayed) = (self.setup.facts.take_unsent(), flight.company != Company::Alone);
+            let request = Request::Shot(Job { facts, task: flight.task, relayed });
+            if flight.company == Company::Follows {
+                engine.send_behind(request)
+            } else {
+                engine.send(request)
+            }
             flight.sent = true;
         }
         Ok(())
@@ -59,9 +78,15 @@ impl Session {
                 }
                 return Ok(unknown());
             }
-            let Waited::Response(response) = self.wait(flight.deadline, None) else { return self.give_up() };
+            let waited = self.wait(flight.deadline, None);
+            if !matches!(&waited, Waited::Response(response) if response.is_ok()) {
+                self.take_back_follower();
+            }
+            let Waited::Response(response) = waited else { return self.give_up() };
             match *response {
                 Ok(product) => return Ok(product),
+                // Either of two shots may be the cause, so this one is tried alone.
+                Err(Failure::Stopped(stop, _)) if flight.company != Company::Alone => self.retire(stop),
                 Err(Failure::Stopped(stop, growth)) => self.recover(stop, &growth)?,
                 Err(failure) => return Err(self.explain(failure)),
             }
@@ -72,7 +97,7 @@ impl Session {
     fn wait(&self, deadline: Option<Instant>, at_most: Option<Duration>) -> Waited {
         let Some(engine) = &self.engine else { return Waited::Elapsed };
         let left = deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
-        let crashed = |_| Err(Failure::Stopped(Stop::Crashed, Growth::default()));
+        let crashed = |_| Err(Stop::Crashed.into());
         select! {
             recv(engine.responses) -> response => Waited::Response(Box::new(response.unwrap_or_else(crashed))),
             recv(self.cancelled) -> _ => Waited::Over,
@@ -89,7 +114,7 @@ impl Session {
             let waited = self.wait(flight.deadline, Some(GLANCE));
             let Some(engine) = &mut self.engine else { break };
             if let Waited::Response(response) = waited {
-                engine.late = false;
+                engine.late -= 1;
                 if let Err(Failure::Stopped(stop, _)) = *response {
                     self.retire(stop);
                 }
@@ -115,7 +140,7 @@ impl Session {
             Ok(Ok(product)) => return Ok(product),
             Ok(Err(Failure::Stopped(stop, _))) => self.retire(stop),
             Ok(Err(failure)) => return Err(self.explain(failure)),
-            Err(_) => engine.late = true,
+            Err(_) => engine.late += 1,
         }
         Ok(unknown())
     }

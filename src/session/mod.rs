@@ -1,26 +1,30 @@
 //! Drives shots: `read` parses one, `facts` finds what it changes, and `flight` takes that through
 //! the `pipeline`, which runs on the `engine`'s thread.
 
+mod answering;
 mod engine;
 mod facts;
 mod flight;
+mod grounding;
+mod job;
 mod json;
 mod ledger;
+mod overlap;
 mod pipeline;
 mod read;
 mod setup;
 
 use std::collections::HashSet;
-use std::ops::ControlFlow;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
-use engine::{Engine, Request};
-use flight::Flight;
+use engine::Engine;
+use flight::{Company, Flight};
+use job::{Failure, Product, Task};
 use overground_dataflows::plan::SiteId;
 use overground_dataflows::runtime::Stop;
-use pipeline::{Failure, Product, Task};
+use pipeline::Request;
 use read::Parsed;
 pub(crate) use setup::Setup;
 
@@ -48,6 +52,8 @@ pub struct Session {
     cancel: Sender<()>,
     cancelled: Receiver<()>,
     shots: u64,
+    /// While two shots are in flight, how to undo the first.
+    followed: Option<facts::Trail>,
     warned: HashSet<String>,
     warned_sites: HashSet<SiteId>,
 }
@@ -96,6 +102,7 @@ impl Session {
             cancel,
             cancelled,
             shots: 0,
+            followed: None,
             warned: HashSet::new(),
             warned_sites: HashSet::new(),
         })
@@ -104,34 +111,6 @@ impl Session {
     /// Answers one shot, or refuses it whole.
     pub fn submit(&mut self, shot: &Shot) -> Result<Reply, Error> {
         self.perform(shot, Task::Solve).map(|(reply, _)| reply)
-    }
-
-    /// Answers recorded shots in order, until `each` breaks. While one is ground and solved, the
-    /// next is read and `each` gets the one before, so a reply may wait for the next shot to arrive.
-    pub fn submit_all(
-        &mut self,
-        shots: impl IntoIterator<Item = Shot>,
-        mut each: impl FnMut(Result<Reply, Error>) -> ControlFlow<()>,
-    ) {
-        let mut shots = shots.into_iter();
-        let mut prepare_next = |session: &Self| shots.next().map(|shot| (session.prepare(&shot), shot));
-        let (mut next, mut earlier) = (prepare_next(self), None);
-        while let Some((prepared, shot)) = next {
-            let begun = self.begin(&shot, prepared, Task::Solve);
-            if earlier.is_some_and(|reply| each(reply).is_break()) {
-                // Nobody will see this shot's reply, so its facts must not count.
-                self.shots -= 1;
-                if begun.is_ok() {
-                    self.setup.facts.undo();
-                    self.retire(Stop::Dropped);
-                }
-                return;
-            }
-            next = prepare_next(self);
-            earlier = Some(begun.and_then(|begun| self.finish(begun)).map(|(reply, _)| reply));
-            self.collect_symbols(next.as_ref().and_then(|(prepared, _)| prepared.parsed.as_ref().ok()));
-        }
-        earlier.into_iter().for_each(|reply| _ = each(reply));
     }
 
     /// Applies one shot, and writes its ground program in place of solving it.
@@ -161,8 +140,8 @@ impl Session {
 
     fn perform(&mut self, shot: &Shot, task: Task) -> Result<Product, Error> {
         while self.cancelled.try_recv().is_ok() {}
-        let result = self.begin(shot, self.prepare(shot), task).and_then(|begun| self.finish(begun));
-        self.collect_symbols(None);
+        let result = self.begin(shot, self.prepare(shot), task, Company::Alone).and_then(|begun| self.finish(begun));
+        self.collect_symbols([]);
         result
     }
 
@@ -171,7 +150,7 @@ impl Session {
         Prepared { parsed: read::read(shot, &self.setup), time: started.elapsed() }
     }
 
-    fn begin(&mut self, shot: &Shot, prepared: Prepared, task: Task) -> Result<Begun, Error> {
+    fn begin(&mut self, shot: &Shot, prepared: Prepared, task: Task, company: Company) -> Result<Begun, Error> {
         let started = Instant::now();
         self.shots += 1;
         let mut parsed = prepared.parsed?;
@@ -197,7 +176,7 @@ impl Session {
             .options
             .deadline
             .and_then(|deadline| started.checked_add(deadline.saturating_sub(prepared.time)));
-        let (mut flight, launched) = (Flight { task, deadline, sent: false, rebuilt: false }, Instant::now());
+        let (mut flight, launched) = (Flight { task, deadline, sent: false, rebuilt: false, company }, Instant::now());
         reply.stats.latency.read = prepared.time + (launched - started);
         self.launch(&mut flight).inspect_err(|_| self.setup.facts.undo())?;
         Ok(Begun { flight, reply, launched })
@@ -228,21 +207,25 @@ impl Session {
         }
     }
 
+    fn collection_is_due(&self) -> bool {
+        self.setup.symbols.wants_collection()
+            || (self.leader.is_some() && self.shots.is_multiple_of(PEERS_COLLECT_EVERY))
+    }
+
     /// Frees the symbols that nothing holds, if there are enough and no thread is making any.
-    fn collect_symbols(&mut self, waiting: Option<&Parsed>) {
+    fn collect_symbols<'a>(&mut self, waiting: impl IntoIterator<Item = &'a Parsed>) {
         let symbols = &self.setup.symbols;
-        let peers_are_due = self.leader.is_some() && self.shots.is_multiple_of(PEERS_COLLECT_EVERY);
         let is_busy = || {
-            self.engine.as_ref().is_some_and(|engine| engine.late)
+            self.engine.as_ref().is_some_and(|engine| engine.late > 0)
                 || self.retired.iter().any(|thread| !thread.is_finished())
         };
-        if !(symbols.wants_collection() || peers_are_due) || is_busy() {
+        if !self.collection_is_due() || is_busy() {
             return;
         }
         if symbols.wants_collection() {
             let mut marker = symbols.marker();
             self.setup.facts.mark(&mut marker);
-            waiting.inspect(|parsed| parsed.mark(&mut marker));
+            waiting.into_iter().for_each(|parsed| parsed.mark(&mut marker));
         }
         let Some(engine) = &self.engine else {
             return if symbols.wants_collection() {

@@ -51,7 +51,7 @@ enum Standing {
 
 type Found<'a> = &'a mut dyn FnMut(Truth<'_>, Standing);
 
-trait Solver {
+trait Solver: Send {
     /// Adds rules and sets externals.
     fn add(&mut self, step: &Residual) -> Result<(), Error>;
     /// Returns whether the search ended without an interruption.

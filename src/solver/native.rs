@@ -45,6 +45,10 @@ pub(crate) fn release_free_memory() {
 /// Owns a control, which is never null.
 pub(super) struct Control(*mut c::clingo_control_t);
 
+// SAFETY: a control is tied to no thread. clingo's only thread-local state is its last error, which
+// `check` reads right after the call.
+unsafe impl Send for Control {}
+
 /// A control, for the one call that another thread may make on it.
 struct Interruptible(*mut c::clingo_control_t);
 

@@ -2,10 +2,11 @@
 //! answered shot must have clingo's answers for the facts that a simple model says hold.
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 use std::time::Duration;
 
 use fastrand::Rng;
-use overground::{ErrorKind, Program, Session, Shot, Window};
+use overground::{ErrorKind, Program, Reply, Session, Shot, Window};
 
 use super::{Generator, pick, random_options, seeds, text_of};
 use crate::oracle::Answers;
@@ -61,7 +62,7 @@ impl Model {
 }
 
 /// Submits a shot while another thread cancels it, after `delay`.
-fn submit_cancelled(session: &mut Session, shot: &Shot, delay: Duration) -> overground::Reply {
+fn submit_cancelled(session: &mut Session, shot: &Shot, delay: Duration) -> Reply {
     let (cancel, (done, running)) = (session.cancel_handle(), std::sync::mpsc::channel::<()>());
     std::thread::scope(|scope| {
         scope.spawn(move || {
@@ -75,21 +76,47 @@ fn submit_cancelled(session: &mut Session, shot: &Shot, delay: Duration) -> over
     })
 }
 
+/// A random program with traps and windows.
+struct Scene {
+    text: String,
+    pool: Vec<String>,
+    windows: Windows,
+    session: Session,
+}
+
+impl Scene {
+    fn new(rng: &mut Rng) -> Option<Self> {
+        let mut generator = Generator::new(rng);
+        let (text, mut pool) = (generator.program() + TRAPS, generator.facts());
+        // The model tells facts apart by their text.
+        pool.retain(|fact| !fact.contains('k'));
+        let program = Program::parse(&text).ok()?;
+        let windows = Windows { shots: rng.u64(1..5), time: rng.i64(1..40) };
+        let options = random_options(rng).models(MOST_ANSWERS).window("b", 1, Window::Shots(windows.shots)).window(
+            "e",
+            2,
+            Window::Time(Duration::from_millis(windows.time as u64)),
+        );
+        Some(Self { text, pool, windows, session: Session::new(&program, options).unwrap() })
+    }
+}
+
+/// Returns whether the reply was whole, and so could be held against clingo.
+fn check(reply: &Reply, program: &str, model: &Model, place: &str) -> bool {
+    let is_whole = !reply.interrupted() && reply.answers().len() < MOST_ANSWERS;
+    if is_whole {
+        let whole = format!("{program}{}", text_of(model.facts.keys()));
+        assert_eq!(Some(Answers::from(reply)), reference::solve(&whole), "{place}\n{whole}");
+    }
+    is_whole
+}
+
 #[test]
 fn history_never_shows_in_an_answer() {
     let (mut answered, mut interrupted) = (0, 0);
     for seed in seeds(120) {
         let mut rng = Rng::with_seed(seed);
-        let mut generator = Generator::new(&mut rng);
-        let (text, mut pool) = (generator.program() + TRAPS, generator.facts());
-        // The model tells facts apart by their text.
-        pool.retain(|fact| !fact.contains('k'));
-        let Ok(program) = Program::parse(&text) else { continue };
-        let windows = Windows { shots: rng.u64(1..5), time: rng.i64(1..40) };
-        let options = random_options(&mut rng).models(MOST_ANSWERS).window("b", 1, Window::Shots(windows.shots));
-        let mut session =
-            Session::new(&program, options.window("e", 2, Window::Time(Duration::from_millis(windows.time as u64))))
-                .unwrap();
+        let Some(Scene { text, pool, windows, mut session }) = Scene::new(&mut rng) else { continue };
         let mut model = Model::default();
         for step in 0..24 {
             let (shot, mut next) = model.next(&mut rng, &pool, windows);
@@ -127,12 +154,54 @@ fn history_never_shows_in_an_answer() {
             };
             model = next;
             interrupted += usize::from(reply.interrupted());
-            if !reply.interrupted() && reply.answers().len() < MOST_ANSWERS {
-                let whole = format!("{text}{}", text_of(model.facts.keys()));
-                assert_eq!(Some(Answers::from(&reply)), reference::solve(&whole), "seed {seed}, step {step}\n{whole}");
-                answered += 1;
-            }
+            answered += usize::from(check(&reply, &text, &model, &format!("seed {seed}, step {step}")));
         }
     }
     assert!(answered > 1000 && interrupted > 100, "{answered} shots were answered, and {interrupted} interrupted");
+}
+
+#[test]
+fn overlapping_shots_get_the_replies_that_they_would_alone() {
+    let mut answered = 0;
+    for seed in seeds(80) {
+        let mut rng = Rng::with_seed(seed);
+        let Some(Scene { text, pool, windows, mut session }) = Scene::new(&mut rng) else { continue };
+        let (mut model, mut step, cancel) = (Model::default(), 0, session.cancel_handle());
+        for _ in 0..3 {
+            let (mut shots, mut expected, mut ahead) = (Vec::new(), Vec::new(), model.clone());
+            for _ in 0..12 {
+                let (shot, next) = ahead.next(&mut rng, &pool, windows);
+                let (shot, verdict) = match rng.u8(..12) {
+                    0 => (shot.add("oops("), Err(ErrorKind::Shot)),
+                    // The next shot's time runs backwards, unless this one is taken back.
+                    1 | 2 => (shot.add("big(3000000000)").at(next.time + rng.i64(0..30)), Err(ErrorKind::Limit)),
+                    3 if ahead.shots > 0 => (shot.at(ahead.time - 1), Err(ErrorKind::Shot)),
+                    _ => (shot, Ok(next)),
+                };
+                ahead = verdict.clone().unwrap_or(ahead);
+                shots.push(shot);
+                expected.push(verdict);
+            }
+            let mut expected = expected.into_iter().take(rng.usize(6..=12));
+            session.submit_all(shots, |reply| {
+                step += 1;
+                let place = format!("seed {seed}, step {step}");
+                match (reply, expected.next().unwrap()) {
+                    (Ok(reply), Ok(next)) => {
+                        assert_eq!(reply.shot(), step, "{place}");
+                        model = next;
+                        answered += usize::from(check(&reply, &text, &model, &place));
+                    }
+                    (reply, verdict) => assert_eq!(reply.err().map(|error| error.kind()), verdict.err(), "{place}"),
+                }
+                // A shot that is cut short before its fault shows is not refused.
+                if rng.u8(..8) == 0 && expected.clone().all(|verdict| verdict.err() != Some(ErrorKind::Limit)) {
+                    cancel.cancel();
+                }
+                if expected.len() > 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            });
+            assert_eq!(expected.len(), 0, "seed {seed}");
+        }
+    }
+    assert!(answered > 800, "{answered} shots were answered");
 }

@@ -1,0 +1,48 @@
+//! What goes to the engine for a shot, and what comes back.
+
+use overground_dataflows::handoff::Refusal;
+use overground_dataflows::plan::{PredicateId, StatementId};
+use overground_dataflows::rows::Changes;
+use overground_dataflows::runtime::Stop;
+
+use crate::{Error, Format, Reply};
+
+/// What is wanted of a shot.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Task {
+    Solve,
+    Write(Format),
+}
+
+pub(super) struct Job {
+    pub facts: Vec<(PredicateId, Changes)>,
+    pub task: Task,
+    /// Whether a second thread answers it, so that the dataflow can take the next shot meanwhile.
+    pub relayed: bool,
+}
+
+/// The reply, and the ground program if that was asked for.
+pub(super) type Product = (Reply, String);
+
+pub(super) type Response = Result<Product, Failure>;
+
+pub(super) enum Failure {
+    Refused(Refusal),
+    Failed(Error),
+    /// The engine is of no further use.
+    Stopped(Stop, Growth),
+}
+
+/// What grew in a shot that was stopped.
+#[derive(Default)]
+pub(super) struct Growth {
+    pub statement: Option<StatementId>,
+    /// Whether earlier shots had left enough behind for a new dataflow to need less.
+    pub inherited: bool,
+}
+
+impl From<Stop> for Failure {
+    fn from(stop: Stop) -> Self {
+        Self::Stopped(stop, Growth::default())
+    }
+}

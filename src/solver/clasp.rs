@@ -1,6 +1,8 @@
 //! The built-in solver.
 
+use hashbrown::HashSet;
 use overground_dataflows::handoff::{Literal, Residual};
+use sha2::{Digest, Sha256};
 
 use super::native::{Backend, Call, Control};
 use super::objective::objective;
@@ -16,6 +18,7 @@ pub(super) struct Clasp {
     assumptions: Vec<Literal>,
     goal: Goal,
     optimises: bool,
+    is_disjunctive: bool,
 }
 
 fn failed(reason: String) -> Error {
@@ -26,10 +29,11 @@ impl Clasp {
     /// A solver that is `kept` starts each search from the signs of the last.
     pub fn new(residual: &Residual, goal: Goal, kept: bool) -> Result<Self, Error> {
         let objective = objective(&residual.costs);
-        let optimises = !objective.is_empty();
-        // Without `--no-gamma`, clasp loses answers of programs with head cycles.
+        let (optimises, is_disjunctive) = (!objective.is_empty(), has_disjunction(residual));
+        // Without the first two, clasp loses answers of disjunctive programs, and invents others.
         let arguments = [
             (true, "--no-gamma"),
+            (is_disjunctive, "--eq=0"),
             (optimises || goal.models != 1, "--models=0"),
             (optimises && goal.models != 1, "--opt-mode=optN"),
             (objective.len() > 1, "--opt-strategy=usc"),
@@ -46,6 +50,7 @@ impl Clasp {
             assumptions: Vec::new(),
             goal,
             optimises,
+            is_disjunctive,
         };
         let Self { control, numbers, .. } = &mut clasp;
         let loaded = control.extend(|backend| {
@@ -81,21 +86,36 @@ fn renumber(numbers: &[Literal], literal: Literal) -> Literal {
     numbers[literal.unsigned_abs() as usize] * literal.signum()
 }
 
+fn has_disjunction(residual: &Residual) -> bool {
+    residual.rules().any(|rule| !rule.choice && rule.head.len() > 1)
+}
+
+/// Stands for the truth of all these atoms.
+fn digest(atoms: &[Literal], is_true: impl Fn(Literal) -> bool) -> [u8; 32] {
+    let mut digest = Sha256::new();
+    for word in atoms.chunks(64) {
+        digest.update(word.iter().fold(0_u64, |bits, &atom| bits << 1 | u64::from(is_true(atom))).to_le_bytes());
+    }
+    digest.finalize().into()
+}
+
 fn write_rules(backend: &mut Backend, numbers: &mut Vec<Literal>, residual: &Residual) -> Call<()> {
     let first = numbers.len();
     for _ in first..=residual.atoms as usize {
         numbers.push(backend.add_atom()?);
     }
-    let mut unused = vec![true; numbers.len() - first];
-    let mut note =
-        |atom: Literal| (atom as usize).checked_sub(first).into_iter().for_each(|index| unused[index] = false);
+    if numbers.len() > first {
+        // clasp numbers its own atoms from the highest that it has seen in a rule worth keeping. One
+        // of ours above that would read as true, so this one is above them all.
+        let last = backend.add_atom()?;
+        backend.rule(false, &[], &[last])?;
+    }
     let (mut head, mut body) = (Vec::new(), Vec::new());
     for rule in residual.rules() {
         for (ours, theirs) in [(rule.head, &mut head), (rule.body, &mut body)] {
             theirs.clear();
             theirs.extend(ours.iter().map(|&literal| renumber(numbers, literal)));
         }
-        rule.head.iter().for_each(|&atom| note(atom));
         match rule.weights {
             Some((bound, weights)) => {
                 backend.weight_rule(&head, bound, body.iter().copied().zip(weights.iter().copied()))?
@@ -104,13 +124,9 @@ fn write_rules(backend: &mut Backend, numbers: &mut Vec<Literal>, residual: &Res
         }
     }
     for &(atom, _) in residual.externals.iter().filter(|&&(atom, _)| atom as usize >= first) {
-        note(atom);
         backend.rule(true, &[renumber(numbers, atom)], &[])?;
     }
-    // clasp may take an atom that occurs in no rule for one of its own, which then reads as true.
-    (0..unused.len())
-        .filter(|&index| unused[index])
-        .try_for_each(|index| backend.rule(false, &[], &[numbers[first + index]]))
+    Ok(())
 }
 
 fn write_directives(backend: &mut Backend, numbers: &[Literal], residual: &Residual) -> Call<()> {
@@ -124,6 +140,9 @@ fn write_directives(backend: &mut Backend, numbers: &[Literal], residual: &Resid
 
 impl Solver for Clasp {
     fn add(&mut self, step: &Residual) -> Result<(), Error> {
+        if !self.is_disjunctive && has_disjunction(step) {
+            return Err(failed("it was not set up for disjunctions".into()));
+        }
         if step.atoms as usize >= self.numbers.len() || step.rules().len() > 0 {
             self.control.extend(|backend| write_rules(backend, &mut self.numbers, step)).map_err(failed)?;
         }
@@ -134,8 +153,13 @@ impl Solver for Clasp {
     fn search(&mut self, interrupt: &Interrupt, found: Found<'_>) -> Result<bool, Error> {
         loop {
             let (mut seen, mut counted) = (false, 0);
+            // clasp may list an answer of a disjunctive program twice.
+            let (may_repeat, mut listed) = (self.is_disjunctive && self.goal.models != 1, HashSet::new());
             let search = self.control.solve(&self.assumptions, interrupt, |model| {
                 let is_final = !self.optimises || (self.goal.models != 1 && model.is_optimal());
+                if is_final && may_repeat && !listed.insert(digest(&self.numbers[1..], |atom| model.is_true(atom))) {
+                    return true;
+                }
                 found(
                     &|atom| model.is_true(renumber(&self.numbers, atom)),
                     if is_final { Standing::Final } else { Standing::BestSoFar },

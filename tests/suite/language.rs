@@ -1,4 +1,4 @@
-//! What clingo cannot be the reference for: DLV's habits, queries, and wide integers.
+//! What clingo cannot be the reference for: DLV's habits, queries, wide integers, and what clasp gets wrong.
 
 use overground::{Options, Outcome, Program, Session, Shot, SolverUse};
 
@@ -18,6 +18,18 @@ fn dlvs_habits_are_read() {
     let mut weak =
         session("n(1..3). :~ n(X). [2:5] :~ n(X). [2:5] :~ n(1). [:4] :~ n(1). [7:] :~ n(2).", Options::new());
     assert_eq!(weak.submit(&Shot::facts("")).unwrap().answers()[0].cost(), [(5, 12), (4, 1), (1, 8)]);
+}
+
+#[test]
+fn clasps_faults_with_disjunctions_do_not_show() {
+    assert_eq!(answers("f | a :- not e, not d. e :- a. b | d. b | g :- b."), ["b f", "d"]);
+    assert_eq!(answers("p | q | r :- not q. s :- not q. u :- s, not s. p | q | r. p | r :- q."), ["p s", "r s"]);
+    assert_eq!(answers("a | b. c :- a. b | d :- e. {b} :- c. e | a."), ["a b c", "a c", "b e"]);
+    assert_eq!(answers("{a} :- b. c :- not a. b | a | d. d | a :- b. {d} :- c."), ["a", "c d"]);
+    assert_eq!(answers("a :- not e. b | c. d | a :- not c. d | a :- not b."), ["a b", "a c"]);
+    let sum = "c :- #sum { -2:e, not not e; 1,0:not not c; 1,1:not d, c } != 1. a | b | e :- c. {d} :- not d.";
+    let guess = "a :- not d, not x. x :- not a. e :- not d, not y. y :- not e.";
+    assert_eq!(answers(&format!("{sum} {guess}")), ["a c e", "c e x"]);
 }
 
 #[test]

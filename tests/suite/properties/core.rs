@@ -107,6 +107,25 @@ impl Trial {
         }
     }
 
+    /// Dense in disjunctions, choices and cycles, where clasp has faults.
+    fn knotted(rng: &mut Rng) -> Self {
+        let names = &["p", "q", "r", "s", "t", "u", "w"][..rng.usize(3..8)];
+        let some = |rng: &mut Rng, sizes: &[usize]| (0..pick(rng, sizes)).map(|_| pick(rng, names).into()).collect();
+        let rule = |rng: &mut Rng| {
+            let choice = rng.u8(..4) == 0;
+            let head = some(rng, if choice { &[1] } else { &[1, 1, 2, 2, 3] });
+            Rule { choice, head, positive: some(rng, &[0, 0, 1, 1, 2]), negative: some(rng, &[0, 0, 0, 1]) }
+        };
+        let mut ground: Vec<_> = (0..rng.usize(3..12)).map(|_| rule(rng)).collect();
+        let pool = ["b", "e", "f"].map(String::from);
+        for fact in &pool {
+            let index = rng.usize(..ground.len());
+            ground[index].positive.insert(fact.clone());
+        }
+        let shots = random_shots(rng, &pool, 4).into_iter().map(Atoms::from_iter).collect();
+        Self { text: ground.iter().map(Rule::text).collect(), ground: ground.into_iter().collect(), shots }
+    }
+
     /// Each model that has no smaller model of its reduct.
     fn brute_force(&self, facts: &Atoms) -> Answers {
         let guessed =
@@ -152,6 +171,25 @@ fn answers_are_those_of_the_reduct_on_one_and_three_workers() {
         }
     }
     assert!(overruled * 1000 <= shots, "clingo and the referee differ on {overruled} of {shots} shots");
+}
+
+#[test]
+fn knotted_disjunctions_have_the_answers_of_the_reduct() {
+    for seed in seeds(500) {
+        let mut rng = Rng::with_seed(seed);
+        let (trial, options) = (Trial::knotted(&mut rng), random_options(&mut rng).workers(1));
+        let mut session = session(&trial.text, options);
+        for facts in &trial.shots {
+            let reply = session.submit(&Shot::facts(text_of(facts))).unwrap();
+            assert_eq!(
+                Answers::from(&reply),
+                trial.brute_force(facts),
+                "seed {seed}\n{}{}",
+                trial.text,
+                text_of(facts)
+            );
+        }
+    }
 }
 
 /// The rules outside `D`, each with its `B*`. Instances that differ only in order are merged.

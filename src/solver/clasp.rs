@@ -29,7 +29,7 @@ impl Clasp {
     /// A solver that is `kept` starts each search from the signs of the last.
     pub fn new(residual: &Residual, goal: Goal, kept: bool) -> Result<Self, Error> {
         let objective = objective(&residual.costs);
-        let (optimises, is_disjunctive) = (!objective.is_empty(), has_disjunction(residual));
+        let (optimises, is_disjunctive) = (!objective.is_empty(), residual.has_disjunction());
         // Without the first two, clasp loses answers of disjunctive programs, and invents others.
         let arguments = [
             (true, "--no-gamma"),
@@ -86,10 +86,6 @@ fn renumber(numbers: &[Literal], literal: Literal) -> Literal {
     numbers[literal.unsigned_abs() as usize] * literal.signum()
 }
 
-fn has_disjunction(residual: &Residual) -> bool {
-    residual.rules().any(|rule| !rule.choice && rule.head.len() > 1)
-}
-
 /// Stands for the truth of all these atoms.
 fn digest(atoms: &[Literal], is_true: impl Fn(Literal) -> bool) -> [u8; 32] {
     let mut digest = Sha256::new();
@@ -140,7 +136,7 @@ fn write_directives(backend: &mut Backend, numbers: &[Literal], residual: &Resid
 
 impl Solver for Clasp {
     fn add(&mut self, step: &Residual) -> Result<(), Error> {
-        if !self.is_disjunctive && has_disjunction(step) {
+        if !self.is_disjunctive && step.has_disjunction() {
             return Err(failed("it was not set up for disjunctions".into()));
         }
         if step.atoms as usize >= self.numbers.len() || step.rules().len() > 0 {

@@ -34,13 +34,17 @@ impl Command {
     }
 
     /// The words to run, and whether one run then lists all the answers that are wanted.
-    fn completed(&self, goal: Goal, levels: usize) -> (Vec<String>, bool) {
+    fn completed(&self, goal: Goal, levels: usize, is_disjunctive: bool) -> (Vec<String>, bool) {
         let mut words = self.words.clone();
         let is_script = self.words.iter().any(|word| word.ends_with(".sh") || word.ends_with(".py"));
         if is_script || !(self.mentions("clasp") || self.mentions("clingo")) {
             return (words, false);
         }
         words.extend((!self.has_flag(&["--no-gamma"])).then(|| "--no-gamma".into()));
+        if is_disjunctive && !self.has_flag(&["--eq", "--project"]) {
+            // Every atom is shown, so the projection only drops repeats.
+            words.extend(["--eq=0".into(), "--project=show".into()]);
+        }
         words.extend((levels > 1 && !self.has_flag(&["--opt-s"])).then(|| "--opt-strategy=usc".into()));
         let counts =
             self.has_flag(&["-n", "--models", "--opt-m"]) || self.words.iter().any(|word| word.parse::<u64>().is_ok());
@@ -157,7 +161,7 @@ impl Solver for External {
     }
 
     fn search(&mut self, interrupt: &Interrupt, found: Found<'_>) -> Result<bool, Error> {
-        let (words, lists_all) = self.command.completed(self.goal, self.levels);
+        let (words, lists_all) = self.command.completed(self.goal, self.levels, self.residual.has_disjunction());
         let (mut program, mut seen, mut optimum) = (self.residual.clone(), BTreeSet::new(), None);
         loop {
             let (models, complete) = self.run(&program, &words, interrupt)?;

@@ -129,6 +129,11 @@ impl Residual {
         self.headers.first().is_some_and(|header| header.head == 0 && header.body == 0)
     }
 
+    /// Whether a rule has a disjunction of several atoms.
+    pub fn has_disjunction(&self) -> bool {
+        self.rules().any(|rule| !rule.choice && rule.head.len() > 1)
+    }
+
     /// Whether it is plain without a solver what the answers are: none, or one with no atom.
     pub fn is_decided(&self) -> bool {
         self.is_contradiction() || (self.atoms == 0 && self.headers.is_empty() && self.edges.is_empty())

@@ -50,7 +50,12 @@ pub(crate) fn assemble(inputs: &[Input], given: &[(String, String)]) -> Result<C
     };
     statements.iter().for_each(|statement| assembly.add(statement, &sources));
     let Assembly { mut normaliser, facts, spans, shown, projected, has_query, mut errors, mut warnings, .. } = assembly;
-    errors.extend(normaliser.rules.rules.iter_mut().flat_map(|rule| safety::check(rule, &sources)));
+    for rule in &mut normaliser.rules.rules {
+        match super::length::check(rule, spans[rule.statement.index()]) {
+            Some(error) => errors.push(error),
+            None => errors.extend(safety::check(rule, &sources)),
+        }
+    }
     report(errors, &sources)?;
 
     let rules = &mut normaliser.rules.rules;

@@ -1,6 +1,6 @@
 //! The compiler, in the order that a program passes through it:
 //!
-//! 1. `load`, `constants`, `normalise` and `safety`, driven by `assemble`, give a [`Checked`] program.
+//! 1. `load`, `constants`, `normalise`, `length` and `safety`, driven by `assemble`, give a [`Checked`] program.
 //! 2. `split`, `lower` and `exact` give a [`Lowered`] one, for a session's options.
 //! 3. `plan` gives a dataflow's plan and the OPT's schema, for the sizes of the facts at hand.
 
@@ -12,6 +12,7 @@ mod dependencies;
 mod exact;
 mod explain;
 mod ir;
+mod length;
 mod load;
 mod lower;
 mod normalise;

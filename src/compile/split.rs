@@ -5,15 +5,17 @@ use overground_dataflows::plan::{PredicateId, Role};
 use super::dependencies::{Towards, components, spread};
 use super::ir::Rules;
 
-/// Every join costs a little in every shot. With more rules than this that are ground already, as a
-/// generated program may have, they are all open, and the OPT takes them as they are.
+/// Every join costs a little in every shot. With more rules than this that are ground already, or one
+/// with more literals, as in a generated program, they are all open, and the OPT takes them as they are.
 const MOST_GROUND_RULES: usize = 200;
 
 /// A predicate is settled unless it depends on a guess, or on recursion that is not monotone.
 /// Those that only the solver gives meaning to, such as the tuples of weak constraints, are open.
 /// Returns whether the ground rules are too many to join.
 pub(super) fn classify(rules: &mut Rules) -> bool {
-    let mostly_ground = rules.rules.iter().filter(|rule| rule.is_ground()).count() > MOST_GROUND_RULES;
+    let ground = || rules.rules.iter().filter(|rule| rule.is_ground());
+    let mostly_ground = ground().count() > MOST_GROUND_RULES
+        || ground().any(|rule| rule.heads.len() + rule.body.literals.len() > MOST_GROUND_RULES);
     let components = components(rules, |_| true);
     let mut seeds: Vec<_> = rules.ids().filter(|&id| !matches!(rules[id].role, Role::Atom | Role::Term)).collect();
     for rule in &rules.rules {

@@ -55,6 +55,8 @@ fn each_mistake_is_named() {
         ("a(X) : b | c.", "unsafe variable `X`"),
         ("p(X) :- q(X*X).", "unsafe variable `X`"),
         (&format!("p :- {}.", ["q(1;2)"; 20].join(",")), "limit of 100000 rules"),
+        (&format!("p(X{}) :- q(X).", "..1".repeat(8000)), "limit of 1000 atoms"),
+        (&format!("p :- #count {{ X : {} }} > 0.", ["q(X)"; 1001].join(",")), "limit of 1000 atoms"),
         (&format!("p({}1{}).", "f(".repeat(100_000), ")".repeat(100_000)), "nested deeper"),
         (&format!("p({}1).", "1+".repeat(100_000)), "nested deeper"),
     ];

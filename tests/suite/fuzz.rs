@@ -11,6 +11,8 @@ use crate::oracle::Case;
 use crate::properties::Generator;
 
 const QUICK_ROUNDS: u64 = 1500;
+/// A long run fails on an input that takes this long. The quick one is not timed.
+const HANG: Duration = Duration::from_secs(20);
 #[rustfmt::skip]
 const PIECES: &[&str] = &[
     "(", ")", "{", "}", "[", "]", ".", "..", ",", ";", ":", ":-", ":~", "|", "\"", "\\", "%", "%*", "*%", "\n", "\r", "\0", "-", "**",
@@ -52,6 +54,7 @@ fn fuzz(mut seed: impl FnMut(&mut Rng) -> String, mut read: impl FnMut(&[u8]) ->
         let (input, begun) = (mutate(&mut rng, &first, &second), Instant::now());
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read(&input)));
         accepted += u64::from(outcome.unwrap_or_else(|_| panic!("round {rounds}: {}", input.escape_ascii())));
+        assert!(limit.is_none() || begun.elapsed() < HANG, "round {rounds} hangs: {}", input.escape_ascii());
         (rounds, slowest) = (rounds + 1, slowest.max((begun.elapsed(), input)));
     }
     println!(

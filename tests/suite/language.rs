@@ -33,6 +33,12 @@ fn clasps_faults_with_disjunctions_do_not_show() {
 }
 
 #[test]
+fn a_ground_rule_may_be_of_any_length() {
+    let body: Vec<_> = (1..=20_000).map(|index| format!("p({index})")).collect();
+    assert_eq!(answers(&format!("p(2..20000). {{ p(1) }}. q :- {}. #show q/0.", body.join(","))), ["", "q"]);
+}
+
+#[test]
 fn a_query_gives_the_cautious_instances() {
     assert_eq!(answers("p(1) | p(2). p(3). q(4).\np(X)?\n"), ["p(3)"]);
     assert_eq!(answers("a | b. c :- a. c :- b. c?"), ["c"]);

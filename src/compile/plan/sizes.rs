@@ -22,6 +22,11 @@ pub(super) fn estimate(program: &Lowered, stated: &[Size]) -> Vec<Size> {
         for rule in by_head[id.index()].iter().map(|&rule| &rules.rules[rule]) {
             recursive |= !rules[id].defined
                 && rule.body.reads().any(|(read, _)| program.loops[read.index()] == program.loops[id.index()]);
+            if program.mostly_ground && rule.is_ground() {
+                size.rows += 1.0;
+                size.distinct.iter_mut().for_each(|distinct| *distinct += 1.0);
+                continue;
+            }
             let Some(query) = Query::new(program, rule, Mode::Exact) else { continue };
             let order = choose(&query, &sizes);
             for (nodes, _) in query.heads.iter().zip(&rule.heads).filter(|(_, head)| head.predicate == id) {

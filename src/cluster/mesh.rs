@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 use overground_dataflows::runtime::Network;
+use parking_lot::Mutex;
 
 use super::handshake::{self, Call, Rejection, Terms};
 use super::{Cluster, SILENCE, failure};
@@ -31,7 +32,9 @@ struct Identity {
 pub(super) struct Member {
     pub cluster: Cluster,
     pub process: usize,
-    pub arrivals: Receiver<Arrival>,
+    arrivals: Receiver<Arrival>,
+    /// Calls for a dataflow that this process has not come to yet.
+    early: Mutex<Vec<(Call, TcpStream)>>,
     identity: Arc<Identity>,
     address: std::net::SocketAddr,
 }
@@ -73,7 +76,7 @@ impl Member {
             .name("listener".into())
             .spawn(move || accept(&listener, &theirs, &arrived))
             .map_err(cannot)?;
-        Ok(Self { cluster: cluster.clone(), process, arrivals, identity, address })
+        Ok(Self { cluster: cluster.clone(), process, arrivals, early: Mutex::default(), identity, address })
     }
 
     /// Calls a process until it answers or `patience` is used up.
@@ -95,6 +98,20 @@ impl Member {
         }
     }
 
+    /// The next call that is not for a later generation. Those are kept, as handshakes end in any order.
+    pub fn next_call(&self, generation: u64, patience: impl Fn() -> Duration) -> Option<Arrival> {
+        let mut early = self.early.lock();
+        if let Some((call, socket)) = early.extract_if(.., |(call, _)| call.generation <= generation).next() {
+            return Some((call, Ok(socket)));
+        }
+        loop {
+            match self.arrivals.recv_timeout(patience()).ok()? {
+                (call, Ok(socket)) if call.generation > generation => early.push((call, socket)),
+                arrival => return Some(arrival),
+            }
+        }
+    }
+
     /// Connects all processes for one dataflow: each calls those after it. The error is a process
     /// that did not take part.
     pub fn connect(&self, generation: u64) -> Result<Network, usize> {
@@ -102,9 +119,10 @@ impl Member {
         for (to, socket) in sockets.iter_mut().enumerate().skip(self.process + 1) {
             *socket = Some(self.dial(to, generation, Duration::from_secs(1)).map_err(|_| to)?);
         }
-        let deadline = Instant::now() + SILENCE;
+        let started = Instant::now();
+        let patience = || SILENCE.saturating_sub(started.elapsed());
         while let Some(missing) = sockets[..self.process].iter().position(Option::is_none) {
-            if let (call, Ok(socket)) = self.arrivals.recv_deadline(deadline).map_err(|_| missing)?
+            if let (call, Ok(socket)) = self.next_call(generation, patience).ok_or(missing)?
                 && (call.generation, call.to) == (generation, self.process)
                 && call.from < self.process
             {
@@ -123,5 +141,24 @@ impl Drop for Member {
     fn drop(&mut self) {
         self.identity.closed.store(true, SeqCst);
         let _ = TcpStream::connect_timeout(&self.address, REDIAL);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_call_that_comes_early_is_kept_for_its_dataflow() {
+        let (program, options) = (Program::parse("").unwrap(), Options::new());
+        let free = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
+        let cluster = Cluster::new(free.map(|listener| listener.local_addr().unwrap().to_string()));
+        let [leader, peer] = [0, 1].map(|process| Member::listen(&cluster, process, &program, &options).unwrap());
+        let _later = leader.connect(2).unwrap();
+        while peer.arrivals.is_empty() {
+            std::thread::yield_now();
+        }
+        let _earlier = leader.connect(1).unwrap();
+        assert!(peer.connect(1).is_ok() && peer.connect(2).is_ok());
     }
 }

@@ -19,14 +19,12 @@ use crate::{Error, Options, memory};
 /// A caller with a wrong secret may be anyone, so it ends nothing; it only explains a time-out.
 fn await_leader(member: &Member, options: &Options) -> Result<TcpStream, Error> {
     let (leader, started, mut refused) = (member.cluster.name(0), Instant::now(), false);
-    while let Ok((call, outcome)) =
-        member.arrivals.recv_timeout(member.cluster.timeout.saturating_sub(started.elapsed()))
-    {
+    while let Some((call, outcome)) = member.next_call(0, || member.cluster.timeout.saturating_sub(started.elapsed())) {
         match outcome {
             Ok(_) if call.to != member.process => {
                 return Err(failure(format!("{leader} takes this for process {}; the hosts files differ", call.to)));
             }
-            Ok(socket) if call.generation == 0 => return Ok(socket),
+            Ok(socket) => return Ok(socket),
             Err(Rejection::Secret) if !std::mem::replace(&mut refused, true) => {
                 options.warn.say("warning: refused a caller that does not hold the same secret");
             }

@@ -13,9 +13,9 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import clingo
 
@@ -25,6 +25,7 @@ sys.path.insert(0, str(ROOT / "datasets"))
 from generate import FLAGS, GENERATORS, stream  # noqa: E402
 
 SHOTS = 400
+ROUNDS = 3
 FRESH_SAMPLES = 5
 EXTERNALS_SHOTS = 100
 # With `#external` for every fact that ever changes, these would not ground, or would be wrong.
@@ -65,6 +66,15 @@ class Timing:
 class Run(Timing):
     megabytes: int
     stats: list[dict[str, Any]]
+
+
+Timed = TypeVar("Timed", bound=Timing)
+
+
+def quietest(*runs: Callable[[], Timed]) -> list[Timed]:
+    """Takes turns among the runs, and keeps each one's round with the lowest median."""
+    rounds = [[run() for run in runs] for _ in range(ROUNDS)]
+    return [min(timings, key=lambda timing: timing.median) for timings in zip(*rounds, strict=True)]
 
 
 @cache
@@ -176,31 +186,34 @@ def table(header: str, rows: Iterable[Sequence[object]]) -> None:
 
 def peers(binary: str) -> None:
     def row(name: str) -> list[object]:
-        ours, scratch = engine(binary, name), fresh(name)
-        kept = "cannot run" if name in NO_EXTERNALS else externals(name).median / ours.median
+        ours, scratch = quietest(partial(engine, binary, name))[0], quietest(partial(fresh, name))[0]
+        kept = "cannot run" if name in NO_EXTERNALS else quietest(partial(externals, name))[0].median / ours.median
         ratios = [scratch.median / ours.median, kept, scratch.first / ours.first]
         return [name, ours.median, ours.p99, ours.first, ours.megabytes, *ratios]
 
     ratios = "Median against fresh | Against externals | First against fresh"
     table(f"Dataset | Median ms | p99 ms | First ms | Peak MB | {ratios}", map(row, GENERATORS))
-    seconds = sum(engine(binary, "alarms").times[1:]) / 1e3
+    seconds = sum(quietest(partial(engine, binary, "alarms"))[0].times[1:]) / 1e3
     events = sum(len(json.loads(line)["add"]) for line in record("alarms").lines[1:])
     print(f"alarms: {events / seconds:,.0f} events a second\n")
 
 
 def workers(binary: str) -> None:
-    def row(count: int) -> list[object]:
-        firsts = [engine(binary, "maze", "--workers", str(count), shots=1).first for _ in range(5)]
-        return [count, statistics.median(firsts), engine(binary, "maze", "--workers", str(count)).median]
-
-    table("Workers | First shot of maze, ms (median of 5) | Median shot, ms", map(row, (1, 2)))
+    runs = quietest(*(partial(engine, binary, "maze", "--workers", count) for count in "12"))
+    firsts = [[engine(binary, "maze", "--workers", count, shots=1).first for count in "12"] for _ in range(7)]
+    rows = [
+        [index + 1, statistics.median(both[index] for both in firsts), run.median, run.p99]
+        for index, run in enumerate(runs)
+    ]
+    table("Workers | First shot, ms (median of 7) | Median ms | p99 ms", rows)
 
 
 def retention(binary: str) -> None:
     def row(name: str) -> list[object]:
         shots = {"auto": SHOTS, "all": SHOTS_UNDER_ALL.get(name, SHOTS), "none": SHOTS}
-        runs = [engine(binary, name, "--retain", policy, "--stats", shots=count) for policy, count in shots.items()]
-        matches = [int(statistics.median(stats["open_matches"] for stats in run.stats)) for run in (runs[0], runs[2])]
+        run = partial(engine, binary, name, "--stats", "--retain")
+        runs = quietest(*(partial(run, policy, shots=count) for policy, count in shots.items()))
+        matches = [int(statistics.median(stats["open_matches"] for stats in runs[index].stats)) for index in (0, 2)]
         return [name, *(run.median for run in runs), *matches]
 
     table("Dataset | auto ms | all ms | none ms | Open matches, auto | Open matches, none", map(row, GENERATORS))

@@ -185,15 +185,18 @@ def table(header: str, rows: Iterable[Sequence[object]]) -> None:
 
 
 def peers(binary: str) -> None:
+    runs: dict[str, Run] = {}
+
     def row(name: str) -> list[object]:
-        ours, scratch = quietest(partial(engine, binary, name))[0], quietest(partial(fresh, name))[0]
+        ours = runs[name] = quietest(partial(engine, binary, name))[0]
+        scratch = quietest(partial(fresh, name))[0]
         kept = "cannot run" if name in NO_EXTERNALS else quietest(partial(externals, name))[0].median / ours.median
         ratios = [scratch.median / ours.median, kept, scratch.first / ours.first]
         return [name, ours.median, ours.p99, ours.first, ours.megabytes, *ratios]
 
     ratios = "Median against fresh | Against externals | First against fresh"
     table(f"Dataset | Median ms | p99 ms | First ms | Peak MB | {ratios}", map(row, GENERATORS))
-    seconds = sum(quietest(partial(engine, binary, "alarms"))[0].times[1:]) / 1e3
+    seconds = sum(runs["alarms"].times[1:]) / 1e3
     events = sum(len(json.loads(line)["add"]) for line in record("alarms").lines[1:])
     print(f"alarms: {events / seconds:,.0f} events a second\n")
 

@@ -16,8 +16,8 @@ use parking_lot::Mutex;
 
 use super::answering::Answering;
 use super::grounding::Grounding;
-use super::job::{Failure, Response};
-use super::pipeline::{Pipeline, Request, Signals};
+use super::job::{Failure, Request, Response};
+use super::pipeline::{Pipeline, Signals};
 use super::setup::Setup;
 use crate::compile::Planned;
 use crate::solver::{Interrupt, Solving};

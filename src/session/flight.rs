@@ -8,8 +8,7 @@ use overground_dataflows::runtime::Stop;
 
 use super::Session;
 use super::engine::Engine;
-use super::job::{Failure, Growth, Job, Product, Response, Task};
-use super::pipeline::Request;
+use super::job::{Failure, Growth, Job, Product, Request, Response, Task};
 use crate::{Error, ErrorKind, Reply, limits, memory};
 
 /// How often late work is checked for being out of date.

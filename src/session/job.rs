@@ -21,6 +21,12 @@ pub(super) struct Job {
     pub relayed: bool,
 }
 
+pub(super) enum Request {
+    Shot(Job),
+    /// Free unused symbols. It is answered with an empty product.
+    Collect,
+}
+
 /// The reply, and the ground program if that was asked for.
 pub(super) type Product = (Reply, String);
 

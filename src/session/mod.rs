@@ -1,5 +1,5 @@
 //! Drives shots: `read` parses one, `facts` finds what it changes, and `flight` takes that through
-//! the `pipeline`, which runs on the `engine`'s thread.
+//! the `pipeline`, which runs on the `engine`'s thread. `overlap` keeps two recorded shots in flight.
 
 mod answering;
 mod engine;
@@ -21,10 +21,9 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender};
 use engine::Engine;
 use flight::{Company, Flight};
-use job::{Failure, Product, Task};
+use job::{Failure, Product, Request, Task};
 use overground_dataflows::plan::SiteId;
 use overground_dataflows::runtime::Stop;
-use pipeline::Request;
 use read::Parsed;
 pub(crate) use setup::Setup;
 

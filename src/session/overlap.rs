@@ -1,7 +1,7 @@
 //! Recorded shots, several at a time.
 //!
 //! While a shot is solved, its *follower* is in the dataflow, the one after that is parsed, and the
-//! caller has the reply before. The follower is applied on the guess that its leader is answered.
+//! caller has the reply before. The follower is applied on the guess that the first is answered.
 //! If not, it is taken back, as a refused shot is, and begun again afterwards.
 
 use std::collections::VecDeque;
@@ -32,7 +32,7 @@ impl Session {
         let company = if self.setup.options.deadline.is_some() { Company::Alone } else { Company::Leads };
         let (mut waiting, mut follower, mut earlier) = (VecDeque::new(), None, None);
         loop {
-            let leader = match follower.take() {
+            let current = match follower.take() {
                 Some(begun) => Ok(begun),
                 None => match waiting.pop_front().or_else(|| shots.next().map(|shot| (self.prepare(&shot), shot))) {
                     Some((prepared, shot)) => self.begin(&shot, prepared, Task::Solve, company),
@@ -40,14 +40,14 @@ impl Session {
                 },
             };
             let next =
-                waiting.pop_front_if(|(next, _)| leader.as_ref().is_ok_and(|leader| self.may_follow(leader, next)));
+                waiting.pop_front_if(|(next, _)| current.as_ref().is_ok_and(|current| self.may_follow(current, next)));
             let next = next.map(|(prepared, shot)| (self.follow(&shot, prepared), shot));
             if earlier.take().is_some_and(|reply| each(reply).is_break()) {
-                return self.abandon(leader.is_ok());
+                return self.abandon(current.is_ok());
             }
             let room = AHEAD - waiting.len() - usize::from(next.is_some());
             waiting.extend(shots.by_ref().take(room).map(|shot| (self.prepare(&shot), shot)));
-            earlier = Some(leader.and_then(|leader| self.finish(leader)).map(|(reply, _)| reply));
+            earlier = Some(current.and_then(|current| self.finish(current)).map(|(reply, _)| reply));
             match (next, self.followed.take()) {
                 (Some((begun, _)), Some(_)) => follower = begun,
                 (next, _) => {
@@ -60,15 +60,15 @@ impl Session {
     }
 
     /// Not if it needs a new dataflow, nor if symbols are to be freed, which needs an idle engine.
-    fn may_follow(&self, leader: &Begun, next: &Prepared) -> bool {
+    fn may_follow(&self, current: &Begun, next: &Prepared) -> bool {
         let fits = |parsed: &super::Parsed| parsed.undeclared.is_empty() && parsed.known == self.setup.resolver.known;
-        leader.flight.sent
-            && leader.flight.company != Company::Alone
+        current.flight.sent
+            && current.flight.company != Company::Alone
             && next.parsed.as_ref().is_ok_and(fits)
             && !self.collection_is_due()
     }
 
-    /// `None` if the shot is refused, as that may depend on what becomes of its leader.
+    /// `None` if the shot is refused, as that may depend on what becomes of the one before.
     fn follow(&mut self, shot: &Shot, prepared: Prepared) -> Option<Begun> {
         let trail = self.setup.facts.take_trail();
         let begun = self.begin(shot, prepared, Task::Solve, Company::Follows).ok();
@@ -90,10 +90,10 @@ impl Session {
     }
 
     /// Nobody will see the replies of the shots in flight, so their facts must not count.
-    fn abandon(&mut self, leader_was_applied: bool) {
+    fn abandon(&mut self, current_was_applied: bool) {
         self.take_back_follower();
         self.shots -= 1;
-        if leader_was_applied {
+        if current_was_applied {
             self.setup.facts.undo();
             self.retire(Stop::Dropped);
         }

@@ -12,14 +12,8 @@ use parking_lot::Mutex;
 
 use super::answering::Answering;
 use super::grounding::{Grounding, Instances};
-use super::job::{Failure, Job, Product, Response, Task};
+use super::job::{Failure, Job, Product, Request, Response, Task};
 use crate::solver::Interrupt;
-
-pub(super) enum Request {
-    Shot(Job),
-    /// Free unused symbols. It is answered with an empty product.
-    Collect,
-}
 
 /// What the caller, the engine and the memory watcher share.
 #[derive(Default)]

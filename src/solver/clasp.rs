@@ -136,6 +136,7 @@ fn write_directives(backend: &mut Backend, numbers: &[Literal], residual: &Resid
 
 impl Solver for Clasp {
     fn add(&mut self, step: &Residual) -> Result<(), Error> {
+        // `--eq=0` was decided at the start. After an error from a kept solver, the shot gets a fresh one.
         if !self.is_disjunctive && step.has_disjunction() {
             return Err(failed("it was not set up for disjunctions".into()));
         }

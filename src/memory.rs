@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use overground_dataflows::runtime::{Control, Stop};
+use overground_dataflows::control::{Control, Stop};
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
 const POLL: Duration = Duration::from_millis(10);

@@ -13,6 +13,7 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+pub mod control;
 pub mod handoff;
 pub mod opt;
 pub mod plan;
@@ -21,3 +22,7 @@ pub mod retention;
 pub mod rows;
 pub mod runtime;
 pub mod values;
+
+/// A stack on which a term of the greatest depth can be sent to another process. Only the pages
+/// that are used take memory.
+pub const STACK_SIZE: usize = 32 << 20;

@@ -5,6 +5,8 @@
 //! held against what they were with nothing retained. When retention has cost more than an
 //! allowance, the predicate that wasted most is paused, for twice as long each time.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use hashbrown::HashMap;
 
 use crate::opt::Opt;
@@ -35,7 +37,6 @@ const FIRST_PAUSE: u64 = 64;
 
 #[derive(Default)]
 struct Account {
-    predicate: PredicateId,
     horizon: u64,
     /// The horizon that the workers have.
     announced: u64,
@@ -96,7 +97,11 @@ impl Account {
 /// The horizons of one dataflow.
 pub struct Retention {
     policy: Policy,
-    accounts: Vec<Account>,
+    accounts: BTreeMap<PredicateId, Account>,
+    /// The accounts whose horizon may differ from what the workers have.
+    revised: BTreeSet<PredicateId>,
+    /// How many accounts have announced a horizon.
+    retained: usize,
     shot: u64,
     /// The mean matches of a shot with nothing retained.
     baseline: f64,
@@ -111,32 +116,32 @@ pub struct Retention {
 impl Retention {
     /// Nothing is retained yet.
     pub fn new(plan: &Plan, policy: Policy) -> Self {
-        let mut predicates: Vec<_> = plan.retained().collect();
-        predicates.sort_unstable();
-        predicates.dedup();
         let horizon = match policy {
             Policy::Auto => 0,
             Policy::All => u64::MAX,
             Policy::Shots(shots) => shots,
         };
-        let accounts =
-            predicates.into_iter().map(|predicate| Account { predicate, horizon, ..Account::default() }).collect();
-        Self { policy, accounts, shot: 0, baseline: 0.0, balance: 0.0, settling: 1, ahead: 0 }
+        let accounts: BTreeMap<_, _> =
+            plan.retained().map(|predicate| (predicate, Account { horizon, ..Account::default() })).collect();
+        let revised = accounts.keys().copied().filter(|_| horizon > 0).collect();
+        Self { policy, accounts, revised, retained: 0, shot: 0, baseline: 0.0, balance: 0.0, settling: 1, ahead: 0 }
     }
 
-    /// The horizons that the workers need for the next shot.
+    /// The horizons that change with the next shot.
     pub fn horizons(&mut self) -> Vec<(PredicateId, u64)> {
         self.ahead = self.ahead.saturating_add(1);
-        let needed = self.accounts.iter_mut().filter_map(|account| {
-            let changed = std::mem::replace(&mut account.announced, account.horizon) != account.horizon;
-            (changed || (1..u64::MAX).contains(&account.horizon)).then_some((account.predicate, account.horizon))
-        });
-        needed.collect()
+        let announce = |predicate| {
+            let account = self.accounts.get_mut(&predicate)?;
+            let before = std::mem::replace(&mut account.announced, account.horizon);
+            self.retained = self.retained + usize::from(account.horizon > 0) - usize::from(before > 0);
+            (before != account.horizon).then_some((predicate, account.horizon))
+        };
+        std::mem::take(&mut self.revised).into_iter().filter_map(announce).collect()
     }
 
     /// Whether any retracted fact may be in the joins.
     pub fn retains(&self) -> bool {
-        self.accounts.iter().any(|account| account.announced > 0)
+        self.retained > 0
     }
 
     /// Learns from a shot that made this many matches in the open rules.
@@ -147,13 +152,15 @@ impl Retention {
         }
         self.shot += 1;
         let (shot, retained) = (self.shot, self.retains());
-        for account in &mut self.accounts {
-            if let Ok(index) = update.facts.binary_search_by_key(&account.predicate, |&(predicate, _)| predicate) {
-                account.watch(&update.facts[index].1, shot);
-            }
-            account.wasted += opt.journal.wasted[account.predicate.index()];
+        for (predicate, wasted) in &opt.journal.wasted {
+            self.accounts.entry(*predicate).and_modify(|account| account.wasted += wasted);
+        }
+        for (predicate, changes) in &update.facts {
+            let Some(account) = self.accounts.get_mut(predicate) else { continue };
+            account.watch(changes, shot);
             let recurs = account.returned >= 2 && 3 * account.returned >= account.left && shot >= account.paused_until;
             account.horizon = if recurs { (2 * account.longest).clamp(SHORTEST_HORIZON, LONGEST_HORIZON) } else { 0 };
+            self.revised.extend((account.horizon != account.announced).then_some(*predicate));
         }
         if self.settling > 0 {
             self.settling -= 1;
@@ -168,9 +175,10 @@ impl Retention {
         let allowance = FREE_MATCHES + FREE_SHOTS * self.baseline;
         self.balance = (self.balance + self.baseline - matches).min(allowance);
         if self.balance < -allowance {
-            let retained = self.accounts.iter_mut().filter(|account| account.horizon > 0);
-            if let Some(worst) = retained.max_by_key(|account| (account.wasted, account.left)) {
+            let retained = self.accounts.iter_mut().filter(|(_, account)| account.horizon > 0);
+            if let Some((predicate, worst)) = retained.max_by_key(|(_, account)| (account.wasted, account.left)) {
                 worst.pause(self.shot);
+                self.revised.insert(*predicate);
             }
             (self.balance, self.settling) = (0.0, self.ahead.saturating_add(1));
         }

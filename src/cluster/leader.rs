@@ -3,8 +3,9 @@
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
+use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::plan::Plan;
-use overground_dataflows::runtime::{Control, Network, Stop};
+use overground_dataflows::runtime::Network;
 use overground_dataflows::values::Symbols;
 use parking_lot::{Condvar, Mutex};
 

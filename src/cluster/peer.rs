@@ -4,8 +4,9 @@ use std::net::TcpStream;
 use std::sync::Arc;
 use std::time::Instant;
 
+use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::plan::Plan;
-use overground_dataflows::runtime::{self, Control, Stop};
+use overground_dataflows::runtime::{self};
 use overground_dataflows::values::Symbols;
 use parking_lot::Mutex;
 

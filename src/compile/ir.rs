@@ -280,6 +280,8 @@ pub(crate) struct Rules {
     pub rules: Vec<Rule>,
     /// The predicates that only say which groups of an aggregate or a condition to ground.
     pub domains: BTreeSet<PredicateId>,
+    /// The predicate that holds if a settled constraint is violated.
+    pub violated: Option<PredicateId>,
     variables: u32,
 }
 

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use overground_dataflows::handoff::{Delivery, Handoff, Reuse};
+use overground_dataflows::control::{Control, Stop};
+use overground_dataflows::handoff::{Delivery, Handoff, Refusal, Reuse};
 use overground_dataflows::opt::Opt;
 use overground_dataflows::plan::Schema;
 use overground_dataflows::retention::Retention;
-use overground_dataflows::runtime::{self, Control, Stop};
+use overground_dataflows::runtime::{self};
 use overground_dataflows::values::Symbols;
 use parking_lot::Mutex;
 
@@ -55,8 +56,16 @@ impl Answering {
 
     pub fn run(&mut self, instances: Instances, task: Task, interrupt: &Interrupt) -> Response {
         let mut reply = Reply::default();
+        let refuted = instances.update.refuted;
         self.absorb(instances, &mut reply)?;
         let text = match task {
+            Task::Solve if refuted => {
+                self.opt
+                    .settled_fault()
+                    .map_or(Ok(()), |(statement, fault)| Err(Failure::Refused(Refusal { statement, fault })))?;
+                reply.outcome = Outcome::Unsatisfiable;
+                String::new()
+            }
             Task::Solve => self.solve(&mut reply, interrupt).map(|()| String::new())?,
             Task::Write(format) => self.write(format)?,
         };

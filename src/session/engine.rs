@@ -8,10 +8,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
 use crossbeam_channel::{Receiver, Sender};
+use overground_dataflows::STACK_SIZE;
+use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::handoff::Reuse;
 use overground_dataflows::plan::{Plan, PredicateId};
 use overground_dataflows::retention::Retention;
-use overground_dataflows::runtime::{self, Control, Network, STACK_SIZE, Stop};
+use overground_dataflows::runtime::{self, Network};
 use parking_lot::Mutex;
 
 use super::answering::Answering;
@@ -85,8 +87,6 @@ impl Engine {
     pub fn send_behind(&self, request: Request) {
         // If the thread is gone, waiting for the response tells.
         let _ = self.requests.send(request);
-        // The other workers wake while the first takes the shot in.
-        self.control.wake_workers();
     }
 
     pub fn interrupt(&self) -> &Interrupt {
@@ -101,10 +101,7 @@ impl Engine {
     /// Whether a relation that `changed` feeds has been at work since `earlier`.
     pub fn works_on(&self, changed: &[PredicateId], earlier: &[u64]) -> bool {
         let active = self.control.tallies().zip(earlier).filter(|((.., tally), before)| tally.matches != **before);
-        self.plan
-            .feeding(active.map(|((relation, ..), _)| relation))
-            .iter()
-            .any(|predicate| changed.contains(predicate))
+        self.plan.feeding(active.map(|((relation, ..), _)| relation)).any(|predicate| changed.contains(&predicate))
     }
 
     /// Stops it, and returns its thread, which may take a moment to end.

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::select;
+use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Refusal;
-use overground_dataflows::runtime::Stop;
 
 use super::Session;
 use super::engine::Engine;

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::retention::{Policy, Retention};
 use overground_dataflows::rows::Changes;
-use overground_dataflows::runtime::{self, Control, Dataflow, Stop, Update};
+use overground_dataflows::runtime::{self, Dataflow, Update};
 use parking_lot::Mutex;
 
 use super::job::Growth;
@@ -26,8 +27,8 @@ pub(super) struct Grounding {
     control: Arc<Control>,
     retention: Arc<Mutex<Retention>>,
     may_rebuild: bool,
-    /// The standing matches of each meter before the shot at hand; empty before the first.
-    standing: Vec<i64>,
+    /// The standing matches before the shot at hand, unless that is the first.
+    standing: Option<i64>,
 }
 
 impl Grounding {
@@ -37,26 +38,22 @@ impl Grounding {
             dataflow: Dataflow::start(setup)?,
             retention,
             may_rebuild: matches!(policy, Policy::Auto | Policy::Shots(0)),
-            standing: Vec::new(),
+            standing: None,
         })
     }
 
-    pub fn run(&mut self, facts: Vec<(PredicateId, Changes)>) -> Result<Instances, Stop> {
-        self.control.stopped().map_or(Ok(()), Err)?;
+    pub fn run(&mut self, facts: Vec<(PredicateId, Changes)>, whole: bool) -> Result<Instances, Stop> {
+        self.control.check()?;
+        let standing = self.standing.filter(|_| self.may_rebuild);
+        self.control.begin_shot(standing.map_or(i64::MAX, |standing| BUDGET_FACTOR * standing.abs() + BUDGET_FLOOR));
         let (matches, horizons) = (self.control.open_matches(), self.retention.lock().horizons());
-        let update = self.dataflow.shot(facts, &horizons)?;
+        let update = self.dataflow.shot(facts, horizons, whole)?;
         Ok(Instances { update, open_matches: self.control.open_matches() - matches })
     }
 
     /// Between two shots.
     pub fn tidy(&mut self) {
-        self.standing.clear();
-        self.standing.extend(self.control.tallies().map(|(.., tally)| tally.standing));
-        if self.may_rebuild {
-            self.control.set_budget(
-                BUDGET_FACTOR * self.standing.iter().map(|standing| standing.abs()).sum::<i64>() + BUDGET_FLOOR,
-            );
-        }
+        self.standing = Some(self.control.standing());
     }
 
     pub fn collect_symbols(&mut self) -> Result<(), Stop> {
@@ -65,16 +62,13 @@ impl Grounding {
 
     pub fn growth(&self) -> Growth {
         let mut by_statement = std::collections::BTreeMap::new();
-        for ((_, statement, tally), before) in
-            self.control.tallies().zip(self.standing.iter().chain(std::iter::repeat(&0)))
-        {
-            statement
-                .into_iter()
-                .for_each(|statement| *by_statement.entry(statement).or_insert(0) += tally.standing - before);
+        for (statement, growth) in self.control.growth() {
+            *by_statement.entry(statement).or_insert(0) += growth;
         }
-        let inherited =
-            self.retention.lock().retains() || 8 * self.standing.iter().sum::<i64>() >= by_statement.values().sum();
+        let inherited = self
+            .standing
+            .is_some_and(|standing| self.retention.lock().retains() || 8 * standing >= by_statement.values().sum());
         let statement = by_statement.into_iter().max_by_key(|&(_, growth)| growth).map(|(statement, _)| statement);
-        Growth { statement, inherited: inherited && !self.standing.is_empty() }
+        Growth { statement, inherited }
     }
 }

@@ -1,9 +1,9 @@
 //! What goes to the engine for a shot, and what comes back.
 
+use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Refusal;
 use overground_dataflows::plan::{PredicateId, StatementId};
 use overground_dataflows::rows::Changes;
-use overground_dataflows::runtime::Stop;
 
 use crate::{Error, Format, Reply};
 

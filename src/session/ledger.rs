@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use overground_dataflows::control::{Control, Tally};
 use overground_dataflows::plan::StatementId;
-use overground_dataflows::runtime::{Control, Tally};
 
 use crate::RuleCost;
 use crate::compile::Checked;

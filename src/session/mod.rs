@@ -22,8 +22,8 @@ use crossbeam_channel::{Receiver, Sender};
 use engine::Engine;
 use flight::{Company, Flight};
 use job::{Failure, Product, Request, Task};
+use overground_dataflows::control::Stop;
 use overground_dataflows::plan::SiteId;
-use overground_dataflows::runtime::Stop;
 use read::Parsed;
 pub(crate) use setup::Setup;
 

@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 
-use overground_dataflows::runtime::Stop;
+use overground_dataflows::control::Stop;
 
 use super::flight::Company;
 use super::job::Task;

@@ -7,7 +7,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crossbeam_channel::{Receiver, Sender};
-use overground_dataflows::runtime::{STACK_SIZE, Stop};
+use overground_dataflows::STACK_SIZE;
+use overground_dataflows::control::Stop;
 use parking_lot::Mutex;
 
 use super::answering::Answering;
@@ -47,7 +48,7 @@ impl Pipeline<'_> {
                             let _ = thread.spawn_scoped(scope, move || self.relay(&batons));
                             relay
                         });
-                        let instances = grounding.run(facts);
+                        let instances = grounding.run(facts, task != Task::Solve);
                         instances.is_ok() & relay.send((instances, task)).is_ok()
                     }
                     Request::Shot(job) => self.conclude(self.run_alone(&mut grounding, job)),
@@ -65,7 +66,7 @@ impl Pipeline<'_> {
     }
 
     fn run_alone(&self, grounding: &mut Grounding, job: Job) -> Response {
-        self.answer((grounding.run(job.facts), job.task)).map_err(|failure| match failure {
+        self.answer((grounding.run(job.facts, job.task != Task::Solve), job.task)).map_err(|failure| match failure {
             Failure::Stopped(stop, _) => Failure::Stopped(stop, grounding.growth()),
             failure => failure,
         })

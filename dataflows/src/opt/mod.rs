@@ -16,8 +16,9 @@ use hashbrown::HashSet;
 use store::{Arrival, END};
 pub(crate) use store::{AtomId, RuleId, Store};
 
-use crate::plan::{PredicateId, Schema};
-use crate::runtime::{Control, FaultChange, Stop, Update};
+use crate::control::{Control, Stop};
+use crate::plan::{Fault, PredicateId, Schema, StatementId};
+use crate::runtime::{FaultChange, Update};
 use crate::values::Marker;
 
 /// The sizes of the OPT, and what the last shot did to it.
@@ -46,7 +47,7 @@ pub(crate) struct Journal {
     /// Facts that arrived or left. One that left may have been freed.
     pub flipped: Vec<(PredicateId, AtomId)>,
     /// By predicate, the new rules that a fact of it which is only retained keeps from firing.
-    pub wasted: Vec<u64>,
+    pub wasted: hashbrown::HashMap<PredicateId, u64>,
 }
 
 /// The OPT.
@@ -72,7 +73,7 @@ impl Opt {
             tracked[pattern.predicate.index()] = true;
         }
         Self {
-            journal: Journal { wasted: vec![0; tracked.len()], ..Journal::default() },
+            journal: Journal::default(),
             store: Store::new(schema),
             faults: BTreeMap::new(),
             stated: HashSet::default(),
@@ -88,8 +89,8 @@ impl Opt {
         self.counts = Counts { new_rules: 0, desimplified: 0, forgotten: 0, ..self.counts };
         self.journal.added.clear();
         self.journal.flipped.clear();
-        self.journal.wasted.fill(0);
-        let running = || control.stopped().map_or(Ok(()), Err);
+        self.journal.wasted.clear();
+        let running = || control.check();
         let mut lost = Vec::new();
         self.count_instances(update, |count| count < 0, &mut lost, running)?;
         for (predicate, changes) in &update.facts {
@@ -135,6 +136,11 @@ impl Opt {
             }
         }
         Ok(())
+    }
+
+    /// A limit that a settled rule goes past in this shot.
+    pub fn settled_fault(&self) -> Option<(StatementId, Fault)> {
+        self.faults.keys().find(|fault| fault.witness.is_none()).map(|fault| (fault.statement, fault.fault))
     }
 
     /// The sizes after the last shot.

@@ -107,7 +107,7 @@ impl Opt {
                 self.store.spans(rule).1.for_each(|position| self.store.literal(position).removed = false);
             }
             if let Some(atom) = self.blocker(rule) {
-                self.journal.wasted[self.store[atom].predicate.index()] += 1;
+                *self.journal.wasted.entry(self.store[atom].predicate).or_default() += 1;
             }
         }
         self.journal.added = added;

@@ -10,7 +10,7 @@ mod schema;
 
 pub use logic::{Fault, Logic, MAX_INTERVAL, Register, Step};
 pub use operators::{BinaryOperator, Comparison, Failure, Function, UnaryOperator, Verdict};
-pub use relations::{Finish, JoinKind, Membership, Output, Plan, Relation, Retained, Source, Summary};
+pub use relations::{Finish, JoinKind, Membership, Output, Plan, Refutation, Relation, Retained, Source, Summary};
 pub use schema::{Aggregate, Argument, AtomPattern, Predicate, Role, RuleKind, Schema, Sign, Template};
 
 macro_rules! ids {

@@ -18,6 +18,17 @@ pub struct Plan {
     pub echoed: Vec<PredicateId>,
     /// The number of sites.
     pub sites: usize,
+    /// How to tell that the facts alone have no answer, if they can.
+    pub refutation: Option<Refutation>,
+}
+
+/// The settled constraints of a plan.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Refutation {
+    /// The output that has a fact if one of them is violated.
+    pub violated: PredicateId,
+    /// The relations of the settled predicates, which are computed before any other.
+    pub settled: Vec<RelationId>,
 }
 
 /// What the rows of an output mean.
@@ -174,22 +185,24 @@ impl Plan {
         })
     }
 
-    /// The predicates whose stated facts reach these relations.
-    pub fn feeding(&self, roots: impl IntoIterator<Item = RelationId>) -> Vec<PredicateId> {
+    /// By relation, whether it is one of these, or its rows reach one.
+    pub(crate) fn upstream(&self, roots: impl IntoIterator<Item = RelationId>) -> Vec<bool> {
         let mut seen = vec![false; self.relations.len()];
         let mut stack: Vec<_> = roots.into_iter().collect();
-        let mut predicates = Vec::new();
         while let Some(id) = stack.pop() {
-            if std::mem::replace(&mut seen[id.index()], true) {
-                continue;
-            }
-            for source in &self.relations[id.index()].sources {
-                stack.extend(source.inputs());
-                if let Source::Input(predicate) = source {
-                    predicates.push(*predicate);
-                }
+            if !std::mem::replace(&mut seen[id.index()], true) {
+                stack.extend(self.relations[id.index()].inputs());
             }
         }
-        predicates
+        seen
+    }
+
+    /// The predicates whose stated facts reach these relations.
+    pub fn feeding(&self, roots: impl IntoIterator<Item = RelationId>) -> impl Iterator<Item = PredicateId> {
+        let reached = self.relations.iter().zip(self.upstream(roots)).filter(|(_, reached)| *reached);
+        reached.flat_map(|(relation, _)| &relation.sources).filter_map(|source| match source {
+            Source::Input(predicate) => Some(*predicate),
+            _ => None,
+        })
     }
 }

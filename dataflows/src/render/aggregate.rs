@@ -7,11 +7,9 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 use smallvec::{SmallVec, smallvec};
 
-use super::chunk::Round;
-use super::fold::{Agenda, Fold};
+use crate::control::{Control, MeterId, Tally};
 use crate::plan::{Function, Membership, Summary};
-use crate::rows::{Changes, RowMap, Slot};
-use crate::runtime::{MeterId, Shared, Tally};
+use crate::rows::{Agenda, Changes, Due, Round, RowMap, Slot};
 use crate::values::{Marker, Symbols, Value};
 
 /// A value that sorts in the order of terms. Integers need no table.
@@ -93,13 +91,21 @@ pub(crate) struct Aggregate {
     function: Function,
     summary: Summary,
     groups: RowMap<SmallVec<[Layer; 1]>>,
-    shared: Arc<Shared>,
+    symbols: Arc<Symbols>,
+    control: Arc<Control>,
     meter: MeterId,
 }
 
 impl Aggregate {
-    pub fn new(function: Function, key: usize, summary: Summary, shared: Arc<Shared>, meter: MeterId) -> Self {
-        Self { function, summary, groups: RowMap::new(key), shared, meter }
+    pub fn new(
+        function: Function,
+        key: usize,
+        summary: Summary,
+        symbols: Arc<Symbols>,
+        control: Arc<Control>,
+        meter: MeterId,
+    ) -> Self {
+        Self { function, summary, groups: RowMap::new(key), symbols, control, meter }
     }
 
     fn results(&self, totals: &Totals) -> Results {
@@ -116,7 +122,7 @@ impl Aggregate {
             };
             let (worst, ideal) = (best(&totals.certain), best(&totals.possible));
             let improves = |weight: &Value| {
-                self.shared.symbols.compare(*weight, worst) == if minimum { Ordering::Less } else { Ordering::Greater }
+                self.symbols.compare(*weight, worst) == if minimum { Ordering::Less } else { Ordering::Greater }
             };
             return match self.summary {
                 Summary::Value => smallvec![single(worst)],
@@ -154,7 +160,7 @@ impl Aggregate {
             let mut left = possible - totals.certain.get(weight).copied().unwrap_or(0);
             // Lots of 1, 2, 4, ... equal weights make up any number of them.
             let mut lot = 1;
-            while left > 0 && self.shared.control.stopped().is_none() {
+            while left > 0 && self.control.stopped().is_none() {
                 let taken = lot.min(left);
                 let step = i128::from(weight.0.to_count().abs()) * i128::from(taken);
                 let known = sums.len();
@@ -162,16 +168,13 @@ impl Aggregate {
                 sums[known..].iter_mut().for_each(|sum| *sum += step);
                 sums.sort();
                 sums.dedup();
-                self.shared.control.charge(self.meter, Tally { matches: known as u64, ..Tally::default() });
+                self.control.charge(self.meter, Tally { matches: known as u64, ..Tally::default() });
                 (left, lot) = (left - taken, lot * 2);
             }
         }
         sums
     }
-}
-
-impl Fold for Aggregate {
-    fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Vec<Slot>) {
+    pub fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Due) {
         let (key, extremum) = (self.groups.width(), self.function.is_extremum());
         for (row, count) in changes.iter() {
             let (slot, _) = self.groups.entry(&row[..key]);
@@ -182,7 +185,7 @@ impl Fold for Aggregate {
             }
             let layer = &mut layers[position];
             if !std::mem::replace(&mut layer.due, true) {
-                due.push(slot);
+                due.push_back(slot);
             }
             let (first, totals) = (row[key], &mut layer.input);
             let is = |membership: Membership| row[key + 1] == membership.column();
@@ -195,7 +198,7 @@ impl Fold for Aggregate {
             let weight = self.function.weight(first);
             if extremum || self.summary == Summary::Values {
                 let weight = if extremum { first } else { Value::count(weight) };
-                let ranked = Ranked(weight, weight.as_integer().is_none().then(|| Arc::clone(&self.shared.symbols)));
+                let ranked = Ranked(weight, weight.as_integer().is_none().then(|| Arc::clone(&self.symbols)));
                 add(if is(Membership::Possible) { &mut totals.possible } else { &mut totals.certain }, ranked, count);
             }
             if !extremum {
@@ -207,7 +210,7 @@ impl Fold for Aggregate {
         }
     }
 
-    fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, agenda: &mut Agenda) {
+    pub fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, agenda: &mut Agenda) {
         let layers = &self.groups[slot];
         let position = layers.partition_point(|layer| layer.round < round);
         let mut results = if position == 0 {
@@ -229,7 +232,7 @@ impl Fold for Aggregate {
         if let Some(next) = layers.get_mut(position + 1)
             && !std::mem::replace(&mut next.due, true)
         {
-            agenda.due_in(next.round).push(slot);
+            agenda.due_in(next.round).push_back(slot);
         }
         if layers[position].input.is_zero() && layers[position].output.is_empty() {
             layers.remove(position);
@@ -239,11 +242,11 @@ impl Fold for Aggregate {
         }
     }
 
-    fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         self.groups.width() + if self.summary == Summary::Bounds { 2 } else { 1 }
     }
 
-    fn mark(&self, marker: &mut Marker<'_>) {
+    pub fn mark(&self, marker: &mut Marker<'_>) {
         self.groups.mark(marker);
         for layer in self.groups.slots().flat_map(|slot| &self.groups[slot]) {
             layer.input.possible.keys().chain(layer.input.certain.keys()).for_each(|weight| marker.mark(&[weight.0]));

@@ -1,30 +1,22 @@
-//! Flat, sorted batches for differential dataflow's arrangements.
+//! The batches of the one trace that holds every arrangement.
 //!
-//! The width of a row is known only at run time, so the library's own batches would need a heap
-//! value for each row. These plug into its `arrange` operator and its spine instead.
+//! A batch is sorted by arrangement and then by row, and keeps the rows of each arrangement flat and
+//! apart: their width is known only at run time, and a merge moves an arrangement that only one
+//! side has without a look at it. Records carry no shot, so a row and its retraction cancel on meeting.
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
-use std::marker::PhantomData;
 use std::ops::Range;
 use std::rc::Rc;
 
-use differential_dataflow::batcher::{Batcher, Extract};
-use differential_dataflow::operators::arrange::arrangement::arrange_core;
-use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
-use differential_dataflow::trace::TraceReader;
-use differential_dataflow::trace::implementations::spine_fueled::{Merger, Spine, SpineBatch};
-use differential_dataflow::trace::wrappers::enter::BatchEnter;
-use timely::dataflow::Stream;
-use timely::progress::Antichain;
+use differential_dataflow::trace::implementations::spine_fueled::{Merger, SpineBatch};
 use timely::progress::frontier::AntichainRef;
 
-use super::Context;
-use super::chunk::{Chunk, Clock, Epoch, Looping, Round, Route};
-use crate::rows::{Changes, consolidate};
-use crate::values::Value;
+use super::circuit::StageId;
+use crate::rows::{Changes, Round};
+use crate::values::{Marker, Value};
 
-pub(crate) type Trace<T> = TraceAgent<Spine<Batch<T>>>;
+/// The trace's time: how many batches it has been given.
+pub(super) type Tick = u64;
 
 /// How a record is laid out: the columns, the round if it was made in a loop, and the count.
 #[derive(Clone, Copy)]
@@ -53,11 +45,35 @@ pub(crate) struct Sorted {
 }
 
 impl Sorted {
-    fn new(layout: Layout, mut words: Vec<Value>) -> Option<Rc<Self>> {
+    /// `changes` must be consolidated. In a loop they have a round.
+    pub fn of(changes: Changes, round: Option<Round>) -> Option<Self> {
+        let width = changes.width();
+        let Some(round) = round else { return Self::new(Layout { width, stride: width + 1 }, changes.into_words()) };
+        let mut words = Vec::with_capacity(changes.len() * (width + 2));
+        for (row, count) in changes.iter() {
+            words.extend(row.iter().copied().chain([Value::count(round.into()), Value::count(count)]));
+        }
+        Self::new(Layout { width, stride: width + 2 }, words)
+    }
+
+    pub fn counts(&self) -> impl Iterator<Item = i64> {
+        self.words.chunks_exact(self.layout.stride).map(|record| self.layout.count(record))
+    }
+
+    /// The records whose count has this sign.
+    pub fn with_sign(&self, sign: i64) -> Option<Self> {
+        let records = self.words.chunks_exact(self.layout.stride);
+        Self::new(
+            self.layout,
+            records.filter(|record| self.layout.count(record).signum() == sign).flatten().copied().collect(),
+        )
+    }
+
+    fn new(layout: Layout, mut words: Vec<Value>) -> Option<Self> {
         if words.capacity() > 2 * words.len() {
             words.shrink_to_fit();
         }
-        (!words.is_empty()).then(|| Rc::new(Self { layout, len: words.len() / layout.stride, words }))
+        (!words.is_empty()).then(|| Self { layout, len: words.len() / layout.stride, words })
     }
 
     #[inline]
@@ -94,51 +110,91 @@ impl Sorted {
     }
 }
 
-/// A batch of an arrangement in a scope with clock `T`.
-#[derive(Clone)]
-pub(crate) struct Batch<T>(Rc<Sorted>, PhantomData<T>);
-
-/// A batch as a join receives it: from its own scope, or from the one around it.
-pub(crate) trait HoldsRows: Clone + 'static {
-    fn sorted(&self) -> Rc<Sorted>;
+/// Some records of some arrangements.
+pub(super) struct Batch {
+    /// By ascending stage.
+    pub parts: Vec<(StageId, Rc<Sorted>)>,
+    len: usize,
 }
 
-impl<T: Clock> HoldsRows for Batch<T> {
-    fn sorted(&self) -> Rc<Sorted> {
-        Rc::clone(&self.0)
+impl Batch {
+    pub fn new(parts: Vec<(StageId, Rc<Sorted>)>) -> Option<Self> {
+        (!parts.is_empty()).then(|| Self { len: parts.iter().map(|(_, part)| part.len).sum(), parts })
+    }
+
+    #[inline]
+    pub fn part(&self, stage: StageId) -> Option<&Sorted> {
+        self.parts.binary_search_by_key(&stage, |&(stage, _)| stage).ok().map(|index| &*self.parts[index].1)
+    }
+
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        self.parts.iter().for_each(|(_, part)| marker.mark(&part.words));
     }
 }
 
-impl HoldsRows for BatchEnter<Batch<Epoch>, Looping> {
-    fn sorted(&self) -> Rc<Sorted> {
-        self.inner().sorted()
-    }
-}
-
-impl<T: Clock> SpineBatch for Batch<T> {
-    type Time = T;
+impl SpineBatch for Batch {
+    type Time = Tick;
     type Merger = Merge;
 
     fn len(&self) -> usize {
-        self.0.len
+        self.len
     }
 }
 
-/// A merge in progress. Records carry no epoch, so a row and its retraction cancel on meeting.
-pub(crate) struct Merge {
+/// A merge of two batches in progress.
+pub(super) struct Merge {
+    positions: [usize; 2],
+    parts: Vec<(StageId, Rc<Sorted>)>,
+    /// That of the arrangement which both have at their positions.
+    inner: Option<RowMerge>,
+}
+
+impl Merger<Batch> for Merge {
+    fn new(left: &Batch, right: &Batch, _: AntichainRef<'_, Tick>) -> Self {
+        Self { positions: [0, 0], parts: Vec::with_capacity(left.parts.len().max(right.parts.len())), inner: None }
+    }
+
+    fn work(&mut self, left: &Batch, right: &Batch, fuel: &mut isize) {
+        while *fuel > 0 {
+            let (side, part) = match [left.parts.get(self.positions[0]), right.parts.get(self.positions[1])] {
+                [None, None] => return,
+                [Some((stage, ours)), Some((other, theirs))] if stage == other => {
+                    self.inner.get_or_insert_with(|| RowMerge::new(ours, theirs)).work([ours, theirs], fuel);
+                    if let Some(RowMerge { layout, words, .. }) = self.inner.take_if(|_| *fuel > 0) {
+                        self.parts.extend(Sorted::new(layout, words).map(|sorted| (*stage, Rc::new(sorted))));
+                        self.positions = self.positions.map(|position| position + 1);
+                    }
+                    continue;
+                }
+                [Some(ours), Some(theirs)] if ours.0 > theirs.0 => (1, theirs),
+                [Some(ours), _] => (0, ours),
+                [None, Some(theirs)] => (1, theirs),
+            };
+            self.parts.push(part.clone());
+            self.positions[side] += 1;
+            *fuel -= 1;
+        }
+    }
+
+    fn done(self) -> Option<Batch> {
+        Batch::new(self.parts)
+    }
+}
+
+/// A merge of the records of one arrangement. It has ended when it leaves fuel.
+struct RowMerge {
     layout: Layout,
     positions: [usize; 2],
     words: Vec<Value>,
 }
 
-impl<T: Clock> Merger<Batch<T>> for Merge {
-    fn new(left: &Batch<T>, right: &Batch<T>, _: AntichainRef<'_, T>) -> Self {
-        let words = Vec::with_capacity(left.0.words.len() + right.0.words.len());
-        Self { layout: left.0.layout, positions: [0, 0], words }
+impl RowMerge {
+    fn new(left: &Sorted, right: &Sorted) -> Self {
+        Self { layout: left.layout, positions: [0, 0], words: Vec::with_capacity(left.words.len() + right.words.len()) }
     }
 
-    fn work(&mut self, left: &Batch<T>, right: &Batch<T>, fuel: &mut isize) {
-        let (sides, identity) = ([&*left.0, &*right.0], self.layout.stride - 1);
+    fn work(&mut self, sides: [&Sorted; 2], fuel: &mut isize) {
+        let identity = self.layout.stride - 1;
         while *fuel > 0 {
             let head = |side: usize| sides[side].words.get(self.positions[side] * (identity + 1)..)?.get(..=identity);
             let heads = [head(0), head(1)];
@@ -171,70 +227,4 @@ impl<T: Clock> Merger<Batch<T>> for Merge {
             *fuel -= (self.positions[side] - start) as isize;
         }
     }
-
-    fn done(self) -> Option<Batch<T>> {
-        Sorted::new(self.layout, self.words).map(|sorted| Batch(sorted, PhantomData))
-    }
-}
-
-/// Holds chunks until their round is complete.
-struct Stash<T> {
-    epoch: Epoch,
-    rounds: BTreeMap<Round, Vec<Changes>>,
-    frontier: Antichain<T>,
-}
-
-impl<T: Clock> Batcher<Chunk> for Stash<T> {
-    fn insert(&mut self, chunk: &mut Chunk) {
-        self.epoch = chunk.epoch;
-        self.rounds.entry(chunk.round_in::<T>()).or_default().push(chunk.changes.take());
-    }
-}
-
-impl<T: Clock> Extract for Stash<T> {
-    type Time = T;
-    type Output = Batch<T>;
-
-    fn extract<'a>(&'a mut self, upper: AntichainRef<'_, T>) -> (Option<Batch<T>>, AntichainRef<'a, T>) {
-        let (mut words, mut width) = (Vec::new(), 0);
-        while let Some(entry) = self.rounds.first_entry()
-            && !upper.less_equal(&T::at(self.epoch, *entry.key()))
-        {
-            let (round, parts) = entry.remove_entry();
-            width = parts[0].width();
-            words.reserve(parts.iter().map(Changes::len).sum::<usize>() * (width + 1 + usize::from(T::LOOPS)));
-            for part in parts {
-                if T::LOOPS {
-                    for (row, count) in part.iter() {
-                        words.extend(row.iter().copied().chain([Value::count(round.into()), Value::count(count)]));
-                    }
-                } else {
-                    words.extend_from_slice(part.words());
-                }
-            }
-        }
-        self.frontier.clear();
-        self.frontier.extend(self.rounds.keys().next().map(|&round| T::at(self.epoch, round)));
-        let layout = Layout { width, stride: width + 1 + usize::from(T::LOOPS) };
-        consolidate(&mut words, layout.stride);
-        (Sorted::new(layout, words).map(|sorted| Batch(sorted, PhantomData)), self.frontier.borrow())
-    }
-}
-
-/// Shards and indexes rows by their first `key` columns.
-pub(crate) fn arrange<'s, T: Clock>(
-    rows: Stream<'s, T, Chunk>,
-    key: usize,
-    context: &Context,
-) -> Arranged<'s, Trace<T>> {
-    let stash = |_, _| Stash { epoch: 0, rounds: BTreeMap::new(), frontier: Antichain::new() };
-    let arranged: Arranged<'s, Trace<T>> = arrange_core(rows, Route::Key(key).pact(), "Arrange", stash);
-    // This handle only finds symbols. With empty frontiers it holds back no compaction.
-    let mut trace = arranged.trace.clone();
-    trace.set_logical_compaction(AntichainRef::new(&[]));
-    trace.set_physical_compaction(AntichainRef::new(&[]));
-    context.add_root(move |marker| {
-        trace.map_spans(|span| span.inner.iter().for_each(|batch| marker.mark(&batch.0.words)))
-    });
-    arranged
 }

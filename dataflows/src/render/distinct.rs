@@ -2,10 +2,8 @@
 
 use smallvec::SmallVec;
 
-use super::chunk::Round;
-use super::fold::{Agenda, Fold};
-use crate::rows::{Changes, RowMap, Slot};
-use crate::values::Marker;
+use crate::rows::{Agenda, Changes, Due, Round, RowMap, Slot};
+use crate::values::{Marker, Value};
 
 /// What one round adds to a row's input and output.
 #[derive(Clone, Copy)]
@@ -22,8 +20,26 @@ pub(crate) struct Distinct {
     rows: Option<RowMap<SmallVec<[Entry; 1]>>>,
 }
 
-impl Fold for Distinct {
-    fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Vec<Slot>) {
+impl Distinct {
+    pub fn len(&self) -> usize {
+        self.rows.as_ref().map_or(0, RowMap::len)
+    }
+
+    /// Deals the rows into `count` parts, each with what is due in it.
+    pub fn split(self, count: usize, part_of: impl Fn(&[Value]) -> usize) -> Vec<(Self, Agenda)> {
+        let mut parts: Vec<(Self, Agenda)> = (0..count).map(|_| Default::default()).collect();
+        let Some(rows) = self.rows else { return parts };
+        for old in rows.slots() {
+            let (part, agenda) = &mut parts[part_of(rows.row(old))];
+            let theirs = part.rows.get_or_insert_with(|| RowMap::new(rows.width()));
+            let (slot, _) = theirs.entry(rows.row(old));
+            theirs[slot] = rows[old].clone();
+            rows[old].iter().filter(|entry| entry.due).for_each(|entry| agenda.due_in(entry.round).push_back(slot));
+        }
+        parts
+    }
+
+    pub fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Due) {
         let rows = self.rows.get_or_insert_with(|| RowMap::new(changes.width()));
         for (row, count) in changes.iter().filter(|&(_, count)| count != 0) {
             let (slot, _) = rows.entry(row);
@@ -34,13 +50,14 @@ impl Fold for Distinct {
             }
             history[position].derivations += count;
             if !std::mem::replace(&mut history[position].due, true) {
-                due.push(slot);
+                due.push_back(slot);
             }
         }
     }
 
+    /// Also makes the row due in the first later round whose output is now wrong.
     #[inline]
-    fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, agenda: &mut Agenda) {
+    pub fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, agenda: &mut Agenda) {
         let Some(rows) = &mut self.rows else { return };
         let history = &mut rows[slot];
         let (mut derivations, mut emitted, mut change) = (0, 0, 0);
@@ -54,7 +71,7 @@ impl Fold for Distinct {
                 emitted += error;
             } else if entry.round > round && error != 0 {
                 if !std::mem::replace(&mut entry.due, true) {
-                    agenda.due_in(entry.round).push(slot);
+                    agenda.due_in(entry.round).push_back(slot);
                 }
                 break;
             }
@@ -72,11 +89,11 @@ impl Fold for Distinct {
         }
     }
 
-    fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         self.rows.as_ref().map_or(0, RowMap::width)
     }
 
-    fn mark(&self, marker: &mut Marker<'_>) {
+    pub fn mark(&self, marker: &mut Marker<'_>) {
         self.rows.iter().for_each(|rows| rows.mark(marker));
     }
 }

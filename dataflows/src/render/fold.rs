@@ -5,96 +5,150 @@
 //! in it compares the two up to that round and emits the difference. The state is a hash table,
 //! so a change costs the same however many rows there are, and nothing is sorted.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
-use timely::dataflow::Stream;
-use timely::dataflow::operators::Capability;
-use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
-use timely::progress::operate::FrontierInterest;
+use parking_lot::{Mutex, RwLock};
+use smallvec::{SmallVec, smallvec};
 
-use super::Context;
-use super::chunk::{CHUNK_WORDS, Chunk, Clock, Round, Route};
-use crate::rows::{Changes, Slot};
-use crate::values::Marker;
+use super::aggregate::Aggregate;
+use super::distinct::Distinct;
+use crate::control::{Control, MeterId};
+use crate::plan::Finish;
+use crate::rows::{Agenda, CHUNK_WORDS, Changes, Round, local_hash};
+use crate::values::{Marker, Symbols, Value};
 
-/// The keys that are due in each round.
-#[derive(Default)]
-pub(crate) struct Agenda(BTreeMap<Round, Vec<Slot>>);
+/// A `distinct` of this many rows is split, so that several workers can be in it at once.
+const SPLIT_ROWS: usize = 1 << 13;
+const SHARDS_PER_WORKER: usize = 4;
 
-impl Agenda {
-    #[inline]
-    pub fn due_in(&mut self, round: Round) -> &mut Vec<Slot> {
-        self.0.entry(round).or_default()
-    }
-
-    pub fn pop_first(&mut self) -> Option<(Round, Vec<Slot>)> {
-        self.0.pop_first()
-    }
+enum State {
+    Distinct(Distinct),
+    Aggregate(Box<Aggregate>),
 }
 
-/// State by key.
-pub(crate) trait Fold: 'static {
-    /// Takes in changes of one round, and lists the keys that this makes due in it.
-    fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Vec<Slot>);
-    /// Corrects a key's output in a round that is complete, and makes it due in any later round
-    /// whose output may now be wrong.
-    fn correct(&mut self, key: Slot, round: Round, output: &mut Changes, agenda: &mut Agenda);
-    /// The number of columns in the output.
-    fn width(&self) -> usize;
-    fn mark(&self, marker: &mut Marker<'_>);
+struct Shard {
+    state: State,
+    agenda: Agenda,
 }
 
-/// With `feedback`, chunks name the next round, in which they will come back into the loop.
-pub(crate) fn fold<'s, T: Clock>(
-    rows: Stream<'s, T, Chunk>,
-    route: Route,
-    feedback: bool,
-    state: impl Fold,
-    context: &Context,
-) -> Stream<'s, T, Chunk> {
-    let state = Rc::new(RefCell::new(state));
-    let marked = Rc::clone(&state);
-    context.add_root(move |marker| marked.borrow().mark(marker));
-    let mut builder = OperatorBuilder::new("Fold".into(), rows.scope());
-    let mut input = builder.new_input(rows, route.pact());
-    let (mut output, stream) = builder.new_output::<Chunk>();
-    builder.set_notify_for(0, FrontierInterest::IfCapability);
-    builder.build(|_| {
-        let mut agenda = Agenda::default();
-        let mut held: Option<Capability<T>> = None;
-        move |frontiers| {
-            let state = &mut *state.borrow_mut();
-            input.for_each(|capability, chunk| {
-                let time = T::at(chunk.epoch, chunk.round_in::<T>());
-                if held.as_ref().is_none_or(|held| time.less_than(held.time())) {
-                    held = Some(capability.delayed(&time, 0));
-                }
-                state.absorb(&chunk.changes.take(), chunk.round_in::<T>(), agenda.due_in(chunk.round_in::<T>()));
-            });
-            let Some(capability) = &mut held else { return };
-            let (epoch, mut output) = (capability.time().epoch(), output.activate());
-            while let Some(entry) = agenda.0.first_entry() {
-                capability.downgrade(&T::at(epoch, *entry.key()));
-                if frontiers[0].less_equal(capability.time()) {
-                    return;
-                }
-                let (round, keys) = entry.remove_entry();
-                let mut chunk =
-                    Chunk::new(epoch, round + Round::from(feedback), Changes::with_capacity(state.width(), 16));
-                for key in keys {
-                    state.correct(key, round, &mut chunk.changes, &mut agenda);
-                    if chunk.changes.words().len() >= CHUNK_WORDS {
-                        let next = Changes::with_capacity(state.width(), chunk.changes.len());
-                        let changes = std::mem::replace(&mut chunk.changes, next);
-                        output.give(capability, &mut Chunk { changes, ..chunk });
-                    }
-                }
-                output.give(capability, &mut chunk);
-            }
-            held = None;
+pub(super) struct Folded {
+    /// The number of columns in a key, unless all are.
+    key: Option<usize>,
+    shards_when_large: usize,
+    shards: RwLock<SmallVec<[Mutex<Shard>; 1]>>,
+}
+
+#[inline]
+fn shard_of(row: &[Value], shards: usize) -> usize {
+    (((local_hash(row) >> 32) * shards as u64) >> 32) as usize
+}
+
+impl Shard {
+    fn absorb(&mut self, changes: &Changes, round: Round) {
+        match &mut self.state {
+            _ if changes.is_empty() => {}
+            State::Distinct(distinct) => distinct.absorb(changes, round, self.agenda.due_in(round)),
+            State::Aggregate(aggregate) => aggregate.absorb(changes, round, self.agenda.due_in(round)),
         }
-    });
-    stream
+    }
+}
+
+impl Folded {
+    pub fn new(
+        finish: &Finish,
+        workers: usize,
+        symbols: &Arc<Symbols>,
+        control: &Arc<Control>,
+        meter: MeterId,
+    ) -> Self {
+        let (key, state) = match *finish {
+            Finish::Aggregate { function, key, summary } => {
+                let aggregate = Aggregate::new(function, key, summary, Arc::clone(symbols), Arc::clone(control), meter);
+                (Some(key), State::Aggregate(Box::new(aggregate)))
+            }
+            _ => (None, State::Distinct(Distinct::default())),
+        };
+        let shards = RwLock::new(smallvec![Mutex::new(Shard { state, agenda: Agenda::default() })]);
+        Self { key, shards_when_large: if workers > 1 { SHARDS_PER_WORKER * workers } else { 1 }, shards }
+    }
+
+    pub fn key(&self, width: usize) -> usize {
+        self.key.unwrap_or(width)
+    }
+
+    pub fn shards(&self) -> usize {
+        self.shards.read().len()
+    }
+
+    /// Takes in changes of one round, and makes their keys due in it.
+    pub fn absorb(&self, changes: &Changes, round: Round) {
+        let shards = self.shards.read();
+        if let [only] = &shards[..] {
+            let mut shard = only.lock();
+            shard.absorb(changes, round);
+            let is_large = matches!(&shard.state, State::Distinct(distinct) if distinct.len() > SPLIT_ROWS);
+            drop(shard);
+            drop(shards);
+            if is_large && self.shards_when_large > 1 {
+                self.split();
+            }
+            return;
+        }
+        let parts = changes.partition(shards.len(), |row| shard_of(row, shards.len()));
+        let mut waiting: SmallVec<[_; 8]> = shards.iter().zip(&parts).filter(|(_, part)| !part.is_empty()).collect();
+        waiting.retain(|(shard, part)| shard.try_lock().map(|mut shard| shard.absorb(part, round)).is_none());
+        waiting.into_iter().for_each(|(shard, part)| shard.lock().absorb(part, round));
+    }
+
+    fn split(&self) {
+        let mut shards = self.shards.write();
+        if let [only] = &mut shards[..]
+            && let State::Distinct(distinct) = &mut only.get_mut().state
+        {
+            let count = self.shards_when_large;
+            let parts = std::mem::take(distinct).split(count, |row| shard_of(row, count));
+            *shards = parts
+                .into_iter()
+                .map(|(part, agenda)| Mutex::new(Shard { state: State::Distinct(part), agenda }))
+                .collect();
+        }
+    }
+
+    /// Corrects the output of some keys that are due in a complete round. `None` if there are no more.
+    pub fn correct(&self, shard: usize, round: Round) -> Option<Changes> {
+        let shards = self.shards.read();
+        let Shard { state, agenda } = &mut *shards[shard].lock();
+        let mut keys = agenda.take(round)?;
+        let width = match state {
+            State::Distinct(distinct) => distinct.width(),
+            State::Aggregate(aggregate) => aggregate.width(),
+        };
+        let mut output = Changes::with_capacity(width, keys.len().min(CHUNK_WORDS / (width + 1) + 1));
+        while output.words().len() < CHUNK_WORDS
+            && let Some(key) = keys.pop_front()
+        {
+            match state {
+                State::Distinct(distinct) => distinct.correct(key, round, &mut output, agenda),
+                State::Aggregate(aggregate) => aggregate.correct(key, round, &mut output, agenda),
+            }
+        }
+        if !keys.is_empty() {
+            *agenda.due_in(round) = keys;
+        }
+        Some(output)
+    }
+
+    /// The first round in which a key is due.
+    pub fn next_round(&self) -> Option<Round> {
+        self.shards.read().iter().filter_map(|shard| shard.lock().agenda.first()).min()
+    }
+
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        for shard in self.shards.read().iter() {
+            match &shard.lock().state {
+                State::Distinct(distinct) => distinct.mark(marker),
+                State::Aggregate(aggregate) => aggregate.mark(marker),
+            }
+        }
+    }
 }

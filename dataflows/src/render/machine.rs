@@ -6,11 +6,10 @@ use std::time::Instant;
 
 use smallvec::SmallVec;
 
-use super::chunk::{CHUNK_WORDS, Chunk, Epoch, Port, Round};
+use crate::control::{Control, MeterId, Tally};
 use crate::plan::{Failure, Fault, Logic, MAX_INTERVAL, Register, SiteId, Step, Verdict};
-use crate::rows::Changes;
-use crate::runtime::{MeterId, Shared, Tally};
-use crate::values::Value;
+use crate::rows::{CHUNK_WORDS, Changes, Round};
+use crate::values::{Symbols, Value};
 
 /// Work is reported, and a stop is noticed, after this many matches.
 const REPORT_EVERY: u64 = 1 << 15;
@@ -29,18 +28,24 @@ impl From<bool> for Flow {
     }
 }
 
-pub(crate) struct Machine {
+/// Results that share a round.
+pub(super) struct Chunk {
+    pub round: Round,
+    pub changes: Changes,
+}
+
+pub(super) struct Machine {
     logic: Logic,
     frame: Frame,
 }
 
 /// Everything that changes while the logic runs.
 struct Frame {
-    shared: Arc<Shared>,
+    symbols: Arc<Symbols>,
+    control: Arc<Control>,
     meter: MeterId,
     registers: Vec<Value>,
-    epoch: Epoch,
-    /// The timestamp and the count of the row at hand.
+    /// The round and the count of the row at hand.
     round: Round,
     count: i64,
     /// The chunks being filled, by ascending round.
@@ -56,13 +61,13 @@ struct Frame {
 }
 
 impl Machine {
-    pub fn new(logic: Logic, shared: Arc<Shared>, meter: MeterId) -> Self {
+    pub fn new(logic: Logic, symbols: Arc<Symbols>, control: Arc<Control>, meter: MeterId) -> Self {
         let witness = logic.witness.as_ref().map_or(0, |(_, registers)| registers.len());
         let frame = Frame {
-            shared,
+            symbols,
+            control,
             meter,
             registers: logic.registers.clone(),
-            epoch: 0,
             round: 0,
             count: 0,
             open: Vec::new(),
@@ -78,12 +83,11 @@ impl Machine {
     }
 
     /// Starts a stretch of work, which [`Machine::pause`] ends.
-    pub fn resume(&mut self, epoch: Epoch) {
-        self.frame.epoch = epoch;
+    pub fn resume(&mut self) {
         self.frame.started = Instant::now();
     }
 
-    /// Reports the work and the faults since [`Machine::resume`].
+    /// Reports the work since [`Machine::resume`].
     pub fn pause(&mut self) {
         self.frame.report();
     }
@@ -92,10 +96,6 @@ impl Machine {
     #[inline]
     pub fn stopped(&self) -> bool {
         self.frame.stopped
-    }
-
-    pub fn count_arranged(&mut self, rows: i64) {
-        self.frame.tally.arranged += rows;
     }
 
     #[inline]
@@ -115,16 +115,9 @@ impl Machine {
         frame.run(&self.logic, &self.logic.steps, fault);
     }
 
-    /// Runs the logic on each row, and makes all results ready.
-    pub fn map<'a>(&mut self, rows: impl Iterator<Item = (&'a [Value], i64)>, round: Round) {
-        for (row, count) in rows {
-            if self.stopped() {
-                break;
-            }
-            self.load(0, row);
-            self.run(round, count);
-        }
-        self.flush();
+    /// Rows of a statement, a template or -1, a fault, and the witness.
+    pub fn take_faults(&mut self) -> Option<Changes> {
+        (!self.frame.faults.is_empty()).then(|| self.frame.faults.take())
     }
 
     /// A chunk that is full.
@@ -169,14 +162,8 @@ impl Frame {
     fn report(&mut self) {
         let now = Instant::now();
         self.tally.time = now - std::mem::replace(&mut self.started, now);
-        self.shared.control.charge(self.meter, std::mem::take(&mut self.tally));
-        self.stopped = self.shared.control.stopped().is_some();
-        if !self.faults.is_empty() {
-            self.shared
-                .outbox
-                .lock()
-                .push(Chunk { port: Port::Faults, ..Chunk::new(self.epoch, 0, self.faults.take()) });
-        }
+        self.control.charge(self.meter, std::mem::take(&mut self.tally));
+        self.stopped = self.control.stopped().is_some();
     }
 
     #[inline]
@@ -184,7 +171,7 @@ impl Frame {
         for (position, step) in steps.iter().enumerate() {
             let flow = match *step {
                 Step::Compare { comparison, left, right } if fault.is_none() => {
-                    comparison.holds(self.get(left), self.get(right), &self.shared.symbols).into()
+                    comparison.holds(self.get(left), self.get(right), &self.symbols).into()
                 }
                 Step::Binary { operator, target, left, right, site } if fault.is_none() => {
                     self.assign(target, operator.apply(self.get(left), self.get(right)), Some(site))
@@ -214,7 +201,7 @@ impl Frame {
     #[cold]
     fn undefined(&self, site: Option<SiteId>) -> Flow {
         if let Some(site) = site {
-            self.shared.control.note_undefined(site);
+            self.control.note_undefined(site);
         }
         Flow::Drop
     }
@@ -238,7 +225,7 @@ impl Frame {
 
     #[inline(never)]
     fn step(&mut self, step: &Step) -> Flow {
-        let symbols = &*self.shared.symbols;
+        let symbols = &*self.symbols;
         match *step {
             Step::Unary { operator, target, operand, site } => {
                 self.assign(target, operator.apply(self.get(operand), symbols), site)
@@ -332,14 +319,14 @@ impl Frame {
         }
         if chunk.changes.words().len() >= CHUNK_WORDS {
             let next = Changes::with_capacity(logic.width(), chunk.changes.len());
-            self.ready.push_back(Chunk::new(self.epoch, self.round, std::mem::replace(&mut chunk.changes, next)));
+            self.ready.push_back(Chunk { round: self.round, changes: std::mem::replace(&mut chunk.changes, next) });
         }
     }
 
     #[inline(never)]
     fn open_round(&mut self, logic: &Logic) {
         self.current = self.open.binary_search_by_key(&self.round, |chunk| chunk.round).unwrap_or_else(|position| {
-            self.open.insert(position, Chunk::new(self.epoch, self.round, Changes::with_capacity(logic.width(), 16)));
+            self.open.insert(position, Chunk { round: self.round, changes: Changes::with_capacity(logic.width(), 16) });
             position
         });
     }

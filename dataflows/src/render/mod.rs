@@ -1,53 +1,23 @@
-//! Renders a [`Plan`](crate::plan::Plan) on differential dataflow.
+//! Runs a [`Plan`](crate::plan::Plan) on differential dataflow, with the rules as data.
 //!
-//! `graph` walks the relations in dependency order and opens a loop for each cycle. The other
-//! modules are its operators, and the containers that those work on.
+//! No rule has an operator of its own. `circuit` turns the plan into tables that say where a row
+//! goes, and at which *position* of a shot each *stage* works on what it was sent. `flow` takes rows
+//! through maps to their stages. One trace holds every arrangement (`batch`), and one join operator
+//! serves every join (`join`). Only positions that have rows are visited, so an idle rule costs nothing.
 
 mod aggregate;
 mod batch;
-mod chunk;
+mod circuit;
+mod crew;
 mod distinct;
+mod flow;
 mod fold;
-mod graph;
 mod join;
 mod machine;
-mod ports;
+mod matching;
 mod retain;
-mod unroll;
+mod stages;
 
-use std::cell::RefCell;
-use std::rc::Rc;
-use std::sync::Arc;
-
-pub(crate) use chunk::{CHUNK_WORDS, Chunk, Epoch, Port};
-pub(crate) use graph::{Handles, render};
-
-use crate::runtime::Shared;
-use crate::values::Marker;
-
-type Root = Box<dyn Fn(&mut Marker<'_>)>;
-
-/// What the operators of one worker share.
-#[derive(Clone)]
-pub(crate) struct Context {
-    shared: Arc<Shared>,
-    roots: Rc<RefCell<Vec<Root>>>,
-}
-
-impl Context {
-    /// Registers state whose symbols must outlive a collection.
-    fn add_root(&self, root: impl Fn(&mut Marker<'_>) + 'static) {
-        self.roots.borrow_mut().push(Box::new(root));
-    }
-
-    /// Every worker of the process runs this in an epoch with no data, so nothing is in flight.
-    fn collect_symbols(&self) {
-        let symbols = &self.shared.symbols;
-        if symbols.wants_collection() {
-            let mut marker = symbols.marker();
-            self.roots.borrow().iter().for_each(|root| root(&mut marker));
-            drop(marker);
-            self.shared.last_worker_runs(|| symbols.sweep());
-        }
-    }
-}
+pub(crate) use circuit::{Circuit, Position};
+pub(crate) use flow::{Flow, Mail};
+pub(crate) use stages::Stages;

@@ -5,6 +5,12 @@ use serde::{Deserialize, Serialize};
 use super::{local_hash, same};
 use crate::values::Value;
 
+/// Rows travel in chunks of about this many values, which keeps one in the processor's cache.
+pub(crate) const CHUNK_WORDS: usize = 1 << 13;
+
+/// The threads that may help with a sort.
+pub(crate) type Sorters<'a> = Option<&'a rayon_core::ThreadPool>;
+
 /// Rows that arrive or leave. Each is stored as its columns followed by its signed count.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Changes {
@@ -92,18 +98,38 @@ impl Changes {
     /// Each row with its count.
     #[inline]
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&[Value], i64)> {
-        self.iter_from(0)
-    }
-
-    #[inline]
-    pub(crate) fn iter_from(&self, first: usize) -> impl DoubleEndedIterator<Item = (&[Value], i64)> {
-        let records = self.words[first * (self.width + 1)..].chunks_exact(self.width + 1);
+        let records = self.words.chunks_exact(self.width + 1);
         records.map(|record| (&record[..self.width], record[self.width].to_count()))
     }
 
     /// Sorts the rows, sums the counts of equal ones, and drops those that cancel.
     pub fn consolidate(&mut self) {
-        consolidate(&mut self.words, self.width + 1);
+        consolidate(&mut self.words, self.width + 1, None);
+    }
+
+    /// The sum of some changes of one width, consolidated.
+    pub(crate) fn sum(mut parts: Vec<Self>, sorters: Sorters<'_>) -> Self {
+        let words: usize = parts.iter().map(|part| part.words.len()).sum();
+        let mut all = parts.first_mut().map(Self::take).unwrap_or_default();
+        all.words.reserve_exact(words - all.words.len());
+        parts.into_iter().for_each(|part| all.words.extend_from_slice(&part.words));
+        consolidate(&mut all.words, all.width + 1, sorters);
+        all
+    }
+
+    /// Deals the rows into `count` parts.
+    #[inline]
+    pub(crate) fn partition(&self, count: usize, part_of: impl Fn(&[Value]) -> usize) -> Vec<Self> {
+        let share = self.len() / count * 5 / 4;
+        let mut parts: Vec<_> = (0..count).map(|_| Self::with_capacity(self.width, share)).collect();
+        for record in self.words.chunks_exact(self.width + 1) {
+            parts[part_of(&record[..self.width])].push_record(record);
+        }
+        parts
+    }
+
+    pub(crate) fn into_words(self) -> Vec<Value> {
+        self.words
     }
 
     /// Every value, for marking symbols.
@@ -114,12 +140,12 @@ impl Changes {
 }
 
 /// Consolidates records of `stride` words whose last word is a count.
-pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize) {
+pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize, sorters: Sorters<'_>) {
     macro_rules! by_stride {
         ($($known:literal)*) => {
             match stride {
                 $($known => {
-                    words.as_chunks_mut::<$known>().0.sort_unstable_by(order::<$known>);
+                    sort(words.as_chunks_mut::<$known>().0, sorters);
                     sum_neighbours(words, $known);
                 })*
                 _ => {
@@ -132,6 +158,25 @@ pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize) {
         };
     }
     by_stride!(1 2 3 4 5 6 7 8 9 10);
+}
+
+/// With help, the records are first cut into one range of values for each thread.
+fn sort<const STRIDE: usize>(mut records: &mut [[Value; STRIDE]], sorters: Sorters<'_>) {
+    let Some(pool) = sorters.filter(|_| !records.is_sorted_by(|left, right| order(left, right).is_le())) else {
+        return records.sort_unstable_by(order);
+    };
+    pool.in_place_scope(|scope| {
+        for helpers in (1..=pool.current_num_threads()).rev() {
+            let cut = records.len() / (helpers + 1);
+            if cut == 0 {
+                break;
+            }
+            let (share, _, rest) = std::mem::take(&mut records).select_nth_unstable_by(cut, order);
+            scope.spawn(|_| share.sort_unstable_by(order));
+            records = rest;
+        }
+        records.sort_unstable_by(order);
+    });
 }
 
 #[inline(always)]

@@ -2,10 +2,12 @@
 
 mod changes;
 mod map;
+mod rounds;
 
 pub use changes::Changes;
-pub(crate) use changes::consolidate;
+pub(crate) use changes::{CHUNK_WORDS, Sorters, consolidate};
 pub use map::{RowMap, Slot};
+pub(crate) use rounds::{Agenda, Due, Round};
 
 use crate::values::Value;
 
@@ -23,7 +25,7 @@ pub(crate) fn portable_hash(seed: u64, row: &[Value]) -> u64 {
 
 /// A hash for tables within one process. It is unrelated to the one that chose the row's worker.
 #[inline]
-fn local_hash(row: &[Value]) -> u64 {
+pub(crate) fn local_hash(row: &[Value]) -> u64 {
     mix(row.iter().fold(0x6a09_e667_f3bc_c908, |state, value| mix(state, value.bits())), 0)
 }
 

@@ -1,20 +1,23 @@
-//! timely's TCP transport over sockets that the caller has opened and checked.
+//! Messages between the processes of a cluster, over sockets that the caller has opened and checked.
 //!
-//! timely panics when a socket fails. The wrapper here turns a failure into a [`Stop`], lets the
-//! workers wind down, and only then ends timely's thread, without a message.
+//! A thread for each peer reads whatever comes, so two processes that both send never wait for each
+//! other. A socket that fails stops the dataflow.
 
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::thread::JoinHandle;
+use std::time::Duration;
 
-use crossbeam_channel::{Receiver, Sender};
-use timely::communication::Hooks;
-use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
-use timely::communication::allocator::zero_copy::stream::Stream;
-use timely::communication::allocator::{AllocatorBuilder, ProcessBuilder};
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use super::{Control, Stop};
+use crate::control::{Control, Stop};
+
+/// How often a process that waits for another looks whether it has been stopped.
+const POLL: Duration = Duration::from_millis(20);
 
 /// The bytes that this process has exchanged with its peers.
 #[derive(Debug, Default)]
@@ -38,97 +41,97 @@ pub struct Network {
     pub traffic: Arc<Traffic>,
 }
 
-/// Dropping it, once the workers have ended, closes the connections.
-pub(super) struct Connections {
-    sockets: Vec<TcpStream>,
-    _workers_running: Sender<()>,
-}
-
-impl Drop for Connections {
-    fn drop(&mut self) {
-        self.sockets.iter().for_each(|socket| _ = socket.shutdown(Shutdown::Both));
-    }
-}
-
-impl Network {
-    pub(super) fn allocators(
-        self,
-        workers: usize,
-        control: &Arc<Control>,
-    ) -> io::Result<(Vec<AllocatorBuilder>, Connections)> {
-        let process = self.sockets.iter().position(Option::is_none).unwrap_or_default();
-        let (running, ended) = crossbeam_channel::bounded(0);
-        let sockets = self.sockets.iter().flatten().map(TcpStream::try_clone).collect::<io::Result<_>>()?;
-        let link = |(peer, socket): (usize, Option<TcpStream>)| {
-            let (control, traffic) = (Arc::clone(control), Arc::clone(&self.traffic));
-            Some(Link { socket: Arc::new(socket?), peer, control, traffic, ended: ended.clone() })
-        };
-        let links = self.sockets.into_iter().enumerate().map(link).collect();
-        let hooks = Hooks::default();
-        let local = ProcessBuilder::new_typed_vector(workers, hooks.refill.clone(), None);
-        let (builders, guard) = initialize_networking_from_sockets(local, links, process, workers, hooks)?;
-        // Dropping the guard would join timely's threads and panic for those that `read` ended.
-        std::mem::forget(guard);
-        Ok((
-            builders.into_iter().map(AllocatorBuilder::Tcp).collect(),
-            Connections { sockets, _workers_running: running },
-        ))
-    }
-}
-
-#[derive(Clone)]
 struct Link {
-    socket: Arc<TcpStream>,
-    peer: usize,
-    control: Arc<Control>,
-    traffic: Arc<Traffic>,
-    ended: Receiver<()>,
+    socket: TcpStream,
+    messages: Receiver<Vec<u8>>,
+    reader: Option<JoinHandle<()>>,
 }
 
-impl Read for Link {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            match (&*self.socket).read(buffer) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Ok(0) | Err(_) => break,
-                Ok(length) => {
-                    self.traffic.received.fetch_add(length as u64, Relaxed);
-                    return Ok(length);
+impl Drop for Link {
+    fn drop(&mut self) {
+        let _ = self.socket.shutdown(Shutdown::Both);
+        self.reader.take().into_iter().for_each(|reader| _ = reader.join());
+    }
+}
+
+/// Dropping it closes the connections, and ends their threads.
+pub(super) struct Peers {
+    links: Vec<Option<Link>>,
+    traffic: Arc<Traffic>,
+    control: Arc<Control>,
+}
+
+/// A message is its length in eight bytes, and then that many.
+fn read_message(socket: &mut impl Read) -> Option<Vec<u8>> {
+    let mut length = [0; 8];
+    socket.read_exact(&mut length).ok()?;
+    let length = u64::from_le_bytes(length);
+    let mut bytes = Vec::new();
+    socket.take(length).read_to_end(&mut bytes).ok().filter(|&read| read as u64 == length).map(|_| bytes)
+}
+
+impl Peers {
+    pub fn open(Network { sockets, traffic }: Network, control: Arc<Control>) -> io::Result<Self> {
+        let link = |peer: usize, socket: TcpStream| {
+            socket.set_write_timeout(Some(POLL))?;
+            let mut input = io::BufReader::new(socket.try_clone()?);
+            let (arrived, messages) = crossbeam_channel::unbounded();
+            let (control, traffic) = (Arc::clone(&control), Arc::clone(&traffic));
+            let read = move || {
+                while let Some(message) = read_message(&mut input) {
+                    traffic.received.fetch_add(8 + message.len() as u64, Relaxed);
+                    let _ = arrived.send(message);
                 }
+                control.stop(Stop::PeerLost(peer));
+            };
+            Ok(Link { socket, messages, reader: Some(std::thread::Builder::new().name("peer".into()).spawn(read)?) })
+        };
+        let links =
+            sockets.into_iter().enumerate().map(|(peer, socket)| socket.map(|socket| link(peer, socket)).transpose());
+        Ok(Self { links: links.collect::<io::Result<_>>()?, traffic, control })
+    }
+
+    /// The number of this process, and how many there are.
+    pub fn place(&self) -> (usize, usize) {
+        (self.links.iter().position(Option::is_none).unwrap_or_default(), self.links.len())
+    }
+
+    pub fn others(&self) -> impl Iterator<Item = usize> {
+        (0..self.links.len()).filter(|&peer| self.links[peer].is_some())
+    }
+
+    fn lose(&self, peer: usize) -> Stop {
+        self.control.stop(Stop::PeerLost(peer));
+        self.control.stopped().unwrap_or(Stop::PeerLost(peer))
+    }
+
+    pub fn send(&self, peer: usize, message: &impl Serialize) -> Result<(), Stop> {
+        let mut socket = &self.links[peer].as_ref().ok_or(Stop::Crashed)?.socket;
+        let mut bytes = vec![0; 8];
+        bincode::serialize_into(&mut bytes, message).map_err(|_| Stop::Crashed)?;
+        let length = bytes.len() as u64;
+        bytes[..8].copy_from_slice(&(length - 8).to_le_bytes());
+        let mut rest = &bytes[..];
+        while !rest.is_empty() {
+            use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
+            match socket.write(rest) {
+                Ok(written @ 1..) => rest = &rest[written..],
+                Err(error) if matches!(error.kind(), Interrupted | TimedOut | WouldBlock) => self.control.check()?,
+                _ => return Err(self.lose(peer)),
             }
         }
-        self.control.stop(Stop::PeerLost(self.peer));
-        // Unwinding poisons the queues to the workers, so they must be gone first.
-        let _ = self.ended.recv();
-        std::panic::resume_unwind(Box::new(()))
+        self.traffic.sent.fetch_add(length, Relaxed);
+        Ok(())
     }
-}
 
-impl Write for Link {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        match (&*self.socket).write_all(bytes) {
-            Ok(()) => _ = self.traffic.sent.fetch_add(bytes.len() as u64, Relaxed),
-            Err(_) => self.control.stop(Stop::PeerLost(self.peer)),
+    pub fn receive<T: DeserializeOwned>(&self, peer: usize) -> Result<T, Stop> {
+        let link = self.links[peer].as_ref().ok_or(Stop::Crashed)?;
+        loop {
+            match link.messages.recv_timeout(POLL) {
+                Ok(bytes) => return bincode::deserialize(&bytes).map_err(|_| self.lose(peer)),
+                Err(RecvTimeoutError::Timeout) => self.control.check()?,
+                Err(RecvTimeoutError::Disconnected) => return Err(self.lose(peer)),
+            }
         }
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-impl Stream for Link {
-    fn try_clone(&self) -> io::Result<Self> {
-        Ok(self.clone())
-    }
-
-    fn set_nonblocking(&self, nonblocking: bool) -> io::Result<()> {
-        self.socket.set_nonblocking(nonblocking)
-    }
-
-    fn shutdown(&self, how: Shutdown) -> io::Result<()> {
-        let _ = self.socket.shutdown(how);
-        Ok(())
     }
 }

@@ -32,6 +32,7 @@ pub(super) fn lower(rules: &mut Rules, split: bool) {
         if is_constraint && rules.is_settled(&rule.body) && (split || !rule.body.compounds.is_empty()) {
             rule.heads.push(Atom::clone(violated.get_or_insert_with(|| {
                 let atom = rules.abbreviation("violated", &Variables::new(), rule.statement);
+                rules.violated = Some(atom.predicate);
                 rules.derive(None, vec![atom.holds()], rule.statement);
                 atom
             })));

@@ -11,8 +11,8 @@ use chain::{Chain, Owner};
 use hashbrown::HashMap;
 pub(crate) use order::{Move, Size};
 use overground_dataflows::plan::{
-    Finish, Logic, Membership, Output, Plan, PredicateId, Relation, RelationId, Retained, Role, Schema, Source,
-    Summary, Template, TemplateId,
+    Finish, Logic, Membership, Output, Plan, PredicateId, Refutation, Relation, RelationId, Retained, Role, Schema,
+    Source, Summary, Template, TemplateId,
 };
 use overground_dataflows::retention::Policy;
 use overground_dataflows::values::Value;
@@ -99,10 +99,14 @@ pub(crate) fn plan(program: &Lowered, policy: Policy, stated: &[Size], sites: us
     while let Some((view, id)) = planner.undefined.pop() {
         planner.relations.all[id.index()] = planner.define(view);
     }
+    let refutation = rules.violated.filter(|&id| rules[id].settled).map(|violated| {
+        let settled = planner.views.iter().filter(|(view, _)| matches!(view, View::Settled(_)));
+        Refutation { violated, settled: settled.map(|(_, &relation)| relation).collect() }
+    });
     let projects =
         rules.predicates.iter().any(|predicate| predicate.projected || matches!(predicate.role, Role::Project(_)));
     Planned {
-        plan: Plan { relations: planner.relations.all, outputs: planner.outputs, echoed, sites },
+        plan: Plan { relations: planner.relations.all, outputs: planner.outputs, echoed, sites, refutation },
         schema: Schema { predicates: rules.predicates.clone(), templates: planner.templates, projects },
         orders: planner.orders,
     }

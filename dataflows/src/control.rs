@@ -3,10 +3,8 @@
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
-use std::thread::Thread;
-use std::time::Duration;
 
-use parking_lot::Mutex;
+use std::time::Duration;
 
 use crate::plan::{Plan, RelationId, SiteId, StatementId};
 
@@ -30,8 +28,8 @@ pub enum Stop {
 pub struct Tally {
     /// Rows, or pairs of rows, that were worked on.
     pub matches: u64,
-    /// Matches made less matches retracted: what building from scratch would cost.
-    pub standing: i64,
+    /// Matches made less matches retracted. Their sum is what building from scratch would cost.
+    pub(crate) standing: i64,
     /// Rows in the arrangements that it joins.
     pub arranged: i64,
     /// Time spent, summed over the workers.
@@ -48,7 +46,7 @@ impl std::ops::AddAssign for Tally {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct MeterId(usize);
+pub(crate) struct MeterId(pub usize);
 
 #[derive(Default)]
 struct Meter {
@@ -56,7 +54,9 @@ struct Meter {
     statement: Option<StatementId>,
     open: bool,
     matches: AtomicU64,
-    standing: AtomicI64,
+    /// The last shot in which it was charged, and how much its standing matches grew in that.
+    shot: AtomicU64,
+    growth: AtomicI64,
     arranged: AtomicI64,
     nanoseconds: AtomicU64,
 }
@@ -64,7 +64,11 @@ struct Meter {
 /// The stop signal and the meters of one dataflow, in one process.
 pub struct Control {
     stop: OnceLock<Stop>,
-    threads: Mutex<Vec<Thread>>,
+    shot: AtomicU64,
+    /// Sums over all meters, so that no shot has to visit them.
+    standing: AtomicI64,
+    open_matches: AtomicU64,
+    undefined_count: AtomicU64,
     budget: AtomicI64,
     meters: Vec<Meter>,
     first_meter: Vec<usize>,
@@ -86,7 +90,10 @@ impl Control {
         let undefined = (0..plan.sites).map(|_| false.into()).collect();
         Self {
             stop: OnceLock::new(),
-            threads: Mutex::default(),
+            shot: 0.into(),
+            standing: 0.into(),
+            open_matches: 0.into(),
+            undefined_count: 0.into(),
             budget: i64::MAX.into(),
             meters,
             first_meter,
@@ -97,7 +104,6 @@ impl Control {
     /// Tells every worker to give up. The first reason stands.
     pub fn stop(&self, reason: Stop) {
         let _ = self.stop.set(reason);
-        self.wake_workers();
     }
 
     /// Why the dataflow was stopped, if it was.
@@ -106,18 +112,35 @@ impl Control {
         self.stop.get().copied()
     }
 
-    /// Wakes the parked workers, which then poll for a moment.
-    pub fn wake_workers(&self) {
-        self.threads.lock().iter().for_each(Thread::unpark);
+    /// Fails if the dataflow was stopped.
+    #[inline]
+    pub fn check(&self) -> Result<(), Stop> {
+        self.stopped().map_or(Ok(()), Err)
     }
 
-    pub(crate) fn register_worker(&self) {
-        self.threads.lock().push(std::thread::current());
+    /// Starts a shot, which is stopped if it makes more than this many matches.
+    pub fn begin_shot(&self, budget: i64) {
+        self.shot.fetch_add(1, Relaxed);
+        self.budget.store(budget, Relaxed);
     }
 
-    /// Stops the dataflow after this many more matches.
-    pub fn set_budget(&self, matches: i64) {
-        self.budget.store(matches, Relaxed);
+    pub(crate) fn meters(&self) -> usize {
+        self.meters.len()
+    }
+
+    pub(crate) fn count_arranged(&self, MeterId(index): MeterId, rows: i64) {
+        self.meters[index].arranged.fetch_add(rows, Relaxed);
+    }
+
+    /// Matches made less matches retracted, over all sources.
+    pub fn standing(&self) -> i64 {
+        self.standing.load(Relaxed)
+    }
+
+    /// How much this shot has added to the standing matches of each source, with its statement.
+    pub fn growth(&self) -> impl Iterator<Item = (StatementId, i64)> {
+        let current = self.meters.iter().filter(|meter| meter.shot.load(Relaxed) == self.shot.load(Relaxed));
+        current.filter_map(|meter| Some((meter.statement?, meter.growth.load(Relaxed))))
     }
 
     pub(crate) fn meter_of(&self, relation: RelationId, source: usize) -> MeterId {
@@ -127,8 +150,16 @@ impl Control {
     pub(crate) fn charge(&self, MeterId(index): MeterId, tally: Tally) {
         let meter = &self.meters[index];
         meter.matches.fetch_add(tally.matches, Relaxed);
-        meter.standing.fetch_add(tally.standing, Relaxed);
-        meter.arranged.fetch_add(tally.arranged, Relaxed);
+        let shot = self.shot.load(Relaxed);
+        if meter.shot.load(Relaxed) != shot {
+            meter.shot.store(shot, Relaxed);
+            meter.growth.store(0, Relaxed);
+        }
+        meter.growth.fetch_add(tally.standing, Relaxed);
+        self.standing.fetch_add(tally.standing, Relaxed);
+        if meter.open {
+            self.open_matches.fetch_add(tally.matches, Relaxed);
+        }
         meter.nanoseconds.fetch_add(tally.time.as_nanos() as u64, Relaxed);
         if self.budget.fetch_sub(tally.matches as i64, Relaxed) < 0 {
             self.stop(Stop::Budget);
@@ -140,7 +171,7 @@ impl Control {
         self.meters.iter().map(|meter| {
             let tally = Tally {
                 matches: meter.matches.load(Relaxed),
-                standing: meter.standing.load(Relaxed),
+                standing: 0,
                 arranged: meter.arranged.load(Relaxed),
                 time: Duration::from_nanos(meter.nanoseconds.load(Relaxed)),
             };
@@ -150,13 +181,19 @@ impl Control {
 
     /// The matches so far in the open rules.
     pub fn open_matches(&self) -> u64 {
-        self.meters.iter().filter(|meter| meter.open).map(|meter| meter.matches.load(Relaxed)).sum()
+        self.open_matches.load(Relaxed)
     }
 
     pub(crate) fn note_undefined(&self, site: SiteId) {
         if !self.undefined[site.index()].load(Relaxed) {
             self.undefined[site.index()].store(true, Relaxed);
+            self.undefined_count.fetch_add(1, std::sync::atomic::Ordering::Release);
         }
+    }
+
+    /// A number that grows whenever [`Control::undefined_sites`] does.
+    pub fn undefined_count(&self) -> u64 {
+        self.undefined_count.load(std::sync::atomic::Ordering::Acquire)
     }
 
     /// The sites where an operation has been undefined.

@@ -1,0 +1,321 @@
+//! A plan as tables: who reads each relation, and when each stage runs.
+//!
+//! A stage is whatever must wait for all of its input: a `distinct`, an aggregate, retention or an
+//! arrangement. Its position comes after those of all the stages that feed it, so within a shot and
+//! a round it runs once, and never sees half of a group.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use petgraph::graph::{DiGraph, NodeIndex};
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use crate::plan::{Finish, JoinKind, Logic, Output, Plan, PredicateId, RelationId, Source};
+use crate::rows::Round;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct StageId(pub u32);
+
+/// A time within a shot, in lexicographic order. A loop has a level to itself and to those that do
+/// not depend on it; outside loops the round and the depth are 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Position {
+    pub level: u32,
+    pub round: Round,
+    pub depth: u32,
+}
+
+/// One source of one relation.
+#[derive(Clone, Copy)]
+pub(super) struct SourceId {
+    pub relation: RelationId,
+    pub index: usize,
+}
+
+/// What becomes of a row's round on its way to a reader.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shift {
+    Same,
+    Next,
+    /// The reader is outside the row's loop.
+    Reset,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Reader {
+    Copy(RelationId),
+    Map(SourceId),
+    Stage(StageId),
+}
+
+/// A join, as one of its two arrangements sees it.
+#[derive(Clone, Copy)]
+pub(super) struct Partner {
+    pub other: StageId,
+    pub source: SourceId,
+}
+
+pub(super) enum Kind {
+    /// A `distinct` or an aggregate. One that only maps itself, as a counter does, is `unrolled`:
+    /// it runs all of its rounds in one go, in one process.
+    Fold {
+        relation: RelationId,
+        unrolled: bool,
+    },
+    Retain(RelationId),
+    Arrange {
+        key: usize,
+        looping: bool,
+        as_left: Vec<Partner>,
+        as_right: Vec<Partner>,
+    },
+    Output(Output),
+    Faults,
+}
+
+pub(super) struct Stage {
+    pub level: u32,
+    pub depth: u32,
+    pub kind: Kind,
+}
+
+pub(crate) struct Circuit {
+    pub plan: Arc<Plan>,
+    pub(super) stages: Vec<Stage>,
+    /// By relation: the stage that finishes it, unless its rows pass as they are.
+    pub(super) finishers: Vec<Option<StageId>>,
+    pub(super) readers: Vec<Vec<(Shift, Reader)>>,
+    /// The relations that take the facts of each predicate, and under `None` the one empty row.
+    pub(super) inputs: HashMap<Option<PredicateId>, Vec<RelationId>>,
+    pub(super) retainers: HashMap<PredicateId, Vec<StageId>>,
+    /// If the plan has a refutation: its output, and the last level of the settled layer.
+    pub(super) gate: Option<(StageId, u32)>,
+}
+
+/// The stage that takes faulty instances.
+pub(super) const FAULTS: StageId = StageId(0);
+
+impl Circuit {
+    pub fn new(plan: Arc<Plan>) -> Self {
+        let count = plan.relations.len();
+        let circuit = Self {
+            plan: Arc::clone(&plan),
+            stages: vec![Stage { level: 0, depth: 0, kind: Kind::Faults }],
+            finishers: vec![None; count],
+            readers: vec![Vec::new(); count],
+            inputs: HashMap::new(),
+            retainers: HashMap::new(),
+            gate: None,
+        };
+        let mut wiring = Wiring {
+            circuit,
+            plan: &plan,
+            done: vec![0; count],
+            depths: vec![0; count],
+            in_loop: vec![false; count],
+            floor: 0,
+            arrangements: HashMap::new(),
+        };
+        let settled = plan.upstream(plan.refutation.iter().flat_map(|refutation| refutation.settled.iter().copied()));
+        let all: Vec<_> = (0..count).map(RelationId::at).collect();
+        let (first, second): (Vec<_>, Vec<_>) =
+            components(&plan, &all, |_| true).into_iter().partition(|members| settled[members[0].index()]);
+        first.iter().for_each(|members| wiring.add_component(members));
+        wiring.floor = wiring.circuit.stages.iter().map(|stage| stage.level).max().unwrap_or(0);
+        second.iter().for_each(|members| wiring.add_component(members));
+        for &(relation, output) in &plan.outputs {
+            let stage = wiring.add_stage(0, 0, Kind::Output(output));
+            wiring.circuit.readers[relation.index()].push((Shift::Reset, Reader::Stage(stage)));
+            if plan.refutation.as_ref().is_some_and(|refutation| output == Output::Facts(refutation.violated)) {
+                wiring.circuit.gate = Some((stage, wiring.floor));
+            }
+        }
+        wiring.circuit
+    }
+
+    #[inline]
+    pub(super) fn stage(&self, id: StageId) -> &Stage {
+        &self.stages[id.0 as usize]
+    }
+
+    #[inline]
+    pub(super) fn source(&self, id: SourceId) -> &Source {
+        &self.plan.relations[id.relation.index()].sources[id.index]
+    }
+
+    pub(super) fn logic(&self, id: SourceId) -> &Logic {
+        self.source(id).logic().expect("only maps and joins are read through a machine")
+    }
+}
+
+/// The strongly connected components among `members`, inputs first, by the inputs that `counts`.
+fn components(plan: &Plan, members: &[RelationId], counts: impl Fn(RelationId) -> bool) -> Vec<Vec<RelationId>> {
+    let mut graph = DiGraph::<RelationId, ()>::new();
+    let nodes: HashMap<_, NodeIndex> = members.iter().map(|&id| (id, graph.add_node(id))).collect();
+    for id in members {
+        for input in plan.relations[id.index()].inputs().filter(|&input| counts(input)) {
+            graph.extend_with_edges(nodes.get(&input).map(|&other| (nodes[id], other)));
+        }
+    }
+    let relations = |nodes: Vec<NodeIndex>| nodes.into_iter().map(|node| graph[node]).collect();
+    petgraph::algo::kosaraju_scc(&graph).into_iter().map(relations).collect()
+}
+
+/// When all the rows of something have been sent: the level outside the loop at hand, and the depth in it.
+#[derive(Clone, Copy, Default)]
+struct Arrival {
+    level: u32,
+    depth: u32,
+}
+
+impl Arrival {
+    fn and(self, other: Self) -> Self {
+        Self { level: self.level.max(other.level), depth: self.depth.max(other.depth) }
+    }
+}
+
+struct Wiring<'a> {
+    circuit: Circuit,
+    plan: &'a Plan,
+    /// By relation: the level at which it is complete, and the depth at which a round of it is.
+    done: Vec<u32>,
+    depths: Vec<u32>,
+    /// By relation: whether it belongs to the loop that is being added.
+    in_loop: Vec<bool>,
+    /// New stages come after this level.
+    floor: u32,
+    /// By relation, key, and whether it is read inside its loop.
+    arrangements: HashMap<(RelationId, usize, bool), SmallVec<[StageId; 1]>>,
+}
+
+impl Wiring<'_> {
+    fn add_stage(&mut self, level: u32, depth: u32, kind: Kind) -> StageId {
+        self.circuit.stages.push(Stage { level, depth, kind });
+        StageId(self.circuit.stages.len() as u32 - 1)
+    }
+
+    fn add_component(&mut self, members: &[RelationId]) {
+        let (plan, first) = (self.plan, members[0]);
+        if members.len() == 1 && plan.relations[first.index()].inputs().all(|input| input != first) {
+            let level = self.add_sources(first).level;
+            let finished = level.max(self.floor) + 1;
+            self.done[first.index()] = if self.add_finisher(first, finished, 0, false) { finished } else { level };
+            return;
+        }
+        members.iter().for_each(|id| self.in_loop[id.index()] = true);
+        let joins_itself =
+            |source: &Source| matches!(source, Source::Join { .. }) && source.inputs().any(|id| id == first);
+        let unrolled = members.len() == 1 && !plan.relations[first.index()].sources.iter().any(joins_itself);
+        let first_stage = self.circuit.stages.len();
+        let mut level = self.floor;
+        for id in components(plan, members, |input| !plan.relations[input.index()].feedback).concat() {
+            let arrival = self.add_sources(id);
+            level = level.max(arrival.level);
+            let is_staged = self.add_finisher(id, 0, arrival.depth + 1, unrolled);
+            self.depths[id.index()] = arrival.depth + u32::from(is_staged);
+        }
+        for stage in self.circuit.stages[first_stage..].iter_mut().filter(|stage| stage.depth > 0) {
+            stage.level = level + 1;
+        }
+        for id in members {
+            self.in_loop[id.index()] = false;
+            self.done[id.index()] = level + 1;
+        }
+    }
+
+    /// Returns whether the relation needs one.
+    fn add_finisher(&mut self, relation: RelationId, level: u32, depth: u32, unrolled: bool) -> bool {
+        let stage = match self.plan.relations[relation.index()].finish {
+            Finish::Keep => return false,
+            Finish::Retain(predicate, _) => {
+                let stage = self.add_stage(level, depth, Kind::Retain(relation));
+                self.circuit.retainers.entry(predicate).or_default().push(stage);
+                stage
+            }
+            Finish::Distinct | Finish::Aggregate { .. } => {
+                self.add_stage(level, depth, Kind::Fold { relation, unrolled })
+            }
+        };
+        self.circuit.finishers[relation.index()] = Some(stage);
+        true
+    }
+
+    fn add_sources(&mut self, relation: RelationId) -> Arrival {
+        let mut arrival = Arrival::default();
+        for (index, source) in self.plan.relations[relation.index()].sources.iter().enumerate() {
+            let id = SourceId { relation, index };
+            match *source {
+                Source::Input(predicate) => self.circuit.inputs.entry(Some(predicate)).or_default().push(relation),
+                Source::Unit => self.circuit.inputs.entry(None).or_default().push(relation),
+                Source::Copy(from) => self.add_reader(from, Reader::Copy(relation)),
+                Source::Map(from, _) => self.add_reader(from, Reader::Map(id)),
+                Source::Join { left, right, key, ref kind, .. } => {
+                    arrival = arrival.and(self.add_join(id, [left, right], key, *kind != JoinKind::Inner));
+                }
+            }
+            arrival = source.inputs().fold(arrival, |arrival, input| arrival.and(self.arrival(input)));
+        }
+        arrival
+    }
+
+    fn shift(&self, from: RelationId) -> Shift {
+        match (self.in_loop[from.index()], self.plan.relations[from.index()].feedback) {
+            (true, true) => Shift::Next,
+            (true, false) => Shift::Same,
+            (false, _) => Shift::Reset,
+        }
+    }
+
+    fn arrival(&self, from: RelationId) -> Arrival {
+        match self.shift(from) {
+            Shift::Next => Arrival::default(),
+            Shift::Same => Arrival { level: 0, depth: self.depths[from.index()] },
+            Shift::Reset => Arrival { level: self.done[from.index()], depth: 0 },
+        }
+    }
+
+    fn add_reader(&mut self, from: RelationId, reader: Reader) {
+        let shift = self.shift(from);
+        self.circuit.readers[from.index()].push((shift, reader));
+    }
+
+    /// Both sides are arranged at one position where they can be. A left side that passes unmatched
+    /// rows never comes before the right, or it would pass them all, only to retract most.
+    fn add_join(&mut self, source: SourceId, [left, right]: [RelationId; 2], key: usize, waits: bool) -> Arrival {
+        let floor = Arrival { level: self.floor, depth: 0 };
+        let ready = self.arrival(left).and(self.arrival(right)).and(floor);
+        let together = Arrival { level: ready.level + 1, depth: ready.depth + 1 };
+        let earliest = Arrival { level: self.floor + 1, depth: 0 };
+        let (right, rights) = self.arrangement(right, key, earliest, together);
+        let earliest = if waits { earliest.and(rights) } else { earliest };
+        let (left, lefts) = self.arrangement(left, key, earliest, together.and(rights));
+        if let Kind::Arrange { as_left, .. } = &mut self.circuit.stages[left.0 as usize].kind {
+            as_left.push(Partner { other: right, source });
+        }
+        if let Kind::Arrange { as_right, .. } = &mut self.circuit.stages[right.0 as usize].kind {
+            as_right.push(Partner { other: left, source });
+        }
+        lefts.and(rights)
+    }
+
+    /// One that other joins have, unless that is complete before `earliest`; or else a new one at `wanted`.
+    fn arrangement(&mut self, from: RelationId, key: usize, earliest: Arrival, wanted: Arrival) -> (StageId, Arrival) {
+        let looping = self.in_loop[from.index()];
+        let arrival = |stage: &Stage| Arrival { level: stage.level, depth: stage.depth };
+        let suits = |id: &StageId| {
+            let stage = self.circuit.stage(*id);
+            if looping { stage.depth >= earliest.depth } else { stage.level >= earliest.level }
+        };
+        let known = self.arrangements.get(&(from, key, looping)).and_then(|known| known.iter().copied().find(suits));
+        let id = known.unwrap_or_else(|| {
+            let kind = Kind::Arrange { key, looping, as_left: Vec::new(), as_right: Vec::new() };
+            let id =
+                if looping { self.add_stage(0, wanted.depth, kind) } else { self.add_stage(wanted.level, 0, kind) };
+            self.add_reader(from, Reader::Stage(id));
+            self.arrangements.entry((from, key, looping)).or_default().push(id);
+            id
+        });
+        (id, arrival(self.circuit.stage(id)))
+    }
+}

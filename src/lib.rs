@@ -25,6 +25,7 @@
 #[doc = include_str!("../README.md")]
 struct Readme;
 
+mod atoms;
 mod cluster;
 mod compile;
 mod dlv;
@@ -44,8 +45,9 @@ pub use cluster::Cluster;
 pub use dlv::Dlv;
 pub use error::{Error, ErrorKind};
 pub use formats::Format;
-pub use options::{Enumeration, Options, Retain, SolverReuse, Window};
+pub use options::{Enumeration, OptMode, Options, Retain, SolverReuse, Window};
+pub use overground_dataflows::opt::OptStats;
 pub use program::{Program, ProgramBuilder};
-pub use reply::{Answer, Latency, OptStats, Outcome, Reply, RuleCost, SolverUse, Stats};
+pub use reply::{Answer, Latency, Outcome, Reply, RuleCost, SolverUse, Stats};
 pub use session::{CancelHandle, Session};
 pub use shot::{Shot, Shots};

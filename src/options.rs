@@ -3,7 +3,31 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::{Cluster, Format};
+use crate::cluster::Cluster;
+use crate::formats::Format;
+
+/// The cores that a session uses unless it is told otherwise.
+pub(crate) fn cores() -> usize {
+    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8)))
+}
+
+/// What weak constraints do, as clingo's `--opt-mode` says it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OptMode {
+    /// Only optimal answers count, and [`Options::models`] says how many are listed.
+    #[default]
+    Auto,
+    /// A shot with costs gets one optimal answer.
+    One,
+    /// A shot with costs gets all of its optimal answers.
+    All,
+    /// Any answer counts, and has its cost.
+    Enumerate,
+    /// Any answer counts, and has no cost.
+    Ignore,
+}
 
 /// For how many shots a retracted fact stays in the joins, so that its return needs none.
 /// It never changes an answer.
@@ -81,6 +105,10 @@ pub struct Options {
     pub(crate) enumeration: Enumeration,
     pub(crate) project: bool,
     pub(crate) workers: usize,
+    pub(crate) opt_mode: OptMode,
+    pub(crate) threads: Option<usize>,
+    pub(crate) clasp_options: Vec<String>,
+    pub(crate) changes: bool,
     pub(crate) retain: Retain,
     pub(crate) tailoring: bool,
     pub(crate) split: bool,
@@ -102,7 +130,11 @@ impl Default for Options {
             models: 1,
             enumeration: Enumeration::Auto,
             project: false,
-            workers: std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8)),
+            workers: cores(),
+            opt_mode: OptMode::Auto,
+            threads: None,
+            clasp_options: Vec::new(),
+            changes: false,
             retain: Retain::Auto,
             tailoring: true,
             split: true,
@@ -139,6 +171,29 @@ impl Options {
     /// Lists only answers that differ in the atoms of `#project`, or else in the shown ones.
     pub fn project(self, project: bool) -> Self {
         Self { project, ..self }
+    }
+
+    /// What weak constraints do.
+    pub fn opt_mode(self, opt_mode: OptMode) -> Self {
+        Self { opt_mode, ..self }
+    }
+
+    /// The threads of each search. Default: one, and two that race where that is not soon enough.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// Passes an option, such as `--configuration=crafty`, to the built-in clasp. Every search is then
+    /// clasp's, as it is told, and no other strategy is tried.
+    pub fn clasp_option(mut self, option: impl Into<String>) -> Self {
+        self.clasp_options.push(option.into());
+        self
+    }
+
+    /// Gives each answer its [`added`](crate::Answer::added) and [`removed`](crate::Answer::removed)
+    /// atoms. It needs one answer a shot.
+    pub fn changes(self, changes: bool) -> Self {
+        Self { changes, ..self }
     }
 
     /// The threads that ground. Default: the cores, at most 8.

@@ -1,7 +1,10 @@
 //! What a shot gives.
 
-use std::sync::Arc;
 use std::time::Duration;
+
+use overground_dataflows::opt::OptStats;
+
+use crate::atoms::Atoms;
 
 /// How a shot ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,7 +42,9 @@ impl std::fmt::Display for Outcome {
 /// An answer set, as far as it is shown.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Answer {
-    pub(crate) atoms: Vec<Arc<str>>,
+    pub(crate) atoms: Atoms,
+    /// The added and the removed atoms, if they were asked for.
+    pub(crate) changes: Option<(Atoms, Atoms)>,
     pub(crate) cost: Vec<(i64, i64)>,
 }
 
@@ -47,7 +52,38 @@ impl Answer {
     /// The shown atoms and terms, each once and spelled as clingo prints them. They are sorted by
     /// their text, with runs of digits compared as numbers.
     pub fn atoms(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.atoms.iter().map(|atom| &**atom)
+        self.atoms.iter()
+    }
+
+    /// Under [`Options::changes`](crate::Options::changes), the atoms that the last reply with an answer lacked.
+    pub fn added(&self) -> impl Iterator<Item = &str> {
+        self.changes.iter().flat_map(|(added, _)| added.iter())
+    }
+
+    /// Under [`Options::changes`](crate::Options::changes), the atoms that only the last reply with an answer had.
+    pub fn removed(&self) -> impl Iterator<Item = &str> {
+        self.changes.iter().flat_map(|(_, removed)| removed.iter())
+    }
+
+    /// Appends it as the JSON object of a reply. The atoms that earlier answers had too are only copied.
+    pub fn write_json(&self, out: &mut Vec<u8>) {
+        self.write_object(out, Atoms::write_json);
+    }
+
+    fn write_object(&self, out: &mut Vec<u8>, write: impl Fn(&Atoms, &mut Vec<u8>)) {
+        let lists = match &self.changes {
+            None => vec![("{\"atoms\": ", &self.atoms)],
+            Some((added, removed)) => vec![("{\"add\": ", added), (", \"remove\": ", removed)],
+        };
+        for (key, atoms) in lists {
+            out.extend(key.bytes());
+            write(atoms, out);
+        }
+        if !self.cost.is_empty() {
+            let sums: Vec<_> = self.cost.iter().map(|(level, sum)| format!("\"{level}\": {sum}")).collect();
+            out.extend(format!(", \"cost\": {{{}}}", sums.join(", ")).bytes());
+        }
+        out.push(b'}');
     }
 
     /// Each level on which a weak constraint may count in this shot, with its sum, highest first.
@@ -63,6 +99,7 @@ pub struct Reply {
     pub(crate) outcome: Outcome,
     pub(crate) answers: Vec<Answer>,
     pub(crate) interrupted: bool,
+    pub(crate) lower_bound: Vec<(i64, i64)>,
     pub(crate) stats: Stats,
 }
 
@@ -86,6 +123,11 @@ impl Reply {
     /// facts count all the same.
     pub fn interrupted(&self) -> bool {
         self.interrupted
+    }
+
+    /// If the search for an optimum was cut short: a cost that no answer is below, by level, highest first.
+    pub fn lower_bound(&self) -> &[(i64, i64)] {
+        &self.lower_bound
     }
 
     /// What the shot cost.
@@ -132,28 +174,6 @@ pub struct Latency {
     pub handoff: Duration,
     /// Loading the solver, searching, and listing the answers.
     pub solve: Duration,
-}
-
-/// The overgrounded program with tailoring. The shot's facts are not counted as rules.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct OptStats {
-    /// The rules that are not deleted.
-    pub rules: usize,
-    /// The rules in the deleted set `D`.
-    pub deleted: usize,
-    /// The literals in `B*`, over the rules that are not deleted.
-    pub simplified_literals: usize,
-    /// The rules that were made in this shot.
-    pub new_rules: usize,
-    /// The rules that left `D`, and the literals that left `B*`, in this shot.
-    pub desimplified: usize,
-    /// The rules that were forgotten in this shot.
-    pub forgotten: usize,
-    /// The rules that the solver was given in this shot.
-    pub handed_off: usize,
-    /// The atoms that it holds.
-    pub atoms: usize,
 }
 
 /// How a shot used the solver.

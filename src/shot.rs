@@ -117,8 +117,7 @@ impl Shots {
                 return Err(Error::new(ErrorKind::Options, format!("the folder {} has no shots", path.display())));
             }
             named.sort_by(|left, right| {
-                overground_dataflows::handoff::natural_order(&unpadded(&left.0), &unpadded(&right.0))
-                    .then(left.cmp(right))
+                crate::atoms::natural_order(&unpadded(&left.0), &unpadded(&right.0)).then(left.cmp(right))
             });
             files.extend(named.into_iter().map(|(_, path)| path));
         }

@@ -14,6 +14,7 @@
 #![warn(missing_docs)]
 
 pub mod control;
+pub mod crew;
 pub mod handoff;
 pub mod opt;
 pub mod plan;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use overground::{RuleCost, Stats};
+use overground::{OptStats, RuleCost, Stats};
 use serde::{Deserialize, Serialize};
 
 /// The total, and then its parts.
@@ -44,19 +44,6 @@ pub struct Facts {
     pub left: usize,
 }
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Opt {
-    pub rules: usize,
-    pub deleted: usize,
-    pub simplified_literals: usize,
-    pub new_rules: usize,
-    pub desimplified: usize,
-    pub forgotten: usize,
-    pub handed_off: usize,
-    pub atoms: usize,
-}
-
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Rule {
     pub place: String,
@@ -82,7 +69,7 @@ pub struct Record {
     #[serde(default)]
     pub facts: Facts,
     #[serde(default)]
-    pub opt: Opt,
+    pub opt: OptStats,
     #[serde(default)]
     pub open_matches: u64,
     #[serde(default)]
@@ -98,23 +85,12 @@ pub struct Record {
 
 impl Record {
     pub fn new(shot: u64, result: &'static str, stats: &Stats, times: Times) -> Self {
-        let overground::OptStats {
-            rules,
-            deleted,
-            simplified_literals,
-            new_rules,
-            desimplified,
-            forgotten,
-            handed_off,
-            atoms,
-            ..
-        } = stats.opt;
         Self {
             shot,
             result: result.into(),
             latency_us: Microseconds::new(times),
             facts: Facts { arrived: stats.arrived, left: stats.left },
-            opt: Opt { rules, deleted, simplified_literals, new_rules, desimplified, forgotten, handed_off, atoms },
+            opt: stats.opt,
             open_matches: stats.open_matches,
             symbols: stats.symbols,
             solver: stats.solver.as_str().into(),

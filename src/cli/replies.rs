@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use overground::{Answer, Error, Reply};
+use overground::{Error, Reply};
 
 use super::record::{PHASES, Record};
 
@@ -74,21 +74,11 @@ fn begin_json(out: &mut Vec<u8>, shot: u64, verdict: &Verdict) -> io::Result<()>
         }
     };
     out.extend(br#""answers": ["#);
-    separated(out, reply.answers(), answer_json)?;
+    separated(out, reply.answers(), |out, answer| {
+        answer.write_json(out);
+        Ok(())
+    })?;
     out.extend(if reply.interrupted() { &br#"], "interrupted": true"#[..] } else { b"]" });
-    Ok(())
-}
-
-fn answer_json(out: &mut Vec<u8>, answer: &Answer) -> io::Result<()> {
-    out.extend(br#"{"atoms": ["#);
-    separated(out, answer.atoms(), |out, atom| Ok(serde_json::to_writer(out, atom)?))?;
-    out.push(b']');
-    if !answer.cost().is_empty() {
-        out.extend(br#", "cost": {"#);
-        separated(out, answer.cost(), |out, (level, sum)| write!(out, r#""{level}": {sum}"#))?;
-        out.push(b'}');
-    }
-    out.push(b'}');
     Ok(())
 }
 

@@ -316,6 +316,7 @@ impl Rules {
             arity,
             settled: true,
             shown: false,
+            remembered: false,
             projected: false,
             defined: false,
             component: usize::MAX,

@@ -5,7 +5,6 @@ mod smodels;
 mod text;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use overground_dataflows::handoff::{Literal, Residual};
 
@@ -25,10 +24,10 @@ pub enum Format {
     Opt,
 }
 
-/// A residual, with the shown facts of the settled layer.
+/// A residual, and the texts that answers list, each with the atom that must be true for it.
 pub(crate) struct Ground<'a> {
     pub residual: &'a Residual,
-    pub facts: &'a [Arc<str>],
+    pub shown: Vec<(String, Option<Literal>)>,
 }
 
 fn cannot_hold(format: &str, construct: &str) -> Error {
@@ -62,8 +61,7 @@ impl Ground<'_> {
     }
 
     fn shown(&self) -> impl Iterator<Item = (&str, Option<Literal>)> {
-        let open = self.residual.shown.iter().map(|shown| (&*shown.text, shown.atom));
-        self.facts.iter().map(|fact| (&**fact, None)).chain(open)
+        self.shown.iter().map(|(text, atom)| (text.as_str(), *atom))
     }
 
     fn levels(&self, format: &str) -> Result<Levels, Error> {

@@ -3,160 +3,195 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use crossbeam_channel::Sender;
 use overground_dataflows::control::{Control, Stop};
-use overground_dataflows::handoff::{Delivery, Handoff, Refusal, Reuse};
+use overground_dataflows::handoff::{Handoff, Refusal, Reuse};
 use overground_dataflows::opt::Opt;
 use overground_dataflows::plan::Schema;
 use overground_dataflows::retention::Retention;
-use overground_dataflows::runtime::{self};
+use overground_dataflows::runtime;
 use overground_dataflows::values::Symbols;
 use parking_lot::Mutex;
 
 use super::grounding::Instances;
-use super::job::{Failure, Response, Task};
-use crate::formats::Ground;
-use crate::solver::{Interrupt, ShownFacts, Solving};
-use crate::{Format, OptStats, Outcome, Reply};
+use super::job::{Failure, Product, Response, Task};
+use crate::formats::{Format, Ground};
+use crate::reply::{Answer, Outcome, Reply};
+use crate::solver::{Board, Command, Goal, Interrupt, Solving, Verdict};
+
+/// How the answers of a dataflow's instances are found.
+#[derive(Clone)]
+pub(crate) struct Method {
+    pub tailoring: bool,
+    pub reuse: Reuse,
+    pub goal: Goal,
+    pub command: Option<Command>,
+}
 
 pub(super) struct Answering {
     control: Arc<Control>,
     symbols: Arc<Symbols>,
-    schema: Arc<Schema>,
     retention: Arc<Mutex<Retention>>,
     opt: Opt,
     handoff: Handoff,
-    shown: ShownFacts,
     solving: Solving,
-    delivery: Delivery,
 }
 
 impl Answering {
-    pub fn new(
-        dataflow: &runtime::Setup,
-        retention: Arc<Mutex<Retention>>,
-        schema: Schema,
-        tailoring: bool,
-        reuse: Reuse,
-        solving: Solving,
-    ) -> Self {
+    pub fn new(dataflow: &runtime::Setup, retention: Arc<Mutex<Retention>>, schema: Schema, method: Method) -> Self {
+        let Method { tailoring, reuse, goal, command } = method;
         let schema = Arc::new(schema);
-        let opt = Opt::new(Arc::clone(&schema), tailoring);
+        let mut opt = Opt::new(Arc::clone(&schema), tailoring);
+        // Each run of an external solver costs a process, so it gets all of the residual in one.
+        let handoff = Handoff::new(&mut opt, reuse, command.is_some());
+        let board = Board::new(schema, Arc::clone(&dataflow.symbols));
         Self {
             control: Arc::clone(&dataflow.control),
             symbols: Arc::clone(&dataflow.symbols),
-            handoff: Handoff::new(&opt, reuse),
-            shown: ShownFacts::default(),
-            delivery: Delivery::Fresh,
             retention,
-            schema,
             opt,
-            solving,
+            handoff,
+            solving: Solving::new(goal, command, reuse == Reuse::Always, board),
         }
     }
 
-    pub fn run(&mut self, instances: Instances, task: Task, interrupt: &Interrupt) -> Response {
-        let mut reply = Reply::default();
-        let refuted = instances.update.refuted;
-        self.absorb(instances, &mut reply)?;
-        let text = match task {
-            Task::Solve if refuted => {
-                self.opt
-                    .settled_fault()
-                    .map_or(Ok(()), |(statement, fault)| Err(Failure::Refused(Refusal { statement, fault })))?;
-                reply.outcome = Outcome::Unsatisfiable;
-                String::new()
+    /// The answers go to `outlet` as they are found, or without one into the reply.
+    pub fn run(
+        &mut self,
+        instances: Instances,
+        task: Task,
+        outlet: Option<Sender<Answer>>,
+        interrupt: &Interrupt,
+    ) -> Response {
+        let mut product = Product::default();
+        let is_refuted = instances.update.refuted;
+        self.absorb(instances, &mut product.reply)?;
+        match task {
+            Task::Solve if is_refuted => {
+                if let Some((statement, fault)) = self.opt.settled_fault() {
+                    return Err(Failure::Refused(Refusal { statement, fault }));
+                }
+                product.reply.outcome = Outcome::Unsatisfiable;
             }
-            Task::Solve => self.solve(&mut reply, interrupt).map(|()| String::new())?,
-            Task::Write(format) => self.write(format)?,
-        };
-        match self.control.stopped() {
-            Some(stop) if reply.interrupted => Err(stop.into()),
-            _ => Ok((reply, text)),
+            Task::Solve => self.solve(&mut product.reply, outlet, interrupt)?,
+            Task::Write(format) => product.text = self.write(format)?,
         }
+        if let Some(stop) = self.control.stopped().filter(|_| product.reply.interrupted) {
+            return Err(Failure::Stopped(stop, super::job::Growth::Search));
+        }
+        product.remembered = self.solving.board.take_remembered();
+        Ok(product)
     }
 
     /// What need not delay the reply.
     pub fn tidy(&mut self) {
-        if self.delivery == Delivery::Fresh {
-            self.solving.release();
-        }
+        self.solving.release();
     }
 
     pub fn mark_symbols(&self) {
         if self.symbols.wants_collection() {
-            self.opt.mark(&mut self.symbols.marker());
+            let mut marker = self.symbols.marker();
+            self.opt.mark(&mut marker);
+            self.solving.mark(&mut marker);
         }
     }
 
     fn absorb(&mut self, Instances { update, open_matches }: Instances, reply: &mut Reply) -> Result<(), Stop> {
         let started = Instant::now();
         self.opt.apply(&update, &self.control)?;
-        reply.stats.open_matches = open_matches;
         self.retention.lock().observe(&update, &self.opt, open_matches);
-        for (predicate, changes) in update.facts.iter().map(|(id, changes)| (&self.schema[*id], changes)) {
-            for (row, count) in changes.iter().take_while(|_| predicate.shown && predicate.settled) {
-                self.control.stopped().map_or(Ok(()), Err)?;
-                self.shown.change(predicate.show(row, &self.symbols), count);
-            }
-        }
-        let counts = self.opt.counts();
-        reply.stats.opt = OptStats {
-            rules: counts.rules,
-            deleted: counts.deleted,
-            simplified_literals: counts.simplified_literals,
-            new_rules: counts.new_rules,
-            desimplified: counts.desimplified,
-            forgotten: counts.forgotten,
-            atoms: counts.atoms,
-            handed_off: 0,
-        };
+        update.facts.into_iter().for_each(|(predicate, changes)| self.solving.board.settle(predicate, changes));
+        reply.stats.open_matches = open_matches;
+        reply.stats.opt = self.opt.counts();
         reply.stats.latency.opt = started.elapsed();
         Ok(())
     }
 
-    fn solve(&mut self, reply: &mut Reply, interrupt: &Interrupt) -> Result<(), Failure> {
+    fn solve(
+        &mut self,
+        reply: &mut Reply,
+        outlet: Option<Sender<Answer>>,
+        interrupt: &Interrupt,
+    ) -> Result<(), Failure> {
         let started = Instant::now();
-        let (delivery, residual) = self.handoff.next(&mut self.opt, &self.symbols).map_err(Failure::Refused)?;
-        (self.delivery, reply.stats.opt.handed_off, reply.stats.latency.handoff) =
-            (delivery, residual.rules().len(), started.elapsed());
-        let mut solved = match self.solving.solve(delivery, residual, &self.shown, interrupt) {
-            Ok(solved) => solved,
-            Err(error) if delivery == Delivery::Fresh => return Err(Failure::Failed(error)),
-            // What a kept solver cannot hold may not be live, and history must not refuse a shot.
-            Err(_) => {
-                self.handoff.drop_solver(&mut self.opt);
-                self.delivery = Delivery::Fresh;
-                let residual = self.handoff.fresh(&mut self.opt, &self.symbols, false).map_err(Failure::Refused)?;
-                self.solving.solve(Delivery::Fresh, residual, &self.shown, interrupt).map_err(Failure::Failed)?
+        let verdict = self.search(reply, interrupt)?;
+        reply.interrupted = verdict == Verdict::Unknown;
+        reply.outcome = if verdict == Verdict::Refuted { Outcome::Unsatisfiable } else { Outcome::Unknown };
+        if matches!(verdict, Verdict::Solved | Verdict::Unproven) {
+            self.list(verdict, reply, outlet, interrupt)?;
+        }
+        reply.stats.solver = self.solving.usage;
+        reply.stats.opt.handed_off = self.solving.rules;
+        reply.stats.latency.solve = started.elapsed().saturating_sub(reply.stats.latency.handoff);
+        Ok(())
+    }
+
+    fn search(&mut self, reply: &mut Reply, interrupt: &Interrupt) -> Result<Verdict, Failure> {
+        let mut started = Instant::now();
+        let mut delivery = self.handoff.next(&mut self.opt, &self.symbols);
+        loop {
+            reply.stats.latency.handoff += started.elapsed();
+            let is_fresh = matches!(delivery, overground_dataflows::handoff::Delivery::Regions { .. });
+            let taken = self.solving.take(delivery);
+            self.handoff.check(&mut self.opt, &self.symbols).map_err(Failure::Refused)?;
+            match taken.and_then(|()| self.solving.search(self.handoff.patience(), interrupt)) {
+                Ok(verdict @ (Verdict::Solved | Verdict::Refuted)) => {
+                    self.handoff.record(started.elapsed(), self.solving.one_would_do());
+                    return Ok(verdict);
+                }
+                result if is_fresh || (result.is_ok() && interrupt.is_raised()) => {
+                    return result.map_err(Failure::Failed);
+                }
+                // A kept solver that is slow, or cannot hold what may not even be live, costs no answer.
+                _ => self.handoff.drop_slow_solver(&mut self.opt),
+            }
+            started = Instant::now();
+            delivery = self.handoff.regions(&mut self.opt, &self.symbols);
+        }
+    }
+
+    fn list(
+        &mut self,
+        verdict: Verdict,
+        reply: &mut Reply,
+        outlet: Option<Sender<Answer>>,
+        interrupt: &Interrupt,
+    ) -> Result<(), Failure> {
+        let live = self.solving.has_idle_levels().then(|| self.handoff.live_levels(&mut self.opt, &self.symbols));
+        let keep_live = |cost: &mut Vec<(i64, i64)>| {
+            cost.retain(|(level, _)| live.as_ref().is_none_or(|live| live.contains(level)))
+        };
+        let mut has_costs = false;
+        let mut take = |mut answer: Answer| {
+            keep_live(&mut answer.cost);
+            has_costs = !answer.cost.is_empty();
+            match &outlet {
+                Some(outlet) => outlet.send(answer).is_ok(),
+                None => {
+                    reply.answers.push(answer);
+                    true
+                }
             }
         };
-        if solved.has_idle_levels {
-            let live = self.handoff.live_levels(&mut self.opt, &self.symbols);
-            solved.answers.iter_mut().for_each(|answer| answer.cost.retain(|(level, _)| live.contains(level)));
+        reply.interrupted = !self.solving.list(verdict, interrupt, &mut take).map_err(Failure::Failed)?;
+        let is_optimum = verdict == Verdict::Solved && has_costs && self.solving.optimises();
+        reply.outcome = if is_optimum { Outcome::Optimum } else { Outcome::Satisfiable };
+        if verdict == Verdict::Unproven {
+            reply.lower_bound = self.solving.lower_bound();
+            keep_live(&mut reply.lower_bound);
         }
-        if solved.complete {
-            self.handoff.record(self.delivery, started.elapsed());
-        }
-        reply.outcome = match solved.answers.first() {
-            None if solved.complete => Outcome::Unsatisfiable,
-            None => Outcome::Unknown,
-            Some(answer) if solved.proven && !answer.cost.is_empty() => Outcome::Optimum,
-            Some(_) => Outcome::Satisfiable,
-        };
-        (reply.answers, reply.interrupted, reply.stats.solver) = (solved.answers, !solved.complete, solved.usage);
-        reply.stats.latency.solve = started.elapsed() - reply.stats.latency.handoff;
         Ok(())
     }
 
     fn write(&mut self, format: Format) -> Result<String, Failure> {
-        self.handoff.drop_solver(&mut self.opt);
-        self.delivery = Delivery::Fresh;
+        self.solving.clear();
         let residual =
-            self.handoff.fresh(&mut self.opt, &self.symbols, format == Format::Text).map_err(Failure::Refused)?;
+            self.handoff.whole(&mut self.opt, &self.symbols, format == Format::Text).map_err(Failure::Refused)?;
         if format == Format::Opt {
             return Ok(self.opt.lines(&self.symbols).into_iter().map(|line| line + "\n").collect());
         }
-        let facts: Vec<_> = self.shown.texts().cloned().collect();
-        Ground { residual: &residual, facts: &facts }.write(format).map_err(Failure::Failed)
+        Ground { shown: self.solving.board.shown_with(&residual), residual: &residual }
+            .write(format)
+            .map_err(Failure::Failed)
     }
 }

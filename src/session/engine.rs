@@ -10,7 +10,7 @@ use std::thread::JoinHandle;
 use crossbeam_channel::{Receiver, Sender};
 use overground_dataflows::STACK_SIZE;
 use overground_dataflows::control::{Control, Stop};
-use overground_dataflows::handoff::Reuse;
+
 use overground_dataflows::plan::{Plan, PredicateId};
 use overground_dataflows::retention::Retention;
 use overground_dataflows::runtime::{self, Network};
@@ -22,7 +22,7 @@ use super::job::{Failure, Request, Response};
 use super::pipeline::{Pipeline, Signals};
 use super::setup::Setup;
 use crate::compile::Planned;
-use crate::solver::{Interrupt, Solving};
+use crate::solver::Interrupt;
 use crate::{Error, memory};
 
 pub(super) struct Engine {
@@ -49,9 +49,13 @@ impl Engine {
         };
         let (policy, reuse) = (setup.policy(), setup.reuse());
         let retention = Arc::new(Mutex::new(Retention::new(&plan, policy)));
-        let solving = Solving::new(setup.goal(), setup.command(), reuse == Reuse::Always);
-        let answering =
-            Answering::new(&dataflow, Arc::clone(&retention), schema, setup.options.tailoring, reuse, solving);
+        let method = super::answering::Method {
+            tailoring: setup.options.tailoring,
+            reuse,
+            goal: setup.goal(),
+            command: setup.command(),
+        };
+        let answering = Answering::new(&dataflow, Arc::clone(&retention), schema, method);
         let ((requests, inbox), (outbox, responses)) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
         let own = Arc::clone(&signals);
         let work = move || {

@@ -149,10 +149,14 @@ impl Session {
         self.retire(stop);
         match stop {
             Stop::Budget | Stop::PeerLost(_) => Ok(()),
-            Stop::Memory if growth.inherited => Ok(()),
+            Stop::Memory if matches!(growth, Growth::Inherited) => Ok(()),
             Stop::Memory => {
                 let limit = memory::describe(self.setup.max_memory);
-                let message = match growth.statement.map(|statement| self.setup.checked.describe(statement)) {
+                let message = match if let Growth::Statement(statement) = growth {
+                    Some(self.setup.checked.describe(*statement))
+                } else {
+                    None
+                } {
                     Some((place, text)) => format!(
                         "{place}: the shot does not fit the memory limit of {limit}; the rule that grew most is `{text}`"
                     ),
@@ -196,5 +200,5 @@ impl Session {
 }
 
 fn unknown() -> Product {
-    (Reply { interrupted: true, ..Reply::default() }, String::new())
+    Product { reply: Reply { interrupted: true, ..Reply::default() }, ..Product::default() }
 }

@@ -69,6 +69,6 @@ impl Grounding {
             .standing
             .is_some_and(|standing| self.retention.lock().retains() || 8 * standing >= by_statement.values().sum());
         let statement = by_statement.into_iter().max_by_key(|&(_, growth)| growth).map(|(statement, _)| statement);
-        Growth { statement, inherited }
+        if inherited { Growth::Inherited } else { statement.map_or(Growth::Unknown, Growth::Statement) }
     }
 }

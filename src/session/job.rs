@@ -27,8 +27,15 @@ pub(super) enum Request {
     Collect,
 }
 
-/// The reply, and the ground program if that was asked for.
-pub(super) type Product = (Reply, String);
+/// What the engine made of a shot.
+#[derive(Default)]
+pub(super) struct Product {
+    pub reply: Reply,
+    /// The ground program, if that was asked for.
+    pub text: String,
+    /// How the remembered atoms of its first answer differ from those in this engine's last product.
+    pub remembered: Vec<(PredicateId, Changes)>,
+}
 
 pub(super) type Response = Result<Product, Failure>;
 
@@ -41,10 +48,13 @@ pub(super) enum Failure {
 
 /// What grew in a shot that was stopped.
 #[derive(Default)]
-pub(super) struct Growth {
-    pub statement: Option<StatementId>,
-    /// Whether earlier shots had left enough behind for a new dataflow to need less.
-    pub inherited: bool,
+pub(super) enum Growth {
+    #[default]
+    Unknown,
+    /// Earlier shots had left enough behind for a new dataflow to need less.
+    Inherited,
+    Statement(StatementId),
+    Search,
 }
 
 impl From<Stop> for Failure {

@@ -109,12 +109,12 @@ impl Session {
 
     /// Answers one shot, or refuses it whole.
     pub fn submit(&mut self, shot: &Shot) -> Result<Reply, Error> {
-        self.perform(shot, Task::Solve).map(|(reply, _)| reply)
+        self.perform(shot, Task::Solve).map(|product| product.reply)
     }
 
     /// Applies one shot, and writes its ground program in place of solving it.
     pub fn ground(&mut self, shot: &Shot, format: Format) -> Result<String, Error> {
-        let (reply, text) = self.perform(shot, Task::Write(format))?;
+        let Product { reply, text, .. } = self.perform(shot, Task::Write(format))?;
         if reply.interrupted {
             Err(Error::new(ErrorKind::Limit, "grounding was cut short; the shot's facts count all the same"))
         } else {
@@ -184,7 +184,7 @@ impl Session {
     fn finish(&mut self, Begun { mut flight, reply: known, launched }: Begun) -> Result<Product, Error> {
         let landed = self.land(&mut flight).inspect_err(|_| self.setup.facts.undo());
         self.warn_of_undefined();
-        let (mut reply, text) = landed?;
+        let Product { mut reply, text, remembered } = landed?;
         let (stats, elapsed) = (&mut reply.stats, launched.elapsed());
         (reply.shot, stats.arrived, stats.left, stats.rebuilt) =
             (known.shot, known.stats.arrived, known.stats.left, flight.rebuilt);
@@ -192,7 +192,7 @@ impl Session {
         let latency = &mut stats.latency;
         latency.dataflow = elapsed.saturating_sub(latency.opt + latency.handoff + latency.solve);
         (latency.read, latency.total) = (known.stats.latency.read, known.stats.latency.read + elapsed);
-        Ok((reply, text))
+        Ok(Product { reply, text, remembered })
     }
 
     fn warn_of_undefined(&mut self) {

@@ -47,7 +47,7 @@ impl Session {
             }
             let room = AHEAD - waiting.len() - usize::from(next.is_some());
             waiting.extend(shots.by_ref().take(room).map(|shot| (self.prepare(&shot), shot)));
-            earlier = Some(current.and_then(|current| self.finish(current)).map(|(reply, _)| reply));
+            earlier = Some(current.and_then(|current| self.finish(current)).map(|product| product.reply));
             match (next, self.followed.take()) {
                 (Some((begun, _)), Some(_)) => follower = begun,
                 (next, _) => {

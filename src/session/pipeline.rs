@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 
 use super::answering::Answering;
 use super::grounding::{Grounding, Instances};
-use super::job::{Failure, Job, Product, Request, Response, Task};
+use super::job::{Failure, Growth, Job, Product, Request, Response, Task};
 use crate::solver::Interrupt;
 
 /// What the caller, the engine and the memory watcher share.
@@ -67,7 +67,7 @@ impl Pipeline<'_> {
 
     fn run_alone(&self, grounding: &mut Grounding, job: Job) -> Response {
         self.answer((grounding.run(job.facts, job.task != Task::Solve), job.task)).map_err(|failure| match failure {
-            Failure::Stopped(stop, _) => Failure::Stopped(stop, grounding.growth()),
+            Failure::Stopped(stop, Growth::Unknown) => Failure::Stopped(stop, grounding.growth()),
             failure => failure,
         })
     }
@@ -86,7 +86,7 @@ impl Pipeline<'_> {
     }
 
     fn answer(&self, (instances, task): Baton) -> Response {
-        self.answering.lock().run(instances?, task, &self.signals.interrupt)
+        self.answering.lock().run(instances?, task, None, &self.signals.interrupt)
     }
 
     /// Returns whether more requests can be served.

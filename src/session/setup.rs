@@ -40,6 +40,7 @@ fn check(options: &Options) -> Result<(), String> {
     if options.max_memory.is_some_and(|bytes| bytes < LEAST_MEMORY) {
         return Err(format!("the memory limit must be at least {}", memory::describe(LEAST_MEMORY)));
     }
+    crate::solver::check_options(&options.clasp_options)?;
     if options.deadline.is_some_and(|deadline| deadline.is_zero()) {
         return Err("the deadline must be longer than 0".into());
     }
@@ -126,8 +127,14 @@ impl Setup {
         } else {
             enumeration
         };
-        let goal = Goal { models, project, enumeration };
-        if goal.wants_consequences() { Goal { models: 1, project: false, ..goal } } else { goal }
+        Goal {
+            models,
+            project,
+            enumeration,
+            opt_mode: self.options.opt_mode,
+            threads: self.options.threads,
+            clasp_options: self.options.clasp_options.clone(),
+        }
     }
 
     /// Consequences add constraints to their solver, and a projection is fixed in the first step.

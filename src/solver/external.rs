@@ -1,19 +1,26 @@
 //! A solver in another process.
 //!
-//! clasp and clingo are told through their flags how many answers are wanted. Any other solver is
-//! run again, with the answers so far forbidden, until there are enough.
+//! clasp and clingo are told through their flags how many answers are wanted, and get no disjunction.
+//! Any other solver is run again, with the answers so far forbidden, until there are enough. Every
+//! answer is checked against the rules and for minimality, and one that fails the latter is forbidden too.
 
-use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
-use overground_dataflows::handoff::{Cost, Literal, Residual, Shown};
+use hashbrown::HashSet;
+use overground_dataflows::handoff::{Cost, Literal, Residual};
 
-use super::objective::objective;
+use super::clasp::failed;
+use super::goal::Goal;
+use super::interrupt::Interrupt;
+use super::model::{Model, fires};
+use super::objective::Objective;
 use super::process::{self, Said};
-use super::{Found, Goal, Interrupt, Solver, Standing};
-use crate::formats::Ground;
-use crate::{Error, ErrorKind, Format};
+use super::search::{Best, Effort, Search};
+use super::shift::shift;
+use super::stability::Cycle;
+use crate::error::{Error, ErrorKind};
+use crate::formats::{Format, Ground};
 
 #[derive(Clone)]
 pub(crate) struct Command {
@@ -24,33 +31,40 @@ pub(crate) struct Command {
 
 impl Command {
     fn mentions(&self, name: &str) -> bool {
-        self.words
-            .iter()
-            .any(|word| Path::new(word).file_name().is_some_and(|file| file.to_string_lossy().starts_with(name)))
+        let starts =
+            |word: &String| Path::new(word).file_name().is_some_and(|file| file.to_string_lossy().starts_with(name));
+        self.words.iter().any(starts)
     }
 
     fn has_flag(&self, prefixes: &[&str]) -> bool {
         self.words[1..].iter().any(|word| prefixes.iter().any(|prefix| word.starts_with(prefix)))
     }
 
-    /// The words to run, and whether one run then lists all the answers that are wanted.
-    fn completed(&self, goal: Goal, levels: usize, is_disjunctive: bool) -> (Vec<String>, bool) {
-        let mut words = self.words.clone();
+    fn is_clasp(&self) -> bool {
         let is_script = self.words.iter().any(|word| word.ends_with(".sh") || word.ends_with(".py"));
-        if is_script || !(self.mentions("clasp") || self.mentions("clingo")) {
+        !is_script && (self.mentions("clasp") || self.mentions("clingo"))
+    }
+
+    /// DLV2 is WASP with a grounder, which `--mode=wasp` turns off.
+    fn format(&self) -> Format {
+        let is_wasp = self.mentions("wasp") || self.mentions("dlv") || self.has_flag(&["--mode=wasp"]);
+        self.format.unwrap_or(if is_wasp { Format::Smodels } else { Format::Aspif })
+    }
+
+    /// The words to run, and whether one run then lists `models` answers.
+    fn completed(&self, models: usize, program: &Residual) -> (Vec<String>, bool) {
+        let mut words = self.words.clone();
+        if !self.is_clasp() {
             return (words, false);
         }
-        words.extend((!self.has_flag(&["--no-gamma"])).then(|| "--no-gamma".into()));
-        if is_disjunctive && !self.has_flag(&["--eq", "--project"]) {
-            // Every atom is shown, so the projection only drops repeats.
-            words.extend(["--eq=0".into(), "--project=show".into()]);
-        }
-        words.extend((levels > 1 && !self.has_flag(&["--opt-s"])).then(|| "--opt-strategy=usc".into()));
+        words.extend(
+            (!program.heuristics.is_empty() && !self.has_flag(&["--heu"])).then(|| "--heuristic=Domain".into()),
+        );
         let counts =
             self.has_flag(&["-n", "--models", "--opt-m"]) || self.words.iter().any(|word| word.parse::<u64>().is_ok());
-        let lists = goal.models != 1 && !counts && !goal.project;
+        let lists = models != 1 && !counts;
         if lists {
-            words.extend([format!("--models={}", goal.models), "--opt-mode=optN".into()]);
+            words.extend([format!("--models={models}"), "--opt-mode=optN".into()]);
         }
         (words, lists)
     }
@@ -58,132 +72,171 @@ impl Command {
 
 pub(super) struct External {
     command: Command,
-    goal: Goal,
-    /// With the objective in place of the costs, and every atom shown.
-    residual: Residual,
+    /// The most answers that are wanted, if one run may list them.
+    models: usize,
+    /// With the objective in place of the costs.
+    program: Residual,
+    objective: Objective,
+    /// All of the residual, to check answers against.
+    whole: Cycle,
+    atoms: Literal,
     /// The atoms in which answers must differ.
     distinguishing: Vec<Literal>,
-    levels: usize,
-}
-
-type Model = BTreeSet<Literal>;
-
-fn holds(model: &Model, literal: Literal) -> bool {
-    model.contains(&literal.abs()) == (literal > 0)
 }
 
 impl External {
-    pub fn new(residual: &Residual, goal: Goal, command: Command) -> Self {
-        let (objective, distinguishing) = (objective(&residual.costs), goal.projection(residual));
-        let mut residual = residual.clone();
-        let level = |(level, literals): (i64, &Vec<(Literal, i32)>)| {
-            literals
-                .iter()
-                .map(|&(literal, weight)| Cost { level, weight: weight.into(), atom: Some(literal) })
-                .collect::<Vec<_>>()
-        };
-        residual.costs = (0..).zip(&objective).flat_map(level).collect();
-        residual.shown =
-            (1..=residual.atoms).map(|atom| Shown { text: process::name(atom).into(), atom: Some(atom) }).collect();
-        residual.projection = None;
-        let distinguishing = distinguishing.unwrap_or_else(|| (1..=residual.atoms).collect());
-        Self { command, goal, residual, distinguishing, levels: objective.len() }
+    pub fn new(residual: &Residual, objective: &Objective, goal: &Goal, command: Command) -> Self {
+        let mut program = if command.is_clasp() { shift(residual).program.into_owned() } else { residual.clone() };
+        let sums = objective.write(&mut program);
+        program.costs.clear();
+        for (level, sum) in (0..).zip(sums.iter().rev()) {
+            program.costs.extend(sum.iter().map(|&(literal, weight)| Cost {
+                level,
+                weight: weight.into(),
+                atom: Some(literal),
+            }));
+        }
+        program.projection = None;
+        let (projection, all) = (goal.projection(residual), Vec::from_iter(1..=residual.atoms));
+        Self {
+            command,
+            models: if projection.is_some() { 1 } else { goal.most_answers(!residual.costs.is_empty()) },
+            program,
+            objective: objective.clone(),
+            whole: Cycle::new(all.clone(), residual.rules()),
+            atoms: residual.atoms,
+            distinguishing: projection.unwrap_or(all),
+        }
     }
 
     fn failed(&self, what: &str) -> Error {
-        Error::new(
-            ErrorKind::Solver,
-            format!("the solver `{}` {what}", crate::syntax::excerpt(&self.command.words.join(" "))),
-        )
-    }
-
-    /// The sums from the highest level down.
-    fn cost(&self, model: &Model) -> Vec<i64> {
-        let mut sums = vec![0; self.levels];
-        for cost in self.residual.costs.iter().filter(|cost| cost.atom.is_some_and(|literal| holds(model, literal))) {
-            sums[self.levels - 1 - cost.level as usize] += cost.weight;
-        }
-        sums
+        let command = crate::syntax::excerpt(&self.command.words.join(" "));
+        Error::new(ErrorKind::Solver, format!("the solver `{command}` {what}"))
     }
 
     /// The models of one run that are as good as its best, and whether it ran to its end.
     fn run(&self, program: &Residual, words: &[String], interrupt: &Interrupt) -> Result<(Vec<Model>, bool), Error> {
-        let format =
-            self.command.format.unwrap_or(if self.command.mentions("wasp") { Format::Smodels } else { Format::Aspif });
-        let input = Ground { residual: program, facts: &[] }.write(format)?;
+        let shown = (1..=program.atoms).map(|atom| (process::name(atom), Some(atom))).collect();
+        let input = Ground { residual: program, shown }.write(self.command.format())?;
         let (transcript, complete) = process::run(words, input, program.atoms, self.command.timeout, interrupt)
             .map_err(|what| self.failed(&what))?;
-        let says = |wanted: fn(&Said) -> bool| transcript.iter().any(wanted);
-        let (refuted, proven) =
-            (says(|said| matches!(said, Said::Unsatisfiable)), says(|said| matches!(said, Said::Optimum)));
-        let mut models: Vec<_> = transcript
-            .into_iter()
-            .filter_map(|said| if let Said::Model(atoms) = said { Some(Model::from_iter(atoms)) } else { None })
-            .collect();
-        if !models.iter().all(|model| satisfies(model, program)) {
-            return Err(self.failed("printed an answer that breaks a rule"));
+        let refuted = transcript.iter().any(|said| matches!(said, Said::Unsatisfiable));
+        let proven = transcript.iter().any(|said| matches!(said, Said::Optimum));
+        let mut models = Vec::new();
+        for said in transcript {
+            let Said::Model(mut atoms) = said else { continue };
+            atoms.sort_unstable();
+            let model = Model::new(program.atoms, |atom| atoms.binary_search(&atom).is_ok());
+            let mut rules = program.rules().filter(|rule| !rule.choice && fires(rule, |literal| model.holds(literal)));
+            if !atoms.iter().all(|atom| (1..=program.atoms).contains(atom))
+                || rules.any(|rule| !rule.head.iter().any(|&head| model.holds(head)))
+            {
+                return Err(self.failed("printed an answer that breaks a rule"));
+            }
+            models.push(Model::new(self.atoms, |atom| model.holds(atom)));
         }
-        if complete && (refuted != models.is_empty() || (self.levels > 0 && !refuted && !proven)) {
+        if complete && (refuted != models.is_empty() || (!self.objective.is_empty() && !refuted && !proven)) {
             return Err(self.failed("ended without proving its result"));
         }
-        let best = models.iter().map(|model| self.cost(model)).min();
-        models.retain(|model| Some(self.cost(model)) == best);
+        let best = models.iter().map(|model| self.objective.value(model)).min();
+        models.retain(|model| Some(self.objective.value(model)) == best);
         Ok((models, complete))
+    }
+
+    /// The best answers that meet `constraints`, and whether the search ran to its end. It runs the
+    /// solver until all that it prints are minimal.
+    fn answers(
+        &mut self,
+        constraints: &[Vec<Literal>],
+        models: usize,
+        interrupt: &Interrupt,
+    ) -> Result<(Vec<Model>, bool), Error> {
+        loop {
+            let mut program = self.program.clone();
+            constraints.iter().for_each(|body| program.add_rule(&[], body));
+            let (found, complete) = self.run(&program, &self.command.completed(models, &program).0, interrupt)?;
+            let (count, mut minimal) = (found.len(), Vec::new());
+            for model in found {
+                // The check is short beside the run, and what a deadline leaves must be checked too.
+                let unhurried = Interrupt::default();
+                match self.whole.check(&model, if complete { interrupt } else { &unhurried }).map_err(failed)? {
+                    Some(clause) => {
+                        self.program.add_rule(&[], &Vec::from_iter(clause.into_iter().map(|literal| -literal)))
+                    }
+                    None if complete && interrupt.is_raised() => return Ok((Vec::new(), false)),
+                    None => minimal.push(model),
+                }
+            }
+            if minimal.len() == count || !complete {
+                return Ok((minimal, complete));
+            }
+        }
     }
 }
 
-fn satisfies(model: &Model, program: &Residual) -> bool {
-    let broken = |rule: overground_dataflows::handoff::Rule<'_>| {
-        let fires = match rule.weights {
-            None => rule.body.iter().all(|&literal| holds(model, literal)),
-            Some((bound, weights)) => {
-                rule.body
-                    .iter()
-                    .zip(weights)
-                    .filter(|(literal, _)| holds(model, **literal))
-                    .map(|(_, weight)| weight)
-                    .sum::<i32>()
-                    >= bound
-            }
-        };
-        fires && !rule.choice && !rule.head.iter().any(|atom| model.contains(atom))
-    };
-    model.iter().all(|atom| (1..=program.atoms).contains(atom)) && !program.rules().any(broken)
-}
+impl Search for External {
+    fn add(&mut self, _: &Residual) -> Result<(), Error> {
+        Err(self.failed("cannot be kept from shot to shot"))
+    }
 
-impl Solver for External {
-    fn add(&mut self, step: &Residual) -> Result<(), Error> {
-        let new = self.residual.atoms + 1..=step.atoms;
-        self.residual.shown.extend(new.map(|atom| Shown { text: process::name(atom).into(), atom: Some(atom) }));
-        self.residual.atoms = step.atoms;
-        step.rules().for_each(|rule| self.residual.push(rule));
+    fn improve(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Result<(), Error> {
+        if effort != Effort::Brief {
+            let (mut answers, complete) = self.answers(&[], 1, interrupt)?;
+            best.model = answers.pop().or(best.model.take());
+            best.proven = complete;
+        }
         Ok(())
     }
 
-    fn search(&mut self, interrupt: &Interrupt, found: Found<'_>) -> Result<bool, Error> {
-        let (words, lists_all) = self.command.completed(self.goal, self.levels, self.residual.has_disjunction());
-        let (mut program, mut seen, mut optimum) = (self.residual.clone(), BTreeSet::new(), None);
+    fn each(
+        &mut self,
+        best: &Model,
+        interrupt: &Interrupt,
+        found: &mut dyn FnMut(Model) -> bool,
+    ) -> Result<bool, Error> {
+        let (optimum, lists) = (self.objective.value(best), self.command.completed(self.models, &self.program).1);
+        let (mut forbidden, mut seen) = (Vec::new(), HashSet::new());
+        let mut batch = (vec![best.clone()], true);
+        for runs in 0.. {
+            let (mut answers, complete) = batch;
+            answers.retain(|model| self.objective.value(model) == optimum);
+            let is_last = answers.is_empty() || !complete || (runs > 0 && lists && self.models == 0);
+            for model in answers {
+                let exactly: Vec<_> = self.distinguishing.iter().map(|&atom| model.literal(atom)).collect();
+                forbidden.push(exactly.clone());
+                if seen.insert(exactly) && !found(model) {
+                    return Ok(false);
+                }
+            }
+            if is_last {
+                return Ok(complete);
+            }
+            batch = self.answers(&forbidden, self.models, interrupt)?;
+        }
+        Ok(false)
+    }
+
+    /// Each further answer must have an atom that none has had, or lack one that all have had.
+    fn consequences(
+        &mut self,
+        best: &Model,
+        atoms: &[Literal],
+        brave: bool,
+        interrupt: &Interrupt,
+    ) -> Result<Option<Model>, Error> {
+        let (optimum, mut result) = (self.objective.value(best), best.clone());
         loop {
-            let (models, complete) = self.run(&program, &words, interrupt)?;
-            let Some(cost) = models.first().map(|model| self.cost(model)) else { return Ok(complete) };
-            if *optimum.get_or_insert_with(|| cost.clone()) != cost {
-                return Ok(complete);
+            let unchanged: Vec<_> =
+                atoms.iter().filter(|&&atom| result.holds(atom) != brave).map(|&atom| result.literal(atom)).collect();
+            if unchanged.is_empty() {
+                return Ok(Some(result));
             }
-            let standing =
-                if complete || self.levels == 0 || !seen.is_empty() { Standing::Final } else { Standing::BestSoFar };
-            for model in models {
-                let exactly: Vec<_> =
-                    self.distinguishing.iter().map(|&atom| if model.contains(&atom) { atom } else { -atom }).collect();
-                program.add_rule(&[], &exactly);
-                if seen.insert(exactly) {
-                    found(&|atom| model.contains(&atom), standing);
+            let (answers, complete) = self.answers(&[unchanged], 1, interrupt)?;
+            match answers.first().filter(|model| complete && self.objective.value(model) == optimum) {
+                Some(model) => {
+                    atoms.iter().filter(|&&atom| model.holds(atom) == brave).for_each(|&atom| result.set(atom, brave))
                 }
-                if seen.len() == self.goal.models {
-                    return Ok(complete);
-                }
-            }
-            if lists_all || !complete {
-                return Ok(complete);
+                None => return Ok(complete.then_some(result)),
             }
         }
     }

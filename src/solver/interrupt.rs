@@ -1,53 +1,91 @@
 //! How another thread ends a search.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 
+type Action = Box<dyn Fn() + Send>;
+
 #[derive(Default)]
-pub(crate) struct Interrupt {
+struct State {
     raised: AtomicBool,
     has_answer: AtomicBool,
-    action: Mutex<Option<Box<dyn Fn() + Send>>>,
+    /// They run under this lock, so none runs once its [`Armed`] has been dropped.
+    actions: Mutex<Vec<Option<Action>>>,
 }
 
+/// Its clones are the same interrupt.
+#[derive(Clone, Default)]
+pub(crate) struct Interrupt(Arc<State>);
+
 /// While this lives, raising the interrupt runs an action.
-pub(super) struct Armed<'a>(&'a Interrupt);
+pub(super) struct Armed<'a>(&'a State, usize);
 
 impl Interrupt {
     pub fn raise(&self) {
-        self.raised.store(true, SeqCst);
-        self.action.lock().iter().for_each(|action| action());
+        self.0.raised.store(true, SeqCst);
+        self.0.actions.lock().iter().flatten().for_each(|action| action());
     }
 
     /// For the next shot. No search may be running.
     pub fn reset(&self) {
-        self.raised.store(false, SeqCst);
-        self.has_answer.store(false, SeqCst);
+        self.0.raised.store(false, SeqCst);
+        self.0.has_answer.store(false, SeqCst);
     }
 
+    #[inline]
     pub fn is_raised(&self) -> bool {
-        self.raised.load(SeqCst)
+        self.0.raised.load(SeqCst)
     }
 
     /// Whether the search has found something that is worth a short wait.
     pub fn has_answer(&self) -> bool {
-        self.has_answer.load(SeqCst)
+        self.0.has_answer.load(SeqCst)
     }
 
     pub(super) fn note_answer(&self) {
-        self.has_answer.store(true, SeqCst);
+        self.0.has_answer.store(true, SeqCst);
     }
 
     /// `None` if it has been raised already.
     pub(super) fn arm(&self, action: impl Fn() + Send + 'static) -> Option<Armed<'_>> {
-        *self.action.lock() = Some(Box::new(action));
-        Some(Armed(self)).filter(|_| !self.is_raised())
+        let mut actions = self.0.actions.lock();
+        if self.is_raised() {
+            return None;
+        }
+        let slot = actions.iter().position(Option::is_none).unwrap_or_else(|| {
+            actions.push(None);
+            actions.len() - 1
+        });
+        actions[slot] = Some(Box::new(action));
+        Some(Armed(&self.0, slot))
+    }
+
+    /// Runs `work` with an interrupt that is raised with this one, or after `limit`.
+    pub(super) fn within<R>(&self, limit: Duration, work: impl FnOnce(&Self) -> R) -> R {
+        let inner = Self::default();
+        let (forwarded, timed) = (inner.clone(), inner.clone());
+        let armed = self.arm(move || forwarded.raise());
+        if armed.is_none() {
+            inner.raise();
+        }
+        let (_working, ended) = crossbeam_channel::bounded::<()>(0);
+        let timer = move || {
+            if ended.recv_timeout(limit).is_err_and(|cause| cause.is_timeout()) {
+                timed.raise();
+            }
+        };
+        if std::thread::Builder::new().name("timer".into()).spawn(timer).is_err() {
+            inner.raise();
+        }
+        work(&inner)
     }
 }
 
 impl Drop for Armed<'_> {
     fn drop(&mut self) {
-        *self.0.action.lock() = None;
+        self.0.actions.lock()[self.1] = None;
     }
 }

@@ -1,36 +1,125 @@
 //! The weak constraints, in the form that solvers optimise reliably.
 //!
 //! clasp's branch-and-bound can loop or err where one literal weighs on several levels with mixed
-//! signs. So weights are made positive, and the levels are scaled into one wherever that fits its
-//! 32 bits. What does not fit goes to its core-guided search. Costs are summed from the answer.
+//! signs, and it fails where the weights of one literal add up beyond 32 bits. So weights are made
+//! positive, and the levels are scaled into one wherever that fits. Where it does not, every weight
+//! gets an atom of its own, and the levels are optimised one after another.
 
 use std::collections::BTreeMap;
 
-use overground_dataflows::handoff::{Cost, Literal};
+use overground_dataflows::handoff::{Cost, Literal, Residual};
 
-/// Literals with positive weights, for each level from the lowest.
-pub(crate) type Objective = Vec<Vec<(Literal, i32)>>;
+use super::model::Model;
 
-pub(super) fn objective(costs: &[Cost]) -> Objective {
-    let mut levels: BTreeMap<i64, Vec<(Literal, i32)>> = BTreeMap::new();
-    for cost in costs.iter().filter(|cost| cost.weight != 0) {
-        if let Some(atom) = cost.atom {
-            levels.entry(cost.level).or_default().push((atom * cost.weight.signum() as i32, cost.weight.abs() as i32));
-        }
-    }
-    let levels: Objective = levels.into_values().collect();
-    flattened(&levels).map_or(levels, |level| vec![level])
+/// Literals with positive weights.
+pub(super) type Sum = Vec<(Literal, i32)>;
+
+#[derive(Clone, Default)]
+pub(super) struct Objective {
+    /// What to minimise, from the highest priority.
+    pub sums: Vec<Sum>,
+    /// From the highest: each level, the least that it can cost, and its unit if all are in one sum.
+    levels: Vec<(i64, i64, Option<i64>)>,
 }
 
-/// One unit of a level outweighs all the levels below it together.
-fn flattened(levels: &Objective) -> Option<Vec<(Literal, i32)>> {
-    let (mut flat, mut total) = (Vec::new(), 0_i32);
-    for level in levels {
-        let unit = total.checked_add(1)?;
-        for &(literal, weight) in level {
-            flat.push((literal, weight.checked_mul(unit)?));
-            total = total.checked_add(weight * unit)?;
+impl Objective {
+    pub fn new(costs: &[Cost]) -> Self {
+        let mut by_level: BTreeMap<i64, (i64, Sum)> = BTreeMap::new();
+        for cost in costs {
+            let (least, sum) = by_level.entry(cost.level).or_default();
+            *least += if cost.atom.is_some() { cost.weight.min(0) } else { cost.weight };
+            let weighted = |atom| (atom * cost.weight.signum() as i32, cost.weight.abs() as i32);
+            sum.extend(cost.atom.filter(|_| cost.weight != 0).map(weighted));
+        }
+        let total = |sum: &Sum| sum.iter().map(|&(_, weight)| i64::from(weight)).sum::<i64>();
+        // One unit of a level outweighs all the levels below it together.
+        let mut units = vec![1_i64];
+        by_level.values().for_each(|(_, sum)| units.push(units[units.len() - 1].saturating_mul(total(sum) + 1)));
+        let fits = units[units.len() - 1] <= i32::MAX.into();
+        let mut objective = Self::default();
+        for ((level, (least, sum)), unit) in by_level.into_iter().zip(units).collect::<Vec<_>>().into_iter().rev() {
+            objective.levels.push((level, least, fits.then_some(unit)));
+            match objective.sums.first_mut() {
+                Some(only) if fits => only.extend(scaled(sum, unit)),
+                _ => objective.sums.push(scaled(sum, if fits { unit } else { 1 }).collect()),
+            }
+        }
+        if objective.sums.iter().all(Vec::is_empty) {
+            objective.sums.clear();
+        }
+        objective
+    }
+
+    /// Whether all answers are equally good.
+    pub fn is_empty(&self) -> bool {
+        self.sums.is_empty()
+    }
+
+    pub fn is_wide(&self) -> bool {
+        self.levels.iter().any(|(.., unit)| unit.is_none())
+    }
+
+    /// Less is better.
+    pub fn value(&self, model: &Model) -> Vec<i64> {
+        let total = |sum: &Sum| {
+            sum.iter().filter(|(literal, _)| model.holds(*literal)).map(|&(_, weight)| i64::from(weight)).sum()
+        };
+        self.sums.iter().map(total).collect()
+    }
+
+    /// The cost on each level that a value stands for. What it lacks counts as 0.
+    pub fn costs(&self, value: &[i64]) -> Vec<(i64, i64)> {
+        let mut rest = value.first().copied().unwrap_or(0);
+        let cost = |(index, &(level, least, unit)): (usize, &(i64, i64, Option<i64>))| {
+            let own = match unit {
+                Some(unit) => {
+                    let units = rest / unit;
+                    rest %= unit;
+                    units
+                }
+                None => value.get(index).copied().unwrap_or(0),
+            };
+            (level, least + own)
+        };
+        self.levels.iter().enumerate().map(cost).collect()
+    }
+
+    /// The sums for a solver of `program`, which gains any atoms that they need. Only constraints
+    /// tie those to their literals, so no preprocessing takes two of them for one.
+    pub fn write(&self, program: &mut Residual) -> Vec<Sum> {
+        let mut own_atom = |&(literal, weight): &(Literal, i32)| {
+            let atom = program.add_atom();
+            program.add_choice(atom, &[]);
+            program.add_rule(&[], &[atom, -literal]);
+            program.add_rule(&[], &[-atom, literal]);
+            (atom, weight)
+        };
+        if self.is_wide() {
+            self.sums.iter().map(|sum| sum.iter().map(&mut own_atom).collect()).collect()
+        } else {
+            self.sums.clone()
         }
     }
-    (levels.len() > 1).then_some(flat)
+}
+
+fn scaled(sum: Sum, unit: i64) -> impl Iterator<Item = (Literal, i32)> {
+    sum.into_iter().map(move |(literal, weight)| (literal, weight * unit as i32))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_stands_for_the_costs_whether_or_not_the_levels_fit_one_sum() {
+        for large in [7, 2_000_000_000] {
+            let cost = |level, weight, atom| Cost { level, weight, atom };
+            let objective =
+                Objective::new(&[cost(3, -2, Some(1)), cost(3, 5, None), cost(2, 4, None), cost(1, large, Some(2))]);
+            assert_eq!(objective.is_wide(), large > 7);
+            let costs = |model| objective.costs(&objective.value(&model));
+            assert_eq!(costs(Model::new(2, |_| true)), [(3, 3), (2, 4), (1, large)]);
+            assert_eq!(costs(Model::new(2, |_| false)), [(3, 5), (2, 4), (1, 0)]);
+        }
+    }
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Sender, select};
 use overground_dataflows::handoff::Literal;
 
-use super::Interrupt;
+use super::interrupt::Interrupt;
 use crate::syntax::excerpt;
 
 /// Atom `n` is shown as `a(n)`, so that users' strings never pass through the solver's output.

@@ -11,9 +11,15 @@ use std::ops::Range;
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::handoff::{Literal, Residual, Rule};
 
-use super::clasp::Clasp;
-use super::{Found, Goal, Interrupt, Solver, Standing};
-use crate::Error;
+use super::clasp::{Clasp, Start};
+use super::goal::Goal;
+use super::interrupt::Interrupt;
+use super::model::Model;
+use super::objective::Objective;
+use super::quick::{self, Next};
+use super::search::{Best, Effort, Search};
+use super::shift::shift;
+use crate::error::Error;
 
 /// A repair may read this share of the rules. More would cost what the whole solver does.
 const SHARE: usize = 8;
@@ -29,7 +35,6 @@ struct Stored {
 
 #[derive(Default)]
 struct Atom {
-    truth: bool,
     external: bool,
     /// The rules that it occurs in.
     rules: Vec<u32>,
@@ -40,7 +45,8 @@ struct Atom {
 
 pub(super) struct Repairing {
     whole: Clasp,
-    goal: Goal,
+    /// The last answer, with the externals as they are now.
+    truth: Model,
     /// Whether to try even where the whole solver is small enough to be faster.
     eager: bool,
     rules: Vec<Stored>,
@@ -58,15 +64,18 @@ fn index(literal: Literal) -> usize {
 }
 
 impl Repairing {
-    pub fn suits(residual: &Residual, goal: Goal) -> bool {
-        let is_indifferent = residual.costs.iter().all(|cost| cost.atom.is_none()) && residual.heuristics.is_empty();
-        goal.models == 1 && is_indifferent && residual.edges.is_empty()
+    pub fn suits(residual: &Residual, objective: &Objective, goal: &Goal) -> bool {
+        !goal.wants_more()
+            && !goal.is_tuned()
+            && objective.is_empty()
+            && residual.heuristics.is_empty()
+            && residual.edges.is_empty()
     }
 
-    pub fn new(whole: Clasp, residual: &Residual, goal: Goal, eager: bool) -> Self {
+    pub fn new(whole: Clasp, residual: &Residual, eager: bool) -> Self {
         let mut repairing = Self {
             whole,
-            goal,
+            truth: Model::default(),
             eager,
             rules: Vec::new(),
             words: Vec::new(),
@@ -84,7 +93,8 @@ impl Repairing {
         self.atoms.extend(new.map(|atom| Atom { part: atom, members: vec![atom], ..Atom::default() }));
         for &(external, truth) in &step.externals {
             let atom = &mut self.atoms[index(external)];
-            (atom.external, atom.truth) = (true, truth);
+            atom.external = true;
+            self.truth.set(external, truth);
             self.touched.iter_mut().for_each(|touched| touched.extend(&atom.rules));
         }
         for rule in step.rules() {
@@ -122,7 +132,7 @@ impl Repairing {
     }
 
     fn holds(&self, literal: Literal) -> bool {
-        self.atoms[index(literal)].truth == (literal > 0)
+        self.truth.holds(literal)
     }
 
     fn parts_of<'a>(&'a self, literals: &'a [Literal]) -> impl Iterator<Item = usize> {
@@ -147,11 +157,12 @@ impl Repairing {
         }
         for _ in 0..=WIDENINGS {
             let Some((residual, atoms, neighbours)) = self.region(&parts) else { break };
-            let mut solved = false;
-            Clasp::new(&residual, self.goal, false)?.search(interrupt, &mut |truth, _| {
-                (1..).zip(&atoms).for_each(|(number, &atom)| self.atoms[atom].truth = truth(number));
-                solved = true;
-            })?;
+            let start = Model::new(residual.atoms, |number| self.holds(atoms[number as usize - 1] as Literal));
+            let model = solve(&residual, &start, interrupt)?;
+            let solved = model.is_some();
+            for model in model.iter() {
+                (1..).zip(&atoms).for_each(|(number, &atom)| self.truth.set(atom as Literal, model.holds(number)));
+            }
             if solved || neighbours.is_empty() {
                 return Ok(solved);
             }
@@ -205,29 +216,59 @@ impl Repairing {
     }
 }
 
-impl Solver for Repairing {
+/// An answer close to `start`, if one is found soon.
+fn solve(residual: &Residual, start: &Model, interrupt: &Interrupt) -> Result<Option<Model>, Error> {
+    let (objective, mut best) = (Objective::default(), Best::default());
+    // The kept solver has taken these rules, so they have no head cycle.
+    let ended = quick::search(&shift(residual).program, &objective, start, None, |model| {
+        best.model = Some(model.clone());
+        Next::Stop
+    });
+    if !ended && let Some(mut clasp) = Clasp::new(residual, &objective, &Goal::plain(), Start::default(), interrupt)? {
+        clasp.improve(&mut best, Effort::Brief, interrupt)?;
+    }
+    Ok(best.model)
+}
+
+impl Search for Repairing {
     fn add(&mut self, step: &Residual) -> Result<(), Error> {
         self.learn(step);
         self.whole.add(step)
     }
 
-    fn search(&mut self, interrupt: &Interrupt, found: Found<'_>) -> Result<bool, Error> {
-        let mut answered = false;
+    fn improve(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Result<(), Error> {
         self.wait = self.wait.saturating_sub(1);
         if let Some(touched) = self.touched.take().filter(|_| self.wait == 0) {
-            answered = self.repair(&touched, interrupt)?;
-            self.pause = if answered || self.eager { 0 } else { (2 * self.pause + 1).min(LONGEST_PAUSE) };
+            best.proven = self.repair(&touched, interrupt)?;
+            self.pause = if best.proven || self.eager { 0 } else { (2 * self.pause + 1).min(LONGEST_PAUSE) };
             self.wait = self.pause;
         }
-        let complete = answered
-            || self.whole.search(interrupt, &mut |truth, _| {
-                (0..).zip(&mut self.atoms).skip(1).for_each(|(number, atom)| atom.truth = truth(number));
-                answered = true;
-            })?;
-        if answered {
-            self.touched = Some(Vec::new());
-            found(&|atom| self.holds(atom), Standing::Final);
+        if best.proven {
+            best.model = Some(self.truth.clone());
+        } else {
+            self.whole.improve(best, effort, interrupt)?;
+            best.model.iter().for_each(|model| self.truth.clone_from(model));
         }
-        Ok(complete)
+        self.touched = best.model.is_some().then(Vec::new);
+        Ok(())
+    }
+
+    fn each(
+        &mut self,
+        best: &Model,
+        interrupt: &Interrupt,
+        found: &mut dyn FnMut(Model) -> bool,
+    ) -> Result<bool, Error> {
+        self.whole.each(best, interrupt, found)
+    }
+
+    fn consequences(
+        &mut self,
+        best: &Model,
+        atoms: &[Literal],
+        brave: bool,
+        interrupt: &Interrupt,
+    ) -> Result<Option<Model>, Error> {
+        self.whole.consequences(best, atoms, brave, interrupt)
     }
 }

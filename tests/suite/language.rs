@@ -100,3 +100,11 @@ fn a_program_of_many_ground_rules_is_answered() {
     assert_eq!(lines(&mut session, Shot::facts("a0.")), ["a3000"]);
     assert_eq!(lines(&mut session, Shot::facts("a0. b1500.")), [""]);
 }
+
+#[test]
+fn a_variable_of_a_choice_is_local_beside_an_aggregate() {
+    for body in ["#count { X : b(X) } >= 1", "1 { b(X) }", "c(Y) : b(X), Y = X - 2"] {
+        let found = answers(&format!("c(1..2). b(3). {{ u(X) : c(X) }} :- {body}. #show u/1."));
+        assert_eq!(found, ["", "u(1)", "u(1) u(2)", "u(2)"], "{body}");
+    }
+}

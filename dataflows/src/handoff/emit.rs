@@ -6,8 +6,9 @@
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
+use super::residual::NO_ORIGIN;
 use super::slice::{Given, Local, Slice};
-use super::{Cost, Heuristic, Literal, Refusal, Residual, Shown, natural_order};
+use super::{Cost, Heuristic, Literal, Refusal, Residual};
 use crate::plan::{Fault, PredicateId, Role, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
@@ -21,6 +22,7 @@ pub(super) struct Emitter<'a> {
     opposites: Vec<Literal>,
     /// The external of each atom that has one.
     pub externals: Vec<(Local, Literal)>,
+    first_atom: Literal,
     undefined: Vec<Local>,
     nodes: HashMap<Value, i32>,
     /// By level, the least and the greatest cost.
@@ -37,6 +39,7 @@ impl<'a> Emitter<'a> {
             numbers: vec![0; slice.atoms.len()],
             opposites: vec![0; slice.atoms.len()],
             externals: Vec::new(),
+            first_atom: atoms + 1,
             undefined: Vec::new(),
             nodes: HashMap::new(),
             cost_ranges: HashMap::new(),
@@ -62,8 +65,22 @@ impl<'a> Emitter<'a> {
                 slice.derivers(atom).for_each(|rule| emitter.rule(rule));
             }
         }
-        emitter.residual.shown.sort_unstable_by(|left, right| natural_order(&left.text, &right.text));
         Ok(emitter)
+    }
+
+    /// The residual, with the origin of each atom that it numbered.
+    pub fn finish(mut self) -> Residual {
+        self.residual.origins = vec![NO_ORIGIN; (self.residual.atoms - self.first_atom + 1) as usize];
+        for (atom, &number) in
+            self.slice.atoms.iter().zip(&self.numbers).filter(|(_, number)| **number >= self.first_atom)
+        {
+            let origin = &mut self.residual.origins[(number - self.first_atom) as usize];
+            // An abbreviation may share its number with the atom that it stands for.
+            if *origin == NO_ORIGIN || !self.slice.store.schema[self.slice.store[atom.id].predicate].defined {
+                *origin = atom.id.0;
+            }
+        }
+        self.residual
     }
 
     /// The number of an undecided atom.
@@ -187,9 +204,9 @@ impl<'a> Emitter<'a> {
         if predicate.settled || matches!(self.slice.atoms[atom].given, Given::Known(_) | Given::Decided(_)) {
             return Ok(());
         }
-        if predicate.shown {
-            let shown = Shown { text: predicate.show(arguments, self.symbols).into(), atom: self.condition(atom) };
-            self.residual.shown.push(shown);
+        if predicate.shown || predicate.remembered {
+            let condition = self.condition(atom);
+            self.residual.list(self.slice.store[self.slice.atoms[atom].id].predicate, arguments, condition);
         }
         let mut projected = if predicate.projected { self.condition(atom) } else { None };
         match predicate.role {

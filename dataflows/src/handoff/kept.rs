@@ -7,7 +7,7 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::emit::Emitter;
-use super::slice::{Given, Slice, alternatives_key, group_key};
+use super::slice::{Given, Slice};
 use super::{Literal, Residual};
 use crate::opt::{AtomId, Opt, RuleId};
 use crate::plan::{PredicateId, Role};
@@ -90,14 +90,14 @@ impl Kept {
             let role = &store.schema[store[atom].predicate].role;
             !self.known.contains_key(&atom)
                 && matches!(role, Role::Atom | Role::Member { .. } | Role::Term)
-                && is_new(group_key(store, atom))
+                && is_new(store.group_key(atom))
         };
         let may_read = |atom: AtomId| {
-            self.known.get(&atom).map_or_else(|| is_new(group_key(store, atom)), |known| known.given.is_some())
+            self.known.get(&atom).map_or_else(|| is_new(store.group_key(atom)), |known| known.given.is_some())
         };
         store.heads(rule).iter().all(|head| may_define(head.atom))
             && store.body(rule).iter().all(|literal| may_read(literal.atom))
-            && is_new(alternatives_key(store, rule))
+            && is_new(store.alternatives_key(rule))
     }
 
     fn extend(&mut self, opt: &mut Opt, rules: &[RuleId], facts: Vec<AtomId>, tools: Tools<'_>) -> Option<Residual> {
@@ -123,7 +123,8 @@ impl Kept {
             let change = if atom.given == Given::External { Change::Nothing } else { Change::Rebuild };
             added.push((atom.id, Known { given, change }));
         }
-        let Emitter { residual, externals, .. } = emitter;
+        let externals = std::mem::take(&mut emitter.externals);
+        let residual = emitter.finish();
         let externals: Vec<_> =
             externals.into_iter().map(|(local, external)| (slice.atoms[local].id, external)).collect();
         self.groups.extend(slice.group_ids.keys().map(|&(members, key)| (members, key.to_vec())));

@@ -1,9 +1,11 @@
 //! The hand-off: what the solver gets of the OPT in each shot.
 //!
-//! A fresh residual is the live rules (`slice`), less what the facts decide (`decide`), over
-//! numbered atoms (`emit`, `weights`). Once the OPT changes little, the solver is `kept` instead,
-//! and a shot only flips externals and adds rules. `reuse` chooses between the two.
+//! The residual of a region is its live rules (`slice`), less what the facts decide (`decide`), over
+//! numbered atoms (`emit`, `weights`). Only the regions that a shot touched are handed off, and each
+//! falls into `components`. Where every shot touches one large region, the solver is `kept`
+//! instead, and a shot only flips externals and adds rules. `reuse` chooses between the two.
 
+mod components;
 mod decide;
 mod emit;
 mod kept;
@@ -12,17 +14,17 @@ mod reuse;
 mod slice;
 mod weights;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use emit::Emitter;
 use kept::{Kept, Tools};
-pub use residual::{Cost, Heuristic, Literal, Residual, Rule, Shown, natural_order};
+pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, Residual, Rule};
 use reuse::Chooser;
 pub use reuse::Reuse;
 use slice::{Given, Slice};
 
-use crate::opt::{AtomId, Opt, Store};
+use crate::opt::{AtomId, Opt, Region, RegionId, Regrouped, Store};
 use crate::plan::{Fault, Role, RuleKind, Sign, StatementId};
 use crate::runtime::FaultChange;
 use crate::values::{Symbols, Value};
@@ -36,15 +38,20 @@ pub struct Refusal {
     pub fault: Fault,
 }
 
-/// How a residual is to be used.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What the solver gets in one shot.
 pub enum Delivery {
-    /// By a solver for this shot alone.
-    Fresh,
-    /// By a new solver, which is then kept.
-    Load,
-    /// By the kept solver, on top of what it has.
-    Step,
+    /// The regions that are gone, and those that take their place. If a solver was kept, it is
+    /// dropped, and these are all the regions.
+    Regions {
+        /// They come first, as their ids are used again.
+        retired: Vec<RegionId>,
+        /// Each with its residual.
+        formed: Vec<(RegionId, Residual)>,
+    },
+    /// The whole OPT for a new solver, which is then kept, in place of all regions.
+    Load(Residual),
+    /// What the kept solver must add to what it has.
+    Step(Residual),
 }
 
 /// The state of the hand-off between shots.
@@ -54,6 +61,11 @@ pub struct Handoff {
     first_shot: bool,
     kept: Option<Kept>,
     chooser: Chooser,
+    /// Whether the solver has dropped its regions.
+    forgot_regions: bool,
+    /// The regions that go past a limit, and those that have no answer whatever is guessed.
+    refusals: BTreeMap<RegionId, Refusal>,
+    contradictions: BTreeSet<RegionId>,
 }
 
 fn given_by_facts(store: &Store, atom: AtomId) -> Given {
@@ -61,8 +73,9 @@ fn given_by_facts(store: &Store, atom: AtomId) -> Given {
 }
 
 impl Handoff {
-    /// The hand-off for an OPT that is still empty.
-    pub fn new(opt: &Opt, reuse: Reuse) -> Self {
+    /// The hand-off for an OPT that is still empty. If it is `undivided`, there is only one region.
+    pub fn new(opt: &mut Opt, reuse: Reuse, undivided: bool) -> Self {
+        opt.live.undivided |= undivided;
         let schema = &opt.store.schema;
         // Whether an external counts depends on which rules are live, which a kept solver ignores.
         let has_externals = schema.templates.iter().any(|template| matches!(template.kind, RuleKind::External(_)));
@@ -73,11 +86,14 @@ impl Handoff {
             first_shot: true,
             kept: None,
             chooser,
+            forgot_regions: false,
+            refusals: BTreeMap::new(),
+            contradictions: BTreeSet::new(),
         }
     }
 
     /// What to give the solver. It must be called after each [`Opt::apply`] for a solver to be kept.
-    pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Result<(Delivery, Residual), Refusal> {
+    pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
         if !std::mem::take(&mut self.first_shot) {
             for &(predicate, atom) in &opt.journal.flipped {
                 self.volatile[predicate.index()] = true;
@@ -90,18 +106,72 @@ impl Handoff {
             let tools = Tools { locals: &mut self.locals, volatile: &self.volatile, symbols };
             let usable = opt.faults.is_empty() && self.chooser.keeps(kept, opt);
             match usable.then(|| kept.step(opt, tools)).flatten() {
-                Some(residual) => return Ok((Delivery::Step, residual)),
+                Some(residual) => return Delivery::Step(residual),
                 None => self.drop_solver(opt),
             }
         }
         if opt.faults.is_empty() && self.chooser.loads(opt) {
             let tools = Tools { locals: &mut self.locals, volatile: &self.volatile, symbols };
             match self.kept.insert(Kept::default()).load(opt, tools, self.chooser.narrows()) {
-                Some(residual) => return Ok((Delivery::Load, residual)),
+                Some(residual) => {
+                    self.forgot_regions = true;
+                    self.refusals.clear();
+                    return Delivery::Load(residual);
+                }
                 None => self.drop_solver(opt),
             }
         }
-        Ok((Delivery::Fresh, self.fresh(opt, symbols, false)?))
+        self.regions(opt, symbols)
+    }
+
+    /// The regions that have changed. No solver may be kept.
+    pub fn regions(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
+        opt.live.settle(&mut opt.store);
+        let Regrouped { mut retired, mut formed } = std::mem::take(&mut opt.live.regrouped);
+        if std::mem::take(&mut self.forgot_regions) {
+            retired.clear();
+            formed.extend(opt.live.regions().map(|(id, _)| id));
+            self.contradictions.clear();
+        }
+        for id in &retired {
+            self.refusals.remove(id);
+            self.contradictions.remove(id);
+        }
+        let formed = formed.iter().filter_map(|&id| Some((id, opt.live.region(id)?)));
+        self.chooser
+            .saw_regions(formed.clone().map(|(_, region)| region.rules.len()).max().unwrap_or(0), opt.live.rules);
+        let formed =
+            formed.filter_map(|(id, region)| Some((id, self.residual(id, region, &opt.store, symbols)?))).collect();
+        Delivery::Regions { retired, formed }
+    }
+
+    fn residual(&mut self, id: RegionId, region: &Region, store: &Store, symbols: &Symbols) -> Option<Residual> {
+        let facts = region.atoms.iter().copied().filter(|&atom| store[atom].stated);
+        let mut slice =
+            Slice::new(store, &mut self.locals, &region.rules, facts, true, |atom| given_by_facts(store, atom));
+        slice.decide(symbols);
+        self.contradictions.extend(slice.contradiction.then_some(id));
+        Emitter::run(&slice, symbols, 0).map_err(|refusal| self.refusals.insert(id, refusal)).map(Emitter::finish).ok()
+    }
+
+    /// Whether the shot that was last handed off goes past a limit.
+    pub fn check(&mut self, opt: &mut Opt, symbols: &Symbols) -> Result<(), Refusal> {
+        if !opt.faults.is_empty() {
+            let rules = opt.live_rules();
+            check_faults(opt, &decided(opt, &mut self.locals, &rules, symbols))?;
+        }
+        self.refusals.values().next().filter(|_| self.contradictions.is_empty()).map_or(Ok(()), |&refusal| Err(refusal))
+    }
+
+    /// How long the kept solver may search before a fresh one takes over, if there is a limit.
+    pub fn patience(&self) -> Option<Duration> {
+        self.chooser.patience()
+    }
+
+    /// Drops a kept solver that ran out of [`Handoff::patience`].
+    pub fn drop_slow_solver(&mut self, opt: &mut Opt) {
+        self.chooser.blame();
+        self.drop_solver(opt);
     }
 
     /// Records that the kept solver is gone.
@@ -112,23 +182,25 @@ impl Handoff {
         }
     }
 
-    /// Records how long a delivery took, with its solving.
-    pub fn record(&mut self, delivery: Delivery, time: Duration) {
-        self.chooser.record(delivery, time);
+    /// Records how long the last delivery took with its solving, and whether one solver for all
+    /// regions would do: it must not multiply the searches for several optima.
+    pub fn record(&mut self, time: Duration, one_would_do: bool) {
+        self.chooser.record(self.kept.as_ref(), time, one_would_do);
     }
 
-    /// This shot's residual, whole. With `named`, it has the program's spelling of its atoms.
-    pub fn fresh(&mut self, opt: &mut Opt, symbols: &Symbols, named: bool) -> Result<Residual, Refusal> {
+    /// This shot's residual, whole. With `named`, it has the program's spelling of its atoms. The
+    /// solver must drop all that it has.
+    pub fn whole(&mut self, opt: &mut Opt, symbols: &Symbols, named: bool) -> Result<Residual, Refusal> {
+        self.drop_solver(opt);
+        self.forgot_regions = true;
+        self.refusals.clear();
         let rules = opt.live_rules();
         let slice = decided(opt, &mut self.locals, &rules, symbols);
-        if let Some(fault) = opt.faults.keys().find(|fault| is_live(fault, &slice)) {
-            return Err(Refusal { statement: fault.statement, fault: fault.fault });
-        }
+        check_faults(opt, &slice)?;
         let mut emitter = Emitter::run(&slice, symbols, 0)?;
         if named {
             emitter.name_atoms();
         }
-        self.chooser.saw_fresh(rules.len(), &emitter.residual);
         Ok(emitter.residual)
     }
 
@@ -150,6 +222,11 @@ fn decided<'a>(opt: &'a Opt, locals: &'a mut Vec<u32>, rules: &[crate::opt::Rule
         Slice::new(store, locals, rules, opt.stated.iter().copied(), true, |atom| given_by_facts(store, atom));
     slice.decide(symbols);
     slice
+}
+
+fn check_faults(opt: &Opt, slice: &Slice<'_>) -> Result<(), Refusal> {
+    let live = opt.faults.keys().find(|fault| is_live(fault, slice));
+    live.map_or(Ok(()), |fault| Err(Refusal { statement: fault.statement, fault: fault.fault }))
 }
 
 /// Whether no known literal of a faulty instance is false in this shot.

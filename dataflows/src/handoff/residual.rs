@@ -1,7 +1,12 @@
 //! A ground program over numbered atoms, as a solver takes it.
 
-use std::cmp::Ordering;
-use std::sync::Arc;
+use std::ops::Range;
+
+use crate::plan::PredicateId;
+use crate::values::{Marker, Value};
+
+/// The origin of an atom that the hand-off added.
+pub const NO_ORIGIN: u32 = u32::MAX;
 
 /// An atom's number, from 1, or its negative for the atom under `not`.
 pub type Literal = i32;
@@ -19,7 +24,7 @@ pub struct Rule<'a> {
     pub weights: Option<(i32, &'a [i32])>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Header {
     choice: bool,
     head: u32,
@@ -27,17 +32,18 @@ struct Header {
     bound: Option<i32>,
 }
 
-/// A text that answers list.
-#[derive(Clone, Debug)]
-pub struct Shown {
-    /// The atom or term, as clingo prints it.
-    pub text: Arc<str>,
-    /// The atom that must be true for it, unless it always is listed.
+/// An atom that answers show, or that later shots look back at.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Listed {
+    /// Its predicate.
+    pub predicate: PredicateId,
+    arguments: Range<u32>,
+    /// The atom that must be true for it, unless it always holds.
     pub atom: Option<Literal>,
 }
 
 /// A tuple of the weak constraints that may count.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Cost {
     /// Its level.
     pub level: i64,
@@ -48,7 +54,7 @@ pub struct Cost {
 }
 
 /// A modification of the solver's heuristic.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Heuristic {
     /// The atom that it concerns.
     pub atom: Literal,
@@ -68,7 +74,7 @@ impl Heuristic {
 }
 
 /// What is live and undecided in a shot, or what a kept solver must be told on top of what it has.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Residual {
     /// The greatest atom so far.
     pub atoms: Literal,
@@ -76,8 +82,11 @@ pub struct Residual {
     words: Vec<i32>,
     /// Atoms that stand for facts which may change, with their truth in this shot.
     pub externals: Vec<(Literal, bool)>,
-    /// The open atoms and terms that answers may list, in [`natural_order`].
-    pub shown: Vec<Shown>,
+    /// The open atoms and terms that answers may list.
+    pub listed: Vec<Listed>,
+    arguments: Vec<Value>,
+    /// For each of the last so many atoms, a number that the same atom has had in earlier shots too.
+    pub origins: Vec<u32>,
     /// The tuples of the weak constraints.
     pub costs: Vec<Cost>,
     /// The edges that must not form a cycle, each with the atom that must be true for it.
@@ -110,12 +119,49 @@ impl Residual {
         self.push(Rule { choice: false, head, body, weights: None });
     }
 
-    pub(super) fn add_choice(&mut self, head: Literal, body: &[Literal]) {
+    /// Adds an atom for answers to list.
+    pub fn list(&mut self, predicate: PredicateId, arguments: &[Value], atom: Option<Literal>) {
+        let start = self.arguments.len() as u32;
+        self.arguments.extend_from_slice(arguments);
+        self.listed.push(Listed { predicate, arguments: start..self.arguments.len() as u32, atom });
+    }
+
+    /// The arguments of one of its listed atoms.
+    #[inline]
+    pub fn arguments(&self, listed: &Listed) -> &[Value] {
+        &self.arguments[listed.arguments.start as usize..listed.arguments.end as usize]
+    }
+
+    /// Keeps the symbols of its listed atoms.
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        marker.mark(&self.arguments);
+    }
+
+    /// The number of its rules, and of the atoms and weights in them.
+    pub fn size(&self) -> usize {
+        self.headers.len() + self.words.len()
+    }
+
+    /// The same but for the rules.
+    pub fn without_rules(&self) -> Self {
+        Self {
+            atoms: self.atoms,
+            externals: self.externals.clone(),
+            costs: self.costs.clone(),
+            edges: self.edges.clone(),
+            heuristics: self.heuristics.clone(),
+            projection: self.projection.clone(),
+            ..Self::default()
+        }
+    }
+
+    /// Adds a rule that lets an atom hold if the body does.
+    pub fn add_choice(&mut self, head: Literal, body: &[Literal]) {
         self.push(Rule { choice: true, head: &[head], body, weights: None });
     }
 
     /// The rules.
-    pub fn rules(&self) -> impl ExactSizeIterator<Item = Rule<'_>> {
+    pub fn rules(&self) -> impl ExactSizeIterator<Item = Rule<'_>> + Clone {
         let mut words = &self.words[..];
         self.headers.iter().map(move |header| {
             let mut take = |length: u32| words.split_off(..length as usize).unwrap_or_default();
@@ -131,35 +177,11 @@ impl Residual {
 
     /// Whether a rule has a disjunction of several atoms.
     pub fn has_disjunction(&self) -> bool {
-        self.rules().any(|rule| !rule.choice && rule.head.len() > 1)
+        self.headers.iter().any(|header| !header.choice && header.head > 1)
     }
 
     /// Whether it is plain without a solver what the answers are: none, or one with no atom.
     pub fn is_decided(&self) -> bool {
         self.is_contradiction() || (self.atoms == 0 && self.headers.is_empty() && self.edges.is_empty())
-    }
-}
-
-/// The order of the atoms in an answer: by their text, with runs of digits compared as numbers.
-pub fn natural_order(left: &str, right: &str) -> Ordering {
-    let (left, right) = (left.as_bytes(), right.as_bytes());
-    let common = left.iter().zip(right).take_while(|(left, right)| left == right).count();
-    let digits = |text: &[u8]| text[common..].iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let (ours, theirs) = (digits(left), digits(right));
-    let in_number = (ours > 0 && theirs > 0) || left[..common].last().is_some_and(u8::is_ascii_digit);
-    let lengths = if in_number { ours.cmp(&theirs) } else { Ordering::Equal };
-    lengths.then_with(|| left.get(common).cmp(&right.get(common)))
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn numbers_in_atoms_sort_by_value() {
-        let sorted = ["a", "a(2)", "a(2,1)", "a(10)", "a(19)", "a(100)", "a(b)", "a1", "ab"];
-        for (index, left) in sorted.iter().enumerate() {
-            for (other, right) in sorted.iter().enumerate() {
-                assert_eq!(super::natural_order(left, right), index.cmp(&other), "{left} and {right}");
-            }
-        }
     }
 }

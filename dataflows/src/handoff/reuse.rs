@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::kept::Kept;
-use super::{Delivery, Residual};
+
 use crate::opt::Opt;
 
 /// Whether the solver is kept from shot to shot.
@@ -30,17 +30,22 @@ const QUIET_STEPS: usize = 16;
 /// That is not worth it if this many steps take less time than one fresh solver.
 const STEPS_PER_LOAD: u32 = 32;
 const LONGEST_WAIT: usize = 1024;
+/// A kept solver cannot be much faster than this.
+const QUICK: Duration = Duration::from_micros(150);
+/// A kept search may take as long as a fresh shot did, and this much more.
+const SLACK: Duration = Duration::from_millis(1);
 
 pub(super) struct Chooser {
     reuse: Reuse,
-    /// The live rules of the last fresh residual, if a solver could have saved work on it.
+    /// The live rules at the last fresh shot, if that handed most of them off in one region.
     live: Option<usize>,
-    /// Shots until the next try. Each try that does not pay doubles `patience`, and waits for it.
+    /// Shots until the next try. Each try that does not pay doubles `pause`, and waits for it.
     wait: usize,
-    patience: usize,
-    /// Running means.
+    pause: usize,
+    /// Running means. The first shot counts in neither, as it had no answer to start from.
     fresh_time: Option<Duration>,
-    step_time: Duration,
+    step_time: Option<Duration>,
+    has_begun: bool,
     too_slow: bool,
     /// Whether the next solver is narrow, and the quiet steps that the one after needs for that.
     narrows: bool,
@@ -53,17 +58,18 @@ impl Chooser {
             reuse,
             live: None,
             wait: 0,
-            patience: 1,
+            pause: 1,
             fresh_time: None,
-            step_time: Duration::ZERO,
+            step_time: None,
+            has_begun: false,
             too_slow: false,
             narrows: false,
             quiet_steps: if reuse == Reuse::Always { 1 } else { QUIET_STEPS },
         }
     }
 
-    pub fn saw_fresh(&mut self, live: usize, residual: &Residual) {
-        self.live = (live > SMALL || !residual.is_decided()).then_some(live);
+    pub fn saw_regions(&mut self, largest: usize, live: usize) {
+        self.live = (largest > 0 && 2 * largest >= live).then_some(live);
     }
 
     pub fn loads(&mut self, opt: &Opt) -> bool {
@@ -75,7 +81,15 @@ impl Chooser {
         let definitions = || opt.journal.added.iter().filter(|&&rule| !opt.store.heads(rule).is_empty()).count();
         let converged =
             |live: usize| counts.rules + counts.deleted <= MOST_RETAINED * live + SMALL && definitions() <= live / 16;
-        self.wait == 0 && self.live.is_some_and(converged)
+        self.wait == 0 && self.fresh_time.is_some_and(|time| time > QUICK) && self.live.is_some_and(converged)
+    }
+
+    pub fn patience(&self) -> Option<Duration> {
+        self.fresh_time.filter(|_| self.reuse == Reuse::Auto).map(|fresh| fresh + SLACK)
+    }
+
+    pub fn blame(&mut self) {
+        self.too_slow = true;
     }
 
     /// A solver that is mostly forgotten rules, or atoms of them, is rebuilt so that it stays bounded.
@@ -83,11 +97,9 @@ impl Chooser {
         let counts = opt.counts();
         let held = counts.rules + counts.deleted;
         let lean = kept.rules <= 2 * held + SMALL && kept.atoms() <= 8 * (held + opt.stated.len()) + 16 * SMALL;
-        self.too_slow = self.reuse == Reuse::Auto
-            && kept.steps >= STEPS_THAT_PAY
-            && self.fresh_time.is_some_and(|fresh| self.step_time > 2 * fresh);
-        let would_pay =
-            kept.unchanged > SMALL && self.fresh_time.is_some_and(|fresh| self.step_time * STEPS_PER_LOAD > fresh);
+        let (fresh, step) = self.fresh_time.zip(self.step_time).unwrap_or_default();
+        self.too_slow = self.reuse == Reuse::Auto && kept.steps > 1 && step > fresh;
+        let would_pay = kept.unchanged > SMALL && step * STEPS_PER_LOAD > fresh;
         self.narrows = !kept.narrow && kept.quiet >= self.quiet_steps && (would_pay || self.reuse == Reuse::Always);
         lean && !self.too_slow && !self.narrows
     }
@@ -98,18 +110,27 @@ impl Chooser {
         std::mem::take(&mut self.narrows)
     }
 
+    /// A solver that was slow under all its assumptions is tried with most facts baked in next.
     pub fn dropped(&mut self, kept: &Kept) {
-        let paid = kept.steps >= STEPS_THAT_PAY && !std::mem::take(&mut self.too_slow);
-        self.patience = if paid { 1 } else { (2 * self.patience).min(LONGEST_WAIT) };
-        self.wait = self.patience;
+        let too_slow = std::mem::take(&mut self.too_slow);
+        self.narrows |= too_slow && !kept.narrow && kept.unchanged > SMALL;
+        let paid = kept.steps >= STEPS_THAT_PAY && !too_slow;
+        self.pause = if paid { 1 } else { (self.pause * if too_slow { 16 } else { 2 }).min(LONGEST_WAIT) };
+        self.wait = self.pause;
+        self.step_time = None;
     }
 
-    pub fn record(&mut self, delivery: Delivery, time: Duration) {
-        let blend = |mean: Duration| (7 * mean + time) / 8;
-        match delivery {
-            Delivery::Fresh => self.fresh_time = Some(self.fresh_time.map_or(time, blend)),
-            Delivery::Load => self.step_time = Duration::ZERO,
-            Delivery::Step => self.step_time = blend(self.step_time),
+    pub fn record(&mut self, kept: Option<&Kept>, time: Duration, one_would_do: bool) {
+        let blend = |mean: Option<Duration>| Some(mean.map_or(time, |mean| (3 * mean + time) / 4));
+        match kept {
+            Some(kept) if kept.steps == 0 => {}
+            Some(_) => self.step_time = blend(self.step_time),
+            None if !std::mem::replace(&mut self.has_begun, true) => {}
+            None => {
+                // A shot that touched little says nothing of those that a kept solver would serve.
+                self.fresh_time = if self.live.is_some() { blend(self.fresh_time) } else { self.fresh_time };
+                self.live = self.live.filter(|_| one_would_do);
+            }
         }
     }
 }

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::Literal;
 use crate::opt::{AtomId, RuleId, Store};
-use crate::plan::{PredicateId, Role, RuleKind, Sign, TemplateId};
+use crate::plan::{PredicateId, RuleKind, Sign, TemplateId};
 use crate::values::Value;
 
 /// An atom's position in a slice.
@@ -103,24 +103,9 @@ pub(super) struct Slice<'a> {
     pub contradiction: bool,
 }
 
-/// The group that an atom is a member of, or an aggregate over.
-pub(super) fn group_key(store: &Store, atom: AtomId) -> Option<(PredicateId, &[Value])> {
-    let (predicate, arguments) = (store[atom].predicate, store.arguments(atom));
-    match &store.schema[predicate].role {
-        Role::Member { key } => Some((predicate, &arguments[..*key])),
-        Role::Aggregate(aggregate) => Some((aggregate.members, &arguments[..arguments.len() - aggregate.guards.len()])),
-        _ => None,
-    }
-}
-
-/// The group that a rule of alternatives chooses from.
-pub(super) fn alternatives_key(store: &Store, rule: RuleId) -> Option<(PredicateId, &[Value])> {
-    let RuleKind::Alternatives(members) = store.template(rule).kind else { return None };
-    Some((members, store.arguments(store.body(rule)[0].atom)))
-}
-
 impl<'a> Slice<'a> {
-    /// With `tailored`, the literals in `B*` are left out; otherwise each rule is taken whole.
+    /// With `tailored` the rules must be live, and their settled literals and `B*` are left out.
+    /// Otherwise each rule is taken whole.
     pub fn new(
         store: &'a Store,
         locals: &'a mut Vec<u32>,
@@ -156,7 +141,7 @@ impl<'a> Slice<'a> {
     fn add_atom(&mut self, id: AtomId, given: impl Fn(AtomId) -> Given) -> u32 {
         if self.locals[id.0 as usize] == ABSENT {
             let (local, given) = (self.atoms.len(), given(id));
-            let group = group_key(self.store, id).filter(|_| given == Given::Derived).map(|key| self.add_group(key));
+            let group = self.store.group_key(id).filter(|_| given == Given::Derived).map(|key| self.add_group(key));
             if let Some(group) = group.map(|group| &mut self.groups[group as usize]) {
                 if self.store.is_aggregate(id) { &mut group.aggregates } else { &mut group.members }.push(local);
             }
@@ -184,10 +169,13 @@ impl<'a> Slice<'a> {
         }
         let heads = start as u32..self.literals.len() as u32;
         // The one body atom of alternatives names their group, so it stays.
-        let names_group = alternatives_key(store, rule).map(|key| self.add_group(key)).is_some();
-        for literal in store.body(rule).iter().filter(|literal| !(tailored && literal.removed) || names_group) {
+        let names_group = store.alternatives_key(rule).map(|key| self.add_group(key)).is_some();
+        let is_needed = |literal: &&crate::opt::Literal| {
+            !tailored || names_group || !(literal.is_removed() || store.is_settled(literal.atom))
+        };
+        for literal in store.body(rule).iter().filter(is_needed) {
             let atom = self.add_atom(literal.atom, &given);
-            self.literals.push((atom, literal.sign));
+            self.literals.push((atom, literal.sign()));
         }
         let (body_end, template) = (self.literals.len() as u32, store[rule].template);
         self.rules.push(Rule {

@@ -1,90 +1,340 @@
-//! Finds the rules that can fire in this shot, without a look at the others.
+//! Keeps the rules that can fire in this shot, in regions that share no open atom.
 //!
-//! A rule in `D`, or one with a false settled literal, is in no list. Any other watches one open
-//! atom that it needs. A search from the facts visits a rule only when that atom is reached, and
-//! moves the watch if another one is not, so rules that stay out of reach are soon left alone.
+//! A rule in `D`, or one with a false settled literal, is idle. Any other is live, or watches one
+//! open atom that it needs and that nothing derives. A change to a live rule or to a fact dissolves
+//! its region alone. Its rules are then searched again from the facts, with the new ones, and what
+//! is live forms new regions, together with any other region that it turns out to touch.
 
-use super::store::{END, Watch};
-use super::{AtomId, Opt, RuleId};
-use crate::plan::Sign;
+use std::collections::BTreeSet;
 
-impl Opt {
-    /// The atom of a settled literal that is false in this shot.
-    pub(super) fn blocker(&self, rule: RuleId) -> Option<AtomId> {
-        let mut settled =
-            self.store.body(rule).iter().filter(|literal| !literal.removed && self.store.is_settled(literal.atom));
-        settled.find(|literal| !literal.sign.holds(self.store[literal.atom].stated)).map(|literal| literal.atom)
-    }
+use hashbrown::HashMap;
+use petgraph::unionfind::UnionFind;
 
-    /// An open atom that the rule needs and that the search has not reached.
-    fn unreached(&self, rule: RuleId) -> Option<AtomId> {
-        let positive =
-            self.store.body(rule).iter().filter(|literal| literal.sign == Sign::Positive && !literal.removed);
-        positive
-            .map(|literal| literal.atom)
-            .find(|&atom| !self.store[atom].reached && !self.store.is_settled(atom) && !self.store.is_aggregate(atom))
-    }
+use super::ids::{AtomId, RegionId, RuleId};
+use super::store::{END, Standing, Store};
+use crate::plan::{PredicateId, Sign};
+use crate::rows::{occupy, portable_hash};
+use crate::values::Value;
 
-    /// Puts a rule into the right list after a change to its marks or its settled literals.
-    pub(super) fn refresh(&mut self, rule: RuleId) {
-        let idle = self.store[rule].deleted || self.blocker(rule).is_some();
-        self.watch(rule, if idle { Watch::Idle } else { self.unreached(rule).map_or(Watch::Root, Watch::Atom) });
-    }
+/// Connected sets with fewer rules and atoms than this share a region, up to twice as many.
+const SMALL: usize = 32;
+/// Marks an atom's `region` as a node of the regions that are being formed.
+const NODE: u32 = 1 << 31;
 
-    fn first_in(&mut self, watch: Watch) -> Option<&mut u32> {
-        match watch {
-            Watch::Idle => None,
-            Watch::Root => Some(&mut self.first_root),
-            Watch::Atom(atom) => Some(&mut self.store[atom].first_watcher),
+#[derive(Default)]
+pub(crate) struct Region {
+    /// In ascending order. In a region that was touched, some may have left.
+    pub rules: Vec<RuleId>,
+    pub atoms: Vec<AtomId>,
+    groups: Vec<u64>,
+    touched: bool,
+}
+
+/// How the regions differ from when that was last asked.
+#[derive(Default)]
+pub(crate) struct Regrouped {
+    pub retired: Vec<RegionId>,
+    pub formed: BTreeSet<RegionId>,
+}
+
+pub(crate) struct Live {
+    regions: Vec<Option<Region>>,
+    vacant: Vec<u32>,
+    /// The region of the members and aggregates of each group, by a hash. A collision only joins two regions.
+    groups: HashMap<u64, u32>,
+    touched: Vec<u32>,
+    first_candidate: u32,
+    /// Facts of open predicates that have arrived since the last search.
+    arrived: BTreeSet<AtomId>,
+    /// Whether all must stay in one region.
+    pub undivided: bool,
+    pub regrouped: Regrouped,
+    /// The rules in all regions.
+    pub rules: usize,
+}
+
+/// The atom of a settled literal that is false in this shot.
+pub(super) fn blocker(store: &Store, rule: RuleId) -> Option<AtomId> {
+    let mut settled = store.body(rule).iter().filter(|literal| !literal.is_removed() && store.is_settled(literal.atom));
+    settled.find(|literal| !literal.sign().holds(store[literal.atom].stated)).map(|literal| literal.atom)
+}
+
+/// An open atom that the rule needs and that is not reached.
+fn unreached(store: &Store, rule: RuleId) -> Option<AtomId> {
+    let positive = store.body(rule).iter().filter(|literal| literal.sign() == Sign::Positive && !literal.is_removed());
+    positive
+        .map(|literal| literal.atom)
+        .find(|&atom| !store[atom].reached && !store.is_settled(atom) && !store.is_aggregate(atom))
+}
+
+fn group_hash((members, key): (PredicateId, &[Value])) -> u64 {
+    portable_hash(members.0.into(), key)
+}
+
+/// What one search found, as it is joined into connected sets.
+struct Forming {
+    rules: Vec<RuleId>,
+    /// The node of each rule that has been linked.
+    rule_nodes: Vec<u32>,
+    /// Atoms that have yet to get a node, and those that have one.
+    waiting: Vec<AtomId>,
+    atoms: Vec<AtomId>,
+    groups: HashMap<u64, u32>,
+    sets: UnionFind<u32>,
+}
+
+impl Live {
+    pub fn new(undivided: bool) -> Self {
+        Self {
+            regions: Vec::new(),
+            vacant: Vec::new(),
+            groups: HashMap::new(),
+            touched: Vec::new(),
+            first_candidate: END,
+            arrived: BTreeSet::new(),
+            undivided,
+            regrouped: Regrouped::default(),
+            rules: 0,
         }
     }
 
-    fn watch(&mut self, rule: RuleId, watch: Watch) {
-        let old = std::mem::replace(&mut self.store[rule].watch, watch);
-        if old == watch {
+    pub fn regions(&self) -> impl Iterator<Item = (RegionId, &Region)> {
+        (0..).zip(&self.regions).filter_map(|(id, region)| Some((RegionId(id), region.as_ref()?)))
+    }
+
+    pub fn region(&self, id: RegionId) -> Option<&Region> {
+        self.regions[id.0 as usize].as_ref()
+    }
+
+    fn touch(&mut self, id: u32) {
+        if let Some(Some(region)) = self.regions.get_mut(id as usize)
+            && !std::mem::replace(&mut region.touched, true)
+        {
+            self.touched.push(id);
+        }
+    }
+
+    /// Notes that a fact of an open predicate arrived or left.
+    pub(super) fn state(&mut self, store: &Store, atom: AtomId) {
+        self.touch(store[atom].region);
+        if store[atom].stated {
+            self.arrived.insert(atom);
+        } else {
+            self.arrived.remove(&atom);
+        }
+    }
+
+    /// Notes a change to a rule's marks or to its settled literals.
+    #[inline]
+    pub(super) fn refresh(&mut self, store: &mut Store, rule: RuleId) {
+        if store[rule].standing == Standing::Live {
+            self.touch(store[rule].owner);
+        }
+        let idle = store[rule].deleted || blocker(store, rule).is_some();
+        self.place(store, rule, if idle { Standing::Idle } else { Standing::Candidate }, END);
+    }
+
+    #[inline]
+    fn first_in<'a>(&'a mut self, store: &'a mut Store, standing: Standing, owner: u32) -> Option<&'a mut u32> {
+        match standing {
+            Standing::Idle | Standing::Live => None,
+            Standing::Candidate => Some(&mut self.first_candidate),
+            Standing::Watching => Some(&mut store[AtomId(owner)].first_watcher),
+        }
+    }
+
+    /// Moves a rule from its list to another.
+    #[inline]
+    fn place(&mut self, store: &mut Store, rule: RuleId, standing: Standing, owner: u32) {
+        let state = &mut store[rule];
+        let old = (std::mem::replace(&mut state.standing, standing), std::mem::replace(&mut state.owner, owner));
+        if old == (standing, owner) {
             return;
         }
-        let (previous, next) = (self.store[rule].previous, self.store[rule].next);
+        let (previous, next) = (state.previous, state.next);
         if previous != END {
-            self.store[RuleId(previous)].next = next;
-        } else if let Some(first) = self.first_in(old) {
+            store[RuleId(previous)].next = next;
+        } else if let Some(first) = self.first_in(store, old.0, old.1) {
             *first = next;
         }
         if next != END {
-            self.store[RuleId(next)].previous = previous;
+            store[RuleId(next)].previous = previous;
         }
-        let next = self.first_in(watch).map_or(END, |first| std::mem::replace(first, rule.0));
-        (self.store[rule].previous, self.store[rule].next) = (END, next);
+        let next = self.first_in(store, standing, owner).map_or(END, |first| std::mem::replace(first, rule.0));
+        store[rule].previous = END;
+        store[rule].next = next;
         if next != END {
-            self.store[RuleId(next)].previous = rule.0;
+            store[RuleId(next)].previous = rule.0;
         }
     }
 
-    /// The rules whose settled literals hold and whose positive atoms can be derived.
-    pub(crate) fn live_rules(&mut self) -> Vec<RuleId> {
-        let mut reached: Vec<_> = self.stated.iter().copied().collect();
-        reached.iter().for_each(|&atom| self.store[atom].reached = true);
-        let (mut live, mut visited, mut cursor) = (Vec::new(), 0, self.first_root);
+    /// Ends a region, and returns the rules and the atoms that were still in it.
+    fn retire(&mut self, store: &mut Store, id: u32) -> Region {
+        let Some(mut region) = self.regions[id as usize].take() else { return Region::default() };
+        self.vacant.push(id);
+        self.rules -= region.rules.len();
+        if !self.regrouped.formed.remove(&RegionId(id)) {
+            self.regrouped.retired.push(RegionId(id));
+        }
+        region.groups.iter().for_each(|group| _ = self.groups.remove(group));
+        region.rules.retain(|&rule| store[rule].standing == Standing::Live && store[rule].owner == id);
+        region.atoms.retain(|&atom| store[atom].region == id);
+        region.atoms.iter().for_each(|&atom| store[atom].region = END);
+        region
+    }
+
+    /// Brings the regions up to date.
+    pub fn settle(&mut self, store: &mut Store) {
+        let mut facts = Vec::from_iter(std::mem::take(&mut self.arrived));
+        for id in std::mem::take(&mut self.touched) {
+            let region = self.retire(store, id);
+            region.rules.into_iter().for_each(|rule| self.place(store, rule, Standing::Candidate, END));
+            region.atoms.iter().for_each(|&atom| store[atom].reached = false);
+            facts.extend(region.atoms.into_iter().filter(|&atom| store[atom].stated));
+        }
+        let rules = self.search(store, facts.clone());
+        if rules.is_empty() && facts.is_empty() {
+            return;
+        }
+        let mut forming = Forming {
+            rule_nodes: Vec::with_capacity(rules.len()),
+            rules,
+            waiting: facts,
+            atoms: Vec::new(),
+            groups: HashMap::new(),
+            sets: UnionFind::new_empty(),
+        };
+        if self.undivided {
+            (0..self.regions.len() as u32).for_each(|id| self.absorb(store, id, &mut forming));
+        }
+        self.link(store, &mut forming);
+        self.form(store, forming);
+    }
+
+    /// The candidates that can fire, and the rules that were waiting for their heads or for `found`.
+    fn search(&mut self, store: &mut Store, mut found: Vec<AtomId>) -> Vec<RuleId> {
+        found.iter().for_each(|&atom| store[atom].reached = true);
+        let (mut live, mut cursor) = (Vec::new(), self.first_candidate);
         loop {
             while cursor != END {
                 let rule = RuleId(cursor);
-                cursor = self.store[rule].next;
-                if let Some(atom) = self.unreached(rule) {
-                    self.watch(rule, Watch::Atom(atom));
+                cursor = store[rule].next;
+                if let Some(atom) = unreached(store, rule) {
+                    self.place(store, rule, Standing::Watching, atom.0);
                     continue;
                 }
+                self.place(store, rule, Standing::Live, END);
                 live.push(rule);
-                for position in self.store.spans(rule).0 {
-                    let head = self.store.literal(position).atom;
-                    if !std::mem::replace(&mut self.store[head].reached, true) {
-                        reached.push(head);
+                for position in store.spans(rule).0 {
+                    let head = store.literal(position).atom;
+                    if !std::mem::replace(&mut store[head].reached, true) {
+                        found.push(head);
                     }
                 }
             }
-            let Some(&atom) = reached.get(visited) else { break };
-            (cursor, visited) = (self.store[atom].first_watcher, visited + 1);
+            let Some(atom) = found.pop() else { return live };
+            cursor = store[atom].first_watcher;
         }
-        reached.iter().for_each(|&atom| self.store[atom].reached = false);
-        live
+    }
+
+    /// More rules make nothing less live, so a region that is only joined need not be searched again.
+    fn absorb(&mut self, store: &mut Store, id: u32, forming: &mut Forming) {
+        let region = self.retire(store, id);
+        forming.rules.extend(region.rules);
+        forming.waiting.extend(region.atoms.into_iter().filter(|&atom| store[atom].stated));
+    }
+
+    #[inline]
+    fn node(&mut self, store: &mut Store, atom: AtomId, forming: &mut Forming) -> u32 {
+        match store[atom].region {
+            END => {}
+            node if node & NODE != 0 => return node & !NODE,
+            region => self.absorb(store, region, forming),
+        }
+        let node = match store.group_key(atom).map(group_hash) {
+            Some(group) => self.group_node(store, group, forming),
+            None => forming.sets.new_set(),
+        };
+        store[atom].region = NODE | node;
+        forming.atoms.push(atom);
+        node
+    }
+
+    fn group_node(&mut self, store: &mut Store, group: u64, forming: &mut Forming) -> u32 {
+        if let Some(&region) = self.groups.get(&group) {
+            self.absorb(store, region, forming);
+        }
+        *forming.groups.entry(group).or_insert_with(|| forming.sets.new_set())
+    }
+
+    fn link(&mut self, store: &mut Store, forming: &mut Forming) {
+        loop {
+            while let Some(&rule) = forming.rules.get(forming.rule_nodes.len()) {
+                let alternatives = store.alternatives_key(rule).map(group_hash);
+                let mut own = alternatives.map(|group| self.group_node(store, group, forming));
+                let (heads, body) = store.spans(rule);
+                for position in heads.start..body.end {
+                    let literal = *store.literal(position);
+                    // The one body atom of alternatives names their group, so it is never left out.
+                    if !store.is_settled(literal.atom) && (!literal.is_removed() || alternatives.is_some()) {
+                        let node = self.node(store, literal.atom, forming);
+                        forming.sets.union(*own.get_or_insert(node), node);
+                    }
+                }
+                let node = own.unwrap_or_else(|| forming.sets.new_set());
+                forming.rule_nodes.push(node);
+            }
+            let Some(atom) = forming.waiting.pop() else { return };
+            self.node(store, atom, forming);
+        }
+    }
+
+    fn form(&mut self, store: &mut Store, Forming { rules, rule_nodes, atoms, groups, sets, .. }: Forming) {
+        let roots = sets.into_labeling();
+        let mut sizes = vec![0; roots.len()];
+        roots
+            .iter()
+            .chain(rule_nodes.iter().map(|&node| &roots[node as usize]))
+            .for_each(|&root| sizes[root as usize] += 1);
+        let mut formed: Vec<(u32, Region)> = Vec::new();
+        // The position in `formed` of the region that takes small sets, and how much it has.
+        let mut shared: Option<(usize, usize)> = None;
+        let mut homes = vec![0; roots.len()];
+        for (root, &size) in sizes.iter().enumerate().filter(|(_, size)| **size > 0) {
+            let is_small = size < SMALL || self.undivided;
+            if let Some((home, filled)) =
+                shared.as_mut().filter(|(_, filled)| is_small && (*filled < 2 * SMALL || self.undivided))
+            {
+                homes[root] = *home;
+                *filled += size;
+                continue;
+            }
+            homes[root] = formed.len();
+            shared = is_small.then_some((formed.len(), size)).or(shared);
+            formed.push((occupy(&mut self.regions, &mut self.vacant, None), Region::default()));
+        }
+        let home = |node: u32| homes[roots[node as usize] as usize];
+        self.rules += rules.len();
+        for (rule, node) in rules.into_iter().zip(rule_nodes) {
+            let (id, region) = &mut formed[home(node)];
+            store[rule].owner = *id;
+            region.rules.push(rule);
+        }
+        for atom in atoms {
+            let (id, region) = &mut formed[home(store[atom].region & !NODE)];
+            store[atom].region = *id;
+            region.atoms.push(atom);
+        }
+        for (group, node) in groups {
+            let (id, region) = &mut formed[home(node)];
+            self.groups.insert(group, *id);
+            region.groups.push(group);
+        }
+        for (id, mut region) in formed {
+            // Rules that have not changed then give the same residual as before.
+            region.rules.sort();
+            self.regions[id as usize] = Some(region);
+            self.regrouped.formed.insert(RegionId(id));
+        }
     }
 }

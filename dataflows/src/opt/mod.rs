@@ -4,6 +4,8 @@
 //! deleted set `D`. `tailor` sets and takes back the marks, and `live` finds the rules that can
 //! fire in this shot. Both go through indexes by atom, so a shot costs what it changes.
 
+mod ids;
+mod instances;
 mod live;
 mod print;
 mod store;
@@ -13,30 +15,38 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::HashSet;
-use store::{Arrival, END};
-pub(crate) use store::{AtomId, RuleId, Store};
+pub use ids::RegionId;
+pub(crate) use ids::{AtomId, RuleId};
+use live::Live;
+pub(crate) use live::{Region, Regrouped};
+use store::Arrival;
+pub(crate) use store::{Literal, Store};
 
 use crate::control::{Control, Stop};
-use crate::plan::{Fault, PredicateId, Schema, StatementId};
+use crate::plan::{Fault, Predicate, PredicateId, Role, Schema, StatementId};
 use crate::runtime::{FaultChange, Update};
 use crate::values::Marker;
 
-/// The sizes of the OPT, and what the last shot did to it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counts {
-    /// Rules outside `D`.
+/// The overgrounded program with tailoring. The shot's facts are not counted as rules.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct OptStats {
+    /// The rules that are not deleted.
     pub rules: usize,
-    /// Rules in `D`.
+    /// The rules in the deleted set `D`.
     pub deleted: usize,
-    /// Literals in `B*`, over the rules outside `D`.
+    /// The literals in `B*`, over the rules that are not deleted.
     pub simplified_literals: usize,
-    /// Rules that the joins made in this shot.
+    /// The rules that were made in this shot.
     pub new_rules: usize,
-    /// Old rules that left `D`, and literals that left `B*`, in this shot.
+    /// The rules that left `D`, and the literals that left `B*`, in this shot.
     pub desimplified: usize,
-    /// Rules that were forgotten in this shot.
+    /// The rules that were forgotten in this shot.
     pub forgotten: usize,
-    /// Atoms that a rule, a fact or a kept solver holds.
+    /// The rules that the solver was given in this shot.
+    pub handed_off: usize,
+    /// The atoms that it holds.
     pub atoms: usize,
 }
 
@@ -61,8 +71,8 @@ pub struct Opt {
     /// By predicate, whether its facts concern the OPT.
     tracked: Vec<bool>,
     tailoring: bool,
-    first_root: u32,
-    counts: Counts,
+    pub(crate) live: Live,
+    counts: OptStats,
 }
 
 impl Opt {
@@ -72,21 +82,25 @@ impl Opt {
         for (_, pattern) in schema.templates.iter().flat_map(|template| &template.body) {
             tracked[pattern.predicate.index()] = true;
         }
+        // These refer to atoms in other ways than through literals.
+        let spans_regions =
+            |predicate: &Predicate| matches!(predicate.role, Role::Edge | Role::Heuristic(_) | Role::Project(_));
         Self {
+            live: Live::new(schema.predicates.iter().any(spans_regions)),
             journal: Journal::default(),
             store: Store::new(schema),
             faults: BTreeMap::new(),
             stated: HashSet::default(),
             tracked,
             tailoring,
-            first_root: END,
-            counts: Counts::default(),
+
+            counts: OptStats::default(),
         }
     }
 
     /// Takes in one shot. After a stop the OPT is of no further use.
     pub fn apply(&mut self, update: &Update, control: &Control) -> Result<(), Stop> {
-        self.counts = Counts { new_rules: 0, desimplified: 0, forgotten: 0, ..self.counts };
+        self.counts = OptStats { new_rules: 0, desimplified: 0, forgotten: 0, ..self.counts };
         self.journal.added.clear();
         self.journal.flipped.clear();
         self.journal.wasted.clear();
@@ -105,6 +119,8 @@ impl Opt {
         }
         self.desimplify(lost);
         self.count_instances(update, |count| count > 0, &mut Vec::new(), running)?;
+        self.counts.new_rules = self.journal.added.len();
+        self.counts.deleted += self.journal.added.len();
         self.simplify_new_rules();
         self.store.free_loose_atoms();
         for (fault, count) in &update.faults {
@@ -121,21 +137,25 @@ impl Opt {
         lost: &mut Vec<AtomId>,
         running: impl Fn() -> Result<(), Stop>,
     ) -> Result<(), Stop> {
+        let mut forgotten = Vec::new();
         for (template, changes) in &update.instances {
-            for (instance, count) in changes.iter().filter(|&(_, count)| wanted(count)) {
-                running()?;
-                match self.store.count_matches(*template, instance, count) {
-                    Arrival::New(rule) => {
-                        self.journal.added.push(rule);
-                        self.counts.new_rules += 1;
-                        self.counts.deleted += 1;
-                    }
-                    Arrival::Forgotten(rule) => self.forget(rule, lost),
-                    Arrival::Same => {}
+            self.store.count_matches(*template, changes.iter().filter(|&(_, count)| wanted(count)), |arrival| {
+                match arrival {
+                    Arrival::New(rule) => self.journal.added.push(rule),
+                    Arrival::Forgotten(rule) => forgotten.push(rule),
                 }
-            }
+                running().is_ok()
+            });
+            running()?;
         }
+        forgotten.into_iter().for_each(|rule| self.forget(rule, lost));
         Ok(())
+    }
+
+    /// The rules whose settled literals hold and whose positive atoms can be derived.
+    pub(crate) fn live_rules(&mut self) -> Vec<RuleId> {
+        self.live.settle(&mut self.store);
+        self.live.regions().flat_map(|(_, region)| &region.rules).copied().collect()
     }
 
     /// A limit that a settled rule goes past in this shot.
@@ -144,8 +164,8 @@ impl Opt {
     }
 
     /// The sizes after the last shot.
-    pub fn counts(&self) -> Counts {
-        Counts { atoms: self.store.atom_count(), ..self.counts }
+    pub fn counts(&self) -> OptStats {
+        OptStats { atoms: self.store.atom_count(), ..self.counts }
     }
 
     /// Keeps an atom and its id while a solver knows it.

@@ -25,8 +25,8 @@ impl Opt {
             RuleKind::External(_) => format!("#external {atoms}"),
         };
         let literals = store.body(rule).iter().map(|literal| {
-            let text = format!("{}{}", literal.sign.prefix(), spell(literal.atom));
-            if literal.removed { format!("[{text}]") } else { text }
+            let text = format!("{}{}", literal.sign().prefix(), spell(literal.atom));
+            if literal.is_removed() { format!("[{text}]") } else { text }
         });
         let body = literals.collect::<Vec<_>>().join(", ");
         let mark = if store[rule].deleted { "[D] " } else { "" };

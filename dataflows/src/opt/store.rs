@@ -3,20 +3,17 @@
 use std::ops::{Index, IndexMut, Range};
 use std::sync::Arc;
 
-use crate::plan::{PredicateId, Role, Schema, Sign, Template, TemplateId};
+use super::ids::{AtomId, RuleId};
+use super::instances::Instances;
+use crate::plan::{Argument, PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
 use crate::rows::{RowMap, Slot, occupy};
 use crate::values::{Marker, Value};
 
 /// Ends a linked list.
 pub(super) const END: u32 = u32::MAX;
 
-/// An atom of the OPT. Its id is used again once nothing holds the atom.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct AtomId(pub u32);
-
-/// A ground rule of the OPT.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct RuleId(pub u32);
+/// The bits of a literal that name its rule. The others hold its sign and its mark.
+const RULE_BITS: u32 = 29;
 
 /// Why simplifications may lean on an atom: the paper's `Facts(G ∪ F)`. Following reasons always
 /// ends at stated atoms, which rules out facts that only hold each other up.
@@ -35,8 +32,14 @@ pub(crate) struct Atom {
     pub has_changed: bool,
     /// Whether a kept solver knows it.
     pub(super) pinned: bool,
+    /// Whether it is stated, or a live rule has it in its head.
     pub(super) reached: bool,
+    /// Whether its predicate is settled, or an aggregate.
+    settled: bool,
+    aggregate: bool,
     vacant: bool,
+    /// Its region or `END`, and while regions are formed its node among them.
+    pub(super) region: u32,
     pub(super) reason: Option<Reason>,
     /// How many rules outside `D` have it in their head.
     pub(super) derivers: u32,
@@ -48,49 +51,66 @@ pub(crate) struct Atom {
 #[derive(Clone, Copy)]
 pub(crate) struct Literal {
     pub atom: AtomId,
-    pub sign: Sign,
-    /// Whether it is in `B*`.
-    pub removed: bool,
-    pub(super) rule: RuleId,
+    packed: u32,
     previous: u32,
     next: u32,
 }
 
-/// The list that a rule is in, for finding the live ones.
+impl Literal {
+    #[inline]
+    pub fn sign(&self) -> Sign {
+        [Sign::Positive, Sign::Negative, Sign::Double, Sign::Double][(self.packed >> RULE_BITS & 3) as usize]
+    }
+
+    /// Whether it is in `B*`.
+    #[inline]
+    pub fn is_removed(&self) -> bool {
+        self.packed >> 31 == 1
+    }
+
+    #[inline]
+    pub(super) fn set_removed(&mut self, removed: bool) {
+        self.packed = self.packed & !(1 << 31) | u32::from(removed) << 31;
+    }
+
+    #[inline]
+    pub(super) fn rule(&self) -> RuleId {
+        RuleId(self.packed & ((1 << RULE_BITS) - 1))
+    }
+}
+
+/// Where a rule stands in the search for the live ones.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Watch {
-    /// None: it is in `D`, or a settled literal is false.
+pub(super) enum Standing {
+    /// It is in `D`, or a settled literal is false.
     Idle,
-    /// That of the rules which need no open atom.
-    Root,
-    /// That of one open atom which it needs.
-    Atom(AtomId),
+    /// It is in the list of those that the next search looks at.
+    Candidate,
+    /// It is in the list of its `owner`, an atom that it needs and that is not reached.
+    Watching,
+    /// It can fire, and its `owner` is its region.
+    Live,
 }
 
 pub(crate) struct Rule {
     pub template: TemplateId,
     start: u32,
+    /// How many matches of the join stand for it. A vacant rule has none.
+    matches: i64,
     /// Whether it is in `D`.
     pub(super) deleted: bool,
     /// Whether it was made in this shot and is still being simplified.
     pub(super) new: bool,
-    pub(super) watch: Watch,
+    pub(super) standing: Standing,
+    pub(super) owner: u32,
     pub(super) previous: u32,
     pub(super) next: u32,
-}
-
-/// A rule, and how many matches of the join stand for it.
-#[derive(Default)]
-struct Instance {
-    rule: RuleId,
-    matches: i64,
 }
 
 /// What a change to the matches of an instance means.
 pub(super) enum Arrival {
     New(RuleId),
     Forgotten(RuleId),
-    Same,
 }
 
 pub(crate) struct Store {
@@ -100,12 +120,15 @@ pub(crate) struct Store {
     vacant_atoms: Vec<u32>,
     /// Atoms that may have lost their last holder.
     loose: Vec<AtomId>,
-    instances: Vec<RowMap<Instance>>,
+    instances: Vec<Instances>,
     rules: Vec<Rule>,
     /// By template, as a vacant rule keeps its run of literals.
     vacant_rules: Vec<Vec<RuleId>>,
     /// The heads, then the body, of each rule.
     literals: Vec<Literal>,
+    /// The instance at hand, its atoms, and room for the arguments of one.
+    instance: Vec<Value>,
+    instance_atoms: Vec<AtomId>,
     arguments: Vec<Value>,
 }
 
@@ -116,10 +139,12 @@ impl Store {
             atoms: Vec::new(),
             vacant_atoms: Vec::new(),
             loose: Vec::new(),
-            instances: schema.templates.iter().map(|template| RowMap::new(template.width)).collect(),
+            instances: schema.templates.iter().map(|_| Instances::default()).collect(),
             rules: Vec::new(),
             vacant_rules: vec![Vec::new(); schema.templates.len()],
             literals: Vec::new(),
+            instance: Vec::new(),
+            instance_atoms: Vec::new(),
             arguments: Vec::new(),
             schema,
         }
@@ -145,12 +170,33 @@ impl Store {
 
     #[inline]
     pub fn is_settled(&self, atom: AtomId) -> bool {
-        self.schema[self[atom].predicate].settled
+        self[atom].settled
     }
 
     #[inline]
     pub fn is_aggregate(&self, atom: AtomId) -> bool {
-        matches!(self.schema[self[atom].predicate].role, Role::Aggregate(_))
+        self[atom].aggregate
+    }
+
+    /// The group that an atom is a member of, or an aggregate over.
+    #[inline]
+    pub fn group_key(&self, atom: AtomId) -> Option<(PredicateId, &[Value])> {
+        let predicate = self[atom].predicate;
+        match &self.schema[predicate].role {
+            Role::Member { key } => Some((predicate, &self.arguments(atom)[..*key])),
+            Role::Aggregate(aggregate) => {
+                let arguments = self.arguments(atom);
+                Some((aggregate.members, &arguments[..arguments.len() - aggregate.guards.len()]))
+            }
+            _ => None,
+        }
+    }
+
+    /// The group that a rule of alternatives chooses from.
+    #[inline]
+    pub fn alternatives_key(&self, rule: RuleId) -> Option<(PredicateId, &[Value])> {
+        let RuleKind::Alternatives(members) = self.template(rule).kind else { return None };
+        Some((members, self.arguments(self.body(rule)[0].atom)))
     }
 
     pub(super) fn intern(&mut self, predicate: PredicateId, arguments: &[Value]) -> AtomId {
@@ -164,7 +210,10 @@ impl Store {
                 has_changed: false,
                 pinned: false,
                 reached: false,
+                settled: self.schema[predicate].settled,
+                aggregate: matches!(self.schema[predicate].role, Role::Aggregate(_)),
                 vacant: false,
+                region: END,
                 reason: None,
                 derivers: 0,
                 uses: 0,
@@ -229,60 +278,110 @@ impl Store {
     /// Every rule, by template and then by age of its slot.
     pub fn rules(&self) -> Vec<RuleId> {
         let mut rules: Vec<_> =
-            self.instances.iter().flat_map(|instances| instances.slots().map(|slot| instances[slot].rule)).collect();
-        rules.sort_unstable_by_key(|&rule| (self[rule].template, rule.0));
+            (0..self.rules.len() as u32).map(RuleId).filter(|&rule| self[rule].matches != 0).collect();
+        rules.sort_by_key(|&rule| self[rule].template);
         rules
     }
 
+    /// Takes in the changes to the instances of one template, of which no two are the same.
+    ///
     /// A new rule starts in `D`. A forgotten one must be passed to [`Store::remove_rule`].
-    pub(super) fn count_matches(&mut self, template: TemplateId, instance: &[Value], count: i64) -> Arrival {
-        let instances = &mut self.instances[template.index()];
-        let (slot, new) = instances.entry(instance);
-        instances[slot].matches += count;
-        if new {
-            let rule = self.add_rule(template, instance);
-            self.instances[template.index()][slot].rule = rule;
-            Arrival::New(rule)
-        } else if instances[slot].matches == 0 {
-            Arrival::Forgotten(instances.remove(slot).rule)
-        } else {
-            Arrival::Same
-        }
-    }
-
-    fn add_rule(&mut self, id: TemplateId, instance: &[Value]) -> RuleId {
+    pub(super) fn count_matches<'a>(
+        &mut self,
+        id: TemplateId,
+        changes: impl Iterator<Item = (&'a [Value], i64)>,
+        mut arrived: impl FnMut(Arrival) -> bool,
+    ) {
         let schema = Arc::clone(&self.schema);
         let template = &schema.templates[id.index()];
+        let mut changes = changes.peekable();
+        if changes.peek().is_none() {
+            return;
+        }
+        let length = template.heads.len() + template.body.len();
+        let mut instances = std::mem::take(&mut self.instances[id.index()]);
+        instances.prepare(|rule| self.atoms_of(rule, length).collect());
+        self.instance_atoms.clear();
+        for (instance, count) in changes {
+            self.intern_instance(template, instance);
+            let is_same = |rule| self.atoms_of(rule, length).eq(self.instance_atoms.iter().copied());
+            let arrival = match instances.find(&self.instance_atoms, is_same) {
+                None => {
+                    let rule = self.add_rule(id, template, count);
+                    instances.insert(&self.instance_atoms, rule);
+                    Arrival::New(rule)
+                }
+                Some(rule) => {
+                    self[rule].matches += count;
+                    if self[rule].matches != 0 {
+                        continue;
+                    }
+                    instances.remove(&self.instance_atoms, rule);
+                    Arrival::Forgotten(rule)
+                }
+            };
+            if !arrived(arrival) {
+                break;
+            }
+        }
+        self.instances[id.index()] = instances;
+    }
+
+    fn atoms_of(&self, rule: RuleId, length: usize) -> impl Iterator<Item = AtomId> {
+        self.literals[self[rule].start as usize..][..length].iter().map(|literal| literal.atom)
+    }
+
+    /// Instances come sorted, so many of their atoms are those of the one before.
+    fn intern_instance(&mut self, template: &Template, instance: &[Value]) {
+        let mut arguments = std::mem::take(&mut self.arguments);
+        let patterns = template.heads.iter().chain(template.body.iter().map(|(_, pattern)| pattern));
+        for (offset, pattern) in patterns.enumerate() {
+            let is_unchanged = |argument: &Argument| match *argument {
+                Argument::Column(column) => instance[column] == self.instance[column],
+                Argument::Constant(_) => true,
+            };
+            if offset >= self.instance_atoms.len() || !pattern.arguments.iter().all(is_unchanged) {
+                pattern.fill(instance, &mut arguments);
+                let atom = self.intern(pattern.predicate, &arguments);
+                put(&mut self.instance_atoms, offset, atom);
+            }
+        }
+        self.arguments = arguments;
+        instance.clone_into(&mut self.instance);
+    }
+
+    fn add_rule(&mut self, id: TemplateId, template: &Template, matches: i64) -> RuleId {
         let vacant = self.vacant_rules[id.index()].pop();
         let start = vacant.map_or(self.literals.len(), |rule| self[rule].start as usize);
-        assert!(start + template.heads.len() + template.body.len() < END as usize, "memory runs out before ids do");
+        let rule = vacant.unwrap_or(RuleId(self.rules.len() as u32));
+        assert!(
+            start + self.instance_atoms.len() < END as usize && rule.0 >> RULE_BITS == 0,
+            "memory runs out before ids do"
+        );
         let state = Rule {
             template: id,
             start: start as u32,
+            matches,
             deleted: true,
             new: true,
-            watch: Watch::Idle,
+            standing: Standing::Idle,
+            owner: END,
             previous: END,
             next: END,
         };
-        let rule = vacant.unwrap_or(RuleId(self.rules.len() as u32));
         put(&mut self.rules, rule.0 as usize, state);
-        let mut arguments = std::mem::take(&mut self.arguments);
-        let heads = template.heads.iter().map(|pattern| (Sign::Positive, pattern));
-        for (offset, (sign, pattern)) in
-            heads.chain(template.body.iter().map(|(sign, pattern)| (*sign, pattern))).enumerate()
-        {
-            pattern.fill(instance, &mut arguments);
-            let (atom, position) = (self.intern(pattern.predicate, &arguments), start + offset);
+        for offset in 0..self.instance_atoms.len() {
+            let (atom, position) = (self.instance_atoms[offset], start + offset);
             self[atom].uses += 1;
-            let in_body = offset >= template.heads.len();
-            let next = if in_body { std::mem::replace(&mut self[atom].first_occurrence, position as u32) } else { END };
+            let sign = offset.checked_sub(template.heads.len()).map(|index| template.body[index].0);
+            let next =
+                if sign.is_some() { std::mem::replace(&mut self[atom].first_occurrence, position as u32) } else { END };
             if next != END {
                 self.literals[next as usize].previous = position as u32;
             }
-            put(&mut self.literals, position, Literal { atom, sign, removed: false, rule, previous: END, next });
+            let packed = rule.0 | (sign.unwrap_or(Sign::Positive) as u32) << RULE_BITS;
+            put(&mut self.literals, position, Literal { atom, packed, previous: END, next });
         }
-        self.arguments = arguments;
         rule
     }
 
@@ -311,7 +410,6 @@ impl Store {
 
     pub(super) fn mark(&self, marker: &mut Marker<'_>) {
         self.atom_ids.iter().for_each(|ids| ids.mark(marker));
-        self.instances.iter().for_each(|instances| instances.mark(marker));
     }
 }
 
@@ -346,4 +444,14 @@ macro_rules! index_by {
 index_by! {
     AtomId => atoms: Atom;
     RuleId => rules: Rule;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rule_with_a_head_and_two_literals_is_small() {
+        assert_eq!(size_of::<Rule>() + 3 * size_of::<Literal>(), 80);
+    }
 }

@@ -5,8 +5,10 @@
 //! Only new rules are simplified, and a restored rule comes back whole, so an OPT that forgets
 //! nothing only grows.
 
+use super::Opt;
+use super::ids::{AtomId, RuleId};
+use super::live::blocker;
 use super::store::{Literal, Reason};
-use super::{AtomId, Opt, RuleId};
 use crate::plan::{RuleKind, Sign};
 
 impl Opt {
@@ -21,12 +23,19 @@ impl Opt {
             self.store.loosen(atom);
         }
         if self.store.is_settled(atom) {
-            self.for_occurrences(atom, |opt, literal, _| opt.refresh(literal.rule));
-        } else if holds {
+            self.for_occurrences(atom, |opt, literal, _| opt.refresh(literal.rule()));
+            return;
+        }
+        self.live.state(&self.store, atom);
+        if holds {
             self.stated.insert(atom);
         } else {
             self.stated.remove(&atom);
         }
+    }
+
+    fn refresh(&mut self, rule: RuleId) {
+        self.live.refresh(&mut self.store, rule);
     }
 
     fn withdraw(&mut self, atom: AtomId, reason: Reason, lost: &mut Vec<AtomId>) {
@@ -61,16 +70,16 @@ impl Opt {
                 continue;
             }
             self.for_occurrences(atom, |opt, literal, position| {
-                if literal.removed {
-                    opt.store.literal(position).removed = false;
+                if literal.is_removed() {
+                    opt.store.literal(position).set_removed(false);
                     opt.counts.simplified_literals -= 1;
                     opt.counts.desimplified += 1;
-                    opt.refresh(literal.rule);
-                    if let Some(head) = opt.store.heads(literal.rule).first() {
-                        opt.withdraw(head.atom, Reason::Rule(literal.rule), &mut lost);
+                    opt.refresh(literal.rule());
+                    if let Some(head) = opt.store.heads(literal.rule()).first() {
+                        opt.withdraw(head.atom, Reason::Rule(literal.rule()), &mut lost);
                     }
-                } else if literal.sign == Sign::Negative && opt.store[literal.rule].deleted {
-                    candidates.push(literal.rule);
+                } else if literal.sign() == Sign::Negative && opt.store[literal.rule()].deleted {
+                    candidates.push(literal.rule());
                 }
             });
         }
@@ -95,8 +104,8 @@ impl Opt {
         }
         while let Some(atom) = derived.pop() {
             self.for_occurrences(atom, |opt, literal, _| {
-                if opt.store[literal.rule].new {
-                    opt.remove_facts(literal.rule, &mut derived);
+                if opt.store[literal.rule()].new {
+                    opt.remove_facts(literal.rule(), &mut derived);
                 }
             });
         }
@@ -104,9 +113,9 @@ impl Opt {
         for &rule in &added {
             self.store[rule].new = false;
             if self.store[rule].deleted {
-                self.store.spans(rule).1.for_each(|position| self.store.literal(position).removed = false);
+                self.store.spans(rule).1.for_each(|position| self.store.literal(position).set_removed(false));
             }
-            if let Some(atom) = self.blocker(rule) {
+            if let Some(atom) = blocker(&self.store, rule) {
                 *self.journal.wasted.entry(self.store[atom].predicate).or_default() += 1;
             }
         }
@@ -117,9 +126,9 @@ impl Opt {
     fn remove_facts(&mut self, rule: RuleId, derived: &mut Vec<AtomId>) {
         let mut empty = true;
         for position in self.store.spans(rule).1 {
-            let Literal { atom, sign, .. } = *self.store.literal(position);
-            let removed = sign == Sign::Positive && self.store[atom].reason.is_some();
-            self.store.literal(position).removed = removed;
+            let literal = *self.store.literal(position);
+            let removed = literal.sign() == Sign::Positive && self.store[literal.atom].reason.is_some();
+            self.store.literal(position).set_removed(removed);
             empty &= removed;
         }
         if let (true, RuleKind::Disjunctive, &[Literal { atom, .. }]) =
@@ -157,7 +166,7 @@ impl Opt {
 
     fn deletes(&self, literal: &Literal) -> bool {
         let atom = &self.store[literal.atom];
-        match literal.sign {
+        match literal.sign() {
             Sign::Negative => atom.reason.is_some(),
             Sign::Positive => !atom.stated && atom.derivers == 0 && !self.store.is_aggregate(literal.atom),
             Sign::Double => false,
@@ -166,14 +175,14 @@ impl Opt {
 
     fn deleted_readers(&mut self, atom: AtomId, readers: &mut Vec<RuleId>) {
         self.for_occurrences(atom, |opt, literal, _| {
-            if literal.sign == Sign::Positive && opt.store[literal.rule].deleted {
-                readers.push(literal.rule);
+            if literal.sign() == Sign::Positive && opt.store[literal.rule()].deleted {
+                readers.push(literal.rule());
             }
         });
     }
 
     fn removed_literals(&self, rule: RuleId) -> usize {
-        self.store.body(rule).iter().filter(|literal| literal.removed).count()
+        self.store.body(rule).iter().filter(|literal| literal.is_removed()).count()
     }
 
     #[inline]

@@ -25,6 +25,8 @@ pub struct Predicate {
     pub settled: bool,
     /// Whether answers list its atoms.
     pub shown: bool,
+    /// Whether later shots look back at its atoms.
+    pub remembered: bool,
     /// Whether `#project` names it.
     pub projected: bool,
     /// Whether it only abbreviates the bodies of its rules, which are normal and never reach it
@@ -186,7 +188,18 @@ impl Predicate {
 
     /// What an answer lists for one of its atoms.
     pub fn show(&self, arguments: &[Value], symbols: &Symbols) -> String {
-        if self.role == Role::Term { symbols.spell(arguments[0]) } else { self.spell(arguments, symbols) }
+        let mut text = String::new();
+        self.write_shown(arguments, symbols, &mut text);
+        text
+    }
+
+    /// Appends what an answer lists for one of its atoms.
+    pub fn write_shown(&self, arguments: &[Value], symbols: &Symbols, out: &mut String) {
+        if self.role == Role::Term {
+            symbols.write(arguments[0], out)
+        } else {
+            symbols.write_atom(&self.name, arguments, out)
+        }
     }
 }
 

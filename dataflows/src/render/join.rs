@@ -26,9 +26,9 @@ use timely::worker::Worker;
 
 use super::batch::{Batch, Sorted, Tick};
 use super::circuit::{Kind, SourceId};
-use super::crew::Crew;
-use super::flow::Flow;
+use super::flow::{Flow, Lane};
 use super::matching::Meeting;
+use crate::crew::Crew;
 use crate::plan::{JoinKind, Source};
 use crate::values::Marker;
 
@@ -49,7 +49,7 @@ pub(super) struct Joins {
 }
 
 impl Joins {
-    pub fn new(flow: Rc<Flow>, crew: Rc<RefCell<Crew>>) -> Self {
+    pub fn new(flow: Rc<Flow>, crew: Rc<RefCell<Crew<Lane>>>) -> Self {
         let mut worker = Worker::new(WorkerConfig::default(), Allocator::Thread(Thread::default()), None);
         let info = OperatorInfo::new(0, 0, Rc::from([0]));
         let (mut reader, writer) = TraceAgent::new(Arrangements::new(info.clone(), None, None), info, None);
@@ -91,7 +91,7 @@ impl Drop for Joins {
 
 struct Tactic {
     flow: Rc<Flow>,
-    crew: Rc<RefCell<Crew>>,
+    crew: Rc<RefCell<Crew<Lane>>>,
 }
 
 /// The fresh records of one side of a join, and all that the other side has.

@@ -8,7 +8,6 @@
 mod aggregate;
 mod batch;
 mod circuit;
-mod crew;
 mod distinct;
 mod flow;
 mod fold;

@@ -11,10 +11,10 @@ use smallvec::SmallVec;
 
 use super::batch::{Batch, Sorted};
 use super::circuit::{FAULTS, Kind, Position, StageId};
-use super::crew::Crew;
-use super::flow::Flow;
+use super::flow::{Flow, Lane};
 use super::join::Joins;
 use super::retain::Retainer;
+use crate::crew::Crew;
 use crate::plan::{Finish, JoinKind, Output, PredicateId, RelationId, Source};
 use crate::rows::{CHUNK_WORDS, Changes, Round};
 use crate::values::Marker;
@@ -26,7 +26,7 @@ const FEW_ROWS: usize = 4;
 
 pub(crate) struct Stages {
     pub flow: Rc<Flow>,
-    crew: Rc<RefCell<Crew>>,
+    crew: Rc<RefCell<Crew<Lane>>>,
     joins: Joins,
     retainers: HashMap<StageId, Retainer>,
     /// The shots in which retention has something to forget.
@@ -226,7 +226,7 @@ impl Stages {
     }
 }
 
-fn in_chunks(crew: &mut Crew, changes: &Changes, work: impl Fn(&mut super::flow::Lane, Cow<'_, Changes>) + Sync) {
+fn in_chunks(crew: &mut Crew<Lane>, changes: &Changes, work: impl Fn(&mut Lane, Cow<'_, Changes>) + Sync) {
     if changes.words().len() <= CHUNK_WORDS {
         return work(crew.first(), Cow::Borrowed(changes));
     }

@@ -3,6 +3,7 @@
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, Sign, StatementId};
+use overground_dataflows::values::Value;
 
 use crate::compile::ir::{Atom, Literal, Rule, Rules, Term, Variable, variables, variables_of};
 
@@ -36,7 +37,57 @@ fn factor_body(rules: &mut Rules, rule: &mut Rule) -> bool {
     true
 }
 
-type Projections = HashMap<(PredicateId, Vec<bool>), PredicateId>;
+/// What a projection does with a term of an atom.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Outline {
+    Kept,
+    Dropped,
+    /// It is matched here, as something in it is dropped or is constant.
+    Function(Value, Vec<Outline>),
+    Constant(Value),
+}
+
+impl Outline {
+    fn of(term: &Term, is_lone: &impl Fn(Variable) -> bool) -> Self {
+        match term {
+            Term::Variable(variable, _) if is_lone(*variable) => Self::Dropped,
+            Term::Value(value) => Self::Constant(*value),
+            Term::Function(name, arguments) => {
+                let inner: Vec<_> = arguments.iter().map(|argument| Self::of(argument, is_lone)).collect();
+                if inner.iter().any(Self::drops) { Self::Function(*name, inner) } else { Self::Kept }
+            }
+            _ => Self::Kept,
+        }
+    }
+
+    fn drops(&self) -> bool {
+        matches!(self, Self::Dropped | Self::Function(..))
+    }
+
+    /// Adds the parts of a term that are kept.
+    fn select(&self, term: &Term, kept: &mut Vec<Term>) {
+        match self {
+            Self::Kept => kept.push(term.clone()),
+            Self::Function(_, inner) => {
+                inner.iter().zip(term.children()).for_each(|(outline, term)| outline.select(term, kept))
+            }
+            Self::Dropped | Self::Constant(_) => {}
+        }
+    }
+
+    /// The most general term of this outline.
+    fn pattern(&self, rules: &mut Rules) -> Term {
+        match self {
+            Self::Kept | Self::Dropped => rules.variable().into(),
+            Self::Function(name, inner) => {
+                Term::Function(*name, inner.iter().map(|outline| outline.pattern(rules)).collect())
+            }
+            Self::Constant(value) => Term::Value(*value),
+        }
+    }
+}
+
+type Projections = HashMap<(PredicateId, Vec<Outline>), PredicateId>;
 
 fn drop_lone_variables(rules: &mut Rules, rule: &mut Rule, projections: &mut Projections) {
     let mut counts: HashMap<Variable, usize> = HashMap::new();
@@ -47,25 +98,26 @@ fn drop_lone_variables(rules: &mut Rules, rule: &mut Rule, projections: &mut Pro
     }
     for literal in &mut rule.body.literals {
         let Literal::Atom(Sign::Positive, atom) = literal else { continue };
-        let kept: Vec<_> =
-            atom.arguments.iter().map(|term| term.as_variable().is_none_or(|variable| counts[&variable] > 1)).collect();
-        if kept.contains(&false) && !rules.domains.contains(&atom.predicate) {
-            atom.arguments = select(&atom.arguments, &kept);
-            let key = (atom.predicate, kept);
+        let outlines: Vec<_> =
+            atom.arguments.iter().map(|term| Outline::of(term, &|variable| counts[&variable] == 1)).collect();
+        if outlines.iter().any(Outline::drops) && !rules.domains.contains(&atom.predicate) {
+            atom.arguments = select(&atom.arguments, &outlines);
             atom.predicate = *projections
-                .entry(key)
-                .or_insert_with_key(|(whole, kept)| projection(rules, *whole, kept, rule.statement));
+                .entry((atom.predicate, outlines))
+                .or_insert_with_key(|(whole, outlines)| projection(rules, *whole, outlines, rule.statement));
         }
     }
 }
 
-fn select(terms: &[Term], kept: &[bool]) -> Vec<Term> {
-    terms.iter().zip(kept).filter(|(_, kept)| **kept).map(|(term, _)| term.clone()).collect()
+fn select(terms: &[Term], outlines: &[Outline]) -> Vec<Term> {
+    let mut kept = Vec::new();
+    terms.iter().zip(outlines).for_each(|(term, outline)| outline.select(term, &mut kept));
+    kept
 }
 
-fn projection(rules: &mut Rules, whole: PredicateId, kept: &[bool], statement: StatementId) -> PredicateId {
-    let all = Atom { predicate: whole, arguments: kept.iter().map(|_| rules.variable().into()).collect() };
-    let arguments = select(&all.arguments, kept);
+fn projection(rules: &mut Rules, whole: PredicateId, outlines: &[Outline], statement: StatementId) -> PredicateId {
+    let all = Atom { predicate: whole, arguments: outlines.iter().map(|outline| outline.pattern(rules)).collect() };
+    let arguments = select(&all.arguments, outlines);
     let predicate = rules.define("some", arguments.len(), Role::Atom, statement);
     rules[predicate].settled = rules[whole].settled;
     rules.derive(Some(&Atom { predicate, arguments }), vec![all.holds()], statement);

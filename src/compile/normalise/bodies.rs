@@ -20,13 +20,12 @@ pub(super) fn global_terms(body: &[BodyItem]) -> impl Iterator<Item = &ast::Term
 pub(super) type HeadElement = (Element, Option<Atom>);
 
 impl Normaliser<'_> {
-    /// Conditional literals see only the `globals` of the scope.
-    pub(super) fn body(&mut self, items: &[BodyItem], scope: &mut Scope, globals: &Scope) -> Result<Body, TooMany> {
+    pub(super) fn body(&mut self, items: &[BodyItem], scope: &mut Scope) -> Result<Body, TooMany> {
         let mut body = Body::default();
         for item in items {
             match item {
                 BodyItem::Literal(literal) => self.literal(literal, scope, &mut body.literals),
-                BodyItem::Conditional(conditional) => body.compounds.extend(self.conditional(conditional, globals)?),
+                BodyItem::Conditional(conditional) => body.compounds.extend(self.conditional(conditional, scope)?),
                 BodyItem::Aggregate(sign, aggregate) => {
                     let guards = self.guards(aggregate, scope, &mut body.literals);
                     let elements = self.elements(aggregate, scope)?.into_iter().map(|(element, _)| element).collect();

@@ -28,18 +28,6 @@ fn copies(head: &Head) -> Copies<Head> {
     })
 }
 
-/// clingo moves the condition of a choice with one element and no guard into the body. That makes
-/// its variables global in the aggregates of the body, but not in its conditional literals.
-fn shifted_terms(head: &Head) -> Vec<&ast::Term> {
-    let Head::Aggregate(aggregate) = head else { return Vec::new() };
-    let ([], [element]) = (&aggregate.guards[..], &aggregate.elements[..]) else { return Vec::new() };
-    let literals = || element.literal.iter().chain(&element.condition);
-    let is_single = |copies: Option<usize>| copies == Some(1);
-    let unpooled = literals().all(|literal| is_single(unpool::literal(literal).ok().map(|copies| copies.len())))
-        && element.tuple.iter().all(|tuple| is_single(unpool::terms(tuple).ok().map(|copies| copies.len())));
-    literals().flat_map(ast::Literal::terms).chain(element.tuple.iter().flatten()).filter(|_| unpooled).collect()
-}
-
 fn head_terms(head: &Head) -> Vec<&ast::Term> {
     match head {
         Head::Aggregate(aggregate) => aggregate.guards.iter().map(|(_, term)| term).collect(),
@@ -67,10 +55,8 @@ impl Normaliser<'_> {
         }
         for head in &heads {
             for body in &bodies {
-                let globals = self.scope(head_terms(head).into_iter().chain(global_terms(body)));
-                let mut scope = self.scope(shifted_terms(head));
-                scope.extend(globals.clone());
-                let body = self.body(body, &mut scope, &globals)?;
+                let mut scope = self.scope(head_terms(head).into_iter().chain(global_terms(body)));
+                let body = self.body(body, &mut scope)?;
                 match head {
                     Head::Disjunction(elements) => self.disjunction(elements, body, &mut scope)?,
                     Head::Aggregate(aggregate) => self.choice(aggregate, body, &mut scope)?,

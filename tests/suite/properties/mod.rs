@@ -3,6 +3,7 @@
 mod core;
 mod language;
 mod programs;
+mod search;
 mod streams;
 
 use fastrand::Rng;

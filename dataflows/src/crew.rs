@@ -9,13 +9,13 @@ use std::time::{Duration, Instant};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
-use super::flow::Lane;
 use crate::rows::Sorters;
 
 /// Waking a thread can take a good part of this.
 const ALONE: Duration = Duration::from_micros(400);
 
-pub(super) struct Crew {
+/// Some workers, each with a `Lane` of state that is its own.
+pub struct Crew<Lane> {
     lanes: Vec<Lane>,
     /// The other workers, once they are needed. Without threads, the first goes on alone.
     pool: OnceCell<Option<ThreadPool>>,
@@ -27,17 +27,18 @@ fn pool(cell: &OnceCell<Option<ThreadPool>>, threads: usize) -> Option<&ThreadPo
     cell.get_or_init(|| (threads > 0).then(|| builder().build().ok()).flatten()).as_ref()
 }
 
-impl Crew {
+impl<Lane: Default + Send> Crew<Lane> {
+    /// The calling thread is the first of them.
     pub fn new(workers: usize) -> Self {
         Self { lanes: (0..workers).map(|_| Lane::default()).collect(), pool: OnceCell::new() }
     }
 
-    pub fn first(&mut self) -> &mut Lane {
+    pub(crate) fn first(&mut self) -> &mut Lane {
         &mut self.lanes[0]
     }
 
     /// The workers, for sorting one large batch.
-    pub fn sorters(&self) -> Sorters<'_> {
+    pub(crate) fn sorters(&self) -> Sorters<'_> {
         pool(&self.pool, self.lanes.len() - 1)
     }
 

@@ -1,0 +1,13 @@
+//! The names of the OPT's parts. Each is used again once its part is gone.
+
+/// An atom.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct AtomId(pub u32);
+
+/// A ground rule.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct RuleId(pub u32);
+
+/// Some live rules and facts that share no open atom with any others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct RegionId(pub(super) u32);

@@ -1,0 +1,73 @@
+//! Finds the rule that an instance of a template has become, by its atoms.
+//!
+//! The first instances of a template are all new, and most templates never get a second lot. So
+//! they are only counted, and the table is built when it is first asked.
+
+use std::hash::BuildHasher;
+use std::ops::Range;
+
+use hashbrown::HashTable;
+use smallvec::SmallVec;
+
+use super::ids::{AtomId, RuleId};
+
+pub(super) enum Instances {
+    /// These rules, which were made in one go.
+    Unindexed(Range<u32>),
+    /// Each rule with half of its hash, so that growing the table reads no rule.
+    Indexed(HashTable<(RuleId, u32)>),
+}
+
+impl Default for Instances {
+    fn default() -> Self {
+        Self::Unindexed(0..0)
+    }
+}
+
+fn hash(atoms: &[AtomId]) -> u32 {
+    foldhash::fast::FixedState::default().hash_one(atoms) as u32
+}
+
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+impl Instances {
+    /// Must be called before each lot.
+    pub fn prepare(&mut self, atoms_of: impl Fn(RuleId) -> SmallVec<[AtomId; 8]>) {
+        if let Self::Unindexed(rules) = self
+            && rules.start < rules.end
+        {
+            let rules = rules.clone();
+            *self = Self::Indexed(HashTable::with_capacity(rules.len()));
+            rules.map(RuleId).for_each(|rule| self.insert(&atoms_of(rule), rule));
+        }
+    }
+
+    #[inline]
+    pub fn find(&self, atoms: &[AtomId], is_same: impl Fn(RuleId) -> bool) -> Option<RuleId> {
+        let Self::Indexed(table) = self else { return None };
+        let hash = hash(atoms);
+        table.find(spread(hash), |&(rule, other)| other == hash && is_same(rule)).map(|&(rule, _)| rule)
+    }
+
+    #[inline]
+    pub fn insert(&mut self, atoms: &[AtomId], rule: RuleId) {
+        match self {
+            Self::Unindexed(rules) if rules.start == rules.end => *rules = rule.0..rule.0 + 1,
+            Self::Unindexed(rules) => rules.end += 1,
+            Self::Indexed(table) => {
+                let hash = hash(atoms);
+                table.insert_unique(spread(hash), (rule, hash), |&(_, hash)| spread(hash));
+            }
+        }
+    }
+
+    pub fn remove(&mut self, atoms: &[AtomId], rule: RuleId) {
+        if let Self::Indexed(table) = self
+            && let Ok(entry) = table.find_entry(spread(hash(atoms)), |&(other, _)| other == rule)
+        {
+            entry.remove();
+        }
+    }
+}

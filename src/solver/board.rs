@@ -1,0 +1,133 @@
+//! The answer at hand: the settled facts, and what each part has put up.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use overground_dataflows::handoff::{Literal, Residual};
+use overground_dataflows::plan::{PredicateId, Schema};
+use overground_dataflows::rows::Changes;
+use overground_dataflows::values::{Marker, Symbols};
+
+use super::model::Model;
+use crate::atoms::{Atoms, Texts, natural_order};
+use crate::reply::Answer;
+
+/// What a part has on the board.
+pub(super) struct Posting {
+    pub model: Model,
+    /// How many of the residual's listed atoms it covers. A kept solver's list grows.
+    pub listed: usize,
+    pub costs: Vec<(i64, i64)>,
+}
+
+pub(crate) struct Board {
+    pub(super) schema: Arc<Schema>,
+    pub(super) symbols: Arc<Symbols>,
+    shown: Atoms,
+    /// Changes that are not yet spelled. Most cancel, as a new part's answer is much like the old one's.
+    pending: BTreeMap<PredicateId, Changes>,
+    /// The changes to remembered atoms since they were last taken.
+    remembered: BTreeMap<PredicateId, Changes>,
+    /// By level: the sum, and how many parts have a tuple on it.
+    costs: BTreeMap<i64, (i128, i64)>,
+}
+
+impl Board {
+    pub fn new(schema: Arc<Schema>, symbols: Arc<Symbols>) -> Self {
+        Self {
+            schema,
+            symbols,
+            shown: Atoms::default(),
+            pending: BTreeMap::new(),
+            remembered: BTreeMap::new(),
+            costs: BTreeMap::new(),
+        }
+    }
+
+    /// Takes in the changes to a settled predicate.
+    pub fn settle(&mut self, id: PredicateId, mut changes: Changes) {
+        let predicate = &self.schema[id];
+        if predicate.settled && (predicate.shown || predicate.remembered) {
+            self.pending.entry(id).or_default().append(&mut changes);
+        }
+    }
+
+    /// Replaces what a part had on the board.
+    pub(super) fn replace(&mut self, residual: &Residual, old: Option<&Posting>, new: Option<&Posting>) {
+        for (index, listed) in residual.listed.iter().enumerate() {
+            let count = |posting: Option<&Posting>| {
+                i64::from(posting.is_some_and(|posting| index < posting.listed && posting.model.meets(listed.atom)))
+            };
+            let change = count(new) - count(old);
+            if change != 0 {
+                let row = residual.arguments(listed);
+                self.pending.entry(listed.predicate).or_insert_with(|| Changes::new(row.len())).push(row, change);
+            }
+        }
+        for (posting, sign) in [(old, -1), (new, 1)] {
+            for &(level, cost) in posting.iter().flat_map(|posting| &posting.costs) {
+                let (sum, parts) = self.costs.entry(level).or_default();
+                *sum += i128::from(sign * cost);
+                *parts += sign;
+                if *parts == 0 {
+                    self.costs.remove(&level);
+                }
+            }
+        }
+    }
+
+    /// Spells what has changed.
+    pub fn flush(&mut self) {
+        let mut edits = Texts::default();
+        for (id, mut changes) in std::mem::take(&mut self.pending) {
+            let predicate = &self.schema[id];
+            changes.consolidate();
+            for (row, count) in changes.iter().take_while(|_| predicate.shown) {
+                edits.push(count, |out| predicate.write_shown(row, &self.symbols, out));
+            }
+            if predicate.remembered {
+                let held = self.remembered.entry(id).or_default();
+                held.append(&mut changes);
+                held.consolidate();
+            }
+        }
+        self.shown.apply(&edits);
+    }
+
+    /// What a ground program shows: the settled facts, and the listed atoms of its residual. No part
+    /// may have anything on the board.
+    pub fn shown_with(&mut self, residual: &Residual) -> Vec<(String, Option<Literal>)> {
+        self.flush();
+        let shown = residual.listed.iter().filter(|listed| self.schema[listed.predicate].shown);
+        let open = shown
+            .map(|listed| (self.schema[listed.predicate].show(residual.arguments(listed), &self.symbols), listed.atom));
+        let mut open: Vec<_> = open.collect();
+        open.sort_by(|left, right| natural_order(&left.0, &right.0));
+        self.shown.iter().map(|fact| (fact.to_owned(), None)).chain(open).collect()
+    }
+
+    pub(super) fn has_costs(&self) -> bool {
+        !self.costs.is_empty()
+    }
+
+    /// The sum on each level, from the highest. One beyond 64 bits is beyond every limit, and stays so.
+    pub fn costs(&self) -> Vec<(i64, i64)> {
+        let clamp = |sum: i128| sum.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
+        self.costs.iter().rev().map(|(&level, &(sum, _))| (level, clamp(sum))).collect()
+    }
+
+    pub(super) fn answer(&mut self) -> Answer {
+        self.flush();
+        Answer { atoms: self.shown.clone(), cost: self.costs(), changes: None }
+    }
+
+    /// How the remembered atoms on the board differ from when this was last asked.
+    pub fn take_remembered(&mut self) -> Vec<(PredicateId, Changes)> {
+        self.flush();
+        std::mem::take(&mut self.remembered).into_iter().collect()
+    }
+
+    pub(super) fn mark(&self, marker: &mut Marker<'_>) {
+        self.pending.values().chain(self.remembered.values()).for_each(|changes| marker.mark(changes.words()));
+    }
+}

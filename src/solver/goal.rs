@@ -1,0 +1,66 @@
+//! What to search for, and with what.
+
+use overground_dataflows::handoff::{Literal, Residual};
+
+use crate::options::{Enumeration, OptMode};
+
+#[derive(Clone)]
+pub(crate) struct Goal {
+    /// 0 is all.
+    pub models: usize,
+    pub project: bool,
+    pub enumeration: Enumeration,
+    pub opt_mode: OptMode,
+    /// The threads of one search, if the user has chosen them.
+    pub threads: Option<usize>,
+    /// The user's own options for clasp.
+    pub clasp_options: Vec<String>,
+}
+
+impl Goal {
+    /// Any one answer, by the default means.
+    pub(super) fn plain() -> Self {
+        Self {
+            models: 1,
+            project: false,
+            enumeration: Enumeration::Answers,
+            opt_mode: OptMode::Auto,
+            threads: None,
+            clasp_options: Vec::new(),
+        }
+    }
+
+    /// The atoms in which answers must differ, unless any may.
+    pub(super) fn projection(&self, residual: &Residual) -> Option<Vec<Literal>> {
+        let listed = || residual.listed.iter().filter_map(|listed| listed.atom).collect();
+        if self.wants_consequences() { Some(listed()) } else { residual.projection.clone().filter(|_| self.project) }
+    }
+
+    pub fn wants_consequences(&self) -> bool {
+        matches!(self.enumeration, Enumeration::Brave | Enumeration::Cautious)
+    }
+
+    /// Whether a shot may have to do more with a part than find one answer.
+    pub(super) fn wants_more(&self) -> bool {
+        self.models != 1 || self.opt_mode == OptMode::All || self.wants_consequences()
+    }
+
+    pub(super) fn optimises(&self) -> bool {
+        !matches!(self.opt_mode, OptMode::Enumerate | OptMode::Ignore)
+    }
+
+    /// The most answers of a shot; 0 is all.
+    pub(super) fn most_answers(&self, has_costs: bool) -> usize {
+        match self.opt_mode {
+            _ if self.wants_consequences() => 1,
+            OptMode::One if has_costs => 1,
+            OptMode::All if has_costs => 0,
+            _ => self.models,
+        }
+    }
+
+    /// Whether the user has said how to search, so that no other way is tried.
+    pub(super) fn is_tuned(&self) -> bool {
+        self.threads.is_some() || !self.clasp_options.is_empty()
+    }
+}

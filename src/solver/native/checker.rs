@@ -1,0 +1,98 @@
+//! A propagator that lets us reject clasp's total assignments with clauses.
+
+use std::ffi::c_void;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use clingo_sys as c;
+use overground_dataflows::handoff::Literal;
+use parking_lot::Mutex;
+
+use super::call::{Call, check, fetch, renumber};
+use crate::solver::model::Model;
+
+/// Gives clauses that the model violates, or none to accept it.
+pub(super) type Judge = Box<dyn FnMut(&Model) -> Call<Vec<Vec<Literal>>> + Send>;
+
+pub(super) struct Checker {
+    judge: Judge,
+    /// For each of our atoms, clasp's atom and its solver literal.
+    numbers: Vec<Literal>,
+    literals: Vec<Literal>,
+    /// A conflict ends a call, so only one clause is added in it, and the others later.
+    waiting: Vec<Vec<Literal>>,
+    /// After this, no model may be trusted.
+    pub failure: Option<String>,
+}
+
+pub(super) const PROPAGATOR: c::clingo_propagator_t =
+    c::clingo_propagator_t { init: Some(init), propagate: None, undo: None, check: Some(judge), decide: None };
+
+impl Checker {
+    pub fn new(judge: Judge, numbers: Vec<Literal>) -> Self {
+        Self { judge, numbers, literals: Vec::new(), waiting: Vec::new(), failure: None }
+    }
+}
+
+/// Neither a panic nor an error may cross into C++.
+///
+/// # Safety
+/// `data` must be the `Mutex<Checker>` that was registered.
+unsafe fn guarded(data: *mut c_void, work: impl FnOnce(&Mutex<Checker>) -> Call<()>) -> bool {
+    // SAFETY: the control keeps the checker until it is freed itself.
+    let checker = unsafe { &*data.cast::<Mutex<Checker>>() };
+    if let Err(failure) = catch_unwind(AssertUnwindSafe(|| work(checker)))
+        .unwrap_or_else(|_| Err("the check for minimality crashed".into()))
+    {
+        checker.lock().failure = Some(failure);
+    }
+    true
+}
+
+unsafe extern "C" fn init(init: *mut c::clingo_propagate_init_t, data: *mut c_void) -> bool {
+    // SAFETY: clingo passes the registered data, and an object that is live during this call.
+    unsafe {
+        guarded(data, |checker| {
+            let checker = &mut *checker.lock();
+            c::clingo_propagate_init_set_check_mode(
+                init,
+                c::clingo_propagator_check_mode_e_clingo_propagator_check_mode_both as _,
+            );
+            checker.literals = vec![0];
+            for &atom in &checker.numbers[1..] {
+                let literal = fetch(0, |literal| c::clingo_propagate_init_solver_literal(init, atom, literal))?;
+                check(c::clingo_propagate_init_freeze_literal(init, literal))?;
+                checker.literals.push(literal);
+            }
+            Ok(())
+        })
+    }
+}
+
+unsafe extern "C" fn judge(control: *mut c::clingo_propagate_control_t, data: *mut c_void) -> bool {
+    // SAFETY: clingo passes the registered data, and a control that is live during this call, as is
+    // its assignment. It copies each clause, and is told no more after one that conflicts.
+    unsafe {
+        guarded(data, |checker| {
+            let checker = &mut *checker.lock();
+            let assignment = c::clingo_propagate_control_assignment(control);
+            if c::clingo_assignment_is_total(assignment) {
+                let model = Model::new(checker.literals.len() as Literal - 1, |atom| {
+                    let mut truth = false;
+                    c::clingo_assignment_is_true(assignment, checker.literals[atom as usize], &raw mut truth) && truth
+                });
+                let clauses = (checker.judge)(&model)?;
+                checker.waiting.extend(clauses);
+            }
+            while let Some(clause) = checker.waiting.pop() {
+                let clause: Vec<_> = clause.into_iter().map(|literal| renumber(&checker.literals, literal)).collect();
+                let kind = c::clingo_clause_type_e_clingo_clause_type_learnt as _;
+                if !fetch(false, |goes_on| {
+                    c::clingo_propagate_control_add_clause(control, clause.as_ptr(), clause.len(), kind, goes_on)
+                })? {
+                    break;
+                }
+            }
+            Ok(())
+        })
+    }
+}

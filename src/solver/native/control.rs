@@ -1,0 +1,228 @@
+//! One instance of clasp.
+
+use std::ffi::{CString, c_char, c_void};
+use std::ptr::{null, null_mut};
+use std::sync::Arc;
+
+use clingo_sys as c;
+use overground_dataflows::handoff::{Literal, Residual};
+use parking_lot::Mutex;
+
+use super::backend::Backend;
+use super::call::{Call, check, fetch, renumber};
+use super::checker::{Checker, Judge, PROPAGATOR};
+use crate::solver::interrupt::Interrupt;
+
+/// Owns a control, which is never null. Its methods take our numbers for atoms.
+pub(in crate::solver) struct Control {
+    raw: *mut c::clingo_control_t,
+    /// clasp's number for each atom. It adds atoms of its own between steps.
+    numbers: Vec<Literal>,
+    checker: Option<Arc<Mutex<Checker>>>,
+}
+
+// SAFETY: a control is tied to no thread. clingo's only thread-local state is its last error, which
+// `check` reads right after the call.
+unsafe impl Send for Control {}
+
+/// A control, for the one call that another thread may make on it.
+struct Interruptible(*mut c::clingo_control_t);
+
+// SAFETY: `clingo_control_interrupt` is documented as thread-safe, and is all that this is used for.
+unsafe impl Send for Interruptible {}
+
+impl Interruptible {
+    fn interrupt(&self) {
+        // SAFETY: the call reads the control and its running search, which the solve handle owns.
+        // This exists only while that handle is open, and is dropped under the lock that it is called under.
+        unsafe { c::clingo_control_interrupt(self.0) }
+    }
+}
+
+/// How a search ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::solver) enum Ending {
+    /// There are no more models.
+    Exhausted,
+    /// The caller wanted no more, a limit was reached, or it was interrupted.
+    Early,
+}
+
+/// A model, while the search waits.
+pub(in crate::solver) struct Found<'a>(*const c::clingo_model_t, &'a [Literal]);
+
+impl Found<'_> {
+    #[inline]
+    pub fn is_true(&self, atom: Literal) -> bool {
+        let mut truth = false;
+        // SAFETY: the model is live while it is lent out. The call cannot fail for a program literal.
+        unsafe { c::clingo_model_is_true(self.0, self.1[atom as usize], &raw mut truth) && truth }
+    }
+}
+
+/// Without a logger, clingo writes clasp's warnings to standard error.
+unsafe extern "C" fn ignore(_: c::clingo_warning_t, _: *const c_char, _: *mut c_void) {}
+
+fn c_string(text: &str) -> Call<CString> {
+    CString::new(text).map_err(|_| "an option has a zero byte".into())
+}
+
+impl Control {
+    pub fn new(arguments: &[&str]) -> Call<Self> {
+        let arguments: Vec<_> = arguments.iter().map(|argument| c_string(argument)).collect::<Call<_>>()?;
+        let pointers: Vec<_> = arguments.iter().map(|argument| argument.as_ptr()).collect();
+        // SAFETY: the strings outlive the call, and the logger reads nothing.
+        let raw = fetch(null_mut(), |control| unsafe {
+            c::clingo_control_new(pointers.as_ptr(), pointers.len(), Some(ignore), null_mut(), 0, control)
+        })?;
+        let control = Self { raw, numbers: vec![0], checker: None };
+        // SAFETY: the control is live. Clean-up only concerns the grounder's atoms, and there are none.
+        check(unsafe { c::clingo_control_set_enable_cleanup(raw, false) })?;
+        Ok(control)
+    }
+
+    /// The greatest of our atoms that it knows.
+    pub fn atoms(&self) -> Literal {
+        self.numbers.len() as Literal - 1
+    }
+
+    /// Sets an entry of the configuration, such as `solve.models`, for the searches that follow.
+    pub fn configure(&mut self, path: &str, value: &str) -> Call<()> {
+        let (path, value) = (c_string(path)?, c_string(value)?);
+        // SAFETY: the control is live and not solving, and owns the configuration. The strings outlive the calls.
+        unsafe {
+            let configuration =
+                fetch(null_mut(), |configuration| c::clingo_control_configuration(self.raw, configuration))?;
+            let root = fetch(0, |root| c::clingo_configuration_root(configuration, root))?;
+            let key = fetch(0, |key| c::clingo_configuration_map_at(configuration, root, path.as_ptr(), key))?;
+            check(c::clingo_configuration_value_set(configuration, key, value.as_ptr()))
+        }
+    }
+
+    /// A number of the last search, such as `summary.winner`, if clasp has it.
+    pub fn statistic(&self, path: &str) -> Option<f64> {
+        let path = c_string(path).ok()?;
+        // SAFETY: the control is live and not solving, and owns the statistics. The string outlives the call.
+        unsafe {
+            let statistics = fetch(null(), |statistics| c::clingo_control_statistics(self.raw, statistics)).ok()?;
+            let root = fetch(0, |root| c::clingo_statistics_root(statistics, root)).ok()?;
+            let key = fetch(0, |key| c::clingo_statistics_map_at(statistics, root, path.as_ptr(), key)).ok()?;
+            fetch(0.0, |value| c::clingo_statistics_value_get(statistics, key, value)).ok()
+        }
+    }
+
+    /// Adds the rules of a program, and whatever `more` writes. Atoms above `lasting` are for this
+    /// step alone, and their numbers are free again after it. If it is interrupted, rules are missing.
+    pub fn extend(
+        &mut self,
+        program: &Residual,
+        lasting: Literal,
+        interrupt: &Interrupt,
+        more: impl FnOnce(&mut Backend<'_>) -> Call<()>,
+    ) -> Call<()> {
+        // SAFETY: the control is live and not solving, as it is borrowed mutably. The backend is
+        // the control's, and is only lent out between `begin` and `end`.
+        unsafe {
+            let raw = fetch(null_mut(), |backend| c::clingo_control_backend(self.raw, backend))?;
+            check(c::clingo_backend_begin(raw))?;
+            let mut backend = Backend { raw, numbers: &mut self.numbers, literals: Vec::new() };
+            backend.add_atoms(program.atoms)?;
+            program.rules().take_while(|_| !interrupt.is_raised()).try_for_each(|rule| backend.rule(rule))?;
+            more(&mut backend)?;
+            self.numbers.truncate(lasting as usize + 1);
+            check(c::clingo_backend_end(raw))
+        }
+    }
+
+    /// Has each total assignment of the atoms so far judged before it counts as a model.
+    pub fn register(&mut self, judge: Judge) -> Call<()> {
+        let checker = self.checker.insert(Arc::new(Mutex::new(Checker::new(judge, self.numbers.clone()))));
+        // SAFETY: clingo copies the callbacks. The checker outlives the control, and locks itself.
+        check(unsafe {
+            c::clingo_control_register_propagator(self.raw, &PROPAGATOR, Arc::as_ptr(checker).cast_mut().cast(), false)
+        })
+    }
+
+    /// Searches until `found` returns false.
+    pub fn solve(
+        &mut self,
+        assumptions: &[Literal],
+        interrupt: &Interrupt,
+        mut found: impl FnMut(&Found<'_>) -> bool,
+    ) -> Call<Ending> {
+        let assumptions: Vec<_> = assumptions.iter().map(|&literal| renumber(&self.numbers, literal)).collect();
+        loop {
+            // clasp keeps an interruption that came after the end of one search for the next.
+            if let Some(ending) = self.search(&assumptions, interrupt, &mut found)? {
+                return Ok(ending);
+            }
+        }
+    }
+
+    /// `None` if it was interrupted although the interrupt is not raised.
+    fn search(
+        &mut self,
+        assumptions: &[Literal],
+        interrupt: &Interrupt,
+        found: &mut impl FnMut(&Found<'_>) -> bool,
+    ) -> Call<Option<Ending>> {
+        if interrupt.is_raised() {
+            return Ok(Some(Ending::Early));
+        }
+        let mode = c::clingo_solve_mode_e_clingo_solve_mode_yield;
+        // SAFETY: the control is live, and clingo copies the assumptions. The handle is closed when it
+        // drops, which is after `_armed`, and a model is only lent out until the search resumes.
+        unsafe {
+            let handle = Handle(fetch(null_mut(), |handle| {
+                c::clingo_control_solve(
+                    self.raw,
+                    mode,
+                    assumptions.as_ptr(),
+                    assumptions.len(),
+                    None,
+                    null_mut(),
+                    handle,
+                )
+            })?);
+            let target = Interruptible(self.raw);
+            let Some(_armed) = interrupt.arm(move || target.interrupt()) else { return Ok(Some(Ending::Early)) };
+            loop {
+                check(c::clingo_solve_handle_resume(handle.0))?;
+                let model = fetch(null(), |model| c::clingo_solve_handle_model(handle.0, model))?;
+                if let Some(checker) = &self.checker {
+                    checker.lock().failure.clone().map_or(Ok(()), Err)?;
+                    // A check that was cut short lets any model pass.
+                    if interrupt.is_raised() {
+                        return Ok(Some(Ending::Early));
+                    }
+                }
+                if model.is_null() {
+                    let result = fetch(0, |result| c::clingo_solve_handle_get(handle.0, result))?;
+                    let interrupted = result & c::clingo_solve_result_e_clingo_solve_result_interrupted != 0;
+                    let exhausted = result & c::clingo_solve_result_e_clingo_solve_result_exhausted != 0;
+                    let ending = if exhausted && !interrupted { Ending::Exhausted } else { Ending::Early };
+                    return Ok((!interrupted || interrupt.is_raised()).then_some(ending));
+                }
+                if !found(&Found(model, &self.numbers)) {
+                    return Ok(Some(Ending::Early));
+                }
+            }
+        }
+    }
+}
+
+impl Drop for Control {
+    fn drop(&mut self) {
+        // SAFETY: this is the only owner, and no handle or backend outlives a call on it.
+        unsafe { c::clingo_control_free(self.raw) }
+    }
+}
+
+struct Handle(*mut c::clingo_solve_handle_t);
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        // SAFETY: the handle is open, and is closed only here.
+        unsafe { c::clingo_solve_handle_close(self.0) };
+    }
+}

@@ -1,0 +1,304 @@
+//! A search that costs almost nothing to start, for the parts that need almost none.
+//!
+//! Setting clasp up takes a few hundred microseconds, and loading it several times what one pass over
+//! the rules does. Most parts are tiny, or have an answer close to the last one. This search
+//! propagates a normal program by counters, backtracks without learning, and gives up after a few
+//! passes' worth of work. clasp then takes over, with any answer that was found as its bound.
+
+use overground_dataflows::handoff::{Literal, Residual, Rule};
+
+use super::model::{Model, sum};
+use super::objective::Objective;
+use super::occurrences::Occurrences;
+use super::stability::doubtful;
+
+/// The work that a search may do, in visits to a rule: this much, and this much for each word of the program.
+const ALLOWANCE: usize = 80_000;
+const ALLOWANCE_PER_WORD: usize = 4;
+
+/// How far the body of a rule is from true, and from false.
+#[derive(Clone, Copy)]
+struct Body {
+    /// It is true once this is not positive.
+    missing: i32,
+    /// It is false once this is negative.
+    slack: i32,
+    heaviest: i32,
+    /// 0 in a constraint, and negative in a choice.
+    head: Literal,
+}
+
+struct Tables<'a> {
+    rules: Vec<Rule<'a>>,
+    /// By literal: the rules with it in the body, and its weight there.
+    readers: Occurrences<(u32, i32)>,
+    derivers: Occurrences<u32>,
+    /// By literal, with all levels in one number; and those that have one, the heaviest first.
+    weights: Vec<i128>,
+    costly: Vec<Literal>,
+    /// The atoms to decide on: those of choices first.
+    order: Vec<Literal>,
+}
+
+struct State {
+    bodies: Vec<Body>,
+    /// By atom: 1, -1 or 0; and how many of its rules are not false.
+    truth: Vec<i8>,
+    supports: Vec<u32>,
+    /// The literals that are true. Those from `counted` on are not yet in the counters.
+    trail: Vec<Literal>,
+    counted: usize,
+    conflict: bool,
+    cost: i128,
+    /// The most that an answer may cost.
+    bound: i128,
+    work: usize,
+}
+
+#[inline]
+fn index(literal: Literal) -> usize {
+    2 * literal.unsigned_abs() as usize + usize::from(literal < 0)
+}
+
+impl State {
+    #[inline]
+    fn value(&self, literal: Literal) -> i8 {
+        self.truth[literal.unsigned_abs() as usize] * literal.signum() as i8
+    }
+
+    #[inline]
+    fn assign(&mut self, literal: Literal) {
+        match self.value(literal) {
+            0 => {
+                self.truth[literal.unsigned_abs() as usize] = literal.signum() as i8;
+                self.trail.push(literal);
+            }
+            value => self.conflict |= value < 0,
+        }
+    }
+
+    /// Gives each open literal of a rule that weighs more than `weight` this sign.
+    fn force(&mut self, rule: &Rule<'_>, weight: i32, sign: Literal) {
+        self.work += rule.body.len();
+        for (literal, _) in sum(rule).1.filter(|&(_, own)| own > weight) {
+            if self.value(literal) == 0 {
+                self.assign(sign * literal);
+            }
+        }
+    }
+
+    /// A true body needs its head, and a false head a body that is not true.
+    #[inline]
+    fn check_rule(&mut self, tables: &Tables<'_>, rule: u32) {
+        let Body { missing, slack, heaviest, head } = self.bodies[rule as usize];
+        if slack < 0 || head < 0 || missing > heaviest {
+            return;
+        }
+        if missing <= 0 {
+            self.assign_head(head);
+        } else if head == 0 || self.value(head) < 0 {
+            self.force(&tables.rules[rule as usize], missing - 1, -1);
+        }
+    }
+
+    #[inline]
+    fn assign_head(&mut self, head: Literal) {
+        if head == 0 { self.conflict = true } else { self.assign(head) }
+    }
+
+    /// An atom needs a rule that is not false.
+    #[inline]
+    fn check_support(&mut self, tables: &Tables<'_>, atom: Literal) {
+        match self.supports[atom as usize] {
+            0 => self.assign(-atom),
+            1 if self.value(atom) > 0 => {
+                let derivers = tables.derivers.of(atom as usize);
+                self.work += derivers.len();
+                if let Some(&rule) = derivers.iter().find(|&&rule| self.bodies[rule as usize].slack >= 0)
+                    && let Body { slack, heaviest, missing: 1.., .. } = self.bodies[rule as usize]
+                    && heaviest > slack
+                {
+                    self.force(&tables.rules[rule as usize], slack, 1);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn count(&mut self, tables: &Tables<'_>, literal: Literal) {
+        let (helped, hurt) = (tables.readers.of(index(literal)), tables.readers.of(index(-literal)));
+        self.work += 1 + helped.len() + hurt.len();
+        self.cost += tables.weights.get(index(literal)).unwrap_or(&0);
+        for &(rule, weight) in helped {
+            self.bodies[rule as usize].missing -= weight;
+            self.check_rule(tables, rule);
+        }
+        for &(rule, weight) in hurt {
+            let body = &mut self.bodies[rule as usize];
+            let (before, head) = (body.slack, body.head.abs());
+            body.slack -= weight;
+            if before >= 0 && head != 0 {
+                self.supports[head as usize] -= u32::from(before < weight);
+                self.check_support(tables, head);
+            }
+        }
+        if literal > 0 {
+            return self.check_support(tables, literal);
+        }
+        let derivers = tables.derivers.of(literal.unsigned_abs() as usize);
+        self.work += derivers.len();
+        derivers.iter().for_each(|&rule| self.check_rule(tables, rule));
+    }
+
+    /// Returns false at a conflict.
+    fn propagate(&mut self, tables: &Tables<'_>) -> bool {
+        while !self.conflict && self.cost <= self.bound {
+            if let Some(&literal) = self.trail.get(self.counted) {
+                self.counted += 1;
+                self.count(tables, literal);
+                continue;
+            }
+            let room = self.bound - self.cost;
+            for &literal in tables.costly.iter().take_while(|&&literal| tables.weights[index(literal)] > room) {
+                self.work += 1;
+                if self.value(literal) == 0 {
+                    self.assign(-literal);
+                }
+            }
+            if self.counted == self.trail.len() {
+                return true;
+            }
+        }
+        false
+    }
+
+    fn undo(&mut self, tables: &Tables<'_>, length: usize) {
+        for (position, literal) in (length..).zip(self.trail.drain(length..)) {
+            self.truth[literal.unsigned_abs() as usize] = 0;
+            if position >= self.counted {
+                continue;
+            }
+            self.cost -= tables.weights.get(index(literal)).unwrap_or(&0);
+            for &(rule, weight) in tables.readers.of(index(literal)) {
+                self.bodies[rule as usize].missing += weight;
+            }
+            for &(rule, weight) in tables.readers.of(index(-literal)) {
+                let body = &mut self.bodies[rule as usize];
+                body.slack += weight;
+                if (0..weight).contains(&body.slack) && body.head != 0 {
+                    self.supports[body.head.unsigned_abs() as usize] += 1;
+                }
+            }
+        }
+        self.counted = length;
+        self.conflict = false;
+    }
+}
+
+/// What to do after an answer.
+pub(super) enum Next {
+    Better,
+    AsGood,
+    Stop,
+}
+
+/// Gives answers of a normal program without edges, trying the truth values of `start` first. With
+/// `as_good_as`, it gives none that is worse. Returns whether the search came to its end.
+pub(super) fn search(
+    program: &Residual,
+    objective: &Objective,
+    start: &Model,
+    as_good_as: Option<&Model>,
+    mut found: impl FnMut(&Model) -> Next,
+) -> bool {
+    let Some((tables, mut state)) = prepare(program, objective) else { return false };
+    if let Some(model) = as_good_as {
+        state.bound = tables
+            .costly
+            .iter()
+            .filter(|&&literal| model.holds(literal))
+            .map(|&literal| tables.weights[index(literal)])
+            .sum();
+    }
+    (0..tables.rules.len() as u32).for_each(|rule| state.check_rule(&tables, rule));
+    (1..=program.atoms).for_each(|atom| state.check_support(&tables, atom));
+    // Each decision whose opposite is untried: its position in the trail, and in the order.
+    let mut decisions: Vec<(usize, usize)> = Vec::new();
+    let mut next = 0;
+    while state.work < ALLOWANCE + ALLOWANCE_PER_WORD * program.size() {
+        if state.propagate(&tables) {
+            if let Some(open) = tables.order[next..].iter().position(|&atom| state.value(atom) == 0) {
+                next += open;
+                state.work += open / 4;
+                decisions.push((state.trail.len(), next));
+                state.assign(start.literal(tables.order[next]));
+                continue;
+            }
+            let model = Model::new(program.atoms, |atom| state.value(atom) > 0);
+            state.work += program.size() / 2;
+            if doubtful(program, program.atoms, &model).is_empty() {
+                match found(&model) {
+                    Next::Better => state.bound = state.cost - 1,
+                    Next::AsGood => {}
+                    Next::Stop => return true,
+                }
+            }
+        }
+        let Some((length, position)) = decisions.pop().filter(|_| state.bound >= 0) else { return true };
+        let tried = state.trail[length];
+        state.undo(&tables, length);
+        state.assign(-tried);
+        next = position;
+    }
+    false
+}
+
+/// `None` if the levels do not fit one number.
+fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'a>, State)> {
+    let atoms = program.atoms as usize + 1;
+    let mut weights = vec![0_i128; if objective.is_empty() { 0 } else { 2 * atoms }];
+    let mut unit = 1_i128;
+    for sum in objective.sums.iter().rev() {
+        let above = unit.checked_mul(1 + sum.iter().map(|&(_, weight)| i128::from(weight)).sum::<i128>())?;
+        sum.iter().for_each(|&(literal, weight)| weights[index(literal)] += unit * i128::from(weight));
+        unit = above;
+    }
+    let mut costly: Vec<_> = objective.sums.iter().flatten().map(|&(literal, _)| literal).collect();
+    costly.sort_unstable_by_key(|&literal| (-weights[index(literal)], literal));
+    costly.dedup();
+
+    let rules: Vec<_> = program.rules().collect();
+    let readers = Occurrences::new(2 * atoms, |add| {
+        for (number, rule) in (0..).zip(&rules) {
+            sum(rule).1.for_each(|(literal, weight)| add(index(literal), (number, weight)));
+        }
+    });
+    let derivers = Occurrences::new(atoms, |add| {
+        (0..).zip(&rules).for_each(|(number, rule)| rule.head.iter().for_each(|&head| add(head as usize, number)));
+    });
+    let (mut supports, mut is_chosen) = (vec![0; atoms], vec![false; atoms]);
+    let body = |rule: &Rule<'_>| {
+        let (missing, literals) = sum(rule);
+        let (total, heaviest) =
+            literals.fold((0, 0), |(total, heaviest), (_, weight)| (total + weight, weight.max(heaviest)));
+        let head = rule.head.first().copied().unwrap_or(0);
+        supports[head as usize] += u32::from(total >= missing);
+        is_chosen[head as usize] |= rule.choice;
+        Body { missing, slack: total - missing, heaviest, head: if rule.choice { -head } else { head } }
+    };
+    let bodies = rules.iter().map(body).collect();
+    let (mut order, others): (Vec<_>, Vec<_>) = (1..=program.atoms).partition(|&atom| is_chosen[atom as usize]);
+    order.extend(others);
+    let state = State {
+        bodies,
+        truth: vec![0; atoms],
+        supports,
+        trail: Vec::new(),
+        counted: 0,
+        conflict: false,
+        cost: 0,
+        bound: unit,
+        work: 0,
+    };
+    Some((Tables { rules, readers, derivers, weights, costly, order }, state))
+}

@@ -1,0 +1,58 @@
+//! What a part asks of a solver.
+
+use overground_dataflows::handoff::{Literal, Residual};
+
+use super::interrupt::Interrupt;
+use super::model::Model;
+use crate::error::Error;
+
+/// How far to go for the best answer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Effort {
+    /// A few conflicts on one thread, which is all that most parts need.
+    Brief,
+    /// Until there is any answer.
+    First,
+    Full,
+}
+
+/// What is known of the best answer.
+#[derive(Default)]
+pub(super) struct Best {
+    pub model: Option<Model>,
+    /// Whether none is better. Without a model, there is no answer.
+    pub proven: bool,
+    /// No answer has a smaller value.
+    pub lower: Vec<i64>,
+}
+
+pub(super) trait Search: Send {
+    /// Adds rules and sets externals.
+    fn add(&mut self, step: &Residual) -> Result<(), Error>;
+
+    /// Looks for an answer that is better than the one at hand, or proves that there is none.
+    fn improve(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Result<(), Error>;
+
+    /// Gives each answer that is as good as `best`, until `found` returns false. Under a projection
+    /// it gives one for each combination. Returns whether it gave them all.
+    fn each(
+        &mut self,
+        best: &Model,
+        interrupt: &Interrupt,
+        found: &mut dyn FnMut(Model) -> bool,
+    ) -> Result<bool, Error>;
+
+    /// Which of `atoms` are in some, or in every, answer that is as good as `best`. `None` if it was interrupted.
+    fn consequences(
+        &mut self,
+        best: &Model,
+        atoms: &[Literal],
+        brave: bool,
+        interrupt: &Interrupt,
+    ) -> Result<Option<Model>, Error>;
+
+    /// Whether cores, rather than branch-and-bound, proved the last optimum that both raced for.
+    fn cores_won(&self) -> Option<bool> {
+        None
+    }
+}

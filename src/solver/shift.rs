@@ -1,0 +1,136 @@
+//! Replaces disjunctions by normal rules.
+//!
+//! A head atom that shares no positive cycle with another of its rule is derived when the others are
+//! false (Ben-Eliyahu and Dechter, 1994). Those that do share one are guessed, and must each have a
+//! rule of which they are the only true head. Every answer is then an answer of the normal program,
+//! and the converse holds where no head cycle has an unfounded set, which `stability` checks.
+
+use std::borrow::Cow;
+
+use hashbrown::HashMap;
+use overground_dataflows::handoff::{Literal, Residual, Rule};
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::stability::Cycle;
+
+/// Up to this many head atoms each name all the others. More share chains of atoms, to stay linear.
+const NARROW: usize = 8;
+
+pub(super) struct Shifted<'a> {
+    /// It has the atoms of the residual first, and they decide the others.
+    pub program: Cow<'a, Residual>,
+    pub cycles: Vec<Cycle>,
+}
+
+/// By atom, the number of its strongly connected component in the positive dependency graph.
+fn components(residual: &Residual) -> Vec<usize> {
+    let mut graph = DiGraph::<(), ()>::with_capacity(residual.atoms as usize + 1, 0);
+    (0..=residual.atoms).for_each(|_| _ = graph.add_node(()));
+    let node = |atom: &Literal| NodeIndex::new(*atom as usize);
+    for rule in residual.rules().filter(|rule| !rule.head.is_empty()) {
+        let source = if let [only] = rule.head { node(only) } else { graph.add_node(()) };
+        graph.extend_with_edges(rule.head.iter().map(|head| (node(head), source)).filter(|(from, to)| from != to));
+        graph.extend_with_edges(rule.body.iter().filter(|&&literal| literal > 0).map(|atom| (source, node(atom))));
+    }
+    let mut numbers = vec![0; graph.node_count()];
+    for (number, members) in petgraph::algo::kosaraju_scc(&graph).into_iter().enumerate() {
+        members.into_iter().for_each(|member| numbers[member.index()] = number);
+    }
+    numbers
+}
+
+/// Its head atoms, each once, with those of one component side by side.
+fn sorted_heads(rule: &Rule<'_>, components: &[usize]) -> Vec<Literal> {
+    let mut heads = rule.head.to_vec();
+    heads.sort_unstable_by_key(|&head| (components[head as usize], head));
+    heads.dedup();
+    heads
+}
+
+/// For each head atom, literals that hold exactly when all the others are false.
+fn others_false(heads: &[Literal], program: &mut Residual) -> Vec<Vec<Literal>> {
+    if heads.len() <= NARROW {
+        return heads.iter().map(|own| heads.iter().filter(|head| *head != own).map(|head| -head).collect()).collect();
+    }
+    let mut literals = vec![Vec::new(); heads.len()];
+    for order in [Vec::from_iter(0..heads.len()), (0..heads.len()).rev().collect()] {
+        let mut any_so_far = heads[order[0]];
+        for &index in &order[1..] {
+            literals[index].push(-any_so_far);
+            let any = program.add_atom();
+            [any_so_far, heads[index]].into_iter().for_each(|cause| program.add_rule(&[any], &[cause]));
+            any_so_far = any;
+        }
+    }
+    literals
+}
+
+pub(super) fn shift(residual: &Residual) -> Shifted<'_> {
+    if !residual.has_disjunction() {
+        return Shifted { program: Cow::Borrowed(residual), cycles: Vec::new() };
+    }
+    let components = components(residual);
+    let together = |left: &Literal, right: &Literal| components[*left as usize] == components[*right as usize];
+    let mut program = residual.without_rules();
+    // For each guessed atom, one that says that it is supported; for each head cycle, its position.
+    let (mut supports, mut cycles) = (vec![0; residual.atoms as usize + 1], HashMap::new());
+    for rule in residual.rules().filter(|rule| rule.head.len() > 1) {
+        for &head in sorted_heads(&rule, &components).chunk_by(together).filter(|same| same.len() > 1).flatten() {
+            let next = cycles.len();
+            cycles.entry(components[head as usize]).or_insert(next);
+            if supports[head as usize] == 0 {
+                supports[head as usize] = program.add_atom();
+                program.add_rule(&[], &[head, -supports[head as usize]]);
+            }
+        }
+    }
+    let mut members = vec![(Vec::new(), Vec::new()); cycles.len()];
+    for atom in 1..=residual.atoms {
+        cycles.get(&components[atom as usize]).into_iter().for_each(|&cycle| members[cycle].0.push(atom));
+    }
+    for rule in residual.rules() {
+        let heads =
+            if rule.head.len() > 1 { Cow::Owned(sorted_heads(&rule, &components)) } else { Cow::Borrowed(rule.head) };
+        for same in heads.chunk_by(together) {
+            cycles.get(&components[same[0] as usize]).into_iter().for_each(|&cycle| members[cycle].1.push(rule));
+        }
+        if heads.len() > 1 {
+            write_disjunction(&heads, rule.body, &supports, together, &mut program);
+            continue;
+        }
+        program.push(Rule { head: &heads, ..rule });
+        if let Some(&support) = heads.first().map(|&head| &supports[head as usize]).filter(|&&support| support != 0) {
+            program.push(Rule { choice: false, head: &[support], ..rule });
+        }
+    }
+    Shifted {
+        program: Cow::Owned(program),
+        cycles: members.into_iter().map(|(atoms, rules)| Cycle::new(atoms, rules)).collect(),
+    }
+}
+
+fn write_disjunction(
+    heads: &[Literal],
+    body: &[Literal],
+    supports: &[Literal],
+    together: impl Fn(&Literal, &Literal) -> bool,
+    program: &mut Residual,
+) {
+    let mut body = body.to_vec();
+    if body.len() > 1 && heads.len() > 2 {
+        let holds = program.add_atom();
+        program.add_rule(&[holds], &body);
+        body = vec![holds];
+    }
+    let guessed = heads.chunk_by(together).flat_map(|same| same.iter().map(|_| same.len() > 1));
+    for ((&head, others), is_guessed) in heads.iter().zip(others_false(heads, program)).zip(guessed) {
+        let alone = [&body[..], &others].concat();
+        program.add_rule(&[head], &alone);
+        if is_guessed {
+            program.add_choice(head, &body);
+        }
+        if supports[head as usize] != 0 {
+            program.add_rule(&[supports[head as usize]], &alone);
+        }
+    }
+}

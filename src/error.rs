@@ -22,6 +22,10 @@ pub enum ErrorKind {
     Io,
     /// The engine failed. This is a bug; the session goes on from the last good facts.
     Internal,
+    /// A state folder cannot be used, or a shot could not be stored.
+    State,
+    /// A function that a rule calls failed.
+    Function,
 }
 
 /// An error whose message names the place and the cause.
@@ -29,11 +33,16 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    shot: Option<u64>,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self { kind, message: message.into(), shot: None }
+    }
+
+    pub(crate) fn of_shot(self, number: u64) -> Self {
+        Self { shot: Some(number), ..self }
     }
 
     pub(crate) fn io(what: impl fmt::Display, cause: &std::io::Error) -> Self {
@@ -43,6 +52,11 @@ impl Error {
     /// What went wrong, in broad terms.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// The number of the shot that it refuses, if it does.
+    pub fn shot(&self) -> Option<u64> {
+        self.shot
     }
 }
 

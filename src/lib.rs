@@ -26,6 +26,8 @@
 struct Readme;
 
 mod atoms;
+#[doc(hidden)]
+pub mod cli;
 mod cluster;
 mod compile;
 mod dlv;
@@ -37,9 +39,10 @@ mod options;
 mod program;
 mod reply;
 mod session;
-mod shot;
+
 mod solver;
 mod syntax;
+mod term;
 
 pub use cluster::Cluster;
 pub use dlv::Dlv;
@@ -48,6 +51,6 @@ pub use formats::Format;
 pub use options::{Enumeration, OptMode, Options, Retain, SolverReuse, Window};
 pub use overground_dataflows::opt::OptStats;
 pub use program::{Program, ProgramBuilder};
-pub use reply::{Answer, Latency, Outcome, Reply, RuleCost, SolverUse, Stats};
-pub use session::{CancelHandle, Session};
-pub use shot::{Shot, Shots};
+pub use reply::{Answer, BrokenRule, Latency, Outcome, Reply, RuleCost, SolverUse, Stats, Why};
+pub use session::{CancelHandle, Records, Session, Shot, Shots, State, Ticks};
+pub use term::{FunctionError, Term};

@@ -10,6 +10,7 @@ pub(crate) fn describe(fault: Fault) -> String {
         }
         Fault::Term => format!("a term is past the limit of {MAX_DEPTH} in depth or of {MAX_SIZE} subterms"),
         Fault::Interval => format!("an interval is longer than the limit of {MAX_INTERVAL} integers"),
+        Fault::Function => "a function failed".into(),
         Fault::Weight => {
             format!("a weight, or the sum of an aggregate's weights, is past the solver's limit of {}", i32::MAX)
         }

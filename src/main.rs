@@ -2,11 +2,11 @@
 
 #![forbid(unsafe_code)]
 
-mod cli;
-
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    cli::main()
+    let no_python =
+        |_, _: &_| Err("`--functions` needs Python; use the `overground` command that `pip install` gives".into());
+    overground::cli::main(std::env::args_os().collect(), no_python).into()
 }

@@ -1,5 +1,6 @@
 //! How a session runs.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -85,13 +86,32 @@ pub enum SolverReuse {
 #[derive(Clone)]
 pub(crate) struct Warn(Arc<dyn Fn(&str) + Send + Sync>);
 
+impl Default for Warn {
+    fn default() -> Self {
+        Self::new(|_| {})
+    }
+}
+
 impl Warn {
+    pub fn new(receiver: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(receiver))
+    }
     pub fn say(&self, warning: &str) {
         (self.0)(warning);
     }
 }
 
 impl std::fmt::Debug for Warn {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("..")
+    }
+}
+
+/// Asked now and then during a shot whether to cancel it.
+#[derive(Clone)]
+pub(crate) struct Poll(pub Arc<dyn Fn() -> bool + Send + Sync>);
+
+impl std::fmt::Debug for Poll {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.write_str("..")
     }
@@ -109,6 +129,10 @@ pub struct Options {
     pub(crate) threads: Option<usize>,
     pub(crate) clasp_options: Vec<String>,
     pub(crate) changes: bool,
+    pub(crate) why: bool,
+    pub(crate) now_unit: Duration,
+    pub(crate) state: Option<PathBuf>,
+    pub(crate) sync: Duration,
     pub(crate) retain: Retain,
     pub(crate) tailoring: bool,
     pub(crate) split: bool,
@@ -121,6 +145,7 @@ pub struct Options {
     pub(crate) solver_timeout: Duration,
     pub(crate) cluster: Option<Cluster>,
     pub(crate) filter: Option<Vec<(String, usize)>>,
+    pub(crate) poll: Option<Poll>,
     pub(crate) warn: Warn,
 }
 
@@ -135,6 +160,10 @@ impl Default for Options {
             threads: None,
             clasp_options: Vec::new(),
             changes: false,
+            why: false,
+            now_unit: Duration::from_millis(1),
+            state: None,
+            sync: Duration::ZERO,
             retain: Retain::Auto,
             tailoring: true,
             split: true,
@@ -147,7 +176,8 @@ impl Default for Options {
             solver_timeout: Duration::from_secs(60),
             cluster: None,
             filter: None,
-            warn: Warn(Arc::new(|_| {})),
+            poll: None,
+            warn: Warn::default(),
         }
     }
 }
@@ -194,6 +224,26 @@ impl Options {
     /// atoms. It needs one answer a shot.
     pub fn changes(self, changes: bool) -> Self {
         Self { changes, ..self }
+    }
+
+    /// Gives each unsatisfiable reply a [`why`](crate::Reply::why).
+    pub fn why(self, why: bool) -> Self {
+        Self { why, ..self }
+    }
+
+    /// The unit of `@now` and `at`. Default: a millisecond.
+    pub fn now_unit(self, now_unit: Duration) -> Self {
+        Self { now_unit, ..self }
+    }
+
+    /// Stores each shot in this folder before its reply, and goes on from what is stored there.
+    pub fn state(self, folder: impl Into<PathBuf>) -> Self {
+        Self { state: Some(folder.into()), ..self }
+    }
+
+    /// How much of the state a power cut may take. Default: nothing, at the cost of a sync in each shot.
+    pub fn sync(self, interval: Duration) -> Self {
+        Self { sync: interval, ..self }
     }
 
     /// The threads that ground. Default: the cores, at most 8.
@@ -258,8 +308,14 @@ impl Options {
         Self { cluster: Some(cluster), ..self }
     }
 
+    /// Is called every 50 ms of a shot, on the thread that waits for it, and cancels the shot by
+    /// returning true. It suits a host whose signals only that thread can see.
+    pub fn cancel_if(self, condition: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self { poll: Some(Poll(Arc::new(condition))), ..self }
+    }
+
     /// Receives each warning, ready to print, on any thread. By default they are dropped.
     pub fn on_warning(self, receiver: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self { warn: Warn(Arc::new(receiver)), ..self }
+        Self { warn: Warn::new(receiver), ..self }
     }
 }

@@ -1,11 +1,13 @@
 //! A compiled program, and how to get one.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::compile::{self, Checked, Input};
+use crate::error::Error;
 use crate::syntax::with_deep_stack;
-use crate::{Error, Options};
+use crate::term::{Function, FunctionError, Term};
 
 /// A program that has been parsed and checked. Cloning it is cheap, and sessions may share it.
 #[derive(Clone)]
@@ -16,6 +18,7 @@ pub struct Program(pub(crate) Arc<Checked>);
 pub struct ProgramBuilder {
     inputs: Vec<Input>,
     constants: Vec<(String, String)>,
+    functions: BTreeMap<String, Function>,
 }
 
 impl Program {
@@ -32,12 +35,6 @@ impl Program {
     /// What the compiler has to warn of, ready to print.
     pub fn warnings(&self) -> impl Iterator<Item = &str> {
         self.0.warnings.iter().map(String::as_str)
-    }
-
-    /// Describes the settled and open predicates, what may be retained, and the join plans.
-    /// The text is for people, and may change.
-    pub fn explain(&self, options: &Options) -> Result<String, Error> {
-        with_deep_stack(|| Ok(crate::session::Setup::new(self, options.clone())?.explain()))
     }
 }
 
@@ -69,8 +66,22 @@ impl ProgramBuilder {
         self
     }
 
+    /// Serves `@name(X)` and `&name(X;Y)`. It gives any number of values; several outputs are one tuple,
+    /// and `&name(X;)` holds if a value is not 0. An error refuses the shot. It may be called on any
+    /// thread, and once for the same arguments for as long as a result is in use.
+    #[must_use]
+    pub fn function(
+        mut self,
+        name: impl Into<String>,
+        function: impl Fn(&[Term]) -> Result<Vec<Term>, FunctionError> + Send + Sync + 'static,
+    ) -> Self {
+        self.functions.insert(name.into(), Function(Arc::new(function)));
+        self
+    }
+
     /// Parses and checks the program. The error lists each mistake with its source line.
     pub fn compile(&self) -> Result<Program, Error> {
-        with_deep_stack(|| compile::assemble(&self.inputs, &self.constants)).map(|checked| Program(Arc::new(checked)))
+        with_deep_stack(|| compile::assemble(&self.inputs, &self.constants, &self.functions))
+            .map(|checked| Program(Arc::new(checked)))
     }
 }

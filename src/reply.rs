@@ -5,6 +5,7 @@ use std::time::Duration;
 use overground_dataflows::opt::OptStats;
 
 use crate::atoms::Atoms;
+use crate::term::Term;
 
 /// How a shot ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,6 +20,8 @@ pub enum Outcome {
     /// The shot was cut short before any of these was known.
     #[default]
     Unknown,
+    /// A shot with this number has counted already, so this one changed nothing.
+    Skipped,
 }
 
 impl Outcome {
@@ -29,6 +32,7 @@ impl Outcome {
             Self::Unsatisfiable => "UNSATISFIABLE",
             Self::Optimum => "OPTIMUM FOUND",
             Self::Unknown => "UNKNOWN",
+            Self::Skipped => "SKIPPED",
         }
     }
 }
@@ -55,6 +59,11 @@ impl Answer {
         self.atoms.iter()
     }
 
+    /// The same as terms, each made when it is read.
+    pub fn terms(&self) -> impl ExactSizeIterator<Item = Term> {
+        self.atoms.iter().map(term)
+    }
+
     /// Under [`Options::changes`](crate::Options::changes), the atoms that the last reply with an answer lacked.
     pub fn added(&self) -> impl Iterator<Item = &str> {
         self.changes.iter().flat_map(|(added, _)| added.iter())
@@ -68,6 +77,18 @@ impl Answer {
     /// Appends it as the JSON object of a reply. The atoms that earlier answers had too are only copied.
     pub fn write_json(&self, out: &mut Vec<u8>) {
         self.write_object(out, Atoms::write_json);
+    }
+
+    /// The same with each atom as an object.
+    pub fn write_json_terms(&self, out: &mut Vec<u8>) {
+        self.write_object(out, |atoms, out| {
+            out.push(b'[');
+            for (index, atom) in atoms.iter().enumerate() {
+                out.extend(if index > 0 { ", " } else { "" }.bytes());
+                term(atom).write_json(out);
+            }
+            out.push(b']');
+        });
     }
 
     fn write_object(&self, out: &mut Vec<u8>, write: impl Fn(&Atoms, &mut Vec<u8>)) {
@@ -92,6 +113,32 @@ impl Answer {
     }
 }
 
+fn term(atom: &str) -> Term {
+    Term::from_spelling(atom).expect("the spelling of a term reads back")
+}
+
+/// Why a shot has no answer.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Why {
+    /// Facts of the shot with which alone the program has no answer, spelled as atoms are.
+    pub facts: Vec<String>,
+    /// Rules that cannot all be met with those facts.
+    pub rules: Vec<BrokenRule>,
+    /// Whether each of both is needed. A deadline may leave more.
+    pub minimal: bool,
+}
+
+/// A constraint, or a rule with bounds or in an odd loop.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BrokenRule {
+    /// `file:line`
+    pub at: String,
+    /// The start of its text.
+    pub text: String,
+}
+
 /// The result of a shot that was not refused.
 #[derive(Clone, Debug, Default)]
 pub struct Reply {
@@ -100,6 +147,10 @@ pub struct Reply {
     pub(crate) answers: Vec<Answer>,
     pub(crate) interrupted: bool,
     pub(crate) lower_bound: Vec<(i64, i64)>,
+    /// Whether it is known that there is no further answer to list.
+    pub(crate) is_exhaustive: bool,
+    pub(crate) time: Option<i64>,
+    pub(crate) why: Option<Why>,
     pub(crate) stats: Stats,
 }
 
@@ -128,6 +179,16 @@ impl Reply {
     /// If the search for an optimum was cut short: a cost that no answer is below, by level, highest first.
     pub fn lower_bound(&self) -> &[(i64, i64)] {
         &self.lower_bound
+    }
+
+    /// The start of its tick in milliseconds, if the shot is one.
+    pub fn time(&self) -> Option<i64> {
+        self.time
+    }
+
+    /// Under [`Options::why`](crate::Options::why), why an unsatisfiable shot is so.
+    pub fn why(&self) -> Option<&Why> {
+        self.why.as_ref()
     }
 
     /// What the shot cost.

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 
 use std::time::Duration;
 
+use crate::calls::Calls;
 use crate::plan::{Plan, RelationId, SiteId, StatementId};
 
 /// Why a dataflow was abandoned. It cannot be resumed; a new one is built from the current facts.
@@ -63,6 +64,8 @@ struct Meter {
 
 /// The stop signal and the meters of one dataflow, in one process.
 pub struct Control {
+    /// The functions that its rules call.
+    pub calls: Calls,
     stop: OnceLock<Stop>,
     shot: AtomicU64,
     /// Sums over all meters, so that no shot has to visit them.
@@ -77,7 +80,7 @@ pub struct Control {
 
 impl Control {
     /// The control for a dataflow of this plan.
-    pub fn new(plan: &Plan) -> Self {
+    pub fn new(plan: &Plan, calls: Calls) -> Self {
         let (mut meters, mut first_meter) = (Vec::new(), Vec::new());
         for (index, relation) in plan.relations.iter().enumerate() {
             first_meter.push(meters.len());
@@ -89,6 +92,7 @@ impl Control {
         }
         let undefined = (0..plan.sites).map(|_| false.into()).collect();
         Self {
+            calls,
             stop: OnceLock::new(),
             shot: 0.into(),
             standing: 0.into(),

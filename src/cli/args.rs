@@ -3,15 +3,18 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use super::clingo::ClingoArguments;
+use super::dlv::DlvArguments;
+use super::values::{ENUMERATIONS, FORMATS, REUSES, SWITCH, choice, constant, rate, retain, sync, unit, window};
+use crate::formats::Format;
+use crate::options::{Enumeration, Retain, SolverReuse, Window};
 use clap::{Args, Parser, Subcommand};
-use overground::{Enumeration, Format, Retain, SolverReuse, Window};
 
 /// An incremental Answer Set Programming engine: one program, and facts shot after shot.
 #[derive(Parser)]
 #[command(name = "overground", version, max_term_width = 100)]
 #[command(
-    after_help = "Exit status: 0 if every shot was answered, 1 if one was refused or cut short, 2 if the call or the program is wrong."
+    after_help = "Without a command, the arguments are those of `run`, as in `overground program.lp 0`.\n\nExit status: 0 if every shot was answered, 1 if one was refused or cut short, 2 if the call or the program is wrong."
 )]
 pub struct Arguments {
     #[command(subcommand)]
@@ -28,7 +31,9 @@ pub enum Command {
     Explain(ExplainArguments),
     /// Make an HTML page from a profile
     Report(ReportArguments),
-    /// Follow Incremental-DLV2's commands on standard input
+    /// Check a state folder, and say what it holds
+    State(StateArguments),
+    /// Follow Incremental-DLV2's commands, on standard input or over TCP
     Dlv(DlvArguments),
     /// Print completions for a shell
     Completions { shell: clap_complete::Shell },
@@ -40,6 +45,21 @@ pub enum Command {
     },
 }
 
+const WARNINGS: [&str; 12] = [
+    "none",
+    "all",
+    "atom-undefined",
+    "no-atom-undefined",
+    "operation-undefined",
+    "no-operation-undefined",
+    "file-included",
+    "no-file-included",
+    "global-variable",
+    "no-global-variable",
+    "other",
+    "no-other",
+];
+
 #[derive(Args)]
 pub struct ProgramArguments {
     /// The files of the program; `-` is standard input. Their facts hold in every shot
@@ -48,6 +68,12 @@ pub struct ProgramArguments {
     /// Replace a constant, in the program and in the shots
     #[arg(short, long = "const", value_name = "NAME=TERM", value_parser = constant)]
     pub constants: Vec<(String, String)>,
+    /// Serve `@f(X)` and `&f(X;Y)` with the functions of this file. It needs the command that `pip` installs
+    #[arg(long, value_name = "FILE.py")]
+    pub functions: Vec<PathBuf>,
+    /// `none` silences warnings, and `no-atom-undefined` or `no-operation-undefined` one kind
+    #[arg(short = 'W', long, value_name = "WHICH", value_parser = WARNINGS, hide_possible_values = true)]
+    pub warn: Vec<String>,
 }
 
 #[derive(Args)]
@@ -68,6 +94,61 @@ pub struct ShotArguments {
     /// Refuse a shot that needs more, such as `500M` [default: most of what the machine allows]
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_size::parse_size(text))]
     pub max_memory: Option<u64>,
+    #[command(flatten)]
+    pub records: RecordArguments,
+    #[command(flatten)]
+    pub ticks: TickArguments,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Records")]
+pub struct RecordArguments {
+    /// CSV or TSV with a header, JSON Lines, or a JSON array; `-` is standard input
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["shots", "stream"], requires = "fact")]
+    pub records: Option<PathBuf>,
+    /// Make an event of each record, such as `temp(sensor:symbol, celsius*10)`
+    #[arg(long, value_name = "PATTERN", requires = "records", allow_hyphen_values = true)]
+    pub fact: Vec<String>,
+    /// The field with the time: RFC 3339 or milliseconds, or seconds as `FIELD:s`
+    #[arg(long, value_name = "FIELD", requires = "records")]
+    pub time: Option<String>,
+    /// Any other format of the time, such as `%d/%m/%Y %H:%M`
+    #[arg(long, value_name = "FORMAT", requires = "time")]
+    pub time_format: Option<String>,
+    /// The encoding of records that are not Unicode [default: windows-1252, with a warning]
+    #[arg(long, value_name = "NAME", requires = "records")]
+    pub encoding: Option<String>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Time")]
+pub struct TickArguments {
+    /// Make one shot of all input in each tick of this length, such as `1s`
+    #[arg(long, value_name = "LENGTH", value_parser = humantime::parse_duration)]
+    pub tick: Option<Duration>,
+    /// Put input in order that comes up to this much out of order
+    #[arg(long, value_name = "LENGTH", value_parser = humantime::parse_duration)]
+    pub lateness: Option<Duration>,
+    /// Refuse input that is more ticks than this after the last [default: 100000]
+    #[arg(long, value_name = "N", requires = "tick")]
+    pub max_gap: Option<u64>,
+    /// Close ticks by the wall clock too, while no input comes
+    #[arg(long, requires = "tick")]
+    pub wall_clock: bool,
+    /// The unit of `@now` and `at`
+    #[arg(long, value_name = "UNIT", default_value = "ms", value_parser = unit)]
+    pub now_unit: Duration,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "State")]
+pub struct StorageArguments {
+    /// Store each shot here before its reply, and go on from what is stored
+    #[arg(long, value_name = "DIR")]
+    pub state: Option<PathBuf>,
+    /// How much a power cut may take, such as `1s` [default: always]
+    #[arg(long, value_name = "always|LENGTH", requires = "state", value_parser = sync)]
+    pub sync: Option<Duration>,
 }
 
 #[derive(Args)]
@@ -90,9 +171,9 @@ pub struct GroundingArguments {
 #[derive(Args)]
 #[command(next_help_heading = "Solving")]
 pub struct SolvingArguments {
-    /// Answers a shot; 0 is all. Under optimisation, only optimal ones
-    #[arg(short = 'n', long, value_name = "N", default_value_t = 1)]
-    pub models: usize,
+    /// Answers a shot; 0 is all. Under optimisation, only optimal ones [default: 1]
+    #[arg(short = 'n', long, value_name = "N")]
+    pub models: Option<usize>,
     /// Answer sets, or one answer with the brave or cautious consequences
     #[arg(short, long, value_name = "MODE", default_value = "auto", value_parser = choice(ENUMERATIONS))]
     pub enum_mode: Enumeration,
@@ -154,8 +235,19 @@ pub struct RunArguments {
     /// Text for people, or one JSON object a shot
     #[arg(long = "format", value_name = "FORMAT", default_value = "text", value_parser = choice(&[("text", false), ("json", true)]), action = clap::ArgAction::Set)]
     pub json: bool,
+    /// Give the atoms that were added and removed since the last answer, in place of all
+    #[arg(long)]
+    pub changes: bool,
+    /// Give atoms as JSON objects; it implies `--format json`
+    #[arg(long)]
+    pub terms: bool,
+    /// Explain an unsatisfiable shot by a minimal set of its facts, and the rules that they break
+    #[arg(long)]
+    pub why: bool,
     #[command(flatten)]
     pub input: ShotArguments,
+    #[command(flatten)]
+    pub storage: StorageArguments,
     #[command(flatten)]
     pub solving: SolvingArguments,
     #[command(flatten)]
@@ -164,6 +256,8 @@ pub struct RunArguments {
     pub profiling: ProfilingArguments,
     #[command(flatten)]
     pub cluster: ClusterArguments,
+    #[command(flatten)]
+    pub clingo: ClingoArguments,
 }
 
 #[derive(Args)]
@@ -200,80 +294,11 @@ pub struct ReportArguments {
 }
 
 #[derive(Args)]
-pub struct DlvArguments {
-    /// Print only the atoms of these predicates
-    #[arg(long, value_name = "P/N,...", value_delimiter = ',', value_parser = signature)]
-    pub filter: Vec<(String, usize)>,
-    /// Make `<ground/>` write readable rules, in place of the smodels format
-    #[arg(short)]
-    pub text: bool,
-    /// Answers a run; 0 is all
-    #[arg(short = 'n', long, value_name = "N", default_value_t = 1)]
-    pub models: usize,
-    /// Threads that ground [default: the cores, at most 8]
-    #[arg(short, long, value_name = "N")]
-    pub workers: Option<usize>,
-    /// Accepted; commands always come from standard input
-    #[arg(long = "stdin")]
-    _stdin: bool,
-    /// Accepted; simplification and desimplification are always on
-    #[arg(long = "isd")]
-    _isd: bool,
-    /// Accepted; there is no banner
-    #[arg(long = "silent")]
-    _silent: bool,
-}
-
-type Choices<T> = &'static [(&'static str, T)];
-
-const SWITCH: Choices<bool> = &[("on", true), ("off", false)];
-pub const FORMATS: Choices<Format> =
-    &[("text", Format::Text), ("aspif", Format::Aspif), ("smodels", Format::Smodels), ("opt", Format::Opt)];
-const REUSES: Choices<SolverReuse> =
-    &[("auto", SolverReuse::Auto), ("always", SolverReuse::Always), ("never", SolverReuse::Never)];
-const ENUMERATIONS: Choices<Enumeration> = &[
-    ("auto", Enumeration::Auto),
-    ("answers", Enumeration::Answers),
-    ("brave", Enumeration::Brave),
-    ("cautious", Enumeration::Cautious),
-];
-
-fn choice<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
-    let meaning =
-        |word: String| choices.iter().find(|(name, _)| *name == word).map(|&(_, value)| value).ok_or("unknown value");
-    PossibleValuesParser::new(choices.iter().map(|&(name, _)| name)).try_map(meaning)
-}
-
-fn constant(text: &str) -> Result<(String, String), &'static str> {
-    text.split_once('=').map(|(name, term)| (name.trim().into(), term.trim().into())).ok_or("expected `name=term`")
-}
-
-fn signature(text: &str) -> Result<(String, usize), &'static str> {
-    let parsed = text
-        .rsplit_once('/')
-        .and_then(|(name, arity)| Some((name.trim().to_owned(), arity.trim().parse::<u16>().ok()?.into())));
-    parsed.filter(|(name, _)| !name.is_empty()).ok_or("expected a predicate with its arity, such as `p/2`")
-}
-
-fn window(text: &str) -> Result<(String, usize, Window), &'static str> {
-    let (predicate, length) = text.split_once('=').ok_or("expected `p/n=LENGTH`")?;
-    let ((name, arity), length) = (signature(predicate)?, length.trim());
-    let window = length.parse().map(Window::Shots).or_else(|_| humantime::parse_duration(length).map(Window::Time));
-    Ok((name, arity, window.map_err(|_| "expected a number of shots, or a time such as `5s` or `10min`")?))
-}
-
-fn retain(text: &str) -> Result<Retain, &'static str> {
-    match text {
-        "auto" => Ok(Retain::Auto),
-        "all" => Ok(Retain::All),
-        "none" => Ok(Retain::Shots(0)),
-        shots => shots.parse().map(Retain::Shots).map_err(|_| "expected `auto`, `all`, `none` or a number of shots"),
-    }
-}
-
-fn rate(text: &str) -> Result<f64, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|rate| (1e-3..=1e9).contains(rate))
-        .ok_or("expected shots a second, from 0.001 to 1000000000")
+pub struct StateArguments {
+    /// A folder that `run --state` wrote
+    #[arg(value_name = "DIR")]
+    pub folder: PathBuf,
+    /// List the standing facts too
+    #[arg(long)]
+    pub facts: bool,
 }

@@ -1,21 +1,23 @@
 //! `overground ground`.
 
-use overground::{Format, Session};
+use super::args::GroundArguments;
+use super::values::FORMATS;
+use super::{Fatal, LoadFunctions, Status, print, say_error};
+use crate::formats::Format;
+use crate::session::Session;
 
-use super::args::{FORMATS, GroundArguments};
-use super::{Fatal, Status, print, say_error};
-
-pub fn ground(arguments: &GroundArguments) -> Result<Status, Fatal> {
-    let (program, format) = (arguments.program.compile()?, arguments.format);
+pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status, Fatal> {
+    let program = arguments.program.compile(load)?;
+    let format = arguments.format;
     let input = arguments.input.open(&arguments.program)?;
-    let mut session = Session::new(&program, arguments.input.apply(arguments.grounding.options()))?;
+    let mut session = Session::new(&program, arguments.input.apply(arguments.grounding.options(&arguments.program)))?;
     arguments
         .out
         .iter()
         .try_for_each(|folder| std::fs::create_dir_all(folder).map_err(Fatal::file("create", folder)))?;
     let extension = FORMATS.iter().find(|(_, known)| *known == format).map_or("", |(name, _)| name);
     let mut status = Status::Answered;
-    for (number, shot) in (1..).zip(input.shots) {
+    for (number, shot) in (1..).zip(input.resume(&session)?) {
         let path = arguments.out.as_ref().map(|folder| folder.join(format!("{number}.{extension}")));
         match (session.ground(&shot, format), path) {
             (Ok(text), Some(path)) => std::fs::write(&path, text).map_err(Fatal::file("write", &path))?,

@@ -1,6 +1,8 @@
-//! The commands, and their exit statuses.
+//! The commands, and their exit statuses. It is in the library for the Python package, and is no API.
 
 mod args;
+mod clingo;
+mod dlv;
 mod ground;
 mod histograms;
 mod profile;
@@ -8,16 +10,24 @@ mod progress;
 mod record;
 mod replies;
 mod report;
+mod reporter;
 mod run;
 mod setup;
+mod values;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
-use std::process::ExitCode;
 
-use args::{Arguments, Command, DlvArguments};
-use clap::{CommandFactory, Parser};
-use overground::{Dlv, Format, Options};
+use args::{Arguments, Command, StateArguments};
+use clap::CommandFactory;
+
+use crate::options::Options;
+use crate::program::ProgramBuilder;
+use crate::session::{Session, Shot, State};
+
+/// Adds the functions of a file to a program.
+pub type LoadFunctions = fn(ProgramBuilder, &Path) -> Result<ProgramBuilder, String>;
 
 /// How a command ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,10 +44,12 @@ enum Fatal {
     Message(String),
     /// Nobody reads the output any more, which is no error.
     ClosedPipe,
+    /// A refused shot, after which no other can be answered.
+    Reported,
 }
 
-impl From<overground::Error> for Fatal {
-    fn from(error: overground::Error) -> Self {
+impl From<crate::Error> for Fatal {
+    fn from(error: crate::Error) -> Self {
         Self::Message(error.to_string())
     }
 }
@@ -73,6 +85,7 @@ fn print(text: &[u8]) -> Result<(), Fatal> {
 fn conclude(result: Result<Status, Fatal>) -> Status {
     result.unwrap_or_else(|fatal| match fatal {
         Fatal::ClosedPipe => Status::Answered,
+        Fatal::Reported => Status::Incomplete,
         Fatal::Message(message) => {
             say_error(&message);
             Status::Wrong
@@ -80,26 +93,60 @@ fn conclude(result: Result<Status, Fatal>) -> Status {
     })
 }
 
-pub fn main() -> ExitCode {
-    let mut words: Vec<_> = std::env::args_os().collect();
+/// Runs a command line, and returns the exit status.
+pub fn main(mut words: Vec<OsString>, load: LoadFunctions) -> u8 {
     // ThinkEngine finds its solver by this name, in any case.
     let name =
         words.first().and_then(|path| Path::new(path).file_name()).map(|name| name.to_string_lossy().to_lowercase());
     if name.is_some_and(|name| name.starts_with("incremental_dlv2")) {
         words.insert(1, "dlv".into());
     }
-    ExitCode::from(conclude(execute(Arguments::parse_from(words).command)) as u8)
+    match clingo::parse::<Arguments>(words) {
+        Ok(arguments) => conclude(execute(arguments.command, load)) as u8,
+        Err(error) => {
+            let _ = error.print();
+            error.exit_code() as u8
+        }
+    }
 }
 
-fn execute(command: Command) -> Result<Status, Fatal> {
+fn parse_run(flags: Vec<String>) -> Result<args::RunArguments, String> {
+    let words = ["overground", "run", "program"].map(String::from).into_iter().chain(flags);
+    match <Arguments as clap::Parser>::try_parse_from(words).map(|arguments| arguments.command) {
+        Ok(Command::Run(arguments)) => Ok(*arguments),
+        Ok(_) => unreachable!("the command is `run`"),
+        Err(error) => {
+            Err(error.to_string().split("\n\n").next().unwrap_or_default().trim_start_matches("error: ").to_owned())
+        }
+    }
+}
+
+fn message(fatal: Fatal) -> String {
+    if let Fatal::Message(message) = fatal { message } else { String::new() }
+}
+
+/// The options that these flags of `run` stand for.
+pub fn options(flags: Vec<String>) -> Result<Options, String> {
+    parse_run(flags)?.options().map_err(message)
+}
+
+/// The shots that these flags of `run` stand for, from where the session's state ends.
+pub fn shots(flags: Vec<String>, session: &Session) -> Result<Box<dyn Iterator<Item = Shot> + Send>, String> {
+    let arguments = parse_run(flags)?;
+    Ok(Box::new(arguments.input.open(&arguments.program).and_then(|input| input.resume(session)).map_err(message)?))
+}
+
+fn execute(command: Command, load: LoadFunctions) -> Result<Status, Fatal> {
     let mut text = Vec::new();
     match command {
-        Command::Run(arguments) => return run::run(&arguments),
-        Command::Ground(arguments) => return ground::ground(&arguments),
-        Command::Dlv(arguments) => return dlv(&arguments),
+        Command::Run(arguments) => return run::run(*arguments, load),
+        Command::Ground(arguments) => return ground::ground(&arguments, load),
+        Command::Dlv(arguments) => return dlv::dlv(&arguments),
+        Command::State(arguments) => text = state(&arguments)?.into_bytes(),
         Command::Report(arguments) => report::write(&arguments.profile, &arguments.out)?,
         Command::Explain(arguments) => {
-            text = arguments.program.compile()?.explain(&arguments.grounding.options())?.into_bytes()
+            text =
+                arguments.program.compile(load)?.explain(&arguments.grounding.options(&arguments.program))?.into_bytes()
         }
         Command::Completions { shell } => {
             clap_complete::generate(shell, &mut Arguments::command(), "overground", &mut text)
@@ -113,16 +160,13 @@ fn execute(command: Command) -> Result<Status, Fatal> {
     print(&text).map(|()| Status::Answered)
 }
 
-/// Warnings stay off, as clients take any line on standard error for a failure.
-fn dlv(arguments: &DlvArguments) -> Result<Status, Fatal> {
-    let options = arguments
-        .workers
-        .iter()
-        .fold(Options::new().models(arguments.models), |options, &workers| options.workers(workers));
-    let server = Dlv::new(options).format(if arguments.text { Format::Text } else { Format::Smodels });
-    let server = arguments.filter.iter().fold(server, |server, (name, arity)| server.filter(name, *arity));
-    let succeeded = server
-        .serve(io::stdin(), io::BufWriter::new(io::stdout()), |error| say_error(&error.to_string()))
-        .map_err(Fatal::output)?;
-    Ok(if succeeded { Status::Answered } else { Status::Incomplete })
+fn state(arguments: &StateArguments) -> Result<String, Fatal> {
+    let state = State::read(&arguments.folder)?;
+    let mut text =
+        format!(r#"{{"format": {}, "shots": {}, "standing": {}"#, state.format(), state.shots(), state.standing());
+    text.extend(state.time().map(|time| format!(r#", "time": {time}"#)));
+    if arguments.facts {
+        text += &format!(r#", "facts": {}"#, replies::json_list(state.facts().map(|fact| fact.to_string())));
+    }
+    Ok(text + "}\n")
 }

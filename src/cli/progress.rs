@@ -1,6 +1,6 @@
-//! A line on the terminal while a shot takes more than a second.
+//! A line on the terminal while a shot, or a file of them, takes more than a second.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Read};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -10,9 +10,31 @@ use parking_lot::Mutex;
 const QUIET: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(100);
 
-#[derive(Default)]
+/// How much of a file has been read.
+pub struct Position(ProgressBar);
+
+impl Position {
+    pub fn new(length: u64) -> Self {
+        let counter = ProgressBar::hidden();
+        counter.set_length(length);
+        Self(counter)
+    }
+
+    pub fn follow<R: Read>(&self, file: R) -> impl Read + use<R> {
+        self.0.wrap_read(file)
+    }
+
+    fn describe(&self) -> String {
+        let length = self.0.length().unwrap_or_default();
+        format!("{}% of {}, ", 100 * self.0.position() / length.max(1), HumanBytes(length))
+    }
+}
+
 struct State {
-    running: Option<(u64, Instant)>,
+    /// The shot at hand, and when it began, or its file did.
+    running: Option<u64>,
+    started: Instant,
+    file: Option<Position>,
     line: Option<ProgressBar>,
 }
 
@@ -20,8 +42,9 @@ struct State {
 pub struct Progress(Option<Arc<Mutex<State>>>);
 
 impl Progress {
-    pub fn new() -> Self {
-        let state = std::io::stderr().is_terminal().then(Arc::<Mutex<State>>::default);
+    pub fn new(file: Option<Position>) -> Self {
+        let state = State { running: None, started: Instant::now(), file, line: None };
+        let state = std::io::stderr().is_terminal().then(|| Arc::new(Mutex::new(state)));
         if let Some(state) = state.as_ref().map(Arc::downgrade) {
             std::thread::spawn(move || {
                 while let Some(state) = state.upgrade() {
@@ -33,10 +56,25 @@ impl Progress {
         Self(state)
     }
 
-    /// Clears the line. With a shot, it comes back if that takes long.
-    pub fn set(&self, shot: Option<u64>) {
+    pub fn begin(&self, shot: u64) {
         if let Some(mut state) = self.0.as_ref().map(|state| state.lock()) {
-            state.running = shot.map(|shot| (shot, Instant::now()));
+            state.running = Some(shot);
+            if state.file.is_none() {
+                state.started = Instant::now();
+            }
+        }
+    }
+
+    /// Makes way for a reply. A file's line stays if replies do not go to the terminal.
+    pub fn pause(&self) {
+        if self.0.as_ref().is_some_and(|state| state.lock().file.is_none() || std::io::stdout().is_terminal()) {
+            self.clear();
+        }
+    }
+
+    pub fn clear(&self) {
+        if let Some(mut state) = self.0.as_ref().map(|state| state.lock()) {
+            state.running = None;
             state.line.take().inspect(|line| line.finish_and_clear());
         }
     }
@@ -44,10 +82,11 @@ impl Progress {
 
 impl State {
     fn draw(&mut self) {
-        let Some((shot, started)) = self.running.filter(|(_, started)| started.elapsed() > QUIET) else { return };
+        let Some(shot) = self.running.filter(|_| self.started.elapsed() > QUIET) else { return };
         let memory = HumanBytes(memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as u64));
+        let file = self.file.as_ref().map(Position::describe).unwrap_or_default();
         let line = self.line.get_or_insert_with(ProgressBar::new_spinner);
-        line.set_message(format!("shot {shot}: {:.1} s, {memory} in use", started.elapsed().as_secs_f64()));
+        line.set_message(format!("shot {shot}: {file}{:.1} s, {memory} in use", self.started.elapsed().as_secs_f64()));
         line.tick();
     }
 }

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use overground::{OptStats, RuleCost, Stats};
+use crate::reply::{RuleCost, Stats};
+use overground_dataflows::opt::OptStats;
 use serde::{Deserialize, Serialize};
 
 /// The total, and then its parts.

@@ -4,10 +4,16 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use overground::{Cluster, Options, Program, Shot, Shots};
-
-use super::args::{ClusterArguments, GroundingArguments, ProgramArguments, ShotArguments, SolvingArguments};
-use super::{Fatal, say};
+use super::args::{
+    ClusterArguments, GroundingArguments, ProgramArguments, RecordArguments, RunArguments, ShotArguments,
+    SolvingArguments, TickArguments,
+};
+use super::progress::Position;
+use super::{Fatal, LoadFunctions, say};
+use crate::cluster::Cluster;
+use crate::options::Options;
+use crate::program::Program;
+use crate::session::{Records, Session, Shot, Shots, Ticks};
 
 fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
@@ -22,7 +28,22 @@ fn with<T, V>(target: T, value: Option<V>, set: impl FnOnce(T, V) -> T) -> T {
 }
 
 impl ProgramArguments {
-    pub fn compile(&self) -> Result<Program, Fatal> {
+    /// Says the warnings that `-W` leaves on.
+    fn warner(&self) -> impl Fn(&str) + Send + Sync + use<> {
+        let switches = self.warn.clone();
+        move |warning| {
+            let kinds =
+                [("an operation is undefined", "operation-undefined"), ("the program only knows", "atom-undefined")];
+            let kind = kinds.iter().find(|(words, _)| warning.contains(words)).map_or("other", |(_, kind)| kind);
+            let last =
+                switches.iter().rfind(|switch| ["none", "all", kind].contains(&switch.trim_start_matches("no-")));
+            if !last.is_some_and(|switch| switch.starts_with("no")) {
+                say(warning);
+            }
+        }
+    }
+
+    pub fn compile(&self, load: LoadFunctions) -> Result<Program, Fatal> {
         let mut builder =
             self.constants.iter().fold(Program::builder(), |builder, (name, term)| builder.constant(name, term));
         for path in &self.files {
@@ -34,60 +55,138 @@ impl ProgramArguments {
                 builder.file(path)
             };
         }
+        let builder =
+            self.functions.iter().try_fold(builder, |builder, path| load(builder, path)).map_err(Fatal::Message)?;
         let program = builder.compile()?;
-        program.warnings().for_each(say);
+        program.warnings().for_each(self.warner());
         Ok(program)
     }
 }
 
 impl GroundingArguments {
-    pub fn options(&self) -> Options {
-        let options = Options::new().retain(self.retain).tailoring(self.tailoring).split(self.split).on_warning(say);
+    pub fn options(&self, program: &ProgramArguments) -> Options {
+        let options =
+            Options::new().retain(self.retain).tailoring(self.tailoring).split(self.split).on_warning(program.warner());
         with(options, self.workers, Options::workers)
     }
 }
 
 /// The shots of a call.
 pub struct Input {
-    pub shots: Box<dyn Iterator<Item = Shot>>,
+    shots: Option<Shots>,
+    /// How far their file has been read.
+    pub position: Option<Position>,
     /// Whether they are all there already, so that reading ahead cannot hold back a reply.
     pub recorded: bool,
+}
+
+impl Input {
+    /// Without any source there is one shot, of the facts that hold already.
+    pub fn resume(self, session: &Session) -> Result<impl Iterator<Item = Shot> + use<>, Fatal> {
+        let only = self.shots.is_none().then(Shot::change);
+        Ok(self.shots.map(|shots| session.resume(shots)).transpose()?.into_iter().flatten().chain(only))
+    }
+}
+
+impl RecordArguments {
+    fn records(&self, program: &ProgramArguments) -> Records {
+        let records = self.fact.iter().fold(Records::new().on_warning(program.warner()), Records::fact);
+        let records = with(records, self.time.as_ref(), Records::time);
+        let records = with(records, self.time_format.as_ref(), Records::time_format);
+        with(records, self.encoding.as_ref(), Records::encoding)
+    }
+}
+
+impl TickArguments {
+    fn ticks(&self) -> Option<Ticks> {
+        let ticks = with(Ticks::new().wall_clock(self.wall_clock), self.tick, Ticks::length);
+        let ticks = with(ticks, self.lateness, Ticks::lateness);
+        self.tick.or(self.lateness).map(|_| with(ticks, self.max_gap, Ticks::max_gap))
+    }
+}
+
+impl RunArguments {
+    /// As in clingo, a number among the files is that of the answers.
+    pub fn take_number(&mut self) {
+        let number = |path: &Path| path.to_str()?.parse::<usize>().ok().filter(|_| !path.exists());
+        let files = &mut self.program.files;
+        self.solving.models = files.iter().rev().find_map(|path| number(path)).or(self.solving.models);
+        files.retain(|path| number(path).is_none());
+        if files.is_empty() {
+            files.push("-".into());
+        }
+    }
+
+    pub fn options(&self) -> Result<Options, Fatal> {
+        let options = self.input.apply(self.grounding.options(&self.program)).changes(self.changes).why(self.why);
+        let options = with(options, self.storage.state.as_ref(), Options::state);
+        let options = with(options, self.storage.sync, Options::sync);
+        self.solving.apply(self.clingo.apply(options, self.solving.models))
+    }
 }
 
 impl ShotArguments {
     pub fn apply(&self, options: Options) -> Options {
         let options =
             self.window.iter().fold(options, |options, (name, arity, window)| options.window(name, *arity, *window));
-        with(with(options, self.deadline, Options::deadline), self.max_memory, Options::max_memory)
+        let options = with(options.now_unit(self.ticks.now_unit), self.deadline, Options::deadline);
+        with(options, self.max_memory, Options::max_memory)
     }
 
     pub fn open(&self, program: &ProgramArguments) -> Result<Input, Fatal> {
-        let Some(path) = &self.stream else {
-            let shots: Box<dyn Iterator<Item = Shot>> = if self.shots.is_empty() {
-                Box::new(std::iter::once(Shot::facts("")))
-            } else {
-                Box::new(Shots::files(&self.shots)?)
-            };
-            return Ok(Input { shots, recorded: self.shots.iter().all(|path| path.is_file() || path.is_dir()) });
+        let ticks = self.ticks.ticks();
+        let has_times = self.stream.is_some() || self.records.time.is_some();
+        if ticks.is_some() && !has_times {
+            return Err(Fatal::Message(
+                "`--tick` and `--lateness` need times: give `--stream`, or `--records` with `--time`".into(),
+            ));
+        }
+        let mut input = match self.stream.as_ref().or(self.records.records.as_ref()) {
+            Some(path) => self.open_file(path, program)?,
+            None => {
+                let recorded = self.shots.iter().all(|path| path.is_file() || path.is_dir());
+                let open = |first| {
+                    Shots::files(&self.shots).map(|shots| with(shots, recorded.then_some(first), Shots::recorded_in))
+                };
+                Input { shots: self.shots.first().map(open).transpose()?, position: None, recorded }
+            }
+        };
+        if let Some(ticks) = ticks {
+            input.shots = input.shots.map(|shots| shots.in_time(ticks)).transpose()?;
+        }
+        Ok(input)
+    }
+
+    fn open_file(&self, path: &Path, program: &ProgramArguments) -> Result<Input, Fatal> {
+        let read = |name: &str, bytes: Box<dyn Read + Send>| match self.stream {
+            Some(_) => Ok(Shots::stream(name, bytes)),
+            None => Shots::records(name, bytes, &self.records.records(program)),
         };
         if is_standard_input(path) {
             if program.files.iter().any(|file| is_standard_input(file)) {
                 return Err(Fatal::Message("the program and the stream cannot both be standard input".into()));
             }
-            return Ok(Input { shots: Box::new(Shots::stream("stdin", io::stdin())), recorded: false });
+            return Ok(Input { shots: Some(read("stdin", Box::new(io::stdin()))?), position: None, recorded: false });
         }
         if path.is_dir() {
             return Err(Fatal::Message(format!("{} is a folder; use `--shots` for one", path.display())));
         }
         let file = File::open(path).map_err(Fatal::file("read", path))?;
-        Ok(Input { shots: Box::new(Shots::stream(&path.display().to_string(), file)), recorded: path.is_file() })
+        let recorded = path.is_file() && !self.ticks.wall_clock;
+        let position = Position::new(file.metadata().map_or(0, |file| file.len()));
+        let shots = read(&path.display().to_string(), Box::new(position.follow(file)))?;
+        Ok(Input {
+            shots: Some(with(shots, recorded.then_some(path), Shots::recorded_in)),
+            position: recorded.then_some(position),
+            recorded,
+        })
     }
 }
 
 impl SolvingArguments {
     pub fn apply(&self, options: Options) -> Result<Options, Fatal> {
         let options = options
-            .models(self.models)
+            .models(self.models.unwrap_or(1))
             .enumeration(self.enum_mode)
             .project(self.project)
             .solver_reuse(self.keep_solver);

@@ -19,7 +19,8 @@ use std::time::Duration;
 use hmac::{Hmac, Mac};
 use sha2::{Digest, Sha256};
 
-use crate::{Options, Program};
+use crate::options::Options;
+use crate::program::Program;
 
 const MAGIC: &[u8; 8] = b"OVERGRND";
 const NONCE: usize = 32;

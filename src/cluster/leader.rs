@@ -12,9 +12,11 @@ use parking_lot::{Condvar, Mutex};
 use super::line::{End, Line};
 use super::mesh::Member;
 use super::{Cluster, failure};
+use crate::error::Error;
+use crate::options::Options;
 use crate::options::Warn;
+use crate::program::Program;
 use crate::syntax::with_deep_stack;
-use crate::{Error, Options, Program};
 
 /// When one peer dies, the others close their data connections too. The control connections tell
 /// which it was, within this time.

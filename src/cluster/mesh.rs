@@ -12,7 +12,9 @@ use parking_lot::Mutex;
 
 use super::handshake::{self, Call, Rejection, Terms};
 use super::{Cluster, SILENCE, failure};
-use crate::{Error, Options, Program};
+use crate::error::Error;
+use crate::options::Options;
+use crate::program::Program;
 
 /// The most handshakes at a time. Further callers are turned away, and a real one calls again.
 const MOST_CALLERS: usize = 1024;
@@ -65,6 +67,11 @@ fn accept(listener: &TcpListener, identity: &Arc<Identity>, arrivals: &Sender<Ar
 impl Member {
     pub fn listen(cluster: &Cluster, process: usize, program: &Program, options: &Options) -> Result<Self, Error> {
         cluster.check(process)?;
+        if let Some((name, _)) = program.0.functions.first() {
+            return Err(failure(format!(
+                "a cluster cannot call functions, and this program calls `{name}`; run it in one process"
+            )));
+        }
         let cannot = |cause| failure(format!("{} cannot listen: {cause}", cluster.name(process)));
         let listener = TcpListener::bind(&cluster.hosts[process]).map_err(cannot)?;
         let (address, terms) =

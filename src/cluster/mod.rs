@@ -18,8 +18,10 @@ use std::time::Duration;
 pub(crate) use leader::Leader;
 use overground_dataflows::runtime::Traffic;
 
+use crate::error::{Error, ErrorKind};
+use crate::options::Options;
+use crate::program::Program;
 use crate::syntax::{encoding, excerpt};
-use crate::{Error, ErrorKind, Options, Program};
 
 const MAX_PROCESSES: usize = 256;
 /// Each end of a control connection sends a byte this often, and gives up after this much silence.

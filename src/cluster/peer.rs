@@ -14,8 +14,10 @@ use super::failure;
 use super::handshake::Rejection;
 use super::line::{End, Line};
 use super::mesh::Member;
+use crate::error::Error;
+use crate::memory;
+use crate::options::Options;
 use crate::syntax::with_deep_stack;
-use crate::{Error, Options, memory};
 
 /// A caller with a wrong secret may be anyone, so it ends nothing; it only explains a time-out.
 fn await_leader(member: &Member, options: &Options) -> Result<TcpStream, Error> {
@@ -50,7 +52,7 @@ pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
     };
     let _line = Line::open(await_leader(member, options)?, hear)
         .map_err(|cause| Error::io("cannot keep the connection to process 0", &cause))?;
-    let limit = options.max_memory.unwrap_or_else(memory::default_limit);
+    let limit = memory::Limit::new(options.max_memory);
     loop {
         let message = match messages.recv().unwrap_or(Err(End::Closed)) {
             Ok(message) => message,
@@ -64,13 +66,16 @@ pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
         });
         let (generation, plan) =
             decoded.map_err(|cause| failure(format!("process 0 sent a malformed plan: {cause}")))?;
-        let (Ok(network), control) = (member.connect(generation), Arc::new(Control::new(&plan))) else { continue };
+        let (Ok(network), control) = (member.connect(generation), Arc::new(Control::new(&plan, Default::default())))
+        else {
+            continue;
+        };
         *running.lock() = Some(Arc::clone(&control));
         if !messages.is_empty() {
             continue;
         }
         let cannot = |cause| Error::io("cannot start the workers", &cause);
-        memory::watch(limit, Arc::clone(&control), || true, || ()).map_err(cannot)?;
+        limit.watch(Arc::clone(&control), || true, || ()).map_err(cannot)?;
         let setup = runtime::Setup {
             plan: Arc::new(plan),
             symbols: Arc::new(symbols.pinned_copy()),
@@ -82,7 +87,7 @@ pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
             Stop::Memory => {
                 return Err(failure(format!(
                     "leaving the cluster, as its share does not fit the memory limit of {}",
-                    memory::describe(limit)
+                    memory::describe(limit.bytes())
                 )));
             }
             Stop::Crashed => return Err(failure("leaving the cluster, as a worker failed, which is a bug".into())),

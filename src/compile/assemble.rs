@@ -1,6 +1,6 @@
 //! Puts the statements of a program together: its facts, its rules, and what it shows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::plan::{MAX_INTERVAL, PredicateId, RuleKind, StatementId};
@@ -11,9 +11,10 @@ use super::constants::{self, Definition, Rank};
 use super::load::{Input, Loaded};
 use super::normalise::Normaliser;
 use super::{Checked, safety};
+use crate::error::{Error, ErrorKind};
 use crate::syntax::ast::{self, BodyItem, Directive, Head, Signature, Statement, StatementKind};
 use crate::syntax::{Constants, Diagnostic, Evaluator, Fact, FactReader, Form, Parser, Sources, Span, Trouble};
-use crate::{Error, ErrorKind};
+use crate::term::Function;
 
 /// A fact that stands for more than this many stays a rule, where deadlines and limits apply to it.
 const MOST_EXPANDED: usize = 1 << 20;
@@ -30,7 +31,11 @@ fn report(mut errors: Vec<Diagnostic>, sources: &Sources) -> Result<(), Error> {
 }
 
 /// Parses and checks a program. `given` are the caller's constants, by name and text.
-pub(crate) fn assemble(inputs: &[Input], given: &[(String, String)]) -> Result<Checked, Error> {
+pub(crate) fn assemble(
+    inputs: &[Input],
+    given: &[(String, String)],
+    functions: &BTreeMap<String, Function>,
+) -> Result<Checked, Error> {
     let (symbols, mut loaded) = (Symbols::default(), Loaded::default());
     inputs.iter().try_for_each(|input| loaded.add(input, &symbols))?;
     let Loaded { mut sources, statements, mut errors, .. } = loaded;
@@ -44,12 +49,27 @@ pub(crate) fn assemble(inputs: &[Input], given: &[(String, String)]) -> Result<C
         spans: Vec::new(),
         shown: None,
         projected: Vec::new(),
+        temporary: BTreeSet::new(),
         has_query: false,
         errors,
         warnings: Vec::new(),
     };
     statements.iter().for_each(|statement| assembly.add(statement, &sources));
-    let Assembly { mut normaliser, facts, spans, shown, projected, has_query, mut errors, mut warnings, .. } = assembly;
+    let Assembly {
+        mut normaliser, facts, spans, shown, projected, temporary, has_query, mut errors, mut warnings, ..
+    } = assembly;
+    normaliser.remember(&temporary);
+    errors.append(&mut normaliser.errors);
+    let mut called = Vec::new();
+    for (name, span) in &normaliser.functions {
+        match functions.get(name) {
+            Some(function) => called.push((name.clone(), function.clone())),
+            None => errors.push(
+                Diagnostic::new(*span, format!("there is no function `{name}`"))
+                    .help("give it with `--functions FILE.py`, or through the library"),
+            ),
+        }
+    }
     for rule in &mut normaliser.rules.rules {
         match super::length::check(rule, spans[rule.statement.index()]) {
             Some(error) => errors.push(error),
@@ -69,7 +89,7 @@ pub(crate) fn assemble(inputs: &[Input], given: &[(String, String)]) -> Result<C
         warnings.extend(other_arity(&signature, &arities).map(|message| Diagnostic::new(span, message)));
         by_id.push((normaliser.predicate(signature), rows));
     }
-    let Normaliser { mut rules, signatures, sites, .. } = normaliser;
+    let Normaliser { mut rules, signatures, sites, lookbacks, .. } = normaliser;
     for (&id, is_shown) in signatures.values().map(|id| (id, shown.as_ref().is_none_or(|shown| shown.contains(id)))) {
         rules[id].shown = is_shown;
     }
@@ -87,6 +107,8 @@ pub(crate) fn assemble(inputs: &[Input], given: &[(String, String)]) -> Result<C
         statements: spans,
         sites,
         shows_all,
+        lookbacks,
+        functions: called,
         has_query,
         warnings,
     })
@@ -140,6 +162,8 @@ struct Assembly<'a> {
     /// The shown predicates, unless all are.
     shown: Option<HashSet<PredicateId>>,
     projected: Vec<PredicateId>,
+    /// The statements after `#temp`.
+    temporary: BTreeSet<StatementId>,
     has_query: bool,
     errors: Vec<Diagnostic>,
     warnings: Vec<Diagnostic>,
@@ -159,6 +183,10 @@ impl Assembly<'_> {
                 if !statement.kind.as_fact().is_some_and(|atom| self.expand(atom, span)) {
                     self.add_rule(head, body, span);
                 }
+            }
+            StatementKind::Temporary(head, body) => {
+                self.add_rule(head, body, span);
+                self.temporary.insert(StatementId::at(self.spans.len() - 1));
             }
             StatementKind::Query(atom) => {
                 self.has_query = true;

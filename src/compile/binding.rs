@@ -4,7 +4,7 @@
 //! analysis of recursion, join order and the steps of a join all follow the same links.
 
 use hashbrown::HashMap;
-use overground_dataflows::plan::{BinaryOperator, Comparison, SiteId, UnaryOperator, Verdict};
+use overground_dataflows::plan::{BinaryOperator, Comparison, FunctionId, SiteId, UnaryOperator, Verdict, Wanted};
 use overground_dataflows::values::Value;
 
 use super::ir::{Guard, Literal, Term, Variable, Variables};
@@ -41,6 +41,12 @@ pub(crate) enum Link {
         high: Node,
         site: SiteId,
     },
+    Call {
+        function: FunctionId,
+        target: Node,
+        arguments: Vec<Node>,
+        wanted: Wanted,
+    },
     Guards {
         least: Node,
         greatest: Node,
@@ -59,7 +65,7 @@ pub(crate) enum Use {
     Backward,
     /// Between nodes that are all bound.
     Test,
-    /// From the bounds of an interval to each member.
+    /// From the bounds of an interval to each member, or from the arguments of a call to each value.
     Enumerate,
 }
 
@@ -70,7 +76,7 @@ impl Link {
             Self::Equal(left, right) | Self::Assign(left, right) | Self::Compare(_, left, right) => vec![left, right],
             Self::Unary { target, operand, .. } => vec![target, operand],
             Self::Binary { target, left, right, .. } => vec![target, left, right],
-            Self::Pack { target, ref arguments, .. } => {
+            Self::Pack { target, ref arguments, .. } | Self::Call { target, ref arguments, .. } => {
                 std::iter::once(target).chain(arguments.iter().copied()).collect()
             }
             Self::Range { member, low, high, .. } => vec![member, low, high],
@@ -163,6 +169,14 @@ impl Graph {
         let nodes = self.nodes(literal.terms());
         match *literal {
             Literal::Atom(..) => {}
+            Literal::Call(ref call) => {
+                self.link(Link::Call {
+                    function: call.function,
+                    target: nodes[0],
+                    arguments: nodes[1..].to_vec(),
+                    wanted: call.wanted,
+                });
+            }
             Literal::Compare(Comparison::Equal, ..) => self.link(Link::Equal(nodes[0], nodes[1])),
             Literal::Compare(comparison, ..) => self.link(Link::Compare(comparison, nodes[0], nodes[1])),
             Literal::Range(_, site) => self.link(Link::Range { member: nodes[0], low: nodes[1], high: nodes[2], site }),
@@ -202,7 +216,8 @@ impl Graph {
         match (link, bound[nodes[0]], nodes[1..].iter().all(|&node| bound[node])) {
             (_, true, true) => Some(Use::Test),
             (_, false, false) | (Link::Compare(..) | Link::Guards { .. }, ..) => None,
-            (Link::Range { .. }, false, true) => Some(Use::Enumerate),
+            (Link::Range { .. } | Link::Call { wanted: Wanted::Value(true), .. }, false, true) => Some(Use::Enumerate),
+            (Link::Call { .. }, ..) => None,
             (Link::Equal(..), ..) | (_, false, true) => Some(Use::Forward),
             (Link::Pack { .. } | Link::Unary { operator: UnaryOperator::Minus, .. }, ..) => Some(Use::Backward),
             _ => self.linear(link).map(|_| Use::Backward),

@@ -41,7 +41,8 @@ pub(super) fn asks_possibility(rules: &Rules, rule: &Rule) -> bool {
 /// For each predicate, whether its rules are exact. Without `split`, the settled predicates that
 /// are safe to overground become open.
 pub(super) fn analyse(rules: &mut Rules, loops: &[usize], split: bool) -> Vec<bool> {
-    let mut seeds = Vec::new();
+    // A shot without an answer leaves its settled atoms to the past, so those must stay settled.
+    let mut seeds: Vec<_> = rules.ids().filter(|&id| !split && rules[id].settled && rules[id].remembered).collect();
     for rule in &rules.rules {
         for head in rule.heads.iter().map(|head| head.predicate) {
             let unsafe_here =

@@ -5,6 +5,7 @@ use std::fmt::Write;
 
 use overground_dataflows::plan::{PredicateId, Retained, Summary};
 
+use super::lookback::{Lookback, Measure};
 use super::plan::{Access, Planned, Reading, View};
 use super::{Checked, Lowered};
 
@@ -25,6 +26,11 @@ pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -
         own(id) && !rules[id].settled && lowered.exact[id.index()]
     });
     list("Facts that may be retained", &|id| retained.contains(&id));
+    if !checked.lookbacks.windows.is_empty() {
+        text.push_str("Windows (the changes to an atom are kept for as long as its farthest window reaches)\n");
+        checked.lookbacks.windows.iter().for_each(|window| _ = writeln!(text, "  {}", keeps(window, signature)));
+        text.push('\n');
+    }
     text.push_str("Join plans (names with # are the compiler's own)\n");
     let mut orders: Vec<_> =
         planned.orders.iter().map(|(rule, order)| (rules.rules[*rule].statement, *rule, order)).collect();
@@ -36,7 +42,7 @@ pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -
             let heads: Vec<_> = rules.rules[rule].heads.iter().map(|head| signature(head.predicate)).collect();
             let steps: Vec<_> = order
                 .iter()
-                .map(|access| access.as_ref().map_or("an interval".into(), |access| step(access, signature)))
+                .map(|access| access.as_ref().map_or("an interval or a call".into(), |access| step(access, signature)))
                 .collect();
             let heads = if heads.is_empty() { "constraint".into() } else { heads.join(" | ") };
             let _ = writeln!(
@@ -47,6 +53,26 @@ pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -
         }
     }
     text
+}
+
+fn keeps(window: &Lookback, signature: impl Fn(PredicateId) -> String) -> String {
+    let ranges: Vec<_> =
+        window.distances.ranges.iter().map(|range| format!("{} to {}", range.start(), range.end())).collect();
+    let kept = match window.measure {
+        Measure::Some => "the atoms that held at some point",
+        Measure::All => "the atoms that held at every point",
+        Measure::Count => "how often each atom held",
+        Measure::AtLeast(Some(_)) => "the atoms that held often enough",
+        Measure::AtLeast(None) => "each count that an atom has reached",
+        Measure::Times => "the times at which each atom held",
+    };
+    let unit = if window.distances.timed { "ms" } else { "time points" };
+    format!(
+        "{}, {} {unit} back: {} keeps {kept}",
+        signature(window.predicate),
+        ranges.join(", "),
+        signature(window.facts)
+    )
 }
 
 fn step(access: &Access, signature: impl Fn(PredicateId) -> String) -> String {

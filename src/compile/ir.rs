@@ -5,8 +5,8 @@
 use std::collections::BTreeSet;
 
 use overground_dataflows::plan::{
-    BinaryOperator, Comparison, Function, Predicate, PredicateId, Role, RuleKind, Sign, SiteId, StatementId,
-    UnaryOperator,
+    BinaryOperator, Comparison, Function, FunctionId, Predicate, PredicateId, Role, RuleKind, Sign, SiteId,
+    StatementId, UnaryOperator, Wanted,
 };
 use overground_dataflows::values::Value;
 
@@ -103,6 +103,16 @@ pub(crate) enum Literal {
     Range([Term; 3], SiteId),
     /// The term fails at least one of the guards.
     Outside(Term, Vec<Guard>),
+    Call(Call),
+}
+
+/// A call of one of the user's functions.
+#[derive(Clone, Debug)]
+pub(crate) struct Call {
+    pub function: FunctionId,
+    pub result: Term,
+    pub arguments: Vec<Term>,
+    pub wanted: Wanted,
 }
 
 impl Literal {
@@ -115,6 +125,7 @@ impl Literal {
             Self::Atom(_, atom) => atom.arguments.iter().collect(),
             Self::Compare(_, left, right) => vec![left, right],
             Self::Range(terms, _) => terms.iter().collect(),
+            Self::Call(call) => std::iter::once(&call.result).chain(&call.arguments).collect(),
             Self::Outside(term, guards) => guards.iter().map(|(_, term)| term).chain([term]).collect(),
         }
     }
@@ -264,7 +275,10 @@ impl Rule {
 
     /// Whether it has no variable and no aggregate, and so at most one instance.
     pub fn is_ground(&self) -> bool {
-        self.body.compounds.is_empty() && self.body.lookups.is_empty() && variables(self.global_terms()).is_empty()
+        self.body.compounds.is_empty()
+            && self.body.lookups.is_empty()
+            && variables(self.global_terms()).is_empty()
+            && !self.body.literals.iter().any(|literal| matches!(literal, Literal::Call(_)))
     }
 
     /// Whether it derives its one head atom whenever its body holds.
@@ -280,6 +294,8 @@ pub(crate) struct Rules {
     pub rules: Vec<Rule>,
     /// The predicates that only say which groups of an aggregate or a condition to ground.
     pub domains: BTreeSet<PredicateId>,
+    /// The internal predicates whose facts the session supplies, such as those about the past.
+    pub supplied: BTreeSet<PredicateId>,
     /// The predicate that holds if a settled constraint is violated.
     pub violated: Option<PredicateId>,
     variables: u32,
@@ -324,6 +340,13 @@ impl Rules {
             statement: None,
         });
         PredicateId::at(self.predicates.len() - 1)
+    }
+
+    /// An internal predicate whose facts the session supplies.
+    pub fn supply(&mut self, purpose: &str, arity: usize) -> PredicateId {
+        let id = self.declare(format!("#{purpose}{}", self.predicates.len()), arity);
+        self.supplied.insert(id);
+        id
     }
 
     /// An internal predicate that abbreviates the bodies of its rules.

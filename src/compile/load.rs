@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use overground_dataflows::values::Symbols;
 
+use crate::error::{Error, ErrorKind};
 use crate::syntax::ast::{Statement, StatementKind};
 use crate::syntax::{Diagnostic, Parser, Sources, Span, encoding};
-use crate::{Error, ErrorKind};
 
 /// A part of a program.
 #[derive(Clone, Debug)]
@@ -46,10 +46,12 @@ impl Loaded {
         Ok(())
     }
 
-    /// In the working directory, or else beside the file that includes it.
+    /// In the working directory, beside the file that includes it, or else in a folder of `CLINGOPATH`.
     fn locate(&self, path: &str, from: Span) -> PathBuf {
         let beside = Path::new(self.sources.name(from.file)).with_file_name(path);
-        if Path::new(path).exists() { path.into() } else { beside }
+        let folders = std::env::var_os("CLINGOPATH").unwrap_or_default();
+        let elsewhere = std::env::split_paths(&folders).map(|folder| folder.join(path));
+        [path.into(), beside.clone()].into_iter().chain(elsewhere).find(|path| path.exists()).unwrap_or(beside)
     }
 
     fn file(&mut self, path: &Path, symbols: &Symbols) -> Result<(), Error> {

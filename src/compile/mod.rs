@@ -14,9 +14,11 @@ mod explain;
 mod ir;
 mod length;
 mod load;
+pub(crate) mod lookback;
 mod lower;
 mod normalise;
 mod plan;
+mod relax;
 mod safety;
 mod split;
 
@@ -28,10 +30,12 @@ pub(crate) use load::Input;
 use overground_dataflows::plan::{Predicate, PredicateId, Role, StatementId};
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::Symbols;
-pub(crate) use plan::{Planned, Size, plan};
+pub(crate) use plan::{Choices, Planned, Size, plan};
+pub(crate) use relax::Switches;
 
 use crate::syntax::ast::Signature;
 use crate::syntax::{Constants, Diagnostic, Sources, Span};
+use crate::term::Function;
 
 /// A program that is well formed and safe.
 pub(crate) struct Checked {
@@ -47,6 +51,9 @@ pub(crate) struct Checked {
     pub sites: Vec<Span>,
     /// Whether no `#show` hides the predicates that it does not name.
     shows_all: bool,
+    pub lookbacks: lookback::Lookbacks,
+    /// The functions that its rules call, by id.
+    pub functions: Vec<(String, Function)>,
     pub has_query: bool,
     pub warnings: Vec<String>,
 }
@@ -64,6 +71,8 @@ pub(crate) struct Setting {
     pub declared: Vec<Signature>,
     /// The predicates to show, in place of what the program says.
     pub filter: Option<Vec<Signature>>,
+    /// Whether its constraints can be switched off, and it shows and remembers nothing.
+    pub relaxed: bool,
 }
 
 /// A program that is ready to be planned.
@@ -79,6 +88,7 @@ pub(crate) struct Lowered {
     pub stray: PredicateId,
     /// The predicates that shots may state. Their ids stay when more are declared.
     pub signatures: HashMap<Signature, PredicateId>,
+    pub switches: Option<Switches>,
 }
 
 impl Checked {
@@ -105,12 +115,17 @@ impl Checked {
             filter.iter().filter_map(|signature| signatures.get(signature)).for_each(|&id| rules[id].shown = true);
         }
         forbid_contradictions(&mut rules, &signatures, StatementId::at(self.statements.len()));
+        let switches = setting.relaxed.then(|| relax::relax(&mut rules));
+        for predicate in rules.predicates.iter_mut().filter(|_| setting.relaxed) {
+            predicate.shown = false;
+            predicate.remembered = false;
+        }
         let mostly_ground = split::classify(&mut rules);
         lower::lower(&mut rules, setting.split);
         let loops = dependencies::components(&rules, |_| true);
         let exact = exact::analyse(&mut rules, &loops, setting.split);
         number_components(&mut rules);
-        Lowered { rules, mostly_ground, exact, loops, stray, signatures }
+        Lowered { rules, mostly_ground, exact, loops, stray, signatures, switches }
     }
 }
 
@@ -138,6 +153,17 @@ fn number_components(rules: &mut Rules) {
 }
 
 impl Lowered {
+    pub fn rules(&self) -> usize {
+        self.rules.rules.len()
+    }
+
+    /// The predicates from the first to the last that can have facts.
+    pub fn with_facts(&self) -> &[Predicate] {
+        let supplied = self.rules.supplied.last().copied();
+        let last = self.signatures.values().copied().chain(supplied).fold(self.stray, PredicateId::max);
+        &self.rules.predicates[..=last.index()]
+    }
+
     pub fn predicates(&self) -> &[Predicate] {
         &self.rules.predicates
     }

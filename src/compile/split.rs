@@ -5,7 +5,7 @@ use overground_dataflows::plan::{PredicateId, Role};
 use super::dependencies::{Towards, components, spread};
 use super::ir::Rules;
 
-/// Every join costs a little in every shot. With more rules than this that are ground already, or one
+/// Every join must be planned. With more rules than this that are ground already, or one
 /// with more literals, as in a generated program, they are all open, and the OPT takes them as they are.
 const MOST_GROUND_RULES: usize = 200;
 

@@ -1,16 +1,26 @@
 //! The protocol of I²-DLV and Incremental-DLV2: commands on one stream, answers on another.
 
+mod access;
+mod client;
 mod command;
 mod parts;
+mod server;
 
+use std::convert::Infallible;
 use std::io::{self, Read, Write};
+use std::net::TcpListener;
 use std::path::Path;
 
+use access::Access;
+use client::{Client, Running};
 use command::Command;
 
-use crate::shot::{Base, Located};
-use crate::syntax::encoding::{self, Line, Lines};
-use crate::{Error, ErrorKind, Format, Options, Program, Reply, Session, Shot};
+use crate::error::{Error, ErrorKind};
+use crate::formats::Format;
+use crate::options::{Options, Warn};
+use crate::reply::{Reply, RuleCost};
+use crate::session::Session;
+use crate::syntax::encoding::{Line, Lines};
 
 /// Serves a client of I²-DLV or Incremental-DLV2.
 #[derive(Clone, Debug)]
@@ -18,26 +28,40 @@ use crate::{Error, ErrorKind, Format, Options, Program, Reply, Session, Shot};
 pub struct Dlv {
     options: Options,
     format: Format,
+    has_facts: bool,
+    pub(crate) reports: Reports,
 }
 
-/// What has been loaded.
-#[derive(Default)]
-struct State {
-    /// The name and the text of each part of the program.
-    parts: Vec<(String, String)>,
-    /// How many of the parts have been compiled together.
-    accepted: usize,
-    /// With the solver that it was started for.
-    session: Option<(Session, Option<String>)>,
-    facts: Vec<Located>,
-    /// Whether a load since the last run failed, so that the next would lack its file.
-    incomplete: bool,
+/// What is said beside the protocol.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Reports {
+    pub times: bool,
+    pub counts: bool,
+    pub plan: bool,
+    pub to: Warn,
+}
+
+impl Reports {
+    fn after_shot(&self, session: &Session, reply: &Reply) {
+        if self.times {
+            for RuleCost { place, text, time, .. } in session.rule_costs() {
+                self.to.say(&format!("{:.6} s  {place}: {text}", time.as_secs_f64()));
+            }
+        }
+        if self.counts {
+            let opt = reply.stats().opt;
+            self.to.say(&format!(
+                "{} rules, {} deleted, {} new, {} desimplified",
+                opt.rules, opt.deleted, opt.new_rules, opt.desimplified
+            ));
+        }
+    }
 }
 
 impl Dlv {
     /// Runs with these options.
     pub fn new(options: Options) -> Self {
-        Self { options, format: Format::Smodels }
+        Self { options, format: Format::Smodels, has_facts: true, reports: Reports::default() }
     }
 
     /// Prints the atoms of this predicate. Without any, answers have what the program shows.
@@ -51,118 +75,74 @@ impl Dlv {
         Self { format, ..self }
     }
 
+    /// Whether answers have the facts. Default: they do.
+    pub fn facts(self, has_facts: bool) -> Self {
+        Self { has_facts, ..self }
+    }
+
     /// Follows the commands until `<exit/>` or their end, and returns whether all succeeded.
     /// `report` gets the error of each that did not. An error of `output` ends it.
     pub fn serve(
         &self,
         commands: impl Read + Send,
-        mut output: impl Write,
+        output: impl Write,
         mut report: impl FnMut(&Error),
     ) -> io::Result<bool> {
-        let (mut lines, mut state, mut succeeded) = (Lines::new(commands), State::default(), true);
-        while let Some(line) = lines.next()? {
-            let line = if let Line::Text(line) = line { line } else { "...".into() };
-            let result = match command::parse(&line) {
-                Ok(None) => continue,
-                Ok(Some(Command::Exit)) => break,
-                Ok(Some(command)) => self.follow(command, &mut state),
-                Err(cause) => Err(Error::new(ErrorKind::Options, format!("stdin:{}: {cause}", lines.number))),
-            };
-            match result {
-                Ok(text) => output.write_all(text.as_bytes())?,
-                Err(error) => {
-                    state.incomplete |= line.trim_start().starts_with("<load");
-                    succeeded = false;
-                    report(&error);
-                }
-            }
-            if command::awaits_end(&line) {
-                output.write_all(b"<END>\n")?;
-            }
-            output.flush()?;
-        }
-        Ok(succeeded)
+        converse(Client::new(self, &Access::Full, &Running::default()), "stdin", commands, output, |error| {
+            report(error);
+            String::new()
+        })
     }
 
-    /// Returns what to print.
-    fn follow(&self, command: Command<'_>, state: &mut State) -> Result<String, Error> {
-        let mut ground = |format| self.shot(state, None).and_then(|(session, shot)| session.ground(&shot, format));
-        match command {
-            Command::Print => return ground(self.format),
-            Command::Update => drop(ground(Format::Text)?),
-            Command::Store(path) => {
-                std::fs::write(path, ground(self.format)?)
-                    .map_err(|cause| Error::io(format_args!("cannot write {path}"), &cause))?;
-            }
-            Command::Run(solver) => {
-                return self
-                    .shot(state, solver)
-                    .and_then(|(session, shot)| session.submit(&shot))
-                    .map(|reply| print(&reply));
-            }
-            Command::Load { path, background } => state.load(path, background)?,
-            Command::Forget => state.session.iter_mut().for_each(|(session, _)| session.forget()),
-            Command::Reset | Command::Exit => *state = State::default(),
-        }
-        Ok(String::new())
-    }
-
-    /// The session for the program so far, and the facts that were loaded for this run.
-    fn shot<'a>(&self, state: &'a mut State, solver: Option<&str>) -> Result<(&'a mut Session, Shot), Error> {
-        let shot = Shot::of(Base::Facts(std::mem::take(&mut state.facts)));
-        if std::mem::take(&mut state.incomplete) {
-            return Err(Error::new(ErrorKind::Shot, "this run is refused, as one of its files could not be loaded"));
-        }
-        let current = state
-            .session
-            .take()
-            .filter(|(_, started_for)| state.accepted == state.parts.len() && started_for.as_deref() == solver);
-        let session = match current {
-            Some(current) => current,
-            None => {
-                let program = state
-                    .parts
-                    .iter()
-                    .fold(Program::builder(), |builder, (name, text)| builder.text(name, text.as_str()))
-                    .compile();
-                let program = program.inspect_err(|_| state.parts.truncate(state.accepted))?;
-                state.accepted = state.parts.len();
-                let words = |solver: &str| {
-                    shlex::split(solver).filter(|_| !Path::new(solver).is_file()).unwrap_or_else(|| vec![solver.into()])
-                };
-                let options = solver.iter().fold(self.options.clone(), |options, solver| options.solver(words(solver)));
-                (Session::new(&program, options)?, solver.map(str::to_owned))
-            }
+    /// Serves each connection with a session of its own, for ever. Clients reach only the files in
+    /// `folder`, and run only the `solvers`, each a command with all its arguments.
+    pub fn listen(
+        &self,
+        listener: &TcpListener,
+        folder: impl AsRef<Path>,
+        solvers: &[String],
+    ) -> io::Result<Infallible> {
+        let access = Access::Confined {
+            folder: folder.as_ref().canonicalize()?,
+            solvers: solvers.iter().map(|solver| access::words(solver)).collect(),
         };
-        Ok((&mut state.session.insert(session).0, shot))
+        let report = |error: &Error| error.to_string().lines().map(|line| format!("ERROR: {line}\n")).collect();
+        server::listen(listener, |commands, output, running| {
+            converse(Client::new(self, &access, running), "command", commands, output, report)
+        })
     }
 }
 
-impl State {
-    /// The file is read now, as clients overwrite it for the next run.
-    fn load(&mut self, path: &str, background: bool) -> Result<(), Error> {
-        let [rules, facts] = parts::separate(path, encoding::read_file(Path::new(path), ErrorKind::Program)?)?;
-        let (lasting, passing) = if background { ([rules, facts], None) } else { ([rules, None], facts) };
-        for text in lasting.into_iter().flatten() {
-            if self.parts.iter().all(|(_, known)| *known != text) {
-                self.parts.push((path.to_owned(), text));
+/// `report` gives what to print for an error.
+fn converse(
+    mut client: Client<'_>,
+    name: &str,
+    commands: impl Read + Send,
+    mut output: impl Write,
+    mut report: impl FnMut(&Error) -> String,
+) -> io::Result<bool> {
+    let mut lines = Lines::new(commands);
+    let mut succeeded = true;
+    while let Some(line) = lines.next()? {
+        let line = if let Line::Text(line) = line { line } else { "...".into() };
+        let result = match command::parse(&line) {
+            Ok(None) => continue,
+            Ok(Some(Command::Exit)) => break,
+            Ok(Some(command)) => client.follow(command),
+            Err(cause) => Err(Error::new(ErrorKind::Options, format!("{name}:{}: {cause}", lines.number))),
+        };
+        let mut text = result.unwrap_or_else(|error| {
+            if line.trim_start().starts_with("<load") {
+                client.load_failed();
             }
+            succeeded = false;
+            report(&error)
+        });
+        if command::awaits_end(&line) {
+            text += "<END>\n";
         }
-        self.facts.extend(passing.map(|text| Located { text, name: path.into(), line: 1 }));
-        Ok(())
+        output.write_all(text.as_bytes())?;
+        output.flush()?;
     }
-}
-
-fn print(reply: &Reply) -> String {
-    let mut text = String::new();
-    for answer in reply.answers() {
-        text += &format!("{{{}}}\n", answer.atoms().collect::<Vec<_>>().join(", "));
-        if !answer.cost().is_empty() {
-            text += &format!(
-                "COST{}\n",
-                answer.cost().iter().map(|(level, sum)| format!(" {sum}@{level}")).collect::<String>()
-            );
-        }
-    }
-    if reply.outcome() == crate::Outcome::Unsatisfiable { "INCOHERENT\n".into() } else { text }
+    Ok(succeeded)
 }

@@ -2,17 +2,22 @@
 
 use overground_dataflows::values::Symbols;
 
+use crate::error::{Error, ErrorKind};
 use crate::syntax::ast::StatementKind;
-use crate::syntax::{Parser, Sources, with_deep_stack};
-use crate::{Error, ErrorKind};
+use crate::syntax::{Diagnostic, Parser, Sources, with_deep_stack};
 
 /// The rules and the facts, if there are any. Each is the file with the other blanked out, so that
 /// messages keep their lines and columns.
-pub(super) fn separate(name: &str, text: String) -> Result<[Option<String>; 2], Error> {
+pub(super) fn separate(name: &str, text: String, may_include: bool) -> Result<[Option<String>; 2], Error> {
     let (mut sources, symbols) = (Sources::default(), Symbols::default());
     let file = sources.add(name.to_owned(), &text);
     let (statements, errors) = with_deep_stack(|| {
-        let (statements, errors) = Parser::new(&text, file, 0, &symbols).program();
+        let (statements, mut errors) = Parser::new(&text, file, 0, &symbols).program();
+        let includes =
+            statements.iter().filter(|statement| !may_include && matches!(statement.kind, StatementKind::Include(..)));
+        errors.extend(includes.map(|statement| {
+            Diagnostic::new(statement.span, "the server follows no `#include`").help("load that file by a command")
+        }));
         let is_fact = |kind: &StatementKind| matches!(kind, StatementKind::Facts) || kind.as_fact().is_some();
         (
             statements.iter().map(|statement| (is_fact(&statement.kind), statement.span.range())).collect::<Vec<_>>(),

@@ -1,7 +1,7 @@
 //! aspif 1.0, as defined in Gebser et al., "Theory solving made easy with clingo 5" (2016).
 
 use super::{Ground, counted, numbers};
-use crate::Error;
+use crate::error::Error;
 
 pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
     let (residual, mut out) = (ground.residual, String::from("asp 1 0 0\n"));

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use overground_dataflows::handoff::{Literal, Residual};
 
-use crate::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind};
 
 /// How a ground program is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +22,13 @@ pub enum Format {
     Smodels,
     /// The OPT itself, with `B*` in square brackets and `[D]` before each deleted rule.
     Opt,
+}
+
+impl Format {
+    /// Fails if clingo would misread or reject a program that was written in this format.
+    pub(crate) fn check(self, program: &str) -> Result<(), Error> {
+        if self == Self::Text { text::check(program) } else { Ok(()) }
+    }
 }
 
 /// A residual, and the texts that answers list, each with the atom that must be true for it.

@@ -4,7 +4,7 @@
 use overground_dataflows::handoff::Literal;
 
 use super::{Ground, cannot_hold, counted, numbers};
-use crate::Error;
+use crate::error::Error;
 
 /// The head of every constraint. All other atoms move up by one to make room for it.
 const FALSE: i32 = 1;

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use overground_dataflows::handoff::{Heuristic, Literal};
 
-use super::Ground;
-use crate::Error;
+use super::{Ground, cannot_hold};
+use crate::error::Error;
 
 struct Names<'a> {
     own: HashMap<Literal, &'a str>,
@@ -76,4 +76,34 @@ pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
     lines.push("#show.".into());
     lines.extend(ground.shown().map(|(text, atom)| format!("#show {text}{}.", names.condition(atom))));
     Ok(lines.join("\n") + "\n")
+}
+
+/// clingo wraps an integer around at 32 bits, and takes a capitalised name for a variable.
+pub(super) fn check(mut program: &str) -> Result<(), Error> {
+    let in_word = |letter: char| letter.is_ascii_alphanumeric() || letter == '_' || letter == '\'';
+    while let Some(start) = program.find(|letter| in_word(letter) || letter == '"') {
+        let is_negative = program[..start].ends_with('-');
+        program = &program[start..];
+        if let Some(string) = program.strip_prefix('"') {
+            let mut is_escaped = false;
+            let end = string.find(|letter| {
+                let was_escaped = is_escaped;
+                is_escaped = !was_escaped && letter == '\\';
+                !was_escaped && letter == '"'
+            });
+            program = end.map_or("", |end| &string[end + 1..]);
+            continue;
+        }
+        let (word, rest) = program.split_at(program.find(|letter| !in_word(letter)).unwrap_or(program.len()));
+        program = rest;
+        let refuse =
+            |what| Err(cannot_hold("text", &format!("{what} `{word}`, as clingo could not read it; use `aspif`")));
+        if word.trim_start_matches('_').starts_with(|first: char| first.is_ascii_uppercase()) {
+            return refuse("the capitalised name");
+        }
+        if word.parse::<u64>().is_ok_and(|number| number > i32::MAX as u64 + u64::from(is_negative)) {
+            return refuse("an integer beyond 32 bits, such as");
+        }
+    }
+    Ok(())
 }

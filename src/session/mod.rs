@@ -1,60 +1,48 @@
-//! Drives shots: `read` parses one, `facts` finds what it changes, and `flight` takes that through
-//! the `pipeline`, which runs on the `engine`'s thread. `overlap` keeps two recorded shots in flight.
+//! Drives shots. Each folder owns one piece of state, and imports only from those before it:
+//!
+//! 1. `setup` has the program and the options, and its `resolver` finds a fact's predicate.
+//! 2. `input` reads a shot.
+//! 3. `facts` finds what it changes, and keeps the past.
+//! 4. `engine` grounds and solves it, under the `supervisor`. `why` explains one without answers.
+//! 5. `state` stores it.
+//!
+//! `pipeline` takes a shot through them, and `overlap` several at a time.
 
-mod answering;
 mod engine;
 mod facts;
-mod flight;
-mod grounding;
-mod job;
-mod json;
-mod ledger;
+mod input;
 mod overlap;
 mod pipeline;
-mod read;
+mod resolver;
 mod setup;
+mod state;
+mod supervisor;
+mod why;
 
-use std::collections::HashSet;
-use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::ops::ControlFlow;
 
-use crossbeam_channel::{Receiver, Sender};
-use engine::Engine;
-use flight::{Company, Flight};
-use job::{Failure, Product, Request, Task};
-use overground_dataflows::control::Stop;
-use overground_dataflows::plan::SiteId;
-use read::Parsed;
-pub(crate) use setup::Setup;
+use crossbeam_channel::Sender;
+use engine::{Product, Task};
+use facts::Facts;
+pub use input::{Records, Shot, Shots, Ticks};
+use pipeline::Pipeline;
+use setup::Setup;
+pub use state::State;
 
-use crate::cluster::Leader;
-use crate::{Error, ErrorKind, Format, Options, Program, Reply, RuleCost, Shot, compile};
-
-/// Peers make symbols too, so in a cluster every this many shots each process may free its own.
-const PEERS_COLLECT_EVERY: u64 = 256;
-/// After this many warnings about shots, more would only be noise.
-const MOST_WARNINGS: usize = 100;
-/// How long a session that is dropped waits for its engines. A process should not exit while one
-/// is inside clasp, or has an external solver running.
-const WIND_DOWN: Duration = Duration::from_secs(2);
+use crate::compile;
+use crate::error::{Error, ErrorKind};
+use crate::formats::Format;
+use crate::options::Options;
+use crate::program::Program;
+use crate::reply::{Answer, Reply, RuleCost};
+use crate::term::Term;
 
 /// One program, answering shot after shot.
 ///
 /// A refused shot changes no fact, and the session stays usable. Dropping it ends its threads.
 pub struct Session {
-    setup: Setup,
-    engine: Option<Engine>,
-    /// The threads of engines that are winding down.
-    retired: Vec<JoinHandle<()>>,
-    leader: Option<Leader>,
-    ledger: ledger::Ledger,
+    pipeline: Pipeline,
     cancel: Sender<()>,
-    cancelled: Receiver<()>,
-    shots: u64,
-    /// While two shots are in flight, how to undo the first.
-    followed: Option<facts::Trail>,
-    warned: HashSet<String>,
-    warned_sites: HashSet<SiteId>,
 }
 
 /// Cuts a session's shot short from another thread, as its deadline would.
@@ -62,69 +50,88 @@ pub struct Session {
 pub struct CancelHandle(Sender<()>);
 
 impl CancelHandle {
-    /// Makes the shot in flight reply at once, marked as interrupted. Between shots it does nothing.
+    /// Makes the shot under way reply at once, marked as interrupted. Between shots it does nothing.
     pub fn cancel(&self) {
         let _ = self.0.try_send(());
     }
 }
 
-/// A shot that has been parsed, and how long that took.
-struct Prepared {
-    parsed: Result<Parsed, Error>,
-    time: Duration,
-}
-
-/// A shot that has been applied and sent, with what is known of its reply so far.
-struct Begun {
-    flight: Flight,
-    reply: Reply,
-    launched: Instant,
-}
-
 impl Session {
-    /// Starts a session. In a cluster, this waits for the other processes.
+    /// Starts a session, or goes on with the one in [`Options::state`]. In a cluster, this waits for the other processes.
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
-        let setup = Setup::new(program, options)?;
-        let leader = setup
-            .options
-            .cluster
-            .as_ref()
-            .map(|cluster| Leader::gather(cluster, program, &setup.options))
-            .transpose()?;
         let (cancel, cancelled) = crossbeam_channel::bounded(1);
-        Ok(Self {
-            setup,
-            engine: None,
-            retired: Vec::new(),
-            leader,
-            ledger: ledger::Ledger::default(),
-            cancel,
-            cancelled,
-            shots: 0,
-            followed: None,
-            warned: HashSet::new(),
-            warned_sites: HashSet::new(),
-        })
+        Ok(Self { pipeline: Pipeline::new(program, options, cancelled)?, cancel })
     }
 
     /// Answers one shot, or refuses it whole.
     pub fn submit(&mut self, shot: &Shot) -> Result<Reply, Error> {
-        self.perform(shot, Task::Solve).map(|product| product.reply)
+        self.pipeline.perform(shot, Task::Solve, None).map(|product| product.reply)
+    }
+
+    /// As [`submit`](Session::submit), but the answers go to `each` until it breaks, and not into the reply.
+    ///
+    /// They come as they are found, in flat memory. With a state they wait until the shot is stored.
+    pub fn submit_each(
+        &mut self,
+        shot: &Shot,
+        mut each: impl FnMut(Answer) -> ControlFlow<()>,
+    ) -> Result<Reply, Error> {
+        if self.pipeline.can_stream() {
+            return self.pipeline.perform(shot, Task::Solve, Some(&mut each)).map(|product| product.reply);
+        }
+        let mut reply = self.submit(shot)?;
+        let _ = reply.answers.drain(..).try_for_each(each);
+        Ok(reply)
+    }
+
+    /// Answers recorded shots in order, as `submit` would, until `each` breaks.
+    ///
+    /// Reading, grounding and solving overlap across shots. So a reply may wait until up to three
+    /// more shots have arrived, and its latencies include waiting for its neighbours.
+    pub fn submit_all(
+        &mut self,
+        shots: impl IntoIterator<Item = Shot>,
+        each: impl FnMut(Result<Reply, Error>) -> ControlFlow<()>,
+    ) {
+        overlap::submit_all(&mut self.pipeline, shots.into_iter().fuse(), each);
     }
 
     /// Applies one shot, and writes its ground program in place of solving it.
     pub fn ground(&mut self, shot: &Shot, format: Format) -> Result<String, Error> {
-        let Product { reply, text, .. } = self.perform(shot, Task::Write(format))?;
+        let (text, reply) = self.write(shot, format)?;
+        format.check(&text).map_err(|error| error.of_shot(reply.shot))?;
+        Ok(text)
+    }
+
+    /// As [`ground`](Session::ground), but text need not be such that clingo can read it.
+    pub(crate) fn write(&mut self, shot: &Shot, format: Format) -> Result<(String, Reply), Error> {
+        let Product { reply, text, .. } = self.pipeline.perform(shot, Task::Write(format), None)?;
         if reply.interrupted {
-            Err(Error::new(ErrorKind::Limit, "grounding was cut short; the shot's facts count all the same"))
-        } else {
-            Ok(text)
+            return Err(Error::new(ErrorKind::Limit, "grounding was cut short; the shot's facts count all the same")
+                .of_shot(reply.shot));
         }
+        Ok((text, reply))
+    }
+
+    /// Whether an atom is a fact of the program or of the last shot.
+    pub(crate) fn is_fact(&self, atom: &Term) -> bool {
+        self.pipeline.is_fact(atom).unwrap_or(false)
+    }
+
+    /// Skips the [recorded](Shots::recorded_in) shots that the state has already, and lets ticks go
+    /// on from its last. It fails if they no longer start as they did.
+    pub fn resume(&self, mut shots: Shots) -> Result<Shots, Error> {
+        self.pipeline.resume(&mut shots).map(|()| shots)
+    }
+
+    /// The shots so far, with the refused ones and those of earlier runs on the same state.
+    pub fn shots(&self) -> u64 {
+        self.pipeline.shots()
     }
 
     /// Drops all that is only retained. The next shot builds everything from the current facts.
     pub fn forget(&mut self) {
-        self.retire(Stop::Dropped);
+        self.pipeline.forget();
     }
 
     /// A handle for other threads.
@@ -134,124 +141,22 @@ impl Session {
 
     /// The statements by what they have cost so far, the costliest first.
     pub fn rule_costs(&self) -> Vec<RuleCost> {
-        self.ledger.costs(self.engine.as_ref().map(|engine| &*engine.control), &self.setup.checked)
-    }
-
-    fn perform(&mut self, shot: &Shot, task: Task) -> Result<Product, Error> {
-        while self.cancelled.try_recv().is_ok() {}
-        let result = self.begin(shot, self.prepare(shot), task, Company::Alone).and_then(|begun| self.finish(begun));
-        self.collect_symbols([]);
-        result
-    }
-
-    fn prepare(&self, shot: &Shot) -> Prepared {
-        let started = Instant::now();
-        Prepared { parsed: read::read(shot, &self.setup), time: started.elapsed() }
-    }
-
-    fn begin(&mut self, shot: &Shot, prepared: Prepared, task: Task, company: Company) -> Result<Begun, Error> {
-        let started = Instant::now();
-        self.shots += 1;
-        let mut parsed = prepared.parsed?;
-        if parsed.known != self.setup.resolver.known {
-            parsed = read::read(shot, &self.setup)?;
-        }
-        for (key, warning) in std::mem::take(&mut parsed.warnings) {
-            if self.warned.len() < MOST_WARNINGS && self.warned.insert(key) {
-                self.setup.options.warn.say(&warning);
-            }
-        }
-        if !parsed.undeclared.is_empty() {
-            self.retire(Stop::Dropped);
-            self.setup.declare(parsed.undeclared);
-            parsed = read::read(shot, &self.setup)?;
-        }
-        let mut reply = Reply { shot: self.shots, ..Reply::default() };
-        let applied = self.setup.facts.apply(&parsed);
-        (reply.stats.arrived, reply.stats.left) =
-            applied.map_err(|cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place())))?;
-        let deadline = self
-            .setup
-            .options
-            .deadline
-            .and_then(|deadline| started.checked_add(deadline.saturating_sub(prepared.time)));
-        let (mut flight, launched) = (Flight { task, deadline, sent: false, rebuilt: false, company }, Instant::now());
-        reply.stats.latency.read = prepared.time + (launched - started);
-        self.launch(&mut flight).inspect_err(|_| self.setup.facts.undo())?;
-        Ok(Begun { flight, reply, launched })
-    }
-
-    fn finish(&mut self, Begun { mut flight, reply: known, launched }: Begun) -> Result<Product, Error> {
-        let landed = self.land(&mut flight).inspect_err(|_| self.setup.facts.undo());
-        self.warn_of_undefined();
-        let Product { mut reply, text, remembered } = landed?;
-        let (stats, elapsed) = (&mut reply.stats, launched.elapsed());
-        (reply.shot, stats.arrived, stats.left, stats.rebuilt) =
-            (known.shot, known.stats.arrived, known.stats.left, flight.rebuilt);
-        stats.symbols = self.setup.symbols.count();
-        let latency = &mut stats.latency;
-        latency.dataflow = elapsed.saturating_sub(latency.opt + latency.handoff + latency.solve);
-        (latency.read, latency.total) = (known.stats.latency.read, known.stats.latency.read + elapsed);
-        Ok(Product { reply, text, remembered })
-    }
-
-    fn warn_of_undefined(&mut self) {
-        let Setup { checked, options, .. } = &self.setup;
-        for site in self.engine.iter().flat_map(|engine| engine.control.undefined_sites()) {
-            if self.warned_sites.insert(site) {
-                options
-                    .warn
-                    .say(&compile::undefined_operation(checked.sites[site.index()]).as_warning(&checked.sources));
-            }
-        }
-    }
-
-    fn collection_is_due(&self) -> bool {
-        self.setup.symbols.wants_collection()
-            || (self.leader.is_some() && self.shots.is_multiple_of(PEERS_COLLECT_EVERY))
-    }
-
-    /// Frees the symbols that nothing holds, if there are enough and no thread is making any.
-    fn collect_symbols<'a>(&mut self, waiting: impl IntoIterator<Item = &'a Parsed>) {
-        let symbols = &self.setup.symbols;
-        let is_busy = || {
-            self.engine.as_ref().is_some_and(|engine| engine.late > 0)
-                || self.retired.iter().any(|thread| !thread.is_finished())
-        };
-        if !self.collection_is_due() || is_busy() {
-            return;
-        }
-        if symbols.wants_collection() {
-            let mut marker = symbols.marker();
-            self.setup.facts.mark(&mut marker);
-            waiting.into_iter().for_each(|parsed| parsed.mark(&mut marker));
-        }
-        let Some(engine) = &self.engine else {
-            return if symbols.wants_collection() {
-                symbols.sweep()
-            };
-        };
-        engine.send(Request::Collect);
-        match engine.responses.recv() {
-            Ok(Ok(_)) => {}
-            Ok(Err(Failure::Stopped(stop, _))) => self.retire(stop),
-            _ => self.retire(Stop::Crashed),
-        }
-    }
-}
-
-impl Drop for Session {
-    fn drop(&mut self) {
-        self.retire(Stop::Dropped);
-        let started = Instant::now();
-        while started.elapsed() < WIND_DOWN && self.retired.iter().any(|thread| !thread.is_finished()) {
-            std::thread::sleep(Duration::from_micros(200));
-        }
+        self.pipeline.rule_costs()
     }
 }
 
 impl std::fmt::Debug for Session {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.debug_struct("Session").field("shots", &self.shots).finish_non_exhaustive()
+        out.debug_struct("Session").field("shots", &self.shots()).finish_non_exhaustive()
+    }
+}
+
+impl Program {
+    /// Describes the settled and open predicates, what may be retained, the join plans, and what each
+    /// window keeps. The text is for people, and may change.
+    pub fn explain(&self, options: &Options) -> Result<String, Error> {
+        let setup = Setup::new(self, options.clone())?;
+        let planned = setup.plan(&Facts::new(&setup).take_sizes(), None);
+        Ok(crate::syntax::with_deep_stack(|| compile::explain(&setup.checked, &setup.lowered, &planned)))
     }
 }

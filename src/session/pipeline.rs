@@ -1,101 +1,335 @@
-//! What the engine's thread does: it takes each shot through the two halves, in order.
+//! The way of a shot: it is read, applied to the facts, answered by the engine, stored, and numbered.
 //!
-//! It runs both itself, since a hand-over between threads would add to a shot's latency. Only a
-//! relayed shot is answered on a second thread.
+//! Nothing counts before it is stored. Until then a shot can be undone by its trail.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::collections::HashSet;
+use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender};
-use overground_dataflows::STACK_SIZE;
-use overground_dataflows::control::Stop;
-use parking_lot::Mutex;
+use crossbeam_channel::Receiver;
 
-use super::answering::Answering;
-use super::grounding::{Grounding, Instances};
-use super::job::{Failure, Growth, Job, Product, Request, Response, Task};
-use crate::solver::Interrupt;
+use super::engine::{Product, Task};
+use super::facts::{Clock, Facts, Past, Trail};
+use super::input::{self, Bookmark, Parsed, Shot, Shots};
+use super::setup::Setup;
+use super::state::{self, Holdings, Step, Store};
+use super::supervisor::{Attempt, Cancels, Listener, Overlap, Supervisor};
+use super::why;
+use crate::atoms::Atoms;
+use crate::cluster::Leader;
+use crate::error::{Error, ErrorKind};
+use crate::options::Options;
+use crate::program::Program;
+use crate::reply::{Outcome, Reply, RuleCost};
+use crate::term::Term;
 
-/// What the caller, the engine and the memory watcher share.
-#[derive(Default)]
-pub(super) struct Signals {
-    pub interrupt: Interrupt,
-    /// How many requests have been taken up and not answered.
-    pub busy: AtomicUsize,
+/// After this many warnings about shots, more would only be noise.
+const MOST_WARNINGS: usize = 100;
+
+pub(super) struct Pipeline {
+    setup: Setup,
+    facts: Facts,
+    past: Past,
+    /// The atoms of the last reply with an answer, if replies give changes.
+    shown: Atoms,
+    /// The shots that have been answered or refused.
+    shots: u64,
+    store: Option<Store>,
+    supervisor: Supervisor,
+    warned: HashSet<String>,
 }
 
-type Baton = (Result<Instances, Stop>, Task);
-
-pub(super) struct Pipeline<'a> {
-    pub answering: Mutex<Answering>,
-    pub outbox: &'a Sender<Response>,
-    pub signals: &'a Signals,
+/// A shot that has been parsed, and how long that took.
+pub(super) struct Prepared {
+    number: Option<u64>,
+    parsed: Result<Parsed, Error>,
+    time: Duration,
 }
 
-impl Pipeline<'_> {
-    /// A request that is not relayed must find all before it answered.
-    pub fn serve(&self, mut grounding: Grounding, inbox: &Receiver<Request>) {
-        std::thread::scope(|scope| {
-            let mut relay = None;
-            for request in inbox {
-                self.signals.busy.fetch_add(1, Relaxed);
-                let goes_on = match request {
-                    Request::Shot(Job { facts, task, relayed: true }) => {
-                        let relay = relay.get_or_insert_with(|| {
-                            let (relay, batons) = crossbeam_channel::unbounded();
-                            let thread = std::thread::Builder::new().name("relay".into()).stack_size(STACK_SIZE);
-                            // Without the thread, sending fails, and the shot is tried again alone.
-                            let _ = thread.spawn_scoped(scope, move || self.relay(&batons));
-                            relay
-                        });
-                        let instances = grounding.run(facts, task != Task::Solve);
-                        instances.is_ok() & relay.send((instances, task)).is_ok()
-                    }
-                    Request::Shot(job) => self.conclude(self.run_alone(&mut grounding, job)),
-                    Request::Collect => {
-                        self.answering.lock().mark_symbols();
-                        self.conclude(grounding.collect_symbols().map(|()| Product::default()).map_err(Failure::from))
-                    }
-                };
-                if !goes_on {
-                    break;
-                }
-                grounding.tidy();
-            }
-        });
+/// A shot that has been applied and sent.
+pub(super) struct Running<'a> {
+    attempt: Attempt<'a>,
+    trail: Trail,
+    clock: Clock,
+    tick: Option<i64>,
+    bookmark: Option<Box<Bookmark>>,
+    read: Duration,
+    sent: Instant,
+}
+
+#[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
+pub(super) enum Begun<'a> {
+    Running(Running<'a>),
+    Refused(Error, Option<Box<Bookmark>>),
+    /// It gave itself this number, which is not the next.
+    OutOfTurn(u64, String),
+}
+
+impl Pipeline {
+    pub fn new(program: &Program, options: Options, cancelled: Receiver<()>) -> Result<Self, Error> {
+        let mut setup = Setup::new(program, options)?;
+        let (store, restored) = state::open(&mut setup)?;
+        let state::Restored { facts, mut past, shown, shots } = restored;
+        past.start(&facts);
+        let leader = setup
+            .options
+            .cluster
+            .as_ref()
+            .map(|cluster| Leader::gather(cluster, program, &setup.options))
+            .transpose()?;
+        let cancels = Cancels { requests: cancelled, poll: setup.options.poll.clone() };
+        let supervisor = Supervisor::new(leader, cancels, !setup.checked.lookbacks.derived.is_empty());
+        Ok(Self { setup, facts, past, shown, shots, store, supervisor, warned: HashSet::new() })
     }
 
-    fn run_alone(&self, grounding: &mut Grounding, job: Job) -> Response {
-        self.answer((grounding.run(job.facts, job.task != Task::Solve), job.task)).map_err(|failure| match failure {
-            Failure::Stopped(stop, Growth::Unknown) => Failure::Stopped(stop, grounding.growth()),
-            failure => failure,
+    pub fn shots(&self) -> u64 {
+        self.shots
+    }
+
+    pub fn rule_costs(&self) -> Vec<RuleCost> {
+        self.supervisor.rule_costs(&self.setup)
+    }
+
+    /// `None` if it is no atom.
+    pub fn is_fact(&self, atom: &Term) -> Option<bool> {
+        let Setup { resolver, symbols, .. } = &self.setup;
+        let term = atom.intern(symbols).ok()?;
+        let (predicate, row) = resolver.adopt(term, symbols).unwrap_or_else(|| (resolver.stray, vec![term]));
+        Some(self.facts.holds(predicate, &row))
+    }
+
+    pub fn forget(&mut self) {
+        self.supervisor.retire(&self.setup);
+    }
+
+    pub fn ignore_earlier_cancels(&self) {
+        self.supervisor.ignore_earlier_cancels();
+    }
+
+    pub fn resume(&self, shots: &mut Shots) -> Result<(), Error> {
+        shots.skip_stored(|source| self.store.as_ref()?.bookmark(source), self.facts.clock.time)
+    }
+
+    /// Whether answers may be given out before their shot has ended.
+    pub fn can_stream(&self) -> bool {
+        self.store.is_none() && !self.setup.options.changes
+    }
+
+    /// Whether a shot can be begun before the one before has its reply.
+    pub fn can_overlap(&self) -> bool {
+        self.setup.options.deadline.is_none() && self.past.is_unused()
+    }
+
+    /// Takes one shot all the way.
+    pub fn perform(&mut self, shot: &Shot, task: Task, listener: Option<Listener<'_>>) -> Result<Product, Error> {
+        self.ignore_earlier_cancels();
+        let begun = self.begin(shot, self.prepare(shot), task, Overlap::None, listener);
+        let result = self.finish(begun, &mut None);
+        self.collect_symbols([]);
+        result
+    }
+
+    pub fn prepare(&self, shot: &Shot) -> Prepared {
+        let started = Instant::now();
+        let (number, parsed) = input::read(shot, &self.setup);
+        Prepared { number, parsed, time: started.elapsed() }
+    }
+
+    pub fn begin<'a>(
+        &mut self,
+        shot: &Shot,
+        prepared: Prepared,
+        task: Task,
+        overlap: Overlap,
+        listener: Option<Listener<'a>>,
+    ) -> Begun<'a> {
+        if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
+            return Begun::OutOfTurn(number, shot.place());
+        }
+        let deadline = self
+            .setup
+            .options
+            .deadline
+            .and_then(|deadline| Instant::now().checked_add(deadline.saturating_sub(prepared.time)));
+        let running = self.run(shot, prepared, Attempt::new(task, overlap, deadline, listener));
+        running.map_or_else(|error| Begun::Refused(error, shot.bookmark.clone()), Begun::Running)
+    }
+
+    /// Not if it needs a new dataflow, nor if something is due that needs the engine or the facts at rest.
+    pub fn may_follow(&self, current: &Begun<'_>, next: &Prepared) -> bool {
+        let fits = |parsed: &Parsed| parsed.undeclared.is_empty() && parsed.known == self.setup.resolver.known;
+        matches!(current, Begun::Running(running) if running.attempt.can_be_followed())
+            && next.number.is_none_or(|number| number == self.shots + 2)
+            && next.parsed.as_ref().is_ok_and(fits)
+            && !self.supervisor.wants_pause(&self.setup, &self.facts, self.shots + 1)
+            && !self.store.as_ref().is_some_and(Store::wants_snapshot)
+    }
+
+    /// `None` if the shot is refused, as that may depend on what becomes of the one before.
+    pub fn follow(&mut self, shot: &Shot, prepared: Prepared) -> Option<Running<'static>> {
+        self.run(shot, prepared, Attempt::new(Task::Solve, Overlap::Follows, None, None)).ok()
+    }
+
+    fn run<'a>(&mut self, shot: &Shot, prepared: Prepared, mut attempt: Attempt<'a>) -> Result<Running<'a>, Error> {
+        let started = Instant::now();
+        let parsed = self.resolve(shot, prepared.parsed?)?;
+        let trail = self
+            .facts
+            .apply(parsed)
+            .map_err(|cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place())))?;
+        self.past.present(&mut self.facts);
+        let sent = Instant::now();
+        if let Err(error) = self.supervisor.send(&self.setup, &mut self.facts, &mut attempt) {
+            self.facts.undo(trail);
+            return Err(error);
+        }
+        let read = prepared.time + (sent - started);
+        Ok(Running {
+            attempt,
+            trail,
+            clock: self.facts.clock,
+            tick: shot.tick(),
+            bookmark: shot.bookmark.clone(),
+            read,
+            sent,
         })
     }
 
-    fn relay(&self, batons: &Receiver<Baton>) {
-        for baton in batons {
-            let response = catch_unwind(AssertUnwindSafe(|| self.answer(baton))).unwrap_or(Err(Stop::Crashed.into()));
-            if response.is_err() {
-                // The shot after it will be taken back, and needs no search.
-                self.signals.interrupt.raise();
+    /// Makes sure that each fact of the shot is in the rows of its own predicate.
+    fn resolve(&mut self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Error> {
+        if parsed.known != self.setup.resolver.known {
+            parsed = input::read(shot, &self.setup).1?;
+        }
+        for (key, warning) in std::mem::take(&mut parsed.warnings) {
+            if self.warned.len() < MOST_WARNINGS && self.warned.insert(key) {
+                self.setup.options.warn.say(&warning);
             }
-            if !self.conclude(response) {
-                break;
+        }
+        if parsed.undeclared.is_empty() {
+            return Ok(parsed);
+        }
+        self.forget();
+        self.setup.declare(parsed.undeclared);
+        self.facts.cover(&self.setup);
+        input::read(shot, &self.setup).1
+    }
+
+    /// The `follower` is taken back unless it can go on.
+    pub fn finish(&mut self, begun: Begun<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
+        let next = self.shots + 1;
+        let (refusal, bookmark) = match begun {
+            Begun::OutOfTurn(shot, _) if shot < next => {
+                return Ok(Product {
+                    reply: Reply { shot, outcome: Outcome::Skipped, ..Reply::default() },
+                    ..Product::default()
+                });
             }
+            Begun::OutOfTurn(number, place) => {
+                let message = format!("{place}: shot {number} would leave a gap, as the next is shot {next}");
+                return Err(Error::new(ErrorKind::Shot, message).of_shot(number));
+            }
+            Begun::Refused(error, bookmark) => (error, bookmark),
+            Begun::Running(mut running) => {
+                let error = match self.answer(&mut running, follower) {
+                    Ok(product) => return Ok(product),
+                    Err(error) => error,
+                };
+                self.take_back(follower);
+                self.facts.undo(running.trail);
+                (error, running.bookmark)
+            }
+        };
+        // What could not be stored has no number yet, so it can be sent again.
+        if refusal.kind() != ErrorKind::State {
+            self.count(bookmark.as_deref(), None).map_err(|error| error.of_shot(next))?;
+        }
+        Err(refusal.of_shot(next))
+    }
+
+    fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
+        let take_back = |facts: &mut Facts| follower.take().map(|follower| facts.undo(follower.trail)).is_some();
+        let mut product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back)?;
+        let grounded_and_solved = running.sent.elapsed();
+        self.past.derive(&product.remembered, product.is_first);
+        let reply = &mut product.reply;
+        if self.setup.options.why && reply.outcome == Outcome::Unsatisfiable {
+            self.take_back(follower);
+            reply.why = Some(why::explain(
+                &self.setup,
+                &mut self.supervisor,
+                &self.facts,
+                grounded_and_solved,
+                running.attempt.deadline,
+            ));
+            reply.stats.latency.solve += running.sent.elapsed() - grounded_and_solved;
+        }
+        let answer = reply.answers.first_mut().filter(|_| self.setup.options.changes);
+        let answer = answer.map(|answer| {
+            answer.changes = Some(answer.atoms.difference(&self.shown));
+            &*answer
+        });
+        let point = self.past.point(
+            &self.facts,
+            &running.trail,
+            matches!(reply.outcome, Outcome::Satisfiable | Outcome::Optimum),
+        );
+        self.count(
+            running.bookmark.as_deref(),
+            Some(Step { clock: running.clock, trail: &running.trail, point: &point, answer }),
+        )?;
+        self.past.push(point);
+        answer.into_iter().for_each(|answer| self.shown = answer.atoms.clone());
+        reply.shot = self.shots;
+        reply.time = running.tick;
+        running.measure(reply, self.setup.symbols.count());
+        Ok(product)
+    }
+
+    /// Gives a shot its number. A refused one takes no `step`.
+    fn count(&mut self, bookmark: Option<&Bookmark>, step: Option<Step<'_>>) -> Result<(), Error> {
+        let holdings = Holdings { setup: &self.setup, facts: &self.facts, past: &self.past, shown: &self.shown };
+        self.store.iter_mut().try_for_each(|store| store.write(self.shots + 1, bookmark, step.as_ref(), &holdings))?;
+        self.shots += 1;
+        Ok(())
+    }
+
+    fn take_back(&mut self, follower: &mut Option<Running<'_>>) {
+        if let Some(follower) = follower.take() {
+            self.facts.undo(follower.trail);
+            self.supervisor.disown_follower();
         }
     }
 
-    fn answer(&self, (instances, task): Baton) -> Response {
-        self.answering.lock().run(instances?, task, None, &self.signals.interrupt)
+    /// Nobody will see the replies of these shots, so their facts must not count.
+    pub fn abandon(&mut self, current: Begun<'_>, mut follower: Option<Running<'_>>) {
+        self.take_back(&mut follower);
+        if let Begun::Running(running) = current {
+            self.facts.undo(running.trail);
+            self.forget();
+        }
     }
 
-    /// Returns whether more requests can be served.
-    fn conclude(&self, response: Response) -> bool {
-        self.signals.busy.fetch_sub(1, Relaxed);
-        let goes_on = !matches!(response, Err(Failure::Stopped(..))) & self.outbox.send(response).is_ok();
-        if goes_on {
-            self.answering.lock().tidy();
-        }
-        goes_on
+    /// No shot may be under way. Those `waiting` keep their symbols.
+    pub fn collect_symbols<'a>(&mut self, waiting: impl IntoIterator<Item = &'a Prepared>) {
+        self.supervisor.collect_symbols(&self.setup, self.shots, || {
+            let mut marker = self.setup.symbols.marker();
+            self.facts.mark(&mut marker);
+            self.past.mark(&mut marker);
+            waiting.into_iter().flat_map(|prepared| &prepared.parsed).for_each(|parsed| parsed.mark(&mut marker));
+        });
+    }
+}
+
+impl Running<'_> {
+    fn measure(&self, reply: &mut Reply, symbols: usize) {
+        let stats = &mut reply.stats;
+        stats.arrived = self.trail.arrived;
+        stats.left = self.trail.left;
+        stats.rebuilt = self.attempt.rebuilt;
+        stats.symbols = symbols;
+        let elapsed = self.sent.elapsed();
+        let latency = &mut stats.latency;
+        latency.read = self.read;
+        latency.dataflow = elapsed.saturating_sub(latency.opt + latency.handoff + latency.solve);
+        latency.total = self.read + elapsed;
     }
 }

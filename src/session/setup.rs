@@ -1,32 +1,38 @@
-//! A program with its options checked, and its facts: all that a dataflow is built from.
+//! A program with its options checked: all that an engine is built from, but for the facts.
 
 use std::sync::Arc;
 
+use overground_dataflows::calls::{self, Calls};
 use overground_dataflows::handoff::Reuse;
+use overground_dataflows::plan::PredicateId;
 use overground_dataflows::retention::Policy;
-use overground_dataflows::values::Symbols;
+use overground_dataflows::values::{Symbols, Value};
 
-use super::facts::Facts;
-use super::read::Resolver;
-use crate::compile::{self, Checked, Lowered, Planned, Setting};
+use super::resolver::Resolver;
+use crate::compile::{self, Checked, Choices, Lowered, Planned, Setting, Size};
+use crate::error::{Error, ErrorKind};
+use crate::formats::Format;
+use crate::memory::{self, Limit};
+use crate::options::{Enumeration, OptMode, Options, Retain, SolverReuse, Window};
+use crate::program::Program;
 use crate::solver::{Command, Goal};
 use crate::syntax::ast::Signature;
-use crate::syntax::with_deep_stack;
-use crate::{Enumeration, Error, ErrorKind, Format, Options, Program, Retain, SolverReuse, Window, memory};
+use crate::syntax::{excerpt, with_deep_stack};
+use crate::term::{Function, Term};
 
+const MAX_THREADS: usize = 64;
 const MAX_WORKERS: usize = 256;
 /// The engine cannot answer the smallest shot in less.
 const LEAST_MEMORY: u64 = 16_000_000;
 
-pub(crate) struct Setup {
+pub(super) struct Setup {
     pub checked: Arc<Checked>,
     pub options: Options,
     pub symbols: Arc<Symbols>,
-    pub max_memory: u64,
+    pub limit: Limit,
     setting: Setting,
-    pub(super) lowered: Lowered,
-    pub(super) resolver: Resolver,
-    pub(super) facts: Facts,
+    pub lowered: Lowered,
+    pub resolver: Resolver,
 }
 
 fn signatures(named: impl Iterator<Item = (String, usize)>) -> Vec<Signature> {
@@ -41,6 +47,20 @@ fn check(options: &Options) -> Result<(), String> {
         return Err(format!("the memory limit must be at least {}", memory::describe(LEAST_MEMORY)));
     }
     crate::solver::check_options(&options.clasp_options)?;
+    if options.threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
+        return Err(format!("the number of threads must be from 1 to {MAX_THREADS}"));
+    }
+    if options.solver.is_some() && (options.threads.is_some() || !options.clasp_options.is_empty()) {
+        return Err("options for clasp do not reach an external solver; add them to its command".into());
+    }
+    let is_one = matches!(options.enumeration, Enumeration::Brave | Enumeration::Cautious)
+        || (options.models == 1 && options.opt_mode != OptMode::All);
+    if options.changes && !is_one {
+        return Err("`--changes` needs one answer a shot".into());
+    }
+    if options.now_unit.as_millis() == 0 || options.now_unit.subsec_nanos() % 1_000_000 != 0 {
+        return Err("the unit of `@now` must be a whole number of milliseconds, and at least one".into());
+    }
     if options.deadline.is_some_and(|deadline| deadline.is_zero()) {
         return Err("the deadline must be longer than 0".into());
     }
@@ -82,34 +102,60 @@ impl Setup {
         }
         let filter = options.filter.clone().map(|filter| signatures(filter.into_iter()));
         let declared = windowed.iter().chain(filter.iter().flatten()).cloned().collect();
-        let setting = Setting { split: options.split, declared, filter };
+        let setting = Setting { split: options.split, declared, filter, relaxed: false };
         let lowered = with_deep_stack(|| checked.lower(&setting));
-        let mut facts = Facts::default();
-        facts.cover(&lowered);
-        checked.facts.iter().for_each(|(predicate, rows)| facts.add_permanent(*predicate, rows));
-        windowed
-            .iter()
-            .zip(&options.windows)
-            .for_each(|(signature, &(.., window))| facts.set_window(lowered.signatures[signature], window));
+        let symbols = Arc::new(checked.symbols.pinned_copy());
         Ok(Self {
-            symbols: Arc::new(checked.symbols.pinned_copy()),
-            max_memory: options.max_memory.unwrap_or_else(memory::default_limit),
+            symbols,
+            limit: Limit::new(options.max_memory),
             resolver: Resolver::new(&lowered),
             checked,
             options,
             setting,
             lowered,
-            facts,
         })
     }
 
-    /// Gives predicates that the program does not name their own ids, which takes a new dataflow.
-    pub(super) fn declare(&mut self, signatures: Vec<Signature>) {
+    /// Gives predicates that the program does not name their own ids, which takes a new engine.
+    pub fn declare(&mut self, signatures: Vec<Signature>) {
         self.setting.declared.extend(signatures);
         self.lowered = with_deep_stack(|| self.checked.lower(&self.setting));
         self.resolver = Resolver::new(&self.lowered);
-        self.facts.cover(&self.lowered);
-        self.facts.adopt_strays(self.lowered.stray, |term| self.resolver.adopt(term, &self.symbols));
+    }
+
+    /// The same program with a switch on each constraint, for asking only whether there is an answer.
+    pub fn relaxed(&self) -> Self {
+        let setting = Setting { relaxed: true, ..self.setting.clone() };
+        let lowered = with_deep_stack(|| self.checked.lower(&setting));
+        let options =
+            self.options.clone().models(1).enumeration(Enumeration::Answers).project(false).opt_mode(OptMode::Ignore);
+        let options = options.retain(Retain::Shots(0)).solver_reuse(SolverReuse::Never).on_warning(|_| {});
+        let (checked, symbols) = (Arc::clone(&self.checked), Arc::clone(&self.symbols));
+        Self { checked, symbols, limit: self.limit, resolver: Resolver::new(&lowered), options, setting, lowered }
+    }
+
+    /// A fact as users know it.
+    pub fn term(&self, predicate: PredicateId, row: &[Value]) -> Term {
+        if predicate == self.resolver.stray {
+            return Term::of(row[0], &self.symbols);
+        }
+        Term::atom(&self.lowered.predicates()[predicate.index()].name, row, &self.symbols)
+    }
+
+    pub fn calls(&self) -> Calls {
+        let serve = |(name, function): &(String, Function)| -> calls::Function {
+            let (name, function, symbols) = (name.clone(), function.clone(), Arc::clone(&self.symbols));
+            Box::new(move |arguments: &[Value]| {
+                let arguments: Vec<_> = arguments.iter().map(|&value| Term::of(value, &symbols)).collect();
+                let call = std::panic::AssertUnwindSafe(|| (function.0)(&arguments).map_err(|cause| cause.to_string()));
+                let values = std::panic::catch_unwind(call).unwrap_or_else(|_| Err("it panicked".into()));
+                let values = values.and_then(|values| values.iter().map(|value| value.intern(&symbols)).collect());
+                values.map_err(|cause| {
+                    format!("`@{}` failed ({cause})", excerpt(&Term::function(&name, arguments).to_string()))
+                })
+            })
+        };
+        Calls::new(self.checked.functions.iter().map(serve).collect())
     }
 
     pub(super) fn policy(&self) -> Policy {
@@ -137,7 +183,7 @@ impl Setup {
         }
     }
 
-    /// Consequences add constraints to their solver, and a projection is fixed in the first step.
+    /// A projection, which consequences are found by too, is fixed in a solver's first step.
     pub(super) fn reuse(&self) -> Reuse {
         match self.options.reuse {
             _ if self.options.solver.is_some() || self.options.project || self.goal().wants_consequences() => {
@@ -154,11 +200,8 @@ impl Setup {
         solver.clone().map(|words| Command { words, format: *solver_format, timeout: *solver_timeout })
     }
 
-    pub(super) fn plan(&self) -> Planned {
-        with_deep_stack(|| compile::plan(&self.lowered, self.policy(), &self.facts.sizes(), self.checked.sites.len()))
-    }
-
-    pub fn explain(&self) -> String {
-        compile::explain(&self.checked, &self.lowered, &self.plan())
+    /// `earlier` are the join orders to compare the new ones with.
+    pub fn plan(&self, sizes: &[Size], earlier: Option<&Choices>) -> Planned {
+        with_deep_stack(|| compile::plan(&self.lowered, self.policy(), sizes, self.checked.sites.len(), earlier))
     }
 }

@@ -118,6 +118,7 @@ impl External {
     fn run(&self, program: &Residual, words: &[String], interrupt: &Interrupt) -> Result<(Vec<Model>, bool), Error> {
         let shown = (1..=program.atoms).map(|atom| (process::name(atom), Some(atom))).collect();
         let input = Ground { residual: program, shown }.write(self.command.format())?;
+        self.command.format().check(&input)?;
         let (transcript, complete) = process::run(words, input, program.atoms, self.command.timeout, interrupt)
             .map_err(|what| self.failed(&what))?;
         let refuted = transcript.iter().any(|said| matches!(said, Said::Unsatisfiable));

@@ -3,7 +3,7 @@
 use overground_dataflows::plan::{BinaryOperator, Comparison, Function, Sign, UnaryOperator};
 use overground_dataflows::values::Value;
 
-use super::Span;
+use super::sources::Span;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Term {
@@ -23,13 +23,17 @@ pub(crate) enum TermKind {
     Binary(BinaryOperator, Box<[Term; 2]>),
     Interval(Box<[Term; 2]>),
     Pool(Vec<Term>),
+    /// `@now`
+    Now,
+    /// `@name(arguments)`
+    Call(String, Vec<Term>),
 }
 
 impl Term {
     pub fn children(&self) -> &[Term] {
         match &self.kind {
-            TermKind::Value(_) | TermKind::Variable(_) => &[],
-            TermKind::Function(_, terms) | TermKind::Pool(terms) => terms,
+            TermKind::Value(_) | TermKind::Variable(_) | TermKind::Now => &[],
+            TermKind::Function(_, terms) | TermKind::Call(_, terms) | TermKind::Pool(terms) => terms,
             TermKind::Unary(_, term) => std::slice::from_ref(term),
             TermKind::Binary(_, terms) | TermKind::Interval(terms) => &terms[..],
         }
@@ -40,8 +44,9 @@ impl Term {
         if wanted(self) { Some(self) } else { self.children().iter().find_map(|child| child.find(wanted)) }
     }
 
+    /// The first subterm whose value only a shot can tell.
     pub fn first_variable(&self) -> Option<&Term> {
-        self.find(&mut |term| matches!(term.kind, TermKind::Variable(_)))
+        self.find(&mut |term| matches!(term.kind, TermKind::Variable(_) | TermKind::Now | TermKind::Call(..)))
     }
 
     /// Whether it has the shape of an atom, or of a pool of them.
@@ -80,12 +85,45 @@ pub(crate) enum LiteralKind {
     Atom(Term),
     /// A chain: each comparison is between a term and the one before it.
     Comparison(Term, Vec<(Comparison, Term)>),
+    /// An atom, and the number or the time that its window asks about.
+    Window(Term, Option<Term>, std::sync::Arc<Window>),
+    /// It holds at the time points that are a whole multiple of this length after the first.
+    Due(Lengths),
+    /// `&name(inputs; outputs)`: the call, and what it must give.
+    External(Term, Vec<Term>),
+}
+
+/// What a window literal asks of the time points at which its atom holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Quantifier {
+    Some,
+    Always,
+    AtLeast,
+    Count,
+    At,
+}
+
+/// Numbers of time points, or of event time if each has a unit, which is given in milliseconds.
+#[derive(Clone, Debug)]
+pub(crate) struct Lengths {
+    pub lengths: Vec<(Term, Option<i64>)>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub(crate) struct Window {
+    pub quantifier: Quantifier,
+    /// Whether the lengths are the distances, rather than their bounds.
+    pub is_set: bool,
+    pub lengths: Lengths,
 }
 
 impl Literal {
     pub fn terms(&self) -> Vec<&Term> {
         match &self.kind {
-            LiteralKind::Boolean(_) => Vec::new(),
+            LiteralKind::Boolean(_) | LiteralKind::Due(_) => Vec::new(),
+            LiteralKind::Window(atom, asked, _) => std::iter::once(atom).chain(asked).collect(),
+            LiteralKind::External(call, outputs) => std::iter::once(call).chain(outputs).collect(),
             LiteralKind::Atom(atom) => vec![atom],
             LiteralKind::Comparison(first, rest) => {
                 std::iter::once(first).chain(rest.iter().map(|(_, term)| term)).collect()
@@ -202,6 +240,8 @@ pub(crate) enum StatementKind {
     /// A run of plain facts, left for the fact reader, as a file may hold millions.
     Facts,
     Rule(Head, Vec<BodyItem>),
+    /// A rule after `#temp`.
+    Temporary(Head, Vec<BodyItem>),
     Query(Term),
     /// `#show.` has no signature.
     Show(Option<Signature>),

@@ -1,33 +1,12 @@
 //! The grammar of statements that start with `#`, and of weak constraints.
 
-use overground_dataflows::plan::UnaryOperator;
+use overground_dataflows::plan::{Sign, UnaryOperator};
 use overground_dataflows::values::Value;
 
-use super::ast::{BodyItem, Directive, Head, Signature, StatementKind, Term, TermKind};
+use super::ast::{BodyItem, Directive, Head, Literal, LiteralKind, Signature, StatementKind, Term, TermKind};
+use super::diagnostic::{Diagnostic, excerpt};
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
-use super::{Diagnostic, excerpt};
-
-/// For a construct that is refused: its name as the subject of a sentence, and what to do instead.
-pub(super) fn unsupported(construct: &str) -> Option<(&'static str, &'static str)> {
-    const BY_CALLER: &str = "compute the values in the program that sends the shots, and state them as facts";
-    const BY_SHOTS: &str = "write one program, and send what changes as the facts of each shot";
-    Some(match construct {
-        "#script" => ("`#script` is", BY_CALLER),
-        "@" => ("calls of external functions (`@name`) are", BY_CALLER),
-        "#theory" => ("`#theory` and theory atoms are", "express the constraints with rules and aggregates"),
-        "&" => ("theory atoms and external atoms (`&name`) are", "express the constraints with rules and aggregates"),
-        "#program" => ("`#program` parts other than `base` are", BY_SHOTS),
-        "#include" => ("built-in includes such as `<incmode>` are", BY_SHOTS),
-        "#maxint" => ("DLV's `#maxint` is", "use `#const`, and an interval such as `X = 0..n`"),
-        "#int" => ("DLV's `#int` is", "use an interval such as `X = 0..n`"),
-        "#succ" => ("DLV's `#succ` is", "write `Y = X+1`"),
-        "#times" => ("DLV's `#times` is", "use `#sum`, or multiply in a recursive rule"),
-        "#hide" => ("`#hide` is", "write `#show.`, and a `#show` for each predicate that you want"),
-        "#domain" => ("`#domain` is", "add the atom to the body of each rule that needs it"),
-        _ => return None,
-    })
-}
 
 fn directive(directive: Directive, terms: Vec<Term>, body: Vec<BodyItem>) -> StatementKind {
     StatementKind::Rule(Head::Directive(directive, terms), body)
@@ -36,6 +15,37 @@ fn directive(directive: Directive, terms: Vec<Term>, body: Vec<BodyItem>) -> Sta
 impl Parser<'_> {
     /// One statement of the text, which may stand for several.
     pub(super) fn statement(&mut self) -> Parsed<Vec<StatementKind>> {
+        let (start, mut is_temporary, mut triggers) = (self.span, false, Vec::new());
+        loop {
+            if self.eat_word("#trigger_frequency") {
+                self.expect(Token::OpenParenthesis, "`(` and a length")?;
+                let length = self.lengths(
+                    Token::Comma,
+                    1,
+                    (Token::CloseParenthesis, "a unit (`ms`, `s`, `min` or `h`) or `)`"),
+                )?;
+                triggers.push(BodyItem::Literal(Literal { sign: Sign::Positive, kind: LiteralKind::Due(length) }));
+            } else if self.eat_word("#temp") {
+                is_temporary = true;
+            } else {
+                break;
+            }
+        }
+        let kinds = self.plain_statement()?;
+        if !is_temporary && triggers.is_empty() {
+            return Ok(kinds);
+        }
+        let annotate = |kind| {
+            let StatementKind::Rule(head, mut body) = kind else {
+                return Err(Diagnostic::new(start, "only a rule can follow `#temp` or `#trigger_frequency`"));
+            };
+            body.extend(triggers.iter().cloned());
+            Ok(if is_temporary { StatementKind::Temporary(head, body) } else { StatementKind::Rule(head, body) })
+        };
+        kinds.into_iter().map(annotate).collect()
+    }
+
+    fn plain_statement(&mut self) -> Parsed<Vec<StatementKind>> {
         if self.eat(Token::WeakIf) {
             return Ok(vec![self.weak_constraint()?]);
         }
@@ -123,13 +133,15 @@ impl Parser<'_> {
         if self.eat(Token::Colon) { self.body() } else { self.expect(Token::Dot, "`:` or `.`").map(|_| Vec::new()) }
     }
 
-    /// `name/arity.`, if that is what follows.
+    /// `name/arity.`, if that is what follows. I-DLV-sr leaves the dot out.
     fn signature(&mut self) -> Option<Signature> {
         let mut ahead = self.clone();
         let (negative, name) = (ahead.eat(Token::Minus), ahead.text());
         let named = (ahead.eat(Token::Name) || ahead.eat(Token::Variable)) && ahead.eat(Token::Slash);
-        let arity =
-            ahead.text().parse::<u16>().ok().filter(|_| named && ahead.eat(Token::Number) && ahead.eat(Token::Dot))?;
+        let arity = ahead.text().parse::<u16>().ok().filter(|_| named && ahead.eat(Token::Number))?;
+        if !ahead.eat(Token::Dot) && (ahead.at_infix() || ahead.at(Token::Colon)) {
+            return None;
+        }
         *self = ahead;
         Some(Signature::new(name, negative, arity.into()))
     }

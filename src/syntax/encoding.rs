@@ -5,7 +5,7 @@
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
-use crate::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind};
 
 /// The longest line, in bytes of UTF-8.
 pub(crate) const MAX_LINE: usize = 256 << 20;
@@ -57,6 +57,9 @@ pub(crate) enum Line {
     TooLong,
 }
 
+/// Gets the number of a line.
+type Notice = Box<dyn FnOnce(usize) + Send>;
+
 type Input<'a> = Box<dyn BufRead + Send + 'a>;
 
 /// Reads lines, and never waits for more input than the line at hand needs.
@@ -65,6 +68,10 @@ pub(crate) struct Lines<'a> {
     started: bool,
     after_return: bool,
     skipping: bool,
+    /// Whether the last piece did not end its line.
+    in_line: bool,
+    /// For lines that are not UTF-8: their encoding, and who is told of the first.
+    fallback: Option<(&'static encoding_rs::Encoding, Option<Notice>)>,
     /// The number of the last line read.
     pub number: usize,
 }
@@ -72,7 +79,44 @@ pub(crate) struct Lines<'a> {
 impl<'a> Lines<'a> {
     pub fn new(input: impl Read + Send + 'a) -> Self {
         let input = Box::new(BufReader::with_capacity(1 << 16, input));
-        Self { input, started: false, after_return: false, skipping: false, number: 0 }
+        Self { input, started: false, after_return: false, skipping: false, in_line: false, fallback: None, number: 0 }
+    }
+
+    pub fn fall_back_on(&mut self, encoding: &'static encoding_rs::Encoding, notice: Notice) {
+        self.fallback = Some((encoding, Some(notice)));
+    }
+
+    /// What has arrived and is unread. It waits for at least one byte, unless the input has ended.
+    fn ahead(&mut self) -> io::Result<&[u8]> {
+        if !std::mem::replace(&mut self.started, true) {
+            self.detect_encoding()?;
+        }
+        loop {
+            let first = match self.input.fill_buf() {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                result => result?.first().copied(),
+            };
+            if !(std::mem::take(&mut self.after_return) && first == Some(b'\n')) {
+                return if first.is_some() { self.input.fill_buf() } else { Ok(&[]) };
+            }
+            self.input.consume(1);
+        }
+    }
+
+    /// The next byte.
+    pub fn peek(&mut self) -> io::Result<Option<u8>> {
+        Ok(self.ahead()?.first().copied())
+    }
+
+    /// Skips the space at the start of the text, and gives the byte after it.
+    pub fn first_visible(&mut self) -> io::Result<Option<u8>> {
+        loop {
+            match self.peek()? {
+                Some(b' ') => self.input.consume(1),
+                Some(b'\n' | b'\r') => _ = self.next()?,
+                first => return Ok(first),
+            }
+        }
     }
 
     /// Without a mark, a zero byte among the first two gives UTF-16 away: programs start in ASCII.
@@ -80,11 +124,17 @@ impl<'a> Lines<'a> {
         let mut start = Vec::new();
         let mut input = std::mem::replace(&mut self.input, Box::new(io::empty()));
         input.by_ref().take(2).read_to_end(&mut start)?;
+        if start == [0xef, 0xbb] {
+            input.by_ref().take(1).read_to_end(&mut start)?;
+        }
         let big_endian = match start[..] {
             [0xff, 0xfe] | [1..=0x7f, 0] => Some(false),
             [0xfe, 0xff] | [0, 1..=0x7f] => Some(true),
             _ => None,
         };
+        if matches!(start[..], [0xff, 0xfe] | [0xfe, 0xff] | [0xef, 0xbb, 0xbf]) {
+            start.clear();
+        }
         let input = Cursor::new(start).chain(input);
         self.input = match big_endian {
             Some(big_endian) => {
@@ -96,47 +146,56 @@ impl<'a> Lines<'a> {
     }
 
     pub fn next(&mut self) -> io::Result<Option<Line>> {
-        if !std::mem::replace(&mut self.started, true) {
-            self.detect_encoding()?;
-        }
+        self.next_piece(None)
+    }
+
+    /// The rest of a line, or its next piece up to and with the byte `cut`.
+    pub fn next_piece(&mut self, cut: Option<u8>) -> io::Result<Option<Line>> {
         let mut line = Vec::new();
         loop {
-            let bytes = match self.input.fill_buf() {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                result => result?,
-            };
+            let skipping = self.skipping;
+            let bytes = self.ahead()?;
             if bytes.is_empty() {
-                return Ok((!line.is_empty()).then(|| self.finish(line)));
+                return Ok((!line.is_empty()).then(|| self.finish(line, false)));
             }
-            if std::mem::take(&mut self.after_return) && bytes[0] == b'\n' {
-                self.input.consume(1);
-                continue;
+            let end = match cut.filter(|_| !skipping) {
+                Some(cut) => memchr::memchr3(b'\n', b'\r', cut, bytes),
+                None => memchr::memchr2(b'\n', b'\r', bytes),
+            };
+            let (last, read) = (end.map(|end| bytes[end]), end.map_or(bytes.len(), |end| end + 1));
+            let ends_line = matches!(last, Some(b'\n' | b'\r'));
+            if !skipping {
+                line.extend_from_slice(&bytes[..read - usize::from(ends_line)]);
             }
-            let end = memchr::memchr2(b'\n', b'\r', bytes);
-            let length = end.unwrap_or(bytes.len());
-            if !self.skipping {
-                line.extend_from_slice(&bytes[..length]);
-            }
-            self.after_return = end.is_some_and(|end| bytes[end] == b'\r');
-            self.input.consume(length + usize::from(end.is_some()));
+            self.after_return = last == Some(b'\r');
+            self.input.consume(read);
             if line.len() > MAX_LINE {
-                (self.skipping, self.number) = (end.is_none(), self.number + 1);
+                self.skipping = !ends_line;
+                self.number += usize::from(!std::mem::take(&mut self.in_line));
                 return Ok(Some(Line::TooLong));
             }
-            if end.is_some() && !std::mem::take(&mut self.skipping) {
-                return Ok(Some(self.finish(line)));
+            if last.is_some() && !std::mem::take(&mut self.skipping) {
+                return Ok(Some(self.finish(line, !ends_line)));
             }
         }
     }
 
-    fn finish(&mut self, line: Vec<u8>) -> Line {
-        self.number += 1;
-        let mut text = String::from_utf8(line).unwrap_or_else(|error| {
-            let chunks = error.as_bytes().utf8_chunks();
-            chunks
-                .flat_map(|chunk| chunk.valid().chars().chain((!chunk.invalid().is_empty()).then_some(UNDECODED)))
-                .collect()
-        });
+    fn decode(&mut self, bytes: &[u8]) -> String {
+        if let Some((encoding, notice)) = &mut self.fallback
+            && let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(bytes)
+        {
+            notice.take().into_iter().for_each(|notice| notice(self.number));
+            return text.into_owned();
+        }
+        bytes
+            .utf8_chunks()
+            .flat_map(|chunk| chunk.valid().chars().chain((!chunk.invalid().is_empty()).then_some(UNDECODED)))
+            .collect()
+    }
+
+    fn finish(&mut self, line: Vec<u8>, goes_on: bool) -> Line {
+        self.number += usize::from(!std::mem::replace(&mut self.in_line, goes_on));
+        let mut text = String::from_utf8(line).unwrap_or_else(|error| self.decode(error.as_bytes()));
         // Files that were joined have a mark at the start of a later line too.
         if text.starts_with('\u{feff}') {
             text = text.trim_start_matches('\u{feff}').to_owned();

@@ -7,7 +7,10 @@ use overground_dataflows::plan::{Failure, Fault, MAX_INTERVAL};
 use overground_dataflows::values::{Symbols, Value};
 
 use super::ast::{Term, TermKind};
-use super::{Fact, Span};
+use super::sources::Span;
+
+/// The name, the classical negation and the arguments.
+pub(crate) type Fact<'a> = (&'a str, bool, &'a [Value]);
 
 /// The values of `#const` and `-c`.
 pub(crate) type Constants = HashMap<String, Value>;
@@ -69,7 +72,7 @@ impl<'a> Evaluator<'a> {
         let each = |apply: Emit<'_>| self.combinations(term.children(), term.span, apply);
         match &term.kind {
             TermKind::Value(value) => keep(Ok(*value))?,
-            TermKind::Variable(_) => return Err(Trouble::Variable(term.span)),
+            TermKind::Variable(_) | TermKind::Now | TermKind::Call(..) => return Err(Trouble::Variable(term.span)),
             TermKind::Function(name, arguments) if arguments.is_empty() => {
                 keep(Ok(self.constants.get(name).copied().unwrap_or_else(|| self.symbols.constant(name, false))))?;
             }

@@ -1,144 +1,16 @@
-//! Reads facts.
-//!
-//! A shot may restate thousands of them, so the plain ones are scanned straight into values. The
-//! scanner accepts a subset of the grammar and reports nothing: at anything else, errors included,
-//! the parser takes over for one fact.
+//! Reads facts: the plain ones with the scanner, and any other with the parser.
 
 use overground_dataflows::values::{Symbols, Value};
 
 use super::ast::Term;
+use super::diagnostic::{Diagnostic, excerpt};
+use super::evaluate::{Constants, Evaluator, Fact, Trouble};
 use super::lexer::Token;
-use super::parser::{Parsed, with_deep_stack};
-use super::{Constants, Diagnostic, Evaluator, FileId, Parser, Span, Trouble};
+use super::parser::{Parsed, Parser};
+use super::scanner::{Form, Scanner};
+use super::sources::{FileId, Span};
+use super::stack::with_deep_stack;
 use crate::limits;
-
-/// Deeper terms are left to the parser.
-const PLAIN_DEPTH: usize = 16;
-/// No number of this many digits is out of range.
-const PLAIN_DIGITS: usize = 18;
-
-/// The name, the classical negation and the arguments.
-pub(crate) type Fact<'a> = (&'a str, bool, &'a [Value]);
-
-/// What a text holds.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Form {
-    /// Any number of facts, each with its dot.
-    Facts,
-    /// One atom, with or without a dot.
-    Atom,
-}
-
-struct Scanner<'a> {
-    text: &'a str,
-    position: usize,
-    symbols: &'a Symbols,
-    constants: &'a Constants,
-    values: &'a mut Vec<Value>,
-}
-
-impl<'a> Scanner<'a> {
-    #[inline]
-    fn peek(&self) -> u8 {
-        self.text.as_bytes().get(self.position).copied().unwrap_or(0)
-    }
-
-    #[inline]
-    fn eat(&mut self, byte: u8) -> bool {
-        let found = self.peek() == byte;
-        self.position += usize::from(found);
-        found
-    }
-
-    #[inline]
-    fn skip_spaces(&mut self) {
-        while matches!(self.peek(), b' ' | b'\n' | b'\t') {
-            self.position += 1;
-        }
-    }
-
-    #[inline]
-    fn name(&mut self) -> Option<&'a str> {
-        let start = self.position;
-        self.peek().is_ascii_lowercase().then_some(())?;
-        while self.peek().is_ascii_alphanumeric() || self.peek() == b'_' {
-            self.position += 1;
-        }
-        Some(&self.text[start..self.position]).filter(|&name| name != "not")
-    }
-
-    /// Leaves the arguments in `values`.
-    #[inline]
-    fn fact(&mut self, form: Form) -> Option<(&'a str, bool)> {
-        self.values.clear();
-        let negative = self.eat(b'-');
-        let name = self.name()?;
-        self.arguments(0)?;
-        let ended = match form {
-            Form::Facts => self.eat(b'.') && self.peek() != b'.',
-            Form::Atom => self.position == self.text.len(),
-        };
-        ended.then_some((name, negative))
-    }
-
-    fn arguments(&mut self, depth: usize) -> Option<()> {
-        if !self.eat(b'(') {
-            return Some(());
-        }
-        loop {
-            self.skip_spaces();
-            let value =
-                if self.peek().is_ascii_digit() || self.peek() == b'-' { self.number()? } else { self.symbol(depth)? };
-            self.values.push(value);
-            if !self.eat(b',') {
-                return self.eat(b')').then_some(());
-            }
-        }
-    }
-
-    #[inline]
-    fn number(&mut self) -> Option<Value> {
-        let (negative, start) = (self.eat(b'-'), self.position);
-        let mut number = 0_i64;
-        while self.peek().is_ascii_digit() {
-            number = number.wrapping_mul(10).wrapping_add(i64::from(self.peek() - b'0'));
-            self.position += 1;
-        }
-        let digits = self.position - start;
-        let plain = digits == 1 || ((2..=PLAIN_DIGITS).contains(&digits) && self.text.as_bytes()[start] != b'0');
-        plain.then(|| Value::count(if negative { -number } else { number }))
-    }
-
-    fn symbol(&mut self, depth: usize) -> Option<Value> {
-        if self.eat(b'"') {
-            let rest = &self.text[self.position..];
-            let content = &rest[..memchr::memchr3(b'"', b'\\', b'\n', rest.as_bytes())?];
-            self.position += content.len();
-            let decoded = content.is_ascii() || !content.contains(super::encoding::UNDECODED);
-            return (decoded && self.eat(b'"')).then(|| self.symbols.string(content));
-        }
-        let name = self.name().filter(|_| depth < PLAIN_DEPTH)?;
-        if self.peek() != b'(' {
-            return Some(self.constants.get(name).copied().unwrap_or_else(|| self.symbols.constant(name, false)));
-        }
-        let start = self.values.len();
-        self.arguments(depth + 1)?;
-        let term = self.symbols.function(self.symbols.constant(name, false), &self.values[start..]).ok();
-        self.values.truncate(start);
-        term
-    }
-}
-
-/// The end of the run of plain facts at `start`.
-pub(super) fn skip_plain_facts(text: &str, start: usize, symbols: &Symbols) -> usize {
-    let mut scanner = Scanner { text, position: start, symbols, constants: &Constants::new(), values: &mut Vec::new() };
-    let mut end = start;
-    while scanner.fact(Form::Facts).is_some() {
-        end = scanner.position;
-        scanner.skip_spaces();
-    }
-    end
-}
 
 /// Reads the facts of one shot, or of one program.
 pub(crate) struct FactReader<'a> {
@@ -244,8 +116,12 @@ fn fact(parser: &mut Parser<'_>, form: Form) -> Parsed<Term> {
 }
 
 fn explain(trouble: Trouble, text: &str) -> Diagnostic {
-    let quote = |span: Span| super::excerpt(&text[span.range()]);
+    let quote = |span: Span| excerpt(&text[span.range()]);
     match trouble {
+        Trouble::Variable(span) if text[span.range()].starts_with('@') => {
+            Diagnostic::new(span, format!("a fact cannot have `{}`", quote(span)))
+                .help("use it in a rule of the program")
+        }
         Trouble::Variable(span) => Diagnostic::new(span, format!("a fact cannot have the variable `{}`", quote(span)))
             .help("start a constant in lower case, or put it in quotes"),
         Trouble::Fault(span, fault) => {

@@ -102,6 +102,14 @@ pub(crate) fn is_blank(line: &str) -> bool {
     line.is_empty() || (line.starts_with(['%', '\x1a']) && Token::lexer(line).next().is_none())
 }
 
+/// Whether a text is a constant.
+pub(crate) fn is_name(text: &str) -> bool {
+    let rest = text.trim_start_matches(['_', '\'']).as_bytes();
+    rest.first().is_some_and(u8::is_ascii_lowercase)
+        && rest.iter().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'\''))
+        && text != "not"
+}
+
 /// Whether a text is the name of a predicate, with or without classical negation.
 pub(crate) fn is_predicate_name(text: &str) -> bool {
     let name = text.strip_prefix('-').unwrap_or(text);

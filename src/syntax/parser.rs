@@ -1,25 +1,17 @@
-//! The parser's state: one token ahead, with recovery at the end of each statement.
+//! The parser's state: one token ahead.
 //!
-//! Its grammar is in `terms`, `rules` and `directives`.
+//! Its grammar is in `terms`, `windows`, `rules`, `directives` and `program`, each on top of those before.
 
 use logos::{Lexer, Logos};
 use overground_dataflows::values::Symbols;
 
-use super::ast::{Statement, StatementKind};
+use super::diagnostic::{Diagnostic, excerpt};
 use super::encoding::{NOT_UTF8, UNDECODED};
 use super::lexer::{Malformed, Token};
-use super::{Diagnostic, FileId, Span, excerpt, facts};
-
-/// After this many errors in a file, more would only bury the first.
-const MOST_ERRORS: usize = 20;
+use super::sources::{FileId, Span};
+use super::unsupported::unsupported;
 
 pub(super) type Parsed<T> = Result<T, Diagnostic>;
-
-/// Runs `work` with room to recurse over, and to drop, a term of the greatest depth.
-pub(crate) fn with_deep_stack<R>(work: impl FnOnce() -> R) -> R {
-    const SIZE: usize = 128 << 20;
-    stacker::maybe_grow(SIZE / 4 * 3, SIZE, work)
-}
 
 #[derive(Clone)]
 pub(crate) struct Parser<'a> {
@@ -42,48 +34,6 @@ impl<'a> Parser<'a> {
         let mut parser = Self { symbols, lexer, token: Ok(Token::End), span, last: span, nesting: 0 };
         parser.advance();
         parser
-    }
-
-    /// All statements of the text, and the errors in between.
-    pub fn program(mut self) -> (Vec<Statement>, Vec<Diagnostic>) {
-        let (mut statements, mut errors) = (Vec::new(), Vec::new());
-        while !self.at(Token::End) && errors.len() < MOST_ERRORS {
-            let (start, text) = (self.span, self.lexer.source());
-            let end = facts::skip_plain_facts(text, start.start as usize, self.symbols);
-            if end > start.start as usize {
-                statements.push(Statement { kind: StatementKind::Facts, span: Span { end: end as u32, ..start } });
-                self = Self::new(text, start.file, end, self.symbols);
-                continue;
-            }
-            match self.statement() {
-                Ok(kinds) => {
-                    statements.extend(kinds.into_iter().map(|kind| Statement { kind, span: start.to(self.last) }))
-                }
-                Err(error) => {
-                    errors.push(error);
-                    self.recover(start);
-                }
-            }
-        }
-        (statements, errors)
-    }
-
-    /// Skips the rest of a statement that began at `start`, with any `[...]` after it.
-    fn recover(&mut self, start: Span) {
-        self.nesting = 0;
-        let ended = self.last.start >= start.start && self.last.end > start.start && self.text_of(self.last) == ".";
-        while !(ended || self.at(Token::End) || self.eat(Token::Dot)) {
-            let closes_tuple = self.at(Token::CloseBracket);
-            self.advance();
-            if closes_tuple {
-                return;
-            }
-        }
-        if self.at(Token::OpenBracket) {
-            while !(self.at(Token::End) || self.eat(Token::CloseBracket)) {
-                self.advance();
-            }
-        }
     }
 
     pub(super) fn advance(&mut self) {
@@ -109,6 +59,10 @@ impl<'a> Parser<'a> {
 
     pub(super) fn text_of(&self, span: Span) -> &'a str {
         &self.lexer.source()[span.range()]
+    }
+
+    pub(super) fn source(&self) -> &'a str {
+        self.lexer.source()
     }
 
     /// The text after the token ahead.
@@ -146,7 +100,7 @@ impl<'a> Parser<'a> {
         let error = |message: &str| Diagnostic::new(self.span, message);
         match self.token {
             Ok(Token::End) => error(&format!("expected {what}, found the end of the input")),
-            Ok(Token::Keyword) if super::directives::unsupported(self.text()).is_some() => self.refuse(self.text()),
+            Ok(Token::Keyword) if unsupported(self.text()).is_some() => self.refuse(self.text()),
             Ok(_) => error(&format!("expected {what}, found `{}`", excerpt(self.text()))),
             Err(Malformed::UnclosedComment) => error("this block comment is never closed").help("end it with `*%`"),
             Err(Malformed::UnclosedString) => {
@@ -166,7 +120,7 @@ impl<'a> Parser<'a> {
 
     /// Refuses a construct by name, at the token ahead.
     pub(super) fn refuse(&self, construct: &str) -> Diagnostic {
-        let (name, instead) = super::directives::unsupported(construct).unwrap_or(("this", "remove it"));
+        let (name, instead) = unsupported(construct).unwrap_or(("this", "remove it"));
         Diagnostic::new(self.span, format!("{name} not supported")).help(instead)
     }
 

@@ -2,10 +2,12 @@
 
 use overground_dataflows::plan::{Comparison, Function, Sign};
 
-use super::ast::{Aggregate, BodyItem, Conditional, Element, Head, Literal, LiteralKind, StatementKind, Term};
+use super::ast::{
+    Aggregate, BodyItem, Conditional, Element, Head, Literal, LiteralKind, StatementKind, Term, TermKind,
+};
+use super::diagnostic::{Diagnostic, excerpt};
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
-use super::{Diagnostic, excerpt};
 
 /// A literal and an aggregate can both start with a term.
 enum Item {
@@ -54,7 +56,7 @@ impl Parser<'_> {
             if !(self.eat(Token::Bar) || self.eat(Token::Semicolon) || self.eat(Token::Comma) || self.eat_word("v")) {
                 return Ok(Head::Disjunction(elements));
             }
-            literal = self.literal()?;
+            literal = self.literal(true)?;
         }
     }
 
@@ -85,24 +87,44 @@ impl Parser<'_> {
         if !self.eat(Token::Colon) || ends.into_iter().any(|token| self.at(token)) {
             return Ok(Vec::new());
         }
-        self.list(Token::Comma, Self::literal)
+        self.list(Token::Comma, |parser| parser.literal(false))
     }
 
-    fn literal(&mut self) -> Parsed<Literal> {
+    fn literal(&mut self, in_head: bool) -> Parsed<Literal> {
         let sign = self.sign();
-        let kind = match self.boolean() {
-            Some(kind) => kind,
-            None => {
-                let (first, comparison) = (self.first_term()?, self.comparison());
-                self.atom_or_chain(first, comparison)?
-            }
-        };
-        Ok(Literal { sign, kind })
+        if let Some(kind) = self.special(in_head)? {
+            return Ok(Literal { sign, kind });
+        }
+        let (first, comparison) = (self.first_term()?, self.comparison());
+        self.atom_or_chain(sign, first, comparison, in_head)
+    }
+
+    /// `#true`, `#false`, or in a body `&name(inputs; outputs)`.
+    fn special(&mut self, in_head: bool) -> Parsed<Option<LiteralKind>> {
+        let (start, mut ahead) = (self.span, self.clone());
+        if in_head
+            || !(ahead.eat(Token::Ampersand) && ahead.at(Token::Name) && ahead.rest().trim_start().starts_with('('))
+        {
+            return Ok(self.boolean());
+        }
+        let name = ahead.text().to_owned();
+        ahead.advance();
+        ahead.advance();
+        let terms =
+            |parser: &mut Self| if parser.at_term() { parser.list(Token::Comma, Self::term) } else { Ok(Vec::new()) };
+        let inputs = terms(&mut ahead)?;
+        let outputs = if ahead.eat(Token::Semicolon) { terms(&mut ahead)? } else { Vec::new() };
+        ahead.expect(Token::CloseParenthesis, "`,`, `;` or `)`")?;
+        if ahead.at(Token::OpenBrace) {
+            return Err(self.refuse("&"));
+        }
+        *self = ahead;
+        Ok(Some(LiteralKind::External(Term { kind: TermKind::Call(name, inputs), span: start.to(self.last) }, outputs)))
     }
 
     fn item(&mut self, in_head: bool) -> Parsed<Item> {
         let sign = self.sign();
-        if let Some(kind) = self.boolean() {
+        if let Some(kind) = self.special(in_head)? {
             return Ok(Item::Literal(Literal { sign, kind }));
         }
         if self.function_ahead().is_some() {
@@ -113,7 +135,7 @@ impl Parser<'_> {
             let guard = (comparison.unwrap_or(Comparison::AtMost).flipped(), first);
             return Ok(Item::Aggregate(sign, self.aggregate(Some(guard), in_head)?));
         }
-        Ok(Item::Literal(Literal { sign, kind: self.atom_or_chain(first, comparison)? }))
+        Ok(Item::Literal(self.atom_or_chain(sign, first, comparison, in_head)?))
     }
 
     fn first_term(&mut self) -> Parsed<Term> {
@@ -149,17 +171,28 @@ impl Parser<'_> {
         Some(comparison)
     }
 
-    fn atom_or_chain(&mut self, first: Term, mut comparison: Option<Comparison>) -> Parsed<LiteralKind> {
+    fn atom_or_chain(
+        &mut self,
+        sign: Sign,
+        first: Term,
+        mut comparison: Option<Comparison>,
+        in_head: bool,
+    ) -> Parsed<Literal> {
         let mut chain = Vec::new();
         while let Some(link) = comparison {
             chain.push((link, self.term()?));
             comparison = self.comparison();
         }
-        Ok(if chain.is_empty() {
-            LiteralKind::Atom(self.require_atom(first)?)
-        } else {
-            LiteralKind::Comparison(first, chain)
-        })
+        if !chain.is_empty() {
+            return Ok(Literal { sign, kind: LiteralKind::Comparison(first, chain) });
+        }
+        let (start, atom) = (first.span, self.require_atom(first)?);
+        let literal = self.with_window(sign, atom)?;
+        if in_head && matches!(literal.kind, LiteralKind::Window(..)) {
+            let error = Diagnostic::new(start.to(self.last), "a window cannot stand in a head");
+            return Err(error.help("the past is fixed: derive the plain atom, and look back at it in a body"));
+        }
+        Ok(literal)
     }
 
     pub(super) fn atom(&mut self) -> Parsed<Term> {
@@ -202,7 +235,7 @@ impl Parser<'_> {
             if has_tuples && in_head {
                 parser.expect(Token::Colon, "`:` and a literal")?;
             }
-            let literal = if in_head || !has_tuples { Some(parser.literal()?) } else { None };
+            let literal = if in_head || !has_tuples { Some(parser.literal(in_head)?) } else { None };
             Ok(Element { tuple, literal, condition: parser.condition()? })
         })?;
         let mut guards: Vec<_> = left.into_iter().collect();

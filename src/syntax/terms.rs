@@ -4,10 +4,11 @@ use overground_dataflows::plan::{BinaryOperator, UnaryOperator};
 use overground_dataflows::values::{MAX_DEPTH, Value};
 
 use super::ast::{Term, TermKind};
+use super::diagnostic::{Diagnostic, excerpt};
 use super::encoding::{NOT_UTF8, UNDECODED};
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
-use super::{Diagnostic, Span, excerpt};
+use super::sources::Span;
 
 /// A term and its depth. A long chain of operators is deep without any nesting in the parser.
 type Measured = (Term, usize);
@@ -39,6 +40,15 @@ fn too_deep(span: Span) -> Diagnostic {
 impl Parser<'_> {
     pub(super) fn term(&mut self) -> Parsed<Term> {
         Ok(self.term_above(0)?.0)
+    }
+
+    pub(super) fn term_without_interval(&mut self) -> Parsed<Term> {
+        Ok(self.term_above(2)?.0)
+    }
+
+    /// Whether the token ahead could go on with a term that came before it.
+    pub(super) fn at_infix(&self) -> bool {
+        self.peek().and_then(infix).is_some()
     }
 
     /// A term without infix operators, such as an atom.
@@ -107,7 +117,8 @@ impl Parser<'_> {
             Some(Token::Minus) => return self.unary(UnaryOperator::Minus),
             Some(Token::Tilde) => return self.unary(UnaryOperator::Complement),
             Some(Token::Bar) => return self.absolute(),
-            Some(Token::At | Token::Ampersand) if self.rest().starts_with(char::is_alphabetic) => {
+            Some(Token::At) => return self.call(),
+            Some(Token::Ampersand) if self.rest().starts_with(char::is_alphabetic) => {
                 return Err(self.refuse(text));
             }
             _ => return Err(self.unexpected("a term")),
@@ -191,6 +202,31 @@ impl Parser<'_> {
         } else {
             self.node(TermKind::Function(name.into(), Vec::new()), start, 0)
         }
+    }
+
+    /// `@now`, or `@` and a function term. A pool of those is a pool of calls.
+    fn call(&mut self) -> Parsed<Measured> {
+        let start = self.span;
+        self.advance();
+        if !self.at(Token::Name) {
+            return Err(self.unexpected("`now` or the name of a function"));
+        }
+        if self.text() == "now" && !self.rest().starts_with('(') {
+            self.advance();
+            return self.node(TermKind::Now, start, 0);
+        }
+        let (mut term, depth) = self.function()?;
+        let span = start.to(self.last);
+        let make_call = |term: &mut Term| {
+            if let TermKind::Function(name, arguments) = &mut term.kind {
+                *term = Term { kind: TermKind::Call(std::mem::take(name), std::mem::take(arguments)), span };
+            }
+        };
+        match &mut term.kind {
+            TermKind::Pool(alternatives) => alternatives.iter_mut().for_each(make_call),
+            _ => make_call(&mut term),
+        }
+        Ok((term, depth))
     }
 
     /// `(a, b; c)`, after a name or, for a tuple or a term in parentheses, without one.

@@ -39,7 +39,7 @@ fn each_mistake_is_named() {
         ("#theory t { a { - : 1, unary }; &b/0 : a, any }.", "`#theory`"),
         ("#program step(t).", "`#program` parts"),
         ("#include <incmode>.", "built-in includes"),
-        ("p(@f(1)).", "external functions"),
+        ("p(@f(1)).", "there is no function `f`"),
         ("p(X) :- #int(X).", "`#int`"),
         ("#include \"absent.lp\".", "cannot read absent.lp"),
         ("#const a=1. #const a=2.", "defined twice"),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{BinaryOperator, Comparison, SiteId, StatementId, TemplateId, UnaryOperator, Verdict};
+use super::{BinaryOperator, Comparison, FunctionId, SiteId, StatementId, TemplateId, UnaryOperator, Verdict};
 use crate::values::Value;
 
 /// The most integers in an interval that is enumerated.
@@ -22,6 +22,17 @@ pub enum Fault {
     Interval,
     /// A weight, or a sum of them, is more than the solver holds.
     Weight,
+    /// One of the user's functions failed.
+    Function,
+}
+
+/// What a literal asks of the values of a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Wanted {
+    /// That a term is among them, or is not.
+    Value(bool),
+    /// That one is other than 0, or none is.
+    Truth(bool),
 }
 
 impl Fault {
@@ -33,7 +44,7 @@ impl Fault {
 
     #[inline]
     pub(crate) fn decode(column: Value) -> Option<Self> {
-        [Self::Overflow, Self::Term, Self::Interval, Self::Weight]
+        [Self::Overflow, Self::Term, Self::Interval, Self::Weight, Self::Function]
             .into_iter()
             .find(|&fault| fault as i64 == column.to_count())
     }
@@ -57,6 +68,9 @@ pub enum Step {
     Compare { comparison: Comparison, left: Register, right: Register },
     /// The steps that follow run once for each `target` in `low..high`.
     Enumerate { target: Register, low: Register, high: Register, site: SiteId },
+    /// The values of `function(arguments)` pass the `test` with `target`. Without one, the steps that
+    /// follow run once for each of them as `target`.
+    Call { function: FunctionId, target: Register, arguments: Vec<Register>, test: Option<Wanted> },
     /// `member` is in `low..high`.
     Within { member: Register, low: Register, high: Register, site: SiteId },
     /// The guards on a value from `least` to `greatest` give `verdict`, or do not if `wanted` is false.
@@ -118,7 +132,10 @@ impl Step {
             Self::Binary { target, left, right, .. } | Self::Enumerate { target, low: left, high: right, .. } => {
                 (vec![left, right], vec![target])
             }
-            Self::Pack { target, ref arguments, .. } => (arguments.clone(), vec![target]),
+            Self::Pack { target, ref arguments, .. } | Self::Call { target, ref arguments, test: None, .. } => {
+                (arguments.clone(), vec![target])
+            }
+            Self::Call { target, ref arguments, .. } => ([&arguments[..], &[target]].concat(), Vec::new()),
             Self::Unpack { source, ref targets, .. } => (vec![source], targets.clone()),
             Self::Compare { left, right, .. } => (vec![left, right], Vec::new()),
             Self::Within { member, low, high, .. } => (vec![member, low, high], Vec::new()),

@@ -8,7 +8,7 @@ mod operators;
 mod relations;
 mod schema;
 
-pub use logic::{Fault, Logic, MAX_INTERVAL, Register, Step};
+pub use logic::{Fault, Logic, MAX_INTERVAL, Register, Step, Wanted};
 pub use operators::{BinaryOperator, Comparison, Failure, Function, UnaryOperator, Verdict};
 pub use relations::{Finish, JoinKind, Membership, Output, Plan, Refutation, Relation, Retained, Source, Summary};
 pub use schema::{Aggregate, Argument, AtomPattern, Predicate, Role, RuleKind, Schema, Sign, Template};
@@ -46,4 +46,6 @@ ids! {
     StatementId;
     /// A place in the program's text where an operation may be undefined.
     SiteId;
+/// One of the user's functions.
+FunctionId;
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 use smallvec::SmallVec;
 
 use crate::control::{Control, MeterId, Tally};
-use crate::plan::{Failure, Fault, Logic, MAX_INTERVAL, Register, SiteId, Step, Verdict};
+use crate::plan::{Failure, Fault, Logic, MAX_INTERVAL, Register, SiteId, Step, Verdict, Wanted};
 use crate::rows::{CHUNK_WORDS, Changes, Round};
 use crate::values::{Symbols, Value};
 
@@ -178,6 +178,7 @@ impl Frame {
                 }
                 _ if fault.is_some() && self.spreads_fault(step) => Flow::Pass,
                 Step::Enumerate { .. } => return self.enumerate(logic, step, &steps[position + 1..], fault),
+                Step::Call { .. } => return self.call(logic, step, &steps[position + 1..], fault),
                 _ => self.step(step),
             };
             match flow {
@@ -268,7 +269,7 @@ impl Frame {
                 ((Verdict::of(orders) == verdict) == wanted).into()
             }
             Step::Inherit { source } if self.get(source) == Value::FAULTY => Flow::Fault(Fault::Overflow),
-            Step::Inherit { .. } | Step::Enumerate { .. } => Flow::Pass,
+            Step::Inherit { .. } | Step::Enumerate { .. } | Step::Call { .. } => Flow::Pass,
         }
     }
 
@@ -293,6 +294,34 @@ impl Frame {
             self.run(logic, rest, fault);
             if self.stopped {
                 return;
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn call(&mut self, logic: &Logic, step: &Step, rest: &[Step], fault: Option<Fault>) {
+        let Step::Call { function, target, ref arguments, test } = *step else { return };
+        // A function may be slow, so a stop is noticed at each call.
+        self.stopped |= self.control.stopped().is_some();
+        if self.stopped {
+            return;
+        }
+        let arguments = arguments.iter().map(|&register| self.get(register)).collect();
+        let Some(values) = self.control.calls.call((function, arguments), self.count, logic.statement) else {
+            if test.is_none() {
+                self.set(target, Value::FAULTY);
+            }
+            return self.run(logic, rest, fault.or(Some(Fault::Function)));
+        };
+        match test {
+            Some(Wanted::Value(wanted)) if values.contains(&self.get(target)) != wanted => {}
+            Some(Wanted::Truth(wanted)) if values.iter().any(|&value| value != Value::ZERO) != wanted => {}
+            Some(_) => self.run(logic, rest, fault),
+            None => {
+                for &value in values.iter() {
+                    self.set(target, value);
+                    self.run(logic, rest, fault);
+                }
             }
         }
     }

@@ -221,6 +221,7 @@ impl Stages {
     /// Keeps the symbols of every row. No shot may be under way.
     pub fn mark(&self, marker: &mut Marker<'_>) {
         self.flow.mark(marker);
+        self.flow.control.calls.mark(marker);
         self.joins.mark(marker);
         self.retainers.values().for_each(|retainer| retainer.mark(marker));
     }

@@ -4,11 +4,12 @@ use std::ops::{Index, IndexMut};
 
 use hashbrown::HashTable;
 
+use super::changes::Changes;
 use super::{local_hash, same};
 use crate::values::{Marker, Value};
 
 /// The place of a row in a [`RowMap`]. It stays the same until the row is removed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Slot(u32);
 
 /// Rows are stored in blocks of this many, so that a large map grows without a copy.
@@ -134,6 +135,18 @@ impl<S: Default> RowMap<S> {
     /// The occupied slots, in no order.
     pub fn slots(&self) -> impl Iterator<Item = Slot> {
         self.index.iter().map(|&(slot, _)| slot)
+    }
+
+    /// The arrival of every row, in the order of the slots, which is mostly that in which they came.
+    pub fn changes(&self) -> Changes {
+        let mut is_vacant = vec![false; self.len() + self.vacant.len()];
+        self.vacant.iter().for_each(|slot| is_vacant[slot.0 as usize] = true);
+        let mut changes = Changes::with_capacity(self.width, self.len());
+        (0..)
+            .zip(is_vacant)
+            .filter(|(_, is_vacant)| !is_vacant)
+            .for_each(|(slot, _)| changes.push(self.row(Slot(slot)), 1));
+        changes
     }
 
     /// Keeps the symbols of every row.

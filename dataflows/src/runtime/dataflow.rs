@@ -109,6 +109,7 @@ impl Dataflow {
         facts.iter().for_each(|(predicate, changes)| self.stages.feed(Some(*predicate), changes));
         let mut update = Update { refuted: !self.run()?, ..Update::default() };
         self.opened |= !update.refuted;
+        self.stages.flow.control.calls.end_shot();
         let (outputs, faults) = self.stages.take_outputs();
         for (output, changes) in outputs {
             match output {

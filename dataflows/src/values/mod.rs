@@ -10,6 +10,7 @@ mod symbols;
 mod value;
 mod wire;
 
+pub use print::write_quoted;
 pub use symbols::{MAX_DEPTH, MAX_SIZE, Marker, Symbols, TooLarge};
 pub use value::{Kind, Value};
 pub use wire::InUse;

@@ -84,7 +84,8 @@ impl Symbols {
     }
 }
 
-fn write_quoted(text: &str, out: &mut String) {
+/// Appends a string with its quotes and escapes.
+pub fn write_quoted(text: &str, out: &mut String) {
     out.push('"');
     for character in text.chars() {
         match character {

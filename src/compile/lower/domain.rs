@@ -12,8 +12,9 @@ use crate::compile::ir::{Atom, Body, Literal, Rules, Term, Variables, variables,
 
 /// Whether a condition binds the key itself, and is no larger than one relation.
 pub(super) fn stands_alone(condition: &[Literal], terms: &[Term], key: &Variables) -> bool {
-    let is_plain =
-        |literal: &Literal| !matches!(literal, Literal::Range(..)) && !literal.terms().into_iter().any(Term::computes);
+    let is_plain = |literal: &Literal| {
+        !matches!(literal, Literal::Range(..) | Literal::Call(_)) && !literal.terms().into_iter().any(Term::computes)
+    };
     let needed = &(&variables_of(condition) | &variables(terms)) | key;
     condition.iter().filter_map(Literal::positive).count() <= 1
         && condition.iter().all(is_plain)
@@ -73,7 +74,7 @@ impl Lowering<'_> {
             std::iter::once(None).chain(atoms).map(|atom| tests.iter().chain(atom).cloned().collect::<Vec<_>>());
         // An interval may be far longer than what the other atoms pick from it.
         parts.find_map(|mut part| {
-            part.retain(|literal| !matches!(literal, Literal::Range(..)));
+            part.retain(|literal| !matches!(literal, Literal::Range(..) | Literal::Call(_)));
             safe_part(part.into(), key, self.rules)
         })
     }

@@ -9,12 +9,14 @@ mod disjunctions;
 mod heads;
 mod terms;
 mod unpool;
+mod windows;
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, SiteId, StatementId};
 use overground_dataflows::values::Symbols;
 
 use super::ir::{Rules, Variable};
+use super::lookback::Lookbacks;
 use crate::syntax::ast::{BodyItem, Head, Signature};
 use crate::syntax::{Constants, Diagnostic, Span};
 
@@ -33,6 +35,13 @@ pub(super) struct Normaliser<'a> {
     /// The predicates for `_` under negation, by where it stands.
     projections: HashMap<(PredicateId, String), PredicateId>,
     statement: StatementId,
+    pub lookbacks: Lookbacks,
+    /// The predicate of each window literal.
+    windows: Vec<(windows::Key, PredicateId)>,
+    /// The functions that rules call, each with its first call.
+    pub functions: Vec<(String, Span)>,
+    /// Mistakes after which it can go on.
+    pub errors: Vec<Diagnostic>,
 }
 
 impl<'a> Normaliser<'a> {
@@ -48,6 +57,10 @@ impl<'a> Normaliser<'a> {
             shared: Vec::new(),
             projections: HashMap::new(),
             statement: StatementId::default(),
+            lookbacks: Lookbacks::default(),
+            windows: Vec::new(),
+            functions: Vec::new(),
+            errors: Vec::new(),
         }
     }
 

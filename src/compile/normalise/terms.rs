@@ -1,9 +1,9 @@
 //! Terms and plain literals.
 
-use overground_dataflows::plan::{Role, Sign};
+use overground_dataflows::plan::{Comparison, FunctionId, PredicateId, Role, Sign, Wanted};
 
 use super::{Normaliser, Scope};
-use crate::compile::ir::{Atom, Literal, Term};
+use crate::compile::ir::{Atom, Call, Literal, Term};
 use crate::syntax::ast::{self, LiteralKind, Signature, TermKind};
 
 fn is_anonymous(term: &ast::Term) -> bool {
@@ -65,6 +65,16 @@ impl Normaliser<'_> {
                 ranges.push(Literal::Range([member.into(), next(), next()], self.site(term.span)));
                 return member.into();
             }
+            TermKind::Now => {
+                let now = self.now();
+                ranges.push(now.holds());
+                return now.arguments[0].clone();
+            }
+            TermKind::Call(..) => {
+                let result = Term::from(self.rules.variable());
+                ranges.push(self.call(term, result.clone(), children, Wanted::Value(true)));
+                return result;
+            }
             TermKind::Pool(_) => unreachable!("pools are spelled out first"),
             TermKind::Function(name, arguments) => {
                 let constant = self.constants.get(name).copied().filter(|_| arguments.is_empty());
@@ -83,7 +93,44 @@ impl Normaliser<'_> {
         folded.map_or(unfolded, Term::Value)
     }
 
-    fn resolve<'t>(&mut self, atom: &'t ast::Term) -> (overground_dataflows::plan::PredicateId, &'t [ast::Term]) {
+    fn call(&mut self, call: &ast::Term, result: Term, arguments: Vec<Term>, wanted: Wanted) -> Literal {
+        let name = if let TermKind::Call(name, _) = &call.kind { name.as_str() } else { "" };
+        let function = self.functions.iter().position(|(known, _)| known == name).unwrap_or_else(|| {
+            self.functions.push((name.to_owned(), call.span));
+            self.functions.len() - 1
+        });
+        Literal::Call(Call { function: FunctionId::at(function), result, arguments, wanted })
+    }
+
+    /// Several outputs are one tuple.
+    fn external_atom(
+        &mut self,
+        sign: Sign,
+        call: &ast::Term,
+        outputs: &[ast::Term],
+        scope: &mut Scope,
+        out: &mut Vec<Literal>,
+    ) {
+        let arguments = self.terms(call.children(), scope, out);
+        let mut outputs = self.terms(outputs, scope, out);
+        let holds = sign != Sign::Negative;
+        let literal = match outputs.len() {
+            0 => self.call(call, Term::integer(0), arguments, Wanted::Truth(holds)),
+            count => {
+                let expected = if count == 1 {
+                    outputs.remove(0)
+                } else {
+                    Term::Function(self.symbols.constant("", false), outputs)
+                };
+                let result = Term::from(self.rules.variable());
+                out.push(Literal::Compare(Comparison::Equal, result.clone(), expected));
+                self.call(call, result, arguments, Wanted::Value(holds))
+            }
+        };
+        out.push(literal);
+    }
+
+    fn resolve<'t>(&mut self, atom: &'t ast::Term) -> (PredicateId, &'t [ast::Term]) {
         let (name, negative, arguments) =
             atom.as_atom().expect("the parser checks atoms, and their pools are spelled out first");
         (self.predicate(Signature::new(name, negative, arguments.len())), arguments)
@@ -105,11 +152,18 @@ impl Normaliser<'_> {
         match &literal.kind {
             LiteralKind::Boolean(truth) => out.extend((!literal.sign.holds(*truth)).then(Literal::never)),
             LiteralKind::Atom(atom) => {
-                let projects = literal.sign != Sign::Positive
-                    && atom.as_atom().is_some_and(|(_, _, terms)| terms.iter().any(has_wildcard));
-                let atom = if projects { self.projection(atom, scope, out) } else { self.atom(atom, scope, out) };
-                out.push(Literal::Atom(literal.sign, atom));
+                let (predicate, terms) = self.resolve(atom);
+                self.atom_literal(literal.sign, predicate, terms, scope, out);
             }
+            LiteralKind::Window(atom, asked, window) => {
+                let (predicate, terms) = self.resolve(atom);
+                let evaluator = crate::syntax::Evaluator::new(self.symbols, self.constants, 1);
+                let number = asked.as_ref().and_then(|asked| evaluator.values(asked).ok()?.first()?.as_integer());
+                let predicate = self.look_back(predicate, window, number);
+                self.atom_literal(literal.sign, predicate, &[terms, asked.as_slice()].concat(), scope, out);
+            }
+            LiteralKind::Due(length) => out.push(self.due(length).holds()),
+            LiteralKind::External(call, outputs) => self.external_atom(literal.sign, call, outputs, scope, out),
             LiteralKind::Comparison(first, chain) => {
                 let mut left = self.term(first, scope, out);
                 for (comparison, right) in chain {
@@ -120,9 +174,31 @@ impl Normaliser<'_> {
         }
     }
 
+    fn atom_literal(
+        &mut self,
+        sign: Sign,
+        predicate: PredicateId,
+        terms: &[ast::Term],
+        scope: &mut Scope,
+        out: &mut Vec<Literal>,
+    ) {
+        let atom = if sign != Sign::Positive && terms.iter().any(has_wildcard) {
+            self.projection(predicate, terms, scope, out)
+        } else {
+            Atom { predicate, arguments: self.terms(terms, scope, out) }
+        };
+        out.push(Literal::Atom(sign, atom));
+    }
+
     /// Under negation `_` means "for no value", so `not p(X,_)` reads a predicate of `X` alone.
-    fn projection(&mut self, atom: &ast::Term, scope: &mut Scope, ranges: &mut Vec<Literal>) -> Atom {
-        let ((predicate, terms), mut kept) = (self.resolve(atom), Vec::new());
+    fn projection(
+        &mut self,
+        predicate: PredicateId,
+        terms: &[ast::Term],
+        scope: &mut Scope,
+        ranges: &mut Vec<Literal>,
+    ) -> Atom {
+        let mut kept = Vec::new();
         let pattern = terms.iter().map(|term| self.pattern(term, &mut kept)).collect();
         let projected = *self.projections.entry((predicate, outline(terms))).or_insert_with(|| {
             let projected = self.rules.define("some", kept.len(), Role::Atom, self.statement);

@@ -54,6 +54,7 @@ pub(super) fn term(pooled: &Term) -> Copies<Term> {
         let mut next = || children.remove(0);
         let kind = match &pooled.kind {
             TermKind::Function(name, _) => TermKind::Function(name.clone(), children),
+            TermKind::Call(name, _) => TermKind::Call(name.clone(), children),
             TermKind::Unary(operator, _) => TermKind::Unary(*operator, Box::new(next())),
             TermKind::Binary(operator, _) => TermKind::Binary(*operator, Box::new([next(), next()])),
             TermKind::Interval(_) => TermKind::Interval(Box::new([next(), next()])),
@@ -72,7 +73,18 @@ fn guards(guards: &[(Comparison, Term)]) -> Copies<Vec<(Comparison, Term)>> {
 pub(super) fn literal(pooled: &Literal) -> Copies<Literal> {
     let sign = pooled.sign;
     let (first, chain) = match &pooled.kind {
-        LiteralKind::Boolean(_) => return Ok(vec![pooled.clone()]),
+        LiteralKind::Boolean(_) | LiteralKind::Due(_) => return Ok(vec![pooled.clone()]),
+        LiteralKind::Window(.., window) => {
+            let copy = |mut terms: Vec<Term>| Literal {
+                sign,
+                kind: LiteralKind::Window(terms.remove(0), terms.pop(), window.clone()),
+            };
+            return Ok(product(pooled.terms(), term)?.into_iter().map(copy).collect());
+        }
+        LiteralKind::External(..) => {
+            let copy = |mut terms: Vec<Term>| Literal { sign, kind: LiteralKind::External(terms.remove(0), terms) };
+            return Ok(product(pooled.terms(), term)?.into_iter().map(copy).collect());
+        }
         LiteralKind::Atom(atom) => {
             return Ok(term(atom)?.into_iter().map(|atom| Literal { sign, kind: LiteralKind::Atom(atom) }).collect());
         }

@@ -29,6 +29,16 @@ pub(crate) struct Planned {
     pub schema: Schema,
     /// For `explain`: each rule with the order of its joins.
     pub(super) orders: Vec<(usize, Vec<Option<Access>>)>,
+    pub choices: Choices,
+}
+
+/// The order of the joins of each rule, and of its copy for what is certain.
+#[derive(Default)]
+pub(crate) struct Choices {
+    moves: HashMap<(usize, bool), Vec<Move>>,
+    /// The estimated rows of all joins in these orders, and in those of the earlier plan.
+    pub cost: f64,
+    pub earlier_cost: f64,
 }
 
 #[derive(Default)]
@@ -66,10 +76,18 @@ struct Planner<'a> {
     templates: Vec<Template>,
     outputs: Vec<(RelationId, Output)>,
     orders: Vec<(usize, Vec<Option<Access>>)>,
+    earlier: Option<&'a Choices>,
+    choices: Choices,
 }
 
 /// `stated` has the sizes of the facts, by predicate, as far as they are known.
-pub(crate) fn plan(program: &Lowered, policy: Policy, stated: &[Size], sites: usize) -> Planned {
+pub(crate) fn plan(
+    program: &Lowered,
+    policy: Policy,
+    stated: &[Size],
+    sites: usize,
+    earlier: Option<&Choices>,
+) -> Planned {
     let rules = &program.rules;
     let mut planner = Planner {
         program,
@@ -89,6 +107,8 @@ pub(crate) fn plan(program: &Lowered, policy: Policy, stated: &[Size], sites: us
         templates: Vec::new(),
         outputs: Vec::new(),
         orders: Vec::new(),
+        earlier,
+        choices: Choices::default(),
     };
     for (index, rule) in rules.rules.iter().enumerate() {
         if rule.heads.first().is_none_or(|head| !rules[head.predicate].settled) {
@@ -109,12 +129,13 @@ pub(crate) fn plan(program: &Lowered, policy: Policy, stated: &[Size], sites: us
         plan: Plan { relations: planner.relations.all, outputs: planner.outputs, echoed, sites, refutation },
         schema: Schema { predicates: rules.predicates.clone(), templates: planner.templates, projects },
         orders: planner.orders,
+        choices: planner.choices,
     }
 }
 
 impl Planner<'_> {
     fn can_be_stated(&self, id: PredicateId) -> bool {
-        !self.program.rules[id].is_internal() || id == self.program.stray
+        !self.program.rules[id].is_internal() || id == self.program.stray || self.program.rules.supplied.contains(&id)
     }
 
     fn facts(&self, id: PredicateId) -> View {
@@ -125,8 +146,10 @@ impl Planner<'_> {
     /// Returns the predicates whose facts need not pass through the dataflow.
     fn add_fact_outputs(&mut self) -> Vec<PredicateId> {
         let (rules, mut echoed) = (&self.program.rules, Vec::new());
-        let mut wanted: Vec<_> =
-            rules.ids().map(|id| if rules[id].settled { rules[id].shown } else { self.can_be_stated(id) }).collect();
+        let mut wanted: Vec<_> = rules
+            .ids()
+            .map(|id| if rules[id].settled { rules[id].shown || rules[id].remembered } else { self.can_be_stated(id) })
+            .collect();
         for (_, pattern) in self.templates.iter().flat_map(|template| &template.body) {
             wanted[pattern.predicate.index()] |= rules[pattern.predicate].settled;
         }
@@ -223,7 +246,14 @@ impl Planner<'_> {
     }
 
     fn chain(&mut self, rule: usize, query: &Query, output: &[Node], owner: Owner) -> Source {
-        let moves = order::choose(query, &self.sizes).moves;
+        let order::Order { moves, cost, .. } = order::choose(query, &self.sizes);
+        let earlier = self
+            .earlier
+            .and_then(|earlier| earlier.moves.get(&(rule, owner.quiet)))
+            .filter(|earlier| **earlier != moves);
+        self.choices.cost += cost;
+        self.choices.earlier_cost += earlier.map_or(cost, |earlier| order::cost_of(query, &self.sizes, earlier));
+        self.choices.moves.insert((rule, owner.quiet), moves.clone());
         if !owner.quiet {
             let access =
                 |&next| if let Move::Read(index) = next { Some(Access::clone(&query.accesses[index])) } else { None };

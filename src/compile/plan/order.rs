@@ -4,7 +4,7 @@
 //! join, with every equation followed first. The order with the fewest rows in all wins.
 
 use hashbrown::HashSet;
-use overground_dataflows::plan::PredicateId;
+use overground_dataflows::plan::{PredicateId, Wanted};
 use overground_dataflows::rows::RowMap;
 
 use super::query::{Access, Query, Reading, View};
@@ -14,6 +14,8 @@ use crate::compile::binding::{Link, Node, Use};
 const MOST_STARTS: usize = 24;
 /// The length of an interval, or the values of an aggregate, that only the data tell.
 const UNKNOWN_FAN_OUT: f64 = 30.0;
+/// What a call of a function costs, in rows.
+const CALL_COST: f64 = 50.0;
 const SAMPLE: usize = 2048;
 
 /// The estimated size of a relation.
@@ -45,7 +47,7 @@ impl Size {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Move {
     Read(usize),
-    /// The link of an interval.
+    /// The link of an interval, or of a call.
     Enumerate(usize),
 }
 
@@ -59,7 +61,7 @@ pub(crate) struct Order {
     bound: Vec<bool>,
     followed: Vec<bool>,
     read: Vec<bool>,
-    cost: f64,
+    pub(super) cost: f64,
 }
 
 impl View {
@@ -79,18 +81,15 @@ struct Search<'a> {
     sizes: &'a [Size],
 }
 
+/// What an order that was chosen for other sizes would cost with these.
+pub(super) fn cost_of(query: &Query, sizes: &[Size], moves: &[Move]) -> f64 {
+    let search = Search { query, sizes };
+    moves.iter().fold(search.start(), |order, &next| search.extended(&order, next)).cost
+}
+
 pub(crate) fn choose(query: &Query, sizes: &[Size]) -> Order {
-    let (search, graph) = (Search { query, sizes }, &query.graph);
-    let mut empty = Order {
-        moves: Vec::new(),
-        rows: 1.0,
-        distinct: vec![1.0; graph.constants.len()],
-        bound: graph.bound([]),
-        followed: vec![false; graph.links.len()],
-        read: vec![false; query.accesses.len()],
-        cost: 0.0,
-    };
-    search.follow_links(&mut empty);
+    let search = Search { query, sizes };
+    let empty = search.start();
     let mut starts: Vec<_> = search.candidates(&empty).into_iter().map(|next| search.extended(&empty, next)).collect();
     if starts.len() > MOST_STARTS {
         starts.sort_by(|left, right| left.rows.total_cmp(&right.rows));
@@ -101,6 +100,21 @@ pub(crate) fn choose(query: &Query, sizes: &[Size]) -> Order {
 }
 
 impl Search<'_> {
+    fn start(&self) -> Order {
+        let graph = &self.query.graph;
+        let mut empty = Order {
+            moves: Vec::new(),
+            rows: 1.0,
+            distinct: vec![1.0; graph.constants.len()],
+            bound: graph.bound([]),
+            followed: vec![false; graph.links.len()],
+            read: vec![false; self.query.accesses.len()],
+            cost: 0.0,
+        };
+        self.follow_links(&mut empty);
+        empty
+    }
+
     fn completed(&self, mut order: Order) -> Order {
         loop {
             let ready = |&index: &usize| self.query.accesses[index].is_functional() && self.is_ready(&order, index);
@@ -141,8 +155,14 @@ impl Search<'_> {
         let reads = (0..order.read.len())
             .filter(|&index| !self.query.accesses[index].is_functional() && self.is_ready(order, index));
         let open_range = |&link: &usize| {
-            matches!(self.query.graph.links[link], Link::Range { low, high, .. } if order.bound[low] && order.bound[high])
-                && !order.followed[link]
+            let is_ready = match &self.query.graph.links[link] {
+                Link::Range { low, high, .. } => order.bound[*low] && order.bound[*high],
+                Link::Call { arguments, wanted: Wanted::Value(true), .. } => {
+                    arguments.iter().all(|&node| order.bound[node])
+                }
+                _ => false,
+            };
+            is_ready && !order.followed[link]
         };
         reads.map(Move::Read).chain((0..order.followed.len()).filter(open_range).map(Move::Enumerate)).collect()
     }
@@ -158,9 +178,15 @@ impl Search<'_> {
             Move::Enumerate(link) => {
                 let nodes = self.query.graph.links[link].nodes();
                 let number = |node: Node| self.query.graph.constants[node]?.as_integer();
-                let length = number(nodes[1])
-                    .zip(number(nodes[2]))
-                    .map_or(UNKNOWN_FAN_OUT, |(low, high)| (high - low + 1).max(1) as f64);
+                let length = match self.query.graph.links[link] {
+                    Link::Range { low, high, .. } => number(low)
+                        .zip(number(high))
+                        .map_or(UNKNOWN_FAN_OUT, |(low, high)| (high - low + 1).max(1) as f64),
+                    _ => {
+                        order.cost += CALL_COST * order.rows;
+                        1.0
+                    }
+                };
                 (order.followed[link], order.bound[nodes[0]], order.distinct[nodes[0]]) = (true, true, length);
                 order.rows *= length;
             }
@@ -216,7 +242,7 @@ impl Search<'_> {
                 .iter()
                 .for_each(|&node| order.distinct[node] = product.min(4.0 * greatest).min(order.rows.max(1.0)));
             order.rows /= match (step.way, link) {
-                (Use::Test, Link::Compare(..) | Link::Range { .. } | Link::Guards { .. }) => 2.0,
+                (Use::Test, Link::Compare(..) | Link::Range { .. } | Link::Guards { .. } | Link::Call { .. }) => 2.0,
                 (Use::Test, _) => greatest,
                 _ => 1.0,
             };

@@ -90,6 +90,14 @@ impl<'a> Stage<'a> {
                 self.varying.push(member);
                 self.compute(&[member], |targets| Step::Enumerate { target: targets[0], low, high, site });
             }
+            Link::Call { function, target, ref arguments, wanted } => {
+                let arguments = arguments.iter().map(|&argument| self.register(argument)).collect();
+                if let Some(target) = self.known(target) {
+                    return self.logic.steps.push(Step::Call { function, target, arguments, test: Some(wanted) });
+                }
+                self.varying.push(target);
+                self.compute(&[target], |targets| Step::Call { function, target: targets[0], arguments, test: None });
+            }
             Link::Pack { target, name, ref arguments } if step.way == Use::Forward => {
                 let arguments = arguments.iter().map(|&argument| self.register(argument)).collect();
                 self.compute(&[target], |targets| Step::Pack { target: targets[0], name, arguments });

@@ -1,84 +1,86 @@
-//! A pipeline on a thread of its own.
+//! The dataflow, the OPT and the solver, on a `thread` of their own.
 //!
-//! The caller's thread only waits for it, so a deadline holds whatever stage is running, and a
-//! pipeline that is beyond repair is simply left to wind down while a new one starts.
+//! A `job` passes `grounding` and then `answering`. The caller's thread only waits, so a deadline
+//! holds whatever stage is running, and an engine that is beyond repair is left to wind down while
+//! a new one starts.
+
+mod answering;
+mod grounding;
+mod job;
+mod thread;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
+use answering::{Answering, Method};
 use crossbeam_channel::{Receiver, Sender};
+use grounding::Grounding;
+pub(super) use job::{Failure, Growth, Job, Product, Request, Response, Task};
 use overground_dataflows::STACK_SIZE;
 use overground_dataflows::control::{Control, Stop};
-
 use overground_dataflows::plan::{Plan, PredicateId};
 use overground_dataflows::retention::Retention;
-use overground_dataflows::runtime::{self, Network};
+use overground_dataflows::runtime;
 use parking_lot::Mutex;
+use thread::{Server, Signals};
 
-use super::answering::Answering;
-use super::grounding::Grounding;
-use super::job::{Failure, Request, Response};
-use super::pipeline::{Pipeline, Signals};
 use super::setup::Setup;
-use crate::compile::Planned;
+use crate::cluster::Leader;
+use crate::compile::{Choices, Planned};
+use crate::error::Error;
 use crate::solver::Interrupt;
-use crate::{Error, memory};
 
 pub(super) struct Engine {
     requests: Sender<Request>,
     pub responses: Receiver<Response>,
     pub control: Arc<Control>,
+    pub choices: Choices,
     plan: Arc<Plan>,
     signals: Arc<Signals>,
     thread: JoinHandle<()>,
-    /// How many responses are to come for shots that have been given up on or taken back.
-    pub late: usize,
 }
 
 impl Engine {
-    pub fn start(setup: &Setup, connect: impl FnOnce(&Plan, &Arc<Control>) -> Option<Network>) -> Result<Self, Error> {
-        let Planned { plan, schema, .. } = setup.plan();
-        let (control, plan, signals) = (Arc::new(Control::new(&plan)), Arc::new(plan), Arc::new(Signals::default()));
+    pub fn start(setup: &Setup, planned: Planned, leader: Option<&Leader>) -> Result<Self, Error> {
+        let Planned { plan, schema, choices, .. } = planned;
+        let plan = Arc::new(plan);
+        let control = Arc::new(Control::new(&plan, setup.calls()));
         let dataflow = runtime::Setup {
-            network: connect(&plan, &control),
+            network: leader.and_then(|leader| leader.connect(&plan, &setup.symbols, &control)),
             plan: Arc::clone(&plan),
             symbols: Arc::clone(&setup.symbols),
             control: Arc::clone(&control),
             workers: setup.options.workers,
         };
-        let (policy, reuse) = (setup.policy(), setup.reuse());
+        let policy = setup.policy();
         let retention = Arc::new(Mutex::new(Retention::new(&plan, policy)));
-        let method = super::answering::Method {
+        let method = Method {
             tailoring: setup.options.tailoring,
-            reuse,
+            reuse: setup.reuse(),
             goal: setup.goal(),
             command: setup.command(),
         };
         let answering = Answering::new(&dataflow, Arc::clone(&retention), schema, method);
-        let ((requests, inbox), (outbox, responses)) = (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
-        let own = Arc::clone(&signals);
+        let (requests, inbox) = crossbeam_channel::unbounded();
+        let (outbox, responses) = crossbeam_channel::unbounded();
+        let signals = Arc::new(Signals::default());
+        let [own, watched, stopped] = [(); 3].map(|()| Arc::clone(&signals));
         let work = move || {
-            let pipeline = Pipeline { answering: Mutex::new(answering), outbox: &outbox, signals: &own };
+            let server = Server { answering: Mutex::new(answering), outbox: &outbox, signals: &own };
             match Grounding::start(dataflow, policy, retention) {
-                Ok(grounding) => pipeline.serve(grounding, &inbox),
+                Ok(grounding) => server.serve(grounding, &inbox),
                 Err(cause) => _ = outbox.send(Err(Failure::Failed(Error::io("cannot start the workers", &cause)))),
             }
-            drop(pipeline);
+            drop(server);
             crate::solver::release_free_memory();
         };
         let no_thread = |cause| Error::io("cannot start a thread", &cause);
         let thread =
             std::thread::Builder::new().name("engine".into()).stack_size(STACK_SIZE).spawn(work).map_err(no_thread)?;
-        let (watched, stopped) = (Arc::clone(&signals), Arc::clone(&signals));
-        memory::watch(
-            setup.max_memory,
-            Arc::clone(&control),
-            move || watched.busy.load(Relaxed) > 0,
-            move || stopped.interrupt.raise(),
-        )
-        .map_err(no_thread)?;
-        Ok(Self { requests, responses, control, plan, signals, thread, late: 0 })
+        let is_busy = move || watched.busy.load(Relaxed) > 0;
+        setup.limit.watch(Arc::clone(&control), is_busy, move || stopped.interrupt.raise()).map_err(no_thread)?;
+        Ok(Self { requests, responses, control, choices, plan, signals, thread })
     }
 
     /// It must have answered the request before.
@@ -87,7 +89,7 @@ impl Engine {
         self.send_behind(request);
     }
 
-    /// For a relayed shot, while a relayed one is in flight.
+    /// For a relayed shot, while a relayed one is under way.
     pub fn send_behind(&self, request: Request) {
         // If the thread is gone, waiting for the response tells.
         let _ = self.requests.send(request);

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use overground_dataflows::control::{Control, Tally};
 use overground_dataflows::plan::StatementId;
 
-use crate::RuleCost;
 use crate::compile::Checked;
+use crate::reply::RuleCost;
 
 #[derive(Clone, Default)]
-pub(super) struct Ledger(BTreeMap<StatementId, Tally>);
+pub(super) struct Costs(BTreeMap<StatementId, Tally>);
 
-impl Ledger {
+impl Costs {
     fn add(&mut self, control: &Control) {
         for (_, statement, tally) in control.tallies() {
             statement.into_iter().for_each(|statement| *self.0.entry(statement).or_default() += tally);
@@ -25,7 +25,7 @@ impl Ledger {
     }
 
     /// The costliest first.
-    pub fn costs(&self, running: Option<&Control>, checked: &Checked) -> Vec<RuleCost> {
+    pub fn list(&self, running: Option<&Control>, checked: &Checked) -> Vec<RuleCost> {
         let mut all = self.clone();
         running.into_iter().for_each(|control| all.add(control));
         let cost = |(statement, tally): (StatementId, Tally)| {

@@ -1,27 +1,32 @@
 //! What goes to the engine for a shot, and what comes back.
 
+use crossbeam_channel::Sender;
 use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Refusal;
 use overground_dataflows::plan::{PredicateId, StatementId};
 use overground_dataflows::rows::Changes;
 
-use crate::{Error, Format, Reply};
+use crate::error::Error;
+use crate::formats::Format;
+use crate::reply::{Answer, Reply};
 
 /// What is wanted of a shot.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Task {
+pub(in crate::session) enum Task {
     Solve,
     Write(Format),
 }
 
-pub(super) struct Job {
+pub(in crate::session) struct Job {
     pub facts: Vec<(PredicateId, Changes)>,
     pub task: Task,
+    /// Where the answers go as they are found, if not into the reply.
+    pub outlet: Option<Sender<Answer>>,
     /// Whether a second thread answers it, so that the dataflow can take the next shot meanwhile.
     pub relayed: bool,
 }
 
-pub(super) enum Request {
+pub(in crate::session) enum Request {
     Shot(Job),
     /// Free unused symbols. It is answered with an empty product.
     Collect,
@@ -29,17 +34,19 @@ pub(super) enum Request {
 
 /// What the engine made of a shot.
 #[derive(Default)]
-pub(super) struct Product {
+pub(in crate::session) struct Product {
     pub reply: Reply,
     /// The ground program, if that was asked for.
     pub text: String,
     /// How the remembered atoms of its first answer differ from those in this engine's last product.
     pub remembered: Vec<(PredicateId, Changes)>,
+    /// Whether this engine has had no product before.
+    pub is_first: bool,
 }
 
-pub(super) type Response = Result<Product, Failure>;
+pub(in crate::session) type Response = Result<Product, Failure>;
 
-pub(super) enum Failure {
+pub(in crate::session) enum Failure {
     Refused(Refusal),
     Failed(Error),
     /// The engine is of no further use.
@@ -48,13 +55,14 @@ pub(super) enum Failure {
 
 /// What grew in a shot that was stopped.
 #[derive(Default)]
-pub(super) enum Growth {
+pub(in crate::session) enum Growth {
     #[default]
     Unknown,
     /// Earlier shots had left enough behind for a new dataflow to need less.
     Inherited,
     Statement(StatementId),
     Search,
+    Answers,
 }
 
 impl From<Stop> for Failure {

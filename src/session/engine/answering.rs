@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use crossbeam_channel::Sender;
 use overground_dataflows::control::{Control, Stop};
-use overground_dataflows::handoff::{Handoff, Refusal, Reuse};
+use overground_dataflows::handoff::{Delivery, Handoff, Refusal, Reuse};
 use overground_dataflows::opt::Opt;
 use overground_dataflows::plan::Schema;
 use overground_dataflows::retention::Retention;
@@ -14,14 +14,14 @@ use overground_dataflows::values::Symbols;
 use parking_lot::Mutex;
 
 use super::grounding::Instances;
-use super::job::{Failure, Product, Response, Task};
+use super::job::{Failure, Growth, Product, Response, Task};
 use crate::formats::{Format, Ground};
 use crate::reply::{Answer, Outcome, Reply};
 use crate::solver::{Board, Command, Goal, Interrupt, Solving, Verdict};
 
 /// How the answers of a dataflow's instances are found.
 #[derive(Clone)]
-pub(crate) struct Method {
+pub(super) struct Method {
     pub tailoring: bool,
     pub reuse: Reuse,
     pub goal: Goal,
@@ -35,6 +35,9 @@ pub(super) struct Answering {
     opt: Opt,
     handoff: Handoff,
     solving: Solving,
+    /// The most answers of a shot; 0 is all.
+    models: usize,
+    has_answered: bool,
 }
 
 impl Answering {
@@ -51,7 +54,9 @@ impl Answering {
             retention,
             opt,
             handoff,
+            models: if goal.wants_consequences() { 0 } else { goal.models },
             solving: Solving::new(goal, command, reuse == Reuse::Always, board),
+            has_answered: false,
         }
     }
 
@@ -72,13 +77,16 @@ impl Answering {
                     return Err(Failure::Refused(Refusal { statement, fault }));
                 }
                 product.reply.outcome = Outcome::Unsatisfiable;
+                product.reply.is_exhaustive = true;
             }
             Task::Solve => self.solve(&mut product.reply, outlet, interrupt)?,
             Task::Write(format) => product.text = self.write(format)?,
         }
         if let Some(stop) = self.control.stopped().filter(|_| product.reply.interrupted) {
-            return Err(Failure::Stopped(stop, super::job::Growth::Search));
+            let growth = if product.reply.answers.len() > 1 { Growth::Answers } else { Growth::Search };
+            return Err(Failure::Stopped(stop, growth));
         }
+        product.is_first = !std::mem::replace(&mut self.has_answered, true);
         product.remembered = self.solving.board.take_remembered();
         Ok(product)
     }
@@ -116,6 +124,7 @@ impl Answering {
         let started = Instant::now();
         let verdict = self.search(reply, interrupt)?;
         reply.interrupted = verdict == Verdict::Unknown;
+        reply.is_exhaustive = verdict == Verdict::Refuted;
         reply.outcome = if verdict == Verdict::Refuted { Outcome::Unsatisfiable } else { Outcome::Unknown };
         if matches!(verdict, Verdict::Solved | Verdict::Unproven) {
             self.list(verdict, reply, outlet, interrupt)?;
@@ -131,7 +140,7 @@ impl Answering {
         let mut delivery = self.handoff.next(&mut self.opt, &self.symbols);
         loop {
             reply.stats.latency.handoff += started.elapsed();
-            let is_fresh = matches!(delivery, overground_dataflows::handoff::Delivery::Regions { .. });
+            let is_fresh = matches!(delivery, Delivery::Regions { .. });
             let taken = self.solving.take(delivery);
             self.handoff.check(&mut self.opt, &self.symbols).map_err(Failure::Refused)?;
             match taken.and_then(|()| self.solving.search(self.handoff.patience(), interrupt)) {
@@ -162,7 +171,9 @@ impl Answering {
             cost.retain(|(level, _)| live.as_ref().is_none_or(|live| live.contains(level)))
         };
         let mut has_costs = false;
+        let mut listed = 0;
         let mut take = |mut answer: Answer| {
+            listed += 1;
             keep_live(&mut answer.cost);
             has_costs = !answer.cost.is_empty();
             match &outlet {
@@ -176,6 +187,7 @@ impl Answering {
         reply.interrupted = !self.solving.list(verdict, interrupt, &mut take).map_err(Failure::Failed)?;
         let is_optimum = verdict == Verdict::Solved && has_costs && self.solving.optimises();
         reply.outcome = if is_optimum { Outcome::Optimum } else { Outcome::Satisfiable };
+        reply.is_exhaustive = !reply.interrupted && (listed != self.models || (is_optimum && listed == 1));
         if verdict == Verdict::Unproven {
             reply.lower_bound = self.solving.lower_bound();
             keep_live(&mut reply.lower_bound);

@@ -1,0 +1,91 @@
+//! The results of the user's functions.
+//!
+//! A row is retracted by computing it again, so a function must give the same values then, pure or
+//! not. Each result is kept with the signed count of the rows that were computed from it, and goes
+//! at the end of the shot in which that is 0.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use parking_lot::Mutex;
+use smallvec::SmallVec;
+
+use crate::plan::{FunctionId, StatementId};
+use crate::values::{Marker, Value};
+
+/// Gives the values for some arguments, or says why it cannot.
+pub type Function = Box<dyn Fn(&[Value]) -> Result<Vec<Value>, String> + Send + Sync>;
+
+type Key = (FunctionId, SmallVec<[Value; 3]>);
+
+struct Entry {
+    result: Result<Arc<[Value]>, String>,
+    rows: i64,
+    /// The statement that asked last.
+    statement: Option<StatementId>,
+}
+
+#[derive(Default)]
+struct Results {
+    entries: HashMap<Key, Entry>,
+    /// Those whose count has been 0 in this shot.
+    unused: Vec<Key>,
+}
+
+/// The functions of one dataflow.
+#[derive(Default)]
+pub struct Calls {
+    functions: Vec<Function>,
+    results: Mutex<Results>,
+}
+
+impl Calls {
+    /// The functions come by [`FunctionId`].
+    pub fn new(functions: Vec<Function>) -> Self {
+        Self { functions, results: Mutex::default() }
+    }
+
+    /// The values for `rows` more rows; `None` if the function failed. It runs under the lock, so
+    /// that two workers never get different results.
+    pub(crate) fn call(&self, key: Key, rows: i64, statement: Option<StatementId>) -> Option<Arc<[Value]>> {
+        let Results { entries, unused } = &mut *self.results.lock();
+        let entry = entries.entry(key.clone()).or_insert_with_key(|(function, arguments)| {
+            let as_set = |mut values: Vec<Value>| {
+                values.sort_unstable();
+                values.dedup();
+                values.into()
+            };
+            Entry { result: self.functions[function.index()](arguments).map(as_set), rows: 0, statement }
+        });
+        entry.rows += rows;
+        entry.statement = statement;
+        unused.extend((entry.rows == 0).then_some(key));
+        entry.result.as_ref().ok().cloned()
+    }
+
+    pub(crate) fn end_shot(&self) {
+        let Results { entries, unused } = &mut *self.results.lock();
+        for key in unused.drain(..) {
+            if entries.get(&key).is_some_and(|entry| entry.rows == 0) {
+                entries.remove(&key);
+            }
+        }
+    }
+
+    /// Why a call failed that a row still depends on, if possible one of this statement.
+    pub fn failure(&self, statement: StatementId) -> Option<String> {
+        let results = self.results.lock();
+        let failures = results
+            .entries
+            .values()
+            .filter_map(|entry| Some((entry.statement != Some(statement), entry.result.as_ref().err()?)));
+        failures.min().map(|(_, message)| message.clone())
+    }
+
+    pub(crate) fn mark(&self, marker: &mut Marker<'_>) {
+        for ((_, arguments), entry) in &self.results.lock().entries {
+            marker.mark(arguments);
+            marker.mark(entry.result.as_deref().unwrap_or_default());
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! clingo's habits: its flags with its meanings, and a call without a command.
+
+use std::ffi::OsString;
+
+use clap::error::{ContextKind, ErrorKind};
+use clap::{Args, CommandFactory};
+
+use crate::options::{OptMode, Options};
+
+/// The flags of clingo that cannot be honoured, and what to use.
+const INSTEAD: &[(&[&str], &str)] = &[
+    (&["--mode", "--output", "-o", "--pre"], "use `overground ground --format aspif`, `smodels` or `text`"),
+    (&["--keep-facts", "--output-debug"], "use `overground ground --format opt`"),
+    (&["--solve-limit"], "use `--deadline`"),
+    (&["--opt-bound", "--opt-stop"], "write the bound as a constraint"),
+    (&["--out-atomf", "--out-ifs", "--out-hide-aux"], "use `--format json`"),
+    (
+        &["--single-shot", "--fast-exit", "--rewrite-minimize", "--preserve-facts"],
+        "leave it out, as it changes no answer",
+    ),
+    (
+        &["--lemma-in", "--lemma-out", "--reify-sccs", "--reify-steps"],
+        "use `overground ground --format aspif`, and give that to clasp or reify",
+    ),
+];
+
+#[derive(Args)]
+#[command(next_help_heading = "As in clingo")]
+pub struct ClingoArguments {
+    /// One optimum (`opt`), all (`optN`), any answers with their costs (`enum`), or no costs (`ignore`)
+    #[arg(long, value_name = "MODE", value_parser = opt_mode)]
+    opt_mode: Option<OptMode>,
+    /// Optimise in this way alone, such as `bb,lin` or `usc`
+    #[arg(long, value_name = "STRATEGY")]
+    opt_strategy: Option<String>,
+    /// One of clasp's configurations, such as `crafty`
+    #[arg(long, value_name = "NAME")]
+    configuration: Option<String>,
+    /// clasp's decision heuristic, such as `Domain`
+    #[arg(long, value_name = "NAME")]
+    heuristic: Option<String>,
+    /// The seed of clasp's random numbers
+    #[arg(long, value_name = "N")]
+    seed: Option<u32>,
+    /// Any other option for clasp, as in `--clasp=--restarts=L,100`
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true)]
+    clasp: Vec<String>,
+    /// Threads that compete in each search
+    #[arg(short = 't', long, value_name = "N", value_parser = threads)]
+    parallel_mode: Option<usize>,
+    /// End the whole run after this many seconds; 0 is never
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub time_limit: u32,
+    /// Print all (0), the last (1) or none (2) of the answers, and of the costs. `-q` is 2
+    #[arg(short, long, value_name = "ANSWERS,COSTS", num_args = 0..=1, require_equals = true, default_missing_value = "2", value_parser = quiet)]
+    pub quiet: Option<[Printed; 2]>,
+    /// At 0, text has no headings
+    #[arg(short = 'V', long, value_name = "N", num_args = 0..=1, require_equals = true, default_value = "1", default_missing_value = "2")]
+    pub verbose: u32,
+    /// Text (0), clingo's JSON (2), or no output (3)
+    #[arg(long, value_name = "N", value_parser = ["0", "2", "3"], conflicts_with_all = ["json", "terms", "changes", "why"])]
+    pub outf: Option<String>,
+}
+
+/// Which answers of a shot are printed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Printed {
+    All,
+    Last,
+    None,
+}
+
+fn opt_mode(text: &str) -> Result<OptMode, &'static str> {
+    match text.to_ascii_lowercase().as_str() {
+        "opt" => Ok(OptMode::One),
+        "optn" => Ok(OptMode::All),
+        "enum" => Ok(OptMode::Enumerate),
+        "ignore" => Ok(OptMode::Ignore),
+        _ if text.contains(',') => Err("a bound is not supported; write it as a constraint"),
+        _ => Err("expected `opt`, `optN`, `enum` or `ignore`"),
+    }
+}
+
+fn threads(text: &str) -> Result<usize, &'static str> {
+    text.strip_suffix(",compete").unwrap_or(text).parse().map_err(|_| "expected a number; threads always compete")
+}
+
+fn quiet(text: &str) -> Result<[Printed; 2], &'static str> {
+    let level = |word| {
+        ["0", "1", "2"]
+            .iter()
+            .position(|known| *known == word)
+            .map(|level| [Printed::All, Printed::Last, Printed::None][level])
+    };
+    match text.split(',').map(level).collect::<Option<Vec<_>>>().as_deref() {
+        Some(&[both]) => Ok([both; 2]),
+        Some(&[answers, costs] | &[answers, costs, _]) => Ok([answers, costs]),
+        _ => Err("expected up to three of 0, 1 and 2"),
+    }
+}
+
+impl ClingoArguments {
+    /// `models` is the number of answers, if the user has given one.
+    pub fn apply(&self, mut options: Options, models: Option<usize>) -> Options {
+        options.opt_mode = match self.opt_mode {
+            Some(OptMode::All) if models.is_some() => OptMode::Auto,
+            mode => mode.unwrap_or_default(),
+        };
+        options.threads = self.parallel_mode;
+        let seed = self.seed.map(|seed| seed.to_string());
+        let named = [
+            ("opt-strategy", &self.opt_strategy),
+            ("configuration", &self.configuration),
+            ("heuristic", &self.heuristic),
+            ("seed", &seed),
+        ];
+        let named = named.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)));
+        named.chain(self.clasp.iter().cloned()).fold(options, Options::clasp_option)
+    }
+}
+
+/// Whether somebody has sent something to standard input. A terminal and the null device have not.
+fn has_input() -> bool {
+    #[cfg(unix)]
+    if std::fs::metadata("/dev/stdin")
+        .is_ok_and(|input| std::os::unix::fs::FileTypeExt::is_char_device(&input.file_type()))
+    {
+        return false;
+    }
+    !std::io::IsTerminal::is_terminal(&std::io::stdin())
+}
+
+/// Parses a call, which may be one for clingo.
+pub fn parse<A: clap::Parser>(mut words: Vec<OsString>) -> Result<A, clap::Error> {
+    let is_command = |word: &str| {
+        <A as CommandFactory>::command().find_subcommand(word).is_some()
+            || ["help", "-h", "--help", "--version"].contains(&word)
+    };
+    let is_implied = match words.get(1).map(|word| word.to_string_lossy()) {
+        None => has_input(),
+        Some(word) => !is_command(&word) && (word != "-V" || words.len() > 2),
+    };
+    if is_implied {
+        words.insert(1, "run".into());
+    }
+    if words.get(1).is_some_and(|command| command == "run") {
+        respell(&mut words);
+    }
+    match A::try_parse_from(&words) {
+        Err(error)
+            if is_implied
+                && error.kind() == ErrorKind::MissingRequiredArgument
+                && error.to_string().contains("provided:\n  <PROGRAM>") =>
+        {
+            A::try_parse_from(words.into_iter().chain(["-".into()]))
+        }
+        result => result,
+    }
+    .map_err(advise)
+}
+
+/// Turns what only clingo's parser reads into flags of ours.
+fn respell(words: &mut Vec<OsString>) {
+    let flags = words.iter().position(|word| word == "--").unwrap_or(words.len());
+    for word in &mut words[..flags] {
+        match word.to_str().and_then(|text| text.split_at_checked(2)) {
+            Some((flag @ ("-q" | "-V"), level)) if level.starts_with(|first: char| first.is_ascii_digit()) => {
+                *word = format!("{flag}={level}").into()
+            }
+            Some(("-s", "" | "1" | "2") | ("--", "stats=1" | "stats=2")) => *word = "--stats".into(),
+            _ => {}
+        }
+    }
+    if let Some(text) = words[..flags].iter().position(|word| word == "--text") {
+        words.remove(text);
+        words[1] = "ground".into();
+    }
+}
+
+fn advise(error: clap::Error) -> clap::Error {
+    let Some(word) = error
+        .get(ContextKind::InvalidArg)
+        .filter(|_| error.kind() == ErrorKind::UnknownArgument)
+        .map(ToString::to_string)
+    else {
+        return error;
+    };
+    let flag = word.split('=').next().unwrap_or_default();
+    let is_clasps = || {
+        crate::solver::check_options(&[flag.into()])
+            .err()
+            .is_none_or(|complaint| complaint.contains("requires a value"))
+    };
+    let advice = match INSTEAD.iter().find(|(flags, _)| flags.contains(&flag)) {
+        Some((_, instead)) => (*instead).to_owned(),
+        None if is_clasps() => format!("`run` passes it to clasp as `--clasp={flag}=VALUE`"),
+        None => return error,
+    };
+    clap::Error::raw(ErrorKind::UnknownArgument, format!("clingo's `{flag}` is not supported here; {advice}\n"))
+}

@@ -1,0 +1,73 @@
+//! One JSON object a shot.
+
+use std::io::{self, Write};
+
+use serde_json::Value;
+
+use super::{Style, Verdict, number, printed, result};
+use crate::cli::clingo::Printed;
+use crate::cli::record::Record;
+use crate::reply::Why;
+
+pub fn json_list(items: impl IntoIterator<Item = impl Into<Value>>) -> String {
+    format!("[{}]", items.into_iter().map(|item| item.into().to_string()).collect::<Vec<_>>().join(", "))
+}
+
+pub(super) struct Json {
+    pub terms: bool,
+    pub printed: Printed,
+}
+
+impl Json {
+    fn why(&self, out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
+        out.extend(br#", "why": {"facts": ["#);
+        for (index, fact) in why.facts.iter().enumerate() {
+            out.extend(if index > 0 { ", " } else { "" }.bytes());
+            match crate::term::Term::from_spelling(fact).filter(|_| self.terms) {
+                Some(term) => term.write_json(out),
+                None => serde_json::to_writer(&mut *out, fact)?,
+            }
+        }
+        let rules: Vec<_> = why
+            .rules
+            .iter()
+            .map(|rule| format!(r#"{{"at": {}, "text": {}}}"#, Value::from(&*rule.at), Value::from(&*rule.text)))
+            .collect();
+        write!(out, r#"], "rules": [{}]{}}}"#, rules.join(", "), if why.minimal { "" } else { r#", "minimal": false"# })
+    }
+}
+
+impl Style for Json {
+    fn begin(&mut self, out: &mut Vec<u8>, verdict: &Verdict) -> io::Result<()> {
+        write!(out, r#"{{"shot": {}, "result": "{}""#, number(verdict), result(verdict))?;
+        let reply = match verdict {
+            Ok(reply) if reply.outcome() == crate::reply::Outcome::Skipped => return Ok(()),
+            Ok(reply) => reply,
+            Err(error) => return write!(out, r#", "error": {}"#, Value::from(error.to_string())),
+        };
+        reply.time().into_iter().try_for_each(|time| write!(out, r#", "time": {time}"#))?;
+        out.extend(br#", "answers": ["#);
+        for (index, answer) in printed(reply.answers(), self.printed).iter().enumerate() {
+            out.extend(if index > 0 { ", " } else { "" }.bytes());
+            if self.terms { answer.write_json_terms(out) } else { answer.write_json(out) }
+        }
+        out.extend(if reply.interrupted() { &br#"], "interrupted": true"#[..] } else { b"]" });
+        if !reply.lower_bound().is_empty() {
+            let sums: Vec<_> = reply.lower_bound().iter().map(|(level, sum)| format!(r#""{level}": {sum}"#)).collect();
+            write!(out, r#", "lower_bound": {{{}}}"#, sums.join(", "))?;
+        }
+        reply.why().into_iter().try_for_each(|why| self.why(out, why))
+    }
+
+    fn end(&mut self, out: &mut Vec<u8>, stats: Option<&Record>) -> io::Result<()> {
+        if let Some(record) = stats {
+            out.extend(br#", "stats": "#);
+            serde_json::to_writer(&mut *out, record)?;
+        }
+        writeln!(out, "}}")
+    }
+
+    fn shows_errors(&self) -> bool {
+        true
+    }
+}

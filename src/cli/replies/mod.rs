@@ -1,0 +1,78 @@
+//! Spells replies: as `text`, as `json`, or as one `document` of clingo's.
+
+mod document;
+mod json;
+mod text;
+
+use std::io;
+
+pub use json::json_list;
+
+use super::args::RunArguments;
+use super::clingo::Printed;
+use super::record::Record;
+use crate::error::Error;
+use crate::reply::{Answer, Reply};
+
+pub type Verdict = Result<Reply, Error>;
+
+pub fn number(verdict: &Verdict) -> u64 {
+    verdict.as_ref().map_or_else(|error| error.shot().unwrap_or_default(), Reply::shot)
+}
+
+pub fn result(verdict: &Verdict) -> &'static str {
+    verdict.as_ref().map_or("ERROR", |reply| reply.outcome().as_str())
+}
+
+pub trait Style: Send {
+    /// Whether it takes answers before their reply.
+    fn streams(&self) -> bool {
+        false
+    }
+
+    /// An answer of the shot with this number, and the time of its tick.
+    fn answer(&mut self, _out: &mut Vec<u8>, _shot: (u64, Option<i64>), _answer: &Answer) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// All of a reply but its stats and its end.
+    fn begin(&mut self, _out: &mut Vec<u8>, _verdict: &Verdict) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn end(&mut self, _out: &mut Vec<u8>, _stats: Option<&Record>) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// What follows the last reply.
+    fn close(&mut self, _out: &mut Vec<u8>) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Whether a reader of the output gets the message of a refused shot.
+    fn shows_errors(&self) -> bool {
+        false
+    }
+}
+
+struct Silent;
+
+impl Style for Silent {}
+
+pub fn style(arguments: &RunArguments) -> Box<dyn Style> {
+    let printed = arguments.clingo.quiet.unwrap_or([Printed::All; 2]);
+    match arguments.clingo.outf.as_deref() {
+        Some("2") => Box::new(document::Document::new(&arguments.program.files, printed[0])),
+        Some("3") => Box::new(Silent),
+        _ if arguments.json || arguments.terms => Box::new(json::Json { terms: arguments.terms, printed: printed[0] }),
+        _ => Box::new(text::Text::new(printed, arguments.clingo.verbose > 0)),
+    }
+}
+
+fn printed(answers: &[Answer], printed: Printed) -> &[Answer] {
+    match printed {
+        Printed::All => answers,
+        Printed::Last => &answers[answers.len().saturating_sub(1)..],
+        Printed::None => &[],
+    }
+}

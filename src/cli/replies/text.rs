@@ -1,0 +1,130 @@
+//! Replies for people, much as clingo prints them.
+
+use std::io::{self, IsTerminal, Write};
+
+use super::{Style, Verdict, number};
+use crate::cli::clingo::Printed;
+use crate::cli::record::{PHASES, Record};
+use crate::reply::{Answer, Reply, Why};
+
+pub(super) struct Text {
+    /// Which answers have their atoms printed, and which their costs.
+    printed: [Printed; 2],
+    has_headings: bool,
+    /// The answers of the shot at hand so far, and the last if that is yet to be printed.
+    answers: u64,
+    last: Option<Answer>,
+}
+
+fn write_atoms<'a>(out: &mut Vec<u8>, label: &str, atoms: impl Iterator<Item = &'a str>) {
+    out.extend(label.bytes());
+    for (index, atom) in atoms.enumerate() {
+        out.extend((index > 0 || !label.is_empty()).then_some(b' '));
+        out.extend_from_slice(atom.as_bytes());
+    }
+    out.push(b'\n');
+}
+
+fn write_sums(out: &mut Vec<u8>, label: &str, sums: &[(i64, i64)]) -> io::Result<()> {
+    if sums.is_empty() {
+        return Ok(());
+    }
+    writeln!(out, "{label}{}", sums.iter().map(|(_, sum)| format!(" {sum}")).collect::<String>())
+}
+
+fn write_why(out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
+    write_atoms(
+        out,
+        if why.minimal { "Facts in conflict:" } else { "Facts in conflict (perhaps not all):" },
+        why.facts.iter().map(String::as_str),
+    );
+    why.rules.iter().try_for_each(|rule| writeln!(out, "Rule: {}: {}", rule.at, rule.text))
+}
+
+impl Text {
+    pub fn new(printed: [Printed; 2], has_headings: bool) -> Self {
+        Self { printed, has_headings, answers: 0, last: None }
+    }
+
+    fn heading(&self, out: &mut Vec<u8>, (shot, time): (u64, Option<i64>)) -> io::Result<()> {
+        if self.answers > 0 || !self.has_headings {
+            return Ok(());
+        }
+        writeln!(out, "Shot: {shot}")?;
+        let spell = |time| {
+            jiff::Timestamp::from_millisecond(time).map_or_else(|_| format!("{time} ms"), |time| time.to_string())
+        };
+        time.into_iter().try_for_each(|time| writeln!(out, "Time: {}", spell(time)))
+    }
+
+    fn write_answer(&self, out: &mut Vec<u8>, answer: &Answer, due: Printed) -> io::Result<()> {
+        if self.printed[0] == due {
+            if self.has_headings {
+                writeln!(out, "Answer: {}", self.answers)?;
+            }
+            if answer.changes.is_some() {
+                write_atoms(out, "Add:", answer.added());
+                write_atoms(out, "Remove:", answer.removed());
+            } else {
+                write_atoms(out, "", answer.atoms());
+            }
+        }
+        write_sums(out, "Optimization:", if self.printed[1] == due { answer.cost() } else { &[] })
+    }
+
+    fn write_outcome(&mut self, out: &mut Vec<u8>, reply: &Reply) -> io::Result<()> {
+        self.last.take().into_iter().try_for_each(|last| self.write_answer(out, &last, Printed::Last))?;
+        write_sums(out, "Lower bound:", reply.lower_bound())?;
+        writeln!(out, "{}{}", reply.outcome(), if reply.interrupted() { "\nINTERRUPTED" } else { "" })?;
+        if self.printed[0] != Printed::All && self.has_headings {
+            writeln!(out, "Models: {}", self.answers)?;
+        }
+        reply.why().into_iter().try_for_each(|why| write_why(out, why))
+    }
+}
+
+impl Style for Text {
+    fn streams(&self) -> bool {
+        true
+    }
+
+    fn answer(&mut self, out: &mut Vec<u8>, shot: (u64, Option<i64>), answer: &Answer) -> io::Result<()> {
+        self.heading(out, shot)?;
+        self.answers += 1;
+        self.last = self.printed.contains(&Printed::Last).then(|| answer.clone());
+        self.write_answer(out, answer, Printed::All)
+    }
+
+    fn begin(&mut self, out: &mut Vec<u8>, verdict: &Verdict) -> io::Result<()> {
+        let shot = (number(verdict), verdict.as_ref().ok().and_then(Reply::time));
+        verdict.iter().flat_map(Reply::answers).try_for_each(|answer| self.answer(out, shot, answer))?;
+        self.heading(out, shot)?;
+        match verdict {
+            Ok(reply) => self.write_outcome(out, reply),
+            Err(error) => writeln!(out, "ERROR: {error}"),
+        }
+    }
+
+    fn end(&mut self, out: &mut Vec<u8>, stats: Option<&Record>) -> io::Result<()> {
+        self.answers = 0;
+        self.last = None;
+        let Some(Record { latency_us, facts, opt, .. }) = stats else { return Ok(()) };
+        let phases = PHASES.iter().zip(latency_us.times()).map(|(phase, time)| format!("{phase} {}", time.as_micros()));
+        writeln!(out, "Latency (us): {}", phases.collect::<Vec<_>>().join(", "))?;
+        writeln!(out, "Facts: {} arrived, {} left", facts.arrived, facts.left)?;
+        write!(
+            out,
+            "OPT: {} rules, {} deleted, {} simplified literals, ",
+            opt.rules, opt.deleted, opt.simplified_literals
+        )?;
+        writeln!(
+            out,
+            "{} new, {} desimplified, {} forgotten, {} handed off",
+            opt.new_rules, opt.desimplified, opt.forgotten, opt.handed_off
+        )
+    }
+
+    fn shows_errors(&self) -> bool {
+        io::stdout().is_terminal()
+    }
+}

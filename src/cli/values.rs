@@ -1,0 +1,78 @@
+//! The values of flags.
+
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::formats::Format;
+use crate::options::{Enumeration, Retain, SolverReuse, Window};
+
+type Choices<T> = &'static [(&'static str, T)];
+
+pub const SWITCH: Choices<bool> = &[("on", true), ("off", false)];
+pub const FORMATS: Choices<Format> =
+    &[("text", Format::Text), ("aspif", Format::Aspif), ("smodels", Format::Smodels), ("opt", Format::Opt)];
+pub const REUSES: Choices<SolverReuse> =
+    &[("auto", SolverReuse::Auto), ("always", SolverReuse::Always), ("never", SolverReuse::Never)];
+pub const ENUMERATIONS: Choices<Enumeration> = &[
+    ("auto", Enumeration::Auto),
+    ("answers", Enumeration::Answers),
+    ("brave", Enumeration::Brave),
+    ("cautious", Enumeration::Cautious),
+];
+
+pub fn choice<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
+    let meaning =
+        |word: String| choices.iter().find(|(name, _)| *name == word).map(|&(_, value)| value).ok_or("unknown value");
+    PossibleValuesParser::new(choices.iter().map(|&(name, _)| name)).try_map(meaning)
+}
+
+pub fn constant(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(name, term)| (name.trim().into(), term.trim().into())).ok_or("expected `name=term`")
+}
+
+/// DLV's manual ends a list of them with a dot.
+pub fn signature(text: &str) -> Result<(String, usize), &'static str> {
+    let parsed = text
+        .trim_end_matches('.')
+        .rsplit_once('/')
+        .and_then(|(name, arity)| Some((name.trim().to_owned(), arity.trim().parse::<u16>().ok()?.into())));
+    parsed.filter(|(name, _)| !name.is_empty()).ok_or("expected a predicate with its arity, such as `p/2`")
+}
+
+pub fn window(text: &str) -> Result<(String, usize, Window), &'static str> {
+    let (predicate, length) = text.split_once('=').ok_or("expected `p/n=LENGTH`")?;
+    let ((name, arity), length) = (signature(predicate)?, length.trim());
+    let window = length.parse().map(Window::Shots).or_else(|_| humantime::parse_duration(length).map(Window::Time));
+    Ok((name, arity, window.map_err(|_| "expected a number of shots, or a time such as `5s` or `10min`")?))
+}
+
+pub fn retain(text: &str) -> Result<Retain, &'static str> {
+    match text {
+        "auto" => Ok(Retain::Auto),
+        "all" => Ok(Retain::All),
+        "none" => Ok(Retain::Shots(0)),
+        shots => shots.parse().map(Retain::Shots).map_err(|_| "expected `auto`, `all`, `none` or a number of shots"),
+    }
+}
+
+pub fn rate(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|rate| (1e-3..=1e9).contains(rate))
+        .ok_or("expected shots a second, from 0.001 to 1000000000")
+}
+
+pub fn sync(text: &str) -> Result<Duration, &'static str> {
+    if text == "always" {
+        Ok(Duration::ZERO)
+    } else {
+        humantime::parse_duration(text).map_err(|_| "expected `always`, or a time such as `1s`")
+    }
+}
+
+/// A time, or a unit alone.
+pub fn unit(text: &str) -> Result<Duration, &'static str> {
+    let parsed = humantime::parse_duration(text).or_else(|_| humantime::parse_duration(&format!("1{text}")));
+    parsed.map_err(|_| "expected `ms`, `s`, `min` or `h`")
+}

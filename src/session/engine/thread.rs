@@ -1,0 +1,105 @@
+//! What the engine's thread does: it takes each shot through the two halves, in order.
+//!
+//! It runs both itself, since a hand-over between threads would add to a shot's latency. Only a
+//! relayed shot is answered on a second thread.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use crossbeam_channel::{Receiver, Sender};
+use overground_dataflows::STACK_SIZE;
+use overground_dataflows::control::Stop;
+use parking_lot::Mutex;
+
+use super::answering::Answering;
+use super::grounding::{Grounding, Instances};
+use super::job::{Failure, Growth, Job, Product, Request, Response, Task};
+use crate::reply::Answer;
+use crate::solver::Interrupt;
+
+/// What the caller, the engine and the memory watcher share.
+#[derive(Default)]
+pub(super) struct Signals {
+    pub interrupt: Interrupt,
+    /// How many requests have been taken up and not answered.
+    pub busy: AtomicUsize,
+}
+
+/// A shot between its two halves.
+type Grounded = (Result<Instances, Stop>, Task);
+
+pub(super) struct Server<'a> {
+    pub answering: Mutex<Answering>,
+    pub outbox: &'a Sender<Response>,
+    pub signals: &'a Signals,
+}
+
+impl Server<'_> {
+    /// A request that is not relayed must find all before it answered.
+    pub fn serve(&self, mut grounding: Grounding, inbox: &Receiver<Request>) {
+        std::thread::scope(|scope| {
+            let mut relay = None;
+            for request in inbox {
+                self.signals.busy.fetch_add(1, Relaxed);
+                let goes_on = match request {
+                    Request::Shot(Job { facts, task, relayed: true, .. }) => {
+                        let relay = relay.get_or_insert_with(|| {
+                            let (relay, shots) = crossbeam_channel::unbounded();
+                            let thread = std::thread::Builder::new().name("relay".into()).stack_size(STACK_SIZE);
+                            // Without the thread, sending fails, and the shot is tried again alone.
+                            let _ = thread.spawn_scoped(scope, move || self.relay(&shots));
+                            relay
+                        });
+                        let instances = grounding.run(facts, task != Task::Solve);
+                        instances.is_ok() & relay.send((instances, task)).is_ok()
+                    }
+                    Request::Shot(job) => self.conclude(self.run_alone(&mut grounding, job)),
+                    Request::Collect => {
+                        self.answering.lock().mark_symbols();
+                        self.conclude(grounding.collect_symbols().map(|()| Product::default()).map_err(Failure::from))
+                    }
+                };
+                if !goes_on {
+                    break;
+                }
+                grounding.tidy();
+            }
+        });
+    }
+
+    fn run_alone(&self, grounding: &mut Grounding, job: Job) -> Response {
+        let instances = grounding.run(job.facts, job.task != Task::Solve);
+        self.answer((instances, job.task), job.outlet).map_err(|failure| match failure {
+            Failure::Stopped(stop, Growth::Unknown) => Failure::Stopped(stop, grounding.growth()),
+            failure => failure,
+        })
+    }
+
+    fn relay(&self, shots: &Receiver<Grounded>) {
+        for shot in shots {
+            let response =
+                catch_unwind(AssertUnwindSafe(|| self.answer(shot, None))).unwrap_or(Err(Stop::Crashed.into()));
+            if response.is_err() {
+                // The shot after it will be taken back, and needs no search.
+                self.signals.interrupt.raise();
+            }
+            if !self.conclude(response) {
+                break;
+            }
+        }
+    }
+
+    fn answer(&self, (instances, task): Grounded, outlet: Option<Sender<Answer>>) -> Response {
+        self.answering.lock().run(instances?, task, outlet, &self.signals.interrupt)
+    }
+
+    /// Returns whether more requests can be served.
+    fn conclude(&self, response: Response) -> bool {
+        self.signals.busy.fetch_sub(1, Relaxed);
+        let goes_on = !matches!(response, Err(Failure::Stopped(..))) & self.outbox.send(response).is_ok();
+        if goes_on {
+            self.answering.lock().tidy();
+        }
+        goes_on
+    }
+}

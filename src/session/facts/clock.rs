@@ -1,0 +1,66 @@
+//! The two clocks that windows run on. Refused shots advance neither.
+
+use overground_dataflows::values::Value;
+
+use crate::options::Window;
+
+/// Times and lengths stay below this, so that their sum is an integer of the language.
+const MAX_TIME: i64 = Value::MAX_INTEGER / 2;
+
+#[derive(Clone, Copy, Default)]
+pub(in crate::session) struct Clock {
+    /// The time points so far.
+    pub points: i64,
+    /// The first and the last time that a shot has had, and whether the last shot had one.
+    pub first_time: Option<i64>,
+    pub time: Option<i64>,
+    pub is_timed: bool,
+}
+
+/// What the shots' times must be.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Timing {
+    pub required: bool,
+    /// Whether all shots must have a time, or none.
+    pub uniform: bool,
+}
+
+impl Clock {
+    /// Its reading in the unit of a window.
+    pub fn reading(self, window: Window) -> i64 {
+        if let Window::Shots(_) = window { self.points } else { self.time.unwrap_or_default() }
+    }
+
+    /// The latest reading at which a fact that was stated then has expired.
+    pub(super) fn expired(self, window: Window) -> i64 {
+        let length = match window {
+            Window::Shots(shots) => shots.into(),
+            Window::Time(time) => time.as_millis(),
+        };
+        self.reading(window) - length.min(MAX_TIME as u128) as i64
+    }
+
+    /// The clock after one more shot.
+    pub(super) fn advance(self, time: Option<i64>, timing: Timing) -> Result<Self, String> {
+        match (time, self.time) {
+            (Some(time), _) if !(-MAX_TIME..=MAX_TIME).contains(&time) => {
+                Err(format!("the time must be from -{MAX_TIME} to {MAX_TIME}"))
+            }
+            (Some(time), Some(last)) if time < last => {
+                Err(format!("time runs backwards: {time} ms is before the last shot's {last} ms"))
+            }
+            (None, _) if timing.required => {
+                Err("this shot has no time, which a window of event time needs; send JSON with a `time`".into())
+            }
+            _ if timing.uniform && self.points > 0 && time.is_some() != self.is_timed => {
+                Err("a program that reads `@now` or `at` needs a time on every shot, or on none".into())
+            }
+            _ => Ok(Self {
+                points: self.points + 1,
+                first_time: self.first_time.or(time),
+                time: time.or(self.time),
+                is_timed: time.is_some(),
+            }),
+        }
+    }
+}

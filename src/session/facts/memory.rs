@@ -1,0 +1,155 @@
+//! How the atoms of one predicate changed from each time point to the next.
+
+use std::collections::VecDeque;
+
+use overground_dataflows::plan::PredicateId;
+use overground_dataflows::rows::{Changes, RowMap, Slot};
+use overground_dataflows::values::{Marker, Value};
+
+use super::tables::Facts;
+
+#[derive(Default)]
+struct Atom {
+    /// Whether the engine last reported it as derived, and whether it held at the last time point.
+    derived: bool,
+    held: bool,
+    is_dirty: bool,
+}
+
+/// The changes at the time points from `first` on. Those at `first` start from nothing if it was restored.
+#[derive(Default)]
+pub(super) struct Log {
+    pub first: i64,
+    points: VecDeque<Changes>,
+}
+
+impl Log {
+    pub fn end(&self) -> i64 {
+        self.first + self.points.len() as i64
+    }
+
+    pub fn at(&self, point: i64) -> &Changes {
+        &self.points[(point - self.first) as usize]
+    }
+}
+
+pub(super) struct Memory {
+    pub predicate: PredicateId,
+    /// Whether its rules count only in a shot that has an answer, and whether they did at the last time point.
+    pub is_open: bool,
+    counted: bool,
+    atoms: RowMap<Atom>,
+    /// The atoms that may have changed since the last time point.
+    dirty: Vec<Slot>,
+    pub log: Log,
+    /// The changes in the log.
+    logged: usize,
+}
+
+impl Memory {
+    pub fn new(predicate: PredicateId, arity: usize) -> Self {
+        Self {
+            predicate,
+            is_open: false,
+            counted: true,
+            atoms: RowMap::new(arity),
+            dirty: Vec::new(),
+            log: Log::default(),
+            logged: 0,
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        self.atoms.len() + self.logged + self.log.points.len()
+    }
+
+    fn touch_slot(&mut self, slot: Slot) {
+        if !std::mem::replace(&mut self.atoms[slot].is_dirty, true) {
+            self.dirty.push(slot);
+        }
+    }
+
+    /// Notes that an atom may have changed.
+    pub fn touch(&mut self, row: &[Value]) -> Slot {
+        let (slot, _) = self.atoms.entry(row);
+        self.touch_slot(slot);
+        slot
+    }
+
+    pub fn touch_all(&mut self) {
+        Vec::from_iter(self.atoms.slots()).into_iter().for_each(|slot| self.touch_slot(slot));
+    }
+
+    pub fn derive(&mut self, changes: &Changes) {
+        for (row, count) in changes.iter() {
+            let slot = self.touch(row);
+            self.atoms[slot].derived = count > 0;
+        }
+    }
+
+    /// For a new engine, which reports all that it derives.
+    pub fn forget_derived(&mut self) {
+        self.touch_all();
+        self.dirty.iter().for_each(|&slot| self.atoms[slot].derived = false);
+    }
+
+    /// How the shot at hand differs from the last time point.
+    pub fn changes(&mut self, facts: &Facts, has_answer: bool) -> Changes {
+        let counts = has_answer || !self.is_open;
+        if std::mem::replace(&mut self.counted, counts) != counts {
+            self.touch_all();
+        }
+        let mut changes = Changes::new(self.atoms.width());
+        for &slot in &self.dirty {
+            let (row, atom) = (self.atoms.row(slot), &self.atoms[slot]);
+            let holds = (counts && atom.derived) || facts.holds(self.predicate, row);
+            if holds != atom.held {
+                changes.push(row, if holds { 1 } else { -1 });
+            }
+        }
+        changes
+    }
+
+    /// Adds a time point.
+    pub fn push(&mut self, changes: Changes) {
+        for (row, count) in changes.iter() {
+            let slot = self.touch(row);
+            self.atoms[slot].held = count > 0;
+        }
+        for slot in self.dirty.drain(..) {
+            self.atoms[slot].is_dirty = false;
+            if !self.atoms[slot].held && !self.atoms[slot].derived {
+                self.atoms.remove(slot);
+            }
+        }
+        self.logged += changes.len();
+        self.log.points.push_back(changes);
+    }
+
+    pub fn forget_before(&mut self, point: i64) {
+        while self.log.first < point
+            && let Some(changes) = self.log.points.pop_front()
+        {
+            self.logged -= changes.len();
+            self.log.first += 1;
+        }
+    }
+
+    /// The log and perhaps one more time point, such that the first starts from nothing.
+    pub fn whole(&self, next: Option<&Changes>) -> Vec<Changes> {
+        let mut start = Changes::new(self.atoms.width());
+        self.atoms.slots().filter(|&slot| self.atoms[slot].held).for_each(|slot| start.push(self.atoms.row(slot), 1));
+        self.log.points.iter().flat_map(Changes::iter).for_each(|(row, count)| start.push(row, -count));
+        let mut points: Vec<_> = self.log.points.iter().chain(next).cloned().collect();
+        if let Some(first) = points.first_mut() {
+            first.append(&mut start);
+            first.consolidate();
+        }
+        points
+    }
+
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        self.atoms.mark(marker);
+        self.log.points.iter().for_each(|changes| marker.mark(changes.words()));
+    }
+}

@@ -1,0 +1,14 @@
+//! What holds: the `tables` of facts with their expiry, and the `past` that rules look back at.
+//!
+//! The past keeps a `memory` of each such predicate, and for each `window` its edges. A new kind of
+//! window is a new measure there.
+
+mod clock;
+mod memory;
+mod past;
+mod tables;
+mod window;
+
+pub(super) use clock::Clock;
+pub(super) use past::{Past, Point};
+pub(super) use tables::{Facts, Status, Trail};

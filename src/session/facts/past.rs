@@ -1,0 +1,226 @@
+//! The time points that a window can still reach, and the facts that tell the rules of them.
+
+use std::collections::VecDeque;
+
+use hashbrown::HashMap;
+use overground_dataflows::plan::PredicateId;
+use overground_dataflows::rows::Changes;
+use overground_dataflows::values::{Marker, Value};
+use smallvec::SmallVec;
+
+use super::clock::Clock;
+use super::memory::Memory;
+use super::tables::{Facts, Trail};
+use super::window::Window;
+use crate::compile::lookback::{Distances, Trigger};
+use crate::session::setup::Setup;
+
+/// A time point that is yet to join the past.
+pub(in crate::session) struct Point {
+    pub time: Option<i64>,
+    /// For each remembered predicate.
+    pub changes: Vec<Changes>,
+}
+
+pub(in crate::session) struct Past {
+    memories: Vec<Memory>,
+    /// The memory of each predicate that is looked back at, and of each that the engine reports.
+    by_predicate: HashMap<PredicateId, usize>,
+    by_report: HashMap<PredicateId, usize>,
+    windows: Vec<Window>,
+    triggers: Vec<Trigger>,
+    /// The predicate of `@now`, its fact, and its unit in milliseconds.
+    now: Option<(PredicateId, Option<i64>)>,
+    unit: i64,
+    /// For the last so many time points: the latest time up to each, and whether that was its own.
+    times: VecDeque<(i64, bool)>,
+    points: i64,
+}
+
+impl Past {
+    pub fn new(setup: &Setup) -> Self {
+        let (lookbacks, predicates) = (&setup.checked.lookbacks, setup.lowered.predicates());
+        let arity = |predicate: PredicateId| predicates[predicate.index()].arity;
+        let mut memories: Vec<_> =
+            lookbacks.predicates().into_iter().map(|predicate| Memory::new(predicate, arity(predicate))).collect();
+        let by_predicate: HashMap<_, _> = memories.iter().map(|memory| memory.predicate).zip(0..).collect();
+        let by_report: HashMap<_, usize> =
+            lookbacks.derived.iter().map(|(predicate, reported)| (*reported, by_predicate[predicate])).collect();
+        by_report
+            .iter()
+            .for_each(|(reported, &memory)| memories[memory].is_open = !predicates[reported.index()].settled);
+        Self {
+            windows: lookbacks
+                .windows
+                .iter()
+                .map(|window| Window::new(window, arity(window.predicate), by_predicate[&window.predicate], 0))
+                .collect(),
+            triggers: lookbacks.triggers.clone(),
+            now: lookbacks.now.map(|predicate| (predicate, None)),
+            unit: setup.options.now_unit.as_millis().min(i64::MAX as u128) as i64,
+            memories,
+            by_predicate,
+            by_report,
+            times: VecDeque::new(),
+            points: 0,
+        }
+    }
+
+    /// The remembered predicates, in the order of a point's changes.
+    pub fn predicates(&self) -> impl Iterator<Item = PredicateId> {
+        self.memories.iter().map(|memory| memory.predicate)
+    }
+
+    /// Whether no rule depends on earlier shots or on the time.
+    pub fn is_unused(&self) -> bool {
+        self.memories.is_empty() && self.triggers.is_empty() && self.now.is_none()
+    }
+
+    /// About how many rows it takes to store.
+    pub fn size(&self) -> usize {
+        self.times.len() + self.memories.iter().map(Memory::size).sum::<usize>()
+    }
+
+    /// Takes in stored time points, which end at the clock's. It must have none yet. `logs` has the
+    /// changes of each predicate at the last so many.
+    pub fn restore(&mut self, clock: Clock, times: &[Option<i64>], logs: Vec<Vec<Changes>>, setup: &Setup) {
+        self.points = clock.points;
+        times.iter().for_each(|&time| self.push_time(time));
+        for (memory, log) in self.memories.iter_mut().zip(logs) {
+            memory.log.first = clock.points - log.len() as i64;
+            log.into_iter().for_each(|changes| memory.push(changes));
+        }
+        for window in &mut self.windows {
+            let arity = setup.lowered.predicates()[window.lookback().predicate.index()].arity;
+            *window = Window::new(window.lookback(), arity, window.memory, self.memories[window.memory].log.first);
+        }
+    }
+
+    /// Must be called once, before the first shot.
+    pub fn start(&mut self, facts: &Facts) {
+        for memory in &mut self.memories {
+            memory.touch_all();
+            facts.of(memory.predicate).for_each(|(row, _)| _ = memory.touch(row));
+        }
+    }
+
+    fn push_time(&mut self, time: Option<i64>) {
+        let latest = self.times.back().map_or(i64::MIN, |&(latest, _)| latest);
+        self.times.push_back((time.unwrap_or(latest), time.is_some()));
+    }
+
+    /// The past time points at some distances from a shot at `time`, as far as they have been kept.
+    fn ranges(&self, distances: &Distances, time: i64, first: i64) -> SmallVec<[std::ops::Range<i64>; 1]> {
+        // How many time points are farther back than this.
+        let beyond = |distance: i64| match distances.timed {
+            true => {
+                self.points
+                    - (self.times.len() - self.times.partition_point(|&(then, _)| then < time - distance)) as i64
+            }
+            false => self.points - distance.max(0),
+        };
+        distances
+            .ranges
+            .iter()
+            .map(|range| beyond(*range.end()).max(first)..beyond(range.start() - 1).max(first))
+            .collect()
+    }
+
+    /// The predicates of which a window reaches further back than what was kept.
+    pub fn cut_short(&self, clock: Clock) -> Vec<PredicateId> {
+        let is_short = |window: &&Window| {
+            let (first, distances) = (self.memories[window.memory].log.first, &window.lookback().distances);
+            let farthest =
+                self.ranges(distances, clock.time.unwrap_or_default(), 0).last().map_or(first, |range| range.start);
+            farthest < first || (first > 0 && first == self.points && distances.timed)
+        };
+        let mut predicates: Vec<_> =
+            self.windows.iter().filter(is_short).map(|window| window.lookback().predicate).collect();
+        predicates.sort_unstable();
+        predicates.dedup();
+        predicates
+    }
+
+    /// Sets the facts about the past for the shot that has just been applied.
+    pub fn present(&mut self, facts: &mut Facts) {
+        if self.is_unused() {
+            return;
+        }
+        let (clock, unit) = (facts.clock, self.unit);
+        let time = clock.time.unwrap_or_default();
+        let now = |point: i64, (time, is_timed): (i64, bool)| if is_timed { time.div_euclid(unit) } else { point + 1 };
+        for index in 0..self.windows.len() {
+            let log = &self.memories[self.windows[index].memory].log;
+            let ranges = self.ranges(&self.windows[index].lookback().distances, time, log.first);
+            let then = |point| now(point, self.times[self.times.len() - (self.points - point) as usize]);
+            self.windows[index].move_to(&ranges, log, &then, facts);
+        }
+        for trigger in &self.triggers {
+            let distance = if trigger.timed { time - clock.first_time.unwrap_or(time) } else { self.points };
+            facts.fix(trigger.due, &[], distance % trigger.length == 0);
+        }
+        if let Some((predicate, fact)) = &mut self.now {
+            let value = now(self.points, (time, clock.is_timed));
+            fact.replace(value).into_iter().for_each(|old| facts.fix(*predicate, &[Value::count(old)], false));
+            facts.fix(*predicate, &[Value::count(value)], true);
+        }
+        facts.gather();
+    }
+
+    /// Takes in what an engine reports, which `is_first` if it is a new one.
+    pub fn derive(&mut self, report: &[(PredicateId, Changes)], is_first: bool) {
+        self.by_report.values().filter(|_| is_first).for_each(|&memory| self.memories[memory].forget_derived());
+        report.iter().for_each(|(predicate, changes)| self.memories[self.by_report[predicate]].derive(changes));
+    }
+
+    /// What the shot at hand leaves.
+    pub fn point(&mut self, facts: &Facts, trail: &Trail, has_answer: bool) -> Point {
+        if !self.memories.is_empty() {
+            trail.for_each(|predicate, row, _| {
+                self.by_predicate.get(&predicate).into_iter().for_each(|&memory| _ = self.memories[memory].touch(row))
+            });
+        }
+        let changes = self.memories.iter_mut().map(|memory| memory.changes(facts, has_answer)).collect();
+        Point { time: facts.clock.time.filter(|_| facts.clock.is_timed), changes }
+    }
+
+    /// All that is kept, and perhaps one more time point: the times, and the changes of each predicate.
+    pub fn whole(&self, next: Option<&Point>) -> (Vec<Option<i64>>, Vec<Vec<Changes>>) {
+        let times = self
+            .times
+            .iter()
+            .map(|&(time, is_timed)| is_timed.then_some(time))
+            .chain(next.map(|next| next.time))
+            .collect();
+        (
+            times,
+            self.memories
+                .iter()
+                .enumerate()
+                .map(|(index, memory)| memory.whole(next.map(|next| &next.changes[index])))
+                .collect(),
+        )
+    }
+
+    /// Adds the time point, and forgets those that no window can reach any more.
+    pub fn push(&mut self, point: Point) {
+        self.points += 1;
+        if self.memories.is_empty() {
+            return;
+        }
+        self.push_time(point.time);
+        let mut oldest = vec![self.points; self.memories.len()];
+        self.windows.iter().for_each(|window| oldest[window.memory] = oldest[window.memory].min(window.oldest));
+        for ((memory, changes), &oldest) in self.memories.iter_mut().zip(point.changes).zip(&oldest) {
+            memory.push(changes);
+            memory.forget_before(oldest);
+        }
+        let kept = self.points - oldest.into_iter().min().unwrap_or(self.points);
+        self.times.drain(..self.times.len().saturating_sub(kept as usize));
+    }
+
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        self.memories.iter().for_each(|memory| memory.mark(marker));
+        self.windows.iter().for_each(|window| window.mark(marker));
+    }
+}

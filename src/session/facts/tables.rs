@@ -1,0 +1,371 @@
+//! The facts that hold, why each does, and what the engine has yet to be told.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use overground_dataflows::plan::PredicateId;
+use overground_dataflows::rows::{Changes, RowMap, Slot};
+use overground_dataflows::values::{Marker, Value};
+
+use super::clock::{Clock, Timing};
+use crate::compile::Size;
+use crate::options::Window;
+use crate::session::input::{Parsed, Rows};
+use crate::session::setup::Setup;
+use crate::syntax::ast::Signature;
+
+/// A table counts as having grown once it has twice the rows that joins were planned for, and this many.
+const FEW_ROWS: usize = 64;
+
+/// Why a fact holds.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(in crate::session) struct Status {
+    /// A shot has stated it, and under a window did so last at the clock's reading `since`.
+    pub standing: bool,
+    pub since: i64,
+    event: bool,
+    /// It is of the program, or about the past.
+    fixed: bool,
+}
+
+impl Status {
+    fn holds(self) -> bool {
+        self.standing || self.event || self.fixed
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    status: Status,
+    /// The last edit that stated it.
+    stamp: u64,
+}
+
+struct Table {
+    rows: RowMap<Entry>,
+    window: Option<Window>,
+    by_age: BTreeSet<(i64, Slot)>,
+    standing: usize,
+    /// How many rows the whole shot at hand has stated.
+    stated: usize,
+    planned_rows: usize,
+    /// What has changed since that was last gathered.
+    changed: Changes,
+}
+
+/// What one shot did to the facts.
+#[derive(Default)]
+pub(in crate::session) struct Trail {
+    clock_before: Clock,
+    events_before: Rows,
+    /// Each row whose status changed, in order, and that status before and after.
+    rows: Rows,
+    statuses: Vec<[Status; 2]>,
+    pub arrived: usize,
+    pub left: usize,
+}
+
+impl Trail {
+    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(PredicateId, &'a [Value], [Status; 2])) {
+        let mut statuses = self.statuses.iter();
+        self.rows.for_each(|predicate, row| visit(predicate, row, statuses.next().copied().unwrap_or_default()));
+    }
+}
+
+#[derive(Default)]
+pub(in crate::session) struct Facts {
+    /// By predicate. No shot visits more of them than it changes, unless it states all facts.
+    tables: Vec<Table>,
+    windowed: Vec<PredicateId>,
+    touched: Vec<PredicateId>,
+    /// With whether a row may be in the changes twice.
+    unsent: BTreeMap<PredicateId, (Changes, bool)>,
+    events: Rows,
+    standing: usize,
+    stamp: u64,
+    pub clock: Clock,
+    timing: Timing,
+    /// The facts that have arrived since joins were planned, and whether a table has outgrown them.
+    arrivals: usize,
+    has_grown: bool,
+}
+
+impl Facts {
+    /// Those of the program.
+    pub fn new(setup: &Setup) -> Self {
+        let mut facts = Self::default();
+        facts.cover(setup);
+        for (name, arity, window) in &setup.options.windows {
+            let predicate = setup.lowered.signatures[&Signature { name: name.clone(), arity: *arity }];
+            facts.tables[predicate.index()].window = Some(*window);
+            facts.windowed.push(predicate);
+            facts.timing.required |= matches!(window, Window::Time(_));
+        }
+        facts.timing.required |= setup.checked.lookbacks.need_time();
+        facts.timing.uniform = setup.checked.lookbacks.read_now();
+        for (predicate, rows) in &setup.checked.facts {
+            let table = &mut facts.tables[predicate.index()].rows;
+            for (row, _) in rows.iter() {
+                let (slot, _) = table.entry(row);
+                table[slot].status.fixed = true;
+            }
+        }
+        facts
+    }
+
+    /// Adds tables until every predicate that can have facts has one, and moves stray facts to theirs.
+    pub fn cover(&mut self, setup: &Setup) {
+        for predicate in &setup.lowered.with_facts()[self.tables.len()..] {
+            let (rows, changed) = (RowMap::new(predicate.arity), Changes::new(predicate.arity));
+            self.tables.push(Table {
+                rows,
+                window: None,
+                by_age: BTreeSet::new(),
+                standing: 0,
+                stated: 0,
+                planned_rows: 0,
+                changed,
+            });
+        }
+        let (stray, adopt) = (setup.resolver.stray, |term| setup.resolver.adopt(term, &setup.symbols));
+        for slot in Vec::from_iter(self.tables[stray.index()].rows.slots()) {
+            let rows = &self.tables[stray.index()].rows;
+            if let (Some((predicate, row)), Entry { status, .. }) = (adopt(rows.row(slot)[0]), rows[slot]) {
+                self.put(stray, slot, Status::default());
+                self.set(predicate, &row, |_| status);
+            }
+        }
+        std::mem::take(&mut self.events).for_each(|predicate, row| {
+            match (predicate == stray).then(|| adopt(row[0])).flatten() {
+                Some((predicate, row)) => self.events.push(predicate, &row),
+                None => self.events.push(predicate, row),
+            }
+        });
+    }
+
+    /// Every change to a status ends here.
+    #[inline]
+    fn put(&mut self, predicate: PredicateId, slot: Slot, new: Status) {
+        let table = &mut self.tables[predicate.index()];
+        let old = std::mem::replace(&mut table.rows[slot].status, new);
+        table.standing = table.standing + usize::from(new.standing) - usize::from(old.standing);
+        self.standing = self.standing + usize::from(new.standing) - usize::from(old.standing);
+        if table.window.is_some() {
+            table.by_age.remove(&(old.since, slot));
+            table.by_age.extend(new.standing.then_some((new.since, slot)));
+        }
+        if old.holds() != new.holds() {
+            self.touched.extend(table.changed.is_empty().then_some(predicate));
+            table.changed.push(table.rows.row(slot), if new.holds() { 1 } else { -1 });
+        }
+        if !new.holds() {
+            table.rows.remove(slot);
+        }
+    }
+
+    fn set(&mut self, predicate: PredicateId, row: &[Value], change: impl FnOnce(Status) -> Status) {
+        let rows = &mut self.tables[predicate.index()].rows;
+        let (slot, _) = rows.entry(row);
+        let new = change(rows[slot].status);
+        self.put(predicate, slot, new);
+    }
+
+    /// Changes a status so that it can be undone.
+    #[inline]
+    fn edit(&mut self, predicate: PredicateId, slot: Slot, trail: &mut Trail, change: impl FnOnce(Status) -> Status) {
+        let rows = &self.tables[predicate.index()].rows;
+        let (old, new) = (rows[slot].status, change(rows[slot].status));
+        if old != new {
+            trail.rows.push(predicate, rows.row(slot));
+            trail.statuses.push([old, new]);
+            self.put(predicate, slot, new);
+        }
+    }
+
+    #[inline]
+    fn state(&mut self, predicate: PredicateId, row: &[Value], trail: &mut Trail) {
+        let table = &mut self.tables[predicate.index()];
+        let (slot, _) = table.rows.entry(row);
+        table.stated += usize::from(std::mem::replace(&mut table.rows[slot].stamp, self.stamp) != self.stamp);
+        let since = table.window.map_or(0, |window| self.clock.reading(window));
+        self.edit(predicate, slot, trail, |status| Status { standing: true, since, ..status });
+    }
+
+    fn retract(&mut self, predicate: PredicateId, slot: Slot, trail: &mut Trail) {
+        self.edit(predicate, slot, trail, |status| Status { standing: false, since: 0, ..status });
+    }
+
+    fn restate(&mut self, whole: &Rows, trail: &mut Trail) {
+        self.stamp += 1;
+        self.tables.iter_mut().for_each(|table| table.stated = 0);
+        whole.for_each(|predicate, row| self.state(predicate, row, trail));
+        for predicate in (0..self.tables.len()).map(PredicateId::at) {
+            let Table { rows, window, stated, standing, .. } = &self.tables[predicate.index()];
+            if window.is_none() && stated < standing {
+                let unstated = Vec::from_iter(
+                    rows.slots()
+                        .filter(|&slot| rows[slot].stamp < self.stamp)
+                        .filter(|&slot| rows[slot].status.standing)
+                        .take(standing - stated),
+                );
+                unstated.into_iter().for_each(|slot| self.retract(predicate, slot, trail));
+            }
+        }
+    }
+
+    pub fn apply(&mut self, shot: Parsed) -> Result<Trail, String> {
+        let clock = self.clock.advance(shot.time, self.timing)?;
+        let mut trail = Trail { clock_before: std::mem::replace(&mut self.clock, clock), ..Trail::default() };
+        let ended = std::mem::take(&mut self.events);
+        ended.for_each(|predicate, row| {
+            if let Some(slot) = self.tables[predicate.index()].rows.find(row) {
+                self.edit(predicate, slot, &mut trail, |status| Status { event: false, ..status });
+            }
+        });
+        trail.events_before = ended;
+        for edit in &shot.edits {
+            edit.whole.iter().for_each(|whole| self.restate(whole, &mut trail));
+            edit.remove.for_each(|predicate, row| {
+                self.tables[predicate.index()]
+                    .rows
+                    .find(row)
+                    .into_iter()
+                    .for_each(|slot| self.retract(predicate, slot, &mut trail));
+            });
+            edit.add.for_each(|predicate, row| self.state(predicate, row, &mut trail));
+        }
+        shot.events.for_each(|predicate, row| {
+            let (slot, _) = self.tables[predicate.index()].rows.entry(row);
+            self.edit(predicate, slot, &mut trail, |status| Status { event: true, ..status });
+        });
+        self.events = shot.events;
+        for predicate in self.windowed.clone() {
+            let expired = self.tables[predicate.index()].window.map_or(i64::MIN, |window| clock.expired(window));
+            while let Some(&(_, slot)) =
+                self.tables[predicate.index()].by_age.first().filter(|&&(since, _)| since <= expired)
+            {
+                self.retract(predicate, slot, &mut trail);
+            }
+        }
+        (trail.arrived, trail.left) = self.gather();
+        Ok(trail)
+    }
+
+    /// Takes back a shot. Any later one must have been taken back.
+    pub fn undo(&mut self, trail: Trail) {
+        let mut edits = Vec::with_capacity(trail.statuses.len());
+        trail.for_each(|predicate, row, [old, _]| edits.push((predicate, row, old)));
+        edits.into_iter().rev().for_each(|(predicate, row, old)| self.set(predicate, row, |_| old));
+        self.clock = trail.clock_before;
+        self.events = trail.events_before;
+        self.gather();
+    }
+
+    /// Adds the changes of the tables to what is unsent, and returns how many facts arrived and left.
+    pub fn gather(&mut self) -> (usize, usize) {
+        let (mut arrived, mut left) = (0, 0);
+        for predicate in self.touched.drain(..) {
+            let table = &mut self.tables[predicate.index()];
+            let mut changed = table.changed.take();
+            if changed.iter().any(|(_, count)| count < 0) {
+                changed.consolidate();
+            }
+            changed.iter().for_each(|(_, count)| *if count > 0 { &mut arrived } else { &mut left } += 1);
+            self.has_grown |= table.rows.len() > 2 * table.planned_rows + FEW_ROWS;
+            let (unsent, overlaps) = self.unsent.entry(predicate).or_default();
+            *overlaps |= !unsent.is_empty();
+            unsent.append(&mut changed);
+        }
+        self.arrivals += arrived;
+        (arrived, left)
+    }
+
+    /// Sets a fact that no shot can state or remove. The engine is told after [`Facts::gather`].
+    pub fn fix(&mut self, predicate: PredicateId, row: &[Value], fixed: bool) {
+        self.set(predicate, row, |status| Status { fixed, ..status });
+    }
+
+    /// Sets a standing fact from a state folder. Under a window, one without an age is new.
+    pub fn restore(&mut self, predicate: PredicateId, row: &[Value], since: Option<i64>) {
+        let since = self.window(predicate).map_or(0, |window| since.unwrap_or(self.clock.reading(window)));
+        self.set(predicate, row, |status| Status { standing: true, since, ..status });
+    }
+
+    pub fn window(&self, predicate: PredicateId) -> Option<Window> {
+        self.tables[predicate.index()].window
+    }
+
+    pub fn holds(&self, predicate: PredicateId, row: &[Value]) -> bool {
+        self.tables[predicate.index()].rows.find(row).is_some()
+    }
+
+    /// How many facts are standing.
+    pub fn standing(&self) -> usize {
+        self.standing
+    }
+
+    pub fn of(&self, predicate: PredicateId) -> impl Iterator<Item = (&[Value], Status)> {
+        let rows = &self.tables[predicate.index()].rows;
+        rows.slots().map(|slot| (rows.row(slot), rows[slot].status))
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = (PredicateId, &[Value], Status)> {
+        (0..self.tables.len())
+            .map(PredicateId::at)
+            .flat_map(|predicate| self.of(predicate).map(move |(row, status)| (predicate, row, status)))
+    }
+
+    /// A copy for another setup of the same program with only the fixed facts, and the shot's facts beside it.
+    pub fn split(&self, setup: &Setup) -> (Self, Vec<(PredicateId, &[Value])>) {
+        let (mut fixed, mut stated) = (Self::default(), Vec::new());
+        fixed.cover(setup);
+        for (predicate, row, status) in self.all() {
+            if status.fixed { fixed.fix(predicate, row, true) } else { stated.push((predicate, row)) }
+        }
+        (fixed, stated)
+    }
+
+    /// The predicates whose facts differ from what the engine has.
+    pub fn unsent_predicates(&mut self) -> Vec<PredicateId> {
+        self.unsent.retain(|_, (changes, overlaps)| {
+            if std::mem::take(overlaps) {
+                changes.consolidate();
+            }
+            !changes.is_empty()
+        });
+        self.unsent.keys().copied().collect()
+    }
+
+    pub fn take_unsent(&mut self) -> Vec<(PredicateId, Changes)> {
+        self.unsent_predicates();
+        std::mem::take(&mut self.unsent).into_iter().map(|(predicate, (changes, _))| (predicate, changes)).collect()
+    }
+
+    /// For a new engine, which has no fact yet.
+    pub fn resend_all(&mut self) {
+        self.touched.drain(..).for_each(|predicate| _ = self.tables[predicate.index()].changed.take());
+        self.unsent.clear();
+        for (index, Table { rows, .. }) in self.tables.iter().enumerate().filter(|(_, table)| !table.rows.is_empty()) {
+            self.unsent.insert(PredicateId::at(index), (rows.changes(), false));
+        }
+    }
+
+    /// Whether a table has doubled since joins were planned, and `arrivals` have paid for planning again.
+    pub fn has_outgrown(&self, arrivals: usize) -> bool {
+        self.has_grown && self.arrivals >= arrivals
+    }
+
+    /// The sizes to plan joins for.
+    pub fn take_sizes(&mut self) -> Vec<Size> {
+        self.has_grown = false;
+        self.arrivals = 0;
+        self.tables.iter_mut().for_each(|table| table.planned_rows = table.rows.len());
+        self.tables.iter().map(|table| Size::of(&table.rows)).collect()
+    }
+
+    /// No trail may be undone after this.
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        self.tables.iter().for_each(|table| table.rows.mark(marker));
+        self.touched.iter().for_each(|predicate| marker.mark(self.tables[predicate.index()].changed.words()));
+        self.unsent.values().for_each(|(changes, _)| marker.mark(changes.words()));
+    }
+}

@@ -1,0 +1,187 @@
+//! Keeps the facts about one window, as its edges move along the log of its predicate.
+//!
+//! An edge can move back as well, so a shot that is refused needs no undoing here.
+
+use std::ops::Range;
+
+use hashbrown::HashSet;
+use overground_dataflows::rows::{RowMap, Slot};
+use overground_dataflows::values::{Marker, Value};
+use smallvec::SmallVec;
+
+use super::memory::Log;
+use super::tables::Facts;
+use crate::compile::lookback::{Lookback, Measure};
+
+/// A number for each atom, and the facts that follow from it.
+struct Tally {
+    lookback: Lookback,
+    counts: RowMap<i64>,
+}
+
+impl Tally {
+    /// Adds 1 or -1.
+    fn add(&mut self, row: &[Value], step: i64, facts: &mut Facts) {
+        let (slot, _) = self.counts.entry(row);
+        let (old, new) = (self.counts[slot], self.counts[slot] + step);
+        self.counts[slot] = new;
+        if new == 0 {
+            self.counts.remove(slot);
+        }
+        let predicate = self.lookback.facts;
+        let mut fix_with = |number: i64, holds: bool| {
+            let row: SmallVec<[Value; 8]> = row.iter().copied().chain([Value::count(number)]).collect();
+            facts.fix(predicate, &row, holds);
+        };
+        match self.lookback.measure {
+            Measure::Count => [(old, false), (new, true)]
+                .into_iter()
+                .filter(|&(count, _)| count > 0)
+                .for_each(|(count, holds)| fix_with(count, holds)),
+            Measure::AtLeast(asked) => {
+                if old.max(new) > 0 && asked.is_none_or(|asked| (asked - 1..=asked).contains(&old.max(new))) {
+                    fix_with(old.max(new), step > 0);
+                }
+            }
+            Measure::Some | Measure::All | Measure::Times if (old > 0) != (new > 0) => {
+                facts.fix(predicate, row, new > 0)
+            }
+            Measure::Some | Measure::All | Measure::Times => {}
+        }
+    }
+}
+
+/// The two edges of one range of distances: how many time points have passed each, far one first.
+struct Edges {
+    passed: [i64; 2],
+    /// For the measures that count: whether each atom held at the last time point to pass each edge,
+    /// and the atoms for which those two differ.
+    held: RowMap<[bool; 2]>,
+    differing: HashSet<Slot>,
+}
+
+impl Edges {
+    /// Moves an edge over one time point, and returns that.
+    fn step(&mut self, edge: usize, forward: bool) -> i64 {
+        self.passed[edge] += if forward { 1 } else { -1 };
+        self.passed[edge] - i64::from(forward)
+    }
+
+    /// An atom holds over runs of time points. It has held at some point of the window if more runs
+    /// start before the near edge than end by the far one, and at all if more start by the far edge
+    /// than end before the near one. So an atom that goes on holding costs nothing.
+    fn follow_runs(&mut self, target: [i64; 2], log: &Log, tally: &mut Tally, facts: &mut Facts) {
+        let target = [(target[0] + 1).min(log.end()), target[1]];
+        for edge in [1, 0] {
+            let sees_starts = (edge == 1) == (tally.lookback.measure == Measure::Some);
+            while self.passed[edge] != target[edge] {
+                let forward = self.passed[edge] < target[edge];
+                for (row, count) in
+                    log.at(self.step(edge, forward)).iter().filter(|&(_, count)| (count > 0) == sees_starts)
+                {
+                    tally.add(row, if forward { count } else { -count }, facts);
+                }
+            }
+        }
+    }
+
+    fn replay(&mut self, edge: usize, forward: bool, log: &Log) {
+        for (row, count) in log.at(self.step(edge, forward)).iter() {
+            let (slot, _) = self.held.entry(row);
+            self.held[slot][edge] = (count > 0) == forward;
+            let [far, near] = self.held[slot];
+            if far == near {
+                self.differing.remove(&slot)
+            } else {
+                self.differing.insert(slot)
+            };
+            if !far && !near {
+                self.held.remove(slot);
+            }
+        }
+    }
+
+    /// Counts the atoms of each time point that enters or leaves. Where one does each, those of both cancel.
+    fn follow_points(
+        &mut self,
+        target: [i64; 2],
+        log: &Log,
+        now: &dyn Fn(i64) -> i64,
+        tally: &mut Tally,
+        facts: &mut Facts,
+    ) {
+        let has_times = tally.lookback.measure == Measure::Times;
+        while self.passed != target {
+            if !has_times && self.passed[0] < target[0] && self.passed[1] < target[1] {
+                (0..2).for_each(|edge| self.replay(edge, true, log));
+                self.differing
+                    .iter()
+                    .for_each(|&slot| tally.add(self.held.row(slot), if self.held[slot][1] { 1 } else { -1 }, facts));
+                continue;
+            }
+            // The window grows before it shrinks, so no count is ever negative.
+            let edge = usize::from(self.passed[1] < target[1] || self.passed[0] == target[0]);
+            let forward = self.passed[edge] < target[edge];
+            if forward {
+                self.replay(edge, true, log);
+            }
+            let time = has_times.then(|| Value::count(now(self.passed[edge] - 1)));
+            for slot in self.held.slots().filter(|&slot| self.held[slot][edge]) {
+                let row: SmallVec<[Value; 8]> = self.held.row(slot).iter().copied().chain(time).collect();
+                tally.add(&row, if forward == (edge == 1) { 1 } else { -1 }, facts);
+            }
+            if !forward {
+                self.replay(edge, false, log);
+            }
+        }
+    }
+}
+
+pub(super) struct Window {
+    /// The position of its predicate's memory.
+    pub memory: usize,
+    tally: Tally,
+    edges: Vec<Edges>,
+    /// The first time point that it can still need.
+    pub oldest: i64,
+    size: Option<i64>,
+}
+
+impl Window {
+    /// No time point from `first` on has entered yet.
+    pub fn new(lookback: &Lookback, arity: usize, memory: usize, first: i64) -> Self {
+        let edges = |_| Edges { passed: [first; 2], held: RowMap::new(arity), differing: HashSet::new() };
+        let counts = RowMap::new(arity + usize::from(lookback.measure == Measure::Times));
+        let edges = lookback.distances.ranges.iter().map(edges).collect();
+        Self { memory, tally: Tally { lookback: lookback.clone(), counts }, edges, oldest: first, size: None }
+    }
+
+    pub fn lookback(&self) -> &Lookback {
+        &self.tally.lookback
+    }
+
+    /// `ranges` are its past time points, for each of its ranges of distances. `now` gives the `@now` of one.
+    pub fn move_to(&mut self, ranges: &[Range<i64>], log: &Log, now: &dyn Fn(i64) -> i64, facts: &mut Facts) {
+        for (edges, range) in self.edges.iter_mut().zip(ranges) {
+            match self.tally.lookback.measure {
+                Measure::Some | Measure::All => {
+                    edges.follow_runs([range.start, range.end], log, &mut self.tally, facts)
+                }
+                _ => edges.follow_points([range.start, range.end], log, now, &mut self.tally, facts),
+            }
+        }
+        self.oldest = ranges.last().map_or(log.end(), |range| range.start);
+        if let Some((predicate, most)) = self.tally.lookback.size {
+            let size = ranges.iter().map(|range| range.end - range.start).sum::<i64>().min(most);
+            if self.size != Some(size) {
+                self.size.replace(size).into_iter().for_each(|old| facts.fix(predicate, &[Value::count(old)], false));
+                facts.fix(predicate, &[Value::count(size)], true);
+            }
+        }
+    }
+
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        self.tally.counts.mark(marker);
+        self.edges.iter().for_each(|edges| edges.held.mark(marker));
+    }
+}

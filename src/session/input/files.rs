@@ -1,0 +1,61 @@
+//! One shot for each file.
+
+use std::path::{Path, PathBuf};
+
+use super::shot::Shot;
+use super::source::{Digest, Source};
+use crate::atoms::natural_order;
+use crate::error::{Error, ErrorKind};
+use crate::syntax::encoding;
+
+pub(super) struct Files(std::vec::IntoIter<PathBuf>);
+
+impl Files {
+    pub fn new(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
+        let mut files = Vec::new();
+        for path in paths {
+            let path = path.as_ref();
+            let unreadable = |cause| Error::io(format_args!("cannot read {}", path.display()), &cause);
+            if !path.metadata().map_err(unreadable)?.is_dir() {
+                files.push(path.to_owned());
+                continue;
+            }
+            let entries = path.read_dir().and_then(Iterator::collect::<Result<Vec<_>, _>>).map_err(unreadable)?;
+            let mut named: Vec<_> =
+                entries.iter().map(|entry| (entry.file_name().to_string_lossy().into_owned(), entry.path())).collect();
+            named.retain(|(name, path)| !is_stray(name) && !path.is_dir());
+            if named.is_empty() {
+                return Err(Error::new(ErrorKind::Options, format!("the folder {} has no shots", path.display())));
+            }
+            named.sort_by(|left, right| natural_order(&unpadded(&left.0), &unpadded(&right.0)).then(left.cmp(right)));
+            files.extend(named.into_iter().map(|(_, path)| path));
+        }
+        Ok(Self(files.into_iter()))
+    }
+}
+
+impl Source for Files {
+    fn next(&mut self, digest: &mut Digest) -> Option<Shot> {
+        let path = self.0.next()?;
+        let text = encoding::read_file(&path, ErrorKind::Shot).inspect(|text| digest.add(text));
+        Some(text.map_or_else(Shot::refused, |text| Shot::files([(path.display().to_string().into(), text)])))
+    }
+}
+
+/// The name without zeros before its numbers, so that `shot.02` comes between `shot.1` and `shot.3`.
+fn unpadded(name: &str) -> String {
+    let (mut text, mut characters) = (String::new(), name.chars().peekable());
+    while let Some(character) = characters.next() {
+        let pads = character == '0'
+            && characters.peek().is_some_and(char::is_ascii_digit)
+            && !text.ends_with(|last: char| last.is_ascii_digit());
+        text.extend((!pads).then_some(character));
+    }
+    text
+}
+
+fn is_stray(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    name.starts_with(['.', '~', '#'])
+        || [".bak", ".swp", "~", "thumbs.db", "desktop.ini", "icon\r"].iter().any(|end| name.ends_with(end))
+}

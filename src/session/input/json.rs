@@ -1,0 +1,157 @@
+//! The JSON form of a line of a stream.
+
+use std::borrow::Cow;
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use super::rows::{Part, Reading, refusal};
+use super::shot::Located;
+use crate::error::Error;
+use crate::syntax::{Form, encoding, excerpt};
+use crate::term::Term;
+
+/// Values stay raw, so that an error in a fact can name its column.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Object<'a> {
+    #[serde(borrow, default, deserialize_with = "present")]
+    facts: Option<Vec<&'a RawValue>>,
+    #[serde(borrow, default)]
+    add: Vec<&'a RawValue>,
+    #[serde(borrow, default)]
+    remove: Vec<&'a RawValue>,
+    #[serde(borrow, default)]
+    events: Vec<&'a RawValue>,
+    #[serde(borrow)]
+    time: Option<&'a RawValue>,
+    shot: Option<std::num::NonZeroU64>,
+}
+
+/// `"facts": null` could mean an empty shot or no change, so it is refused.
+fn present<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(deserializer).map(Some)
+}
+
+/// Where in a text its JSON is wrong, and how.
+pub(super) fn syntax_error(text: &str, error: &serde_json::Error, what: &str) -> (usize, String) {
+    let earlier: usize = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
+    let at = earlier + error.column().saturating_sub(1);
+    if text.get(at..).is_some_and(|rest| rest.starts_with(encoding::UNDECODED)) {
+        return (at, encoding::NOT_UTF8.into());
+    }
+    let message = error.to_string();
+    let message = message.rsplit_once(" at line ").map_or(&*message, |(message, _)| message);
+    (at, format!("invalid JSON {what}: {}", excerpt(message)))
+}
+
+/// The number of a line that is no valid shot, so that sending it again uses up no other number.
+fn salvage_number(text: &str) -> Option<u64> {
+    let value = text.split_once("\"shot\"")?.1.trim_start().strip_prefix(':')?.trim_start();
+    value[..value.find([',', '}', ' '])?].parse().ok().filter(|&number| number > 0)
+}
+
+fn term(value: serde_json::Value) -> Result<Term, String> {
+    use serde_json::Value;
+    let mut fields = match value {
+        Value::Number(number) => {
+            return number
+                .as_i64()
+                .map(Term::Integer)
+                .ok_or_else(|| format!("`{number}` is no integer of the language"));
+        }
+        Value::String(text) if text.contains(encoding::UNDECODED) => return Err(encoding::NOT_UTF8.into()),
+        Value::String(text) => return Ok(Term::String(text)),
+        Value::Object(fields) if fields.contains_key("name") || fields.contains_key("args") => fields,
+        other => {
+            return Err(format!(
+                "expected an integer, a string, or an object with `name` or `args`, found `{}`",
+                excerpt(&other.to_string())
+            ));
+        }
+    };
+    let mut take = |key, absent| fields.remove(key).unwrap_or(absent);
+    let parts = (take("name", "".into()), take("args", Value::Array(Vec::new())), take("negative", false.into()));
+    match (parts, fields.keys().next()) {
+        (_, Some(key)) => Err(format!("a term has no key `{}`", excerpt(key))),
+        ((Value::String(name), Value::Array(arguments), Value::Bool(negative)), _) => Ok(match name.as_str() {
+            "#inf" if arguments.is_empty() && !negative => Term::Infimum,
+            "#sup" if arguments.is_empty() && !negative => Term::Supremum,
+            _ => {
+                Term::Function { name, arguments: arguments.into_iter().map(term).collect::<Result<_, _>>()?, negative }
+            }
+        }),
+        _ => Err("in a term, `name` must be a string, `args` an array, and `negative` true or false".into()),
+    }
+}
+
+pub(super) fn read(line: &Located, reading: &mut Reading<'_>) -> Result<(), Error> {
+    let refuse = |offset, message: &str| refusal(&line.place(offset), message);
+    let offset = |value: &RawValue| value.get().as_ptr() as usize - line.text.as_ptr() as usize;
+    let object: Object<'_> = serde_json::from_str(&line.text).map_err(|error| {
+        reading.number = salvage_number(&line.text);
+        let (at, cause) = syntax_error(&line.text, &error, "shot");
+        refuse(at, &cause)
+    })?;
+    reading.number = object.shot.map(u64::from);
+    if object.facts.is_some() {
+        reading.start_whole();
+    }
+    let facts = object.facts.unwrap_or_default();
+    for (values, part) in
+        [(facts, Part::Whole), (object.remove, Part::Remove), (object.add, Part::Add), (object.events, Part::Events)]
+    {
+        for value in values {
+            let (raw, start) = (value.get(), offset(value));
+            if raw.starts_with('{') {
+                let fact =
+                    serde_json::from_str(raw).map_err(|error| syntax_error(raw, &error, "term").1).and_then(term);
+                reading.term(&fact.map_err(|cause| refuse(start, &cause))?, part, &|| line.place(start))?;
+                continue;
+            }
+            let fact: Cow<'_, str> = match raw.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+                Some(plain) if !plain.contains('\\') => plain.into(),
+                _ => serde_json::from_str(raw).map_err(|_| {
+                    refuse(start, &format!("expected a fact in a JSON string or object, found `{}`", excerpt(raw)))
+                })?,
+            };
+            reading.facts(&fact, Form::Atom, part, &|inside| line.place(start + 1 + raw_offset(&raw[1..], inside)))?;
+        }
+    }
+    if let Some(value) = object.time {
+        let wrong = || {
+            refuse(
+                offset(value),
+                &format!("expected milliseconds or an RFC 3339 time with its offset, found `{}`", excerpt(value.get())),
+            )
+        };
+        reading.set_time(time(value).ok_or_else(wrong)?);
+    }
+    Ok(())
+}
+
+/// Where byte `decoded` of a string's content is, before its escapes were replaced.
+fn raw_offset(raw: &str, mut decoded: usize) -> usize {
+    let mut offset = 0;
+    while decoded > 0 && offset < raw.len() {
+        let (written, meant) = match raw.as_bytes()[offset..] {
+            [b'\\', b'u', ..] => {
+                let unit = raw.get(offset + 2..offset + 6).and_then(|digits| u32::from_str_radix(digits, 16).ok());
+                (6, unit.and_then(char::from_u32).map_or(2, char::len_utf8))
+            }
+            [b'\\', ..] => (2, 1),
+            _ => (1, 1),
+        };
+        (offset, decoded) = (offset + written, decoded.saturating_sub(meant));
+    }
+    offset
+}
+
+/// Fractions of a millisecond are dropped.
+fn time(value: &RawValue) -> Option<i64> {
+    match serde_json::from_str(value.get()).ok()? {
+        serde_json::Value::String(text) => super::time::parse(&text, true),
+        serde_json::Value::Number(number) => number.as_i64().or_else(|| Some(number.as_f64()?.floor() as i64)),
+        _ => None,
+    }
+}

@@ -1,0 +1,63 @@
+//! Parses a shot of any form.
+
+use super::rows::{Parsed, Part, Reading};
+use super::shot::{Base, Fact, Located, Shot};
+use super::{json, log};
+use crate::error::Error;
+use crate::session::setup::Setup;
+use crate::syntax::Form;
+
+/// The number that the shot gives itself, and its rows.
+pub(in crate::session) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Error>) {
+    let mut reading = Reading::new(setup);
+    let result = read_into(shot, &mut reading);
+    (shot.number.or(reading.number), result.map(|()| reading.finish()))
+}
+
+fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
+    match &shot.base {
+        Base::Previous | Base::Record(_) => {}
+        Base::Unreadable(error) => return Err(error.clone()),
+        Base::Json(line) => json::read(line, reading)?,
+        Base::Log(line) => log::read(line, reading)?,
+        Base::Facts(parts) => {
+            reading.start_whole();
+            parts.iter().try_for_each(|part| {
+                reading.facts(&part.text, Form::Facts, Part::Whole, &|offset| part.place(offset))
+            })?;
+        }
+        Base::Terms(facts) => {
+            reading.start_whole();
+            (1..)
+                .zip(facts)
+                .try_for_each(|(line, fact)| reading.term(fact, Part::Whole, &|| format!("<facts>:{line}:1")))?;
+        }
+        Base::Tick(shots) => {
+            for shot in shots {
+                read_into(shot, reading)?;
+                reading.end_edit();
+            }
+        }
+    }
+    for (facts, part, name) in [
+        (&shot.among, Part::Whole, "<facts>"),
+        (&shot.remove, Part::Remove, "<remove>"),
+        (&shot.add, Part::Add, "<add>"),
+        (&shot.events, Part::Events, "<events>"),
+    ] {
+        for (line, fact) in (1..).zip(facts) {
+            match fact {
+                Fact::Text(text) => {
+                    let place = |offset| Located { text: text.clone(), name: name.into(), line }.place(offset);
+                    reading.facts(text, Form::Atom, part, &place)?;
+                }
+                Fact::Term(term) if matches!(shot.base, Base::Record(_)) => {
+                    reading.term(term, part, &|| shot.place())?
+                }
+                Fact::Term(term) => reading.term(term, part, &|| format!("{name}:{line}:1"))?,
+            }
+        }
+    }
+    shot.time.into_iter().for_each(|time| reading.set_time(time));
+    Ok(())
+}

@@ -1,0 +1,230 @@
+//! A shot as rows, and how facts become them.
+
+use overground_dataflows::plan::{Fault, MAX_INTERVAL, PredicateId};
+use overground_dataflows::values::{Marker, Value};
+
+use crate::compile::{other_arity, undefined_operation};
+use crate::error::{Error, ErrorKind};
+use crate::limits;
+use crate::session::setup::Setup;
+use crate::syntax::ast::Signature;
+use crate::syntax::{Fact, FactReader, Form};
+use crate::term::Term;
+
+/// About what a fact takes, in the session and in the dataflow together.
+const BYTES_PER_FACT: u64 = 128;
+
+/// Facts, as runs of one predicate.
+#[derive(Clone, Default)]
+pub(in crate::session) struct Rows {
+    runs: Vec<(PredicateId, usize, usize)>,
+    values: Vec<Value>,
+}
+
+impl Rows {
+    #[inline]
+    pub fn push(&mut self, predicate: PredicateId, row: &[Value]) {
+        match self.runs.last_mut() {
+            Some((last, _, count)) if *last == predicate => *count += 1,
+            _ => self.runs.push((predicate, row.len(), 1)),
+        }
+        self.values.extend(row.iter().copied());
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
+    #[inline]
+    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(PredicateId, &'a [Value])) {
+        let mut rest = &self.values[..];
+        for &(predicate, width, count) in &self.runs {
+            (0..count).for_each(|_| visit(predicate, rest.split_off(..width).unwrap_or_default()));
+        }
+    }
+
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        marker.mark(&self.values);
+    }
+}
+
+/// One change to the standing facts.
+#[derive(Default)]
+pub(in crate::session) struct Edit {
+    /// All facts, unless it starts from those before.
+    pub whole: Option<Rows>,
+    pub remove: Rows,
+    pub add: Rows,
+}
+
+#[derive(Default)]
+pub(in crate::session) struct Parsed {
+    /// A tick may have several.
+    pub edits: Vec<Edit>,
+    pub events: Rows,
+    pub time: Option<i64>,
+    /// Predicates that must be declared before it is read again.
+    pub undeclared: Vec<Signature>,
+    /// Each with a key under which it is given only once.
+    pub warnings: Vec<(String, String)>,
+    pub known: usize,
+}
+
+impl Parsed {
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        let rows = self.edits.iter().flat_map(|edit| edit.whole.iter().chain([&edit.remove, &edit.add]));
+        rows.chain([&self.events]).for_each(|rows| rows.mark(marker));
+    }
+}
+
+/// The list that facts are read into.
+#[derive(Clone, Copy)]
+pub(super) enum Part {
+    Whole,
+    Remove,
+    Add,
+    Events,
+}
+
+/// Puts facts into the rows of their predicates.
+struct Sorter<'a> {
+    setup: &'a Setup,
+    parsed: Parsed,
+    edit: Edit,
+    /// The predicate of the last fact, which the next is likely to have too.
+    last: (Vec<u8>, bool, usize, PredicateId),
+    too_large: bool,
+}
+
+impl Sorter<'_> {
+    #[inline]
+    fn rows(&mut self, part: Part) -> &mut Rows {
+        match part {
+            Part::Whole => self.edit.whole.get_or_insert_default(),
+            Part::Remove => &mut self.edit.remove,
+            Part::Add => &mut self.edit.add,
+            Part::Events => &mut self.parsed.events,
+        }
+    }
+
+    #[inline]
+    fn add(&mut self, (name, negative, arguments): Fact<'_>, part: Part, place: impl FnOnce() -> String) {
+        let last = &mut self.last;
+        let is_same = (last.0.len(), last.1, last.2) == (name.len(), negative, arguments.len())
+            && last.0.iter().zip(name.bytes()).all(|(ours, theirs)| *ours == theirs);
+        if !is_same {
+            let Some(predicate) = self.setup.resolver.find(name, negative, arguments.len()) else {
+                return self.add_stray((name, negative, arguments), part, place);
+            };
+            name.as_bytes().clone_into(&mut last.0);
+            (last.1, last.2, last.3) = (negative, arguments.len(), predicate);
+        }
+        let predicate = last.3;
+        self.rows(part).push(predicate, arguments);
+    }
+
+    fn add_stray(&mut self, (name, negative, arguments): Fact<'_>, part: Part, place: impl FnOnce() -> String) {
+        let Setup { resolver, symbols, checked, .. } = self.setup;
+        if negative || resolver.knows_name(name) {
+            let signature = Signature::new(name, negative, arguments.len());
+            let key = signature.to_string();
+            if self.parsed.warnings.iter().all(|(known, _)| *known != key) {
+                let warning =
+                    other_arity(&signature, &checked.arities).map(|message| format!("warning: {}: {message}", place()));
+                self.parsed.warnings.extend(warning.map(|warning| (key, warning)));
+            }
+            if resolver.needs_predicate(name, negative, arguments.len()) && !self.parsed.undeclared.contains(&signature)
+            {
+                self.parsed.undeclared.extend([signature.complement(), signature]);
+            }
+        }
+        match symbols.function(symbols.constant(name, negative), arguments) {
+            Ok(term) => self.rows(part).push(resolver.stray, &[term]),
+            Err(_) => self.too_large = true,
+        }
+    }
+}
+
+/// A shot that is being read. Nothing changes until all of it has been.
+pub(super) struct Reading<'a> {
+    reader: FactReader<'a>,
+    sorter: Sorter<'a>,
+    values: Vec<Value>,
+    /// The number that the shot gives itself. It is known even if the shot is refused.
+    pub number: Option<u64>,
+}
+
+pub(super) fn refusal(place: &str, cause: &str) -> Error {
+    Error::new(ErrorKind::Shot, format!("{place}: {cause}"))
+}
+
+impl<'a> Reading<'a> {
+    pub fn new(setup: &'a Setup) -> Self {
+        let most = (setup.limit.bytes() / BYTES_PER_FACT).min(MAX_INTERVAL as u64) as usize;
+        let parsed = Parsed { known: setup.resolver.known, ..Parsed::default() };
+        Self {
+            reader: FactReader::new(&setup.symbols, &setup.checked.constants, most),
+            sorter: Sorter { setup, parsed, edit: Edit::default(), last: Default::default(), too_large: false },
+            values: Vec::new(),
+            number: None,
+        }
+    }
+
+    pub fn set_time(&mut self, time: i64) {
+        self.sorter.parsed.time = Some(time);
+    }
+
+    /// Makes the shot state all of its facts, even if there are none.
+    pub fn start_whole(&mut self) {
+        self.sorter.rows(Part::Whole);
+    }
+
+    /// What is read from here on is applied after what has been.
+    pub fn end_edit(&mut self) {
+        let edit = &mut self.sorter.edit;
+        if edit.whole.is_some() || !edit.remove.is_empty() || !edit.add.is_empty() {
+            self.sorter.parsed.edits.push(std::mem::take(edit));
+        }
+    }
+
+    pub fn finish(mut self) -> Parsed {
+        self.end_edit();
+        self.sorter.parsed
+    }
+
+    /// `place` spells an offset in `text`.
+    #[inline]
+    pub fn facts(&mut self, text: &str, form: Form, part: Part, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
+        let offset =
+            |name: &str| (name.as_ptr() as usize).checked_sub(text.as_ptr() as usize).filter(|&at| at < text.len());
+        let result = self
+            .reader
+            .read(text, form, &mut |fact: Fact<'_>| self.sorter.add(fact, part, || place(offset(fact.0).unwrap_or(0))));
+        let warnings = &mut self.sorter.parsed.warnings;
+        if let Some(span) = self.reader.evaluator.undefined.take()
+            && warnings.iter().all(|(key, _)| key != "undefined")
+        {
+            warnings.push((
+                "undefined".into(),
+                format!("warning: {}: {}", place(span.start as usize), undefined_operation(span).brief()),
+            ));
+        }
+        result.map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))?;
+        self.check_size(|| place(0))
+    }
+
+    pub fn term(&mut self, fact: &Term, part: Part, place: &dyn Fn() -> String) -> Result<(), Error> {
+        let refuse = |cause: String| refusal(&place(), &cause);
+        let (name, negative, arguments) = fact.as_atom().map_err(refuse)?;
+        self.values.clear();
+        for argument in arguments {
+            self.values.push(argument.intern(&self.sorter.setup.symbols).map_err(refuse)?);
+        }
+        self.sorter.add((name, negative, &self.values), part, place);
+        self.check_size(place)
+    }
+
+    fn check_size(&self, place: impl FnOnce() -> String) -> Result<(), Error> {
+        if self.sorter.too_large { Err(refusal(&place(), &limits::describe(Fault::Term))) } else { Ok(()) }
+    }
+}

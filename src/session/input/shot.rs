@@ -1,0 +1,198 @@
+//! One shot, as it is given.
+
+use std::sync::Arc;
+
+use crate::error::Error;
+use crate::syntax::line_and_column;
+use crate::term::Term;
+
+/// The facts of one shot. Its text is parsed when it is submitted.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Shot {
+    pub(super) base: Base,
+    /// More of its whole facts.
+    pub(super) among: Vec<Fact>,
+    pub(super) remove: Vec<Fact>,
+    pub(super) add: Vec<Fact>,
+    pub(super) events: Vec<Fact>,
+    pub(super) time: Option<i64>,
+    pub(super) number: Option<u64>,
+    /// How far its file has been read with it.
+    pub(in crate::session) bookmark: Option<Box<Bookmark>>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Fact {
+    Text(String),
+    Term(Term),
+}
+
+/// A text, with the name and the first line that messages give for it.
+#[derive(Clone, Debug)]
+pub(super) struct Located {
+    pub text: String,
+    pub name: Arc<str>,
+    pub line: usize,
+}
+
+/// What a shot's own removals and additions start from.
+#[derive(Clone, Debug)]
+pub(super) enum Base {
+    /// The facts of the shot before.
+    Previous,
+    /// The same, for a record, which has no text.
+    Record(Located),
+    /// The facts in these texts.
+    Facts(Vec<Located>),
+    /// These facts.
+    Terms(Vec<Term>),
+    /// A JSON object, as on a line of a stream.
+    Json(Located),
+    /// A line of I-DLV-sr's log.
+    Log(Located),
+    /// The input of one tick, in order.
+    Tick(Vec<Shot>),
+    /// Nothing: the shot could not be read, and is refused in its turn.
+    Unreadable(Error),
+}
+
+/// A place in a recorded source.
+#[derive(Clone, Debug)]
+pub(in crate::session) struct Bookmark {
+    pub source: Arc<str>,
+    /// How many items have been read, and a hash of them all.
+    pub items: u64,
+    pub digest: u64,
+    /// The time and the number of the last item in order that is in a shot. Others were read ahead.
+    pub released: (i64, u64),
+}
+
+impl Located {
+    /// `name:line:column` of an offset in the text.
+    pub fn place(&self, offset: usize) -> String {
+        let (line, column) = line_and_column(&self.text, self.text.floor_char_boundary(offset));
+        format!("{}:{}:{column}", self.name, self.line + line - 1)
+    }
+}
+
+impl Shot {
+    pub(super) fn of(base: Base) -> Self {
+        Self {
+            base,
+            among: Vec::new(),
+            remove: Vec::new(),
+            add: Vec::new(),
+            events: Vec::new(),
+            time: None,
+            number: None,
+            bookmark: None,
+        }
+    }
+
+    pub(super) fn refused(error: Error) -> Self {
+        Self::of(Base::Unreadable(error))
+    }
+
+    /// A shot whose facts are all in `text`, such as `edge(1,2). node(1..3).`
+    pub fn facts(text: impl Into<String>) -> Self {
+        Self::files([("<shot>".into(), text.into())])
+    }
+
+    /// A shot whose facts are all in these texts, each with its name.
+    pub(crate) fn files(texts: impl IntoIterator<Item = (Arc<str>, String)>) -> Self {
+        Self::of(Base::Facts(texts.into_iter().map(|(name, text)| Located { text, name, line: 1 }).collect()))
+    }
+
+    /// A shot with just these facts.
+    pub fn terms(facts: impl IntoIterator<Item = Term>) -> Self {
+        Self::of(Base::Terms(facts.into_iter().collect()))
+    }
+
+    /// A shot with the facts of the one before, to [`add`](Shot::add) to and [`remove`](Shot::remove) from.
+    pub fn change() -> Self {
+        Self::of(Base::Previous)
+    }
+
+    /// A shot from one line of a stream: facts, a JSON object, or a line of I-DLV-sr's log.
+    pub fn line(text: impl Into<String>) -> Self {
+        Self::from_line(Located { text: text.into(), name: "<shot>".into(), line: 1 })
+    }
+
+    pub(super) fn from_line(line: Located) -> Self {
+        Self::of(match line.text.trim_start().bytes().next() {
+            Some(b'{') => Base::Json(line),
+            Some(b'0'..=b'9') => Base::Log(line),
+            _ => Base::Facts(vec![line]),
+        })
+    }
+
+    /// One more of the whole facts of a shot that states them all.
+    pub fn among(mut self, fact: impl Into<String>) -> Self {
+        self.among.push(Fact::Text(fact.into()));
+        self
+    }
+
+    /// Adds one fact, such as `edge(1,2)`. Additions come after removals.
+    #[allow(clippy::should_implement_trait, reason = "it is the stream format's word")]
+    pub fn add(mut self, fact: impl Into<String>) -> Self {
+        self.add.push(Fact::Text(fact.into()));
+        self
+    }
+
+    /// Removes one fact. Removing one that does not hold changes nothing.
+    pub fn remove(mut self, fact: impl Into<String>) -> Self {
+        self.remove.push(Fact::Text(fact.into()));
+        self
+    }
+
+    /// Adds one fact that holds in this shot alone, beside the standing ones.
+    pub fn event(mut self, fact: impl Into<String>) -> Self {
+        self.events.push(Fact::Text(fact.into()));
+        self
+    }
+
+    /// As [`add`](Shot::add), with no text to parse.
+    pub fn add_term(mut self, fact: Term) -> Self {
+        self.add.push(Fact::Term(fact));
+        self
+    }
+
+    /// As [`remove`](Shot::remove), with no text to parse.
+    pub fn remove_term(mut self, fact: Term) -> Self {
+        self.remove.push(Fact::Term(fact));
+        self
+    }
+
+    /// As [`event`](Shot::event), with no text to parse.
+    pub fn event_term(mut self, fact: Term) -> Self {
+        self.events.push(Fact::Term(fact));
+        self
+    }
+
+    /// Sets the event time, in milliseconds.
+    pub fn at(self, milliseconds: i64) -> Self {
+        Self { time: Some(milliseconds), ..self }
+    }
+
+    /// Says which shot this is, so that it is safe to send again: one that has counted already is
+    /// skipped, and one that would leave a gap is refused.
+    pub fn numbered(self, number: u64) -> Self {
+        Self { number: Some(number), ..self }
+    }
+
+    /// Where the shot starts.
+    pub(in crate::session) fn place(&self) -> String {
+        match &self.base {
+            Base::Json(located) | Base::Log(located) | Base::Record(located) => located.place(0),
+            Base::Facts(parts) if !parts.is_empty() => parts[0].place(0),
+            Base::Tick(shots) if !shots.is_empty() => shots[0].place(),
+            _ => "<shot>:1:1".into(),
+        }
+    }
+
+    /// The start of its tick, if it is one.
+    pub(crate) fn tick(&self) -> Option<i64> {
+        self.time.filter(|_| matches!(self.base, Base::Tick(_)))
+    }
+}

@@ -1,0 +1,189 @@
+//! Puts input in the order of its times, and groups it into ticks.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::read::read;
+use super::rows::refusal;
+use super::shot::{Base, Shot};
+use crate::error::{Error, ErrorKind};
+use crate::options::Options;
+use crate::program::Program;
+use crate::session::setup::Setup;
+
+/// Times stay below this, so that sums of them cannot overflow.
+const MAX_TIME: i64 = 1 << 60;
+
+/// How [`Shots::in_time`](crate::Shots::in_time) turns input into time points.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Ticks {
+    length: Option<Duration>,
+    lateness: Duration,
+    max_gap: u64,
+    pub(super) wall_clock: bool,
+}
+
+impl Default for Ticks {
+    fn default() -> Self {
+        Self { length: None, lateness: Duration::ZERO, max_gap: 100_000, wall_clock: false }
+    }
+}
+
+impl Ticks {
+    /// Each item of the input stays a shot of its own.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// All input in one tick is one shot at the tick's start, and so is a tick without input.
+    pub fn length(self, length: Duration) -> Self {
+        Self { length: Some(length), ..self }
+    }
+
+    /// Input may come this much out of order. What is later still is refused.
+    pub fn lateness(self, lateness: Duration) -> Self {
+        Self { lateness, ..self }
+    }
+
+    /// Input that is more ticks than this after the last is refused. Default: 100,000.
+    pub fn max_gap(self, max_gap: u64) -> Self {
+        Self { max_gap, ..self }
+    }
+
+    /// While no input comes, time goes on from the latest by the wall clock.
+    pub fn wall_clock(self, wall_clock: bool) -> Self {
+        Self { wall_clock, ..self }
+    }
+}
+
+/// The time of an item, and its position in the input.
+pub(super) type Key = (i64, u64);
+
+pub(super) struct Ticker {
+    length: Option<i64>,
+    lateness: i64,
+    max_gap: i64,
+    /// In ascending order.
+    held: VecDeque<(Key, Shot)>,
+    /// The latest time that the input, or the wall clock, has reached.
+    pub latest: Option<i64>,
+    /// Nothing up to this may come any more.
+    pub released: Option<Key>,
+    /// An empty program. A line is read against it first, so that a bad one does not cost its tick.
+    scratch: Setup,
+}
+
+fn milliseconds(length: Duration, least: u128, what: &str) -> Result<i64, Error> {
+    if !length.subsec_nanos().is_multiple_of(1_000_000) || !(least..1 << 50).contains(&length.as_millis()) {
+        return Err(Error::new(
+            ErrorKind::Options,
+            format!("{what} must be a whole number of milliseconds, from {least} to 2^50"),
+        ));
+    }
+    Ok(length.as_millis() as i64)
+}
+
+impl Ticker {
+    pub fn new(ticks: Ticks) -> Result<Self, Error> {
+        Ok(Self {
+            length: ticks.length.map(|length| milliseconds(length, 1, "a tick")).transpose()?,
+            lateness: milliseconds(ticks.lateness, 0, "the lateness")?,
+            max_gap: ticks.max_gap.min(MAX_TIME as u64) as i64,
+            held: VecDeque::new(),
+            latest: None,
+            released: None,
+            scratch: Setup::new(&Program::parse("")?, Options::new())?,
+        })
+    }
+
+    fn time_of(&self, shot: &Shot) -> Result<i64, Error> {
+        let time = if matches!(shot.base, Base::Record(_)) {
+            shot.time
+        } else {
+            let (number, parsed) = read(shot, &self.scratch);
+            let time = parsed?.time;
+            if self.scratch.symbols.wants_collection() {
+                self.scratch.symbols.sweep();
+            }
+            if number.is_some() {
+                return Err(refusal(
+                    &shot.place(),
+                    "a line cannot give its `shot` where lines are grouped or put in order",
+                ));
+            }
+            time
+        };
+        let missing = || refusal(&shot.place(), "this has no time, which `--tick` and `--lateness` need");
+        let time = time.ok_or_else(missing)?;
+        if time.unsigned_abs() > MAX_TIME as u64 {
+            Err(refusal(&shot.place(), "this time is out of range"))
+        } else {
+            Ok(time)
+        }
+    }
+
+    /// The last time of the tick that a time is in.
+    fn end_of(&self, time: i64) -> i64 {
+        self.length.map_or(time, |length| time - time.rem_euclid(length) + length - 1)
+    }
+
+    /// Goes on after a time point that an earlier run has had.
+    pub fn start_after(&mut self, time: i64) {
+        self.released = Some((self.end_of(time), if self.length.is_some() { u64::MAX } else { 0 }));
+    }
+
+    /// Holds an item until its turn, or refuses it.
+    pub fn push(&mut self, shot: Shot, position: u64) -> Result<(), Error> {
+        let time = self.time_of(&shot)?;
+        let refuse = |cause: String| Err(refusal(&shot.place(), &cause));
+        let latest = self.latest.or(self.released.map(|(time, _)| time)).unwrap_or(time);
+        if self.end_of(time) < latest - self.lateness
+            || self.released.is_some_and(|released| (time, position) <= released)
+        {
+            return refuse(format!(
+                "this comes too late: its time is {time} ms, and the stream is at {latest} ms; `--lateness` allows more"
+            ));
+        }
+        if let Some(gap) = self
+            .length
+            .map(|length| time.div_euclid(length) - latest.div_euclid(length))
+            .filter(|&gap| gap > self.max_gap)
+        {
+            return refuse(format!(
+                "its time is {gap} ticks after the last, past the limit of {}; if the clock is right, raise `--max-gap`",
+                self.max_gap
+            ));
+        }
+        self.latest = self.latest.max(Some(time));
+        if self.held.back().is_none_or(|((last, _), _)| *last <= time) {
+            self.held.push_back(((time, position), shot));
+        } else {
+            self.held.insert(self.held.partition_point(|((other, _), _)| *other <= time), ((time, position), shot));
+        }
+        Ok(())
+    }
+
+    /// The last time of the next time point, and the time that the input must reach for that to close.
+    pub fn next_close(&self) -> Option<(i64, i64)> {
+        let after_last = self.released.filter(|_| self.length.is_some()).map(|(time, _)| time + 1);
+        let end = self.end_of(after_last.or(self.held.front().map(|((time, _), _)| *time))?);
+        Some((end, end + self.lateness + i64::from(self.length.is_some())))
+    }
+
+    /// The next shot that no more input can belong to, or come before.
+    pub fn pop(&mut self, has_ended: bool) -> Option<Shot> {
+        let (end, closes_at) = self.next_close()?;
+        if self.latest < Some(closes_at) && (!has_ended || self.held.is_empty()) {
+            return None;
+        }
+        let Some(length) = self.length else {
+            let (key, shot) = self.held.pop_front()?;
+            self.released = Some(key);
+            return Some(shot);
+        };
+        self.released = Some((end, u64::MAX));
+        let count = self.held.partition_point(|((time, _), _)| *time <= end);
+        Some(Shot::of(Base::Tick(self.held.drain(..count).map(|(_, shot)| shot).collect())).at(end + 1 - length))
+    }
+}

@@ -1,0 +1,147 @@
+//! What the records of a folder add up to, whatever the program.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use overground_dataflows::rows::{Changes, RowMap};
+use overground_dataflows::values::Symbols;
+
+use super::folder;
+use super::record::{Ageing, Predicate, Record, Values};
+use crate::atoms::{Atoms, Texts};
+use crate::error::Error;
+use crate::session::facts::Clock;
+use crate::session::input::Bookmark;
+use crate::term::Term;
+
+pub(super) struct Standing {
+    pub is_known: bool,
+    pub ageing: Ageing,
+    /// With when each was stated.
+    pub rows: RowMap<i64>,
+}
+
+/// The rows and the bytes of some records.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Volume {
+    pub rows: usize,
+    pub bytes: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Contents {
+    pub shape: Option<u64>,
+    pub shots: u64,
+    pub clock: Clock,
+    pub standing: BTreeMap<Predicate, Standing>,
+    pub times: Vec<Option<i64>>,
+    pub past: BTreeMap<Predicate, Vec<Changes>>,
+    pub shown: Atoms,
+    pub bookmarks: BTreeMap<String, Bookmark>,
+    pub stored: Volume,
+    pub snapshot_bytes: usize,
+}
+
+impl Contents {
+    /// `None` if the record makes no sense here.
+    pub fn add(&mut self, bytes: &[u8], symbols: &Symbols) -> Option<()> {
+        let record = Record::from_bytes(bytes).filter(|record| record.shape.is_some() != self.shape.is_some())?;
+        let values = Values::new(&record.terms, symbols)?;
+        self.stored.rows += record.size();
+        self.stored.bytes += bytes.len();
+        if record.shape.is_some() {
+            self.shape = record.shape;
+            self.snapshot_bytes = bytes.len();
+        }
+        self.shots = record.shots;
+        if let Some((points, first_time, time, is_timed)) = record.clock {
+            self.clock = Clock { points, first_time, time, is_timed };
+        }
+        for table in record.tables {
+            let arity = table.predicate.1;
+            let new = || Standing { is_known: table.is_known, ageing: table.ageing, rows: RowMap::new(arity) };
+            let rows = &mut self.standing.entry(table.predicate).or_insert_with(new).rows;
+            let mut steps = table.since.iter();
+            let mut since = 0i64;
+            values.for_each(&table.edits, arity, |row, holds| {
+                let (slot, _) = rows.entry(row);
+                if holds {
+                    since = since.wrapping_add(steps.next().copied().unwrap_or_default());
+                    rows[slot] = since;
+                } else {
+                    rows.remove(slot);
+                }
+            })?;
+        }
+        self.times.extend(record.times);
+        for (predicate, points) in record.past {
+            let arity = predicate.1;
+            let log = self.past.entry(predicate).or_default();
+            for edits in points {
+                let mut changes = Changes::new(arity);
+                values.for_each(&edits, arity, |row, holds| changes.push(row, if holds { 1 } else { -1 }))?;
+                log.push(changes);
+            }
+        }
+        let mut edits = Texts::default();
+        record
+            .shown
+            .iter()
+            .for_each(|(atom, holds)| edits.push(if *holds { 1 } else { -1 }, |text| text.push_str(atom)));
+        self.shown.apply(&edits);
+        for (source, items, digest, released) in record.bookmarks {
+            self.bookmarks.insert(source.clone(), Bookmark { source: source.into(), items, digest, released });
+        }
+        Some(())
+    }
+}
+
+/// What a state folder holds.
+pub struct State {
+    contents: Contents,
+    symbols: Symbols,
+}
+
+impl State {
+    /// Reads and checks a folder, which a session may be using. It changes nothing that is stored.
+    pub fn read(folder: impl AsRef<Path>) -> Result<Self, Error> {
+        let mut state = Self { contents: Contents::default(), symbols: Symbols::default() };
+        folder::inspect(folder.as_ref(), &mut |record| state.contents.add(record, &state.symbols).is_some())?;
+        Ok(state)
+    }
+
+    /// The version of its format.
+    pub fn format(&self) -> u32 {
+        folder::VERSION
+    }
+
+    /// The number of its last shot.
+    pub fn shots(&self) -> u64 {
+        self.contents.shots
+    }
+
+    /// The last event time, in milliseconds.
+    pub fn time(&self) -> Option<i64> {
+        self.contents.clock.time
+    }
+
+    /// How many facts are standing.
+    pub fn standing(&self) -> usize {
+        self.contents.standing.values().map(|table| table.rows.len()).sum()
+    }
+
+    /// The standing facts, by predicate and then in the order of terms.
+    pub fn facts(&self) -> impl Iterator<Item = Term> {
+        self.contents.standing.iter().flat_map(|((name, _), Standing { rows, .. })| {
+            let mut facts: Vec<_> = rows.slots().map(|slot| Term::atom(name, rows.row(slot), &self.symbols)).collect();
+            facts.sort_unstable();
+            facts
+        })
+    }
+}
+
+impl std::fmt::Debug for State {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("State").field("shots", &self.shots()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,114 @@
+//! Stores what cannot be derived: the standing facts with their ages, the past, the clock and the numbering.
+//!
+//! `capture` makes a `record` of each shot, which goes to the `folder`. When those have outgrown what
+//! is live, a snapshot replaces them. At a start they add up to `contents`, which `restore` takes in.
+
+mod capture;
+mod contents;
+mod folder;
+mod record;
+mod restore;
+
+use std::collections::BTreeMap;
+
+pub(super) use capture::{Holdings, Step};
+pub use contents::State;
+use contents::{Contents, Volume};
+use folder::Folder;
+use record::Record;
+pub(super) use restore::Restored;
+
+use super::facts::Past;
+use super::input::Bookmark;
+use super::setup::Setup;
+use crate::error::Error;
+
+/// A snapshot is due once the records have this many times the live rows, or the bytes of the last
+/// snapshot, and some more. So snapshots cost a fraction of what the records before them did.
+const GROWTH: usize = 3;
+const SLACK: Volume = Volume { rows: 16_384, bytes: 1 << 20 };
+
+pub(super) struct Store {
+    folder: Folder,
+    shape: u64,
+    bookmarks: BTreeMap<String, Bookmark>,
+    stored: Volume,
+    snapshot_bytes: usize,
+    wants_snapshot: bool,
+}
+
+/// The records after a snapshot must all come from a setup with the same hash.
+fn shape(setup: &Setup) -> u64 {
+    let mut lines: Vec<_> = setup.checked.signatures.keys().map(ToString::to_string).collect();
+    lines.extend(setup.options.windows.iter().map(|window| format!("{window:?}")));
+    lines.extend(Past::new(setup).predicates().map(|id| format!("{:?}", capture::name_of(id, setup))));
+    lines.push(setup.options.changes.to_string());
+    lines.sort_unstable();
+    xxhash_rust::xxh3::xxh3_64(lines.join("\n").as_bytes())
+}
+
+/// The store, if the options name a folder, and what the session starts from.
+pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error> {
+    let mut contents = Contents::default();
+    let mut store = None;
+    if let Some(path) = &setup.options.state {
+        let shape = shape(setup);
+        let first = Record { shape: Some(shape), ..Record::default() }.to_bytes();
+        let folder = Folder::open(path, setup.options.sync, &first, &mut |record| {
+            contents.add(record, &setup.symbols).is_some()
+        })?;
+        store = Some(Store {
+            folder,
+            shape,
+            bookmarks: std::mem::take(&mut contents.bookmarks),
+            stored: contents.stored,
+            snapshot_bytes: contents.snapshot_bytes,
+            wants_snapshot: contents.shape != Some(shape),
+        });
+    }
+    Ok((store, restore::restore(contents, setup)))
+}
+
+impl Store {
+    pub fn bookmark(&self, source: &str) -> Option<Bookmark> {
+        self.bookmarks.get(source).cloned()
+    }
+
+    /// If so, the facts must have no later shot than the one that is written next.
+    pub fn wants_snapshot(&self) -> bool {
+        self.wants_snapshot
+    }
+
+    /// Stores shot number `shots`. A refused one has no `step`.
+    pub fn write(
+        &mut self,
+        shots: u64,
+        bookmark: Option<&Bookmark>,
+        step: Option<&Step<'_>>,
+        holdings: &Holdings<'_>,
+    ) -> Result<(), Error> {
+        let is_snapshot = self.wants_snapshot;
+        let mut record = match step {
+            _ if is_snapshot => Record { shape: Some(self.shape), ..capture::snapshot(step, holdings) },
+            Some(step) => capture::change(step, holdings),
+            None => Record::default(),
+        };
+        record.shots = shots;
+        let bookmarks = self.bookmarks.values().filter(|_| is_snapshot).chain(bookmark);
+        record.bookmarks =
+            bookmarks.map(|mark| (mark.source.to_string(), mark.items, mark.digest, mark.released)).collect();
+        let bytes = record.to_bytes();
+        self.folder.write(&bytes, is_snapshot)?;
+        self.bookmarks.extend(bookmark.map(|mark| (mark.source.to_string(), mark.clone())));
+        if is_snapshot {
+            self.stored = Volume::default();
+            self.snapshot_bytes = bytes.len();
+        }
+        self.stored.rows += record.size();
+        self.stored.bytes += bytes.len();
+        let live = holdings.facts.standing() + holdings.past.size() + holdings.shown.len();
+        self.wants_snapshot = self.stored.rows > GROWTH * live + SLACK.rows
+            || self.stored.bytes > GROWTH * self.snapshot_bytes + SLACK.bytes;
+        Ok(())
+    }
+}

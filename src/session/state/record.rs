@@ -1,0 +1,172 @@
+//! What is stored of a shot, in format 1. Changing a type here makes a new format.
+//!
+//! A record names predicates and spells terms, so it means the same under any program.
+
+use bincode::Options as _;
+use hashbrown::HashMap;
+use overground_dataflows::values::{Kind, Symbols, Value};
+use serde::{Deserialize, Serialize};
+
+/// Twice an integer, or one more than twice the position of a term in its record.
+pub(super) type Cell = i64;
+
+/// A function term comes after its parts, of which its name is the first.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Spelled {
+    Infimum,
+    Supremum,
+    String(String),
+    Constant(String, bool),
+    Function(Vec<Cell>),
+}
+
+/// What the ages of a predicate's facts are counted in.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Ageing {
+    #[default]
+    None,
+    Shots,
+    Time,
+}
+
+/// A name, with `-` before it under classical negation, and an arity.
+pub(super) type Predicate = (String, usize);
+
+/// Rows in order, each with whether it holds from now on.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Edits {
+    pub cells: Vec<Cell>,
+    pub holds: Vec<bool>,
+}
+
+/// Changes to the standing facts of one predicate.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Table {
+    pub predicate: Predicate,
+    /// Whether the program knew it.
+    pub is_known: bool,
+    pub ageing: Ageing,
+    pub edits: Edits,
+    /// If they age: when each that holds was stated, less when the one before it was.
+    pub since: Vec<i64>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Record {
+    /// Only a snapshot has it, which starts from nothing: a hash of what decides how shots are stored.
+    pub shape: Option<u64>,
+    pub shots: u64,
+    /// The time points, the first and the last time, and whether the last shot had one. A refused shot has none.
+    pub clock: Option<(i64, Option<i64>, Option<i64>, bool)>,
+    pub terms: Vec<Spelled>,
+    pub tables: Vec<Table>,
+    /// The time points that join the past, and how each predicate changed at the last so many of them.
+    pub times: Vec<Option<i64>>,
+    pub past: Vec<(Predicate, Vec<Edits>)>,
+    /// The atoms that enter and leave the last answer, if replies give changes.
+    pub shown: Vec<(String, bool)>,
+    /// For each source: its name, the items read, their hash, and the last item released.
+    pub bookmarks: Vec<(String, u64, u64, (i64, u64))>,
+}
+
+impl Record {
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        bincode::options().serialize_into(&mut bytes, self).expect("a record can be written to memory");
+        bytes
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        bincode::options().deserialize(bytes).ok()
+    }
+
+    /// About how many rows it has.
+    pub fn size(&self) -> usize {
+        let past = self.past.iter().flat_map(|(_, points)| points).map(|edits| edits.holds.len() + 1);
+        1 + self.shown.len() + self.tables.iter().map(|table| table.edits.holds.len()).chain(past).sum::<usize>()
+    }
+}
+
+/// Turns values into cells.
+pub(super) struct Speller<'a> {
+    symbols: &'a Symbols,
+    cells: HashMap<Value, Cell>,
+    pub terms: Vec<Spelled>,
+}
+
+impl<'a> Speller<'a> {
+    pub fn new(symbols: &'a Symbols) -> Self {
+        Self { symbols, cells: HashMap::new(), terms: Vec::new() }
+    }
+
+    pub fn push(&mut self, edits: &mut Edits, row: &[Value], holds: bool) {
+        edits.cells.extend(row.iter().map(|&value| self.cell(value)));
+        edits.holds.push(holds);
+    }
+
+    #[inline]
+    fn cell(&mut self, value: Value) -> Cell {
+        if value.kind() == Kind::Integer {
+            return value.to_count() << 1;
+        }
+        self.cells.get(&value).copied().unwrap_or_else(|| self.spell(value))
+    }
+
+    fn spell(&mut self, value: Value) -> Cell {
+        let (text, negative) = self.symbols.spelling(value).unwrap_or_default();
+        let spelled = match value.kind() {
+            Kind::String => Spelled::String(text),
+            Kind::Constant => Spelled::Constant(text, negative),
+            Kind::Function => Spelled::Function(
+                self.symbols.parts(value).iter().map(|&part| crate::term::deeper(|| self.cell(part))).collect(),
+            ),
+            _ if value == Value::INFIMUM => Spelled::Infimum,
+            _ => Spelled::Supremum,
+        };
+        let cell = (self.terms.len() as Cell) << 1 | 1;
+        self.terms.push(spelled);
+        self.cells.insert(value, cell);
+        cell
+    }
+}
+
+/// Turns the cells of one record into values.
+pub(super) struct Values(Vec<Value>);
+
+impl Values {
+    pub fn new(terms: &[Spelled], symbols: &Symbols) -> Option<Self> {
+        let mut values = Self(Vec::with_capacity(terms.len()));
+        for term in terms {
+            let value = match term {
+                Spelled::Infimum => Value::INFIMUM,
+                Spelled::Supremum => Value::SUPREMUM,
+                Spelled::String(text) => symbols.string(text),
+                Spelled::Constant(name, negative) => symbols.constant(name, *negative),
+                Spelled::Function(parts) => {
+                    let parts = values.of(parts)?;
+                    symbols.function(*parts.first()?, &parts[1..]).ok()?
+                }
+            };
+            values.0.push(value);
+        }
+        Some(values)
+    }
+
+    fn of(&self, cells: &[Cell]) -> Option<Vec<Value>> {
+        cells
+            .iter()
+            .map(
+                |cell| {
+                    if cell & 1 == 0 { Value::integer(cell >> 1) } else { self.0.get((cell >> 1) as usize).copied() }
+                },
+            )
+            .collect()
+    }
+
+    pub fn for_each(&self, edits: &Edits, arity: usize, mut visit: impl FnMut(&[Value], bool)) -> Option<()> {
+        let values =
+            self.of(&edits.cells).filter(|values| Some(values.len()) == arity.checked_mul(edits.holds.len()))?;
+        edits.holds.iter().enumerate().for_each(|(index, &holds)| visit(&values[index * arity..][..arity], holds));
+        Some(())
+    }
+}

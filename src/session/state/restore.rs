@@ -1,0 +1,80 @@
+//! Carries what a folder holds over to the program at hand, and says what cannot be.
+
+use super::capture::{ageing, name_of};
+use super::contents::Contents;
+use super::record::Ageing;
+use crate::atoms::Atoms;
+use crate::session::facts::{Facts, Past};
+use crate::session::setup::Setup;
+use crate::syntax::ast::Signature;
+
+/// What a session starts from.
+pub(in crate::session) struct Restored {
+    pub facts: Facts,
+    pub past: Past,
+    pub shown: Atoms,
+    pub shots: u64,
+}
+
+pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
+    contents.standing.retain(|_, table| !table.rows.is_empty());
+    declare_negations(&contents, setup);
+    let warn = |message: String| setup.options.warn.say(&format!("warning: {message}"));
+    let mut facts = Facts::new(setup);
+    facts.clock = contents.clock;
+    for ((name, arity), table) in std::mem::take(&mut contents.standing) {
+        let id = setup.resolver.find(name.trim_start_matches('-'), name.starts_with('-'), arity);
+        let now_ageing = ageing(id.and_then(|id| facts.window(id)));
+        let stored = format!("the {} stored facts of `{name}/{arity}`", table.rows.len());
+        if table.is_known && id.is_none_or(|id| id > setup.resolver.stray) {
+            warn(format!("{stored} stay, but the program no longer knows that predicate"));
+        }
+        match now_ageing {
+            _ if now_ageing == table.ageing => {}
+            Ageing::None => warn(format!("{stored} had a window, and now stay until they are removed")),
+            _ => {
+                warn(format!("{stored} have no age for their new window, and count as stated by the last stored shot"))
+            }
+        }
+        let stray_name = setup.symbols.constant(&name, false);
+        for slot in table.rows.slots() {
+            let row = table.rows.row(slot);
+            match id {
+                Some(id) => facts.restore(id, row, (now_ageing == table.ageing).then_some(table.rows[slot])),
+                None => setup
+                    .symbols
+                    .function(stray_name, row)
+                    .into_iter()
+                    .for_each(|term| facts.restore(setup.resolver.stray, &[term], None)),
+            }
+        }
+    }
+    let mut past = Past::new(setup);
+    let logs = past.predicates().map(|id| contents.past.remove(&name_of(id, setup)).unwrap_or_default()).collect();
+    past.restore(contents.clock, &contents.times, logs, setup);
+    for (name, arity) in contents.past.keys() {
+        warn(format!("the stored past of `{name}/{arity}` is dropped, as no rule looks back at it"));
+    }
+    for (name, arity) in past.cut_short(contents.clock).into_iter().map(|id| name_of(id, setup)) {
+        warn(format!("a window reaches further back than the stored past of `{name}/{arity}`, so it starts short"));
+    }
+    let shown = if setup.options.changes { contents.shown } else { Atoms::default() };
+    Restored { facts, past, shown, shots: contents.shots }
+}
+
+/// A predicate and its classical negation need ids, even if the program names neither.
+fn declare_negations(contents: &Contents, setup: &mut Setup) {
+    let mut undeclared = Vec::new();
+    for (signed, arity) in contents.standing.keys() {
+        let name = signed.trim_start_matches('-');
+        let negative = signed.starts_with('-');
+        if setup.resolver.find(name, negative, *arity).is_none()
+            && setup.resolver.needs_predicate(name, negative, *arity)
+        {
+            undeclared.extend([name, signed].map(|name| Signature { name: name.into(), arity: *arity }));
+        }
+    }
+    if !undeclared.is_empty() {
+        setup.declare(undeclared);
+    }
+}

@@ -1,0 +1,128 @@
+//! One shot, while the engine has it.
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender, select};
+use overground_dataflows::control::Stop;
+
+use crate::options::Poll;
+use crate::reply::Answer;
+use crate::session::engine::{Engine, Response, Task};
+
+/// How many answers the search may be ahead of their listener.
+const ANSWERS_AHEAD: usize = 256;
+
+const POLL: Duration = Duration::from_millis(50);
+
+/// The ways in which the user cancels a shot.
+#[derive(Clone)]
+pub(in crate::session) struct Cancels {
+    pub requests: Receiver<()>,
+    pub poll: Option<Poll>,
+}
+
+impl Cancels {
+    pub(super) fn none() -> Self {
+        Self { requests: crossbeam_channel::never(), poll: None }
+    }
+}
+
+/// Takes answers as they are found.
+pub(in crate::session) type Listener<'a> = &'a mut dyn FnMut(Answer) -> ControlFlow<()>;
+
+/// Whether a shot shares the engine with its neighbours.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::session) enum Overlap {
+    None,
+    /// Another may follow it.
+    Leads,
+    /// It follows one that is under way, and another may follow once that has ended.
+    Follows,
+}
+
+pub(super) enum Waited {
+    Response(Box<Response>),
+    Elapsed,
+    Cancelled,
+}
+
+pub(in crate::session) struct Attempt<'a> {
+    pub(super) task: Task,
+    pub(super) overlap: Overlap,
+    pub deadline: Option<Instant>,
+    pub(super) is_sent: bool,
+    pub rebuilt: bool,
+    next_poll: Instant,
+    listener: Option<Listener<'a>>,
+    answers: Option<Receiver<Answer>>,
+    /// Whether the listener has had an answer, so that the shot cannot start over.
+    pub(super) is_heard: bool,
+}
+
+impl<'a> Attempt<'a> {
+    pub fn new(task: Task, overlap: Overlap, deadline: Option<Instant>, listener: Option<Listener<'a>>) -> Self {
+        Self {
+            task,
+            overlap,
+            deadline,
+            is_sent: false,
+            rebuilt: false,
+            next_poll: Instant::now() + POLL,
+            listener,
+            answers: None,
+            is_heard: false,
+        }
+    }
+
+    pub fn can_be_followed(&self) -> bool {
+        self.is_sent && self.overlap != Overlap::None
+    }
+
+    pub(super) fn open_outlet(&mut self) -> Option<Sender<Answer>> {
+        let (outlet, answers) = self.listener.is_some().then(|| crossbeam_channel::bounded(ANSWERS_AHEAD))?;
+        self.answers = Some(answers);
+        Some(outlet)
+    }
+
+    fn pass_on(&mut self, answer: Answer) {
+        self.is_heard = true;
+        if self.listener.as_mut().is_none_or(|listener| listener(answer).is_break()) {
+            self.answers = None;
+        }
+    }
+
+    /// Waits for the engine's next response, and passes answers on meanwhile.
+    pub(super) fn wait(&mut self, engine: &Engine, cancels: &Cancels, until: Option<Instant>) -> Waited {
+        let never = crossbeam_channel::never();
+        loop {
+            let now = Instant::now();
+            if let Some(Poll(is_cancelled)) = cancels.poll.as_ref().filter(|_| now >= self.next_poll) {
+                self.next_poll = now + POLL;
+                if is_cancelled() {
+                    return Waited::Cancelled;
+                }
+            }
+            let left = until.map_or(Duration::MAX, |until| until.saturating_duration_since(now));
+            let pause = if cancels.poll.is_some() { left.min(POLL) } else { left };
+            let answer = select! {
+                recv(engine.responses) -> response => {
+                    while let Some(answer) = self.answers.as_ref().and_then(|answers| answers.try_recv().ok()) {
+                        self.pass_on(answer);
+                    }
+                    return Waited::Response(Box::new(response.unwrap_or_else(|_| Err(Stop::Crashed.into()))));
+                }
+                recv(self.answers.as_ref().unwrap_or(&never)) -> answer => answer,
+                                recv(cancels.requests) -> _ => return Waited::Cancelled,
+                default(pause) => if pause == left { return Waited::Elapsed } else { continue },
+            };
+            match answer {
+                Ok(answer) => self.pass_on(answer),
+                Err(_) => self.answers = None,
+            }
+            if left.is_zero() {
+                return Waited::Elapsed;
+            }
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! The life cycle of a session's engine.
+
+use std::collections::HashSet;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use overground_dataflows::control::Stop;
+use overground_dataflows::plan::SiteId;
+
+use super::costs::Costs;
+use crate::cluster::Leader;
+use crate::compile::{self, Planned};
+use crate::error::Error;
+use crate::reply::RuleCost;
+use crate::session::engine::Engine;
+use crate::session::setup::Setup;
+
+/// How long a session that is dropped waits for its engines. A process should not exit while one
+/// is inside clasp, or has an external solver running.
+const WIND_DOWN: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+enum Life {
+    /// The next shot builds one from all facts.
+    #[default]
+    Absent,
+    /// Its next response is for the next shot that is waited for.
+    Current(Engine),
+    /// So many responses are yet to come for shots that were given up on or taken back.
+    Behind(Engine, usize),
+}
+
+/// The engine, and what is kept of those before it.
+#[derive(Default)]
+pub(super) struct Engines {
+    life: Life,
+    winding_down: Vec<JoinHandle<()>>,
+    pub leader: Option<Leader>,
+    costs: Costs,
+    /// The operations that have been warned of, and the engine's count of them at that time.
+    warned: HashSet<SiteId>,
+    undefined: u64,
+}
+
+impl Engines {
+    pub fn any(&self) -> Option<&Engine> {
+        match &self.life {
+            Life::Absent => None,
+            Life::Current(engine) | Life::Behind(engine, _) => Some(engine),
+        }
+    }
+
+    pub fn current(&self) -> Option<&Engine> {
+        if let Life::Current(engine) = &self.life { Some(engine) } else { None }
+    }
+
+    /// Whether no thread is at work on a shot that nobody waits for.
+    pub fn are_quiet(&self) -> bool {
+        !matches!(self.life, Life::Behind(..)) && self.winding_down.iter().all(JoinHandle::is_finished)
+    }
+
+    pub fn start(&mut self, setup: &Setup, planned: Planned) -> Result<(), Error> {
+        self.retire(setup, Stop::Dropped);
+        self.life = Life::Current(Engine::start(setup, planned, self.leader.as_ref())?);
+        self.undefined = 0;
+        Ok(())
+    }
+
+    /// One more response is not wanted.
+    pub fn fall_behind(&mut self) {
+        self.life = match std::mem::take(&mut self.life) {
+            Life::Absent => Life::Absent,
+            Life::Current(engine) => Life::Behind(engine, 1),
+            Life::Behind(engine, unwanted) => Life::Behind(engine, unwanted + 1),
+        };
+    }
+
+    /// An unwanted response has come.
+    pub fn catch_up(&mut self) {
+        self.life = match std::mem::take(&mut self.life) {
+            Life::Behind(engine, 1) => Life::Current(engine),
+            Life::Behind(engine, unwanted) => Life::Behind(engine, unwanted - 1),
+            life => life,
+        };
+    }
+
+    pub fn retire(&mut self, setup: &Setup, stop: Stop) {
+        self.warn_of_undefined(setup);
+        self.wind_down();
+        if let (Stop::PeerLost(peer), Some(leader)) = (stop, &self.leader) {
+            leader.link_failed(peer);
+        }
+        if stop == Stop::Memory {
+            self.winding_down.drain(..).for_each(|thread| _ = thread.join());
+            crate::solver::release_free_memory();
+        }
+    }
+
+    fn wind_down(&mut self) {
+        let (Life::Current(engine) | Life::Behind(engine, _)) = std::mem::take(&mut self.life) else { return };
+        self.costs.close(&engine.control);
+        self.winding_down.retain(|thread| !thread.is_finished());
+        self.winding_down.push(engine.abandon());
+    }
+
+    /// Ends others that share its symbols, without waiting for them.
+    pub fn absorb(&mut self, mut others: Self) {
+        others.wind_down();
+        self.winding_down.append(&mut others.winding_down);
+    }
+
+    pub fn warn_of_undefined(&mut self, Setup { checked, options, .. }: &Setup) {
+        let (Life::Current(engine) | Life::Behind(engine, _)) = &self.life else { return };
+        let count = engine.control.undefined_count();
+        if std::mem::replace(&mut self.undefined, count) == count {
+            return;
+        }
+        for site in engine.control.undefined_sites().filter(|&site| self.warned.insert(site)) {
+            options.warn.say(&compile::undefined_operation(checked.sites[site.index()]).as_warning(&checked.sources));
+        }
+    }
+
+    pub fn rule_costs(&self, setup: &Setup) -> Vec<RuleCost> {
+        self.costs.list(self.any().map(|engine| &*engine.control), &setup.checked)
+    }
+}
+
+impl Drop for Engines {
+    fn drop(&mut self) {
+        self.wind_down();
+        let started = Instant::now();
+        while started.elapsed() < WIND_DOWN && !self.are_quiet() {
+            std::thread::sleep(Duration::from_micros(200));
+        }
+    }
+}

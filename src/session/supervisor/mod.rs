@@ -1,0 +1,287 @@
+//! Sees an `attempt` at a shot through: sends it to the engine, waits, and deals with what happens.
+//!
+//! `life` owns the engine, and `rebuild` has the causes for a new one.
+
+mod attempt;
+mod costs;
+mod life;
+mod rebuild;
+
+use std::time::{Duration, Instant};
+
+use attempt::Waited;
+pub(super) use attempt::{Attempt, Cancels, Listener, Overlap};
+
+use life::Engines;
+use overground_dataflows::control::Stop;
+use overground_dataflows::handoff::Refusal;
+use overground_dataflows::plan::Fault;
+use rebuild::Allowance;
+
+use super::engine::{Engine, Failure, Job, Product, Request};
+use super::facts::Facts;
+use super::setup::Setup;
+use crate::cluster::Leader;
+use crate::error::{Error, ErrorKind};
+use crate::limits;
+use crate::reply::{Outcome, Reply, RuleCost};
+
+/// How often late work is checked for being out of date.
+const POLL: Duration = Duration::from_millis(2);
+/// Late work is dropped once it was out of date in this many polls, so that a stage which is
+/// about to end does not cost all the work before it.
+const STALE_POLLS: u32 = 3;
+/// How long after its deadline a shot waits for a search to hand over the answer that it has.
+const GRACE: Duration = Duration::from_millis(50);
+/// Peers make symbols too, so in a cluster every this many shots each process may free its own.
+const PEERS_COLLECT_EVERY: u64 = 256;
+
+pub(super) struct Supervisor {
+    engines: Engines,
+    allowance: Allowance,
+    cancels: Cancels,
+    /// Whether every shot must be grounded, as later ones look back at what it derives.
+    needs_grounding: bool,
+}
+
+impl Supervisor {
+    pub fn new(leader: Option<Leader>, cancels: Cancels, needs_grounding: bool) -> Self {
+        let mut engines = Engines::default();
+        engines.leader = leader;
+        Self { engines, allowance: Allowance::new(), cancels, needs_grounding }
+    }
+
+    /// Lends `work` a supervisor of its own, in this process, which is cancelled as this one is.
+    pub fn aside<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let mut other = Self::new(None, self.cancels.clone(), false);
+        let result = work(&mut other);
+        self.engines.absorb(other.engines);
+        result
+    }
+
+    pub fn ignore_earlier_cancels(&self) {
+        while self.cancels.requests.try_recv().is_ok() {}
+    }
+
+    /// Drops the engine. The next shot builds one from the current facts.
+    pub fn retire(&mut self, setup: &Setup) {
+        self.engines.retire(setup, Stop::Dropped);
+    }
+
+    pub fn rule_costs(&self, setup: &Setup) -> Vec<RuleCost> {
+        self.engines.rule_costs(setup)
+    }
+
+    /// Whether the next shot needs the engine to itself.
+    pub fn wants_pause(&self, setup: &Setup, facts: &Facts, shots: u64) -> bool {
+        rebuild::should_plan(setup, facts) || self.collection_is_due(setup, shots)
+    }
+
+    /// Sends the shot, unless the engine is still at work on an earlier one.
+    pub fn send(&mut self, setup: &Setup, facts: &mut Facts, attempt: &mut Attempt<'_>) -> Result<(), Error> {
+        if attempt.is_sent {
+            return Ok(());
+        }
+        let planned = match self.engines.current() {
+            _ if self.engines.any().is_none() => Some(setup.plan(&facts.take_sizes(), None)),
+            Some(engine) if attempt.overlap != Overlap::Follows => rebuild::better_plan(setup, facts, &engine.choices),
+            _ => None,
+        };
+        if let Some(planned) = planned {
+            self.engines.start(setup, planned)?;
+            facts.resend_all();
+            attempt.rebuilt = true;
+            // The first shot sets the budget, and is the one that memory is blamed on.
+            attempt.overlap = Overlap::None;
+        }
+        let Some(engine) = self.engines.current() else { return Ok(()) };
+        let relayed = attempt.overlap != Overlap::None;
+        let request = Request::Shot(Job {
+            facts: facts.take_unsent(),
+            task: attempt.task,
+            outlet: attempt.open_outlet(),
+            relayed,
+        });
+        if attempt.overlap == Overlap::Follows {
+            engine.send_behind(request)
+        } else {
+            engine.send(request)
+        }
+        attempt.is_sent = true;
+        self.allowance.work_begins();
+        Ok(())
+    }
+
+    /// A shot that was sent behind another has been undone.
+    pub fn disown_follower(&mut self) {
+        self.engines.fall_behind();
+    }
+
+    /// `take_back` undoes the shot that follows this one, and says whether there was one.
+    pub fn see_through(
+        &mut self,
+        setup: &Setup,
+        facts: &mut Facts,
+        attempt: &mut Attempt<'_>,
+        mut take_back: impl FnMut(&mut Facts) -> bool,
+    ) -> Result<Product, Error> {
+        let result = loop {
+            self.send(setup, facts, attempt)?;
+            let Some(engine) = self.engines.any().filter(|_| attempt.is_sent) else {
+                if self.catch_up(setup, facts, attempt) {
+                    continue;
+                }
+                break Ok(cut_short(attempt));
+            };
+            let waited = attempt.wait(engine, &self.cancels, attempt.deadline);
+            if !matches!(&waited, Waited::Response(response) if response.is_ok()) && take_back(facts) {
+                self.disown_follower();
+            }
+            let Waited::Response(response) = waited else { break self.give_up(setup, attempt, &waited) };
+            match *response {
+                Ok(product) => {
+                    self.allowance.work_ends();
+                    break Ok(product);
+                }
+                Err(Failure::Stopped(stop, growth)) => {
+                    self.engines.retire(setup, stop);
+                    // Either of two shots may be the cause, so this one is then tried alone.
+                    if attempt.overlap == Overlap::None {
+                        rebuild::after_stop(setup, stop, &growth)?;
+                    }
+                    if attempt.is_heard {
+                        break Ok(cut_short(attempt));
+                    }
+                }
+                Err(failure) => break Err(self.explain(setup, failure)),
+            }
+            attempt.is_sent = false;
+        };
+        self.engines.warn_of_undefined(setup);
+        result
+    }
+
+    /// Waits for the engine to finish a shot that was given up on, or drops it if this shot changes
+    /// what it is working on. Returns false if this shot's time is over first.
+    fn catch_up(&mut self, setup: &Setup, facts: &mut Facts, attempt: &mut Attempt<'_>) -> bool {
+        let changed = facts.unsent_predicates();
+        let mut stale = 0;
+        while let Some(engine) = self.engines.any() {
+            let earlier = engine.activity();
+            let poll = Instant::now() + POLL;
+            let is_last = attempt.deadline.is_some_and(|deadline| deadline <= poll);
+            let is_over = match attempt.wait(engine, &self.cancels, if is_last { attempt.deadline } else { Some(poll) })
+            {
+                Waited::Response(response) => {
+                    self.engines.catch_up();
+                    match *response {
+                        Err(Failure::Stopped(stop, _)) => self.engines.retire(setup, stop),
+                        Err(failure) => drop(self.explain(setup, failure)),
+                        Ok(_) => self.allowance.work_ends(),
+                    }
+                    break;
+                }
+                Waited::Elapsed => is_last,
+                Waited::Cancelled => true,
+            };
+            stale += u32::from(engine.works_on(&changed, &earlier));
+            if (stale >= STALE_POLLS || (is_over && stale > 0)) && self.allowance.is_used_up() {
+                self.allowance.work_is_dropped();
+                self.retire(setup);
+            }
+            if is_over {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Ends the search. Grounding goes on, as the next shot needs it too.
+    fn give_up(&mut self, setup: &Setup, attempt: &mut Attempt<'_>, cause: &Waited) -> Result<Product, Error> {
+        let Some(engine) = self.engines.any() else { return Ok(cut_short(attempt)) };
+        engine.interrupt().raise();
+        let mut waited = Waited::Elapsed;
+        if self.needs_grounding && matches!(cause, Waited::Elapsed) {
+            waited = attempt.wait(engine, &self.cancels, None);
+        }
+        if !matches!(waited, Waited::Response(_)) {
+            let grace = if self.needs_grounding || engine.interrupt().has_answer() { GRACE } else { Duration::ZERO };
+            waited = attempt.wait(engine, &Cancels::none(), Some(Instant::now() + grace));
+        }
+        let stop = match waited {
+            Waited::Response(response) => match *response {
+                Ok(product) => return Ok(product),
+                Err(Failure::Stopped(stop, growth)) => Some((stop, growth)),
+                Err(failure) => return Err(self.explain(setup, failure)),
+            },
+            _ => None,
+        };
+        match &stop {
+            Some((stop, _)) => self.engines.retire(setup, *stop),
+            None if self.needs_grounding => self.retire(setup),
+            None => self.engines.fall_behind(),
+        }
+        if !self.needs_grounding {
+            return Ok(cut_short(attempt));
+        }
+        stop.iter().try_for_each(|(stop, growth)| rebuild::after_stop(setup, *stop, growth))?;
+        Err(Error::new(
+            ErrorKind::Limit,
+            "the shot was cut short before it was grounded, and later shots would look back at it",
+        ))
+    }
+
+    fn explain(&mut self, setup: &Setup, failure: Failure) -> Error {
+        let Refusal { statement, fault } = match failure {
+            Failure::Refused(refusal) => refusal,
+            Failure::Failed(error) => return error,
+            Failure::Stopped(stop, _) => {
+                return Error::new(ErrorKind::Internal, format!("the engine stopped: {stop:?}"));
+            }
+        };
+        let (place, text) = setup.checked.describe(statement);
+        let refuse = |kind, cause| Error::new(kind, format!("{place}: {cause} in the rule `{text}`"));
+        if fault != Fault::Function {
+            return refuse(ErrorKind::Limit, limits::describe(fault));
+        }
+        let cause = self.engines.any().and_then(|engine| engine.control.calls.failure(statement));
+        // The engine remembers the failure, and the function may well succeed next time.
+        self.retire(setup);
+        refuse(ErrorKind::Function, cause.unwrap_or_else(|| limits::describe(fault)))
+    }
+
+    fn collection_is_due(&self, setup: &Setup, shots: u64) -> bool {
+        setup.symbols.wants_collection() || (self.engines.leader.is_some() && shots.is_multiple_of(PEERS_COLLECT_EVERY))
+    }
+
+    /// Frees the symbols that neither the engine holds nor `mark` marks, if there are enough and no
+    /// thread is making any. No shot may be under way.
+    pub fn collect_symbols(&mut self, setup: &Setup, shots: u64, mark: impl FnOnce()) {
+        if !self.collection_is_due(setup, shots) || !self.engines.are_quiet() {
+            return;
+        }
+        if setup.symbols.wants_collection() {
+            mark();
+        }
+        match self.engines.current().map(collect) {
+            Some(Ok(())) => {}
+            Some(Err(stop)) => self.engines.retire(setup, stop),
+            None if setup.symbols.wants_collection() => setup.symbols.sweep(),
+            None => {}
+        }
+    }
+}
+
+fn collect(engine: &Engine) -> Result<(), Stop> {
+    engine.send(Request::Collect);
+    match engine.responses.recv() {
+        Ok(Ok(_)) => Ok(()),
+        Ok(Err(Failure::Stopped(stop, _))) => Err(stop),
+        _ => Err(Stop::Crashed),
+    }
+}
+
+fn cut_short(attempt: &Attempt<'_>) -> Product {
+    let outcome = if attempt.is_heard { Outcome::Satisfiable } else { Outcome::Unknown };
+    Product { reply: Reply { outcome, interrupted: true, ..Reply::default() }, ..Product::default() }
+}

@@ -1,0 +1,82 @@
+//! When an engine is replaced by one that is built from the current facts.
+
+use std::time::{Duration, Instant};
+
+use overground_dataflows::control::Stop;
+
+use crate::compile::{Choices, Planned};
+use crate::error::{Error, ErrorKind};
+use crate::memory;
+use crate::options::Retain;
+use crate::session::engine::Growth;
+use crate::session::facts::Facts;
+use crate::session::setup::Setup;
+
+/// Planning a rule takes about as long as this many arrivals do.
+const ARRIVALS_PER_RULE: usize = 8;
+/// New join orders must save a third of the estimated rows, and this many.
+const FEW_ROWS: f64 = 2000.0;
+/// Work that is dropped at some age may next time take this many times as long. With 3, all that
+/// is dropped adds up to less than one and a half times the work that ends.
+const ALLOWANCE_FACTOR: u32 = 3;
+
+/// Whether the facts have grown enough for the joins to be planned again.
+pub(super) fn should_plan(setup: &Setup, facts: &Facts) -> bool {
+    setup.options.retain != Retain::All && facts.has_outgrown(ARRIVALS_PER_RULE * setup.lowered.rules())
+}
+
+/// A plan for the facts as they are now, if it is worth a new engine.
+pub(super) fn better_plan(setup: &Setup, facts: &mut Facts, running: &Choices) -> Option<Planned> {
+    let planned = should_plan(setup, facts).then(|| setup.plan(&facts.take_sizes(), Some(running)))?;
+    (planned.choices.earlier_cost > 1.5 * planned.choices.cost + FEW_ROWS).then_some(planned)
+}
+
+/// How long a grounding may go on although later shots have changed its facts. It grows whenever
+/// one is dropped, so a finite grounding ends, and a runaway one does not outlive its cause for long.
+pub(super) struct Allowance {
+    length: Duration,
+    since: Instant,
+}
+
+impl Allowance {
+    pub fn new() -> Self {
+        Self { length: Duration::ZERO, since: Instant::now() }
+    }
+
+    pub fn work_begins(&mut self) {
+        self.since = Instant::now();
+    }
+
+    pub fn work_ends(&mut self) {
+        self.length = Duration::ZERO;
+    }
+
+    pub fn work_is_dropped(&mut self) {
+        self.length = ALLOWANCE_FACTOR * self.since.elapsed();
+    }
+
+    pub fn is_used_up(&self) -> bool {
+        self.since.elapsed() >= self.length
+    }
+}
+
+/// Fails unless a shot that stopped its engine is worth trying on a new one.
+pub(super) fn after_stop(setup: &Setup, stop: Stop, growth: &Growth) -> Result<(), Error> {
+    let limit = format!("the memory limit of {}", memory::describe(setup.limit.bytes()));
+    let message = match (stop, growth) {
+        (Stop::Budget | Stop::PeerLost(_), _) | (Stop::Memory, Growth::Inherited) => return Ok(()),
+        (Stop::Crashed | Stop::Dropped, _) => {
+            return Err(Error::new(ErrorKind::Internal, "the engine failed on this shot, which is a bug"));
+        }
+        (Stop::Memory, Growth::Statement(statement)) => {
+            let (place, text) = setup.checked.describe(*statement);
+            format!("{place}: the shot does not fit {limit}; the rule that grew most is `{text}`")
+        }
+        (Stop::Memory, Growth::Search) => format!("the shot's search does not fit {limit}"),
+        (Stop::Memory, Growth::Answers) => format!(
+            "the shot's answers do not fit {limit}; ask for fewer, or take them one at a time, as text output does"
+        ),
+        (Stop::Memory, Growth::Unknown) => format!("the shot's facts do not fit {limit}"),
+    };
+    Err(Error::new(ErrorKind::Limit, message))
+}

@@ -1,0 +1,55 @@
+//! The grammar of a whole text, with recovery at the end of each statement.
+
+use super::ast::{Statement, StatementKind};
+use super::diagnostic::Diagnostic;
+use super::lexer::Token;
+use super::parser::Parser;
+use super::scanner::skip_plain_facts;
+use super::sources::Span;
+
+/// After this many errors in a file, more would only bury the first.
+const MOST_ERRORS: usize = 20;
+
+impl Parser<'_> {
+    /// All statements of the text, and the errors in between.
+    pub fn program(mut self) -> (Vec<Statement>, Vec<Diagnostic>) {
+        let (mut statements, mut errors) = (Vec::new(), Vec::new());
+        while !self.at(Token::End) && errors.len() < MOST_ERRORS {
+            let (start, text) = (self.span, self.source());
+            let end = skip_plain_facts(text, start.start as usize, self.symbols);
+            if end > start.start as usize {
+                statements.push(Statement { kind: StatementKind::Facts, span: Span { end: end as u32, ..start } });
+                self = Self::new(text, start.file, end, self.symbols);
+                continue;
+            }
+            match self.statement() {
+                Ok(kinds) => {
+                    statements.extend(kinds.into_iter().map(|kind| Statement { kind, span: start.to(self.last) }))
+                }
+                Err(error) => {
+                    errors.push(error);
+                    self.recover(start);
+                }
+            }
+        }
+        (statements, errors)
+    }
+
+    /// Skips the rest of a statement that began at `start`, with any `[...]` after it.
+    fn recover(&mut self, start: Span) {
+        self.nesting = 0;
+        let ended = self.last.start >= start.start && self.last.end > start.start && self.text_of(self.last) == ".";
+        while !(ended || self.at(Token::End) || self.eat(Token::Dot)) {
+            let closes_tuple = self.at(Token::CloseBracket);
+            self.advance();
+            if closes_tuple {
+                return;
+            }
+        }
+        if self.at(Token::OpenBracket) {
+            while !(self.at(Token::End) || self.eat(Token::CloseBracket)) {
+                self.advance();
+            }
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! The constructs that are refused by name.
+
+/// For a construct that is refused: its name as the subject of a sentence, and what to do instead.
+pub(super) fn unsupported(construct: &str) -> Option<(&'static str, &'static str)> {
+    const BY_CALLER: &str = "give its functions with `--functions FILE.py`, or through the library";
+    const BY_SHOTS: &str = "write one program, and send what changes as the facts of each shot";
+    Some(match construct {
+        "#script" => ("`#script` is", BY_CALLER),
+
+        "#theory" => ("`#theory` and theory atoms are", "express the constraints with rules and aggregates"),
+        "&" => ("theory atoms (`&name { ... }`) are", "express the constraints with rules and aggregates"),
+        "#program" => ("`#program` parts other than `base` are", BY_SHOTS),
+        "#include" => ("built-in includes such as `<incmode>` are", BY_SHOTS),
+        "#maxint" => ("DLV's `#maxint` is", "use `#const`, and an interval such as `X = 0..n`"),
+        "#int" => ("DLV's `#int` is", "use an interval such as `X = 0..n`"),
+        "#succ" => ("DLV's `#succ` is", "write `Y = X+1`"),
+        "#times" => ("DLV's `#times` is", "use `#sum`, or multiply in a recursive rule"),
+        "#hide" => ("`#hide` is", "write `#show.`, and a `#show` for each predicate that you want"),
+        "#domain" => ("`#domain` is", "add the atom to the body of each rule that needs it"),
+        _ => return None,
+    })
+}

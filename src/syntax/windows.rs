@@ -1,0 +1,106 @@
+//! The grammar of looking back. Its words are keywords only after an atom, where no name could stand.
+
+use std::sync::Arc;
+
+use overground_dataflows::plan::{BinaryOperator, Sign, UnaryOperator};
+use overground_dataflows::values::Value;
+
+use super::ast::{Lengths, Literal, LiteralKind, Quantifier, Term, TermKind, Window};
+use super::diagnostic::Diagnostic;
+use super::lexer::Token;
+use super::parser::{Parsed, Parser};
+
+const UNITS: [(&str, i64); 7] =
+    [("ms", 1), ("msec", 1), ("s", 1000), ("sec", 1000), ("min", 60_000), ("h", 3_600_000), ("hrs", 3_600_000)];
+
+fn apply(operator: BinaryOperator, left: Term, right: Term) -> Term {
+    Term { span: left.span, kind: TermKind::Binary(operator, Box::new([left, right])) }
+}
+
+fn with_number(operator: BinaryOperator, left: Term, number: i64) -> Term {
+    let right = Term { span: left.span, kind: TermKind::Value(Value::count(number)) };
+    apply(operator, left, right)
+}
+
+/// The greater of a number and 1, as `(N + 1 + |N - 1|) / 2`, which binds no variable.
+fn at_least_one(number: Term) -> Term {
+    let less = with_number(BinaryOperator::Subtract, number.clone(), 1);
+    let distance = Term { span: number.span, kind: TermKind::Unary(UnaryOperator::Absolute, Box::new(less)) };
+    with_number(
+        BinaryOperator::Divide,
+        apply(BinaryOperator::Add, with_number(BinaryOperator::Add, number, 1), distance),
+        2,
+    )
+}
+
+impl Parser<'_> {
+    /// The literal of an atom, with the window that follows it if one does.
+    pub(super) fn with_window(&mut self, mut sign: Sign, atom: Term) -> Parsed<Literal> {
+        let (quantifier, asked) = if self.eat_word("always") {
+            (Quantifier::Always, None)
+        } else if self.eat_word("count") {
+            (Quantifier::Count, Some(self.term()?))
+        } else if self.eat_word("at") {
+            match self.threshold() {
+                Some("least") => (Quantifier::AtLeast, Some(at_least_one(self.term()?))),
+                Some(_) => {
+                    sign = sign.negated();
+                    (Quantifier::AtLeast, Some(at_least_one(with_number(BinaryOperator::Add, self.term()?, 1))))
+                }
+                None => (Quantifier::At, Some(self.term()?)),
+            }
+        } else if self.at(Token::Name) && self.text() == "in" {
+            (Quantifier::Some, None)
+        } else {
+            return Ok(Literal { sign, kind: LiteralKind::Atom(atom) });
+        };
+        if !self.eat_word("in") {
+            return Err(self.unexpected("`in` and a window"));
+        }
+        let is_set = self.at(Token::OpenBrace);
+        let lengths = if self.eat(Token::OpenBrace) {
+            self.lengths(Token::Comma, usize::MAX, (Token::CloseBrace, "a unit such as `s`, `,` or `}`"))?
+        } else {
+            self.expect(Token::OpenBracket, "a window such as `[10]`, `[1s..5s]` or `{1,2}`")?;
+            self.lengths(Token::Dots, 2, (Token::CloseBracket, "a unit (`ms`, `s`, `min` or `h`), `..` or `]`"))?
+        };
+        Ok(Literal { sign, kind: LiteralKind::Window(atom, asked, Arc::new(Window { quantifier, is_set, lengths })) })
+    }
+
+    /// `least` or `most`, unless that is a constant with the window right after it.
+    fn threshold(&mut self) -> Option<&'static str> {
+        let mut ahead = self.clone();
+        let word = ["least", "most"].into_iter().find(|word| ahead.eat_word(word))?;
+        let mut window = ahead.clone();
+        if !ahead.at_term() || (window.eat_word("in") && (window.at(Token::OpenBracket) || window.at(Token::OpenBrace)))
+        {
+            return None;
+        }
+        *self = ahead;
+        Some(word)
+    }
+
+    /// Up to `most` lengths, and the token that closes them.
+    pub(super) fn lengths(
+        &mut self,
+        separator: Token,
+        most: usize,
+        (close, expected): (Token, &str),
+    ) -> Parsed<Lengths> {
+        let (start, mut lengths) = (self.span, Vec::new());
+        while lengths.is_empty() || (lengths.len() < most && self.eat(separator)) {
+            let number = self.term_without_interval()?;
+            lengths.push((number, UNITS.iter().find(|(name, _)| self.eat_word(name)).map(|&(_, unit)| unit)));
+        }
+        let span = start.to(self.last);
+        self.expect(close, expected)?;
+        let (with_unit, last) =
+            (lengths.iter().filter(|(_, unit)| unit.is_some()).count(), lengths[lengths.len() - 1].1);
+        if with_unit != lengths.len() && with_unit != usize::from(last.is_some()) {
+            return Err(Diagnostic::new(span, "only some of these numbers have a unit")
+                .help("give every number a unit, or the last alone"));
+        }
+        lengths.iter_mut().for_each(|(_, unit)| *unit = unit.or(last));
+        Ok(Lengths { lengths, span })
+    }
+}

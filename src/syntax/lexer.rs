@@ -21,7 +21,7 @@ pub(super) enum Token {
     #[token("_")] Anonymous,
     #[regex(r"[0-9]+|0x[0-9A-Fa-f]+|0o[0-7]+|0b[01]+")] Number,
     #[token("\"", string)] String,
-    #[regex(r"#[a-z]+")] #[token("#sum+")] Keyword,
+    #[regex(r"#[a-z]+")] #[token("#sum+")] #[token("#trigger_frequency")] Keyword,
     #[token("not")] Not,
     #[token(".")] Dot,
     #[token("..")] Dots,

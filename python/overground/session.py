@@ -1,0 +1,179 @@
+"""One program, answering shot after shot."""
+
+import os
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime, timedelta, timezone
+from typing import Literal
+
+from overground._native import Engine, Reply, Term
+from overground.errors import Error
+from overground.flags import Length, Path, length, spell
+from overground.functions import of_object
+
+EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+
+
+def _milliseconds(time: datetime) -> int:
+    return ((time if time.tzinfo else time.replace(tzinfo=timezone.utc)) - EPOCH) // timedelta(milliseconds=1)
+
+
+def _listed(items: Path | Sequence[Path]) -> list[Path]:
+    return [items] if isinstance(items, str | os.PathLike) else list(items)
+
+
+class Session:
+    """A program, given as text, as `files`, or both, and the facts that it has been sent.
+
+    Each keyword means what the flag of `overground run` with that name does. A length of time is
+    seconds, a timedelta, or a text such as "40ms". In `windows`, as in `{"temp/2": 100}`, an int
+    counts shots. A str in `constants` is ASP text. `functions` is a dict of callables, or an object
+    with such methods.
+
+    Threads may share a session, and take turns. Warnings go to the logger "overground".
+    """
+
+    def __init__(
+        self,
+        program: str | None = None,
+        *,
+        files: Path | Sequence[Path] = (),
+        constants: Mapping[str, object] | None = None,
+        functions: object = None,
+        models: int | None = None,
+        enum_mode: Literal["auto", "answers", "brave", "cautious"] = "auto",
+        project: bool = False,
+        opt_mode: Literal["opt", "optN", "enum", "ignore"] | None = None,
+        changes: bool = False,
+        why: bool = False,
+        windows: Mapping[str, Length] | None = None,
+        now_unit: Length | None = None,
+        deadline: Length | None = None,
+        max_memory: int | str | None = None,
+        state: Path | None = None,
+        sync: Length | None = None,
+        workers: int | None = None,
+        retain: Literal["auto", "all", "none"] | int = "auto",
+        tailoring: bool = True,
+        split: bool = True,
+        keep_solver: Literal["auto", "always", "never"] = "auto",
+        threads: int | None = None,
+        opt_strategy: str | None = None,
+        configuration: str | None = None,
+        heuristic: str | None = None,
+        seed: int | None = None,
+        clasp: Sequence[str] = (),
+        solver: str | Sequence[str] | None = None,
+        solver_format: Literal["text", "aspif", "smodels"] | None = None,
+        solver_timeout: Length | None = None,
+    ) -> None:
+        flags = spell(
+            models=models,
+            enum_mode=enum_mode,
+            project=project,
+            opt_mode=opt_mode,
+            changes=changes,
+            why=why,
+            window=[
+                f"{name}={span if isinstance(span, int) else length(span)}" for name, span in (windows or {}).items()
+            ],
+            now_unit=length(now_unit),
+            deadline=length(deadline),
+            max_memory=max_memory,
+            state=state,
+            sync=length(sync),
+            workers=workers,
+            retain=retain,
+            tailoring="on" if tailoring else "off",
+            split="on" if split else "off",
+            keep_solver=keep_solver,
+            parallel_mode=threads,
+            opt_strategy=opt_strategy,
+            configuration=configuration,
+            heuristic=heuristic,
+            seed=seed,
+            clasp=_listed(clasp),
+            solver=solver if solver is None or isinstance(solver, str) else shlex.join(solver),
+            solver_format=solver_format,
+            solver_timeout=length(solver_timeout),
+        )
+        terms = [
+            (name, value if isinstance(value, str) else str(Term("c", value))[2:-1])
+            for name, value in (constants or {}).items()
+        ]
+        self._engine = Engine(program, _listed(files), terms, of_object(functions), flags)
+
+    def submit(
+        self,
+        facts: object = None,
+        *,
+        add: object = None,
+        remove: object = None,
+        events: object = None,
+        time: int | datetime | None = None,
+        shot: int | None = None,
+    ) -> Reply:
+        """Answers one shot, or raises `Error` and changes nothing.
+
+        `facts` are all standing facts; without it, those of the shot before stay. Then `remove` and
+        `add` apply. `events` hold in this shot alone. Each is a fact or a collection of them, and a
+        fact is ASP text, a `Term`, a `clingo.Symbol` or a clorm fact. `time` is in milliseconds, or
+        a datetime (UTC if it has no zone). With its number in `shot`, a shot is safe to send again.
+
+        Ctrl-C raises KeyboardInterrupt. The shot's facts then count, as after a deadline.
+        """
+        return self._engine.submit(
+            facts, add, remove, events, _milliseconds(time) if isinstance(time, datetime) else time, shot
+        )
+
+    def replay(
+        self,
+        path: Path,
+        *,
+        fact: str | Sequence[str] = (),
+        time: str | None = None,
+        time_format: str | None = None,
+        encoding: str | None = None,
+        tick: Length | None = None,
+        lateness: Length | None = None,
+        max_gap: int | None = None,
+        on_error: Callable[[Error], object] | None = None,
+    ) -> Iterator[Reply]:
+        """Answers the shots of a stream file, or with `fact` those of a file of records.
+
+        It goes on from where the state ends. A refused shot raises `Error`, or goes to `on_error`.
+        """
+        flags = spell(**{"records" if fact else "stream": path}, fact=_listed(fact), time=time, time_format=time_format)
+        source = self._engine.open(
+            flags + spell(encoding=encoding, tick=length(tick), lateness=length(lateness), max_gap=max_gap)
+        )
+        while True:
+            try:
+                reply = self._engine.submit_next(source)
+            except Error as error:
+                if on_error is None or error.kind in ("state", "options"):
+                    raise
+                on_error(error)
+                continue
+            if reply is None:
+                return
+            yield reply
+
+    @property
+    def shots(self) -> int:
+        """The shots so far, with the refused ones and those of earlier runs on the same state."""
+        return self._engine.shots()
+
+    def cancel(self) -> None:
+        """Makes the shot that another thread waits for reply at once."""
+        self._engine.cancel()
+
+    def close(self) -> None:
+        """Ends the session's threads, and lets go of its state folder."""
+        self._engine.close()
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,33 @@
+//! The native module of the Python package. `overground/session.py` gives it its keywords.
+
+#![forbid(unsafe_code)]
+
+mod error;
+mod functions;
+mod reply;
+mod session;
+mod term;
+
+use std::ffi::OsString;
+
+use pyo3::prelude::*;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Runs a command line, and returns the exit status.
+#[pyfunction]
+fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {
+    py.detach(|| overground::cli::main(words, functions::load))
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<term::PyTerm>()?;
+    module.add_class::<reply::PyAnswer>()?;
+    module.add_class::<reply::PyReply>()?;
+    module.add_class::<session::Engine>()?;
+    module.add_class::<session::Source>()?;
+    module.add_function(wrap_pyfunction!(main, module)?)
+}

@@ -1,0 +1,178 @@
+//! Replies and answers. Nothing in them becomes a Python object before it is read.
+
+use std::sync::{Arc, OnceLock};
+
+use overground::{Answer, Outcome, Reply, Term};
+use pyo3::IntoPyObjectExt;
+use pyo3::prelude::*;
+use pyo3::types::{IntoPyDict, PyDict, PyList};
+
+use crate::term::{self, PyTerm};
+
+/// What a shot gives.
+#[pyclass(name = "Reply", module = "overground", frozen)]
+pub struct PyReply {
+    reply: Arc<Reply>,
+    answers: OnceLock<Py<PyList>>,
+}
+
+/// An answer set, as far as it is shown.
+#[pyclass(name = "Answer", module = "overground", frozen)]
+pub struct PyAnswer {
+    reply: Arc<Reply>,
+    index: usize,
+    atoms: OnceLock<Py<PyList>>,
+}
+
+fn list(py: Python<'_>, terms: impl Iterator<Item = Term>) -> PyResult<Bound<'_, PyList>> {
+    let convert = |atom: Term| {
+        if atom.name().is_some() { PyTerm(atom).into_bound_py_any(py) } else { term::to_python(py, &atom) }
+    };
+    PyList::new(py, terms.map(convert).collect::<PyResult<Vec<_>>>()?)
+}
+
+fn once<'py>(
+    py: Python<'py>,
+    cell: &OnceLock<Py<PyList>>,
+    make: impl FnOnce() -> PyResult<Bound<'py, PyList>>,
+) -> PyResult<Py<PyList>> {
+    if let Some(made) = cell.get() {
+        return Ok(made.clone_ref(py));
+    }
+    let made = make()?.unbind();
+    Ok(cell.get_or_init(|| made).clone_ref(py))
+}
+
+impl From<Reply> for PyReply {
+    fn from(reply: Reply) -> Self {
+        Self { reply: Arc::new(reply), answers: OnceLock::new() }
+    }
+}
+
+#[pymethods]
+impl PyReply {
+    /// The number of the shot, from 1. Refused shots count.
+    #[getter]
+    fn shot(&self) -> u64 {
+        self.reply.shot()
+    }
+
+    /// "SATISFIABLE", "UNSATISFIABLE", "OPTIMUM FOUND", "UNKNOWN" or "SKIPPED".
+    #[getter]
+    fn result(&self) -> &'static str {
+        self.reply.outcome().as_str()
+    }
+
+    /// Whether there is an answer, or None if that is not known.
+    #[getter]
+    fn satisfiable(&self) -> Option<bool> {
+        match self.reply.outcome() {
+            Outcome::Satisfiable | Outcome::Optimum => Some(true),
+            Outcome::Unsatisfiable => Some(false),
+            _ => None,
+        }
+    }
+
+    /// The answers. After an interruption, the best so far.
+    #[getter]
+    fn answers(&self, py: Python<'_>) -> PyResult<Py<PyList>> {
+        let answer = |index| PyAnswer { reply: Arc::clone(&self.reply), index, atoms: OnceLock::new() };
+        once(py, &self.answers, || PyList::new(py, (0..self.reply.answers().len()).map(answer)))
+    }
+
+    /// Whether the deadline or `Session.cancel` cut the shot short. Its facts count all the same.
+    #[getter]
+    fn interrupted(&self) -> bool {
+        self.reply.interrupted()
+    }
+
+    /// If the search for an optimum was cut short: a cost that no answer is below, by level.
+    #[getter]
+    fn lower_bound<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.reply.lower_bound().iter().copied().into_py_dict(py)
+    }
+
+    /// The start of its tick in milliseconds, if the shot is one.
+    #[getter]
+    fn time(&self) -> Option<i64> {
+        self.reply.time()
+    }
+
+    /// With `why=True`, for an unsatisfiable shot: its `facts` in conflict, the `rules` that they break, and `minimal`.
+    #[getter]
+    fn why<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        let Some(why) = self.reply.why() else { return Ok(None) };
+        let rules = why.rules.iter().map(|rule| [("at", &rule.at), ("text", &rule.text)].into_py_dict(py));
+        let described = PyDict::new(py);
+        described.set_item("facts", list(py, why.facts.iter().filter_map(|fact| Term::from_spelling(fact)))?)?;
+        described.set_item("rules", rules.collect::<PyResult<Vec<_>>>()?)?;
+        described.set_item("minimal", why.minimal)?;
+        Ok(Some(described))
+    }
+
+    /// The seconds that the shot took: in `total`, and in each phase.
+    #[getter]
+    fn latency<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let time = self.reply.stats().latency;
+        let phases = [
+            ("total", time.total),
+            ("read", time.read),
+            ("dataflow", time.dataflow),
+            ("opt", time.opt),
+            ("handoff", time.handoff),
+            ("solve", time.solve),
+        ];
+        phases.map(|(phase, time)| (phase, time.as_secs_f64())).into_py_dict(py)
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<Reply to shot {}: {}, answers: {}>", self.shot(), self.result(), self.reply.answers().len())
+    }
+}
+
+impl PyAnswer {
+    fn answer(&self) -> &Answer {
+        &self.reply.answers()[self.index]
+    }
+}
+
+#[pymethods]
+impl PyAnswer {
+    /// The shown atoms and terms.
+    #[getter]
+    fn atoms(&self, py: Python<'_>) -> PyResult<Py<PyList>> {
+        once(py, &self.atoms, || list(py, self.answer().terms()))
+    }
+
+    /// With `changes=True`, the atoms that the last answer lacked.
+    #[getter]
+    fn added<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        list(py, self.answer().added().filter_map(Term::from_spelling))
+    }
+
+    /// With `changes=True`, the atoms that only the last answer had.
+    #[getter]
+    fn removed<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        list(py, self.answer().removed().filter_map(Term::from_spelling))
+    }
+
+    /// The sum on each level, highest level first.
+    #[getter]
+    fn cost<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        self.answer().cost().iter().copied().into_py_dict(py)
+    }
+
+    /// The atoms as `clingo.Symbol` objects, which clorm can unify.
+    fn symbols<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let clingo = py.import("clingo")?;
+        self.answer().terms().map(|atom| term::to_symbol(&clingo, &atom)).collect()
+    }
+
+    fn __str__(&self) -> String {
+        self.answer().atoms().collect::<Vec<_>>().join(" ")
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<Answer, atoms: {}>", self.answer().atoms().len())
+    }
+}

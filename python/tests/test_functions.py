@@ -1,0 +1,53 @@
+"""Python's callables in rules."""
+
+import math
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+
+from overground import Error, Session
+
+
+class Numbers:
+    def divisors(self, n: int) -> Iterator[int]:
+        return (d for d in range(2, n) if n % d == 0)
+
+    def split(self, n: int) -> tuple[int, int]:
+        return divmod(n, 4)
+
+    def even(self, n: int) -> bool:
+        return n % 2 == 0
+
+    def nothing(self) -> None:
+        return None
+
+
+def test_both_notations_and_any_number_of_values() -> None:
+    session = Session("a(@gcd(12,18)). b(Z) :- &gcd(8,12;Z).", functions={"gcd": math.gcd})
+    assert str(session.submit().answers[0]) == "a(6) b(4)"
+    program = "d(@divisors(N)) :- n(N). s(Q,R) :- n(N), &split(N;Q,R), &even(N;). x(@nothing())."
+    assert str(Session(program, functions=Numbers()).submit("n(6;7).").answers[0]) == "d(2) d(3) n(6) n(7) s(1,2)"
+
+
+def test_an_exception_refuses_the_shot_and_is_its_cause() -> None:
+    session = Session("q(@inverse(X)) :- p(X).", functions={"inverse": lambda x: 6 // x})
+    session.submit("p(2).")
+    with pytest.raises(Error, match=r"<program>:1:1: `@inverse\(0\)` failed") as refused:
+        session.submit(add="p(0)")
+    assert isinstance(refused.value.__cause__, ZeroDivisionError)
+    assert str(session.submit().answers[0]) == "p(2) q(3)"
+
+
+def test_an_unknown_function_is_an_error_of_the_program() -> None:
+    with pytest.raises(Error, match="no function `f`"):
+        Session("p(@f(1)).")
+
+
+def test_the_command_takes_a_file_of_functions(tmp_path: Path) -> None:
+    (tmp_path / "f.py").write_text("def shout(text):\n    return text.upper()\n")
+    command = [sys.executable, "-m", "overground", "--functions", str(tmp_path / "f.py"), "-V0"]
+    done = subprocess.run(command, input='p(@shout("a")).', capture_output=True, text=True, check=True)
+    assert done.stdout == 'p("A")\nSATISFIABLE\n'

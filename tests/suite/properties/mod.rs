@@ -5,13 +5,14 @@ mod language;
 mod programs;
 mod search;
 mod streams;
+mod windows;
 
 use fastrand::Rng;
 use overground::{Options, Retain, SolverReuse};
 pub use programs::Generator;
 
 /// `SEEDS=first..end` runs other seeds, or more, than the quick default.
-fn seeds(default: u64) -> std::ops::Range<u64> {
+pub fn seeds(default: u64) -> std::ops::Range<u64> {
     let parse =
         |text: String| text.split_once("..").and_then(|(first, end)| Some(first.parse().ok()?..end.parse().ok()?));
     std::env::var("SEEDS").map_or(0..default, |text| parse(text).expect("SEEDS is a range such as 0..1000"))

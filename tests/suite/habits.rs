@@ -1,0 +1,69 @@
+//! Calls as clingo's users make them, and answers as they are found.
+
+use serde_json::{Value, json};
+
+use crate::process::{Folder, replies};
+
+fn output(program: &str, arguments: &str) -> String {
+    let (status, output, errors) = Folder::with_program(program).run(arguments, program);
+    assert_eq!(status, 0, "{arguments}: {errors}");
+    output
+}
+
+#[test]
+fn a_call_without_a_command_is_a_run() {
+    for (arguments, answers) in [("p.lp", 1), ("p.lp 0", 4), ("3 p.lp", 3), ("", 1), ("0", 4), ("-n 2", 2), ("p.lp 0 -t 2 --seed=3 --configuration=crafty --clasp=--sign-def=pos", 4)] {
+        assert_eq!(output("{a;b}.", arguments).matches("Answer:").count(), answers, "{arguments}");
+    }
+    assert!(output("{a}.", "p.lp --text").contains("{ a }."));
+}
+
+#[test]
+fn opt_modes_have_their_meanings() {
+    for (flags, answers) in [("0 --opt-mode=opt", 1), ("--opt-mode=optN", 2), ("0 --opt-mode=enum", 4), ("0 --opt-mode=ignore", 4), ("0 --opt-strategy=usc", 2)] {
+        assert_eq!(output("{a;b}. :~ a. [1]", &format!("p.lp {flags}")).matches("Answer:").count(), answers, "{flags}");
+    }
+}
+
+#[test]
+fn output_can_be_quiet_terse_or_clingos_json() {
+    assert_eq!(output("{a;b}.", "p.lp 0 -q"), "Shot: 1\nSATISFIABLE\nModels: 4\n");
+    assert_eq!(output("a.", "p.lp -V0"), "a\nSATISFIABLE\n");
+    let document: Value = serde_json::from_str(&output("{a}. :~ not a. [1]", "p.lp --outf=2")).unwrap();
+    assert_eq!(document["Call"][0]["Witnesses"], json!([{"Value": ["a"], "Costs": [0]}]));
+    assert_eq!([&document["Result"], &document["Models"]["Optimum"]], ["OPTIMUM FOUND", "yes"]);
+    let folder = Folder::with_program("p(1/X) :- X = 0..1.");
+    assert_eq!(["", "-W none", "-Wno-operation-undefined"].map(|flag| folder.run(&format!("p.lp {flag}"), "").2.is_empty()), [false, true, true]);
+}
+
+#[test]
+fn what_cannot_be_honoured_is_refused_by_name() {
+    for (flag, advice) in [("--mode=gringo", "overground ground"), ("--restarts=L,9", "--clasp=--restarts"), ("--opt-mode=enum,5", "constraint"), ("--functions f.py", "pip install")] {
+        let (status, _, errors) = Folder::with_program("").run(&format!("p.lp {flag}"), "");
+        assert!(status == 2 && errors.contains(advice), "{flag}: {errors}");
+    }
+}
+
+#[test]
+fn answers_are_written_as_they_are_found() {
+    let folder = Folder::with_program("{p(1..60)}.");
+    let mut running = folder.start("p.lp 0");
+    assert!((0..2000).map(|_| running.line()).any(|line| line == "Answer: 900"));
+    running.output = None;
+    assert_eq!(running.finish().0, 0);
+    let (status, output, _) = folder.run("p.lp 0 -q --time-limit=1", "");
+    assert!(status == 1 && output.contains("SATISFIABLE\nINTERRUPTED"), "{output}");
+}
+
+#[test]
+fn changes_are_since_the_last_answer() {
+    let (_, output, _) = Folder::with_program(":- no.").run("run p.lp --stream - --changes --format json", "a. b.\nno.\nb. c.\n");
+    assert_eq!(replies(output)[2]["answers"], json!([{"add": ["c"], "remove": ["a"]}]));
+}
+
+#[test]
+fn text_that_clingo_would_misread_is_not_written() {
+    for (program, status) in [("p(2147483648).", 1), ("P(1).", 1), ("p(-2147483648, \"A \\\" 99999999999\", aB).", 0)] {
+        assert_eq!(Folder::with_program(program).run("ground p.lp", "").0, status, "{program}");
+    }
+}

@@ -1,0 +1,184 @@
+//! Sessions that go on after a crash.
+
+use std::collections::BTreeMap;
+use std::io::{BufRead, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use fastrand::Rng;
+use overground::{ErrorKind, Options, Program, Session, Shot, State, Window};
+use serde_json::{Value, json};
+
+use crate::process::{BINARY, Folder, Running, replies};
+use crate::properties::seeds;
+use crate::time::lines;
+
+const PROGRAM: &str = "on(X) :- s(X), w(X). long(X) :- on(X) at least 3 in [6]. n(N) :- N = #count { X : s(X) }.
+    #show on/1. #show long/1. #show n/1. #show other/1.";
+const FLAGS: &str = "run p.lp --format json --window w/1=7ms";
+
+fn random_stream(rng: &mut Rng) -> Vec<String> {
+    let line = |shot: i64| {
+        let [first, second, third] = [(); 3].map(|()| rng.u8(..6));
+        let add = match rng.u8(..20) {
+            0 => "s(".to_owned(),
+            1 => format!("s({0}..{0}+9000)", rng.u16(9..999)),
+            2 => format!("other(f(\"{shot}\"))"),
+            _ => format!("s({first})"),
+        };
+        let remove = if rng.u8(..9) == 0 { "s(9..9999)".into() } else { format!("s({second})") };
+        json!({"shot": shot, "time": 2 * shot, "add": [add, format!("w({third})")], "remove": [remove]}).to_string() + "\n"
+    };
+    (1..=150).map(line).collect()
+}
+
+/// Each seed kills a run ten times.
+#[test]
+fn a_run_that_is_killed_goes_on_as_if_it_had_not_been() {
+    for seed in seeds(4) {
+        let mut rng = Rng::with_seed(seed);
+        let folder = Folder::with_program(PROGRAM);
+        let stream = random_stream(&mut rng).concat();
+        folder.write("shots", &stream);
+        let source = if seed % 2 == 0 { "-" } else { "shots" };
+        let unbroken = replies(folder.run(&format!("{FLAGS} --stream {source}"), &stream).1);
+        let command = format!("{FLAGS} --stream {source} --state kept --sync {}", if seed % 4 < 2 { "always" } else { "1s" });
+        let mut seen = BTreeMap::new();
+        for kills_left in (0..=10).rev() {
+            let mut running = folder.start(&command);
+            let _ = running.child.stdin.take().unwrap().write_all(stream.as_bytes());
+            let mut output = running.output.take().unwrap().lines().map(Result::unwrap).filter(|line| !line.contains("SKIPPED"));
+            let mut written: Vec<_> = output.by_ref().take(rng.usize(..12)).collect();
+            if kills_left > 0 {
+                std::thread::sleep(Duration::from_micros(rng.u64(..if written.is_empty() { 20_000 } else { 1500 })));
+                running.child.kill().unwrap();
+            }
+            written.extend(output);
+            assert_eq!(running.wait().2, "", "seed {seed}");
+            for reply in written.iter().filter_map(|line| serde_json::from_str::<Value>(line).ok()) {
+                assert!(seen.insert(reply["shot"].as_u64().unwrap(), reply).is_none(), "seed {seed}: a shot counted twice");
+            }
+        }
+        // A kill can fall between storing a shot and writing its reply.
+        assert!(seen.len() >= unbroken.len() - 10, "seed {seed}");
+        seen.iter().for_each(|(shot, reply)| assert_eq!(*reply, unbroken[*shot as usize - 1], "seed {seed}"));
+        assert_eq!(State::read(folder.path("kept")).unwrap().shots(), 150);
+    }
+}
+
+#[test]
+fn numbered_lines_count_once_and_leave_no_gap() {
+    let folder = Folder::with_program("");
+    let send = |numbers: &[u8]| {
+        let input: String = numbers.iter().map(|n| format!("{{\"shot\": {n}, \"add\": [\"a({n})\"]}}\n")).collect();
+        lines(&folder, "--stream - --state kept", &input)
+    };
+    assert_eq!(send(&[1]), ["a(1)"]);
+    let lines = send(&[1, 3, 2]);
+    assert!(lines[0] == "SKIPPED" && lines[1].contains("gap") && lines[2] == "a(1) a(2)", "{lines:?}");
+    assert_eq!(replies(folder.run("state kept --facts", "").1), [json!({"format": 1, "shots": 2, "standing": 2, "facts": ["a(1)", "a(2)"]})]);
+}
+
+#[test]
+fn a_file_goes_on_where_it_was_unless_it_has_changed() {
+    let folder = Folder::with_program("b(X) :- a(X) in [1]. #show b/1.");
+    let flags = "--records r --fact a(v) --time t --tick 1ms --state kept";
+    folder.write("r", "t,v\n1,1\n2,2\n");
+    assert_eq!(lines(&folder, flags, ""), ["b(1)", "b(1) b(2)"]);
+    folder.write("r", "t,v\n1,1\n2,2\n4,4\n");
+    assert_eq!(lines(&folder, flags, ""), ["b(2)", "b(4)"]);
+    folder.write("r", "t,v\n1,1\n2,9\n4,4\n5,5\n");
+    let (status, _, errors) = folder.run(&format!("run p.lp {flags}"), "");
+    assert!(status == 2 && errors.contains("no longer starts"), "{errors}");
+}
+
+#[test]
+fn new_rules_apply_to_the_stored_facts() {
+    let folder = Folder::with_program("x :- old(_) in [2].");
+    lines(&folder, "--stream - --state kept", "old(1). new(f(\"s\")). -neg(2).\n");
+    folder.write("p.lp", "y(X) :- new(X).");
+    let (_, output, errors) = folder.run("run p.lp --state kept", "");
+    assert!(output.contains("Shot: 2\nAnswer: 1\n-neg(2) new(f(\"s\")) old(1) y(f(\"s\"))\n"), "{output}");
+    assert!(errors.contains("facts of `old/1` stay") && errors.contains("past of `old/1` is dropped"), "{errors}");
+    assert_eq!(folder.run("run p.lp --state kept", "").2, "");
+}
+
+fn files(folder: &Path) -> BTreeMap<String, Vec<u8>> {
+    let entries = std::fs::read_dir(folder).unwrap().map(Result::unwrap);
+    entries.map(|entry| (entry.file_name().into_string().unwrap(), std::fs::read(entry.path()).unwrap())).collect()
+}
+
+fn open(folder: &Path) -> Result<Session, overground::Error> {
+    Session::new(&Program::parse("").unwrap(), Options::new().state(folder).sync(Duration::from_secs(1)))
+}
+
+#[test]
+fn a_folder_that_is_newer_busy_or_foreign_is_left_untouched() {
+    let folder = Folder::with_program("");
+    let _busy = open(&folder.path("busy")).unwrap();
+    drop(open(&folder.path("newer")));
+    folder.write("newer/format", "overground state 2\n");
+    folder.write("foreign/notes.txt", "mine");
+    for (name, cause) in [("busy", "in use"), ("newer", "newer release"), ("foreign", "not a state folder")] {
+        let before = files(&folder.path(name));
+        let (status, _, errors) = folder.run(&format!("run p.lp --state {name}"), "");
+        assert!(status == 2 && errors.contains(cause), "{errors}");
+        assert_eq!(files(&folder.path(name)), before);
+    }
+}
+
+#[test]
+fn a_damaged_store_is_never_read_as_a_shorter_one() {
+    let folder = Folder::with_program("#show.");
+    let mut running = folder.start("run p.lp --stream - --format json --state kept");
+    (0..30).for_each(|n| _ = running.shot(&json!({"add": [format!("a({n},1..99)")]}).to_string()));
+    drop(running);
+    let whole = files(&folder.path("kept"));
+    for (damaged, bytes) in whole.iter().filter(|(name, _)| !name.ends_with("-shm")) {
+        for length in [0, bytes.len() / 2, bytes.len() - 2] {
+            let copy = Folder::new();
+            whole.iter().for_each(|(name, bytes)| copy.write(name, if name == damaged { &bytes[..length] } else { bytes }));
+            match open(&copy.path("")) {
+                // The journal may still have all that was cut from the database.
+                Ok(session) => assert_eq!(session.shots(), 30, "{damaged} at {length}"),
+                Err(error) => assert!(error.kind() == ErrorKind::State && error.to_string().contains(damaged.as_str()), "{damaged}: {error}"),
+            }
+        }
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_failed_write_refuses_the_shot_and_loses_nothing() {
+    let folder = Folder::with_program("#show. #show N : N = #count { X : a(X) }.");
+    let script = "trap '' XFSZ; ulimit -f 400; exec \"$0\" run p.lp --stream - --format json --state kept";
+    let mut running = Running::new(std::process::Command::new("sh").args(["-c", script, BINARY]).current_dir(folder.path("")));
+    running.shot(r#"{"add": ["a(1)"]}"#);
+    let refused = running.shot(r#"{"add": ["a(1..300000)"]}"#);
+    assert!(refused["error"].as_str().unwrap().contains("cannot store the shot"), "{refused}");
+    assert_eq!(running.shot(r#"{"shot": 2, "add": ["a(2)"]}"#)["answers"][0]["atoms"], json!(["2"]));
+    drop(running);
+    assert_eq!(State::read(folder.path("kept")).unwrap().standing(), 2);
+}
+
+#[test]
+fn the_folder_stays_small_however_long_the_stream() {
+    let folder = Folder::new();
+    let options = Options::new().state(folder.path("")).sync(Duration::from_secs(1)).window("a", 2, Window::Shots(2));
+    let mut session = Session::new(&Program::parse("#show.").unwrap(), options).unwrap();
+    (0..1500).for_each(|n| _ = session.submit(&Shot::change().add(format!("a({n},1..300)"))).unwrap());
+    assert!(files(&folder.path("")).values().map(Vec::len).sum::<usize>() < 2_000_000);
+}
+
+/// Each folder in `tests/states` was written by the release that brought its format, from `shots.jsonl`.
+#[test]
+fn what_a_release_stored_still_opens() {
+    let states = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/states");
+    let folder = Folder::with_program(&std::fs::read_to_string(states.join("program.lp")).unwrap());
+    files(&states.join("format-1")).iter().for_each(|(name, bytes)| folder.write(&format!("kept/{name}"), bytes));
+    let flags = "run p.lp --stream - --format json --changes --window w/1=3 --window v/1=4s";
+    let more = "{\"time\": 5000}\n{\"time\": 6000}\n{\"time\": 9000}\n";
+    let unbroken = folder.run(flags, &(std::fs::read_to_string(states.join("shots.jsonl")).unwrap() + more)).1;
+    let (_, output, errors) = folder.run(&format!("{flags} --state kept"), more);
+    assert!(output.lines().count() == 3 && unbroken.ends_with(&output) && errors.is_empty(), "{output}{errors}");
+}

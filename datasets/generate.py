@@ -23,6 +23,7 @@ class Shot:
     facts: set[str]
     stated: set[str] | None = None
     time: int | None = None
+    events: set[str] | None = None
 
 
 def carve(rng: Random, side: int) -> set[Cell]:
@@ -135,12 +136,64 @@ def weather(rng: Random, full: bool) -> Iterator[Shot]:
         yield Shot(fixed | {f"weather({kind})"})
 
 
+def policy_program(topics: int) -> str:
+    """Five rules for each topic. Every fourth topic builds on the one before."""
+    lines = ["% A book of rules, as `generate.py policy --program` prints it. Input: applies_N(Case), waived_N(Case)."]
+    for n in range(topics):
+        lines += [
+            f"open_{n}(C) :- applies_{n}(C), not waived_{n}(C).",
+            f"serious_{n}(C) :- open_{n}(C), {f'open_{n - 1}(C)' if n % 4 else 'C > 20'}.",
+            f"load_{n}(N) :- N = #count {{ C : serious_{n}(C) }}.",
+            f"{{ review_{n}(C) : serious_{n}(C) }} = 1 :- load_{n}(N), N > 3.",
+            f"reviewed({n}) :- review_{n}(_).",
+        ]
+    return "\n".join([*lines, "#show reviewed/1."])
+
+
+def policy(rng: Random, full: bool) -> Iterator[Shot]:
+    def fact() -> str:
+        return f"{rng.choice(['applies', 'applies', 'waived'])}_{rng.randrange(topics)}({rng.randrange(30)})"
+
+    topics = POLICY_TOPICS[full]
+    facts = {fact() for _ in range(30 * topics)}
+    while True:
+        yield Shot(facts)
+        facts ^= {fact() for _ in range(3)}
+
+
+def access(rng: Random, full: bool) -> Iterator[Shot]:
+    users, teams, folders = (1000, 100, 400) if full else (4, 2, 4)
+    facts = {f"within({f},{(f - 1) // 4})" for f in range(1, folders)}
+    facts |= {f"filed({d},{d % folders})" for d in range((15 if full else 2) * folders)}
+    facts |= {f"grant({t},{rng.randrange(folders // 8, folders)})" for t in range(teams) for _ in range(6)}
+    facts |= {f"member({u},{u % teams})" for u in range(users)}
+    while True:
+        yield Shot(facts)
+        facts ^= {f"barred({rng.randrange(users // 2)})"}
+
+
+def dispatch(rng: Random, full: bool) -> Iterator[Shot]:
+    depots = 200 if full else 2
+    vans = {f"van({d},{v},{rng.randrange(50)})" for d in range(depots) for v in range(3)}
+    jobs = {(d, j): rng.randrange(50) for d in range(depots) for j in range(5)}
+    while True:
+        yield Shot(vans | {f"job({d},{j},{place})" for (d, j), place in jobs.items()})
+        jobs[rng.randrange(depots), rng.randrange(5)] = rng.randrange(50)
+
+
+def watch(rng: Random, full: bool) -> Iterator[Shot]:
+    meters, rate = (1000, 200) if full else (5, 2)
+    fixed = {f"meter({m},{m % 50})" for m in range(meters)}
+    while True:
+        yield Shot(fixed, events={f"load({rng.randrange(meters)},{rng.randint(0, 100)})" for _ in range(rate)})
+
+
 Generator = Callable[[Random, bool], Iterator[Shot]]
-GENERATORS: dict[str, Generator] = {
-    generator.__name__: generator for generator in (maze, cache, alarms, network, channels, queens, drift, weather)
-}
+ALL = (maze, cache, alarms, network, channels, queens, drift, weather, policy, access, dispatch, watch)
+GENERATORS: dict[str, Generator] = {generator.__name__: generator for generator in ALL}
+POLICY_TOPICS = {False: 4, True: 200}
 RESTATED = {"maze", "cache", "queens"}
-FLAGS = {"alarms": ["--window", "reading/3=10s"]}
+FLAGS = {"alarms": ["--window", "reading/3=10s"], "access": ["--changes"]}
 
 
 def stream(name: str, full: bool, shots: int, seed: int = 1) -> Iterator[tuple[str, Shot, set[str]]]:
@@ -152,6 +205,8 @@ def stream(name: str, full: bool, shots: int, seed: int = 1) -> Iterator[tuple[s
             line = " ".join(f"{fact}." for fact in sorted(shot.facts))
         elif shot.stated is not None:
             line = json.dumps({"time": shot.time, "add": sorted(shot.stated)})
+        elif shot.events is not None:
+            line = json.dumps({"add": sorted(changed), "events": sorted(shot.events)})
         else:
             line = json.dumps({"add": sorted(changed - before), "remove": sorted(changed & before)})
         yield line, shot, changed
@@ -164,7 +219,10 @@ def main() -> None:
     parser.add_argument("--size", choices=["small", "full"], default="full")
     parser.add_argument("--shots", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--program", action="store_true", help="print the program of `policy` in place of shots")
     arguments = parser.parse_args()
+    if arguments.program:
+        return print(policy_program(POLICY_TOPICS[arguments.size == "full"]))
     for line, _, _ in stream(arguments.dataset, arguments.size == "full", arguments.shots, arguments.seed):
         print(line)
 

@@ -3,6 +3,7 @@
 
 import argparse
 import json
+import os
 import re
 import socket
 import statistics
@@ -19,17 +20,22 @@ from typing import Any, TypeVar
 
 import clingo
 
+import overground
+
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "datasets"))
 
-from generate import FLAGS, GENERATORS, stream  # noqa: E402
+from generate import FLAGS, GENERATORS, POLICY_TOPICS, policy_program, stream  # noqa: E402
 
 SHOTS = 400
 ROUNDS = 3
 FRESH_SAMPLES = 5
 EXTERNALS_SHOTS = 100
 # With `#external` for every fact that ever changes, these would not ground, or would be wrong.
-NO_EXTERNALS = {"alarms", "drift", "queens"}
+NO_EXTERNALS = {"alarms", "drift", "queens", "dispatch"}
+# clingo has no windows in rules.
+COMPARED = [name for name in GENERATORS if name != "watch"]
+RETAINING = ["maze", "cache", "alarms", "network", "channels", "queens", "drift", "weather"]
 # Retaining every fact of these multiplies without end, so `all` gets only this many shots.
 SHOTS_UNDER_ALL = {"drift": 60}
 
@@ -88,7 +94,13 @@ def record(name: str) -> Recording:
     return recording
 
 
+@cache
 def program(name: str) -> str:
+    if name == "policy":
+        path = ROOT / "target" / "policy.lp"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(policy_program(POLICY_TOPICS[True]))
+        return str(path)
     return str(ROOT / "datasets" / name / "program.lp")
 
 
@@ -195,7 +207,7 @@ def peers(binary: str) -> None:
         return [name, ours.median, ours.p99, ours.first, ours.megabytes, *ratios]
 
     ratios = "Median against fresh | Against externals | First against fresh"
-    table(f"Dataset | Median ms | p99 ms | First ms | Peak MB | {ratios}", map(row, GENERATORS))
+    table(f"Dataset | Median ms | p99 ms | First ms | Peak MB | {ratios}", map(row, COMPARED))
     seconds = sum(runs["alarms"].times[1:]) / 1e3
     events = sum(len(json.loads(line)["add"]) for line in record("alarms").lines[1:])
     print(f"alarms: {events / seconds:,.0f} events a second\n")
@@ -219,7 +231,7 @@ def retention(binary: str) -> None:
         matches = [int(statistics.median(stats["open_matches"] for stats in runs[index].stats)) for index in (0, 2)]
         return [name, *(run.median for run in runs), *matches]
 
-    table("Dataset | auto ms | all ms | none ms | Open matches, auto | Open matches, none", map(row, GENERATORS))
+    table("Dataset | auto ms | all ms | none ms | Open matches, auto | Open matches, none", map(row, RETAINING))
 
 
 def tailoring(binary: str) -> None:
@@ -255,8 +267,127 @@ def cluster(binary: str) -> None:
     table(header, (row(name, processes) for name in ("maze", "network") for processes in (1, 2, 4)))
 
 
+def seconds_and_megabytes(command: Sequence[str]) -> tuple[float, int]:
+    """The median of some whole runs. The peak is sampled, as a child inherits ours from `getrusage`."""
+
+    def once() -> tuple[float, int]:
+        started, peak = time.perf_counter(), 0
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
+            while child.poll() is None:
+                peak = peak_megabytes(child.pid) or peak
+                time.sleep(0.002)
+        if child.returncode != 0:
+            sys.exit(f"{command} failed")
+        return time.perf_counter() - started, peak
+
+    return sorted(once() for _ in range(ROUNDS))[ROUNDS // 2]
+
+
+def state(binary: str) -> None:
+    with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
+
+        def stored(sync: str) -> Run:
+            return engine(binary, "alarms", "--state", tempfile.mkdtemp(dir=folder), "--sync", sync)
+
+        def fsync() -> Timing:
+            timing = Timing([])
+            with open(f"{folder}/probe", "wb", buffering=0) as probe:
+                for _ in range(100):
+                    started = time.perf_counter()
+                    probe.write(bytes(4096))
+                    os.fsync(probe.fileno())
+                    timing.times.append(1e3 * (time.perf_counter() - started))
+            return timing
+
+        runs = quietest(partial(engine, binary, "alarms"), partial(stored, "1s"), partial(stored, "always"), fsync)
+        names = ["No state", "`--sync 1s`", "`--sync always`", "A write and an `fsync` alone"]
+        table(
+            "alarms | Median ms | p99 ms", ([name, run.median, run.p99] for name, run in zip(names, runs, strict=True))
+        )
+        Path(folder, "rules.lp").write_text("low(X) :- edge(X,Y), Y < 3. #show low/1.")
+        Path(folder, "facts").write_text(" ".join(f"edge({n},{n * 7919 % 1000003})." for n in range(10**6)))
+        run = [binary, "run", f"{folder}/rules.lp"]
+        first = seconds_and_megabytes([*run, "--stream", f"{folder}/facts"])
+        subprocess.run(
+            [*run, "--stream", f"{folder}/facts", "--state", f"{folder}/large"], capture_output=True, check=True
+        )
+        again = seconds_and_megabytes([*run, "--state", f"{folder}/large"])
+        table("A million facts | Seconds | Peak MB", [["A first shot", *first], ["A restart and a shot", *again]])
+
+
+def events(binary: str) -> None:
+    spans = [100, 1000]
+    lines = [line.encode() + b"\n" for line, _, _ in stream("watch", True, 2000)]
+
+    def watch(span: int) -> Run:
+        with start(binary, "watch", ["-c", f"span={span}"]) as child:
+            return drive(child, lines)
+
+    rate = len(json.loads(lines[1])["events"])
+    runs = zip(spans, quietest(*(partial(watch, span) for span in spans)), strict=True)
+    rows = (
+        [span, run.median, run.p99, 1e3 * rate / statistics.mean(run.times[1:]), run.megabytes] for span, run in runs
+    )
+    table("watch, span | Median ms | p99 ms | Events a second | Peak MB", rows)
+
+    def rows_of_csv(count: int) -> list[object]:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "rules.lp").write_text("hot(S) :- temp(S,V), V > 995. #show hot/1.")
+            Path(folder, "table").write_text(
+                "at,sensor,celsius\n" + "".join(f"{n},s{n % 997},{n * 31 % 1000 / 10}\n" for n in range(count))
+            )
+            flags = [
+                "--records",
+                f"{folder}/table",
+                "--fact",
+                "temp(sensor:symbol,celsius*10)",
+                "--time",
+                "at",
+                "--tick",
+                "1s",
+            ]
+            seconds, megabytes = seconds_and_megabytes([binary, "run", f"{folder}/rules.lp", *flags])
+        return [count, count / seconds, megabytes]
+
+    table("CSV rows | Rows a second | Peak MB", map(rows_of_csv, (10**5, 10**6)))
+
+
+def python(binary: str) -> None:
+    """`examples/latency.rs` submits the same shots from Rust."""
+
+    def timed(session: overground.Session, shots: Iterable[dict[str, Any]]) -> Timing:
+        timing = Timing([])
+        with session:
+            for shot in shots:
+                started = time.perf_counter()
+                session.submit(**shot)
+                timing.times.append(1e3 * (time.perf_counter() - started))
+        return timing
+
+    def from_python(count: int) -> Timing:
+        shots = [{"events": [overground.Term("e", n, turn) for n in range(count)]} for turn in range(2)]
+        return timed(overground.Session("p(X) :- e(X,X). #show p/1."), shots * SHOTS)
+
+    def from_rust(count: int) -> Timing:
+        output = subprocess.check_output([Path(binary).parent / "examples" / "latency", str(count), str(2 * SHOTS)])
+        return Timing(list(map(float, output.split())))
+
+    def row(count: int) -> list[object]:
+        return [
+            f"{count:,} terms",
+            *(1e3 * run.median for run in quietest(partial(from_rust, count), partial(from_python, count))),
+        ]
+
+    shots = [json.loads(line) for line in record("network").lines]
+    piped, called = quietest(
+        partial(engine, binary, "network"), lambda: timed(overground.Session(files=program("network")), shots)
+    )
+    network = ["network, beside the pipe", 1e3 * piped.median, 1e3 * called.median]
+    table("A shot of | From Rust, µs | From Python, µs", [row(0), row(1000), network])
+
+
 PARTS: dict[str, Callable[[str], None]] = {
-    part.__name__: part for part in (peers, workers, retention, tailoring, cluster)
+    part.__name__: part for part in (peers, workers, retention, tailoring, cluster, state, events, python)
 }
 
 

@@ -43,7 +43,8 @@ pub(crate) struct Live {
     /// The region of the members and aggregates of each group, by a hash. A collision only joins two regions.
     groups: HashMap<u64, u32>,
     touched: Vec<u32>,
-    first_candidate: u32,
+    /// In the order that they left `D`, in which few have to wait for another. Some may be none any more.
+    candidates: Vec<RuleId>,
     /// Facts of open predicates that have arrived since the last search.
     arrived: BTreeSet<AtomId>,
     /// Whether all must stay in one region.
@@ -65,6 +66,16 @@ fn unreached(store: &Store, rule: RuleId) -> Option<AtomId> {
     positive
         .map(|literal| literal.atom)
         .find(|&atom| !store[atom].reached && !store.is_settled(atom) && !store.is_aggregate(atom))
+}
+
+/// Sorts rules of which no two are the same, and all are below `bound`.
+fn sort(rules: &mut Vec<RuleId>, bound: usize) {
+    if 16 * rules.len() < bound {
+        return rules.sort_unstable();
+    }
+    let mut is_among = vec![false; bound];
+    rules.drain(..).for_each(|rule| is_among[rule.0 as usize] = true);
+    rules.extend((0..).zip(is_among).filter_map(|(rule, is_among)| is_among.then_some(RuleId(rule))));
 }
 
 fn group_hash((members, key): (PredicateId, &[Value])) -> u64 {
@@ -90,7 +101,7 @@ impl Live {
             vacant: Vec::new(),
             groups: HashMap::new(),
             touched: Vec::new(),
-            first_candidate: END,
+            candidates: Vec::new(),
             arrived: BTreeSet::new(),
             undivided,
             regrouped: Regrouped::default(),
@@ -135,36 +146,31 @@ impl Live {
     }
 
     #[inline]
-    fn first_in<'a>(&'a mut self, store: &'a mut Store, standing: Standing, owner: u32) -> Option<&'a mut u32> {
-        match standing {
-            Standing::Idle | Standing::Live => None,
-            Standing::Candidate => Some(&mut self.first_candidate),
-            Standing::Watching => Some(&mut store[AtomId(owner)].first_watcher),
-        }
-    }
-
-    /// Moves a rule from its list to another.
-    #[inline]
     fn place(&mut self, store: &mut Store, rule: RuleId, standing: Standing, owner: u32) {
         let state = &mut store[rule];
-        let old = (std::mem::replace(&mut state.standing, standing), std::mem::replace(&mut state.owner, owner));
-        if old == (standing, owner) {
-            return;
+        let was_watching = std::mem::replace(&mut state.standing, standing) == Standing::Watching;
+        let watched = std::mem::replace(&mut state.owner, owner);
+        if standing == Standing::Candidate && !std::mem::replace(&mut state.queued, true) {
+            self.candidates.push(rule);
         }
-        let (previous, next) = (state.previous, state.next);
-        if previous != END {
-            store[RuleId(previous)].next = next;
-        } else if let Some(first) = self.first_in(store, old.0, old.1) {
-            *first = next;
+        if was_watching {
+            let (previous, next) = (state.previous, state.next);
+            *if previous == END {
+                &mut store[AtomId(watched)].first_watcher
+            } else {
+                &mut store[RuleId(previous)].next
+            } = next;
+            if next != END {
+                store[RuleId(next)].previous = previous;
+            }
         }
-        if next != END {
-            store[RuleId(next)].previous = previous;
-        }
-        let next = self.first_in(store, standing, owner).map_or(END, |first| std::mem::replace(first, rule.0));
-        store[rule].previous = END;
-        store[rule].next = next;
-        if next != END {
-            store[RuleId(next)].previous = rule.0;
+        if standing == Standing::Watching {
+            let next = std::mem::replace(&mut store[AtomId(owner)].first_watcher, rule.0);
+            store[rule].previous = END;
+            store[rule].next = next;
+            if next != END {
+                store[RuleId(next)].previous = rule.0;
+            }
         }
     }
 
@@ -214,27 +220,39 @@ impl Live {
     /// The candidates that can fire, and the rules that were waiting for their heads or for `found`.
     fn search(&mut self, store: &mut Store, mut found: Vec<AtomId>) -> Vec<RuleId> {
         found.iter().for_each(|&atom| store[atom].reached = true);
-        let (mut live, mut cursor) = (Vec::new(), self.first_candidate);
-        loop {
-            while cursor != END {
-                let rule = RuleId(cursor);
-                cursor = store[rule].next;
-                if let Some(atom) = unreached(store, rule) {
-                    self.place(store, rule, Standing::Watching, atom.0);
-                    continue;
-                }
-                self.place(store, rule, Standing::Live, END);
-                live.push(rule);
-                for position in store.spans(rule).0 {
-                    let head = store.literal(position).atom;
-                    if !std::mem::replace(&mut store[head].reached, true) {
-                        found.push(head);
-                    }
-                }
+        let mut live = Vec::new();
+        for rule in std::mem::take(&mut self.candidates) {
+            store[rule].queued = false;
+            if store[rule].standing == Standing::Candidate {
+                live.extend(self.fires(store, rule, &mut found).then_some(rule));
             }
-            let Some(atom) = found.pop() else { return live };
-            cursor = store[atom].first_watcher;
         }
+        while let Some(atom) = found.pop() {
+            while store[atom].first_watcher != END {
+                let rule = RuleId(store[atom].first_watcher);
+                live.extend(self.fires(store, rule, &mut found).then_some(rule));
+            }
+        }
+        // All that follows then reads the rules in the order that they are stored.
+        sort(&mut live, store.rule_bound());
+        live
+    }
+
+    /// Makes a rule live and its heads `found`, or has it watch what it lacks.
+    #[inline]
+    fn fires(&mut self, store: &mut Store, rule: RuleId, found: &mut Vec<AtomId>) -> bool {
+        if let Some(atom) = unreached(store, rule) {
+            self.place(store, rule, Standing::Watching, atom.0);
+            return false;
+        }
+        self.place(store, rule, Standing::Live, END);
+        for position in store.spans(rule).0 {
+            let head = store.literal(position).atom;
+            if !std::mem::replace(&mut store[head].reached, true) && store[head].first_watcher != END {
+                found.push(head);
+            }
+        }
+        true
     }
 
     /// More rules make nothing less live, so a region that is only joined need not be searched again.

@@ -84,7 +84,7 @@ impl Literal {
 pub(super) enum Standing {
     /// It is in `D`, or a settled literal is false.
     Idle,
-    /// It is in the list of those that the next search looks at.
+    /// The next search looks at it.
     Candidate,
     /// It is in the list of its `owner`, an atom that it needs and that is not reached.
     Watching,
@@ -102,6 +102,8 @@ pub(crate) struct Rule {
     /// Whether it was made in this shot and is still being simplified.
     pub(super) new: bool,
     pub(super) standing: Standing,
+    /// Whether its id is in the queue of the next search. That outlives the rule.
+    pub(super) queued: bool,
     pub(super) owner: u32,
     pub(super) previous: u32,
     pub(super) next: u32,
@@ -155,6 +157,10 @@ impl Store {
         self.atoms.len()
     }
 
+    pub(super) fn rule_bound(&self) -> usize {
+        self.rules.len()
+    }
+
     pub fn atom_count(&self) -> usize {
         self.atoms.len() - self.vacant_atoms.len()
     }
@@ -193,7 +199,7 @@ impl Store {
     }
 
     /// The group that a rule of alternatives chooses from.
-    #[inline]
+    #[inline(always)]
     pub fn alternatives_key(&self, rule: RuleId) -> Option<(PredicateId, &[Value])> {
         let RuleKind::Alternatives(members) = self.template(rule).kind else { return None };
         Some((members, self.arguments(self.body(rule)[0].atom)))
@@ -365,6 +371,7 @@ impl Store {
             deleted: true,
             new: true,
             standing: Standing::Idle,
+            queued: vacant.is_some_and(|rule| self[rule].queued),
             owner: END,
             previous: END,
             next: END,

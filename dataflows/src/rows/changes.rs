@@ -157,7 +157,7 @@ pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize, sorters: Sorter
             }
         };
     }
-    by_stride!(1 2 3 4 5 6 7 8 9 10);
+    by_stride!(1 2 3 4 5 6 7 8 9 10 11 12 13 14);
 }
 
 /// With help, the records are first cut into one range of values for each thread.

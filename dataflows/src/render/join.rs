@@ -8,10 +8,12 @@
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use differential_dataflow::operators::arrange::{Arranged, TraceAgent, TraceWriter};
 use differential_dataflow::operators::join::{Fresh, JoinTactic, join_with_tactic};
-use differential_dataflow::trace::implementations::spine_fueled::Spine;
+use differential_dataflow::trace::implementations::spine_fueled::{Spine, SpineBatch};
 use differential_dataflow::trace::{Description, Span, Trace, TraceReader};
 use smallvec::SmallVec;
 use timely::WorkerConfig;
@@ -37,22 +39,39 @@ const PIECES: usize = 32;
 const SHORTEST_PIECE: usize = 16;
 const LONGEST_PIECE: usize = 4096;
 
+/// After a shot of some rows, the batches that are not this many times larger are merged.
+const TIDY_FACTOR: usize = 4;
+const FEW_ROWS: usize = 64;
+const MOST_TIDIED: usize = 1 << 14;
+
+type Spans = Vec<Span<Tick, Rc<Batch>>>;
 type Arrangements = Spine<Rc<Batch>>;
 
 pub(super) struct Joins {
-    input: InputHandle<Tick, CapacityContainerBuilder<Vec<Span<Tick, Rc<Batch>>>>>,
+    input: InputHandle<Tick, CapacityContainerBuilder<Spans>>,
     writer: TraceWriter<Arrangements>,
     /// This handle only finds symbols. With empty frontiers it holds back no compaction.
     reader: TraceAgent<Arrangements>,
     worker: Worker,
     tick: Tick,
+    /// The rows that have been added since the batches were tidied, and the size up to which they are.
+    added: usize,
+    effort: Arc<AtomicUsize>,
 }
 
 impl Joins {
     pub fn new(flow: Rc<Flow>, crew: Rc<RefCell<Crew<Lane>>>) -> Self {
         let mut worker = Worker::new(WorkerConfig::default(), Allocator::Thread(Thread::default()), None);
         let info = OperatorInfo::new(0, 0, Rc::from([0]));
-        let (mut reader, writer) = TraceAgent::new(Arrangements::new(info.clone(), None, None), info, None);
+        let effort = Arc::new(AtomicUsize::new(0));
+        let mut arrangements = Arrangements::new(info.clone(), None, None);
+        let wanted = Arc::clone(&effort);
+        arrangements.set_exert_logic(Arc::new(move |levels| {
+            let effort = wanted.load(Relaxed);
+            let small = levels.iter().filter(|&&(level, _, rows)| rows > 0 && 1 << level <= effort);
+            (small.map(|&(_, batches, _)| batches).sum::<usize>() > 1).then_some(effort)
+        }));
+        let (mut reader, writer) = TraceAgent::new(arrangements, info, None);
         let input = worker.dataflow::<Tick, _, _>(|scope| {
             let (input, stream) = scope.new_input();
             let arranged = Arranged { stream, trace: reader.clone() };
@@ -61,11 +80,12 @@ impl Joins {
         });
         reader.set_logical_compaction(AntichainRef::new(&[]));
         reader.set_physical_compaction(AntichainRef::new(&[]));
-        Self { input, writer, reader, worker, tick: 0 }
+        Self { input, writer, reader, worker, tick: 0, added: 0, effort }
     }
 
     /// Adds a batch to the arrangements, and runs every join that reads them.
     pub fn insert(&mut self, batch: Batch) {
+        self.added += batch.len();
         let [lower, upper, since] = [self.tick, self.tick + 1, 0].map(Antichain::from_elem);
         let span = Span::new(Description::new(lower, upper, since), Some(Rc::new(batch)));
         self.tick += 1;
@@ -74,6 +94,15 @@ impl Joins {
         // spares each step a round of progress tracking.
         self.input.send_batch(&mut vec![span]);
         self.worker.step();
+    }
+
+    /// Between shots. Rows that a shot has replaced then cancel, and the next finds a key in few batches.
+    pub fn tidy(&mut self) {
+        let added = std::mem::take(&mut self.added);
+        if (FEW_ROWS..MOST_TIDIED).contains(&added) {
+            self.effort.store((TIDY_FACTOR * added).next_power_of_two(), Relaxed);
+            (0..3).for_each(|_| self.writer.exert());
+        }
     }
 
     pub fn mark(&self, marker: &mut Marker<'_>) {

@@ -218,6 +218,10 @@ impl Stages {
         (stages.iter().zip(self.sums(&stages, 0)).filter_map(output).collect(), self.flow.take_rows(FAULTS, 0))
     }
 
+    pub fn tidy(&mut self) {
+        self.joins.tidy();
+    }
+
     /// Keeps the symbols of every row. No shot may be under way.
     pub fn mark(&self, marker: &mut Marker<'_>) {
         self.flow.mark(marker);

@@ -125,6 +125,11 @@ impl Dataflow {
         Ok(update)
     }
 
+    /// Does what makes the next shot faster, and need not delay a reply.
+    pub fn tidy(&mut self) {
+        self.stages.tidy();
+    }
+
     /// Lets each process that wants to free its unused symbols. Everything outside the dataflow
     /// must have marked its own.
     pub fn collect_symbols(&mut self) -> Result<(), Stop> {

@@ -54,6 +54,7 @@ impl Grounding {
     /// Between two shots.
     pub fn tidy(&mut self) {
         self.standing = Some(self.control.standing());
+        self.dataflow.tidy();
     }
 
     pub fn collect_symbols(&mut self) -> Result<(), Stop> {

@@ -1,6 +1,6 @@
 //! The search by the built-in clasp.
 //!
-//! It starts on one thread, with a limit. Past that, two configurations race and share what they
+//! It starts on one thread, with a limit for each strategy. Past that, two configurations race and share what they
 //! learn and their bounds: one optimises by branch-and-bound, and the other by stratified cores.
 
 use std::borrow::Cow;
@@ -25,6 +25,8 @@ const BRANCH_AND_BOUND: &str = "bb,lin";
 /// It never ends once a propagator has refuted the whole program, so it is not for head cycles.
 const LEVEL_BY_LEVEL: &str = "bb,hier";
 const CORES: &str = "usc,oll,disjoint,succinct,stratify";
+/// Where most weights can be avoided, this needs far fewer conflicts.
+const PLAIN_CORES: &str = "usc,oll";
 /// The position of `sign` among the modifiers of the heuristic.
 const SIGN: usize = 1;
 
@@ -144,7 +146,8 @@ impl Clasp {
             if threads > 1 && clasp.chooses_strategy {
                 clasp.control.configure("solver.1.opt_strategy", CORES)?;
             }
-            clasp.set_search(if goal.is_tuned() { Effort::Full } else { Effort::Brief })?;
+            clasp
+                .set_search(if goal.is_tuned() { Effort::Full } else { Effort::Brief }, clasp.brief_strategies()[0])?;
             clasp.control.extend(&program, residual.atoms, interrupt, |backend| {
                 program.externals.iter().try_for_each(|&(atom, _)| backend.rule(free(&[atom])))?;
                 let sign = |&literal: &Literal| Heuristic {
@@ -195,12 +198,21 @@ impl Clasp {
         Ok(())
     }
 
-    fn set_search(&mut self, effort: Effort) -> Call<()> {
+    /// What one strategy finds hard is often trivial for another, and a race takes long to start.
+    fn brief_strategies(&self) -> Vec<&'static str> {
+        match self.cores {
+            _ if !self.chooses_strategy || self.objective.is_empty() => vec![self.branching],
+            true => vec![CORES, PLAIN_CORES, self.branching],
+            false => vec![self.branching, PLAIN_CORES],
+        }
+    }
+
+    fn set_search(&mut self, effort: Effort, strategy: &str) -> Call<()> {
         let is_brief = effort == Effort::Brief;
         self.set("solve.parallel_mode", &if is_brief { 1 } else { self.threads }.to_string())?;
         self.set("solve.solve_limit", if is_brief { BRIEF_CONFLICTS } else { "umax" })?;
         if self.chooses_strategy && !self.objective.is_empty() {
-            self.set("solver.0.opt_strategy", if is_brief && self.cores { CORES } else { self.branching })?;
+            self.set("solver.0.opt_strategy", strategy)?;
         }
         Ok(())
     }
@@ -222,14 +234,14 @@ impl Clasp {
         self.set_bound("enum", &self.objective.value(best))
     }
 
-    fn optimise(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Call<()> {
+    fn optimise(&mut self, best: &mut Best, effort: Effort, strategy: &str, interrupt: &Interrupt) -> Call<()> {
         // Projection would hide answers before the optimum is known.
         for (path, default) in [("solve.models", "-1"), ("solve.enum_mode", "auto"), ("solve.project", "no")] {
             if self.settings.contains_key(path) {
                 self.set(path, default)?;
             }
         }
-        self.set_search(effort)?;
+        self.set_search(effort, strategy)?;
         let mut value = best.model.as_ref().map(|model| self.objective.value(model));
         let mut bound = value.clone().unwrap_or_default();
         if let [only] = &mut bound[..]
@@ -290,11 +302,20 @@ impl Search for Clasp {
     }
 
     fn improve(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Result<(), Error> {
-        if effort == Effort::Brief && self.is_tuned {
-            Ok(())
-        } else {
-            self.optimise(best, effort, interrupt).map_err(failed)
+        if effort != Effort::Brief {
+            return self.optimise(best, effort, self.branching, interrupt).map_err(failed);
         }
+        for (tries, strategy) in self.brief_strategies().into_iter().enumerate() {
+            if self.is_tuned || best.proven || interrupt.is_raised() {
+                break;
+            }
+            self.optimise(best, effort, strategy, interrupt).map_err(failed)?;
+            if best.proven && tries > 0 {
+                self.cores = strategy != self.branching;
+                self.cores_won = Some(self.cores);
+            }
+        }
+        Ok(())
     }
 
     fn each(
@@ -320,6 +341,12 @@ impl Search for Clasp {
         interrupt: &Interrupt,
     ) -> Result<Option<Model>, Error> {
         self.set_enumeration(best, if brave { "brave" } else { "cautious" }).map_err(failed)?;
+        if self.cores && self.chooses_strategy && !self.objective.is_empty() {
+            // Under a bare bound, each candidate would need the proof that cores have made easy.
+            self.set("solver.0.opt_strategy", PLAIN_CORES)
+                .and_then(|()| self.set_bound("optN", &self.objective.value(best)))
+                .map_err(failed)?;
+        }
         let mut last = best.clone();
         let ending = self.control.solve(&self.assumptions, interrupt, |model| {
             atoms.iter().for_each(|&atom| last.set(atom, model.is_true(atom)));

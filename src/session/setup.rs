@@ -58,7 +58,7 @@ fn check(options: &Options) -> Result<(), String> {
     if options.changes && !is_one {
         return Err("`--changes` needs one answer a shot".into());
     }
-    if options.now_unit.as_millis() == 0 || options.now_unit.subsec_nanos() % 1_000_000 != 0 {
+    if options.now_unit.as_millis() == 0 || !options.now_unit.subsec_nanos().is_multiple_of(1_000_000) {
         return Err("the unit of `@now` must be a whole number of milliseconds, and at least one".into());
     }
     if options.deadline.is_some_and(|deadline| deadline.is_zero()) {

@@ -12,7 +12,15 @@ fn output(program: &str, arguments: &str) -> String {
 
 #[test]
 fn a_call_without_a_command_is_a_run() {
-    for (arguments, answers) in [("p.lp", 1), ("p.lp 0", 4), ("3 p.lp", 3), ("", 1), ("0", 4), ("-n 2", 2), ("p.lp 0 -t 2 --seed=3 --configuration=crafty --clasp=--sign-def=pos", 4)] {
+    for (arguments, answers) in [
+        ("p.lp", 1),
+        ("p.lp 0", 4),
+        ("3 p.lp", 3),
+        ("", 1),
+        ("0", 4),
+        ("-n 2", 2),
+        ("p.lp 0 -t 2 --seed=3 --configuration=crafty --clasp=--sign-def=pos", 4),
+    ] {
         assert_eq!(output("{a;b}.", arguments).matches("Answer:").count(), answers, "{arguments}");
     }
     assert!(output("{a}.", "p.lp --text").contains("{ a }."));
@@ -20,7 +28,13 @@ fn a_call_without_a_command_is_a_run() {
 
 #[test]
 fn opt_modes_have_their_meanings() {
-    for (flags, answers) in [("0 --opt-mode=opt", 1), ("--opt-mode=optN", 2), ("0 --opt-mode=enum", 4), ("0 --opt-mode=ignore", 4), ("0 --opt-strategy=usc", 2)] {
+    for (flags, answers) in [
+        ("0 --opt-mode=opt", 1),
+        ("--opt-mode=optN", 2),
+        ("0 --opt-mode=enum", 4),
+        ("0 --opt-mode=ignore", 4),
+        ("0 --opt-strategy=usc", 2),
+    ] {
         assert_eq!(output("{a;b}. :~ a. [1]", &format!("p.lp {flags}")).matches("Answer:").count(), answers, "{flags}");
     }
 }
@@ -33,12 +47,20 @@ fn output_can_be_quiet_terse_or_clingos_json() {
     assert_eq!(document["Call"][0]["Witnesses"], json!([{"Value": ["a"], "Costs": [0]}]));
     assert_eq!([&document["Result"], &document["Models"]["Optimum"]], ["OPTIMUM FOUND", "yes"]);
     let folder = Folder::with_program("p(1/X) :- X = 0..1.");
-    assert_eq!(["", "-W none", "-Wno-operation-undefined"].map(|flag| folder.run(&format!("p.lp {flag}"), "").2.is_empty()), [false, true, true]);
+    assert_eq!(
+        ["", "-W none", "-Wno-operation-undefined"].map(|flag| folder.run(&format!("p.lp {flag}"), "").2.is_empty()),
+        [false, true, true]
+    );
 }
 
 #[test]
 fn what_cannot_be_honoured_is_refused_by_name() {
-    for (flag, advice) in [("--mode=gringo", "overground ground"), ("--restarts=L,9", "--clasp=--restarts"), ("--opt-mode=enum,5", "constraint"), ("--functions f.py", "pip install")] {
+    for (flag, advice) in [
+        ("--mode=gringo", "overground ground"),
+        ("--restarts=L,9", "--clasp=--restarts"),
+        ("--opt-mode=enum,5", "constraint"),
+        ("--functions f.py", "pip install"),
+    ] {
         let (status, _, errors) = Folder::with_program("").run(&format!("p.lp {flag}"), "");
         assert!(status == 2 && errors.contains(advice), "{flag}: {errors}");
     }
@@ -57,7 +79,8 @@ fn answers_are_written_as_they_are_found() {
 
 #[test]
 fn changes_are_since_the_last_answer() {
-    let (_, output, _) = Folder::with_program(":- no.").run("run p.lp --stream - --changes --format json", "a. b.\nno.\nb. c.\n");
+    let (_, output, _) =
+        Folder::with_program(":- no.").run("run p.lp --stream - --changes --format json", "a. b.\nno.\nb. c.\n");
     assert_eq!(replies(output)[2]["answers"], json!([{"add": ["c"], "remove": ["a"]}]));
 }
 

@@ -14,7 +14,8 @@ const PATTERN: &str = r#"--fact 't(sensor:symbol, "Temp (C)"*10)'"#;
 #[test]
 fn every_form_of_a_table_gives_the_same_events() {
     let clean = "sensor,Temp (C)\ns1,20.55\ns2,-3\n";
-    let utf16: Vec<u8> = "\u{feff}sensor\tTemp (C)\r\ns1\t20.55\r\ns2\t-3".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<u8> =
+        "\u{feff}sensor\tTemp (C)\r\ns1\t20.55\r\ns2\t-3".encode_utf16().flat_map(u16::to_le_bytes).collect();
     let forms: [&[u8]; 6] = [
         clean.as_bytes(),
         &utf16,

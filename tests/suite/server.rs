@@ -58,7 +58,8 @@ fn a_client_stays_in_the_folder_and_runs_only_what_is_allowed() {
 fn a_folder_gets_a_file_for_each_shot() {
     let folder = Folder::with_program("a.");
     let script = "<load path=\"p.lp\"/>\n<ground run_mode=\"store\" store_path=\"out/\"/>\n".repeat(2);
-    let (status, _, errors) = folder.run("dlv --output=1 --incremental-simpl-desimpl --mode=0 --istats --time --filter=a/0.", &script);
+    let (status, _, errors) =
+        folder.run("dlv --output=1 --incremental-simpl-desimpl --mode=0 --istats --time --filter=a/0.", &script);
     assert_eq!(status, 0, "{errors}");
     assert!(folder.read("out/shot.0").contains("#show a.") && folder.path("out/shot.1").exists());
 }

@@ -27,7 +27,8 @@ fn random_stream(rng: &mut Rng) -> Vec<String> {
             _ => format!("s({first})"),
         };
         let remove = if rng.u8(..9) == 0 { "s(9..9999)".into() } else { format!("s({second})") };
-        json!({"shot": shot, "time": 2 * shot, "add": [add, format!("w({third})")], "remove": [remove]}).to_string() + "\n"
+        json!({"shot": shot, "time": 2 * shot, "add": [add, format!("w({third})")], "remove": [remove]}).to_string()
+            + "\n"
     };
     (1..=150).map(line).collect()
 }
@@ -42,12 +43,14 @@ fn a_run_that_is_killed_goes_on_as_if_it_had_not_been() {
         folder.write("shots", &stream);
         let source = if seed % 2 == 0 { "-" } else { "shots" };
         let unbroken = replies(folder.run(&format!("{FLAGS} --stream {source}"), &stream).1);
-        let command = format!("{FLAGS} --stream {source} --state kept --sync {}", if seed % 4 < 2 { "always" } else { "1s" });
+        let command =
+            format!("{FLAGS} --stream {source} --state kept --sync {}", if seed % 4 < 2 { "always" } else { "1s" });
         let mut seen = BTreeMap::new();
         for kills_left in (0..=10).rev() {
             let mut running = folder.start(&command);
             let _ = running.child.stdin.take().unwrap().write_all(stream.as_bytes());
-            let mut output = running.output.take().unwrap().lines().map(Result::unwrap).filter(|line| !line.contains("SKIPPED"));
+            let mut output =
+                running.output.take().unwrap().lines().map(Result::unwrap).filter(|line| !line.contains("SKIPPED"));
             let mut written: Vec<_> = output.by_ref().take(rng.usize(..12)).collect();
             if kills_left > 0 {
                 std::thread::sleep(Duration::from_micros(rng.u64(..if written.is_empty() { 20_000 } else { 1500 })));
@@ -56,7 +59,10 @@ fn a_run_that_is_killed_goes_on_as_if_it_had_not_been() {
             written.extend(output);
             assert_eq!(running.wait().2, "", "seed {seed}");
             for reply in written.iter().filter_map(|line| serde_json::from_str::<Value>(line).ok()) {
-                assert!(seen.insert(reply["shot"].as_u64().unwrap(), reply).is_none(), "seed {seed}: a shot counted twice");
+                assert!(
+                    seen.insert(reply["shot"].as_u64().unwrap(), reply).is_none(),
+                    "seed {seed}: a shot counted twice"
+                );
             }
         }
         // A kill can fall between storing a shot and writing its reply.
@@ -76,7 +82,10 @@ fn numbered_lines_count_once_and_leave_no_gap() {
     assert_eq!(send(&[1]), ["a(1)"]);
     let lines = send(&[1, 3, 2]);
     assert!(lines[0] == "SKIPPED" && lines[1].contains("gap") && lines[2] == "a(1) a(2)", "{lines:?}");
-    assert_eq!(replies(folder.run("state kept --facts", "").1), [json!({"format": 1, "shots": 2, "standing": 2, "facts": ["a(1)", "a(2)"]})]);
+    assert_eq!(
+        replies(folder.run("state kept --facts", "").1),
+        [json!({"format": 1, "shots": 2, "standing": 2, "facts": ["a(1)", "a(2)"]})]
+    );
 }
 
 #[test]
@@ -137,11 +146,16 @@ fn a_damaged_store_is_never_read_as_a_shorter_one() {
     for (damaged, bytes) in whole.iter().filter(|(name, _)| !name.ends_with("-shm")) {
         for length in [0, bytes.len() / 2, bytes.len() - 2] {
             let copy = Folder::new();
-            whole.iter().for_each(|(name, bytes)| copy.write(name, if name == damaged { &bytes[..length] } else { bytes }));
+            whole
+                .iter()
+                .for_each(|(name, bytes)| copy.write(name, if name == damaged { &bytes[..length] } else { bytes }));
             match open(&copy.path("")) {
                 // The journal may still have all that was cut from the database.
                 Ok(session) => assert_eq!(session.shots(), 30, "{damaged} at {length}"),
-                Err(error) => assert!(error.kind() == ErrorKind::State && error.to_string().contains(damaged.as_str()), "{damaged}: {error}"),
+                Err(error) => assert!(
+                    error.kind() == ErrorKind::State && error.to_string().contains(damaged.as_str()),
+                    "{damaged}: {error}"
+                ),
             }
         }
     }
@@ -152,7 +166,8 @@ fn a_damaged_store_is_never_read_as_a_shorter_one() {
 fn a_failed_write_refuses_the_shot_and_loses_nothing() {
     let folder = Folder::with_program("#show. #show N : N = #count { X : a(X) }.");
     let script = "trap '' XFSZ; ulimit -f 400; exec \"$0\" run p.lp --stream - --format json --state kept";
-    let mut running = Running::new(std::process::Command::new("sh").args(["-c", script, BINARY]).current_dir(folder.path("")));
+    let mut running =
+        Running::new(std::process::Command::new("sh").args(["-c", script, BINARY]).current_dir(folder.path("")));
     running.shot(r#"{"add": ["a(1)"]}"#);
     let refused = running.shot(r#"{"add": ["a(1..300000)"]}"#);
     assert!(refused["error"].as_str().unwrap().contains("cannot store the shot"), "{refused}");

@@ -75,14 +75,21 @@ fn old_facts_are_not_joined_with_new_ones_without_end() {
 fn a_grounding_that_outlasts_every_deadline_still_ends() {
     let program = "n(1..900). far(X) :- n(X), n(Y), X*Y \\ 97 = 96, not off(X). some :- far(_). #show some/0.";
     let mut session = one_answer(program, Options::new().deadline(std::time::Duration::from_millis(2)));
-    let answered = (0..20_000).position(|shot| !session.submit(&Shot::facts(format!("off({}).", shot % 900))).unwrap().interrupted());
+    let answered = (0..20_000)
+        .position(|shot| !session.submit(&Shot::facts(format!("off({}).", shot % 900))).unwrap().interrupted());
     assert!(answered.is_some());
 }
 
 #[test]
 fn joins_are_planned_again_when_the_facts_have_grown() {
     let mut session = one_answer("p(X,Y) :- a(X,K), b(Y,K), c(X,Y). #show.", Options::new());
-    let grow = |shot: usize| format!("a(1..{0},0). b(1..{0},0). {1}", 50 * shot, (1..=50 * shot).map(|n| format!("c({n},{n}).")).collect::<String>());
+    let grow = |shot: usize| {
+        format!(
+            "a(1..{0},0). b(1..{0},0). {1}",
+            50 * shot,
+            (1..=50 * shot).map(|n| format!("c({n},{n}).")).collect::<String>()
+        )
+    };
     stats(&mut session, 60, grow);
     assert!(session.rule_costs()[0].matches < 1_000_000, "{:?}", session.rule_costs());
 }

@@ -14,7 +14,8 @@ fn terms_come_out_as_they_went_in() {
     let mut session = Session::new(&Program::parse("").unwrap(), Options::new()).unwrap();
     assert!(session.submit(&Shot::terms([fact.clone()])).unwrap().answers()[0].terms().eq([fact]));
     let object = json!({"name": "p", "args": [{"name": "a", "negative": true}, {"args": [1, "x\""]}]});
-    let (_, output, _) = Folder::with_program("").run("run p.lp --stream - --terms", &json!({"add": [object]}).to_string());
+    let (_, output, _) =
+        Folder::with_program("").run("run p.lp --stream - --terms", &json!({"add": [object]}).to_string());
     assert_eq!(replies(output)[0]["answers"][0]["atoms"], json!([object]));
 }
 
@@ -47,7 +48,8 @@ fn an_impure_function_cannot_corrupt_a_retraction() {
 #[test]
 fn a_failing_function_refuses_the_shot_alone() {
     let program = Program::builder().text("p.lp", "\na(@check(X)) :- n(X). #show a/1.");
-    let program = program.function("check", |x| if x[0] == 2.into() { Err("too large".into()) } else { Ok(x.to_vec()) });
+    let program =
+        program.function("check", |x| if x[0] == 2.into() { Err("too large".into()) } else { Ok(x.to_vec()) });
     let mut session = Session::new(&program.compile().unwrap(), Options::new()).unwrap();
     lines(&mut session, Shot::facts("n(1)."));
     let error = session.submit(&Shot::change().add("n(2)")).unwrap_err();

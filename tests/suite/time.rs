@@ -22,8 +22,12 @@ fn stream(program: &str, flags: &str, input: &str) -> Vec<String> {
 #[test]
 fn ticks_group_input_and_fill_its_gaps() {
     let log = "2020-05-26T12:00:00 a(1); a(2);\n2020-05-26T12:00:00.9 a(3);\n2020-05-26T12:00:03 a(4);\n@end\n";
-    assert_eq!(stream("b(X) :- a(X) in [1 sec]. #show b/1", "--tick 1s", log), ["b(1) b(2) b(3)", "b(1) b(2) b(3)", "", "b(4)"]);
-    let (_, output, _) = Folder::with_program("").run("run p.lp --stream - --tick 1s --format json", r#"{"time": 2500}"#);
+    assert_eq!(
+        stream("b(X) :- a(X) in [1 sec]. #show b/1", "--tick 1s", log),
+        ["b(1) b(2) b(3)", "b(1) b(2) b(3)", "", "b(4)"]
+    );
+    let (_, output, _) =
+        Folder::with_program("").run("run p.lp --stream - --tick 1s --format json", r#"{"time": 2500}"#);
     assert_eq!(replies(output)[0]["time"], json!(2000));
 }
 
@@ -37,7 +41,8 @@ fn lateness_orders_input_and_refuses_what_is_later_still() {
 
 #[test]
 fn a_wrong_clock_is_refused_and_the_stream_goes_on() {
-    let lines = stream("", "--tick 1ms --max-gap 5", "{\"time\": 0}\n{\"time\": 99}\n{\"time\": 1, \"events\": [\"a\"]}\n");
+    let lines =
+        stream("", "--tick 1ms --max-gap 5", "{\"time\": 0}\n{\"time\": 99}\n{\"time\": 1, \"events\": [\"a\"]}\n");
     assert!(lines[0].starts_with("stdin:2:") && lines[1..] == ["", "a"], "{lines:?}");
 }
 
@@ -52,7 +57,10 @@ fn the_wall_clock_closes_ticks_while_nothing_arrives() {
 #[test]
 fn now_at_temp_and_triggers_mean_what_the_manual_says() {
     let events = "{\"time\": 2000, \"events\": [\"a\"]}\n{\"time\": 3000}\n{\"time\": 4000}\n";
-    assert_eq!(stream("ago(@now-T) :- a at T in [5]. #show ago/1.", "--now-unit s", events), ["ago(0)", "ago(1)", "ago(2)"]);
+    assert_eq!(
+        stream("ago(@now-T) :- a at T in [5]. #show ago/1.", "--now-unit s", events),
+        ["ago(0)", "ago(1)", "ago(2)"]
+    );
     assert_eq!(stream("#temp b :- a. c :- b in [1]. #show c/0.", "", events), ["c", "", ""]);
     assert_eq!(stream("#trigger_frequency(2 sec) due. #show due/0.", "", events), ["due", "", "due"]);
 }

@@ -11,10 +11,14 @@ use crate::{oracle, reference};
 #[test]
 fn the_reply_names_the_facts_and_the_lines() {
     let folder = Folder::with_program("{ go(X) : door(X) } = 1.\n:- go(X), locked(X).\n:- fire.\np :- odd, not p.");
-    let (_, output, _) = folder.run("run p.lp --stream - --format json --why", "door(1).\ndoor(1). odd. x.\ndoor(1). -x. x.\n");
+    let (_, output, _) =
+        folder.run("run p.lp --stream - --format json --why", "door(1).\ndoor(1). odd. x.\ndoor(1). -x. x.\n");
     let replies = replies(output);
     assert!(replies[0].get("why").is_none());
-    assert_eq!(replies[1]["why"], json!({"facts": [], "rules": [{"at": "p.lp:1", "text": "{ go(X) : door(X) } = 1."}]}));
+    assert_eq!(
+        replies[1]["why"],
+        json!({"facts": [], "rules": [{"at": "p.lp:1", "text": "{ go(X) : door(X) } = 1."}]})
+    );
     let folder = Folder::with_program(":- fire.\np :- odd, not p.");
     let (_, output, _) = folder.run("run p.lp --stream - --why", "odd. x.\n");
     assert!(output.ends_with("Facts in conflict: odd\nRule: p.lp:2: p :- odd, not p.\n"), "{output}");

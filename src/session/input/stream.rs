@@ -96,7 +96,7 @@ impl Items {
                 return self.value(start.to_owned(), line).map(Some);
             } else if trimmed.starts_with('{') && trimmed.ends_with(['{', '[', ',', ':']) {
                 return self.value(text, line).map(Some);
-            } else if !is_blank(start) {
+            } else if !is_blank(start) && start.trim_end().trim_end_matches(';') != "@end" {
                 return Ok(Some(Located { text, name: Arc::clone(&self.name), line }));
             }
         }

@@ -92,6 +92,15 @@ impl<'a> Attempt<'a> {
         }
     }
 
+    /// Waking a thread takes a good part of a short shot, so this one stays awake for those.
+    pub(super) fn stay_awake(&self, engine: &Engine, length: Duration) {
+        let until = Instant::now() + length;
+        let until = self.deadline.map_or(until, |deadline| deadline.min(until));
+        while self.listener.is_none() && engine.responses.is_empty() && Instant::now() < until {
+            std::thread::yield_now();
+        }
+    }
+
     /// Waits for the engine's next response, and passes answers on meanwhile.
     pub(super) fn wait(&mut self, engine: &Engine, cancels: &Cancels, until: Option<Instant>) -> Waited {
         let never = crossbeam_channel::never();

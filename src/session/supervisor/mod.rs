@@ -24,6 +24,7 @@ use super::setup::Setup;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
 use crate::limits;
+use crate::options::cores;
 use crate::reply::{Outcome, Reply, RuleCost};
 
 /// How often late work is checked for being out of date.
@@ -33,6 +34,8 @@ const POLL: Duration = Duration::from_millis(2);
 const STALE_POLLS: u32 = 3;
 /// How long after its deadline a shot waits for a search to hand over the answer that it has.
 const GRACE: Duration = Duration::from_millis(50);
+/// A shot that takes the engine less than this is waited for without sleeping.
+const SHORT: Duration = Duration::from_millis(1);
 /// Peers make symbols too, so in a cluster every this many shots each process may free its own.
 const PEERS_COLLECT_EVERY: u64 = 256;
 
@@ -42,13 +45,14 @@ pub(super) struct Supervisor {
     cancels: Cancels,
     /// Whether every shot must be grounded, as later ones look back at what it derives.
     needs_grounding: bool,
+    was_short: bool,
 }
 
 impl Supervisor {
     pub fn new(leader: Option<Leader>, cancels: Cancels, needs_grounding: bool) -> Self {
         let mut engines = Engines::default();
         engines.leader = leader;
-        Self { engines, allowance: Allowance::new(), cancels, needs_grounding }
+        Self { engines, allowance: Allowance::new(), cancels, needs_grounding, was_short: false }
     }
 
     /// Lends `work` a supervisor of its own, in this process, which is cancelled as this one is.
@@ -133,7 +137,12 @@ impl Supervisor {
                 }
                 break Ok(cut_short(attempt));
             };
+            let started = Instant::now();
+            if self.was_short && attempt.overlap == Overlap::None && cores() > 1 {
+                attempt.stay_awake(engine, SHORT);
+            }
             let waited = attempt.wait(engine, &self.cancels, attempt.deadline);
+            self.was_short = started.elapsed() < SHORT;
             if !matches!(&waited, Waited::Response(response) if response.is_ok()) && take_back(facts) {
                 self.disown_follower();
             }

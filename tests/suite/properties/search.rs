@@ -13,6 +13,8 @@ use super::{pick, random_options, random_shots, seeds, text_of};
 
 /// A set of the atoms `a(0)`, `a(1)` and so on.
 type Set = u32;
+/// The weighted atoms, and the comparison with the bound.
+type Sum = (Vec<(u32, i64)>, &'static str, i64);
 
 const FACTS: usize = 5;
 
@@ -26,8 +28,7 @@ struct Rule {
     head: Set,
     positive: Set,
     negative: Set,
-    /// The weighted atoms, and the comparison with the bound.
-    sum: Option<(Vec<(u32, i64)>, &'static str, i64)>,
+    sum: Option<Sum>,
     /// The fact that it needs, or needs to be absent.
     switch: Option<(usize, bool)>,
 }

@@ -54,7 +54,10 @@ impl Rules {
             _ => (format!("at most {number} in"), format!("N <= {number}")),
         };
         for (literal, now) in [("", present), ("not ", 0)] {
-            let _ = writeln!(self.plain, "look({id},X) :- count({id},X,C), {literal}{predicate}(X), N = C + {now}, {test}.");
+            let _ = writeln!(
+                self.plain,
+                "look({id},X) :- count({id},X,C), {literal}{predicate}(X), N = C + {now}, {test}."
+            );
         }
         let sign = pick(rng, &["", "", "not "]);
         [format!("{sign}{predicate}(X) {words} {window}"), format!("{sign}look({id},X)")]
@@ -69,7 +72,10 @@ impl Rules {
                 let mut bodies = ["d(X)".to_owned(), "d(X)".to_owned()];
                 for _ in 0..rng.u8(1..3) {
                     let predicate = pick(rng, &PREDICATES[..rank]);
-                    bodies.iter_mut().zip(rules.literal(rng, predicate)).for_each(|(body, literal)| *body += &format!(", {literal}"));
+                    bodies
+                        .iter_mut()
+                        .zip(rules.literal(rng, predicate))
+                        .for_each(|(body, literal)| *body += &format!(", {literal}"));
                 }
                 rules.ours += &format!("{head} :- {}.\n", bodies[0]);
                 rules.plain += &format!("{head} :- {}.\n", bodies[1]);
@@ -83,12 +89,18 @@ impl Rules {
     fn past(&self, points: &[Point], now: i64) -> String {
         let mut facts = String::new();
         for (id, look) in self.looks.iter().enumerate() {
-            let reaches = |(back, point): &(i64, &Point)| look.distances.contains(&if look.is_timed { now - point.time } else { *back });
+            let reaches = |(back, point): &(i64, &Point)| {
+                look.distances.contains(&if look.is_timed { now - point.time } else { *back })
+            };
             let window: Vec<_> = (1..).zip(points.iter().rev()).filter(reaches).collect();
             let _ = write!(facts, "size({id},{}).", window.len());
             for x in 1..=3 {
                 let atom = format!("{}({x})", look.predicate);
-                let _ = write!(facts, "count({id},{x},{}).", window.iter().filter(|(_, point)| point.atoms.contains(&atom)).count());
+                let _ = write!(
+                    facts,
+                    "count({id},{x},{}).",
+                    window.iter().filter(|(_, point)| point.atoms.contains(&atom)).count()
+                );
             }
         }
         facts
@@ -118,7 +130,7 @@ fn windows_hold_what_the_whole_past_gives_also_after_restarts() {
                 session.submit(&Shot::change().add("e(").at(time + 3)).unwrap_err();
             }
             let flipped = format!("f({})", rng.u8(1..4));
-                        let is_new = standing.insert(flipped.clone());
+            let is_new = standing.insert(flipped.clone());
             standing.retain(|fact| is_new || *fact != flipped);
             let shot = if is_new { Shot::change().add(flipped) } else { Shot::change().remove(flipped) };
             let events: Vec<_> = (1..4).filter(|_| rng.bool()).map(|x| format!("e({x})")).collect();

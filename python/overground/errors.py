@@ -2,7 +2,7 @@
 
 import re
 
-PLACE = re.compile(r"(?:\A(?:error: )?|--> )([^\n`]+?):(\d+):(\d+)")
+PLACE = re.compile(r"(?:\A(?:error: )?|--> )([^\n`]+?):(\d+)(?::(\d+))?")
 
 
 class Error(Exception):
@@ -20,4 +20,4 @@ class Error(Exception):
         place = PLACE.search(message)
         self.file = place[1] if place else None
         self.line = int(place[2]) if place else None
-        self.column = int(place[3]) if place else None
+        self.column = int(place[3]) if place and place[3] else None

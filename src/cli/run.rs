@@ -18,7 +18,7 @@ use crate::cluster::Cluster;
 use crate::options::OptMode;
 use crate::session::{CancelHandle, Session, Shot};
 
-/// After Ctrl-C, how long the reply in flight may take, as it may be stuck in a full pipe.
+/// After Ctrl-C, how long the last reply may take, as it may be stuck in a full pipe.
 const SHUTDOWN: Duration = Duration::from_secs(3);
 /// The exit status of a process that Ctrl-C killed.
 const KILLED: i32 = 130;

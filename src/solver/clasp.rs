@@ -27,6 +27,7 @@ const LEVEL_BY_LEVEL: &str = "bb,hier";
 const CORES: &str = "usc,oll,disjoint,succinct,stratify";
 /// Where most weights can be avoided, this needs far fewer conflicts.
 const PLAIN_CORES: &str = "usc,oll";
+const PLAIN_CONFLICTS: &str = "120";
 /// The position of `sign` among the modifiers of the heuristic.
 const SIGN: usize = 1;
 
@@ -209,8 +210,9 @@ impl Clasp {
 
     fn set_search(&mut self, effort: Effort, strategy: &str) -> Call<()> {
         let is_brief = effort == Effort::Brief;
+        let conflicts = if strategy == PLAIN_CORES { PLAIN_CONFLICTS } else { BRIEF_CONFLICTS };
         self.set("solve.parallel_mode", &if is_brief { 1 } else { self.threads }.to_string())?;
-        self.set("solve.solve_limit", if is_brief { BRIEF_CONFLICTS } else { "umax" })?;
+        self.set("solve.solve_limit", if is_brief { conflicts } else { "umax" })?;
         if self.chooses_strategy && !self.objective.is_empty() {
             self.set("solver.0.opt_strategy", strategy)?;
         }

@@ -27,8 +27,9 @@ const STEPS_THAT_PAY: usize = 8;
 /// Each external slows every search. After this many steps in which only facts changed that had
 /// changed before, the solver is rebuilt with the others fixed.
 const QUIET_STEPS: usize = 16;
-/// That is not worth it if this many steps take less time than one fresh solver.
-const STEPS_PER_LOAD: u32 = 32;
+/// The first of those that changes costs another load, so that is not worth it while this many
+/// steps take less time than one fresh solver.
+const STEPS_PER_LOAD: u32 = 2;
 const LONGEST_WAIT: usize = 1024;
 /// A kept solver cannot be much faster than this.
 const QUICK: Duration = Duration::from_micros(150);

@@ -33,6 +33,8 @@ FRESH_SAMPLES = 5
 EXTERNALS_SHOTS = 100
 # With `#external` for every fact that ever changes, these would not ground, or would be wrong.
 NO_EXTERNALS = {"alarms", "drift", "queens", "dispatch"}
+# With its default strategy, clingo does not finish a shot of these.
+CLINGO_FLAGS = {"dispatch": ["--opt-strategy=usc"]}
 # clingo has no windows in rules.
 COMPARED = [name for name in GENERATORS if name != "watch"]
 RETAINING = ["maze", "cache", "alarms", "network", "channels", "queens", "drift", "weather"]
@@ -139,7 +141,7 @@ def engine(binary: str, name: str, *flags: str, shots: int = SHOTS) -> Run:
 
 
 def grounded(name: str, facts: str) -> clingo.Control:
-    control = clingo.Control(["-Wnone"])
+    control = clingo.Control(["-Wnone", *CLINGO_FLAGS.get(name, [])])
     control.load(program(name))
     control.add("base", [], facts)
     control.ground([("base", [])])

@@ -92,7 +92,7 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// Waking a thread takes a good part of a short shot, so this one stays awake for those.
+    /// Returns once the engine has a response, or after `length`.
     pub(super) fn stay_awake(&self, engine: &Engine, length: Duration) {
         let until = Instant::now() + length;
         let until = self.deadline.map_or(until, |deadline| deadline.min(until));

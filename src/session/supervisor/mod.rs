@@ -3,6 +3,7 @@
 //! `life` owns the engine, and `rebuild` has the causes for a new one.
 
 mod attempt;
+mod awake;
 mod costs;
 mod life;
 mod rebuild;
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 use attempt::Waited;
 pub(super) use attempt::{Attempt, Cancels, Listener, Overlap};
 
+use awake::Wakefulness;
 use life::Engines;
 use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Refusal;
@@ -24,7 +26,7 @@ use super::setup::Setup;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
 use crate::limits;
-use crate::options::cores;
+
 use crate::reply::{Outcome, Reply, RuleCost};
 
 /// How often late work is checked for being out of date.
@@ -34,8 +36,7 @@ const POLL: Duration = Duration::from_millis(2);
 const STALE_POLLS: u32 = 3;
 /// How long after its deadline a shot waits for a search to hand over the answer that it has.
 const GRACE: Duration = Duration::from_millis(50);
-/// A shot that takes the engine less than this is waited for without sleeping.
-const SHORT: Duration = Duration::from_millis(1);
+
 /// Peers make symbols too, so in a cluster every this many shots each process may free its own.
 const PEERS_COLLECT_EVERY: u64 = 256;
 
@@ -45,14 +46,14 @@ pub(super) struct Supervisor {
     cancels: Cancels,
     /// Whether every shot must be grounded, as later ones look back at what it derives.
     needs_grounding: bool,
-    was_short: bool,
+    wakefulness: Wakefulness,
 }
 
 impl Supervisor {
     pub fn new(leader: Option<Leader>, cancels: Cancels, needs_grounding: bool) -> Self {
         let mut engines = Engines::default();
         engines.leader = leader;
-        Self { engines, allowance: Allowance::new(), cancels, needs_grounding, was_short: false }
+        Self { engines, allowance: Allowance::new(), cancels, needs_grounding, wakefulness: Wakefulness::default() }
     }
 
     /// Lends `work` a supervisor of its own, in this process, which is cancelled as this one is.
@@ -138,11 +139,11 @@ impl Supervisor {
                 break Ok(cut_short(attempt));
             };
             let started = Instant::now();
-            if self.was_short && attempt.overlap == Overlap::None && cores() > 1 {
-                attempt.stay_awake(engine, SHORT);
+            if let Some(length) = self.wakefulness.length().filter(|_| attempt.overlap == Overlap::None) {
+                attempt.stay_awake(engine, length);
             }
             let waited = attempt.wait(engine, &self.cancels, attempt.deadline);
-            self.was_short = started.elapsed() < SHORT;
+            self.wakefulness.record(started.elapsed());
             if !matches!(&waited, Waited::Response(response) if response.is_ok()) && take_back(facts) {
                 self.disown_follower();
             }

@@ -1,5 +1,6 @@
 //! A propagator that lets us reject clasp's total assignments with clauses.
 
+use std::collections::VecDeque;
 use std::ffi::c_void;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -9,6 +10,8 @@ use parking_lot::Mutex;
 
 use super::call::{Call, check, fetch, renumber};
 use crate::solver::model::Model;
+
+const RECENT: usize = 64;
 
 /// Gives clauses that the model violates, or none to accept it.
 pub(super) type Judge = Box<dyn FnMut(&Model) -> Call<Vec<Vec<Literal>>> + Send>;
@@ -20,6 +23,9 @@ pub(super) struct Checker {
     literals: Vec<Literal>,
     /// A conflict ends a call, so only one clause is added in it, and the others later.
     waiting: Vec<Vec<Literal>>,
+    /// clasp does not store a clause that conflicts as it is added, unless it is static. Under
+    /// optimisation it may then offer the same assignment for ever, so one that comes again is static.
+    recent: VecDeque<Vec<Literal>>,
     /// After this, no model may be trusted.
     pub failure: Option<String>,
 }
@@ -29,7 +35,7 @@ pub(super) const PROPAGATOR: c::clingo_propagator_t =
 
 impl Checker {
     pub fn new(judge: Judge, numbers: Vec<Literal>) -> Self {
-        Self { judge, numbers, literals: Vec::new(), waiting: Vec::new(), failure: None }
+        Self { judge, numbers, literals: Vec::new(), waiting: Vec::new(), recent: VecDeque::new(), failure: None }
     }
 }
 
@@ -85,7 +91,13 @@ unsafe extern "C" fn judge(control: *mut c::clingo_propagate_control_t, data: *m
             }
             while let Some(clause) = checker.waiting.pop() {
                 let clause: Vec<_> = clause.into_iter().map(|literal| renumber(&checker.literals, literal)).collect();
-                let kind = c::clingo_clause_type_e_clingo_clause_type_learnt as _;
+                let kind = if checker.recent.contains(&clause) {
+                    c::clingo_clause_type_e_clingo_clause_type_static as _
+                } else {
+                    c::clingo_clause_type_e_clingo_clause_type_learnt as _
+                };
+                checker.recent.truncate(RECENT - 1);
+                checker.recent.push_front(clause.clone());
                 if !fetch(false, |goes_on| {
                     c::clingo_propagate_control_add_clause(control, clause.as_ptr(), clause.len(), kind, goes_on)
                 })? {

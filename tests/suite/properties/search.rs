@@ -239,7 +239,8 @@ fn check_seed(seed: u64, shots: usize, adjust: impl Fn(Options, &mut Rng) -> Opt
 /// Programs this small never need clasp but for their head cycles, unless it is asked for.
 #[test]
 fn every_way_to_search_finds_what_brute_force_does() {
-    for seed in seeds(1200) {
+    // In that seed, a clause of the check for minimality conflicts with the assumptions of the cores.
+    for seed in seeds(1200).chain([70_850]) {
         check_seed(seed, 10, |options, rng| match rng.u8(..6) {
             0 => options.threads(1),
             1 => options.threads(2),

@@ -23,6 +23,7 @@ mod search;
 mod shift;
 mod solving;
 mod stability;
+mod threads;
 
 pub(crate) use board::Board;
 pub(crate) use clasp::check_options;

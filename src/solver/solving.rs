@@ -5,7 +5,6 @@ use std::hash::BuildHasher;
 use std::time::Duration;
 
 use hashbrown::{DefaultHashBuilder, HashMap};
-use overground_dataflows::crew::Crew;
 use overground_dataflows::handoff::{Delivery, Residual};
 use overground_dataflows::opt::RegionId;
 use overground_dataflows::values::Marker;
@@ -18,6 +17,7 @@ use super::interrupt::Interrupt;
 use super::listing::Listing;
 use super::part::{self, Means, Part};
 use super::search::Effort;
+use super::threads;
 use crate::error::Error;
 use crate::options::cores;
 use crate::reply::{Answer, SolverUse};
@@ -56,7 +56,6 @@ pub(crate) struct Solving {
     optimising: usize,
     /// The parts that hold a solver which this shot made.
     searched: Vec<PartId>,
-    crew: Crew<()>,
     pub usage: SolverUse,
     /// The rules that this shot has handed over.
     pub rules: usize,
@@ -65,7 +64,6 @@ pub(crate) struct Solving {
 impl Solving {
     pub fn new(goal: Goal, command: Option<Command>, eager: bool, board: Board) -> Self {
         Self {
-            crew: Crew::new(goal.threads.unwrap_or_else(cores)),
             means: Means { goal, command, last_truth: Vec::new(), cores_won: false },
             eager,
             board,
@@ -215,10 +213,8 @@ impl Solving {
         };
         // The first error, or `Ok` for a part without an answer.
         let ended = Mutex::new(None);
-        let shared: Vec<_> = parts.iter_mut().map(|(_, part)| Mutex::new(part)).collect();
-        self.crew.share(shared.len(), |(), index| {
+        threads::for_each(parts, means.goal.threads.unwrap_or_else(cores), |(_, part)| {
             if ended.lock().is_none() {
-                let part = &mut **shared[index].lock();
                 let result = part.advance(Effort::Brief, means, interrupt);
                 release(part);
                 if result.is_err() || part.is_refuted() {
@@ -226,7 +222,6 @@ impl Solving {
                 }
             }
         });
-        drop(shared);
         if let Some(result) = ended.into_inner() {
             return result;
         }

@@ -1,0 +1,52 @@
+//! Runs many short searches side by side.
+
+use std::time::{Duration, Instant};
+
+use overground_dataflows::STACK_SIZE;
+use parking_lot::Mutex;
+
+/// Starting a thread can take a good part of this, so the caller works alone for this long.
+const ALONE: Duration = Duration::from_micros(400);
+
+/// Calls `work` once for each item, on up to `threads` threads. The caller's is one of them, and
+/// does all the work if no other can be started.
+pub(super) fn for_each<T: Send>(items: &mut [T], threads: usize, work: impl Fn(&mut T) + Sync) {
+    let started = Instant::now();
+    let mut items = items.iter_mut();
+    while let Some(item) = items.next() {
+        work(item);
+        if threads > 1 && items.len() > 1 && started.elapsed() >= ALONE {
+            break;
+        }
+    }
+    if items.len() == 0 {
+        return;
+    }
+    let threads = threads.min(items.len());
+    let items = Mutex::new(items);
+    let next = || items.lock().next();
+    let serve = || std::iter::from_fn(next).for_each(&work);
+    std::thread::scope(|scope| {
+        for _ in 1..threads {
+            let _ = std::thread::Builder::new().name("search".into()).stack_size(STACK_SIZE).spawn_scoped(scope, serve);
+        }
+        serve();
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_item_is_worked_on_once() {
+        for threads in [1, 3] {
+            let mut visits = [0; 20];
+            for_each(&mut visits, threads, |visits| {
+                std::thread::sleep(ALONE);
+                *visits += 1;
+            });
+            assert_eq!(visits, [1; 20]);
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! How a session runs.
 
+use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,8 +10,12 @@ use crate::formats::Format;
 
 /// The cores that a session uses unless it is told otherwise.
 pub(crate) fn cores() -> usize {
+    available_cores().min(8)
+}
+
+pub(crate) fn available_cores() -> usize {
     static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
-    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8)))
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, NonZero::get))
 }
 
 /// What weak constraints do, as clingo's `--opt-mode` says it.
@@ -125,6 +130,7 @@ pub struct Options {
     pub(crate) enumeration: Enumeration,
     pub(crate) project: bool,
     pub(crate) workers: usize,
+    pub(crate) grain: usize,
     pub(crate) opt_mode: OptMode,
     pub(crate) threads: Option<usize>,
     pub(crate) clasp_options: Vec<String>,
@@ -156,6 +162,7 @@ impl Default for Options {
             enumeration: Enumeration::Auto,
             project: false,
             workers: cores(),
+            grain: overground_dataflows::runtime::GRAIN,
             opt_mode: OptMode::Auto,
             threads: None,
             clasp_options: Vec::new(),
@@ -249,6 +256,12 @@ impl Options {
     /// The threads that ground. Default: the cores, at most 8.
     pub fn workers(self, workers: usize) -> Self {
         Self { workers, ..self }
+    }
+
+    /// For tests: the least rows that are shared among workers. With few, small programs take the paths of large ones.
+    #[doc(hidden)]
+    pub fn grain(self, rows: u16) -> Self {
+        Self { grain: rows.max(1).into(), ..self }
     }
 
     /// For how long retracted facts stay in the joins.

@@ -152,6 +152,7 @@ pub struct Reply {
     pub(crate) time: Option<i64>,
     pub(crate) why: Option<Why>,
     pub(crate) stats: Stats,
+    pub(crate) workers: Vec<Duration>,
 }
 
 impl Reply {
@@ -195,6 +196,12 @@ impl Reply {
     pub fn stats(&self) -> &Stats {
         &self.stats
     }
+
+    /// How long each worker was at work on grounding the shot, those of process 0 first. Waiting does
+    /// not count. It is empty if the shot was cut short before it was ground.
+    pub fn worker_times(&self) -> &[Duration] {
+        &self.workers
+    }
 }
 
 /// What a shot cost.
@@ -207,7 +214,7 @@ pub struct Stats {
     pub arrived: usize,
     /// The facts that ceased to.
     pub left: usize,
-    /// The matches that the joins of the open rules made or retracted, in this process.
+    /// The matches that the joins of the open rules made or retracted.
     pub open_matches: u64,
     /// The state of the OPT.
     pub opt: OptStats,
@@ -264,7 +271,7 @@ impl SolverUse {
     }
 }
 
-/// What one statement has cost the workers of this process so far.
+/// What one statement has cost the workers so far.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct RuleCost {

@@ -5,18 +5,22 @@
 //! the same version alone, and may change in any release.
 //!
 //! ```text
-//! plan ─▶ render ─▶ runtime ─▶ opt ─▶ handoff
-//!                      ▲        │
-//!                      retention
+//! plan ─▶ render ─▶ opt ─▶ handoff
+//!           ▲        │
+//!           retention
 //! ```
+//!
+//! `graph` connects the operators of `render` and `opt`, and `runtime` runs them on timely's workers.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
 pub mod calls;
+mod collection;
 pub mod control;
-pub mod crew;
+mod graph;
 pub mod handoff;
+mod local;
 pub mod opt;
 pub mod plan;
 mod render;

@@ -9,10 +9,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashMap;
 
-use crate::opt::Opt;
+use crate::opt::Closed;
 use crate::plan::{Plan, PredicateId};
 use crate::rows::{Changes, portable_hash};
-use crate::runtime::Update;
 
 /// How many shots a retracted fact stays in the joins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -145,7 +144,7 @@ impl Retention {
     }
 
     /// Learns from a shot that made this many matches in the open rules.
-    pub fn observe(&mut self, update: &Update, opt: &Opt, matches: u64) {
+    pub fn observe(&mut self, Closed { opt, facts, .. }: &Closed, matches: u64) {
         self.ahead = self.ahead.saturating_sub(1);
         if self.policy != Policy::Auto {
             return;
@@ -155,7 +154,7 @@ impl Retention {
         for (predicate, wasted) in &opt.journal.wasted {
             self.accounts.entry(*predicate).and_modify(|account| account.wasted += wasted);
         }
-        for (predicate, changes) in &update.facts {
+        for (predicate, changes) in facts {
             let Some(account) = self.accounts.get_mut(predicate) else { continue };
             account.watch(changes, shot);
             let recurs = account.returned >= 2 && 3 * account.returned >= account.left && shot >= account.paused_until;

@@ -157,6 +157,9 @@ pub struct GroundingArguments {
     /// Threads that ground [default: the cores, at most 8]
     #[arg(short, long, value_name = "N")]
     pub workers: Option<usize>,
+    /// For tests: the least rows that are shared among workers
+    #[arg(long, hide = true, value_name = "N")]
+    pub grain: Option<u16>,
     /// How many shots a retracted fact stays in the joins
     #[arg(long, value_name = "auto|all|none|N", default_value = "auto", value_parser = retain)]
     pub retain: Retain,

@@ -67,7 +67,7 @@ impl GroundingArguments {
     pub fn options(&self, program: &ProgramArguments) -> Options {
         let options =
             Options::new().retain(self.retain).tailoring(self.tailoring).split(self.split).on_warning(program.warner());
-        with(options, self.workers, Options::workers)
+        with(with(options, self.grain, Options::grain), self.workers, Options::workers)
     }
 }
 

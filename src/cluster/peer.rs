@@ -81,6 +81,8 @@ pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
             symbols: Arc::new(symbols.pinned_copy()),
             control,
             workers: options.workers,
+            cores: crate::options::available_cores(),
+            grain: options.grain,
             network: Some(network),
         };
         match with_deep_stack(|| runtime::serve(setup)).map_err(cannot)? {

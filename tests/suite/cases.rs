@@ -12,6 +12,7 @@ fn core_and_language_cases_hold_under_every_option() {
     let all = || Options::new().workers(1).retain(Retain::All);
     let settings = [
         Options::new().workers(3),
+        Options::new().workers(3).grain(1),
         Options::new().workers(2).retain(Retain::Shots(0)),
         all().solver_reuse(SolverReuse::Always),
         all().tailoring(false).solver_reuse(SolverReuse::Never),
@@ -24,7 +25,7 @@ fn core_and_language_cases_hold_under_every_option() {
 
 #[test]
 fn whatever_clingo_grounds_from_scratch_is_ground() {
-    Case::all(&["growth"]).iter().for_each(|case| case.check(&Options::new().workers(2)));
+    Case::all(&["growth"]).iter().for_each(|case| case.check(&Options::new().workers(2).grain(2)));
 }
 
 #[test]

@@ -24,9 +24,8 @@ use reuse::Chooser;
 pub use reuse::Reuse;
 use slice::{Given, Slice};
 
-use crate::opt::{AtomId, Opt, Region, RegionId, Regrouped, Store};
+use crate::opt::{AtomId, FaultChange, Opt, Region, RegionId, Regrouped, Store};
 use crate::plan::{Fault, Role, RuleKind, Sign, StatementId};
-use crate::runtime::FaultChange;
 use crate::values::{Symbols, Value};
 
 /// A live instance of a statement goes past a limit, so the shot has no answer.
@@ -92,7 +91,7 @@ impl Handoff {
         }
     }
 
-    /// What to give the solver. It must be called after each [`Opt::apply`] for a solver to be kept.
+    /// What to give the solver. It must be called after each shot for a solver to be kept.
     pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
         if !std::mem::take(&mut self.first_shot) {
             for &(predicate, atom) in &opt.journal.flipped {

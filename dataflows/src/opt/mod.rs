@@ -7,9 +7,11 @@
 mod ids;
 mod instances;
 mod live;
+mod operator;
 mod print;
 mod store;
 mod tailor;
+mod update;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,12 +21,15 @@ pub use ids::RegionId;
 pub(crate) use ids::{AtomId, RuleId};
 use live::Live;
 pub(crate) use live::{Region, Regrouped};
+pub(crate) use operator::close;
+pub use operator::{Closed, SharedOpt};
 use store::Arrival;
 pub(crate) use store::{Literal, Store};
+pub(crate) use update::FaultChange;
+use update::Update;
 
 use crate::control::{Control, Stop};
 use crate::plan::{Fault, Predicate, PredicateId, Role, Schema, StatementId};
-use crate::runtime::{FaultChange, Update};
 use crate::values::Marker;
 
 /// The overgrounded program with tailoring. The shot's facts are not counted as rules.
@@ -99,7 +104,7 @@ impl Opt {
     }
 
     /// Takes in one shot. After a stop the OPT is of no further use.
-    pub fn apply(&mut self, update: &Update, control: &Control) -> Result<(), Stop> {
+    fn apply(&mut self, update: &Update, control: &Control) -> Result<(), Stop> {
         self.counts = OptStats { new_rules: 0, desimplified: 0, forgotten: 0, ..self.counts };
         self.journal.added.clear();
         self.journal.flipped.clear();

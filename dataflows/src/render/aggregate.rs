@@ -80,17 +80,20 @@ type Results = SmallVec<[([Value; 2], i64); 1]>;
 
 /// What one round adds to a group's input and output.
 #[derive(Default)]
-struct Layer {
+pub(super) struct Layer {
     round: Round,
     due: bool,
     input: Totals,
     output: Results,
 }
 
-pub(crate) struct Aggregate {
+/// The layers of a group, by ascending round.
+pub(super) type Layers = SmallVec<[Layer; 1]>;
+
+pub(super) struct Aggregate {
     function: Function,
     summary: Summary,
-    groups: RowMap<SmallVec<[Layer; 1]>>,
+    groups: RowMap<Layers>,
     symbols: Arc<Symbols>,
     control: Arc<Control>,
     meter: MeterId,
@@ -174,6 +177,23 @@ impl Aggregate {
         }
         sums
     }
+
+    /// The number of groups.
+    pub fn len(&self) -> usize {
+        self.groups.len()
+    }
+
+    pub fn drain(self, take: impl FnMut(&[Value], Layers)) {
+        self.groups.drain(take);
+    }
+
+    /// Takes over a group that another has given away, and makes it due as it was there.
+    pub fn insert(&mut self, key: &[Value], layers: Layers, agenda: &mut Agenda) {
+        let (slot, _) = self.groups.entry(key);
+        layers.iter().filter(|layer| layer.due).for_each(|layer| agenda.due_in(layer.round).push_back(slot));
+        self.groups[slot] = layers;
+    }
+
     pub fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Due) {
         let (key, extremum) = (self.groups.width(), self.function.is_extremum());
         for (row, count) in changes.iter() {

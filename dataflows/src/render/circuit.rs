@@ -11,24 +11,16 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use super::time::Position;
 use crate::plan::{Finish, JoinKind, Logic, Output, Plan, PredicateId, RelationId, Source};
 use crate::rows::Round;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct StageId(pub u32);
 
-/// A time within a shot, in lexicographic order. A loop has a level to itself and to those that do
-/// not depend on it; outside loops the round and the depth are 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Position {
-    pub level: u32,
-    pub round: Round,
-    pub depth: u32,
-}
-
 /// One source of one relation.
-#[derive(Clone, Copy)]
-pub(super) struct SourceId {
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct SourceId {
     pub relation: RelationId,
     pub index: usize,
 }
@@ -57,8 +49,8 @@ pub(super) struct Partner {
 }
 
 pub(super) enum Kind {
-    /// A `distinct` or an aggregate. One that only maps itself, as a counter does, is `unrolled`:
-    /// it runs all of its rounds in one go, in one process.
+    /// A `distinct` or an aggregate. In a cluster, one that only maps itself, as a counter does, is
+    /// `unrolled`: worker 0 runs all of its rounds in one go, as each would take a round trip.
     Fold {
         relation: RelationId,
         unrolled: bool,
@@ -89,7 +81,7 @@ pub(crate) struct Circuit {
     /// The relations that take the facts of each predicate, and under `None` the one empty row.
     pub(super) inputs: HashMap<Option<PredicateId>, Vec<RelationId>>,
     pub(super) retainers: HashMap<PredicateId, Vec<StageId>>,
-    /// If the plan has a refutation: its output, and the last level of the settled layer.
+    /// If the plan has a refutation: its output, and a level between the settled layer and all else.
     pub(super) gate: Option<(StageId, u32)>,
 }
 
@@ -97,7 +89,7 @@ pub(crate) struct Circuit {
 pub(super) const FAULTS: StageId = StageId(0);
 
 impl Circuit {
-    pub fn new(plan: Arc<Plan>) -> Self {
+    pub fn new(plan: Arc<Plan>, unrolls: bool) -> Self {
         let count = plan.relations.len();
         let circuit = Self {
             plan: Arc::clone(&plan),
@@ -115,6 +107,7 @@ impl Circuit {
             depths: vec![0; count],
             in_loop: vec![false; count],
             floor: 0,
+            unrolls,
             arrangements: HashMap::new(),
         };
         let settled = plan.upstream(plan.refutation.iter().flat_map(|refutation| refutation.settled.iter().copied()));
@@ -122,7 +115,7 @@ impl Circuit {
         let (first, second): (Vec<_>, Vec<_>) =
             components(&plan, &all, |_| true).into_iter().partition(|members| settled[members[0].index()]);
         first.iter().for_each(|members| wiring.add_component(members));
-        wiring.floor = wiring.circuit.stages.iter().map(|stage| stage.level).max().unwrap_or(0);
+        wiring.floor = wiring.circuit.stages.iter().map(|stage| stage.level).max().unwrap_or(0) + 1;
         second.iter().for_each(|members| wiring.add_component(members));
         for &(relation, output) in &plan.outputs {
             let stage = wiring.add_stage(0, 0, Kind::Output(output));
@@ -137,6 +130,30 @@ impl Circuit {
     #[inline]
     pub(super) fn stage(&self, id: StageId) -> &Stage {
         &self.stages[id.0 as usize]
+    }
+
+    /// When a stage works on the rows of a round.
+    pub(super) fn position(&self, id: StageId, round: Round) -> Position {
+        let stage = self.stage(id);
+        let round = if matches!(stage.kind, Kind::Fold { unrolled: true, .. }) { 0 } else { round };
+        Position { level: stage.level, round, depth: stage.depth, step: 0 }
+    }
+
+    /// How many leading columns are the key of a stage, unless all are.
+    pub(super) fn key(&self, id: StageId) -> Option<usize> {
+        match self.stage(id).kind {
+            Kind::Arrange { key, .. } => Some(key),
+            Kind::Fold { relation, .. } => match self.plan.relations[relation.index()].finish {
+                Finish::Aggregate { key, .. } => Some(key),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// Whether it is the output that has a row if the settled layer violates a constraint.
+    pub(super) fn is_gate(&self, id: StageId) -> bool {
+        self.gate.is_some_and(|(gate, _)| gate == id)
     }
 
     #[inline]
@@ -185,6 +202,7 @@ struct Wiring<'a> {
     in_loop: Vec<bool>,
     /// New stages come after this level.
     floor: u32,
+    unrolls: bool,
     /// By relation, key, and whether it is read inside its loop.
     arrangements: HashMap<(RelationId, usize, bool), SmallVec<[StageId; 1]>>,
 }
@@ -206,7 +224,8 @@ impl Wiring<'_> {
         members.iter().for_each(|id| self.in_loop[id.index()] = true);
         let joins_itself =
             |source: &Source| matches!(source, Source::Join { .. }) && source.inputs().any(|id| id == first);
-        let unrolled = members.len() == 1 && !plan.relations[first.index()].sources.iter().any(joins_itself);
+        let unrolled =
+            self.unrolls && members.len() == 1 && !plan.relations[first.index()].sources.iter().any(joins_itself);
         let first_stage = self.circuit.stages.len();
         let mut level = self.floor;
         for id in components(plan, members, |input| !plan.relations[input.index()].feedback).concat() {

@@ -7,17 +7,20 @@ use crate::values::{Marker, Value};
 
 /// What one round adds to a row's input and output.
 #[derive(Clone, Copy)]
-struct Entry {
+pub(super) struct Entry {
     derivations: i64,
     round: Round,
     emitted: i8,
     due: bool,
 }
 
+/// The entries of a row, by ascending round.
+pub(super) type History = SmallVec<[Entry; 1]>;
+
 #[derive(Default)]
-pub(crate) struct Distinct {
-    /// The entries of each row, by ascending round. The width is that of the first chunk.
-    rows: Option<RowMap<SmallVec<[Entry; 1]>>>,
+pub(super) struct Distinct {
+    /// The width is that of the first chunk.
+    rows: Option<RowMap<History>>,
 }
 
 impl Distinct {
@@ -25,18 +28,18 @@ impl Distinct {
         self.rows.as_ref().map_or(0, RowMap::len)
     }
 
-    /// Deals the rows into `count` parts, each with what is due in it.
-    pub fn split(self, count: usize, part_of: impl Fn(&[Value]) -> usize) -> Vec<(Self, Agenda)> {
-        let mut parts: Vec<(Self, Agenda)> = (0..count).map(|_| Default::default()).collect();
-        let Some(rows) = self.rows else { return parts };
-        for old in rows.slots() {
-            let (part, agenda) = &mut parts[part_of(rows.row(old))];
-            let theirs = part.rows.get_or_insert_with(|| RowMap::new(rows.width()));
-            let (slot, _) = theirs.entry(rows.row(old));
-            theirs[slot] = rows[old].clone();
-            rows[old].iter().filter(|entry| entry.due).for_each(|entry| agenda.due_in(entry.round).push_back(slot));
+    pub fn drain(self, take: impl FnMut(&[Value], History)) {
+        if let Some(rows) = self.rows {
+            rows.drain(take);
         }
-        parts
+    }
+
+    /// Takes over a row that another has given away, and makes it due as it was there.
+    pub fn insert(&mut self, row: &[Value], history: History, agenda: &mut Agenda) {
+        let rows = self.rows.get_or_insert_with(|| RowMap::new(row.len()));
+        let (slot, _) = rows.entry(row);
+        history.iter().filter(|entry| entry.due).for_each(|entry| agenda.due_in(entry.round).push_back(slot));
+        rows[slot] = history;
     }
 
     pub fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Due) {

@@ -1,274 +1,151 @@
-//! Takes rows through the maps that read them, to the stages where they wait.
-//!
-//! Any number of workers may do so at once. Each has a [`Lane`] with machines of its own, and a
-//! stage is locked for one chunk at a time.
+//! Takes rows through the maps that read them, and addresses them to the stages where they wait.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
-use super::circuit::{Circuit, FAULTS, Kind, Position, Reader, Shift, SourceId, StageId};
-use super::fold::Folded;
+use super::circuit::{FAULTS, Kind, Reader, Shift, SourceId, StageId};
+use super::context::Context;
 use super::machine::Machine;
-use crate::control::Control;
+use super::message::{Message, Messages};
+use super::piece::Piece;
 use crate::plan::RelationId;
-use crate::rows::{CHUNK_WORDS, Changes, Round, portable_hash};
-use crate::values::{Marker, Symbols};
+use crate::rows::{Changes, Round};
 
-/// Rows for the stages of another process.
-pub(crate) type Mail = Vec<(StageId, Round, Changes)>;
-
-/// Mail for one stage is consolidated at this many values, and again whenever it has doubled.
-const LARGE_MAIL: usize = 1 << 20;
-
-/// The machines of one worker, by meter. Each is made when its first row comes.
-#[derive(Default)]
-pub(super) struct Lane(Vec<Option<Box<Machine>>>);
-
-/// What a stage has been sent.
-enum Inbox {
-    Folded(Folded),
-    Rows(Mutex<BTreeMap<Round, Vec<Changes>>>),
-}
-
-/// The rows for each stage and round, and their number of values when they were last consolidated.
-type Outbox = BTreeMap<(StageId, Round, usize), (Changes, usize)>;
-
-pub(crate) struct Flow {
-    pub(super) circuit: Circuit,
-    pub symbols: Arc<Symbols>,
-    pub control: Arc<Control>,
-    inboxes: Vec<Inbox>,
-    agenda: Mutex<BTreeSet<(Position, StageId)>>,
-    /// The outputs that have rows.
-    filled: Mutex<BTreeSet<StageId>>,
-    process: usize,
-    /// By process.
-    outboxes: Vec<Mutex<Outbox>>,
+/// The maps of one operator, and the messages that it has yet to send.
+pub(super) struct Flow {
+    pub context: Rc<Context>,
+    /// By meter. Each is made when its first row comes.
+    machines: Vec<Option<Box<Machine>>>,
+    pub outbox: Vec<(usize, Message)>,
 }
 
 impl Flow {
-    pub fn new(
-        circuit: Circuit,
-        symbols: Arc<Symbols>,
-        control: Arc<Control>,
-        (process, processes): (usize, usize),
-        workers: usize,
-    ) -> Self {
-        let inbox = |stage: &super::circuit::Stage| match stage.kind {
-            Kind::Fold { relation, .. } => {
-                let finish = &circuit.plan.relations[relation.index()].finish;
-                Inbox::Folded(Folded::new(finish, workers, &symbols, &control, control.meter_of(relation, 0)))
-            }
-            _ => Inbox::Rows(Mutex::default()),
-        };
-        Self {
-            inboxes: circuit.stages.iter().map(inbox).collect(),
-            circuit,
-            symbols,
-            control,
-            agenda: Mutex::default(),
-            filled: Mutex::default(),
-            process,
-            outboxes: (0..processes).map(|_| Mutex::default()).collect(),
+    pub fn new(context: Rc<Context>) -> Self {
+        Self { context, machines: Vec::new(), outbox: Vec::new() }
+    }
+
+    pub fn send(&mut self, worker: usize, message: Message) {
+        self.outbox.push((worker, message));
+    }
+
+    pub fn send_to_all(&mut self, message: impl Fn() -> Message) {
+        (0..self.context.team.workers).for_each(|worker| self.send(worker, message()));
+    }
+
+    /// What is to be sent. In a process other than 0, a report of its work goes with it.
+    pub fn take_messages(&mut self) -> Messages {
+        if let Some(report) = self.context.control.take_report() {
+            self.send(0, Message::Report(Box::new(report)));
         }
+        Messages(std::mem::take(&mut self.outbox))
     }
 
     /// Gives a relation rows from one of its sources.
-    pub(super) fn feed(&self, lane: &mut Lane, relation: RelationId, round: Round, changes: Cow<'_, Changes>) {
-        match self.circuit.finishers[relation.index()] {
+    pub fn feed(&mut self, relation: RelationId, round: Round, changes: Cow<'_, Changes>) {
+        match self.context.circuit.finishers[relation.index()] {
             Some(stage) => self.post(stage, round, changes),
-            None => self.emit(lane, relation, round, changes),
+            None => self.emit(relation, round, changes),
         }
     }
 
     /// Gives the finished rows of a relation to its readers.
-    pub(super) fn emit(&self, lane: &mut Lane, relation: RelationId, round: Round, changes: Cow<'_, Changes>) {
-        let Some((last, others)) = self.circuit.readers[relation.index()].split_last() else { return };
+    pub fn emit(&mut self, relation: RelationId, round: Round, changes: Cow<'_, Changes>) {
+        let context = Rc::clone(&self.context);
+        let Some((last, others)) = context.circuit.readers[relation.index()].split_last() else { return };
         if !changes.is_empty() {
-            others.iter().for_each(|&reader| self.read(lane, reader, round, Cow::Borrowed(&changes)));
-            self.read(lane, *last, round, changes);
+            others.iter().for_each(|&reader| self.read(reader, round, Cow::Borrowed(&changes)));
+            self.read(*last, round, changes);
         }
     }
 
-    fn read(&self, lane: &mut Lane, (shift, reader): (Shift, Reader), round: Round, changes: Cow<'_, Changes>) {
+    fn read(&mut self, (shift, reader): (Shift, Reader), round: Round, changes: Cow<'_, Changes>) {
         let round = match shift {
             Shift::Same => round,
             Shift::Next => round + 1,
             Shift::Reset => 0,
         };
         match reader {
-            Reader::Copy(relation) => self.feed(lane, relation, round, changes),
+            Reader::Copy(relation) => self.feed(relation, round, changes),
             Reader::Stage(stage) => self.post(stage, round, changes),
-            Reader::Map(source) => self.run_machine(lane, source, |lane, machine| {
-                for (row, count) in changes.iter() {
-                    machine.load(0, row);
-                    machine.run(round, count);
-                    if !self.drain(lane, source, machine) {
-                        break;
-                    }
+            Reader::Map(source) => {
+                let mapped = self.map(source, round, &changes, 0);
+                if mapped < changes.len() {
+                    self.deal(Piece::rows(source, round, &changes, mapped, self.context.team));
                 }
-            }),
+            }
         }
+    }
+
+    /// Maps the rows from `start` on, until their intervals have made many matches. Returns where it stopped.
+    pub fn map(&mut self, source: SourceId, round: Round, changes: &Changes, start: usize) -> usize {
+        let most = self.context.team.many_matches() + changes.len() as u64;
+        self.run_machine(source, |_, machine| {
+            let until = machine.matches() + most;
+            for (index, (row, count)) in changes.iter().enumerate().skip(start) {
+                machine.load(0, row);
+                machine.run(round, count);
+                if machine.matches() >= until {
+                    return index + 1;
+                }
+            }
+            changes.len()
+        })
     }
 
     /// Lends out the machine of a source, and passes on all that it made.
-    pub(super) fn run_machine(&self, lane: &mut Lane, source: SourceId, work: impl FnOnce(&mut Lane, &mut Machine)) {
-        let meter = self.control.meter_of(source.relation, source.index);
-        if lane.0.is_empty() {
-            lane.0.resize_with(self.control.meters(), || None);
+    pub fn run_machine<T>(&mut self, source: SourceId, work: impl FnOnce(&mut Self, &mut Machine) -> T) -> T {
+        let Context { circuit, symbols, control, team, .. } = &*self.context;
+        let (meter, team) = (control.meter_of(source.relation, source.index), *team);
+        if self.machines.is_empty() {
+            self.machines.resize_with(control.meters(), || None);
         }
-        let mut machine = lane.0[meter.0].take().unwrap_or_else(|| {
-            let logic = self.circuit.logic(source).clone();
-            Box::new(Machine::new(logic, Arc::clone(&self.symbols), Arc::clone(&self.control), meter))
+        let mut machine = self.machines[meter.0].take().unwrap_or_else(|| {
+            let logic = circuit.logic(source).clone();
+            Box::new(Machine::new(logic, Arc::clone(symbols), Arc::clone(control), meter, team.many_matches()))
         });
         machine.resume();
-        work(lane, &mut machine);
-        machine.flush();
+        let result = work(self, &mut machine);
         machine.pause();
-        self.pass_on(lane, source, &mut machine);
+        while let Some(chunk) = machine.take_ready() {
+            self.feed(source.relation, chunk.round, Cow::Owned(chunk.changes));
+        }
+        while let Some(interval) = machine.take_long_interval() {
+            self.deal(Piece::intervals(source, &interval, team));
+        }
         if let Some(faults) = machine.take_faults() {
             self.post(FAULTS, 0, Cow::Owned(faults));
         }
-        lane.0[meter.0] = Some(machine);
+        self.machines[meter.0] = Some(machine);
+        result
     }
 
-    /// Passes on the chunks that are full. Returns whether to go on.
-    #[inline]
-    pub(super) fn drain(&self, lane: &mut Lane, source: SourceId, machine: &mut Machine) -> bool {
-        if machine.has_ready() {
-            machine.pause();
-            self.pass_on(lane, source, machine);
-            machine.resume();
-        }
-        !machine.stopped()
-    }
-
-    fn pass_on(&self, lane: &mut Lane, source: SourceId, machine: &mut Machine) {
-        while let Some(chunk) = machine.take_ready().filter(|_| self.control.stopped().is_none()) {
-            self.feed(lane, source.relation, chunk.round, Cow::Owned(chunk.changes));
+    /// Sends one piece to each worker, starting with this one.
+    pub fn deal(&mut self, pieces: impl IntoIterator<Item = Piece>) {
+        for (piece, turn) in pieces.into_iter().zip(self.context.worker..) {
+            self.send_piece(turn % self.context.team.workers, Box::new(piece));
         }
     }
 
-    /// Sends each row to the process that holds its key in this stage.
-    fn post(&self, stage: StageId, round: Round, changes: Cow<'_, Changes>) {
-        if self.outboxes.len() == 1 {
-            return self.receive(stage, round, changes);
-        }
-        let key = match (&self.circuit.stage(stage).kind, &self.inboxes[stage.0 as usize]) {
-            (Kind::Fold { unrolled: true, .. } | Kind::Output(_) | Kind::Faults, _) => 0,
-            (&Kind::Arrange { key, .. }, _) => key,
-            (_, Inbox::Folded(folded)) => folded.key(changes.width()),
-            _ => changes.width(),
+    /// While the stages are gathered, worker 0 gets it, and sees from that how much there is to do.
+    pub fn send_piece(&mut self, worker: usize, piece: Box<Piece>) {
+        self.send(if self.context.is_spread.get() { worker } else { 0 }, Message::Piece(worker, piece));
+    }
+
+    /// Sends each row to the worker that holds its key in this stage.
+    pub fn post(&mut self, stage: StageId, round: Round, changes: Cow<'_, Changes>) {
+        let Context { circuit, team, worker, is_spread, .. } = &*self.context;
+        let (team, rows) = (*team, |changes| Message::Rows { stage, round, changes });
+        let key = match circuit.stage(stage).kind {
+            _ if !is_spread.get() || circuit.is_gate(stage) => return self.send(0, rows(changes.into_owned())),
+            Kind::Fold { unrolled: true, .. } => return self.send(0, rows(changes.into_owned())),
+            // Results have no key. They stay where they are, unless that is outside process 0.
+            Kind::Output(_) | Kind::Faults => return self.send(worker % team.per_process, rows(changes.into_owned())),
+            _ => circuit.key(stage).unwrap_or(changes.width()),
         };
-        let processes = self.outboxes.len();
-        let owner = |row: &[_]| if key == 0 { 0 } else { (portable_hash(0, &row[..key]) >> 32) as usize % processes };
-        for (process, mut part) in changes.partition(processes, owner).into_iter().enumerate() {
-            if process == self.process {
-                self.receive(stage, round, Cow::Owned(part));
-            } else if !part.is_empty() {
-                let mut outbox = self.outboxes[process].lock();
-                let (held, consolidated) = outbox.entry((stage, round, part.width())).or_default();
-                held.append(&mut part);
-                if held.words().len() > LARGE_MAIL.max(2 * *consolidated) {
-                    held.consolidate();
-                    *consolidated = held.words().len();
-                }
-            }
-        }
-    }
-
-    /// Takes in rows that belong to this process.
-    pub fn receive(&self, stage: StageId, round: Round, changes: Cow<'_, Changes>) {
-        if changes.is_empty() {
-            return;
-        }
-        match &self.inboxes[stage.0 as usize] {
-            Inbox::Folded(folded) => folded.absorb(&changes, round),
-            Inbox::Rows(rounds) => {
-                let mut rounds = rounds.lock();
-                let parts = rounds.entry(round).or_default();
-                let has_room = |last: &&mut Changes| {
-                    last.width() == changes.width() && last.words().len() + changes.words().len() <= CHUNK_WORDS
-                };
-                match parts.last_mut().filter(has_room) {
-                    Some(last) => last.push_record(changes.words()),
-                    None => parts.push(changes.into_owned()),
-                }
-            }
-        }
-        self.schedule(stage, round);
-    }
-
-    /// `None` for an output, which waits for the end of the shot.
-    fn position(&self, id: StageId, round: Round) -> Option<Position> {
-        let stage = self.circuit.stage(id);
-        let round = match stage.kind {
-            Kind::Output(_) | Kind::Faults => return None,
-            Kind::Fold { unrolled: true, .. } => 0,
-            _ => round,
-        };
-        Some(Position { level: stage.level, round, depth: stage.depth })
-    }
-
-    pub(super) fn schedule(&self, stage: StageId, round: Round) {
-        match self.position(stage, round) {
-            Some(position) => self.agenda.lock().insert((position, stage)),
-            None => self.filled.lock().insert(stage),
-        };
-    }
-
-    /// The first position that has work in this process.
-    pub fn next_position(&self) -> Option<Position> {
-        self.agenda.lock().first().map(|&(position, _)| position)
-    }
-
-    /// Moves the stages that are due at a position to `due`, in ascending order.
-    pub(super) fn take_due(&self, position: Position, due: &mut Vec<StageId>) {
-        let mut agenda = self.agenda.lock();
-        while agenda.first().is_some_and(|&(first, _)| first == position) {
-            due.extend(agenda.pop_first().map(|(_, stage)| stage));
-        }
-    }
-
-    pub(super) fn take_filled(&self) -> BTreeSet<StageId> {
-        std::mem::take(&mut self.filled.lock())
-    }
-
-    pub(super) fn take_rows(&self, stage: StageId, round: Round) -> Vec<Changes> {
-        let Inbox::Rows(rounds) = &self.inboxes[stage.0 as usize] else { return Vec::new() };
-        rounds.lock().remove(&round).unwrap_or_default()
-    }
-
-    /// The sum of the counts that an output holds.
-    pub(super) fn balance(&self, stage: StageId) -> i64 {
-        let Inbox::Rows(rounds) = &self.inboxes[stage.0 as usize] else { return 0 };
-        rounds.lock().values().flatten().flat_map(Changes::iter).map(|(_, count)| count).sum()
-    }
-
-    pub(super) fn folded(&self, stage: StageId) -> Option<&Folded> {
-        if let Inbox::Folded(folded) = &self.inboxes[stage.0 as usize] { Some(folded) } else { None }
-    }
-
-    /// The mail for each process, and the first position at which any of it, or of the work here, is due.
-    pub fn take_mail(&self) -> (Vec<Mail>, Option<Position>) {
-        let take = |outbox: &Mutex<Outbox>| -> Mail {
-            let held = std::mem::take(&mut *outbox.lock());
-            held.into_iter().map(|((stage, round, _), (changes, _))| (stage, round, changes)).collect()
-        };
-        let mail: Vec<_> = self.outboxes.iter().map(take).collect();
-        let sent = mail.iter().flatten().filter_map(|&(stage, round, _)| self.position(stage, round));
-        let first = sent.chain(self.next_position()).min();
-        (mail, first)
-    }
-
-    pub(super) fn mark(&self, marker: &mut Marker<'_>) {
-        for inbox in &self.inboxes {
-            match inbox {
-                Inbox::Folded(folded) => folded.mark(marker),
-                Inbox::Rows(rounds) => rounds.lock().values().flatten().for_each(|part| marker.mark(part.words())),
+        for (worker, part) in changes.partition(team.workers, |row| team.owner(&row[..key])).into_iter().enumerate() {
+            if !part.is_empty() {
+                self.send(worker, rows(part));
             }
         }
     }

@@ -7,43 +7,46 @@
 
 use std::sync::Arc;
 
-use parking_lot::{Mutex, RwLock};
 use smallvec::{SmallVec, smallvec};
 
 use super::aggregate::Aggregate;
+use super::context::{Context, Team};
 use super::distinct::Distinct;
-use crate::control::{Control, MeterId};
-use crate::plan::Finish;
-use crate::rows::{Agenda, CHUNK_WORDS, Changes, Round, local_hash};
-use crate::values::{Marker, Symbols, Value};
-
-/// A `distinct` of this many rows is split, so that several workers can be in it at once.
-const SPLIT_ROWS: usize = 1 << 13;
-const SHARDS_PER_WORKER: usize = 4;
+use crate::plan::{Finish, RelationId};
+use crate::rows::{Agenda, CHUNK_WORDS, Changes, Round};
+use crate::values::{Marker, Value};
 
 enum State {
     Distinct(Distinct),
     Aggregate(Box<Aggregate>),
 }
 
-struct Shard {
+/// Some keys of a fold, and the rounds in which they are due.
+pub(super) struct Table {
     state: State,
     agenda: Agenda,
 }
 
-pub(super) struct Folded {
-    /// The number of columns in a key, unless all are.
-    key: Option<usize>,
-    shards_when_large: usize,
-    shards: RwLock<SmallVec<[Mutex<Shard>; 1]>>,
-}
+impl Table {
+    fn new(context: &Context, relation: RelationId) -> Self {
+        let state = match context.circuit.plan.relations[relation.index()].finish {
+            Finish::Aggregate { function, key, summary } => {
+                let (symbols, control) = (Arc::clone(&context.symbols), Arc::clone(&context.control));
+                let meter = control.meter_of(relation, 0);
+                State::Aggregate(Box::new(Aggregate::new(function, key, summary, symbols, control, meter)))
+            }
+            _ => State::Distinct(Distinct::default()),
+        };
+        Self { state, agenda: Agenda::default() }
+    }
 
-#[inline]
-fn shard_of(row: &[Value], shards: usize) -> usize {
-    (((local_hash(row) >> 32) * shards as u64) >> 32) as usize
-}
+    fn len(&self) -> usize {
+        match &self.state {
+            State::Distinct(distinct) => distinct.len(),
+            State::Aggregate(aggregate) => aggregate.len(),
+        }
+    }
 
-impl Shard {
     fn absorb(&mut self, changes: &Changes, round: Round) {
         match &mut self.state {
             _ if changes.is_empty() => {}
@@ -51,101 +54,111 @@ impl Shard {
             State::Aggregate(aggregate) => aggregate.absorb(changes, round, self.agenda.due_in(round)),
         }
     }
+
+    /// Moves each key to the table that `index_of` names. All must be of the same fold.
+    fn move_into(self, tables: &mut [Self], index_of: impl Fn(&[Value]) -> usize) {
+        match self.state {
+            State::Distinct(distinct) => distinct.drain(|key, history| {
+                let Self { state: State::Distinct(theirs), agenda } = &mut tables[index_of(key)] else { return };
+                theirs.insert(key, history, agenda);
+            }),
+            State::Aggregate(aggregate) => aggregate.drain(|key, layers| {
+                let Self { state: State::Aggregate(theirs), agenda } = &mut tables[index_of(key)] else { return };
+                theirs.insert(key, layers, agenda);
+            }),
+        }
+    }
 }
 
-impl Folded {
-    pub fn new(
-        finish: &Finish,
-        workers: usize,
-        symbols: &Arc<Symbols>,
-        control: &Arc<Control>,
-        meter: MeterId,
-    ) -> Self {
-        let (key, state) = match *finish {
-            Finish::Aggregate { function, key, summary } => {
-                let aggregate = Aggregate::new(function, key, summary, Arc::clone(symbols), Arc::clone(control), meter);
-                (Some(key), State::Aggregate(Box::new(aggregate)))
-            }
-            _ => (None, State::Distinct(Distinct::default())),
-        };
-        let shards = RwLock::new(smallvec![Mutex::new(Shard { state, agenda: Agenda::default() })]);
-        Self { key, shards_when_large: if workers > 1 { SHARDS_PER_WORKER * workers } else { 1 }, shards }
+/// The keys of a fold that one worker holds.
+///
+/// They are in one table. Only a large fold that was gathered has the table of each worker, so that
+/// gathering it, and spreading it again, moves no row.
+pub(super) struct Fold {
+    relation: RelationId,
+    tables: SmallVec<[Table; 1]>,
+}
+
+impl Fold {
+    pub fn new(context: &Context, relation: RelationId) -> Self {
+        Self { relation, tables: smallvec![Table::new(context, relation)] }
     }
 
-    pub fn key(&self, width: usize) -> usize {
-        self.key.unwrap_or(width)
-    }
-
-    pub fn shards(&self) -> usize {
-        self.shards.read().len()
-    }
-
-    /// Takes in changes of one round, and makes their keys due in it.
-    pub fn absorb(&self, changes: &Changes, round: Round) {
-        let shards = self.shards.read();
-        if let [only] = &shards[..] {
-            let mut shard = only.lock();
-            shard.absorb(changes, round);
-            let is_large = matches!(&shard.state, State::Distinct(distinct) if distinct.len() > SPLIT_ROWS);
-            drop(shard);
-            drop(shards);
-            if is_large && self.shards_when_large > 1 {
-                self.split();
-            }
-            return;
+    /// One fold for each worker, with the keys that it owns.
+    pub fn spread(self, context: &Context) -> impl Iterator<Item = Self> {
+        let Self { relation, mut tables } = self;
+        if let Some(whole) = (tables.len() == 1).then(|| tables.remove(0)) {
+            tables.extend((0..context.team.workers).map(|_| Table::new(context, relation)));
+            whole.move_into(&mut tables, |key| context.team.owner(key));
         }
-        let parts = changes.partition(shards.len(), |row| shard_of(row, shards.len()));
-        let mut waiting: SmallVec<[_; 8]> = shards.iter().zip(&parts).filter(|(_, part)| !part.is_empty()).collect();
-        waiting.retain(|(shard, part)| shard.try_lock().map(|mut shard| shard.absorb(part, round)).is_none());
-        waiting.into_iter().for_each(|(shard, part)| shard.lock().absorb(part, round));
+        tables.into_iter().map(move |table| Self { relation, tables: smallvec![table] })
     }
 
-    fn split(&self) {
-        let mut shards = self.shards.write();
-        if let [only] = &mut shards[..]
-            && let State::Distinct(distinct) = &mut only.get_mut().state
-        {
-            let count = self.shards_when_large;
-            let parts = std::mem::take(distinct).split(count, |row| shard_of(row, count));
-            *shards = parts
-                .into_iter()
-                .map(|(part, agenda)| Mutex::new(Shard { state: State::Distinct(part), agenda }))
-                .collect();
+    /// The inverse of [`Fold::spread`]. Each fold comes with its worker.
+    pub fn gather(context: &Context, relation: RelationId, folds: Vec<(usize, Self)>) -> Self {
+        let is_large = folds.iter().map(|(_, fold)| fold.tables[0].len()).sum::<usize>() >= context.team.grain;
+        let count = if is_large { context.team.workers } else { 1 };
+        let mut tables: SmallVec<_> = (0..count).map(|_| Table::new(context, relation)).collect();
+        for (worker, mut fold) in folds {
+            let table = fold.tables.remove(0);
+            if is_large { tables[worker] = table } else { table.move_into(&mut tables, |_| 0) }
         }
+        Self { relation, tables }
     }
 
-    /// Corrects the output of some keys that are due in a complete round. `None` if there are no more.
-    pub fn correct(&self, shard: usize, round: Round) -> Option<Changes> {
-        let shards = self.shards.read();
-        let Shard { state, agenda } = &mut *shards[shard].lock();
-        let mut keys = agenda.take(round)?;
-        let width = match state {
-            State::Distinct(distinct) => distinct.width(),
-            State::Aggregate(aggregate) => aggregate.width(),
-        };
-        let mut output = Changes::with_capacity(width, keys.len().min(CHUNK_WORDS / (width + 1) + 1));
-        while output.words().len() < CHUNK_WORDS
-            && let Some(key) = keys.pop_front()
-        {
-            match state {
-                State::Distinct(distinct) => distinct.correct(key, round, &mut output, agenda),
-                State::Aggregate(aggregate) => aggregate.correct(key, round, &mut output, agenda),
+    /// How many keys [`Fold::spread`] would have to move.
+    pub fn undivided(&self) -> usize {
+        if let [only] = &self.tables[..] { only.len() } else { 0 }
+    }
+
+    /// Takes in changes of one round, whose first `key` columns are the key, and makes their keys due in it.
+    pub fn absorb(&mut self, changes: &Changes, key: usize, round: Round, team: Team) {
+        if let [only] = &mut self.tables[..] {
+            return only.absorb(changes, round);
+        }
+        let parts = changes.partition(team.workers, |row| team.owner(&row[..key]));
+        self.tables.iter_mut().zip(&parts).for_each(|(table, part)| table.absorb(part, round));
+    }
+
+    /// Corrects the output of some keys that are due in a complete round, and gives the changes.
+    pub fn correct(&mut self, round: Round) -> Changes {
+        let mut output = None;
+        for Table { state, agenda } in &mut self.tables {
+            let Some(mut keys) = agenda.take(round) else { continue };
+            let width = match state {
+                State::Distinct(distinct) => distinct.width(),
+                State::Aggregate(aggregate) => aggregate.width(),
+            };
+            let rows = keys.len().min(CHUNK_WORDS / (width + 1) + 1);
+            let output = output.get_or_insert_with(|| Changes::with_capacity(width, rows));
+            while output.words().len() < CHUNK_WORDS
+                && let Some(key) = keys.pop_front()
+            {
+                match state {
+                    State::Distinct(distinct) => distinct.correct(key, round, output, agenda),
+                    State::Aggregate(aggregate) => aggregate.correct(key, round, output, agenda),
+                }
+            }
+            if !keys.is_empty() {
+                *agenda.due_in(round) = keys;
             }
         }
-        if !keys.is_empty() {
-            *agenda.due_in(round) = keys;
-        }
-        Some(output)
+        output.unwrap_or_default()
+    }
+
+    /// How many keys are due in a round.
+    pub fn due(&self, round: Round) -> usize {
+        self.tables.iter().map(|table| table.agenda.count(round)).sum()
     }
 
     /// The first round in which a key is due.
     pub fn next_round(&self) -> Option<Round> {
-        self.shards.read().iter().filter_map(|shard| shard.lock().agenda.first()).min()
+        self.tables.iter().filter_map(|table| table.agenda.first()).min()
     }
 
     pub fn mark(&self, marker: &mut Marker<'_>) {
-        for shard in self.shards.read().iter() {
-            match &shard.lock().state {
+        for table in &self.tables {
+            match &table.state {
                 State::Distinct(distinct) => distinct.mark(marker),
                 State::Aggregate(aggregate) => aggregate.mark(marker),
             }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Instant;
 
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::control::{Control, MeterId, Tally};
@@ -34,6 +35,34 @@ pub(super) struct Chunk {
     pub changes: Changes,
 }
 
+/// The rest of an interval that has turned out long, with all that the steps after it need.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Interval {
+    registers: Vec<Value>,
+    round: Round,
+    count: i64,
+    fault: Option<Fault>,
+    /// The register of the member, and how many steps follow.
+    target: Register,
+    steps_left: usize,
+    /// The members are `next`, `next + stride` and so on, up to `last`.
+    next: i64,
+    stride: usize,
+    last: i64,
+}
+
+impl Interval {
+    pub fn len(&self) -> usize {
+        ((self.last - self.next + 1).max(0) as usize).div_ceil(self.stride)
+    }
+
+    /// Up to `count` intervals that take turns at its members.
+    pub fn shares(&self, count: usize) -> impl Iterator<Item = Self> {
+        let firsts = (self.next..=self.last).step_by(self.stride).take(count);
+        firsts.map(move |next| Self { next, stride: self.stride * count, ..self.clone() })
+    }
+}
+
 pub(super) struct Machine {
     logic: Logic,
     frame: Frame,
@@ -54,14 +83,22 @@ struct Frame {
     /// Where rows were written lately, by hash. Any entry is the start of a row in every chunk.
     recent: Box<[u16; 256]>,
     ready: VecDeque<Chunk>,
+    /// The rows of the last chunk, for which the next has room.
+    usual_rows: usize,
     faults: Changes,
+    /// The matches so far, and those at which the intervals of the row at hand are set aside.
+    matches: u64,
+    long_at: u64,
+    many_matches: u64,
+    long_intervals: Vec<Interval>,
     tally: Tally,
     started: Instant,
     stopped: bool,
 }
 
 impl Machine {
-    pub fn new(logic: Logic, symbols: Arc<Symbols>, control: Arc<Control>, meter: MeterId) -> Self {
+    /// The intervals of one row are enumerated for up to `many_matches`.
+    pub fn new(logic: Logic, symbols: Arc<Symbols>, control: Arc<Control>, meter: MeterId, many_matches: u64) -> Self {
         let witness = logic.witness.as_ref().map_or(0, |(_, registers)| registers.len());
         let frame = Frame {
             symbols,
@@ -74,7 +111,12 @@ impl Machine {
             current: 0,
             recent: Box::new([0; 256]),
             ready: VecDeque::new(),
+            usual_rows: 0,
             faults: Changes::new(3 + witness),
+            matches: 0,
+            long_at: 0,
+            many_matches,
+            long_intervals: Vec::new(),
             tally: Tally::default(),
             started: Instant::now(),
             stopped: false,
@@ -87,15 +129,20 @@ impl Machine {
         self.frame.started = Instant::now();
     }
 
-    /// Reports the work since [`Machine::resume`].
+    /// Reports the work since [`Machine::resume`], and makes every chunk ready.
     pub fn pause(&mut self) {
-        self.frame.report();
+        let frame = &mut self.frame;
+        frame.report();
+        frame.ready.extend(frame.open.drain(..).filter(|chunk| !chunk.changes.is_empty()));
+        if let Some(first) = frame.ready.front() {
+            frame.usual_rows = first.changes.len();
+        }
     }
 
-    /// Whether the dataflow is being abandoned.
+    /// The matches so far.
     #[inline]
-    pub fn stopped(&self) -> bool {
-        self.frame.stopped
+    pub fn matches(&self) -> u64 {
+        self.frame.matches
     }
 
     #[inline]
@@ -111,8 +158,30 @@ impl Machine {
         let frame = &mut self.frame;
         (frame.round, frame.count) = (round, count);
         frame.count_match();
+        frame.long_at = frame.matches + frame.many_matches;
         let fault = self.logic.carried_fault.and_then(|register| Fault::decode(frame.get(register)));
         frame.run(&self.logic, &self.logic.steps, fault);
+    }
+
+    /// Runs the steps after an interval for some of its members. Returns whether those were the last.
+    pub fn run_interval(&mut self, interval: &mut Interval) -> bool {
+        let (frame, steps) = (&mut self.frame, &self.logic.steps[self.logic.steps.len() - interval.steps_left..]);
+        frame.registers.clone_from(&interval.registers);
+        (frame.round, frame.count) = (interval.round, interval.count);
+        let until = frame.matches + frame.many_matches;
+        while interval.next <= interval.last && frame.matches < until {
+            frame.set(interval.target, Value::count(interval.next));
+            frame.count_match();
+            frame.long_at = frame.matches + frame.many_matches;
+            frame.run(&self.logic, steps, interval.fault);
+            interval.next += interval.stride as i64;
+        }
+        interval.next > interval.last
+    }
+
+    /// What is left of an interval that was set aside.
+    pub fn take_long_interval(&mut self) -> Option<Interval> {
+        self.frame.long_intervals.pop()
     }
 
     /// Rows of a statement, a template or -1, a fault, and the witness.
@@ -120,20 +189,9 @@ impl Machine {
         (!self.frame.faults.is_empty()).then(|| self.frame.faults.take())
     }
 
-    /// A chunk that is full.
     #[inline]
     pub fn take_ready(&mut self) -> Option<Chunk> {
         self.frame.ready.pop_front()
-    }
-
-    #[inline]
-    pub fn has_ready(&self) -> bool {
-        !self.frame.ready.is_empty()
-    }
-
-    /// Makes every chunk ready.
-    pub fn flush(&mut self) {
-        self.frame.ready.extend(self.frame.open.drain(..).filter(|chunk| !chunk.changes.is_empty()));
     }
 }
 
@@ -151,6 +209,7 @@ impl Frame {
 
     #[inline]
     fn count_match(&mut self) {
+        self.matches += 1;
         self.tally.matches += 1;
         self.tally.standing += self.count.signum();
         if self.tally.matches == REPORT_EVERY {
@@ -288,13 +347,18 @@ impl Frame {
             self.set(target, Value::FAULTY);
             return self.run(logic, rest, fault.or(Some(Fault::Interval)));
         }
+        let last = *interval.end();
         for number in interval {
+            if self.matches >= self.long_at {
+                let (registers, round, count) = (self.registers.clone(), self.round, self.count);
+                let steps_left = rest.len();
+                let long =
+                    Interval { registers, round, count, fault, target, steps_left, next: number, stride: 1, last };
+                return self.long_intervals.push(long);
+            }
             self.set(target, Value::count(number));
             self.count_match();
             self.run(logic, rest, fault);
-            if self.stopped {
-                return;
-            }
         }
     }
 
@@ -355,7 +419,9 @@ impl Frame {
     #[inline(never)]
     fn open_round(&mut self, logic: &Logic) {
         self.current = self.open.binary_search_by_key(&self.round, |chunk| chunk.round).unwrap_or_else(|position| {
-            self.open.insert(position, Chunk { round: self.round, changes: Changes::with_capacity(logic.width(), 16) });
+            let rows = if self.open.is_empty() { self.usual_rows + self.usual_rows / 8 } else { 0 };
+            let changes = Changes::with_capacity(logic.width(), rows.max(16));
+            self.open.insert(position, Chunk { round: self.round, changes });
             position
         });
     }

@@ -2,74 +2,84 @@
 
 use std::cmp::Ordering;
 use std::ops::Range;
+use std::rc::Rc;
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::batch::{Layout, Sorted};
+use super::circuit::{Circuit, Kind, SourceId, StageId};
+use super::context::Context;
+use super::flow::Flow;
 use super::machine::Machine;
-use crate::plan::JoinKind;
+use super::piece::Piece;
+use super::run::{Layout, Run};
+use crate::plan::{JoinKind, Source};
 use crate::rows::consolidate;
 use crate::values::Value;
 
-pub(super) struct Meeting<'a> {
-    pub key: usize,
-    pub kind: &'a JoinKind,
-    pub fresh_is_left: bool,
-    pub fresh: &'a Sorted,
-    pub old: &'a [&'a Sorted],
+/// A key with fewer matches costs less to match than to send.
+const FEW_MATCHES: u64 = 32;
+
+/// Some records of one arrangement.
+#[derive(Clone, Copy)]
+pub(super) struct Records<'a> {
+    pub words: &'a [Value],
+    pub layout: Layout,
 }
 
-impl Meeting<'_> {
-    /// The results are linear in the fresh records, so `range` may begin and end inside a key.
-    /// `drain` takes results from the machine, and says whether to go on.
-    pub fn run(&self, range: Range<usize>, machine: &mut Machine, mut drain: impl FnMut(&mut Machine) -> bool) {
-        let keeps_unmatched = self.fresh_is_left && *self.kind != JoinKind::Inner;
-        let old_layout = self.old.first().map_or(self.fresh.layout, |batch| batch.layout);
-        let mut cursors: SmallVec<[(&Sorted, usize); 8]> = self.old.iter().map(|&batch| (batch, 0)).collect();
-        let mut gathered = Vec::new();
-        let mut start = range.start;
-        while start < range.end {
-            let key = self.fresh.prefix(start, self.key);
-            let mut found: &[Value] = &[];
-            gathered.clear();
-            for (batch, position) in &mut cursors {
-                let first = batch.seek(*position, key, Ordering::is_lt);
-                *position = batch.seek(first, key, Ordering::is_eq);
-                if found.is_empty() {
-                    found = batch.records(first..*position);
-                } else {
-                    gathered.extend_from_slice(batch.records(first..*position));
-                }
-            }
-            if found.is_empty() && !keeps_unmatched {
-                let remaining = cursors.iter().filter(|(batch, position)| *position < batch.len());
-                let next = remaining.map(|(batch, position)| batch.prefix(*position, self.key)).min();
-                start = next.map_or(range.end, |key| self.fresh.seek(start + 1, key, Ordering::is_lt));
-                continue;
-            }
-            if !gathered.is_empty() {
-                // Rows that were retracted cancel here.
-                gathered.extend_from_slice(found);
-                consolidate(&mut gathered, old_layout.stride, None);
-                found = &gathered;
-            }
-            let end = self.fresh.seek(start + 1, key, Ordering::is_eq).min(range.end);
-            let fresh = (self.fresh.records(start..end), self.fresh.layout);
-            let old = (found, old_layout);
-            let ((lefts, layout), rights) = if self.fresh_is_left { (fresh, old) } else { (old, fresh) };
-            for left in lefts.chunks_exact(layout.stride) {
-                self.match_left(machine, left, layout, rights);
-                if !drain(machine) {
-                    return;
-                }
-            }
-            start = end;
-        }
+impl<'a> Records<'a> {
+    pub fn of((words, layout): &'a (Vec<Value>, Layout)) -> Self {
+        Self { words, layout: *layout }
     }
 
-    /// Everything that one left record gives with the right records of its key.
+    pub fn len(self) -> usize {
+        self.words.len() / self.layout.stride
+    }
+
+    pub fn range(self, range: Range<usize>) -> Self {
+        Self { words: &self.words[range.start * self.layout.stride..range.end * self.layout.stride], ..self }
+    }
+}
+
+/// What one join gives for records that share a key.
+#[derive(Clone, Copy)]
+pub(super) struct KeyJoin<'a> {
+    pub source: SourceId,
+    pub fresh_is_left: bool,
+    key: usize,
+    kind: &'a JoinKind,
+}
+
+impl<'a> KeyJoin<'a> {
+    pub fn new(circuit: &'a Circuit, source: SourceId, fresh_is_left: bool) -> Self {
+        let Source::Join { key, kind, .. } = circuit.source(source) else { unreachable!("only a join has partners") };
+        Self { source, fresh_is_left, key: *key, kind }
+    }
+
+    /// Whether the results for all right records are the sum of those for each. That always holds for
+    /// the left ones. It fails where a fresh left record has a result for having no match.
+    pub fn is_linear_in_rights(self) -> bool {
+        !self.fresh_is_left || *self.kind == JoinKind::Inner
+    }
+
+    /// Matches left records until it has made `most` matches. Returns how many are done.
     #[inline]
-    fn match_left(&self, machine: &mut Machine, left: &[Value], ours: Layout, (rights, theirs): (&[Value], Layout)) {
+    pub fn run(self, machine: &mut Machine, lefts: Records<'_>, rights: Records<'_>, most: u64) -> usize {
+        let (until, mut done) = (machine.matches() + most, 0);
+        let mut rest = lefts.words;
+        while let Some(left) = rest.split_off(..lefts.layout.stride) {
+            self.match_left(machine, left, lefts.layout, rights);
+            done += 1;
+            if machine.matches() >= until {
+                break;
+            }
+        }
+        done
+    }
+
+    #[inline]
+    fn match_left(self, machine: &mut Machine, left: &[Value], ours: Layout, rights: Records<'_>) {
+        let Records { words: rights, layout: theirs } = rights;
         let (round, count) = (ours.round(left), ours.count(left));
         machine.load(0, &left[..ours.width]);
         if !matches!(self.kind, JoinKind::Anti) {
@@ -94,6 +104,125 @@ impl Meeting<'_> {
         }
         if unmatched != 0 {
             machine.run(round, count * unmatched);
+        }
+    }
+}
+
+pub(super) type Runs = SmallVec<[Arc<Run>; 4]>;
+
+/// A walk over the keys of a fresh run and of all that the other side has. It can pause between keys.
+pub(super) struct MergeJoin {
+    source: SourceId,
+    fresh_is_left: bool,
+    fresh: Arc<Run>,
+    /// The first fresh record that is not done.
+    next: usize,
+    old: Runs,
+    /// In each old run, a record that is not after the next key.
+    cursors: SmallVec<[usize; 4]>,
+    /// Whether it has paused, and so has turned out long.
+    has_paused: bool,
+    /// How many keys it has sent away whole.
+    sent: usize,
+}
+
+impl MergeJoin {
+    /// One for each join that has the fresh run on this side, and can give a result. `old` has the runs of a stage.
+    pub fn all(
+        context: &Context,
+        (stage, fresh): (StageId, &Arc<Run>),
+        fresh_is_left: bool,
+        old: impl Fn(StageId) -> Runs,
+        joins: &mut impl Extend<Self>,
+    ) {
+        let Kind::Arrange { as_left, as_right, .. } = &context.circuit.stage(stage).kind else { return };
+        let partners = if fresh_is_left { as_left } else { as_right };
+        let rows = if partners.is_empty() { 0 } else { fresh.counts().sum() };
+        for partner in partners {
+            let (source, old) = (partner.source, old(partner.other));
+            context.control.count_arranged(context.control.meter_of(source.relation, source.index), rows);
+            if !old.is_empty() || !KeyJoin::new(&context.circuit, source, fresh_is_left).is_linear_in_rights() {
+                let (fresh, cursors) = (Arc::clone(fresh), old.iter().map(|_| 0).collect());
+                joins.extend([Self {
+                    source,
+                    fresh_is_left,
+                    fresh,
+                    next: 0,
+                    old,
+                    cursors,
+                    has_paused: false,
+                    sent: 0,
+                }]);
+            }
+        }
+    }
+
+    /// Matches some keys. Returns whether those were the last.
+    pub fn advance(&mut self, flow: &mut Flow) -> bool {
+        let context = Rc::clone(&flow.context);
+        flow.run_machine(self.source, |flow, machine| self.match_keys(&context, flow, machine));
+        self.has_paused = true;
+        self.next >= self.fresh.len()
+    }
+
+    fn match_keys(&mut self, context: &Context, flow: &mut Flow, machine: &mut Machine) {
+        let (join, team) = (KeyJoin::new(&context.circuit, self.source, self.fresh_is_left), context.team);
+        let (fresh, many) = (&*self.fresh, team.many_matches());
+        let old_layout = self.old.first().map_or(fresh.layout, |run| run.layout);
+        // Worker 0 may hold runs of all workers, and a key can only be in those of its owner.
+        let is_gathered = !context.is_spread.get() && team.workers > 1;
+        let skips_runs = is_gathered && self.old.iter().any(|run| run.owner.is_some());
+        let (until, sent) = (machine.matches() + many, flow.outbox.len());
+        let mut merged = Vec::new();
+        while self.next < fresh.len() && machine.matches() < until && flow.outbox.len() < sent + team.grain {
+            let key = fresh.prefix(self.next, join.key);
+            let owner = skips_runs.then(|| team.owner(key));
+            let mut found: &[Value] = &[];
+            merged.clear();
+            for (run, cursor) in self.old.iter().zip(&mut self.cursors) {
+                if owner.zip(run.owner).is_some_and(|(ours, theirs)| ours != theirs) {
+                    continue;
+                }
+                let first = run.seek(*cursor, key, Ordering::is_lt);
+                *cursor = run.seek(first, key, Ordering::is_eq);
+                if found.is_empty() {
+                    found = run.records(first..*cursor);
+                } else {
+                    merged.extend_from_slice(run.records(first..*cursor));
+                }
+            }
+            if found.is_empty() && join.is_linear_in_rights() {
+                let remaining = self.old.iter().zip(&self.cursors).filter(|(run, cursor)| **cursor < run.len());
+                let next = remaining.map(|(run, &cursor)| run.prefix(cursor, join.key)).min();
+                self.next = next.map_or(fresh.len(), |key| fresh.seek(self.next + 1, key, Ordering::is_lt));
+                continue;
+            }
+            if !merged.is_empty() {
+                // Rows that were retracted cancel here.
+                merged.extend_from_slice(found);
+                consolidate(&mut merged, old_layout.stride);
+                found = &merged;
+            }
+            let end = fresh.seek(self.next + 1, key, Ordering::is_eq);
+            let ours = Records { words: fresh.records(self.next..end), layout: fresh.layout };
+            let theirs = Records { words: found, layout: old_layout };
+            let matches = (end - self.next) as u64 * theirs.len().max(1) as u64;
+            let (lefts, rights) = if self.fresh_is_left { (ours, theirs) } else { (theirs, ours) };
+            self.next = end;
+            if matches >= many {
+                flow.deal(Piece::keys(join, lefts, rights, team.workers));
+            } else if is_gathered && self.has_paused && matches >= FEW_MATCHES {
+                for piece in Piece::keys(join, lefts, rights, 1) {
+                    self.sent += 1;
+                    flow.send_piece(self.sent % team.workers, Box::new(piece));
+                }
+            } else {
+                // Intervals can make a key long that has few records.
+                let done = join.run(machine, lefts, rights, 2 * many);
+                if done * lefts.layout.stride < lefts.words.len() {
+                    flow.deal(Piece::keys(join, lefts.range(done..lefts.len()), rights, team.workers));
+                }
+            }
         }
     }
 }

@@ -1,22 +1,39 @@
-//! Runs a [`Plan`](crate::plan::Plan) on differential dataflow, with the rules as data.
+//! The operators inside the loop of the dataflow, which run a [`Plan`](crate::plan::Plan) as data.
 //!
 //! No rule has an operator of its own. `circuit` turns the plan into tables that say where a row
-//! goes, and at which *position* of a shot each *stage* works on what it was sent. `flow` takes rows
-//! through maps to their stages. One trace holds every arrangement (`batch`), and one join operator
-//! serves every join (`join`). Only positions that have rows are visited, so an idle rule costs nothing.
+//! goes, and at which *position* of a shot each *stage* works on what it was sent. One `operator`
+//! runs all `stages`, one `trace` holds every arrangement, and one `join` serves every join. Both
+//! operators take their results through the maps that read them (`flow`). Only positions that have
+//! rows are visited, so an idle rule costs nothing.
+//!
+//! `placement` decides whether the stages are spread over the workers, and a `piece` shares the work
+//! that keys cannot.
 
 mod aggregate;
 mod batch;
 mod circuit;
+mod context;
 mod distinct;
 mod flow;
 mod fold;
 mod join;
 mod machine;
 mod matching;
+mod message;
+mod operator;
+mod piece;
+mod placement;
 mod retain;
+mod run;
+mod shard;
 mod stages;
+mod time;
+mod trace;
 
-pub(crate) use circuit::{Circuit, Position};
-pub(crate) use flow::{Flow, Mail};
+pub(crate) use circuit::Circuit;
+pub(crate) use context::{Context, Team};
+pub(crate) use join::Tactic;
+pub(crate) use message::{Facts, Finished, Settings};
+pub(crate) use operator::{Staged, stages};
 pub(crate) use stages::Stages;
+pub(crate) use time::{ONE_STEP, Shot, Time};

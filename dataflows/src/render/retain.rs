@@ -6,9 +6,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::context::Team;
 use crate::plan::Retained;
 use crate::rows::{Changes, RowMap, Slot};
-use crate::values::Marker;
+use crate::values::{Marker, Value};
 
 /// A fact that was retracted within the horizon.
 #[derive(Default)]
@@ -28,6 +29,36 @@ pub(super) struct Retainer {
 impl Retainer {
     pub fn new(view: Retained) -> Self {
         Self { view, horizon: 0, recent: None, queue: BinaryHeap::new() }
+    }
+
+    /// The number of recent facts.
+    pub fn len(&self) -> usize {
+        self.queue.len()
+    }
+
+    /// One for each worker, with the facts that it owns.
+    pub fn spread(self, team: Team) -> Vec<Self> {
+        let mut parts: Vec<_> =
+            (0..team.workers).map(|_| Self { horizon: self.horizon, ..Self::new(self.view) }).collect();
+        if let Some(recent) = self.recent {
+            recent.drain(|row, state| parts[team.owner(row)].insert(row, state));
+        }
+        parts
+    }
+
+    /// One with the facts of both.
+    pub fn join(mut self, other: Self) -> Self {
+        if let Some(recent) = other.recent {
+            recent.drain(|row, state| self.insert(row, state));
+        }
+        self
+    }
+
+    fn insert(&mut self, row: &[Value], state: Recent) {
+        let recent = self.recent.get_or_insert_with(|| RowMap::new(row.len()));
+        let (slot, _) = recent.entry(row);
+        self.queue.push(Reverse((state.retracted, slot)));
+        recent[slot] = state;
     }
 
     /// The next shot in which a fact may be forgotten.

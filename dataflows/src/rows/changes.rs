@@ -8,9 +8,6 @@ use crate::values::Value;
 /// Rows travel in chunks of about this many values, which keeps one in the processor's cache.
 pub(crate) const CHUNK_WORDS: usize = 1 << 13;
 
-/// The threads that may help with a sort.
-pub(crate) type Sorters<'a> = Option<&'a rayon_core::ThreadPool>;
-
 /// Rows that arrive or leave. Each is stored as its columns followed by its signed count.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Changes {
@@ -104,16 +101,16 @@ impl Changes {
 
     /// Sorts the rows, sums the counts of equal ones, and drops those that cancel.
     pub fn consolidate(&mut self) {
-        consolidate(&mut self.words, self.width + 1, None);
+        consolidate(&mut self.words, self.width + 1);
     }
 
     /// The sum of some changes of one width, consolidated.
-    pub(crate) fn sum(mut parts: Vec<Self>, sorters: Sorters<'_>) -> Self {
+    pub(crate) fn sum(mut parts: Vec<Self>) -> Self {
         let words: usize = parts.iter().map(|part| part.words.len()).sum();
         let mut all = parts.first_mut().map(Self::take).unwrap_or_default();
         all.words.reserve_exact(words - all.words.len());
         parts.into_iter().for_each(|part| all.words.extend_from_slice(&part.words));
-        consolidate(&mut all.words, all.width + 1, sorters);
+        consolidate(&mut all.words, all.width + 1);
         all
     }
 
@@ -128,6 +125,19 @@ impl Changes {
         parts
     }
 
+    /// Cuts them into chunks of about [`CHUNK_WORDS`].
+    pub(crate) fn into_chunks(mut self) -> impl Iterator<Item = Self> {
+        let (length, mut start) = (CHUNK_WORDS.next_multiple_of(self.width + 1), 0);
+        std::iter::from_fn(move || {
+            if self.words.len() <= length {
+                return Some(self.take()).filter(|only| !only.is_empty());
+            }
+            let words = self.words.get(start..)?.chunks(length).next()?.to_vec();
+            start += length;
+            Some(Self { width: self.width, words })
+        })
+    }
+
     pub(crate) fn into_words(self) -> Vec<Value> {
         self.words
     }
@@ -140,12 +150,12 @@ impl Changes {
 }
 
 /// Consolidates records of `stride` words whose last word is a count.
-pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize, sorters: Sorters<'_>) {
+pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize) {
     macro_rules! by_stride {
         ($($known:literal)*) => {
             match stride {
                 $($known => {
-                    sort(words.as_chunks_mut::<$known>().0, sorters);
+                    words.as_chunks_mut::<$known>().0.sort_unstable_by(order);
                     sum_neighbours(words, $known);
                 })*
                 _ => {
@@ -158,25 +168,6 @@ pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize, sorters: Sorter
         };
     }
     by_stride!(1 2 3 4 5 6 7 8 9 10 11 12 13 14);
-}
-
-/// With help, the records are first cut into one range of values for each thread.
-fn sort<const STRIDE: usize>(mut records: &mut [[Value; STRIDE]], sorters: Sorters<'_>) {
-    let Some(pool) = sorters.filter(|_| !records.is_sorted_by(|left, right| order(left, right).is_le())) else {
-        return records.sort_unstable_by(order);
-    };
-    pool.in_place_scope(|scope| {
-        for helpers in (1..=pool.current_num_threads()).rev() {
-            let cut = records.len() / (helpers + 1);
-            if cut == 0 {
-                break;
-            }
-            let (share, _, rest) = std::mem::take(&mut records).select_nth_unstable_by(cut, order);
-            scope.spawn(|_| share.sort_unstable_by(order));
-            records = rest;
-        }
-        records.sort_unstable_by(order);
-    });
 }
 
 #[inline(always)]

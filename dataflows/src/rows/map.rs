@@ -137,6 +137,14 @@ impl<S: Default> RowMap<S> {
         self.index.iter().map(|&(slot, _)| slot)
     }
 
+    /// Gives away every row with its state, in no order.
+    pub fn drain(mut self, mut take: impl FnMut(&[Value], S)) {
+        for (slot, _) in std::mem::take(&mut self.index) {
+            let state = std::mem::take(&mut self[slot]);
+            take(self.row(slot), state);
+        }
+    }
+
     /// The arrival of every row, in the order of the slots, which is mostly that in which they came.
     pub fn changes(&self) -> Changes {
         let mut is_vacant = vec![false; self.len() + self.vacant.len()];

@@ -5,7 +5,7 @@ mod map;
 mod rounds;
 
 pub use changes::Changes;
-pub(crate) use changes::{CHUNK_WORDS, Sorters, consolidate};
+pub(crate) use changes::{CHUNK_WORDS, consolidate};
 pub use map::{RowMap, Slot};
 pub(crate) use rounds::{Agenda, Due, Round};
 

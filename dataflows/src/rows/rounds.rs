@@ -23,6 +23,11 @@ impl Agenda {
         self.0.remove(&round)
     }
 
+    /// How many keys are due in a round.
+    pub fn count(&self, round: Round) -> usize {
+        self.0.get(&round).map_or(0, Due::len)
+    }
+
     pub fn first(&self) -> Option<Round> {
         self.0.keys().next().copied()
     }

@@ -1,7 +1,9 @@
-//! Takes each shot through the stages of a plan, in one process or in several.
+//! Runs the dataflow on timely's workers, in one process or in several.
 
 mod dataflow;
 mod network;
+mod workers;
 
-pub use dataflow::{Dataflow, FaultChange, Setup, Update, serve};
+pub use dataflow::{Dataflow, serve};
 pub use network::{Network, Traffic};
+pub use workers::{GRAIN, Setup};

@@ -1,23 +1,25 @@
-//! Messages between the processes of a cluster, over sockets that the caller has opened and checked.
+//! Timely's networking, over sockets that the caller has opened and checked.
 //!
-//! A thread for each peer reads whatever comes, so two processes that both send never wait for each
-//! other. A socket that fails stops the dataflow.
+//! Timely panics when a socket fails. A [`Link`] turns the failure into a [`Stop`], and shows
+//! timely the orderly end of a connection in its place.
 
-use std::io::{self, Read, Write};
+use std::io::{self, BufReader, Read, Write};
 use std::net::{Shutdown, TcpStream};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::thread::JoinHandle;
-use std::time::Duration;
 
-use crossbeam_channel::{Receiver, RecvTimeoutError};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use timely::communication::Hooks;
+use timely::communication::allocator::ProcessBuilder;
+use timely::communication::allocator::zero_copy::allocator::TcpBuilder;
+use timely::communication::allocator::zero_copy::initialize::{CommsGuard, initialize_networking_from_sockets};
+use timely::communication::allocator::zero_copy::stream::Stream;
+use timely::communication::networking::MessageHeader;
 
 use crate::control::{Control, Stop};
 
-/// How often a process that waits for another looks whether it has been stopped.
-const POLL: Duration = Duration::from_millis(20);
+/// A header without a message is the last thing that timely sends on a connection.
+const GOODBYE: MessageHeader =
+    MessageHeader { channel: 0, source: 0, target_lower: 0, target_upper: 0, length: 0, seqno: 0 };
 
 /// The bytes that this process has exchanged with its peers.
 #[derive(Debug, Default)]
@@ -41,97 +43,147 @@ pub struct Network {
     pub traffic: Arc<Traffic>,
 }
 
-struct Link {
-    socket: TcpStream,
-    messages: Receiver<Vec<u8>>,
-    reader: Option<JoinHandle<()>>,
+/// Dropping it closes the connections and waits for timely's threads. The workers must have ended.
+pub(super) struct Connections {
+    sockets: Vec<TcpStream>,
+    threads: Option<CommsGuard>,
 }
 
-impl Drop for Link {
+impl Drop for Connections {
     fn drop(&mut self) {
-        let _ = self.socket.shutdown(Shutdown::Both);
-        self.reader.take().into_iter().for_each(|reader| _ = reader.join());
-    }
-}
-
-/// Dropping it closes the connections, and ends their threads.
-pub(super) struct Peers {
-    links: Vec<Option<Link>>,
-    traffic: Arc<Traffic>,
-    control: Arc<Control>,
-}
-
-/// A message is its length in eight bytes, and then that many.
-fn read_message(socket: &mut impl Read) -> Option<Vec<u8>> {
-    let mut length = [0; 8];
-    socket.read_exact(&mut length).ok()?;
-    let length = u64::from_le_bytes(length);
-    let mut bytes = Vec::new();
-    socket.take(length).read_to_end(&mut bytes).ok().filter(|&read| read as u64 == length).map(|_| bytes)
-}
-
-impl Peers {
-    pub fn open(Network { sockets, traffic }: Network, control: Arc<Control>) -> io::Result<Self> {
-        let link = |peer: usize, socket: TcpStream| {
-            socket.set_write_timeout(Some(POLL))?;
-            let mut input = io::BufReader::new(socket.try_clone()?);
-            let (arrived, messages) = crossbeam_channel::unbounded();
-            let (control, traffic) = (Arc::clone(&control), Arc::clone(&traffic));
-            let read = move || {
-                while let Some(message) = read_message(&mut input) {
-                    traffic.received.fetch_add(8 + message.len() as u64, Relaxed);
-                    let _ = arrived.send(message);
-                }
-                control.stop(Stop::PeerLost(peer));
-            };
-            Ok(Link { socket, messages, reader: Some(std::thread::Builder::new().name("peer".into()).spawn(read)?) })
-        };
-        let links =
-            sockets.into_iter().enumerate().map(|(peer, socket)| socket.map(|socket| link(peer, socket)).transpose());
-        Ok(Self { links: links.collect::<io::Result<_>>()?, traffic, control })
-    }
-
-    /// The number of this process, and how many there are.
-    pub fn place(&self) -> (usize, usize) {
-        (self.links.iter().position(Option::is_none).unwrap_or_default(), self.links.len())
-    }
-
-    pub fn others(&self) -> impl Iterator<Item = usize> {
-        (0..self.links.len()).filter(|&peer| self.links[peer].is_some())
-    }
-
-    fn lose(&self, peer: usize) -> Stop {
-        self.control.stop(Stop::PeerLost(peer));
-        self.control.stopped().unwrap_or(Stop::PeerLost(peer))
-    }
-
-    pub fn send(&self, peer: usize, message: &impl Serialize) -> Result<(), Stop> {
-        let mut socket = &self.links[peer].as_ref().ok_or(Stop::Crashed)?.socket;
-        let mut bytes = vec![0; 8];
-        bincode::serialize_into(&mut bytes, message).map_err(|_| Stop::Crashed)?;
-        let length = bytes.len() as u64;
-        bytes[..8].copy_from_slice(&(length - 8).to_le_bytes());
-        let mut rest = &bytes[..];
-        while !rest.is_empty() {
-            use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
-            match socket.write(rest) {
-                Ok(written @ 1..) => rest = &rest[written..],
-                Err(error) if matches!(error.kind(), Interrupted | TimedOut | WouldBlock) => self.control.check()?,
-                _ => return Err(self.lose(peer)),
-            }
+        for socket in &self.sockets {
+            let _ = socket.shutdown(Shutdown::Both);
         }
-        self.traffic.sent.fetch_add(length, Relaxed);
+        // A worker that panics takes timely's threads with it, and waiting for those panics again.
+        let threads = std::panic::AssertUnwindSafe(self.threads.take());
+        let _ = std::panic::catch_unwind(|| drop(threads));
+    }
+}
+
+impl Network {
+    /// Starts timely's threads, and connects the workers of this process through them.
+    pub(super) fn connect(
+        self,
+        workers: Vec<ProcessBuilder>,
+        control: &Arc<Control>,
+    ) -> io::Result<(Vec<TcpBuilder>, Connections)> {
+        let (process, count) = (self.sockets.iter().position(Option::is_none).unwrap_or_default(), workers.len());
+        let sockets = self.sockets.iter().flatten().map(TcpStream::try_clone).collect::<io::Result<_>>()?;
+        let link = |(peer, socket): (usize, Option<TcpStream>)| {
+            Some(Link::new(socket?, peer, Arc::clone(control), Arc::clone(&self.traffic)))
+        };
+        let links = self.sockets.into_iter().enumerate().map(link).collect();
+        let (builders, threads) = initialize_networking_from_sockets(workers, links, process, count, Hooks::default())?;
+        Ok((builders, Connections { sockets, threads: Some(threads) }))
+    }
+}
+
+/// A socket that never fails, and gives only whole messages.
+struct Link {
+    socket: BufReader<TcpStream>,
+    peer: usize,
+    control: Arc<Control>,
+    traffic: Arc<Traffic>,
+    /// The message that is being read.
+    message: io::Cursor<Vec<u8>>,
+    has_ended: bool,
+}
+
+impl Link {
+    fn new(socket: TcpStream, peer: usize, control: Arc<Control>, traffic: Arc<Traffic>) -> Self {
+        Self {
+            socket: BufReader::new(socket),
+            peer,
+            control,
+            traffic,
+            message: io::Cursor::default(),
+            has_ended: false,
+        }
+    }
+
+    /// Reads a header and its message. The header is six numbers in network order, of which the fifth is the length.
+    fn read_message(&mut self) -> io::Result<()> {
+        let message = self.message.get_mut();
+        message.resize(GOODBYE.header_bytes(), 0);
+        self.socket.read_exact(message)?;
+        let length = u64::from_be_bytes(message.as_chunks().0[4]);
+        if length == 0 || self.socket.by_ref().take(length).read_to_end(message)? as u64 != length {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        self.traffic.received.fetch_add(message.len() as u64, Relaxed);
         Ok(())
     }
+}
 
-    pub fn receive<T: DeserializeOwned>(&self, peer: usize) -> Result<T, Stop> {
-        let link = self.links[peer].as_ref().ok_or(Stop::Crashed)?;
-        loop {
-            match link.messages.recv_timeout(POLL) {
-                Ok(bytes) => return bincode::deserialize(&bytes).map_err(|_| self.lose(peer)),
-                Err(RecvTimeoutError::Timeout) => self.control.check()?,
-                Err(RecvTimeoutError::Disconnected) => return Err(self.lose(peer)),
+impl Read for Link {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.message.position() == self.message.get_ref().len() as u64 && !self.has_ended {
+            self.message.set_position(0);
+            if self.read_message().is_err() {
+                self.control.stop(Stop::PeerLost(self.peer));
+                self.has_ended = true;
+                self.message.get_mut().clear();
+                GOODBYE.write_to(self.message.get_mut())?;
             }
         }
+        self.message.read(buffer)
+    }
+}
+
+impl Write for Link {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.socket.get_mut().write_all(bytes) {
+            Ok(()) => _ = self.traffic.sent.fetch_add(bytes.len() as u64, Relaxed),
+            Err(_) => self.control.stop(Stop::PeerLost(self.peer)),
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Stream for Link {
+    fn try_clone(&self) -> io::Result<Self> {
+        let socket = self.socket.get_ref().try_clone()?;
+        Ok(Self::new(socket, self.peer, Arc::clone(&self.control), Arc::clone(&self.traffic)))
+    }
+
+    fn set_nonblocking(&self, nonblocking: bool) -> io::Result<()> {
+        self.socket.get_ref().set_nonblocking(nonblocking)
+    }
+
+    fn shutdown(&self, how: Shutdown) -> io::Result<()> {
+        let _ = self.socket.get_ref().shutdown(how);
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::TcpListener;
+
+    use super::*;
+    use crate::plan::Plan;
+
+    #[test]
+    fn a_connection_that_breaks_inside_a_message_ends_in_order_before_it() {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let mut peer = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+        let control = Arc::new(Control::new(&Plan::default(), Default::default()));
+        let mut link = Link::new(listener.accept().unwrap().0, 3, Arc::clone(&control), Arc::default());
+        let mut message = Vec::new();
+        MessageHeader { channel: 1, source: 2, target_lower: 3, target_upper: 4, length: 8, seqno: 6 }
+            .write_to(&mut message)
+            .unwrap();
+        message.extend(b"12345678");
+        peer.write_all(&[&message[..], &message[..message.len() - 1]].concat()).unwrap();
+        drop(peer);
+
+        let mut read = Vec::new();
+        link.read_to_end(&mut read).unwrap();
+        GOODBYE.write_to(&mut message).unwrap();
+        assert_eq!((read, control.stopped()), (message, Some(Stop::PeerLost(3))));
     }
 }

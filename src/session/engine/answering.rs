@@ -1,12 +1,12 @@
-//! The second half of a shot: OPT, hand-off and solver.
+//! The second half of a shot: hand-off and solver.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use crossbeam_channel::Sender;
-use overground_dataflows::control::{Control, Stop};
+use overground_dataflows::control::Control;
 use overground_dataflows::handoff::{Delivery, Handoff, Refusal, Reuse};
-use overground_dataflows::opt::Opt;
+use overground_dataflows::opt::{Closed, Opt, SharedOpt};
 use overground_dataflows::plan::Schema;
 use overground_dataflows::retention::Retention;
 use overground_dataflows::runtime;
@@ -32,7 +32,7 @@ pub(super) struct Answering {
     control: Arc<Control>,
     symbols: Arc<Symbols>,
     retention: Arc<Mutex<Retention>>,
-    opt: Opt,
+    opt: SharedOpt,
     handoff: Handoff,
     solving: Solving,
     /// The most answers of a shot; 0 is all.
@@ -52,7 +52,7 @@ impl Answering {
             control: Arc::clone(&dataflow.control),
             symbols: Arc::clone(&dataflow.symbols),
             retention,
-            opt,
+            opt: Arc::new(Mutex::new(opt)),
             handoff,
             models: if goal.wants_consequences() { 0 } else { goal.models },
             solving: Solving::new(goal, command, reuse == Reuse::Always, board),
@@ -60,27 +60,32 @@ impl Answering {
         }
     }
 
+    /// For the dataflow to keep.
+    pub fn opt(&self) -> SharedOpt {
+        Arc::clone(&self.opt)
+    }
+
     /// The answers go to `outlet` as they are found, or without one into the reply.
     pub fn run(
         &mut self,
-        instances: Instances,
+        Instances { mut closed, open_matches }: Instances,
         task: Task,
         outlet: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Response {
         let mut product = Product::default();
-        let is_refuted = instances.update.refuted;
-        self.absorb(instances, &mut product.reply)?;
+        self.absorb(&mut closed, open_matches, &mut product.reply);
+        let (is_refuted, opt) = (closed.refuted, &mut *closed.opt);
         match task {
             Task::Solve if is_refuted => {
-                if let Some((statement, fault)) = self.opt.settled_fault() {
+                if let Some((statement, fault)) = opt.settled_fault() {
                     return Err(Failure::Refused(Refusal { statement, fault }));
                 }
                 product.reply.outcome = Outcome::Unsatisfiable;
                 product.reply.is_exhaustive = true;
             }
-            Task::Solve => self.solve(&mut product.reply, outlet, interrupt)?,
-            Task::Write(format) => product.text = self.write(format)?,
+            Task::Solve => self.solve(opt, &mut product.reply, outlet, interrupt)?,
+            Task::Write(format) => product.text = self.write(opt, format)?,
         }
         if let Some(stop) = self.control.stopped().filter(|_| product.reply.interrupted) {
             let growth = if product.reply.answers.len() > 1 { Growth::Answers } else { Growth::Search };
@@ -99,35 +104,35 @@ impl Answering {
     pub fn mark_symbols(&self) {
         if self.symbols.wants_collection() {
             let mut marker = self.symbols.marker();
-            self.opt.mark(&mut marker);
+            self.opt.lock().mark(&mut marker);
             self.solving.mark(&mut marker);
         }
     }
 
-    fn absorb(&mut self, Instances { update, open_matches }: Instances, reply: &mut Reply) -> Result<(), Stop> {
+    fn absorb(&mut self, closed: &mut Closed, open_matches: u64, reply: &mut Reply) {
         let started = Instant::now();
-        self.opt.apply(&update, &self.control)?;
-        self.retention.lock().observe(&update, &self.opt, open_matches);
-        update.facts.into_iter().for_each(|(predicate, changes)| self.solving.board.settle(predicate, changes));
+        self.retention.lock().observe(closed, open_matches);
+        closed.facts.drain(..).for_each(|(predicate, changes)| self.solving.board.settle(predicate, changes));
+        reply.workers = std::mem::take(&mut closed.busy);
         reply.stats.open_matches = open_matches;
-        reply.stats.opt = self.opt.counts();
-        reply.stats.latency.opt = started.elapsed();
-        Ok(())
+        reply.stats.opt = closed.opt.counts();
+        reply.stats.latency.opt = closed.time + started.elapsed();
     }
 
     fn solve(
         &mut self,
+        opt: &mut Opt,
         reply: &mut Reply,
         outlet: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Result<(), Failure> {
         let started = Instant::now();
-        let verdict = self.search(reply, interrupt)?;
+        let verdict = self.search(opt, reply, interrupt)?;
         reply.interrupted = verdict == Verdict::Unknown;
         reply.is_exhaustive = verdict == Verdict::Refuted;
         reply.outcome = if verdict == Verdict::Refuted { Outcome::Unsatisfiable } else { Outcome::Unknown };
         if matches!(verdict, Verdict::Solved | Verdict::Unproven) {
-            self.list(verdict, reply, outlet, interrupt)?;
+            self.list(opt, verdict, reply, outlet, interrupt)?;
         }
         reply.stats.solver = self.solving.usage;
         reply.stats.opt.handed_off = self.solving.rules;
@@ -135,14 +140,14 @@ impl Answering {
         Ok(())
     }
 
-    fn search(&mut self, reply: &mut Reply, interrupt: &Interrupt) -> Result<Verdict, Failure> {
+    fn search(&mut self, opt: &mut Opt, reply: &mut Reply, interrupt: &Interrupt) -> Result<Verdict, Failure> {
         let mut started = Instant::now();
-        let mut delivery = self.handoff.next(&mut self.opt, &self.symbols);
+        let mut delivery = self.handoff.next(opt, &self.symbols);
         loop {
             reply.stats.latency.handoff += started.elapsed();
             let is_fresh = matches!(delivery, Delivery::Regions { .. });
             let taken = self.solving.take(delivery);
-            self.handoff.check(&mut self.opt, &self.symbols).map_err(Failure::Refused)?;
+            self.handoff.check(opt, &self.symbols).map_err(Failure::Refused)?;
             match taken.and_then(|()| self.solving.search(self.handoff.patience(), interrupt)) {
                 Ok(verdict @ (Verdict::Solved | Verdict::Refuted)) => {
                     self.handoff.record(started.elapsed(), self.solving.one_would_do());
@@ -152,21 +157,22 @@ impl Answering {
                     return result.map_err(Failure::Failed);
                 }
                 // A kept solver that is slow, or cannot hold what may not even be live, costs no answer.
-                _ => self.handoff.drop_slow_solver(&mut self.opt),
+                _ => self.handoff.drop_slow_solver(opt),
             }
             started = Instant::now();
-            delivery = self.handoff.regions(&mut self.opt, &self.symbols);
+            delivery = self.handoff.regions(opt, &self.symbols);
         }
     }
 
     fn list(
         &mut self,
+        opt: &mut Opt,
         verdict: Verdict,
         reply: &mut Reply,
         outlet: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Result<(), Failure> {
-        let live = self.solving.has_idle_levels().then(|| self.handoff.live_levels(&mut self.opt, &self.symbols));
+        let live = self.solving.has_idle_levels().then(|| self.handoff.live_levels(opt, &self.symbols));
         let keep_live = |cost: &mut Vec<(i64, i64)>| {
             cost.retain(|(level, _)| live.as_ref().is_none_or(|live| live.contains(level)))
         };
@@ -195,12 +201,11 @@ impl Answering {
         Ok(())
     }
 
-    fn write(&mut self, format: Format) -> Result<String, Failure> {
+    fn write(&mut self, opt: &mut Opt, format: Format) -> Result<String, Failure> {
         self.solving.clear();
-        let residual =
-            self.handoff.whole(&mut self.opt, &self.symbols, format == Format::Text).map_err(Failure::Refused)?;
+        let residual = self.handoff.whole(opt, &self.symbols, format == Format::Text).map_err(Failure::Refused)?;
         if format == Format::Opt {
-            return Ok(self.opt.lines(&self.symbols).into_iter().map(|line| line + "\n").collect());
+            return Ok(opt.lines(&self.symbols).into_iter().map(|line| line + "\n").collect());
         }
         Ground { shown: self.solving.board.shown_with(&residual), residual: &residual }
             .write(format)

@@ -1,12 +1,13 @@
-//! The first half of a shot: the dataflow, and watching how much it grows.
+//! The first half of a shot: the dataflow up to the OPT, and watching how much it grows.
 
 use std::sync::Arc;
 
 use overground_dataflows::control::{Control, Stop};
+use overground_dataflows::opt::{Closed, SharedOpt};
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::retention::{Policy, Retention};
 use overground_dataflows::rows::Changes;
-use overground_dataflows::runtime::{self, Dataflow, Update};
+use overground_dataflows::runtime::{self, Dataflow};
 use parking_lot::Mutex;
 
 use super::job::Growth;
@@ -18,7 +19,7 @@ const BUDGET_FLOOR: i64 = 4_000_000;
 
 /// What the dataflow made of a shot.
 pub(super) struct Instances {
-    pub update: Update,
+    pub closed: Closed,
     pub open_matches: u64,
 }
 
@@ -32,10 +33,15 @@ pub(super) struct Grounding {
 }
 
 impl Grounding {
-    pub fn start(setup: runtime::Setup, policy: Policy, retention: Arc<Mutex<Retention>>) -> std::io::Result<Self> {
+    pub fn start(
+        setup: runtime::Setup,
+        opt: SharedOpt,
+        policy: Policy,
+        retention: Arc<Mutex<Retention>>,
+    ) -> std::io::Result<Self> {
         Ok(Self {
             control: Arc::clone(&setup.control),
-            dataflow: Dataflow::start(setup)?,
+            dataflow: Dataflow::start(setup, opt)?,
             retention,
             may_rebuild: matches!(policy, Policy::Auto | Policy::Shots(0)),
             standing: None,
@@ -47,8 +53,8 @@ impl Grounding {
         let standing = self.standing.filter(|_| self.may_rebuild);
         self.control.begin_shot(standing.map_or(i64::MAX, |standing| BUDGET_FACTOR * standing.abs() + BUDGET_FLOOR));
         let (matches, horizons) = (self.control.open_matches(), self.retention.lock().horizons());
-        let update = self.dataflow.shot(facts, horizons, whole)?;
-        Ok(Instances { update, open_matches: self.control.open_matches() - matches })
+        let closed = self.dataflow.shot(facts, horizons, whole)?;
+        Ok(Instances { closed, open_matches: self.control.open_matches() - matches })
     }
 
     /// Between two shots.

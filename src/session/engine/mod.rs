@@ -52,6 +52,8 @@ impl Engine {
             symbols: Arc::clone(&setup.symbols),
             control: Arc::clone(&control),
             workers: setup.options.workers,
+            cores: crate::options::available_cores(),
+            grain: setup.options.grain,
         };
         let policy = setup.policy();
         let retention = Arc::new(Mutex::new(Retention::new(&plan, policy)));
@@ -62,13 +64,14 @@ impl Engine {
             command: setup.command(),
         };
         let answering = Answering::new(&dataflow, Arc::clone(&retention), schema, method);
+        let opt = answering.opt();
         let (requests, inbox) = crossbeam_channel::unbounded();
         let (outbox, responses) = crossbeam_channel::unbounded();
         let signals = Arc::new(Signals::default());
         let [own, watched, stopped] = [(); 3].map(|()| Arc::clone(&signals));
         let work = move || {
             let server = Server { answering: Mutex::new(answering), outbox: &outbox, signals: &own };
-            match Grounding::start(dataflow, policy, retention) {
+            match Grounding::start(dataflow, opt, policy, retention) {
                 Ok(grounding) => server.serve(grounding, &inbox),
                 Err(cause) => _ = outbox.send(Err(Failure::Failed(Error::io("cannot start the workers", &cause)))),
             }

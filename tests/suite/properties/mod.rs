@@ -25,7 +25,8 @@ fn pick<T: Copy>(rng: &mut Rng, items: &[T]) -> T {
 /// Options that must not change any answer.
 fn random_options(rng: &mut Rng) -> Options {
     Options::new()
-        .workers(pick(rng, &[1, 1, 1, 2, 3]))
+        .workers(pick(rng, &[1, 1, 2, 2, 3]))
+        .grain(pick(rng, &[1, 2, 4, 8, 4096]))
         .retain(pick(
             rng,
             &[Retain::Auto, Retain::All, Retain::All, Retain::Shots(0), Retain::Shots(1), Retain::Shots(2)],

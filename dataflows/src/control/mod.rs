@@ -1,10 +1,18 @@
 //! How other threads watch a dataflow and stop it.
 
+mod helpers;
+mod report;
+
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::thread::Thread;
+use std::time::{Duration, Instant};
 
-use std::time::Duration;
+use helpers::Helpers;
+use parking_lot::Mutex;
+pub(crate) use report::Report;
+use serde::{Deserialize, Serialize};
 
 use crate::calls::Calls;
 use crate::plan::{Plan, RelationId, SiteId, StatementId};
@@ -25,7 +33,7 @@ pub enum Stop {
 }
 
 /// Work done by one source of a relation.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Tally {
     /// Rows, or pairs of rows, that were worked on.
     pub matches: u64,
@@ -46,7 +54,7 @@ impl std::ops::AddAssign for Tally {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct MeterId(pub usize);
 
 #[derive(Default)]
@@ -62,20 +70,41 @@ struct Meter {
     nanoseconds: AtomicU64,
 }
 
-/// The stop signal and the meters of one dataflow, in one process.
+/// The stop signal and the meters of one dataflow, in one process. Those of process 0 cover all processes.
 pub struct Control {
     /// The functions that its rules call.
     pub calls: Calls,
+    pub(crate) helpers: Helpers,
     stop: OnceLock<Stop>,
+    /// The workers, which a stop wakes.
+    threads: Mutex<Vec<Thread>>,
     shot: AtomicU64,
     /// Sums over all meters, so that no shot has to visit them.
     standing: AtomicI64,
+    matches: AtomicU64,
     open_matches: AtomicU64,
     undefined_count: AtomicU64,
     budget: AtomicI64,
     meters: Vec<Meter>,
     first_meter: Vec<usize>,
     undefined: Vec<AtomicBool>,
+    /// By worker, how long it has been at work since that was last taken.
+    busy: Mutex<Vec<Duration>>,
+    /// In a process other than 0, what that has yet to be told.
+    report: OnceLock<Mutex<Report>>,
+}
+
+/// Counts a worker as busy until it is dropped.
+pub(crate) struct Timer<'a> {
+    control: &'a Control,
+    worker: usize,
+    started: Instant,
+}
+
+impl Drop for Timer<'_> {
+    fn drop(&mut self) {
+        self.control.count_busy(self.worker, self.started.elapsed());
+    }
 }
 
 impl Control {
@@ -93,21 +122,32 @@ impl Control {
         let undefined = (0..plan.sites).map(|_| false.into()).collect();
         Self {
             calls,
+            helpers: Helpers::default(),
             stop: OnceLock::new(),
+            threads: Mutex::default(),
             shot: 0.into(),
             standing: 0.into(),
+            matches: 0.into(),
             open_matches: 0.into(),
             undefined_count: 0.into(),
             budget: i64::MAX.into(),
             meters,
             first_meter,
             undefined,
+            busy: Mutex::default(),
+            report: OnceLock::new(),
         }
     }
 
     /// Tells every worker to give up. The first reason stands.
     pub fn stop(&self, reason: Stop) {
         let _ = self.stop.set(reason);
+        self.helpers.call();
+        self.threads.lock().iter().for_each(Thread::unpark);
+    }
+
+    pub(crate) fn wake_on_stop(&self, thread: Thread) {
+        self.threads.lock().push(thread);
     }
 
     /// Why the dataflow was stopped, if it was.
@@ -132,8 +172,9 @@ impl Control {
         self.meters.len()
     }
 
-    pub(crate) fn count_arranged(&self, MeterId(index): MeterId, rows: i64) {
-        self.meters[index].arranged.fetch_add(rows, Relaxed);
+    pub(crate) fn count_arranged(&self, id: MeterId, rows: i64) {
+        self.meters[id.0].arranged.fetch_add(rows, Relaxed);
+        self.add_to_report(|report| report.tallies.push((id, Tally { arranged: rows, ..Tally::default() })));
     }
 
     /// Matches made less matches retracted, over all sources.
@@ -151,8 +192,10 @@ impl Control {
         MeterId(self.first_meter[relation.index()] + source)
     }
 
-    pub(crate) fn charge(&self, MeterId(index): MeterId, tally: Tally) {
-        let meter = &self.meters[index];
+    pub(crate) fn charge(&self, id: MeterId, tally: Tally) {
+        self.add_to_report(|report| report.tallies.push((id, tally)));
+        let meter = &self.meters[id.0];
+        self.matches.fetch_add(tally.matches, Relaxed);
         meter.matches.fetch_add(tally.matches, Relaxed);
         let shot = self.shot.load(Relaxed);
         if meter.shot.load(Relaxed) != shot {
@@ -183,6 +226,11 @@ impl Control {
         })
     }
 
+    /// The matches so far.
+    pub(crate) fn matches(&self) -> u64 {
+        self.matches.load(Relaxed)
+    }
+
     /// The matches so far in the open rules.
     pub fn open_matches(&self) -> u64 {
         self.open_matches.load(Relaxed)
@@ -192,6 +240,7 @@ impl Control {
         if !self.undefined[site.index()].load(Relaxed) {
             self.undefined[site.index()].store(true, Relaxed);
             self.undefined_count.fetch_add(1, std::sync::atomic::Ordering::Release);
+            self.add_to_report(|report| report.undefined.push(site));
         }
     }
 
@@ -203,5 +252,49 @@ impl Control {
     /// The sites where an operation has been undefined.
     pub fn undefined_sites(&self) -> impl Iterator<Item = SiteId> {
         (0..self.undefined.len()).filter(|&index| self.undefined[index].load(Relaxed)).map(SiteId::at)
+    }
+
+    pub(crate) fn timer(&self, worker: usize) -> Timer<'_> {
+        Timer { control: self, worker, started: Instant::now() }
+    }
+
+    fn count_busy(&self, worker: usize, time: Duration) {
+        self.add_to_report(|report| report.busy.push((worker, time)));
+        let mut busy = self.busy.lock();
+        if busy.len() <= worker {
+            busy.resize(worker + 1, Duration::ZERO);
+        }
+        busy[worker] += time;
+    }
+
+    /// How long each of the `workers` has been at work since this was last asked.
+    pub(crate) fn take_busy(&self, workers: usize) -> Vec<Duration> {
+        let mut busy = std::mem::replace(&mut *self.busy.lock(), vec![Duration::ZERO; workers]);
+        busy.resize(workers, Duration::ZERO);
+        busy
+    }
+
+    /// Makes this the control of a process other than 0.
+    pub(crate) fn keep_reports(&self) {
+        self.report.get_or_init(Mutex::default);
+    }
+
+    fn add_to_report(&self, add: impl FnOnce(&mut Report)) {
+        if let Some(report) = self.report.get() {
+            add(&mut report.lock());
+        }
+    }
+
+    pub(crate) fn take_report(&self) -> Option<Report> {
+        Some(std::mem::take(&mut *self.report.get()?.lock())).filter(|report| !report.is_empty())
+    }
+
+    pub(crate) fn add_report(&self, report: Report) {
+        for (meter, tally) in report.tallies {
+            self.charge(meter, tally);
+            self.count_arranged(meter, tally.arranged);
+        }
+        report.undefined.into_iter().for_each(|site| self.note_undefined(site));
+        report.busy.into_iter().for_each(|(worker, time)| self.count_busy(worker, time));
     }
 }

@@ -1,0 +1,71 @@
+//! Frees unused symbols between two shots.
+//!
+//! While the stages are spread, that is a small dataflow of its own: every worker marks the symbols
+//! of its rows, and once all have, the first worker of each process sweeps its table.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use timely::container::CapacityContainerBuilder;
+use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::generic::Operator;
+use timely::dataflow::operators::{Exchange, Input, Inspect, Probe};
+use timely::dataflow::{InputHandle, ProbeHandle, Scope};
+
+use crate::render::{Context, Stages};
+
+/// Its time counts the collections.
+pub(crate) struct Collection {
+    /// Each number is that of a worker that is to mark.
+    workers: InputHandle<u64, CapacityContainerBuilder<Vec<usize>>>,
+    swept: ProbeHandle<u64>,
+}
+
+fn mark(context: &Context, stages: &Stages) {
+    if context.symbols.wants_collection() {
+        stages.mark(&mut context.symbols.marker());
+    }
+}
+
+fn sweep(context: &Context) {
+    if context.symbols.wants_collection() {
+        context.control.calls.mark(&mut context.symbols.marker());
+        context.symbols.sweep();
+    }
+}
+
+/// For stages that are gathered.
+pub(crate) fn collect_alone(context: &Context, stages: &Stages) {
+    mark(context, stages);
+    sweep(context);
+}
+
+impl Collection {
+    pub fn build(scope: Scope<'_, u64>, context: &Rc<Context>, stages: &Rc<RefCell<Stages>>) -> Self {
+        let (workers, requests) = scope.new_input::<Vec<usize>>();
+        let (marking, sweeping, stages) = (Rc::clone(context), Rc::clone(context), Rc::clone(stages));
+        let marked = requests.exchange(|&worker| worker as u64).inspect(move |_| mark(&marking, &stages.borrow()));
+        let swept = marked.unary_frontier::<CapacityContainerBuilder<Vec<()>>, _, _, _>(Pipeline, "Sweep", |_, _| {
+            let mut due = None;
+            move |(input, frontier), _| {
+                input.for_each(|time, _| due = time.retain_least(0));
+                // The capability goes only after the sweep, so that no shot begins before.
+                if let Some(_capability) = due.take_if(|due| !frontier.less_equal(due.time()))
+                    && sweeping.worker % sweeping.team.per_process == 0
+                {
+                    sweep(&sweeping);
+                }
+            }
+        });
+        Self { workers, swept: swept.probe().0 }
+    }
+
+    pub fn request(&mut self, context: &Context) {
+        self.workers.send_batch(&mut (0..context.team.workers).collect());
+        self.workers.advance_to(self.workers.time() + 1);
+    }
+
+    pub fn is_done(&self) -> bool {
+        !self.swept.less_than(self.workers.time())
+    }
+}

@@ -1,0 +1,37 @@
+//! Lets the workers of a process other than its first sleep through small shots.
+//!
+//! Timely sends every worker each progress update, and wakes it for that. A worker that has no rows
+//! holds no capability, so nobody waits for it, and waking it would only take a core from those
+//! that work. It reads the updates in bulk instead, when it is called or has dozed for a while.
+
+use std::time::Duration;
+
+use parking_lot::{Condvar, Mutex};
+
+/// This bounds the updates that a worker has to read when it is called.
+const DOZE: Duration = Duration::from_millis(25);
+
+/// They start out called, as the first shot waits for each to let go of its first capabilities.
+#[derive(Default)]
+pub(crate) struct Helpers {
+    are_dismissed: Mutex<bool>,
+    called: Condvar,
+}
+
+impl Helpers {
+    /// Must come before anything is sent to them.
+    pub fn call(&self) {
+        *self.are_dismissed.lock() = false;
+        self.called.notify_all();
+    }
+
+    /// They must have no work left.
+    pub fn dismiss(&self) {
+        *self.are_dismissed.lock() = true;
+    }
+
+    /// Returns at once unless they are dismissed.
+    pub fn doze(&self) {
+        self.called.wait_while_for(&mut self.are_dismissed.lock(), |are_dismissed| *are_dismissed, DOZE);
+    }
+}

@@ -1,0 +1,32 @@
+//! What the OPT takes in for one shot.
+
+use crate::plan::{Fault, PredicateId, StatementId, TemplateId};
+use crate::rows::Changes;
+use crate::values::Value;
+
+#[derive(Default)]
+pub(super) struct Update {
+    /// The facts that arrived and left, settled ones included, by ascending predicate.
+    pub facts: Vec<(PredicateId, Changes)>,
+    /// The ground instances that were made and forgotten, by rule.
+    pub instances: Vec<(TemplateId, Changes)>,
+    /// The faulty instances that were made and retracted.
+    pub faults: Vec<(FaultChange, i64)>,
+}
+
+/// An instance of a rule that goes past a limit.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct FaultChange {
+    pub statement: StatementId,
+    pub fault: Fault,
+    /// For an open rule, the instance as far as it is known.
+    pub witness: Option<(TemplateId, Vec<Value>)>,
+}
+
+impl FaultChange {
+    /// From a row of a statement, a template or -1, a fault, and the witness.
+    pub(super) fn read((row, count): (&[Value], i64)) -> Option<(Self, i64)> {
+        let witness = u32::try_from(row[1].to_count()).ok().map(|template| (TemplateId(template), row[3..].to_vec()));
+        Some((Self { statement: StatementId(row[0].to_count() as u32), fault: Fault::decode(row[2])?, witness }, count))
+    }
+}

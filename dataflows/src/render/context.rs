@@ -1,0 +1,47 @@
+//! What the operators of one worker share.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use super::circuit::Circuit;
+use crate::control::Control;
+use crate::rows::portable_hash;
+use crate::values::{Symbols, Value};
+
+/// How many workers there are, and how much work is worth sharing among them.
+#[derive(Clone, Copy)]
+pub(crate) struct Team {
+    /// Over all processes.
+    pub workers: usize,
+    pub per_process: usize,
+    /// A position with this many rows is large.
+    pub grain: usize,
+}
+
+impl Team {
+    pub fn is_cluster(self) -> bool {
+        self.workers > self.per_process
+    }
+
+    /// A key, a chunk or an interval that makes this many matches is cut into pieces.
+    pub fn many_matches(self) -> u64 {
+        4 * self.grain as u64
+    }
+
+    /// The worker that holds a key while the stages are spread.
+    #[inline]
+    pub fn owner(self, key: &[Value]) -> usize {
+        (((portable_hash(0, key) >> 32) * self.workers as u64) >> 32) as usize
+    }
+}
+
+pub(crate) struct Context {
+    pub circuit: Arc<Circuit>,
+    pub symbols: Arc<Symbols>,
+    pub control: Arc<Control>,
+    pub team: Team,
+    /// The index of this worker.
+    pub worker: usize,
+    /// Whether each worker holds its own keys. Otherwise the stages are *gathered* on worker 0.
+    pub is_spread: Cell<bool>,
+}

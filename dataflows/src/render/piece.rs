@@ -1,0 +1,141 @@
+//! Work that needs no state, and so can go to any worker.
+//!
+//! Dealing rows by key does nothing for a join without a key, for a key that has most of the rows, or
+//! for a long interval. Such work is cut into one piece for each worker. A piece is done a slice at
+//! a time, so that its results are taken in as they come.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use super::circuit::SourceId;
+use super::context::Team;
+use super::flow::Flow;
+use super::machine::Interval;
+use super::matching::{KeyJoin, Records};
+use super::run::Layout;
+use crate::plan::PredicateId;
+use crate::rows::{Changes, Round};
+use crate::values::Value;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Piece {
+    /// Facts of a predicate, or without one the empty row.
+    Facts(Option<PredicateId>, Changes),
+    /// Rows for a map, of which those before `next` are done.
+    Rows { source: SourceId, round: Round, changes: Changes, next: usize },
+    /// Members of an interval.
+    Interval(SourceId, Interval),
+    /// Records that share a key.
+    Key(KeyPiece),
+}
+
+/// Each left record is to meet each right one. The right ones are taken a block at a time.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct KeyPiece {
+    source: SourceId,
+    fresh_is_left: bool,
+    lefts: (Vec<Value>, Layout),
+    rights: (Vec<Value>, Layout),
+    next_left: usize,
+    next_right: usize,
+}
+
+/// Every `step`th record, from `first` on. Neighbours often cost alike, so such shares are even.
+fn every(words: &[Value], stride: usize, first: usize, step: usize) -> Vec<Value> {
+    let mut share = Vec::with_capacity(words.len() / step + stride);
+    words.chunks_exact(stride).skip(first).step_by(step).for_each(|record| share.extend_from_slice(record));
+    share
+}
+
+impl Piece {
+    /// The rows from `start` on.
+    pub(super) fn rows(source: SourceId, round: Round, changes: &Changes, start: usize, team: Team) -> Vec<Self> {
+        let share = |first| {
+            let mut share = Changes::new(changes.width());
+            share.push_record(&every(changes.words(), changes.width() + 1, first, team.workers));
+            Self::Rows { source, round, changes: share, next: 0 }
+        };
+        (start..changes.len()).take(team.workers).map(share).collect()
+    }
+
+    pub(super) fn intervals(source: SourceId, interval: &Interval, team: Team) -> Vec<Self> {
+        interval.shares(team.workers).map(|share| Self::Interval(source, share)).collect()
+    }
+
+    /// Up to `count` pieces. Each has a share of the longer side, and all of the other.
+    pub(super) fn keys(join: KeyJoin<'_>, lefts: Records<'_>, rights: Records<'_>, count: usize) -> Vec<Self> {
+        let cuts_rights = rights.len() > lefts.len() && join.is_linear_in_rights();
+        let share = |first| {
+            let side = |records: Records<'_>, is_cut| {
+                let (first, step) = if is_cut { (first, count) } else { (0, 1) };
+                (every(records.words, records.layout.stride, first, step), records.layout)
+            };
+            Self::Key(KeyPiece {
+                source: join.source,
+                fresh_is_left: join.fresh_is_left,
+                lefts: side(lefts, !cuts_rights),
+                rights: side(rights, cuts_rights),
+                next_left: 0,
+                next_right: 0,
+            })
+        };
+        (0..if cuts_rights { rights.len() } else { lefts.len() }).take(count).map(share).collect()
+    }
+
+    /// How many values it holds.
+    pub(super) fn words(&self) -> usize {
+        match self {
+            Self::Facts(_, changes) | Self::Rows { changes, .. } => changes.words().len(),
+            Self::Interval(..) => 0,
+            Self::Key(piece) => piece.lefts.0.len() + piece.rights.0.len(),
+        }
+    }
+
+    /// About how many rows it will work on. Rows and intervals are what is left of work that was long already.
+    pub(super) fn size(&self, team: Team) -> usize {
+        match self {
+            Self::Facts(_, changes) => changes.len(),
+            Self::Rows { changes, .. } => changes.len().max(team.grain),
+            Self::Interval(_, interval) => interval.len().max(team.grain),
+            Self::Key(piece) => Records::of(&piece.lefts).len().saturating_mul(Records::of(&piece.rights).len().max(1)),
+        }
+    }
+
+    /// Does a slice of it. Returns whether that was the last.
+    pub(super) fn advance(&mut self, flow: &mut Flow) -> bool {
+        match self {
+            Self::Facts(predicate, changes) => {
+                let context = std::rc::Rc::clone(&flow.context);
+                for &relation in context.circuit.inputs.get(predicate).into_iter().flatten() {
+                    flow.feed(relation, 0, Cow::Borrowed(changes));
+                }
+                true
+            }
+            Self::Rows { source, round, changes, next } => {
+                *next = flow.map(*source, *round, changes, *next);
+                *next == changes.len()
+            }
+            Self::Interval(source, interval) => flow.run_machine(*source, |_, machine| machine.run_interval(interval)),
+            Self::Key(piece) => piece.advance(flow),
+        }
+    }
+}
+
+impl KeyPiece {
+    fn advance(&mut self, flow: &mut Flow) -> bool {
+        let context = std::rc::Rc::clone(&flow.context);
+        let join = KeyJoin::new(&context.circuit, self.source, self.fresh_is_left);
+        let (lefts, rights) = (Records::of(&self.lefts), Records::of(&self.rights));
+        let slice = context.team.many_matches();
+        let block = if join.is_linear_in_rights() { slice as usize } else { rights.len() };
+        let end = rights.len().min(self.next_right + block);
+        let (lefts_left, block) = (lefts.range(self.next_left..lefts.len()), rights.range(self.next_right..end));
+        self.next_left += flow.run_machine(self.source, |_, machine| join.run(machine, lefts_left, block, slice));
+        if self.next_left < lefts.len() {
+            return false;
+        }
+        (self.next_left, self.next_right) = (0, end);
+        end == rights.len()
+    }
+}

@@ -1,0 +1,75 @@
+//! What a worker has to do in a shot, and at which position.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use crate::render::circuit::StageId;
+use crate::render::piece::Piece;
+use crate::render::time::Position;
+
+/// The tasks of one position are done in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Task {
+    /// Worker 0 tells the others that a shot begins, or has the stages gathered.
+    Begin,
+    /// Worker 0 reads the facts.
+    Facts,
+    /// Worker 0 looks whether the settled layer violates a constraint.
+    Gate,
+    /// Send the state to worker 0.
+    Gather,
+    /// Take over the state that has come.
+    Install,
+    Pieces,
+    /// Arrange the arrivals whose retractions were arranged a step earlier.
+    Arrivals,
+    Stage(StageId),
+    /// Let the results leave the loop.
+    Finish,
+}
+
+/// A piece, with the worker that gets it while the stages are spread.
+pub(super) type Pieces = VecDeque<(usize, Box<Piece>)>;
+
+#[derive(Default)]
+pub(super) struct Agenda {
+    tasks: BTreeSet<(Position, Task)>,
+    /// Each position here has the task [`Task::Pieces`].
+    pub pieces: BTreeMap<Position, Pieces>,
+    /// Stages that wait for the next shot.
+    put_off: Vec<(Position, Task)>,
+}
+
+impl Agenda {
+    pub fn add(&mut self, position: Position, task: Task) {
+        self.tasks.insert((position, task));
+    }
+
+    pub fn next_position(&self) -> Option<Position> {
+        self.tasks.first().map(|&(position, _)| position)
+    }
+
+    /// The tasks of the next position.
+    pub fn next_tasks(&self) -> impl Iterator<Item = Task> {
+        let next = self.next_position();
+        self.tasks.iter().take_while(move |(position, _)| Some(*position) == next).map(|&(_, task)| task)
+    }
+
+    pub fn pop(&mut self, now: Position) -> Option<Task> {
+        self.next_position().filter(|&position| position == now)?;
+        self.tasks.pop_first().map(|(_, task)| task)
+    }
+
+    /// Takes out the tasks that go with the state of the stages.
+    pub fn take_movable(&mut self) -> (Vec<(Position, Task)>, impl Iterator<Item = (usize, Box<Piece>)> + use<>) {
+        let tasks = self.tasks.extract_if(.., |(_, task)| matches!(task, Task::Stage(_) | Task::Pieces));
+        (tasks.collect(), std::mem::take(&mut self.pieces).into_values().flatten())
+    }
+
+    pub fn put_off_stages(&mut self) {
+        self.put_off.extend(self.tasks.extract_if(.., |(_, task)| matches!(task, Task::Stage(_))));
+    }
+
+    pub fn resume_stages(&mut self) {
+        self.tasks.extend(self.put_off.drain(..));
+    }
+}

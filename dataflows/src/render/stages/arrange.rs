@@ -1,0 +1,94 @@
+//! Makes the batch of a position from the rows of its arrangements.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::Stages;
+use super::agenda::Task;
+use crate::plan::{JoinKind, Source};
+use crate::render::circuit::{Kind, StageId};
+use crate::render::matching::MergeJoin;
+use crate::render::run::Run;
+use crate::render::time::{Position, Time};
+use crate::render::trace::BatchSpan;
+use crate::rows::{Changes, Round};
+
+/// Up to this many fresh rows, one more trip round the loop costs more than any matches that it spares.
+const FEW_ROWS: usize = 4;
+/// A round of a recursion is thin if it has at most this many rows.
+const THIN_ROUND: usize = 32;
+
+impl Stages {
+    pub(super) fn sort(&mut self, stage: StageId, looping: bool, round: Round) {
+        let changes = Changes::sum(self.waiting.remove(&(stage, round)).unwrap_or_default());
+        let owner = self.context.is_spread.get().then_some(self.context.worker);
+        self.fresh.extend(Run::of(changes, looping.then_some(round), owner).map(|run| (stage, run)));
+    }
+
+    /// Gives the batch for the join operator, if the position has one.
+    pub(super) fn arrange(&mut self, time: Time) -> Option<BatchSpan> {
+        let now = Position::of(time);
+        self.fresh.sort_by_key(|&(stage, _)| stage);
+        if self.replaces_both_sides() {
+            let with_sign =
+                |sign| self.fresh.iter().filter_map(move |(stage, run)| Some((*stage, run.with_sign(sign)?)));
+            self.arrivals.extend(with_sign(1));
+            self.fresh = with_sign(-1).collect();
+            self.agenda.add(now.next_step(), Task::Arrivals);
+        }
+        let rows: usize = self.fresh.iter().map(|(_, run)| run.len()).sum();
+        if rows == 0 {
+            return None;
+        }
+        if now.round > 0 && rows <= THIN_ROUND && !self.context.is_spread.get() {
+            self.join_thin_round(now);
+            return None;
+        }
+        Some(self.arrangements.seal(std::mem::take(&mut self.fresh), time))
+    }
+
+    /// Whether a join would match rows that leave with rows that arrive, only to retract that again.
+    /// Retracting first spares it those.
+    fn replaces_both_sides(&self) -> bool {
+        let circuit = &self.context.circuit;
+        self.fresh.iter().any(|(stage, left)| {
+            let Kind::Arrange { as_left, .. } = &circuit.stage(*stage).kind else { return false };
+            as_left.iter().any(|partner| {
+                self.fresh.binary_search_by_key(&partner.other, |&(stage, _)| stage).is_ok_and(|index| {
+                    let right = &self.fresh[index].1;
+                    left.len() + right.len() > FEW_ROWS
+                        && matches!(circuit.source(partner.source), Source::Join { kind: JoinKind::Inner, .. })
+                        && left.counts().any(|count| count < 0)
+                        && right.counts().any(|count| count > 0)
+                })
+            })
+        })
+    }
+
+    /// A thin round of a recursion that lives on one worker needs nothing from any other, and a trip
+    /// round the loop would cost many times its work. So its rows are matched here, as the join
+    /// operator would match them: the right sides first, and then the left ones with those too.
+    fn join_thin_round(&mut self, now: Position) {
+        let (context, mut fresh) = (Rc::clone(&self.context), std::mem::take(&mut self.fresh));
+        let mut joins: SmallVec<[MergeJoin; 2]> = SmallVec::new();
+        for fresh_is_left in [false, true] {
+            for (stage, run) in &fresh {
+                let old = |stage| self.arrangements.runs_of(stage);
+                MergeJoin::all(&context, (*stage, run), fresh_is_left, old, &mut joins);
+            }
+            for (stage, run) in fresh.iter().filter(|_| !fresh_is_left) {
+                self.arrangements.hold(*stage, Arc::clone(run), |_, _| true);
+            }
+        }
+        for join in &mut joins {
+            while !join.advance(&mut self.flow) && context.control.stopped().is_none() {
+                self.deliver(now);
+            }
+            self.deliver(now);
+        }
+        fresh.clear();
+        self.fresh = fresh;
+    }
+}

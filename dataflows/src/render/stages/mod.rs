@@ -1,0 +1,297 @@
+//! The stages of one worker: their state, the rows that wait for them, and the work of a position.
+//!
+//! A message that arrives at some position is worked on at a later one. So when the frontier has
+//! passed a position, the worker has everything that is due there.
+
+mod agenda;
+mod arrange;
+mod moves;
+mod shots;
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use agenda::{Agenda, Task};
+use hashbrown::HashMap;
+
+use super::circuit::{Kind, StageId};
+use super::context::Context;
+use super::flow::Flow;
+use super::fold::Fold;
+use super::message::{Facts, Finished, Message, Messages};
+use super::placement::Placement;
+use super::retain::Retainer;
+use super::run::Run;
+use super::shard::Shard;
+use super::time::{Position, Shot, Time};
+use super::trace::{Arrangements, BatchSpan};
+use crate::plan::{Finish, RelationId};
+use crate::rows::{CHUNK_WORDS, Changes, Round};
+use crate::values::Marker;
+
+/// What some work gives the operator to send, besides messages.
+pub(super) struct Sent {
+    /// The time of the last work.
+    pub time: Time,
+    pub batch: Option<BatchSpan>,
+    pub finished: Vec<Finished>,
+}
+
+pub(crate) struct Stages {
+    context: Rc<Context>,
+    flow: Flow,
+    /// Messages for other workers, and their size.
+    outgoing: Vec<(usize, Message)>,
+    outgoing_bytes: usize,
+    shot: Shot,
+    agenda: Agenda,
+    /// The last time at which work was begun.
+    begun: Option<Time>,
+
+    folds: HashMap<StageId, Fold>,
+    retainers: HashMap<StageId, Retainer>,
+    /// The shots in which retention has something to forget.
+    expiries: BTreeSet<(Shot, StageId)>,
+    arrangements: Arrangements,
+    /// The rows that wait for retention or for an arrangement.
+    waiting: HashMap<(StageId, Round), Vec<Changes>>,
+    /// The runs for the batch of this position, and for that of its next step.
+    fresh: Vec<(StageId, Arc<Run>)>,
+    arrivals: Vec<(StageId, Arc<Run>)>,
+    /// The rows of each output, which stay with this worker until the shot ends.
+    outputs: BTreeMap<StageId, Vec<Changes>>,
+    finished: Vec<Finished>,
+
+    placement: Placement,
+    /// State that has come from other workers.
+    shards: Vec<Shard>,
+
+    /// On worker 0: the facts that are yet to be read, how many rows the output of the refutation
+    /// has had over all shots, and whether this shot's open rules were put off.
+    facts: Facts,
+    violations: i64,
+    refuted: bool,
+}
+
+/// Adds rows to a list of chunks. Few rows share a chunk.
+fn append(chunks: &mut Vec<Changes>, changes: Changes) {
+    let has_room = |last: &&mut Changes| {
+        last.width() == changes.width() && last.words().len() + changes.words().len() <= CHUNK_WORDS / 8
+    };
+    match chunks.last_mut().filter(has_room) {
+        Some(last) => last.push_record(changes.words()),
+        None => chunks.push(changes),
+    }
+}
+
+impl Stages {
+    pub(super) fn new(context: Rc<Context>, arrangements: Arrangements) -> Self {
+        Self {
+            flow: Flow::new(Rc::clone(&context)),
+            outgoing: Vec::new(),
+            outgoing_bytes: 0,
+            shot: 0,
+            agenda: Agenda::default(),
+            begun: None,
+            folds: HashMap::new(),
+            retainers: HashMap::new(),
+            expiries: BTreeSet::new(),
+            arrangements,
+            waiting: HashMap::new(),
+            fresh: Vec::new(),
+            arrivals: Vec::new(),
+            outputs: BTreeMap::new(),
+            finished: Vec::new(),
+            placement: Placement::new(context.team, context.circuit.stages.len()),
+            shards: Vec::new(),
+            facts: Facts::default(),
+            violations: 0,
+            refuted: false,
+            context,
+        }
+    }
+
+    /// Takes in a message that has come round the loop, and arrives at this time.
+    pub(super) fn receive(&mut self, time: Time, message: Message) {
+        self.shot = time.0;
+        let now = Position::of(time);
+        match message {
+            Message::Rows { stage, round, changes } => self.receive_rows(stage, round, changes, now),
+            Message::Piece(worker, piece) => {
+                self.agenda.pieces.entry(now.next_step()).or_default().push_back((worker, piece));
+                self.agenda.add(now.next_step(), Task::Pieces);
+            }
+            Message::Begin(horizons) => self.open_shot(&horizons, now),
+            Message::PutOff => self.agenda.put_off_stages(),
+            Message::Gather => self.agenda.add(now.late_step(), Task::Gather),
+            Message::Shard(shard) => {
+                self.shards.push(*shard.0);
+                self.agenda.add(now, Task::Install);
+            }
+            Message::Report(report) => self.context.control.add_report(*report),
+        }
+    }
+
+    fn receive_rows(&mut self, stage: StageId, round: Round, changes: Changes, now: Position) {
+        let context = &*self.context;
+        match context.circuit.stage(stage).kind {
+            Kind::Fold { relation, .. } => {
+                let key = context.circuit.key(stage).unwrap_or(changes.width());
+                let fold = self.folds.entry(stage).or_insert_with(|| Fold::new(context, relation));
+                fold.absorb(&changes, key, round, context.team);
+            }
+            Kind::Retain(_) | Kind::Arrange { .. } => append(self.waiting.entry((stage, round)).or_default(), changes),
+            Kind::Output(_) | Kind::Faults => {
+                if context.circuit.is_gate(stage) {
+                    self.violations += changes.iter().map(|(_, count)| count).sum::<i64>();
+                }
+                append(self.outputs.entry(stage).or_default(), changes);
+                return self.agenda.add(Position::END, Task::Finish);
+            }
+        }
+        self.schedule(stage, round, now);
+    }
+
+    /// Makes a stage due in a round. That is after `now`, also for rows that have moved at their own position.
+    fn schedule(&mut self, stage: StageId, round: Round, now: Position) {
+        self.agenda.add(self.context.circuit.position(stage, round).max(now.next_step()), Task::Stage(stage));
+    }
+
+    /// The time of the next work.
+    pub(super) fn next_time(&self) -> Option<Time> {
+        self.agenda.next_position().map(|position| position.in_shot(self.shot))
+    }
+
+    /// Does work that is due at [`Stages::next_time`], which the frontier must have passed, until
+    /// there is something to send.
+    ///
+    /// While the stages are gathered and nothing is on its way, no worker can send anything. So the
+    /// later positions follow at once, without a trip round the loop.
+    pub(super) fn work(&mut self, mut time: Time) -> Sent {
+        loop {
+            let was_gathered = !self.context.is_spread.get();
+            let batch = self.work_at(time);
+            let is_alone = was_gathered && !self.context.is_spread.get() && batch.is_none();
+            match self.next_time().filter(|_| is_alone && self.context.control.stopped().is_none()) {
+                Some(next) => time = next,
+                None => return Sent { time, batch, finished: std::mem::take(&mut self.finished) },
+            }
+        }
+    }
+
+    fn work_at(&mut self, time: Time) -> Option<BatchSpan> {
+        let now = Position::of(time);
+        if self.begun.replace(time) != Some(time) {
+            self.consider_moving(now);
+            self.deliver(now);
+        }
+        while let Some(task) = self.agenda.pop(now) {
+            if !self.perform(task, now) {
+                self.agenda.add(now, task);
+            }
+            self.deliver(now);
+            if self.context.control.stopped().is_some() {
+                return None;
+            }
+            if self.outgoing_bytes >= Messages::FULL && self.agenda.next_position() == Some(now) {
+                return None;
+            }
+        }
+        self.arrange(time)
+    }
+
+    /// Takes in the messages for this worker, as if they had gone round the loop.
+    fn deliver(&mut self, now: Position) {
+        let mut outbox = std::mem::take(&mut self.flow.outbox);
+        for (worker, message) in outbox.drain(..) {
+            if worker == self.context.worker {
+                self.receive(now.next_step().in_shot(self.shot), message);
+            } else {
+                self.outgoing_bytes += message.bytes();
+                self.outgoing.push((worker, message));
+            }
+        }
+        self.flow.outbox = outbox;
+    }
+
+    pub(super) fn take_messages(&mut self) -> Messages {
+        self.outgoing_bytes = 0;
+        self.flow.outbox.append(&mut self.outgoing);
+        self.flow.take_messages()
+    }
+
+    /// Does a task, or a slice of it. Returns whether it is done.
+    fn perform(&mut self, task: Task, now: Position) -> bool {
+        match task {
+            Task::Begin => self.announce_shot(now),
+            Task::Facts => self.read_facts(),
+            Task::Gate => self.check_gate(),
+            Task::Gather => self.gather(),
+            Task::Install => self.install(now),
+            Task::Pieces => return self.advance_piece(now),
+            Task::Arrivals => self.fresh.append(&mut self.arrivals),
+            Task::Stage(stage) => match self.context.circuit.stage(stage).kind {
+                Kind::Fold { relation, unrolled } => return self.correct(stage, relation, unrolled, now),
+                Kind::Retain(relation) => self.retain(stage, relation),
+                Kind::Arrange { looping, .. } => self.sort(stage, looping, now.round),
+                Kind::Output(_) | Kind::Faults => {}
+            },
+            Task::Finish => self.finish_shot(),
+        }
+        true
+    }
+
+    fn advance_piece(&mut self, now: Position) -> bool {
+        let pieces = self.agenda.pieces.entry(now).or_default();
+        pieces.pop_front_if(|(_, piece)| piece.advance(&mut self.flow));
+        let is_done = pieces.is_empty();
+        if is_done {
+            self.agenda.pieces.remove(&now);
+        }
+        is_done
+    }
+
+    fn correct(&mut self, stage: StageId, relation: RelationId, unrolled: bool, now: Position) -> bool {
+        let Some(fold) = self.folds.get_mut(&stage) else { return true };
+        let Some(round) = fold.next_round() else { return true };
+        if round > now.round && !unrolled {
+            self.schedule(stage, round, now);
+            return true;
+        }
+        self.flow.emit(relation, round, Cow::Owned(fold.correct(round)));
+        !unrolled && fold.next_round().is_none()
+    }
+
+    fn retainer(&mut self, stage: StageId) -> Option<&mut Retainer> {
+        let circuit = &self.context.circuit;
+        let Kind::Retain(relation) = circuit.stage(stage).kind else { return None };
+        let Finish::Retain(_, view) = circuit.plan.relations[relation.index()].finish else { return None };
+        Some(self.retainers.entry(stage).or_insert_with(|| Retainer::new(view)))
+    }
+
+    fn retain(&mut self, stage: StageId, relation: RelationId) {
+        let (changes, shot) = (Changes::sum(self.waiting.remove(&(stage, 0)).unwrap_or_default()), self.shot);
+        let Some(retainer) = self.retainer(stage) else { return };
+        let seen = [retainer.expire(shot), retainer.change(shot, changes)];
+        let next = retainer.next_expiry();
+        self.expiries.extend(next.map(|shot| (shot, stage)));
+        for chunk in seen.into_iter().flat_map(Changes::into_chunks) {
+            self.flow.emit(relation, 0, Cow::Owned(chunk));
+        }
+    }
+
+    /// Does what makes the next shot faster. No shot may be under way.
+    pub fn tidy(&mut self) {
+        self.arrangements.tidy();
+    }
+
+    /// Keeps the symbols of every row. No shot may be under way.
+    pub fn mark(&self, marker: &mut Marker<'_>) {
+        self.folds.values().for_each(|fold| fold.mark(marker));
+        self.retainers.values().for_each(|retainer| retainer.mark(marker));
+        self.waiting.values().flatten().for_each(|changes| marker.mark(changes.words()));
+        self.arrangements.for_each_run(|_, run| marker.mark(&run.words));
+    }
+}

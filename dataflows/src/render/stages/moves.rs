@@ -1,0 +1,119 @@
+//! Spreads the stages over the workers of a process, and gathers them on worker 0.
+//!
+//! Both happen at a step at which no other work does, and when no row is on its way. All state and
+//! all waiting rows go round the loop as messages, also those that stay with their worker.
+
+use std::borrow::Cow;
+use std::cmp::Reverse;
+
+use super::Stages;
+use super::agenda::Task;
+use crate::local::Local;
+use crate::render::fold::Fold;
+use crate::render::message::Message;
+use crate::render::retain::Retainer;
+use crate::render::shard::Shard;
+use crate::render::time::Position;
+use crate::rows::Changes;
+
+impl Stages {
+    /// Before the work of a position.
+    pub(super) fn consider_moving(&mut self, now: Position) {
+        if self.context.team.workers == 1 {
+            return;
+        }
+        if self.context.is_spread.get() {
+            // The first step of a position is the one at which its stages run, and no move is under way.
+            let runs_stage = now.step == 0 && matches!(self.agenda.next_tasks().next(), Some(Task::Stage(_)));
+            if runs_stage && self.placement.note_spread_position(self.context.control.matches()) {
+                self.flow.send_to_all(|| Message::Gather);
+            }
+            return;
+        }
+        let rows = self.agenda.next_tasks().fold(0, |rows: usize, task| rows.saturating_add(self.rows_of(task, now)));
+        let rows_to_move = || {
+            let mut rows = self.folds.values().map(Fold::undivided).sum::<usize>();
+            rows += self.retainers.values().map(Retainer::len).sum::<usize>();
+            self.arrangements.for_each_run(|_, run| rows += if run.owner.is_none() { run.len() } else { 0 });
+            rows
+        };
+        // Arrivals that wait for their retractions stay with this worker, so those are finished first.
+        if self.arrivals.is_empty() && self.placement.note_gathered_position(rows, rows_to_move) {
+            self.spread();
+        }
+    }
+
+    fn rows_of(&self, task: Task, now: Position) -> usize {
+        match task {
+            Task::Pieces => {
+                let pieces = self.agenda.pieces.get(&now).into_iter().flatten();
+                pieces.fold(0, |rows, (_, piece)| rows.saturating_add(piece.size(self.context.team)))
+            }
+            Task::Stage(stage) => match self.folds.get(&stage) {
+                Some(fold) => fold.due(now.round),
+                None => self.waiting.get(&(stage, now.round)).into_iter().flatten().map(Changes::len).sum(),
+            },
+            _ => 0,
+        }
+    }
+
+    fn spread(&mut self) {
+        self.context.control.helpers.call();
+        self.context.is_spread.set(true);
+        for shard in self.take_shard().spread(&self.context) {
+            self.flow.send(shard.worker, Message::Shard(Local(Box::new(shard))));
+        }
+    }
+
+    pub(super) fn gather(&mut self) {
+        self.context.is_spread.set(false);
+        let shard = self.take_shard();
+        self.flow.send(0, Message::Shard(Local(Box::new(shard))));
+    }
+
+    /// Takes out all state, and sends what waits for it to where that now belongs.
+    fn take_shard(&mut self) -> Shard {
+        debug_assert!(self.fresh.is_empty() && self.arrivals.is_empty(), "no batch is being made");
+        let (tasks, pieces) = self.agenda.take_movable();
+        pieces.for_each(|(worker, piece)| self.flow.send_piece(worker, piece));
+        for ((stage, round), chunks) in self.waiting.drain() {
+            chunks.into_iter().for_each(|changes| self.flow.post(stage, round, Cow::Owned(changes)));
+        }
+        self.expiries.clear();
+        let due = |(position, task): (Position, Task)| match task {
+            Task::Stage(stage) => Some((stage, position.round)),
+            _ => None,
+        };
+        Shard {
+            worker: self.context.worker,
+            folds: self.folds.drain().collect(),
+            retainers: self.retainers.drain().collect(),
+            runs: self.arrangements.take_runs(),
+            due: tasks.into_iter().filter_map(due).collect(),
+        }
+    }
+
+    pub(super) fn install(&mut self, now: Position) {
+        debug_assert!(self.folds.is_empty() && self.retainers.is_empty(), "no row arrives before its state");
+        let is_spread = self.shards.len() == 1;
+        let mut shard = if is_spread {
+            self.shards.remove(0)
+        } else {
+            Shard::gather(std::mem::take(&mut self.shards), &self.context)
+        };
+        self.context.is_spread.set(is_spread);
+        self.placement.note_move(self.context.control.matches());
+        self.folds.extend(shard.folds);
+        for (stage, retainer) in shard.retainers {
+            self.expiries.extend(retainer.next_expiry().map(|shot| (shot, stage)));
+            self.retainers.insert(stage, retainer);
+        }
+        // Gathering is for small shots, which cannot wait for a merge of large runs.
+        let grain = self.context.team.grain;
+        shard.runs.sort_by_key(|(_, run)| Reverse(run.len()));
+        for (stage, run) in shard.runs {
+            self.arrangements.hold(stage, run, |older, _| is_spread || older.len() < grain);
+        }
+        shard.due.into_iter().for_each(|(stage, round)| self.schedule(stage, round, now));
+    }
+}

@@ -1,0 +1,203 @@
+//! The one trace of a worker, which holds its share of every arrangement.
+//!
+//! A run is in the trace, or is *held* for the next batch. Held runs have met all other rows
+//! already: they came from another worker, or from a round that did not go round the loop.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use differential_dataflow::logging::Logger;
+use differential_dataflow::operators::arrange::{TraceAgent, TraceWriter};
+use differential_dataflow::trace::implementations::spine_fueled::{Spine, SpineBatch};
+use differential_dataflow::trace::{Description, ExertionLogic, Span, Trace, TraceReader};
+use timely::dataflow::operators::generic::OperatorInfo;
+use timely::progress::frontier::AntichainRef;
+use timely::progress::{Antichain, Stamp, Timestamp};
+use timely::scheduling::Activator;
+
+use super::batch::{Batch, Part};
+use super::circuit::StageId;
+use super::matching::Runs;
+use super::run::{Run, RunMerge};
+use super::time::Time;
+
+/// After a shot of some rows, the batches that are not this many times larger are merged.
+const TIDY_FACTOR: usize = 4;
+const FEW_ROWS: usize = 64;
+const MOST_TIDIED: usize = 1 << 14;
+
+pub(crate) type BatchSpan = Span<Time, Rc<Batch>>;
+
+/// differential dataflow's spine, which can be emptied when its rows move to other workers.
+pub(crate) struct MovableSpine {
+    spine: Spine<Rc<Batch>>,
+    info: OperatorInfo,
+    logic: Option<ExertionLogic>,
+    /// If it is set, the next [`Trace::exert`] drops all rows. A trace's writer has no other way in.
+    has_moved: Rc<Cell<bool>>,
+}
+
+impl TraceReader for MovableSpine {
+    type Time = Time;
+    type Batch = Rc<Batch>;
+
+    fn spans_through(&mut self, upper: AntichainRef<'_, Time>) -> Option<Vec<BatchSpan>> {
+        self.spine.spans_through(upper)
+    }
+
+    fn set_logical_compaction(&mut self, frontier: AntichainRef<'_, Time>) {
+        self.spine.set_logical_compaction(frontier);
+    }
+
+    fn get_logical_compaction(&mut self) -> AntichainRef<'_, Time> {
+        self.spine.get_logical_compaction()
+    }
+
+    fn set_physical_compaction(&mut self, frontier: AntichainRef<'_, Time>) {
+        self.spine.set_physical_compaction(frontier);
+    }
+
+    fn get_physical_compaction(&mut self) -> AntichainRef<'_, Time> {
+        self.spine.get_physical_compaction()
+    }
+
+    fn map_spans<F: FnMut(&BatchSpan)>(&self, visit: F) {
+        self.spine.map_spans(visit);
+    }
+}
+
+impl Trace for MovableSpine {
+    fn new(info: OperatorInfo, logger: Option<Logger>, activator: Option<Activator>) -> Self {
+        Self { spine: Spine::new(info.clone(), logger, activator), info, logic: None, has_moved: Rc::default() }
+    }
+
+    fn exert(&mut self) {
+        if !self.has_moved.take() {
+            return self.spine.exert();
+        }
+        let mut old = std::mem::replace(&mut self.spine, Spine::new(self.info.clone(), None, None));
+        let (lower, mut upper) = (Antichain::from_elem(Time::minimum()), Antichain::new());
+        old.read_upper(&mut upper);
+        self.spine.set_logical_compaction(old.get_logical_compaction());
+        self.spine.set_physical_compaction(old.get_physical_compaction());
+        if let Some(logic) = &self.logic {
+            self.spine.set_exert_logic(Arc::clone(logic));
+        }
+        if lower != upper {
+            self.spine.insert(Span::empty(lower, upper));
+        }
+    }
+
+    fn set_exert_logic(&mut self, logic: ExertionLogic) {
+        self.logic = Some(Arc::clone(&logic));
+        self.spine.set_exert_logic(logic);
+    }
+
+    fn insert(&mut self, span: BatchSpan) {
+        self.spine.insert(span);
+    }
+
+    fn close(&mut self) {
+        self.spine.close();
+    }
+}
+
+pub(super) struct Arrangements {
+    writer: TraceWriter<MovableSpine>,
+    /// With empty frontiers, this handle holds back no compaction.
+    reader: TraceAgent<MovableSpine>,
+    has_moved: Rc<Cell<bool>>,
+    /// Where the next batch begins.
+    lower: Time,
+    held: BTreeMap<StageId, Runs>,
+    /// The rows that have been added since the batches were tidied, and the size up to which they are.
+    added: usize,
+    effort: Arc<AtomicUsize>,
+}
+
+impl Arrangements {
+    /// Also gives a handle for the join operator.
+    pub fn new(info: OperatorInfo) -> (Self, TraceAgent<MovableSpine>) {
+        let mut spine = MovableSpine::new(info.clone(), None, None);
+        let (has_moved, effort) = (Rc::clone(&spine.has_moved), Arc::new(AtomicUsize::new(0)));
+        let wanted = Arc::clone(&effort);
+        spine.set_exert_logic(Arc::new(move |levels| {
+            let effort = wanted.load(Relaxed);
+            let small = levels.iter().filter(|&&(level, _, rows)| rows > 0 && 1 << level <= effort);
+            (small.map(|&(_, batches, _)| batches).sum::<usize>() > 1).then_some(effort)
+        }));
+        let (mut reader, writer) = TraceAgent::new(spine, info, None);
+        let trace = reader.clone();
+        reader.set_logical_compaction(AntichainRef::new(&[]));
+        reader.set_physical_compaction(AntichainRef::new(&[]));
+        (Self { writer, reader, has_moved, lower: Time::minimum(), held: BTreeMap::new(), added: 0, effort }, trace)
+    }
+
+    /// Adds a batch of these fresh runs and of the held ones, which the join operator must be sent.
+    pub fn seal(&mut self, fresh: Vec<(StageId, Arc<Run>)>, now: Time) -> BatchSpan {
+        let held = std::mem::take(&mut self.held);
+        let held = held.into_iter().flat_map(|(stage, runs)| runs.into_iter().map(move |run| (stage, run, false)));
+        let parts = held.chain(fresh.into_iter().map(|(stage, run)| (stage, run, true)));
+        let batch = Batch::new(parts.map(|(stage, run, is_fresh)| Part { stage, run, is_fresh }).collect());
+        self.added += batch.as_ref().map_or(0, Batch::len);
+        let upper = (now.0, now.1 + 1);
+        let [lower, upper, since] =
+            [std::mem::replace(&mut self.lower, upper), upper, Time::minimum()].map(Antichain::from_elem);
+        let span = Span::new(Description::new(lower, upper, since), batch.map(Rc::new));
+        self.writer.insert(span.clone(), Stamp::from_elem(now));
+        span
+    }
+
+    /// Adds a run that has met all other rows. It is merged with held ones of about its size, if `merges` agrees.
+    pub fn hold(&mut self, stage: StageId, run: Arc<Run>, merges: impl Fn(&Run, &Run) -> bool) {
+        let runs = self.held.entry(stage).or_default();
+        runs.push(run);
+        while let [.., older, newer] = &runs[..]
+            && older.len() <= 2 * newer.len()
+            && merges(older, newer)
+        {
+            let merged = RunMerge::new(Arc::clone(older), Arc::clone(newer)).finish();
+            runs.truncate(runs.len() - 2);
+            runs.extend(merged);
+        }
+    }
+
+    pub fn runs_of(&self, stage: StageId) -> Runs {
+        let mut runs = self.held.get(&stage).cloned().unwrap_or_default();
+        self.reader.map_spans(|span| {
+            runs.extend(span.inner.iter().flat_map(|batch| batch.parts_of(stage)).map(|part| Arc::clone(&part.run)));
+        });
+        runs
+    }
+
+    pub fn for_each_run(&self, mut visit: impl FnMut(StageId, &Arc<Run>)) {
+        self.reader.map_spans(|span| {
+            span.inner.iter().flat_map(|batch| &batch.parts).for_each(|part| visit(part.stage, &part.run));
+        });
+        for (&stage, runs) in &self.held {
+            runs.iter().for_each(|run| visit(stage, run));
+        }
+    }
+
+    /// Takes out every run. The join operator must have finished all batches.
+    pub fn take_runs(&mut self) -> Vec<(StageId, Arc<Run>)> {
+        let mut runs = Vec::new();
+        self.for_each_run(|stage, run| runs.push((stage, Arc::clone(run))));
+        self.held.clear();
+        self.has_moved.set(true);
+        self.writer.exert();
+        runs
+    }
+
+    /// Between shots. Rows that a shot has replaced then cancel, and the next finds a key in few batches.
+    pub fn tidy(&mut self) {
+        let added = std::mem::take(&mut self.added);
+        if (FEW_ROWS..MOST_TIDIED).contains(&added) {
+            self.effort.store((TIDY_FACTOR * added).next_power_of_two(), Relaxed);
+            (0..3).for_each(|_| self.writer.exert());
+        }
+    }
+}

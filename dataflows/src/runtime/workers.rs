@@ -1,0 +1,172 @@
+//! Starts and ends timely's workers. The first worker of a process is the thread that starts them.
+
+use std::cell::Cell;
+use std::io;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use timely::WorkerConfig;
+use timely::communication::Hooks;
+use timely::communication::allocator::{Allocator, ProcessBuilder, Thread};
+
+use super::network::{Connections, Network};
+use crate::control::{Control, Stop};
+use crate::graph::{self, Handles};
+use crate::opt::SharedOpt;
+use crate::plan::Plan;
+use crate::render::{Circuit, Context, Team};
+use crate::values::{InUse, Symbols};
+
+/// A worker polls for this long before it parks, if every worker has a core. Waking it takes about as long.
+const IDLE_SPIN: Duration = Duration::from_micros(100);
+
+/// What the workers of a process need.
+pub struct Setup {
+    /// What to compute.
+    pub plan: Arc<Plan>,
+    /// The table that the plan's constants are in.
+    pub symbols: Arc<Symbols>,
+    /// The control for this plan.
+    pub control: Arc<Control>,
+    /// The number of workers in each process.
+    pub workers: usize,
+    /// The number of cores that this process may use.
+    pub cores: usize,
+    /// The least rows that are worth sharing among workers. See [`GRAIN`].
+    pub grain: usize,
+    /// The other processes, in a cluster.
+    pub network: Option<Network>,
+}
+
+/// The usual [`Setup::grain`]. This many rows take about half a millisecond, which is several times
+/// what it costs to wake the workers and to wait for them.
+pub const GRAIN: usize = 4096;
+
+/// Makes a worker's connections to the others, on its own thread.
+type Connect = Box<dyn FnOnce() -> Allocator + Send>;
+
+/// What each worker builds its part of the dataflow from.
+#[derive(Clone)]
+struct Blueprint {
+    circuit: Arc<Circuit>,
+    symbols: Arc<Symbols>,
+    control: Arc<Control>,
+    team: Team,
+    config: WorkerConfig,
+}
+
+/// One of timely's workers, with the dataflow on it. Dropping it stops all others.
+pub(super) struct Worker {
+    timely: timely::worker::Worker,
+    pub context: Rc<Context>,
+    _symbols: InUse,
+}
+
+impl Worker {
+    fn new(blueprint: Blueprint, connect: Connect, opt: Option<SharedOpt>) -> (Self, Handles) {
+        let Blueprint { circuit, symbols, control, team, config } = blueprint;
+        control.wake_on_stop(std::thread::current());
+        let timely = timely::worker::Worker::new(config, connect(), None);
+        let (_symbols, is_spread) = (symbols.use_on_thread(), Cell::new(team.is_cluster()));
+        let context = Rc::new(Context { circuit, symbols, control, team, worker: timely.index(), is_spread });
+        let mut worker = Self { timely, context, _symbols };
+        let handles = graph::build(&mut worker.timely, &worker.context, opt);
+        (worker, handles)
+    }
+
+    /// An operator that saw a stop has dropped rows, so after one it proves nothing that work is done.
+    pub fn step_while(&mut self, is_unfinished: impl Fn() -> bool) -> Result<(), Stop> {
+        while self.context.control.stopped().is_none() && is_unfinished() {
+            self.timely.step_or_park(None);
+        }
+        self.context.control.check()
+    }
+
+    /// Works for worker 0 until the dataflow is stopped. Dropping the `handles` closes its inputs.
+    pub fn serve(&mut self, handles: Handles) -> Stop {
+        drop(handles);
+        loop {
+            self.context.control.helpers.doze();
+            if let Some(stop) = self.context.control.stopped() {
+                return stop;
+            }
+            self.timely.step_or_park(None);
+        }
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.context.control.stop(if std::thread::panicking() { Stop::Crashed } else { Stop::Dropped });
+        for dataflow in self.timely.installed_dataflows() {
+            self.timely.drop_dataflow(dataflow);
+        }
+    }
+}
+
+/// The threads of a process besides its first worker. It must be dropped after that, and waits for them.
+#[derive(Default)]
+pub(super) struct Threads {
+    workers: Vec<JoinHandle<()>>,
+    _connections: Option<Connections>,
+}
+
+impl Drop for Threads {
+    fn drop(&mut self) {
+        for worker in self.workers.drain(..) {
+            // One that panicked has stopped the dataflow for that.
+            let _ = worker.join();
+        }
+    }
+}
+
+/// Only worker 0 has the OPT.
+pub(super) fn start(setup: Setup, opt: Option<SharedOpt>) -> io::Result<(Threads, Worker, Handles)> {
+    let Setup { plan, symbols, control, workers, cores, grain, network } = setup;
+    let processes = network.as_ref().map_or(1, |network| network.sockets.len());
+    let team = Team { workers: workers * processes, per_process: workers, grain };
+    let config = WorkerConfig::default().idle_spin(if workers <= cores { IDLE_SPIN } else { Duration::ZERO });
+    let circuit = Arc::new(Circuit::new(plan, team.is_cluster()));
+    let blueprint = Blueprint { circuit, symbols, control, team, config };
+
+    // Workers wait for each other as they connect, so none does until all have their threads.
+    let (mut threads, mut starters) = (Threads::default(), Vec::new());
+    for _ in 1..workers {
+        let ((starter, started), blueprint) = (crossbeam_channel::bounded(1), blueprint.clone());
+        let work = move || {
+            if let Ok(connect) = started.recv() {
+                let (mut worker, handles) = Worker::new(blueprint, connect, None);
+                worker.serve(handles);
+            }
+        };
+        threads
+            .workers
+            .push(std::thread::Builder::new().name("worker".into()).stack_size(crate::STACK_SIZE).spawn(work)?);
+        starters.push(starter);
+    }
+    let (mut connects, connections) = connect(workers, network, &blueprint.control)?;
+    threads._connections = connections;
+    for (starter, connect) in starters.into_iter().zip(connects.split_off(1)) {
+        let _ = starter.send(connect);
+    }
+    let (worker, handles) = Worker::new(blueprint, connects.remove(0), opt);
+    Ok((threads, worker, handles))
+}
+
+fn connect(
+    workers: usize,
+    network: Option<Network>,
+    control: &Arc<Control>,
+) -> io::Result<(Vec<Connect>, Option<Connections>)> {
+    let local = ProcessBuilder::new_typed_vector(workers, Hooks::default().refill, None);
+    Ok(match network {
+        None if workers == 1 => (vec![Box::new(|| Allocator::Thread(Thread::default()))], None),
+        None => (local.into_iter().map(|local| Box::new(|| Allocator::Process(local.build())) as _).collect(), None),
+        Some(network) => {
+            let (builders, connections) = network.connect(local, control)?;
+            (builders.into_iter().map(|tcp| Box::new(|| Allocator::Tcp(tcp.build())) as _).collect(), Some(connections))
+        }
+    })
+}

@@ -5,7 +5,7 @@ use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use timely::WorkerConfig;
 use timely::communication::Hooks;
@@ -68,7 +68,8 @@ impl Worker {
     fn new(blueprint: Blueprint, connect: Connect, opt: Option<SharedOpt>) -> (Self, Handles) {
         let Blueprint { circuit, symbols, control, team, config } = blueprint;
         control.wake_on_stop(std::thread::current());
-        let timely = timely::worker::Worker::new(config, connect(), None);
+        // A worker without a timer never parks.
+        let timely = timely::worker::Worker::new(config, connect(), Some(Instant::now()));
         let (_symbols, is_spread) = (symbols.use_on_thread(), Cell::new(team.is_cluster()));
         let context = Rc::new(Context { circuit, symbols, control, team, worker: timely.index(), is_spread });
         let mut worker = Self { timely, context, _symbols };

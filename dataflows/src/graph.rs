@@ -11,8 +11,9 @@ use timely::dataflow::operators::{Concat, ConnectLoop, Feedback, Input, Leave};
 use timely::worker::Worker;
 
 use crate::collection::Collection;
-use crate::opt::{self, Closed, SharedOpt};
+use crate::opt::{Closed, Keeper, SharedOpt};
 use crate::render::{self, Context, Facts, ONE_STEP, Shot, Staged, Stages, Tactic, Time};
+use crate::writing::Writing;
 
 /// The ways in and out, which only worker 0 uses.
 pub(crate) struct Handles {
@@ -21,6 +22,7 @@ pub(crate) struct Handles {
     pub closed: Rc<RefCell<Option<Closed>>>,
     pub stages: Rc<RefCell<Stages>>,
     pub collection: Collection,
+    pub writing: Writing,
 }
 
 pub(crate) fn build(worker: &mut Worker, context: &Rc<Context>, opt: Option<SharedOpt>) -> Handles {
@@ -44,9 +46,13 @@ pub(crate) fn build(worker: &mut Worker, context: &Rc<Context>, opt: Option<Shar
             (finished.leave(shots), state)
         });
 
-        // The OPT closes a shot when its frontier has passed.
-        (input, opt::close(finished, context, opt), stages)
+        // The workers of process 0 intern their atoms, and the OPT closes a shot when its frontier has passed.
+        let keeper = Keeper::new(context, opt);
+        (input, keeper.close(keeper.intern(keeper.cut(finished))), stages)
     });
+
+    // Two small dataflows serve between shots.
     let collection = worker.dataflow(|scope| Collection::build(scope, context, &stages));
-    Handles { facts, closed, stages, collection }
+    let writing = worker.dataflow(|scope| Writing::build(scope, context));
+    Handles { facts, closed, stages, collection, writing }
 }

@@ -28,6 +28,7 @@ pub mod retention;
 pub mod rows;
 pub mod runtime;
 pub mod values;
+mod writing;
 
 /// A stack on which a term of the greatest depth can be sent to another process. Only the pages
 /// that are used take memory.

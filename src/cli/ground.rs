@@ -1,5 +1,8 @@
 //! `overground ground`.
 
+use std::io::{self, Write};
+use std::path::Path;
+
 use super::args::GroundArguments;
 use super::values::FORMATS;
 use super::{Fatal, LoadFunctions, Status, print, say_error};
@@ -19,12 +22,14 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
     let mut status = Status::Answered;
     for (number, shot) in (1..).zip(input.resume(&session)?) {
         let path = arguments.out.as_ref().map(|folder| folder.join(format!("{number}.{extension}")));
-        match (session.ground(&shot, format), path) {
-            (Ok(text), Some(path)) => std::fs::write(&path, text).map_err(Fatal::file("write", &path))?,
-            (Ok(text), None) if matches!(format, Format::Text | Format::Opt) => {
-                print(format!("% shot {number}\n{text}").as_bytes())?
+        match (session.ground_in_pieces(&shot, format), path) {
+            (Ok(pieces), Some(path)) => save(&path, &pieces).map_err(Fatal::file("write", &path))?,
+            (Ok(pieces), None) => {
+                if matches!(format, Format::Text | Format::Opt) {
+                    print(format!("% shot {number}\n").as_bytes())?;
+                }
+                pieces.iter().try_for_each(|piece| print(piece.as_bytes()))?;
             }
-            (Ok(text), None) => print(text.as_bytes())?,
             (Err(error), path) => {
                 // What an earlier call left under this name would pass for this shot's program.
                 path.into_iter().for_each(|path| _ = std::fs::remove_file(path));
@@ -34,4 +39,9 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
         }
     }
     Ok(status)
+}
+
+fn save(path: &Path, pieces: &[String]) -> io::Result<()> {
+    let mut file = std::fs::File::create(path)?;
+    pieces.iter().try_for_each(|piece| file.write_all(piece.as_bytes()))
 }

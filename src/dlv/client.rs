@@ -82,7 +82,7 @@ impl<'a> Client<'a> {
     }
 
     fn ground(&mut self, format: Format) -> Result<String, Error> {
-        self.shot(None, |session, shot| session.write(shot, format))
+        self.shot(None, |session, shot| session.write(shot, format).map(|(pieces, reply)| (pieces.concat(), reply)))
     }
 
     /// A folder gets `shot.0`, `shot.1` and so on.

@@ -1,11 +1,18 @@
 //! aspif 1.0, as defined in Gebser et al., "Theory solving made easy with clingo 5" (2016).
 
-use super::{Ground, counted, numbers};
+use std::sync::Arc;
+
+use overground_dataflows::handoff::Rules;
+
+use super::{Document, Ground, counted, numbers};
 use crate::error::Error;
 
-pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
-    let (residual, mut out) = (ground.residual, String::from("asp 1 0 0\n"));
-    for rule in residual.rules() {
+/// Enough for a rule with three atoms of six digits.
+const BYTES_PER_RULE: usize = 32;
+
+fn rules(rules: Rules<'_>) -> String {
+    let mut out = String::with_capacity(BYTES_PER_RULE * rules.len());
+    for rule in rules {
         let head = [1, rule.choice.into()].into_iter().chain(counted(rule.head));
         match rule.weights {
             None => numbers(&mut out, head.chain([0]).chain(counted(rule.body))),
@@ -15,6 +22,11 @@ pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
             }
         }
     }
+    out
+}
+
+pub(super) fn document(ground: &Ground<'_>) -> Result<Document, Error> {
+    let (residual, mut out) = (ground.residual, String::new());
     let (levels, truth) = (ground.levels("aspif")?, residual.atoms + 1);
     if levels.values().flatten().any(|(atom, _)| atom.is_none()) {
         numbers(&mut out, [1, 0, 1, truth, 0, 0]);
@@ -37,5 +49,5 @@ pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
     for (from, to, atom) in &residual.edges {
         numbers(&mut out, [8, *from, *to].into_iter().chain(counted(atom.as_slice())));
     }
-    Ok(out + "0\n")
+    Ok(Document { start: "asp 1 0 0\n", rules: Arc::new(rules), end: out + "0\n" })
 }

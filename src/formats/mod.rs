@@ -7,6 +7,7 @@ mod text;
 use std::collections::BTreeMap;
 
 use overground_dataflows::handoff::{Literal, Residual};
+use overground_dataflows::runtime::Speller;
 
 use crate::error::{Error, ErrorKind};
 
@@ -37,6 +38,13 @@ pub(crate) struct Ground<'a> {
     pub shown: Vec<(String, Option<Literal>)>,
 }
 
+/// A ground program whose rules are yet to be spelled, so that workers can share that.
+pub(crate) struct Document {
+    pub start: &'static str,
+    pub rules: Speller,
+    pub end: String,
+}
+
 fn cannot_hold(format: &str, construct: &str) -> Error {
     Error::new(ErrorKind::Solver, format!("the {format} format cannot hold {construct}"))
 }
@@ -44,9 +52,10 @@ fn cannot_hold(format: &str, construct: &str) -> Error {
 /// Appends a line of numbers.
 fn numbers(out: &mut String, numbers: impl IntoIterator<Item = i32>) {
     let mut separator = "";
-    for number in numbers {
-        out.extend([std::mem::replace(&mut separator, " "), itoa::Buffer::new().format(number)]);
-    }
+    numbers.into_iter().for_each(|number| {
+        out.push_str(std::mem::replace(&mut separator, " "));
+        out.push_str(itoa::Buffer::new().format(number));
+    });
     out.push('\n');
 }
 
@@ -59,12 +68,17 @@ fn counted(items: &[i32]) -> impl Iterator<Item = i32> {
 type Levels = BTreeMap<i32, Vec<(Option<Literal>, i32)>>;
 
 impl Ground<'_> {
-    pub fn write(&self, format: Format) -> Result<String, Error> {
+    pub fn document(&self, format: Format) -> Result<Document, Error> {
         match format {
-            Format::Aspif => aspif::write(self),
-            Format::Smodels => smodels::write(self),
-            Format::Text | Format::Opt => text::write(self),
+            Format::Aspif => aspif::document(self),
+            Format::Smodels => smodels::document(self),
+            Format::Text | Format::Opt => text::document(self),
         }
+    }
+
+    pub fn write(&self, format: Format) -> Result<String, Error> {
+        let Document { start, rules, end } = self.document(format)?;
+        Ok([start, &rules(self.residual.rules()), &end].concat())
     }
 
     fn shown(&self) -> impl Iterator<Item = (&str, Option<Literal>)> {

@@ -1,9 +1,11 @@
 //! The numeric format of lparse, as defined in Syrjänen, "Lparse 1.0 user's manual", with the
 //! disjunctive rules of type 8.
 
-use overground_dataflows::handoff::Literal;
+use std::sync::Arc;
 
-use super::{Ground, cannot_hold, counted, numbers};
+use overground_dataflows::handoff::{Literal, Rules};
+
+use super::{Document, Ground, cannot_hold, counted, numbers};
 use crate::error::Error;
 
 /// The head of every constraint. All other atoms move up by one to make room for it.
@@ -22,7 +24,23 @@ fn body(literals: &[Literal], weights: &[i32]) -> Vec<i32> {
         .collect()
 }
 
-pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
+fn rules(rules: Rules<'_>) -> String {
+    let mut out = String::new();
+    for rule in rules {
+        let heads: Vec<_> = rule.head.iter().map(|atom| atom + 1).collect();
+        let start = match (rule.choice, &heads[..], rule.weights) {
+            (true, ..) => [3].into_iter().chain(counted(&heads)).collect(),
+            (_, &[head], Some((bound, _))) => vec![5, head, bound],
+            (_, [], _) => vec![1, FALSE],
+            (_, &[head], _) => vec![1, head],
+            _ => [8].into_iter().chain(counted(&heads)).collect(),
+        };
+        numbers(&mut out, start.into_iter().chain(body(rule.body, rule.weights.unwrap_or_default().1)));
+    }
+    out
+}
+
+pub(super) fn document(ground: &Ground<'_>) -> Result<Document, Error> {
     let (residual, levels) = (ground.residual, ground.levels("smodels")?);
     let beyond = [
         (!residual.edges.is_empty(), "`#edge`"),
@@ -37,17 +55,6 @@ pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
         return Err(cannot_hold("smodels", &format!("{construct}; use aspif")));
     }
     let mut out = String::new();
-    for rule in residual.rules() {
-        let heads: Vec<_> = rule.head.iter().map(|atom| atom + 1).collect();
-        let start = match (rule.choice, &heads[..], rule.weights) {
-            (true, ..) => [3].into_iter().chain(counted(&heads)).collect(),
-            (_, &[head], Some((bound, _))) => vec![5, head, bound],
-            (_, [], _) => vec![1, FALSE],
-            (_, &[head], _) => vec![1, head],
-            _ => [8].into_iter().chain(counted(&heads)).collect(),
-        };
-        numbers(&mut out, start.into_iter().chain(body(rule.body, rule.weights.unwrap_or_default().1)));
-    }
     // An atom has one name, so each shown text gets an atom of its own.
     let (truth, mut names) = (residual.atoms + 1, String::new());
     numbers(&mut out, [1, truth + 1, 0, 0]);
@@ -61,5 +68,6 @@ pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
             costs.iter().map(|&(atom, weight)| (atom.unwrap_or(truth), weight)).unzip();
         numbers(&mut out, [6, 0].into_iter().chain(body(&literals, &weights)));
     }
-    Ok(format!("{out}0\n{names}0\nB+\n0\nB-\n{FALSE}\n0\n1\n"))
+    let end = format!("{out}0\n{names}0\nB+\n0\nB-\n{FALSE}\n0\n1\n");
+    Ok(Document { start: "", rules: Arc::new(rules), end })
 }

@@ -1,19 +1,20 @@
 //! A ground program in clingo's language.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use overground_dataflows::handoff::{Heuristic, Literal};
+use overground_dataflows::handoff::{Heuristic, Literal, Rules};
 
-use super::{Ground, cannot_hold};
+use super::{Document, Ground, cannot_hold};
 use crate::error::Error;
 
-struct Names<'a> {
-    own: HashMap<Literal, &'a str>,
+struct Names {
+    own: HashMap<Literal, String>,
     /// The name of the atoms that the program has none for. No atom of the program starts with it.
     auxiliary: String,
 }
 
-impl Names<'_> {
+impl Names {
     fn literal(&self, literal: Literal) -> String {
         let sign = if literal < 0 { "not " } else { "" };
         match self.own.get(&literal.abs()) {
@@ -31,15 +32,9 @@ impl Names<'_> {
     }
 }
 
-pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
-    let residual = ground.residual;
-    let mut names =
-        Names { own: residual.names.iter().map(|(atom, name)| (*atom, &**name)).collect(), auxiliary: "aux".into() };
-    while names.own.values().any(|name| name.trim_start_matches('-').starts_with(&names.auxiliary)) {
-        names.auxiliary.insert(0, '_');
-    }
-    let mut lines = Vec::new();
-    for rule in residual.rules() {
+fn rules(names: &Names, rules: Rules<'_>) -> String {
+    let mut out = String::new();
+    for rule in rules {
         let head =
             if rule.choice { format!("{{ {} }}", names.list(rule.head, "; ")) } else { names.list(rule.head, " | ") };
         let body = rule.weights.map_or_else(
@@ -50,13 +45,24 @@ pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
                 format!("#sum {{ {} }} >= {bound}", (0..weights.len()).map(element).collect::<Vec<_>>().join("; "))
             },
         );
-        lines.push(match (head.is_empty(), body.is_empty()) {
+        out.push_str(&match (head.is_empty(), body.is_empty()) {
             (true, true) => ":- #true.".into(),
             (true, false) => format!(":- {body}."),
             (false, true) => format!("{head}."),
             (false, false) => format!("{head} :- {body}."),
         });
+        out.push('\n');
     }
+    out
+}
+
+pub(super) fn document(ground: &Ground<'_>) -> Result<Document, Error> {
+    let residual = ground.residual;
+    let mut names = Names { own: residual.names.iter().cloned().collect(), auxiliary: "aux".into() };
+    while names.own.values().any(|name| name.trim_start_matches('-').starts_with(&names.auxiliary)) {
+        names.auxiliary.insert(0, '_');
+    }
+    let mut lines = Vec::new();
     for (level, costs) in ground.levels("text")? {
         for (index, (atom, weight)) in costs.into_iter().enumerate() {
             lines.push(format!(
@@ -75,7 +81,7 @@ pub(super) fn write(ground: &Ground<'_>) -> Result<String, Error> {
     lines.extend(residual.projection.iter().flatten().map(|&atom| format!("#project {}.", names.literal(atom))));
     lines.push("#show.".into());
     lines.extend(ground.shown().map(|(text, atom)| format!("#show {text}{}.", names.condition(atom))));
-    Ok(lines.join("\n") + "\n")
+    Ok(Document { start: "", rules: Arc::new(move |some| rules(&names, some)), end: lines.join("\n") + "\n" })
 }
 
 /// clingo wraps an integer around at 32 bits, and takes a capitalised name for a variable.

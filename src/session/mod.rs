@@ -98,13 +98,18 @@ impl Session {
 
     /// Applies one shot, and writes its ground program in place of solving it.
     pub fn ground(&mut self, shot: &Shot, format: Format) -> Result<String, Error> {
-        let (text, reply) = self.write(shot, format)?;
-        format.check(&text).map_err(|error| error.of_shot(reply.shot))?;
-        Ok(text)
+        self.ground_in_pieces(shot, format).map(|pieces| pieces.concat())
     }
 
-    /// As [`ground`](Session::ground), but text need not be such that clingo can read it.
-    pub(crate) fn write(&mut self, shot: &Shot, format: Format) -> Result<(String, Reply), Error> {
+    /// As [`ground`](Session::ground), without the copy that joins the text.
+    pub(crate) fn ground_in_pieces(&mut self, shot: &Shot, format: Format) -> Result<Vec<String>, Error> {
+        let (pieces, reply) = self.write(shot, format)?;
+        pieces.iter().try_for_each(|lines| format.check(lines)).map_err(|error| error.of_shot(reply.shot))?;
+        Ok(pieces)
+    }
+
+    /// As [`ground_in_pieces`](Session::ground_in_pieces), but text need not be such that clingo can read it.
+    pub(crate) fn write(&mut self, shot: &Shot, format: Format) -> Result<(Vec<String>, Reply), Error> {
         let Product { reply, text, .. } = self.pipeline.perform(shot, Task::Write(format), None)?;
         if reply.interrupted {
             return Err(Error::new(ErrorKind::Limit, "grounding was cut short; the shot's facts count all the same")

@@ -24,6 +24,8 @@ pub enum Stop {
     Dropped,
     /// The process is at its memory limit.
     Memory,
+    /// The OPT has no ids left for its atoms, rules or literals.
+    TooLarge,
     /// Updating it has cost more than a new one would.
     Budget,
     /// The connection to this process of the cluster is gone.

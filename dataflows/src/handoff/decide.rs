@@ -20,30 +20,52 @@ pub(super) fn compare_sum(sum: i128, term: Value) -> Ordering {
     }
 }
 
-#[derive(Default)]
 struct Queues {
     atoms: Vec<Local>,
     groups: Vec<usize>,
+    /// Whether an atom may have only positive loops to derive it.
+    may_be_unfounded: bool,
+    /// Whether an atom of a rule without a head has been decided.
+    touches_constraints: bool,
 }
 
 impl<'a> Slice<'a> {
     pub fn decide(&mut self, symbols: &Symbols) {
-        let mut queues = Queues { atoms: Vec::new(), groups: (0..self.groups.len()).collect() };
+        // Live rules derive their atoms from the facts, so none is unfounded until one of them dies.
+        let (groups, may_be_unfounded) = ((0..self.groups.len()).collect(), !self.tailored);
+        let mut queues = Queues { atoms: Vec::new(), groups, may_be_unfounded, touches_constraints: false };
         for atom in 0..self.atoms.len() {
             match self.atoms[atom].given {
                 Given::Fixed(truth) | Given::Decided(truth) => self.assign(atom, truth, &mut queues),
                 _ => self.check_derivers(atom, &mut queues),
             }
         }
-        (0..self.rules.len()).for_each(|rule| self.check_body(rule, &mut queues));
+        (0..self.with_heads.len()).for_each(|index| self.check_body(self.with_heads[index] as usize, &mut queues));
+        self.propagate(&mut queues, symbols);
         for _ in 0..MOST_SEARCHES {
-            self.propagate(&mut queues, symbols);
-            self.falsify_unfounded(&mut queues);
-            if queues.atoms.is_empty() {
+            if !std::mem::take(&mut queues.may_be_unfounded) {
                 break;
             }
+            self.falsify_unfounded(&mut queues);
+            self.propagate(&mut queues, symbols);
         }
-        self.propagate(&mut queues, symbols);
+        if queues.touches_constraints {
+            (0..self.rule_count()).for_each(|rule| self.check_constraint(rule));
+        }
+    }
+
+    /// Brings a rule up to date if it has no head.
+    #[inline]
+    fn check_constraint(&mut self, rule: usize) {
+        if self.head_ids(rule).next().is_some() {
+            return;
+        }
+        let pending = self.body(rule).try_fold(0, |pending, (atom, sign)| match self.atoms[atom].truth {
+            None => Some(pending + 1),
+            Some(truth) => sign.holds(truth).then_some(pending),
+        });
+        self.set_pending(rule, pending);
+        self.contradiction |= pending == Some(0) && self.kind(rule) == RuleKind::Disjunctive;
     }
 
     fn assign(&mut self, atom: Local, truth: bool, queues: &mut Queues) {
@@ -66,22 +88,24 @@ impl<'a> Slice<'a> {
 
     #[inline]
     fn check_body(&mut self, rule: usize, queues: &mut Queues) {
-        if self.rules[rule].pending == 0 && !self.rules[rule].dead && self.rules[rule].kind == RuleKind::Disjunctive {
-            match *self.heads(rule) {
-                [] => self.contradiction = true,
-                [(head, _)] => self.assign(head as Local, true, queues),
-                _ => {}
+        if self.pending(rule) == Some(0) && self.kind(rule) == RuleKind::Disjunctive {
+            let mut heads = self.head_ids(rule);
+            if let (Some(head), None) = (heads.next(), heads.next()) {
+                self.assign(self.local_of(head), true, queues);
             }
         }
     }
 
     fn kill(&mut self, rule: usize, queues: &mut Queues) {
-        if !std::mem::replace(&mut self.rules[rule].dead, true) {
-            for position in 0..self.heads(rule).len() {
-                let head = self.heads(rule)[position].0 as Local;
-                self.atoms[head].derivers -= 1;
-                self.check_derivers(head, queues);
-            }
+        if self.pending(rule).is_none() {
+            return;
+        }
+        self.set_pending(rule, None);
+        for head in self.head_ids(rule) {
+            let head = self.local_of(head);
+            self.atoms[head].derivers -= 1;
+            self.check_derivers(head, queues);
+            queues.may_be_unfounded |= self.atoms[head].truth.is_none();
         }
     }
 
@@ -98,17 +122,23 @@ impl<'a> Slice<'a> {
 
     fn spread(&mut self, atom: Local, queues: &mut Queues) {
         let truth = self.atoms[atom].truth == Some(true);
-        for position in self.in_bodies.positions(atom) {
-            let (rule, sign) = self.in_bodies.at(position);
-            if sign.holds(truth) {
-                self.rules[rule].pending -= 1;
-                self.check_body(rule, queues);
-            } else {
-                self.kill(rule, queues);
+        queues.touches_constraints |= self.atoms[atom].in_constraint;
+        if self.atoms[atom].in_body {
+            for position in self.in_bodies().positions(atom) {
+                let (rule, sign) = self.in_bodies().at(position);
+                let rule = rule as usize;
+                if sign.holds(truth) {
+                    self.set_pending(rule, self.pending(rule).map(|pending| pending - 1));
+                    self.check_body(rule, queues);
+                } else {
+                    self.kill(rule, queues);
+                }
             }
         }
-        if truth {
-            self.in_heads.positions(atom).for_each(|position| self.kill(self.in_heads.at(position).0, queues));
+        if truth && self.atoms[atom].derivers > 0 {
+            for position in self.in_heads().positions(atom) {
+                self.kill(self.in_heads().at(position) as usize, queues);
+            }
         }
         if let Some(group) = self.atoms[atom].group.map(|group| group as usize)
             && !self.store.is_aggregate(self.atoms[atom].id)
@@ -182,27 +212,22 @@ impl<'a> Slice<'a> {
     fn falsify_unfounded(&mut self, queues: &mut Queues) {
         let doubted = |slice: &Self, atom: Local| slice.atoms[atom].truth.is_none() && slice.needs_rule(atom);
         let mut unfounded: Vec<_> = (0..self.atoms.len()).map(|atom| doubted(self, atom)).collect();
-        let needs = |rule| match self.rules[rule] {
-            super::slice::Rule { dead: false, .. } if !self.heads(rule).is_empty() => self
-                .body(rule)
-                .iter()
-                .filter(|&&(atom, sign)| sign == Sign::Positive && unfounded[atom as usize])
-                .count(),
-            _ => usize::MAX,
-        };
-        let mut missing: Vec<_> = (0..self.rules.len()).map(needs).collect();
-        let mut ready: Vec<_> = (0..self.rules.len()).filter(|&rule| missing[rule] == 0).collect();
+        // By rule, the positive atoms that are not yet founded. No count of a dead rule reaches 0.
+        let (mut missing, mut ready) = (vec![u32::MAX; self.rule_count()], Vec::new());
+        for rule in self.with_heads.iter().map(|&rule| rule as usize).filter(|&rule| self.pending(rule).is_some()) {
+            let lacks = |&(atom, sign): &(Local, Sign)| sign == Sign::Positive && unfounded[atom];
+            missing[rule] = self.body(rule).filter(lacks).count() as u32;
+            if missing[rule] == 0 {
+                ready.push(rule);
+            }
+        }
+        let readers = self.in_bodies();
         while let Some(rule) = ready.pop() {
-            for &(head, _) in self.heads(rule) {
-                if !std::mem::take(&mut unfounded[head as usize]) {
-                    continue;
-                }
-                for (reader, sign) in
-                    self.in_bodies.positions(head as Local).map(|position| self.in_bodies.at(position))
-                {
-                    missing[reader] -= usize::from(sign == Sign::Positive);
-                    if sign == Sign::Positive && missing[reader] == 0 {
-                        ready.push(reader);
+            for head in self.heads(rule).filter(|&head| std::mem::take(&mut unfounded[head])) {
+                for (reader, sign) in readers.positions(head).map(|position| readers.at(position)) {
+                    missing[reader as usize] -= u32::from(sign == Sign::Positive);
+                    if sign == Sign::Positive && missing[reader as usize] == 0 {
+                        ready.push(reader as usize);
                     }
                 }
             }

@@ -4,11 +4,10 @@
 //! the elements of an aggregate that no live rule reads never reach the solver.
 
 use hashbrown::HashMap;
-use smallvec::SmallVec;
 
 use super::residual::NO_ORIGIN;
 use super::slice::{Given, Local, Slice};
-use super::{Cost, Heuristic, Literal, Refusal, Residual};
+use super::{Cost, Heuristic, Literal, Refusal, Residual, Rule};
 use crate::plan::{Fault, PredicateId, Role, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
@@ -23,6 +22,8 @@ pub(super) struct Emitter<'a> {
     /// The external of each atom that has one.
     pub externals: Vec<(Local, Literal)>,
     first_atom: Literal,
+    /// The head and then the body of the rule at hand.
+    literals: Vec<Literal>,
     undefined: Vec<Local>,
     nodes: HashMap<Value, i32>,
     /// By level, the least and the greatest cost.
@@ -40,6 +41,7 @@ impl<'a> Emitter<'a> {
             opposites: vec![0; slice.atoms.len()],
             externals: Vec::new(),
             first_atom: atoms + 1,
+            literals: Vec::new(),
             undefined: Vec::new(),
             nodes: HashMap::new(),
             cost_ranges: HashMap::new(),
@@ -50,8 +52,9 @@ impl<'a> Emitter<'a> {
             emitter.residual.add_rule(&[], &[]);
             return Ok(emitter);
         }
-        for rule in (0..slice.rules.len()).filter(|&rule| !slice.rules[rule].dead) {
-            if slice.heads(rule).first().is_none_or(|&(head, _)| !slice.predicate(head as Local).defined) {
+        emitter.residual.reserve(slice.rule_count(), slice.literal_count);
+        for rule in (0..slice.rule_count()).filter(|&rule| slice.pending(rule).is_some()) {
+            if slice.heads(rule).next().is_none_or(|head| !slice.atoms[head].is_defined) {
                 emitter.rule(rule);
             }
         }
@@ -121,7 +124,7 @@ impl<'a> Emitter<'a> {
     fn synonym(&self, atom: Local) -> Option<Local> {
         let rule = self.slice.derivers(atom).next().filter(|_| self.slice.atoms[atom].derivers == 1)?;
         let (other, sign) = self.slice.open_body(rule).next()?;
-        (self.slice.rules[rule].pending == 1 && sign == Sign::Positive).then_some(other)
+        (self.slice.pending(rule) == Some(1) && sign == Sign::Positive).then_some(other)
     }
 
     #[inline]
@@ -140,43 +143,50 @@ impl<'a> Emitter<'a> {
         }
     }
 
+    #[inline]
     fn rule(&mut self, rule: usize) {
-        let slice = self.slice;
-        let mut heads: SmallVec<[Local; 8]> = slice.heads(rule).iter().map(|&(head, _)| head as Local).collect();
-        match slice.rules[rule].kind {
-            RuleKind::Disjunctive | RuleKind::Choice => {}
-            RuleKind::Offer => {
+        let (slice, kind) = (self.slice, self.slice.kind(rule));
+        match (kind, slice.heads(rule).next()) {
+            (RuleKind::Offer, Some(head)) => {
                 for (atom, sign) in slice.open_body(rule) {
-                    let violation = [self.atom(heads[0]), self.literal(atom, sign.negated())];
+                    let violation = [self.atom(head), self.literal(atom, sign.negated())];
                     self.residual.add_rule(&[], &violation);
                 }
-                return;
             }
-            RuleKind::External(value) => return self.external(rule, heads[0], value),
-            RuleKind::Alternatives(members) => {
-                let group = slice.group_ids[&(members, slice.arguments(slice.body(rule)[0].0 as Local))];
-                heads = slice.members(group as usize).map(|(member, _)| member).collect();
-                if heads.iter().any(|&head| slice.atoms[head].truth.is_some()) {
-                    return;
+            (RuleKind::External(value), Some(head)) => self.external(rule, head, value),
+            (RuleKind::Alternatives(_), _) => {
+                let members = || slice.alternatives(rule).into_iter().flat_map(|group| slice.members(group));
+                if members().all(|(member, _)| slice.atoms[member].truth.is_none()) {
+                    self.add_rule(false, members().map(|(member, _)| member), rule);
                 }
             }
+            _ => self.add_rule(kind == RuleKind::Choice, slice.heads(rule), rule),
         }
-        let heads: SmallVec<[Literal; 8]> = heads.iter().map(|&head| self.atom(head)).collect();
-        let body: SmallVec<[Literal; 8]> = slice.open_body(rule).map(|(atom, sign)| self.literal(atom, sign)).collect();
-        if slice.rules[rule].kind == RuleKind::Choice {
-            self.residual.add_choice(heads[0], &body);
-        } else {
-            self.residual.add_rule(&heads, &body);
+    }
+
+    /// Adds a rule with these heads, and with what is undecided in the body of `rule`.
+    #[inline]
+    fn add_rule(&mut self, choice: bool, heads: impl Iterator<Item = Local>, rule: usize) {
+        self.literals.clear();
+        for head in heads {
+            let head = self.atom(head);
+            self.literals.push(head);
         }
+        let heads = self.literals.len();
+        for (atom, sign) in self.slice.open_body(rule) {
+            let literal = self.literal(atom, sign);
+            self.literals.push(literal);
+        }
+        let (head, body) = self.literals.split_at(heads);
+        self.residual.push(Rule { choice, head, body, weights: None });
     }
 
     /// As in clingo, an atom that a rule may derive is no external, and the first statement counts.
     fn external(&mut self, rule: usize, head: Local, value: Option<bool>) {
-        let rules = &self.slice.rules;
-        let first = self
-            .slice
+        let slice = self.slice;
+        let first = slice
             .derivers(head)
-            .min_by_key(|&other| (matches!(rules[other].kind, RuleKind::External(_)), rules[other].template));
+            .min_by_key(|&other| (matches!(slice.kind(other), RuleKind::External(_)), slice.template(other)));
         if first == Some(rule) {
             let head = self.atom(head);
             match value {
@@ -263,7 +273,7 @@ impl<'a> Emitter<'a> {
     pub fn refusal(&self, atom: Local, fault: Fault) -> Refusal {
         let templates = &self.slice.store.schema.templates;
         let deriver =
-            self.slice.derivers(atom).map(|rule| templates[self.slice.rules[rule].template.index()].statement).min();
+            self.slice.derivers(atom).map(|rule| templates[self.slice.template(rule).index()].statement).min();
         Refusal { statement: deriver.or(self.slice.predicate(atom).statement).unwrap_or_default(), fault }
     }
 

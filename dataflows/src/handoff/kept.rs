@@ -95,8 +95,8 @@ impl Kept {
         let may_read = |atom: AtomId| {
             self.known.get(&atom).map_or_else(|| is_new(store.group_key(atom)), |known| known.given.is_some())
         };
-        store.heads(rule).iter().all(|head| may_define(head.atom))
-            && store.body(rule).iter().all(|literal| may_read(literal.atom))
+        store.heads(rule).iter().all(|head| may_define(head.atom()))
+            && store.body(rule).iter().all(|literal| may_read(literal.atom()))
             && is_new(store.alternatives_key(rule))
     }
 

@@ -19,7 +19,8 @@ use std::time::Duration;
 
 use emit::Emitter;
 use kept::{Kept, Tools};
-pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, Residual, Rule};
+pub(crate) use residual::RuleRange;
+pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, Residual, Rule, Rules};
 use reuse::Chooser;
 pub use reuse::Reuse;
 use slice::{Given, Slice};
@@ -125,7 +126,7 @@ impl Handoff {
 
     /// The regions that have changed. No solver may be kept.
     pub fn regions(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
-        opt.live.settle(&mut opt.store);
+        opt.settle(true);
         let Regrouped { mut retired, mut formed } = std::mem::take(&mut opt.live.regrouped);
         if std::mem::take(&mut self.forgot_regions) {
             retired.clear();
@@ -156,6 +157,7 @@ impl Handoff {
     /// Whether the shot that was last handed off goes past a limit.
     pub fn check(&mut self, opt: &mut Opt, symbols: &Symbols) -> Result<(), Refusal> {
         if !opt.faults.is_empty() {
+            opt.settle(true);
             let rules = opt.live_rules();
             check_faults(opt, &decided(opt, &mut self.locals, &rules, symbols))?;
         }
@@ -193,6 +195,7 @@ impl Handoff {
         self.drop_solver(opt);
         self.forgot_regions = true;
         self.refusals.clear();
+        opt.settle(false);
         let rules = opt.live_rules();
         let slice = decided(opt, &mut self.locals, &rules, symbols);
         check_faults(opt, &slice)?;
@@ -205,6 +208,7 @@ impl Handoff {
 
     /// The levels on which a weak constraint may count in this shot. A kept solver has more.
     pub fn live_levels(&mut self, opt: &mut Opt, symbols: &Symbols) -> BTreeSet<i64> {
+        opt.settle(true);
         let rules = opt.live_rules();
         let slice = decided(opt, &mut self.locals, &rules, symbols);
         let costs = (0..slice.atoms.len()).filter(|&atom| slice.predicate(atom).role == Role::Cost);
@@ -215,7 +219,12 @@ impl Handoff {
     }
 }
 
-fn decided<'a>(opt: &'a Opt, locals: &'a mut Vec<u32>, rules: &[crate::opt::RuleId], symbols: &Symbols) -> Slice<'a> {
+fn decided<'a>(
+    opt: &'a Opt,
+    locals: &'a mut Vec<u32>,
+    rules: &'a [crate::opt::RuleId],
+    symbols: &Symbols,
+) -> Slice<'a> {
     let store = &opt.store;
     let mut slice =
         Slice::new(store, locals, rules, opt.stated.iter().copied(), true, |atom| given_by_facts(store, atom));

@@ -24,12 +24,65 @@ pub struct Rule<'a> {
     pub weights: Option<(i32, &'a [i32])>,
 }
 
+/// The words of a rule are its head, its body, and for a weight rule the weights and the bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Header {
-    choice: bool,
-    head: u32,
+    /// The length of the head, and in the two lowest bits `CHOICE` and `WEIGHTED`.
+    packed: u32,
     body: u32,
-    bound: Option<i32>,
+}
+
+const CHOICE: u32 = 1;
+const WEIGHTED: u32 = 2;
+
+impl Header {
+    #[inline]
+    fn head(self) -> usize {
+        self.packed as usize >> 2
+    }
+
+    #[inline]
+    fn has(self, flag: u32) -> bool {
+        self.packed & flag != 0
+    }
+
+    #[inline]
+    fn words(self) -> usize {
+        self.head() + self.body as usize + if self.has(WEIGHTED) { self.body as usize + 1 } else { 0 }
+    }
+}
+
+/// Some consecutive rules of a [`Residual`].
+#[derive(Clone)]
+pub struct Rules<'a> {
+    headers: std::slice::Iter<'a, Header>,
+    words: &'a [i32],
+}
+
+impl<'a> Iterator for Rules<'a> {
+    type Item = Rule<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Rule<'a>> {
+        let header = *self.headers.next()?;
+        let (head, rest) = self.words.split_off(..header.words())?.split_at(header.head());
+        let (body, rest) = rest.split_at(header.body as usize);
+        let weights = rest.split_last().map(|(&bound, weights)| (bound, weights));
+        Some(Rule { choice: header.has(CHOICE), head, body, weights })
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.headers.size_hint()
+    }
+}
+
+impl ExactSizeIterator for Rules<'_> {}
+
+/// Where some consecutive rules are in their [`Residual`].
+#[derive(Clone)]
+pub(crate) struct RuleRange {
+    headers: Range<usize>,
+    first_word: usize,
 }
 
 /// An atom that answers show, or that later shots look back at.
@@ -109,9 +162,17 @@ impl Residual {
     /// Adds a rule.
     #[inline]
     pub fn push(&mut self, Rule { choice, head, body, weights }: Rule<'_>) {
-        let (bound, weights) = weights.unzip();
-        self.headers.push(Header { choice, head: head.len() as u32, body: body.len() as u32, bound });
-        self.words.extend(head.iter().chain(body).chain(weights.unwrap_or_default()));
+        let flags = if choice { CHOICE } else { 0 } | if weights.is_some() { WEIGHTED } else { 0 };
+        self.headers.push(Header { packed: (head.len() as u32) << 2 | flags, body: body.len() as u32 });
+        self.words.extend(head.iter().chain(body));
+        if let Some((bound, weights)) = weights {
+            self.words.extend(weights.iter().chain([&bound]));
+        }
+    }
+
+    pub(super) fn reserve(&mut self, rules: usize, literals: usize) {
+        self.headers.reserve(rules);
+        self.words.reserve(literals);
     }
 
     /// Adds a normal or disjunctive rule, or a constraint.
@@ -161,23 +222,32 @@ impl Residual {
     }
 
     /// The rules.
-    pub fn rules(&self) -> impl ExactSizeIterator<Item = Rule<'_>> + Clone {
-        let mut words = &self.words[..];
-        self.headers.iter().map(move |header| {
-            let mut take = |length: u32| words.split_off(..length as usize).unwrap_or_default();
-            let (head, body) = (take(header.head), take(header.body));
-            Rule { choice: header.choice, head, body, weights: header.bound.map(|bound| (bound, take(header.body))) }
-        })
+    pub fn rules(&self) -> Rules<'_> {
+        Rules { headers: self.headers.iter(), words: &self.words }
+    }
+
+    /// Cuts the rules into ranges of this length.
+    pub(crate) fn ranges(&self, length: usize) -> Vec<RuleRange> {
+        let (mut ranges, mut first_word) = (Vec::new(), 0);
+        for (headers, start) in self.headers.chunks(length).zip((0..).step_by(length)) {
+            ranges.push(RuleRange { headers: start..start + headers.len(), first_word });
+            first_word += headers.iter().map(|header| header.words()).sum::<usize>();
+        }
+        ranges
+    }
+
+    pub(crate) fn rules_in(&self, range: RuleRange) -> Rules<'_> {
+        Rules { headers: self.headers[range.headers].iter(), words: &self.words[range.first_word..] }
     }
 
     /// Whether it is plain without a solver that there is no answer.
     pub fn is_contradiction(&self) -> bool {
-        self.headers.first().is_some_and(|header| header.head == 0 && header.body == 0)
+        self.headers.first().is_some_and(|header| header.head() == 0 && header.body == 0)
     }
 
     /// Whether a rule has a disjunction of several atoms.
     pub fn has_disjunction(&self) -> bool {
-        self.headers.iter().any(|header| !header.choice && header.head > 1)
+        self.headers.iter().any(|header| !header.has(CHOICE) && header.head() > 1)
     }
 
     /// Whether it is plain without a solver what the answers are: none, or one with no atom.

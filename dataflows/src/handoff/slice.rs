@@ -1,5 +1,9 @@
-//! Some rules of the OPT, copied into a compact form with their atoms numbered from 0.
+//! A view of some rules of the OPT, with their atoms numbered from 0 and what is decided of them.
+//!
+//! The rules stay where they are. A slice adds one word for each, and lists of rules by atom only
+//! once something has been decided that they are needed for.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 
 use hashbrown::HashMap;
@@ -13,6 +17,8 @@ use crate::values::Value;
 pub(super) type Local = usize;
 
 const ABSENT: u32 = u32::MAX;
+/// In place of a rule's pending literals: its body is false or its head is satisfied.
+const DEAD: u32 = u32::MAX;
 
 /// What a slice is told about an atom.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,21 +39,15 @@ pub(super) struct Atom {
     pub id: AtomId,
     pub given: Given,
     pub truth: Option<bool>,
+    /// Whether it is in the body of a rule with a head, and of one without.
+    pub in_body: bool,
+    pub in_constraint: bool,
+    /// Whether its predicate only abbreviates bodies.
+    pub is_defined: bool,
     /// How many rules that are not dead have it in their head.
     pub derivers: u32,
     /// Its group, if it is a member or an aggregate.
     pub group: Option<u32>,
-}
-
-pub(super) struct Rule {
-    pub template: TemplateId,
-    pub kind: RuleKind,
-    heads: Range<u32>,
-    body_end: u32,
-    /// How many body literals are not yet true.
-    pub pending: u32,
-    /// Whether its body is false or its head is satisfied.
-    pub dead: bool,
 }
 
 /// The members that share a key, and the aggregates over them.
@@ -58,23 +58,22 @@ pub(super) struct Group {
     pub queued: bool,
 }
 
-/// Lists of rules by atom, in one array.
-#[derive(Default)]
-pub(super) struct Lists {
+/// Lists by atom, in one array.
+pub(super) struct Lists<T> {
     starts: Vec<u32>,
-    entries: Vec<(u32, Sign)>,
+    entries: Vec<T>,
 }
 
-impl Lists {
-    fn new(atoms: usize, entries: impl Iterator<Item = (u32, u32, Sign)> + Clone) -> Self {
+impl<T: Copy> Lists<T> {
+    fn new(atoms: usize, blank: T, entries: impl Iterator<Item = (Local, T)> + Clone) -> Self {
         let mut starts = vec![0; atoms + 2];
-        entries.clone().for_each(|(atom, ..)| starts[atom as usize + 2] += 1);
+        entries.clone().for_each(|(atom, _)| starts[atom + 2] += 1);
         (2..starts.len()).for_each(|index| starts[index] += starts[index - 1]);
-        let mut sorted = vec![(0, Sign::Positive); starts[atoms + 1] as usize];
-        for (atom, rule, sign) in entries {
-            sorted[starts[atom as usize + 1] as usize] = (rule, sign);
-            starts[atom as usize + 1] += 1;
-        }
+        let mut sorted = vec![blank; starts[atoms + 1] as usize];
+        entries.for_each(|(atom, entry)| {
+            sorted[starts[atom + 1] as usize] = entry;
+            starts[atom + 1] += 1;
+        });
         Self { starts, entries: sorted }
     }
 
@@ -84,20 +83,27 @@ impl Lists {
     }
 
     #[inline]
-    pub fn at(&self, position: usize) -> (usize, Sign) {
-        (self.entries[position].0 as usize, self.entries[position].1)
+    pub fn at(&self, position: usize) -> T {
+        self.entries[position]
     }
 }
 
+/// Its rules are numbered from 0 too.
 pub(super) struct Slice<'a> {
     pub store: &'a Store,
     /// Each OPT atom's position here. The array is lent, and is left blank again.
     locals: &'a mut Vec<u32>,
+    pub tailored: bool,
     pub atoms: Vec<Atom>,
-    pub rules: Vec<Rule>,
-    literals: Vec<(u32, Sign)>,
-    pub in_heads: Lists,
-    pub in_bodies: Lists,
+    rules: &'a [RuleId],
+    /// By rule, how many body literals are not yet true, or `DEAD`.
+    pending: Vec<u32>,
+    /// About how many head atoms and body literals its rules have.
+    pub literal_count: usize,
+    /// The rules that have a head. Nothing follows from the others but a contradiction.
+    pub with_heads: Vec<u32>,
+    in_heads: OnceCell<Lists<u32>>,
+    in_bodies: OnceCell<Lists<(u32, Sign)>>,
     pub groups: Vec<Group>,
     pub group_ids: HashMap<(PredicateId, &'a [Value]), u32>,
     pub contradiction: bool,
@@ -109,7 +115,7 @@ impl<'a> Slice<'a> {
     pub fn new(
         store: &'a Store,
         locals: &'a mut Vec<u32>,
-        rules: &[RuleId],
+        rules: &'a [RuleId],
         facts: impl Iterator<Item = AtomId>,
         tailored: bool,
         given: impl Fn(AtomId) -> Given,
@@ -118,37 +124,49 @@ impl<'a> Slice<'a> {
         let mut slice = Self {
             store,
             locals,
+            tailored,
             atoms: Vec::new(),
-            rules: Vec::with_capacity(rules.len()),
-            literals: Vec::new(),
-            in_heads: Lists::default(),
-            in_bodies: Lists::default(),
+            rules,
+            pending: Vec::with_capacity(rules.len()),
+            literal_count: 0,
+            with_heads: Vec::new(),
+            in_heads: OnceCell::new(),
+            in_bodies: OnceCell::new(),
             groups: Vec::new(),
             group_ids: HashMap::new(),
             contradiction: false,
         };
-        facts.for_each(|atom| _ = slice.add_atom(atom, &given));
-        rules.iter().for_each(|&rule| slice.add_rule(rule, tailored, &given));
-        let lists = |part: fn(&Self, usize) -> &[(u32, Sign)]| {
-            let entries = |rule| part(&slice, rule).iter().map(move |&(atom, sign)| (atom, rule as u32, sign));
-            Lists::new(slice.atoms.len(), (0..slice.rules.len()).flat_map(entries))
-        };
-        (slice.in_heads, slice.in_bodies) = (lists(Self::heads), lists(Self::body));
+        facts.for_each(|atom| _ = slice.atom_mut(atom, &given));
+        (0..rules.len()).for_each(|rule| slice.add_rule(rule, &given));
         slice
     }
 
     #[inline]
-    fn add_atom(&mut self, id: AtomId, given: impl Fn(AtomId) -> Given) -> u32 {
+    fn atom_mut(&mut self, id: AtomId, given: impl Fn(AtomId) -> Given) -> &mut Atom {
         if self.locals[id.0 as usize] == ABSENT {
-            let (local, given) = (self.atoms.len(), given(id));
-            let group = self.store.group_key(id).filter(|_| given == Given::Derived).map(|key| self.add_group(key));
-            if let Some(group) = group.map(|group| &mut self.groups[group as usize]) {
-                if self.store.is_aggregate(id) { &mut group.aggregates } else { &mut group.members }.push(local);
-            }
-            self.locals[id.0 as usize] = local as u32;
-            self.atoms.push(Atom { id, given, truth: None, derivers: 0, group });
+            self.add_atom(id, given(id));
         }
-        self.locals[id.0 as usize]
+        &mut self.atoms[self.locals[id.0 as usize] as usize]
+    }
+
+    fn add_atom(&mut self, id: AtomId, given: Given) {
+        let (store, local) = (self.store, self.atoms.len());
+        let group = store.group_key(id).filter(|_| given == Given::Derived).map(|key| self.add_group(key));
+        if let Some(group) = group.map(|group| &mut self.groups[group as usize]) {
+            if store.is_aggregate(id) { &mut group.aggregates } else { &mut group.members }.push(local);
+        }
+        self.locals[id.0 as usize] = local as u32;
+        let is_defined = store.schema[store[id].predicate].defined;
+        self.atoms.push(Atom {
+            id,
+            given,
+            truth: None,
+            in_body: false,
+            in_constraint: false,
+            is_defined,
+            derivers: 0,
+            group,
+        });
     }
 
     fn add_group(&mut self, key: (PredicateId, &'a [Value])) -> u32 {
@@ -158,65 +176,119 @@ impl<'a> Slice<'a> {
         })
     }
 
-    fn add_rule(&mut self, rule: RuleId, tailored: bool, given: impl Fn(AtomId) -> Given) {
-        let (store, start) = (self.store, self.literals.len());
-        for head in store.heads(rule) {
-            let head = (self.add_atom(head.atom, &given), Sign::Positive);
-            if !self.literals[start..].contains(&head) {
-                self.atoms[head.0 as usize].derivers += 1;
-                self.literals.push(head);
-            }
+    #[inline]
+    fn add_rule(&mut self, rule: usize, given: impl Fn(AtomId) -> Given) {
+        let (mut has_head, mut pending) = (false, 0);
+        for head in self.head_ids(rule) {
+            self.atom_mut(head, &given).derivers += 1;
+            has_head = true;
         }
-        let heads = start as u32..self.literals.len() as u32;
-        // The one body atom of alternatives names their group, so it stays.
-        let names_group = store.alternatives_key(rule).map(|key| self.add_group(key)).is_some();
-        let is_needed = |literal: &&crate::opt::Literal| {
-            !tailored || names_group || !(literal.is_removed() || store.is_settled(literal.atom))
-        };
-        for literal in store.body(rule).iter().filter(is_needed) {
-            let atom = self.add_atom(literal.atom, &given);
-            self.literals.push((atom, literal.sign()));
+        if let Some(key) = self.store.alternatives_key(self.rules[rule]) {
+            self.add_group(key);
         }
-        let (body_end, template) = (self.literals.len() as u32, store[rule].template);
-        self.rules.push(Rule {
-            template,
-            kind: store.template(rule).kind,
-            pending: body_end - heads.end,
-            heads,
-            body_end,
-            dead: false,
-        });
+        for literal in self.literals(rule) {
+            let atom = self.atom_mut(literal.atom(), &given);
+            *if has_head { &mut atom.in_body } else { &mut atom.in_constraint } = true;
+            pending += 1;
+        }
+        self.pending.push(pending);
+        self.literal_count += usize::from(has_head) + pending as usize;
+        if has_head {
+            self.with_heads.push(rule as u32);
+        } else if pending == 0 && self.kind(rule) == RuleKind::Disjunctive {
+            self.contradiction = true;
+        }
     }
 
     pub fn local(&self, atom: AtomId) -> Option<Local> {
         Some(self.locals[atom.0 as usize]).filter(|&local| local != ABSENT).map(|local| local as Local)
     }
 
+    /// For an atom of one of its rules.
     #[inline]
-    pub fn heads(&self, rule: usize) -> &[(u32, Sign)] {
-        &self.literals[self.rules[rule].heads.start as usize..self.rules[rule].heads.end as usize]
+    pub fn local_of(&self, atom: AtomId) -> Local {
+        self.locals[atom.0 as usize] as Local
+    }
+
+    pub fn rule_count(&self) -> usize {
+        self.rules.len()
     }
 
     #[inline]
-    pub fn body(&self, rule: usize) -> &[(u32, Sign)] {
-        &self.literals[self.rules[rule].heads.end as usize..self.rules[rule].body_end as usize]
+    pub fn kind(&self, rule: usize) -> RuleKind {
+        self.store.kind(self.rules[rule])
+    }
+
+    pub fn template(&self, rule: usize) -> TemplateId {
+        self.store[self.rules[rule]].template
+    }
+
+    /// How many of its body literals are not true, unless it is dead.
+    #[inline]
+    pub fn pending(&self, rule: usize) -> Option<u32> {
+        Some(self.pending[rule]).filter(|&pending| pending != DEAD)
+    }
+
+    #[inline]
+    pub fn set_pending(&mut self, rule: usize, pending: Option<u32>) {
+        self.pending[rule] = pending.unwrap_or(DEAD);
+    }
+
+    /// Each head atom once.
+    #[inline]
+    pub fn head_ids(&self, rule: usize) -> impl Iterator<Item = AtomId> + Clone + use<'a> {
+        let heads = self.store.heads(self.rules[rule]);
+        let atoms = heads.iter().map(|head| head.atom()).enumerate();
+        atoms.filter(|&(index, atom)| heads[..index].iter().all(|other| other.atom() != atom)).map(|(_, atom)| atom)
+    }
+
+    #[inline]
+    pub fn heads(&self, rule: usize) -> impl Iterator<Item = Local> + Clone {
+        self.head_ids(rule).map(|atom| self.local_of(atom))
+    }
+
+    /// The one body atom of alternatives names their group, so it is never left out.
+    #[inline]
+    fn literals(&self, rule: usize) -> impl Iterator<Item = crate::opt::Literal> + Clone + use<'a> {
+        let is_whole = !self.tailored || matches!(self.kind(rule), RuleKind::Alternatives(_));
+        self.store.body(self.rules[rule]).iter().copied().filter(move |literal| is_whole || literal.is_open())
+    }
+
+    #[inline]
+    pub fn body(&self, rule: usize) -> impl Iterator<Item = (Local, Sign)> + Clone {
+        self.literals(rule).map(|literal| (self.local_of(literal.atom()), literal.sign()))
     }
 
     /// The body literals that are not decided.
     #[inline]
     pub fn open_body(&self, rule: usize) -> impl Iterator<Item = (Local, Sign)> {
-        self.body(rule)
-            .iter()
-            .map(|&(atom, sign)| (atom as Local, sign))
-            .filter(|&(atom, _)| self.atoms[atom].truth.is_none())
+        self.body(rule).filter(|&(atom, _)| self.atoms[atom].truth.is_none())
+    }
+
+    /// The rules that have each atom in their head.
+    #[inline]
+    pub fn in_heads(&self) -> &Lists<u32> {
+        let entries = |&rule: &u32| self.heads(rule as usize).map(move |atom| (atom, rule));
+        self.in_heads.get_or_init(|| Lists::new(self.atoms.len(), 0, self.with_heads.iter().flat_map(entries)))
+    }
+
+    /// The rules with a head that have each atom in their body.
+    #[inline]
+    pub fn in_bodies(&self) -> &Lists<(u32, Sign)> {
+        let entries = |&rule: &u32| self.body(rule as usize).map(move |(atom, sign)| (atom, (rule, sign)));
+        let lists = || Lists::new(self.atoms.len(), (0, Sign::Positive), self.with_heads.iter().flat_map(entries));
+        self.in_bodies.get_or_init(lists)
     }
 
     /// The rules that may derive an atom.
     pub fn derivers(&self, atom: Local) -> impl Iterator<Item = usize> {
-        self.in_heads
-            .positions(atom)
-            .map(|position| self.in_heads.at(position).0)
-            .filter(|&rule| !self.rules[rule].dead)
+        let lists = self.in_heads();
+        lists.positions(atom).map(|position| lists.at(position) as usize).filter(|&rule| self.pending(rule).is_some())
+    }
+
+    /// The group that a rule of alternatives chooses from.
+    pub fn alternatives(&self, rule: usize) -> Option<usize> {
+        self.store.alternatives_key(self.rules[rule]).map(|key| self.group_ids[&key] as usize)
     }
 
     #[inline]

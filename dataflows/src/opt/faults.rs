@@ -1,18 +1,7 @@
-//! What the OPT takes in for one shot.
+//! The instances that go past a limit.
 
-use crate::plan::{Fault, PredicateId, StatementId, TemplateId};
-use crate::rows::Changes;
+use crate::plan::{Fault, StatementId, TemplateId};
 use crate::values::Value;
-
-#[derive(Default)]
-pub(super) struct Update {
-    /// The facts that arrived and left, settled ones included, by ascending predicate.
-    pub facts: Vec<(PredicateId, Changes)>,
-    /// The ground instances that were made and forgotten, by rule.
-    pub instances: Vec<(TemplateId, Changes)>,
-    /// The faulty instances that were made and retracted.
-    pub faults: Vec<(FaultChange, i64)>,
-}
 
 /// An instance of a rule that goes past a limit.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,11 +1,14 @@
 //! The names of the OPT's parts. Each is used again once its part is gone.
 
+/// In place of an id or a position: there is none, or a linked list ends.
+pub(super) const END: u32 = u32::MAX;
+
 /// An atom.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct AtomId(pub u32);
 
 /// A ground rule.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct RuleId(pub u32);
 
 /// Some live rules and facts that share no open atom with any others.

@@ -10,8 +10,9 @@ use std::collections::BTreeSet;
 use hashbrown::HashMap;
 use petgraph::unionfind::UnionFind;
 
-use super::ids::{AtomId, RegionId, RuleId};
-use super::store::{END, Standing, Store};
+use super::ids::{AtomId, END, RegionId, RuleId};
+use super::literal::Literal;
+use super::store::{Standing, Status, Store};
 use crate::plan::{PredicateId, Sign};
 use crate::rows::{occupy, portable_hash};
 use crate::values::Value;
@@ -37,6 +38,12 @@ pub(crate) struct Regrouped {
     pub formed: BTreeSet<RegionId>,
 }
 
+#[derive(Clone, Copy, Default)]
+struct Neighbours {
+    previous: u32,
+    next: u32,
+}
+
 pub(crate) struct Live {
     regions: Vec<Option<Region>>,
     vacant: Vec<u32>,
@@ -45,6 +52,8 @@ pub(crate) struct Live {
     touched: Vec<u32>,
     /// In the order that they left `D`, in which few have to wait for another. Some may be none any more.
     candidates: Vec<RuleId>,
+    /// By rule, its neighbours among the watchers of an atom. It grows only as rules come to watch.
+    neighbours: Vec<Neighbours>,
     /// Facts of open predicates that have arrived since the last search.
     arrived: BTreeSet<AtomId>,
     /// Whether all must stay in one region.
@@ -55,17 +64,17 @@ pub(crate) struct Live {
 }
 
 /// The atom of a settled literal that is false in this shot.
+#[inline]
 pub(super) fn blocker(store: &Store, rule: RuleId) -> Option<AtomId> {
-    let mut settled = store.body(rule).iter().filter(|literal| !literal.is_removed() && store.is_settled(literal.atom));
-    settled.find(|literal| !literal.sign().holds(store[literal.atom].stated)).map(|literal| literal.atom)
+    let mut settled = store.body(rule).iter().filter(|literal| literal.is_settled() && !literal.is_removed());
+    settled.find(|literal| !literal.sign().holds(store[literal.atom()].stated)).map(|literal| literal.atom())
 }
 
 /// An open atom that the rule needs and that is not reached.
+#[inline]
 fn unreached(store: &Store, rule: RuleId) -> Option<AtomId> {
-    let positive = store.body(rule).iter().filter(|literal| literal.sign() == Sign::Positive && !literal.is_removed());
-    positive
-        .map(|literal| literal.atom)
-        .find(|&atom| !store[atom].reached && !store.is_settled(atom) && !store.is_aggregate(atom))
+    let positive = store.body(rule).iter().filter(|literal| literal.sign() == Sign::Positive && literal.is_open());
+    positive.map(|literal| literal.atom()).find(|&atom| !store[atom].reached && !store.is_aggregate(atom))
 }
 
 /// Sorts rules of which no two are the same, and all are below `bound`.
@@ -76,6 +85,12 @@ fn sort(rules: &mut Vec<RuleId>, bound: usize) {
     let mut is_among = vec![false; bound];
     rules.drain(..).for_each(|rule| is_among[rule.0 as usize] = true);
     rules.extend((0..).zip(is_among).filter_map(|(rule, is_among)| is_among.then_some(RuleId(rule))));
+}
+
+/// The one body atom of alternatives names their group, so it is never left out.
+#[inline]
+fn joins_region(literal: Literal, is_of_alternatives: bool) -> bool {
+    literal.is_open() || (is_of_alternatives && !literal.is_settled())
 }
 
 fn group_hash((members, key): (PredicateId, &[Value])) -> u64 {
@@ -102,6 +117,7 @@ impl Live {
             groups: HashMap::new(),
             touched: Vec::new(),
             candidates: Vec::new(),
+            neighbours: Vec::new(),
             arrived: BTreeSet::new(),
             undivided,
             regrouped: Regrouped::default(),
@@ -141,7 +157,7 @@ impl Live {
         if store[rule].standing == Standing::Live {
             self.touch(store[rule].owner);
         }
-        let idle = store[rule].deleted || blocker(store, rule).is_some();
+        let idle = store[rule].status != Status::Kept || blocker(store, rule).is_some();
         self.place(store, rule, if idle { Standing::Idle } else { Standing::Candidate }, END);
     }
 
@@ -154,23 +170,31 @@ impl Live {
             self.candidates.push(rule);
         }
         if was_watching {
-            let (previous, next) = (state.previous, state.next);
-            *if previous == END {
-                &mut store[AtomId(watched)].first_watcher
-            } else {
-                &mut store[RuleId(previous)].next
-            } = next;
-            if next != END {
-                store[RuleId(next)].previous = previous;
-            }
+            self.stop_watching(store, rule, AtomId(watched));
         }
         if standing == Standing::Watching {
-            let next = std::mem::replace(&mut store[AtomId(owner)].first_watcher, rule.0);
-            store[rule].previous = END;
-            store[rule].next = next;
-            if next != END {
-                store[RuleId(next)].previous = rule.0;
-            }
+            self.watch(store, rule, AtomId(owner));
+        }
+    }
+
+    fn watch(&mut self, store: &mut Store, rule: RuleId, atom: AtomId) {
+        let next = std::mem::replace(&mut store[atom].first_watcher, rule.0);
+        self.neighbours.resize(self.neighbours.len().max(rule.0 as usize + 1), Neighbours::default());
+        self.neighbours[rule.0 as usize] = Neighbours { previous: END, next };
+        if next != END {
+            self.neighbours[next as usize].previous = rule.0;
+        }
+    }
+
+    fn stop_watching(&mut self, store: &mut Store, rule: RuleId, atom: AtomId) {
+        let Neighbours { previous, next } = self.neighbours[rule.0 as usize];
+        if previous == END {
+            store[atom].first_watcher = next;
+        } else {
+            self.neighbours[previous as usize].next = next;
+        }
+        if next != END {
+            self.neighbours[next as usize].previous = previous;
         }
     }
 
@@ -189,8 +213,8 @@ impl Live {
         region
     }
 
-    /// Brings the regions up to date.
-    pub fn settle(&mut self, store: &mut Store) {
+    /// Brings the regions up to date. Unless it `divides` them, they become one if any changes.
+    pub fn settle(&mut self, store: &mut Store, divides: bool) {
         let mut facts = Vec::from_iter(std::mem::take(&mut self.arrived));
         for id in std::mem::take(&mut self.touched) {
             let region = self.retire(store, id);
@@ -203,16 +227,18 @@ impl Live {
             return;
         }
         let mut forming = Forming {
-            rule_nodes: Vec::with_capacity(rules.len()),
+            rule_nodes: Vec::new(),
             rules,
             waiting: facts,
             atoms: Vec::new(),
             groups: HashMap::new(),
             sets: UnionFind::new_empty(),
         };
-        if self.undivided {
+        if self.undivided || !divides {
             (0..self.regions.len() as u32).for_each(|id| self.absorb(store, id, &mut forming));
+            return self.form_one(store, forming);
         }
+        forming.rule_nodes.reserve(forming.rules.len());
         self.link(store, &mut forming);
         self.form(store, forming);
     }
@@ -220,7 +246,7 @@ impl Live {
     /// The candidates that can fire, and the rules that were waiting for their heads or for `found`.
     fn search(&mut self, store: &mut Store, mut found: Vec<AtomId>) -> Vec<RuleId> {
         found.iter().for_each(|&atom| store[atom].reached = true);
-        let mut live = Vec::new();
+        let mut live = Vec::with_capacity(self.candidates.len());
         for rule in std::mem::take(&mut self.candidates) {
             store[rule].queued = false;
             if store[rule].standing == Standing::Candidate {
@@ -247,7 +273,7 @@ impl Live {
         }
         self.place(store, rule, Standing::Live, END);
         for position in store.spans(rule).0 {
-            let head = store.literal(position).atom;
+            let head = store.literal(position).atom();
             if !std::mem::replace(&mut store[head].reached, true) && store[head].first_watcher != END {
                 found.push(head);
             }
@@ -293,9 +319,8 @@ impl Live {
                 let (heads, body) = store.spans(rule);
                 for position in heads.start..body.end {
                     let literal = *store.literal(position);
-                    // The one body atom of alternatives names their group, so it is never left out.
-                    if !store.is_settled(literal.atom) && (!literal.is_removed() || alternatives.is_some()) {
-                        let node = self.node(store, literal.atom, forming);
+                    if joins_region(literal, alternatives.is_some()) {
+                        let node = self.node(store, literal.atom(), forming);
                         forming.sets.union(*own.get_or_insert(node), node);
                     }
                 }
@@ -305,6 +330,36 @@ impl Live {
             let Some(atom) = forming.waiting.pop() else { return };
             self.node(store, atom, forming);
         }
+    }
+
+    /// Makes one region of all rules and facts. There must be no other.
+    fn form_one(&mut self, store: &mut Store, Forming { mut rules, waiting, .. }: Forming) {
+        let (id, mut region) = (occupy(&mut self.regions, &mut self.vacant, None), Region::default());
+        let mut add = |store: &mut Store, atom: AtomId, groups: &mut HashMap<_, _>| {
+            if std::mem::replace(&mut store[atom].region, id) != id {
+                region.atoms.push(atom);
+                groups.extend(store.group_key(atom).map(|group| (group_hash(group), id)));
+            }
+        };
+        for &rule in &rules {
+            store[rule].owner = id;
+            let alternatives = store.alternatives_key(rule).map(group_hash);
+            if let Some(group) = alternatives {
+                self.groups.insert(group, id);
+            }
+            let (heads, body) = store.spans(rule);
+            for position in heads.start..body.end {
+                let literal = *store.literal(position);
+                if joins_region(literal, alternatives.is_some()) {
+                    add(store, literal.atom(), &mut self.groups);
+                }
+            }
+        }
+        waiting.into_iter().for_each(|atom| add(store, atom, &mut self.groups));
+        rules.sort();
+        self.rules += rules.len();
+        self.regions[id as usize] = Some(Region { rules, groups: self.groups.keys().copied().collect(), ..region });
+        self.regrouped.formed.insert(RegionId(id));
     }
 
     fn form(&mut self, store: &mut Store, Forming { rules, rule_nodes, atoms, groups, sets, .. }: Forming) {
@@ -319,10 +374,8 @@ impl Live {
         let mut shared: Option<(usize, usize)> = None;
         let mut homes = vec![0; roots.len()];
         for (root, &size) in sizes.iter().enumerate().filter(|(_, size)| **size > 0) {
-            let is_small = size < SMALL || self.undivided;
-            if let Some((home, filled)) =
-                shared.as_mut().filter(|(_, filled)| is_small && (*filled < 2 * SMALL || self.undivided))
-            {
+            let is_small = size < SMALL;
+            if let Some((home, filled)) = shared.as_mut().filter(|(_, filled)| is_small && *filled < 2 * SMALL) {
                 homes[root] = *home;
                 *filled += size;
                 continue;

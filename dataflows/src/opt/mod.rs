@@ -3,34 +3,45 @@
 //! Each ground rule is kept once, with marks: the body literals in `B*`, and whether it is in the
 //! deleted set `D`. `tailor` sets and takes back the marks, and `live` finds the rules that can
 //! fire in this shot. Both go through indexes by atom, so a shot costs what it changes.
+//! `operator` feeds it with `blocks` of rules, whose `atoms` the workers have interned.
 
+mod atoms;
+mod blocks;
+mod faults;
 mod ids;
 mod instances;
+mod literal;
 mod live;
+mod occurrences;
 mod operator;
 mod print;
 mod store;
 mod tailor;
-mod update;
+mod waiters;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use blocks::Block;
+pub(crate) use faults::FaultChange;
 use hashbrown::HashSet;
 pub use ids::RegionId;
 pub(crate) use ids::{AtomId, RuleId};
+pub(crate) use literal::Literal;
 use live::Live;
 pub(crate) use live::{Region, Regrouped};
-pub(crate) use operator::close;
+pub(crate) use operator::Keeper;
 pub use operator::{Closed, SharedOpt};
-use store::Arrival;
-pub(crate) use store::{Literal, Store};
-pub(crate) use update::FaultChange;
-use update::Update;
+pub(crate) use store::Store;
+use waiters::Waiters;
 
 use crate::control::{Control, Stop};
-use crate::plan::{Fault, Predicate, PredicateId, Role, Schema, StatementId};
+use crate::plan::{Fault, Output, Predicate, PredicateId, Role, Schema, StatementId};
 use crate::values::Marker;
+
+/// Between shots, a stop is noticed after this many rules have been indexed.
+const INDEXED_AT_ONCE: usize = 1 << 12;
 
 /// The overgrounded program with tailoring. The shot's facts are not counted as rules.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -77,12 +88,14 @@ pub struct Opt {
     tracked: Vec<bool>,
     tailoring: bool,
     pub(crate) live: Live,
+    waiters: Waiters,
     counts: OptStats,
 }
 
 impl Opt {
     /// An empty OPT. Without `tailoring` it is the plain overgrounded program: no `B*`, no `D`.
-    pub fn new(schema: Arc<Schema>, tailoring: bool) -> Self {
+    /// So many `workers` will intern its atoms.
+    pub fn new(schema: Arc<Schema>, tailoring: bool, workers: usize) -> Self {
         let mut tracked: Vec<_> = schema.predicates.iter().map(|predicate| !predicate.settled).collect();
         for (_, pattern) in schema.templates.iter().flat_map(|template| &template.body) {
             tracked[pattern.predicate.index()] = true;
@@ -93,74 +106,89 @@ impl Opt {
         Self {
             live: Live::new(schema.predicates.iter().any(spans_regions)),
             journal: Journal::default(),
-            store: Store::new(schema),
+            store: Store::new(schema, workers),
             faults: BTreeMap::new(),
             stated: HashSet::default(),
             tracked,
             tailoring,
-
+            waiters: Waiters::default(),
             counts: OptStats::default(),
         }
     }
 
-    /// Takes in one shot. After a stop the OPT is of no further use.
-    fn apply(&mut self, update: &Update, control: &Control) -> Result<(), Stop> {
+    fn needs_atoms_of(&self, output: Output) -> bool {
+        if let Output::Facts(predicate) = output { self.tracked[predicate.index()] } else { true }
+    }
+
+    /// Takes in one shot, whose blocks are in the order of their outputs. After a stop the OPT is of no further use.
+    fn apply(&mut self, blocks: &[Block], faults: Vec<(FaultChange, i64)>, control: &Control) -> Result<(), Stop> {
+        if !self.store.make_room_for(blocks) {
+            control.stop(Stop::TooLarge);
+            return control.check();
+        }
         self.counts = OptStats { new_rules: 0, desimplified: 0, forgotten: 0, ..self.counts };
         self.journal.added.clear();
         self.journal.flipped.clear();
         self.journal.wasted.clear();
-        let running = || control.check();
-        let mut lost = Vec::new();
-        self.count_instances(update, |count| count < 0, &mut lost, running)?;
-        for (predicate, changes) in &update.facts {
-            if !self.tracked[predicate.index()] {
-                continue;
-            }
-            for (row, count) in changes.iter() {
-                running()?;
-                let atom = self.store.intern(*predicate, row);
+        let by_template = blocks.chunk_by(|left, right| left.output == right.output);
+        let by_template = by_template.filter_map(|blocks| Some((blocks[0].template()?, blocks)));
+
+        let (mut forgotten, mut lost) = (Vec::new(), Vec::new());
+        for (template, blocks) in by_template.clone() {
+            self.store.count_matches(template, blocks, false, &mut forgotten);
+        }
+        forgotten.into_iter().for_each(|rule| self.forget(rule, &mut lost));
+        for block in blocks {
+            let Output::Facts(predicate) = block.output else { break };
+            for (&key, (_, count)) in block.keys.iter().zip(block.rows.iter()) {
+                let atom = self.store.atom_id(predicate, key);
                 self.state(atom, count > 0, &mut lost);
             }
+            control.check()?;
         }
         self.desimplify(lost);
-        self.count_instances(update, |count| count > 0, &mut Vec::new(), running)?;
-        self.counts.new_rules = self.journal.added.len();
-        self.counts.deleted += self.journal.added.len();
-        self.simplify_new_rules();
+
+        let (mut added, mut ranges) = (std::mem::take(&mut self.journal.added), Vec::new());
+        for (template, blocks) in by_template {
+            let start = added.len();
+            added.reserve(blocks.iter().map(|block| block.rows.len()).sum());
+            self.store.count_matches(template, blocks, true, &mut added);
+            ranges.push((template, start..added.len()));
+            control.check()?;
+        }
+        let schema = Arc::clone(&self.store.schema);
+        let mut lots: Vec<_> =
+            ranges.into_iter().map(|(id, range)| (&schema.templates[id.index()], &added[range])).collect();
+        lots.sort_by_key(|(template, _)| {
+            template.heads.first().map_or(usize::MAX, |head| schema[head.predicate].component)
+        });
+        self.simplify_new_rules(&lots);
+        self.counts.new_rules = added.len();
+        self.journal.added = added;
+
         self.store.free_loose_atoms();
-        for (fault, count) in &update.faults {
-            *self.faults.entry(fault.clone()).or_default() += count;
+        for (fault, count) in faults {
+            *self.faults.entry(fault).or_default() += count;
         }
         self.faults.retain(|_, count| *count != 0);
         Ok(())
     }
 
-    fn count_instances(
-        &mut self,
-        update: &Update,
-        wanted: impl Fn(i64) -> bool,
-        lost: &mut Vec<AtomId>,
-        running: impl Fn() -> Result<(), Stop>,
-    ) -> Result<(), Stop> {
-        let mut forgotten = Vec::new();
-        for (template, changes) in &update.instances {
-            self.store.count_matches(*template, changes.iter().filter(|&(_, count)| wanted(count)), |arrival| {
-                match arrival {
-                    Arrival::New(rule) => self.journal.added.push(rule),
-                    Arrival::Forgotten(rule) => forgotten.push(rule),
-                }
-                running().is_ok()
-            });
-            running()?;
-        }
-        forgotten.into_iter().for_each(|rule| self.forget(rule, lost));
-        Ok(())
+    /// Indexes the new rules, as the next shot would, until the dataflow is stopped.
+    pub fn tidy(&mut self, control: &Control) {
+        while control.stopped().is_none() && !self.store.index_occurrences(INDEXED_AT_ONCE) {}
     }
 
-    /// The rules whose settled literals hold and whose positive atoms can be derived.
-    pub(crate) fn live_rules(&mut self) -> Vec<RuleId> {
-        self.live.settle(&mut self.store);
-        self.live.regions().flat_map(|(_, region)| &region.rules).copied().collect()
+    /// Finds the rules whose settled literals hold and whose positive atoms can be derived. Unless it
+    /// `divides` them, they are one region until a shot touches that.
+    pub(crate) fn settle(&mut self, divides: bool) {
+        self.live.settle(&mut self.store, divides);
+    }
+
+    /// What [`Opt::settle`] has found.
+    pub(crate) fn live_rules(&self) -> Cow<'_, [RuleId]> {
+        let regions: Vec<_> = self.live.regions().map(|(_, region)| &region.rules[..]).collect();
+        if let [only] = regions[..] { Cow::Borrowed(only) } else { Cow::Owned(regions.concat()) }
     }
 
     /// A limit that a settled rule goes past in this shot.

@@ -1,5 +1,6 @@
 //! The OPT as text.
 
+use super::store::Status;
 use super::{AtomId, Opt, RuleId};
 use crate::plan::RuleKind;
 use crate::values::Symbols;
@@ -16,8 +17,8 @@ impl Opt {
     fn line(&self, rule: RuleId, symbols: &Symbols) -> String {
         let store = &self.store;
         let spell = |atom: AtomId| store.schema[store[atom].predicate].spell(store.arguments(atom), symbols);
-        let atoms = store.heads(rule).iter().map(|head| spell(head.atom)).collect::<Vec<_>>().join(" | ");
-        let head = match store.template(rule).kind {
+        let atoms = store.heads(rule).iter().map(|head| spell(head.atom())).collect::<Vec<_>>().join(" | ");
+        let head = match store.kind(rule) {
             RuleKind::Disjunctive => atoms,
             RuleKind::Choice => format!("{{{atoms}}}"),
             RuleKind::Offer => format!("#offer {atoms}"),
@@ -25,11 +26,11 @@ impl Opt {
             RuleKind::External(_) => format!("#external {atoms}"),
         };
         let literals = store.body(rule).iter().map(|literal| {
-            let text = format!("{}{}", literal.sign().prefix(), spell(literal.atom));
+            let text = format!("{}{}", literal.sign().prefix(), spell(literal.atom()));
             if literal.is_removed() { format!("[{text}]") } else { text }
         });
         let body = literals.collect::<Vec<_>>().join(", ");
-        let mark = if store[rule].deleted { "[D] " } else { "" };
+        let mark = if store[rule].status == Status::Deleted { "[D] " } else { "" };
         match (head.is_empty(), body.is_empty()) {
             (false, true) => format!("{mark}{head}."),
             (false, false) => format!("{mark}{head} :- {body}."),

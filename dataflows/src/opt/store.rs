@@ -1,19 +1,23 @@
-//! The atoms and ground rules of the OPT, and the index from each atom to the literals over it.
+//! The atoms and ground rules of the OPT.
+//!
+//! A rule takes 16 bytes, and 4 for each literal. The indexes that find rules again, `occurrences`
+//! and `instances`, are built when a later shot first needs them.
 
 use std::ops::{Index, IndexMut, Range};
 use std::sync::Arc;
 
-use super::ids::{AtomId, RuleId};
+use hashbrown::HashMap;
+use smallvec::SmallVec;
+
+use super::atoms::{AtomKey, AtomTable};
+use super::blocks::Block;
+use super::ids::{AtomId, END, RuleId};
 use super::instances::Instances;
-use crate::plan::{Argument, PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
-use crate::rows::{RowMap, Slot, occupy};
+use super::literal::{ATOM_BITS, Literal};
+use super::occurrences::Occurrences;
+use crate::plan::{PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
+use crate::rows::occupy;
 use crate::values::{Marker, Value};
-
-/// Ends a linked list.
-pub(super) const END: u32 = u32::MAX;
-
-/// The bits of a literal that name its rule. The others hold its sign and its mark.
-const RULE_BITS: u32 = 29;
 
 /// Why simplifications may lean on an atom: the paper's `Facts(G ∪ F)`. Following reasons always
 /// ends at stated atoms, which rules out facts that only hold each other up.
@@ -25,7 +29,7 @@ pub(super) enum Reason {
 
 pub(crate) struct Atom {
     pub predicate: PredicateId,
-    slot: Slot,
+    key: AtomKey,
     /// Whether it is a fact of this shot.
     pub stated: bool,
     /// Whether it has arrived or left since the first shot.
@@ -44,39 +48,20 @@ pub(crate) struct Atom {
     /// How many rules outside `D` have it in their head.
     pub(super) derivers: u32,
     uses: u32,
-    first_occurrence: u32,
     pub(super) first_watcher: u32,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Literal {
-    pub atom: AtomId,
-    packed: u32,
-    previous: u32,
-    next: u32,
-}
-
-impl Literal {
-    #[inline]
-    pub fn sign(&self) -> Sign {
-        [Sign::Positive, Sign::Negative, Sign::Double, Sign::Double][(self.packed >> RULE_BITS & 3) as usize]
-    }
-
-    /// Whether it is in `B*`.
-    #[inline]
-    pub fn is_removed(&self) -> bool {
-        self.packed >> 31 == 1
-    }
-
-    #[inline]
-    pub(super) fn set_removed(&mut self, removed: bool) {
-        self.packed = self.packed & !(1 << 31) | u32::from(removed) << 31;
-    }
-
-    #[inline]
-    pub(super) fn rule(&self) -> RuleId {
-        RuleId(self.packed & ((1 << RULE_BITS) - 1))
-    }
+/// Where a rule stands in tailoring.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Status {
+    /// It was made in this shot, and is still being simplified.
+    New,
+    /// It is in `D`.
+    Deleted,
+    /// It is outside `D`.
+    Kept,
+    /// It was forgotten. Its id and its literals serve the next rule of its template.
+    Vacant,
 }
 
 /// Where a rule stands in the search for the live ones.
@@ -95,59 +80,61 @@ pub(super) enum Standing {
 pub(crate) struct Rule {
     pub template: TemplateId,
     start: u32,
-    /// How many matches of the join stand for it. A vacant rule has none.
-    matches: i64,
-    /// Whether it is in `D`.
-    pub(super) deleted: bool,
-    /// Whether it was made in this shot and is still being simplified.
-    pub(super) new: bool,
+    pub(super) status: Status,
     pub(super) standing: Standing,
     /// Whether its id is in the queue of the next search. That outlives the rule.
     pub(super) queued: bool,
     pub(super) owner: u32,
-    pub(super) previous: u32,
-    pub(super) next: u32,
 }
 
-/// What a change to the matches of an instance means.
-pub(super) enum Arrival {
-    New(RuleId),
-    Forgotten(RuleId),
+/// What the rules of a template have in common, in a form that stays in the processor's cache.
+#[derive(Clone, Copy)]
+struct Shape {
+    heads: u32,
+    length: u32,
+    kind: RuleKind,
 }
 
 pub(crate) struct Store {
     pub schema: Arc<Schema>,
-    atom_ids: Vec<RowMap<AtomId>>,
+    shapes: Vec<Shape>,
+    pub(super) table: AtomTable,
+    /// By predicate and then by key.
+    atom_ids: Vec<Vec<u32>>,
     atoms: Vec<Atom>,
     vacant_atoms: Vec<u32>,
     /// Atoms that may have lost their last holder.
     loose: Vec<AtomId>,
-    instances: Vec<Instances>,
     rules: Vec<Rule>,
-    /// By template, as a vacant rule keeps its run of literals.
-    vacant_rules: Vec<Vec<RuleId>>,
     /// The heads, then the body, of each rule.
     literals: Vec<Literal>,
-    /// The instance at hand, its atoms, and room for the arguments of one.
-    instance: Vec<Value>,
-    instance_atoms: Vec<AtomId>,
-    arguments: Vec<Value>,
+    /// How many more matches of the join than one stand for a rule, where any do.
+    further_matches: HashMap<RuleId, i64>,
+    /// By template.
+    vacant_rules: Vec<Vec<RuleId>>,
+    instances: Vec<Instances>,
+    occurrences: Occurrences,
 }
 
 impl Store {
-    pub(super) fn new(schema: Arc<Schema>) -> Self {
+    pub(super) fn new(schema: Arc<Schema>, workers: usize) -> Self {
+        let shape = |template: &Template| {
+            let (heads, body) = (template.heads.len() as u32, template.body.len() as u32);
+            Shape { heads, length: heads + body, kind: template.kind }
+        };
         Self {
-            atom_ids: schema.predicates.iter().map(|predicate| RowMap::new(predicate.arity)).collect(),
+            shapes: schema.templates.iter().map(shape).collect(),
+            table: AtomTable::new(schema.predicates.len(), workers),
+            atom_ids: vec![Vec::new(); schema.predicates.len()],
             atoms: Vec::new(),
             vacant_atoms: Vec::new(),
             loose: Vec::new(),
-            instances: schema.templates.iter().map(|_| Instances::default()).collect(),
             rules: Vec::new(),
-            vacant_rules: vec![Vec::new(); schema.templates.len()],
             literals: Vec::new(),
-            instance: Vec::new(),
-            instance_atoms: Vec::new(),
-            arguments: Vec::new(),
+            further_matches: HashMap::new(),
+            vacant_rules: vec![Vec::new(); schema.templates.len()],
+            instances: schema.templates.iter().map(|_| Instances::default()).collect(),
+            occurrences: Occurrences::default(),
             schema,
         }
     }
@@ -166,12 +153,11 @@ impl Store {
     }
 
     pub fn arguments(&self, atom: AtomId) -> &[Value] {
-        self.atom_ids[self[atom].predicate.index()].row(self[atom].slot)
+        self.table.arguments(self[atom].predicate, self[atom].key)
     }
 
     pub fn find_atom(&self, predicate: PredicateId, arguments: &[Value]) -> Option<AtomId> {
-        let ids = &self.atom_ids[predicate.index()];
-        ids.find(arguments).map(|slot| ids[slot])
+        self.table.find(predicate, arguments).map(|key| AtomId(self.atom_ids[predicate.index()][key.0 as usize]))
     }
 
     #[inline]
@@ -201,34 +187,59 @@ impl Store {
     /// The group that a rule of alternatives chooses from.
     #[inline(always)]
     pub fn alternatives_key(&self, rule: RuleId) -> Option<(PredicateId, &[Value])> {
-        let RuleKind::Alternatives(members) = self.template(rule).kind else { return None };
-        Some((members, self.arguments(self.body(rule)[0].atom)))
+        let RuleKind::Alternatives(members) = self.kind(rule) else { return None };
+        Some((members, self.arguments(self.body(rule)[0].atom())))
     }
 
-    pub(super) fn intern(&mut self, predicate: PredicateId, arguments: &[Value]) -> AtomId {
-        let ids = &mut self.atom_ids[predicate.index()];
-        let (slot, new) = ids.entry(arguments);
-        if new {
-            let atom = Atom {
-                predicate,
-                slot,
-                stated: false,
-                has_changed: false,
-                pinned: false,
-                reached: false,
-                settled: self.schema[predicate].settled,
-                aggregate: matches!(self.schema[predicate].role, Role::Aggregate(_)),
-                vacant: false,
-                region: END,
-                reason: None,
-                derivers: 0,
-                uses: 0,
-                first_occurrence: END,
-                first_watcher: END,
-            };
-            ids[slot] = AtomId(occupy(&mut self.atoms, &mut self.vacant_atoms, atom));
+    /// The id of an atom that is in the table. Ids are given in the order in which they are asked for.
+    #[inline]
+    pub(super) fn atom_id(&mut self, predicate: PredicateId, key: AtomKey) -> AtomId {
+        match self.atom_ids[predicate.index()].get(key.0 as usize) {
+            Some(&id) if id != END => AtomId(id),
+            _ => self.add_atom(predicate, key),
         }
-        ids[slot]
+    }
+
+    fn add_atom(&mut self, predicate: PredicateId, key: AtomKey) -> AtomId {
+        let atom = Atom {
+            predicate,
+            key,
+            stated: false,
+            has_changed: false,
+            pinned: false,
+            reached: false,
+            settled: self.schema[predicate].settled,
+            aggregate: matches!(self.schema[predicate].role, Role::Aggregate(_)),
+            vacant: false,
+            region: END,
+            reason: None,
+            derivers: 0,
+            uses: 0,
+            first_watcher: END,
+        };
+        let (id, ids) = (occupy(&mut self.atoms, &mut self.vacant_atoms, atom), &mut self.atom_ids[predicate.index()]);
+        debug_assert!(id >> ATOM_BITS == 0, "`make_room_for` is asked first");
+        ids.resize(ids.len().max(key.0 as usize + 1), END);
+        ids[key.0 as usize] = id;
+        AtomId(id)
+    }
+
+    /// Whether ids are left for all that these blocks can add. If so, it reserves the memory.
+    pub(super) fn make_room_for(&mut self, blocks: &[Block]) -> bool {
+        let rules = blocks.iter().filter(|block| block.template().is_some());
+        let (rules, literals) =
+            rules.fold((0, 0), |sums, block| (sums.0 + block.rows.len(), sums.1 + block.keys.len()));
+        let fits = |held: usize, more: usize| held + more < END as usize;
+        if self.table.len() >> ATOM_BITS > 0 || !fits(self.rules.len(), rules) || !fits(self.literals.len(), literals) {
+            return false;
+        }
+        self.atoms.reserve(self.table.len().saturating_sub(self.atoms.len()));
+        // Later shots mostly reuse the places of forgotten rules.
+        if self.rules.is_empty() {
+            self.rules.reserve(rules);
+            self.literals.reserve(literals);
+        }
+        true
     }
 
     /// Notes that an atom may be free to go.
@@ -240,23 +251,24 @@ impl Store {
         while let Some(id) = self.loose.pop() {
             let atom = &mut self.atoms[id.0 as usize];
             if atom.uses == 0 && !atom.stated && !atom.pinned && !std::mem::replace(&mut atom.vacant, true) {
-                self.atom_ids[atom.predicate.index()].remove(atom.slot);
+                self.table.remove(atom.predicate, atom.key);
+                self.atom_ids[atom.predicate.index()][atom.key.0 as usize] = END;
                 self.vacant_atoms.push(id.0);
             }
         }
     }
 
     #[inline]
-    pub fn template(&self, rule: RuleId) -> &Template {
-        &self.schema.templates[self[rule].template.index()]
+    pub fn kind(&self, rule: RuleId) -> RuleKind {
+        self.shapes[self[rule].template.index()].kind
     }
 
     /// The positions of a rule's head atoms and of its body literals.
     #[inline]
     pub(super) fn spans(&self, rule: RuleId) -> (Range<usize>, Range<usize>) {
-        let (template, start) = (self.template(rule), self[rule].start as usize);
-        let middle = start + template.heads.len();
-        (start..middle, middle..middle + template.body.len())
+        let Rule { template, start, .. } = self[rule];
+        let (Shape { heads, length, .. }, start) = (self.shapes[template.index()], start as usize);
+        (start..start + heads as usize, start + heads as usize..start + length as usize)
     }
 
     #[inline]
@@ -274,157 +286,148 @@ impl Store {
         &mut self.literals[position]
     }
 
-    /// The position of the first body literal over an atom, or of the one after `position`.
+    /// Adds up to `most` rules to the index of occurrences. Returns whether it has all.
+    pub(super) fn index_occurrences(&mut self, most: usize) -> bool {
+        let rules = self.occurrences.rules..self.rules.len().min(self.occurrences.rules.saturating_add(most));
+        for rule in rules.clone() {
+            self.add_occurrences(RuleId(rule as u32));
+        }
+        self.occurrences.rules = rules.end;
+        rules.end == self.rules.len()
+    }
+
+    fn add_occurrences(&mut self, rule: RuleId) {
+        let body = self.spans(rule).1;
+        self.occurrences.make_room(self.atoms.len(), body.end);
+        body.for_each(|position| self.occurrences.add(self.literals[position].atom(), position, rule));
+    }
+
+    /// The position and the rule of the first body literal over an atom, or of the one after `position`.
     #[inline]
-    pub(super) fn next_occurrence(&self, atom: AtomId, position: Option<usize>) -> Option<usize> {
-        let next = position.map_or(self[atom].first_occurrence, |position| self.literals[position].next);
-        (next != END).then_some(next as usize)
+    pub(super) fn next_occurrence(&mut self, atom: AtomId, position: Option<usize>) -> Option<(usize, RuleId)> {
+        if self.occurrences.rules < self.rules.len() {
+            self.index_occurrences(usize::MAX);
+        }
+        self.occurrences.next(atom, position)
     }
 
     /// Every rule, by template and then by age of its slot.
     pub fn rules(&self) -> Vec<RuleId> {
         let mut rules: Vec<_> =
-            (0..self.rules.len() as u32).map(RuleId).filter(|&rule| self[rule].matches != 0).collect();
+            (0..self.rules.len() as u32).map(RuleId).filter(|&rule| self[rule].status != Status::Vacant).collect();
         rules.sort_by_key(|&rule| self[rule].template);
         rules
     }
 
-    /// Takes in the changes to the instances of one template, of which no two are the same.
+    /// Takes in the arrivals, or else the retractions, in all blocks that a shot has for one template.
     ///
-    /// A new rule starts in `D`. A forgotten one must be passed to [`Store::remove_rule`].
-    pub(super) fn count_matches<'a>(
+    /// It adds the rules that are new to `changed`, or those that have lost their last match. The
+    /// latter must be passed to [`Store::remove_rule`].
+    pub(super) fn count_matches(
         &mut self,
         id: TemplateId,
-        changes: impl Iterator<Item = (&'a [Value], i64)>,
-        mut arrived: impl FnMut(Arrival) -> bool,
+        blocks: &[Block],
+        arrivals: bool,
+        changed: &mut Vec<RuleId>,
     ) {
-        let schema = Arc::clone(&self.schema);
-        let template = &schema.templates[id.index()];
-        let mut changes = changes.peekable();
-        if changes.peek().is_none() {
+        let is_wanted = |count: i64| (count > 0) == arrivals;
+        if !blocks.iter().flat_map(|block| block.rows.iter()).any(|(_, count)| is_wanted(count)) {
             return;
         }
-        let length = template.heads.len() + template.body.len();
+        let schema = Arc::clone(&self.schema);
+        let template = &schema.templates[id.index()];
+        let signs = template.heads.iter().map(|_| Sign::Positive).chain(template.body.iter().map(|&(sign, _)| sign));
+        let patterns: SmallVec<[_; 8]> = (template.atoms().zip(signs))
+            .map(|(atom, sign)| (atom.predicate, Literal::pattern(sign, schema[atom.predicate].settled)))
+            .collect();
         let mut instances = std::mem::take(&mut self.instances[id.index()]);
-        instances.prepare(|rule| self.atoms_of(rule, length).collect());
-        self.instance_atoms.clear();
-        for (instance, count) in changes {
-            self.intern_instance(template, instance);
-            let is_same = |rule| self.atoms_of(rule, length).eq(self.instance_atoms.iter().copied());
-            let arrival = match instances.find(&self.instance_atoms, is_same) {
-                None => {
-                    let rule = self.add_rule(id, template, count);
-                    instances.insert(&self.instance_atoms, rule);
-                    Arrival::New(rule)
+        instances.prepare(|rule| self.atoms_of(rule).collect());
+        let mut atoms: SmallVec<[AtomId; 8]> = patterns.iter().map(|_| AtomId::default()).collect();
+        for block in blocks {
+            for (row, (_, count)) in block.rows.iter().enumerate().filter(|&(_, (_, count))| is_wanted(count)) {
+                for ((atom, &key), &(predicate, _)) in
+                    atoms.iter_mut().zip(&block.keys[row * patterns.len()..]).zip(&patterns)
+                {
+                    *atom = self.atom_id(predicate, key);
                 }
-                Some(rule) => {
-                    self[rule].matches += count;
-                    if self[rule].matches != 0 {
-                        continue;
+                match instances.find(&atoms, |rule| self.atoms_of(rule).eq(atoms.iter().copied())) {
+                    None => {
+                        let rule =
+                            self.add_rule(id, atoms.iter().zip(&patterns).map(|(&atom, (_, sign))| sign.over(atom)));
+                        self.add_matches(rule, count - 1);
+                        instances.insert(&atoms, rule);
+                        changed.push(rule);
                     }
-                    instances.remove(&self.instance_atoms, rule);
-                    Arrival::Forgotten(rule)
+                    Some(rule) if self.add_matches(rule, count) => {}
+                    Some(rule) => {
+                        instances.remove(&atoms, rule);
+                        changed.push(rule);
+                    }
                 }
-            };
-            if !arrived(arrival) {
-                break;
             }
         }
         self.instances[id.index()] = instances;
     }
 
-    fn atoms_of(&self, rule: RuleId, length: usize) -> impl Iterator<Item = AtomId> {
-        self.literals[self[rule].start as usize..][..length].iter().map(|literal| literal.atom)
-    }
-
-    /// Instances come sorted, so many of their atoms are those of the one before.
-    fn intern_instance(&mut self, template: &Template, instance: &[Value]) {
-        let mut arguments = std::mem::take(&mut self.arguments);
-        let patterns = template.heads.iter().chain(template.body.iter().map(|(_, pattern)| pattern));
-        for (offset, pattern) in patterns.enumerate() {
-            let is_unchanged = |argument: &Argument| match *argument {
-                Argument::Column(column) => instance[column] == self.instance[column],
-                Argument::Constant(_) => true,
-            };
-            if offset >= self.instance_atoms.len() || !pattern.arguments.iter().all(is_unchanged) {
-                pattern.fill(instance, &mut arguments);
-                let atom = self.intern(pattern.predicate, &arguments);
-                put(&mut self.instance_atoms, offset, atom);
-            }
+    /// Returns whether the rule has a match left.
+    #[inline]
+    fn add_matches(&mut self, rule: RuleId, count: i64) -> bool {
+        if count == 0 {
+            return true;
         }
-        self.arguments = arguments;
-        instance.clone_into(&mut self.instance);
+        let further = self.further_matches.remove(&rule).unwrap_or(0) + count;
+        if further > 0 {
+            self.further_matches.insert(rule, further);
+        }
+        further >= 0
     }
 
-    fn add_rule(&mut self, id: TemplateId, template: &Template, matches: i64) -> RuleId {
-        let vacant = self.vacant_rules[id.index()].pop();
-        let start = vacant.map_or(self.literals.len(), |rule| self[rule].start as usize);
-        let rule = vacant.unwrap_or(RuleId(self.rules.len() as u32));
-        assert!(
-            start + self.instance_atoms.len() < END as usize && rule.0 >> RULE_BITS == 0,
-            "memory runs out before ids do"
-        );
-        let state = Rule {
-            template: id,
-            start: start as u32,
-            matches,
-            deleted: true,
-            new: true,
-            standing: Standing::Idle,
-            queued: vacant.is_some_and(|rule| self[rule].queued),
-            owner: END,
-            previous: END,
-            next: END,
+    fn atoms_of(&self, rule: RuleId) -> impl Iterator<Item = AtomId> {
+        let (heads, body) = self.spans(rule);
+        self.literals[heads.start..body.end].iter().map(|literal| literal.atom())
+    }
+
+    #[inline]
+    fn add_rule(&mut self, template: TemplateId, literals: impl Iterator<Item = Literal>) -> RuleId {
+        let literals = literals.inspect(|literal| self.atoms[literal.atom().0 as usize].uses += 1);
+        let Some(rule) = self.vacant_rules[template.index()].pop() else {
+            let start = self.literals.len() as u32;
+            self.literals.extend(literals);
+            let (status, standing) = (Status::New, Standing::Idle);
+            self.rules.push(Rule { template, start, status, standing, queued: false, owner: END });
+            return RuleId(self.rules.len() as u32 - 1);
         };
-        put(&mut self.rules, rule.0 as usize, state);
-        for offset in 0..self.instance_atoms.len() {
-            let (atom, position) = (self.instance_atoms[offset], start + offset);
-            self[atom].uses += 1;
-            let sign = offset.checked_sub(template.heads.len()).map(|index| template.body[index].0);
-            let next =
-                if sign.is_some() { std::mem::replace(&mut self[atom].first_occurrence, position as u32) } else { END };
-            if next != END {
-                self.literals[next as usize].previous = position as u32;
-            }
-            let packed = rule.0 | (sign.unwrap_or(Sign::Positive) as u32) << RULE_BITS;
-            put(&mut self.literals, position, Literal { atom, packed, previous: END, next });
+        let state = &mut self.rules[rule.0 as usize];
+        state.status = Status::New;
+        for (literal, place) in literals.zip(&mut self.literals[state.start as usize..]) {
+            *place = literal;
         }
+        self.add_occurrences(rule);
         rule
     }
 
+    /// The rule must be idle.
     pub(super) fn remove_rule(&mut self, rule: RuleId) {
+        debug_assert!(self[rule].standing == Standing::Idle);
+        self.index_occurrences(usize::MAX);
         let (heads, body) = self.spans(rule);
         for position in heads.start..body.end {
-            let Literal { atom, previous, next, .. } = self.literals[position];
+            let atom = self.literals[position].atom();
             if body.contains(&position) {
-                *if previous == END {
-                    &mut self[atom].first_occurrence
-                } else {
-                    &mut self.literals[previous as usize].next
-                } = next;
-                if next != END {
-                    self.literals[next as usize].previous = previous;
-                }
+                self.occurrences.remove(atom, position);
             }
             self[atom].uses -= 1;
             if self[atom].uses == 0 {
                 self.loosen(atom);
             }
         }
+        self[rule].status = Status::Vacant;
         let template = self[rule].template;
         self.vacant_rules[template.index()].push(rule);
     }
 
     pub(super) fn mark(&self, marker: &mut Marker<'_>) {
-        self.atom_ids.iter().for_each(|ids| ids.mark(marker));
-    }
-}
-
-/// Overwrites an item, or adds it at the end.
-fn put<T>(items: &mut Vec<T>, position: usize, item: T) {
-    match items.get_mut(position) {
-        Some(old) => *old = item,
-        None => items.push(item),
+        self.table.mark(marker);
     }
 }
 
@@ -459,6 +462,6 @@ mod tests {
 
     #[test]
     fn a_rule_with_a_head_and_two_literals_is_small() {
-        assert_eq!(size_of::<Rule>() + 3 * size_of::<Literal>(), 80);
+        assert_eq!(size_of::<Rule>() + 3 * size_of::<Literal>(), 28);
     }
 }

@@ -7,9 +7,17 @@
 
 use super::Opt;
 use super::ids::{AtomId, RuleId};
+use super::literal::Literal;
 use super::live::blocker;
-use super::store::{Literal, Reason};
-use crate::plan::{RuleKind, Sign};
+use super::store::{Reason, Standing, Status};
+use crate::plan::{RuleKind, Sign, Template};
+
+/// Whether the head of such a rule is a fact once its body is.
+fn is_definite(template: &Template) -> bool {
+    template.kind == RuleKind::Disjunctive
+        && template.heads.len() == 1
+        && template.body.iter().all(|&(sign, _)| sign == Sign::Positive)
+}
 
 impl Opt {
     /// Records that a fact arrived or left. `lost` gathers the atoms that stop being facts.
@@ -23,7 +31,7 @@ impl Opt {
             self.store.loosen(atom);
         }
         if self.store.is_settled(atom) {
-            self.for_occurrences(atom, |opt, literal, _| opt.refresh(literal.rule()));
+            self.for_occurrences(atom, |opt, rule, _| opt.refresh(rule));
             return;
         }
         self.live.state(&self.store, atom);
@@ -47,14 +55,15 @@ impl Opt {
 
     pub(super) fn forget(&mut self, rule: RuleId, lost: &mut Vec<AtomId>) {
         self.counts.forgotten += 1;
-        if std::mem::replace(&mut self.store[rule].deleted, true) {
+        if std::mem::replace(&mut self.store[rule].status, Status::Deleted) == Status::Deleted {
             self.counts.deleted -= 1;
         } else {
             self.counts.rules -= 1;
-            self.counts.simplified_literals -= self.removed_literals(rule);
+            self.counts.simplified_literals -=
+                self.store.body(rule).iter().filter(|literal| literal.is_removed()).count();
             self.refresh(rule);
             for position in self.store.spans(rule).0 {
-                let head = self.store.literal(position).atom;
+                let head = self.store.literal(position).atom();
                 self.store[head].derivers -= 1;
                 self.withdraw(head, Reason::Rule(rule), lost);
             }
@@ -69,128 +78,151 @@ impl Opt {
             if self.store[atom].reason.is_some() {
                 continue;
             }
-            self.for_occurrences(atom, |opt, literal, position| {
+            self.for_occurrences(atom, |opt, rule, position| {
+                let literal = opt.store.literal(position);
                 if literal.is_removed() {
-                    opt.store.literal(position).set_removed(false);
+                    literal.set_removed(false);
                     opt.counts.simplified_literals -= 1;
                     opt.counts.desimplified += 1;
-                    opt.refresh(literal.rule());
-                    if let Some(head) = opt.store.heads(literal.rule()).first() {
-                        opt.withdraw(head.atom, Reason::Rule(literal.rule()), &mut lost);
+                    opt.refresh(rule);
+                    if let Some(head) = opt.store.heads(rule).first() {
+                        opt.withdraw(head.atom(), Reason::Rule(rule), &mut lost);
                     }
-                } else if literal.sign() == Sign::Negative && opt.store[literal.rule()].deleted {
-                    candidates.push(literal.rule());
+                } else if literal.sign() == Sign::Negative && opt.store[rule].status == Status::Deleted {
+                    candidates.push(rule);
                 }
             });
         }
-        if self.counts.deleted > 0 {
-            for index in 0..self.journal.flipped.len() {
-                let (_, atom) = self.journal.flipped[index];
-                if self.store[atom].stated {
-                    self.deleted_readers(atom, &mut candidates);
-                }
+        for index in 0..self.journal.flipped.len() {
+            let (_, atom) = self.journal.flipped[index];
+            if self.store[atom].stated {
+                self.deleted_readers(atom, &mut candidates);
             }
         }
-        self.restore(candidates);
+        self.restore(&mut candidates);
     }
 
-    /// Finds the facts that the new rules derive, and only then lets those rules out of `D`, where
-    /// they start. So type 1 sees every fact, and type 2 is a least fixpoint.
-    pub(super) fn simplify_new_rules(&mut self) {
-        let added = std::mem::take(&mut self.journal.added);
-        let mut derived = Vec::new();
-        if self.tailoring {
-            added.iter().for_each(|&rule| self.remove_facts(rule, &mut derived));
+    /// Finds the facts that the new rules derive, and only then lets those rules in that types 1 and 2
+    /// do not delete. So type 1 sees every fact, and type 2 is a least fixpoint.
+    ///
+    /// `lots` has the new rules of each template. Few have to wait if definitions come before their readers.
+    pub(super) fn simplify_new_rules(&mut self, lots: &[(&Template, &[RuleId])]) {
+        let mut ready = Vec::new();
+        let definite = lots.iter().filter(|(template, _)| is_definite(template));
+        for &rule in definite.flat_map(|(_, rules)| *rules).take(if self.tailoring { usize::MAX } else { 0 }) {
+            ready.push(rule);
+            self.derive_facts(&mut ready);
         }
-        while let Some(atom) = derived.pop() {
-            self.for_occurrences(atom, |opt, literal, _| {
-                if opt.store[literal.rule()].new {
-                    opt.remove_facts(literal.rule(), &mut derived);
-                }
-            });
+        self.waiters.clear();
+        for &rule in lots.iter().flat_map(|(_, rules)| *rules) {
+            ready.push(rule);
+            self.restore(&mut ready);
         }
-        self.restore(added.iter().rev().copied().collect());
-        for &rule in &added {
-            self.store[rule].new = false;
-            if self.store[rule].deleted {
-                self.store.spans(rule).1.for_each(|position| self.store.literal(position).set_removed(false));
+        self.waiters.clear();
+        for &rule in lots.iter().flat_map(|(_, rules)| *rules) {
+            if self.store[rule].standing != Standing::Idle {
+                continue;
+            }
+            if self.store[rule].status == Status::New {
+                self.store[rule].status = Status::Deleted;
+                self.counts.deleted += 1;
             }
             if let Some(atom) = blocker(&self.store, rule) {
                 *self.journal.wasted.entry(self.store[atom].predicate).or_default() += 1;
             }
         }
-        self.journal.added = added;
     }
 
-    /// Type 3. If that empties the body of a normal rule, its head is a fact.
-    fn remove_facts(&mut self, rule: RuleId, derived: &mut Vec<AtomId>) {
-        let mut empty = true;
-        for position in self.store.spans(rule).1 {
-            let literal = *self.store.literal(position);
-            let removed = literal.sign() == Sign::Positive && self.store[literal.atom].reason.is_some();
-            self.store.literal(position).set_removed(removed);
-            empty &= removed;
-        }
-        if let (true, RuleKind::Disjunctive, &[Literal { atom, .. }]) =
-            (empty, self.store.template(rule).kind, self.store.heads(rule))
-            && self.store[atom].reason.is_none()
-        {
-            self.store[atom].reason = Some(Reason::Rule(rule));
-            derived.push(atom);
-        }
-    }
-
-    /// Lets out of `D` each candidate that types 1 and 2 no longer hold there, and what follows.
-    fn restore(&mut self, mut candidates: Vec<RuleId>) {
-        while let Some(rule) = candidates.pop() {
-            if !self.store[rule].deleted
-                || (self.tailoring && self.store.body(rule).iter().any(|literal| self.deletes(literal)))
-            {
+    /// Makes a fact of the head of each definite rule whose body has only facts, and goes on with what waited for that.
+    #[inline]
+    fn derive_facts(&mut self, ready: &mut Vec<RuleId>) {
+        while let Some(rule) = ready.pop() {
+            let mut atoms = self.store.body(rule).iter().map(|literal| literal.atom());
+            if let Some(lacking) = atoms.find(|&atom| self.store[atom].reason.is_none()) {
+                self.waiters.wait(lacking, rule);
                 continue;
             }
-            self.store[rule].deleted = false;
-            self.counts.deleted -= 1;
+            let head = self.store.heads(rule)[0].atom();
+            if self.store[head].reason.is_none() {
+                self.store[head].reason = Some(Reason::Rule(rule));
+                self.waiters.wake(head, ready);
+            }
+        }
+    }
+
+    /// Lets in each candidate that types 1 and 2 do not keep in `D`, and what follows.
+    #[inline]
+    fn restore(&mut self, candidates: &mut Vec<RuleId>) {
+        while let Some(rule) = candidates.pop() {
+            let status = self.store[rule].status;
+            let cause = self.store.body(rule).iter().find(|&&literal| self.tailoring && self.deletes(literal));
+            match (status, cause) {
+                (Status::New, None) => self.remove_facts(rule),
+                (Status::Deleted, None) => {
+                    self.counts.deleted -= 1;
+                    self.counts.desimplified += 1;
+                }
+                (Status::New, Some(cause)) if cause.sign() == Sign::Positive => {
+                    self.waiters.wait(cause.atom(), rule);
+                    continue;
+                }
+                _ => continue,
+            }
+            self.store[rule].status = Status::Kept;
             self.counts.rules += 1;
-            self.counts.simplified_literals += self.removed_literals(rule);
-            self.counts.desimplified += usize::from(!self.store[rule].new);
             self.refresh(rule);
             for position in self.store.spans(rule).0 {
-                let head = self.store.literal(position).atom;
+                let head = self.store.literal(position).atom();
                 self.store[head].derivers += 1;
                 if self.store[head].derivers == 1 && !self.store[head].stated {
-                    self.deleted_readers(head, &mut candidates);
+                    self.waiters.wake(head, candidates);
+                    self.deleted_readers(head, candidates);
                 }
             }
         }
     }
 
-    fn deletes(&self, literal: &Literal) -> bool {
-        let atom = &self.store[literal.atom];
+    /// Types 1 and 2.
+    #[inline]
+    fn deletes(&self, literal: Literal) -> bool {
+        let atom = &self.store[literal.atom()];
         match literal.sign() {
             Sign::Negative => atom.reason.is_some(),
-            Sign::Positive => !atom.stated && atom.derivers == 0 && !self.store.is_aggregate(literal.atom),
+            Sign::Positive => !atom.stated && atom.derivers == 0 && !self.store.is_aggregate(literal.atom()),
             Sign::Double => false,
         }
     }
 
+    /// Type 3.
+    #[inline]
+    fn remove_facts(&mut self, rule: RuleId) {
+        for position in self.store.spans(rule).1 {
+            let literal = *self.store.literal(position);
+            if self.tailoring && literal.sign() == Sign::Positive && self.store[literal.atom()].reason.is_some() {
+                self.store.literal(position).set_removed(true);
+                self.counts.simplified_literals += 1;
+            }
+        }
+    }
+
+    #[inline]
     fn deleted_readers(&mut self, atom: AtomId, readers: &mut Vec<RuleId>) {
-        self.for_occurrences(atom, |opt, literal, _| {
-            if literal.sign() == Sign::Positive && opt.store[literal.rule()].deleted {
-                readers.push(literal.rule());
+        if self.counts.deleted == 0 {
+            return;
+        }
+        self.for_occurrences(atom, |opt, rule, position| {
+            if opt.store.literal(position).sign() == Sign::Positive && opt.store[rule].status == Status::Deleted {
+                readers.push(rule);
             }
         });
     }
 
-    fn removed_literals(&self, rule: RuleId) -> usize {
-        self.store.body(rule).iter().filter(|literal| literal.is_removed()).count()
-    }
-
+    /// Visits the rule and the position of each body literal over an atom.
     #[inline]
-    fn for_occurrences(&mut self, atom: AtomId, mut visit: impl FnMut(&mut Self, Literal, usize)) {
+    fn for_occurrences(&mut self, atom: AtomId, mut visit: impl FnMut(&mut Self, RuleId, usize)) {
         let mut cursor = None;
-        while let Some(position) = self.store.next_occurrence(atom, cursor) {
-            let literal = *self.store.literal(position);
-            visit(self, literal, position);
+        while let Some((position, rule)) = self.store.next_occurrence(atom, cursor) {
+            visit(self, rule, position);
             cursor = Some(position);
         }
     }

@@ -173,6 +173,13 @@ pub struct Template {
     pub statement: StatementId,
 }
 
+impl Template {
+    /// The head atoms, and then those of the body.
+    pub(crate) fn atoms(&self) -> impl Iterator<Item = &AtomPattern> {
+        self.heads.iter().chain(self.body.iter().map(|(_, pattern)| pattern))
+    }
+}
+
 impl Predicate {
     /// Whether the compiler added it. Such names start with `#`, which no program can write.
     pub fn is_internal(&self) -> bool {

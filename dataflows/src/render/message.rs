@@ -153,12 +153,11 @@ impl Distributor<Messages> for ByWorker {
 
 /// What a worker of process 0 has at the end of a shot.
 pub(crate) enum Finished {
-    /// Its share of an output, consolidated. Other workers may have changes to the same rows.
-    Output(Output, Changes),
+    /// Some changes to an output, consolidated. Other runs may have changes to the same rows.
+    /// Stated facts that the OPT takes as they are come as one run, which need not be sorted.
+    Run(Output, Changes),
     /// Rows of a statement, a template or -1, a fault, and the witness.
     Faults(Changes),
-    /// Stated facts that the OPT takes as they are.
-    Echo(PredicateId, Changes),
     /// Worker 0 sends this in every shot, with whether the open rules were put off.
     Shot { refuted: bool },
 }

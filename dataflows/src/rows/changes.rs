@@ -1,5 +1,7 @@
 //! Signed changes to a relation.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::{local_hash, same};
@@ -114,6 +116,40 @@ impl Changes {
         all
     }
 
+    /// The sum of some stretches of records, consolidated. A single stretch is taken as it is.
+    pub(crate) fn merge(width: usize, stretches: &[&[Value]]) -> Self {
+        let mut words = stretches.concat();
+        if stretches.len() > 1 {
+            sort_and_sum::<true>(&mut words, width + 1);
+        }
+        Self { width, words }
+    }
+
+    #[inline]
+    pub(crate) fn row(&self, index: usize) -> &[Value] {
+        &self.words[index * (self.width + 1)..][..self.width]
+    }
+
+    /// Some rows with their counts, as they are stored.
+    pub(crate) fn records(&self, rows: Range<usize>) -> &[Value] {
+        &self.words[rows.start * (self.width + 1)..rows.end * (self.width + 1)]
+    }
+
+    /// How many rows come before this one. They must be sorted.
+    pub(crate) fn rank(&self, row: &[Value]) -> usize {
+        let (mut low, mut high) = (0, self.len());
+        while low < high {
+            let middle = (low + high) / 2;
+            if self.row(middle) < row { low = middle + 1 } else { high = middle }
+        }
+        low
+    }
+
+    /// The counts alone, as changes to rows without columns.
+    pub(crate) fn counts(&self) -> Self {
+        Self { width: 0, words: self.iter().map(|(_, count)| Value::count(count)).collect() }
+    }
+
     /// Deals the rows into `count` parts.
     #[inline]
     pub(crate) fn partition(&self, count: usize, part_of: impl Fn(&[Value]) -> usize) -> Vec<Self> {
@@ -151,11 +187,17 @@ impl Changes {
 
 /// Consolidates records of `stride` words whose last word is a count.
 pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize) {
+    sort_and_sum::<false>(words, stride);
+}
+
+/// The stable sort needs more memory, but merges the stretches that are sorted already.
+fn sort_and_sum<const STABLE: bool>(words: &mut Vec<Value>, stride: usize) {
     macro_rules! by_stride {
         ($($known:literal)*) => {
             match stride {
                 $($known => {
-                    words.as_chunks_mut::<$known>().0.sort_unstable_by(order);
+                    let records = words.as_chunks_mut::<$known>().0;
+                    if STABLE { records.sort_by(order) } else { records.sort_unstable_by(order) }
                     sum_neighbours(words, $known);
                 })*
                 _ => {

@@ -10,7 +10,7 @@ use crate::values::{Marker, Value};
 
 /// The place of a row in a [`RowMap`]. It stays the same until the row is removed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Slot(u32);
+pub struct Slot(pub(crate) u32);
 
 /// Rows are stored in blocks of this many, so that a large map grows without a copy.
 const BLOCK: usize = 1 << 12;
@@ -104,8 +104,13 @@ impl<S: Default> RowMap<S> {
     /// Where a row is, and whether it had to be added, with the default state.
     #[inline]
     pub fn entry(&mut self, row: &[Value]) -> (Slot, bool) {
+        self.entry_hashed(row, local_hash(row) as u32)
+    }
+
+    /// As [`RowMap::entry`], given the lower half of the row's hash.
+    #[inline]
+    pub(crate) fn entry_hashed(&mut self, row: &[Value], hash: u32) -> (Slot, bool) {
         debug_assert_eq!(row.len(), self.width);
-        let hash = local_hash(row) as u32;
         if let Some(slot) = self.find_hashed(row, hash) {
             return (slot, false);
         }

@@ -1,14 +1,17 @@
 //! The driver on worker 0: it feeds a shot in, and steps until the OPT has closed it.
 
 use std::io;
+use std::sync::Arc;
 
 use super::workers::{self, Setup, Threads, Worker};
 use crate::control::Stop;
 use crate::graph::Handles;
+use crate::handoff::Residual;
 use crate::opt::{Closed, SharedOpt};
 use crate::plan::PredicateId;
 use crate::render::{Facts, Settings};
 use crate::rows::Changes;
+use crate::writing::Speller;
 
 /// The open rules are put off for at most this many shots, as their input piles up meanwhile.
 const MOST_REFUTED: u64 = 64;
@@ -52,6 +55,16 @@ impl Dataflow {
         self.worker.context.control.calls.end_shot();
         self.dismiss_helpers();
         Ok(closed)
+    }
+
+    /// The text of a residual's rules, in pieces that the workers of this process have spelled.
+    pub fn spell(&mut self, residual: &Arc<Residual>, speller: &Speller) -> Result<Vec<String>, Stop> {
+        let writing = &mut self.handles.writing;
+        writing.request(&self.worker.context, residual, speller);
+        self.worker.step_while(|| !writing.is_done())?;
+        let texts = writing.take();
+        self.dismiss_helpers();
+        Ok(texts)
     }
 
     fn dismiss_helpers(&self) {

@@ -9,13 +9,13 @@ use overground_dataflows::handoff::{Delivery, Handoff, Refusal, Reuse};
 use overground_dataflows::opt::{Closed, Opt, SharedOpt};
 use overground_dataflows::plan::Schema;
 use overground_dataflows::retention::Retention;
-use overground_dataflows::runtime;
+use overground_dataflows::runtime::{self, Dataflow};
 use overground_dataflows::values::Symbols;
 use parking_lot::Mutex;
 
 use super::grounding::Instances;
 use super::job::{Failure, Growth, Product, Response, Task};
-use crate::formats::{Format, Ground};
+use crate::formats::{Document, Format, Ground};
 use crate::reply::{Answer, Outcome, Reply};
 use crate::solver::{Board, Command, Goal, Interrupt, Solving, Verdict};
 
@@ -44,7 +44,7 @@ impl Answering {
     pub fn new(dataflow: &runtime::Setup, retention: Arc<Mutex<Retention>>, schema: Schema, method: Method) -> Self {
         let Method { tailoring, reuse, goal, command } = method;
         let schema = Arc::new(schema);
-        let mut opt = Opt::new(Arc::clone(&schema), tailoring);
+        let mut opt = Opt::new(Arc::clone(&schema), tailoring, dataflow.workers);
         // Each run of an external solver costs a process, so it gets all of the residual in one.
         let handoff = Handoff::new(&mut opt, reuse, command.is_some());
         let board = Board::new(schema, Arc::clone(&dataflow.symbols));
@@ -65,11 +65,13 @@ impl Answering {
         Arc::clone(&self.opt)
     }
 
-    /// The answers go to `outlet` as they are found, or without one into the reply.
+    /// The answers go to `outlet` as they are found, or without one into the reply. A ground
+    /// program is spelled by the workers of the `dataflow`, or without one on this thread.
     pub fn run(
         &mut self,
         Instances { mut closed, open_matches }: Instances,
         task: Task,
+        dataflow: Option<&mut Dataflow>,
         outlet: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Response {
@@ -85,7 +87,7 @@ impl Answering {
                 product.reply.is_exhaustive = true;
             }
             Task::Solve => self.solve(opt, &mut product.reply, outlet, interrupt)?,
-            Task::Write(format) => product.text = self.write(opt, format)?,
+            Task::Write(format) => product.text = self.write(opt, format, dataflow)?,
         }
         if let Some(stop) = self.control.stopped().filter(|_| product.reply.interrupted) {
             let growth = if product.reply.answers.len() > 1 { Growth::Answers } else { Growth::Search };
@@ -99,6 +101,10 @@ impl Answering {
     /// What need not delay the reply.
     pub fn tidy(&mut self) {
         self.solving.release();
+        // The next shot may have the OPT already.
+        if let Some(mut opt) = self.opt.try_lock() {
+            opt.tidy(&self.control);
+        }
     }
 
     pub fn mark_symbols(&self) {
@@ -201,14 +207,24 @@ impl Answering {
         Ok(())
     }
 
-    fn write(&mut self, opt: &mut Opt, format: Format) -> Result<String, Failure> {
+    fn write(
+        &mut self,
+        opt: &mut Opt,
+        format: Format,
+        dataflow: Option<&mut Dataflow>,
+    ) -> Result<Vec<String>, Failure> {
         self.solving.clear();
         let residual = self.handoff.whole(opt, &self.symbols, format == Format::Text).map_err(Failure::Refused)?;
         if format == Format::Opt {
-            return Ok(opt.lines(&self.symbols).into_iter().map(|line| line + "\n").collect());
+            return Ok(vec![opt.lines(&self.symbols).into_iter().map(|line| line + "\n").collect()]);
         }
-        Ground { shown: self.solving.board.shown_with(&residual), residual: &residual }
-            .write(format)
-            .map_err(Failure::Failed)
+        let residual = Arc::new(residual);
+        let ground = Ground { shown: self.solving.board.shown_with(&residual), residual: &residual };
+        let Document { start, rules, end } = ground.document(format).map_err(Failure::Failed)?;
+        let rules = match dataflow {
+            Some(dataflow) => dataflow.spell(&residual, &rules)?,
+            None => vec![rules(residual.rules())],
+        };
+        Ok([start.into()].into_iter().chain(rules).chain([end]).collect())
     }
 }

@@ -24,7 +24,7 @@ pub(super) struct Instances {
 }
 
 pub(super) struct Grounding {
-    dataflow: Dataflow,
+    pub dataflow: Dataflow,
     control: Arc<Control>,
     retention: Arc<Mutex<Retention>>,
     may_rebuild: bool,

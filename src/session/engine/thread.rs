@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use crossbeam_channel::{Receiver, Sender};
 use overground_dataflows::STACK_SIZE;
 use overground_dataflows::control::Stop;
+use overground_dataflows::runtime::Dataflow;
 use parking_lot::Mutex;
 
 use super::answering::Answering;
@@ -69,7 +70,7 @@ impl Server<'_> {
 
     fn run_alone(&self, grounding: &mut Grounding, job: Job) -> Response {
         let instances = grounding.run(job.facts, job.task != Task::Solve);
-        self.answer((instances, job.task), job.outlet).map_err(|failure| match failure {
+        self.answer((instances, job.task), Some(&mut grounding.dataflow), job.outlet).map_err(|failure| match failure {
             Failure::Stopped(stop, Growth::Unknown) => Failure::Stopped(stop, grounding.growth()),
             failure => failure,
         })
@@ -78,7 +79,7 @@ impl Server<'_> {
     fn relay(&self, shots: &Receiver<Grounded>) {
         for shot in shots {
             let response =
-                catch_unwind(AssertUnwindSafe(|| self.answer(shot, None))).unwrap_or(Err(Stop::Crashed.into()));
+                catch_unwind(AssertUnwindSafe(|| self.answer(shot, None, None))).unwrap_or(Err(Stop::Crashed.into()));
             if response.is_err() {
                 // The shot after it will be taken back, and needs no search.
                 self.signals.interrupt.raise();
@@ -89,8 +90,13 @@ impl Server<'_> {
         }
     }
 
-    fn answer(&self, (instances, task): Grounded, outlet: Option<Sender<Answer>>) -> Response {
-        self.answering.lock().run(instances?, task, outlet, &self.signals.interrupt)
+    fn answer(
+        &self,
+        (instances, task): Grounded,
+        dataflow: Option<&mut Dataflow>,
+        outlet: Option<Sender<Answer>>,
+    ) -> Response {
+        self.answering.lock().run(instances?, task, dataflow, outlet, &self.signals.interrupt)
     }
 
     /// Returns whether more requests can be served.

@@ -64,10 +64,11 @@ impl Allowance {
 pub(super) fn after_stop(setup: &Setup, stop: Stop, growth: &Growth) -> Result<(), Error> {
     let limit = format!("the memory limit of {}", memory::describe(setup.limit.bytes()));
     let message = match (stop, growth) {
-        (Stop::Budget | Stop::PeerLost(_), _) | (Stop::Memory, Growth::Inherited) => return Ok(()),
+        (Stop::Budget | Stop::PeerLost(_), _) | (Stop::Memory | Stop::TooLarge, Growth::Inherited) => return Ok(()),
         (Stop::Crashed | Stop::Dropped, _) => {
             return Err(Error::new(ErrorKind::Internal, "the engine failed on this shot, which is a bug"));
         }
+        (Stop::TooLarge, _) => "the ground program has more than 268 million atoms, or 4,294 million literals".into(),
         (Stop::Memory, Growth::Statement(statement)) => {
             let (place, text) = setup.checked.describe(*statement);
             format!("{place}: the shot does not fit {limit}; the rule that grew most is `{text}`")

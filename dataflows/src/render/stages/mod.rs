@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 use agenda::{Agenda, Task};
 use hashbrown::HashMap;
+use shots::Unsorted;
 
 use super::circuit::{Kind, StageId};
 use super::context::Context;
@@ -27,7 +28,7 @@ use super::run::Run;
 use super::shard::Shard;
 use super::time::{Position, Shot, Time};
 use super::trace::{Arrangements, BatchSpan};
-use crate::plan::{Finish, RelationId};
+use crate::plan::{Finish, Output, RelationId};
 use crate::rows::{CHUNK_WORDS, Changes, Round};
 use crate::values::Marker;
 
@@ -61,7 +62,7 @@ pub(crate) struct Stages {
     fresh: Vec<(StageId, Arc<Run>)>,
     arrivals: Vec<(StageId, Arc<Run>)>,
     /// The rows of each output, which stay with this worker until the shot ends.
-    outputs: BTreeMap<StageId, Vec<Changes>>,
+    outputs: BTreeMap<Output, Unsorted>,
     finished: Vec<Finished>,
 
     placement: Placement,
@@ -143,13 +144,7 @@ impl Stages {
                 fold.absorb(&changes, key, round, context.team);
             }
             Kind::Retain(_) | Kind::Arrange { .. } => append(self.waiting.entry((stage, round)).or_default(), changes),
-            Kind::Output(_) | Kind::Faults => {
-                if context.circuit.is_gate(stage) {
-                    self.violations += changes.iter().map(|(_, count)| count).sum::<i64>();
-                }
-                append(self.outputs.entry(stage).or_default(), changes);
-                return self.agenda.add(Position::END, Task::Finish);
-            }
+            Kind::Output(_) | Kind::Faults => return self.receive_output(stage, changes),
         }
         self.schedule(stage, round, now);
     }

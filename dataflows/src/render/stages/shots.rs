@@ -2,12 +2,23 @@
 
 use super::Stages;
 use super::agenda::Task;
-use crate::plan::PredicateId;
-use crate::render::circuit::Kind;
+use crate::plan::{Output, PredicateId};
+use crate::render::circuit::{Kind, StageId};
 use crate::render::message::{Facts, Finished, Message};
 use crate::render::piece::Piece;
 use crate::render::time::{Position, Shot};
 use crate::rows::Changes;
+
+/// The rows of an output are sorted into a run once they fill this many times the grain in values.
+/// Such a run is still in the processor's cache, and the memory of its chunks serves the next.
+const GRAINS_PER_RUN: usize = 64;
+
+/// The rows of an output that are in no run yet.
+#[derive(Default)]
+pub(super) struct Unsorted {
+    chunks: Vec<Changes>,
+    words: usize,
+}
 
 impl Stages {
     /// Takes in the facts of a shot, which enter on worker 0.
@@ -69,7 +80,7 @@ impl Stages {
                 pieces.extend(read.into_chunks().map(|chunk| Piece::Facts(Some(predicate), chunk)));
             }
             if is_echoed {
-                self.finished.push(Finished::Echo(predicate, changes));
+                self.finished.push(Finished::Run(Output::Facts(predicate), changes));
             }
         }
         self.flow.deal(pieces);
@@ -84,12 +95,25 @@ impl Stages {
         }
     }
 
+    pub(super) fn receive_output(&mut self, stage: StageId, changes: Changes) {
+        if self.context.circuit.is_gate(stage) {
+            self.violations += changes.iter().map(|(_, count)| count).sum::<i64>();
+        }
+        self.agenda.add(Position::END, Task::Finish);
+        let Kind::Output(output) = self.context.circuit.stage(stage).kind else {
+            return self.finished.push(Finished::Faults(changes));
+        };
+        let unsorted = self.outputs.entry(output).or_default();
+        unsorted.words += changes.words().len();
+        super::append(&mut unsorted.chunks, changes);
+        if unsorted.words >= GRAINS_PER_RUN * self.context.team.grain {
+            self.finished.push(Finished::Run(output, Changes::sum(std::mem::take(unsorted).chunks)));
+        }
+    }
+
     pub(super) fn finish_shot(&mut self) {
-        for (stage, chunks) in std::mem::take(&mut self.outputs) {
-            match self.context.circuit.stage(stage).kind {
-                Kind::Output(output) => self.finished.push(Finished::Output(output, Changes::sum(chunks))),
-                _ => self.finished.extend(chunks.into_iter().map(Finished::Faults)),
-            }
+        for (output, unsorted) in std::mem::take(&mut self.outputs).into_iter().filter(|(_, rows)| rows.words > 0) {
+            self.finished.push(Finished::Run(output, Changes::sum(unsorted.chunks)));
         }
         if self.context.worker == 0 {
             self.finished.push(Finished::Shot { refuted: self.refuted });

@@ -1,0 +1,80 @@
+//! A literal of a ground rule, in one word.
+
+use super::ids::AtomId;
+use crate::plan::Sign;
+
+/// The bits that name the atom. clasp holds no more atoms than that either.
+pub(super) const ATOM_BITS: u32 = 28;
+const SETTLED: u32 = 1 << 30;
+const REMOVED: u32 = 1 << 31;
+
+/// A head atom is a positive literal.
+#[derive(Clone, Copy)]
+pub(crate) struct Literal(u32);
+
+impl Literal {
+    /// A literal over atom 0.
+    pub(super) fn pattern(sign: Sign, is_settled: bool) -> Self {
+        Self((sign as u32) << ATOM_BITS | if is_settled { SETTLED } else { 0 })
+    }
+
+    #[inline]
+    pub(super) fn over(self, atom: AtomId) -> Self {
+        Self(self.0 | atom.0)
+    }
+
+    #[inline]
+    pub fn atom(self) -> AtomId {
+        AtomId(self.0 & ((1 << ATOM_BITS) - 1))
+    }
+
+    #[inline]
+    pub fn sign(self) -> Sign {
+        match self.0 >> ATOM_BITS & 3 {
+            0 => Sign::Positive,
+            1 => Sign::Negative,
+            _ => Sign::Double,
+        }
+    }
+
+    /// Whether the predicate of its atom is settled.
+    #[inline]
+    pub fn is_settled(self) -> bool {
+        self.0 & SETTLED != 0
+    }
+
+    /// Whether it is in `B*`.
+    #[inline]
+    pub fn is_removed(self) -> bool {
+        self.0 & REMOVED != 0
+    }
+
+    /// Whether it is neither settled nor in `B*`.
+    #[inline]
+    pub fn is_open(self) -> bool {
+        self.0 & (SETTLED | REMOVED) == 0
+    }
+
+    #[inline]
+    pub(super) fn set_removed(&mut self, removed: bool) {
+        self.0 = self.0 & !REMOVED | if removed { REMOVED } else { 0 };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn its_parts_do_not_disturb_each_other() {
+        let atom = AtomId((1 << ATOM_BITS) - 1);
+        for sign in [Sign::Positive, Sign::Negative, Sign::Double] {
+            for (is_settled, is_removed) in [(false, false), (false, true), (true, false), (true, true)] {
+                let mut literal = Literal::pattern(sign, is_settled).over(atom);
+                literal.set_removed(is_removed);
+                assert_eq!((literal.atom(), literal.sign()), (atom, sign));
+                assert_eq!((literal.is_settled(), literal.is_removed()), (is_settled, is_removed));
+            }
+        }
+    }
+}

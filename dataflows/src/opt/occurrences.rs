@@ -1,0 +1,63 @@
+//! The index from each atom to the body literals over it.
+//!
+//! It takes three times the memory of the literals, and only a change to an old rule needs it. So
+//! new rules are added to it when it is next asked, and a run of one shot never builds it.
+
+use super::ids::{AtomId, END, RuleId};
+
+/// A literal's place in the doubly linked list of its atom.
+#[derive(Clone, Copy, Default)]
+struct Link {
+    rule: RuleId,
+    previous: u32,
+    next: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Occurrences {
+    /// It has the rules whose ids are below this.
+    pub rules: usize,
+    /// By atom, the position of a literal.
+    first: Vec<u32>,
+    /// By position. Those of head atoms are not used.
+    links: Vec<Link>,
+}
+
+impl Occurrences {
+    /// Must come before any literal is added that is beyond these bounds.
+    pub fn make_room(&mut self, atoms: usize, literals: usize) {
+        self.first.resize(atoms.max(self.first.len()), END);
+        self.links.resize(literals.max(self.links.len()), Link::default());
+    }
+
+    #[inline]
+    pub fn add(&mut self, atom: AtomId, position: usize, rule: RuleId) {
+        let next = std::mem::replace(&mut self.first[atom.0 as usize], position as u32);
+        if next != END {
+            self.links[next as usize].previous = position as u32;
+        }
+        self.links[position] = Link { rule, previous: END, next };
+    }
+
+    pub fn remove(&mut self, atom: AtomId, position: usize) {
+        let Link { previous, next, .. } = self.links[position];
+        if previous == END {
+            self.first[atom.0 as usize] = next;
+        } else {
+            self.links[previous as usize].next = next;
+        }
+        if next != END {
+            self.links[next as usize].previous = previous;
+        }
+    }
+
+    /// The position and the rule of the first literal over an atom, or of the one after `position`.
+    #[inline]
+    pub fn next(&self, atom: AtomId, position: Option<usize>) -> Option<(usize, RuleId)> {
+        let next = match position {
+            Some(position) => self.links[position].next,
+            None => *self.first.get(atom.0 as usize)?,
+        };
+        (next != END).then(|| (next as usize, self.links[next as usize].rule))
+    }
+}

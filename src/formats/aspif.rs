@@ -10,19 +10,44 @@ use crate::error::Error;
 /// Enough for a rule with three atoms of six digits.
 const BYTES_PER_RULE: usize = 32;
 
+/// Appends a space and a number. Most of the time goes here, so it makes no call for the few digits.
+#[inline]
+fn push_number(out: &mut Vec<u8>, number: i32) {
+    const LONGEST: usize = " -2147483648".len();
+    let mut text = [b' '; LONGEST];
+    text[1] = b'-';
+    let mut rest = number.unsigned_abs();
+    let start = 1 + usize::from(number < 0);
+    let end = start + rest.checked_ilog10().map_or(1, |log| log as usize + 1);
+    for digit in text[start..end].iter_mut().rev() {
+        *digit = b'0' + (rest % 10) as u8;
+        rest /= 10;
+    }
+    out.extend_from_slice(&text);
+    out.truncate(out.len() - (LONGEST - end));
+}
+
 fn rules(rules: Rules<'_>) -> String {
-    let mut out = String::with_capacity(BYTES_PER_RULE * rules.len());
+    let mut out = Vec::with_capacity(BYTES_PER_RULE * rules.len());
     for rule in rules {
-        let head = [1, rule.choice.into()].into_iter().chain(counted(rule.head));
+        out.extend_from_slice(if rule.choice { b"1 1" } else { b"1 0" });
+        counted(rule.head).for_each(|number| push_number(&mut out, number));
         match rule.weights {
-            None => numbers(&mut out, head.chain([0]).chain(counted(rule.body))),
+            None => {
+                out.extend_from_slice(b" 0");
+                counted(rule.body).for_each(|number| push_number(&mut out, number));
+            }
             Some((bound, weights)) => {
                 let pairs = rule.body.iter().zip(weights).flat_map(|(&literal, &weight)| [literal, weight]);
-                numbers(&mut out, head.chain([1, bound, rule.body.len() as i32]).chain(pairs));
+                [1, bound, rule.body.len() as i32]
+                    .into_iter()
+                    .chain(pairs)
+                    .for_each(|number| push_number(&mut out, number));
             }
         }
+        out.push(b'\n');
     }
-    out
+    String::from_utf8(out).expect("numbers are ASCII")
 }
 
 pub(super) fn document(ground: &Ground<'_>) -> Result<Document, Error> {
@@ -50,4 +75,18 @@ pub(super) fn document(ground: &Ground<'_>) -> Result<Document, Error> {
         numbers(&mut out, [8, *from, *to].into_iter().chain(counted(atom.as_slice())));
     }
     Ok(Document { start: "asp 1 0 0\n", rules: Arc::new(rules), end: out + "0\n" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_are_spelled_as_rust_spells_them() {
+        for number in [0, 7, -7, 10, 99_999, -100_000, i32::MAX, i32::MIN] {
+            let mut out = b"1".to_vec();
+            push_number(&mut out, number);
+            assert_eq!(out, format!("1 {number}").into_bytes());
+        }
+    }
 }

@@ -4,7 +4,7 @@
 
 use std::cmp::Ordering;
 
-use super::slice::{Given, Local, Slice};
+use super::slice::{Given, Local, Slice, head_ids};
 use crate::plan::{Aggregate, Function, Role, RuleKind, Sign, Verdict};
 use crate::values::{Symbols, Value};
 
@@ -57,15 +57,16 @@ impl<'a> Slice<'a> {
     /// Brings a rule up to date if it has no head.
     #[inline]
     fn check_constraint(&mut self, rule: usize) {
-        if self.head_ids(rule).next().is_some() {
+        let view = self.view(rule);
+        if !view.heads.is_empty() {
             return;
         }
-        let pending = self.body(rule).try_fold(0, |pending, (atom, sign)| match self.atoms[atom].truth {
+        let pending = self.body(view).try_fold(0, |pending, (atom, sign)| match self.atoms[atom].truth {
             None => Some(pending + 1),
             Some(truth) => sign.holds(truth).then_some(pending),
         });
         self.set_pending(rule, pending);
-        self.contradiction |= pending == Some(0) && self.kind(rule) == RuleKind::Disjunctive;
+        self.contradiction |= pending == Some(0) && view.kind == RuleKind::Disjunctive;
     }
 
     fn assign(&mut self, atom: Local, truth: bool, queues: &mut Queues) {
@@ -88,8 +89,8 @@ impl<'a> Slice<'a> {
 
     #[inline]
     fn check_body(&mut self, rule: usize, queues: &mut Queues) {
-        if self.pending(rule) == Some(0) && self.kind(rule) == RuleKind::Disjunctive {
-            let mut heads = self.head_ids(rule);
+        if self.pending(rule) == Some(0) && self.view(rule).kind == RuleKind::Disjunctive {
+            let mut heads = head_ids(self.view(rule));
             if let (Some(head), None) = (heads.next(), heads.next()) {
                 self.assign(self.local_of(head), true, queues);
             }
@@ -101,7 +102,7 @@ impl<'a> Slice<'a> {
             return;
         }
         self.set_pending(rule, None);
-        for head in self.head_ids(rule) {
+        for head in head_ids(self.view(rule)) {
             let head = self.local_of(head);
             self.atoms[head].derivers -= 1;
             self.check_derivers(head, queues);
@@ -216,14 +217,14 @@ impl<'a> Slice<'a> {
         let (mut missing, mut ready) = (vec![u32::MAX; self.rule_count()], Vec::new());
         for rule in self.with_heads.iter().map(|&rule| rule as usize).filter(|&rule| self.pending(rule).is_some()) {
             let lacks = |&(atom, sign): &(Local, Sign)| sign == Sign::Positive && unfounded[atom];
-            missing[rule] = self.body(rule).filter(lacks).count() as u32;
+            missing[rule] = self.body(self.view(rule)).filter(lacks).count() as u32;
             if missing[rule] == 0 {
                 ready.push(rule);
             }
         }
         let readers = self.in_bodies();
         while let Some(rule) = ready.pop() {
-            for head in self.heads(rule).filter(|&head| std::mem::take(&mut unfounded[head])) {
+            for head in self.heads(self.view(rule)).filter(|&head| std::mem::take(&mut unfounded[head])) {
                 for (reader, sign) in readers.positions(head).map(|position| readers.at(position)) {
                     missing[reader as usize] -= u32::from(sign == Sign::Positive);
                     if sign == Sign::Positive && missing[reader as usize] == 0 {

@@ -8,6 +8,7 @@ use hashbrown::HashMap;
 use super::residual::NO_ORIGIN;
 use super::slice::{Given, Local, Slice};
 use super::{Cost, Heuristic, Literal, Refusal, Residual, Rule};
+use crate::opt::RuleView;
 use crate::plan::{Fault, PredicateId, Role, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
@@ -54,8 +55,11 @@ impl<'a> Emitter<'a> {
         }
         emitter.residual.reserve(slice.rule_count(), slice.literal_count);
         for rule in (0..slice.rule_count()).filter(|&rule| slice.pending(rule).is_some()) {
-            if slice.heads(rule).next().is_none_or(|head| !slice.atoms[head].is_defined) {
-                emitter.rule(rule);
+            let view = slice.view(rule);
+            match view.heads.first() {
+                Some(head) if slice.atoms[slice.local_of(head.atom())].is_defined => {}
+                _ if view.kind == RuleKind::Disjunctive => emitter.add_rule(false, slice.heads(view), view),
+                _ => emitter.rule(rule),
             }
         }
         for atom in (0..slice.atoms.len()).filter(|&atom| slice.atoms[atom].truth != Some(false)) {
@@ -87,7 +91,7 @@ impl<'a> Emitter<'a> {
     }
 
     /// The number of an undecided atom.
-    #[inline]
+    #[inline(always)]
     pub fn atom(&mut self, atom: Local) -> Literal {
         if self.numbers[atom] == 0 {
             self.numbers[atom] = self.number(atom);
@@ -95,6 +99,7 @@ impl<'a> Emitter<'a> {
         self.numbers[atom]
     }
 
+    #[inline(never)]
     fn number(&mut self, atom: Local) -> Literal {
         let (state, predicate) = (&self.slice.atoms[atom], self.slice.predicate(atom));
         match state.given {
@@ -123,32 +128,33 @@ impl<'a> Emitter<'a> {
     /// The one atom that a defined atom abbreviates, if it is no more than that.
     fn synonym(&self, atom: Local) -> Option<Local> {
         let rule = self.slice.derivers(atom).next().filter(|_| self.slice.atoms[atom].derivers == 1)?;
-        let (other, sign) = self.slice.open_body(rule).next()?;
+        let (other, sign) = self.slice.open_body(self.slice.view(rule)).next()?;
         (self.slice.pending(rule) == Some(1) && sign == Sign::Positive).then_some(other)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn literal(&mut self, atom: Local, sign: Sign) -> Literal {
         let number = self.atom(atom);
         match sign {
             Sign::Positive => number,
             Sign::Negative => -number,
-            Sign::Double => {
-                if self.opposites[atom] == 0 {
-                    self.opposites[atom] = self.residual.add_atom();
-                    self.residual.add_rule(&[self.opposites[atom]], &[-number]);
-                }
-                -self.opposites[atom]
-            }
+            Sign::Double => -self.opposite(atom, number),
         }
     }
 
-    #[inline]
+    fn opposite(&mut self, atom: Local, number: Literal) -> Literal {
+        if self.opposites[atom] == 0 {
+            self.opposites[atom] = self.residual.add_atom();
+            self.residual.add_rule(&[self.opposites[atom]], &[-number]);
+        }
+        self.opposites[atom]
+    }
+
     fn rule(&mut self, rule: usize) {
-        let (slice, kind) = (self.slice, self.slice.kind(rule));
-        match (kind, slice.heads(rule).next()) {
+        let (slice, view) = (self.slice, self.slice.view(rule));
+        match (view.kind, slice.heads(view).next()) {
             (RuleKind::Offer, Some(head)) => {
-                for (atom, sign) in slice.open_body(rule) {
+                for (atom, sign) in slice.open_body(view) {
                     let violation = [self.atom(head), self.literal(atom, sign.negated())];
                     self.residual.add_rule(&[], &violation);
                 }
@@ -157,16 +163,16 @@ impl<'a> Emitter<'a> {
             (RuleKind::Alternatives(_), _) => {
                 let members = || slice.alternatives(rule).into_iter().flat_map(|group| slice.members(group));
                 if members().all(|(member, _)| slice.atoms[member].truth.is_none()) {
-                    self.add_rule(false, members().map(|(member, _)| member), rule);
+                    self.add_rule(false, members().map(|(member, _)| member), view);
                 }
             }
-            _ => self.add_rule(kind == RuleKind::Choice, slice.heads(rule), rule),
+            (kind, _) => self.add_rule(kind == RuleKind::Choice, slice.heads(view), view),
         }
     }
 
     /// Adds a rule with these heads, and with what is undecided in the body of `rule`.
-    #[inline]
-    fn add_rule(&mut self, choice: bool, heads: impl Iterator<Item = Local>, rule: usize) {
+    #[inline(always)]
+    fn add_rule(&mut self, choice: bool, heads: impl Iterator<Item = Local>, rule: RuleView<'a>) {
         self.literals.clear();
         for head in heads {
             let head = self.atom(head);
@@ -186,7 +192,7 @@ impl<'a> Emitter<'a> {
         let slice = self.slice;
         let first = slice
             .derivers(head)
-            .min_by_key(|&other| (matches!(slice.kind(other), RuleKind::External(_)), slice.template(other)));
+            .min_by_key(|&other| (matches!(slice.view(other).kind, RuleKind::External(_)), slice.template(other)));
         if first == Some(rule) {
             let head = self.atom(head);
             match value {

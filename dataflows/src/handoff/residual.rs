@@ -160,11 +160,12 @@ impl Residual {
     }
 
     /// Adds a rule.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, Rule { choice, head, body, weights }: Rule<'_>) {
         let flags = if choice { CHOICE } else { 0 } | if weights.is_some() { WEIGHTED } else { 0 };
         self.headers.push(Header { packed: (head.len() as u32) << 2 | flags, body: body.len() as u32 });
-        self.words.extend(head.iter().chain(body));
+        // Rules are short, and a call to `memcpy` would cost more than these loops.
+        head.iter().chain(body).for_each(|&literal| self.words.push(literal));
         if let Some((bound, weights)) = weights {
             self.words.extend(weights.iter().chain([&bound]));
         }

@@ -9,7 +9,7 @@ use std::ops::Range;
 use hashbrown::HashMap;
 
 use super::Literal;
-use crate::opt::{AtomId, RuleId, Store};
+use crate::opt::{AtomId, RuleId, RuleView, Store};
 use crate::plan::{PredicateId, RuleKind, Sign, TemplateId};
 use crate::values::Value;
 
@@ -88,6 +88,13 @@ impl<T: Copy> Lists<T> {
     }
 }
 
+/// Each head atom once.
+#[inline(always)]
+pub(super) fn head_ids(RuleView { heads, .. }: RuleView<'_>) -> impl Iterator<Item = AtomId> + Clone {
+    let atoms = heads.iter().map(|head| head.atom()).enumerate();
+    atoms.filter(move |&(index, atom)| heads[..index].iter().all(|other| other.atom() != atom)).map(|(_, atom)| atom)
+}
+
 /// Its rules are numbered from 0 too.
 pub(super) struct Slice<'a> {
     pub store: &'a Store,
@@ -141,7 +148,7 @@ impl<'a> Slice<'a> {
         slice
     }
 
-    #[inline]
+    #[inline(always)]
     fn atom_mut(&mut self, id: AtomId, given: impl Fn(AtomId) -> Given) -> &mut Atom {
         if self.locals[id.0 as usize] == ABSENT {
             self.add_atom(id, given(id));
@@ -149,6 +156,7 @@ impl<'a> Slice<'a> {
         &mut self.atoms[self.locals[id.0 as usize] as usize]
     }
 
+    #[inline(never)]
     fn add_atom(&mut self, id: AtomId, given: Given) {
         let (store, local) = (self.store, self.atoms.len());
         let group = store.group_key(id).filter(|_| given == Given::Derived).map(|key| self.add_group(key));
@@ -176,26 +184,32 @@ impl<'a> Slice<'a> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_rule(&mut self, rule: usize, given: impl Fn(AtomId) -> Given) {
-        let (mut has_head, mut pending) = (false, 0);
-        for head in self.head_ids(rule) {
+        let view = self.view(rule);
+        for head in head_ids(view) {
             self.atom_mut(head, &given).derivers += 1;
-            has_head = true;
         }
-        if let Some(key) = self.store.alternatives_key(self.rules[rule]) {
+        if let RuleKind::Alternatives(_) = view.kind
+            && let Some(key) = self.store.alternatives_key(self.rules[rule])
+        {
             self.add_group(key);
         }
-        for literal in self.literals(rule) {
+        let mut pending = 0;
+        for literal in self.literals(view) {
             let atom = self.atom_mut(literal.atom(), &given);
-            *if has_head { &mut atom.in_body } else { &mut atom.in_constraint } = true;
+            if view.heads.is_empty() {
+                atom.in_constraint = true
+            } else {
+                atom.in_body = true
+            }
             pending += 1;
         }
         self.pending.push(pending);
-        self.literal_count += usize::from(has_head) + pending as usize;
-        if has_head {
+        self.literal_count += view.heads.len() + pending as usize;
+        if !view.heads.is_empty() {
             self.with_heads.push(rule as u32);
-        } else if pending == 0 && self.kind(rule) == RuleKind::Disjunctive {
+        } else if pending == 0 && view.kind == RuleKind::Disjunctive {
             self.contradiction = true;
         }
     }
@@ -214,11 +228,6 @@ impl<'a> Slice<'a> {
         self.rules.len()
     }
 
-    #[inline]
-    pub fn kind(&self, rule: usize) -> RuleKind {
-        self.store.kind(self.rules[rule])
-    }
-
     pub fn template(&self, rule: usize) -> TemplateId {
         self.store[self.rules[rule]].template
     }
@@ -234,48 +243,45 @@ impl<'a> Slice<'a> {
         self.pending[rule] = pending.unwrap_or(DEAD);
     }
 
-    /// Each head atom once.
-    #[inline]
-    pub fn head_ids(&self, rule: usize) -> impl Iterator<Item = AtomId> + Clone + use<'a> {
-        let heads = self.store.heads(self.rules[rule]);
-        let atoms = heads.iter().map(|head| head.atom()).enumerate();
-        atoms.filter(|&(index, atom)| heads[..index].iter().all(|other| other.atom() != atom)).map(|(_, atom)| atom)
+    #[inline(always)]
+    pub fn view(&self, rule: usize) -> RuleView<'a> {
+        self.store.view(self.rules[rule])
     }
 
-    #[inline]
-    pub fn heads(&self, rule: usize) -> impl Iterator<Item = Local> + Clone {
-        self.head_ids(rule).map(|atom| self.local_of(atom))
+    #[inline(always)]
+    pub fn heads(&self, rule: RuleView<'a>) -> impl Iterator<Item = Local> + Clone {
+        head_ids(rule).map(|atom| self.local_of(atom))
     }
 
     /// The one body atom of alternatives names their group, so it is never left out.
-    #[inline]
-    fn literals(&self, rule: usize) -> impl Iterator<Item = crate::opt::Literal> + Clone + use<'a> {
-        let is_whole = !self.tailored || matches!(self.kind(rule), RuleKind::Alternatives(_));
-        self.store.body(self.rules[rule]).iter().copied().filter(move |literal| is_whole || literal.is_open())
+    #[inline(always)]
+    fn literals(&self, rule: RuleView<'a>) -> impl Iterator<Item = crate::opt::Literal> + Clone + use<'a> {
+        let is_whole = !self.tailored || matches!(rule.kind, RuleKind::Alternatives(_));
+        rule.body.iter().copied().filter(move |literal| is_whole || literal.is_open())
     }
 
-    #[inline]
-    pub fn body(&self, rule: usize) -> impl Iterator<Item = (Local, Sign)> + Clone {
+    #[inline(always)]
+    pub fn body(&self, rule: RuleView<'a>) -> impl Iterator<Item = (Local, Sign)> + Clone {
         self.literals(rule).map(|literal| (self.local_of(literal.atom()), literal.sign()))
     }
 
     /// The body literals that are not decided.
-    #[inline]
-    pub fn open_body(&self, rule: usize) -> impl Iterator<Item = (Local, Sign)> {
+    #[inline(always)]
+    pub fn open_body(&self, rule: RuleView<'a>) -> impl Iterator<Item = (Local, Sign)> {
         self.body(rule).filter(|&(atom, _)| self.atoms[atom].truth.is_none())
     }
 
     /// The rules that have each atom in their head.
     #[inline]
     pub fn in_heads(&self) -> &Lists<u32> {
-        let entries = |&rule: &u32| self.heads(rule as usize).map(move |atom| (atom, rule));
+        let entries = |&rule: &u32| self.heads(self.view(rule as usize)).map(move |atom| (atom, rule));
         self.in_heads.get_or_init(|| Lists::new(self.atoms.len(), 0, self.with_heads.iter().flat_map(entries)))
     }
 
     /// The rules with a head that have each atom in their body.
     #[inline]
     pub fn in_bodies(&self) -> &Lists<(u32, Sign)> {
-        let entries = |&rule: &u32| self.body(rule as usize).map(move |(atom, sign)| (atom, (rule, sign)));
+        let entries = |&rule: &u32| self.body(self.view(rule as usize)).map(move |(atom, sign)| (atom, (rule, sign)));
         let lists = || Lists::new(self.atoms.len(), (0, Sign::Positive), self.with_heads.iter().flat_map(entries));
         self.in_bodies.get_or_init(lists)
     }

@@ -172,7 +172,7 @@ impl Emitter<'_> {
     /// An atom for "the body of the rule is false".
     fn failure(&mut self, target: &mut Target, rule: usize) -> Literal {
         let failure = self.residual.add_atom();
-        for (atom, sign) in self.slice.open_body(rule) {
+        for (atom, sign) in self.slice.open_body(self.slice.view(rule)) {
             let cause =
                 if sign == Sign::Positive { self.falsity(target, atom) } else { self.literal(atom, sign.negated()) };
             self.residual.add_rule(&[failure], &[cause]);

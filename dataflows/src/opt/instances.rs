@@ -33,11 +33,14 @@ fn spread(hash: u32) -> u64 {
 }
 
 impl Instances {
-    /// Must be called before each lot.
-    pub fn prepare(&mut self, atoms_of: impl Fn(RuleId) -> SmallVec<[AtomId; 8]>) {
-        if let Self::Unindexed(rules) = self
-            && rules.start < rules.end
-        {
+    /// Whether the template has never had a rule.
+    pub fn is_empty(&self) -> bool {
+        matches!(self, Self::Unindexed(rules) if rules.is_empty())
+    }
+
+    /// Must be called before all that follows.
+    pub fn index(&mut self, atoms_of: impl Fn(RuleId) -> SmallVec<[AtomId; 8]>) {
+        if let Self::Unindexed(rules) = self {
             let rules = rules.clone();
             *self = Self::Indexed(HashTable::with_capacity(rules.len()));
             rules.map(RuleId).for_each(|rule| self.insert(&atoms_of(rule), rule));
@@ -53,13 +56,9 @@ impl Instances {
 
     #[inline]
     pub fn insert(&mut self, atoms: &[AtomId], rule: RuleId) {
-        match self {
-            Self::Unindexed(rules) if rules.start == rules.end => *rules = rule.0..rule.0 + 1,
-            Self::Unindexed(rules) => rules.end += 1,
-            Self::Indexed(table) => {
-                let hash = hash(atoms);
-                table.insert_unique(spread(hash), (rule, hash), |&(_, hash)| spread(hash));
-            }
+        if let Self::Indexed(table) = self {
+            let hash = hash(atoms);
+            table.insert_unique(spread(hash), (rule, hash), |&(_, hash)| spread(hash));
         }
     }
 

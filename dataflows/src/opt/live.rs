@@ -12,7 +12,7 @@ use petgraph::unionfind::UnionFind;
 
 use super::ids::{AtomId, END, RegionId, RuleId};
 use super::literal::Literal;
-use super::store::{Standing, Status, Store};
+use super::store::{Atom, Atoms, Standing, Status, Store};
 use crate::plan::{PredicateId, Sign};
 use crate::rows::{occupy, portable_hash};
 use crate::values::Value;
@@ -65,21 +65,21 @@ pub(crate) struct Live {
 
 /// The atom of a settled literal that is false in this shot.
 #[inline]
-pub(super) fn blocker(store: &Store, rule: RuleId) -> Option<AtomId> {
-    let mut settled = store.body(rule).iter().filter(|literal| literal.is_settled() && !literal.is_removed());
-    settled.find(|literal| !literal.sign().holds(store[literal.atom()].stated)).map(|literal| literal.atom())
+pub(super) fn blocker(body: &[Literal], atoms: &Atoms) -> Option<AtomId> {
+    let mut settled = body.iter().filter(|literal| literal.is_settled() && !literal.is_removed());
+    settled.find(|literal| !literal.sign().holds(atoms[literal.atom()].stated)).map(|literal| literal.atom())
 }
 
-/// An open atom that the rule needs and that is not reached.
+/// An open atom that a rule needs and that is not reached.
 #[inline]
-fn unreached(store: &Store, rule: RuleId) -> Option<AtomId> {
-    let positive = store.body(rule).iter().filter(|literal| literal.sign() == Sign::Positive && literal.is_open());
-    positive.map(|literal| literal.atom()).find(|&atom| !store[atom].reached && !store.is_aggregate(atom))
+fn unreached(body: &[Literal], atoms: &Atoms) -> Option<AtomId> {
+    let positive = body.iter().filter(|literal| literal.sign() == Sign::Positive && literal.is_open());
+    positive.map(|literal| literal.atom()).find(|&atom| !atoms[atom].reached && !atoms[atom].aggregate)
 }
 
 /// Sorts rules of which no two are the same, and all are below `bound`.
 fn sort(rules: &mut Vec<RuleId>, bound: usize) {
-    if 16 * rules.len() < bound {
+    if 16 * rules.len() < bound || rules.is_sorted() {
         return rules.sort_unstable();
     }
     let mut is_among = vec![false; bound];
@@ -157,11 +157,24 @@ impl Live {
         if store[rule].standing == Standing::Live {
             self.touch(store[rule].owner);
         }
-        let idle = store[rule].status != Status::Kept || blocker(store, rule).is_some();
+        let is_kept = store[rule].status == Status::Kept;
+        let (_, body, atoms) = store.parts_mut(rule);
+        let idle = !is_kept || blocker(body, atoms).is_some();
         self.place(store, rule, if idle { Standing::Idle } else { Standing::Candidate }, END);
     }
 
-    #[inline]
+    /// Notes that an idle rule has left `D`, and has no false settled literal.
+    #[inline(always)]
+    pub(super) fn propose(&mut self, store: &mut Store, rule: RuleId) {
+        debug_assert!(store[rule].standing == Standing::Idle);
+        self.place(store, rule, Standing::Candidate, END);
+    }
+
+    pub(super) fn expect_candidates(&mut self, count: usize) {
+        self.candidates.reserve(count);
+    }
+
+    #[inline(always)]
     fn place(&mut self, store: &mut Store, rule: RuleId, standing: Standing, owner: u32) {
         let state = &mut store[rule];
         let was_watching = std::mem::replace(&mut state.standing, standing) == Standing::Watching;
@@ -249,14 +262,16 @@ impl Live {
         let mut live = Vec::with_capacity(self.candidates.len());
         for rule in std::mem::take(&mut self.candidates) {
             store[rule].queued = false;
-            if store[rule].standing == Standing::Candidate {
-                live.extend(self.fires(store, rule, &mut found).then_some(rule));
+            if store[rule].standing == Standing::Candidate && self.fires(store, rule, &mut found) {
+                live.push(rule);
             }
         }
         while let Some(atom) = found.pop() {
             while store[atom].first_watcher != END {
                 let rule = RuleId(store[atom].first_watcher);
-                live.extend(self.fires(store, rule, &mut found).then_some(rule));
+                if self.fires(store, rule, &mut found) {
+                    live.push(rule);
+                }
             }
         }
         // All that follows then reads the rules in the order that they are stored.
@@ -265,19 +280,19 @@ impl Live {
     }
 
     /// Makes a rule live and its heads `found`, or has it watch what it lacks.
-    #[inline]
+    #[inline(always)]
     fn fires(&mut self, store: &mut Store, rule: RuleId, found: &mut Vec<AtomId>) -> bool {
-        if let Some(atom) = unreached(store, rule) {
+        let (heads, body, atoms) = store.parts_mut(rule);
+        if let Some(atom) = unreached(body, atoms) {
             self.place(store, rule, Standing::Watching, atom.0);
             return false;
         }
-        self.place(store, rule, Standing::Live, END);
-        for position in store.spans(rule).0 {
-            let head = store.literal(position).atom();
-            if !std::mem::replace(&mut store[head].reached, true) && store[head].first_watcher != END {
+        for head in heads.iter().map(|head| head.atom()) {
+            if !std::mem::replace(&mut atoms[head].reached, true) && atoms[head].first_watcher != END {
                 found.push(head);
             }
         }
+        self.place(store, rule, Standing::Live, END);
         true
     }
 
@@ -335,10 +350,10 @@ impl Live {
     /// Makes one region of all rules and facts. There must be no other.
     fn form_one(&mut self, store: &mut Store, Forming { mut rules, waiting, .. }: Forming) {
         let (id, mut region) = (occupy(&mut self.regions, &mut self.vacant, None), Region::default());
-        let mut add = |store: &mut Store, atom: AtomId, groups: &mut HashMap<_, _>| {
-            if std::mem::replace(&mut store[atom].region, id) != id {
+        let mut add = |atom: AtomId, state: &mut Atom| {
+            if state.region != id {
+                state.region = id;
                 region.atoms.push(atom);
-                groups.extend(store.group_key(atom).map(|group| (group_hash(group), id)));
             }
         };
         for &rule in &rules {
@@ -347,15 +362,14 @@ impl Live {
             if let Some(group) = alternatives {
                 self.groups.insert(group, id);
             }
-            let (heads, body) = store.spans(rule);
-            for position in heads.start..body.end {
-                let literal = *store.literal(position);
-                if joins_region(literal, alternatives.is_some()) {
-                    add(store, literal.atom(), &mut self.groups);
-                }
+            let (heads, body, atoms) = store.parts_mut(rule);
+            heads.iter().for_each(|head| add(head.atom(), &mut atoms[head.atom()]));
+            for literal in body.iter().filter(|&&literal| joins_region(literal, alternatives.is_some())) {
+                add(literal.atom(), &mut atoms[literal.atom()]);
             }
         }
-        waiting.into_iter().for_each(|atom| add(store, atom, &mut self.groups));
+        waiting.into_iter().for_each(|atom| add(atom, &mut store[atom]));
+        self.groups.extend(region.atoms.iter().filter_map(|&atom| Some((group_hash(store.group_key(atom)?), id))));
         rules.sort();
         self.rules += rules.len();
         self.regions[id as usize] = Some(Region { rules, groups: self.groups.keys().copied().collect(), ..region });

@@ -33,7 +33,7 @@ use live::Live;
 pub(crate) use live::{Region, Regrouped};
 pub(crate) use operator::Keeper;
 pub use operator::{Closed, SharedOpt};
-pub(crate) use store::Store;
+pub(crate) use store::{RuleView, Store};
 use waiters::Waiters;
 
 use crate::control::{Control, Stop};

@@ -19,6 +19,8 @@ pub(super) struct Occurrences {
     pub rules: usize,
     /// By atom, the position of a literal.
     first: Vec<u32>,
+    /// By atom, how many rules have it in their head.
+    heads: Vec<u32>,
     /// By position. Those of head atoms are not used.
     links: Vec<Link>,
 }
@@ -27,6 +29,7 @@ impl Occurrences {
     /// Must come before any literal is added that is beyond these bounds.
     pub fn make_room(&mut self, atoms: usize, literals: usize) {
         self.first.resize(atoms.max(self.first.len()), END);
+        self.heads.resize(self.first.len(), 0);
         self.links.resize(literals.max(self.links.len()), Link::default());
     }
 
@@ -37,6 +40,20 @@ impl Occurrences {
             self.links[next as usize].previous = position as u32;
         }
         self.links[position] = Link { rule, previous: END, next };
+    }
+
+    #[inline]
+    pub fn add_head(&mut self, atom: AtomId) {
+        self.heads[atom.0 as usize] += 1;
+    }
+
+    pub fn remove_head(&mut self, atom: AtomId) {
+        self.heads[atom.0 as usize] -= 1;
+    }
+
+    /// Whether one of its rules has the atom.
+    pub fn is_used(&self, atom: AtomId) -> bool {
+        self.first.get(atom.0 as usize).is_some_and(|&first| first != END || self.heads[atom.0 as usize] > 0)
     }
 
     pub fn remove(&mut self, atom: AtomId, position: usize) {

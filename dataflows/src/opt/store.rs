@@ -40,16 +40,17 @@ pub(crate) struct Atom {
     pub(super) reached: bool,
     /// Whether its predicate is settled, or an aggregate.
     settled: bool,
-    aggregate: bool,
+    pub(super) aggregate: bool,
     vacant: bool,
     /// Its region or `END`, and while regions are formed its node among them.
     pub(super) region: u32,
     pub(super) reason: Option<Reason>,
     /// How many rules outside `D` have it in their head.
     pub(super) derivers: u32,
-    uses: u32,
     pub(super) first_watcher: u32,
 }
+
+pub(super) struct Atoms(Vec<Atom>);
 
 /// Where a rule stands in tailoring.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -87,6 +88,21 @@ pub(crate) struct Rule {
     pub(super) owner: u32,
 }
 
+impl Rule {
+    #[inline]
+    fn new(template: TemplateId, start: usize) -> Self {
+        Self { template, start: start as u32, status: Status::New, standing: Standing::Idle, queued: false, owner: END }
+    }
+}
+
+/// A rule, to be read.
+#[derive(Clone, Copy)]
+pub(crate) struct RuleView<'a> {
+    pub kind: RuleKind,
+    pub heads: &'a [Literal],
+    pub body: &'a [Literal],
+}
+
 /// What the rules of a template have in common, in a form that stays in the processor's cache.
 #[derive(Clone, Copy)]
 struct Shape {
@@ -101,7 +117,7 @@ pub(crate) struct Store {
     pub(super) table: AtomTable,
     /// By predicate and then by key.
     atom_ids: Vec<Vec<u32>>,
-    atoms: Vec<Atom>,
+    atoms: Atoms,
     vacant_atoms: Vec<u32>,
     /// Atoms that may have lost their last holder.
     loose: Vec<AtomId>,
@@ -126,7 +142,7 @@ impl Store {
             shapes: schema.templates.iter().map(shape).collect(),
             table: AtomTable::new(schema.predicates.len(), workers),
             atom_ids: vec![Vec::new(); schema.predicates.len()],
-            atoms: Vec::new(),
+            atoms: Atoms(Vec::new()),
             vacant_atoms: Vec::new(),
             loose: Vec::new(),
             rules: Vec::new(),
@@ -141,7 +157,7 @@ impl Store {
 
     /// One more than the greatest atom id.
     pub fn atom_bound(&self) -> usize {
-        self.atoms.len()
+        self.atoms.0.len()
     }
 
     pub(super) fn rule_bound(&self) -> usize {
@@ -149,7 +165,7 @@ impl Store {
     }
 
     pub fn atom_count(&self) -> usize {
-        self.atoms.len() - self.vacant_atoms.len()
+        self.atoms.0.len() - self.vacant_atoms.len()
     }
 
     pub fn arguments(&self, atom: AtomId) -> &[Value] {
@@ -192,7 +208,7 @@ impl Store {
     }
 
     /// The id of an atom that is in the table. Ids are given in the order in which they are asked for.
-    #[inline]
+    #[inline(always)]
     pub(super) fn atom_id(&mut self, predicate: PredicateId, key: AtomKey) -> AtomId {
         match self.atom_ids[predicate.index()].get(key.0 as usize) {
             Some(&id) if id != END => AtomId(id),
@@ -200,6 +216,7 @@ impl Store {
         }
     }
 
+    #[inline(never)]
     fn add_atom(&mut self, predicate: PredicateId, key: AtomKey) -> AtomId {
         let atom = Atom {
             predicate,
@@ -214,10 +231,10 @@ impl Store {
             region: END,
             reason: None,
             derivers: 0,
-            uses: 0,
             first_watcher: END,
         };
-        let (id, ids) = (occupy(&mut self.atoms, &mut self.vacant_atoms, atom), &mut self.atom_ids[predicate.index()]);
+        let (id, ids) =
+            (occupy(&mut self.atoms.0, &mut self.vacant_atoms, atom), &mut self.atom_ids[predicate.index()]);
         debug_assert!(id >> ATOM_BITS == 0, "`make_room_for` is asked first");
         ids.resize(ids.len().max(key.0 as usize + 1), END);
         ids[key.0 as usize] = id;
@@ -233,7 +250,7 @@ impl Store {
         if self.table.len() >> ATOM_BITS > 0 || !fits(self.rules.len(), rules) || !fits(self.literals.len(), literals) {
             return false;
         }
-        self.atoms.reserve(self.table.len().saturating_sub(self.atoms.len()));
+        self.atoms.0.reserve(self.table.len().saturating_sub(self.atoms.0.len()));
         // Later shots mostly reuse the places of forgotten rules.
         if self.rules.is_empty() {
             self.rules.reserve(rules);
@@ -248,9 +265,16 @@ impl Store {
     }
 
     pub(super) fn free_loose_atoms(&mut self) {
+        if !self.loose.is_empty() {
+            self.index_occurrences(usize::MAX);
+        }
         while let Some(id) = self.loose.pop() {
-            let atom = &mut self.atoms[id.0 as usize];
-            if atom.uses == 0 && !atom.stated && !atom.pinned && !std::mem::replace(&mut atom.vacant, true) {
+            let atom = &mut self.atoms[id];
+            if !self.occurrences.is_used(id)
+                && !atom.stated
+                && !atom.pinned
+                && !std::mem::replace(&mut atom.vacant, true)
+            {
                 self.table.remove(atom.predicate, atom.key);
                 self.atom_ids[atom.predicate.index()][atom.key.0 as usize] = END;
                 self.vacant_atoms.push(id.0);
@@ -271,14 +295,31 @@ impl Store {
         (start..start + heads as usize, start + heads as usize..start + length as usize)
     }
 
+    #[inline(always)]
+    pub fn view(&self, rule: RuleId) -> RuleView<'_> {
+        let Rule { template, start, .. } = self[rule];
+        let Shape { heads, length, kind } = self.shapes[template.index()];
+        let (heads, body) = self.literals[start as usize..][..length as usize].split_at(heads as usize);
+        RuleView { kind, heads, body }
+    }
+
+    /// A rule's head atoms and its body, with all atoms by id, to be changed together.
+    #[inline(always)]
+    pub(super) fn parts_mut(&mut self, rule: RuleId) -> (&[Literal], &mut [Literal], &mut Atoms) {
+        let Rule { template, start, .. } = self[rule];
+        let Shape { heads, length, .. } = self.shapes[template.index()];
+        let (heads, body) = self.literals[start as usize..][..length as usize].split_at_mut(heads as usize);
+        (heads, body, &mut self.atoms)
+    }
+
     #[inline]
     pub fn heads(&self, rule: RuleId) -> &[Literal] {
-        &self.literals[self.spans(rule).0]
+        self.view(rule).heads
     }
 
     #[inline]
     pub fn body(&self, rule: RuleId) -> &[Literal] {
-        &self.literals[self.spans(rule).1]
+        self.view(rule).body
     }
 
     #[inline]
@@ -297,8 +338,9 @@ impl Store {
     }
 
     fn add_occurrences(&mut self, rule: RuleId) {
-        let body = self.spans(rule).1;
-        self.occurrences.make_room(self.atoms.len(), body.end);
+        let (heads, body) = self.spans(rule);
+        self.occurrences.make_room(self.atoms.0.len(), body.end);
+        self.literals[heads].iter().for_each(|head| self.occurrences.add_head(head.atom()));
         body.for_each(|position| self.occurrences.add(self.literals[position].atom(), position, rule));
     }
 
@@ -340,8 +382,14 @@ impl Store {
         let patterns: SmallVec<[_; 8]> = (template.atoms().zip(signs))
             .map(|(atom, sign)| (atom.predicate, Literal::pattern(sign, schema[atom.predicate].settled)))
             .collect();
+        if self.instances[id.index()].is_empty() {
+            let rules = self.append_rules(id, &patterns, blocks);
+            changed.extend(rules.clone().map(RuleId));
+            self.instances[id.index()] = Instances::Unindexed(rules);
+            return;
+        }
         let mut instances = std::mem::take(&mut self.instances[id.index()]);
-        instances.prepare(|rule| self.atoms_of(rule).collect());
+        instances.index(|rule| self.atoms_of(rule).collect());
         let mut atoms: SmallVec<[AtomId; 8]> = patterns.iter().map(|_| AtomId::default()).collect();
         for block in blocks {
             for (row, (_, count)) in block.rows.iter().enumerate().filter(|&(_, (_, count))| is_wanted(count)) {
@@ -369,6 +417,29 @@ impl Store {
         self.instances[id.index()] = instances;
     }
 
+    /// Adds the first rules of a template. They are all new, and there is no vacant place for them.
+    fn append_rules(
+        &mut self,
+        template: TemplateId,
+        patterns: &[(PredicateId, Literal)],
+        blocks: &[Block],
+    ) -> Range<u32> {
+        let first = self.rules.len() as u32;
+        for block in blocks {
+            let (first, start) = (self.rules.len() as u32, self.literals.len());
+            let mut literals = std::mem::take(&mut self.literals);
+            let keys = block.keys.iter().zip(patterns.iter().cycle());
+            literals.extend(keys.map(|(&key, &(predicate, pattern))| pattern.over(self.atom_id(predicate, key))));
+            self.literals = literals;
+            self.rules.extend((0..block.rows.len()).map(|row| Rule::new(template, start + row * patterns.len())));
+            for (rule, (_, count)) in (first..).zip(block.rows.iter()) {
+                debug_assert!(count > 0, "only a rule that is there can be retracted");
+                self.add_matches(RuleId(rule), count - 1);
+            }
+        }
+        first..self.rules.len() as u32
+    }
+
     /// Returns whether the rule has a match left.
     #[inline]
     fn add_matches(&mut self, rule: RuleId, count: i64) -> bool {
@@ -389,12 +460,9 @@ impl Store {
 
     #[inline]
     fn add_rule(&mut self, template: TemplateId, literals: impl Iterator<Item = Literal>) -> RuleId {
-        let literals = literals.inspect(|literal| self.atoms[literal.atom().0 as usize].uses += 1);
         let Some(rule) = self.vacant_rules[template.index()].pop() else {
-            let start = self.literals.len() as u32;
+            self.rules.push(Rule::new(template, self.literals.len()));
             self.literals.extend(literals);
-            let (status, standing) = (Status::New, Standing::Idle);
-            self.rules.push(Rule { template, start, status, standing, queued: false, owner: END });
             return RuleId(self.rules.len() as u32 - 1);
         };
         let state = &mut self.rules[rule.0 as usize];
@@ -415,9 +483,10 @@ impl Store {
             let atom = self.literals[position].atom();
             if body.contains(&position) {
                 self.occurrences.remove(atom, position);
+            } else {
+                self.occurrences.remove_head(atom);
             }
-            self[atom].uses -= 1;
-            if self[atom].uses == 0 {
+            if !self.occurrences.is_used(atom) {
                 self.loosen(atom);
             }
         }
@@ -432,28 +501,29 @@ impl Store {
 }
 
 macro_rules! index_by {
-    ($($id:ty => $field:ident: $item:ty;)*) => {$(
-        impl Index<$id> for Store {
+    ($($owner:ty: $id:ty => $item:ty, in $($field:tt).+;)*) => {$(
+        impl Index<$id> for $owner {
             type Output = $item;
 
             #[inline]
             fn index(&self, id: $id) -> &$item {
-                &self.$field[id.0 as usize]
+                &self$(.$field)+[id.0 as usize]
             }
         }
 
-        impl IndexMut<$id> for Store {
+        impl IndexMut<$id> for $owner {
             #[inline]
             fn index_mut(&mut self, id: $id) -> &mut $item {
-                &mut self.$field[id.0 as usize]
+                &mut self$(.$field)+[id.0 as usize]
             }
         }
     )*};
 }
 
 index_by! {
-    AtomId => atoms: Atom;
-    RuleId => rules: Rule;
+    Atoms: AtomId => Atom, in 0;
+    Store: AtomId => Atom, in atoms.0;
+    Store: RuleId => Rule, in rules;
 }
 
 #[cfg(test)]

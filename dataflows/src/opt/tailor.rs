@@ -9,7 +9,7 @@ use super::Opt;
 use super::ids::{AtomId, RuleId};
 use super::literal::Literal;
 use super::live::blocker;
-use super::store::{Reason, Standing, Status};
+use super::store::{Atom, Atoms, Reason, Standing, Status};
 use crate::plan::{RuleKind, Sign, Template};
 
 /// Whether the head of such a rule is a fact once its body is.
@@ -17,6 +17,27 @@ fn is_definite(template: &Template) -> bool {
     template.kind == RuleKind::Disjunctive
         && template.heads.len() == 1
         && template.body.iter().all(|&(sign, _)| sign == Sign::Positive)
+}
+
+/// Types 1 and 2.
+#[inline]
+fn deletes(sign: Sign, atom: &Atom) -> bool {
+    match sign {
+        Sign::Negative => atom.reason.is_some(),
+        Sign::Positive => atom.derivers == 0 && !atom.stated && !atom.aggregate,
+        Sign::Double => false,
+    }
+}
+
+/// Type 3. Returns how many literals it has moved.
+#[inline]
+fn remove_facts(body: &mut [Literal], atoms: &Atoms) -> usize {
+    let facts =
+        body.iter_mut().filter(|literal| literal.sign() == Sign::Positive && atoms[literal.atom()].reason.is_some());
+    facts.fold(0, |removed, literal| {
+        literal.set_removed(true);
+        removed + 1
+    })
 }
 
 impl Opt {
@@ -107,6 +128,7 @@ impl Opt {
     ///
     /// `lots` has the new rules of each template. Few have to wait if definitions come before their readers.
     pub(super) fn simplify_new_rules(&mut self, lots: &[(&Template, &[RuleId])]) {
+        self.live.expect_candidates(lots.iter().map(|(_, rules)| rules.len()).sum());
         let mut ready = Vec::new();
         let definite = lots.iter().filter(|(template, _)| is_definite(template));
         for &rule in definite.flat_map(|(_, rules)| *rules).take(if self.tailoring { usize::MAX } else { 0 }) {
@@ -115,8 +137,10 @@ impl Opt {
         }
         self.waiters.clear();
         for &rule in lots.iter().flat_map(|(_, rules)| *rules) {
-            ready.push(rule);
-            self.restore(&mut ready);
+            self.try_to_keep(rule, &mut ready);
+            if !ready.is_empty() {
+                self.restore(&mut ready);
+            }
         }
         self.waiters.clear();
         for &rule in lots.iter().flat_map(|(_, rules)| *rules) {
@@ -127,7 +151,8 @@ impl Opt {
                 self.store[rule].status = Status::Deleted;
                 self.counts.deleted += 1;
             }
-            if let Some(atom) = blocker(&self.store, rule) {
+            let (_, body, atoms) = self.store.parts_mut(rule);
+            if let Some(atom) = blocker(body, atoms) {
                 *self.journal.wasted.entry(self.store[atom].predicate).or_default() += 1;
             }
         }
@@ -151,56 +176,41 @@ impl Opt {
     }
 
     /// Lets in each candidate that types 1 and 2 do not keep in `D`, and what follows.
-    #[inline]
     fn restore(&mut self, candidates: &mut Vec<RuleId>) {
         while let Some(rule) = candidates.pop() {
-            let status = self.store[rule].status;
-            let cause = self.store.body(rule).iter().find(|&&literal| self.tailoring && self.deletes(literal));
-            match (status, cause) {
-                (Status::New, None) => self.remove_facts(rule),
-                (Status::Deleted, None) => {
-                    self.counts.deleted -= 1;
-                    self.counts.desimplified += 1;
-                }
-                (Status::New, Some(cause)) if cause.sign() == Sign::Positive => {
-                    self.waiters.wait(cause.atom(), rule);
-                    continue;
-                }
-                _ => continue,
-            }
-            self.store[rule].status = Status::Kept;
-            self.counts.rules += 1;
-            self.refresh(rule);
-            for position in self.store.spans(rule).0 {
-                let head = self.store.literal(position).atom();
-                self.store[head].derivers += 1;
-                if self.store[head].derivers == 1 && !self.store[head].stated {
-                    self.waiters.wake(head, candidates);
-                    self.deleted_readers(head, candidates);
-                }
-            }
+            self.try_to_keep(rule, candidates);
         }
     }
 
-    /// Types 1 and 2.
-    #[inline]
-    fn deletes(&self, literal: Literal) -> bool {
-        let atom = &self.store[literal.atom()];
-        match literal.sign() {
-            Sign::Negative => atom.reason.is_some(),
-            Sign::Positive => !atom.stated && atom.derivers == 0 && !self.store.is_aggregate(literal.atom()),
-            Sign::Double => false,
+    #[inline(always)]
+    fn try_to_keep(&mut self, rule: RuleId, candidates: &mut Vec<RuleId>) {
+        let status = self.store[rule].status;
+        let (heads, body, atoms) = self.store.parts_mut(rule);
+        let cause = body.iter().find(|literal| self.tailoring && deletes(literal.sign(), &atoms[literal.atom()]));
+        match (status, cause) {
+            (Status::New, None) if self.tailoring => self.counts.simplified_literals += remove_facts(body, atoms),
+            (Status::New, None) => {}
+            (Status::Deleted, None) => {
+                self.counts.deleted -= 1;
+                self.counts.desimplified += 1;
+            }
+            (Status::New, Some(cause)) if cause.sign() == Sign::Positive => {
+                return self.waiters.wait(cause.atom(), rule);
+            }
+            _ => return,
         }
-    }
-
-    /// Type 3.
-    #[inline]
-    fn remove_facts(&mut self, rule: RuleId) {
-        for position in self.store.spans(rule).1 {
-            let literal = *self.store.literal(position);
-            if self.tailoring && literal.sign() == Sign::Positive && self.store[literal.atom()].reason.is_some() {
-                self.store.literal(position).set_removed(true);
-                self.counts.simplified_literals += 1;
+        let (heads, is_blocked) = (heads.len(), blocker(body, atoms).is_some());
+        self.store[rule].status = Status::Kept;
+        self.counts.rules += 1;
+        if !is_blocked {
+            self.live.propose(&mut self.store, rule);
+        }
+        for index in 0..heads {
+            let head = self.store.heads(rule)[index].atom();
+            self.store[head].derivers += 1;
+            if self.store[head].derivers == 1 && !self.store[head].stated {
+                self.waiters.wake(head, candidates);
+                self.deleted_readers(head, candidates);
             }
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::circuit::Circuit;
 use crate::control::Control;
-use crate::rows::portable_hash;
+use crate::rows::routing_hash;
 use crate::values::{Symbols, Value};
 
 /// How many workers there are, and how much work is worth sharing among them.
@@ -31,7 +31,7 @@ impl Team {
     /// The worker that holds a key while the stages are spread.
     #[inline]
     pub fn owner(self, key: &[Value]) -> usize {
-        (((portable_hash(0, key) >> 32) * self.workers as u64) >> 32) as usize
+        (((routing_hash(key) >> 32) * self.workers as u64) >> 32) as usize
     }
 }
 

@@ -155,9 +155,20 @@ impl Changes {
     pub(crate) fn partition(&self, count: usize, part_of: impl Fn(&[Value]) -> usize) -> Vec<Self> {
         let share = self.len() / count * 5 / 4;
         let mut parts: Vec<_> = (0..count).map(|_| Self::with_capacity(self.width, share)).collect();
-        for record in self.words.chunks_exact(self.width + 1) {
-            parts[part_of(&record[..self.width])].push_record(record);
+        // With a stride that is known here, a record is copied without a call or a loop.
+        macro_rules! by_stride {
+            ($($known:literal)*) => {
+                match self.width + 1 {
+                    $($known => for record in self.words.as_chunks::<$known>().0 {
+                        parts[part_of(&record[..$known - 1])].words.extend_from_slice(record);
+                    })*
+                    stride => for record in self.words.chunks_exact(stride) {
+                        parts[part_of(&record[..self.width])].words.extend_from_slice(record);
+                    }
+                }
+            };
         }
+        by_stride!(2 3 4 5 6 7 8);
         parts
     }
 

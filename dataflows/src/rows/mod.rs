@@ -23,6 +23,15 @@ pub(crate) fn portable_hash(seed: u64, row: &[Value]) -> u64 {
     mix(row.iter().fold(mix(1, seed), |state, value| mix(state, value.portable_bits())), 0)
 }
 
+/// A cheaper one, whose upper half chooses a row's worker.
+#[inline]
+pub(crate) fn routing_hash(row: &[Value]) -> u64 {
+    const ODD: u64 = 0xd6e8_feb8_6659_fd93;
+    let state =
+        row.iter().fold(0_u64, |state, value| (state ^ value.portable_bits()).wrapping_mul(ODD).rotate_left(29));
+    state.wrapping_mul(ODD)
+}
+
 /// A hash for tables within one process. It is unrelated to the one that chose the row's worker.
 #[inline]
 pub(crate) fn local_hash(row: &[Value]) -> u64 {

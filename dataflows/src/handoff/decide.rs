@@ -4,6 +4,8 @@
 
 use std::cmp::Ordering;
 
+use smallvec::SmallVec;
+
 use super::slice::{Given, Local, Slice, head_ids};
 use crate::plan::{Aggregate, Function, Role, RuleKind, Sign, Verdict};
 use crate::values::{Symbols, Value};
@@ -25,15 +27,13 @@ struct Queues {
     groups: Vec<usize>,
     /// Whether an atom may have only positive loops to derive it.
     may_be_unfounded: bool,
-    /// Whether an atom of a rule without a head has been decided.
-    touches_constraints: bool,
 }
 
 impl<'a> Slice<'a> {
     pub fn decide(&mut self, symbols: &Symbols) {
         // Live rules derive their atoms from the facts, so none is unfounded until one of them dies.
         let (groups, may_be_unfounded) = ((0..self.groups.len()).collect(), !self.tailored);
-        let mut queues = Queues { atoms: Vec::new(), groups, may_be_unfounded, touches_constraints: false };
+        let mut queues = Queues { atoms: Vec::new(), groups, may_be_unfounded };
         for atom in 0..self.atoms.len() {
             match self.atoms[atom].given {
                 Given::Fixed(truth) | Given::Decided(truth) => self.assign(atom, truth, &mut queues),
@@ -49,24 +49,6 @@ impl<'a> Slice<'a> {
             self.falsify_unfounded(&mut queues);
             self.propagate(&mut queues, symbols);
         }
-        if queues.touches_constraints {
-            (0..self.rule_count()).for_each(|rule| self.check_constraint(rule));
-        }
-    }
-
-    /// Brings a rule up to date if it has no head.
-    #[inline]
-    fn check_constraint(&mut self, rule: usize) {
-        let view = self.view(rule);
-        if !view.heads.is_empty() {
-            return;
-        }
-        let pending = self.body(view).try_fold(0, |pending, (atom, sign)| match self.atoms[atom].truth {
-            None => Some(pending + 1),
-            Some(truth) => sign.holds(truth).then_some(pending),
-        });
-        self.set_pending(rule, pending);
-        self.contradiction |= pending == Some(0) && view.kind == RuleKind::Disjunctive;
     }
 
     fn assign(&mut self, atom: Local, truth: bool, queues: &mut Queues) {
@@ -123,11 +105,9 @@ impl<'a> Slice<'a> {
 
     fn spread(&mut self, atom: Local, queues: &mut Queues) {
         let truth = self.atoms[atom].truth == Some(true);
-        queues.touches_constraints |= self.atoms[atom].in_constraint;
         if self.atoms[atom].in_body {
-            for position in self.in_bodies().positions(atom) {
-                let (rule, sign) = self.in_bodies().at(position);
-                let rule = rule as usize;
+            for position in self.readers().positions(atom) {
+                let (rule, sign) = self.readers().at(position);
                 if sign.holds(truth) {
                     self.set_pending(rule, self.pending(rule).map(|pending| pending - 1));
                     self.check_body(rule, queues);
@@ -136,10 +116,9 @@ impl<'a> Slice<'a> {
                 }
             }
         }
-        if truth && self.atoms[atom].derivers > 0 {
-            for position in self.in_heads().positions(atom) {
-                self.kill(self.in_heads().at(position) as usize, queues);
-            }
+        if truth {
+            let satisfied: SmallVec<[_; 4]> = self.derivers(atom).collect();
+            satisfied.into_iter().for_each(|rule| self.kill(rule, queues));
         }
         if let Some(group) = self.atoms[atom].group.map(|group| group as usize)
             && !self.store.is_aggregate(self.atoms[atom].id)
@@ -222,13 +201,13 @@ impl<'a> Slice<'a> {
                 ready.push(rule);
             }
         }
-        let readers = self.in_bodies();
+        let readers = self.readers();
         while let Some(rule) = ready.pop() {
             for head in self.heads(self.view(rule)).filter(|&head| std::mem::take(&mut unfounded[head])) {
                 for (reader, sign) in readers.positions(head).map(|position| readers.at(position)) {
-                    missing[reader as usize] -= u32::from(sign == Sign::Positive);
-                    if sign == Sign::Positive && missing[reader as usize] == 0 {
-                        ready.push(reader as usize);
+                    missing[reader] -= u32::from(sign == Sign::Positive);
+                    if sign == Sign::Positive && missing[reader] == 0 {
+                        ready.push(reader);
                     }
                 }
             }

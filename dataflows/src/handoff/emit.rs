@@ -3,7 +3,10 @@
 //! Atoms that only abbreviate a body, and aggregates, are defined when something needs them. So
 //! the elements of an aggregate that no live rule reads never reach the solver.
 
+use std::ops::ControlFlow;
+
 use hashbrown::HashMap;
+use smallvec::SmallVec;
 
 use super::residual::NO_ORIGIN;
 use super::slice::{Given, Local, Slice};
@@ -32,12 +35,14 @@ pub(super) struct Emitter<'a> {
 }
 
 impl<'a> Emitter<'a> {
-    /// Atoms are numbered from `atoms + 1`.
-    pub fn run(slice: &'a Slice<'a>, symbols: &'a Symbols, atoms: Literal) -> Result<Self, Refusal> {
-        let mut emitter = Self {
+    fn new(slice: &'a Slice<'a>, symbols: &'a Symbols, atoms: Literal) -> Self {
+        let mut residual = Residual::default();
+        residual.atoms = atoms;
+        residual.projection = slice.store.schema.projects.then(Vec::new);
+        Self {
             slice,
             symbols,
-            residual: Residual::default(),
+            residual,
             numbers: vec![0; slice.atoms.len()],
             opposites: vec![0; slice.atoms.len()],
             externals: Vec::new(),
@@ -46,21 +51,17 @@ impl<'a> Emitter<'a> {
             undefined: Vec::new(),
             nodes: HashMap::new(),
             cost_ranges: HashMap::new(),
-        };
-        emitter.residual.atoms = atoms;
-        emitter.residual.projection = slice.store.schema.projects.then(Vec::new);
-        if slice.contradiction {
+        }
+    }
+
+    /// Atoms are numbered from `atoms + 1`. If a constraint is violated whatever is guessed, the
+    /// residual has nothing but an empty constraint.
+    pub fn run(slice: &'a Slice<'a>, symbols: &'a Symbols, atoms: Literal) -> Result<Self, Refusal> {
+        let mut emitter = Self::new(slice, symbols, atoms);
+        if emitter.rules().is_break() {
+            let mut emitter = Self::new(slice, symbols, atoms);
             emitter.residual.add_rule(&[], &[]);
             return Ok(emitter);
-        }
-        emitter.residual.reserve(slice.rule_count(), slice.literal_count);
-        for rule in (0..slice.rule_count()).filter(|&rule| slice.pending(rule).is_some()) {
-            let view = slice.view(rule);
-            match view.heads.first() {
-                Some(head) if slice.atoms[slice.local_of(head.atom())].is_defined => {}
-                _ if view.kind == RuleKind::Disjunctive => emitter.add_rule(false, slice.heads(view), view),
-                _ => emitter.rule(rule),
-            }
         }
         for atom in (0..slice.atoms.len()).filter(|&atom| slice.atoms[atom].truth != Some(false)) {
             emitter.directives(atom)?;
@@ -69,10 +70,48 @@ impl<'a> Emitter<'a> {
             if slice.aggregate(atom).is_some() {
                 emitter.aggregate(atom)?;
             } else {
-                slice.derivers(atom).for_each(|rule| emitter.rule(rule));
+                let derivers: SmallVec<[_; 4]> = slice.derivers(atom).collect();
+                derivers.into_iter().rev().for_each(|rule| emitter.rule(rule));
             }
         }
         Ok(emitter)
+    }
+
+    /// Writes the rules that are not dead and define no abbreviation. It breaks at a violated constraint.
+    fn rules(&mut self) -> ControlFlow<()> {
+        let slice = self.slice;
+        self.residual.reserve(slice.rule_count(), slice.literal_count);
+        for rule in (0..slice.rule_count()).filter(|&rule| slice.pending(rule).is_some()) {
+            let view = slice.view(rule);
+            match view.heads.first() {
+                Some(head) if slice.atoms[slice.local_of(head.atom())].is_defined => {}
+                _ if self.add_as_it_is(view) => {}
+                Some(_) => self.rule(rule),
+                None if slice.body(view).any(|(atom, sign)| slice.atoms[atom].truth == Some(!sign.holds(true))) => {}
+                None if view.kind == RuleKind::Disjunctive && slice.open_body(view).next().is_none() => {
+                    return ControlFlow::Break(());
+                }
+                None => self.rule(rule),
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Adds a normal rule or a constraint that has a body, if all its atoms have numbers, and so are
+    /// undecided. Most rules of a large program are such. Returns whether it was one.
+    #[inline(always)]
+    fn add_as_it_is(&mut self, rule: RuleView<'a>) -> bool {
+        if rule.kind != RuleKind::Disjunctive || rule.heads.len() > 1 {
+            return false;
+        }
+        let (slice, numbers) = (self.slice, &self.numbers[..]);
+        let head = rule.heads.first().map(|head| numbers[slice.local_of(head.atom())]);
+        let body = slice.body(rule).map(|(atom, sign)| match sign {
+            Sign::Positive => numbers[atom],
+            Sign::Negative => -numbers[atom],
+            Sign::Double => 0,
+        });
+        self.residual.add_if_numbered(head, body)
     }
 
     /// The residual, with the origin of each atom that it numbered.
@@ -171,7 +210,6 @@ impl<'a> Emitter<'a> {
     }
 
     /// Adds a rule with these heads, and with what is undecided in the body of `rule`.
-    #[inline(always)]
     fn add_rule(&mut self, choice: bool, heads: impl Iterator<Item = Local>, rule: RuleView<'a>) {
         self.literals.clear();
         for head in heads {

@@ -113,7 +113,9 @@ impl Kept {
         let mut slice = Slice::new(store, tools.locals, rules, facts.into_iter(), false, given);
         slice.decide(tools.symbols);
         // What the solver cannot hold may not be live, which only a fresh residual can tell.
-        let mut emitter = Emitter::run(&slice, tools.symbols, self.atoms).ok().filter(|_| !slice.contradiction)?;
+        let mut emitter = Emitter::run(&slice, tools.symbols, self.atoms)
+            .ok()
+            .filter(|emitter| !emitter.residual.is_contradiction())?;
         let mut added = Vec::new();
         for (local, atom) in slice.atoms.iter().enumerate().filter(|(_, atom)| !self.known.contains_key(&atom.id)) {
             let needs_number =

@@ -150,8 +150,12 @@ impl Handoff {
         let mut slice =
             Slice::new(store, &mut self.locals, &region.rules, facts, true, |atom| given_by_facts(store, atom));
         slice.decide(symbols);
-        self.contradictions.extend(slice.contradiction.then_some(id));
-        Emitter::run(&slice, symbols, 0).map_err(|refusal| self.refusals.insert(id, refusal)).map(Emitter::finish).ok()
+        let residual =
+            Emitter::run(&slice, symbols, 0).map_err(|refusal| self.refusals.insert(id, refusal)).ok()?.finish();
+        if residual.is_contradiction() {
+            self.contradictions.insert(id);
+        }
+        Some(residual)
     }
 
     /// Whether the shot that was last handed off goes past a limit.

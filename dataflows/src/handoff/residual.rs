@@ -171,6 +171,25 @@ impl Residual {
         }
     }
 
+    /// Adds a normal rule or a constraint, unless its body is empty or one of its literals is 0. Returns whether it did.
+    #[inline(always)]
+    pub(super) fn add_if_numbered(&mut self, head: Option<Literal>, body: impl Iterator<Item = Literal>) -> bool {
+        let (start, heads) = (self.words.len(), usize::from(head.is_some()));
+        let mut is_numbered = head != Some(0);
+        self.words.extend(head);
+        body.for_each(|literal| {
+            is_numbered &= literal != 0;
+            self.words.push(literal);
+        });
+        let body = (self.words.len() - start - heads) as u32;
+        if is_numbered && body > 0 {
+            self.headers.push(Header { packed: (heads as u32) << 2, body });
+            return true;
+        }
+        self.words.truncate(start);
+        false
+    }
+
     pub(super) fn reserve(&mut self, rules: usize, literals: usize) {
         self.headers.reserve(rules);
         self.words.reserve(literals);

@@ -1,7 +1,7 @@
 //! A view of some rules of the OPT, with their atoms numbered from 0 and what is decided of them.
 //!
-//! The rules stay where they are. A slice adds one word for each, and lists of rules by atom only
-//! once something has been decided that they are needed for.
+//! The rules stay where they are. Nothing follows from one without a head, so only the emitter looks
+//! at its body. The others are listed by the atoms that they read once one of those is decided.
 
 use std::cell::OnceCell;
 use std::ops::Range;
@@ -39,13 +39,13 @@ pub(super) struct Atom {
     pub id: AtomId,
     pub given: Given,
     pub truth: Option<bool>,
-    /// Whether it is in the body of a rule with a head, and of one without.
+    /// Whether it is in the body of a rule with a head.
     pub in_body: bool,
-    pub in_constraint: bool,
     /// Whether its predicate only abbreviates bodies.
     pub is_defined: bool,
     /// How many rules that are not dead have it in their head.
     pub derivers: u32,
+    last_derivation: u32,
     /// Its group, if it is a member or an aggregate.
     pub group: Option<u32>,
 }
@@ -58,18 +58,18 @@ pub(super) struct Group {
     pub queued: bool,
 }
 
-/// Lists by atom, in one array.
-pub(super) struct Lists<T> {
+/// For each atom the rules that read it, each with the sign, in one array.
+pub(super) struct Readers {
     starts: Vec<u32>,
-    entries: Vec<T>,
+    entries: Vec<(u32, Sign)>,
 }
 
-impl<T: Copy> Lists<T> {
-    fn new(atoms: usize, blank: T, entries: impl Iterator<Item = (Local, T)> + Clone) -> Self {
+impl Readers {
+    fn new(atoms: usize, entries: impl Iterator<Item = (Local, (u32, Sign))> + Clone) -> Self {
         let mut starts = vec![0; atoms + 2];
         entries.clone().for_each(|(atom, _)| starts[atom + 2] += 1);
         (2..starts.len()).for_each(|index| starts[index] += starts[index - 1]);
-        let mut sorted = vec![blank; starts[atoms + 1] as usize];
+        let mut sorted = vec![(0, Sign::Positive); starts[atoms + 1] as usize];
         entries.for_each(|(atom, entry)| {
             sorted[starts[atom + 1] as usize] = entry;
             starts[atom + 1] += 1;
@@ -83,8 +83,8 @@ impl<T: Copy> Lists<T> {
     }
 
     #[inline]
-    pub fn at(&self, position: usize) -> T {
-        self.entries[position]
+    pub fn at(&self, position: usize) -> (usize, Sign) {
+        (self.entries[position].0 as usize, self.entries[position].1)
     }
 }
 
@@ -103,17 +103,17 @@ pub(super) struct Slice<'a> {
     pub tailored: bool,
     pub atoms: Vec<Atom>,
     rules: &'a [RuleId],
-    /// By rule, how many body literals are not yet true, or `DEAD`.
+    /// By rule, how many body literals are not yet true, or `DEAD`. It stays 0 for a rule without a head.
     pending: Vec<u32>,
-    /// About how many head atoms and body literals its rules have.
+    /// How many head atoms and body literals its rules have in the OPT.
     pub literal_count: usize,
-    /// The rules that have a head. Nothing follows from the others but a contradiction.
+    /// The rules that have a head.
     pub with_heads: Vec<u32>,
-    in_heads: OnceCell<Lists<u32>>,
-    in_bodies: OnceCell<Lists<(u32, Sign)>>,
+    /// For each head atom of each rule: the rule, and the entry for that atom before it.
+    derivations: Vec<(u32, u32)>,
+    readers: OnceCell<Readers>,
     pub groups: Vec<Group>,
     pub group_ids: HashMap<(PredicateId, &'a [Value]), u32>,
-    pub contradiction: bool,
 }
 
 impl<'a> Slice<'a> {
@@ -134,14 +134,13 @@ impl<'a> Slice<'a> {
             tailored,
             atoms: Vec::new(),
             rules,
-            pending: Vec::with_capacity(rules.len()),
+            pending: vec![0; rules.len()],
             literal_count: 0,
             with_heads: Vec::new(),
-            in_heads: OnceCell::new(),
-            in_bodies: OnceCell::new(),
+            derivations: Vec::new(),
+            readers: OnceCell::new(),
             groups: Vec::new(),
             group_ids: HashMap::new(),
-            contradiction: false,
         };
         facts.for_each(|atom| _ = slice.atom_mut(atom, &given));
         (0..rules.len()).for_each(|rule| slice.add_rule(rule, &given));
@@ -170,9 +169,9 @@ impl<'a> Slice<'a> {
             given,
             truth: None,
             in_body: false,
-            in_constraint: false,
             is_defined,
             derivers: 0,
+            last_derivation: ABSENT,
             group,
         });
     }
@@ -187,8 +186,16 @@ impl<'a> Slice<'a> {
     #[inline(always)]
     fn add_rule(&mut self, rule: usize, given: impl Fn(AtomId) -> Given) {
         let view = self.view(rule);
+        self.literal_count += view.heads.len() + view.body.len();
+        if view.heads.is_empty() && view.is_positive && self.tailored {
+            return;
+        }
         for head in head_ids(view) {
-            self.atom_mut(head, &given).derivers += 1;
+            let entry = self.derivations.len() as u32;
+            let atom = self.atom_mut(head, &given);
+            atom.derivers += 1;
+            let earlier = std::mem::replace(&mut atom.last_derivation, entry);
+            self.derivations.push((rule as u32, earlier));
         }
         if let RuleKind::Alternatives(_) = view.kind
             && let Some(key) = self.store.alternatives_key(self.rules[rule])
@@ -197,20 +204,12 @@ impl<'a> Slice<'a> {
         }
         let mut pending = 0;
         for literal in self.literals(view) {
-            let atom = self.atom_mut(literal.atom(), &given);
-            if view.heads.is_empty() {
-                atom.in_constraint = true
-            } else {
-                atom.in_body = true
-            }
+            self.atom_mut(literal.atom(), &given).in_body |= !view.heads.is_empty();
             pending += 1;
         }
-        self.pending.push(pending);
-        self.literal_count += view.heads.len() + pending as usize;
         if !view.heads.is_empty() {
+            self.pending[rule] = pending;
             self.with_heads.push(rule as u32);
-        } else if pending == 0 && view.kind == RuleKind::Disjunctive {
-            self.contradiction = true;
         }
     }
 
@@ -271,25 +270,20 @@ impl<'a> Slice<'a> {
         self.body(rule).filter(|&(atom, _)| self.atoms[atom].truth.is_none())
     }
 
-    /// The rules that have each atom in their head.
-    #[inline]
-    pub fn in_heads(&self) -> &Lists<u32> {
-        let entries = |&rule: &u32| self.heads(self.view(rule as usize)).map(move |atom| (atom, rule));
-        self.in_heads.get_or_init(|| Lists::new(self.atoms.len(), 0, self.with_heads.iter().flat_map(entries)))
-    }
-
     /// The rules with a head that have each atom in their body.
     #[inline]
-    pub fn in_bodies(&self) -> &Lists<(u32, Sign)> {
+    pub fn readers(&self) -> &Readers {
         let entries = |&rule: &u32| self.body(self.view(rule as usize)).map(move |(atom, sign)| (atom, (rule, sign)));
-        let lists = || Lists::new(self.atoms.len(), (0, Sign::Positive), self.with_heads.iter().flat_map(entries));
-        self.in_bodies.get_or_init(lists)
+        self.readers.get_or_init(|| Readers::new(self.atoms.len(), self.with_heads.iter().flat_map(entries)))
     }
 
-    /// The rules that may derive an atom.
+    /// The rules that have an atom in their head and are not dead, the last first.
     pub fn derivers(&self, atom: Local) -> impl Iterator<Item = usize> {
-        let lists = self.in_heads();
-        lists.positions(atom).map(|position| lists.at(position) as usize).filter(|&rule| self.pending(rule).is_some())
+        let derivation = |entry: u32| self.derivations.get(entry as usize).copied();
+        let all = std::iter::successors(derivation(self.atoms[atom].last_derivation), move |&(_, earlier)| {
+            derivation(earlier)
+        });
+        all.map(|(rule, _)| rule as usize).filter(|&rule| self.pending(rule).is_some())
     }
 
     /// The group that a rule of alternatives chooses from.

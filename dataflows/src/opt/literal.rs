@@ -9,10 +9,13 @@ const SETTLED: u32 = 1 << 30;
 const REMOVED: u32 = 1 << 31;
 
 /// A head atom is a positive literal.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Literal(u32);
 
 impl Literal {
+    /// Stands for one that is yet to be written. No literal has its sign.
+    pub(super) const UNKNOWN: Self = Self(u32::MAX);
+
     /// A literal over atom 0.
     pub(super) fn pattern(sign: Sign, is_settled: bool) -> Self {
         Self((sign as u32) << ATOM_BITS | if is_settled { SETTLED } else { 0 })

@@ -12,7 +12,7 @@ use petgraph::unionfind::UnionFind;
 
 use super::ids::{AtomId, END, RegionId, RuleId};
 use super::literal::Literal;
-use super::store::{Atom, Atoms, Standing, Status, Store};
+use super::store::{Atom, Atoms, Rule, RuleParts, Standing, Status, Store};
 use crate::plan::{PredicateId, Sign};
 use crate::rows::{occupy, portable_hash};
 use crate::values::Value;
@@ -78,13 +78,14 @@ fn unreached(body: &[Literal], atoms: &Atoms) -> Option<AtomId> {
 }
 
 /// Sorts rules of which no two are the same, and all are below `bound`.
-fn sort(rules: &mut Vec<RuleId>, bound: usize) {
-    if 16 * rules.len() < bound || rules.is_sorted() {
+fn sort(rules: &mut [RuleId], bound: usize) {
+    if 16 * rules.len() < bound {
         return rules.sort_unstable();
     }
     let mut is_among = vec![false; bound];
-    rules.drain(..).for_each(|rule| is_among[rule.0 as usize] = true);
-    rules.extend((0..).zip(is_among).filter_map(|(rule, is_among)| is_among.then_some(RuleId(rule))));
+    rules.iter().for_each(|rule| is_among[rule.0 as usize] = true);
+    let sorted = (0..bound as u32).filter(|&rule| is_among[rule as usize]);
+    rules.iter_mut().zip(sorted).for_each(|(place, rule)| *place = RuleId(rule));
 }
 
 /// The one body atom of alternatives names their group, so it is never left out.
@@ -157,17 +158,19 @@ impl Live {
         if store[rule].standing == Standing::Live {
             self.touch(store[rule].owner);
         }
-        let is_kept = store[rule].status == Status::Kept;
-        let (_, body, atoms) = store.parts_mut(rule);
-        let idle = !is_kept || blocker(body, atoms).is_some();
+        let RuleParts { state, body, atoms, .. } = store.parts_mut(rule);
+        let idle = state.status != Status::Kept || blocker(body, atoms).is_some();
         self.place(store, rule, if idle { Standing::Idle } else { Standing::Candidate }, END);
     }
 
     /// Notes that an idle rule has left `D`, and has no false settled literal.
     #[inline(always)]
-    pub(super) fn propose(&mut self, store: &mut Store, rule: RuleId) {
-        debug_assert!(store[rule].standing == Standing::Idle);
-        self.place(store, rule, Standing::Candidate, END);
+    pub(super) fn propose(&mut self, rule: RuleId, state: &mut Rule) {
+        debug_assert!(state.standing == Standing::Idle);
+        state.standing = Standing::Candidate;
+        if !std::mem::replace(&mut state.queued, true) {
+            self.candidates.push(rule);
+        }
     }
 
     pub(super) fn expect_candidates(&mut self, count: usize) {
@@ -282,7 +285,7 @@ impl Live {
     /// Makes a rule live and its heads `found`, or has it watch what it lacks.
     #[inline(always)]
     fn fires(&mut self, store: &mut Store, rule: RuleId, found: &mut Vec<AtomId>) -> bool {
-        let (heads, body, atoms) = store.parts_mut(rule);
+        let RuleParts { state, heads, body, atoms } = store.parts_mut(rule);
         if let Some(atom) = unreached(body, atoms) {
             self.place(store, rule, Standing::Watching, atom.0);
             return false;
@@ -292,7 +295,11 @@ impl Live {
                 found.push(head);
             }
         }
-        self.place(store, rule, Standing::Live, END);
+        if state.standing == Standing::Candidate {
+            state.standing = Standing::Live;
+        } else {
+            self.place(store, rule, Standing::Live, END);
+        }
         true
     }
 
@@ -357,13 +364,18 @@ impl Live {
             }
         };
         for &rule in &rules {
-            store[rule].owner = id;
+            let is_positive = store.is_positive(rule);
+            let RuleParts { state, heads, atoms, .. } = store.parts_mut(rule);
+            state.owner = id;
+            heads.iter().for_each(|head| add(head.atom(), &mut atoms[head.atom()]));
+            if is_positive {
+                continue;
+            }
             let alternatives = store.alternatives_key(rule).map(group_hash);
             if let Some(group) = alternatives {
                 self.groups.insert(group, id);
             }
-            let (heads, body, atoms) = store.parts_mut(rule);
-            heads.iter().for_each(|head| add(head.atom(), &mut atoms[head.atom()]));
+            let RuleParts { body, atoms, .. } = store.parts_mut(rule);
             for literal in body.iter().filter(|&&literal| joins_region(literal, alternatives.is_some())) {
                 add(literal.atom(), &mut atoms[literal.atom()]);
             }

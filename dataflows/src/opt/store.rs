@@ -15,7 +15,7 @@ use super::ids::{AtomId, END, RuleId};
 use super::instances::Instances;
 use super::literal::{ATOM_BITS, Literal};
 use super::occurrences::Occurrences;
-use crate::plan::{PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
+use crate::plan::{AtomPattern, PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
 use crate::rows::occupy;
 use crate::values::{Marker, Value};
 
@@ -101,6 +101,17 @@ pub(crate) struct RuleView<'a> {
     pub kind: RuleKind,
     pub heads: &'a [Literal],
     pub body: &'a [Literal],
+    /// Whether each body literal is settled, or is positive and no aggregate. If the rule is live,
+    /// each open atom in its body is then a fact or the head of a live rule.
+    pub is_positive: bool,
+}
+
+/// A rule, to be changed together with its atoms.
+pub(super) struct RuleParts<'a> {
+    pub state: &'a mut Rule,
+    pub heads: &'a [Literal],
+    pub body: &'a mut [Literal],
+    pub atoms: &'a mut Atoms,
 }
 
 /// What the rules of a template have in common, in a form that stays in the processor's cache.
@@ -109,6 +120,7 @@ struct Shape {
     heads: u32,
     length: u32,
     kind: RuleKind,
+    is_positive: bool,
 }
 
 pub(crate) struct Store {
@@ -136,7 +148,13 @@ impl Store {
     pub(super) fn new(schema: Arc<Schema>, workers: usize) -> Self {
         let shape = |template: &Template| {
             let (heads, body) = (template.heads.len() as u32, template.body.len() as u32);
-            Shape { heads, length: heads + body, kind: template.kind }
+            let is_positive = |(sign, atom): &(Sign, AtomPattern)| {
+                let predicate = &schema[atom.predicate];
+                predicate.settled || (*sign == Sign::Positive && !matches!(predicate.role, Role::Aggregate(_)))
+            };
+            let is_positive =
+                template.body.iter().all(is_positive) && !matches!(template.kind, RuleKind::Alternatives(_));
+            Shape { heads, length: heads + body, kind: template.kind, is_positive }
         };
         Self {
             shapes: schema.templates.iter().map(shape).collect(),
@@ -298,18 +316,22 @@ impl Store {
     #[inline(always)]
     pub fn view(&self, rule: RuleId) -> RuleView<'_> {
         let Rule { template, start, .. } = self[rule];
-        let Shape { heads, length, kind } = self.shapes[template.index()];
+        let Shape { heads, length, kind, is_positive } = self.shapes[template.index()];
         let (heads, body) = self.literals[start as usize..][..length as usize].split_at(heads as usize);
-        RuleView { kind, heads, body }
+        RuleView { kind, heads, body, is_positive }
     }
 
-    /// A rule's head atoms and its body, with all atoms by id, to be changed together.
     #[inline(always)]
-    pub(super) fn parts_mut(&mut self, rule: RuleId) -> (&[Literal], &mut [Literal], &mut Atoms) {
-        let Rule { template, start, .. } = self[rule];
-        let Shape { heads, length, .. } = self.shapes[template.index()];
-        let (heads, body) = self.literals[start as usize..][..length as usize].split_at_mut(heads as usize);
-        (heads, body, &mut self.atoms)
+    pub(super) fn parts_mut(&mut self, rule: RuleId) -> RuleParts<'_> {
+        let state = &mut self.rules[rule.0 as usize];
+        let Shape { heads, length, .. } = self.shapes[state.template.index()];
+        let (heads, body) = self.literals[state.start as usize..][..length as usize].split_at_mut(heads as usize);
+        RuleParts { state, heads, body, atoms: &mut self.atoms }
+    }
+
+    #[inline]
+    pub(super) fn is_positive(&self, rule: RuleId) -> bool {
+        self.shapes[self[rule].template.index()].is_positive
     }
 
     #[inline]
@@ -427,10 +449,7 @@ impl Store {
         let first = self.rules.len() as u32;
         for block in blocks {
             let (first, start) = (self.rules.len() as u32, self.literals.len());
-            let mut literals = std::mem::take(&mut self.literals);
-            let keys = block.keys.iter().zip(patterns.iter().cycle());
-            literals.extend(keys.map(|(&key, &(predicate, pattern))| pattern.over(self.atom_id(predicate, key))));
-            self.literals = literals;
+            self.append_literals(patterns, &block.keys);
             self.rules.extend((0..block.rows.len()).map(|row| Rule::new(template, start + row * patterns.len())));
             for (rule, (_, count)) in (first..).zip(block.rows.iter()) {
                 debug_assert!(count > 0, "only a rule that is there can be retracted");
@@ -438,6 +457,30 @@ impl Store {
             }
         }
         first..self.rules.len() as u32
+    }
+
+    /// Most atoms have their ids already, and those are looked up a column at a time.
+    fn append_literals(&mut self, patterns: &[(PredicateId, Literal)], keys: &[AtomKey]) {
+        let (start, mut is_complete) = (self.literals.len(), true);
+        self.literals.resize(start + keys.len(), Literal::UNKNOWN);
+        for (column, &(predicate, pattern)) in patterns.iter().enumerate() {
+            let ids = &self.atom_ids[predicate.index()][..];
+            let places = self.literals[start + column..].iter_mut().zip(&keys[column..]);
+            for (literal, key) in places.step_by(patterns.len()) {
+                match ids.get(key.0 as usize) {
+                    Some(&id) if id != END => *literal = pattern.over(AtomId(id)),
+                    _ => is_complete = false,
+                }
+            }
+        }
+        if is_complete {
+            return;
+        }
+        for (position, (&key, &(predicate, pattern))) in (start..).zip(keys.iter().zip(patterns.iter().cycle())) {
+            if self.literals[position] == Literal::UNKNOWN {
+                self.literals[position] = pattern.over(self.atom_id(predicate, key));
+            }
+        }
     }
 
     /// Returns whether the rule has a match left.

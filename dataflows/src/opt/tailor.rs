@@ -9,7 +9,7 @@ use super::Opt;
 use super::ids::{AtomId, RuleId};
 use super::literal::Literal;
 use super::live::blocker;
-use super::store::{Atom, Atoms, Reason, Standing, Status};
+use super::store::{Atom, Atoms, Reason, RuleParts, Standing, Status};
 use crate::plan::{RuleKind, Sign, Template};
 
 /// Whether the head of such a rule is a fact once its body is.
@@ -29,15 +29,23 @@ fn deletes(sign: Sign, atom: &Atom) -> bool {
     }
 }
 
-/// Type 3. Returns how many literals it has moved.
-#[inline]
-fn remove_facts(body: &mut [Literal], atoms: &Atoms) -> usize {
-    let facts =
-        body.iter_mut().filter(|literal| literal.sign() == Sign::Positive && atoms[literal.atom()].reason.is_some());
-    facts.fold(0, |removed, literal| {
-        literal.set_removed(true);
-        removed + 1
-    })
+/// Simplifies the body of a new rule, and gives how many literals type 3 has moved. If type 1 or 2
+/// deletes the rule, it gives the cause, and leaves the body whole.
+#[inline(always)]
+fn simplify(body: &mut [Literal], atoms: &Atoms) -> Result<usize, Literal> {
+    let mut removed = 0;
+    for index in 0..body.len() {
+        let (literal, atom) = (body[index], &atoms[body[index].atom()]);
+        if deletes(literal.sign(), atom) {
+            body[..index].iter_mut().for_each(|earlier| earlier.set_removed(false));
+            return Err(literal);
+        }
+        if atom.reason.is_some() && literal.sign() == Sign::Positive {
+            body[index].set_removed(true);
+            removed += 1;
+        }
+    }
+    Ok(removed)
 }
 
 impl Opt {
@@ -151,7 +159,7 @@ impl Opt {
                 self.store[rule].status = Status::Deleted;
                 self.counts.deleted += 1;
             }
-            let (_, body, atoms) = self.store.parts_mut(rule);
+            let RuleParts { body, atoms, .. } = self.store.parts_mut(rule);
             if let Some(atom) = blocker(body, atoms) {
                 *self.journal.wasted.entry(self.store[atom].predicate).or_default() += 1;
             }
@@ -184,27 +192,26 @@ impl Opt {
 
     #[inline(always)]
     fn try_to_keep(&mut self, rule: RuleId, candidates: &mut Vec<RuleId>) {
-        let status = self.store[rule].status;
-        let (heads, body, atoms) = self.store.parts_mut(rule);
-        let cause = body.iter().find(|literal| self.tailoring && deletes(literal.sign(), &atoms[literal.atom()]));
-        match (status, cause) {
-            (Status::New, None) if self.tailoring => self.counts.simplified_literals += remove_facts(body, atoms),
-            (Status::New, None) => {}
-            (Status::Deleted, None) => {
+        let RuleParts { state, heads, body, atoms } = self.store.parts_mut(rule);
+        match state.status {
+            Status::New if self.tailoring => match simplify(body, atoms) {
+                Ok(removed) => self.counts.simplified_literals += removed,
+                Err(cause) if cause.sign() == Sign::Positive => return self.waiters.wait(cause.atom(), rule),
+                Err(_) => return,
+            },
+            Status::New => {}
+            Status::Deleted if !body.iter().any(|literal| deletes(literal.sign(), &atoms[literal.atom()])) => {
                 self.counts.deleted -= 1;
                 self.counts.desimplified += 1;
             }
-            (Status::New, Some(cause)) if cause.sign() == Sign::Positive => {
-                return self.waiters.wait(cause.atom(), rule);
-            }
             _ => return,
         }
-        let (heads, is_blocked) = (heads.len(), blocker(body, atoms).is_some());
-        self.store[rule].status = Status::Kept;
+        state.status = Status::Kept;
         self.counts.rules += 1;
-        if !is_blocked {
-            self.live.propose(&mut self.store, rule);
+        if blocker(body, atoms).is_none() {
+            self.live.propose(rule, state);
         }
+        let heads = heads.len();
         for index in 0..heads {
             let head = self.store.heads(rule)[index].atom();
             self.store[head].derivers += 1;

@@ -8,8 +8,9 @@ use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
-/// This bounds the updates that a worker has to read when it is called.
-const DOZE: Duration = Duration::from_millis(25);
+/// The updates of this much time take some tens of microseconds to read. That is the most by which a
+/// worker delays a shot when it wakes, or is late when it is called.
+const DOZE: Duration = Duration::from_millis(3);
 
 /// They start out called, as the first shot waits for each to let go of its first capabilities.
 #[derive(Default)]

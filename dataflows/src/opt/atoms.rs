@@ -137,24 +137,26 @@ impl Interner {
         }
     }
 
-    /// Rows come sorted, so many have the atom of the one before.
+    /// Rows come sorted, so many have the atom of the one before. Arguments are gathered a column at a time.
     fn sort_into_shards(&mut self, pattern: &AtomPattern, rows: &Changes, shards: usize) {
         let arity = pattern.arguments.len();
         self.waiting.resize_with(shards, Vec::new);
         self.arguments.resize(rows.len() * arity, Value::ZERO);
-        for (number, (row, _)) in rows.iter().enumerate() {
-            let (earlier, own) = self.arguments.split_at_mut(number * arity);
-            for (value, argument) in own.iter_mut().zip(&pattern.arguments) {
-                *value = match *argument {
-                    Argument::Column(column) => row[column],
-                    Argument::Constant(value) => value,
-                };
+        for (offset, argument) in pattern.arguments.iter().enumerate() {
+            let places = self.arguments.chunks_exact_mut(arity).map(|arguments| &mut arguments[offset]);
+            match *argument {
+                Argument::Column(column) => places.zip(rows.iter()).for_each(|(place, (row, _))| *place = row[column]),
+                Argument::Constant(value) => places.for_each(|place| *place = value),
             }
-            if number > 0 && crate::rows::same(&earlier[earlier.len() - arity..], own) {
-                self.repeats.push(number as u32);
+        }
+        let mut before = None;
+        for row in 0..rows.len() {
+            let own = &self.arguments[row * arity..][..arity];
+            if before.replace(own).is_some_and(|before| crate::rows::same(before, own)) {
+                self.repeats.push(row as u32);
             } else {
-                let hash = local_hash(&own[..arity]);
-                self.waiting[shard_of(hash, shards)].push((number as u32, hash as u32));
+                let hash = local_hash(own);
+                self.waiting[shard_of(hash, shards)].push((row as u32, hash as u32));
             }
         }
     }

@@ -25,6 +25,8 @@
 #[doc = include_str!("../README.md")]
 struct Readme;
 
+#[doc(hidden)]
+pub mod allocator;
 mod atoms;
 #[doc(hidden)]
 pub mod cli;

@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: overground::allocator::Allocator = overground::allocator::Allocator;
 
 fn main() -> std::process::ExitCode {
     let no_python =

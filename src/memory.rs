@@ -100,7 +100,7 @@ impl Limit {
                 };
                 let threshold = *threshold.get_or_insert_with(|| self.threshold(held));
                 if held > threshold {
-                    crate::solver::release_free_memory();
+                    crate::allocator::release_free_memory();
                     if resident() > threshold {
                         control.stop(Stop::Memory);
                     }

@@ -13,7 +13,7 @@ use std::ffi::OsString;
 use pyo3::prelude::*;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: overground::allocator::Allocator = overground::allocator::Allocator;
 
 /// Runs a command line, and returns the exit status.
 #[pyfunction]

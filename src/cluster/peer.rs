@@ -93,7 +93,7 @@ pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
                 )));
             }
             Stop::Crashed => return Err(failure("leaving the cluster, as a worker failed, which is a bug".into())),
-            _ => crate::solver::release_free_memory(),
+            _ => crate::allocator::release_free_memory(),
         }
     }
 }

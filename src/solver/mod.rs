@@ -30,5 +30,4 @@ pub(crate) use clasp::check_options;
 pub(crate) use external::Command;
 pub(crate) use goal::Goal;
 pub(crate) use interrupt::Interrupt;
-pub(crate) use native::release_free_memory;
 pub(crate) use solving::{Solving, Verdict};

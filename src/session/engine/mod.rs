@@ -76,7 +76,7 @@ impl Engine {
                 Err(cause) => _ = outbox.send(Err(Failure::Failed(Error::io("cannot start the workers", &cause)))),
             }
             drop(server);
-            crate::solver::release_free_memory();
+            crate::allocator::release_free_memory();
         };
         let no_thread = |cause| Error::io("cannot start a thread", &cause);
         let thread =

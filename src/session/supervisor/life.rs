@@ -92,7 +92,7 @@ impl Engines {
         }
         if stop == Stop::Memory {
             self.winding_down.drain(..).for_each(|thread| _ = thread.join());
-            crate::solver::release_free_memory();
+            crate::allocator::release_free_memory();
         }
     }
 

@@ -31,9 +31,6 @@ use crate::reply::{Outcome, Reply, RuleCost};
 
 /// How often late work is checked for being out of date.
 const POLL: Duration = Duration::from_millis(2);
-/// Late work is dropped once it was out of date in this many polls, so that a stage which is
-/// about to end does not cost all the work before it.
-const STALE_POLLS: u32 = 3;
 /// How long after its deadline a shot waits for a search to hand over the answer that it has.
 const GRACE: Duration = Duration::from_millis(50);
 
@@ -175,7 +172,6 @@ impl Supervisor {
     /// what it is working on. Returns false if this shot's time is over first.
     fn catch_up(&mut self, setup: &Setup, facts: &mut Facts, attempt: &mut Attempt<'_>) -> bool {
         let changed = facts.unsent_predicates();
-        let mut stale = 0;
         while let Some(engine) = self.engines.any() {
             let earlier = engine.activity();
             let poll = Instant::now() + POLL;
@@ -194,8 +190,7 @@ impl Supervisor {
                 Waited::Elapsed => is_last,
                 Waited::Cancelled => true,
             };
-            stale += u32::from(engine.works_on(&changed, &earlier));
-            if (stale >= STALE_POLLS || (is_over && stale > 0)) && self.allowance.is_used_up() {
+            if engine.works_on(&changed, &earlier) && self.allowance.note_stale_poll() {
                 self.allowance.work_is_dropped();
                 self.retire(setup);
             }

@@ -19,6 +19,9 @@ const FEW_ROWS: f64 = 2000.0;
 /// Work that is dropped at some age may next time take this many times as long. With 3, all that
 /// is dropped adds up to less than one and a half times the work that ends.
 const ALLOWANCE_FACTOR: u32 = 3;
+/// Late work is dropped once it was out of date in this many polls, over any number of shots, so
+/// that a stage which is about to end does not cost all the work before it.
+const STALE_POLLS: u32 = 3;
 
 /// Whether the facts have grown enough for the joins to be planned again.
 pub(super) fn should_plan(setup: &Setup, facts: &Facts) -> bool {
@@ -36,15 +39,16 @@ pub(super) fn better_plan(setup: &Setup, facts: &mut Facts, running: &Choices) -
 pub(super) struct Allowance {
     length: Duration,
     since: Instant,
+    stale_polls: u32,
 }
 
 impl Allowance {
     pub fn new() -> Self {
-        Self { length: Duration::ZERO, since: Instant::now() }
+        Self { length: Duration::ZERO, since: Instant::now(), stale_polls: 0 }
     }
 
     pub fn work_begins(&mut self) {
-        self.since = Instant::now();
+        (self.since, self.stale_polls) = (Instant::now(), 0);
     }
 
     pub fn work_ends(&mut self) {
@@ -55,8 +59,10 @@ impl Allowance {
         self.length = ALLOWANCE_FACTOR * self.since.elapsed();
     }
 
-    pub fn is_used_up(&self) -> bool {
-        self.since.elapsed() >= self.length
+    /// Records that the work was found at a rule whose facts have changed since. Returns whether to drop it.
+    pub fn note_stale_poll(&mut self) -> bool {
+        self.stale_polls = self.stale_polls.saturating_add(1);
+        self.stale_polls >= STALE_POLLS && self.since.elapsed() >= self.length
     }
 }
 

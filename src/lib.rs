@@ -51,6 +51,7 @@ pub use dlv::Dlv;
 pub use error::{Error, ErrorKind};
 pub use formats::Format;
 pub use options::{Enumeration, OptMode, Options, Retain, SolverReuse, Window};
+pub use overground_dataflows::control::WorkerShare;
 pub use overground_dataflows::opt::OptStats;
 pub use program::{Program, ProgramBuilder};
 pub use reply::{Answer, BrokenRule, Latency, Outcome, Reply, RuleCost, SolverUse, Stats, Why};

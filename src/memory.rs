@@ -82,8 +82,14 @@ impl Limit {
         floor.max(self.bytes() / 10 * 9)
     }
 
+    /// A limit whose threshold stays what this one's is now.
+    pub fn fixed_now(self) -> Self {
+        Self::Fixed((self.threshold(resident()) / 9).saturating_mul(10))
+    }
+
     /// Stops a dataflow if the process nears the limit while `busy` holds, and calls `stopped` once
-    /// the dataflow has stopped for any reason.
+    /// the dataflow has stopped for any reason. While it is not busy, the watcher sleeps until a worker
+    /// begins to work.
     pub fn watch(
         self,
         control: Arc<Control>,
@@ -91,11 +97,13 @@ impl Limit {
         stopped: impl FnOnce() + Send + 'static,
     ) -> std::io::Result<()> {
         let watcher = move || {
+            control.wake_at_work(std::thread::current());
             let mut threshold = None;
             while control.stopped().is_none() {
                 std::thread::sleep(POLL);
                 let Some(held) = busy().then(resident) else {
                     threshold = None;
+                    std::thread::park();
                     continue;
                 };
                 let threshold = *threshold.get_or_insert_with(|| self.threshold(held));

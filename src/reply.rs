@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
 
 use crate::atoms::Atoms;
@@ -152,7 +153,7 @@ pub struct Reply {
     pub(crate) time: Option<i64>,
     pub(crate) why: Option<Why>,
     pub(crate) stats: Stats,
-    pub(crate) workers: Vec<Duration>,
+    pub(crate) workers: Vec<WorkerShare>,
 }
 
 impl Reply {
@@ -197,9 +198,9 @@ impl Reply {
         &self.stats
     }
 
-    /// How long each worker was at work on grounding the shot, those of process 0 first. Waiting does
-    /// not count. It is empty if the shot was cut short before it was ground.
-    pub fn worker_times(&self) -> &[Duration] {
+    /// What each worker did to ground the shot, those of process 0 first. It is empty if the shot was
+    /// cut short before it was ground.
+    pub fn workers(&self) -> &[WorkerShare] {
         &self.workers
     }
 }

@@ -38,6 +38,7 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
             }
         }
     }
+    session.end_before_exit();
     Ok(status)
 }
 

@@ -75,7 +75,8 @@ pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
             continue;
         }
         let cannot = |cause| Error::io("cannot start the workers", &cause);
-        limit.watch(Arc::clone(&control), || true, || ()).map_err(cannot)?;
+        let watched = Arc::clone(&control);
+        limit.fixed_now().watch(Arc::clone(&control), move || watched.is_at_work(), || ()).map_err(cannot)?;
         let setup = runtime::Setup {
             plan: Arc::new(plan),
             symbols: Arc::new(symbols.pinned_copy()),

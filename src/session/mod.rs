@@ -118,6 +118,12 @@ impl Session {
         Ok((text, reply))
     }
 
+    /// Ends a session that has only ground, in a process that is about to exit. The system frees its
+    /// memory faster than it could.
+    pub(crate) fn end_before_exit(mut self) {
+        self.pipeline.leak_engine();
+    }
+
     /// Whether an atom is a fact of the program or of the last shot.
     pub(crate) fn is_fact(&self, atom: &Term) -> bool {
         self.pipeline.is_fact(atom).unwrap_or(false)

@@ -101,6 +101,10 @@ impl Pipeline {
         self.supervisor.retire(&self.setup);
     }
 
+    pub fn leak_engine(&mut self) {
+        self.supervisor.leak_engine();
+    }
+
     pub fn ignore_earlier_cancels(&self) {
         self.supervisor.ignore_earlier_cancels();
     }

@@ -2,17 +2,20 @@
 
 mod helpers;
 mod report;
+mod share;
 
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, AtomicUsize};
 use std::thread::Thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use helpers::Helpers;
 use parking_lot::Mutex;
 pub(crate) use report::Report;
 use serde::{Deserialize, Serialize};
+use share::Shares;
+pub use share::WorkerShare;
 
 use crate::calls::Calls;
 use crate::plan::{Plan, RelationId, SiteId, StatementId};
@@ -78,7 +81,7 @@ pub struct Control {
     pub calls: Calls,
     pub(crate) helpers: Helpers,
     stop: OnceLock<Stop>,
-    /// The workers, which a stop wakes.
+    /// The threads that a stop wakes.
     threads: Mutex<Vec<Thread>>,
     shot: AtomicU64,
     /// Sums over all meters, so that no shot has to visit them.
@@ -90,23 +93,12 @@ pub struct Control {
     meters: Vec<Meter>,
     first_meter: Vec<usize>,
     undefined: Vec<AtomicBool>,
-    /// By worker, how long it has been at work since that was last taken.
-    busy: Mutex<Vec<Duration>>,
+    shares: Mutex<Shares>,
+    /// How many workers are at work, and a thread that wants to know when one begins.
+    at_work: AtomicUsize,
+    watcher: OnceLock<Thread>,
     /// In a process other than 0, what that has yet to be told.
     report: OnceLock<Mutex<Report>>,
-}
-
-/// Counts a worker as busy until it is dropped.
-pub(crate) struct Timer<'a> {
-    control: &'a Control,
-    worker: usize,
-    started: Instant,
-}
-
-impl Drop for Timer<'_> {
-    fn drop(&mut self) {
-        self.control.count_busy(self.worker, self.started.elapsed());
-    }
 }
 
 impl Control {
@@ -136,7 +128,9 @@ impl Control {
             meters,
             first_meter,
             undefined,
-            busy: Mutex::default(),
+            shares: Mutex::default(),
+            at_work: 0.into(),
+            watcher: OnceLock::new(),
             report: OnceLock::new(),
         }
     }
@@ -256,24 +250,33 @@ impl Control {
         (0..self.undefined.len()).filter(|&index| self.undefined[index].load(Relaxed)).map(SiteId::at)
     }
 
-    pub(crate) fn timer(&self, worker: usize) -> Timer<'_> {
-        Timer { control: self, worker, started: Instant::now() }
+    /// Has this thread woken whenever a worker begins to work, and at a stop.
+    pub fn wake_at_work(&self, watcher: Thread) {
+        self.wake_on_stop(watcher.clone());
+        let _ = self.watcher.set(watcher);
     }
 
-    fn count_busy(&self, worker: usize, time: Duration) {
-        self.add_to_report(|report| report.busy.push((worker, time)));
-        let mut busy = self.busy.lock();
-        if busy.len() <= worker {
-            busy.resize(worker + 1, Duration::ZERO);
+    /// Whether a worker of this process is at work.
+    pub fn is_at_work(&self) -> bool {
+        self.at_work.load(Relaxed) > 0
+    }
+
+    pub(crate) fn work_begins(&self) {
+        self.at_work.fetch_add(1, Relaxed);
+        if let Some(watcher) = self.watcher.get() {
+            watcher.unpark();
         }
-        busy[worker] += time;
     }
 
-    /// How long each of the `workers` has been at work since this was last asked.
-    pub(crate) fn take_busy(&self, workers: usize) -> Vec<Duration> {
-        let mut busy = std::mem::replace(&mut *self.busy.lock(), vec![Duration::ZERO; workers]);
-        busy.resize(workers, Duration::ZERO);
-        busy
+    pub(crate) fn work_ends(&self, worker: usize, share: WorkerShare) {
+        self.at_work.fetch_sub(1, Relaxed);
+        self.add_to_report(|report| report.shares.push((worker, share)));
+        self.shares.lock().add(worker, share);
+    }
+
+    /// What each of the `workers` has done since this was last asked.
+    pub(crate) fn take_shares(&self, workers: usize) -> Vec<WorkerShare> {
+        self.shares.lock().take(workers)
     }
 
     /// Makes this the control of a process other than 0.
@@ -297,6 +300,6 @@ impl Control {
             self.count_arranged(meter, tally.arranged);
         }
         report.undefined.into_iter().for_each(|site| self.note_undefined(site));
-        report.busy.into_iter().for_each(|(worker, time)| self.count_busy(worker, time));
+        report.shares.into_iter().for_each(|(worker, share)| self.shares.lock().add(worker, share));
     }
 }

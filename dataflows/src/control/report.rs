@@ -1,10 +1,8 @@
 //! What a process other than 0 has done, on its way to the control of process 0.
 
-use std::time::Duration;
-
 use serde::{Deserialize, Serialize};
 
-use super::{MeterId, Tally};
+use super::{MeterId, Tally, WorkerShare};
 use crate::plan::SiteId;
 
 /// All since the last report.
@@ -12,12 +10,12 @@ use crate::plan::SiteId;
 pub(crate) struct Report {
     pub(super) tallies: Vec<(MeterId, Tally)>,
     pub(super) undefined: Vec<SiteId>,
-    /// How long some workers were at work.
-    pub(super) busy: Vec<(usize, Duration)>,
+    /// Each with its worker.
+    pub(super) shares: Vec<(usize, WorkerShare)>,
 }
 
 impl Report {
     pub(super) fn is_empty(&self) -> bool {
-        self.tallies.is_empty() && self.undefined.is_empty() && self.busy.is_empty()
+        self.tallies.is_empty() && self.undefined.is_empty() && self.shares.is_empty()
     }
 }

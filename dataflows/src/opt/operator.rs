@@ -17,6 +17,7 @@ use timely::dataflow::operators::generic::Operator;
 use super::atoms::{Interner, SharedTable};
 use super::blocks::{self, Block, Slices};
 use super::{FaultChange, Opt};
+use crate::control::WorkerShare;
 use crate::local::Local;
 use crate::plan::{Output, PredicateId, Schema};
 use crate::render::{Context, Finished, Shot};
@@ -35,8 +36,8 @@ pub struct Closed {
     pub refuted: bool,
     /// How long the OPT took.
     pub time: Duration,
-    /// How long each worker was at work on the shot.
-    pub busy: Vec<Duration>,
+    /// What each worker did for the shot.
+    pub shares: Vec<WorkerShare>,
 }
 
 /// Some slices for one worker to intern.
@@ -96,7 +97,7 @@ impl Keeper {
     fn open_shot(&self, received: Vec<Finished>) -> Vec<Local<Job>> {
         let Some(mut opt) = self.opt.as_ref().map(Mutex::lock_arc) else { return Vec::new() };
         let (Context { control, team, .. }, started) = (&*self.context, Instant::now());
-        let _timer = control.timer(0);
+        let _timer = self.context.timer();
         let (mut runs, mut faults, mut refuted) = (BTreeMap::<_, Vec<_>>::new(), Vec::new(), false);
         for finished in received {
             match finished {
@@ -134,7 +135,7 @@ impl Keeper {
         jobs.unary(Exchange::new(|job: &Local<Job>| job.0.worker as u64), "Intern", |_, _| {
             move |input, output| {
                 input.for_each(|shot, jobs| {
-                    let _timer = context.control.timer(context.worker);
+                    let _timer = context.timer();
                     let jobs = jobs.drain(..).take_while(|_| context.control.stopped().is_none());
                     output.session(&shot).give_iterator(jobs.map(
                         |Local(Job { number, slices, schema, table, .. })| {
@@ -168,7 +169,7 @@ impl Keeper {
     fn close_shot(&self, mut interned: Vec<Interned>) -> Option<Closed> {
         let Open { mut opt, table, faults, refuted, started } = self.open.take()?;
         let Context { control, team, .. } = &*self.context;
-        let timer = control.timer(0);
+        let timer = self.context.timer();
         control.check().ok()?;
         opt.store.table.take_back(&table);
         interned.sort_unstable_by_key(|&Interned(number, _)| number);
@@ -184,6 +185,6 @@ impl Keeper {
             }
         }
         drop(timer);
-        Some(Closed { opt, facts, refuted, time: started.elapsed(), busy: control.take_busy(team.workers) })
+        Some(Closed { opt, facts, refuted, time: started.elapsed(), shares: control.take_shares(team.workers) })
     }
 }

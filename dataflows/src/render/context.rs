@@ -2,9 +2,10 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::circuit::Circuit;
-use crate::control::Control;
+use crate::control::{Control, WorkerShare};
 use crate::rows::routing_hash;
 use crate::values::{Symbols, Value};
 
@@ -44,4 +45,26 @@ pub(crate) struct Context {
     pub worker: usize,
     /// Whether each worker holds its own keys. Otherwise the stages are *gathered* on worker 0.
     pub is_spread: Cell<bool>,
+    /// The matches that this worker has made since its last [`Timer`] ended.
+    pub matches: Cell<u64>,
+}
+
+/// Counts a worker as at work until it is dropped.
+pub(crate) struct Timer<'a> {
+    context: &'a Context,
+    started: Instant,
+}
+
+impl Context {
+    pub fn timer(&self) -> Timer<'_> {
+        self.control.work_begins();
+        Timer { context: self, started: Instant::now() }
+    }
+}
+
+impl Drop for Timer<'_> {
+    fn drop(&mut self) {
+        let Context { control, worker, matches, .. } = self.context;
+        control.work_ends(*worker, WorkerShare { time: self.started.elapsed(), matches: matches.take() });
+    }
 }

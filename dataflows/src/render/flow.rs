@@ -105,7 +105,9 @@ impl Flow {
             Box::new(Machine::new(logic, Arc::clone(symbols), Arc::clone(control), meter, team.many_matches()))
         });
         machine.resume();
+        let matches = machine.matches();
         let result = work(self, &mut machine);
+        self.context.matches.update(|sum| sum + machine.matches() - matches);
         machine.pause();
         while let Some(chunk) = machine.take_ready() {
             self.feed(source.relation, chunk.round, Cow::Owned(chunk.changes));

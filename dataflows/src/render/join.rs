@@ -68,7 +68,7 @@ impl Iterator for Results {
         }
         let flow = &mut *self.flow.borrow_mut();
         let context = Rc::clone(&flow.context);
-        let timer = context.control.timer(context.worker);
+        let timer = context.timer();
         // Many short joins share a message, and a long one has one for each slice.
         let mut bytes = 0;
         while let Some(join) = self.joins.front_mut().filter(|_| bytes < Messages::FULL) {

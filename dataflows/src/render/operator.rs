@@ -74,13 +74,13 @@ pub(crate) fn stages<'scope>(
             let mut timer = None;
             facts.for_each(|time, facts| stages.begin(hold(&mut held, &time).0, std::mem::take(facts)));
             again.for_each(|time, messages| {
-                timer.get_or_insert_with(|| context.control.timer(context.worker));
+                timer.get_or_insert_with(|| context.timer());
                 let time = hold(&mut held, &time);
                 messages.0.drain(..).for_each(|(_, message)| stages.receive(time, message));
             });
             let Some(capabilities) = &mut held else { return };
             if let Some(now) = stages.next_time().filter(has_passed) {
-                timer.get_or_insert_with(|| context.control.timer(context.worker));
+                timer.get_or_insert_with(|| context.timer());
                 let sent = stages.work(now);
                 drop(timer);
                 capabilities.batches.downgrade(&sent.time);

@@ -71,7 +71,15 @@ impl Worker {
         // A worker without a timer never parks.
         let timely = timely::worker::Worker::new(config, connect(), Some(Instant::now()));
         let (_symbols, is_spread) = (symbols.use_on_thread(), Cell::new(team.is_cluster()));
-        let context = Rc::new(Context { circuit, symbols, control, team, worker: timely.index(), is_spread });
+        let context = Rc::new(Context {
+            circuit,
+            symbols,
+            control,
+            team,
+            worker: timely.index(),
+            is_spread,
+            matches: Cell::new(0),
+        });
         let mut worker = Self { timely, context, _symbols };
         let handles = graph::build(&mut worker.timely, &worker.context, opt);
         (worker, handles)

@@ -38,6 +38,7 @@ pub(super) struct Answering {
     /// The most answers of a shot; 0 is all.
     models: usize,
     has_answered: bool,
+    last_task: Task,
 }
 
 impl Answering {
@@ -57,6 +58,7 @@ impl Answering {
             models: if goal.wants_consequences() { 0 } else { goal.models },
             solving: Solving::new(goal, command, reuse == Reuse::Always, board),
             has_answered: false,
+            last_task: Task::Solve,
         }
     }
 
@@ -76,6 +78,7 @@ impl Answering {
         interrupt: &Interrupt,
     ) -> Response {
         let mut product = Product::default();
+        self.last_task = task;
         self.absorb(&mut closed, open_matches, &mut product.reply);
         let (is_refuted, opt) = (closed.refuted, &mut *closed.opt);
         match task {
@@ -98,11 +101,11 @@ impl Answering {
         Ok(product)
     }
 
-    /// What need not delay the reply.
+    /// What need not delay the reply. Only shots that are solved are in a hurry for the indexes of the OPT.
     pub fn tidy(&mut self) {
         self.solving.release();
         // The next shot may have the OPT already.
-        if let Some(mut opt) = self.opt.try_lock() {
+        if let Some(mut opt) = self.opt.try_lock().filter(|_| self.last_task == Task::Solve) {
             opt.tidy(&self.control);
         }
     }
@@ -119,7 +122,7 @@ impl Answering {
         let started = Instant::now();
         self.retention.lock().observe(closed, open_matches);
         closed.facts.drain(..).for_each(|(predicate, changes)| self.solving.board.settle(predicate, changes));
-        reply.workers = std::mem::take(&mut closed.busy);
+        reply.workers = std::mem::take(&mut closed.shares);
         reply.stats.open_matches = open_matches;
         reply.stats.opt = closed.opt.counts();
         reply.stats.latency.opt = closed.time + started.elapsed();

@@ -103,6 +103,13 @@ impl Engines {
         self.winding_down.push(engine.abandon());
     }
 
+    /// Lets go of an engine that is idle, without freeing it. It must never have had a solver.
+    pub fn leak(&mut self) {
+        if self.current().is_some() {
+            std::mem::forget(std::mem::take(&mut self.life));
+        }
+    }
+
     /// Ends others that share its symbols, without waiting for them.
     pub fn absorb(&mut self, mut others: Self) {
         others.wind_down();

@@ -70,6 +70,10 @@ impl Supervisor {
         self.engines.retire(setup, Stop::Dropped);
     }
 
+    pub fn leak_engine(&mut self) {
+        self.engines.leak();
+    }
+
     pub fn rule_costs(&self, setup: &Setup) -> Vec<RuleCost> {
         self.engines.rule_costs(setup)
     }

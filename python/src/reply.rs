@@ -125,6 +125,16 @@ impl PyReply {
         phases.map(|(phase, time)| (phase, time.as_secs_f64())).into_py_dict(py)
     }
 
+    /// For each worker, the `time` in seconds that it was at work on the shot, and its `matches`.
+    #[getter]
+    fn workers<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        let describe = |share: &overground::WorkerShare| {
+            let described = [("time", share.time.as_secs_f64())].into_py_dict(py)?;
+            described.set_item("matches", share.matches).map(|()| described)
+        };
+        self.reply.workers().iter().map(describe).collect()
+    }
+
     fn __repr__(&self) -> String {
         format!("<Reply to shot {}: {}, answers: {}>", self.shot(), self.result(), self.reply.answers().len())
     }

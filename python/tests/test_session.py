@@ -105,3 +105,10 @@ def test_a_session_refuses_to_work_after_a_fork() -> None:
         finally:
             os._exit(1)
     assert os.waitpid(child, 0)[1] == 0 and session.submit().satisfiable
+
+
+def test_a_reply_has_each_workers_share() -> None:
+    with Session("p(X,Y) :- n(X), n(Y), X*Y = 7.", workers=2) as session:
+        shares = session.submit(facts="n(1..600).").workers
+    assert len(shares) == 2
+    assert all(share["matches"] > 100_000 and share["time"] > 0 for share in shares)

@@ -13,6 +13,7 @@ mod report;
 mod reporter;
 mod run;
 mod setup;
+mod shares;
 mod values;
 
 use std::ffi::OsString;

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant, SystemTime};
 use super::args::ProfilingArguments;
 use super::histograms::{Histograms, QUANTILES};
 use super::record::{Record, Rule, Times};
+use super::shares::{self, Shares};
 use super::{Fatal, say};
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -35,6 +36,7 @@ pub struct Profiler {
     /// The first shot builds everything, so it stays out of the histograms.
     first: Option<Times>,
     later: Histograms,
+    shares: Shares,
     profile: Option<Output>,
     /// The last record waits, as the costliest rules go into it.
     last: Option<Record>,
@@ -55,6 +57,7 @@ impl Profiler {
             summarises: arguments.stats,
             first: None,
             later: Histograms::default(),
+            shares: Shares::default(),
             profile,
             last: None,
             log: log.map(|log| (log, Histograms::default())),
@@ -64,6 +67,7 @@ impl Profiler {
     }
 
     pub fn record(&mut self, record: Record, times: Times) -> Result<(), Fatal> {
+        self.shares.add(&record.workers, self.first.is_none());
         if self.first.is_none() {
             self.first = Some(times);
         } else {
@@ -113,6 +117,17 @@ impl Profiler {
         for (phase, times) in self.later.table(first) {
             let _ =
                 write!(text, "\n{phase:<10}{}", times.iter().map(|time| format!("{time:>11.3}")).collect::<String>());
+        }
+        if self.shares.rows().len() > 1 {
+            text.push_str("\n\nWork by worker");
+            for row in [shares::HEADER.map(String::from).to_vec()].into_iter().chain(self.shares.rows()) {
+                let _ = write!(
+                    text,
+                    "\n{:<6}{}",
+                    row[0],
+                    row[1..].iter().map(|cell| format!("{cell:>16}")).collect::<String>()
+                );
+            }
         }
         let _ = write!(text, "\n\nCostliest rules\n{:>10}{:>14}{:>15}  rule", "time in ms", "matches", "arranged rows");
         for Rule { place, text: rule, matches, time_us, arranged_rows } in rules {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::reply::{RuleCost, Stats};
+use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +46,19 @@ pub struct Facts {
     pub left: usize,
 }
 
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Worker {
+    pub time_us: u64,
+    pub matches: u64,
+}
+
+impl From<&WorkerShare> for Worker {
+    fn from(share: &WorkerShare) -> Self {
+        Self { time_us: share.time.as_micros() as u64, matches: share.matches }
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Rule {
     pub place: String,
@@ -79,13 +93,15 @@ pub struct Record {
     pub solver: std::borrow::Cow<'static, str>,
     #[serde(default)]
     pub rebuilt: bool,
+    #[serde(default)]
+    pub workers: Vec<Worker>,
     /// Only the last record of a profile has them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub costliest_rules: Vec<Rule>,
 }
 
 impl Record {
-    pub fn new(shot: u64, result: &'static str, stats: &Stats, times: Times) -> Self {
+    pub fn new(shot: u64, result: &'static str, stats: &Stats, workers: &[WorkerShare], times: Times) -> Self {
         Self {
             shot,
             result: result.into(),
@@ -96,6 +112,7 @@ impl Record {
             symbols: stats.symbols,
             solver: stats.solver.as_str().into(),
             rebuilt: stats.rebuilt,
+            workers: workers.iter().map(Into::into).collect(),
             costliest_rules: Vec::new(),
         }
     }

@@ -10,7 +10,7 @@ use super::record::{Microseconds, Record};
 use super::replies::{self, Style, Verdict};
 use super::{Fatal, Status, print, say_error};
 use crate::error::ErrorKind;
-use crate::reply::{RuleCost, Stats};
+use crate::reply::{Reply, RuleCost, Stats};
 use crate::session::{Session, Shot};
 
 pub struct Reporter {
@@ -91,7 +91,7 @@ impl Reporter {
             say_error(&error.to_string());
         }
         let stats = verdict.as_ref().map_or(Stats::default(), |reply| *reply.stats());
-        let latency = stats.latency;
+        let (latency, workers) = (stats.latency, verdict.as_ref().map_or(&[][..], Reply::workers));
         let times = || {
             let write = writing.elapsed();
             [
@@ -109,7 +109,7 @@ impl Reporter {
         let record = self
             .profiler
             .as_ref()
-            .map(|_| Record::new(replies::number(verdict), replies::result(verdict), &stats, times()));
+            .map(|_| Record::new(replies::number(verdict), replies::result(verdict), &stats, workers, times()));
         self.style.end(&mut self.buffer, record.as_ref().filter(|_| self.stats)).map_err(Fatal::output)?;
         let printed = self.flush();
         if let Some((profiler, record)) = self.profiler.as_mut().zip(record) {

@@ -9,7 +9,7 @@ const PROGRAM: &str = "{ x(N) } :- n(N), N != \"</td><script>\".";
 #[test]
 fn stats_reach_the_replies_the_summary_the_log_and_the_page() {
     let folder = Folder::with_program(PROGRAM);
-    let call = "run p.lp --stream - --format json --stats --profile profile --histogram-log log --retain none";
+    let call = "run p.lp --stream - --format json --stats --profile profile --histogram-log log --retain none -w 2";
     let (_, output, summary) = folder.run(call, "n(1..3).\nn(3..4).\noops\n");
     let stats = &replies(output)[1]["stats"];
     assert_eq!(
@@ -17,7 +17,12 @@ fn stats_reach_the_replies_the_summary_the_log_and_the_page() {
         [1, 2, 2, 2]
     );
     assert!(stats["latency_us"]["total"].as_u64() >= stats["latency_us"]["dataflow"].as_u64().max(Some(1)));
-    assert!(["p99.9", "handoff", "the 2 after it", "p.lp:1:1"].iter().all(|part| summary.contains(part)), "{summary}");
+    let workers = stats["workers"].as_array().unwrap();
+    assert!(workers.len() == 2 && workers[0]["matches"].as_u64() > Some(0) && workers[1]["matches"] == 0, "{stats}");
+    assert!(
+        ["p99.9", "handoff", "Work by worker", "the 2 after it", "p.lp:1:1"].iter().all(|part| summary.contains(part)),
+        "{summary}"
+    );
 
     let log = folder.read("log");
     let intervals = IntervalLogIterator::new(log.as_bytes()).filter_map(|entry| match entry.unwrap() {
@@ -31,6 +36,7 @@ fn stats_reach_the_replies_the_summary_the_log_and_the_page() {
     assert_eq!(folder.run("report profile --out page.html", "").0, 0);
     let page = folder.read("page.html");
     assert_eq!(page.matches("<svg").count(), 4);
+    assert!(page.contains("Work by worker") && page.contains("<td>100%</td>"), "{page}");
     assert!(page.contains("&lt;script&gt;") && !page.contains("<script") && !page.contains("http"), "{page}");
 }
 

@@ -108,7 +108,7 @@ impl Style for Text {
     fn end(&mut self, out: &mut Vec<u8>, stats: Option<&Record>) -> io::Result<()> {
         self.answers = 0;
         self.last = None;
-        let Some(Record { latency_us, facts, opt, .. }) = stats else { return Ok(()) };
+        let Some(Record { latency_us, facts, opt, workers, .. }) = stats else { return Ok(()) };
         let phases = PHASES.iter().zip(latency_us.times()).map(|(phase, time)| format!("{phase} {}", time.as_micros()));
         writeln!(out, "Latency (us): {}", phases.collect::<Vec<_>>().join(", "))?;
         writeln!(out, "Facts: {} arrived, {} left", facts.arrived, facts.left)?;
@@ -121,7 +121,12 @@ impl Style for Text {
             out,
             "{} new, {} desimplified, {} forgotten, {} handed off",
             opt.new_rules, opt.desimplified, opt.forgotten, opt.handed_off
-        )
+        )?;
+        if workers.len() > 1 {
+            let times: Vec<_> = workers.iter().map(|worker| worker.time_us.to_string()).collect();
+            writeln!(out, "Workers (us): {}", times.join(", "))?;
+        }
+        Ok(())
     }
 
     fn shows_errors(&self) -> bool {

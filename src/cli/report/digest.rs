@@ -6,6 +6,7 @@ use std::path::Path;
 use crate::cli::Fatal;
 use crate::cli::histograms::Histograms;
 use crate::cli::record::{PHASES, Record, Rule, Times};
+use crate::cli::shares::Shares;
 
 /// The most points on a curve.
 const MOST_SPANS: usize = 800;
@@ -41,6 +42,7 @@ pub struct Digest {
     span_length: u64,
     pub slowest: Vec<Record>,
     pub rules: Vec<Rule>,
+    pub shares: Shares,
     pub refused: u64,
 }
 
@@ -82,6 +84,7 @@ impl Digest {
         let milliseconds = times.map(|time| time.as_secs_f64() * 1e3);
         let sizes = [record.opt.rules, record.opt.deleted, record.opt.handed_off];
         let span = Span { last_shot: record.shot, shots: 1, milliseconds, slowest: milliseconds[0], sizes };
+        self.shares.add(&record.workers, self.spans.is_empty());
         if self.spans.is_empty() {
             self.first = times
         } else {

@@ -8,9 +8,9 @@ use std::path::Path;
 use charts::{Chart, Curve, plain};
 use digest::{Digest, Span};
 
-use super::Fatal;
 use super::histograms::QUANTILES;
-use super::record::PHASES;
+use super::record::{PHASES, Record};
+use super::{Fatal, shares};
 
 pub fn write(profile: &Path, out: &Path) -> Result<(), Fatal> {
     if profile.canonicalize().is_ok_and(|profile| out.canonicalize().is_ok_and(|out| out == profile)) {
@@ -119,6 +119,13 @@ fn table<'a>(
     format!("<h2>{title}</h2><table><tr>{header}</tr>\n{rows}</table>\n")
 }
 
+/// The part of all workers' time on a shot that the busiest had.
+fn busiest_share(record: &Record) -> String {
+    let times = || record.workers.iter().map(|worker| worker.time_us as f64);
+    let (most, sum) = (times().fold(0.0, f64::max), times().sum::<f64>());
+    if sum > 0.0 { format!("{:.0}%", 100.0 * most / sum) } else { String::new() }
+}
+
 fn tables(digest: &Digest) -> String {
     let row = |name: String, times: Vec<f64>| {
         std::iter::once(name).chain(times.iter().map(|time| format!("{time:.3}"))).collect::<Vec<_>>()
@@ -126,7 +133,16 @@ fn tables(digest: &Digest) -> String {
     let phases = digest.later.table(digest.first).into_iter().map(|(phase, times)| row(phase.into(), times));
     let shots = digest.slowest.iter().map(|record| {
         let times = row(record.shot.to_string(), record.latency_us.times().map(|time| time.as_secs_f64() * 1e3).into());
-        [times, vec![record.opt.new_rules.to_string(), record.solver.to_string(), record.result.to_string()]].concat()
+        [
+            times,
+            vec![
+                busiest_share(record),
+                record.opt.new_rules.to_string(),
+                record.solver.to_string(),
+                record.result.to_string(),
+            ],
+        ]
+        .concat()
     });
     let rules = digest.rules.iter().map(|rule| {
         let time = row(format!("{}: {}", rule.place, rule.text), vec![rule.time_us as f64 / 1e3]);
@@ -136,9 +152,14 @@ fn tables(digest: &Digest) -> String {
         table("Latency in ms", ["phase", "first"].into_iter().chain(QUANTILES.map(|(name, _)| name)), phases),
         table(
             "Slowest shots, in ms",
-            ["shot"].into_iter().chain(PHASES).chain(["new rules", "solver", "result"]),
+            ["shot"].into_iter().chain(PHASES).chain(["busiest worker", "new rules", "solver", "result"]),
             shots,
         ),
+        if digest.shares.rows().len() > 0 {
+            table("Work by worker", shares::HEADER, digest.shares.rows())
+        } else {
+            String::new()
+        },
         table("Costliest rules", ["rule", "ms", "matches", "arranged rows"], rules),
     ]
     .concat()

@@ -122,6 +122,74 @@ fn no_shot_is_lost_when_a_peer_dies_or_goes_silent() {
     }
 }
 
+/// `size` has matches on every worker, and `slow` keeps each at work until it is stopped.
+const HEAVY: &str = "
+    size(N) :- N = #count { X,Y : n(X), n(Y), X*Y \\ 97 = 1 }.
+    slow :- m(X), m(Y), X*Y < 0.
+    #show size/1.";
+
+#[test]
+fn pieces_of_work_cross_processes() {
+    for case in Case::all(&["growth"]).into_iter().take(4) {
+        let folder = Folder::with_program(&case.program);
+        let shots = case.shots.iter().filter(|facts| !facts.trim().is_empty()).cloned();
+        agree(&mut cluster(&folder, 2, "-w 2 --grain 1")[0], &mut alone(&folder, ""), shots);
+    }
+    let folder = Folder::with_program(HEAVY);
+    let shots = ["n(1..400).", "n(200..900).", "n(200..901)."].map(String::from);
+    agree(&mut cluster(&folder, 2, "-w 2")[0], &mut alone(&folder, "-w 1"), shots.into_iter());
+}
+
+#[test]
+fn a_peer_that_is_killed_in_the_middle_of_a_shot_costs_no_answer() {
+    let folder = Folder::with_program(HEAVY);
+    let (mut members, mut alone) = (cluster(&folder, 2, "-w 2"), alone(&folder, ""));
+    agree(&mut members[0], &mut alone, ["n(1..300).".into()].into_iter());
+    // The peer is held still, so that the shot cannot end before it is killed.
+    members[1].signal("STOP");
+    members[0].send("n(100..900).");
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    members[1].signal("KILL");
+    assert_eq!(serde_json::from_str::<Value>(&members[0].line()).unwrap(), alone.shot("n(100..900)."));
+    agree(&mut members[0], &mut alone, ["n(1..50).".into()].into_iter());
+    let (status, _, errors) = members[0].finish();
+    assert!(status == 0 && errors.lines().count() == 1 && errors.contains("lost process 1"), "{errors}");
+}
+
+#[test]
+fn a_deadline_stops_a_runaway_join_in_every_process() {
+    let folder = Folder::with_program(HEAVY);
+    let mut members = cluster(&folder, 2, "-w 2 --deadline 100ms --stats");
+    assert_eq!(members[0].shot("m(1..100000).")["result"], "UNKNOWN");
+    let reply = (0..600).map(|_| members[0].shot("n(1..97).")).find(|reply| reply["result"] != "UNKNOWN").unwrap();
+    assert_eq!(reply["answers"][0]["atoms"][0], "size(96)");
+    assert_eq!(reply["stats"]["workers"].as_array().unwrap().len(), 4, "the peer is still there");
+}
+
+#[test]
+fn warnings_costs_and_shares_cover_every_process() {
+    // Each rule is undefined for one row, which any worker may hold.
+    let rules: String = (1..=12).map(|rule| format!("p{rule}(9/(X-{rule})) :- n(X), k(X).\n")).collect();
+    let folder = Folder::with_program(&format!("{rules}#show."));
+    let run = |mut members: Vec<Running>| {
+        let reply = members[0].shot("n(1..40). k(1..40).");
+        let errors = members[0].finish().2;
+        let mut costs: Vec<_> = crate::process::replies(folder.read("profile"))[0]["costliest_rules"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|rule| format!("{} {} {}", rule["place"], rule["matches"], rule["arranged_rows"]))
+            .collect();
+        costs.sort();
+        (errors.matches("warning").count(), costs, reply["stats"]["workers"].as_array().unwrap().clone())
+    };
+    let (warnings, costs, _) = run(vec![alone(&folder, "-w 1 --stats --profile profile")]);
+    let (all_warnings, all_costs, workers) = run(cluster(&folder, 2, "-w 2 --stats --profile profile"));
+    assert_eq!((warnings, costs.len()), (12, 12));
+    assert_eq!((all_warnings, all_costs), (warnings, costs));
+    assert!(workers.len() == 4 && workers.iter().all(|worker| worker["matches"].as_u64() > Some(0)), "{workers:?}");
+}
+
 #[test]
 fn a_mismatch_or_a_missing_peer_is_named() {
     let folder = Folder::with_program(GRAPH);

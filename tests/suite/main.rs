@@ -23,3 +23,4 @@ mod streams;
 mod terms;
 mod time;
 mod why;
+mod workers;

@@ -4,6 +4,7 @@
 //! into a [`Symbols`] table. A handle carries a hash of the term's content, so every process sends
 //! a row to the same worker; between processes a term travels as its content.
 
+mod cache;
 mod order;
 mod print;
 mod symbols;

@@ -19,7 +19,7 @@ impl Symbols {
     fn compare_terms(&self, mut left: Value, mut right: Value) -> Ordering {
         while left.kind() == Kind::Function && right.kind() == Kind::Function && left != right {
             let (ours, theirs) = (self.parts(left), self.parts(right));
-            let sign = |name| self.read(name, |content| matches!(content, Content::Text { negative: true, .. }));
+            let sign = |name| ours[0] != theirs[0] && self.sort_key(name)[0] == 1;
             let shapes = (sign(ours[0]), ours.len()).cmp(&(sign(theirs[0]), theirs.len()));
             match ours.iter().zip(&theirs).find(|(ours, theirs)| ours != theirs) {
                 Some((&ours, &theirs)) if shapes.is_eq() => (left, right) = (ours, theirs),
@@ -27,15 +27,21 @@ impl Symbols {
             }
         }
         rank(left).cmp(&rank(right)).then_with(|| match left.kind() {
-            Kind::Constant | Kind::String => self.read(left, |ours| {
-                self.read(right, |theirs| match (ours, theirs) {
-                    (Content::Text { text, negative }, Content::Text { text: other, negative: sign }) => {
-                        (negative, text).cmp(&(sign, other))
-                    }
-                    _ => Ordering::Equal,
-                })
-            }),
+            Kind::Constant | Kind::String if left != right => {
+                self.sort_key(left).cmp(&self.sort_key(right)).then_with(|| self.compare_texts(left, right))
+            }
             _ => left.cmp(&right),
+        })
+    }
+
+    fn compare_texts(&self, left: Value, right: Value) -> Ordering {
+        self.read(left, |ours| {
+            self.read(right, |theirs| match (ours, theirs) {
+                (Content::Text { text, negative }, Content::Text { text: other, negative: sign }) => {
+                    (negative, text).cmp(&(sign, other))
+                }
+                _ => Ordering::Equal,
+            })
         })
     }
 }

@@ -3,14 +3,14 @@
 //! Values are `Copy`, so nothing counts references. Instead the owner of the table stops all
 //! work between two shots, marks every value that is still held, and sweeps the rest.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use hashbrown::HashTable;
 use parking_lot::RwLock;
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::{Kind, Value};
+use super::{Kind, Value, cache};
 use crate::rows::portable_hash;
 
 /// The deepest nesting of a term.
@@ -53,17 +53,26 @@ struct Entry {
     pinned: bool,
 }
 
+/// Its alignment gives each lock a line of the processor's cache to itself.
 #[derive(Clone, Default)]
+#[repr(align(64))]
 struct Shard {
     entries: Vec<Entry>,
     index: HashTable<Value>,
     vacant: Vec<u32>,
 }
 
+/// A number that workers write, apart from those that they only read.
+#[derive(Default)]
+#[repr(align(64))]
+struct Counter(AtomicUsize);
+
 /// The terms of one session in one process. Workers share it.
 pub struct Symbols {
     shards: [RwLock<Shard>; SHARDS],
-    created: AtomicUsize,
+    /// For the copies of each thread.
+    epoch: AtomicU64,
+    created: Counter,
     allowance: AtomicUsize,
     visited: AtomicUsize,
 }
@@ -76,7 +85,13 @@ impl Default for Symbols {
 
 impl Symbols {
     fn from_shards(shards: [RwLock<Shard>; SHARDS]) -> Self {
-        Self { shards, created: 0.into(), allowance: LEAST_GARBAGE.into(), visited: 0.into() }
+        Self {
+            shards,
+            epoch: cache::new_epoch().into(),
+            created: Counter::default(),
+            allowance: LEAST_GARBAGE.into(),
+            visited: 0.into(),
+        }
     }
 
     /// A copy in which every value of this table is valid for good.
@@ -102,7 +117,7 @@ impl Symbols {
         let hash = xxh3_64_with_seed(wanted.as_bytes(), kind as u64 * 2 + u64::from(sign));
         let same = |content: &Content| matches!(content, Content::Text { text, negative } if **text == *wanted && *negative == sign);
         self.find(kind, hash, same).unwrap_or_else(|| {
-            self.created.fetch_add(wanted.len() / BYTES_PER_SYMBOL, Relaxed);
+            self.created.0.fetch_add(wanted.len() / BYTES_PER_SYMBOL, Relaxed);
             self.insert(kind, hash, same, Content::Text { text: wanted.into(), negative: sign })
         })
     }
@@ -113,8 +128,19 @@ impl Symbols {
             return Ok(name);
         }
         let hash = portable_hash(name.portable_bits(), arguments);
+        let is_same = |parts: &[u64]| {
+            parts.len() == arguments.len() + 1
+                && parts[0] == name.bits()
+                && parts[1..].iter().zip(arguments).all(|(&part, argument)| part == argument.bits())
+        };
+        let copied = |term: Value, parts: &[u64]| (term.kind() == Kind::Function && is_same(parts)).then_some(term);
+        if let Some(known) = cache::read(self.epoch(), hash, copied) {
+            return Ok(known);
+        }
         let same = |content: &Content| matches!(content, Content::Function { parts, .. } if parts[0] == name && parts[1..] == *arguments);
         if let Some(known) = self.find(Kind::Function, hash, same) {
+            let parts: SmallVec<[_; 8]> = std::iter::once(&name).chain(arguments).map(|part| part.bits()).collect();
+            cache::write(self.epoch(), known, parts.into_iter());
             return Ok(known);
         }
         let (mut depth, mut size) = (1, 1);
@@ -147,10 +173,40 @@ impl Symbols {
         if value.kind() != Kind::Function {
             return SmallVec::new();
         }
-        self.read(value, |content| match content {
-            Content::Function { parts, .. } => SmallVec::from_slice(parts),
-            _ => SmallVec::new(),
+        let copied =
+            |term, parts: &[u64]| (term == value).then(|| parts.iter().copied().map(Value::from_bits).collect());
+        cache::read(self.epoch(), value.bits(), copied).unwrap_or_else(|| {
+            let parts: SmallVec<[Value; 8]> = self.read(value, |content| match content {
+                Content::Function { parts, .. } => SmallVec::from_slice(parts),
+                _ => SmallVec::new(),
+            });
+            cache::write(self.epoch(), value, parts.iter().map(|part| part.bits()));
+            parts
         })
+    }
+
+    /// The sign of a constant or a string, and then the start of its text. Where two such keys differ,
+    /// they are in the order of their terms.
+    #[inline]
+    pub(super) fn sort_key(&self, value: Value) -> [u64; cache::WORDS] {
+        let copied = |term, key: &[u64]| key.try_into().ok().filter(|_| term == value);
+        cache::read(self.epoch(), value.bits(), copied).unwrap_or_else(|| {
+            let mut key = [0; cache::WORDS];
+            self.read(value, |content| {
+                let Content::Text { text, negative } = content else { return };
+                key[0] = (*negative).into();
+                for (word, bytes) in key[1..].iter_mut().zip(text.as_bytes().chunks(8)) {
+                    *word = bytes.iter().zip((0..8).rev()).map(|(&byte, place)| u64::from(byte) << (8 * place)).sum();
+                }
+            });
+            cache::write(self.epoch(), value, key.into_iter());
+            key
+        })
+    }
+
+    #[inline]
+    fn epoch(&self) -> u64 {
+        self.epoch.load(Relaxed)
     }
 
     /// The text and the sign of a constant or a string.
@@ -196,7 +252,7 @@ impl Symbols {
         if let Some(known) = shard.find(kind, hash, same) {
             return known;
         }
-        self.created.fetch_add(1, Relaxed);
+        self.created.0.fetch_add(1, Relaxed);
         let Shard { entries, index, vacant } = &mut *shard;
         let entry = Entry { content, hash, marked: false, pinned: false };
         let slot = crate::rows::occupy(entries, vacant, entry);
@@ -212,7 +268,7 @@ impl Symbols {
 
     /// Whether enough symbols were made since the last sweep to pay for marking.
     pub fn wants_collection(&self) -> bool {
-        self.created.load(Relaxed) >= self.allowance.load(Relaxed)
+        self.created.0.load(Relaxed) >= self.allowance.load(Relaxed)
     }
 
     /// Starts marking on this thread.
@@ -236,8 +292,9 @@ impl Symbols {
         }
         // The next collection waits until the garbage is in proportion to what this one cost.
         let allowance = LEAST_GARBAGE + self.count() / 2 + self.visited.swap(0, Relaxed) / 64;
+        self.epoch.store(cache::new_epoch(), Relaxed);
         self.allowance.store(allowance, Relaxed);
-        self.created.store(0, Relaxed);
+        self.created.0.store(0, Relaxed);
     }
 }
 
@@ -295,6 +352,28 @@ mod tests {
         symbols.sweep();
         assert_eq!(symbols.count(), 3);
         assert_eq!(symbols.spell(kept), r#"f("kept")"#);
+    }
+
+    #[test]
+    fn a_copy_of_a_term_does_not_outlive_a_sweep() {
+        let symbols = Symbols::default();
+        let name = symbols.constant("f", false);
+        let make = || symbols.function(name, &[Value::count(1)]).unwrap();
+        assert_eq!(symbols.parts(make())[1], Value::count(1));
+        symbols.marker().mark(&[name]);
+        symbols.sweep();
+        let again = make();
+        assert_eq!((symbols.count(), symbols.spell(again)), (2, "f(1)".into()));
+    }
+
+    #[test]
+    fn texts_are_ordered_by_sign_and_then_by_all_their_bytes() {
+        let (symbols, long) = (Symbols::default(), "x".repeat(40));
+        let texts = ["", "\0", "a", "a\0", "abcdefgh", "abcdefghi", "b", &format!("{long}a"), &format!("{long}b"), "é"];
+        let terms = [false, true].map(|negative| texts.map(|text| symbols.constant(text, negative))).concat();
+        for (index, &left) in terms.iter().enumerate() {
+            assert!((0..).zip(&terms).all(|(other, &right)| symbols.compare(left, right) == index.cmp(&other)));
+        }
     }
 
     #[test]

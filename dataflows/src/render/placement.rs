@@ -8,6 +8,9 @@ use super::context::Team;
 /// Spreading must move the rows that were added while the stages were gathered. Moving this many
 /// costs about what sharing the work on one row saves.
 const MOVES_PER_ROW: usize = 16;
+/// A position with this part of the grain in rows gains a little from sharing. A shot has the stages
+/// spread for such positions once they have had many rows between them.
+const MEDIUM_PART: usize = 4;
 /// The stages are gathered once this many positions in a row were small, and one more for this many
 /// stages, as gathering visits each.
 const SMALL_POSITIONS: usize = 32;
@@ -21,6 +24,8 @@ pub(super) struct Placement {
     patience: usize,
     /// The rows of the large positions since the stages were gathered.
     large_rows: usize,
+    /// The rows of this shot's positions that were not small.
+    medium_rows: u64,
     /// The positions since the matches were last looked at, and the matches then.
     positions: usize,
     matches_before_positions: u64,
@@ -35,6 +40,7 @@ impl Placement {
             team,
             patience,
             large_rows: 0,
+            medium_rows: 0,
             positions: 0,
             matches_before_positions: 0,
             matches_before_shot: 0,
@@ -44,7 +50,11 @@ impl Placement {
 
     /// Records a position of gathered stages, and says whether to spread them before it.
     pub fn note_gathered_position(&mut self, rows: usize, rows_to_move: impl FnOnce() -> usize) -> bool {
-        if rows < self.team.grain {
+        if rows == 0 || rows < self.team.grain / MEDIUM_PART {
+            return false;
+        }
+        self.medium_rows = self.medium_rows.saturating_add(rows as u64);
+        if rows < self.team.grain && self.medium_rows < self.team.many_matches() {
             return false;
         }
         self.large_rows = self.large_rows.saturating_add(rows);
@@ -67,12 +77,14 @@ impl Placement {
     pub fn note_shot(&mut self, facts: usize, matches: u64) -> bool {
         let made = matches - std::mem::replace(&mut self.matches_before_shot, matches);
         self.shots += 1;
+        self.medium_rows = 0;
         let follows_large_shot = self.shots > 2 && made >= self.team.many_matches();
         facts < self.team.grain && !follows_large_shot && !self.team.is_cluster()
     }
 
     pub fn note_move(&mut self, matches: u64) {
-        (self.large_rows, self.positions, self.matches_before_positions) = (0, 0, matches);
+        (self.large_rows, self.medium_rows, self.positions) = (0, 0, 0);
+        self.matches_before_positions = matches;
     }
 }
 
@@ -87,6 +99,15 @@ mod tests {
         let mut placement = Placement::new(TEAM, 10);
         let spreads = [999, 1000, 1000, 1000].map(|rows| placement.note_gathered_position(rows, || 40_000));
         assert_eq!(spreads, [false, false, false, true]);
+    }
+
+    #[test]
+    fn many_medium_positions_spread_the_stages_if_one_shot_has_them() {
+        let mut placement = Placement::new(TEAM, 10);
+        assert!(!(0..100).any(|_| placement.note_gathered_position(200, || 0)));
+        assert!(!(0..7).any(|_| placement.note_gathered_position(500, || 0)));
+        placement.note_shot(1, 0);
+        assert_eq!((0..100).position(|_| placement.note_gathered_position(500, || 0)), Some(7));
     }
 
     #[test]

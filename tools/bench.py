@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -215,14 +215,52 @@ def peers(binary: str) -> None:
     print(f"alarms: {events / seconds:,.0f} events a second\n")
 
 
+def ground_once(command: Sequence[str]) -> tuple[float, float]:
+    """The seconds of a whole run, and its processor seconds."""
+    # With this variable, clingo writes each number by itself.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    started = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    if status != 0:
+        sys.exit(f"{command} failed")
+    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime
+
+
+def busiest_thread(command: Sequence[str]) -> float:
+    """The processor seconds of the thread that took most."""
+    seconds: dict[str, float] = {}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
+        while child.poll() is None:
+            with suppress(OSError, IndexError):  # a thread has just ended
+                for task in Path(f"/proc/{child.pid}/task").iterdir():
+                    seconds[task.name] = int((task / "schedstat").read_text().split()[0]) / 1e9
+            time.sleep(0.004)
+    return max(seconds.values())
+
+
 def workers(binary: str) -> None:
-    runs = quietest(*(partial(engine, binary, "maze", "--workers", count) for count in "12"))
-    firsts = [[engine(binary, "maze", "--workers", count, shots=1).first for count in "12"] for _ in range(7)]
-    rows = [
-        [index + 1, statistics.median(both[index] for both in firsts), run.median, run.p99]
-        for index, run in enumerate(runs)
-    ]
-    table("Workers | First shot, ms (median of 7) | Median ms | p99 ms", rows)
+    gringo = [sys.executable, "-m", "clingo", "-Wnone", "--mode=gringo"]
+
+    def large(path: Path) -> list[object]:
+        ground = [binary, "ground", str(path), "--format", "aspif", "--workers"]
+
+        def figures() -> list[float]:
+            (one, processor), (two, _) = ground_once([*ground, "1"]), ground_once([*ground, "2"])
+            peer = ground_once([*gringo, str(path)])[0] - ground_once([*gringo, "--version"])[0]
+            return [one, one / two, processor / busiest_thread([*ground, "8"]), peer / two]
+
+        return [path.stem, *map(statistics.median, zip(*(figures() for _ in range(ROUNDS)), strict=True))]
+
+    programs = sorted((ROOT / "datasets" / "large").glob("*.lp"))
+    table("Program | Seconds on one | Gain from two | Gain from eight, at best | Against clingo", map(large, programs))
+
+    def small(name: str) -> list[object]:
+        runs = quietest(*(partial(engine, binary, name, "--workers", count) for count in "12"))
+        return [name, *(run.first for run in runs), *(run.median for run in runs), *(run.p99 for run in runs)]
+
+    header = "Dataset | First ms, one | Two | Median ms, one | Two | p99 ms, one | Two"
+    table(header, map(small, ("maze", "network", "alarms", "policy")))
 
 
 def retention(binary: str) -> None:

@@ -11,22 +11,23 @@ use timely::dataflow::operators::{Concat, ConnectLoop, Feedback, Input, Leave};
 use timely::worker::Worker;
 
 use crate::collection::Collection;
-use crate::opt::{Closed, Keeper, SharedOpt};
+use crate::opt::{Keeper, SharedOpt};
 use crate::render::{self, Context, Facts, ONE_STEP, Shot, Staged, Stages, Tactic, Time};
+use crate::sharing::Share;
 use crate::writing::Writing;
 
 /// The ways in and out, which only worker 0 uses.
 pub(crate) struct Handles {
     pub facts: InputHandle<Shot, CapacityContainerBuilder<Facts>>,
-    /// Where the OPT puts a shot that it has closed.
-    pub closed: Rc<RefCell<Option<Closed>>>,
+    pub keeper: Rc<Keeper>,
     pub stages: Rc<RefCell<Stages>>,
     pub collection: Collection,
     pub writing: Writing,
 }
 
 pub(crate) fn build(worker: &mut Worker, context: &Rc<Context>, opt: Option<SharedOpt>) -> Handles {
-    let (facts, closed, stages) = worker.dataflow::<Shot, _, _>(|shots| {
+    let keeper = Rc::new(Keeper::new(context, opt));
+    let (facts, stages) = worker.dataflow::<Shot, _, _>(|shots| {
         // The facts that arrive and leave are a collection at time `shot`.
         let (input, facts) = shots.new_input::<Facts>();
 
@@ -46,13 +47,19 @@ pub(crate) fn build(worker: &mut Worker, context: &Rc<Context>, opt: Option<Shar
             (finished.leave(shots), state)
         });
 
-        // The workers of process 0 intern their atoms, and the OPT closes a shot when its frontier has passed.
-        let keeper = Keeper::new(context, opt);
-        (input, keeper.close(keeper.intern(keeper.cut(finished))), stages)
+        // The workers of process 0 share the OPT's work by row. It closes a shot when its frontier has passed.
+        let [cut, intern, tailor, simplify, close] = [(); 5].map(|()| Rc::clone(&keeper));
+        finished
+            .at_frontier("Cut", context, move |finished| cut.cut(finished))
+            .on_all_workers("Intern", context, move |job| intern.intern(job))
+            .at_frontier("OPT", context, move |blocks| tailor.tailor(blocks))
+            .on_all_workers("Simplify", context, move |job| simplify.simplify(job))
+            .at_frontier("Close", context, move |blocks| close.close(blocks));
+        (input, stages)
     });
 
     // Two small dataflows serve between shots.
     let collection = worker.dataflow(|scope| Collection::build(scope, context, &stages));
     let writing = worker.dataflow(|scope| Writing::build(scope, context));
-    Handles { facts, closed, stages, collection, writing }
+    Handles { facts, keeper, stages, collection, writing }
 }

@@ -27,6 +27,7 @@ mod render;
 pub mod retention;
 pub mod rows;
 pub mod runtime;
+mod sharing;
 pub mod values;
 mod writing;
 

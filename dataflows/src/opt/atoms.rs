@@ -1,184 +1,149 @@
-//! The arguments of the OPT's atoms, in shards, so that several workers can intern atoms at once.
+//! What the OPT knows of each atom, by id.
 
-use std::sync::Arc;
+use std::ops::{Index, IndexMut};
 
-use parking_lot::Mutex;
+use super::ids::{AtomId, END, RuleId};
+use super::literal::{ATOM_BITS, Literal};
+use super::table::AtomKey;
+use crate::plan::{PredicateId, Role, Schema};
+use crate::rows::occupy;
 
-use crate::plan::{Argument, AtomPattern, PredicateId};
-use crate::rows::{Changes, RowMap, Slot, local_hash};
-use crate::values::{Marker, Value};
-
-/// With this many shards for each worker, two seldom want the same one.
-const SHARDS_PER_WORKER: usize = 4;
-const MOST_SHARDS: usize = 64;
-
-/// Names an atom among those of its predicate: its slot, and in the lowest bits its shard.
-///
-/// It depends on which worker came first. So it is only ever translated into an id, which does not.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct AtomKey(pub u32);
-
-#[derive(Clone, Default)]
-struct Shard {
-    by_predicate: Vec<Option<Box<RowMap<()>>>>,
-    len: usize,
+/// Why simplifications may lean on an atom: the paper's `Facts(G ∪ F)`. Following reasons always
+/// ends at stated atoms, which rules out facts that only hold each other up.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reason {
+    Stated,
+    Rule(RuleId),
 }
 
-pub(super) struct AtomTable {
-    /// Their number is a power of two. There are none while the table is shared.
-    shards: Vec<Shard>,
-    bits: u32,
+pub(crate) struct Atom {
+    pub predicate: PredicateId,
+    pub(super) key: AtomKey,
+    /// Whether it is a fact of this shot.
+    pub stated: bool,
+    /// Whether it has arrived or left since the first shot.
+    pub has_changed: bool,
+    /// Whether a kept solver knows it.
+    pub(super) pinned: bool,
+    /// Whether it is stated, or a live rule has it in its head.
+    pub(super) reached: bool,
+    /// Whether its predicate is settled, or an aggregate.
+    pub(super) settled: bool,
+    pub(super) aggregate: bool,
+    vacant: bool,
+    /// Its region or `END`, and while regions are formed its node among them.
+    pub(super) region: u32,
+    pub(super) reason: Option<Reason>,
+    /// How many rules outside `D` have it in their head.
+    pub(super) derivers: u32,
+    pub(super) first_watcher: u32,
 }
 
-/// The table while workers intern atoms. Each locks a shard for all atoms that a block has in it.
-#[derive(Clone)]
-pub(super) struct SharedTable(Arc<[Mutex<Shard>]>);
-
-impl AtomTable {
-    pub fn new(predicates: usize, workers: usize) -> Self {
-        let shards = if workers == 1 { 1 } else { (SHARDS_PER_WORKER * workers).next_power_of_two().min(MOST_SHARDS) };
-        Self { shards: vec![Shard { by_predicate: vec![None; predicates], len: 0 }; shards], bits: shards.ilog2() }
-    }
-
-    #[inline]
-    fn place(&self, key: AtomKey) -> (usize, Slot) {
-        (key.0 as usize & (self.shards.len() - 1), Slot(key.0 >> self.bits))
-    }
-
-    #[inline]
-    pub fn arguments(&self, predicate: PredicateId, key: AtomKey) -> &[Value] {
-        let (shard, slot) = self.place(key);
-        self.shards[shard].by_predicate[predicate.index()].as_ref().map_or(&[], |rows| rows.row(slot))
-    }
-
-    /// The number of atoms.
-    pub fn len(&self) -> usize {
-        self.shards.iter().map(|shard| shard.len).sum()
-    }
-
-    pub fn find(&self, predicate: PredicateId, arguments: &[Value]) -> Option<AtomKey> {
-        let shard = shard_of(local_hash(arguments), self.shards.len());
-        let slot = self.shards[shard].by_predicate[predicate.index()].as_ref()?.find(arguments)?;
-        Some(key_of(slot, shard, self.bits))
-    }
-
-    pub fn remove(&mut self, predicate: PredicateId, key: AtomKey) {
-        let (shard, slot) = self.place(key);
-        if let Some(rows) = &mut self.shards[shard].by_predicate[predicate.index()] {
-            rows.remove(slot);
-            self.shards[shard].len -= 1;
-        }
-    }
-
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.shards.iter().flat_map(|shard| &shard.by_predicate).flatten().for_each(|rows| rows.mark(marker));
-    }
-
-    /// Gives away the shards, until [`AtomTable::take_back`].
-    pub fn share(&mut self) -> SharedTable {
-        SharedTable(self.shards.drain(..).map(Mutex::new).collect())
-    }
-
-    pub fn take_back(&mut self, shared: &SharedTable) {
-        self.shards.extend(shared.0.iter().map(|shard| std::mem::take(&mut *shard.lock())));
-    }
-}
-
-/// A [`RowMap`] uses the lower half of the hash.
-#[inline]
-fn shard_of(hash: u64, shards: usize) -> usize {
-    (hash >> 32) as usize & (shards - 1)
-}
-
-#[inline]
-fn key_of(slot: Slot, shard: usize, bits: u32) -> AtomKey {
-    AtomKey(slot.0 << bits | shard as u32)
-}
-
-/// One worker's means to intern atoms. It keeps only buffers.
 #[derive(Default)]
-pub(super) struct Interner {
-    /// The arguments of the atom in each row.
-    arguments: Vec<Value>,
-    /// By shard, the rows whose atoms belong there, each with its hash.
-    waiting: Vec<Vec<(u32, u32)>>,
-    /// The rows whose atom is that of the row before.
-    repeats: Vec<u32>,
+pub(super) struct Atoms {
+    states: Vec<Atom>,
+    vacant: Vec<u32>,
+    /// By predicate and then by key.
+    ids: Vec<Vec<u32>>,
 }
 
-impl Interner {
-    /// Interns the atom that `pattern` makes of each row. `keys` has `stride` entries for each row, of which this writes the first.
-    pub fn intern(
-        &mut self,
-        table: &SharedTable,
-        pattern: &AtomPattern,
-        rows: &Changes,
-        keys: &mut [AtomKey],
-        stride: usize,
-    ) {
-        let (arity, shards) = (pattern.arguments.len(), table.0.len());
-        self.sort_into_shards(pattern, rows, shards);
-        // A shard that another worker holds is put off while there are others to work on.
-        for waits in [false, true] {
-            for (index, waiting) in self.waiting.iter_mut().enumerate().filter(|(_, waiting)| !waiting.is_empty()) {
-                let shard = if waits { Some(table.0[index].lock()) } else { table.0[index].try_lock() };
-                let Some(mut shard) = shard else { continue };
-                let Shard { by_predicate, len } = &mut *shard;
-                let atoms = by_predicate[pattern.predicate.index()].get_or_insert_with(|| Box::new(RowMap::new(arity)));
-                for (row, hash) in waiting.drain(..) {
-                    let (slot, is_new) = atoms.entry_hashed(&self.arguments[row as usize * arity..][..arity], hash);
-                    *len += usize::from(is_new);
-                    keys[row as usize * stride] = key_of(slot, index, shards.ilog2());
+impl Atoms {
+    pub fn new(predicates: usize) -> Self {
+        Self { ids: vec![Vec::new(); predicates], ..Self::default() }
+    }
+
+    /// One more than the greatest id.
+    pub fn bound(&self) -> usize {
+        self.states.len()
+    }
+
+    pub fn count(&self) -> usize {
+        self.states.len() - self.vacant.len()
+    }
+
+    /// Makes room for this many in all.
+    pub fn reserve(&mut self, atoms: usize) {
+        self.states.reserve(atoms.saturating_sub(self.states.len()));
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Atom> {
+        self.states.iter_mut()
+    }
+
+    #[inline(always)]
+    pub fn find(&self, predicate: PredicateId, key: AtomKey) -> Option<AtomId> {
+        self.ids[predicate.index()].get(key.0 as usize).copied().filter(|&id| id != END).map(AtomId)
+    }
+
+    /// The id of an atom that is in the table. Ids are given in the order in which they are asked for.
+    #[inline(always)]
+    pub fn id(&mut self, schema: &Schema, predicate: PredicateId, key: AtomKey) -> AtomId {
+        self.find(predicate, key).unwrap_or_else(|| self.add(schema, predicate, key))
+    }
+
+    #[inline(never)]
+    fn add(&mut self, schema: &Schema, predicate: PredicateId, key: AtomKey) -> AtomId {
+        let atom = Atom {
+            predicate,
+            key,
+            stated: false,
+            has_changed: false,
+            pinned: false,
+            reached: false,
+            settled: schema[predicate].settled,
+            aggregate: matches!(schema[predicate].role, Role::Aggregate(_)),
+            vacant: false,
+            region: END,
+            reason: None,
+            derivers: 0,
+            first_watcher: END,
+        };
+        let (id, ids) = (occupy(&mut self.states, &mut self.vacant, atom), &mut self.ids[predicate.index()]);
+        debug_assert!(id >> ATOM_BITS == 0, "`Store::make_room_for` is asked first");
+        ids.resize(ids.len().max(key.0 as usize + 1), END);
+        ids[key.0 as usize] = id;
+        AtomId(id)
+    }
+
+    /// Frees an id. Returns false if it was free already.
+    pub fn remove(&mut self, id: AtomId) -> bool {
+        let atom = &mut self.states[id.0 as usize];
+        if std::mem::replace(&mut atom.vacant, true) {
+            return false;
+        }
+        self.ids[atom.predicate.index()][atom.key.0 as usize] = END;
+        self.vacant.push(id.0);
+        true
+    }
+
+    /// The literals of some rules, given the keys of their atoms. One whose atom has no id yet is
+    /// [`Literal::UNKNOWN`]. They are looked up a column at a time.
+    pub fn literals(&self, patterns: &[(PredicateId, Literal)], keys: &[AtomKey]) -> Vec<Literal> {
+        let mut literals = vec![Literal::UNKNOWN; keys.len()];
+        for (column, &(predicate, pattern)) in patterns.iter().enumerate() {
+            let ids = &self.ids[predicate.index()][..];
+            for (literal, key) in literals[column..].iter_mut().zip(&keys[column..]).step_by(patterns.len()) {
+                if let Some(&id) = ids.get(key.0 as usize).filter(|&&id| id != END) {
+                    *literal = pattern.over(AtomId(id));
                 }
             }
         }
-        for row in self.repeats.drain(..) {
-            keys[row as usize * stride] = keys[(row as usize - 1) * stride];
-        }
-    }
-
-    /// Rows come sorted, so many have the atom of the one before. Arguments are gathered a column at a time.
-    fn sort_into_shards(&mut self, pattern: &AtomPattern, rows: &Changes, shards: usize) {
-        let arity = pattern.arguments.len();
-        self.waiting.resize_with(shards, Vec::new);
-        self.arguments.resize(rows.len() * arity, Value::ZERO);
-        for (offset, argument) in pattern.arguments.iter().enumerate() {
-            let places = self.arguments.chunks_exact_mut(arity).map(|arguments| &mut arguments[offset]);
-            match *argument {
-                Argument::Column(column) => places.zip(rows.iter()).for_each(|(place, (row, _))| *place = row[column]),
-                Argument::Constant(value) => places.for_each(|place| *place = value),
-            }
-        }
-        let mut before = None;
-        for row in 0..rows.len() {
-            let own = &self.arguments[row * arity..][..arity];
-            if before.replace(own).is_some_and(|before| crate::rows::same(before, own)) {
-                self.repeats.push(row as u32);
-            } else {
-                let hash = local_hash(own);
-                self.waiting[shard_of(hash, shards)].push((row as u32, hash as u32));
-            }
-        }
+        literals
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+impl Index<AtomId> for Atoms {
+    type Output = Atom;
 
-    #[test]
-    fn equal_atoms_have_one_key_from_which_their_arguments_are_found() {
-        let (predicate, constant) = (PredicateId(1), Value::count(7));
-        let pattern = AtomPattern { predicate, arguments: vec![Argument::Constant(constant), Argument::Column(1)] };
-        let mut rows = Changes::new(2);
-        (0..300).for_each(|row| rows.push(&[Value::count(row), Value::count(row / 2 % 50)], 1));
-        let (mut table, mut keys) = (AtomTable::new(2, 3), vec![AtomKey::default(); 300]);
-        let shared = table.share();
-        Interner::default().intern(&shared, &pattern, &rows, &mut keys, 1);
-        table.take_back(&shared);
-        for ((row, _), key) in rows.iter().zip(keys) {
-            assert_eq!(table.arguments(predicate, key), [constant, row[1]]);
-            assert!(table.find(predicate, &[constant, row[1]]) == Some(key));
-        }
+    #[inline]
+    fn index(&self, id: AtomId) -> &Atom {
+        &self.states[id.0 as usize]
+    }
+}
+
+impl IndexMut<AtomId> for Atoms {
+    #[inline]
+    fn index_mut(&mut self, id: AtomId) -> &mut Atom {
+        &mut self.states[id.0 as usize]
     }
 }

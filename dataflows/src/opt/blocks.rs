@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::atoms::{AtomKey, Interner, SharedTable};
+use super::table::{AtomKey, Interner, SharedTable};
 use crate::plan::{Argument, AtomPattern, Output, Schema, TemplateId};
 use crate::rows::Changes;
 use crate::values::Value;
@@ -31,10 +31,10 @@ enum Rows {
 }
 
 /// Consolidated changes to an output.
-pub(super) struct Block {
+pub(crate) struct Block {
     pub output: Output,
     /// For each row its atoms: the heads and then the body of a rule, or the one of a fact.
-    pub keys: Vec<AtomKey>,
+    pub(super) keys: Vec<AtomKey>,
     /// For facts the rows, and for rules only their counts.
     pub rows: Changes,
 }

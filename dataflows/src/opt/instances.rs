@@ -38,6 +38,13 @@ impl Instances {
         matches!(self, Self::Unindexed(rules) if rules.is_empty())
     }
 
+    /// Adds some of the first rules, which follow those before them.
+    pub fn append(&mut self, more: Range<u32>) {
+        let Self::Unindexed(rules) = self else { unreachable!("only the first rules are appended") };
+        debug_assert!(Range::is_empty(rules) || rules.end == more.start);
+        *rules = if Range::is_empty(rules) { more } else { rules.start..more.end };
+    }
+
     /// Must be called before all that follows.
     pub fn index(&mut self, atoms_of: impl Fn(RuleId) -> SmallVec<[AtomId; 8]>) {
         if let Self::Unindexed(rules) = self {

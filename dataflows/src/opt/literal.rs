@@ -1,7 +1,9 @@
 //! A literal of a ground rule, in one word.
 
+use smallvec::SmallVec;
+
 use super::ids::AtomId;
-use crate::plan::Sign;
+use crate::plan::{PredicateId, Schema, Sign, TemplateId};
 
 /// The bits that name the atom. clasp holds no more atoms than that either.
 pub(super) const ATOM_BITS: u32 = 28;
@@ -12,12 +14,20 @@ const REMOVED: u32 = 1 << 31;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Literal(u32);
 
+/// The predicate and the [`Literal::pattern`] of each head atom and body literal of a template.
+pub(super) fn patterns(schema: &Schema, template: TemplateId) -> SmallVec<[(PredicateId, Literal); 8]> {
+    let template = &schema.templates[template.index()];
+    let signs = template.heads.iter().map(|_| Sign::Positive).chain(template.body.iter().map(|&(sign, _)| sign));
+    let predicates = template.atoms().map(|atom| atom.predicate);
+    predicates.zip(signs).map(|(id, sign)| (id, Literal::pattern(sign, schema[id].settled))).collect()
+}
+
 impl Literal {
     /// Stands for one that is yet to be written. No literal has its sign.
     pub(super) const UNKNOWN: Self = Self(u32::MAX);
 
     /// A literal over atom 0.
-    pub(super) fn pattern(sign: Sign, is_settled: bool) -> Self {
+    fn pattern(sign: Sign, is_settled: bool) -> Self {
         Self((sign as u32) << ATOM_BITS | if is_settled { SETTLED } else { 0 })
     }
 

@@ -3,10 +3,11 @@
 //! Each ground rule is kept once, with marks: the body literals in `B*`, and whether it is in the
 //! deleted set `D`. `tailor` sets and takes back the marks, and `live` finds the rules that can
 //! fire in this shot. Both go through indexes by atom, so a shot costs what it changes.
-//! `operator` feeds it with `blocks` of rules, whose `atoms` the workers have interned.
+//! `operator` feeds it with `blocks` of rules, whose atoms the workers have put into the `table`.
 
 mod atoms;
 mod blocks;
+mod constraints;
 mod faults;
 mod ids;
 mod instances;
@@ -16,6 +17,7 @@ mod occurrences;
 mod operator;
 mod print;
 mod store;
+mod table;
 mod tailor;
 mod waiters;
 
@@ -24,6 +26,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use blocks::Block;
+use constraints::Simplified;
 pub(crate) use faults::FaultChange;
 use hashbrown::HashSet;
 pub use ids::RegionId;
@@ -37,7 +40,7 @@ pub(crate) use store::{RuleView, Store};
 use waiters::Waiters;
 
 use crate::control::{Control, Stop};
-use crate::plan::{Fault, Output, Predicate, PredicateId, Role, Schema, StatementId};
+use crate::plan::{Fault, Output, Predicate, PredicateId, Role, Schema, StatementId, TemplateId};
 use crate::values::Marker;
 
 /// Between shots, a stop is noticed after this many rules have been indexed.
@@ -89,6 +92,7 @@ pub struct Opt {
     tailoring: bool,
     pub(crate) live: Live,
     waiters: Waiters,
+    shots: u64,
     counts: OptStats,
 }
 
@@ -112,6 +116,7 @@ impl Opt {
             tracked,
             tailoring,
             waiters: Waiters::default(),
+            shots: 0,
             counts: OptStats::default(),
         }
     }
@@ -120,16 +125,25 @@ impl Opt {
         if let Output::Facts(predicate) = output { self.tracked[predicate.index()] } else { true }
     }
 
-    /// Takes in one shot, whose blocks are in the order of their outputs. After a stop the OPT is of no further use.
-    fn apply(&mut self, blocks: &[Block], faults: Vec<(FaultChange, i64)>, control: &Control) -> Result<(), Stop> {
+    /// Takes in a shot, whose blocks are in the order of their outputs, but for the first rules of
+    /// templates without a head. It gives those, to be simplified for [`Opt::end_shot`]. After a stop
+    /// the OPT is of no further use.
+    fn begin_shot(&mut self, blocks: &mut Vec<Block>, control: &Control) -> Result<Vec<Block>, Stop> {
         if !self.store.make_room_for(blocks) {
             control.stop(Stop::TooLarge);
-            return control.check();
         }
+        control.check()?;
+        self.shots += 1;
         self.counts = OptStats { new_rules: 0, desimplified: 0, forgotten: 0, ..self.counts };
         self.journal.added.clear();
         self.journal.flipped.clear();
         self.journal.wasted.clear();
+        let rules = blocks.iter().filter(|block| block.template().is_some()).map(|block| block.rows.len()).sum();
+        self.journal.added.reserve(rules);
+        self.live.expect_candidates(rules);
+        let can_wait =
+            |id: TemplateId| self.store.schema.templates[id.index()].heads.is_empty() && self.store.is_unused(id);
+        let constraints = blocks.extract_if(.., |block| block.template().is_some_and(can_wait)).collect();
         let by_template = blocks.chunk_by(|left, right| left.output == right.output);
         let by_template = by_template.filter_map(|blocks| Some((blocks[0].template()?, blocks)));
 
@@ -138,10 +152,10 @@ impl Opt {
             self.store.count_matches(template, blocks, false, &mut forgotten);
         }
         forgotten.into_iter().for_each(|rule| self.forget(rule, &mut lost));
-        for block in blocks {
+        for block in blocks.iter() {
             let Output::Facts(predicate) = block.output else { break };
             for (&key, (_, count)) in block.keys.iter().zip(block.rows.iter()) {
-                let atom = self.store.atom_id(predicate, key);
+                let atom = self.store.atoms.id(&self.store.schema, predicate, key);
                 self.state(atom, count > 0, &mut lost);
             }
             control.check()?;
@@ -151,7 +165,6 @@ impl Opt {
         let (mut added, mut ranges) = (std::mem::take(&mut self.journal.added), Vec::new());
         for (template, blocks) in by_template {
             let start = added.len();
-            added.reserve(blocks.iter().map(|block| block.rows.len()).sum());
             self.store.count_matches(template, blocks, true, &mut added);
             ranges.push((template, start..added.len()));
             control.check()?;
@@ -163,15 +176,20 @@ impl Opt {
             template.heads.first().map_or(usize::MAX, |head| schema[head.predicate].component)
         });
         self.simplify_new_rules(&lots);
-        self.counts.new_rules = added.len();
         self.journal.added = added;
+        Ok(constraints)
+    }
 
+    fn end_shot(&mut self, constraints: impl Iterator<Item = Simplified>, faults: Vec<(FaultChange, i64)>) {
+        let mut unfinished = Vec::new();
+        constraints.for_each(|block| self.add_simplified(block, &mut unfinished));
+        self.admit(unfinished.into_iter());
+        self.counts.new_rules = self.journal.added.len();
         self.store.free_loose_atoms();
         for (fault, count) in faults {
             *self.faults.entry(fault).or_default() += count;
         }
         self.faults.retain(|_, count| *count != 0);
-        Ok(())
     }
 
     /// Indexes the new rules, as the next shot would, until the dataflow is stopped.
@@ -182,7 +200,9 @@ impl Opt {
     /// Finds the rules whose settled literals hold and whose positive atoms can be derived. Unless it
     /// `divides` them, they are one region until a shot touches that.
     pub(crate) fn settle(&mut self, divides: bool) {
-        self.live.settle(&mut self.store, divides);
+        // In a first shot, type 2 has just derived every rule outside `D` from the facts.
+        let all_fire = self.shots == 1 && self.tailoring && self.live.candidates() == self.counts.rules;
+        self.live.settle(&mut self.store, all_fire, divides);
     }
 
     /// What [`Opt::settle`] has found.

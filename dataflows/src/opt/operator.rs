@@ -1,7 +1,7 @@
-//! The operators that keep the OPT.
+//! The work of the operators that keep the OPT, in the order in which a shot passes them.
 //!
-//! Worker 0 has the OPT, and does the work that follows atoms from rule to rule. The work that is by
-//! row, which is most of it, is shared among the workers of process 0: merging and interning.
+//! Worker 0 has the OPT, and does the work that follows atoms from rule to rule. The work by row is
+//! shared among the workers of process 0: merging, interning, and simplifying constraints.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -10,17 +10,15 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::{ArcMutexGuard, Mutex, RawMutex};
-use timely::dataflow::Stream;
-use timely::dataflow::channels::pact::Exchange;
-use timely::dataflow::operators::generic::Operator;
 
-use super::atoms::{Interner, SharedTable};
+use super::atoms::Atoms;
 use super::blocks::{self, Block, Slices};
+use super::constraints::{self, Simplified};
+use super::table::{Interner, SharedTable};
 use super::{FaultChange, Opt};
 use crate::control::WorkerShare;
-use crate::local::Local;
 use crate::plan::{Output, PredicateId, Schema};
-use crate::render::{Context, Finished, Shot};
+use crate::render::{Context, Finished};
 use crate::rows::Changes;
 
 /// An OPT that a dataflow keeps, and that others read between shots.
@@ -40,151 +38,148 @@ pub struct Closed {
     pub shares: Vec<WorkerShare>,
 }
 
-/// Some slices for one worker to intern.
-pub(crate) struct Job {
-    /// Jobs are numbered in the order of their rows.
-    number: usize,
-    worker: usize,
+/// Some slices for one worker to merge and intern.
+pub(crate) struct Interning {
     slices: Vec<Slices>,
     schema: Arc<Schema>,
     table: SharedTable,
 }
 
-/// The blocks of the job with this number.
-pub(crate) struct Interned(usize, Vec<Block>);
+/// Some blocks of constraints for one worker to simplify.
+pub(crate) struct Simplifying {
+    blocks: Vec<Block>,
+    schema: Arc<Schema>,
+    atoms: Arc<Atoms>,
+    tailoring: bool,
+}
 
-/// What [`Keeper::cut`] leaves for [`Keeper::close`].
+/// A shot on its way through the operators.
 struct Open {
     opt: ArcMutexGuard<RawMutex, Opt>,
+    /// The parts of the OPT that the workers have meanwhile.
     table: SharedTable,
+    atoms: Option<Arc<Atoms>>,
+    facts: Vec<(PredicateId, Changes)>,
     faults: Vec<(FaultChange, i64)>,
     refuted: bool,
     started: Instant,
 }
 
-/// Builds the operators. Only that of worker 0 has an OPT.
-#[derive(Clone)]
+/// The state of the operators on one worker. Only worker 0 has an OPT.
 pub(crate) struct Keeper {
     context: Rc<Context>,
     opt: Option<SharedOpt>,
-    open: Rc<RefCell<Option<Open>>>,
+    interner: RefCell<Interner>,
+    open: RefCell<Option<Open>>,
+    /// The shot that was last closed.
+    pub closed: RefCell<Option<Closed>>,
 }
 
-type Rows<'scope, T> = Stream<'scope, Shot, Vec<Local<T>>>;
+/// Consecutive items, in groups of about `length` rows. Each item comes with its rows.
+fn grouped<T>(items: impl IntoIterator<Item = (T, usize)>, length: usize) -> Vec<Vec<T>> {
+    let (mut groups, mut rows) = (Vec::<Vec<T>>::new(), 0);
+    for (item, more) in items {
+        match groups.last_mut().filter(|_| rows < length) {
+            Some(group) => group.push(item),
+            None => {
+                groups.push(vec![item]);
+                rows = 0;
+            }
+        }
+        rows += more;
+    }
+    groups
+}
 
 impl Keeper {
     pub fn new(context: &Rc<Context>, opt: Option<SharedOpt>) -> Self {
-        Self { context: Rc::clone(context), opt, open: Rc::default() }
+        let context = Rc::clone(context);
+        Self { context, opt, interner: RefCell::default(), open: RefCell::default(), closed: RefCell::default() }
     }
 
-    /// Once it has all that the workers have finished for a shot, it cuts that into jobs.
-    pub fn cut<'scope>(&self, finished: Rows<'scope, Finished>) -> Rows<'scope, Job> {
-        let (keeper, mut shot, mut received) = (self.clone(), None, Vec::new());
-        finished.unary_frontier(Exchange::new(|_| 0), "Cut", |_, _| {
-            move |(input, frontier), output| {
-                input.for_each(|time, finished| {
-                    shot = time.retain_least(0);
-                    received.extend(finished.drain(..).map(|Local(finished)| finished));
-                });
-                if let Some(shot) = shot.take_if(|shot| !frontier.less_equal(shot.time())) {
-                    output.session(&shot).give_container(&mut keeper.open_shot(std::mem::take(&mut received)));
-                }
-            }
-        })
-    }
-
-    /// There is at least one job. It waits until the shot before has been dropped.
-    fn open_shot(&self, received: Vec<Finished>) -> Vec<Local<Job>> {
+    /// Cuts all that the workers have finished for a shot into jobs, of which there is at least one.
+    /// It waits until the shot before has been dropped.
+    pub fn cut(&self, finished: Vec<Finished>) -> Vec<Interning> {
         let Some(mut opt) = self.opt.as_ref().map(Mutex::lock_arc) else { return Vec::new() };
-        let (Context { control, team, .. }, started) = (&*self.context, Instant::now());
-        let _timer = self.context.timer();
+        let (started, _timer, grain) = (Instant::now(), self.context.timer(), self.context.team.grain);
         let (mut runs, mut faults, mut refuted) = (BTreeMap::<_, Vec<_>>::new(), Vec::new(), false);
-        for finished in received {
+        for finished in finished {
             match finished {
                 Finished::Run(output, run) => runs.entry(output).or_default().push(run),
                 Finished::Faults(rows) => faults.extend(rows.iter().filter_map(FaultChange::read)),
                 Finished::Shot { refuted: was_refuted } => refuted = was_refuted,
             }
         }
+        let slices =
+            runs.into_iter().flat_map(|(output, runs)| blocks::cut(output, runs, opt.needs_atoms_of(output), grain));
+        let mut groups = grouped(slices, grain);
+        groups.resize_with(groups.len().max(1), Vec::new);
         let (schema, table) = (Arc::clone(&opt.store.schema), opt.store.table.share());
-        let job = |number| {
-            let (schema, table) = (Arc::clone(&schema), table.clone());
-            Local(Job { number, worker: number % team.per_process, slices: Vec::new(), schema, table })
-        };
-        let (mut jobs, mut rows) = (vec![job(0)], 0);
-        for (output, runs) in runs {
-            for (slices, length) in blocks::cut(output, runs, opt.needs_atoms_of(output), team.grain) {
-                if rows >= team.grain {
-                    jobs.push(job(jobs.len()));
-                    rows = 0;
-                }
-                jobs.last_mut().expect("there is a first job").0.slices.push(slices);
-                rows += length;
-            }
-        }
-        if jobs.len() > 1 {
-            control.helpers.call();
-        }
-        self.open.replace(Some(Open { opt, table, faults, refuted, started }));
+        let job = |slices| Interning { slices, schema: Arc::clone(&schema), table: table.clone() };
+        let jobs = groups.into_iter().map(job).collect();
+        self.open.replace(Some(Open { opt, table, atoms: None, facts: Vec::new(), faults, refuted, started }));
         jobs
     }
 
-    /// Each worker merges and interns the slices of its jobs.
-    pub fn intern<'scope>(&self, jobs: Rows<'scope, Job>) -> Rows<'scope, Interned> {
-        let (context, mut interner) = (Rc::clone(&self.context), Interner::default());
-        jobs.unary(Exchange::new(|job: &Local<Job>| job.0.worker as u64), "Intern", |_, _| {
-            move |input, output| {
-                input.for_each(|shot, jobs| {
-                    let _timer = context.timer();
-                    let jobs = jobs.drain(..).take_while(|_| context.control.stopped().is_none());
-                    output.session(&shot).give_iterator(jobs.map(
-                        |Local(Job { number, slices, schema, table, .. })| {
-                            let blocks =
-                                slices.into_iter().map(|slices| slices.into_block(&schema, &table, &mut interner));
-                            Local(Interned(number, blocks.collect()))
-                        },
-                    ));
-                });
-            }
-        })
+    pub fn intern(&self, Interning { slices, schema, table }: Interning) -> Vec<Block> {
+        let interner = &mut self.interner.borrow_mut();
+        slices.into_iter().map(|slices| slices.into_block(&schema, &table, interner)).collect()
     }
 
-    /// The OPT takes in a shot when its frontier has passed that, and leaves it in the result.
-    pub fn close(&self, interned: Rows<'_, Interned>) -> Rc<RefCell<Option<Closed>>> {
-        let closed = Rc::new(RefCell::new(None));
-        let (keeper, result, mut shot, mut received) = (self.clone(), Rc::clone(&closed), None, Vec::new());
-        interned.sink(Exchange::new(|_| 0), "OPT", move |(input, frontier)| {
-            input.for_each(|time, interned| {
-                shot = time.least().copied();
-                received.extend(interned.drain(..).map(|Local(interned)| interned));
-            });
-            if shot.take_if(|shot| !frontier.less_equal(shot)).is_some() {
-                result.replace(keeper.close_shot(std::mem::take(&mut received)));
-            }
-        });
-        closed
-    }
-
-    /// `None` after a stop.
-    fn close_shot(&self, mut interned: Vec<Interned>) -> Option<Closed> {
-        let Open { mut opt, table, faults, refuted, started } = self.open.take()?;
-        let Context { control, team, .. } = &*self.context;
-        let timer = self.context.timer();
-        control.check().ok()?;
-        opt.store.table.take_back(&table);
-        interned.sort_unstable_by_key(|&Interned(number, _)| number);
-        let mut blocks: Vec<_> = interned.into_iter().flat_map(|Interned(_, blocks)| blocks).collect();
-        blocks.retain(|block| !block.rows.is_empty());
-        opt.apply(&blocks, faults, control).ok()?;
-        let mut facts: Vec<(PredicateId, Changes)> = Vec::new();
+    /// Takes in the facts and the rules. If that leaves no constraints to simplify, it closes the shot.
+    pub fn tailor(&self, interned: Vec<Vec<Block>>) -> Vec<Simplifying> {
+        let (Some(mut open), timer) = (self.open.take(), self.context.timer()) else { return Vec::new() };
+        let opt = &mut *open.opt;
+        opt.store.table.take_back(&open.table);
+        let mut blocks: Vec<_> = interned.into_iter().flatten().filter(|block| !block.rows.is_empty()).collect();
+        let Ok(constraints) = opt.begin_shot(&mut blocks, &self.context.control) else { return Vec::new() };
         for Block { output, mut rows, .. } in blocks {
             let Output::Facts(predicate) = output else { break };
-            match facts.last_mut().filter(|(last, _)| *last == predicate) {
+            match open.facts.last_mut().filter(|(last, _)| *last == predicate) {
                 Some((_, all)) => all.append(&mut rows),
-                None => facts.push((predicate, rows)),
+                None => open.facts.push((predicate, rows)),
             }
         }
         drop(timer);
-        Some(Closed { opt, facts, refuted, time: started.elapsed(), shares: control.take_shares(team.workers) })
+        if constraints.is_empty() {
+            self.open.replace(Some(open));
+            return self.close(Vec::new());
+        }
+        let (schema, atoms) = (&opt.store.schema, Arc::new(std::mem::take(&mut opt.store.atoms)));
+        let job = |blocks| Simplifying {
+            blocks,
+            schema: Arc::clone(schema),
+            atoms: Arc::clone(&atoms),
+            tailoring: opt.tailoring,
+        };
+        let with_rows = |block: Block| {
+            let rows = block.rows.len();
+            (block, rows)
+        };
+        let jobs =
+            grouped(constraints.into_iter().map(with_rows), self.context.team.grain).into_iter().map(job).collect();
+        self.open.replace(Some(Open { atoms: Some(atoms), ..open }));
+        jobs
+    }
+
+    pub fn simplify(&self, Simplifying { blocks, schema, atoms, tailoring }: Simplifying) -> Vec<Simplified> {
+        blocks.into_iter().map(|block| constraints::simplify(block, &schema, &atoms, tailoring)).collect()
+    }
+
+    /// Takes in the constraints, and closes the shot. That leaves no job.
+    pub fn close(&self, simplified: Vec<Vec<Simplified>>) -> Vec<Simplifying> {
+        let Some(Open { mut opt, atoms, facts, faults, refuted, started, .. }) = self.open.take() else {
+            return Vec::new();
+        };
+        let timer = self.context.timer();
+        if let Some(atoms) = atoms {
+            opt.store.atoms =
+                Arc::into_inner(atoms).expect("each job has dropped its handle before it gave its result");
+        }
+        opt.end_shot(simplified.into_iter().flatten(), faults);
+        drop(timer);
+        let shares = self.context.control.take_shares(self.context.team.workers);
+        self.closed.replace(Some(Closed { opt, facts, refuted, time: started.elapsed(), shares }));
+        Vec::new()
     }
 }

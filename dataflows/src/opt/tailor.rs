@@ -6,10 +6,11 @@
 //! nothing only grows.
 
 use super::Opt;
+use super::atoms::{Atom, Atoms, Reason};
 use super::ids::{AtomId, RuleId};
 use super::literal::Literal;
 use super::live::blocker;
-use super::store::{Atom, Atoms, Reason, RuleParts, Standing, Status};
+use super::store::{RuleParts, Standing, Status};
 use crate::plan::{RuleKind, Sign, Template};
 
 /// Whether the head of such a rule is a fact once its body is.
@@ -32,7 +33,7 @@ fn deletes(sign: Sign, atom: &Atom) -> bool {
 /// Simplifies the body of a new rule, and gives how many literals type 3 has moved. If type 1 or 2
 /// deletes the rule, it gives the cause, and leaves the body whole.
 #[inline(always)]
-fn simplify(body: &mut [Literal], atoms: &Atoms) -> Result<usize, Literal> {
+pub(super) fn simplify(body: &mut [Literal], atoms: &Atoms) -> Result<usize, Literal> {
     let mut removed = 0;
     for index in 0..body.len() {
         let (literal, atom) = (body[index], &atoms[body[index].atom()]);
@@ -136,7 +137,6 @@ impl Opt {
     ///
     /// `lots` has the new rules of each template. Few have to wait if definitions come before their readers.
     pub(super) fn simplify_new_rules(&mut self, lots: &[(&Template, &[RuleId])]) {
-        self.live.expect_candidates(lots.iter().map(|(_, rules)| rules.len()).sum());
         let mut ready = Vec::new();
         let definite = lots.iter().filter(|(template, _)| is_definite(template));
         for &rule in definite.flat_map(|(_, rules)| *rules).take(if self.tailoring { usize::MAX } else { 0 }) {
@@ -144,14 +144,20 @@ impl Opt {
             self.derive_facts(&mut ready);
         }
         self.waiters.clear();
-        for &rule in lots.iter().flat_map(|(_, rules)| *rules) {
+        self.admit(lots.iter().flat_map(|(_, rules)| *rules).copied());
+    }
+
+    /// Lets in the new rules that types 1 and 2 do not delete, and puts the others into `D`.
+    pub(super) fn admit(&mut self, rules: impl Iterator<Item = RuleId> + Clone) {
+        let mut ready = Vec::new();
+        for rule in rules.clone() {
             self.try_to_keep(rule, &mut ready);
             if !ready.is_empty() {
                 self.restore(&mut ready);
             }
         }
         self.waiters.clear();
-        for &rule in lots.iter().flat_map(|(_, rules)| *rules) {
+        for rule in rules {
             if self.store[rule].standing != Standing::Idle {
                 continue;
             }

@@ -23,8 +23,8 @@ pub(crate) struct Staged<'scope> {
     pub arranged: Arranged<'scope, TraceAgent<MovableSpine>>,
     /// What goes to later stages without a join.
     pub onward: Stream<'scope, Time, Messages>,
-    /// The settled facts and the ground instances, at the end of each shot.
-    pub finished: Stream<'scope, Time, Vec<Local<Finished>>>,
+    /// The settled facts and the ground instances, at the end of each shot. Their numbers mean nothing.
+    pub finished: Stream<'scope, Time, Vec<(usize, Local<Finished>)>>,
     /// The state, for the work between shots.
     pub state: Rc<RefCell<Stages>>,
 }
@@ -89,7 +89,7 @@ pub(crate) fn stages<'scope>(
                 onward_out.activate().give(&capabilities.onward, &mut stages.take_messages());
                 finished_out
                     .activate()
-                    .give(&capabilities.finished, &mut sent.finished.into_iter().map(Local).collect());
+                    .give(&capabilities.finished, &mut sent.finished.into_iter().map(Local).enumerate().collect());
                 if stages.next_time() == Some(sent.time) && context.control.stopped().is_none() {
                     activator.activate();
                 }

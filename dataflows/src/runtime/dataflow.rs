@@ -43,14 +43,14 @@ impl Dataflow {
         horizons: Vec<(PredicateId, u64)>,
         whole: bool,
     ) -> Result<Closed, Stop> {
-        let Handles { facts: input, closed, .. } = &mut self.handles;
+        let Handles { facts: input, keeper, .. } = &mut self.handles;
         let shot = *input.time();
         self.opened |= whole || shot >= MOST_REFUTED;
         let settings = Some(Settings { horizons, may_put_off: !self.opened });
         input.send_batch(&mut Facts { changes: facts, settings });
         input.advance_to(shot + 1);
-        self.worker.step_while(|| closed.borrow().is_none())?;
-        let closed = closed.take().ok_or(Stop::Crashed)?;
+        self.worker.step_while(|| keeper.closed.borrow().is_none())?;
+        let closed = keeper.closed.take().ok_or(Stop::Crashed)?;
         self.opened |= !closed.refuted;
         self.worker.context.control.calls.end_shot();
         self.dismiss_helpers();
@@ -61,8 +61,8 @@ impl Dataflow {
     pub fn spell(&mut self, residual: &Arc<Residual>, speller: &Speller) -> Result<Vec<String>, Stop> {
         let writing = &mut self.handles.writing;
         writing.request(&self.worker.context, residual, speller);
-        self.worker.step_while(|| !writing.is_done())?;
-        let texts = writing.take();
+        self.worker.step_while(|| writing.texts.borrow().is_none())?;
+        let texts = writing.texts.take().unwrap_or_default();
         self.dismiss_helpers();
         Ok(texts)
     }

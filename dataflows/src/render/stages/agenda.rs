@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use crate::render::circuit::StageId;
 use crate::render::piece::Piece;
 use crate::render::time::Position;
+use crate::rows::Round;
 
 /// The tasks of one position are done in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -59,10 +60,19 @@ impl Agenda {
         self.tasks.pop_first().map(|(_, task)| task)
     }
 
-    /// Takes out the tasks that go with the state of the stages.
-    pub fn take_movable(&mut self) -> (Vec<(Position, Task)>, impl Iterator<Item = (usize, Box<Piece>)> + use<>) {
-        let tasks = self.tasks.extract_if(.., |(_, task)| matches!(task, Task::Stage(_) | Task::Pieces));
-        (tasks.collect(), std::mem::take(&mut self.pieces).into_values().flatten())
+    /// Takes out the stages that are due, each with the round.
+    pub fn take_stages(&mut self) -> Vec<(StageId, Round)> {
+        let stages = self.tasks.extract_if(.., |(_, task)| matches!(task, Task::Stage(_)));
+        let with_round = |(position, task): (Position, Task)| match task {
+            Task::Stage(stage) => Some((stage, position.round)),
+            _ => None,
+        };
+        stages.filter_map(with_round).collect()
+    }
+
+    pub fn take_pieces(&mut self) -> Pieces {
+        self.tasks.retain(|&(_, task)| task != Task::Pieces);
+        std::mem::take(&mut self.pieces).into_values().flatten().collect()
     }
 
     pub fn put_off_stages(&mut self) {

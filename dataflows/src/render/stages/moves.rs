@@ -74,22 +74,19 @@ impl Stages {
     /// Takes out all state, and sends what waits for it to where that now belongs.
     fn take_shard(&mut self) -> Shard {
         debug_assert!(self.fresh.is_empty() && self.arrivals.is_empty(), "no batch is being made");
-        let (tasks, pieces) = self.agenda.take_movable();
-        pieces.for_each(|(worker, piece)| self.flow.send_piece(worker, piece));
+        for (worker, piece) in self.agenda.take_pieces() {
+            self.flow.send_piece(worker, piece);
+        }
         for ((stage, round), chunks) in self.waiting.drain() {
             chunks.into_iter().for_each(|changes| self.flow.post(stage, round, Cow::Owned(changes)));
         }
         self.expiries.clear();
-        let due = |(position, task): (Position, Task)| match task {
-            Task::Stage(stage) => Some((stage, position.round)),
-            _ => None,
-        };
         Shard {
             worker: self.context.worker,
             folds: self.folds.drain().collect(),
             retainers: self.retainers.drain().collect(),
             runs: self.arrangements.take_runs(),
-            due: tasks.into_iter().filter_map(due).collect(),
+            due: self.agenda.take_stages(),
         }
     }
 

@@ -3,54 +3,22 @@
 //! A rule takes 16 bytes, and 4 for each literal. The indexes that find rules again, `occurrences`
 //! and `instances`, are built when a later shot first needs them.
 
+mod matches;
+
 use std::ops::{Index, IndexMut, Range};
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use smallvec::SmallVec;
 
-use super::atoms::{AtomKey, AtomTable};
+use super::atoms::{Atom, Atoms};
 use super::blocks::Block;
 use super::ids::{AtomId, END, RuleId};
 use super::instances::Instances;
 use super::literal::{ATOM_BITS, Literal};
 use super::occurrences::Occurrences;
+use super::table::AtomTable;
 use crate::plan::{AtomPattern, PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
-use crate::rows::occupy;
 use crate::values::{Marker, Value};
-
-/// Why simplifications may lean on an atom: the paper's `Facts(G ∪ F)`. Following reasons always
-/// ends at stated atoms, which rules out facts that only hold each other up.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Reason {
-    Stated,
-    Rule(RuleId),
-}
-
-pub(crate) struct Atom {
-    pub predicate: PredicateId,
-    key: AtomKey,
-    /// Whether it is a fact of this shot.
-    pub stated: bool,
-    /// Whether it has arrived or left since the first shot.
-    pub has_changed: bool,
-    /// Whether a kept solver knows it.
-    pub(super) pinned: bool,
-    /// Whether it is stated, or a live rule has it in its head.
-    pub(super) reached: bool,
-    /// Whether its predicate is settled, or an aggregate.
-    settled: bool,
-    pub(super) aggregate: bool,
-    vacant: bool,
-    /// Its region or `END`, and while regions are formed its node among them.
-    pub(super) region: u32,
-    pub(super) reason: Option<Reason>,
-    /// How many rules outside `D` have it in their head.
-    pub(super) derivers: u32,
-    pub(super) first_watcher: u32,
-}
-
-pub(super) struct Atoms(Vec<Atom>);
 
 /// Where a rule stands in tailoring.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -127,10 +95,7 @@ pub(crate) struct Store {
     pub schema: Arc<Schema>,
     shapes: Vec<Shape>,
     pub(super) table: AtomTable,
-    /// By predicate and then by key.
-    atom_ids: Vec<Vec<u32>>,
-    atoms: Atoms,
-    vacant_atoms: Vec<u32>,
+    pub(super) atoms: Atoms,
     /// Atoms that may have lost their last holder.
     loose: Vec<AtomId>,
     rules: Vec<Rule>,
@@ -159,9 +124,7 @@ impl Store {
         Self {
             shapes: schema.templates.iter().map(shape).collect(),
             table: AtomTable::new(schema.predicates.len(), workers),
-            atom_ids: vec![Vec::new(); schema.predicates.len()],
-            atoms: Atoms(Vec::new()),
-            vacant_atoms: Vec::new(),
+            atoms: Atoms::new(schema.predicates.len()),
             loose: Vec::new(),
             rules: Vec::new(),
             literals: Vec::new(),
@@ -175,7 +138,7 @@ impl Store {
 
     /// One more than the greatest atom id.
     pub fn atom_bound(&self) -> usize {
-        self.atoms.0.len()
+        self.atoms.bound()
     }
 
     pub(super) fn rule_bound(&self) -> usize {
@@ -183,7 +146,7 @@ impl Store {
     }
 
     pub fn atom_count(&self) -> usize {
-        self.atoms.0.len() - self.vacant_atoms.len()
+        self.atoms.count()
     }
 
     pub fn arguments(&self, atom: AtomId) -> &[Value] {
@@ -191,7 +154,7 @@ impl Store {
     }
 
     pub fn find_atom(&self, predicate: PredicateId, arguments: &[Value]) -> Option<AtomId> {
-        self.table.find(predicate, arguments).map(|key| AtomId(self.atom_ids[predicate.index()][key.0 as usize]))
+        self.atoms.find(predicate, self.table.find(predicate, arguments)?)
     }
 
     #[inline]
@@ -225,40 +188,6 @@ impl Store {
         Some((members, self.arguments(self.body(rule)[0].atom())))
     }
 
-    /// The id of an atom that is in the table. Ids are given in the order in which they are asked for.
-    #[inline(always)]
-    pub(super) fn atom_id(&mut self, predicate: PredicateId, key: AtomKey) -> AtomId {
-        match self.atom_ids[predicate.index()].get(key.0 as usize) {
-            Some(&id) if id != END => AtomId(id),
-            _ => self.add_atom(predicate, key),
-        }
-    }
-
-    #[inline(never)]
-    fn add_atom(&mut self, predicate: PredicateId, key: AtomKey) -> AtomId {
-        let atom = Atom {
-            predicate,
-            key,
-            stated: false,
-            has_changed: false,
-            pinned: false,
-            reached: false,
-            settled: self.schema[predicate].settled,
-            aggregate: matches!(self.schema[predicate].role, Role::Aggregate(_)),
-            vacant: false,
-            region: END,
-            reason: None,
-            derivers: 0,
-            first_watcher: END,
-        };
-        let (id, ids) =
-            (occupy(&mut self.atoms.0, &mut self.vacant_atoms, atom), &mut self.atom_ids[predicate.index()]);
-        debug_assert!(id >> ATOM_BITS == 0, "`make_room_for` is asked first");
-        ids.resize(ids.len().max(key.0 as usize + 1), END);
-        ids[key.0 as usize] = id;
-        AtomId(id)
-    }
-
     /// Whether ids are left for all that these blocks can add. If so, it reserves the memory.
     pub(super) fn make_room_for(&mut self, blocks: &[Block]) -> bool {
         let rules = blocks.iter().filter(|block| block.template().is_some());
@@ -268,7 +197,7 @@ impl Store {
         if self.table.len() >> ATOM_BITS > 0 || !fits(self.rules.len(), rules) || !fits(self.literals.len(), literals) {
             return false;
         }
-        self.atoms.0.reserve(self.table.len().saturating_sub(self.atoms.0.len()));
+        self.atoms.reserve(self.table.len());
         // Later shots mostly reuse the places of forgotten rules.
         if self.rules.is_empty() {
             self.rules.reserve(rules);
@@ -287,15 +216,9 @@ impl Store {
             self.index_occurrences(usize::MAX);
         }
         while let Some(id) = self.loose.pop() {
-            let atom = &mut self.atoms[id];
-            if !self.occurrences.is_used(id)
-                && !atom.stated
-                && !atom.pinned
-                && !std::mem::replace(&mut atom.vacant, true)
-            {
-                self.table.remove(atom.predicate, atom.key);
-                self.atom_ids[atom.predicate.index()][atom.key.0 as usize] = END;
-                self.vacant_atoms.push(id.0);
+            let Atom { predicate, key, stated, pinned, .. } = self.atoms[id];
+            if !self.occurrences.is_used(id) && !stated && !pinned && self.atoms.remove(id) {
+                self.table.remove(predicate, key);
             }
         }
     }
@@ -361,7 +284,7 @@ impl Store {
 
     fn add_occurrences(&mut self, rule: RuleId) {
         let (heads, body) = self.spans(rule);
-        self.occurrences.make_room(self.atoms.0.len(), body.end);
+        self.occurrences.make_room(self.atoms.bound(), body.end);
         self.literals[heads].iter().for_each(|head| self.occurrences.add_head(head.atom()));
         body.for_each(|position| self.occurrences.add(self.literals[position].atom(), position, rule));
     }
@@ -381,140 +304,6 @@ impl Store {
             (0..self.rules.len() as u32).map(RuleId).filter(|&rule| self[rule].status != Status::Vacant).collect();
         rules.sort_by_key(|&rule| self[rule].template);
         rules
-    }
-
-    /// Takes in the arrivals, or else the retractions, in all blocks that a shot has for one template.
-    ///
-    /// It adds the rules that are new to `changed`, or those that have lost their last match. The
-    /// latter must be passed to [`Store::remove_rule`].
-    pub(super) fn count_matches(
-        &mut self,
-        id: TemplateId,
-        blocks: &[Block],
-        arrivals: bool,
-        changed: &mut Vec<RuleId>,
-    ) {
-        let is_wanted = |count: i64| (count > 0) == arrivals;
-        if !blocks.iter().flat_map(|block| block.rows.iter()).any(|(_, count)| is_wanted(count)) {
-            return;
-        }
-        let schema = Arc::clone(&self.schema);
-        let template = &schema.templates[id.index()];
-        let signs = template.heads.iter().map(|_| Sign::Positive).chain(template.body.iter().map(|&(sign, _)| sign));
-        let patterns: SmallVec<[_; 8]> = (template.atoms().zip(signs))
-            .map(|(atom, sign)| (atom.predicate, Literal::pattern(sign, schema[atom.predicate].settled)))
-            .collect();
-        if self.instances[id.index()].is_empty() {
-            let rules = self.append_rules(id, &patterns, blocks);
-            changed.extend(rules.clone().map(RuleId));
-            self.instances[id.index()] = Instances::Unindexed(rules);
-            return;
-        }
-        let mut instances = std::mem::take(&mut self.instances[id.index()]);
-        instances.index(|rule| self.atoms_of(rule).collect());
-        let mut atoms: SmallVec<[AtomId; 8]> = patterns.iter().map(|_| AtomId::default()).collect();
-        for block in blocks {
-            for (row, (_, count)) in block.rows.iter().enumerate().filter(|&(_, (_, count))| is_wanted(count)) {
-                for ((atom, &key), &(predicate, _)) in
-                    atoms.iter_mut().zip(&block.keys[row * patterns.len()..]).zip(&patterns)
-                {
-                    *atom = self.atom_id(predicate, key);
-                }
-                match instances.find(&atoms, |rule| self.atoms_of(rule).eq(atoms.iter().copied())) {
-                    None => {
-                        let rule =
-                            self.add_rule(id, atoms.iter().zip(&patterns).map(|(&atom, (_, sign))| sign.over(atom)));
-                        self.add_matches(rule, count - 1);
-                        instances.insert(&atoms, rule);
-                        changed.push(rule);
-                    }
-                    Some(rule) if self.add_matches(rule, count) => {}
-                    Some(rule) => {
-                        instances.remove(&atoms, rule);
-                        changed.push(rule);
-                    }
-                }
-            }
-        }
-        self.instances[id.index()] = instances;
-    }
-
-    /// Adds the first rules of a template. They are all new, and there is no vacant place for them.
-    fn append_rules(
-        &mut self,
-        template: TemplateId,
-        patterns: &[(PredicateId, Literal)],
-        blocks: &[Block],
-    ) -> Range<u32> {
-        let first = self.rules.len() as u32;
-        for block in blocks {
-            let (first, start) = (self.rules.len() as u32, self.literals.len());
-            self.append_literals(patterns, &block.keys);
-            self.rules.extend((0..block.rows.len()).map(|row| Rule::new(template, start + row * patterns.len())));
-            for (rule, (_, count)) in (first..).zip(block.rows.iter()) {
-                debug_assert!(count > 0, "only a rule that is there can be retracted");
-                self.add_matches(RuleId(rule), count - 1);
-            }
-        }
-        first..self.rules.len() as u32
-    }
-
-    /// Most atoms have their ids already, and those are looked up a column at a time.
-    fn append_literals(&mut self, patterns: &[(PredicateId, Literal)], keys: &[AtomKey]) {
-        let (start, mut is_complete) = (self.literals.len(), true);
-        self.literals.resize(start + keys.len(), Literal::UNKNOWN);
-        for (column, &(predicate, pattern)) in patterns.iter().enumerate() {
-            let ids = &self.atom_ids[predicate.index()][..];
-            let places = self.literals[start + column..].iter_mut().zip(&keys[column..]);
-            for (literal, key) in places.step_by(patterns.len()) {
-                match ids.get(key.0 as usize) {
-                    Some(&id) if id != END => *literal = pattern.over(AtomId(id)),
-                    _ => is_complete = false,
-                }
-            }
-        }
-        if is_complete {
-            return;
-        }
-        for (position, (&key, &(predicate, pattern))) in (start..).zip(keys.iter().zip(patterns.iter().cycle())) {
-            if self.literals[position] == Literal::UNKNOWN {
-                self.literals[position] = pattern.over(self.atom_id(predicate, key));
-            }
-        }
-    }
-
-    /// Returns whether the rule has a match left.
-    #[inline]
-    fn add_matches(&mut self, rule: RuleId, count: i64) -> bool {
-        if count == 0 {
-            return true;
-        }
-        let further = self.further_matches.remove(&rule).unwrap_or(0) + count;
-        if further > 0 {
-            self.further_matches.insert(rule, further);
-        }
-        further >= 0
-    }
-
-    fn atoms_of(&self, rule: RuleId) -> impl Iterator<Item = AtomId> {
-        let (heads, body) = self.spans(rule);
-        self.literals[heads.start..body.end].iter().map(|literal| literal.atom())
-    }
-
-    #[inline]
-    fn add_rule(&mut self, template: TemplateId, literals: impl Iterator<Item = Literal>) -> RuleId {
-        let Some(rule) = self.vacant_rules[template.index()].pop() else {
-            self.rules.push(Rule::new(template, self.literals.len()));
-            self.literals.extend(literals);
-            return RuleId(self.rules.len() as u32 - 1);
-        };
-        let state = &mut self.rules[rule.0 as usize];
-        state.status = Status::New;
-        for (literal, place) in literals.zip(&mut self.literals[state.start as usize..]) {
-            *place = literal;
-        }
-        self.add_occurrences(rule);
-        rule
     }
 
     /// The rule must be idle.
@@ -543,30 +332,36 @@ impl Store {
     }
 }
 
-macro_rules! index_by {
-    ($($owner:ty: $id:ty => $item:ty, in $($field:tt).+;)*) => {$(
-        impl Index<$id> for $owner {
-            type Output = $item;
+impl Index<AtomId> for Store {
+    type Output = Atom;
 
-            #[inline]
-            fn index(&self, id: $id) -> &$item {
-                &self$(.$field)+[id.0 as usize]
-            }
-        }
-
-        impl IndexMut<$id> for $owner {
-            #[inline]
-            fn index_mut(&mut self, id: $id) -> &mut $item {
-                &mut self$(.$field)+[id.0 as usize]
-            }
-        }
-    )*};
+    #[inline]
+    fn index(&self, id: AtomId) -> &Atom {
+        &self.atoms[id]
+    }
 }
 
-index_by! {
-    Atoms: AtomId => Atom, in 0;
-    Store: AtomId => Atom, in atoms.0;
-    Store: RuleId => Rule, in rules;
+impl IndexMut<AtomId> for Store {
+    #[inline]
+    fn index_mut(&mut self, id: AtomId) -> &mut Atom {
+        &mut self.atoms[id]
+    }
+}
+
+impl Index<RuleId> for Store {
+    type Output = Rule;
+
+    #[inline]
+    fn index(&self, id: RuleId) -> &Rule {
+        &self.rules[id.0 as usize]
+    }
+}
+
+impl IndexMut<RuleId> for Store {
+    #[inline]
+    fn index_mut(&mut self, id: RuleId) -> &mut Rule {
+        &mut self.rules[id.0 as usize]
+    }
 }
 
 #[cfg(test)]

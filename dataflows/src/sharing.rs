@@ -1,0 +1,84 @@
+//! Two operators that share a list of jobs among the workers of process 0, and keep its order.
+
+use std::rc::Rc;
+
+use timely::dataflow::Stream;
+use timely::dataflow::channels::pact::Exchange;
+use timely::dataflow::operators::generic::Operator;
+
+use crate::local::Local;
+use crate::render::Context;
+
+/// Items, each with its place in a list.
+pub(crate) type Numbered<T> = Vec<(usize, Local<T>)>;
+type List<'scope, T> = Stream<'scope, u64, Numbered<T>>;
+
+/// Numbers some jobs, and calls the other workers if they will get any.
+pub(crate) fn numbered<T>(jobs: Vec<T>, context: &Context) -> Numbered<T> {
+    if jobs.len() > 1 {
+        context.control.helpers.call();
+    }
+    jobs.into_iter().map(Local).enumerate().collect()
+}
+
+pub(crate) trait Share<'scope, T> {
+    /// Deals the jobs to the workers of process 0 in turn, and gives the result of each.
+    fn on_all_workers<R: 'static>(
+        self,
+        name: &str,
+        context: &Rc<Context>,
+        work: impl FnMut(T) -> R + 'static,
+    ) -> List<'scope, R>;
+
+    /// Once the frontier has passed a time that has items, worker 0 makes a new list of them.
+    fn at_frontier<R: 'static>(
+        self,
+        name: &str,
+        context: &Rc<Context>,
+        work: impl FnMut(Vec<T>) -> Vec<R> + 'static,
+    ) -> List<'scope, R>;
+}
+
+impl<'scope, T: Send + 'static> Share<'scope, T> for List<'scope, T> {
+    fn on_all_workers<R: 'static>(
+        self,
+        name: &str,
+        context: &Rc<Context>,
+        mut work: impl FnMut(T) -> R + 'static,
+    ) -> List<'scope, R> {
+        let (workers, context) = (context.team.per_process, Rc::clone(context));
+        self.unary(Exchange::new(move |&(number, _)| (number % workers) as u64), name, |_, _| {
+            move |input, output| {
+                input.for_each(|time, jobs| {
+                    let _timer = context.timer();
+                    let jobs = jobs.drain(..).take_while(|_| context.control.stopped().is_none());
+                    output.session(&time).give_iterator(jobs.map(|(number, Local(job))| (number, Local(work(job)))));
+                });
+            }
+        })
+    }
+
+    fn at_frontier<R: 'static>(
+        self,
+        name: &str,
+        context: &Rc<Context>,
+        mut work: impl FnMut(Vec<T>) -> Vec<R> + 'static,
+    ) -> List<'scope, R> {
+        let (context, mut held, mut items) = (Rc::clone(context), None, Vec::new());
+        self.unary_frontier(Exchange::new(|_| 0), name, |_, _| {
+            move |(input, frontier), output| {
+                input.for_each(|time, arrived| {
+                    held = time.retain_least(0);
+                    items.append(arrived);
+                });
+                // After a stop, items may be missing.
+                let held = held.take_if(|held| !frontier.less_equal(held.time()));
+                if let Some(time) = held.filter(|_| context.control.stopped().is_none()) {
+                    items.sort_by_key(|&(number, _)| number);
+                    let results = work(items.drain(..).map(|(_, Local(item))| item).collect());
+                    output.session(&time).give_container(&mut numbered(results, &context));
+                }
+            }
+        })
+    }
+}

@@ -18,42 +18,15 @@ struct Recent {
     holds: bool,
 }
 
-pub(super) struct Retainer {
-    view: Retained,
-    pub horizon: u64,
+/// Some recent facts.
+#[derive(Default)]
+struct Table {
     recent: Option<RowMap<Recent>>,
     /// One entry for each recent fact, at or before its last retraction.
     queue: BinaryHeap<Reverse<(u64, Slot)>>,
 }
 
-impl Retainer {
-    pub fn new(view: Retained) -> Self {
-        Self { view, horizon: 0, recent: None, queue: BinaryHeap::new() }
-    }
-
-    /// The number of recent facts.
-    pub fn len(&self) -> usize {
-        self.queue.len()
-    }
-
-    /// One for each worker, with the facts that it owns.
-    pub fn spread(self, team: Team) -> Vec<Self> {
-        let mut parts: Vec<_> =
-            (0..team.workers).map(|_| Self { horizon: self.horizon, ..Self::new(self.view) }).collect();
-        if let Some(recent) = self.recent {
-            recent.drain(|row, state| parts[team.owner(row)].insert(row, state));
-        }
-        parts
-    }
-
-    /// One with the facts of both.
-    pub fn join(mut self, other: Self) -> Self {
-        if let Some(recent) = other.recent {
-            recent.drain(|row, state| self.insert(row, state));
-        }
-        self
-    }
-
+impl Table {
     fn insert(&mut self, row: &[Value], state: Recent) {
         let recent = self.recent.get_or_insert_with(|| RowMap::new(row.len()));
         let (slot, _) = recent.entry(row);
@@ -61,24 +34,78 @@ impl Retainer {
         recent[slot] = state;
     }
 
+    /// Moves each fact to the table that `index_of` names.
+    fn move_into(self, tables: &mut [Self], index_of: impl Fn(&[Value]) -> usize) {
+        if let Some(recent) = self.recent {
+            recent.drain(|row, state| tables[index_of(row)].insert(row, state));
+        }
+    }
+}
+
+/// The recent facts of a predicate that one worker holds.
+///
+/// As in a fold, they are in one table, unless they are many and were gathered: then there is the
+/// table of each worker, so that gathering them, and spreading them again, moves no row.
+pub(super) struct Retainer {
+    view: Retained,
+    pub horizon: u64,
+    tables: Vec<Table>,
+}
+
+impl Retainer {
+    pub fn new(view: Retained) -> Self {
+        Self { view, horizon: 0, tables: vec![Table::default()] }
+    }
+
+    /// How many facts [`Retainer::spread`] would have to move.
+    pub fn undivided(&self) -> usize {
+        if let [only] = &self.tables[..] { only.queue.len() } else { 0 }
+    }
+
+    /// One for each worker, with the facts that it owns.
+    pub fn spread(self, team: Team) -> impl Iterator<Item = Self> {
+        let Self { view, horizon, mut tables } = self;
+        if let Some(whole) = (tables.len() == 1).then(|| tables.remove(0)) {
+            tables.resize_with(team.workers, Table::default);
+            whole.move_into(&mut tables, |row| team.owner(row));
+        }
+        tables.into_iter().map(move |table| Self { view, horizon, tables: vec![table] })
+    }
+
+    /// The inverse of [`Retainer::spread`]. Each comes with its worker.
+    pub fn gather(retainers: Vec<(usize, Self)>, team: Team) -> Option<Self> {
+        let &(_, Self { view, horizon, .. }) = retainers.first()?;
+        let is_large = retainers.iter().map(|(_, retainer)| retainer.undivided()).sum::<usize>() >= team.grain;
+        let mut tables: Vec<_> = (0..if is_large { team.workers } else { 1 }).map(|_| Table::default()).collect();
+        for (worker, mut retainer) in retainers {
+            let table = retainer.tables.remove(0);
+            if is_large { tables[worker] = table } else { table.move_into(&mut tables, |_| 0) }
+        }
+        Some(Self { view, horizon, tables })
+    }
+
     /// The next shot in which a fact may be forgotten.
     pub fn next_expiry(&self) -> Option<u64> {
-        self.queue.peek().and_then(|Reverse((queued, _))| queued.checked_add(self.horizon))
+        let Reverse((queued, _)) = self.tables.iter().filter_map(|table| table.queue.peek()).max()?;
+        queued.checked_add(self.horizon)
     }
 
     pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.recent.iter().for_each(|recent| recent.mark(marker));
+        self.tables.iter().flat_map(|table| &table.recent).for_each(|recent| recent.mark(marker));
     }
 
     /// `changes` must have each row once.
-    pub fn change(&mut self, shot: u64, changes: Changes) -> Changes {
-        if changes.is_empty() || (self.horizon == 0 && self.queue.is_empty()) {
+    pub fn change(&mut self, shot: u64, changes: Changes, team: Team) -> Changes {
+        if changes.is_empty() || (self.horizon == 0 && self.tables.iter().all(|table| table.queue.is_empty())) {
             return changes;
         }
-        let recent = self.recent.get_or_insert_with(|| RowMap::new(changes.width()));
         let mut seen = Changes::new(changes.width());
         for (row, count) in changes.iter() {
-            if let Some(slot) = recent.find(row) {
+            let index = if self.tables.len() == 1 { 0 } else { team.owner(row) };
+            let table = &mut self.tables[index];
+            if let Some(recent) = &mut table.recent
+                && let Some(slot) = recent.find(row)
+            {
                 recent[slot].holds = count > 0;
                 if count < 0 {
                     recent[slot].retracted = shot;
@@ -87,9 +114,7 @@ impl Retainer {
             }
             let delayed = count < 0 && self.horizon > 0;
             if delayed {
-                let (slot, _) = recent.entry(row);
-                recent[slot].retracted = shot;
-                self.queue.push(Reverse((shot, slot)));
+                table.insert(row, Recent { retracted: shot, holds: false });
             }
             if !delayed || self.view == Retained::Steady {
                 seen.push(row, count);
@@ -99,23 +124,50 @@ impl Retainer {
     }
 
     pub fn expire(&mut self, shot: u64) -> Changes {
-        let Some(recent) = &mut self.recent else { return Changes::default() };
-        let mut seen = Changes::new(recent.width());
-        while let Some(&Reverse((queued, slot))) = self.queue.peek()
-            && shot - queued >= self.horizon
-        {
-            self.queue.pop();
-            if recent[slot].retracted > queued {
-                self.queue.push(Reverse((recent[slot].retracted, slot)));
-                continue;
+        let width = self.tables.iter().find_map(|table| table.recent.as_ref()).map_or(0, RowMap::width);
+        let mut seen = Changes::new(width);
+        for Table { recent, queue } in &mut self.tables {
+            while let Some(&Reverse((queued, slot))) = queue.peek()
+                && let Some(recent) = recent
+                && shot - queued >= self.horizon
+            {
+                queue.pop();
+                if recent[slot].retracted > queued {
+                    queue.push(Reverse((recent[slot].retracted, slot)));
+                    continue;
+                }
+                match (self.view, recent[slot].holds) {
+                    (Retained::Recent, false) => seen.push(recent.row(slot), -1),
+                    (Retained::Steady, true) => seen.push(recent.row(slot), 1),
+                    _ => {}
+                }
+                recent.remove(slot);
             }
-            match (self.view, recent[slot].holds) {
-                (Retained::Recent, false) => seen.push(recent.row(slot), -1),
-                (Retained::Steady, true) => seen.push(recent.row(slot), 1),
-                _ => {}
-            }
-            recent.remove(slot);
         }
         seen
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_facts_stay_divided_when_gathered_and_are_forgotten_on_time() {
+        let team = Team { workers: 3, per_process: 3, grain: 10 };
+        let rows = |range: std::ops::Range<i64>, count| {
+            let mut changes = Changes::new(1);
+            range.for_each(|row| changes.push(&[Value::count(row)], count));
+            changes
+        };
+        let mut retainer = Retainer { horizon: 5, ..Retainer::new(Retained::Recent) };
+        assert!(retainer.change(1, rows(0..100, -1), team).is_empty());
+        assert_eq!(retainer.undivided(), 100);
+        let mut retainer = Retainer::gather(retainer.spread(team).enumerate().collect(), team).unwrap();
+        assert_eq!((retainer.undivided(), retainer.next_expiry()), (0, Some(6)));
+        assert!(retainer.change(2, rows(0..40, 1), team).is_empty() && retainer.expire(5).is_empty());
+        let mut forgotten = retainer.expire(6);
+        forgotten.consolidate();
+        assert_eq!(forgotten.words(), rows(40..100, -1).words());
     }
 }

@@ -55,7 +55,7 @@ impl Shard {
                 folds.entry(stage).or_default().push((shard.worker, fold));
             }
             for (stage, retainer) in shard.retainers {
-                retainers.entry(stage).or_default().push(retainer);
+                retainers.entry(stage).or_default().push((shard.worker, retainer));
             }
             whole.runs.extend(shard.runs);
             whole.due.extend(shard.due);
@@ -66,7 +66,7 @@ impl Shard {
             }
         }
         for (stage, retainers) in retainers {
-            whole.retainers.extend(retainers.into_iter().reduce(Retainer::join).map(|retainer| (stage, retainer)));
+            whole.retainers.extend(Retainer::gather(retainers, context.team).map(|retainer| (stage, retainer)));
         }
         whole
     }

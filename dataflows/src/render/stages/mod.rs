@@ -268,8 +268,9 @@ impl Stages {
 
     fn retain(&mut self, stage: StageId, relation: RelationId) {
         let (changes, shot) = (Changes::sum(self.waiting.remove(&(stage, 0)).unwrap_or_default()), self.shot);
+        let team = self.context.team;
         let Some(retainer) = self.retainer(stage) else { return };
-        let seen = [retainer.expire(shot), retainer.change(shot, changes)];
+        let seen = [retainer.expire(shot), retainer.change(shot, changes, team)];
         let next = retainer.next_expiry();
         self.expiries.extend(next.map(|shot| (shot, stage)));
         for chunk in seen.into_iter().flat_map(Changes::into_chunks) {

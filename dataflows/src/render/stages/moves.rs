@@ -33,7 +33,7 @@ impl Stages {
         let rows = self.agenda.next_tasks().fold(0, |rows: usize, task| rows.saturating_add(self.rows_of(task, now)));
         let rows_to_move = || {
             let mut rows = self.folds.values().map(Fold::undivided).sum::<usize>();
-            rows += self.retainers.values().map(Retainer::len).sum::<usize>();
+            rows += self.retainers.values().map(Retainer::undivided).sum::<usize>();
             self.arrangements.for_each_run(|_, run| rows += if run.owner.is_none() { run.len() } else { 0 });
             rows
         };

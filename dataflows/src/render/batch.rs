@@ -65,6 +65,8 @@ pub(crate) struct Merge {
     stage: StageId,
     waiting: SmallVec<[Arc<Run>; 2]>,
     running: Option<RunMerge>,
+    /// How often a row of it may be copied. The spine has fuel for once, and panics if a merge is late.
+    passes: isize,
 }
 
 impl Merge {
@@ -79,6 +81,7 @@ impl Merge {
         } else {
             self.stage = stage;
             self.waiting.extend(ours.iter().chain(theirs).map(|part| Arc::clone(&part.run)));
+            self.passes = self.waiting.len().next_power_of_two().ilog2() as isize;
         }
         true
     }
@@ -87,13 +90,15 @@ impl Merge {
 impl Merger<Batch> for Merge {
     fn new(left: &Batch, right: &Batch, _: AntichainRef<'_, Time>) -> Self {
         let parts = Vec::with_capacity(left.parts.len().max(right.parts.len()));
-        Self { positions: [0, 0], parts, stage: StageId(0), waiting: SmallVec::new(), running: None }
+        Self { positions: [0, 0], parts, stage: StageId(0), waiting: SmallVec::new(), running: None, passes: 1 }
     }
 
     fn work(&mut self, left: &Batch, right: &Batch, fuel: &mut isize) {
         while *fuel > 0 {
             if let Some(running) = &mut self.running {
-                running.work(fuel);
+                let mut rows = fuel.saturating_mul(self.passes);
+                running.work(&mut rows);
+                *fuel = (rows as usize).div_ceil(self.passes as usize) as isize;
                 self.waiting.extend(self.running.take_if(|_| *fuel > 0).and_then(RunMerge::finish));
                 continue;
             }
@@ -109,5 +114,30 @@ impl Merger<Batch> for Merge {
 
     fn done(self) -> Option<Batch> {
         Batch::new(self.parts)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rows::Changes;
+    use crate::values::Value;
+
+    #[test]
+    fn many_runs_of_a_stage_are_merged_with_fuel_for_each_row_once() {
+        let batch = |first: i64| {
+            let part = |offset| {
+                let mut rows = Changes::new(1);
+                (0..100).for_each(|row| rows.push(&[Value::count(64 * row + offset)], 1));
+                Part { stage: StageId(1), run: Run::of(rows, None, None).unwrap(), is_fresh: false }
+            };
+            Batch::new((first..first + 32).map(part).collect()).unwrap()
+        };
+        let (left, right, mut fuel) = (batch(0), batch(32), 6402);
+        let mut merge = Merge::new(&left, &right, AntichainRef::new(&[]));
+        merge.work(&left, &right, &mut fuel);
+        assert!(fuel > 0);
+        let merged = merge.done().unwrap();
+        assert_eq!((merged.parts.len(), merged.len()), (1, 6400));
     }
 }

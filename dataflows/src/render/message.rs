@@ -71,6 +71,10 @@ pub(crate) enum Message {
     Report(Box<Report>),
 }
 
+/// What a message counts for beside its rows. Timely has sender and receiver count alike, so this
+/// must not depend on how either lays it out.
+const OVERHEAD: usize = 64;
+
 impl Message {
     pub fn bytes(&self) -> usize {
         let words = match self {
@@ -78,7 +82,7 @@ impl Message {
             Self::Piece(_, piece) => piece.words(),
             _ => 0,
         };
-        size_of::<Self>() + 8 * words
+        OVERHEAD + 8 * words
     }
 }
 

@@ -103,7 +103,7 @@ fn a_deadline_reaches_into_a_runaway_join_on_every_worker() {
     }
 }
 
-/// How often the threads of a process have been given a core.
+/// The sum of the scheduler's counters over the threads of a process. It grows whenever one is given a core.
 #[cfg(target_os = "linux")]
 fn wake_ups(process: u32) -> u64 {
     let of_thread = |thread: std::io::Result<std::fs::DirEntry>| {

@@ -137,9 +137,9 @@ impl Opt {
     ///
     /// `lots` has the new rules of each template. Few have to wait if definitions come before their readers.
     pub(super) fn simplify_new_rules(&mut self, lots: &[(&Template, &[RuleId])]) {
-        let mut ready = Vec::new();
-        let definite = lots.iter().filter(|(template, _)| is_definite(template));
-        for &rule in definite.flat_map(|(_, rules)| *rules).take(if self.tailoring { usize::MAX } else { 0 }) {
+        let (mut ready, tailoring) = (Vec::new(), self.tailoring);
+        let definite = lots.iter().filter(|(template, _)| tailoring && is_definite(template));
+        for &rule in definite.flat_map(|(_, rules)| *rules) {
             ready.push(rule);
             self.derive_facts(&mut ready);
         }

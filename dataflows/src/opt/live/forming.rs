@@ -120,7 +120,7 @@ impl Live {
             }
         };
         for &rule in &rules {
-            let is_positive = store.is_positive(rule);
+            let is_positive = store.view(rule).is_positive;
             let RuleParts { state, heads, atoms, .. } = store.parts_mut(rule);
             state.owner = id;
             heads.iter().for_each(|head| add(head.atom(), &mut atoms[head.atom()]));

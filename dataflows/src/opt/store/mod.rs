@@ -253,11 +253,6 @@ impl Store {
     }
 
     #[inline]
-    pub(super) fn is_positive(&self, rule: RuleId) -> bool {
-        self.shapes[self[rule].template.index()].is_positive
-    }
-
-    #[inline]
     pub fn heads(&self, rule: RuleId) -> &[Literal] {
         self.view(rule).heads
     }

@@ -131,6 +131,7 @@ pub struct Options {
     pub(crate) project: bool,
     pub(crate) workers: usize,
     pub(crate) grain: usize,
+    pub(crate) short_search: bool,
     pub(crate) opt_mode: OptMode,
     pub(crate) threads: Option<usize>,
     pub(crate) clasp_options: Vec<String>,
@@ -163,6 +164,7 @@ impl Default for Options {
             project: false,
             workers: cores(),
             grain: overground_dataflows::runtime::GRAIN,
+            short_search: true,
             opt_mode: OptMode::Auto,
             threads: None,
             clasp_options: Vec::new(),
@@ -262,6 +264,12 @@ impl Options {
     #[doc(hidden)]
     pub fn grain(self, rows: u16) -> Self {
         Self { grain: rows.max(1).into(), ..self }
+    }
+
+    /// For tests: without our own short search, small programs reach clasp too.
+    #[doc(hidden)]
+    pub fn short_search(self, short_search: bool) -> Self {
+        Self { short_search, ..self }
     }
 
     /// For how long retracted facts stay in the joins.

@@ -14,8 +14,8 @@ import clingo
 
 Answers = tuple[list[list[str]], dict[int, int]]
 
-# The defaults lose answers with head cycles, and loop on levels with mixed signs.
-FLAGS = ["0", "--opt-mode=optN", "--opt-strategy=usc", "--no-gamma"]
+# The defaults miscount sums, lose answers with head cycles, and loop on levels with mixed signs.
+FLAGS = ["0", "--opt-mode=optN", "--opt-strategy=usc", "--no-gamma", "--eq=0"]
 
 
 def reference(program: str) -> Answers | None:

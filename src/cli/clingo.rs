@@ -152,11 +152,11 @@ pub fn parse<A: clap::Parser>(mut words: Vec<OsString>) -> Result<A, clap::Error
                 && error.kind() == ErrorKind::MissingRequiredArgument
                 && error.to_string().contains("provided:\n  <PROGRAM>") =>
         {
-            A::try_parse_from(words.into_iter().chain(["-".into()]))
+            A::try_parse_from(words.iter().cloned().chain(["-".into()]))
         }
         result => result,
     }
-    .map_err(advise)
+    .map_err(|error| advise(error, &words))
 }
 
 /// Turns what only clingo's parser reads into flags of ours.
@@ -177,24 +177,31 @@ fn respell(words: &mut Vec<OsString>) {
     }
 }
 
-fn advise(error: clap::Error) -> clap::Error {
-    let Some(word) = error
+/// How to pass an option of clasp's that the user has written as `word`, unless it is none.
+fn advice_on_clasps(word: &str) -> Option<String> {
+    match crate::solver::check_options(&[word.into()], 1) {
+        Ok(()) => Some(format!("`run` passes it to clasp as `--clasp={word}`")),
+        Err(complaint) if complaint.contains("requires a value") => {
+            Some(format!("`run` passes it to clasp as `--clasp={word}=VALUE`"))
+        }
+        Err(complaint) if complaint.contains("no answer sets") => Some("its models are no answer sets".into()),
+        Err(_) => None,
+    }
+}
+
+fn advise(error: clap::Error, words: &[OsString]) -> clap::Error {
+    let Some(unknown) = error
         .get(ContextKind::InvalidArg)
         .filter(|_| error.kind() == ErrorKind::UnknownArgument)
         .map(ToString::to_string)
     else {
         return error;
     };
-    let flag = word.split('=').next().unwrap_or_default();
-    let is_clasps = || {
-        crate::solver::check_options(&[flag.into()])
-            .err()
-            .is_none_or(|complaint| complaint.contains("requires a value"))
-    };
-    let advice = match INSTEAD.iter().find(|(flags, _)| flags.contains(&flag)) {
-        Some((_, instead)) => (*instead).to_owned(),
-        None if is_clasps() => format!("`run` passes it to clasp as `--clasp={flag}=VALUE`"),
-        None => return error,
+    let flag = unknown.split('=').next().unwrap_or_default();
+    let with_value = words.iter().filter_map(|word| word.to_str()).find(|word| word.split('=').next() == Some(flag));
+    let instead = INSTEAD.iter().find(|(flags, _)| flags.contains(&flag)).map(|(_, instead)| (*instead).to_owned());
+    let Some(advice) = instead.or_else(|| advice_on_clasps(with_value?)).or_else(|| advice_on_clasps(flag)) else {
+        return error;
     };
     clap::Error::raw(ErrorKind::UnknownArgument, format!("clingo's `{flag}` is not supported here; {advice}\n"))
 }

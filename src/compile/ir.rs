@@ -371,6 +371,10 @@ impl Rules {
         });
     }
 
+    pub fn projects(&self) -> bool {
+        self.predicates.iter().any(|predicate| predicate.projected || matches!(predicate.role, Role::Project(_)))
+    }
+
     pub fn is_settled(&self, body: &Body) -> bool {
         body.reads().all(|(predicate, _)| self[predicate].settled)
     }

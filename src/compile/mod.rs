@@ -20,6 +20,7 @@ mod normalise;
 mod plan;
 mod relax;
 mod safety;
+mod shown;
 mod split;
 
 pub(crate) use assemble::{assemble, other_arity};
@@ -71,6 +72,8 @@ pub(crate) struct Setting {
     pub declared: Vec<Signature>,
     /// The predicates to show, in place of what the program says.
     pub filter: Option<Vec<Signature>>,
+    /// Whether each shown text must have one atom.
+    pub merges_shown: bool,
     /// Whether its constraints can be switched off, and it shows and remembers nothing.
     pub relaxed: bool,
 }
@@ -99,7 +102,13 @@ impl Checked {
             .map_or_else(Default::default, |&span| (self.sources.place(span), self.sources.quote(span)))
     }
 
-    pub fn lower(&self, setting: &Setting) -> Lowered {
+    /// Whether it has a `#project` statement.
+    pub fn projects(&self) -> bool {
+        self.rules.projects()
+    }
+
+    /// `symbols` is the session's copy of the table.
+    pub fn lower(&self, setting: &Setting, symbols: &Symbols) -> Lowered {
         let (mut rules, mut signatures) = (self.rules.clone(), self.signatures.clone());
         let stray = rules.declare("#stray".into(), 1);
         rules[stray] = Predicate { role: Role::Term, shown: self.shows_all, ..rules[stray].clone() };
@@ -113,6 +122,9 @@ impl Checked {
         if let Some(filter) = &setting.filter {
             rules.predicates.iter_mut().for_each(|predicate| predicate.shown = false);
             filter.iter().filter_map(|signature| signatures.get(signature)).for_each(|&id| rules[id].shown = true);
+        }
+        if setting.merges_shown {
+            shown::merge(&mut rules, symbols);
         }
         forbid_contradictions(&mut rules, &signatures, StatementId::at(self.statements.len()));
         let switches = setting.relaxed.then(|| relax::relax(&mut rules));

@@ -46,10 +46,10 @@ fn check(options: &Options) -> Result<(), String> {
     if options.max_memory.is_some_and(|bytes| bytes < LEAST_MEMORY) {
         return Err(format!("the memory limit must be at least {}", memory::describe(LEAST_MEMORY)));
     }
-    crate::solver::check_options(&options.clasp_options)?;
     if options.threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
         return Err(format!("the number of threads must be from 1 to {MAX_THREADS}"));
     }
+    crate::solver::check_options(&options.clasp_options, options.threads.unwrap_or(1))?;
     if options.solver.is_some() && (options.threads.is_some() || !options.clasp_options.is_empty()) {
         return Err("options for clasp do not reach an external solver; add them to its command".into());
     }
@@ -90,6 +90,19 @@ fn check(options: &Options) -> Result<(), String> {
     Ok(())
 }
 
+fn goal(options: &Options, program: &Checked) -> Goal {
+    let is_query = options.enumeration == Enumeration::Auto && program.has_query;
+    Goal {
+        models: options.models,
+        project: options.project,
+        enumeration: if is_query { Enumeration::Cautious } else { options.enumeration },
+        opt_mode: options.opt_mode,
+        threads: options.threads,
+        clasp_options: options.clasp_options.clone(),
+        short_search: options.short_search,
+    }
+}
+
 impl Setup {
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
         check(&options).map_err(|message| Error::new(ErrorKind::Options, message))?;
@@ -102,9 +115,10 @@ impl Setup {
         }
         let filter = options.filter.clone().map(|filter| signatures(filter.into_iter()));
         let declared = windowed.iter().chain(filter.iter().flatten()).cloned().collect();
-        let setting = Setting { split: options.split, declared, filter, relaxed: false };
-        let lowered = with_deep_stack(|| checked.lower(&setting));
+        let merges_shown = goal(&options, &checked).wants_consequences() || (options.project && !checked.projects());
+        let setting = Setting { split: options.split, declared, filter, merges_shown, relaxed: false };
         let symbols = Arc::new(checked.symbols.pinned_copy());
+        let lowered = with_deep_stack(|| checked.lower(&setting, &symbols));
         Ok(Self {
             symbols,
             limit: Limit::new(options.max_memory),
@@ -119,14 +133,14 @@ impl Setup {
     /// Gives predicates that the program does not name their own ids, which takes a new engine.
     pub fn declare(&mut self, signatures: Vec<Signature>) {
         self.setting.declared.extend(signatures);
-        self.lowered = with_deep_stack(|| self.checked.lower(&self.setting));
+        self.lowered = with_deep_stack(|| self.checked.lower(&self.setting, &self.symbols));
         self.resolver = Resolver::new(&self.lowered);
     }
 
     /// The same program with a switch on each constraint, for asking only whether there is an answer.
     pub fn relaxed(&self) -> Self {
-        let setting = Setting { relaxed: true, ..self.setting.clone() };
-        let lowered = with_deep_stack(|| self.checked.lower(&setting));
+        let setting = Setting { relaxed: true, merges_shown: false, ..self.setting.clone() };
+        let lowered = with_deep_stack(|| self.checked.lower(&setting, &self.symbols));
         let options =
             self.options.clone().models(1).enumeration(Enumeration::Answers).project(false).opt_mode(OptMode::Ignore);
         let options = options.retain(Retain::Shots(0)).solver_reuse(SolverReuse::Never).on_warning(|_| {});
@@ -167,20 +181,7 @@ impl Setup {
     }
 
     pub(super) fn goal(&self) -> Goal {
-        let Options { models, project, enumeration, .. } = self.options;
-        let enumeration = if enumeration == Enumeration::Auto && self.checked.has_query {
-            Enumeration::Cautious
-        } else {
-            enumeration
-        };
-        Goal {
-            models,
-            project,
-            enumeration,
-            opt_mode: self.options.opt_mode,
-            threads: self.options.threads,
-            clasp_options: self.options.clasp_options.clone(),
-        }
+        goal(&self.options, &self.checked)
     }
 
     /// A projection, which consequences are found by too, is fixed in a solver's first step.

@@ -106,10 +106,6 @@ impl Board {
         self.shown.iter().map(|fact| (fact.to_owned(), None)).chain(open).collect()
     }
 
-    pub(super) fn has_costs(&self) -> bool {
-        !self.costs.is_empty()
-    }
-
     /// The sum on each level, from the highest. One beyond 64 bits is beyond every limit, and stays so.
     pub fn costs(&self) -> Vec<(i64, i64)> {
         let clamp = |sum: i128| sum.clamp(i64::MIN.into(), i64::MAX.into()) as i64;

@@ -60,6 +60,8 @@ impl Command {
         words.extend(
             (!program.heuristics.is_empty() && !self.has_flag(&["--heu"])).then(|| "--heuristic=Domain".into()),
         );
+        // clasp miscounts sums if it merges equivalent atoms.
+        words.extend((program.has_weights() && !self.has_flag(&["--eq="])).then(|| "--eq=0".into()));
         let counts =
             self.has_flag(&["-n", "--models", "--opt-m"]) || self.words.iter().any(|word| word.parse::<u64>().is_ok());
         let lists = models != 1 && !counts;

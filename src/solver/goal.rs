@@ -15,6 +15,8 @@ pub(crate) struct Goal {
     pub threads: Option<usize>,
     /// The user's own options for clasp.
     pub clasp_options: Vec<String>,
+    /// Whether our own short search comes before clasp's.
+    pub short_search: bool,
 }
 
 impl Goal {
@@ -27,6 +29,7 @@ impl Goal {
             opt_mode: OptMode::Auto,
             threads: None,
             clasp_options: Vec::new(),
+            short_search: true,
         }
     }
 

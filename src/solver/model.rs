@@ -31,6 +31,25 @@ impl Model {
         self.0[word] = self.0[word] & !(1 << (atom % 64)) | u64::from(truth) << (atom % 64);
     }
 
+    /// The atoms that are true in only one of the two.
+    pub fn differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = Literal> + 'a {
+        (0..self.0.len().max(other.0.len())).flat_map(|index| {
+            let differing = self.0.get(index).unwrap_or(&0) ^ other.0.get(index).unwrap_or(&0);
+            let remaining = std::iter::successors(Some(differing), |&bits| Some(bits & bits.wrapping_sub(1)));
+            remaining
+                .take_while(|&bits| bits != 0)
+                .map(move |bits| (64 * index as u32 + bits.trailing_zeros()) as Literal)
+        })
+    }
+
+    /// What tells it from other answers: the truth of these atoms, or without a projection of all.
+    pub fn projected(&self, atoms: Option<&[Literal]>) -> Self {
+        match atoms {
+            Some(atoms) => Self::new(atoms.len() as Literal, |index| self.holds(atoms[index as usize - 1])),
+            None => self.clone(),
+        }
+    }
+
     /// The atom or its negation, whichever holds.
     pub fn literal(&self, atom: Literal) -> Literal {
         if self.holds(atom) { atom } else { -atom }

@@ -31,7 +31,6 @@ impl Objective {
             let weighted = |atom| (atom * cost.weight.signum() as i32, cost.weight.abs() as i32);
             sum.extend(cost.atom.filter(|_| cost.weight != 0).map(weighted));
         }
-        let total = |sum: &Sum| sum.iter().map(|&(_, weight)| i64::from(weight)).sum::<i64>();
         // One unit of a level outweighs all the levels below it together.
         let mut units = vec![1_i64];
         by_level.values().for_each(|(_, sum)| units.push(units[units.len() - 1].saturating_mul(total(sum) + 1)));
@@ -53,6 +52,11 @@ impl Objective {
     /// Whether all answers are equally good.
     pub fn is_empty(&self) -> bool {
         self.sums.is_empty()
+    }
+
+    /// The most that one sum can come to.
+    pub fn heaviest(&self) -> i64 {
+        self.sums.iter().map(total).max().unwrap_or(0)
     }
 
     pub fn is_wide(&self) -> bool {
@@ -100,6 +104,10 @@ impl Objective {
             self.sums.clone()
         }
     }
+}
+
+fn total(sum: &Sum) -> i64 {
+    sum.iter().map(|&(_, weight)| i64::from(weight)).sum()
 }
 
 fn scaled(sum: Sum, unit: i64) -> impl Iterator<Item = (Literal, i32)> {

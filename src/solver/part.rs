@@ -1,8 +1,9 @@
 //! One component of the residual, with what is known of its answers.
 
-use hashbrown::{HashMap, HashSet};
+use std::sync::Arc;
+
+use hashbrown::HashSet;
 use overground_dataflows::handoff::{Literal, NO_ORIGIN, Residual};
-use overground_dataflows::plan::Role;
 
 use super::board::{Board, Posting};
 use super::clasp::{Clasp, Start};
@@ -31,7 +32,7 @@ pub(super) struct Means {
 }
 
 pub(super) struct Part {
-    pub residual: Residual,
+    pub residual: Arc<Residual>,
     pub objective: Objective,
     pub best: Best,
     /// Under brave or cautious reasoning, the atoms that count once they are known.
@@ -63,33 +64,6 @@ pub(super) fn prepare(residual: &mut Residual, goal: &Goal, board: &Board) {
             listed.atom.is_none_or(|atom| projected.contains(&atom)) || !schema[listed.predicate].shown
         });
     }
-    // A term may be in every answer although no one statement always shows it.
-    if residual.listed.iter().any(|listed| schema[listed.predicate].role == Role::Term) {
-        let mut by_text: HashMap<String, Vec<usize>> = HashMap::new();
-        for (index, listed) in residual
-            .listed
-            .iter()
-            .enumerate()
-            .filter(|(_, listed)| listed.atom.is_some() && schema[listed.predicate].shown)
-        {
-            by_text
-                .entry(schema[listed.predicate].show(residual.arguments(listed), &board.symbols))
-                .or_default()
-                .push(index);
-        }
-        let mut repeated: Vec<_> = by_text.into_values().filter(|same| same.len() > 1).collect();
-        repeated.sort_unstable();
-        for same in repeated {
-            let any = residual.add_atom();
-            residual.origins.push(NO_ORIGIN);
-            for index in same {
-                let listed = &mut residual.listed[index];
-                let atom =
-                    if schema[listed.predicate].role == Role::Term { listed.atom.replace(any) } else { listed.atom };
-                residual.add_rule(&[any], atom.as_slice());
-            }
-        }
-    }
 }
 
 impl Part {
@@ -103,7 +77,7 @@ impl Part {
             tried_quick: false,
             search: None,
             posted: None,
-            residual,
+            residual: Arc::new(residual),
         };
         if part.residual.is_decided() {
             part.best = Best {
@@ -136,9 +110,12 @@ impl Part {
 
     /// Tells a kept solver of one more shot.
     pub fn step(&mut self, step: &Residual) -> Result<(), Error> {
-        step.listed.iter().for_each(|listed| self.residual.list(listed.predicate, step.arguments(listed), listed.atom));
-        self.residual.origins.extend(&step.origins);
-        self.residual.atoms = step.atoms;
+        if step.atoms > self.residual.atoms || !step.listed.is_empty() {
+            let residual = Arc::make_mut(&mut self.residual);
+            step.listed.iter().for_each(|listed| residual.list(listed.predicate, step.arguments(listed), listed.atom));
+            residual.origins.extend(&step.origins);
+            residual.atoms = step.atoms;
+        }
         self.forget_answers();
         self.search.iter_mut().try_for_each(|search| search.add(step))
     }
@@ -182,7 +159,8 @@ impl Part {
 
     fn search_quickly(&mut self, means: &Means) {
         let (residual, goal) = (&self.residual, &means.goal);
-        if means.command.is_some() || goal.is_tuned() || !residual.edges.is_empty() || !residual.heuristics.is_empty() {
+        let is_ours = goal.short_search && means.command.is_none() && !goal.is_tuned();
+        if !is_ours || !residual.edges.is_empty() || !residual.heuristics.is_empty() {
             return;
         }
         let shifted = shift(residual);
@@ -211,8 +189,8 @@ impl Part {
                 Some(Model::new(residual.atoms, |atom| all.iter().any(|model| model.holds(atom) == brave) == brave));
         } else {
             let projection = goal.projection(residual);
-            let mut seen = HashSet::<_>::from_iter([projected(best, projection.as_deref())]);
-            all.retain(|model| seen.insert(projected(model, projection.as_deref())));
+            let mut seen = HashSet::<_>::from_iter([best.projected(projection.as_deref())]);
+            all.retain(|model| seen.insert(model.projected(projection.as_deref())));
             self.others = Some(all);
         }
     }
@@ -278,10 +256,10 @@ impl Part {
         let Some((best, mut search)) = self.best.model.clone().zip(self.take_search(means, interrupt)?) else {
             return Ok(false);
         };
-        let first = projected(&best, projection.as_deref());
+        let first = best.projected(projection.as_deref());
         let (mut others, most) = (Some(Vec::new()), REMEMBERED_ATOMS / (self.residual.atoms as usize + 512));
         let complete = search.each(&best, interrupt, &mut |model| {
-            if projected(&model, projection.as_deref()) == first {
+            if model.projected(projection.as_deref()) == first {
                 return true;
             }
             let goes_on = found(self, &model);
@@ -319,12 +297,4 @@ impl Part {
     pub fn withdraw(&mut self, board: &mut Board) {
         board.replace(&self.residual, self.posted.take().as_ref(), None);
     }
-}
-
-/// What tells an answer from the others.
-fn projected(model: &Model, atoms: Option<&[Literal]>) -> Model {
-    atoms.map_or_else(
-        || model.clone(),
-        |atoms| Model::new(atoms.len() as Literal, |index| model.holds(atoms[index as usize - 1])),
-    )
 }

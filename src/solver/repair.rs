@@ -7,6 +7,7 @@
 //! This finds one answer, so it serves only where one is wanted and none is better than another.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::handoff::{Literal, Residual, Rule};
@@ -158,7 +159,7 @@ impl Repairing {
         for _ in 0..=WIDENINGS {
             let Some((residual, atoms, neighbours)) = self.region(&parts) else { break };
             let start = Model::new(residual.atoms, |number| self.holds(atoms[number as usize - 1] as Literal));
-            let model = solve(&residual, &start, interrupt)?;
+            let model = solve(&Arc::new(residual), &start, interrupt)?;
             let solved = model.is_some();
             for model in model.iter() {
                 (1..).zip(&atoms).for_each(|(number, &atom)| self.truth.set(atom as Literal, model.holds(number)));
@@ -217,7 +218,7 @@ impl Repairing {
 }
 
 /// An answer close to `start`, if one is found soon.
-fn solve(residual: &Residual, start: &Model, interrupt: &Interrupt) -> Result<Option<Model>, Error> {
+fn solve(residual: &Arc<Residual>, start: &Model, interrupt: &Interrupt) -> Result<Option<Model>, Error> {
     let (objective, mut best) = (Objective::default(), Best::default());
     // The kept solver has taken these rules, so they have no head cycle.
     let ended = quick::search(&shift(residual).program, &objective, start, None, |model| {

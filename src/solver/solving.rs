@@ -143,7 +143,7 @@ impl Solving {
             for residual in if self.means.command.is_some() { vec![residual] } else { residual.components(pools) } {
                 let same = leaving
                     .get_mut(&fingerprint(&residual))
-                    .and_then(|ids| ids.pop_if(|id| self.parts[&*id].residual == residual));
+                    .and_then(|ids| ids.pop_if(|id| *self.parts[&*id].residual == residual));
                 ids.push(same.unwrap_or_else(|| self.insert(Part::new(residual, &self.means.goal))));
             }
             self.regions.insert(region, ids);
@@ -257,10 +257,11 @@ impl Solving {
     pub fn list(
         &mut self,
         verdict: Verdict,
+        has_costs: bool,
         interrupt: &Interrupt,
         take: &mut dyn FnMut(Answer) -> bool,
     ) -> Result<bool, Error> {
-        let most = if verdict == Verdict::Solved { self.means.goal.most_answers(self.board.has_costs()) } else { 1 };
+        let most = if verdict == Verdict::Solved { self.means.goal.most_answers(has_costs) } else { 1 };
         interrupt.note_answer();
         if most == 1 {
             take(self.board.answer());

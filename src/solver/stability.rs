@@ -160,7 +160,8 @@ impl Cycle {
         let tester = match self.tester.take() {
             Some(tester) => tester,
             None => {
-                let (test, mut tester) = (self.test_program(), Control::new(&[])?);
+                // The test may have sums, which clasp miscounts if it merges equivalent atoms.
+                let (test, mut tester) = (self.test_program(), Control::new(&["--eq=0"])?);
                 tester.extend(&test, test.atoms, interrupt, |_| Ok(()))?;
                 if interrupt.is_raised() {
                     return Ok(None);

@@ -59,10 +59,44 @@ fn what_cannot_be_honoured_is_refused_by_name() {
         ("--mode=gringo", "overground ground"),
         ("--restarts=L,9", "--clasp=--restarts"),
         ("--opt-mode=enum,5", "constraint"),
+        ("--clasp=--const=n=3", "`-c`"),
+        ("--supp-models", "no answer sets"),
+        ("--heuristic=Vsids -t 15", "lookback"),
         ("--functions f.py", "pip install"),
     ] {
         let (status, _, errors) = Folder::with_program("").run(&format!("p.lp {flag}"), "");
         assert!(status == 2 && errors.contains(advice), "{flag}: {errors}");
+    }
+}
+
+#[test]
+fn a_hint_names_an_option_that_is_then_accepted() {
+    let folder = Folder::with_program("{a}.");
+    for flag in ["--restarts=L,9", "--no-gamma", "--nant", "--sign-def=pos", "--clasp=-r"] {
+        let errors = folder.run(&format!("p.lp {flag}"), "").2;
+        let hint = errors.rsplit('`').nth(1).unwrap();
+        assert_eq!(folder.run(&format!("p.lp {hint}"), "").0, 0, "{flag}: {errors}");
+    }
+}
+
+#[test]
+fn a_heuristic_is_followed_on_any_number_of_threads() {
+    for flags in ["", "-t 2", "-t 15", "-t 20", "--clasp=--no-lookback"] {
+        assert!(output("{a}. #heuristic a. [1,true]", &format!("p.lp {flags}")).contains("SATISFIABLE"), "{flags}");
+    }
+    assert!(output("{a}. #heuristic a. [1,true]", "p.lp -t 1").contains("\na\n"));
+}
+
+#[test]
+fn a_projection_goes_by_the_shown_text() {
+    for (program, answers) in [
+        ("{a;b}. #show. #show t : a. #show t : b.", 2),
+        ("{a;b}. s. #show. #show t : a. #show t : s.", 1),
+        ("{p(1);b}. #show p/1. #show p(X) : b, X = 1.", 2),
+        ("{-p(1);b}. #show -p/1. #show X : b, X = -p(1).", 2),
+        ("{p(1);b}. #show p/1. #show p(2) : b.", 4),
+    ] {
+        assert_eq!(output(program, "p.lp 0 --project").matches("Answer:").count(), answers, "{program}");
     }
 }
 

@@ -10,8 +10,16 @@ use crate::oracle::Answers;
 
 /// The optimal answers of a program, or `None` if clingo refuses it.
 pub fn solve(program: &str) -> Option<Answers> {
-    // The defaults lose answers with head cycles, and loop on levels with mixed signs.
-    let arguments = [c"0", c"--opt-mode=optN", c"--opt-strategy=usc", c"--no-gamma"].map(CStr::as_ptr);
+    solve_with(program, &["0", "--opt-mode=optN"])
+}
+
+/// The same under other flags, and `None` too if a limit ends the search.
+pub fn solve_with(program: &str, flags: &[&str]) -> Option<Answers> {
+    // The defaults miscount sums, lose answers with head cycles, and loop on levels with mixed signs.
+    let flags = ["--eq=0", "--no-gamma", "--opt-strategy=usc,oll,stratify"].iter().chain(flags);
+    let flags: Vec<_> = flags.map(|&flag| CString::new(flag).unwrap()).collect();
+    let most = flags.iter().find_map(|flag| flag.to_str().ok()?.parse().ok()).unwrap_or(1);
+    let arguments: Vec<_> = flags.iter().map(|flag| flag.as_ptr()).collect();
     let (program, mut control) = (CString::new(program).ok()?, null_mut());
     unsafe extern "C" fn ignore(_: c::clingo_warning_t, _: *const std::ffi::c_char, _: *mut std::ffi::c_void) {}
     // SAFETY: every pointer is to a live value of the right type, and the control is freed once.
@@ -27,15 +35,17 @@ pub fn solve(program: &str) -> Option<Answers> {
         let base = c::clingo_part_t { name: c"base".as_ptr(), params: null(), size: 0 };
         let grounded = c::clingo_control_add(control, base.name, null(), 0, program.as_ptr())
             && c::clingo_control_ground(control, &raw const base, 1, None, null_mut());
-        let answers = grounded.then(|| models(control));
+        let answers = grounded.then(|| models(control, most)).flatten();
         c::clingo_control_free(control);
         answers
     }
 }
 
+/// `None` if there may be more, and these are not the `most` that were asked for.
+///
 /// # Safety
 /// The control must be live.
-unsafe fn models(control: *mut c::clingo_control_t) -> Answers {
+unsafe fn models(control: *mut c::clingo_control_t, most: usize) -> Option<Answers> {
     let (mut handle, mut model, mut answers) = (null_mut(), null(), Answers::default());
     // SAFETY: each buffer has the size that clingo asked for, and a model is used before resuming.
     unsafe {
@@ -69,9 +79,11 @@ unsafe fn models(control: *mut c::clingo_control_t) -> Answers {
             assert!(c::clingo_model_symbols(model, shown, symbols.as_mut_ptr(), size));
             answers.push(symbols.into_iter().map(spell).collect::<BTreeSet<_>>(), costs);
         }
-        assert!(c::clingo_solve_handle_close(handle));
+        let mut result = 0;
+        assert!(c::clingo_solve_handle_get(handle, &raw mut result) && c::clingo_solve_handle_close(handle));
+        let is_exhausted = result & c::clingo_solve_result_e_clingo_solve_result_exhausted != 0;
+        (is_exhausted || (most > 0 && answers.sets.len() == most)).then_some(answers)
     }
-    answers
 }
 
 fn spell(symbol: c::clingo_symbol_t) -> String {

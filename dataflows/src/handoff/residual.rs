@@ -270,6 +270,11 @@ impl Residual {
         self.headers.iter().any(|header| !header.has(CHOICE) && header.head() > 1)
     }
 
+    /// Whether it has a weight rule.
+    pub fn has_weights(&self) -> bool {
+        self.headers.iter().any(|header| header.has(WEIGHTED))
+    }
+
     /// Whether it is plain without a solver what the answers are: none, or one with no atom.
     pub fn is_decided(&self) -> bool {
         self.is_contradiction() || (self.atoms == 0 && self.headers.is_empty() && self.edges.is_empty())

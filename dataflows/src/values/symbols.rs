@@ -108,6 +108,11 @@ impl Symbols {
         self.text(Kind::Constant, name, negative)
     }
 
+    /// Makes a constant or a string valid for good.
+    pub fn pin(&self, text: Value) {
+        self.shard(text.bits()).write().entries[text.slot()].pinned = true;
+    }
+
     /// The string with this content.
     pub fn string(&self, text: &str) -> Value {
         self.text(Kind::String, text, false)

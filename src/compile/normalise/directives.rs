@@ -4,6 +4,7 @@ use overground_dataflows::plan::{BinaryOperator, Comparison, PredicateId, Role, 
 
 use super::{Normaliser, Scope};
 use crate::compile::ir::{Atom, Body, Literal, Term};
+use crate::compile::shown::as_term;
 use crate::syntax::ast::{self, Directive};
 
 impl Normaliser<'_> {
@@ -19,7 +20,7 @@ impl Normaliser<'_> {
         let role = match (directive, atom) {
             (Directive::External, Some(atom)) => return self.external(&atom, &arguments[0], &body),
             (Directive::Query, Some(atom)) => {
-                arguments.push(self.as_term(&atom));
+                arguments.push(as_term(&atom, &self.rules, self.symbols));
                 body.literals.push(atom.holds());
                 Role::Term
             }
@@ -47,12 +48,6 @@ impl Normaliser<'_> {
         }
         let predicate = self.predicate_for(role, arguments.len());
         self.rules.derive(Some(&Atom { predicate, arguments }), body, self.statement);
-    }
-
-    fn as_term(&self, atom: &Atom) -> Term {
-        let name = &self.rules[atom.predicate].name;
-        let name = self.symbols.constant(name.trim_start_matches('-'), name.starts_with('-'));
-        if atom.arguments.is_empty() { Term::Value(name) } else { Term::Function(name, atom.arguments.clone()) }
     }
 
     /// The atom of `#heuristic` or `#project` binds variables, but need not be true.

@@ -123,8 +123,7 @@ pub(crate) fn plan(
         let settled = planner.views.iter().filter(|(view, _)| matches!(view, View::Settled(_)));
         Refutation { violated, settled: settled.map(|(_, &relation)| relation).collect() }
     });
-    let projects =
-        rules.predicates.iter().any(|predicate| predicate.projected || matches!(predicate.role, Role::Project(_)));
+    let projects = rules.projects();
     Planned {
         plan: Plan { relations: planner.relations.all, outputs: planner.outputs, echoed, sites, refutation },
         schema: Schema { predicates: rules.predicates.clone(), templates: planner.templates, projects },

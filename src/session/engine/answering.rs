@@ -15,6 +15,7 @@ use parking_lot::Mutex;
 
 use super::grounding::Instances;
 use super::job::{Failure, Growth, Product, Response, Task};
+use super::phases::{Phase, Phases};
 use crate::formats::{Document, Format, Ground};
 use crate::reply::{Answer, Outcome, Reply};
 use crate::solver::{Board, Command, Goal, Interrupt, Solving, Verdict};
@@ -37,6 +38,7 @@ pub(super) struct Answering {
     solving: Solving,
     /// The most answers of a shot; 0 is all.
     models: usize,
+    phases: Arc<Phases>,
     has_answered: bool,
     last_task: Task,
 }
@@ -57,6 +59,7 @@ impl Answering {
             handoff,
             models: if goal.wants_consequences() { 0 } else { goal.models },
             solving: Solving::new(goal, command, reuse == Reuse::Always, board),
+            phases: Arc::default(),
             has_answered: false,
             last_task: Task::Solve,
         }
@@ -67,9 +70,31 @@ impl Answering {
         Arc::clone(&self.opt)
     }
 
+    /// For the caller to read while a shot is under way.
+    pub fn phases(&self) -> Arc<Phases> {
+        Arc::clone(&self.phases)
+    }
+
     /// The answers go to `outlet` as they are found, or without one into the reply. A ground
     /// program is spelled by the workers of the `dataflow`, or without one on this thread.
     pub fn run(
+        &mut self,
+        instances: Instances,
+        task: Task,
+        dataflow: Option<&mut Dataflow>,
+        outlet: Option<Sender<Answer>>,
+        interrupt: &Interrupt,
+    ) -> Response {
+        self.phases.begin(instances.closed.time);
+        let response = self.respond(instances, task, dataflow, outlet, interrupt);
+        let latency = self.phases.end();
+        response.map(|mut product| {
+            product.reply.stats.latency = latency;
+            product
+        })
+    }
+
+    fn respond(
         &mut self,
         Instances { mut closed, open_matches }: Instances,
         task: Task,
@@ -119,13 +144,11 @@ impl Answering {
     }
 
     fn absorb(&mut self, closed: &mut Closed, open_matches: u64, reply: &mut Reply) {
-        let started = Instant::now();
         self.retention.lock().observe(closed, open_matches);
         closed.facts.drain(..).for_each(|(predicate, changes)| self.solving.board.settle(predicate, changes));
         reply.workers = std::mem::take(&mut closed.shares);
         reply.stats.open_matches = open_matches;
         reply.stats.opt = closed.opt.counts();
-        reply.stats.latency.opt = closed.time + started.elapsed();
     }
 
     fn solve(
@@ -135,8 +158,7 @@ impl Answering {
         outlet: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Result<(), Failure> {
-        let started = Instant::now();
-        let verdict = self.search(opt, reply, interrupt)?;
+        let verdict = self.search(opt, interrupt)?;
         reply.interrupted = verdict == Verdict::Unknown;
         reply.is_exhaustive = verdict == Verdict::Refuted;
         reply.outcome = if verdict == Verdict::Refuted { Outcome::Unsatisfiable } else { Outcome::Unknown };
@@ -145,15 +167,15 @@ impl Answering {
         }
         reply.stats.solver = self.solving.usage;
         reply.stats.opt.handed_off = self.solving.rules;
-        reply.stats.latency.solve = started.elapsed().saturating_sub(reply.stats.latency.handoff);
         Ok(())
     }
 
-    fn search(&mut self, opt: &mut Opt, reply: &mut Reply, interrupt: &Interrupt) -> Result<Verdict, Failure> {
+    fn search(&mut self, opt: &mut Opt, interrupt: &Interrupt) -> Result<Verdict, Failure> {
         let mut started = Instant::now();
+        self.phases.enter(Phase::Handoff);
         let mut delivery = self.handoff.next(opt, &self.symbols);
         loop {
-            reply.stats.latency.handoff += started.elapsed();
+            self.phases.enter(Phase::Solve);
             let is_fresh = matches!(delivery, Delivery::Regions { .. });
             let taken = self.solving.take(delivery);
             self.handoff.check(opt, &self.symbols).map_err(Failure::Refused)?;
@@ -169,6 +191,7 @@ impl Answering {
                 _ => self.handoff.drop_slow_solver(opt),
             }
             started = Instant::now();
+            self.phases.enter(Phase::Handoff);
             delivery = self.handoff.regions(opt, &self.symbols);
         }
     }
@@ -185,12 +208,13 @@ impl Answering {
         let keep_live = |cost: &mut Vec<(i64, i64)>| {
             cost.retain(|(level, _)| live.as_ref().is_none_or(|live| live.contains(level)))
         };
-        let mut has_costs = false;
+        let mut levels = self.solving.board.costs();
+        keep_live(&mut levels);
+        let has_costs = !levels.is_empty();
         let mut listed = 0;
         let mut take = |mut answer: Answer| {
             listed += 1;
             keep_live(&mut answer.cost);
-            has_costs = !answer.cost.is_empty();
             match &outlet {
                 Some(outlet) => outlet.send(answer).is_ok(),
                 None => {
@@ -199,7 +223,7 @@ impl Answering {
                 }
             }
         };
-        reply.interrupted = !self.solving.list(verdict, interrupt, &mut take).map_err(Failure::Failed)?;
+        reply.interrupted = !self.solving.list(verdict, has_costs, interrupt, &mut take).map_err(Failure::Failed)?;
         let is_optimum = verdict == Verdict::Solved && has_costs && self.solving.optimises();
         reply.outcome = if is_optimum { Outcome::Optimum } else { Outcome::Satisfiable };
         reply.is_exhaustive = !reply.interrupted && (listed != self.models || (is_optimum && listed == 1));
@@ -216,6 +240,7 @@ impl Answering {
         format: Format,
         dataflow: Option<&mut Dataflow>,
     ) -> Result<Vec<String>, Failure> {
+        self.phases.enter(Phase::Handoff);
         self.solving.clear();
         let residual = self.handoff.whole(opt, &self.symbols, format == Format::Text).map_err(Failure::Refused)?;
         if format == Format::Opt {

@@ -7,11 +7,13 @@
 mod answering;
 mod grounding;
 mod job;
+mod phases;
 mod thread;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
+use std::time::Instant;
 
 use answering::{Answering, Method};
 use crossbeam_channel::{Receiver, Sender};
@@ -23,12 +25,14 @@ use overground_dataflows::plan::{Plan, PredicateId};
 use overground_dataflows::retention::Retention;
 use overground_dataflows::runtime;
 use parking_lot::Mutex;
+use phases::Phases;
 use thread::{Server, Signals};
 
 use super::setup::Setup;
 use crate::cluster::Leader;
 use crate::compile::{Choices, Planned};
 use crate::error::Error;
+use crate::reply::Latency;
 use crate::solver::Interrupt;
 
 pub(super) struct Engine {
@@ -38,6 +42,7 @@ pub(super) struct Engine {
     pub choices: Choices,
     plan: Arc<Plan>,
     signals: Arc<Signals>,
+    phases: Arc<Phases>,
     thread: JoinHandle<()>,
 }
 
@@ -64,7 +69,7 @@ impl Engine {
             command: setup.command(),
         };
         let answering = Answering::new(&dataflow, Arc::clone(&retention), schema, method);
-        let opt = answering.opt();
+        let (opt, phases) = (answering.opt(), answering.phases());
         let (requests, inbox) = crossbeam_channel::unbounded();
         let (outbox, responses) = crossbeam_channel::unbounded();
         let signals = Arc::new(Signals::default());
@@ -83,7 +88,7 @@ impl Engine {
             std::thread::Builder::new().name("engine".into()).stack_size(STACK_SIZE).spawn(work).map_err(no_thread)?;
         let is_busy = move || watched.busy.load(Relaxed) > 0;
         setup.limit.watch(Arc::clone(&control), is_busy, move || stopped.interrupt.raise()).map_err(no_thread)?;
-        Ok(Self { requests, responses, control, choices, plan, signals, thread })
+        Ok(Self { requests, responses, control, choices, plan, signals, phases, thread })
     }
 
     /// It must have answered the request before.
@@ -100,6 +105,11 @@ impl Engine {
 
     pub fn interrupt(&self) -> &Interrupt {
         &self.signals.interrupt
+    }
+
+    /// Where it has spent the time since then, as far as that came after grounding.
+    pub fn times_since(&self, moment: Instant) -> Latency {
+        self.phases.times(Some(moment))
     }
 
     /// The matches so far of each meter.

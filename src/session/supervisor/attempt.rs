@@ -50,6 +50,7 @@ pub(super) enum Waited {
 pub(in crate::session) struct Attempt<'a> {
     pub(super) task: Task,
     pub(super) overlap: Overlap,
+    pub(super) begun: Instant,
     pub deadline: Option<Instant>,
     pub(super) is_sent: bool,
     pub rebuilt: bool,
@@ -65,6 +66,7 @@ impl<'a> Attempt<'a> {
         Self {
             task,
             overlap,
+            begun: Instant::now(),
             deadline,
             is_sent: false,
             rebuilt: false,
@@ -122,7 +124,7 @@ impl<'a> Attempt<'a> {
                     return Waited::Response(Box::new(response.unwrap_or_else(|_| Err(Stop::Crashed.into()))));
                 }
                 recv(self.answers.as_ref().unwrap_or(&never)) -> answer => answer,
-                                recv(cancels.requests) -> _ => return Waited::Cancelled,
+                recv(cancels.requests) -> _ => return Waited::Cancelled,
                 default(pause) => if pause == left { return Waited::Elapsed } else { continue },
             };
             match answer {

@@ -137,7 +137,7 @@ impl Supervisor {
                 if self.catch_up(setup, facts, attempt) {
                     continue;
                 }
-                break Ok(cut_short(attempt));
+                break Ok(self.cut_short(attempt));
             };
             let started = Instant::now();
             if let Some(length) = self.wakefulness.length().filter(|_| attempt.overlap == Overlap::None) {
@@ -161,7 +161,7 @@ impl Supervisor {
                         rebuild::after_stop(setup, stop, &growth)?;
                     }
                     if attempt.is_heard {
-                        break Ok(cut_short(attempt));
+                        break Ok(self.cut_short(attempt));
                     }
                 }
                 Err(failure) => break Err(self.explain(setup, failure)),
@@ -207,7 +207,7 @@ impl Supervisor {
 
     /// Ends the search. Grounding goes on, as the next shot needs it too.
     fn give_up(&mut self, setup: &Setup, attempt: &mut Attempt<'_>, cause: &Waited) -> Result<Product, Error> {
-        let Some(engine) = self.engines.any() else { return Ok(cut_short(attempt)) };
+        let Some(engine) = self.engines.any() else { return Ok(self.cut_short(attempt)) };
         engine.interrupt().raise();
         let mut waited = Waited::Elapsed;
         if self.needs_grounding && matches!(cause, Waited::Elapsed) {
@@ -231,13 +231,21 @@ impl Supervisor {
             None => self.engines.fall_behind(),
         }
         if !self.needs_grounding {
-            return Ok(cut_short(attempt));
+            return Ok(self.cut_short(attempt));
         }
         stop.iter().try_for_each(|(stop, growth)| rebuild::after_stop(setup, *stop, growth))?;
         Err(Error::new(
             ErrorKind::Limit,
             "the shot was cut short before it was grounded, and later shots would look back at it",
         ))
+    }
+
+    /// The reply to a shot that the engine has not answered.
+    fn cut_short(&self, attempt: &Attempt<'_>) -> Product {
+        let outcome = if attempt.is_heard { Outcome::Satisfiable } else { Outcome::Unknown };
+        let mut reply = Reply { outcome, interrupted: true, ..Reply::default() };
+        reply.stats.latency = self.engines.any().map(|engine| engine.times_since(attempt.begun)).unwrap_or_default();
+        Product { reply, ..Product::default() }
     }
 
     fn explain(&mut self, setup: &Setup, failure: Failure) -> Error {
@@ -288,9 +296,4 @@ fn collect(engine: &Engine) -> Result<(), Stop> {
         Ok(Err(Failure::Stopped(stop, _))) => Err(stop),
         _ => Err(Stop::Crashed),
     }
-}
-
-fn cut_short(attempt: &Attempt<'_>) -> Product {
-    let outcome = if attempt.is_heard { Outcome::Satisfiable } else { Outcome::Unknown };
-    Product { reply: Reply { outcome, interrupted: true, ..Reply::default() }, ..Product::default() }
 }

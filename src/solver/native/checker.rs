@@ -27,7 +27,8 @@ pub(super) struct Checker {
     /// optimisation it may then offer the same assignment for ever, so one that comes again is static.
     recent: VecDeque<Vec<Literal>>,
     /// After this, no model may be trusted.
-    pub failure: Option<String>,
+    failure: Option<String>,
+    has_judged: bool,
 }
 
 pub(super) const PROPAGATOR: c::clingo_propagator_t =
@@ -35,7 +36,24 @@ pub(super) const PROPAGATOR: c::clingo_propagator_t =
 
 impl Checker {
     pub fn new(judge: Judge, numbers: Vec<Literal>) -> Self {
-        Self { judge, numbers, literals: Vec::new(), waiting: Vec::new(), recent: VecDeque::new(), failure: None }
+        Self {
+            judge,
+            numbers,
+            literals: Vec::new(),
+            waiting: Vec::new(),
+            recent: VecDeque::new(),
+            failure: None,
+            has_judged: false,
+        }
+    }
+
+    /// Whether the result of a search can be trusted, be it a model or the end.
+    pub fn vouch(&self, is_model: bool) -> Call<()> {
+        match &self.failure {
+            Some(failure) => Err(failure.clone()),
+            None if is_model && !self.has_judged => Err("it skipped the check for minimality".into()),
+            None => Ok(()),
+        }
     }
 }
 
@@ -88,6 +106,7 @@ unsafe extern "C" fn judge(control: *mut c::clingo_propagate_control_t, data: *m
                 });
                 let clauses = (checker.judge)(&model)?;
                 checker.waiting.extend(clauses);
+                checker.has_judged = true;
             }
             while let Some(clause) = checker.waiting.pop() {
                 let clause: Vec<_> = clause.into_iter().map(|literal| renumber(&checker.literals, literal)).collect();

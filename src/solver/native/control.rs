@@ -58,6 +58,13 @@ impl Found<'_> {
         // SAFETY: the model is live while it is lent out. The call cannot fail for a program literal.
         unsafe { c::clingo_model_is_true(self.0, self.1[atom as usize], &raw mut truth) && truth }
     }
+
+    /// Whether clasp has ended its optimisation, and now enumerates.
+    pub fn is_proven_optimal(&self) -> bool {
+        let mut is_proven = false;
+        // SAFETY: the model is live while it is lent out.
+        unsafe { c::clingo_model_optimality_proven(self.0, &raw mut is_proven) && is_proven }
+    }
 }
 
 /// Without a logger, clingo writes clasp's warnings to standard error.
@@ -86,17 +93,48 @@ impl Control {
         self.numbers.len() as Literal - 1
     }
 
-    /// Sets an entry of the configuration, such as `solve.models`, for the searches that follow.
-    pub fn configure(&mut self, path: &str, value: &str) -> Call<()> {
-        let (path, value) = (c_string(path)?, c_string(value)?);
-        // SAFETY: the control is live and not solving, and owns the configuration. The strings outlive the calls.
+    /// The configuration, which lives as long as the control, and the key of a path in it.
+    fn entry(&self, path: &str) -> Call<(*mut c::clingo_configuration_t, c::clingo_id_t)> {
+        let path = c_string(path)?;
+        // SAFETY: the control is live and not solving, and owns the configuration. The string outlives the call.
         unsafe {
             let configuration =
                 fetch(null_mut(), |configuration| c::clingo_control_configuration(self.raw, configuration))?;
             let root = fetch(0, |root| c::clingo_configuration_root(configuration, root))?;
             let key = fetch(0, |key| c::clingo_configuration_map_at(configuration, root, path.as_ptr(), key))?;
-            check(c::clingo_configuration_value_set(configuration, key, value.as_ptr()))
+            Ok((configuration, key))
         }
+    }
+
+    /// Sets an entry of the configuration, such as `solve.models`, for the searches that follow.
+    pub fn configure(&mut self, path: &str, value: &str) -> Call<()> {
+        let ((configuration, key), value) = (self.entry(path)?, c_string(value)?);
+        // SAFETY: see `entry`. The string outlives the call.
+        check(unsafe { c::clingo_configuration_value_set(configuration, key, value.as_ptr()) })
+    }
+
+    /// The value of an entry of the configuration.
+    pub fn setting(&self, path: &str) -> Call<String> {
+        let (configuration, key) = self.entry(path)?;
+        // SAFETY: see `entry`. The buffer has the size that clingo asked for, which includes a terminating zero.
+        unsafe {
+            let size = fetch(0, |size| c::clingo_configuration_value_get_size(configuration, key, size))?;
+            let mut bytes = vec![0_u8; size];
+            check(c::clingo_configuration_value_get(configuration, key, bytes.as_mut_ptr().cast(), size))?;
+            Ok(String::from_utf8_lossy(&bytes).trim_end_matches('\0').to_owned())
+        }
+    }
+
+    /// Whether an entry that can be switched off is not.
+    pub fn is_on(&self, path: &str) -> Call<bool> {
+        Ok(!matches!(self.setting(path)?.as_str(), "0" | "no" | "false"))
+    }
+
+    /// How many configurations its threads take in turn. To set an entry of a further one would add it.
+    pub fn solvers(&self) -> Call<usize> {
+        let (configuration, key) = self.entry("solver")?;
+        // SAFETY: see `entry`.
+        fetch(0, |size| unsafe { c::clingo_configuration_array_size(configuration, key, size) })
     }
 
     /// A number of the last search, such as `summary.winner`, if clasp has it.
@@ -190,7 +228,7 @@ impl Control {
                 check(c::clingo_solve_handle_resume(handle.0))?;
                 let model = fetch(null(), |model| c::clingo_solve_handle_model(handle.0, model))?;
                 if let Some(checker) = &self.checker {
-                    checker.lock().failure.clone().map_or(Ok(()), Err)?;
+                    checker.lock().vouch(!model.is_null())?;
                     // A check that was cut short lets any model pass.
                     if interrupt.is_raised() {
                         return Ok(Some(Ending::Early));

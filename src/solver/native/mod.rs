@@ -10,5 +10,6 @@ mod call;
 mod checker;
 mod control;
 
+pub(super) use backend::Backend;
 pub(super) use call::Call;
-pub(super) use control::{Control, Ending};
+pub(super) use control::{Control, Ending, Found};

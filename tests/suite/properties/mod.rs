@@ -2,6 +2,8 @@
 
 mod core;
 mod language;
+mod large;
+mod large_programs;
 mod programs;
 mod search;
 mod streams;
@@ -34,6 +36,7 @@ fn random_options(rng: &mut Rng) -> Options {
         .tailoring(rng.u8(..5) > 0)
         .split(rng.u8(..4) > 0)
         .solver_reuse(pick(rng, &[SolverReuse::Auto, SolverReuse::Always, SolverReuse::Always, SolverReuse::Never]))
+        .short_search(rng.u8(..3) > 0)
 }
 
 /// Shots over a pool of facts: most differ a little from the one before, and some return to an older one.

@@ -236,7 +236,6 @@ fn check_seed(seed: u64, shots: usize, adjust: impl Fn(Options, &mut Rng) -> Opt
     }
 }
 
-/// Programs this small never need clasp but for their head cycles, unless it is asked for.
 #[test]
 fn every_way_to_search_finds_what_brute_force_does() {
     // In that seed, a clause of the check for minimality conflicts with the assumptions of the cores.

@@ -1,0 +1,65 @@
+//! Gives each shown text one atom, for the goals that tell answers apart by what they show.
+//!
+//! Each `#show t : body` has a predicate of its own, so that one over settled atoms stays settled. The same
+//! term can then come from several atoms, and a projection on those would count one answer several times.
+
+use overground_dataflows::plan::{PredicateId, Role, StatementId};
+use overground_dataflows::values::{Kind, Symbols, Value};
+
+use super::ir::{Atom, Rules, Term};
+
+/// The name of a predicate, as that of a term. It is pinned, as a plan may come to hold it.
+fn name_as_term(name: &str, symbols: &Symbols) -> Value {
+    let name = symbols.constant(name.trim_start_matches('-'), name.starts_with('-'));
+    symbols.pin(name);
+    name
+}
+
+/// The term that is spelled as the atom is.
+pub(super) fn as_term(atom: &Atom, rules: &Rules, symbols: &Symbols) -> Term {
+    let name = name_as_term(&rules[atom.predicate].name, symbols);
+    if atom.arguments.is_empty() { Term::Value(name) } else { Term::Function(name, atom.arguments.clone()) }
+}
+
+/// Whether an instance of the term may have this name and arity.
+fn may_match(term: &Term, name: Value, arity: usize, symbols: &Symbols) -> bool {
+    match term {
+        Term::Value(value) if value.kind() == Kind::Function => {
+            symbols.parts(*value).split_first().is_some_and(|(own, rest)| (*own, rest.len()) == (name, arity))
+        }
+        Term::Value(value) => (*value, 0) == (name, arity),
+        Term::Function(own, arguments) => (*own, arguments.len()) == (name, arity),
+        Term::Variable(..) | Term::Unary(..) => true,
+        Term::Binary(..) => false,
+    }
+}
+
+/// Shows the terms, and the atoms that may be spelled as one of them, through one predicate.
+pub(super) fn merge(rules: &mut Rules, symbols: &Symbols) {
+    let shows_terms = |id: PredicateId| rules[id].shown && rules[id].role == Role::Term;
+    let terms: Vec<(&Term, StatementId)> = rules
+        .rules
+        .iter()
+        .filter_map(|rule| Some((rule.heads.first().filter(|head| shows_terms(head.predicate))?, rule.statement)))
+        .map(|(head, statement)| (&head.arguments[0], statement))
+        .collect();
+    let Some(&(_, statement)) = terms.first() else { return };
+    let may_repeat = |id: PredicateId| {
+        let name = name_as_term(&rules[id].name, symbols);
+        terms.iter().any(|(term, _)| may_match(term, name, rules[id].arity, symbols))
+    };
+    let sources: Vec<_> = rules.ids().filter(|&id| shows_terms(id) || (rules[id].shown && may_repeat(id))).collect();
+    if sources.len() < 2 {
+        return;
+    }
+    let merged = rules.define("shown", 1, Role::Term, statement);
+    rules[merged].shown = true;
+    for predicate in sources {
+        rules[predicate].shown = false;
+        let arguments = (0..rules[predicate].arity).map(|_| rules.variable().into()).collect();
+        let source = Atom { predicate, arguments };
+        let is_term = rules[predicate].role == Role::Term;
+        let term = if is_term { source.arguments[0].clone() } else { as_term(&source, rules, symbols) };
+        rules.derive(Some(&Atom { predicate: merged, arguments: vec![term] }), vec![source.holds()], statement);
+    }
+}

@@ -1,0 +1,127 @@
+//! Goes through the answers that are as good as the best: to list them, or for their consequences.
+//!
+//! Under costs, to show that no further answer is as good is as hard as to prove the optimum was, and only
+//! some strategies manage it. So each gets a brief try, and then two race.
+
+use std::sync::Arc;
+
+use hashbrown::HashSet;
+use overground_dataflows::handoff::Literal;
+
+use super::verify::Verifier;
+use super::{Clasp, WRONG_ANSWER};
+use crate::solver::interrupt::Interrupt;
+use crate::solver::model::Model;
+use crate::solver::native::{Call, Ending, Found};
+
+/// What a brief try may take. A strategy that lists this many answers in it goes on alone, as a race
+/// would store every answer.
+const BRIEF_CONFLICTS: u32 = 2000;
+const BRIEF_ANSWERS: usize = 64;
+
+/// One way to go through the answers.
+#[derive(Clone, Copy)]
+struct Pass {
+    strategy: &'static str,
+    threads: usize,
+    conflicts: Option<u32>,
+}
+
+impl Clasp {
+    /// All but the last are brief.
+    fn passes(&self) -> Vec<Pass> {
+        let full = |threads| Pass { strategy: self.branching, threads, conflicts: None };
+        if self.is_tuned {
+            return vec![full(self.threads)];
+        }
+        if self.objective.is_empty() {
+            return vec![full(1)];
+        }
+        let brief = |strategy| Pass { strategy, threads: 1, conflicts: Some(BRIEF_CONFLICTS) };
+        self.brief_strategies().into_iter().map(brief).chain([full(self.threads)]).collect()
+    }
+
+    /// `mode` is clasp's `enum_mode`. Returns whether `found` was given all that there is.
+    fn run_pass(
+        &mut self,
+        pass: Pass,
+        mode: &str,
+        best: &Model,
+        interrupt: &Interrupt,
+        mut found: impl FnMut(&Found<'_>) -> bool,
+    ) -> Call<bool> {
+        self.set_search(pass.threads, pass.conflicts, pass.strategy)?;
+        self.set("solve.models", "0")?;
+        self.set("solve.enum_mode", mode)?;
+        if self.projection.is_some() {
+            self.set("solve.project", "project")?;
+        }
+        // Cores only work while clasp optimises. It then proves the optimum again before it enumerates.
+        let may_use_cores = !self.chooses_strategy || pass.threads > 1 || pass.strategy != self.branching;
+        let optimises = may_use_cores && !self.objective.is_empty();
+        self.set_bound(if optimises { "optN" } else { "enum" }, &self.objective.value(best))?;
+        let ending = self
+            .control
+            .solve(&self.assumptions, interrupt, |model| (optimises && !model.is_proven_optimal()) || found(model))?;
+        Ok(ending == Ending::Exhausted)
+    }
+
+    pub(super) fn list_answers(
+        &mut self,
+        best: &Model,
+        interrupt: &Interrupt,
+        found: &mut dyn FnMut(Model) -> bool,
+    ) -> Call<bool> {
+        let (program, projection) = (Arc::clone(&self.program), self.projection.clone());
+        let mut verifier = Verifier::new(&program);
+        // What the brief passes have listed. Each later one starts over.
+        let mut listed = HashSet::new();
+        let mut passes = self.passes().into_iter();
+        let mut next = passes.next();
+        while let Some(pass) = next.filter(|_| !interrupt.is_raised()) {
+            let is_brief = pass.conflicts.is_some();
+            let (mut count, mut is_wrong, mut is_enough) = (0, false, false);
+            let is_complete = self.run_pass(pass, "auto", best, interrupt, |answer| {
+                let model = Model::new(program.atoms, |atom| answer.is_true(atom));
+                count += 1;
+                let is_new = match is_brief {
+                    true => listed.insert(model.projected(projection.as_deref())),
+                    false => listed.is_empty() || !listed.contains(&model.projected(projection.as_deref())),
+                };
+                is_wrong = !verifier.is_supported_model(&model);
+                is_enough = !is_wrong && is_new && !found(model);
+                !is_wrong && !is_enough && (!is_brief || count < BRIEF_ANSWERS)
+            })?;
+            if is_wrong {
+                return Err(WRONG_ANSWER.into());
+            }
+            if is_complete || is_enough || !is_brief {
+                return Ok(is_complete);
+            }
+            next = if count == BRIEF_ANSWERS { Some(Pass { conflicts: None, ..pass }) } else { passes.next() };
+        }
+        Ok(false)
+    }
+
+    /// clasp's own enumeration goes by the projection, and steers each search away from the last.
+    pub(super) fn find_consequences(
+        &mut self,
+        best: &Model,
+        atoms: &[Literal],
+        brave: bool,
+        interrupt: &Interrupt,
+    ) -> Call<Option<Model>> {
+        let mut last = best.clone();
+        for pass in self.passes().into_iter().take_while(|_| !interrupt.is_raised()) {
+            let is_complete =
+                self.run_pass(pass, if brave { "brave" } else { "cautious" }, best, interrupt, |model| {
+                    atoms.iter().for_each(|&atom| last.set(atom, model.is_true(atom)));
+                    true
+                })?;
+            if is_complete {
+                return Ok(Some(last));
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,173 @@
+//! Keeps clasp's options, the user's too, from making an answer wrong.
+//!
+//! An option that asks for another result is refused. One that only tunes the search is turned down
+//! wherever clasp 3.3.9 errs or hangs under it. Both go by the configuration that clasp has made of the
+//! options, as they can be abbreviated, or come from a named configuration or a file.
+
+use crate::solver::native::{Call, Control};
+
+/// clasp's options that one of ours replaces.
+const REPLACED: [(&str, &str); 8] = [
+    ("--models", "-n"),
+    ("--enum-mode", "-e"),
+    ("--opt-mode", "--opt-mode"),
+    ("--project", "--project"),
+    ("--parallel-mode", "-t"),
+    ("--solve-limit", "--deadline"),
+    ("--const", "-c"),
+    ("--warn", "-W"),
+];
+
+/// The entries of the configuration that a file must leave alone, each with its default and its option.
+const RESERVED: [(&str, &str, &str); 4] = [
+    ("solve.models", "-1", "--models"),
+    ("solve.enum_mode", "auto", "--enum-mode"),
+    ("solve.opt_mode", "opt", "--opt-mode"),
+    ("solve.project", "no", "--project"),
+];
+
+/// The entries under which clasp's models are no answer sets.
+const UNSOUND: [(&str, &str); 2] = [("asp.supp_models", "--supp-models"), ("asp.no_ufs_check", "--no-ufs-check")];
+
+pub(super) const DOMAIN: &str = "Domain,92";
+
+/// `bb,inc` and `bb,dec` may raise a lower bound one unit at a time, deaf to interrupts. Up to this
+/// sum of weights, that takes about a millisecond.
+const MOST_UNITS: i64 = 1 << 16;
+
+fn replaced(name: &str) -> Option<String> {
+    let (option, ours) = REPLACED.iter().find(|(option, _)| option.starts_with(name))?;
+    Some(format!("clasp's option `{option}` cannot be passed on; use Overground's own `{ours}`"))
+}
+
+fn check_name(option: &str) -> Result<(), String> {
+    let name = option.split('=').next().unwrap_or_default();
+    if name.len() < 3 || !name.starts_with("--") {
+        return Err(format!("give clasp's option `{option}` in its long form, as in `--clasp=--restarts=L,100`"));
+    }
+    if "--single-shot".starts_with(name) && name.len() > 4 {
+        return Err(
+            "clasp's option `--single-shot` cannot be passed on, as no deadline would hold; leave it out".into()
+        );
+    }
+    replaced(name).map_or(Ok(()), Err)
+}
+
+/// Checks the user's options for a search on this many threads. The error is ready to print.
+pub(crate) fn check_options(options: &[String], threads: usize) -> Result<(), String> {
+    if options.is_empty() {
+        return Ok(());
+    }
+    options.iter().try_for_each(|option| check_name(option))?;
+    let parallel_mode = format!("--parallel-mode={threads}");
+    let arguments: Vec<_> = options.iter().chain([&parallel_mode]).map(String::as_str).collect();
+    let control = Control::new(&arguments).map_err(|reason| {
+        format!("clasp refuses its options: {}", reason.trim_start_matches("In context '<libclingo>': "))
+    })?;
+    for (path, option) in UNSOUND {
+        if control.is_on(path)? {
+            return Err(format!("clasp's option `{option}` cannot be passed on, as its models are no answer sets"));
+        }
+    }
+    for (path, default, option) in RESERVED {
+        if control.setting(path)? != default {
+            return Err(replaced(option).unwrap_or_default());
+        }
+    }
+    Ok(())
+}
+
+/// What a solver will meet that some of clasp's options go wrong on.
+pub(super) struct Hazards {
+    /// It has weight rules, or may get some in a later step.
+    pub sums: bool,
+    /// Our check of minimality judges its assignments.
+    pub head_cycles: bool,
+    /// It must find more than one answer, or take further steps.
+    pub needs_all_models: bool,
+    /// The greatest sum of weights on one priority.
+    pub heaviest_cost: i64,
+}
+
+/// Turns down what is not safe under the hazards, before the solver gets any rule.
+pub(super) fn make_safe(control: &mut Control, hazards: &Hazards) -> Call<()> {
+    // Merging equivalent atoms miscounts the sums that they are in.
+    if hazards.sums {
+        control.configure("asp.eq", "0")?;
+    }
+    // It loses answers, of programs without sums too.
+    if control.is_on("asp.backprop")? {
+        control.configure("asp.backprop", "0")?;
+    }
+    // Translating the choice `{ a } :- not a` crashes.
+    match control.setting("asp.trans_ext")?.as_str() {
+        "all" => control.configure("asp.trans_ext", "weight")?,
+        "choice" => control.configure("asp.trans_ext", "no")?,
+        _ => {}
+    }
+    // With variables eliminated no assignment is total, and with clauses dropped models are lost.
+    if (hazards.head_cycles || hazards.needs_all_models) && control.is_on("sat_prepro")? {
+        control.configure("sat_prepro", "no")?;
+    }
+    if hazards.heaviest_cost == 0 {
+        return Ok(());
+    }
+    for solver in 0..control.solvers()? {
+        let path = format!("solver.{solver}.opt_strategy");
+        match control.setting(&path)?.as_str() {
+            // These never end once a propagator has refuted the whole program.
+            "bb,hier" | "bb,inc" | "bb,dec" if hazards.head_cycles => control.configure(&path, "bb,lin")?,
+            "bb,inc" | "bb,dec" if hazards.heaviest_cost > MOST_UNITS => control.configure(&path, "bb,hier")?,
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Makes each thread follow `#heuristic`, but for one that does not learn, which cannot.
+pub(super) fn use_domain_heuristic(control: &mut Control) -> Call<()> {
+    for solver in 0..control.solvers()? {
+        if !control.is_on(&format!("solver.{solver}.no_lookback"))? {
+            control.configure(&format!("solver.{solver}.heuristic"), DOMAIN)?;
+        }
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_option_is_refused_however_it_is_given() {
+        let folder = tempfile::tempdir().unwrap();
+        let in_file = |name: &str, options: &str| {
+            std::fs::write(folder.path().join(name), format!("[mine]: {options}\n")).unwrap();
+            format!("--configuration={}", folder.path().join(name).display())
+        };
+        for (option, named) in [
+            ("--supp-m".into(), "--supp-models"),
+            ("--no-ufs-check".into(), "--no-ufs-check"),
+            ("--cons=n=3".into(), "`-c`"),
+            (in_file("supported", "--supp-models"), "--supp-models"),
+            (in_file("brave", "--enum-mode=brave"), "--enum-mode"),
+            (in_file("bounded", "--opt-mode=opt,3"), "--opt-mode"),
+        ] {
+            let complaint = check_options(std::slice::from_ref(&option), 1).unwrap_err();
+            assert!(complaint.contains(named), "{option}: {complaint}");
+        }
+        assert_eq!(check_options(&[in_file("harmless", "--restarts=L,100")], 1), Ok(()));
+    }
+
+    #[test]
+    fn hazards_turn_down_the_options_of_every_thread() {
+        let mut control =
+            Control::new(&["--parallel-mode=5", "--backprop", "--sat-prepro=2", "--trans-ext=all"]).unwrap();
+        assert_eq!(control.setting("solver.4.opt_strategy").unwrap(), "bb,inc");
+        let hazards = Hazards { sums: true, head_cycles: false, needs_all_models: true, heaviest_cost: 1 << 20 };
+        make_safe(&mut control, &hazards).unwrap();
+        let paths = ["asp.eq", "asp.trans_ext", "sat_prepro", "solver.4.opt_strategy"];
+        assert_eq!(paths.map(|path| control.setting(path).unwrap()), ["0", "weight", "no", "bb,hier"]);
+        assert!(!control.is_on("asp.backprop").unwrap());
+    }
+}

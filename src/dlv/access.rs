@@ -1,7 +1,12 @@
 //! What a client may read, write and run.
 
-use std::io;
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{self, Write};
 use std::path::{Component, Path, PathBuf};
+use std::time::SystemTime;
+
+use parking_lot::Mutex;
 
 use crate::error::{Error, ErrorKind};
 use crate::syntax::excerpt;
@@ -9,8 +14,16 @@ use crate::syntax::excerpt;
 pub(super) enum Access {
     /// The client started this process, and can do whatever it can.
     Full,
-    /// Only the files in this folder, which has no link in its path, and only these solvers.
-    Confined { folder: PathBuf, solvers: Vec<Vec<String>> },
+    /// Only the files in this folder, which has no link in its path, and only these solvers. `stored` has
+    /// the files that the server has written, each as it left it.
+    Confined { folder: PathBuf, solvers: Vec<Vec<String>>, stored: Mutex<HashMap<PathBuf, Stamp>> },
+}
+
+/// The length of a file, and when it was last changed.
+pub(super) type Stamp = (u64, Option<SystemTime>);
+
+fn stamp(file: &File) -> io::Result<Stamp> {
+    file.metadata().map(|file| (file.len(), file.modified().ok()))
 }
 
 pub(super) fn words(command: &str) -> Vec<String> {
@@ -30,15 +43,6 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
     Ok(resolved)
 }
 
-fn is_program(path: &Path) -> bool {
-    #[cfg(unix)]
-    return path
-        .metadata()
-        .is_ok_and(|file| file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o111 != 0);
-    #[cfg(not(unix))]
-    path.extension().is_some_and(|extension| extension == "exe")
-}
-
 fn refuse(what: &str, cause: &str) -> Error {
     Error::new(ErrorKind::Options, format!("`{}` {cause}", excerpt(what)))
 }
@@ -50,16 +54,33 @@ impl Access {
         resolved.ok_or_else(|| refuse(path, "is not inside the server's working folder"))
     }
 
-    /// A client that could overwrite a solver could run anything.
-    pub fn path_to_write(&self, path: &str) -> Result<PathBuf, Error> {
+    /// Writes a file, with its folder if that is wanted. Over TCP it replaces only what the server has stored itself.
+    pub fn store(&self, path: &str, text: &str, makes_folder: bool) -> Result<(), Error> {
         let resolved = self.path(path)?;
-        let Self::Confined { solvers, .. } = self else { return Ok(resolved) };
-        if is_program(&resolved)
-            || solvers.iter().flatten().any(|word| self.path(word).is_ok_and(|named| named == resolved))
-        {
-            return Err(refuse(path, "is a program, which the server does not overwrite"));
+        let failed = |cause| Error::io(format_args!("cannot write {}", excerpt(path)), &cause);
+        if let Some(folder) = resolved.parent().filter(|_| makes_folder) {
+            std::fs::create_dir_all(folder).map_err(failed)?;
         }
-        Ok(resolved)
+        let Self::Confined { solvers, stored, .. } = self else {
+            return std::fs::write(resolved, text).map_err(failed);
+        };
+        // A client that could write a solver, or a script of one, could run anything.
+        if solvers.iter().flatten().any(|word| self.path(word).is_ok_and(|named| named == resolved)) {
+            return Err(refuse(path, "is part of a solver's command, which the server does not write"));
+        }
+        let mut stored = stored.lock();
+        let mut file = match File::create_new(&resolved) {
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
+                let open = stored.get(&resolved).and_then(|_| File::options().write(true).open(&resolved).ok());
+                let unchanged = open.filter(|file| stamp(file).ok().as_ref() == stored.get(&resolved));
+                unchanged
+                    .ok_or_else(|| refuse(path, "exists, and the server replaces only what it has stored itself"))?
+            }
+            created => created.map_err(failed)?,
+        };
+        let written = file.set_len(0).and_then(|()| file.write_all(text.as_bytes()));
+        stored.insert(resolved, stamp(&file).map_err(failed)?);
+        written.map_err(failed)
     }
 
     pub fn solver(&self, command: &str) -> Result<Vec<String>, Error> {

@@ -95,13 +95,7 @@ impl<'a> Client<'a> {
             path.into()
         };
         let text = self.ground(self.dlv.format)?;
-        let file = self.access.path_to_write(&name)?;
-        let written = file
-            .parent()
-            .filter(|_| is_folder)
-            .map_or(Ok(()), std::fs::create_dir_all)
-            .and_then(|()| std::fs::write(&file, text));
-        written.map_err(|cause| Error::io(format_args!("cannot write {name}"), &cause))
+        self.access.store(&name, &text, is_folder)
     }
 
     /// Gives `perform` the facts that were loaded for this run.

@@ -105,6 +105,7 @@ impl Dlv {
         let access = Access::Confined {
             folder: folder.as_ref().canonicalize()?,
             solvers: solvers.iter().map(|solver| access::words(solver)).collect(),
+            stored: Default::default(),
         };
         let report = |error: &Error| error.to_string().lines().map(|line| format!("ERROR: {line}\n")).collect();
         server::listen(listener, |commands, output, running| {

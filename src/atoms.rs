@@ -140,6 +140,24 @@ impl<'a> FromIterator<&'a str> for Atoms {
     }
 }
 
+impl serde::Serialize for Atoms {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.iter())
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Atoms {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut texts = Vec::<String>::deserialize(deserializer)?;
+        if texts.iter().any(|text| crate::term::Term::from_spelling(text).is_none()) {
+            return Err(serde::de::Error::custom("an atom is not spelled as a term"));
+        }
+        texts.sort_by(|left, right| natural_order(left, right));
+        texts.dedup();
+        Ok(texts.iter().map(String::as_str).collect())
+    }
+}
+
 impl Atoms {
     pub fn len(&self) -> usize {
         self.0.as_ref().map_or(0, |root| root.len())

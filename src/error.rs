@@ -2,8 +2,10 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 /// What went wrong, in broad terms.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// The program is malformed, unsafe, or uses what is not supported.
@@ -26,23 +28,31 @@ pub enum ErrorKind {
     State,
     /// A function that a rule calls failed.
     Function,
+    /// [`CancelHandle::stop`](crate::CancelHandle::stop) withdrew the shot. It is not stored, and has no number.
+    Stopped,
 }
 
 /// An error whose message names the place and the cause.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Error {
     kind: ErrorKind,
     message: String,
     shot: Option<u64>,
+    /// Whether every later shot would be refused in the same way.
+    pub(crate) ends_session: bool,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), shot: None }
+        Self { kind, message: message.into(), shot: None, ends_session: false }
     }
 
     pub(crate) fn of_shot(self, number: u64) -> Self {
         Self { shot: Some(number), ..self }
+    }
+
+    pub(crate) fn ending_the_session(self) -> Self {
+        Self { ends_session: true, ..self }
     }
 
     pub(crate) fn io(what: impl fmt::Display, cause: &std::io::Error) -> Self {

@@ -107,17 +107,60 @@ impl Limit {
                     continue;
                 };
                 let threshold = *threshold.get_or_insert_with(|| self.threshold(held));
-                if held > threshold {
-                    crate::allocator::release_free_memory();
-                    if resident() > threshold {
-                        control.stop(Stop::Memory);
-                    }
+                if is_past(held, threshold) {
+                    control.stop(Stop::Memory);
                 }
             }
             stopped();
         };
         std::thread::Builder::new().name("memory".into()).spawn(watcher).map(drop)
     }
+}
+
+/// Holds work on the caller's thread to the limit, where no watcher could stop it.
+pub(crate) struct Gauge {
+    limit: Limit,
+    threshold: Option<u64>,
+    steps: u32,
+    is_exceeded: bool,
+}
+
+impl Gauge {
+    /// Memory is read once in this many steps, each of which should take some hundred bytes at most.
+    const STEPS: u32 = 8192;
+
+    pub fn new(limit: Limit) -> Self {
+        Self { limit, threshold: None, steps: 0, is_exceeded: false }
+    }
+
+    /// Counts a step, and returns whether it may be taken. After one that may not, none may.
+    #[inline]
+    pub fn step(&mut self) -> bool {
+        self.steps += 1;
+        if self.steps == Self::STEPS {
+            self.steps = 0;
+            self.is_exceeded = self.is_exceeded || self.is_past_threshold();
+        }
+        !self.is_exceeded
+    }
+
+    pub fn is_exceeded(&self) -> bool {
+        self.is_exceeded
+    }
+
+    #[cold]
+    fn is_past_threshold(&mut self) -> bool {
+        let held = resident();
+        is_past(held, *self.threshold.get_or_insert_with(|| self.limit.threshold(held)))
+    }
+}
+
+/// Whether the process is still past a threshold once the allocators have given back what they can.
+fn is_past(held: u64, threshold: u64) -> bool {
+    if held > threshold {
+        crate::allocator::release_free_memory();
+    }
+    held > threshold && resident() > threshold
 }
 
 fn resident() -> u64 {

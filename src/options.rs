@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::cluster::Cluster;
+use crate::counts::ClaspCounts;
 use crate::formats::Format;
 
 /// The cores that a session uses unless it is told otherwise.
@@ -74,6 +75,21 @@ pub enum Enumeration {
     Cautious,
 }
 
+/// The atoms in which the listed answers must differ.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Projection {
+    /// Any.
+    #[default]
+    None,
+    /// Those of `#project`, or in a program without it the shown ones.
+    Auto,
+    /// The shown ones.
+    Shown,
+    /// Those of `#project`. A program without it has one answer at most.
+    Declared,
+}
+
 /// Whether the built-in solver is kept from shot to shot. It never changes the set of answers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -128,13 +144,14 @@ impl std::fmt::Debug for Poll {
 pub struct Options {
     pub(crate) models: usize,
     pub(crate) enumeration: Enumeration,
-    pub(crate) project: bool,
+    pub(crate) projection: Projection,
     pub(crate) workers: usize,
     pub(crate) grain: usize,
     pub(crate) short_search: bool,
     pub(crate) opt_mode: OptMode,
     pub(crate) threads: Option<usize>,
     pub(crate) clasp_options: Vec<String>,
+    pub(crate) clasp_counts: Option<Arc<ClaspCounts>>,
     pub(crate) changes: bool,
     pub(crate) why: bool,
     pub(crate) now_unit: Duration,
@@ -161,13 +178,14 @@ impl Default for Options {
         Self {
             models: 1,
             enumeration: Enumeration::Auto,
-            project: false,
+            projection: Projection::None,
             workers: cores(),
             grain: overground_dataflows::runtime::GRAIN,
             short_search: true,
             opt_mode: OptMode::Auto,
             threads: None,
             clasp_options: Vec::new(),
+            clasp_counts: None,
             changes: false,
             why: false,
             now_unit: Duration::from_millis(1),
@@ -209,7 +227,12 @@ impl Options {
 
     /// Lists only answers that differ in the atoms of `#project`, or else in the shown ones.
     pub fn project(self, project: bool) -> Self {
-        Self { project, ..self }
+        self.projection(if project { Projection::Auto } else { Projection::None })
+    }
+
+    /// Lists only answers that differ in these atoms.
+    pub fn projection(self, projection: Projection) -> Self {
+        Self { projection, ..self }
     }
 
     /// What weak constraints do.

@@ -19,6 +19,20 @@ pub struct ProgramBuilder {
     inputs: Vec<Input>,
     constants: Vec<(String, String)>,
     functions: BTreeMap<String, Function>,
+    /// For the functions that are not among those. The last comes first.
+    finders: Vec<Finder>,
+}
+
+/// Gives the function with a name, if it has one.
+#[derive(Clone)]
+struct Finder(Arc<Find>);
+
+type Find = dyn Fn(&str) -> Option<Function> + Send + Sync;
+
+impl std::fmt::Debug for Finder {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("..")
+    }
 }
 
 impl Program {
@@ -79,9 +93,27 @@ impl ProgramBuilder {
         self
     }
 
+    /// As [`function`](ProgramBuilder::function), for each further one that the program calls and that `has`
+    /// knows by its name. `call` gets the name too.
+    #[must_use]
+    pub fn functions_by_name(
+        mut self,
+        has: impl Fn(&str) -> bool + Send + Sync + 'static,
+        call: impl Fn(&str, &[Term]) -> Result<Vec<Term>, FunctionError> + Send + Sync + 'static,
+    ) -> Self {
+        let call = Arc::new(call);
+        self.finders.push(Finder(Arc::new(move |name| {
+            let (call, owned) = (Arc::clone(&call), name.to_owned());
+            has(name).then(|| Function(Arc::new(move |arguments| call(&owned, arguments))))
+        })));
+        self
+    }
+
     /// Parses and checks the program. The error lists each mistake with its source line.
     pub fn compile(&self) -> Result<Program, Error> {
-        with_deep_stack(|| compile::assemble(&self.inputs, &self.constants, &self.functions))
+        let by_name = |name: &str| self.finders.iter().rev().find_map(|finder| finder.0(name));
+        let find = |name: &str| self.functions.get(name).cloned().or_else(|| by_name(name));
+        with_deep_stack(|| compile::assemble(&self.inputs, &self.constants, &find))
             .map(|checked| Program(Arc::new(checked)))
     }
 }

@@ -4,12 +4,14 @@ use std::time::Duration;
 
 use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
+use serde::{Deserialize, Serialize};
 
 use crate::atoms::Atoms;
+use crate::error::Error;
 use crate::term::Term;
 
 /// How a shot ended.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Outcome {
     /// There is an answer. With costs, the shot was cut short before it was proven optimal.
@@ -45,7 +47,7 @@ impl std::fmt::Display for Outcome {
 }
 
 /// An answer set, as far as it is shown.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Answer {
     pub(crate) atoms: Atoms,
     /// The added and the removed atoms, if they were asked for.
@@ -119,7 +121,7 @@ fn term(atom: &str) -> Term {
 }
 
 /// Why a shot has no answer.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Why {
     /// Facts of the shot with which alone the program has no answer, spelled as atoms are.
@@ -131,7 +133,7 @@ pub struct Why {
 }
 
 /// A constraint, or a rule with bounds or in an odd loop.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BrokenRule {
     /// `file:line`
@@ -141,7 +143,7 @@ pub struct BrokenRule {
 }
 
 /// The result of a shot that was not refused.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Reply {
     pub(crate) shot: u64,
     pub(crate) outcome: Outcome,
@@ -152,6 +154,7 @@ pub struct Reply {
     pub(crate) is_exhaustive: bool,
     pub(crate) time: Option<i64>,
     pub(crate) why: Option<Why>,
+    pub(crate) stored: Option<Box<Result<Reply, Error>>>,
     pub(crate) stats: Stats,
     pub(crate) workers: Vec<WorkerShare>,
 }
@@ -193,6 +196,11 @@ impl Reply {
         self.why.as_ref()
     }
 
+    /// If it is [skipped](Outcome::Skipped) and is the last in the state: the reply that it got, or its refusal.
+    pub fn stored(&self) -> Option<&Result<Reply, Error>> {
+        self.stored.as_deref()
+    }
+
     /// What the shot cost.
     pub fn stats(&self) -> &Stats {
         &self.stats
@@ -206,7 +214,7 @@ impl Reply {
 }
 
 /// What a shot cost.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stats {
     /// Where the time went.
@@ -228,7 +236,7 @@ pub struct Stats {
 }
 
 /// The time of a shot, by phase.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Latency {
     /// The whole of it.
@@ -246,7 +254,7 @@ pub struct Latency {
 }
 
 /// How a shot used the solver.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum SolverUse {
     /// Not at all.

@@ -8,7 +8,8 @@ PLACE = re.compile(r"(?:\A(?:error: )?|--> )([^\n`]+?):(\d+)(?::(\d+))?")
 class Error(Exception):
     """A program, an option or a shot was refused. The message has the place and the cause.
 
-    `kind` is "program", "shot", "limit", "function", "state", "options", "solver", "io" or "internal".
+    `kind` is "program", "shot", "limit", "function", "state", "options", "solver", "io", "stopped" or
+    "internal".
     `shot` is the number of the refused shot. `file`, `line` and `column` are the first place that the
     message names. Each of those may be None. A function's own exception is the `__cause__`.
     """

@@ -3,7 +3,7 @@
 import os
 from datetime import timedelta
 
-Path = str | os.PathLike[str]
+Path = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Length = float | timedelta | str
 """Seconds, a timedelta, or a text such as "40ms"."""
 
@@ -24,5 +24,5 @@ def spell(**values: object) -> list[str]:
             if item is True:
                 flags.append(flag)
             elif item is not None and item is not False:
-                flags.append(f"{flag}={os.fspath(item) if isinstance(item, os.PathLike) else item}")
+                flags.append(f"{flag}={os.fsdecode(item) if isinstance(item, bytes | os.PathLike) else item}")
     return flags

@@ -1,13 +1,31 @@
-"""Finds the functions that serve a program's `@f(X)` and `&f(X;Y)`."""
+"""Finds and calls the functions that serve a program's `@f(X)` and `&f(X;Y)`."""
 
+import atexit
+import ctypes
+import importlib.machinery
+import importlib.util
 import inspect
 import os
-import runpy
 import sys
-from collections.abc import Mapping
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from overground._native import Term, Values
+
+Function = Callable[..., object]
+
+# At exit, how long the calls that are under way get to end.
+GRACE = 0.5
+
+_calling_threads: set[int] = set()
+_is_exiting = False
+# The functions of the command, which no session holds.
+_of_files: list["Calls"] = []
 
 
-def of_object(holder: object) -> dict[str, object]:
+def _methods(holder: object) -> Mapping[str, Function]:
     """The entries of a mapping, or the methods of an object or a module. No property is run."""
     if isinstance(holder, Mapping):
         if wrong := [name for name, function in holder.items() if not callable(function)]:
@@ -20,7 +38,87 @@ def of_object(holder: object) -> dict[str, object]:
     }
 
 
-def of_file(path: str | os.PathLike[str]) -> dict[str, object]:
-    """Runs a file as a module, which can import its neighbours."""
+def _on_symbols(method: Function) -> Function:
+    """Calls a method as clingo does: with symbols, for a symbol or any collection of them."""
+
+    def call(*arguments: Any) -> object:  # noqa: ANN401 (they are any values of terms)
+        result = method(*Term("", *arguments).symbol().arguments)
+        return list(result) if isinstance(result, Iterable) and not isinstance(result, str | bytes) else result
+
+    return call
+
+
+class Calls:
+    """The functions of one session.
+
+    The engine has only a weak reference to it. So a cycle from a function back to its session is all
+    in Python, where it can be collected.
+    """
+
+    def __init__(self, functions: object = None, context: object = None) -> None:
+        self._functions = dict(_methods(functions))
+        self._context = context
+        self.failure: BaseException | None = None
+
+    def find(self, name: str) -> bool:
+        """Whether there is such a function. A context is asked by name, as clingo asks it."""
+        if name not in self._functions and callable(method := getattr(self._context, name, None)):
+            self._functions[name] = _on_symbols(method)
+        return name in self._functions
+
+    def call(self, name: str, arguments: tuple[object, ...]) -> Values | str:
+        """The values of a call, or why it failed. It runs on a thread of the engine."""
+        thread = threading.get_ident()
+        try:
+            _calling_threads.add(thread)
+            if _is_exiting:
+                return "Python is shutting down"
+            result = self._functions[name](*arguments)
+            return Values(list(result) if isinstance(result, Iterator) else result)
+        except BaseException as exception:
+            self.failure = exception
+            return f"{type(exception).__qualname__}: {exception}"
+        finally:
+            _calling_threads.discard(thread)
+
+    def take_failure(self) -> BaseException | None:
+        failure, self.failure = self.failure, None
+        return failure
+
+
+@atexit.register
+def _end_calls() -> None:
+    """Ends the calls that a deadline or Ctrl-C has left running, as their frames keep the script's files open."""
+    global _is_exiting
+    _is_exiting = True
+    for thread in list(_calling_threads):
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(SystemExit))
+    until = time.monotonic() + GRACE
+    while _calling_threads and time.monotonic() < until:
+        time.sleep(0.001)
+    if _calling_threads:
+        # Python clears the variables of each module that is never freed, and that closes their files.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(list(sys.modules.values())))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_calling_threads.clear)
+
+
+def of_file(path: str | os.PathLike[str]) -> Calls:
+    """Imports a file for the command. It can import its neighbours, and what it prints goes to standard error."""
+    sys.stdout = sys.stderr
     sys.path.insert(0, os.path.dirname(os.path.abspath(path)))
-    return {name: value for name, value in runpy.run_path(os.fspath(path)).items() if callable(value)}
+    name = os.path.splitext(os.path.basename(path))[0]
+    module = sys.modules.get(name)
+    if getattr(module, "__file__", None) != os.path.abspath(path):
+        while name in sys.modules:
+            name += "_"
+        loader = importlib.machinery.SourceFileLoader(name, os.path.abspath(path))
+        spec = importlib.machinery.ModuleSpec(name, loader, origin=loader.path)
+        spec.has_location = True
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        loader.exec_module(module)
+    calls = Calls({name: value for name, value in vars(module).items() if callable(value)})
+    _of_files.append(calls)
+    return calls

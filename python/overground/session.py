@@ -1,5 +1,6 @@
 """One program, answering shot after shot."""
 
+import itertools
 import os
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,7 +10,7 @@ from typing import Literal
 from overground._native import Engine, Reply, Term
 from overground.errors import Error
 from overground.flags import Length, Path, length, spell
-from overground.functions import of_object
+from overground.functions import Calls
 
 EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
@@ -18,8 +19,8 @@ def _milliseconds(time: datetime) -> int:
     return ((time if time.tzinfo else time.replace(tzinfo=timezone.utc)) - EPOCH) // timedelta(milliseconds=1)
 
 
-def _listed(items: Path | Sequence[Path]) -> list[Path]:
-    return [items] if isinstance(items, str | os.PathLike) else list(items)
+def _listed(items: Path | Sequence[Path]) -> list[str]:
+    return [os.fsdecode(item) for item in ([items] if isinstance(items, str | bytes | os.PathLike) else items)]
 
 
 class Session:
@@ -28,25 +29,32 @@ class Session:
     Each keyword means what the flag of `overground run` with that name does. A length of time is
     seconds, a timedelta, or a text such as "40ms". In `windows`, as in `{"temp/2": 100}`, an int
     counts shots. A str in `constants` is ASP text. `functions` is a dict of callables, or an object
-    with such methods.
+    with such methods. `context` is an object whose methods take and give `clingo.Symbol`s, as clingo's
+    contexts do. `tick`, `lateness`, `max_gap` and `wall_clock` group the input of `replay`. The profile and
+    the summary of `stats` are complete once the session is closed.
 
     Threads may share a session, and take turns. Warnings go to the logger "overground".
     """
 
     def __init__(
         self,
-        program: str | None = None,
+        program: str | bytes | None = None,
         *,
         files: Path | Sequence[Path] = (),
         constants: Mapping[str, object] | None = None,
         functions: object = None,
+        context: object = None,
         models: int | None = None,
         enum_mode: Literal["auto", "answers", "brave", "cautious"] = "auto",
-        project: bool = False,
+        project: bool | Literal["auto", "show", "project"] = False,
         opt_mode: Literal["opt", "optN", "enum", "ignore"] | None = None,
         changes: bool = False,
         why: bool = False,
         windows: Mapping[str, Length] | None = None,
+        tick: Length | None = None,
+        lateness: Length | None = None,
+        max_gap: int | None = None,
+        wall_clock: bool = False,
         now_unit: Length | None = None,
         deadline: Length | None = None,
         max_memory: int | str | None = None,
@@ -66,7 +74,11 @@ class Session:
         solver: str | Sequence[str] | None = None,
         solver_format: Literal["text", "aspif", "smodels"] | None = None,
         solver_timeout: Length | None = None,
+        stats: bool = False,
+        profile: Path | None = None,
+        histogram_log: Path | None = None,
     ) -> None:
+        ticks = {"tick": length(tick), "lateness": length(lateness), "max_gap": max_gap, "wall_clock": wall_clock}
         flags = spell(
             models=models,
             enum_mode=enum_mode,
@@ -96,12 +108,19 @@ class Session:
             solver=solver if solver is None or isinstance(solver, str) else shlex.join(solver),
             solver_format=solver_format,
             solver_timeout=length(solver_timeout),
+            stats=stats,
+            profile=profile,
+            histogram_log=histogram_log,
+            **ticks,
         )
         terms = [
             (name, value if isinstance(value, str) else str(Term("c", value))[2:-1])
             for name, value in (constants or {}).items()
         ]
-        self._engine = Engine(program, _listed(files), terms, of_object(functions), flags)
+        text = program.encode() if isinstance(program, str) else program
+        self._ticks = ticks
+        self._calls = Calls(functions, context)
+        self._engine = Engine(text, _listed(files), terms, self._calls, flags)
 
     def submit(
         self,
@@ -120,8 +139,11 @@ class Session:
         fact is ASP text, a `Term`, a `clingo.Symbol` or a clorm fact. `time` is in milliseconds, or
         a datetime (UTC if it has no zone). With its number in `shot`, a shot is safe to send again.
 
-        Ctrl-C raises KeyboardInterrupt. The shot's facts then count, as after a deadline.
+        Ctrl-C raises KeyboardInterrupt. The shot's facts then count, as after a deadline, but with a
+        `state` the shot does not count at all.
         """
+        if self._ticks["tick"] or self._ticks["lateness"]:
+            raise Error("with `tick` or `lateness`, a session takes its input by `replay`, which groups it")
         return self._engine.submit(
             facts, add, remove, events, _milliseconds(time) if isinstance(time, datetime) else time, shot
         )
@@ -141,23 +163,32 @@ class Session:
     ) -> Iterator[Reply]:
         """Answers the shots of a stream file, or with `fact` those of a file of records.
 
-        It goes on from where the state ends. A refused shot raises `Error`, or goes to `on_error`.
+        It goes on from where the state ends. If a crash has kept the last stored reply from being
+        seen, that comes first, as `repeated`. A refused shot raises `Error`, or goes to `on_error`.
         """
         flags = spell(**{"records" if fact else "stream": path}, fact=_listed(fact), time=time, time_format=time_format)
-        source = self._engine.open(
-            flags + spell(encoding=encoding, tick=length(tick), lateness=length(lateness), max_gap=max_gap)
-        )
-        while True:
+        given = {"tick": length(tick), "lateness": length(lateness), "max_gap": max_gap}
+        ticks = self._ticks | {name: value for name, value in given.items() if value is not None}
+        source = self._engine.open(flags + spell(encoding=encoding, **ticks))
+        for step in itertools.chain([self._engine.repeat], itertools.repeat(self._engine.submit_next)):
+            shot = None
             try:
-                reply = self._engine.submit_next(source)
-            except Error as error:
-                if on_error is None or error.kind in ("state", "options"):
-                    raise
-                on_error(error)
-                continue
-            if reply is None:
-                return
-            yield reply
+                try:
+                    reply = step(source)
+                except Error as error:
+                    shot = error.shot
+                    if on_error is None or error.kind in ("state", "options", "stopped"):
+                        raise
+                    on_error(error)
+                    continue
+                if reply is not None:
+                    shot = reply.shot
+                    yield reply
+                elif step != self._engine.repeat:
+                    return
+            finally:
+                if shot is not None:
+                    self._engine.confirm(shot)
 
     @property
     def shots(self) -> int:
@@ -169,7 +200,7 @@ class Session:
         self._engine.cancel()
 
     def close(self) -> None:
-        """Ends the session's threads, and lets go of its state folder."""
+        """Ends the session's threads, and lets go of its state folder. It raises if that could not be synced."""
         self._engine.close()
 
     def __enter__(self) -> "Session":

@@ -1,17 +1,18 @@
-//! Python's callables as the functions of rules.
+//! Python's callables as the functions of rules. `overground/functions.py` holds and calls them.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use overground::{ProgramBuilder, Term};
-use parking_lot::Mutex;
+use overground::{FunctionError, ProgramBuilder, Term};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyInt, PyString, PyTuple};
+use pyo3::types::{PyBool, PyInt, PyString, PyTuple, PyWeakrefReference};
 
 use crate::term::{self, PyTerm};
+use crate::thread_exit;
 
-/// An exception that is yet to reach the caller.
-pub type Pending = Arc<Mutex<Option<PyErr>>>;
+/// What a function has returned, as terms.
+#[pyclass(module = "overground._native", frozen)]
+pub struct Values(Vec<Term>);
 
 fn value(result: &Bound<'_, PyAny>) -> PyResult<Term> {
     if let Ok(truth) = result.cast::<PyBool>() {
@@ -21,53 +22,78 @@ fn value(result: &Bound<'_, PyAny>) -> PyResult<Term> {
     }
 }
 
-/// `None` is no value, and a collection other than a tuple is any number of them.
-fn values(result: &Bound<'_, PyAny>) -> PyResult<Vec<Term>> {
-    if result.is_none() {
-        return Ok(Vec::new());
-    }
-    let is_one = result.is_instance_of::<PyInt>()
-        || result.is_instance_of::<PyString>()
-        || result.is_instance_of::<PyTuple>()
-        || result.is_instance_of::<PyTerm>();
-    match (is_one || term::is_foreign(result)?, result.try_iter()) {
-        (false, Ok(items)) => items.map(|item| value(&item?)).collect(),
-        _ => Ok(vec![value(result)?]),
+#[pymethods]
+impl Values {
+    /// `None` is no value, and a collection other than a tuple is any number of them.
+    #[new]
+    fn new(result: &Bound<'_, PyAny>) -> PyResult<Self> {
+        if result.is_none() {
+            return Ok(Self(Vec::new()));
+        }
+        let is_one = result.is_instance_of::<PyInt>()
+            || result.is_instance_of::<PyString>()
+            || result.is_instance_of::<PyTuple>()
+            || result.is_instance_of::<PyTerm>()
+            || term::is_foreign(result)?
+            || term::is_bytes(result)
+            || term::has_keys(result)?;
+        match (is_one, result.try_iter()) {
+            (false, Ok(items)) => items.map(|item| value(&item?)).collect::<PyResult<_>>().map(Self),
+            _ => Ok(Self(vec![value(result)?])),
+        }
     }
 }
 
-pub fn add(mut builder: ProgramBuilder, functions: &Bound<'_, PyDict>, failure: &Pending) -> PyResult<ProgramBuilder> {
-    for (name, function) in functions {
-        let function = function.unbind();
-        let failure = Arc::clone(failure);
-        builder = builder.function(name.extract::<String>()?, move |arguments| {
-            let call = |py: Python<'_>| {
-                term::tuple(py, arguments).and_then(|arguments| values(&function.bind(py).call1(arguments)?)).map_err(
-                    |exception| {
-                        let cause = exception.to_string();
-                        // Dropping an exception can run Python code, which must not find the lock held.
-                        let earlier = failure.lock().replace(exception);
-                        drop(earlier);
-                        cause
-                    },
-                )
-            };
-            Ok(Python::try_attach(call).ok_or("Python is shutting down")??)
-        });
+/// A weak reference to a `Calls`.
+#[derive(Clone)]
+pub struct Calls(Arc<Py<PyWeakrefReference>>);
+
+impl Calls {
+    pub fn new(calls: &Bound<'_, PyAny>) -> PyResult<Self> {
+        Ok(Self(Arc::new(PyWeakrefReference::new(calls)?.unbind())))
     }
-    Ok(builder)
+
+    fn has(&self, name: &str) -> bool {
+        Python::attach(|py| self.0.bind(py).upgrade()?.call_method1("find", (name,)).ok()?.is_truthy().ok())
+            == Some(true)
+    }
+
+    fn call(&self, py: Python<'_>, name: &str, arguments: &[Term]) -> Result<Vec<Term>, FunctionError> {
+        let calls = self.0.bind(py).upgrade().ok_or("its session is gone")?;
+        let call = || {
+            let arguments = (name, term::tuple(py, arguments)?).into_pyobject(py)?;
+            thread_exit::call(&calls.getattr(pyo3::intern!(py, "call"))?, &arguments)
+        };
+        let result = call().map_err(|exception| exception.to_string())?;
+        Ok(result.cast::<Values>().map_err(|_| result.to_string())?.get().0.clone())
+    }
+
+    /// The exception of the last call that failed.
+    pub fn take_failure(&self, py: Python<'_>) -> Option<PyErr> {
+        let failure = self.0.bind(py).upgrade()?.call_method0("take_failure").ok()?;
+        (!failure.is_none()).then(|| PyErr::from_value(failure))
+    }
+
+    /// Serves each function of the program that it has.
+    pub fn serve(&self, builder: ProgramBuilder) -> ProgramBuilder {
+        let [finder, caller] = [(); 2].map(|()| self.clone());
+        builder.functions_by_name(
+            move |name| finder.has(name),
+            move |name, arguments| {
+                Python::try_attach(|py| caller.call(py, name, arguments)).ok_or("Python is shutting down")?
+            },
+        )
+    }
 }
 
 /// Serves `--functions`.
 pub fn load(builder: ProgramBuilder, path: &Path) -> Result<ProgramBuilder, String> {
     Python::attach(|py| {
-        let functions = py.import("overground.functions").and_then(|module| module.call_method1("of_file", (path,)));
-        functions.and_then(|functions| add(builder, functions.cast()?, &Pending::default())).map_err(|cause| {
+        let calls = py.import("overground.functions").and_then(|module| module.call_method1("of_file", (path,)));
+        calls.and_then(|calls| Ok(Calls::new(&calls)?.serve(builder))).map_err(|cause| {
             let trace = cause.traceback(py).and_then(|trace| trace.format().ok()).unwrap_or_default();
-            let place = trace
-                .lines()
-                .rfind(|line| line.contains(&*path.to_string_lossy()))
-                .map(|line| format!(" ({})", line.trim()));
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            let place = trace.lines().rfind(|line| line.contains(&*name)).map(|line| format!(" ({})", line.trim()));
             format!("cannot load the functions of {}: {cause}{}", path.display(), place.unwrap_or_default())
         })
     })

@@ -1,12 +1,15 @@
 //! The native module of the Python package. `overground/session.py` gives it its keywords.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod error;
+mod facts;
 mod functions;
 mod reply;
 mod session;
+mod source;
 mod term;
+mod thread_exit;
 
 use std::ffi::OsString;
 
@@ -28,6 +31,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<reply::PyAnswer>()?;
     module.add_class::<reply::PyReply>()?;
     module.add_class::<session::Engine>()?;
-    module.add_class::<session::Source>()?;
+    module.add_class::<source::Source>()?;
+    module.add_class::<functions::Values>()?;
     module.add_function(wrap_pyfunction!(main, module)?)
 }

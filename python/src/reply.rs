@@ -1,26 +1,31 @@
 //! Replies and answers. Nothing in them becomes a Python object before it is read.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
+use overground::cli::embedding;
 use overground::{Answer, Outcome, Reply, Term};
 use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{IntoPyDict, PyDict, PyList};
+use pyo3::types::{IntoPyDict, PyDict, PyIterator, PyList, PyType};
 
+use crate::error::raise;
 use crate::term::{self, PyTerm};
+
+const ATOMS_IN_REPR: usize = 50;
 
 /// What a shot gives.
 #[pyclass(name = "Reply", module = "overground", frozen)]
 pub struct PyReply {
-    reply: Arc<Reply>,
+    reply: Reply,
+    is_repeated: bool,
     answers: OnceLock<Py<PyList>>,
 }
 
 /// An answer set, as far as it is shown.
 #[pyclass(name = "Answer", module = "overground", frozen)]
 pub struct PyAnswer {
-    reply: Arc<Reply>,
-    index: usize,
+    answer: Answer,
     atoms: OnceLock<Py<PyList>>,
 }
 
@@ -45,8 +50,18 @@ fn once<'py>(
 
 impl From<Reply> for PyReply {
     fn from(reply: Reply) -> Self {
-        Self { reply: Arc::new(reply), answers: OnceLock::new() }
+        Self { reply, is_repeated: false, answers: OnceLock::new() }
     }
+}
+
+impl PyReply {
+    pub fn repeated(reply: Reply) -> Self {
+        Self { is_repeated: true, ..reply.into() }
+    }
+}
+
+fn unreadable() -> PyErr {
+    PyValueError::new_err("this was not pickled by this release of overground")
 }
 
 #[pymethods]
@@ -76,8 +91,7 @@ impl PyReply {
     /// The answers. After an interruption, the best so far.
     #[getter]
     fn answers(&self, py: Python<'_>) -> PyResult<Py<PyList>> {
-        let answer = |index| PyAnswer { reply: Arc::clone(&self.reply), index, atoms: OnceLock::new() };
-        once(py, &self.answers, || PyList::new(py, (0..self.reply.answers().len()).map(answer)))
+        once(py, &self.answers, || PyList::new(py, self.reply.answers().iter().cloned().map(PyAnswer::from)))
     }
 
     /// Whether the deadline or `Session.cancel` cut the shot short. Its facts count all the same.
@@ -96,6 +110,28 @@ impl PyReply {
     #[getter]
     fn time(&self) -> Option<i64> {
         self.reply.time()
+    }
+
+    /// Whether `replay` gives it again from the state, as it may not have been seen before a crash.
+    #[getter(repeated)]
+    fn is_repeated(&self) -> bool {
+        self.is_repeated
+    }
+
+    /// If it is "SKIPPED" and is the last shot in the state: the reply that it got, or the `Error` that refused it.
+    #[getter(reply)]
+    fn stored<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let convert = |stored: &Result<Reply, _>| match stored {
+            Ok(reply) => Self::from(reply.clone()).into_bound_py_any(py),
+            Err(error) => raise(error).into_value(py).into_bound_py_any(py),
+        };
+        self.reply.stored().map(convert).transpose()
+    }
+
+    /// What the shot cost, as `--stats` gives it in JSON.
+    #[getter]
+    fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        py.import("json")?.call_method1("loads", (embedding::stats(&self.reply),))
     }
 
     /// With `why=True`, for an unsatisfiable shot: its `facts` in conflict, the `rules` that they break, and `minimal`.
@@ -135,14 +171,24 @@ impl PyReply {
         self.reply.workers().iter().map(describe).collect()
     }
 
+    #[new]
+    fn unpickle(pickled: &[u8]) -> PyResult<Self> {
+        let (reply, is_repeated): (Reply, _) = embedding::from_bytes(pickled).ok_or_else(unreadable)?;
+        Ok(Self { is_repeated, ..reply.into() })
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (Vec<u8>,)) {
+        (py.get_type::<Self>(), (embedding::to_bytes(&(&self.reply, self.is_repeated)),))
+    }
+
     fn __repr__(&self) -> String {
         format!("<Reply to shot {}: {}, answers: {}>", self.shot(), self.result(), self.reply.answers().len())
     }
 }
 
-impl PyAnswer {
-    fn answer(&self) -> &Answer {
-        &self.reply.answers()[self.index]
+impl From<Answer> for PyAnswer {
+    fn from(answer: Answer) -> Self {
+        Self { answer, atoms: OnceLock::new() }
     }
 }
 
@@ -151,38 +197,69 @@ impl PyAnswer {
     /// The shown atoms and terms.
     #[getter]
     fn atoms(&self, py: Python<'_>) -> PyResult<Py<PyList>> {
-        once(py, &self.atoms, || list(py, self.answer().terms()))
+        once(py, &self.atoms, || list(py, self.answer.terms()))
     }
 
     /// With `changes=True`, the atoms that the last answer lacked.
     #[getter]
     fn added<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
-        list(py, self.answer().added().filter_map(Term::from_spelling))
+        list(py, self.answer.added().filter_map(Term::from_spelling))
     }
 
     /// With `changes=True`, the atoms that only the last answer had.
     #[getter]
     fn removed<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
-        list(py, self.answer().removed().filter_map(Term::from_spelling))
+        list(py, self.answer.removed().filter_map(Term::from_spelling))
     }
 
     /// The sum on each level, highest level first.
     #[getter]
     fn cost<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        self.answer().cost().iter().copied().into_py_dict(py)
+        self.answer.cost().iter().copied().into_py_dict(py)
     }
 
     /// The atoms as `clingo.Symbol` objects, which clorm can unify.
     fn symbols<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
         let clingo = py.import("clingo")?;
-        self.answer().terms().map(|atom| term::to_symbol(&clingo, &atom)).collect()
+        self.answer.terms().map(|atom| term::to_symbol(&clingo, &atom)).collect()
     }
 
     fn __str__(&self) -> String {
-        self.answer().atoms().collect::<Vec<_>>().join(" ")
+        self.answer.atoms().collect::<Vec<_>>().join(" ")
     }
 
     fn __repr__(&self) -> String {
-        format!("<Answer, atoms: {}>", self.answer().atoms().len())
+        let mut words: Vec<_> = self.answer.atoms().take(ATOMS_IN_REPR).map(String::from).collect();
+        let more = self.answer.atoms().len() - words.len();
+        words.extend((more > 0).then(|| format!("and {more} more")));
+        let sums: Vec<_> = self.answer.cost().iter().map(|(level, sum)| format!("{level}: {sum}")).collect();
+        let cost = if sums.is_empty() { String::new() } else { format!(", cost {{{}}}", sums.join(", ")) };
+        let visible = |character: char| match character.is_control() {
+            true => character.escape_default().to_string(),
+            false => character.to_string(),
+        };
+        format!("<Answer {{{}}}{cost}>", words.join(" ").chars().map(visible).collect::<String>())
+    }
+
+    fn __iter__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyIterator>> {
+        self.atoms(py)?.bind(py).try_iter()
+    }
+
+    fn __len__(&self) -> usize {
+        self.answer.atoms().len()
+    }
+
+    /// An answer that shows nothing is an answer all the same.
+    fn __bool__(&self) -> bool {
+        true
+    }
+
+    #[new]
+    fn unpickle(pickled: &[u8]) -> PyResult<Self> {
+        embedding::from_bytes::<Answer>(pickled).map(Self::from).ok_or_else(unreadable)
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (Vec<u8>,)) {
+        (py.get_type::<Self>(), (embedding::to_bytes(&self.answer),))
     }
 }

@@ -3,24 +3,26 @@
 //! Whoever waits for a lock here has let go of the interpreter, as the holder may need that.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use overground::{CancelHandle, ErrorKind, Program, Reply, Session, Shot, Term};
+use overground::cli::embedding::{self, Profile};
+use overground::{CancelHandle, ErrorKind, Program, Receipts, Session, Shot};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyList, PyString};
 
 use crate::error::{misuse, raise};
-use crate::functions::{self, Pending};
+use crate::facts::{extend, whole};
+use crate::functions::Calls;
 use crate::reply::PyReply;
-use crate::term::{self, PyTerm};
+use crate::source::{self, Source};
 
 /// What happened while the interpreter was let go.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Notes {
     warnings: Arc<Mutex<Vec<String>>>,
-    failure: Pending,
-    signal: Pending,
+    calls: Calls,
+    /// What the handler of a signal has raised.
+    signal: Arc<Mutex<Option<PyErr>>>,
 }
 
 impl Notes {
@@ -36,68 +38,29 @@ impl Notes {
         }
         result.map_err(|error| {
             let exception = raise(&error);
-            let cause = self.failure.lock().take();
-            exception.set_cause(py, cause.filter(|_| error.kind() == ErrorKind::Function));
+            exception.set_cause(py, self.calls.take_failure(py).filter(|_| error.kind() == ErrorKind::Function));
             exception
         })
     }
 }
 
+struct Open {
+    session: Session,
+    profile: Profile,
+}
+
+impl Open {
+    fn close(self) -> Result<(), overground::Error> {
+        self.profile.finish(&self.session).and(self.session.close())
+    }
+}
+
 #[pyclass(module = "overground._native", frozen)]
 pub struct Engine {
-    session: Mutex<Option<Session>>,
+    open: Mutex<Option<Open>>,
     cancel: CancelHandle,
     notes: Notes,
     process: u32,
-}
-
-/// The shots of a file.
-#[pyclass(module = "overground._native", frozen)]
-pub struct Source(Mutex<Box<dyn Iterator<Item = Shot> + Send>>);
-
-enum Fact {
-    Text(String),
-    Term(Term),
-}
-
-fn fact(value: &Bound<'_, PyAny>) -> PyResult<Fact> {
-    if value.is_instance_of::<PyString>() {
-        value.extract().map(Fact::Text)
-    } else {
-        term::from_python(value).map(Fact::Term)
-    }
-}
-
-/// One fact, or any collection of them.
-fn facts(values: Option<&Bound<'_, PyAny>>) -> PyResult<Vec<Fact>> {
-    let Some(values) = values else { return Ok(Vec::new()) };
-    let is_one = values.is_instance_of::<PyString>() || values.is_instance_of::<PyTerm>();
-    if is_one || (!values.is_instance_of::<PyList>() && term::is_foreign(values)?) {
-        return Ok(vec![fact(values)?]);
-    }
-    values.try_iter()?.map(|value| fact(&value?)).collect()
-}
-
-fn extend(shot: Shot, facts: Vec<Fact>, text: fn(Shot, String) -> Shot, term: fn(Shot, Term) -> Shot) -> Shot {
-    facts.into_iter().fold(shot, |shot, fact| match fact {
-        Fact::Text(fact) => text(shot, fact),
-        Fact::Term(fact) => term(shot, fact),
-    })
-}
-
-fn whole(values: &Bound<'_, PyAny>) -> PyResult<Shot> {
-    if values.is_instance_of::<PyString>() {
-        return values.extract::<String>().map(Shot::facts);
-    }
-    let mut texts = Vec::new();
-    let mut terms = Vec::new();
-    for fact in facts(Some(values))? {
-        match fact {
-            Fact::Text(text) => texts.push(text),
-            Fact::Term(term) => terms.push(term),
-        }
-    }
-    Ok(texts.into_iter().fold(Shot::terms(terms), Shot::among))
 }
 
 impl Engine {
@@ -105,17 +68,24 @@ impl Engine {
         self.process != std::process::id()
     }
 
-    fn with<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&mut Session) -> T + Send) -> PyResult<T> {
+    fn with<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&mut Open) -> T + Send) -> PyResult<T> {
         if self.is_forked() {
             return Err(misuse(
                 "this session was started before a fork, which its threads did not survive; start one in this process",
             ));
         }
-        py.detach(|| self.session.lock().as_mut().map(work)).ok_or_else(|| misuse("this session is closed"))
+        py.detach(|| self.open.lock().as_mut().map(work)).ok_or_else(|| misuse("this session is closed"))
     }
 
-    fn answer(&self, py: Python<'_>, shot: Shot) -> PyResult<PyReply> {
-        let result: Result<Reply, _> = self.with(py, move |session| session.submit(&shot))?;
+    fn answer(&self, py: Python<'_>, shot: Shot, is_delivered: bool) -> PyResult<PyReply> {
+        let result = self.with(py, move |Open { session, profile }| {
+            let result = profile.submit(session, &shot);
+            if let Some(receipts) = session.receipts().filter(|_| is_delivered) {
+                receipts
+                    .confirm(result.as_ref().map_or_else(|error| error.shot().unwrap_or(0), overground::Reply::shot));
+            }
+            result
+        })?;
         self.notes.deliver(py, result).map(PyReply::from)
     }
 }
@@ -125,33 +95,38 @@ impl Engine {
     #[new]
     fn new(
         py: Python<'_>,
-        text: Option<String>,
+        text: Option<Vec<u8>>,
         files: Vec<PathBuf>,
         constants: Vec<(String, String)>,
-        functions: &Bound<'_, PyDict>,
-        flags: Vec<String>,
+        calls: &Bound<'_, PyAny>,
+        flags: Vec<std::ffi::OsString>,
     ) -> PyResult<Self> {
-        let notes = Notes::default();
+        let notes = Notes { warnings: Arc::default(), calls: Calls::new(calls)?, signal: Arc::default() };
         let builder = files.into_iter().fold(Program::builder(), |builder, file| builder.file(file));
         let builder = text.into_iter().fold(builder, |builder, text| builder.text("<program>", text));
         let builder = constants.into_iter().fold(builder, |builder, (name, term)| builder.constant(name, term));
-        let builder = functions::add(builder, functions, &notes.failure)?;
+        let builder = notes.calls.serve(builder);
         let Notes { warnings, signal, .. } = notes.clone();
+        let cancel = Arc::new(OnceLock::<CancelHandle>::new());
+        let stopper = Arc::clone(&cancel);
         let is_signalled = move || {
-            let exception = Python::try_attach(|py| py.check_signals().err()).flatten();
-            exception.map(|exception| signal.lock().replace(exception)).is_some()
+            let Some(exception) = Python::try_attach(|py| py.check_signals().err()).flatten() else { return false };
+            signal.lock().replace(exception);
+            stopper.get().inspect(|cancel| cancel.stop());
+            true
         };
-        let options = overground::cli::options(flags).map_err(misuse)?.cancel_if(is_signalled);
+        let call = embedding::Call::parse(flags).map_err(misuse)?;
+        let options = call.options().map_err(misuse)?.cancel_if(is_signalled);
         let options = options.on_warning(move |warning| warnings.lock().push(warning.into()));
         let started = py.detach(|| {
             let program = builder.compile()?;
             notes.warnings.lock().extend(program.warnings().map(String::from));
-            Session::new(&program, options)
+            Ok(Open { session: Session::new(&program, options)?, profile: call.profile()? })
         });
-        let session = notes.deliver(py, started)?;
+        let open = notes.deliver(py, started)?;
         Ok(Self {
-            cancel: session.cancel_handle(),
-            session: Mutex::new(Some(session)),
+            cancel: cancel.get_or_init(|| open.session.cancel_handle()).clone(),
+            open: Mutex::new(Some(open)),
             notes,
             process: std::process::id(),
         })
@@ -169,25 +144,40 @@ impl Engine {
         number: Option<u64>,
     ) -> PyResult<PyReply> {
         let shot = all.map_or_else(|| Ok(Shot::change()), whole)?;
-        let shot = extend(shot, facts(add)?, Shot::add, Shot::add_term);
-        let shot = extend(shot, facts(remove)?, Shot::remove, Shot::remove_term);
-        let shot = extend(shot, facts(events)?, Shot::event, Shot::event_term);
+        let shot = extend(shot, add, Shot::add, Shot::add_term)?;
+        let shot = extend(shot, remove, Shot::remove, Shot::remove_term)?;
+        let shot = extend(shot, events, Shot::event, Shot::event_term)?;
         let shot = time.into_iter().fold(shot, Shot::at);
-        self.answer(py, number.into_iter().fold(shot, Shot::numbered))
+        self.answer(py, number.into_iter().fold(shot, Shot::numbered), true)
     }
 
-    fn open(&self, py: Python<'_>, flags: Vec<String>) -> PyResult<Source> {
-        self.with(py, |session| overground::cli::shots(flags, session))?
-            .map(|shots| Source(Mutex::new(shots)))
-            .map_err(misuse)
+    fn open(&self, py: Python<'_>, flags: Vec<std::ffi::OsString>) -> PyResult<Source> {
+        let call = embedding::Call::parse(flags).map_err(misuse)?;
+        let call = self.with(py, |open| call.limited_as(&open.session))?;
+        let input = source::interruptibly(py, move || call.input())?.map_err(misuse)?;
+        let is_recorded = input.is_recorded();
+        Source::new(self.with(py, |open| input.resume(&open.session))?.map_err(misuse)?, is_recorded)
     }
 
+    /// The stored reply that a replay starts with, if there is one.
+    fn repeat(&self, py: Python<'_>, source: &Source) -> PyResult<Option<PyReply>> {
+        let stored = self.with(py, |open| open.session.undelivered_reply().filter(|_| source.is_recorded()))?;
+        stored.map(|stored| self.notes.deliver(py, stored).map(PyReply::repeated)).transpose()
+    }
+
+    /// Its reply is undelivered until it is confirmed.
     fn submit_next(&self, py: Python<'_>, source: &Source) -> PyResult<Option<PyReply>> {
-        py.detach(|| source.0.lock().next()).map(|shot| self.answer(py, shot)).transpose()
+        source.next(py)?.map(|shot| self.answer(py, shot, false)).transpose()
+    }
+
+    fn confirm(&self, py: Python<'_>, shot: u64) {
+        // A session that is closed has let go of its folder.
+        let _ =
+            self.with(py, |open| open.session.receipts().as_ref().map(|receipts| Receipts::confirm(receipts, shot)));
     }
 
     fn shots(&self, py: Python<'_>) -> PyResult<u64> {
-        self.with(py, |session| session.shots())
+        self.with(py, |open| open.session.shots())
     }
 
     fn cancel(&self) {
@@ -196,21 +186,24 @@ impl Engine {
         }
     }
 
-    fn close(&self, py: Python<'_>) {
-        if !self.is_forked() {
-            self.cancel.cancel();
-            py.detach(|| drop(self.session.lock().take()));
+    fn close(&self, py: Python<'_>) -> PyResult<()> {
+        if self.is_forked() {
+            return Ok(());
         }
+        self.cancel.stop();
+        let closed = py.detach(|| self.open.lock().take().map_or(Ok(()), Open::close));
+        self.notes.deliver(py, closed)
     }
 }
 
 impl Drop for Engine {
     fn drop(&mut self) {
-        let mut session = self.session.get_mut().take();
+        let mut open = self.open.get_mut().take();
         // The threads and the state folder belong to the parent.
         if self.is_forked() {
-            return std::mem::forget(session);
+            return std::mem::forget(open);
         }
-        Python::try_attach(|py| py.detach(|| drop(session.take())));
+        let mut close = || _ = open.take().map(Open::close);
+        Python::try_attach(|py| py.detach(&mut close)).unwrap_or_else(close);
     }
 }

@@ -6,7 +6,7 @@ use overground::Term;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::pyclass::CompareOp;
-use pyo3::types::{PyBool, PyInt, PyString, PyTuple};
+use pyo3::types::{PyBool, PyByteArray, PyBytes, PyInt, PyMapping, PyMemoryView, PyString, PyTuple};
 use pyo3::{IntoPyObjectExt, intern};
 
 /// How deep a term may be, as in the engine, and how deep the tuples and symbols that are turned into one.
@@ -40,6 +40,15 @@ pub fn from_python(value: &Bound<'_, PyAny>) -> PyResult<Term> {
 /// Whether it is a symbol or a clorm fact, both of which may look like a collection.
 pub fn is_foreign(value: &Bound<'_, PyAny>) -> PyResult<bool> {
     Ok(value.hasattr(intern!(value.py(), "raw"))? || value.hasattr(intern!(value.py(), "type"))?)
+}
+
+pub fn is_bytes(value: &Bound<'_, PyAny>) -> bool {
+    value.is_instance_of::<PyBytes>() || value.is_instance_of::<PyByteArray>() || value.is_instance_of::<PyMemoryView>()
+}
+
+/// Whether it is a mapping or a data frame, to go through which gives only keys or columns.
+pub fn has_keys(value: &Bound<'_, PyAny>) -> PyResult<bool> {
+    Ok(value.cast::<PyMapping>().is_ok() || value.hasattr(intern!(value.py(), "columns"))?)
 }
 
 fn convert(value: &Bound<'_, PyAny>, room: usize) -> PyResult<Term> {

@@ -5,9 +5,11 @@ use std::time::Duration;
 
 use super::clingo::ClingoArguments;
 use super::dlv::DlvArguments;
-use super::values::{ENUMERATIONS, FORMATS, REUSES, SWITCH, choice, constant, rate, retain, sync, unit, window};
+use super::values::{
+    ENUMERATIONS, FORMATS, REUSES, SWITCH, choice, constant, projection, rate, retain, sync, unit, window,
+};
 use crate::formats::Format;
-use crate::options::{Enumeration, Retain, SolverReuse, Window};
+use crate::options::{Enumeration, Projection, Retain, SolverReuse, Window};
 use clap::{Args, Parser, Subcommand};
 
 /// An incremental Answer Set Programming engine: one program, and facts shot after shot.
@@ -180,9 +182,9 @@ pub struct SolvingArguments {
     /// Answer sets, or one answer with the brave or cautious consequences
     #[arg(short, long, value_name = "MODE", default_value = "auto", value_parser = choice(ENUMERATIONS))]
     pub enum_mode: Enumeration,
-    /// List only answers that differ in the atoms of `#project`, or else in the shown ones
-    #[arg(long)]
-    pub project: bool,
+    /// List only answers that differ in the atoms of `#project`, or else in the shown ones. `show` and `project` say which
+    #[arg(long, value_name = "WHICH", num_args = 0..=1, require_equals = true, default_missing_value = "auto", default_value = "no", value_parser = projection)]
+    pub project: Projection,
     /// Whether the built-in solver is kept from shot to shot
     #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = choice(REUSES))]
     pub keep_solver: SolverReuse,

@@ -6,7 +6,7 @@ use std::net::{IpAddr, TcpListener};
 use clap::Args;
 
 use super::values::{choice, signature};
-use super::{Fatal, Status, say, say_error};
+use super::{Fatal, Output, Status, say, say_error};
 use crate::dlv::{Dlv, Reports};
 use crate::formats::Format;
 use crate::options::{Options, Warn};
@@ -34,6 +34,9 @@ pub struct DlvArguments {
     /// Threads that ground [default: the cores, at most 8]
     #[arg(short, long, value_name = "N")]
     workers: Option<usize>,
+    /// Refuse a run that needs more, such as `500M` [default: most of what the machine allows]
+    #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_size::parse_size(text))]
+    max_memory: Option<u64>,
     /// After each shot, print each rule's grounding time so far to standard error
     #[arg(long)]
     time: bool,
@@ -75,6 +78,7 @@ pub struct DlvArguments {
 /// Warnings stay off, as clients take any line on standard error for a failure.
 pub fn dlv(arguments: &DlvArguments) -> Result<Status, Fatal> {
     let options = arguments.workers.into_iter().fold(Options::new().models(arguments.models), Options::workers);
+    let options = arguments.max_memory.into_iter().fold(options, Options::max_memory);
     let server = Dlv::new(options)
         .format(if arguments.textual { Format::Text } else { arguments.output })
         .facts(!arguments.no_facts);
@@ -92,8 +96,6 @@ pub fn dlv(arguments: &DlvArguments) -> Result<Status, Fatal> {
         let Err(cause) = server.listen(&listener, ".", &arguments.allow_solver);
         return Err(cannot(cause));
     }
-    let succeeded = server
-        .serve(io::stdin(), io::BufWriter::new(io::stdout()), |error| say_error(&error.to_string()))
-        .map_err(Fatal::output)?;
+    let succeeded = server.serve(io::stdin(), Output, |error| say_error(&error.to_string())).map_err(Fatal::output)?;
     Ok(if succeeded { Status::Answered } else { Status::Incomplete })
 }

@@ -3,6 +3,8 @@
 mod args;
 mod clingo;
 mod dlv;
+#[allow(missing_docs, reason = "it is no API")]
+pub mod embedding;
 mod ground;
 mod histograms;
 mod profile;
@@ -14,6 +16,8 @@ mod reporter;
 mod run;
 mod setup;
 mod shares;
+mod signals;
+mod terminal;
 mod values;
 
 use std::ffi::OsString;
@@ -22,10 +26,10 @@ use std::path::Path;
 
 use args::{Arguments, Command, StateArguments};
 use clap::CommandFactory;
+use terminal::{Output, say};
 
-use crate::options::Options;
 use crate::program::ProgramBuilder;
-use crate::session::{Session, Shot, State};
+use crate::session::State;
 
 /// Adds the functions of a file to a program.
 pub type LoadFunctions = fn(ProgramBuilder, &Path) -> Result<ProgramBuilder, String>;
@@ -69,18 +73,12 @@ impl Fatal {
     }
 }
 
-/// Writes a line to standard error, which may be closed.
-fn say(message: &str) {
-    let _ = writeln!(io::stderr(), "{message}");
-}
-
 fn say_error(message: &str) {
     say(&if message.starts_with("error") { message.to_owned() } else { format!("error: {message}") });
 }
 
 fn print(text: &[u8]) -> Result<(), Fatal> {
-    let mut output = io::stdout().lock();
-    output.write_all(text).and_then(|()| output.flush()).map_err(Fatal::output)
+    Output.write_all(text).and_then(|()| Output.flush()).map_err(Fatal::output)
 }
 
 fn conclude(result: Result<Status, Fatal>) -> Status {
@@ -109,32 +107,6 @@ pub fn main(mut words: Vec<OsString>, load: LoadFunctions) -> u8 {
             error.exit_code() as u8
         }
     }
-}
-
-fn parse_run(flags: Vec<String>) -> Result<args::RunArguments, String> {
-    let words = ["overground", "run", "program"].map(String::from).into_iter().chain(flags);
-    match <Arguments as clap::Parser>::try_parse_from(words).map(|arguments| arguments.command) {
-        Ok(Command::Run(arguments)) => Ok(*arguments),
-        Ok(_) => unreachable!("the command is `run`"),
-        Err(error) => {
-            Err(error.to_string().split("\n\n").next().unwrap_or_default().trim_start_matches("error: ").to_owned())
-        }
-    }
-}
-
-fn message(fatal: Fatal) -> String {
-    if let Fatal::Message(message) = fatal { message } else { String::new() }
-}
-
-/// The options that these flags of `run` stand for.
-pub fn options(flags: Vec<String>) -> Result<Options, String> {
-    parse_run(flags)?.options().map_err(message)
-}
-
-/// The shots that these flags of `run` stand for, from where the session's state ends.
-pub fn shots(flags: Vec<String>, session: &Session) -> Result<Box<dyn Iterator<Item = Shot> + Send>, String> {
-    let arguments = parse_run(flags)?;
-    Ok(Box::new(arguments.input.open(&arguments.program).and_then(|input| input.resume(session)).map_err(message)?))
 }
 
 fn execute(command: Command, load: LoadFunctions) -> Result<Status, Fatal> {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::reply::{RuleCost, Stats};
+use crate::reply::{Latency, RuleCost, Stats};
 use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
 use serde::{Deserialize, Serialize};
@@ -12,6 +12,12 @@ pub const PHASES: [&str; 8] = ["total", "wait", "read", "dataflow", "opt", "hand
 
 /// The times of a shot, in the order of [`PHASES`].
 pub type Times = [Duration; PHASES.len()];
+
+/// Those of a shot that was `wait` overdue, then took `elapsed`, and whose reply took `write`.
+pub fn times(stats: &Stats, wait: Duration, elapsed: Duration, write: Duration) -> Times {
+    let Latency { read, dataflow, opt, handoff, solve, .. } = stats.latency;
+    [wait + elapsed + write, wait, read, dataflow, opt, handoff, solve, write]
+}
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 #[serde(default)]

@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 use super::args::RunArguments;
 use super::profile::Profiler;
 use super::progress::{Position, Progress};
-use super::record::{Microseconds, Record};
-use super::replies::{self, Style, Verdict};
+use super::record::{self, Microseconds, Record};
+use super::replies::{self, Context, Stop, Style, Verdict};
 use super::{Fatal, Status, print, say_error};
 use crate::error::ErrorKind;
-use crate::reply::{Reply, RuleCost, Stats};
-use crate::session::{Session, Shot};
+use crate::reply::{Outcome, Reply, RuleCost, Stats};
+use crate::session::{Receipts, Session, Shot};
 
 pub struct Reporter {
     style: Box<dyn Style>,
@@ -23,17 +23,23 @@ pub struct Reporter {
     streams: bool,
     /// Whether a shot that cannot be stored ends the run. A later one of the same file would pass it by.
     is_recorded: bool,
+    receipts: Option<Receipts>,
+    /// Whether the last shot was cut short, and whether it was withdrawn and so has no reply.
+    was_cut_short: bool,
+    has_withdrawn: bool,
     status: Status,
 }
 
 impl Reporter {
     pub fn new(
         arguments: &RunArguments,
+        context: Context,
+        receipts: Option<Receipts>,
         wants_many: bool,
         is_recorded: bool,
         file: Option<Position>,
     ) -> Result<Self, Fatal> {
-        let style = replies::style(arguments);
+        let style = replies::style(arguments, context);
         Ok(Self {
             streams: wants_many && style.streams(),
             style,
@@ -42,6 +48,9 @@ impl Reporter {
             progress: Progress::new(file),
             buffer: Vec::new(),
             is_recorded,
+            receipts,
+            was_cut_short: false,
+            has_withdrawn: false,
             status: Status::Answered,
         })
     }
@@ -49,6 +58,45 @@ impl Reporter {
     /// Overlapping shots would blur their latencies, and hold back their answers.
     pub fn allows_overlap(&self) -> bool {
         self.profiler.is_none() && !self.streams
+    }
+
+    pub fn was_cut_short(&self) -> bool {
+        self.was_cut_short
+    }
+
+    pub fn has_withdrawn(&self) -> bool {
+        self.has_withdrawn
+    }
+
+    /// Writes a stored reply again.
+    pub fn repeat(&mut self, verdict: &Verdict) -> Result<(), Fatal> {
+        self.begin(verdict)?;
+        self.style.mark_repeated(&mut self.buffer).map_err(Fatal::output)?;
+        self.style.end(&mut self.buffer, None).map_err(Fatal::output)?;
+        self.deliver(verdict)
+    }
+
+    /// Spells all of a reply but its end.
+    fn begin(&mut self, verdict: &Verdict) -> Result<(), Fatal> {
+        if !verdict.as_ref().is_ok_and(|reply| !reply.interrupted()) {
+            self.status = Status::Incomplete;
+        }
+        if let (Err(error), false) = (verdict, self.style.shows_errors()) {
+            self.progress.clear();
+            say_error(&error.to_string());
+        }
+        self.style.begin(&mut self.buffer, verdict).map_err(Fatal::output)
+    }
+
+    /// Prints a reply that has been spelled, and tells the state so.
+    fn deliver(&mut self, verdict: &Verdict) -> Result<(), Fatal> {
+        self.flush()?;
+        if let Some(receipts) = &self.receipts
+            && !verdict.as_ref().is_ok_and(|reply| reply.outcome() == Outcome::Skipped)
+        {
+            receipts.confirm(replies::number(verdict));
+        }
+        Ok(())
     }
 
     /// Submits a shot that is `wait` overdue, and reports it.
@@ -83,49 +131,45 @@ impl Reporter {
     pub fn report(&mut self, verdict: &Verdict, wait: Duration, elapsed: Duration) -> Result<(), Fatal> {
         let writing = Instant::now();
         self.progress.pause();
-        if !verdict.as_ref().is_ok_and(|reply| !reply.interrupted()) {
-            self.status = Status::Incomplete;
-        }
-        if let (Err(error), false) = (verdict, self.style.shows_errors()) {
-            self.progress.clear();
-            say_error(&error.to_string());
+        self.was_cut_short = verdict.as_ref().is_ok_and(Reply::interrupted);
+        if verdict.as_ref().is_err_and(|error| error.kind() == ErrorKind::Stopped) {
+            self.has_withdrawn = true;
+            return Ok(());
         }
         let stats = verdict.as_ref().map_or(Stats::default(), |reply| *reply.stats());
-        let (latency, workers) = (stats.latency, verdict.as_ref().map_or(&[][..], Reply::workers));
-        let times = || {
-            let write = writing.elapsed();
-            [
-                wait + elapsed + write,
-                wait,
-                latency.read,
-                latency.dataflow,
-                latency.opt,
-                latency.handoff,
-                latency.solve,
-                write,
-            ]
-        };
-        self.style.begin(&mut self.buffer, verdict).map_err(Fatal::output)?;
+        let workers = verdict.as_ref().map_or(&[][..], Reply::workers);
+        let times = || record::times(&stats, wait, elapsed, writing.elapsed());
+        self.begin(verdict)?;
         let record = self
             .profiler
             .as_ref()
             .map(|_| Record::new(replies::number(verdict), replies::result(verdict), &stats, workers, times()));
         self.style.end(&mut self.buffer, record.as_ref().filter(|_| self.stats)).map_err(Fatal::output)?;
-        let printed = self.flush();
+        let printed = self.deliver(verdict);
         if let Some((profiler, record)) = self.profiler.as_mut().zip(record) {
             let times = times();
             profiler.record(Record { latency_us: Microseconds::new(times), ..record }, times)?;
         }
-        if self.is_recorded && verdict.as_ref().is_err_and(|error| error.kind() == ErrorKind::State) {
-            say_error("the run ends at a shot that could not be stored; the same command goes on from there");
-            return Err(Fatal::Reported);
+        match verdict {
+            Err(error) if error.ends_session => {
+                say_error("the run ends, as its state cannot be synced; its last shot may be stored or not")
+            }
+            Err(error) if error.kind() == ErrorKind::State && self.is_recorded => {
+                say_error("the run ends at a shot that could not be stored; the same command goes on from there");
+            }
+            _ => return printed,
         }
-        printed
+        Err(Fatal::Reported)
     }
 
-    pub fn finish(mut self, result: Result<(), Fatal>, rules: impl FnOnce() -> Vec<RuleCost>) -> Result<Status, Fatal> {
+    pub fn finish(
+        mut self,
+        result: Result<(), Fatal>,
+        stop: Option<Stop>,
+        rules: impl FnOnce() -> Vec<RuleCost>,
+    ) -> Result<Status, Fatal> {
         self.progress.clear();
-        let closed = self.style.close(&mut self.buffer).map_err(Fatal::output).and_then(|()| self.flush());
+        let closed = self.style.close(&mut self.buffer, stop).map_err(Fatal::output).and_then(|()| self.flush());
         if let Some(profiler) = self.profiler {
             profiler.finish(rules().into_iter().map(Into::into))?;
         }

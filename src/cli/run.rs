@@ -4,33 +4,36 @@
 //! fast producer fills its pipe and waits, and no queue grows here.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
 use super::args::RunArguments;
-use super::replies;
+use super::replies::{self, Context, Stop};
 use super::reporter::Reporter;
-use super::{Fatal, LoadFunctions, Status, conclude, say};
+use super::{Fatal, LoadFunctions, Status, conclude, say, say_error, signals};
 use crate::cluster::Cluster;
 use crate::options::OptMode;
 use crate::session::{CancelHandle, Session, Shot};
 
-/// After Ctrl-C, how long the last reply may take, as it may be stuck in a full pipe.
+/// After a stop, how long the last reply may take, as it may be stuck in a full pipe.
 const SHUTDOWN: Duration = Duration::from_secs(3);
+/// After a stop, how long the main thread gets to find out whether its input has ended.
+const LAST_READ: Duration = Duration::from_millis(50);
 /// The exit status of a process that Ctrl-C killed.
 const KILLED: i32 = 130;
 
-static STOPPING: AtomicBool = AtomicBool::new(false);
+static STOP: OnceLock<Stop> = OnceLock::new();
 
-/// Whoever takes it out of its lock ends the run: the main thread, or that of Ctrl-C or the time limit.
+/// Whoever takes it out of its lock ends the run: the main thread, or that of a signal or the time limit.
 struct Run {
     session: Session,
     reporter: Reporter,
     /// If its traffic is to be told.
     cluster: Option<Cluster>,
+    /// Whether the input is known to have shots that are not answered. Files have until their end is seen.
+    has_input_left: bool,
 }
 
 pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, Fatal> {
@@ -50,24 +53,34 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
     }
     let mut input = arguments.input.open(&arguments.program)?;
     let wants_many = options.models != 1 || options.opt_mode == OptMode::All;
+    let wants_counts = arguments.profiling.stats && arguments.clingo.outf.is_some();
+    let counts = wants_counts.then(Arc::default);
+    options.clasp_counts.clone_from(&counts);
     let session = Session::new(&program, options)?;
-    let reporter = Reporter::new(&arguments, wants_many, input.recorded, input.position.take())?;
+    let context = Context { started, enumeration: session.enumeration(), counts };
+    let is_recorded = input.recorded;
+    let mut reporter =
+        Reporter::new(&arguments, context, session.receipts(), wants_many, is_recorded, input.position.take())?;
     let is_timed = arguments.profiling.rate.is_some() || arguments.input.deadline.is_some();
-    let overlaps = input.recorded && !is_timed && reporter.allows_overlap();
+    let overlaps = is_recorded && !is_timed && reporter.allows_overlap();
     let shots = input.resume(&session)?;
+    if let Some(verdict) = session.undelivered_reply().filter(|_| is_recorded) {
+        reporter.repeat(&verdict)?;
+    }
 
     let cancel = session.cancel_handle();
-    let run = Arc::new(Mutex::new(Some(Run { session, reporter, cluster: watched })));
+    let run = Arc::new(Mutex::new(Some(Run { session, reporter, cluster: watched, has_input_left: is_recorded })));
     let shared = Arc::clone(&run);
-    let on_signal = move || stop(&shared, &cancel);
-    ctrlc::set_handler(on_signal.clone()).map_err(|cause| Fatal::Message(format!("cannot handle Ctrl-C: {cause}")))?;
+    let stop_for = move |cause| stop(cause, &shared, &cancel);
     if arguments.clingo.time_limit > 0 {
-        let limit = Duration::from_secs(arguments.clingo.time_limit.into());
+        let (limit, stop_for) = (Duration::from_secs(arguments.clingo.time_limit.into()), stop_for.clone());
         std::thread::spawn(move || {
             std::thread::sleep(limit.saturating_sub(started.elapsed()));
-            on_signal();
+            stop_for(Stop::TimeLimit);
         });
     }
+    signals::on_stop(move || stop_for(Stop::Signal))
+        .map_err(|cause| Fatal::Message(format!("cannot handle Ctrl-C: {cause}")))?;
 
     let result = if overlaps {
         run.lock().as_mut().map_or(Ok(()), |run| run.overlapped(shots))
@@ -78,15 +91,19 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
     run.take().map_or(Ok(Status::Answered), |run| run.finish(result))
 }
 
-fn stop(run: &Mutex<Option<Run>>, cancel: &CancelHandle) {
-    STOPPING.store(true, SeqCst);
-    let started = Instant::now();
+/// Cuts the shot at hand short. The main thread then ends the run, unless it waits for input.
+fn stop(cause: Stop, run: &Mutex<Option<Run>>, cancel: &CancelHandle) {
+    STOP.get_or_init(|| cause);
+    let (started, mut idle_since) = (Instant::now(), None);
     while started.elapsed() < SHUTDOWN {
-        cancel.cancel();
-        if let Some(mut run) = run.try_lock_for(Duration::from_millis(10)) {
+        cancel.stop();
+        if let Some(mut run) = run.try_lock()
+            && idle_since.get_or_insert_with(Instant::now).elapsed() >= LAST_READ
+        {
             let Some(run) = run.take() else { return };
             std::process::exit(conclude(run.finish(Ok(()))) as i32);
         }
+        std::thread::sleep(Duration::from_millis(5));
     }
     std::process::exit(KILLED);
 }
@@ -97,9 +114,15 @@ fn one_by_one(run: &Mutex<Option<Run>>, shots: impl Iterator<Item = Shot>, rate:
         let due =
             rate.map(|rate| *origin.get_or_insert_with(Instant::now) + Duration::from_secs_f64(index as f64 / rate));
         due.inspect(|due| std::thread::sleep(due.saturating_duration_since(Instant::now())));
-        let mut run = run.lock();
-        let Some(Run { session, reporter, .. }) = run.as_mut().filter(|_| !STOPPING.load(SeqCst)) else { break };
-        reporter.submit(session, &shot, due.map_or(Duration::ZERO, |due| due.elapsed()))?;
+        let Some(run) = &mut *run.lock() else { return Ok(()) };
+        if STOP.get().is_some() {
+            run.has_input_left = true;
+            return Ok(());
+        }
+        run.reporter.submit(&mut run.session, &shot, due.map_or(Duration::ZERO, |due| due.elapsed()))?;
+    }
+    if let Some(run) = &mut *run.lock() {
+        run.has_input_left &= run.reporter.was_cut_short();
     }
     Ok(())
 }
@@ -111,21 +134,43 @@ fn say_traffic(cluster: Option<&Cluster>) {
 }
 
 impl Run {
-    fn overlapped(&mut self, shots: impl Iterator<Item = Shot>) -> Result<(), Fatal> {
+    fn overlapped(&mut self, mut shots: impl Iterator<Item = Shot>) -> Result<(), Fatal> {
         let reporter = &mut self.reporter;
         let mut result = Ok(());
+        let (mut taken, mut reported) = (0, 0);
         reporter.progress.begin(self.session.shots() + 1);
-        self.session.submit_all(shots, |verdict| {
+        self.session.submit_all(shots.by_ref().inspect(|_| taken += 1), |verdict| {
+            reported += 1;
             result = reporter.report(&verdict, Duration::ZERO, Duration::ZERO);
             reporter.progress.begin(replies::number(&verdict) + 1);
-            if result.is_err() || STOPPING.load(SeqCst) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if result.is_err() || STOP.get().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
+        self.has_input_left =
+            STOP.get().is_some() && (reported < taken || reporter.was_cut_short() || shots.next().is_some());
         result
     }
 
-    fn finish(self, result: Result<(), Fatal>) -> Result<Status, Fatal> {
-        let status = self.reporter.finish(result, || self.session.rule_costs());
+    fn finish(mut self, result: Result<(), Fatal>) -> Result<Status, Fatal> {
+        let stop = STOP.get().copied();
+        let is_early = self.has_input_left || self.reporter.has_withdrawn();
+        let cut = stop.filter(|_| is_early || self.reporter.was_cut_short());
+        let has_told_of_state = matches!(result, Err(Fatal::Reported));
+        let status = self.reporter.finish(result, cut, || self.session.rule_costs());
         say_traffic(self.cluster.as_ref());
-        status
+        let mut is_complete = true;
+        if let Some(stop) = stop.filter(|_| is_early) {
+            let cause = if stop == Stop::Signal { "a signal" } else { "`--time-limit`" };
+            let remedy = format!("; the state goes on with shot {}", self.session.shots() + 1);
+            let remedy = if self.session.receipts().is_some() { &remedy } else { "" };
+            say_error(&format!("{cause} stopped the run before the end of its input{remedy}"));
+            is_complete = false;
+        }
+        if let Err(error) = self.session.close_state()
+            && !has_told_of_state
+        {
+            say_error(&error.to_string());
+            is_complete = false;
+        }
+        status.map(|status| if is_complete { status } else { Status::Incomplete })
     }
 }

@@ -151,6 +151,7 @@ impl ShotArguments {
                 Input { shots: self.shots.first().map(open).transpose()?, position: None, recorded }
             }
         };
+        input.shots = input.shots.map(|shots| with(shots, self.max_memory, Shots::max_memory));
         if let Some(ticks) = ticks {
             input.shots = input.shots.map(|shots| shots.in_time(ticks)).transpose()?;
         }
@@ -160,7 +161,9 @@ impl ShotArguments {
     fn open_file(&self, path: &Path, program: &ProgramArguments) -> Result<Input, Fatal> {
         let read = |name: &str, bytes: Box<dyn Read + Send>| match self.stream {
             Some(_) => Ok(Shots::stream(name, bytes)),
-            None => Shots::records(name, bytes, &self.records.records(program)),
+            None => {
+                Shots::records(name, bytes, &with(self.records.records(program), self.max_memory, Records::max_memory))
+            }
         };
         if is_standard_input(path) {
             if program.files.iter().any(|file| is_standard_input(file)) {
@@ -188,7 +191,7 @@ impl SolvingArguments {
         let options = options
             .models(self.models.unwrap_or(1))
             .enumeration(self.enum_mode)
-            .project(self.project)
+            .projection(self.project)
             .solver_reuse(self.keep_solver);
         let words = |command: &String| match shlex::split(command) {
             _ if Path::new(command).is_file() => Ok(vec![command.clone()]),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::formats::Format;
-use crate::options::{Enumeration, Retain, SolverReuse, Window};
+use crate::options::{Enumeration, Projection, Retain, SolverReuse, Window};
 
 type Choices<T> = &'static [(&'static str, T)];
 
@@ -75,4 +75,16 @@ pub fn sync(text: &str) -> Result<Duration, &'static str> {
 pub fn unit(text: &str) -> Result<Duration, &'static str> {
     let parsed = humantime::parse_duration(text).or_else(|_| humantime::parse_duration(&format!("1{text}")));
     parsed.map_err(|_| "expected `ms`, `s`, `min` or `h`")
+}
+
+/// As in clingo, a number may follow or stand alone. It only tunes how clasp enumerates.
+pub fn projection(text: &str) -> Result<Projection, &'static str> {
+    let mode = text.split_once(',').filter(|(_, tuning)| tuning.parse::<u8>().is_ok()).map_or(text, |(mode, _)| mode);
+    match mode.to_ascii_lowercase().as_str() {
+        "no" | "off" | "false" => Ok(Projection::None),
+        "auto" | "0" | "1" | "2" | "3" => Ok(Projection::Auto),
+        "show" => Ok(Projection::Shown),
+        "project" => Ok(Projection::Declared),
+        _ => Err("expected `auto`, `show`, `project` or `no`"),
+    }
 }

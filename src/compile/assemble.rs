@@ -34,7 +34,7 @@ fn report(mut errors: Vec<Diagnostic>, sources: &Sources) -> Result<(), Error> {
 pub(crate) fn assemble(
     inputs: &[Input],
     given: &[(String, String)],
-    functions: &BTreeMap<String, Function>,
+    find_function: &dyn Fn(&str) -> Option<Function>,
 ) -> Result<Checked, Error> {
     let (symbols, mut loaded) = (Symbols::default(), Loaded::default());
     inputs.iter().try_for_each(|input| loaded.add(input, &symbols))?;
@@ -62,8 +62,8 @@ pub(crate) fn assemble(
     errors.append(&mut normaliser.errors);
     let mut called = Vec::new();
     for (name, span) in &normaliser.functions {
-        match functions.get(name) {
-            Some(function) => called.push((name.clone(), function.clone())),
+        match find_function(name) {
+            Some(function) => called.push((name.clone(), function)),
             None => errors.push(
                 Diagnostic::new(*span, format!("there is no function `{name}`"))
                     .help("give it with `--functions FILE.py`, or through the library"),
@@ -175,8 +175,10 @@ impl Assembly<'_> {
         match &statement.kind {
             StatementKind::Facts => {
                 let mut reader = FactReader::new(self.symbols, self.constants, MAX_INTERVAL as usize);
-                let read = reader
-                    .read(&sources.text(span.file)[span.range()], Form::Facts, &mut |fact| self.add_fact(fact, span));
+                let read = reader.read(&sources.text(span.file)[span.range()], Form::Facts, &mut |fact| {
+                    self.add_fact(fact, span);
+                    true
+                });
                 self.errors.extend(read.err().map(|error| Diagnostic::new(span, error.brief())));
             }
             StatementKind::Rule(head, body) => {

@@ -24,15 +24,17 @@ use std::ops::ControlFlow;
 use crossbeam_channel::Sender;
 use engine::{Product, Task};
 use facts::Facts;
+pub(crate) use input::spell_time;
 pub use input::{Records, Shot, Shots, Ticks};
 use pipeline::Pipeline;
 use setup::Setup;
-pub use state::State;
+pub use state::{Receipts, State};
+use supervisor::Cancel;
 
 use crate::compile;
 use crate::error::{Error, ErrorKind};
 use crate::formats::Format;
-use crate::options::Options;
+use crate::options::{Enumeration, Options};
 use crate::program::Program;
 use crate::reply::{Answer, Reply, RuleCost};
 use crate::term::Term;
@@ -42,24 +44,30 @@ use crate::term::Term;
 /// A refused shot changes no fact, and the session stays usable. Dropping it ends its threads.
 pub struct Session {
     pipeline: Pipeline,
-    cancel: Sender<()>,
+    cancel: Sender<Cancel>,
 }
 
 /// Cuts a session's shot short from another thread, as its deadline would.
 #[derive(Clone, Debug)]
-pub struct CancelHandle(Sender<()>);
+pub struct CancelHandle(Sender<Cancel>);
 
 impl CancelHandle {
     /// Makes the shot under way reply at once, marked as interrupted. Between shots it does nothing.
     pub fn cancel(&self) {
-        let _ = self.0.try_send(());
+        let _ = self.0.try_send(Cancel::Hurry);
+    }
+
+    /// As [`cancel`](CancelHandle::cancel), for a program that is about to end. With a [state](Options::state),
+    /// the shot fails with [`ErrorKind::Stopped`] and does not count, so that the next run does it whole.
+    pub fn stop(&self) {
+        let _ = self.0.try_send(Cancel::Stop);
     }
 }
 
 impl Session {
     /// Starts a session, or goes on with the one in [`Options::state`]. In a cluster, this waits for the other processes.
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
-        let (cancel, cancelled) = crossbeam_channel::bounded(1);
+        let (cancel, cancelled) = crossbeam_channel::bounded(2);
         Ok(Self { pipeline: Pipeline::new(program, options, cancelled)?, cancel })
     }
 
@@ -131,8 +139,39 @@ impl Session {
 
     /// Skips the [recorded](Shots::recorded_in) shots that the state has already, and lets ticks go
     /// on from its last. It fails if they no longer start as they did.
-    pub fn resume(&self, mut shots: Shots) -> Result<Shots, Error> {
+    pub fn resume(&self, shots: Shots) -> Result<Shots, Error> {
+        let mut shots = shots.max_memory(self.max_memory());
         self.pipeline.resume(&mut shots).map(|()| shots)
+    }
+
+    /// The reply or the refusal that is stored with the last shot, unless [`Receipts::confirm`] has been
+    /// told of it. After a crash it may never have reached its reader.
+    pub fn undelivered_reply(&self) -> Option<Result<Reply, Error>> {
+        self.pipeline.undelivered_reply()
+    }
+
+    /// Where to confirm replies, if there is a state.
+    pub fn receipts(&self) -> Option<Receipts> {
+        self.pipeline.receipts()
+    }
+
+    /// Ends the session, as dropping it does, and fails if its state could not be synced.
+    pub fn close(mut self) -> Result<(), Error> {
+        self.close_state()
+    }
+
+    pub(crate) fn close_state(&mut self) -> Result<(), Error> {
+        self.pipeline.close_state()
+    }
+
+    /// The bytes that the process may hold.
+    pub(crate) fn max_memory(&self) -> u64 {
+        self.pipeline.max_memory()
+    }
+
+    /// What a reply lists, with [`Enumeration::Auto`] decided where the program has a query.
+    pub(crate) fn enumeration(&self) -> Enumeration {
+        self.pipeline.enumeration()
     }
 
     /// The shots so far, with the refused ones and those of earlier runs on the same state.

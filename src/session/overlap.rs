@@ -8,10 +8,10 @@ use std::collections::VecDeque;
 use std::ops::ControlFlow;
 
 use super::engine::Task;
-use super::input::Shot;
+use super::input::{Budget, Shot};
 use super::pipeline::{Begun, Pipeline};
-use super::supervisor::Overlap;
-use crate::error::Error;
+use super::supervisor::{Attempt, Overlap};
+use crate::error::{Error, ErrorKind};
 use crate::reply::Reply;
 
 /// How many shots are read beyond the one that is waited for.
@@ -27,11 +27,17 @@ pub(super) fn submit_all(
     let mut waiting = VecDeque::new();
     let mut follower = None;
     let mut earlier = None;
+    // A large shot is likely to be followed by another, which is then not read ahead.
+    let (budget, mut last_size) = (Budget::new(pipeline.max_memory()), 0);
     loop {
         let current = match follower.take() {
             Some(running) => Begun::Running(running),
             None => match waiting.pop_front().or_else(|| shots.next().map(|shot| (pipeline.prepare(&shot), shot))) {
-                Some((prepared, shot)) => pipeline.begin(&shot, prepared, Task::Solve, overlap, None),
+                Some((prepared, shot)) => {
+                    last_size = shot.size();
+                    let attempt = Attempt::new(Task::Solve, overlap, None, None);
+                    pipeline.begin(&shot, prepared, attempt, waiting.iter().map(|(prepared, _)| prepared))
+                }
                 None => break,
             },
         };
@@ -42,9 +48,20 @@ pub(super) fn submit_all(
         if earlier.take().is_some_and(|reply| each(reply).is_break()) {
             return pipeline.abandon(current, follower);
         }
-        let room = AHEAD - waiting.len() - usize::from(next.is_some());
-        waiting.extend(shots.by_ref().take(room).map(|shot| (pipeline.prepare(&shot), shot)));
+        let mut ahead: usize = waiting.iter().map(|(_, shot)| shot).chain(&next).map(Shot::size).sum();
+        while waiting.len() + usize::from(next.is_some()) < AHEAD
+            && ahead.max(last_size) < budget.ahead()
+            && let Some(shot) = shots.next()
+        {
+            last_size = shot.size();
+            ahead += last_size;
+            waiting.push_back((pipeline.prepare(&shot), shot));
+        }
         earlier = Some(pipeline.finish(current, &mut follower).map(|product| product.reply));
+        // The shots after one that was withdrawn must not pass it by.
+        if earlier.as_ref().is_some_and(|reply| reply.as_ref().is_err_and(|error| error.kind() == ErrorKind::Stopped)) {
+            break;
+        }
         if follower.is_none() {
             next.into_iter().for_each(|shot| waiting.push_front((pipeline.prepare(&shot), shot)));
             pipeline.collect_symbols(waiting.iter().map(|(prepared, _)| prepared));

@@ -9,15 +9,15 @@ use crossbeam_channel::Receiver;
 
 use super::engine::{Product, Task};
 use super::facts::{Clock, Facts, Past, Trail};
-use super::input::{self, Bookmark, Parsed, Shot, Shots};
+use super::input::{self, Bookmark, Parsed, Rejection, Shot, Shots};
 use super::setup::Setup;
-use super::state::{self, Holdings, Step, Store};
-use super::supervisor::{Attempt, Cancels, Listener, Overlap, Supervisor};
+use super::state::{self, Holdings, Receipts, Replied, Step, Store};
+use super::supervisor::{Attempt, Cancel, Cancels, Listener, Overlap, Supervisor};
 use super::why;
 use crate::atoms::Atoms;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
-use crate::options::Options;
+use crate::options::{Enumeration, Options};
 use crate::program::Program;
 use crate::reply::{Outcome, Reply, RuleCost};
 use crate::term::Term;
@@ -41,7 +41,7 @@ pub(super) struct Pipeline {
 /// A shot that has been parsed, and how long that took.
 pub(super) struct Prepared {
     number: Option<u64>,
-    parsed: Result<Parsed, Error>,
+    parsed: Result<Parsed, Rejection>,
     time: Duration,
 }
 
@@ -65,7 +65,7 @@ pub(super) enum Begun<'a> {
 }
 
 impl Pipeline {
-    pub fn new(program: &Program, options: Options, cancelled: Receiver<()>) -> Result<Self, Error> {
+    pub fn new(program: &Program, options: Options, cancelled: Receiver<Cancel>) -> Result<Self, Error> {
         let mut setup = Setup::new(program, options)?;
         let (store, restored) = state::open(&mut setup)?;
         let state::Restored { facts, mut past, shown, shots } = restored;
@@ -76,13 +76,21 @@ impl Pipeline {
             .as_ref()
             .map(|cluster| Leader::gather(cluster, program, &setup.options))
             .transpose()?;
-        let cancels = Cancels { requests: cancelled, poll: setup.options.poll.clone() };
+        let cancels = Cancels::new(cancelled, setup.options.poll.clone());
         let supervisor = Supervisor::new(leader, cancels, !setup.checked.lookbacks.derived.is_empty());
         Ok(Self { setup, facts, past, shown, shots, store, supervisor, warned: HashSet::new() })
     }
 
     pub fn shots(&self) -> u64 {
         self.shots
+    }
+
+    pub fn max_memory(&self) -> u64 {
+        self.setup.limit.bytes()
+    }
+
+    pub fn enumeration(&self) -> Enumeration {
+        self.setup.goal().enumeration
     }
 
     pub fn rule_costs(&self) -> Vec<RuleCost> {
@@ -113,6 +121,19 @@ impl Pipeline {
         shots.skip_stored(|source| self.store.as_ref()?.bookmark(source), self.facts.clock.time)
     }
 
+    pub fn undelivered_reply(&self) -> Option<Replied> {
+        self.store.as_ref()?.undelivered_reply().cloned()
+    }
+
+    pub fn receipts(&self) -> Option<Receipts> {
+        self.store.as_ref().map(Store::receipts)
+    }
+
+    /// Later shots are not stored.
+    pub fn close_state(&mut self) -> Result<(), Error> {
+        self.store.take().map_or(Ok(()), Store::close)
+    }
+
     /// Whether answers may be given out before their shot has ended.
     pub fn can_stream(&self) -> bool {
         self.store.is_none() && !self.setup.options.changes
@@ -126,7 +147,7 @@ impl Pipeline {
     /// Takes one shot all the way.
     pub fn perform(&mut self, shot: &Shot, task: Task, listener: Option<Listener<'_>>) -> Result<Product, Error> {
         self.ignore_earlier_cancels();
-        let begun = self.begin(shot, self.prepare(shot), task, Overlap::None, listener);
+        let begun = self.begin(shot, self.prepare(shot), Attempt::new(task, Overlap::None, None, listener), []);
         let result = self.finish(begun, &mut None);
         self.collect_symbols([]);
         result
@@ -138,24 +159,38 @@ impl Pipeline {
         Prepared { number, parsed, time: started.elapsed() }
     }
 
-    pub fn begin<'a>(
+    /// Those `waiting` have been prepared, and come after it.
+    pub fn begin<'a, 'b>(
         &mut self,
         shot: &Shot,
         prepared: Prepared,
-        task: Task,
-        overlap: Overlap,
-        listener: Option<Listener<'a>>,
+        mut attempt: Attempt<'a>,
+        waiting: impl IntoIterator<Item = &'b Prepared> + Clone,
     ) -> Begun<'a> {
         if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
             return Begun::OutOfTurn(number, shot.place());
         }
-        let deadline = self
-            .setup
-            .options
-            .deadline
-            .and_then(|deadline| Instant::now().checked_add(deadline.saturating_sub(prepared.time)));
-        let running = self.run(shot, prepared, Attempt::new(task, overlap, deadline, listener));
+        let time_left = self.setup.options.deadline.map(|deadline| deadline.saturating_sub(prepared.time));
+        attempt.deadline = time_left.and_then(|left| Instant::now().checked_add(left));
+        let mut applied = self.apply(shot, prepared);
+        if let Err(Rejection::OutOfMemory) = applied {
+            self.free_retained(waiting.clone());
+            applied = self.apply(shot, self.prepare(shot));
+        }
+        if let Err(Rejection::OutOfMemory) = applied {
+            self.free_retained(waiting);
+        }
+        let applied = applied.map_err(|rejection| shot.explain(rejection, self.setup.limit));
+        let running = applied.and_then(|applied| self.send(shot, applied, attempt));
         running.map_or_else(|error| Begun::Refused(error, shot.bookmark.clone()), Begun::Running)
+    }
+
+    /// Drops the engine, and all symbols that only it or a refused shot held.
+    fn free_retained<'a>(&mut self, waiting: impl IntoIterator<Item = &'a Prepared>) {
+        self.supervisor.retire_for_memory(&self.setup);
+        self.facts.drop_unsent();
+        self.collect_symbols(waiting);
+        crate::allocator::release_free_memory();
     }
 
     /// Not if it needs a new dataflow, nor if something is due that needs the engine or the facts at rest.
@@ -170,23 +205,31 @@ impl Pipeline {
 
     /// `None` if the shot is refused, as that may depend on what becomes of the one before.
     pub fn follow(&mut self, shot: &Shot, prepared: Prepared) -> Option<Running<'static>> {
-        self.run(shot, prepared, Attempt::new(Task::Solve, Overlap::Follows, None, None)).ok()
+        let applied = self.apply(shot, prepared).ok()?;
+        self.send(shot, applied, Attempt::new(Task::Solve, Overlap::Follows, None, None)).ok()
     }
 
-    fn run<'a>(&mut self, shot: &Shot, prepared: Prepared, mut attempt: Attempt<'a>) -> Result<Running<'a>, Error> {
+    /// Returns its trail, and how long it has taken to read.
+    fn apply(&mut self, shot: &Shot, prepared: Prepared) -> Result<(Trail, Duration), Rejection> {
         let started = Instant::now();
         let parsed = self.resolve(shot, prepared.parsed?)?;
-        let trail = self
-            .facts
-            .apply(parsed)
-            .map_err(|cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place())))?;
+        let refuse = |cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place()));
+        let trail = self.facts.apply(parsed, self.setup.limit, refuse)?;
         self.past.present(&mut self.facts);
+        Ok((trail, prepared.time + started.elapsed()))
+    }
+
+    fn send<'a>(
+        &mut self,
+        shot: &Shot,
+        (trail, read): (Trail, Duration),
+        mut attempt: Attempt<'a>,
+    ) -> Result<Running<'a>, Error> {
         let sent = Instant::now();
         if let Err(error) = self.supervisor.send(&self.setup, &mut self.facts, &mut attempt) {
             self.facts.undo(trail);
             return Err(error);
         }
-        let read = prepared.time + (sent - started);
         Ok(Running {
             attempt,
             trail,
@@ -199,7 +242,7 @@ impl Pipeline {
     }
 
     /// Makes sure that each fact of the shot is in the rows of its own predicate.
-    fn resolve(&mut self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Error> {
+    fn resolve(&mut self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Rejection> {
         if parsed.known != self.setup.resolver.known {
             parsed = input::read(shot, &self.setup).1?;
         }
@@ -222,10 +265,10 @@ impl Pipeline {
         let next = self.shots + 1;
         let (refusal, bookmark) = match begun {
             Begun::OutOfTurn(shot, _) if shot < next => {
-                return Ok(Product {
-                    reply: Reply { shot, outcome: Outcome::Skipped, ..Reply::default() },
-                    ..Product::default()
-                });
+                let stored = self.store.as_ref().filter(|_| shot == self.shots).and_then(Store::last_reply);
+                let stored = stored.cloned().map(Box::new);
+                let reply = Reply { shot, outcome: Outcome::Skipped, stored, ..Reply::default() };
+                return Ok(Product { reply, ..Product::default() });
             }
             Begun::OutOfTurn(number, place) => {
                 let message = format!("{place}: shot {number} would leave a gap, as the next is shot {next}");
@@ -242,16 +285,26 @@ impl Pipeline {
                 (error, running.bookmark)
             }
         };
-        // What could not be stored has no number yet, so it can be sent again.
-        if refusal.kind() != ErrorKind::State {
-            self.count(bookmark.as_deref(), None).map_err(|error| error.of_shot(next))?;
+        let refusal = refusal.of_shot(next);
+        // What is not stored has no number yet, so it can be sent again.
+        if !matches!(refusal.kind(), ErrorKind::State | ErrorKind::Stopped) {
+            self.count(bookmark.as_deref(), None, Err(&refusal)).map_err(|error| error.of_shot(next))?;
         }
-        Err(refusal.of_shot(next))
+        Err(refusal)
+    }
+
+    /// A shot that a stop has cut short is left whole to the next run on the same state.
+    fn check_not_withdrawn(&self) -> Result<(), Error> {
+        if self.store.is_some() && self.supervisor.is_stopped() {
+            return Err(Error::new(ErrorKind::Stopped, "the shot was stopped, and is not stored"));
+        }
+        Ok(())
     }
 
     fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
         let take_back = |facts: &mut Facts| follower.take().map(|follower| facts.undo(follower.trail)).is_some();
-        let mut product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back)?;
+        let product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back);
+        let mut product = product.map_err(|error| self.check_not_withdrawn().err().unwrap_or(error))?;
         let grounded_and_solved = running.sent.elapsed();
         self.past.derive(&product.remembered, product.is_first);
         let reply = &mut product.reply;
@@ -266,11 +319,13 @@ impl Pipeline {
             ));
             reply.stats.latency.solve += running.sent.elapsed() - grounded_and_solved;
         }
-        let answer = reply.answers.first_mut().filter(|_| self.setup.options.changes);
-        let answer = answer.map(|answer| {
+        self.check_not_withdrawn()?;
+        reply.shot = self.shots + 1;
+        reply.time = running.tick;
+        if let Some(answer) = reply.answers.first_mut().filter(|_| self.setup.options.changes) {
             answer.changes = Some(answer.atoms.difference(&self.shown));
-            &*answer
-        });
+        }
+        let answer = reply.answers.first().filter(|_| self.setup.options.changes);
         let point = self.past.point(
             &self.facts,
             &running.trail,
@@ -279,19 +334,25 @@ impl Pipeline {
         self.count(
             running.bookmark.as_deref(),
             Some(Step { clock: running.clock, trail: &running.trail, point: &point, answer }),
+            Ok(reply),
         )?;
         self.past.push(point);
         answer.into_iter().for_each(|answer| self.shown = answer.atoms.clone());
-        reply.shot = self.shots;
-        reply.time = running.tick;
         running.measure(reply, self.setup.symbols.count());
         Ok(product)
     }
 
     /// Gives a shot its number. A refused one takes no `step`.
-    fn count(&mut self, bookmark: Option<&Bookmark>, step: Option<Step<'_>>) -> Result<(), Error> {
+    fn count(
+        &mut self,
+        bookmark: Option<&Bookmark>,
+        step: Option<Step<'_>>,
+        replied: Result<&Reply, &Error>,
+    ) -> Result<(), Error> {
         let holdings = Holdings { setup: &self.setup, facts: &self.facts, past: &self.past, shown: &self.shown };
-        self.store.iter_mut().try_for_each(|store| store.write(self.shots + 1, bookmark, step.as_ref(), &holdings))?;
+        self.store
+            .iter_mut()
+            .try_for_each(|store| store.write(self.shots + 1, bookmark, step.as_ref(), replied, &holdings))?;
         self.shots += 1;
         Ok(())
     }

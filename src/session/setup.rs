@@ -13,7 +13,7 @@ use crate::compile::{self, Checked, Choices, Lowered, Planned, Setting, Size};
 use crate::error::{Error, ErrorKind};
 use crate::formats::Format;
 use crate::memory::{self, Limit};
-use crate::options::{Enumeration, OptMode, Options, Retain, SolverReuse, Window};
+use crate::options::{Enumeration, OptMode, Options, Projection, Retain, SolverReuse, Window};
 use crate::program::Program;
 use crate::solver::{Command, Goal};
 use crate::syntax::ast::Signature;
@@ -94,12 +94,17 @@ fn goal(options: &Options, program: &Checked) -> Goal {
     let is_query = options.enumeration == Enumeration::Auto && program.has_query;
     Goal {
         models: options.models,
-        project: options.project,
+        projects_on: match options.projection {
+            Projection::Auto if program.projects() => Projection::Declared,
+            Projection::Auto => Projection::Shown,
+            chosen => chosen,
+        },
         enumeration: if is_query { Enumeration::Cautious } else { options.enumeration },
         opt_mode: options.opt_mode,
         threads: options.threads,
         clasp_options: options.clasp_options.clone(),
         short_search: options.short_search,
+        counts: options.clasp_counts.clone(),
     }
 }
 
@@ -115,7 +120,8 @@ impl Setup {
         }
         let filter = options.filter.clone().map(|filter| signatures(filter.into_iter()));
         let declared = windowed.iter().chain(filter.iter().flatten()).cloned().collect();
-        let merges_shown = goal(&options, &checked).wants_consequences() || (options.project && !checked.projects());
+        let goal = goal(&options, &checked);
+        let merges_shown = goal.wants_consequences() || goal.projects_on == Projection::Shown;
         let setting = Setting { split: options.split, declared, filter, merges_shown, relaxed: false };
         let symbols = Arc::new(checked.symbols.pinned_copy());
         let lowered = with_deep_stack(|| checked.lower(&setting, &symbols));
@@ -187,7 +193,10 @@ impl Setup {
     /// A projection, which consequences are found by too, is fixed in a solver's first step.
     pub(super) fn reuse(&self) -> Reuse {
         match self.options.reuse {
-            _ if self.options.solver.is_some() || self.options.project || self.goal().wants_consequences() => {
+            _ if self.options.solver.is_some()
+                || self.options.projection != Projection::None
+                || self.goal().wants_consequences() =>
+            {
                 Reuse::Never
             }
             SolverReuse::Auto => Reuse::Auto,

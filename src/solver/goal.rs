@@ -1,14 +1,18 @@
 //! What to search for, and with what.
 
+use std::sync::Arc;
+
 use overground_dataflows::handoff::{Literal, Residual};
 
-use crate::options::{Enumeration, OptMode};
+use crate::counts::ClaspCounts;
+use crate::options::{Enumeration, OptMode, Projection};
 
 #[derive(Clone)]
 pub(crate) struct Goal {
     /// 0 is all.
     pub models: usize,
-    pub project: bool,
+    /// It is never `Auto`.
+    pub projects_on: Projection,
     pub enumeration: Enumeration,
     pub opt_mode: OptMode,
     /// The threads of one search, if the user has chosen them.
@@ -17,6 +21,8 @@ pub(crate) struct Goal {
     pub clasp_options: Vec<String>,
     /// Whether our own short search comes before clasp's.
     pub short_search: bool,
+    /// Where clasp's statistics go, if they are wanted.
+    pub counts: Option<Arc<ClaspCounts>>,
 }
 
 impl Goal {
@@ -24,19 +30,20 @@ impl Goal {
     pub(super) fn plain() -> Self {
         Self {
             models: 1,
-            project: false,
+            projects_on: Projection::None,
             enumeration: Enumeration::Answers,
             opt_mode: OptMode::Auto,
             threads: None,
             clasp_options: Vec::new(),
             short_search: true,
+            counts: None,
         }
     }
 
     /// The atoms in which answers must differ, unless any may.
     pub(super) fn projection(&self, residual: &Residual) -> Option<Vec<Literal>> {
         let listed = || residual.listed.iter().filter_map(|listed| listed.atom).collect();
-        if self.wants_consequences() { Some(listed()) } else { residual.projection.clone().filter(|_| self.project) }
+        if self.wants_consequences() { Some(listed()) } else { residual.projection.clone() }
     }
 
     pub fn wants_consequences(&self) -> bool {

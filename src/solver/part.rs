@@ -17,7 +17,7 @@ use super::repair::Repairing;
 use super::search::{Best, Effort, Search};
 use super::shift::shift;
 use crate::error::Error;
-use crate::options::{Enumeration, OptMode};
+use crate::options::{Enumeration, OptMode, Projection};
 
 /// A part remembers its other answers if they have no more atoms than this in all.
 const REMEMBERED_ATOMS: usize = 1 << 22;
@@ -50,12 +50,14 @@ pub(super) fn prepare(residual: &mut Residual, goal: &Goal, board: &Board) {
     if goal.opt_mode == OptMode::Ignore {
         residual.costs.clear();
     }
-    if !goal.project {
-        residual.projection = None;
-    } else if residual.projection.is_none() {
-        let shown = residual.listed.iter().filter(|listed| schema[listed.predicate].shown);
-        residual.projection = Some(shown.filter_map(|listed| listed.atom).collect());
-    }
+    residual.projection = match goal.projects_on {
+        Projection::Shown => {
+            let shown = residual.listed.iter().filter(|listed| schema[listed.predicate].shown);
+            Some(shown.filter_map(|listed| listed.atom).collect())
+        }
+        Projection::Declared => Some(residual.projection.take().unwrap_or_default()),
+        Projection::None | Projection::Auto => None,
+    };
     if !goal.wants_consequences() {
         return;
     }

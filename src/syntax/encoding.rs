@@ -53,8 +53,9 @@ impl<R: BufRead> Read for Utf16<R> {
 /// A line of input.
 pub(crate) enum Line {
     Text(String),
-    /// It was longer than [`MAX_LINE`]. The rest of it is skipped before the next is read.
-    TooLong,
+    /// The start of one that is longer than the limit. The rest of it is skipped before the next is
+    /// read, unless [`Lines::go_on`] is called.
+    TooLong(String),
 }
 
 /// Gets the number of a line.
@@ -74,12 +75,23 @@ pub(crate) struct Lines<'a> {
     fallback: Option<(&'static encoding_rs::Encoding, Option<Notice>)>,
     /// The number of the last line read.
     pub number: usize,
+    /// The most bytes of a line.
+    pub longest: usize,
 }
 
 impl<'a> Lines<'a> {
     pub fn new(input: impl Read + Send + 'a) -> Self {
         let input = Box::new(BufReader::with_capacity(1 << 16, input));
-        Self { input, started: false, after_return: false, skipping: false, in_line: false, fallback: None, number: 0 }
+        Self {
+            input,
+            started: false,
+            after_return: false,
+            skipping: false,
+            in_line: false,
+            fallback: None,
+            number: 0,
+            longest: MAX_LINE,
+        }
     }
 
     pub fn fall_back_on(&mut self, encoding: &'static encoding_rs::Encoding, notice: Notice) {
@@ -169,15 +181,23 @@ impl<'a> Lines<'a> {
             }
             self.after_return = last == Some(b'\r');
             self.input.consume(read);
-            if line.len() > MAX_LINE {
+            if line.len() > self.longest {
                 self.skipping = !ends_line;
                 self.number += usize::from(!std::mem::take(&mut self.in_line));
-                return Ok(Some(Line::TooLong));
+                let start =
+                    String::from_utf8(line).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into());
+                return Ok(Some(Line::TooLong(start)));
             }
             if last.is_some() && !std::mem::take(&mut self.skipping) {
                 return Ok(Some(self.finish(line, !ends_line)));
             }
         }
+    }
+
+    /// After a line that is too long, gives its rest as further pieces. Returns whether it has any.
+    pub fn go_on(&mut self) -> bool {
+        self.in_line = std::mem::take(&mut self.skipping);
+        self.in_line
     }
 
     fn decode(&mut self, bytes: &[u8]) -> String {
@@ -204,7 +224,7 @@ impl<'a> Lines<'a> {
     }
 }
 
-pub(crate) fn too_long(name: &str, line: usize) -> String {
+fn too_long(name: &str, line: usize) -> String {
     format!("{name}:{line}:1: this line is longer than the limit of {} MiB", MAX_LINE >> 20)
 }
 
@@ -230,6 +250,13 @@ pub(crate) fn open(path: &Path) -> Result<std::fs::File, Error> {
 
 pub(crate) fn read_file(path: &Path, kind: ErrorKind) -> Result<String, Error> {
     read_all(&path.display().to_string(), open(path)?, kind)
+}
+
+/// At least `length` bytes of the start of what [`read_file`] gives, as far as the file can be read.
+pub(crate) fn read_start(path: &Path, length: usize) -> String {
+    // A byte of the text takes at most four in the file, as the end of a line does in UTF-16.
+    let start = open(path).and_then(|file| read_all("", file.take(4 * length as u64 + 16), ErrorKind::Io));
+    start.unwrap_or_default()
 }
 
 #[cfg(test)]
@@ -264,7 +291,7 @@ mod tests {
     #[test]
     fn the_line_after_an_overlong_one_is_read() {
         let mut lines = Lines::new(io::repeat(b'a').take(MAX_LINE as u64 + 200_000).chain(&b"\nb."[..]));
-        assert!(matches!(lines.next().unwrap(), Some(Line::TooLong)));
+        assert!(matches!(lines.next().unwrap(), Some(Line::TooLong(_))));
         assert!(matches!(lines.next().unwrap(), Some(Line::Text(text)) if text == "b."));
         assert_eq!(lines.number, 2);
     }

@@ -27,8 +27,8 @@ impl<'a> FactReader<'a> {
         Self { evaluator: Evaluator::new(symbols, constants, most), values: Vec::new() }
     }
 
-    /// Spans in an error count from the start of `text`.
-    pub fn read(&mut self, text: &str, form: Form, emit: &mut impl FnMut(Fact<'_>)) -> Parsed<()> {
+    /// Spans in an error count from the start of `text`. `emit` says whether to go on.
+    pub fn read(&mut self, text: &str, form: Form, emit: &mut impl FnMut(Fact<'_>) -> bool) -> Parsed<()> {
         self.read_from(text, 0, form, false, emit)
     }
 
@@ -38,7 +38,7 @@ impl<'a> FactReader<'a> {
         mut position: usize,
         form: Form,
         deep: bool,
-        emit: &mut impl FnMut(Fact<'_>),
+        emit: &mut impl FnMut(Fact<'_>) -> bool,
     ) -> Parsed<()> {
         loop {
             let Evaluator { symbols, constants, .. } = self.evaluator;
@@ -50,7 +50,9 @@ impl<'a> FactReader<'a> {
             }
             if let Some((name, negative)) = scanner.fact(form) {
                 position = scanner.position;
-                emit((name, negative, scanner.values));
+                if !emit((name, negative, scanner.values)) {
+                    return Ok(());
+                }
             } else if deep || is_shallow(&text[position..]) {
                 position = self.parse_one(text, position, form, emit)?;
             } else {
@@ -63,7 +65,13 @@ impl<'a> FactReader<'a> {
     }
 
     /// Returns where the next fact may start.
-    fn parse_one(&mut self, text: &str, position: usize, form: Form, emit: &mut impl FnMut(Fact<'_>)) -> Parsed<usize> {
+    fn parse_one(
+        &mut self,
+        text: &str,
+        position: usize,
+        form: Form,
+        emit: &mut impl FnMut(Fact<'_>) -> bool,
+    ) -> Parsed<usize> {
         let mut parser = Parser::new(text, FileId::default(), position, self.evaluator.symbols);
         if parser.at(Token::End) && form == Form::Facts {
             return Ok(text.len());
@@ -72,10 +80,9 @@ impl<'a> FactReader<'a> {
         let mut count = 0;
         let outcome = self.evaluator.facts(&atom, false, &mut |fact| {
             count += 1;
-            if count > self.evaluator.most {
+            if count > self.evaluator.most || !emit(fact) {
                 return Err(Trouble::TooMany(atom.span));
             }
-            emit(fact);
             Ok(())
         });
         self.evaluator.most = self.evaluator.most.saturating_sub(count.saturating_sub(1)).max(1);

@@ -44,7 +44,8 @@ fn output_can_be_quiet_terse_or_clingos_json() {
     assert_eq!(output("{a;b}.", "p.lp 0 -q"), "Shot: 1\nSATISFIABLE\nModels: 4\n");
     assert_eq!(output("a.", "p.lp -V0"), "a\nSATISFIABLE\n");
     let document: Value = serde_json::from_str(&output("{a}. :~ not a. [1]", "p.lp --outf=2")).unwrap();
-    assert_eq!(document["Call"][0]["Witnesses"], json!([{"Value": ["a"], "Costs": [0]}]));
+    let witness = &document["Call"][0]["Witnesses"][0];
+    assert_eq!([&witness["Value"], &witness["Costs"]], [&json!(["a"]), &json!([0])]);
     assert_eq!([&document["Result"], &document["Models"]["Optimum"]], ["OPTIMUM FOUND", "yes"]);
     let folder = Folder::with_program("p(1/X) :- X = 0..1.");
     assert_eq!(
@@ -66,6 +67,37 @@ fn what_cannot_be_honoured_is_refused_by_name() {
     ] {
         let (status, _, errors) = Folder::with_program("").run(&format!("p.lp {flag}"), "");
         assert!(status == 2 && errors.contains(advice), "{flag}: {errors}");
+    }
+}
+
+#[test]
+fn clingos_json_has_its_summary() {
+    let document = |program: &str, flags: &str| -> Value {
+        serde_json::from_str(&Folder::with_program(program).run(&format!("p.lp --outf=2 {flags}"), "").1).unwrap()
+    };
+    for (mode, kind, count) in [("brave", "Brave", 2), ("cautious", "Cautious", 1)] {
+        let models = &document("{a}. b.", &format!("-e {mode}"))["Models"];
+        assert_eq!([&models[kind], &models["Consequences"]], [&json!("yes"), &json!({"True": count, "Open": 0})]);
+    }
+    let pigeons = |holes| format!("{{ in(P,1..{holes}) }} = 1 :- P = 0..{holes}. :- in(P,H), in(Q,H), P < Q.");
+    let refuted = document(&pigeons(7), "--stats");
+    assert!(refuted["Stats"]["Core"]["Conflicts"].as_u64() > Some(100), "{refuted}");
+    assert!(refuted["Stats"]["Problem"]["Variables"].as_u64() >= Some(56) && refuted.get("TIME LIMIT").is_none());
+    let stopped = document(&pigeons(14), "--time-limit=1");
+    assert_eq!([&stopped["Result"], &stopped["TIME LIMIT"]], [&json!("UNKNOWN"), &json!(1)]);
+    assert!(
+        ["Total", "Solve", "Model", "Unsat", "CPU"].iter().all(|key| stopped["Time"][key].is_number()),
+        "{stopped}"
+    );
+}
+
+#[test]
+fn a_projection_is_on_what_is_named() {
+    for (flag, answers) in
+        [("", 8), ("--project", 2), ("--project=show", 4), ("--project=project,3", 2), ("--project=no", 8)]
+    {
+        let printed = output("{a;b;c}. #project a. #show b/0. #show c/0.", &format!("{flag} p.lp 0"));
+        assert_eq!(printed.matches("Answer:").count(), answers, "{flag}");
     }
 }
 

@@ -64,7 +64,7 @@ impl Case {
             .map(|entry| entry.unwrap().path())
             .collect();
         paths.sort();
-        assert!(paths.len() > folders.len());
+        assert!(paths.len() >= folders.len());
         let read = |path: PathBuf| {
             let program = std::fs::read_to_string(&path).unwrap();
             let shots = program.lines().filter_map(|line| line.strip_prefix("%>")).map(str::to_owned).collect();

@@ -55,6 +55,26 @@ fn a_client_stays_in_the_folder_and_runs_only_what_is_allowed() {
 }
 
 #[test]
+fn the_server_replaces_only_what_it_has_stored() {
+    let folder = Folder::with_program("a.");
+    let (_server, address) = start(&folder);
+    let store = |path| {
+        converse(&address, &format!("<load path=\"p.lp\"/>\n<ground run_mode=\"store\" store_path=\"{path}\"/>\n"))
+    };
+    assert!(store("p.lp").contains("only what it has stored") && folder.read("p.lp") == "a.");
+    assert!(!store("out").contains("ERROR") && !store("./out").contains("ERROR"));
+    folder.write("out", "now the user's");
+    assert!(store("out").contains("only what it has stored") && folder.read("out") == "now the user's");
+}
+
+#[test]
+fn the_memory_limit_refuses_a_run() {
+    let script = "<load path=\"p.lp\"/>\n<run/>\n";
+    let (status, _, errors) = Folder::with_program("n(0). n(X+1) :- n(X).").run("dlv --max-memory 60M", script);
+    assert!(status == 1 && errors.contains("limit of 60 MB"), "{errors}");
+}
+
+#[test]
 fn a_folder_gets_a_file_for_each_shot() {
     let folder = Folder::with_program("a.");
     let script = "<load path=\"p.lp\"/>\n<ground run_mode=\"store\" store_path=\"out/\"/>\n".repeat(2);

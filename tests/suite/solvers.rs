@@ -7,6 +7,7 @@ use std::time::Duration;
 use overground::{ErrorKind, Format, Options, Shot};
 
 use crate::oracle::{Answers, Case, lines, session};
+use crate::process::{Folder, replies};
 
 #[test]
 fn a_solver_that_misbehaves_fails_that_shot_alone() {
@@ -114,4 +115,61 @@ fn real_solvers_read_what_ground_writes() {
         }
     }
     assert!(held > 80, "smodels held only {held} shots");
+}
+
+/// Each shot of a stream under some flags, without its number.
+fn results(program: &str, flags: &str, shots: &str) -> Vec<serde_json::Value> {
+    let call = format!("run p.lp --stream - --format json --deadline 60s {flags}");
+    let mut replies = replies(Folder::with_program(program).run(&call, shots).1);
+    replies.iter_mut().for_each(|reply| _ = reply.as_object_mut().unwrap().remove("shot"));
+    replies
+}
+
+#[test]
+fn a_level_that_only_the_kept_solver_knows_changes_no_reply() {
+    let shots = "pay.\nfree.\n".repeat(2);
+    for flags in ["-n 0 --opt-mode opt", "--opt-mode optN"] {
+        let [kept, fresh] = ["always", "never"].map(|when| {
+            let replies = results("{ a; b }. :~ a, pay. [1]", &format!("{flags} --keep-solver {when}"), &shots);
+            Vec::from_iter(replies.iter().map(|reply| reply["answers"].as_array().unwrap().len()))
+        });
+        assert_eq!(kept, fresh, "{flags}");
+    }
+}
+
+#[test]
+fn no_strategy_counts_down_a_weight() {
+    let program: String = (1..=12).map(|atom| format!(":~ not f({atom}). [161683993@1,{atom}] ")).collect();
+    let shots = "f(1..12).\ng.\n".repeat(4);
+    for strategy in ["bb,dec", "bb,inc"] {
+        let replies =
+            results(&format!("{{ a }}. {program}"), &format!("--keep-solver always --opt-strategy {strategy}"), &shots);
+        assert!(replies.iter().all(|reply| reply.get("interrupted").is_none()), "{replies:?}");
+        assert_eq!(replies[7]["answers"][0]["cost"]["1"], 12 * 161_683_993);
+    }
+}
+
+#[test]
+fn no_configuration_skips_the_check_for_minimality() {
+    for flags in ["--configuration trendy", "--configuration handy", "--clasp=--sat-prepro=3"] {
+        let replies = results("b :- c. c :- #sum { 3 : d; 1 : b } != 1. d :- c.", flags, "a.\n");
+        assert_eq!(replies[0]["result"], "UNSATISFIABLE", "{flags}");
+    }
+}
+
+#[test]
+fn the_consequences_do_not_stall_after_an_earlier_shot() {
+    let case = &crate::oracle::Case::all(&["stalls"])[0];
+    let replies = results(&case.program, "-e cautious", &(case.shots.join("\n") + "\n"));
+    assert_eq!(replies[1]["answers"][0]["atoms"].as_array().map(Vec::len), Some(31), "{}", replies[1]);
+}
+
+#[test]
+fn a_search_that_is_cut_short_counts_as_solving() {
+    let folder = Folder::with_program("{ in(P,1..13) } = 1 :- P = 1..14, hard. :- in(P,H), in(Q,H), P < Q. { a }.");
+    // With a second hard part, no answer is in sight that the reply would wait for.
+    folder.write("q.lp", "{ on(P,1..13) } = 1 :- P = 1..14, hard. :- on(P,H), on(Q,H), P < Q.");
+    let reply = &replies(folder.run("run p.lp q.lp --stream - --format json --stats --deadline 2s", "hard.\n").1)[0];
+    let time = |phase: &str| reply["stats"]["latency_us"][phase].as_u64().unwrap();
+    assert!(reply["result"] == "UNKNOWN" && time("solve") > time("dataflow"), "{reply}");
 }

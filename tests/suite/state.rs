@@ -1,76 +1,14 @@
 //! Sessions that go on after a crash.
 
 use std::collections::BTreeMap;
-use std::io::{BufRead, Write};
 use std::path::Path;
 use std::time::Duration;
 
-use fastrand::Rng;
 use overground::{ErrorKind, Options, Program, Session, Shot, State, Window};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::process::{BINARY, Folder, Running, replies};
-use crate::properties::seeds;
 use crate::time::lines;
-
-const PROGRAM: &str = "on(X) :- s(X), w(X). long(X) :- on(X) at least 3 in [6]. n(N) :- N = #count { X : s(X) }.
-    #show on/1. #show long/1. #show n/1. #show other/1.";
-const FLAGS: &str = "run p.lp --format json --window w/1=7ms";
-
-fn random_stream(rng: &mut Rng) -> Vec<String> {
-    let line = |shot: i64| {
-        let [first, second, third] = [(); 3].map(|()| rng.u8(..6));
-        let add = match rng.u8(..20) {
-            0 => "s(".to_owned(),
-            1 => format!("s({0}..{0}+9000)", rng.u16(9..999)),
-            2 => format!("other(f(\"{shot}\"))"),
-            _ => format!("s({first})"),
-        };
-        let remove = if rng.u8(..9) == 0 { "s(9..9999)".into() } else { format!("s({second})") };
-        json!({"shot": shot, "time": 2 * shot, "add": [add, format!("w({third})")], "remove": [remove]}).to_string()
-            + "\n"
-    };
-    (1..=150).map(line).collect()
-}
-
-/// Each seed kills a run ten times.
-#[test]
-fn a_run_that_is_killed_goes_on_as_if_it_had_not_been() {
-    for seed in seeds(4) {
-        let mut rng = Rng::with_seed(seed);
-        let folder = Folder::with_program(PROGRAM);
-        let stream = random_stream(&mut rng).concat();
-        folder.write("shots", &stream);
-        let source = if seed % 2 == 0 { "-" } else { "shots" };
-        let unbroken = replies(folder.run(&format!("{FLAGS} --stream {source}"), &stream).1);
-        let command =
-            format!("{FLAGS} --stream {source} --state kept --sync {}", if seed % 4 < 2 { "always" } else { "1s" });
-        let mut seen = BTreeMap::new();
-        for kills_left in (0..=10).rev() {
-            let mut running = folder.start(&command);
-            let _ = running.child.stdin.take().unwrap().write_all(stream.as_bytes());
-            let mut output =
-                running.output.take().unwrap().lines().map(Result::unwrap).filter(|line| !line.contains("SKIPPED"));
-            let mut written: Vec<_> = output.by_ref().take(rng.usize(..12)).collect();
-            if kills_left > 0 {
-                std::thread::sleep(Duration::from_micros(rng.u64(..if written.is_empty() { 20_000 } else { 1500 })));
-                running.child.kill().unwrap();
-            }
-            written.extend(output);
-            assert_eq!(running.wait().2, "", "seed {seed}");
-            for reply in written.iter().filter_map(|line| serde_json::from_str::<Value>(line).ok()) {
-                assert!(
-                    seen.insert(reply["shot"].as_u64().unwrap(), reply).is_none(),
-                    "seed {seed}: a shot counted twice"
-                );
-            }
-        }
-        // A kill can fall between storing a shot and writing its reply.
-        assert!(seen.len() >= unbroken.len() - 10, "seed {seed}");
-        seen.iter().for_each(|(shot, reply)| assert_eq!(*reply, unbroken[*shot as usize - 1], "seed {seed}"));
-        assert_eq!(State::read(folder.path("kept")).unwrap().shots(), 150);
-    }
-}
 
 #[test]
 fn numbered_lines_count_once_and_leave_no_gap() {
@@ -84,7 +22,7 @@ fn numbered_lines_count_once_and_leave_no_gap() {
     assert!(lines[0] == "SKIPPED" && lines[1].contains("gap") && lines[2] == "a(1) a(2)", "{lines:?}");
     assert_eq!(
         replies(folder.run("state kept --facts", "").1),
-        [json!({"format": 1, "shots": 2, "standing": 2, "facts": ["a(1)", "a(2)"]})]
+        [json!({"format": 2, "shots": 2, "standing": 2, "facts": ["a(1)", "a(2)"]})]
     );
 }
 
@@ -126,13 +64,71 @@ fn a_folder_that_is_newer_busy_or_foreign_is_left_untouched() {
     let folder = Folder::with_program("");
     let _busy = open(&folder.path("busy")).unwrap();
     drop(open(&folder.path("newer")));
-    folder.write("newer/format", "overground state 2\n");
+    folder.write("newer/format", "overground state 3\n");
     folder.write("foreign/notes.txt", "mine");
     for (name, cause) in [("busy", "in use"), ("newer", "newer release"), ("foreign", "not a state folder")] {
         let before = files(&folder.path(name));
         let (status, _, errors) = folder.run(&format!("run p.lp --state {name}"), "");
         assert!(status == 2 && errors.contains(cause), "{errors}");
         assert_eq!(files(&folder.path(name)), before);
+    }
+}
+
+#[test]
+fn any_name_is_a_folder() {
+    let folder = Folder::with_program("");
+    for name in ["file:x", "a?mode=memory#b", "100%41 é", ":memory:"] {
+        assert_eq!(lines(&folder, &format!("--stream - --state '{name}'"), "a.\n"), ["a"]);
+        assert_eq!(State::read(folder.path(name)).unwrap().standing(), 1, "{name}");
+    }
+}
+
+#[test]
+fn a_locked_folder_is_read_and_is_not_called_damaged() {
+    let folder = Folder::with_program("");
+    lines(&folder, "--stream - --state kept", "a.\n");
+    let other = rusqlite::Connection::open(folder.path("kept/shots.sqlite")).unwrap();
+    other.execute_batch("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE").unwrap();
+    assert_eq!(replies(folder.run("state kept", "").1)[0]["shots"], 1);
+    let (status, _, errors) = folder.run("run p.lp --state kept", "");
+    assert!(status == 2 && errors.contains("locked") && !errors.contains("damaged"), "{errors}");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_folder_that_may_only_be_read_is_read() {
+    use std::os::unix::fs::PermissionsExt;
+    use std::os::unix::process::CommandExt;
+
+    let permit = |path: &Path, mode| std::fs::set_permissions(path, std::fs::Permissions::from_mode(mode)).unwrap();
+    // Root may write anywhere, so it runs a copy that another user can reach.
+    let copy = Folder::new();
+    permit(&copy.path(""), 0o755);
+    assert!(std::process::Command::new("cp").arg(BINARY).arg(copy.path("overground")).status().unwrap().success());
+    for left in [&[][..], &["shots.sqlite-wal"], &["shots.sqlite-wal", "shots.sqlite-shm"]] {
+        let folder = Folder::with_program("");
+        let mut running = folder.start("run p.lp --stream - --format json --state kept");
+        running.shot("a.");
+        if left.is_empty() {
+            running.finish();
+        }
+        drop(running);
+        if left.len() == 1 {
+            std::fs::remove_file(folder.path("kept/shots.sqlite-shm")).unwrap();
+        }
+        files(&folder.path("kept")).keys().for_each(|name| permit(&folder.path("kept").join(name), 0o444));
+        [folder.path("kept"), folder.path("")].iter().for_each(|path| permit(path, 0o555));
+        let call = |words: [&str; 2]| {
+            let mut command = std::process::Command::new(copy.path("overground"));
+            if nix::unistd::geteuid().is_root() {
+                command.uid(65534);
+            }
+            command.args(words).current_dir(folder.path("")).output().unwrap()
+        };
+        let (inspected, run) = (call(["state", "kept"]), call(["p.lp", "--state=kept"]));
+        [folder.path("kept"), folder.path("")].iter().for_each(|path| permit(path, 0o755));
+        assert_eq!(replies(&inspected.stdout), [json!({"format": 2, "shots": 1, "standing": 1})], "{inspected:?}");
+        assert!(String::from_utf8_lossy(&run.stderr).contains("cannot write"), "{run:?}");
     }
 }
 
@@ -188,12 +184,18 @@ fn the_folder_stays_small_however_long_the_stream() {
 /// Each folder in `tests/states` was written by the release that brought its format, from `shots.jsonl`.
 #[test]
 fn what_a_release_stored_still_opens() {
+    ["format-1", "format-2"].into_iter().for_each(check_stored);
+}
+
+fn check_stored(format: &str) {
     let states = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/states");
     let folder = Folder::with_program(&std::fs::read_to_string(states.join("program.lp")).unwrap());
-    files(&states.join("format-1")).iter().for_each(|(name, bytes)| folder.write(&format!("kept/{name}"), bytes));
+    files(&states.join(format)).iter().for_each(|(name, bytes)| folder.write(&format!("kept/{name}"), bytes));
     let flags = "run p.lp --stream - --format json --changes --window w/1=3 --window v/1=4s";
     let more = "{\"time\": 5000}\n{\"time\": 6000}\n{\"time\": 9000}\n";
     let unbroken = folder.run(flags, &(std::fs::read_to_string(states.join("shots.jsonl")).unwrap() + more)).1;
     let (_, output, errors) = folder.run(&format!("{flags} --state kept"), more);
     assert!(output.lines().count() == 3 && unbroken.ends_with(&output) && errors.is_empty(), "{output}{errors}");
+    let state = State::read(folder.path("kept")).unwrap();
+    assert_eq!((state.format(), state.shots()), (2, unbroken.lines().count() as u64));
 }

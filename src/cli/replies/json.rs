@@ -41,7 +41,11 @@ impl Style for Json {
     fn begin(&mut self, out: &mut Vec<u8>, verdict: &Verdict) -> io::Result<()> {
         write!(out, r#"{{"shot": {}, "result": "{}""#, number(verdict), result(verdict))?;
         let reply = match verdict {
-            Ok(reply) if reply.outcome() == crate::reply::Outcome::Skipped => return Ok(()),
+            Ok(reply) if reply.outcome() == crate::reply::Outcome::Skipped => {
+                let Some(stored) = reply.stored() else { return Ok(()) };
+                out.extend(br#", "reply": "#);
+                return self.begin(out, stored).map(|()| out.push(b'}'));
+            }
             Ok(reply) => reply,
             Err(error) => return write!(out, r#", "error": {}"#, Value::from(error.to_string())),
         };
@@ -57,6 +61,10 @@ impl Style for Json {
             write!(out, r#", "lower_bound": {{{}}}"#, sums.join(", "))?;
         }
         reply.why().into_iter().try_for_each(|why| self.why(out, why))
+    }
+
+    fn mark_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
+        write!(out, r#", "repeated": true"#)
     }
 
     fn end(&mut self, out: &mut Vec<u8>, stats: Option<&Record>) -> io::Result<()> {

@@ -5,16 +5,34 @@ mod json;
 mod text;
 
 use std::io;
+use std::sync::Arc;
+use std::time::Instant;
 
 pub use json::json_list;
 
 use super::args::RunArguments;
 use super::clingo::Printed;
 use super::record::Record;
+use crate::counts::ClaspCounts;
 use crate::error::Error;
+use crate::options::Enumeration;
 use crate::reply::{Answer, Reply};
 
 pub type Verdict = Result<Reply, Error>;
+
+/// What has stopped a run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stop {
+    Signal,
+    TimeLimit,
+}
+
+/// What a style may need to know of the run, beyond its arguments.
+pub struct Context {
+    pub started: Instant,
+    pub enumeration: Enumeration,
+    pub counts: Option<Arc<ClaspCounts>>,
+}
 
 pub fn number(verdict: &Verdict) -> u64 {
     verdict.as_ref().map_or_else(|error| error.shot().unwrap_or_default(), Reply::shot)
@@ -40,12 +58,17 @@ pub trait Style: Send {
         Ok(())
     }
 
+    /// Between the two, for a stored reply that may have been written before.
+    fn mark_repeated(&mut self, _out: &mut Vec<u8>) -> io::Result<()> {
+        Ok(())
+    }
+
     fn end(&mut self, _out: &mut Vec<u8>, _stats: Option<&Record>) -> io::Result<()> {
         Ok(())
     }
 
     /// What follows the last reply.
-    fn close(&mut self, _out: &mut Vec<u8>) -> io::Result<()> {
+    fn close(&mut self, _out: &mut Vec<u8>, _stop: Option<Stop>) -> io::Result<()> {
         Ok(())
     }
 
@@ -59,10 +82,10 @@ struct Silent;
 
 impl Style for Silent {}
 
-pub fn style(arguments: &RunArguments) -> Box<dyn Style> {
+pub fn style(arguments: &RunArguments, context: Context) -> Box<dyn Style> {
     let printed = arguments.clingo.quiet.unwrap_or([Printed::All; 2]);
     match arguments.clingo.outf.as_deref() {
-        Some("2") => Box::new(document::Document::new(&arguments.program.files, printed[0])),
+        Some("2") => Box::new(document::Document::new(&arguments.program.files, printed[0], context)),
         Some("3") => Box::new(Silent),
         _ if arguments.json || arguments.terms => Box::new(json::Json { terms: arguments.terms, printed: printed[0] }),
         _ => Box::new(text::Text::new(printed, arguments.clingo.verbose > 0)),

@@ -6,6 +6,7 @@ use super::{Style, Verdict, number};
 use crate::cli::clingo::Printed;
 use crate::cli::record::{PHASES, Record};
 use crate::reply::{Answer, Reply, Why};
+use crate::session::spell_time;
 
 pub(super) struct Text {
     /// Which answers have their atoms printed, and which their costs.
@@ -51,10 +52,7 @@ impl Text {
             return Ok(());
         }
         writeln!(out, "Shot: {shot}")?;
-        let spell = |time| {
-            jiff::Timestamp::from_millisecond(time).map_or_else(|_| format!("{time} ms"), |time| time.to_string())
-        };
-        time.into_iter().try_for_each(|time| writeln!(out, "Time: {}", spell(time)))
+        time.into_iter().try_for_each(|time| writeln!(out, "Time: {}", spell_time(time)))
     }
 
     fn write_answer(&self, out: &mut Vec<u8>, answer: &Answer, due: Printed) -> io::Result<()> {
@@ -103,6 +101,10 @@ impl Style for Text {
             Ok(reply) => self.write_outcome(out, reply),
             Err(error) => writeln!(out, "ERROR: {error}"),
         }
+    }
+
+    fn mark_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
+        writeln!(out, "REPEATED")
     }
 
     fn end(&mut self, out: &mut Vec<u8>, stats: Option<&Record>) -> io::Result<()> {

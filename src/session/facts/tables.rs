@@ -8,8 +8,10 @@ use overground_dataflows::values::{Marker, Value};
 
 use super::clock::{Clock, Timing};
 use crate::compile::Size;
+use crate::error::Error;
+use crate::memory::{Gauge, Limit};
 use crate::options::Window;
-use crate::session::input::{Parsed, Rows};
+use crate::session::input::{Parsed, Rejection, Rows};
 use crate::session::setup::Setup;
 use crate::syntax::ast::Signature;
 
@@ -190,14 +192,25 @@ impl Facts {
         self.edit(predicate, slot, trail, |status| Status { standing: true, since, ..status });
     }
 
+    fn state_all(&mut self, rows: &Rows, trail: &mut Trail, gauge: &mut Gauge) {
+        rows.for_each(|predicate, row| {
+            if gauge.step() {
+                self.state(predicate, row, trail);
+            }
+        });
+    }
+
     fn retract(&mut self, predicate: PredicateId, slot: Slot, trail: &mut Trail) {
         self.edit(predicate, slot, trail, |status| Status { standing: false, since: 0, ..status });
     }
 
-    fn restate(&mut self, whole: &Rows, trail: &mut Trail) {
+    fn restate(&mut self, whole: &Rows, trail: &mut Trail, gauge: &mut Gauge) {
         self.stamp += 1;
         self.tables.iter_mut().for_each(|table| table.stated = 0);
-        whole.for_each(|predicate, row| self.state(predicate, row, trail));
+        self.state_all(whole, trail, gauge);
+        if gauge.is_exceeded() {
+            return;
+        }
         for predicate in (0..self.tables.len()).map(PredicateId::at) {
             let Table { rows, window, stated, standing, .. } = &self.tables[predicate.index()];
             if window.is_none() && stated < standing {
@@ -212,8 +225,15 @@ impl Facts {
         }
     }
 
-    pub fn apply(&mut self, shot: Parsed) -> Result<Trail, String> {
-        let clock = self.clock.advance(shot.time, self.timing)?;
+    /// If it fails, nothing has changed. `refuse` makes the error for a time that is wrong.
+    pub fn apply(
+        &mut self,
+        shot: Parsed,
+        limit: Limit,
+        refuse: impl FnOnce(String) -> Error,
+    ) -> Result<Trail, Rejection> {
+        let clock = self.clock.advance(shot.time, self.timing).map_err(|cause| Rejection::Refused(refuse(cause)))?;
+        let gauge = &mut Gauge::new(limit);
         let mut trail = Trail { clock_before: std::mem::replace(&mut self.clock, clock), ..Trail::default() };
         let ended = std::mem::take(&mut self.events);
         ended.for_each(|predicate, row| {
@@ -223,7 +243,7 @@ impl Facts {
         });
         trail.events_before = ended;
         for edit in &shot.edits {
-            edit.whole.iter().for_each(|whole| self.restate(whole, &mut trail));
+            edit.whole.iter().for_each(|whole| self.restate(whole, &mut trail, gauge));
             edit.remove.for_each(|predicate, row| {
                 self.tables[predicate.index()]
                     .rows
@@ -231,12 +251,19 @@ impl Facts {
                     .into_iter()
                     .for_each(|slot| self.retract(predicate, slot, &mut trail));
             });
-            edit.add.for_each(|predicate, row| self.state(predicate, row, &mut trail));
+            self.state_all(&edit.add, &mut trail, gauge);
         }
         shot.events.for_each(|predicate, row| {
-            let (slot, _) = self.tables[predicate.index()].rows.entry(row);
-            self.edit(predicate, slot, &mut trail, |status| Status { event: true, ..status });
+            if gauge.step() {
+                let (slot, _) = self.tables[predicate.index()].rows.entry(row);
+                self.edit(predicate, slot, &mut trail, |status| Status { event: true, ..status });
+            }
         });
+        if gauge.is_exceeded() {
+            drop(shot);
+            self.undo(trail);
+            return Err(Rejection::OutOfMemory);
+        }
         self.events = shot.events;
         for predicate in self.windowed.clone() {
             let expired = self.tables[predicate.index()].window.map_or(i64::MIN, |window| clock.expired(window));
@@ -252,9 +279,12 @@ impl Facts {
 
     /// Takes back a shot. Any later one must have been taken back.
     pub fn undo(&mut self, trail: Trail) {
-        let mut edits = Vec::with_capacity(trail.statuses.len());
-        trail.for_each(|predicate, row, [old, _]| edits.push((predicate, row, old)));
-        edits.into_iter().rev().for_each(|(predicate, row, old)| self.set(predicate, row, |_| old));
+        let mut statuses = trail.statuses;
+        trail.rows.for_each_in_reverse(|predicate, row| {
+            let [old, _] = statuses.pop().unwrap_or_default();
+            self.set(predicate, row, |_| old);
+        });
+        drop((statuses, trail.rows));
         self.clock = trail.clock_before;
         self.events = trail.events_before;
         self.gather();
@@ -340,10 +370,15 @@ impl Facts {
         std::mem::take(&mut self.unsent).into_iter().map(|(predicate, (changes, _))| (predicate, changes)).collect()
     }
 
-    /// For a new engine, which has no fact yet.
-    pub fn resend_all(&mut self) {
+    /// There must be no engine.
+    pub fn drop_unsent(&mut self) {
         self.touched.drain(..).for_each(|predicate| _ = self.tables[predicate.index()].changed.take());
         self.unsent.clear();
+    }
+
+    /// For a new engine, which has no fact yet.
+    pub fn resend_all(&mut self) {
+        self.drop_unsent();
         for (index, Table { rows, .. }) in self.tables.iter().enumerate().filter(|(_, table)| !table.rows.is_empty()) {
             self.unsent.insert(PredicateId::at(index), (rows.changes(), false));
         }

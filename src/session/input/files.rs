@@ -2,13 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
+use super::budget::Budget;
 use super::shot::Shot;
 use super::source::{Digest, Source};
 use crate::atoms::natural_order;
 use crate::error::{Error, ErrorKind};
 use crate::syntax::encoding;
 
-pub(super) struct Files(std::vec::IntoIter<PathBuf>);
+pub(super) struct Files {
+    paths: std::vec::IntoIter<PathBuf>,
+    budget: Budget,
+}
 
 impl Files {
     pub fn new(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
@@ -30,15 +34,24 @@ impl Files {
             named.sort_by(|left, right| natural_order(&unpadded(&left.0), &unpadded(&right.0)).then(left.cmp(right)));
             files.extend(named.into_iter().map(|(_, path)| path));
         }
-        Ok(Self(files.into_iter()))
+        Ok(Self { paths: files.into_iter(), budget: Budget::default() })
     }
 }
 
 impl Source for Files {
     fn next(&mut self, digest: &mut Digest) -> Option<Shot> {
-        let path = self.0.next()?;
+        let path = self.paths.next()?;
+        if path.metadata().is_ok_and(|file| file.len() > self.budget.held() as u64) {
+            digest.add(&encoding::read_start(&path, Digest::START));
+            let message = format!("{}: this file is {}", path.display(), self.budget.too_large());
+            return Some(Shot::refused(Error::new(ErrorKind::Limit, message)));
+        }
         let text = encoding::read_file(&path, ErrorKind::Shot).inspect(|text| digest.add(text));
         Some(text.map_or_else(Shot::refused, |text| Shot::files([(path.display().to_string().into(), text)])))
+    }
+
+    fn set_budget(&mut self, budget: Budget) {
+        self.budget = budget;
     }
 }
 

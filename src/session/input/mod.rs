@@ -4,6 +4,8 @@
 //! those in order and group them, and `shots` is the iterator over both. `read` parses a shot into
 //! rows, through `json` or `log` if it is such a line. A new input format is a new `source::Source`.
 
+mod budget;
+mod events;
 mod files;
 mod json;
 mod log;
@@ -17,10 +19,12 @@ mod stream;
 mod ticks;
 mod time;
 
+pub(super) use budget::Budget;
 pub(super) use read::read;
 pub use records::Records;
-pub(super) use rows::{Parsed, Rows};
+pub(super) use rows::{Parsed, Rejection, Rows};
 pub(super) use shot::Bookmark;
 pub use shot::Shot;
 pub use shots::Shots;
 pub use ticks::Ticks;
+pub(crate) use time::spell as spell_time;

@@ -1,22 +1,28 @@
 //! Parses a shot of any form.
 
-use super::rows::{Parsed, Part, Reading};
-use super::shot::{Base, Fact, Located, Shot};
+use super::rows::{Parsed, Part, Reading, Rejection};
+use super::shot::{Base, Fact, Item, Located, Shot};
 use super::{json, log};
 use crate::error::Error;
 use crate::session::setup::Setup;
 use crate::syntax::Form;
 
 /// The number that the shot gives itself, and its rows.
-pub(in crate::session) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Error>) {
+pub(in crate::session) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Rejection>) {
     let mut reading = Reading::new(setup);
     let result = read_into(shot, &mut reading);
-    (shot.number.or(reading.number), result.map(|()| reading.finish()))
+    let number = shot.number.or(reading.number);
+    match result {
+        Ok(()) => (number, Ok(reading.finish())),
+        Err(_) if reading.is_out_of_memory() => (number, Err(Rejection::OutOfMemory)),
+        Err(error) => (number, Err(Rejection::Refused(error))),
+    }
 }
 
 fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
     match &shot.base {
-        Base::Previous | Base::Record(_) => {}
+        Base::Previous => {}
+        Base::Record(events) => reading.events(events)?,
         Base::Unreadable(error) => return Err(error.clone()),
         Base::Json(line) => json::read(line, reading)?,
         Base::Log(line) => log::read(line, reading)?,
@@ -32,9 +38,12 @@ fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
                 .zip(facts)
                 .try_for_each(|(line, fact)| reading.term(fact, Part::Whole, &|| format!("<facts>:{line}:1")))?;
         }
-        Base::Tick(shots) => {
-            for shot in shots {
-                read_into(shot, reading)?;
+        Base::Tick(items) => {
+            for item in items {
+                match item {
+                    Item::Record(events) => reading.events(events)?,
+                    Item::Other(shot) => read_into(shot, reading)?,
+                }
                 reading.end_edit();
             }
         }
@@ -50,9 +59,6 @@ fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
                 Fact::Text(text) => {
                     let place = |offset| Located { text: text.clone(), name: name.into(), line }.place(offset);
                     reading.facts(text, Form::Atom, part, &place)?;
-                }
-                Fact::Term(term) if matches!(shot.base, Base::Record(_)) => {
-                    reading.term(term, part, &|| shot.place())?
                 }
                 Fact::Term(term) => reading.term(term, part, &|| format!("{name}:{line}:1"))?,
             }

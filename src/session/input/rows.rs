@@ -3,9 +3,12 @@
 use overground_dataflows::plan::{Fault, MAX_INTERVAL, PredicateId};
 use overground_dataflows::values::{Marker, Value};
 
+use super::budget::Budget;
+use super::events::{Argument, Events};
 use crate::compile::{other_arity, undefined_operation};
 use crate::error::{Error, ErrorKind};
 use crate::limits;
+use crate::memory::Gauge;
 use crate::session::setup::Setup;
 use crate::syntax::ast::Signature;
 use crate::syntax::{Fact, FactReader, Form};
@@ -43,6 +46,13 @@ impl Rows {
         }
     }
 
+    pub fn for_each_in_reverse<'a>(&'a self, mut visit: impl FnMut(PredicateId, &'a [Value])) {
+        let mut rest = &self.values[..];
+        for &(predicate, width, count) in self.runs.iter().rev() {
+            (0..count).for_each(|_| visit(predicate, rest.split_off(rest.len() - width..).unwrap_or_default()));
+        }
+    }
+
     pub fn mark(&self, marker: &mut Marker<'_>) {
         marker.mark(&self.values);
     }
@@ -77,6 +87,14 @@ impl Parsed {
     }
 }
 
+/// Why a shot's facts were not taken in.
+#[derive(Clone)]
+pub(in crate::session) enum Rejection {
+    Refused(Error),
+    /// They may fit once what is only retained has been freed.
+    OutOfMemory,
+}
+
 /// The list that facts are read into.
 #[derive(Clone, Copy)]
 pub(super) enum Part {
@@ -94,6 +112,7 @@ struct Sorter<'a> {
     /// The predicate of the last fact, which the next is likely to have too.
     last: (Vec<u8>, bool, usize, PredicateId),
     too_large: bool,
+    gauge: Gauge,
 }
 
 impl Sorter<'_> {
@@ -109,6 +128,9 @@ impl Sorter<'_> {
 
     #[inline]
     fn add(&mut self, (name, negative, arguments): Fact<'_>, part: Part, place: impl FnOnce() -> String) {
+        if !self.gauge.step() {
+            return;
+        }
         let last = &mut self.last;
         let is_same = (last.0.len(), last.1, last.2) == (name.len(), negative, arguments.len())
             && last.0.iter().zip(name.bytes()).all(|(ours, theirs)| *ours == theirs);
@@ -158,16 +180,33 @@ pub(super) fn refusal(place: &str, cause: &str) -> Error {
     Error::new(ErrorKind::Shot, format!("{place}: {cause}"))
 }
 
+/// Refuses a line, a row or a field that goes past the budget.
+pub(super) fn past_limit(place: &str, what: &str, budget: Budget) -> Error {
+    refusal(place, &format!("{what} is {}", budget.too_long()))
+}
+
 impl<'a> Reading<'a> {
     pub fn new(setup: &'a Setup) -> Self {
         let most = (setup.limit.bytes() / BYTES_PER_FACT).min(MAX_INTERVAL as u64) as usize;
         let parsed = Parsed { known: setup.resolver.known, ..Parsed::default() };
         Self {
             reader: FactReader::new(&setup.symbols, &setup.checked.constants, most),
-            sorter: Sorter { setup, parsed, edit: Edit::default(), last: Default::default(), too_large: false },
+            sorter: Sorter {
+                setup,
+                parsed,
+                edit: Edit::default(),
+                last: Default::default(),
+                too_large: false,
+                gauge: Gauge::new(setup.limit),
+            },
             values: Vec::new(),
             number: None,
         }
+    }
+
+    /// Whether it was given up, as the memory limit was reached.
+    pub fn is_out_of_memory(&self) -> bool {
+        self.sorter.gauge.is_exceeded()
     }
 
     pub fn set_time(&mut self, time: i64) {
@@ -197,9 +236,11 @@ impl<'a> Reading<'a> {
     pub fn facts(&mut self, text: &str, form: Form, part: Part, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
         let offset =
             |name: &str| (name.as_ptr() as usize).checked_sub(text.as_ptr() as usize).filter(|&at| at < text.len());
-        let result = self
-            .reader
-            .read(text, form, &mut |fact: Fact<'_>| self.sorter.add(fact, part, || place(offset(fact.0).unwrap_or(0))));
+        let result = self.reader.read(text, form, &mut |fact: Fact<'_>| {
+            self.sorter.add(fact, part, || place(offset(fact.0).unwrap_or(0)));
+            !self.sorter.gauge.is_exceeded()
+        });
+        self.check_size(|| place(0))?;
         let warnings = &mut self.sorter.parsed.warnings;
         if let Some(span) = self.reader.evaluator.undefined.take()
             && warnings.iter().all(|(key, _)| key != "undefined")
@@ -209,8 +250,7 @@ impl<'a> Reading<'a> {
                 format!("warning: {}: {}", place(span.start as usize), undefined_operation(span).brief()),
             ));
         }
-        result.map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))?;
-        self.check_size(|| place(0))
+        result.map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))
     }
 
     pub fn term(&mut self, fact: &Term, part: Part, place: &dyn Fn() -> String) -> Result<(), Error> {
@@ -224,7 +264,24 @@ impl<'a> Reading<'a> {
         self.check_size(place)
     }
 
+    pub fn events(&mut self, events: &Events) -> Result<(), Error> {
+        let symbols = &self.sorter.setup.symbols;
+        events.for_each(|head, arguments| {
+            self.values.clear();
+            self.values.extend(arguments.map(|argument| match argument {
+                Argument::Integer(number) => Value::count(number),
+                Argument::String(text) => symbols.string(text),
+                Argument::Constant(name) => symbols.constant(name, false),
+            }));
+            self.sorter.add((&head.name, head.negative, &self.values), Part::Events, || events.place());
+        });
+        self.check_size(|| events.place())
+    }
+
     fn check_size(&self, place: impl FnOnce() -> String) -> Result<(), Error> {
+        if self.sorter.gauge.is_exceeded() {
+            return Err(refusal(&place(), "the memory limit is reached"));
+        }
         if self.sorter.too_large { Err(refusal(&place(), &limits::describe(Fault::Term))) } else { Ok(()) }
     }
 }

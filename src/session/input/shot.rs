@@ -2,7 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::error::Error;
+use super::events::Events;
+use super::rows::Rejection;
+use super::time;
+use crate::error::{Error, ErrorKind};
+use crate::memory::{self, Limit};
 use crate::syntax::line_and_column;
 use crate::term::Term;
 
@@ -41,8 +45,8 @@ pub(super) struct Located {
 pub(super) enum Base {
     /// The facts of the shot before.
     Previous,
-    /// The same, for a record, which has no text.
-    Record(Located),
+    /// The same, with the events of a record.
+    Record(Events),
     /// The facts in these texts.
     Facts(Vec<Located>),
     /// These facts.
@@ -52,9 +56,45 @@ pub(super) enum Base {
     /// A line of I-DLV-sr's log.
     Log(Located),
     /// The input of one tick, in order.
-    Tick(Vec<Shot>),
+    Tick(Vec<Item>),
     /// Nothing: the shot could not be read, and is refused in its turn.
     Unreadable(Error),
+}
+
+/// A piece of input that waits for its tick or its turn. A record takes far less room so than as a shot.
+#[derive(Clone, Debug)]
+pub(super) enum Item {
+    Record(Events),
+    Other(Box<Shot>),
+}
+
+impl Item {
+    pub fn new(shot: Shot) -> Self {
+        if let Base::Record(events) = shot.base { Self::Record(events) } else { Self::Other(Box::new(shot)) }
+    }
+
+    pub fn into_shot(self, time: i64) -> Shot {
+        match self {
+            Self::Record(events) => Shot::of(Base::Record(events)).at(time),
+            Self::Other(shot) => *shot,
+        }
+    }
+
+    pub fn place(&self) -> String {
+        match self {
+            Self::Record(events) => events.place(),
+            Self::Other(shot) => shot.place(),
+        }
+    }
+
+    /// About the bytes that it takes, with its place in a queue and in a tick.
+    pub fn size(&self) -> usize {
+        3 * size_of::<Self>()
+            + match self {
+                Self::Record(events) => events.size(),
+                Self::Other(shot) => shot.size(),
+            }
+    }
 }
 
 /// A place in a recorded source.
@@ -184,11 +224,38 @@ impl Shot {
     /// Where the shot starts.
     pub(in crate::session) fn place(&self) -> String {
         match &self.base {
-            Base::Json(located) | Base::Log(located) | Base::Record(located) => located.place(0),
+            Base::Json(located) | Base::Log(located) => located.place(0),
+            Base::Record(events) => events.place(),
             Base::Facts(parts) if !parts.is_empty() => parts[0].place(0),
-            Base::Tick(shots) if !shots.is_empty() => shots[0].place(),
+            Base::Tick(items) if !items.is_empty() => items[0].place(),
             _ => "<shot>:1:1".into(),
         }
+    }
+
+    /// The error for a rejection of it.
+    pub(in crate::session) fn explain(&self, rejection: Rejection, limit: Limit) -> Error {
+        let what = self
+            .tick()
+            .map_or("the shot's facts".into(), |tick| format!("the facts of the tick at {}", time::spell(tick)));
+        match rejection {
+            Rejection::Refused(error) => error,
+            Rejection::OutOfMemory => {
+                let limit = memory::describe(limit.bytes());
+                Error::new(ErrorKind::Limit, format!("{}: {what} do not fit the memory limit of {limit}", self.place()))
+            }
+        }
+    }
+
+    /// About the bytes that it takes, if a source has made it.
+    pub(in crate::session) fn size(&self) -> usize {
+        size_of::<Self>()
+            + match &self.base {
+                Base::Json(located) | Base::Log(located) => located.text.capacity(),
+                Base::Facts(parts) => parts.iter().map(|part| size_of::<Located>() + part.text.capacity()).sum(),
+                Base::Record(events) => events.size(),
+                Base::Tick(items) => items.iter().map(Item::size).sum(),
+                Base::Previous | Base::Terms(_) | Base::Unreadable(_) => 0,
+            }
     }
 
     /// The start of its tick, if it is one.

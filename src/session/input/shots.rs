@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
+use super::budget::Budget;
 use super::files::Files;
 use super::records::Records;
 use super::shot::{Bookmark, Shot};
@@ -14,6 +15,9 @@ use super::source::{Digest, Source};
 use super::stream::Stream;
 use super::ticks::{Ticker, Ticks};
 use crate::error::{Error, ErrorKind};
+
+/// How many lines are read ahead while the wall clock closes ticks.
+const READ_AHEAD: usize = 1024;
 
 /// The shots of some files, of a stream or of records, read as they are needed.
 ///
@@ -24,20 +28,29 @@ pub struct Shots {
     ticker: Option<Ticker>,
     /// The name under which a state folder knows the source, if it is recorded.
     name: Option<Arc<str>>,
+    budget: Budget,
     items: u64,
     digest: Digest,
 }
 
 enum Input {
     Direct(Box<dyn Source>),
-    /// Read by a thread, so that waiting for it can end. With the latest time of the input, and when that came.
-    Timed(Receiver<Shot>, Option<(i64, Instant)>),
+    /// Read by a thread, so that waiting for it can end. A large shot is followed by blanks that fill the
+    /// channel in its place. With the latest time of the input, and when that came.
+    Timed(Receiver<Option<Shot>>, Option<(i64, Instant)>),
     Ended,
 }
 
 impl Shots {
     fn of(source: Box<dyn Source>) -> Self {
-        Self { input: Input::Direct(source), ticker: None, name: None, items: 0, digest: Digest::default() }
+        Self {
+            input: Input::Direct(source),
+            ticker: None,
+            name: None,
+            budget: Budget::default(),
+            items: 0,
+            digest: Digest::default(),
+        }
     }
 
     /// One shot for each line that is neither blank nor a `%` comment, and for each JSON object that
@@ -58,15 +71,34 @@ impl Shots {
         records.open(name, input).map(Self::of)
     }
 
+    /// Refuses input that is too large for a process of this many bytes, before it is held whole.
+    /// [`Session::resume`](crate::Session::resume) sets the session's limit, but for ticks by the wall clock,
+    /// which need it before [`in_time`](Shots::in_time).
+    #[must_use]
+    pub fn max_memory(mut self, bytes: u64) -> Self {
+        self.budget = Budget::new(bytes);
+        if let Input::Direct(source) = &mut self.input {
+            source.set_budget(self.budget);
+        }
+        if let Some(ticker) = &mut self.ticker {
+            ticker.set_budget(self.budget);
+        }
+        self
+    }
+
     /// Puts them in the order of their times, and groups them into ticks.
     pub fn in_time(mut self, ticks: Ticks) -> Result<Self, Error> {
-        self.ticker = Some(Ticker::new(ticks)?);
+        self.ticker = Some(Ticker::new(ticks, self.budget)?);
         if ticks.wall_clock
             && let Input::Direct(mut source) = std::mem::replace(&mut self.input, Input::Ended)
         {
-            let (sender, receiver) = crossbeam_channel::bounded(1024);
+            let (sender, receiver) = crossbeam_channel::bounded(READ_AHEAD);
+            let slot = self.budget.ahead() / READ_AHEAD + 1;
             let read = move || {
-                std::iter::from_fn(|| source.next(&mut Digest::default())).try_for_each(|shot| sender.send(shot).ok())
+                std::iter::from_fn(|| source.next(&mut Digest::default())).try_for_each(|shot| {
+                    let blanks = std::iter::repeat_with(|| None).take((shot.size() / slot).min(READ_AHEAD));
+                    std::iter::once(Some(shot)).chain(blanks).try_for_each(|entry| sender.send(entry).ok())
+                })
             };
             std::thread::Builder::new()
                 .name("input".into())
@@ -102,7 +134,7 @@ impl Shots {
             // What was read ahead is held again, and the rest is too late.
             let _ = self.ticker.as_mut().map(|ticker| ticker.push(shot, self.items));
         }
-        if (self.items, self.digest.0) == (bookmark.items, bookmark.digest) {
+        if self.items == bookmark.items && [self.digest.starts, self.digest.whole].contains(&bookmark.digest) {
             return Ok(());
         }
         let cause = "no longer starts as it did when the state was stored; give new input a new name, or start with an empty state";
@@ -121,7 +153,13 @@ impl Shots {
                 let due = anchor.zip(closes_at).map(|((time, seen), closes_at)| {
                     (closes_at, seen + Duration::from_millis((closes_at - time).max(0) as u64))
                 });
-                match (due.map_or_else(|| Ok(items.recv()?), |(_, due)| items.recv_deadline(due)), due) {
+                let received = loop {
+                    let entry = due.map_or_else(|| Ok(items.recv()?), |(_, due)| items.recv_deadline(due));
+                    if let Some(received) = entry.transpose() {
+                        break received;
+                    }
+                };
+                match (received, due) {
                     (Err(RecvTimeoutError::Timeout), Some(reached)) => {
                         ticker.latest = Some(reached.0);
                         *anchor = Some(reached);
@@ -165,7 +203,7 @@ impl Iterator for Shots {
         shot.bookmark = self
             .name
             .clone()
-            .map(|source| Box::new(Bookmark { source, items: self.items, digest: self.digest.0, released }));
+            .map(|source| Box::new(Bookmark { source, items: self.items, digest: self.digest.starts, released }));
         Some(shot)
     }
 }

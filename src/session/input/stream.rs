@@ -3,11 +3,13 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
+use super::budget::Budget;
+use super::rows::{past_limit, refusal};
 use super::shot::{Located, Shot};
 use super::source::{Digest, Source};
-use crate::error::{Error, ErrorKind};
-use crate::syntax::encoding::{self, Line, Lines, MAX_LINE};
-use crate::syntax::is_blank;
+use crate::error::Error;
+use crate::syntax::encoding::{Line, Lines, MAX_LINE};
+use crate::syntax::{excerpt, is_blank};
 
 /// How far a JSON text has been followed.
 #[derive(Default)]
@@ -42,23 +44,53 @@ impl Nesting {
     }
 }
 
+/// The key of the longest member in the start of a JSON object.
+fn longest_member(text: &str) -> Option<String> {
+    let mut rest = text.trim_start().strip_prefix('{')?;
+    let mut longest = None;
+    while let Some(after_quote) = rest.trim_start_matches(|c: char| c == ',' || c.is_whitespace()).strip_prefix('"')
+        && let Some((key, value)) = after_quote.split_once('"')
+    {
+        let length = Nesting::default().end_in(value).unwrap_or(value.len());
+        longest = longest.max(Some((length, key)));
+        rest = value.get(length..)?;
+    }
+    longest.map(|(_, key)| excerpt(key))
+}
+
+/// Some text of one line.
+struct Piece {
+    text: String,
+    line: usize,
+    /// Whether it ends where it does because it is too long.
+    is_cut: bool,
+}
+
 /// Cuts a text into its items: lines, and JSON values that may span them or share one.
 pub(super) struct Items {
     name: Arc<str>,
     lines: Lines<'static>,
-    /// What has been read of a line and not yet given, and the number of that line.
-    rest: Option<(String, usize)>,
+    budget: Budget,
+    /// What has been read of a line and not yet given.
+    rest: Option<Piece>,
     in_array: bool,
     has_failed: bool,
 }
 
 impl Items {
-    pub fn new(name: Arc<str>, lines: Lines<'static>) -> Self {
-        Self { name, lines, rest: None, in_array: false, has_failed: false }
+    pub fn new(name: Arc<str>, lines: Lines<'static>, budget: Budget) -> Self {
+        let mut items = Self { name, lines, budget, rest: None, in_array: false, has_failed: false };
+        items.set_budget(budget);
+        items
+    }
+
+    pub fn set_budget(&mut self, budget: Budget) {
+        self.budget = budget;
+        self.lines.longest = budget.line();
     }
 
     /// A line, or in an array the text up to the end of an object, so that a long array takes no memory.
-    fn piece(&mut self) -> Result<Option<(String, usize)>, Error> {
+    fn piece(&mut self) -> Result<Option<Piece>, Error> {
         if self.has_failed || self.rest.is_some() {
             return Ok(self.rest.take());
         }
@@ -67,66 +99,81 @@ impl Items {
             self.lines.next_piece(is_array.then_some(b'}'))
         };
         match read().inspect_err(|_: &io::Error| self.has_failed = true) {
-            Ok(Some(Line::Text(text))) => Ok(Some((text, self.lines.number))),
-            Ok(Some(Line::TooLong)) => {
-                Err(Error::new(ErrorKind::Shot, encoding::too_long(&self.name, self.lines.number)))
-            }
+            Ok(Some(Line::Text(text))) => Ok(Some(Piece { text, line: self.lines.number, is_cut: false })),
+            Ok(Some(Line::TooLong(text))) => Ok(Some(Piece { text, line: self.lines.number, is_cut: true })),
             Ok(None) => Ok(None),
             Err(cause) => Err(Error::io(format_args!("cannot read {}", self.name), &cause)),
         }
     }
 
-    pub fn next(&mut self) -> Result<Option<Located>, Error> {
+    pub fn next(&mut self, digest: &mut Digest) -> Result<Option<Located>, Error> {
+        let Some(Piece { text, line, is_cut }) = self.item()? else { return Ok(None) };
+        digest.add(&text);
+        if is_cut {
+            let what = longest_member(&text).map_or("this line".into(), |key| format!("field `{key}`"));
+            return Err(past_limit(&format!("{}:{line}:1", self.name), &what, self.budget));
+        }
+        Ok(Some(Located { text, name: Arc::clone(&self.name), line }))
+    }
+
+    fn item(&mut self) -> Result<Option<Piece>, Error> {
         loop {
-            let Some((text, line)) = self.piece()? else {
-                let cut = || {
-                    Error::new(
-                        ErrorKind::Shot,
-                        format!("{}:{}:1: the input ends inside a JSON array", self.name, self.lines.number),
-                    )
-                };
+            let Some(mut piece) = self.piece()? else {
+                let cut =
+                    || refusal(&format!("{}:{}:1", self.name, self.lines.number), "the input ends inside a JSON array");
                 return if std::mem::take(&mut self.in_array) { Err(cut()) } else { Ok(None) };
             };
+            let text = &piece.text;
             let start = if self.in_array { text.trim_start_matches([',', ' ', '\t']) } else { text.trim_start() };
-            let trimmed = start.trim_end();
+            let (skipped, trimmed) = (text.len() - start.len(), start.trim_end());
             if start.starts_with(if self.in_array { ']' } else { '[' }) {
                 self.in_array = !self.in_array;
-                self.rest = Some((start[1..].to_owned(), line));
+                piece.text.drain(..=skipped);
+                self.rest = Some(piece);
             } else if self.in_array && !start.is_empty() {
-                return self.value(start.to_owned(), line).map(Some);
-            } else if trimmed.starts_with('{') && trimmed.ends_with(['{', '[', ',', ':']) {
-                return self.value(text, line).map(Some);
-            } else if !is_blank(start) && start.trim_end().trim_end_matches(';') != "@end" {
-                return Ok(Some(Located { text, name: Arc::clone(&self.name), line }));
+                piece.text.drain(..skipped);
+                return self.value(piece).map(Some);
+            } else if !piece.is_cut && trimmed.starts_with('{') && trimmed.ends_with(['{', '[', ',', ':']) {
+                return self.value(piece).map(Some);
+            } else if piece.is_cut || (!is_blank(start) && trimmed.trim_end_matches(';') != "@end") {
+                return Ok(Some(piece));
             }
         }
     }
 
     /// A JSON value that starts in this piece. One that is never closed ends before a line that cannot
-    /// belong to it, so that it takes no later shot along.
-    fn value(&mut self, mut piece: String, line: usize) -> Result<Located, Error> {
-        let (mut text, mut nesting, mut last_line) = (String::new(), Nesting::default(), line);
+    /// belong to it, so that it takes no later shot along. Of one that is too long only the start is kept.
+    fn value(&mut self, mut piece: Piece) -> Result<Piece, Error> {
+        let mut value = Piece { text: String::new(), line: piece.line, is_cut: false };
+        let (mut nesting, mut length) = (Nesting::default(), 0);
         loop {
-            if let Some(end) = nesting.end_in(&piece) {
-                let rest = piece.split_off(if self.in_array { end } else { piece.len() });
-                self.rest = (!rest.is_empty()).then_some((rest, last_line));
-                text += &piece;
-                break;
+            let last_line = piece.line;
+            length += piece.text.len();
+            if piece.is_cut && length <= MAX_LINE {
+                self.lines.go_on();
             }
-            text += &piece;
-            let Some((next, number)) = self.piece()? else { break };
-            let goes_on = next.is_empty() || next.starts_with([' ', '\t', '"', '}', ']']);
-            if number > last_line
-                && (nesting.in_string || text.len() > MAX_LINE || !(goes_on || (self.in_array && nesting.depth > 1)))
-            {
-                self.rest = Some((next, number));
-                break;
+            let end = nesting.end_in(&piece.text);
+            if let Some(end) = end.filter(|&end| self.in_array && end < piece.text.len()) {
+                self.rest = Some(Piece { text: piece.text.split_off(end), line: last_line, is_cut: false });
             }
-            text.extend((last_line..number).map(|_| '\n'));
+            if value.text.is_empty() {
+                value.text = piece.text;
+            } else if !value.is_cut {
+                value.text += &piece.text;
+            }
+            value.is_cut |= value.text.len() > self.budget.line() || piece.is_cut;
+            if end.is_some() || length > MAX_LINE {
+                return Ok(value);
+            }
+            let Some(next) = self.piece()? else { return Ok(value) };
+            let goes_on = next.text.is_empty() || next.text.starts_with([' ', '\t', '"', '}', ']']);
+            if next.line > last_line && (nesting.in_string || !(goes_on || (self.in_array && nesting.depth > 1))) {
+                self.rest = Some(next);
+                return Ok(value);
+            }
+            value.text.extend((last_line..next.line).filter(|_| !value.is_cut).map(|_| '\n'));
             piece = next;
-            last_line = number;
         }
-        Ok(Located { text, name: Arc::clone(&self.name), line })
     }
 }
 
@@ -134,13 +181,16 @@ pub(super) struct Stream(Items);
 
 impl Stream {
     pub fn new(name: &str, input: impl Read + Send + 'static) -> Self {
-        Self(Items::new(name.into(), Lines::new(input)))
+        Self(Items::new(name.into(), Lines::new(input), Budget::default()))
     }
 }
 
 impl Source for Stream {
     fn next(&mut self, digest: &mut Digest) -> Option<Shot> {
-        let item = self.0.next().transpose()?.inspect(|item| digest.add(&item.text));
-        Some(item.map_or_else(Shot::refused, Shot::from_line))
+        Some(self.0.next(digest).transpose()?.map_or_else(Shot::refused, Shot::from_line))
+    }
+
+    fn set_budget(&mut self, budget: Budget) {
+        self.0.set_budget(budget);
     }
 }

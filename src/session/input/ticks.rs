@@ -3,9 +3,11 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::budget::Budget;
 use super::read::read;
 use super::rows::refusal;
-use super::shot::{Base, Shot};
+use super::shot::{Base, Item, Shot};
+use super::time;
 use crate::error::{Error, ErrorKind};
 use crate::options::Options;
 use crate::program::Program;
@@ -65,7 +67,13 @@ pub(super) struct Ticker {
     lateness: i64,
     max_gap: i64,
     /// In ascending order.
-    held: VecDeque<(Key, Shot)>,
+    held: VecDeque<(Key, Item)>,
+    /// The bytes of those. Past the budget, the earliest are released without waiting for the lateness.
+    size: usize,
+    budget: Budget,
+    has_hurried: bool,
+    /// A tick that alone went past the budget, so that its input is dropped: its last time, and where that was.
+    overflow: Option<(i64, String)>,
     /// The latest time that the input, or the wall clock, has reached.
     pub latest: Option<i64>,
     /// Nothing up to this may come any more.
@@ -85,16 +93,27 @@ fn milliseconds(length: Duration, least: u128, what: &str) -> Result<i64, Error>
 }
 
 impl Ticker {
-    pub fn new(ticks: Ticks) -> Result<Self, Error> {
-        Ok(Self {
+    pub fn new(ticks: Ticks, budget: Budget) -> Result<Self, Error> {
+        let mut ticker = Self {
             length: ticks.length.map(|length| milliseconds(length, 1, "a tick")).transpose()?,
             lateness: milliseconds(ticks.lateness, 0, "the lateness")?,
             max_gap: ticks.max_gap.min(MAX_TIME as u64) as i64,
             held: VecDeque::new(),
+            size: 0,
+            budget,
+            has_hurried: false,
+            overflow: None,
             latest: None,
             released: None,
             scratch: Setup::new(&Program::parse("")?, Options::new())?,
-        })
+        };
+        ticker.set_budget(budget);
+        Ok(ticker)
+    }
+
+    pub fn set_budget(&mut self, budget: Budget) {
+        self.budget = budget;
+        self.scratch.limit = budget.limit();
     }
 
     fn time_of(&self, shot: &Shot) -> Result<i64, Error> {
@@ -102,10 +121,12 @@ impl Ticker {
             shot.time
         } else {
             let (number, parsed) = read(shot, &self.scratch);
-            let time = parsed?.time;
+            let time =
+                parsed.map_err(|rejection| shot.explain(rejection, self.scratch.limit)).map(|parsed| parsed.time);
             if self.scratch.symbols.wants_collection() {
                 self.scratch.symbols.sweep();
             }
+            let time = time?;
             if number.is_some() {
                 return Err(refusal(
                     &shot.place(),
@@ -141,8 +162,13 @@ impl Ticker {
         if self.end_of(time) < latest - self.lateness
             || self.released.is_some_and(|released| (time, position) <= released)
         {
+            let remedy = if self.has_hurried && self.end_of(time) >= latest - self.lateness {
+                format!("the input within the lateness is {}", self.budget.too_large())
+            } else {
+                "`--lateness` allows more".into()
+            };
             return refuse(format!(
-                "this comes too late: its time is {time} ms, and the stream is at {latest} ms; `--lateness` allows more"
+                "this comes too late: its time is {time} ms, and the stream is at {latest} ms; {remedy}"
             ));
         }
         if let Some(gap) = self
@@ -156,34 +182,70 @@ impl Ticker {
             ));
         }
         self.latest = self.latest.max(Some(time));
-        if self.held.back().is_none_or(|((last, _), _)| *last <= time) {
-            self.held.push_back(((time, position), shot));
-        } else {
-            self.held.insert(self.held.partition_point(|((other, _), _)| *other <= time), ((time, position), shot));
+        if self.overflow.as_ref().is_none_or(|(end, _)| *end != self.end_of(time)) {
+            self.hold((time, position), Item::new(shot));
         }
         Ok(())
+    }
+
+    fn hold(&mut self, key @ (time, _): Key, item: Item) {
+        self.size += item.size();
+        if self.held.back().is_none_or(|((last, _), _)| *last <= time) {
+            self.held.push_back((key, item));
+        } else {
+            self.held.insert(self.held.partition_point(|((other, _), _)| *other <= time), (key, item));
+        }
+        if self.size <= self.budget.held() || self.length.is_none() || self.overflow.is_some() {
+            return;
+        }
+        // To release the first tick early makes room, unless that is the one which keeps growing.
+        let end = self.end_of(time);
+        let first_tick = || self.held.iter().take_while(|((other, _), _)| *other <= end);
+        let is_first = self.held.front().is_some_and(|((first, _), _)| self.end_of(*first) == end);
+        if is_first && 2 * first_tick().map(|(_, item)| item.size()).sum::<usize>() > self.size {
+            self.overflow = Some((end, self.held[0].1.place()));
+            self.take_until(end).for_each(drop);
+            self.held.shrink_to_fit();
+        }
+    }
+
+    fn take_until(&mut self, end: i64) -> impl Iterator<Item = Item> {
+        let count = self.held.partition_point(|((time, _), _)| *time <= end);
+        self.size -= self.held.range(..count).map(|(_, item)| item.size()).sum::<usize>();
+        self.held.drain(..count).map(|(_, item)| item)
     }
 
     /// The last time of the next time point, and the time that the input must reach for that to close.
     pub fn next_close(&self) -> Option<(i64, i64)> {
         let after_last = self.released.filter(|_| self.length.is_some()).map(|(time, _)| time + 1);
-        let end = self.end_of(after_last.or(self.held.front().map(|((time, _), _)| *time))?);
+        let first = self.held.front().map(|((time, _), _)| *time).into_iter();
+        let end = self.end_of(after_last.or(first.chain(self.overflow.as_ref().map(|(end, _)| *end)).min())?);
         Some((end, end + self.lateness + i64::from(self.length.is_some())))
     }
 
     /// The next shot that no more input can belong to, or come before.
     pub fn pop(&mut self, has_ended: bool) -> Option<Shot> {
         let (end, closes_at) = self.next_close()?;
-        if self.latest < Some(closes_at) && (!has_ended || self.held.is_empty()) {
-            return None;
+        let is_empty = self.held.is_empty() && self.overflow.is_none();
+        if self.latest < Some(closes_at) && (!has_ended || is_empty) {
+            if self.size <= self.budget.held() {
+                return None;
+            }
+            self.has_hurried = true;
         }
         let Some(length) = self.length else {
-            let (key, shot) = self.held.pop_front()?;
+            let (key, item) = self.held.pop_front()?;
+            self.size -= item.size();
             self.released = Some(key);
-            return Some(shot);
+            return Some(item.into_shot(key.0));
         };
         self.released = Some((end, u64::MAX));
-        let count = self.held.partition_point(|((time, _), _)| *time <= end);
-        Some(Shot::of(Base::Tick(self.held.drain(..count).map(|(_, shot)| shot).collect())).at(end + 1 - length))
+        let start = end + 1 - length;
+        if let Some((_, place)) = self.overflow.take_if(|(last, _)| *last == end) {
+            let tick = time::spell(start);
+            let message = format!("{place}: the input of the tick at {tick} is {}", self.budget.too_large());
+            return Some(Shot::refused(Error::new(ErrorKind::Limit, message + "; `--tick` can make ticks shorter")));
+        }
+        Some(Shot::of(Base::Tick(self.take_until(end).collect())).at(start))
     }
 }

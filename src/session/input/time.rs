@@ -75,6 +75,12 @@ pub(super) fn parse_as(format: &str, text: &str) -> Result<i64, String> {
     read().map_err(|cause: jiff::Error| cause.to_string())
 }
 
+/// A time for people.
+pub(crate) fn spell(milliseconds: i64) -> String {
+    jiff::Timestamp::from_millisecond(milliseconds)
+        .map_or_else(|_| format!("{milliseconds} ms"), |time| time.to_string())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

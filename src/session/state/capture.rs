@@ -6,6 +6,7 @@ use overground_dataflows::rows::Changes;
 use overground_dataflows::values::Value;
 
 use super::record::{Ageing, Edits, Predicate, Record, Speller, Table};
+use super::replies;
 use crate::atoms::Atoms;
 use crate::options::Window;
 use crate::reply::Answer;
@@ -124,11 +125,9 @@ pub(super) fn change(step: &Step<'_>, holdings: &Holdings<'_>) -> Record {
             capture.fact(predicate, row, new);
         }
     });
-    let shown = step.answer.iter().flat_map(|answer| {
-        answer.added().map(|atom| (atom.into(), true)).chain(answer.removed().map(|atom| (atom.into(), false)))
-    });
+    let changes = step.answer.and_then(|answer| answer.changes.as_ref());
     Record {
-        shown: shown.collect(),
+        shown: changes.map(|(added, removed)| replies::edits(added, removed)).unwrap_or_default(),
         ..capture.finish(step.clock, vec![step.point.time], step.point.changes.iter().map(std::slice::from_ref))
     }
 }

@@ -7,8 +7,9 @@ use overground_dataflows::rows::{Changes, RowMap};
 use overground_dataflows::values::Symbols;
 
 use super::folder;
-use super::record::{Ageing, Predicate, Record, Values};
-use crate::atoms::{Atoms, Texts};
+use super::record::{Ageing, Predicate, Record, Section, Values};
+use super::replies::{self, Replied};
+use crate::atoms::Atoms;
 use crate::error::Error;
 use crate::session::facts::Clock;
 use crate::session::input::Bookmark;
@@ -37,6 +38,9 @@ pub(super) struct Contents {
     pub times: Vec<Option<i64>>,
     pub past: BTreeMap<Predicate, Vec<Changes>>,
     pub shown: Atoms,
+    /// The reply to the last shot, unless that is of format 1, and the atoms that the next is stored against.
+    pub reply: Option<Replied>,
+    pub last_answer: Atoms,
     pub bookmarks: BTreeMap<String, Bookmark>,
     pub stored: Volume,
     pub snapshot_bytes: usize,
@@ -83,12 +87,11 @@ impl Contents {
                 log.push(changes);
             }
         }
-        let mut edits = Texts::default();
-        record
-            .shown
-            .iter()
-            .for_each(|(atom, holds)| edits.push(if *holds { 1 } else { -1 }, |text| text.push_str(atom)));
-        self.shown.apply(&edits);
+        replies::apply(&record.shown, &mut self.shown);
+        self.reply = None;
+        for Section::Reply(reply) in record.sections {
+            self.reply = Some(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
+        }
         for (source, items, digest, released) in record.bookmarks {
             self.bookmarks.insert(source.clone(), Bookmark { source: source.into(), items, digest, released });
         }
@@ -100,19 +103,20 @@ impl Contents {
 pub struct State {
     contents: Contents,
     symbols: Symbols,
+    version: u32,
 }
 
 impl State {
     /// Reads and checks a folder, which a session may be using. It changes nothing that is stored.
     pub fn read(folder: impl AsRef<Path>) -> Result<Self, Error> {
-        let mut state = Self { contents: Contents::default(), symbols: Symbols::default() };
-        folder::inspect(folder.as_ref(), &mut |record| state.contents.add(record, &state.symbols).is_some())?;
-        Ok(state)
+        let (mut contents, symbols) = (Contents::default(), Symbols::default());
+        let version = folder::inspect(folder.as_ref(), &mut |record| contents.add(record, &symbols).is_some())?;
+        Ok(Self { contents, symbols, version })
     }
 
     /// The version of its format.
     pub fn format(&self) -> u32 {
-        folder::VERSION
+        self.version
     }
 
     /// The number of its last shot.

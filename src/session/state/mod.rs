@@ -1,13 +1,19 @@
-//! Stores what cannot be derived: the standing facts with their ages, the past, the clock and the numbering.
+//! Stores what cannot be derived: the standing facts with their ages, the past, the clock, the numbering
+//! and the last of the `replies`.
 //!
 //! `capture` makes a `record` of each shot, which goes to the `folder`. When those have outgrown what
 //! is live, a snapshot replaces them. At a start they add up to `contents`, which `restore` takes in.
 
 mod capture;
 mod contents;
+mod database;
+mod errors;
 mod folder;
+mod receipts;
 mod record;
+mod replies;
 mod restore;
+mod syncer;
 
 use std::collections::BTreeMap;
 
@@ -15,13 +21,17 @@ pub(super) use capture::{Holdings, Step};
 pub use contents::State;
 use contents::{Contents, Volume};
 use folder::Folder;
-use record::Record;
+pub use receipts::Receipts;
+use record::{Record, Section};
+pub(super) use replies::Replied;
 pub(super) use restore::Restored;
 
 use super::facts::Past;
 use super::input::Bookmark;
 use super::setup::Setup;
+use crate::atoms::Atoms;
 use crate::error::Error;
+use crate::reply::Reply;
 
 /// A snapshot is due once the records have this many times the live rows, or the bytes of the last
 /// snapshot, and some more. So snapshots cost a fraction of what the records before them did.
@@ -30,8 +40,12 @@ const SLACK: Volume = Volume { rows: 16_384, bytes: 1 << 20 };
 
 pub(super) struct Store {
     folder: Folder,
+    receipts: Receipts,
     shape: u64,
     bookmarks: BTreeMap<String, Bookmark>,
+    /// The reply to the last shot, and the atoms that the next answer is stored against.
+    reply: Option<Replied>,
+    last_answer: Atoms,
     stored: Volume,
     snapshot_bytes: usize,
     wants_snapshot: bool,
@@ -54,13 +68,18 @@ pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error
     if let Some(path) = &setup.options.state {
         let shape = shape(setup);
         let first = Record { shape: Some(shape), ..Record::default() }.to_bytes();
-        let folder = Folder::open(path, setup.options.sync, &first, &mut |record| {
+        let folder = Folder::open(path, setup.options.sync, &setup.options.warn, &first, &mut |record| {
             contents.add(record, &setup.symbols).is_some()
         })?;
+        let receipts = Receipts::open(path, contents.shots)
+            .map_err(|cause| errors::refuse(path, format_args!("cannot write to the state folder: {cause}")))?;
         store = Some(Store {
             folder,
+            receipts,
             shape,
             bookmarks: std::mem::take(&mut contents.bookmarks),
+            reply: contents.reply.take(),
+            last_answer: std::mem::take(&mut contents.last_answer),
             stored: contents.stored,
             snapshot_bytes: contents.snapshot_bytes,
             wants_snapshot: contents.shape != Some(shape),
@@ -74,6 +93,22 @@ impl Store {
         self.bookmarks.get(source).cloned()
     }
 
+    pub fn last_reply(&self) -> Option<&Replied> {
+        self.reply.as_ref()
+    }
+
+    pub fn undelivered_reply(&self) -> Option<&Replied> {
+        self.reply.as_ref().filter(|_| !self.receipts.is_last_delivered())
+    }
+
+    pub fn receipts(&self) -> Receipts {
+        self.receipts.clone()
+    }
+
+    pub fn close(mut self) -> Result<(), Error> {
+        self.folder.finish()
+    }
+
     /// If so, the facts must have no later shot than the one that is written next.
     pub fn wants_snapshot(&self) -> bool {
         self.wants_snapshot
@@ -85,6 +120,7 @@ impl Store {
         shots: u64,
         bookmark: Option<&Bookmark>,
         step: Option<&Step<'_>>,
+        replied: Result<&Reply, &Error>,
         holdings: &Holdings<'_>,
     ) -> Result<(), Error> {
         let is_snapshot = self.wants_snapshot;
@@ -97,8 +133,13 @@ impl Store {
         let bookmarks = self.bookmarks.values().filter(|_| is_snapshot).chain(bookmark);
         record.bookmarks =
             bookmarks.map(|mark| (mark.source.to_string(), mark.items, mark.digest, mark.released)).collect();
+        let mut last_answer = if is_snapshot { Atoms::default() } else { self.last_answer.clone() };
+        record.sections.push(Section::Reply(replies::store(replied, &mut last_answer)));
         let bytes = record.to_bytes();
         self.folder.write(&bytes, is_snapshot)?;
+        self.receipts.note_stored(shots);
+        self.last_answer = last_answer;
+        self.reply = Some(replied.cloned().map_err(Error::clone));
         self.bookmarks.extend(bookmark.map(|mark| (mark.source.to_string(), mark.clone())));
         if is_snapshot {
             self.stored = Volume::default();

@@ -1,6 +1,7 @@
-//! What is stored of a shot, in format 1. Changing a type here makes a new format.
+//! What is stored of a shot. Changing a type here makes a new format.
 //!
-//! A record names predicates and spells terms, so it means the same under any program.
+//! A record names predicates and spells terms, so it means the same under any program. In format 2,
+//! sections follow the fields of format 1, so one database can have records of both.
 
 use bincode::Options as _;
 use hashbrown::HashMap;
@@ -51,6 +52,43 @@ pub(super) struct Table {
     pub since: Vec<i64>,
 }
 
+/// Shown atoms, each with whether it enters or leaves.
+pub(super) type AtomEdits = Vec<(String, bool)>;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredAnswer {
+    /// Its own changes if it gives those, and otherwise its difference from the last stored answer that does not.
+    pub edits: AtomEdits,
+    pub gives_changes: bool,
+    pub cost: Vec<(i64, i64)>,
+}
+
+/// The facts in conflict, the place and the text of each rule, and whether all are needed.
+pub(super) type StoredWhy = (Vec<String>, Vec<(String, String)>, bool);
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum StoredReply {
+    Refused {
+        kind: u8,
+        message: String,
+    },
+    Answered {
+        outcome: u8,
+        answers: Vec<StoredAnswer>,
+        interrupted: bool,
+        is_exhaustive: bool,
+        lower_bound: Vec<(i64, i64)>,
+        time: Option<i64>,
+        why: Option<StoredWhy>,
+    },
+}
+
+/// A new kind goes at the end.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Section {
+    Reply(StoredReply),
+}
+
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Record {
     /// Only a snapshot has it, which starts from nothing: a hash of what decides how shots are stored.
@@ -64,20 +102,27 @@ pub(super) struct Record {
     pub times: Vec<Option<i64>>,
     pub past: Vec<(Predicate, Vec<Edits>)>,
     /// The atoms that enter and leave the last answer, if replies give changes.
-    pub shown: Vec<(String, bool)>,
+    pub shown: AtomEdits,
     /// For each source: its name, the items read, their hash, and the last item released.
     pub bookmarks: Vec<(String, u64, u64, (i64, u64))>,
+    #[serde(skip)]
+    pub sections: Vec<Section>,
 }
 
 impl Record {
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
-        bincode::options().serialize_into(&mut bytes, self).expect("a record can be written to memory");
+        bincode::options()
+            .serialize_into(&mut bytes, &(self, &self.sections))
+            .expect("a record can be written to memory");
         bytes
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        bincode::options().deserialize(bytes).ok()
+        match bincode::options().deserialize::<(Self, Vec<Section>)>(bytes) {
+            Ok((record, sections)) => Some(Self { sections, ..record }),
+            Err(_) => bincode::options().deserialize(bytes).ok(),
+        }
     }
 
     /// About how many rows it has.

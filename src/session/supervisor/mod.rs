@@ -11,7 +11,7 @@ mod rebuild;
 use std::time::{Duration, Instant};
 
 use attempt::Waited;
-pub(super) use attempt::{Attempt, Cancels, Listener, Overlap};
+pub(super) use attempt::{Attempt, Cancel, Cancels, Listener, Overlap};
 
 use awake::Wakefulness;
 use life::Engines;
@@ -62,12 +62,22 @@ impl Supervisor {
     }
 
     pub fn ignore_earlier_cancels(&self) {
-        while self.cancels.requests.try_recv().is_ok() {}
+        self.cancels.forget_earlier();
+    }
+
+    /// Whether the shot at hand was cut short because the program is about to end.
+    pub fn is_stopped(&self) -> bool {
+        self.cancels.is_stopped()
     }
 
     /// Drops the engine. The next shot builds one from the current facts.
     pub fn retire(&mut self, setup: &Setup) {
         self.engines.retire(setup, Stop::Dropped);
+    }
+
+    /// The same, but it waits until the engine's memory is free.
+    pub fn retire_for_memory(&mut self, setup: &Setup) {
+        self.engines.retire(setup, Stop::Memory);
     }
 
     pub fn leak_engine(&mut self) {

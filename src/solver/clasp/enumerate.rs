@@ -63,6 +63,7 @@ impl Clasp {
         let ending = self
             .control
             .solve(&self.assumptions, interrupt, |model| (optimises && !model.is_proven_optimal()) || found(model))?;
+        self.count_search();
         Ok(ending == Ending::Exhausted)
     }
 

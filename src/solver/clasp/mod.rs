@@ -25,6 +25,7 @@ use super::native::{Backend, Call, Control};
 use super::objective::{Objective, Sum};
 use super::search::{Best, Effort, Search};
 use super::shift::{Shifted, shift};
+use crate::counts::ClaspCounts;
 use crate::error::{Error, ErrorKind};
 use crate::options::cores;
 
@@ -65,6 +66,8 @@ pub(super) struct Clasp {
     is_tuned: bool,
     cores: bool,
     cores_won: Option<bool>,
+    counts: Option<Arc<ClaspCounts>>,
+    has_searched: bool,
     /// What has been set. Setting anything makes clasp configure itself anew.
     settings: HashMap<&'static str, String>,
 }
@@ -139,6 +142,8 @@ impl Clasp {
             is_tuned: goal.is_tuned(),
             cores: start.cores,
             cores_won: None,
+            counts: goal.counts.clone(),
+            has_searched: false,
             settings: HashMap::new(),
         };
         let load = || {
@@ -206,6 +211,13 @@ impl Clasp {
             self.set("solver.0.opt_strategy", strategy)?;
         }
         Ok(())
+    }
+
+    fn count_search(&mut self) {
+        if let Some(counts) = &self.counts {
+            counts.add(!self.has_searched, |path| self.control.statistic(path));
+        }
+        self.has_searched = true;
     }
 
     fn set_bound(&mut self, mode: &str, bound: &[i64]) -> Call<()> {

@@ -77,6 +77,7 @@ impl Clasp {
             models += 1;
             !is_least(&value) && (effort == Effort::Full || (effort == Effort::Brief && models < BRIEF_MODELS))
         })?;
+        self.count_search();
         if let Some(model) = better {
             if !verify::is_supported_model(&self.program, &model) {
                 return Err(WRONG_ANSWER.into());

@@ -12,8 +12,10 @@ use objects::Objects;
 use pattern::{Clock, Field, Fields, Pattern};
 use table::Table;
 
+use super::budget::Budget;
+use super::events::{Layout, Packer};
 use super::rows::refusal;
-use super::shot::{Base, Fact, Located, Shot};
+use super::shot::{Base, Shot};
 use super::source::{Digest, Source};
 use super::stream::Items;
 use crate::error::{Error, ErrorKind};
@@ -29,6 +31,7 @@ pub struct Records {
     time: Option<String>,
     time_format: Option<String>,
     encoding: Option<String>,
+    budget: Budget,
     warn: Warn,
 }
 
@@ -59,6 +62,11 @@ impl Records {
         Self { encoding: Some(label.into()), ..self }
     }
 
+    /// As [`Shots::max_memory`](crate::Shots::max_memory), and for the header too.
+    pub fn max_memory(self, bytes: u64) -> Self {
+        Self { budget: Budget::new(bytes), ..self }
+    }
+
     /// Receives each warning, ready to print, and at the end the count of records that lacked a field.
     pub fn on_warning(self, receiver: impl Fn(&str) + Send + Sync + 'static) -> Self {
         Self { warn: Warn::new(receiver), ..self }
@@ -79,13 +87,14 @@ impl Records {
         let name = Arc::<str>::from(name);
         let first = lines.first_visible().map_err(|cause| Error::io(format_args!("cannot read {name}"), &cause))?;
         let fields: Box<dyn Fields> = match first {
-            Some(b'{' | b'[') => Box::new(Objects::new(Items::new(Arc::clone(&name), lines), &names)),
-            _ => Box::new(Table::open(Arc::clone(&name), lines, &names)?),
+            Some(b'{' | b'[') => Box::new(Objects::new(Items::new(Arc::clone(&name), lines, self.budget), &names)),
+            _ => Box::new(Table::open(Arc::clone(&name), lines, &names, self.budget)?),
         };
-        Ok(Box::new(Events {
+        Ok(Box::new(Reader {
             lacking: vec![0; names.len()],
             incomplete: 0,
-            name,
+            layout: Arc::new(Layout { source: name, heads: patterns.iter().map(Pattern::head).collect() }),
+            packer: Packer::default(),
             names,
             fields,
             patterns,
@@ -112,8 +121,9 @@ impl Records {
     }
 }
 
-struct Events {
-    name: Arc<str>,
+struct Reader {
+    layout: Arc<Layout>,
+    packer: Packer,
     /// The fields that the patterns and the clock read.
     names: Vec<String>,
     fields: Box<dyn Fields>,
@@ -125,26 +135,33 @@ struct Events {
     warn: Warn,
 }
 
-impl Events {
+impl Reader {
     fn shot(&mut self, line: usize) -> Result<Shot, Error> {
         let refuse = |(field, cause): (usize, String)| {
-            refusal(&format!("{}:{line}", self.name), &format!("field `{}`: {cause}", excerpt(&self.names[field])))
+            refusal(
+                &format!("{}:{line}", self.layout.source),
+                &format!("field `{}`: {cause}", excerpt(&self.names[field])),
+            )
         };
-        let mut shot = Shot::of(Base::Record(Located { text: String::new(), name: Arc::clone(&self.name), line }));
-        shot.time = self.clock.as_ref().map(|clock| clock.read(&*self.fields)).transpose().map_err(refuse)?;
-        shot.events.reserve_exact(self.patterns.len());
+        let time = self.clock.as_ref().map(|clock| clock.read(&*self.fields)).transpose().map_err(refuse)?;
+        let mut is_complete = true;
+        self.packer.clear();
         for pattern in &self.patterns {
-            match pattern.fields().find(|&field| matches!(self.fields.get(field), Field::Empty)) {
+            let lacking = pattern.fields().find(|&field| matches!(self.fields.get(field), Field::Empty));
+            self.packer.head(lacking.is_none());
+            match lacking {
                 Some(field) => self.lacking[field] += 1,
-                None => shot.events.push(Fact::Term(pattern.fill(&*self.fields).map_err(refuse)?)),
+                None => pattern.fill(&*self.fields, &mut self.packer).map_err(refuse)?,
             }
+            is_complete &= lacking.is_none();
         }
-        self.incomplete += u64::from(shot.events.len() < self.patterns.len());
+        self.incomplete += u64::from(!is_complete);
+        let shot = Shot { time, ..Shot::of(Base::Record(self.packer.finish(&self.layout, line))) };
         Ok(shot)
     }
 }
 
-impl Source for Events {
+impl Source for Reader {
     fn next(&mut self, digest: &mut Digest) -> Option<Shot> {
         if let Some(line) = self.fields.advance(digest).transpose() {
             return Some(line.and_then(|line| self.shot(line)).unwrap_or_else(Shot::refused));
@@ -156,10 +173,14 @@ impl Source for Events {
             let records = if count == 1 { "record has" } else { "records have" };
             self.warn.say(&format!(
                 "warning: {}: {count} {records} an empty or missing field, which makes no event: {}",
-                self.name,
+                self.layout.source,
                 fields.join(", ")
             ));
         }
         None
+    }
+
+    fn set_budget(&mut self, budget: Budget) {
+        self.fields.set_budget(budget);
     }
 }

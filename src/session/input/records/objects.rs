@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 
 use super::pattern::{Field, Fields};
 use crate::error::Error;
+use crate::session::input::budget::Budget;
 use crate::session::input::json::syntax_error;
 use crate::session::input::rows::refusal;
 use crate::session::input::source::Digest;
@@ -81,8 +82,7 @@ impl Objects {
 
 impl Fields for Objects {
     fn advance(&mut self, digest: &mut Digest) -> Result<Option<usize>, Error> {
-        let Some(item) = self.items.next()? else { return Ok(None) };
-        digest.add(&item.text);
+        let Some(item) = self.items.next(digest)? else { return Ok(None) };
         let refuse = |error| {
             let (at, cause) = syntax_error(&item.text, &error, "record");
             refusal(&item.place(at), &cause)
@@ -100,6 +100,10 @@ impl Fields for Objects {
             self.fields.push((raw.as_bytes()[0], start..self.text.len()));
         }
         Ok(Some(item.line))
+    }
+
+    fn set_budget(&mut self, budget: Budget) {
+        self.items.set_budget(budget);
     }
 
     fn get(&self, field: usize) -> Field<'_> {

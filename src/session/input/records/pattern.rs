@@ -4,11 +4,12 @@ use overground_dataflows::values::Value;
 
 use super::number::{Decimal, is_integer};
 use crate::error::Error;
+use crate::session::input::budget::Budget;
+use crate::session::input::events::{Argument, Head, Packer};
 use crate::session::input::source::Digest;
 use crate::session::input::time;
 use crate::syntax::encoding::{NOT_UTF8, UNDECODED};
 use crate::syntax::{excerpt, is_name, is_predicate_name};
-use crate::term::Term;
 
 #[derive(Clone, Copy)]
 pub(super) enum Field<'a> {
@@ -26,6 +27,8 @@ pub(super) trait Fields: Send {
     fn advance(&mut self, digest: &mut Digest) -> Result<Option<usize>, Error>;
 
     fn get(&self, field: usize) -> Field<'_>;
+
+    fn set_budget(&mut self, budget: Budget);
 
     /// Whether `1,234` is surely a decimal number.
     fn has_decimal_commas(&self) -> bool {
@@ -109,12 +112,16 @@ impl Pattern {
         self.arguments.iter().map(|&(field, _)| field)
     }
 
-    pub fn fill(&self, fields: &dyn Fields) -> Result<Term, Complaint> {
-        let argument = |&(field, conversion): &(usize, Conversion)| {
-            convert(fields, field, conversion).map_err(|cause| (field, cause))
-        };
-        let arguments = self.arguments.iter().map(argument).collect::<Result<_, _>>()?;
-        Ok(Term::Function { name: self.name.clone(), arguments, negative: self.negative })
+    pub fn head(&self) -> Head {
+        Head { name: self.name.clone(), negative: self.negative, arity: self.arguments.len() }
+    }
+
+    /// Packs the arguments of its event.
+    pub fn fill(&self, fields: &dyn Fields, packer: &mut Packer) -> Result<(), Complaint> {
+        for &(field, conversion) in &self.arguments {
+            packer.argument(convert(fields, field, conversion).map_err(|cause| (field, cause))?);
+        }
+        Ok(())
     }
 }
 
@@ -140,17 +147,17 @@ fn decimal(text: &str, fields: &dyn Fields) -> Result<Decimal, String> {
     Decimal::parse(text, &['.', ',']).ok_or_else(|| format!("`{}` is no decimal number", excerpt(text)))
 }
 
-fn convert(fields: &dyn Fields, field: usize, conversion: Conversion) -> Result<Term, String> {
+fn convert(fields: &dyn Fields, field: usize, conversion: Conversion) -> Result<Argument<'_>, String> {
     let field = fields.get(field);
     let text = text_of(field)?;
     let in_range = |number: Option<i64>| {
         let out_of_range =
             || format!("`{}` is out of the range of integers; `:string` keeps it as text", excerpt(text));
-        number.filter(|&number| Value::integer(number).is_some()).map(Term::Integer).ok_or_else(out_of_range)
+        number.filter(|&number| Value::integer(number).is_some()).map(Argument::Integer).ok_or_else(out_of_range)
     };
     match conversion {
-        Conversion::String => Ok(text.into()),
-        Conversion::Symbol if is_name(text) => Ok(Term::constant(text)),
+        Conversion::String => Ok(Argument::String(text)),
+        Conversion::Symbol if is_name(text) => Ok(Argument::Constant(text)),
         Conversion::Symbol => Err(format!(
             "`{}` cannot be a constant, which starts in lower case and has only letters, digits and `_`; use `:string`",
             excerpt(text)
@@ -165,7 +172,7 @@ fn convert(fields: &dyn Fields, field: usize, conversion: Conversion) -> Result<
                 excerpt(text),
                 number.factor()
             )),
-            None => Ok(text.into()),
+            None => Ok(Argument::String(text)),
         },
     }
 }

@@ -10,9 +10,10 @@ use csv_core::{ReadRecordResult, ReaderBuilder};
 
 use super::pattern::{Field, Fields};
 use crate::error::{Error, ErrorKind};
-use crate::session::input::rows::refusal;
+use crate::session::input::budget::Budget;
+use crate::session::input::rows::{past_limit, refusal};
 use crate::session::input::source::Digest;
-use crate::syntax::encoding::{self, Line, Lines};
+use crate::syntax::encoding::{Line, Lines, MAX_LINE};
 use crate::syntax::excerpt;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
@@ -20,6 +21,9 @@ const SEPARATORS: [u8; 4] = *b",;\t|";
 const MOST_TITLES: usize = 20;
 /// A quote that is not closed within this many lines is taken for a mistake.
 const MOST_LINES: usize = 1000;
+
+/// A row has at most this many fields. A spreadsheet has 16,384 columns.
+const MOST_CELLS: usize = 1 << 18;
 
 /// Cuts lines into cells.
 struct Cutter {
@@ -46,23 +50,47 @@ impl Cutter {
 
     fn start(&mut self) {
         self.reader.reset();
-        self.length = 0;
-        self.cells = 0;
+        self.drop_cells();
+    }
+
+    /// Adds some text. Returns whether the row is complete.
+    fn add_text(&mut self, text: &str) -> bool {
+        self.bytes.resize(self.bytes.len().max(self.length + text.len() + 2), 0);
+        let mut input = text.as_bytes();
+        // Empty input would end the row.
+        while !input.is_empty() {
+            let (result, read, written, cells) =
+                self.reader.read_record(input, &mut self.bytes[self.length..], &mut self.ends[self.cells..]);
+            input = &input[read..];
+            self.length += written;
+            self.cells += cells;
+            match result {
+                ReadRecordResult::Record => return true,
+                ReadRecordResult::OutputEndsFull if self.cells < MOST_CELLS => self.ends.resize(2 * self.cells + 16, 0),
+                // The rest goes into the last cell.
+                ReadRecordResult::OutputEndsFull => self.cells -= 1,
+                _ => {}
+            }
+        }
+        false
     }
 
     /// Adds a line that is not empty, or is inside quotes. Returns whether the row is complete.
     fn add(&mut self, line: &str) -> bool {
-        self.bytes.resize(self.bytes.len().max(self.length + line.len() + 2), 0);
-        self.ends.resize(self.ends.len().max(self.cells + line.len() + 2), 0);
-        let mut result = ReadRecordResult::InputEmpty;
-        for input in [line, "\n"].into_iter().filter(|input| !input.is_empty()) {
-            let (written, cells);
-            (result, _, written, cells) =
-                self.reader.read_record(input.as_bytes(), &mut self.bytes[self.length..], &mut self.ends[self.cells..]);
-            self.length += written;
-            self.cells += cells;
-        }
-        result == ReadRecordResult::Record
+        self.add_text(line) | self.add_text("\n")
+    }
+
+    /// The position of the longest cell so far, be it the one that is not complete.
+    fn longest(&self) -> usize {
+        let ends = self.ends[..self.cells].iter().copied().chain([self.length]);
+        let lengths = ends.scan(0, |start, end| Some(end - std::mem::replace(start, end)));
+        lengths.enumerate().max_by_key(|&(_, length)| length).map_or(0, |(index, _)| index)
+    }
+
+    /// Drops the cells so far, and keeps only track of whether it is inside quotes.
+    fn drop_cells(&mut self) {
+        self.length = 0;
+        self.cells = 0;
     }
 
     /// Without the space around it, nor quotes that came after such space.
@@ -87,11 +115,19 @@ impl Cutter {
     }
 }
 
+/// A line, or the start of one that is too long.
+struct Piece {
+    text: String,
+    line: usize,
+    is_cut: bool,
+}
+
 pub(super) struct Table {
     name: Arc<str>,
     lines: Lines<'static>,
-    /// Lines that were read in search of a closing quote, with their numbers.
-    unread: VecDeque<(String, usize)>,
+    /// Lines that were read in search of a closing quote.
+    unread: VecDeque<Piece>,
+    budget: Budget,
     has_failed: bool,
     row: Cutter,
     header: Vec<String>,
@@ -100,20 +136,25 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub fn open(name: Arc<str>, lines: Lines<'static>, names: &[String]) -> Result<Self, Error> {
+    pub fn open(name: Arc<str>, lines: Lines<'static>, names: &[String], budget: Budget) -> Result<Self, Error> {
         let mut table = Self {
             name,
             lines,
             unread: VecDeque::new(),
+            budget,
             has_failed: false,
             row: Cutter::new(b','),
             header: Vec::new(),
             columns: Vec::new(),
         };
+        table.set_budget(budget);
         // The line that is most like the header: how many names it has, its cells, and its number.
         let mut closest: Option<((usize, usize), Cutter, usize)> = None;
         for _ in 0..MOST_TITLES {
-            let Some((text, line)) = table.visible_line()? else { break };
+            let Some(Piece { text, line, is_cut }) = table.visible_line()? else { break };
+            if is_cut {
+                return Err(past_limit(&format!("{}:{line}", table.name), "this line", budget));
+            }
             for mut cutter in SEPARATORS.map(Cutter::new) {
                 cutter.add(&text);
                 let likeness = (names.iter().filter(|name| !cutter.columns(name).is_empty()).count(), cutter.cells);
@@ -146,54 +187,88 @@ impl Table {
         Ok(table)
     }
 
-    fn line(&mut self) -> Result<Option<(String, usize)>, Error> {
+    fn line(&mut self) -> Result<Option<Piece>, Error> {
         if self.has_failed || !self.unread.is_empty() {
             return Ok(self.unread.pop_front());
         }
         match self.lines.next().inspect_err(|_| self.has_failed = true) {
-            Ok(Some(Line::Text(text))) => Ok(Some((text, self.lines.number))),
-            Ok(Some(Line::TooLong)) => {
-                Err(Error::new(ErrorKind::Shot, encoding::too_long(&self.name, self.lines.number)))
-            }
+            Ok(Some(Line::Text(text))) => Ok(Some(Piece { text, line: self.lines.number, is_cut: false })),
+            Ok(Some(Line::TooLong(text))) => Ok(Some(Piece { text, line: self.lines.number, is_cut: true })),
             Ok(None) => Ok(None),
             Err(cause) => Err(Error::io(format_args!("cannot read {}", self.name), &cause)),
         }
     }
 
-    fn visible_line(&mut self) -> Result<Option<(String, usize)>, Error> {
+    fn visible_line(&mut self) -> Result<Option<Piece>, Error> {
         loop {
             match self.line()? {
-                Some((text, _)) if text.trim_start().trim_start_matches('\x1a').is_empty() => {}
+                Some(Piece { text, is_cut: false, .. }) if text.trim_start().trim_start_matches('\x1a').is_empty() => {}
                 line => return Ok(line),
             }
         }
     }
 
-    /// Reads the rest of a row whose first line ends inside quotes. Returns whether they are ever closed.
-    fn close_quotes(&mut self, digest: &mut Digest) -> Result<bool, Error> {
-        let mut further = Vec::new();
-        while further.len() < MOST_LINES
-            && let Some((text, line)) = self.line()?
-        {
-            let is_complete = self.row.add(&text);
-            further.push((text, line));
-            if is_complete {
-                further.iter().for_each(|(text, _)| digest.add(text));
-                return Ok(true);
+    /// Reads the rest of a row that starts on `line` and is too long, and names its longest field.
+    fn skip_long_row(&mut self, line: usize, mut piece: Piece) -> Error {
+        let mut field = None;
+        let mut skipped = 0;
+        loop {
+            skipped += piece.text.len();
+            let mut is_complete = self.row.add_text(&piece.text);
+            let last_line = piece.line;
+            let is_cut = piece.is_cut;
+            drop(piece);
+            field.get_or_insert_with(|| self.row.longest());
+            if skipped > MAX_LINE || last_line > line + MOST_LINES {
+                break;
+            }
+            if !is_cut || !self.lines.go_on() {
+                is_complete |= self.row.add_text("\n");
+            }
+            self.row.drop_cells();
+            match (!is_complete).then(|| self.line()) {
+                Some(Ok(Some(next))) => piece = next,
+                _ => break,
             }
         }
-        further.into_iter().rev().for_each(|line| self.unread.push_front(line));
-        Ok(false)
+        self.row = Cutter::new(self.row.separator);
+        let named = field.and_then(|field| self.header.get(field)).map(|name| format!("field `{}`", excerpt(name)));
+        past_limit(&format!("{}:{line}", self.name), &named.unwrap_or("this row".into()), self.budget)
+    }
+
+    /// Reads the rest of a row whose first line ends inside quotes.
+    fn close_quotes(&mut self, line: usize, digest: &mut Digest) -> Result<(), Error> {
+        let mut further = Vec::new();
+        while further.len() < MOST_LINES
+            && let Some(piece) = self.line()?
+        {
+            if piece.is_cut || self.row.length + piece.text.len() > self.budget.line() {
+                drop(further);
+                return Err(self.skip_long_row(line, piece));
+            }
+            let is_complete = self.row.add(&piece.text);
+            further.push(piece);
+            if is_complete {
+                further.iter().for_each(|piece| digest.add(&piece.text));
+                return Ok(());
+            }
+        }
+        further.into_iter().rev().for_each(|piece| self.unread.push_front(piece));
+        Err(refusal(&format!("{}:{line}", self.name), "a quote that opens here is never closed"))
     }
 }
 
 impl Fields for Table {
     fn advance(&mut self, digest: &mut Digest) -> Result<Option<usize>, Error> {
-        while let Some((text, line)) = self.visible_line()? {
-            digest.add(&text);
+        while let Some(piece) = self.visible_line()? {
+            let line = piece.line;
+            digest.add(&piece.text);
             self.row.start();
-            if !self.row.add(&text) && !self.close_quotes(digest)? {
-                return Err(refusal(&format!("{}:{line}", self.name), "a quote that opens here is never closed"));
+            if piece.is_cut {
+                return Err(self.skip_long_row(line, piece));
+            }
+            if !self.row.add(&piece.text) {
+                self.close_quotes(line, digest)?;
             }
             if self.row.all().skip(self.header.len()).any(|cell| !cell.is_empty()) {
                 let cause = format!(
@@ -218,6 +293,11 @@ impl Fields for Table {
             "" => Field::Empty,
             text => Field::Text(text),
         }
+    }
+
+    fn set_budget(&mut self, budget: Budget) {
+        self.budget = budget;
+        self.lines.longest = budget.line();
     }
 
     fn has_decimal_commas(&self) -> bool {

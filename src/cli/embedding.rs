@@ -1,0 +1,120 @@
+//! The flags of `run` for a host such as the Python package, so that both mean the same by them. It is no API.
+
+use std::ffi::OsString;
+use std::time::{Duration, Instant};
+
+use super::args::{Arguments, Command, RunArguments};
+use super::profile::Profiler;
+use super::record::{self, Record};
+use super::replies::{self, Verdict};
+use super::{Fatal, setup};
+use crate::error::{Error, ErrorKind};
+use crate::options::Options;
+use crate::reply::Reply;
+use crate::session::{Session, Shot};
+
+fn message(fatal: Fatal) -> String {
+    if let Fatal::Message(message) = fatal { message } else { String::new() }
+}
+
+fn cannot_write(fatal: Fatal) -> Error {
+    Error::new(ErrorKind::Io, message(fatal))
+}
+
+/// Some flags of `run`. Its errors are ready to print.
+pub struct Call(Box<RunArguments>);
+
+impl Call {
+    pub fn parse(flags: Vec<OsString>) -> Result<Self, String> {
+        let words = ["overground", "run", "program"].map(OsString::from).into_iter().chain(flags);
+        match <Arguments as clap::Parser>::try_parse_from(words).map(|arguments| arguments.command) {
+            Ok(Command::Run(arguments)) => Ok(Self(arguments)),
+            Ok(_) => unreachable!("the command is `run`"),
+            Err(error) => {
+                Err(error.to_string().split("\n\n").next().unwrap_or_default().trim_start_matches("error: ").to_owned())
+            }
+        }
+    }
+
+    pub fn options(&self) -> Result<Options, String> {
+        self.0.options().map_err(message)
+    }
+
+    pub fn profile(&self) -> Result<Profile, Error> {
+        Ok(Profile { profiler: Profiler::new(&self.0.profiling).map_err(cannot_write)?, failure: None })
+    }
+
+    /// The same with the memory limit of a session.
+    pub fn limited_as(mut self, session: &Session) -> Self {
+        self.0.input.max_memory = Some(session.max_memory());
+        self
+    }
+
+    /// It may wait for a pipe.
+    pub fn input(&self) -> Result<Input, String> {
+        self.0.input.open(&self.0.program).map(Input).map_err(message)
+    }
+}
+
+pub struct Input(setup::Input);
+
+impl Input {
+    pub fn is_recorded(&self) -> bool {
+        self.0.recorded
+    }
+
+    /// The shots from where the session's state ends.
+    pub fn resume(self, session: &Session) -> Result<Box<dyn Iterator<Item = Shot> + Send>, String> {
+        Ok(Box::new(self.0.resume(session).map_err(message)?))
+    }
+}
+
+/// What `--stats`, `--profile` and `--histogram-log` gather.
+pub struct Profile {
+    profiler: Option<Profiler>,
+    /// A write that has failed. It waits for the end, as it must cost no reply.
+    failure: Option<Error>,
+}
+
+fn describe(verdict: &Verdict, total: Duration) -> (Record, record::Times) {
+    let stats = verdict.as_ref().map(|reply| *reply.stats()).unwrap_or_default();
+    let workers = verdict.as_ref().map_or(&[][..], Reply::workers);
+    let times = record::times(&stats, Duration::ZERO, total, Duration::ZERO);
+    (Record::new(replies::number(verdict), replies::result(verdict), &stats, workers, times), times)
+}
+
+/// The `stats` of a JSON reply.
+pub fn stats(reply: &Reply) -> String {
+    serde_json::to_string(&describe(&Ok(reply.clone()), reply.stats().latency.total).0).unwrap_or_default()
+}
+
+impl Profile {
+    pub fn submit(&mut self, session: &mut Session, shot: &Shot) -> Verdict {
+        let started = Instant::now();
+        let verdict = session.submit(shot);
+        if let Some(profiler) = &mut self.profiler {
+            let (record, times) = describe(&verdict, started.elapsed());
+            if let Err(fatal) = profiler.record(record, times) {
+                self.failure.get_or_insert(cannot_write(fatal));
+            }
+        }
+        verdict
+    }
+
+    pub fn finish(self, session: &Session) -> Result<(), Error> {
+        if let Some(profiler) = self.profiler {
+            profiler.finish(session.rule_costs().into_iter().map(Into::into)).map_err(cannot_write)?;
+        }
+        self.failure.map_or(Ok(()), Err)
+    }
+}
+
+/// A reply or an answer as bytes, which only the same release reads.
+pub fn to_bytes(value: &impl serde::Serialize) -> Vec<u8> {
+    bincode::serialize(&(env!("CARGO_PKG_VERSION"), value)).unwrap_or_default()
+}
+
+pub fn from_bytes<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    let (version, value): (String, T) = bincode::deserialize(bytes).ok()?;
+    (version == env!("CARGO_PKG_VERSION")).then_some(value)
+}

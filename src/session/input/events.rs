@@ -1,0 +1,100 @@
+//! The events of one record, packed into bytes, as a tick may hold millions of records.
+
+use std::sync::Arc;
+
+/// The predicate of one `--fact`.
+#[derive(Debug)]
+pub(super) struct Head {
+    pub name: String,
+    pub negative: bool,
+    pub arity: usize,
+}
+
+/// What all records of a source share.
+#[derive(Debug)]
+pub(super) struct Layout {
+    pub source: Arc<str>,
+    pub heads: Vec<Head>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Argument<'a> {
+    Integer(i64),
+    String(&'a str),
+    Constant(&'a str),
+}
+
+const INTEGER: u8 = 0;
+const STRING: u8 = 1;
+const CONSTANT: u8 = 2;
+
+/// Writes events one after another: for each of the layout's heads whether it has one, and then its arguments.
+#[derive(Default)]
+pub(super) struct Packer(Vec<u8>);
+
+impl Packer {
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub fn head(&mut self, has_event: bool) {
+        self.0.push(has_event.into());
+    }
+
+    pub fn argument(&mut self, argument: Argument<'_>) {
+        let (tag, text) = match argument {
+            Argument::Integer(number) => {
+                self.0.push(INTEGER);
+                return self.0.extend(number.to_le_bytes());
+            }
+            Argument::String(text) => (STRING, text),
+            Argument::Constant(text) => (CONSTANT, text),
+        };
+        self.0.push(tag);
+        // No record is as long as 4 GiB.
+        self.0.extend((text.len() as u32).to_le_bytes());
+        self.0.extend_from_slice(text.as_bytes());
+    }
+
+    pub fn finish(&self, layout: &Arc<Layout>, line: usize) -> Events {
+        Events { layout: Arc::clone(layout), line, packed: self.0[..].into() }
+    }
+}
+
+fn unpack<'a>(bytes: &mut &'a [u8]) -> Option<Argument<'a>> {
+    let tag = *bytes.split_off_first()?;
+    if tag == INTEGER {
+        return Some(Argument::Integer(i64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?)));
+    }
+    let length = u32::from_le_bytes(bytes.split_off(..4)?.try_into().ok()?);
+    let text = std::str::from_utf8(bytes.split_off(..length as usize)?).ok()?;
+    Some(if tag == STRING { Argument::String(text) } else { Argument::Constant(text) })
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Events {
+    layout: Arc<Layout>,
+    line: usize,
+    packed: Box<[u8]>,
+}
+
+impl Events {
+    pub fn place(&self) -> String {
+        format!("{}:{}:1", self.layout.source, self.line)
+    }
+
+    /// The bytes that it holds beside itself.
+    pub fn size(&self) -> usize {
+        self.packed.len()
+    }
+
+    /// `visit` must take all the arguments of each event.
+    pub fn for_each(&self, mut visit: impl FnMut(&Head, &mut dyn Iterator<Item = Argument<'_>>)) {
+        let mut bytes = &self.packed[..];
+        for head in &self.layout.heads {
+            if bytes.split_off_first() == Some(&1) {
+                visit(head, &mut (0..head.arity).map_while(|_| unpack(&mut bytes)));
+            }
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Whether the last stored reply is known to have reached its reader.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+/// The file with the number of the last shot that was confirmed.
+const DELIVERED: &str = "delivered";
+
+#[derive(Debug)]
+struct Ledger {
+    file: File,
+    stored: u64,
+    delivered: Option<u64>,
+}
+
+/// Tells a state folder that a reply has been passed on, so that it is no longer
+/// [undelivered](crate::Session::undelivered_reply).
+#[derive(Clone, Debug)]
+pub struct Receipts(Arc<Mutex<Ledger>>);
+
+fn line(shot: u64) -> String {
+    format!("{shot:020}\n")
+}
+
+impl Receipts {
+    pub(super) fn open(folder: &Path, stored: u64) -> io::Result<Self> {
+        let mut file =
+            File::options().read(true).write(true).create(true).truncate(false).open(folder.join(DELIVERED))?;
+        let mut text = Vec::new();
+        file.read_to_end(&mut text)?;
+        let delivered = (text == line(stored).as_bytes()).then_some(stored);
+        // A power cut can leave the number of a shot that it has lost.
+        if delivered.is_none() {
+            file.set_len(0)?;
+        }
+        Ok(Self(Arc::new(Mutex::new(Ledger { file, stored, delivered }))))
+    }
+
+    pub(super) fn note_stored(&self, shot: u64) {
+        self.0.lock().stored = shot;
+    }
+
+    pub(super) fn is_last_delivered(&self) -> bool {
+        let ledger = self.0.lock();
+        ledger.delivered == Some(ledger.stored)
+    }
+
+    /// Notes that the reply to this shot has been passed on. Only that of the last stored shot matters.
+    /// The note is not synced: if it is lost, the reply only counts as undelivered.
+    pub fn confirm(&self, shot: u64) {
+        let ledger = &mut *self.0.lock();
+        if shot == ledger.stored && ledger.delivered.replace(shot) != Some(shot) {
+            let _ = ledger.file.rewind().and_then(|()| ledger.file.write_all(line(shot).as_bytes()));
+        }
+    }
+}

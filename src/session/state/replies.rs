@@ -1,0 +1,114 @@
+//! The reply that is stored with a shot, so that a crash before it is written does not lose it.
+//!
+//! Each answer is stored as its difference from the one before, which may be of an earlier shot since the
+//! last snapshot. So it costs what changed.
+
+use super::record::{AtomEdits, StoredAnswer, StoredReply};
+use crate::atoms::{Atoms, Texts};
+use crate::error::{Error, ErrorKind};
+use crate::reply::{Answer, BrokenRule, Outcome, Reply, Why};
+
+/// A shot's reply, or why it was refused.
+pub(in crate::session) type Replied = Result<Reply, Error>;
+
+/// Their positions here are stored, so new ones go at the end.
+const OUTCOMES: [Outcome; 4] = [Outcome::Satisfiable, Outcome::Unsatisfiable, Outcome::Optimum, Outcome::Unknown];
+const ERROR_KINDS: [ErrorKind; 9] = [
+    ErrorKind::Shot,
+    ErrorKind::Limit,
+    ErrorKind::Solver,
+    ErrorKind::Function,
+    ErrorKind::Io,
+    ErrorKind::Cluster,
+    ErrorKind::Internal,
+    ErrorKind::Program,
+    ErrorKind::Options,
+];
+
+fn position<T: PartialEq>(among: &[T], wanted: T) -> u8 {
+    among.iter().position(|known| *known == wanted).unwrap_or_default() as u8
+}
+
+pub(super) fn edits(added: &Atoms, removed: &Atoms) -> AtomEdits {
+    added.iter().map(|atom| (atom.into(), true)).chain(removed.iter().map(|atom| (atom.into(), false))).collect()
+}
+
+pub(super) fn apply(edits: &AtomEdits, atoms: &mut Atoms) {
+    let mut texts = Texts::default();
+    for (atom, holds) in edits {
+        texts.push(if *holds { 1 } else { -1 }, |text| text.push_str(atom));
+    }
+    atoms.apply(&texts);
+}
+
+/// `last` has the atoms of the answer that was stored before, and is moved on.
+pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> StoredReply {
+    let reply = match replied {
+        Ok(reply) => reply,
+        Err(error) => {
+            return StoredReply::Refused { kind: position(&ERROR_KINDS, error.kind()), message: error.to_string() };
+        }
+    };
+    let store_answer = |answer: &Answer| {
+        let (added, removed) = answer.changes.clone().unwrap_or_else(|| {
+            let earlier = std::mem::replace(last, answer.atoms.clone());
+            answer.atoms.difference(&earlier)
+        });
+        StoredAnswer {
+            edits: edits(&added, &removed),
+            gives_changes: answer.changes.is_some(),
+            cost: answer.cost.clone(),
+        }
+    };
+    let store_why = |why: &Why| {
+        let rules = why.rules.iter().map(|rule| (rule.at.clone(), rule.text.clone()));
+        (why.facts.clone(), rules.collect(), why.minimal)
+    };
+    StoredReply::Answered {
+        outcome: position(&OUTCOMES, reply.outcome),
+        answers: reply.answers.iter().map(store_answer).collect(),
+        interrupted: reply.interrupted,
+        is_exhaustive: reply.is_exhaustive,
+        lower_bound: reply.lower_bound.clone(),
+        time: reply.time,
+        why: reply.why.as_ref().map(store_why),
+    }
+}
+
+/// The inverse of [`store`]. `shown` has the atoms of an answer that gives changes. `None` if it makes no sense.
+pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &Atoms) -> Option<Replied> {
+    let restore_answer = |StoredAnswer { edits, gives_changes, cost }| {
+        if !gives_changes {
+            apply(&edits, last);
+            return Answer { atoms: last.clone(), changes: None, cost };
+        }
+        let side = |wanted: bool| {
+            let mut atoms = Atoms::default();
+            let own = edits.iter().filter(|(_, holds)| *holds == wanted);
+            apply(&own.map(|(atom, _)| (atom.clone(), true)).collect(), &mut atoms);
+            atoms
+        };
+        Answer { atoms: shown.clone(), changes: Some((side(true), side(false))), cost }
+    };
+    let restore_why = |(facts, rules, minimal): (_, Vec<_>, _)| Why {
+        facts,
+        rules: rules.into_iter().map(|(at, text)| BrokenRule { at, text }).collect(),
+        minimal,
+    };
+    Some(match stored {
+        StoredReply::Refused { kind, message } => {
+            Err(Error::new(*ERROR_KINDS.get(usize::from(kind))?, message).of_shot(shot))
+        }
+        StoredReply::Answered { outcome, answers, interrupted, is_exhaustive, lower_bound, time, why } => Ok(Reply {
+            shot,
+            outcome: *OUTCOMES.get(usize::from(outcome))?,
+            answers: answers.into_iter().map(restore_answer).collect(),
+            interrupted,
+            is_exhaustive,
+            lower_bound,
+            time,
+            why: why.map(restore_why),
+            ..Reply::default()
+        }),
+    })
+}

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections.abc import Callable
 
 import clingo
 import clorm
@@ -49,3 +50,32 @@ def test_neither_is_needed() -> None:
         "import sys, overground; overground.Session('a.').submit().answers[0].atoms; print('clingo' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
+def test_a_context_takes_and_gives_symbols() -> None:
+    class Context:
+        def next(self, n: clingo.Symbol) -> clingo.Symbol:
+            return clingo.Number(n.number + 1)
+
+        def parts(self, term: clingo.Symbol) -> tuple[clingo.Symbol, ...]:
+            return tuple(term.arguments)
+
+        def __getattr__(self, name: str) -> Callable[[], clingo.Symbol]:
+            return lambda: clingo.String(name)
+
+    program = 'a(@next(1)). b(@parts((1,"x",f(2)))). c(@any()).'
+    control = clingo.Control()
+    control.add(program)
+    control.ground(context=Context())
+    wanted = sorted(atom.symbol for atom in control.symbolic_atoms)
+    assert sorted(Session(program, context=Context()).submit().answers[0].symbols()) == wanted
+
+
+def test_a_context_of_clorm_works_unchanged() -> None:
+    builder = clorm.ContextBuilder()
+
+    @builder.register
+    def upto(n: clorm.IntegerField) -> [clorm.IntegerField]:
+        return list(range(n))
+
+    assert str(Session("p(@upto(2)).", context=builder.make_context()).submit().answers[0]) == "p(0) p(1)"

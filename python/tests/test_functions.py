@@ -1,5 +1,6 @@
 """Python's callables in rules."""
 
+import json
 import math
 import subprocess
 import sys
@@ -51,3 +52,20 @@ def test_the_command_takes_a_file_of_functions(tmp_path: Path) -> None:
     command = [sys.executable, "-m", "overground", "--functions", str(tmp_path / "f.py"), "-V0"]
     done = subprocess.run(command, input='p(@shout("a")).', capture_output=True, text=True, check=True)
     assert done.stdout == 'p("A")\nSATISFIABLE\n'
+
+
+def test_a_file_of_functions_is_imported_and_prints_to_standard_error(tmp_path: Path) -> None:
+    (tmp_path / "json.py").write_text(
+        "import pickle\nprint('loaded')\nclass Box: pass\n"
+        "def same(n):\n    print('called')\n    pickle.dumps(Box())\n    return n\n"
+        "if __name__ == '__main__':\n    raise SystemExit(3)\n"
+    )
+    command = [sys.executable, "-m", "overground", "--functions", str(tmp_path / "json.py"), "--format=json"]
+    done = subprocess.run(command, input="p(@same(1)).", capture_output=True, text=True, check=True)
+    assert (json.loads(done.stdout)["answers"], done.stderr) == ([{"atoms": ["p(1)"]}], "loaded\ncalled\n")
+
+
+@pytest.mark.parametrize("result", [b"ab", {"a": 1}])
+def test_bytes_and_dicts_are_no_values(result: object) -> None:
+    with pytest.raises(Error, match=f"not {type(result).__name__}"):
+        Session("p(@f()).", functions={"f": lambda: result}).submit()

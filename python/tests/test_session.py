@@ -1,13 +1,17 @@
 """Shots, replies, options and the life of a session."""
 
+import json
 import logging
 import os
 import pickle
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
+from types import MappingProxyType
 
 import pytest
 
@@ -112,3 +116,72 @@ def test_a_reply_has_each_workers_share() -> None:
         shares = session.submit(facts="n(1..600).").workers
     assert len(shares) == 2
     assert all(share["matches"] > 100_000 and share["time"] > 0 for share in shares)
+
+
+def test_replies_and_answers_are_values() -> None:
+    reply = Session("{ a }. b(1..2). :~ not a. [3@2] :~ b(1). [1@1]").submit()
+    copy = pickle.loads(pickle.dumps(reply))
+    assert (copy.result, copy.latency, copy.stats) == (reply.result, reply.latency, reply.stats)
+    for answer in (copy.answers[0], pickle.loads(pickle.dumps(reply.answers[0]))):
+        assert list(answer) == [Term("a"), Term("b", 1), Term("b", 2)] and len(answer) == 3 and Term("a") in answer
+        assert repr(answer) == "<Answer {a b(1) b(2)}, cost {2: 0, 1: 1}>"
+    assert Session("").submit().answers[0]
+
+
+def test_what_only_looks_like_facts_is_refused() -> None:
+    class Frame(list[str]):
+        columns = ("a", "b")
+
+    session = Session("")
+    for wrong in ({"a": 1}, MappingProxyType({"a": 1}), Frame(["a", "b"])):
+        with pytest.raises(TypeError, match="no collection of facts"):
+            session.submit(add=wrong)
+    assert session.shots == 0
+
+
+def test_bytes_are_text_and_paths(tmp_path: Path) -> None:
+    (tmp_path / "p.lp").write_text("b :- a.")
+    with Session(b"c :- b.", files=bytes(tmp_path / "p.lp"), state=bytes(tmp_path / "kept")) as session:
+        assert str(session.submit(b"a.", add=[bytearray(b"d")]).answers[0]) == "a b c d"
+    assert (tmp_path / "kept").is_dir()
+
+
+def test_ctrl_c_ends_the_wait_for_a_pipe(tmp_path: Path) -> None:
+    os.mkfifo(tmp_path / "pipe")
+    writer = os.open(tmp_path / "pipe", os.O_RDWR)
+    os.write(writer, b"a.\n")
+    replies = Session("").replay(tmp_path / "pipe")
+    assert str(next(replies).answers[0]) == "a"
+    threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        next(replies)
+    os.close(writer)
+
+
+def test_ctrl_c_leaves_the_shot_to_the_next_run(tmp_path: Path) -> None:
+    with Session(ENDLESS, state=tmp_path) as session:
+        threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
+        with pytest.raises(KeyboardInterrupt):
+            session.submit(add="hard")
+        assert session.submit().shot == 1
+        assert str(session.submit(shot=1).reply.answers[0]) == "done"
+
+
+def test_a_reply_that_a_crash_has_lost_is_repeated(tmp_path: Path) -> None:
+    (tmp_path / "shots").write_text("a.\nb.\nc.\n")
+    crash = "import os, overground\nfor reply in overground.Session('', state='kept').replay('shots'): os._exit(0)"
+    subprocess.run([sys.executable, "-c", crash], cwd=tmp_path, check=True)
+    for wanted in ([(1, True), (2, False), (3, False)], []):
+        with Session("", state=tmp_path / "kept") as session:
+            assert [(reply.shot, reply.repeated) for reply in session.replay(tmp_path / "shots")] == wanted
+
+
+def test_ticks_and_profiles_are_keywords(tmp_path: Path, capfd: pytest.CaptureFixture[str]) -> None:
+    (tmp_path / "r.csv").write_text("t,v\n0,1\n5,2\n1000,3\n")
+    with Session("", tick=1, stats=True, profile=tmp_path / "profile") as session:
+        replies = list(session.replay(tmp_path / "r.csv", fact="p(v)", time="t"))
+        assert [reply.stats["facts"]["arrived"] for reply in replies] == [2, 1]
+        with pytest.raises(Error, match="replay"):
+            session.submit()
+    assert [json.loads(line)["shot"] for line in (tmp_path / "profile").read_text().splitlines()] == [1, 2]
+    assert "Latency in ms" in capfd.readouterr().err

@@ -1,0 +1,57 @@
+"""What a script with a session leaves behind when it ends."""
+
+import gc
+import subprocess
+import sys
+import weakref
+from pathlib import Path
+
+import pytest
+
+from overground import Session
+
+SCRIPT = """
+import time
+from overground import Session
+
+log = open("log", "w")
+log.write("kept")
+
+def f(x):
+    {body}
+    return x
+
+session = Session("q(@f(X)) :- p(X).", functions={{"f": f}}, deadline=0.3)
+print(session.submit("p(1).").result)
+"""
+
+
+@pytest.mark.parametrize(
+    "body", ["pass", "while True: x += 1", "while True: time.sleep(0.001)", "time.sleep(600)", "time.sleep(0.82)"]
+)
+def test_a_script_ends_cleanly_with_its_files_written(tmp_path: Path, body: str) -> None:
+    command = [sys.executable, "-c", SCRIPT.format(body=body)]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60, check=False)
+    assert (done.returncode, done.stderr, (tmp_path / "log").read_text()) == (0, "", "kept")
+
+
+def test_a_call_that_cannot_be_ended_does_not_abort_the_exit(tmp_path: Path) -> None:
+    body = "while True:\n        try:\n            while True: x += 1\n        except BaseException: pass"
+    done = subprocess.run([sys.executable, "-c", SCRIPT.format(body=body)], cwd=tmp_path, timeout=60, check=False)
+    assert done.returncode == 0
+
+
+def test_a_session_in_a_cycle_with_its_functions_is_collected(tmp_path: Path) -> None:
+    class Agent:
+        def __init__(self) -> None:
+            self.session = Session("q(@double(2)).", functions=self, state=tmp_path)
+
+        def double(self, n: int) -> int:
+            return 2 * n
+
+    agent = Agent()
+    assert str(agent.session.submit().answers[0]) == "q(4)"
+    alive = weakref.ref(agent)
+    del agent
+    gc.collect()
+    assert alive() is None and Agent().session.shots == 1

@@ -9,7 +9,6 @@ use std::borrow::Cow;
 
 use hashbrown::HashMap;
 use overground_dataflows::handoff::{Literal, Residual, Rule};
-use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::stability::Cycle;
 
@@ -22,25 +21,8 @@ pub(super) struct Shifted<'a> {
     pub cycles: Vec<Cycle>,
 }
 
-/// By atom, the number of its strongly connected component in the positive dependency graph.
-fn components(residual: &Residual) -> Vec<usize> {
-    let mut graph = DiGraph::<(), ()>::with_capacity(residual.atoms as usize + 1, 0);
-    (0..=residual.atoms).for_each(|_| _ = graph.add_node(()));
-    let node = |atom: &Literal| NodeIndex::new(*atom as usize);
-    for rule in residual.rules().filter(|rule| !rule.head.is_empty()) {
-        let source = if let [only] = rule.head { node(only) } else { graph.add_node(()) };
-        graph.extend_with_edges(rule.head.iter().map(|head| (node(head), source)).filter(|(from, to)| from != to));
-        graph.extend_with_edges(rule.body.iter().filter(|&&literal| literal > 0).map(|atom| (source, node(atom))));
-    }
-    let mut numbers = vec![0; graph.node_count()];
-    for (number, members) in petgraph::algo::kosaraju_scc(&graph).into_iter().enumerate() {
-        members.into_iter().for_each(|member| numbers[member.index()] = number);
-    }
-    numbers
-}
-
 /// Its head atoms, each once, with those of one component side by side.
-fn sorted_heads(rule: &Rule<'_>, components: &[usize]) -> Vec<Literal> {
+fn sorted_heads(rule: &Rule<'_>, components: &[u32]) -> Vec<Literal> {
     let mut heads = rule.head.to_vec();
     heads.sort_unstable_by_key(|&head| (components[head as usize], head));
     heads.dedup();
@@ -69,7 +51,7 @@ pub(super) fn shift(residual: &Residual) -> Shifted<'_> {
     if !residual.has_disjunction() {
         return Shifted { program: Cow::Borrowed(residual), cycles: Vec::new() };
     }
-    let components = components(residual);
+    let components = residual.loops();
     let together = |left: &Literal, right: &Literal| components[*left as usize] == components[*right as usize];
     let mut program = residual.without_rules();
     // For each guessed atom, one that says that it is supported; for each head cycle, its position.

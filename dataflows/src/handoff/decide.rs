@@ -4,6 +4,7 @@
 
 use std::cmp::Ordering;
 
+use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::slice::{Given, Local, Slice, head_ids};
@@ -144,12 +145,39 @@ impl<'a> Slice<'a> {
         })
     }
 
+    /// Each instance of a conditional literal whose condition is not false: the member for that, and the one
+    /// for its literal unless that is false.
+    pub fn implications(&self, group: usize) -> Vec<(Local, Option<Local>)> {
+        let instance = |member: Local| {
+            let key = if let Role::Member { key } = self.predicate(member).role { key } else { 0 };
+            &self.arguments(member)[key + 1..]
+        };
+        let of_weight = |wanted| self.members(group).filter(move |&(_, weight)| weight == Value::count(wanted));
+        let literals: HashMap<_, _> = of_weight(1).map(|(member, _)| (instance(member), member)).collect();
+        of_weight(-1).map(|(condition, _)| (condition, literals.get(instance(condition)).copied())).collect()
+    }
+
+    fn decide_conditional(&self, group: usize) -> Option<bool> {
+        let is_true = |member: Local| self.atoms[member].truth.is_some();
+        let implications = self.implications(group);
+        if implications.iter().any(|&(condition, literal)| is_true(condition) && literal.is_none()) {
+            return Some(false);
+        }
+        implications.iter().all(|&(_, literal)| literal.is_some_and(is_true)).then_some(true)
+    }
+
     fn decide_aggregates(&mut self, group: usize, queues: &mut Queues, symbols: &Symbols) {
-        let Some((&Aggregate { function, .. }, _)) =
+        let Some((&Aggregate { function, is_conditional, .. }, _)) =
             self.groups[group].aggregates.first().and_then(|&atom| self.aggregate(atom))
         else {
             return;
         };
+        if is_conditional {
+            if let Some(truth) = self.decide_conditional(group) {
+                self.assign(self.groups[group].aggregates[0], truth, queues);
+            }
+            return;
+        }
         let (mut sums, mut terms) = ([0_i128; 2], [function.neutral(); 2]);
         for (member, first) in self.members(group) {
             let weight = function.weight(first);

@@ -8,6 +8,7 @@ use std::ops::ControlFlow;
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
+use super::falsity::Negation;
 use super::residual::NO_ORIGIN;
 use super::slice::{Given, Local, Slice};
 use super::{Cost, Heuristic, Literal, Refusal, Residual, Rule};
@@ -29,6 +30,9 @@ pub(super) struct Emitter<'a> {
     /// The head and then the body of the rule at hand.
     literals: Vec<Literal>,
     undefined: Vec<Local>,
+    /// The head of each weight rule, by a hash of its body.
+    pub sums: HashMap<u128, Literal>,
+    pub negations: Vec<Negation>,
     nodes: HashMap<Value, i32>,
     /// By level, the least and the greatest cost.
     cost_ranges: HashMap<i64, (i64, i64)>,
@@ -49,6 +53,8 @@ impl<'a> Emitter<'a> {
             first_atom: atoms + 1,
             literals: Vec::new(),
             undefined: Vec::new(),
+            sums: HashMap::new(),
+            negations: Vec::new(),
             nodes: HashMap::new(),
             cost_ranges: HashMap::new(),
         }
@@ -74,6 +80,7 @@ impl<'a> Emitter<'a> {
                 derivers.into_iter().rev().for_each(|rule| emitter.rule(rule));
             }
         }
+        emitter.saturate();
         Ok(emitter)
     }
 

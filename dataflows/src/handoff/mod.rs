@@ -1,14 +1,16 @@
 //! The hand-off: what the solver gets of the OPT in each shot.
 //!
 //! The residual of a region is its live rules (`slice`), less what the facts decide (`decide`), over
-//! numbered atoms (`emit`, `weights`). Only the regions that a shot touched are handed off, and each
+//! numbered atoms (`emit`, `weights`, `falsity`). Only the regions that a shot touched are handed off, and each
 //! falls into `components`. Where every shot touches one large region, the solver is `kept`
 //! instead, and a shot only flips externals and adds rules. `reuse` chooses between the two.
 
 mod components;
 mod decide;
 mod emit;
+mod falsity;
 mod kept;
+mod loops;
 mod residual;
 mod reuse;
 mod slice;

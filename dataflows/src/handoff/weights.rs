@@ -1,26 +1,35 @@
 //! Puts an aggregate together from its members, as weight rules.
 //!
-//! Each guard becomes sums that must reach a bound, in which a member of negative weight counts
-//! when it is false. "False" is plain negation unless the aggregate is recursive and not convex.
-//! Then it is a saturated atom, after Alviano, Faber and Gebser, "Rewriting recursive aggregates
-//! in answer set programming: back to monotonicity" (TPLP 2015).
+//! Every guard is made of sums that must reach a bound, or of their negations. All guards on one group
+//! have the same weighted literals, so neighbouring bounds share their atoms, and the solver sees that
+//! they are related. A member of negative weight counts when it is false, which is a matter for
+//! `falsity` if the aggregate is recursive and not convex.
 
 use std::cmp::Ordering;
 
-use hashbrown::HashMap;
+use xxhash_rust::xxh3::Xxh3;
 
 use super::decide::compare_sum;
 use super::emit::Emitter;
-use super::slice::{Given, Local};
+use super::slice::Local;
 use super::{Literal, Refusal, Rule};
-use crate::plan::{Comparison, Fault, Function, Sign};
+use crate::plan::{Comparison, Fault, Function};
 use crate::values::Value;
 
-/// A truth value, or the atom that has it.
+/// A truth value, or the literal that has it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Formula {
     Constant(bool),
-    Atom(Literal),
+    Literal(Literal),
+}
+
+impl Formula {
+    fn negated(self) -> Self {
+        match self {
+            Self::Constant(truth) => Self::Constant(!truth),
+            Self::Literal(literal) => Self::Literal(-literal),
+        }
+    }
 }
 
 /// The aggregate at hand.
@@ -28,9 +37,10 @@ struct Target {
     atom: Local,
     function: Function,
     members: Vec<(Local, Value)>,
-    /// The component whose atoms must be saturated, if any must.
-    saturated: Option<usize>,
-    falsities: HashMap<Local, Literal>,
+    /// If it is recursive and not convex, the component of its loop.
+    not_convex_in: Option<usize>,
+    /// Whether its one guard is one sum, which can then have the aggregate's own atom as its head.
+    is_one_sum: bool,
 }
 
 impl Emitter<'_> {
@@ -39,6 +49,10 @@ impl Emitter<'_> {
         let (Some((aggregate, terms)), Some(group)) = (slice.aggregate(atom), slice.atoms[atom].group) else {
             return Ok(());
         };
+        if aggregate.is_conditional {
+            self.conditional(atom, group as usize, aggregate.recursive);
+            return Ok(());
+        }
         let (function, members) = (aggregate.function, slice.members(group as usize).collect::<Vec<_>>());
         let has_sign = |sign| {
             members
@@ -47,42 +61,44 @@ impl Emitter<'_> {
         };
         let convex = !aggregate.guards.contains(&Comparison::Unequal)
             && (function.is_extremum() || !(has_sign(1) && has_sign(-1)));
-        let mut target = Target {
+        let target = Target {
             atom,
             function,
             members,
-            saturated: aggregate.recursive.filter(|_| !convex),
-            falsities: HashMap::new(),
+            not_convex_in: aggregate.recursive.filter(|_| !convex),
+            is_one_sum: matches!(aggregate.guards[..], [only] if !matches!(only, Comparison::Equal | Comparison::Unequal)),
         };
         let mut conjuncts = Vec::new();
         for (&comparison, &term) in aggregate.guards.iter().zip(terms) {
-            let mut bound = |comparison| self.bound(&mut target, comparison, term);
+            let mut bound = |comparison| self.bound(&target, comparison, term);
             match comparison {
                 Comparison::Equal => conjuncts.extend([bound(Comparison::AtLeast)?, bound(Comparison::AtMost)?]),
                 Comparison::Unequal => {
                     let sides = [bound(Comparison::Less)?, bound(Comparison::Greater)?];
                     let either = self.residual.add_atom();
                     sides.into_iter().for_each(|side| self.define(either, &[side]));
-                    conjuncts.push(Formula::Atom(either));
+                    conjuncts.push(Formula::Literal(either));
                 }
                 _ => conjuncts.push(bound(comparison)?),
             }
         }
-        self.define(self.numbers[atom], &conjuncts);
+        if conjuncts != [Formula::Literal(self.numbers[atom])] {
+            self.define(self.numbers[atom], &conjuncts);
+        }
         Ok(())
     }
 
     fn define(&mut self, head: Literal, conjuncts: &[Formula]) {
         if !conjuncts.contains(&Formula::Constant(false)) {
-            let atoms = conjuncts
+            let literals = conjuncts
                 .iter()
-                .filter_map(|formula| if let Formula::Atom(atom) = formula { Some(*atom) } else { None });
-            self.residual.add_rule(&[head], &atoms.collect::<Vec<_>>());
+                .filter_map(|formula| if let Formula::Literal(literal) = formula { Some(*literal) } else { None });
+            self.residual.add_rule(&[head], &literals.collect::<Vec<_>>());
         }
     }
 
     /// Whether the value is `<`, `<=`, `>=` or `>` a term.
-    fn bound(&mut self, target: &mut Target, comparison: Comparison, term: Value) -> Result<Formula, Refusal> {
+    fn bound(&mut self, target: &Target, comparison: Comparison, term: Value) -> Result<Formula, Refusal> {
         let (function, upwards) = (target.function, comparison.accepts(Ordering::Greater));
         if function.is_extremum() {
             // One member can carry a maximum over a bound; to keep it under one, none may be over.
@@ -93,29 +109,51 @@ impl Emitter<'_> {
             }
             let members = target.members.iter().filter(|&&(_, first)| first != Value::PADDING && decisive(first));
             let weights = members.map(|&(member, _)| (member, if some { 1 } else { -1 })).collect();
-            return self.at_least(target, weights, some.into());
+            return self.at_least(target, weights, some.into(), !some);
         }
         let Some(number) = term.as_integer() else {
             return Ok(Formula::Constant(comparison.accepts(compare_sum(0, term))));
         };
         let sign = if upwards { 1 } else { -1 };
         let weights = target.members.iter().map(|&(member, first)| (member, sign * function.weight(first))).collect();
-        self.at_least(target, weights, i128::from(sign * number) + i128::from(!comparison.accepts(Ordering::Equal)))
+        let bound = i128::from(sign * number) + i128::from(!comparison.accepts(Ordering::Equal));
+        self.at_least(target, weights, bound, !upwards)
     }
 
+    /// Whether the members' weights reach the bound. `is_upper` says that both have been negated for that.
     fn at_least(
         &mut self,
-        target: &mut Target,
+        target: &Target,
         mut weights: Vec<(Local, i64)>,
         mut bound: i128,
+        is_upper: bool,
     ) -> Result<Formula, Refusal> {
         weights.retain(|&(member, weight)| {
             let certain = self.slice.atoms[member].truth.is_some();
-            if certain || weight < 0 {
+            if certain {
                 bound -= i128::from(weight);
             }
             !certain && weight != 0
         });
+        // Members of one sign get positive weights, as only then do they hold each other up in a loop.
+        let has_sign = |sign| weights.iter().any(|&(_, weight)| weight.signum() == sign);
+        let is_turned = if has_sign(1) && has_sign(-1) { is_upper } else { has_sign(-1) };
+        if is_turned && target.not_convex_in.is_none() {
+            weights.iter_mut().for_each(|(_, weight)| *weight = -*weight);
+            return self.sum(target, &weights, 1 - bound, false).map(Formula::negated);
+        }
+        self.sum(target, &weights, bound, target.is_one_sum)
+    }
+
+    /// A weight rule over undecided members, unless an equal one has been written.
+    fn sum(
+        &mut self,
+        target: &Target,
+        weights: &[(Local, i64)],
+        mut bound: i128,
+        is_own: bool,
+    ) -> Result<Formula, Refusal> {
+        bound -= weights.iter().map(|&(_, weight)| i128::from(weight.min(0))).sum::<i128>();
         let mut sizes: Vec<_> = weights.iter().map(|&(_, weight)| i128::from(weight.abs())).collect();
         if bound <= 0 || sizes.iter().sum::<i128>() < bound {
             return Ok(Formula::Constant(bound <= 0));
@@ -129,55 +167,31 @@ impl Emitter<'_> {
         if sizes.iter().sum::<i128>() > i32::MAX.into() {
             return Err(self.refusal(target.atom, Fault::Weight));
         }
-        let literal = |&(member, weight): &(Local, i64)| {
-            if weight > 0 { self.atom(member) } else { self.falsity(target, member) }
+        let literal = |&(member, weight): &(Local, i64)| match target.not_convex_in {
+            _ if weight > 0 => self.atom(member),
+            Some(component) => self.falsity(self.numbers[target.atom], component, member),
+            None => -self.atom(member),
         };
         let body: Vec<_> = weights.iter().map(literal).collect();
         let sizes: Vec<_> = sizes.iter().map(|&size| size as i32).collect();
-        let head = self.residual.add_atom();
-        let weights = Some((bound as i32, &sizes[..]));
-        self.residual.push(Rule { choice: false, head: &[head], body: &body, weights });
-        Ok(Formula::Atom(head))
-    }
-
-    /// A literal for "the atom is false" that also serves in the smaller models which the solver
-    /// checks an answer against.
-    fn falsity(&mut self, target: &mut Target, atom: Local) -> Literal {
-        let (slice, predicate) = (self.slice, self.slice.predicate(atom));
-        let state = &slice.atoms[atom];
-        if target.saturated != Some(predicate.component)
-            || state.derivers == 0
-            || matches!(state.given, Given::Known(_))
-        {
-            return -self.atom(atom);
+        let mut hasher = Xxh3::new();
+        body.iter().chain(&sizes).chain([&(bound as i32)]).for_each(|word| hasher.update(&word.to_le_bytes()));
+        let fingerprint = hasher.digest128();
+        if let Some(&head) = self.sums.get(&fingerprint) {
+            return Ok(Formula::Literal(head));
         }
-        if let Some(&known) = target.falsities.get(&atom) {
-            return known;
-        }
-        let falsity = self.residual.add_atom();
-        target.falsities.insert(atom, falsity);
-        if predicate.defined {
-            // A smaller model could hold an abbreviation whose body is false, so go by its rules.
-            let failures: Vec<_> = slice.derivers(atom).map(|rule| self.failure(target, rule)).collect();
-            self.residual.add_rule(&[falsity], &failures);
-        } else {
-            let (number, holds) = (self.atom(atom), self.literal(target.atom, Sign::Double));
-            self.residual.add_rule(&[falsity], &[-number]);
-            self.residual.add_rule(&[falsity], &[self.numbers[target.atom]]);
-            self.residual.add_rule(&[number, falsity], &[holds]);
-        }
-        falsity
-    }
-
-    /// An atom for "the body of the rule is false".
-    fn failure(&mut self, target: &mut Target, rule: usize) -> Literal {
-        let failure = self.residual.add_atom();
-        for (atom, sign) in self.slice.open_body(self.slice.view(rule)) {
-            let cause =
-                if sign == Sign::Positive { self.falsity(target, atom) } else { self.literal(atom, sign.negated()) };
-            self.residual.add_rule(&[failure], &[cause]);
-        }
-        failure
+        // clasp can miss that an atom only holds itself up if it is in the body of its own weight rule.
+        let own =
+            Some(self.numbers[target.atom]).filter(|own| is_own && !body.iter().any(|literal| literal.abs() == *own));
+        let head = own.unwrap_or_else(|| self.residual.add_atom());
+        self.sums.insert(fingerprint, head);
+        self.residual.push(Rule {
+            choice: false,
+            head: &[head],
+            body: &body,
+            weights: Some((bound as i32, &sizes[..])),
+        });
+        Ok(Formula::Literal(head))
     }
 }
 

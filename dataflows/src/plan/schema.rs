@@ -76,6 +76,9 @@ pub struct Aggregate {
     pub guards: Vec<Comparison>,
     /// The component of its rule's head, if the tuples depend on that in turn.
     pub recursive: Option<usize>,
+    /// Whether it stands for a conditional literal. Its tuples are then -1 for each instance of the condition,
+    /// and 1 for each of the literal, and it holds if each of the former has the latter. The sum only bounds that.
+    pub is_conditional: bool,
 }
 
 /// The negations before an atom.

@@ -16,6 +16,7 @@ pub(super) struct Written {
     pub function: Function,
     pub guards: Vec<Guard>,
     pub assigns: bool,
+    pub is_conditional: bool,
 }
 
 impl Written {
@@ -61,7 +62,7 @@ impl Lowering<'_> {
                 domain.iter().filter(|_| !(alone && settled)).map(Atom::holds).chain(element.condition).collect();
             self.rules.derive(Some(&Atom { predicate: members, arguments }), body, self.statement);
         }
-        let Written { sign, function, guards, assigns } = written;
+        let Written { sign, function, guards, assigns, is_conditional } = written;
         let lookup = Lookup {
             sign,
             function,
@@ -74,18 +75,25 @@ impl Lowering<'_> {
             stand_in: None,
         };
         match (domain, when_empty) {
-            (Some(domain), _) if !settled => self.over_open(Lookup { domain: Some(domain), ..lookup }, recursive),
+            (Some(domain), _) if !settled => {
+                self.over_open(Lookup { domain: Some(domain), ..lookup }, recursive, is_conditional)
+            }
             (Some(domain), _) if self.open => self.for_domain(lookup, &domain, key),
             (_, Some(holds)) => self.for_exceptions(lookup, holds, key),
             _ => Body { lookups: vec![lookup], ..Body::default() },
         }
     }
 
-    fn over_open(&mut self, lookup: Lookup, recursive: bool) -> Body {
+    fn over_open(&mut self, lookup: Lookup, recursive: bool, is_conditional: bool) -> Body {
         let guards = lookup.guards.iter().map(|&(comparison, _)| comparison).collect();
         // The number of the component is filled in once all predicates exist.
-        let aggregate =
-            Aggregate { function: lookup.function, members: lookup.members, guards, recursive: recursive.then_some(0) };
+        let aggregate = Aggregate {
+            function: lookup.function,
+            members: lookup.members,
+            guards,
+            recursive: recursive.then_some(0),
+            is_conditional,
+        };
         let stand_in = self.rules.define(
             "aggregate",
             lookup.key.len() + lookup.guards.len(),

@@ -1,7 +1,8 @@
 //! Conditional literals in bodies.
 //!
 //! `h : c` holds when no instance has `c` without `h`. Where that is recursive, negation would cut
-//! the positive loop, so it becomes "as many instances have `c` and `h` as have `c`".
+//! the positive loop, so it becomes an aggregate of its own kind, which the hand-off writes as one
+//! implication for each instance.
 
 use overground_dataflows::plan::{Comparison, Function, Sign};
 
@@ -49,7 +50,12 @@ impl Lowering<'_> {
             return vec![self.abbreviate("fails", key, vec![[condition, complement].concat().into()]).fails()].into();
         }
         let applies = self.abbreviate("condition", &instance, vec![condition.into()]);
-        let bodies = alternatives.into_iter().map(|alternative| [vec![applies.holds()], alternative].concat().into());
+        // In a loop, the condition must only bind the variables of the literal, and not be something that it rests on.
+        let binder = match recursive && !self.rules[applies.predicate].settled {
+            true => self.as_domain(&instance, vec![applies.holds()].into()),
+            false => applies.clone(),
+        };
+        let bodies = alternatives.into_iter().map(|alternative| [vec![binder.holds()], alternative].concat().into());
         let satisfied = self.abbreviate("satisfied", &instance, bodies.collect());
         if !recursive {
             return vec![self.abbreviate("fails", key, vec![vec![applies.holds(), satisfied.fails()].into()]).fails()]
@@ -63,7 +69,8 @@ impl Lowering<'_> {
             condition: vec![literal],
         };
         let guards = vec![(Comparison::AtLeast, Term::integer(0))];
-        let sum = Written { sign: Sign::Positive, function: Function::Sum, guards, assigns: false };
+        let sum =
+            Written { sign: Sign::Positive, function: Function::Sum, guards, assigns: false, is_conditional: true };
         self.aggregate(sum, vec![element(-1, applies.holds()), element(1, satisfied.holds())], key)
     }
 }

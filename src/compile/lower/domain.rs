@@ -94,7 +94,12 @@ impl Lowering<'_> {
         {
             return atom.clone();
         }
-        let atom = self.abbreviate("domain", key, vec![part]);
+        self.as_domain(key, part)
+    }
+
+    /// An atom that binds the key wherever the body may hold, and is in no ground rule.
+    pub(super) fn as_domain(&mut self, key: &Variables, body: Body) -> Atom {
+        let atom = self.abbreviate("domain", key, vec![body]);
         self.rules.domains.insert(atom.predicate);
         atom
     }

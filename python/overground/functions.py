@@ -9,10 +9,11 @@ import os
 import sys
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from overground._native import Term, Values
+from overground._native import Engine, Term, Values
 
 Function = Callable[..., object]
 
@@ -21,6 +22,8 @@ GRACE = 0.5
 
 _calling_threads: set[int] = set()
 _is_exiting = False
+# Those of all sessions.
+engines: weakref.WeakSet[Engine] = weakref.WeakSet()
 # The functions of the command, which no session holds.
 _of_files: list["Calls"] = []
 
@@ -72,6 +75,7 @@ class Calls:
         try:
             _calling_threads.add(thread)
             if _is_exiting:
+                _stop_shots()
                 return "Python is shutting down"
             result = self._functions[name](*arguments)
             return Values(list(result) if isinstance(result, Iterator) else result)
@@ -86,11 +90,25 @@ class Calls:
         return failure
 
 
+def _stop_shots() -> None:
+    """A shot whose call fails because Python ends must not be stored as refused."""
+    for engine in list(engines):
+        engine.stop()
+
+
+def allow_calls() -> None:
+    """For a shot that the main thread waits for, which it may still do in a handler at exit."""
+    global _is_exiting
+    if _is_exiting and threading.current_thread() is threading.main_thread():
+        _is_exiting = False
+
+
 @atexit.register
 def _end_calls() -> None:
     """Ends the calls that a deadline or Ctrl-C has left running, as their frames keep the script's files open."""
     global _is_exiting
     _is_exiting = True
+    _stop_shots()
     for thread in list(_calling_threads):
         ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(SystemExit))
     until = time.monotonic() + GRACE
@@ -107,6 +125,7 @@ if hasattr(os, "register_at_fork"):
 
 def of_file(path: str | os.PathLike[str]) -> Calls:
     """Imports a file for the command. It can import its neighbours, and what it prints goes to standard error."""
+    os.dup2(2, 1)
     sys.stdout = sys.stderr
     sys.path.insert(0, os.path.dirname(os.path.abspath(path)))
     name = os.path.splitext(os.path.basename(path))[0]

@@ -10,7 +10,7 @@ from typing import Literal
 from overground._native import Engine, Reply, Term
 from overground.errors import Error
 from overground.flags import Length, Path, length, spell
-from overground.functions import Calls
+from overground.functions import Calls, allow_calls, engines
 
 EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
@@ -78,6 +78,8 @@ class Session:
         profile: Path | None = None,
         histogram_log: Path | None = None,
     ) -> None:
+        if not isinstance(program, str | bytes | None):
+            raise TypeError(f"the program must be text, not {type(program).__name__}; give paths as `files=`")
         ticks = {"tick": length(tick), "lateness": length(lateness), "max_gap": max_gap, "wall_clock": wall_clock}
         flags = spell(
             models=models,
@@ -121,6 +123,7 @@ class Session:
         self._ticks = ticks
         self._calls = Calls(functions, context)
         self._engine = Engine(text, _listed(files), terms, self._calls, flags)
+        engines.add(self._engine)
 
     def submit(
         self,
@@ -140,8 +143,9 @@ class Session:
         a datetime (UTC if it has no zone). With its number in `shot`, a shot is safe to send again.
 
         Ctrl-C raises KeyboardInterrupt. The shot's facts then count, as after a deadline, but with a
-        `state` the shot does not count at all.
+        `state` a shot that is cut short does not count. `shots` tells whether it did.
         """
+        allow_calls()
         if self._ticks["tick"] or self._ticks["lateness"]:
             raise Error("with `tick` or `lateness`, a session takes its input by `replay`, which groups it")
         return self._engine.submit(
@@ -167,6 +171,7 @@ class Session:
         seen, that comes first, as `repeated`. A refused shot raises `Error`, or goes to `on_error`.
         """
         flags = spell(**{"records" if fact else "stream": path}, fact=_listed(fact), time=time, time_format=time_format)
+        allow_calls()
         given = {"tick": length(tick), "lateness": length(lateness), "max_gap": max_gap}
         ticks = self._ticks | {name: value for name, value in given.items() if value is not None}
         source = self._engine.open(flags + spell(encoding=encoding, **ticks))

@@ -55,7 +55,7 @@ impl Open {
     }
 }
 
-#[pyclass(module = "overground._native", frozen)]
+#[pyclass(module = "overground._native", frozen, weakref)]
 pub struct Engine {
     open: Mutex<Option<Open>>,
     cancel: CancelHandle,
@@ -155,13 +155,13 @@ impl Engine {
         let call = embedding::Call::parse(flags).map_err(misuse)?;
         let call = self.with(py, |open| call.limited_as(&open.session))?;
         let input = source::interruptibly(py, move || call.input())?.map_err(misuse)?;
-        let is_recorded = input.is_recorded();
-        Source::new(self.with(py, |open| input.resume(&open.session))?.map_err(misuse)?, is_recorded)
+        let (is_recorded, repeats) = (input.is_recorded(), input.repeats);
+        Source::new(self.with(py, |open| input.resume(&open.session))?.map_err(misuse)?, is_recorded, repeats)
     }
 
     /// The stored reply that a replay starts with, if there is one.
     fn repeat(&self, py: Python<'_>, source: &Source) -> PyResult<Option<PyReply>> {
-        let stored = self.with(py, |open| open.session.undelivered_reply().filter(|_| source.is_recorded()))?;
+        let stored = self.with(py, |open| open.session.undelivered_reply().filter(|_| source.repeats))?;
         stored.map(|stored| self.notes.deliver(py, stored).map(PyReply::repeated)).transpose()
     }
 
@@ -183,6 +183,12 @@ impl Engine {
     fn cancel(&self) {
         if !self.is_forked() {
             self.cancel.cancel();
+        }
+    }
+
+    fn stop(&self) {
+        if !self.is_forked() {
+            self.cancel.stop();
         }
     }
 

@@ -38,26 +38,26 @@ enum Reader {
 }
 
 #[pyclass(module = "overground._native", frozen)]
-pub struct Source(Reader);
+pub struct Source {
+    reader: Reader,
+    /// Whether an undelivered reply comes before its shots.
+    pub repeats: bool,
+}
 
 impl Source {
     /// Reading what is recorded never waits.
-    pub fn new(mut shots: Shots, is_recorded: bool) -> PyResult<Self> {
+    pub fn new(mut shots: Shots, is_recorded: bool, repeats: bool) -> PyResult<Self> {
         if is_recorded {
-            return Ok(Self(Reader::Direct(Mutex::new(shots))));
+            return Ok(Self { reader: Reader::Direct(Mutex::new(shots)), repeats });
         }
         let ((requests, requested), (sender, receiver)) = (channel(), channel());
         let read = move || requested.iter().try_for_each(|()| sender.send(shots.next()).ok());
         std::thread::Builder::new().name("input".into()).spawn(read)?;
-        Ok(Self(Reader::Threaded { requests, shots: Mutex::new(receiver) }))
-    }
-
-    pub fn is_recorded(&self) -> bool {
-        matches!(self.0, Reader::Direct(_))
+        Ok(Self { reader: Reader::Threaded { requests, shots: Mutex::new(receiver) }, repeats })
     }
 
     pub fn next(&self, py: Python<'_>) -> PyResult<Option<Shot>> {
-        match &self.0 {
+        match &self.reader {
             Reader::Direct(shots) => Ok(py.detach(|| shots.lock().next())),
             Reader::Threaded { requests, shots } => {
                 let _ = requests.send(());

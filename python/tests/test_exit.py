@@ -55,3 +55,36 @@ def test_a_session_in_a_cycle_with_its_functions_is_collected(tmp_path: Path) ->
     del agent
     gc.collect()
     assert alive() is None and Agent().session.shots == 1
+
+
+def test_a_shot_that_the_exit_cuts_short_is_not_stored(tmp_path: Path) -> None:
+    script = """
+import contextlib, threading, time
+from overground import Error, Session
+
+called = threading.Event()
+
+def f(x):
+    called.set()
+    while True:
+        time.sleep(0.001)
+
+def feed():
+    with contextlib.suppress(Error):
+        Session("q(@f(X)) :- p(X).", functions={"f": f}, state="kept").submit("p(1).")
+
+threading.Thread(target=feed, daemon=True).start()
+called.wait()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, timeout=60, check=True)
+    assert Session("", state=tmp_path / "kept").shots == 0
+
+
+def test_a_handler_at_exit_can_still_use_functions() -> None:
+    script = """
+import atexit
+atexit.register(lambda: print(session.submit().answers[0]))
+from overground import Session
+session = Session("q(@f()).", functions={"f": lambda: 1})
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "q(1)\n"

@@ -56,7 +56,7 @@ def test_the_command_takes_a_file_of_functions(tmp_path: Path) -> None:
 
 def test_a_file_of_functions_is_imported_and_prints_to_standard_error(tmp_path: Path) -> None:
     (tmp_path / "json.py").write_text(
-        "import pickle\nprint('loaded')\nclass Box: pass\n"
+        "import os, pickle\nos.system('echo loaded')\nclass Box: pass\n"
         "def same(n):\n    print('called')\n    pickle.dumps(Box())\n    return n\n"
         "if __name__ == '__main__':\n    raise SystemExit(3)\n"
     )

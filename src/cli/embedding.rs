@@ -52,20 +52,28 @@ impl Call {
 
     /// It may wait for a pipe.
     pub fn input(&self) -> Result<Input, String> {
-        self.0.input.open(&self.0.program).map(Input).map_err(message)
+        self.0
+            .input
+            .open(&self.0.program)
+            .map(|input| Input { repeats: self.0.input.repeats(&input), input })
+            .map_err(message)
     }
 }
 
-pub struct Input(setup::Input);
+pub struct Input {
+    input: setup::Input,
+    /// Whether an undelivered reply comes before its shots.
+    pub repeats: bool,
+}
 
 impl Input {
     pub fn is_recorded(&self) -> bool {
-        self.0.recorded
+        self.input.recorded
     }
 
     /// The shots from where the session's state ends.
     pub fn resume(self, session: &Session) -> Result<Box<dyn Iterator<Item = Shot> + Send>, String> {
-        Ok(Box::new(self.0.resume(session).map_err(message)?))
+        Ok(Box::new(self.input.resume(session).map_err(message)?))
     }
 }
 

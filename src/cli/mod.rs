@@ -17,6 +17,7 @@ mod run;
 mod setup;
 mod shares;
 mod signals;
+mod stop;
 mod terminal;
 mod values;
 

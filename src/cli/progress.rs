@@ -7,6 +7,8 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanBytes, ProgressBar};
 use parking_lot::Mutex;
 
+use super::terminal::Output;
+
 const QUIET: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(100);
 
@@ -67,7 +69,7 @@ impl Progress {
 
     /// Makes way for a reply. A file's line stays if replies do not go to the terminal.
     pub fn pause(&self) {
-        if self.0.as_ref().is_some_and(|state| state.lock().file.is_none() || std::io::stdout().is_terminal()) {
+        if self.0.as_ref().is_some_and(|state| state.lock().file.is_none() || Output::is_terminal()) {
             self.clear();
         }
     }

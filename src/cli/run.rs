@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::args::RunArguments;
-use super::replies::{self, Context, Stop};
+use super::replies::{self, Context};
 use super::reporter::Reporter;
+use super::stop::{STOP, Stop};
 use super::{Fatal, LoadFunctions, Status, conclude, say, say_error, signals};
 use crate::cluster::Cluster;
 use crate::options::OptMode;
@@ -24,7 +25,12 @@ const LAST_READ: Duration = Duration::from_millis(50);
 /// The exit status of a process that Ctrl-C killed.
 const KILLED: i32 = 130;
 
-static STOP: OnceLock<Stop> = OnceLock::new();
+/// What the main thread shares with those that stop the run. Both are empty while it is starting.
+#[derive(Default)]
+struct Shared {
+    cancel: OnceLock<CancelHandle>,
+    run: Mutex<Option<Run>>,
+}
 
 /// Whoever takes it out of its lock ends the run: the main thread, or that of a signal or the time limit.
 struct Run {
@@ -39,6 +45,10 @@ struct Run {
 pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, Fatal> {
     let started = Instant::now();
     arguments.take_number();
+    let shared = Arc::new(Shared::default());
+    if arguments.cluster.process.is_none_or(|process| process == 0) {
+        await_stops(&shared, arguments.clingo.time_limit)?;
+    }
     let program = arguments.program.compile(load)?;
     let mut options = arguments.options()?;
     let cluster = arguments.cluster.cluster()?;
@@ -51,7 +61,7 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
         }
         options = options.cluster(cluster);
     }
-    let mut input = arguments.input.open(&arguments.program)?;
+    let mut input = arguments.input.open(&arguments.program).map_err(unless_stopped)?;
     let wants_many = options.models != 1 || options.opt_mode == OptMode::All;
     let wants_counts = arguments.profiling.stats && arguments.clingo.outf.is_some();
     let counts = wants_counts.then(Arc::default);
@@ -63,45 +73,63 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
         Reporter::new(&arguments, context, session.receipts(), wants_many, is_recorded, input.position.take())?;
     let is_timed = arguments.profiling.rate.is_some() || arguments.input.deadline.is_some();
     let overlaps = is_recorded && !is_timed && reporter.allows_overlap();
-    let shots = input.resume(&session)?;
-    if let Some(verdict) = session.undelivered_reply().filter(|_| is_recorded) {
+    let repeats = arguments.input.repeats(&input);
+    let shots = input.resume(&session).map_err(unless_stopped)?;
+    if let Some(verdict) = session.undelivered_reply().filter(|_| repeats) {
         reporter.repeat(&verdict)?;
     }
 
-    let cancel = session.cancel_handle();
-    let run = Arc::new(Mutex::new(Some(Run { session, reporter, cluster: watched, has_input_left: is_recorded })));
-    let shared = Arc::clone(&run);
-    let stop_for = move |cause| stop(cause, &shared, &cancel);
-    if arguments.clingo.time_limit > 0 {
-        let (limit, stop_for) = (Duration::from_secs(arguments.clingo.time_limit.into()), stop_for.clone());
-        std::thread::spawn(move || {
-            std::thread::sleep(limit.saturating_sub(started.elapsed()));
-            stop_for(Stop::TimeLimit);
-        });
+    {
+        let mut run = shared.run.lock();
+        shared.cancel.get_or_init(|| session.cancel_handle());
+        *run = Some(Run { session, reporter, cluster: watched, has_input_left: is_recorded });
     }
-    signals::on_stop(move || stop_for(Stop::Signal))
-        .map_err(|cause| Fatal::Message(format!("cannot handle Ctrl-C: {cause}")))?;
-
     let result = if overlaps {
-        run.lock().as_mut().map_or(Ok(()), |run| run.overlapped(shots))
+        shared.run.lock().as_mut().map_or(Ok(()), |run| run.overlapped(shots))
     } else {
-        one_by_one(&run, shots, arguments.profiling.rate)
+        one_by_one(&shared.run, shots, arguments.profiling.rate)
     };
-    let mut run = run.lock();
+    let mut run = shared.run.lock();
     run.take().map_or(Ok(Status::Answered), |run| run.finish(result))
 }
 
+/// After a stop a file cannot be read, which must not pass for a fault of the file.
+fn unless_stopped(fatal: Fatal) -> Fatal {
+    let Some(stop) = STOP.get() else { return fatal };
+    say_error(&stop.complaint());
+    Fatal::Reported
+}
+
+/// Lets signals and the time limit stop the run, also while it is starting.
+fn await_stops(shared: &Arc<Shared>, time_limit: u32) -> Result<(), Fatal> {
+    let [signalled, timed] = [(); 2].map(|()| Arc::clone(shared));
+    if time_limit > 0 {
+        std::thread::spawn(move || {
+            std::thread::sleep(Duration::from_secs(time_limit.into()));
+            stop(Stop::TimeLimit, &timed);
+        });
+    }
+    signals::on_stop(move || stop(Stop::Signal, &signalled))
+        .map_err(|cause| Fatal::Message(format!("cannot handle Ctrl-C: {cause}")))
+}
+
 /// Cuts the shot at hand short. The main thread then ends the run, unless it waits for input.
-fn stop(cause: Stop, run: &Mutex<Option<Run>>, cancel: &CancelHandle) {
-    STOP.get_or_init(|| cause);
+fn stop(cause: Stop, shared: &Shared) {
     let (started, mut idle_since) = (Instant::now(), None);
+    STOP.get_or_init(|| cause);
     while started.elapsed() < SHUTDOWN {
-        cancel.stop();
-        if let Some(mut run) = run.try_lock()
+        shared.cancel.get().inspect(|cancel| cancel.stop());
+        if let Some(mut run) = shared.run.try_lock()
             && idle_since.get_or_insert_with(Instant::now).elapsed() >= LAST_READ
         {
-            let Some(run) = run.take() else { return };
-            std::process::exit(conclude(run.finish(Ok(()))) as i32);
+            match run.take() {
+                Some(run) => std::process::exit(conclude(run.finish(Ok(()))) as i32),
+                None if shared.cancel.get().is_some() => return,
+                None => {
+                    say_error(&cause.complaint());
+                    std::process::exit(Status::Incomplete as i32)
+                }
+            }
         }
         std::thread::sleep(Duration::from_millis(5));
     }
@@ -113,8 +141,12 @@ fn one_by_one(run: &Mutex<Option<Run>>, shots: impl Iterator<Item = Shot>, rate:
     for (index, shot) in shots.enumerate() {
         let due =
             rate.map(|rate| *origin.get_or_insert_with(Instant::now) + Duration::from_secs_f64(index as f64 / rate));
-        due.inspect(|due| std::thread::sleep(due.saturating_duration_since(Instant::now())));
         let Some(run) = &mut *run.lock() else { return Ok(()) };
+        while let Some(wait) = due.and_then(|due| due.checked_duration_since(Instant::now()))
+            && STOP.get().is_none()
+        {
+            std::thread::sleep(wait.min(LAST_READ));
+        }
         if STOP.get().is_some() {
             run.has_input_left = true;
             return Ok(());
@@ -139,7 +171,8 @@ impl Run {
         let mut result = Ok(());
         let (mut taken, mut reported) = (0, 0);
         reporter.progress.begin(self.session.shots() + 1);
-        self.session.submit_all(shots.by_ref().inspect(|_| taken += 1), |verdict| {
+        let before_stop = shots.by_ref().inspect(|_| taken += 1).take_while(|_| STOP.get().is_none());
+        self.session.submit_all(before_stop, |verdict| {
             reported += 1;
             result = reporter.report(&verdict, Duration::ZERO, Duration::ZERO);
             reporter.progress.begin(replies::number(&verdict) + 1);
@@ -159,10 +192,9 @@ impl Run {
         say_traffic(self.cluster.as_ref());
         let mut is_complete = true;
         if let Some(stop) = stop.filter(|_| is_early) {
-            let cause = if stop == Stop::Signal { "a signal" } else { "`--time-limit`" };
             let remedy = format!("; the state goes on with shot {}", self.session.shots() + 1);
             let remedy = if self.session.receipts().is_some() { &remedy } else { "" };
-            say_error(&format!("{cause} stopped the run before the end of its input{remedy}"));
+            say_error(&format!("{}{remedy}", stop.complaint()));
             is_complete = false;
         }
         if let Err(error) = self.session.close_state()

@@ -9,7 +9,8 @@ use super::args::{
     SolvingArguments, TickArguments,
 };
 use super::progress::Position;
-use super::{Fatal, LoadFunctions, say};
+use super::stop::UntilStop;
+use super::{Fatal, LoadFunctions, say, terminal};
 use crate::cluster::Cluster;
 use crate::options::Options;
 use crate::program::Program;
@@ -54,6 +55,9 @@ impl ProgramArguments {
             } else {
                 builder.file(path)
             };
+        }
+        if !self.functions.is_empty() {
+            terminal::set_output_aside();
         }
         let builder =
             self.functions.iter().try_fold(builder, |builder, path| load(builder, path)).map_err(Fatal::Message)?;
@@ -133,6 +137,11 @@ impl ShotArguments {
         with(options, self.max_memory, Options::max_memory)
     }
 
+    /// Whether a stored reply is written again at the start, as no line can ask for it by its number.
+    pub fn repeats(&self, input: &Input) -> bool {
+        input.recorded || self.records.records.is_some() || self.ticks.ticks().is_some()
+    }
+
     pub fn open(&self, program: &ProgramArguments) -> Result<Input, Fatal> {
         let ticks = self.ticks.ticks();
         let has_times = self.stream.is_some() || self.records.time.is_some();
@@ -177,7 +186,7 @@ impl ShotArguments {
         let file = File::open(path).map_err(Fatal::file("read", path))?;
         let recorded = path.is_file() && !self.ticks.wall_clock;
         let position = Position::new(file.metadata().map_or(0, |file| file.len()));
-        let shots = read(&path.display().to_string(), Box::new(position.follow(file)))?;
+        let shots = read(&path.display().to_string(), Box::new(position.follow(UntilStop(file))))?;
         Ok(Input {
             shots: Some(with(shots, recorded.then_some(path), Shots::recorded_in)),
             position: recorded.then_some(position),

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 use std::fmt::Write as _;
+use std::fs::File;
 use std::io::{self, IsTerminal, Write};
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 /// Whether a terminal would act on it, or reorder the text around it.
 fn is_active(character: char) -> bool {
@@ -28,13 +29,35 @@ fn fit(text: &[u8], is_terminal: bool) -> Cow<'_, [u8]> {
     if is_terminal { escaped(text).into_bytes().into() } else { text.into() }
 }
 
+/// A copy of standard output, once that has been set aside.
+static ASIDE: OnceLock<File> = OnceLock::new();
+
+/// Keeps standard output for results, so that a host may point the descriptor elsewhere for the user's functions.
+pub fn set_output_aside() {
+    #[cfg(unix)]
+    if let Ok(copy) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned() {
+        ASIDE.get_or_init(|| copy.into());
+    }
+}
+
 /// Standard output. Each write must be of whole characters.
 pub struct Output;
 
+impl Output {
+    pub fn is_terminal() -> bool {
+        static IS_TERMINAL: OnceLock<bool> = OnceLock::new();
+        *IS_TERMINAL.get_or_init(|| ASIDE.get().map_or_else(|| io::stdout().is_terminal(), File::is_terminal))
+    }
+}
+
 impl Write for Output {
     fn write(&mut self, text: &[u8]) -> io::Result<usize> {
-        static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());
-        io::stdout().write_all(&fit(text, *IS_TERMINAL)).map(|()| text.len())
+        let fitted = fit(text, Self::is_terminal());
+        match ASIDE.get() {
+            Some(mut file) => file.write_all(&fitted)?,
+            None => io::stdout().write_all(&fitted)?,
+        }
+        Ok(text.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -21,7 +21,6 @@ mod why;
 
 use std::ops::ControlFlow;
 
-use crossbeam_channel::Sender;
 use engine::{Product, Task};
 use facts::Facts;
 pub(crate) use input::spell_time;
@@ -29,7 +28,7 @@ pub use input::{Records, Shot, Shots, Ticks};
 use pipeline::Pipeline;
 use setup::Setup;
 pub use state::{Receipts, State};
-use supervisor::Cancel;
+pub use supervisor::CancelHandle;
 
 use crate::compile;
 use crate::error::{Error, ErrorKind};
@@ -44,31 +43,12 @@ use crate::term::Term;
 /// A refused shot changes no fact, and the session stays usable. Dropping it ends its threads.
 pub struct Session {
     pipeline: Pipeline,
-    cancel: Sender<Cancel>,
-}
-
-/// Cuts a session's shot short from another thread, as its deadline would.
-#[derive(Clone, Debug)]
-pub struct CancelHandle(Sender<Cancel>);
-
-impl CancelHandle {
-    /// Makes the shot under way reply at once, marked as interrupted. Between shots it does nothing.
-    pub fn cancel(&self) {
-        let _ = self.0.try_send(Cancel::Hurry);
-    }
-
-    /// As [`cancel`](CancelHandle::cancel), for a program that is about to end. With a [state](Options::state),
-    /// the shot fails with [`ErrorKind::Stopped`] and does not count, so that the next run does it whole.
-    pub fn stop(&self) {
-        let _ = self.0.try_send(Cancel::Stop);
-    }
 }
 
 impl Session {
     /// Starts a session, or goes on with the one in [`Options::state`]. In a cluster, this waits for the other processes.
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
-        let (cancel, cancelled) = crossbeam_channel::bounded(2);
-        Ok(Self { pipeline: Pipeline::new(program, options, cancelled)?, cancel })
+        Ok(Self { pipeline: Pipeline::new(program, options)? })
     }
 
     /// Answers one shot, or refuses it whole.
@@ -186,7 +166,7 @@ impl Session {
 
     /// A handle for other threads.
     pub fn cancel_handle(&self) -> CancelHandle {
-        CancelHandle(self.cancel.clone())
+        self.pipeline.cancel_handle()
     }
 
     /// The statements by what they have cost so far, the costliest first.

@@ -5,14 +5,12 @@
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::Receiver;
-
 use super::engine::{Product, Task};
 use super::facts::{Clock, Facts, Past, Trail};
 use super::input::{self, Bookmark, Parsed, Rejection, Shot, Shots};
 use super::setup::Setup;
 use super::state::{self, Holdings, Receipts, Replied, Step, Store};
-use super::supervisor::{Attempt, Cancel, Cancels, Listener, Overlap, Supervisor};
+use super::supervisor::{Attempt, CancelHandle, Cancels, Listener, Overlap, Supervisor};
 use super::why;
 use crate::atoms::Atoms;
 use crate::cluster::Leader;
@@ -24,6 +22,9 @@ use crate::term::Term;
 
 /// After this many warnings about shots, more would only be noise.
 const MOST_WARNINGS: usize = 100;
+
+/// A service manager signals every process, and may reach an external solver this long before us.
+const SIGNAL_LAG: Duration = Duration::from_millis(250);
 
 pub(super) struct Pipeline {
     setup: Setup,
@@ -65,7 +66,7 @@ pub(super) enum Begun<'a> {
 }
 
 impl Pipeline {
-    pub fn new(program: &Program, options: Options, cancelled: Receiver<Cancel>) -> Result<Self, Error> {
+    pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
         let mut setup = Setup::new(program, options)?;
         let (store, restored) = state::open(&mut setup)?;
         let state::Restored { facts, mut past, shown, shots } = restored;
@@ -76,13 +77,17 @@ impl Pipeline {
             .as_ref()
             .map(|cluster| Leader::gather(cluster, program, &setup.options))
             .transpose()?;
-        let cancels = Cancels::new(cancelled, setup.options.poll.clone());
+        let cancels = Cancels::new(setup.options.poll.clone());
         let supervisor = Supervisor::new(leader, cancels, !setup.checked.lookbacks.derived.is_empty());
         Ok(Self { setup, facts, past, shown, shots, store, supervisor, warned: HashSet::new() })
     }
 
     pub fn shots(&self) -> u64 {
         self.shots
+    }
+
+    pub fn cancel_handle(&self) -> CancelHandle {
+        self.supervisor.cancel_handle()
     }
 
     pub fn max_memory(&self) -> u64 {
@@ -294,8 +299,8 @@ impl Pipeline {
     }
 
     /// A shot that a stop has cut short is left whole to the next run on the same state.
-    fn check_not_withdrawn(&self) -> Result<(), Error> {
-        if self.store.is_some() && self.supervisor.is_stopped() {
+    fn check_not_withdrawn(&self, wait: Duration) -> Result<(), Error> {
+        if self.store.is_some() && self.supervisor.is_stopped(wait) {
             return Err(Error::new(ErrorKind::Stopped, "the shot was stopped, and is not stored"));
         }
         Ok(())
@@ -304,7 +309,11 @@ impl Pipeline {
     fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
         let take_back = |facts: &mut Facts| follower.take().map(|follower| facts.undo(follower.trail)).is_some();
         let product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back);
-        let mut product = product.map_err(|error| self.check_not_withdrawn().err().unwrap_or(error))?;
+        let mut product = product.map_err(|error| {
+            let may_be_signalled = error.kind() == ErrorKind::Solver && self.setup.options.solver.is_some();
+            let wait = if may_be_signalled { SIGNAL_LAG } else { Duration::ZERO };
+            self.check_not_withdrawn(wait).err().unwrap_or(error)
+        })?;
         let grounded_and_solved = running.sent.elapsed();
         self.past.derive(&product.remembered, product.is_first);
         let reply = &mut product.reply;
@@ -319,7 +328,7 @@ impl Pipeline {
             ));
             reply.stats.latency.solve += running.sent.elapsed() - grounded_and_solved;
         }
-        self.check_not_withdrawn()?;
+        self.check_not_withdrawn(Duration::ZERO)?;
         reply.shot = self.shots + 1;
         reply.time = running.tick;
         if let Some(answer) = reply.answers.first_mut().filter(|_| self.setup.options.changes) {

@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorKind};
 /// The longest line, in bytes of UTF-8.
 pub(crate) const MAX_LINE: usize = 256 << 20;
 /// The largest file that is read whole. Positions in it must fit 32 bits.
-const MAX_FILE: usize = 2 << 30;
+pub(crate) const MAX_FILE: usize = 2 << 30;
 
 /// Stands for bytes that are not valid in the encoding. It may pass in a comment, where a legacy
 /// code page does no harm, and is an error anywhere else. Unicode reserves it for such use.
@@ -71,6 +71,8 @@ pub(crate) struct Lines<'a> {
     skipping: bool,
     /// Whether the last piece did not end its line.
     in_line: bool,
+    /// The start of the next piece.
+    carried: Vec<u8>,
     /// For lines that are not UTF-8: their encoding, and who is told of the first.
     fallback: Option<(&'static encoding_rs::Encoding, Option<Notice>)>,
     /// The number of the last line read.
@@ -88,6 +90,7 @@ impl<'a> Lines<'a> {
             after_return: false,
             skipping: false,
             in_line: false,
+            carried: Vec::new(),
             fallback: None,
             number: 0,
             longest: MAX_LINE,
@@ -163,7 +166,13 @@ impl<'a> Lines<'a> {
 
     /// The rest of a line, or its next piece up to and with the byte `cut`.
     pub fn next_piece(&mut self, cut: Option<u8>) -> io::Result<Option<Line>> {
-        let mut line = Vec::new();
+        let mut line = std::mem::take(&mut self.carried);
+        if self.skipping {
+            line.clear();
+        }
+        // A byte of another encoding may take three in UTF-8.
+        let would_grow =
+            |line: &[u8], longest| longest < MAX_LINE && line.len() > longest / 3 && std::str::from_utf8(line).is_err();
         loop {
             let skipping = self.skipping;
             let bytes = self.ahead()?;
@@ -181,11 +190,13 @@ impl<'a> Lines<'a> {
             }
             self.after_return = last == Some(b'\r');
             self.input.consume(read);
-            if line.len() > self.longest {
+            if line.len() > self.longest || (last.is_some() && would_grow(&line, self.longest)) {
                 self.skipping = !ends_line;
                 self.number += usize::from(!std::mem::take(&mut self.in_line));
-                let start =
-                    String::from_utf8(line).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into());
+                // A character that is cut in two goes to the next piece.
+                let whole = std::str::from_utf8(&line).err().filter(|error| error.error_len().is_none() && !ends_line);
+                self.carried = line.split_off(whole.map_or(line.len(), |error| error.valid_up_to()));
+                let start = String::from_utf8(line).unwrap_or_else(|error| as_ascii(error.into_bytes()));
                 return Ok(Some(Line::TooLong(start)));
             }
             if last.is_some() && !std::mem::take(&mut self.skipping) {
@@ -224,24 +235,50 @@ impl<'a> Lines<'a> {
     }
 }
 
+/// Enough of a text that is not UTF-8 to find its quotes and separators.
+fn as_ascii(bytes: Vec<u8>) -> String {
+    bytes.into_iter().map(|byte| if byte.is_ascii() { char::from(byte) } else { '?' }).collect()
+}
+
 fn too_long(name: &str, line: usize) -> String {
     format!("{name}:{line}:1: this line is longer than the limit of {} MiB", MAX_LINE >> 20)
 }
 
-/// All of a text, with `\n` after each line.
-pub(crate) fn read_all(name: &str, input: impl Read + Send, kind: ErrorKind) -> Result<String, Error> {
-    let (mut lines, mut text) = (Lines::new(input), String::new());
+/// Gives all of a text in pieces of at most about `longest` bytes, with `\n` after each line.
+pub(crate) fn read_in_pieces(
+    name: &str,
+    input: impl Read + Send,
+    (kind, longest): (ErrorKind, usize),
+    mut take: impl FnMut(&str),
+) -> Result<(), Error> {
+    let mut lines = Lines::new(input);
+    lines.longest = longest.min(MAX_LINE);
+    let (mut length, mut in_line) = (0, 0);
     while let Some(line) = lines.next().map_err(|cause| Error::io(format_args!("cannot read {name}"), &cause))? {
-        let Line::Text(line) = line else { return Err(Error::new(kind, too_long(name, lines.number))) };
-        text.extend([&line, "\n"]);
-        if text.len() > MAX_FILE {
-            return Err(Error::new(
-                kind,
-                format!("{name}: this file is larger than the limit of {} GiB", MAX_FILE >> 30),
-            ));
+        let goes_on = matches!(line, Line::TooLong(_)) && lines.go_on();
+        let (Line::Text(piece) | Line::TooLong(piece)) = line;
+        in_line += piece.len();
+        length += piece.len() + 1;
+        if in_line > MAX_LINE {
+            return Err(Error::new(kind, too_long(name, lines.number)));
+        }
+        if length > MAX_FILE {
+            let message = format!("{name}: this file is larger than the limit of {} GiB", MAX_FILE >> 30);
+            return Err(Error::new(kind, message));
+        }
+        take(&piece);
+        if !goes_on {
+            take("\n");
+            in_line = 0;
         }
     }
-    Ok(text)
+    Ok(())
+}
+
+/// All of a text, with `\n` after each line.
+pub(crate) fn read_all(name: &str, input: impl Read + Send, kind: ErrorKind) -> Result<String, Error> {
+    let mut text = String::new();
+    read_in_pieces(name, input, (kind, MAX_LINE), |piece| text += piece).map(|()| text)
 }
 
 pub(crate) fn open(path: &Path) -> Result<std::fs::File, Error> {
@@ -250,13 +287,6 @@ pub(crate) fn open(path: &Path) -> Result<std::fs::File, Error> {
 
 pub(crate) fn read_file(path: &Path, kind: ErrorKind) -> Result<String, Error> {
     read_all(&path.display().to_string(), open(path)?, kind)
-}
-
-/// At least `length` bytes of the start of what [`read_file`] gives, as far as the file can be read.
-pub(crate) fn read_start(path: &Path, length: usize) -> String {
-    // A byte of the text takes at most four in the file, as the end of a line does in UTF-16.
-    let start = open(path).and_then(|file| read_all("", file.take(4 * length as u64 + 16), ErrorKind::Io));
-    start.unwrap_or_default()
 }
 
 #[cfg(test)]

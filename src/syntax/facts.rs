@@ -15,6 +15,8 @@ use crate::limits;
 /// Reads the facts of one shot, or of one program.
 pub(crate) struct FactReader<'a> {
     pub evaluator: Evaluator<'a>,
+    /// The most tokens of a fact that is not plain.
+    pub most_tokens: usize,
     values: Vec<Value>,
 }
 
@@ -24,7 +26,7 @@ const SHALLOW_LENGTH: usize = 64;
 impl<'a> FactReader<'a> {
     /// Intervals and pools may stand for `most` facts in all.
     pub fn new(symbols: &'a Symbols, constants: &'a Constants, most: usize) -> Self {
-        Self { evaluator: Evaluator::new(symbols, constants, most), values: Vec::new() }
+        Self { evaluator: Evaluator::new(symbols, constants, most), most_tokens: usize::MAX, values: Vec::new() }
     }
 
     /// Spans in an error count from the start of `text`. `emit` says whether to go on.
@@ -76,6 +78,10 @@ impl<'a> FactReader<'a> {
         if parser.at(Token::End) && form == Form::Facts {
             return Ok(text.len());
         }
+        if text.len() - position > self.most_tokens && is_longer(parser.clone(), self.most_tokens) {
+            let message = format!("this fact has more than {} tokens, which the memory limit allows", self.most_tokens);
+            return Err(Diagnostic::new(parser.span, message));
+        }
         let atom = fact(&mut parser, form)?;
         let mut count = 0;
         let outcome = self.evaluator.facts(&atom, false, &mut |fact| {
@@ -89,6 +95,14 @@ impl<'a> FactReader<'a> {
         outcome.map_err(|trouble| explain(trouble, text))?;
         Ok(parser.last.end as usize)
     }
+}
+
+/// Whether the fact that the parser is at has more than so many tokens.
+fn is_longer(mut parser: Parser<'_>, tokens: usize) -> bool {
+    (0..tokens).all(|_| {
+        parser.advance();
+        !parser.at(Token::Dot) && !parser.at(Token::End)
+    })
 }
 
 /// Whether a fact surely ends within [`SHALLOW_LENGTH`] bytes.

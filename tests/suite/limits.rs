@@ -37,13 +37,25 @@ fn a_field_that_is_too_long_is_named_and_costs_only_its_record() {
 }
 
 #[test]
-fn a_file_goes_on_under_another_limit_than_the_one_that_refused_a_record() {
-    let folder = Folder::with_program("");
-    let start = format!("v,note\n1,{}\n", "x".repeat(9_000_000));
-    folder.write("r", &start);
-    assert_eq!(run(&folder, "--records r --fact p(v) --state kept")[0]["result"], "ERROR");
-    folder.write("r", start + "2,a\n");
-    assert_eq!(folder.run("run p.lp -V0 --records r --fact p(v) --state kept", "").1, "p(2)\nSATISFIABLE\n");
+fn a_file_is_known_again_under_another_limit() {
+    let long = "é€".repeat(3_000_000);
+    for (start, more, source) in [
+        (format!("v,note\n1,{long}\n"), "2,a\n", "--records r --fact p(v)"),
+        (format!("v,note\n1,\"a\n{long}\nb\"\n"), "2,a\n", "--records r --fact p(v)"),
+        (format!("{{\"note\": \"{long}\", \"v\": 1}}\n"), "{\"v\": 2}\n", "--records r --fact p(v)"),
+        (format!("{{\n \"note\": \"{long}\",\n \"v\": 1\n}}\n"), "{\"v\": 2}\n", "--records r --fact p(v)"),
+        (format!("% {long}\np(1).\n"), "", "--shots r"),
+    ] {
+        let folder = Folder::with_program("");
+        let call = format!("run p.lp -V0 {source} --state kept");
+        folder.write("r", &start);
+        assert_eq!(folder.run(&format!("{call} {LIMIT}"), "").0, 1);
+        folder.write("r", format!("{start}{more}"));
+        let (status, output, errors) = folder.run(&call, "");
+        assert_eq!((status, output.contains("p(2)")), (0, !more.is_empty()), "{errors}");
+        folder.write("r", start.replace('1', "3"));
+        assert!(folder.run(&format!("{call} {LIMIT}"), "").2.contains("no longer starts"));
+    }
 }
 
 #[test]
@@ -58,6 +70,39 @@ fn a_tick_that_is_too_large_is_refused_whole_and_by_its_time() {
         );
         assert_eq!([&found[0], &found[2]], [r#"["p(1)"]"#, r#"["p(3)"]"#]);
     }
+}
+
+#[test]
+fn no_tick_is_answered_from_a_part_of_its_input() {
+    let folder = Folder::with_program("#show. #show N : N = #count { X : p(X,_) }.");
+    let text = "x".repeat(8000);
+    let rows = |time, count| (0..count).map(|row| format!("{time},{row},{text}\n")).collect::<String>();
+    let flags = "--records r --fact p(v,s) --time t --tick 1s --lateness 5s";
+    folder.write("r", format!("t,v,s\n{}{}{}", rows(0, 2500), rows(1000, 2500), rows(2000, 1)));
+    let found = outcomes(&run(&folder, flags));
+    assert!(found.len() == 3 && found[..2].iter().all(|error| error.contains("tick at")), "{found:?}");
+    folder.write("r", format!("t,v,s\n{}{}", rows(1000, 900), rows(0, 1200)));
+    assert_eq!(outcomes(&run(&folder, flags)), [r#"["1200"]"#, r#"["900"]"#]);
+}
+
+#[test]
+fn a_stray_quote_takes_no_long_rows_along() {
+    let folder = Folder::with_program("#show.");
+    folder.write("r", format!("v,s\n1,\"oops\n{}", format!("2,{}\n", "x".repeat(14_000)).repeat(700)));
+    let found = outcomes(&run(&folder, "--records r --fact p(v)"));
+    assert!(found.len() == 701 && found[0].contains("never closed"), "{}", found[0]);
+}
+
+#[test]
+fn one_fact_of_very_many_parts_is_refused_before_it_is_parsed() {
+    let folder = Folder::with_program("");
+    let ones = vec!["1"; 100_000];
+    folder.write(
+        "shots",
+        format!("a({}).\n{{\"add\": [{{\"name\": \"a\", \"args\": [{}]}}]}}\n", ones.join(";"), ones.join(",")),
+    );
+    let found = outcomes(&run(&folder, "--stream shots"));
+    assert!(found.len() == 2 && found.iter().all(|error| error.contains("more than 64000")), "{found:?}");
 }
 
 #[test]

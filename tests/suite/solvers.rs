@@ -173,3 +173,15 @@ fn a_search_that_is_cut_short_counts_as_solving() {
     let time = |phase: &str| reply["stats"]["latency_us"][phase].as_u64().unwrap();
     assert!(reply["result"] == "UNKNOWN" && time("solve") > time("dataflow"), "{reply}");
 }
+
+#[test]
+fn several_threads_list_each_optimal_answer_once() {
+    let program = "{ c(X,1..3) } = 1 :- n(X). :- c(X,C), c(Y,C), e(X,Y). :~ n(X), not c(X,1). [1,X] #show c/2.
+        n(0..10). e(X,(X+1)\\11) :- n(X). e(0,Y) :- chord(Y).";
+    let shots: String = (0..100).map(|shot| format!("chord({}).\n", 2 + shot % 8)).collect();
+    let [alone, together] = ["-t 1", "-t 4"].map(|threads| {
+        let replies = results(program, &format!("-n 0 --keep-solver never {threads}"), &shots);
+        Vec::from_iter(replies.iter().map(|reply| reply["answers"].as_array().unwrap().len()))
+    });
+    assert_eq!(alone, together);
+}

@@ -122,6 +122,24 @@ fn a_run_that_is_stopped_between_two_shots_says_so() {
 }
 
 #[test]
+fn the_time_limit_holds_while_a_header_is_awaited() {
+    let (status, _, errors) = Folder::with_program("").start("run p.lp --records - --fact a(v) --time-limit 1").wait();
+    assert!(status == 1 && errors.contains("`--time-limit` stopped"), "{errors}");
+}
+
+#[test]
+fn a_pipe_of_ticks_starts_with_the_reply_that_was_not_written() {
+    let folder = Folder::with_program("");
+    let call = "run p.lp --stream - --tick 1s --format json --state kept";
+    folder.write("shots", "{\"time\": 0, \"events\": [\"a\"]}\n");
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    folder.command(call).stdin(std::fs::File::open(folder.path("shots")).unwrap()).stdout(writer).status().unwrap();
+    let reply = &replies(folder.run(call, "").1)[0];
+    assert_eq!([&reply["repeated"], &reply["answers"][0]["atoms"]], [&json!(true), &json!(["a"])]);
+}
+
+#[test]
 fn a_hangup_ends_a_run_unless_it_is_ignored() {
     for (trap, goes_on) in [("trap '' HUP;", true), ("", false)] {
         let folder = Folder::with_program("");

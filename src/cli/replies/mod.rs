@@ -13,19 +13,13 @@ pub use json::json_list;
 use super::args::RunArguments;
 use super::clingo::Printed;
 use super::record::Record;
+use super::stop::Stop;
 use crate::counts::ClaspCounts;
 use crate::error::Error;
 use crate::options::Enumeration;
 use crate::reply::{Answer, Reply};
 
 pub type Verdict = Result<Reply, Error>;
-
-/// What has stopped a run.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stop {
-    Signal,
-    TimeLimit,
-}
 
 /// What a style may need to know of the run, beyond its arguments.
 pub struct Context {

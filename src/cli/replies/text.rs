@@ -1,10 +1,11 @@
 //! Replies for people, much as clingo prints them.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 
 use super::{Style, Verdict, number};
 use crate::cli::clingo::Printed;
 use crate::cli::record::{PHASES, Record};
+use crate::cli::terminal::Output;
 use crate::reply::{Answer, Reply, Why};
 use crate::session::spell_time;
 
@@ -132,6 +133,6 @@ impl Style for Text {
     }
 
     fn shows_errors(&self) -> bool {
-        io::stdout().is_terminal()
+        Output::is_terminal()
     }
 }

@@ -35,10 +35,20 @@ impl Budget {
 
     /// The most bytes of a line or a record, of which reading makes several copies.
     pub fn line(self) -> usize {
-        self.share(8).min(MAX_LINE)
+        self.file().min(MAX_LINE)
     }
 
-    /// The most bytes of a shot's file, and of the input that waits for its tick or its turn.
+    /// The same for a shot's file.
+    pub fn file(self) -> usize {
+        self.share(8)
+    }
+
+    /// The most tokens of one fact that is not plain, each of which takes some hundred bytes as it is parsed.
+    pub fn tokens(self) -> usize {
+        self.share(1000)
+    }
+
+    /// The most bytes of the input that waits for its tick or its turn.
     pub fn held(self) -> usize {
         self.share(4)
     }
@@ -52,8 +62,12 @@ impl Budget {
     pub fn too_long(self) -> String {
         match self.line() {
             MAX_LINE => format!("longer than the limit of {} MiB", MAX_LINE >> 20),
-            _ => format!("longer than an eighth of the memory limit of {}", memory::describe(self.limit)),
+            _ => self.too_long_a_file(),
         }
+    }
+
+    pub fn too_long_a_file(self) -> String {
+        format!("longer than an eighth of the memory limit of {}", memory::describe(self.limit))
     }
 
     /// What something is that goes past [`Budget::held`].

@@ -36,18 +36,31 @@ impl Files {
         }
         Ok(Self { paths: files.into_iter(), budget: Budget::default() })
     }
+
+    fn read(&self, path: &Path, digest: &mut Digest) -> Result<Shot, Error> {
+        let (name, most) = (path.display().to_string(), self.budget.file());
+        let (mut text, mut pieces) = (String::new(), digest.begin());
+        encoding::read_in_pieces(&name, encoding::open(path)?, (ErrorKind::Shot, most), |piece| {
+            pieces.add(piece);
+            if pieces.length <= most {
+                text += piece;
+            }
+        })?;
+        digest.end(&pieces, encoding::MAX_FILE);
+        if pieces.length > most {
+            return Err(Error::new(
+                ErrorKind::Limit,
+                format!("{name}: this file is {}", self.budget.too_long_a_file()),
+            ));
+        }
+        Ok(Shot::files([(name.into(), text)]))
+    }
 }
 
 impl Source for Files {
     fn next(&mut self, digest: &mut Digest) -> Option<Shot> {
         let path = self.paths.next()?;
-        if path.metadata().is_ok_and(|file| file.len() > self.budget.held() as u64) {
-            digest.add(&encoding::read_start(&path, Digest::START));
-            let message = format!("{}: this file is {}", path.display(), self.budget.too_large());
-            return Some(Shot::refused(Error::new(ErrorKind::Limit, message)));
-        }
-        let text = encoding::read_file(&path, ErrorKind::Shot).inspect(|text| digest.add(text));
-        Some(text.map_or_else(Shot::refused, |text| Shot::files([(path.display().to_string().into(), text)])))
+        Some(self.read(&path, digest).unwrap_or_else(Shot::refused))
     }
 
     fn set_budget(&mut self, budget: Budget) {

@@ -104,6 +104,13 @@ pub(super) fn read(line: &Located, reading: &mut Reading<'_>) -> Result<(), Erro
         for value in values {
             let (raw, start) = (value.get(), offset(value));
             if raw.starts_with('{') {
+                let most = reading.most_tokens();
+                if raw.len() > most && memchr::memchr2_iter(b',', b'{', raw.as_bytes()).count() > most {
+                    return Err(refuse(
+                        start,
+                        &format!("this fact has more than {most} parts, which the memory limit allows"),
+                    ));
+                }
                 let fact =
                     serde_json::from_str(raw).map_err(|error| syntax_error(raw, &error, "term").1).and_then(term);
                 reading.term(&fact.map_err(|cause| refuse(start, &cause))?, part, &|| line.place(start))?;

@@ -189,8 +189,10 @@ impl<'a> Reading<'a> {
     pub fn new(setup: &'a Setup) -> Self {
         let most = (setup.limit.bytes() / BYTES_PER_FACT).min(MAX_INTERVAL as u64) as usize;
         let parsed = Parsed { known: setup.resolver.known, ..Parsed::default() };
+        let mut reader = FactReader::new(&setup.symbols, &setup.checked.constants, most);
+        reader.most_tokens = Budget::new(setup.limit.bytes()).tokens();
         Self {
-            reader: FactReader::new(&setup.symbols, &setup.checked.constants, most),
+            reader,
             sorter: Sorter {
                 setup,
                 parsed,
@@ -207,6 +209,10 @@ impl<'a> Reading<'a> {
     /// Whether it was given up, as the memory limit was reached.
     pub fn is_out_of_memory(&self) -> bool {
         self.sorter.gauge.is_exceeded()
+    }
+
+    pub fn most_tokens(&self) -> usize {
+        self.reader.most_tokens
     }
 
     pub fn set_time(&mut self, time: i64) {

@@ -134,7 +134,7 @@ impl Shots {
             // What was read ahead is held again, and the rest is too late.
             let _ = self.ticker.as_mut().map(|ticker| ticker.push(shot, self.items));
         }
-        if self.items == bookmark.items && [self.digest.starts, self.digest.whole].contains(&bookmark.digest) {
+        if (self.items, self.digest.0) == (bookmark.items, bookmark.digest) {
             return Ok(());
         }
         let cause = "no longer starts as it did when the state was stored; give new input a new name, or start with an empty state";
@@ -203,7 +203,7 @@ impl Iterator for Shots {
         shot.bookmark = self
             .name
             .clone()
-            .map(|source| Box::new(Bookmark { source, items: self.items, digest: self.digest.starts, released }));
+            .map(|source| Box::new(Bookmark { source, items: self.items, digest: self.digest.0, released }));
         Some(shot)
     }
 }

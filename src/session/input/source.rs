@@ -1,26 +1,41 @@
 //! What every input format does.
 
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
 
 use super::budget::Budget;
 use super::shot::Shot;
 
 /// A hash of all that a source has read, by which a file is known again.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Digest {
-    /// Of the start of each text, which is read under any memory limit.
-    pub starts: u64,
-    /// Of each whole text, as a state of format 1 has it.
-    pub whole: u64,
-}
+pub(super) struct Digest(pub u64);
 
 impl Digest {
-    pub const START: usize = 1 << 20;
-
     pub fn add(&mut self, text: &str) {
-        let is_same = self.starts == self.whole && text.len() <= Self::START;
-        self.starts = xxh3_64_with_seed(&text.as_bytes()[..text.len().min(Self::START)], self.starts);
-        self.whole = if is_same { self.starts } else { xxh3_64_with_seed(text.as_bytes(), self.whole) };
+        self.0 = xxh3_64_with_seed(text.as_bytes(), self.0);
+    }
+
+    /// For a text that is too long to be held. Its pieces then count as the whole would, under any memory limit.
+    pub fn begin(self) -> Pieces {
+        Pieces { hasher: Box::new(Xxh3::with_seed(self.0)), length: 0 }
+    }
+
+    /// A text past `longest` is not read to its end, and does not count.
+    pub fn end(&mut self, pieces: &Pieces, longest: usize) {
+        if pieces.length <= longest {
+            self.0 = pieces.hasher.digest();
+        }
+    }
+}
+
+pub(super) struct Pieces {
+    hasher: Box<Xxh3>,
+    pub length: usize,
+}
+
+impl Pieces {
+    pub fn add(&mut self, text: &str) {
+        self.hasher.update(text.as_bytes());
+        self.length += text.len();
     }
 }
 

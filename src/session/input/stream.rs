@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::budget::Budget;
 use super::rows::{past_limit, refusal};
 use super::shot::{Located, Shot};
-use super::source::{Digest, Source};
+use super::source::{Digest, Pieces, Source};
 use crate::error::Error;
 use crate::syntax::encoding::{Line, Lines, MAX_LINE};
 use crate::syntax::{excerpt, is_blank};
@@ -107,16 +107,31 @@ impl Items {
     }
 
     pub fn next(&mut self, digest: &mut Digest) -> Result<Option<Located>, Error> {
-        let Some(Piece { text, line, is_cut }) = self.item()? else { return Ok(None) };
-        digest.add(&text);
+        let Some(Piece { text, line, is_cut }) = self.item(digest)? else { return Ok(None) };
         if is_cut {
             let what = longest_member(&text).map_or("this line".into(), |key| format!("field `{key}`"));
             return Err(past_limit(&format!("{}:{line}:1", self.name), &what, self.budget));
         }
+        digest.add(&text);
         Ok(Some(Located { text, name: Arc::clone(&self.name), line }))
     }
 
-    fn item(&mut self) -> Result<Option<Piece>, Error> {
+    /// Reads the rest of a line that is too long.
+    fn skip_line(&mut self, start: &str, digest: &mut Digest) -> Result<(), Error> {
+        let mut pieces = digest.begin();
+        pieces.add(start);
+        while pieces.length <= MAX_LINE
+            && self.lines.go_on()
+            && let Some(piece) = self.piece()?
+        {
+            pieces.add(&piece.text);
+        }
+        digest.end(&pieces, MAX_LINE);
+        Ok(())
+    }
+
+    /// One that is cut has been added to the digest.
+    fn item(&mut self, digest: &mut Digest) -> Result<Option<Piece>, Error> {
         loop {
             let Some(mut piece) = self.piece()? else {
                 let cut =
@@ -132,10 +147,12 @@ impl Items {
                 self.rest = Some(piece);
             } else if self.in_array && !start.is_empty() {
                 piece.text.drain(..skipped);
-                return self.value(piece).map(Some);
+                return self.value(piece, digest).map(Some);
             } else if !piece.is_cut && trimmed.starts_with('{') && trimmed.ends_with(['{', '[', ',', ':']) {
-                return self.value(piece).map(Some);
-            } else if piece.is_cut || (!is_blank(start) && trimmed.trim_end_matches(';') != "@end") {
+                return self.value(piece, digest).map(Some);
+            } else if piece.is_cut {
+                return self.skip_line(&piece.text, digest).map(|()| Some(piece));
+            } else if !is_blank(start) && trimmed.trim_end_matches(';') != "@end" {
                 return Ok(Some(piece));
             }
         }
@@ -143,37 +160,49 @@ impl Items {
 
     /// A JSON value that starts in this piece. One that is never closed ends before a line that cannot
     /// belong to it, so that it takes no later shot along. Of one that is too long only the start is kept.
-    fn value(&mut self, mut piece: Piece) -> Result<Piece, Error> {
+    fn value(&mut self, mut piece: Piece, digest: &mut Digest) -> Result<Piece, Error> {
         let mut value = Piece { text: String::new(), line: piece.line, is_cut: false };
-        let (mut nesting, mut length) = (Nesting::default(), 0);
+        let mut nesting = Nesting::default();
+        // Once it is too long, it goes here instead.
+        let mut overflow: Option<Pieces> = None;
         loop {
             let last_line = piece.line;
-            length += piece.text.len();
-            if piece.is_cut && length <= MAX_LINE {
+            let is_past_all_limits = overflow.as_ref().is_some_and(|pieces| pieces.length > MAX_LINE);
+            if piece.is_cut && !is_past_all_limits {
                 self.lines.go_on();
             }
             let end = nesting.end_in(&piece.text);
             if let Some(end) = end.filter(|&end| self.in_array && end < piece.text.len()) {
                 self.rest = Some(Piece { text: piece.text.split_off(end), line: last_line, is_cut: false });
             }
-            if value.text.is_empty() {
-                value.text = piece.text;
-            } else if !value.is_cut {
-                value.text += &piece.text;
+            match &mut overflow {
+                Some(pieces) => pieces.add(&piece.text),
+                None if value.text.is_empty() => value.text = piece.text,
+                None => value.text += &piece.text,
             }
-            value.is_cut |= value.text.len() > self.budget.line() || piece.is_cut;
-            if end.is_some() || length > MAX_LINE {
-                return Ok(value);
+            if overflow.is_none() && (piece.is_cut || value.text.len() > self.budget.line()) {
+                overflow.insert(digest.begin()).add(&value.text);
             }
-            let Some(next) = self.piece()? else { return Ok(value) };
+            let Some(next) = (end.is_none() && !is_past_all_limits).then(|| self.piece()).transpose()?.flatten() else {
+                break;
+            };
             let goes_on = next.text.is_empty() || next.text.starts_with([' ', '\t', '"', '}', ']']);
             if next.line > last_line && (nesting.in_string || !(goes_on || (self.in_array && nesting.depth > 1))) {
                 self.rest = Some(next);
-                return Ok(value);
+                break;
             }
-            value.text.extend((last_line..next.line).filter(|_| !value.is_cut).map(|_| '\n'));
+            let breaks = "\n".repeat(next.line - last_line);
+            match &mut overflow {
+                Some(pieces) => pieces.add(&breaks),
+                None => value.text += &breaks,
+            }
             piece = next;
         }
+        if let Some(pieces) = overflow {
+            digest.end(&pieces, MAX_LINE);
+            value.is_cut = true;
+        }
+        Ok(value)
     }
 }
 

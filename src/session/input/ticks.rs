@@ -1,6 +1,6 @@
 //! Puts input in the order of its times, and groups it into ticks.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use super::budget::Budget;
@@ -62,18 +62,27 @@ impl Ticks {
 /// The time of an item, and its position in the input.
 pub(super) type Key = (i64, u64);
 
+enum Load {
+    /// The bytes of its items.
+    Held(usize),
+    /// It went past the budget, so its input is dropped. That began at this place.
+    Dropped(String),
+}
+
 pub(super) struct Ticker {
     length: Option<i64>,
     lateness: i64,
     max_gap: i64,
     /// In ascending order.
     held: VecDeque<(Key, Item)>,
-    /// The bytes of those. Past the budget, the earliest are released without waiting for the lateness.
+    /// The bytes of those. Past the budget, the earliest are released without waiting for the lateness,
+    /// but for the tick that the last item went to.
     size: usize,
-    budget: Budget,
+    growing: Option<i64>,
     has_hurried: bool,
-    /// A tick that alone went past the budget, so that its input is dropped: its last time, and where that was.
-    overflow: Option<(i64, String)>,
+    budget: Budget,
+    /// By its last time, each tick that has input and is not released.
+    loads: BTreeMap<i64, Load>,
     /// The latest time that the input, or the wall clock, has reached.
     pub latest: Option<i64>,
     /// Nothing up to this may come any more.
@@ -102,7 +111,8 @@ impl Ticker {
             size: 0,
             budget,
             has_hurried: false,
-            overflow: None,
+            growing: None,
+            loads: BTreeMap::new(),
             latest: None,
             released: None,
             scratch: Setup::new(&Program::parse("")?, Options::new())?,
@@ -182,53 +192,51 @@ impl Ticker {
             ));
         }
         self.latest = self.latest.max(Some(time));
-        if self.overflow.as_ref().is_none_or(|(end, _)| *end != self.end_of(time)) {
-            self.hold((time, position), Item::new(shot));
-        }
+        self.hold((time, position), Item::new(shot));
         Ok(())
     }
 
     fn hold(&mut self, key @ (time, _): Key, item: Item) {
+        let end = self.end_of(time);
+        if let Some(length) = self.length {
+            self.growing = Some(end);
+            let Load::Held(size) = self.loads.entry(end).or_insert(Load::Held(0)) else { return };
+            *size += item.size();
+            if *size > self.budget.held() {
+                let place = self.take(end - length, end).next().unwrap_or(item).place();
+                self.loads.insert(end, Load::Dropped(place));
+                return self.held.shrink_to_fit();
+            }
+        }
         self.size += item.size();
         if self.held.back().is_none_or(|((last, _), _)| *last <= time) {
             self.held.push_back((key, item));
         } else {
             self.held.insert(self.held.partition_point(|((other, _), _)| *other <= time), (key, item));
         }
-        if self.size <= self.budget.held() || self.length.is_none() || self.overflow.is_some() {
-            return;
-        }
-        // To release the first tick early makes room, unless that is the one which keeps growing.
-        let end = self.end_of(time);
-        let first_tick = || self.held.iter().take_while(|((other, _), _)| *other <= end);
-        let is_first = self.held.front().is_some_and(|((first, _), _)| self.end_of(*first) == end);
-        if is_first && 2 * first_tick().map(|(_, item)| item.size()).sum::<usize>() > self.size {
-            self.overflow = Some((end, self.held[0].1.place()));
-            self.take_until(end).for_each(drop);
-            self.held.shrink_to_fit();
-        }
     }
 
-    fn take_until(&mut self, end: i64) -> impl Iterator<Item = Item> {
-        let count = self.held.partition_point(|((time, _), _)| *time <= end);
-        self.size -= self.held.range(..count).map(|(_, item)| item.size()).sum::<usize>();
-        self.held.drain(..count).map(|(_, item)| item)
+    /// Takes out the items after one time, up to and with another.
+    fn take(&mut self, after: i64, end: i64) -> impl Iterator<Item = Item> {
+        let [first, last] = [after, end].map(|bound| self.held.partition_point(|((time, _), _)| *time <= bound));
+        self.size -= self.held.range(first..last).map(|(_, item)| item.size()).sum::<usize>();
+        self.held.drain(first..last).map(|(_, item)| item)
     }
 
     /// The last time of the next time point, and the time that the input must reach for that to close.
     pub fn next_close(&self) -> Option<(i64, i64)> {
         let after_last = self.released.filter(|_| self.length.is_some()).map(|(time, _)| time + 1);
         let first = self.held.front().map(|((time, _), _)| *time).into_iter();
-        let end = self.end_of(after_last.or(first.chain(self.overflow.as_ref().map(|(end, _)| *end)).min())?);
+        let end = self.end_of(after_last.or(first.chain(self.loads.keys().next().copied()).min())?);
         Some((end, end + self.lateness + i64::from(self.length.is_some())))
     }
 
     /// The next shot that no more input can belong to, or come before.
     pub fn pop(&mut self, has_ended: bool) -> Option<Shot> {
         let (end, closes_at) = self.next_close()?;
-        let is_empty = self.held.is_empty() && self.overflow.is_none();
+        let is_empty = self.held.is_empty() && self.loads.is_empty();
         if self.latest < Some(closes_at) && (!has_ended || is_empty) {
-            if self.size <= self.budget.held() {
+            if self.size <= self.budget.held() || self.growing == Some(end) {
                 return None;
             }
             self.has_hurried = true;
@@ -241,11 +249,11 @@ impl Ticker {
         };
         self.released = Some((end, u64::MAX));
         let start = end + 1 - length;
-        if let Some((_, place)) = self.overflow.take_if(|(last, _)| *last == end) {
+        if let Some(Load::Dropped(place)) = self.loads.remove(&end) {
             let tick = time::spell(start);
             let message = format!("{place}: the input of the tick at {tick} is {}", self.budget.too_large());
             return Some(Shot::refused(Error::new(ErrorKind::Limit, message + "; `--tick` can make ticks shorter")));
         }
-        Some(Shot::of(Base::Tick(self.take_until(end).collect())).at(start))
+        Some(Shot::of(Base::Tick(self.take(i64::MIN, end).collect())).at(start))
     }
 }

@@ -57,8 +57,10 @@ pub(super) type AtomEdits = Vec<(String, bool)>;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredAnswer {
-    /// Its own changes if it gives those, and otherwise its difference from the last stored answer that does not.
-    pub edits: AtomEdits,
+    /// Its own changes if it gives those, and otherwise its difference from the last stored answer that does
+    /// not: the atoms that enter and those that leave, one a line. No atom is spelled with a line break.
+    pub added: String,
+    pub removed: String,
     pub gives_changes: bool,
     pub cost: Vec<(i64, i64)>,
 }

@@ -41,6 +41,18 @@ pub(super) fn apply(edits: &AtomEdits, atoms: &mut Atoms) {
     atoms.apply(&texts);
 }
 
+fn lines(atoms: &Atoms) -> String {
+    atoms.iter().flat_map(|atom| [atom, "\n"]).collect()
+}
+
+/// Adds the atoms on some lines, or with a negative count removes them.
+fn edit(mut atoms: Atoms, lines: &str, count: i64) -> Atoms {
+    let mut texts = Texts::default();
+    lines.split_terminator('\n').for_each(|atom| texts.push(count, |text| text.push_str(atom)));
+    atoms.apply(&texts);
+    atoms
+}
+
 /// `last` has the atoms of the answer that was stored before, and is moved on.
 pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> StoredReply {
     let reply = match replied {
@@ -55,7 +67,8 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
             answer.atoms.difference(&earlier)
         });
         StoredAnswer {
-            edits: edits(&added, &removed),
+            added: lines(&added),
+            removed: lines(&removed),
             gives_changes: answer.changes.is_some(),
             cost: answer.cost.clone(),
         }
@@ -77,18 +90,13 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
 
 /// The inverse of [`store`]. `shown` has the atoms of an answer that gives changes. `None` if it makes no sense.
 pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &Atoms) -> Option<Replied> {
-    let restore_answer = |StoredAnswer { edits, gives_changes, cost }| {
-        if !gives_changes {
-            apply(&edits, last);
-            return Answer { atoms: last.clone(), changes: None, cost };
+    let restore_answer = |StoredAnswer { added, removed, gives_changes, cost }| {
+        if gives_changes {
+            let changes = (edit(Atoms::default(), &added, 1), edit(Atoms::default(), &removed, 1));
+            return Answer { atoms: shown.clone(), changes: Some(changes), cost };
         }
-        let side = |wanted: bool| {
-            let mut atoms = Atoms::default();
-            let own = edits.iter().filter(|(_, holds)| *holds == wanted);
-            apply(&own.map(|(atom, _)| (atom.clone(), true)).collect(), &mut atoms);
-            atoms
-        };
-        Answer { atoms: shown.clone(), changes: Some((side(true), side(false))), cost }
+        *last = edit(edit(std::mem::take(last), &removed, -1), &added, 1);
+        Answer { atoms: last.clone(), changes: None, cost }
     };
     let restore_why = |(facts, rules, minimal): (_, Vec<_>, _)| Why {
         facts,

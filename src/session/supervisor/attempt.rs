@@ -1,13 +1,12 @@
 //! One shot, while the engine has it.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, select};
 use overground_dataflows::control::Stop;
 
+use super::cancel::Cancels;
 use crate::options::Poll;
 use crate::reply::Answer;
 use crate::session::engine::{Engine, Response, Task};
@@ -16,50 +15,6 @@ use crate::session::engine::{Engine, Response, Task};
 const ANSWERS_AHEAD: usize = 256;
 
 const POLL: Duration = Duration::from_millis(50);
-
-/// Why a shot is cut short.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::session) enum Cancel {
-    /// Its reply is wanted at once.
-    Hurry,
-    /// The program is about to end.
-    Stop,
-}
-
-/// The ways in which the user cancels a shot.
-#[derive(Clone)]
-pub(in crate::session) struct Cancels {
-    requests: Receiver<Cancel>,
-    poll: Option<Poll>,
-    /// Whether the shot at hand has met a [`Cancel::Stop`].
-    is_stopped: Arc<AtomicBool>,
-}
-
-impl Cancels {
-    pub fn new(requests: Receiver<Cancel>, poll: Option<Poll>) -> Self {
-        Self { requests, poll, is_stopped: Arc::default() }
-    }
-
-    pub(super) fn none() -> Self {
-        Self::new(crossbeam_channel::never(), None)
-    }
-
-    pub(super) fn forget_earlier(&self) {
-        while self.requests.try_recv().is_ok() {}
-        self.is_stopped.store(false, Relaxed);
-    }
-
-    pub(super) fn is_stopped(&self) -> bool {
-        self.is_stopped.load(Relaxed)
-    }
-
-    /// Notes a request, and any that has come behind it.
-    fn take(&self, request: Option<Cancel>) -> Waited {
-        let mut requests = request.into_iter().chain(self.requests.try_iter());
-        self.is_stopped.fetch_or(requests.any(|request| request == Cancel::Stop), Relaxed);
-        Waited::Cancelled
-    }
-}
 
 /// Takes answers as they are found.
 pub(in crate::session) type Listener<'a> = &'a mut dyn FnMut(Answer) -> ControlFlow<()>;
@@ -144,7 +99,7 @@ impl<'a> Attempt<'a> {
             if let Some(Poll(is_cancelled)) = cancels.poll.as_ref().filter(|_| now >= self.next_poll) {
                 self.next_poll = now + POLL;
                 if is_cancelled() {
-                    return cancels.take(None);
+                    return Waited::Cancelled;
                 }
             }
             let left = until.map_or(Duration::MAX, |until| until.saturating_duration_since(now));
@@ -157,7 +112,7 @@ impl<'a> Attempt<'a> {
                     return Waited::Response(Box::new(response.unwrap_or_else(|_| Err(Stop::Crashed.into()))));
                 }
                 recv(self.answers.as_ref().unwrap_or(&never)) -> answer => answer,
-                recv(cancels.requests) -> request => return cancels.take(request.ok()),
+                recv(cancels.requests) -> _ => return Waited::Cancelled,
                 default(pause) => if pause == left { return Waited::Elapsed } else { continue },
             };
             match answer {

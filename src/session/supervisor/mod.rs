@@ -4,6 +4,7 @@
 
 mod attempt;
 mod awake;
+mod cancel;
 mod costs;
 mod life;
 mod rebuild;
@@ -11,7 +12,9 @@ mod rebuild;
 use std::time::{Duration, Instant};
 
 use attempt::Waited;
-pub(super) use attempt::{Attempt, Cancel, Cancels, Listener, Overlap};
+pub(super) use attempt::{Attempt, Listener, Overlap};
+pub use cancel::CancelHandle;
+pub(super) use cancel::Cancels;
 
 use awake::Wakefulness;
 use life::Engines;
@@ -65,9 +68,13 @@ impl Supervisor {
         self.cancels.forget_earlier();
     }
 
-    /// Whether the shot at hand was cut short because the program is about to end.
-    pub fn is_stopped(&self) -> bool {
-        self.cancels.is_stopped()
+    /// Whether the shot at hand was cut short because the program is about to end, or is within `wait`.
+    pub fn is_stopped(&self, wait: Duration) -> bool {
+        self.cancels.is_stopped(wait)
+    }
+
+    pub fn cancel_handle(&self) -> CancelHandle {
+        self.cancels.handle.clone()
     }
 
     /// Drops the engine. The next shot builds one from the current facts.
@@ -225,7 +232,7 @@ impl Supervisor {
         }
         if !matches!(waited, Waited::Response(_)) {
             let grace = if self.needs_grounding || engine.interrupt().has_answer() { GRACE } else { Duration::ZERO };
-            waited = attempt.wait(engine, &Cancels::none(), Some(Instant::now() + grace));
+            waited = attempt.wait(engine, &Cancels::new(None), Some(Instant::now() + grace));
         }
         let stop = match waited {
             Waited::Response(response) => match *response {

@@ -80,6 +80,9 @@ pub(super) fn after_stop(setup: &Setup, stop: Stop, growth: &Growth) -> Result<(
             format!("{place}: the shot does not fit {limit}; the rule that grew most is `{text}`")
         }
         (Stop::Memory, Growth::Search) => format!("the shot's search does not fit {limit}"),
+        (Stop::Memory, Growth::Answers) if setup.options.state.is_some() => {
+            format!("the shot's answers do not fit {limit}, and a state needs them whole; ask for fewer")
+        }
         (Stop::Memory, Growth::Answers) => format!(
             "the shot's answers do not fit {limit}; ask for fewer, or take them one at a time, as text output does"
         ),

@@ -1,7 +1,8 @@
 //! Goes through the answers that are as good as the best: to list them, or for their consequences.
 //!
 //! Under costs, to show that no further answer is as good is as hard as to prove the optimum was, and only
-//! some strategies manage it. So each gets a brief try, and then two race.
+//! some strategies manage it. So they take turns, each time with more conflicts. They cannot race: on
+//! several threads, clasp repeats answers when it goes on from optimising to enumerating.
 
 use std::sync::Arc;
 
@@ -9,14 +10,15 @@ use hashbrown::HashSet;
 use overground_dataflows::handoff::Literal;
 
 use super::verify::Verifier;
-use super::{Clasp, WRONG_ANSWER};
+use super::{CORES, Clasp, WRONG_ANSWER};
 use crate::solver::interrupt::Interrupt;
 use crate::solver::model::Model;
 use crate::solver::native::{Call, Ending, Found};
 
-/// What a brief try may take. A strategy that lists this many answers in it goes on alone, as a race
-/// would store every answer.
-const BRIEF_CONFLICTS: u32 = 2000;
+/// What the first turn of each strategy may take, and how many times as much each further one.
+const FIRST_CONFLICTS: u32 = 2000;
+const GROWTH: u32 = 4;
+/// A strategy that lists this many answers in a turn goes on to the end, so that few need be remembered.
 const BRIEF_ANSWERS: usize = 64;
 
 /// One way to go through the answers.
@@ -28,17 +30,21 @@ struct Pass {
 }
 
 impl Clasp {
-    /// All but the last are brief.
+    /// All but the last have a limit.
     fn passes(&self) -> Vec<Pass> {
         let full = |threads| Pass { strategy: self.branching, threads, conflicts: None };
-        if self.is_tuned {
-            return vec![full(self.threads)];
-        }
         if self.objective.is_empty() {
+            return vec![full(if self.is_tuned { self.threads } else { 1 })];
+        }
+        if !self.chooses_strategy {
             return vec![full(1)];
         }
-        let brief = |strategy| Pass { strategy, threads: 1, conflicts: Some(BRIEF_CONFLICTS) };
-        self.brief_strategies().into_iter().map(brief).chain([full(self.threads)]).collect()
+        let mut strategies = self.brief_strategies();
+        strategies.extend((!strategies.contains(&CORES)).then_some(CORES));
+        let limits = std::iter::successors(Some(FIRST_CONFLICTS), |limit| limit.checked_mul(GROWTH));
+        let turn =
+            |limit| strategies.iter().map(move |&strategy| Pass { strategy, threads: 1, conflicts: Some(limit) });
+        limits.flat_map(turn).chain([full(1)]).collect()
     }
 
     /// `mode` is clasp's `enum_mode`. Returns whether `found` was given all that there is.
@@ -57,7 +63,7 @@ impl Clasp {
             self.set("solve.project", "project")?;
         }
         // Cores only work while clasp optimises. It then proves the optimum again before it enumerates.
-        let may_use_cores = !self.chooses_strategy || pass.threads > 1 || pass.strategy != self.branching;
+        let may_use_cores = !self.chooses_strategy || pass.strategy != self.branching;
         let optimises = may_use_cores && !self.objective.is_empty();
         self.set_bound(if optimises { "optN" } else { "enum" }, &self.objective.value(best))?;
         let ending = self

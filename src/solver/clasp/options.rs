@@ -50,7 +50,9 @@ fn check_name(option: &str) -> Result<(), String> {
             "clasp's option `--single-shot` cannot be passed on, as no deadline would hold; leave it out".into()
         );
     }
-    replaced(name).map_or(Ok(()), Err)
+    // Of an abbreviation that fits several options, clasp's own complaint is the better one.
+    let is_ambiguous = || Control::new(&[option]).is_err_and(|complaint| complaint.contains("ambiguous"));
+    replaced(name).filter(|_| !is_ambiguous()).map_or(Ok(()), Err)
 }
 
 /// Checks the user's options for a search on this many threads. The error is ready to print.
@@ -113,7 +115,16 @@ pub(super) fn make_safe(control: &mut Control, hazards: &Hazards) -> Call<()> {
         return Ok(());
     }
     for solver in 0..control.solvers()? {
-        let path = format!("solver.{solver}.opt_strategy");
+        let entry = |name: &str| format!("solver.{solver}.{name}");
+        // Cores that are found by looking ahead, or without learning, lose answers or crash.
+        if control.is_on(&entry("no_lookback"))? || control.setting(&entry("heuristic"))?.starts_with("unit") {
+            control.configure(&entry("no_lookback"), "0")?;
+            control.configure(&entry("heuristic"), "Vsids")?;
+        }
+        if control.is_on(&entry("lookahead"))? {
+            control.configure(&entry("lookahead"), "no")?;
+        }
+        let path = entry("opt_strategy");
         match control.setting(&path)?.as_str() {
             // These never end once a propagator has refuted the whole program.
             "bb,hier" | "bb,inc" | "bb,dec" if hazards.head_cycles => control.configure(&path, "bb,lin")?,
@@ -169,5 +180,9 @@ mod tests {
         let paths = ["asp.eq", "asp.trans_ext", "sat_prepro", "solver.4.opt_strategy"];
         assert_eq!(paths.map(|path| control.setting(path).unwrap()), ["0", "weight", "no", "bb,hier"]);
         assert!(!control.is_on("asp.backprop").unwrap());
+        let mut control = Control::new(&["--heuristic=Unit", "--lookahead=body"]).unwrap();
+        make_safe(&mut control, &hazards).unwrap();
+        assert!(control.setting("solver.0.heuristic").unwrap().starts_with("vsids"));
+        assert!(!control.is_on("solver.0.lookahead").unwrap());
     }
 }

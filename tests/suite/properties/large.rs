@@ -141,6 +141,8 @@ fn check_seed(seed: u64) -> (usize, usize) {
     let mut rng = Rng::with_seed(seed);
     let (large, question) = (Large::new(&mut rng), Question::new(&mut rng));
     let options = question.options(&mut rng);
+    // A crash in clasp leaves no other trace.
+    println!("seed {seed}: {question:?}");
     let mut session = match Session::new(&Program::parse(&large.text).unwrap(), options.clone()) {
         Err(error) if error.to_string().starts_with("clasp refuses its options") => return (0, 0),
         session => session.unwrap(),
@@ -189,7 +191,8 @@ fn check_seed(seed: u64) -> (usize, usize) {
 #[test]
 fn large_programs_have_clingos_answers_under_any_options() {
     let (mut compared, mut satisfiable) = (0, 0);
-    for seed in seeds(16) {
+    // The last two once found answers repeated on several threads, and lost by looking ahead.
+    for seed in seeds(12).chain([1202, 1594].into_iter().filter(|_| std::env::var_os("SEEDS").is_none())) {
         let counts = check_seed(seed);
         compared += counts.0;
         satisfiable += counts.1;

@@ -8,7 +8,7 @@ use serde::de::{MapAccess, Visitor};
 use serde_json::value::RawValue;
 use smallvec::SmallVec;
 
-use super::pattern::{Field, Fields};
+use super::pattern::{Field, Fields, MOST_FIELDS};
 use crate::error::Error;
 use crate::session::input::budget::Budget;
 use crate::session::input::json::syntax_error;
@@ -37,6 +37,9 @@ impl<'de> Visitor<'de> for Members<'de> {
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
         while let Some(member) = map.next_entry()? {
+            if self.0.len() == MOST_FIELDS {
+                return Err(serde::de::Error::custom(format_args!("it has more than {MOST_FIELDS} members")));
+            }
             self.0.push(member);
         }
         Ok(self)

@@ -11,6 +11,9 @@ use crate::session::input::time;
 use crate::syntax::encoding::{NOT_UTF8, UNDECODED};
 use crate::syntax::{excerpt, is_name, is_predicate_name};
 
+/// The most fields of a record. A spreadsheet has 16,384 columns.
+pub(super) const MOST_FIELDS: usize = 1 << 18;
+
 #[derive(Clone, Copy)]
 pub(super) enum Field<'a> {
     Empty,

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use csv_core::{ReadRecordResult, ReaderBuilder};
 
-use super::pattern::{Field, Fields};
+use super::pattern::{Field, Fields, MOST_FIELDS};
 use crate::error::{Error, ErrorKind};
 use crate::session::input::budget::Budget;
 use crate::session::input::rows::{past_limit, refusal};
@@ -21,9 +21,6 @@ const SEPARATORS: [u8; 4] = *b",;\t|";
 const MOST_TITLES: usize = 20;
 /// A quote that is not closed within this many lines is taken for a mistake.
 const MOST_LINES: usize = 1000;
-
-/// A row has at most this many fields. A spreadsheet has 16,384 columns.
-const MOST_CELLS: usize = 1 << 18;
 
 /// Cuts lines into cells.
 struct Cutter {
@@ -66,7 +63,9 @@ impl Cutter {
             self.cells += cells;
             match result {
                 ReadRecordResult::Record => return true,
-                ReadRecordResult::OutputEndsFull if self.cells < MOST_CELLS => self.ends.resize(2 * self.cells + 16, 0),
+                ReadRecordResult::OutputEndsFull if self.cells < MOST_FIELDS => {
+                    self.ends.resize(2 * self.cells + 16, 0)
+                }
                 // The rest goes into the last cell.
                 ReadRecordResult::OutputEndsFull => self.cells -= 1,
                 _ => {}
@@ -209,31 +208,38 @@ impl Table {
     }
 
     /// Reads the rest of a row that starts on `line` and is too long, and names its longest field.
-    fn skip_long_row(&mut self, line: usize, mut piece: Piece) -> Error {
-        let mut field = None;
-        let mut skipped = 0;
-        loop {
-            skipped += piece.text.len();
-            let mut is_complete = self.row.add_text(&piece.text);
-            let last_line = piece.line;
-            let is_cut = piece.is_cut;
-            drop(piece);
+    fn skip_long_row(&mut self, line: usize, mut piece: Piece, digest: &mut Digest) -> Error {
+        let (mut field, mut pieces) = (None, digest.begin());
+        let last_line = loop {
+            let Piece { text, line: last_line, is_cut } = piece;
+            pieces.add(&text);
+            let mut is_complete = self.row.add_text(&text);
+            drop(text);
             field.get_or_insert_with(|| self.row.longest());
-            if skipped > MAX_LINE || last_line > line + MOST_LINES {
-                break;
+            if pieces.length > MAX_LINE {
+                break last_line;
             }
             if !is_cut || !self.lines.go_on() {
-                is_complete |= self.row.add_text("\n");
+                is_complete |= self.row.add_text("\n") || last_line >= line + MOST_LINES;
+                digest.end(&pieces, MAX_LINE);
+                pieces = digest.begin();
             }
             self.row.drop_cells();
             match (!is_complete).then(|| self.line()) {
                 Some(Ok(Some(next))) => piece = next,
-                _ => break,
+                _ => break last_line,
             }
-        }
+        };
         self.row = Cutter::new(self.row.separator);
         let named = field.and_then(|field| self.header.get(field)).map(|name| format!("field `{}`", excerpt(name)));
-        past_limit(&format!("{}:{line}", self.name), &named.unwrap_or("this row".into()), self.budget)
+        let span = if last_line > line { format!(", up to line {last_line},") } else { String::new() };
+        past_limit(&format!("{}:{line}", self.name), &(named.unwrap_or("this row".into()) + &span), self.budget)
+    }
+
+    /// Whether most of these lines have as many fields as the header.
+    fn are_like_rows(&self, lines: &[Piece]) -> bool {
+        let fields = |piece: &Piece| 1 + memchr::memchr_iter(self.row.separator, piece.text.as_bytes()).count();
+        2 * lines.iter().filter(|piece| fields(piece) == self.header.len()).count() > lines.len()
     }
 
     /// Reads the rest of a row whose first line ends inside quotes.
@@ -243,8 +249,12 @@ impl Table {
             && let Some(piece) = self.line()?
         {
             if piece.is_cut || self.row.length + piece.text.len() > self.budget.line() {
-                drop(further);
-                return Err(self.skip_long_row(line, piece));
+                if self.are_like_rows(&further) {
+                    further.push(piece);
+                    break;
+                }
+                further.drain(..).for_each(|piece| digest.add(&piece.text));
+                return Err(self.skip_long_row(line, piece, digest));
             }
             let is_complete = self.row.add(&piece.text);
             further.push(piece);
@@ -262,11 +272,11 @@ impl Fields for Table {
     fn advance(&mut self, digest: &mut Digest) -> Result<Option<usize>, Error> {
         while let Some(piece) = self.visible_line()? {
             let line = piece.line;
-            digest.add(&piece.text);
             self.row.start();
             if piece.is_cut {
-                return Err(self.skip_long_row(line, piece));
+                return Err(self.skip_long_row(line, piece, digest));
             }
+            digest.add(&piece.text);
             if !self.row.add(&piece.text) {
                 self.close_quotes(line, digest)?;
             }

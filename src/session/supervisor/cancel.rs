@@ -1,0 +1,60 @@
+//! How other threads, and signals, cut a shot short.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, Sender};
+use parking_lot::Mutex;
+
+use crate::options::Poll;
+
+/// Cuts a session's shot short from another thread, as its deadline would.
+#[derive(Clone, Debug)]
+pub struct CancelHandle {
+    requests: Sender<()>,
+    /// Whether the shot at hand is to stop. It changes together with the requests, under its lock.
+    is_stopped: Arc<Mutex<bool>>,
+}
+
+impl CancelHandle {
+    /// Makes the shot under way reply at once, marked as interrupted. Between shots it does nothing.
+    pub fn cancel(&self) {
+        let _ = self.requests.try_send(());
+    }
+
+    /// As [`cancel`](CancelHandle::cancel), for a program that is about to end. With a
+    /// [state](crate::Options::state), the shot fails with [`ErrorKind::Stopped`](crate::ErrorKind::Stopped)
+    /// and does not count, so that the next run does it whole.
+    pub fn stop(&self) {
+        let mut is_stopped = self.is_stopped.lock();
+        *is_stopped = true;
+        self.cancel();
+    }
+}
+
+/// The ways in which the user cancels a shot.
+#[derive(Clone)]
+pub(in crate::session) struct Cancels {
+    pub handle: CancelHandle,
+    pub(super) requests: Receiver<()>,
+    pub(super) poll: Option<Poll>,
+}
+
+impl Cancels {
+    pub fn new(poll: Option<Poll>) -> Self {
+        let (sender, requests) = crossbeam_channel::bounded(1);
+        Self { handle: CancelHandle { requests: sender, is_stopped: Arc::default() }, requests, poll }
+    }
+
+    pub(super) fn forget_earlier(&self) {
+        let mut is_stopped = self.handle.is_stopped.lock();
+        *is_stopped = false;
+        let _ = self.requests.try_recv();
+    }
+
+    /// Whether the shot at hand is to stop, or is told so within `wait`.
+    pub(super) fn is_stopped(&self, wait: Duration) -> bool {
+        let is_stopped = || *self.handle.is_stopped.lock();
+        is_stopped() || (!wait.is_zero() && self.requests.recv_timeout(wait).is_ok() && is_stopped())
+    }
+}

@@ -3,7 +3,7 @@
 //! clasp's branch-and-bound can loop or err where one literal weighs on several levels with mixed
 //! signs, and it fails where the weights of one literal add up beyond 32 bits. So weights are made
 //! positive, and the levels are scaled into one wherever that fits. Where it does not, every weight
-//! gets an atom of its own, and the levels are optimised one after another.
+//! gets an atom of its own, and each level is a priority of the solver.
 
 use std::collections::BTreeMap;
 

@@ -10,7 +10,7 @@ use hashbrown::HashSet;
 use overground_dataflows::handoff::Literal;
 
 use super::verify::Verifier;
-use super::{CORES, Clasp, WRONG_ANSWER};
+use super::{BRANCH_AND_BOUND, CORES, Clasp, WRONG_ANSWER};
 use crate::solver::interrupt::Interrupt;
 use crate::solver::model::Model;
 use crate::solver::native::{Call, Ending, Found};
@@ -32,7 +32,7 @@ struct Pass {
 impl Clasp {
     /// All but the last have a limit.
     fn passes(&self) -> Vec<Pass> {
-        let full = |threads| Pass { strategy: self.branching, threads, conflicts: None };
+        let full = |threads| Pass { strategy: BRANCH_AND_BOUND, threads, conflicts: None };
         if self.objective.is_empty() {
             return vec![full(if self.is_tuned { self.threads } else { 1 })];
         }
@@ -63,7 +63,7 @@ impl Clasp {
             self.set("solve.project", "project")?;
         }
         // Cores only work while clasp optimises. It then proves the optimum again before it enumerates.
-        let may_use_cores = !self.chooses_strategy || pass.strategy != self.branching;
+        let may_use_cores = !self.chooses_strategy || pass.strategy != BRANCH_AND_BOUND;
         let optimises = may_use_cores && !self.objective.is_empty();
         self.set_bound(if optimises { "optN" } else { "enum" }, &self.objective.value(best))?;
         let ending = self

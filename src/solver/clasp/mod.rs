@@ -30,8 +30,6 @@ use crate::error::{Error, ErrorKind};
 use crate::options::cores;
 
 const BRANCH_AND_BOUND: &str = "bb,lin";
-/// It never ends once a propagator has refuted the whole program, so it is not for head cycles.
-const LEVEL_BY_LEVEL: &str = "bb,hier";
 const CORES: &str = "usc,oll,disjoint,succinct,stratify";
 /// Where most weights can be avoided, this needs far fewer conflicts.
 const PLAIN_CORES: &str = "usc,oll";
@@ -62,7 +60,6 @@ pub(super) struct Clasp {
     /// The threads of a full search, and whether the strategies are ours to choose.
     threads: usize,
     chooses_strategy: bool,
-    branching: &'static str,
     is_tuned: bool,
     cores: bool,
     cores_won: Option<bool>,
@@ -128,6 +125,7 @@ impl Clasp {
             head_cycles: !cycles.is_empty(),
             needs_all_models: start.kept || goal.wants_more(),
             heaviest_cost: objective.heaviest(),
+            priorities: sums.len(),
         };
         let projection = goal.projection(residual);
         let mut clasp = Self {
@@ -138,7 +136,6 @@ impl Clasp {
             projection: projection.clone().filter(|_| !goal.wants_consequences()),
             threads,
             chooses_strategy: !has_option("--opt-s") && !has_option("--conf"),
-            branching: if cycles.is_empty() { LEVEL_BY_LEVEL } else { BRANCH_AND_BOUND },
             is_tuned: goal.is_tuned(),
             cores: start.cores,
             cores_won: None,
@@ -197,9 +194,9 @@ impl Clasp {
     /// race takes long to start.
     fn brief_strategies(&self) -> Vec<&'static str> {
         match self.cores {
-            _ if !self.chooses_strategy || self.objective.is_empty() => vec![self.branching],
-            true => vec![CORES, PLAIN_CORES, self.branching],
-            false => vec![self.branching, PLAIN_CORES],
+            _ if !self.chooses_strategy || self.objective.is_empty() => vec![BRANCH_AND_BOUND],
+            true => vec![CORES, PLAIN_CORES, BRANCH_AND_BOUND],
+            false => vec![BRANCH_AND_BOUND, PLAIN_CORES],
         }
     }
 

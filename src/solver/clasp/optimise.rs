@@ -1,6 +1,6 @@
 //! Finds the best answer, or without costs any.
 
-use super::{Clasp, PLAIN_CORES, WRONG_ANSWER, verify};
+use super::{BRANCH_AND_BOUND, Clasp, PLAIN_CORES, WRONG_ANSWER, verify};
 use crate::solver::interrupt::Interrupt;
 use crate::solver::model::Model;
 use crate::solver::native::{Call, Ending};
@@ -34,7 +34,7 @@ impl Clasp {
 
     pub(super) fn find_best(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Call<()> {
         if effort != Effort::Brief {
-            return self.optimise(best, effort, self.branching, interrupt);
+            return self.optimise(best, effort, BRANCH_AND_BOUND, interrupt);
         }
         for (tries, strategy) in self.brief_strategies().into_iter().enumerate() {
             if self.is_tuned || best.proven || interrupt.is_raised() {
@@ -42,7 +42,7 @@ impl Clasp {
             }
             self.optimise(best, effort, strategy, interrupt)?;
             if best.proven && tries > 0 {
-                self.cores = strategy != self.branching;
+                self.cores = strategy != BRANCH_AND_BOUND;
                 self.cores_won = Some(self.cores);
             }
         }

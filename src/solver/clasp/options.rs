@@ -89,6 +89,8 @@ pub(super) struct Hazards {
     pub needs_all_models: bool,
     /// The greatest sum of weights on one priority.
     pub heaviest_cost: i64,
+    /// How many sums it minimises, one before another.
+    pub priorities: usize,
 }
 
 /// Turns down what is not safe under the hazards, before the solver gets any rule.
@@ -126,9 +128,12 @@ pub(super) fn make_safe(control: &mut Control, hazards: &Hazards) -> Call<()> {
         }
         let path = entry("opt_strategy");
         match control.setting(&path)?.as_str() {
-            // These never end once a propagator has refuted the whole program.
-            "bb,hier" | "bb,inc" | "bb,dec" if hazards.head_cycles => control.configure(&path, "bb,lin")?,
-            "bb,inc" | "bb,dec" if hazards.heaviest_cost > MOST_UNITS => control.configure(&path, "bb,hier")?,
+            // These never end once a propagator has refuted the whole program, and may lose their bound
+            // as they pass from one priority to the next.
+            "bb,hier" | "bb,inc" | "bb,dec" if hazards.head_cycles || hazards.priorities > 1 => {
+                control.configure(&path, "bb,lin")?;
+            }
+            "bb,inc" | "bb,dec" if hazards.heaviest_cost > MOST_UNITS => control.configure(&path, "bb,lin")?,
             _ => {}
         }
     }
@@ -175,10 +180,11 @@ mod tests {
         let mut control =
             Control::new(&["--parallel-mode=5", "--backprop", "--sat-prepro=2", "--trans-ext=all"]).unwrap();
         assert_eq!(control.setting("solver.4.opt_strategy").unwrap(), "bb,inc");
-        let hazards = Hazards { sums: true, head_cycles: false, needs_all_models: true, heaviest_cost: 1 << 20 };
+        let hazards =
+            Hazards { sums: true, head_cycles: false, needs_all_models: true, heaviest_cost: 1 << 20, priorities: 1 };
         make_safe(&mut control, &hazards).unwrap();
         let paths = ["asp.eq", "asp.trans_ext", "sat_prepro", "solver.4.opt_strategy"];
-        assert_eq!(paths.map(|path| control.setting(path).unwrap()), ["0", "weight", "no", "bb,hier"]);
+        assert_eq!(paths.map(|path| control.setting(path).unwrap()), ["0", "weight", "no", "bb,lin"]);
         assert!(!control.is_on("asp.backprop").unwrap());
         let mut control = Control::new(&["--heuristic=Unit", "--lookahead=body"]).unwrap();
         make_safe(&mut control, &hazards).unwrap();

@@ -141,6 +141,10 @@ impl Kept {
         Some(residual)
     }
 
+    pub fn knows(&self, atom: AtomId) -> bool {
+        self.known.contains_key(&atom)
+    }
+
     /// Notes a fact's first change.
     pub fn surprise(&mut self, atom: AtomId) {
         if self.known.contains_key(&atom) {

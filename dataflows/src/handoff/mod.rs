@@ -96,8 +96,13 @@ impl Handoff {
 
     /// What to give the solver. It must be called after each shot for a solver to be kept.
     pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
+        let extends = self.chooser.observe(opt);
         if !std::mem::take(&mut self.first_shot) {
             for &(predicate, atom) in &opt.journal.flipped {
+                // A new fact that extends the program, such as the next step, is taken to stay.
+                if extends && opt.store[atom].stated && !self.kept.as_ref().is_some_and(|kept| kept.knows(atom)) {
+                    continue;
+                }
                 self.volatile[predicate.index()] = true;
                 if !std::mem::replace(&mut opt.store[atom].has_changed, true) {
                     self.kept.iter_mut().for_each(|kept| kept.surprise(atom));

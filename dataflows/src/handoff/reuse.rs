@@ -36,6 +36,10 @@ const QUICK: Duration = Duration::from_micros(150);
 /// A kept search may take as long as a fresh shot did, and this much more.
 const SLACK: Duration = Duration::from_millis(1);
 
+/// After this many shots in a row that extend the program, as the steps of a plan do, the solver is kept for
+/// what it learns. Each such shot is harder than the last, so no earlier time says what it may take.
+const EXTENSIONS: usize = 3;
+
 pub(super) struct Chooser {
     reuse: Reuse,
     /// The live rules at the last fresh shot, if that handed most of them off in one region.
@@ -51,6 +55,9 @@ pub(super) struct Chooser {
     /// Whether the next solver is narrow, and the quiet steps that the one after needs for that.
     narrows: bool,
     quiet_steps: usize,
+    /// The rules of the OPT before this shot, and how many shots in a row have extended them.
+    rules: usize,
+    extensions: usize,
 }
 
 impl Chooser {
@@ -64,9 +71,25 @@ impl Chooser {
             step_time: None,
             has_begun: false,
             too_slow: false,
+            rules: 0,
+            extensions: 0,
             narrows: false,
             quiet_steps: if reuse == Reuse::Always { 1 } else { QUIET_STEPS },
         }
+    }
+
+    /// Takes note of a shot. Returns whether it extends the program: it defines new atoms, and drops few rules.
+    pub fn observe(&mut self, opt: &Opt) -> bool {
+        let counts = opt.counts();
+        let grown = counts.rules.saturating_sub(std::mem::replace(&mut self.rules, counts.rules));
+        let defines = || opt.journal.added.iter().any(|&rule| !opt.store.heads(rule).is_empty());
+        let extends = grown > 0 && 2 * grown >= counts.new_rules && defines();
+        self.extensions = if extends { self.extensions + 1 } else { 0 };
+        extends
+    }
+
+    fn is_growing(&self) -> bool {
+        self.extensions >= EXTENSIONS
     }
 
     pub fn saw_regions(&mut self, largest: usize, live: usize) {
@@ -82,11 +105,13 @@ impl Chooser {
         let definitions = || opt.journal.added.iter().filter(|&&rule| !opt.store.heads(rule).is_empty()).count();
         let converged =
             |live: usize| counts.rules + counts.deleted <= MOST_RETAINED * live + SMALL && definitions() <= live / 16;
-        self.wait == 0 && self.fresh_time.is_some_and(|time| time > QUICK) && self.live.is_some_and(converged)
+        let would_pay =
+            |live| self.is_growing() || (self.fresh_time.is_some_and(|time| time > QUICK) && converged(live));
+        self.wait == 0 && self.live.is_some_and(would_pay)
     }
 
     pub fn patience(&self) -> Option<Duration> {
-        self.fresh_time.filter(|_| self.reuse == Reuse::Auto).map(|fresh| fresh + SLACK)
+        self.fresh_time.filter(|_| self.reuse == Reuse::Auto && !self.is_growing()).map(|fresh| fresh + SLACK)
     }
 
     pub fn blame(&mut self) {
@@ -98,6 +123,9 @@ impl Chooser {
         let counts = opt.counts();
         let held = counts.rules + counts.deleted;
         let lean = kept.rules <= 2 * held + SMALL && kept.atoms() <= 8 * (held + opt.stated.len()) + 16 * SMALL;
+        if self.is_growing() {
+            return lean;
+        }
         let (fresh, step) = self.fresh_time.zip(self.step_time).unwrap_or_default();
         self.too_slow = self.reuse == Reuse::Auto && kept.steps > 1 && step > fresh;
         let would_pay = kept.unchanged > SMALL && step * STEPS_PER_LOAD > fresh;

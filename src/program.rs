@@ -46,6 +46,11 @@ impl Program {
         ProgramBuilder::default()
     }
 
+    /// Whether it has `#include <incmode>`, so that [`Session::next_step`](crate::Session::next_step) gives its shots.
+    pub fn has_steps(&self) -> bool {
+        self.0.incmode.is_some()
+    }
+
     /// What the compiler has to warn of, ready to print.
     pub fn warnings(&self) -> impl Iterator<Item = &str> {
         self.0.warnings.iter().map(String::as_str)

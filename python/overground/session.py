@@ -5,7 +5,7 @@ import os
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta, timezone
-from typing import Literal
+from typing import Any, Literal
 
 from overground._native import Engine, Reply, Term
 from overground.errors import Error
@@ -134,6 +134,8 @@ class Session:
         events: object = None,
         time: int | datetime | None = None,
         shot: int | None = None,
+        ground: object = None,
+        externals: Mapping[Any, bool | None] | None = None,
     ) -> Reply:
         """Answers one shot, or raises `Error` and changes nothing.
 
@@ -142,15 +144,32 @@ class Session:
         fact is ASP text, a `Term`, a `clingo.Symbol` or a clorm fact. `time` is in milliseconds, or
         a datetime (UTC if it has no zone). With its number in `shot`, a shot is safe to send again.
 
+        `ground` switches on a part such as "step(3)", or a list of them. `externals` gives atoms of
+        `#external` their values, with None for free. Both hold from this shot on.
+
         Ctrl-C raises KeyboardInterrupt. The shot's facts then count, as after a deadline, but with a
         `state` a shot that is cut short does not count. `shots` tells whether it did.
         """
         allow_calls()
         if self._ticks["tick"] or self._ticks["lateness"]:
             raise Error("with `tick` or `lateness`, a session takes its input by `replay`, which groups it")
+        parts = ground if isinstance(ground, list | tuple | set) else [] if ground is None else [ground]
         return self._engine.submit(
-            facts, add, remove, events, _milliseconds(time) if isinstance(time, datetime) else time, shot
+            facts,
+            add,
+            remove,
+            events,
+            _milliseconds(time) if isinstance(time, datetime) else time,
+            shot,
+            [str(part) for part in parts],
+            [(str(atom), value) for atom, value in (externals or {}).items()],
         )
+
+    def steps(self) -> Iterator[Reply]:
+        """Answers the steps of a program with `#include <incmode>`, until `istop` or `imax` ends them."""
+        allow_calls()
+        while (reply := self._engine.submit_step()) is not None:
+            yield reply
 
     def replay(
         self,

@@ -142,13 +142,21 @@ impl Engine {
         events: Option<&Bound<'_, PyAny>>,
         time: Option<i64>,
         number: Option<u64>,
+        parts: Vec<String>,
+        externals: Vec<(String, Option<bool>)>,
     ) -> PyResult<PyReply> {
         let shot = all.map_or_else(|| Ok(Shot::change()), whole)?;
         let shot = extend(shot, add, Shot::add, Shot::add_term)?;
         let shot = extend(shot, remove, Shot::remove, Shot::remove_term)?;
         let shot = extend(shot, events, Shot::event, Shot::event_term)?;
+        let shot = parts.into_iter().fold(shot, Shot::ground);
+        let shot = externals.into_iter().fold(shot, |shot, (atom, value)| shot.external(atom, value));
         let shot = time.into_iter().fold(shot, Shot::at);
         self.answer(py, number.into_iter().fold(shot, Shot::numbered), true)
+    }
+
+    fn submit_step(&self, py: Python<'_>) -> PyResult<Option<PyReply>> {
+        self.with(py, |open| open.session.next_step())?.map(|shot| self.answer(py, shot, true)).transpose()
     }
 
     fn open(&self, py: Python<'_>, flags: Vec<std::ffi::OsString>) -> PyResult<Source> {

@@ -185,3 +185,16 @@ def test_ticks_and_profiles_are_keywords(tmp_path: Path, capfd: pytest.CaptureFi
             session.submit()
     assert [json.loads(line)["shot"] for line in (tmp_path / "profile").read_text().splitlines()] == [1, 2]
     assert "Latency in ms" in capfd.readouterr().err
+
+
+def test_parts_and_externals_are_switched() -> None:
+    session = Session("#external lamp. #program step(t). lit(t) :- lamp. #show lit/1.")
+    assert list(session.submit(ground=["step(1)", Term("step", 2)]).answers[0]) == []
+    assert list(session.submit(externals={"lamp": True}).answers[0]) == [Term("lit", 1), Term("lit", 2)]
+    with pytest.raises(Error, match="no part `stop/1`"):
+        session.submit(ground="stop(1)")
+
+
+def test_steps_end_at_the_first_answer() -> None:
+    session = Session("#include <incmode>. #program check(t). #external query(t). :- query(t), t < 2.")
+    assert [len(reply.answers) for reply in session.steps()] == [0, 0, 1]

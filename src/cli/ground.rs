@@ -11,6 +11,12 @@ use crate::session::Session;
 
 pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status, Fatal> {
     let program = arguments.program.compile(load)?;
+    arguments.input.check_against(&program)?;
+    if program.0.incmode.as_ref().is_some_and(|incmode| incmode.most.is_none()) {
+        return Err(Fatal::Message(
+            "without solving, `#include <incmode>` has no last step; give one with `-c imax=N`".into(),
+        ));
+    }
     let format = arguments.format;
     let input = arguments.input.open(&arguments.program)?;
     let mut session = Session::new(&program, arguments.input.apply(arguments.grounding.options(&arguments.program)))?;
@@ -20,7 +26,10 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
         .try_for_each(|folder| std::fs::create_dir_all(folder).map_err(Fatal::file("create", folder)))?;
     let extension = FORMATS.iter().find(|(_, known)| *known == format).map_or("", |(name, _)| name);
     let mut status = Status::Answered;
-    for (number, shot) in (1..).zip(input.resume(&session)?) {
+    let mut shots = input.resume(&session)?;
+    for number in 1.. {
+        let step = || session.next_step().filter(|_| status == Status::Answered);
+        let Some(shot) = (if program.has_steps() { step() } else { shots.next() }) else { break };
         let path = arguments.out.as_ref().map(|folder| folder.join(format!("{number}.{extension}")));
         match (session.ground_in_pieces(&shot, format), path) {
             (Ok(pieces), Some(path)) => save(&path, &pieces).map_err(Fatal::file("write", &path))?,

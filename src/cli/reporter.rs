@@ -25,7 +25,8 @@ pub struct Reporter {
     /// Whether a shot that cannot be stored ends the run. A later one of the same file would pass it by.
     is_recorded: bool,
     receipts: Option<Receipts>,
-    /// Whether the last shot was cut short, and whether it was withdrawn and so has no reply.
+    /// Whether the last shot was refused or cut short, and whether it was withdrawn and so has no reply.
+    was_refused: bool,
     was_cut_short: bool,
     has_withdrawn: bool,
     status: Status,
@@ -50,6 +51,7 @@ impl Reporter {
             buffer: Vec::new(),
             is_recorded,
             receipts,
+            was_refused: false,
             was_cut_short: false,
             has_withdrawn: false,
             status: Status::Answered,
@@ -59,6 +61,10 @@ impl Reporter {
     /// Overlapping shots would blur their latencies, and hold back their answers.
     pub fn allows_overlap(&self) -> bool {
         self.profiler.is_none() && !self.streams
+    }
+
+    pub fn was_refused(&self) -> bool {
+        self.was_refused
     }
 
     pub fn was_cut_short(&self) -> bool {
@@ -132,6 +138,7 @@ impl Reporter {
     pub fn report(&mut self, verdict: &Verdict, wait: Duration, elapsed: Duration) -> Result<(), Fatal> {
         let writing = Instant::now();
         self.progress.pause();
+        self.was_refused = verdict.is_err();
         self.was_cut_short = verdict.as_ref().is_ok_and(Reply::interrupted);
         if verdict.as_ref().is_err_and(|error| error.kind() == ErrorKind::Stopped) {
             self.has_withdrawn = true;

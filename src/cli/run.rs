@@ -50,6 +50,7 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
         await_stops(&shared, arguments.clingo.time_limit)?;
     }
     let program = arguments.program.compile(load)?;
+    arguments.input.check_against(&program)?;
     let mut options = arguments.options()?;
     let cluster = arguments.cluster.cluster()?;
     let watched = cluster.clone().filter(|_| arguments.profiling.stats);
@@ -84,7 +85,13 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
         shared.cancel.get_or_init(|| session.cancel_handle());
         *run = Some(Run { session, reporter, cluster: watched, has_input_left: is_recorded });
     }
-    let result = if overlaps {
+    let next_step = || {
+        let run = shared.run.lock();
+        run.as_ref().filter(|run| !run.reporter.was_refused())?.session.next_step()
+    };
+    let result = if program.has_steps() {
+        one_by_one(&shared.run, std::iter::from_fn(next_step), arguments.profiling.rate)
+    } else if overlaps {
         shared.run.lock().as_mut().map_or(Ok(()), |run| run.overlapped(shots))
     } else {
         one_by_one(&shared.run, shots, arguments.profiling.rate)

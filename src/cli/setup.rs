@@ -137,6 +137,15 @@ impl ShotArguments {
         with(options, self.max_memory, Options::max_memory)
     }
 
+    /// A program with steps makes its own shots.
+    pub fn check_against(&self, program: &Program) -> Result<(), Fatal> {
+        if program.has_steps() && (self.stream.is_some() || self.records.records.is_some() || !self.shots.is_empty()) {
+            let remedy = "name the files of its facts as programs, or leave it out and switch parts with `\"ground\"`";
+            return Err(Fatal::Message(format!("`#include <incmode>` makes its own shots; {remedy}")));
+        }
+        Ok(())
+    }
+
     /// Whether a stored reply is written again at the start, as no line can ask for it by its number.
     pub fn repeats(&self, input: &Input) -> bool {
         input.recorded || self.records.records.is_some() || self.ticks.ticks().is_some()

@@ -10,7 +10,7 @@ use overground_dataflows::values::Symbols;
 use super::constants::{self, Definition, Rank};
 use super::load::{Input, Loaded};
 use super::normalise::Normaliser;
-use super::{Checked, safety};
+use super::{Checked, Incmode, safety};
 use crate::error::{Error, ErrorKind};
 use crate::syntax::ast::{self, BodyItem, Directive, Head, Signature, Statement, StatementKind};
 use crate::syntax::{Constants, Diagnostic, Evaluator, Fact, FactReader, Form, Parser, Sources, Span, Trouble};
@@ -78,11 +78,8 @@ pub(crate) fn assemble(
     }
     report(errors, &sources)?;
 
-    let rules = &mut normaliser.rules.rules;
-    // An external that is false unless stated is what every atom is anyway.
-    if rules.iter().all(|rule| !matches!(rule.kind, RuleKind::External(None | Some(true)))) {
-        rules.retain(|rule| !matches!(rule.kind, RuleKind::External(_)));
-    }
+    let incmode = statements.iter().find(|statement| matches!(statement.kind, StatementKind::Incmode));
+    let incmode = incmode.map(|_| Incmode::new(&constants, &symbols));
     let arities = arities(&normaliser.signatures);
     let mut by_id = Vec::new();
     for (signature, (rows, span)) in facts {
@@ -91,11 +88,13 @@ pub(crate) fn assemble(
     }
     let Normaliser { mut rules, signatures, sites, lookbacks, .. } = normaliser;
     for (&id, is_shown) in signatures.values().map(|id| (id, shown.as_ref().is_none_or(|shown| shown.contains(id)))) {
-        rules[id].shown = is_shown;
+        rules[id].shown = is_shown && !rules[id].is_internal();
     }
     projected.iter().for_each(|&id| rules[id].projected = true);
     let warnings = warnings.iter().take(MOST_REPORTED).map(|warning| warning.as_warning(&sources)).collect();
     let shows_all = shown.is_none();
+    let externals = rules.rules.iter().filter(|rule| matches!(rule.kind, RuleKind::External(_)));
+    let externals = externals.map(|rule| rule.heads[0].predicate).collect();
     Ok(Checked {
         sources,
         symbols,
@@ -104,12 +103,14 @@ pub(crate) fn assemble(
         signatures,
         arities,
         facts: by_id,
+        externals,
         statements: spans,
         sites,
         shows_all,
         lookbacks,
         functions: called,
         has_query,
+        incmode,
         warnings,
     })
 }
@@ -172,6 +173,7 @@ struct Assembly<'a> {
 impl Assembly<'_> {
     fn add(&mut self, statement: &Statement, sources: &Sources) {
         let span = statement.span;
+        self.normaliser.part.clone_from(&statement.part);
         match &statement.kind {
             StatementKind::Facts => {
                 let mut reader = FactReader::new(self.symbols, self.constants, MAX_INTERVAL as usize);
@@ -182,7 +184,7 @@ impl Assembly<'_> {
                 self.errors.extend(read.err().map(|error| Diagnostic::new(span, error.brief())));
             }
             StatementKind::Rule(head, body) => {
-                if !statement.kind.as_fact().is_some_and(|atom| self.expand(atom, span)) {
+                if statement.part.is_some() || !statement.kind.as_fact().is_some_and(|atom| self.expand(atom, span)) {
                     self.add_rule(head, body, span);
                 }
             }
@@ -202,7 +204,13 @@ impl Assembly<'_> {
             }
             StatementKind::Project(signature) => self.projected.push(self.normaliser.predicate(signature.clone())),
             StatementKind::Defined(signature) => _ = self.normaliser.predicate(signature.clone()),
-            StatementKind::Constant { .. } | StatementKind::Include(_) => {}
+            StatementKind::Part(Some(part)) => _ = self.normaliser.guard(&part.name, part.parameters.len()),
+            StatementKind::Incmode => {
+                self.normaliser.guard("check", 1);
+                self.normaliser.guard("step", 1);
+                self.normaliser.predicate(Signature::new("query", false, 1));
+            }
+            StatementKind::Constant { .. } | StatementKind::Include(_) | StatementKind::Part(None) => {}
         }
     }
 

@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use overground_dataflows::values::Symbols;
 
 use crate::error::{Error, ErrorKind};
-use crate::syntax::ast::{Statement, StatementKind};
+use crate::syntax::ast::{Part, Statement, StatementKind};
 use crate::syntax::{Diagnostic, Parser, Sources, Span, encoding};
 
 /// A part of a program.
@@ -29,15 +30,15 @@ impl Loaded {
     pub fn add(&mut self, input: &Input, symbols: &Symbols) -> Result<(), Error> {
         let mut next = self.statements.len();
         match input {
-            Input::File(path) => self.file(path, symbols)?,
+            Input::File(path) => self.file(path, None, symbols)?,
             Input::Text { name, text } => {
-                self.parse(name.clone(), &encoding::read_all(name, &text[..], ErrorKind::Program)?, symbols)
+                self.parse(name.clone(), &encoding::read_all(name, &text[..], ErrorKind::Program)?, None, symbols)
             }
         }
         while let Some(statement) = self.statements.get(next) {
             if let (StatementKind::Include(path), span) = (&statement.kind, statement.span) {
                 let path = self.locate(path, span);
-                if let Err(error) = self.file(&path, symbols) {
+                if let Err(error) = self.file(&path, statement.part.clone(), symbols) {
                     self.errors.push(Diagnostic::new(span, error.to_string()));
                 }
             }
@@ -54,15 +55,15 @@ impl Loaded {
         [path.into(), beside.clone()].into_iter().chain(elsewhere).find(|path| path.exists()).unwrap_or(beside)
     }
 
-    fn file(&mut self, path: &Path, symbols: &Symbols) -> Result<(), Error> {
+    fn file(&mut self, path: &Path, part: Option<Arc<Part>>, symbols: &Symbols) -> Result<(), Error> {
         if path.canonicalize().map_or(true, |path| self.seen.insert(path)) {
-            self.parse(path.display().to_string(), &encoding::read_file(path, ErrorKind::Program)?, symbols);
+            self.parse(path.display().to_string(), &encoding::read_file(path, ErrorKind::Program)?, part, symbols);
         }
         Ok(())
     }
 
-    fn parse(&mut self, name: String, text: &str, symbols: &Symbols) {
-        let (statements, errors) = Parser::new(text, self.sources.add(name, text), 0, symbols).program();
+    fn parse(&mut self, name: String, text: &str, part: Option<Arc<Part>>, symbols: &Symbols) {
+        let (statements, errors) = Parser::new(text, self.sources.add(name, text), 0, symbols).program(part);
         self.statements.extend(statements);
         self.errors.extend(errors);
     }

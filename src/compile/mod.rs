@@ -22,6 +22,7 @@ mod relax;
 mod safety;
 mod shown;
 mod split;
+mod switches;
 
 pub(crate) use assemble::{assemble, other_arity};
 pub(crate) use explain::explain;
@@ -33,6 +34,7 @@ use overground_dataflows::rows::Changes;
 use overground_dataflows::values::Symbols;
 pub(crate) use plan::{Choices, Planned, Size, plan};
 pub(crate) use relax::Switches;
+pub(crate) use switches::{EXTERNAL_VALUES, externals_with, guard_of, is_switch, part_of};
 
 use crate::syntax::ast::Signature;
 use crate::syntax::{Constants, Diagnostic, Sources, Span};
@@ -48,6 +50,7 @@ pub(crate) struct Checked {
     /// The arities with which the rules and directives use each name.
     pub arities: HashMap<String, Vec<usize>>,
     pub facts: Vec<(PredicateId, Changes)>,
+    externals: hashbrown::HashSet<PredicateId>,
     statements: Vec<Span>,
     pub sites: Vec<Span>,
     /// Whether no `#show` hides the predicates that it does not name.
@@ -56,7 +59,29 @@ pub(crate) struct Checked {
     /// The functions that its rules call, by id.
     pub functions: Vec<(String, Function)>,
     pub has_query: bool,
+    pub incmode: Option<Incmode>,
     pub warnings: Vec<String>,
+}
+
+/// When the steps of `#include <incmode>` end.
+pub(crate) struct Incmode {
+    /// The constants `imin`, `imax` and `istop`.
+    pub least: i64,
+    pub most: Option<i64>,
+    pub stops_at: String,
+}
+
+impl Incmode {
+    /// As in clingo, a constant of the wrong kind counts as absent.
+    fn new(constants: &Constants, symbols: &Symbols) -> Self {
+        let number = |name| constants.get(name).and_then(|value| value.as_integer());
+        let stops_at = constants.get("istop").and_then(|&value| symbols.spelling(value));
+        Self {
+            least: number("imin").unwrap_or(0),
+            most: number("imax"),
+            stops_at: stops_at.map_or("SAT".into(), |(text, _)| text),
+        }
+    }
 }
 
 pub(crate) fn undefined_operation(span: Span) -> Diagnostic {
@@ -102,6 +127,11 @@ impl Checked {
             .map_or_else(Default::default, |&span| (self.sources.place(span), self.sources.quote(span)))
     }
 
+    /// Whether it has an `#external` statement for this predicate.
+    pub fn has_externals_of(&self, predicate: PredicateId) -> bool {
+        self.externals.contains(&predicate)
+    }
+
     /// Whether it has a `#project` statement.
     pub fn projects(&self) -> bool {
         self.rules.projects()
@@ -115,7 +145,11 @@ impl Checked {
         for signature in &setting.declared {
             signatures.entry(signature.clone()).or_insert_with(|| {
                 let id = rules.declare(signature.name.clone(), signature.arity);
-                rules[id].shown = self.shows_all;
+                if is_switch(&signature.name) {
+                    rules.supplied.insert(id);
+                } else {
+                    rules[id].shown = self.shows_all;
+                }
                 id
             });
         }
@@ -123,6 +157,7 @@ impl Checked {
             rules.predicates.iter_mut().for_each(|predicate| predicate.shown = false);
             filter.iter().filter_map(|signature| signatures.get(signature)).for_each(|&id| rules[id].shown = true);
         }
+        switches::lower_externals(&mut rules, &signatures, symbols);
         if setting.merges_shown {
             shown::merge(&mut rules, symbols);
         }

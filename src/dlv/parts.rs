@@ -3,7 +3,7 @@
 use overground_dataflows::values::Symbols;
 
 use crate::error::{Error, ErrorKind};
-use crate::syntax::ast::StatementKind;
+use crate::syntax::ast::{Statement, StatementKind};
 use crate::syntax::{Diagnostic, Parser, Sources, with_deep_stack};
 
 /// The rules and the facts, if there are any. Each is the file with the other blanked out, so that
@@ -12,17 +12,16 @@ pub(super) fn separate(name: &str, text: String, may_include: bool) -> Result<[O
     let (mut sources, symbols) = (Sources::default(), Symbols::default());
     let file = sources.add(name.to_owned(), &text);
     let (statements, errors) = with_deep_stack(|| {
-        let (statements, mut errors) = Parser::new(&text, file, 0, &symbols).program();
+        let (statements, mut errors) = Parser::new(&text, file, 0, &symbols).program(None);
         let includes =
             statements.iter().filter(|statement| !may_include && matches!(statement.kind, StatementKind::Include(..)));
         errors.extend(includes.map(|statement| {
             Diagnostic::new(statement.span, "the server follows no `#include`").help("load that file by a command")
         }));
-        let is_fact = |kind: &StatementKind| matches!(kind, StatementKind::Facts) || kind.as_fact().is_some();
-        (
-            statements.iter().map(|statement| (is_fact(&statement.kind), statement.span.range())).collect::<Vec<_>>(),
-            errors,
-        )
+        let is_fact = |Statement { kind, part, .. }: &Statement| {
+            part.is_none() && (matches!(kind, StatementKind::Facts) || kind.as_fact().is_some())
+        };
+        (statements.iter().map(|statement| (is_fact(statement), statement.span.range())).collect::<Vec<_>>(), errors)
     });
     if !errors.is_empty() {
         return Err(Error::new(

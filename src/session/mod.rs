@@ -16,6 +16,7 @@ mod pipeline;
 mod resolver;
 mod setup;
 mod state;
+mod steps;
 mod supervisor;
 mod why;
 
@@ -82,6 +83,12 @@ impl Session {
         each: impl FnMut(Result<Reply, Error>) -> ControlFlow<()>,
     ) {
         overlap::submit_all(&mut self.pipeline, shots.into_iter().fuse(), each);
+    }
+
+    /// The next shot of a program with `#include <incmode>`, or `None` once its steps have ended.
+    /// After a step that was refused, it is the same step again.
+    pub fn next_step(&self) -> Option<Shot> {
+        self.pipeline.next_step()
     }
 
     /// Applies one shot, and writes its ground program in place of solving it.

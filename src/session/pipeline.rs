@@ -11,7 +11,7 @@ use super::input::{self, Bookmark, Parsed, Rejection, Shot, Shots};
 use super::setup::Setup;
 use super::state::{self, Holdings, Receipts, Replied, Step, Store};
 use super::supervisor::{Attempt, CancelHandle, Cancels, Listener, Overlap, Supervisor};
-use super::why;
+use super::{steps, why};
 use crate::atoms::Atoms;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
@@ -34,6 +34,8 @@ pub(super) struct Pipeline {
     shown: Atoms,
     /// The shots that have been answered or refused.
     shots: u64,
+    /// That of the last of them, unless it was refused.
+    last_outcome: Option<Outcome>,
     store: Option<Store>,
     supervisor: Supervisor,
     warned: HashSet<String>,
@@ -79,11 +81,16 @@ impl Pipeline {
             .transpose()?;
         let cancels = Cancels::new(setup.options.poll.clone());
         let supervisor = Supervisor::new(leader, cancels, !setup.checked.lookbacks.derived.is_empty());
-        Ok(Self { setup, facts, past, shown, shots, store, supervisor, warned: HashSet::new() })
+        let last_outcome = store.as_ref().and_then(|store| Some(store.last_reply()?.as_ref().ok()?.outcome));
+        Ok(Self { setup, facts, past, shown, shots, last_outcome, store, supervisor, warned: HashSet::new() })
     }
 
     pub fn shots(&self) -> u64 {
         self.shots
+    }
+
+    pub fn next_step(&self) -> Option<Shot> {
+        steps::next_step(&self.setup, &self.facts, self.last_outcome)
     }
 
     pub fn cancel_handle(&self) -> CancelHandle {
@@ -363,6 +370,7 @@ impl Pipeline {
             .iter_mut()
             .try_for_each(|store| store.write(self.shots + 1, bookmark, step.as_ref(), replied, &holdings))?;
         self.shots += 1;
+        self.last_outcome = replied.ok().map(Reply::outcome);
         Ok(())
     }
 

@@ -33,6 +33,8 @@ pub(super) struct Setup {
     setting: Setting,
     pub lowered: Lowered,
     pub resolver: Resolver,
+    /// Whether the parts and externals that shots name must be the program's. If not, they are skipped.
+    pub checks_switches: bool,
 }
 
 fn signatures(named: impl Iterator<Item = (String, usize)>) -> Vec<Signature> {
@@ -129,6 +131,7 @@ impl Setup {
             symbols,
             limit: Limit::new(options.max_memory),
             resolver: Resolver::new(&lowered),
+            checks_switches: true,
             checked,
             options,
             setting,
@@ -151,7 +154,16 @@ impl Setup {
             self.options.clone().models(1).enumeration(Enumeration::Answers).project(false).opt_mode(OptMode::Ignore);
         let options = options.retain(Retain::Shots(0)).solver_reuse(SolverReuse::Never).on_warning(|_| {});
         let (checked, symbols) = (Arc::clone(&self.checked), Arc::clone(&self.symbols));
-        Self { checked, symbols, limit: self.limit, resolver: Resolver::new(&lowered), options, setting, lowered }
+        Self {
+            checked,
+            symbols,
+            limit: self.limit,
+            resolver: Resolver::new(&lowered),
+            checks_switches: true,
+            options,
+            setting,
+            lowered,
+        }
     }
 
     /// A fact as users know it.

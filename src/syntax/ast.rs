@@ -1,5 +1,7 @@
 //! Statements as they are written.
 
+use std::sync::Arc;
+
 use overground_dataflows::plan::{BinaryOperator, Comparison, Function, Sign, UnaryOperator};
 use overground_dataflows::values::Value;
 
@@ -86,7 +88,7 @@ pub(crate) enum LiteralKind {
     /// A chain: each comparison is between a term and the one before it.
     Comparison(Term, Vec<(Comparison, Term)>),
     /// An atom, and the number or the time that its window asks about.
-    Window(Term, Option<Term>, std::sync::Arc<Window>),
+    Window(Term, Option<Term>, Arc<Window>),
     /// It holds at the time points that are a whole multiple of this length after the first.
     Due(Lengths),
     /// `&name(inputs; outputs)`: the call, and what it must give.
@@ -233,6 +235,15 @@ impl std::fmt::Display for Signature {
 pub(crate) struct Statement {
     pub kind: StatementKind,
     pub span: Span,
+    /// The part that it is in, unless that is `base`.
+    pub part: Option<Arc<Part>>,
+}
+
+/// `#program name(parameters).`
+#[derive(Debug)]
+pub(crate) struct Part {
+    pub name: String,
+    pub parameters: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -253,6 +264,10 @@ pub(crate) enum StatementKind {
         overrides: bool,
     },
     Include(String),
+    /// `#include <incmode>.`
+    Incmode,
+    /// The start of a part, or of `base`.
+    Part(Option<Arc<Part>>),
 }
 
 impl StatementKind {

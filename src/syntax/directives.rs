@@ -3,7 +3,7 @@
 use overground_dataflows::plan::{Sign, UnaryOperator};
 use overground_dataflows::values::Value;
 
-use super::ast::{BodyItem, Directive, Head, Literal, LiteralKind, Signature, StatementKind, Term, TermKind};
+use super::ast::{BodyItem, Directive, Head, Literal, LiteralKind, Part, Signature, StatementKind, Term, TermKind};
 use super::diagnostic::{Diagnostic, excerpt};
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
@@ -55,14 +55,14 @@ impl Parser<'_> {
             "#minimize" | "#minimise" => ahead.optimisation(false),
             "#maximize" | "#maximise" => ahead.optimisation(true),
             "#edge" => ahead.edges(),
-            "#program" if ahead.text() == "base" => ahead.base_part().map(|()| Vec::new()),
+            "#program" => ahead.part().map(|kind| vec![kind]),
             "#show" => ahead.show().map(|kind| vec![kind]),
             "#project" => ahead.project().map(|kind| vec![kind]),
             "#defined" => ahead.defined().map(|kind| vec![kind]),
             "#const" => ahead.constant().map(|kind| vec![kind]),
             "#external" => ahead.external().map(|kind| vec![kind]),
             "#heuristic" => ahead.heuristic().map(|kind| vec![kind]),
-            "#include" if !ahead.at(Token::Less) => ahead.include().map(|kind| vec![kind]),
+            "#include" => ahead.include().map(|kind| vec![kind]),
             "#script" | "#theory" => {
                 // Their bodies are in other languages, which would give a flood of errors.
                 ahead.skip_past(if keyword == "#script" { "#end" } else { "}." });
@@ -82,12 +82,18 @@ impl Parser<'_> {
         Term { kind: TermKind::Value(Value::count(number)), span: self.last }
     }
 
-    fn base_part(&mut self) -> Parsed<()> {
-        self.advance();
+    fn part(&mut self) -> Parsed<StatementKind> {
+        let name = self.expect(Token::Name, "the name of a part, in lower case")?.to_owned();
+        let mut parameters = Vec::new();
         if self.eat(Token::OpenParenthesis) && !self.eat(Token::CloseParenthesis) {
-            return Err(self.refuse("#program"));
+            let parameter =
+                |parser: &mut Self| Ok(parser.expect(Token::Name, "a parameter, in lower case")?.to_owned());
+            parameters = self.list(Token::Comma, parameter)?;
+            self.expect(Token::CloseParenthesis, "`,` or `)`")?;
         }
-        self.dot()
+        self.dot()?;
+        let is_base = name == "base" && parameters.is_empty();
+        Ok(StatementKind::Part((!is_base).then(|| Part { name, parameters }.into())))
     }
 
     fn weak_constraint(&mut self) -> Parsed<StatementKind> {
@@ -197,6 +203,13 @@ impl Parser<'_> {
     }
 
     fn include(&mut self) -> Parsed<StatementKind> {
+        if self.eat(Token::Less) {
+            if !self.eat_word("incmode") {
+                return Err(self.unexpected("`incmode`, the one built-in include"));
+            }
+            self.expect(Token::Greater, "`>`")?;
+            return self.dot().map(|()| StatementKind::Incmode);
+        }
         let path = if self.at(Token::String) {
             self.unescaped()?
         } else {

@@ -1,6 +1,8 @@
 //! The grammar of a whole text, with recovery at the end of each statement.
 
-use super::ast::{Statement, StatementKind};
+use std::sync::Arc;
+
+use super::ast::{Part, Statement, StatementKind};
 use super::diagnostic::Diagnostic;
 use super::lexer::Token;
 use super::parser::Parser;
@@ -11,20 +13,36 @@ use super::sources::Span;
 const MOST_ERRORS: usize = 20;
 
 impl Parser<'_> {
-    /// All statements of the text, and the errors in between.
-    pub fn program(mut self) -> (Vec<Statement>, Vec<Diagnostic>) {
+    /// All statements of the text, and the errors in between. It starts in `part`, or else in `base`.
+    pub fn program(mut self, mut part: Option<Arc<Part>>) -> (Vec<Statement>, Vec<Diagnostic>) {
         let (mut statements, mut errors) = (Vec::new(), Vec::new());
         while !self.at(Token::End) && errors.len() < MOST_ERRORS {
             let (start, text) = (self.span, self.source());
-            let end = skip_plain_facts(text, start.start as usize, self.symbols);
+            let end = if part.is_none() { skip_plain_facts(text, start.start as usize, self.symbols) } else { 0 };
             if end > start.start as usize {
-                statements.push(Statement { kind: StatementKind::Facts, span: Span { end: end as u32, ..start } });
+                statements.push(Statement {
+                    kind: StatementKind::Facts,
+                    span: Span { end: end as u32, ..start },
+                    part: None,
+                });
                 self = Self::new(text, start.file, end, self.symbols);
                 continue;
             }
             match self.statement() {
                 Ok(kinds) => {
-                    statements.extend(kinds.into_iter().map(|kind| Statement { kind, span: start.to(self.last) }))
+                    for kind in kinds {
+                        let next = match &kind {
+                            StatementKind::Part(next) => next.clone(),
+                            // As in clingo, an included file starts in the part at hand, and `base` follows it.
+                            StatementKind::Include(_) => None,
+                            _ => part.clone(),
+                        };
+                        statements.push(Statement {
+                            kind,
+                            span: start.to(self.last),
+                            part: std::mem::replace(&mut part, next),
+                        });
+                    }
                 }
                 Err(error) => {
                     errors.push(error);

@@ -3,14 +3,11 @@
 /// For a construct that is refused: its name as the subject of a sentence, and what to do instead.
 pub(super) fn unsupported(construct: &str) -> Option<(&'static str, &'static str)> {
     const BY_CALLER: &str = "give its functions with `--functions FILE.py`, or through the library";
-    const BY_SHOTS: &str = "write one program, and send what changes as the facts of each shot";
     Some(match construct {
         "#script" => ("`#script` is", BY_CALLER),
 
         "#theory" => ("`#theory` and theory atoms are", "express the constraints with rules and aggregates"),
         "&" => ("theory atoms (`&name { ... }`) are", "express the constraints with rules and aggregates"),
-        "#program" => ("`#program` parts other than `base` are", BY_SHOTS),
-        "#include" => ("built-in includes such as `<incmode>` are", BY_SHOTS),
         "#maxint" => ("DLV's `#maxint` is", "use `#const`, and an interval such as `X = 0..n`"),
         "#int" => ("DLV's `#int` is", "use an interval such as `X = 0..n`"),
         "#succ" => ("DLV's `#succ` is", "write `Y = X+1`"),

@@ -56,7 +56,9 @@ impl Normaliser<'_> {
         for head in &heads {
             for body in &bodies {
                 let mut scope = self.scope(head_terms(head).into_iter().chain(global_terms(body)));
-                let body = self.body(body, &mut scope)?;
+                let guard = self.enter_part(&mut scope);
+                let mut body = self.body(body, &mut scope)?;
+                body.literals.extend(guard);
                 match head {
                     Head::Disjunction(elements) => self.disjunction(elements, body, &mut scope)?,
                     Head::Aggregate(aggregate) => self.choice(aggregate, body, &mut scope)?,

@@ -11,16 +11,18 @@ mod terms;
 mod unpool;
 mod windows;
 
+use std::sync::Arc;
+
 use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, SiteId, StatementId};
 use overground_dataflows::values::Symbols;
 
-use super::ir::{Rules, Variable};
+use super::ir::{Atom, Literal, Rules, Variable};
 use super::lookback::Lookbacks;
-use crate::syntax::ast::{BodyItem, Head, Signature};
+use crate::syntax::ast::{BodyItem, Head, Part, Signature};
 use crate::syntax::{Constants, Diagnostic, Span};
 
-/// The variables by name. Those of an element are a copy of the rule's, and then grow apart.
+/// The variables, and the parameters of the part, by name. Those of an element are a copy of the rule's, and then grow apart.
 type Scope = HashMap<String, Variable>;
 
 pub(super) struct Normaliser<'a> {
@@ -35,6 +37,8 @@ pub(super) struct Normaliser<'a> {
     /// The predicates for `_` under negation, by where it stands.
     projections: HashMap<(PredicateId, String), PredicateId>,
     statement: StatementId,
+    /// The part of the statement at hand, unless that is `base`.
+    pub part: Option<Arc<Part>>,
     pub lookbacks: Lookbacks,
     /// The predicate of each window literal.
     windows: Vec<(windows::Key, PredicateId)>,
@@ -57,6 +61,7 @@ impl<'a> Normaliser<'a> {
             shared: Vec::new(),
             projections: HashMap::new(),
             statement: StatementId::default(),
+            part: None,
             lookbacks: Lookbacks::default(),
             windows: Vec::new(),
             functions: Vec::new(),
@@ -69,6 +74,21 @@ impl<'a> Normaliser<'a> {
             .signatures
             .entry(signature)
             .or_insert_with_key(|signature| self.rules.declare(signature.name.clone(), signature.arity))
+    }
+
+    /// The predicate that says which instances of a part are on.
+    pub fn guard(&mut self, part: &str, arity: usize) -> PredicateId {
+        let guard = self.predicate(super::switches::guard_of(part, arity));
+        self.rules.supplied.insert(guard);
+        guard
+    }
+
+    /// Makes the parameters of the part variables of a rule, and gives the literal that binds them.
+    fn enter_part(&mut self, scope: &mut Scope) -> Option<Literal> {
+        let part = self.part.clone()?;
+        let variable = |name: &String| (*scope.entry_ref(name).or_insert_with(|| self.rules.variable())).into();
+        let arguments = part.parameters.iter().map(variable).collect();
+        Some(Atom { predicate: self.guard(&part.name, part.parameters.len()), arguments }.holds())
     }
 
     fn site(&mut self, span: Span) -> SiteId {

@@ -78,6 +78,10 @@ impl Normaliser<'_> {
             TermKind::Pool(_) => unreachable!("pools are spelled out first"),
             TermKind::Function(name, arguments) => {
                 let constant = self.constants.get(name).copied().filter(|_| arguments.is_empty());
+                // As in clingo, a `#const` goes before a parameter of the same name.
+                if let (None, [], Some(&parameter)) = (constant, &arguments[..], scope.get(name)) {
+                    return parameter.into();
+                }
                 let name = self.symbols.constant(name, false);
                 (constant.or_else(|| self.symbols.function(name, &values?).ok()), Term::Function(name, children))
             }

@@ -7,6 +7,7 @@ use overground_dataflows::rows::{Changes, RowMap, Slot};
 use overground_dataflows::values::{Marker, Value};
 
 use super::clock::{Clock, Timing};
+use crate::compile;
 use crate::compile::Size;
 use crate::error::Error;
 use crate::memory::{Gauge, Limit};
@@ -45,6 +46,8 @@ struct Entry {
 struct Table {
     rows: RowMap<Entry>,
     window: Option<Window>,
+    /// Whether its facts switch parts or externals.
+    is_switch: bool,
     by_age: BTreeSet<(i64, Slot)>,
     standing: usize,
     /// How many rows the whole shot at hand has stated.
@@ -121,6 +124,7 @@ impl Facts {
             self.tables.push(Table {
                 rows,
                 window: None,
+                is_switch: compile::is_switch(&predicate.name),
                 by_age: BTreeSet::new(),
                 standing: 0,
                 stated: 0,
@@ -212,8 +216,8 @@ impl Facts {
             return;
         }
         for predicate in (0..self.tables.len()).map(PredicateId::at) {
-            let Table { rows, window, stated, standing, .. } = &self.tables[predicate.index()];
-            if window.is_none() && stated < standing {
+            let Table { rows, window, stated, standing, is_switch, .. } = &self.tables[predicate.index()];
+            if window.is_none() && !is_switch && stated < standing {
                 let unstated = Vec::from_iter(
                     rows.slots()
                         .filter(|&slot| rows[slot].stamp < self.stamp)
@@ -328,6 +332,10 @@ impl Facts {
         self.tables[predicate.index()].rows.find(row).is_some()
     }
 
+    pub fn count(&self, predicate: PredicateId) -> usize {
+        self.tables[predicate.index()].rows.len()
+    }
+
     /// How many facts are standing.
     pub fn standing(&self) -> usize {
         self.standing
@@ -349,7 +357,11 @@ impl Facts {
         let (mut fixed, mut stated) = (Self::default(), Vec::new());
         fixed.cover(setup);
         for (predicate, row, status) in self.all() {
-            if status.fixed { fixed.fix(predicate, row, true) } else { stated.push((predicate, row)) }
+            if status.fixed || self.tables[predicate.index()].is_switch {
+                fixed.fix(predicate, row, true)
+            } else {
+                stated.push((predicate, row))
+            }
         }
         (fixed, stated)
     }

@@ -1,11 +1,12 @@
 //! The JSON form of a line of a stream.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::rows::{Part, Reading, refusal};
+use super::rows::{Part, Reading, Switching, refusal};
 use super::shot::Located;
 use crate::error::Error;
 use crate::syntax::{Form, encoding, excerpt};
@@ -23,6 +24,10 @@ struct Object<'a> {
     remove: Vec<&'a RawValue>,
     #[serde(borrow, default)]
     events: Vec<&'a RawValue>,
+    #[serde(borrow, default)]
+    ground: Vec<&'a RawValue>,
+    #[serde(borrow)]
+    externals: Option<&'a RawValue>,
     #[serde(borrow)]
     time: Option<&'a RawValue>,
     shot: Option<std::num::NonZeroU64>,
@@ -123,6 +128,19 @@ pub(super) fn read(line: &Located, reading: &mut Reading<'_>) -> Result<(), Erro
                 })?,
             };
             reading.facts(&fact, Form::Atom, part, &|inside| line.place(start + 1 + raw_offset(&raw[1..], inside)))?;
+        }
+    }
+    for value in object.ground {
+        let part: String = serde_json::from_str(value.get()).map_err(|_| {
+            refuse(offset(value), &format!("expected a part in a JSON string, found `{}`", excerpt(value.get())))
+        })?;
+        reading.switches(&part, Switching::Part, &|_| line.place(offset(value)))?;
+    }
+    if let Some(value) = object.externals {
+        let externals: BTreeMap<String, Option<bool>> = serde_json::from_str(value.get())
+            .map_err(|_| refuse(offset(value), "expected an object that gives atoms `true`, `false` or `null`"))?;
+        for (atom, truth) in externals {
+            reading.switches(&atom, Switching::External(truth), &|_| line.place(offset(value)))?;
         }
     }
     if let Some(value) = object.time {

@@ -1,7 +1,7 @@
 //! Parses a shot of any form.
 
-use super::rows::{Parsed, Part, Reading, Rejection};
-use super::shot::{Base, Fact, Item, Located, Shot};
+use super::rows::{Parsed, Part, Reading, Rejection, Switching};
+use super::shot::{Base, Fact, Item, Located, Shot, Switch};
 use super::{json, log};
 use crate::error::Error;
 use crate::session::setup::Setup;
@@ -63,6 +63,15 @@ fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
                 Fact::Term(term) => reading.term(term, part, &|| format!("{name}:{line}:1"))?,
             }
         }
+    }
+    for (line, switch) in (1..).zip(&shot.switches) {
+        let (text, name, switching) = match switch {
+            Switch::Part(text) => (text, "<ground>", Switching::Part),
+            Switch::External(text, value) => (text, "<externals>", Switching::External(*value)),
+        };
+        reading.switches(text, switching, &|offset| {
+            Located { text: text.clone(), name: name.into(), line }.place(offset)
+        })?;
     }
     shot.time.into_iter().for_each(|time| reading.set_time(time));
     Ok(())

@@ -5,13 +5,13 @@ use overground_dataflows::values::{Marker, Value};
 
 use super::budget::Budget;
 use super::events::{Argument, Events};
-use crate::compile::{other_arity, undefined_operation};
+use crate::compile::{self, other_arity, undefined_operation};
 use crate::error::{Error, ErrorKind};
 use crate::limits;
 use crate::memory::Gauge;
 use crate::session::setup::Setup;
 use crate::syntax::ast::Signature;
-use crate::syntax::{Fact, FactReader, Form};
+use crate::syntax::{Fact, FactReader, Form, excerpt};
 use crate::term::Term;
 
 /// About what a fact takes, in the session and in the dataflow together.
@@ -104,6 +104,14 @@ pub(super) enum Part {
     Events,
 }
 
+/// What an atom of a shot switches.
+#[derive(Clone, Copy)]
+pub(super) enum Switching {
+    Part,
+    /// With its new value.
+    External(Option<bool>),
+}
+
 /// Puts facts into the rows of their predicates.
 struct Sorter<'a> {
     setup: &'a Setup,
@@ -143,6 +151,39 @@ impl Sorter<'_> {
         }
         let predicate = last.3;
         self.rows(part).push(predicate, arguments);
+    }
+
+    /// The error says why the program has no such switch.
+    fn switch(&mut self, (name, negative, arguments): Fact<'_>, switching: Switching) -> Result<(), String> {
+        let Setup { resolver, symbols, checked, lowered, .. } = self.setup;
+        let signature = Signature::new(name, negative, arguments.len());
+        let Switching::External(value) = switching else {
+            match lowered.signatures.get(&compile::guard_of(&signature.name, signature.arity)) {
+                Some(&guard) => self.edit.add.push(guard, arguments),
+                None if (&*signature.name, signature.arity) == ("base", 0) => {}
+                None => return Err(format!("the program has no part `{}`", excerpt(&signature.to_string()))),
+            }
+            return Ok(());
+        };
+        if !resolver.find(name, negative, arguments.len()).is_some_and(|id| checked.has_externals_of(id)) {
+            return Err(format!("the program has no `#external` for `{}`", excerpt(&signature.to_string())));
+        }
+        let atom =
+            symbols.function(symbols.constant(name, negative), arguments).map_err(|_| limits::describe(Fault::Term))?;
+        // One shot may set an external several times, and the last counts.
+        if !self.edit.add.is_empty() {
+            self.parsed.edits.push(std::mem::take(&mut self.edit));
+        }
+        for other in compile::EXTERNAL_VALUES {
+            let switch = compile::externals_with(other);
+            match lowered.signatures.get(&switch) {
+                Some(&id) if other == value => self.edit.add.push(id, &[atom]),
+                Some(&id) => self.edit.remove.push(id, &[atom]),
+                None if self.parsed.undeclared.contains(&switch) => {}
+                None => self.parsed.undeclared.push(switch),
+            }
+        }
+        Ok(())
     }
 
     fn add_stray(&mut self, (name, negative, arguments): Fact<'_>, part: Part, place: impl FnOnce() -> String) {
@@ -257,6 +298,20 @@ impl<'a> Reading<'a> {
             ));
         }
         result.map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))
+    }
+
+    /// As [`Reading::facts`], for the text of one atom.
+    pub fn switches(&mut self, text: &str, switching: Switching, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
+        let mut complaint = None;
+        let result = self.reader.read(text, Form::Atom, &mut |fact: Fact<'_>| {
+            if self.sorter.setup.checks_switches && complaint.is_none() {
+                complaint = self.sorter.switch(fact, switching).err();
+            }
+            self.sorter.gauge.step()
+        });
+        self.check_size(|| place(0))?;
+        result.map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))?;
+        complaint.map_or(Ok(()), |cause| Err(refusal(&place(0), &cause)))
     }
 
     pub fn term(&mut self, fact: &Term, part: Part, place: &dyn Fn() -> String) -> Result<(), Error> {

@@ -20,6 +20,7 @@ pub struct Shot {
     pub(super) remove: Vec<Fact>,
     pub(super) add: Vec<Fact>,
     pub(super) events: Vec<Fact>,
+    pub(super) switches: Vec<Switch>,
     pub(super) time: Option<i64>,
     pub(super) number: Option<u64>,
     /// How far its file has been read with it.
@@ -30,6 +31,14 @@ pub struct Shot {
 pub(super) enum Fact {
     Text(String),
     Term(Term),
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Switch {
+    /// An instance of a part, which is on from now on.
+    Part(String),
+    /// An external, and its value from now on.
+    External(String, Option<bool>),
 }
 
 /// A text, with the name and the first line that messages give for it.
@@ -124,6 +133,7 @@ impl Shot {
             remove: Vec::new(),
             add: Vec::new(),
             events: Vec::new(),
+            switches: Vec::new(),
             time: None,
             number: None,
             bookmark: None,
@@ -207,6 +217,18 @@ impl Shot {
     /// As [`event`](Shot::event), with no text to parse.
     pub fn event_term(mut self, fact: Term) -> Self {
         self.events.push(Fact::Term(fact));
+        self
+    }
+
+    /// Switches on a part, such as `step(3)` of `#program step(t)`, from this shot on.
+    pub fn ground(mut self, part: impl Into<String>) -> Self {
+        self.switches.push(Switch::Part(part.into()));
+        self
+    }
+
+    /// Replaces the default of an `#external`, such as `lamp(1)`, from this shot on. `None` leaves it free.
+    pub fn external(mut self, atom: impl Into<String>, value: Option<bool>) -> Self {
+        self.switches.push(Switch::External(atom.into(), value));
         self
     }
 

@@ -118,6 +118,7 @@ impl Ticker {
             scratch: Setup::new(&Program::parse("")?, Options::new())?,
         };
         ticker.set_budget(budget);
+        ticker.scratch.checks_switches = false;
         Ok(ticker)
     }
 

@@ -129,14 +129,19 @@ impl State {
         self.contents.clock.time
     }
 
+    /// Those of facts, and not of the parts that are on or the values of externals.
+    fn tables(&self) -> impl Iterator<Item = (&Predicate, &Standing)> {
+        self.contents.standing.iter().filter(|((name, _), _)| !crate::compile::is_switch(name))
+    }
+
     /// How many facts are standing.
     pub fn standing(&self) -> usize {
-        self.contents.standing.values().map(|table| table.rows.len()).sum()
+        self.tables().map(|(_, table)| table.rows.len()).sum()
     }
 
     /// The standing facts, by predicate and then in the order of terms.
     pub fn facts(&self) -> impl Iterator<Item = Term> {
-        self.contents.standing.iter().flat_map(|((name, _), Standing { rows, .. })| {
+        self.tables().flat_map(|((name, _), Standing { rows, .. })| {
             let mut facts: Vec<_> = rows.slots().map(|slot| Term::atom(name, rows.row(slot), &self.symbols)).collect();
             facts.sort_unstable();
             facts

@@ -4,6 +4,7 @@ use super::capture::{ageing, name_of};
 use super::contents::Contents;
 use super::record::Ageing;
 use crate::atoms::Atoms;
+use crate::compile;
 use crate::session::facts::{Facts, Past};
 use crate::session::setup::Setup;
 use crate::syntax::ast::Signature;
@@ -18,13 +19,17 @@ pub(in crate::session) struct Restored {
 
 pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
     contents.standing.retain(|_, table| !table.rows.is_empty());
-    declare_negations(&contents, setup);
+    declare_predicates(&contents, setup);
     let warn = |message: String| setup.options.warn.say(&format!("warning: {message}"));
     let mut facts = Facts::new(setup);
     facts.clock = contents.clock;
     for ((name, arity), table) in std::mem::take(&mut contents.standing) {
         let id = setup.resolver.find(name.trim_start_matches('-'), name.starts_with('-'), arity);
         let now_ageing = ageing(id.and_then(|id| facts.window(id)));
+        if let Some(part) = compile::part_of(&name).filter(|_| id.is_none()) {
+            warn(format!("the program no longer has the part `{part}/{arity}`, so it is not on any more"));
+            continue;
+        }
         let stored = format!("the {} stored facts of `{name}/{arity}`", table.rows.len());
         if table.is_known && id.is_none_or(|id| id > setup.resolver.stray) {
             warn(format!("{stored} stay, but the program no longer knows that predicate"));
@@ -62,8 +67,9 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
     Restored { facts, past, shown, shots: contents.shots }
 }
 
-/// A predicate and its classical negation need ids, even if the program names neither.
-fn declare_negations(contents: &Contents, setup: &mut Setup) {
+/// A predicate and its classical negation need ids, even if the program names neither. So do the
+/// values of externals.
+fn declare_predicates(contents: &Contents, setup: &mut Setup) {
     let mut undeclared = Vec::new();
     for (signed, arity) in contents.standing.keys() {
         let name = signed.trim_start_matches('-');
@@ -73,6 +79,10 @@ fn declare_negations(contents: &Contents, setup: &mut Setup) {
         {
             undeclared.extend([name, signed].map(|name| Signature { name: name.into(), arity: *arity }));
         }
+    }
+    let switches = compile::EXTERNAL_VALUES.map(compile::externals_with);
+    if switches.iter().any(|switch| contents.standing.contains_key(&(switch.name.clone(), switch.arity))) {
+        undeclared.extend(switches);
     }
     if !undeclared.is_empty() {
         setup.declare(undeclared);

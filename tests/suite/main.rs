@@ -12,6 +12,7 @@ mod language;
 mod limits;
 mod oracle;
 mod paper;
+mod parts;
 mod process;
 mod profiling;
 mod properties;

@@ -15,12 +15,27 @@ pub fn solve(program: &str) -> Option<Answers> {
 
 /// The same under other flags, and `None` too if a limit ends the search.
 pub fn solve_with(program: &str, flags: &[&str]) -> Option<Answers> {
+    solve_switched(program, flags, &Switches::default())
+}
+
+/// What the shots so far have switched.
+#[derive(Debug, Default)]
+pub struct Switches {
+    /// The parts that are ground together with `base`, each with its arguments.
+    pub parts: Vec<(&'static CStr, Vec<i32>)>,
+    /// Externals with their values, of which the last counts.
+    pub externals: Vec<(String, Option<bool>)>,
+}
+
+pub fn solve_switched(program: &str, flags: &[&str], switches: &Switches) -> Option<Answers> {
     // The defaults miscount sums, lose answers with head cycles, and loop on levels with mixed signs.
     let flags = ["--eq=0", "--no-gamma", "--opt-strategy=usc,oll,stratify"].iter().chain(flags);
     let flags: Vec<_> = flags.map(|&flag| CString::new(flag).unwrap()).collect();
     let most = flags.iter().find_map(|flag| flag.to_str().ok()?.parse().ok()).unwrap_or(1);
     let arguments: Vec<_> = flags.iter().map(|flag| flag.as_ptr()).collect();
     let (program, mut control) = (CString::new(program).ok()?, null_mut());
+    let values = |numbers: &[i32]| Vec::from_iter(numbers.iter().map(|number| symbol(&number.to_string())));
+    let values: Vec<_> = switches.parts.iter().map(|(_, numbers)| values(numbers)).collect();
     unsafe extern "C" fn ignore(_: c::clingo_warning_t, _: *const std::ffi::c_char, _: *mut std::ffi::c_void) {}
     // SAFETY: every pointer is to a live value of the right type, and the control is freed once.
     unsafe {
@@ -33,11 +48,49 @@ pub fn solve_with(program: &str, flags: &[&str]) -> Option<Answers> {
             &raw mut control
         ));
         let base = c::clingo_part_t { name: c"base".as_ptr(), params: null(), size: 0 };
+        let mut parts = vec![base];
+        for ((name, _), values) in switches.parts.iter().zip(&values) {
+            parts.push(c::clingo_part_t { name: name.as_ptr(), params: values.as_ptr(), size: values.len() });
+        }
         let grounded = c::clingo_control_add(control, base.name, null(), 0, program.as_ptr())
-            && c::clingo_control_ground(control, &raw const base, 1, None, null_mut());
+            && c::clingo_control_ground(control, parts.as_ptr(), parts.len(), None, null_mut());
+        if grounded {
+            switches.externals.iter().for_each(|(atom, value)| assign(control, atom, *value));
+        }
         let answers = grounded.then(|| models(control, most)).flatten();
         c::clingo_control_free(control);
         answers
+    }
+}
+
+fn symbol(text: &str) -> c::clingo_symbol_t {
+    let (text, mut symbol) = (CString::new(text).unwrap(), 0);
+    // SAFETY: the string and the symbol outlive the call.
+    assert!(unsafe { c::clingo_parse_term(text.as_ptr(), None, null_mut(), 0, &raw mut symbol) });
+    symbol
+}
+
+/// Gives an atom its value, if it is an external.
+///
+/// # Safety
+/// The control must be live.
+unsafe fn assign(control: *mut c::clingo_control_t, atom: &str, value: Option<bool>) {
+    let value = match value {
+        Some(true) => c::clingo_truth_value_e_clingo_truth_value_true,
+        Some(false) => c::clingo_truth_value_e_clingo_truth_value_false,
+        None => c::clingo_truth_value_e_clingo_truth_value_free,
+    };
+    let (mut atoms, mut found, mut is_valid, mut is_external, mut literal) = (null(), 0, false, false, 0);
+    // SAFETY: the atoms are the control's, and the position is used only if it is valid.
+    unsafe {
+        assert!(c::clingo_control_symbolic_atoms(control, &raw mut atoms));
+        assert!(c::clingo_symbolic_atoms_find(atoms, symbol(atom), &raw mut found));
+        assert!(c::clingo_symbolic_atoms_is_valid(atoms, found, &raw mut is_valid));
+        assert!(!is_valid || c::clingo_symbolic_atoms_is_external(atoms, found, &raw mut is_external));
+        if is_external {
+            assert!(c::clingo_symbolic_atoms_literal(atoms, found, &raw mut literal));
+            assert!(c::clingo_control_assign_external(control, literal, value as _));
+        }
     }
 }
 

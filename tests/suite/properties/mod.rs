@@ -4,6 +4,7 @@ mod core;
 mod language;
 mod large;
 mod large_programs;
+mod parts;
 mod programs;
 mod search;
 mod streams;

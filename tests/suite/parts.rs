@@ -1,0 +1,96 @@
+//! `#program` parts, the values of externals, and the steps of `#include <incmode>`.
+
+use serde_json::{Value, json};
+
+use crate::process::{Folder, replies};
+
+/// A walker who needs three steps.
+const WALK: &str = "#include <incmode>. at(0,0).
+    #program step(t). { go(t) }. at(X+1,t) :- at(X,t-1), go(t). at(X,t) :- at(X,t-1), not go(t).
+    #program check(t). #external query(t). :- query(t), not at(3,t).
+    #show go/1.";
+
+fn atoms(reply: &Value) -> Vec<&Value> {
+    reply["answers"].as_array().unwrap().iter().map(|answer| &answer["atoms"]).collect()
+}
+
+fn results(folder: &Folder, flags: &str) -> String {
+    let (status, output, errors) = folder.run(&format!("run p.lp --format json {flags}"), "");
+    assert_eq!((status, errors.as_str()), (0, ""));
+    replies(output).iter().map(|reply| &reply["result"].as_str().unwrap()[..1]).collect()
+}
+
+#[test]
+fn a_part_stays_on_and_an_external_keeps_its_value() {
+    let folder = Folder::with_program("#external lamp. [true] #program step(t). done(t). lit(t) :- lamp.");
+    let mut running = folder.start("run p.lp --stream - --format json -n 0");
+    assert_eq!(atoms(&running.shot(r#"{"ground": ["step(1)"]}"#)), [&json!(["done(1)", "lamp", "lit(1)"])]);
+    assert_eq!(atoms(&running.shot(r#"{"externals": {"lamp": false}}"#)), [&json!(["done(1)"])]);
+    assert_eq!(atoms(&running.shot("other.")), [&json!(["done(1)", "other"])]);
+    assert_eq!(atoms(&running.shot(r#"{"facts": [], "externals": {"lamp": null}}"#)).len(), 2);
+}
+
+#[test]
+fn a_wrong_switch_refuses_its_shot_and_changes_nothing() {
+    let folder = Folder::with_program("#external lamp. #program step(t). done(t).");
+    let mut running = folder.start("run p.lp --stream - --format json");
+    for (line, cause) in [
+        (r#"{"ground": ["step(1)", "step"]}"#, "the program has no part `step/0`"),
+        (r#"{"ground": [3]}"#, "expected a part in a JSON string"),
+        (r#"{"externals": {"lamp": true, "lump": true}}"#, "no `#external` for `lump/0`"),
+        (r#"{"externals": {"lamp": 1}}"#, "`true`, `false` or `null`"),
+    ] {
+        let reply = running.shot(line);
+        assert!(reply["error"].as_str().unwrap().contains(cause), "{reply}");
+    }
+    assert_eq!(atoms(&running.shot("{}")), [&json!([])]);
+}
+
+#[test]
+fn switches_outlive_a_restart() {
+    let folder = Folder::with_program("#external lamp. #program step(t). lit(t) :- lamp.");
+    let call = "run p.lp --stream - --format json --state s";
+    folder.run(call, "{\"ground\": [\"step(1..2)\"], \"externals\": {\"lamp\": true}}\n");
+    assert_eq!(atoms(&folder.start(call).shot("{}")), [&json!(["lamp", "lit(1)", "lit(2)"])]);
+    folder.write("p.lp", "#external lamp.");
+    let (_, output, errors) = folder.run(call, "{}\n");
+    assert_eq!(atoms(&replies(output)[0]), [&json!(["lamp"])]);
+    assert!(errors.contains("no longer has the part `step/1`"), "{errors}");
+}
+
+#[test]
+fn an_included_file_starts_in_the_part_at_hand_and_base_follows_it() {
+    let folder = Folder::with_program("#program extra. #include \"more.lp\". after.");
+    folder.write("more.lp", "inside.");
+    let mut running = folder.start("run p.lp --stream - --format json");
+    assert_eq!(atoms(&running.shot("{}")), [&json!(["after"])]);
+    assert_eq!(atoms(&running.shot(r#"{"ground": ["extra"]}"#)), [&json!(["after", "inside"])]);
+}
+
+#[test]
+fn steps_end_as_clingos_constants_say() {
+    let folder = Folder::with_program(WALK);
+    assert_eq!(results(&folder, ""), "UUUS");
+    assert_eq!(results(&folder, "-c imax=2"), "UU");
+    assert_eq!(results(&folder, "-c imin=6"), "UUUSSS");
+    assert_eq!(results(&folder, "-c 'istop=\"UNSAT\"'"), "U");
+    let (_, output, _) = folder.run("run p.lp --format json", "");
+    assert_eq!(atoms(&replies(output)[3]), [&json!(["go(1)", "go(2)", "go(3)"])]);
+}
+
+#[test]
+fn steps_go_on_after_a_restart() {
+    let folder = Folder::with_program(WALK);
+    assert_eq!(results(&folder, "--state s -c imax=2"), "UU");
+    assert_eq!(results(&folder, "--state s"), "US");
+    assert_eq!(results(&folder, "--state s"), "");
+}
+
+#[test]
+fn steps_take_no_other_shots() {
+    let folder = Folder::with_program(WALK);
+    for (call, cause) in [("run p.lp --stream - --format json", "makes its own shots"), ("ground p.lp", "-c imax=N")] {
+        let (status, _, errors) = folder.run(call, "");
+        assert!(status != 0 && errors.contains(cause), "{errors}");
+    }
+}

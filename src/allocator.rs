@@ -1,7 +1,8 @@
-//! The memory allocator: mimalloc, with huge pages for large blocks.
+//! The memory allocator: mimalloc for small blocks, and a mapping of its own for each large one.
 //!
-//! Page faults are a quarter of a large grounding, and workers wait for each other in them. Huge
-//! pages for all memory would double what a small run takes, so only large blocks ask for them.
+//! Page faults are a quarter of a large grounding, and workers wait for each other in them. So a large
+//! block has huge pages, which for all memory would double what a small run takes. It grows without a
+//! copy, and goes back to the system when it is freed, where the next stage or clasp can have it.
 
 #![allow(unsafe_code)]
 
@@ -9,56 +10,132 @@ use std::alloc::{GlobalAlloc, Layout};
 
 use mimalloc::MiMalloc;
 
-/// The size of a huge page on x86-64, and on Arm with pages of 4 KB.
-const HUGE_PAGE: usize = 2 << 20;
-
-/// A process that needs a large block is likely to fill some times as much after it with small ones.
-const BLOCKS_AHEAD: usize = 4;
-const MOST_AHEAD: usize = 16 * HUGE_PAGE;
-
 /// The allocator of the `overground` command and of the Python module.
 #[derive(Debug)]
 pub struct Allocator;
 
-/// Asks for huge pages in a block and after it. Where the system has none, this does nothing.
-#[inline]
-fn prefer_huge_pages(block: *mut u8, size: usize) -> *mut u8 {
-    #[cfg(target_os = "linux")]
-    if size >= HUGE_PAGE && !block.is_null() {
-        let start = block.map_addr(|address| address / HUGE_PAGE * HUGE_PAGE);
-        let end = block.addr() + size + size.saturating_mul(BLOCKS_AHEAD).min(MOST_AHEAD);
-        let length = end.next_multiple_of(HUGE_PAGE) - start.addr();
-        // SAFETY: this advice changes neither the content of any memory nor the right to use it,
-        // and for addresses that are not mapped the call only fails.
-        unsafe { nix::libc::madvise(start.cast(), length, nix::libc::MADV_HUGEPAGE) };
+#[cfg(target_os = "linux")]
+mod mapped {
+    use std::alloc::Layout;
+    use std::ptr::null_mut;
+
+    use nix::libc;
+
+    /// The size of a huge page on x86-64, and on Arm with pages of 4 KB.
+    const HUGE_PAGE: usize = 2 << 20;
+    /// A multiple of the page size on any system.
+    const PAGE: usize = 64 << 10;
+
+    #[inline]
+    pub fn takes(layout: Layout) -> bool {
+        layout.size() >= HUGE_PAGE && layout.align() <= HUGE_PAGE
     }
-    block
+
+    /// Zeroed memory that starts at a huge page, or null.
+    pub fn map(size: usize) -> *mut u8 {
+        let (length, access) = (size.next_multiple_of(PAGE), libc::PROT_READ | libc::PROT_WRITE);
+        // SAFETY: the mapping is new, and only its own two ends are given back. Where the system has no
+        // huge pages, the advice only fails.
+        unsafe {
+            let wide =
+                libc::mmap(null_mut(), length + HUGE_PAGE, access, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0);
+            if wide == libc::MAP_FAILED {
+                return null_mut();
+            }
+            let before = wide.addr().next_multiple_of(HUGE_PAGE) - wide.addr();
+            let block = wide.byte_add(before);
+            if before > 0 {
+                libc::munmap(wide, before);
+            }
+            libc::munmap(block.byte_add(length), HUGE_PAGE - before);
+            libc::madvise(block, length, libc::MADV_HUGEPAGE);
+            block.cast()
+        }
+    }
+
+    /// # Safety
+    /// The block must have been mapped with this size, and not be used again.
+    pub unsafe fn unmap(block: *mut u8, size: usize) {
+        // SAFETY: these are the pages that `map` has kept.
+        unsafe { libc::munmap(block.cast(), size.next_multiple_of(PAGE)) };
+    }
+
+    /// Moves the pages of a block to one of the new size. After null the block is as it was.
+    ///
+    /// # Safety
+    /// As for [`unmap`].
+    pub unsafe fn remap(block: *mut u8, size: usize, new_size: usize) -> *mut u8 {
+        let target = map(new_size);
+        if target.is_null() {
+            return target;
+        }
+        let [length, new_length] = [size, new_size].map(|size| size.next_multiple_of(PAGE));
+        let flags = libc::MREMAP_MAYMOVE | libc::MREMAP_FIXED;
+        // SAFETY: both are whole mappings of ours, and the first replaces the second. A call that fails may
+        // have unmapped the target already, so that is not touched again.
+        let moved = unsafe { libc::mremap(block.cast(), length, new_length, flags, target) };
+        if moved == libc::MAP_FAILED { null_mut() } else { target }
+    }
 }
 
-// SAFETY: each call goes to mimalloc as it is, and its result comes back as it is.
+/// Elsewhere mimalloc has all blocks.
+#[cfg(not(target_os = "linux"))]
+mod mapped {
+    pub fn takes(_: std::alloc::Layout) -> bool {
+        false
+    }
+
+    pub fn map(_: usize) -> *mut u8 {
+        std::ptr::null_mut()
+    }
+
+    pub unsafe fn unmap(_: *mut u8, _: usize) {}
+
+    pub unsafe fn remap(_: *mut u8, _: usize, _: usize) -> *mut u8 {
+        std::ptr::null_mut()
+    }
+}
+
+// SAFETY: the layout of a block says who has it, and the caller gives the same layout each time.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are those that mimalloc needs.
-        prefer_huge_pages(unsafe { MiMalloc.alloc(layout) }, layout.size())
+        if mapped::takes(layout) { mapped::map(layout.size()) } else { unsafe { MiMalloc.alloc(layout) } }
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as above.
-        prefer_huge_pages(unsafe { MiMalloc.alloc_zeroed(layout) }, layout.size())
+        if mapped::takes(layout) { mapped::map(layout.size()) } else { unsafe { MiMalloc.alloc_zeroed(layout) } }
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: as above.
-        prefer_huge_pages(unsafe { MiMalloc.realloc(block, layout, size) }, size)
+        // SAFETY: the caller promises that the new size makes a layout, and that the block has the old one.
+        unsafe {
+            let new_layout = Layout::from_size_align_unchecked(size, layout.align());
+            match (mapped::takes(layout), mapped::takes(new_layout)) {
+                (false, false) => MiMalloc.realloc(block, layout, size),
+                (true, true) => mapped::remap(block, layout.size(), size),
+                _ => {
+                    let moved = self.alloc(new_layout);
+                    if !moved.is_null() {
+                        moved.copy_from_nonoverlapping(block, size.min(layout.size()));
+                        self.dealloc(block, layout);
+                    }
+                    moved
+                }
+            }
+        }
     }
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: as above.
-        unsafe { MiMalloc.dealloc(block, layout) }
+        // SAFETY: the block goes back to where it came from.
+        unsafe {
+            if mapped::takes(layout) { mapped::unmap(block, layout.size()) } else { MiMalloc.dealloc(block, layout) }
+        }
     }
 }
 
@@ -72,5 +149,26 @@ pub(crate) fn release_free_memory() {
             safe fn malloc_trim(padding: usize) -> std::ffi::c_int;
         }
         malloc_trim(0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_keeps_its_content_as_it_grows_and_shrinks() {
+        let layout = |size| Layout::from_size_align(size, 8).unwrap();
+        let sizes = [100, 3 << 20, (3 << 20) + 1, 9_000_001, 2 << 20, 1000];
+        // SAFETY: each call gives the block's layout, and each access is within its size.
+        unsafe {
+            let mut block = Allocator.alloc_zeroed(layout(sizes[0]));
+            for (&[size, new_size], mark) in sizes.array_windows().zip(1..) {
+                block.write_bytes(mark, size);
+                block = Allocator.realloc(block, layout(size), new_size);
+                assert!(std::slice::from_raw_parts(block, size.min(new_size)).iter().all(|&byte| byte == mark));
+            }
+            Allocator.dealloc(block, layout(1000));
+        }
     }
 }

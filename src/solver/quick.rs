@@ -5,7 +5,7 @@
 //! propagates a normal program by counters, backtracks without learning, and gives up after a few
 //! passes' worth of work. clasp then takes over, with any answer that was found as its bound.
 
-use overground_dataflows::handoff::{Literal, Residual, Rule};
+use overground_dataflows::handoff::{Literal, NumberedRules, Residual, Rule};
 
 use super::model::{Model, sum};
 use super::objective::Objective;
@@ -29,7 +29,7 @@ struct Body {
 }
 
 struct Tables<'a> {
-    rules: Vec<Rule<'a>>,
+    rules: NumberedRules<'a>,
     /// By literal: the rules with it in the body, and its weight there.
     readers: Occurrences<(u32, i32)>,
     derivers: Occurrences<u32>,
@@ -97,7 +97,7 @@ impl State {
         if missing <= 0 {
             self.assign_head(head);
         } else if head == 0 || self.value(head) < 0 {
-            self.force(&tables.rules[rule as usize], missing - 1, -1);
+            self.force(&tables.rules.get(rule), missing - 1, -1);
         }
     }
 
@@ -118,7 +118,7 @@ impl State {
                     && let Body { slack, heaviest, missing: 1.., .. } = self.bodies[rule as usize]
                     && heaviest > slack
                 {
-                    self.force(&tables.rules[rule as usize], slack, 1);
+                    self.force(&tables.rules.get(rule), slack, 1);
                 }
             }
             _ => {}
@@ -220,7 +220,7 @@ pub(super) fn search(
             .map(|&literal| tables.weights[index(literal)])
             .sum();
     }
-    (0..tables.rules.len() as u32).for_each(|rule| state.check_rule(&tables, rule));
+    (0..program.rules().len() as u32).for_each(|rule| state.check_rule(&tables, rule));
     (1..=program.atoms).for_each(|atom| state.check_support(&tables, atom));
     // Each decision whose opposite is untried: its position in the trail, and in the order.
     let mut decisions: Vec<(usize, usize)> = Vec::new();
@@ -267,18 +267,19 @@ fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'
     costly.sort_unstable_by_key(|&literal| (-weights[index(literal)], literal));
     costly.dedup();
 
-    let rules: Vec<_> = program.rules().collect();
     let readers = Occurrences::new(2 * atoms, |add| {
-        for (number, rule) in (0..).zip(&rules) {
-            sum(rule).1.for_each(|(literal, weight)| add(index(literal), (number, weight)));
+        for (number, rule) in (0..).zip(program.rules()) {
+            sum(&rule).1.for_each(|(literal, weight)| add(index(literal), (number, weight)));
         }
     });
     let derivers = Occurrences::new(atoms, |add| {
-        (0..).zip(&rules).for_each(|(number, rule)| rule.head.iter().for_each(|&head| add(head as usize, number)));
+        for (number, rule) in (0..).zip(program.rules()) {
+            rule.head.iter().for_each(|&head| add(head as usize, number));
+        }
     });
     let (mut supports, mut is_chosen) = (vec![0; atoms], vec![false; atoms]);
-    let body = |rule: &Rule<'_>| {
-        let (missing, literals) = sum(rule);
+    let body = |rule: Rule<'_>| {
+        let (missing, literals) = sum(&rule);
         let (total, heaviest) =
             literals.fold((0, 0), |(total, heaviest), (_, weight)| (total + weight, weight.max(heaviest)));
         let head = rule.head.first().copied().unwrap_or(0);
@@ -286,7 +287,7 @@ fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'
         is_chosen[head as usize] |= rule.choice;
         Body { missing, slack: total - missing, heaviest, head: if rule.choice { -head } else { head } }
     };
-    let bodies = rules.iter().map(body).collect();
+    let bodies = program.rules().map(body).collect();
     let (mut order, others): (Vec<_>, Vec<_>) = (1..=program.atoms).partition(|&atom| is_chosen[atom as usize]);
     order.extend(others);
     let state = State {
@@ -300,5 +301,5 @@ fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'
         bound: unit,
         work: 0,
     };
-    Some((Tables { rules, readers, derivers, weights, costly, order }, state))
+    Some((Tables { rules: program.numbered_rules(), readers, derivers, weights, costly, order }, state))
 }

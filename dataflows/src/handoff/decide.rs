@@ -41,7 +41,8 @@ impl<'a> Slice<'a> {
                 _ => self.check_derivers(atom, &mut queues),
             }
         }
-        (0..self.with_heads.len()).for_each(|index| self.check_body(self.with_heads[index] as usize, &mut queues));
+        let without_body: Vec<_> = self.with_heads().filter(|&rule| self.pending(rule) == Some(0)).collect();
+        without_body.into_iter().for_each(|rule| self.check_body(rule, &mut queues));
         self.propagate(&mut queues, symbols);
         for _ in 0..MOST_SEARCHES {
             if !std::mem::take(&mut queues.may_be_unfounded) {
@@ -222,7 +223,7 @@ impl<'a> Slice<'a> {
         let mut unfounded: Vec<_> = (0..self.atoms.len()).map(|atom| doubted(self, atom)).collect();
         // By rule, the positive atoms that are not yet founded. No count of a dead rule reaches 0.
         let (mut missing, mut ready) = (vec![u32::MAX; self.rule_count()], Vec::new());
-        for rule in self.with_heads.iter().map(|&rule| rule as usize).filter(|&rule| self.pending(rule).is_some()) {
+        for rule in self.with_heads().filter(|&rule| self.pending(rule).is_some()) {
             let lacks = |&(atom, sign): &(Local, Sign)| sign == Sign::Positive && unfounded[atom];
             missing[rule] = self.body(self.view(rule)).filter(lacks).count() as u32;
             if missing[rule] == 0 {

@@ -22,7 +22,7 @@ use std::time::Duration;
 use emit::Emitter;
 use kept::{Kept, Tools};
 pub(crate) use residual::RuleRange;
-pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, Residual, Rule, Rules};
+pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, NumberedRules, Residual, Rule, Rules};
 use reuse::Chooser;
 pub use reuse::Reuse;
 use slice::{Given, Slice};

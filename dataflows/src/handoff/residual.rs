@@ -50,6 +50,15 @@ impl Header {
     fn words(self) -> usize {
         self.head() + self.body as usize + if self.has(WEIGHTED) { self.body as usize + 1 } else { 0 }
     }
+
+    /// Its rule, which `words` start with.
+    #[inline]
+    fn rule(self, words: &[i32]) -> Rule<'_> {
+        let (head, rest) = words[..self.words()].split_at(self.head());
+        let (body, rest) = rest.split_at(self.body as usize);
+        let weights = rest.split_last().map(|(&bound, weights)| (bound, weights));
+        Rule { choice: self.has(CHOICE), head, body, weights }
+    }
 }
 
 /// Some consecutive rules of a [`Residual`].
@@ -65,10 +74,7 @@ impl<'a> Iterator for Rules<'a> {
     #[inline]
     fn next(&mut self) -> Option<Rule<'a>> {
         let header = *self.headers.next()?;
-        let (head, rest) = self.words.split_off(..header.words())?.split_at(header.head());
-        let (body, rest) = rest.split_at(header.body as usize);
-        let weights = rest.split_last().map(|(&bound, weights)| (bound, weights));
-        Some(Rule { choice: header.has(CHOICE), head, body, weights })
+        Some(header.rule(self.words.split_off(..header.words())?))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
@@ -77,6 +83,21 @@ impl<'a> Iterator for Rules<'a> {
 }
 
 impl ExactSizeIterator for Rules<'_> {}
+
+/// The rules of a [`Residual`], by their positions from 0.
+pub struct NumberedRules<'a> {
+    residual: &'a Residual,
+    first_words: Vec<usize>,
+}
+
+impl<'a> NumberedRules<'a> {
+    /// The rule at a position.
+    #[inline]
+    pub fn get(&self, position: u32) -> Rule<'a> {
+        let (Residual { headers, words, .. }, position) = (self.residual, position as usize);
+        headers[position].rule(&words[self.first_words[position]..])
+    }
+}
 
 /// Where some consecutive rules are in their [`Residual`].
 #[derive(Clone)]
@@ -171,14 +192,15 @@ impl Residual {
         }
     }
 
-    /// Adds a normal rule or a constraint, unless its body is empty or one of its literals is 0. Returns whether it did.
+    /// Adds a normal rule or a constraint, unless its body is empty or has its head, or one of its literals
+    /// is 0. Returns whether it did.
     #[inline(always)]
     pub(super) fn add_if_numbered(&mut self, head: Option<Literal>, body: impl Iterator<Item = Literal>) -> bool {
         let (start, heads) = (self.words.len(), usize::from(head.is_some()));
         let mut is_numbered = head != Some(0);
         self.words.extend(head);
         body.for_each(|literal| {
-            is_numbered &= literal != 0;
+            is_numbered &= literal != 0 && Some(literal) != head;
             self.words.push(literal);
         });
         let body = (self.words.len() - start - heads) as u32;
@@ -244,6 +266,16 @@ impl Residual {
     /// The rules.
     pub fn rules(&self) -> Rules<'_> {
         Rules { headers: self.headers.iter(), words: &self.words }
+    }
+
+    /// The rules, to be read in any order.
+    pub fn numbered_rules(&self) -> NumberedRules<'_> {
+        let mut next = 0;
+        let first_word = |header: &Header| {
+            next += header.words();
+            next - header.words()
+        };
+        NumberedRules { residual: self, first_words: self.headers.iter().map(first_word).collect() }
     }
 
     /// Cuts the rules into ranges of this length.

@@ -107,8 +107,6 @@ pub(super) struct Slice<'a> {
     pending: Vec<u32>,
     /// How many head atoms and body literals its rules have in the OPT.
     pub literal_count: usize,
-    /// The rules that have a head.
-    pub with_heads: Vec<u32>,
     /// For each head atom of each rule: the rule, and the entry for that atom before it.
     derivations: Vec<(u32, u32)>,
     readers: OnceCell<Readers>,
@@ -136,7 +134,6 @@ impl<'a> Slice<'a> {
             rules,
             pending: vec![0; rules.len()],
             literal_count: 0,
-            with_heads: Vec::new(),
             derivations: Vec::new(),
             readers: OnceCell::new(),
             groups: Vec::new(),
@@ -209,7 +206,6 @@ impl<'a> Slice<'a> {
         }
         if !view.heads.is_empty() {
             self.pending[rule] = pending;
-            self.with_heads.push(rule as u32);
         }
     }
 
@@ -270,11 +266,16 @@ impl<'a> Slice<'a> {
         self.body(rule).filter(|&(atom, _)| self.atoms[atom].truth.is_none())
     }
 
+    /// The rules that have a head.
+    pub fn with_heads(&self) -> impl Iterator<Item = usize> + Clone {
+        self.derivations.chunk_by(|left, right| left.0 == right.0).map(|entries| entries[0].0 as usize)
+    }
+
     /// The rules with a head that have each atom in their body.
     #[inline]
     pub fn readers(&self) -> &Readers {
-        let entries = |&rule: &u32| self.body(self.view(rule as usize)).map(move |(atom, sign)| (atom, (rule, sign)));
-        self.readers.get_or_init(|| Readers::new(self.atoms.len(), self.with_heads.iter().flat_map(entries)))
+        let entries = |rule| self.body(self.view(rule)).map(move |(atom, sign)| (atom, (rule as u32, sign)));
+        self.readers.get_or_init(|| Readers::new(self.atoms.len(), self.with_heads().flat_map(entries)))
     }
 
     /// The rules that have an atom in their head and are not dead, the last first.

@@ -35,11 +35,18 @@ pub(crate) struct Block {
     pub output: Output,
     /// For each row its atoms: the heads and then the body of a rule, or the one of a fact.
     pub(super) keys: Vec<AtomKey>,
-    /// For facts the rows, and for rules only their counts.
-    pub rows: Changes,
+    pub(super) length: usize,
+    /// The count of each row. It is empty if all are 1, as in most large blocks.
+    counts: Vec<i64>,
+    /// The rows, if they are facts.
+    pub facts: Changes,
 }
 
 impl Block {
+    pub(super) fn counts(&self) -> impl Iterator<Item = i64> {
+        (0..self.length).map(|row| self.counts.get(row).copied().unwrap_or(1))
+    }
+
     /// That of its rules, unless it has facts.
     pub fn template(&self) -> Option<TemplateId> {
         if let Output::Instances(template) = self.output { Some(template) } else { None }
@@ -105,10 +112,13 @@ impl Slices {
                 for (offset, pattern) in template.atoms().enumerate() {
                     interner.intern(table, pattern, &rows, &mut keys[offset..], length);
                 }
-                return Block { output, keys, rows: rows.counts() };
             }
         }
-        Block { output, keys, rows }
+        let counts = || rows.iter().map(|(_, count)| count);
+        let counts = if counts().all(|count| count == 1) { Vec::new() } else { counts().collect() };
+        let length = rows.len();
+        let facts = if let Output::Facts(_) = output { rows } else { Changes::default() };
+        Block { output, keys, length, counts, facts }
     }
 }
 

@@ -29,7 +29,7 @@ pub(super) fn simplify(block: Block, schema: &Schema, atoms: &Atoms, tailoring: 
     let patterns = patterns(schema, template);
     let mut literals = atoms.literals(&patterns, &block.keys);
     let (mut removed, mut left) = (0, Vec::new());
-    for row in 0..block.rows.len() {
+    for row in 0..block.length {
         let body = &mut literals[row * patterns.len()..][..patterns.len()];
         let can_fire = !body.contains(&Literal::UNKNOWN) && blocker(body, atoms).is_none();
         match can_fire.then(|| if tailoring { tailor::simplify(body, atoms) } else { Ok(0) }) {

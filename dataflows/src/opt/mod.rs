@@ -138,7 +138,7 @@ impl Opt {
         self.journal.added.clear();
         self.journal.flipped.clear();
         self.journal.wasted.clear();
-        let rules = blocks.iter().filter(|block| block.template().is_some()).map(|block| block.rows.len()).sum();
+        let rules = blocks.iter().filter(|block| block.template().is_some()).map(|block| block.length).sum();
         self.journal.added.reserve(rules);
         self.live.expect_candidates(rules);
         let can_wait =
@@ -154,7 +154,7 @@ impl Opt {
         forgotten.into_iter().for_each(|rule| self.forget(rule, &mut lost));
         for block in blocks.iter() {
             let Output::Facts(predicate) = block.output else { break };
-            for (&key, (_, count)) in block.keys.iter().zip(block.rows.iter()) {
+            for (&key, count) in block.keys.iter().zip(block.counts()) {
                 let atom = self.store.atoms.id(&self.store.schema, predicate, key);
                 self.state(atom, count > 0, &mut lost);
             }

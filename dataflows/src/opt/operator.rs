@@ -131,9 +131,9 @@ impl Keeper {
         let (Some(mut open), timer) = (self.open.take(), self.context.timer()) else { return Vec::new() };
         let opt = &mut *open.opt;
         opt.store.table.take_back(&open.table);
-        let mut blocks: Vec<_> = interned.into_iter().flatten().filter(|block| !block.rows.is_empty()).collect();
+        let mut blocks: Vec<_> = interned.into_iter().flatten().filter(|block| block.length > 0).collect();
         let Ok(constraints) = opt.begin_shot(&mut blocks, &self.context.control) else { return Vec::new() };
-        for Block { output, mut rows, .. } in blocks {
+        for Block { output, facts: mut rows, .. } in blocks {
             let Output::Facts(predicate) = output else { break };
             match open.facts.last_mut().filter(|(last, _)| *last == predicate) {
                 Some((_, all)) => all.append(&mut rows),
@@ -153,7 +153,7 @@ impl Keeper {
             tailoring: opt.tailoring,
         };
         let with_rows = |block: Block| {
-            let rows = block.rows.len();
+            let rows = block.length;
             (block, rows)
         };
         let jobs =

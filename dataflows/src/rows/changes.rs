@@ -145,11 +145,6 @@ impl Changes {
         low
     }
 
-    /// The counts alone, as changes to rows without columns.
-    pub(crate) fn counts(&self) -> Self {
-        Self { width: 0, words: self.iter().map(|(_, count)| Value::count(count)).collect() }
-    }
-
     /// Deals the rows into `count` parts.
     #[inline]
     pub(crate) fn partition(&self, count: usize, part_of: impl Fn(&[Value]) -> usize) -> Vec<Self> {

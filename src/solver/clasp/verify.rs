@@ -3,7 +3,7 @@
 //! One answer takes a pass over the rules. Of many, each takes only the rules that have an atom in which it
 //! differs from the one before.
 
-use overground_dataflows::handoff::{Literal, Residual, Rule};
+use overground_dataflows::handoff::{Literal, NumberedRules, Residual, Rule};
 
 use crate::solver::model::{Model, fires};
 use crate::solver::occurrences::Occurrences;
@@ -39,7 +39,7 @@ pub(super) fn is_supported_model(program: &Residual, model: &Model) -> bool {
 
 /// Checks one model after another. After one that fails, it is of no further use.
 pub(super) struct Verifier<'a> {
-    rules: Vec<Rule<'a>>,
+    rules: NumberedRules<'a>,
     /// By atom, the rules that it occurs in.
     occurrences: Occurrences<u32>,
     /// The last model. `fired` says which rules fire in it, and `supports` how many of those derive each atom.
@@ -53,20 +53,20 @@ pub(super) struct Verifier<'a> {
 
 impl<'a> Verifier<'a> {
     pub fn new(program: &'a Residual) -> Self {
-        let rules: Vec<_> = program.rules().collect();
+        let rules = program.rules().len();
         let occurrences = Occurrences::new(program.atoms as usize + 1, |add| {
-            for (number, rule) in (0..).zip(&rules) {
+            for (number, rule) in (0..).zip(program.rules()) {
                 rule.head.iter().chain(rule.body).for_each(|literal| add(literal.unsigned_abs() as usize, number));
             }
         });
         Self {
             occurrences,
             last: Model::default(),
-            fired: vec![false; rules.len()],
+            fired: vec![false; rules],
             supports: initial_supports(program),
-            touched: (0..rules.len() as u32).collect(),
-            is_touched: vec![true; rules.len()],
-            rules,
+            touched: (0..rules as u32).collect(),
+            is_touched: vec![true; rules],
+            rules: program.numbered_rules(),
         }
     }
 
@@ -79,7 +79,7 @@ impl<'a> Verifier<'a> {
         }
         for number in self.touched.drain(..).map(|number| number as usize) {
             self.is_touched[number] = false;
-            let rule = &self.rules[number];
+            let rule = &self.rules.get(number as u32);
             let Some(has_fired) = evaluate(rule, model) else { return false };
             if has_fired == std::mem::replace(&mut self.fired[number], has_fired) {
                 continue;

@@ -28,7 +28,7 @@ impl Store {
         changed: &mut Vec<RuleId>,
     ) {
         let is_wanted = |count: i64| (count > 0) == arrivals;
-        if !blocks.iter().flat_map(|block| block.rows.iter()).any(|(_, count)| is_wanted(count)) {
+        if !blocks.iter().flat_map(Block::counts).any(is_wanted) {
             return;
         }
         let patterns = patterns(&self.schema, id);
@@ -43,7 +43,7 @@ impl Store {
         instances.index(|rule| self.atoms_of(rule).collect());
         let mut atoms: SmallVec<[AtomId; 8]> = patterns.iter().map(|_| AtomId::default()).collect();
         for block in blocks {
-            for (row, (_, count)) in block.rows.iter().enumerate().filter(|&(_, (_, count))| is_wanted(count)) {
+            for (row, count) in block.counts().enumerate().filter(|&(_, count)| is_wanted(count)) {
                 for ((atom, &key), &(predicate, _)) in
                     atoms.iter_mut().zip(&block.keys[row * patterns.len()..]).zip(&patterns)
                 {
@@ -75,7 +75,7 @@ impl Store {
         block: &Block,
         literals: &[Literal],
     ) -> Range<u32> {
-        let (first, start, length) = (self.rules.len() as u32, self.literals.len(), literals.len() / block.rows.len());
+        let (first, start, length) = (self.rules.len() as u32, self.literals.len(), literals.len() / block.length);
         self.literals.extend_from_slice(literals);
         if literals.contains(&Literal::UNKNOWN) {
             let patterns = patterns(&self.schema, template);
@@ -86,8 +86,8 @@ impl Store {
                 }
             }
         }
-        self.rules.extend((0..block.rows.len()).map(|row| Rule::new(template, start + row * length)));
-        for (rule, (_, count)) in (first..).zip(block.rows.iter()) {
+        self.rules.extend((0..block.length).map(|row| Rule::new(template, start + row * length)));
+        for (rule, count) in (first..).zip(block.counts()) {
             debug_assert!(count > 0, "only a rule that is there can be retracted");
             self.add_matches(RuleId(rule), count - 1);
         }

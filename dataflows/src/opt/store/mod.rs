@@ -191,8 +191,7 @@ impl Store {
     /// Whether ids are left for all that these blocks can add. If so, it reserves the memory.
     pub(super) fn make_room_for(&mut self, blocks: &[Block]) -> bool {
         let rules = blocks.iter().filter(|block| block.template().is_some());
-        let (rules, literals) =
-            rules.fold((0, 0), |sums, block| (sums.0 + block.rows.len(), sums.1 + block.keys.len()));
+        let (rules, literals) = rules.fold((0, 0), |sums, block| (sums.0 + block.length, sums.1 + block.keys.len()));
         let fits = |held: usize, more: usize| held + more < END as usize;
         if self.table.len() >> ATOM_BITS > 0 || !fits(self.rules.len(), rules) || !fits(self.literals.len(), literals) {
             return false;

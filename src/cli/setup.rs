@@ -87,7 +87,7 @@ pub struct Input {
 impl Input {
     /// Without any source there is one shot, of the facts that hold already.
     pub fn resume(self, session: &Session) -> Result<impl Iterator<Item = Shot> + use<>, Fatal> {
-        let only = self.shots.is_none().then(Shot::change);
+        let only = self.shots.is_none().then(|| Shot::change().last());
         Ok(self.shots.map(|shots| session.resume(shots)).transpose()?.into_iter().flatten().chain(only))
     }
 }

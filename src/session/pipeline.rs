@@ -182,6 +182,9 @@ impl Pipeline {
         if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
             return Begun::OutOfTurn(number, shot.place());
         }
+        if shot.is_last && self.setup.options.cluster.is_none() {
+            attempt.make_last();
+        }
         let time_left = self.setup.options.deadline.map(|deadline| deadline.saturating_sub(prepared.time));
         attempt.deadline = time_left.and_then(|left| Instant::now().checked_add(left));
         let mut applied = self.apply(shot, prepared);

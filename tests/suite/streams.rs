@@ -210,3 +210,20 @@ fn recorded_shots_are_answered_in_order() {
     assert_eq!(sizes, [Some((1, 1)), None, None, Some((4, 1)), Some((5, 2))]);
     assert_eq!(lines(&mut session, Shot::change()), ["big(1) big(4)"]);
 }
+
+#[test]
+fn a_last_shot_has_its_answers_and_can_still_be_followed() {
+    // It is large enough for the OPT to be freed before the search.
+    let program = "{ p(1..150) }. :- p(X), p(Y), X < Y. :- wanted(X), not p(X). q(X) :- p(X), not r(X). #show q/1.";
+    for workers in [1, 2] {
+        let mut session = Session::new(&Program::parse(program).unwrap(), Options::new().workers(workers)).unwrap();
+        for (shot, wanted) in [
+            (Shot::facts("wanted(7).").last(), "q(7)"),
+            (Shot::facts("wanted(8)."), "q(8)"),
+            (Shot::facts("wanted(9).").last(), "q(9)"),
+        ] {
+            let reply = session.submit(&shot).unwrap();
+            assert_eq!(Vec::from_iter(reply.answers()[0].atoms()), [wanted]);
+        }
+    }
+}

@@ -81,6 +81,7 @@ pub struct Control {
     pub calls: Calls,
     pub(crate) helpers: Helpers,
     stop: OnceLock<Stop>,
+    has_ended: AtomicBool,
     /// The threads that a stop wakes.
     threads: Mutex<Vec<Thread>>,
     shot: AtomicU64,
@@ -118,6 +119,7 @@ impl Control {
             calls,
             helpers: Helpers::default(),
             stop: OnceLock::new(),
+            has_ended: false.into(),
             threads: Mutex::default(),
             shot: 0.into(),
             standing: 0.into(),
@@ -138,6 +140,20 @@ impl Control {
     /// Tells every worker to give up. The first reason stands.
     pub fn stop(&self, reason: Stop) {
         let _ = self.stop.set(reason);
+        self.wake_all();
+    }
+
+    /// Lets the workers go after their last shot. Unlike a stop, this leaves the rest of that shot to go on.
+    pub(crate) fn end(&self) {
+        self.has_ended.store(true, Relaxed);
+        self.wake_all();
+    }
+
+    pub(crate) fn has_ended(&self) -> bool {
+        self.has_ended.load(Relaxed)
+    }
+
+    fn wake_all(&self) {
         self.helpers.call();
         self.threads.lock().iter().for_each(Thread::unpark);
     }

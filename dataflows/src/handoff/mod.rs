@@ -217,6 +217,22 @@ impl Handoff {
         Ok(emitter.residual)
     }
 
+    /// Says that no shot follows the next. If that is the first, it needs no regions, nor a record of its rules.
+    pub fn expect_last(&mut self, opt: &mut Opt) {
+        if self.first_shot {
+            opt.live.undivided = true;
+            opt.journal.added = Vec::new();
+            self.chooser = Chooser::new(Reuse::Never);
+        }
+    }
+
+    /// Frees the OPT after the last shot has been handed off. No solver may be kept.
+    pub fn release(&mut self, opt: &mut Opt) {
+        debug_assert!(self.kept.is_none());
+        self.locals = Vec::new();
+        *opt = Opt::new(std::sync::Arc::clone(&opt.store.schema), false, 1);
+    }
+
     /// The levels on which a weak constraint may count in this shot. A kept solver has more.
     pub fn live_levels(&mut self, opt: &mut Opt, symbols: &Symbols) -> BTreeSet<i64> {
         opt.settle(true);

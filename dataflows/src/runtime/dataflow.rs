@@ -67,6 +67,12 @@ impl Dataflow {
         Ok(texts)
     }
 
+    /// Frees the workers and all that they hold, without a stop. It must not be in a cluster.
+    pub fn end(self) {
+        debug_assert!(!self.worker.context.team.is_cluster());
+        self.worker.context.control.end();
+    }
+
     fn dismiss_helpers(&self) {
         if !self.worker.context.is_spread.get() {
             self.worker.context.control.helpers.dismiss();

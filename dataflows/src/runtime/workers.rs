@@ -93,13 +93,16 @@ impl Worker {
         self.context.control.check()
     }
 
-    /// Works for worker 0 until the dataflow is stopped. Dropping the `handles` closes its inputs.
+    /// Works for worker 0 until the dataflow is stopped or ended. Dropping the `handles` closes its inputs.
     pub fn serve(&mut self, handles: Handles) -> Stop {
         drop(handles);
         loop {
             self.context.control.helpers.doze();
             if let Some(stop) = self.context.control.stopped() {
                 return stop;
+            }
+            if self.context.control.has_ended() {
+                return Stop::Dropped;
             }
             self.timely.step_or_park(None);
         }
@@ -108,7 +111,11 @@ impl Worker {
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        self.context.control.stop(if std::thread::panicking() { Stop::Crashed } else { Stop::Dropped });
+        if std::thread::panicking() {
+            self.context.control.stop(Stop::Crashed);
+        } else if !self.context.control.has_ended() {
+            self.context.control.stop(Stop::Dropped);
+        }
         for dataflow in self.timely.installed_dataflows() {
             self.timely.drop_dataflow(dataflow);
         }

@@ -20,6 +20,9 @@ use crate::formats::{Document, Format, Ground};
 use crate::reply::{Answer, Outcome, Reply};
 use crate::solver::{Board, Command, Goal, Interrupt, Solving, Verdict};
 
+/// An OPT with more rules and atoms than this takes about a megabyte.
+const MANY_RULES: usize = 10_000;
+
 /// How the answers of a dataflow's instances are found.
 #[derive(Clone)]
 pub(super) struct Method {
@@ -107,14 +110,14 @@ impl Answering {
         self.absorb(&mut closed, open_matches, &mut product.reply);
         let (is_refuted, opt) = (closed.refuted, &mut *closed.opt);
         match task {
-            Task::Solve if is_refuted => {
+            Task::Solve | Task::SolveLast if is_refuted => {
                 if let Some((statement, fault)) = opt.settled_fault() {
                     return Err(Failure::Refused(Refusal { statement, fault }));
                 }
                 product.reply.outcome = Outcome::Unsatisfiable;
                 product.reply.is_exhaustive = true;
             }
-            Task::Solve => self.solve(opt, &mut product.reply, outlet, interrupt)?,
+            Task::Solve | Task::SolveLast => self.solve(opt, &mut product.reply, outlet, interrupt)?,
             Task::Write(format) => product.text = self.write(opt, format, dataflow)?,
         }
         if let Some(stop) = self.control.stopped().filter(|_| product.reply.interrupted) {
@@ -128,6 +131,9 @@ impl Answering {
 
     /// What need not delay the reply. Only shots that are solved are in a hurry for the indexes of the OPT.
     pub fn tidy(&mut self) {
+        if self.last_task == Task::SolveLast {
+            return;
+        }
         self.solving.release();
         // The next shot may have the OPT already.
         if let Some(mut opt) = self.opt.try_lock().filter(|_| self.last_task == Task::Solve) {
@@ -173,12 +179,22 @@ impl Answering {
     fn search(&mut self, opt: &mut Opt, interrupt: &Interrupt) -> Result<Verdict, Failure> {
         let mut started = Instant::now();
         self.phases.enter(Phase::Handoff);
+        let frees_memory = self.last_task == Task::SolveLast && opt.counts().rules + opt.counts().atoms > MANY_RULES;
+        if frees_memory {
+            self.handoff.expect_last(opt);
+            crate::allocator::release_free_memory();
+        }
         let mut delivery = self.handoff.next(opt, &self.symbols);
         loop {
             self.phases.enter(Phase::Solve);
             let is_fresh = matches!(delivery, Delivery::Regions { .. });
+            let checked = self.handoff.check(opt, &self.symbols);
+            if is_fresh && frees_memory {
+                self.handoff.release(opt);
+                crate::allocator::release_free_memory();
+            }
             let taken = self.solving.take(delivery);
-            self.handoff.check(opt, &self.symbols).map_err(Failure::Refused)?;
+            checked.map_err(Failure::Refused)?;
             match taken.and_then(|()| self.solving.search(self.handoff.patience(), interrupt)) {
                 Ok(verdict @ (Verdict::Solved | Verdict::Refuted)) => {
                     self.handoff.record(started.elapsed(), self.solving.one_would_do());

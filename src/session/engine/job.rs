@@ -14,6 +14,8 @@ use crate::reply::{Answer, Reply};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::session) enum Task {
     Solve,
+    /// The same, after which the engine ends. It frees what only a later shot would need before the search.
+    SolveLast,
     Write(Format),
 }
 

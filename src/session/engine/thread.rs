@@ -43,6 +43,10 @@ impl Server<'_> {
             for request in inbox {
                 self.signals.busy.fetch_add(1, Relaxed);
                 let goes_on = match request {
+                    Request::Shot(job @ Job { task: Task::SolveLast, .. }) => {
+                        self.conclude(self.run_last(grounding, job));
+                        break;
+                    }
                     Request::Shot(Job { facts, task, relayed: true, .. }) => {
                         let relay = relay.get_or_insert_with(|| {
                             let (relay, shots) = crossbeam_channel::unbounded();
@@ -74,6 +78,12 @@ impl Server<'_> {
             Failure::Stopped(stop, Growth::Unknown) => Failure::Stopped(stop, grounding.growth()),
             failure => failure,
         })
+    }
+
+    fn run_last(&self, mut grounding: Grounding, job: Job) -> Response {
+        let instances = grounding.run(job.facts, false).map_err(|stop| Failure::Stopped(stop, grounding.growth()))?;
+        grounding.dataflow.end();
+        self.answer((Ok(instances), job.task), None, job.outlet)
     }
 
     fn relay(&self, shots: &Receiver<Grounded>) {

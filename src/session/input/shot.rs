@@ -23,6 +23,7 @@ pub struct Shot {
     pub(super) switches: Vec<Switch>,
     pub(super) time: Option<i64>,
     pub(super) number: Option<u64>,
+    pub(in crate::session) is_last: bool,
     /// How far its file has been read with it.
     pub(in crate::session) bookmark: Option<Box<Bookmark>>,
 }
@@ -136,6 +137,7 @@ impl Shot {
             switches: Vec::new(),
             time: None,
             number: None,
+            is_last: false,
             bookmark: None,
         }
     }
@@ -241,6 +243,12 @@ impl Shot {
     /// skipped, and one that would leave a gap is refused.
     pub fn numbered(self, number: u64) -> Self {
         Self { number: Some(number), ..self }
+    }
+
+    /// Says that no shot will follow, so that what only a later one would need is freed before the search.
+    /// One that follows all the same is ground from scratch.
+    pub fn last(self) -> Self {
+        Self { is_last: true, ..self }
     }
 
     /// Where the shot starts.

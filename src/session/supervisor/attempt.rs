@@ -65,6 +65,14 @@ impl<'a> Attempt<'a> {
         }
     }
 
+    /// Lets the engine end with this shot.
+    pub fn make_last(&mut self) {
+        if self.task == Task::Solve {
+            self.task = Task::SolveLast;
+            self.overlap = Overlap::None;
+        }
+    }
+
     pub fn can_be_followed(&self) -> bool {
         self.is_sent && self.overlap != Overlap::None
     }

@@ -23,7 +23,7 @@ use overground_dataflows::handoff::Refusal;
 use overground_dataflows::plan::Fault;
 use rebuild::Allowance;
 
-use super::engine::{Engine, Failure, Job, Product, Request};
+use super::engine::{Engine, Failure, Job, Product, Request, Task};
 use super::facts::Facts;
 use super::setup::Setup;
 use crate::cluster::Leader;
@@ -186,6 +186,9 @@ impl Supervisor {
             attempt.is_sent = false;
         };
         self.engines.warn_of_undefined(setup);
+        if attempt.task == Task::SolveLast {
+            self.retire(setup);
+        }
         result
     }
 

@@ -1,6 +1,6 @@
 //! `ground`: clingo must find the same answers in what it writes.
 
-use overground::{ErrorKind, Format, Options, Shot};
+use overground::{ErrorKind, Format, Options, Program, Session, Shot};
 
 use crate::oracle::{Case, session};
 use crate::process::Folder;
@@ -45,4 +45,10 @@ fn each_shot_gets_a_file_and_a_refused_one_gets_none() {
         ["asp 1 0 0\n1 1 1 1 0 0\n4 1 a 1 1\n0\n", "asp 1 0 0\n0\n"]
     );
     assert!(!folder.path("out/2.aspif").exists());
+}
+
+#[test]
+fn a_disjunction_with_true_conditions_is_a_plain_one() {
+    let mut session = Session::new(&Program::parse("c(1..2). p(X) : c(X). #show.").unwrap(), Options::new()).unwrap();
+    assert_eq!(session.ground(&Shot::change(), Format::Text).unwrap(), "p(1) | p(2).\n#show.\n");
 }

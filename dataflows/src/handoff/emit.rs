@@ -129,7 +129,7 @@ impl<'a> Emitter<'a> {
         {
             let origin = &mut self.residual.origins[(number - self.first_atom) as usize];
             // An abbreviation may share its number with the atom that it stands for.
-            if *origin == NO_ORIGIN || !self.slice.store.schema[self.slice.store[atom.id].predicate].defined {
+            if *origin == NO_ORIGIN || !self.slice.store.schema[self.slice.store[atom.id].predicate].is_internal() {
                 *origin = atom.id.0;
             }
         }
@@ -166,16 +166,35 @@ impl<'a> Emitter<'a> {
                 Some(other) => return self.atom(other),
                 None => self.undefined.push(atom),
             },
-            _ => {}
+            _ => {
+                if let Some(head) = self.plain_alternative(atom) {
+                    return self.atom(head);
+                }
+            }
         }
         self.residual.add_atom()
+    }
+
+    /// For an alternative `h : c` of a disjunction, `h` if `c` is true. The two then derive each other.
+    fn plain_alternative(&self, atom: Local) -> Option<Local> {
+        let slice = self.slice;
+        let mut derivers = slice.derivers(atom).filter(|_| slice.atoms[atom].derivers == 2);
+        let (first, second) = (derivers.next()?, derivers.next()?);
+        let is_offer = |rule| slice.view(rule).kind == RuleKind::Offer && slice.pending(rule) == Some(0);
+        let other = if is_offer(first) { second } else { Some(first).filter(|_| is_offer(second))? };
+        self.only_atom(other).filter(|&head| !slice.predicate(head).is_internal())
     }
 
     /// The one atom that a defined atom abbreviates, if it is no more than that.
     fn synonym(&self, atom: Local) -> Option<Local> {
         let rule = self.slice.derivers(atom).next().filter(|_| self.slice.atoms[atom].derivers == 1)?;
-        let (other, sign) = self.slice.open_body(self.slice.view(rule)).next()?;
-        (self.slice.pending(rule) == Some(1) && sign == Sign::Positive).then_some(other)
+        self.only_atom(rule)
+    }
+
+    /// The atom that is all that is undecided in the body of a rule, if it is positive there.
+    fn only_atom(&self, rule: usize) -> Option<Local> {
+        let (atom, sign) = self.slice.open_body(self.slice.view(rule)).next()?;
+        (self.slice.pending(rule) == Some(1) && sign == Sign::Positive).then_some(atom)
     }
 
     #[inline(always)]
@@ -229,7 +248,10 @@ impl<'a> Emitter<'a> {
             self.literals.push(literal);
         }
         let (head, body) = self.literals.split_at(heads);
-        self.residual.push(Rule { choice, head, body, weights: None });
+        // A rule that needs its own head derives nothing, and would make a loop.
+        if !matches!(head, [only] if body.contains(only)) {
+            self.residual.push(Rule { choice, head, body, weights: None });
+        }
     }
 
     /// As in clingo, an atom that a rule may derive is no external, and the first statement counts.

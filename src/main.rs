@@ -1,6 +1,9 @@
 //! The `overground` command: a thin layer over the library.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
+
+#[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
+mod cpp_allocator;
 
 #[global_allocator]
 static ALLOCATOR: overground::allocator::Allocator = overground::allocator::Allocator;

@@ -5,6 +5,7 @@
 //! first given to the `quick` search, and then to a `search` by `clasp` or an `external` solver.
 //! No solver of ours gets a disjunction: `shift` removes them, and `stability` checks what that leaves open.
 
+mod aliases;
 mod board;
 mod clasp;
 mod external;

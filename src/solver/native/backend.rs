@@ -6,6 +6,7 @@ use clingo_sys as c;
 use overground_dataflows::handoff::{Heuristic, Literal, Rule};
 
 use super::call::{Call, check, fetch, renumber};
+use crate::solver::aliases::Aliases;
 
 /// Each method passes a live backend, and slices with their lengths, which clingo copies. Atoms are
 /// positive, so they have the same bits unsigned.
@@ -21,14 +22,18 @@ impl Backend<'_> {
         fetch(0, |atom| unsafe { c::clingo_backend_add_atom(self.raw, null_mut(), atom) }).map(|atom| atom as i32)
     }
 
-    /// Numbers our atoms up to this one.
-    pub(super) fn add_atoms(&mut self, greatest: Literal) -> Call<()> {
+    /// Numbers our atoms up to this one. An alias gets the number of its original.
+    pub(super) fn add_atoms(&mut self, greatest: Literal, aliases: &Aliases) -> Call<()> {
         if self.numbers.len() > greatest as usize {
             return Ok(());
         }
-        while self.numbers.len() <= greatest as usize {
-            let atom = self.add_atom()?;
-            self.numbers.push(atom);
+        let new = self.numbers.len() as Literal..=greatest;
+        for atom in new.clone() {
+            let number = if aliases.original(atom).is_some() { 0 } else { self.add_atom()? };
+            self.numbers.push(number);
+        }
+        for (alias, original) in new.filter_map(|atom| Some((atom, aliases.original(atom)?))) {
+            self.numbers[alias as usize] = self.numbers[original as usize];
         }
         // clasp numbers its own atoms from the highest that it has seen in a rule worth keeping. One
         // of ours above that would read as true, so this one is above them all.

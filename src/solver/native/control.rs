@@ -5,12 +5,13 @@ use std::ptr::{null, null_mut};
 use std::sync::Arc;
 
 use clingo_sys as c;
-use overground_dataflows::handoff::{Literal, Residual};
+use overground_dataflows::handoff::{Literal, Residual, Rule};
 use parking_lot::Mutex;
 
 use super::backend::Backend;
 use super::call::{Call, check, fetch, renumber};
 use super::checker::{Checker, Judge, PROPAGATOR};
+use crate::solver::aliases::Aliases;
 use crate::solver::interrupt::Interrupt;
 
 /// Owns a control, which is never null. Its methods take our numbers for atoms.
@@ -158,14 +159,20 @@ impl Control {
         interrupt: &Interrupt,
         more: impl FnOnce(&mut Backend<'_>) -> Call<()>,
     ) -> Call<()> {
+        let aliases = Aliases::new(program, self.atoms());
+        let is_needed = |rule: &Rule<'_>| rule.head.first().is_none_or(|&head| aliases.original(head).is_none());
         // SAFETY: the control is live and not solving, as it is borrowed mutably. The backend is
         // the control's, and is only lent out between `begin` and `end`.
         unsafe {
             let raw = fetch(null_mut(), |backend| c::clingo_control_backend(self.raw, backend))?;
             check(c::clingo_backend_begin(raw))?;
             let mut backend = Backend { raw, numbers: &mut self.numbers, literals: Vec::new() };
-            backend.add_atoms(program.atoms)?;
-            program.rules().take_while(|_| !interrupt.is_raised()).try_for_each(|rule| backend.rule(rule))?;
+            backend.add_atoms(program.atoms, &aliases)?;
+            program
+                .rules()
+                .filter(is_needed)
+                .take_while(|_| !interrupt.is_raised())
+                .try_for_each(|rule| backend.rule(rule))?;
             more(&mut backend)?;
             self.numbers.truncate(lasting as usize + 1);
             check(c::clingo_backend_end(raw))

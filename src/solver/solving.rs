@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::BuildHasher;
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use hashbrown::{DefaultHashBuilder, HashMap};
@@ -27,6 +28,11 @@ type PartId = u64;
 
 /// A part of this size keeps its solver until the shot's answers are listed. A smaller one is soon loaded again.
 const LARGE: usize = 10_000;
+
+/// From this size on, a part's solver is freed by another thread.
+const HUGE: usize = 200_000;
+/// A timer takes a thread. With less patience than this, only the full search of a kept solver is timed.
+const WORTH_A_TIMER: Duration = Duration::from_millis(10);
 
 /// What is known of a shot after its search.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,7 +62,11 @@ pub(crate) struct Solving {
     optimising: usize,
     /// The parts that hold a solver which this shot made.
     searched: Vec<PartId>,
+    /// Frees large solvers, which takes a fifth as long as loading them did.
+    freeing: Option<JoinHandle<()>>,
     pub usage: SolverUse,
+    /// Whether this shot has needed more than brief searches.
+    pub was_hard: bool,
     /// The rules that this shot has handed over.
     pub rules: usize,
 }
@@ -76,7 +86,9 @@ impl Solving {
             varied: BTreeSet::new(),
             optimising: 0,
             searched: Vec::new(),
+            freeing: None,
             usage: SolverUse::None,
+            was_hard: false,
             rules: 0,
         }
     }
@@ -174,7 +186,14 @@ impl Solving {
     pub fn search(&mut self, patience: Option<Duration>, interrupt: &Interrupt) -> Result<Verdict, Error> {
         let mut parts: Vec<_> = self.unfinished.iter().filter_map(|id| self.parts.remove_entry(id)).collect();
         let is_refuted = !self.refuted.is_empty() || parts.iter().any(|(_, part)| part.is_refuted());
-        let searched = if is_refuted { Ok(()) } else { self.advance(&mut parts, patience, interrupt) };
+        let searched = match patience.filter(|&limit| self.kept.is_some() && limit > WORTH_A_TIMER) {
+            _ if is_refuted => Ok(()),
+            Some(limit) => {
+                interrupt.note_answer();
+                interrupt.within(limit, |inner| self.advance(&mut parts, None, inner))
+            }
+            None => self.advance(&mut parts, patience, interrupt),
+        };
         let (goal, mut verdict) = (&self.means.goal, Verdict::Solved);
         for (id, mut part) in parts {
             if self.usage == SolverUse::None && !part.residual.is_decided() && !is_refuted {
@@ -206,6 +225,7 @@ impl Solving {
         interrupt: &Interrupt,
     ) -> Result<(), Error> {
         let (means, is_kept) = (&self.means, self.kept.is_some());
+        self.was_hard = false;
         let release = |part: &mut Part| {
             let is_needed =
                 is_kept || !part.is_finished(&means.goal) || part.residual.size() > LARGE || means.command.is_some();
@@ -228,6 +248,7 @@ impl Solving {
         let mut open: Vec<_> =
             parts.iter_mut().map(|(_, part)| part).filter(|part| !part.is_finished(&means.goal)).collect();
         open.sort_by_key(|part| part.residual.size());
+        self.was_hard = !open.is_empty() && !means.goal.is_tuned();
         for effort in [Effort::First, Effort::Full] {
             if open.iter().all(|part| part.best.model.is_some()) {
                 interrupt.note_answer();
@@ -305,13 +326,33 @@ impl Solving {
 
     /// Frees the solvers that have served. It is apart from `search` so that the reply need not wait.
     pub fn release(&mut self) {
+        let mut huge = Vec::new();
         for id in self.searched.drain(..).filter(|&id| Some(id) != self.kept && !self.unfinished.contains(&id)) {
-            self.parts.get_mut(&id).into_iter().for_each(|part| part.search = None);
+            if let Some(part) = self.parts.get_mut(&id) {
+                huge.extend(part.search.take().filter(|_| part.residual.size() >= HUGE));
+            }
+        }
+        if !huge.is_empty() {
+            self.await_freeing();
+            self.freeing = std::thread::Builder::new().name("freeing".into()).spawn(move || drop(huge)).ok();
+        }
+    }
+
+    fn await_freeing(&mut self) {
+        if let Some(thread) = self.freeing.take() {
+            let _ = thread.join();
         }
     }
 
     pub fn mark(&self, marker: &mut Marker<'_>) {
         self.board.mark(marker);
         self.parts.values().for_each(|part| part.residual.mark(marker));
+    }
+}
+
+impl Drop for Solving {
+    /// A process must not exit while a thread is inside clasp.
+    fn drop(&mut self) {
+        self.await_freeing();
     }
 }

@@ -195,9 +195,10 @@ impl Handoff {
     }
 
     /// Records how long the last delivery took with its solving, and whether one solver for all
-    /// regions would do: it must not multiply the searches for several optima.
-    pub fn record(&mut self, time: Duration, one_would_do: bool) {
-        self.chooser.record(self.kept.as_ref(), time, one_would_do);
+    /// regions would do: it must not multiply the searches for several optima. It `was_hard` if the
+    /// search took much of that time.
+    pub fn record(&mut self, time: Duration, one_would_do: bool, was_hard: bool) {
+        self.chooser.record(self.kept.as_ref(), time, one_would_do, was_hard);
     }
 
     /// This shot's residual, whole. With `named`, it has the program's spelling of its atoms. The

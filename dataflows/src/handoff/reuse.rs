@@ -105,9 +105,8 @@ impl Chooser {
         let definitions = || opt.journal.added.iter().filter(|&&rule| !opt.store.heads(rule).is_empty()).count();
         let converged =
             |live: usize| counts.rules + counts.deleted <= MOST_RETAINED * live + SMALL && definitions() <= live / 16;
-        let would_pay =
-            |live| self.is_growing() || (self.fresh_time.is_some_and(|time| time > QUICK) && converged(live));
-        self.wait == 0 && self.live.is_some_and(would_pay)
+        let would_pay = |live| self.fresh_time.is_some_and(|time| time > QUICK) && converged(live);
+        self.wait == 0 && self.live.is_some_and(|live| self.is_growing() || would_pay(live))
     }
 
     pub fn patience(&self) -> Option<Duration> {
@@ -149,13 +148,18 @@ impl Chooser {
         self.step_time = None;
     }
 
-    pub fn record(&mut self, kept: Option<&Kept>, time: Duration, one_would_do: bool) {
+    pub fn record(&mut self, kept: Option<&Kept>, time: Duration, one_would_do: bool, was_hard: bool) {
         let blend = |mean: Option<Duration>| Some(mean.map_or(time, |mean| (3 * mean + time) / 4));
         match kept {
             Some(kept) if kept.steps == 0 => {}
             Some(_) => self.step_time = blend(self.step_time),
             None if !std::mem::replace(&mut self.has_begun, true) => {}
             None => {
+                // Under its assumptions a hard search is often harder still, and the try then doubles a
+                // shot. So the first waits for as many shots as it would need to pay.
+                if was_hard && self.extensions == 0 && self.fresh_time.is_none() && self.live.is_some() {
+                    self.wait = self.wait.max(STEPS_THAT_PAY);
+                }
                 // A shot that touched little says nothing of those that a kept solver would serve.
                 self.fresh_time = if self.live.is_some() { blend(self.fresh_time) } else { self.fresh_time };
                 self.live = self.live.filter(|_| one_would_do);

@@ -197,7 +197,7 @@ impl Answering {
             checked.map_err(Failure::Refused)?;
             match taken.and_then(|()| self.solving.search(self.handoff.patience(), interrupt)) {
                 Ok(verdict @ (Verdict::Solved | Verdict::Refuted)) => {
-                    self.handoff.record(started.elapsed(), self.solving.one_would_do());
+                    self.handoff.record(started.elapsed(), self.solving.one_would_do(), self.solving.was_hard);
                     return Ok(verdict);
                 }
                 result if is_fresh || (result.is_ok() && interrupt.is_raised()) => {

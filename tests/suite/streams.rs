@@ -227,3 +227,18 @@ fn a_last_shot_has_its_answers_and_can_still_be_followed() {
         }
     }
 }
+
+#[test]
+fn a_shot_that_retracts_most_rules_starts_over_until_its_facts_are_seen_to_return() {
+    let program =
+        "item(B..B+520) :- base(B). { p(X) } :- item(X). :- p(X), p(Y), X < Y. :- base(B), not p(B). #show p/1.";
+    let mut session = one_answer(program, Options::new());
+    let mut shot = |base: u32| {
+        let reply = session.submit(&Shot::facts(format!("base({base})."))).unwrap();
+        assert_eq!(Vec::from_iter(reply.answers()[0].atoms()), [format!("p({base})")]);
+        (reply.stats().rebuilt, reply.stats().opt.forgotten)
+    };
+    assert_eq!([shot(0), shot(1), shot(1000)].map(|(rebuilt, _)| rebuilt), [true, false, true]);
+    let later = Vec::from_iter([0, 1000].repeat(4).into_iter().map(shot));
+    assert_eq!(later[6..], [(false, 0); 2], "{later:?}");
+}

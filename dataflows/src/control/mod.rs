@@ -90,7 +90,9 @@ pub struct Control {
     matches: AtomicU64,
     open_matches: AtomicU64,
     undefined_count: AtomicU64,
+    /// The matches that the shot may still make, and those of open rules that it may still retract.
     budget: AtomicI64,
+    retractions: AtomicI64,
     meters: Vec<Meter>,
     first_meter: Vec<usize>,
     undefined: Vec<AtomicBool>,
@@ -127,6 +129,7 @@ impl Control {
             open_matches: 0.into(),
             undefined_count: 0.into(),
             budget: i64::MAX.into(),
+            retractions: i64::MAX.into(),
             meters,
             first_meter,
             undefined,
@@ -174,10 +177,12 @@ impl Control {
         self.stopped().map_or(Ok(()), Err)
     }
 
-    /// Starts a shot, which is stopped if it makes more than this many matches.
-    pub fn begin_shot(&self, budget: i64) {
+    /// Starts a shot, which is stopped if it makes more than `budget` matches, or retracts more than
+    /// `retractions` of those of the open rules.
+    pub fn begin_shot(&self, budget: i64, retractions: i64) {
         self.shot.fetch_add(1, Relaxed);
         self.budget.store(budget, Relaxed);
+        self.retractions.store(retractions, Relaxed);
     }
 
     pub(crate) fn meters(&self) -> usize {
@@ -218,6 +223,10 @@ impl Control {
         self.standing.fetch_add(tally.standing, Relaxed);
         if meter.open {
             self.open_matches.fetch_add(tally.matches, Relaxed);
+            let retracted = (tally.matches as i64 - tally.standing) / 2;
+            if retracted > 0 && self.retractions.fetch_sub(retracted, Relaxed) < retracted {
+                self.stop(Stop::Budget);
+            }
         }
         meter.nanoseconds.fetch_add(tally.time.as_nanos() as u64, Relaxed);
         if self.budget.fetch_sub(tally.matches as i64, Relaxed) < 0 {

@@ -4,18 +4,21 @@ use std::sync::Arc;
 
 use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::opt::{Closed, SharedOpt};
-use overground_dataflows::plan::PredicateId;
 use overground_dataflows::retention::{Policy, Retention};
-use overground_dataflows::rows::Changes;
 use overground_dataflows::runtime::{self, Dataflow};
 use parking_lot::Mutex;
 
-use super::job::Growth;
+use super::job::{Growth, Job, Task};
 
 /// An update may cost this many times what building from scratch did, and this many matches more.
 /// Past that, joining the old facts with the new is the cause, and a new dataflow is cheaper.
 const BUDGET_FACTOR: i64 = 4;
 const BUDGET_FLOOR: i64 = 4_000_000;
+
+/// To forget a ground rule costs about three times what making it did. So a new dataflow is also cheaper
+/// once a shot has retracted this share of the standing matches, and this many.
+const RETRACTED_SHARE: i64 = 4;
+const RETRACTED_FLOOR: i64 = 100_000;
 
 /// What the dataflow made of a shot.
 pub(super) struct Instances {
@@ -48,12 +51,16 @@ impl Grounding {
         })
     }
 
-    pub fn run(&mut self, facts: Vec<(PredicateId, Changes)>, whole: bool) -> Result<Instances, Stop> {
+    /// It takes the job's facts.
+    pub fn run(&mut self, job: &mut Job) -> Result<Instances, Stop> {
         self.control.check()?;
         let standing = self.standing.filter(|_| self.may_rebuild);
-        self.control.begin_shot(standing.map_or(i64::MAX, |standing| BUDGET_FACTOR * standing.abs() + BUDGET_FLOOR));
+        let budget = standing.map_or(i64::MAX, |standing| BUDGET_FACTOR * standing.abs() + BUDGET_FLOOR);
+        let retractions = standing.filter(|_| job.may_start_over).map(|standing| standing / RETRACTED_SHARE);
+        self.control.begin_shot(budget, retractions.map_or(i64::MAX, |most| most.max(RETRACTED_FLOOR)));
         let (matches, horizons) = (self.control.open_matches(), self.retention.lock().horizons());
-        let closed = self.dataflow.shot(facts, horizons, whole)?;
+        let closed =
+            self.dataflow.shot(std::mem::take(&mut job.facts), horizons, matches!(job.task, Task::Write(_)))?;
         Ok(Instances { closed, open_matches: self.control.open_matches() - matches })
     }
 

@@ -26,6 +26,8 @@ pub(in crate::session) struct Job {
     pub outlet: Option<Sender<Answer>>,
     /// Whether a second thread answers it, so that the dataflow can take the next shot meanwhile.
     pub relayed: bool,
+    /// Whether to stop if it retracts so much that a new engine would be faster.
+    pub may_start_over: bool,
 }
 
 pub(in crate::session) enum Request {

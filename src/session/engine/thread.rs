@@ -47,7 +47,7 @@ impl Server<'_> {
                         self.conclude(self.run_last(grounding, job));
                         break;
                     }
-                    Request::Shot(Job { facts, task, relayed: true, .. }) => {
+                    Request::Shot(mut job @ Job { relayed: true, .. }) => {
                         let relay = relay.get_or_insert_with(|| {
                             let (relay, shots) = crossbeam_channel::unbounded();
                             let thread = std::thread::Builder::new().name("relay".into()).stack_size(STACK_SIZE);
@@ -55,8 +55,8 @@ impl Server<'_> {
                             let _ = thread.spawn_scoped(scope, move || self.relay(&shots));
                             relay
                         });
-                        let instances = grounding.run(facts, task != Task::Solve);
-                        instances.is_ok() & relay.send((instances, task)).is_ok()
+                        let instances = grounding.run(&mut job);
+                        instances.is_ok() & relay.send((instances, job.task)).is_ok()
                     }
                     Request::Shot(job) => self.conclude(self.run_alone(&mut grounding, job)),
                     Request::Collect => {
@@ -72,16 +72,16 @@ impl Server<'_> {
         });
     }
 
-    fn run_alone(&self, grounding: &mut Grounding, job: Job) -> Response {
-        let instances = grounding.run(job.facts, job.task != Task::Solve);
+    fn run_alone(&self, grounding: &mut Grounding, mut job: Job) -> Response {
+        let instances = grounding.run(&mut job);
         self.answer((instances, job.task), Some(&mut grounding.dataflow), job.outlet).map_err(|failure| match failure {
             Failure::Stopped(stop, Growth::Unknown) => Failure::Stopped(stop, grounding.growth()),
             failure => failure,
         })
     }
 
-    fn run_last(&self, mut grounding: Grounding, job: Job) -> Response {
-        let instances = grounding.run(job.facts, false).map_err(|stop| Failure::Stopped(stop, grounding.growth()))?;
+    fn run_last(&self, mut grounding: Grounding, mut job: Job) -> Response {
+        let instances = grounding.run(&mut job).map_err(|stop| Failure::Stopped(stop, grounding.growth()))?;
         grounding.dataflow.end();
         self.answer((Ok(instances), job.task), None, job.outlet)
     }

@@ -21,7 +21,7 @@ use life::Engines;
 use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Refusal;
 use overground_dataflows::plan::Fault;
-use rebuild::Allowance;
+use rebuild::{Allowance, Turnover};
 
 use super::engine::{Engine, Failure, Job, Product, Request, Task};
 use super::facts::Facts;
@@ -43,6 +43,7 @@ const PEERS_COLLECT_EVERY: u64 = 256;
 pub(super) struct Supervisor {
     engines: Engines,
     allowance: Allowance,
+    turnover: Turnover,
     cancels: Cancels,
     /// Whether every shot must be grounded, as later ones look back at what it derives.
     needs_grounding: bool,
@@ -53,7 +54,14 @@ impl Supervisor {
     pub fn new(leader: Option<Leader>, cancels: Cancels, needs_grounding: bool) -> Self {
         let mut engines = Engines::default();
         engines.leader = leader;
-        Self { engines, allowance: Allowance::new(), cancels, needs_grounding, wakefulness: Wakefulness::default() }
+        Self {
+            engines,
+            allowance: Allowance::new(),
+            turnover: Turnover::new(),
+            cancels,
+            needs_grounding,
+            wakefulness: Wakefulness::default(),
+        }
     }
 
     /// Lends `work` a supervisor of its own, in this process, which is cancelled as this one is.
@@ -124,7 +132,10 @@ impl Supervisor {
             task: attempt.task,
             outlet: attempt.open_outlet(),
             relayed,
+            // Past its deadline a shot gets no new engine, and this one would be refused for that.
+            may_start_over: self.turnover.may_start_over() && !(self.needs_grounding && attempt.deadline.is_some()),
         });
+        self.turnover.note_shot();
         if attempt.overlap == Overlap::Follows {
             engine.send_behind(request)
         } else {
@@ -173,6 +184,9 @@ impl Supervisor {
                 }
                 Err(Failure::Stopped(stop, growth)) => {
                     self.engines.retire(setup, stop);
+                    if stop == Stop::Budget {
+                        self.turnover.note_new_engine();
+                    }
                     // Either of two shots may be the cause, so this one is then tried alone.
                     if attempt.overlap == Overlap::None {
                         rebuild::after_stop(setup, stop, &growth)?;

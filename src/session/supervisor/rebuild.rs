@@ -66,6 +66,42 @@ impl Allowance {
     }
 }
 
+/// Whether a shot that retracts much gets a new engine.
+///
+/// Retention learns only from shots of one engine that their facts come back, and then such shots cost
+/// nothing. So if they go on coming, an engine is left to learn for a while, each time after more of them.
+pub(super) struct Turnover {
+    new_engines: u64,
+    next_trial: u64,
+    trial_shots: u32,
+}
+
+impl Turnover {
+    const FIRST_TRIAL: u64 = 3;
+    const TRIAL_FACTOR: u64 = 16;
+    const TRIAL_SHOTS: u32 = 32;
+
+    pub fn new() -> Self {
+        Self { new_engines: 0, next_trial: Self::FIRST_TRIAL, trial_shots: 0 }
+    }
+
+    pub fn may_start_over(&self) -> bool {
+        self.trial_shots == 0
+    }
+
+    pub fn note_shot(&mut self) {
+        self.trial_shots = self.trial_shots.saturating_sub(1);
+    }
+
+    pub fn note_new_engine(&mut self) {
+        self.new_engines += 1;
+        if self.new_engines == self.next_trial {
+            self.next_trial = self.next_trial.saturating_mul(Self::TRIAL_FACTOR);
+            self.trial_shots = Self::TRIAL_SHOTS;
+        }
+    }
+}
+
 /// Fails unless a shot that stopped its engine is worth trying on a new one.
 pub(super) fn after_stop(setup: &Setup, stop: Stop, growth: &Growth) -> Result<(), Error> {
     let limit = format!("the memory limit of {}", memory::describe(setup.limit.bytes()));

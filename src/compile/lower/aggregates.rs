@@ -55,11 +55,13 @@ impl Lowering<'_> {
         let arity = key.len() + elements.iter().map(|element| element.tuple.len()).max().unwrap_or(0).max(1);
         let members = self.rules.define("tuple", arity, Role::Member { key: key.len() }, self.statement);
         self.rules[members].settled = settled;
+        // The elements of a conditional literal have the domain in their condition already.
+        let needs_domain = !(alone && settled) && !written.is_conditional;
         for element in elements {
             let mut arguments = [terms_of(key), element.tuple].concat();
             arguments.resize(arity, Term::Value(Value::PADDING));
             let body: Vec<_> =
-                domain.iter().filter(|_| !(alone && settled)).map(Atom::holds).chain(element.condition).collect();
+                domain.iter().filter(|_| needs_domain).map(Atom::holds).chain(element.condition).collect();
             self.rules.derive(Some(&Atom { predicate: members, arguments }), body, self.statement);
         }
         let Written { sign, function, guards, assigns, is_conditional } = written;

@@ -55,22 +55,23 @@ impl Lowering<'_> {
             true => self.as_domain(&instance, vec![applies.holds()].into()),
             false => applies.clone(),
         };
-        let bodies = alternatives.into_iter().map(|alternative| [vec![binder.holds()], alternative].concat().into());
-        let satisfied = self.abbreviate("satisfied", &instance, bodies.collect());
+        let bodies = alternatives.into_iter().map(|alternative| [vec![binder.holds()], alternative].concat());
         if !recursive {
+            let satisfied = self.abbreviate("satisfied", &instance, bodies.map(Body::from).collect());
             return vec![self.abbreviate("fails", key, vec![vec![applies.holds(), satisfied.fails()].into()]).fails()]
                 .into();
         }
-        // Both stand for literals of the rule's own component, which makes the sum recursive.
-        let component = self.rules[self.heads[0]].component;
-        [&applies, &satisfied].into_iter().for_each(|atom| self.rules[atom.predicate].component = component);
-        let element = |weight, literal| Element {
+        // It counts as a literal of the rule's own component, which makes the sum recursive.
+        self.rules[applies.predicate].component = self.rules[self.heads[0]].component;
+        let element = |weight, condition| Element {
             tuple: [vec![Term::integer(weight)], terms_of(&instance)].concat(),
-            condition: vec![literal],
+            condition,
         };
+        let satisfied = bodies.map(|body| element(1, body));
+        let elements = std::iter::once(element(-1, vec![applies.holds()])).chain(satisfied).collect();
         let guards = vec![(Comparison::AtLeast, Term::integer(0))];
         let sum =
             Written { sign: Sign::Positive, function: Function::Sum, guards, assigns: false, is_conditional: true };
-        self.aggregate(sum, vec![element(-1, applies.holds()), element(1, satisfied.holds())], key)
+        self.aggregate(sum, elements, key)
     }
 }

@@ -81,6 +81,15 @@ impl Lowering<'_> {
 
     /// An atom that holds for every key which the body can ask for.
     pub(super) fn domain(&mut self, key: &Variables) -> Atom {
+        if let Some((_, atom)) = self.domains.iter().find(|(known, _)| known == key) {
+            return atom.clone();
+        }
+        let atom = self.new_domain(key);
+        self.domains.push((key.clone(), atom.clone()));
+        atom
+    }
+
+    fn new_domain(&mut self, key: &Variables) -> Atom {
         let part = self.settled_part(key).or_else(|| safe_part(self.literals.clone().into(), key, self.rules));
         let whole = || self.assigned.with(self.literals.iter().cloned());
         let part = part

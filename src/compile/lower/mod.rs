@@ -21,6 +21,8 @@ struct Lowering<'a> {
     literals: Vec<Literal>,
     /// What the aggregates that bind variables have become so far.
     assigned: Body,
+    /// The domains that it has so far, each with its key.
+    domains: Vec<(Variables, Atom)>,
 }
 
 /// The predicates must have been classified.
@@ -40,7 +42,16 @@ pub(super) fn lower(rules: &mut Rules, split: bool) {
         let open = rule.heads.first().is_none_or(|head| !rules[head.predicate].settled);
         let heads = rule.heads.iter().map(|head| head.predicate).collect();
         let literals = rule.body.literals.clone();
-        Lowering { rules, statement: rule.statement, open, heads, literals, assigned: Body::default() }.rule(rule);
+        Lowering {
+            rules,
+            statement: rule.statement,
+            open,
+            heads,
+            literals,
+            assigned: Body::default(),
+            domains: Vec::new(),
+        }
+        .rule(rule);
     }
     projection::project(rules, split);
 }

@@ -3,7 +3,7 @@
 import itertools
 import os
 import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta, timezone
 from typing import Any, Literal
 
@@ -21,6 +21,23 @@ def _milliseconds(time: datetime) -> int:
 
 def _listed(items: Path | Sequence[Path]) -> list[str]:
     return [os.fsdecode(item) for item in ([items] if isinstance(items, str | bytes | os.PathLike) else items)]
+
+
+def _text(atom: object) -> str:
+    return atom.decode() if isinstance(atom, bytes) else str(atom)
+
+
+def _parts(ground: object) -> list[str]:
+    """The text of each part. As in clingo, one may be a pair of its name and a list of its arguments."""
+    match ground:
+        case None:
+            return []
+        case (str(name), [*arguments]):
+            return [f"{name}({','.join(map(_text, arguments))})"]
+        case Iterable() if not isinstance(ground, str | bytes | Term):
+            return [text for part in ground for text in _parts(part)]
+        case _:
+            return [_text(ground)]
 
 
 class Session:
@@ -153,7 +170,8 @@ class Session:
         allow_calls()
         if self._ticks["tick"] or self._ticks["lateness"]:
             raise Error("with `tick` or `lateness`, a session takes its input by `replay`, which groups it")
-        parts = ground if isinstance(ground, list | tuple | set) else [] if ground is None else [ground]
+        if not isinstance(externals, Mapping | None):
+            raise TypeError("`externals` maps atoms to True, False or None")
         return self._engine.submit(
             facts,
             add,
@@ -161,8 +179,8 @@ class Session:
             events,
             _milliseconds(time) if isinstance(time, datetime) else time,
             shot,
-            [str(part) for part in parts],
-            [(str(atom), value) for atom, value in (externals or {}).items()],
+            _parts(ground),
+            [(_text(atom), value) for atom, value in (externals or {}).items()],
         )
 
     def steps(self) -> Iterator[Reply]:

@@ -193,6 +193,8 @@ def test_parts_and_externals_are_switched() -> None:
     assert list(session.submit(externals={"lamp": True}).answers[0]) == [Term("lit", 1), Term("lit", 2)]
     with pytest.raises(Error, match="no part `stop/1`"):
         session.submit(ground="stop(1)")
+    for count, parts in enumerate([b"step(3)", (f"step({t})" for t in [4]), [("base", []), ("step", [5])]], 3):
+        assert len(list(session.submit(ground=parts).answers[0])) == count
 
 
 def test_steps_end_at_the_first_answer() -> None:

@@ -79,7 +79,7 @@ pub(crate) fn assemble(
     report(errors, &sources)?;
 
     let incmode = statements.iter().find(|statement| matches!(statement.kind, StatementKind::Incmode));
-    let incmode = incmode.map(|_| Incmode::new(&constants, &symbols));
+    let incmode = incmode.map(|statement| Incmode::new(&constants, &symbols, statement.span, &mut warnings));
     let arities = arities(&normaliser.signatures);
     let mut by_id = Vec::new();
     for (signature, (rows, span)) in facts {

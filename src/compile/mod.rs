@@ -11,6 +11,7 @@ mod constants;
 mod dependencies;
 mod exact;
 mod explain;
+mod incmode;
 mod ir;
 mod length;
 mod load;
@@ -27,6 +28,7 @@ mod switches;
 pub(crate) use assemble::{assemble, other_arity};
 pub(crate) use explain::explain;
 use hashbrown::HashMap;
+pub(crate) use incmode::Incmode;
 use ir::{Atom, Rules, Term};
 pub(crate) use load::Input;
 use overground_dataflows::plan::{Predicate, PredicateId, Role, StatementId};
@@ -61,27 +63,6 @@ pub(crate) struct Checked {
     pub has_query: bool,
     pub incmode: Option<Incmode>,
     pub warnings: Vec<String>,
-}
-
-/// When the steps of `#include <incmode>` end.
-pub(crate) struct Incmode {
-    /// The constants `imin`, `imax` and `istop`.
-    pub least: i64,
-    pub most: Option<i64>,
-    pub stops_at: String,
-}
-
-impl Incmode {
-    /// As in clingo, a constant of the wrong kind counts as absent.
-    fn new(constants: &Constants, symbols: &Symbols) -> Self {
-        let number = |name| constants.get(name).and_then(|value| value.as_integer());
-        let stops_at = constants.get("istop").and_then(|&value| symbols.spelling(value));
-        Self {
-            least: number("imin").unwrap_or(0),
-            most: number("imax"),
-            stops_at: stops_at.map_or("SAT".into(), |(text, _)| text),
-        }
-    }
 }
 
 pub(crate) fn undefined_operation(span: Span) -> Diagnostic {
@@ -128,8 +109,12 @@ impl Checked {
     }
 
     /// Whether it has an `#external` statement for this predicate.
-    pub fn has_externals_of(&self, predicate: PredicateId) -> bool {
-        self.externals.contains(&predicate)
+    pub fn has_externals_of(&self, signature: &Signature) -> bool {
+        self.signatures.get(signature).is_some_and(|predicate| self.externals.contains(predicate))
+    }
+
+    pub fn has_part(&self, Signature { name, arity }: &Signature) -> bool {
+        (name.as_str(), *arity) == ("base", 0) || self.signatures.contains_key(&guard_of(name, *arity))
     }
 
     /// Whether it has a `#project` statement.

@@ -132,6 +132,10 @@ impl<'a> Client<'a> {
         let Loaded { parts, accepted, .. } = &mut self.loaded;
         let program =
             parts.iter().fold(Program::builder(), |builder, (name, text)| builder.text(name, text.as_str())).compile();
+        let program = program.and_then(|program| {
+            let complaint = "`#include <incmode>` makes its own shots, which only `overground run` answers";
+            if program.has_steps() { Err(Error::new(ErrorKind::Program, complaint)) } else { Ok(program) }
+        });
         let program = program.inspect_err(|_| parts.truncate(*accepted))?;
         *accepted = parts.len();
         let mut options = self.dlv.options.clone();

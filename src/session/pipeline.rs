@@ -130,6 +130,7 @@ impl Pipeline {
     }
 
     pub fn resume(&self, shots: &mut Shots) -> Result<(), Error> {
+        shots.check_switches(&self.setup.checked);
         shots.skip_stored(|source| self.store.as_ref()?.bookmark(source), self.facts.clock.time)
     }
 

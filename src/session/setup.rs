@@ -33,8 +33,8 @@ pub(super) struct Setup {
     setting: Setting,
     pub lowered: Lowered,
     pub resolver: Resolver,
-    /// Whether the parts and externals that shots name must be the program's. If not, they are skipped.
-    pub checks_switches: bool,
+    /// The program that must have the parts and externals which shots name. Without one they are skipped.
+    pub switches_of: Option<Arc<Checked>>,
 }
 
 fn signatures(named: impl Iterator<Item = (String, usize)>) -> Vec<Signature> {
@@ -131,7 +131,7 @@ impl Setup {
             symbols,
             limit: Limit::new(options.max_memory),
             resolver: Resolver::new(&lowered),
-            checks_switches: true,
+            switches_of: Some(Arc::clone(&checked)),
             checked,
             options,
             setting,
@@ -159,7 +159,7 @@ impl Setup {
             symbols,
             limit: self.limit,
             resolver: Resolver::new(&lowered),
-            checks_switches: true,
+            switches_of: None,
             options,
             setting,
             lowered,

@@ -32,6 +32,11 @@ impl Aliases {
                 };
             }
         }
+        // Two modifications of one atom would replace each other.
+        for heuristic in program.heuristics.iter().filter(|heuristic| heuristic.atom > known) {
+            let entry = aliases.entry(heuristic.atom);
+            *entry = (*entry).min(OTHER_RULES);
+        }
         let mut chain = Vec::new();
         (known + 1..=program.atoms).for_each(|atom| aliases.shorten(atom, &mut chain));
         aliases.originals.iter_mut().for_each(|original| *original = (*original).max(0));

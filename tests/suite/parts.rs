@@ -94,3 +94,33 @@ fn steps_take_no_other_shots() {
         assert!(status != 0 && errors.contains(cause), "{errors}");
     }
 }
+
+#[test]
+fn a_wrong_switch_costs_a_tick_only_its_own_line() {
+    let folder = Folder::with_program("#external lamp.");
+    let lines = r#"{"time": 0, "add": ["x"]}
+        {"time": 10, "externals": {"lamb": true}}
+        {"time": 20, "externals": {"lamp": true}}"#;
+    let replies = replies(folder.run("run p.lp --stream - --tick 1s --format json", lines).1);
+    assert!(replies[0]["error"].as_str().unwrap().starts_with("stdin:2:"), "{replies:?}");
+    assert_eq!(atoms(&replies[1]), [&json!(["lamp", "x"])]);
+}
+
+#[test]
+fn of_two_values_for_an_external_the_later_counts() {
+    let folder = Folder::with_program("#external e(1..3).");
+    let reply =
+        folder.start("run p.lp --stream - --format json").shot(r#"{"externals": {"e(1..3)": true, "e(1)": false}}"#);
+    assert_eq!(atoms(&reply), [&json!(["e(2)", "e(3)"])]);
+}
+
+#[test]
+fn a_constant_of_the_steps_that_cannot_be_meant_gets_a_warning() {
+    let folder = Folder::with_program(WALK);
+    for (flags, warning) in
+        [("-c imax=two", "`imax` is no integer"), ("-c imax=1 -c istop=sat", "`istop` is no result")]
+    {
+        let (_, _, errors) = folder.run(&format!("run p.lp {flags}"), "");
+        assert!(errors.contains(warning), "{errors}");
+    }
+}

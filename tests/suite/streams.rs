@@ -242,3 +242,17 @@ fn a_shot_that_retracts_most_rules_starts_over_until_its_facts_are_seen_to_retur
     let later = Vec::from_iter([0, 1000].repeat(4).into_iter().map(shot));
     assert_eq!(later[6..], [(false, 0); 2], "{later:?}");
 }
+
+#[test]
+fn a_last_shot_leaves_the_costs_of_its_rules() {
+    let mut session = one_answer("e(X,X+1) :- X = 1..9. t(X,Z) :- e(X,Y), e(Y,Z).", Options::new());
+    session.submit(&Shot::change().last()).unwrap();
+    assert!(session.rule_costs().iter().any(|cost| cost.arranged_rows > 0));
+}
+
+#[test]
+fn an_atom_that_repeats_another_keeps_its_own_heuristic() {
+    let program = "{ a; c }. b :- a. :- a, c. #heuristic b. [5,true] #heuristic a. [1,true] #heuristic c. [3,true]";
+    let reply = one_answer(program, Options::new()).submit(&Shot::change()).unwrap();
+    assert_eq!(Vec::from_iter(reply.answers()[0].atoms()), ["a", "b"]);
+}

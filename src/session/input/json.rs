@@ -1,9 +1,9 @@
 //! The JSON form of a line of a stream.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 
 use serde::Deserialize;
+use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::rows::{Part, Reading, Switching, refusal};
@@ -31,6 +31,31 @@ struct Object<'a> {
     #[serde(borrow)]
     time: Option<&'a RawValue>,
     shot: Option<std::num::NonZeroU64>,
+}
+
+/// Atoms with their values, in the order in which they are written, as a later one replaces an earlier.
+#[derive(Default)]
+struct Externals(Vec<(String, Option<bool>)>);
+
+impl<'de> Visitor<'de> for Externals {
+    type Value = Self;
+
+    fn expecting(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(entry) = map.next_entry()? {
+            self.0.push(entry);
+        }
+        Ok(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Externals {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self::default())
+    }
 }
 
 /// `"facts": null` could mean an empty shot or no change, so it is refused.
@@ -137,7 +162,7 @@ pub(super) fn read(line: &Located, reading: &mut Reading<'_>) -> Result<(), Erro
         reading.switches(&part, Switching::Part, &|_| line.place(offset(value)))?;
     }
     if let Some(value) = object.externals {
-        let externals: BTreeMap<String, Option<bool>> = serde_json::from_str(value.get())
+        let Externals(externals) = serde_json::from_str(value.get())
             .map_err(|_| refuse(offset(value), "expected an object that gives atoms `true`, `false` or `null`"))?;
         for (atom, truth) in externals {
             reading.switches(&atom, Switching::External(truth), &|_| line.place(offset(value)))?;

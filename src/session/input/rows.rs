@@ -155,17 +155,19 @@ impl Sorter<'_> {
 
     /// The error says why the program has no such switch.
     fn switch(&mut self, (name, negative, arguments): Fact<'_>, switching: Switching) -> Result<(), String> {
-        let Setup { resolver, symbols, checked, lowered, .. } = self.setup;
+        let Setup { symbols, lowered, switches_of, .. } = self.setup;
+        let Some(program) = switches_of else { return Ok(()) };
         let signature = Signature::new(name, negative, arguments.len());
         let Switching::External(value) = switching else {
-            match lowered.signatures.get(&compile::guard_of(&signature.name, signature.arity)) {
-                Some(&guard) => self.edit.add.push(guard, arguments),
-                None if (&*signature.name, signature.arity) == ("base", 0) => {}
-                None => return Err(format!("the program has no part `{}`", excerpt(&signature.to_string()))),
+            if !program.has_part(&signature) {
+                return Err(format!("the program has no part `{}`", excerpt(&signature.to_string())));
+            }
+            if let Some(&guard) = lowered.signatures.get(&compile::guard_of(&signature.name, signature.arity)) {
+                self.edit.add.push(guard, arguments);
             }
             return Ok(());
         };
-        if !resolver.find(name, negative, arguments.len()).is_some_and(|id| checked.has_externals_of(id)) {
+        if !program.has_externals_of(&signature) {
             return Err(format!("the program has no `#external` for `{}`", excerpt(&signature.to_string())));
         }
         let atom =
@@ -304,7 +306,7 @@ impl<'a> Reading<'a> {
     pub fn switches(&mut self, text: &str, switching: Switching, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
         let mut complaint = None;
         let result = self.reader.read(text, Form::Atom, &mut |fact: Fact<'_>| {
-            if self.sorter.setup.checks_switches && complaint.is_none() {
+            if complaint.is_none() {
                 complaint = self.sorter.switch(fact, switching).err();
             }
             self.sorter.gauge.step()

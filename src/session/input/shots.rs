@@ -14,6 +14,7 @@ use super::shot::{Bookmark, Shot};
 use super::source::{Digest, Source};
 use super::stream::Stream;
 use super::ticks::{Ticker, Ticks};
+use crate::compile::Checked;
 use crate::error::{Error, ErrorKind};
 
 /// How many lines are read ahead while the wall clock closes ticks.
@@ -115,6 +116,12 @@ impl Shots {
     pub fn recorded_in(self, path: impl AsRef<Path>) -> Self {
         let path = path.as_ref().canonicalize().unwrap_or_else(|_| path.as_ref().to_owned());
         Self { name: Some(path.display().to_string().into()), ..self }
+    }
+
+    pub(in crate::session) fn check_switches(&mut self, program: &Arc<Checked>) {
+        if let Some(ticker) = &mut self.ticker {
+            ticker.check_switches(program);
+        }
     }
 
     /// Skips what earlier runs have had. `time` is that of their last time point.

@@ -1,6 +1,7 @@
 //! Puts input in the order of its times, and groups it into ticks.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::budget::Budget;
@@ -8,6 +9,7 @@ use super::read::read;
 use super::rows::refusal;
 use super::shot::{Base, Item, Shot};
 use super::time;
+use crate::compile::Checked;
 use crate::error::{Error, ErrorKind};
 use crate::options::Options;
 use crate::program::Program;
@@ -118,13 +120,18 @@ impl Ticker {
             scratch: Setup::new(&Program::parse("")?, Options::new())?,
         };
         ticker.set_budget(budget);
-        ticker.scratch.checks_switches = false;
+        ticker.scratch.switches_of = None;
         Ok(ticker)
     }
 
     pub fn set_budget(&mut self, budget: Budget) {
         self.budget = budget;
         self.scratch.limit = budget.limit();
+    }
+
+    /// Makes it refuse a line that switches what this program lacks. In a tick, that would refuse all lines.
+    pub fn check_switches(&mut self, program: &Arc<Checked>) {
+        self.scratch.switches_of = Some(Arc::clone(program));
     }
 
     fn time_of(&self, shot: &Shot) -> Result<i64, Error> {

@@ -12,16 +12,12 @@ use crate::reply::RuleCost;
 pub(super) struct Costs(BTreeMap<StatementId, Tally>);
 
 impl Costs {
-    fn add(&mut self, control: &Control) {
+    /// Takes over the work of a dataflow. Its arrangements replace those of the one before.
+    pub fn add(&mut self, control: &Control) {
+        self.0.values_mut().for_each(|tally| tally.arranged = 0);
         for (_, statement, tally) in control.tallies() {
             statement.into_iter().for_each(|statement| *self.0.entry(statement).or_default() += tally);
         }
-    }
-
-    /// Takes over the work of a dataflow that ends, and with it its arrangements.
-    pub fn close(&mut self, control: &Control) {
-        self.add(control);
-        self.0.values_mut().for_each(|tally| tally.arranged = 0);
     }
 
     /// The costliest first.

@@ -98,7 +98,7 @@ impl Engines {
 
     fn wind_down(&mut self) {
         let (Life::Current(engine) | Life::Behind(engine, _)) = std::mem::take(&mut self.life) else { return };
-        self.costs.close(&engine.control);
+        self.costs.add(&engine.control);
         self.winding_down.retain(|thread| !thread.is_finished());
         self.winding_down.push(engine.abandon());
     }

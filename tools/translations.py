@@ -18,6 +18,8 @@ CONSTRUCTS = Path(__file__).resolve().parent.parent / "datasets" / "constructs"
 CLINGO = [sys.executable, "-m", "clingo", "-Wnone"]
 MOST_CONFLICTS = 300_000
 
+Report = dict[str, Any]
+
 
 @dataclass
 class Figures:
@@ -28,14 +30,16 @@ class Figures:
     results: set[str]
 
 
-def solve(aspif: bytes, seed: int) -> Any:
+def solve(aspif: bytes, seed: int) -> Report:
     """clasp's report. Seed 0 leaves its search as it is."""
     luck = [f"--seed={seed}", "--rand-freq=0.01"] if seed else []
     flags = ["--mode=clasp", "--outf=2", "--stats=2", "-q1", "--eq=0", f"--solve-limit={MOST_CONFLICTS}", *luck]
-    return json.loads(subprocess.run([*CLINGO[:-1], *flags], input=aspif, capture_output=True, check=False).stdout)
+    run = subprocess.run([*CLINGO[:-1], *flags], input=aspif, capture_output=True, check=False)
+    report: Report = json.loads(run.stdout)
+    return report
 
 
-def result(report: Any) -> str | None:
+def result(report: Report) -> str | None:
     """What the search has proved, if anything."""
     costs = report["Models"].get("Costs")
     if report["Result"] == "UNKNOWN" or (costs and report["Result"] != "OPTIMUM FOUND"):

@@ -45,11 +45,11 @@ fn real_solvers_find_the_answers_of_every_case() {
         case.check(&Options::new().solver(["clasp"]));
         case.check(&Options::new().solver(["python3", "-m", "clingo"]));
     }
-    // It takes no flags from us, so it is run once for each answer.
-    for case in Case::all(&["core"]) {
+    // It takes no flags from us, so it is run once for each answer. The smodels format has no heuristics.
+    for case in Case::all(&["core"]).into_iter().filter(|case| !case.program.contains("#heuristic")) {
         case.check(
             &Options::new()
-                .solver(["sh", "-c", "exec clasp --no-gamma --opt-strategy=usc"])
+                .solver(["sh", "-c", "exec clasp --eq=0 --no-gamma --opt-strategy=usc"])
                 .solver_format(Format::Smodels),
         );
     }
@@ -67,7 +67,7 @@ fn atoms(line: &str) -> std::collections::BTreeSet<String> {
 }
 
 fn solve_with(command: &[&str], program: &str) -> Answers {
-    let flags = ["0", "--opt-mode=optN", "--opt-strategy=usc", "--no-gamma", "--quiet=1,1", "-V1"];
+    let flags = ["0", "--opt-mode=optN", "--opt-strategy=usc", "--eq=0", "--no-gamma", "--quiet=1,1", "-V1"];
     let flags = flags.iter().filter(|flag| {
         **flag != "--quiet=1,1" || program.contains("\n6 0") || program.contains("\n2 ") || program.contains(":~")
     });

@@ -56,7 +56,7 @@ impl Lowering<'_> {
         let members = self.rules.define("tuple", arity, Role::Member { key: key.len() }, self.statement);
         self.rules[members].settled = settled;
         // The elements of a conditional literal have the domain in their condition already.
-        let needs_domain = !(alone && settled) && !written.is_conditional;
+        let needs_domain = !(written.is_conditional || (alone && settled));
         for element in elements {
             let mut arguments = [terms_of(key), element.tuple].concat();
             arguments.resize(arity, Term::Value(Value::PADDING));

@@ -9,9 +9,10 @@ use super::record::{self, Record};
 use super::replies::{self, Verdict};
 use super::{Fatal, setup};
 use crate::error::{Error, ErrorKind};
+use crate::input::Shot;
 use crate::options::Options;
 use crate::reply::Reply;
-use crate::session::{Session, Shot};
+use crate::session::Session;
 
 fn message(fatal: Fatal) -> String {
     if let Fatal::Message(message) = fatal { message } else { String::new() }

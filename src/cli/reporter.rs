@@ -11,8 +11,9 @@ use super::replies::{self, Context, Style, Verdict};
 use super::stop::Stop;
 use super::{Fatal, Status, print, say_error};
 use crate::error::ErrorKind;
+use crate::input::Shot;
 use crate::reply::{Outcome, Reply, RuleCost, Stats};
-use crate::session::{Receipts, Session, Shot};
+use crate::session::{Receipts, Session};
 
 pub struct Reporter {
     style: Box<dyn Style>,

@@ -12,9 +12,10 @@ use super::progress::Position;
 use super::stop::UntilStop;
 use super::{Fatal, LoadFunctions, say, terminal};
 use crate::cluster::Cluster;
+use crate::input::{Records, Shot, Shots, Ticks};
 use crate::options::Options;
 use crate::program::Program;
-use crate::session::{Records, Session, Shot, Shots, Ticks};
+use crate::session::Session;
 
 fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")

@@ -10,9 +10,10 @@ use super::command::Command;
 use super::{Dlv, parts};
 use crate::error::{Error, ErrorKind};
 use crate::formats::Format;
+use crate::input::Shot;
 use crate::program::Program;
 use crate::reply::{Outcome, Reply};
-use crate::session::{CancelHandle, Session, Shot};
+use crate::session::{CancelHandle, Session};
 use crate::syntax::encoding;
 
 /// How to cancel the shot under way, while there is one.

@@ -1,20 +1,15 @@
 //! Drives shots. Each folder owns one piece of state, and imports only from those before it:
 //!
-//! 1. `setup` has the program and the options, and its `resolver` finds a fact's predicate.
-//! 2. `input` reads a shot.
-//! 3. `facts` finds what it changes, and keeps the past.
-//! 4. `engine` grounds and solves it, under the `supervisor`. `why` explains one without answers.
-//! 5. `state` stores it.
+//! 1. `facts` finds what a shot changes, and keeps the past.
+//! 2. `engine` grounds and solves it, under the `supervisor`. `why` explains one without answers.
+//! 3. `state` stores it.
 //!
 //! `pipeline` takes a shot through them, and `overlap` several at a time.
 
 mod engine;
 mod facts;
-mod input;
 mod overlap;
 mod pipeline;
-mod resolver;
-mod setup;
 mod state;
 mod steps;
 mod supervisor;
@@ -24,19 +19,18 @@ use std::ops::ControlFlow;
 
 use engine::{Product, Task};
 use facts::Facts;
-pub(crate) use input::spell_time;
-pub use input::{Records, Shot, Shots, Ticks};
 use pipeline::Pipeline;
-use setup::Setup;
 pub use state::{Receipts, State};
 pub use supervisor::CancelHandle;
 
 use crate::compile;
 use crate::error::{Error, ErrorKind};
 use crate::formats::Format;
+use crate::input::{Shot, Shots};
 use crate::options::{Enumeration, Options};
 use crate::program::Program;
 use crate::reply::{Answer, Reply, RuleCost};
+use crate::setup::Setup;
 use crate::term::Term;
 
 /// One program, answering shot after shot.

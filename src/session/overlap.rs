@@ -8,10 +8,10 @@ use std::collections::VecDeque;
 use std::ops::ControlFlow;
 
 use super::engine::Task;
-use super::input::{Budget, Shot};
 use super::pipeline::{Begun, Pipeline};
 use super::supervisor::{Attempt, Overlap};
 use crate::error::{Error, ErrorKind};
+use crate::input::{Budget, Shot};
 use crate::reply::Reply;
 
 /// How many shots are read beyond the one that is waited for.

@@ -7,17 +7,17 @@ use std::time::{Duration, Instant};
 
 use super::engine::{Product, Task};
 use super::facts::{Clock, Facts, Past, Trail};
-use super::input::{self, Bookmark, Parsed, Rejection, Shot, Shots};
-use super::setup::Setup;
 use super::state::{self, Holdings, Receipts, Replied, Step, Store};
 use super::supervisor::{Attempt, CancelHandle, Cancels, Listener, Overlap, Supervisor};
 use super::{steps, why};
 use crate::atoms::Atoms;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
+use crate::input::{self, Bookmark, Parsed, Rejection, Shot, Shots};
 use crate::options::{Enumeration, Options};
 use crate::program::Program;
 use crate::reply::{Outcome, Reply, RuleCost};
+use crate::setup::Setup;
 use crate::term::Term;
 
 /// After this many warnings about shots, more would only be noise.

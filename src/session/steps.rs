@@ -1,10 +1,10 @@
 //! The shots of `#include <incmode>`, as clingo makes them.
 
 use super::facts::Facts;
-use super::input::Shot;
-use super::setup::Setup;
 use crate::compile::{self, Incmode};
+use crate::input::Shot;
 use crate::reply::Outcome;
+use crate::setup::Setup;
 use crate::term::Term;
 
 /// `last` is the outcome of the shot before, unless that was refused.

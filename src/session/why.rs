@@ -9,10 +9,10 @@ use overground_dataflows::values::Value;
 
 use super::engine::Task;
 use super::facts::Facts;
-use super::setup::Setup;
 use super::supervisor::{Attempt, Overlap, Supervisor};
 use crate::atoms::natural_order;
 use crate::reply::{BrokenRule, Outcome, Why};
+use crate::setup::Setup;
 
 /// Fewer facts can make a far harder problem. A trial gets this long, and some times what the shot took.
 const TRIAL: Duration = Duration::from_secs(30);

@@ -28,11 +28,11 @@ use parking_lot::Mutex;
 use phases::Phases;
 use thread::{Server, Signals};
 
-use super::setup::Setup;
 use crate::cluster::Leader;
 use crate::compile::{Choices, Planned};
 use crate::error::Error;
 use crate::reply::Latency;
+use crate::setup::Setup;
 use crate::solver::Interrupt;
 
 pub(super) struct Engine {

@@ -13,7 +13,7 @@ use super::memory::Memory;
 use super::tables::{Facts, Trail};
 use super::window::Window;
 use crate::compile::lookback::{Distances, Trigger};
-use crate::session::setup::Setup;
+use crate::setup::Setup;
 
 /// A time point that is yet to join the past.
 pub(in crate::session) struct Point {

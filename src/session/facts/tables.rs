@@ -10,10 +10,10 @@ use super::clock::{Clock, Timing};
 use crate::compile;
 use crate::compile::Size;
 use crate::error::Error;
+use crate::input::{Parsed, Rejection, Rows};
 use crate::memory::{Gauge, Limit};
 use crate::options::Window;
-use crate::session::input::{Parsed, Rejection, Rows};
-use crate::session::setup::Setup;
+use crate::setup::Setup;
 use crate::syntax::ast::Signature;
 
 /// A table counts as having grown once it has twice the rows that joins were planned for, and this many.

@@ -11,8 +11,8 @@ use crate::atoms::Atoms;
 use crate::options::Window;
 use crate::reply::Answer;
 use crate::session::facts::{Clock, Facts, Past, Point, Status, Trail};
-use crate::session::resolver::take_apart;
-use crate::session::setup::Setup;
+use crate::setup::Setup;
+use crate::setup::resolver::take_apart;
 
 /// What a session holds. The facts have the shot at hand, and the rest does not.
 pub(in crate::session) struct Holdings<'a> {

@@ -11,8 +11,8 @@ use super::record::{Ageing, Predicate, Record, Section, Values};
 use super::replies::{self, Replied};
 use crate::atoms::Atoms;
 use crate::error::Error;
+use crate::input::Bookmark;
 use crate::session::facts::Clock;
-use crate::session::input::Bookmark;
 use crate::term::Term;
 
 pub(super) struct Standing {

@@ -27,11 +27,11 @@ pub(super) use replies::Replied;
 pub(super) use restore::Restored;
 
 use super::facts::Past;
-use super::input::Bookmark;
-use super::setup::Setup;
 use crate::atoms::Atoms;
 use crate::error::Error;
+use crate::input::Bookmark;
 use crate::reply::Reply;
+use crate::setup::Setup;
 
 /// A snapshot is due once the records have this many times the live rows, or the bytes of the last
 /// snapshot, and some more. So snapshots cost a fraction of what the records before them did.

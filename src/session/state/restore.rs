@@ -6,7 +6,7 @@ use super::record::Ageing;
 use crate::atoms::Atoms;
 use crate::compile;
 use crate::session::facts::{Facts, Past};
-use crate::session::setup::Setup;
+use crate::setup::Setup;
 use crate::syntax::ast::Signature;
 
 /// What a session starts from.

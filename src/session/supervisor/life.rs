@@ -13,7 +13,7 @@ use crate::compile::{self, Planned};
 use crate::error::Error;
 use crate::reply::RuleCost;
 use crate::session::engine::Engine;
-use crate::session::setup::Setup;
+use crate::setup::Setup;
 
 /// How long a session that is dropped waits for its engines. A process should not exit while one
 /// is inside clasp, or has an external solver running.

@@ -25,10 +25,10 @@ use rebuild::{Allowance, Turnover};
 
 use super::engine::{Engine, Failure, Job, Product, Request, Task};
 use super::facts::Facts;
-use super::setup::Setup;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
 use crate::limits;
+use crate::setup::Setup;
 
 use crate::reply::{Outcome, Reply, RuleCost};
 

@@ -10,7 +10,7 @@ use crate::memory;
 use crate::options::Retain;
 use crate::session::engine::Growth;
 use crate::session::facts::Facts;
-use crate::session::setup::Setup;
+use crate::setup::Setup;
 
 /// Planning a rule takes about as long as this many arrivals do.
 const ARRIVALS_PER_RULE: usize = 8;

@@ -11,7 +11,7 @@ use crate::syntax::ast::Signature;
 /// The predicates of one name, each with its arity and whether it is classically negated.
 type Namesakes = SmallVec<[(usize, bool, PredicateId); 1]>;
 
-pub(super) struct Resolver {
+pub(crate) struct Resolver {
     by_name: HashMap<String, Namesakes>,
     /// The predicate whose one argument is any fact that has no predicate of its own.
     pub stray: PredicateId,
@@ -55,7 +55,7 @@ impl Resolver {
 }
 
 /// The name, the classical negation and the arguments of a stray fact.
-pub(super) fn take_apart(term: Value, symbols: &Symbols) -> Option<(String, bool, Vec<Value>)> {
+pub(crate) fn take_apart(term: Value, symbols: &Symbols) -> Option<(String, bool, Vec<Value>)> {
     let parts = symbols.parts(term);
     let (name, negative) = symbols.spelling(parts.first().copied().unwrap_or(term))?;
     Some((name, negative, parts.get(1..).unwrap_or_default().to_vec()))

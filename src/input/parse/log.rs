@@ -1,9 +1,9 @@
 //! A line of I-DLV-sr's log: a time, and events that each end in `;`.
 
 use super::rows::{Part, Reading, refusal};
-use super::shot::Located;
-use super::time;
 use crate::error::Error;
+use crate::input::shot::Located;
+use crate::input::time;
 use crate::syntax::{Form, excerpt};
 
 /// Where the event at the start of a text ends.
@@ -21,7 +21,7 @@ fn event_end(text: &str) -> usize {
     text.bytes().position(is_end).unwrap_or(text.len())
 }
 
-pub(super) fn read(line: &Located, reading: &mut Reading<'_>) -> Result<(), Error> {
+pub(in crate::input) fn read(line: &Located, reading: &mut Reading<'_>) -> Result<(), Error> {
     let text = line.text.trim_start();
     // No event starts with a digit, so a time may have a space in it.
     let is_end = |&(at, _): &(usize, &str)| !text[at + 1..].starts_with(|next: char| next.is_ascii_digit());

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use super::budget::Budget;
-use super::shot::Shot;
-use super::source::{Digest, Source};
+use super::{Digest, Source};
 use crate::atoms::natural_order;
 use crate::error::{Error, ErrorKind};
+use crate::input::budget::Budget;
+use crate::input::shot::Shot;
 use crate::syntax::encoding;
 
-pub(super) struct Files {
+pub(in crate::input) struct Files {
     paths: std::vec::IntoIter<PathBuf>,
     budget: Budget,
 }

@@ -8,12 +8,12 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::budget::Budget;
-use super::files::Files;
+use super::order::ticks::{Ticker, Ticks};
 use super::records::Records;
 use super::shot::{Bookmark, Shot};
-use super::source::{Digest, Source};
-use super::stream::Stream;
-use super::ticks::{Ticker, Ticks};
+use super::sources::files::Files;
+use super::sources::stream::Stream;
+use super::sources::{Digest, Source};
 use crate::compile::Checked;
 use crate::error::{Error, ErrorKind};
 
@@ -118,14 +118,14 @@ impl Shots {
         Self { name: Some(path.display().to_string().into()), ..self }
     }
 
-    pub(in crate::session) fn check_switches(&mut self, program: &Arc<Checked>) {
+    pub(crate) fn check_switches(&mut self, program: &Arc<Checked>) {
         if let Some(ticker) = &mut self.ticker {
             ticker.check_switches(program);
         }
     }
 
     /// Skips what earlier runs have had. `time` is that of their last time point.
-    pub(in crate::session) fn skip_stored(
+    pub(crate) fn skip_stored(
         &mut self,
         find: impl FnOnce(&str) -> Option<Bookmark>,
         time: Option<i64>,

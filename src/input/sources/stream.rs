@@ -3,11 +3,11 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use super::budget::Budget;
-use super::rows::{past_limit, refusal};
-use super::shot::{Located, Shot};
-use super::source::{Digest, Pieces, Source};
+use super::{Digest, Pieces, Source};
 use crate::error::Error;
+use crate::input::budget::Budget;
+use crate::input::parse::{past_limit, refusal};
+use crate::input::shot::{Located, Shot};
 use crate::syntax::encoding::{Line, Lines, MAX_LINE};
 use crate::syntax::{excerpt, is_blank};
 
@@ -67,7 +67,7 @@ struct Piece {
 }
 
 /// Cuts a text into its items: lines, and JSON values that may span them or share one.
-pub(super) struct Items {
+pub(in crate::input) struct Items {
     name: Arc<str>,
     lines: Lines<'static>,
     budget: Budget,
@@ -206,7 +206,7 @@ impl Items {
     }
 }
 
-pub(super) struct Stream(Items);
+pub(in crate::input) struct Stream(Items);
 
 impl Stream {
     pub fn new(name: &str, input: impl Read + Send + 'static) -> Self {

@@ -6,25 +6,19 @@
 
 mod budget;
 mod events;
-mod files;
-mod json;
-mod log;
-mod read;
+mod order;
+mod parse;
 mod records;
-mod rows;
 mod shot;
 mod shots;
-mod source;
-mod stream;
-mod ticks;
+mod sources;
 mod time;
 
-pub(super) use budget::Budget;
-pub(super) use read::read;
+pub(crate) use budget::Budget;
+pub use order::ticks::Ticks;
+pub(crate) use parse::{Parsed, Rejection, Rows, read};
 pub use records::Records;
-pub(super) use rows::{Parsed, Rejection, Rows};
-pub(super) use shot::Bookmark;
+pub(crate) use shot::Bookmark;
 pub use shot::Shot;
 pub use shots::Shots;
-pub use ticks::Ticks;
 pub(crate) use time::spell as spell_time;

@@ -4,16 +4,16 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::budget::Budget;
-use super::read::read;
-use super::rows::refusal;
-use super::shot::{Base, Item, Shot};
-use super::time;
 use crate::compile::Checked;
 use crate::error::{Error, ErrorKind};
+use crate::input::budget::Budget;
+use crate::input::parse::read;
+use crate::input::parse::refusal;
+use crate::input::shot::{Base, Item, Shot};
+use crate::input::time;
 use crate::options::Options;
 use crate::program::Program;
-use crate::session::setup::Setup;
+use crate::setup::Setup;
 
 /// Times stay below this, so that sums of them cannot overflow.
 const MAX_TIME: i64 = 1 << 60;
@@ -25,7 +25,7 @@ pub struct Ticks {
     length: Option<Duration>,
     lateness: Duration,
     max_gap: u64,
-    pub(super) wall_clock: bool,
+    pub(in crate::input) wall_clock: bool,
 }
 
 impl Default for Ticks {
@@ -62,7 +62,7 @@ impl Ticks {
 }
 
 /// The time of an item, and its position in the input.
-pub(super) type Key = (i64, u64);
+pub(in crate::input) type Key = (i64, u64);
 
 enum Load {
     /// The bytes of its items.
@@ -71,7 +71,7 @@ enum Load {
     Dropped(String),
 }
 
-pub(super) struct Ticker {
+pub(in crate::input) struct Ticker {
     length: Option<i64>,
     lateness: i64,
     max_gap: i64,

@@ -3,13 +3,13 @@
 use overground_dataflows::plan::{Fault, MAX_INTERVAL, PredicateId};
 use overground_dataflows::values::{Marker, Value};
 
-use super::budget::Budget;
-use super::events::{Argument, Events};
 use crate::compile::{self, other_arity, undefined_operation};
 use crate::error::{Error, ErrorKind};
+use crate::input::budget::Budget;
+use crate::input::events::{Argument, Events};
 use crate::limits;
 use crate::memory::Gauge;
-use crate::session::setup::Setup;
+use crate::setup::Setup;
 use crate::syntax::ast::Signature;
 use crate::syntax::{Fact, FactReader, Form, excerpt};
 use crate::term::Term;
@@ -19,7 +19,7 @@ const BYTES_PER_FACT: u64 = 128;
 
 /// Facts, as runs of one predicate.
 #[derive(Clone, Default)]
-pub(in crate::session) struct Rows {
+pub(crate) struct Rows {
     runs: Vec<(PredicateId, usize, usize)>,
     values: Vec<Value>,
 }
@@ -60,7 +60,7 @@ impl Rows {
 
 /// One change to the standing facts.
 #[derive(Default)]
-pub(in crate::session) struct Edit {
+pub(crate) struct Edit {
     /// All facts, unless it starts from those before.
     pub whole: Option<Rows>,
     pub remove: Rows,
@@ -68,7 +68,7 @@ pub(in crate::session) struct Edit {
 }
 
 #[derive(Default)]
-pub(in crate::session) struct Parsed {
+pub(crate) struct Parsed {
     /// A tick may have several.
     pub edits: Vec<Edit>,
     pub events: Rows,
@@ -89,7 +89,7 @@ impl Parsed {
 
 /// Why a shot's facts were not taken in.
 #[derive(Clone)]
-pub(in crate::session) enum Rejection {
+pub(crate) enum Rejection {
     Refused(Error),
     /// They may fit once what is only retained has been freed.
     OutOfMemory,
@@ -97,7 +97,7 @@ pub(in crate::session) enum Rejection {
 
 /// The list that facts are read into.
 #[derive(Clone, Copy)]
-pub(super) enum Part {
+pub(in crate::input) enum Part {
     Whole,
     Remove,
     Add,
@@ -106,7 +106,7 @@ pub(super) enum Part {
 
 /// What an atom of a shot switches.
 #[derive(Clone, Copy)]
-pub(super) enum Switching {
+pub(in crate::input) enum Switching {
     Part,
     /// With its new value.
     External(Option<bool>),
@@ -211,7 +211,7 @@ impl Sorter<'_> {
 }
 
 /// A shot that is being read. Nothing changes until all of it has been.
-pub(super) struct Reading<'a> {
+pub(in crate::input) struct Reading<'a> {
     reader: FactReader<'a>,
     sorter: Sorter<'a>,
     values: Vec<Value>,
@@ -219,12 +219,12 @@ pub(super) struct Reading<'a> {
     pub number: Option<u64>,
 }
 
-pub(super) fn refusal(place: &str, cause: &str) -> Error {
+pub(in crate::input) fn refusal(place: &str, cause: &str) -> Error {
     Error::new(ErrorKind::Shot, format!("{place}: {cause}"))
 }
 
 /// Refuses a line, a row or a field that goes past the budget.
-pub(super) fn past_limit(place: &str, what: &str, budget: Budget) -> Error {
+pub(in crate::input) fn past_limit(place: &str, what: &str, budget: Budget) -> Error {
     refusal(place, &format!("{what} is {}", budget.too_long()))
 }
 

@@ -1,13 +1,16 @@
 //! What every input format does.
 
+pub(super) mod files;
+pub(super) mod stream;
+
 use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
 
-use super::budget::Budget;
-use super::shot::Shot;
+use crate::input::budget::Budget;
+use crate::input::shot::Shot;
 
 /// A hash of all that a source has read, by which a file is known again.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Digest(pub u64);
+pub(in crate::input) struct Digest(pub u64);
 
 impl Digest {
     pub fn add(&mut self, text: &str) {
@@ -27,7 +30,7 @@ impl Digest {
     }
 }
 
-pub(super) struct Pieces {
+pub(in crate::input) struct Pieces {
     hasher: Box<Xxh3>,
     pub length: usize,
 }
@@ -39,7 +42,7 @@ impl Pieces {
     }
 }
 
-pub(super) trait Source: Send {
+pub(in crate::input) trait Source: Send {
     /// The shot of the next item. What cannot be read gives one that is refused with the cause.
     fn next(&mut self, digest: &mut Digest) -> Option<Shot>;
 

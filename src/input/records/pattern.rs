@@ -4,10 +4,10 @@ use overground_dataflows::values::Value;
 
 use super::number::{Decimal, is_integer};
 use crate::error::Error;
-use crate::session::input::budget::Budget;
-use crate::session::input::events::{Argument, Head, Packer};
-use crate::session::input::source::Digest;
-use crate::session::input::time;
+use crate::input::budget::Budget;
+use crate::input::events::{Argument, Head, Packer};
+use crate::input::sources::Digest;
+use crate::input::time;
 use crate::syntax::encoding::{NOT_UTF8, UNDECODED};
 use crate::syntax::{excerpt, is_name, is_predicate_name};
 

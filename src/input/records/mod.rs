@@ -14,10 +14,10 @@ use table::Table;
 
 use super::budget::Budget;
 use super::events::{Layout, Packer};
-use super::rows::refusal;
+use super::parse::refusal;
 use super::shot::{Base, Shot};
-use super::source::{Digest, Source};
-use super::stream::Items;
+use super::sources::stream::Items;
+use super::sources::{Digest, Source};
 use crate::error::{Error, ErrorKind};
 use crate::options::Warn;
 use crate::syntax::encoding::Lines;

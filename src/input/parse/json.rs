@@ -7,8 +7,8 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::rows::{Part, Reading, Switching, refusal};
-use super::shot::Located;
 use crate::error::Error;
+use crate::input::shot::Located;
 use crate::syntax::{Form, encoding, excerpt};
 use crate::term::Term;
 
@@ -64,7 +64,7 @@ fn present<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(deserializer: 
 }
 
 /// Where in a text its JSON is wrong, and how.
-pub(super) fn syntax_error(text: &str, error: &serde_json::Error, what: &str) -> (usize, String) {
+pub(in crate::input) fn syntax_error(text: &str, error: &serde_json::Error, what: &str) -> (usize, String) {
     let earlier: usize = text.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
     let at = earlier + error.column().saturating_sub(1);
     if text.get(at..).is_some_and(|rest| rest.starts_with(encoding::UNDECODED)) {
@@ -115,7 +115,7 @@ fn term(value: serde_json::Value) -> Result<Term, String> {
     }
 }
 
-pub(super) fn read(line: &Located, reading: &mut Reading<'_>) -> Result<(), Error> {
+pub(in crate::input) fn read(line: &Located, reading: &mut Reading<'_>) -> Result<(), Error> {
     let refuse = |offset, message: &str| refusal(&line.place(offset), message);
     let offset = |value: &RawValue| value.get().as_ptr() as usize - line.text.as_ptr() as usize;
     let object: Object<'_> = serde_json::from_str(&line.text).map_err(|error| {
@@ -200,7 +200,7 @@ fn raw_offset(raw: &str, mut decoded: usize) -> usize {
 /// Fractions of a millisecond are dropped.
 fn time(value: &RawValue) -> Option<i64> {
     match serde_json::from_str(value.get()).ok()? {
-        serde_json::Value::String(text) => super::time::parse(&text, true),
+        serde_json::Value::String(text) => crate::input::time::parse(&text, true),
         serde_json::Value::Number(number) => number.as_i64().or_else(|| Some(number.as_f64()?.floor() as i64)),
         _ => None,
     }

@@ -1,5 +1,7 @@
 //! A program with its options checked: all that an engine is built from, but for the facts.
 
+pub(crate) mod resolver;
+
 use std::sync::Arc;
 
 use overground_dataflows::calls::{self, Calls};
@@ -8,7 +10,8 @@ use overground_dataflows::plan::PredicateId;
 use overground_dataflows::retention::Policy;
 use overground_dataflows::values::{Symbols, Value};
 
-use super::resolver::Resolver;
+use resolver::Resolver;
+
 use crate::compile::{self, Checked, Choices, Lowered, Planned, Setting, Size};
 use crate::error::{Error, ErrorKind};
 use crate::formats::Format;
@@ -25,7 +28,7 @@ const MAX_WORKERS: usize = 256;
 /// The engine cannot answer the smallest shot in less.
 const LEAST_MEMORY: u64 = 16_000_000;
 
-pub(super) struct Setup {
+pub(crate) struct Setup {
     pub checked: Arc<Checked>,
     pub options: Options,
     pub symbols: Arc<Symbols>,
@@ -190,7 +193,7 @@ impl Setup {
         Calls::new(self.checked.functions.iter().map(serve).collect())
     }
 
-    pub(super) fn policy(&self) -> Policy {
+    pub(crate) fn policy(&self) -> Policy {
         match self.options.retain {
             Retain::Auto => Policy::Auto,
             Retain::All => Policy::All,
@@ -198,12 +201,12 @@ impl Setup {
         }
     }
 
-    pub(super) fn goal(&self) -> Goal {
+    pub(crate) fn goal(&self) -> Goal {
         goal(&self.options, &self.checked)
     }
 
     /// A projection, which consequences are found by too, is fixed in a solver's first step.
-    pub(super) fn reuse(&self) -> Reuse {
+    pub(crate) fn reuse(&self) -> Reuse {
         match self.options.reuse {
             _ if self.options.solver.is_some()
                 || self.options.projection != Projection::None
@@ -217,7 +220,7 @@ impl Setup {
         }
     }
 
-    pub(super) fn command(&self) -> Option<Command> {
+    pub(crate) fn command(&self) -> Option<Command> {
         let Options { solver, solver_format, solver_timeout, .. } = &self.options;
         solver.clone().map(|words| Command { words, format: *solver_format, timeout: *solver_timeout })
     }

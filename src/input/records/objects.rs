@@ -10,11 +10,11 @@ use smallvec::SmallVec;
 
 use super::pattern::{Field, Fields, MOST_FIELDS};
 use crate::error::Error;
-use crate::session::input::budget::Budget;
-use crate::session::input::json::syntax_error;
-use crate::session::input::rows::refusal;
-use crate::session::input::source::Digest;
-use crate::session::input::stream::Items;
+use crate::input::budget::Budget;
+use crate::input::parse::json::syntax_error;
+use crate::input::parse::refusal;
+use crate::input::sources::Digest;
+use crate::input::sources::stream::Items;
 
 #[derive(Deserialize)]
 struct Key<'a>(#[serde(borrow)] Cow<'a, str>);

@@ -1,14 +1,20 @@
 //! Parses a shot of any form.
 
-use super::rows::{Parsed, Part, Reading, Rejection, Switching};
-use super::shot::{Base, Fact, Item, Located, Shot, Switch};
-use super::{json, log};
+pub(super) mod json;
+mod log;
+mod rows;
+
+pub(crate) use rows::{Parsed, Rejection, Rows};
+use rows::{Part, Reading, Switching};
+pub(super) use rows::{past_limit, refusal};
+
 use crate::error::Error;
-use crate::session::setup::Setup;
+use crate::input::shot::{Base, Fact, Item, Located, Shot, Switch};
+use crate::setup::Setup;
 use crate::syntax::Form;
 
 /// The number that the shot gives itself, and its rows.
-pub(in crate::session) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Rejection>) {
+pub(crate) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Rejection>) {
     let mut reading = Reading::new(setup);
     let result = read_into(shot, &mut reading);
     let number = shot.number.or(reading.number);

@@ -10,9 +10,9 @@ use csv_core::{ReadRecordResult, ReaderBuilder};
 
 use super::pattern::{Field, Fields, MOST_FIELDS};
 use crate::error::{Error, ErrorKind};
-use crate::session::input::budget::Budget;
-use crate::session::input::rows::{past_limit, refusal};
-use crate::session::input::source::Digest;
+use crate::input::budget::Budget;
+use crate::input::parse::{past_limit, refusal};
+use crate::input::sources::Digest;
 use crate::syntax::encoding::{Line, Lines, MAX_LINE};
 use crate::syntax::excerpt;
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::events::Events;
-use super::rows::Rejection;
+use super::parse::Rejection;
 use super::time;
 use crate::error::{Error, ErrorKind};
 use crate::memory::{self, Limit};
@@ -23,9 +23,9 @@ pub struct Shot {
     pub(super) switches: Vec<Switch>,
     pub(super) time: Option<i64>,
     pub(super) number: Option<u64>,
-    pub(in crate::session) is_last: bool,
+    pub(crate) is_last: bool,
     /// How far its file has been read with it.
-    pub(in crate::session) bookmark: Option<Box<Bookmark>>,
+    pub(crate) bookmark: Option<Box<Bookmark>>,
 }
 
 #[derive(Clone, Debug)]
@@ -109,7 +109,7 @@ impl Item {
 
 /// A place in a recorded source.
 #[derive(Clone, Debug)]
-pub(in crate::session) struct Bookmark {
+pub(crate) struct Bookmark {
     pub source: Arc<str>,
     /// How many items have been read, and a hash of them all.
     pub items: u64,
@@ -252,7 +252,7 @@ impl Shot {
     }
 
     /// Where the shot starts.
-    pub(in crate::session) fn place(&self) -> String {
+    pub(crate) fn place(&self) -> String {
         match &self.base {
             Base::Json(located) | Base::Log(located) => located.place(0),
             Base::Record(events) => events.place(),
@@ -263,7 +263,7 @@ impl Shot {
     }
 
     /// The error for a rejection of it.
-    pub(in crate::session) fn explain(&self, rejection: Rejection, limit: Limit) -> Error {
+    pub(crate) fn explain(&self, rejection: Rejection, limit: Limit) -> Error {
         let what = self
             .tick()
             .map_or("the shot's facts".into(), |tick| format!("the facts of the tick at {}", time::spell(tick)));
@@ -277,7 +277,7 @@ impl Shot {
     }
 
     /// About the bytes that it takes, if a source has made it.
-    pub(in crate::session) fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         size_of::<Self>()
             + match &self.base {
                 Base::Json(located) | Base::Log(located) => located.text.capacity(),

@@ -8,7 +8,7 @@ use crate::memory::{self, Limit};
 use crate::syntax::encoding::MAX_LINE;
 
 #[derive(Clone, Copy, Debug)]
-pub(in crate::session) struct Budget {
+pub(crate) struct Budget {
     limit: u64,
 }
 

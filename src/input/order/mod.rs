@@ -1,0 +1,3 @@
+//! Puts input in the order of its times.
+
+pub(super) mod ticks;

@@ -33,6 +33,8 @@ const STEPS_PER_LOAD: u32 = 2;
 const LONGEST_WAIT: usize = 1024;
 /// A kept solver cannot be much faster than this.
 const QUICK: Duration = Duration::from_micros(150);
+/// A try that doubles a shorter shot than this is soon made up for.
+const LONG: Duration = Duration::from_millis(40);
 /// A kept search may take as long as a fresh shot did, and this much more.
 const SLACK: Duration = Duration::from_millis(1);
 
@@ -156,8 +158,9 @@ impl Chooser {
             None if !std::mem::replace(&mut self.has_begun, true) => {}
             None => {
                 // Under its assumptions a hard search is often harder still, and the try then doubles a
-                // shot. So the first waits for as many shots as it would need to pay.
-                if was_hard && self.extensions == 0 && self.fresh_time.is_none() && self.live.is_some() {
+                // shot. So after a long one, the first try waits for as many shots as it would need to pay.
+                let was_long = was_hard && time > LONG;
+                if was_long && self.extensions == 0 && self.fresh_time.is_none() && self.live.is_some() {
                     self.wait = self.wait.max(STEPS_THAT_PAY);
                 }
                 // A shot that touched little says nothing of those that a kept solver would serve.

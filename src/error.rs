@@ -40,11 +40,13 @@ pub struct Error {
     shot: Option<u64>,
     /// Whether every later shot would be refused in the same way.
     pub(crate) ends_session: bool,
+    /// Whether it refuses a whole source, of which nothing has counted, and no shot.
+    pub(crate) ends_input: bool,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), shot: None, ends_session: false }
+        Self { kind, message: message.into(), shot: None, ends_session: false, ends_input: false }
     }
 
     pub(crate) fn of_shot(self, number: u64) -> Self {
@@ -53,6 +55,10 @@ impl Error {
 
     pub(crate) fn ending_the_session(self) -> Self {
         Self { ends_session: true, ..self }
+    }
+
+    pub(crate) fn ending_the_input(self) -> Self {
+        Self { ends_input: true, ..self }
     }
 
     pub(crate) fn io(what: impl fmt::Display, cause: &std::io::Error) -> Self {

@@ -155,6 +155,7 @@ pub struct Options {
     pub(crate) changes: bool,
     pub(crate) why: bool,
     pub(crate) now_unit: Duration,
+    pub(crate) time_zone: Option<String>,
     pub(crate) state: Option<PathBuf>,
     pub(crate) sync: Duration,
     pub(crate) retain: Retain,
@@ -189,6 +190,7 @@ impl Default for Options {
             changes: false,
             why: false,
             now_unit: Duration::from_millis(1),
+            time_zone: None,
             state: None,
             sync: Duration::ZERO,
             retain: Retain::Auto,
@@ -266,6 +268,11 @@ impl Options {
     /// The unit of `@now` and `at`. Default: a millisecond.
     pub fn now_unit(self, now_unit: Duration) -> Self {
         Self { now_unit, ..self }
+    }
+
+    /// The zone of `@now.hour` and its like, such as `Europe/Berlin`. Default: UTC.
+    pub fn time_zone(self, name: impl Into<String>) -> Self {
+        Self { time_zone: Some(name.into()), ..self }
     }
 
     /// Stores each shot in this folder before its reply, and goes on from what is stored there.

@@ -153,6 +153,8 @@ pub struct Reply {
     /// Whether it is known that there is no further answer to list.
     pub(crate) is_exhaustive: bool,
     pub(crate) time: Option<i64>,
+    /// The last event time, be it of this shot or an earlier one.
+    pub(crate) clock: Option<i64>,
     pub(crate) why: Option<Why>,
     pub(crate) stored: Option<Box<Result<Reply, Error>>>,
     pub(crate) stats: Stats,
@@ -186,7 +188,7 @@ impl Reply {
         &self.lower_bound
     }
 
-    /// The start of its tick in milliseconds, if the shot is one.
+    /// In milliseconds: the start of its tick, or the time of its record.
     pub fn time(&self) -> Option<i64> {
         self.time
     }

@@ -8,5 +8,6 @@
 from overground._native import Answer, Reply, Term, __version__
 from overground.errors import Error
 from overground.session import Session
+from overground.sources import Records, Table
 
-__all__ = ["Answer", "Error", "Reply", "Session", "Term", "__version__"]
+__all__ = ["Answer", "Error", "Records", "Reply", "Session", "Table", "Term", "__version__"]

@@ -11,6 +11,7 @@ from overground._native import Engine, Reply, Term
 from overground.errors import Error
 from overground.flags import Length, Path, length, spell
 from overground.functions import Calls, allow_calls, engines
+from overground.sources import Records, Table, kept, spell_input, spell_sources, tables_of
 
 EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
@@ -47,8 +48,9 @@ class Session:
     seconds, a timedelta, or a text such as "40ms". In `windows`, as in `{"temp/2": 100}`, an int
     counts shots. A str in `constants` is ASP text. `functions` is a dict of callables, or an object
     with such methods. `context` is an object whose methods take and give `clingo.Symbol`s, as clingo's
-    contexts do. `tick`, `lateness`, `max_gap` and `wall_clock` group the input of `replay`. The profile and
-    the summary of `stats` are complete once the session is closed.
+    contexts do. The facts of `tables` hold in every shot. `tick`, `lateness`, `max_gap`, `max_jump` and
+    `wall_clock` order the input of `replay`. The profile and the summary of `stats` are complete once
+    the session is closed.
 
     Threads may share a session, and take turns. Warnings go to the logger "overground".
     """
@@ -67,11 +69,14 @@ class Session:
         opt_mode: Literal["opt", "optN", "enum", "ignore"] | None = None,
         changes: bool = False,
         why: bool = False,
+        tables: Table | Iterable[Table] = (),
         windows: Mapping[str, Length] | None = None,
         tick: Length | None = None,
         lateness: Length | None = None,
         max_gap: int | None = None,
+        max_jump: Length | None = None,
         wall_clock: bool = False,
+        time_zone: str | None = None,
         now_unit: Length | None = None,
         deadline: Length | None = None,
         max_memory: int | str | None = None,
@@ -94,10 +99,17 @@ class Session:
         stats: bool = False,
         profile: Path | None = None,
         histogram_log: Path | None = None,
+        metrics: str | None = None,
     ) -> None:
         if not isinstance(program, str | bytes | None):
             raise TypeError(f"the program must be text, not {type(program).__name__}; give paths as `files=`")
-        ticks = {"tick": length(tick), "lateness": length(lateness), "max_gap": max_gap, "wall_clock": wall_clock}
+        ticks = {
+            "tick": length(tick),
+            "lateness": length(lateness),
+            "max_gap": max_gap,
+            "max_jump": length(max_jump),
+            "wall_clock": wall_clock,
+        }
         flags = spell(
             models=models,
             enum_mode=enum_mode,
@@ -130,6 +142,8 @@ class Session:
             stats=stats,
             profile=profile,
             histogram_log=histogram_log,
+            metrics=metrics,
+            time_zone=time_zone,
             **ticks,
         )
         terms = [
@@ -138,9 +152,17 @@ class Session:
         ]
         text = program.encode() if isinstance(program, str) else program
         self._ticks = ticks
+        self._time_zone = time_zone
+        self._tables = [kept(table) for table in tables_of(tables)]
         self._calls = Calls(functions, context)
         self._engine = Engine(text, _listed(files), terms, self._calls, flags)
         engines.add(self._engine)
+        if self._tables:
+            try:
+                self._engine.set_tables(*spell_sources(self._tables))
+            except BaseException:
+                self.close()
+                raise
 
     def submit(
         self,
@@ -191,27 +213,51 @@ class Session:
 
     def replay(
         self,
-        path: Path,
-        *,
+        path: object,
+        *more: Records,
         fact: str | Sequence[str] = (),
         time: str | None = None,
         time_format: str | None = None,
+        time_zone: str | None = None,
         encoding: str | None = None,
+        header: str | Sequence[str] | None = None,
+        records_at: str | None = None,
+        no_quotes: bool = False,
+        offset: str | None = None,
+        tables: Table | Iterable[Table] = (),
+        follow: bool = False,
+        keep_open: bool = False,
         tick: Length | None = None,
         lateness: Length | None = None,
         max_gap: int | None = None,
+        max_jump: Length | None = None,
         on_error: Callable[[Error], object] | None = None,
     ) -> Iterator[Reply]:
-        """Answers the shots of a stream file, or with `fact` those of a file of records.
+        """Answers the shots of a stream, or with `fact` those of some records, or those of several `Records`.
+
+        Records come from a path, a file, an iterable of dicts or a data frame. `tables` are read beside the
+        session's own. With `follow` it waits for more at the end of each file, until the session is closed.
 
         It goes on from where the state ends. If a crash has kept the last stored reply from being
         seen, that comes first, as `repeated`. A refused shot raises `Error`, or goes to `on_error`.
         """
-        flags = spell(**{"records" if fact else "stream": path}, fact=_listed(fact), time=time, time_format=time_format)
+        first = Records(
+            path,
+            fact,
+            time=time,
+            time_format=time_format,
+            encoding=encoding,
+            header=header,
+            records_at=records_at,
+            no_quotes=no_quotes,
+            offset=offset,
+        )
+        flags, readers = spell_input(first, more, [*self._tables, *tables_of(tables)])
         allow_calls()
-        given = {"tick": length(tick), "lateness": length(lateness), "max_gap": max_gap}
+        given = {"tick": length(tick), "lateness": length(lateness), "max_gap": max_gap, "max_jump": length(max_jump)}
         ticks = self._ticks | {name: value for name, value in given.items() if value is not None}
-        source = self._engine.open(flags + spell(encoding=encoding, **ticks))
+        shared = spell(time_zone=time_zone or self._time_zone, follow=follow, keep_open=keep_open, **ticks)
+        source = self._engine.open(shared + flags, readers)
         for step in itertools.chain([self._engine.repeat], itertools.repeat(self._engine.submit_next)):
             shot = None
             try:
@@ -236,6 +282,11 @@ class Session:
     def shots(self) -> int:
         """The shots so far, with the refused ones and those of earlier runs on the same state."""
         return self._engine.shots()
+
+    @property
+    def metrics_address(self) -> str | None:
+        """Where `metrics` are served, as "HOST:PORT". It tells the port that 0 has become."""
+        return self._engine.metrics_address()
 
     def cancel(self) -> None:
         """Makes the shot that another thread waits for reply at once."""

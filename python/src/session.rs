@@ -2,11 +2,14 @@
 //!
 //! Whoever waits for a lock here has let go of the interpreter, as the holder may need that.
 
+use std::ffi::OsString;
+use std::io::Read;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
+use std::task::Poll;
 
 use overground::cli::embedding::{self, Profile};
-use overground::{CancelHandle, ErrorKind, Program, Receipts, Session, Shot};
+use overground::{CancelHandle, ErrorKind, Program, Receipts, Session, Shot, Shots};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 
@@ -14,7 +17,7 @@ use crate::error::{misuse, raise};
 use crate::facts::{extend, whole};
 use crate::functions::Calls;
 use crate::reply::PyReply;
-use crate::source::{self, Source};
+use crate::source::{Chunks, Failure, Source};
 
 /// What happened while the interpreter was let go.
 #[derive(Clone)]
@@ -47,6 +50,7 @@ impl Notes {
 struct Open {
     session: Session,
     profile: Profile,
+    tables: Option<Shots>,
 }
 
 impl Open {
@@ -77,8 +81,28 @@ impl Engine {
         py.detach(|| self.open.lock().as_mut().map(work)).ok_or_else(|| misuse("this session is closed"))
     }
 
+    fn open_source(&self, py: Python<'_>, flags: Vec<OsString>, readers: Vec<(String, Py<PyAny>)>) -> PyResult<Source> {
+        let call = embedding::Call::parse(flags).map_err(misuse)?;
+        let call = self.with(py, |open| call.limited_as(&open.session))?;
+        let (failure, warnings) = (Failure::default(), Arc::clone(&self.notes.warnings));
+        let read = |(name, next)| (name, Box::new(Chunks::new(next, Arc::clone(&failure))) as Box<dyn Read + Send>);
+        let readers = readers.into_iter().map(read).collect();
+        let opened = py.detach(|| call.open(readers, move |warning| warnings.lock().push(warning.into())));
+        self.notes.deliver(py, Ok(()))?;
+        if let Some(exception) = failure.lock().take() {
+            return Err(exception);
+        }
+        let (shots, repeats) = opened.map_err(misuse)?;
+        Ok(Source { shots: Mutex::new(shots), repeats, failure })
+    }
+
     fn answer(&self, py: Python<'_>, shot: Shot, is_delivered: bool) -> PyResult<PyReply> {
-        let result = self.with(py, move |Open { session, profile }| {
+        let result = self.with(py, move |Open { session, profile, tables }| {
+            // The shots of a replay bring their own.
+            let shot = match tables.as_mut().filter(|_| is_delivered) {
+                Some(tables) => tables.with_tables(shot),
+                None => shot,
+            };
             let result = profile.submit(session, &shot);
             if let Some(receipts) = session.receipts().filter(|_| is_delivered) {
                 receipts
@@ -99,7 +123,7 @@ impl Engine {
         files: Vec<PathBuf>,
         constants: Vec<(String, String)>,
         calls: &Bound<'_, PyAny>,
-        flags: Vec<std::ffi::OsString>,
+        flags: Vec<OsString>,
     ) -> PyResult<Self> {
         let notes = Notes { warnings: Arc::default(), calls: Calls::new(calls)?, signal: Arc::default() };
         let builder = files.into_iter().fold(Program::builder(), |builder, file| builder.file(file));
@@ -121,7 +145,7 @@ impl Engine {
         let started = py.detach(|| {
             let program = builder.compile()?;
             notes.warnings.lock().extend(program.warnings().map(String::from));
-            Ok(Open { session: Session::new(&program, options)?, profile: call.profile()? })
+            Ok(Open { session: Session::new(&program, options)?, profile: call.profile()?, tables: None })
         });
         let open = notes.deliver(py, started)?;
         Ok(Self {
@@ -159,12 +183,26 @@ impl Engine {
         self.with(py, |open| open.session.next_step())?.map(|shot| self.answer(py, shot, true)).transpose()
     }
 
-    fn open(&self, py: Python<'_>, flags: Vec<std::ffi::OsString>) -> PyResult<Source> {
-        let call = embedding::Call::parse(flags).map_err(misuse)?;
-        let call = self.with(py, |open| call.limited_as(&open.session))?;
-        let input = source::interruptibly(py, move || call.input())?.map_err(misuse)?;
-        let (is_recorded, repeats) = (input.is_recorded(), input.repeats);
-        Source::new(self.with(py, |open| input.resume(&open.session))?.map_err(misuse)?, is_recorded, repeats)
+    /// Each of the `readers` stands for the file of its name.
+    fn open(&self, py: Python<'_>, flags: Vec<OsString>, readers: Vec<(String, Py<PyAny>)>) -> PyResult<Source> {
+        let mut source = self.open_source(py, flags, readers)?;
+        let shots = source.shots.into_inner();
+        let resumed = self.with(py, |open| {
+            open.profile.count_records_of(&shots);
+            open.session.resume(shots)
+        })?;
+        source.shots = Mutex::new(self.notes.deliver(py, resumed)?);
+        Ok(source)
+    }
+
+    /// Each shot that is submitted has the facts of these tables.
+    fn set_tables(&self, py: Python<'_>, flags: Vec<OsString>, readers: Vec<(String, Py<PyAny>)>) -> PyResult<()> {
+        let tables = self.open_source(py, flags, readers)?.shots.into_inner();
+        self.with(py, |open| open.tables = Some(tables))
+    }
+
+    fn metrics_address(&self, py: Python<'_>) -> PyResult<Option<String>> {
+        self.with(py, |open| open.profile.metrics_address())
     }
 
     /// The stored reply that a replay starts with, if there is one.
@@ -175,7 +213,18 @@ impl Engine {
 
     /// Its reply is undelivered until it is confirmed.
     fn submit_next(&self, py: Python<'_>, source: &Source) -> PyResult<Option<PyReply>> {
-        source.next(py)?.map(|shot| self.answer(py, shot, false)).transpose()
+        loop {
+            match source.poll(py)? {
+                Poll::Ready(Some(shot)) => return self.answer(py, shot, false).map(Some),
+                Poll::Ready(None) => return self.notes.deliver(py, Ok(None)),
+                Poll::Pending => {
+                    py.check_signals()?;
+                    // Another thread may have closed the session.
+                    self.with(py, |_| ())?;
+                    self.notes.deliver(py, Ok(()))?;
+                }
+            }
+        }
     }
 
     fn confirm(&self, py: Python<'_>, shot: u64) {

@@ -1,68 +1,64 @@
-//! The shots of a file or a pipe. A pipe is read on a thread of its own, so that Ctrl-C ends the wait for it.
+//! The shots of files, pipes and Python's own records.
 
-use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::io::{self, BufRead, Cursor, Read};
+use std::sync::Arc;
+use std::task::Poll;
 use std::time::Duration;
 
-use overground::Shot;
+use overground::{Shot, Shots};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
+use crate::thread_exit;
+
+/// How soon Ctrl-C ends a wait for input.
 const POLL: Duration = Duration::from_millis(50);
 
-pub type Shots = Box<dyn Iterator<Item = Shot> + Send>;
+/// What the user's iterable has raised.
+pub type Failure = Arc<Mutex<Option<PyErr>>>;
 
-/// `None` if the sender has gone. A signal's handler may raise an exception meanwhile.
-fn receive<T: Send>(py: Python<'_>, receiver: &Mutex<Receiver<T>>) -> PyResult<Option<T>> {
-    loop {
-        match py.detach(|| receiver.lock().recv_timeout(POLL)) {
-            Err(RecvTimeoutError::Timeout) => py.check_signals()?,
-            received => return Ok(received.ok()),
-        }
+/// The bytes that a callable gives, until it gives none.
+pub struct Chunks {
+    next: Py<PyAny>,
+    chunk: Cursor<Vec<u8>>,
+    failure: Failure,
+}
+
+impl Chunks {
+    pub fn new(next: Py<PyAny>, failure: Failure) -> Self {
+        Self { next, chunk: Cursor::default(), failure }
     }
 }
 
-/// Does work that may wait for ever, such as opening a named pipe.
-pub fn interruptibly<T: Send + 'static>(py: Python<'_>, work: impl FnOnce() -> T + Send + 'static) -> PyResult<T> {
-    let (sender, receiver) = channel();
-    std::thread::Builder::new().name("input".into()).spawn(move || _ = sender.send(work()))?;
-    receive(py, &Mutex::new(receiver))?.ok_or_else(|| crate::error::misuse("the input could not be opened"))
-}
-
-enum Reader {
-    Direct(Mutex<Shots>),
-    /// The thread reads one shot for each request.
-    Threaded {
-        requests: Sender<()>,
-        shots: Mutex<Receiver<Option<Shot>>>,
-    },
+impl Read for Chunks {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.chunk.fill_buf()?.is_empty() {
+            let call = |py: Python<'_>| thread_exit::call(self.next.bind(py), &PyTuple::empty(py))?.extract();
+            match Python::try_attach(call) {
+                Some(Ok(bytes)) => self.chunk = Cursor::new(bytes),
+                failed => {
+                    *self.failure.lock() = failed.and_then(Result::err);
+                    return Err(io::Error::other("its iterable has raised an exception"));
+                }
+            }
+        }
+        self.chunk.read(buffer)
+    }
 }
 
 #[pyclass(module = "overground._native", frozen)]
 pub struct Source {
-    reader: Reader,
+    pub shots: Mutex<Shots>,
     /// Whether an undelivered reply comes before its shots.
     pub repeats: bool,
+    pub failure: Failure,
 }
 
 impl Source {
-    /// Reading what is recorded never waits.
-    pub fn new(mut shots: Shots, is_recorded: bool, repeats: bool) -> PyResult<Self> {
-        if is_recorded {
-            return Ok(Self { reader: Reader::Direct(Mutex::new(shots)), repeats });
-        }
-        let ((requests, requested), (sender, receiver)) = (channel(), channel());
-        let read = move || requested.iter().try_for_each(|()| sender.send(shots.next()).ok());
-        std::thread::Builder::new().name("input".into()).spawn(read)?;
-        Ok(Self { reader: Reader::Threaded { requests, shots: Mutex::new(receiver) }, repeats })
-    }
-
-    pub fn next(&self, py: Python<'_>) -> PyResult<Option<Shot>> {
-        match &self.reader {
-            Reader::Direct(shots) => Ok(py.detach(|| shots.lock().next())),
-            Reader::Threaded { requests, shots } => {
-                let _ = requests.send(());
-                Ok(receive(py, shots)?.flatten())
-            }
-        }
+    /// It waits only for a moment.
+    pub fn poll(&self, py: Python<'_>) -> PyResult<Poll<Option<Shot>>> {
+        let next = py.detach(|| self.shots.lock().next_within(POLL));
+        self.failure.lock().take().map_or(Ok(next), Err)
     }
 }

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use super::clingo::ClingoArguments;
 use super::dlv::DlvArguments;
+use super::sources::SourceArguments;
 use super::values::{
-    ENUMERATIONS, FORMATS, REUSES, SWITCH, choice, constant, projection, rate, retain, sync, unit, window,
+    ENUMERATIONS, FORMATS, REUSES, SWITCH, choice, constant, projection, rate, retain, sync, time, unit, window,
 };
 use crate::formats::Format;
 use crate::options::{Enumeration, Projection, Retain, SolverReuse, Window};
@@ -96,30 +97,16 @@ pub struct ShotArguments {
     /// Refuse a shot that needs more, such as `500M` [default: most of what the machine allows]
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_size::parse_size(text))]
     pub max_memory: Option<u64>,
+    /// Wait at the end of each file for more, as `tail -F` does, and read a table again when it has changed
+    #[arg(long, conflicts_with = "keep_open")]
+    pub follow: bool,
+    /// End at the end of the input, but leave an unfinished line and the open ticks to the next run
+    #[arg(long)]
+    pub keep_open: bool,
     #[command(flatten)]
-    pub records: RecordArguments,
+    pub sources: SourceArguments,
     #[command(flatten)]
     pub ticks: TickArguments,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Records")]
-pub struct RecordArguments {
-    /// CSV or TSV with a header, JSON Lines, or a JSON array; `-` is standard input
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["shots", "stream"], requires = "fact")]
-    pub records: Option<PathBuf>,
-    /// Make an event of each record, such as `temp(sensor:symbol, celsius*10)`
-    #[arg(long, value_name = "PATTERN", requires = "records", allow_hyphen_values = true)]
-    pub fact: Vec<String>,
-    /// The field with the time: RFC 3339 or milliseconds, or seconds as `FIELD:s`
-    #[arg(long, value_name = "FIELD", requires = "records")]
-    pub time: Option<String>,
-    /// Any other format of the time, such as `%d/%m/%Y %H:%M`
-    #[arg(long, value_name = "FORMAT", requires = "time")]
-    pub time_format: Option<String>,
-    /// The encoding of records that are not Unicode [default: windows-1252, with a warning]
-    #[arg(long, value_name = "NAME", requires = "records")]
-    pub encoding: Option<String>,
 }
 
 #[derive(Args)]
@@ -131,9 +118,12 @@ pub struct TickArguments {
     /// Put input in order that comes up to this much out of order
     #[arg(long, value_name = "LENGTH", value_parser = humantime::parse_duration)]
     pub lateness: Option<Duration>,
-    /// Refuse input that is more ticks than this after the last [default: 100000]
+    /// Refuse input that is more ticks than this after the last, unless what follows bears it out [default: 100000]
     #[arg(long, value_name = "N", requires = "tick")]
     pub max_gap: Option<u64>,
+    /// Refuse input that is this far ahead, if the next three are not [default: 1h for a file, no limit for a pipe]
+    #[arg(long, value_name = "LENGTH", value_parser = humantime::parse_duration)]
+    pub max_jump: Option<Duration>,
     /// Close ticks by the wall clock too, while no input comes
     #[arg(long, requires = "tick")]
     pub wall_clock: bool,
@@ -211,6 +201,9 @@ pub struct ProfilingArguments {
     /// Write an HdrHistogram interval log of each phase
     #[arg(long, value_name = "FILE")]
     pub histogram_log: Option<PathBuf>,
+    /// Serve `/metrics` for Prometheus and `/healthz`, such as at `127.0.0.1:9464`
+    #[arg(long, value_name = "HOST:PORT")]
+    pub metrics: Option<String>,
     /// Replay at this many shots a second, and measure from when each was due
     #[arg(long, value_name = "N", value_parser = rate)]
     pub rate: Option<f64>,
@@ -306,4 +299,7 @@ pub struct StateArguments {
     /// List the standing facts too
     #[arg(long)]
     pub facts: bool,
+    /// Set its clock back to this time, in RFC 3339 or milliseconds, and drop the past after it
+    #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
+    pub rewind: Option<i64>,
 }

@@ -1,15 +1,18 @@
 //! The flags of `run` for a host such as the Python package, so that both mean the same by them. It is no API.
 
 use std::ffi::OsString;
+use std::io::Read;
 use std::time::{Duration, Instant};
 
+use super::Fatal;
 use super::args::{Arguments, Command, RunArguments};
+use super::input::Host;
+use super::metrics::Metrics;
 use super::profile::Profiler;
 use super::record::{self, Record};
 use super::replies::{self, Verdict};
-use super::{Fatal, setup};
 use crate::error::{Error, ErrorKind};
-use crate::input::Shot;
+use crate::input::{Shot, Shots};
 use crate::options::Options;
 use crate::reply::Reply;
 use crate::session::Session;
@@ -42,7 +45,8 @@ impl Call {
     }
 
     pub fn profile(&self) -> Result<Profile, Error> {
-        Ok(Profile { profiler: Profiler::new(&self.0.profiling).map_err(cannot_write)?, failure: None })
+        let metrics = self.0.profiling.metrics.as_deref().map(Metrics::serve).transpose().map_err(cannot_write)?;
+        Ok(Profile { metrics, profiler: Profiler::new(&self.0.profiling).map_err(cannot_write)?, failure: None })
     }
 
     /// The same with the memory limit of a session.
@@ -51,36 +55,23 @@ impl Call {
         self
     }
 
-    /// It may wait for a pipe.
-    pub fn input(&self) -> Result<Input, String> {
-        self.0
-            .input
-            .open(&self.0.program)
-            .map(|input| Input { repeats: self.0.input.repeats(&input), input })
-            .map_err(message)
+    /// The shots, and whether an undelivered reply comes before them. Each of the `readers` stands for the file of its name.
+    pub fn open(
+        &self,
+        readers: Vec<(String, Box<dyn Read + Send>)>,
+        warn: impl Fn(&str) + Send + Sync + 'static,
+    ) -> Result<(Shots, bool), String> {
+        let shots =
+            self.0.input.open(&self.0.program, Host { readers, warn: Some(Box::new(warn)) }).map_err(message)?;
+        let repeats = self.0.input.repeats(&shots);
+        Ok((shots, repeats))
     }
 }
 
-pub struct Input {
-    input: setup::Input,
-    /// Whether an undelivered reply comes before its shots.
-    pub repeats: bool,
-}
-
-impl Input {
-    pub fn is_recorded(&self) -> bool {
-        self.input.recorded
-    }
-
-    /// The shots from where the session's state ends.
-    pub fn resume(self, session: &Session) -> Result<Box<dyn Iterator<Item = Shot> + Send>, String> {
-        Ok(Box::new(self.input.resume(session).map_err(message)?))
-    }
-}
-
-/// What `--stats`, `--profile` and `--histogram-log` gather.
+/// What `--stats`, `--profile`, `--histogram-log` and `--metrics` gather.
 pub struct Profile {
     profiler: Option<Profiler>,
+    metrics: Option<Metrics>,
     /// A write that has failed. It waits for the end, as it must cost no reply.
     failure: Option<Error>,
 }
@@ -98,9 +89,22 @@ pub fn stats(reply: &Reply) -> String {
 }
 
 impl Profile {
+    pub fn count_records_of(&self, shots: &Shots) {
+        if let Some(metrics) = &self.metrics {
+            metrics.set_sources(shots.counts());
+        }
+    }
+
+    pub fn metrics_address(&self) -> Option<String> {
+        Some(self.metrics.as_ref()?.address()?.to_string())
+    }
+
     pub fn submit(&mut self, session: &mut Session, shot: &Shot) -> Verdict {
         let started = Instant::now();
         let verdict = session.submit(shot);
+        if let Some(metrics) = &self.metrics {
+            metrics.observe(&verdict, describe(&verdict, started.elapsed()).1);
+        }
         if let Some(profiler) = &mut self.profiler {
             let (record, times) = describe(&verdict, started.elapsed());
             if let Err(fatal) = profiler.record(record, times) {

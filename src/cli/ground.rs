@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::args::GroundArguments;
+use super::input::Host;
 use super::values::FORMATS;
 use super::{Fatal, LoadFunctions, Status, print, say_error};
 use crate::formats::Format;
@@ -18,7 +19,7 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
         ));
     }
     let format = arguments.format;
-    let input = arguments.input.open(&arguments.program)?;
+    let shots = arguments.input.open(&arguments.program, Host::default())?;
     let mut session = Session::new(&program, arguments.input.apply(arguments.grounding.options(&arguments.program)))?;
     arguments
         .out
@@ -26,7 +27,7 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
         .try_for_each(|folder| std::fs::create_dir_all(folder).map_err(Fatal::file("create", folder)))?;
     let extension = FORMATS.iter().find(|(_, known)| *known == format).map_or("", |(name, _)| name);
     let mut status = Status::Answered;
-    let mut shots = input.resume(&session)?;
+    let mut shots = session.resume(shots)?;
     for number in 1.. {
         let step = || session.next_step().filter(|_| status == Status::Answered);
         let Some(shot) = (if program.has_steps() { step() } else { shots.next() }) else { break };
@@ -39,6 +40,7 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
                 }
                 pieces.iter().try_for_each(|piece| print(piece.as_bytes()))?;
             }
+            (Err(error), _) if error.ends_input => return Err(error.into()),
             (Err(error), path) => {
                 // What an earlier call left under this name would pass for this shot's program.
                 path.into_iter().for_each(|path| _ = std::fs::remove_file(path));

@@ -7,6 +7,8 @@ mod dlv;
 pub mod embedding;
 mod ground;
 mod histograms;
+mod input;
+mod metrics;
 mod profile;
 mod progress;
 mod record;
@@ -17,6 +19,8 @@ mod run;
 mod setup;
 mod shares;
 mod signals;
+mod sources;
+mod state;
 mod stop;
 mod terminal;
 mod values;
@@ -25,12 +29,11 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
 
-use args::{Arguments, Command, StateArguments};
+use args::{Arguments, Command};
 use clap::CommandFactory;
 use terminal::{Output, say};
 
 use crate::program::ProgramBuilder;
-use crate::session::State;
 
 /// Adds the functions of a file to a program.
 pub type LoadFunctions = fn(ProgramBuilder, &Path) -> Result<ProgramBuilder, String>;
@@ -116,7 +119,7 @@ fn execute(command: Command, load: LoadFunctions) -> Result<Status, Fatal> {
         Command::Run(arguments) => return run::run(*arguments, load),
         Command::Ground(arguments) => return ground::ground(&arguments, load),
         Command::Dlv(arguments) => return dlv::dlv(&arguments),
-        Command::State(arguments) => text = state(&arguments)?.into_bytes(),
+        Command::State(arguments) => text = state::state(&arguments)?.into_bytes(),
         Command::Report(arguments) => report::write(&arguments.profile, &arguments.out)?,
         Command::Explain(arguments) => {
             text =
@@ -132,15 +135,4 @@ fn execute(command: Command, load: LoadFunctions) -> Result<Status, Fatal> {
         }
     }
     print(&text).map(|()| Status::Answered)
-}
-
-fn state(arguments: &StateArguments) -> Result<String, Fatal> {
-    let state = State::read(&arguments.folder)?;
-    let mut text =
-        format!(r#"{{"format": {}, "shots": {}, "standing": {}"#, state.format(), state.shots(), state.standing());
-    text.extend(state.time().map(|time| format!(r#", "time": {time}"#)));
-    if arguments.facts {
-        text += &format!(r#", "facts": {}"#, replies::json_list(state.facts().map(|fact| fact.to_string())));
-    }
-    Ok(text + "}\n")
 }

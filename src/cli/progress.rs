@@ -1,6 +1,6 @@
 //! A line on the terminal while a shot, or a file of them, takes more than a second.
 
-use std::io::{IsTerminal, Read};
+use std::io::IsTerminal;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -8,27 +8,19 @@ use indicatif::{HumanBytes, ProgressBar};
 use parking_lot::Mutex;
 
 use super::terminal::Output;
+use crate::input::Counts;
 
 const QUIET: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(100);
 
-/// How much of a file has been read.
-pub struct Position(ProgressBar);
+/// How much of some files has been read.
+pub struct Position(pub Vec<Arc<Counts>>);
 
 impl Position {
-    pub fn new(length: u64) -> Self {
-        let counter = ProgressBar::hidden();
-        counter.set_length(length);
-        Self(counter)
-    }
-
-    pub fn follow<R: Read>(&self, file: R) -> impl Read + use<R> {
-        self.0.wrap_read(file)
-    }
-
     fn describe(&self) -> String {
-        let length = self.0.length().unwrap_or_default();
-        format!("{}% of {}, ", 100 * self.0.position() / length.max(1), HumanBytes(length))
+        let size: u64 = self.0.iter().map(|file| file.size.get()).sum();
+        let read: u64 = self.0.iter().map(|file| file.position.get()).sum();
+        format!("{}% of {}, ", (100 * read / size.max(1)).min(100), HumanBytes(size))
     }
 }
 

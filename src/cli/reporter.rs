@@ -4,14 +4,15 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use super::args::RunArguments;
+use super::metrics::Metrics;
 use super::profile::Profiler;
 use super::progress::{Position, Progress};
 use super::record::{self, Microseconds, Record};
 use super::replies::{self, Context, Style, Verdict};
 use super::stop::Stop;
-use super::{Fatal, Status, print, say_error};
+use super::{Fatal, Status, print, say, say_error};
 use crate::error::ErrorKind;
-use crate::input::Shot;
+use crate::input::{Shot, Shots};
 use crate::reply::{Outcome, Reply, RuleCost, Stats};
 use crate::session::{Receipts, Session};
 
@@ -19,12 +20,13 @@ pub struct Reporter {
     style: Box<dyn Style>,
     stats: bool,
     profiler: Option<Profiler>,
+    metrics: Option<Metrics>,
     pub progress: Progress,
     buffer: Vec<u8>,
     /// Whether answers are written as they are found.
     streams: bool,
     /// Whether a shot that cannot be stored ends the run. A later one of the same file would pass it by.
-    is_recorded: bool,
+    is_tracked: bool,
     receipts: Option<Receipts>,
     /// Whether the last shot was refused or cut short, and whether it was withdrawn and so has no reply.
     was_refused: bool,
@@ -39,18 +41,29 @@ impl Reporter {
         context: Context,
         receipts: Option<Receipts>,
         wants_many: bool,
-        is_recorded: bool,
-        file: Option<Position>,
+        shots: &Shots,
+        metrics: Option<Metrics>,
     ) -> Result<Self, Fatal> {
         let style = replies::style(arguments, context);
+        let files = Vec::from_iter(shots.counts().into_iter().filter(|counts| counts.size.get() > 0));
+        if let Some(metrics) = &metrics {
+            metrics.set_sources(shots.counts());
+            if let Some(address) = metrics
+                .address()
+                .filter(|_| arguments.profiling.metrics.as_ref().is_some_and(|given| given.ends_with(":0")))
+            {
+                say(&format!("The metrics are at http://{address}/metrics"));
+            }
+        }
         Ok(Self {
+            metrics,
             streams: wants_many && style.streams(),
             style,
             stats: arguments.profiling.stats,
             profiler: Profiler::new(&arguments.profiling)?,
-            progress: Progress::new(file),
+            progress: Progress::new((shots.is_finite() && !files.is_empty()).then_some(Position(files))),
             buffer: Vec::new(),
-            is_recorded,
+            is_tracked: shots.is_tracked(),
             receipts,
             was_refused: false,
             was_cut_short: false,
@@ -61,7 +74,7 @@ impl Reporter {
 
     /// Overlapping shots would blur their latencies, and hold back their answers.
     pub fn allows_overlap(&self) -> bool {
-        self.profiler.is_none() && !self.streams
+        self.profiler.is_none() && self.metrics.is_none() && !self.streams
     }
 
     pub fn was_refused(&self) -> bool {
@@ -118,7 +131,7 @@ impl Reporter {
                 self.progress.pause();
                 written = self
                     .style
-                    .answer(&mut self.buffer, (number, shot.tick()), &answer)
+                    .answer(&mut self.buffer, (number, shot.reported_time()), &answer)
                     .map_err(Fatal::output)
                     .and_then(|()| self.flush());
                 if written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
@@ -145,6 +158,9 @@ impl Reporter {
             self.has_withdrawn = true;
             return Ok(());
         }
+        if let Some(error) = verdict.as_ref().err().filter(|error| error.ends_input) {
+            return Err(error.clone().into());
+        }
         let stats = verdict.as_ref().map_or(Stats::default(), |reply| *reply.stats());
         let workers = verdict.as_ref().map_or(&[][..], Reply::workers);
         let times = || record::times(&stats, wait, elapsed, writing.elapsed());
@@ -155,6 +171,9 @@ impl Reporter {
             .map(|_| Record::new(replies::number(verdict), replies::result(verdict), &stats, workers, times()));
         self.style.end(&mut self.buffer, record.as_ref().filter(|_| self.stats)).map_err(Fatal::output)?;
         let printed = self.deliver(verdict);
+        if let Some(metrics) = &self.metrics {
+            metrics.observe(verdict, times());
+        }
         if let Some((profiler, record)) = self.profiler.as_mut().zip(record) {
             let times = times();
             profiler.record(Record { latency_us: Microseconds::new(times), ..record }, times)?;
@@ -163,7 +182,7 @@ impl Reporter {
             Err(error) if error.ends_session => {
                 say_error("the run ends, as its state cannot be synced; its last shot may be stored or not")
             }
-            Err(error) if error.kind() == ErrorKind::State && self.is_recorded => {
+            Err(error) if error.kind() == ErrorKind::State && self.is_tracked => {
                 say_error("the run ends at a shot that could not be stored; the same command goes on from there");
             }
             _ => return printed,

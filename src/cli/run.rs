@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::args::RunArguments;
+use super::input::Host;
+use super::metrics::Metrics;
 use super::replies::{self, Context};
 use super::reporter::Reporter;
 use super::stop::{STOP, Stop};
@@ -63,20 +65,20 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
         }
         options = options.cluster(cluster);
     }
-    let mut input = arguments.input.open(&arguments.program).map_err(unless_stopped)?;
+    let metrics = arguments.profiling.metrics.as_deref().map(Metrics::serve).transpose()?;
+    let shots = arguments.input.open(&arguments.program, Host::default()).map_err(unless_stopped)?;
     let wants_many = options.models != 1 || options.opt_mode == OptMode::All;
     let wants_counts = arguments.profiling.stats && arguments.clingo.outf.is_some();
     let counts = wants_counts.then(Arc::default);
     options.clasp_counts.clone_from(&counts);
     let session = Session::new(&program, options)?;
     let context = Context { started, enumeration: session.enumeration(), counts };
-    let is_recorded = input.recorded;
-    let mut reporter =
-        Reporter::new(&arguments, context, session.receipts(), wants_many, is_recorded, input.position.take())?;
+    let is_finite = shots.is_finite();
+    let mut reporter = Reporter::new(&arguments, context, session.receipts(), wants_many, &shots, metrics)?;
     let is_timed = arguments.profiling.rate.is_some() || arguments.input.deadline.is_some();
-    let overlaps = is_recorded && !is_timed && reporter.allows_overlap();
-    let repeats = arguments.input.repeats(&input);
-    let shots = input.resume(&session).map_err(unless_stopped)?;
+    let overlaps = is_finite && !is_timed && reporter.allows_overlap();
+    let repeats = arguments.input.repeats(&shots);
+    let shots = session.resume(shots).map_err(|error| unless_stopped(error.into()))?;
     if let Some(verdict) = session.undelivered_reply().filter(|_| repeats) {
         reporter.repeat(&verdict)?;
     }
@@ -84,7 +86,7 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
     {
         let mut run = shared.run.lock();
         shared.cancel.get_or_init(|| session.cancel_handle());
-        *run = Some(Run { session, reporter, cluster: watched, has_input_left: is_recorded });
+        *run = Some(Run { session, reporter, cluster: watched, has_input_left: is_finite });
     }
     let next_step = || {
         let run = shared.run.lock();

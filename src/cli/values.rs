@@ -88,3 +88,8 @@ pub fn projection(text: &str) -> Result<Projection, &'static str> {
         _ => Err("expected `auto`, `show`, `project` or `no`"),
     }
 }
+
+pub fn time(text: &str) -> Result<i64, &'static str> {
+    let time = text.parse().ok().or_else(|| crate::time::parse(text, false));
+    time.ok_or("expected milliseconds, or a time such as `2026-03-02T06:00:00Z`")
+}

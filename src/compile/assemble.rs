@@ -86,7 +86,7 @@ pub(crate) fn assemble(
         warnings.extend(other_arity(&signature, &arities).map(|message| Diagnostic::new(span, message)));
         by_id.push((normaliser.predicate(signature), rows));
     }
-    let Normaliser { mut rules, signatures, sites, lookbacks, .. } = normaliser;
+    let Normaliser { mut rules, signatures, sites, lookbacks, counts_or_sums, .. } = normaliser;
     for (&id, is_shown) in signatures.values().map(|id| (id, shown.as_ref().is_none_or(|shown| shown.contains(id)))) {
         rules[id].shown = is_shown && !rules[id].is_internal();
     }
@@ -110,6 +110,7 @@ pub(crate) fn assemble(
         lookbacks,
         functions: called,
         has_query,
+        counts_or_sums,
         incmode,
         warnings,
     })

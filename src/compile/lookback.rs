@@ -1,9 +1,12 @@
 //! What a program needs to know of the past. Each need is met by facts of an internal predicate.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+
 use std::ops::RangeInclusive;
 
 use overground_dataflows::plan::PredicateId;
+
+use crate::time::TimePart;
 
 /// Which facts say how an atom held at the past time points of a window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,8 +56,8 @@ pub(crate) struct Trigger {
 pub(crate) struct Lookbacks {
     pub windows: Vec<Lookback>,
     pub triggers: Vec<Trigger>,
-    /// The predicate whose one fact is `@now`.
-    pub now: Option<PredicateId>,
+    /// The predicate whose one fact is `@now`, and one for each of its parts.
+    pub now: BTreeMap<Option<TimePart>, PredicateId>,
     /// Each predicate with rules that is looked back at, and the one whose true atoms are remembered for it.
     pub derived: Vec<(PredicateId, PredicateId)>,
 }
@@ -66,11 +69,13 @@ impl Lookbacks {
 
     /// Whether every shot must have a time.
     pub fn need_time(&self) -> bool {
-        self.windows.iter().any(|window| window.distances.timed) || self.triggers.iter().any(|trigger| trigger.timed)
+        self.windows.iter().any(|window| window.distances.timed)
+            || self.triggers.iter().any(|trigger| trigger.timed)
+            || self.now.keys().any(Option::is_some)
     }
 
     /// Whether the time of a time point shows in the rules.
     pub fn read_now(&self) -> bool {
-        self.now.is_some() || self.windows.iter().any(|window| window.measure == Measure::Times)
+        !self.now.is_empty() || self.windows.iter().any(|window| window.measure == Measure::Times)
     }
 }

@@ -61,6 +61,8 @@ pub(crate) struct Checked {
     /// The functions that its rules call, by id.
     pub functions: Vec<(String, Function)>,
     pub has_query: bool,
+    /// Whether a body has a `#count` or a `#sum`.
+    pub counts_or_sums: bool,
     pub incmode: Option<Incmode>,
     pub warnings: Vec<String>,
 }

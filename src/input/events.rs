@@ -22,11 +22,14 @@ pub(super) enum Argument<'a> {
     Integer(i64),
     String(&'a str),
     Constant(&'a str),
+    /// The record's number, which is not known yet when it is packed.
+    Row,
 }
 
 const INTEGER: u8 = 0;
 const STRING: u8 = 1;
 const CONSTANT: u8 = 2;
+const ROW: u8 = 3;
 
 /// Writes events one after another: for each of the layout's heads whether it has one, and then its arguments.
 #[derive(Default)]
@@ -37,8 +40,16 @@ impl Packer {
         self.0.clear();
     }
 
-    pub fn head(&mut self, has_event: bool) {
-        self.0.push(has_event.into());
+    /// Returns where it starts.
+    pub fn start_event(&mut self) -> usize {
+        self.0.push(1);
+        self.0.len() - 1
+    }
+
+    /// Makes the last event none.
+    pub fn drop_event(&mut self, start: usize) {
+        self.0.truncate(start);
+        self.0.push(0);
     }
 
     pub fn argument(&mut self, argument: Argument<'_>) {
@@ -47,6 +58,7 @@ impl Packer {
                 self.0.push(INTEGER);
                 return self.0.extend(number.to_le_bytes());
             }
+            Argument::Row => return self.0.push(ROW),
             Argument::String(text) => (STRING, text),
             Argument::Constant(text) => (CONSTANT, text),
         };
@@ -57,12 +69,15 @@ impl Packer {
     }
 
     pub fn finish(&self, layout: &Arc<Layout>, line: usize) -> Events {
-        Events { layout: Arc::clone(layout), line, packed: self.0[..].into() }
+        Events { layout: Arc::clone(layout), line, row: 0, packed: self.0[..].into() }
     }
 }
 
 fn unpack<'a>(bytes: &mut &'a [u8]) -> Option<Argument<'a>> {
     let tag = *bytes.split_off_first()?;
+    if tag == ROW {
+        return Some(Argument::Row);
+    }
     if tag == INTEGER {
         return Some(Argument::Integer(i64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?)));
     }
@@ -75,12 +90,18 @@ fn unpack<'a>(bytes: &mut &'a [u8]) -> Option<Argument<'a>> {
 pub(super) struct Events {
     layout: Arc<Layout>,
     line: usize,
+    /// The number of its record in the source.
+    pub row: i64,
     packed: Box<[u8]>,
 }
 
 impl Events {
     pub fn place(&self) -> String {
         format!("{}:{}:1", self.layout.source, self.line)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.packed.iter().all(|&byte| byte == 0)
     }
 
     /// The bytes that it holds beside itself.

@@ -1,24 +1,34 @@
-//! Where shots come from, and how they are read.
+//! Where shots come from, and how they are read. Each folder imports only from those before it:
 //!
-//! A source (files, a `stream` of lines, `records`) gives a `shot` for each item; `ticks` may put
-//! those in order and group them, and `shots` is the iterator over both. `read` parses a shot into
-//! rows, through `json` or `log` if it is such a line. A new input format is a new `source::Source`.
+//! 1. `parse` turns a `shot` into rows.
+//! 2. `text` cuts a file into lines and JSON values.
+//! 3. `formats` makes a shot of each item. A new input format is a new `formats::Format`.
+//! 4. `logs` numbers the items of one source, through its rotations and restarts.
+//! 5. `order` merges the sources, and groups their items into ticks.
+//!
+//! `sources` opens them all and the `tables`, and `shots` is the iterator over them. `marks` is what a state stores of it.
 
 mod budget;
+mod counts;
 mod events;
+mod formats;
+mod logs;
+mod marks;
 mod order;
 mod parse;
-mod records;
 mod shot;
 mod shots;
 mod sources;
-mod time;
+mod tables;
+mod text;
 
 pub(crate) use budget::Budget;
+pub(crate) use counts::Counts;
+pub use formats::records::Records;
+pub(crate) use marks::{Bookmark, SourceMark};
 pub use order::ticks::Ticks;
-pub(crate) use parse::{Parsed, Rejection, Rows, read};
-pub use records::Records;
-pub(crate) use shot::Bookmark;
+pub(crate) use parse::{Parsed, Rejection, Rows, read, read_tables};
+pub(crate) use shot::Listing;
 pub use shot::Shot;
 pub use shots::Shots;
-pub(crate) use time::spell as spell_time;
+pub use sources::{Input, Sources};

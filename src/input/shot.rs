@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::events::Events;
+use super::marks::Bookmark;
 use super::parse::Rejection;
-use super::time;
 use crate::error::{Error, ErrorKind};
 use crate::memory::{self, Limit};
 use crate::syntax::line_and_column;
 use crate::term::Term;
+use crate::time;
 
 /// The facts of one shot. Its text is parsed when it is submitted.
 #[derive(Clone, Debug)]
@@ -24,7 +25,9 @@ pub struct Shot {
     pub(super) time: Option<i64>,
     pub(super) number: Option<u64>,
     pub(crate) is_last: bool,
-    /// How far its file has been read with it.
+    /// The tables whose facts stand from this shot on.
+    pub(crate) tables: Option<Arc<Listing>>,
+    /// How far the input has counted with it.
     pub(crate) bookmark: Option<Box<Bookmark>>,
 }
 
@@ -71,6 +74,10 @@ pub(super) enum Base {
     Unreadable(Error),
 }
 
+/// The rows of each table, as they were read.
+#[derive(Debug)]
+pub(crate) struct Listing(pub(super) Vec<Arc<[Events]>>);
+
 /// A piece of input that waits for its tick or its turn. A record takes far less room so than as a shot.
 #[derive(Clone, Debug)]
 pub(super) enum Item {
@@ -107,17 +114,6 @@ impl Item {
     }
 }
 
-/// A place in a recorded source.
-#[derive(Clone, Debug)]
-pub(crate) struct Bookmark {
-    pub source: Arc<str>,
-    /// How many items have been read, and a hash of them all.
-    pub items: u64,
-    pub digest: u64,
-    /// The time and the number of the last item in order that is in a shot. Others were read ahead.
-    pub released: (i64, u64),
-}
-
 impl Located {
     /// `name:line:column` of an offset in the text.
     pub fn place(&self, offset: usize) -> String {
@@ -138,6 +134,7 @@ impl Shot {
             time: None,
             number: None,
             is_last: false,
+            tables: None,
             bookmark: None,
         }
     }
@@ -288,8 +285,13 @@ impl Shot {
             }
     }
 
+    /// The time that its reply gives, as the caller cannot know that of a tick or a record.
+    pub(crate) fn reported_time(&self) -> Option<i64> {
+        self.time.filter(|_| matches!(self.base, Base::Tick(_) | Base::Record(_)))
+    }
+
     /// The start of its tick, if it is one.
-    pub(crate) fn tick(&self) -> Option<i64> {
+    fn tick(&self) -> Option<i64> {
         self.time.filter(|_| matches!(self.base, Base::Tick(_)))
     }
 }

@@ -1,203 +1,185 @@
-//! The shots of a source, read as they are needed.
+//! The shots of all sources, read as they are needed.
 
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, RecvTimeoutError};
-
 use super::budget::Budget;
+use super::counts::Counts;
+use super::formats::records::Records;
+use super::logs::{Ending, Waiting};
+use super::marks::Bookmark;
 use super::order::ticks::{Ticker, Ticks};
-use super::records::Records;
-use super::shot::{Bookmark, Shot};
-use super::sources::files::Files;
-use super::sources::stream::Stream;
-use super::sources::{Digest, Source};
+use super::order::{Feed, Order, Step};
+use super::shot::Shot;
+use super::sources::{Input, Sources, full_path};
+use super::tables::Tables;
 use crate::compile::Checked;
 use crate::error::{Error, ErrorKind};
 
-/// How many lines are read ahead while the wall clock closes ticks.
-const READ_AHEAD: usize = 1024;
-
-/// The shots of some files, of a stream or of records, read as they are needed.
+/// The shots of some files, of a stream or of records, read as they are needed. [`Sources`] opens several at once.
 ///
-/// UTF-8 and UTF-16 are read, with any line ending. What cannot be read becomes a shot that is
+/// UTF-8 and UTF-16 are read, with any line ending, and gzip. What cannot be read becomes a shot that is
 /// refused with the cause, so that the shots after it keep their numbers.
 pub struct Shots {
-    input: Input,
-    ticker: Option<Ticker>,
-    /// The name under which a state folder knows the source, if it is recorded.
-    name: Option<Arc<str>>,
+    order: Order,
+    tables: Tables,
+    waiting: Arc<Waiting>,
     budget: Budget,
-    items: u64,
-    digest: Digest,
-}
-
-enum Input {
-    Direct(Box<dyn Source>),
-    /// Read by a thread, so that waiting for it can end. A large shot is followed by blanks that fill the
-    /// channel in its place. With the latest time of the input, and when that came.
-    Timed(Receiver<Option<Shot>>, Option<(i64, Instant)>),
-    Ended,
+    /// Without a source, whether the one shot has been given.
+    has_begun: bool,
 }
 
 impl Shots {
-    fn of(source: Box<dyn Source>) -> Self {
-        Self {
-            input: Input::Direct(source),
-            ticker: None,
-            name: None,
-            budget: Budget::default(),
-            items: 0,
-            digest: Digest::default(),
-        }
+    pub(super) fn new(feeds: Vec<Feed>, tables: Tables, waiting: Arc<Waiting>, budget: Budget) -> Self {
+        let order = Order::new(feeds, waiting.ending == Ending::Follow);
+        Self { order, tables, waiting, budget, has_begun: false }.configured()
+    }
+
+    fn configured(mut self) -> Self {
+        self.order.configure(self.budget);
+        let must_not_block = self.order.is_followed || self.order.ticks.wall_clock || self.order.max_jump.is_some();
+        self.waiting.pumps_all.store(must_not_block && !self.is_recorded(), Relaxed);
+        self
     }
 
     /// One shot for each line that is neither blank nor a `%` comment, and for each JSON object that
     /// spans lines or is in an array. Messages call the stream `name`.
     pub fn stream(name: &str, input: impl Read + Send + 'static) -> Self {
-        Self::of(Box::new(Stream::new(name, input)))
+        Sources::new().stream(Input::reader(name, input)).open().expect("nothing is read of a stream when it is opened")
     }
 
     /// One shot for each file. A folder gives its files in natural order, without hidden files,
     /// editors' backups and what file managers leave.
     pub fn files(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
-        Files::new(paths).map(|files| Self::of(Box::new(files)))
+        let mut shots = Sources::new().files(paths).open()?;
+        shots.has_begun = true;
+        shots.order.feeds_mut().iter_mut().for_each(|feed| feed.is_recorded = false);
+        Ok(shots)
     }
 
-    /// One shot of events for each record of CSV, TSV, JSON Lines or a JSON array. It reads as far as
-    /// the header, and fails if that lacks a field.
+    /// One shot of events for each record of CSV, TSV or JSON. It reads as far as the header, and fails if that lacks a field.
     pub fn records(name: &str, input: impl Read + Send + 'static, records: &Records) -> Result<Self, Error> {
-        records.open(name, input).map(Self::of)
+        Sources::new().records(Input::reader(name, input), records.clone()).open()
     }
 
     /// Refuses input that is too large for a process of this many bytes, before it is held whole.
-    /// [`Session::resume`](crate::Session::resume) sets the session's limit, but for ticks by the wall clock,
-    /// which need it before [`in_time`](Shots::in_time).
+    /// [`Session::resume`](crate::Session::resume) sets the session's limit.
     #[must_use]
-    pub fn max_memory(mut self, bytes: u64) -> Self {
-        self.budget = Budget::new(bytes);
-        if let Input::Direct(source) = &mut self.input {
-            source.set_budget(self.budget);
-        }
-        if let Some(ticker) = &mut self.ticker {
-            ticker.set_budget(self.budget);
-        }
-        self
+    pub fn max_memory(self, bytes: u64) -> Self {
+        Self { budget: Budget::new(bytes), ..self }.configured()
     }
 
     /// Puts them in the order of their times, and groups them into ticks.
     pub fn in_time(mut self, ticks: Ticks) -> Result<Self, Error> {
-        self.ticker = Some(Ticker::new(ticks, self.budget)?);
-        if ticks.wall_clock
-            && let Input::Direct(mut source) = std::mem::replace(&mut self.input, Input::Ended)
-        {
-            let (sender, receiver) = crossbeam_channel::bounded(READ_AHEAD);
-            let slot = self.budget.ahead() / READ_AHEAD + 1;
-            let read = move || {
-                std::iter::from_fn(|| source.next(&mut Digest::default())).try_for_each(|shot| {
-                    let blanks = std::iter::repeat_with(|| None).take((shot.size() / slot).min(READ_AHEAD));
-                    std::iter::once(Some(shot)).chain(blanks).try_for_each(|entry| sender.send(entry).ok())
-                })
-            };
-            std::thread::Builder::new()
-                .name("input".into())
-                .spawn(read)
-                .map_err(|cause| Error::io("cannot start a thread", &cause))?;
-            self.input = Input::Timed(receiver, None);
-        }
-        Ok(self)
+        self.order.ticker = Some(Ticker::new(ticks, self.budget)?);
+        self.order.ticks = ticks;
+        Ok(self.configured())
+    }
+
+    /// Input that is more than this ahead of the stream is set aside, and refused if the next three items are
+    /// all nearer to the old time. Default: an hour for a file, and no limit for a pipe.
+    #[must_use]
+    pub fn max_jump(mut self, length: Duration) -> Self {
+        self.order.max_jump = Some(length);
+        self.configured()
     }
 
     /// Says that they come from this file or folder, and so will come again after a restart.
     /// [`Session::resume`](crate::Session::resume) then skips those that the state has.
     #[must_use]
-    pub fn recorded_in(self, path: impl AsRef<Path>) -> Self {
-        let path = path.as_ref().canonicalize().unwrap_or_else(|_| path.as_ref().to_owned());
-        Self { name: Some(path.display().to_string().into()), ..self }
+    pub fn recorded_in(mut self, path: impl AsRef<Path>) -> Self {
+        if let [feed] = self.order.feeds_mut() {
+            feed.key = full_path(path.as_ref());
+            feed.is_recorded = true;
+        }
+        self.configured()
     }
 
-    pub(crate) fn check_switches(&mut self, program: &Arc<Checked>) {
-        if let Some(ticker) = &mut self.ticker {
+    /// Gives a shot of the caller's own the facts of their tables.
+    pub fn with_tables(&mut self, mut shot: Shot) -> Shot {
+        self.tables.refresh();
+        shot.tables.clone_from(&self.tables.listing);
+        shot
+    }
+
+    /// As `next`, but it waits for input no longer than this. A reader of the caller's own may still block.
+    pub fn next_within(&mut self, time: Duration) -> Poll<Option<Shot>> {
+        self.waiting.pumps_pipes.store(true, Relaxed);
+        self.next_by(Instant::now().checked_add(time))
+    }
+
+    fn next_by(&mut self, deadline: Option<Instant>) -> Poll<Option<Shot>> {
+        loop {
+            let step = if self.order.feeds().is_empty() { self.step_without_source() } else { self.order.step() };
+            match step {
+                Step::Shot(shot) => return Poll::Ready(Some(self.with_tables(shot))),
+                Step::End => return Poll::Ready(None),
+                Step::Wait(_) if deadline.is_some_and(|deadline| deadline <= Instant::now()) => return Poll::Pending,
+                Step::Wait(until) => {
+                    self.waiting.wait(until.into_iter().chain(deadline).min());
+                    // Here a table is read while no shot waits for it.
+                    if self.tables.refresh() {
+                        self.has_begun = false;
+                    }
+                }
+            }
+        }
+    }
+
+    /// There is one shot, and one more for each change to a table that is followed.
+    fn step_without_source(&mut self) -> Step {
+        match (std::mem::replace(&mut self.has_begun, true), self.order.is_followed) {
+            (false, true) => Step::Shot(Shot::change()),
+            (false, false) => Step::Shot(Shot::change().last()),
+            (true, true) => Step::Wait(None),
+            (true, false) => Step::End,
+        }
+    }
+
+    /// Whether all of them come again after a restart.
+    pub(crate) fn is_recorded(&self) -> bool {
+        self.order.feeds().iter().all(|feed| feed.is_recorded)
+    }
+
+    /// Whether they are all there already, so that reading ahead cannot hold back a reply.
+    pub(crate) fn is_finite(&self) -> bool {
+        self.is_recorded() && !self.order.is_followed && !self.order.ticks.wall_clock
+    }
+
+    /// Whether the state knows where some source has got to, so that a later shot would pass by one that is not stored.
+    pub(crate) fn is_tracked(&self) -> bool {
+        self.is_recorded() || self.order.feeds().iter().any(|feed| feed.is_recorded || feed.has_offsets())
+    }
+
+    pub(crate) fn counts(&self) -> Vec<Arc<Counts>> {
+        self.order.feeds().iter().map(|feed| Arc::clone(&feed.log.opener.counts)).collect()
+    }
+
+    /// Fails if the program needs times, and a source of records has none.
+    pub(crate) fn check_against(&mut self, program: &Arc<Checked>, needs_times: bool) -> Result<(), Error> {
+        if let Some(ticker) = &mut self.order.ticker {
             ticker.check_switches(program);
+        }
+        let mut openers = self.order.feeds().iter().map(|feed| &feed.log.opener);
+        match openers.find(|opener| opener.recipe.as_ref().is_some_and(|recipe| needs_times && !recipe.has_times())) {
+            Some(opener) => {
+                let remedy = format!(
+                    "name the field of {} that has it with `--time`, or give `--time @arrival`",
+                    opener.counts.name
+                );
+                Err(Error::new(ErrorKind::Options, format!("the program needs the time of each record; {remedy}")))
+            }
+            None => Ok(()),
         }
     }
 
     /// Skips what earlier runs have had. `time` is that of their last time point.
-    pub(crate) fn skip_stored(
-        &mut self,
-        find: impl FnOnce(&str) -> Option<Bookmark>,
-        time: Option<i64>,
-    ) -> Result<(), Error> {
-        self.ticker.iter_mut().zip(time).for_each(|(ticker, time)| ticker.start_after(time));
-        let Some(bookmark) = self.name.as_deref().and_then(find) else { return Ok(()) };
-        if let Some(ticker) = &mut self.ticker {
-            ticker.released = ticker.released.max(Some(bookmark.released).filter(|&(time, _)| time > i64::MIN));
-        }
-        while self.items < bookmark.items
-            && let Some(shot) = self.next_item()
-        {
-            // What was read ahead is held again, and the rest is too late.
-            let _ = self.ticker.as_mut().map(|ticker| ticker.push(shot, self.items));
-        }
-        if (self.items, self.digest.0) == (bookmark.items, bookmark.digest) {
-            return Ok(());
-        }
-        let cause = "no longer starts as it did when the state was stored; give new input a new name, or start with an empty state";
-        Err(Error::new(ErrorKind::State, format!("{} {cause}", bookmark.source)))
-    }
-
-    /// `None` at the end of the input, and when the wall clock has moved the ticker on instead.
-    fn next_item(&mut self) -> Option<Shot> {
-        let item = match (&mut self.input, &mut self.ticker) {
-            (Input::Direct(source), _) => source.next(&mut self.digest),
-            (Input::Timed(items, anchor), Some(ticker)) => {
-                if anchor.is_none_or(|(time, _)| Some(time) < ticker.latest) {
-                    *anchor = ticker.latest.map(|time| (time, Instant::now()));
-                }
-                let closes_at = ticker.next_close().map(|(_, closes_at)| closes_at);
-                let due = anchor.zip(closes_at).map(|((time, seen), closes_at)| {
-                    (closes_at, seen + Duration::from_millis((closes_at - time).max(0) as u64))
-                });
-                let received = loop {
-                    let entry = due.map_or_else(|| Ok(items.recv()?), |(_, due)| items.recv_deadline(due));
-                    if let Some(received) = entry.transpose() {
-                        break received;
-                    }
-                };
-                match (received, due) {
-                    (Err(RecvTimeoutError::Timeout), Some(reached)) => {
-                        ticker.latest = Some(reached.0);
-                        *anchor = Some(reached);
-                        return None;
-                    }
-                    (item, _) => item.ok(),
-                }
-            }
-            _ => None,
-        };
-        match item {
-            Some(_) => self.items += 1,
-            None => self.input = Input::Ended,
-        }
-        item
-    }
-
-    fn next_shot(&mut self) -> Option<Shot> {
-        loop {
-            let has_ended = matches!(self.input, Input::Ended);
-            let Some(ticker) = &mut self.ticker else { return self.next_item() };
-            let closed = ticker.pop(has_ended);
-            if closed.is_some() || has_ended {
-                return closed;
-            }
-            if let Some((shot, ticker)) = self.next_item().zip(self.ticker.as_mut())
-                && let Err(error) = ticker.push(shot, self.items)
-            {
-                return Some(Shot::refused(error));
-            }
-        }
+    pub(crate) fn skip_stored(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<(), Error> {
+        self.order.resume(stored, time)
     }
 }
 
@@ -205,13 +187,10 @@ impl Iterator for Shots {
     type Item = Shot;
 
     fn next(&mut self) -> Option<Shot> {
-        let mut shot = self.next_shot()?;
-        let released = self.ticker.as_ref().and_then(|ticker| ticker.released).unwrap_or((i64::MIN, 0));
-        shot.bookmark = self
-            .name
-            .clone()
-            .map(|source| Box::new(Bookmark { source, items: self.items, digest: self.digest.0, released }));
-        Some(shot)
+        match self.next_by(None) {
+            Poll::Ready(shot) => shot,
+            Poll::Pending => unreachable!("there is no deadline"),
+        }
     }
 }
 

@@ -41,7 +41,7 @@ pub(super) fn submit_all(
                 None => break,
             },
         };
-        let next = waiting.pop_front_if(|(next, _)| pipeline.may_follow(&current, next)).map(|(prepared, shot)| {
+        let next = waiting.pop_front_if(|next| pipeline.may_follow(&current, next)).map(|(prepared, shot)| {
             follower = pipeline.follow(&shot, prepared);
             shot
         });

@@ -3,17 +3,18 @@
 //! Nothing counts before it is stored. Until then a shot can be undone by its trail.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::engine::{Product, Task};
-use super::facts::{Clock, Facts, Past, Trail};
+use super::facts::{Clock, Facts, OpenAtoms, Past, Trail};
 use super::state::{self, Holdings, Receipts, Replied, Step, Store};
 use super::supervisor::{Attempt, CancelHandle, Cancels, Listener, Overlap, Supervisor};
 use super::{steps, why};
 use crate::atoms::Atoms;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
-use crate::input::{self, Bookmark, Parsed, Rejection, Shot, Shots};
+use crate::input::{self, Bookmark, Listing, Parsed, Rejection, Shot, Shots};
 use crate::options::{Enumeration, Options};
 use crate::program::Program;
 use crate::reply::{Outcome, Reply, RuleCost};
@@ -53,7 +54,7 @@ pub(super) struct Running<'a> {
     attempt: Attempt<'a>,
     trail: Trail,
     clock: Clock,
-    tick: Option<i64>,
+    time: Option<i64>,
     bookmark: Option<Box<Bookmark>>,
     read: Duration,
     sent: Instant,
@@ -130,8 +131,8 @@ impl Pipeline {
     }
 
     pub fn resume(&self, shots: &mut Shots) -> Result<(), Error> {
-        shots.check_switches(&self.setup.checked);
-        shots.skip_stored(|source| self.store.as_ref()?.bookmark(source), self.facts.clock.time)
+        shots.check_against(&self.setup.checked, self.facts.needs_times())?;
+        shots.skip_stored(self.store.as_ref().map(Store::bookmark), self.facts.clock.time)
     }
 
     pub fn undelivered_reply(&self) -> Option<Replied> {
@@ -210,11 +211,12 @@ impl Pipeline {
     }
 
     /// Not if it needs a new dataflow, nor if something is due that needs the engine or the facts at rest.
-    pub fn may_follow(&self, current: &Begun<'_>, next: &Prepared) -> bool {
+    pub fn may_follow(&self, current: &Begun<'_>, (next, shot): &(Prepared, Shot)) -> bool {
         let fits = |parsed: &Parsed| parsed.undeclared.is_empty() && parsed.known == self.setup.resolver.known;
         matches!(current, Begun::Running(running) if running.attempt.can_be_followed())
             && next.number.is_none_or(|number| number == self.shots + 2)
             && next.parsed.as_ref().is_ok_and(fits)
+            && self.new_tables(shot).is_none()
             && !self.supervisor.wants_pause(&self.setup, &self.facts, self.shots + 1)
             && !self.store.as_ref().is_some_and(Store::wants_snapshot)
     }
@@ -250,11 +252,23 @@ impl Pipeline {
             attempt,
             trail,
             clock: self.facts.clock,
-            tick: shot.tick(),
+            time: shot.reported_time(),
             bookmark: shot.bookmark.clone(),
             read,
             sent,
         })
+    }
+
+    fn new_tables<'a>(&self, shot: &'a Shot) -> Option<&'a Arc<Listing>> {
+        shot.tables.as_ref().filter(|tables| !self.facts.has_tables(tables))
+    }
+
+    /// Tables are read only now, as the shot that brought them may have been refused.
+    fn add_tables(&self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Rejection> {
+        if let Some(tables) = self.new_tables(shot) {
+            input::read_tables(tables, &self.setup, &mut parsed)?;
+        }
+        Ok(parsed)
     }
 
     /// Makes sure that each fact of the shot is in the rows of its own predicate.
@@ -262,6 +276,7 @@ impl Pipeline {
         if parsed.known != self.setup.resolver.known {
             parsed = input::read(shot, &self.setup).1?;
         }
+        parsed = self.add_tables(shot, parsed)?;
         for (key, warning) in std::mem::take(&mut parsed.warnings) {
             if self.warned.len() < MOST_WARNINGS && self.warned.insert(key) {
                 self.setup.options.warn.say(&warning);
@@ -273,7 +288,7 @@ impl Pipeline {
         self.forget();
         self.setup.declare(parsed.undeclared);
         self.facts.cover(&self.setup);
-        input::read(shot, &self.setup).1
+        self.add_tables(shot, input::read(shot, &self.setup).1?)
     }
 
     /// The `follower` is taken back unless it can go on.
@@ -301,6 +316,9 @@ impl Pipeline {
                 (error, running.bookmark)
             }
         };
+        if refusal.ends_input {
+            return Err(refusal);
+        }
         let refusal = refusal.of_shot(next);
         // What is not stored has no number yet, so it can be sent again.
         if !matches!(refusal.kind(), ErrorKind::State | ErrorKind::Stopped) {
@@ -341,16 +359,18 @@ impl Pipeline {
         }
         self.check_not_withdrawn(Duration::ZERO)?;
         reply.shot = self.shots + 1;
-        reply.time = running.tick;
+        reply.time = running.time;
+        reply.clock = running.clock.time;
         if let Some(answer) = reply.answers.first_mut().filter(|_| self.setup.options.changes) {
             answer.changes = Some(answer.atoms.difference(&self.shown));
         }
         let answer = reply.answers.first().filter(|_| self.setup.options.changes);
-        let point = self.past.point(
-            &self.facts,
-            &running.trail,
-            matches!(reply.outcome, Outcome::Satisfiable | Outcome::Optimum),
-        );
+        let open = match reply.outcome {
+            Outcome::Satisfiable | Outcome::Optimum => OpenAtoms::Derived,
+            Outcome::Unknown => OpenAtoms::AsBefore,
+            _ => OpenAtoms::None,
+        };
+        let point = self.past.point(&self.facts, &running.trail, open);
         self.count(
             running.bookmark.as_deref(),
             Some(Step { clock: running.clock, trail: &running.trail, point: &point, answer }),

@@ -4,6 +4,7 @@ pub(crate) mod resolver;
 
 use std::sync::Arc;
 
+use jiff::tz::TimeZone;
 use overground_dataflows::calls::{self, Calls};
 use overground_dataflows::handoff::Reuse;
 use overground_dataflows::plan::PredicateId;
@@ -33,6 +34,7 @@ pub(crate) struct Setup {
     pub options: Options,
     pub symbols: Arc<Symbols>,
     pub limit: Limit,
+    pub zone: TimeZone,
     setting: Setting,
     pub lowered: Lowered,
     pub resolver: Resolver,
@@ -115,7 +117,9 @@ fn goal(options: &Options, program: &Checked) -> Goal {
 
 impl Setup {
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
-        check(&options).map_err(|message| Error::new(ErrorKind::Options, message))?;
+        let wrong = |message| Error::new(ErrorKind::Options, message);
+        check(&options).map_err(wrong)?;
+        let zone = options.time_zone.as_deref().map(crate::time::zone).transpose().map_err(wrong)?;
         let checked = Arc::clone(&program.0);
         let windowed = signatures(options.windows.iter().map(|(name, arity, _)| (name.clone(), *arity)));
         for signature in windowed.iter().filter(|signature| !checked.signatures.contains_key(*signature)) {
@@ -133,6 +137,7 @@ impl Setup {
         Ok(Self {
             symbols,
             limit: Limit::new(options.max_memory),
+            zone: zone.unwrap_or(TimeZone::UTC),
             resolver: Resolver::new(&lowered),
             switches_of: Some(Arc::clone(&checked)),
             checked,
@@ -161,6 +166,7 @@ impl Setup {
             checked,
             symbols,
             limit: self.limit,
+            zone: self.zone.clone(),
             resolver: Resolver::new(&lowered),
             switches_of: None,
             options,

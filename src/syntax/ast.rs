@@ -25,8 +25,8 @@ pub(crate) enum TermKind {
     Binary(BinaryOperator, Box<[Term; 2]>),
     Interval(Box<[Term; 2]>),
     Pool(Vec<Term>),
-    /// `@now`
-    Now,
+    /// `@now`, or a part of it such as `@now.hour`.
+    Now(Option<crate::time::TimePart>),
     /// `@name(arguments)`
     Call(String, Vec<Term>),
 }
@@ -34,7 +34,7 @@ pub(crate) enum TermKind {
 impl Term {
     pub fn children(&self) -> &[Term] {
         match &self.kind {
-            TermKind::Value(_) | TermKind::Variable(_) | TermKind::Now => &[],
+            TermKind::Value(_) | TermKind::Variable(_) | TermKind::Now(_) => &[],
             TermKind::Function(_, terms) | TermKind::Call(_, terms) | TermKind::Pool(terms) => terms,
             TermKind::Unary(_, term) => std::slice::from_ref(term),
             TermKind::Binary(_, terms) | TermKind::Interval(terms) => &terms[..],
@@ -48,7 +48,7 @@ impl Term {
 
     /// The first subterm whose value only a shot can tell.
     pub fn first_variable(&self) -> Option<&Term> {
-        self.find(&mut |term| matches!(term.kind, TermKind::Variable(_) | TermKind::Now | TermKind::Call(..)))
+        self.find(&mut |term| matches!(term.kind, TermKind::Variable(_) | TermKind::Now(_) | TermKind::Call(..)))
     }
 
     /// Whether it has the shape of an atom, or of a pool of them.

@@ -1,10 +1,14 @@
-//! Text as people save it: UTF-8 with or without a byte-order mark, UTF-16, and any line ending.
+//! Text as people save it: UTF-8 with or without a byte-order mark, UTF-16, gzip, and any line ending.
 //!
 //! Every input passes through [`Lines`], so a file and a stream are read by the same rules.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
+use encoding_rs::{Encoding, WINDOWS_1252};
+
+pub(crate) use super::decoding::UNDECODED;
+use super::decoding::{BUFFER, Detection, Input};
 use crate::error::{Error, ErrorKind};
 
 /// The longest line, in bytes of UTF-8.
@@ -12,43 +16,8 @@ pub(crate) const MAX_LINE: usize = 256 << 20;
 /// The largest file that is read whole. Positions in it must fit 32 bits.
 pub(crate) const MAX_FILE: usize = 2 << 30;
 
-/// Stands for bytes that are not valid in the encoding. It may pass in a comment, where a legacy
-/// code page does no harm, and is an error anywhere else. Unicode reserves it for such use.
-pub(crate) const UNDECODED: char = '\u{ffff}';
 /// What to say where [`UNDECODED`] is found.
 pub(crate) const NOT_UTF8: &str = "this text is not valid UTF-8; save the file as UTF-8";
-
-/// Turns UTF-16 into UTF-8 as it arrives.
-struct Utf16<R> {
-    input: R,
-    big_endian: bool,
-    /// A part of a unit, or the first half of a pair.
-    rest: Vec<u8>,
-    output: Cursor<Vec<u8>>,
-}
-
-impl<R: BufRead> Read for Utf16<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.output.fill_buf()?.is_empty() {
-            let bytes = self.input.fill_buf()?;
-            let (length, mut text) = (bytes.len(), String::new());
-            self.rest.extend_from_slice(bytes);
-            self.input.consume(length);
-            let unit =
-                |pair: &[u8; 2]| if self.big_endian { u16::from_be_bytes(*pair) } else { u16::from_le_bytes(*pair) };
-            let mut units: Vec<_> = self.rest.as_chunks().0.iter().map(unit).collect();
-            units.pop_if(|last| (0xd800..0xdc00).contains(last));
-            self.rest.drain(..2 * units.len());
-            text.extend(char::decode_utf16(units).map(|character| character.unwrap_or(UNDECODED)));
-            if length == 0 && std::mem::take(&mut self.rest).is_empty() {
-                return Ok(0);
-            }
-            text.extend((length == 0).then_some(UNDECODED));
-            self.output = Cursor::new(text.into_bytes());
-        }
-        self.output.read(buffer)
-    }
-}
 
 /// A line of input.
 pub(crate) enum Line {
@@ -58,23 +27,23 @@ pub(crate) enum Line {
     TooLong(String),
 }
 
-/// Gets the number of a line.
-type Notice = Box<dyn FnOnce(usize) + Send>;
-
-type Input<'a> = Box<dyn BufRead + Send + 'a>;
-
-/// Reads lines, and never waits for more input than the line at hand needs.
+/// Reads lines, and never waits for more input than the line at hand needs. After a read has failed, the
+/// next call goes on where that one stopped.
 pub(crate) struct Lines<'a> {
     input: Input<'a>,
-    started: bool,
+    /// `None` once the encoding is known.
+    detection: Option<Detection>,
     after_return: bool,
     skipping: bool,
     /// Whether the last piece did not end its line.
     in_line: bool,
     /// The start of the next piece.
     carried: Vec<u8>,
-    /// For lines that are not UTF-8: their encoding, and who is told of the first.
-    fallback: Option<(&'static encoding_rs::Encoding, Option<Notice>)>,
+    /// Whether lines that are not UTF-8 are taken for Windows-1252, and the number of the first that was.
+    falls_back: bool,
+    pub first_fallback: Option<usize>,
+    /// Whether the end of the input has been seen.
+    pub has_ended: bool,
     /// The number of the last line read.
     pub number: usize,
     /// The most bytes of a line.
@@ -83,80 +52,68 @@ pub(crate) struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     pub fn new(input: impl Read + Send + 'a) -> Self {
-        let input = Box::new(BufReader::with_capacity(1 << 16, input));
+        let input = Box::new(BufReader::with_capacity(BUFFER, input));
         Self {
             input,
-            started: false,
+            detection: Some(Detection::of(None)),
             after_return: false,
             skipping: false,
             in_line: false,
             carried: Vec::new(),
-            fallback: None,
+            falls_back: false,
+            first_fallback: None,
+            has_ended: false,
             number: 0,
             longest: MAX_LINE,
         }
     }
 
-    pub fn fall_back_on(&mut self, encoding: &'static encoding_rs::Encoding, notice: Notice) {
-        self.fallback = Some((encoding, Some(notice)));
+    /// Names the encoding of records. Without one, a line that is not UTF-8 is taken for Windows-1252.
+    pub fn decode_as(&mut self, named: Option<&'static Encoding>) {
+        self.detection = Some(Detection::of(named));
+        self.falls_back = named.is_none();
     }
 
     /// What has arrived and is unread. It waits for at least one byte, unless the input has ended.
     fn ahead(&mut self) -> io::Result<&[u8]> {
-        if !std::mem::replace(&mut self.started, true) {
-            self.detect_encoding()?;
+        if let Some(detection) = &mut self.detection {
+            detection.settle(&mut self.input)?;
+            self.detection = None;
         }
-        loop {
+        while !self.has_ended {
             let first = match self.input.fill_buf() {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 result => result?.first().copied(),
             };
             if !(std::mem::take(&mut self.after_return) && first == Some(b'\n')) {
-                return if first.is_some() { self.input.fill_buf() } else { Ok(&[]) };
+                if first.is_some() {
+                    return self.input.fill_buf();
+                }
+                self.has_ended = true;
+            } else {
+                self.input.consume(1);
             }
-            self.input.consume(1);
         }
+        Ok(&[])
     }
 
-    /// The next byte.
-    pub fn peek(&mut self) -> io::Result<Option<u8>> {
-        Ok(self.ahead()?.first().copied())
+    /// What has arrived, from its first byte that is no space. It consumes nothing.
+    pub fn peek_visible(&mut self) -> io::Result<&[u8]> {
+        if self.carried.is_empty() {
+            return self.ahead().map(<[u8]>::trim_ascii_start);
+        }
+        Ok(self.carried.trim_ascii_start())
     }
 
-    /// Skips the space at the start of the text, and gives the byte after it.
-    pub fn first_visible(&mut self) -> io::Result<Option<u8>> {
-        loop {
-            match self.peek()? {
+    /// Skips the empty lines and the spaces at the start of the text.
+    pub fn skip_space(&mut self) -> io::Result<()> {
+        while self.carried.is_empty() {
+            match self.ahead()?.first() {
                 Some(b' ') => self.input.consume(1),
                 Some(b'\n' | b'\r') => _ = self.next()?,
-                first => return Ok(first),
+                _ => break,
             }
         }
-    }
-
-    /// Without a mark, a zero byte among the first two gives UTF-16 away: programs start in ASCII.
-    fn detect_encoding(&mut self) -> io::Result<()> {
-        let mut start = Vec::new();
-        let mut input = std::mem::replace(&mut self.input, Box::new(io::empty()));
-        input.by_ref().take(2).read_to_end(&mut start)?;
-        if start == [0xef, 0xbb] {
-            input.by_ref().take(1).read_to_end(&mut start)?;
-        }
-        let big_endian = match start[..] {
-            [0xff, 0xfe] | [1..=0x7f, 0] => Some(false),
-            [0xfe, 0xff] | [0, 1..=0x7f] => Some(true),
-            _ => None,
-        };
-        if matches!(start[..], [0xff, 0xfe] | [0xfe, 0xff] | [0xef, 0xbb, 0xbf]) {
-            start.clear();
-        }
-        let input = Cursor::new(start).chain(input);
-        self.input = match big_endian {
-            Some(big_endian) => {
-                Box::new(BufReader::new(Utf16 { input, big_endian, rest: Vec::new(), output: Cursor::default() }))
-            }
-            None => Box::new(input),
-        };
         Ok(())
     }
 
@@ -175,7 +132,13 @@ impl<'a> Lines<'a> {
             |line: &[u8], longest| longest < MAX_LINE && line.len() > longest / 3 && std::str::from_utf8(line).is_err();
         loop {
             let skipping = self.skipping;
-            let bytes = self.ahead()?;
+            let bytes = match self.ahead() {
+                Ok(bytes) => bytes,
+                Err(cause) => {
+                    self.carried = line;
+                    return Err(cause);
+                }
+            };
             if bytes.is_empty() {
                 return Ok((!line.is_empty()).then(|| self.finish(line, false)));
             }
@@ -212,11 +175,9 @@ impl<'a> Lines<'a> {
     }
 
     fn decode(&mut self, bytes: &[u8]) -> String {
-        if let Some((encoding, notice)) = &mut self.fallback
-            && let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(bytes)
-        {
-            notice.take().into_iter().for_each(|notice| notice(self.number));
-            return text.into_owned();
+        if self.falls_back {
+            self.first_fallback.get_or_insert(self.number);
+            return WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned();
         }
         bytes
             .utf8_chunks()
@@ -293,6 +254,12 @@ pub(crate) fn read_file(path: &Path, kind: ErrorKind) -> Result<String, Error> {
 mod tests {
     use super::*;
 
+    fn packed(bytes: &[u8]) -> Vec<u8> {
+        let mut packed = Vec::new();
+        flate2::read::GzEncoder::new(bytes, flate2::Compression::fast()).read_to_end(&mut packed).unwrap();
+        packed
+    }
+
     /// Gives one byte at a time, as a slow pipe may.
     struct Trickle<'a>(&'a [u8]);
 
@@ -308,9 +275,10 @@ mod tests {
         for ending in ["\n", "\r\n", "\r"] {
             for mark in ["", "\u{feff}"] {
                 let text = format!("{mark}{}", clean.trim_end().replace('\n', ending));
-                let little = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+                let little: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
                 let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
-                for bytes in [text.into_bytes(), little, big] {
+                let members = [packed(&text.as_bytes()[..5]), packed(&text.as_bytes()[5..])].concat();
+                for bytes in [text.into_bytes(), packed(&little), little, big, members] {
                     assert_eq!(read_all("", &bytes[..], ErrorKind::Shot).unwrap(), clean);
                     assert_eq!(read_all("", Trickle(&bytes), ErrorKind::Shot).unwrap(), clean);
                 }

@@ -72,7 +72,7 @@ impl<'a> Evaluator<'a> {
         let each = |apply: Emit<'_>| self.combinations(term.children(), term.span, apply);
         match &term.kind {
             TermKind::Value(value) => keep(Ok(*value))?,
-            TermKind::Variable(_) | TermKind::Now | TermKind::Call(..) => return Err(Trouble::Variable(term.span)),
+            TermKind::Variable(_) | TermKind::Now(_) | TermKind::Call(..) => return Err(Trouble::Variable(term.span)),
             TermKind::Function(name, arguments) if arguments.is_empty() => {
                 keep(Ok(self.constants.get(name).copied().unwrap_or_else(|| self.symbols.constant(name, false))))?;
             }

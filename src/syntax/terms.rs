@@ -9,6 +9,7 @@ use super::encoding::{NOT_UTF8, UNDECODED};
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
 use super::sources::Span;
+use crate::time::TimePart;
 
 /// A term and its depth. A long chain of operators is deep without any nesting in the parser.
 type Measured = (Term, usize);
@@ -35,6 +36,15 @@ fn infix(token: Token) -> Option<(u8, Option<BinaryOperator>)> {
 
 fn too_deep(span: Span) -> Diagnostic {
     Diagnostic::new(span, format!("this term is nested deeper than the limit of {MAX_DEPTH}"))
+}
+
+/// The part of the time that the text after `@now` names. The point may also end a rule, before one that starts with such a name.
+fn time_part(text: &str) -> Option<TimePart> {
+    let text = text.strip_prefix('.')?;
+    let (word, rest) =
+        text.split_at(text.find(|next: char| !next.is_alphanumeric() && !"_'".contains(next)).unwrap_or(text.len()));
+    let starts_a_rule = rest.trim_start().starts_with('(') || rest.trim_start().starts_with(":-");
+    TimePart::NAMES.iter().find(|(name, _)| *name == word && !starts_a_rule).map(|&(_, part)| part)
 }
 
 impl Parser<'_> {
@@ -212,8 +222,13 @@ impl Parser<'_> {
             return Err(self.unexpected("`now` or the name of a function"));
         }
         if self.text() == "now" && !self.rest().starts_with('(') {
+            let part = time_part(self.rest());
             self.advance();
-            return self.node(TermKind::Now, start, 0);
+            if part.is_some() {
+                self.advance();
+                self.advance();
+            }
+            return self.node(TermKind::Now(part), start, 0);
         }
         let (mut term, depth) = self.function()?;
         let span = start.to(self.last);

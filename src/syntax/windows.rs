@@ -10,8 +10,13 @@ use super::diagnostic::Diagnostic;
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
 
-const UNITS: [(&str, i64); 7] =
-    [("ms", 1), ("msec", 1), ("s", 1000), ("sec", 1000), ("min", 60_000), ("h", 3_600_000), ("hrs", 3_600_000)];
+const UNITS: [(&[&str], i64); 5] = [
+    (&["ms", "msec", "millisecond", "milliseconds"], 1),
+    (&["s", "sec", "second", "seconds"], 1000),
+    (&["min", "minute", "minutes"], 60_000),
+    (&["h", "hrs", "hour", "hours"], 3_600_000),
+    (&["d", "day", "days"], 86_400_000),
+];
 
 fn apply(operator: BinaryOperator, left: Term, right: Term) -> Term {
     Term { span: left.span, kind: TermKind::Binary(operator, Box::new([left, right])) }
@@ -62,7 +67,7 @@ impl Parser<'_> {
             self.lengths(Token::Comma, usize::MAX, (Token::CloseBrace, "a unit such as `s`, `,` or `}`"))?
         } else {
             self.expect(Token::OpenBracket, "a window such as `[10]`, `[1s..5s]` or `{1,2}`")?;
-            self.lengths(Token::Dots, 2, (Token::CloseBracket, "a unit (`ms`, `s`, `min` or `h`), `..` or `]`"))?
+            self.lengths(Token::Dots, 2, (Token::CloseBracket, "a unit (`ms`, `s`, `min`, `h` or `d`), `..` or `]`"))?
         };
         Ok(Literal { sign, kind: LiteralKind::Window(atom, asked, Arc::new(Window { quantifier, is_set, lengths })) })
     }
@@ -90,7 +95,8 @@ impl Parser<'_> {
         let (start, mut lengths) = (self.span, Vec::new());
         while lengths.is_empty() || (lengths.len() < most && self.eat(separator)) {
             let number = self.term_without_interval()?;
-            lengths.push((number, UNITS.iter().find(|(name, _)| self.eat_word(name)).map(|&(_, unit)| unit)));
+            let unit = UNITS.iter().find(|(names, _)| names.iter().any(|name| self.eat_word(name)));
+            lengths.push((number, unit.map(|&(_, unit)| unit)));
         }
         let span = start.to(self.last);
         self.expect(close, expected)?;

@@ -6,8 +6,8 @@ use super::{Style, Verdict, number};
 use crate::cli::clingo::Printed;
 use crate::cli::record::{PHASES, Record};
 use crate::cli::terminal::Output;
-use crate::input::spell_time;
 use crate::reply::{Answer, Reply, Why};
+use crate::time::spell as spell_time;
 
 pub(super) struct Text {
     /// Which answers have their atoms printed, and which their costs.

@@ -1,6 +1,6 @@
 //! Bodies, with their aggregates and conditional literals.
 
-use overground_dataflows::plan::{Comparison, Sign};
+use overground_dataflows::plan::{Comparison, Function, Sign};
 
 use super::unpool::{self, Copies, TooMany};
 use super::{Normaliser, Scope};
@@ -27,6 +27,7 @@ impl Normaliser<'_> {
                 BodyItem::Literal(literal) => self.literal(literal, scope, &mut body.literals),
                 BodyItem::Conditional(conditional) => body.compounds.extend(self.conditional(conditional, scope)?),
                 BodyItem::Aggregate(sign, aggregate) => {
+                    self.counts_or_sums |= !matches!(aggregate.function, Function::Min | Function::Max);
                     let guards = self.guards(aggregate, scope, &mut body.literals);
                     let elements = self.elements(aggregate, scope)?.into_iter().map(|(element, _)| element).collect();
                     body.compounds.push(Compound::Aggregate {

@@ -44,6 +44,8 @@ pub(super) struct Normaliser<'a> {
     windows: Vec<(windows::Key, PredicateId)>,
     /// The functions that rules call, each with its first call.
     pub functions: Vec<(String, Span)>,
+    /// Whether a body has a `#count` or a `#sum`.
+    pub counts_or_sums: bool,
     /// Mistakes after which it can go on.
     pub errors: Vec<Diagnostic>,
 }
@@ -65,6 +67,7 @@ impl<'a> Normaliser<'a> {
             lookbacks: Lookbacks::default(),
             windows: Vec::new(),
             functions: Vec::new(),
+            counts_or_sums: false,
             errors: Vec::new(),
         }
     }

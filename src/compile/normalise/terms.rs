@@ -65,8 +65,8 @@ impl Normaliser<'_> {
                 ranges.push(Literal::Range([member.into(), next(), next()], self.site(term.span)));
                 return member.into();
             }
-            TermKind::Now => {
-                let now = self.now();
+            TermKind::Now(part) => {
+                let now = self.now(*part);
                 ranges.push(now.holds());
                 return now.arguments[0].clone();
             }

@@ -10,6 +10,7 @@ use crate::compile::ir::{Atom, Literal, Term};
 use crate::compile::lookback::{Distances, Lookback, Measure, Trigger};
 use crate::syntax::ast::{Lengths, Quantifier, Window};
 use crate::syntax::{Diagnostic, Evaluator};
+use crate::time::TimePart;
 
 /// No distance is longer, so that a time less one stays far within 64 bits.
 const LONGEST: i64 = 1 << 50;
@@ -63,9 +64,9 @@ impl Normaliser<'_> {
         Atom { predicate, arguments: Vec::new() }
     }
 
-    /// An atom that binds its one argument to `@now`.
-    pub(super) fn now(&mut self) -> Atom {
-        let predicate = *self.lookbacks.now.get_or_insert_with(|| self.rules.supply("now", 1));
+    /// An atom that binds its one argument to `@now`, or to a part of it.
+    pub(super) fn now(&mut self, part: Option<TimePart>) -> Atom {
+        let predicate = *self.lookbacks.now.entry(part).or_insert_with(|| self.rules.supply("now", 1));
         Atom { predicate, arguments: vec![self.rules.variable().into()] }
     }
 
@@ -143,7 +144,7 @@ impl Normaliser<'_> {
                 ]
             }
             Quantifier::At => {
-                let now = self.now();
+                let now = self.now(None);
                 vec![
                     (Some(number), before.clone()),
                     (now.arguments.first().cloned(), vec![present.holds(), now.holds()]),

@@ -1,3 +1,248 @@
-//! Puts input in the order of its times.
+//! Makes one stream of time points of all sources.
+//!
+//! Each source's `feed` drops what its `ledger` has counted, and checks for `jumps`. The `merge` takes the earliest
+//! of their items, and `ticks` puts those in order and groups them.
 
+mod feed;
+mod jumps;
+mod ledger;
+mod merge;
 pub(super) mod ticks;
+
+use std::time::{Duration, Instant};
+
+pub(super) use feed::Feed;
+use jumps::Verdict;
+use merge::{Merge, Next};
+use ticks::{Released, Ticker, Ticks};
+
+use super::budget::Budget;
+use super::marks::Bookmark;
+use super::parse::refusal;
+use super::shot::{Base, Shot};
+use crate::error::{Error, ErrorKind};
+use crate::time::{self, TimeReader};
+
+/// How far ahead of the stream an item of a file may be without being borne out, unless ticks or lateness reach further.
+const MAX_JUMP: Duration = Duration::from_secs(3600);
+
+#[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
+pub(super) enum Step {
+    Shot(Shot),
+    /// There is none until more input comes, or until this time.
+    Wait(Option<Instant>),
+    End,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Reading,
+    /// The input has ended, and that closes the ticks which are left.
+    Closing,
+    Ended,
+}
+
+pub(super) struct Order {
+    merge: Merge,
+    pub ticker: Option<Ticker>,
+    pub ticks: Ticks,
+    pub max_jump: Option<Duration>,
+    /// Whether the sources go on for ever, so that a silent one is not waited for.
+    pub is_followed: bool,
+    /// Whether shots are stored, so that a later run can take up what is left.
+    pub is_stored: bool,
+    /// The latest time that has been accepted, where there is no ticker to know it.
+    latest: Option<i64>,
+    /// A time of the stream, and when it was that by the wall clock.
+    anchor: Option<(i64, Instant)>,
+    phase: Phase,
+}
+
+impl Order {
+    pub fn new(feeds: Vec<Feed>, is_followed: bool) -> Self {
+        Self {
+            merge: Merge::new(feeds),
+            ticker: None,
+            ticks: Ticks::new(),
+            max_jump: None,
+            is_followed,
+            is_stored: false,
+            latest: None,
+            anchor: None,
+            phase: Phase::Reading,
+        }
+    }
+
+    pub fn feeds(&self) -> &[Feed] {
+        &self.merge.feeds
+    }
+
+    pub fn feeds_mut(&mut self) -> &mut [Feed] {
+        &mut self.merge.feeds
+    }
+
+    /// Must be called after each change to the settings.
+    pub fn configure(&mut self, budget: Budget) {
+        let Ticks { length, lateness, max_gap, wall_clock } = self.ticks;
+        let default = MAX_JUMP.max(length.unwrap_or_default().saturating_add(lateness));
+        // Only a jump that is borne out may go past the gap.
+        let gap = length.map_or(u128::MAX, |length| length.as_millis().saturating_mul(max_gap.into()));
+        self.merge.patience = (self.is_followed || wall_clock).then_some(lateness);
+        for feed in &mut self.merge.feeds {
+            let limit = self.max_jump.or(feed.is_recorded.then_some(default));
+            let is_stream = feed.log.opener.recipe.is_none();
+            feed.jumps.limit = limit.map(|limit| limit.as_millis().min(gap).try_into().unwrap_or(i64::MAX));
+            // The lines of a stream are changes to the one before, unless they are put in order.
+            feed.jumps.may_pass = !is_stream || self.ticker.is_some();
+            feed.jumps.most_bytes = budget.ahead();
+            feed.log.set_budget(budget);
+            if is_stream && (limit.is_some() || self.ticker.is_some()) {
+                feed.times.get_or_insert_with(TimeReader::default);
+            }
+        }
+        if let Some(ticker) = &mut self.ticker {
+            ticker.set_budget(budget);
+        }
+    }
+
+    /// Goes on after earlier runs. `time` is that of their last time point.
+    pub fn resume(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<(), Error> {
+        self.is_stored = stored.is_some();
+        if let Some(stored) = stored {
+            self.merge.feeds.iter_mut().try_for_each(|feed| feed.resume(stored))?;
+        }
+        self.latest = time;
+        // A tick that was refused has left no time point.
+        let released = self.merge.feeds.iter().map(Feed::released_time).fold(time, Option::max);
+        if let Some((ticker, time)) = self.ticker.as_mut().zip(released) {
+            ticker.start_after(time);
+        }
+        Ok(())
+    }
+
+    fn stream_time(&self) -> Option<i64> {
+        self.ticker.as_ref().map_or(self.latest, Ticker::stream_time)
+    }
+
+    pub fn step(&mut self) -> Step {
+        let mut has_just_looked = false;
+        loop {
+            if let Some(shot) = self.release() {
+                return Step::Shot(self.marked(shot));
+            }
+            if self.phase != Phase::Reading {
+                return Step::End;
+            }
+            match self.merge.next(self.stream_time()) {
+                Ok(Next::Item(source, index)) => match self.accept(source, index) {
+                    Some(shot) => return Step::Shot(self.marked(shot)),
+                    None => has_just_looked = false,
+                },
+                Ok(Next::Idle | Next::Held(_)) if !has_just_looked => {
+                    self.merge.look_again();
+                    has_just_looked = true;
+                }
+                Ok(Next::Held(until)) => return self.wait(until),
+                Ok(Next::Idle) => match self.wall_clock() {
+                    Some(due) if due <= Instant::now() => self.close_by_wall_clock(due),
+                    due => return self.wait(due),
+                },
+                Ok(Next::Ended(is_left)) => self.phase = if is_left { Phase::Ended } else { Phase::Closing },
+                Err(error) if error.kind() == ErrorKind::Options => {
+                    self.phase = Phase::Ended;
+                    return Step::Shot(Shot::refused(error.ending_the_input()));
+                }
+                Err(error) => {
+                    // The rest of the open ticks may yet be read by a later run.
+                    if self.is_stored || self.is_followed {
+                        self.phase = Phase::Ended;
+                    }
+                    return Step::Shot(Shot::refused(error));
+                }
+            }
+        }
+    }
+
+    fn wait(&mut self, until: Option<Instant>) -> Step {
+        self.merge.look_again();
+        Step::Wait(until)
+    }
+
+    /// When the wall clock closes the next tick, if no input comes.
+    fn wall_clock(&mut self) -> Option<Instant> {
+        let ticker = self.ticker.as_ref().filter(|_| self.ticks.wall_clock)?;
+        if self.anchor.is_none_or(|(time, _)| Some(time) < ticker.latest) {
+            self.anchor = ticker.latest.map(|time| (time, Instant::now()));
+        }
+        let ((time, seen), (_, closes_at)) = self.anchor.zip(ticker.next_close())?;
+        seen.checked_add(Duration::from_millis((closes_at - time).max(0) as u64))
+    }
+
+    fn close_by_wall_clock(&mut self, due: Instant) {
+        if let Some(ticker) = &mut self.ticker {
+            ticker.latest = ticker.next_close().map(|(_, closes_at)| closes_at);
+            self.anchor = ticker.latest.map(|time| (time, due));
+        }
+    }
+
+    fn release(&mut self) -> Option<Shot> {
+        let (shot, released) = self.ticker.as_mut()?.pop(self.phase == Phase::Closing)?;
+        match released {
+            Released::Tick(end) => self.merge.feeds.iter_mut().for_each(|feed| feed.release_tick(end)),
+            Released::Item(time, origin) => self.merge.feeds[usize::from(origin.source)].release(origin, time),
+        }
+        Some(shot)
+    }
+
+    /// Takes an item into the stream. Returns its shot, unless it is held.
+    fn accept(&mut self, source: usize, index: usize) -> Option<Shot> {
+        let earliest = self.ticker.as_ref().map_or(self.latest, Ticker::earliest);
+        let feed = &mut self.merge.feeds[source];
+        let (queued, origin) = feed.take(index, source as u16)?;
+        let (mut shot, is_recalled) = (queued.entry.shot, queued.is_recalled);
+        if feed.has_arrival_times() && shot.time.is_some() {
+            shot.time = shot.time.max(earliest);
+        }
+        let time = shot.time;
+        let is_empty = matches!(&shot.base, Base::Record(events) if events.is_empty());
+        let error = match (queued.verdict, &mut self.ticker) {
+            (Some(Verdict::Wrong(old)), _) => {
+                let (time, old) = (time::spell(time.unwrap_or_default()), time::spell(old));
+                let cause = format!("its time {time} is taken for wrong, as what follows it is nearer to {old}");
+                refusal(&shot.place(), &format!("{cause}; `--max-jump` allows more"))
+            }
+            (verdict, Some(ticker)) => match ticker.push(shot, origin, verdict == Some(Verdict::Confirmed)) {
+                Ok(held) => {
+                    if let Some(warning) = held.warning.filter(|_| !is_recalled) {
+                        feed.log.warn.say(&warning);
+                    }
+                    feed.hold(origin, held.end, self.ticks.length.is_some());
+                    feed.accept(time, is_empty);
+                    return None;
+                }
+                Err(error) => error,
+            },
+            (_, None) => {
+                // It is the session that refuses a time which runs backwards.
+                if matches!(shot.base, Base::Unreadable(_)) || (time.is_some() && time < self.latest) {
+                    feed.refuse(origin, time, false);
+                } else {
+                    feed.accept(time, is_empty);
+                    self.latest = self.latest.max(time);
+                    if let Some(time) = time {
+                        feed.release(origin, time);
+                    }
+                }
+                return Some(shot);
+            }
+        };
+        feed.refuse(origin, time, is_recalled).then(|| Shot::refused(error))
+    }
+
+    fn marked(&mut self, mut shot: Shot) -> Shot {
+        let mut bookmark = self.is_stored.then(Box::<Bookmark>::default);
+        self.merge.feeds.iter_mut().for_each(|feed| feed.mark(bookmark.as_deref_mut()));
+        shot.bookmark = bookmark;
+        shot
+    }
+}

@@ -4,16 +4,17 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::feed::Origin;
 use crate::compile::Checked;
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
 use crate::input::parse::read;
 use crate::input::parse::refusal;
 use crate::input::shot::{Base, Item, Shot};
-use crate::input::time;
 use crate::options::Options;
 use crate::program::Program;
 use crate::setup::Setup;
+use crate::time;
 
 /// Times stay below this, so that sums of them cannot overflow.
 const MAX_TIME: i64 = 1 << 60;
@@ -22,9 +23,9 @@ const MAX_TIME: i64 = 1 << 60;
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Ticks {
-    length: Option<Duration>,
-    lateness: Duration,
-    max_gap: u64,
+    pub(in crate::input) length: Option<Duration>,
+    pub(super) lateness: Duration,
+    pub(super) max_gap: u64,
     pub(in crate::input) wall_clock: bool,
 }
 
@@ -50,7 +51,8 @@ impl Ticks {
         Self { lateness, ..self }
     }
 
-    /// Input that is more ticks than this after the last is refused. Default: 100,000.
+    /// Input that is more ticks than this after the last is refused, unless what follows it bears it out.
+    /// Default: 100,000.
     pub fn max_gap(self, max_gap: u64) -> Self {
         Self { max_gap, ..self }
     }
@@ -61,8 +63,19 @@ impl Ticks {
     }
 }
 
-/// The time of an item, and its position in the input.
-pub(in crate::input) type Key = (i64, u64);
+/// An item that has been taken in.
+pub(super) struct Held {
+    /// Its time, or the last time of its tick.
+    pub end: i64,
+    pub warning: Option<String>,
+}
+
+/// What has become a shot.
+pub(super) enum Released {
+    /// All items up to this time.
+    Tick(i64),
+    Item(i64, Origin),
+}
 
 enum Load {
     /// The bytes of its items.
@@ -76,7 +89,7 @@ pub(in crate::input) struct Ticker {
     lateness: i64,
     max_gap: i64,
     /// In ascending order.
-    held: VecDeque<(Key, Item)>,
+    held: VecDeque<((i64, Origin), Item)>,
     /// The bytes of those. Past the budget, the earliest are released without waiting for the lateness,
     /// but for the tick that the last item went to.
     size: usize,
@@ -87,8 +100,8 @@ pub(in crate::input) struct Ticker {
     loads: BTreeMap<i64, Load>,
     /// The latest time that the input, or the wall clock, has reached.
     pub latest: Option<i64>,
-    /// Nothing up to this may come any more.
-    pub released: Option<Key>,
+    /// The last time of the last time point.
+    released: Option<i64>,
     /// An empty program. A line is read against it first, so that a bad one does not cost its tick.
     scratch: Setup,
 }
@@ -169,18 +182,31 @@ impl Ticker {
 
     /// Goes on after a time point that an earlier run has had.
     pub fn start_after(&mut self, time: i64) {
-        self.released = Some((self.end_of(time), if self.length.is_some() { u64::MAX } else { 0 }));
+        self.released = Some(self.end_of(time));
     }
 
-    /// Holds an item until its turn, or refuses it.
-    pub fn push(&mut self, shot: Shot, position: u64) -> Result<(), Error> {
+    /// The latest time that this run or an earlier one has reached.
+    pub fn stream_time(&self) -> Option<i64> {
+        self.latest.max(self.released)
+    }
+
+    /// The earliest time that is not too late.
+    pub fn earliest(&self) -> Option<i64> {
+        let after_released = self.released.map(|time| time + i64::from(self.length.is_some()));
+        after_released.max(self.latest.map(|latest| latest - self.lateness))
+    }
+
+    fn gap(&self, from: i64, to: i64) -> Option<i64> {
+        self.length.map(|length| to.div_euclid(length) - from.div_euclid(length)).filter(|&gap| gap > self.max_gap)
+    }
+
+    /// Holds an item until its turn, or refuses it. If its time `is_confirmed`, it may be past the gap.
+    pub(super) fn push(&mut self, shot: Shot, origin: Origin, is_confirmed: bool) -> Result<Held, Error> {
         let time = self.time_of(&shot)?;
         let refuse = |cause: String| Err(refusal(&shot.place(), &cause));
-        let latest = self.latest.or(self.released.map(|(time, _)| time)).unwrap_or(time);
-        if self.end_of(time) < latest - self.lateness
-            || self.released.is_some_and(|released| (time, position) <= released)
-        {
-            let remedy = if self.has_hurried && self.end_of(time) >= latest - self.lateness {
+        let (end, latest) = (self.end_of(time), self.stream_time().unwrap_or(time));
+        if Some(end) < self.earliest() {
+            let remedy = if self.has_hurried && end >= latest - self.lateness {
                 format!("the input within the lateness is {}", self.budget.too_large())
             } else {
                 "`--lateness` allows more".into()
@@ -189,22 +215,20 @@ impl Ticker {
                 "this comes too late: its time is {time} ms, and the stream is at {latest} ms; {remedy}"
             ));
         }
-        if let Some(gap) = self
-            .length
-            .map(|length| time.div_euclid(length) - latest.div_euclid(length))
-            .filter(|&gap| gap > self.max_gap)
-        {
-            return refuse(format!(
-                "its time is {gap} ticks after the last, past the limit of {}; if the clock is right, raise `--max-gap`",
-                self.max_gap
-            ));
+        let gap = self
+            .gap(latest, time)
+            .map(|gap| format!("its time is {gap} ticks after the last, past the limit of {}", self.max_gap));
+        if let Some(gap) = gap.as_ref().filter(|_| !is_confirmed) {
+            return refuse(format!("{gap}; if the clock is right, raise `--max-gap`"));
         }
+        let outcome = "the stream follows it, and the ticks in between are no time points";
+        let warning = gap.map(|gap| format!("warning: {}: {gap}; {outcome}", shot.place()));
         self.latest = self.latest.max(Some(time));
-        self.hold((time, position), Item::new(shot));
-        Ok(())
+        self.hold((time, origin), Item::new(shot));
+        Ok(Held { end, warning })
     }
 
-    fn hold(&mut self, key @ (time, _): Key, item: Item) {
+    fn hold(&mut self, key @ (time, _): (i64, Origin), item: Item) {
         let end = self.end_of(time);
         if let Some(length) = self.length {
             self.growing = Some(end);
@@ -233,14 +257,16 @@ impl Ticker {
 
     /// The last time of the next time point, and the time that the input must reach for that to close.
     pub fn next_close(&self) -> Option<(i64, i64)> {
-        let after_last = self.released.filter(|_| self.length.is_some()).map(|(time, _)| time + 1);
-        let first = self.held.front().map(|((time, _), _)| *time).into_iter();
-        let end = self.end_of(after_last.or(first.chain(self.loads.keys().next().copied()).min())?);
+        let first =
+            self.held.front().map(|((time, _), _)| *time).into_iter().chain(self.loads.keys().next().copied()).min();
+        let has_no_gap =
+            |&last: &i64| self.length.is_some() && first.is_none_or(|first| self.gap(last, first).is_none());
+        let end = self.end_of(self.released.filter(has_no_gap).map(|last| last + 1).or(first)?);
         Some((end, end + self.lateness + i64::from(self.length.is_some())))
     }
 
     /// The next shot that no more input can belong to, or come before.
-    pub fn pop(&mut self, has_ended: bool) -> Option<Shot> {
+    pub(super) fn pop(&mut self, has_ended: bool) -> Option<(Shot, Released)> {
         let (end, closes_at) = self.next_close()?;
         let is_empty = self.held.is_empty() && self.loads.is_empty();
         if self.latest < Some(closes_at) && (!has_ended || is_empty) {
@@ -250,18 +276,19 @@ impl Ticker {
             self.has_hurried = true;
         }
         let Some(length) = self.length else {
-            let (key, item) = self.held.pop_front()?;
+            let ((time, origin), item) = self.held.pop_front()?;
             self.size -= item.size();
-            self.released = Some(key);
-            return Some(item.into_shot(key.0));
+            self.released = Some(time);
+            return Some((item.into_shot(time), Released::Item(time, origin)));
         };
-        self.released = Some((end, u64::MAX));
+        self.released = Some(end);
         let start = end + 1 - length;
         if let Some(Load::Dropped(place)) = self.loads.remove(&end) {
             let tick = time::spell(start);
             let message = format!("{place}: the input of the tick at {tick} is {}", self.budget.too_large());
-            return Some(Shot::refused(Error::new(ErrorKind::Limit, message + "; `--tick` can make ticks shorter")));
+            let error = Error::new(ErrorKind::Limit, message + "; `--tick` can make ticks shorter");
+            return Some((Shot::refused(error), Released::Tick(end)));
         }
-        Some(Shot::of(Base::Tick(self.take(i64::MIN, end).collect())).at(start))
+        Some((Shot::of(Base::Tick(self.take(i64::MIN, end).collect())).at(start), Released::Tick(end)))
     }
 }

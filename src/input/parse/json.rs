@@ -11,6 +11,7 @@ use crate::error::Error;
 use crate::input::shot::Located;
 use crate::syntax::{Form, encoding, excerpt};
 use crate::term::Term;
+use crate::time::{self, TimeReader};
 
 /// Values stay raw, so that an error in a fact can name its column.
 #[derive(Deserialize)]
@@ -115,7 +116,7 @@ fn term(value: serde_json::Value) -> Result<Term, String> {
     }
 }
 
-pub(in crate::input) fn read(line: &Located, reading: &mut Reading<'_>) -> Result<(), Error> {
+pub(in crate::input) fn read(line: &Located, known_time: Option<i64>, reading: &mut Reading<'_>) -> Result<(), Error> {
     let refuse = |offset, message: &str| refusal(&line.place(offset), message);
     let offset = |value: &RawValue| value.get().as_ptr() as usize - line.text.as_ptr() as usize;
     let object: Object<'_> = serde_json::from_str(&line.text).map_err(|error| {
@@ -175,7 +176,7 @@ pub(in crate::input) fn read(line: &Located, reading: &mut Reading<'_>) -> Resul
                 &format!("expected milliseconds or an RFC 3339 time with its offset, found `{}`", excerpt(value.get())),
             )
         };
-        reading.set_time(time(value).ok_or_else(wrong)?);
+        reading.set_time(known_time.or_else(|| time(value, |text| time::parse(text, true))).ok_or_else(wrong)?);
     }
     Ok(())
 }
@@ -197,10 +198,22 @@ fn raw_offset(raw: &str, mut decoded: usize) -> usize {
     offset
 }
 
+/// A time needs its offset, unless the stream has a zone.
+pub(super) fn stated_time(line: &str, times: &mut TimeReader) -> Option<i64> {
+    #[derive(Deserialize)]
+    struct Timed<'a> {
+        #[serde(borrow)]
+        time: &'a RawValue,
+    }
+    memchr::memmem::find(line.as_bytes(), b"\"time\"")?;
+    let parse = |text: &str| if times.has_zone() { times.read(text)?.ok() } else { time::parse(text, true) };
+    time(serde_json::from_str::<Timed<'_>>(line).ok()?.time, parse)
+}
+
 /// Fractions of a millisecond are dropped.
-fn time(value: &RawValue) -> Option<i64> {
+fn time(value: &RawValue, parse: impl FnOnce(&str) -> Option<i64>) -> Option<i64> {
     match serde_json::from_str(value.get()).ok()? {
-        serde_json::Value::String(text) => crate::input::time::parse(&text, true),
+        serde_json::Value::String(text) => parse(&text),
         serde_json::Value::Number(number) => number.as_i64().or_else(|| Some(number.as_f64()?.floor() as i64)),
         _ => None,
     }

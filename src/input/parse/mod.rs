@@ -5,13 +5,16 @@ mod log;
 mod rows;
 
 pub(crate) use rows::{Parsed, Rejection, Rows};
+use std::sync::Arc;
+
 use rows::{Part, Reading, Switching};
 pub(super) use rows::{past_limit, refusal};
 
 use crate::error::Error;
-use crate::input::shot::{Base, Fact, Item, Located, Shot, Switch};
+use crate::input::shot::{Base, Fact, Item, Listing, Located, Shot, Switch};
 use crate::setup::Setup;
 use crate::syntax::Form;
+use crate::time::TimeReader;
 
 /// The number that the shot gives itself, and its rows.
 pub(crate) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Rejection>) {
@@ -25,13 +28,37 @@ pub(crate) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, R
     }
 }
 
+/// Adds the facts of some tables to a shot.
+pub(crate) fn read_tables(listing: &Arc<Listing>, setup: &Setup, parsed: &mut Parsed) -> Result<(), Rejection> {
+    let mut reading = Reading::new(setup);
+    match listing.0.iter().flat_map(|rows| rows.iter()).try_for_each(|row| reading.events(row)) {
+        Ok(()) => {}
+        Err(_) if reading.is_out_of_memory() => return Err(Rejection::OutOfMemory),
+        Err(error) => return Err(Rejection::Refused(error)),
+    }
+    let Parsed { events, undeclared, warnings, .. } = reading.finish();
+    parsed.tables = Some((Arc::clone(listing), events));
+    parsed.undeclared.extend(undeclared);
+    parsed.warnings.extend(warnings);
+    Ok(())
+}
+
+/// The time that a line gives itself, without reading its facts.
+pub(super) fn stated_time(shot: &Shot, times: &mut TimeReader) -> Option<i64> {
+    match &shot.base {
+        Base::Json(line) => json::stated_time(&line.text, times),
+        Base::Log(line) => log::stated_time(&line.text, times),
+        _ => shot.time,
+    }
+}
+
 fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
     match &shot.base {
         Base::Previous => {}
         Base::Record(events) => reading.events(events)?,
         Base::Unreadable(error) => return Err(error.clone()),
-        Base::Json(line) => json::read(line, reading)?,
-        Base::Log(line) => log::read(line, reading)?,
+        Base::Json(line) => json::read(line, shot.time, reading)?,
+        Base::Log(line) => log::read(line, shot.time, reading)?,
         Base::Facts(parts) => {
             reading.start_whole();
             parts.iter().try_for_each(|part| {
@@ -45,6 +72,7 @@ fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
                 .try_for_each(|(line, fact)| reading.term(fact, Part::Whole, &|| format!("<facts>:{line}:1")))?;
         }
         Base::Tick(items) => {
+            reading.look_for_equal_events();
             for item in items {
                 match item {
                     Item::Record(events) => reading.events(events)?,

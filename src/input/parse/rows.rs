@@ -1,5 +1,9 @@
 //! A shot as rows, and how facts become them.
 
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use hashbrown::HashSet;
 use overground_dataflows::plan::{Fault, MAX_INTERVAL, PredicateId};
 use overground_dataflows::values::{Marker, Value};
 
@@ -7,6 +11,7 @@ use crate::compile::{self, other_arity, undefined_operation};
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
 use crate::input::events::{Argument, Events};
+use crate::input::shot::Listing;
 use crate::limits;
 use crate::memory::Gauge;
 use crate::setup::Setup;
@@ -72,6 +77,8 @@ pub(crate) struct Parsed {
     /// A tick may have several.
     pub edits: Vec<Edit>,
     pub events: Rows,
+    /// The tables that replace those so far, and their facts.
+    pub tables: Option<(Arc<Listing>, Rows)>,
     pub time: Option<i64>,
     /// Predicates that must be declared before it is read again.
     pub undeclared: Vec<Signature>,
@@ -215,6 +222,8 @@ pub(in crate::input) struct Reading<'a> {
     reader: FactReader<'a>,
     sorter: Sorter<'a>,
     values: Vec<Value>,
+    /// Those of the events so far, while equal ones are looked for.
+    hashes: Option<HashSet<u64>>,
     /// The number that the shot gives itself. It is known even if the shot is refused.
     pub number: Option<u64>,
 }
@@ -245,6 +254,7 @@ impl<'a> Reading<'a> {
                 gauge: Gauge::new(setup.limit),
             },
             values: Vec::new(),
+            hashes: None,
             number: None,
         }
     }
@@ -327,16 +337,33 @@ impl<'a> Reading<'a> {
         self.check_size(place)
     }
 
+    /// From here on, the first event of a record that equals an earlier one gets a warning, if the program counts or sums.
+    pub fn look_for_equal_events(&mut self) {
+        self.hashes = self.sorter.setup.checked.counts_or_sums.then(HashSet::new);
+    }
+
     pub fn events(&mut self, events: &Events) -> Result<(), Error> {
         let symbols = &self.sorter.setup.symbols;
         events.for_each(|head, arguments| {
             self.values.clear();
             self.values.extend(arguments.map(|argument| match argument {
                 Argument::Integer(number) => Value::count(number),
+                Argument::Row => Value::count(events.row),
                 Argument::String(text) => symbols.string(text),
                 Argument::Constant(name) => symbols.constant(name, false),
             }));
             self.sorter.add((&head.name, head.negative, &self.values), Part::Events, || events.place());
+            if let Some(hashes) = self.hashes.as_mut().filter(|_| self.sorter.setup.resolver.knows_name(&head.name))
+                && !hashes.insert(hashes.hasher().hash_one((&head.name, head.negative, &self.values)))
+            {
+                self.hashes = None;
+                let cause = format!(
+                    "this record makes the same `{}` as an earlier one of its tick, so the two count as one",
+                    head.name
+                );
+                let warning = format!("warning: {}: {cause}; `@row` in the pattern tells them apart", events.place());
+                self.sorter.parsed.warnings.push(("equal events".into(), warning));
+            }
         });
         self.check_size(|| events.place())
     }

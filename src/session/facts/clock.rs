@@ -5,7 +5,7 @@ use overground_dataflows::values::Value;
 use crate::options::Window;
 
 /// Times and lengths stay below this, so that their sum is an integer of the language.
-const MAX_TIME: i64 = Value::MAX_INTEGER / 2;
+pub(in crate::session) const MAX_TIME: i64 = Value::MAX_INTEGER / 2;
 
 #[derive(Clone, Copy, Default)]
 pub(in crate::session) struct Clock {
@@ -50,7 +50,7 @@ impl Clock {
                 Err(format!("time runs backwards: {time} ms is before the last shot's {last} ms"))
             }
             (None, _) if timing.required => {
-                Err("this shot has no time, which a window of event time needs; send JSON with a `time`".into())
+                Err("this shot has no time, which a window of event time or a part of `@now` needs; send JSON with a `time`".into())
             }
             _ if timing.uniform && self.points > 0 && time.is_some() != self.is_timed => {
                 Err("a program that reads `@now` or `at` needs a time on every shot, or on none".into())

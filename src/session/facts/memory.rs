@@ -8,6 +8,17 @@ use overground_dataflows::values::{Marker, Value};
 
 use super::tables::Facts;
 
+/// Which atoms of open predicates a shot leaves, beside its facts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::session) enum OpenAtoms {
+    /// Those of its answer.
+    Derived,
+    /// It has no answer.
+    None,
+    /// It was cut short, which must undo no decision.
+    AsBefore,
+}
+
 #[derive(Default)]
 struct Atom {
     /// Whether the engine last reported it as derived, and whether it held at the last time point.
@@ -35,9 +46,9 @@ impl Log {
 
 pub(super) struct Memory {
     pub predicate: PredicateId,
-    /// Whether its rules count only in a shot that has an answer, and whether they did at the last time point.
+    /// Whether its rules count only in a shot that has an answer, and how they did at the last time point.
     pub is_open: bool,
-    counted: bool,
+    counted: OpenAtoms,
     atoms: RowMap<Atom>,
     /// The atoms that may have changed since the last time point.
     dirty: Vec<Slot>,
@@ -51,7 +62,7 @@ impl Memory {
         Self {
             predicate,
             is_open: false,
-            counted: true,
+            counted: OpenAtoms::Derived,
             atoms: RowMap::new(arity),
             dirty: Vec::new(),
             log: Log::default(),
@@ -94,15 +105,20 @@ impl Memory {
     }
 
     /// How the shot at hand differs from the last time point.
-    pub fn changes(&mut self, facts: &Facts, has_answer: bool) -> Changes {
-        let counts = has_answer || !self.is_open;
+    pub fn changes(&mut self, facts: &Facts, open: OpenAtoms) -> Changes {
+        let counts = if self.is_open { open } else { OpenAtoms::Derived };
         if std::mem::replace(&mut self.counted, counts) != counts {
             self.touch_all();
         }
         let mut changes = Changes::new(self.atoms.width());
         for &slot in &self.dirty {
             let (row, atom) = (self.atoms.row(slot), &self.atoms[slot]);
-            let holds = (counts && atom.derived) || facts.holds(self.predicate, row);
+            let by_rule = match counts {
+                OpenAtoms::Derived => atom.derived,
+                OpenAtoms::None => false,
+                OpenAtoms::AsBefore => atom.held,
+            };
+            let holds = by_rule || facts.holds(self.predicate, row);
             if holds != atom.held {
                 changes.push(row, if holds { 1 } else { -1 });
             }

@@ -9,6 +9,7 @@ mod past;
 mod tables;
 mod window;
 
-pub(super) use clock::Clock;
+pub(super) use clock::{Clock, MAX_TIME};
+pub(super) use memory::OpenAtoms;
 pub(super) use past::{Past, Point};
 pub(super) use tables::{Facts, Status, Trail};

@@ -3,17 +3,19 @@
 use std::collections::VecDeque;
 
 use hashbrown::HashMap;
+use jiff::tz::TimeZone;
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{Marker, Value};
 use smallvec::SmallVec;
 
 use super::clock::Clock;
-use super::memory::Memory;
+use super::memory::{Memory, OpenAtoms};
 use super::tables::{Facts, Trail};
 use super::window::Window;
 use crate::compile::lookback::{Distances, Trigger};
 use crate::setup::Setup;
+use crate::time::TimePart;
 
 /// A time point that is yet to join the past.
 pub(in crate::session) struct Point {
@@ -29,9 +31,11 @@ pub(in crate::session) struct Past {
     by_report: HashMap<PredicateId, usize>,
     windows: Vec<Window>,
     triggers: Vec<Trigger>,
-    /// The predicate of `@now`, its fact, and its unit in milliseconds.
-    now: Option<(PredicateId, Option<i64>)>,
+    /// `@now` and those of its parts that the rules read, each with its predicate and its fact.
+    now: Vec<(Option<TimePart>, PredicateId, Option<i64>)>,
+    /// The unit of `@now` in milliseconds, and the zone of its parts.
     unit: i64,
+    zone: TimeZone,
     /// For the last so many time points: the latest time up to each, and whether that was its own.
     times: VecDeque<(i64, bool)>,
     points: i64,
@@ -56,7 +60,8 @@ impl Past {
                 .map(|window| Window::new(window, arity(window.predicate), by_predicate[&window.predicate], 0))
                 .collect(),
             triggers: lookbacks.triggers.clone(),
-            now: lookbacks.now.map(|predicate| (predicate, None)),
+            now: lookbacks.now.iter().map(|(&part, &predicate)| (part, predicate, None)).collect(),
+            zone: setup.zone.clone(),
             unit: setup.options.now_unit.as_millis().min(i64::MAX as u128) as i64,
             memories,
             by_predicate,
@@ -73,7 +78,7 @@ impl Past {
 
     /// Whether no rule depends on earlier shots or on the time.
     pub fn is_unused(&self) -> bool {
-        self.memories.is_empty() && self.triggers.is_empty() && self.now.is_none()
+        self.memories.is_empty() && self.triggers.is_empty() && self.now.is_empty()
     }
 
     /// About how many rows it takes to store.
@@ -159,10 +164,17 @@ impl Past {
             let distance = if trigger.timed { time - clock.first_time.unwrap_or(time) } else { self.points };
             facts.fix(trigger.due, &[], distance % trigger.length == 0);
         }
-        if let Some((predicate, fact)) = &mut self.now {
-            let value = now(self.points, (time, clock.is_timed));
-            fact.replace(value).into_iter().for_each(|old| facts.fix(*predicate, &[Value::count(old)], false));
-            facts.fix(*predicate, &[Value::count(value)], true);
+        for (part, predicate, fact) in &mut self.now {
+            let value = match part {
+                Some(part) => part.of(time, &self.zone),
+                None => Some(now(self.points, (time, clock.is_timed))),
+            };
+            if let Some(old) = std::mem::replace(fact, value) {
+                facts.fix(*predicate, &[Value::count(old)], false);
+            }
+            if let Some(value) = value {
+                facts.fix(*predicate, &[Value::count(value)], true);
+            }
         }
         facts.gather();
     }
@@ -174,13 +186,13 @@ impl Past {
     }
 
     /// What the shot at hand leaves.
-    pub fn point(&mut self, facts: &Facts, trail: &Trail, has_answer: bool) -> Point {
+    pub fn point(&mut self, facts: &Facts, trail: &Trail, open: OpenAtoms) -> Point {
         if !self.memories.is_empty() {
             trail.for_each(|predicate, row, _| {
                 self.by_predicate.get(&predicate).into_iter().for_each(|&memory| _ = self.memories[memory].touch(row))
             });
         }
-        let changes = self.memories.iter_mut().map(|memory| memory.changes(facts, has_answer)).collect();
+        let changes = self.memories.iter_mut().map(|memory| memory.changes(facts, open)).collect();
         Point { time: facts.clock.time.filter(|_| facts.clock.is_timed), changes }
     }
 

@@ -1,6 +1,7 @@
 //! The facts that hold, why each does, and what the engine has yet to be told.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::{Changes, RowMap, Slot};
@@ -10,7 +11,7 @@ use super::clock::{Clock, Timing};
 use crate::compile;
 use crate::compile::Size;
 use crate::error::Error;
-use crate::input::{Parsed, Rejection, Rows};
+use crate::input::{Listing, Parsed, Rejection, Rows};
 use crate::memory::{Gauge, Limit};
 use crate::options::Window;
 use crate::setup::Setup;
@@ -26,13 +27,15 @@ pub(in crate::session) struct Status {
     pub standing: bool,
     pub since: i64,
     event: bool,
+    /// It is of a table, which each run reads anew.
+    listed: bool,
     /// It is of the program, or about the past.
     fixed: bool,
 }
 
 impl Status {
     fn holds(self) -> bool {
-        self.standing || self.event || self.fixed
+        self.standing || self.event || self.listed || self.fixed
     }
 }
 
@@ -62,6 +65,7 @@ struct Table {
 pub(in crate::session) struct Trail {
     clock_before: Clock,
     events_before: Rows,
+    listing_before: Option<Arc<Listing>>,
     /// Each row whose status changed, in order, and that status before and after.
     rows: Rows,
     statuses: Vec<[Status; 2]>,
@@ -85,6 +89,8 @@ pub(in crate::session) struct Facts {
     /// With whether a row may be in the changes twice.
     unsent: BTreeMap<PredicateId, (Changes, bool)>,
     events: Rows,
+    /// The tables whose facts are listed.
+    listing: Option<Arc<Listing>>,
     standing: usize,
     stamp: u64,
     pub clock: Clock,
@@ -229,6 +235,35 @@ impl Facts {
         }
     }
 
+    /// Replaces the facts of the tables.
+    fn list(&mut self, rows: &Rows, trail: &mut Trail, gauge: &mut Gauge) {
+        self.stamp += 1;
+        rows.for_each(|predicate, row| {
+            if gauge.step() {
+                let table = &mut self.tables[predicate.index()].rows;
+                let (slot, _) = table.entry(row);
+                table[slot].stamp = self.stamp;
+                self.edit(predicate, slot, trail, |status| Status { listed: true, ..status });
+            }
+        });
+        for predicate in (0..self.tables.len()).map(PredicateId::at) {
+            let rows = &self.tables[predicate.index()].rows;
+            for slot in
+                Vec::from_iter(rows.slots().filter(|&slot| rows[slot].status.listed && rows[slot].stamp < self.stamp))
+            {
+                self.edit(predicate, slot, trail, |status| Status { listed: false, ..status });
+            }
+        }
+    }
+
+    pub fn has_tables(&self, listing: &Arc<Listing>) -> bool {
+        self.listing.as_ref().is_some_and(|own| Arc::ptr_eq(own, listing))
+    }
+
+    pub fn needs_times(&self) -> bool {
+        self.timing.required
+    }
+
     /// If it fails, nothing has changed. `refuse` makes the error for a time that is wrong.
     pub fn apply(
         &mut self,
@@ -246,6 +281,11 @@ impl Facts {
             }
         });
         trail.events_before = ended;
+        trail.listing_before.clone_from(&self.listing);
+        if let Some((listing, rows)) = &shot.tables {
+            self.listing = Some(Arc::clone(listing));
+            self.list(rows, &mut trail, gauge);
+        }
         for edit in &shot.edits {
             edit.whole.iter().for_each(|whole| self.restate(whole, &mut trail, gauge));
             edit.remove.for_each(|predicate, row| {
@@ -291,6 +331,7 @@ impl Facts {
         drop((statuses, trail.rows));
         self.clock = trail.clock_before;
         self.events = trail.events_before;
+        self.listing = trail.listing_before;
         self.gather();
     }
 

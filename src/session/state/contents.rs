@@ -2,18 +2,22 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::time::Duration;
 
 use overground_dataflows::rows::{Changes, RowMap};
 use overground_dataflows::values::Symbols;
 
-use super::folder;
+use super::errors::refuse;
+use super::folder::{self, Folder};
 use super::record::{Ageing, Predicate, Record, Section, Values};
 use super::replies::{self, Replied};
 use crate::atoms::Atoms;
 use crate::error::Error;
-use crate::input::Bookmark;
-use crate::session::facts::Clock;
+use crate::input::{Bookmark, SourceMark};
+use crate::options::Warn;
+use crate::session::facts::{Clock, MAX_TIME};
 use crate::term::Term;
+use crate::time;
 
 pub(super) struct Standing {
     pub is_known: bool,
@@ -41,7 +45,7 @@ pub(super) struct Contents {
     /// The reply to the last shot, unless that is of format 1, and the atoms that the next is stored against.
     pub reply: Option<Replied>,
     pub last_answer: Atoms,
-    pub bookmarks: BTreeMap<String, Bookmark>,
+    pub bookmark: Bookmark,
     pub stored: Volume,
     pub snapshot_bytes: usize,
 }
@@ -88,14 +92,41 @@ impl Contents {
             }
         }
         replies::apply(&record.shown, &mut self.shown);
-        self.reply = None;
-        for Section::Reply(reply) in record.sections {
-            self.reply = Some(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
-        }
         for (source, items, digest, released) in record.bookmarks {
-            self.bookmarks.insert(source.clone(), Bookmark { source: source.into(), items, digest, released });
+            self.bookmark.sources.insert(source, SourceMark::of_format_1(items, digest, released));
+        }
+        let last_reply = self.reply.take();
+        for section in record.sections {
+            match section {
+                Section::Reply(reply) => {
+                    self.reply = Some(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
+                }
+                Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
+                Section::Rewind(time) => {
+                    self.rewind(time);
+                    self.reply.clone_from(&last_reply);
+                }
+            }
         }
         Some(())
+    }
+
+    /// Drops the time points after a time, and the facts that were stated at those under a window of time.
+    fn rewind(&mut self, time: i64) {
+        let kept = self.times.iter().position(|&then| then > Some(time)).unwrap_or(self.times.len());
+        let dropped = self.times.len() - kept;
+        self.times.truncate(kept);
+        for log in self.past.values_mut() {
+            log.truncate(log.len().saturating_sub(dropped));
+        }
+        for Standing { rows, .. } in self.standing.values_mut().filter(|table| table.ageing == Ageing::Time) {
+            for slot in Vec::from_iter(rows.slots().filter(|&slot| rows[slot] > time)) {
+                rows.remove(slot);
+            }
+        }
+        self.clock.time = Some(time);
+        self.clock.first_time = self.clock.first_time.min(Some(time));
+        self.bookmark.forget_times();
     }
 }
 
@@ -112,6 +143,33 @@ impl State {
         let (mut contents, symbols) = (Contents::default(), Symbols::default());
         let version = folder::inspect(folder.as_ref(), &mut |record| contents.add(record, &symbols).is_some())?;
         Ok(Self { contents, symbols, version })
+    }
+
+    /// Sets the clock of a folder back to a time in milliseconds, and drops the past after it. Input that has been
+    /// read is not read again. No session may be using the folder.
+    pub fn rewind(folder: impl AsRef<Path>, time: i64) -> Result<(), Error> {
+        let path = folder.as_ref();
+        // Opening it to write would make a state of an empty folder.
+        Self::read(path)?;
+        let (mut contents, symbols) = (Contents::default(), Symbols::default());
+        let visit = &mut |record: &[u8]| contents.add(record, &symbols).is_some();
+        let mut folder = Folder::open(path, Duration::ZERO, &Warn::default(), &[], visit)?;
+        match contents.clock.time {
+            None => return Err(refuse(path, "no shot has had a time, so there is no clock to set back")),
+            Some(stored) if stored < time || time < -MAX_TIME => {
+                let (stored, time) = (time::spell(stored), time::spell(time));
+                return Err(refuse(path, format_args!("its clock is at {stored}, and cannot be set back to {time}")));
+            }
+            Some(_) => {}
+        }
+        let record = Record { shots: contents.shots, sections: vec![Section::Rewind(time)], ..Record::default() };
+        folder.write(&record.to_bytes(), false)?;
+        folder.finish()
+    }
+
+    /// For each partition of a broker, the offset up to which all records have counted.
+    pub fn offsets(&self) -> impl Iterator<Item = (&str, i64)> {
+        self.contents.bookmark.partitions.iter().map(|(partition, progress)| (&**partition, progress.counted))
     }
 
     /// The version of its format.

@@ -15,8 +15,6 @@ mod replies;
 mod restore;
 mod syncer;
 
-use std::collections::BTreeMap;
-
 pub(super) use capture::{Holdings, Step};
 pub use contents::State;
 use contents::{Contents, Volume};
@@ -42,7 +40,7 @@ pub(super) struct Store {
     folder: Folder,
     receipts: Receipts,
     shape: u64,
-    bookmarks: BTreeMap<String, Bookmark>,
+    bookmark: Bookmark,
     /// The reply to the last shot, and the atoms that the next answer is stored against.
     reply: Option<Replied>,
     last_answer: Atoms,
@@ -77,7 +75,7 @@ pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error
             folder,
             receipts,
             shape,
-            bookmarks: std::mem::take(&mut contents.bookmarks),
+            bookmark: std::mem::take(&mut contents.bookmark),
             reply: contents.reply.take(),
             last_answer: std::mem::take(&mut contents.last_answer),
             stored: contents.stored,
@@ -89,8 +87,8 @@ pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error
 }
 
 impl Store {
-    pub fn bookmark(&self, source: &str) -> Option<Bookmark> {
-        self.bookmarks.get(source).cloned()
+    pub fn bookmark(&self) -> &Bookmark {
+        &self.bookmark
     }
 
     pub fn last_reply(&self) -> Option<&Replied> {
@@ -130,9 +128,11 @@ impl Store {
             None => Record::default(),
         };
         record.shots = shots;
-        let bookmarks = self.bookmarks.values().filter(|_| is_snapshot).chain(bookmark);
-        record.bookmarks =
-            bookmarks.map(|mark| (mark.source.to_string(), mark.items, mark.digest, mark.released)).collect();
+        let mut moved = if is_snapshot { self.bookmark.clone() } else { Bookmark::default() };
+        moved.update(bookmark.cloned().unwrap_or_default());
+        if !moved.sources.is_empty() {
+            record.sections.push(Section::Bookmark(moved.clone()));
+        }
         let mut last_answer = if is_snapshot { Atoms::default() } else { self.last_answer.clone() };
         record.sections.push(Section::Reply(replies::store(replied, &mut last_answer)));
         let bytes = record.to_bytes();
@@ -140,7 +140,7 @@ impl Store {
         self.receipts.note_stored(shots);
         self.last_answer = last_answer;
         self.reply = Some(replied.cloned().map_err(Error::clone));
-        self.bookmarks.extend(bookmark.map(|mark| (mark.source.to_string(), mark.clone())));
+        self.bookmark.update(moved);
         if is_snapshot {
             self.stored = Volume::default();
             self.snapshot_bytes = bytes.len();

@@ -8,6 +8,8 @@ use hashbrown::HashMap;
 use overground_dataflows::values::{Kind, Symbols, Value};
 use serde::{Deserialize, Serialize};
 
+use crate::input::Bookmark;
+
 /// Twice an integer, or one more than twice the position of a term in its record.
 pub(super) type Cell = i64;
 
@@ -89,6 +91,10 @@ pub(super) enum StoredReply {
 #[derive(Serialize, Deserialize)]
 pub(super) enum Section {
     Reply(StoredReply),
+    /// The sources and the partitions that have moved on. A snapshot has all.
+    Bookmark(Bookmark),
+    /// The clock is set back to this time. Such a record is of no shot.
+    Rewind(i64),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -105,7 +111,7 @@ pub(super) struct Record {
     pub past: Vec<(Predicate, Vec<Edits>)>,
     /// The atoms that enter and leave the last answer, if replies give changes.
     pub shown: AtomEdits,
-    /// For each source: its name, the items read, their hash, and the last item released.
+    /// Only format 1 writes them. For each source: its name, the items read, their hash, and the last item released.
     pub bookmarks: Vec<(String, u64, u64, (i64, u64))>,
     #[serde(skip)]
     pub sections: Vec<Section>,

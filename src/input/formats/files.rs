@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Digest, Source};
+use super::{Format, Notes, Read};
 use crate::atoms::natural_order;
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
 use crate::input::shot::Shot;
+use crate::input::text::{Digest, Halt};
 use crate::syntax::encoding;
 
 pub(in crate::input) struct Files {
@@ -57,10 +58,9 @@ impl Files {
     }
 }
 
-impl Source for Files {
-    fn next(&mut self, digest: &mut Digest) -> Option<Shot> {
-        let path = self.paths.next()?;
-        Some(self.read(&path, digest).unwrap_or_else(Shot::refused))
+impl Format for Files {
+    fn next(&mut self, notes: &mut Notes) -> Result<Option<Read>, Halt> {
+        Ok(self.paths.next().map(|path| self.read(&path, &mut notes.digest).unwrap_or_else(Shot::refused).into()))
     }
 
     fn set_budget(&mut self, budget: Budget) {
@@ -80,7 +80,8 @@ fn unpadded(name: &str) -> String {
     text
 }
 
-fn is_stray(name: &str) -> bool {
+/// Whether it is hidden, an editor's backup, or what a file manager leaves.
+pub(in crate::input) fn is_stray(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     name.starts_with(['.', '~', '#'])
         || [".bak", ".swp", "~", "thumbs.db", "desktop.ini", "icon\r"].iter().any(|end| name.ends_with(end))

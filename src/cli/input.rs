@@ -1,0 +1,99 @@
+//! From arguments to the shots of a call.
+
+use std::path::Path;
+
+use super::Fatal;
+use super::args::{ProgramArguments, ShotArguments, TickArguments};
+use super::setup::{is_standard_input, with};
+use super::stop::STOP;
+use crate::input::{Input, Shots, Sources, Ticks};
+use crate::program::Program;
+
+type Warner = dyn Fn(&str) + Send + Sync;
+
+/// What a host adds to the flags.
+#[derive(Default)]
+pub struct Host {
+    /// Each stands for the file of its name.
+    pub readers: Vec<(String, Box<dyn std::io::Read + Send>)>,
+    pub warn: Option<Box<Warner>>,
+}
+
+impl Host {
+    fn input(&mut self, path: &Path) -> Input {
+        match self.readers.iter().position(|(name, _)| Path::new(name) == path).map(|index| self.readers.remove(index))
+        {
+            Some((name, reader)) => Input::reader(name, reader),
+            None if is_standard_input(path) => Input::stdin(),
+            None => path.into(),
+        }
+    }
+}
+
+impl TickArguments {
+    fn ticks(&self) -> Option<Ticks> {
+        let ticks = with(Ticks::new().wall_clock(self.wall_clock), self.tick, Ticks::length);
+        let ticks = with(ticks, self.lateness, Ticks::lateness);
+        self.tick.or(self.lateness).map(|_| with(ticks, self.max_gap, Ticks::max_gap))
+    }
+}
+
+impl ShotArguments {
+    fn has_source(&self) -> bool {
+        self.stream.is_some() || !self.sources.sources.is_empty() || !self.shots.is_empty()
+    }
+
+    /// A program with steps makes its own shots.
+    pub fn check_against(&self, program: &Program) -> Result<(), Fatal> {
+        if program.has_steps() && self.has_source() {
+            let remedy = "name the files of its facts as programs, or leave it out and switch parts with `\"ground\"`";
+            return Err(Fatal::Message(format!("`#include <incmode>` makes its own shots; {remedy}")));
+        }
+        Ok(())
+    }
+
+    /// Whether a stored reply is written again at the start, as no line can ask for it by its number.
+    pub fn repeats(&self, shots: &Shots) -> bool {
+        shots.is_recorded() || self.sources.records().next().is_some() || self.ticks.ticks().is_some()
+    }
+
+    fn check(&self, program: &ProgramArguments) -> Result<(), &'static str> {
+        let has_times = self.stream.is_some() || self.sources.records().any(|source| source.has("time"));
+        if !has_times && (self.ticks.ticks().is_some() || self.ticks.max_jump.is_some()) {
+            return Err(
+                "`--tick`, `--lateness` and `--max-jump` need times: give `--stream`, or `--records` with `--time`",
+            );
+        }
+        if (self.follow || self.keep_open) && !self.has_source() {
+            return Err("`--follow` and `--keep-open` need `--records`, `--table` or `--stream`");
+        }
+        let paths = self.sources.sources.iter().map(|source| &source.path).chain(&self.stream);
+        match paths.filter(|path| is_standard_input(path)).count() {
+            1 if program.files.iter().any(|file| is_standard_input(file)) => {
+                Err("the program and the stream cannot both be standard input")
+            }
+            2.. => Err("only one source or table can be standard input"),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn open(&self, program: &ProgramArguments, mut host: Host) -> Result<Shots, Fatal> {
+        self.check(program).map_err(|cause| Fatal::Message(cause.into()))?;
+        let mut sources = Sources::new().files(&self.shots).follow(self.follow).keep_open(self.keep_open);
+        sources.is_stopped = || STOP.get().is_some();
+        sources.is_interruptible = host.warn.is_some();
+        sources = sources.on_warning(host.warn.take().unwrap_or_else(|| Box::new(program.warner())));
+        sources = with(sources, self.max_memory, Sources::max_memory);
+        sources = with(sources, self.sources.time_zone.as_ref(), Sources::time_zone);
+        sources = with(sources, self.stream.as_deref().map(|path| host.input(path)), Sources::stream);
+        for source in &self.sources.sources {
+            let add = if source.is_table { Sources::table } else { Sources::records };
+            sources = add(sources, host.input(&source.path), source.records.clone());
+        }
+        let shots = with(sources.open()?, self.ticks.max_jump, Shots::max_jump);
+        Ok(match self.ticks.ticks() {
+            Some(ticks) => shots.in_time(ticks)?,
+            None => shots,
+        })
+    }
+}

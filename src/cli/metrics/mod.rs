@@ -1,0 +1,117 @@
+//! The figures of a run for Prometheus. A shot only adds to atomic counters, so no client can delay it.
+
+mod server;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use prometheus::core::Collector;
+use prometheus::{Gauge, Histogram, HistogramOpts, HistogramVec, IntCounterVec, IntGauge, Opts, Registry, TextEncoder};
+use server::Server;
+
+use super::Fatal;
+use super::record::{PHASES, Times};
+use super::replies::Verdict;
+use crate::input::Counts;
+use crate::reply::Outcome;
+use crate::time;
+
+/// In seconds. One is at 40 ms, a game's frame.
+const BUCKETS: [f64; 16] =
+    [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0];
+const RESULTS: [&str; 6] = ["SATISFIABLE", "UNSATISFIABLE", "OPTIMUM FOUND", "UNKNOWN", "SKIPPED", "ERROR"];
+const NO_TIME: i64 = i64::MIN;
+
+/// What is read only when a client asks.
+struct Sampled {
+    registry: Registry,
+    sources: Mutex<Vec<Arc<Counts>>>,
+    event_time: AtomicI64,
+}
+
+fn register<C: Collector + Clone + 'static>(registry: &Registry, collector: C) -> prometheus::Result<C> {
+    registry.register(Box::new(collector.clone())).map(|()| collector)
+}
+
+impl Sampled {
+    fn page(&self) -> prometheus::Result<String> {
+        let fresh = Registry::new();
+        let about =
+            Opts::new("overground_records_total", "Records and lines that have been read, by what became of them.");
+        let records = register(&fresh, IntCounterVec::new(about, &["source", "outcome"])?)?;
+        for source in self.sources.lock().iter() {
+            let Counts { accepted, empty, refused, skipped, .. } = &**source;
+            for (outcome, count) in
+                [("accepted", accepted), ("empty", empty), ("refused", refused), ("skipped", skipped)]
+            {
+                records.with_label_values(&[&source.name, outcome]).inc_by(count.get());
+            }
+        }
+        let event_time = self.event_time.load(Relaxed);
+        let lag =
+            Gauge::new("overground_event_lag_seconds", "The machine's time less that of the last shot with one.")?;
+        register(&fresh, lag)?.set(if event_time == NO_TIME {
+            f64::NAN
+        } else {
+            time::now().saturating_sub(event_time) as f64 / 1e3
+        });
+        let memory = IntGauge::new("process_resident_memory_bytes", "Resident memory size in bytes.")?;
+        register(&fresh, memory)?.set(memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as i64));
+        TextEncoder::new().encode_to_string(&[self.registry.gather(), fresh.gather()].concat())
+    }
+}
+
+pub struct Metrics {
+    shots: IntCounterVec,
+    phases: [Histogram; PHASES.len()],
+    rules: IntGauge,
+    sampled: Arc<Sampled>,
+    server: Option<Server>,
+}
+
+impl Metrics {
+    fn new() -> prometheus::Result<Self> {
+        let registry = Registry::new();
+        let shots = IntCounterVec::new(Opts::new("overground_shots_total", "Shots by their result."), &["result"])?;
+        RESULTS.iter().for_each(|result| shots.with_label_values(&[result]).reset());
+        let about = HistogramOpts::new("overground_shot_seconds", "The time of a shot, and of each of its phases.");
+        let phases = register(&registry, HistogramVec::new(about.buckets(BUCKETS.into()), &["phase"])?)?;
+        let rules = IntGauge::new("overground_opt_rules", "The ground rules that are kept.")?;
+        Ok(Self {
+            shots: register(&registry, shots)?,
+            phases: PHASES.map(|phase| phases.with_label_values(&[phase])),
+            rules: register(&registry, rules)?,
+            sampled: Arc::new(Sampled { registry, sources: Mutex::default(), event_time: NO_TIME.into() }),
+            server: None,
+        })
+    }
+
+    /// It listens at `HOST:PORT` until it is dropped.
+    pub fn serve(address: &str) -> Result<Self, Fatal> {
+        let cannot =
+            |cause: &dyn std::fmt::Display| Fatal::Message(format!("cannot serve the metrics at `{address}`: {cause}"));
+        let mut metrics = Self::new().map_err(|cause| cannot(&cause))?;
+        let sampled = Arc::clone(&metrics.sampled);
+        metrics.server = Some(Server::start(address, move || sampled.page().ok()).map_err(|cause| cannot(&cause))?);
+        Ok(metrics)
+    }
+
+    /// Where it listens.
+    pub fn address(&self) -> Option<std::net::SocketAddr> {
+        self.server.as_ref().map(|server| server.address)
+    }
+
+    pub fn set_sources(&self, sources: Vec<Arc<Counts>>) {
+        *self.sampled.sources.lock() = sources;
+    }
+
+    pub fn observe(&self, verdict: &Verdict, times: Times) {
+        self.shots.with_label_values(&[super::replies::result(verdict)]).inc();
+        if let Some(reply) = verdict.as_ref().ok().filter(|reply| reply.outcome() != Outcome::Skipped) {
+            self.phases.iter().zip(times).for_each(|(phase, time)| phase.observe(time.as_secs_f64()));
+            self.sampled.event_time.store(reply.clock.unwrap_or(NO_TIME), Relaxed);
+            self.rules.set(reply.stats().opt.rules as i64);
+        }
+    }
+}

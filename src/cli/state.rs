@@ -1,0 +1,29 @@
+//! `overground state`.
+
+use super::args::StateArguments;
+use super::{Fatal, replies};
+use crate::session::State;
+
+/// The line that it prints.
+pub fn state(arguments: &StateArguments) -> Result<String, Fatal> {
+    if let Some(time) = arguments.rewind {
+        State::rewind(&arguments.folder, time)?;
+    }
+    let state = State::read(&arguments.folder)?;
+    let mut text =
+        format!(r#"{{"format": {}, "shots": {}, "standing": {}"#, state.format(), state.shots(), state.standing());
+    if let Some(time) = state.time() {
+        text += &format!(r#", "time": {time}"#);
+    }
+    let offsets: Vec<_> = state
+        .offsets()
+        .map(|(partition, offset)| format!("{}: {offset}", serde_json::Value::from(partition)))
+        .collect();
+    if !offsets.is_empty() {
+        text += &format!(r#", "offsets": {{{}}}"#, offsets.join(", "));
+    }
+    if arguments.facts {
+        text += &format!(r#", "facts": {}"#, replies::json_list(state.facts().map(|fact| fact.to_string())));
+    }
+    Ok(text + "}\n")
+}

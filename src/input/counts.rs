@@ -1,0 +1,44 @@
+//! What has become of one source's input, for other threads to read.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// It has one writer.
+#[derive(Debug, Default)]
+pub(crate) struct Count(AtomicU64);
+
+impl Count {
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    pub(super) fn set(&self, count: u64) {
+        self.0.store(count, Relaxed);
+    }
+
+    pub(super) fn increment(&self) {
+        self.set(self.get() + 1);
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Counts {
+    pub name: String,
+    /// Items that are in a shot, or wait for their tick.
+    pub accepted: Count,
+    /// Records that lack a field for each pattern.
+    pub empty: Count,
+    pub refused: Count,
+    /// Items that had counted before, by their offset.
+    pub skipped: Count,
+    /// How far the file has been read, and its size at the start.
+    pub position: Count,
+    pub size: Count,
+    /// The reads that gave some bytes.
+    pub(super) reads: Count,
+}
+
+impl Counts {
+    pub(super) fn named(name: String) -> Self {
+        Self { name, ..Self::default() }
+    }
+}

@@ -1,0 +1,66 @@
+//! What every input format does: it cuts a text into items, and gives a shot for each.
+//!
+//! A format never waits. If its text has no more for now, it says so, and goes on from there at the next call.
+
+pub(super) mod files;
+pub(super) mod records;
+pub(super) mod stream;
+
+use super::budget::Budget;
+use super::marks::Carry;
+use super::shot::Shot;
+use super::text::{Digest, Halt};
+
+/// Where a broker had a record.
+#[derive(Clone, Debug)]
+pub(super) struct Offset {
+    pub partition: String,
+    pub offset: i64,
+}
+
+/// One item of the input. What cannot be read has a shot that is refused with the cause.
+pub(super) struct Read {
+    pub shot: Shot,
+    pub offset: Option<Box<Offset>>,
+}
+
+impl From<Shot> for Read {
+    fn from(shot: Shot) -> Self {
+        Self { shot, offset: None }
+    }
+}
+
+/// What reading leaves beside the items.
+#[derive(Default)]
+pub(super) struct Notes {
+    pub digest: Digest,
+    /// Ready to print.
+    pub warnings: Vec<String>,
+}
+
+pub(super) trait Format: Send {
+    /// Reads as far as the header, if it has one.
+    fn start(&mut self) -> Result<(), Halt> {
+        Ok(())
+    }
+
+    /// `None` at the end of the text.
+    fn next(&mut self, notes: &mut Notes) -> Result<Option<Read>, Halt>;
+
+    fn set_budget(&mut self, budget: Budget);
+
+    /// Whether the last item ended only because the text did.
+    fn is_unfinished(&self) -> bool {
+        false
+    }
+
+    /// What the next file of the same log goes on from.
+    fn carry(&self) -> Carry {
+        Carry::default()
+    }
+
+    /// A warning about all items since the last call.
+    fn take_summary(&mut self) -> Option<String> {
+        None
+    }
+}

@@ -1,0 +1,117 @@
+//! The time of a record, as `--time` and `--time-format` describe it.
+
+use std::ops::Range;
+
+use super::fields::{Fields, Wanted};
+use super::values::History;
+use crate::syntax::excerpt;
+use crate::time::{self, TimeReader};
+
+/// Each unit, with the nanoseconds in it.
+const UNITS: [(&str, i64); 5] = [("s", 1_000_000_000), ("ms", MILLISECOND), ("us", 1000), ("µs", 1000), ("ns", 1)];
+const MILLISECOND: i64 = 1_000_000;
+/// The years from 2001 to 2286, in seconds.
+const LIKELY_SECONDS: Range<i64> = 1_000_000_000..10_000_000_000;
+
+#[derive(Clone)]
+pub(super) enum Clock {
+    /// The machine's time.
+    Arrival,
+    Field {
+        field: usize,
+        /// That of a number, in nanoseconds, if the user has named one.
+        unit: Option<i64>,
+        format: Option<String>,
+    },
+}
+
+/// The unit in which a number that was taken for milliseconds would be a likely time.
+fn likelier_unit(number: i64) -> Option<(&'static str, &'static str)> {
+    let units = [(1, "s", "seconds"), (1_000_000, "us", "microseconds"), (1_000_000_000, "ns", "nanoseconds")];
+    units
+        .into_iter()
+        .find(|(divisor, ..)| LIKELY_SECONDS.contains(&(number / divisor)))
+        .map(|(_, unit, word)| (unit, word))
+}
+
+impl Clock {
+    pub fn new(written: &str, format: Option<String>, wanted: &mut Wanted) -> Result<Self, String> {
+        if let Some(format) = &format {
+            time::check_format(format)
+                .map_err(|cause| format!("`{}` is no format of a time: {cause}", excerpt(format)))?;
+        }
+        if written == "@arrival" {
+            return format.map_or(Ok(Self::Arrival), |_| Err("the time `@arrival` takes no format".into()));
+        }
+        let with_unit = |(name, unit)| Some((name, UNITS.iter().find(|(known, _)| *known == unit)?.1));
+        let (name, unit) =
+            written.rsplit_once(':').and_then(with_unit).map_or((written, None), |(name, unit)| (name, Some(unit)));
+        let unquoted =
+            name.strip_prefix('"').and_then(|name| name.strip_suffix('"')).filter(|name| !name.contains('"'));
+        let field = wanted.position(unquoted.unwrap_or(name));
+        wanted.joined = unquoted.is_none().then_some(field);
+        Ok(Self::Field { field, unit, format })
+    }
+
+    pub fn field(&self) -> Option<usize> {
+        if let Self::Field { field, .. } = self { Some(*field) } else { None }
+    }
+}
+
+/// A clock, and what it has read so far.
+pub(super) struct Times {
+    pub clock: Clock,
+    pub reader: TimeReader,
+    history: History,
+    last_arrival: i64,
+    has_warned: bool,
+    /// The unit that the number at hand seems to be in, and its name.
+    pub likelier_unit: Option<(&'static str, &'static str)>,
+}
+
+impl Times {
+    pub fn new(clock: Clock, reader: TimeReader) -> Self {
+        Self {
+            clock,
+            reader,
+            history: History::default(),
+            last_arrival: i64::MIN,
+            has_warned: false,
+            likelier_unit: None,
+        }
+    }
+
+    pub fn read(&mut self, fields: &dyn Fields, line: usize) -> Result<i64, String> {
+        let Clock::Field { field, unit, format } = &self.clock else {
+            // The machine's clock may be set back.
+            self.last_arrival = self.last_arrival.max(time::now());
+            return Ok(self.last_arrival);
+        };
+        let text = fields.get(*field).text()?;
+        if text.trim().is_empty() {
+            return Err("it is empty".into());
+        }
+        if let Some(format) = format {
+            let complain = |cause| format!("`{}` is not of the time's format: {cause}", excerpt(text));
+            return self.reader.read_as(format, text).map_err(complain);
+        }
+        let nanoseconds = unit.unwrap_or(MILLISECOND);
+        let factor = (nanoseconds / MILLISECOND).max(1);
+        let scaled = if let Ok(number) = text.parse::<i64>() {
+            number.checked_mul(factor)
+        } else if let Some(time) = self.reader.read(text) {
+            return time.map_err(|cause| format!("`{}` is no time: {cause}", excerpt(text)));
+        } else {
+            self.history.decimal(fields, *field, line, false).ok().and_then(|number| number.times(factor as u64, true))
+        };
+        let scaled = scaled.ok_or_else(|| {
+            let remedy = "`--time-format` takes any other, such as '%d/%m/%Y %H:%M'";
+            format!("expected a number or an RFC 3339 time, found `{}`; {remedy}", excerpt(text))
+        })?;
+        if unit.is_none() && !self.has_warned {
+            self.likelier_unit = likelier_unit(scaled);
+            self.has_warned = self.likelier_unit.is_some();
+        }
+        Ok(scaled.div_euclid((MILLISECOND / nanoseconds).max(1)))
+    }
+}

@@ -1,0 +1,121 @@
+//! Cuts the lines of a table into cells.
+
+use csv_core::{ReadFieldResult, ReaderBuilder};
+
+use super::fields::{Field, MOST_FIELDS};
+
+#[derive(Clone, Copy)]
+struct Cell {
+    end: usize,
+    is_quoted: bool,
+}
+
+pub(super) struct Cutter {
+    reader: csv_core::Reader,
+    pub separator: u8,
+    pub has_quotes: bool,
+    bytes: Vec<u8>,
+    /// How many of those are in use.
+    pub length: usize,
+    cells: Vec<Cell>,
+    /// Whether the cell that has begun is in quotes.
+    is_quoted: Option<bool>,
+}
+
+impl Cutter {
+    /// Unless it `has_quotes`, a quote is text.
+    pub fn new(separator: u8, has_quotes: bool) -> Self {
+        let reader = ReaderBuilder::new().delimiter(separator).quoting(has_quotes).build();
+        Self { reader, separator, has_quotes, bytes: Vec::new(), length: 0, cells: Vec::new(), is_quoted: None }
+    }
+
+    pub fn start(&mut self) {
+        self.reader.reset();
+        self.is_quoted = None;
+        self.drop_cells();
+    }
+
+    /// Drops the cells so far, and keeps only track of whether it is inside quotes.
+    pub fn drop_cells(&mut self) {
+        self.length = 0;
+        self.cells.clear();
+    }
+
+    /// Adds some text. Returns whether the row is complete.
+    pub fn add_text(&mut self, text: &str) -> bool {
+        self.bytes.resize(self.bytes.len().max(self.length + text.len() + 2), 0);
+        let mut input = text.as_bytes();
+        // Empty input would end the row.
+        while let Some(&first) = input.first() {
+            let is_quoted = *self.is_quoted.get_or_insert(self.has_quotes && first == b'"');
+            let (result, read, written) = self.reader.read_field(input, &mut self.bytes[self.length..]);
+            self.length += written;
+            let is_cell_complete = matches!(result, ReadFieldResult::Field { .. });
+            let raw = &input[..read - usize::from(is_cell_complete)];
+            input = &input[read..];
+            // Spaces after the closing quote are no part of the cell. Only the end of the line tells whether one is that.
+            if is_quoted && is_cell_complete {
+                self.length -= (raw.len() - raw.trim_ascii_end().len()).min(written);
+            }
+            if let ReadFieldResult::Field { record_end } = result {
+                // Past the limit, the rest goes into the last cell.
+                self.cells.truncate(MOST_FIELDS - 1);
+                self.cells.push(Cell { end: self.length, is_quoted });
+                self.is_quoted = None;
+                if record_end {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    /// Adds a line that is not empty, or is inside quotes. Returns whether the row is complete.
+    pub fn add(&mut self, line: &str) -> bool {
+        self.add_text(line);
+        let is_complete = self.add_text("\n");
+        let spaces = line.len() - line.trim_end_matches(' ').len();
+        if let Some(last) = self.cells.last_mut().filter(|last| is_complete && last.is_quoted) {
+            last.end -= spaces;
+        }
+        is_complete
+    }
+
+    pub fn cells(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// The position of the longest cell so far, be it the one that is not complete.
+    pub fn longest(&self) -> usize {
+        let ends = self.cells.iter().map(|cell| cell.end).chain([self.length]);
+        let lengths = ends.scan(0, |start, end| Some(end - std::mem::replace(start, end)));
+        lengths.enumerate().max_by_key(|&(_, length)| length).map_or(0, |(index, _)| index)
+    }
+
+    /// A cell without quotes loses the spaces around it. Quotes that come after such space count too.
+    pub fn field(&self, index: usize) -> Field<'_> {
+        let Some(cell) = self.cells.get(index) else { return Field::Empty };
+        let start = index.checked_sub(1).map_or(0, |before| self.cells[before].end);
+        let text = std::str::from_utf8(&self.bytes[start..cell.end]).unwrap_or_default();
+        let inside = || text.trim().strip_prefix('"')?.strip_suffix('"');
+        let quoted =
+            if cell.is_quoted { Some(text) } else { (self.has_quotes && text.starts_with(' ')).then(inside).flatten() };
+        match quoted.unwrap_or(text.trim()) {
+            "" => Field::Empty,
+            text if quoted.is_some() => Field::Quoted(text),
+            text => Field::Text(text),
+        }
+    }
+
+    /// Without the space around it.
+    pub fn cell(&self, index: usize) -> &str {
+        match self.field(index) {
+            Field::Text(text) | Field::Quoted(text) => text.trim(),
+            _ => "",
+        }
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &str> {
+        (0..self.cells()).map(|index| self.cell(index))
+    }
+}

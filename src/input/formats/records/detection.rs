@@ -1,0 +1,110 @@
+//! Finds out whether records are a table or JSON, and then reads them as that.
+
+use std::sync::Arc;
+
+use super::Recipe;
+use super::fields::Fields;
+use super::header::{self, Search, Start};
+use super::objects::Objects;
+use super::reader::Reader;
+use super::table::{Supply, Table};
+use crate::input::budget::Budget;
+use crate::input::formats::{Format, Notes, Read};
+use crate::input::marks::{Carry, Header};
+use crate::input::text::{Dialect, Halt, Items, Text};
+
+/// A table or JSON, once that is known.
+pub(in crate::input) struct Detecting {
+    recipe: Arc<Recipe>,
+    supply: Supply,
+    carry: Carry,
+    text: Option<Text>,
+    reader: Option<Reader>,
+}
+
+/// Whether a text starts as JSON does, and not as a header such as `[t],v`. What is in doubt is JSON.
+fn starts_as_json(start: &[u8]) -> bool {
+    let second = start.get(1..).unwrap_or_default().trim_ascii_start();
+    let is_cell = || {
+        start
+            .split(|byte| b"}:\r\n".contains(byte))
+            .nth(1)
+            .is_some_and(|after| matches!(after, [b',' | b';' | b'\t' | b'|', ..]))
+    };
+    match (start.first(), second.first()) {
+        (Some(b'{' | b'['), None) | (Some(b'\x1e'), _) => true,
+        (Some(b'{'), Some(&first)) => first == b'"' || !is_cell(),
+        (Some(b'['), Some(first)) => b"{[]\"-".contains(first) || first.is_ascii_digit() || second.starts_with(b"null"),
+        _ => false,
+    }
+}
+
+impl Detecting {
+    pub fn new(recipe: Arc<Recipe>, mut text: Text, supply: Supply, carry: Carry) -> Self {
+        text.lines.decode_as(recipe.encoding);
+        Self { recipe, supply, carry, text: Some(text), reader: None }
+    }
+
+    /// The header of a table, and how messages name it. `None` for JSON.
+    fn detect(recipe: &Recipe, text: &mut Text, inherited: Option<&Header>) -> Result<Option<(Header, String)>, Halt> {
+        if let Some(cells) = recipe.header.clone() {
+            return Ok(Some((Header { separator: 0, cells }, "`--header`".into())));
+        }
+        text.skip_space()?;
+        if recipe.records_at.is_some() || starts_as_json(text.peek_visible()?) {
+            return Ok(None);
+        }
+        Ok(match (Search { text, wanted: &recipe.wanted, has_quotes: recipe.has_quotes, inherited }).run()? {
+            Start::Header(header, line) => Some((header, format!("{}: the header", text.place(line)))),
+            Start::Rows => {
+                inherited.map(|header| (header.clone(), format!("{}: the header of the file before", text.name)))
+            }
+            Start::Json => None,
+        })
+    }
+}
+
+impl Format for Detecting {
+    fn start(&mut self) -> Result<(), Halt> {
+        let (recipe, Some(text)) = (&self.recipe, &mut self.text) else { return Ok(()) };
+        let table = match Self::detect(recipe, text, self.carry.header.as_ref())? {
+            Some((header, whose)) => Some((header::columns(&header, &recipe.wanted, &whose)?, header)),
+            None => None,
+        };
+        self.reader = self.text.take().map(|text| {
+            let fields: Box<dyn Fields> = match table {
+                Some((columns, header)) => Box::new(Table::new(text, self.supply, header, columns, recipe.has_quotes)),
+                None => {
+                    let items = Items::new(text, Dialect::Records, recipe.records_at.as_deref());
+                    Box::new(Objects::new(items, recipe.wanted.clone()))
+                }
+            };
+            Reader::new(Arc::clone(recipe), fields, self.carry.time)
+        });
+        Ok(())
+    }
+
+    fn next(&mut self, notes: &mut Notes) -> Result<Option<Read>, Halt> {
+        self.start()?;
+        self.reader.as_mut().map_or(Ok(None), |reader| reader.next(notes))
+    }
+
+    fn set_budget(&mut self, budget: Budget) {
+        if let Some(text) = self.text.as_mut().or(self.reader.as_mut().map(|reader| reader.fields.text())) {
+            text.set_budget(budget);
+        }
+    }
+
+    fn is_unfinished(&self) -> bool {
+        self.reader.as_ref().is_some_and(|reader| reader.fields.is_unfinished())
+    }
+
+    fn carry(&self) -> Carry {
+        let Some(reader) = &self.reader else { return self.carry.clone() };
+        Carry { header: reader.fields.header().or(self.carry.header.as_ref()).cloned(), time: reader.last_time() }
+    }
+
+    fn take_summary(&mut self) -> Option<String> {
+        self.reader.as_mut()?.take_summary()
+    }
+}

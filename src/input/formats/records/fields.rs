@@ -1,0 +1,83 @@
+//! The fields of a record, whether it is a row or an object.
+
+use crate::input::formats::Notes;
+use crate::input::marks::Header;
+use crate::input::text::{Halt, Refusable, Text};
+use crate::syntax::encoding::{NOT_UTF8, UNDECODED};
+
+/// The most fields of a record. A spreadsheet has 16,384 columns.
+pub(super) const MOST_FIELDS: usize = 1 << 18;
+
+#[derive(Clone, Copy)]
+pub(super) enum Field<'a> {
+    Empty,
+    Text(&'a str),
+    /// A cell in quotes, whose spaces are text unless it is read as something else.
+    Quoted(&'a str),
+    /// One that JSON says is a number.
+    Number(&'a str),
+    /// An object or an array.
+    Nested,
+    /// One whose path leads into a string that is not valid JSON, with what is wrong.
+    Broken(&'a str),
+}
+
+impl<'a> Field<'a> {
+    /// Its text, without the spaces around a cell.
+    pub fn text(self) -> Result<&'a str, String> {
+        match self {
+            Self::Text(text) | Self::Quoted(text) if !text.is_ascii() && text.contains(UNDECODED) => {
+                Err(NOT_UTF8.into())
+            }
+            Self::Text(text) | Self::Number(text) => Ok(text),
+            Self::Quoted(text) => Ok(text.trim()),
+            Self::Empty => Ok(""),
+            Self::Broken(cause) => Err(cause.into()),
+            Self::Nested => Err("it is an object or an array; name a value in it, as in `data.0.value`".into()),
+        }
+    }
+}
+
+/// The fields that are asked for. Each is known by its position here.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Wanted {
+    pub names: Vec<String>,
+    /// The one whose name may stand for two, as in `Date,Time`.
+    pub joined: Option<usize>,
+}
+
+impl Wanted {
+    pub fn position(&mut self, name: &str) -> usize {
+        self.names.iter().position(|known| known == name).unwrap_or_else(|| {
+            self.names.push(name.to_owned());
+            self.names.len() - 1
+        })
+    }
+
+    /// The two names that one may stand for.
+    pub fn halves(&self, field: usize) -> Option<[&str; 2]> {
+        let (first, second) = self.names[field].split_once(',').filter(|_| self.joined == Some(field))?;
+        Some([first, second].map(|name| name.trim().trim_matches('"')))
+    }
+}
+
+/// Gives one record after another, and of the one at hand the fields that are wanted.
+pub(super) trait Fields: Send {
+    /// Returns the line of the next record.
+    fn advance(&mut self, notes: &mut Notes) -> Result<Option<Refusable<usize>>, Halt>;
+
+    fn get(&self, field: usize) -> Field<'_>;
+
+    fn text(&mut self) -> &mut Text;
+
+    /// Whether the last record ended only because the text did.
+    fn is_unfinished(&self) -> bool;
+
+    /// That of a table.
+    fn header(&self) -> Option<&Header> {
+        None
+    }
+
+    /// Shows a field in the records to come, as far as that needs no waiting, until `visit` returns true.
+    fn look_ahead(&mut self, _field: usize, _visit: &mut dyn FnMut(&str) -> bool) {}
+}

@@ -1,0 +1,188 @@
+//! Records as events. A `table` or some `objects` give `fields`, and the `reader` fills a `pattern` with their `values`.
+
+mod clock;
+mod cutter;
+mod detection;
+mod fields;
+mod header;
+mod number;
+mod objects;
+mod paths;
+mod pattern;
+mod reader;
+mod table;
+mod values;
+
+use clock::Clock;
+pub(in crate::input) use detection::Detecting;
+use encoding_rs::Encoding;
+use fields::Wanted;
+use jiff::tz::TimeZone;
+use pattern::Pattern;
+pub(in crate::input) use table::Supply;
+
+use crate::error::{Error, ErrorKind};
+use crate::input::budget::Budget;
+use crate::options::Warn;
+use crate::syntax::excerpt;
+use crate::time;
+
+/// How the records of [`Shots::records`](crate::Shots::records) become events.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Records {
+    patterns: Vec<String>,
+    time: Option<String>,
+    time_format: Option<String>,
+    time_zone: Option<String>,
+    encoding: Option<String>,
+    header: Option<Vec<String>>,
+    records_at: Option<String>,
+    no_quotes: bool,
+    offset: Option<String>,
+    pub(in crate::input) budget: Budget,
+    pub(in crate::input) warn: Warn,
+}
+
+impl Records {
+    /// No event is made until a pattern is added.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Makes one event of each record, as in `temp(sensor:symbol, "Temp (C)"*10)`.
+    pub fn fact(mut self, pattern: impl Into<String>) -> Self {
+        self.patterns.push(pattern.into());
+        self
+    }
+
+    /// The field with the time: RFC 3339 or milliseconds, or other units as `FIELD:s`, `:us` and `:ns`.
+    /// `Date,Time` joins two fields, and `@arrival` is the machine's time.
+    pub fn time(self, field: impl Into<String>) -> Self {
+        Self { time: Some(field.into()), ..self }
+    }
+
+    /// The format of the time, as for `strptime`.
+    pub fn time_format(self, format: impl Into<String>) -> Self {
+        Self { time_format: Some(format.into()), ..self }
+    }
+
+    /// The zone of times that have none, such as `Europe/Berlin`. Default: UTC.
+    pub fn time_zone(self, name: impl Into<String>) -> Self {
+        Self { time_zone: Some(name.into()), ..self }
+    }
+
+    /// The names of the columns, for a table that has no header.
+    pub fn header(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { header: Some(names.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// The path to the array of records in a JSON document, such as `data`.
+    pub fn records_at(self, path: impl Into<String>) -> Self {
+        Self { records_at: Some(path.into()), ..self }
+    }
+
+    /// Without them, a quote in a table is text. Default: true.
+    pub fn quotes(self, quotes: bool) -> Self {
+        Self { no_quotes: !quotes, ..self }
+    }
+
+    /// The fields with a broker's offset, as `OFFSET` or `PARTITION,OFFSET`. A record that has counted by those is skipped.
+    pub fn offset(self, fields: impl Into<String>) -> Self {
+        Self { offset: Some(fields.into()), ..self }
+    }
+
+    /// The encoding of text that is not Unicode, such as `shift_jis`. Default: Windows-1252, with a warning.
+    pub fn encoding(self, label: impl Into<String>) -> Self {
+        Self { encoding: Some(label.into()), ..self }
+    }
+
+    /// As [`Shots::max_memory`](crate::Shots::max_memory), and for the header too.
+    pub fn max_memory(self, bytes: u64) -> Self {
+        Self { budget: Budget::new(bytes), ..self }
+    }
+
+    /// Receives each warning, ready to print, and at the end the count of records that lacked a field.
+    pub fn on_warning(self, receiver: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self { warn: Warn::new(receiver), ..self }
+    }
+}
+
+/// [`Records`], checked and parsed.
+pub(in crate::input) struct Recipe {
+    wanted: Wanted,
+    patterns: Vec<Pattern>,
+    clock: Option<Clock>,
+    zone: Option<TimeZone>,
+    encoding: Option<&'static Encoding>,
+    header: Option<Vec<String>>,
+    records_at: Option<String>,
+    has_quotes: bool,
+    /// The field of the partition, if there is one, and that of the offset.
+    offset: Option<(Option<usize>, usize)>,
+    /// Differs if the records are read in another way.
+    pub hash: u64,
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, String> {
+    // Python spells some in ways of its own.
+    let spellings =
+        [label.to_owned(), label.replace('_', "-"), label.replace(['-', '_'], ""), label.replace("-sig", "")];
+    let found = spellings.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()));
+    found.ok_or_else(|| format!("there is no encoding `{}`", excerpt(label)))
+}
+
+impl Recipe {
+    pub fn new(records: &Records) -> Result<Self, Error> {
+        Self::parse(records).map_err(|cause| Error::new(ErrorKind::Options, cause))
+    }
+
+    fn parse(records: &Records) -> Result<Self, String> {
+        let Records {
+            patterns,
+            time,
+            time_format,
+            time_zone,
+            encoding: label,
+            header,
+            records_at,
+            no_quotes,
+            offset,
+            ..
+        } = records;
+        if header.is_some() && records_at.is_some() {
+            return Err("`--header` is for a table, and `--records-at` for JSON".into());
+        }
+        let mut wanted = Wanted::default();
+        let all =
+            format!("{:?}", (patterns, time, time_format, time_zone, label, header, records_at, no_quotes, offset));
+        Ok(Self {
+            patterns: patterns.iter().map(|text| Pattern::parse(text, &mut wanted)).collect::<Result<_, _>>()?,
+            clock: time.as_deref().map(|field| Clock::new(field, time_format.clone(), &mut wanted)).transpose()?,
+            zone: time_zone.as_deref().map(time::zone).transpose()?,
+            encoding: label.as_deref().map(encoding).transpose()?,
+            header: header.clone(),
+            records_at: records_at.clone(),
+            has_quotes: !no_quotes,
+            offset: offset.as_deref().map(|fields| match fields.split_once(',') {
+                Some((partition, offset)) => (Some(wanted.position(partition.trim())), wanted.position(offset.trim())),
+                None => (None, wanted.position(fields)),
+            }),
+            wanted,
+            hash: xxhash_rust::xxh3::xxh3_64(all.as_bytes()),
+        })
+    }
+
+    pub fn has_times(&self) -> bool {
+        self.clock.is_some()
+    }
+
+    /// Whether its times are the machine's.
+    pub fn has_arrival_times(&self) -> bool {
+        matches!(self.clock, Some(Clock::Arrival))
+    }
+
+    pub fn has_offsets(&self) -> bool {
+        self.offset.is_some()
+    }
+}

@@ -1,0 +1,172 @@
+//! Decimal numbers, scaled exactly.
+
+use smallvec::SmallVec;
+
+pub(super) const POINT: char = '.';
+pub(super) const COMMA: char = ',';
+const SIGNS: [char; 3] = ['-', '+', '\u{2212}'];
+/// What marks thousands and never decimals.
+const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
+
+/// `digits` times ten to the power of `exponent`.
+pub(super) struct Decimal {
+    negative: bool,
+    /// Without leading zeros.
+    digits: SmallVec<[u8; 24]>,
+    exponent: i64,
+}
+
+/// The integer that a text is written as: digits without leading zeros, after `-` at most.
+pub(super) fn is_integer(text: &str) -> bool {
+    let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();
+    matches!(digits, [b'1'..=b'9', ..] if digits.iter().all(u8::is_ascii_digit)) || text == "0"
+}
+
+fn are_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn marks_of(text: &str) -> impl DoubleEndedIterator<Item = char> {
+    text.bytes().map(char::from).filter(|&mark| mark == POINT || mark == COMMA)
+}
+
+/// Whether digits stand in groups of three under one mark, or of two before the last, as in India.
+fn is_grouped(whole: &str) -> bool {
+    let Some(mark) = whole.chars().find(|mark| !mark.is_ascii_digit()) else { return false };
+    let groups: SmallVec<[&str; 8]> = whole.split(mark).collect();
+    let [first, middle @ .., last] = &groups[..] else { return false };
+    let are_all = |length| first.len() <= length && middle.iter().all(|group| group.len() == length);
+    (mark == POINT || mark == COMMA || GROUPERS.contains(&mark))
+        && groups.iter().all(|group| are_digits(group))
+        && first.starts_with(|digit| digit != '0')
+        && last.len() == 3
+        && (are_all(3) || are_all(2))
+}
+
+fn other(mark: char) -> char {
+    if mark == POINT { COMMA } else { POINT }
+}
+
+/// What a number shows of the decimal mark of its writer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Shows {
+    Nothing,
+    Mark(char),
+    /// Its one mark may be that, or mark thousands, as in `1,234`.
+    Doubt(char),
+}
+
+pub(super) fn shows(text: &str) -> Shows {
+    let mut marks = marks_of(text);
+    match (marks.next_back(), marks.next()) {
+        (None, _) => Shows::Nothing,
+        (Some(last), Some(first)) => Shows::Mark(if first == last { other(last) } else { last }),
+        (Some(only), None) if is_grouped(text.strip_prefix(SIGNS).unwrap_or(text)) => Shows::Doubt(only),
+        (Some(only), None) => Shows::Mark(only),
+    }
+}
+
+impl Decimal {
+    /// One with a point or a comma, and no thousands marks.
+    pub fn plain(text: &str) -> Option<Self> {
+        let has_only_one_mark = matches!(marks_of(text).count(), 0 | 1) && !text.contains(GROUPERS);
+        has_only_one_mark.then(|| Self::parse(text, marks_of(text).next().unwrap_or(POINT)))?
+    }
+
+    /// One with this decimal mark. Any other may mark its thousands.
+    pub fn parse(text: &str, mark: char) -> Option<Self> {
+        let negative = text.starts_with(['-', '\u{2212}']);
+        let text = text.strip_prefix(SIGNS).unwrap_or(text);
+        let (mantissa, exponent) = text
+            .split_once(['e', 'E'])
+            .map_or(Some((text, 0)), |(mantissa, exponent)| Some((mantissa, exponent.parse::<i32>().ok()?)))?;
+        let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
+        let is_number =
+            (are_digits(whole) || is_grouped(whole)) && are_digits(fraction) && whole.len() + fraction.len() > 0;
+        let written = whole.bytes().filter(u8::is_ascii_digit).chain(fraction.bytes());
+        let digits = || written.skip_while(|&digit| digit == b'0').map(|digit| digit - b'0').collect();
+        is_number.then(|| Self { negative, digits: digits(), exponent: i64::from(exponent) - fraction.len() as i64 })
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.digits.iter().rev().take(usize::try_from(-self.exponent).unwrap_or(0)).all(|&digit| digit == 0)
+    }
+
+    /// The least power of ten that makes it an integer, and at least 10 if it was written with a fraction.
+    pub fn factor(&self) -> u64 {
+        10_u64.pow((-self.exponent).clamp(0, 18) as u32)
+    }
+
+    /// It times a factor, rounded half away from zero, or with `truncates` towards zero. `None` beyond 64 bits.
+    pub fn times(mut self, factor: u64, truncates: bool) -> Option<i64> {
+        let mut carry = 0_u128;
+        for digit in self.digits.iter_mut().rev() {
+            carry += u128::from(*digit) * u128::from(factor);
+            *digit = (carry % 10) as u8;
+            carry /= 10;
+        }
+        while carry > 0 {
+            self.digits.insert(0, (carry % 10) as u8);
+            carry /= 10;
+        }
+        if self.digits.is_empty() {
+            return Some(0);
+        }
+        let digit = |place: i64| {
+            usize::try_from(place).ok().and_then(|place| self.digits.get(place)).map_or(0, |&digit| i64::from(digit))
+        };
+        let whole_digits = self.digits.len() as i64 + self.exponent;
+        let whole = (0..whole_digits).try_fold(0_i64, |sum, place| sum.checked_mul(10)?.checked_add(digit(place)))?;
+        let rounded = whole.checked_add(i64::from(!truncates && digit(whole_digits) >= 5))?;
+        Some(if self.negative { -rounded } else { rounded })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_product_is_exact_and_rounds_half_away_from_zero() {
+        let cases = [
+            ("21.45", 10, 215),
+            ("-21,45", 10, -215),
+            ("1.005", 100, 101),
+            ("0.0049999999999999999999999", 100, 0),
+            (".5", 1, 1),
+            ("007", 3, 21),
+            ("1.5e3", 10, 15_000),
+            ("5E-9", 1, 0),
+            ("0e999999999", 1, 0),
+            ("0.1666666666666666666666667", 3, 1),
+        ];
+        for (text, factor, product) in cases {
+            assert_eq!(Decimal::plain(text).unwrap().times(factor, false), Some(product), "{text}");
+        }
+        assert_eq!(Decimal::plain("1e999999999").unwrap().times(1, false), None);
+        assert!(["", ".", "1.2.3", "1e", "NaN", "1 000"].iter().all(|text| Decimal::plain(text).is_none()));
+    }
+
+    #[test]
+    fn thousands_must_stand_in_groups() {
+        for (text, tenths) in [
+            ("1,234.5", 12_345),
+            ("-1.234.567", -12_345_670),
+            ("1 234,5", 12_345),
+            ("12,34,567", 12_345_670),
+            ("1'000.0", 10_000),
+        ] {
+            let Shows::Mark(mark) = shows(text) else { panic!("{text}") };
+            assert_eq!(Decimal::parse(text, mark).and_then(|number| number.times(10, false)), Some(tenths), "{text}");
+        }
+        assert!(
+            ["1,23.5", "1234,567.0", "0,123.5", "1,234,56", "1 234,567.8"]
+                .iter()
+                .all(|text| Decimal::parse(text, POINT).is_none())
+        );
+        assert_eq!(
+            ["1,234", "0,234", "1234,567"].map(shows),
+            [Shows::Doubt(COMMA), Shows::Mark(COMMA), Shows::Mark(COMMA)]
+        );
+    }
+}

@@ -1,0 +1,84 @@
+//! The pattern of `--fact`.
+
+use super::fields::Wanted;
+use crate::input::events::Head;
+use crate::syntax::{excerpt, is_name, is_predicate_name};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Conversion {
+    ByLook,
+    Symbol,
+    String,
+    Integer,
+    Times(u64),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Parameter {
+    Field(usize, Conversion),
+    /// `@row`
+    Row,
+}
+
+pub(super) struct Pattern {
+    name: String,
+    negative: bool,
+    pub parameters: Vec<Parameter>,
+}
+
+/// The name of the field at the start of a text, and what follows it.
+fn field_name(text: &str) -> Option<(String, &str)> {
+    if !text.starts_with('"') {
+        let (name, rest) = text.split_at(text.find([',', ':', '*', '(', ')']).unwrap_or(text.len()));
+        return Some((name.trim().to_owned(), rest)).filter(|(name, _)| !name.is_empty());
+    }
+    let mut strings = serde_json::Deserializer::from_str(text).into_iter::<String>();
+    Some((strings.next()?.ok()?, text[strings.byte_offset()..].trim_start()))
+}
+
+impl Pattern {
+    /// `wanted` gains the fields that it reads.
+    pub fn parse(text: &str, wanted: &mut Wanted) -> Result<Self, String> {
+        let wrong = |what: &str| format!("`{}` is no pattern of a fact: expected {what}", excerpt(text));
+        let pattern = text.trim().trim_end_matches('.');
+        let (name, mut rest) = match pattern.split_once('(') {
+            Some((name, rest)) => {
+                (name.trim_end(), rest.strip_suffix(')').ok_or_else(|| wrong("`)` at its end"))?.trim())
+            }
+            None => (pattern, ""),
+        };
+        let (bare, negative) = name.strip_prefix('-').map_or((name, false), |bare| (bare, true));
+        if !(is_name(bare) || (is_predicate_name(name) && !rest.is_empty())) {
+            return Err(wrong("the name of a predicate, as in `temp(sensor, celsius*10)`"));
+        }
+        let mut parameters = Vec::new();
+        while !rest.is_empty() {
+            let (field, after) = field_name(rest).ok_or_else(|| wrong("the name of a field, in quotes if need be"))?;
+            let (suffix, later) = after.split_once(',').unwrap_or((after, ""));
+            let conversion = match suffix.split_at_checked(1).map(|(mark, word)| (mark, word.trim())) {
+                _ if suffix.is_empty() => Conversion::ByLook,
+                Some((":", "symbol")) => Conversion::Symbol,
+                Some((":", "int")) => Conversion::Integer,
+                Some((":", "string")) => Conversion::String,
+                Some(("*", factor)) => Conversion::Times(
+                    factor
+                        .parse()
+                        .ok()
+                        .filter(|&factor| factor > 0)
+                        .ok_or_else(|| wrong("a positive integer after `*`"))?,
+                ),
+                _ => return Err(wrong("`:int`, `:symbol`, `:string`, `*FACTOR` or `,` after a field")),
+            };
+            parameters.push(match conversion {
+                Conversion::ByLook | Conversion::Integer if field == "@row" && !rest.starts_with('"') => Parameter::Row,
+                _ => Parameter::Field(wanted.position(&field), conversion),
+            });
+            rest = later.trim_start();
+        }
+        Ok(Self { name: bare.to_owned(), negative, parameters })
+    }
+
+    pub fn head(&self) -> Head {
+        Head { name: self.name.clone(), negative: self.negative, arity: self.parameters.len() }
+    }
+}

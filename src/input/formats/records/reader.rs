@@ -1,0 +1,202 @@
+//! Makes the events of each record of one text.
+
+use std::sync::Arc;
+
+use super::Recipe;
+use super::clock::Times;
+use super::fields::{Field, Fields};
+use super::pattern::{Conversion, Parameter};
+use super::values::{History, is_missing};
+use crate::error::Error;
+use crate::input::events::{Argument, Layout, Packer};
+use crate::input::formats::{Notes, Offset, Read};
+use crate::input::parse::refusal;
+use crate::input::shot::{Base, Shot};
+use crate::input::text::Halt;
+use crate::syntax::excerpt;
+use crate::time::TimeReader;
+
+/// A field that none of this many records has had gets a warning, as a stream may never end.
+const NEVER_THERE: u64 = 10;
+/// The most bytes of a partition's name, which is stored with each shot.
+const LONGEST_PARTITION: usize = 256;
+
+/// The field, and what is wrong with it.
+type Complaint = (usize, String);
+
+/// How often a field has been there.
+#[derive(Clone, Default)]
+struct Presence {
+    /// The records of which it has cost an event, since the last summary.
+    lacking: u64,
+    has_been_there: bool,
+}
+
+pub(super) struct Reader {
+    recipe: Arc<Recipe>,
+    layout: Arc<Layout>,
+    packer: Packer,
+    pub fields: Box<dyn Fields>,
+    times: Option<Times>,
+    /// By field.
+    histories: Vec<History>,
+    presence: Vec<Presence>,
+    records: u64,
+    /// How many records made fewer events than there are patterns, since the last summary.
+    incomplete: u64,
+    has_named_encoding: bool,
+}
+
+impl Reader {
+    pub fn new(recipe: Arc<Recipe>, mut fields: Box<dyn Fields>, last_time: Option<i64>) -> Self {
+        let count = recipe.wanted.names.len();
+        let heads = recipe.patterns.iter().map(|pattern| pattern.head()).collect();
+        Self {
+            layout: Arc::new(Layout { source: fields.text().name.clone(), heads }),
+            packer: Packer::default(),
+            fields,
+            times: recipe.clock.clone().map(|clock| Times::new(clock, TimeReader::new(recipe.zone.clone(), last_time))),
+            histories: vec![History::default(); count],
+            presence: vec![Presence::default(); count],
+            records: 0,
+            incomplete: 0,
+            has_named_encoding: false,
+            recipe,
+        }
+    }
+
+    pub fn last_time(&self) -> Option<i64> {
+        self.times.as_ref()?.reader.last()
+    }
+
+    fn about(&self, line: usize, (field, cause): &Complaint) -> (String, String) {
+        let name = excerpt(&self.recipe.wanted.names[*field]);
+        (format!("{}:{line}", self.layout.source), format!("field `{name}`: {cause}"))
+    }
+
+    fn refuse(&self, line: usize, complaint: &Complaint) -> Error {
+        let (place, cause) = self.about(line, complaint);
+        refusal(&place, &cause)
+    }
+
+    fn offset(&self) -> Result<Option<Box<Offset>>, Complaint> {
+        let Some((partition, field)) = self.recipe.offset else { return Ok(None) };
+        let text = |field| self.fields.get(field).text().map_err(|cause| (field, cause));
+        let offset = text(field)?.parse().ok().filter(|&offset| offset >= 0);
+        let offset = offset.ok_or_else(|| (field, "expected an offset, which is an integer from 0".to_owned()))?;
+        let partition = match partition {
+            Some(field) if !(1..=LONGEST_PARTITION).contains(&text(field)?.len()) => {
+                return Err((field, format!("expected a partition, of 1 to {LONGEST_PARTITION} bytes")));
+            }
+            Some(field) => text(field)?,
+            None => "0",
+        };
+        Ok(Some(Box::new(Offset { partition: partition.to_owned(), offset })))
+    }
+
+    fn shot(&mut self, line: usize) -> Result<Shot, Complaint> {
+        let time = match &mut self.times {
+            Some(times) => {
+                Some(times.read(&*self.fields, line).map_err(|cause| (times.clock.field().unwrap_or(0), cause))?)
+            }
+            None => None,
+        };
+        let mut is_complete = true;
+        self.packer.clear();
+        for pattern in &self.recipe.patterns {
+            let start = self.packer.start_event();
+            let (mut is_lacking, mut complaint) = (false, None);
+            for &parameter in &pattern.parameters {
+                let Parameter::Field(field, conversion) = parameter else {
+                    self.packer.argument(Argument::Row);
+                    continue;
+                };
+                let (history, presence) = (&mut self.histories[field], &mut self.presence[field]);
+                let value = self.fields.get(field);
+                presence.has_been_there |= !matches!(value, Field::Empty);
+                if is_missing(value, conversion) {
+                    presence.lacking += u64::from(!std::mem::replace(&mut is_lacking, true));
+                    continue;
+                }
+                if matches!(conversion, Conversion::Integer | Conversion::Times(_)) {
+                    history.look_ahead(&mut *self.fields, field);
+                }
+                match history.convert(&*self.fields, field, conversion, line) {
+                    Ok(argument) => self.packer.argument(argument),
+                    Err(cause) => complaint = complaint.or(Some((field, cause))),
+                }
+            }
+            if is_lacking {
+                self.packer.drop_event(start);
+                is_complete = false;
+            } else if let Some(complaint) = complaint {
+                return Err(complaint);
+            }
+        }
+        self.incomplete += u64::from(!is_complete);
+        Ok(Shot { time, ..Shot::of(Base::Record(self.packer.finish(&self.layout, line))) })
+    }
+
+    /// Adds what is worth a warning about the record at hand.
+    fn warn(&mut self, line: usize, warnings: &mut Vec<String>) {
+        let mut complaints = Vec::new();
+        if let Some(times) = &mut self.times
+            && let Some(((unit, word), field)) = times.likelier_unit.take().zip(times.clock.field())
+        {
+            let name = excerpt(&self.recipe.wanted.names[field]);
+            complaints.push((
+                field,
+                format!("this is read as milliseconds, but looks like {word}; `--time {name}:{unit}` reads those"),
+            ));
+        }
+        for (field, (history, presence)) in self.histories.iter_mut().zip(&self.presence).enumerate() {
+            complaints.extend(history.warning.take().map(|warning| (field, warning)));
+            if self.records == NEVER_THERE && presence.lacking > 0 && !presence.has_been_there {
+                complaints.push((
+                    field,
+                    format!(
+                        "none of the first {NEVER_THERE} records has it, so they make no event of it; check its name"
+                    ),
+                ));
+            }
+        }
+        for complaint in complaints {
+            let (place, cause) = self.about(line, &complaint);
+            warnings.push(format!("warning: {place}: {cause}"));
+        }
+    }
+
+    pub fn next(&mut self, notes: &mut Notes) -> Result<Option<Read>, Halt> {
+        let record = self.fields.advance(notes)?;
+        if let Some(line) = self.fields.text().lines.first_fallback
+            && !std::mem::replace(&mut self.has_named_encoding, true)
+        {
+            let cause = "this is not UTF-8, and is read as Windows-1252; `--encoding` names another";
+            notes.warnings.push(format!("warning: {}:{line}: {cause}", self.layout.source));
+        }
+        let line = match record {
+            Some(Ok(line)) => line,
+            Some(Err(error)) => return Ok(Some(Shot::refused(error).into())),
+            None => return Ok(None),
+        };
+        self.records += 1;
+        let (shot, offset) = match self.offset() {
+            Ok(offset) => (self.shot(line), offset),
+            Err(complaint) => (Err(complaint), None),
+        };
+        self.warn(line, &mut notes.warnings);
+        Ok(Some(Read { shot: shot.unwrap_or_else(|complaint| Shot::refused(self.refuse(line, &complaint))), offset }))
+    }
+
+    pub fn take_summary(&mut self) -> Option<String> {
+        let count = std::mem::take(&mut self.incomplete);
+        let lacking = self.presence.iter_mut().map(|presence| std::mem::take(&mut presence.lacking));
+        let lacking = self.recipe.wanted.names.iter().zip(lacking).filter(|&(_, count)| count > 0);
+        let fields: Vec<_> = lacking.map(|(name, count)| format!("`{}` in {count}", excerpt(name))).collect();
+        let records = if count == 1 { "record has" } else { "records have" };
+        let (source, fields) = (&self.layout.source, fields.join(", "));
+        (count > 0).then(|| {
+            format!("warning: {source}: {count} {records} an empty or missing field, which makes no event: {fields}")
+        })
+    }
+}

@@ -1,0 +1,278 @@
+//! Records as the rows of a table.
+
+use super::cutter::Cutter;
+use super::fields::{Field, Fields};
+use super::header::{self, Column};
+use super::paths::Found;
+use crate::error::Error;
+use crate::input::formats::Notes;
+use crate::input::marks::Header;
+use crate::input::parse::{past_limit, refusal};
+use crate::input::text::{Digest, Halt, LongText, Piece, Refusable, Text};
+use crate::syntax::encoding::MAX_LINE;
+use crate::syntax::excerpt;
+
+/// A quote that is not closed within this many lines is taken for a mistake.
+const MOST_LINES: usize = 1000;
+/// In a log that is followed, so is one before this many lines in a row that look like rows, as they must not wait.
+const MOST_ROWS_IN_A_LOG: usize = 3;
+/// How many lines are searched for a number that shows a column's decimal mark.
+const LOOK_AHEAD: usize = 1000;
+
+/// How far a text can be read without waiting.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::input) enum Supply {
+    /// All of it is there.
+    File,
+    /// It says when it has no more for now.
+    Log,
+    /// A read may block.
+    Pipe,
+}
+
+/// A row that is too long, and is being skipped.
+struct LongRow {
+    line: usize,
+    last_line: usize,
+    /// The column of its longest cell.
+    column: Option<usize>,
+    text: LongText,
+}
+
+pub(super) struct Table {
+    text: Text,
+    supply: Supply,
+    row: Cutter,
+    header: Header,
+    /// Where the user gave the header, the first row shows the separator.
+    lacks_separator: bool,
+    columns: Vec<Column>,
+    /// By field, the value of each that is not just a cell.
+    found: Vec<Found>,
+    /// The lines so far of a row that is inside quotes.
+    quoted: Vec<Piece>,
+    long_row: Option<LongRow>,
+    has_warned: bool,
+}
+
+/// Whether the first quote in a line that is inside quotes stands where no cell ends.
+fn has_stray_quote(line: &str, separator: u8) -> bool {
+    let unescaped = line.replace("\"\"", "");
+    let after = unescaped.split_once('"').and_then(|(_, after)| after.trim_start_matches(' ').bytes().next());
+    after.is_some_and(|byte| byte != separator)
+}
+
+impl Table {
+    /// A header whose separator is 0 has none yet.
+    pub fn new(text: Text, supply: Supply, header: Header, columns: Vec<Column>, has_quotes: bool) -> Self {
+        let lacks_separator = header.separator == 0;
+        Self {
+            text,
+            supply,
+            row: Cutter::new(if lacks_separator { b',' } else { header.separator }, has_quotes),
+            header,
+            lacks_separator,
+            found: vec![Found::default(); columns.len()],
+            columns,
+            quoted: Vec::new(),
+            long_row: None,
+            has_warned: false,
+        }
+    }
+
+    /// Takes one more piece of a row that is too long. At its end, the error names its longest field.
+    fn skip(&mut self, mut long: LongRow, piece: Option<Piece>, digest: &mut Digest) -> Option<Error> {
+        if let Some(Piece { text, line, is_cut }) = piece {
+            long.text.add(&text);
+            long.last_line = line;
+            let mut is_complete = self.row.add_text(&text) || long.text.length > MAX_LINE;
+            long.column.get_or_insert_with(|| self.row.longest());
+            let ends_line = !is_complete && (!is_cut || !self.text.lines.go_on());
+            if ends_line {
+                is_complete = self.row.add_text("\n") || line >= long.line + MOST_LINES;
+                digest.end(&long.text, MAX_LINE);
+                long.text = digest.begin();
+            }
+            self.row.drop_cells();
+            if !is_complete {
+                self.long_row = Some(long);
+                return None;
+            }
+        }
+        self.row = Cutter::new(self.row.separator, self.row.has_quotes);
+        let name = long.column.and_then(|column| self.header.cells.get(column));
+        let what = name.map_or("this row".into(), |name| format!("field `{}`", excerpt(name)));
+        let span = if long.last_line > long.line { format!(", up to line {},", long.last_line) } else { String::new() };
+        Some(past_limit(&self.text.place(long.line), &(what + &span), self.text.budget))
+    }
+
+    fn start_skipping(&mut self, line: usize, piece: Piece, digest: &mut Digest) -> Option<Refusable<usize>> {
+        let long = LongRow { line, last_line: line, column: None, text: digest.begin() };
+        self.skip(long, Some(piece), digest).map(Err)
+    }
+
+    /// Whether it has as many fields as the header.
+    fn is_like_a_row(&self, piece: &Piece) -> bool {
+        1 + memchr::memchr_iter(self.row.separator, piece.text.as_bytes()).count() == self.header.cells.len()
+    }
+
+    /// Whether most lines that the open quote has taken in are like rows.
+    fn has_swallowed_rows(&self) -> bool {
+        let further = &self.quoted[1..];
+        2 * further.iter().filter(|piece| self.is_like_a_row(piece)).count() > further.len()
+    }
+
+    /// Refuses the line with the open quote, and puts back those after it.
+    fn give_up_quote(&mut self, digest: &mut Digest) -> Option<Refusable<usize>> {
+        self.text.put_back(self.quoted.split_off(1));
+        let first = self.quoted.pop()?;
+        digest.add(&first.text);
+        let cause = "a quote that opens here is never closed; under `--no-quotes` a quote is text";
+        Some(Err(refusal(&self.text.place(first.line), cause)))
+    }
+
+    /// Takes one more line of a row that is inside quotes.
+    fn go_on_in_quotes(&mut self, piece: Option<Piece>, notes: &mut Notes) -> Option<Refusable<usize>> {
+        let line = self.quoted[0].line;
+        let Some(piece) = piece else { return self.give_up_quote(&mut notes.digest) };
+        if piece.is_cut || self.row.length + piece.text.len() > self.text.budget.line() {
+            if self.has_swallowed_rows() {
+                self.quoted.push(piece);
+                return self.give_up_quote(&mut notes.digest);
+            }
+            self.quoted.drain(..).for_each(|piece| notes.digest.add(&piece.text));
+            return self.start_skipping(line, piece, &mut notes.digest);
+        }
+        let is_stray = has_stray_quote(&piece.text, self.row.separator);
+        let is_complete = self.row.add(&piece.text);
+        self.quoted.push(piece);
+        let is_malformed = is_stray || (is_complete && self.has_too_many_cells());
+        let rows = || self.quoted[1..].iter().rev().take_while(|piece| self.is_like_a_row(piece)).count();
+        let holds_rows_back = self.supply == Supply::Log && self.header.cells.len() > 1 && rows() >= MOST_ROWS_IN_A_LOG;
+        if (is_malformed && self.has_swallowed_rows())
+            || (!is_complete && (holds_rows_back || self.quoted.len() > MOST_LINES))
+        {
+            return self.give_up_quote(&mut notes.digest);
+        }
+        if !is_complete {
+            return None;
+        }
+        let is_suspect = self.header.cells.len() > 1 && self.has_swallowed_rows();
+        if is_suspect
+            && (self.is_like_a_row(&self.quoted[0]) || self.quoted.len() > 2)
+            && !std::mem::replace(&mut self.has_warned, true)
+        {
+            let (place, last) = (self.text.place(line), line + self.quoted.len() - 1);
+            let remedy = "if they are, give `--no-quotes`";
+            notes.warnings.push(format!(
+                "warning: {place}: a quoted field takes in the lines up to {last}, which look like rows; {remedy}"
+            ));
+        }
+        self.quoted.drain(..).for_each(|piece| notes.digest.add(&piece.text));
+        self.end_row(line)
+    }
+
+    fn begin_row(&mut self, piece: Piece, digest: &mut Digest) -> Option<Refusable<usize>> {
+        let line = piece.line;
+        if self.lacks_separator
+            && let Some(separator) = header::separator_of(&piece.text, self.header.cells.len(), self.row.has_quotes)
+        {
+            self.row = Cutter::new(separator, self.row.has_quotes);
+            self.header.separator = separator;
+            self.lacks_separator = false;
+        }
+        self.row.start();
+        if piece.is_cut {
+            return self.start_skipping(line, piece, digest);
+        }
+        if !self.row.add(&piece.text) {
+            self.quoted.push(piece);
+            return None;
+        }
+        digest.add(&piece.text);
+        self.end_row(line)
+    }
+
+    fn has_too_many_cells(&self) -> bool {
+        (self.header.cells.len()..self.row.cells()).any(|index| !self.row.cell(index).is_empty())
+    }
+
+    /// `None` for a row that is empty, or repeats the header, as in files that were joined.
+    fn end_row(&mut self, line: usize) -> Option<Refusable<usize>> {
+        let (row, names) = (&self.row, &self.header.cells);
+        if self.has_too_many_cells() {
+            let counts = format!("this row has {} fields, and the header {}", row.cells(), names.len());
+            return Some(Err(refusal(
+                &self.text.place(line),
+                &format!("{counts}; put a field with a separator in quotes"),
+            )));
+        }
+        if row.all().all(str::is_empty) || (names.len() > 1 && row.all().eq(names)) {
+            return None;
+        }
+        for (column, found) in self.columns.iter().zip(&mut self.found) {
+            found.clear();
+            match column {
+                Column::At(_) => {}
+                Column::Joined(halves) => halves.iter().for_each(|&half| found.join(row.cell(half))),
+                Column::Within(index, path) => {
+                    found.find_in(row.cell(*index), path).unwrap_or_else(|error| found.fail(&error));
+                }
+            }
+        }
+        Some(Ok(line))
+    }
+}
+
+impl Fields for Table {
+    fn advance(&mut self, notes: &mut Notes) -> Result<Option<Refusable<usize>>, Halt> {
+        loop {
+            let record = match (self.text.next(None)?, self.long_row.take()) {
+                (piece, Some(long)) => self.skip(long, piece, &mut notes.digest).map(Err),
+                (piece, None) if !self.quoted.is_empty() => self.go_on_in_quotes(piece, notes),
+                (Some(piece), None) if !piece.is_cut && header::is_blank(&piece.text) => None,
+                (Some(piece), None) => self.begin_row(piece, &mut notes.digest),
+                (None, None) => return Ok(None),
+            };
+            if record.is_some() {
+                return Ok(record);
+            }
+        }
+    }
+
+    fn get(&self, field: usize) -> Field<'_> {
+        match self.columns[field] {
+            Column::At(index) => self.row.field(index),
+            Column::Joined(_) | Column::Within(..) => self.found[field].field(),
+        }
+    }
+
+    fn text(&mut self) -> &mut Text {
+        &mut self.text
+    }
+
+    fn is_unfinished(&self) -> bool {
+        self.text.is_exhausted()
+    }
+
+    fn header(&self) -> Option<&Header> {
+        Some(&self.header).filter(|header| !header.cells.is_empty())
+    }
+
+    fn look_ahead(&mut self, field: usize, visit: &mut dyn FnMut(&str) -> bool) {
+        let (Column::At(index), Supply::File | Supply::Log) = (&self.columns[field], self.supply) else { return };
+        let mut cutter = Cutter::new(self.row.separator, self.row.has_quotes);
+        let (mut seen, mut room, mut is_found) = (Vec::new(), self.text.budget.ahead(), false);
+        while !is_found
+            && seen.len() < LOOK_AHEAD
+            && room > 0
+            && let Ok(Some(piece)) = self.text.next(None)
+        {
+            cutter.start();
+            room = if piece.is_cut { 0 } else { room.saturating_sub(piece.text.len()) };
+            is_found = room > 0 && cutter.add(&piece.text) && visit(cutter.cell(*index));
+            seen.push(piece);
+        }
+        self.text.put_back(seen);
+    }
+}

@@ -1,0 +1,263 @@
+//! Finds the file that a log goes on in: after a restart, a truncation or a rotation.
+//!
+//! A file is recognised by reading it again up to its mark. That also restores its header and all else that its
+//! format has learnt, and gives the items that were read and have not counted.
+
+use std::path::Path;
+
+use super::reading::{Entry, Reading};
+use super::rotation::Sibling;
+use super::waiting::Ending;
+use super::{Log, after_rotated, rotation};
+use crate::error::{Error, ErrorKind};
+use crate::input::marks::{Carry, FileMark};
+use crate::input::text::Halt;
+
+/// A file that has been read up to a mark, and those of its items that are wanted again.
+type Located = (Reading, Vec<Entry>);
+
+#[allow(clippy::large_enum_variant, reason = "there is one at a time")]
+enum Likeness {
+    Same(Located),
+    /// It starts with the same item, but does not go on as it did.
+    Altered,
+    Other,
+}
+
+/// Reads up to a mark, or up to its unfinished line. Items after the number `counted` are kept.
+fn compare(mut reading: Reading, mark: &FileMark, counted: i64) -> Result<Likeness, Halt> {
+    let mut kept = Vec::new();
+    while reading.items < mark.items - i64::from(mark.unfinished.is_some()) {
+        let entry = match reading.next() {
+            Ok(Some(entry)) => entry,
+            Ok(None) | Err(Halt::Paused(_)) if reading.items == 0 => return Ok(Likeness::Other),
+            Ok(None) | Err(Halt::Paused(_)) => return Ok(Likeness::Altered),
+            Err(halt) => return Err(halt),
+        };
+        if entry.number == 1 && mark.first.is_some_and(|first| first != entry.digest) {
+            return Ok(Likeness::Other);
+        }
+        if mark.before + entry.number > counted {
+            kept.push(Entry { number: mark.before + entry.number, ..entry });
+        }
+    }
+    if reading.digest != mark.unfinished.unwrap_or(mark.digest) {
+        return Ok(if mark.first.is_some() { Likeness::Altered } else { Likeness::Other });
+    }
+    reading.notes.warnings.clear();
+    reading.format.take_summary();
+    Ok(Likeness::Same((reading, kept)))
+}
+
+impl Log {
+    fn compare_file(&self, path: &Path, mark: &FileMark, counted: i64) -> Result<Likeness, Halt> {
+        let is_live = self.path.as_deref() == Some(path);
+        let compare_with = |carry: &Carry| match self.opener.file(path, is_live, carry)? {
+            Some(reading) => compare(reading, mark, counted),
+            None => Ok(Likeness::Other),
+        };
+        match compare_with(&mark.carry) {
+            // A later file may lack the header that this one had.
+            Err(_) if is_live && mark.header.is_some() => {
+                compare_with(&Carry { header: mark.header.clone(), time: None }).map(|_| Likeness::Other)
+            }
+            Err(_) if !is_live && !(self.opener.waiting.is_stopped)() => Ok(Likeness::Other),
+            likeness => likeness,
+        }
+    }
+
+    fn locate(&self, path: &Path, mark: &FileMark, counted: i64, may_be_live: bool) -> Result<Option<Located>, Halt> {
+        let is_found = |result: &_| matches!(result, Ok(Some(_)));
+        rotation::search(path, is_found, |siblings| self.locate_among(siblings, path, mark, counted, may_be_live))
+    }
+
+    /// Looks under the file's old inode, then under the log's name if it `may_be_live`, and then beside that.
+    fn locate_among(
+        &self,
+        siblings: &[Sibling],
+        path: &Path,
+        mark: &FileMark,
+        counted: i64,
+        may_be_live: bool,
+    ) -> Result<Option<Located>, Halt> {
+        let is_known_by_content = mark.items > i64::from(mark.unfinished.is_some());
+        let (renamed, others): (Vec<&Sibling>, Vec<_>) =
+            siblings.iter().rev().partition(|sibling| sibling.identity == mark.identity);
+        let others = others.iter().filter(|sibling| is_known_by_content && rotation::is_akin(path, &sibling.path));
+        let candidates = renamed.iter().map(|sibling| &*sibling.path).chain(may_be_live.then_some(path));
+        for candidate in candidates.chain(others.map(|sibling| &*sibling.path)) {
+            match self.compare_file(candidate, mark, counted)? {
+                Likeness::Same(located) => return Ok(Some(located)),
+                // A finished file that was edited is no log that was rotated, whatever copies there are.
+                Likeness::Altered if candidate == path && self.opener.waiting.ending == Ending::Close => break,
+                Likeness::Altered | Likeness::Other => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// The first file after those that have been read, once it has an item. `mark` is what is known of it.
+    pub(super) fn find_next(&self, mark: &FileMark) -> Result<Option<Reading>, Halt> {
+        let Some(path) = &self.path else { return Ok(None) };
+        rotation::search(path, |_| false, |siblings| self.find_next_among(siblings, path, mark))
+    }
+
+    fn find_next_among(&self, siblings: &[Sibling], path: &Path, mark: &FileMark) -> Result<Option<Reading>, Halt> {
+        let first_of = |path: &Path, is_live, is_final| match self.opener.file(path, is_live, &mark.carry)? {
+            Some(reading) => {
+                if is_final {
+                    reading.finalise();
+                }
+                reading.with_first()
+            }
+            None => Ok(None),
+        };
+        let live = first_of(path, true, false);
+        let begun = live.as_ref().ok().and_then(Option::as_ref);
+        let own = self.reading.as_ref().and_then(Reading::identity);
+        for sibling in siblings {
+            if sibling.rank.is_none() || sibling.modified < mark.since || Some(sibling.identity) == own {
+                continue;
+            }
+            if begun.and_then(Reading::identity) == Some(sibling.identity) {
+                break;
+            }
+            // One that starts as the live file does is a copy of it, which is about to be truncated.
+            let is_new = |first: u64| !mark.earlier.contains(&first) && begun.is_none_or(|live| live.digest != first);
+            if let Some(reading) =
+                first_of(&sibling.path, false, begun.is_some())?.filter(|reading| is_new(reading.digest))
+            {
+                return Ok(Some(reading));
+            }
+        }
+        live
+    }
+
+    /// The mark of the current file as far as it has been read, and not only taken.
+    fn mark_of_reading(&self) -> FileMark {
+        let (items, digest) = self.reading.as_ref().map_or((0, 0), |reading| (reading.items, reading.digest));
+        FileMark { items, digest, unfinished: None, ..self.current.clone() }
+    }
+
+    fn go_on_in(&mut self, reading: Reading) {
+        self.current.identity = reading.identity().unwrap_or_default();
+        self.reading = Some(reading);
+    }
+
+    /// Goes on in the copy that was made before a truncation, if there is one.
+    pub(super) fn follow_truncation(&mut self) -> Result<(), Halt> {
+        let Some(path) = &self.path else { return Ok(()) };
+        match self.locate(path, &self.mark_of_reading(), i64::MAX, false)? {
+            Some((copy, _)) => self.go_on_in(copy),
+            None => {
+                let cause = "it was truncated, and no copy beside it has all that was read; it is read from its start";
+                self.warn.say(&format!("warning: {}: {cause}", path.display()));
+                self.leave(FileMark { since: self.current.since, ..self.successor() });
+            }
+        }
+        Ok(())
+    }
+
+    /// At the end of a file, looks whether another has taken its place. Returns whether there is more to read.
+    pub(super) fn follow_replacement(&mut self) -> Result<bool, Halt> {
+        let (Some(path), Some(reading)) = (&self.path, &self.reading) else { return Ok(false) };
+        let identity = reading.identity();
+        if path.metadata().ok().map(|metadata| rotation::identity(&metadata)) == identity {
+            return Ok(false);
+        }
+        // An editor or rsync replaces a file by a longer one that starts alike.
+        let is_gone = || rotation::siblings(path).iter().all(|sibling| Some(sibling.identity) != identity);
+        if reading.is_live
+            && reading.items > 0
+            && is_gone()
+            && let Likeness::Same((longer, _)) = self.compare_file(path, &self.mark_of_reading(), i64::MAX)?
+        {
+            self.go_on_in(longer);
+            return Ok(true);
+        }
+        // The writer may still be at the old file until the new one has an item. A fault of that is told in its turn.
+        let has_successor = !matches!(self.find_next(&self.successor()), Ok(None));
+        if has_successor {
+            reading.finalise();
+        }
+        Ok(has_successor)
+    }
+
+    /// Goes on from where an earlier run was. Returns the items after the number `counted` that it had read.
+    pub(in crate::input) fn resume(
+        &mut self,
+        marks: &[FileMark],
+        counted: i64,
+        key: &str,
+    ) -> Result<Vec<Entry>, Error> {
+        let mut recalled = Vec::new();
+        for (index, mark) in marks.iter().enumerate() {
+            if index > 0 {
+                recalled.extend(self.rest_of_earlier_file().filter(|entry| entry.number > counted));
+                self.past.push_back(std::mem::take(&mut self.current));
+            }
+            self.number = mark.before + mark.items;
+            if mark.items == 0
+                && (self.path.is_none() || self.opener.waiting.ending == Ending::Close)
+                && mark.before == 0
+            {
+                continue;
+            }
+            self.current = mark.clone();
+            if mark.items == 0 {
+                self.current.first = None;
+                self.reading = None;
+                continue;
+            }
+            match self.locate_stored(mark, counted).map_err(Halt::into_error)? {
+                Some((reading, kept)) => {
+                    recalled.extend(kept);
+                    self.unfinished = mark.unfinished.map(|_| mark.digest);
+                    self.number = mark.before + reading.items;
+                    self.go_on_in(reading);
+                }
+                None => self.report_loss(key, index + 1 == marks.len())?,
+            }
+        }
+        Ok(recalled)
+    }
+
+    /// The unfinished last line of a file that a later one has followed.
+    fn rest_of_earlier_file(&mut self) -> Option<Entry> {
+        let mut reading = self.reading.take()?;
+        self.unfinished.take()?;
+        reading.finalise();
+        Some(Entry { number: self.number + 1, ..reading.next().ok()?? })
+    }
+
+    fn locate_stored(&mut self, mark: &FileMark, counted: i64) -> Result<Option<Located>, Halt> {
+        let opened = self.reading.take();
+        let Some(path) = &self.path else {
+            let likeness = opened.map(|reading| compare(reading, mark, counted)).transpose()?;
+            return Ok(if let Some(Likeness::Same(located)) = likeness { Some(located) } else { None });
+        };
+        let located = self.locate(path, mark, counted, true)?;
+        // A run that follows nothing has not looked at what is beside the file.
+        if mark.since == 0 && located.as_ref().is_none_or(|(reading, _)| reading.is_live) {
+            self.current.since = after_rotated(path);
+        }
+        Ok(located)
+    }
+
+    /// The current file is not to be found. A finished one ends the run, and a log goes on with its next.
+    fn report_loss(&mut self, key: &str, is_last: bool) -> Result<(), Error> {
+        let cause = "no longer starts as it did when the state was stored";
+        if self.path.is_none() || self.opener.waiting.ending == Ending::Close {
+            let remedy = "give new input a new name, or start with an empty state; `--keep-open` takes it for a log that was rotated";
+            return Err(Error::new(ErrorKind::State, format!("{key} {cause}; {remedy}")));
+        }
+        let name = &self.opener.counts.name;
+        let loss = "what had not counted of that is lost, and the run goes on with the next file";
+        self.warn
+            .say(&format!("warning: {name} {cause}, and the file that it was rotated to is not beside it; {loss}"));
+        if is_last {
+            self.leave(self.successor());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! The bytes of a pipe. Where it must not block, a thread pumps them.
+
+use std::io::{self, BufRead, Cursor, Read};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_channel::{Receiver, TryRecvError};
+
+use super::waiting::{Ending, Waiting};
+use crate::input::counts::Counts;
+use crate::input::text::Pause;
+
+/// The pump reads at most this many chunks ahead, of at most this size.
+const CHUNKS: usize = 16;
+const CHUNK: usize = 1 << 16;
+
+pub(in crate::input) type Bytes = Box<dyn Read + Send>;
+
+enum State {
+    Direct(Bytes),
+    /// With the chunk at hand.
+    Pumped(Receiver<io::Result<Vec<u8>>>, Cursor<Vec<u8>>),
+}
+
+pub(super) struct Pipe {
+    state: State,
+    /// A host's own reader stays on the caller's thread if it can.
+    is_of_the_system: bool,
+    waiting: Arc<Waiting>,
+    counts: Arc<Counts>,
+}
+
+fn pump(mut input: Bytes, waiting: &Waiting) -> io::Result<State> {
+    let ((sender, receiver), bell) = (crossbeam_channel::bounded(CHUNKS), waiting.bell());
+    let run = move || {
+        let mut buffer = vec![0; CHUNK];
+        loop {
+            let chunk = match input.read(&mut buffer) {
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => continue,
+                Ok(0) => break,
+                read => read.map(|length| buffer[..length].to_vec()),
+            };
+            let has_failed = chunk.as_ref().is_err_and(|cause| cause.kind() != io::ErrorKind::WouldBlock);
+            if sender.send(chunk).is_err() || has_failed {
+                break;
+            }
+            let _ = bell.try_send(());
+        }
+        drop(sender);
+        let _ = bell.try_send(());
+    };
+    std::thread::Builder::new().name("input".into()).spawn(run)?;
+    Ok(State::Pumped(receiver, Cursor::default()))
+}
+
+impl Pipe {
+    pub fn new(input: Bytes, is_of_the_system: bool, waiting: Arc<Waiting>, counts: Arc<Counts>) -> Self {
+        Self { state: State::Direct(input), is_of_the_system, waiting, counts }
+    }
+
+    fn read_some(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Waiting { pumps_all, pumps_pipes, .. } = &*self.waiting;
+        let must_not_block = pumps_all.load(Relaxed) || (self.is_of_the_system && pumps_pipes.load(Relaxed));
+        match &mut self.state {
+            State::Direct(input) if must_not_block => {
+                self.state = pump(std::mem::replace(input, Box::new(io::empty())), &self.waiting)?;
+                self.read_some(buffer)
+            }
+            State::Direct(input) => input.read(buffer),
+            State::Pumped(chunks, chunk) => {
+                if chunk.fill_buf()?.is_empty() {
+                    *chunk = match chunks.try_recv() {
+                        Ok(bytes) => Cursor::new(bytes?),
+                        Err(TryRecvError::Empty) => return Err(Pause::Waiting.into()),
+                        Err(TryRecvError::Disconnected) => return Ok(0),
+                    };
+                }
+                chunk.read(buffer)
+            }
+        }
+    }
+}
+
+impl Read for Pipe {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.read_some(buffer)?;
+        if length == 0 && self.waiting.ending == Ending::KeepOpen {
+            return Err(Pause::Left.into());
+        }
+        self.counts.reads.increment();
+        Ok(length)
+    }
+}

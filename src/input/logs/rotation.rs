@@ -1,0 +1,135 @@
+//! The files beside a log that it may have been rotated to.
+
+use std::fs::Metadata;
+use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
+
+use crate::input::formats::files::is_stray;
+
+/// A number with this many digits in a name is a date, which grows with time. A shorter one counts back, as logrotate's.
+const DATE_DIGITS: usize = 6;
+/// How often a search is made while a rotation goes on.
+const TRIES: usize = 50;
+
+pub(super) struct Sibling {
+    pub path: PathBuf,
+    pub identity: u64,
+    pub modified: i64,
+    size: u64,
+    /// If it is named as a rotated file: its place among those, the oldest lowest.
+    pub rank: Option<i64>,
+}
+
+pub(in crate::input) fn identity(metadata: &Metadata) -> u64 {
+    #[cfg(unix)]
+    return std::os::unix::fs::MetadataExt::ino(metadata);
+    #[cfg(not(unix))]
+    return nanoseconds(metadata.created()) as u64;
+}
+
+fn nanoseconds(time: std::io::Result<std::time::SystemTime>) -> i64 {
+    time.ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok()?.as_nanos().try_into().ok()).unwrap_or(0)
+}
+
+pub(in crate::input) fn modified(metadata: &Metadata) -> i64 {
+    nanoseconds(metadata.modified())
+}
+
+pub(in crate::input) fn folder(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub(super) fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+pub(super) fn stem(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// For `app.log`: `app.log.1`, `app.log-20260302`, `app.1.log` or `app-2026-03-02.log`, perhaps with `.gz`.
+/// `app-2.log` is likelier another log.
+fn rank(log: &str, name: &str) -> Option<i64> {
+    let name = name.strip_suffix(".gz").unwrap_or(name);
+    let (stem, extension) = log.split_at(log.rfind('.').unwrap_or(log.len()));
+    let after_all = name.strip_prefix(log).filter(|_| !extension.is_empty());
+    let infix = after_all.or_else(|| name.strip_prefix(stem)?.strip_suffix(extension))?;
+    let digits: String = infix.chars().filter(char::is_ascii_digit).take(18).collect();
+    let is_date = digits.len() >= DATE_DIGITS;
+    let is_marked = infix.starts_with('.') || (infix.starts_with(['-', '_']) && (is_date || after_all.is_some()));
+    let is_number = infix.chars().all(|mark| mark.is_ascii_digit() || ".-_:TZ".contains(mark));
+    let number: i64 = digits.parse().ok().filter(|_| is_marked && is_number)?;
+    Some(if is_date { number } else { -number })
+}
+
+fn list(log: &Path) -> Vec<Sibling> {
+    let (log_name, entries) = (file_name(log), folder(log).read_dir().into_iter().flatten().flatten());
+    let sibling = |name: String| {
+        let path = log.with_file_name(&name);
+        let metadata = path.metadata().ok().filter(Metadata::is_file)?;
+        Some(Sibling {
+            identity: identity(&metadata),
+            modified: modified(&metadata),
+            size: metadata.len(),
+            rank: rank(&log_name, &name),
+            path,
+        })
+    };
+    let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
+    names.filter(|name| *name != log_name && !is_stray(name)).filter_map(sibling).collect()
+}
+
+/// The other files in the folder of a log, or of the file that it links to. The oldest comes first.
+pub(super) fn siblings(log: &Path) -> Vec<Sibling> {
+    let target = log.canonicalize().ok().filter(|_| log.is_symlink());
+    let log = target.as_deref().unwrap_or(log);
+    let mut siblings = list(log);
+    // While both are there, the packed one is still being written.
+    let is_being_packed =
+        |path: &Path| path.extension().is_some_and(|end| end == "gz") && path.with_extension("").exists();
+    siblings.retain(|sibling| !is_being_packed(&sibling.path));
+    siblings.sort_by_key(|sibling| (sibling.modified, sibling.rank));
+    siblings
+}
+
+/// Searches among the siblings of a log. A rotation renames them one by one, so the search is made again if they have
+/// changed meanwhile, unless its result `is_sure`.
+pub(super) fn search<T>(log: &Path, is_sure: impl Fn(&T) -> bool, mut search: impl FnMut(&[Sibling]) -> T) -> T {
+    let rotated = |siblings: &[Sibling]| {
+        let rotated = siblings.iter().filter(|sibling| sibling.rank.is_some());
+        Vec::from_iter(rotated.map(|sibling| (sibling.path.clone(), sibling.identity, sibling.size)))
+    };
+    let mut before = siblings(log);
+    for _ in 1..TRIES {
+        let result = search(&before);
+        if is_sure(&result) {
+            return result;
+        }
+        let after = siblings(log);
+        if rotated(&after) == rotated(&before) {
+            return result;
+        }
+        before = after;
+    }
+    search(&before)
+}
+
+/// Whether a file's name has enough in common with the log's to be worth a look.
+pub(super) fn is_akin(log: &Path, other: &Path) -> bool {
+    file_name(other).starts_with(&stem(log)) || other.extension() == log.extension()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::rank;
+
+    #[test]
+    fn rotated_files_are_known_by_their_names() {
+        let rotated = ["a.log.10.gz", "a.log.2", "a.1.log", "a-2026-03-01.log.gz", "a.log-20260302"];
+        let ranks = rotated.map(|name| rank("a.log", name));
+        assert!(ranks[0].is_some() && ranks.is_sorted(), "{ranks:?}");
+        for name in ["a2.log", "a-2.log", "a.log.old", "a.log.1.xz", "ab.log.1", "a.log.gz"] {
+            assert_eq!(rank("a.log", name), None, "{name}");
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! How the readers of one run wait for more input, and are woken when it comes.
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender};
+use notify::{Event, RecommendedWatcher, RecursiveMode, Watcher};
+use parking_lot::Mutex;
+
+use super::rotation;
+
+/// Files are looked at this often all the same, as a network's file system tells of no changes.
+const WATCHED_POLL: Duration = Duration::from_millis(250);
+/// Where the system will watch no more files.
+const UNWATCHED_POLL: Duration = Duration::from_millis(10);
+
+/// What the end of a file means.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(in crate::input) enum Ending {
+    #[default]
+    Close,
+    KeepOpen,
+    Follow,
+}
+
+pub(in crate::input) struct Waiting {
+    pub ending: Ending,
+    /// Whether the run has been stopped. A file then fails if it has more, as a tick can take long to read.
+    pub is_stopped: fn() -> bool,
+    /// Whether no reader may block, and whether none of the system's pipes may.
+    pub pumps_all: AtomicBool,
+    pub pumps_pipes: AtomicBool,
+    bell: (Sender<()>, Receiver<()>),
+    watchers: Mutex<Vec<RecommendedWatcher>>,
+    is_unwatched: AtomicBool,
+}
+
+impl Waiting {
+    pub fn new(ending: Ending, is_stopped: fn() -> bool) -> Self {
+        Self {
+            ending,
+            is_stopped,
+            pumps_all: (ending == Ending::Follow).into(),
+            pumps_pipes: false.into(),
+            bell: crossbeam_channel::bounded(1),
+            watchers: Mutex::default(),
+            is_unwatched: false.into(),
+        }
+    }
+
+    pub fn bell(&self) -> Sender<()> {
+        self.bell.0.clone()
+    }
+
+    /// Makes changes to a file, and to those that it is rotated to, ring the bell. It watches the folder, as a
+    /// watch of the file would stay with the old one.
+    pub fn watch(&self, path: &Path) {
+        let mut paths = vec![path.to_owned()];
+        paths.extend(path.canonicalize().ok().filter(|_| path.is_symlink()));
+        let stems: Vec<_> = paths.iter().map(|path| rotation::stem(path)).collect();
+        let is_ours = move |changed: &PathBuf| stems.iter().any(|stem| rotation::file_name(changed).starts_with(stem));
+        let bell = self.bell();
+        // Our own reads are events too.
+        let ring = move |event: notify::Result<Event>| {
+            if event
+                .is_ok_and(|event| event.need_rescan() || (!event.kind.is_access() && event.paths.iter().any(&is_ours)))
+            {
+                let _ = bell.try_send(());
+            }
+        };
+        let watcher = notify::recommended_watcher(ring).and_then(|mut watcher| {
+            let watch = |path: &PathBuf| watcher.watch(rotation::folder(path), RecursiveMode::NonRecursive);
+            paths.iter().try_for_each(watch).map(|()| watcher)
+        });
+        match watcher {
+            Ok(watcher) => self.watchers.lock().push(watcher),
+            Err(_) => self.is_unwatched.store(true, Relaxed),
+        }
+    }
+
+    /// Returns when there may be more input, and at the latest at `until`.
+    pub fn wait(&self, until: Option<Instant>) {
+        let poll = if self.is_unwatched.load(Relaxed) { UNWATCHED_POLL } else { WATCHED_POLL };
+        let next_poll = Instant::now() + poll;
+        let _ = self.bell.1.recv_deadline(until.map_or(next_poll, |until| until.min(next_poll)));
+    }
+}

@@ -1,0 +1,330 @@
+//! One source on its way into the stream. It drops what has counted before, sets aside what is far ahead, and knows
+//! where a later run must go on.
+
+use std::time::Instant;
+
+use hashbrown::HashMap;
+
+use super::jumps::{Jumps, More, Queued, Verdict};
+use super::ledger::{Ledger, Recall};
+use crate::error::Error;
+use crate::input::logs::{Entry, Log};
+use crate::input::marks::{Bookmark, Key, Progress, SourceMark};
+use crate::input::parse::{refusal, stated_time};
+use crate::input::shot::{Base, Shot};
+use crate::input::text::{Halt, Pause};
+use crate::time::TimeReader;
+
+/// The progress of each is stored with each shot.
+const MOST_PARTITIONS: usize = 4096;
+
+/// Which item of a source something is.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::input) struct Origin {
+    number: i64,
+    offset: i64,
+    partition: Option<u16>,
+    pub source: u16,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum State {
+    Reading,
+    /// It had no more when the merge had this count of reads.
+    Waiting(u64),
+    /// Its rest is for the next run.
+    Left,
+    Ended,
+}
+
+#[derive(Default)]
+struct Partitions {
+    /// What stands before each name in the state, to tell it from those of other sources.
+    prefix: String,
+    ledgers: Vec<(String, Ledger)>,
+    by_name: HashMap<String, u16>,
+}
+
+impl Partitions {
+    /// `None` past the limit.
+    fn position(&mut self, name: &str) -> Option<u16> {
+        if !self.by_name.contains_key(name) && self.ledgers.len() < MOST_PARTITIONS {
+            self.by_name.insert(name.to_owned(), self.ledgers.len() as u16);
+            self.ledgers.push((format!("{}{name}", self.prefix), Ledger::default()));
+        }
+        self.by_name.get(name).copied()
+    }
+}
+
+pub(in crate::input) struct Feed {
+    pub log: Log,
+    /// The name under which a state folder knows it, and one that it may have had before.
+    pub key: String,
+    pub former_key: Option<String>,
+    /// Whether its items come again after a restart.
+    pub is_recorded: bool,
+    /// For a stream of shots whose times are needed before they are parsed.
+    pub times: Option<TimeReader>,
+    pub(super) jumps: Jumps,
+    pub(super) state: State,
+    /// Since when it has had nothing, and the latest time that it has given.
+    pub(super) silent_since: Option<Instant>,
+    pub(super) latest: Option<i64>,
+    ledger: Ledger,
+    partitions: Partitions,
+    has_made_events: bool,
+    /// Whether items that an earlier run refused are among those that it had held.
+    recalls_refused: bool,
+    reads: u64,
+}
+
+impl Feed {
+    pub fn new(log: Log, key: String, is_recorded: bool) -> Self {
+        Self {
+            log,
+            key,
+            former_key: None,
+            is_recorded,
+            times: None,
+            jumps: Jumps::default(),
+            state: State::Reading,
+            silent_since: None,
+            latest: None,
+            ledger: Ledger::new(Progress::up_to(0)),
+            partitions: Partitions::default(),
+            has_made_events: false,
+            recalls_refused: false,
+            reads: 0,
+        }
+    }
+
+    /// It is the source with offsets that has this many such before it.
+    pub fn set_ordinal(&mut self, ordinal: usize) {
+        self.partitions.prefix = if ordinal == 0 { String::new() } else { format!("{}#", ordinal + 1) };
+    }
+
+    pub fn has_offsets(&self) -> bool {
+        self.log.opener.recipe.as_ref().is_some_and(|recipe| recipe.has_offsets())
+    }
+
+    pub fn has_arrival_times(&self) -> bool {
+        self.log.opener.recipe.as_ref().is_some_and(|recipe| recipe.has_arrival_times())
+    }
+
+    fn options(&self) -> Option<u64> {
+        self.log.opener.recipe.as_ref().map(|recipe| recipe.hash)
+    }
+
+    /// Goes on from what earlier runs have stored.
+    pub fn resume(&mut self, stored: &Bookmark) -> Result<(), Error> {
+        let mark = stored.sources.get(&self.key).or_else(|| stored.sources.get(self.former_key.as_ref()?));
+        if mark.is_some_and(|mark| mark.fruitless.is_some_and(|options| Some(options) != self.options())) {
+            return Ok(());
+        }
+        let prefix = self.partitions.prefix.clone();
+        for (key, progress) in stored
+            .partitions
+            .iter()
+            .filter(|_| self.log.opener.recipe.as_ref().is_some_and(|recipe| recipe.has_offsets()))
+        {
+            let name = key.strip_prefix(&prefix).filter(|name| !prefix.is_empty() || !is_prefixed(name));
+            if let Some(position) = name.and_then(|name| self.partitions.position(name)) {
+                self.partitions.ledgers[usize::from(position)].1 = Ledger::new(progress.clone());
+                self.has_made_events |= mark.is_none();
+            }
+        }
+        let Some(mark) = mark else { return Ok(()) };
+        self.has_made_events = mark.fruitless.is_none();
+        if !self.is_recorded || mark.files.is_empty() {
+            self.log.number_from(mark.progress.read);
+            self.ledger = Ledger::new(Progress::up_to(mark.progress.read));
+            return Ok(());
+        }
+        self.ledger = Ledger::new(mark.progress.clone());
+        self.recalls_refused = mark.is_of_format_1;
+        for entry in self.log.resume(&mark.files, mark.progress.counted, &self.key)? {
+            self.admit(entry);
+        }
+        Ok(())
+    }
+
+    /// The latest time that earlier runs have released of it.
+    pub fn released_time(&self) -> Option<i64> {
+        self.partitions
+            .ledgers
+            .iter()
+            .map(|(_, ledger)| ledger)
+            .chain([&self.ledger])
+            .filter_map(Ledger::released_time)
+            .max()
+    }
+
+    /// Queues an item, unless it has counted.
+    fn admit(&mut self, mut entry: Entry) {
+        if let Some(times) = &mut self.times {
+            entry.shot.time = stated_time(&entry.shot, times);
+        }
+        if let Base::Record(events) = &mut entry.shot.base {
+            events.row = entry.number;
+        }
+        let mut recall = self.ledger.recall(entry.number, entry.shot.time);
+        let partition = entry.offset.as_ref().and_then(|offset| self.partitions.position(&offset.partition));
+        match (partition, &entry.offset) {
+            (Some(partition), Some(offset)) => {
+                recall = self.partitions.ledgers[usize::from(partition)].1.recall(offset.offset, entry.shot.time);
+            }
+            (None, Some(_)) => {
+                let cause = format!("this record's partition is past the limit of {MOST_PARTITIONS}");
+                entry.shot = Shot::refused(refusal(&entry.shot.place(), &cause));
+            }
+            (_, None) => {}
+        }
+        let verdict = match recall {
+            Recall::Counted => return self.skip(&entry),
+            Recall::Held if self.recalls_refused => Some(Verdict::Passes),
+            Recall::Held => Some(Verdict::Confirmed),
+            Recall::New => self.has_arrival_times().then_some(Verdict::Confirmed),
+        };
+        self.jumps.push(entry, partition, recall == Recall::Held, verdict);
+    }
+
+    fn skip(&mut self, entry: &Entry) {
+        if entry.offset.is_some() {
+            self.log.opener.counts.skipped.increment();
+        } else if entry.shot.time.is_some() {
+            self.jumps.note_passing();
+        }
+        // On a pipe it was numbered when it first came.
+        if !self.is_recorded {
+            self.log.number_from(entry.number - 1);
+            self.ledger.unsee(entry.number);
+        }
+    }
+
+    /// The position in the queue of its next item, reading as far as that takes. `reads` counts the reads of all
+    /// sources: one that had nothing is asked again only after another has read more.
+    pub(super) fn ready(&mut self, stream: Option<i64>, reads: &mut u64) -> Result<Option<usize>, Error> {
+        loop {
+            let more = match self.state {
+                State::Reading => More::Perhaps,
+                State::Waiting(then) if then != *reads => More::Perhaps,
+                State::Waiting(_) | State::Left => More::NotNow,
+                State::Ended => More::Never,
+            };
+            match self.jumps.ready(stream, more) {
+                Ok(ready) => return Ok(ready),
+                Err(_) => self.pull(reads)?,
+            }
+        }
+    }
+
+    fn pull(&mut self, reads: &mut u64) -> Result<(), Error> {
+        let (state, failure) = match self.log.next() {
+            Ok(Some(entry)) => {
+                let own_reads = self.log.opener.counts.reads.get();
+                *reads += u64::from(std::mem::replace(&mut self.reads, own_reads) != own_reads);
+                self.state = State::Reading;
+                self.silent_since = None;
+                if self.log.has_grown {
+                    self.ledger.forget_last();
+                }
+                self.admit(entry);
+                return Ok(());
+            }
+            Err(Halt::Paused(Pause::Waiting | Pause::Truncated)) => {
+                self.state = State::Waiting(*reads);
+                self.silent_since.get_or_insert_with(Instant::now);
+                return Ok(());
+            }
+            Err(Halt::Paused(Pause::Left)) => (State::Left, None),
+            Ok(None) => (State::Ended, None),
+            Err(Halt::Failed(error)) => (State::Ended, Some(error)),
+        };
+        self.state = state;
+        self.log.say_summary();
+        failure.map_or(Ok(()), Err)
+    }
+
+    fn for_each_ledger(&mut self, origin: Origin, mut visit: impl FnMut(&mut Ledger, i64)) {
+        visit(&mut self.ledger, origin.number);
+        if let Some(partition) = origin.partition {
+            visit(&mut self.partitions.ledgers[usize::from(partition)].1, origin.offset);
+        }
+    }
+
+    /// Takes an item out of the queue. It must then be refused, held or released.
+    pub(super) fn take(&mut self, index: usize, source: u16) -> Option<(Queued, Origin)> {
+        let queued = self.jumps.take(index)?;
+        let offset = queued.entry.offset.as_ref().map_or(0, |offset| offset.offset);
+        let origin = Origin { number: queued.entry.number, offset, partition: queued.partition, source };
+        if self.ledger.take(origin.number) {
+            self.log.note_taken(&queued.entry);
+        }
+        if let Some(partition) = origin.partition {
+            self.partitions.ledgers[usize::from(partition)].1.take(offset);
+        }
+        Some((queued, origin))
+    }
+
+    /// Returns whether the refusal is news.
+    pub(super) fn refuse(&mut self, origin: Origin, time: Option<i64>, is_recalled: bool) -> bool {
+        self.for_each_ledger(origin, |ledger, number| ledger.refuse(number, time));
+        let is_news = !(is_recalled && self.recalls_refused);
+        if is_news {
+            self.log.opener.counts.refused.increment();
+        }
+        is_news
+    }
+
+    pub(super) fn accept(&mut self, time: Option<i64>, is_empty: bool) {
+        let counts = &self.log.opener.counts;
+        if is_empty { &counts.empty } else { &counts.accepted }.increment();
+        self.has_made_events |= !is_empty;
+        self.latest = self.latest.max(time);
+    }
+
+    /// As [`Ledger::hold`].
+    pub(super) fn hold(&mut self, origin: Origin, end: i64, is_in_tick: bool) {
+        self.for_each_ledger(origin, |ledger, number| ledger.hold(number, end, is_in_tick));
+    }
+
+    pub(super) fn release(&mut self, origin: Origin, time: i64) {
+        self.for_each_ledger(origin, |ledger, number| ledger.release((time, number)));
+    }
+
+    pub(super) fn release_tick(&mut self, end: i64) {
+        let key: Key = (end, i64::MAX);
+        self.ledger.release(key);
+        self.partitions.ledgers.iter_mut().for_each(|(_, ledger)| ledger.release(key));
+    }
+
+    /// Adds where a later run must go on, if there is a state. Either way it forgets what has counted.
+    pub fn mark(&mut self, bookmark: Option<&mut Bookmark>) {
+        let is_aside = |queued: &Queued| !queued.is_recalled;
+        let progress =
+            self.ledger.progress(self.jumps.queue.iter().map(|queued| (queued.entry.number, is_aside(queued))));
+        self.log.forget_counted(progress.counted);
+        let mut partitions = Vec::new();
+        for (position, (key, ledger)) in self.partitions.ledgers.iter_mut().enumerate() {
+            let own = self.jumps.queue.iter().filter(|queued| queued.partition == Some(position as u16));
+            let queued = own.filter_map(|queued| Some((queued.entry.offset.as_ref()?.offset, is_aside(queued))));
+            let progress = ledger.progress(queued);
+            if bookmark.is_some() && progress.read >= 0 {
+                partitions.push((key.clone(), progress));
+            }
+        }
+        let Some(bookmark) = bookmark else { return };
+        bookmark.partitions.extend(partitions);
+        if self.is_recorded || self.options().is_some() {
+            let files = if self.is_recorded { self.log.marks(progress.read) } else { Vec::new() };
+            let fruitless = self.options().filter(|_| !self.has_made_events);
+            let is_of_format_1 = self.recalls_refused && self.jumps.queue.iter().any(|queued| queued.is_recalled);
+            bookmark.sources.insert(self.key.clone(), SourceMark { progress, files, fruitless, is_of_format_1 });
+        }
+    }
+}
+
+/// Whether it is the key of a partition of a later source.
+fn is_prefixed(key: &str) -> bool {
+    key.split_once('#').is_some_and(|(ordinal, _)| ordinal.parse::<u16>().is_ok())
+}

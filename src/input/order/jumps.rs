@@ -1,0 +1,126 @@
+//! Keeps one wrong time from moving the stream: an item that is far ahead waits for those after it to bear it out.
+
+use std::collections::VecDeque;
+
+use crate::input::logs::Entry;
+use crate::time;
+
+/// How many later items decide.
+const WITNESSES: usize = 3;
+/// Among no more items than this, as some have no time.
+const MOST_AHEAD: usize = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Verdict {
+    /// Nothing speaks against its time.
+    Passes,
+    /// Its time is borne out, however far ahead it is.
+    Confirmed,
+    /// The items after it are nearer to this time, or for the first item far behind it.
+    Wrong(i64),
+}
+
+/// An item that has been read and not taken.
+pub(super) struct Queued {
+    pub entry: Entry,
+    pub partition: Option<u16>,
+    /// Whether an earlier run had it held.
+    pub is_recalled: bool,
+    pub verdict: Option<Verdict>,
+    /// The later items that have passed it by.
+    passed_by: usize,
+}
+
+/// Whether a source has more items.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum More {
+    Perhaps,
+    NotNow,
+    Never,
+}
+
+#[derive(Default)]
+pub(super) struct Jumps {
+    pub queue: VecDeque<Queued>,
+    /// How far ahead of the stream an item may be without being set aside.
+    pub limit: Option<i64>,
+    /// Whether later items may go on while one is set aside.
+    pub may_pass: bool,
+    /// No more items are read ahead once they have this many bytes.
+    pub most_bytes: usize,
+}
+
+/// A verdict needs more items.
+pub(super) struct NeedsMore;
+
+impl Jumps {
+    pub fn push(&mut self, entry: Entry, partition: Option<u16>, is_recalled: bool, verdict: Option<Verdict>) {
+        self.queue.push_back(Queued { entry, partition, is_recalled, verdict, passed_by: 0 });
+    }
+
+    /// Notes that an item which is not in the queue has come after those that are.
+    pub fn note_passing(&mut self) {
+        if let Some(first) = self.queue.front_mut() {
+            first.passed_by += 1;
+        }
+    }
+
+    pub fn take(&mut self, index: usize) -> Option<Queued> {
+        if self.queue.get(index)?.entry.shot.time.is_some() {
+            self.queue.range_mut(..index).for_each(|aside| aside.passed_by += 1);
+        }
+        self.queue.remove(index)
+    }
+
+    fn is_full(&self, index: usize) -> bool {
+        let ahead = self.queue.range(index..);
+        ahead.len() > MOST_AHEAD || ahead.map(|queued| queued.entry.shot.size()).sum::<usize>() > self.most_bytes
+    }
+
+    /// `None` while it is set aside.
+    fn judge(&self, index: usize, stream: Option<i64>, more: More) -> Result<Option<Verdict>, NeedsMore> {
+        let Queued { entry, passed_by, .. } = &self.queue[index];
+        let (Some(time), Some(limit)) = (entry.shot.time, self.limit) else { return Ok(Some(Verdict::Passes)) };
+        if stream.is_some_and(|stream| time.saturating_sub(stream) <= limit) {
+            return Ok(Some(Verdict::Passes));
+        }
+        let agrees = |later: i64| match stream {
+            Some(stream) => later.abs_diff(time) <= later.abs_diff(stream),
+            None => time.saturating_sub(later) <= limit,
+        };
+        let later = self.queue.range(index + 1..).filter_map(|queued| queued.entry.shot.time);
+        let (mut against, mut old_time) = (*passed_by, stream);
+        for witness in later.take(WITNESSES.saturating_sub(against)) {
+            if agrees(witness) {
+                return Ok(Some(Verdict::Confirmed));
+            }
+            against += 1;
+            old_time.get_or_insert(witness);
+        }
+        let more = if self.is_full(index) { More::Never } else { more };
+        Ok(match (more, stream) {
+            _ if against >= WITNESSES => old_time.map(Verdict::Wrong).or(Some(Verdict::Passes)),
+            (More::Perhaps, _) => return Err(NeedsMore),
+            (More::Never, Some(stream)) if against > 0 => Some(Verdict::Wrong(stream)),
+            (More::Never, _) | (More::NotNow, None) => Some(Verdict::Passes),
+            // The first row after a quiet night must not wait for the next, and the machine's clock bears it out.
+            (More::NotNow, Some(_)) => (time.abs_diff(time::now()) <= limit as u64).then_some(Verdict::Confirmed),
+        })
+    }
+
+    /// The position of the next item that has a verdict.
+    pub fn ready(&mut self, stream: Option<i64>, more: More) -> Result<Option<usize>, NeedsMore> {
+        for index in 0..self.queue.len() {
+            if self.queue[index].verdict.is_none() {
+                self.queue[index].verdict = self.judge(index, stream, more)?;
+            }
+            if self.queue[index].verdict.is_some() {
+                return Ok(Some(index));
+            }
+            if !self.may_pass {
+                return Ok(None);
+            }
+        }
+        if more == More::Perhaps { Err(NeedsMore) } else { Ok(None) }
+    }
+}

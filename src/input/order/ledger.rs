@@ -1,0 +1,155 @@
+//! Keeps the [`Progress`] of some numbered items, and tells of one that comes again whether it has counted.
+//!
+//! An item is read, then taken from its source, and then either refused or held until its time point is released.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use crate::input::marks::{Key, NOTHING_RELEASED, Progress};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Recall {
+    New,
+    /// An earlier run had it held.
+    Held,
+    Counted,
+}
+
+pub(super) struct Ledger {
+    /// What earlier runs have left.
+    stored: Progress,
+    /// The highest number that this run has read, and the highest that any run has taken.
+    seen: i64,
+    taken: i64,
+    released: Key,
+    refused: BTreeSet<i64>,
+    /// The items held that no earlier one is released after, in order. The first item held is always one of them.
+    highs: VecDeque<Key>,
+}
+
+impl Default for Ledger {
+    fn default() -> Self {
+        Self::new(Progress::up_to(-1))
+    }
+}
+
+impl Ledger {
+    pub fn new(stored: Progress) -> Self {
+        Self {
+            seen: stored.counted,
+            taken: stored.read,
+            released: stored.released,
+            refused: stored.refused.iter().copied().collect(),
+            highs: VecDeque::new(),
+            stored,
+        }
+    }
+
+    /// The time of the last item that has been released.
+    pub fn released_time(&self) -> Option<i64> {
+        (self.released != NOTHING_RELEASED).then_some(self.released.0)
+    }
+
+    /// Must be called for each item as it is read.
+    pub fn recall(&mut self, number: i64, time: Option<i64>) -> Recall {
+        if number <= self.seen {
+            return Recall::Counted;
+        }
+        self.seen = number;
+        if number > self.stored.read || self.stored.aside.contains(&number) {
+            return Recall::New;
+        }
+        let has_counted =
+            time.is_none_or(|time| (time, number) <= self.stored.released) || self.refused.contains(&number);
+        if has_counted { Recall::Counted } else { Recall::Held }
+    }
+
+    /// The last item that was read gives its number back.
+    pub fn unsee(&mut self, number: i64) {
+        self.seen = number - 1;
+    }
+
+    /// The last item of the earlier run comes again as another.
+    pub fn forget_last(&mut self) {
+        self.refused.remove(&self.stored.read);
+        self.stored.read -= 1;
+        self.stored.counted = self.stored.counted.min(self.stored.read);
+        self.seen = self.seen.min(self.stored.read);
+        self.taken = self.stored.read;
+    }
+
+    /// Returns whether no later item has been taken.
+    pub fn take(&mut self, number: i64) -> bool {
+        self.taken = self.taken.max(number);
+        self.taken == number
+    }
+
+    pub fn refuse(&mut self, number: i64, time: Option<i64>) {
+        if time.is_some_and(|time| (time, number) > self.released) {
+            self.refused.insert(number);
+        }
+    }
+
+    /// `end` is the item's time, or the last time of its tick. A tick is released whole.
+    pub fn hold(&mut self, number: i64, mut end: i64, is_in_tick: bool) {
+        // One that was set aside comes after later ones.
+        while let Some((later, _)) = self.highs.pop_back_if(|&mut (_, other)| other > number) {
+            end = end.max(later);
+        }
+        if self.highs.back().is_none_or(|&(last, _)| end > last || (end == last && !is_in_tick)) {
+            self.highs.push_back((end, number));
+        }
+    }
+
+    /// All items held up to this key are in a shot.
+    pub fn release(&mut self, key: Key) {
+        self.released = self.released.max(key);
+        while self.highs.pop_front_if(|&mut high| high <= key).is_some() {}
+    }
+
+    /// `queued` are the items that have been read and not taken, in order, each with whether it is set aside.
+    pub fn progress(&mut self, queued: impl Iterator<Item = (i64, bool)>) -> Progress {
+        let mut queued = queued.take_while(|&(number, _)| number <= self.taken).peekable();
+        let waiting =
+            self.highs.front().map(|&(_, number)| number).into_iter().chain(queued.peek().map(|&(number, _)| number));
+        let counted = waiting.map(|number| number - 1).fold(self.taken.min(self.seen), i64::min);
+        while self.refused.first().is_some_and(|&number| number <= counted) {
+            self.refused.pop_first();
+        }
+        let unseen = self.stored.aside.iter().copied().filter(|&number| number > self.seen);
+        let aside = queued.filter_map(|(number, is_aside)| is_aside.then_some(number)).chain(unseen).collect();
+        Progress {
+            counted,
+            read: self.taken,
+            released: self.released,
+            refused: self.refused.iter().copied().collect(),
+            aside,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_later_run_gets_just_what_has_not_counted() {
+        let times = [10, 30, 20, 99, 500, 15, 40];
+        let mut ledger = Ledger::new(Progress::up_to(0));
+        for (number, time) in (1..).zip(times) {
+            assert_eq!(ledger.recall(number, Some(time)), Recall::New);
+            match time {
+                500 => continue,
+                99 => ledger.refuse(number, Some(time)),
+                _ => ledger.hold(number, time, false),
+            }
+            ledger.take(number);
+        }
+        ledger.release((20, 3));
+        let progress = ledger.progress([(5, true)].into_iter());
+        assert_eq!(progress.counted, 1);
+        let mut later = Ledger::new(progress);
+        let recalled: Vec<_> = (1..).zip(times).map(|(number, time)| later.recall(number, Some(time))).collect();
+        use Recall::{Counted, Held, New};
+        assert_eq!(recalled, [Counted, Held, Counted, Counted, New, Counted, Held]);
+    }
+}

@@ -1,0 +1,74 @@
+//! Merges the sources by time. Of equal times, that of the source named first comes first.
+
+use std::time::{Duration, Instant};
+
+use super::feed::{Feed, State};
+use crate::error::Error;
+
+pub(super) enum Next {
+    /// A source, and the position of the item in its queue.
+    Item(usize, usize),
+    /// No source has an item.
+    Idle,
+    /// An item waits for a silent source, until this time if there is one.
+    Held(Option<Instant>),
+    /// With whether some source has left its rest to the next run.
+    Ended(bool),
+}
+
+pub(super) struct Merge {
+    pub feeds: Vec<Feed>,
+    /// How long a silent source holds the others back. Without it, until it speaks or ends.
+    pub patience: Option<Duration>,
+    /// Each source's next item.
+    heads: Vec<Option<usize>>,
+    reads: u64,
+}
+
+impl Merge {
+    pub fn new(feeds: Vec<Feed>) -> Self {
+        Self { heads: vec![None; feeds.len()], feeds, patience: None, reads: 0 }
+    }
+
+    /// Makes the next call ask the silent sources again.
+    pub fn look_again(&mut self) {
+        self.reads += 1;
+    }
+
+    /// A silent source is always asked after the others were last read, so an item that was written
+    /// before theirs is not passed by.
+    fn find_heads(&mut self, stream: Option<i64>) -> Result<(), Error> {
+        self.heads.fill(None);
+        loop {
+            let reads = self.reads;
+            for (feed, head) in self.feeds.iter_mut().zip(&mut self.heads).filter(|(_, head)| head.is_none()) {
+                *head = feed.ready(stream, &mut self.reads)?;
+            }
+            if self.reads == reads {
+                return Ok(());
+            }
+        }
+    }
+
+    /// `stream` is the latest time that has been accepted.
+    pub fn next(&mut self, stream: Option<i64>) -> Result<Next, Error> {
+        self.find_heads(stream)?;
+        let sources = || self.feeds.iter().zip(&self.heads).enumerate();
+        let items = sources()
+            .filter_map(|(source, (feed, head))| Some((feed.jumps.queue[(*head)?].entry.shot.time, source, (*head)?)));
+        let mut silent =
+            sources().filter(|(_, (feed, head))| head.is_none() && matches!(feed.state, State::Waiting(_)));
+        let Some((time, source, index)) = items.min() else {
+            let is_left = self.feeds.iter().any(|feed| feed.state == State::Left);
+            return Ok(if silent.next().is_some() { Next::Idle } else { Next::Ended(is_left) });
+        };
+        let holders = silent.filter(|(_, (feed, _))| feed.latest < time);
+        let Some(since) = holders.filter_map(|(_, (feed, _))| feed.silent_since).max() else {
+            return Ok(Next::Item(source, index));
+        };
+        Ok(match self.patience.and_then(|patience| since.checked_add(patience)) {
+            Some(until) if until <= Instant::now() => Next::Item(source, index),
+            until => Next::Held(until),
+        })
+    }
+}

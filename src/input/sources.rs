@@ -1,0 +1,312 @@
+//! Describes all the input of a run, and opens it.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::budget::Budget;
+use super::counts::Counts;
+use super::formats::files::Files;
+use super::formats::records::{Recipe, Records};
+use super::logs::{Bytes, Ending, Log, Opener, Waiting, rotation};
+use super::order::Feed;
+use super::shots::Shots;
+use super::tables::{Table, Tables};
+use crate::error::{Error, ErrorKind};
+use crate::options::Warn;
+use crate::time::{self, TimeReader};
+
+/// The next item is looked for in each.
+const MOST_SOURCES: usize = 1024;
+
+enum Place {
+    Path(PathBuf),
+    /// With whether it is a pipe of the system's.
+    Reader(String, Bytes, bool),
+}
+
+/// Where one source or table is read from. A path converts into it.
+pub struct Input(Place);
+
+impl Input {
+    /// Standard input.
+    pub fn stdin() -> Self {
+        Self(Place::Reader("stdin".into(), Box::new(io::stdin()), true))
+    }
+
+    /// Any bytes. Messages and the state call them `name`.
+    pub fn reader(name: impl Into<String>, bytes: impl Read + Send + 'static) -> Self {
+        Self(Place::Reader(name.into(), Box::new(bytes), false))
+    }
+
+    fn name(&self) -> String {
+        match &self.0 {
+            Place::Path(path) => path.display().to_string(),
+            Place::Reader(name, ..) => name.clone(),
+        }
+    }
+}
+
+impl<P: AsRef<Path>> From<P> for Input {
+    fn from(path: P) -> Self {
+        Self(Place::Path(path.as_ref().to_owned()))
+    }
+}
+
+impl std::fmt::Debug for Input {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_tuple("Input").field(&self.name()).finish()
+    }
+}
+
+/// A named pipe. Opening one waits for its writer, so that is left to the first read.
+struct NamedPipe(PathBuf, Option<File>);
+
+impl Read for NamedPipe {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match &mut self.1 {
+            Some(file) => file.read(buffer),
+            None => self.1.insert(File::open(&self.0)?).read(buffer),
+        }
+    }
+}
+
+/// Several sources of records, or a stream, and any tables.
+///
+/// ```no_run
+/// use overground::{Records, Sources};
+///
+/// let shots = Sources::new()
+///     .table("limits.csv", Records::new().fact("limit(boiler, most:int)"))
+///     .records("temps.csv", Records::new().fact("temp(boiler, celsius:int)").time("at"))
+///     .records("doors.json", Records::new().fact("door(room)").time("ts:s"))
+///     .follow(true)
+///     .open()?;
+/// # Ok::<(), overground::Error>(())
+/// ```
+#[derive(Debug)]
+#[must_use]
+pub struct Sources {
+    /// A stream has no `Records`.
+    sources: Vec<(Input, Option<Records>)>,
+    tables: Vec<(Input, Records)>,
+    files: Vec<PathBuf>,
+    follows: bool,
+    keeps_open: bool,
+    time_zone: Option<String>,
+    budget: Option<Budget>,
+    warn: Option<Warn>,
+    pub(crate) is_stopped: fn() -> bool,
+    /// Whether reading a pipe of the system's never blocks, so that a wait for it can end.
+    pub(crate) is_interruptible: bool,
+}
+
+impl Default for Sources {
+    fn default() -> Self {
+        Self {
+            sources: Vec::new(),
+            tables: Vec::new(),
+            files: Vec::new(),
+            follows: false,
+            keeps_open: false,
+            time_zone: None,
+            budget: None,
+            warn: None,
+            is_stopped: || false,
+            is_interruptible: false,
+        }
+    }
+}
+
+fn wrong(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Options, message)
+}
+
+pub(super) fn full_path(path: &Path) -> String {
+    path.canonicalize().unwrap_or_else(|_| path.to_owned()).display().to_string()
+}
+
+/// A path to what is no regular file becomes a reader.
+fn resolve(input: Input, may_be_missing: bool) -> Result<Place, Error> {
+    let Place::Path(path) = input.0 else { return Ok(input.0) };
+    match path.metadata() {
+        Ok(metadata) if metadata.is_file() => Ok(Place::Path(path)),
+        Ok(metadata) if metadata.is_dir() => {
+            Err(wrong(format!("{} is a folder; use `--shots` for one", path.display())))
+        }
+        Ok(_) => Ok(Place::Reader(path.display().to_string(), Box::new(NamedPipe(path, None)), true)),
+        Err(cause) if may_be_missing && cause.kind() == io::ErrorKind::NotFound && rotation::folder(&path).is_dir() => {
+            Ok(Place::Path(path))
+        }
+        Err(cause) => Err(Error::io(format_args!("cannot read {}", path.display()), &cause)),
+    }
+}
+
+impl Sources {
+    /// Without any source, there is one shot.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a source of events. Several are merged by time, so each then needs [`Records::time`].
+    pub fn records(mut self, input: impl Into<Input>, records: Records) -> Self {
+        self.sources.push((input.into(), Some(records)));
+        self
+    }
+
+    /// Adds a stream, as for [`Shots::stream`]. It must be the only source.
+    pub fn stream(mut self, input: impl Into<Input>) -> Self {
+        self.sources.push((input.into(), None));
+        self
+    }
+
+    /// Adds files, as for [`Shots::files`]. They must be the only source.
+    pub fn files(mut self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
+        self.files.extend(paths.into_iter().map(|path| path.as_ref().to_owned()));
+        self
+    }
+
+    /// Adds a table, whose facts hold in every shot. One bad row refuses it whole.
+    pub fn table(mut self, input: impl Into<Input>, records: Records) -> Self {
+        self.tables.push((input.into(), records));
+        self
+    }
+
+    /// Waits at the end of each file for more, through rotation and truncation, and reads a table again when it has changed.
+    pub fn follow(self, follows: bool) -> Self {
+        Self { follows, ..self }
+    }
+
+    /// Ends at the end of the input, but leaves an unfinished line and the open ticks to the next run.
+    pub fn keep_open(self, keeps_open: bool) -> Self {
+        Self { keeps_open, ..self }
+    }
+
+    /// The zone of a stream's times that have none. Default: UTC.
+    pub fn time_zone(self, name: impl Into<String>) -> Self {
+        Self { time_zone: Some(name.into()), ..self }
+    }
+
+    /// As [`Records::max_memory`], for all sources and tables.
+    pub fn max_memory(self, bytes: u64) -> Self {
+        Self { budget: Some(Budget::new(bytes)), ..self }
+    }
+
+    /// As [`Records::on_warning`], for all sources and tables.
+    pub fn on_warning(self, receiver: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self { warn: Some(Warn::new(receiver)), ..self }
+    }
+
+    fn opener(&self, name: String, records: Option<&Records>, waiting: &Arc<Waiting>) -> Result<(Opener, Warn), Error> {
+        let opener = Opener {
+            recipe: records.map(Recipe::new).transpose()?.map(Arc::new),
+            budget: self.budget.or(records.map(|records| records.budget)).unwrap_or_default(),
+            waiting: Arc::clone(waiting),
+            counts: Arc::new(Counts::named(name)),
+        };
+        Ok((opener, self.warn.clone().or(records.map(|records| records.warn.clone())).unwrap_or_default()))
+    }
+
+    fn open_source(&self, input: Input, records: Option<&Records>, waiting: &Arc<Waiting>) -> Result<Feed, Error> {
+        let (opener, warn) = self.opener(input.name(), records, waiting)?;
+        let mut feed = match resolve(input, self.follows)? {
+            Place::Reader(name, bytes, is_of_the_system) => {
+                Feed::new(Log::of_pipe(opener, warn, bytes, is_of_the_system), name, false)
+            }
+            Place::Path(path) => {
+                match path.metadata() {
+                    Ok(metadata) => opener.counts.size.set(metadata.len()),
+                    Err(_) => warn.say(&format!("warning: {} is not there yet, and is waited for", path.display())),
+                }
+                let mut feed = Feed::new(Log::of_file(opener, warn, &path)?, full_path(&path), true);
+                // A log keeps its name when a link under that name is moved on to the next file.
+                if waiting.ending != Ending::Close {
+                    let key = Path::new(&full_path(rotation::folder(&path))).join(path.file_name().unwrap_or_default());
+                    feed.former_key = Some(std::mem::replace(&mut feed.key, key.display().to_string()));
+                }
+                feed
+            }
+        };
+        if let Some(name) = self.time_zone.as_deref().filter(|_| records.is_none()) {
+            feed.times = Some(TimeReader::new(Some(time::zone(name).map_err(wrong)?), None));
+        }
+        Ok(feed)
+    }
+
+    fn open_files(&self, waiting: &Arc<Waiting>) -> Result<Option<Feed>, Error> {
+        let Some(first) = self.files.first() else { return Ok(None) };
+        let (opener, _) = self.opener(first.display().to_string(), None, waiting)?;
+        let is_recorded = self.files.iter().all(|path| path.is_file() || path.is_dir());
+        Ok(Some(Feed::new(Log::of_format(opener, Box::new(Files::new(&self.files)?)), full_path(first), is_recorded)))
+    }
+
+    fn open_table(&self, input: Input, records: &Records, waiting: &Arc<Waiting>) -> Result<Table, Error> {
+        let (opener, warn) = self.opener(input.name(), Some(records), waiting)?;
+        if opener.recipe.as_ref().is_some_and(|recipe| recipe.has_times() || recipe.has_offsets()) {
+            return Err(wrong(format!(
+                "{} is a table, whose facts stand, so it takes no `--time` or `--offset`",
+                input.name()
+            )));
+        }
+        match resolve(input, false)? {
+            Place::Path(path) => Table::of_file(opener, warn, &path),
+            Place::Reader(_, bytes, _) => Table::of_pipe(opener, warn, bytes),
+        }
+    }
+
+    /// Only records with times can be merged. Each source has a place of its own in the state.
+    fn check(feeds: &[Feed]) -> Result<(), Error> {
+        for (index, feed) in feeds.iter().enumerate().filter(|_| feeds.len() > 1) {
+            let name = &feed.log.opener.counts.name;
+            match &feed.log.opener.recipe {
+                None => {
+                    return Err(wrong(format!("{name} has whole shots, which cannot be merged with another source")));
+                }
+                Some(recipe) if !recipe.has_times() => {
+                    return Err(wrong(format!("several sources are merged by time, so {name} needs a `--time` too")));
+                }
+                Some(_) if feeds[..index].iter().any(|other| other.key == feed.key) => {
+                    return Err(wrong(format!("{name} is given twice; one source may have several `--fact`")));
+                }
+                Some(_) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the tables, and each source as far as its header. It fails if one lacks a field. Where a
+    /// header has not come yet, that is told by a refusal of the kind [`ErrorKind::Options`], which is the last shot.
+    pub fn open(mut self) -> Result<Shots, Error> {
+        let ending = match (self.follows, self.keeps_open) {
+            (true, _) => Ending::Follow,
+            (false, true) => Ending::KeepOpen,
+            (false, false) => Ending::Close,
+        };
+        if ending != Ending::Close && !self.files.is_empty() {
+            return Err(wrong("`--follow` and `--keep-open` are for `--records` and `--stream`, not for `--shots`"));
+        }
+        if self.sources.len() > MOST_SOURCES {
+            return Err(wrong(format!("there are more sources than the limit of {MOST_SOURCES}")));
+        }
+        let waiting = Arc::new(Waiting::new(ending, self.is_stopped));
+        // One writer may fill two pipes in turn.
+        waiting.pumps_pipes.store(self.is_interruptible || self.sources.len() > 1, Relaxed);
+        let mut feeds = Vec::from_iter(self.open_files(&waiting)?);
+        for (input, records) in std::mem::take(&mut self.sources) {
+            feeds.push(self.open_source(input, records.as_ref(), &waiting)?);
+        }
+        Self::check(&feeds)?;
+        for (ordinal, feed) in feeds.iter_mut().filter(|feed| feed.has_offsets()).enumerate() {
+            feed.set_ordinal(ordinal);
+        }
+        let tables = std::mem::take(&mut self.tables)
+            .into_iter()
+            .map(|(input, records)| self.open_table(input, &records, &waiting));
+        let tables = Tables::new(tables.collect::<Result<_, _>>()?);
+        feeds.iter_mut().try_for_each(|feed| feed.log.start())?;
+        let budget = self.budget.or(feeds.first().map(|feed| feed.log.opener.budget)).unwrap_or_default();
+        Ok(Shots::new(feeds, tables, waiting, budget))
+    }
+}

@@ -1,0 +1,157 @@
+//! Tables, whose facts stand. Each is read whole, so that no shot sees a part of one.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::budget::Budget;
+use super::events::Events;
+use super::logs::{Bytes, Ending, Log, Opener, Waiting, rotation};
+use super::shot::{Base, Listing};
+use crate::error::{Error, ErrorKind};
+use crate::options::Warn;
+use crate::time;
+
+/// A table that is being written is read once it has not changed for this long. A shot waits for that, but not for longer than `PATIENCE`.
+const QUIET: Duration = Duration::from_millis(50);
+const PATIENCE: Duration = Duration::from_millis(200);
+
+/// A file's inode, size and time of change.
+type Stamp = (u64, u64, i64);
+
+fn stamp(path: &Path) -> Option<Stamp> {
+    let metadata = path.metadata().ok()?;
+    Some((rotation::identity(&metadata), metadata.len(), rotation::modified(&metadata)))
+}
+
+fn is_quiet(stamp: Option<Stamp>) -> bool {
+    stamp.is_none_or(|(.., modified)| u128::from(time::now().abs_diff(modified / 1_000_000)) > QUIET.as_millis())
+}
+
+pub(super) struct Table {
+    opener: Opener,
+    warn: Warn,
+    /// That of a regular file that is followed, and its stamp when it was last read.
+    followed: Option<(PathBuf, Option<Stamp>)>,
+    rows: Arc<[Events]>,
+}
+
+fn read_whole(mut log: Log, budget: Budget) -> Result<Arc<[Events]>, Error> {
+    let (mut rows, mut size) = (Vec::new(), 0);
+    while let Some(entry) = log.next().map_err(|halt| halt.into_error())? {
+        match entry.shot.base {
+            Base::Record(mut events) => {
+                size += 2 * size_of::<Events>() + events.size();
+                if size > budget.held() {
+                    return Err(Error::new(
+                        ErrorKind::Limit,
+                        format!("{}: the table is {}", events.place(), budget.too_large()),
+                    ));
+                }
+                events.row = entry.number;
+                rows.push(events);
+            }
+            Base::Unreadable(error) => return Err(error),
+            _ => unreachable!("a record is read or refused"),
+        }
+    }
+    log.say_summary();
+    Ok(rows.into())
+}
+
+impl Table {
+    /// Its end is final, whatever that of the logs is.
+    fn new(opener: Opener, warn: Warn) -> Self {
+        let waiting = Arc::new(Waiting::new(Ending::Close, opener.waiting.is_stopped));
+        Self { opener: Opener { waiting, ..opener }, warn, followed: None, rows: Arc::default() }
+    }
+
+    pub fn of_pipe(opener: Opener, warn: Warn, input: Bytes) -> Result<Self, Error> {
+        let table = Self::new(opener, warn);
+        let log = Log::of_pipe(table.opener.clone(), table.warn.clone(), input, false);
+        Ok(Self { rows: read_whole(log, table.opener.budget)?, ..table })
+    }
+
+    pub fn of_file(opener: Opener, warn: Warn, path: &Path) -> Result<Self, Error> {
+        let followed = (opener.waiting.ending == Ending::Follow).then(|| {
+            opener.waiting.watch(path);
+            // A change in the same instant as the last would leave the stamp as it is.
+            if !is_quiet(stamp(path)) {
+                std::thread::sleep(QUIET);
+            }
+            (path.to_owned(), stamp(path))
+        });
+        let table = Self::new(opener, warn);
+        Ok(Self { rows: table.read(path)?, followed, ..table })
+    }
+
+    fn read(&self, path: &Path) -> Result<Arc<[Events]>, Error> {
+        path.metadata().map_err(|cause| Error::io(format_args!("cannot read {}", path.display()), &cause))?;
+        read_whole(Log::of_file(self.opener.clone(), self.warn.clone(), path)?, self.opener.budget)
+    }
+
+    /// Reads it again if it has changed. Returns whether it has new rows.
+    fn refresh(&mut self) -> bool {
+        let Some((path, known)) = &self.followed else { return false };
+        let mut found = stamp(path);
+        if found == *known {
+            return false;
+        }
+        let started = Instant::now();
+        while !is_quiet(found) && started.elapsed() < PATIENCE {
+            std::thread::sleep(QUIET / 5);
+            found = stamp(path);
+        }
+        if !is_quiet(found) {
+            return false;
+        }
+        // A writer starts by emptying the file. A table without rows still has its header.
+        let is_empty = found.is_some_and(|(_, size, _)| size == 0);
+        let rows = if is_empty {
+            Err(Error::new(ErrorKind::Io, format!("{} is empty", path.display())))
+        } else {
+            self.read(path)
+        };
+        if stamp(path) != found {
+            return false;
+        }
+        self.followed = Some((path.clone(), found));
+        match rows {
+            Ok(rows) => self.rows = rows,
+            Err(error) => {
+                self.warn.say(&format!("warning: {error}; the table stays as it was"));
+                return false;
+            }
+        }
+        true
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Tables {
+    tables: Vec<Table>,
+    /// `None` if there are no tables.
+    pub listing: Option<Arc<Listing>>,
+}
+
+impl Tables {
+    pub fn new(tables: Vec<Table>) -> Self {
+        let mut all = Self { tables, listing: None };
+        all.list();
+        all
+    }
+
+    fn list(&mut self) {
+        let rows = self.tables.iter().map(|table| Arc::clone(&table.rows));
+        self.listing = (!self.tables.is_empty()).then(|| Arc::new(Listing(rows.collect())));
+    }
+
+    /// Returns whether one has changed.
+    pub fn refresh(&mut self) -> bool {
+        let changed = self.tables.iter_mut().map(Table::refresh).filter(|&has_changed| has_changed).count();
+        if changed > 0 {
+            self.list();
+        }
+        changed > 0
+    }
+}

@@ -1,0 +1,283 @@
+//! Cuts a text into its items: lines, and JSON values that may span lines or share one.
+//!
+//! A value that is never closed ends before the first line that cannot belong to it, so it takes no later item along.
+
+use super::nesting::{Nesting, longest_member};
+use super::seeker::{Found, Seeker};
+use super::{Digest, Halt, LongText, Piece, Refusable, Text};
+use crate::error::{Error, ErrorKind};
+use crate::input::parse::{past_limit, refusal};
+use crate::input::shot::Located;
+use crate::syntax::encoding::MAX_LINE;
+use crate::syntax::{excerpt, is_blank};
+
+/// What stands before each value in RFC 7464, and what may stand between the values of records.
+const SEPARATORS: [char; 4] = [' ', '\t', ',', '\x1e'];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::input) enum Dialect {
+    /// The writer of a line may be waiting for its reply. So an object goes on over further lines only if
+    /// it is laid out as usual, and a broken one is refused at once.
+    Shots,
+    /// Any layout.
+    Records,
+}
+
+/// An item whose end has not come.
+struct Open {
+    /// Of one that is too long, only the start is kept, and all of it goes to `overflow`.
+    text: String,
+    overflow: Option<LongText>,
+    line: usize,
+    last_line: usize,
+    /// The spaces before it on its line.
+    indent: usize,
+    /// `None` if it is just one line.
+    nesting: Option<Nesting>,
+    /// The first later line that could start a record of its own: its offset in the text, and its number.
+    restart: Option<(usize, usize)>,
+}
+
+pub(in crate::input) struct Items {
+    pub text: Text,
+    dialect: Dialect,
+    seeker: Option<Seeker>,
+    in_array: bool,
+    /// A piece, and how much of it has been used.
+    rest: Option<(Piece, usize)>,
+    open: Option<Open>,
+    /// After a broken value over several lines: its indent. The lines that are left of it are skipped.
+    broken: Option<usize>,
+    /// The line of the last piece, and the spaces at its start.
+    line: (usize, usize),
+}
+
+fn indent_of(text: &str) -> usize {
+    text.len() - text.trim_ascii_start().len()
+}
+
+impl Open {
+    fn add(&mut self, text: &str) {
+        match &mut self.overflow {
+            Some(overflow) => overflow.add(text),
+            None => self.text += text,
+        }
+    }
+
+    fn may_restart_at(&self, line: &str) -> bool {
+        indent_of(line) <= self.indent && line.trim_ascii_start().starts_with('{')
+    }
+}
+
+impl Items {
+    /// With a `path`, the items are those of the array at that path in each document.
+    pub fn new(text: Text, dialect: Dialect, path: Option<&str>) -> Self {
+        let seeker = path.map(Seeker::new);
+        Self { text, dialect, seeker, in_array: false, rest: None, open: None, broken: None, line: (0, 0) }
+    }
+
+    pub fn is_unfinished(&self) -> bool {
+        self.text.is_exhausted() && self.rest.is_none()
+    }
+
+    /// A line, or in an array the text up to the end of an object, so that a long array takes no memory.
+    fn piece(&mut self) -> Result<Option<(Piece, usize)>, Halt> {
+        if self.rest.is_some() {
+            return Ok(self.rest.take());
+        }
+        let in_array = self.in_array
+            || self.seeker.is_some()
+            || (self.open.is_none() && self.text.peek_visible()?.starts_with(b"["));
+        let piece = self.text.next(in_array.then_some(b'}'))?;
+        if let Some(piece) = piece.as_ref().filter(|piece| piece.line != self.line.0) {
+            self.line = (piece.line, indent_of(&piece.text));
+        }
+        Ok(piece.map(|piece| (piece, 0)))
+    }
+
+    pub fn next(&mut self, digest: &mut Digest) -> Result<Option<Refusable<Located>>, Halt> {
+        loop {
+            let Some((piece, used)) = self.piece()? else { return self.end(digest) };
+            let item = match self.open.take() {
+                Some(open) => self.go_on(open, piece, used, digest),
+                None if self.seeker.is_some() && !self.in_array => self.seek(piece, used)?,
+                None => self.begin(piece, used, digest),
+            };
+            if item.is_some() {
+                return Ok(item);
+            }
+        }
+    }
+
+    fn no_array(&self, line: usize) -> Result<Error, Halt> {
+        let (path, has_found) = self.seeker.as_ref().map_or(("", false), |seeker| (&seeker.path, seeker.has_found));
+        let message = format!("{}: the document has no array at `{}`", self.text.place(line), excerpt(path));
+        if has_found {
+            Ok(Error::new(ErrorKind::Shot, message))
+        } else {
+            Err(Halt::Failed(Error::new(ErrorKind::Options, message)))
+        }
+    }
+
+    fn seek(&mut self, piece: Piece, used: usize) -> Result<Option<Refusable<Located>>, Halt> {
+        self.text.lines.go_on();
+        let line = piece.line;
+        let Some(found) = self.seeker.as_mut().and_then(|seeker| seeker.seek(&piece.text[used..])) else {
+            return Ok(None);
+        };
+        let (Found::Array(end) | Found::Nothing(end)) = found;
+        self.rest = Some((piece, used + end));
+        self.in_array = matches!(found, Found::Array(_));
+        if self.in_array { Ok(None) } else { self.no_array(line).map(|error| Some(Err(error))) }
+    }
+
+    /// The text has ended.
+    fn end(&mut self, digest: &mut Digest) -> Result<Option<Refusable<Located>>, Halt> {
+        if let Some(open) = self.open.take() {
+            self.in_array &= open.restart.is_some();
+            return Ok(Some(self.break_off(open, digest)));
+        }
+        let line = self.text.lines.number;
+        if line > 0 && self.seeker.as_ref().is_some_and(|seeker| !seeker.has_found) {
+            self.no_array(line)?;
+        }
+        let in_document = self.seeker.as_mut().is_some_and(|seeker| std::mem::take(&mut seeker.depth) > 0);
+        let what = if std::mem::take(&mut self.in_array) {
+            "array"
+        } else if in_document {
+            "document"
+        } else {
+            return Ok(None);
+        };
+        Ok(Some(Err(refusal(&format!("{}:1", self.text.place(line)), &format!("the input ends inside a JSON {what}")))))
+    }
+
+    /// Whether a line is part of the broken value before it.
+    fn is_left_over(&mut self, line: &str) -> bool {
+        let Some(indent) = self.broken else { return false };
+        let start = line.trim_ascii_start();
+        let ends_array = self.in_array && start.starts_with(']') && indent_of(line) < indent.max(1);
+        let starts_value = indent_of(line) <= indent && start.starts_with(['{', '[']);
+        if ends_array || starts_value {
+            self.broken = None;
+        }
+        self.broken.is_some()
+    }
+
+    /// Reads what stands between items, or the start of one.
+    fn begin(&mut self, piece: Piece, used: usize, digest: &mut Digest) -> Option<Refusable<Located>> {
+        let text = &piece.text[used..];
+        if self.is_left_over(text) {
+            return None;
+        }
+        let is_records = self.dialect == Dialect::Records;
+        let start = if self.in_array || is_records { text.trim_start_matches(SEPARATORS) } else { text }.trim_start();
+        let skipped = piece.text.len() - start.len();
+        if start.starts_with(if self.in_array { ']' } else { '[' }) {
+            self.in_array = !self.in_array;
+            self.rest = Some((piece, skipped + 1));
+            return None;
+        }
+        let is_filler = is_blank(start) || start.trim_end().trim_end_matches(';') == "@end";
+        if if self.in_array { start.is_empty() } else { is_filler && !piece.is_cut } {
+            return None;
+        }
+        let may_span_lines = || is_records || start.trim_end().ends_with(['{', '[', ',', ':']);
+        let is_value = self.in_array || (!piece.is_cut && start.starts_with('{') && may_span_lines());
+        let keeps_indent = !self.in_array && used == 0 && piece.text[..skipped].trim_start().is_empty();
+        let open = Open {
+            text: String::new(),
+            overflow: None,
+            line: piece.line,
+            last_line: piece.line,
+            indent: self.line.1,
+            nesting: is_value.then(Nesting::default),
+            restart: None,
+        };
+        self.go_on(open, piece, if keeps_indent { 0 } else { skipped }, digest)
+    }
+
+    fn can_belong(&self, nesting: &Nesting, line: &str) -> bool {
+        let is_usual = line.is_empty() || line.starts_with([' ', '\t', '"', '}', ']']) || self.in_array;
+        let fits = !line.trim_ascii_start().starts_with('{') || nesting.takes_an_object();
+        !nesting.in_string && fits && (is_usual || self.dialect == Dialect::Records)
+    }
+
+    /// Adds a piece to an item. Returns the item if it ends there.
+    fn go_on(
+        &mut self,
+        mut open: Open,
+        mut piece: Piece,
+        used: usize,
+        digest: &mut Digest,
+    ) -> Option<Refusable<Located>> {
+        if piece.line > open.last_line {
+            if !open.nesting.as_ref().is_some_and(|nesting| self.can_belong(nesting, &piece.text)) {
+                self.text.put_back([piece]);
+                return Some(self.break_off(open, digest));
+            }
+            open.add(&"\n".repeat(piece.line - open.last_line));
+            open.last_line = piece.line;
+            if self.dialect == Dialect::Records && open.overflow.is_none() && open.may_restart_at(&piece.text) {
+                open.restart.get_or_insert((open.text.len(), piece.line));
+            }
+        }
+        let is_past_all_limits = open.overflow.as_ref().is_some_and(|overflow| overflow.length > MAX_LINE);
+        let has_more = piece.is_cut && !is_past_all_limits && self.text.lines.go_on();
+        let end = match &mut open.nesting {
+            Some(nesting) => nesting.end_in(&piece.text[used..]).map(|end| used + end),
+            None => (!has_more).then_some(piece.text.len()),
+        };
+        let is_cut = piece.is_cut;
+        match end.filter(|&end| self.is_followed(&piece.text[end..])) {
+            Some(end) => {
+                open.add(&piece.text[used..end]);
+                self.rest = Some((piece, end));
+            }
+            None if used == 0 && open.text.is_empty() => open.text = std::mem::take(&mut piece.text),
+            None => open.add(&piece.text[used..]),
+        }
+        if open.overflow.is_none() && (is_cut || open.text.len() > self.text.budget.line()) {
+            open.overflow.insert(digest.begin()).add(&open.text);
+            open.restart = None;
+        }
+        if end.is_some() || is_past_all_limits {
+            return Some(self.close(open, digest));
+        }
+        self.open = Some(open);
+        None
+    }
+
+    /// Whether what comes after a value on its line is no part of it. Rubbish is, so that both are refused as one.
+    fn is_followed(&self, rest: &str) -> bool {
+        let is_between = || {
+            let next = rest.trim_start_matches(SEPARATORS);
+            !rest.trim_start().is_empty() && (next.is_empty() || next.starts_with(['{', '[']))
+        };
+        !rest.is_empty() && (self.in_array || (self.dialect == Dialect::Records && is_between()))
+    }
+
+    /// Ends a value that is not closed. Records that it has swallowed are read again.
+    fn break_off(&mut self, mut open: Open, digest: &mut Digest) -> Refusable<Located> {
+        if let Some((offset, first)) = open.restart {
+            let swallowed = open.text.split_off(offset);
+            let lines =
+                swallowed.split('\n').zip(first..).map(|(text, line)| Piece { text: text.into(), line, is_cut: false });
+            self.text.put_back(Vec::from_iter(lines));
+            open.text.truncate(open.text.trim_end().len());
+        } else if self.dialect == Dialect::Records && open.last_line > open.line {
+            self.broken = Some(open.indent);
+        }
+        self.close(open, digest)
+    }
+
+    fn close(&self, open: Open, digest: &mut Digest) -> Refusable<Located> {
+        if let Some(overflow) = &open.overflow {
+            digest.end(overflow, MAX_LINE);
+            let what = longest_member(&open.text).map_or("this line".into(), |key| format!("field `{key}`"));
+            return Err(past_limit(&format!("{}:1", self.text.place(open.line)), &what, self.text.budget));
+        }
+        digest.add(&open.text);
+        Ok(Located { text: open.text, name: self.text.name.clone(), line: open.line })
+    }
+}

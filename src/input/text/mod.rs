@@ -1,0 +1,132 @@
+//! The text of one file or pipe, in pieces that a format may put back.
+
+mod digest;
+mod items;
+mod nesting;
+mod seeker;
+
+use std::collections::VecDeque;
+use std::io::{self, Read};
+use std::sync::Arc;
+
+pub(super) use digest::{Digest, LongText};
+pub(super) use items::{Dialect, Items};
+
+use super::budget::Budget;
+use crate::error::Error;
+use crate::syntax::encoding::{Line, Lines};
+
+/// Why a reader has no more bytes, although it has not ended. It travels inside an `io::Error`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Pause {
+    /// More may come.
+    Waiting,
+    /// More may come, but only for the next run.
+    Left,
+    /// The file no longer has what was read of it.
+    Truncated,
+}
+
+impl std::fmt::Display for Pause {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("it has no more for now")
+    }
+}
+
+impl std::error::Error for Pause {}
+
+impl From<Pause> for io::Error {
+    fn from(pause: Pause) -> Self {
+        Self::new(io::ErrorKind::WouldBlock, pause)
+    }
+}
+
+/// Why there is no next item.
+#[derive(Debug)]
+pub(super) enum Halt {
+    Paused(Pause),
+    /// The source cannot go on.
+    Failed(Error),
+}
+
+/// An item, or why it is refused.
+pub(super) type Refusable<T> = Result<T, Error>;
+
+/// Some text of one line.
+#[derive(Clone)]
+pub(super) struct Piece {
+    pub text: String,
+    pub line: usize,
+    /// Whether it ends where it does because it is too long.
+    pub is_cut: bool,
+}
+
+pub(super) struct Text {
+    pub name: Arc<str>,
+    pub lines: Lines<'static>,
+    pub budget: Budget,
+    unread: VecDeque<Piece>,
+}
+
+fn halt(name: &str, cause: &io::Error) -> Halt {
+    match cause.get_ref().and_then(|inner| inner.downcast_ref()) {
+        Some(&pause) => Halt::Paused(pause),
+        None if cause.kind() == io::ErrorKind::WouldBlock => Halt::Paused(Pause::Waiting),
+        None => Halt::Failed(Error::io(format_args!("cannot read {name}"), cause)),
+    }
+}
+
+impl Text {
+    pub fn new(name: Arc<str>, input: impl Read + Send + 'static, budget: Budget) -> Self {
+        let mut text = Self { name, lines: Lines::new(input), budget, unread: VecDeque::new() };
+        text.set_budget(budget);
+        text
+    }
+
+    pub fn set_budget(&mut self, budget: Budget) {
+        self.budget = budget;
+        self.lines.longest = budget.line();
+    }
+
+    /// `name:line`
+    pub fn place(&self, line: usize) -> String {
+        format!("{}:{line}", self.name)
+    }
+
+    /// The rest of a line, or its next piece up to and with the byte `cut`.
+    pub fn next(&mut self, cut: Option<u8>) -> Result<Option<Piece>, Halt> {
+        if let Some(piece) = self.unread.pop_front() {
+            return Ok(Some(piece));
+        }
+        let line = self.lines.next_piece(cut).map_err(|cause| halt(&self.name, &cause))?;
+        Ok(line.map(|line| {
+            let is_cut = matches!(line, Line::TooLong(_));
+            let (Line::Text(text) | Line::TooLong(text)) = line;
+            Piece { text, line: self.lines.number, is_cut }
+        }))
+    }
+
+    /// They come again, in their order.
+    pub fn put_back(&mut self, pieces: impl IntoIterator<Item = Piece, IntoIter: DoubleEndedIterator>) {
+        for piece in pieces.into_iter().rev() {
+            self.unread.push_front(piece);
+        }
+    }
+
+    /// As [`Lines::peek_visible`].
+    pub fn peek_visible(&mut self) -> Result<&[u8], Halt> {
+        match self.unread.front() {
+            Some(piece) => Ok(piece.text.trim_ascii_start().as_bytes()),
+            None => self.lines.peek_visible().map_err(|cause| halt(&self.name, &cause)),
+        }
+    }
+
+    pub fn skip_space(&mut self) -> Result<(), Halt> {
+        self.lines.skip_space().map_err(|cause| halt(&self.name, &cause))
+    }
+
+    /// Whether the last piece ended only because the text did.
+    pub fn is_exhausted(&self) -> bool {
+        self.lines.has_ended && self.unread.is_empty()
+    }
+}

@@ -1,0 +1,164 @@
+//! Reads the times of one source in order. What a time leaves out is taken from the zone and from the time before.
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
+
+use super::{DAY, Day, HOUR, Written, Zone, format, iso, since_epoch};
+
+/// In the hour that comes twice, a time that is this far behind the last belongs to the second time round.
+const TURNED_BACK: i64 = 10 * 60_000;
+
+/// The abbreviations that mean one thing, with their hours east of Greenwich. `CST`, `IST` and `BST` do not.
+#[rustfmt::skip]
+const ABBREVIATIONS: [(&str, i64); 29] = [
+    ("UTC", 0), ("UT", 0), ("GMT", 0), ("Z", 0),
+    ("WET", 0), ("WEST", 1), ("CET", 1), ("CEST", 2), ("EET", 2), ("EEST", 3), ("MSK", 3), ("SAST", 2),
+    ("EST", -5), ("EDT", -4), ("CDT", -5), ("MST", -7), ("MDT", -6), ("PST", -8), ("PDT", -7),
+    ("AKST", -9), ("AKDT", -8), ("HST", -10),
+    ("HKT", 8), ("JST", 9), ("KST", 9), ("AEST", 10), ("AEDT", 11), ("NZST", 12), ("NZDT", 13),
+];
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TimeReader {
+    /// For times without one. Default: UTC.
+    zone: Option<TimeZone>,
+    last: Option<i64>,
+    /// The last that was in an hour which comes twice. A wrong time among those does not disturb it.
+    last_of_twice: Option<i64>,
+}
+
+fn milliseconds(offset: Offset) -> i64 {
+    1000 * i64::from(offset.seconds())
+}
+
+/// The offsets that a zone has at a local time.
+fn offsets(zone: &TimeZone, local: i64) -> Result<AmbiguousOffset, String> {
+    let local = Timestamp::from_millisecond(local).map_err(|_| "it is out of range")?;
+    Ok(zone.to_ambiguous_timestamp(Offset::UTC.to_datetime(local)).offset())
+}
+
+fn year_of(time: i64) -> i16 {
+    Timestamp::from_millisecond(time).map_or(1970, |time| Offset::UTC.to_datetime(time).year())
+}
+
+impl TimeReader {
+    /// `last` is the time before the first that it will read.
+    pub fn new(zone: Option<TimeZone>, last: Option<i64>) -> Self {
+        Self { zone, last, last_of_twice: last }
+    }
+
+    pub fn last(&self) -> Option<i64> {
+        self.last
+    }
+
+    pub fn has_zone(&self) -> bool {
+        self.zone.is_some()
+    }
+
+    /// `None` if it is not of RFC 3339 or ISO 8601.
+    pub fn read(&mut self, text: &str) -> Option<Result<i64, String>> {
+        iso::parse(text).map(|written| self.resolve(written))
+    }
+
+    pub fn read_as(&mut self, format: &str, text: &str) -> Result<i64, String> {
+        self.resolve(format::parse(format, text)?)
+    }
+
+    pub(super) fn resolve(&mut self, written: Written<'_>) -> Result<i64, String> {
+        let (day, since_midnight, zone) = match written {
+            Written::Absolute(time) => return Ok(*self.last.insert(time)),
+            Written::Local { day, since_midnight, zone } => (day, since_midnight, zone),
+        };
+        let local = self.midnight(day, since_midnight).ok_or("there is no such day")? + since_midnight;
+        let time = match (zone, &self.zone) {
+            (Zone::Offset(offset), _) => local - offset,
+            (Zone::Unstated, None) => local,
+            (Zone::Unstated, Some(zone)) => self.choose(offsets(zone, local)?, local)?,
+            (Zone::Named(name), _) => match self.abbreviated(name, local) {
+                Some(time) => time,
+                None => {
+                    let unknown = |_| format!("`{name}` names no one time zone; `--time-zone` can say which uses it");
+                    self.choose(offsets(&super::zone(name).map_err(unknown)?, local)?, local)?
+                }
+            },
+        };
+        Ok(*self.last.insert(time))
+    }
+
+    /// A date that is not whole is the one nearest to the last time. At first it is the latest that is not to come,
+    /// and a time of day alone is of 1 January 1970.
+    fn midnight(&self, day: Day, since_midnight: i64) -> Option<i64> {
+        match (day, self.last) {
+            (Day::Whole(date), _) => Some(since_epoch(date)),
+            (Day::Unstated, None) => Some(0),
+            (Day::Unstated, Some(last)) => {
+                let offset = self.zone.as_ref().zip(Timestamp::from_millisecond(last).ok());
+                let local = last + offset.map_or(0, |(zone, last)| milliseconds(zone.to_offset(last)));
+                Some((local - since_midnight + DAY / 2).div_euclid(DAY) * DAY)
+            }
+            (Day::WithoutYear { month, day }, last) => {
+                let near = last.unwrap_or_else(super::now);
+                let years = year_of(near) - 4..=year_of(near) + 1;
+                let dates = years.filter_map(|year| Date::new(year, month, day).ok()).map(since_epoch);
+                dates.filter(|&date| last.is_some() || date <= near + DAY).min_by_key(|date| (date - near).abs())
+            }
+        }
+    }
+
+    /// The time under an abbreviation that our zone uses around then, or that means one thing everywhere.
+    fn abbreviated(&self, name: &str, local: i64) -> Option<i64> {
+        let of_zone = |shift: i64| {
+            let info = self.zone.as_ref()?.to_offset_info(Timestamp::from_millisecond(local + shift).ok()?);
+            info.abbreviation().eq_ignore_ascii_case(name).then(|| milliseconds(info.offset()))
+        };
+        let of_all = || ABBREVIATIONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
+        let offset = of_zone(-DAY).or_else(|| of_zone(DAY)).or_else(|| of_all().map(|(_, hours)| hours * HOUR))?;
+        Some(local - offset)
+    }
+
+    fn choose(&mut self, offsets: AmbiguousOffset, local: i64) -> Result<i64, String> {
+        match offsets {
+            AmbiguousOffset::Unambiguous { offset } => Ok(local - milliseconds(offset)),
+            AmbiguousOffset::Gap { .. } => Err("the clocks of its zone skip this time".into()),
+            AmbiguousOffset::Fold { before, after } => {
+                let (first, second) = (local - milliseconds(before), local - milliseconds(after));
+                let is_second = self.last_of_twice.is_some_and(|last| (TURNED_BACK..DAY).contains(&(last - first)));
+                Ok(*self.last_of_twice.insert(if is_second { second } else { first }))
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::time::{parse, spell, zone};
+
+    fn read(zone_name: &str, format: &str, last: Option<&str>, texts: &[&str]) -> Vec<String> {
+        let mut reader = TimeReader::new(zone(zone_name).ok(), last.and_then(|last| parse(last, true)));
+        texts.iter().map(|text| reader.read_as(format, text).map_or_else(|cause| cause, spell)).collect()
+    }
+
+    #[test]
+    fn the_order_decides_the_hour_that_comes_twice() {
+        let rows = ["2026-10-25 02:50", "2026-10-25 02:49", "2062-10-25 02:00", "2026-10-25 02:05", "2026-10-25 02:55"];
+        let times = read("Europe/Berlin", "%F %R", None, &rows);
+        assert_eq!([0, 1, 3, 4].map(|row| &times[row][11..16]), ["00:50", "00:49", "01:05", "01:55"]);
+        assert!(read("Europe/Berlin", "%F %R", None, &["2026-03-29 02:30"])[0].contains("skip"));
+    }
+
+    #[test]
+    fn an_abbreviation_with_several_meanings_needs_its_zone() {
+        assert_eq!(read("Asia/Shanghai", "%F %R %Z", None, &["2026-03-02 14:00 CST"]), ["2026-03-02T06:00:00Z"]);
+        assert!(read("UTC", "%F %R %Z", None, &["2026-03-02 14:00 CST"])[0].contains("--time-zone"));
+    }
+
+    #[test]
+    fn a_missing_year_or_date_goes_on_from_the_time_before() {
+        let last = Some("2026-12-31T22:00:00Z");
+        let expected = ["2026-12-31T23:59:00Z", "2027-01-01T00:01:00Z"];
+        assert_eq!(read("UTC", "%b %e %R", last, &["Dec 31 23:59", "Jan  1 00:01"]), expected);
+        assert_eq!(read("UTC", "%R", last, &["23:59", "00:01"]), expected);
+    }
+}

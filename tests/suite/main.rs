@@ -2,14 +2,18 @@
 
 mod cases;
 mod cli;
+mod clocks;
 mod cluster;
 mod dlv;
 mod errors;
+mod fields;
+mod following;
 mod formats;
 mod fuzz;
 mod habits;
 mod language;
 mod limits;
+mod metrics;
 mod oracle;
 mod paper;
 mod parts;
@@ -20,6 +24,7 @@ mod records;
 mod reference;
 mod server;
 mod solvers;
+mod sources;
 mod state;
 mod stops;
 mod streams;

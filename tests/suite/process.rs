@@ -34,6 +34,32 @@ impl Folder {
         std::fs::write(self.path(name), content).unwrap();
     }
 
+    pub fn append(&self, name: &str, content: impl AsRef<[u8]>) {
+        let mut file = std::fs::File::options().append(true).create(true).open(self.path(name)).unwrap();
+        file.write_all(content.as_ref()).unwrap();
+    }
+
+    pub fn rename(&self, from: &str, to: &str) {
+        std::fs::rename(self.path(from), self.path(to)).unwrap();
+    }
+
+    /// Runs `p.lp` with these flags.
+    pub fn outcome(&self, flags: &str, input: &str) -> Outcome {
+        let (status, output, mut said) = self.run(&format!("run p.lp --format json {flags}"), input);
+        let replies = replies(output);
+        let errors = Vec::from_iter(replies.iter().filter_map(|reply| reply["error"].as_str()));
+        said += &errors.join("\n");
+        let shown = Vec::from_iter(replies.iter().filter(|reply| !atoms(reply).is_empty()));
+        Outcome {
+            status,
+            shots: replies.len(),
+            atoms: Vec::from_iter(shown.iter().flat_map(|reply| atoms(reply))).join(" "),
+            times: shown.iter().filter_map(|reply| reply["time"].as_i64()).collect(),
+            refused: errors.len(),
+            said,
+        }
+    }
+
     pub fn read(&self, name: &str) -> String {
         std::fs::read_to_string(self.path(name)).unwrap()
     }
@@ -54,6 +80,41 @@ impl Folder {
         let _ = running.child.stdin.as_mut().unwrap().write_all(input.as_bytes());
         running.finish()
     }
+}
+
+/// What a whole run has given.
+#[derive(Debug)]
+pub struct Outcome {
+    pub status: i32,
+    pub shots: usize,
+    /// Those of all replies, and the times of the replies that have some.
+    pub atoms: String,
+    pub times: Vec<i64>,
+    pub refused: usize,
+    /// The warnings and the errors.
+    pub said: String,
+}
+
+impl Outcome {
+    /// It must have said each of `words`, and without any it must have said nothing.
+    #[track_caller]
+    pub fn check(&self, atoms: &str, refused: usize, words: &[&str]) {
+        assert_eq!((&*self.atoms, self.refused), (atoms, refused), "{self:?}");
+        assert!(
+            words.iter().all(|word| self.said.contains(word)) && words.is_empty() == self.said.is_empty(),
+            "{self:?}"
+        );
+    }
+}
+
+pub fn atoms(reply: &Value) -> Vec<&str> {
+    reply["answers"][0]["atoms"].as_array().into_iter().flatten().filter_map(Value::as_str).collect()
+}
+
+pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut packed = Vec::new();
+    flate2::read::GzEncoder::new(bytes.as_ref(), flate2::Compression::fast()).read_to_end(&mut packed).unwrap();
+    packed
 }
 
 pub fn replies(output: impl AsRef<[u8]>) -> Vec<Value> {

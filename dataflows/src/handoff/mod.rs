@@ -177,7 +177,7 @@ impl Handoff {
 
     /// How long the kept solver may search before a fresh one takes over, if there is a limit.
     pub fn patience(&self) -> Option<Duration> {
-        self.chooser.patience()
+        self.chooser.patience(self.kept.as_ref())
     }
 
     /// Drops a kept solver that ran out of [`Handoff::patience`].

@@ -37,6 +37,8 @@ const QUICK: Duration = Duration::from_micros(150);
 const LONG: Duration = Duration::from_millis(40);
 /// A kept search may take as long as a fresh shot did, and this much more.
 const SLACK: Duration = Duration::from_millis(1);
+/// The first may also take this long for each rule, as clasp prepares them then.
+const LOADING: Duration = Duration::from_micros(2);
 
 /// After this many shots in a row that extend the program, as the steps of a plan do, the solver is kept for
 /// what it learns. Each such shot is harder than the last, so no earlier time says what it may take.
@@ -111,8 +113,10 @@ impl Chooser {
         self.wait == 0 && self.live.is_some_and(|live| self.is_growing() || would_pay(live))
     }
 
-    pub fn patience(&self) -> Option<Duration> {
-        self.fresh_time.filter(|_| self.reuse == Reuse::Auto && !self.is_growing()).map(|fresh| fresh + SLACK)
+    pub fn patience(&self, kept: Option<&Kept>) -> Option<Duration> {
+        let loaded = kept.filter(|kept| kept.steps == 0).map_or(0, |kept| kept.rules);
+        let slack = SLACK + LOADING.saturating_mul(loaded.try_into().unwrap_or(u32::MAX));
+        self.fresh_time.filter(|_| self.reuse == Reuse::Auto && !self.is_growing()).map(|fresh| fresh + slack)
     }
 
     pub fn blame(&mut self) {

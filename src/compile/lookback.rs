@@ -11,9 +11,9 @@ use crate::time::TimePart;
 /// Which facts say how an atom held at the past time points of a window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Measure {
-    /// The atom's arguments, if it held at some point. That means nothing while the window is empty.
+    /// The atom's arguments, if it held at some point.
     Some,
-    /// The same, if it held at all of them.
+    /// The same, if it held at all of them. That means nothing while the window is empty.
     All,
     /// Its arguments and the number of points, unless that is 0.
     Count,

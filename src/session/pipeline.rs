@@ -336,6 +336,7 @@ impl Pipeline {
     }
 
     fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
+        self.past.note_facts(&self.facts, &running.trail);
         let take_back = |facts: &mut Facts| follower.take().map(|follower| facts.undo(follower.trail)).is_some();
         let product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back);
         let mut product = product.map_err(|error| {
@@ -370,7 +371,7 @@ impl Pipeline {
             Outcome::Unknown => OpenAtoms::AsBefore,
             _ => OpenAtoms::None,
         };
-        let point = self.past.point(&self.facts, &running.trail, open);
+        let point = self.past.point(&self.facts, open);
         self.count(
             running.bookmark.as_deref(),
             Some(Step { clock: running.clock, trail: &running.trail, point: &point, answer }),

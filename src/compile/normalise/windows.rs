@@ -90,7 +90,7 @@ impl Normaliser<'_> {
         let asks = !matches!(window.quantifier, Quantifier::Some | Quantifier::Always);
         let is_plain = matches!(measure, Measure::Some | Measure::All);
         let literal = self.rules.define("window", arity + usize::from(asks), Role::Atom, self.statement);
-        let has_size = is_plain || window.quantifier == Quantifier::Always;
+        let has_size = window.quantifier == Quantifier::Always;
         let lookback = Lookback {
             predicate,
             distances,

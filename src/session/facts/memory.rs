@@ -24,6 +24,9 @@ struct Atom {
     /// Whether the engine last reported it as derived, and whether it held at the last time point.
     derived: bool,
     held: bool,
+    /// Whether it is a fact of the shot at hand, and whether it holds there. Both are known only of one that is dirty.
+    is_fact: bool,
+    holds: bool,
     is_dirty: bool,
 }
 
@@ -52,6 +55,8 @@ pub(super) struct Memory {
     atoms: RowMap<Atom>,
     /// The atoms that may have changed since the last time point.
     dirty: Vec<Slot>,
+    /// How many of those have been looked up among the facts of the shot at hand.
+    looked_up: usize,
     pub log: Log,
     /// The changes in the log.
     logged: usize,
@@ -65,6 +70,7 @@ impl Memory {
             counted: OpenAtoms::Derived,
             atoms: RowMap::new(arity),
             dirty: Vec::new(),
+            looked_up: 0,
             log: Log::default(),
             logged: 0,
         }
@@ -104,37 +110,60 @@ impl Memory {
         self.dirty.iter().for_each(|&slot| self.atoms[slot].derived = false);
     }
 
+    fn look_up(&mut self, facts: &Facts) {
+        let has_facts = facts.count(self.predicate) > 0;
+        for &slot in &self.dirty[self.looked_up..] {
+            self.atoms[slot].is_fact = has_facts && facts.holds(self.predicate, self.atoms.row(slot));
+        }
+        self.looked_up = self.dirty.len();
+    }
+
+    /// Must be called for each shot, once its facts have been touched.
+    pub fn begin(&mut self, facts: &Facts) {
+        self.looked_up = 0;
+        self.look_up(facts);
+    }
+
     /// How the shot at hand differs from the last time point.
     pub fn changes(&mut self, facts: &Facts, open: OpenAtoms) -> Changes {
         let counts = if self.is_open { open } else { OpenAtoms::Derived };
         if std::mem::replace(&mut self.counted, counts) != counts {
             self.touch_all();
         }
+        self.look_up(facts);
         let mut changes = Changes::new(self.atoms.width());
         for &slot in &self.dirty {
-            let (row, atom) = (self.atoms.row(slot), &self.atoms[slot]);
+            let atom = &mut self.atoms[slot];
             let by_rule = match counts {
                 OpenAtoms::Derived => atom.derived,
                 OpenAtoms::None => false,
                 OpenAtoms::AsBefore => atom.held,
             };
-            let holds = by_rule || facts.holds(self.predicate, row);
-            if holds != atom.held {
-                changes.push(row, if holds { 1 } else { -1 });
+            atom.holds = by_rule || atom.is_fact;
+            if atom.holds != atom.held {
+                let count = if atom.holds { 1 } else { -1 };
+                changes.push(self.atoms.row(slot), count);
             }
         }
         changes
     }
 
-    /// Adds a time point.
-    pub fn push(&mut self, changes: Changes) {
+    /// Adds a time point from a state folder.
+    pub fn restore(&mut self, changes: Changes) {
         for (row, count) in changes.iter() {
             let slot = self.touch(row);
-            self.atoms[slot].held = count > 0;
+            self.atoms[slot].holds = count > 0;
         }
+        self.push(changes);
+    }
+
+    /// Adds the time point that [`Memory::changes`] has just given.
+    pub fn push(&mut self, changes: Changes) {
         for slot in self.dirty.drain(..) {
-            self.atoms[slot].is_dirty = false;
-            if !self.atoms[slot].held && !self.atoms[slot].derived {
+            let atom = &mut self.atoms[slot];
+            atom.is_dirty = false;
+            atom.held = atom.holds;
+            if !atom.held && !atom.derived {
                 self.atoms.remove(slot);
             }
         }

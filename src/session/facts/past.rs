@@ -93,7 +93,7 @@ impl Past {
         times.iter().for_each(|&time| self.push_time(time));
         for (memory, log) in self.memories.iter_mut().zip(logs) {
             memory.log.first = clock.points - log.len() as i64;
-            log.into_iter().for_each(|changes| memory.push(changes));
+            log.into_iter().for_each(|changes| memory.restore(changes));
         }
         for window in &mut self.windows {
             let arity = setup.lowered.predicates()[window.lookback().predicate.index()].arity;
@@ -185,13 +185,21 @@ impl Past {
         report.iter().for_each(|(predicate, changes)| self.memories[self.by_report[predicate]].derive(changes));
     }
 
-    /// What the shot at hand leaves.
-    pub fn point(&mut self, facts: &Facts, trail: &Trail, open: OpenAtoms) -> Point {
-        if !self.memories.is_empty() {
-            trail.for_each(|predicate, row, _| {
-                self.by_predicate.get(&predicate).into_iter().for_each(|&memory| _ = self.memories[memory].touch(row))
-            });
+    /// Takes in the facts of the shot at hand. That needs no answer, so it is done while the engine works.
+    pub fn note_facts(&mut self, facts: &Facts, trail: &Trail) {
+        if self.memories.is_empty() {
+            return;
         }
+        trail.for_each(|predicate, row, _| {
+            if let Some(&memory) = self.by_predicate.get(&predicate) {
+                self.memories[memory].touch(row);
+            }
+        });
+        self.memories.iter_mut().for_each(|memory| memory.begin(facts));
+    }
+
+    /// What the shot at hand leaves.
+    pub fn point(&mut self, facts: &Facts, open: OpenAtoms) -> Point {
         let changes = self.memories.iter_mut().map(|memory| memory.changes(facts, open)).collect();
         Point { time: facts.clock.time.filter(|_| facts.clock.is_timed), changes }
     }

@@ -17,9 +17,19 @@ use crate::compile::lookback::{Lookback, Measure};
 struct Tally {
     lookback: Lookback,
     counts: RowMap<i64>,
+    /// While a window is empty, the count of runs would say that an atom which spans it has held in it.
+    is_muted: bool,
 }
 
 impl Tally {
+    fn mute(&mut self, is_muted: bool, facts: &mut Facts) {
+        if std::mem::replace(&mut self.is_muted, is_muted) != is_muted {
+            for slot in self.counts.slots().filter(|&slot| self.counts[slot] > 0) {
+                facts.fix(self.lookback.facts, self.counts.row(slot), !is_muted);
+            }
+        }
+    }
+
     /// Adds 1 or -1.
     fn add(&mut self, row: &[Value], step: i64, facts: &mut Facts) {
         let (slot, _) = self.counts.entry(row);
@@ -43,7 +53,7 @@ impl Tally {
                     fix_with(old.max(new), step > 0);
                 }
             }
-            Measure::Some | Measure::All | Measure::Times if (old > 0) != (new > 0) => {
+            Measure::Some | Measure::All | Measure::Times if (old > 0) != (new > 0) && !self.is_muted => {
                 facts.fix(predicate, row, new > 0)
             }
             Measure::Some | Measure::All | Measure::Times => {}
@@ -153,7 +163,13 @@ impl Window {
         let edges = |_| Edges { passed: [first; 2], held: RowMap::new(arity), differing: HashSet::new() };
         let counts = RowMap::new(arity + usize::from(lookback.measure == Measure::Times));
         let edges = lookback.distances.ranges.iter().map(edges).collect();
-        Self { memory, tally: Tally { lookback: lookback.clone(), counts }, edges, oldest: first, size: None }
+        Self {
+            memory,
+            tally: Tally { lookback: lookback.clone(), counts, is_muted: false },
+            edges,
+            oldest: first,
+            size: None,
+        }
     }
 
     pub fn lookback(&self) -> &Lookback {
@@ -162,6 +178,7 @@ impl Window {
 
     /// `ranges` are its past time points, for each of its ranges of distances. `now` gives the `@now` of one.
     pub fn move_to(&mut self, ranges: &[Range<i64>], log: &Log, now: &dyn Fn(i64) -> i64, facts: &mut Facts) {
+        self.tally.mute(self.tally.lookback.measure == Measure::Some && ranges.iter().all(Range::is_empty), facts);
         for (edges, range) in self.edges.iter_mut().zip(ranges) {
             match self.tally.lookback.measure {
                 Measure::Some | Measure::All => {

@@ -16,12 +16,8 @@ use crate::time;
 #[must_use]
 pub struct Shot {
     pub(super) base: Base,
-    /// More of its whole facts.
-    pub(super) among: Vec<Fact>,
-    pub(super) remove: Vec<Fact>,
-    pub(super) add: Vec<Fact>,
-    pub(super) events: Vec<Fact>,
-    pub(super) switches: Vec<Switch>,
+    /// The shots of a source have none, and are moved often, so they are kept small.
+    pub(super) edits: Option<Box<Edits>>,
     pub(super) time: Option<i64>,
     pub(super) number: Option<u64>,
     pub(crate) is_last: bool,
@@ -29,6 +25,17 @@ pub struct Shot {
     pub(crate) tables: Option<Arc<Listing>>,
     /// How far the input has counted with it.
     pub(crate) bookmark: Option<Box<Bookmark>>,
+}
+
+/// What a caller has added to a shot.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Edits {
+    /// More of its whole facts.
+    pub among: Vec<Fact>,
+    pub remove: Vec<Fact>,
+    pub add: Vec<Fact>,
+    pub events: Vec<Fact>,
+    pub switches: Vec<Switch>,
 }
 
 #[derive(Clone, Debug)]
@@ -124,19 +131,7 @@ impl Located {
 
 impl Shot {
     pub(super) fn of(base: Base) -> Self {
-        Self {
-            base,
-            among: Vec::new(),
-            remove: Vec::new(),
-            add: Vec::new(),
-            events: Vec::new(),
-            switches: Vec::new(),
-            time: None,
-            number: None,
-            is_last: false,
-            tables: None,
-            bookmark: None,
-        }
+        Self { base, edits: None, time: None, number: None, is_last: false, tables: None, bookmark: None }
     }
 
     pub(super) fn refused(error: Error) -> Self {
@@ -178,56 +173,56 @@ impl Shot {
 
     /// One more of the whole facts of a shot that states them all.
     pub fn among(mut self, fact: impl Into<String>) -> Self {
-        self.among.push(Fact::Text(fact.into()));
+        self.edits.get_or_insert_default().among.push(Fact::Text(fact.into()));
         self
     }
 
     /// Adds one fact, such as `edge(1,2)`. Additions come after removals.
     #[allow(clippy::should_implement_trait, reason = "it is the stream format's word")]
     pub fn add(mut self, fact: impl Into<String>) -> Self {
-        self.add.push(Fact::Text(fact.into()));
+        self.edits.get_or_insert_default().add.push(Fact::Text(fact.into()));
         self
     }
 
     /// Removes one fact. Removing one that does not hold changes nothing.
     pub fn remove(mut self, fact: impl Into<String>) -> Self {
-        self.remove.push(Fact::Text(fact.into()));
+        self.edits.get_or_insert_default().remove.push(Fact::Text(fact.into()));
         self
     }
 
     /// Adds one fact that holds in this shot alone, beside the standing ones.
     pub fn event(mut self, fact: impl Into<String>) -> Self {
-        self.events.push(Fact::Text(fact.into()));
+        self.edits.get_or_insert_default().events.push(Fact::Text(fact.into()));
         self
     }
 
     /// As [`add`](Shot::add), with no text to parse.
     pub fn add_term(mut self, fact: Term) -> Self {
-        self.add.push(Fact::Term(fact));
+        self.edits.get_or_insert_default().add.push(Fact::Term(fact));
         self
     }
 
     /// As [`remove`](Shot::remove), with no text to parse.
     pub fn remove_term(mut self, fact: Term) -> Self {
-        self.remove.push(Fact::Term(fact));
+        self.edits.get_or_insert_default().remove.push(Fact::Term(fact));
         self
     }
 
     /// As [`event`](Shot::event), with no text to parse.
     pub fn event_term(mut self, fact: Term) -> Self {
-        self.events.push(Fact::Term(fact));
+        self.edits.get_or_insert_default().events.push(Fact::Term(fact));
         self
     }
 
     /// Switches on a part, such as `step(3)` of `#program step(t)`, from this shot on.
     pub fn ground(mut self, part: impl Into<String>) -> Self {
-        self.switches.push(Switch::Part(part.into()));
+        self.edits.get_or_insert_default().switches.push(Switch::Part(part.into()));
         self
     }
 
     /// Replaces the default of an `#external`, such as `lamp(1)`, from this shot on. `None` leaves it free.
     pub fn external(mut self, atom: impl Into<String>, value: Option<bool>) -> Self {
-        self.switches.push(Switch::External(atom.into(), value));
+        self.edits.get_or_insert_default().switches.push(Switch::External(atom.into(), value));
         self
     }
 

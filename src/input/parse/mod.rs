@@ -11,7 +11,7 @@ use rows::{Part, Reading, Switching};
 pub(super) use rows::{past_limit, refusal};
 
 use crate::error::Error;
-use crate::input::shot::{Base, Fact, Item, Listing, Located, Shot, Switch};
+use crate::input::shot::{Base, Edits, Fact, Item, Listing, Located, Shot, Switch};
 use crate::setup::Setup;
 use crate::syntax::Form;
 use crate::time::TimeReader;
@@ -82,11 +82,21 @@ fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
             }
         }
     }
+    if let Some(edits) = &shot.edits {
+        read_edits(edits, reading)?;
+    }
+    if let Some(time) = shot.time {
+        reading.set_time(time);
+    }
+    Ok(())
+}
+
+fn read_edits(edits: &Edits, reading: &mut Reading<'_>) -> Result<(), Error> {
     for (facts, part, name) in [
-        (&shot.among, Part::Whole, "<facts>"),
-        (&shot.remove, Part::Remove, "<remove>"),
-        (&shot.add, Part::Add, "<add>"),
-        (&shot.events, Part::Events, "<events>"),
+        (&edits.among, Part::Whole, "<facts>"),
+        (&edits.remove, Part::Remove, "<remove>"),
+        (&edits.add, Part::Add, "<add>"),
+        (&edits.events, Part::Events, "<events>"),
     ] {
         for (line, fact) in (1..).zip(facts) {
             match fact {
@@ -98,7 +108,7 @@ fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
             }
         }
     }
-    for (line, switch) in (1..).zip(&shot.switches) {
+    for (line, switch) in (1..).zip(&edits.switches) {
         let (text, name, switching) = match switch {
             Switch::Part(text) => (text, "<ground>", Switching::Part),
             Switch::External(text, value) => (text, "<externals>", Switching::External(*value)),
@@ -107,6 +117,5 @@ fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
             Located { text: text.clone(), name: name.into(), line }.place(offset)
         })?;
     }
-    shot.time.into_iter().for_each(|time| reading.set_time(time));
     Ok(())
 }

@@ -18,6 +18,8 @@ pub(super) struct Cutter {
     /// How many of those are in use.
     pub length: usize,
     cells: Vec<Cell>,
+    /// The bytes of the last complete row.
+    text: String,
     /// Whether the cell that has begun is in quotes.
     is_quoted: Option<bool>,
 }
@@ -26,7 +28,16 @@ impl Cutter {
     /// Unless it `has_quotes`, a quote is text.
     pub fn new(separator: u8, has_quotes: bool) -> Self {
         let reader = ReaderBuilder::new().delimiter(separator).quoting(has_quotes).build();
-        Self { reader, separator, has_quotes, bytes: Vec::new(), length: 0, cells: Vec::new(), is_quoted: None }
+        Self {
+            reader,
+            separator,
+            has_quotes,
+            bytes: Vec::new(),
+            length: 0,
+            cells: Vec::new(),
+            text: String::new(),
+            is_quoted: None,
+        }
     }
 
     pub fn start(&mut self) {
@@ -70,15 +81,18 @@ impl Cutter {
         false
     }
 
-    /// Adds a line that is not empty, or is inside quotes. Returns whether the row is complete.
+    /// Adds a line that is not empty, or is inside quotes. Returns whether the row is complete, and so can be read.
     pub fn add(&mut self, line: &str) -> bool {
         self.add_text(line);
-        let is_complete = self.add_text("\n");
-        let spaces = line.len() - line.trim_end_matches(' ').len();
-        if let Some(last) = self.cells.last_mut().filter(|last| is_complete && last.is_quoted) {
-            last.end -= spaces;
+        if !self.add_text("\n") {
+            return false;
         }
-        is_complete
+        if let Some(last) = self.cells.last_mut().filter(|last| last.is_quoted) {
+            last.end -= line.len() - line.trim_end_matches(' ').len();
+        }
+        self.text.clear();
+        self.text += std::str::from_utf8(&self.bytes[..self.length]).unwrap_or_default();
+        true
     }
 
     pub fn cells(&self) -> usize {
@@ -93,10 +107,14 @@ impl Cutter {
     }
 
     /// A cell without quotes loses the spaces around it. Quotes that come after such space count too.
+    #[inline]
     pub fn field(&self, index: usize) -> Field<'_> {
         let Some(cell) = self.cells.get(index) else { return Field::Empty };
         let start = index.checked_sub(1).map_or(0, |before| self.cells[before].end);
-        let text = std::str::from_utf8(&self.bytes[start..cell.end]).unwrap_or_default();
+        let text = self.text.get(start..cell.end).unwrap_or_default();
+        if !cell.is_quoted && matches!(text.as_bytes(), [b'!'..=b'~', .., b'!'..=b'~'] | [b'!'..=b'~']) {
+            return Field::Text(text);
+        }
         let inside = || text.trim().strip_prefix('"')?.strip_suffix('"');
         let quoted =
             if cell.is_quoted { Some(text) } else { (self.has_quotes && text.starts_with(' ')).then(inside).flatten() };
@@ -110,7 +128,8 @@ impl Cutter {
     /// Without the space around it.
     pub fn cell(&self, index: usize) -> &str {
         match self.field(index) {
-            Field::Text(text) | Field::Quoted(text) => text.trim(),
+            Field::Text(text) => text,
+            Field::Quoted(text) => text.trim(),
             _ => "",
         }
     }

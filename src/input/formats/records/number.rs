@@ -26,12 +26,20 @@ fn are_digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// As `split_once`, for an ASCII byte. That is several times as fast on a short text.
+fn split_at_byte(text: &str, is_it: impl Fn(u8) -> bool) -> Option<(&str, &str)> {
+    text.bytes().position(is_it).map(|at| (&text[..at], &text[at + 1..]))
+}
+
 fn marks_of(text: &str) -> impl DoubleEndedIterator<Item = char> {
     text.bytes().map(char::from).filter(|&mark| mark == POINT || mark == COMMA)
 }
 
 /// Whether digits stand in groups of three under one mark, or of two before the last, as in India.
 fn is_grouped(whole: &str) -> bool {
+    if !whole.as_bytes().last_chunk::<3>().is_some_and(|last| last.iter().all(u8::is_ascii_digit)) {
+        return false;
+    }
     let Some(mark) = whole.chars().find(|mark| !mark.is_ascii_digit()) else { return false };
     let groups: SmallVec<[&str; 8]> = whole.split(mark).collect();
     let [first, middle @ .., last] = &groups[..] else { return false };
@@ -77,10 +85,9 @@ impl Decimal {
     pub fn parse(text: &str, mark: char) -> Option<Self> {
         let negative = text.starts_with(['-', '\u{2212}']);
         let text = text.strip_prefix(SIGNS).unwrap_or(text);
-        let (mantissa, exponent) = text
-            .split_once(['e', 'E'])
+        let (mantissa, exponent) = split_at_byte(text, |byte| byte | 0x20 == b'e')
             .map_or(Some((text, 0)), |(mantissa, exponent)| Some((mantissa, exponent.parse::<i32>().ok()?)))?;
-        let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
+        let (whole, fraction) = split_at_byte(mantissa, |byte| char::from(byte) == mark).unwrap_or((mantissa, ""));
         let is_number =
             (are_digits(whole) || is_grouped(whole)) && are_digits(fraction) && whole.len() + fraction.len() > 0;
         let written = whole.bytes().filter(u8::is_ascii_digit).chain(fraction.bytes());
@@ -97,8 +104,21 @@ impl Decimal {
         10_u64.pow((-self.exponent).clamp(0, 18) as u32)
     }
 
+    /// As [`Decimal::times`], where 64 bits hold each step.
+    fn small_times(&self, factor: u64, truncates: bool) -> Option<i64> {
+        let digits =
+            self.digits.iter().try_fold(0_i64, |sum, &digit| sum.checked_mul(10)?.checked_add(digit.into()))?;
+        let divisor = 10_i64.checked_pow(u32::try_from(-self.exponent).ok()?)?;
+        let half = if truncates { 0 } else { divisor / 2 };
+        let product = digits.checked_mul(factor.try_into().ok()?)?.checked_add(half)? / divisor;
+        Some(if self.negative { -product } else { product })
+    }
+
     /// It times a factor, rounded half away from zero, or with `truncates` towards zero. `None` beyond 64 bits.
     pub fn times(mut self, factor: u64, truncates: bool) -> Option<i64> {
+        if let Some(product) = self.small_times(factor, truncates) {
+            return Some(product);
+        }
         let mut carry = 0_u128;
         for digit in self.digits.iter_mut().rev() {
             carry += u128::from(*digit) * u128::from(factor);

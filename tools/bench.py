@@ -30,6 +30,7 @@ from generate import FLAGS, GENERATORS, POLICY_TOPICS, policy_program, stream  #
 SHOTS = 400
 ROUNDS = 3
 FRESH_SAMPLES = 5
+IDLE_SECONDS = 5
 EXTERNALS_SHOTS = 100
 # With `#external` for every fact that ever changes, these would not ground, or would be wrong.
 NO_EXTERNALS = {"alarms", "drift", "queens", "dispatch"}
@@ -227,14 +228,19 @@ def ground_once(command: Sequence[str]) -> tuple[float, float]:
     return time.perf_counter() - started, usage.ru_utime + usage.ru_stime
 
 
+def thread_seconds(process: int) -> dict[str, float]:
+    """The processor seconds of each thread."""
+    tasks = Path(f"/proc/{process}/task").iterdir()
+    return {task.name: int((task / "schedstat").read_text().split()[0]) / 1e9 for task in tasks}
+
+
 def busiest_thread(command: Sequence[str]) -> float:
     """The processor seconds of the thread that took most."""
     seconds: dict[str, float] = {}
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
         while child.poll() is None:
             with suppress(OSError, IndexError):  # a thread has just ended
-                for task in Path(f"/proc/{child.pid}/task").iterdir():
-                    seconds[task.name] = int((task / "schedstat").read_text().split()[0]) / 1e9
+                seconds |= thread_seconds(child.pid)
             time.sleep(0.004)
     return max(seconds.values())
 
@@ -370,26 +376,49 @@ def events(binary: str) -> None:
     )
     table("watch, span | Median ms | p99 ms | Events a second | Peak MB", rows)
 
-    def rows_of_csv(count: int) -> list[object]:
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "rules.lp").write_text("hot(S) :- temp(S,V), V > 995. #show hot/1.")
-            Path(folder, "table").write_text(
-                "at,sensor,celsius\n" + "".join(f"{n},s{n % 997},{n * 31 % 1000 / 10}\n" for n in range(count))
-            )
-            flags = [
-                "--records",
-                f"{folder}/table",
-                "--fact",
-                "temp(sensor:symbol,celsius*10)",
-                "--time",
-                "at",
-                "--tick",
-                "1s",
-            ]
-            seconds, megabytes = seconds_and_megabytes([binary, "run", f"{folder}/rules.lp", *flags])
-        return [count, count / seconds, megabytes]
 
-    table("CSV rows | Rows a second | Peak MB", map(rows_of_csv, (10**5, 10**6)))
+def records(binary: str) -> None:
+    with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
+        Path(folder, "rules.lp").write_text("hot(S) :- temp(S,V), V > 995. #show hot/1.")
+        run = [binary, "run", f"{folder}/rules.lp", "--format", "json"]
+        header = "at,sensor,celsius\n"
+
+        def row(time: int) -> str:
+            return f"{time},s{time % 997},{time * 31 % 1000 / 10}\n"
+
+        def source(name: str, times: range) -> list[str]:
+            Path(folder, name).write_text(header + "".join(map(row, times)))
+            return ["--records", f"{folder}/{name}", "--fact", "temp(sensor:symbol,celsius*10)", "--time", "at:ms"]
+
+        def merged(sources: int, rows: int) -> list[object]:
+            flags = [flag for first in range(sources) for flag in source(f"{first}.csv", range(first, rows, sources))]
+            seconds, megabytes = seconds_and_megabytes([*run, *flags, "--tick", "1s"])
+            return [sources, rows, rows / seconds, megabytes]
+
+        sizes = [(sources, rows) for sources in (1, 3) for rows in (300_000, 3_000_000)]
+        table("CSV sources | Rows | Rows a second | Peak MB", (merged(*size) for size in sizes))
+
+        def followed(name: str, *flags: str) -> list[object]:
+            command = [*run, *source("log.csv", range(1)), "--follow", *flags]
+            with subprocess.Popen(command, stdout=subprocess.PIPE) as child, open(f"{folder}/log.csv", "a") as log:
+                assert child.stdout
+                child.stdout.readline()
+                timing = Timing([])
+                for number in range(1, SHOTS):
+                    time.sleep(0.01)
+                    started = time.perf_counter()
+                    print(row(number), end="", file=log, flush=True)
+                    child.stdout.readline()
+                    timing.times.append(1e3 * (time.perf_counter() - started))
+                time.sleep(1)
+                before = sum(thread_seconds(child.pid).values())
+                time.sleep(IDLE_SECONDS)
+                idle = (sum(thread_seconds(child.pid).values()) - before) / IDLE_SECONDS
+                child.terminate()
+            return [name, timing.median, timing.p99, 100 * idle]
+
+        rows = [followed("No state"), followed("With a state", "--state", f"{folder}/kept")]
+        table("A followed row | Median ms | p99 ms | Idle, % of a core", rows)
 
 
 def python(binary: str) -> None:
@@ -427,7 +456,7 @@ def python(binary: str) -> None:
 
 
 PARTS: dict[str, Callable[[str], None]] = {
-    part.__name__: part for part in (peers, workers, retention, tailoring, cluster, state, events, python)
+    part.__name__: part for part in (peers, workers, retention, tailoring, cluster, state, events, records, python)
 }
 
 

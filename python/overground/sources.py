@@ -1,10 +1,8 @@
 """Records and tables, from a path, a file, an iterable of dicts or a data frame."""
 
-import csv
 import dataclasses
 import decimal
 import functools
-import io
 import itertools
 import json
 import math
@@ -14,6 +12,7 @@ from dataclasses import KW_ONLY, dataclass
 from datetime import date, time
 from typing import Any
 
+from overground._native import fields
 from overground.errors import Error
 from overground.flags import spell
 
@@ -51,6 +50,8 @@ def _plain(value: object) -> object:
             return {str(key): _plain(item) for key, item in value.items()}
         case list() | tuple():
             return [_plain(item) for item in value]
+        case _ if type(value).__name__ in ("float32", "float16"):
+            return _plain(float(str(value)))
         case _ if to_list := getattr(value, "tolist", None):
             is_time = type(value).__name__ == "datetime64"
             return (None if str(value) == "NaT" else str(value)) if is_time else _plain(to_list())
@@ -70,9 +71,8 @@ def _members(record: object) -> Mapping[str, object]:
     raise TypeError(f"a record must be a dict, a named tuple or a dataclass, not {type(record).__name__}")
 
 
-def _json_lines(records: Iterable[object]) -> Iterator[bytes]:
-    """What has no length may be waiting for its next record, so it is not read ahead."""
-    count, rest = ROWS_A_CHUNK if isinstance(records, Sized) else 1, iter(records)
+def _json_lines(records: Iterable[object], count: int) -> Iterator[bytes]:
+    rest = iter(records)
     while chunk := list(itertools.islice(rest, count)):
         yield "".join(json.dumps(_plain(_members(record))) + "\n" for record in chunk).encode()
 
@@ -80,48 +80,55 @@ def _json_lines(records: Iterable[object]) -> Iterator[bytes]:
 def _cell(value: object) -> object:
     """A column of integers has floats once one of them is missing."""
     plain = _plain(value)
-    if isinstance(plain, float):
-        return int(plain) if plain.is_integer() else format(decimal.Decimal(str(plain)), "f")
-    return json.dumps(plain) if isinstance(plain, bool | dict | list) else plain
+    return int(plain) if isinstance(plain, float) and plain.is_integer() else plain
 
 
-def _frame_rows(frame: object) -> Iterable[Iterable[object]] | None:
-    """The header and the rows of a frame of pandas, Polars or Arrow. None for anything else."""
-    untyped: Any = frame
-    if hasattr(frame, "itertuples"):
-        if any(name is not None and name not in untyped.columns for name in untyped.index.names):
-            untyped = untyped.reset_index()
-        return itertools.chain([untyped.columns], untyped.itertuples(index=False, name=None))
-    if hasattr(frame, "iter_rows"):
-        return itertools.chain([untyped.columns], untyped.iter_rows())
-    if hasattr(frame, "to_pylist"):
-        return itertools.chain([untyped.column_names], (row.values() for row in untyped.to_pylist()))
+def _frame(source: object) -> tuple[Sequence[object], Iterable[Iterable[object]]] | None:
+    """The columns and the rows of a frame of pandas, Polars or Arrow. None for anything else."""
+    frame: Any = source
+    if hasattr(source, "itertuples"):
+        if any(name is not None and name not in frame.columns for name in frame.index.names):
+            frame = frame.reset_index()
+        # As Python's float, a float32 of 0.35 would be 0.3499999940.
+        columns = [column.to_numpy() if column.dtype == "float32" else column for _, column in frame.items()]
+        return list(frame.columns), zip(*columns, strict=True)
+    if hasattr(source, "iter_rows"):
+        return frame.columns, frame.iter_rows()
+    if hasattr(source, "to_pylist"):
+        return frame.column_names, (row.values() for row in frame.to_pylist())
     return None
 
 
-def _csv(rows: Iterable[Iterable[object]]) -> Iterator[bytes]:
-    rest = iter(rows)
-    while chunk := list(itertools.islice(rest, ROWS_A_CHUNK)):
-        text = io.StringIO()
-        csv.writer(text, quoting=csv.QUOTE_ALL).writerows(map(_cell, row) for row in chunk)
-        yield text.getvalue().encode()
+def _check_columns(columns: Sequence[str], patterns: list[str]) -> None:
+    known = {column.lower() for column in columns}
+    for field in fields(patterns):
+        steps = field.lower().split(".")
+        if not any(".".join(steps[:end]) in known for end in range(1, len(steps) + 1)):
+            raise Error(f"the frame has no field `{field}`; it has {', '.join(columns)}")
 
 
-def _file(file: io.IOBase) -> Iterator[bytes]:
-    read = getattr(file, "read1", file.readline)
+def _file(read: Callable[[int], str | bytes]) -> Iterator[bytes]:
+    """Text starts with a byte-order mark, as it has been decoded already, whatever `encoding` says."""
+    mark = "\ufeff"
     while chunk := read(BYTES_A_CHUNK):
-        yield chunk.encode() if isinstance(chunk, str) else chunk
+        yield (mark + chunk).encode() if isinstance(chunk, str) else chunk
+        mark = ""
 
 
-def _chunks(source: object) -> Iterator[bytes]:
-    if isinstance(source, io.IOBase):
-        return _file(source)
-    if (rows := _frame_rows(source)) is not None:
-        return _csv(rows)
+def _chunks(source: object, patterns: list[str]) -> Iterator[bytes]:
+    if isinstance(source, _Saved):
+        return iter([source.content])
+    if read := getattr(source, "read1", None) or getattr(source, "readline", None):
+        return _file(read)
+    if frame := _frame(source):
+        names = [str(column) for column in frame[0]]
+        _check_columns(names, patterns)
+        return _json_lines((dict(zip(names, map(_cell, row), strict=True)) for row in frame[1]), ROWS_A_CHUNK)
     if isinstance(source, Mapping) or not isinstance(source, Iterable):
         wanted = "a path, a file, an iterable of dicts or a data frame"
         raise TypeError(f"records come from {wanted}, not from a {type(source).__name__}")
-    return _json_lines(source)
+    # What has no length may be waiting for its next record, so it is not read ahead.
+    return _json_lines(source, ROWS_A_CHUNK if isinstance(source, Sized) else 1)
 
 
 def is_path(source: object) -> bool:
@@ -145,9 +152,12 @@ class Table:
     records_at: str | None = None
     no_quotes: bool = False
 
+    def _patterns(self) -> list[str]:
+        return [self.fact] if isinstance(self.fact, str) else list(self.fact)
+
     def _flags(self) -> list[str]:
         return spell(
-            fact=[self.fact] if isinstance(self.fact, str) else list(self.fact),
+            fact=self._patterns(),
             encoding=self.encoding,
             header=self.header if isinstance(self.header, str | None) else ",".join(self.header),
             records_at=self.records_at,
@@ -178,9 +188,9 @@ def tables_of(tables: Table | Iterable[Table]) -> list[Table]:
 
 def kept(table: Table) -> Table:
     """The same with a source that can be read again."""
-    return (
-        table if is_path(table.source) else dataclasses.replace(table, source=_Saved(b"".join(_chunks(table.source))))
-    )
+    if is_path(table.source):
+        return table
+    return dataclasses.replace(table, source=_Saved(b"".join(_chunks(table.source, table._patterns()))))
 
 
 @dataclass(frozen=True)
@@ -188,9 +198,8 @@ class _Saved:
     content: bytes
 
 
-def reader(name: str, source: object) -> Reader:
-    chunks = iter([source.content]) if isinstance(source, _Saved) else _chunks(source)
-    return name, functools.partial(next, chunks, b"")
+def reader(name: str, source: object, patterns: list[str]) -> Reader:
+    return name, functools.partial(next, _chunks(source, patterns), b"")
 
 
 def spell_sources(sources: Sequence[Table]) -> tuple[list[str], list[Reader]]:
@@ -204,7 +213,7 @@ def spell_sources(sources: Sequence[Table]) -> tuple[list[str], list[Reader]]:
         path = source.source
         if not is_path(path):
             path = source.name or (f"<{kind}>" if counts[kind] == 1 else f"<{kind} {counts[kind]}>")
-            readers.append(reader(path, source.source))
+            readers.append(reader(path, source.source, source._patterns()))
         flags += spell(**{kind: path}) + source._flags()
     return flags, readers
 
@@ -219,9 +228,9 @@ def spell_input(first: Records, more: Sequence[Records], tables: Sequence[Table]
     listed = given if isinstance(given, list | tuple) else [given]
     if listed and all(isinstance(source, Records) for source in [*listed, *more]):
         return spell_sources([*listed, *more, *tables])
-    if more or not (is_path(given) or isinstance(given, io.IOBase)):
+    if more or not (is_path(given) or hasattr(given, "readline")):
         raise TypeError("give the path of a stream, or records and their `fact`, or any number of `Records`")
     flags, readers = spell_sources(tables)
     if is_path(given):
         return spell(stream=given) + flags, readers
-    return spell(stream="<stream>") + flags, [reader("<stream>", given), *readers]
+    return spell(stream="<stream>") + flags, [reader("<stream>", given, []), *readers]

@@ -24,6 +24,13 @@ fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {
     py.detach(|| overground::cli::main(words, functions::load))
 }
 
+/// The names of the fields that some patterns read.
+#[pyfunction]
+fn fields(patterns: Vec<String>) -> PyResult<Vec<String>> {
+    let records = patterns.into_iter().fold(overground::Records::new(), overground::Records::fact);
+    records.fields().map_err(|error| error::raise(&error))
+}
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
@@ -33,5 +40,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<session::Engine>()?;
     module.add_class::<source::Source>()?;
     module.add_class::<functions::Values>()?;
+    module.add_function(wrap_pyfunction!(fields, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)
 }

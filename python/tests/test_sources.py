@@ -51,6 +51,12 @@ def test_a_generator_is_read_a_record_at_a_time_and_its_exception_comes_through(
         next(replies)
 
 
+def test_the_cells_of_a_frame_and_the_text_of_a_file_stay_as_they_are() -> None:
+    frame = pd.DataFrame({"v": pd.array([0.35, None, 1], dtype="float32"), "t": ["v", None, "a\nb"]})
+    assert atoms(Session("").replay(frame, fact="m(@row,v*10,t)")) == ['m(1,4,"v")', "", 'm(3,10,"a\\nb")']
+    assert atoms(Session("").replay(io.StringIO("v\né\n"), fact="m(v)", encoding="latin1")) == ['m("é")']
+
+
 def test_a_wrong_source_is_named() -> None:
     with pytest.raises(Error, match="no field `w`"):
         next(Session("").replay(pd.DataFrame({"v": [1]}), fact="m(w)"))

@@ -29,7 +29,7 @@ struct Flags {
     /// The zone of times without one, and of `@now.hour`, such as `Europe/Berlin`. Before all sources it is for all [default: UTC]
     #[arg(long, value_name = "ZONE")]
     time_zone: Vec<String>,
-    /// The encoding of records that are not Unicode [default: windows-1252, with a warning]
+    /// The encoding of every line [default: UTF-8, or else windows-1252 with a warning]
     #[arg(long, value_name = "NAME")]
     encoding: Vec<String>,
     /// The names of the columns, for a table that has none, such as `id,v`

@@ -44,6 +44,8 @@ pub(super) struct Carry {
     pub header: Option<Header>,
     /// The last time, for times that lack their year or are in the hour that comes twice.
     pub time: Option<i64>,
+    /// The fields whose decimal mark is known.
+    pub decimal_marks: Vec<(String, char)>,
 }
 
 /// One file of a log. It is known by what it holds, as rotation renames, copies and compresses it.
@@ -52,8 +54,8 @@ pub(super) struct FileMark {
     /// The items of the files before it, and those that have been read of it.
     pub before: i64,
     pub items: i64,
-    /// The digests after its first item and after the last that was read.
-    pub first: Option<u64>,
+    /// The digests after each of its first few items, and after the last that was read.
+    pub opening: Vec<u64>,
     pub digest: u64,
     /// If the last item had no line end: the digest before it.
     pub unfinished: Option<u64>,
@@ -61,8 +63,8 @@ pub(super) struct FileMark {
     pub identity: u64,
     /// Rotated files that were last changed before this time, in nanoseconds, are older than it.
     pub since: i64,
-    /// The `first` of the last few files before it.
-    pub earlier: Vec<u64>,
+    /// The `opening` of each of the last few files before it.
+    pub earlier: Vec<Vec<u64>>,
     pub carry: Carry,
     /// The header that it is read under, which the next file needs if this one is lost.
     pub header: Option<Header>,

@@ -178,8 +178,17 @@ impl Shots {
     }
 
     /// Skips what earlier runs have had. `time` is that of their last time point.
-    pub(crate) fn skip_stored(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<(), Error> {
-        self.order.resume(stored, time)
+    /// Returns the marks of the logs that the state does not know yet, so that their first rotation can be followed.
+    pub(crate) fn skip_stored(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<Bookmark, Error> {
+        self.order.resume(stored, time)?;
+        let mut first = Bookmark::default();
+        let is_new = |feed: &&mut Feed| {
+            feed.log.path.is_some() && stored.is_some_and(|stored| !stored.sources.contains_key(&feed.key))
+        };
+        for feed in self.order.feeds_mut().iter_mut().filter(is_new).filter(|_| self.waiting.ending != Ending::Close) {
+            feed.mark(Some(&mut first));
+        }
+        Ok(first)
     }
 }
 
@@ -197,5 +206,30 @@ impl Iterator for Shots {
 impl std::fmt::Debug for Shots {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("Shots").finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+    use super::*;
+    use crate::input::SourceMark;
+
+    /// Format 1 has the count of the items, and a hash of the text of each in turn.
+    #[test]
+    fn a_file_goes_on_from_a_mark_of_format_1_and_through_a_rotation() {
+        let folder = tempfile::tempdir().unwrap();
+        let log = folder.path().join("a.log");
+        std::fs::write(folder.path().join("a.log.1"), "v\n1\n2\n3\n").unwrap();
+        std::fs::write(&log, "4\n").unwrap();
+        let digest = [b"1", b"2"].iter().fold(0, |digest, row| xxh3_64_with_seed(*row, digest));
+        let mut stored = Bookmark::default();
+        let key = format!("{}/a.log", full_path(folder.path()));
+        stored.sources.insert(key, SourceMark::of_format_1(2, digest, (i64::MIN, 0)));
+        let records = Records::new().fact("m(v)").time("v");
+        let mut shots = Sources::new().records(&log, records).keep_open(true).open().unwrap();
+        shots.skip_stored(Some(&stored), None).unwrap();
+        assert_eq!(Vec::from_iter(shots.map(|shot| shot.time)), [Some(3), Some(4)]);
     }
 }

@@ -211,21 +211,21 @@ impl Sources {
 
     fn open_source(&self, input: Input, records: Option<&Records>, waiting: &Arc<Waiting>) -> Result<Feed, Error> {
         let (opener, warn) = self.opener(input.name(), records, waiting)?;
-        let mut feed = match resolve(input, self.follows)? {
+        let is_rotated = || matches!(&input.0, Place::Path(path) if rotation::has_been_rotated(path));
+        let may_be_missing = self.follows || (self.keeps_open && is_rotated());
+        let mut feed = match resolve(input, may_be_missing)? {
             Place::Reader(name, bytes, is_of_the_system) => {
                 Feed::new(Log::of_pipe(opener, warn, bytes, is_of_the_system), name, false)
             }
             Place::Path(path) => {
                 match path.metadata() {
                     Ok(metadata) => opener.counts.size.set(metadata.len()),
+                    Err(_) if !self.follows => {}
                     Err(_) => warn.say(&format!("warning: {} is not there yet, and is waited for", path.display())),
                 }
                 let mut feed = Feed::new(Log::of_file(opener, warn, &path)?, full_path(&path), true);
-                // A log keeps its name when a link under that name is moved on to the next file.
-                if waiting.ending != Ending::Close {
-                    let key = Path::new(&full_path(rotation::folder(&path))).join(path.file_name().unwrap_or_default());
-                    feed.former_key = Some(std::mem::replace(&mut feed.key, key.display().to_string()));
-                }
+                let link = Path::new(&full_path(rotation::folder(&path))).join(path.file_name().unwrap_or_default());
+                feed.link_key = Some(link.display().to_string());
                 feed
             }
         };

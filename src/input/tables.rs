@@ -10,6 +10,7 @@ use super::logs::{Bytes, Ending, Log, Opener, Waiting, rotation};
 use super::shot::{Base, Listing};
 use crate::error::{Error, ErrorKind};
 use crate::options::Warn;
+use crate::syntax::encoding;
 use crate::time;
 
 /// A table that is being written is read once it has not changed for this long. A shot waits for that, but not for longer than `PATIENCE`.
@@ -106,7 +107,8 @@ impl Table {
             return false;
         }
         // A writer starts by emptying the file. A table without rows still has its header.
-        let is_empty = found.is_some_and(|(_, size, _)| size == 0);
+        let is_empty = found.is_some_and(|(_, size, _)| size < 64)
+            && encoding::read_file(path, ErrorKind::Io).is_ok_and(|text| text.trim().is_empty());
         let rows = if is_empty {
             Err(Error::new(ErrorKind::Io, format!("{} is empty", path.display())))
         } else {

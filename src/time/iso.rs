@@ -72,6 +72,14 @@ fn zone(text: &str) -> Option<Zone<'_>> {
     if matches!(text, "Z" | "z") {
         return Some(Zone::Offset(0));
     }
+    if let Some(rest) =
+        text.strip_prefix("UTC").or(text.strip_prefix("GMT")).filter(|rest| rest.starts_with(['+', '-']))
+    {
+        if let Some(hours) = rest.parse::<i64>().ok().filter(|_| rest.len() == 2) {
+            return Some(Zone::Offset(hours * super::HOUR));
+        }
+        text = rest;
+    }
     let offset = offset(&mut text);
     text = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text.trim_start());
     let name = zone_name(&mut text).filter(|name| !name.eq_ignore_ascii_case("am") && !name.eq_ignore_ascii_case("pm"));

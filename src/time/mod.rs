@@ -123,6 +123,8 @@ mod tests {
             ("1970-01-01T01:00:04+01:00[Europe/Berlin]", 4000),
             ("1970-01-01T01:00:05[Europe/Berlin]", 5000),
             ("1970-01-01 01:00:06 +0100 CET", 6000),
+            ("1970-01-01 01:00:07 GMT+1", 7000),
+            ("1970-01-01 01:00:08 UTC+01:00", 8000),
         ];
         for (text, time) in times {
             assert_eq!(parse(text, true), Some(time), "{text}");

@@ -8,6 +8,8 @@ use super::{DAY, Day, HOUR, Written, Zone, format, iso, since_epoch};
 
 /// In the hour that comes twice, a time that is this far behind the last belongs to the second time round.
 const TURNED_BACK: i64 = 10 * 60_000;
+/// Once that has begun, only a time that would be at most this far behind belongs to the first.
+const STRAGGLING: i64 = 60_000;
 
 /// The abbreviations that mean one thing, with their hours east of Greenwich. `CST`, `IST` and `BST` do not.
 #[rustfmt::skip]
@@ -26,6 +28,9 @@ pub(crate) struct TimeReader {
     last: Option<i64>,
     /// The last that was in an hour which comes twice. A wrong time among those does not disturb it.
     last_of_twice: Option<i64>,
+    /// While each time has been later than the one before: the last step.
+    steady_step: Option<i64>,
+    has_stood_still: bool,
 }
 
 fn milliseconds(offset: Offset) -> i64 {
@@ -45,7 +50,7 @@ fn year_of(time: i64) -> i16 {
 impl TimeReader {
     /// `last` is the time before the first that it will read.
     pub fn new(zone: Option<TimeZone>, last: Option<i64>) -> Self {
-        Self { zone, last, last_of_twice: last }
+        Self { zone, last, last_of_twice: last, ..Self::default() }
     }
 
     pub fn last(&self) -> Option<i64> {
@@ -67,23 +72,23 @@ impl TimeReader {
 
     pub(super) fn resolve(&mut self, written: Written<'_>) -> Result<i64, String> {
         let (day, since_midnight, zone) = match written {
-            Written::Absolute(time) => return Ok(*self.last.insert(time)),
+            Written::Absolute(time) => return Ok(self.note(time)),
             Written::Local { day, since_midnight, zone } => (day, since_midnight, zone),
         };
         let local = self.midnight(day, since_midnight).ok_or("there is no such day")? + since_midnight;
         let time = match (zone, &self.zone) {
             (Zone::Offset(offset), _) => local - offset,
             (Zone::Unstated, None) => local,
-            (Zone::Unstated, Some(zone)) => self.choose(offsets(zone, local)?, local)?,
+            (Zone::Unstated, Some(zone)) => self.choose(&zone.clone(), local)?,
             (Zone::Named(name), _) => match self.abbreviated(name, local) {
                 Some(time) => time,
                 None => {
                     let unknown = |_| format!("`{name}` names no one time zone; `--time-zone` can say which uses it");
-                    self.choose(offsets(&super::zone(name).map_err(unknown)?, local)?, local)?
+                    self.choose(&super::zone(name).map_err(unknown)?, local)?
                 }
             },
         };
-        Ok(*self.last.insert(time))
+        Ok(self.note(time))
     }
 
     /// A date that is not whole is the one nearest to the last time. At first it is the latest that is not to come,
@@ -117,13 +122,32 @@ impl TimeReader {
         Some(local - offset)
     }
 
-    fn choose(&mut self, offsets: AmbiguousOffset, local: i64) -> Result<i64, String> {
-        match offsets {
+    /// Whether a time in the hour that comes twice is the `second` of the two that it could be.
+    fn is_second_round(&self, first: i64, second: i64, zone: &TimeZone) -> bool {
+        let Some(last) = self.last_of_twice.filter(|last| last.abs_diff(first) < DAY as u64) else { return false };
+        let offset_at = |time| Timestamp::from_millisecond(time).ok().map(|time| zone.to_offset(time));
+        if offset_at(last) == offset_at(second) {
+            return last - first > STRAGGLING;
+        }
+        // The rows of an hourly meter have the same time twice.
+        last - first >= TURNED_BACK || (last >= first && self.steady_step.is_some_and(|step| second - last <= step))
+    }
+
+    fn note(&mut self, time: i64) -> i64 {
+        if let Some(last) = self.last.replace(time) {
+            self.has_stood_still |= time <= last;
+            self.steady_step = (!self.has_stood_still).then(|| time - last);
+        }
+        time
+    }
+
+    fn choose(&mut self, zone: &TimeZone, local: i64) -> Result<i64, String> {
+        match offsets(zone, local)? {
             AmbiguousOffset::Unambiguous { offset } => Ok(local - milliseconds(offset)),
             AmbiguousOffset::Gap { .. } => Err("the clocks of its zone skip this time".into()),
             AmbiguousOffset::Fold { before, after } => {
                 let (first, second) = (local - milliseconds(before), local - milliseconds(after));
-                let is_second = self.last_of_twice.is_some_and(|last| (TURNED_BACK..DAY).contains(&(last - first)));
+                let is_second = self.is_second_round(first, second, zone);
                 Ok(*self.last_of_twice.insert(if is_second { second } else { first }))
             }
         }
@@ -145,6 +169,14 @@ mod tests {
         let rows = ["2026-10-25 02:50", "2026-10-25 02:49", "2062-10-25 02:00", "2026-10-25 02:05", "2026-10-25 02:55"];
         let times = read("Europe/Berlin", "%F %R", None, &rows);
         assert_eq!([0, 1, 3, 4].map(|row| &times[row][11..16]), ["00:50", "00:49", "01:05", "01:55"]);
+        for (rows, wanted) in [
+            (["01:00", "02:00", "02:00"], "01:00"),
+            (["02:00", "02:00", "02:00"], "00:00"),
+            (["02:50", "02:05", "02:58"], "01:58"),
+        ] {
+            let rows = rows.map(|time| format!("2026-10-25 {time}"));
+            assert_eq!(&read("Europe/Berlin", "%F %R", None, &rows.each_ref().map(String::as_str))[2][11..16], wanted);
+        }
         assert!(read("Europe/Berlin", "%F %R", None, &["2026-03-29 02:30"])[0].contains("skip"));
     }
 

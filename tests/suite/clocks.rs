@@ -55,6 +55,8 @@ fn one_wrong_time_harms_only_its_own_row() {
         read(&table(&[24.0, 0.0, 0.1, 0.2, 0.3]), flags).check("m(2) m(3) m(4) m(5)", 1, &["r:2"]);
         read(&table(&[0.0, -24.0, 0.1, 0.2]), flags).check("m(1) m(3) m(4)", 1, &["r:3"]);
         read(&table(&[0.0, 0.1, 24.0, 0.2]), flags).check("m(1) m(2) m(4)", 1, &["r:4"]);
+        read(&table(&[24.0, 0.0, 0.1]), flags).check("m(2) m(3)", 1, &["r:2"]);
+        read(&table(&[0.0, 24.0, -24.0]), flags).check("m(1) m(2)", 1, &["r:4"]);
         read(&table(&[0.0, 2.0, 4.0, 6.0]), flags).check("m(1) m(2) m(3) m(4)", 0, &[]);
     }
     let folder = Folder::with_program("");

@@ -25,6 +25,8 @@ fn an_integer_is_read_in_any_spelling_and_nothing_else_is_one() {
 
 #[test]
 fn thousands_marks_are_read_where_the_column_leaves_no_doubt() {
+    read("c;v\n0,5;1.000\n", "--fact m(c*10,v*1)").check("m(5,1000)", 0, &[]);
+    read("k;v\n1;12.000\n", "--fact m(v:int)").check("m(12000)", 0, &[]);
     read("k;v\n1;1.234\n2;980,5\n3;1.234,5\n4;1 234\n", "--fact m(v*10)").check(
         "m(12340) m(9805) m(12345) m(12340)",
         0,
@@ -44,6 +46,7 @@ fn likely_mistakes_get_one_warning() {
     let outcome = read("v\n1\nNA\nNA\n", "--fact m(v)");
     outcome.check(r#"m(1) m("NA") m("NA")"#, 0, &["r:3", ":int"]);
     assert_eq!(outcome.said.lines().count(), 1);
+    read("at\n20260302\n", "--fact m --time at").check("m", 0, &["r:2", "%Y%m%d"]);
     read("at\n1772431200\n", "--fact m --time at").check("m", 0, &["r:2", "at:s"]);
     read("{\"v\": 1}\n".repeat(10), "--fact m(w)").check("", 0, &["r:10", "`w`", "check its name"]);
     read(r#"{"data": [{"v": 1}]}"#, "--fact m(v)").check("", 0, &["--records-at data"]);
@@ -79,6 +82,7 @@ fn headers_are_found_or_given() {
     read("[t],k\n1,2\n", "--fact m(k)").check("m(2)", 0, &[]);
     read("{t};k\n1;2\n", "--fact m(k)").check("m(2)", 0, &[]);
     read("a\t1\nb\t2\n", "--header k,v --fact m(v)").check("m(1) m(2)", 0, &[]);
+    read("1;2,5\n", "--header k,v --fact m(k,v*10)").check("m(1,25)", 0, &[]);
     assert_eq!(read("1,2\n", "--header k,v --fact m(w)").status, 2);
 }
 
@@ -114,6 +118,7 @@ fn json_is_read_in_any_layout() {
     }
     let pages = "{\"a\": {\"x\": [\"rows\"], \"rows\": [{\"v\": 1}], \"b\": {\"rows\": [{\"v\": 7}]}}}\n{\"a\": {\"rows\": [\n{\"v\": 2}]}}";
     read(pages, "--records-at a.rows --fact m(v)").check("m(1) m(2)", 0, &[]);
+    read(r#"{"d":[{"p":"{\"v\":1}"},{"p":"{\"v\":2}"}]}"#, "--records-at d --fact m(p.v)").check("m(1) m(2)", 0, &[]);
     assert_eq!(read(pages, "--records-at rows --fact m(v)").status, 2);
 }
 

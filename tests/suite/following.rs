@@ -93,6 +93,25 @@ fn rows_do_not_wait_for_a_wrong_time_or_an_open_quote() {
 }
 
 #[test]
+fn a_wrong_first_row_of_a_source_harms_no_other_source() {
+    let folder = Folder::with_program("");
+    folder.write("a.log", "at\n1\n");
+    folder.write("b.log", "at\n99000000\n");
+    let run = Follower::start(&folder, "--records a.log --fact m(at) --time at --records b.log --fact m(at) --time at");
+    run.expect("m(1)");
+    for time in 2..6 {
+        folder.append("a.log", format!("{time}\n"));
+        // The first row counts against it too, if the end of its file had been seen.
+        let reply = run.replies.recv_timeout(PATIENCE).unwrap();
+        if reply["error"].as_str().is_some_and(|error| error.starts_with("b.log:2")) {
+            return run.expect(&format!("m({time})"));
+        }
+        assert_eq!(atoms(&reply), [format!("m({time})")]);
+    }
+    panic!("the row was not refused");
+}
+
+#[test]
 fn a_table_is_read_again_unless_it_has_become_bad() {
     let folder = Folder::with_program("");
     folder.write("t", "v\n1\n");
@@ -104,7 +123,7 @@ fn a_table_is_read_again_unless_it_has_become_bad() {
     folder.write("a.log", "v\n1\n");
     let run = Follower::start(&folder, "--table t --fact t(v) --records a.log --fact m(v)");
     run.expect("m(1) t(2)");
-    for (table, value, wanted) in [("v\n3\n", 2, "m(2) t(3)"), ("w\n4\n", 3, "m(3) t(3)")] {
+    for (table, value, wanted) in [("v\n3\n", 2, "m(2) t(3)"), ("w\n4\n", 3, "m(3) t(3)"), ("\n", 4, "m(4) t(3)")] {
         folder.write("t", table);
         folder.append("a.log", format!("{value}\n"));
         run.expect(wanted);

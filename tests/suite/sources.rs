@@ -105,3 +105,60 @@ fn a_wrong_call_reads_nothing() {
     run("--fact s(v) --time at").check("", 1, &["--time-format"]);
     run("--fact s(v) --time at --time-format %d.%m.%Y").check("m(1)", 0, &[]);
 }
+
+#[test]
+fn files_in_between_are_told_apart_and_pass_on_what_they_know() {
+    let folder = Folder::with_program("");
+    let run = || folder.outcome("--records a.log --fact m(v*10) --state kept --keep-open", "");
+    folder.write("a.log", "k;v\n");
+    run().check("", 0, &[]);
+    folder.rename("a.log", "a.log.4");
+    folder.write("a.log.3", "a;1\nb;0,2\n");
+    run().check("m(10) m(2)", 0, &[]);
+    folder.write("a.log.2", "a;1\nb;3\n");
+    folder.write("a.log.1.xz", "?");
+    let later = std::time::SystemTime::now() + std::time::Duration::from_secs(1);
+    std::fs::File::open(folder.path("a.log.1.xz")).unwrap().set_modified(later).unwrap();
+    folder.write("a.log", "a;1\nb;1.250\n");
+    run().check("m(10) m(30) m(10) m(12500)", 0, &["a.log.1.xz"]);
+}
+
+#[test]
+fn rows_that_wait_for_the_first_tick_are_found_after_a_rotation() {
+    let folder = Folder::with_program("");
+    let run = || folder.outcome("--records a.log --fact m(v) --time v --tick 10ms --state kept --keep-open", "");
+    folder.write("a.log", "v\n1\n");
+    run().check("", 0, &[]);
+    folder.rename("a.log", "a.log.1");
+    folder.write("a.log", "v\n2\n10\n");
+    run().check("m(1) m(2)", 0, &[]);
+}
+
+#[test]
+fn a_source_that_is_being_written_is_waited_for_until_the_next_run() {
+    let folder = Folder::with_program("");
+    let run = || {
+        folder.outcome("--records a --fact m(v) --time v --records b --fact m(v) --time v --state kept --keep-open", "")
+    };
+    folder.write("a", "v\n0\n10\n20\n");
+    folder.write("b", "v\n1\n");
+    run().check("m(0) m(1)", 0, &[]);
+    folder.append("b", "11\n");
+    run().check("m(10) m(11)", 0, &[]);
+    std::fs::File::open(folder.path("b")).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+    run().check("m(20)", 0, &[]);
+}
+
+#[test]
+fn a_file_is_known_again_under_other_flags() {
+    let folder = Folder::with_program("");
+    let run = |flags: &str| folder.outcome(&format!("--records link --fact m(v) --state kept {flags}"), "");
+    std::os::unix::fs::symlink("r", folder.path("link")).unwrap();
+    folder.write("r", "k,v\n0,1\n\"x\ny");
+    run("").check("m(1)", 1, &["link:3"]);
+    folder.append("r", "\na,b\nc,d\ne,f\ng\",2\n");
+    run("--keep-open").check("m(2)", 0, &["has grown"]);
+    folder.append("r", "0,3\n");
+    run("").check("m(3)", 0, &[]);
+    run("--keep-open").check("", 0, &[]);
+}

@@ -199,3 +199,13 @@ fn check_stored(format: &str) {
     let state = State::read(folder.path("kept")).unwrap();
     assert_eq!((state.format(), state.shots()), (2, unbroken.lines().count() as u64));
 }
+
+/// The folder has counted the offsets 7 and 8 of partition 0, and has 9 in an open tick.
+#[test]
+fn stored_offsets_still_open() {
+    let folder = Folder::with_program("");
+    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/states/format-2-offsets");
+    files(&stored).iter().for_each(|(name, bytes)| folder.write(&format!("kept/{name}"), bytes));
+    let flags = "--records - --fact m(o) --offset o --time t --tick 1s --state kept";
+    folder.outcome(flags, "o,t\n7,1000\n8,1500\n9,2000\n10,2500\n").check("m(9) m(10)", 0, &[]);
+}

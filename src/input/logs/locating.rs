@@ -34,7 +34,7 @@ fn compare(mut reading: Reading, mark: &FileMark, counted: i64) -> Result<Likene
             Ok(None) | Err(Halt::Paused(_)) => return Ok(Likeness::Altered),
             Err(halt) => return Err(halt),
         };
-        if entry.number == 1 && mark.first.is_some_and(|first| first != entry.digest) {
+        if entry.number == 1 && mark.opening.first().is_some_and(|&first| first != entry.digest) {
             return Ok(Likeness::Other);
         }
         if mark.before + entry.number > counted {
@@ -42,7 +42,7 @@ fn compare(mut reading: Reading, mark: &FileMark, counted: i64) -> Result<Likene
         }
     }
     if reading.digest != mark.unfinished.unwrap_or(mark.digest) {
-        return Ok(if mark.first.is_some() { Likeness::Altered } else { Likeness::Other });
+        return Ok(if mark.opening.is_empty() { Likeness::Other } else { Likeness::Altered });
     }
     reading.notes.warnings.clear();
     reading.format.take_summary();
@@ -59,7 +59,7 @@ impl Log {
         match compare_with(&mark.carry) {
             // A later file may lack the header that this one had.
             Err(_) if is_live && mark.header.is_some() => {
-                compare_with(&Carry { header: mark.header.clone(), time: None }).map(|_| Likeness::Other)
+                compare_with(&Carry { header: mark.header.clone(), ..Carry::default() }).map(|_| Likeness::Other)
             }
             Err(_) if !is_live && !(self.opener.waiting.is_stopped)() => Ok(Likeness::Other),
             likeness => likeness,
@@ -103,34 +103,60 @@ impl Log {
     }
 
     fn find_next_among(&self, siblings: &[Sibling], path: &Path, mark: &FileMark) -> Result<Option<Reading>, Halt> {
-        let first_of = |path: &Path, is_live, is_final| match self.opener.file(path, is_live, &mark.carry)? {
-            Some(reading) => {
-                if is_final {
-                    reading.finalise();
-                }
-                reading.with_first()
+        let peek = |path: &Path, is_live, is_final, carry: &Carry| -> Result<Option<Reading>, Halt> {
+            let Some(mut reading) = self.opener.file(path, is_live, carry)? else { return Ok(None) };
+            if is_final {
+                reading.finalise();
             }
-            None => Ok(None),
+            reading.peek().map(|()| Some(reading))
         };
-        let live = first_of(path, true, false);
-        let begun = live.as_ref().ok().and_then(Option::as_ref);
+        let with_items = |reading: Option<Reading>| reading.filter(|reading| reading.items > 0);
+        let mut carry = mark.carry.clone();
+        let mut live = peek(path, true, false, &carry).map(with_items);
         let own = self.reading.as_ref().and_then(Reading::identity);
-        for sibling in siblings {
-            if sibling.rank.is_none() || sibling.modified < mark.since || Some(sibling.identity) == own {
-                continue;
-            }
+        for sibling in siblings.iter().filter(|sibling| sibling.is_rotated_since(mark.since) && !sibling.is_unreadable)
+        {
+            let begun = live.as_ref().ok().and_then(Option::as_ref);
             if begun.and_then(Reading::identity) == Some(sibling.identity) {
                 break;
             }
+            let Some(reading) = (Some(sibling.identity) != own)
+                .then(|| peek(&sibling.path, false, begun.is_some(), &carry))
+                .transpose()?
+                .flatten()
+            else {
+                continue;
+            };
             // One that starts as the live file does is a copy of it, which is about to be truncated.
-            let is_new = |first: u64| !mark.earlier.contains(&first) && begun.is_none_or(|live| live.digest != first);
-            if let Some(reading) =
-                first_of(&sibling.path, false, begun.is_some())?.filter(|reading| is_new(reading.digest))
-            {
+            let mut known = mark.earlier.iter().chain(begun.map(|live| &live.opening));
+            if reading.items == 0 {
+                carry = reading.format.carry();
+                live = peek(path, true, false, &carry).map(with_items);
+            } else if !known.any(|opening| opening.starts_with(&reading.opening)) {
                 return Ok(Some(reading));
             }
         }
         live
+    }
+
+    /// Goes on with the file that [`Log::find_next`] has found.
+    pub(super) fn begin(&mut self, reading: Reading) {
+        let until = reading.modified().filter(|_| !reading.is_live).unwrap_or(i64::MAX);
+        for sibling in self.path.iter().flat_map(|path| rotation::siblings(path)) {
+            if sibling.is_unreadable && sibling.is_rotated_since(self.current.since + 1) && sibling.modified <= until {
+                self.warn.say(&format!("warning: {} is left out, as only gzip is unpacked", sibling.path.display()));
+            }
+        }
+        self.current.carry.clone_from(&reading.carry);
+        self.go_on_in(reading);
+    }
+
+    /// Notes what the current file is known by.
+    pub(super) fn note_opening(&mut self) {
+        if let Some(reading) = self.reading.as_ref().filter(|reading| reading.items > 0) {
+            self.current.opening.clone_from(&reading.opening);
+            self.current.header = reading.format.carry().header;
+        }
     }
 
     /// The mark of the current file as far as it has been read, and not only taken.
@@ -142,6 +168,7 @@ impl Log {
     fn go_on_in(&mut self, reading: Reading) {
         self.current.identity = reading.identity().unwrap_or_default();
         self.reading = Some(reading);
+        self.note_opening();
     }
 
     /// Goes on in the copy that was made before a truncation, if there is one.
@@ -205,7 +232,7 @@ impl Log {
             }
             self.current = mark.clone();
             if mark.items == 0 {
-                self.current.first = None;
+                self.current.opening.clear();
                 self.reading = None;
                 continue;
             }

@@ -12,10 +12,11 @@ mod waiting;
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 pub(super) use pipe::Bytes;
-use reading::Reading;
 pub(super) use reading::{Entry, Opener};
+use reading::{OPENING, Reading};
 pub(super) use waiting::{Ending, Waiting};
 
 use super::budget::Budget;
@@ -107,6 +108,11 @@ impl Log {
         }
     }
 
+    /// How long ago its file was last changed.
+    pub fn age(&self) -> Option<Duration> {
+        Some(self.path.as_ref()?.metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default())
+    }
+
     /// The next item will have the number after this.
     pub fn number_from(&mut self, number: i64) {
         self.number = number;
@@ -121,9 +127,8 @@ impl Log {
     pub fn next(&mut self) -> Result<Option<Entry>, Halt> {
         loop {
             let Some(reading) = &mut self.reading else {
-                self.reading = self.find_next(&self.current)?;
-                match (&self.reading, self.opener.waiting.ending) {
-                    (Some(reading), _) => self.current.identity = reading.identity().unwrap_or_default(),
+                match (self.find_next(&self.current)?, self.opener.waiting.ending) {
+                    (Some(reading), _) => self.begin(reading),
                     (None, Ending::Close) => return Ok(None),
                     (None, Ending::KeepOpen) => return Err(Halt::Paused(Pause::Left)),
                     (None, Ending::Follow) => return Err(Halt::Paused(Pause::Waiting)),
@@ -148,9 +153,8 @@ impl Log {
     }
 
     fn number(&mut self, mut entry: Entry) -> Entry {
-        if entry.number == 1 {
-            self.current.first = Some(entry.digest);
-            self.current.header = self.reading.as_ref().and_then(|reading| reading.format.carry().header);
+        if entry.number <= OPENING {
+            self.note_opening();
         }
         self.number += 1;
         entry.number = self.number;
@@ -166,12 +170,11 @@ impl Log {
     /// What is known of the file after the current one, before it has been found.
     fn successor(&self) -> FileMark {
         let reading = self.reading.as_ref();
-        let metadata = reading.and_then(|reading| reading.handle.as_ref()?.file.metadata().ok());
-        let of_mark = || Carry { header: self.current.header.clone(), time: self.current.carry.time };
-        let earlier = self.current.first.into_iter().chain(self.current.earlier.iter().copied());
+        let of_mark = || Carry { header: self.current.header.clone(), ..self.current.carry.clone() };
+        let earlier = [&self.current.opening].into_iter().chain(&self.current.earlier).cloned();
         FileMark {
             before: self.number,
-            since: metadata.map_or(self.current.since, |metadata| rotation::modified(&metadata)),
+            since: reading.and_then(Reading::modified).unwrap_or(self.current.since),
             earlier: earlier.take(REMEMBERED).collect(),
             carry: reading.map_or_else(of_mark, |reading| reading.format.carry()),
             ..FileMark::default()

@@ -1,5 +1,6 @@
 //! One file or pipe while it is read.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -18,6 +19,9 @@ use crate::input::formats::{Format, Notes, Offset};
 use crate::input::marks::Carry;
 use crate::input::shot::Shot;
 use crate::input::text::{Halt, Text};
+
+/// So many items tell two files apart, even if each starts with a banner.
+pub(super) const OPENING: i64 = 4;
 
 /// An item, and where it was.
 pub(in crate::input) struct Entry {
@@ -49,7 +53,10 @@ pub(super) struct Reading {
     /// The items that it has given, and the digest after the last.
     pub items: i64,
     pub digest: u64,
-    peeked: Option<Entry>,
+    /// As in its [`FileMark`](crate::input::marks::FileMark).
+    pub opening: Vec<u64>,
+    pub carry: Carry,
+    peeked: VecDeque<Entry>,
 }
 
 impl Opener {
@@ -74,10 +81,11 @@ impl Opener {
             Err(cause) => return Err(Halt::Failed(Error::io(format_args!("cannot read {}", path.display()), &cause))),
         };
         let tail = Tail::new(Arc::clone(&handle), Arc::clone(&self.waiting), Arc::clone(&self.counts));
-        let supply = if self.waiting.ending == Ending::Follow { Supply::Log } else { Supply::File };
+        let supply = if self.waiting.ending == Ending::Close { Supply::File } else { Supply::Log };
         Ok(Some(Reading {
             handle: Some(handle),
             is_live,
+            carry: carry.clone(),
             ..self.text(&path.display().to_string(), tail, supply, carry)
         }))
     }
@@ -85,11 +93,26 @@ impl Opener {
 
 impl Reading {
     pub fn of(format: Box<dyn Format>) -> Self {
-        Self { format, notes: Notes::default(), handle: None, is_live: true, items: 0, digest: 0, peeked: None }
+        Self {
+            format,
+            notes: Notes::default(),
+            handle: None,
+            is_live: true,
+            items: 0,
+            digest: 0,
+            opening: Vec::new(),
+            carry: Carry::default(),
+            peeked: VecDeque::new(),
+        }
     }
 
     pub fn identity(&self) -> Option<u64> {
         self.handle.as_ref().map(|handle| handle.identity)
+    }
+
+    /// When its file was last changed, in nanoseconds.
+    pub fn modified(&self) -> Option<i64> {
+        Some(rotation::modified(&self.handle.as_ref()?.file.metadata().ok()?))
     }
 
     /// Makes the end of its file final.
@@ -101,22 +124,29 @@ impl Reading {
 
     /// The next item, numbered within this file.
     pub fn next(&mut self) -> Result<Option<Entry>, Halt> {
-        if self.peeked.is_some() {
-            return Ok(self.peeked.take());
-        }
+        self.peeked.pop_front().map_or_else(|| self.read(), |entry| Ok(Some(entry)))
+    }
+
+    fn read(&mut self) -> Result<Option<Entry>, Halt> {
         let Some(read) = self.format.next(&mut self.notes)? else { return Ok(None) };
         let before = std::mem::replace(&mut self.digest, self.notes.digest.0);
         self.items += 1;
+        if self.items <= OPENING {
+            self.opening.push(self.digest);
+        }
         let unfinished = self.format.is_unfinished().then_some(before);
         Ok(Some(Entry { shot: read.shot, offset: read.offset, number: self.items, digest: self.digest, unfinished }))
     }
 
-    /// Itself with its first item read ahead, unless it has none yet.
-    pub fn with_first(mut self) -> Result<Option<Self>, Halt> {
-        self.peeked = match self.next() {
-            Err(Halt::Paused(_)) => None,
-            first => first?,
-        };
-        Ok(self.peeked.is_some().then_some(self))
+    /// Reads its opening ahead, as far as that is there. A fault after the first item is met again in its turn.
+    pub fn peek(&mut self) -> Result<(), Halt> {
+        while self.items < OPENING {
+            match self.read() {
+                Ok(Some(entry)) => self.peeked.push_back(entry),
+                Err(failed @ Halt::Failed(_)) if self.items == 0 => return Err(failed),
+                _ => break,
+            }
+        }
+        Ok(())
     }
 }

@@ -8,6 +8,7 @@ use crate::input::formats::files::is_stray;
 
 /// A number with this many digits in a name is a date, which grows with time. A shorter one counts back, as logrotate's.
 const DATE_DIGITS: usize = 6;
+const OTHER_PACKERS: [&str; 5] = [".xz", ".zst", ".bz2", ".lz4", ".zip"];
 /// How often a search is made while a rotation goes on.
 const TRIES: usize = 50;
 
@@ -18,6 +19,14 @@ pub(super) struct Sibling {
     size: u64,
     /// If it is named as a rotated file: its place among those, the oldest lowest.
     pub rank: Option<i64>,
+    /// Whether it is packed in another way than by gzip.
+    pub is_unreadable: bool,
+}
+
+impl Sibling {
+    pub fn is_rotated_since(&self, time: i64) -> bool {
+        self.rank.is_some() && self.modified >= time
+    }
 }
 
 pub(in crate::input) fn identity(metadata: &Metadata) -> u64 {
@@ -56,7 +65,9 @@ fn rank(log: &str, name: &str) -> Option<i64> {
     let infix = after_all.or_else(|| name.strip_prefix(stem)?.strip_suffix(extension))?;
     let digits: String = infix.chars().filter(char::is_ascii_digit).take(18).collect();
     let is_date = digits.len() >= DATE_DIGITS;
-    let is_marked = infix.starts_with('.') || (infix.starts_with(['-', '_']) && (is_date || after_all.is_some()));
+    let is_likely_date = is_date && (digits.starts_with("20") || (digits.starts_with('1') && digits.len() >= 10));
+    let is_marked =
+        infix.starts_with('.') || (infix.starts_with(['-', '_']) && (is_likely_date || after_all.is_some()));
     let is_number = infix.chars().all(|mark| mark.is_ascii_digit() || ".-_:TZ".contains(mark));
     let number: i64 = digits.parse().ok().filter(|_| is_marked && is_number)?;
     Some(if is_date { number } else { -number })
@@ -67,11 +78,13 @@ fn list(log: &Path) -> Vec<Sibling> {
     let sibling = |name: String| {
         let path = log.with_file_name(&name);
         let metadata = path.metadata().ok().filter(Metadata::is_file)?;
+        let unpacked = OTHER_PACKERS.iter().find_map(|end| name.strip_suffix(end));
         Some(Sibling {
+            is_unreadable: unpacked.is_some(),
             identity: identity(&metadata),
             modified: modified(&metadata),
             size: metadata.len(),
-            rank: rank(&log_name, &name),
+            rank: rank(&log_name, unpacked.unwrap_or(&name)),
             path,
         })
     };
@@ -84,12 +97,20 @@ pub(super) fn siblings(log: &Path) -> Vec<Sibling> {
     let target = log.canonicalize().ok().filter(|_| log.is_symlink());
     let log = target.as_deref().unwrap_or(log);
     let mut siblings = list(log);
+    // A link to the log is no other file.
+    let own = log.metadata().ok().map(|metadata| identity(&metadata));
+    siblings.retain(|sibling| Some(sibling.identity) != own);
     // While both are there, the packed one is still being written.
     let is_being_packed =
         |path: &Path| path.extension().is_some_and(|end| end == "gz") && path.with_extension("").exists();
     siblings.retain(|sibling| !is_being_packed(&sibling.path));
     siblings.sort_by_key(|sibling| (sibling.modified, sibling.rank));
     siblings
+}
+
+/// Whether a file beside a log is named as one that it was rotated to.
+pub(in crate::input) fn has_been_rotated(log: &Path) -> bool {
+    siblings(log).iter().any(|sibling| sibling.rank.is_some())
 }
 
 /// Searches among the siblings of a log. A rotation renames them one by one, so the search is made again if they have
@@ -128,7 +149,7 @@ mod tests {
         let rotated = ["a.log.10.gz", "a.log.2", "a.1.log", "a-2026-03-01.log.gz", "a.log-20260302"];
         let ranks = rotated.map(|name| rank("a.log", name));
         assert!(ranks[0].is_some() && ranks.is_sorted(), "{ranks:?}");
-        for name in ["a2.log", "a-2.log", "a.log.old", "a.log.1.xz", "ab.log.1", "a.log.gz"] {
+        for name in ["a2.log", "a-2.log", "a_100234.log", "a.log.old", "a.log.1.xz", "ab.log.1", "a.log.gz"] {
             assert_eq!(rank("a.log", name), None, "{name}");
         }
     }

@@ -1,14 +1,14 @@
 //! One source on its way into the stream. It drops what has counted before, sets aside what is far ahead, and knows
 //! where a later run must go on.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 
 use super::jumps::{Jumps, More, Queued, Verdict};
 use super::ledger::{Ledger, Recall};
 use crate::error::Error;
-use crate::input::logs::{Entry, Log};
+use crate::input::logs::{Ending, Entry, Log};
 use crate::input::marks::{Bookmark, Key, Progress, SourceMark};
 use crate::input::parse::{refusal, stated_time};
 use crate::input::shot::{Base, Shot};
@@ -58,9 +58,10 @@ impl Partitions {
 
 pub(in crate::input) struct Feed {
     pub log: Log,
-    /// The name under which a state folder knows it, and one that it may have had before.
+    /// The name under which a state folder knows it.
     pub key: String,
-    pub former_key: Option<String>,
+    /// The same without following a link. A log goes by that, as rotation may move the link on.
+    pub link_key: Option<String>,
     /// Whether its items come again after a restart.
     pub is_recorded: bool,
     /// For a stream of shots whose times are needed before they are parsed.
@@ -70,12 +71,15 @@ pub(in crate::input) struct Feed {
     /// Since when it has had nothing, and the latest time that it has given.
     pub(super) silent_since: Option<Instant>,
     pub(super) latest: Option<i64>,
+    /// Whether it has been read to its end, so that its items now come as they are written.
+    pub(super) has_caught_up: bool,
     ledger: Ledger,
     partitions: Partitions,
     has_made_events: bool,
     /// Whether items that an earlier run refused are among those that it had held.
     recalls_refused: bool,
     reads: u64,
+    age: Option<Duration>,
 }
 
 impl Feed {
@@ -83,18 +87,20 @@ impl Feed {
         Self {
             log,
             key,
-            former_key: None,
+            link_key: None,
             is_recorded,
             times: None,
             jumps: Jumps::default(),
             state: State::Reading,
             silent_since: None,
             latest: None,
+            has_caught_up: false,
             ledger: Ledger::new(Progress::up_to(0)),
             partitions: Partitions::default(),
             has_made_events: false,
             recalls_refused: false,
             reads: 0,
+            age: None,
         }
     }
 
@@ -111,13 +117,23 @@ impl Feed {
         self.log.opener.recipe.as_ref().is_some_and(|recipe| recipe.has_arrival_times())
     }
 
+    /// Whether its file had been changed within this time when it was left.
+    pub(super) fn is_younger_than(&self, time: Duration) -> bool {
+        self.age.is_some_and(|age| age < time)
+    }
+
     fn options(&self) -> Option<u64> {
         self.log.opener.recipe.as_ref().map(|recipe| recipe.hash)
     }
 
     /// Goes on from what earlier runs have stored.
     pub fn resume(&mut self, stored: &Bookmark) -> Result<(), Error> {
-        let mark = stored.sources.get(&self.key).or_else(|| stored.sources.get(self.former_key.as_ref()?));
+        let of_link = self.link_key.as_ref().and_then(|key| stored.sources.get(key));
+        let mark = of_link.or_else(|| stored.sources.get(&self.key));
+        let is_log = self.log.opener.waiting.ending != Ending::Close;
+        if let Some(key) = self.link_key.take_if(|_| is_log || of_link.is_some()) {
+            self.key = key;
+        }
         if mark.is_some_and(|mark| mark.fruitless.is_some_and(|options| Some(options) != self.options())) {
             return Ok(());
         }
@@ -191,7 +207,8 @@ impl Feed {
     fn skip(&mut self, entry: &Entry) {
         if entry.offset.is_some() {
             self.log.opener.counts.skipped.increment();
-        } else if entry.shot.time.is_some() {
+        }
+        if entry.shot.time.is_some() {
             self.jumps.note_passing();
         }
         // On a pipe it was numbered when it first came.
@@ -233,6 +250,7 @@ impl Feed {
             }
             Err(Halt::Paused(Pause::Waiting | Pause::Truncated)) => {
                 self.state = State::Waiting(*reads);
+                self.has_caught_up = true;
                 self.silent_since.get_or_insert_with(Instant::now);
                 return Ok(());
             }
@@ -241,6 +259,7 @@ impl Feed {
             Err(Halt::Failed(error)) => (State::Ended, Some(error)),
         };
         self.state = state;
+        self.age = self.log.age();
         self.log.say_summary();
         failure.map_or(Ok(()), Err)
     }

@@ -60,7 +60,7 @@ impl Jumps {
 
     /// Notes that an item which is not in the queue has come after those that are.
     pub fn note_passing(&mut self) {
-        if let Some(first) = self.queue.front_mut() {
+        if let Some(first) = self.queue.front_mut().filter(|first| first.verdict.is_none()) {
             first.passed_by += 1;
         }
     }
@@ -88,7 +88,9 @@ impl Jumps {
             Some(stream) => later.abs_diff(time) <= later.abs_diff(stream),
             None => time.saturating_sub(later) <= limit,
         };
-        let later = self.queue.range(index + 1..).filter_map(|queued| queued.entry.shot.time);
+        // A time that is far behind the stream is no better than this one.
+        let is_credible = |&later: &i64| stream.is_none_or(|stream| stream.saturating_sub(later) <= limit);
+        let later = self.queue.range(index + 1..).filter_map(|queued| queued.entry.shot.time).filter(is_credible);
         let (mut against, mut old_time) = (*passed_by, stream);
         for witness in later.take(WITNESSES.saturating_sub(against)) {
             if agrees(witness) {
@@ -102,7 +104,9 @@ impl Jumps {
             _ if against >= WITNESSES => old_time.map(Verdict::Wrong).or(Some(Verdict::Passes)),
             (More::Perhaps, _) => return Err(NeedsMore),
             (More::Never, Some(stream)) if against > 0 => Some(Verdict::Wrong(stream)),
-            (More::Never, _) | (More::NotNow, None) => Some(Verdict::Passes),
+            (More::Never, None) if against > 1 => old_time.map(Verdict::Wrong),
+            (More::Never, _) => Some(Verdict::Passes),
+            (More::NotNow, None) => (time.saturating_sub(time::now()) <= limit).then_some(Verdict::Passes),
             // The first row after a quiet night must not wait for the next, and the machine's clock bears it out.
             (More::NotNow, Some(_)) => (time.abs_diff(time::now()) <= limit as u64).then_some(Verdict::Confirmed),
         })
@@ -111,10 +115,11 @@ impl Jumps {
     /// The position of the next item that has a verdict.
     pub fn ready(&mut self, stream: Option<i64>, more: More) -> Result<Option<usize>, NeedsMore> {
         for index in 0..self.queue.len() {
-            if self.queue[index].verdict.is_none() {
-                self.queue[index].verdict = self.judge(index, stream, more)?;
-            }
-            if self.queue[index].verdict.is_some() {
+            let verdict =
+                self.queue[index].verdict.map_or_else(|| self.judge(index, stream, more), |known| Ok(Some(known)))?;
+            if verdict.is_some() {
+                // Before the stream has a time, another source may yet give it one that speaks against this.
+                self.queue[index].verdict = verdict.filter(|&verdict| stream.is_some() || verdict != Verdict::Passes);
                 return Ok(Some(index));
             }
             if !self.may_pass {

@@ -5,6 +5,9 @@ use std::time::{Duration, Instant};
 use super::feed::{Feed, State};
 use crate::error::Error;
 
+/// At the end of a run that keeps ticks open, a file that was written this lately may be about to get more.
+const ACTIVE: Duration = Duration::from_secs(60);
+
 pub(super) enum Next {
     /// A source, and the position of the item in its queue.
     Item(usize, usize),
@@ -20,6 +23,7 @@ pub(super) struct Merge {
     pub feeds: Vec<Feed>,
     /// How long a silent source holds the others back. Without it, until it speaks or ends.
     pub patience: Option<Duration>,
+    pub lateness: Duration,
     /// Each source's next item.
     heads: Vec<Option<usize>>,
     reads: u64,
@@ -27,7 +31,7 @@ pub(super) struct Merge {
 
 impl Merge {
     pub fn new(feeds: Vec<Feed>) -> Self {
-        Self { heads: vec![None; feeds.len()], feeds, patience: None, reads: 0 }
+        Self { heads: vec![None; feeds.len()], feeds, patience: None, lateness: Duration::ZERO, reads: 0 }
     }
 
     /// Makes the next call ask the silent sources again.
@@ -50,6 +54,16 @@ impl Merge {
         }
     }
 
+    /// An item that has just been written counts against those that other sources have set aside.
+    pub fn note_coming(&mut self, source: usize, index: usize) {
+        let feed = &self.feeds[source];
+        if feed.has_caught_up && feed.jumps.queue[index].entry.shot.time.is_some() {
+            for (feed, _) in self.feeds.iter_mut().zip(&self.heads).filter(|(_, head)| head.is_none()) {
+                feed.jumps.note_passing();
+            }
+        }
+    }
+
     /// `stream` is the latest time that has been accepted.
     pub fn next(&mut self, stream: Option<i64>) -> Result<Next, Error> {
         self.find_heads(stream)?;
@@ -62,6 +76,12 @@ impl Merge {
             let is_left = self.feeds.iter().any(|feed| feed.state == State::Left);
             return Ok(if silent.next().is_some() { Next::Idle } else { Next::Ended(is_left) });
         };
+        let is_lagging = |feed: &Feed| {
+            feed.state == State::Left && feed.latest < time && feed.is_younger_than(ACTIVE.max(self.lateness))
+        };
+        if sources().any(|(_, (feed, head))| head.is_none() && is_lagging(feed)) {
+            return Ok(Next::Ended(true));
+        }
         let holders = silent.filter(|(_, (feed, _))| feed.latest < time);
         let Some(since) = holders.filter_map(|(_, (feed, _))| feed.silent_since).max() else {
             return Ok(Next::Item(source, index));

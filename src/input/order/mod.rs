@@ -87,6 +87,7 @@ impl Order {
         let default = MAX_JUMP.max(length.unwrap_or_default().saturating_add(lateness));
         // Only a jump that is borne out may go past the gap.
         let gap = length.map_or(u128::MAX, |length| length.as_millis().saturating_mul(max_gap.into()));
+        self.merge.lateness = lateness;
         self.merge.patience = (self.is_followed || wall_clock).then_some(lateness);
         for feed in &mut self.merge.feeds {
             let limit = self.max_jump.or(feed.is_recorded.then_some(default));
@@ -196,6 +197,7 @@ impl Order {
 
     /// Takes an item into the stream. Returns its shot, unless it is held.
     fn accept(&mut self, source: usize, index: usize) -> Option<Shot> {
+        self.merge.note_coming(source, index);
         let earliest = self.ticker.as_ref().map_or(self.latest, Ticker::earliest);
         let feed = &mut self.merge.feeds[source];
         let (queued, origin) = feed.take(index, source as u16)?;

@@ -120,7 +120,9 @@ impl Items {
     }
 
     fn seek(&mut self, piece: Piece, used: usize) -> Result<Option<Refusable<Located>>, Halt> {
-        self.text.lines.go_on();
+        if piece.is_cut {
+            self.text.lines.go_on();
+        }
         let line = piece.line;
         let Some(found) = self.seeker.as_mut().and_then(|seeker| seeker.seek(&piece.text[used..])) else {
             return Ok(None);

@@ -61,7 +61,10 @@ impl Contents {
             self.shape = record.shape;
             self.snapshot_bytes = bytes.len();
         }
-        self.shots = record.shots;
+        // A record that is of no shot leaves the reply as it is.
+        if std::mem::replace(&mut self.shots, record.shots) != record.shots {
+            self.reply = None;
+        }
         if let Some((points, first_time, time, is_timed)) = record.clock {
             self.clock = Clock { points, first_time, time, is_timed };
         }
@@ -95,17 +98,13 @@ impl Contents {
         for (source, items, digest, released) in record.bookmarks {
             self.bookmark.sources.insert(source, SourceMark::of_format_1(items, digest, released));
         }
-        let last_reply = self.reply.take();
         for section in record.sections {
             match section {
                 Section::Reply(reply) => {
                     self.reply = Some(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
                 }
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
-                Section::Rewind(time) => {
-                    self.rewind(time);
-                    self.reply.clone_from(&last_reply);
-                }
+                Section::Rewind(time) => self.rewind(time),
             }
         }
         Some(())

@@ -19,6 +19,7 @@ pub(super) use capture::{Holdings, Step};
 pub use contents::State;
 use contents::{Contents, Volume};
 use folder::Folder;
+use parking_lot::Mutex;
 pub use receipts::Receipts;
 use record::{Record, Section};
 pub(super) use replies::Replied;
@@ -37,7 +38,7 @@ const GROWTH: usize = 3;
 const SLACK: Volume = Volume { rows: 16_384, bytes: 1 << 20 };
 
 pub(super) struct Store {
-    folder: Folder,
+    folder: Mutex<Folder>,
     receipts: Receipts,
     shape: u64,
     bookmark: Bookmark,
@@ -72,7 +73,7 @@ pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error
         let receipts = Receipts::open(path, contents.shots)
             .map_err(|cause| errors::refuse(path, format_args!("cannot write to the state folder: {cause}")))?;
         store = Some(Store {
-            folder,
+            folder: Mutex::new(folder),
             receipts,
             shape,
             bookmark: std::mem::take(&mut contents.bookmark),
@@ -104,12 +105,18 @@ impl Store {
     }
 
     pub fn close(mut self) -> Result<(), Error> {
-        self.folder.finish()
+        self.folder.get_mut().finish()
     }
 
     /// If so, the facts must have no later shot than the one that is written next.
     pub fn wants_snapshot(&self) -> bool {
         self.wants_snapshot
+    }
+
+    /// Stores where some sources start, between shots. The next shot of those sources replaces that.
+    pub fn note(&self, shots: u64, bookmark: Bookmark) -> Result<(), Error> {
+        let record = Record { shots, sections: vec![Section::Bookmark(bookmark)], ..Record::default() };
+        self.folder.lock().write(&record.to_bytes(), false)
     }
 
     /// Stores shot number `shots`. A refused one has no `step`.
@@ -136,7 +143,7 @@ impl Store {
         let mut last_answer = if is_snapshot { Atoms::default() } else { self.last_answer.clone() };
         record.sections.push(Section::Reply(replies::store(replied, &mut last_answer)));
         let bytes = record.to_bytes();
-        self.folder.write(&bytes, is_snapshot)?;
+        self.folder.get_mut().write(&bytes, is_snapshot)?;
         self.receipts.note_stored(shots);
         self.last_answer = last_answer;
         self.reply = Some(replied.cloned().map_err(Error::clone));

@@ -12,6 +12,7 @@ const UNITS: [(&str, i64); 5] = [("s", 1_000_000_000), ("ms", MILLISECOND), ("us
 const MILLISECOND: i64 = 1_000_000;
 /// The years from 2001 to 2286, in seconds.
 const LIKELY_SECONDS: Range<i64> = 1_000_000_000..10_000_000_000;
+const LIKELY_DATES: Range<i64> = 20_000_101..20_500_101;
 
 #[derive(Clone)]
 pub(super) enum Clock {
@@ -25,13 +26,16 @@ pub(super) enum Clock {
     },
 }
 
-/// The unit in which a number that was taken for milliseconds would be a likely time.
-fn likelier_unit(number: i64) -> Option<(&'static str, &'static str)> {
+/// What a number that was taken for milliseconds is likelier to be, and the flag that reads that.
+fn likelier(number: i64, field: &str) -> Option<String> {
     let units = [(1, "s", "seconds"), (1_000_000, "us", "microseconds"), (1_000_000_000, "ns", "nanoseconds")];
-    units
-        .into_iter()
-        .find(|(divisor, ..)| LIKELY_SECONDS.contains(&(number / divisor)))
-        .map(|(_, unit, word)| (unit, word))
+    if let Some((_, unit, word)) = units.iter().find(|(divisor, ..)| LIKELY_SECONDS.contains(&(number / divisor))) {
+        return Some(format!("{word}; `--time {field}:{unit}` reads those"));
+    }
+    let formats = [(1, "%Y%m%d"), (1_000_000, "%Y%m%d%H%M%S")];
+    let is_date = |date: i64| LIKELY_DATES.contains(&date) && (101..=1231).contains(&(date % 10_000));
+    let (_, format) = formats.iter().find(|(divisor, _)| is_date(number / divisor))?;
+    Some(format!("a date; `--time-format {format}` reads that"))
 }
 
 impl Clock {
@@ -64,9 +68,9 @@ pub(super) struct Times {
     pub reader: TimeReader,
     history: History,
     last_arrival: i64,
-    has_warned: bool,
-    /// The unit that the number at hand seems to be in, and its name.
-    pub likelier_unit: Option<(&'static str, &'static str)>,
+    is_first_number: bool,
+    /// What to warn of for the record at hand.
+    pub warning: Option<String>,
 }
 
 impl Times {
@@ -76,12 +80,12 @@ impl Times {
             reader,
             history: History::default(),
             last_arrival: i64::MIN,
-            has_warned: false,
-            likelier_unit: None,
+            is_first_number: true,
+            warning: None,
         }
     }
 
-    pub fn read(&mut self, fields: &dyn Fields, line: usize) -> Result<i64, String> {
+    pub fn read(&mut self, fields: &dyn Fields, name: &str, line: usize) -> Result<i64, String> {
         let Clock::Field { field, unit, format } = &self.clock else {
             // The machine's clock may be set back.
             self.last_arrival = self.last_arrival.max(time::now());
@@ -108,9 +112,9 @@ impl Times {
             let remedy = "`--time-format` takes any other, such as '%d/%m/%Y %H:%M'";
             format!("expected a number or an RFC 3339 time, found `{}`; {remedy}", excerpt(text))
         })?;
-        if unit.is_none() && !self.has_warned {
-            self.likelier_unit = likelier_unit(scaled);
-            self.has_warned = self.likelier_unit.is_some();
+        if unit.is_none() && std::mem::take(&mut self.is_first_number) {
+            self.warning = likelier(scaled, name)
+                .map(|likelier| format!("this is read as milliseconds, but looks like {likelier}"));
         }
         Ok(scaled.div_euclid((MILLISECOND / nanoseconds).max(1)))
     }

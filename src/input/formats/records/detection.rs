@@ -79,7 +79,7 @@ impl Format for Detecting {
                     Box::new(Objects::new(items, recipe.wanted.clone()))
                 }
             };
-            Reader::new(Arc::clone(recipe), fields, self.carry.time)
+            Reader::new(Arc::clone(recipe), fields, &self.carry)
         });
         Ok(())
     }
@@ -100,8 +100,7 @@ impl Format for Detecting {
     }
 
     fn carry(&self) -> Carry {
-        let Some(reader) = &self.reader else { return self.carry.clone() };
-        Carry { header: reader.fields.header().or(self.carry.header.as_ref()).cloned(), time: reader.last_time() }
+        self.reader.as_ref().map_or_else(|| self.carry.clone(), |reader| reader.carry(self.carry.header.as_ref()))
     }
 
     fn take_summary(&mut self) -> Option<String> {

@@ -81,7 +81,8 @@ pub(super) fn separator_of(row: &str, cells: usize, has_quotes: bool) -> Option<
         let is_complete = cutter.add(row);
         cutter.cells() + usize::from(!is_complete)
     };
-    let counts = SEPARATORS.into_iter().rev().map(|separator| (separator, count(separator)));
+    // Of equals the last wins. A comma is the likeliest to stand in a cell, and a tab the least.
+    let counts = b",|;\t".map(|separator| (separator, count(separator))).into_iter();
     let (separator, count) = counts.max_by_key(|&(_, count)| (count == cells, count))?;
     (count > 1 || cells == 1).then_some(separator)
 }
@@ -179,7 +180,11 @@ impl Search<'_> {
                 Ok(Some(piece)) => piece,
                 Ok(None) => break,
                 // Once rows have come under a line with as many cells, no header is to be waited for.
-                Err(Halt::Paused(_)) if rows > 0 => break,
+                Err(Halt::Paused(_))
+                    if rows > usize::from(closest.as_ref().is_some_and(|closest| closest.likeness.1 == 1)) =>
+                {
+                    break;
+                }
                 Err(halt) => return Err(halt),
             };
             index += 1;
@@ -208,9 +213,7 @@ impl Search<'_> {
             if closest.as_ref().is_none_or(|closest| candidate.likeness > closest.likeness) {
                 closest = Some(candidate);
                 rows = 0;
-            } else if candidate.likeness.1 > 1
-                && closest.as_ref().is_some_and(|closest| closest.likeness.1 == candidate.likeness.1)
-            {
+            } else if closest.as_ref().is_some_and(|closest| closest.likeness.1 == candidate.likeness.1) {
                 rows += 1;
             }
         }

@@ -92,9 +92,15 @@ impl Records {
         Self { offset: Some(fields.into()), ..self }
     }
 
-    /// The encoding of text that is not Unicode, such as `shift_jis`. Default: Windows-1252, with a warning.
+    /// The encoding of every line, such as `shift_jis`. Default: UTF-8, or else Windows-1252 with a warning.
     pub fn encoding(self, label: impl Into<String>) -> Self {
         Self { encoding: Some(label.into()), ..self }
+    }
+
+    /// The names of the fields that it reads.
+    #[doc(hidden)]
+    pub fn fields(&self) -> Result<Vec<String>, Error> {
+        Recipe::new(self).map(|recipe| recipe.wanted.names)
     }
 
     /// As [`Shots::max_memory`](crate::Shots::max_memory), and for the header too.

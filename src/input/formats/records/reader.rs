@@ -10,6 +10,7 @@ use super::values::{History, is_missing};
 use crate::error::Error;
 use crate::input::events::{Argument, Layout, Packer};
 use crate::input::formats::{Notes, Offset, Read};
+use crate::input::marks::{Carry, Header};
 use crate::input::parse::refusal;
 use crate::input::shot::{Base, Shot};
 use crate::input::text::Halt;
@@ -48,15 +49,22 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    pub fn new(recipe: Arc<Recipe>, mut fields: Box<dyn Fields>, last_time: Option<i64>) -> Self {
+    pub fn new(recipe: Arc<Recipe>, mut fields: Box<dyn Fields>, carry: &Carry) -> Self {
         let count = recipe.wanted.names.len();
+        let mut histories = vec![History::default(); count];
+        for (name, history) in recipe.wanted.names.iter().zip(&mut histories) {
+            carry.decimal_marks.iter().filter(|(known, _)| known == name).for_each(|&(_, mark)| history.learn(mark));
+        }
         let heads = recipe.patterns.iter().map(|pattern| pattern.head()).collect();
         Self {
             layout: Arc::new(Layout { source: fields.text().name.clone(), heads }),
             packer: Packer::default(),
             fields,
-            times: recipe.clock.clone().map(|clock| Times::new(clock, TimeReader::new(recipe.zone.clone(), last_time))),
-            histories: vec![History::default(); count],
+            times: recipe
+                .clock
+                .clone()
+                .map(|clock| Times::new(clock, TimeReader::new(recipe.zone.clone(), carry.time))),
+            histories,
             presence: vec![Presence::default(); count],
             records: 0,
             incomplete: 0,
@@ -65,8 +73,14 @@ impl Reader {
         }
     }
 
-    pub fn last_time(&self) -> Option<i64> {
-        self.times.as_ref()?.reader.last()
+    /// `header` is that of the file before.
+    pub fn carry(&self, header: Option<&Header>) -> Carry {
+        let marks = self.recipe.wanted.names.iter().zip(&self.histories);
+        Carry {
+            header: self.fields.header().or(header).cloned(),
+            time: self.times.as_ref().and_then(|times| times.reader.last()),
+            decimal_marks: marks.filter_map(|(name, history)| Some((name.clone(), history.mark()?))).collect(),
+        }
     }
 
     fn about(&self, line: usize, (field, cause): &Complaint) -> (String, String) {
@@ -95,12 +109,12 @@ impl Reader {
     }
 
     fn shot(&mut self, line: usize) -> Result<Shot, Complaint> {
-        let time = match &mut self.times {
-            Some(times) => {
-                Some(times.read(&*self.fields, line).map_err(|cause| (times.clock.field().unwrap_or(0), cause))?)
-            }
-            None => None,
+        let read_time = |times: &mut Times| {
+            let field = times.clock.field().unwrap_or(0);
+            let name = self.recipe.wanted.names.get(field).map_or("", String::as_str);
+            times.read(&*self.fields, name, line).map_err(|cause| (field, cause))
         };
+        let time = self.times.as_mut().map(read_time).transpose()?;
         let mut is_complete = true;
         self.packer.clear();
         for pattern in &self.recipe.patterns {
@@ -118,10 +132,15 @@ impl Reader {
                     presence.lacking += u64::from(!std::mem::replace(&mut is_lacking, true));
                     continue;
                 }
-                if matches!(conversion, Conversion::Integer | Conversion::Times(_)) {
+                if matches!(conversion, Conversion::Integer | Conversion::Times(_))
+                    && history.is_in_doubt(&*self.fields, field)
+                {
                     history.look_ahead(&mut *self.fields, field);
+                    let mut marks = self.histories.iter().filter_map(History::mark);
+                    self.histories[field].mark_of_others =
+                        marks.next().filter(|&first| marks.all(|mark| mark == first));
                 }
-                match history.convert(&*self.fields, field, conversion, line) {
+                match self.histories[field].convert(&*self.fields, field, conversion, line) {
                     Ok(argument) => self.packer.argument(argument),
                     Err(cause) => complaint = complaint.or(Some((field, cause))),
                 }
@@ -141,13 +160,9 @@ impl Reader {
     fn warn(&mut self, line: usize, warnings: &mut Vec<String>) {
         let mut complaints = Vec::new();
         if let Some(times) = &mut self.times
-            && let Some(((unit, word), field)) = times.likelier_unit.take().zip(times.clock.field())
+            && let Some(field) = times.clock.field()
         {
-            let name = excerpt(&self.recipe.wanted.names[field]);
-            complaints.push((
-                field,
-                format!("this is read as milliseconds, but looks like {word}; `--time {name}:{unit}` reads those"),
-            ));
+            complaints.extend(times.warning.take().map(|warning| (field, warning)));
         }
         for (field, (history, presence)) in self.histories.iter_mut().zip(&self.presence).enumerate() {
             complaints.extend(history.warning.take().map(|warning| (field, warning)));

@@ -8,13 +8,13 @@ use crate::error::Error;
 use crate::input::formats::Notes;
 use crate::input::marks::Header;
 use crate::input::parse::{past_limit, refusal};
-use crate::input::text::{Digest, Halt, LongText, Piece, Refusable, Text};
+use crate::input::text::{Digest, Halt, LongText, Pause, Piece, Refusable, Text};
 use crate::syntax::encoding::MAX_LINE;
 use crate::syntax::excerpt;
 
 /// A quote that is not closed within this many lines is taken for a mistake.
 const MOST_LINES: usize = 1000;
-/// In a log that is followed, so is one before this many lines in a row that look like rows, as they must not wait.
+/// So is one in a log that ends, for now, in this many lines that look like rows.
 const MOST_ROWS_IN_A_LOG: usize = 3;
 /// How many lines are searched for a number that shows a column's decimal mark.
 const LOOK_AHEAD: usize = 1000;
@@ -131,10 +131,26 @@ impl Table {
         Some(Err(refusal(&self.text.place(first.line), cause)))
     }
 
+    /// The text ends inside quotes. Unless rows have come since, that is one row which is half written.
+    fn end_in_quotes(&mut self, digest: &mut Digest) -> Option<Refusable<usize>> {
+        let has_cells =
+            |piece: &Piece| self.is_like_a_row(piece) || piece.text.as_bytes().contains(&self.row.separator);
+        if !self.quoted[1..].iter().any(has_cells) {
+            self.quoted.drain(1..).for_each(|piece| digest.add(&piece.text));
+        }
+        self.give_up_quote(digest)
+    }
+
+    /// Whether waiting for a quote to close would keep the rows of a log waiting.
+    fn holds_rows_back(&self) -> bool {
+        let rows = self.quoted.iter().skip(1).rev().take_while(|piece| self.is_like_a_row(piece));
+        self.supply == Supply::Log && self.header.cells.len() > 1 && rows.count() >= MOST_ROWS_IN_A_LOG
+    }
+
     /// Takes one more line of a row that is inside quotes.
     fn go_on_in_quotes(&mut self, piece: Option<Piece>, notes: &mut Notes) -> Option<Refusable<usize>> {
         let line = self.quoted[0].line;
-        let Some(piece) = piece else { return self.give_up_quote(&mut notes.digest) };
+        let Some(piece) = piece else { return self.end_in_quotes(&mut notes.digest) };
         if piece.is_cut || self.row.length + piece.text.len() > self.text.budget.line() {
             if self.has_swallowed_rows() {
                 self.quoted.push(piece);
@@ -147,11 +163,7 @@ impl Table {
         let is_complete = self.row.add(&piece.text);
         self.quoted.push(piece);
         let is_malformed = is_stray || (is_complete && self.has_too_many_cells());
-        let rows = || self.quoted[1..].iter().rev().take_while(|piece| self.is_like_a_row(piece)).count();
-        let holds_rows_back = self.supply == Supply::Log && self.header.cells.len() > 1 && rows() >= MOST_ROWS_IN_A_LOG;
-        if (is_malformed && self.has_swallowed_rows())
-            || (!is_complete && (holds_rows_back || self.quoted.len() > MOST_LINES))
-        {
+        if (is_malformed && self.has_swallowed_rows()) || (!is_complete && self.quoted.len() > MOST_LINES) {
             return self.give_up_quote(&mut notes.digest);
         }
         if !is_complete {
@@ -227,7 +239,13 @@ impl Table {
 impl Fields for Table {
     fn advance(&mut self, notes: &mut Notes) -> Result<Option<Refusable<usize>>, Halt> {
         loop {
-            let record = match (self.text.next(None)?, self.long_row.take()) {
+            let piece = match self.text.next(None) {
+                Err(Halt::Paused(Pause::Waiting | Pause::Left)) if self.holds_rows_back() => {
+                    return Ok(self.give_up_quote(&mut notes.digest));
+                }
+                piece => piece?,
+            };
+            let record = match (piece, self.long_row.take()) {
                 (piece, Some(long)) => self.skip(long, piece, &mut notes.digest).map(Err),
                 (piece, None) if !self.quoted.is_empty() => self.go_on_in_quotes(piece, notes),
                 (Some(piece), None) if !piece.is_cut && header::is_blank(&piece.text) => None,

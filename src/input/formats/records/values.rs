@@ -18,6 +18,8 @@ pub(super) struct History {
     has_point: bool,
     has_comma: bool,
     has_looked_ahead: bool,
+    /// The one decimal mark that other fields have shown.
+    pub mark_of_others: Option<char>,
     /// The first number that was in doubt and was read by a default: its line, and the mark that was taken for decimal.
     assumed: Option<(usize, char)>,
     has_held_integers: bool,
@@ -44,7 +46,7 @@ fn in_range(number: Option<i64>, text: &str) -> Result<Argument<'static>, String
 }
 
 impl History {
-    fn mark(&self) -> Option<char> {
+    pub fn mark(&self) -> Option<char> {
         (self.has_point != self.has_comma).then_some(if self.has_point { POINT } else { COMMA })
     }
 
@@ -54,14 +56,18 @@ impl History {
         }
     }
 
-    fn learn(&mut self, mark: char) {
+    pub fn learn(&mut self, mark: char) {
         *(if mark == POINT { &mut self.has_point } else { &mut self.has_comma }) = true;
     }
 
-    /// If the number at hand is in doubt, looks once for a later one that is not.
+    /// Whether the number at hand could have either decimal mark, and no earlier one tells.
+    pub fn is_in_doubt(&self, fields: &dyn Fields, field: usize) -> bool {
+        !self.has_point && !self.has_comma && matches!(fields.get(field).text().map(number::shows), Ok(Shows::Doubt(_)))
+    }
+
+    /// Looks once for a later number that shows the decimal mark.
     pub fn look_ahead(&mut self, fields: &mut dyn Fields, field: usize) {
-        let is_in_doubt = || matches!(fields.get(field).text().map(number::shows), Ok(Shows::Doubt(_)));
-        if self.has_point || self.has_comma || self.has_looked_ahead || !is_in_doubt() {
+        if self.has_looked_ahead {
             return;
         }
         self.has_looked_ahead = true;
@@ -75,8 +81,9 @@ impl History {
     }
 
     /// The decimal mark for a number such as `1,234`, where no other number of the field shows one.
-    fn assume(text: &str, written: char, is_integer: bool, separator: Option<u8>) -> Result<char, String> {
+    fn assume(&self, text: &str, written: char, is_integer: bool, separator: Option<u8>) -> Result<char, String> {
         match separator {
+            Some(b';') if written == POINT => Ok(self.mark_of_others.unwrap_or(if is_integer { COMMA } else { POINT })),
             _ if written == POINT => Ok(POINT),
             Some(b';') => Ok(COMMA),
             _ if is_integer && (separator == Some(b',') || !text.ends_with(",000")) => Ok(POINT),
@@ -101,7 +108,7 @@ impl History {
             (Shows::Nothing, _) => POINT,
             (Shows::Mark(mark), _) | (Shows::Doubt(_), Some(mark)) => mark,
             (Shows::Doubt(written), None) => {
-                let mark = Self::assume(text, written, is_integer, fields.header().map(|header| header.separator))?;
+                let mark = self.assume(text, written, is_integer, fields.header().map(|header| header.separator))?;
                 self.assumed.get_or_insert((line, mark));
                 mark
             }

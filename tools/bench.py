@@ -200,10 +200,8 @@ def table(header: str, rows: Iterable[Sequence[object]]) -> None:
 
 
 def peers(binary: str) -> None:
-    runs: dict[str, Run] = {}
-
     def row(name: str) -> list[object]:
-        ours = runs[name] = quietest(partial(engine, binary, name))[0]
+        ours = quietest(partial(engine, binary, name))[0]
         scratch = quietest(partial(fresh, name))[0]
         kept = "cannot run" if name in NO_EXTERNALS else quietest(partial(externals, name))[0].median / ours.median
         ratios = [scratch.median / ours.median, kept, scratch.first / ours.first]
@@ -211,9 +209,6 @@ def peers(binary: str) -> None:
 
     ratios = "Median against fresh | Against externals | First against fresh"
     table(f"Dataset | Median ms | p99 ms | First ms | Peak MB | {ratios}", map(row, COMPARED))
-    seconds = sum(runs["alarms"].times[1:]) / 1e3
-    events = sum(len(json.loads(line)["add"]) for line in record("alarms").lines[1:])
-    print(f"alarms: {events / seconds:,.0f} events a second\n")
 
 
 def ground_once(command: Sequence[str]) -> tuple[float, float]:

@@ -7,6 +7,7 @@ mod directives;
 pub(crate) mod encoding;
 mod evaluate;
 mod facts;
+mod lars;
 mod lexer;
 mod parser;
 mod program;

@@ -109,6 +109,7 @@ impl<'a> Parser<'a> {
             Err(Malformed::Character) => match self.text().chars().next().unwrap_or_default() {
                 UNDECODED => error(NOT_UTF8),
                 '\0' => error("unexpected zero byte").help("this is not a text file in UTF-8 or UTF-16"),
+                '⊞' | '◇' | '◊' | '♢' | '□' | '◻' => super::lars::symbol(self.span),
                 other if other.is_ascii() => error(&format!("unexpected character `{}`", other.escape_debug())),
                 other => {
                     error(&format!("unexpected character `{}` (U+{:04X})", other.escape_debug(), u32::from(other)))

@@ -139,6 +139,7 @@ impl Parser<'_> {
     }
 
     fn first_term(&mut self) -> Parsed<Term> {
+        self.refuse_at_operator()?;
         if self.at_term() || self.at(Token::Ampersand) { self.term() } else { Err(self.unexpected("a literal")) }
     }
 
@@ -186,13 +187,12 @@ impl Parser<'_> {
         if !chain.is_empty() {
             return Ok(Literal { sign, kind: LiteralKind::Comparison(first, chain) });
         }
-        let (start, atom) = (first.span, self.require_atom(first)?);
-        let literal = self.with_window(sign, atom)?;
-        if in_head && matches!(literal.kind, LiteralKind::Window(..)) {
-            let error = Diagnostic::new(start.to(self.last), "a window cannot stand in a head");
-            return Err(error.help("the past is fixed: derive the plain atom, and look back at it in a body"));
+        let atom = self.require_atom(first)?;
+        if in_head {
+            self.refuse_window_in_head(atom.span)?;
+            return Ok(Literal { sign, kind: LiteralKind::Atom(atom) });
         }
-        Ok(literal)
+        self.with_window(sign, atom)
     }
 
     pub(super) fn atom(&mut self) -> Parsed<Term> {
@@ -207,6 +207,7 @@ impl Parser<'_> {
         if self.peek().is_none() {
             return Err(self.unexpected("a comparison"));
         }
+        self.refuse_window_over_formula(&term)?;
         let error =
             Diagnostic::new(term.span, format!("expected an atom, found `{}`", excerpt(self.text_of(term.span))));
         Err(error.help("an atom starts with a name in lower case"))

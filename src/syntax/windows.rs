@@ -57,8 +57,12 @@ impl Parser<'_> {
         } else if self.at(Token::Name) && self.text() == "in" {
             (Quantifier::Some, None)
         } else {
+            self.refuse_other_spelling(&atom)?;
             return Ok(Literal { sign, kind: LiteralKind::Atom(atom) });
         };
+        if quantifier == Quantifier::At && (self.at(Token::Comma) || self.at(Token::Dot)) {
+            return Err(super::lars::at_without_window(atom.span.to(self.last)));
+        }
         if !self.eat_word("in") {
             return Err(self.unexpected("`in` and a window"));
         }
@@ -69,6 +73,7 @@ impl Parser<'_> {
             self.expect(Token::OpenBracket, "a window such as `[10]`, `[1s..5s]` or `{1,2}`")?;
             self.lengths(Token::Dots, 2, (Token::CloseBracket, "a unit (`ms`, `s`, `min`, `h` or `d`), `..` or `]`"))?
         };
+        self.refuse_nested_window()?;
         Ok(Literal { sign, kind: LiteralKind::Window(atom, asked, Arc::new(Window { quantifier, is_set, lengths })) })
     }
 
@@ -94,7 +99,9 @@ impl Parser<'_> {
     ) -> Parsed<Lengths> {
         let (start, mut lengths) = (self.span, Vec::new());
         while lengths.is_empty() || (lengths.len() < most && self.eat(separator)) {
+            self.refuse_tuple_window(false)?;
             let number = self.term_without_interval()?;
+            self.refuse_tuple_window(true)?;
             let unit = UNITS.iter().find(|(names, _)| names.iter().any(|name| self.eat_word(name)));
             lengths.push((number, unit.map(|&(_, unit)| unit)));
         }

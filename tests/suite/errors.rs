@@ -32,6 +32,30 @@ error: expected a term, found `)`
 }
 
 #[test]
+fn forms_of_lars_that_are_missing_are_named_with_their_remedy() {
+    let forms = [
+        ("a :- b in [3 tuples].", "a window of tuples", "a shot of its own"),
+        ("a :- b in [#3].", "a window of tuples", "a shot of its own"),
+        ("a :- b [3 #].", "a window of tuples", "a shot of its own"),
+        ("a at T :- b at T in [3].", "`at` in a head", "make the time an argument"),
+        ("{ a at 3 }.", "`at` in a head", "a(T)"),
+        ("a always in [3] :- b.", "a window cannot stand in a head", "look back at it in a body"),
+        ("a(T) :- b at T.", "`at` without a window", "at T in [1 min]"),
+        ("a :- b in [3] always in [5].", "a window over a window", "name the inner one"),
+        ("a :- (b, c) in [3].", "a window over several atoms", "c :- a, b."),
+        ("a :- always b [5 sec].", "`always` before its atom", "a always in [5]"),
+        ("a :- b [5 sec].", "a window without `in`", "a in [5]"),
+        ("@T a :- b(T).", "the `@` operator of LARS", "a at T in [5]"),
+        ("a :- ⊞3 ◇ b.", "the symbols of LARS", "a in [5]"),
+    ];
+    for (program, name, remedy) in forms {
+        let message = refusal(program);
+        assert!(message.contains(name) && message.contains(remedy), "{message}");
+    }
+    assert!(Program::parse("#const t = 3. a :- always, box, b in [t]. always v at.").is_ok());
+}
+
+#[test]
 fn each_mistake_is_named() {
     let mistakes = [
         ("#script (python)\ndef f(): x.y\n#end.\na.", "`#script` is not supported"),

@@ -149,6 +149,7 @@ pub struct Reply {
     pub(crate) outcome: Outcome,
     pub(crate) answers: Vec<Answer>,
     pub(crate) interrupted: bool,
+    pub(crate) is_try: bool,
     pub(crate) lower_bound: Vec<(i64, i64)>,
     /// Whether it is known that there is no further answer to list.
     pub(crate) is_exhaustive: bool,
@@ -162,9 +163,14 @@ pub struct Reply {
 }
 
 impl Reply {
-    /// The number of the shot, from 1. Refused shots count.
+    /// The number of the shot, from 1. Refused shots count. A try has the number that the next shot will have.
     pub fn shot(&self) -> u64 {
         self.shot
+    }
+
+    /// Whether the shot was a [try](crate::Shot::as_try), and has been undone.
+    pub fn is_try(&self) -> bool {
+        self.is_try
     }
 
     /// How the shot ended.

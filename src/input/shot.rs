@@ -21,6 +21,8 @@ pub struct Shot {
     pub(super) time: Option<i64>,
     pub(super) number: Option<u64>,
     pub(crate) is_last: bool,
+    /// Whether it is undone once it has been answered.
+    pub(crate) is_try: bool,
     /// The tables whose facts stand from this shot on.
     pub(crate) tables: Option<Arc<Listing>>,
     /// How far the input has counted with it.
@@ -129,9 +131,27 @@ impl Located {
     }
 }
 
+/// Whether a JSON line has `"try": true`. It need not be valid, as a try that is refused uses no number either.
+/// Inside a string, the quotes would be escaped.
+fn says_try(line: &str) -> bool {
+    const KEY: &str = "\"try\"";
+    let is_true =
+        |rest: &str| rest.trim_start().strip_prefix(':').is_some_and(|value| value.trim_start().starts_with("true"));
+    memchr::memmem::find_iter(line.as_bytes(), KEY).any(|start| is_true(&line[start + KEY.len()..]))
+}
+
 impl Shot {
     pub(super) fn of(base: Base) -> Self {
-        Self { base, edits: None, time: None, number: None, is_last: false, tables: None, bookmark: None }
+        Self {
+            base,
+            edits: None,
+            time: None,
+            number: None,
+            is_last: false,
+            is_try: false,
+            tables: None,
+            bookmark: None,
+        }
     }
 
     pub(super) fn refused(error: Error) -> Self {
@@ -164,11 +184,11 @@ impl Shot {
     }
 
     pub(super) fn from_line(line: Located) -> Self {
-        Self::of(match line.text.trim_start().bytes().next() {
-            Some(b'{') => Base::Json(line),
-            Some(b'0'..=b'9') => Base::Log(line),
-            _ => Base::Facts(vec![line]),
-        })
+        match line.text.trim_start().bytes().next() {
+            Some(b'{') => Self { is_try: says_try(&line.text), ..Self::of(Base::Json(line)) },
+            Some(b'0'..=b'9') => Self::of(Base::Log(line)),
+            _ => Self::of(Base::Facts(vec![line])),
+        }
     }
 
     /// One more of the whole facts of a shot that states them all.
@@ -235,6 +255,12 @@ impl Shot {
     /// skipped, and one that would leave a gap is refused.
     pub fn numbered(self, number: u64) -> Self {
         Self { number: Some(number), ..self }
+    }
+
+    /// Makes it a try, which is answered and then undone. It is no time point, is not stored, and uses no number.
+    /// Without a time of its own, it has that of the last shot.
+    pub fn as_try(self) -> Self {
+        Self { is_try: true, ..self }
     }
 
     /// Says that no shot will follow, so that what only a later one would need is freed before the search.

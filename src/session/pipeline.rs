@@ -64,6 +64,7 @@ pub(super) struct Running<'a> {
 pub(super) enum Begun<'a> {
     Running(Running<'a>),
     Refused(Error, Option<Box<Bookmark>>),
+    RefusedTry(Error),
     /// It gave itself this number, which is not the next.
     OutOfTurn(u64, String),
 }
@@ -185,7 +186,10 @@ impl Pipeline {
         if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
             return Begun::OutOfTurn(number, shot.place());
         }
-        if shot.is_last && self.setup.options.cluster.is_none() {
+        attempt.supposition.is_try = shot.is_try;
+        if shot.is_try {
+            attempt.make_alone();
+        } else if shot.is_last && self.setup.options.cluster.is_none() {
             attempt.make_last();
         }
         let time_left = self.setup.options.deadline.map(|deadline| deadline.saturating_sub(prepared.time));
@@ -199,8 +203,11 @@ impl Pipeline {
             self.free_retained(waiting);
         }
         let applied = applied.map_err(|rejection| shot.explain(rejection, self.setup.limit));
-        let running = applied.and_then(|applied| self.send(shot, applied, attempt));
-        running.map_or_else(|error| Begun::Refused(error, shot.bookmark.clone()), Begun::Running)
+        match applied.and_then(|applied| self.send(shot, applied, attempt)) {
+            Ok(running) => Begun::Running(running),
+            Err(error) if shot.is_try => Begun::RefusedTry(error),
+            Err(error) => Begun::Refused(error, shot.bookmark.clone()),
+        }
     }
 
     /// Drops the engine, and all symbols that only it or a refused shot held.
@@ -215,6 +222,7 @@ impl Pipeline {
     pub fn may_follow(&self, current: &Begun<'_>, (next, shot): &(Prepared, Shot)) -> bool {
         let fits = |parsed: &Parsed| parsed.undeclared.is_empty() && parsed.known == self.setup.resolver.known;
         matches!(current, Begun::Running(running) if running.attempt.can_be_followed())
+            && !shot.is_try
             && next.number.is_none_or(|number| number == self.shots + 2)
             && next.parsed.as_ref().is_ok_and(fits)
             && self.new_tables(shot).is_none()
@@ -231,7 +239,10 @@ impl Pipeline {
     /// Returns its trail, and how long it has taken to read.
     fn apply(&mut self, shot: &Shot, prepared: Prepared) -> Result<(Trail, Duration), Rejection> {
         let started = Instant::now();
-        let parsed = self.resolve(shot, prepared.parsed?)?;
+        let mut parsed = self.resolve(shot, prepared.parsed?)?;
+        if shot.is_try && self.facts.clock.is_timed {
+            parsed.time = parsed.time.or(self.facts.clock.time);
+        }
         let refuse = |cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place()));
         let trail = self.facts.apply(parsed, self.setup.limit, refuse)?;
         self.past.present(&mut self.facts);
@@ -307,8 +318,15 @@ impl Pipeline {
                 return Err(Error::new(ErrorKind::Shot, message).of_shot(number));
             }
             Begun::Refused(error, bookmark) => (error, bookmark),
+            Begun::RefusedTry(error) => return Err(error.of_shot(next)),
+            Begun::Running(mut running) if running.attempt.supposition.is_try => {
+                let product = self.answer(&mut running, follower);
+                self.facts.undo(running.trail);
+                return product.map_err(|error| error.of_shot(next));
+            }
             Begun::Running(mut running) => {
-                let error = match self.answer(&mut running, follower) {
+                let stored = self.answer(&mut running, follower).and_then(|product| self.commit(&running, product));
+                let error = match stored {
                     Ok(product) => return Ok(product),
                     Err(error) => error,
                 };
@@ -366,6 +384,14 @@ impl Pipeline {
         if let Some(answer) = reply.answers.first_mut().filter(|_| self.setup.options.changes) {
             answer.changes = Some(answer.atoms.difference(&self.shown));
         }
+        reply.is_try = running.attempt.supposition.is_try;
+        running.measure(reply, self.setup.symbols.count());
+        Ok(product)
+    }
+
+    /// Stores a shot that has been answered, and makes it a time point.
+    fn commit(&mut self, running: &Running<'_>, mut product: Product) -> Result<Product, Error> {
+        let reply = &mut product.reply;
         let answer = reply.answers.first().filter(|_| self.setup.options.changes);
         let open = match reply.outcome {
             Outcome::Satisfiable | Outcome::Optimum => OpenAtoms::Derived,
@@ -379,7 +405,9 @@ impl Pipeline {
             Ok(reply),
         )?;
         self.past.push(point);
-        answer.into_iter().for_each(|answer| self.shown = answer.atoms.clone());
+        if let Some(answer) = answer {
+            self.shown = answer.atoms.clone();
+        }
         running.measure(reply, self.setup.symbols.count());
         Ok(product)
     }

@@ -69,6 +69,10 @@ pub(crate) struct Solving {
     pub was_hard: bool,
     /// The rules that this shot has handed over.
     pub rules: usize,
+    /// Whether this shot is a try, and the parts that tries have made since the last shot that was none.
+    /// No search starts from their answers, so a try does not change which answer comes first.
+    pub is_try: bool,
+    tried: BTreeSet<PartId>,
 }
 
 impl Solving {
@@ -90,6 +94,8 @@ impl Solving {
             usage: SolverUse::None,
             was_hard: false,
             rules: 0,
+            is_try: false,
+            tried: BTreeSet::new(),
         }
     }
 
@@ -132,6 +138,9 @@ impl Solving {
                 }
             }
         }
+        if !self.is_try {
+            self.tried.clear();
+        }
         Ok(())
     }
 
@@ -166,6 +175,9 @@ impl Solving {
     fn insert(&mut self, part: Part) -> PartId {
         self.next_id += 1;
         self.unfinished.insert(self.next_id);
+        if self.is_try {
+            self.tried.insert(self.next_id);
+        }
         self.varied.extend((self.means.goal.wants_more() && !part.has_one_answer()).then_some(self.next_id));
         self.optimising += usize::from(!part.objective.is_empty());
         self.parts.insert(self.next_id, part);
@@ -174,7 +186,9 @@ impl Solving {
 
     fn remove(&mut self, id: PartId) {
         let Some(mut part) = self.parts.remove(&id) else { return };
-        part.bequeath(&mut self.means.last_truth);
+        if !self.tried.remove(&id) {
+            part.bequeath(&mut self.means.last_truth);
+        }
         part.withdraw(&mut self.board);
         self.optimising -= usize::from(!part.objective.is_empty());
         for set in [&mut self.unfinished, &mut self.refuted, &mut self.varied] {

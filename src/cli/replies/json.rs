@@ -49,7 +49,12 @@ impl Style for Json {
             Ok(reply) => reply,
             Err(error) => return write!(out, r#", "error": {}"#, Value::from(error.to_string())),
         };
-        reply.time().into_iter().try_for_each(|time| write!(out, r#", "time": {time}"#))?;
+        if reply.is_try() {
+            out.extend(br#", "try": true"#);
+        }
+        if let Some(time) = reply.time() {
+            write!(out, r#", "time": {time}"#)?;
+        }
         out.extend(br#", "answers": ["#);
         for (index, answer) in printed(reply.answers(), self.printed).iter().enumerate() {
             out.extend(if index > 0 { ", " } else { "" }.bytes());

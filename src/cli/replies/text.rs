@@ -75,6 +75,9 @@ impl Text {
         self.last.take().into_iter().try_for_each(|last| self.write_answer(out, &last, Printed::Last))?;
         write_sums(out, "Lower bound:", reply.lower_bound())?;
         writeln!(out, "{}{}", reply.outcome(), if reply.interrupted() { "\nINTERRUPTED" } else { "" })?;
+        if reply.is_try() {
+            writeln!(out, "UNDONE")?;
+        }
         if self.printed[0] != Printed::All && self.has_headings {
             writeln!(out, "Models: {}", self.answers)?;
         }

@@ -202,6 +202,11 @@ impl Order {
         let feed = &mut self.merge.feeds[source];
         let (queued, origin) = feed.take(index, source as u16)?;
         let (mut shot, is_recalled) = (queued.entry.shot, queued.is_recalled);
+        // A try is no time point, so it waits for no tick.
+        if shot.is_try {
+            feed.accept(None, false);
+            return Some(shot);
+        }
         if feed.has_arrival_times() && shot.time.is_some() {
             shot.time = shot.time.max(earliest);
         }

@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 
 use super::rows::{Part, Reading, Switching, refusal};
 use crate::error::Error;
-use crate::input::shot::Located;
+use crate::input::shot::{Located, Shot};
 use crate::syntax::{Form, encoding, excerpt};
 use crate::term::Term;
 use crate::time::{self, TimeReader};
@@ -32,6 +32,8 @@ struct Object<'a> {
     #[serde(borrow)]
     time: Option<&'a RawValue>,
     shot: Option<std::num::NonZeroU64>,
+    #[serde(default, rename = "try")]
+    is_try: bool,
 }
 
 /// Atoms with their values, in the order in which they are written, as a later one replaces an earlier.
@@ -116,7 +118,8 @@ fn term(value: serde_json::Value) -> Result<Term, String> {
     }
 }
 
-pub(in crate::input) fn read(line: &Located, known_time: Option<i64>, reading: &mut Reading<'_>) -> Result<(), Error> {
+/// The `shot` is the one that has this line.
+pub(super) fn read(line: &Located, shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
     let refuse = |offset, message: &str| refusal(&line.place(offset), message);
     let offset = |value: &RawValue| value.get().as_ptr() as usize - line.text.as_ptr() as usize;
     let object: Object<'_> = serde_json::from_str(&line.text).map_err(|error| {
@@ -125,6 +128,9 @@ pub(in crate::input) fn read(line: &Located, known_time: Option<i64>, reading: &
         refuse(at, &cause)
     })?;
     reading.number = object.shot.map(u64::from);
+    if object.is_try && !shot.is_try {
+        return Err(refuse(0, "write the key `try` without escapes"));
+    }
     if object.facts.is_some() {
         reading.start_whole();
     }
@@ -176,7 +182,7 @@ pub(in crate::input) fn read(line: &Located, known_time: Option<i64>, reading: &
                 &format!("expected milliseconds or an RFC 3339 time with its offset, found `{}`", excerpt(value.get())),
             )
         };
-        reading.set_time(known_time.or_else(|| time(value, |text| time::parse(text, true))).ok_or_else(wrong)?);
+        reading.set_time(shot.time.or_else(|| time(value, |text| time::parse(text, true))).ok_or_else(wrong)?);
     }
     Ok(())
 }

@@ -43,9 +43,10 @@ pub(crate) fn read_tables(listing: &Arc<Listing>, setup: &Setup, parsed: &mut Pa
     Ok(())
 }
 
-/// The time that a line gives itself, without reading its facts.
+/// The time that a line gives itself, without reading its facts. That of a try does not move the stream.
 pub(super) fn stated_time(shot: &Shot, times: &mut TimeReader) -> Option<i64> {
     match &shot.base {
+        _ if shot.is_try => None,
         Base::Json(line) => json::stated_time(&line.text, times),
         Base::Log(line) => log::stated_time(&line.text, times),
         _ => shot.time,
@@ -57,7 +58,7 @@ fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
         Base::Previous => {}
         Base::Record(events) => reading.events(events)?,
         Base::Unreadable(error) => return Err(error.clone()),
-        Base::Json(line) => json::read(line, shot.time, reading)?,
+        Base::Json(line) => json::read(line, shot, reading)?,
         Base::Log(line) => log::read(line, shot.time, reading)?,
         Base::Facts(parts) => {
             reading.start_whole();

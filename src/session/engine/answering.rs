@@ -99,7 +99,7 @@ impl Answering {
 
     fn respond(
         &mut self,
-        Instances { mut closed, open_matches }: Instances,
+        Instances { mut closed, open_matches, supposition }: Instances,
         task: Task,
         dataflow: Option<&mut Dataflow>,
         outlet: Option<Sender<Answer>>,
@@ -107,6 +107,7 @@ impl Answering {
     ) -> Response {
         let mut product = Product::default();
         self.last_task = task;
+        self.solving.is_try = supposition.is_try;
         self.absorb(&mut closed, open_matches, &mut product.reply);
         let (is_refuted, opt) = (closed.refuted, &mut *closed.opt);
         match task {

@@ -8,7 +8,7 @@ use overground_dataflows::retention::{Policy, Retention};
 use overground_dataflows::runtime::{self, Dataflow};
 use parking_lot::Mutex;
 
-use super::job::{Growth, Job, Task};
+use super::job::{Growth, Job, Supposition, Task};
 
 /// An update may cost this many times what building from scratch did, and this many matches more.
 /// Past that, joining the old facts with the new is the cause, and a new dataflow is cheaper.
@@ -24,6 +24,7 @@ const RETRACTED_FLOOR: i64 = 100_000;
 pub(super) struct Instances {
     pub closed: Closed,
     pub open_matches: u64,
+    pub supposition: Supposition,
 }
 
 pub(super) struct Grounding {
@@ -61,7 +62,8 @@ impl Grounding {
         let (matches, horizons) = (self.control.open_matches(), self.retention.lock().horizons());
         let closed =
             self.dataflow.shot(std::mem::take(&mut job.facts), horizons, matches!(job.task, Task::Write(_)))?;
-        Ok(Instances { closed, open_matches: self.control.open_matches() - matches })
+        let supposition = std::mem::take(&mut job.supposition);
+        Ok(Instances { closed, open_matches: self.control.open_matches() - matches, supposition })
     }
 
     /// Between two shots.

@@ -19,6 +19,13 @@ pub(in crate::session) enum Task {
     Write(Format),
 }
 
+/// What holds for one shot alone.
+#[derive(Clone, Default)]
+pub(in crate::session) struct Supposition {
+    /// Whether the shot will be undone, so that no later search should start from its answer.
+    pub is_try: bool,
+}
+
 pub(in crate::session) struct Job {
     pub facts: Vec<(PredicateId, Changes)>,
     pub task: Task,
@@ -28,6 +35,7 @@ pub(in crate::session) struct Job {
     pub relayed: bool,
     /// Whether to stop if it retracts so much that a new engine would be faster.
     pub may_start_over: bool,
+    pub supposition: Supposition,
 }
 
 pub(in crate::session) enum Request {

@@ -18,7 +18,7 @@ use std::time::Instant;
 use answering::{Answering, Method};
 use crossbeam_channel::{Receiver, Sender};
 use grounding::Grounding;
-pub(super) use job::{Failure, Growth, Job, Product, Request, Response, Task};
+pub(super) use job::{Failure, Growth, Job, Product, Request, Response, Supposition, Task};
 use overground_dataflows::STACK_SIZE;
 use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::plan::{Plan, PredicateId};

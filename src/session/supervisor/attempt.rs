@@ -9,7 +9,7 @@ use overground_dataflows::control::Stop;
 use super::cancel::Cancels;
 use crate::options::Poll;
 use crate::reply::Answer;
-use crate::session::engine::{Engine, Response, Task};
+use crate::session::engine::{Engine, Response, Supposition, Task};
 
 /// How many answers the search may be ahead of their listener.
 const ANSWERS_AHEAD: usize = 256;
@@ -42,6 +42,7 @@ pub(in crate::session) struct Attempt<'a> {
     pub deadline: Option<Instant>,
     pub(super) is_sent: bool,
     pub rebuilt: bool,
+    pub supposition: Supposition,
     next_poll: Instant,
     listener: Option<Listener<'a>>,
     answers: Option<Receiver<Answer>>,
@@ -58,6 +59,7 @@ impl<'a> Attempt<'a> {
             deadline,
             is_sent: false,
             rebuilt: false,
+            supposition: Supposition::default(),
             next_poll: Instant::now() + POLL,
             listener,
             answers: None,
@@ -71,6 +73,11 @@ impl<'a> Attempt<'a> {
             self.task = Task::SolveLast;
             self.overlap = Overlap::None;
         }
+    }
+
+    /// Keeps other shots out of the engine until this one has its reply.
+    pub fn make_alone(&mut self) {
+        self.overlap = Overlap::None;
     }
 
     pub fn can_be_followed(&self) -> bool {

@@ -154,6 +154,7 @@ pub struct Options {
     pub(crate) clasp_counts: Option<Arc<ClaspCounts>>,
     pub(crate) changes: bool,
     pub(crate) why: bool,
+    pub(crate) assumed: Vec<String>,
     pub(crate) now_unit: Duration,
     pub(crate) time_zone: Option<String>,
     pub(crate) state: Option<PathBuf>,
@@ -189,6 +190,7 @@ impl Default for Options {
             clasp_counts: None,
             changes: false,
             why: false,
+            assumed: Vec::new(),
             now_unit: Duration::from_millis(1),
             time_zone: None,
             state: None,
@@ -263,6 +265,12 @@ impl Options {
     /// Gives each unsatisfiable reply a [`why`](crate::Reply::why).
     pub fn why(self, why: bool) -> Self {
         Self { why, ..self }
+    }
+
+    /// Makes every shot [assume](crate::Shot::assume) a literal.
+    pub fn assume(mut self, literal: impl Into<String>) -> Self {
+        self.assumed.push(literal.into());
+        self
     }
 
     /// The unit of `@now` and `at`. Default: a millisecond.

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use differential_dataflow::AsCollection;
 use differential_dataflow::operators::join::join_with_tactic;
@@ -11,8 +12,9 @@ use timely::dataflow::operators::{Concat, ConnectLoop, Feedback, Input, Leave};
 use timely::worker::Worker;
 
 use crate::collection::Collection;
+use crate::lookup::Lookup;
 use crate::opt::{Keeper, SharedOpt};
-use crate::render::{self, Context, Facts, ONE_STEP, Shot, Staged, Stages, Tactic, Time};
+use crate::render::{self, Context, Facts, ONE_STEP, SettledAtoms, Shot, Staged, Stages, Tactic, Time};
 use crate::sharing::Share;
 use crate::writing::Writing;
 
@@ -23,9 +25,16 @@ pub(crate) struct Handles {
     pub stages: Rc<RefCell<Stages>>,
     pub collection: Collection,
     pub writing: Writing,
+    pub lookup: Option<Lookup>,
+    pub settled: Arc<SettledAtoms>,
 }
 
-pub(crate) fn build(worker: &mut Worker, context: &Rc<Context>, opt: Option<SharedOpt>) -> Handles {
+pub(crate) fn build(
+    worker: &mut Worker,
+    context: &Rc<Context>,
+    opt: Option<SharedOpt>,
+    settled: Arc<SettledAtoms>,
+) -> Handles {
     let keeper = Rc::new(Keeper::new(context, opt));
     let (facts, stages) = worker.dataflow::<Shot, _, _>(|shots| {
         // The facts that arrive and leave are a collection at time `shot`.
@@ -58,8 +67,10 @@ pub(crate) fn build(worker: &mut Worker, context: &Rc<Context>, opt: Option<Shar
         (input, stages)
     });
 
-    // Two small dataflows serve between shots.
+    // Small dataflows serve between shots.
     let collection = worker.dataflow(|scope| Collection::build(scope, context, &stages));
     let writing = worker.dataflow(|scope| Writing::build(scope, context));
-    Handles { facts, keeper, stages, collection, writing }
+    let lookup = context.team.is_cluster().then(|| worker.dataflow(|scope| Lookup::build(scope, &settled)));
+    settled.add_worker(&stages.borrow());
+    Handles { facts, keeper, stages, collection, writing, lookup, settled }
 }

@@ -21,6 +21,7 @@ pub mod control;
 mod graph;
 pub mod handoff;
 mod local;
+mod lookup;
 pub mod opt;
 pub mod plan;
 mod render;

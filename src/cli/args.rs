@@ -242,6 +242,9 @@ pub struct RunArguments {
     /// Explain an unsatisfiable shot by a minimal set of its facts, and the rules that they break
     #[arg(long)]
     pub why: bool,
+    /// Give only the answers in which this holds, such as `go(1)` or `not go(2)`
+    #[arg(long, value_name = "LITERAL", allow_hyphen_values = true)]
+    pub assume: Vec<String>,
     #[command(flatten)]
     pub input: ShotArguments,
     #[command(flatten)]

@@ -86,6 +86,16 @@ pub(crate) struct Setting {
     pub relaxed: bool,
 }
 
+/// Where the true atoms of a predicate are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Holder {
+    /// It has no rules, so they are the session's facts.
+    Facts,
+    SettledLayer,
+    /// It is open: the OPT has those that may be true, and the solver says which are.
+    Opt,
+}
+
 /// A program that is ready to be planned.
 pub(crate) struct Lowered {
     rules: Rules,
@@ -95,6 +105,8 @@ pub(crate) struct Lowered {
     exact: Vec<bool>,
     /// By predicate: the number of the component that is evaluated as one loop.
     loops: Vec<usize>,
+    /// By predicate: whether it is in the head of a rule.
+    has_rules: Vec<bool>,
     /// The predicate whose one argument is any fact that has no predicate of its own.
     pub stray: PredicateId,
     /// The predicates that shots may state. Their ids stay when more are declared.
@@ -159,7 +171,9 @@ impl Checked {
         let loops = dependencies::components(&rules, |_| true);
         let exact = exact::analyse(&mut rules, &loops, setting.split);
         number_components(&mut rules);
-        Lowered { rules, mostly_ground, exact, loops, stray, signatures, switches }
+        let mut has_rules = vec![false; rules.predicates.len()];
+        rules.rules.iter().flat_map(|rule| &rule.heads).for_each(|head| has_rules[head.predicate.index()] = true);
+        Lowered { rules, mostly_ground, exact, loops, has_rules, stray, signatures, switches }
     }
 }
 
@@ -189,6 +203,14 @@ fn number_components(rules: &mut Rules) {
 impl Lowered {
     pub fn rules(&self) -> usize {
         self.rules.rules.len()
+    }
+
+    pub fn holder(&self, predicate: PredicateId) -> Holder {
+        match (self.has_rules[predicate.index()], self.rules[predicate].settled) {
+            (false, _) => Holder::Facts,
+            (true, true) => Holder::SettledLayer,
+            (true, false) => Holder::Opt,
+        }
     }
 
     /// The predicates from the first to the last that can have facts.

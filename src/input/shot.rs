@@ -38,6 +38,22 @@ pub(super) struct Edits {
     pub add: Vec<Fact>,
     pub events: Vec<Fact>,
     pub switches: Vec<Switch>,
+    pub questions: Vec<(Question, String)>,
+}
+
+/// What a shot wants to know with an atom.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Question {
+    Assume,
+}
+
+impl Question {
+    /// Its key in a JSON shot, and its flag.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Assume => "assume",
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -243,6 +259,12 @@ impl Shot {
     /// Replaces the default of an `#external`, such as `lamp(1)`, from this shot on. `None` leaves it free.
     pub fn external(mut self, atom: impl Into<String>, value: Option<bool>) -> Self {
         self.edits.get_or_insert_default().switches.push(Switch::External(atom.into(), value));
+        self
+    }
+
+    /// Keeps only the answers of this shot in which a literal, such as `go(1)` or `not go(2)`, holds.
+    pub fn assume(mut self, literal: impl Into<String>) -> Self {
+        self.edits.get_or_insert_default().questions.push((Question::Assume, literal.into()));
         self
     }
 

@@ -14,7 +14,7 @@ use super::{steps, why};
 use crate::atoms::Atoms;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
-use crate::input::{self, Bookmark, Listing, Parsed, Rejection, Shot, Shots};
+use crate::input::{self, Bookmark, Listing, Parsed, Questions, Rejection, Shot, Shots};
 use crate::options::{Enumeration, Options};
 use crate::program::Program;
 use crate::reply::{Outcome, Reply, RuleCost};
@@ -49,6 +49,14 @@ pub(super) struct Prepared {
     time: Duration,
 }
 
+/// A shot whose facts have been applied.
+struct Applied {
+    trail: Trail,
+    questions: Questions,
+    /// How long it has taken to read.
+    read: Duration,
+}
+
 /// A shot that has been applied and sent.
 pub(super) struct Running<'a> {
     attempt: Attempt<'a>,
@@ -72,6 +80,7 @@ pub(super) enum Begun<'a> {
 impl Pipeline {
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
         let mut setup = Setup::new(program, options)?;
+        input::check_standing_questions(&setup)?;
         let (store, restored) = state::open(&mut setup)?;
         let state::Restored { facts, mut past, shown, shots } = restored;
         past.start(&facts);
@@ -186,7 +195,7 @@ impl Pipeline {
         if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
             return Begun::OutOfTurn(number, shot.place());
         }
-        attempt.supposition.is_try = shot.is_try;
+        attempt.is_try = shot.is_try;
         if shot.is_try {
             attempt.make_alone();
         } else if shot.is_last && self.setup.options.cluster.is_none() {
@@ -236,26 +245,27 @@ impl Pipeline {
         self.send(shot, applied, Attempt::new(Task::Solve, Overlap::Follows, None, None)).ok()
     }
 
-    /// Returns its trail, and how long it has taken to read.
-    fn apply(&mut self, shot: &Shot, prepared: Prepared) -> Result<(Trail, Duration), Rejection> {
+    fn apply(&mut self, shot: &Shot, prepared: Prepared) -> Result<Applied, Rejection> {
         let started = Instant::now();
         let mut parsed = self.resolve(shot, prepared.parsed?)?;
         if shot.is_try && self.facts.clock.is_timed {
             parsed.time = parsed.time.or(self.facts.clock.time);
         }
         let refuse = |cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place()));
+        let questions = std::mem::take(&mut parsed.questions);
         let trail = self.facts.apply(parsed, self.setup.limit, refuse)?;
         self.past.present(&mut self.facts);
-        Ok((trail, prepared.time + started.elapsed()))
+        Ok(Applied { trail, questions, read: prepared.time + started.elapsed() })
     }
 
     fn send<'a>(
         &mut self,
         shot: &Shot,
-        (trail, read): (Trail, Duration),
+        Applied { trail, questions, read }: Applied,
         mut attempt: Attempt<'a>,
     ) -> Result<Running<'a>, Error> {
         let sent = Instant::now();
+        attempt.assumptions = questions.assumed;
         if let Err(error) = self.supervisor.send(&self.setup, &mut self.facts, &mut attempt) {
             self.facts.undo(trail);
             return Err(error);
@@ -319,7 +329,7 @@ impl Pipeline {
             }
             Begun::Refused(error, bookmark) => (error, bookmark),
             Begun::RefusedTry(error) => return Err(error.of_shot(next)),
-            Begun::Running(mut running) if running.attempt.supposition.is_try => {
+            Begun::Running(mut running) if running.attempt.is_try => {
                 let product = self.answer(&mut running, follower);
                 self.facts.undo(running.trail);
                 return product.map_err(|error| error.of_shot(next));
@@ -384,7 +394,7 @@ impl Pipeline {
         if let Some(answer) = reply.answers.first_mut().filter(|_| self.setup.options.changes) {
             answer.changes = Some(answer.atoms.difference(&self.shown));
         }
-        reply.is_try = running.attempt.supposition.is_try;
+        reply.is_try = running.attempt.is_try;
         running.measure(reply, self.setup.symbols.count());
         Ok(product)
     }

@@ -12,7 +12,7 @@ use super::falsity::Negation;
 use super::residual::NO_ORIGIN;
 use super::slice::{Given, Local, Slice};
 use super::{Cost, Heuristic, Literal, Refusal, Residual, Rule};
-use crate::opt::RuleView;
+use crate::opt::{AtomId, RuleView};
 use crate::plan::{Fault, PredicateId, Role, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
@@ -65,9 +65,7 @@ impl<'a> Emitter<'a> {
     pub fn run(slice: &'a Slice<'a>, symbols: &'a Symbols, atoms: Literal) -> Result<Self, Refusal> {
         let mut emitter = Self::new(slice, symbols, atoms);
         if emitter.rules().is_break() {
-            let mut emitter = Self::new(slice, symbols, atoms);
-            emitter.residual.add_rule(&[], &[]);
-            return Ok(emitter);
+            return Ok(emitter.refuted());
         }
         for atom in (0..slice.atoms.len()).filter(|&atom| slice.atoms[atom].truth != Some(false)) {
             emitter.directives(atom)?;
@@ -82,6 +80,30 @@ impl<'a> Emitter<'a> {
         }
         emitter.saturate();
         Ok(emitter)
+    }
+
+    /// One whose residual has nothing but an empty constraint.
+    pub fn refuted(self) -> Self {
+        let mut emitter = Self::new(self.slice, self.symbols, self.first_atom - 1);
+        emitter.residual.add_rule(&[], &[]);
+        emitter
+    }
+
+    /// Adds a constraint for each atom of the user's that must be true or false.
+    pub fn assume(mut self, assumed: &[(AtomId, bool)]) -> Self {
+        for &(atom, holds) in assumed {
+            let local = self.slice.local(atom);
+            match local.map_or(Some(self.slice.store[atom].stated), |local| self.slice.atoms[local].truth) {
+                _ if self.residual.is_contradiction() => break,
+                Some(truth) if truth == holds => {}
+                Some(_) => return self.refuted(),
+                None => {
+                    let number = self.atom(self.slice.local_of(atom));
+                    self.residual.add_rule(&[], &[if holds { -number } else { number }]);
+                }
+            }
+        }
+        self
     }
 
     /// Writes the rules that are not dead and define no abbreviation. It breaks at a violated constraint.

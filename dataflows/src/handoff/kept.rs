@@ -6,6 +6,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
+use super::assume::{Assumptions, Switches};
 use super::emit::Emitter;
 use super::slice::{Given, Slice};
 use super::{Literal, Residual};
@@ -33,6 +34,7 @@ pub(super) struct Kept {
     /// The keys are those of pinned atoms, so their symbols stay.
     groups: HashSet<(PredicateId, Vec<Value>)>,
     atoms: Literal,
+    switches: Switches,
     /// How many rules it was given, forgotten ones too.
     pub rules: usize,
     pub steps: usize,
@@ -139,6 +141,29 @@ impl Kept {
         }
         (self.atoms, self.rules) = (residual.atoms, self.rules + rules.len());
         Some(residual)
+    }
+
+    /// The solver's number for an atom of the user's, or the atom's truth if that needs no search.
+    pub fn number(&self, opt: &Opt, atom: AtomId) -> Result<Literal, bool> {
+        match self.known.get(&atom).and_then(|known| known.given) {
+            Some(Given::Known(number)) => Ok(number),
+            Some(Given::Decided(truth)) => Err(truth),
+            _ => Err(opt.store[atom].stated),
+        }
+    }
+
+    /// Adds the shot's assumptions to what [`Kept::load`] or [`Kept::step`] has given.
+    pub fn assume(&mut self, opt: &Opt, assumptions: &mut Assumptions, mut step: Residual) -> Residual {
+        let mut literals = Vec::new();
+        for &(atom, holds) in &assumptions.atoms {
+            match self.number(opt, atom) {
+                Ok(number) => literals.push(if holds { number } else { -number }),
+                Err(truth) => assumptions.is_refuted |= truth != holds,
+            }
+        }
+        self.rules += self.switches.require(&literals, &mut step);
+        self.atoms = step.atoms;
+        step
     }
 
     pub fn knows(&self, atom: AtomId) -> bool {

@@ -4,7 +4,9 @@
 //! numbered atoms (`emit`, `weights`, `falsity`). Only the regions that a shot touched are handed off, and each
 //! falls into `components`. Where every shot touches one large region, the solver is `kept`
 //! instead, and a shot only flips externals and adds rules. `reuse` chooses between the two.
+//! Either way, `assume` adds what must hold in one shot alone.
 
+mod assume;
 mod components;
 mod decide;
 mod emit;
@@ -19,6 +21,8 @@ mod weights;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
+pub use assume::Assumption;
+use assume::Assumptions;
 use emit::Emitter;
 use kept::{Kept, Tools};
 pub(crate) use residual::RuleRange;
@@ -68,6 +72,7 @@ pub struct Handoff {
     /// The regions that go past a limit, and those that have no answer whatever is guessed.
     refusals: BTreeMap<RegionId, Refusal>,
     contradictions: BTreeSet<RegionId>,
+    assumptions: Assumptions,
 }
 
 fn given_by_facts(store: &Store, atom: AtomId) -> Given {
@@ -91,7 +96,19 @@ impl Handoff {
             forgot_regions: false,
             refusals: BTreeMap::new(),
             contradictions: BTreeSet::new(),
+            assumptions: Assumptions::default(),
         }
+    }
+
+    /// Sets the assumptions about open atoms for the shot that is handed off next, and whether it `meets` its others.
+    pub fn assume(&mut self, opt: &Opt, assumptions: &[Assumption], meets: bool) {
+        self.assumptions.replace(opt, assumptions);
+        self.assumptions.is_refuted |= !meets;
+    }
+
+    /// Whether the shot that was last handed off has no answer, whatever the solver finds.
+    pub fn refutes_assumptions(&self) -> bool {
+        self.assumptions.is_refuted
     }
 
     /// What to give the solver. It must be called after each shot for a solver to be kept.
@@ -113,17 +130,18 @@ impl Handoff {
             let tools = Tools { locals: &mut self.locals, volatile: &self.volatile, symbols };
             let usable = opt.faults.is_empty() && self.chooser.keeps(kept, opt);
             match usable.then(|| kept.step(opt, tools)).flatten() {
-                Some(residual) => return Delivery::Step(residual),
+                Some(residual) => return Delivery::Step(kept.assume(opt, &mut self.assumptions, residual)),
                 None => self.drop_solver(opt),
             }
         }
         if opt.faults.is_empty() && self.chooser.loads(opt) {
             let tools = Tools { locals: &mut self.locals, volatile: &self.volatile, symbols };
-            match self.kept.insert(Kept::default()).load(opt, tools, self.chooser.narrows()) {
+            let kept = self.kept.insert(Kept::default());
+            match kept.load(opt, tools, self.chooser.narrows()) {
                 Some(residual) => {
                     self.forgot_regions = true;
                     self.refusals.clear();
-                    return Delivery::Load(residual);
+                    return Delivery::Load(kept.assume(opt, &mut self.assumptions, residual));
                 }
                 None => self.drop_solver(opt),
             }
@@ -135,6 +153,11 @@ impl Handoff {
     pub fn regions(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
         opt.settle(true);
         let Regrouped { mut retired, mut formed } = std::mem::take(&mut opt.live.regrouped);
+        for id in self.assumptions.regroup(opt) {
+            if opt.live.region(id).is_some() && formed.insert(id) {
+                retired.push(id);
+            }
+        }
         if std::mem::take(&mut self.forgot_regions) {
             retired.clear();
             formed.extend(opt.live.regions().map(|(id, _)| id));
@@ -157,8 +180,8 @@ impl Handoff {
         let mut slice =
             Slice::new(store, &mut self.locals, &region.rules, facts, true, |atom| given_by_facts(store, atom));
         slice.decide(symbols);
-        let residual =
-            Emitter::run(&slice, symbols, 0).map_err(|refusal| self.refusals.insert(id, refusal)).ok()?.finish();
+        let emitter = Emitter::run(&slice, symbols, 0).map_err(|refusal| self.refusals.insert(id, refusal)).ok()?;
+        let residual = emitter.assume(self.assumptions.by_region.get(&id).map_or(&[], Vec::as_slice)).finish();
         if residual.is_contradiction() {
             self.contradictions.insert(id);
         }
@@ -211,7 +234,10 @@ impl Handoff {
         let rules = opt.live_rules();
         let slice = decided(opt, &mut self.locals, &rules, symbols);
         check_faults(opt, &slice)?;
-        let mut emitter = Emitter::run(&slice, symbols, 0)?;
+        let mut emitter = Emitter::run(&slice, symbols, 0)?.assume(&self.assumptions.atoms);
+        if self.assumptions.is_refuted {
+            emitter = emitter.refuted();
+        }
         if named {
             emitter.name_atoms();
         }

@@ -205,6 +205,11 @@ impl Opt {
         self.live.settle(&mut self.store, all_fire, divides);
     }
 
+    /// The region of an open atom, if it is a fact or a live rule has it.
+    pub(crate) fn region_of(&self, atom: AtomId) -> Option<RegionId> {
+        Some(self.store[atom].region).filter(|&region| region != ids::END).map(RegionId)
+    }
+
     /// What [`Opt::settle`] has found.
     pub(crate) fn live_rules(&self) -> Cow<'_, [RuleId]> {
         let regions: Vec<_> = self.live.regions().map(|(_, region)| &region.rules[..]).collect();

@@ -1,5 +1,7 @@
 //! The graph of relations.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Function, Logic, PredicateId, RelationId, TemplateId};
@@ -16,6 +18,8 @@ pub struct Plan {
     pub outputs: Vec<(RelationId, Output)>,
     /// The predicates, in ascending order, whose stated facts go to the OPT as they are.
     pub echoed: Vec<PredicateId>,
+    /// The relation with the true atoms of each settled predicate that has rules.
+    pub derived: BTreeMap<PredicateId, RelationId>,
     /// The number of sites.
     pub sites: usize,
     /// How to tell that the facts alone have no answer, if they can.

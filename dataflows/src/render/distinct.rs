@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::rows::{Agenda, Changes, Due, Round, RowMap, Slot};
+use crate::rows::{Agenda, Changes, Due, Pattern, Round, RowMap, Slot};
 use crate::values::{Marker, Value};
 
 /// What one round adds to a row's input and output.
@@ -89,6 +89,18 @@ impl Distinct {
         }
         if gone {
             rows.remove(slot);
+        }
+    }
+
+    /// Between shots: gives each row that matches, with the first round that derives it.
+    pub fn find(&mut self, pattern: &Pattern, found: &mut dyn FnMut(&[Value], Round)) {
+        let Some(rows) = &mut self.rows else { return };
+        for slot in rows.matching(pattern) {
+            let history = &rows[slot];
+            let holds = history.iter().map(|entry| entry.emitted).sum::<i8>() > 0;
+            if let Some(first) = history.iter().find(|entry| entry.emitted > 0).filter(|_| holds) {
+                found(rows.row(slot), first.round);
+            }
         }
     }
 

@@ -13,7 +13,7 @@ use super::aggregate::Aggregate;
 use super::context::{Context, Team};
 use super::distinct::Distinct;
 use crate::plan::{Finish, RelationId};
-use crate::rows::{Agenda, CHUNK_WORDS, Changes, Round};
+use crate::rows::{Agenda, CHUNK_WORDS, Changes, Pattern, Round};
 use crate::values::{Marker, Value};
 
 enum State {
@@ -144,6 +144,15 @@ impl Fold {
             }
         }
         output.unwrap_or_default()
+    }
+
+    /// As [`Distinct::find`]. An aggregate has no such rows.
+    pub fn find(&mut self, pattern: &Pattern, found: &mut dyn FnMut(&[Value], Round)) {
+        for table in &mut self.tables {
+            if let State::Distinct(distinct) = &mut table.state {
+                distinct.find(pattern, found);
+            }
+        }
     }
 
     /// How many keys are due in a round.

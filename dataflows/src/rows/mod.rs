@@ -6,7 +6,7 @@ mod rounds;
 
 pub use changes::Changes;
 pub(crate) use changes::{CHUNK_WORDS, consolidate};
-pub use map::{RowMap, Slot};
+pub use map::{Pattern, RowMap, Slot};
 pub(crate) use rounds::{Agenda, Due, Round};
 
 use crate::values::Value;

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::workers::{self, Setup, Threads, Worker};
 use crate::control::Stop;
 use crate::graph::Handles;
-use crate::handoff::Residual;
+use crate::handoff::{Assumption, Residual};
 use crate::opt::{Closed, SharedOpt};
 use crate::plan::PredicateId;
-use crate::render::{Facts, Settings};
+use crate::render::{Facts, Settings, SettledAtoms};
 use crate::rows::Changes;
 use crate::writing::Speller;
 
@@ -55,6 +55,24 @@ impl Dataflow {
         self.worker.context.control.calls.end_shot();
         self.dismiss_helpers();
         Ok(closed)
+    }
+
+    /// For questions between shots. In a cluster it has only this process's share.
+    pub fn settled_atoms(&self) -> Arc<SettledAtoms> {
+        Arc::clone(&self.handles.settled)
+    }
+
+    /// Whether the last shot meets some assumptions about settled predicates that have rules.
+    pub fn meets(&mut self, assumptions: &[Assumption]) -> Result<bool, Stop> {
+        let Handles { lookup, settled, .. } = &mut self.handles;
+        let Some(lookup) = lookup.as_mut().filter(|_| !assumptions.is_empty()) else {
+            return Ok(assumptions.iter().all(|atom| settled.contains(atom.predicate, &atom.arguments) == atom.holds));
+        };
+        lookup.request(self.worker.context.team, assumptions.iter().map(|atom| (atom.predicate, &atom.arguments[..])));
+        self.worker.step_while(|| !lookup.is_done())?;
+        let mut truths = vec![false; assumptions.len()];
+        lookup.found.take().into_iter().for_each(|position| truths[position] = true);
+        Ok(assumptions.iter().map(|atom| atom.holds).eq(truths))
     }
 
     /// The text of a residual's rules, in pieces that the workers of this process have spelled.

@@ -4,6 +4,7 @@ mod dataflow;
 mod network;
 mod workers;
 
+pub use crate::render::SettledAtoms;
 pub use crate::writing::Speller;
 pub use dataflow::{Dataflow, serve};
 pub use network::{Network, Traffic};

@@ -16,7 +16,7 @@ use crate::control::{Control, Stop};
 use crate::graph::{self, Handles};
 use crate::opt::SharedOpt;
 use crate::plan::Plan;
-use crate::render::{Circuit, Context, Team};
+use crate::render::{Circuit, Context, SettledAtoms, Team};
 use crate::values::{InUse, Symbols};
 
 /// A worker polls for this long before it parks, if every worker has a core. Waking it takes about as long.
@@ -51,6 +51,7 @@ type Connect = Box<dyn FnOnce() -> Allocator + Send>;
 #[derive(Clone)]
 struct Blueprint {
     circuit: Arc<Circuit>,
+    settled: Arc<SettledAtoms>,
     symbols: Arc<Symbols>,
     control: Arc<Control>,
     team: Team,
@@ -66,7 +67,7 @@ pub(super) struct Worker {
 
 impl Worker {
     fn new(blueprint: Blueprint, connect: Connect, opt: Option<SharedOpt>) -> (Self, Handles) {
-        let Blueprint { circuit, symbols, control, team, config } = blueprint;
+        let Blueprint { circuit, settled, symbols, control, team, config } = blueprint;
         control.wake_on_stop(std::thread::current());
         // A worker without a timer never parks.
         let timely = timely::worker::Worker::new(config, connect(), Some(Instant::now()));
@@ -81,7 +82,7 @@ impl Worker {
             matches: Cell::new(0),
         });
         let mut worker = Self { timely, context, _symbols };
-        let handles = graph::build(&mut worker.timely, &worker.context, opt);
+        let handles = graph::build(&mut worker.timely, &worker.context, opt, settled);
         (worker, handles)
     }
 
@@ -145,7 +146,8 @@ pub(super) fn start(setup: Setup, opt: Option<SharedOpt>) -> io::Result<(Threads
     let team = Team { workers: workers * processes, per_process: workers, grain };
     let config = WorkerConfig::default().idle_spin(if workers <= cores { IDLE_SPIN } else { Duration::ZERO });
     let circuit = Arc::new(Circuit::new(plan, team.is_cluster()));
-    let blueprint = Blueprint { circuit, symbols, control, team, config };
+    let settled = Arc::new(SettledAtoms::new(Arc::clone(&circuit)));
+    let blueprint = Blueprint { circuit, settled, symbols, control, team, config };
 
     // Workers wait for each other as they connect, so none does until all have their threads.
     let (mut threads, mut starters) = (Threads::default(), Vec::new());

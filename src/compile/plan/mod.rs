@@ -19,10 +19,10 @@ use overground_dataflows::values::Value;
 pub(crate) use query::{Access, Reading, View};
 use query::{Mode, Query};
 
-use super::Lowered;
 use super::binding::Node;
 use super::exact::asks_possibility;
 use super::ir::{Lookup, Rule};
+use super::{Holder, Lowered};
 
 pub(crate) struct Planned {
     pub plan: Plan,
@@ -123,9 +123,11 @@ pub(crate) fn plan(
         let settled = planner.views.iter().filter(|(view, _)| matches!(view, View::Settled(_)));
         Refutation { violated, settled: settled.map(|(_, &relation)| relation).collect() }
     });
+    let derived = rules.ids().filter(|&id| program.holder(id) == Holder::SettledLayer);
+    let derived = derived.map(|id| (id, planner.views[&View::Settled(id)])).collect();
     let projects = rules.projects();
     Planned {
-        plan: Plan { relations: planner.relations.all, outputs: planner.outputs, echoed, sites, refutation },
+        plan: Plan { relations: planner.relations.all, outputs: planner.outputs, echoed, derived, sites, refutation },
         schema: Schema { predicates: rules.predicates.clone(), templates: planner.templates, projects },
         orders: planner.orders,
         choices: planner.choices,

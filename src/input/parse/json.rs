@@ -8,10 +8,13 @@ use serde_json::value::RawValue;
 
 use super::rows::{Part, Reading, Switching, refusal};
 use crate::error::Error;
-use crate::input::shot::{Located, Shot};
+use crate::input::shot::{Located, Question, Shot};
 use crate::syntax::{Form, encoding, excerpt};
 use crate::term::Term;
 use crate::time::{self, TimeReader};
+
+/// A longer atom in a question must be a string, which takes far less memory to read than an object.
+const MOST_QUESTION_BYTES: usize = 1 << 16;
 
 /// Values stay raw, so that an error in a fact can name its column.
 #[derive(Deserialize)]
@@ -27,6 +30,8 @@ struct Object<'a> {
     events: Vec<&'a RawValue>,
     #[serde(borrow, default)]
     ground: Vec<&'a RawValue>,
+    #[serde(borrow, default)]
+    assume: Vec<&'a RawValue>,
     #[serde(borrow)]
     externals: Option<&'a RawValue>,
     #[serde(borrow)]
@@ -168,6 +173,14 @@ pub(super) fn read(line: &Located, shot: &Shot, reading: &mut Reading<'_>) -> Re
         })?;
         reading.switches(&part, Switching::Part, &|_| line.place(offset(value)))?;
     }
+    for (question, values) in [(Question::Assume, object.assume)] {
+        for value in values {
+            let (raw, start) = (value.get(), offset(value));
+            let text = atom_text(raw).map_err(|cause| refuse(start, &cause))?;
+            let place = |inside| if raw.starts_with('"') { start + 1 + raw_offset(&raw[1..], inside) } else { start };
+            reading.question(question, &text, &|inside| line.place(place(inside)))?;
+        }
+    }
     if let Some(value) = object.externals {
         let Externals(externals) = serde_json::from_str(value.get())
             .map_err(|_| refuse(offset(value), "expected an object that gives atoms `true`, `false` or `null`"))?;
@@ -185,6 +198,16 @@ pub(super) fn read(line: &Located, shot: &Shot, reading: &mut Reading<'_>) -> Re
         reading.set_time(shot.time.or_else(|| time(value, |text| time::parse(text, true))).ok_or_else(wrong)?);
     }
     Ok(())
+}
+
+/// The text of an atom that is given as a JSON string, or as an object.
+fn atom_text(raw: &str) -> Result<String, String> {
+    if raw.starts_with('{') && raw.len() <= MOST_QUESTION_BYTES {
+        let value = serde_json::from_str(raw).map_err(|error| syntax_error(raw, &error, "term").1)?;
+        let atom = term(value)?;
+        return atom.as_atom().map(|_| atom.to_string());
+    }
+    serde_json::from_str(raw).map_err(|_| format!("expected an atom in a JSON string, found `{}`", excerpt(raw)))
 }
 
 /// Where byte `decoded` of a string's content is, before its escapes were replaced.

@@ -2,30 +2,47 @@
 
 pub(super) mod json;
 mod log;
+mod questions;
 mod rows;
 
+pub(crate) use questions::Questions;
 pub(crate) use rows::{Parsed, Rejection, Rows};
 use std::sync::Arc;
 
 use rows::{Part, Reading, Switching};
 pub(super) use rows::{past_limit, refusal};
 
-use crate::error::Error;
-use crate::input::shot::{Base, Edits, Fact, Item, Listing, Located, Shot, Switch};
+use crate::error::{Error, ErrorKind};
+use crate::input::shot::{Base, Edits, Fact, Item, Listing, Located, Question, Shot, Switch};
 use crate::setup::Setup;
-use crate::syntax::Form;
+use crate::syntax::{Form, excerpt};
 use crate::time::TimeReader;
 
 /// The number that the shot gives itself, and its rows.
 pub(crate) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Rejection>) {
     let mut reading = Reading::new(setup);
-    let result = read_into(shot, &mut reading);
+    let result = read_into(shot, &mut reading).and_then(|()| read_standing_questions(setup, &mut reading));
     let number = shot.number.or(reading.number);
     match result {
         Ok(()) => (number, Ok(reading.finish())),
         Err(_) if reading.is_out_of_memory() => (number, Err(Rejection::OutOfMemory)),
         Err(error) => (number, Err(Rejection::Refused(error))),
     }
+}
+
+/// Fails if a question that the options put to every shot is malformed.
+pub(crate) fn check_standing_questions(setup: &Setup) -> Result<(), Error> {
+    let read = read_standing_questions(setup, &mut Reading::new(setup));
+    read.map_err(|error| Error::new(ErrorKind::Options, error.to_string()))
+}
+
+fn read_standing_questions(setup: &Setup, reading: &mut Reading<'_>) -> Result<(), Error> {
+    for (question, texts) in [(Question::Assume, &setup.options.assumed)] {
+        for text in texts {
+            reading.question(question, text, &|_| format!("`--{} {}`", question.name(), excerpt(text)))?;
+        }
+    }
+    Ok(())
 }
 
 /// Adds the facts of some tables to a shot.
@@ -117,6 +134,11 @@ fn read_edits(edits: &Edits, reading: &mut Reading<'_>) -> Result<(), Error> {
         reading.switches(text, switching, &|offset| {
             Located { text: text.clone(), name: name.into(), line }.place(offset)
         })?;
+    }
+    for (line, (question, text)) in (1..).zip(&edits.questions) {
+        let name = || format!("<{}>", question.name()).into();
+        reading
+            .question(*question, text, &|offset| Located { text: text.clone(), name: name(), line }.place(offset))?;
     }
     Ok(())
 }

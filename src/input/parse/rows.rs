@@ -7,11 +7,12 @@ use hashbrown::HashSet;
 use overground_dataflows::plan::{Fault, MAX_INTERVAL, PredicateId};
 use overground_dataflows::values::{Marker, Value};
 
+use super::questions::Questions;
 use crate::compile::{self, other_arity, undefined_operation};
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
 use crate::input::events::{Argument, Events};
-use crate::input::shot::Listing;
+use crate::input::shot::{Listing, Question};
 use crate::limits;
 use crate::memory::Gauge;
 use crate::setup::Setup;
@@ -80,6 +81,7 @@ pub(crate) struct Parsed {
     /// The tables that replace those so far, and their facts.
     pub tables: Option<(Arc<Listing>, Rows)>,
     pub time: Option<i64>,
+    pub questions: Questions,
     /// Predicates that must be declared before it is read again.
     pub undeclared: Vec<Signature>,
     /// Each with a key under which it is given only once.
@@ -91,6 +93,7 @@ impl Parsed {
     pub fn mark(&self, marker: &mut Marker<'_>) {
         let rows = self.edits.iter().flat_map(|edit| edit.whole.iter().chain([&edit.remove, &edit.add]));
         rows.chain([&self.events]).for_each(|rows| rows.mark(marker));
+        self.questions.mark(marker);
     }
 }
 
@@ -324,6 +327,17 @@ impl<'a> Reading<'a> {
         self.check_size(|| place(0))?;
         result.map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))?;
         complaint.map_or(Ok(()), |cause| Err(refusal(&place(0), &cause)))
+    }
+
+    /// As [`Reading::facts`], for the text of one question.
+    pub fn question(&mut self, question: Question, text: &str, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
+        let Sorter { parsed, setup, .. } = &mut self.sorter;
+        parsed.questions.read(question, text, setup).map_err(|(offset, cause)| refusal(&place(offset), &cause))?;
+        for signature in parsed.questions.unknown.drain(..) {
+            let cause = format!("`{}` names `{signature}`, which the program does not know", question.name());
+            parsed.warnings.push((format!("question {signature}"), format!("warning: {}: {cause}", place(0))));
+        }
+        Ok(())
     }
 
     pub fn term(&mut self, fact: &Term, part: Part, place: &dyn Fn() -> String) -> Result<(), Error> {

@@ -110,6 +110,7 @@ impl Answering {
         self.solving.is_try = supposition.is_try;
         self.absorb(&mut closed, open_matches, &mut product.reply);
         let (is_refuted, opt) = (closed.refuted, &mut *closed.opt);
+        self.handoff.assume(opt, &supposition.open, supposition.is_met);
         match task {
             Task::Solve | Task::SolveLast if is_refuted => {
                 if let Some((statement, fault)) = opt.settled_fault() {
@@ -196,6 +197,9 @@ impl Answering {
             }
             let taken = self.solving.take(delivery);
             checked.map_err(Failure::Refused)?;
+            if taken.is_ok() && self.handoff.refutes_assumptions() {
+                return Ok(Verdict::Refuted);
+            }
             match taken.and_then(|()| self.solving.search(self.handoff.patience(), interrupt)) {
                 Ok(verdict @ (Verdict::Solved | Verdict::Refuted)) => {
                     self.handoff.record(started.elapsed(), self.solving.one_would_do(), self.solving.was_hard);

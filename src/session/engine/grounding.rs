@@ -62,7 +62,8 @@ impl Grounding {
         let (matches, horizons) = (self.control.open_matches(), self.retention.lock().horizons());
         let closed =
             self.dataflow.shot(std::mem::take(&mut job.facts), horizons, matches!(job.task, Task::Write(_)))?;
-        let supposition = std::mem::take(&mut job.supposition);
+        let mut supposition = job.supposition.clone();
+        supposition.is_met &= self.dataflow.meets(&supposition.settled)?;
         Ok(Instances { closed, open_matches: self.control.open_matches() - matches, supposition })
     }
 

@@ -2,7 +2,7 @@
 
 use crossbeam_channel::Sender;
 use overground_dataflows::control::Stop;
-use overground_dataflows::handoff::Refusal;
+use overground_dataflows::handoff::{Assumption, Refusal};
 use overground_dataflows::plan::{PredicateId, StatementId};
 use overground_dataflows::rows::Changes;
 
@@ -20,10 +20,15 @@ pub(in crate::session) enum Task {
 }
 
 /// What holds for one shot alone.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(in crate::session) struct Supposition {
     /// Whether the shot will be undone, so that no later search should start from its answer.
     pub is_try: bool,
+    /// The assumptions about the settled layer, and those about the OPT.
+    pub settled: Vec<Assumption>,
+    pub open: Vec<Assumption>,
+    /// Whether the assumptions that have been checked so far hold.
+    pub is_met: bool,
 }
 
 pub(in crate::session) struct Job {

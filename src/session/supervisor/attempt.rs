@@ -5,11 +5,15 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, select};
 use overground_dataflows::control::Stop;
+use overground_dataflows::handoff::Assumption;
 
 use super::cancel::Cancels;
+use crate::compile::Holder;
 use crate::options::Poll;
 use crate::reply::Answer;
 use crate::session::engine::{Engine, Response, Supposition, Task};
+use crate::session::facts::Facts;
+use crate::setup::Setup;
 
 /// How many answers the search may be ahead of their listener.
 const ANSWERS_AHEAD: usize = 256;
@@ -42,7 +46,8 @@ pub(in crate::session) struct Attempt<'a> {
     pub deadline: Option<Instant>,
     pub(super) is_sent: bool,
     pub rebuilt: bool,
-    pub supposition: Supposition,
+    pub is_try: bool,
+    pub assumptions: Vec<Assumption>,
     next_poll: Instant,
     listener: Option<Listener<'a>>,
     answers: Option<Receiver<Answer>>,
@@ -59,7 +64,8 @@ impl<'a> Attempt<'a> {
             deadline,
             is_sent: false,
             rebuilt: false,
-            supposition: Supposition::default(),
+            is_try: false,
+            assumptions: Vec::new(),
             next_poll: Instant::now() + POLL,
             listener,
             answers: None,
@@ -78,6 +84,19 @@ impl<'a> Attempt<'a> {
     /// Keeps other shots out of the engine until this one has its reply.
     pub fn make_alone(&mut self) {
         self.overlap = Overlap::None;
+    }
+
+    /// Checks the assumptions about facts, and sorts the others for the engine.
+    pub(super) fn supposition(&self, setup: &Setup, facts: &Facts) -> Supposition {
+        let mut supposition = Supposition { is_try: self.is_try, settled: Vec::new(), open: Vec::new(), is_met: true };
+        for assumption @ Assumption { predicate, arguments, holds } in &self.assumptions {
+            match setup.lowered.holder(*predicate) {
+                Holder::Facts => supposition.is_met &= facts.holds(*predicate, arguments) == *holds,
+                Holder::SettledLayer => supposition.settled.push(assumption.clone()),
+                Holder::Opt => supposition.open.push(assumption.clone()),
+            }
+        }
+        supposition
     }
 
     pub fn can_be_followed(&self) -> bool {

@@ -134,7 +134,7 @@ impl Supervisor {
             relayed,
             // Past its deadline a shot gets no new engine, and this one would be refused for that.
             may_start_over: self.turnover.may_start_over() && !(self.needs_grounding && attempt.deadline.is_some()),
-            supposition: attempt.supposition.clone(),
+            supposition: attempt.supposition(setup, facts),
         });
         self.turnover.note_shot();
         if attempt.overlap == Overlap::Follows {

@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 use agenda::{Agenda, Task};
 use hashbrown::HashMap;
+use parking_lot::Mutex;
 use shots::Unsorted;
 
 use super::circuit::{Kind, StageId};
@@ -40,6 +41,8 @@ pub(super) struct Sent {
     pub finished: Vec<Finished>,
 }
 
+pub(super) type Folds = HashMap<StageId, Fold>;
+
 pub(crate) struct Stages {
     context: Rc<Context>,
     flow: Flow,
@@ -51,7 +54,8 @@ pub(crate) struct Stages {
     /// The last time at which work was begun.
     begun: Option<Time>,
 
-    folds: HashMap<StageId, Fold>,
+    /// No other worker takes this lock during a shot. It lets questions read the folds between shots.
+    pub(super) folds: Arc<Mutex<Folds>>,
     retainers: HashMap<StageId, Retainer>,
     /// The shots in which retention has something to forget.
     expiries: BTreeSet<(Shot, StageId)>,
@@ -96,7 +100,7 @@ impl Stages {
             shot: 0,
             agenda: Agenda::default(),
             begun: None,
-            folds: HashMap::new(),
+            folds: Arc::default(),
             retainers: HashMap::new(),
             expiries: BTreeSet::new(),
             arrangements,
@@ -140,7 +144,8 @@ impl Stages {
         match context.circuit.stage(stage).kind {
             Kind::Fold { relation, .. } => {
                 let key = context.circuit.key(stage).unwrap_or(changes.width());
-                let fold = self.folds.entry(stage).or_insert_with(|| Fold::new(context, relation));
+                let mut folds = self.folds.lock();
+                let fold = folds.entry(stage).or_insert_with(|| Fold::new(context, relation));
                 fold.absorb(&changes, key, round, context.team);
             }
             Kind::Retain(_) | Kind::Arrange { .. } => append(self.waiting.entry((stage, round)).or_default(), changes),
@@ -249,9 +254,11 @@ impl Stages {
     }
 
     fn correct(&mut self, stage: StageId, relation: RelationId, unrolled: bool, now: Position) -> bool {
-        let Some(fold) = self.folds.get_mut(&stage) else { return true };
+        let mut folds = self.folds.lock();
+        let Some(fold) = folds.get_mut(&stage) else { return true };
         let Some(round) = fold.next_round() else { return true };
         if round > now.round && !unrolled {
+            drop(folds);
             self.schedule(stage, round, now);
             return true;
         }
@@ -285,7 +292,7 @@ impl Stages {
 
     /// Keeps the symbols of every row. No shot may be under way.
     pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.folds.values().for_each(|fold| fold.mark(marker));
+        self.folds.lock().values().for_each(|fold| fold.mark(marker));
         self.retainers.values().for_each(|retainer| retainer.mark(marker));
         self.waiting.values().flatten().for_each(|changes| marker.mark(changes.words()));
         self.arrangements.for_each_run(|_, run| marker.mark(&run.words));

@@ -32,7 +32,7 @@ impl Stages {
         }
         let rows = self.agenda.next_tasks().fold(0, |rows: usize, task| rows.saturating_add(self.rows_of(task, now)));
         let rows_to_move = || {
-            let mut rows = self.folds.values().map(Fold::undivided).sum::<usize>();
+            let mut rows = self.folds.lock().values().map(Fold::undivided).sum::<usize>();
             rows += self.retainers.values().map(Retainer::undivided).sum::<usize>();
             self.arrangements.for_each_run(|_, run| rows += if run.owner.is_none() { run.len() } else { 0 });
             rows
@@ -49,7 +49,7 @@ impl Stages {
                 let pieces = self.agenda.pieces.get(&now).into_iter().flatten();
                 pieces.fold(0, |rows, (_, piece)| rows.saturating_add(piece.size(self.context.team)))
             }
-            Task::Stage(stage) => match self.folds.get(&stage) {
+            Task::Stage(stage) => match self.folds.lock().get(&stage) {
                 Some(fold) => fold.due(now.round),
                 None => self.waiting.get(&(stage, now.round)).into_iter().flatten().map(Changes::len).sum(),
             },
@@ -83,7 +83,7 @@ impl Stages {
         self.expiries.clear();
         Shard {
             worker: self.context.worker,
-            folds: self.folds.drain().collect(),
+            folds: self.folds.lock().drain().collect(),
             retainers: self.retainers.drain().collect(),
             runs: self.arrangements.take_runs(),
             due: self.agenda.take_stages(),
@@ -91,7 +91,7 @@ impl Stages {
     }
 
     pub(super) fn install(&mut self, now: Position) {
-        debug_assert!(self.folds.is_empty() && self.retainers.is_empty(), "no row arrives before its state");
+        debug_assert!(self.folds.lock().is_empty() && self.retainers.is_empty(), "no row arrives before its state");
         let is_spread = self.shards.len() == 1;
         let mut shard = if is_spread {
             self.shards.remove(0)
@@ -100,7 +100,7 @@ impl Stages {
         };
         self.context.is_spread.set(is_spread);
         self.placement.note_move(self.context.control.matches());
-        self.folds.extend(shard.folds);
+        self.folds.lock().extend(shard.folds);
         for (stage, retainer) in shard.retainers {
             self.expiries.extend(retainer.next_expiry().map(|shot| (shot, stage)));
             self.retainers.insert(stage, retainer);

@@ -1,8 +1,12 @@
 //! A hash map whose keys are rows.
 
+mod index;
+
 use std::ops::{Index, IndexMut};
 
 use hashbrown::HashTable;
+use index::Indexes;
+pub use index::Pattern;
 
 use super::changes::Changes;
 use super::{local_hash, same};
@@ -29,6 +33,7 @@ pub struct RowMap<S> {
     /// Each slot with half of its row's hash, so that growing the index reads no row.
     index: HashTable<(Slot, u32)>,
     vacant: Vec<Slot>,
+    indexes: Option<Box<Indexes>>,
 }
 
 impl Slot {
@@ -47,7 +52,7 @@ fn spread(hash: u32) -> u64 {
 impl<S: Default> RowMap<S> {
     /// An empty map for rows of this many columns.
     pub fn new(width: usize) -> Self {
-        Self { width, blocks: Vec::new(), index: HashTable::new(), vacant: Vec::new() }
+        Self { width, blocks: Vec::new(), index: HashTable::new(), vacant: Vec::new(), indexes: None }
     }
 
     /// The number of columns.
@@ -122,7 +127,21 @@ impl<S: Default> RowMap<S> {
             None => self.append(row),
         };
         self.index.insert_unique(spread(hash), (slot, hash), |&(_, hash)| spread(hash));
+        if self.indexes.as_mut().is_some_and(|indexes| !indexes.note(slot)) {
+            self.indexes = None;
+        }
         (slot, true)
+    }
+
+    /// One more than the greatest slot.
+    fn slot_bound(&self) -> usize {
+        self.len() + self.vacant.len()
+    }
+
+    /// A vacant slot has only zeros.
+    fn is_live(&self, slot: Slot) -> bool {
+        let row = self.row(slot);
+        row.iter().any(|&value| value != Value::ZERO) || self.find(row) == Some(slot)
     }
 
     /// Removes the row in a slot and returns its state.
@@ -152,7 +171,7 @@ impl<S: Default> RowMap<S> {
 
     /// The arrival of every row, in the order of the slots, which is mostly that in which they came.
     pub fn changes(&self) -> Changes {
-        let mut is_vacant = vec![false; self.len() + self.vacant.len()];
+        let mut is_vacant = vec![false; self.slot_bound()];
         self.vacant.iter().for_each(|slot| is_vacant[slot.0 as usize] = true);
         let mut changes = Changes::with_capacity(self.width, self.len());
         (0..)

@@ -63,6 +63,14 @@ impl Calls {
         entry.result.as_ref().ok().cloned()
     }
 
+    /// For a question between shots: the values that the rows were computed from, or else those of a new call, which are not kept.
+    pub fn values(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>> {
+        match self.results.lock().entries.get(&(function, arguments.into())) {
+            Some(entry) => entry.result.as_deref().ok().map(<[Value]>::to_vec),
+            None => self.functions[function.index()](arguments).ok(),
+        }
+    }
+
     pub(crate) fn end_shot(&self) {
         let Results { entries, unused } = &mut *self.results.lock();
         for key in unused.drain(..) {

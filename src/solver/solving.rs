@@ -6,7 +6,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use hashbrown::{DefaultHashBuilder, HashMap};
-use overground_dataflows::handoff::{Delivery, Residual};
+use overground_dataflows::handoff::{Delivery, Literal, Models, Residual};
 use overground_dataflows::opt::RegionId;
 use overground_dataflows::values::Marker;
 use parking_lot::Mutex;
@@ -361,6 +361,23 @@ impl Solving {
     pub fn mark(&self, marker: &mut Marker<'_>) {
         self.board.mark(marker);
         self.parts.values().for_each(|part| part.residual.mark(marker));
+    }
+}
+
+impl Models for Solving {
+    fn true_origins(&self, region: RegionId) -> Vec<u32> {
+        let mut origins = Vec::new();
+        for part in self.regions.get(&region).into_iter().flatten().map(|id| &self.parts[id]) {
+            let holds = |atom| part.best.model.as_ref().is_some_and(|model| model.holds(atom));
+            origins
+                .extend((1..).zip(&part.residual.origins).filter(|&(atom, _)| holds(atom)).map(|(_, origin)| origin));
+        }
+        origins
+    }
+
+    fn is_true(&self, atom: Literal) -> bool {
+        let kept = self.kept.and_then(|id| self.parts[&id].best.model.as_ref());
+        kept.is_some_and(|model| model.holds(atom))
     }
 }
 

@@ -4,8 +4,9 @@
 //! numbered atoms (`emit`, `weights`, `falsity`). Only the regions that a shot touched are handed off, and each
 //! falls into `components`. Where every shot touches one large region, the solver is `kept`
 //! instead, and a shot only flips externals and adds rules. `reuse` chooses between the two.
-//! Either way, `assume` adds what must hold in one shot alone.
+//! Either way, `assume` adds what must hold in one shot alone, and the `answer` can be read back.
 
+mod answer;
 mod assume;
 mod components;
 mod decide;
@@ -21,9 +22,11 @@ mod weights;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
+pub use answer::Models;
 pub use assume::Assumption;
 use assume::Assumptions;
 use emit::Emitter;
+use hashbrown::{HashMap, HashSet};
 use kept::{Kept, Tools};
 pub(crate) use residual::RuleRange;
 pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, NumberedRules, Residual, Rule, Rules};
@@ -73,6 +76,8 @@ pub struct Handoff {
     refusals: BTreeMap<RegionId, Refusal>,
     contradictions: BTreeSet<RegionId>,
     assumptions: Assumptions,
+    /// The true atoms of the regions that questions about the last answer have needed.
+    read_back: HashMap<RegionId, HashSet<u32>>,
 }
 
 fn given_by_facts(store: &Store, atom: AtomId) -> Given {
@@ -97,6 +102,7 @@ impl Handoff {
             refusals: BTreeMap::new(),
             contradictions: BTreeSet::new(),
             assumptions: Assumptions::default(),
+            read_back: HashMap::new(),
         }
     }
 
@@ -113,6 +119,7 @@ impl Handoff {
 
     /// What to give the solver. It must be called after each shot for a solver to be kept.
     pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
+        self.read_back.clear();
         let extends = self.chooser.observe(opt);
         if !std::mem::take(&mut self.first_shot) {
             for &(predicate, atom) in &opt.journal.flipped {
@@ -176,10 +183,7 @@ impl Handoff {
     }
 
     fn residual(&mut self, id: RegionId, region: &Region, store: &Store, symbols: &Symbols) -> Option<Residual> {
-        let facts = region.atoms.iter().copied().filter(|&atom| store[atom].stated);
-        let mut slice =
-            Slice::new(store, &mut self.locals, &region.rules, facts, true, |atom| given_by_facts(store, atom));
-        slice.decide(symbols);
+        let slice = decided_region(store, &mut self.locals, region, symbols);
         let emitter = Emitter::run(&slice, symbols, 0).map_err(|refusal| self.refusals.insert(id, refusal)).ok()?;
         let residual = emitter.assume(self.assumptions.by_region.get(&id).map_or(&[], Vec::as_slice)).finish();
         if residual.is_contradiction() {
@@ -271,6 +275,13 @@ impl Handoff {
             .map(|atom| slice.arguments(atom)[1].to_count())
             .collect()
     }
+}
+
+fn decided_region<'a>(store: &'a Store, locals: &'a mut Vec<u32>, region: &'a Region, symbols: &Symbols) -> Slice<'a> {
+    let facts = region.atoms.iter().copied().filter(|&atom| store[atom].stated);
+    let mut slice = Slice::new(store, locals, &region.rules, facts, true, |atom| given_by_facts(store, atom));
+    slice.decide(symbols);
+    slice
 }
 
 fn decided<'a>(

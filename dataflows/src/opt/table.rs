@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::plan::{Argument, AtomPattern, PredicateId};
-use crate::rows::{Changes, RowMap, Slot, local_hash};
+use crate::rows::{Changes, Pattern, RowMap, Slot, local_hash};
 use crate::values::{Marker, Value};
 
 /// With this many shards for each worker, two seldom want the same one.
@@ -60,6 +60,16 @@ impl AtomTable {
         let shard = shard_of(local_hash(arguments), self.shards.len());
         let slot = self.shards[shard].by_predicate[predicate.index()].as_ref()?.find(arguments)?;
         Some(key_of(slot, shard, self.bits))
+    }
+
+    pub fn matching(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<AtomKey> {
+        let mut keys = Vec::new();
+        for (index, shard) in self.shards.iter_mut().enumerate() {
+            if let Some(rows) = &mut shard.by_predicate[predicate.index()] {
+                keys.extend(rows.matching(pattern).into_iter().map(|slot| key_of(slot, index, self.bits)));
+            }
+        }
+        keys
     }
 
     pub fn remove(&mut self, predicate: PredicateId, key: AtomKey) {

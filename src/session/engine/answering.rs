@@ -7,10 +7,11 @@ use crossbeam_channel::Sender;
 use overground_dataflows::control::Control;
 use overground_dataflows::handoff::{Delivery, Handoff, Refusal, Reuse};
 use overground_dataflows::opt::{Closed, Opt, SharedOpt};
-use overground_dataflows::plan::Schema;
+use overground_dataflows::plan::{PredicateId, Schema};
 use overground_dataflows::retention::Retention;
+use overground_dataflows::rows::Pattern;
 use overground_dataflows::runtime::{self, Dataflow};
-use overground_dataflows::values::Symbols;
+use overground_dataflows::values::{Symbols, Value};
 use parking_lot::Mutex;
 
 use super::grounding::Instances;
@@ -141,6 +142,16 @@ impl Answering {
         if let Some(mut opt) = self.opt.try_lock().filter(|_| self.last_task == Task::Solve) {
             opt.tidy(&self.control);
         }
+    }
+
+    /// Between shots: gives the open atoms that match, and are true in the first answer to the last.
+    pub fn true_atoms(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
+        self.handoff.true_atoms(&mut self.opt.lock(), (&self.symbols, &self.solving), (predicate, pattern), found);
+    }
+
+    /// The same for those that may be true. No solver may be kept.
+    pub fn possible_atoms(&self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
+        self.handoff.possible_atoms(&mut self.opt.lock(), predicate, pattern, found);
     }
 
     pub fn mark_symbols(&self) {

@@ -5,6 +5,7 @@
 //! a new one starts.
 
 mod answering;
+mod contents;
 mod grounding;
 mod job;
 mod phases;
@@ -16,6 +17,7 @@ use std::thread::JoinHandle;
 use std::time::Instant;
 
 use answering::{Answering, Method};
+use contents::Contents;
 use crossbeam_channel::{Receiver, Sender};
 use grounding::Grounding;
 pub(super) use job::{Failure, Growth, Job, Product, Request, Response, Supposition, Task};
@@ -40,6 +42,7 @@ pub(super) struct Engine {
     pub responses: Receiver<Response>,
     pub control: Arc<Control>,
     pub choices: Choices,
+    pub contents: Contents,
     plan: Arc<Plan>,
     signals: Arc<Signals>,
     phases: Arc<Phases>,
@@ -70,14 +73,19 @@ impl Engine {
         };
         let answering = Answering::new(&dataflow, Arc::clone(&retention), schema, method);
         let (opt, phases) = (answering.opt(), answering.phases());
+        let (answering, settled) = (Arc::new(Mutex::new(answering)), Arc::default());
+        let contents = Contents { answering: Arc::downgrade(&answering), settled: Arc::clone(&settled) };
         let (requests, inbox) = crossbeam_channel::unbounded();
         let (outbox, responses) = crossbeam_channel::unbounded();
         let signals = Arc::new(Signals::default());
         let [own, watched, stopped] = [(); 3].map(|()| Arc::clone(&signals));
         let work = move || {
-            let server = Server { answering: Mutex::new(answering), outbox: &outbox, signals: &own };
+            let server = Server { answering, outbox: &outbox, signals: &own };
             match Grounding::start(dataflow, opt, policy, retention) {
-                Ok(grounding) => server.serve(grounding, &inbox),
+                Ok(grounding) => {
+                    settled.get_or_init(|| grounding.dataflow.settled_atoms());
+                    server.serve(grounding, &inbox);
+                }
                 Err(cause) => _ = outbox.send(Err(Failure::Failed(Error::io("cannot start the workers", &cause)))),
             }
             drop(server);
@@ -88,7 +96,7 @@ impl Engine {
             std::thread::Builder::new().name("engine".into()).stack_size(STACK_SIZE).spawn(work).map_err(no_thread)?;
         let is_busy = move || watched.busy.load(Relaxed) > 0;
         setup.limit.watch(Arc::clone(&control), is_busy, move || stopped.interrupt.raise()).map_err(no_thread)?;
-        Ok(Self { requests, responses, control, choices, plan, signals, phases, thread })
+        Ok(Self { requests, responses, control, choices, contents, plan, signals, phases, thread })
     }
 
     /// It must have answered the request before.

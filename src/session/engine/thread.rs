@@ -4,6 +4,7 @@
 //! relayed shot is answered on a second thread.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crossbeam_channel::{Receiver, Sender};
@@ -30,7 +31,7 @@ pub(super) struct Signals {
 type Grounded = (Result<Instances, Stop>, Task);
 
 pub(super) struct Server<'a> {
-    pub answering: Mutex<Answering>,
+    pub answering: Arc<Mutex<Answering>>,
     pub outbox: &'a Sender<Response>,
     pub signals: &'a Signals,
 }

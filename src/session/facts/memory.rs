@@ -171,6 +171,16 @@ impl Memory {
         self.log.points.push_back(changes);
     }
 
+    /// The time points at which an atom held, from the last back to `first`.
+    pub fn points_of(&self, row: &[Value], first: i64) -> impl Iterator<Item = i64> {
+        let mut held = self.atoms.find(row).is_some_and(|slot| self.atoms[slot].held);
+        (first..self.log.end()).rev().filter(move |&point| {
+            let has_changed = self.log.at(point).iter().any(|(other, _)| other.iter().eq(row));
+            held ^= has_changed;
+            held != has_changed
+        })
+    }
+
     pub fn forget_before(&mut self, point: i64) {
         while self.log.first < point
             && let Some(changes) = self.log.points.pop_front()

@@ -41,6 +41,11 @@ pub(in crate::session) struct Past {
     points: i64,
 }
 
+/// The `@now` of a time point, given its time and whether that is its own.
+fn now(unit: i64, point: i64, (time, is_timed): (i64, bool)) -> i64 {
+    if is_timed { time.div_euclid(unit) } else { point + 1 }
+}
+
 impl Past {
     pub fn new(setup: &Setup) -> Self {
         let (lookbacks, predicates) = (&setup.checked.lookbacks, setup.lowered.predicates());
@@ -153,11 +158,10 @@ impl Past {
         }
         let (clock, unit) = (facts.clock, self.unit);
         let time = clock.time.unwrap_or_default();
-        let now = |point: i64, (time, is_timed): (i64, bool)| if is_timed { time.div_euclid(unit) } else { point + 1 };
         for index in 0..self.windows.len() {
             let log = &self.memories[self.windows[index].memory].log;
             let ranges = self.ranges(&self.windows[index].lookback().distances, time, log.first);
-            let then = |point| now(point, self.times[self.times.len() - (self.points - point) as usize]);
+            let then = |point| now(unit, point, self.times[self.times.len() - (self.points - point) as usize]);
             self.windows[index].move_to(&ranges, log, &then, facts);
         }
         for trigger in &self.triggers {
@@ -167,7 +171,7 @@ impl Past {
         for (part, predicate, fact) in &mut self.now {
             let value = match part {
                 Some(part) => part.of(time, &self.zone),
-                None => Some(now(self.points, (time, clock.is_timed))),
+                None => Some(now(unit, self.points, (time, clock.is_timed))),
             };
             if let Some(old) = std::mem::replace(fact, value) {
                 facts.fix(*predicate, &[Value::count(old)], false);
@@ -177,6 +181,21 @@ impl Past {
             }
         }
         facts.gather();
+    }
+
+    /// The `@now` of the shot at hand.
+    pub fn now(&self, clock: Clock) -> i64 {
+        now(self.unit, self.points, (clock.time.unwrap_or_default(), clock.is_timed))
+    }
+
+    /// The `@now` of each past time point in a window at which an atom held, from the last back.
+    pub fn times_of(&self, window: usize, row: &[Value], clock: Clock) -> impl Iterator<Item = i64> {
+        let (window, time) = (&self.windows[window], clock.time.unwrap_or_default());
+        let memory = &self.memories[window.memory];
+        let ranges = self.ranges(&window.lookback().distances, time, memory.log.first);
+        let points = memory.points_of(row, ranges.last().map_or(self.points, |range| range.start));
+        let points = points.filter(move |point| ranges.iter().any(|range| range.contains(point)));
+        points.map(|point| now(self.unit, point, self.times[self.times.len() - (self.points - point) as usize]))
     }
 
     /// Takes in what an engine reports, which `is_first` if it is a new one.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use overground_dataflows::plan::PredicateId;
-use overground_dataflows::rows::{Changes, RowMap, Slot};
+use overground_dataflows::rows::{Changes, Pattern, RowMap, Slot};
 use overground_dataflows::values::{Marker, Value};
 
 use super::clock::{Clock, Timing};
@@ -371,6 +371,11 @@ impl Facts {
 
     pub fn holds(&self, predicate: PredicateId, row: &[Value]) -> bool {
         self.tables[predicate.index()].rows.find(row).is_some()
+    }
+
+    pub fn find(&mut self, predicate: PredicateId, pattern: &Pattern, mut found: impl FnMut(&[Value])) {
+        let rows = &mut self.tables[predicate.index()].rows;
+        rows.matching(pattern).into_iter().for_each(|slot| found(rows.row(slot)));
     }
 
     pub fn count(&self, predicate: PredicateId) -> usize {

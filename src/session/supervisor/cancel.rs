@@ -46,6 +46,11 @@ impl Cancels {
         Self { handle: CancelHandle { requests: sender, is_stopped: Arc::default() }, requests, poll }
     }
 
+    /// Whether the shot at hand has been cancelled since it last waited for the engine.
+    pub fn is_cancelled(&self) -> bool {
+        self.requests.try_recv().is_ok() || self.poll.as_ref().is_some_and(|Poll(is_cancelled)| is_cancelled())
+    }
+
     pub(super) fn forget_earlier(&self) {
         let mut is_stopped = self.handle.is_stopped.lock();
         *is_stopped = false;

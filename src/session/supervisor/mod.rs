@@ -81,6 +81,15 @@ impl Supervisor {
         self.cancels.is_stopped(wait)
     }
 
+    /// The engine, if it has answered all that it was sent.
+    pub fn idle_engine(&self) -> Option<&Engine> {
+        self.engines.current()
+    }
+
+    pub fn cancels(&self) -> &Cancels {
+        &self.cancels
+    }
+
     pub fn cancel_handle(&self) -> CancelHandle {
         self.cancels.handle.clone()
     }

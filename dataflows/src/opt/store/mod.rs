@@ -18,6 +18,7 @@ use super::literal::{ATOM_BITS, Literal};
 use super::occurrences::Occurrences;
 use super::table::AtomTable;
 use crate::plan::{AtomPattern, PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
+use crate::rows::Pattern;
 use crate::values::{Marker, Value};
 
 /// Where a rule stands in tailoring.
@@ -155,6 +156,15 @@ impl Store {
 
     pub fn find_atom(&self, predicate: PredicateId, arguments: &[Value]) -> Option<AtomId> {
         self.atoms.find(predicate, self.table.find(predicate, arguments)?)
+    }
+
+    pub fn matching(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<AtomId> {
+        self.table.matching(predicate, pattern).into_iter().filter_map(|key| self.atoms.find(predicate, key)).collect()
+    }
+
+    /// Whether it is a fact, or a live rule has it in its head. The regions must be up to date.
+    pub fn is_possible(&self, atom: AtomId) -> bool {
+        self[atom].stated || self[atom].reached
     }
 
     #[inline]

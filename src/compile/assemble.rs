@@ -100,6 +100,7 @@ pub(crate) fn assemble(
         symbols,
         constants,
         rules,
+        written: Default::default(),
         signatures,
         arities,
         facts: by_id,

@@ -149,6 +149,18 @@ pub(crate) struct Element {
     pub condition: Vec<Literal>,
 }
 
+/// How an aggregate or a conditional literal was written, so that a reason can quote it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Origin {
+    pub span: Span,
+    /// How many plain literals of its body come before it.
+    pub position: usize,
+    /// Whether its elements were written without tuples, so that the compiler has made those.
+    pub counts_literals: bool,
+    /// Whether it stands for the bounds of a head.
+    pub is_head: bool,
+}
+
 /// A body literal with local variables.
 #[derive(Clone, Debug)]
 pub(crate) enum Compound {
@@ -157,15 +169,22 @@ pub(crate) enum Compound {
         function: Function,
         guards: Vec<Guard>,
         elements: Vec<Element>,
+        origin: Origin,
     },
     /// For every instance of the condition, some instance of one of the alternatives holds.
     Conditional {
         alternatives: Vec<Vec<Literal>>,
         condition: Vec<Literal>,
+        origin: Origin,
     },
 }
 
 impl Compound {
+    pub fn origin(&self) -> Origin {
+        let (Self::Aggregate { origin, .. } | Self::Conditional { origin, .. }) = self;
+        *origin
+    }
+
     pub fn guards(&self) -> &[Guard] {
         if let Self::Aggregate { guards, .. } = self { guards } else { &[] }
     }
@@ -173,7 +192,9 @@ impl Compound {
     pub fn literals(&self) -> Vec<&Literal> {
         match self {
             Self::Aggregate { elements, .. } => elements.iter().flat_map(|element| &element.condition).collect(),
-            Self::Conditional { alternatives, condition } => alternatives.iter().flatten().chain(condition).collect(),
+            Self::Conditional { alternatives, condition, .. } => {
+                alternatives.iter().flatten().chain(condition).collect()
+            }
         }
     }
 
@@ -294,6 +315,9 @@ pub(crate) struct Rules {
     pub rules: Vec<Rule>,
     /// The predicates that only say which groups of an aggregate or a condition to ground.
     pub domains: BTreeSet<PredicateId>,
+    /// The predicates that stand for a body or a condition which several rules of one statement share. Each has
+    /// one rule, with the same variables as those that read it.
+    pub shared_bodies: BTreeSet<PredicateId>,
     /// The internal predicates whose facts the session supplies, such as those about the past.
     pub supplied: BTreeSet<PredicateId>,
     /// The predicate that holds if a settled constraint is violated.

@@ -13,7 +13,7 @@ fn joins(literals: &[Literal]) -> usize {
 fn longest_condition(compound: &Compound) -> usize {
     match compound {
         Compound::Aggregate { elements, .. } => elements.iter().map(|element| joins(&element.condition)).max(),
-        Compound::Conditional { alternatives, condition } => {
+        Compound::Conditional { alternatives, condition, .. } => {
             alternatives.iter().chain([condition]).map(|literals| joins(literals)).max()
         }
     }

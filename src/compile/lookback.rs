@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 
 use overground_dataflows::plan::PredicateId;
 
+use crate::syntax::ast::Quantifier;
 use crate::time::TimePart;
 
 /// Which facts say how an atom held at the past time points of a window.
@@ -36,12 +37,22 @@ pub(crate) struct Distances {
 #[derive(Clone, Debug)]
 pub(crate) struct Lookback {
     pub predicate: PredicateId,
+    /// The predicate that stands for the window literal, and what that asks.
+    pub literal: PredicateId,
+    pub quantifier: Quantifier,
     pub distances: Distances,
     pub measure: Measure,
     pub facts: PredicateId,
     /// If its rules need one, the predicate whose one fact is the number of past points in the
     /// window, up to this bound.
     pub size: Option<(PredicateId, i64)>,
+}
+
+impl Lookback {
+    /// Whether the present is in the window.
+    pub fn has_present(&self) -> bool {
+        *self.distances.ranges[0].start() == 0
+    }
 }
 
 /// `#trigger_frequency`

@@ -12,7 +12,7 @@ mod dependencies;
 mod exact;
 mod explain;
 mod incmode;
-mod ir;
+pub(crate) mod ir;
 mod length;
 mod load;
 pub(crate) mod lookback;
@@ -24,6 +24,9 @@ mod safety;
 mod shown;
 mod split;
 mod switches;
+pub(crate) mod written;
+
+use std::sync::OnceLock;
 
 pub(crate) use assemble::{assemble, other_arity};
 pub(crate) use explain::explain;
@@ -37,6 +40,7 @@ use overground_dataflows::values::Symbols;
 pub(crate) use plan::{Choices, Planned, Size, plan};
 pub(crate) use relax::Switches;
 pub(crate) use switches::{EXTERNAL_VALUES, externals_with, guard_of, is_switch, part_of};
+use written::Written;
 
 use crate::syntax::ast::Signature;
 use crate::syntax::{Constants, Diagnostic, Sources, Span};
@@ -47,7 +51,8 @@ pub(crate) struct Checked {
     pub sources: Sources,
     pub symbols: Symbols,
     pub constants: Constants,
-    rules: Rules,
+    pub rules: Rules,
+    written: OnceLock<Written>,
     pub signatures: HashMap<Signature, PredicateId>,
     /// The arities with which the rules and directives use each name.
     pub arities: HashMap<String, Vec<usize>>,
@@ -120,6 +125,20 @@ impl Checked {
         self.statements
             .get(statement.index())
             .map_or_else(Default::default, |&span| (self.sources.place(span), self.sources.quote(span)))
+    }
+
+    pub fn written(&self) -> &Written {
+        self.written.get_or_init(|| Written::new(&self.rules))
+    }
+
+    /// Where a statement is. The constraint against `p` together with `-p` is nowhere.
+    pub fn span_of(&self, statement: StatementId) -> Option<Span> {
+        self.statements.get(statement.index()).copied()
+    }
+
+    /// `file:line` of a statement.
+    pub fn line_of(&self, statement: StatementId) -> String {
+        self.span_of(statement).map_or("<built in>".into(), |span| self.sources.line(span))
     }
 
     /// Whether it has an `#external` statement for this predicate.

@@ -54,7 +54,7 @@ pub(super) fn check(rule: &mut Rule, sources: &Sources) -> Vec<Diagnostic> {
             Compound::Aggregate { elements, .. } => {
                 elements.iter_mut().for_each(|element| local(&mut element.condition, &element.tuple, &given));
             }
-            Compound::Conditional { alternatives, condition } => {
+            Compound::Conditional { alternatives, condition, .. } => {
                 local(condition, &[], &given);
                 let given = terms_of(&(&globals | &variables_of(&*condition)));
                 alternatives.iter_mut().for_each(|alternative| local(alternative, &[], &given));

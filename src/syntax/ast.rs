@@ -151,6 +151,7 @@ impl Literal {
 pub(crate) struct Conditional {
     pub literal: Literal,
     pub condition: Vec<Literal>,
+    pub span: Span,
 }
 
 /// `tuple : literal : condition`. Only a head has all three.
@@ -168,6 +169,8 @@ pub(crate) struct Aggregate {
     /// Each reads `value comparison term`.
     pub guards: Vec<(Comparison, Term)>,
     pub elements: Vec<Element>,
+    /// With its guards, and without any `not` before it.
+    pub span: Span,
 }
 
 #[derive(Clone, Debug)]
@@ -274,7 +277,7 @@ impl StatementKind {
     /// The atom, if the statement is one without variables and nothing else.
     pub fn as_fact(&self) -> Option<&Term> {
         let Self::Rule(Head::Disjunction(elements), body) = self else { return None };
-        let [Conditional { literal, condition }] = &elements[..] else { return None };
+        let [Conditional { literal, condition, .. }] = &elements[..] else { return None };
         literal.derivable().filter(|atom| body.is_empty() && condition.is_empty() && atom.first_variable().is_none())
     }
 }

@@ -92,7 +92,7 @@ impl<'a> FactReader<'a> {
             Ok(())
         });
         self.evaluator.most = self.evaluator.most.saturating_sub(count.saturating_sub(1)).max(1);
-        outcome.map_err(|trouble| explain(trouble, text))?;
+        outcome.map_err(|trouble| explain_trouble(trouble, text))?;
         Ok(parser.last.end as usize)
     }
 }
@@ -136,7 +136,23 @@ fn fact(parser: &mut Parser<'_>, form: Form) -> Parsed<Term> {
     Ok(atom)
 }
 
-fn explain(trouble: Trouble, text: &str) -> Diagnostic {
+/// A text that is one atom, with whether `not` stands before it.
+pub(crate) fn parse_atom(text: &str, symbols: &Symbols) -> Parsed<(bool, Term)> {
+    let mut parser = Parser::new(text, FileId::default(), 0, symbols);
+    let (is_negated, atom) = (parser.eat(Token::Not), parser.atom()?);
+    parser.eat(Token::Dot);
+    if !parser.at(Token::End) {
+        return Err(parser.unexpected("the end of the atom").help("give each atom a string of its own"));
+    }
+    Ok((is_negated, atom))
+}
+
+/// Runs `work` with room for the deepest term that a text may hold.
+pub(crate) fn with_room_for<R>(text: &str, work: impl FnOnce() -> R) -> R {
+    if text.len() <= SHALLOW_LENGTH { work() } else { with_deep_stack(work) }
+}
+
+pub(crate) fn explain_trouble(trouble: Trouble, text: &str) -> Diagnostic {
     let quote = |span: Span| excerpt(&text[span.range()]);
     match trouble {
         Trouble::Variable(span) if text[span.range()].starts_with('@') => {

@@ -102,6 +102,23 @@ pub(crate) fn is_blank(line: &str) -> bool {
     line.is_empty() || (line.starts_with(['%', '\x1a']) && Token::lexer(line).next().is_none())
 }
 
+/// Well-formed text on one line and without comments. `replace` may give another text for a variable or a constant.
+pub(crate) fn substitute(text: &str, replace: impl Fn(&str) -> Option<String>) -> String {
+    let (mut lexer, mut result, mut end) = (Token::lexer(text), String::new(), 0);
+    while let Some(token) = lexer.next() {
+        if lexer.span().start > end {
+            result.push(' ');
+        }
+        end = lexer.span().end;
+        let is_term = token == Ok(Token::Variable) || (token == Ok(Token::Name) && !lexer.remainder().starts_with('('));
+        match is_term.then(|| replace(lexer.slice())).flatten() {
+            Some(replacement) => result.push_str(&replacement),
+            None => result.push_str(lexer.slice()),
+        }
+    }
+    result
+}
+
 /// Whether a text is a constant.
 pub(crate) fn is_name(text: &str) -> bool {
     let rest = text.trim_start_matches(['_', '\'']).as_bytes();

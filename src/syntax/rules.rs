@@ -8,6 +8,7 @@ use super::ast::{
 use super::diagnostic::{Diagnostic, excerpt};
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
+use super::sources::Span;
 
 /// A literal and an aggregate can both start with a term.
 enum Item {
@@ -44,7 +45,7 @@ impl Parser<'_> {
     }
 
     fn head(&mut self) -> Parsed<Head> {
-        let start = self.span;
+        let mut start = self.span;
         let mut literal = match self.item(true)? {
             Item::Aggregate(Sign::Positive, aggregate) => return Ok(Head::Aggregate(aggregate)),
             Item::Aggregate(..) => return Err(Diagnostic::new(start, "an aggregate in a head cannot be negated")),
@@ -52,10 +53,11 @@ impl Parser<'_> {
         };
         let mut elements = Vec::new();
         loop {
-            elements.push(Conditional { literal, condition: self.condition()? });
+            elements.push(self.conditional(literal, start)?);
             if !(self.eat(Token::Bar) || self.eat(Token::Semicolon) || self.eat(Token::Comma) || self.eat_word("v")) {
                 return Ok(Head::Disjunction(elements));
             }
+            start = self.span;
             literal = self.literal(true)?;
         }
     }
@@ -67,10 +69,11 @@ impl Parser<'_> {
             return Ok(items);
         }
         loop {
+            let start = self.span;
             items.push(match self.item(false)? {
                 Item::Aggregate(sign, aggregate) => BodyItem::Aggregate(sign, aggregate),
                 Item::Literal(literal) if self.at(Token::Colon) => {
-                    BodyItem::Conditional(Conditional { literal, condition: self.condition()? })
+                    BodyItem::Conditional(self.conditional(literal, start)?)
                 }
                 Item::Literal(literal) => BodyItem::Literal(literal),
             });
@@ -79,6 +82,12 @@ impl Parser<'_> {
                 return Ok(items);
             }
         }
+    }
+
+    /// A literal that began at `start`, with the condition that follows it.
+    fn conditional(&mut self, literal: Literal, start: Span) -> Parsed<Conditional> {
+        let condition = self.condition()?;
+        Ok(Conditional { literal, condition, span: start.to(self.last) })
     }
 
     /// `: literals`, if there is a colon.
@@ -127,13 +136,14 @@ impl Parser<'_> {
         if let Some(kind) = self.special(in_head)? {
             return Ok(Item::Literal(Literal { sign, kind }));
         }
+        let start = self.span;
         if self.function_ahead().is_some() {
-            return Ok(Item::Aggregate(sign, self.aggregate(None, in_head)?));
+            return Ok(Item::Aggregate(sign, self.aggregate(start, None, in_head)?));
         }
         let (first, comparison) = (self.first_term()?, self.comparison());
         if self.function_ahead().is_some() {
             let guard = (comparison.unwrap_or(Comparison::AtMost).flipped(), first);
-            return Ok(Item::Aggregate(sign, self.aggregate(Some(guard), in_head)?));
+            return Ok(Item::Aggregate(sign, self.aggregate(start, Some(guard), in_head)?));
         }
         Ok(Item::Literal(self.atom_or_chain(sign, first, comparison, in_head)?))
     }
@@ -224,7 +234,7 @@ impl Parser<'_> {
         }
     }
 
-    fn aggregate(&mut self, left: Option<(Comparison, Term)>, in_head: bool) -> Parsed<Aggregate> {
+    fn aggregate(&mut self, start: Span, left: Option<(Comparison, Term)>, in_head: bool) -> Parsed<Aggregate> {
         let function = self.function_ahead().unwrap_or(Function::Count);
         let has_tuples = self.eat(Token::Keyword);
         let elements = self.braces(|parser| {
@@ -243,7 +253,7 @@ impl Parser<'_> {
         if let Some(comparison) = self.comparison().or_else(|| self.at_term().then_some(Comparison::AtMost)) {
             guards.push((comparison, self.term()?));
         }
-        Ok(Aggregate { function, guards, elements })
+        Ok(Aggregate { function, guards, elements, span: start.to(self.last) })
     }
 
     /// `{ item; ... }`

@@ -57,8 +57,17 @@ impl Sources {
         format!("{}:{line}:{column}", self.name(span.file))
     }
 
+    /// `file:line`
+    pub fn line(&self, span: Span) -> String {
+        format!("{}:{}", self.name(span.file), line_and_column(self.text(span.file), span.start as usize).0)
+    }
+
+    pub fn text_of(&self, span: Span) -> &str {
+        &self.text(span.file)[span.range()]
+    }
+
     /// The text of a span, on one short line.
     pub fn quote(&self, span: Span) -> String {
-        super::excerpt(&self.text(span.file)[span.range()])
+        super::excerpt(self.text_of(span))
     }
 }

@@ -64,12 +64,14 @@ impl Lowering<'_> {
         for position in assigning.iter().copied().chain(others) {
             let (key, assigns) = (compounds[position].key(&globals), assigning.contains(&position));
             let lowered = match compounds[position].clone() {
-                Compound::Aggregate { sign, function, guards, elements } => self.aggregate(
+                Compound::Aggregate { sign, function, guards, elements, .. } => self.aggregate(
                     aggregates::Written { sign, function, guards, assigns, is_conditional: false },
                     elements,
                     &key,
                 ),
-                Compound::Conditional { alternatives, condition } => self.conditional(alternatives, condition, &key),
+                Compound::Conditional { alternatives, condition, .. } => {
+                    self.conditional(alternatives, condition, &key)
+                }
             };
             for body in std::iter::once(&mut rule.body).chain(assigns.then_some(&mut self.assigned)) {
                 body.literals.extend(lowered.literals.iter().cloned());

@@ -4,7 +4,9 @@ use overground_dataflows::plan::{Comparison, Function, Sign};
 
 use super::unpool::{self, Copies, TooMany};
 use super::{Normaliser, Scope};
-use crate::compile::ir::{Atom, Body, Compound, Element, Guard, Literal, Term, Variables, terms_of, variables_of};
+use crate::compile::ir::{
+    Atom, Body, Compound, Element, Guard, Literal, Origin, Term, Variables, terms_of, variables_of,
+};
 use crate::syntax::ast::{self, BodyItem};
 
 /// The terms of a body whose variables are global.
@@ -16,6 +18,11 @@ pub(super) fn global_terms(body: &[BodyItem]) -> impl Iterator<Item = &ast::Term
     })
 }
 
+pub(super) fn origin(aggregate: &ast::Aggregate, position: usize) -> Origin {
+    let counts_literals = aggregate.elements.iter().all(|element| element.tuple.is_none());
+    Origin { span: aggregate.span, position, counts_literals, is_head: false }
+}
+
 /// An element of an aggregate, and the atom that it may derive if it is in a head.
 pub(super) type HeadElement = (Element, Option<Atom>);
 
@@ -25,7 +32,10 @@ impl Normaliser<'_> {
         for item in items {
             match item {
                 BodyItem::Literal(literal) => self.literal(literal, scope, &mut body.literals),
-                BodyItem::Conditional(conditional) => body.compounds.extend(self.conditional(conditional, scope)?),
+                BodyItem::Conditional(conditional) => {
+                    let origin = Origin { span: conditional.span, position: body.literals.len(), ..Origin::default() };
+                    body.compounds.extend(self.conditional(conditional, origin, scope)?);
+                }
                 BodyItem::Aggregate(sign, aggregate) => {
                     self.counts_or_sums |= !matches!(aggregate.function, Function::Min | Function::Max);
                     let guards = self.guards(aggregate, scope, &mut body.literals);
@@ -35,6 +45,7 @@ impl Normaliser<'_> {
                         function: aggregate.function,
                         guards,
                         elements,
+                        origin: origin(aggregate, body.literals.len()),
                     });
                 }
             }
@@ -42,14 +53,14 @@ impl Normaliser<'_> {
         Ok(body)
     }
 
-    fn conditional(&mut self, conditional: &ast::Conditional, scope: &Scope) -> Copies<Compound> {
+    fn conditional(&mut self, conditional: &ast::Conditional, origin: Origin, scope: &Scope) -> Copies<Compound> {
         let alternatives = unpool::literal(&conditional.literal)?;
         let convert = |condition: Vec<ast::Literal>| {
             let mut scope = scope.clone();
             let condition = self.literals(&condition, &mut scope);
             let alternatives =
                 alternatives.iter().map(|literal| self.literals(std::slice::from_ref(literal), &mut scope)).collect();
-            Compound::Conditional { alternatives, condition }
+            Compound::Conditional { alternatives, condition, origin }
         };
         Ok(unpool::literals(&conditional.condition)?.into_iter().map(convert).collect())
     }
@@ -140,6 +151,7 @@ impl Normaliser<'_> {
                 atom.arguments.iter_mut().filter(same).for_each(|argument| *argument = term.clone());
             });
         }
+        self.rules.shared_bodies.insert(atom.predicate);
         self.rules.derive(Some(&atom), body, self.statement);
         atom
     }

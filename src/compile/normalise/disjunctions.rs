@@ -9,7 +9,7 @@ use overground_dataflows::values::Value;
 
 use super::unpool::{self, TooMany};
 use super::{Normaliser, Scope};
-use crate::compile::ir::{Atom, Body, Compound, Literal, Term, Variables, terms_of, variables, variables_of};
+use crate::compile::ir::{Atom, Body, Compound, Literal, Origin, Term, Variables, terms_of, variables, variables_of};
 use crate::syntax::ast::Conditional;
 
 /// For every instance of `given`, the atom holds; without an atom, there is no such instance.
@@ -101,6 +101,7 @@ impl Normaliser<'_> {
         for (number, alternative) in alternatives.into_iter().enumerate() {
             let locals = locals(&alternative);
             let applies = self.rules.abbreviation("condition", &(key | &locals), statement);
+            self.rules.shared_bodies.insert(applies.predicate);
             self.rules.derive(Some(&applies), [vec![group.holds()], alternative.condition].concat(), statement);
             let mut arguments = [terms_of(key), vec![Term::integer(number as i64)], terms_of(&locals)].concat();
             arguments.resize(arity, Term::Value(Value::PADDING));
@@ -117,7 +118,11 @@ impl Normaliser<'_> {
                     Some(atom) if given.is_empty() => satisfied.literals.push(atom.holds()),
                     atom => {
                         let alternatives = atom.iter().map(|atom| vec![atom.holds()]).collect();
-                        satisfied.compounds.push(Compound::Conditional { alternatives, condition: given });
+                        satisfied.compounds.push(Compound::Conditional {
+                            alternatives,
+                            condition: given,
+                            origin: Origin::default(),
+                        });
                     }
                 }
             }

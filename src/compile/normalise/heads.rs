@@ -3,10 +3,10 @@
 use overground_dataflows::plan::{Comparison, Function, RuleKind, Sign};
 use overground_dataflows::values::Value;
 
-use super::bodies::global_terms;
+use super::bodies::{global_terms, origin};
 use super::unpool::{self, Copies, TooMany};
 use super::{Normaliser, Scope};
-use crate::compile::ir::{Atom, Body, Compound, Element, Literal, Rule, Term, variables};
+use crate::compile::ir::{Atom, Body, Compound, Element, Literal, Origin, Rule, Term, variables};
 use crate::syntax::ast::{self, BodyItem, Conditional, Head};
 
 fn copies(head: &Head) -> Copies<Head> {
@@ -19,7 +19,7 @@ fn copies(head: &Head) -> Copies<Head> {
             let element = |element: &Conditional| match element.condition[..] {
                 [] => Ok(unpool::literal(&element.literal)?
                     .into_iter()
-                    .map(|literal| Conditional { literal, condition: Vec::new() })
+                    .map(|literal| Conditional { literal, condition: Vec::new(), span: element.span })
                     .collect()),
                 _ => Ok(vec![element.clone()]),
             };
@@ -83,6 +83,7 @@ impl Normaliser<'_> {
             function: aggregate.function,
             guards,
             elements: elements.clone(),
+            origin: Origin { is_head: true, ..origin(aggregate, 0) },
         };
         let guard_terms: Vec<_> = bounds.guards().iter().map(|(_, term)| term.clone()).collect();
         let is_costly =

@@ -80,7 +80,7 @@ impl Normaliser<'_> {
                 let constant = self.constants.get(name).copied().filter(|_| arguments.is_empty());
                 // As in clingo, a `#const` goes before a parameter of the same name.
                 if let (None, [], Some(&parameter)) = (constant, &arguments[..], scope.get(name)) {
-                    return parameter.into();
+                    return Term::Variable(parameter, Some(term.span));
                 }
                 let name = self.symbols.constant(name, false);
                 (constant.or_else(|| self.symbols.function(name, &values?).ok()), Term::Function(name, children))

@@ -113,7 +113,7 @@ pub(super) fn literals(literals: &[Literal]) -> Copies<Vec<Literal>> {
 
 /// Pools in its elements stay: they give more elements, not more aggregates.
 pub(super) fn aggregate(pooled: &Aggregate) -> Copies<Aggregate> {
-    let copy = |guards| Aggregate { function: pooled.function, guards, elements: pooled.elements.clone() };
+    let copy = |guards| Aggregate { guards, elements: pooled.elements.clone(), ..*pooled };
     Ok(guards(&pooled.guards)?.into_iter().map(copy).collect())
 }
 

@@ -93,18 +93,21 @@ impl Normaliser<'_> {
         let has_size = window.quantifier == Quantifier::Always;
         let lookback = Lookback {
             predicate,
+            literal,
+            quantifier: window.quantifier,
             distances,
             measure,
             facts: self.rules.supply("past", arity + usize::from(!is_plain)),
             size: has_size.then(|| (self.rules.supply("size", 1), if is_plain { 1 } else { i64::MAX })),
         };
-        self.define_window(literal, window.quantifier, &lookback);
+        self.define_window(&lookback);
         self.lookbacks.windows.push(lookback);
         self.windows.push((key, literal));
         literal
     }
 
-    fn define_window(&mut self, literal: PredicateId, quantifier: Quantifier, lookback: &Lookback) {
+    fn define_window(&mut self, lookback: &Lookback) {
+        let Lookback { literal, quantifier, .. } = *lookback;
         let variables: Vec<Term> =
             (0..self.rules[lookback.predicate].arity).map(|_| self.rules.variable().into()).collect();
         let atom = |predicate, last: Option<&Term>| Atom {

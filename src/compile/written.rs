@@ -1,0 +1,110 @@
+//! The rules of a checked program, put back together as the user wrote them. Reasons are given in these.
+//!
+//! Normalising a choice or a disjunction moves a body that its elements share into a rule of its own. Here that body is back in place.
+
+use overground_dataflows::plan::{PredicateId, Role, RuleKind};
+
+use super::dependencies::components;
+use super::ir::{Compound, Literal, Rule, Rules, Term, Variables, variables};
+
+/// One item of a body.
+#[derive(Clone, Copy)]
+pub(crate) enum Item<'a> {
+    Literal(&'a Literal),
+    Compound(&'a Compound),
+}
+
+impl<'a> Item<'a> {
+    /// The terms whose variables are global.
+    pub fn global_terms(self) -> Vec<&'a Term> {
+        match self {
+            Self::Literal(literal) => literal.terms(),
+            Self::Compound(compound) => compound.guards().iter().map(|(_, term)| term).collect(),
+        }
+    }
+}
+
+pub(crate) struct WrittenRule<'a> {
+    pub rule: &'a Rule,
+    /// In the order of the text. The condition of a choice's element comes last.
+    pub body: Vec<Item<'a>>,
+    /// If it is for an element of a disjunction with conditions: the statement's own body.
+    pub around_element: Option<&'a Rule>,
+}
+
+impl WrittenRule<'_> {
+    /// Whether its head need not hold where its body does.
+    pub fn is_guess(&self) -> bool {
+        !self.rule.is_normal() || self.around_element.is_some()
+    }
+
+    pub fn globals(&self) -> Variables {
+        let heads = self.rule.heads.iter().flat_map(|head| &head.arguments);
+        variables(heads.chain(self.body.iter().flat_map(|item| item.global_terms())))
+    }
+}
+
+/// Finds the rules of a checked program. It is built when the first question is asked.
+pub(crate) struct Written {
+    by_head: Vec<Vec<usize>>,
+    /// By predicate: the number of its recursion, and whether a rule in that reads it.
+    loops: Vec<usize>,
+    is_recursive: Vec<bool>,
+}
+
+impl Written {
+    pub(super) fn new(rules: &Rules) -> Self {
+        let loops = components(rules, |_| true);
+        let mut is_recursive = vec![false; loops.len()];
+        for rule in &rules.rules {
+            for (read, _) in rule.body.reads() {
+                is_recursive[read.index()] |=
+                    rule.heads.iter().any(|head| loops[head.predicate.index()] == loops[read.index()]);
+            }
+        }
+        Self { by_head: rules.by_head(), loops, is_recursive }
+    }
+
+    /// The positions of the rules that have a predicate in their head.
+    pub fn rules_of(&self, predicate: PredicateId) -> &[usize] {
+        self.by_head.get(predicate.index()).map_or(&[], Vec::as_slice)
+    }
+
+    /// The number of the recursion that a predicate is in, if it is in one.
+    pub fn recursion(&self, predicate: PredicateId) -> Option<usize> {
+        self.is_recursive
+            .get(predicate.index())
+            .filter(|&&is_recursive| is_recursive)
+            .map(|_| self.loops[predicate.index()])
+    }
+
+    pub fn rule<'a>(&self, rules: &'a Rules, position: usize) -> WrittenRule<'a> {
+        let rule = &rules.rules[position];
+        let mut written = WrittenRule { rule, body: Vec::new(), around_element: None };
+        self.add_body(rules, rule, &mut written);
+        written
+    }
+
+    fn add_body<'a>(&self, rules: &'a Rules, rule: &'a Rule, written: &mut WrittenRule<'a>) {
+        let mut compounds = rule.body.compounds.iter().peekable();
+        for (position, literal) in rule.body.literals.iter().enumerate() {
+            while let Some(compound) = compounds.next_if(|compound| compound.origin().position <= position) {
+                written.body.push(Item::Compound(compound));
+            }
+            match literal.positive().map(|atom| atom.predicate) {
+                Some(shared) if rules.shared_bodies.contains(&shared) => {
+                    let inner = &rules.rules[self.rules_of(shared)[0]];
+                    written.around_element = written.around_element.and(Some(inner));
+                    self.add_body(rules, inner, written);
+                }
+                // It says that the element is chosen. The shared condition and the shared body follow.
+                Some(alternative) if matches!(rules[alternative].role, Role::Member { .. }) => {
+                    debug_assert!(position == 0 && rule.kind == RuleKind::Disjunctive);
+                    written.around_element = Some(rule);
+                }
+                _ => written.body.push(Item::Literal(literal)),
+            }
+        }
+        written.body.extend(compounds.map(Item::Compound));
+    }
+}

@@ -1,0 +1,46 @@
+//! What reasons need to know of an answer.
+
+use overground_dataflows::plan::{FunctionId, PredicateId};
+use overground_dataflows::rows::Pattern;
+use overground_dataflows::values::Value;
+use smallvec::SmallVec;
+
+/// The arguments of an atom.
+pub(crate) type Row = SmallVec<[Value; 4]>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct GroundAtom {
+    pub predicate: PredicateId,
+    pub row: Row,
+}
+
+/// The atoms of one answer, shown or not, and the past that it looks back at.
+pub(crate) trait AnswerAtoms {
+    /// Gives each true atom that matches. One that settled rules derive comes with the first round of its
+    /// recursion in which they do, and any other with 0.
+    fn find(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value], u32));
+
+    /// Whether the atoms that [`AnswerAtoms::find`] gives may be false all the same, so that they make no negation fail.
+    fn is_uncertain(&self, _predicate: PredicateId) -> bool {
+        false
+    }
+
+    fn is_open(&self, predicate: PredicateId) -> bool;
+
+    fn is_fact(&self, atom: &GroundAtom) -> bool;
+
+    /// What a shot has set an external to, if any has. `Some(None)` is free.
+    fn switched_value(&self, external: &GroundAtom) -> Option<Option<bool>>;
+
+    /// The `@now` of the present.
+    fn now(&self) -> i64;
+
+    /// The `@now` of the past time points in a window at which an atom held: the `most` latest, from the last back.
+    fn times(&self, window: usize, row: &[Value], most: usize) -> Vec<i64>;
+
+    /// The values that the rules have got from one of the user's functions. One that fails has none.
+    fn call(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>>;
+
+    /// Whether the shot's deadline has passed, or it has been cancelled.
+    fn is_out_of_time(&mut self) -> bool;
+}

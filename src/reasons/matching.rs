@@ -1,0 +1,420 @@
+//! Finds the instances of a body that hold in the answer.
+//!
+//! Goals are met in the order of the text, but one waits while it lacks a value that a later one gives. Rows are
+//! tried in the order of their terms, so the same answer gives the same instances on any number of workers.
+
+use std::ops::ControlFlow;
+use std::rc::Rc;
+
+use hashbrown::{HashMap, HashSet};
+use overground_dataflows::plan::{Comparison, Function, PredicateId, Sign, Wanted};
+use overground_dataflows::rows::Pattern;
+use overground_dataflows::values::{Symbols, Value};
+use smallvec::smallvec;
+
+use super::answer::{AnswerAtoms, GroundAtom, Row};
+use super::bindings::Bindings;
+use crate::compile::Checked;
+use crate::compile::ir::{Atom, Call, Compound, Element, Literal, Term, Variables};
+use crate::compile::written::{Item, WrittenRule};
+
+/// The most goals and rows that the reasons of one reply may try.
+const MOST_STEPS: u64 = 10_000_000;
+/// The deadline is looked at after this many, so a small reason is given even when it has passed.
+const STEPS_PER_LOOK: u64 = 4096;
+/// An interval with no more members than this is gone through before an atom that nothing narrows.
+const SHORT_INTERVAL: i64 = 64;
+
+/// Something that an instance must meet.
+#[derive(Clone)]
+pub(super) enum Goal<'a> {
+    Literal(&'a Literal),
+    /// With the global variables of its elements.
+    Compound(&'a Compound, Rc<Variables>),
+    /// A term of the head, which has this value and cannot be solved for its variables.
+    Head(&'a Term, Value),
+}
+
+pub(super) fn goals_of<'a>(rule: &WrittenRule<'a>) -> Vec<Goal<'a>> {
+    let mut globals = None;
+    let goal = |&item| match item {
+        Item::Literal(literal) => Goal::Literal(literal),
+        Item::Compound(compound) => {
+            Goal::Compound(compound, Rc::new(compound.key(globals.get_or_insert_with(|| rule.globals()))))
+        }
+    };
+    rule.body.iter().map(goal).collect()
+}
+
+/// How a branch of a search ends. The variables are bound as far as it came.
+pub(super) enum End<'g, 'a> {
+    Found,
+    /// So many goals were met before this one.
+    Failed(&'g Goal<'a>, usize),
+}
+
+type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Matcher<'a>, End<'_, 'a>) -> ControlFlow<()>;
+
+/// In one recursion, only facts and the atoms below a rank count as true, but under negation.
+#[derive(Clone, Copy)]
+pub(super) struct Ceiling {
+    pub recursion: usize,
+    pub rank: u32,
+}
+
+/// How soon a goal is worth meeting.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Readiness {
+    /// It is a test, or is narrowed by what is bound.
+    Now,
+    /// It would go through all atoms of a predicate.
+    Scan,
+    LongInterval,
+    /// It binds some variables, and leaves a test for later.
+    Partly,
+    Never,
+}
+
+pub(super) struct Matcher<'a> {
+    pub program: &'a Checked,
+    pub symbols: &'a Symbols,
+    pub answer: &'a mut dyn AnswerAtoms,
+    pub bindings: Bindings<'a>,
+    pub ceiling: Option<Ceiling>,
+    /// The ranks that have been given to open atoms. Those of settled ones are their rounds.
+    pub ranks: HashMap<GroundAtom, u32>,
+    is_under_negation: bool,
+    pub steps: u64,
+    next_look: u64,
+    /// Whether the steps or the time have run out. No result can be trusted from then on.
+    pub is_exhausted: bool,
+}
+
+impl<'a> Matcher<'a> {
+    pub fn new(program: &'a Checked, symbols: &'a Symbols, answer: &'a mut dyn AnswerAtoms) -> Self {
+        Self {
+            program,
+            symbols,
+            answer,
+            bindings: Bindings::new(symbols),
+            ceiling: None,
+            ranks: HashMap::new(),
+            is_under_negation: false,
+            steps: 0,
+            next_look: STEPS_PER_LOOK,
+            is_exhausted: false,
+        }
+    }
+
+    /// Counts some work. Returns whether more may be done.
+    pub fn spend(&mut self, steps: usize) -> bool {
+        self.steps = self.steps.saturating_add(steps as u64);
+        if self.steps >= self.next_look && !self.is_exhausted {
+            self.next_look = self.steps.saturating_add(STEPS_PER_LOOK);
+            self.is_exhausted = self.steps > MOST_STEPS || self.answer.is_out_of_time();
+        }
+        !self.is_exhausted
+    }
+
+    /// Runs `work` with other bindings.
+    pub fn with_bindings<T>(&mut self, bindings: Bindings<'a>, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.bindings, bindings);
+        let result = work(self);
+        self.bindings = outer;
+        result
+    }
+
+    pub fn with_ceiling<T>(&mut self, ceiling: Option<Ceiling>, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.ceiling, ceiling);
+        let result = work(self);
+        self.ceiling = outer;
+        result
+    }
+
+    /// Runs `work` for something with this sign. What is negated is read in the whole answer.
+    fn with_sign<T>(&mut self, sign: Sign, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.is_under_negation;
+        self.is_under_negation ^= sign == Sign::Negative;
+        let result = self.with_ceiling(self.ceiling.filter(|_| sign == Sign::Positive), work);
+        self.is_under_negation = outer;
+        result
+    }
+
+    /// Visits the end of each branch, until `visit` breaks. The bindings are then as they were.
+    pub fn search(&mut self, goals: &mut [Goal<'a>], visit: Visit<'_, 'a>) -> ControlFlow<()> {
+        let mark = self.bindings.mark();
+        let flow = self.search_from(goals, 0, visit);
+        self.bindings.undo(mark);
+        flow
+    }
+
+    /// Visits each instance of some literals that holds, until `found` breaks.
+    pub fn for_each(
+        &mut self,
+        literals: &'a [Literal],
+        found: &mut dyn FnMut(&mut Self) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let mut goals = Vec::from_iter(literals.iter().map(Goal::Literal));
+        self.search(&mut goals, &mut |matcher, end| match end {
+            End::Found => found(matcher),
+            End::Failed(..) => ControlFlow::Continue(()),
+        })
+    }
+
+    /// The first `met` goals hold. It recurses only where a goal has several rows, as a ground rule may be very long.
+    fn search_from(&mut self, goals: &mut [Goal<'a>], mut met: usize, visit: Visit<'_, 'a>) -> ControlFlow<()> {
+        while met < goals.len() {
+            let next = met + self.readiest(&goals[met..]);
+            goals[met..=next].rotate_right(1);
+            let (goal, mark) = (goals[met].clone(), self.bindings.mark());
+            let rows = self.rows(&goal);
+            if !self.spend(1 + rows.len()) {
+                return ControlFlow::Break(());
+            }
+            if matches!(&rows[..], [only] if self.accept(&goal, only)) {
+                met += 1;
+                continue;
+            }
+            let mut is_met = false;
+            for row in &rows {
+                self.bindings.undo(mark);
+                if self.accept(&goal, row) {
+                    is_met = true;
+                    self.search_from(goals, met + 1, visit)?;
+                }
+            }
+            self.bindings.undo(mark);
+            return if is_met { ControlFlow::Continue(()) } else { visit(self, End::Failed(&goal, met)) };
+        }
+        visit(self, End::Found)
+    }
+
+    fn readiest(&self, goals: &[Goal<'a>]) -> usize {
+        let mut best = (Readiness::Never, 0);
+        for (position, goal) in goals.iter().enumerate() {
+            best = best.min((self.readiness(goal), position));
+            if best.0 == Readiness::Now {
+                break;
+            }
+        }
+        debug_assert!(best.0 != Readiness::Never, "the rule is safe");
+        best.1
+    }
+
+    fn readiness(&self, goal: &Goal<'a>) -> Readiness {
+        let bindings = &self.bindings;
+        let is_bound = |term: &Term| bindings.is_bound(term);
+        let now_if = |is_ready| if is_ready { Readiness::Now } else { Readiness::Never };
+        match goal {
+            Goal::Head(term, _) => now_if(is_bound(term)),
+            Goal::Literal(Literal::Atom(Sign::Positive, Atom { arguments, .. })) => match arguments {
+                _ if !arguments.iter().all(|term| bindings.can_solve(term)) => Readiness::Partly,
+                _ if arguments.is_empty() || arguments.iter().any(is_bound) => Readiness::Now,
+                _ => Readiness::Scan,
+            },
+            Goal::Literal(Literal::Compare(Comparison::Equal, left, right)) if is_bound(left) || is_bound(right) => {
+                if bindings.can_solve(left) && bindings.can_solve(right) {
+                    Readiness::Now
+                } else {
+                    Readiness::Partly
+                }
+            }
+            Goal::Literal(Literal::Range([member, low, high], _)) if is_bound(low) && is_bound(high) => {
+                let is_long = self.interval(low, high).is_some_and(|(low, high)| high - low >= SHORT_INTERVAL);
+                if is_long && !is_bound(member) { Readiness::LongInterval } else { Readiness::Now }
+            }
+            Goal::Literal(Literal::Call(Call { arguments, wanted: Wanted::Value(true), .. })) => {
+                now_if(arguments.iter().all(is_bound))
+            }
+            Goal::Literal(literal) => now_if(literal.terms().into_iter().all(is_bound)),
+            Goal::Compound(compound, key) => {
+                let is_positive = matches!(compound, Compound::Aggregate { sign: Sign::Positive, .. });
+                let mut unbound = compound.guards().iter().filter(|(_, term)| !is_bound(term)).peekable();
+                let is_test = unbound.peek().is_none();
+                let assigns = is_positive && unbound.any(|(comparison, _)| *comparison == Comparison::Equal);
+                now_if((is_test || assigns) && key.iter().all(|&variable| bindings.get(variable).is_some()))
+            }
+        }
+    }
+
+    fn interval(&self, low: &Term, high: &Term) -> Option<(i64, i64)> {
+        Some((self.bindings.value(low)?.as_integer()?, self.bindings.value(high)?.as_integer()?))
+    }
+
+    /// The values that the open terms of a goal may take. A test that holds has one empty row.
+    fn rows(&mut self, goal: &Goal<'a>) -> Vec<Row> {
+        let test = |holds: bool| Vec::from_iter(holds.then(Row::new));
+        let single = |value: Option<Value>| Vec::from_iter(value.map(|value| smallvec![value]));
+        match *goal {
+            Goal::Head(term, value) => test(self.bindings.value(term) == Some(value)),
+            Goal::Literal(Literal::Atom(sign, atom)) => {
+                let Some(pattern) = self.pattern(atom) else { return Vec::new() };
+                let rows = self.with_sign(*sign, |matcher| matcher.atoms(atom.predicate, &pattern));
+                if *sign == Sign::Negative { test(rows.is_empty()) } else { rows }
+            }
+            Goal::Literal(Literal::Compare(Comparison::Equal, left, right)) => {
+                single(self.bindings.value(left).or(self.bindings.value(right)))
+            }
+            Goal::Literal(Literal::Compare(comparison, left, right)) => {
+                let sides = self.bindings.value(left).zip(self.bindings.value(right));
+                test(sides.is_some_and(|(left, right)| comparison.holds(left, right, self.symbols)))
+            }
+            Goal::Literal(Literal::Range([member, low, high], _)) => self.members(member, low, high),
+            Goal::Literal(Literal::Call(call)) => {
+                let arguments: Option<Row> = self.bindings.values_of(&call.arguments);
+                let Some(values) = arguments.and_then(|arguments| self.answer.call(call.function, &arguments)) else {
+                    return Vec::new();
+                };
+                match call.wanted {
+                    Wanted::Value(true) => self.sorted(values.into_iter().map(|value| smallvec![value]).collect()),
+                    Wanted::Value(false) => {
+                        test(self.bindings.value(&call.result).is_some_and(|result| !values.contains(&result)))
+                    }
+                    Wanted::Truth(wanted) => test(values.iter().any(|&value| value != Value::ZERO) == wanted),
+                }
+            }
+            Goal::Literal(Literal::Outside(..)) => unreachable!("only lowering makes such a literal"),
+            Goal::Compound(Compound::Aggregate { sign, function, elements, .. }, _) => {
+                single(self.with_sign(*sign, |matcher| matcher.aggregate(*function, elements)))
+            }
+            Goal::Compound(Compound::Conditional { alternatives, condition, .. }, _) => {
+                let satisfy = &mut |matcher: &mut Self| match matcher.satisfies(alternatives) {
+                    true => ControlFlow::Continue(()),
+                    false => ControlFlow::Break(()),
+                };
+                test(self.for_each(condition, satisfy).is_continue())
+            }
+        }
+    }
+
+    /// Binds the open terms of a goal to one of its rows. Returns whether they fit.
+    fn accept(&mut self, goal: &Goal<'a>, row: &[Value]) -> bool {
+        let bindings = &mut self.bindings;
+        let fits = match (goal, row) {
+            (_, []) => true,
+            (Goal::Literal(Literal::Atom(_, atom)), _) => bindings.unify_all(&atom.arguments, row),
+            (Goal::Literal(Literal::Compare(_, left, right)), &[value]) => {
+                bindings.unify(left, value) && bindings.unify(right, value)
+            }
+            (Goal::Literal(Literal::Range([term, ..], _) | Literal::Call(Call { result: term, .. })), &[value]) => {
+                bindings.unify(term, value)
+            }
+            (Goal::Compound(Compound::Aggregate { sign: Sign::Positive, guards, .. }, _), &[value]) => {
+                guards.iter().all(|(comparison, term)| {
+                    bindings.defer(value, *comparison, term);
+                    *comparison != Comparison::Equal || bindings.unify(term, value)
+                })
+            }
+            (Goal::Compound(Compound::Aggregate { sign, guards, .. }, _), &[value]) => {
+                let test = |(comparison, term): &(Comparison, Term)| {
+                    Some(comparison.holds(value, bindings.value(term)?, self.symbols))
+                };
+                let results: Option<Vec<_>> = guards.iter().map(test).collect();
+                results.is_some_and(|results| sign.holds(!results.contains(&false)))
+            }
+            _ => unreachable!("the other goals are tests"),
+        };
+        fits && bindings.passes_deferred()
+    }
+
+    /// The arguments of an atom that are bound. `None` if one is undefined.
+    pub fn pattern(&self, atom: &Atom) -> Option<Vec<Option<Value>>> {
+        let column = |term| if self.bindings.is_bound(term) { self.bindings.value(term).map(Some) } else { Some(None) };
+        atom.arguments.iter().map(column).collect()
+    }
+
+    fn members(&mut self, member: &Term, low: &Term, high: &Term) -> Vec<Row> {
+        let Some((mut low, mut high)) = self.interval(low, high) else { return Vec::new() };
+        if self.bindings.is_bound(member) {
+            let Some(number) = self.bindings.value(member).and_then(Value::as_integer) else { return Vec::new() };
+            (low, high) = (low.max(number), high.min(number));
+        }
+        if !self.spend((high - low).max(0) as usize) {
+            return Vec::new();
+        }
+        (low..=high).map(|number| smallvec![Value::count(number)]).collect()
+    }
+
+    fn sorted(&self, mut rows: Vec<Row>) -> Vec<Row> {
+        let order = |left: &Row, right: &Row| {
+            let differing = left.iter().zip(right).find(|(left, right)| left != right);
+            differing.map_or(std::cmp::Ordering::Equal, |(&left, &right)| self.symbols.compare(left, right))
+        };
+        rows.sort_unstable_by(order);
+        rows.dedup();
+        rows
+    }
+
+    /// The true atoms that match, as far as they are below the ceiling.
+    pub fn atoms(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<Row> {
+        let written = self.program.written();
+        if !written.rules_of(predicate).is_empty() && self.program.rules[predicate].is_internal() {
+            return self.unfold(predicate, pattern);
+        }
+        if self.is_under_negation && self.answer.is_uncertain(predicate) {
+            return Vec::new();
+        }
+        let mut found = Vec::new();
+        self.answer
+            .find(predicate, pattern, &mut |row, round| found.push((GroundAtom { predicate, row: row.into() }, round)));
+        if let Some(ceiling) = self.ceiling.filter(|ceiling| written.recursion(predicate) == Some(ceiling.recursion)) {
+            self.spend(found.len());
+            let is_open = self.answer.is_open(predicate);
+            found.retain(|(atom, round)| {
+                let rank = if is_open { self.ranks.get(atom) } else { Some(round) };
+                rank.is_some_and(|&rank| rank < ceiling.rank) || self.answer.is_fact(atom)
+            });
+        }
+        self.sorted(found.into_iter().map(|(atom, _)| atom.row).collect())
+    }
+
+    /// The same for a predicate that stands for a window, or for an atom with `_`. Its rules say which atoms it has.
+    fn unfold(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<Row> {
+        let (program, mut rows) = (self.program, Vec::new());
+        for rule in program.written().rules_of(predicate).iter().map(|&position| &program.rules.rules[position]) {
+            let (head, mut bindings) = (&rule.heads[0].arguments, Bindings::new(self.symbols));
+            if head.iter().zip(pattern).all(|(term, value)| value.is_none_or(|value| bindings.unify(term, value))) {
+                let found = &mut |matcher: &mut Self| {
+                    rows.extend(matcher.bindings.values_of::<Row>(head));
+                    if pattern.contains(&None) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+                };
+                let _ = self.with_bindings(bindings, |matcher| matcher.for_each(&rule.body.literals, found));
+            }
+        }
+        self.sorted(rows)
+    }
+
+    /// Whether some instance of one of the alternatives of a conditional literal holds.
+    pub fn satisfies(&mut self, alternatives: &'a [Vec<Literal>]) -> bool {
+        alternatives.iter().any(|literals| self.for_each(literals, &mut |_| ControlFlow::Break(())).is_break())
+    }
+
+    /// Visits one instance for each tuple of an aggregate.
+    pub fn for_each_tuple(&mut self, elements: &'a [Element], found: &mut dyn FnMut(&mut Self, &'a Element, &[Value])) {
+        let mut tuples = HashSet::new();
+        for element in elements {
+            let _ = self.for_each(&element.condition, &mut |matcher| {
+                if let Some(tuple) =
+                    matcher.bindings.values_of::<Row>(&element.tuple).filter(|tuple| tuples.insert(tuple.clone()))
+                {
+                    found(matcher, element, &tuple);
+                }
+                ControlFlow::Continue(())
+            });
+        }
+    }
+
+    /// `None` if a sum is no integer of the language.
+    pub fn aggregate(&mut self, function: Function, elements: &'a [Element]) -> Option<Value> {
+        let (mut sum, mut extremum) = (0_i128, function.neutral());
+        self.for_each_tuple(elements, &mut |matcher, _, tuple| {
+            sum += i128::from(function.weight(tuple.first().copied().unwrap_or(Value::PADDING)));
+            if let Some(&first) = tuple.first().filter(|_| function.is_extremum())
+                && matcher.symbols.compare(first, extremum).is_gt() == (function == Function::Max)
+            {
+                extremum = first;
+            }
+        });
+        if function.is_extremum() { Some(extremum) } else { Value::integer(sum.try_into().ok()?) }
+    }
+}

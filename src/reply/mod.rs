@@ -1,9 +1,12 @@
 //! What a shot gives.
 
+mod reason;
+
 use std::time::Duration;
 
 use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
+pub use reason::{FailedRule, Reason, ReasonKind};
 use serde::{Deserialize, Serialize};
 
 use crate::atoms::Atoms;
@@ -157,6 +160,8 @@ pub struct Reply {
     /// The last event time, be it of this shot or an earlier one.
     pub(crate) clock: Option<i64>,
     pub(crate) why: Option<Why>,
+    /// `None` if the shot has asked for none.
+    pub(crate) reasons: Option<Vec<Reason>>,
     pub(crate) stored: Option<Box<Result<Reply, Error>>>,
     pub(crate) stats: Stats,
     pub(crate) workers: Vec<WorkerShare>,
@@ -202,6 +207,12 @@ impl Reply {
     /// Under [`Options::why`](crate::Options::why), why an unsatisfiable shot is so.
     pub fn why(&self) -> Option<&Why> {
         self.why.as_ref()
+    }
+
+    /// The reason for each atom that the shot has [asked](crate::Shot::ask) about. They are about the first
+    /// answer, so a reply without an answer has none.
+    pub fn reasons(&self) -> &[Reason] {
+        self.reasons.as_deref().unwrap_or_default()
     }
 
     /// If it is [skipped](Outcome::Skipped) and is the last in the state: the reply that it got, or its refusal.

@@ -1,0 +1,23 @@
+//! Reasons: why an atom holds in an answer, or why it does not, in the user's own rules.
+//!
+//! Nothing here derives an atom. Which atoms are true is read from the `answer`, and only the instances
+//! that connect them are searched for, from the head down. So a reason costs what it holds.
+//!
+//! Each module imports only from those before it:
+//!
+//! 1. `answer` is what is read, and `bindings` give variables their values.
+//! 2. `matching` finds the instances of a body, and `spelling` writes them.
+//! 3. `premises` are what an instance rests on.
+//! 4. `supports` picks an instance for a true atom, such that none goes round in a circle.
+//! 5. `tree` puts the reasons of a reply together, within their limits.
+
+mod answer;
+mod bindings;
+mod matching;
+mod premises;
+mod spelling;
+mod supports;
+mod tree;
+
+pub(crate) use answer::{AnswerAtoms, GroundAtom, Row};
+pub(crate) use tree::Explainer;

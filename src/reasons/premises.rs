@@ -1,0 +1,193 @@
+//! What an instance rests on: the atoms, windows, aggregates and conditions of its body.
+
+use std::ops::ControlFlow;
+
+use hashbrown::HashSet;
+use overground_dataflows::plan::Sign;
+use overground_dataflows::values::Value;
+
+use super::answer::{GroundAtom, Row};
+use super::bindings::Bindings;
+use super::matching::Matcher;
+use super::spelling::{Speller, sign_of, wildcard_of, window_of};
+use crate::compile::ir::{Atom, Compound, Literal, Term};
+use crate::compile::written::Item;
+use crate::reply::{Reason, ReasonKind};
+use crate::syntax::ast::Quantifier;
+
+pub(super) enum Premise {
+    /// A true atom. It `is_needed` unless it stands under negation, where it need not have been derived first.
+    Atom { atom: GroundAtom, is_needed: bool },
+    /// A false atom, an aggregate or a condition, with what it rests on.
+    Group(Reason, Vec<Premise>),
+    /// The same for a window whose atom is known, with the window's position and the atom's arguments.
+    Window(Reason, Vec<Premise>, usize, Row),
+}
+
+/// Adds the atoms that must have been derived before these premises hold.
+pub(super) fn add_needed(premises: Vec<Premise>, needed: &mut Vec<GroundAtom>) {
+    for premise in premises {
+        match premise {
+            Premise::Atom { atom, is_needed } => needed.extend(Some(atom).filter(|_| is_needed)),
+            Premise::Group(_, inner) | Premise::Window(_, inner, ..) => add_needed(inner, needed),
+        }
+    }
+}
+
+/// Keeps the first mention of each atom.
+fn without_repeats(mut premises: Vec<Premise>) -> Vec<Premise> {
+    let (mut atoms, mut others) = (HashSet::new(), HashSet::new());
+    premises.retain(|premise| match premise {
+        Premise::Atom { atom, is_needed } => atoms.insert((atom.clone(), *is_needed)),
+        Premise::Group(reason, _) | Premise::Window(reason, ..) => others.insert(reason.subject.clone()),
+    });
+    premises
+}
+
+impl<'a> Matcher<'a> {
+    pub fn speller<'s>(&'s self, items: &'s [Item<'a>]) -> Speller<'s, 'a> {
+        Speller { program: self.program, symbols: self.symbols, bindings: &self.bindings, items }
+    }
+
+    /// Those of a body that holds under the bindings. True atoms that are not below the ceiling are left out.
+    pub fn premises(&mut self, body: &[Item<'a>]) -> Vec<Premise> {
+        let mut premises = Vec::new();
+        body.iter().for_each(|&item| self.add_premise(item, body, true, true, &mut premises));
+        without_repeats(premises)
+    }
+
+    /// Adds what there is to say of one item of a body, which `is_met` or is where the body fails.
+    pub fn add_premise(
+        &mut self,
+        item: Item<'a>,
+        body: &[Item<'a>],
+        is_met: bool,
+        is_needed: bool,
+        premises: &mut Vec<Premise>,
+    ) {
+        let (holds, is_needed) = (sign_of(item).holds(is_met), is_needed && sign_of(item) == Sign::Positive);
+        match item {
+            Item::Literal(Literal::Atom(_, atom)) if !self.program.rules.supplied.contains(&atom.predicate) => {
+                self.add_atom(atom, body, holds, is_needed, premises);
+            }
+            Item::Literal(_) => {}
+            Item::Compound(compound) => premises.push(self.compound(compound, body, holds, is_needed)),
+        }
+    }
+
+    fn add_literals(&mut self, literals: &'a [Literal], is_needed: bool, premises: &mut Vec<Premise>) {
+        let items = Vec::from_iter(literals.iter().map(Item::Literal));
+        items.iter().for_each(|&item| self.add_premise(item, &items, true, is_needed, premises));
+    }
+
+    /// The premise for an atom of the user's, if it is true and below the ceiling.
+    fn true_atom(&mut self, atom: GroundAtom, is_needed: bool) -> Option<Premise> {
+        let pattern = Vec::from_iter(atom.row.iter().copied().map(Some));
+        (!self.atoms(atom.predicate, &pattern).is_empty()).then_some(Premise::Atom { atom, is_needed })
+    }
+
+    fn add_atom(
+        &mut self,
+        atom: &'a Atom,
+        body: &[Item<'a>],
+        holds: bool,
+        is_needed: bool,
+        premises: &mut Vec<Premise>,
+    ) {
+        let row: Option<Row> = self.bindings.values_of(&atom.arguments);
+        let wildcard = wildcard_of(self.program, atom.predicate);
+        if let Some(((variables, inner), row)) = wildcard.zip(row.as_ref()).filter(|_| holds) {
+            return self.add_witness(variables, row, inner, premises);
+        }
+        let window = window_of(self.program, wildcard.map_or(atom.predicate, |(_, inner)| inner.predicate));
+        if let Some(row) = row.filter(|_| holds && window.is_none()) {
+            return premises.extend(self.true_atom(GroundAtom { predicate: atom.predicate, row }, is_needed));
+        }
+        let kind = if window.is_some() { ReasonKind::Window { times: Vec::new() } } else { ReasonKind::Mention };
+        let reason = Reason::new(self.speller(body).atom(atom), holds, kind);
+        let own = window.filter(|_| wildcard.is_none()).and_then(|(position, window)| {
+            let (own, asked) = atom.arguments.split_at(self.program.rules[window.predicate].arity);
+            Some((
+                position,
+                window,
+                self.bindings.values_of::<Row>(own)?,
+                asked.first().and_then(|term| self.bindings.value(term)),
+            ))
+        });
+        let Some((position, window, row, asked)) = own else {
+            return premises.push(Premise::Group(reason, Vec::new()));
+        };
+        let is_about_past = window.quantifier == Quantifier::At && asked != Some(Value::count(self.answer.now()));
+        let present = GroundAtom { predicate: window.predicate, row: row.clone() };
+        let present = (window.has_present() && !is_about_past).then(|| self.true_atom(present, is_needed)).flatten();
+        premises.push(Premise::Window(reason, Vec::from_iter(present), position, row));
+    }
+
+    /// For an atom with `_` that holds: one atom that makes it so.
+    fn add_witness(&mut self, variables: &'a [Term], row: &[Value], atom: &'a Atom, premises: &mut Vec<Premise>) {
+        let mut bindings = Bindings::new(self.symbols);
+        bindings.unify_all(variables, row);
+        self.with_bindings(bindings, |matcher| {
+            let rows = matcher.pattern(atom).map(|pattern| matcher.atoms(atom.predicate, &pattern));
+            let mark = matcher.bindings.mark();
+            let fits = |row: Row| {
+                matcher.bindings.undo(mark);
+                matcher.bindings.unify_all(&atom.arguments, &row)
+            };
+            if rows.into_iter().flatten().any(fits) {
+                matcher.add_atom(atom, &[], true, false, premises);
+            }
+        });
+    }
+
+    fn compound(&mut self, compound: &'a Compound, body: &[Item<'a>], holds: bool, is_needed: bool) -> Premise {
+        let (subject, mut inner) = (self.speller(body).compound(compound), Vec::new());
+        let kind = match compound {
+            Compound::Aggregate { function, elements, .. } => {
+                let value = self.with_ceiling(None, |matcher| matcher.aggregate(*function, elements));
+                // The tuple that decides a minimum or a maximum comes first, so that no cut takes it.
+                let mut deciding = Vec::new();
+                self.for_each_tuple(elements, &mut |matcher, element, tuple| {
+                    let decides = function.is_extremum() && tuple.first().copied() == value;
+                    matcher.add_literals(
+                        &element.condition,
+                        is_needed,
+                        if decides { &mut deciding } else { &mut inner },
+                    );
+                });
+                inner.splice(..0, deciding);
+                ReasonKind::Aggregate { value: value.map_or("out of range".into(), |value| self.symbols.spell(value)) }
+            }
+            Compound::Conditional { alternatives, condition, .. } => {
+                let _ = self.for_each(condition, &mut |matcher| match holds {
+                    true => {
+                        matcher.add_literals(condition, is_needed, &mut inner);
+                        matcher.add_alternative(alternatives, is_needed, &mut inner);
+                        ControlFlow::Continue(())
+                    }
+                    false if matcher.satisfies(alternatives) => ControlFlow::Continue(()),
+                    false => {
+                        matcher.add_literals(condition, false, &mut inner);
+                        let failing = Vec::from_iter(
+                            alternatives.iter().filter_map(|literals| literals.last()).map(Item::Literal),
+                        );
+                        failing.iter().for_each(|&item| matcher.add_premise(item, &failing, false, false, &mut inner));
+                        ControlFlow::Break(())
+                    }
+                });
+                ReasonKind::Condition
+            }
+        };
+        Premise::Group(Reason::new(subject, holds, kind), without_repeats(inner))
+    }
+
+    /// Adds the premises of the first alternative of a conditional literal that holds.
+    fn add_alternative(&mut self, alternatives: &'a [Vec<Literal>], is_needed: bool, premises: &mut Vec<Premise>) {
+        let _ = alternatives.iter().try_for_each(|literals| {
+            self.for_each(literals, &mut |matcher| {
+                matcher.add_literals(literals, is_needed, premises);
+                ControlFlow::Break(())
+            })
+        });
+    }
+}

@@ -1,0 +1,343 @@
+//! Writes instances of rules in the user's own words.
+//!
+//! Plain literals are written from their terms, with each atom as an answer lists it. Aggregates and conditional literals
+//! are quoted from the text, with values for their global variables. What only the compiler added is left out.
+
+use hashbrown::HashMap;
+use overground_dataflows::plan::{BinaryOperator, Comparison, PredicateId, RuleKind, Sign, UnaryOperator, Wanted};
+use overground_dataflows::values::{Symbols, Value};
+
+use super::bindings::Bindings;
+use crate::compile::Checked;
+use crate::compile::ir::{Atom, Call, Compound, Literal, Term, Variable};
+use crate::compile::lookback::{Distances, Lookback};
+use crate::compile::written::{Item, WrittenRule};
+use crate::syntax::ast::Quantifier;
+use crate::syntax::{Span, substitute};
+
+const UNITS: [(&str, i64); 5] = [(" d", 86_400_000), (" h", 3_600_000), (" min", 60_000), (" sec", 1000), (" ms", 1)];
+
+pub(super) fn comparison_sign(comparison: Comparison) -> &'static str {
+    match comparison {
+        Comparison::Less => "<",
+        Comparison::AtMost => "<=",
+        Comparison::Equal => "=",
+        Comparison::Unequal => "!=",
+        Comparison::AtLeast => ">=",
+        Comparison::Greater => ">",
+    }
+}
+
+fn operator_sign(operator: BinaryOperator) -> &'static str {
+    match operator {
+        BinaryOperator::Add => "+",
+        BinaryOperator::Subtract => "-",
+        BinaryOperator::Multiply => "*",
+        BinaryOperator::Divide => "/",
+        BinaryOperator::Remainder => "\\",
+        BinaryOperator::Power => "**",
+        BinaryOperator::And => "&",
+        BinaryOperator::Or => "?",
+        BinaryOperator::Xor => "^",
+    }
+}
+
+fn applied(name: &str, arguments: &[String]) -> String {
+    match arguments {
+        [] if !name.is_empty() => name.into(),
+        [only] if name.is_empty() => format!("({only},)"),
+        _ => format!("{name}({})", arguments.join(",")),
+    }
+}
+
+fn window_lengths(Distances { ranges, timed }: &Distances) -> String {
+    let ends = || ranges.iter().flat_map(|range| [*range.start(), *range.end()]);
+    let fits = |(_, length): &(&str, i64)| *timed && ends().all(|end| end % length == 0);
+    let (unit, length) = UNITS.into_iter().find(fits).unwrap_or(("", 1));
+    match &ranges[..] {
+        [only] if *only.start() == 0 => format!("[{}{unit}]", only.end() / length),
+        [only] if only.start() < only.end() => format!("[{}..{}{unit}]", only.start() / length, only.end() / length),
+        // Neighbours that were written one by one have become a range.
+        _ => {
+            let distances = ranges.iter().cloned().flatten().map(|distance| (distance / length).to_string());
+            format!("{{{}{unit}}}", Vec::from_iter(distances).join(", "))
+        }
+    }
+}
+
+/// The window that a predicate stands for, with its position in the program.
+pub(super) fn window_of(program: &Checked, literal: PredicateId) -> Option<(usize, &Lookback)> {
+    program.lookbacks.windows.iter().enumerate().find(|(_, window)| window.literal == literal)
+}
+
+/// For a predicate that stands for an atom with `_`: its own variables, and that atom.
+pub(super) fn wildcard_of(program: &Checked, predicate: PredicateId) -> Option<(&[Term], &Atom)> {
+    let rule = &program.rules.rules[*program.written().rules_of(predicate).first()?];
+    let is_wildcard = program.rules[predicate].is_internal() && window_of(program, predicate).is_none();
+    Some((&rule.heads[0].arguments[..], rule.body.literals.first()?.positive()?)).filter(|_| is_wildcard)
+}
+
+/// Joins the items of a body. A comma after a conditional literal would go on with its condition.
+pub(super) fn body_text(items: impl IntoIterator<Item = (String, bool)>) -> String {
+    let (mut text, mut separator) = (String::new(), "");
+    for (item, is_conditional) in items {
+        text = text + separator + &item;
+        separator = if is_conditional { "; " } else { ", " };
+    }
+    text
+}
+
+pub(super) fn rule_text(head: &str, body: &str) -> String {
+    match (head, body) {
+        ("", "") => ":- #true.".into(),
+        ("", _) => format!(":- {body}."),
+        (_, "") => format!("{head}."),
+        _ => format!("{head} :- {body}."),
+    }
+}
+
+pub(super) struct Speller<'s, 'a> {
+    pub program: &'a Checked,
+    pub symbols: &'a Symbols,
+    pub bindings: &'s Bindings<'a>,
+    /// The body or the condition that is being written.
+    pub items: &'s [Item<'a>],
+}
+
+impl<'a> Speller<'_, 'a> {
+    fn literals(&self) -> impl Iterator<Item = &'a Literal> {
+        self.items.iter().filter_map(|item| if let Item::Literal(literal) = item { Some(*literal) } else { None })
+    }
+
+    /// The interval, the call or the `@now` for which the compiler has made a variable.
+    fn definition(&self, variable: Variable) -> Option<&'a Literal> {
+        self.literals().find(|literal| match literal {
+            Literal::Range([term, ..], _) | Literal::Call(Call { result: term, .. }) => {
+                term.as_variable() == Some(variable)
+            }
+            Literal::Atom(_, atom) => self.is_now(atom) && atom.arguments[0].as_variable() == Some(variable),
+            _ => false,
+        })
+    }
+
+    fn is_now(&self, atom: &Atom) -> bool {
+        self.program.lookbacks.now.values().any(|&now| now == atom.predicate)
+    }
+
+    /// Its value if it has one, and otherwise its form.
+    pub fn value(&self, term: &Term) -> String {
+        match (self.bindings.value(term), term) {
+            (Some(value), _) => self.symbols.spell(value),
+            (None, Term::Function(name, arguments)) => applied(&self.name(*name), &self.values(arguments)),
+            (None, _) => self.form(term),
+        }
+    }
+
+    fn values(&self, terms: &[Term]) -> Vec<String> {
+        terms.iter().map(|term| self.value(term)).collect()
+    }
+
+    fn name(&self, name: Value) -> String {
+        self.symbols.spelling(name).unwrap_or_default().0
+    }
+
+    /// The term as it was written, with the values of the variables that have one.
+    fn form(&self, term: &Term) -> String {
+        let operand = |term: &Term| {
+            let text = self.form(term);
+            if matches!(term, Term::Binary(..)) || text.starts_with('-') { format!("({text})") } else { text }
+        };
+        match term {
+            Term::Value(value) => self.symbols.spell(*value),
+            Term::Variable(variable, span) => {
+                match (span.is_none().then(|| self.definition(*variable)).flatten(), self.bindings.get(*variable)) {
+                    (Some(Literal::Range([_, low, high], _)), _) => format!("({}..{})", operand(low), operand(high)),
+                    (Some(Literal::Call(call)), _) => {
+                        format!("@{}({})", self.function(call), self.values(&call.arguments).join(","))
+                    }
+                    (_, Some(value)) => self.symbols.spell(value),
+                    (Some(_), None) => "@now".into(),
+                    (None, None) => span.map_or("_", |span| self.program.sources.text_of(span)).into(),
+                }
+            }
+            Term::Function(name, arguments) => {
+                applied(&self.name(*name), &Vec::from_iter(arguments.iter().map(|term| self.form(term))))
+            }
+            Term::Unary(UnaryOperator::Absolute, term, _) => format!("|{}|", self.form(term)),
+            Term::Unary(UnaryOperator::Minus, term, _) => format!("-{}", operand(term)),
+            Term::Unary(UnaryOperator::Complement, term, _) => format!("~{}", operand(term)),
+            Term::Binary(operator, sides, _) => {
+                format!("{}{}{}", operand(&sides[0]), operator_sign(*operator), operand(&sides[1]))
+            }
+        }
+    }
+
+    fn function(&self, call: &Call) -> &'a str {
+        &self.program.functions[call.function.index()].0
+    }
+
+    /// An atom of a rule, or the window or the atom with `_` that it stands for.
+    pub fn atom(&self, atom: &Atom) -> String {
+        self.applied_predicate(atom.predicate, self.values(&atom.arguments))
+    }
+
+    fn applied_predicate(&self, predicate: PredicateId, mut arguments: Vec<String>) -> String {
+        if let Some((_, window)) = window_of(self.program, predicate) {
+            let asked = arguments.split_off(self.program.rules[window.predicate].arity).concat();
+            let quantifier = match window.quantifier {
+                Quantifier::Some => String::new(),
+                Quantifier::Always => " always".into(),
+                Quantifier::AtLeast => format!(" at least {asked}"),
+                Quantifier::Count => format!(" count {asked}"),
+                Quantifier::At => format!(" at {asked}"),
+            };
+            let atom = self.applied_predicate(window.predicate, arguments);
+            return format!("{atom}{quantifier} in {}", window_lengths(&window.distances));
+        }
+        if let Some((variables, atom)) = wildcard_of(self.program, predicate) {
+            let texts: HashMap<_, _> = variables.iter().filter_map(Term::as_variable).zip(arguments).collect();
+            return self.applied_predicate(
+                atom.predicate,
+                atom.arguments.iter().map(|term| self.with_wildcards(term, &texts)).collect(),
+            );
+        }
+        if self.program.lookbacks.triggers.iter().any(|trigger| trigger.due == predicate) {
+            return "#trigger_frequency".into();
+        }
+        // The guard of a part is named as its directive is.
+        applied(&self.program.rules[predicate].name, &arguments)
+    }
+
+    fn with_wildcards(&self, term: &Term, texts: &HashMap<Variable, String>) -> String {
+        match term {
+            Term::Function(name, arguments) => applied(
+                &self.name(*name),
+                &Vec::from_iter(arguments.iter().map(|term| self.with_wildcards(term, texts))),
+            ),
+            _ => term.as_variable().and_then(|variable| texts.get(&variable).cloned()).unwrap_or_else(|| "_".into()),
+        }
+    }
+
+    /// Whether the user wrote it as a literal, rather than as a term or not at all.
+    fn is_written(&self, literal: &Literal) -> bool {
+        let is_limit = |term: &Term| {
+            [Value::MIN_INTEGER, Value::MAX_INTEGER].map(|limit| Some(Value::count(limit))).contains(&term.as_value())
+        };
+        match literal {
+            Literal::Atom(_, atom) => !self.program.rules.supplied.contains(&atom.predicate),
+            Literal::Compare(Comparison::Equal, Term::Variable(variable, None), _) => {
+                match self.definition(*variable) {
+                    Some(Literal::Call(call)) => call.wanted == Wanted::Value(true),
+                    definition => definition.is_some(),
+                }
+            }
+            Literal::Compare(Comparison::AtMost, left, right) => !is_limit(left) && !is_limit(right),
+            Literal::Call(call) => call.wanted != Wanted::Value(true),
+            Literal::Compare(..) => true,
+            Literal::Range(..) | Literal::Outside(..) => false,
+        }
+    }
+
+    pub fn literal(&self, literal: &Literal) -> String {
+        match literal {
+            Literal::Atom(sign, atom) => format!("{}{}", sign.prefix(), self.atom(atom)),
+            Literal::Compare(Comparison::Less, left, right)
+                if [left, right].map(Term::as_value) == [Some(Value::ZERO); 2] =>
+            {
+                "#false".into()
+            }
+            Literal::Compare(comparison, left, right) => {
+                format!("{} {} {}", self.form(left), comparison_sign(*comparison), self.form(right))
+            }
+            Literal::Range([member, low, high], _) => {
+                let member = self.bindings.value(member).map_or("_".into(), |value| self.symbols.spell(value));
+                format!("{member} = {}..{}", self.value(low), self.value(high))
+            }
+            Literal::Call(call) => {
+                let (name, inputs) = (self.function(call), self.values(&call.arguments).join(","));
+                let result = self.bindings.value(&call.result).map_or("_".into(), |value| self.symbols.spell(value));
+                match call.wanted {
+                    Wanted::Value(true) => format!("{result} = @{name}({inputs})"),
+                    Wanted::Value(false) => format!("not &{name}({inputs};{result})"),
+                    Wanted::Truth(holds) => format!("{}&{name}({inputs})", if holds { "" } else { "not " }),
+                }
+            }
+            Literal::Outside(..) => unreachable!("only lowering makes such a literal"),
+        }
+    }
+
+    /// An argument of a head that does not have the value which was asked about.
+    pub fn head_equation(&self, term: &Term, value: Value) -> String {
+        format!("{} = {}", self.form(term), self.symbols.spell(value))
+    }
+
+    /// Some text of the program, with values for its constants and for the variables of `terms` that stand where `counts` accepts.
+    fn quote<'t>(&self, span: Span, terms: impl Iterator<Item = &'t Term>, counts: impl Fn(Span) -> bool) -> String {
+        let (sources, mut values) = (&self.program.sources, HashMap::new());
+        for term in terms {
+            term.visit(&mut |term| {
+                if let Term::Variable(variable, Some(span)) = term
+                    && let Some(value) = self.bindings.get(*variable).filter(|_| counts(*span))
+                {
+                    values.insert(sources.text_of(*span), value);
+                }
+            });
+        }
+        let value =
+            |name: &str| self.program.constants.get(name).or(values.get(name)).map(|&value| self.symbols.spell(value));
+        substitute(sources.text_of(span), value)
+    }
+
+    /// Without any `not` before it. Its local variables must not be bound.
+    pub fn compound(&self, compound: &Compound) -> String {
+        let Span { file, start, end } = compound.origin().span;
+        let is_inside = |span: Span| span.file == file && (start..end).contains(&span.start);
+        // An interval or a call in a guard has become a literal of the body.
+        let terms = compound.inner_terms().into_iter().chain(self.items.iter().flat_map(|item| item.global_terms()));
+        self.quote(compound.origin().span, terms, is_inside)
+    }
+
+    pub fn item(&self, item: Item<'_>) -> String {
+        match item {
+            Item::Literal(literal) => self.literal(literal),
+            Item::Compound(compound @ Compound::Aggregate { sign, .. }) => {
+                format!("{}{}", sign.prefix(), self.compound(compound))
+            }
+            Item::Compound(compound) => self.compound(compound),
+        }
+    }
+
+    /// The items that the user wrote. Pools in a condition make several of one.
+    pub fn written_items(&self) -> Vec<Item<'a>> {
+        let mut items = self.items.to_vec();
+        items.retain(|item| !matches!(item, Item::Literal(literal) if !self.is_written(literal)));
+        items.dedup_by(|left, right| matches!((left, right), (Item::Compound(left), Item::Compound(right)) if left.origin().span == right.origin().span));
+        items
+    }
+
+    pub fn body(&self) -> String {
+        let is_conditional = |item| matches!(item, Item::Compound(Compound::Conditional { .. }));
+        body_text(self.written_items().into_iter().map(|item| (self.item(item), is_conditional(item))))
+    }
+
+    pub fn head(&self, rule: &WrittenRule<'_>) -> String {
+        let heads = Vec::from_iter(rule.rule.heads.iter().map(|head| self.atom(head))).join(" | ");
+        if rule.rule.kind == RuleKind::Choice { format!("{{ {heads} }}") } else { heads }
+    }
+
+    /// The items must be the rule's body.
+    pub fn instance(&self, rule: &WrittenRule<'_>) -> String {
+        match rule.around_element.zip(self.program.span_of(rule.rule.statement)) {
+            Some((around, span)) => self.quote(span, around.global_terms(), |_| true),
+            None => rule_text(&self.head(rule), &self.body()),
+        }
+    }
+}
+
+/// The sign of a body's item.
+pub(super) fn sign_of(item: Item<'_>) -> Sign {
+    match item {
+        Item::Literal(Literal::Atom(sign, _)) | Item::Compound(Compound::Aggregate { sign, .. }) => *sign,
+        _ => Sign::Positive,
+    }
+}

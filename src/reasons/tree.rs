@@ -1,0 +1,235 @@
+//! Puts the reasons of one reply together, within their limits.
+
+use std::ops::ControlFlow;
+
+use hashbrown::{HashMap, HashSet};
+use overground_dataflows::plan::{RuleKind, StatementId};
+use overground_dataflows::values::Symbols;
+
+use super::answer::{AnswerAtoms, GroundAtom, Row};
+use super::matching::{End, Goal, Matcher};
+use super::premises::Premise;
+use super::supports::Supports;
+use crate::compile::Checked;
+use crate::compile::written::{Item, WrittenRule};
+use crate::reply::{FailedRule, Reason, ReasonKind};
+
+/// A level is two levels of JSON, of which many parsers take no more than 128.
+const MOST_LEVELS: usize = 60;
+/// The most entries under one `because` or `rules`, and the most times of a window.
+const MOST_BRANCHES: usize = 1000;
+/// The most entries of a reply, beside those that were asked about.
+const MOST_ENTRIES: usize = 100_000;
+/// After this many steps in one rule, the best instance so far is given.
+const STEPS_PER_FAILURE: u64 = 1_000_000;
+/// Reading a window's past counts as this many steps.
+const STEPS_PER_WINDOW: usize = 256;
+
+/// Where the best instance of a statement ends.
+struct Failure {
+    statement: StatementId,
+    /// How many goals it meets.
+    met: usize,
+    fails: String,
+    premises: Vec<Premise>,
+}
+
+pub(crate) struct Explainer<'a> {
+    matcher: Matcher<'a>,
+    supports: Supports<'a>,
+    /// Spells an atom as answers do.
+    spell: &'a dyn Fn(&GroundAtom) -> String,
+    /// The atoms that have had their reason.
+    given: HashSet<GroundAtom>,
+    lines: HashMap<StatementId, String>,
+    entries: usize,
+}
+
+impl<'a> Explainer<'a> {
+    pub fn new(
+        program: &'a Checked,
+        symbols: &'a Symbols,
+        answer: &'a mut dyn AnswerAtoms,
+        spell: &'a dyn Fn(&GroundAtom) -> String,
+    ) -> Self {
+        let matcher = Matcher::new(program, symbols, answer);
+        Self { matcher, supports: Supports::default(), spell, given: HashSet::new(), lines: HashMap::new(), entries: 0 }
+    }
+
+    /// Why an atom that was asked about holds, or does not.
+    pub fn explain(&mut self, atom: &GroundAtom) -> Reason {
+        if self.holds(atom) {
+            return self.true_atom(atom, 0);
+        }
+        let mut reason = Reason::new((self.spell)(atom), false, ReasonKind::Mention);
+        if self.given.insert(atom.clone()) {
+            let (mut failures, is_complete) = self.failures(atom);
+            reason.cut = !is_complete || failures.len() > MOST_BRANCHES;
+            failures.truncate(MOST_BRANCHES);
+            let mut describe = |Failure { statement, fails, premises, .. }| {
+                let (because, is_cut) = self.branches(premises, 1);
+                reason.cut |= is_cut;
+                FailedRule { at: self.line(statement), fails, because }
+            };
+            let rules = failures.into_iter().map(&mut describe).collect();
+            reason.kind = ReasonKind::Underived { rules };
+        }
+        reason
+    }
+
+    fn holds(&mut self, atom: &GroundAtom) -> bool {
+        !self.matcher.atoms(atom.predicate, &Vec::from_iter(atom.row.iter().copied().map(Some))).is_empty()
+    }
+
+    fn line(&mut self, statement: StatementId) -> String {
+        self.lines.entry(statement).or_insert_with(|| self.matcher.program.line_of(statement)).clone()
+    }
+
+    fn true_atom(&mut self, atom: &GroundAtom, level: usize) -> Reason {
+        let mut reason = Reason::new((self.spell)(atom), true, ReasonKind::Mention);
+        if self.given.contains(atom) {
+            return reason;
+        }
+        let derivation = match self.matcher.answer.is_fact(atom) {
+            true => Some((ReasonKind::Fact, Vec::new())),
+            false if level >= MOST_LEVELS => None,
+            false => self.derivation(atom).filter(|_| !self.matcher.is_exhausted),
+        };
+        let Some((kind, premises)) = derivation else { return Reason { cut: true, ..reason } };
+        self.given.insert(atom.clone());
+        reason.kind = kind;
+        (reason.because, reason.cut) = self.branches(premises, level);
+        reason
+    }
+
+    /// What makes a true atom so that is no fact.
+    fn derivation(&mut self, atom: &GroundAtom) -> Option<(ReasonKind, Vec<Premise>)> {
+        let Some((support, ceiling)) = self.supports.of(atom, &mut self.matcher) else {
+            return Some((self.external(atom)?, Vec::new()));
+        };
+        let program = self.matcher.program;
+        let rule = program.written().rule(&program.rules, support.rule);
+        let (instance, has_body, premises) = self.matcher.with_bindings(support.bindings, |matcher| {
+            let speller = matcher.speller(&rule.body);
+            let (instance, has_body) = (speller.instance(&rule), !speller.written_items().is_empty());
+            (instance, has_body, matcher.with_ceiling(ceiling, |matcher| matcher.premises(&rule.body)))
+        });
+        let at = self.line(rule.rule.statement);
+        let kind = match (rule.is_guess(), has_body) {
+            (true, _) => ReasonKind::Choice { at, instance },
+            (false, true) => ReasonKind::Rule { at, instance },
+            (false, false) => ReasonKind::Fact,
+        };
+        Some((kind, premises))
+    }
+
+    /// An external that is set true counts as a fact, and one that is free as a choice.
+    fn external(&mut self, atom: &GroundAtom) -> Option<ReasonKind> {
+        let mut statements = Vec::new();
+        let _ = self.matcher.for_each_rule(atom, &mut |_, _, rule, _| {
+            if let RuleKind::External(value) = rule.rule.kind {
+                statements.push((value, rule.rule.statement));
+            }
+            ControlFlow::Continue(())
+        });
+        debug_assert!(self.matcher.is_exhausted || !statements.is_empty(), "a true atom has a support");
+        let &(value, statement) = statements.iter().find(|(value, _)| *value != Some(false)).or(statements.first())?;
+        Some(match self.matcher.answer.switched_value(atom).unwrap_or(value) {
+            Some(_) => ReasonKind::Fact,
+            None => ReasonKind::Choice {
+                at: self.line(statement),
+                instance: format!("#external {}. [free]", (self.spell)(atom)),
+            },
+        })
+    }
+
+    /// The reasons under one at this level, and whether some are left out.
+    fn branches(&mut self, premises: Vec<Premise>, level: usize) -> (Vec<Reason>, bool) {
+        let (count, mut reasons) = (premises.len(), Vec::new());
+        for premise in premises.into_iter().take(if level < MOST_LEVELS { MOST_BRANCHES } else { 0 }) {
+            if self.entries >= MOST_ENTRIES {
+                break;
+            }
+            self.entries += 1;
+            let (mut reason, inner) = match premise {
+                Premise::Atom { atom, .. } => (self.true_atom(&atom, level + 1), None),
+                Premise::Group(reason, inner) => (reason, Some(inner)),
+                Premise::Window(reason, inner, window, row) => (self.with_times(reason, window, row), Some(inner)),
+            };
+            if let Some((because, is_cut)) = inner.map(|inner| self.branches(inner, level + 1)) {
+                reason.because = because;
+                reason.cut |= is_cut;
+            }
+            reasons.push(reason);
+        }
+        let is_cut = reasons.len() < count;
+        (reasons, is_cut)
+    }
+
+    fn with_times(&mut self, reason: Reason, position: usize, row: Row) -> Reason {
+        if !self.matcher.spend(STEPS_PER_WINDOW) {
+            return Reason { cut: true, ..reason };
+        }
+        let window = &self.matcher.program.lookbacks.windows[position];
+        let mut times = self.matcher.answer.times(position, &row, MOST_BRANCHES + 1);
+        if window.has_present() && self.holds(&GroundAtom { predicate: window.predicate, row }) {
+            times.insert(0, self.matcher.answer.now());
+        }
+        let cut = times.len() > MOST_BRANCHES;
+        times.truncate(MOST_BRANCHES);
+        times.reverse();
+        Reason { kind: ReasonKind::Window { times }, cut, ..reason }
+    }
+
+    /// Those of the statements whose heads match a false atom, and whether every instance was looked at.
+    fn failures(&mut self, atom: &GroundAtom) -> (Vec<Failure>, bool) {
+        let (mut failures, mut is_complete) = (Vec::<Failure>::new(), true);
+        let _ = self.matcher.for_each_rule(atom, &mut |matcher, _, rule, goals| {
+            let (statement, last_step) = (rule.rule.statement, matcher.steps + STEPS_PER_FAILURE);
+            // Pools, and the elements of a head, make several rules of one statement.
+            let mut best = failures.pop_if(|last| last.statement == statement);
+            let _ = matcher.search(goals, &mut |matcher, end| {
+                let met = if let End::Failed(_, met) = end { met } else { usize::MAX };
+                if best.as_ref().is_none_or(|best| best.met < met) {
+                    let (fails, premises) = failing(matcher, rule, end);
+                    best = Some(Failure { statement, met, fails, premises });
+                }
+                is_complete &= met == usize::MAX || matcher.steps < last_step;
+                if met == usize::MAX || matcher.steps >= last_step {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
+            });
+            if matcher.is_exhausted {
+                return ControlFlow::Break(());
+            }
+            failures.extend(best);
+            ControlFlow::Continue(())
+        });
+        (failures, is_complete && !self.matcher.is_exhausted)
+    }
+}
+
+/// The text of the goal at which an instance ends, and what more there is to say of that.
+fn failing<'a>(matcher: &mut Matcher<'a>, rule: &WrittenRule<'a>, end: End<'_, 'a>) -> (String, Vec<Premise>) {
+    let item = match end {
+        End::Found => {
+            debug_assert!(rule.is_guess(), "the answer is a model");
+            return (FailedRule::NOT_CHOSEN.into(), Vec::new());
+        }
+        End::Failed(&Goal::Head(term, value), _) => {
+            return (matcher.speller(&rule.body).head_equation(term, value), Vec::new());
+        }
+        End::Failed(&Goal::Literal(literal), _) => Item::Literal(literal),
+        End::Failed(&Goal::Compound(compound, _), _) => Item::Compound(compound),
+    };
+    let mut premises = Vec::new();
+    matcher.add_premise(item, &rule.body, false, false, &mut premises);
+    // A plain atom can be asked about in turn.
+    premises.retain(|premise| match premise {
+        Premise::Group(reason, _) | Premise::Window(reason, ..) => reason.kind != ReasonKind::Mention,
+        Premise::Atom { .. } => false,
+    });
+    (matcher.speller(&rule.body).item(item), premises)
+}

@@ -41,6 +41,7 @@ mod limits;
 mod memory;
 mod options;
 mod program;
+mod reasons;
 mod reply;
 mod session;
 mod setup;
@@ -58,6 +59,8 @@ pub use options::{Enumeration, OptMode, Options, Projection, Retain, SolverReuse
 pub use overground_dataflows::control::WorkerShare;
 pub use overground_dataflows::opt::OptStats;
 pub use program::{Program, ProgramBuilder};
-pub use reply::{Answer, BrokenRule, Latency, Outcome, Reply, RuleCost, SolverUse, Stats, Why};
+pub use reply::{
+    Answer, BrokenRule, FailedRule, Latency, Outcome, Reason, ReasonKind, Reply, RuleCost, SolverUse, Stats, Why,
+};
 pub use session::{CancelHandle, Receipts, Session, State};
 pub use term::{FunctionError, Term};

@@ -154,6 +154,7 @@ pub struct Options {
     pub(crate) clasp_counts: Option<Arc<ClaspCounts>>,
     pub(crate) changes: bool,
     pub(crate) why: bool,
+    pub(crate) asked: Vec<String>,
     pub(crate) assumed: Vec<String>,
     pub(crate) now_unit: Duration,
     pub(crate) time_zone: Option<String>,
@@ -190,6 +191,7 @@ impl Default for Options {
             clasp_counts: None,
             changes: false,
             why: false,
+            asked: Vec::new(),
             assumed: Vec::new(),
             now_unit: Duration::from_millis(1),
             time_zone: None,
@@ -265,6 +267,12 @@ impl Options {
     /// Gives each unsatisfiable reply a [`why`](crate::Reply::why).
     pub fn why(self, why: bool) -> Self {
         Self { why, ..self }
+    }
+
+    /// Makes every shot [ask](crate::Shot::ask) about an atom or a pattern.
+    pub fn ask(mut self, atom: impl Into<String>) -> Self {
+        self.asked.push(atom.into());
+        self
     }
 
     /// Makes every shot [assume](crate::Shot::assume) a literal.

@@ -242,6 +242,9 @@ pub struct RunArguments {
     /// Explain an unsatisfiable shot by a minimal set of its facts, and the rules that they break
     #[arg(long)]
     pub why: bool,
+    /// Say why an atom holds or does not, such as `alarm(east)`, or why each `alarm(_)` holds
+    #[arg(long, value_name = "ATOM", allow_hyphen_values = true)]
+    pub ask: Vec<String>,
     /// Give only the answers in which this holds, such as `go(1)` or `not go(2)`
     #[arg(long, value_name = "LITERAL", allow_hyphen_values = true)]
     pub assume: Vec<String>,

@@ -27,7 +27,7 @@ pub(crate) use counts::Counts;
 pub use formats::records::Records;
 pub(crate) use marks::{Bookmark, SourceMark};
 pub use order::ticks::Ticks;
-pub(crate) use parse::{Parsed, Questions, Rejection, Rows, check_standing_questions, read, read_tables};
+pub(crate) use parse::{Asked, Parsed, Questions, Rejection, Rows, check_standing_questions, read, read_tables};
 pub(crate) use shot::Listing;
 pub use shot::Shot;
 pub use shots::Shots;

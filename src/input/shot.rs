@@ -44,6 +44,7 @@ pub(super) struct Edits {
 /// What a shot wants to know with an atom.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Question {
+    Ask,
     Assume,
 }
 
@@ -51,6 +52,7 @@ impl Question {
     /// Its key in a JSON shot, and its flag.
     pub fn name(self) -> &'static str {
         match self {
+            Self::Ask => "ask",
             Self::Assume => "assume",
         }
     }
@@ -259,6 +261,13 @@ impl Shot {
     /// Replaces the default of an `#external`, such as `lamp(1)`, from this shot on. `None` leaves it free.
     pub fn external(mut self, atom: impl Into<String>, value: Option<bool>) -> Self {
         self.edits.get_or_insert_default().switches.push(Switch::External(atom.into(), value));
+        self
+    }
+
+    /// Gives the reply a [reason](crate::Reply::reasons) for an atom, such as `alarm(east)`. A pattern such as `alarm(_)` stands
+    /// for the atoms that hold, and under [`Options::changes`](crate::Options::changes) for those that have just begun to.
+    pub fn ask(mut self, atom: impl Into<String>) -> Self {
+        self.edits.get_or_insert_default().questions.push((Question::Ask, atom.into()));
         self
     }
 

@@ -1,8 +1,9 @@
 //! Drives shots. Each folder owns one piece of state, and imports only from those before it:
 //!
 //! 1. `facts` finds what a shot changes, and keeps the past.
-//! 2. `engine` grounds and solves it, under the `supervisor`. `why` explains one without answers.
-//! 3. `state` stores it.
+//! 2. `engine` grounds and solves it, under the `supervisor`.
+//! 3. `questions` explains its answer, or why it has none.
+//! 4. `state` stores it.
 //!
 //! `pipeline` takes a shot through them, and `overlap` several at a time.
 
@@ -10,10 +11,10 @@ mod engine;
 mod facts;
 mod overlap;
 mod pipeline;
+mod questions;
 mod state;
 mod steps;
 mod supervisor;
-mod why;
 
 use std::ops::ControlFlow;
 

@@ -8,16 +8,17 @@ use std::time::{Duration, Instant};
 
 use super::engine::{Product, Task};
 use super::facts::{Clock, Facts, OpenAtoms, Past, Trail};
+use super::questions::{Asker, ShotAtoms, why};
 use super::state::{self, Holdings, Receipts, Replied, Step, Store};
+use super::steps;
 use super::supervisor::{Attempt, CancelHandle, Cancels, Listener, Overlap, Supervisor};
-use super::{steps, why};
 use crate::atoms::Atoms;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
-use crate::input::{self, Bookmark, Listing, Parsed, Questions, Rejection, Shot, Shots};
+use crate::input::{self, Asked, Bookmark, Listing, Parsed, Questions, Rejection, Shot, Shots};
 use crate::options::{Enumeration, Options};
 use crate::program::Program;
-use crate::reply::{Outcome, Reply, RuleCost};
+use crate::reply::{Outcome, Reason, Reply, RuleCost};
 use crate::setup::Setup;
 use crate::term::Term;
 
@@ -39,6 +40,7 @@ pub(super) struct Pipeline {
     last_outcome: Option<Outcome>,
     store: Option<Store>,
     supervisor: Supervisor,
+    asker: Asker,
     warned: HashSet<String>,
 }
 
@@ -47,6 +49,11 @@ pub(super) struct Prepared {
     number: Option<u64>,
     parsed: Result<Parsed, Rejection>,
     time: Duration,
+}
+
+/// A try is undone before the next shot is applied, and reasons are read from an engine that still has the answer.
+fn needs_engine_alone(shot: &Shot, questions: &Questions) -> bool {
+    shot.is_try || !questions.asked.is_empty()
 }
 
 /// A shot whose facts have been applied.
@@ -61,6 +68,7 @@ struct Applied {
 pub(super) struct Running<'a> {
     attempt: Attempt<'a>,
     trail: Trail,
+    asked: Vec<Asked>,
     clock: Clock,
     time: Option<i64>,
     bookmark: Option<Box<Bookmark>>,
@@ -93,7 +101,18 @@ impl Pipeline {
         let cancels = Cancels::new(setup.options.poll.clone());
         let supervisor = Supervisor::new(leader, cancels, !setup.checked.lookbacks.derived.is_empty());
         let last_outcome = store.as_ref().and_then(|store| Some(store.last_reply()?.as_ref().ok()?.outcome));
-        Ok(Self { setup, facts, past, shown, shots, last_outcome, store, supervisor, warned: HashSet::new() })
+        Ok(Self {
+            setup,
+            facts,
+            past,
+            shown,
+            shots,
+            last_outcome,
+            store,
+            supervisor,
+            asker: Asker::default(),
+            warned: HashSet::new(),
+        })
     }
 
     pub fn shots(&self) -> u64 {
@@ -195,12 +214,6 @@ impl Pipeline {
         if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
             return Begun::OutOfTurn(number, shot.place());
         }
-        attempt.is_try = shot.is_try;
-        if shot.is_try {
-            attempt.make_alone();
-        } else if shot.is_last && self.setup.options.cluster.is_none() {
-            attempt.make_last();
-        }
         let time_left = self.setup.options.deadline.map(|deadline| deadline.saturating_sub(prepared.time));
         attempt.deadline = time_left.and_then(|left| Instant::now().checked_add(left));
         let mut applied = self.apply(shot, prepared);
@@ -212,6 +225,12 @@ impl Pipeline {
             self.free_retained(waiting);
         }
         let applied = applied.map_err(|rejection| shot.explain(rejection, self.setup.limit));
+        attempt.is_try = shot.is_try;
+        if applied.as_ref().is_ok_and(|applied| needs_engine_alone(shot, &applied.questions)) {
+            attempt.make_alone();
+        } else if shot.is_last && self.setup.options.cluster.is_none() {
+            attempt.make_last();
+        }
         match applied.and_then(|applied| self.send(shot, applied, attempt)) {
             Ok(running) => Begun::Running(running),
             Err(error) if shot.is_try => Begun::RefusedTry(error),
@@ -231,9 +250,8 @@ impl Pipeline {
     pub fn may_follow(&self, current: &Begun<'_>, (next, shot): &(Prepared, Shot)) -> bool {
         let fits = |parsed: &Parsed| parsed.undeclared.is_empty() && parsed.known == self.setup.resolver.known;
         matches!(current, Begun::Running(running) if running.attempt.can_be_followed())
-            && !shot.is_try
             && next.number.is_none_or(|number| number == self.shots + 2)
-            && next.parsed.as_ref().is_ok_and(fits)
+            && next.parsed.as_ref().is_ok_and(|parsed| fits(parsed) && !needs_engine_alone(shot, &parsed.questions))
             && self.new_tables(shot).is_none()
             && !self.supervisor.wants_pause(&self.setup, &self.facts, self.shots + 1)
             && !self.store.as_ref().is_some_and(Store::wants_snapshot)
@@ -273,6 +291,7 @@ impl Pipeline {
         Ok(Running {
             attempt,
             trail,
+            asked: questions.asked,
             clock: self.facts.clock,
             time: shot.reported_time(),
             bookmark: shot.bookmark.clone(),
@@ -387,16 +406,37 @@ impl Pipeline {
             ));
             reply.stats.latency.solve += running.sent.elapsed() - grounded_and_solved;
         }
-        self.check_not_withdrawn(Duration::ZERO)?;
         reply.shot = self.shots + 1;
         reply.time = running.time;
         reply.clock = running.clock.time;
         if let Some(answer) = reply.answers.first_mut().filter(|_| self.setup.options.changes) {
             answer.changes = Some(answer.atoms.difference(&self.shown));
         }
+        if !running.asked.is_empty() {
+            let started = Instant::now();
+            reply.reasons = Some(self.reasons(running, reply));
+            reply.stats.latency.solve += started.elapsed();
+        }
+        self.check_not_withdrawn(Duration::ZERO)?;
         reply.is_try = running.attempt.is_try;
         running.measure(reply, self.setup.symbols.count());
         Ok(product)
+    }
+
+    fn reasons(&mut self, running: &Running<'_>, reply: &Reply) -> Vec<Reason> {
+        let has_answer = matches!(reply.outcome, Outcome::Satisfiable | Outcome::Optimum);
+        let Some(engine) = self.supervisor.idle_engine().filter(|_| has_answer) else { return Vec::new() };
+        let atoms = ShotAtoms {
+            setup: &self.setup,
+            facts: &mut self.facts,
+            past: &self.past,
+            engine,
+            cancels: self.supervisor.cancels(),
+            deadline: running.attempt.deadline,
+            has_possible: false,
+        };
+        let added = reply.answers.first().and_then(|answer| answer.changes.as_ref()).map(|(added, _)| added);
+        self.asker.reasons(&running.asked, added, atoms)
     }
 
     /// Stores a shot that has been answered, and makes it a time point.
@@ -417,6 +457,7 @@ impl Pipeline {
         self.past.push(point);
         if let Some(answer) = answer {
             self.shown = answer.atoms.clone();
+            self.asker.commit(!running.asked.is_empty());
         }
         running.measure(reply, self.setup.symbols.count());
         Ok(product)

@@ -175,6 +175,17 @@ impl Setup {
         }
     }
 
+    /// Why this session can give no reasons, if it cannot.
+    pub fn obstacle_to_reasons(&self) -> Option<&'static str> {
+        let Options { cluster, enumeration, .. } = &self.options;
+        match enumeration {
+            _ if cluster.is_some() => Some("`ask` is not supported in a cluster; ask a run in one process"),
+            Enumeration::Answers => None,
+            Enumeration::Auto if !self.checked.has_query => None,
+            _ => Some("`ask` is about one answer set, and this run gives consequences; use `--enum-mode answers`"),
+        }
+    }
+
     /// A fact as users know it.
     pub fn term(&self, predicate: PredicateId, row: &[Value]) -> Term {
         if predicate == self.resolver.stray {

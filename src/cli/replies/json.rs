@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{Style, Verdict, number, printed, result};
 use crate::cli::clingo::Printed;
 use crate::cli::record::Record;
-use crate::reply::Why;
+use crate::reply::{Reason, Why};
 
 pub fn json_list(items: impl IntoIterator<Item = impl Into<Value>>) -> String {
     format!("[{}]", items.into_iter().map(|item| item.into().to_string()).collect::<Vec<_>>().join(", "))
@@ -19,6 +19,15 @@ pub(super) struct Json {
 }
 
 impl Json {
+    fn reasons(&self, out: &mut Vec<u8>, reasons: &[Reason]) {
+        out.extend(br#", "reasons": ["#);
+        for (index, reason) in reasons.iter().enumerate() {
+            out.extend(if index > 0 { ", " } else { "" }.bytes());
+            if self.terms { reason.write_json_terms(out) } else { reason.write_json(out) }
+        }
+        out.push(b']');
+    }
+
     fn why(&self, out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
         out.extend(br#", "why": {"facts": ["#);
         for (index, fact) in why.facts.iter().enumerate() {
@@ -65,7 +74,10 @@ impl Style for Json {
             let sums: Vec<_> = reply.lower_bound().iter().map(|(level, sum)| format!(r#""{level}": {sum}"#)).collect();
             write!(out, r#", "lower_bound": {{{}}}"#, sums.join(", "))?;
         }
-        reply.why().into_iter().try_for_each(|why| self.why(out, why))
+        if let Some(reasons) = &reply.reasons {
+            self.reasons(out, reasons);
+        }
+        reply.why().map_or(Ok(()), |why| self.why(out, why))
     }
 
     fn mark_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {

@@ -81,7 +81,8 @@ impl Text {
         if self.printed[0] != Printed::All && self.has_headings {
             writeln!(out, "Models: {}", self.answers)?;
         }
-        reply.why().into_iter().try_for_each(|why| write_why(out, why))
+        reply.reasons().iter().try_for_each(|reason| writeln!(out, "Reason: {reason}"))?;
+        reply.why().map_or(Ok(()), |why| write_why(out, why))
     }
 }
 

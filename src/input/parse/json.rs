@@ -31,6 +31,8 @@ struct Object<'a> {
     #[serde(borrow, default)]
     ground: Vec<&'a RawValue>,
     #[serde(borrow, default)]
+    ask: Vec<&'a RawValue>,
+    #[serde(borrow, default)]
     assume: Vec<&'a RawValue>,
     #[serde(borrow)]
     externals: Option<&'a RawValue>,
@@ -173,11 +175,11 @@ pub(super) fn read(line: &Located, shot: &Shot, reading: &mut Reading<'_>) -> Re
         })?;
         reading.switches(&part, Switching::Part, &|_| line.place(offset(value)))?;
     }
-    for (question, values) in [(Question::Assume, object.assume)] {
+    for (question, values) in [(Question::Ask, object.ask), (Question::Assume, object.assume)] {
         for value in values {
             let (raw, start) = (value.get(), offset(value));
             let text = atom_text(raw).map_err(|cause| refuse(start, &cause))?;
-            let place = |inside| if raw.starts_with('"') { start + 1 + raw_offset(&raw[1..], inside) } else { start };
+            let place = |inside| raw.strip_prefix('"').map_or(start, |content| start + 1 + raw_offset(content, inside));
             reading.question(question, &text, &|inside| line.place(place(inside)))?;
         }
     }

@@ -1,10 +1,12 @@
 //! Parses a shot of any form.
 
+mod asked;
 pub(super) mod json;
 mod log;
 mod questions;
 mod rows;
 
+pub(crate) use asked::Asked;
 pub(crate) use questions::Questions;
 pub(crate) use rows::{Parsed, Rejection, Rows};
 use std::sync::Arc;
@@ -37,7 +39,7 @@ pub(crate) fn check_standing_questions(setup: &Setup) -> Result<(), Error> {
 }
 
 fn read_standing_questions(setup: &Setup, reading: &mut Reading<'_>) -> Result<(), Error> {
-    for (question, texts) in [(Question::Assume, &setup.options.assumed)] {
+    for (question, texts) in [(Question::Ask, &setup.options.asked), (Question::Assume, &setup.options.assumed)] {
         for text in texts {
             reading.question(question, text, &|_| format!("`--{} {}`", question.name(), excerpt(text)))?;
         }

@@ -4,84 +4,132 @@ use overground_dataflows::handoff::Assumption;
 use overground_dataflows::plan::{Fault, PredicateId};
 use overground_dataflows::values::{Marker, Value};
 
+use super::asked::{Asked, Shape};
 use crate::input::shot::Question;
-use crate::limits;
 use crate::setup::Setup;
-use crate::syntax::ast::Signature;
-use crate::syntax::{Fact, FactReader, Form, excerpt};
+use crate::syntax::ast::{Signature, Term};
+use crate::syntax::{Diagnostic, Evaluator, Span, Trouble, excerpt, explain_trouble, parse_atom, with_room_for};
 
-/// The most atoms that a shot may assume.
-const MOST_ASSUMED: usize = 1 << 20;
+/// The most atoms that a shot may ask about, and the most that it may assume.
+const MOST_ASKED: usize = 10_000;
+const MOST_ASSUMED: usize = 1_000_000;
+/// The longest text of one of them, in bytes.
+const LONGEST: usize = 1 << 16;
 
 #[derive(Default)]
 pub(crate) struct Questions {
+    pub asked: Vec<Asked>,
     pub assumed: Vec<Assumption>,
     /// The predicates that they name, and that the program does not know.
-    pub unknown: Vec<Signature>,
+    pub(super) unknown: Vec<Signature>,
 }
 
 impl Questions {
-    /// The error has an offset in the text, and the cause.
-    pub(in crate::input) fn read(
-        &mut self,
-        question: Question,
-        text: &str,
-        setup: &Setup,
-    ) -> Result<(), (usize, String)> {
-        match question {
-            Question::Assume => self.assume(text, setup),
+    /// The span of an error counts from the start of `text`.
+    pub(super) fn read(&mut self, question: Question, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
+        let refuse = |cause: String| Err(Diagnostic::new(Span::default(), cause));
+        if text.len() > LONGEST {
+            return refuse(format!("an atom in `{}` may have at most {LONGEST} bytes", question.name()));
+        }
+        match (question, setup.obstacle_to_reasons()) {
+            (Question::Ask, Some(obstacle)) => refuse(obstacle.into()),
+            (Question::Ask, None) => with_room_for(text, || self.ask(text, setup)),
+            (Question::Assume, _) => with_room_for(text, || self.assume(text, setup)),
         }
     }
 
-    fn assume(&mut self, text: &str, setup: &Setup) -> Result<(), (usize, String)> {
-        let negated = text.trim_start().strip_prefix("not").filter(|rest| rest.starts_with(char::is_whitespace));
-        let atom = negated.unwrap_or(text);
-        let start = text.len() - atom.len();
-        let mut complaint = None;
-        let mut reader = FactReader::new(&setup.symbols, &setup.checked.constants, MOST_ASSUMED);
-        let result = reader.read(atom, Form::Atom, &mut |fact| {
-            match self.resolve(fact, setup) {
-                Ok(_) if self.assumed.len() == MOST_ASSUMED => {
-                    complaint = Some(format!("a shot may assume at most {MOST_ASSUMED} atoms"))
-                }
-                Ok((predicate, arguments)) => {
-                    self.assumed.push(Assumption { predicate, arguments, holds: negated.is_none() })
-                }
-                Err(cause) => complaint = Some(cause),
+    fn ask(&mut self, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
+        let (is_negated, atom) = parse_atom(text, &setup.symbols)?;
+        if is_negated {
+            return Err(Diagnostic::new(
+                Span::default(),
+                "ask about the atom without `not`: its reason says whether it holds",
+            ));
+        }
+        if atom.first_variable().is_some() {
+            let pattern = self.pattern(&atom, text, setup)?;
+            self.asked.push(pattern);
+        } else {
+            for (predicate, row) in self.ground_atoms(&atom, text, MOST_ASKED, setup)? {
+                let arguments = row.into_iter().map(Shape::Value).collect();
+                self.asked.push(Asked { text: String::new(), name: String::new(), predicate, arguments });
             }
-            complaint.is_none()
+        }
+        check_count(self.asked.len(), MOST_ASKED, atom.span)
+    }
+
+    fn pattern(&mut self, atom: &Term, text: &str, setup: &Setup) -> Result<Asked, Diagnostic> {
+        let (name, negative, arguments) =
+            atom.as_atom().ok_or_else(|| Diagnostic::new(atom.span, "a pattern cannot have a pool"))?;
+        let evaluator = Evaluator::new(&setup.symbols, &setup.checked.constants, 1);
+        let mut arguments: Vec<_> =
+            arguments.iter().map(|term| Shape::of(term, text, &evaluator)).collect::<Result<_, _>>()?;
+        let signature = Signature::new(name, negative, arguments.len());
+        let predicate = setup.resolver.find(name, negative, arguments.len()).unwrap_or_else(|| {
+            self.unknown.push(signature.clone());
+            arguments = vec![Shape::Function(setup.symbols.constant(name, negative), std::mem::take(&mut arguments))];
+            setup.resolver.stray
         });
-        if let Some(span) = reader.evaluator.undefined.get() {
-            return Err((start + span.start as usize, format!("`{}` is undefined", excerpt(&atom[span.range()]))));
-        }
-        complaint.map_or(Ok(()), |cause| Err((0, cause)))?;
-        let form = "an assumption is one atom without variables, or `not` and such an atom";
-        result.map_err(|error| (start + error.span.start as usize, format!("{form}: {}", error.message)))
+        Ok(Asked { text: text[atom.span.range()].into(), name: signature.name, predicate, arguments })
     }
 
-    /// The predicate and the row that an atom has among the facts.
-    fn resolve(
+    fn assume(&mut self, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
+        let (is_negated, atom) = parse_atom(text, &setup.symbols)?;
+        if let Some(variable) = atom.first_variable() {
+            let cause = format!("an assumption cannot have `{}`", excerpt(&text[variable.span.range()]));
+            return Err(
+                Diagnostic::new(variable.span, cause).help("name each atom, or derive one with a rule and assume that")
+            );
+        }
+        for (predicate, arguments) in self.ground_atoms(&atom, text, MOST_ASSUMED, setup)? {
+            self.assumed.push(Assumption { predicate, arguments, holds: !is_negated });
+        }
+        check_count(self.assumed.len(), MOST_ASSUMED, atom.span)
+    }
+
+    /// The predicate and the row that each atom has among the facts, with intervals and pools spelled out.
+    fn ground_atoms(
         &mut self,
-        (name, negative, arguments): Fact<'_>,
+        atom: &Term,
+        text: &str,
+        most: usize,
         setup: &Setup,
-    ) -> Result<(PredicateId, Vec<Value>), String> {
-        let Setup { resolver, symbols, .. } = setup;
-        if let Some(predicate) = resolver.find(name, negative, arguments.len()) {
-            return Ok((predicate, arguments.to_vec()));
-        }
-        self.note_unknown(Signature::new(name, negative, arguments.len()));
-        let term =
-            symbols.function(symbols.constant(name, negative), arguments).map_err(|_| limits::describe(Fault::Term))?;
-        Ok((resolver.stray, vec![term]))
-    }
-
-    fn note_unknown(&mut self, signature: Signature) {
-        if self.unknown.last() != Some(&signature) {
-            self.unknown.push(signature);
+    ) -> Result<Vec<(PredicateId, Vec<Value>)>, Diagnostic> {
+        let Setup { resolver, symbols, checked, .. } = setup;
+        let (evaluator, mut atoms) = (Evaluator::new(symbols, &checked.constants, most), Vec::new());
+        let expanded = evaluator.facts(atom, false, &mut |(name, negative, arguments)| {
+            if let Some(predicate) = resolver.find(name, negative, arguments.len()) {
+                atoms.push((predicate, arguments.to_vec()));
+            } else {
+                let signature = Signature::new(name, negative, arguments.len());
+                if self.unknown.last() != Some(&signature) {
+                    self.unknown.push(signature);
+                }
+                let term = symbols.function(symbols.constant(name, negative), arguments);
+                atoms.push((resolver.stray, vec![term.map_err(|_| Trouble::Fault(atom.span, Fault::Term))?]));
+            }
+            if atoms.len() > most { Err(Trouble::TooMany(atom.span)) } else { Ok(()) }
+        });
+        match (expanded, evaluator.undefined.get()) {
+            (Err(Trouble::TooMany(span)), _) => Err(too_many(most, span)),
+            (Err(trouble), _) => Err(explain_trouble(trouble, text)),
+            (Ok(()), Some(span)) => {
+                Err(Diagnostic::new(span, format!("`{}` is undefined", excerpt(&text[span.range()]))))
+            }
+            (Ok(()), None) => Ok(atoms),
         }
     }
 
     pub fn mark(&self, marker: &mut Marker<'_>) {
+        self.asked.iter().for_each(|asked| asked.mark(marker));
         self.assumed.iter().for_each(|assumption| marker.mark(&assumption.arguments));
     }
+}
+
+fn too_many(most: usize, span: Span) -> Diagnostic {
+    Diagnostic::new(span, format!("this goes past the limit of {most} such atoms in a shot"))
+}
+
+fn check_count(count: usize, most: usize, span: Span) -> Result<(), Diagnostic> {
+    if count > most { Err(too_many(most, span)) } else { Ok(()) }
 }

@@ -332,7 +332,10 @@ impl<'a> Reading<'a> {
     /// As [`Reading::facts`], for the text of one question.
     pub fn question(&mut self, question: Question, text: &str, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
         let Sorter { parsed, setup, .. } = &mut self.sorter;
-        parsed.questions.read(question, text, setup).map_err(|(offset, cause)| refusal(&place(offset), &cause))?;
+        parsed
+            .questions
+            .read(question, text, setup)
+            .map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))?;
         for signature in parsed.questions.unknown.drain(..) {
             let cause = format!("`{}` names `{signature}`, which the program does not know", question.name());
             parsed.warnings.push((format!("question {signature}"), format!("warning: {}: {cause}", place(0))));

@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use overground_dataflows::plan::{PredicateId, StatementId};
 use overground_dataflows::values::Value;
 
-use super::engine::Task;
-use super::facts::Facts;
-use super::supervisor::{Attempt, Overlap, Supervisor};
 use crate::atoms::natural_order;
 use crate::reply::{BrokenRule, Outcome, Why};
+use crate::session::engine::Task;
+use crate::session::facts::Facts;
+use crate::session::supervisor::{Attempt, Overlap, Supervisor};
 use crate::setup::Setup;
 
 /// Fewer facts can make a far harder problem. A trial gets this long, and some times what the shot took.
@@ -67,7 +67,7 @@ impl Trials<'_> {
 }
 
 /// The shot `took` so long to be refuted.
-pub(super) fn explain(
+pub(in crate::session) fn explain(
     setup: &Setup,
     supervisor: &mut Supervisor,
     facts: &Facts,

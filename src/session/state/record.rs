@@ -9,6 +9,7 @@ use overground_dataflows::values::{Kind, Symbols, Value};
 use serde::{Deserialize, Serialize};
 
 use crate::input::Bookmark;
+use crate::reply::Reason;
 
 /// Twice an integer, or one more than twice the position of a term in its record.
 pub(super) type Cell = i64;
@@ -84,6 +85,7 @@ pub(super) enum StoredReply {
         lower_bound: Vec<(i64, i64)>,
         time: Option<i64>,
         why: Option<StoredWhy>,
+        reasons: Option<Vec<Reason>>,
     },
 }
 

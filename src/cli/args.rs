@@ -239,7 +239,7 @@ pub struct RunArguments {
     /// Give atoms as JSON objects; it implies `--format json`
     #[arg(long)]
     pub terms: bool,
-    /// Explain an unsatisfiable shot by a minimal set of its facts, and the rules that they break
+    /// Explain an unsatisfiable shot by the rules in conflict, their instances, and the facts behind those
     #[arg(long)]
     pub why: bool,
     /// Say why an atom holds or does not, such as `alarm(east)`, or why each `alarm(_)` holds

@@ -29,6 +29,7 @@ pub(crate) mod written;
 use std::sync::OnceLock;
 
 pub(crate) use assemble::{assemble, other_arity};
+pub(crate) use binding::bound_variables;
 pub(crate) use explain::explain;
 use hashbrown::HashMap;
 pub(crate) use incmode::Incmode;
@@ -38,7 +39,7 @@ use overground_dataflows::plan::{Predicate, PredicateId, Role, StatementId};
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::Symbols;
 pub(crate) use plan::{Choices, Planned, Size, plan};
-pub(crate) use relax::Switches;
+pub(crate) use relax::{InstanceSwitches, Relaxation, Switches};
 pub(crate) use switches::{EXTERNAL_VALUES, externals_with, guard_of, is_switch, part_of};
 use written::Written;
 
@@ -87,8 +88,8 @@ pub(crate) struct Setting {
     pub filter: Option<Vec<Signature>>,
     /// Whether each shown text must have one atom.
     pub merges_shown: bool,
-    /// Whether its constraints can be switched off, and it shows and remembers nothing.
-    pub relaxed: bool,
+    /// How its constraints can be switched off, if they can. It then shows and remembers nothing.
+    pub relaxation: Option<Relaxation>,
 }
 
 /// Where the true atoms of a predicate are.
@@ -180,8 +181,8 @@ impl Checked {
             shown::merge(&mut rules, symbols);
         }
         forbid_contradictions(&mut rules, &signatures, StatementId::at(self.statements.len()));
-        let switches = setting.relaxed.then(|| relax::relax(&mut rules));
-        for predicate in rules.predicates.iter_mut().filter(|_| setting.relaxed) {
+        let switches = setting.relaxation.as_ref().map(|relaxation| relax::relax(&mut rules, relaxation));
+        for predicate in rules.predicates.iter_mut().filter(|_| switches.is_some()) {
             predicate.shown = false;
             predicate.remembered = false;
         }

@@ -1,7 +1,7 @@
-//! Puts a switch on each statement that can leave a program without answers.
+//! Puts switches on the rules that can leave a program without answers, so that a conflict can be narrowed down.
 //!
 //! A constraint applies only while its switch is a fact. A rule in a loop through an odd number of
-//! negations is a mere choice without its switch.
+//! negations is a mere choice without its switch. So a program with more switches on has no more answers.
 
 use std::collections::BTreeSet;
 
@@ -9,12 +9,33 @@ use overground_dataflows::plan::{PredicateId, Role, RuleKind, Sign, StatementId}
 use petgraph::unionfind::UnionFind;
 
 use super::dependencies::components;
-use super::ir::{Atom, Rule, Rules, Term};
+use super::ir::{Atom, Rule, Rules, Term, Variables, terms_of, variables};
 
-/// The predicate whose facts are the numbers of the statements that apply, and those that have a switch.
+/// What has a switch.
+#[derive(Clone)]
+pub(crate) enum Relaxation {
+    Statements,
+    /// Each instance of these statements. The other statements are off.
+    Instances(BTreeSet<StatementId>),
+}
+
+/// The switches of one rule's instances.
+pub(crate) struct InstanceSwitches {
+    pub rule: Rule,
+    /// The variables whose values name an instance.
+    pub variables: Variables,
+    /// The predicate whose facts are the instances that apply, and the one whose possible atoms are all instances.
+    pub applying: PredicateId,
+    pub listed: PredicateId,
+}
+
 pub(crate) struct Switches {
+    /// For statements, the predicate whose facts are the numbers of those that apply. For instances, the one
+    /// that has them listed while its fact `0` holds.
     pub predicate: PredicateId,
+    /// The statements that have a switch.
     pub statements: BTreeSet<StatementId>,
+    pub instances: Vec<InstanceSwitches>,
 }
 
 /// Each predicate that a rule reads, and whether it does so through an odd number of negations.
@@ -31,7 +52,8 @@ fn signed_reads(rule: &Rule) -> impl Iterator<Item = (PredicateId, bool)> {
     plain.chain(inner.flat_map(|(_, atom)| [(atom.predicate, false), (atom.predicate, true)]))
 }
 
-pub(super) fn relax(rules: &mut Rules) -> Switches {
+/// By rule, whether it is in a loop through an odd number of negations.
+fn in_odd_loops(rules: &Rules) -> Vec<bool> {
     let loops = components(rules, |_| true);
     let in_loop = |rule: &Rule| {
         let reads =
@@ -45,28 +67,46 @@ pub(super) fn relax(rules: &mut Rules) -> Switches {
             _ = parities.union(2 * head.index() + parity, 2 * read.index() + (parity ^ usize::from(odd)))
         });
     }
-    let mut switches = Switches { predicate: rules.supply("applies", 1), statements: BTreeSet::new() };
-    for mut rule in std::mem::take(&mut rules.rules) {
-        let is_odd =
-            in_loop(&rule).iter().any(|&(head, _, odd)| odd && parities.equiv(2 * head.index(), 2 * head.index() + 1));
+    let is_odd =
+        |&(head, _, odd): &(PredicateId, _, bool)| odd && parities.equiv(2 * head.index(), 2 * head.index() + 1);
+    rules.rules.iter().map(|rule| in_loop(rule).iter().any(is_odd)).collect()
+}
+
+pub(super) fn relax(rules: &mut Rules, relaxation: &Relaxation) -> Switches {
+    let odd = in_odd_loops(rules);
+    let mut switches =
+        Switches { predicate: rules.supply("applies", 1), statements: BTreeSet::new(), instances: Vec::new() };
+    for (rule, is_odd) in std::mem::take(&mut rules.rules).into_iter().zip(odd) {
         let forbids = rule.heads.first().is_none_or(|head| rules[head.predicate].role == Role::Edge);
-        if rule.kind == RuleKind::Disjunctive && (forbids || is_odd) {
-            let switch =
-                Atom { predicate: switches.predicate, arguments: vec![Term::integer(rule.statement.0.into())] };
-            for head in rule.heads.iter().filter(|_| is_odd) {
-                rules[head.predicate].defined = false;
-                let body = rule.body.with([switch.fails()]);
-                rules.rules.push(Rule {
-                    kind: RuleKind::Choice,
-                    heads: vec![head.clone()],
-                    body,
-                    statement: rule.statement,
+        if rule.kind != RuleKind::Disjunctive || !(forbids || is_odd) {
+            rules.rules.push(rule);
+            continue;
+        }
+        switches.statements.insert(rule.statement);
+        for head in rule.heads.iter().filter(|_| is_odd) {
+            rules[head.predicate].defined = false;
+            rules.rules.push(Rule { kind: RuleKind::Choice, heads: vec![head.clone()], ..rule.clone() });
+        }
+        let fact =
+            |number: u32| Atom { predicate: switches.predicate, arguments: vec![Term::integer(number.into())] }.holds();
+        match relaxation {
+            Relaxation::Statements => rules.rules.push(Rule { body: rule.body.with([fact(rule.statement.0)]), ..rule }),
+            Relaxation::Instances(statements) if statements.contains(&rule.statement) => {
+                let variables = variables(rule.global_terms());
+                let applying =
+                    Atom { predicate: rules.supply("applies", variables.len()), arguments: terms_of(&variables) };
+                let listed = rules.abbreviation("instance", &variables, rule.statement);
+                rules.derive(Some(&listed), rule.body.with([fact(0)]), rule.statement);
+                rules.rules.push(Rule { body: rule.body.with([applying.holds()]), ..rule.clone() });
+                switches.instances.push(InstanceSwitches {
+                    rule,
+                    variables,
+                    applying: applying.predicate,
+                    listed: listed.predicate,
                 });
             }
-            rule.body.literals.push(switch.holds());
-            switches.statements.insert(rule.statement);
+            Relaxation::Instances(_) => {}
         }
-        rules.rules.push(rule);
     }
     switches
 }

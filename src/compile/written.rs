@@ -78,8 +78,7 @@ impl Written {
             .map(|_| self.loops[predicate.index()])
     }
 
-    pub fn rule<'a>(&self, rules: &'a Rules, position: usize) -> WrittenRule<'a> {
-        let rule = &rules.rules[position];
+    pub fn rule<'a>(&self, rules: &'a Rules, rule: &'a Rule) -> WrittenRule<'a> {
         let mut written = WrittenRule { rule, body: Vec::new(), around_element: None };
         self.add_body(rules, rule, &mut written);
         written

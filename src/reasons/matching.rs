@@ -336,11 +336,7 @@ impl<'a> Matcher<'a> {
     }
 
     fn sorted(&self, mut rows: Vec<Row>) -> Vec<Row> {
-        let order = |left: &Row, right: &Row| {
-            let differing = left.iter().zip(right).find(|(left, right)| left != right);
-            differing.map_or(std::cmp::Ordering::Equal, |(&left, &right)| self.symbols.compare(left, right))
-        };
-        rows.sort_unstable_by(order);
+        rows.sort_unstable_by(|left, right| self.symbols.compare_rows(left, right));
         rows.dedup();
         rows
     }

@@ -10,14 +10,18 @@
 //! 3. `premises` are what an instance rests on.
 //! 4. `supports` picks an instance for a true atom, such that none goes round in a circle.
 //! 5. `tree` puts the reasons of a reply together, within their limits.
+//!
+//! Beside these, `ground` writes the instances that take part in a conflict.
 
 mod answer;
 mod bindings;
+mod ground;
 mod matching;
 mod premises;
 mod spelling;
 mod supports;
 mod tree;
 
-pub(crate) use answer::{AnswerAtoms, GroundAtom, Row};
+pub(crate) use answer::{AnswerAtoms, GroundAtom};
+pub(crate) use ground::ground_instance;
 pub(crate) use tree::Explainer;

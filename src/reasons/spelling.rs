@@ -272,7 +272,12 @@ impl<'a> Speller<'_, 'a> {
     }
 
     /// Some text of the program, with values for its constants and for the variables of `terms` that stand where `counts` accepts.
-    fn quote<'t>(&self, span: Span, terms: impl Iterator<Item = &'t Term>, counts: impl Fn(Span) -> bool) -> String {
+    pub fn quote<'t>(
+        &self,
+        span: Span,
+        terms: impl Iterator<Item = &'t Term>,
+        counts: impl Fn(Span) -> bool,
+    ) -> String {
         let (sources, mut values) = (&self.program.sources, HashMap::new());
         for term in terms {
             term.visit(&mut |term| {

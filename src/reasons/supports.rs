@@ -38,7 +38,7 @@ impl<'a> Matcher<'a> {
             for head in program.rules.rules[position].heads.iter().filter(|head| head.predicate == atom.predicate) {
                 let mut bindings = Bindings::new(self.symbols);
                 if bindings.unify_all(&head.arguments, &atom.row) {
-                    let rule = written.rule(&program.rules, position);
+                    let rule = written.rule(&program.rules, &program.rules.rules[position]);
                     let mut goals =
                         Vec::from_iter(bindings.take_deferred().map(|(term, value)| Goal::Head(term, value)));
                     goals.extend(goals_of(&rule));
@@ -200,7 +200,7 @@ impl<'a> Ranking<'_, 'a> {
             if !self.matcher.spend(1) || self.matcher.ranks.contains_key(atom) {
                 continue;
             }
-            let mut goals = goals_of(&program.written().rule(&program.rules, support.rule));
+            let mut goals = goals_of(&program.written().rule(&program.rules, &program.rules.rules[support.rule]));
             let ceiling = Some(Ceiling { recursion: self.recursion, rank: u32::MAX });
             let mut holds = false;
             self.matcher.with_bindings(support.bindings.clone(), |matcher| {

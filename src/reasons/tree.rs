@@ -108,7 +108,7 @@ impl<'a> Explainer<'a> {
             return Some((self.external(atom)?, Vec::new()));
         };
         let program = self.matcher.program;
-        let rule = program.written().rule(&program.rules, support.rule);
+        let rule = program.written().rule(&program.rules, &program.rules.rules[support.rule]);
         let (instance, has_body, premises) = self.matcher.with_bindings(support.bindings, |matcher| {
             let speller = matcher.speller(&rule.body);
             let (instance, has_body) = (speller.instance(&rule), !speller.written_items().is_empty());

@@ -123,15 +123,18 @@ fn term(atom: &str) -> Term {
     Term::from_spelling(atom).expect("the spelling of a term reads back")
 }
 
-/// Why a shot has no answer.
+/// Why a shot has no answer: rules and assumptions that cannot all be met under its facts.
+// A state folder stores this type and the next, so a new field needs a new format version.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Why {
-    /// Facts of the shot with which alone the program has no answer, spelled as atoms are.
+    /// Facts of the shot that are enough for this conflict, spelled as atoms are.
     pub facts: Vec<String>,
     /// Rules that cannot all be met with those facts.
     pub rules: Vec<BrokenRule>,
-    /// Whether each of both is needed. A deadline may leave more.
+    /// The shot's assumptions that take part, such as `not go(2)`.
+    pub assumptions: Vec<String>,
+    /// Whether each fact, instance and assumption is needed for this conflict. A deadline may leave more, or no instances.
     pub minimal: bool,
 }
 
@@ -143,6 +146,10 @@ pub struct BrokenRule {
     pub at: String,
     /// The start of its text.
     pub text: String,
+    /// Its ground rules that take part.
+    pub instances: Vec<String>,
+    /// Whether there are more of those than the limit.
+    pub cut: bool,
 }
 
 /// The result of a shot that was not refused.

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::engine::{Product, Task};
 use super::facts::{Clock, Facts, OpenAtoms, Past, Trail};
-use super::questions::{Asker, ShotAtoms, why};
+use super::questions::{Asker, Refuted, ShotAtoms};
 use super::state::{self, Holdings, Receipts, Replied, Step, Store};
 use super::steps;
 use super::supervisor::{Attempt, CancelHandle, Cancels, Listener, Overlap, Supervisor};
@@ -397,13 +397,10 @@ impl Pipeline {
         let reply = &mut product.reply;
         if self.setup.options.why && reply.outcome == Outcome::Unsatisfiable {
             self.take_back(follower);
-            reply.why = Some(why::explain(
-                &self.setup,
-                &mut self.supervisor,
-                &self.facts,
-                grounded_and_solved,
-                running.attempt.deadline,
-            ));
+            let Attempt { assumptions, deadline, .. } = &running.attempt;
+            let (setup, facts, past) = (&self.setup, &self.facts, &self.past);
+            let refuted = Refuted { setup, facts, past, assumptions, took: grounded_and_solved, deadline: *deadline };
+            reply.why = Some(refuted.explain(&mut self.supervisor));
             reply.stats.latency.solve += running.sent.elapsed() - grounded_and_solved;
         }
         reply.shot = self.shots + 1;

@@ -13,7 +13,7 @@ use overground_dataflows::values::{Symbols, Value};
 
 use resolver::Resolver;
 
-use crate::compile::{self, Checked, Choices, Lowered, Planned, Setting, Size};
+use crate::compile::{self, Checked, Choices, Lowered, Planned, Relaxation, Setting, Size};
 use crate::error::{Error, ErrorKind};
 use crate::formats::Format;
 use crate::memory::{self, Limit};
@@ -131,7 +131,7 @@ impl Setup {
         let declared = windowed.iter().chain(filter.iter().flatten()).cloned().collect();
         let goal = goal(&options, &checked);
         let merges_shown = goal.wants_consequences() || goal.projects_on == Projection::Shown;
-        let setting = Setting { split: options.split, declared, filter, merges_shown, relaxed: false };
+        let setting = Setting { split: options.split, declared, filter, merges_shown, relaxation: None };
         let symbols = Arc::new(checked.symbols.pinned_copy());
         let lowered = with_deep_stack(|| checked.lower(&setting, &symbols));
         Ok(Self {
@@ -155,8 +155,8 @@ impl Setup {
     }
 
     /// The same program with a switch on each constraint, for asking only whether there is an answer.
-    pub fn relaxed(&self) -> Self {
-        let setting = Setting { relaxed: true, merges_shown: false, ..self.setting.clone() };
+    pub fn relaxed(&self, relaxation: Relaxation) -> Self {
+        let setting = Setting { relaxation: Some(relaxation), merges_shown: false, ..self.setting.clone() };
         let lowered = with_deep_stack(|| self.checked.lower(&setting, &self.symbols));
         let options =
             self.options.clone().models(1).enumeration(Enumeration::Answers).project(false).opt_mode(OptMode::Ignore);

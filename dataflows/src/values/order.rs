@@ -6,6 +6,12 @@ use super::symbols::Content;
 use super::{Kind, Symbols, Value};
 
 impl Symbols {
+    /// The order of two rows of one width, by their first terms that differ.
+    pub fn compare_rows(&self, left: &[Value], right: &[Value]) -> Ordering {
+        let differing = left.iter().zip(right).find(|(left, right)| left != right);
+        differing.map_or(Ordering::Equal, |(&left, &right)| self.compare(left, right))
+    }
+
     /// Compares two terms: `#inf`, integers, constants, strings, function terms, `#sup`.
     #[inline]
     pub fn compare(&self, left: Value, right: Value) -> Ordering {

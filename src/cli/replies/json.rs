@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{Style, Verdict, number, printed, result};
 use crate::cli::clingo::Printed;
 use crate::cli::record::Record;
-use crate::reply::{Reason, Why};
+use crate::reply::{BrokenRule, Reason, Why};
 
 pub fn json_list(items: impl IntoIterator<Item = impl Into<Value>>) -> String {
     format!("[{}]", items.into_iter().map(|item| item.into().to_string()).collect::<Vec<_>>().join(", "))
@@ -37,12 +37,19 @@ impl Json {
                 None => serde_json::to_writer(&mut *out, fact)?,
             }
         }
-        let rules: Vec<_> = why
-            .rules
-            .iter()
-            .map(|rule| format!(r#"{{"at": {}, "text": {}}}"#, Value::from(&*rule.at), Value::from(&*rule.text)))
-            .collect();
-        write!(out, r#"], "rules": [{}]{}}}"#, rules.join(", "), if why.minimal { "" } else { r#", "minimal": false"# })
+        let rule = |BrokenRule { at, text, instances, cut }: &BrokenRule| {
+            let (at, text, instances) =
+                (Value::from(&**at), Value::from(&**text), json_list(instances.iter().cloned()));
+            format!(
+                r#"{{"at": {at}, "text": {text}, "instances": {instances}{}}}"#,
+                if *cut { r#", "cut": true"# } else { "" }
+            )
+        };
+        write!(out, r#"], "rules": [{}]"#, Vec::from_iter(why.rules.iter().map(rule)).join(", "))?;
+        if !why.assumptions.is_empty() {
+            write!(out, r#", "assumptions": {}"#, json_list(why.assumptions.iter().cloned()))?;
+        }
+        write!(out, "{}}}", if why.minimal { "" } else { r#", "minimal": false"# })
     }
 }
 

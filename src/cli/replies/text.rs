@@ -40,7 +40,20 @@ fn write_why(out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
         if why.minimal { "Facts in conflict:" } else { "Facts in conflict (perhaps not all):" },
         why.facts.iter().map(String::as_str),
     );
-    why.rules.iter().try_for_each(|rule| writeln!(out, "Rule: {}: {}", rule.at, rule.text))
+    if !why.assumptions.is_empty() {
+        writeln!(out, "Assumptions in conflict: {}", why.assumptions.join(", "))?;
+    }
+    for rule in &why.rules {
+        writeln!(out, "Rule: {}: {}", rule.at, rule.text)?;
+        // A rule without variables is its own instance.
+        for instance in rule.instances.iter().filter(|&instance| *instance != rule.text) {
+            writeln!(out, "  {instance}")?;
+        }
+        if rule.cut {
+            writeln!(out, "  (cut)")?;
+        }
+    }
+    Ok(())
 }
 
 impl Text {

@@ -398,18 +398,25 @@ impl Facts {
             .flat_map(|predicate| self.of(predicate).map(move |(row, status)| (predicate, row, status)))
     }
 
-    /// A copy for another setup of the same program with only the fixed facts, and the shot's facts beside it.
-    pub fn split(&self, setup: &Setup) -> (Self, Vec<(PredicateId, &[Value])>) {
-        let (mut fixed, mut stated) = (Self::default(), Vec::new());
-        fixed.cover(setup);
-        for (predicate, row, status) in self.all() {
-            if status.fixed || self.tables[predicate.index()].is_switch {
-                fixed.fix(predicate, row, true)
-            } else {
-                stated.push((predicate, row))
-            }
+    fn is_stated(&self, predicate: PredicateId, status: Status) -> bool {
+        !status.fixed && !self.tables[predicate.index()].is_switch
+    }
+
+    /// The facts that shots and tables have stated. Those of the program, of the past and of switches are not among them.
+    pub fn stated(&self) -> impl Iterator<Item = (PredicateId, &[Value])> {
+        self.all()
+            .filter(|&(predicate, _, status)| self.is_stated(predicate, status))
+            .map(|(predicate, row, _)| (predicate, row))
+    }
+
+    /// A copy with only the others, for another setup of the same program.
+    pub fn without_stated(&self, setup: &Setup) -> Self {
+        let mut copy = Self::default();
+        copy.cover(setup);
+        for (predicate, row, _) in self.all().filter(|&(predicate, _, status)| !self.is_stated(predicate, status)) {
+            copy.fix(predicate, row, true);
         }
-        (fixed, stated)
+        copy
     }
 
     /// The predicates whose facts differ from what the engine has.

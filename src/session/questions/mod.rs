@@ -1,9 +1,11 @@
 //! Questions about a shot that has been answered: `ask` gives reasons for atoms, which it reads through `atoms`, and
-//! `why` explains a shot without answers.
+//! `why` explains a shot without answers, by `trials`.
 
 mod ask;
 mod atoms;
-pub(super) mod why;
+mod trials;
+mod why;
 
 pub(super) use ask::Asker;
 pub(super) use atoms::ShotAtoms;
+pub(super) use why::Refuted;

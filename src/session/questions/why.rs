@@ -1,114 +1,292 @@
-//! Explains a shot without answers, by leaving out first facts and then rules for as long as it stays so.
+//! Explains a shot without answers by its conflict.
 //!
-//! Each trial is a shot of a second engine, whose program has a switch on each constraint.
+//! The conflict is found under all of the shot's facts: first its assumptions and statements, and then their instances.
+//! Only then are facts left out, as far as each of those is still needed. Leaving out facts first would find some
+//! smaller conflict that the shot does not have, as where a choice has lost all its options.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
-use overground_dataflows::plan::{PredicateId, StatementId};
+use overground_dataflows::handoff::Assumption;
+use overground_dataflows::plan::StatementId;
 use overground_dataflows::values::Value;
 
+use super::trials::{Member, Passes, Trials};
 use crate::atoms::natural_order;
-use crate::reply::{BrokenRule, Outcome, Why};
-use crate::session::engine::Task;
-use crate::session::facts::Facts;
-use crate::session::supervisor::{Attempt, Overlap, Supervisor};
+use crate::compile::{InstanceSwitches, Relaxation, Switches};
+use crate::reasons::{AnswerAtoms, ground_instance};
+use crate::reply::{BrokenRule, Why};
+use crate::session::facts::{Facts, Past};
+use crate::session::supervisor::Supervisor;
 use crate::setup::Setup;
+use crate::syntax::with_deep_stack;
 
 /// Fewer facts can make a far harder problem. A trial gets this long, and some times what the shot took.
 const TRIAL: Duration = Duration::from_secs(30);
 const TRIAL_FACTOR: u32 = 20;
+/// A conflict may have very many instances, and each takes a trial. All of those together get as long as this many.
+const TRIALS_FOR_INSTANCES: u32 = 2;
+/// The most instances that are given for one rule.
+const MOST_INSTANCES: usize = 1000;
 
-type Fact<'a> = (PredicateId, &'a [Value]);
-
-struct Trials<'a> {
-    setup: &'a Setup,
-    supervisor: &'a mut Supervisor,
-    facts: Facts,
-    patience: Duration,
-    deadline: Option<Instant>,
-    is_cut_short: bool,
+/// A shot that has no answer.
+pub(in crate::session) struct Refuted<'a> {
+    pub setup: &'a Setup,
+    pub facts: &'a Facts,
+    pub past: &'a Past,
+    pub assumptions: &'a [Assumption],
+    /// How long it took to be refuted.
+    pub took: Duration,
+    pub deadline: Option<Instant>,
 }
 
-impl Trials<'_> {
-    fn set(&mut self, facts: &[Fact<'_>], holds: bool) {
-        facts.iter().for_each(|&(predicate, row)| self.facts.fix(predicate, row, holds));
-        self.facts.gather();
-    }
-
-    fn is_unsatisfiable(&mut self) -> bool {
-        let deadline = self.deadline.or_else(|| Instant::now().checked_add(self.patience));
-        let mut attempt = Attempt::new(Task::Solve, Overlap::None, deadline, None);
-        let product = self.supervisor.see_through(self.setup, &mut self.facts, &mut attempt, |_| false);
-        let outcome = product.ok().map(|product| product.reply.outcome);
-        self.is_cut_short |= outcome == Some(Outcome::Unknown);
-        outcome == Some(Outcome::Unsatisfiable)
-    }
-
-    /// Leaves out ever smaller runs of facts. As leaving out one can make another needless, single
-    /// facts are tried until none goes.
-    fn shrink(&mut self, facts: &mut Vec<Fact<'_>>) {
-        let mut run = facts.len();
-        while run > 0 && !self.is_cut_short {
-            let mut needed = Vec::new();
-            for part in facts.chunks(run) {
-                if !self.is_cut_short {
-                    self.set(part, false);
-                    if self.is_unsatisfiable() {
-                        continue;
-                    }
-                    self.set(part, true);
-                }
-                needed.extend(part);
-            }
-            run = if run == 1 { usize::from(needed.len() < facts.len()) } else { run.div_ceil(2) };
-            *facts = needed;
-        }
-    }
+/// What is known of the conflict. Each stage narrows it, and it is a conflict wherever that is cut short.
+struct Conflict<'a> {
+    assumptions: Vec<Member<'a>>,
+    statements: BTreeSet<StatementId>,
+    instances: Vec<(StatementId, String)>,
+    facts: Vec<Member<'a>>,
 }
 
-/// The shot `took` so long to be refuted.
-pub(in crate::session) fn explain(
-    setup: &Setup,
-    supervisor: &mut Supervisor,
-    facts: &Facts,
-    took: Duration,
-    deadline: Option<Instant>,
-) -> Why {
-    let relaxed = setup.relaxed();
-    let switches = relaxed.lowered.switches.iter().flat_map(|switches| {
-        switches.statements.iter().map(|statement| (switches.predicate, [Value::count(statement.0.into())]))
-    });
-    let switches: Vec<_> = switches.collect();
-    let mut rules: Vec<Fact<'_>> = switches.iter().map(|(predicate, row)| (*predicate, &row[..])).collect();
-    let (fixed, mut stated) = facts.split(&relaxed);
-    let minimal = supervisor.aside(|supervisor| {
-        let mut trials = Trials {
-            setup: &relaxed,
-            supervisor,
-            facts: fixed,
-            patience: TRIAL + TRIAL_FACTOR * took,
-            deadline,
-            is_cut_short: false,
+fn switches(setup: &Setup) -> &Switches {
+    setup.lowered.switches.as_ref().expect("the setup is relaxed")
+}
+
+impl<'a> Refuted<'a> {
+    pub fn explain(&self, supervisor: &mut Supervisor) -> Why {
+        let mut conflict = Conflict {
+            assumptions: (0..self.assumptions.len()).map(Member::Assumption).collect(),
+            statements: BTreeSet::new(),
+            instances: Vec::new(),
+            facts: self.facts.stated().map(|(predicate, row)| Member::Fact(predicate, row)).collect(),
         };
-        trials.set(&rules, true);
-        trials.set(&stated, true);
-        trials.shrink(&mut stated);
-        trials.shrink(&mut rules);
-        !trials.is_cut_short
-    });
-    let mut facts: Vec<_> = stated.into_iter().map(|(predicate, row)| setup.term(predicate, row).to_string()).collect();
-    facts.sort_unstable_by(|left, right| natural_order(left, right));
-    let rules =
-        rules.into_iter().map(|(_, row)| describe(setup, StatementId::at(row[0].to_count() as usize))).collect();
-    Why { facts, rules, minimal }
-}
+        let few_facts = self.with_trials(Relaxation::Statements, self.deadline, supervisor, |trials| {
+            find_statements(trials, &mut conflict)
+        });
+        let limit = Instant::now().checked_add(TRIALS_FOR_INSTANCES * self.patience());
+        let deadline = self.deadline.into_iter().chain(limit).min();
+        let minimal = few_facts.is_some_and(|few_facts| {
+            self.with_trials(Relaxation::Instances(conflict.statements.clone()), deadline, supervisor, |trials| {
+                Narrowing { trials, past: self.past }.run(&mut conflict, few_facts).is_some() && !trials.is_cut_short
+            })
+        });
+        self.describe(conflict, minimal)
+    }
 
-fn describe(setup: &Setup, statement: StatementId) -> BrokenRule {
-    let (place, text) = setup.checked.describe(statement);
-    match place.rsplit_once(':') {
-        Some((line, _column)) => BrokenRule { at: line.into(), text },
-        None => {
-            BrokenRule { at: "<built in>".into(), text: "no atom holds together with its classical negation".into() }
+    fn patience(&self) -> Duration {
+        TRIAL + TRIAL_FACTOR * self.took
+    }
+
+    /// The trials start with the facts of the program and of the past alone, and with every switch off.
+    fn with_trials<T>(
+        &self,
+        relaxation: Relaxation,
+        deadline: Option<Instant>,
+        supervisor: &mut Supervisor,
+        work: impl FnOnce(&mut Trials<'_>) -> T,
+    ) -> T {
+        let setup = &self.setup.relaxed(relaxation);
+        let (facts, assumptions, patience) = (self.facts.without_stated(setup), self.assumptions, self.patience());
+        supervisor.aside(|supervisor| {
+            work(&mut Trials {
+                setup,
+                supervisor,
+                facts,
+                assumptions,
+                assumed: BTreeSet::new(),
+                patience,
+                deadline,
+                is_cut_short: false,
+            })
+        })
+    }
+
+    fn describe(&self, conflict: Conflict<'_>, minimal: bool) -> Why {
+        let spell = |member: &Member<'_>| match *member {
+            Member::Fact(predicate, row) => self.setup.term(predicate, row).to_string(),
+            Member::Assumption(position) => {
+                let Assumption { predicate, arguments, holds } = &self.assumptions[position];
+                format!("{}{}", if *holds { "" } else { "not " }, self.setup.term(*predicate, arguments))
+            }
+        };
+        let sorted = |mut texts: Vec<String>| {
+            texts.sort_unstable_by(|left, right| natural_order(left, right));
+            texts.dedup();
+            texts
+        };
+        let rule = |&statement: &StatementId| {
+            let (program, own) =
+                (&self.setup.checked, conflict.instances.iter().filter(|(other, _)| *other == statement));
+            let mut instances = sorted(own.map(|(_, text)| text.clone()).collect());
+            let cut = instances.len() > MOST_INSTANCES;
+            instances.truncate(MOST_INSTANCES);
+            let text = program
+                .span_of(statement)
+                .map_or("no atom holds together with its classical negation".into(), |span| {
+                    program.sources.quote(span)
+                });
+            BrokenRule { at: program.line_of(statement), text, instances, cut }
+        };
+        Why {
+            facts: sorted(conflict.facts.iter().map(spell).collect()),
+            rules: conflict.statements.iter().map(rule).collect(),
+            assumptions: conflict.assumptions.iter().map(spell).collect(),
+            minimal,
         }
     }
+}
+
+/// Narrows the assumptions and the statements under all facts. Unless that is cut short, it gives a minimal set of facts with which
+/// those have no answer. That may be for the same conflict, or for another.
+fn find_statements<'a>(trials: &mut Trials<'_>, conflict: &mut Conflict<'a>) -> Option<Vec<Member<'a>>> {
+    let Switches { predicate, statements, .. } = switches(trials.setup);
+    let rows = Vec::from_iter(statements.iter().map(|statement| [Value::count(statement.0.into())]));
+    let mut members = Vec::from_iter(rows.iter().map(|row| Member::Fact(*predicate, row)));
+    [&members, &conflict.assumptions, &conflict.facts].into_iter().for_each(|members| trials.set(members, true));
+    trials.shrink(&mut conflict.assumptions, Passes::One, Trials::is_refuted);
+    trials.shrink(&mut members, Passes::One, Trials::is_refuted);
+    for member in members {
+        if let Member::Fact(_, row) = member {
+            conflict.statements.insert(StatementId::at(row[0].to_count() as usize));
+        }
+    }
+    let mut few_facts = conflict.facts.clone();
+    trials.shrink(&mut few_facts, Passes::UntilNoneGoes, Trials::is_refuted);
+    (!trials.is_cut_short).then_some(few_facts)
+}
+
+/// An instance of a rule: the rule's switches, and the values of its variables.
+type Instance<'s> = (&'s InstanceSwitches, Vec<Value>);
+
+fn members<'i>(instances: &'i [Instance<'_>]) -> Vec<Member<'i>> {
+    instances.iter().map(|(switches, row)| Member::Fact(switches.applying, row)).collect()
+}
+
+/// Narrows a conflict to its instances, and then to their facts.
+struct Narrowing<'t, 's> {
+    trials: &'t mut Trials<'s>,
+    past: &'t Past,
+}
+
+impl<'s> Narrowing<'_, 's> {
+    /// `None` if a trial has failed.
+    fn run<'a>(&mut self, conflict: &mut Conflict<'a>, few_facts: Vec<Member<'a>>) -> Option<()> {
+        // If the instances of the few facts have no answer under all facts either, there are few to try, and few facts to show.
+        self.trials.set(&few_facts, true);
+        let mut candidates = self.list_instances()?;
+        self.trials.set(&conflict.facts, true);
+        if !self.refutes(&candidates, &conflict.assumptions) {
+            candidates = self.list_instances()?;
+        }
+        let mut needed = members(&candidates);
+        self.trials.set(&conflict.assumptions, true);
+        self.trials.set(&needed, true);
+        self.trials.shrink(&mut needed, Passes::One, Trials::is_refuted);
+        let mut kept = needed.iter().peekable();
+        let instances = candidates
+            .iter()
+            .filter(|(switches, row)| kept.next_if_eq(&&Member::Fact(switches.applying, row)).is_some());
+        let instances = Vec::from_iter(instances.cloned());
+        needed.extend(&conflict.assumptions);
+
+        self.trials.set(&needed, false);
+        self.trials.has_answer()?;
+        conflict.instances = self.spell(&instances)?;
+        self.trials.set(&needed, true);
+        conflict.facts = self.facts_of(&instances, &needed, &conflict.facts, few_facts);
+        Some(())
+    }
+
+    /// Whether there is no answer with these instances and assumptions, which are off before and after.
+    fn refutes(&mut self, instances: &[Instance<'_>], assumptions: &[Member<'_>]) -> bool {
+        let members = [&members(instances), assumptions].concat();
+        self.trials.set(&members, true);
+        let is_refuted = self.trials.is_refuted();
+        self.trials.set(&members, false);
+        is_refuted
+    }
+
+    fn set_listing(&mut self, is_on: bool) {
+        self.trials.set(&[Member::Fact(switches(self.trials.setup).predicate, &[Value::ZERO])], is_on);
+    }
+
+    /// All instances under the facts that are on. No instance may be on.
+    fn list_instances(&mut self) -> Option<Vec<Instance<'s>>> {
+        self.set_listing(true);
+        self.trials.has_answer()?;
+        let (setup, mut instances) = (self.trials.setup, Vec::new());
+        let mut possible = self.trials.possible_atoms(self.past)?;
+        for switches in &switches(setup).instances {
+            let start = instances.len();
+            possible.find(switches.listed, &vec![None; switches.variables.len()], &mut |row, _| {
+                instances.push((switches, row.to_vec()))
+            });
+            instances[start..].sort_unstable_by(|left, right| setup.symbols.compare_rows(&right.1, &left.1));
+        }
+        self.set_listing(false);
+        Some(instances)
+    }
+
+    fn spell(&mut self, instances: &[Instance<'_>]) -> Option<Vec<(StatementId, String)>> {
+        let setup = self.trials.setup;
+        let mut possible = self.trials.possible_atoms(self.past)?;
+        let mut spell = |(InstanceSwitches { rule, variables, .. }, row): &Instance<'_>| match setup
+            .checked
+            .span_of(rule.statement)
+        {
+            Some(_) => ground_instance((&setup.checked, &setup.symbols), &mut possible, rule, (variables, row)),
+            // The program need not know the two predicates.
+            None => {
+                let atoms = rule.body.literals.iter().filter_map(|literal| literal.positive());
+                format!(
+                    ":- {}.",
+                    Vec::from_iter(atoms.map(|atom| setup.term(atom.predicate, row).to_string())).join(", ")
+                )
+            }
+        };
+        Some(with_deep_stack(|| {
+            instances.iter().map(|instance| (instance.0.rule.statement, spell(instance))).collect()
+        }))
+    }
+
+    /// A minimal set of facts under which the `needed` instances and assumptions have no answer, and each of them is needed.
+    /// They and all facts must be on.
+    fn facts_of<'a>(
+        &mut self,
+        instances: &[Instance<'_>],
+        needed: &[Member<'_>],
+        all: &[Member<'a>],
+        few: Vec<Member<'a>>,
+    ) -> Vec<Member<'a>> {
+        let is_same_conflict = |trials: &mut Trials<'_>| trials.is_refuted() && trials.needs_each(needed);
+        self.trials.set(all, false);
+        self.trials.set(&few, true);
+        if is_same_conflict(self.trials) {
+            return few;
+        }
+        // That takes a trial for each instance. Mostly it is enough that each still exists, which takes one for all.
+        let (mut facts, past) = (all.to_vec(), self.past);
+        self.trials.set(all, true);
+        self.set_listing(true);
+        self.trials.shrink(&mut facts, Passes::UntilNoneGoes, |trials| {
+            trials.is_refuted() && all_exist(trials, past, instances)
+        });
+        self.set_listing(false);
+        if !self.trials.needs_each(needed) && !self.trials.is_cut_short {
+            facts = all.to_vec();
+            self.trials.set(all, true);
+            self.trials.shrink(&mut facts, Passes::UntilNoneGoes, is_same_conflict);
+        }
+        facts
+    }
+}
+
+/// Whether the last trial has listed all of these.
+fn all_exist(trials: &mut Trials<'_>, past: &Past, instances: &[Instance<'_>]) -> bool {
+    let Some(mut possible) = trials.possible_atoms(past) else { return false };
+    instances.iter().all(|(switches, row)| {
+        let mut exists = false;
+        possible.find(switches.listed, &Vec::from_iter(row.iter().copied().map(Some)), &mut |_, _| exists = true);
+        exists
+    })
 }

@@ -9,7 +9,7 @@ use overground_dataflows::values::{Kind, Symbols, Value};
 use serde::{Deserialize, Serialize};
 
 use crate::input::Bookmark;
-use crate::reply::Reason;
+use crate::reply::{Reason, Why};
 
 /// Twice an integer, or one more than twice the position of a term in its record.
 pub(super) type Cell = i64;
@@ -68,9 +68,6 @@ pub(super) struct StoredAnswer {
     pub cost: Vec<(i64, i64)>,
 }
 
-/// The facts in conflict, the place and the text of each rule, and whether all are needed.
-pub(super) type StoredWhy = (Vec<String>, Vec<(String, String)>, bool);
-
 #[derive(Serialize, Deserialize)]
 pub(super) enum StoredReply {
     Refused {
@@ -84,7 +81,7 @@ pub(super) enum StoredReply {
         is_exhaustive: bool,
         lower_bound: Vec<(i64, i64)>,
         time: Option<i64>,
-        why: Option<StoredWhy>,
+        why: Option<Why>,
         reasons: Option<Vec<Reason>>,
     },
 }

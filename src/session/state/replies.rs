@@ -6,7 +6,7 @@
 use super::record::{AtomEdits, StoredAnswer, StoredReply};
 use crate::atoms::{Atoms, Texts};
 use crate::error::{Error, ErrorKind};
-use crate::reply::{Answer, BrokenRule, Outcome, Reply, Why};
+use crate::reply::{Answer, Outcome, Reply};
 
 /// A shot's reply, or why it was refused.
 pub(in crate::session) type Replied = Result<Reply, Error>;
@@ -73,10 +73,6 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
             cost: answer.cost.clone(),
         }
     };
-    let store_why = |why: &Why| {
-        let rules = why.rules.iter().map(|rule| (rule.at.clone(), rule.text.clone()));
-        (why.facts.clone(), rules.collect(), why.minimal)
-    };
     StoredReply::Answered {
         outcome: position(&OUTCOMES, reply.outcome),
         answers: reply.answers.iter().map(store_answer).collect(),
@@ -84,7 +80,7 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
         is_exhaustive: reply.is_exhaustive,
         lower_bound: reply.lower_bound.clone(),
         time: reply.time,
-        why: reply.why.as_ref().map(store_why),
+        why: reply.why.clone(),
         reasons: reply.reasons.clone(),
     }
 }
@@ -99,11 +95,6 @@ pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &
         *last = edit(edit(std::mem::take(last), &removed, -1), &added, 1);
         Answer { atoms: last.clone(), changes: None, cost }
     };
-    let restore_why = |(facts, rules, minimal): (_, Vec<_>, _)| Why {
-        facts,
-        rules: rules.into_iter().map(|(at, text)| BrokenRule { at, text }).collect(),
-        minimal,
-    };
     Some(match stored {
         StoredReply::Refused { kind, message } => {
             Err(Error::new(*ERROR_KINDS.get(usize::from(kind))?, message).of_shot(shot))
@@ -117,7 +108,7 @@ pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &
                 is_exhaustive,
                 lower_bound,
                 time,
-                why: why.map(restore_why),
+                why,
                 reasons,
                 ..Reply::default()
             })

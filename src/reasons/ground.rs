@@ -1,0 +1,174 @@
+//! Writes an instance of a rule with no variable left: its aggregates and conditions have each element that may count.
+
+use std::ops::ControlFlow;
+
+use overground_dataflows::plan::Function;
+use overground_dataflows::values::{Symbols, Value};
+
+use super::answer::AnswerAtoms;
+use super::matching::{End, Goal, Matcher};
+use super::spelling::{body_text, comparison_sign, rule_text};
+use crate::compile::ir::{Compound, Element, Literal, Rule, Variables, terms_of, variables_of};
+use crate::compile::written::{Item, WrittenRule};
+use crate::compile::{Checked, bound_variables};
+
+/// An aggregate or a condition is written with at most this many elements, and then `...`.
+const MOST_ELEMENTS: usize = 100;
+
+/// `possible` has the atoms that may be true. The `values` are those of the rule's `variables`.
+pub(crate) fn ground_instance(
+    (program, symbols): (&Checked, &Symbols),
+    possible: &mut dyn AnswerAtoms,
+    rule: &Rule,
+    (variables, values): (&Variables, &[Value]),
+) -> String {
+    let mut matcher = Matcher::new(program, symbols, possible);
+    variables.iter().zip(values).for_each(|(&variable, &value)| matcher.bindings.bind(variable, value));
+    let written = program.written().rule(&program.rules, rule);
+    let has_internal_head = rule.heads.iter().any(|head| program.rules[head.predicate].is_internal());
+    if let Some(span) =
+        program.span_of(rule.statement).filter(|_| has_internal_head || written.around_element.is_some())
+    {
+        return matcher.speller(&written.body).quote(
+            span,
+            written.body.iter().flat_map(|item| item.global_terms()),
+            |_| true,
+        );
+    }
+    // A body that a choice shares among its elements has further variables, of which any instance will do.
+    let literals = Vec::from_iter(
+        written.body.iter().filter_map(|item| if let Item::Literal(literal) = item { Some(*literal) } else { None }),
+    );
+    let needed = variables_of(literals.iter().copied());
+    let mut text = None;
+    if !needed.is_subset(variables)
+        && needed.is_subset(&bound_variables(literals.iter().copied(), &terms_of(variables)))
+    {
+        let _ = matcher.search(&mut Vec::from_iter(literals.into_iter().map(Goal::Literal)), &mut |matcher, end| {
+            text = matches!(end, End::Found).then(|| matcher.ground_rule(&written));
+            if text.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+    }
+    text.unwrap_or_else(|| matcher.ground_rule(&written))
+}
+
+fn with_condition(head: String, condition: String) -> String {
+    if condition.is_empty() { head } else { format!("{head} : {condition}").trim_start().into() }
+}
+
+impl<'a> Matcher<'a> {
+    fn ground_rule(&mut self, rule: &WrittenRule<'a>) -> String {
+        let (mut head, mut body, globals) = (self.speller(&rule.body).head(rule), Vec::new(), rule.globals());
+        for item in self.speller(&rule.body).written_items() {
+            let is_bound = |compound: &Compound| {
+                compound.key(&globals).iter().all(|&variable| self.bindings.get(variable).is_some())
+            };
+            match item {
+                Item::Compound(compound @ Compound::Aggregate { sign, origin, .. }) if is_bound(compound) => {
+                    let text = self.ground_aggregate(compound);
+                    if origin.is_head && origin.counts_literals {
+                        head = text;
+                    } else {
+                        body.push((format!("{}{text}", sign.prefix()), false));
+                    }
+                }
+                Item::Compound(compound @ Compound::Conditional { origin, .. }) if is_bound(compound) => {
+                    // A pool in the condition has made several of one.
+                    for other in &rule.body {
+                        if let Item::Compound(Compound::Conditional { alternatives, condition, origin: own }) = other
+                            && own.span == origin.span
+                        {
+                            body.extend(
+                                self.ground_conditional(alternatives, condition).into_iter().map(|text| (text, true)),
+                            );
+                        }
+                    }
+                }
+                _ => body.push((
+                    self.speller(&rule.body).item(item),
+                    matches!(item, Item::Compound(Compound::Conditional { .. })),
+                )),
+            }
+        }
+        rule_text(&head, &body_text(body))
+    }
+
+    /// Adds the text of each instance of some literals, up to the limit.
+    fn add_instances(
+        &mut self,
+        literals: &'a [Literal],
+        texts: &mut Vec<String>,
+        text: &dyn Fn(&Self, &[Item<'a>]) -> Option<String>,
+    ) {
+        let items = Vec::from_iter(literals.iter().map(Item::Literal));
+        let flow = self.for_each(literals, &mut |matcher| {
+            if texts.len() >= MOST_ELEMENTS {
+                return ControlFlow::Break(());
+            }
+            texts.extend(text(matcher, &items).filter(|text| !texts.contains(text)));
+            ControlFlow::Continue(())
+        });
+        if flow.is_break() && texts.last().is_none_or(|last| last != "...") {
+            texts.push("...".into());
+        }
+    }
+
+    fn ground_aggregate(&mut self, aggregate: &'a Compound) -> String {
+        let Compound::Aggregate { function, guards, elements, origin, .. } = aggregate else {
+            unreachable!("the caller has matched it")
+        };
+        let mut texts = Vec::new();
+        for element in elements {
+            self.add_instances(&element.condition, &mut texts, &|matcher, items| {
+                matcher.ground_element(element, items, origin.counts_literals)
+            });
+        }
+        let name = match function {
+            Function::Count if origin.counts_literals => "",
+            Function::Count => "#count ",
+            Function::Sum => "#sum ",
+            Function::SumPositive => "#sum+ ",
+            Function::Min => "#min ",
+            Function::Max => "#max ",
+        };
+        let (mut text, speller) =
+            (format!("{name}{{ {} }}", texts.join("; ")).replace("{  }", "{ }"), self.speller(&[]));
+        if let [(comparison, term), _] = &guards[..] {
+            text = format!("{} {} {text}", speller.value(term), comparison_sign(comparison.flipped()));
+        }
+        if let Some((comparison, term)) = guards.last() {
+            text = format!("{text} {} {}", comparison_sign(*comparison), speller.value(term));
+        }
+        text
+    }
+
+    /// `None` if its tuple is undefined.
+    fn ground_element(&self, element: &Element, items: &[Item<'a>], counts_literals: bool) -> Option<String> {
+        let (tuple, speller): (Vec<_>, _) = (self.bindings.values_of(&element.tuple)?, self.speller(items));
+        let mut condition = Vec::from_iter(speller.written_items().into_iter().map(|item| (item, speller.item(item))));
+        let head = if counts_literals {
+            // The tuple that the compiler makes for an atom starts with a number that is not negative.
+            let is_of_atom = tuple[0].to_count() >= 0;
+            let own =
+                condition.iter().rposition(|(item, _)| is_of_atom && matches!(item, Item::Literal(Literal::Atom(..))));
+            let own = own.or(condition.len().checked_sub(1));
+            own.map_or("#true".into(), |own| condition.remove(own).1)
+        } else {
+            Vec::from_iter(tuple.into_iter().map(|value| self.symbols.spell(value))).join(",")
+        };
+        Some(with_condition(head, body_text(condition.into_iter().map(|(_, text)| (text, false)))))
+    }
+
+    fn ground_conditional(&mut self, alternatives: &'a [Vec<Literal>], condition: &'a [Literal]) -> Vec<String> {
+        let mut texts = Vec::new();
+        self.add_instances(condition, &mut texts, &|matcher, items| {
+            let own =
+                Vec::from_iter(alternatives.iter().map(|literals| Vec::from_iter(literals.iter().map(Item::Literal))));
+            let mut own = Vec::from_iter(own.iter().map(|items| matcher.speller(items).body()));
+            own.retain(|text| !text.is_empty());
+            let literal = if own.len() == alternatives.len() { own.join(" | ") } else { "#true".into() };
+            Some(with_condition(literal, matcher.speller(items).body()))
+        });
+        texts
+    }
+}

@@ -1,0 +1,124 @@
+//! Shots of a second engine, whose program has switches on its constraints. Each asks only whether there is an answer.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use overground_dataflows::handoff::Assumption;
+use overground_dataflows::plan::PredicateId;
+use overground_dataflows::values::Value;
+
+use super::atoms::ShotAtoms;
+use crate::reply::Outcome;
+use crate::session::engine::Task;
+use crate::session::facts::{Facts, Past};
+use crate::session::supervisor::{Attempt, Overlap, Supervisor};
+use crate::setup::Setup;
+
+/// What a trial can do without.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Member<'a> {
+    /// A fact of the shot, or a switch.
+    Fact(PredicateId, &'a [Value]),
+    /// The position of one of the shot's assumptions.
+    Assumption(usize),
+}
+
+/// Whether leaving one member out can make another needless that was needed before.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Passes {
+    One,
+    UntilNoneGoes,
+}
+
+pub(super) struct Trials<'a> {
+    pub setup: &'a Setup,
+    pub supervisor: &'a mut Supervisor,
+    pub facts: Facts,
+    pub assumptions: &'a [Assumption],
+    pub assumed: BTreeSet<usize>,
+    /// How long one trial may take, and when all must have ended.
+    pub patience: Duration,
+    pub deadline: Option<Instant>,
+    pub is_cut_short: bool,
+}
+
+impl Trials<'_> {
+    pub fn set(&mut self, members: &[Member<'_>], is_on: bool) {
+        for &member in members {
+            match member {
+                Member::Fact(predicate, row) => self.facts.fix(predicate, row, is_on),
+                Member::Assumption(position) if is_on => _ = self.assumed.insert(position),
+                Member::Assumption(position) => _ = self.assumed.remove(&position),
+            }
+        }
+        self.facts.gather();
+    }
+
+    /// `None` if that is not known: the trial was refused, or it or an earlier one was cut short.
+    pub fn has_answer(&mut self) -> Option<bool> {
+        if self.is_cut_short {
+            return None;
+        }
+        let deadline = self.deadline.into_iter().chain(Instant::now().checked_add(self.patience)).min();
+        let mut attempt = Attempt::new(Task::Solve, Overlap::None, deadline, None);
+        attempt.assumptions = self.assumed.iter().map(|&position| self.assumptions[position].clone()).collect();
+        let reply = self.supervisor.see_through(self.setup, &mut self.facts, &mut attempt, |_| false).ok()?.reply;
+        self.is_cut_short =
+            reply.outcome == Outcome::Unknown || deadline.is_some_and(|deadline| deadline <= Instant::now());
+        (reply.outcome != Outcome::Unknown).then_some(reply.outcome != Outcome::Unsatisfiable)
+    }
+
+    pub fn is_refuted(&mut self) -> bool {
+        self.has_answer() == Some(false)
+    }
+
+    /// Whether there is an answer without any one of these members, which must be on.
+    pub fn needs_each(&mut self, members: &[Member<'_>]) -> bool {
+        members.chunks(1).all(|member| {
+            self.set(member, false);
+            let has_answer = self.has_answer() == Some(true);
+            self.set(member, true);
+            has_answer
+        })
+    }
+
+    /// Leaves out ever smaller runs of the members, which must be on, wherever `is_kept` still holds without them.
+    pub fn shrink(
+        &mut self,
+        members: &mut Vec<Member<'_>>,
+        passes: Passes,
+        mut is_kept: impl FnMut(&mut Self) -> bool,
+    ) {
+        let mut run = members.len();
+        while run > 0 && !self.is_cut_short {
+            let mut needed = Vec::new();
+            for part in members.chunks(run) {
+                if !self.is_cut_short {
+                    self.set(part, false);
+                    if is_kept(self) {
+                        continue;
+                    }
+                    self.set(part, true);
+                }
+                needed.extend(part);
+            }
+            let goes_on = passes == Passes::UntilNoneGoes && needed.len() < members.len();
+            run = if run == 1 { usize::from(goes_on) } else { run.div_ceil(2) };
+            *members = needed;
+        }
+    }
+
+    /// The atoms that may be true in the last trial, which must have had an answer or have been refuted by a search.
+    pub fn possible_atoms<'b>(&'b mut self, past: &'b Past) -> Option<ShotAtoms<'b>> {
+        let (engine, cancels) = (self.supervisor.idle_engine()?, self.supervisor.cancels());
+        Some(ShotAtoms {
+            setup: self.setup,
+            facts: &mut self.facts,
+            past,
+            engine,
+            cancels,
+            deadline: self.deadline,
+            has_possible: true,
+        })
+    }
+}

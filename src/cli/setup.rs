@@ -28,8 +28,11 @@ impl ProgramArguments {
     pub fn warner(&self) -> impl Fn(&str) + Send + Sync + use<> {
         let switches = self.warn.clone();
         move |warning| {
-            let kinds =
-                [("an operation is undefined", "operation-undefined"), ("the program only knows", "atom-undefined")];
+            let kinds = [
+                ("an operation is undefined", "operation-undefined"),
+                ("the program only knows", "atom-undefined"),
+                ("has had no fact", "atom-undefined"),
+            ];
             let kind = kinds.iter().find(|(words, _)| warning.contains(words)).map_or("other", |(_, kind)| kind);
             let last =
                 switches.iter().rfind(|switch| ["none", "all", kind].contains(&switch.trim_start_matches("no-")));

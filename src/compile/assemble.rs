@@ -49,6 +49,7 @@ pub(crate) fn assemble(
         spans: Vec::new(),
         shown: None,
         projected: Vec::new(),
+        defined: HashSet::new(),
         temporary: BTreeSet::new(),
         has_query: false,
         errors,
@@ -56,7 +57,17 @@ pub(crate) fn assemble(
     };
     statements.iter().for_each(|statement| assembly.add(statement, &sources));
     let Assembly {
-        mut normaliser, facts, spans, shown, projected, temporary, has_query, mut errors, mut warnings, ..
+        mut normaliser,
+        facts,
+        spans,
+        shown,
+        projected,
+        defined,
+        temporary,
+        has_query,
+        mut errors,
+        mut warnings,
+        ..
     } = assembly;
     normaliser.remember(&temporary);
     errors.append(&mut normaliser.errors);
@@ -101,6 +112,8 @@ pub(crate) fn assemble(
         constants,
         rules,
         written: Default::default(),
+        uses: Default::default(),
+        defined,
         signatures,
         arities,
         facts: by_id,
@@ -165,6 +178,7 @@ struct Assembly<'a> {
     /// The shown predicates, unless all are.
     shown: Option<HashSet<PredicateId>>,
     projected: Vec<PredicateId>,
+    defined: HashSet<PredicateId>,
     /// The statements after `#temp`.
     temporary: BTreeSet<StatementId>,
     has_query: bool,
@@ -205,7 +219,7 @@ impl Assembly<'_> {
                     .extend(signature.clone().map(|signature| self.normaliser.predicate(signature)));
             }
             StatementKind::Project(signature) => self.projected.push(self.normaliser.predicate(signature.clone())),
-            StatementKind::Defined(signature) => _ = self.normaliser.predicate(signature.clone()),
+            StatementKind::Defined(signature) => _ = self.defined.insert(self.normaliser.predicate(signature.clone())),
             StatementKind::Part(Some(part)) => _ = self.normaliser.guard(&part.name, part.parameters.len()),
             StatementKind::Incmode => {
                 self.normaliser.guard("check", 1);

@@ -24,6 +24,7 @@ mod safety;
 mod shown;
 mod split;
 mod switches;
+mod uses;
 pub(crate) mod written;
 
 use std::sync::OnceLock;
@@ -41,6 +42,7 @@ use overground_dataflows::values::Symbols;
 pub(crate) use plan::{Choices, Planned, Size, plan};
 pub(crate) use relax::{InstanceSwitches, Relaxation, Switches};
 pub(crate) use switches::{EXTERNAL_VALUES, externals_with, guard_of, is_switch, part_of};
+pub(crate) use uses::{InputPredicate, Uses};
 use written::Written;
 
 use crate::syntax::ast::Signature;
@@ -54,6 +56,9 @@ pub(crate) struct Checked {
     pub constants: Constants,
     pub rules: Rules,
     written: OnceLock<Written>,
+    uses: OnceLock<Uses>,
+    /// The predicates that `#defined` names.
+    defined: hashbrown::HashSet<PredicateId>,
     pub signatures: HashMap<Signature, PredicateId>,
     /// The arities with which the rules and directives use each name.
     pub arities: HashMap<String, Vec<usize>>,
@@ -62,7 +67,7 @@ pub(crate) struct Checked {
     statements: Vec<Span>,
     pub sites: Vec<Span>,
     /// Whether no `#show` hides the predicates that it does not name.
-    shows_all: bool,
+    pub shows_all: bool,
     pub lookbacks: lookback::Lookbacks,
     /// The functions that its rules call, by id.
     pub functions: Vec<(String, Function)>,
@@ -130,6 +135,10 @@ impl Checked {
 
     pub fn written(&self) -> &Written {
         self.written.get_or_init(|| Written::new(&self.rules))
+    }
+
+    pub fn uses(&self) -> &Uses {
+        self.uses.get_or_init(|| Uses::new(self))
     }
 
     /// Where a statement is. The constraint against `p` together with `-p` is nowhere.

@@ -19,6 +19,7 @@ use super::sources::{Input, Sources, full_path};
 use super::tables::Tables;
 use crate::compile::Checked;
 use crate::error::{Error, ErrorKind};
+use crate::syntax::ast::Signature;
 
 /// The shots of some files, of a stream or of records, read as they are needed. [`Sources`] opens several at once.
 ///
@@ -175,6 +176,16 @@ impl Shots {
             }
             None => Ok(()),
         }
+    }
+
+    /// The predicate of each pattern of its records and tables, with the name of that source.
+    pub(crate) fn patterns(&self) -> Vec<(Signature, String)> {
+        let mut patterns = Vec::new();
+        for opener in self.order.feeds().iter().map(|feed| &feed.log.opener).chain(self.tables.openers()) {
+            let signatures = opener.recipe.iter().flat_map(|recipe| recipe.signatures());
+            patterns.extend(signatures.map(|signature| (signature, opener.counts.name.to_string())));
+        }
+        patterns
     }
 
     /// Skips what earlier runs have had. `time` is that of their last time point.

@@ -137,6 +137,10 @@ pub(super) struct Tables {
 }
 
 impl Tables {
+    pub fn openers(&self) -> impl Iterator<Item = &Opener> {
+        self.tables.iter().map(|table| &table.opener)
+    }
+
     pub fn new(tables: Vec<Table>) -> Self {
         let mut all = Self { tables, listing: None };
         all.list();

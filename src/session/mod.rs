@@ -1,6 +1,6 @@
 //! Drives shots. Each folder owns one piece of state, and imports only from those before it:
 //!
-//! 1. `facts` finds what a shot changes, and keeps the past.
+//! 1. `facts` finds what a shot changes, and keeps the past. `mistakes` warns of what looks wrong in it.
 //! 2. `engine` grounds and solves it, under the `supervisor`.
 //! 3. `questions` explains its answer, or why it has none.
 //! 4. `state` stores it.
@@ -9,6 +9,7 @@
 
 mod engine;
 mod facts;
+mod mistakes;
 mod overlap;
 mod pipeline;
 mod questions;

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::engine::{Product, Task};
 use super::facts::{Clock, Facts, OpenAtoms, Past, Trail};
+use super::mistakes::Mistakes;
 use super::questions::{Asker, Refuted, ShotAtoms};
 use super::state::{self, Holdings, Receipts, Replied, Step, Store};
 use super::steps;
@@ -41,6 +42,7 @@ pub(super) struct Pipeline {
     store: Option<Store>,
     supervisor: Supervisor,
     asker: Asker,
+    mistakes: Mistakes,
     warned: HashSet<String>,
 }
 
@@ -111,6 +113,7 @@ impl Pipeline {
             store,
             supervisor,
             asker: Asker::default(),
+            mistakes: Mistakes::default(),
             warned: HashSet::new(),
         })
     }
@@ -161,6 +164,7 @@ impl Pipeline {
 
     pub fn resume(&self, shots: &mut Shots) -> Result<(), Error> {
         shots.check_against(&self.setup.checked, self.facts.needs_times())?;
+        self.mistakes.check_patterns(&self.setup, &self.facts, &shots.patterns());
         let first = shots.skip_stored(self.store.as_ref().map(Store::bookmark), self.facts.clock.time)?;
         self.store.as_ref().filter(|_| !first.sources.is_empty()).map_or(Ok(()), |store| store.note(self.shots, first))
     }
@@ -175,6 +179,9 @@ impl Pipeline {
 
     /// Later shots are not stored.
     pub fn close_state(&mut self) -> Result<(), Error> {
+        if self.mistakes.has_observed() {
+            self.mistakes.review(&self.setup, &self.facts);
+        }
         self.store.take().map_or(Ok(()), Store::close)
     }
 
@@ -385,6 +392,7 @@ impl Pipeline {
 
     fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
         self.past.note_facts(&self.facts, &running.trail);
+        self.mistakes.observe(&self.setup, &self.facts, &running.trail.rows);
         let take_back = |facts: &mut Facts| follower.take().map(|follower| facts.undo(follower.trail)).is_some();
         let product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back);
         let mut product = product.map_err(|error| {

@@ -52,6 +52,14 @@ impl Rows {
         }
     }
 
+    /// For each run: its predicate, the width of its rows, and their values.
+    pub fn runs(&self) -> impl Iterator<Item = (PredicateId, usize, &[Value])> {
+        let mut rest = &self.values[..];
+        self.runs.iter().map(move |&(predicate, width, count)| {
+            (predicate, width, rest.split_off(..width * count).unwrap_or_default())
+        })
+    }
+
     pub fn for_each_in_reverse<'a>(&'a self, mut visit: impl FnMut(PredicateId, &'a [Value])) {
         let mut rest = &self.values[..];
         for &(predicate, width, count) in self.runs.iter().rev() {

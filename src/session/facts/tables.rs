@@ -67,7 +67,7 @@ pub(in crate::session) struct Trail {
     events_before: Rows,
     listing_before: Option<Arc<Listing>>,
     /// Each row whose status changed, in order, and that status before and after.
-    rows: Rows,
+    pub rows: Rows,
     statuses: Vec<[Status; 2]>,
     pub arrived: usize,
     pub left: usize,

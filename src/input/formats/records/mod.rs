@@ -24,6 +24,7 @@ pub(in crate::input) use table::Supply;
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
 use crate::options::Warn;
+use crate::syntax::ast::Signature;
 use crate::syntax::excerpt;
 use crate::time;
 
@@ -139,6 +140,10 @@ fn encoding(label: &str) -> Result<&'static Encoding, String> {
 }
 
 impl Recipe {
+    pub fn signatures(&self) -> impl Iterator<Item = Signature> {
+        self.patterns.iter().map(Pattern::head).map(|head| Signature::new(&head.name, head.negative, head.arity))
+    }
+
     pub fn new(records: &Records) -> Result<Self, Error> {
         Self::parse(records).map_err(|cause| Error::new(ErrorKind::Options, cause))
     }

@@ -1,0 +1,41 @@
+//! How a program uses each of its predicates.
+
+use overground_dataflows::plan::{PredicateId, StatementId};
+
+use super::Checked;
+
+/// A predicate that a rule reads, and that only shots can supply.
+pub(crate) struct InputPredicate {
+    pub predicate: PredicateId,
+    /// The first statement that reads it.
+    pub reader: StatementId,
+}
+
+pub(crate) struct Uses {
+    /// Without those that `#defined` names.
+    pub inputs: Vec<InputPredicate>,
+    /// By predicate.
+    pub is_read: Vec<bool>,
+    pub has_rules: Vec<bool>,
+}
+
+impl Uses {
+    pub(super) fn new(program: &Checked) -> Self {
+        let rules = &program.rules;
+        let (mut readers, mut has_rules) = (vec![None; rules.predicates.len()], vec![false; rules.predicates.len()]);
+        for rule in &rules.rules {
+            rule.heads.iter().for_each(|head| has_rules[head.predicate.index()] = true);
+            rule.body.reads().for_each(|(read, _)| _ = readers[read.index()].get_or_insert(rule.statement));
+        }
+        // A window that leaves out the present has no rule that reads its predicate.
+        for window in &program.lookbacks.windows {
+            let reader = &mut readers[window.predicate.index()];
+            *reader = reader.or(rules[window.literal].statement);
+        }
+        let is_input =
+            |id: &PredicateId| !has_rules[id.index()] && !rules[*id].is_internal() && !program.defined.contains(id);
+        let input = |predicate: PredicateId| Some(InputPredicate { predicate, reader: readers[predicate.index()]? });
+        let inputs = rules.ids().filter(is_input).filter_map(input).collect();
+        Self { inputs, is_read: readers.iter().map(Option::is_some).collect(), has_rules }
+    }
+}

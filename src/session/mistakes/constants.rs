@@ -1,0 +1,105 @@
+//! Finds the constants that an argument of a predicate is compared with.
+//!
+//! Arguments are *joined* if a variable stands in both, or an equation or an inequation links them. Each set of joined
+//! arguments meets the constants that stand in any of them, in a rule or in a fact of the program.
+
+use hashbrown::{HashMap, HashSet};
+use overground_dataflows::plan::{Comparison, PredicateId, Role, StatementId};
+use overground_dataflows::values::{Kind, Symbols, Value};
+use petgraph::unionfind::UnionFind;
+
+use crate::compile::Checked;
+use crate::compile::ir::{Atom, Compound, Literal, Term, Variable};
+
+/// Of each argument's facts in the program, only the first so many are looked at.
+const MOST_FACTS: usize = 1000;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Place {
+    Argument(PredicateId, usize),
+    Variable(Variable),
+}
+
+/// Where a constant stands.
+#[derive(Clone, Copy)]
+pub(super) enum Source {
+    Rule(StatementId),
+    Fact(PredicateId),
+}
+
+pub(super) struct Joins {
+    nodes: HashMap<Place, usize>,
+    sets: UnionFind<usize>,
+    /// The constants and the strings, each with its node.
+    values: Vec<(usize, Value, Source)>,
+}
+
+impl Joins {
+    pub fn new(program: &Checked) -> Self {
+        let mut joins = Self { nodes: HashMap::new(), sets: UnionFind::new_empty(), values: Vec::new() };
+        for rule in &program.rules.rules {
+            let source = Source::Rule(rule.statement);
+            // All weak constraints share their predicate, which joins nothing.
+            for head in rule.heads.iter().filter(|head| program.rules[head.predicate].role == Role::Atom) {
+                joins.add_atom(head, source);
+            }
+            for literal in rule.body.literals.iter().chain(rule.body.compounds.iter().flat_map(Compound::literals)) {
+                match literal {
+                    Literal::Atom(_, atom) => joins.add_atom(atom, source),
+                    Literal::Compare(Comparison::Equal | Comparison::Unequal, Term::Variable(variable, _), term)
+                    | Literal::Compare(Comparison::Equal | Comparison::Unequal, term, Term::Variable(variable, _)) => {
+                        joins.add(Place::Variable(*variable), term, source);
+                    }
+                    _ => {}
+                }
+            }
+        }
+        for (predicate, rows) in &program.facts {
+            for (column, &value) in rows.iter().take(MOST_FACTS).flat_map(|(row, _)| row.iter().enumerate()) {
+                joins.add(Place::Argument(*predicate, column), &Term::Value(value), Source::Fact(*predicate));
+            }
+        }
+        joins
+    }
+
+    fn node(&mut self, place: Place) -> usize {
+        *self.nodes.entry(place).or_insert_with(|| self.sets.new_set())
+    }
+
+    fn add_atom(&mut self, atom: &Atom, source: Source) {
+        for (column, term) in atom.arguments.iter().enumerate() {
+            self.add(Place::Argument(atom.predicate, column), term, source);
+        }
+    }
+
+    fn add(&mut self, place: Place, term: &Term, source: Source) {
+        let node = self.node(place);
+        match *term {
+            Term::Value(value) if matches!(value.kind(), Kind::Constant | Kind::String) => {
+                self.values.push((node, value, source))
+            }
+            Term::Variable(variable, _) => {
+                let other = self.node(Place::Variable(variable));
+                self.sets.union(node, other);
+            }
+            _ => {}
+        }
+    }
+
+    /// The strings that are spelled as a constant which an argument meets, unless it meets the string itself too. They are never freed.
+    pub fn lookalikes(&self, predicate: PredicateId, column: usize, symbols: &Symbols) -> HashMap<Value, Source> {
+        let Some(&node) = self.nodes.get(&Place::Argument(predicate, column)) else { return HashMap::new() };
+        let met = || self.values.iter().filter(|(other, ..)| self.sets.equiv(node, *other));
+        let written: HashSet<_> = met().map(|&(_, value, _)| value).collect();
+        let mut strings = HashMap::new();
+        for &(_, constant, source) in met().filter(|(_, value, _)| value.kind() == Kind::Constant) {
+            let Some((name, false)) = symbols.spelling(constant) else { continue };
+            let string = symbols.string(&name);
+            if !written.contains(&string) {
+                symbols.pin(string);
+                strings.entry(string).or_insert(source);
+            }
+        }
+        strings
+    }
+}

@@ -41,11 +41,14 @@ class Answer:
 class BrokenRule(TypedDict):
     at: str
     text: str
+    instances: list[str]
+    cut: bool
 
 @type_check_only
 class Why(TypedDict):
     facts: list[Term]
     rules: list[BrokenRule]
+    assumptions: list[str]
     minimal: bool
 
 @final
@@ -72,6 +75,12 @@ class Reply:
     def stats(self) -> dict[str, Any]: ...
     @property
     def why(self) -> Why | None: ...
+    @property
+    def reasons(self) -> list[dict[str, Any]]: ...
+    @property
+    def reasons_text(self) -> str: ...
+    @property
+    def is_try(self) -> bool: ...
     @property
     def latency(self) -> dict[str, float]: ...
     @property
@@ -104,6 +113,9 @@ class Engine:
         number: int | None,
         parts: list[str],
         externals: list[tuple[str, bool | None]],
+        asked: list[str],
+        assumed: list[str],
+        is_try: bool,
     ) -> Reply: ...
     def submit_step(self) -> Reply | None: ...
     def open(self, flags: list[str], readers: list[tuple[str, Callable[[], bytes]]]) -> Source: ...

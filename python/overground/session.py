@@ -41,6 +41,30 @@ def _parts(ground: object) -> list[str]:
             return [_text(ground)]
 
 
+def _atoms(atoms: object) -> list[str]:
+    """The text of one atom, or of each of a collection. A clorm fact can be iterated too, and has a `symbol`."""
+    if atoms is None:
+        return []
+    if isinstance(atoms, str | bytes) or hasattr(atoms, "symbol") or not isinstance(atoms, Iterable):
+        return [_text(atoms)]
+    return [_text(atom) for atom in atoms]
+
+
+def _literals(assume: object) -> list[str]:
+    """The text of each assumption. As in clingo, one may be a pair of an atom and its truth."""
+    match assume:
+        case (atom, bool(truth)):
+            return [_text(atom) if truth else f"not {_text(atom)}"]
+        case Mapping():
+            if not all(isinstance(truth, bool) for truth in assume.values()):
+                raise TypeError("`assume` maps atoms to True or False")
+            return _literals(list(assume.items()))
+        case Iterable() if not isinstance(assume, str | bytes) and not hasattr(assume, "symbol"):
+            return [text for literal in assume for text in _literals(literal)]
+        case _:
+            return _atoms(assume)
+
+
 class Session:
     """A program, given as text, as `files`, or both, and the facts that it has been sent.
 
@@ -69,6 +93,8 @@ class Session:
         opt_mode: Literal["opt", "optN", "enum", "ignore"] | None = None,
         changes: bool = False,
         why: bool = False,
+        ask: object = None,
+        assume: object = None,
         tables: Table | Iterable[Table] = (),
         windows: Mapping[str, Length] | None = None,
         tick: Length | None = None,
@@ -117,6 +143,8 @@ class Session:
             opt_mode=opt_mode,
             changes=changes,
             why=why,
+            ask=_atoms(ask),
+            assume=_literals(assume),
             window=[
                 f"{name}={span if isinstance(span, int) else length(span)}" for name, span in (windows or {}).items()
             ],
@@ -175,6 +203,9 @@ class Session:
         shot: int | None = None,
         ground: object = None,
         externals: Mapping[Any, bool | None] | None = None,
+        ask: object = None,
+        assume: object = None,
+        try_: bool = False,
     ) -> Reply:
         """Answers one shot, or raises `Error` and changes nothing.
 
@@ -186,11 +217,15 @@ class Session:
         `ground` switches on a part such as "step(3)", or a list of them. `externals` gives atoms of
         `#external` their values, with None for free. Both hold from this shot on.
 
+        `ask` is an atom or a pattern such as "alarm(_)", or a list of them, for the reply's `reasons`. `assume`
+        keeps only the answers in which some literals hold: each is an atom, a text such as "not go(2)", or a
+        pair of an atom and its truth. With `try_`, the shot is answered and then undone.
+
         Ctrl-C raises KeyboardInterrupt. The shot's facts then count, as after a deadline, but with a
         `state` a shot that is cut short does not count. `shots` tells whether it did.
         """
         allow_calls()
-        if self._ticks["tick"] or self._ticks["lateness"]:
+        if (self._ticks["tick"] or self._ticks["lateness"]) and not try_:
             raise Error("with `tick` or `lateness`, a session takes its input by `replay`, which groups it")
         if not isinstance(externals, Mapping | None):
             raise TypeError("`externals` maps atoms to True, False or None")
@@ -203,6 +238,9 @@ class Session:
             shot,
             _parts(ground),
             [(_text(atom), value) for atom, value in (externals or {}).items()],
+            _atoms(ask),
+            _literals(assume),
+            try_,
         )
 
     def steps(self) -> Iterator[Reply]:

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use overground::cli::embedding;
-use overground::{Answer, Outcome, Reply, Term};
+use overground::{Answer, Outcome, Reason, Reply, Term};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -60,13 +60,22 @@ impl PyReply {
     }
 }
 
+/// The text with its control characters escaped.
+fn visible(text: &str) -> String {
+    let spell = |character: char| match character.is_control() {
+        true => character.escape_default().to_string(),
+        false => character.to_string(),
+    };
+    text.chars().map(spell).collect()
+}
+
 fn unreadable() -> PyErr {
     PyValueError::new_err("this was not pickled by this release of overground")
 }
 
 #[pymethods]
 impl PyReply {
-    /// The number of the shot, from 1. Refused shots count.
+    /// The number of the shot, from 1. Refused shots count. A try has the number that the next shot will have.
     #[getter]
     fn shot(&self) -> u64 {
         self.reply.shot()
@@ -134,16 +143,46 @@ impl PyReply {
         py.import("json")?.call_method1("loads", (embedding::stats(&self.reply),))
     }
 
-    /// With `why=True`, for an unsatisfiable shot: its `facts` in conflict, the `rules` that they break, and `minimal`.
+    /// With `why=True`, for an unsatisfiable shot: its `facts` in conflict, the `rules` that they break with their
+    /// `instances`, the `assumptions` that take part, and `minimal`.
     #[getter]
     fn why<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
         let Some(why) = self.reply.why() else { return Ok(None) };
-        let rules = why.rules.iter().map(|rule| [("at", &rule.at), ("text", &rule.text)].into_py_dict(py));
+        let rules = why.rules.iter().map(|rule| {
+            let described = [("at", &rule.at), ("text", &rule.text)].into_py_dict(py)?;
+            described.set_item("instances", &rule.instances)?;
+            described.set_item("cut", rule.cut).map(|()| described)
+        });
         let described = PyDict::new(py);
         described.set_item("facts", list(py, why.facts.iter().filter_map(|fact| Term::from_spelling(fact)))?)?;
         described.set_item("rules", rules.collect::<PyResult<Vec<_>>>()?)?;
+        described.set_item("assumptions", &why.assumptions)?;
         described.set_item("minimal", why.minimal)?;
         Ok(Some(described))
+    }
+
+    /// The reason for each atom that the shot has asked about, as a JSON reply gives it.
+    #[getter]
+    fn reasons<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let convert = |reason: &Reason| {
+            let mut json = Vec::new();
+            reason.write_json(&mut json);
+            py.import("json")?.call_method1("loads", (String::from_utf8_lossy(&json),))
+        };
+        self.reply.reasons().iter().map(convert).collect()
+    }
+
+    /// The same as trees, to be printed.
+    #[getter]
+    fn reasons_text(&self) -> String {
+        let text = Vec::from_iter(self.reply.reasons().iter().map(Reason::to_string)).join("\n");
+        text.split('\n').map(visible).collect::<Vec<_>>().join("\n")
+    }
+
+    /// Whether the shot was a try, and has been undone.
+    #[getter]
+    fn is_try(&self) -> bool {
+        self.reply.is_try()
     }
 
     /// The seconds that the shot took: in `total`, and in each phase.
@@ -234,11 +273,7 @@ impl PyAnswer {
         words.extend((more > 0).then(|| format!("and {more} more")));
         let sums: Vec<_> = self.answer.cost().iter().map(|(level, sum)| format!("{level}: {sum}")).collect();
         let cost = if sums.is_empty() { String::new() } else { format!(", cost {{{}}}", sums.join(", ")) };
-        let visible = |character: char| match character.is_control() {
-            true => character.escape_default().to_string(),
-            false => character.to_string(),
-        };
-        format!("<Answer {{{}}}{cost}>", words.join(" ").chars().map(visible).collect::<String>())
+        format!("<Answer {{{}}}{cost}>", visible(&words.join(" ")))
     }
 
     fn __iter__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyIterator>> {

@@ -168,6 +168,9 @@ impl Engine {
         number: Option<u64>,
         parts: Vec<String>,
         externals: Vec<(String, Option<bool>)>,
+        asked: Vec<String>,
+        assumed: Vec<String>,
+        is_try: bool,
     ) -> PyResult<PyReply> {
         let shot = all.map_or_else(|| Ok(Shot::change()), whole)?;
         let shot = extend(shot, add, Shot::add, Shot::add_term)?;
@@ -175,6 +178,8 @@ impl Engine {
         let shot = extend(shot, events, Shot::event, Shot::event_term)?;
         let shot = parts.into_iter().fold(shot, Shot::ground);
         let shot = externals.into_iter().fold(shot, |shot, (atom, value)| shot.external(atom, value));
+        let shot = assumed.into_iter().fold(asked.into_iter().fold(shot, Shot::ask), Shot::assume);
+        let shot = if is_try { shot.as_try() } else { shot };
         let shot = time.into_iter().fold(shot, Shot::at);
         self.answer(py, number.into_iter().fold(shot, Shot::numbered), true)
     }

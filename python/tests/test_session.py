@@ -200,3 +200,19 @@ def test_parts_and_externals_are_switched() -> None:
 def test_steps_end_at_the_first_answer() -> None:
     session = Session("#include <incmode>. #program check(t). #external query(t). :- query(t), t < 2.")
     assert [len(reply.answers) for reply in session.steps()] == [0, 0, 1]
+
+
+def test_a_shot_can_ask_assume_and_try() -> None:
+    session = Session("{ go(X) : door(X) } = 1.\n:- go(X), locked(X). #show go/1.", why=True)
+    reply = session.submit("door(1..3). locked(3).", assume=[(Term("go", 1), False)], ask=["go(_)", Term("go", 1)])
+    assert [(reason["atom"], reason["holds"]) for reason in reply.reasons] == [("go(2)", True), ("go(1)", False)]
+    assert reply.reasons[0]["by"] == "choice"
+    assert reply.reasons_text.endswith("└─ <program>:1 allows it, but it is not chosen")
+    tried = session.submit(add="locked(1)", assume="go(1)", try_=True)
+    assert tried.is_try and tried.why and session.shots == 1
+    assert tried.why["assumptions"] == ["go(1)"]
+    assert tried.why["rules"][0]["instances"] == [":- go(1), locked(1)."]
+    assert str(session.submit(assume={"go(1)": True}).answers[0]) == "go(1)"
+    assert pickle.loads(pickle.dumps(reply)).reasons == reply.reasons
+    always = Session("a(1). b(X) :- a(X).", ask="b(_)")
+    assert always.submit().reasons[0]["instance"] == "b(1) :- a(1)."

@@ -71,9 +71,9 @@ def cache(rng: Random, full: bool) -> Iterator[Shot]:
         yield Shot({*window, f"now({tick})"} | ages)
 
 
-def alarms(rng: Random, full: bool) -> Iterator[Shot]:
+def alarms(rng: Random, full: bool, scale: int = 1) -> Iterator[Shot]:
     """A shot every 100 ms, or every second; readings last for 10 s."""
-    sensors, zones, rate, period = (1000, 50, 100, 100) if full else (8, 2, 8, 1000)
+    sensors, zones, rate, period = (1000 * scale, 50 * scale, 100 * scale, 100) if full else (8, 2, 8, 1000)
     fixed = {f"sensor({s},{s % zones})" for s in range(sensors)} | {f"crew({c},{c * zones // 3})" for c in range(3)}
     held: deque[set[str]] = deque(maxlen=10_000 // period)
     ids = count(1)
@@ -83,8 +83,8 @@ def alarms(rng: Random, full: bool) -> Iterator[Shot]:
         yield Shot(fixed.union(*held), held[-1] | (set() if tick else fixed), 1_766_188_800_000 + tick * period)
 
 
-def network(rng: Random, full: bool) -> Iterator[Shot]:
-    hosts = 50_000 if full else 12
+def network(rng: Random, full: bool, scale: int = 1) -> Iterator[Shot]:
+    hosts = 50_000 * scale if full else 12
     cables = sorted({(rng.randrange(hosts), rng.randrange(hosts)) for _ in range(3 * hosts)})
     facts = {f"cable({a},{b})" for a, b in cables} | {f"uplink({h})" for h in range(10 if full else 1)}
     facts |= {f"monitored({h})" for h in rng.sample(range(hosts), min(hosts, 500))}
@@ -181,14 +181,14 @@ def dispatch(rng: Random, full: bool) -> Iterator[Shot]:
         jobs[rng.randrange(depots), rng.randrange(5)] = rng.randrange(50)
 
 
-def watch(rng: Random, full: bool) -> Iterator[Shot]:
-    meters, rate = (1000, 200) if full else (5, 2)
-    fixed = {f"meter({m},{m % 50})" for m in range(meters)}
+def watch(rng: Random, full: bool, scale: int = 1) -> Iterator[Shot]:
+    meters, rate = (1000 * scale, 200 * scale) if full else (5, 2)
+    fixed = {f"meter({m},{m % (50 * scale)})" for m in range(meters)}
     while True:
         yield Shot(fixed, events={f"load({rng.randrange(meters)},{rng.randint(0, 100)})" for _ in range(rate)})
 
 
-Generator = Callable[[Random, bool], Iterator[Shot]]
+Generator = Callable[..., Iterator[Shot]]
 ALL = (maze, cache, alarms, network, channels, queens, drift, weather, policy, access, dispatch, watch)
 GENERATORS: dict[str, Generator] = {generator.__name__: generator for generator in ALL}
 POLICY_TOPICS = {False: 4, True: 200}
@@ -196,10 +196,14 @@ RESTATED = {"maze", "cache", "queens"}
 FLAGS = {"alarms": ["--window", "reading/3=10s"], "access": ["--changes"]}
 
 
-def stream(name: str, full: bool, shots: int, seed: int = 1) -> Iterator[tuple[str, Shot, set[str]]]:
-    """Each line with its shot, which is valid until the next, and the facts that arrived or left."""
+def stream(name: str, full: bool, shots: int, seed: int = 1, scale: int = 1) -> Iterator[tuple[str, Shot, set[str]]]:
+    """Each line with its shot, which is valid until the next, and the facts that arrived or left.
+
+    Only `alarms`, `network` and `watch` take a `scale`, which multiplies their data.
+    """
+    scaled = {"scale": scale} if scale > 1 else {}
     before: set[str] = set()
-    for shot in islice(GENERATORS[name](Random(seed), full), shots):
+    for shot in islice(GENERATORS[name](Random(seed), full, **scaled), shots):
         changed = shot.facts ^ before
         if name in RESTATED:
             line = " ".join(f"{fact}." for fact in sorted(shot.facts))

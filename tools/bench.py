@@ -32,6 +32,9 @@ ROUNDS = 3
 FRESH_SAMPLES = 5
 IDLE_SECONDS = 5
 EXTERNALS_SHOTS = 100
+# Before questions are timed, the windows fill.
+WARM_SHOTS = 120
+ASKING_SHOTS = 80
 # With `#external` for every fact that ever changes, these would not ground, or would be wrong.
 NO_EXTERNALS = {"alarms", "drift", "queens", "dispatch"}
 # With its default strategy, clingo does not finish a shot of these.
@@ -416,6 +419,53 @@ def records(binary: str) -> None:
         table("A followed row | Median ms | p99 ms | Idle, % of a core", rows)
 
 
+def questions(binary: str) -> None:
+    def send(child: subprocess.Popen[bytes], shot: dict[str, Any]) -> tuple[float, dict[str, Any]]:
+        assert child.stdin and child.stdout
+        line = json.dumps(shot).encode() + b"\n"
+        started = time.perf_counter()
+        child.stdin.write(line)
+        child.stdin.flush()
+        text = child.stdout.readline()
+        return 1e3 * (time.perf_counter() - started), json.loads(text)
+
+    def subject(name: str, number: int, atoms: list[str]) -> str | None:
+        """An atom that is likely to hold."""
+        if name == "network":
+            return f"online({number * 97})"
+        shown = [atom for atom in atoms if atom.startswith(("alarm(", "worst("))]
+        return re.sub(r"worst\((\d+),.*", r"overload(\1)", shown[number % len(shown)]) if shown else None
+
+    def row(name: str, scale: int) -> list[object]:
+        shots = [json.loads(line) for line, _, _ in stream(name, True, WARM_SHOTS + 3 * ASKING_SHOTS + 7, scale=scale)]
+        ordinary, with_try, reasons, entries = [], [], [], []
+        with start(binary, name, []) as child:
+            for number, shot in enumerate(shots[:-7]):
+                kind = (number - WARM_SHOTS) // (ASKING_SHOTS // 4) % 3 if number >= WARM_SHOTS else None
+                # The try is a later shot's change, at this shot's time.
+                later = {**shots[number + 7], **{key: shot[key] for key in shot if key == "time"}, "try": True}
+                tried = send(child, later)[0] if kind == 1 else 0
+                same = {**shot, "try": True}
+                if kind == 2 and (atom := subject(name, number, send(child, same)[1]["answers"][0]["atoms"])):
+                    # The same try again changes no fact, and differs from one that asks only in the reason.
+                    without, _ = send(child, same)
+                    took, reply = send(child, {**same, "ask": [atom]})
+                    if reply["reasons"][0]["holds"]:
+                        reasons.append(took - without)
+                        entries.append(json.dumps(reply["reasons"]).count('"holds"'))
+                took = send(child, shot)[0]
+                if kind == 0:
+                    ordinary.append(took)
+                elif kind == 1:
+                    with_try.append(tried + took)
+        shot_ms = statistics.median(ordinary)
+        try_cost = statistics.median(with_try) / shot_ms - 1
+        return [name, scale, shot_ms, statistics.median(reasons), reasons[0], int(statistics.median(entries)), try_cost]
+
+    header = "Dataset | Scale | Median shot, ms | Median reason, ms | The first, ms | Its entries | A try, in shots"
+    table(header, (row(name, scale) for name in ("alarms", "watch", "network") for scale in (1, 10)))
+
+
 def python(binary: str) -> None:
     """`examples/latency.rs` submits the same shots from Rust."""
 
@@ -451,7 +501,8 @@ def python(binary: str) -> None:
 
 
 PARTS: dict[str, Callable[[str], None]] = {
-    part.__name__: part for part in (peers, workers, retention, tailoring, cluster, state, events, records, python)
+    part.__name__: part
+    for part in (peers, workers, retention, tailoring, cluster, state, events, records, questions, python)
 }
 
 

@@ -94,6 +94,10 @@ impl<'a> Bindings<'a> {
         }
     }
 
+    pub fn is_undefined(&self, term: &Term) -> bool {
+        self.is_bound(term) && self.value(term).is_none()
+    }
+
     pub fn values_of<C: FromIterator<Value>>(&self, terms: &[Term]) -> Option<C> {
         terms.iter().map(|term| self.value(term)).collect()
     }

@@ -29,11 +29,7 @@ pub(crate) fn ground_instance(
     if let Some(span) =
         program.span_of(rule.statement).filter(|_| has_internal_head || written.around_element.is_some())
     {
-        return matcher.speller(&written.body).quote(
-            span,
-            written.body.iter().flat_map(|item| item.global_terms()),
-            |_| true,
-        );
+        return matcher.speller(&written.body).quote(span, written.body.iter().flat_map(|item| item.global_terms()));
     }
     // A body that a choice shares among its elements has further variables, of which any instance will do.
     let literals = Vec::from_iter(

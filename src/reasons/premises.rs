@@ -71,6 +71,7 @@ impl<'a> Matcher<'a> {
                 self.add_atom(atom, body, holds, is_needed, premises);
             }
             Item::Literal(_) => {}
+            Item::Compound(compound) if compound.guards().iter().any(|(_, term)| self.bindings.is_undefined(term)) => {}
             Item::Compound(compound) => premises.push(self.compound(compound, body, holds, is_needed)),
         }
     }
@@ -95,6 +96,10 @@ impl<'a> Matcher<'a> {
         premises: &mut Vec<Premise>,
     ) {
         let row: Option<Row> = self.bindings.values_of(&atom.arguments);
+        // A negation also fails where its atom is undefined.
+        if holds && row.is_none() {
+            return;
+        }
         let wildcard = wildcard_of(self.program, atom.predicate);
         if let Some(((variables, inner), row)) = wildcard.zip(row.as_ref()).filter(|_| holds) {
             return self.add_witness(variables, row, inner, premises);

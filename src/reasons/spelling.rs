@@ -151,7 +151,7 @@ impl<'a> Speller<'_, 'a> {
             Term::Value(value) => self.symbols.spell(*value),
             Term::Variable(variable, span) => {
                 match (span.is_none().then(|| self.definition(*variable)).flatten(), self.bindings.get(*variable)) {
-                    (Some(Literal::Range([_, low, high], _)), _) => format!("({}..{})", operand(low), operand(high)),
+                    (Some(Literal::Range([_, low, high], _)), None) => format!("({}..{})", operand(low), operand(high)),
                     (Some(Literal::Call(call)), _) => {
                         format!("@{}({})", self.function(call), self.values(&call.arguments).join(","))
                     }
@@ -170,6 +170,13 @@ impl<'a> Speller<'_, 'a> {
                 format!("{}{}{}", operand(&sides[0]), operator_sign(*operator), operand(&sides[1]))
             }
         }
+    }
+
+    /// The interval that a term is a member of, if it was written as one.
+    fn interval(&self, term: &Term) -> Option<String> {
+        let Term::Variable(variable, None) = term else { return None };
+        let Literal::Range([_, low, high], _) = self.definition(*variable)? else { return None };
+        Some(format!("{}..{}", self.value(low), self.value(high)))
     }
 
     fn function(&self, call: &Call) -> &'a str {
@@ -246,6 +253,9 @@ impl<'a> Speller<'_, 'a> {
             {
                 "#false".into()
             }
+            Literal::Compare(Comparison::Equal, left, right) if let Some(interval) = self.interval(right) => {
+                format!("{} = {interval}", self.form(left))
+            }
             Literal::Compare(comparison, left, right) => {
                 format!("{} {} {}", self.form(left), comparison_sign(*comparison), self.form(right))
             }
@@ -271,35 +281,35 @@ impl<'a> Speller<'_, 'a> {
         format!("{} = {}", self.form(term), self.symbols.spell(value))
     }
 
-    /// Some text of the program, with values for its constants and for the variables of `terms` that stand where `counts` accepts.
-    pub fn quote<'t>(
-        &self,
-        span: Span,
-        terms: impl Iterator<Item = &'t Term>,
-        counts: impl Fn(Span) -> bool,
-    ) -> String {
+    /// Some text of the program, with values for its constants and for the variables of `terms`. A name stays if any variable of that
+    /// name is not bound, as one that is local to an aggregate may be named as one of a choice's element.
+    pub fn quote<'t>(&self, span: Span, terms: impl Iterator<Item = &'t Term>) -> String {
         let (sources, mut values) = (&self.program.sources, HashMap::new());
         for term in terms {
             term.visit(&mut |term| {
-                if let Term::Variable(variable, Some(span)) = term
-                    && let Some(value) = self.bindings.get(*variable).filter(|_| counts(*span))
-                {
-                    values.insert(sources.text_of(*span), value);
+                if let Term::Variable(variable, Some(span)) = term {
+                    let value = self.bindings.get(*variable);
+                    values
+                        .entry(sources.text_of(*span))
+                        .and_modify(|known| *known = value.and(*known))
+                        .or_insert(value);
                 }
             });
         }
-        let value =
-            |name: &str| self.program.constants.get(name).or(values.get(name)).map(|&value| self.symbols.spell(value));
+        let value = |name: &str| {
+            self.program
+                .constants
+                .get(name)
+                .or(values.get(name).and_then(Option::as_ref))
+                .map(|&value| self.symbols.spell(value))
+        };
         substitute(sources.text_of(span), value)
     }
 
     /// Without any `not` before it. Its local variables must not be bound.
     pub fn compound(&self, compound: &Compound) -> String {
-        let Span { file, start, end } = compound.origin().span;
-        let is_inside = |span: Span| span.file == file && (start..end).contains(&span.start);
-        // An interval or a call in a guard has become a literal of the body.
-        let terms = compound.inner_terms().into_iter().chain(self.items.iter().flat_map(|item| item.global_terms()));
-        self.quote(compound.origin().span, terms, is_inside)
+        let around = self.items.iter().flat_map(|item| item.global_terms());
+        self.quote(compound.origin().span, compound.inner_terms().into_iter().chain(around))
     }
 
     pub fn item(&self, item: Item<'_>) -> String {
@@ -333,7 +343,7 @@ impl<'a> Speller<'_, 'a> {
     /// The items must be the rule's body.
     pub fn instance(&self, rule: &WrittenRule<'_>) -> String {
         match rule.around_element.zip(self.program.span_of(rule.rule.statement)) {
-            Some((around, span)) => self.quote(span, around.global_terms(), |_| true),
+            Some((around, span)) => self.quote(span, around.global_terms()),
             None => rule_text(&self.head(rule), &self.body()),
         }
     }

@@ -44,7 +44,7 @@ impl Parser<'_> {
         let mut ahead = self.clone();
         let is_at = ahead.eat_word("at") && !matches!(ahead.text(), "least" | "most");
         if is_at {
-            let instead = "a rule derives for the present only. Make the time an argument, as in `a(T) :- b at T in [5].`, or look back, as in `a :- b in {5}.`";
+            let instead = "a rule derives for the present only: make the time an argument, as in `a(T) :- b at T in [5].`, or look back, as in `a :- b in {5}.`";
             return Err(unsupported(atom.to(self.span), "`at` in a head is", instead));
         }
         if self.at_window_word() {

@@ -58,7 +58,11 @@ impl Parser<'_> {
         self.nesting = 0;
         let ended = self.last.start >= start.start && self.last.end > start.start && self.text_of(self.last) == ".";
         while !(ended || self.at(Token::End) || self.eat(Token::Dot)) {
-            let closes_tuple = self.at(Token::CloseBracket);
+            // The brackets of a window come before the dot.
+            let closes_tuple = self.at(Token::CloseBracket) && {
+                let so_far = self.text_of(start.to(self.span));
+                so_far.rsplit_once('[').is_none_or(|(before, _)| before.trim_end().ends_with('.'))
+            };
             self.advance();
             if closes_tuple {
                 return;

@@ -46,6 +46,16 @@ fn sorted(mut reply: Value) -> Value {
     reply
 }
 
+#[test]
+fn a_cluster_takes_assumptions_and_refuses_to_give_reasons() {
+    let folder = Folder::with_program("even(X) :- n(X), X\\2 = 0. { pick(X) : even(X) } = 1. #show pick/1.");
+    let mut members = cluster(&folder, 2, "--workers 2");
+    let (leader, mut alone) = (&mut members[0], folder.start("run p.lp --stream - --format json -n 0"));
+    let assuming = (0..12).flat_map(|n| [format!("even({n})"), format!("not even({n})"), format!("pick({n})")]);
+    agree(leader, &mut alone, assuming.map(|literal| format!(r#"{{"add": ["n(1..9)"], "assume": ["{literal}"]}}"#)));
+    assert!(leader.shot(r#"{"ask": ["even(2)"]}"#)["error"].as_str().unwrap().contains("not supported in a cluster"));
+}
+
 fn graph_shot(shot: usize) -> String {
     let arcs: String =
         (0..60).map(|node| format!("arc(\"{shot}.{node}\",\"{shot}.{}\"). ", (node * 7 + shot) % 60)).collect();

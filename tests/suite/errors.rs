@@ -51,6 +51,7 @@ fn forms_of_lars_that_are_missing_are_named_with_their_remedy() {
     for (program, name, remedy) in forms {
         let message = refusal(program);
         assert!(message.contains(name) && message.contains(remedy), "{message}");
+        assert_eq!(message.matches("error:").count(), 1, "{message}");
     }
     assert!(Program::parse("#const t = 3. a :- always, box, b in [t]. always v at.").is_ok());
 }

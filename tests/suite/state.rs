@@ -209,3 +209,18 @@ fn stored_offsets_still_open() {
     let flags = "--records - --fact m(o) --offset o --time t --tick 1s --state kept";
     folder.outcome(flags, "o,t\n7,1000\n8,1500\n9,2000\n10,2500\n").check("m(9) m(10)", 0, &[]);
 }
+
+/// The folders hold the first shot of `questions.jsonl`, which has a reason of each kind, and both, of which the second has a conflict.
+#[test]
+fn stored_reasons_and_conflicts_still_open() {
+    let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/states");
+    let folder = Folder::with_program(&std::fs::read_to_string(stored.join("questions.lp")).unwrap());
+    let lines = std::fs::read_to_string(stored.join("questions.jsonl")).unwrap();
+    let fresh = crate::process::replies(folder.run("run p.lp --stream - --format json --why", &lines).1);
+    for (shot, name) in [(1, "format-2-reasons"), (2, "format-2-conflict")] {
+        files(&stored.join(name)).iter().for_each(|(file, bytes)| folder.write(&format!("{name}/{file}"), bytes));
+        let (_, output, said) =
+            folder.run(&format!("run p.lp --stream - --format json --state {name}"), &format!("{{\"shot\": {shot}}}"));
+        assert_eq!(crate::process::replies(output)[0]["reply"], fresh[shot - 1], "{said}");
+    }
+}

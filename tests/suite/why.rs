@@ -2,26 +2,54 @@
 
 use fastrand::Rng;
 use overground::{Options, Shot};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::process::{Folder, replies};
 use crate::properties::seeds;
 use crate::{oracle, reference};
 
+const DOORS: &str = "{ go(X) : door(X) } = 1.\n:- go(X), locked(X).\n:- fire.\np :- odd, not p.";
+
+fn why(program: &str, line: &str) -> Value {
+    replies(Folder::with_program(program).run("run p.lp --stream - --format json --why", line).1)[0]["why"].clone()
+}
+
 #[test]
-fn the_reply_names_the_facts_and_the_lines() {
-    let folder = Folder::with_program("{ go(X) : door(X) } = 1.\n:- go(X), locked(X).\n:- fire.\np :- odd, not p.");
-    let (_, output, _) =
-        folder.run("run p.lp --stream - --format json --why", "door(1).\ndoor(1). odd. x.\ndoor(1). -x. x.\n");
-    let replies = replies(output);
-    assert!(replies[0].get("why").is_none());
-    assert_eq!(
-        replies[1]["why"],
-        json!({"facts": [], "rules": [{"at": "p.lp:1", "text": "{ go(X) : door(X) } = 1."}]})
-    );
-    let folder = Folder::with_program(":- fire.\np :- odd, not p.");
-    let (_, output, _) = folder.run("run p.lp --stream - --why", "odd. x.\n");
-    assert!(output.ends_with("Facts in conflict: odd\nRule: p.lp:2: p :- odd, not p.\n"), "{output}");
+fn the_conflict_is_the_shots_own_with_its_instances() {
+    let wanted = json!({"facts": ["door(1)", "door(2)", "locked(1)", "locked(2)"], "rules": [
+        {"at": "p.lp:1", "text": "{ go(X) : door(X) } = 1.", "instances": ["{ go(1) : door(1); go(2) : door(2) } = 1."]},
+        {"at": "p.lp:2", "text": ":- go(X), locked(X).", "instances": [":- go(1), locked(1).", ":- go(2), locked(2)."]},
+    ]});
+    assert_eq!(why(DOORS, "door(1..2). locked(1..3). other."), wanted);
+    assert!(why(DOORS, "door(1).").is_null());
+    assert_eq!(why(DOORS, "locked(1).")["rules"][0]["instances"], json!(["{ } = 1."]));
+    assert_eq!(why(DOORS, "door(1). -x(1). x(1).")["rules"][0]["instances"], json!([":- x(1), -x(1)."]));
+    let (_, output, _) = Folder::with_program(DOORS).run("run p.lp --stream - --why", "door(1). odd. x.\n");
+    assert!(output.ends_with("Facts in conflict: odd\nRule: p.lp:4: p :- odd, not p.\n"), "{output}");
+}
+
+#[test]
+fn instances_spell_out_aggregates_conditions_and_shared_bodies() {
+    let program =
+        "1 { do(T,W) : can(W,K) } 1 :- task(T,K), due(T,_).\n:- w(W), #sum { 2,T : do(T,W) } > 3; busy(D) : day(D).";
+    let found = why(program, "task(1..2,k). due(1..2,5). can(a,k). w(a). day(1..2). busy(1..2).");
+    let instances = Vec::from_iter(found["rules"].as_array().unwrap().iter().map(|rule| &rule["instances"]));
+    let wanted = json!([
+        [
+            "1 <= { do(1,a) : can(a,k) } <= 1 :- task(1,k), due(1,5).",
+            "1 <= { do(2,a) : can(a,k) } <= 1 :- task(2,k), due(2,5)."
+        ],
+        [":- w(a), #sum { 2,1 : do(1,a); 2,2 : do(2,a) } > 3, busy(1) : day(1); busy(2) : day(2)."]
+    ]);
+    assert_eq!(json!(instances), wanted);
+}
+
+#[test]
+fn assumptions_that_conflict_are_named() {
+    let found = why(DOORS, r#"{"add": ["door(1..3)", "locked(1)"], "assume": ["not go(2)", "go(1)", "door(3)"]}"#);
+    assert_eq!((&found["assumptions"], &found["facts"]), (&json!(["go(1)"]), &json!(["door(1)", "locked(1)"])));
+    assert_eq!(found["rules"][0]["instances"], json!([":- go(1), locked(1)."]));
+    assert!(why(DOORS, r#"{"add": ["door(1)", "fire"], "assume": ["not go(1)"]}"#)["assumptions"].is_null());
 }
 
 #[test]
@@ -43,6 +71,18 @@ fn the_facts_suffice_and_each_is_needed() {
         let Some(why) = reply.why() else { continue };
         explained += 1;
         assert!(why.minimal && why.rules.len() >= 2 && is_unsatisfiable(&why.facts), "{why:?}");
+        // The instances alone, without the rules that they are of, have no answer, and each is needed for that.
+        let instances = Vec::from_iter(why.rules.iter().flat_map(|rule| &rule.instances).map(String::as_str));
+        let has_answer = |instances: &[&str]| {
+            let facts = String::from_iter(why.facts.iter().map(|fact| format!("{fact}.")));
+            let program = format!("n(1..5). {{ c(N,1..2) }} :- n(N). {facts} {}", instances.join(" "));
+            !reference::solve(&program).unwrap().sets.is_empty()
+        };
+        assert!(!has_answer(&instances), "{why:?}");
+        assert!(
+            (0..instances.len()).all(|index| has_answer(&[&instances[..index], &instances[index + 1..]].concat())),
+            "{why:?}"
+        );
         for index in 0..why.facts.len() {
             assert!(!is_unsatisfiable(&[&why.facts[..index], &why.facts[index + 1..]].concat()), "{why:?}");
         }

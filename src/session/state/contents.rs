@@ -103,6 +103,7 @@ impl Contents {
                 Section::Reply(reply) => {
                     self.reply = Some(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
                 }
+                Section::Reasons(reasons) => self.reply.as_mut()?.as_mut().ok()?.reasons = Some(reasons),
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
                 Section::Rewind(time) => self.rewind(time),
             }

@@ -82,7 +82,6 @@ pub(super) enum StoredReply {
         lower_bound: Vec<(i64, i64)>,
         time: Option<i64>,
         why: Option<Why>,
-        reasons: Option<Vec<Reason>>,
     },
 }
 
@@ -94,6 +93,8 @@ pub(super) enum Section {
     Bookmark(Bookmark),
     /// The clock is set back to this time. Such a record is of no shot.
     Rewind(i64),
+    /// Those of the reply before it, if its shot has asked for any.
+    Reasons(Vec<Reason>),
 }
 
 #[derive(Default, Serialize, Deserialize)]

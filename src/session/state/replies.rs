@@ -81,7 +81,6 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
         lower_bound: reply.lower_bound.clone(),
         time: reply.time,
         why: reply.why.clone(),
-        reasons: reply.reasons.clone(),
     }
 }
 
@@ -99,19 +98,16 @@ pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &
         StoredReply::Refused { kind, message } => {
             Err(Error::new(*ERROR_KINDS.get(usize::from(kind))?, message).of_shot(shot))
         }
-        StoredReply::Answered { outcome, answers, interrupted, is_exhaustive, lower_bound, time, why, reasons } => {
-            Ok(Reply {
-                shot,
-                outcome: *OUTCOMES.get(usize::from(outcome))?,
-                answers: answers.into_iter().map(restore_answer).collect(),
-                interrupted,
-                is_exhaustive,
-                lower_bound,
-                time,
-                why,
-                reasons,
-                ..Reply::default()
-            })
-        }
+        StoredReply::Answered { outcome, answers, interrupted, is_exhaustive, lower_bound, time, why } => Ok(Reply {
+            shot,
+            outcome: *OUTCOMES.get(usize::from(outcome))?,
+            answers: answers.into_iter().map(restore_answer).collect(),
+            interrupted,
+            is_exhaustive,
+            lower_bound,
+            time,
+            why,
+            ..Reply::default()
+        }),
     })
 }

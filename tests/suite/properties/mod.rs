@@ -6,8 +6,10 @@ mod large;
 mod large_programs;
 mod parts;
 mod programs;
+mod reasons;
 mod search;
 mod streams;
+mod what_if;
 mod windows;
 
 use fastrand::Rng;

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::pick;
 
 /// From the bottom: only the first [`BASE`] have no rules. Each with its arity.
-const PREDICATES: [(&str, usize); 11] =
+pub const PREDICATES: [(&str, usize); 11] =
     [("b", 1), ("c", 1), ("e", 2), ("f", 0), ("p", 1), ("s", 0), ("q", 1), ("-q", 1), ("r", 2), ("t", 0), ("u", 1)];
 const BASE: usize = 4;
 const VALUES: [&str; 16] = ["0", "0", "1", "1", "1", "1", "2", "2", "2", "2", "3", "-1", "a", "-a", "g(1)", "(1,2)"];
@@ -301,6 +301,16 @@ impl<'a> Generator<'a> {
     pub fn program(&mut self) -> String {
         let constant = if self.one_in(4) { "#const k = 1+1.\n" } else { "" };
         format!("{constant}{}\n", self.several(&[2, 3, 4, 5, 6, 8], "\n", Self::statement))
+    }
+
+    /// Atoms that rules may derive, and that a question may name.
+    pub fn possible_atoms(&mut self) -> Vec<String> {
+        let mut atom = |_| {
+            let first = if self.one_in(5) { 0 } else { BASE };
+            let predicate = PREDICATES[self.rng.usize(first..PREDICATES.len())];
+            self.atom(predicate, Self::value)
+        };
+        (0..12).map(&mut atom).collect()
     }
 
     /// Facts that shots may state, mostly of predicates without rules.

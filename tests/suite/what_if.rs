@@ -1,0 +1,112 @@
+//! Assumptions and tries, with the past, the state and ticks.
+
+use fastrand::Rng;
+use overground::{Options, Outcome, Program, Session, Shot, SolverReuse, SolverUse};
+use serde_json::json;
+
+use crate::process::{Folder, atoms, replies};
+use crate::properties::seeds;
+
+const DOORS: &str = "{ go(X) : door(X) } = 1. :- go(X), locked(X). free(X) :- door(X), not locked(X). #show go/1.";
+
+#[test]
+fn an_assumption_grounds_nothing_and_lasts_one_shot() {
+    for reuse in [SolverReuse::Never, SolverReuse::Always] {
+        let mut session = Session::new(&Program::parse(DOORS).unwrap(), Options::new().solver_reuse(reuse)).unwrap();
+        session.submit(&Shot::facts("door(1..3). locked(3).")).unwrap();
+        let cases = [
+            ("go(2)", "go(2)"),
+            ("not go(2)", "go(1)"),
+            ("go(3)", ""),
+            ("free(3)", ""),
+            ("door(4)", ""),
+            ("go(2)", "go(2)"),
+        ];
+        for (literal, wanted) in cases {
+            let reply = session.submit(&Shot::change().assume(literal).assume("free(1)")).unwrap();
+            assert_eq!(String::from_iter(reply.answers().iter().flat_map(|answer| answer.atoms())), wanted);
+            let stats = reply.stats();
+            assert!(stats.open_matches == 0 && stats.opt.new_rules == 0 && !stats.rebuilt, "{stats:?}");
+            assert!(reuse == SolverReuse::Never || stats.solver != SolverUse::Fresh, "{stats:?}");
+        }
+        assert_eq!(session.submit(&Shot::change().add("locked(2)")).unwrap().outcome(), Outcome::Satisfiable);
+    }
+}
+
+#[test]
+fn the_flag_assumes_in_every_shot_and_a_bad_literal_is_refused() {
+    let folder = Folder::with_program(DOORS);
+    folder.outcome("--stream - --assume 'not go(1)'", "door(1..2).\ndoor(1;3).\n").check("go(2) go(3)", 0, &[]);
+    folder.outcome("--stream -", r#"{"add": ["door(1)"], "assume": ["not og(1)"]}"#).check("go(1)", 0, &["`og/1`"]);
+    folder.outcome("--stream -", r#"{"assume": ["not go(_)"]}"#).check("", 1, &["stdin:1:21", "cannot have `_`"]);
+    let (status, _, said) = folder.run("run p.lp --assume 'go(1), go(2)'", "");
+    assert!(status == 2 && said.contains("`--assume go(1), go(2)`"), "{said}");
+    let (_, ground, _) = folder.run("ground p.lp --stream -", r#"{"add": ["door(1..2)"], "assume": ["go(2)"]}"#);
+    assert!(ground.contains(":- not go(2)."), "{ground}");
+}
+
+#[test]
+fn tries_change_no_later_reply_and_no_stored_state() {
+    let program = "hot(S) :- temp(S,V), V > 5. on(S) :- hot(S) at least 2 in [3 sec]. { fan(S) } :- on(S). \
+        :~ on(S), not fan(S). [1,S] new(S) :- fan(S), not fan(S) in {1}. seen(S,N) :- reading(S) count N in [2].";
+    for mut rng in seeds(4).map(Rng::with_seed) {
+        let mut line = |time: u32, is_try: bool| {
+            let events = Vec::from_iter((0..2).map(|_| format!("temp({},{})", rng.u8(..3), rng.u8(..10))));
+            let line =
+                json!({"time": time, "events": events, "add": [format!("reading({})", rng.u8(..3))], "try": is_try});
+            (line.to_string() + "\n", is_try)
+        };
+        let lines = Vec::from_iter(
+            (0..40).flat_map(|second| [line(second * 1000, false), line(second * 1700 + 9_000_000, true)]),
+        );
+        let run = |with_tries: bool| {
+            let folder = Folder::with_program(program);
+            let mut all = Vec::new();
+            for part in lines.chunks(20) {
+                folder.append(
+                    "s.json",
+                    String::from_iter(part.iter().filter(|(_, is_try)| with_tries || !is_try).map(|(line, _)| &**line)),
+                );
+                let (status, output, said) = folder
+                    .run("run p.lp --stream s.json --format json --changes --window reading/1=2 --state kept", "");
+                assert_eq!((status, &*said), (0, ""));
+                all.extend(replies(output).into_iter().filter(|reply| reply["try"].is_null()));
+            }
+            (all, folder.run("state kept --facts", "").1)
+        };
+        let (without, with) = (run(false), run(true));
+        assert_eq!((without.0.len(), &without), (40, &with));
+    }
+}
+
+#[test]
+fn a_try_uses_no_number_even_if_it_is_refused_and_waits_for_no_tick() {
+    let lines = [
+        r#"{"time": 0, "add": ["a(1)"]}"#,
+        r#"{"time": 1000, "add": ["a(2)"]}"#,
+        r#"{"try": true, "add": ["a(3)"]}"#,
+        r#"{"try": true, "add": ["a("]}"#,
+        r#"{"try": true, "ad": []}"#,
+    ];
+    let (_, output, _) = Folder::with_program("b :- a(_) in [1 sec].")
+        .run("run p.lp --stream - --format json --tick 1s", &lines.join("\n"));
+    let replies = replies(output);
+    let found = Vec::from_iter(replies.iter().map(|reply| (reply["shot"].as_u64().unwrap(), atoms(reply).join(" "))));
+    assert_eq!(
+        found,
+        [(1, "a(1) b"), (2, "a(1) a(3) b"), (2, ""), (2, ""), (2, "a(1) a(2) b")]
+            .map(|(shot, atoms)| (shot, atoms.into()))
+    );
+    assert_eq!((&replies[1]["try"], &replies[2]["result"]), (&json!(true), &json!("ERROR")));
+}
+
+#[test]
+fn a_try_does_not_change_which_answer_comes_first() {
+    let mut session =
+        Session::new(&Program::parse(DOORS).unwrap(), Options::new().solver_reuse(SolverReuse::Never)).unwrap();
+    let first = session.submit(&Shot::facts("door(1..9).").assume("go(5)")).unwrap();
+    for door in 1..10 {
+        session.submit(&Shot::change().add(format!("locked({door})")).assume("not go(5)").as_try()).unwrap();
+        assert_eq!(session.submit(&Shot::change()).unwrap().answers(), first.answers());
+    }
+}

@@ -150,12 +150,18 @@ impl Located {
 }
 
 /// Whether a JSON line has `"try": true`. It need not be valid, as a try that is refused uses no number either.
-/// Inside a string, the quotes would be escaped.
 fn says_try(line: &str) -> bool {
+    #[derive(serde::Deserialize)]
+    struct Keys {
+        #[serde(default, rename = "try")]
+        is_try: bool,
+    }
     const KEY: &str = "\"try\"";
     let is_true =
         |rest: &str| rest.trim_start().strip_prefix(':').is_some_and(|value| value.trim_start().starts_with("true"));
-    memchr::memmem::find_iter(line.as_bytes(), KEY).any(|start| is_true(&line[start + KEY.len()..]))
+    let has_text = memchr::memmem::find_iter(line.as_bytes(), KEY).any(|start| is_true(&line[start + KEY.len()..]));
+    // The text may also be that of an external.
+    has_text && serde_json::from_str::<Keys>(line).map_or(true, |keys| keys.is_try)
 }
 
 impl Shot {

@@ -17,8 +17,8 @@ use super::order::{Feed, Order, Step};
 use super::shot::Shot;
 use super::sources::{Input, Sources, full_path};
 use super::tables::Tables;
-use crate::compile::Checked;
 use crate::error::{Error, ErrorKind};
+use crate::setup::Setup;
 use crate::syntax::ast::Signature;
 
 /// The shots of some files, of a stream or of records, read as they are needed. [`Sources`] opens several at once.
@@ -161,9 +161,10 @@ impl Shots {
     }
 
     /// Fails if the program needs times, and a source of records has none.
-    pub(crate) fn check_against(&mut self, program: &Arc<Checked>, needs_times: bool) -> Result<(), Error> {
-        if let Some(ticker) = &mut self.order.ticker {
-            ticker.check_switches(program);
+    pub(crate) fn check_against(&mut self, setup: &Setup, needs_times: bool) -> Result<(), Error> {
+        let has_lines = self.order.feeds().iter().any(|feed| feed.log.opener.recipe.is_none());
+        if let Some(ticker) = self.order.ticker.as_mut().filter(|_| has_lines) {
+            ticker.check_lines_as(setup);
         }
         let mut openers = self.order.feeds().iter().map(|feed| &feed.log.opener);
         match openers.find(|opener| opener.recipe.as_ref().is_some_and(|recipe| needs_times && !recipe.has_times())) {

@@ -163,7 +163,7 @@ impl Pipeline {
     }
 
     pub fn resume(&self, shots: &mut Shots) -> Result<(), Error> {
-        shots.check_against(&self.setup.checked, self.facts.needs_times())?;
+        shots.check_against(&self.setup, self.facts.needs_times())?;
         self.mistakes.check_patterns(&self.setup, &self.facts, &shots.patterns());
         let first = shots.skip_stored(self.store.as_ref().map(Store::bookmark), self.facts.clock.time)?;
         self.store.as_ref().filter(|_| !first.sources.is_empty()).map_or(Ok(()), |store| store.note(self.shots, first))

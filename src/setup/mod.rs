@@ -38,8 +38,8 @@ pub(crate) struct Setup {
     setting: Setting,
     pub lowered: Lowered,
     pub resolver: Resolver,
-    /// The program that must have the parts and externals which shots name. Without one they are skipped.
-    pub switches_of: Option<Arc<Checked>>,
+    /// Whether the program must have the parts and externals that shots name. Otherwise they are skipped.
+    pub checks_switches: bool,
 }
 
 fn signatures(named: impl Iterator<Item = (String, usize)>) -> Vec<Signature> {
@@ -139,7 +139,7 @@ impl Setup {
             limit: Limit::new(options.max_memory),
             zone: zone.unwrap_or(TimeZone::UTC),
             resolver: Resolver::new(&lowered),
-            switches_of: Some(Arc::clone(&checked)),
+            checks_switches: true,
             checked,
             options,
             setting,
@@ -157,19 +157,31 @@ impl Setup {
     /// The same program with a switch on each constraint, for asking only whether there is an answer.
     pub fn relaxed(&self, relaxation: Relaxation) -> Self {
         let setting = Setting { relaxation: Some(relaxation), merges_shown: false, ..self.setting.clone() };
-        let lowered = with_deep_stack(|| self.checked.lower(&setting, &self.symbols));
         let options =
             self.options.clone().models(1).enumeration(Enumeration::Answers).project(false).opt_mode(OptMode::Ignore);
-        let options = options.retain(Retain::Shots(0)).solver_reuse(SolverReuse::Never).on_warning(|_| {});
-        let (checked, symbols) = (Arc::clone(&self.checked), Arc::clone(&self.symbols));
+        self.variant(
+            setting,
+            options.retain(Retain::Shots(0)).solver_reuse(SolverReuse::Never),
+            Arc::clone(&self.symbols),
+        )
+    }
+
+    /// The same, for reading shots whose terms the session is not to hold.
+    pub fn with_own_symbols(&self) -> Self {
+        self.variant(self.setting.clone(), self.options.clone(), Arc::new(self.checked.symbols.pinned_copy()))
+    }
+
+    /// Another setup of the same program, which gives no warnings.
+    fn variant(&self, setting: Setting, options: Options, symbols: Arc<Symbols>) -> Self {
+        let lowered = with_deep_stack(|| self.checked.lower(&setting, &symbols));
         Self {
-            checked,
+            checked: Arc::clone(&self.checked),
             symbols,
             limit: self.limit,
             zone: self.zone.clone(),
             resolver: Resolver::new(&lowered),
-            switches_of: None,
-            options,
+            checks_switches: true,
+            options: options.on_warning(|_| {}),
             setting,
             lowered,
         }

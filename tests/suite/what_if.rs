@@ -110,3 +110,14 @@ fn a_try_does_not_change_which_answer_comes_first() {
         assert_eq!(session.submit(&Shot::change()).unwrap().answers(), first.answers());
     }
 }
+
+#[test]
+fn a_line_of_a_tick_is_read_with_the_programs_constants_and_an_external_may_be_named_try() {
+    let folder = Folder::with_program("#const n = 1. { a(1..2) } = 1. #external try.");
+    let line = r#"{"time": 0, "assume": ["a(n+1)"], "externals": {"try": true}}"#;
+    folder.outcome("--stream - --tick 1s", &format!("{line}\n{{\"time\": 1000, \"assume\": [\"a(n)\"]}}")).check(
+        "a(2) try a(1) try",
+        0,
+        &[],
+    );
+}

@@ -1,11 +1,9 @@
 //! Puts input in the order of its times, and groups it into ticks.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::feed::Origin;
-use crate::compile::Checked;
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
 use crate::input::parse::read;
@@ -102,7 +100,7 @@ pub(in crate::input) struct Ticker {
     pub latest: Option<i64>,
     /// The last time of the last time point.
     released: Option<i64>,
-    /// An empty program. A line is read against it first, so that a bad one does not cost its tick.
+    /// The session's program, or until that is known an empty one. A line is read against it first, so that a bad one does not cost its tick.
     scratch: Setup,
 }
 
@@ -133,7 +131,7 @@ impl Ticker {
             scratch: Setup::new(&Program::parse("")?, Options::new())?,
         };
         ticker.set_budget(budget);
-        ticker.scratch.switches_of = None;
+        ticker.scratch.checks_switches = false;
         Ok(ticker)
     }
 
@@ -142,9 +140,10 @@ impl Ticker {
         self.scratch.limit = budget.limit();
     }
 
-    /// Makes it refuse a line that switches what this program lacks. In a tick, that would refuse all lines.
-    pub fn check_switches(&mut self, program: &Arc<Checked>) {
-        self.scratch.switches_of = Some(Arc::clone(program));
+    /// Makes it refuse a line that this session would refuse. In a tick, that would refuse all lines.
+    pub fn check_lines_as(&mut self, session: &Setup) {
+        self.scratch = session.with_own_symbols();
+        self.scratch.limit = self.budget.limit();
     }
 
     fn time_of(&self, shot: &Shot) -> Result<i64, Error> {

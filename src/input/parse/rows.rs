@@ -173,8 +173,10 @@ impl Sorter<'_> {
 
     /// The error says why the program has no such switch.
     fn switch(&mut self, (name, negative, arguments): Fact<'_>, switching: Switching) -> Result<(), String> {
-        let Setup { symbols, lowered, switches_of, .. } = self.setup;
-        let Some(program) = switches_of else { return Ok(()) };
+        let Setup { symbols, lowered, checked: program, checks_switches, .. } = self.setup;
+        if !checks_switches {
+            return Ok(());
+        }
         let signature = Signature::new(name, negative, arguments.len());
         let Switching::External(value) = switching else {
             if !program.has_part(&signature) {

@@ -38,6 +38,8 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     shot: Option<u64>,
+    /// Whether it refuses a try, which uses no number.
+    pub(crate) is_try: bool,
     /// Whether every later shot would be refused in the same way.
     pub(crate) ends_session: bool,
     /// Whether it refuses a whole source, of which nothing has counted, and no shot.
@@ -46,11 +48,15 @@ pub struct Error {
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), shot: None, ends_session: false, ends_input: false }
+        Self { kind, message: message.into(), shot: None, is_try: false, ends_session: false, ends_input: false }
     }
 
     pub(crate) fn of_shot(self, number: u64) -> Self {
         Self { shot: Some(number), ..self }
+    }
+
+    pub(crate) fn of_try(self, number: u64) -> Self {
+        Self { is_try: true, ..self.of_shot(number) }
     }
 
     pub(crate) fn ending_the_session(self) -> Self {

@@ -38,7 +38,7 @@ use ir::{Atom, Rules, Term};
 pub(crate) use load::Input;
 use overground_dataflows::plan::{Predicate, PredicateId, Role, StatementId};
 use overground_dataflows::rows::Changes;
-use overground_dataflows::values::Symbols;
+use overground_dataflows::values::{Symbols, Value};
 pub(crate) use plan::{Choices, Planned, Size, plan};
 pub(crate) use relax::{InstanceSwitches, Relaxation, Switches};
 pub(crate) use switches::{EXTERNAL_VALUES, externals_with, guard_of, is_switch, part_of};
@@ -139,6 +139,21 @@ impl Checked {
 
     pub fn uses(&self) -> &Uses {
         self.uses.get_or_init(|| Uses::new(self))
+    }
+
+    /// The predicates that stand for the `#show` statements whose term has this name and arity.
+    pub fn showing(&self, name: Value, arity: usize, symbols: &Symbols) -> Vec<PredicateId> {
+        let has_form = |term: &Term| match term {
+            Term::Function(own, arguments) => (*own, arguments.len()) == (name, arity),
+            Term::Value(value) if arity == 0 => *value == name,
+            Term::Value(value) => {
+                matches!(&symbols.parts(*value)[..], [own, rest @ ..] if (*own, rest.len()) == (name, arity))
+            }
+            _ => false,
+        };
+        let heads = self.rules.rules.iter().flat_map(|rule| &rule.heads);
+        let shown = heads.filter(|head| self.rules[head.predicate].role == Role::Term && has_form(&head.arguments[0]));
+        shown.map(|head| head.predicate).collect()
     }
 
     /// Where a statement is. The constraint against `p` together with `-p` is nowhere.

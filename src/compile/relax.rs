@@ -6,6 +6,7 @@
 use std::collections::BTreeSet;
 
 use overground_dataflows::plan::{PredicateId, Role, RuleKind, Sign, StatementId};
+use overground_dataflows::values::Value;
 use petgraph::unionfind::UnionFind;
 
 use super::dependencies::components;
@@ -72,11 +73,33 @@ fn in_odd_loops(rules: &Rules) -> Vec<bool> {
     rules.rules.iter().map(|rule| in_loop(rule).iter().any(is_odd)).collect()
 }
 
+/// A disjunction with conditions is a constraint where it has no alternative. This adds it with one more that holds
+/// just there, and gives that constraint.
+fn split_off_emptiness(rules: &mut Rules, disjunction: &Rule, members: PredicateId, all: &[Rule]) -> Rule {
+    let (key, statement) = (variables(disjunction.global_terms()), disjunction.statement);
+    let any = rules.abbreviation("any", &key, statement);
+    for offer in all.iter().filter(|rule| rule.kind == RuleKind::Offer && rule.heads[0].predicate == members) {
+        rules.derive(Some(&any), offer.body.clone(), statement);
+    }
+    let mut spare = Atom { predicate: members, arguments: [terms_of(&key), vec![Term::integer(-1)]].concat() };
+    spare.arguments.resize(rules[members].arity, Term::Value(Value::PADDING));
+    let body = disjunction.body.with([any.fails()]);
+    rules.rules.push(disjunction.clone());
+    rules.rules.push(Rule { kind: RuleKind::Offer, heads: vec![spare.clone()], body: body.clone(), statement });
+    rules.derive(Some(&spare), body.clone(), statement);
+    Rule { kind: RuleKind::Disjunctive, heads: Vec::new(), body, statement }
+}
+
 pub(super) fn relax(rules: &mut Rules, relaxation: &Relaxation) -> Switches {
     let odd = in_odd_loops(rules);
     let mut switches =
         Switches { predicate: rules.supply("applies", 1), statements: BTreeSet::new(), instances: Vec::new() };
-    for (rule, is_odd) in std::mem::take(&mut rules.rules).into_iter().zip(odd) {
+    let originals = std::mem::take(&mut rules.rules);
+    for (original, is_odd) in originals.iter().zip(odd) {
+        let rule = match original.kind {
+            RuleKind::Alternatives(members) => split_off_emptiness(rules, original, members, &originals),
+            _ => original.clone(),
+        };
         let forbids = rule.heads.first().is_none_or(|head| rules[head.predicate].role == Role::Edge);
         if rule.kind != RuleKind::Disjunctive || !(forbids || is_odd) {
             rules.rules.push(rule);
@@ -99,7 +122,7 @@ pub(super) fn relax(rules: &mut Rules, relaxation: &Relaxation) -> Switches {
                 rules.derive(Some(&listed), rule.body.with([fact(0)]), rule.statement);
                 rules.rules.push(Rule { body: rule.body.with([applying.holds()]), ..rule.clone() });
                 switches.instances.push(InstanceSwitches {
-                    rule,
+                    rule: original.clone(),
                     variables,
                     applying: applying.predicate,
                     listed: listed.predicate,

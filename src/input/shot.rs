@@ -42,7 +42,7 @@ pub(super) struct Edits {
 }
 
 /// What a shot wants to know with an atom.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Question {
     Ask,
     Assume,
@@ -343,9 +343,9 @@ impl Shot {
             }
     }
 
-    /// The time that its reply gives, as the caller cannot know that of a tick or a record.
+    /// The time that its reply gives, as the caller cannot know that of a tick, of a record, or of a try among ticks.
     pub(crate) fn reported_time(&self) -> Option<i64> {
-        self.time.filter(|_| matches!(self.base, Base::Tick(_) | Base::Record(_)))
+        self.time.filter(|_| self.is_try || matches!(self.base, Base::Tick(_) | Base::Record(_)))
     }
 
     /// The start of its tick, if it is one.

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use overground_dataflows::plan::Function;
+use overground_dataflows::plan::{Function, RuleKind};
 use overground_dataflows::values::{Symbols, Value};
 
 use super::answer::AnswerAtoms;
@@ -25,12 +25,6 @@ pub(crate) fn ground_instance(
     let mut matcher = Matcher::new(program, symbols, possible);
     variables.iter().zip(values).for_each(|(&variable, &value)| matcher.bindings.bind(variable, value));
     let written = program.written().rule(&program.rules, rule);
-    let has_internal_head = rule.heads.iter().any(|head| program.rules[head.predicate].is_internal());
-    if let Some(span) =
-        program.span_of(rule.statement).filter(|_| has_internal_head || written.around_element.is_some())
-    {
-        return matcher.speller(&written.body).quote(span, written.body.iter().flat_map(|item| item.global_terms()));
-    }
     // A body that a choice shares among its elements has further variables, of which any instance will do.
     let literals = Vec::from_iter(
         written.body.iter().filter_map(|item| if let Item::Literal(literal) = item { Some(*literal) } else { None }),
@@ -54,6 +48,12 @@ fn with_condition(head: String, condition: String) -> String {
 
 impl<'a> Matcher<'a> {
     fn ground_rule(&mut self, rule: &WrittenRule<'a>) -> String {
+        let is_whole = rule.rule.kind == RuleKind::Disjunctive
+            && rule.around_element.is_none()
+            && rule.rule.heads.iter().all(|head| !self.program.rules[head.predicate].is_internal());
+        if let Some(span) = self.program.span_of(rule.rule.statement).filter(|_| !is_whole) {
+            return self.speller(&rule.body).quote(span, rule.body.iter().flat_map(|item| item.global_terms()));
+        }
         let (mut head, mut body, globals) = (self.speller(&rule.body).head(rule), Vec::new(), rule.globals());
         for item in self.speller(&rule.body).written_items() {
             let is_bound = |compound: &Compound| {

@@ -15,7 +15,7 @@ use smallvec::smallvec;
 use super::answer::{AnswerAtoms, GroundAtom, Row};
 use super::bindings::Bindings;
 use crate::compile::Checked;
-use crate::compile::ir::{Atom, Call, Compound, Element, Literal, Term, Variables};
+use crate::compile::ir::{Atom, Call, Compound, Element, Literal, Term, Variables, variables_of};
 use crate::compile::written::{Item, WrittenRule};
 
 /// The most goals and rows that the reasons of one reply may try.
@@ -83,6 +83,8 @@ pub(super) struct Matcher<'a> {
     pub ceiling: Option<Ceiling>,
     /// The ranks that have been given to open atoms. Those of settled ones are their rounds.
     pub ranks: HashMap<GroundAtom, u32>,
+    /// Whether a goal may come before its turn only if that narrows the one whose turn it is. A failure then tells how far a body holds.
+    pub keeps_order: bool,
     is_under_negation: bool,
     pub steps: u64,
     next_look: u64,
@@ -99,6 +101,7 @@ impl<'a> Matcher<'a> {
             bindings: Bindings::new(symbols),
             ceiling: None,
             ranks: HashMap::new(),
+            keeps_order: false,
             is_under_negation: false,
             steps: 0,
             next_look: STEPS_PER_LOOK,
@@ -192,6 +195,9 @@ impl<'a> Matcher<'a> {
     fn readiest(&self, goals: &[Goal<'a>]) -> usize {
         let mut best = (Readiness::Never, 0);
         for (position, goal) in goals.iter().enumerate() {
+            if self.keeps_order && best.0 == Readiness::Scan && !self.narrows(goal, &goals[best.1]) {
+                continue;
+            }
             best = best.min((self.readiness(goal), position));
             if best.0 == Readiness::Now {
                 break;
@@ -199,6 +205,14 @@ impl<'a> Matcher<'a> {
         }
         debug_assert!(best.0 != Readiness::Never, "the rule is safe");
         best.1
+    }
+
+    /// Whether the two have a variable in common that is not bound.
+    fn narrows(&self, goal: &Goal<'a>, scan: &Goal<'a>) -> bool {
+        let (Goal::Literal(goal), Goal::Literal(scan)) = (goal, scan) else { return false };
+        variables_of([*goal])
+            .intersection(&variables_of([*scan]))
+            .any(|&variable| self.bindings.get(variable).is_none())
     }
 
     fn readiness(&self, goal: &Goal<'a>) -> Readiness {
@@ -341,10 +355,15 @@ impl<'a> Matcher<'a> {
         rows
     }
 
+    /// Whether its atoms are found by its rules, as the engine need not hold them.
+    pub fn is_unfolded(&self, predicate: PredicateId) -> bool {
+        !self.program.written().rules_of(predicate).is_empty() && self.program.rules[predicate].is_internal()
+    }
+
     /// The true atoms that match, as far as they are below the ceiling.
     pub fn atoms(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<Row> {
         let written = self.program.written();
-        if !written.rules_of(predicate).is_empty() && self.program.rules[predicate].is_internal() {
+        if self.is_unfolded(predicate) {
             return self.unfold(predicate, pattern);
         }
         if self.is_under_negation && self.answer.is_uncertain(predicate) {
@@ -364,17 +383,22 @@ impl<'a> Matcher<'a> {
         self.sorted(found.into_iter().map(|(atom, _)| atom.row).collect())
     }
 
-    /// The same for a predicate that stands for a window, or for an atom with `_`. Its rules say which atoms it has.
+    /// The same for a predicate that stands for a window, for an atom with `_`, or for the terms of a `#show`. Its rules say which atoms it has.
     fn unfold(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<Row> {
         let (program, mut rows) = (self.program, Vec::new());
         for rule in program.written().rules_of(predicate).iter().map(|&position| &program.rules.rules[position]) {
             let (head, mut bindings) = (&rule.heads[0].arguments, Bindings::new(self.symbols));
             if head.iter().zip(pattern).all(|(term, value)| value.is_none_or(|value| bindings.unify(term, value))) {
-                let found = &mut |matcher: &mut Self| {
-                    rows.extend(matcher.bindings.values_of::<Row>(head));
+                let visit = &mut |matcher: &mut Self, end: End<'_, 'a>| {
+                    let End::Found = end else { return ControlFlow::Continue(()) };
+                    if let Some(row) = matcher.bindings.values_of(head) {
+                        rows.push(row);
+                    }
                     if pattern.contains(&None) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
                 };
-                let _ = self.with_bindings(bindings, |matcher| matcher.for_each(&rule.body.literals, found));
+                let mut goals = Vec::from_iter(bindings.take_deferred().map(|(term, value)| Goal::Head(term, value)));
+                goals.extend(goals_of(&program.written().rule(&program.rules, rule)));
+                let _ = self.with_bindings(bindings, |matcher| matcher.search(&mut goals, visit));
             }
         }
         self.sorted(rows)

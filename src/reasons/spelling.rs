@@ -4,7 +4,9 @@
 //! are quoted from the text, with values for their global variables. What only the compiler added is left out.
 
 use hashbrown::HashMap;
-use overground_dataflows::plan::{BinaryOperator, Comparison, PredicateId, RuleKind, Sign, UnaryOperator, Wanted};
+use overground_dataflows::plan::{
+    BinaryOperator, Comparison, PredicateId, Role, RuleKind, Sign, UnaryOperator, Wanted,
+};
 use overground_dataflows::values::{Symbols, Value};
 
 use super::bindings::Bindings;
@@ -14,6 +16,7 @@ use crate::compile::lookback::{Distances, Lookback};
 use crate::compile::written::{Item, WrittenRule};
 use crate::syntax::ast::Quantifier;
 use crate::syntax::{Span, substitute};
+use crate::time::TimePart;
 
 const UNITS: [(&str, i64); 5] = [(" d", 86_400_000), (" h", 3_600_000), (" min", 60_000), (" sec", 1000), (" ms", 1)];
 
@@ -115,13 +118,16 @@ impl<'a> Speller<'_, 'a> {
             Literal::Range([term, ..], _) | Literal::Call(Call { result: term, .. }) => {
                 term.as_variable() == Some(variable)
             }
-            Literal::Atom(_, atom) => self.is_now(atom) && atom.arguments[0].as_variable() == Some(variable),
+            Literal::Atom(_, atom) => self.now(atom).is_some() && atom.arguments[0].as_variable() == Some(variable),
             _ => false,
         })
     }
 
-    fn is_now(&self, atom: &Atom) -> bool {
-        self.program.lookbacks.now.values().any(|&now| now == atom.predicate)
+    /// `@now` or its part, if the atom gives its value.
+    fn now(&self, atom: &Atom) -> Option<String> {
+        let (&part, _) = self.program.lookbacks.now.iter().find(|&(_, &now)| now == atom.predicate)?;
+        let name = TimePart::NAMES.iter().find(|&&(_, named)| Some(named) == part);
+        Some(name.map_or("@now".into(), |(name, _)| format!("@now.{name}")))
     }
 
     /// Its value if it has one, and otherwise its form.
@@ -156,7 +162,7 @@ impl<'a> Speller<'_, 'a> {
                         format!("@{}({})", self.function(call), self.values(&call.arguments).join(","))
                     }
                     (_, Some(value)) => self.symbols.spell(value),
-                    (Some(_), None) => "@now".into(),
+                    (Some(literal), None) => literal.positive().and_then(|atom| self.now(atom)).unwrap_or_default(),
                     (None, None) => span.map_or("_", |span| self.program.sources.text_of(span)).into(),
                 }
             }
@@ -247,6 +253,9 @@ impl<'a> Speller<'_, 'a> {
 
     pub fn literal(&self, literal: &Literal) -> String {
         match literal {
+            Literal::Atom(_, atom) if let Some(now) = self.now(atom) => {
+                format!("{} = {now}", self.value(&atom.arguments[0]))
+            }
             Literal::Atom(sign, atom) => format!("{}{}", sign.prefix(), self.atom(atom)),
             Literal::Compare(Comparison::Less, left, right)
                 if [left, right].map(Term::as_value) == [Some(Value::ZERO); 2] =>
@@ -342,6 +351,12 @@ impl<'a> Speller<'_, 'a> {
 
     /// The items must be the rule's body.
     pub fn instance(&self, rule: &WrittenRule<'_>) -> String {
+        if let Some(shown) =
+            rule.rule.heads.first().filter(|head| self.program.rules[head.predicate].role == Role::Term)
+        {
+            let (term, body) = (self.value(&shown.arguments[0]), self.body());
+            return if body.is_empty() { format!("#show {term}.") } else { format!("#show {term} : {body}.") };
+        }
         match rule.around_element.zip(self.program.span_of(rule.rule.statement)) {
             Some((around, span)) => self.quote(span, around.global_terms()),
             None => rule_text(&self.head(rule), &self.body()),

@@ -3,14 +3,17 @@
 use std::ops::ControlFlow;
 
 use hashbrown::{HashMap, HashSet};
-use overground_dataflows::plan::{RuleKind, StatementId};
-use overground_dataflows::values::Symbols;
+use overground_dataflows::plan::{PredicateId, RuleKind, StatementId};
+use overground_dataflows::rows::Pattern;
+use overground_dataflows::values::{Symbols, Value};
 
 use super::answer::{AnswerAtoms, GroundAtom, Row};
 use super::matching::{End, Goal, Matcher};
 use super::premises::Premise;
+use super::spelling::wildcard_of;
 use super::supports::Supports;
 use crate::compile::Checked;
+use crate::compile::ir::Literal;
 use crate::compile::written::{Item, WrittenRule};
 use crate::reply::{FailedRule, Reason, ReasonKind};
 
@@ -22,8 +25,9 @@ const MOST_BRANCHES: usize = 1000;
 const MOST_ENTRIES: usize = 100_000;
 /// After this many steps in one rule, the best instance so far is given.
 const STEPS_PER_FAILURE: u64 = 1_000_000;
-/// Reading a window's past counts as this many steps.
+/// Reading a window's past counts as this many steps, and beginning to look for a pattern as this many.
 const STEPS_PER_WINDOW: usize = 256;
+const STEPS_PER_PATTERN: usize = 16;
 
 /// Where the best instance of a statement ends.
 struct Failure {
@@ -77,6 +81,24 @@ impl<'a> Explainer<'a> {
         reason
     }
 
+    /// Gives the true atoms that match. Returns false if the steps or the time ran out before.
+    pub fn find(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) -> bool {
+        if !self.matcher.spend(STEPS_PER_PATTERN) {
+            return false;
+        }
+        let mut count = 0;
+        if self.matcher.is_unfolded(predicate) {
+            self.matcher.atoms(predicate, pattern).iter().for_each(|row| found(row));
+            return !self.matcher.is_exhausted;
+        }
+        self.matcher.answer.find(predicate, pattern, &mut |row, _| {
+            count += 1;
+            found(row);
+        });
+        self.matcher.spend(count);
+        true
+    }
+
     fn holds(&mut self, atom: &GroundAtom) -> bool {
         !self.matcher.atoms(atom.predicate, &Vec::from_iter(atom.row.iter().copied().map(Some))).is_empty()
     }
@@ -118,6 +140,7 @@ impl<'a> Explainer<'a> {
         let kind = match (rule.is_guess(), has_body) {
             (true, _) => ReasonKind::Choice { at, instance },
             (false, true) => ReasonKind::Rule { at, instance },
+            (false, false) if program.rules[atom.predicate].is_internal() => ReasonKind::Rule { at, instance },
             (false, false) => ReasonKind::Fact,
         };
         Some((kind, premises))
@@ -184,6 +207,7 @@ impl<'a> Explainer<'a> {
     /// Those of the statements whose heads match a false atom, and whether every instance was looked at.
     fn failures(&mut self, atom: &GroundAtom) -> (Vec<Failure>, bool) {
         let (mut failures, mut is_complete) = (Vec::<Failure>::new(), true);
+        self.matcher.keeps_order = true;
         let _ = self.matcher.for_each_rule(atom, &mut |matcher, _, rule, goals| {
             let (statement, last_step) = (rule.rule.statement, matcher.steps + STEPS_PER_FAILURE);
             // Pools, and the elements of a head, make several rules of one statement.
@@ -191,7 +215,7 @@ impl<'a> Explainer<'a> {
             let _ = matcher.search(goals, &mut |matcher, end| {
                 let met = if let End::Failed(_, met) = end { met } else { usize::MAX };
                 if best.as_ref().is_none_or(|best| best.met < met) {
-                    let (fails, premises) = failing(matcher, rule, end);
+                    let (fails, premises) = failing(matcher, atom, rule, end);
                     best = Some(Failure { statement, met, fails, premises });
                 }
                 is_complete &= met == usize::MAX || matcher.steps < last_step;
@@ -207,13 +231,23 @@ impl<'a> Explainer<'a> {
             failures.extend(best);
             ControlFlow::Continue(())
         });
+        self.matcher.keeps_order = false;
         (failures, is_complete && !self.matcher.is_exhausted)
     }
 }
 
 /// The text of the goal at which an instance ends, and what more there is to say of that.
-fn failing<'a>(matcher: &mut Matcher<'a>, rule: &WrittenRule<'a>, end: End<'_, 'a>) -> (String, Vec<Premise>) {
+fn failing<'a>(
+    matcher: &mut Matcher<'a>,
+    atom: &GroundAtom,
+    rule: &WrittenRule<'a>,
+    end: End<'_, 'a>,
+) -> (String, Vec<Premise>) {
     let item = match end {
+        End::Found if matches!(rule.rule.kind, RuleKind::External(value) if matcher.answer.switched_value(atom).unwrap_or(value).is_some()) =>
+        {
+            return (format!("#external {}. [false]", matcher.speller(&rule.body).head(rule)), Vec::new());
+        }
         End::Found => {
             debug_assert!(rule.is_guess(), "the answer is a model");
             return (FailedRule::NOT_CHOSEN.into(), Vec::new());
@@ -226,10 +260,12 @@ fn failing<'a>(matcher: &mut Matcher<'a>, rule: &WrittenRule<'a>, end: End<'_, '
     };
     let mut premises = Vec::new();
     matcher.add_premise(item, &rule.body, false, false, &mut premises);
-    // A plain atom can be asked about in turn.
+    // A plain atom can be asked about in turn. Of one with `_`, the user does not know which.
+    let has_wildcard =
+        matches!(item, Item::Literal(Literal::Atom(_, atom)) if wildcard_of(matcher.program, atom.predicate).is_some());
     premises.retain(|premise| match premise {
         Premise::Group(reason, _) | Premise::Window(reason, ..) => reason.kind != ReasonKind::Mention,
-        Premise::Atom { .. } => false,
+        Premise::Atom { .. } => has_wildcard,
     });
     (matcher.speller(&rule.body).item(item), premises)
 }

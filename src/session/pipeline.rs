@@ -113,7 +113,7 @@ impl Pipeline {
             store,
             supervisor,
             asker: Asker::default(),
-            mistakes: Mistakes::default(),
+            mistakes: Mistakes::new(shots > 0),
             warned: HashSet::new(),
         })
     }
@@ -179,9 +179,7 @@ impl Pipeline {
 
     /// Later shots are not stored.
     pub fn close_state(&mut self) -> Result<(), Error> {
-        if self.mistakes.has_observed() {
-            self.mistakes.review(&self.setup, &self.facts);
-        }
+        self.mistakes.review(&self.setup, &self.facts);
         self.store.take().map_or(Ok(()), Store::close)
     }
 
@@ -354,11 +352,11 @@ impl Pipeline {
                 return Err(Error::new(ErrorKind::Shot, message).of_shot(number));
             }
             Begun::Refused(error, bookmark) => (error, bookmark),
-            Begun::RefusedTry(error) => return Err(error.of_shot(next)),
+            Begun::RefusedTry(error) => return Err(error.of_try(next)),
             Begun::Running(mut running) if running.attempt.is_try => {
                 let product = self.answer(&mut running, follower);
                 self.facts.undo(running.trail);
-                return product.map_err(|error| error.of_shot(next));
+                return product.map_err(|error| error.of_try(next));
             }
             Begun::Running(mut running) => {
                 let stored = self.answer(&mut running, follower).and_then(|product| self.commit(&running, product));
@@ -392,7 +390,9 @@ impl Pipeline {
 
     fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
         self.past.note_facts(&self.facts, &running.trail);
-        self.mistakes.observe(&self.setup, &self.facts, &running.trail.rows);
+        if !running.attempt.is_try {
+            self.mistakes.observe(&self.setup, &self.facts, &running.trail.rows);
+        }
         let take_back = |facts: &mut Facts| follower.take().map(|follower| facts.undo(follower.trail)).is_some();
         let product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back);
         let mut product = product.map_err(|error| {

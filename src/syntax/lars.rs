@@ -17,10 +17,6 @@ fn unsupported(span: Span, subject: &str, instead: &str) -> Diagnostic {
     Diagnostic::new(span, format!("{subject} not supported")).help(instead)
 }
 
-pub(super) fn symbol(span: Span) -> Diagnostic {
-    unsupported(span, "the symbols of LARS are", FORMS)
-}
-
 pub(super) fn at_without_window(span: Span) -> Diagnostic {
     unsupported(span, "`at` without a window is", "say how far to look back, as in `a at T in [1 min]`")
 }

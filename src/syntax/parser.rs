@@ -101,6 +101,7 @@ impl<'a> Parser<'a> {
         match self.token {
             Ok(Token::End) => error(&format!("expected {what}, found the end of the input")),
             Ok(Token::Keyword) if unsupported(self.text()).is_some() => self.refuse(self.text()),
+            Ok(Token::Name) if self.text() == "in" && self.nesting > 0 => self.refuse("in"),
             Ok(_) => error(&format!("expected {what}, found `{}`", excerpt(self.text()))),
             Err(Malformed::UnclosedComment) => error("this block comment is never closed").help("end it with `*%`"),
             Err(Malformed::UnclosedString) => {
@@ -109,7 +110,7 @@ impl<'a> Parser<'a> {
             Err(Malformed::Character) => match self.text().chars().next().unwrap_or_default() {
                 UNDECODED => error(NOT_UTF8),
                 '\0' => error("unexpected zero byte").help("this is not a text file in UTF-8 or UTF-16"),
-                '⊞' | '◇' | '◊' | '♢' | '□' | '◻' => super::lars::symbol(self.span),
+                '⊞' | '◇' | '◊' | '♢' | '□' | '◻' => self.refuse("⊞"),
                 other if other.is_ascii() => error(&format!("unexpected character `{}`", other.escape_debug())),
                 other => {
                     error(&format!("unexpected character `{}` (U+{:04X})", other.escape_debug(), u32::from(other)))

@@ -14,6 +14,10 @@ pub(super) fn unsupported(construct: &str) -> Option<(&'static str, &'static str
         "#times" => ("DLV's `#times` is", "use `#sum`, or multiply in a recursive rule"),
         "#hide" => ("`#hide` is", "write `#show.`, and a `#show` for each predicate that you want"),
         "#domain" => ("`#domain` is", "add the atom to the body of each rule that needs it"),
+        "in" => {
+            ("a window over a window, or inside a term, is", "name the inner one with a rule, as in `b :- a in [3].`")
+        }
+        "⊞" => ("the symbols of LARS are", "write `a in [5]`, `a always in [5]` or `a at T in [5]`"),
         _ => return None,
     })
 }

@@ -42,6 +42,7 @@ fn forms_of_lars_that_are_missing_are_named_with_their_remedy() {
         ("a always in [3] :- b.", "a window cannot stand in a head", "look back at it in a body"),
         ("a(T) :- b at T.", "`at` without a window", "at T in [1 min]"),
         ("a :- b in [3] always in [5].", "a window over a window", "name the inner one"),
+        ("a :- (b in [3]) always in [5].", "a window over a window", "name the inner one"),
         ("a :- (b, c) in [3].", "a window over several atoms", "c :- a, b."),
         ("a :- always b [5 sec].", "`always` before its atom", "a always in [5]"),
         ("a :- b [5 sec].", "a window without `in`", "a in [5]"),

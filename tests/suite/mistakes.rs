@@ -19,6 +19,7 @@ fn an_input_that_never_comes_is_named_beside_its_namesake() {
     check(&format!("{rule}maintenance(a)."), "", "", &both);
     check(&format!("{rule}maintenance(B) :- crew(B)."), "--stream -", "hot(a).\n", &both);
     check(&format!("{rule}idle(B) :- maintenance(B)."), "--stream -", &"maintenance(a).\n".repeat(250), &both);
+    check(rule, "--stream -", "{\"try\": true, \"add\": [\"maintenace(a)\"]}\nmaintenance(a).\n", &both);
     check(rule, "--stream - -W no-atom-undefined", "maintenance(a).\n", &[]);
     check(&format!("{rule}#defined maintenace/1."), "--stream -", "maintenance(a).\n", &[]);
     check(&format!("{rule}idle(B) :- maintenance(B)."), "--stream -", "maintenance(a).\nmaintenace(a).\n", &[]);
@@ -38,7 +39,7 @@ fn a_pattern_that_nothing_reads_is_named_once() {
 fn a_constant_that_meets_only_strings_is_named() {
     let (flags, input) = ("--records - --fact 'login(u,ok)'", "u,ok\nann,yes\nbob,no\nbob,no\n");
     check("m(U) :- login(U,no).", flags, input, &["p.lp:1", "`no`", "argument 2 of `login/2`", ":symbol"]);
-    check("m(U) :- login(U,R) in [3], R != no.", flags, input, &["`no`"]);
+    check("m(U) :- login(U,R) in [1..3], R != no.", flags, input, &["`no`"]);
     check("u(U) :- login(U,_). m :- u(U), admin(U). admin(bob).", flags, input, &["`bob` in a fact of `admin/1`"]);
     check("m(U) :- login(U,no).", "--records - --fact 'login(u,ok:symbol)'", input, &[]);
     check("m(U,no) :- login(U,\"no\").", flags, input, &[]);

@@ -105,6 +105,43 @@ a(3) does not hold
 }
 
 #[test]
+fn a_failure_is_told_in_the_order_and_the_words_of_the_rule() {
+    let program = "a :- s(S), hot(S), armed.\nb(B) :- s(A), e(A,B).\nn(@now).\n#external x.\nok :- not s(_).";
+    let wanted = "
+a does not hold
+└─ p:1 fails at hot(1)
+b(3) does not hold
+└─ p:2 fails at s(2)
+n(5) does not hold
+└─ p:3 fails at 5 = @now
+x does not hold
+└─ p:4 fails at #external x. [false]
+ok does not hold
+└─ p:5 fails at not s(_)
+   └─ s(1) is a fact";
+    let found = trees(program, Shot::facts("s(1). e(2,3)."), &["a", "b(3)", "n(5)", "x", "ok"]);
+    assert_eq!(found, wanted, "{found}");
+}
+
+#[test]
+fn a_shown_term_has_its_show_statement_as_its_reason() {
+    let program = "{ s(1..2) } = 1. :- s(2).\n#show. #show serves(V,#sup) : s(V), #count { W : s(W) } = 1.";
+    let found = trees(program, Shot::change(), &["serves(_,_)", "serves(2,#sup)"]);
+    assert!(
+        found.starts_with(
+            "\nserves(1,#sup) follows by p:2: #show serves(1,#sup) : s(1), #count { W : s(W) } = 1.\n├─ s(1) is chosen"
+        ),
+        "{found}"
+    );
+    assert!(found.ends_with("serves(2,#sup) does not hold\n└─ p:2 fails at s(2)"), "{found}");
+    Folder::with_program(program).outcome("--stream -", r#"{"assume": ["serves(1,2)"]}"#).check(
+        "",
+        1,
+        &["a term that `#show` makes"],
+    );
+}
+
+#[test]
 fn under_changes_a_pattern_stands_for_the_atoms_that_have_just_begun_to_hold() {
     for show in ["#show alarm/1.", "#show."] {
         let folder = Folder::with_program(&format!("{ALARMS} {show}"));

@@ -97,7 +97,14 @@ fn a_try_uses_no_number_even_if_it_is_refused_and_waits_for_no_tick() {
         [(1, "a(1) b"), (2, "a(1) a(3) b"), (2, ""), (2, ""), (2, "a(1) a(2) b")]
             .map(|(shot, atoms)| (shot, atoms.into()))
     );
-    assert_eq!((&replies[1]["try"], &replies[2]["result"]), (&json!(true), &json!("ERROR")));
+    assert_eq!((&replies[2]["try"], &replies[2]["result"]), (&json!(true), &json!("ERROR")));
+}
+
+#[test]
+fn a_try_among_ticks_has_the_time_of_its_tick() {
+    let lines = r#"{"time": 1000, "events": ["p"]} {"time": 2100} {"time": 2500, "try": true}"#.replace("} {", "}\n{");
+    let outcome = Folder::with_program("a(@now) :- p in {1 sec}. #show a/1.").outcome("--stream - --tick 1s", &lines);
+    assert_eq!((&*outcome.atoms, &outcome.times[..]), ("a(2000) a(2000)", &[2000, 2000][..]));
 }
 
 #[test]

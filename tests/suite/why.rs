@@ -45,6 +45,15 @@ fn instances_spell_out_aggregates_conditions_and_shared_bodies() {
 }
 
 #[test]
+fn a_disjunction_without_alternatives_is_a_conflict() {
+    let found = why("paint(X,C) : colour(X,C) :- node(X).", "node(1..2). colour(1,red).");
+    assert_eq!(
+        (&found["facts"], &found["rules"][0]["instances"]),
+        (&json!(["node(2)"]), &json!(["paint(2,C) : colour(2,C) :- node(2)."]))
+    );
+}
+
+#[test]
 fn assumptions_that_conflict_are_named() {
     let found = why(DOORS, r#"{"add": ["door(1..3)", "locked(1)"], "assume": ["not go(2)", "go(1)", "door(3)"]}"#);
     assert_eq!((&found["assumptions"], &found["facts"]), (&json!(["go(1)"]), &json!(["door(1)", "locked(1)"])));

@@ -56,6 +56,9 @@ impl Json {
 impl Style for Json {
     fn begin(&mut self, out: &mut Vec<u8>, verdict: &Verdict) -> io::Result<()> {
         write!(out, r#"{{"shot": {}, "result": "{}""#, number(verdict), result(verdict))?;
+        if verdict.as_ref().map_or_else(|error| error.is_try, |reply| reply.is_try()) {
+            out.extend(br#", "try": true"#);
+        }
         let reply = match verdict {
             Ok(reply) if reply.outcome() == crate::reply::Outcome::Skipped => {
                 let Some(stored) = reply.stored() else { return Ok(()) };
@@ -65,9 +68,6 @@ impl Style for Json {
             Ok(reply) => reply,
             Err(error) => return write!(out, r#", "error": {}"#, Value::from(error.to_string())),
         };
-        if reply.is_try() {
-            out.extend(br#", "try": true"#);
-        }
         if let Some(time) = reply.time() {
             write!(out, r#", "time": {time}"#)?;
         }

@@ -94,6 +94,9 @@ impl Text {
         if self.printed[0] != Printed::All && self.has_headings {
             writeln!(out, "Models: {}", self.answers)?;
         }
+        if self.answers > 1 && !reply.reasons().is_empty() {
+            writeln!(out, "The reasons are about answer 1.")?;
+        }
         reply.reasons().iter().try_for_each(|reason| writeln!(out, "Reason: {reason}"))?;
         reply.why().map_or(Ok(()), |why| write_why(out, why))
     }

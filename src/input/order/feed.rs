@@ -177,7 +177,8 @@ impl Feed {
 
     /// Queues an item, unless it has counted.
     fn admit(&mut self, mut entry: Entry) {
-        if let Some(times) = &mut self.times {
+        // The time of a try must not move the stream.
+        if let Some(times) = self.times.as_mut().filter(|_| !entry.shot.is_try) {
             entry.shot.time = stated_time(&entry.shot, times);
         }
         if let Base::Record(events) = &mut entry.shot.base {
@@ -293,6 +294,10 @@ impl Feed {
             self.log.opener.counts.refused.increment();
         }
         is_news
+    }
+
+    pub(super) fn time_of_try(&self, shot: &Shot) -> Option<i64> {
+        stated_time(shot, &mut self.times.clone()?)
     }
 
     pub(super) fn accept(&mut self, time: Option<i64>, is_empty: bool) {

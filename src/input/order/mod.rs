@@ -205,6 +205,8 @@ impl Order {
         // A try is no time point, so it waits for no tick.
         if shot.is_try {
             feed.accept(None, false);
+            shot.time =
+                feed.time_of_try(&shot).map(|time| self.ticker.as_ref().map_or(time, |ticker| ticker.start_of(time)));
             return Some(shot);
         }
         if feed.has_arrival_times() && shot.time.is_some() {

@@ -174,6 +174,11 @@ impl Ticker {
         }
     }
 
+    /// The first time of the tick that a time is in.
+    pub(super) fn start_of(&self, time: i64) -> i64 {
+        self.length.map_or(time, |length| time.saturating_sub(time.rem_euclid(length)))
+    }
+
     /// The last time of the tick that a time is in.
     fn end_of(&self, time: i64) -> i64 {
         self.length.map_or(time, |length| time - time.rem_euclid(length) + length - 1)

@@ -7,6 +7,7 @@ use crate::syntax::ast::{Term, TermKind};
 use crate::syntax::{Diagnostic, Evaluator, excerpt};
 
 /// An argument of a pattern.
+#[derive(Clone)]
 pub(super) enum Shape {
     Value(Value),
     /// `_`, or a variable, which stands for the same term wherever it occurs.

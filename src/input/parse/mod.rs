@@ -62,10 +62,9 @@ pub(crate) fn read_tables(listing: &Arc<Listing>, setup: &Setup, parsed: &mut Pa
     Ok(())
 }
 
-/// The time that a line gives itself, without reading its facts. That of a try does not move the stream.
+/// The time that a line gives itself, without reading its facts.
 pub(super) fn stated_time(shot: &Shot, times: &mut TimeReader) -> Option<i64> {
     match &shot.base {
-        _ if shot.is_try => None,
         Base::Json(line) => json::stated_time(&line.text, times),
         Base::Log(line) => log::stated_time(&line.text, times),
         _ => shot.time,

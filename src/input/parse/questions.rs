@@ -1,7 +1,8 @@
 //! What a shot asks about its answer, and what it assumes of it.
 
+use hashbrown::{HashMap, HashSet};
 use overground_dataflows::handoff::Assumption;
-use overground_dataflows::plan::{Fault, PredicateId};
+use overground_dataflows::plan::{Fault, PredicateId, Role};
 use overground_dataflows::values::{Marker, Value};
 
 use super::asked::{Asked, Shape};
@@ -22,6 +23,9 @@ pub(crate) struct Questions {
     pub assumed: Vec<Assumption>,
     /// The predicates that they name, and that the program does not know.
     pub(super) unknown: Vec<Signature>,
+    holders: HashMap<Signature, Vec<PredicateId>>,
+    /// What has been read. The lines of a tick may all put the same questions.
+    texts: HashSet<(Question, String)>,
 }
 
 impl Questions {
@@ -30,6 +34,9 @@ impl Questions {
         let refuse = |cause: String| Err(Diagnostic::new(Span::default(), cause));
         if text.len() > LONGEST {
             return refuse(format!("an atom in `{}` may have at most {LONGEST} bytes", question.name()));
+        }
+        if !self.texts.insert((question, text.into())) {
+            return Ok(());
         }
         match (question, setup.obstacle_to_reasons()) {
             (Question::Ask, Some(obstacle)) => refuse(obstacle.into()),
@@ -47,8 +54,7 @@ impl Questions {
             ));
         }
         if atom.first_variable().is_some() {
-            let pattern = self.pattern(&atom, text, setup)?;
-            self.asked.push(pattern);
+            self.add_pattern(&atom, text, setup)?;
         } else {
             for (predicate, row) in self.ground_atoms(&atom, text, MOST_ASKED, setup)? {
                 let arguments = row.into_iter().map(Shape::Value).collect();
@@ -58,19 +64,40 @@ impl Questions {
         check_count(self.asked.len(), MOST_ASKED, atom.span)
     }
 
-    fn pattern(&mut self, atom: &Term, text: &str, setup: &Setup) -> Result<Asked, Diagnostic> {
+    fn add_pattern(&mut self, atom: &Term, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
         let (name, negative, arguments) =
             atom.as_atom().ok_or_else(|| Diagnostic::new(atom.span, "a pattern cannot have a pool"))?;
         let evaluator = Evaluator::new(&setup.symbols, &setup.checked.constants, 1);
         let mut arguments: Vec<_> =
             arguments.iter().map(|term| Shape::of(term, text, &evaluator)).collect::<Result<_, _>>()?;
         let signature = Signature::new(name, negative, arguments.len());
-        let predicate = setup.resolver.find(name, negative, arguments.len()).unwrap_or_else(|| {
+        let predicates = match setup.resolver.find(name, negative, arguments.len()) {
+            Some(predicate) => vec![predicate],
+            None => {
+                let holders = self.holders_of_terms(name, negative, arguments.len(), setup);
+                arguments = vec![Shape::Function(setup.symbols.constant(name, negative), arguments)];
+                holders
+            }
+        };
+        for predicate in predicates {
+            let (text, name) = (text[atom.span.range()].into(), signature.name.clone());
+            self.asked.push(Asked { text, name, predicate, arguments: arguments.clone() });
+        }
+        Ok(())
+    }
+
+    /// For a name that is no predicate of the program: the predicates that may hold such a term as their one argument.
+    /// Those are the ones of `#show` statements, or else that of the facts which the program does not know.
+    fn holders_of_terms(&mut self, name: &str, negative: bool, arity: usize, setup: &Setup) -> Vec<PredicateId> {
+        let holders = self.holders.entry(Signature::new(name, negative, arity)).or_insert_with_key(|signature| {
+            let showing = setup.checked.showing(setup.symbols.constant(name, negative), arity, &setup.symbols);
+            if !showing.is_empty() {
+                return showing;
+            }
             self.unknown.push(signature.clone());
-            arguments = vec![Shape::Function(setup.symbols.constant(name, negative), std::mem::take(&mut arguments))];
-            setup.resolver.stray
+            vec![setup.resolver.stray]
         });
-        Ok(Asked { text: text[atom.span.range()].into(), name: signature.name, predicate, arguments })
+        holders.clone()
     }
 
     fn assume(&mut self, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
@@ -82,6 +109,11 @@ impl Questions {
             );
         }
         for (predicate, arguments) in self.ground_atoms(&atom, text, MOST_ASSUMED, setup)? {
+            if setup.checked.rules.predicates.get(predicate.index()).is_some_and(|shown| shown.role == Role::Term) {
+                let error =
+                    Diagnostic::new(atom.span, "this is a term that `#show` makes, and only an atom can be assumed");
+                return Err(error.help("assume the atoms of its condition"));
+            }
             self.assumed.push(Assumption { predicate, arguments, holds: !is_negated });
         }
         check_count(self.assumed.len(), MOST_ASSUMED, atom.span)
@@ -101,12 +133,10 @@ impl Questions {
             if let Some(predicate) = resolver.find(name, negative, arguments.len()) {
                 atoms.push((predicate, arguments.to_vec()));
             } else {
-                let signature = Signature::new(name, negative, arguments.len());
-                if self.unknown.last() != Some(&signature) {
-                    self.unknown.push(signature);
-                }
                 let term = symbols.function(symbols.constant(name, negative), arguments);
-                atoms.push((resolver.stray, vec![term.map_err(|_| Trouble::Fault(atom.span, Fault::Term))?]));
+                let term = term.map_err(|_| Trouble::Fault(atom.span, Fault::Term))?;
+                let holders = self.holders_of_terms(name, negative, arguments.len(), setup);
+                atoms.extend(holders.into_iter().map(|predicate| (predicate, vec![term])));
             }
             if atoms.len() > most { Err(Trouble::TooMany(atom.span)) } else { Ok(()) }
         });

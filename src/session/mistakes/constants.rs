@@ -54,6 +54,13 @@ impl Joins {
                 }
             }
         }
+        for window in &program.lookbacks.windows {
+            for column in 0..program.rules[window.predicate].arity {
+                let [own, literal] =
+                    [window.predicate, window.literal].map(|predicate| joins.node(Place::Argument(predicate, column)));
+                joins.sets.union(own, literal);
+            }
+        }
         for (predicate, rows) in &program.facts {
             for (column, &value) in rows.iter().take(MOST_FACTS).flat_map(|(row, _)| row.iter().enumerate()) {
                 joins.add(Place::Argument(*predicate, column), &Term::Value(value), Source::Fact(*predicate));

@@ -39,6 +39,8 @@ pub(super) struct Mistakes {
     watches: Vec<Option<Vec<Watch>>>,
     joins: Option<Joins>,
     shots: u64,
+    /// Whether a state has had shots, of whose events nothing is known here.
+    has_earlier_runs: bool,
     /// The name and the arity of each fact without a predicate.
     unknown: HashSet<(Value, usize)>,
     /// The predicates that a warning has named.
@@ -50,6 +52,10 @@ fn signature(program: &Checked, id: PredicateId) -> Signature {
 }
 
 impl Mistakes {
+    pub fn new(has_earlier_runs: bool) -> Self {
+        Self { has_earlier_runs, ..Self::default() }
+    }
+
     /// Looks at the rows that a shot has changed. They have been applied to the `facts`.
     pub fn observe(&mut self, setup: &Setup, facts: &Facts, rows: &Rows) {
         self.watches.resize_with(setup.checked.rules.predicates.len(), || None);
@@ -130,12 +136,11 @@ impl Mistakes {
         });
     }
 
-    pub fn has_observed(&self) -> bool {
-        self.shots > 0
-    }
-
     /// Looks for inputs that have not come, beside a namesake in the program that has.
     pub fn review(&self, setup: &Setup, facts: &Facts) {
+        if self.shots == 0 || self.has_earlier_runs {
+            return;
+        }
         let (program, Uses { is_read, has_rules, .. }) = (&setup.checked, setup.checked.uses());
         let known = || program.rules.ids().filter(|&id| !program.rules[id].is_internal());
         for input in self.absent(setup, facts).take(MOST_PAIRS / is_read.len().max(1)) {

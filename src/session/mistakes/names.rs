@@ -33,7 +33,9 @@ fn is_slip(left: &str, right: &str, evidence: Evidence) -> bool {
     let differs_in_ending = same_start + 1 == length;
     marks(left) == marks(right)
         && match evidence {
-            Evidence::Strong => (distance == 1 && length >= 4) || (distance == 2 && length >= 8 && starts_alike),
+            Evidence::Strong => {
+                (distance == 1 && length >= 4 && same_start > 0) || (distance == 2 && length >= 8 && starts_alike)
+            }
             Evidence::Weak => distance == 1 && length >= 5 && starts_alike && !differs_in_ending,
         }
 }
@@ -67,7 +69,8 @@ mod tests {
             ("maintainance", "maintenance", true, false),
             ("fial", "fail", true, false),
             ("sensors", "sensor", true, false),
-            ("xcoord", "ycoord", true, false),
+            ("xcoord", "ycoord", false, false),
+            ("lock", "clock", false, false),
             ("sensor1", "sensor2", false, false),
             ("load_min", "load_max", false, false),
             ("unlocked", "locked", false, false),

@@ -1,12 +1,13 @@
 //! Finds the atoms that a shot asks about, and gives their reasons.
 
 use hashbrown::{HashMap, HashSet};
+use overground_dataflows::plan::{PredicateId, Role};
 use overground_dataflows::values::Value;
 
 use super::atoms::ShotAtoms;
-use crate::atoms::{Atoms, natural_order};
+use crate::atoms::Atoms;
 use crate::input::Asked;
-use crate::reasons::{AnswerAtoms, Explainer, GroundAtom};
+use crate::reasons::{Explainer, GroundAtom};
 use crate::reply::{Reason, ReasonKind};
 use crate::setup::Setup;
 use crate::syntax::with_deep_stack;
@@ -16,7 +17,7 @@ use crate::term::Term;
 const MOST_MATCHES: usize = 1000;
 
 /// By pattern, the atoms that it has stood for.
-type Matched = HashMap<String, HashSet<String>>;
+type Matched = HashMap<(PredicateId, String), HashSet<String>>;
 
 /// What replies that give changes need, to know which atoms have just begun to hold.
 #[derive(Default)]
@@ -36,14 +37,15 @@ impl Asker {
         let setup = atoms.setup;
         self.next.clear();
         with_deep_stack(|| {
-            let subjects = Vec::from_iter(asked.iter().map(|asked| self.subjects(asked, added, &mut atoms)));
             let spell = |atom: &GroundAtom| spell(setup, atom);
             let mut explainer = Explainer::new(&setup.checked, &setup.symbols, &mut atoms, &spell);
             let (mut reasons, mut seen) = (Vec::new(), HashSet::new());
-            for (asked, subjects) in asked.iter().zip(&subjects) {
-                let new = subjects.iter().take(MOST_MATCHES).filter(|&atom| seen.insert(atom));
-                reasons.extend(new.map(|atom| explainer.explain(atom)));
-                if subjects.len() > MOST_MATCHES {
+            for asked in asked {
+                let (subjects, is_complete) = self.subjects(asked, added, setup, &mut explainer);
+                reasons.extend(
+                    subjects.into_iter().filter(|atom| seen.insert(atom.clone())).map(|atom| explainer.explain(&atom)),
+                );
+                if !is_complete {
                     reasons.push(Reason { cut: true, ..Reason::new(asked.text.clone(), true, ReasonKind::Mention) });
                 }
             }
@@ -56,32 +58,53 @@ impl Asker {
         self.last = if has_asked { std::mem::take(&mut self.next) } else { Matched::new() };
     }
 
-    /// The atoms that an atom or a pattern stands for, in the order of an answer.
-    fn subjects(&mut self, asked: &Asked, added: Option<&Atoms>, atoms: &mut ShotAtoms<'_>) -> Vec<GroundAtom> {
-        let (setup, predicate) = (atoms.setup, asked.predicate);
+    /// The first atoms that an atom or a pattern stands for, in the order of their terms, and whether those are all.
+    fn subjects(
+        &mut self,
+        asked: &Asked,
+        added: Option<&Atoms>,
+        setup: &Setup,
+        explainer: &mut Explainer<'_>,
+    ) -> (Vec<GroundAtom>, bool) {
+        let predicate = asked.predicate;
         if let Some(row) = asked.columns().into_iter().collect() {
-            return vec![GroundAtom { predicate, row }];
+            return (vec![GroundAtom { predicate, row }], true);
         }
-        let is_shown = setup.lowered.predicates()[predicate.index()].shown;
+        let own = &setup.lowered.predicates()[predicate.index()];
+        let is_shown = own.shown && (own.role == Role::Atom || predicate == setup.resolver.stray);
         let patterns = match added.filter(|_| is_shown) {
             Some(added) => added.iter().filter_map(|text| columns_of(text, asked, setup)).collect(),
             None => vec![asked.columns()],
         };
-        let mut found = Vec::new();
-        for pattern in patterns {
-            atoms.find(predicate, &pattern, &mut |row, _| {
-                if asked.matches(row, &setup.symbols) {
-                    let atom = GroundAtom { predicate, row: row.into() };
-                    found.push((spell(setup, &atom), atom));
-                }
+        let key = (predicate, asked.text.clone());
+        let mut matched = (added.is_some() && !is_shown).then(HashSet::new);
+        let (mut found, order) =
+            (Vec::new(), |left: &GroundAtom, right: &GroundAtom| setup.symbols.compare_rows(&left.row, &right.row));
+        let mut take = |row: &[Value]| {
+            let atom = GroundAtom { predicate, row: row.into() };
+            let is_past_limit = found.get(MOST_MATCHES).is_some_and(|last| order(&atom, last).is_gt());
+            if !asked.matches(row, &setup.symbols) {
+                return;
+            }
+            let is_new = matched.as_mut().is_none_or(|matched| {
+                let text = spell(setup, &atom);
+                let is_new = self.last.get(&key).is_none_or(|last| !last.contains(&text));
+                matched.insert(text);
+                is_new
             });
+            // The list stays sorted, with one atom more than the limit at most.
+            if is_new && !is_past_limit {
+                found.insert(found.partition_point(|other| order(other, &atom).is_lt()), atom);
+                found.truncate(MOST_MATCHES + 1);
+            }
+        };
+        let is_complete =
+            patterns.iter().all(|pattern| explainer.find(predicate, pattern, &mut take)) && found.len() <= MOST_MATCHES;
+        if let Some(matched) = matched {
+            self.next.insert(key, matched);
         }
-        if added.is_some() && !is_shown {
-            self.next.insert(asked.text.clone(), found.iter().map(|(text, _)| text.clone()).collect());
-            found.retain(|(text, _)| self.last.get(&asked.text).is_none_or(|last| !last.contains(text)));
-        }
-        found.sort_unstable_by(|left, right| natural_order(&left.0, &right.0));
-        found.into_iter().map(|(_, atom)| atom).collect()
+        found.truncate(MOST_MATCHES);
+        (found, is_complete)
     }
 }
 

@@ -56,7 +56,12 @@ impl<'a> Checker<'a> {
                 assert!(reason.kind == ReasonKind::Fact || !self.facts.contains(&reason.subject), "{reason}");
             }
             ReasonKind::Underived { rules } => {
-                self.failing.extend(rules.iter().map(|rule| &*rule.fails).filter(|&fails| fails != "not chosen"));
+                self.failing.extend(
+                    rules
+                        .iter()
+                        .map(|rule| &*rule.fails)
+                        .filter(|&fails| fails != "not chosen" && !fails.starts_with("#external")),
+                );
                 rules.iter().flat_map(|rule| &rule.because).for_each(|reason| self.walk(reason));
             }
             _ => {}
@@ -81,6 +86,7 @@ impl<'a> Checker<'a> {
         let truths = bodies_hold(answer, &bodies).unwrap_or_else(|| panic!("clingo refuses {bodies:?}"));
         assert!(!truths.contains(&false), "{bodies:?} {truths:?}");
         for literal in &checker.failing {
+            assert!(!literal.contains("#now") && !literal.contains("#some") && !literal.contains("#body"), "{literal}");
             assert_ne!(bodies_hold(answer, &[literal]), Some(vec![true]), "{literal} does not fail");
         }
         checker

@@ -69,6 +69,7 @@ fn assumptions_and_tries_have_clingos_answers_and_leave_no_trace() {
             if let Some(why) = reply.why() {
                 let conflict = format!("{program}{}{}", text_of(&why.facts), constraints(&why.assumptions));
                 assert!(why.minimal && reference::solve(&conflict).unwrap().sets.is_empty(), "{context}");
+                assert!(why.rules.len() + why.assumptions.len() > 0, "{context}");
                 assert!(why.rules.iter().all(|rule| !rule.instances.is_empty()), "{context}");
                 assert_eq!(why.assumptions.is_empty(), free.sets.is_empty(), "{context}");
                 conflicts += 1;

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use smallvec::SmallVec;
 
 use crate::plan::{FunctionId, StatementId};
-use crate::values::{Marker, Value};
+use crate::values::{LiveValues, Value};
 
 /// Gives the values for some arguments, or says why it cannot.
 pub type Function = Box<dyn Fn(&[Value]) -> Result<Vec<Value>, String> + Send + Sync>;
@@ -90,10 +90,10 @@ impl Calls {
         failures.min().map(|(_, message)| message.clone())
     }
 
-    pub(crate) fn mark(&self, marker: &mut Marker<'_>) {
+    pub(crate) fn keep_alive(&self, live: &mut LiveValues<'_>) {
         for ((_, arguments), entry) in &self.results.lock().entries {
-            marker.mark(arguments);
-            marker.mark(entry.result.as_deref().unwrap_or_default());
+            live.keep(arguments);
+            live.keep(entry.result.as_deref().unwrap_or_default());
         }
     }
 }

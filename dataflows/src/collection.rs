@@ -21,31 +21,31 @@ pub(crate) struct Collection {
     swept: ProbeHandle<u64>,
 }
 
-fn mark(context: &Context, stages: &Stages) {
+fn keep_alive(context: &Context, stages: &Stages) {
     if context.symbols.wants_collection() {
-        stages.mark(&mut context.symbols.marker());
+        stages.keep_alive(&mut context.symbols.live_values());
     }
 }
 
 fn sweep(context: &Context) {
     if context.symbols.wants_collection() {
-        context.control.calls.mark(&mut context.symbols.marker());
+        context.control.calls.keep_alive(&mut context.symbols.live_values());
         context.symbols.sweep();
     }
 }
 
 /// For stages that are gathered.
 pub(crate) fn collect_alone(context: &Context, stages: &Stages) {
-    mark(context, stages);
+    keep_alive(context, stages);
     sweep(context);
 }
 
 impl Collection {
     pub fn build(scope: Scope<'_, u64>, context: &Rc<Context>, stages: &Rc<RefCell<Stages>>) -> Self {
         let (workers, requests) = scope.new_input::<Vec<usize>>();
-        let (marking, sweeping, stages) = (Rc::clone(context), Rc::clone(context), Rc::clone(stages));
-        let marked = requests.exchange(|&worker| worker as u64).inspect(move |_| mark(&marking, &stages.borrow()));
-        let swept = marked.unary_frontier::<CapacityContainerBuilder<Vec<()>>, _, _, _>(Pipeline, "Sweep", |_, _| {
+        let (keeping, sweeping, stages) = (Rc::clone(context), Rc::clone(context), Rc::clone(stages));
+        let kept = requests.exchange(|&worker| worker as u64).inspect(move |_| keep_alive(&keeping, &stages.borrow()));
+        let swept = kept.unary_frontier::<CapacityContainerBuilder<Vec<()>>, _, _, _>(Pipeline, "Sweep", |_, _| {
             let mut due = None;
             move |(input, frontier), _| {
                 input.for_each(|time, _| due = time.retain_least(0));

@@ -4,7 +4,7 @@
 //! analysis of recursion, join order and the steps of a join all follow the same links.
 
 use hashbrown::HashMap;
-use overground_dataflows::plan::{BinaryOperator, Comparison, FunctionId, SiteId, UnaryOperator, Verdict, Wanted};
+use overground_dataflows::plan::{BinaryOperator, Certainty, Comparison, FunctionId, SiteId, UnaryOperator, Wanted};
 use overground_dataflows::values::Value;
 
 use super::ir::{Guard, Literal, Term, Variable, Variables};
@@ -51,7 +51,7 @@ pub(crate) enum Link {
         least: Node,
         greatest: Node,
         guards: Vec<(Comparison, Node)>,
-        verdict: Verdict,
+        certainty: Certainty,
         wanted: bool,
     },
 }
@@ -180,14 +180,14 @@ impl Graph {
             Literal::Compare(Comparison::Equal, ..) => self.link(Link::Equal(nodes[0], nodes[1])),
             Literal::Compare(comparison, ..) => self.link(Link::Compare(comparison, nodes[0], nodes[1])),
             Literal::Range(_, site) => self.link(Link::Range { member: nodes[0], low: nodes[1], high: nodes[2], site }),
-            Literal::Outside(_, ref guards) => self.guards([nodes[guards.len()]; 2], guards, Verdict::Always, false),
+            Literal::Outside(_, ref guards) => self.guards([nodes[guards.len()]; 2], guards, Certainty::Always, false),
         }
         nodes
     }
 
-    pub fn guards(&mut self, [least, greatest]: [Node; 2], guards: &[Guard], verdict: Verdict, wanted: bool) {
+    pub fn guards(&mut self, [least, greatest]: [Node; 2], guards: &[Guard], certainty: Certainty, wanted: bool) {
         let guards = guards.iter().map(|(comparison, term)| (*comparison, self.node(term))).collect();
-        self.link(Link::Guards { least, greatest, guards, verdict, wanted });
+        self.link(Link::Guards { least, greatest, guards, certainty, wanted });
     }
 
     /// The constants, and these nodes.

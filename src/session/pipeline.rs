@@ -503,10 +503,10 @@ impl Pipeline {
     /// No shot may be under way. Those `waiting` keep their symbols.
     pub fn collect_symbols<'a>(&mut self, waiting: impl IntoIterator<Item = &'a Prepared>) {
         self.supervisor.collect_symbols(&self.setup, self.shots, || {
-            let mut marker = self.setup.symbols.marker();
-            self.facts.mark(&mut marker);
-            self.past.mark(&mut marker);
-            waiting.into_iter().flat_map(|prepared| &prepared.parsed).for_each(|parsed| parsed.mark(&mut marker));
+            let mut live = self.setup.symbols.live_values();
+            self.facts.keep_alive(&mut live);
+            self.past.keep_alive(&mut live);
+            waiting.into_iter().flat_map(|prepared| &prepared.parsed).for_each(|parsed| parsed.keep_alive(&mut live));
         });
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use overground_dataflows::handoff::{Literal, Residual};
 use overground_dataflows::plan::{PredicateId, Schema};
 use overground_dataflows::rows::Changes;
-use overground_dataflows::values::{Marker, Symbols};
+use overground_dataflows::values::{LiveValues, Symbols};
 
 use super::model::Model;
 use crate::atoms::{Atoms, Texts, natural_order};
@@ -123,7 +123,7 @@ impl Board {
         std::mem::take(&mut self.remembered).into_iter().collect()
     }
 
-    pub(super) fn mark(&self, marker: &mut Marker<'_>) {
-        self.pending.values().chain(self.remembered.values()).for_each(|changes| marker.mark(changes.words()));
+    pub(super) fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.pending.values().chain(self.remembered.values()).for_each(|changes| live.keep(changes.words()));
     }
 }

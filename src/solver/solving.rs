@@ -8,7 +8,7 @@ use std::time::Duration;
 use hashbrown::{DefaultHashBuilder, HashMap};
 use overground_dataflows::handoff::{Delivery, Literal, Models, Residual};
 use overground_dataflows::opt::RegionId;
-use overground_dataflows::values::Marker;
+use overground_dataflows::values::LiveValues;
 use parking_lot::Mutex;
 
 use super::board::Board;
@@ -358,9 +358,9 @@ impl Solving {
         }
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.board.mark(marker);
-        self.parts.values().for_each(|part| part.residual.mark(marker));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.board.keep_alive(live);
+        self.parts.values().for_each(|part| part.residual.keep_alive(live));
     }
 }
 

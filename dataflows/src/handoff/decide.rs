@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::slice::{Given, Local, Slice, head_ids};
-use crate::plan::{Aggregate, Function, Role, RuleKind, Sign, Verdict};
+use crate::plan::{Aggregate, Certainty, Function, Role, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
 /// Each search for unfounded atoms reads the whole slice. Past this many, the solver does the rest.
@@ -204,15 +204,15 @@ impl<'a> Slice<'a> {
                     compare_sum(sums[bound], term)
                 }
             };
-            match Verdict::of(
+            match Certainty::of(
                 aggregate
                     .guards
                     .iter()
                     .zip(guards)
                     .map(|(&comparison, &term)| (comparison, order(0, term), order(1, term))),
             ) {
-                Verdict::Maybe => {}
-                verdict => self.assign(atom, verdict == Verdict::Always, queues),
+                Certainty::Maybe => {}
+                certainty => self.assign(atom, certainty == Certainty::Always, queues),
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::plan::PredicateId;
-use crate::values::{Marker, Value};
+use crate::values::{LiveValues, Value};
 
 /// The origin of an atom that the hand-off added.
 pub const NO_ORIGIN: u32 = u32::MAX;
@@ -236,8 +236,8 @@ impl Residual {
     }
 
     /// Keeps the symbols of its listed atoms.
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        marker.mark(&self.arguments);
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        live.keep(&self.arguments);
     }
 
     /// The number of its rules, and of the atoms and weights in them.

@@ -41,7 +41,7 @@ use waiters::Waiters;
 
 use crate::control::{Control, Stop};
 use crate::plan::{Fault, Output, Predicate, PredicateId, Role, Schema, StatementId, TemplateId};
-use crate::values::Marker;
+use crate::values::LiveValues;
 
 /// Between shots, a stop is noticed after this many rules have been indexed.
 const INDEXED_AT_ONCE: usize = 1 << 12;
@@ -235,8 +235,8 @@ impl Opt {
     }
 
     /// Keeps the symbols of every atom and rule.
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.store.mark(marker);
-        self.faults.keys().filter_map(|fault| fault.witness.as_ref()).for_each(|(_, row)| marker.mark(row));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.store.keep_alive(live);
+        self.faults.keys().filter_map(|fault| fault.witness.as_ref()).for_each(|(_, row)| live.keep(row));
     }
 }

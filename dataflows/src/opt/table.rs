@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use crate::plan::{Argument, AtomPattern, PredicateId};
 use crate::rows::{Changes, Pattern, RowMap, Slot, local_hash};
-use crate::values::{Marker, Value};
+use crate::values::{LiveValues, Value};
 
 /// With this many shards for each worker, two seldom want the same one.
 const SHARDS_PER_WORKER: usize = 4;
@@ -80,8 +80,8 @@ impl AtomTable {
         }
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.shards.iter().flat_map(|shard| &shard.by_predicate).flatten().for_each(|rows| rows.mark(marker));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.shards.iter().flat_map(|shard| &shard.by_predicate).flatten().for_each(|rows| rows.keep_alive(live));
     }
 
     /// Gives away the shards, until [`AtomTable::take_back`].

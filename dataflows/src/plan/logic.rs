@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{BinaryOperator, Comparison, FunctionId, SiteId, StatementId, TemplateId, UnaryOperator, Verdict};
+use super::{BinaryOperator, Certainty, Comparison, FunctionId, SiteId, StatementId, TemplateId, UnaryOperator};
 use crate::values::Value;
 
 /// The most integers in an interval that is enumerated.
@@ -73,8 +73,14 @@ pub enum Step {
     Call { function: FunctionId, target: Register, arguments: Vec<Register>, test: Option<Wanted> },
     /// `member` is in `low..high`.
     Within { member: Register, low: Register, high: Register, site: SiteId },
-    /// The guards on a value from `least` to `greatest` give `verdict`, or do not if `wanted` is false.
-    Guards { least: Register, greatest: Register, guards: Vec<(Comparison, Register)>, verdict: Verdict, wanted: bool },
+    /// The guards on a value from `least` to `greatest` give `certainty`, or do not if `wanted` is false.
+    Guards {
+        least: Register,
+        greatest: Register,
+        guards: Vec<(Comparison, Register)>,
+        certainty: Certainty,
+        wanted: bool,
+    },
     /// An aggregate's value in `source` may stand for an overflow.
     Inherit { source: Register },
 }

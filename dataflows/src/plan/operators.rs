@@ -156,7 +156,7 @@ impl Comparison {
 
 /// What is known of an aggregate's guards when only bounds on its value are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Verdict {
+pub enum Certainty {
     /// Some guard fails for every value within the bounds.
     Never,
     /// It depends on the value.
@@ -165,11 +165,11 @@ pub enum Verdict {
     Always,
 }
 
-impl Verdict {
+impl Certainty {
     /// Each guard comes with the order of the least, and of the greatest, value to its term.
     #[inline]
     pub fn of(guards: impl IntoIterator<Item = (Comparison, Ordering, Ordering)>) -> Self {
-        let mut verdict = Self::Always;
+        let mut certainty = Self::Always;
         for (comparison, least, greatest) in guards {
             let orders = [Ordering::Less, Ordering::Equal, Ordering::Greater];
             let within = || orders.into_iter().filter(|order| (least..=greatest).contains(order));
@@ -177,10 +177,10 @@ impl Verdict {
                 return Self::Never;
             }
             if !within().all(|order| comparison.accepts(order)) {
-                verdict = Self::Maybe;
+                certainty = Self::Maybe;
             }
         }
-        verdict
+        certainty
     }
 }
 

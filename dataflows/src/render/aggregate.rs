@@ -10,7 +10,7 @@ use smallvec::{SmallVec, smallvec};
 use crate::control::{Control, MeterId, Tally};
 use crate::plan::{Function, Membership, Summary};
 use crate::rows::{Agenda, Changes, Due, Round, RowMap, Slot};
-use crate::values::{Marker, Symbols, Value};
+use crate::values::{LiveValues, Symbols, Value};
 
 /// A value that sorts in the order of terms. Integers need no table.
 #[derive(Clone)]
@@ -266,11 +266,11 @@ impl Aggregate {
         self.groups.width() + if self.summary == Summary::Bounds { 2 } else { 1 }
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.groups.mark(marker);
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.groups.keep_alive(live);
         for layer in self.groups.slots().flat_map(|slot| &self.groups[slot]) {
-            layer.input.possible.keys().chain(layer.input.certain.keys()).for_each(|weight| marker.mark(&[weight.0]));
-            layer.output.iter().for_each(|(result, _)| marker.mark(result));
+            layer.input.possible.keys().chain(layer.input.certain.keys()).for_each(|weight| live.keep(&[weight.0]));
+            layer.output.iter().for_each(|(result, _)| live.keep(result));
         }
     }
 }

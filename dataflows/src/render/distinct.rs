@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use crate::rows::{Agenda, Changes, Due, Pattern, Round, RowMap, Slot};
-use crate::values::{Marker, Value};
+use crate::values::{LiveValues, Value};
 
 /// What one round adds to a row's input and output.
 #[derive(Clone, Copy)]
@@ -108,7 +108,7 @@ impl Distinct {
         self.rows.as_ref().map_or(0, RowMap::width)
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.rows.iter().for_each(|rows| rows.mark(marker));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.rows.iter().for_each(|rows| rows.keep_alive(live));
     }
 }

@@ -14,7 +14,7 @@ use super::context::{Context, Team};
 use super::distinct::Distinct;
 use crate::plan::{Finish, RelationId};
 use crate::rows::{Agenda, CHUNK_WORDS, Changes, Pattern, Round};
-use crate::values::{Marker, Value};
+use crate::values::{LiveValues, Value};
 
 enum State {
     Distinct(Distinct),
@@ -165,11 +165,11 @@ impl Fold {
         self.tables.iter().filter_map(|table| table.agenda.first()).min()
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         for table in &self.tables {
             match &table.state {
-                State::Distinct(distinct) => distinct.mark(marker),
-                State::Aggregate(aggregate) => aggregate.mark(marker),
+                State::Distinct(distinct) => distinct.keep_alive(live),
+                State::Aggregate(aggregate) => aggregate.keep_alive(live),
             }
         }
     }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::control::{Control, MeterId, Tally};
-use crate::plan::{Failure, Fault, Logic, MAX_INTERVAL, Register, SiteId, Step, Verdict, Wanted};
+use crate::plan::{Certainty, Failure, Fault, Logic, MAX_INTERVAL, Register, SiteId, Step, Wanted};
 use crate::rows::{CHUNK_WORDS, Changes, Round};
 use crate::values::{Symbols, Value};
 
@@ -321,11 +321,11 @@ impl Frame {
                 Some(interval) => self.get(member).as_integer().is_some_and(|number| interval.contains(&number)).into(),
                 None => self.undefined(Some(site)),
             },
-            Step::Guards { least, greatest, ref guards, verdict, wanted } => {
+            Step::Guards { least, greatest, ref guards, certainty, wanted } => {
                 let order = |bound, term| symbols.compare(self.get(bound), self.get(term));
                 let orders =
                     guards.iter().map(|&(comparison, term)| (comparison, order(least, term), order(greatest, term)));
-                ((Verdict::of(orders) == verdict) == wanted).into()
+                ((Certainty::of(orders) == certainty) == wanted).into()
             }
             Step::Inherit { source } if self.get(source) == Value::FAULTY => Flow::Fault(Fault::Overflow),
             Step::Inherit { .. } | Step::Enumerate { .. } | Step::Call { .. } => Flow::Pass,

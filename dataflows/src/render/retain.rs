@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 use super::context::Team;
 use crate::plan::Retained;
 use crate::rows::{Changes, RowMap, Slot};
-use crate::values::{Marker, Value};
+use crate::values::{LiveValues, Value};
 
 /// A fact that was retracted within the horizon.
 #[derive(Default)]
@@ -90,8 +90,8 @@ impl Retainer {
         queued.checked_add(self.horizon)
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.tables.iter().flat_map(|table| &table.recent).for_each(|recent| recent.mark(marker));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.tables.iter().flat_map(|table| &table.recent).for_each(|recent| recent.keep_alive(live));
     }
 
     /// `changes` must have each row once.

@@ -12,6 +12,6 @@ mod value;
 mod wire;
 
 pub use print::write_quoted;
-pub use symbols::{MAX_DEPTH, MAX_SIZE, Marker, Symbols, TooLarge};
+pub use symbols::{LiveValues, MAX_DEPTH, MAX_SIZE, Symbols, TooLarge};
 pub use value::{Kind, Value};
 pub use wire::InUse;

@@ -277,8 +277,8 @@ impl Symbols {
     }
 
     /// Starts marking on this thread.
-    pub fn marker(&self) -> Marker<'_> {
-        Marker { symbols: self, stack: Vec::new(), visited: 0 }
+    pub fn live_values(&self) -> LiveValues<'_> {
+        LiveValues { symbols: self, stack: Vec::new(), visited: 0 }
     }
 
     /// Frees every symbol that is neither marked nor pinned. No other thread may be making terms.
@@ -312,15 +312,15 @@ impl Shard {
 }
 
 /// Marks the values that the next sweep must keep.
-pub struct Marker<'a> {
+pub struct LiveValues<'a> {
     symbols: &'a Symbols,
     stack: Vec<Value>,
     visited: usize,
 }
 
-impl Marker<'_> {
+impl LiveValues<'_> {
     /// Keeps these values and their subterms.
-    pub fn mark(&mut self, values: &[Value]) {
+    pub fn keep(&mut self, values: &[Value]) {
         self.visited += values.len();
         for &root in values.iter().filter(|value| value.is_handle()) {
             self.stack.push(root);
@@ -337,7 +337,7 @@ impl Marker<'_> {
     }
 }
 
-impl Drop for Marker<'_> {
+impl Drop for LiveValues<'_> {
     fn drop(&mut self) {
         self.symbols.visited.fetch_add(self.visited, Relaxed);
     }
@@ -353,7 +353,7 @@ mod tests {
         let name = symbols.constant("f", false);
         let kept = symbols.function(name, &[symbols.string("kept")]).unwrap();
         symbols.function(name, &[symbols.string("lost")]).unwrap();
-        symbols.marker().mark(&[kept]);
+        symbols.live_values().keep(&[kept]);
         symbols.sweep();
         assert_eq!(symbols.count(), 3);
         assert_eq!(symbols.spell(kept), r#"f("kept")"#);
@@ -365,7 +365,7 @@ mod tests {
         let name = symbols.constant("f", false);
         let make = || symbols.function(name, &[Value::count(1)]).unwrap();
         assert_eq!(symbols.parts(make())[1], Value::count(1));
-        symbols.marker().mark(&[name]);
+        symbols.live_values().keep(&[name]);
         symbols.sweep();
         let again = make();
         assert_eq!((symbols.count(), symbols.spell(again)), (2, "f(1)".into()));

@@ -3,7 +3,7 @@
 //! In an open rule, a lookup over settled members is moved into a settled rule of its own, so that
 //! the ground rule has a fact in its place and stays sound when the value changes.
 
-use overground_dataflows::plan::{Aggregate, Function, Role, Sign, Verdict};
+use overground_dataflows::plan::{Aggregate, Certainty, Function, Role, Sign};
 use overground_dataflows::values::Value;
 
 use super::Lowering;
@@ -31,7 +31,7 @@ impl Written {
             Some((*comparison, order, order))
         };
         let orders: Option<Vec<_>> = self.guards.iter().map(order).collect();
-        Some(self.sign.holds(Verdict::of(orders?) == Verdict::Always))
+        Some(self.sign.holds(Certainty::of(orders?) == Certainty::Always))
     }
 }
 

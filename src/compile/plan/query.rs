@@ -1,6 +1,6 @@
 //! A rule's body as the relations to read and the links between their columns.
 
-use overground_dataflows::plan::{Comparison, Function, PredicateId, Retained, Sign, Summary, Verdict};
+use overground_dataflows::plan::{Certainty, Comparison, Function, PredicateId, Retained, Sign, Summary};
 
 use crate::compile::Lowered;
 use crate::compile::binding::{Graph, Link, Node};
@@ -154,7 +154,7 @@ impl Query {
                 columns: [&key[..], results].concat(),
             });
             if summary != Summary::Bounds && negated {
-                graph.guards([results[0]; 2], &lookup.guards, Verdict::Always, false);
+                graph.guards([results[0]; 2], &lookup.guards, Certainty::Always, false);
             } else if summary != Summary::Bounds {
                 for (&(comparison, _), &term) in lookup.guards.iter().zip(&terms) {
                     graph.link(if comparison == Comparison::Equal {
@@ -175,8 +175,8 @@ impl Query {
         if !settled && (prunes || mode == Mode::Certain) {
             let bounds = [self.graph.fresh(), self.graph.fresh()];
             read(&mut self.graph, Summary::Bounds, &bounds);
-            let verdict = if negated == (mode == Mode::Certain) { Verdict::Never } else { Verdict::Always };
-            self.graph.guards(bounds, &lookup.guards, verdict, mode == Mode::Certain);
+            let certainty = if negated == (mode == Mode::Certain) { Certainty::Never } else { Certainty::Always };
+            self.graph.guards(bounds, &lookup.guards, certainty, mode == Mode::Certain);
         }
     }
 }

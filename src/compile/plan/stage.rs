@@ -77,10 +77,10 @@ impl<'a> Stage<'a> {
                 let (left, right) = (self.register(left), self.register(right));
                 self.logic.steps.push(Step::Compare { comparison, left, right });
             }
-            Link::Guards { least, greatest, ref guards, verdict, wanted } => {
+            Link::Guards { least, greatest, ref guards, certainty, wanted } => {
                 let guards = guards.iter().map(|&(comparison, term)| (comparison, self.register(term))).collect();
                 let (least, greatest) = (self.register(least), self.register(greatest));
-                self.logic.steps.push(Step::Guards { least, greatest, guards, verdict, wanted });
+                self.logic.steps.push(Step::Guards { least, greatest, guards, certainty, wanted });
             }
             Link::Range { member, low, high, site } => {
                 let (low, high) = (self.register(low), self.register(high));

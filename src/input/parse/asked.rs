@@ -1,7 +1,7 @@
 //! An atom that a shot asks about, or a pattern of atoms.
 
 use overground_dataflows::plan::PredicateId;
-use overground_dataflows::values::{Marker, Symbols, Value};
+use overground_dataflows::values::{LiveValues, Symbols, Value};
 
 use crate::syntax::ast::{Term, TermKind};
 use crate::syntax::{Diagnostic, Evaluator, excerpt};
@@ -59,13 +59,13 @@ impl Shape {
         }
     }
 
-    fn mark(&self, marker: &mut Marker<'_>) {
+    fn keep_alive(&self, live: &mut LiveValues<'_>) {
         match self {
-            Self::Value(value) => marker.mark(&[*value]),
+            Self::Value(value) => live.keep(&[*value]),
             Self::Variable(_) => {}
             Self::Function(name, arguments) => {
-                marker.mark(&[*name]);
-                arguments.iter().for_each(|argument| argument.mark(marker));
+                live.keep(&[*name]);
+                arguments.iter().for_each(|argument| argument.keep_alive(live));
             }
         }
     }
@@ -82,7 +82,7 @@ impl Asked {
         self.arguments.iter().zip(row).all(|(shape, &value)| shape.matches(value, symbols, &mut bound))
     }
 
-    pub(super) fn mark(&self, marker: &mut Marker<'_>) {
-        self.arguments.iter().for_each(|argument| argument.mark(marker));
+    pub(super) fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.arguments.iter().for_each(|argument| argument.keep_alive(live));
     }
 }

@@ -3,7 +3,7 @@
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::handoff::Assumption;
 use overground_dataflows::plan::{Fault, PredicateId, Role};
-use overground_dataflows::values::{Marker, Value};
+use overground_dataflows::values::{LiveValues, Value};
 
 use super::asked::{Asked, Shape};
 use crate::input::shot::Question;
@@ -150,9 +150,9 @@ impl Questions {
         }
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.asked.iter().for_each(|asked| asked.mark(marker));
-        self.assumed.iter().for_each(|assumption| marker.mark(&assumption.arguments));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.asked.iter().for_each(|asked| asked.keep_alive(live));
+        self.assumed.iter().for_each(|assumption| live.keep(&assumption.arguments));
     }
 }
 

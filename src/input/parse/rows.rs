@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use hashbrown::HashSet;
 use overground_dataflows::plan::{Fault, MAX_INTERVAL, PredicateId};
-use overground_dataflows::values::{Marker, Value};
+use overground_dataflows::values::{LiveValues, Value};
 
 use super::questions::Questions;
 use crate::compile::{self, other_arity, undefined_operation};
@@ -67,8 +67,8 @@ impl Rows {
         }
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        marker.mark(&self.values);
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        live.keep(&self.values);
     }
 }
 
@@ -98,10 +98,10 @@ pub(crate) struct Parsed {
 }
 
 impl Parsed {
-    pub fn mark(&self, marker: &mut Marker<'_>) {
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         let rows = self.edits.iter().flat_map(|edit| edit.whole.iter().chain([&edit.remove, &edit.add]));
-        rows.chain([&self.events]).for_each(|rows| rows.mark(marker));
-        self.questions.mark(marker);
+        rows.chain([&self.events]).for_each(|rows| rows.keep_alive(live));
+        self.questions.keep_alive(live);
     }
 }
 

@@ -154,11 +154,11 @@ impl Answering {
         self.handoff.possible_atoms(&mut self.opt.lock(), predicate, pattern, found);
     }
 
-    pub fn mark_symbols(&self) {
+    pub fn keep_values_alive(&self) {
         if self.symbols.wants_collection() {
-            let mut marker = self.symbols.marker();
-            self.opt.lock().mark(&mut marker);
-            self.solving.mark(&mut marker);
+            let mut live = self.symbols.live_values();
+            self.opt.lock().keep_alive(&mut live);
+            self.solving.keep_alive(&mut live);
         }
     }
 

@@ -61,7 +61,7 @@ impl Server<'_> {
                     }
                     Request::Shot(job) => self.conclude(self.run_alone(&mut grounding, job)),
                     Request::Collect => {
-                        self.answering.lock().mark_symbols();
+                        self.answering.lock().keep_values_alive();
                         self.conclude(grounding.collect_symbols().map(|()| Product::default()).map_err(Failure::from))
                     }
                 };

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::{Changes, RowMap, Slot};
-use overground_dataflows::values::{Marker, Value};
+use overground_dataflows::values::{LiveValues, Value};
 
 use super::tables::Facts;
 
@@ -203,8 +203,8 @@ impl Memory {
         points
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.atoms.mark(marker);
-        self.log.points.iter().for_each(|changes| marker.mark(changes.words()));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.atoms.keep_alive(live);
+        self.log.points.iter().for_each(|changes| live.keep(changes.words()));
     }
 }

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 use jiff::tz::TimeZone;
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::Changes;
-use overground_dataflows::values::{Marker, Value};
+use overground_dataflows::values::{LiveValues, Value};
 use smallvec::SmallVec;
 
 use super::clock::Clock;
@@ -258,8 +258,8 @@ impl Past {
         self.times.drain(..self.times.len().saturating_sub(kept as usize));
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.memories.iter().for_each(|memory| memory.mark(marker));
-        self.windows.iter().for_each(|window| window.mark(marker));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.memories.iter().for_each(|memory| memory.keep_alive(live));
+        self.windows.iter().for_each(|window| window.keep_alive(live));
     }
 }

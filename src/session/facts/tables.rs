@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::{Changes, Pattern, RowMap, Slot};
-use overground_dataflows::values::{Marker, Value};
+use overground_dataflows::values::{LiveValues, Value};
 
 use super::clock::{Clock, Timing};
 use crate::compile;
@@ -463,9 +463,9 @@ impl Facts {
     }
 
     /// No trail may be undone after this.
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.tables.iter().for_each(|table| table.rows.mark(marker));
-        self.touched.iter().for_each(|predicate| marker.mark(self.tables[predicate.index()].changed.words()));
-        self.unsent.values().for_each(|(changes, _)| marker.mark(changes.words()));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.tables.iter().for_each(|table| table.rows.keep_alive(live));
+        self.touched.iter().for_each(|predicate| live.keep(self.tables[predicate.index()].changed.words()));
+        self.unsent.values().for_each(|(changes, _)| live.keep(changes.words()));
     }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use hashbrown::HashSet;
 use overground_dataflows::rows::{RowMap, Slot};
-use overground_dataflows::values::{Marker, Value};
+use overground_dataflows::values::{LiveValues, Value};
 use smallvec::SmallVec;
 
 use super::memory::Log;
@@ -197,8 +197,8 @@ impl Window {
         }
     }
 
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.tally.counts.mark(marker);
-        self.edges.iter().for_each(|edges| edges.held.mark(marker));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.tally.counts.keep_alive(live);
+        self.edges.iter().for_each(|edges| edges.held.keep_alive(live));
     }
 }

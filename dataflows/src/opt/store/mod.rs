@@ -19,7 +19,7 @@ use super::occurrences::Occurrences;
 use super::table::AtomTable;
 use crate::plan::{AtomPattern, PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
 use crate::rows::Pattern;
-use crate::values::{Marker, Value};
+use crate::values::{LiveValues, Value};
 
 /// Where a rule stands in tailoring.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -331,8 +331,8 @@ impl Store {
         self.vacant_rules[template.index()].push(rule);
     }
 
-    pub(super) fn mark(&self, marker: &mut Marker<'_>) {
-        self.table.mark(marker);
+    pub(super) fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.table.keep_alive(live);
     }
 }
 

@@ -31,7 +31,7 @@ use super::time::{Position, Shot, Time};
 use super::trace::{Arrangements, BatchSpan};
 use crate::plan::{Finish, Output, RelationId};
 use crate::rows::{CHUNK_WORDS, Changes, Round};
-use crate::values::Marker;
+use crate::values::LiveValues;
 
 /// What some work gives the operator to send, besides messages.
 pub(super) struct Sent {
@@ -291,10 +291,10 @@ impl Stages {
     }
 
     /// Keeps the symbols of every row. No shot may be under way.
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.folds.lock().values().for_each(|fold| fold.mark(marker));
-        self.retainers.values().for_each(|retainer| retainer.mark(marker));
-        self.waiting.values().flatten().for_each(|changes| marker.mark(changes.words()));
-        self.arrangements.for_each_run(|_, run| marker.mark(&run.words));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.folds.lock().values().for_each(|fold| fold.keep_alive(live));
+        self.retainers.values().for_each(|retainer| retainer.keep_alive(live));
+        self.waiting.values().flatten().for_each(|changes| live.keep(changes.words()));
+        self.arrangements.for_each_run(|_, run| live.keep(&run.words));
     }
 }

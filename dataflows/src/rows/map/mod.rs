@@ -10,7 +10,7 @@ pub use index::Pattern;
 
 use super::changes::Changes;
 use super::{local_hash, same};
-use crate::values::{Marker, Value};
+use crate::values::{LiveValues, Value};
 
 /// The place of a row in a [`RowMap`]. It stays the same until the row is removed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -182,8 +182,8 @@ impl<S: Default> RowMap<S> {
     }
 
     /// Keeps the symbols of every row.
-    pub fn mark(&self, marker: &mut Marker<'_>) {
-        self.blocks.iter().for_each(|block| marker.mark(&block.words));
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.blocks.iter().for_each(|block| live.keep(&block.words));
     }
 }
 

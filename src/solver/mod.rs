@@ -1,34 +1,21 @@
-//! From residuals to answers.
+//! From residuals to answers. Each folder imports only those below it in this list.
 //!
-//! `solving` holds the components of the residual, each a `part` with its own answer, and searches
-//! those that are new. The `board` adds their answers up, and `listing` multiplies them. A part is
-//! first given to the `quick` search, and then to a `search` by `clasp` or an `external` solver.
-//! No solver of ours gets a disjunction: `shift` removes them, and `stability` checks what that leaves open.
+//! | Folder | Job |
+//! |---|---|
+//! | `components` | Keeps each component with its answers between shots, and combines them |
+//! | `searches` | The ways to find the answers of one component |
+//! | `strategy` | Decides which search runs, and whether a solver is kept |
+//! | `minimality` | Removes disjunctions, and checks the models that this leaves in doubt |
+//! | `backends` | Talks to clasp, and to a solver in another process |
+//! | `problem` | What all of them share: the goal, the objective, a model and the interrupt |
 
-mod aliases;
-mod board;
-mod clasp;
-mod external;
-mod goal;
-mod interrupt;
-mod listing;
-mod model;
-mod native;
-mod objective;
+mod backends;
+mod components;
+mod minimality;
 mod occurrences;
-mod part;
-mod process;
-mod quick;
-mod repair;
-mod search;
-mod shift;
-mod solving;
-mod stability;
-mod threads;
+mod problem;
+mod searches;
 
-pub(crate) use board::Board;
-pub(crate) use clasp::check_options;
-pub(crate) use external::Command;
-pub(crate) use goal::Goal;
-pub(crate) use interrupt::Interrupt;
-pub(crate) use solving::{Solving, Verdict};
+pub(crate) use components::{Board, Solving, Verdict};
+pub(crate) use problem::{Goal, Interrupt};
+pub(crate) use searches::{Command, check_options};

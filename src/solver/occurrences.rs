@@ -1,6 +1,6 @@
 //! Lists by number, in one array.
 
-pub(super) struct Occurrences<T> {
+pub(in crate::solver) struct Occurrences<T> {
     starts: Vec<u32>,
     entries: Vec<T>,
 }

@@ -18,16 +18,13 @@ use options::Hazards;
 pub(crate) use options::check_options;
 use overground_dataflows::handoff::{Heuristic, Literal, Residual, Rule};
 
-use super::goal::Goal;
-use super::interrupt::Interrupt;
-use super::model::Model;
-use super::native::{Backend, Call, Control};
-use super::objective::{Objective, Sum};
-use super::search::{Best, Effort, Search};
-use super::shift::{Shifted, shift};
 use crate::counts::ClaspCounts;
 use crate::error::{Error, ErrorKind};
 use crate::options::cores;
+use crate::solver::backends::native::{Backend, Call, Control};
+use crate::solver::minimality::{Shifted, shift};
+use crate::solver::problem::{Goal, Interrupt, Model, Objective, Sum};
+use crate::solver::searches::{Best, Effort, Search};
 
 const BRANCH_AND_BOUND: &str = "bb,lin";
 const CORES: &str = "usc,oll,disjoint,succinct,stratify";
@@ -39,7 +36,7 @@ const WRONG_ANSWER: &str = "it gave an answer that is no model of the rules; ple
 
 /// How a solver is to begin.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Start<'a> {
+pub(in crate::solver) struct Start<'a> {
     pub kept: bool,
     /// The signs to try first for these atoms.
     pub signs: &'a [Literal],
@@ -47,7 +44,7 @@ pub(super) struct Start<'a> {
     pub cores: bool,
 }
 
-pub(super) struct Clasp {
+pub(in crate::solver) struct Clasp {
     control: Control,
     /// All that it was given, to check its answers against.
     program: Arc<Residual>,

@@ -1,10 +1,9 @@
 //! Finds the best answer, or without costs any.
 
 use super::{BRANCH_AND_BOUND, Clasp, PLAIN_CORES, WRONG_ANSWER, verify};
-use crate::solver::interrupt::Interrupt;
-use crate::solver::model::Model;
-use crate::solver::native::{Call, Ending};
-use crate::solver::search::{Best, Effort};
+use crate::solver::backends::native::{Call, Ending};
+use crate::solver::problem::{Interrupt, Model};
+use crate::solver::searches::{Best, Effort};
 
 /// What a brief search may take.
 const BRIEF_CONFLICTS: u32 = 400;

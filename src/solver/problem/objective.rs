@@ -12,10 +12,10 @@ use overground_dataflows::handoff::{Cost, Literal, Residual};
 use super::model::Model;
 
 /// Literals with positive weights.
-pub(super) type Sum = Vec<(Literal, i32)>;
+pub(in crate::solver) type Sum = Vec<(Literal, i32)>;
 
 #[derive(Clone, Default)]
-pub(super) struct Objective {
+pub(in crate::solver) struct Objective {
     /// What to minimise, from the highest priority.
     pub sums: Vec<Sum>,
     /// From the highest: each level, the least that it can cost, and its unit if all are in one sum.

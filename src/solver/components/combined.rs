@@ -8,9 +8,9 @@ use overground_dataflows::plan::{PredicateId, Schema};
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{LiveValues, Symbols};
 
-use super::model::Model;
 use crate::atoms::{Atoms, Texts, natural_order};
 use crate::reply::Answer;
+use crate::solver::problem::Model;
 
 /// What a part has on the board.
 pub(super) struct Posting {

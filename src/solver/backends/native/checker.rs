@@ -9,7 +9,7 @@ use overground_dataflows::handoff::Literal;
 use parking_lot::Mutex;
 
 use super::call::{Call, check, fetch, renumber};
-use crate::solver::model::Model;
+use crate::solver::problem::Model;
 
 const RECENT: usize = 64;
 

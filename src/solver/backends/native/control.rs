@@ -8,11 +8,11 @@ use clingo_sys as c;
 use overground_dataflows::handoff::{Literal, Residual, Rule};
 use parking_lot::Mutex;
 
+use super::aliases::Aliases;
 use super::backend::Backend;
 use super::call::{Call, check, fetch, renumber};
 use super::checker::{Checker, Judge, PROPAGATOR};
-use crate::solver::aliases::Aliases;
-use crate::solver::interrupt::Interrupt;
+use crate::solver::problem::Interrupt;
 
 /// Owns a control, which is never null. Its methods take our numbers for atoms.
 pub(in crate::solver) struct Control {

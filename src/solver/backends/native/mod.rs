@@ -5,11 +5,12 @@
 
 #![allow(unsafe_code)]
 
+mod aliases;
 mod backend;
 mod call;
 mod checker;
 mod control;
 
-pub(super) use backend::Backend;
-pub(super) use call::Call;
-pub(super) use control::{Control, Ending, Found};
+pub(in crate::solver) use backend::Backend;
+pub(in crate::solver) use call::Call;
+pub(in crate::solver) use control::{Control, Ending, Found};

@@ -4,7 +4,7 @@ use overground_dataflows::handoff::{Literal, Rule};
 
 /// One bit for each atom. Any beyond those is false.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(super) struct Model(Vec<u64>);
+pub(in crate::solver) struct Model(Vec<u64>);
 
 impl Model {
     pub fn new(atoms: Literal, mut is_true: impl FnMut(Literal) -> bool) -> Self {
@@ -58,7 +58,7 @@ impl Model {
 
 /// The body of a rule as a sum: the bound to reach, and each literal with its weight.
 #[inline]
-pub(super) fn sum<'a>(rule: &Rule<'a>) -> (i32, impl Iterator<Item = (Literal, i32)> + Clone + use<'a>) {
+pub(in crate::solver) fn sum<'a>(rule: &Rule<'a>) -> (i32, impl Iterator<Item = (Literal, i32)> + Clone + use<'a>) {
     let (bound, weights) = rule.weights.unwrap_or((rule.body.len() as i32, &[]));
     (
         bound,
@@ -68,7 +68,7 @@ pub(super) fn sum<'a>(rule: &Rule<'a>) -> (i32, impl Iterator<Item = (Literal, i
 
 /// Whether the body of a rule holds, if these of its literals do.
 #[inline]
-pub(super) fn fires(rule: &Rule<'_>, holds: impl Fn(Literal) -> bool) -> bool {
+pub(in crate::solver) fn fires(rule: &Rule<'_>, holds: impl Fn(Literal) -> bool) -> bool {
     let (bound, literals) = sum(rule);
     literals.filter(|&(literal, _)| holds(literal)).map(|(_, weight)| weight).sum::<i32>() >= bound
 }

@@ -3,11 +3,11 @@
 //! It counts as an odometer does. A part is asked for a second answer only once all combinations
 //! of those before it have been listed, so few solvers are ever open at once.
 
-use super::board::Board;
-use super::interrupt::Interrupt;
-use super::part::{Means, Part};
+use super::combined::Board;
+use super::component::{Means, Part};
 use crate::error::Error;
 use crate::reply::Answer;
+use crate::solver::problem::Interrupt;
 
 pub(super) struct Listing<'a> {
     pub means: &'a Means,

@@ -21,7 +21,7 @@ struct State {
 pub(crate) struct Interrupt(Arc<State>);
 
 /// While this lives, raising the interrupt runs an action.
-pub(super) struct Armed<'a>(&'a State, usize);
+pub(in crate::solver) struct Armed<'a>(&'a State, usize);
 
 impl Interrupt {
     pub fn raise(&self) {
@@ -45,12 +45,12 @@ impl Interrupt {
         self.0.has_answer.load(SeqCst)
     }
 
-    pub(super) fn note_answer(&self) {
+    pub(in crate::solver) fn note_answer(&self) {
         self.0.has_answer.store(true, SeqCst);
     }
 
     /// `None` if it has been raised already.
-    pub(super) fn arm(&self, action: impl Fn() + Send + 'static) -> Option<Armed<'_>> {
+    pub(in crate::solver) fn arm(&self, action: impl Fn() + Send + 'static) -> Option<Armed<'_>> {
         let mut actions = self.0.actions.lock();
         if self.is_raised() {
             return None;
@@ -64,7 +64,7 @@ impl Interrupt {
     }
 
     /// Runs `work` with an interrupt that is raised with this one, or after `limit`.
-    pub(super) fn within<R>(&self, limit: Duration, work: impl FnOnce(&Self) -> R) -> R {
+    pub(in crate::solver) fn within<R>(&self, limit: Duration, work: impl FnOnce(&Self) -> R) -> R {
         let inner = Self::default();
         let (forwarded, timed) = (inner.clone(), inner.clone());
         let armed = self.arm(move || forwarded.raise());

@@ -4,7 +4,7 @@
 //! wherever clasp 3.3.9 errs or hangs under it. Both go by the configuration that clasp has made of the
 //! options, as they can be abbreviated, or come from a named configuration or a file.
 
-use crate::solver::native::{Call, Control};
+use crate::solver::backends::native::{Call, Control};
 
 /// clasp's options that one of ours replaces.
 const REPLACED: [(&str, &str); 8] = [

@@ -5,8 +5,8 @@ use std::ptr::null_mut;
 use clingo_sys as c;
 use overground_dataflows::handoff::{Heuristic, Literal, Rule};
 
+use super::aliases::Aliases;
 use super::call::{Call, check, fetch, renumber};
-use crate::solver::aliases::Aliases;
 
 /// Each method passes a live backend, and slices with their lengths, which clingo copies. Atoms are
 /// positive, so they have the same bits unsigned.

@@ -11,9 +11,8 @@ use overground_dataflows::handoff::Literal;
 
 use super::verify::Verifier;
 use super::{BRANCH_AND_BOUND, CORES, Clasp, WRONG_ANSWER};
-use crate::solver::interrupt::Interrupt;
-use crate::solver::model::Model;
-use crate::solver::native::{Call, Ending, Found};
+use crate::solver::backends::native::{Call, Ending, Found};
+use crate::solver::problem::{Interrupt, Model};
 
 /// What the first turn of each strategy may take, and how many times as much each further one.
 const FIRST_CONFLICTS: u32 = 2000;

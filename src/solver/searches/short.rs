@@ -7,10 +7,9 @@
 
 use overground_dataflows::handoff::{Literal, NumberedRules, Residual, Rule};
 
-use super::model::{Model, sum};
-use super::objective::Objective;
-use super::occurrences::Occurrences;
-use super::stability::doubtful;
+use crate::solver::minimality::doubtful;
+use crate::solver::occurrences::Occurrences;
+use crate::solver::problem::{Model, Objective, sum};
 
 /// The work that a search may do, in visits to a rule: this much, and this much for each word of the program.
 const ALLOWANCE: usize = 80_000;
@@ -196,7 +195,7 @@ impl State {
 }
 
 /// What to do after an answer.
-pub(super) enum Next {
+pub(in crate::solver) enum Next {
     Better,
     AsGood,
     Stop,
@@ -204,7 +203,7 @@ pub(super) enum Next {
 
 /// Gives answers of a normal program without edges, trying the truth values of `start` first. With
 /// `as_good_as`, it gives none that is worse. Returns whether the search came to its end.
-pub(super) fn search(
+pub(in crate::solver) fn search(
     program: &Residual,
     objective: &Objective,
     start: &Model,

@@ -13,14 +13,11 @@ use hashbrown::{HashMap, HashSet};
 use overground_dataflows::handoff::{Literal, Residual, Rule};
 
 use super::clasp::{Clasp, Start};
-use super::goal::Goal;
-use super::interrupt::Interrupt;
-use super::model::Model;
-use super::objective::Objective;
-use super::quick::{self, Next};
-use super::search::{Best, Effort, Search};
-use super::shift::shift;
+use super::short::{self, Next};
+use super::{Best, Effort, Search};
 use crate::error::Error;
+use crate::solver::minimality::shift;
+use crate::solver::problem::{Goal, Interrupt, Model, Objective};
 
 /// A repair may read this share of the rules. More would cost what the whole solver does.
 const SHARE: usize = 8;
@@ -44,7 +41,7 @@ struct Atom {
     members: Vec<usize>,
 }
 
-pub(super) struct Repairing {
+pub(in crate::solver) struct Repairing {
     whole: Clasp,
     /// The last answer, with the externals as they are now.
     truth: Model,
@@ -221,7 +218,7 @@ impl Repairing {
 fn solve(residual: &Arc<Residual>, start: &Model, interrupt: &Interrupt) -> Result<Option<Model>, Error> {
     let (objective, mut best) = (Objective::default(), Best::default());
     // The kept solver has taken these rules, so they have no head cycle.
-    let ended = quick::search(&shift(residual).program, &objective, start, None, |model| {
+    let ended = short::search(&shift(residual).program, &objective, start, None, |model| {
         best.model = Some(model.clone());
         Next::Stop
     });

@@ -9,16 +9,16 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Sender, select};
 use overground_dataflows::handoff::Literal;
 
-use super::interrupt::Interrupt;
+use crate::solver::problem::Interrupt;
 use crate::syntax::excerpt;
 
 /// Atom `n` is shown as `a(n)`, so that users' strings never pass through the solver's output.
-pub(super) fn name(atom: Literal) -> String {
+pub(in crate::solver) fn name(atom: Literal) -> String {
     format!("a({atom})")
 }
 
 /// What a solver said.
-pub(super) enum Said {
+pub(in crate::solver) enum Said {
     Model(Vec<Literal>),
     Unsatisfiable,
     Optimum,
@@ -26,7 +26,7 @@ pub(super) enum Said {
 }
 
 /// What it said, and whether it ran to its end.
-pub(super) type Transcript = (Vec<Said>, bool);
+pub(in crate::solver) type Transcript = (Vec<Said>, bool);
 
 /// Kills the solver, and whatever it started, when it goes out of scope.
 struct Running(Child);
@@ -68,7 +68,7 @@ fn read_output(output: impl Read, longest_line: u64, said: &Sender<Said>) -> Opt
 }
 
 /// The error says what became of the solver, as the end of a sentence about it.
-pub(super) fn run(
+pub(in crate::solver) fn run(
     command: &[String],
     input: String,
     atoms: Literal,

@@ -5,8 +5,8 @@
 
 use overground_dataflows::handoff::{Literal, NumberedRules, Residual, Rule};
 
-use crate::solver::model::{Model, fires};
 use crate::solver::occurrences::Occurrences;
+use crate::solver::problem::{Model, fires};
 
 /// Whether the body of the rule holds. `None` if the model breaks the rule.
 #[inline]

@@ -7,17 +7,16 @@
 use hashbrown::HashMap;
 use overground_dataflows::handoff::{Literal, Residual, Rule};
 
-use super::interrupt::Interrupt;
-use super::model::{Model, fires, sum};
-use super::native::{Call, Control, Ending};
-use super::occurrences::Occurrences;
+use crate::solver::backends::native::{Call, Control, Ending};
+use crate::solver::occurrences::Occurrences;
+use crate::solver::problem::{Interrupt, Model, fires, sum};
 
 /// With up to this many atoms in doubt, trying every set is faster than a solver.
 const FEW: usize = 6;
 
 /// The atoms up to `inner` that are true in the model, and that plain derivation does not reach.
 /// In a normal program they are the greatest unfounded set.
-pub(super) fn doubtful(program: &Residual, inner: Literal, model: &Model) -> Vec<Literal> {
+pub(in crate::solver) fn doubtful(program: &Residual, inner: Literal, model: &Model) -> Vec<Literal> {
     let is_inner = |literal: Literal| (1..=inner).contains(&literal);
     // Each rule that derives one true atom: that atom, and the weight that it still lacks.
     let mut lacking = Vec::new();
@@ -53,7 +52,7 @@ pub(super) fn doubtful(program: &Residual, inner: Literal, model: &Model) -> Vec
 }
 
 /// Some atoms, and all the rules that have one of them in the head.
-pub(super) struct Cycle {
+pub(in crate::solver) struct Cycle {
     /// The outer number of each atom here. Its own come first, and then the others of its rules.
     atoms: Vec<Literal>,
     inner: Literal,

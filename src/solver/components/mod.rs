@@ -1,5 +1,10 @@
 //! The parts of the residual between shots, and the search of those that have no answer yet.
 
+mod combined;
+mod component;
+mod listing;
+mod threads;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::BuildHasher;
 use std::thread::JoinHandle;
@@ -11,17 +16,14 @@ use overground_dataflows::opt::RegionId;
 use overground_dataflows::values::LiveValues;
 use parking_lot::Mutex;
 
-use super::board::Board;
-use super::external::Command;
-use super::goal::Goal;
-use super::interrupt::Interrupt;
-use super::listing::Listing;
-use super::part::{self, Means, Part};
-use super::search::Effort;
-use super::threads;
 use crate::error::Error;
 use crate::options::cores;
 use crate::reply::{Answer, SolverUse};
+use crate::solver::problem::{Goal, Interrupt};
+use crate::solver::searches::{Command, Effort};
+pub(crate) use combined::Board;
+use component::{Means, Part};
+use listing::Listing;
 
 /// Parts are numbered in the order that they were made.
 type PartId = u64;
@@ -123,7 +125,7 @@ impl Solving {
                 self.clear();
                 self.rules = residual.rules().len();
                 self.usage = SolverUse::Loaded;
-                part::prepare(&mut residual, &self.means.goal, &self.board);
+                component::prepare(&mut residual, &self.means.goal, &self.board);
                 let part = Part::kept(residual, &self.means, self.eager)?;
                 self.kept = Some(self.insert(part));
             }
@@ -158,7 +160,7 @@ impl Solving {
         }
         for (region, mut residual) in formed {
             self.rules += residual.rules().len();
-            part::prepare(&mut residual, &self.means.goal, &self.board);
+            component::prepare(&mut residual, &self.means.goal, &self.board);
             let pools = !self.means.goal.wants_more();
             let mut ids = Vec::new();
             for residual in if self.means.command.is_some() { vec![residual] } else { residual.components(pools) } {

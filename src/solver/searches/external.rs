@@ -11,16 +11,12 @@ use hashbrown::HashSet;
 use overground_dataflows::handoff::{Cost, Literal, Residual};
 
 use super::clasp::failed;
-use super::goal::Goal;
-use super::interrupt::Interrupt;
-use super::model::{Model, fires};
-use super::objective::Objective;
-use super::process::{self, Said};
-use super::search::{Best, Effort, Search};
-use super::shift::shift;
-use super::stability::Cycle;
+use super::{Best, Effort, Search};
 use crate::error::{Error, ErrorKind};
 use crate::formats::{Format, Ground};
+use crate::solver::backends::process::{self, Said};
+use crate::solver::minimality::{Cycle, shift};
+use crate::solver::problem::{Goal, Interrupt, Model, Objective, fires};
 
 #[derive(Clone)]
 pub(crate) struct Command {
@@ -72,7 +68,7 @@ impl Command {
     }
 }
 
-pub(super) struct External {
+pub(in crate::solver) struct External {
     command: Command,
     /// The most answers that are wanted, if one run may list them.
     models: usize,

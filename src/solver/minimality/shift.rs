@@ -15,7 +15,7 @@ use super::stability::Cycle;
 /// Up to this many head atoms each name all the others. More share chains of atoms, to stay linear.
 const NARROW: usize = 8;
 
-pub(super) struct Shifted<'a> {
+pub(in crate::solver) struct Shifted<'a> {
     /// It has the atoms of the residual first, and they decide the others.
     pub program: Cow<'a, Residual>,
     pub cycles: Vec<Cycle>,
@@ -47,7 +47,7 @@ fn others_false(heads: &[Literal], program: &mut Residual) -> Vec<Vec<Literal>> 
     literals
 }
 
-pub(super) fn shift(residual: &Residual) -> Shifted<'_> {
+pub(in crate::solver) fn shift(residual: &Residual) -> Shifted<'_> {
     if !residual.has_disjunction() {
         return Shifted { program: Cow::Borrowed(residual), cycles: Vec::new() };
     }

@@ -27,7 +27,7 @@ pub(crate) struct Goal {
 
 impl Goal {
     /// Any one answer, by the default means.
-    pub(super) fn plain() -> Self {
+    pub(in crate::solver) fn plain() -> Self {
         Self {
             models: 1,
             projects_on: Projection::None,
@@ -41,7 +41,7 @@ impl Goal {
     }
 
     /// The atoms in which answers must differ, unless any may.
-    pub(super) fn projection(&self, residual: &Residual) -> Option<Vec<Literal>> {
+    pub(in crate::solver) fn projection(&self, residual: &Residual) -> Option<Vec<Literal>> {
         let listed = || residual.listed.iter().filter_map(|listed| listed.atom).collect();
         if self.wants_consequences() { Some(listed()) } else { residual.projection.clone() }
     }
@@ -51,16 +51,16 @@ impl Goal {
     }
 
     /// Whether a shot may have to do more with a part than find one answer.
-    pub(super) fn wants_more(&self) -> bool {
+    pub(in crate::solver) fn wants_more(&self) -> bool {
         self.models != 1 || self.opt_mode == OptMode::All || self.wants_consequences()
     }
 
-    pub(super) fn optimises(&self) -> bool {
+    pub(in crate::solver) fn optimises(&self) -> bool {
         !matches!(self.opt_mode, OptMode::Enumerate | OptMode::Ignore)
     }
 
     /// The most answers of a shot; 0 is all.
-    pub(super) fn most_answers(&self, has_costs: bool) -> usize {
+    pub(in crate::solver) fn most_answers(&self, has_costs: bool) -> usize {
         match self.opt_mode {
             _ if self.wants_consequences() => 1,
             OptMode::One if has_costs => 1,
@@ -70,7 +70,7 @@ impl Goal {
     }
 
     /// Whether the user has said how to search, so that no other way is tried.
-    pub(super) fn is_tuned(&self) -> bool {
+    pub(in crate::solver) fn is_tuned(&self) -> bool {
         self.threads.is_some() || !self.clasp_options.is_empty()
     }
 }

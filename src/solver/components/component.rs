@@ -5,19 +5,13 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 use overground_dataflows::handoff::{Literal, NO_ORIGIN, Residual};
 
-use super::board::{Board, Posting};
-use super::clasp::{Clasp, Start};
-use super::external::{Command, External};
-use super::goal::Goal;
-use super::interrupt::Interrupt;
-use super::model::Model;
-use super::objective::Objective;
-use super::quick::{self, Next};
-use super::repair::Repairing;
-use super::search::{Best, Effort, Search};
-use super::shift::shift;
+use super::combined::{Board, Posting};
 use crate::error::Error;
 use crate::options::{Enumeration, OptMode, Projection};
+use crate::solver::minimality::shift;
+use crate::solver::problem::{Goal, Interrupt, Model, Objective};
+use crate::solver::searches::short::{self, Next};
+use crate::solver::searches::{Best, Clasp, Command, Effort, External, Repairing, Search, Start};
 
 /// A part remembers its other answers if they have no more atoms than this in all.
 const REMEMBERED_ATOMS: usize = 1 << 22;
@@ -172,7 +166,7 @@ impl Part {
         let own = |model: &Model| Model::new(residual.atoms, |atom| model.holds(atom));
         let mut start = Model::default();
         self.last_literals(means).into_iter().filter(|&literal| literal > 0).for_each(|atom| start.set(atom, true));
-        self.best.proven = quick::search(&shifted.program, &self.objective, &start, None, |model| {
+        self.best.proven = short::search(&shifted.program, &self.objective, &start, None, |model| {
             self.best.model = Some(own(model));
             Next::Better
         });
@@ -182,7 +176,7 @@ impl Part {
             all.push(own(model));
             Next::AsGood
         };
-        if !quick::search(&shifted.program, &self.objective, &start, Some(best), listed) {
+        if !short::search(&shifted.program, &self.objective, &start, Some(best), listed) {
             return;
         }
         if goal.wants_consequences() {

@@ -1,14 +1,32 @@
-//! What a part asks of a solver.
+//! The ways to find the answers of one component.
+//!
+//! | Search | Serves |
+//! |---|---|
+//! | `short` | A component that needs almost no search, before any solver is set up |
+//! | `clasp` | Any component, and the whole program in a kept solver |
+//! | `repair` | A kept solver whose last answer needs only a local change |
+//! | `external` | `--solver` |
+//!
+//! All but `short` implement [`Search`]. None decides when it runs: `strategy` does.
 
+mod clasp;
+mod external;
+mod repair;
+pub(super) mod short;
+
+pub(crate) use clasp::check_options;
+pub(super) use clasp::{Clasp, Start};
+pub(crate) use external::Command;
+pub(super) use external::External;
 use overground_dataflows::handoff::{Literal, Residual};
+pub(super) use repair::Repairing;
 
-use super::interrupt::Interrupt;
-use super::model::Model;
 use crate::error::Error;
+use crate::solver::problem::{Interrupt, Model};
 
 /// How far to go for the best answer.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Effort {
+pub(in crate::solver) enum Effort {
     /// A few conflicts on one thread, which is all that most parts need.
     Brief,
     /// Until there is any answer.
@@ -18,7 +36,7 @@ pub(super) enum Effort {
 
 /// What is known of the best answer.
 #[derive(Default)]
-pub(super) struct Best {
+pub(in crate::solver) struct Best {
     pub model: Option<Model>,
     /// Whether none is better. Without a model, there is no answer.
     pub proven: bool,
@@ -26,7 +44,7 @@ pub(super) struct Best {
     pub lower: Vec<i64>,
 }
 
-pub(super) trait Search: Send {
+pub(in crate::solver) trait Search: Send {
     /// Adds rules and sets externals.
     fn add(&mut self, step: &Residual) -> Result<(), Error>;
 

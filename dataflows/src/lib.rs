@@ -15,11 +15,13 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+pub mod backoff;
 pub mod calls;
 mod collection;
 pub mod control;
 mod graph;
 pub mod handoff;
+pub mod lists;
 mod local;
 mod lookup;
 pub mod opt;

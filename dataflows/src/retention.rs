@@ -4,11 +4,16 @@
 //! that never recur are never joined across shots. From then on the matches in the open rules are
 //! held against what they were with nothing retained. When retention has cost more than an
 //! allowance, the predicate that wasted most is paused, for twice as long each time.
+//!
+//! A predicate's *horizon* is the number of shots for which its retracted facts stay.
+//!
+//! Invariant: `Retention::retained` counts the predicates whose horizon on the workers is not 0.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashMap;
 
+use crate::backoff::Backoff;
 use crate::opt::Closed;
 use crate::plan::{Plan, PredicateId};
 use crate::rows::{Changes, portable_hash};
@@ -32,9 +37,9 @@ const SAMPLE: usize = 2048;
 /// Retention may cost this many matches, and this many shots' worth, before it has to pay.
 const FREE_MATCHES: f64 = 4096.0;
 const FREE_SHOTS: f64 = 32.0;
-const FIRST_PAUSE: u64 = 64;
+const PAUSES: Backoff = Backoff::new(64, 2, 64 << 16);
 
-#[derive(Default)]
+/// What has been seen of one predicate.
 struct Account {
     horizon: u64,
     /// The horizon that the workers have.
@@ -43,16 +48,37 @@ struct Account {
     absent: HashMap<u64, u64>,
     /// A fact is sampled if its hash has this many trailing zeros.
     sampling: u32,
-    /// Sampled retractions and returns, and the longest absence; all fade as more are seen.
+    /// How many sampled facts were retracted, how many came back, and the longest time that one was away.
+    /// All three are scaled down now and then, so that recent shots count most.
     left: u64,
     returned: u64,
     longest: u64,
+    /// How many new rules could not fire because a fact of it was only retained, since its last pause.
     wasted: u64,
-    paused_until: u64,
-    pauses: u32,
+    pauses: Backoff,
 }
 
 impl Account {
+    fn new(horizon: u64) -> Self {
+        Self {
+            horizon,
+            announced: 0,
+            absent: HashMap::new(),
+            sampling: 0,
+            left: 0,
+            returned: 0,
+            longest: 0,
+            wasted: 0,
+            pauses: PAUSES,
+        }
+    }
+
+    /// The horizon that its history calls for: 0 unless a third of its retracted facts come back.
+    fn wanted_horizon(&self, shot: u64) -> u64 {
+        let recurs = self.returned >= 2 && 3 * self.returned >= self.left;
+        if recurs && self.pauses.allows(shot) { (2 * self.longest).clamp(SHORTEST_HORIZON, LONGEST_HORIZON) } else { 0 }
+    }
+
     fn watch(&mut self, changes: &Changes, shot: u64) {
         let arrivals_matter = !self.absent.is_empty();
         for (row, count) in changes.iter().filter(|&(_, count)| count < 0 || arrivals_matter) {
@@ -74,6 +100,7 @@ impl Account {
         }
     }
 
+    /// Keeps the number of watched facts below `SAMPLE`, by sampling fewer.
     fn thin(&mut self, shot: u64) {
         if self.absent.len() <= SAMPLE {
             return;
@@ -88,8 +115,9 @@ impl Account {
     }
 
     fn pause(&mut self, shot: u64) {
-        self.paused_until = shot + (FIRST_PAUSE << self.pauses.min(16));
-        (self.pauses, self.wasted, self.horizon) = (self.pauses + 1, 0, 0);
+        self.pauses.fail(shot);
+        self.wasted = 0;
+        self.horizon = 0;
     }
 }
 
@@ -106,8 +134,8 @@ pub struct Retention {
     baseline: f64,
     /// The matches that retention has saved, less those that it has cost.
     balance: f64,
-    /// Shots whose matches still come from letting go of facts.
-    settling: u8,
+    /// How many of the next shots say nothing of retention's cost, as they drop the facts of a paused predicate.
+    ignored_shots: u8,
     /// Shots that have their horizons and are yet to be observed.
     ahead: u8,
 }
@@ -120,10 +148,19 @@ impl Retention {
             Policy::All => u64::MAX,
             Policy::Shots(shots) => shots,
         };
-        let accounts: BTreeMap<_, _> =
-            plan.retained().map(|predicate| (predicate, Account { horizon, ..Account::default() })).collect();
+        let accounts: BTreeMap<_, _> = plan.retained().map(|predicate| (predicate, Account::new(horizon))).collect();
         let revised = accounts.keys().copied().filter(|_| horizon > 0).collect();
-        Self { policy, accounts, revised, retained: 0, shot: 0, baseline: 0.0, balance: 0.0, settling: 1, ahead: 0 }
+        Self {
+            policy,
+            accounts,
+            revised,
+            retained: 0,
+            shot: 0,
+            baseline: 0.0,
+            balance: 0.0,
+            ignored_shots: 1,
+            ahead: 0,
+        }
     }
 
     /// The horizons that change with the next shot.
@@ -135,7 +172,9 @@ impl Retention {
             self.retained = self.retained + usize::from(account.horizon > 0) - usize::from(before > 0);
             (before != account.horizon).then_some((predicate, account.horizon))
         };
-        std::mem::take(&mut self.revised).into_iter().filter_map(announce).collect()
+        let changed = std::mem::take(&mut self.revised).into_iter().filter_map(announce).collect();
+        debug_assert_eq!(self.retained, self.accounts.values().filter(|account| account.announced > 0).count());
+        changed
     }
 
     /// Whether any retracted fact may be in the joins.
@@ -157,20 +196,22 @@ impl Retention {
         for (predicate, changes) in facts {
             let Some(account) = self.accounts.get_mut(predicate) else { continue };
             account.watch(changes, shot);
-            let recurs = account.returned >= 2 && 3 * account.returned >= account.left && shot >= account.paused_until;
-            account.horizon = if recurs { (2 * account.longest).clamp(SHORTEST_HORIZON, LONGEST_HORIZON) } else { 0 };
-            self.revised.extend((account.horizon != account.announced).then_some(*predicate));
+            account.horizon = account.wanted_horizon(shot);
+            if account.horizon != account.announced {
+                self.revised.insert(*predicate);
+            }
         }
-        if self.settling > 0 {
-            self.settling -= 1;
+        if self.ignored_shots > 0 {
+            self.ignored_shots -= 1;
         } else if retained {
-            self.settle_accounts(matches as f64);
+            self.update_balance(matches as f64);
         } else {
             self.baseline += (matches as f64 - self.baseline) / (shot - 1).min(16) as f64;
         }
     }
 
-    fn settle_accounts(&mut self, matches: f64) {
+    /// Pauses the predicate that has wasted most, once retention has cost more than its allowance.
+    fn update_balance(&mut self, matches: f64) {
         let allowance = FREE_MATCHES + FREE_SHOTS * self.baseline;
         self.balance = (self.balance + self.baseline - matches).min(allowance);
         if self.balance < -allowance {
@@ -179,7 +220,35 @@ impl Retention {
                 worst.pause(self.shot);
                 self.revised.insert(*predicate);
             }
-            (self.balance, self.settling) = (0.0, self.ahead.saturating_add(1));
+            self.balance = 0.0;
+            self.ignored_shots = self.ahead.saturating_add(1);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::values::Value;
+
+    /// An account that has seen, in each of 20 shots, `fact(shot)` leave and one of the facts 0 to 4 arrive.
+    fn watched(fact: impl Fn(u64) -> i64) -> Account {
+        let mut account = Account::new(0);
+        for shot in 3..23 {
+            let mut changes = Changes::new(1);
+            changes.push(&[Value::count(fact(shot))], -1);
+            changes.push(&[Value::count((shot as i64 - 3) % 5)], 1);
+            account.watch(&changes, shot);
+        }
+        account
+    }
+
+    #[test]
+    fn only_facts_that_come_back_are_retained_and_not_during_a_pause() {
+        assert_eq!(watched(|shot| 100 + shot as i64).wanted_horizon(23), 0);
+        let mut account = watched(|shot| shot as i64 % 5);
+        assert_eq!(account.wanted_horizon(23), SHORTEST_HORIZON);
+        account.pause(23);
+        assert_eq!([86, 87].map(|shot| account.wanted_horizon(shot)), [0, SHORTEST_HORIZON]);
     }
 }

@@ -12,7 +12,6 @@
 mod backends;
 mod components;
 mod minimality;
-mod occurrences;
 mod problem;
 mod searches;
 

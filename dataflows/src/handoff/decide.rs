@@ -8,6 +8,7 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::slice::{Given, Local, Slice, head_ids};
+use super::unfounded::{NEVER_FIRES, clear_founded};
 use crate::plan::{Aggregate, Certainty, Function, Role, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
@@ -108,8 +109,9 @@ impl<'a> Slice<'a> {
     fn spread(&mut self, atom: Local, queues: &mut Queues) {
         let truth = self.atoms[atom].truth == Some(true);
         if self.atoms[atom].in_body {
-            for position in self.readers().positions(atom) {
-                let (rule, sign) = self.readers().at(position);
+            for position in 0..self.readers().of(atom).len() {
+                let (rule, sign) = self.readers().of(atom)[position];
+                let rule = rule as usize;
                 if sign.holds(truth) {
                     self.set_pending(rule, self.pending(rule).map(|pending| pending - 1));
                     self.check_body(rule, queues);
@@ -219,28 +221,21 @@ impl<'a> Slice<'a> {
 
     /// Makes false the undecided atoms that only positive loops derive.
     fn falsify_unfounded(&mut self, queues: &mut Queues) {
-        let doubted = |slice: &Self, atom: Local| slice.atoms[atom].truth.is_none() && slice.needs_rule(atom);
-        let mut unfounded: Vec<_> = (0..self.atoms.len()).map(|atom| doubted(self, atom)).collect();
-        // By rule, the positive atoms that are not yet founded. No count of a dead rule reaches 0.
-        let (mut missing, mut ready) = (vec![u32::MAX; self.rule_count()], Vec::new());
+        let is_in_doubt = |atom: Local| self.atoms[atom].truth.is_none() && self.needs_rule(atom);
+        let mut unfounded: Vec<_> = (0..self.atoms.len()).map(is_in_doubt).collect();
+        let mut missing = vec![NEVER_FIRES; self.rule_count()];
         for rule in self.with_heads().filter(|&rule| self.pending(rule).is_some()) {
-            let lacks = |&(atom, sign): &(Local, Sign)| sign == Sign::Positive && unfounded[atom];
-            missing[rule] = self.body(self.view(rule)).filter(lacks).count() as u32;
-            if missing[rule] == 0 {
-                ready.push(rule);
-            }
+            let is_missing = |&(atom, sign): &(Local, Sign)| sign == Sign::Positive && unfounded[atom];
+            missing[rule] = self.body(self.view(rule)).filter(is_missing).count() as i32;
         }
         let readers = self.readers();
-        while let Some(rule) = ready.pop() {
-            for head in self.heads(self.view(rule)).filter(|&head| std::mem::take(&mut unfounded[head])) {
-                for (reader, sign) in readers.positions(head).map(|position| readers.at(position)) {
-                    missing[reader] -= u32::from(sign == Sign::Positive);
-                    if sign == Sign::Positive && missing[reader] == 0 {
-                        ready.push(reader);
-                    }
-                }
-            }
+        let positive_readers = |atom| {
+            let positive = readers.of(atom).iter().filter(|&&(_, sign)| sign == Sign::Positive);
+            positive.map(|&(rule, _)| (rule as usize, 1))
+        };
+        clear_founded(&mut unfounded, missing, |rule| self.heads(self.view(rule)), positive_readers);
+        for atom in (0..self.atoms.len()).filter(|&atom| unfounded[atom]) {
+            self.assign(atom, false, queues);
         }
-        (0..self.atoms.len()).filter(|&atom| unfounded[atom]).for_each(|atom| self.assign(atom, false, queues));
     }
 }

@@ -17,6 +17,7 @@ mod loops;
 mod residual;
 mod reuse;
 mod slice;
+mod unfounded;
 mod weights;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -33,6 +34,7 @@ pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, NumberedRules, R
 use reuse::Chooser;
 pub use reuse::Reuse;
 use slice::{Given, Slice};
+pub use unfounded::clear_founded;
 
 use crate::opt::{AtomId, FaultChange, Opt, Region, RegionId, Regrouped, Store};
 use crate::plan::{Fault, Role, RuleKind, Sign, StatementId};

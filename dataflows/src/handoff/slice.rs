@@ -4,11 +4,11 @@
 //! at its body. The others are listed by the atoms that they read once one of those is decided.
 
 use std::cell::OnceCell;
-use std::ops::Range;
 
 use hashbrown::HashMap;
 
 use super::Literal;
+use crate::lists::Lists;
 use crate::opt::{AtomId, RuleId, RuleView, Store};
 use crate::plan::{PredicateId, RuleKind, Sign, TemplateId};
 use crate::values::Value;
@@ -58,36 +58,6 @@ pub(super) struct Group {
     pub queued: bool,
 }
 
-/// For each atom the rules that read it, each with the sign, in one array.
-pub(super) struct Readers {
-    starts: Vec<u32>,
-    entries: Vec<(u32, Sign)>,
-}
-
-impl Readers {
-    fn new(atoms: usize, entries: impl Iterator<Item = (Local, (u32, Sign))> + Clone) -> Self {
-        let mut starts = vec![0; atoms + 2];
-        entries.clone().for_each(|(atom, _)| starts[atom + 2] += 1);
-        (2..starts.len()).for_each(|index| starts[index] += starts[index - 1]);
-        let mut sorted = vec![(0, Sign::Positive); starts[atoms + 1] as usize];
-        entries.for_each(|(atom, entry)| {
-            sorted[starts[atom + 1] as usize] = entry;
-            starts[atom + 1] += 1;
-        });
-        Self { starts, entries: sorted }
-    }
-
-    #[inline]
-    pub fn positions(&self, atom: Local) -> Range<usize> {
-        self.starts[atom] as usize..self.starts[atom + 1] as usize
-    }
-
-    #[inline]
-    pub fn at(&self, position: usize) -> (usize, Sign) {
-        (self.entries[position].0 as usize, self.entries[position].1)
-    }
-}
-
 /// Each head atom once.
 #[inline(always)]
 pub(super) fn head_ids(RuleView { heads, .. }: RuleView<'_>) -> impl Iterator<Item = AtomId> + Clone {
@@ -109,7 +79,7 @@ pub(super) struct Slice<'a> {
     pub literal_count: usize,
     /// For each head atom of each rule: the rule, and the entry for that atom before it.
     derivations: Vec<(u32, u32)>,
-    readers: OnceCell<Readers>,
+    readers: OnceCell<Lists<(u32, Sign)>>,
     pub groups: Vec<Group>,
     pub group_ids: HashMap<(PredicateId, &'a [Value]), u32>,
 }
@@ -271,11 +241,11 @@ impl<'a> Slice<'a> {
         self.derivations.chunk_by(|left, right| left.0 == right.0).map(|entries| entries[0].0 as usize)
     }
 
-    /// The rules with a head that have each atom in their body.
+    /// By atom: the rules with a head that have it in their body, and its sign there.
     #[inline]
-    pub fn readers(&self) -> &Readers {
+    pub fn readers(&self) -> &Lists<(u32, Sign)> {
         let entries = |rule| self.body(self.view(rule)).map(move |(atom, sign)| (atom, (rule as u32, sign)));
-        self.readers.get_or_init(|| Readers::new(self.atoms.len(), self.with_heads().flat_map(entries)))
+        self.readers.get_or_init(|| Lists::new(self.atoms.len(), self.with_heads().flat_map(entries)))
     }
 
     /// The rules that have an atom in their head and are not dead, the last first.

@@ -5,34 +5,39 @@
 
 use std::time::Duration;
 
+use overground_dataflows::backoff::Backoff;
+
 use crate::options::cores;
 
 const SHORT: Duration = Duration::from_millis(1);
-const LONGEST_PAUSE: u32 = 1024;
+const PAUSES: Backoff = Backoff::new(8, 4, 1024);
 
-#[derive(Default)]
 pub(super) struct Wakefulness {
     was_short: bool,
-    /// The shots until the next try, and what a try that fails makes that.
-    wait: u32,
-    pause: u32,
+    shots: u64,
+    pauses: Backoff,
+}
+
+impl Default for Wakefulness {
+    fn default() -> Self {
+        Self { was_short: false, shots: 0, pauses: PAUSES }
+    }
 }
 
 impl Wakefulness {
     /// For how long to stay awake in the next shot.
     pub fn length(&self) -> Option<Duration> {
-        (self.was_short && self.wait == 0 && cores() > 1).then_some(SHORT)
+        (self.was_short && self.pauses.allows(self.shots) && cores() > 1).then_some(SHORT)
     }
 
     pub fn record(&mut self, waited: Duration) {
         let was_awake = self.length().is_some();
         self.was_short = waited < SHORT;
-        self.wait = self.wait.saturating_sub(1);
+        self.shots += 1;
         if was_awake && self.was_short {
-            self.pause = self.pause.saturating_sub(1);
+            self.pauses.ease();
         } else if was_awake {
-            self.pause = (4 * self.pause + 8).min(LONGEST_PAUSE);
-            self.wait = self.pause;
+            self.pauses.fail(self.shots);
         }
     }
 }

@@ -5,10 +5,10 @@
 //! unfounded set gives a clause that every answer meets and that the model does not.
 
 use hashbrown::HashMap;
-use overground_dataflows::handoff::{Literal, Residual, Rule};
+use overground_dataflows::handoff::{Literal, Residual, Rule, clear_founded};
+use overground_dataflows::lists::Lists;
 
 use crate::solver::backends::native::{Call, Control, Ending};
-use crate::solver::occurrences::Occurrences;
 use crate::solver::problem::{Interrupt, Model, fires, sum};
 
 /// With up to this many atoms in doubt, trying every set is faster than a solver.
@@ -18,9 +18,9 @@ const FEW: usize = 6;
 /// In a normal program they are the greatest unfounded set.
 pub(in crate::solver) fn doubtful(program: &Residual, inner: Literal, model: &Model) -> Vec<Literal> {
     let is_inner = |literal: Literal| (1..=inner).contains(&literal);
-    // Each rule that derives one true atom: that atom, and the weight that it still lacks.
-    let mut lacking = Vec::new();
-    let mut needs = Vec::new();
+    // Only a rule with exactly one true head atom derives it. These have such rules by position.
+    let (mut heads, mut missing_weights) = (Vec::new(), Vec::new());
+    let mut readers = Vec::new();
     for rule in program.rules() {
         let mut true_heads = rule.head.iter().copied().filter(|&head| model.holds(head));
         let Some(head) = true_heads.next().filter(|&head| is_inner(head) && true_heads.all(|other| other == head))
@@ -29,26 +29,20 @@ pub(in crate::solver) fn doubtful(program: &Residual, inner: Literal, model: &Mo
         };
         let (mut missing, literals) = sum(&rule);
         for (literal, weight) in literals.filter(|&(literal, _)| model.holds(literal)) {
-            if is_inner(literal) { needs.push((literal, lacking.len() as u32, weight)) } else { missing -= weight }
+            if is_inner(literal) {
+                readers.push((literal as usize, (heads.len() as u32, weight)));
+            } else {
+                missing -= weight;
+            }
         }
-        lacking.push((head, missing));
+        heads.push(head as usize);
+        missing_weights.push(missing);
     }
-    let readers = Occurrences::new(inner as usize + 1, |add| {
-        needs.iter().for_each(|&(atom, rule, weight)| add(atom as usize, (rule, weight)));
-    });
-    let mut founded = vec![false; inner as usize + 1];
-    let mut derived: Vec<_> = lacking.iter().filter(|(_, missing)| *missing <= 0).map(|&(head, _)| head).collect();
-    while let Some(atom) = derived.pop() {
-        if std::mem::replace(&mut founded[atom as usize], true) {
-            continue;
-        }
-        for &(rule, weight) in readers.of(atom as usize) {
-            let (head, missing) = &mut lacking[rule as usize];
-            *missing -= weight;
-            derived.extend((*missing <= 0).then_some(*head));
-        }
-    }
-    (1..=inner).filter(|&atom| model.holds(atom) && !founded[atom as usize]).collect()
+    let readers = Lists::new(inner as usize + 1, readers.iter().copied());
+    let readers_of = |atom| readers.of(atom).iter().map(|&(rule, weight)| (rule as usize, weight));
+    let mut unfounded = vec![true; inner as usize + 1];
+    clear_founded(&mut unfounded, missing_weights, |rule| std::iter::once(heads[rule]), readers_of);
+    (1..=inner).filter(|&atom| model.holds(atom) && unfounded[atom as usize]).collect()
 }
 
 /// Some atoms, and all the rules that have one of them in the head.

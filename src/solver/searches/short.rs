@@ -6,9 +6,9 @@
 //! passes' worth of work. clasp then takes over, with any answer that was found as its bound.
 
 use overground_dataflows::handoff::{Literal, NumberedRules, Residual, Rule};
+use overground_dataflows::lists::Lists;
 
 use crate::solver::minimality::doubtful;
-use crate::solver::occurrences::Occurrences;
 use crate::solver::problem::{Model, Objective, sum};
 
 /// The work that a search may do, in visits to a rule: this much, and this much for each word of the program.
@@ -30,8 +30,8 @@ struct Body {
 struct Tables<'a> {
     rules: NumberedRules<'a>,
     /// By literal: the rules with it in the body, and its weight there.
-    readers: Occurrences<(u32, i32)>,
-    derivers: Occurrences<u32>,
+    readers: Lists<(u32, i32)>,
+    derivers: Lists<u32>,
     /// By literal, with all levels in one number; and those that have one, the heaviest first.
     weights: Vec<i128>,
     costly: Vec<Literal>,
@@ -266,16 +266,11 @@ fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'
     costly.sort_unstable_by_key(|&literal| (-weights[index(literal)], literal));
     costly.dedup();
 
-    let readers = Occurrences::new(2 * atoms, |add| {
-        for (number, rule) in (0..).zip(program.rules()) {
-            sum(&rule).1.for_each(|(literal, weight)| add(index(literal), (number, weight)));
-        }
-    });
-    let derivers = Occurrences::new(atoms, |add| {
-        for (number, rule) in (0..).zip(program.rules()) {
-            rule.head.iter().for_each(|&head| add(head as usize, number));
-        }
-    });
+    let rules = (0..).zip(program.rules());
+    let in_body = |(number, rule)| sum(&rule).1.map(move |(literal, weight)| (index(literal), (number, weight)));
+    let in_head = |(number, rule): (u32, Rule<'a>)| rule.head.iter().map(move |&head| (head as usize, number));
+    let readers = Lists::new(2 * atoms, rules.clone().flat_map(in_body));
+    let derivers = Lists::new(atoms, rules.flat_map(in_head));
     let (mut supports, mut is_chosen) = (vec![0; atoms], vec![false; atoms]);
     let body = |rule: Rule<'_>| {
         let (missing, literals) = sum(&rule);

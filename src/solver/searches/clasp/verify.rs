@@ -4,8 +4,8 @@
 //! differs from the one before.
 
 use overground_dataflows::handoff::{Literal, NumberedRules, Residual, Rule};
+use overground_dataflows::lists::Lists;
 
-use crate::solver::occurrences::Occurrences;
 use crate::solver::problem::{Model, fires};
 
 /// Whether the body of the rule holds. `None` if the model breaks the rule.
@@ -41,7 +41,7 @@ pub(super) fn is_supported_model(program: &Residual, model: &Model) -> bool {
 pub(super) struct Verifier<'a> {
     rules: NumberedRules<'a>,
     /// By atom, the rules that it occurs in.
-    occurrences: Occurrences<u32>,
+    occurrences: Lists<u32>,
     /// The last model. `fired` says which rules fire in it, and `supports` how many of those derive each atom.
     last: Model,
     fired: Vec<bool>,
@@ -54,11 +54,10 @@ pub(super) struct Verifier<'a> {
 impl<'a> Verifier<'a> {
     pub fn new(program: &'a Residual) -> Self {
         let rules = program.rules().len();
-        let occurrences = Occurrences::new(program.atoms as usize + 1, |add| {
-            for (number, rule) in (0..).zip(program.rules()) {
-                rule.head.iter().chain(rule.body).for_each(|literal| add(literal.unsigned_abs() as usize, number));
-            }
-        });
+        let atoms = |(number, rule): (u32, Rule<'a>)| {
+            rule.head.iter().chain(rule.body).map(move |literal| (literal.unsigned_abs() as usize, number))
+        };
+        let occurrences = Lists::new(program.atoms as usize + 1, (0..).zip(program.rules()).flat_map(atoms));
         Self {
             occurrences,
             last: Model::default(),

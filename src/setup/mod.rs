@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 use overground_dataflows::calls::{self, Calls};
-use overground_dataflows::handoff::Reuse;
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::retention::Policy;
 use overground_dataflows::values::{Symbols, Value};
@@ -235,18 +234,9 @@ impl Setup {
     }
 
     /// A projection, which consequences are found by too, is fixed in a solver's first step.
-    pub(crate) fn reuse(&self) -> Reuse {
-        match self.options.reuse {
-            _ if self.options.solver.is_some()
-                || self.options.projection != Projection::None
-                || self.goal().wants_consequences() =>
-            {
-                Reuse::Never
-            }
-            SolverReuse::Auto => Reuse::Auto,
-            SolverReuse::Always => Reuse::Always,
-            SolverReuse::Never => Reuse::Never,
-        }
+    pub(crate) fn reuse(&self) -> SolverReuse {
+        let projects = self.options.projection != Projection::None || self.goal().wants_consequences();
+        if projects || self.options.solver.is_some() { SolverReuse::Never } else { self.options.reuse }
     }
 
     pub(crate) fn command(&self) -> Option<Command> {

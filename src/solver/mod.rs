@@ -14,7 +14,8 @@ mod components;
 mod minimality;
 mod problem;
 mod searches;
+pub(crate) mod strategy;
 
-pub(crate) use components::{Board, Solving, Verdict};
+pub(crate) use components::{CombinedAnswer, Components, SearchResult};
 pub(crate) use problem::{Goal, Interrupt};
 pub(crate) use searches::{Command, check_options};

@@ -3,13 +3,15 @@
 //! It holds whole rules, with an external for each fact that may change. A whole ground instance
 //! is sound in every shot, so one that the OPT forgets may stay. The solver goes stale when a fact
 //! that it took for fixed changes, or when an atom or a group that it has closed gains a rule.
+//!
+//! Invariant: each atom in `known` is pinned in the OPT, so its id means the same atom for as long as the solver is kept.
 
 use hashbrown::{HashMap, HashSet};
 
 use super::assume::{Assumptions, Switches};
 use super::emit::Emitter;
-use super::slice::{Given, Slice};
-use super::{Literal, Residual};
+use super::slice::{Given, Slice, given_by_facts};
+use super::{KeptStats, Literal, Residual};
 use crate::opt::{AtomId, Opt, RuleId};
 use crate::plan::{PredicateId, Role};
 use crate::values::{Symbols, Value};
@@ -31,23 +33,16 @@ enum Change {
 #[derive(Default)]
 pub(super) struct Kept {
     known: HashMap<AtomId, Known>,
-    /// The keys are those of pinned atoms, so their symbols stay.
+    /// The groups of aggregates that it has closed. The keys are those of pinned atoms, so their symbols stay.
     groups: HashSet<(PredicateId, Vec<Value>)>,
+    /// The greatest number that it has given to an atom.
     atoms: Literal,
     switches: Switches,
-    /// How many rules it was given, forgotten ones too.
-    pub rules: usize,
-    pub steps: usize,
-    /// Whether it was loaded with externals only for the facts that had changed by then, rather
-    /// than for all facts of their predicates.
-    pub narrow: bool,
-    /// How many of its externals were for facts that had not, and the steps since one of those did.
-    pub unchanged: usize,
-    pub quiet: usize,
+    pub stats: KeptStats,
 }
 
 /// What loading and stepping both need.
-pub(super) struct Tools<'a> {
+pub(super) struct Context<'a> {
     pub locals: &'a mut Vec<u32>,
     /// By predicate, whether a fact of it has changed since the first shot.
     pub volatile: &'a [bool],
@@ -56,14 +51,14 @@ pub(super) struct Tools<'a> {
 
 impl Kept {
     /// Gives it the whole OPT.
-    pub fn load(&mut self, opt: &mut Opt, tools: Tools<'_>, narrow: bool) -> Option<Residual> {
-        self.narrow = narrow;
+    pub fn load(&mut self, opt: &mut Opt, context: Context<'_>, narrow: bool) -> Option<Residual> {
+        self.stats.narrow = narrow;
         let (rules, facts) = (opt.store.rules(), opt.stated.iter().copied().collect());
-        self.extend(opt, &rules, facts, tools)
+        self.extend(opt, &rules, facts, context)
     }
 
     /// Tells it of the last shot, unless that makes it stale.
-    pub fn step(&mut self, opt: &mut Opt, tools: Tools<'_>) -> Option<Residual> {
+    pub fn step(&mut self, opt: &mut Opt, context: Context<'_>) -> Option<Residual> {
         let (mut flips, mut facts) = (Vec::new(), Vec::new());
         for &(_, atom) in &opt.journal.flipped {
             match self.known.get(&atom).map(|known| known.change) {
@@ -77,8 +72,9 @@ impl Kept {
         if !rules.iter().all(|&rule| self.accepts(opt, rule)) {
             return None;
         }
-        (self.steps, self.quiet) = (self.steps + 1, self.quiet + 1);
-        let mut residual = self.extend(opt, &rules, facts, tools)?;
+        self.stats.steps += 1;
+        self.stats.quiet += 1;
+        let mut residual = self.extend(opt, &rules, facts, context)?;
         residual.externals.extend(flips);
         Some(residual)
     }
@@ -102,20 +98,26 @@ impl Kept {
             && is_new(store.alternatives_key(rule))
     }
 
-    fn extend(&mut self, opt: &mut Opt, rules: &[RuleId], facts: Vec<AtomId>, tools: Tools<'_>) -> Option<Residual> {
+    fn extend(
+        &mut self,
+        opt: &mut Opt,
+        rules: &[RuleId],
+        facts: Vec<AtomId>,
+        context: Context<'_>,
+    ) -> Option<Residual> {
         let store = &opt.store;
-        let by_predicate = !self.narrow || self.steps > 0;
+        let by_predicate = !self.stats.narrow || self.stats.steps > 0;
         let may_change =
-            |atom: AtomId| store[atom].has_changed || (by_predicate && tools.volatile[store[atom].predicate.index()]);
+            |atom: AtomId| store[atom].has_changed || (by_predicate && context.volatile[store[atom].predicate.index()]);
         let given = |atom: AtomId| match self.known.get(&atom) {
             Some(known) => known.given.unwrap_or(Given::Derived),
             None if may_change(atom) => Given::External,
-            None => super::given_by_facts(store, atom),
+            None => given_by_facts(store, atom),
         };
-        let mut slice = Slice::new(store, tools.locals, rules, facts.into_iter(), false, given);
-        slice.decide(tools.symbols);
+        let mut slice = Slice::new(store, context.locals, rules, facts.into_iter(), false, given);
+        slice.decide(context.symbols);
         // What the solver cannot hold may not be live, which only a fresh residual can tell.
-        let mut emitter = Emitter::run(&slice, tools.symbols, self.atoms)
+        let mut emitter = Emitter::run(&slice, context.symbols, self.atoms)
             .ok()
             .filter(|emitter| !emitter.residual.is_contradiction())?;
         let mut added = Vec::new();
@@ -133,13 +135,19 @@ impl Kept {
             externals.into_iter().map(|(local, external)| (slice.atoms[local].id, external)).collect();
         self.groups.extend(slice.group_ids.keys().map(|&(members, key)| (members, key.to_vec())));
         drop(slice);
-        added.iter().for_each(|&(atom, _)| opt.pin(atom, true));
-        self.known.extend(added);
+        for (atom, known) in added {
+            opt.pin(atom, true);
+            let earlier = self.known.insert(atom, known);
+            debug_assert!(earlier.is_none(), "what a solver knows of an atom is never replaced");
+        }
         for (atom, external) in externals {
-            self.unchanged += usize::from(!opt.store[atom].has_changed);
+            self.stats.unchanged += usize::from(!opt.store[atom].has_changed);
             self.known.entry(atom).and_modify(|known| known.change = Change::Flip(external));
         }
-        (self.atoms, self.rules) = (residual.atoms, self.rules + rules.len());
+        debug_assert!(residual.atoms >= self.atoms);
+        self.atoms = residual.atoms;
+        self.stats.rules += rules.len();
+        self.stats.atoms = self.known.len();
         Some(residual)
     }
 
@@ -161,7 +169,7 @@ impl Kept {
                 Err(truth) => assumptions.is_refuted |= truth != holds,
             }
         }
-        self.rules += self.switches.require(&literals, &mut step);
+        self.stats.rules += self.switches.require(&literals, &mut step);
         self.atoms = step.atoms;
         step
     }
@@ -170,19 +178,17 @@ impl Kept {
         self.known.contains_key(&atom)
     }
 
-    /// Notes a fact's first change.
-    pub fn surprise(&mut self, atom: AtomId) {
-        if self.known.contains_key(&atom) {
-            (self.unchanged, self.quiet) = (self.unchanged.saturating_sub(1), 0);
+    pub fn note_first_change(&mut self, atom: AtomId) {
+        if self.knows(atom) {
+            self.stats.unchanged = self.stats.unchanged.saturating_sub(1);
+            self.stats.quiet = 0;
         }
     }
 
-    /// How many atoms it pins.
-    pub fn atoms(&self) -> usize {
-        self.known.len()
-    }
-
+    /// Lets the OPT forget its atoms again.
     pub fn release(self, opt: &mut Opt) {
-        self.known.keys().for_each(|&atom| opt.pin(atom, false));
+        for &atom in self.known.keys() {
+            opt.pin(atom, false);
+        }
     }
 }

@@ -3,8 +3,10 @@
 //! The residual of a region is its live rules (`slice`), less what the facts decide (`decide`), over
 //! numbered atoms (`emit`, `weights`, `falsity`). Only the regions that a shot touched are handed off, and each
 //! falls into `components`. Where every shot touches one large region, the solver is `kept`
-//! instead, and a shot only flips externals and adds rules. `reuse` chooses between the two.
+//! instead, and a shot only flips externals and adds rules. The caller chooses between the two, by the `stats`.
 //! Either way, `assume` adds what must hold in one shot alone, and the `answer` can be read back.
+//!
+//! Invariant: the solver holds either the residuals of all live regions or one kept program, and never both.
 
 mod answer;
 mod assume;
@@ -15,28 +17,26 @@ mod falsity;
 mod kept;
 mod loops;
 mod residual;
-mod reuse;
 mod slice;
+mod stats;
 mod unfounded;
 mod weights;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
 
 pub use answer::Models;
 pub use assume::Assumption;
 use assume::Assumptions;
 use emit::Emitter;
 use hashbrown::{HashMap, HashSet};
-use kept::{Kept, Tools};
+use kept::{Context, Kept};
 pub(crate) use residual::RuleRange;
 pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, NumberedRules, Residual, Rule, Rules};
-use reuse::Chooser;
-pub use reuse::Reuse;
-use slice::{Given, Slice};
+use slice::{Slice, given_by_facts};
+pub use stats::{KeptStats, RegionStats, ShotStats};
 pub use unfounded::clear_founded;
 
-use crate::opt::{AtomId, FaultChange, Opt, Region, RegionId, Regrouped, Store};
+use crate::opt::{FaultChange, Opt, Region, RegionId, Regrouped, Store};
 use crate::plan::{Fault, Role, RuleKind, Sign, StatementId};
 use crate::values::{Symbols, Value};
 
@@ -67,11 +67,12 @@ pub enum Delivery {
 
 /// The state of the hand-off between shots.
 pub struct Handoff {
+    /// The array that each slice borrows to number its atoms.
     locals: Vec<u32>,
+    /// By predicate, whether a fact of it has changed since the first shot.
     volatile: Vec<bool>,
     first_shot: bool,
     kept: Option<Kept>,
-    chooser: Chooser,
     /// Whether the solver has dropped its regions.
     forgot_regions: bool,
     /// The regions that go past a limit, and those that have no answer whatever is guessed.
@@ -82,24 +83,15 @@ pub struct Handoff {
     read_back: HashMap<RegionId, HashSet<u32>>,
 }
 
-fn given_by_facts(store: &Store, atom: AtomId) -> Given {
-    if store[atom].stated || store.is_settled(atom) { Given::Fixed(store[atom].stated) } else { Given::Derived }
-}
-
 impl Handoff {
     /// The hand-off for an OPT that is still empty. If it is `undivided`, there is only one region.
-    pub fn new(opt: &mut Opt, reuse: Reuse, undivided: bool) -> Self {
+    pub fn new(opt: &mut Opt, undivided: bool) -> Self {
         opt.live.undivided |= undivided;
-        let schema = &opt.store.schema;
-        // Whether an external counts depends on which rules are live, which a kept solver ignores.
-        let has_externals = schema.templates.iter().any(|template| matches!(template.kind, RuleKind::External(_)));
-        let chooser = Chooser::new(if has_externals { Reuse::Never } else { reuse });
         Self {
             locals: Vec::new(),
-            volatile: vec![false; schema.predicates.len()],
+            volatile: vec![false; opt.store.schema.predicates.len()],
             first_shot: true,
             kept: None,
-            chooser,
             forgot_regions: false,
             refusals: BTreeMap::new(),
             contradictions: BTreeSet::new(),
@@ -108,7 +100,7 @@ impl Handoff {
         }
     }
 
-    /// Sets the assumptions about open atoms for the shot that is handed off next, and whether it `meets` its others.
+    /// Sets the assumptions about open atoms for the shot that is handed off next, and whether it `meets` those about settled atoms.
     pub fn assume(&mut self, opt: &Opt, assumptions: &[Assumption], meets: bool) {
         self.assumptions.replace(opt, assumptions);
         self.assumptions.is_refuted |= !meets;
@@ -119,47 +111,58 @@ impl Handoff {
         self.assumptions.is_refuted
     }
 
-    /// What to give the solver. It must be called after each shot for a solver to be kept.
-    pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
+    /// Whether a solver can be kept for this program. Whether an `#external` counts depends on which rules are live,
+    /// which a kept solver ignores.
+    pub fn can_keep_solver(opt: &Opt) -> bool {
+        !opt.store.schema.templates.iter().any(|template| matches!(template.kind, RuleKind::External(_)))
+    }
+
+    /// Notes which facts a shot has changed. It must be called for each shot, before `step`, `load` or `regions`.
+    /// If the shot `extends` the program, its new facts, such as the next step of a plan, are taken to stay.
+    pub fn begin_shot(&mut self, opt: &mut Opt, extends: bool) {
         self.read_back.clear();
-        let extends = self.chooser.observe(opt);
-        if !std::mem::take(&mut self.first_shot) {
-            for &(predicate, atom) in &opt.journal.flipped {
-                // A new fact that extends the program, such as the next step, is taken to stay.
-                if extends && opt.store[atom].stated && !self.kept.as_ref().is_some_and(|kept| kept.knows(atom)) {
-                    continue;
-                }
-                self.volatile[predicate.index()] = true;
-                if !std::mem::replace(&mut opt.store[atom].has_changed, true) {
-                    self.kept.iter_mut().for_each(|kept| kept.surprise(atom));
-                }
+        if std::mem::take(&mut self.first_shot) {
+            return;
+        }
+        for &(predicate, atom) in &opt.journal.flipped {
+            if extends && opt.store[atom].stated && !self.kept.as_ref().is_some_and(|kept| kept.knows(atom)) {
+                continue;
+            }
+            self.volatile[predicate.index()] = true;
+            let is_first_change = !std::mem::replace(&mut opt.store[atom].has_changed, true);
+            if is_first_change && let Some(kept) = &mut self.kept {
+                kept.note_first_change(atom);
             }
         }
-        if let Some(kept) = &mut self.kept {
-            let tools = Tools { locals: &mut self.locals, volatile: &self.volatile, symbols };
-            let usable = opt.faults.is_empty() && self.chooser.keeps(kept, opt);
-            match usable.then(|| kept.step(opt, tools)).flatten() {
-                Some(residual) => return Delivery::Step(kept.assume(opt, &mut self.assumptions, residual)),
-                None => self.drop_solver(opt),
-            }
-        }
-        if opt.faults.is_empty() && self.chooser.loads(opt) {
-            let tools = Tools { locals: &mut self.locals, volatile: &self.volatile, symbols };
-            let kept = self.kept.insert(Kept::default());
-            match kept.load(opt, tools, self.chooser.narrows()) {
-                Some(residual) => {
-                    self.forgot_regions = true;
-                    self.refusals.clear();
-                    return Delivery::Load(kept.assume(opt, &mut self.assumptions, residual));
-                }
-                None => self.drop_solver(opt),
-            }
-        }
-        self.regions(opt, symbols)
+    }
+
+    /// `None` if no solver is kept.
+    pub fn kept_stats(&self) -> Option<KeptStats> {
+        self.kept.as_ref().map(|kept| kept.stats)
+    }
+
+    /// The shot, for the kept solver. `None` if that is stale, and it must then be dropped.
+    pub fn step(&mut self, opt: &mut Opt, symbols: &Symbols) -> Option<Delivery> {
+        debug_assert!(opt.faults.is_empty());
+        let kept = self.kept.as_mut()?;
+        let residual = kept.step(opt, Context { locals: &mut self.locals, volatile: &self.volatile, symbols })?;
+        Some(Delivery::Step(kept.assume(opt, &mut self.assumptions, residual)))
+    }
+
+    /// The whole OPT, for a solver that is to be kept. `None` if no solver can hold it, and it must then be dropped.
+    pub fn load(&mut self, opt: &mut Opt, symbols: &Symbols, narrow: bool) -> Option<Delivery> {
+        debug_assert!(self.kept.is_none() && opt.faults.is_empty());
+        let kept = self.kept.insert(Kept::default());
+        let residual =
+            kept.load(opt, Context { locals: &mut self.locals, volatile: &self.volatile, symbols }, narrow)?;
+        self.forgot_regions = true;
+        self.refusals.clear();
+        Some(Delivery::Load(kept.assume(opt, &mut self.assumptions, residual)))
     }
 
     /// The regions that have changed. No solver may be kept.
-    pub fn regions(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
+    pub fn regions(&mut self, opt: &mut Opt, symbols: &Symbols) -> (Delivery, RegionStats) {
+        debug_assert!(self.kept.is_none());
         opt.settle(true);
         let Regrouped { mut retired, mut formed } = std::mem::take(&mut opt.live.regrouped);
         for id in self.assumptions.regroup(opt) {
@@ -177,11 +180,10 @@ impl Handoff {
             self.contradictions.remove(id);
         }
         let formed = formed.iter().filter_map(|&id| Some((id, opt.live.region(id)?)));
-        self.chooser
-            .saw_regions(formed.clone().map(|(_, region)| region.rules.len()).max().unwrap_or(0), opt.live.rules);
+        let largest = formed.clone().map(|(_, region)| region.rules.len()).max().unwrap_or(0);
         let formed =
             formed.filter_map(|(id, region)| Some((id, self.residual(id, region, &opt.store, symbols)?))).collect();
-        Delivery::Regions { retired, formed }
+        (Delivery::Regions { retired, formed }, RegionStats { largest, live: opt.live.rules })
     }
 
     fn residual(&mut self, id: RegionId, region: &Region, store: &Store, symbols: &Symbols) -> Option<Residual> {
@@ -204,36 +206,17 @@ impl Handoff {
         self.refusals.values().next().filter(|_| self.contradictions.is_empty()).map_or(Ok(()), |&refusal| Err(refusal))
     }
 
-    /// How long the kept solver may search before a fresh one takes over, if there is a limit.
-    pub fn patience(&self) -> Option<Duration> {
-        self.chooser.patience(self.kept.as_ref())
-    }
-
-    /// Drops a kept solver that ran out of [`Handoff::patience`].
-    pub fn drop_slow_solver(&mut self, opt: &mut Opt) {
-        self.chooser.blame();
-        self.drop_solver(opt);
-    }
-
-    /// Records that the kept solver is gone.
+    /// Records that the kept solver is gone, if there was one.
     pub fn drop_solver(&mut self, opt: &mut Opt) {
         if let Some(kept) = self.kept.take() {
-            self.chooser.dropped(&kept);
             kept.release(opt);
         }
     }
 
-    /// Records how long the last delivery took with its solving, and whether one solver for all
-    /// regions would do: it must not multiply the searches for several optima. It `was_hard` if the
-    /// search took much of that time.
-    pub fn record(&mut self, time: Duration, one_would_do: bool, was_hard: bool) {
-        self.chooser.record(self.kept.as_ref(), time, one_would_do, was_hard);
-    }
-
     /// This shot's residual, whole. With `named`, it has the program's spelling of its atoms. The
-    /// solver must drop all that it has.
+    /// solver must have dropped all that it had.
     pub fn whole(&mut self, opt: &mut Opt, symbols: &Symbols, named: bool) -> Result<Residual, Refusal> {
-        self.drop_solver(opt);
+        debug_assert!(self.kept.is_none());
         self.forgot_regions = true;
         self.refusals.clear();
         opt.settle(false);
@@ -251,12 +234,13 @@ impl Handoff {
     }
 
     /// Says that no shot follows the next. If that is the first, it needs no regions, nor a record of its rules.
-    pub fn expect_last(&mut self, opt: &mut Opt) {
+    /// Returns whether it is, in which case no solver may be loaded.
+    pub fn expect_last(&mut self, opt: &mut Opt) -> bool {
         if self.first_shot {
             opt.live.undivided = true;
             opt.journal.added = Vec::new();
-            self.chooser = Chooser::new(Reuse::Never);
         }
+        self.first_shot
     }
 
     /// Frees the OPT after the last shot has been handed off. No solver may be kept.

@@ -35,6 +35,11 @@ pub(super) enum Given {
     Derived,
 }
 
+/// What this shot's facts say of an atom.
+pub(super) fn given_by_facts(store: &Store, atom: AtomId) -> Given {
+    if store[atom].stated || store.is_settled(atom) { Given::Fixed(store[atom].stated) } else { Given::Derived }
+}
+
 pub(super) struct Atom {
     pub id: AtomId,
     pub given: Given,

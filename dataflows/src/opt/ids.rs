@@ -13,4 +13,4 @@ pub(crate) struct RuleId(pub u32);
 
 /// Some live rules and facts that share no open atom with any others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct RegionId(pub(super) u32);
+pub struct RegionId(pub u32);

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use crossbeam_channel::Sender;
 use overground_dataflows::control::Control;
-use overground_dataflows::handoff::{Delivery, Handoff, Refusal, Reuse};
+use overground_dataflows::handoff::{Delivery, Refusal};
 use overground_dataflows::opt::{Closed, Opt, SharedOpt};
 use overground_dataflows::plan::{PredicateId, Schema};
 use overground_dataflows::retention::Retention;
@@ -14,12 +14,15 @@ use overground_dataflows::runtime::{self, Dataflow};
 use overground_dataflows::values::{Symbols, Value};
 use parking_lot::Mutex;
 
+use super::delivering::Delivering;
 use super::grounding::Instances;
 use super::job::{Failure, Growth, Product, Response, Task};
 use super::phases::{Phase, Phases};
 use crate::formats::{Document, Format, Ground};
+use crate::options::SolverReuse;
 use crate::reply::{Answer, Outcome, Reply};
-use crate::solver::{Board, Command, Goal, Interrupt, Solving, Verdict};
+use crate::solver::strategy::{self, DropCause, SolvedShot};
+use crate::solver::{CombinedAnswer, Command, Components, Goal, Interrupt, SearchResult};
 
 /// An OPT with more rules and atoms than this takes about a megabyte.
 const MANY_RULES: usize = 10_000;
@@ -28,7 +31,7 @@ const MANY_RULES: usize = 10_000;
 #[derive(Clone)]
 pub(super) struct Method {
     pub tailoring: bool,
-    pub reuse: Reuse,
+    pub reuse: SolverReuse,
     pub goal: Goal,
     pub command: Option<Command>,
 }
@@ -38,8 +41,8 @@ pub(super) struct Answering {
     symbols: Arc<Symbols>,
     retention: Arc<Mutex<Retention>>,
     opt: SharedOpt,
-    handoff: Handoff,
-    solving: Solving,
+    delivering: Delivering,
+    components: Components,
     /// The most answers of a shot; 0 is all.
     models: usize,
     phases: Arc<Phases>,
@@ -53,16 +56,16 @@ impl Answering {
         let schema = Arc::new(schema);
         let mut opt = Opt::new(Arc::clone(&schema), tailoring, dataflow.workers);
         // Each run of an external solver costs a process, so it gets all of the residual in one.
-        let handoff = Handoff::new(&mut opt, reuse, command.is_some());
-        let board = Board::new(schema, Arc::clone(&dataflow.symbols));
+        let delivering = Delivering::new(&mut opt, reuse, command.is_some());
+        let combined = CombinedAnswer::new(schema, Arc::clone(&dataflow.symbols));
         Self {
             control: Arc::clone(&dataflow.control),
             symbols: Arc::clone(&dataflow.symbols),
             retention,
             opt: Arc::new(Mutex::new(opt)),
-            handoff,
+            delivering,
             models: if goal.wants_consequences() { 0 } else { goal.models },
-            solving: Solving::new(goal, command, reuse == Reuse::Always, board),
+            components: Components::new(goal, command, reuse == SolverReuse::Always, combined),
             phases: Arc::default(),
             has_answered: false,
             last_task: Task::Solve,
@@ -108,10 +111,10 @@ impl Answering {
     ) -> Response {
         let mut product = Product::default();
         self.last_task = task;
-        self.solving.is_try = supposition.is_try;
+        self.components.is_try = supposition.is_try;
         self.absorb(&mut closed, open_matches, &mut product.reply);
         let (is_refuted, opt) = (closed.refuted, &mut *closed.opt);
-        self.handoff.assume(opt, &supposition.open, supposition.is_met);
+        self.delivering.handoff.assume(opt, &supposition.open, supposition.is_met);
         match task {
             Task::Solve | Task::SolveLast if is_refuted => {
                 if let Some((statement, fault)) = opt.settled_fault() {
@@ -128,16 +131,17 @@ impl Answering {
             return Err(Failure::Stopped(stop, growth));
         }
         product.is_first = !std::mem::replace(&mut self.has_answered, true);
-        product.remembered = self.solving.board.take_remembered();
+        product.remembered = self.components.combined.take_remembered();
         Ok(product)
     }
 
-    /// What need not delay the reply. Only shots that are solved are in a hurry for the indexes of the OPT.
+    /// Does what need not delay the reply: frees solvers, and builds the indexes of the OPT for the next shot. After a
+    /// shot that was only written, those wait until they are needed.
     pub fn tidy(&mut self) {
         if self.last_task == Task::SolveLast {
             return;
         }
-        self.solving.release();
+        self.components.release();
         // The next shot may have the OPT already.
         if let Some(mut opt) = self.opt.try_lock().filter(|_| self.last_task == Task::Solve) {
             opt.tidy(&self.control);
@@ -146,25 +150,32 @@ impl Answering {
 
     /// Between shots: gives the open atoms that match, and are true in the first answer to the last.
     pub fn true_atoms(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
-        self.handoff.true_atoms(&mut self.opt.lock(), (&self.symbols, &self.solving), (predicate, pattern), found);
+        self.delivering.handoff.true_atoms(
+            &mut self.opt.lock(),
+            (&self.symbols, &self.components),
+            (predicate, pattern),
+            found,
+        );
     }
 
     /// The same for those that may be true. No solver may be kept.
     pub fn possible_atoms(&self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
-        self.handoff.possible_atoms(&mut self.opt.lock(), predicate, pattern, found);
+        self.delivering.handoff.possible_atoms(&mut self.opt.lock(), predicate, pattern, found);
     }
 
     pub fn keep_values_alive(&self) {
         if self.symbols.wants_collection() {
             let mut live = self.symbols.live_values();
             self.opt.lock().keep_alive(&mut live);
-            self.solving.keep_alive(&mut live);
+            self.components.keep_alive(&mut live);
         }
     }
 
     fn absorb(&mut self, closed: &mut Closed, open_matches: u64, reply: &mut Reply) {
         self.retention.lock().observe(closed, open_matches);
-        closed.facts.drain(..).for_each(|(predicate, changes)| self.solving.board.settle(predicate, changes));
+        for (predicate, changes) in closed.facts.drain(..) {
+            self.components.combined.change_settled(predicate, changes);
+        }
         reply.workers = std::mem::take(&mut closed.shares);
         reply.stats.open_matches = open_matches;
         reply.stats.opt = closed.opt.counts();
@@ -177,70 +188,75 @@ impl Answering {
         outlet: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Result<(), Failure> {
-        let verdict = self.search(opt, interrupt)?;
-        reply.interrupted = verdict == Verdict::Unknown;
-        reply.is_exhaustive = verdict == Verdict::Refuted;
-        reply.outcome = if verdict == Verdict::Refuted { Outcome::Unsatisfiable } else { Outcome::Unknown };
-        if matches!(verdict, Verdict::Solved | Verdict::Unproven) {
-            self.list(opt, verdict, reply, outlet, interrupt)?;
+        let result = self.search(opt, interrupt)?;
+        reply.interrupted = result == SearchResult::Unknown;
+        reply.is_exhaustive = result == SearchResult::Refuted;
+        reply.outcome = if result == SearchResult::Refuted { Outcome::Unsatisfiable } else { Outcome::Unknown };
+        if matches!(result, SearchResult::Solved | SearchResult::Unproven) {
+            self.list(opt, result, reply, outlet, interrupt)?;
         }
-        reply.stats.solver = self.solving.usage;
-        reply.stats.opt.handed_off = self.solving.rules;
+        reply.stats.solver = self.components.usage;
+        reply.stats.opt.handed_off = self.components.rules;
         Ok(())
     }
 
-    fn search(&mut self, opt: &mut Opt, interrupt: &Interrupt) -> Result<Verdict, Failure> {
+    fn search(&mut self, opt: &mut Opt, interrupt: &Interrupt) -> Result<SearchResult, Failure> {
         let mut started = Instant::now();
         self.phases.enter(Phase::Handoff);
         let frees_memory = self.last_task == Task::SolveLast && opt.counts().rules + opt.counts().atoms > MANY_RULES;
         if frees_memory {
-            self.handoff.expect_last(opt);
+            self.delivering.expect_last(opt);
             crate::allocator::release_free_memory();
         }
-        let mut delivery = self.handoff.next(opt, &self.symbols);
+        let mut delivery = self.delivering.next(opt, &self.symbols);
         loop {
             self.phases.enter(Phase::Solve);
             let is_fresh = matches!(delivery, Delivery::Regions { .. });
-            let checked = self.handoff.check(opt, &self.symbols);
+            let checked = self.delivering.handoff.check(opt, &self.symbols);
             if is_fresh && frees_memory {
-                self.handoff.release(opt);
+                self.delivering.handoff.release(opt);
                 crate::allocator::release_free_memory();
             }
-            let taken = self.solving.take(delivery);
+            let taken = self.components.take(delivery);
             checked.map_err(Failure::Refused)?;
-            if taken.is_ok() && self.handoff.refutes_assumptions() {
-                return Ok(Verdict::Refuted);
+            if taken.is_ok() && self.delivering.handoff.refutes_assumptions() {
+                return Ok(SearchResult::Refuted);
             }
-            match taken.and_then(|()| self.solving.search(self.handoff.patience(), interrupt)) {
-                Ok(verdict @ (Verdict::Solved | Verdict::Refuted)) => {
-                    self.handoff.record(started.elapsed(), self.solving.one_would_do(), self.solving.was_hard);
-                    return Ok(verdict);
+            let patience = strategy::patience(&self.delivering.history);
+            match taken.and_then(|()| self.components.search(patience, interrupt)) {
+                Ok(result @ (SearchResult::Solved | SearchResult::Refuted)) => {
+                    self.delivering.history.record_solved(SolvedShot {
+                        time: started.elapsed(),
+                        optimising: self.components.optimising(),
+                        was_hard: self.components.was_hard,
+                    });
+                    return Ok(result);
                 }
                 result if is_fresh || (result.is_ok() && interrupt.is_raised()) => {
                     return result.map_err(Failure::Failed);
                 }
-                // A kept solver that is slow, or cannot hold what may not even be live, costs no answer.
-                _ => self.handoff.drop_slow_solver(opt),
+                // A kept solver ran out of patience, or failed on rules that may not even be live. Fresh ones take over.
+                _ => self.delivering.drop_solver(opt, DropCause::Slow),
             }
             started = Instant::now();
             self.phases.enter(Phase::Handoff);
-            delivery = self.handoff.regions(opt, &self.symbols);
+            delivery = self.delivering.regions(opt, &self.symbols);
         }
     }
 
     fn list(
         &mut self,
         opt: &mut Opt,
-        verdict: Verdict,
+        result: SearchResult,
         reply: &mut Reply,
         outlet: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Result<(), Failure> {
-        let live = self.solving.has_idle_levels().then(|| self.handoff.live_levels(opt, &self.symbols));
+        let live = self.components.has_idle_levels().then(|| self.delivering.handoff.live_levels(opt, &self.symbols));
         let keep_live = |cost: &mut Vec<(i64, i64)>| {
             cost.retain(|(level, _)| live.as_ref().is_none_or(|live| live.contains(level)))
         };
-        let mut levels = self.solving.board.costs();
+        let mut levels = self.components.combined.costs();
         keep_live(&mut levels);
         let has_costs = !levels.is_empty();
         let mut listed = 0;
@@ -255,12 +271,12 @@ impl Answering {
                 }
             }
         };
-        reply.interrupted = !self.solving.list(verdict, has_costs, interrupt, &mut take).map_err(Failure::Failed)?;
-        let is_optimum = verdict == Verdict::Solved && has_costs && self.solving.optimises();
+        reply.interrupted = !self.components.list(result, has_costs, interrupt, &mut take).map_err(Failure::Failed)?;
+        let is_optimum = result == SearchResult::Solved && has_costs && self.components.optimises();
         reply.outcome = if is_optimum { Outcome::Optimum } else { Outcome::Satisfiable };
         reply.is_exhaustive = !reply.interrupted && (listed != self.models || (is_optimum && listed == 1));
-        if verdict == Verdict::Unproven {
-            reply.lower_bound = self.solving.lower_bound();
+        if result == SearchResult::Unproven {
+            reply.lower_bound = self.components.lower_bound();
             keep_live(&mut reply.lower_bound);
         }
         Ok(())
@@ -273,13 +289,15 @@ impl Answering {
         dataflow: Option<&mut Dataflow>,
     ) -> Result<Vec<String>, Failure> {
         self.phases.enter(Phase::Handoff);
-        self.solving.clear();
-        let residual = self.handoff.whole(opt, &self.symbols, format == Format::Text).map_err(Failure::Refused)?;
+        self.components.clear();
+        self.delivering.drop_solver(opt, DropCause::Stale);
+        let residual =
+            self.delivering.handoff.whole(opt, &self.symbols, format == Format::Text).map_err(Failure::Refused)?;
         if format == Format::Opt {
             return Ok(vec![opt.lines(&self.symbols).into_iter().map(|line| line + "\n").collect()]);
         }
         let residual = Arc::new(residual);
-        let ground = Ground { shown: self.solving.board.shown_with(&residual), residual: &residual };
+        let ground = Ground { shown: self.components.combined.shown_with(&residual), residual: &residual };
         let Document { start, rules, end } = ground.document(format).map_err(Failure::Failed)?;
         let rules = match dataflow {
             Some(dataflow) => dataflow.spell(&residual, &rules)?,

@@ -6,6 +6,7 @@
 
 mod answering;
 mod contents;
+mod delivering;
 mod grounding;
 mod job;
 mod phases;

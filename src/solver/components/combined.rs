@@ -1,4 +1,6 @@
-//! The answer at hand: the settled facts, and what each part has put up.
+//! The answer at hand: the settled facts, and one answer of each component.
+//!
+//! Invariant: the costs are the sums over the contributions, and have a level only while a contribution has it.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -12,27 +14,27 @@ use crate::atoms::{Atoms, Texts, natural_order};
 use crate::reply::Answer;
 use crate::solver::problem::Model;
 
-/// What a part has on the board.
-pub(super) struct Posting {
+/// What a component has in the combined answer.
+pub(super) struct Contribution {
     pub model: Model,
     /// How many of the residual's listed atoms it covers. A kept solver's list grows.
     pub listed: usize,
     pub costs: Vec<(i64, i64)>,
 }
 
-pub(crate) struct Board {
+pub(crate) struct CombinedAnswer {
     pub(super) schema: Arc<Schema>,
     pub(super) symbols: Arc<Symbols>,
     shown: Atoms,
-    /// Changes that are not yet spelled. Most cancel, as a new part's answer is much like the old one's.
+    /// Changes that are not yet spelled. Most cancel, as a new component's answer is much like the old one's.
     pending: BTreeMap<PredicateId, Changes>,
     /// The changes to remembered atoms since they were last taken.
     remembered: BTreeMap<PredicateId, Changes>,
-    /// By level: the sum, and how many parts have a tuple on it.
+    /// By level: the sum, and how many components have a tuple on it.
     costs: BTreeMap<i64, (i128, i64)>,
 }
 
-impl Board {
+impl CombinedAnswer {
     pub fn new(schema: Arc<Schema>, symbols: Arc<Symbols>) -> Self {
         Self {
             schema,
@@ -45,31 +47,35 @@ impl Board {
     }
 
     /// Takes in the changes to a settled predicate.
-    pub fn settle(&mut self, id: PredicateId, mut changes: Changes) {
+    pub fn change_settled(&mut self, id: PredicateId, mut changes: Changes) {
         let predicate = &self.schema[id];
         if predicate.settled && (predicate.shown || predicate.remembered) {
             self.pending.entry(id).or_default().append(&mut changes);
         }
     }
 
-    /// Replaces what a part had on the board.
-    pub(super) fn replace(&mut self, residual: &Residual, old: Option<&Posting>, new: Option<&Posting>) {
+    /// Replaces what a component had in the combined answer.
+    pub(super) fn replace(&mut self, residual: &Residual, old: Option<&Contribution>, new: Option<&Contribution>) {
         for (index, listed) in residual.listed.iter().enumerate() {
-            let count = |posting: Option<&Posting>| {
-                i64::from(posting.is_some_and(|posting| index < posting.listed && posting.model.meets(listed.atom)))
-            };
+            let count =
+                |contribution: Option<&Contribution>| {
+                    i64::from(contribution.is_some_and(|contribution| {
+                        index < contribution.listed && contribution.model.meets(listed.atom)
+                    }))
+                };
             let change = count(new) - count(old);
             if change != 0 {
                 let row = residual.arguments(listed);
                 self.pending.entry(listed.predicate).or_insert_with(|| Changes::new(row.len())).push(row, change);
             }
         }
-        for (posting, sign) in [(old, -1), (new, 1)] {
-            for &(level, cost) in posting.iter().flat_map(|posting| &posting.costs) {
-                let (sum, parts) = self.costs.entry(level).or_default();
+        for (contribution, sign) in [(old, -1), (new, 1)] {
+            for &(level, cost) in contribution.iter().flat_map(|contribution| &contribution.costs) {
+                let (sum, components) = self.costs.entry(level).or_default();
                 *sum += i128::from(sign * cost);
-                *parts += sign;
-                if *parts == 0 {
+                *components += sign;
+                debug_assert!(*components > 0 || (*components, *sum) == (0, 0), "a cost left that was never added");
+                if *components == 0 {
                     self.costs.remove(&level);
                 }
             }
@@ -94,8 +100,8 @@ impl Board {
         self.shown.apply(&edits);
     }
 
-    /// What a ground program shows: the settled facts, and the listed atoms of its residual. No part
-    /// may have anything on the board.
+    /// What a ground program shows: the settled facts, and the listed atoms of its residual. No component
+    /// may have anything in the combined answer.
     pub fn shown_with(&mut self, residual: &Residual) -> Vec<(String, Option<Literal>)> {
         self.flush();
         let shown = residual.listed.iter().filter(|listed| self.schema[listed.predicate].shown);
@@ -106,7 +112,7 @@ impl Board {
         self.shown.iter().map(|fact| (fact.to_owned(), None)).chain(open).collect()
     }
 
-    /// The sum on each level, from the highest. One beyond 64 bits is beyond every limit, and stays so.
+    /// The sum on each level, from the highest. A sum that does not fit 64 bits is clamped, which still exceeds every limit.
     pub fn costs(&self) -> Vec<(i64, i64)> {
         let clamp = |sum: i128| sum.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
         self.costs.iter().rev().map(|(&level, &(sum, _))| (level, clamp(sum))).collect()
@@ -117,13 +123,35 @@ impl Board {
         Answer { atoms: self.shown.clone(), cost: self.costs(), changes: None }
     }
 
-    /// How the remembered atoms on the board differ from when this was last asked.
+    /// How the remembered atoms in the combined answer differ from when this was last asked.
     pub fn take_remembered(&mut self) -> Vec<(PredicateId, Changes)> {
         self.flush();
         std::mem::take(&mut self.remembered).into_iter().collect()
     }
 
     pub(super) fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.pending.values().chain(self.remembered.values()).for_each(|changes| live.keep(changes.words()));
+        for changes in self.pending.values().chain(self.remembered.values()) {
+            live.keep(changes.words());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_level_stays_while_any_contribution_has_it() {
+        let mut combined = CombinedAnswer::new(Arc::default(), Arc::default());
+        let [first, second] = [vec![(2, 5), (1, 3)], vec![(1, -3)]].map(|costs| Contribution {
+            model: Model::default(),
+            listed: 0,
+            costs,
+        });
+        combined.replace(&Residual::default(), None, Some(&first));
+        combined.replace(&Residual::default(), None, Some(&second));
+        assert_eq!(combined.costs(), [(2, 5), (1, 0)]);
+        combined.replace(&Residual::default(), Some(&first), None);
+        assert_eq!(combined.costs(), [(1, -3)]);
     }
 }

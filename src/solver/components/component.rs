@@ -1,31 +1,53 @@
 //! One component of the residual, with what is known of its answers.
+//!
+//! Invariant: `contribution` is exactly what it has added to the combined answer, so it can be taken out again.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::HashSet;
 use overground_dataflows::handoff::{Literal, NO_ORIGIN, Residual};
+use overground_dataflows::plan::Schema;
 
-use super::combined::{Board, Posting};
+use super::combined::{CombinedAnswer, Contribution};
 use crate::error::Error;
 use crate::options::{Enumeration, OptMode, Projection};
-use crate::solver::minimality::shift;
 use crate::solver::problem::{Goal, Interrupt, Model, Objective};
-use crate::solver::searches::short::{self, Next};
-use crate::solver::searches::{Best, Clasp, Command, Effort, External, Repairing, Search, Start};
+use crate::solver::searches::{Best, Clasp, Command, External, Repair, Search, Start, short};
+use crate::solver::strategy::{self, Effort, Features, Solver};
 
-/// A part remembers its other answers if they have no more atoms than this in all.
+/// A component remembers its other answers if they have no more atoms than this in all.
 const REMEMBERED_ATOMS: usize = 1 << 22;
+/// A component of this size keeps its solver until the shot's answers are listed. A smaller one is soon loaded again.
+const LARGE: usize = 10_000;
 
-/// What all parts are searched with.
-pub(super) struct Means {
+/// What all components are searched with.
+pub(super) struct SolverConfig {
     pub goal: Goal,
+    /// The external solver, if the user has named one.
     pub command: Option<Command>,
-    /// By origin, the truth that each atom last had, or 0.
-    pub last_truth: Vec<i8>,
-    pub cores_won: bool,
+    pub always_repairs: bool,
+    /// By origin, the truth that each atom had in the last answer with it: 1, -1, or 0 if there was none.
+    pub phases: Vec<i8>,
+    /// Whether cores, and not branch-and-bound, proved the last optimum that both were tried on.
+    pub prefers_cores: bool,
 }
 
-pub(super) struct Part {
+/// What a shot still has to do with a component.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum State {
+    /// It must be searched: it is new, or its search was cut short.
+    Unfinished,
+    /// It has no answer.
+    Refuted,
+    /// It has contributed its best answer, and may have others that are wanted too.
+    Varied,
+    /// It has contributed all that is wanted of it.
+    Solved,
+}
+
+pub(super) struct Component {
+    pub state: State,
     pub residual: Arc<Residual>,
     pub objective: Objective,
     pub best: Best,
@@ -33,14 +55,15 @@ pub(super) struct Part {
     consequences: Option<Model>,
     /// The answers beside the best, once they are known and few.
     others: Option<Vec<Model>>,
-    tried_quick: bool,
+    /// Whether it is the whole OPT, in a solver that is kept.
+    is_kept: bool,
+    has_begun: bool,
     pub search: Option<Box<dyn Search>>,
-    posted: Option<Posting>,
+    contribution: Option<Contribution>,
 }
 
-/// Fits a residual to the goal.
-pub(super) fn prepare(residual: &mut Residual, goal: &Goal, board: &Board) {
-    let schema = &board.schema;
+/// Fits a residual to the goal: drops the costs that are ignored, and sets the projection.
+pub(super) fn prepare(residual: &mut Residual, goal: &Goal, schema: &Schema) {
     if goal.opt_mode == OptMode::Ignore {
         residual.costs.clear();
     }
@@ -62,61 +85,59 @@ pub(super) fn prepare(residual: &mut Residual, goal: &Goal, board: &Board) {
     }
 }
 
-impl Part {
+impl Component {
     pub fn new(residual: Residual, goal: &Goal) -> Self {
         let objective = if goal.optimises() { Objective::new(&residual.costs) } else { Objective::default() };
-        let mut part = Self {
+        let mut component = Self {
+            state: State::Unfinished,
             objective,
             best: Best::default(),
             consequences: None,
             others: None,
-            tried_quick: false,
+            is_kept: false,
+            has_begun: false,
             search: None,
-            posted: None,
+            contribution: None,
             residual: Arc::new(residual),
         };
-        if part.residual.is_decided() {
-            part.best = Best {
-                model: (!part.residual.is_contradiction()).then(Model::default),
+        if component.residual.is_decided() {
+            component.best = Best {
+                model: (!component.residual.is_contradiction()).then(Model::default),
                 proven: true,
                 lower: Vec::new(),
             };
-            part.consequences = Some(Model::default());
-            part.others = Some(Vec::new());
+            component.consequences = Some(Model::default());
+            component.others = Some(Vec::new());
         }
-        part
+        component
     }
 
-    /// All of the OPT, in a solver that is to be kept. With `eager`, it always tries to mend its last answer.
-    pub fn kept(residual: Residual, means: &Means, eager: bool) -> Result<Self, Error> {
-        let mut part = Self::new(residual, &means.goal);
-        let start = Start { kept: true, signs: &[], cores: means.cores_won };
-        let clasp = Clasp::new(&part.residual, &part.objective, &means.goal, start, &Interrupt::default())?;
-        part.search = clasp.map(|clasp| -> Box<dyn Search> {
-            if Repairing::suits(&part.residual, &part.objective, &means.goal) {
-                Box::new(Repairing::new(clasp, &part.residual, eager))
-            } else {
-                Box::new(clasp)
-            }
-        });
-        part.tried_quick = true;
-        part.forget_answers();
-        Ok(part)
+    /// The whole OPT, in a solver that is to be kept.
+    pub fn kept(residual: Residual, config: &SolverConfig) -> Result<Self, Error> {
+        let mut component = Self::new(residual, &config.goal);
+        component.is_kept = true;
+        component.search = component.take_search(config, &Interrupt::default())?;
+        component.forget_answers();
+        Ok(component)
     }
 
     /// Tells a kept solver of one more shot.
     pub fn step(&mut self, step: &Residual) -> Result<(), Error> {
+        debug_assert!(self.is_kept && step.atoms >= self.residual.atoms);
         if step.atoms > self.residual.atoms || !step.listed.is_empty() {
             let residual = Arc::make_mut(&mut self.residual);
-            step.listed.iter().for_each(|listed| residual.list(listed.predicate, step.arguments(listed), listed.atom));
+            for listed in &step.listed {
+                residual.list(listed.predicate, step.arguments(listed), listed.atom);
+            }
             residual.origins.extend(&step.origins);
             residual.atoms = step.atoms;
         }
         self.forget_answers();
-        self.search.iter_mut().try_for_each(|search| search.add(step))
+        self.search.as_mut().map_or(Ok(()), |search| search.add(step))
     }
 
     fn forget_answers(&mut self) {
+        self.state = State::Unfinished;
         self.best = Best::default();
         self.consequences = None;
         self.others = None;
@@ -134,55 +155,56 @@ impl Part {
         self.others.as_ref().is_some_and(Vec::is_empty)
     }
 
-    /// The literals that were true of its atoms in earlier answers.
-    fn last_literals(&self, means: &Means) -> Vec<Literal> {
-        let truth = |&origin: &u32| Literal::from(means.last_truth.get(origin as usize).copied().unwrap_or(0));
-        (1..)
-            .zip(self.residual.origins.iter().map(truth))
-            .map(|(atom, sign)| atom * sign)
-            .filter(|&literal| literal != 0)
-            .collect()
-    }
-
-    /// Leaves its answer for the parts that take its place to start from.
-    pub fn bequeath(&self, last_truth: &mut Vec<i8>) {
-        let Some(Posting { model, .. }) = &self.posted else { return };
-        for (atom, &origin) in (1..).zip(&self.residual.origins).filter(|&(_, &origin)| origin != NO_ORIGIN) {
-            last_truth.resize(last_truth.len().max(origin as usize + 1), 0);
-            last_truth[origin as usize] = if model.holds(atom) { 1 } else { -1 };
-        }
-    }
-
-    fn search_quickly(&mut self, means: &Means) {
-        let (residual, goal) = (&self.residual, &means.goal);
-        let is_ours = goal.short_search && means.command.is_none() && !goal.is_tuned();
-        if !is_ours || !residual.edges.is_empty() || !residual.heuristics.is_empty() {
-            return;
-        }
-        let shifted = shift(residual);
-        if !shifted.cycles.is_empty() {
-            return;
-        }
-        let own = |model: &Model| Model::new(residual.atoms, |atom| model.holds(atom));
-        let mut start = Model::default();
-        self.last_literals(means).into_iter().filter(|&literal| literal > 0).for_each(|atom| start.set(atom, true));
-        self.best.proven = short::search(&shifted.program, &self.objective, &start, None, |model| {
-            self.best.model = Some(own(model));
-            Next::Better
-        });
-        let Some(best) = self.best.model.as_ref().filter(|_| self.best.proven && goal.wants_more()) else { return };
-        let mut all = Vec::new();
-        let listed = |model: &Model| {
-            all.push(own(model));
-            Next::AsGood
+    /// Sets the state from what its searches have found. Its best answer must be in the combined one.
+    pub fn update_state(&mut self, goal: &Goal) {
+        debug_assert!(self.best.model.is_none() || self.contribution.is_some());
+        self.state = if self.is_refuted() {
+            State::Refuted
+        } else if !self.is_finished(goal) {
+            State::Unfinished
+        } else if goal.wants_more() && !self.has_one_answer() {
+            State::Varied
+        } else {
+            State::Solved
         };
-        if !short::search(&shifted.program, &self.objective, &start, Some(best), listed) {
-            return;
+    }
+
+    /// The literals of its atoms that were true in earlier answers.
+    fn saved_phases(&self, config: &SolverConfig) -> Vec<Literal> {
+        let phase = |&origin: &u32| Literal::from(config.phases.get(origin as usize).copied().unwrap_or(0));
+        let literals = (1..).zip(self.residual.origins.iter().map(phase)).map(|(atom, sign)| atom * sign);
+        literals.filter(|&literal| literal != 0).collect()
+    }
+
+    /// Leaves its answer for the components that take its place to start from.
+    pub fn save_phases(&self, phases: &mut Vec<i8>) {
+        let Some(Contribution { model, .. }) = &self.contribution else { return };
+        for (atom, &origin) in (1..).zip(&self.residual.origins).filter(|&(_, &origin)| origin != NO_ORIGIN) {
+            phases.resize(phases.len().max(origin as usize + 1), 0);
+            phases[origin as usize] = if model.holds(atom) { 1 } else { -1 };
         }
+    }
+
+    fn features(&self, config: &SolverConfig) -> Features {
+        Features::of(&self.residual, &self.objective, self.is_kept, config.command.is_some())
+    }
+
+    fn run_short_search(&mut self, config: &SolverConfig) {
+        let (residual, goal) = (&self.residual, &config.goal);
+        let Some(search) = short::ShortSearch::new(residual, &self.objective) else { return };
+        let mut start = Model::default();
+        for atom in self.saved_phases(config).into_iter().filter(|&literal| literal > 0) {
+            start.set(atom, true);
+        }
+        self.best = search.best(&start);
+        let Some(best) = self.best.model.as_ref().filter(|_| self.best.proven && goal.wants_more()) else { return };
+        let Some(mut all) = search.all_as_good_as(best, &start) else { return };
         if goal.wants_consequences() {
-            let brave = goal.enumeration == Enumeration::Brave;
-            self.consequences =
-                Some(Model::new(residual.atoms, |atom| all.iter().any(|model| model.holds(atom) == brave) == brave));
+            let is_consequence = |atom| match goal.enumeration {
+                Enumeration::Brave => all.iter().any(|model| model.holds(atom)),
+                _ => all.iter().all(|model| model.holds(atom)),
+            };
+            self.consequences = Some(Model::new(residual.atoms, is_consequence));
         } else {
             let projection = goal.projection(residual);
             let mut seen = HashSet::<_>::from_iter([best.projected(projection.as_deref())]);
@@ -192,34 +214,47 @@ impl Part {
     }
 
     /// Its solver, which is made if need be. `None` if that was interrupted.
-    fn take_search(&mut self, means: &Means, interrupt: &Interrupt) -> Result<Option<Box<dyn Search>>, Error> {
+    fn take_search(&mut self, config: &SolverConfig, interrupt: &Interrupt) -> Result<Option<Box<dyn Search>>, Error> {
         if let Some(search) = self.search.take() {
             return Ok(Some(search));
         }
-        if let Some(command) = &means.command {
-            return Ok(Some(Box::new(External::new(&self.residual, &self.objective, &means.goal, command.clone()))));
-        }
-        let signs = if means.goal.wants_more() { Vec::new() } else { self.last_literals(means) };
-        let start = Start { kept: false, signs: &signs, cores: means.cores_won };
-        Ok(Clasp::new(&self.residual, &self.objective, &means.goal, start, interrupt)?
-            .map(|clasp| Box::new(clasp) as _))
+        let (residual, objective, goal) = (&self.residual, &self.objective, &config.goal);
+        let features = self.features(config);
+        let clasp = || {
+            let phases = || self.saved_phases(config);
+            let start = Start { features, phases: &phases, prefers_cores: config.prefers_cores };
+            Clasp::new(residual, objective, goal, start, interrupt)
+        };
+        Ok(match strategy::choose_searches(goal, features).solver {
+            Solver::Clasp => clasp()?.map(|clasp| Box::new(clasp) as _),
+            Solver::RepairThenClasp => {
+                clasp()?.map(|clasp| Box::new(Repair::new(clasp, residual, config.always_repairs)) as _)
+            }
+            Solver::External => {
+                config.command.clone().map(|command| Box::new(External::new(residual, objective, goal, command)) as _)
+            }
+        })
     }
 
-    pub fn advance(&mut self, effort: Effort, means: &Means, interrupt: &Interrupt) -> Result<(), Error> {
-        let goal = &means.goal;
-        if !interrupt.is_raised() && !std::mem::replace(&mut self.tried_quick, true) {
-            self.search_quickly(means);
-        }
-        if self.is_finished(goal) || interrupt.is_raised() || (effort == Effort::First && self.best.model.is_some()) {
+    /// Searches for its best answer, and after that for its consequences if they are wanted.
+    pub fn advance(&mut self, effort: Effort, config: &SolverConfig, interrupt: &Interrupt) -> Result<(), Error> {
+        let goal = &config.goal;
+        if interrupt.is_raised() {
             return Ok(());
         }
-        let Some(mut search) = self.take_search(means, interrupt)? else { return Ok(()) };
+        let is_first = !std::mem::replace(&mut self.has_begun, true);
+        if is_first && strategy::choose_searches(goal, self.features(config)).short_search_first {
+            self.run_short_search(config);
+        }
+        if self.is_finished(goal) || interrupt.is_raised() {
+            return Ok(());
+        }
+        let Some(mut search) = self.take_search(config, interrupt)? else { return Ok(()) };
         if !self.best.proven {
             search.improve(&mut self.best, effort, interrupt)?;
         }
-        if let Some(best) =
-            self.best.model.as_ref().filter(|_| self.best.proven && effort == Effort::Full && goal.wants_consequences())
-        {
+        let seeks_consequences = self.best.proven && effort == Effort::Full && goal.wants_consequences();
+        if seeks_consequences && let Some(best) = &self.best.model {
             let atoms = goal.projection(&self.residual).unwrap_or_default();
             let brave = goal.enumeration == Enumeration::Brave;
             self.consequences = if atoms.is_empty() {
@@ -232,15 +267,24 @@ impl Part {
         Ok(())
     }
 
-    /// Gives each answer but the best, with the part as its argument, until `found` returns false.
+    /// Frees its solver at once if that has done its work and is cheap to load again, so that thousands of small
+    /// components never hold one each. One that has compared optimisers stays until the winner has been read.
+    pub fn drop_small_solver(&mut self, config: &SolverConfig) {
+        let is_cheap = !self.is_kept && self.residual.size() <= LARGE && config.command.is_none();
+        if is_cheap && self.is_finished(&config.goal) {
+            self.search.take_if(|search| search.cores_won().is_none());
+        }
+    }
+
+    /// Gives each answer but the best, with the component as its argument, until `found` returns false.
     /// Returns whether it gave them all.
     pub fn each_other(
         &mut self,
-        means: &Means,
+        config: &SolverConfig,
         interrupt: &Interrupt,
         found: &mut dyn FnMut(&mut Self, &Model) -> bool,
     ) -> Result<bool, Error> {
-        let projection = means.goal.projection(&self.residual);
+        let projection = config.goal.projection(&self.residual);
         if projection.as_ref().is_some_and(Vec::is_empty) {
             self.others = Some(Vec::new());
         }
@@ -249,7 +293,7 @@ impl Part {
             self.others = Some(others);
             return Ok(complete);
         }
-        let Some((best, mut search)) = self.best.model.clone().zip(self.take_search(means, interrupt)?) else {
+        let Some((best, mut search)) = self.best.model.clone().zip(self.take_search(config, interrupt)?) else {
             return Ok(false);
         };
         let first = best.projected(projection.as_deref());
@@ -260,7 +304,9 @@ impl Part {
             }
             let goes_on = found(self, &model);
             others.take_if(|others| others.len() >= most);
-            others.iter_mut().for_each(|others| others.push(model.clone()));
+            if let Some(others) = &mut others {
+                others.push(model.clone());
+            }
             goes_on
         })?;
         self.others = others.filter(|_| complete);
@@ -270,7 +316,7 @@ impl Part {
 
     /// The sum on each of its levels, from the highest, and whether a tuple counts on all of them.
     pub fn costs(&self, model: &Model) -> (Vec<(i64, i64)>, bool) {
-        let mut sums = std::collections::BTreeMap::<i64, (i64, bool)>::new();
+        let mut sums = BTreeMap::<i64, (i64, bool)>::new();
         for cost in &self.residual.costs {
             let (sum, counts) = sums.entry(cost.level).or_default();
             if model.meets(cost.atom) {
@@ -281,16 +327,17 @@ impl Part {
         (sums.iter().rev().map(|(&level, &(sum, _))| (level, sum)).collect(), sums.values().all(|&(_, counts)| counts))
     }
 
-    /// Puts one of its answers on the board, or without one its best or its consequences.
-    pub fn post(&mut self, other: Option<&Model>, board: &mut Board) {
+    /// Puts `other` into the combined answer, in place of what it had there. Without one, it puts its best answer, or its
+    /// consequences.
+    pub fn contribute(&mut self, other: Option<&Model>, combined: &mut CombinedAnswer) {
         let Some(answer) = other.or(self.best.model.as_ref()) else { return };
         let model = self.consequences.as_ref().unwrap_or(answer).clone();
-        let posting = Posting { model, listed: self.residual.listed.len(), costs: self.costs(answer).0 };
-        board.replace(&self.residual, self.posted.as_ref(), Some(&posting));
-        self.posted = Some(posting);
+        let contribution = Contribution { model, listed: self.residual.listed.len(), costs: self.costs(answer).0 };
+        combined.replace(&self.residual, self.contribution.as_ref(), Some(&contribution));
+        self.contribution = Some(contribution);
     }
 
-    pub fn withdraw(&mut self, board: &mut Board) {
-        board.replace(&self.residual, self.posted.take().as_ref(), None);
+    pub fn withdraw(&mut self, combined: &mut CombinedAnswer) {
+        combined.replace(&self.residual, self.contribution.take().as_ref(), None);
     }
 }

@@ -9,9 +9,9 @@ use crate::options::{Enumeration, OptMode, Projection};
 
 #[derive(Clone)]
 pub(crate) struct Goal {
-    /// 0 is all.
+    /// How many answers are wanted; 0 is all.
     pub models: usize,
-    /// It is never `Auto`.
+    /// What answers must differ in. `Auto` has been resolved.
     pub projects_on: Projection,
     pub enumeration: Enumeration,
     pub opt_mode: OptMode,
@@ -26,7 +26,7 @@ pub(crate) struct Goal {
 }
 
 impl Goal {
-    /// Any one answer, by the default means.
+    /// Any one answer, with default options.
     pub(in crate::solver) fn plain() -> Self {
         Self {
             models: 1,
@@ -50,7 +50,7 @@ impl Goal {
         matches!(self.enumeration, Enumeration::Brave | Enumeration::Cautious)
     }
 
-    /// Whether a shot may have to do more with a part than find one answer.
+    /// Whether a shot may have to do more with a component than find one answer.
     pub(in crate::solver) fn wants_more(&self) -> bool {
         self.models != 1 || self.opt_mode == OptMode::All || self.wants_consequences()
     }
@@ -67,6 +67,11 @@ impl Goal {
             OptMode::All if has_costs => 0,
             _ => self.models,
         }
+    }
+
+    /// Whether one of the user's options for clasp starts in this way.
+    pub(in crate::solver) fn has_option(&self, start: &str) -> bool {
+        self.clasp_options.iter().any(|option| option.starts_with(start))
     }
 
     /// Whether the user has said how to search, so that no other way is tried.

@@ -11,12 +11,13 @@ use hashbrown::HashSet;
 use overground_dataflows::handoff::{Cost, Literal, Residual};
 
 use super::clasp::failed;
-use super::{Best, Effort, Search};
+use super::{Best, Search};
 use crate::error::{Error, ErrorKind};
 use crate::formats::{Format, Ground};
 use crate::solver::backends::process::{self, Said};
 use crate::solver::minimality::{Cycle, shift};
 use crate::solver::problem::{Goal, Interrupt, Model, Objective, fires};
+use crate::solver::strategy::Effort;
 
 #[derive(Clone)]
 pub(crate) struct Command {

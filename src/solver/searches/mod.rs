@@ -19,20 +19,11 @@ pub(super) use clasp::{Clasp, Start};
 pub(crate) use external::Command;
 pub(super) use external::External;
 use overground_dataflows::handoff::{Literal, Residual};
-pub(super) use repair::Repairing;
+pub(super) use repair::Repair;
 
 use crate::error::Error;
 use crate::solver::problem::{Interrupt, Model};
-
-/// How far to go for the best answer.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::solver) enum Effort {
-    /// A few conflicts on one thread, which is all that most parts need.
-    Brief,
-    /// Until there is any answer.
-    First,
-    Full,
-}
+use crate::solver::strategy::Effort;
 
 /// What is known of the best answer.
 #[derive(Default)]
@@ -44,6 +35,7 @@ pub(in crate::solver) struct Best {
     pub lower: Vec<i64>,
 }
 
+/// A solver that holds one component.
 pub(in crate::solver) trait Search: Send {
     /// Adds rules and sets externals.
     fn add(&mut self, step: &Residual) -> Result<(), Error>;

@@ -1,30 +1,29 @@
-//! Mends the last answer before the kept solver is asked, which must assign every atom anew.
+//! Repairs the last answer before the kept solver is asked, which must assign every atom anew.
 //!
-//! With the externals fixed, the rules that are no constraints fall into parts that share no atom.
-//! An answer is one stable model of each part, such that no constraint is violated. So only the
-//! parts that a shot touches are solved again, as a small program in which all other atoms keep
-//! their truth. If that has no answer, their neighbours join in; then the whole solver takes over.
-//! This finds one answer, so it serves only where one is wanted and none is better than another.
+//! With the externals fixed, the rules that have a head fall into *clusters* that share no atom, and only constraints
+//! connect those. An answer is one stable model of each cluster, such that no constraint is violated. So only the
+//! clusters that a shot touches are solved again, as a small program in which all other atoms keep their truth. If that
+//! has no answer, their neighbours join in, and after that the whole solver takes over. This finds one answer, so it
+//! serves only where one is wanted and none is better than another.
+//!
+//! Invariant: `truth` is a stable model of all rules but those in `touched`.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
+use overground_dataflows::backoff::Backoff;
 use overground_dataflows::handoff::{Literal, Residual, Rule};
 
 use super::clasp::{Clasp, Start};
-use super::short::{self, Next};
-use super::{Best, Effort, Search};
+use super::short::ShortSearch;
+use super::{Best, Search};
 use crate::error::Error;
-use crate::solver::minimality::shift;
-use crate::solver::problem::{Goal, Interrupt, Model, Objective};
+use crate::solver::problem::{Goal, Interrupt, Model, Objective, fires};
+use crate::solver::strategy::{Effort, Features, REPAIR_PAUSES, REPAIR_WIDENINGS, most_repaired_rules};
 
-/// A repair may read this share of the rules. More would cost what the whole solver does.
-const SHARE: usize = 8;
-const WIDENINGS: usize = 2;
-const LONGEST_PAUSE: u32 = 256;
-
-struct Stored {
+/// Where a rule is in `Repair::words`: its head, its body, and then any weights.
+struct StoredRule {
     choice: bool,
     head: Range<usize>,
     body_end: usize,
@@ -36,72 +35,68 @@ struct Atom {
     external: bool,
     /// The rules that it occurs in.
     rules: Vec<u32>,
-    /// The atom that holds the members of its part.
-    part: usize,
+    /// The atom that stands for its cluster. Only that one lists the `members`.
+    cluster: usize,
     members: Vec<usize>,
 }
 
-pub(in crate::solver) struct Repairing {
+pub(in crate::solver) struct Repair {
     whole: Clasp,
     /// The last answer, with the externals as they are now.
     truth: Model,
-    /// Whether to try even where the whole solver is small enough to be faster.
-    eager: bool,
-    rules: Vec<Stored>,
+    /// Whether to try even where the whole solver is likely to be faster.
+    always_tries: bool,
+    rules: Vec<StoredRule>,
     words: Vec<i32>,
     atoms: Vec<Atom>,
     /// The rules that are new, or whose externals flipped, since the last answer; `None` without one.
     touched: Option<Vec<u32>>,
-    /// Shots until the next try, and the length of the pause after the next failure.
-    wait: u32,
-    pause: u32,
+    /// How often it has been asked for an answer, which is what `pauses` count.
+    searches: u64,
+    pauses: Backoff,
 }
 
 fn index(literal: Literal) -> usize {
     literal.unsigned_abs() as usize
 }
 
-impl Repairing {
-    pub fn suits(residual: &Residual, objective: &Objective, goal: &Goal) -> bool {
-        !goal.wants_more()
-            && !goal.is_tuned()
-            && objective.is_empty()
-            && residual.heuristics.is_empty()
-            && residual.edges.is_empty()
-    }
-
-    pub fn new(whole: Clasp, residual: &Residual, eager: bool) -> Self {
-        let mut repairing = Self {
+impl Repair {
+    pub fn new(whole: Clasp, residual: &Residual, always_tries: bool) -> Self {
+        let mut repair = Self {
             whole,
             truth: Model::default(),
-            eager,
+            always_tries,
             rules: Vec::new(),
             words: Vec::new(),
             atoms: Vec::new(),
             touched: None,
-            wait: 0,
-            pause: 0,
+            searches: 0,
+            pauses: REPAIR_PAUSES,
         };
-        repairing.learn(residual);
-        repairing
+        repair.add_rules(residual);
+        repair
     }
 
-    fn learn(&mut self, step: &Residual) {
+    fn add_rules(&mut self, step: &Residual) {
         let new = self.atoms.len()..=step.atoms as usize;
-        self.atoms.extend(new.map(|atom| Atom { part: atom, members: vec![atom], ..Atom::default() }));
+        self.atoms.extend(new.map(|atom| Atom { cluster: atom, members: vec![atom], ..Atom::default() }));
         for &(external, truth) in &step.externals {
             let atom = &mut self.atoms[index(external)];
             atom.external = true;
             self.truth.set(external, truth);
-            self.touched.iter_mut().for_each(|touched| touched.extend(&atom.rules));
+            if let Some(touched) = &mut self.touched {
+                touched.extend(&atom.rules);
+            }
         }
         for rule in step.rules() {
             let (number, start) = (self.rules.len() as u32, self.words.len());
             let (bound, weights) = rule.weights.unzip();
             self.words.extend(rule.head.iter().chain(rule.body).chain(weights.unwrap_or_default()));
             let head = start..start + rule.head.len();
-            self.rules.push(Stored { choice: rule.choice, body_end: head.end + rule.body.len(), head, bound });
-            self.touched.iter_mut().for_each(|touched| touched.push(number));
+            self.rules.push(StoredRule { choice: rule.choice, body_end: head.end + rule.body.len(), head, bound });
+            if let Some(touched) = &mut self.touched {
+                touched.push(number);
+            }
             for atom in rule.head.iter().chain(rule.body).map(|&literal| index(literal)) {
                 self.atoms[atom].rules.push(number);
                 if let (Some(&head), false) = (rule.head.first(), self.atoms[atom].external) {
@@ -112,19 +107,21 @@ impl Repairing {
     }
 
     fn unite(&mut self, left: usize, right: usize) {
-        let mut parts = [self.atoms[left].part, self.atoms[right].part];
-        parts.sort_by_key(|&part| self.atoms[part].members.len());
-        if let [smaller, larger] = parts
+        let mut clusters = [self.atoms[left].cluster, self.atoms[right].cluster];
+        clusters.sort_by_key(|&cluster| self.atoms[cluster].members.len());
+        if let [smaller, larger] = clusters
             && smaller != larger
         {
             let members = std::mem::take(&mut self.atoms[smaller].members);
-            members.iter().for_each(|&member| self.atoms[member].part = larger);
+            for &member in &members {
+                self.atoms[member].cluster = larger;
+            }
             self.atoms[larger].members.extend(members);
         }
     }
 
     fn rule(&self, number: u32) -> Rule<'_> {
-        let Stored { choice, ref head, body_end, bound } = self.rules[number as usize];
+        let StoredRule { choice, ref head, body_end, bound } = self.rules[number as usize];
         let weights = bound.map(|bound| (bound, &self.words[body_end..][..body_end - head.end]));
         Rule { choice, head: &self.words[head.clone()], body: &self.words[head.end..body_end], weights }
     }
@@ -133,52 +130,61 @@ impl Repairing {
         self.truth.holds(literal)
     }
 
-    fn parts_of<'a>(&'a self, literals: &'a [Literal]) -> impl Iterator<Item = usize> {
-        literals.iter().map(|&literal| &self.atoms[index(literal)]).filter(|atom| !atom.external).map(|atom| atom.part)
+    fn is_satisfied(&self, rule: Rule<'_>) -> bool {
+        rule.choice || rule.head.iter().any(|&head| self.holds(head)) || !fires(&rule, |literal| self.holds(literal))
+    }
+
+    fn clusters_of<'a>(&'a self, literals: &'a [Literal]) -> impl Iterator<Item = usize> {
+        literals
+            .iter()
+            .map(|&literal| &self.atoms[index(literal)])
+            .filter(|atom| !atom.external)
+            .map(|atom| atom.cluster)
     }
 
     /// Returns whether the truth values are an answer again.
     fn repair(&mut self, touched: &[u32], interrupt: &Interrupt) -> Result<bool, Error> {
-        let mut parts = HashSet::new();
+        let mut clusters = HashSet::new();
         for rule in touched.iter().map(|&number| self.rule(number)) {
             if !rule.head.is_empty() {
-                parts.extend(self.parts_of(rule.head));
+                clusters.extend(self.clusters_of(rule.head));
             } else if rule.body.iter().all(|&literal| self.holds(literal)) {
-                if self.parts_of(rule.body).next().is_none() {
+                if self.clusters_of(rule.body).next().is_none() {
                     return Ok(false);
                 }
-                parts.extend(self.parts_of(rule.body));
+                clusters.extend(self.clusters_of(rule.body));
             }
         }
-        if parts.is_empty() {
+        if clusters.is_empty() {
             return Ok(true);
         }
-        for _ in 0..=WIDENINGS {
-            let Some((residual, atoms, neighbours)) = self.region(&parts) else { break };
+        for _ in 0..=REPAIR_WIDENINGS {
+            let Some((residual, atoms, neighbours)) = self.subprogram(&clusters) else { break };
             let start = Model::new(residual.atoms, |number| self.holds(atoms[number as usize - 1] as Literal));
-            let model = solve(&Arc::new(residual), &start, interrupt)?;
-            let solved = model.is_some();
-            for model in model.iter() {
-                (1..).zip(&atoms).for_each(|(number, &atom)| self.truth.set(atom as Literal, model.holds(number)));
+            if let Some(model) = solve(&Arc::new(residual), &start, interrupt)? {
+                for (number, &atom) in (1..).zip(&atoms) {
+                    self.truth.set(atom as Literal, model.holds(number));
+                }
+                return Ok(true);
             }
-            if solved || neighbours.is_empty() {
-                return Ok(solved);
+            if neighbours.is_empty() {
+                break;
             }
-            parts.extend(neighbours);
+            clusters.extend(neighbours);
         }
         Ok(false)
     }
 
-    /// The program for some parts, its atoms in the order of their numbers, and the parts whose
+    /// The program for some clusters, its atoms in the order of their numbers, and the clusters whose
     /// present truth restricts it. `None` if it is too large.
-    fn region(&self, parts: &HashSet<usize>) -> Option<(Residual, Vec<usize>, Vec<usize>)> {
+    fn subprogram(&self, clusters: &HashSet<usize>) -> Option<(Residual, Vec<usize>, Vec<usize>)> {
         let (mut atoms, mut rules) = (Vec::new(), Vec::new());
-        let mut ordered: Vec<_> = parts.iter().collect();
+        let mut ordered: Vec<_> = clusters.iter().collect();
         ordered.sort_unstable();
-        for &atom in ordered.into_iter().flat_map(|&part| &self.atoms[part].members) {
+        for &atom in ordered.into_iter().flat_map(|&cluster| &self.atoms[cluster].members) {
             atoms.push(atom);
             rules.extend_from_slice(&self.atoms[atom].rules);
-            if rules.len() > self.rules.len() / SHARE && !self.eager {
+            if rules.len() > most_repaired_rules(self.rules.len()) && !self.always_tries {
                 return None;
             }
         }
@@ -207,7 +213,7 @@ impl Repairing {
                     body: &body,
                     weights: rule.weights.map(|_| (bound.max(0), &weights[..])),
                 });
-                neighbours.extend(self.parts_of(rule.body).filter(|part| !parts.contains(part)));
+                neighbours.extend(self.clusters_of(rule.body).filter(|cluster| !clusters.contains(cluster)));
             }
         }
         Some((residual, atoms, neighbours))
@@ -216,36 +222,41 @@ impl Repairing {
 
 /// An answer close to `start`, if one is found soon.
 fn solve(residual: &Arc<Residual>, start: &Model, interrupt: &Interrupt) -> Result<Option<Model>, Error> {
-    let (objective, mut best) = (Objective::default(), Best::default());
-    // The kept solver has taken these rules, so they have no head cycle.
-    let ended = short::search(&shift(residual).program, &objective, start, None, |model| {
-        best.model = Some(model.clone());
-        Next::Stop
-    });
-    if !ended && let Some(mut clasp) = Clasp::new(residual, &objective, &Goal::plain(), Start::default(), interrupt)? {
-        clasp.improve(&mut best, Effort::Brief, interrupt)?;
+    let objective = Objective::default();
+    let mut best = ShortSearch::new(residual, &objective).map(|search| search.best(start)).unwrap_or_default();
+    if !best.proven {
+        let start = Start { features: Features::default(), phases: &Vec::new, prefers_cores: false };
+        if let Some(mut clasp) = Clasp::new(residual, &objective, &Goal::plain(), start, interrupt)? {
+            clasp.improve(&mut best, Effort::Brief, interrupt)?;
+        }
     }
     Ok(best.model)
 }
 
-impl Search for Repairing {
+impl Search for Repair {
     fn add(&mut self, step: &Residual) -> Result<(), Error> {
-        self.learn(step);
+        self.add_rules(step);
         self.whole.add(step)
     }
 
     fn improve(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Result<(), Error> {
-        self.wait = self.wait.saturating_sub(1);
-        if let Some(touched) = self.touched.take().filter(|_| self.wait == 0) {
+        self.searches += 1;
+        if let Some(touched) = self.touched.take().filter(|_| self.pauses.allows(self.searches)) {
             best.proven = self.repair(&touched, interrupt)?;
-            self.pause = if best.proven || self.eager { 0 } else { (2 * self.pause + 1).min(LONGEST_PAUSE) };
-            self.wait = self.pause;
+            if best.proven || self.always_tries {
+                self.pauses.reset();
+            } else {
+                self.pauses.fail(self.searches);
+            }
         }
         if best.proven {
+            debug_assert!((0..self.rules.len() as u32).all(|number| self.is_satisfied(self.rule(number))));
             best.model = Some(self.truth.clone());
         } else {
             self.whole.improve(best, effort, interrupt)?;
-            best.model.iter().for_each(|model| self.truth.clone_from(model));
+            if let Some(model) = &best.model {
+                self.truth.clone_from(model);
+            }
         }
         self.touched = best.model.is_some().then(Vec::new);
         Ok(())
@@ -268,5 +279,38 @@ impl Search for Repairing {
         interrupt: &Interrupt,
     ) -> Result<Option<Model>, Error> {
         self.whole.consequences(best, atoms, brave, interrupt)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flipped_external_changes_only_the_atoms_that_it_must() {
+        // { 1; 2; 3 }.  :- 1, 2.  :- 4, not 1.  :- 5, not 2.  :- 5, not 3.  Atoms 4 and 5 are externals.
+        let mut program = Residual::default();
+        program.atoms = 5;
+        program.externals = vec![(4, false), (5, true)];
+        for atom in 1..=3 {
+            program.add_choice(atom, &[]);
+        }
+        for body in [[1, 2], [4, -1], [5, -2], [5, -3]] {
+            program.add_rule(&[], &body);
+        }
+        let (program, interrupt) = (Arc::new(program), Interrupt::default());
+        let features = Features { is_kept: true, ..Features::default() };
+        let start = Start { features, phases: &Vec::new, prefers_cores: false };
+        let clasp = Clasp::new(&program, &Objective::default(), &Goal::plain(), start, &interrupt).unwrap().unwrap();
+        let mut repair = Repair::new(clasp, &program, true);
+        repair.improve(&mut Best::default(), Effort::Full, &interrupt).unwrap();
+
+        let mut step = Residual::default();
+        step.atoms = 5;
+        step.externals = vec![(4, true), (5, false)];
+        repair.add(&step).unwrap();
+        let touched = repair.touched.take().unwrap();
+        assert!(repair.repair(&touched, &interrupt).unwrap());
+        assert_eq!([1, 2, 3].map(|atom| repair.holds(atom)), [true, false, true]);
     }
 }

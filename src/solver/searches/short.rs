@@ -1,19 +1,21 @@
-//! A search that costs almost nothing to start, for the parts that need almost none.
+//! A search that costs almost nothing to start, for the components that need almost none.
 //!
 //! Setting clasp up takes a few hundred microseconds, and loading it several times what one pass over
-//! the rules does. Most parts are tiny, or have an answer close to the last one. This search
+//! the rules does. Most components are tiny, or have an answer close to the last one. This search
 //! propagates a normal program by counters, backtracks without learning, and gives up after a few
 //! passes' worth of work. clasp then takes over, with any answer that was found as its bound.
+//!
+//! Invariant: the counters of each body reflect exactly the literals of the trail before `counted`.
+
+use std::borrow::Cow;
 
 use overground_dataflows::handoff::{Literal, NumberedRules, Residual, Rule};
 use overground_dataflows::lists::Lists;
 
-use crate::solver::minimality::doubtful;
-use crate::solver::problem::{Model, Objective, sum};
-
-/// The work that a search may do, in visits to a rule: this much, and this much for each word of the program.
-const ALLOWANCE: usize = 80_000;
-const ALLOWANCE_PER_WORD: usize = 4;
+use super::Best;
+use crate::solver::minimality::{Shifted, doubtful, shift};
+use crate::solver::problem::{Model, Objective, fires, sum};
+use crate::solver::strategy::short_search_work;
 
 /// How far the body of a rule is from true, and from false.
 #[derive(Clone, Copy)]
@@ -22,8 +24,9 @@ struct Body {
     missing: i32,
     /// It is false once this is negative.
     slack: i32,
+    /// The greatest weight of one of its literals.
     heaviest: i32,
-    /// 0 in a constraint, and negative in a choice.
+    /// The head atom: 0 in a constraint, and negated in a choice.
     head: Literal,
 }
 
@@ -31,9 +34,11 @@ struct Tables<'a> {
     rules: NumberedRules<'a>,
     /// By literal: the rules with it in the body, and its weight there.
     readers: Lists<(u32, i32)>,
+    /// By atom, the rules with it in the head.
     derivers: Lists<u32>,
-    /// By literal, with all levels in one number; and those that have one, the heaviest first.
+    /// By literal, its cost, with all levels scaled into one number.
     weights: Vec<i128>,
+    /// The literals that have a cost, the heaviest first.
     costly: Vec<Literal>,
     /// The atoms to decide on: those of choices first.
     order: Vec<Literal>,
@@ -41,8 +46,9 @@ struct Tables<'a> {
 
 struct State {
     bodies: Vec<Body>,
-    /// By atom: 1, -1 or 0; and how many of its rules are not false.
+    /// By atom: 1 for true, -1 for false, and 0 while it is not assigned.
     truth: Vec<i8>,
+    /// By atom, how many of its rules have a body that is not false.
     supports: Vec<u32>,
     /// The literals that are true. Those from `counted` on are not yet in the counters.
     trail: Vec<Literal>,
@@ -76,7 +82,7 @@ impl State {
         }
     }
 
-    /// Gives each open literal of a rule that weighs more than `weight` this sign.
+    /// Gives each unassigned literal of a rule that weighs more than `weight` this sign.
     fn force(&mut self, rule: &Rule<'_>, weight: i32, sign: Literal) {
         self.work += rule.body.len();
         for (literal, _) in sum(rule).1.filter(|&(_, own)| own > weight) {
@@ -146,7 +152,9 @@ impl State {
         }
         let derivers = tables.derivers.of(literal.unsigned_abs() as usize);
         self.work += derivers.len();
-        derivers.iter().for_each(|&rule| self.check_rule(tables, rule));
+        for &rule in derivers {
+            self.check_rule(tables, rule);
+        }
     }
 
     /// Returns false at a conflict.
@@ -169,6 +177,14 @@ impl State {
             }
         }
         false
+    }
+
+    /// Whether the counters say of each body what the model says, once all atoms are assigned.
+    fn counters_agree(&self, program: &Residual, model: &Model) -> bool {
+        program.rules().zip(&self.bodies).all(|(rule, body)| {
+            let holds = fires(&rule, |literal| model.holds(literal));
+            (body.missing <= 0) == holds && (body.slack >= 0) == holds
+        })
     }
 
     fn undo(&mut self, tables: &Tables<'_>, length: usize) {
@@ -194,21 +210,47 @@ impl State {
     }
 }
 
-/// What to do after an answer.
-pub(in crate::solver) enum Next {
-    Better,
-    AsGood,
-    Stop,
+/// The short search of one component.
+pub(in crate::solver) struct ShortSearch<'a> {
+    /// The component without its disjunctions. Its first `atoms` atoms are the component's own.
+    program: Cow<'a, Residual>,
+    atoms: Literal,
+    objective: &'a Objective,
 }
 
-/// Gives answers of a normal program without edges, trying the truth values of `start` first. With
-/// `as_good_as`, it gives none that is worse. Returns whether the search came to its end.
-pub(in crate::solver) fn search(
+impl<'a> ShortSearch<'a> {
+    /// `None` if the component has a head cycle. It must have no edges.
+    pub fn new(residual: &'a Residual, objective: &'a Objective) -> Option<Self> {
+        debug_assert!(residual.edges.is_empty());
+        let Shifted { program, cycles } = shift(residual);
+        cycles.is_empty().then_some(Self { program, atoms: residual.atoms, objective })
+    }
+
+    /// The best answer that it finds before it gives up. It tries the truth values of `start` first.
+    pub fn best(&self, start: &Model) -> Best {
+        let mut model = None;
+        let proven = search(&self.program, self.objective, start, None, |better| model = Some(self.own(better)));
+        Best { model, proven, lower: Vec::new() }
+    }
+
+    /// All answers that are as good as the best, unless it gives up.
+    pub fn all_as_good_as(&self, best: &Model, start: &Model) -> Option<Vec<Model>> {
+        let mut all = Vec::new();
+        search(&self.program, self.objective, start, Some(best), |model| all.push(self.own(model))).then_some(all)
+    }
+
+    fn own(&self, model: &Model) -> Model {
+        Model::new(self.atoms, |atom| model.holds(atom))
+    }
+}
+
+/// Gives better and better answers, or with `as_good_as` all that are no worse. Returns whether it came to its end.
+fn search(
     program: &Residual,
     objective: &Objective,
     start: &Model,
     as_good_as: Option<&Model>,
-    mut found: impl FnMut(&Model) -> Next,
+    mut found: impl FnMut(&Model),
 ) -> bool {
     let Some((tables, mut state)) = prepare(program, objective) else { return false };
     if let Some(model) = as_good_as {
@@ -219,12 +261,16 @@ pub(in crate::solver) fn search(
             .map(|&literal| tables.weights[index(literal)])
             .sum();
     }
-    (0..program.rules().len() as u32).for_each(|rule| state.check_rule(&tables, rule));
-    (1..=program.atoms).for_each(|atom| state.check_support(&tables, atom));
+    for rule in 0..program.rules().len() as u32 {
+        state.check_rule(&tables, rule);
+    }
+    for atom in 1..=program.atoms {
+        state.check_support(&tables, atom);
+    }
     // Each decision whose opposite is untried: its position in the trail, and in the order.
     let mut decisions: Vec<(usize, usize)> = Vec::new();
     let mut next = 0;
-    while state.work < ALLOWANCE + ALLOWANCE_PER_WORD * program.size() {
+    while state.work < short_search_work(program.size()) {
         if state.propagate(&tables) {
             if let Some(open) = tables.order[next..].iter().position(|&atom| state.value(atom) == 0) {
                 next += open;
@@ -236,10 +282,10 @@ pub(in crate::solver) fn search(
             let model = Model::new(program.atoms, |atom| state.value(atom) > 0);
             state.work += program.size() / 2;
             if doubtful(program, program.atoms, &model).is_empty() {
-                match found(&model) {
-                    Next::Better => state.bound = state.cost - 1,
-                    Next::AsGood => {}
-                    Next::Stop => return true,
+                debug_assert!(state.counters_agree(program, &model));
+                found(&model);
+                if as_good_as.is_none() {
+                    state.bound = state.cost - 1;
                 }
             }
         }
@@ -259,7 +305,9 @@ fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'
     let mut unit = 1_i128;
     for sum in objective.sums.iter().rev() {
         let above = unit.checked_mul(1 + sum.iter().map(|&(_, weight)| i128::from(weight)).sum::<i128>())?;
-        sum.iter().for_each(|&(literal, weight)| weights[index(literal)] += unit * i128::from(weight));
+        for &(literal, weight) in sum {
+            weights[index(literal)] += unit * i128::from(weight);
+        }
         unit = above;
     }
     let mut costly: Vec<_> = objective.sums.iter().flatten().map(|&(literal, _)| literal).collect();
@@ -296,4 +344,31 @@ fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'
         work: 0,
     };
     Some((Tables { rules: program.numbered_rules(), readers, derivers, weights, costly, order }, state))
+}
+
+#[cfg(test)]
+mod tests {
+    use overground_dataflows::handoff::Cost;
+
+    use super::*;
+
+    #[test]
+    fn it_proves_the_optimum_and_takes_no_loop_for_support() {
+        // { 1; 2 }.  3 :- 1.  3 :- 2.  3 :- 4.  4 :- 3.  :- not 3.  Atom 1 costs 5, and atom 2 costs 3.
+        let mut program = Residual::default();
+        program.atoms = 4;
+        program.add_choice(1, &[]);
+        program.add_choice(2, &[]);
+        for (head, body) in [(3, 1), (3, 2), (3, 4), (4, 3)] {
+            program.add_rule(&[head], &[body]);
+        }
+        program.add_rule(&[], &[-3]);
+        let objective =
+            Objective::new(&[(1, 5), (2, 3)].map(|(atom, weight)| Cost { level: 0, weight, atom: Some(atom) }));
+        let search = ShortSearch::new(&program, &objective).unwrap();
+        let (start, cheapest) = (Model::new(4, |_| true), Model::new(4, |atom| atom != 1));
+        let best = search.best(&start);
+        assert_eq!((best.model.as_ref(), best.proven), (Some(&cheapest), true));
+        assert_eq!(search.all_as_good_as(&cheapest, &start), Some(vec![cheapest]));
+    }
 }

@@ -1,8 +1,4 @@
 //! Goes through the answers that are as good as the best: to list them, or for their consequences.
-//!
-//! Under costs, to show that no further answer is as good is as hard as to prove the optimum was, and only
-//! some strategies manage it. So they take turns, each time with more conflicts. They cannot race: on
-//! several threads, clasp repeats answers when it goes on from optimising to enumerating.
 
 use std::sync::Arc;
 
@@ -10,42 +6,12 @@ use hashbrown::HashSet;
 use overground_dataflows::handoff::Literal;
 
 use super::verify::Verifier;
-use super::{BRANCH_AND_BOUND, CORES, Clasp, WRONG_ANSWER};
+use super::{Clasp, WRONG_ANSWER};
 use crate::solver::backends::native::{Call, Ending, Found};
 use crate::solver::problem::{Interrupt, Model};
-
-/// What the first turn of each strategy may take, and how many times as much each further one.
-const FIRST_CONFLICTS: u32 = 2000;
-const GROWTH: u32 = 4;
-/// A strategy that lists this many answers in a turn goes on to the end, so that few need be remembered.
-const BRIEF_ANSWERS: usize = 64;
-
-/// One way to go through the answers.
-#[derive(Clone, Copy)]
-struct Pass {
-    strategy: &'static str,
-    threads: usize,
-    conflicts: Option<u32>,
-}
+use crate::solver::strategy::{BRIEF_ANSWERS, Optimiser, Pass};
 
 impl Clasp {
-    /// All but the last have a limit.
-    fn passes(&self) -> Vec<Pass> {
-        let full = |threads| Pass { strategy: BRANCH_AND_BOUND, threads, conflicts: None };
-        if self.objective.is_empty() {
-            return vec![full(if self.is_tuned { self.threads } else { 1 })];
-        }
-        if !self.chooses_strategy {
-            return vec![full(1)];
-        }
-        let mut strategies = self.brief_strategies();
-        strategies.extend((!strategies.contains(&CORES)).then_some(CORES));
-        let limits = std::iter::successors(Some(FIRST_CONFLICTS), |limit| limit.checked_mul(GROWTH));
-        let turn =
-            |limit| strategies.iter().map(move |&strategy| Pass { strategy, threads: 1, conflicts: Some(limit) });
-        limits.flat_map(turn).chain([full(1)]).collect()
-    }
-
     /// `mode` is clasp's `enum_mode`. Returns whether `found` was given all that there is.
     fn run_pass(
         &mut self,
@@ -55,14 +21,14 @@ impl Clasp {
         interrupt: &Interrupt,
         mut found: impl FnMut(&Found<'_>) -> bool,
     ) -> Call<bool> {
-        self.set_search(pass.threads, pass.conflicts, pass.strategy)?;
+        self.set_pass(pass)?;
         self.set("solve.models", "0")?;
         self.set("solve.enum_mode", mode)?;
         if self.projection.is_some() {
             self.set("solve.project", "project")?;
         }
         // Cores only work while clasp optimises. It then proves the optimum again before it enumerates.
-        let may_use_cores = !self.chooses_strategy || pass.strategy != BRANCH_AND_BOUND;
+        let may_use_cores = !self.plan.chooses_optimiser || pass.optimiser != Optimiser::BranchAndBound;
         let optimises = may_use_cores && !self.objective.is_empty();
         self.set_bound(if optimises { "optN" } else { "enum" }, &self.objective.value(best))?;
         let ending = self
@@ -82,7 +48,7 @@ impl Clasp {
         let mut verifier = Verifier::new(&program);
         // What the brief passes have listed. Each later one starts over.
         let mut listed = HashSet::new();
-        let mut passes = self.passes().into_iter();
+        let mut passes = self.plan.listing_passes(self.prefers_cores).into_iter();
         let mut next = passes.next();
         while let Some(pass) = next.filter(|_| !interrupt.is_raised()) {
             let is_brief = pass.conflicts.is_some();
@@ -118,10 +84,12 @@ impl Clasp {
         interrupt: &Interrupt,
     ) -> Call<Option<Model>> {
         let mut last = best.clone();
-        for pass in self.passes().into_iter().take_while(|_| !interrupt.is_raised()) {
+        for pass in self.plan.listing_passes(self.prefers_cores).into_iter().take_while(|_| !interrupt.is_raised()) {
             let is_complete =
                 self.run_pass(pass, if brave { "brave" } else { "cautious" }, best, interrupt, |model| {
-                    atoms.iter().for_each(|&atom| last.set(atom, model.is_true(atom)));
+                    for &atom in atoms {
+                        last.set(atom, model.is_true(atom));
+                    }
                     true
                 })?;
             if is_complete {

@@ -1,9 +1,9 @@
 //! The search by the built-in clasp.
 //!
-//! It starts on one thread, with a limit for each strategy. Past that, two configurations race and share what they
-//! learn and their bounds: one optimises by branch-and-bound, and the other by stratified cores. `optimise`
-//! finds the best answer in that way, and `enumerate` goes through those that are as good. `options` keeps
-//! clasp from its known faults, and `verify` checks its answers all the same.
+//! It runs the passes that `strategy` has planned. `optimise` finds the best answer, and `enumerate` goes through those
+//! that are as good. `options` keeps clasp from its known faults, and `verify` checks its answers all the same.
+//!
+//! Invariant: `assumptions` has one literal for each external, in the order of their atoms.
 
 mod enumerate;
 mod optimise;
@@ -24,24 +24,21 @@ use crate::options::cores;
 use crate::solver::backends::native::{Backend, Call, Control};
 use crate::solver::minimality::{Shifted, shift};
 use crate::solver::problem::{Goal, Interrupt, Model, Objective, Sum};
-use crate::solver::searches::{Best, Effort, Search};
+use crate::solver::searches::{Best, Search};
+use crate::solver::strategy::{ClaspPlan, Effort, Features, Optimiser, Pass, plan_clasp};
 
-const BRANCH_AND_BOUND: &str = "bb,lin";
-const CORES: &str = "usc,oll,disjoint,succinct,stratify";
-/// Where most weights can be avoided, this needs far fewer conflicts.
-const PLAIN_CORES: &str = "usc,oll";
 /// The position of `sign` among the modifiers of the heuristic.
 const SIGN: usize = 1;
 const WRONG_ANSWER: &str = "it gave an answer that is no model of the rules; please report this";
 
 /// How a solver is to begin.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(in crate::solver) struct Start<'a> {
-    pub kept: bool,
-    /// The signs to try first for these atoms.
-    pub signs: &'a [Literal],
-    /// Whether a brief search optimises by cores.
-    pub cores: bool,
+    pub features: Features,
+    /// Gives the literals that were true in earlier answers, if the plan is to start from them.
+    pub phases: &'a dyn Fn() -> Vec<Literal>,
+    /// Whether cores proved the last optimum that several optimisers were tried on.
+    pub prefers_cores: bool,
 }
 
 pub(in crate::solver) struct Clasp {
@@ -54,15 +51,14 @@ pub(in crate::solver) struct Clasp {
     objective: Objective,
     /// The atoms in which listed answers must differ, unless any may.
     projection: Option<Vec<Literal>>,
-    /// The threads of a full search, and whether the strategies are ours to choose.
-    threads: usize,
-    chooses_strategy: bool,
-    is_tuned: bool,
-    cores: bool,
+    plan: ClaspPlan,
+    prefers_cores: bool,
+    /// `None` until an optimum is proven that several optimisers were tried on.
     cores_won: Option<bool>,
     counts: Option<Arc<ClaspCounts>>,
     has_searched: bool,
-    /// What has been set. Setting anything makes clasp configure itself anew.
+    /// The entries of clasp's configuration that have been set. None is set twice to one value, as any setting makes
+    /// clasp configure itself anew.
     settings: HashMap<&'static str, String>,
 }
 
@@ -75,15 +71,47 @@ fn free(atom: &[Literal; 1]) -> Rule<'_> {
 }
 
 /// Writes all of a program but its rules.
-fn write_directives(backend: &mut Backend<'_>, program: &Residual, signs: &[Literal], sums: &[Sum]) -> Call<()> {
-    program.externals.iter().try_for_each(|&(atom, _)| backend.rule(free(&[atom])))?;
-    for &literal in signs {
+fn write_directives(backend: &mut Backend<'_>, program: &Residual, phases: &[Literal], sums: &[Sum]) -> Call<()> {
+    for &(atom, _) in &program.externals {
+        backend.rule(free(&[atom]))?;
+    }
+    for &literal in phases {
         let bias = literal.signum() as i16;
         backend.heuristic(Heuristic { atom: literal.abs(), modifier: SIGN, bias, priority: 0, condition: None })?;
     }
-    program.heuristics.iter().try_for_each(|&heuristic| backend.heuristic(heuristic))?;
-    program.edges.iter().try_for_each(|&edge| backend.edge(edge))?;
-    (0..).zip(sums.iter().rev()).try_for_each(|(priority, sum)| backend.minimize(priority, sum))
+    for &heuristic in &program.heuristics {
+        backend.heuristic(heuristic)?;
+    }
+    for &edge in &program.edges {
+        backend.edge(edge)?;
+    }
+    for (priority, sum) in (0..).zip(sums.iter().rev()) {
+        backend.minimize(priority, sum)?;
+    }
+    Ok(())
+}
+
+/// The value of clasp's `--opt-strategy`.
+fn option_for(optimiser: Optimiser) -> &'static str {
+    match optimiser {
+        Optimiser::BranchAndBound => "bb,lin",
+        Optimiser::StratifiedCores => "usc,oll,disjoint,succinct,stratify",
+        Optimiser::PlainCores => "usc,oll",
+    }
+}
+
+fn start_control(plan: &ClaspPlan, goal: &Goal) -> Call<Control> {
+    let parallel_mode = format!("--parallel-mode={}", plan.threads);
+    let mut arguments = vec![parallel_mode.as_str()];
+    if plan.saves_progress {
+        arguments.push("--save-progress=1");
+    }
+    if goal.clasp_options.is_empty() {
+        // These are clasp's defaults for one thread, which it leaves out for several.
+        arguments.extend(["--eq=3", "--trans-ext=dynamic"]);
+    }
+    arguments.extend(goal.clasp_options.iter().map(String::as_str));
+    Control::new(&arguments)
 }
 
 impl Clasp {
@@ -96,45 +124,30 @@ impl Clasp {
         interrupt: &Interrupt,
     ) -> Result<Option<Self>, Error> {
         let Shifted { mut program, mut cycles } = shift(residual);
-        if start.kept && !cycles.is_empty() {
+        let Features { is_kept, has_heuristics, .. } = start.features;
+        if is_kept && !cycles.is_empty() {
             return Err(failed("one that is kept takes no head cycle".into()));
         }
         let sums =
             if objective.is_wide() { objective.write(Cow::to_mut(&mut program)) } else { objective.sums.clone() };
-        let has_option = |name: &str| goal.clasp_options.iter().any(|option| option.starts_with(name));
-        let is_steered = !residual.heuristics.is_empty();
-        let signs = if is_steered || goal.is_tuned() || !objective.is_empty() { &[] } else { start.signs };
-        // A second thread would not follow the program's own heuristic to its answer.
-        let races = !objective.is_empty() || (!is_steered && cores() > 1);
-        let threads = goal.threads.unwrap_or(if races && !goal.is_tuned() { 2 } else { 1 });
-        let parallel_mode = format!("--parallel-mode={threads}");
-        // For several threads clasp leaves out the last two, which are its defaults for one.
-        let arguments = [
-            (true, parallel_mode.as_str()),
-            (start.kept && objective.is_empty() && !has_option("--sav"), "--save-progress=1"),
-            (goal.clasp_options.is_empty(), "--eq=3"),
-            (goal.clasp_options.is_empty(), "--trans-ext=dynamic"),
-        ];
-        let ours = arguments.into_iter().filter(|&(wanted, _)| wanted).map(|(_, argument)| argument);
-        let arguments: Vec<_> = ours.chain(goal.clasp_options.iter().map(String::as_str)).collect();
+        let plan = plan_clasp(goal, start.features, cores());
+        let phases = if plan.starts_from_phases { (start.phases)() } else { Vec::new() };
         let hazards = Hazards {
-            sums: start.kept || program.has_weights(),
+            sums: is_kept || program.has_weights(),
             head_cycles: !cycles.is_empty(),
-            needs_all_models: start.kept || goal.wants_more(),
+            needs_all_models: is_kept || goal.wants_more(),
             heaviest_cost: objective.heaviest(),
             priorities: sums.len(),
         };
         let projection = goal.projection(residual);
         let mut clasp = Self {
-            control: Control::new(&arguments).map_err(failed)?,
+            control: start_control(&plan, goal).map_err(failed)?,
             program: Arc::clone(residual),
             assumptions: Vec::new(),
             objective: objective.clone(),
             projection: projection.clone().filter(|_| !goal.wants_consequences()),
-            threads,
-            chooses_strategy: !has_option("--opt-s") && !has_option("--conf"),
-            is_tuned: goal.is_tuned(),
-            cores: start.cores,
+            plan,
+            prefers_cores: start.prefers_cores,
             cores_won: None,
             counts: goal.counts.clone(),
             has_searched: false,
@@ -142,18 +155,18 @@ impl Clasp {
         };
         let load = || {
             options::make_safe(&mut clasp.control, &hazards)?;
-            if is_steered && !has_option("--heu") {
+            if has_heuristics && !goal.has_option("--heu") {
                 options::use_domain_heuristic(&mut clasp.control)?;
-            } else if !signs.is_empty() {
+            } else if !phases.is_empty() {
                 clasp.control.configure("solver.0.heuristic", options::DOMAIN)?;
             }
-            if threads > 1 && clasp.chooses_strategy {
-                clasp.control.configure("solver.1.opt_strategy", CORES)?;
+            if plan.threads > 1 && plan.chooses_optimiser {
+                clasp.control.configure("solver.1.opt_strategy", option_for(Optimiser::StratifiedCores))?;
             }
-            clasp.set_first_search()?;
+            clasp.set_first_pass()?;
             clasp.control.extend(&program, residual.atoms, interrupt, |backend| {
-                write_directives(backend, &program, signs, &sums)?;
-                projection.iter().try_for_each(|atoms| backend.project(atoms))
+                write_directives(backend, &program, &phases, &sums)?;
+                projection.as_ref().map_or(Ok(()), |atoms| backend.project(atoms))
             })?;
             if cycles.is_empty() {
                 return Ok(());
@@ -177,6 +190,7 @@ impl Clasp {
                 Err(position) => self.assumptions.insert(position, literal),
             }
         }
+        debug_assert!(self.assumptions.is_sorted_by(|left, right| left.abs() < right.abs()));
     }
 
     fn set(&mut self, path: &'static str, value: &str) -> Call<()> {
@@ -187,22 +201,11 @@ impl Clasp {
         Ok(())
     }
 
-    /// The strategies for brief searches. What one finds hard is often trivial for another, and a
-    /// race takes long to start.
-    fn brief_strategies(&self) -> Vec<&'static str> {
-        match self.cores {
-            _ if !self.chooses_strategy || self.objective.is_empty() => vec![BRANCH_AND_BOUND],
-            true => vec![CORES, PLAIN_CORES, BRANCH_AND_BOUND],
-            false => vec![BRANCH_AND_BOUND, PLAIN_CORES],
-        }
-    }
-
-    /// `conflicts` limits the search, and `strategy` is that of its first thread.
-    fn set_search(&mut self, threads: usize, conflicts: Option<u32>, strategy: &str) -> Call<()> {
-        self.set("solve.parallel_mode", &threads.to_string())?;
-        self.set("solve.solve_limit", &conflicts.map_or("umax".into(), |limit| limit.to_string()))?;
-        if self.chooses_strategy && !self.objective.is_empty() {
-            self.set("solver.0.opt_strategy", strategy)?;
+    fn set_pass(&mut self, pass: Pass) -> Call<()> {
+        self.set("solve.parallel_mode", &pass.threads.to_string())?;
+        self.set("solve.solve_limit", &pass.conflicts.map_or("umax".into(), |limit| limit.to_string()))?;
+        if self.plan.chooses_optimiser && !self.objective.is_empty() {
+            self.set("solver.0.opt_strategy", option_for(pass.optimiser))?;
         }
         Ok(())
     }
@@ -236,7 +239,9 @@ impl Search for Clasp {
             let all = Arc::make_mut(&mut self.program);
             all.atoms = step.atoms;
             all.externals.extend(new);
-            step.rules().for_each(|rule| all.push(rule));
+            for rule in step.rules() {
+                all.push(rule);
+            }
         }
         self.assume(step);
         Ok(())

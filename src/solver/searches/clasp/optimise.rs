@@ -1,61 +1,49 @@
 //! Finds the best answer, or without costs any.
 
-use super::{BRANCH_AND_BOUND, Clasp, PLAIN_CORES, WRONG_ANSWER, verify};
+use super::{Clasp, WRONG_ANSWER, verify};
 use crate::solver::backends::native::{Call, Ending};
 use crate::solver::problem::{Interrupt, Model};
-use crate::solver::searches::{Best, Effort};
+use crate::solver::searches::Best;
+use crate::solver::strategy::{BRIEF_MODELS, Effort, Optimiser, Pass};
 
-/// What a brief search may take.
-const BRIEF_CONFLICTS: u32 = 400;
-const BRIEF_CONFLICTS_OF_PLAIN_CORES: u32 = 120;
-const BRIEF_MODELS: usize = 16;
-
-/// No weight is negative, so no value is below this one.
+/// Whether all sums are 0. No weight is negative, so no answer is better.
 fn is_least(value: &Option<Vec<i64>>) -> bool {
     value.as_ref().is_some_and(|value| value.iter().all(|&sum| sum == 0))
 }
 
 impl Clasp {
-    fn set_effort(&mut self, effort: Effort, strategy: &str) -> Call<()> {
-        match effort {
-            Effort::Brief if strategy == PLAIN_CORES => {
-                self.set_search(1, Some(BRIEF_CONFLICTS_OF_PLAIN_CORES), strategy)
-            }
-            Effort::Brief => self.set_search(1, Some(BRIEF_CONFLICTS), strategy),
-            Effort::First | Effort::Full => self.set_search(self.threads, None, strategy),
-        }
-    }
-
-    /// Before the rules are loaded, so that the first search need not configure the solver again.
-    pub(super) fn set_first_search(&mut self) -> Call<()> {
-        self.set_effort(if self.is_tuned { Effort::Full } else { Effort::Brief }, self.brief_strategies()[0])
+    /// It is called before the rules are loaded, so that the first search need not configure the solver again.
+    pub(super) fn set_first_pass(&mut self) -> Call<()> {
+        let passes = [Effort::Brief, Effort::Full].map(|effort| self.plan.passes(effort, self.prefers_cores));
+        self.set_pass(passes.concat()[0])
     }
 
     pub(super) fn find_best(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Call<()> {
-        if effort != Effort::Brief {
-            return self.optimise(best, effort, BRANCH_AND_BOUND, interrupt);
-        }
-        for (tries, strategy) in self.brief_strategies().into_iter().enumerate() {
-            if self.is_tuned || best.proven || interrupt.is_raised() {
+        for (failed_passes, pass) in self.plan.passes(effort, self.prefers_cores).into_iter().enumerate() {
+            if best.proven || interrupt.is_raised() {
                 break;
             }
-            self.optimise(best, effort, strategy, interrupt)?;
-            if best.proven && tries > 0 {
-                self.cores = strategy != BRANCH_AND_BOUND;
-                self.cores_won = Some(self.cores);
+            self.optimise(best, effort, pass, interrupt)?;
+            if best.proven && failed_passes > 0 {
+                self.record_winner(pass.optimiser != Optimiser::BranchAndBound);
             }
         }
         Ok(())
     }
 
-    fn optimise(&mut self, best: &mut Best, effort: Effort, strategy: &str, interrupt: &Interrupt) -> Call<()> {
+    fn record_winner(&mut self, cores_won: bool) {
+        self.cores_won = Some(cores_won);
+        self.prefers_cores = cores_won;
+    }
+
+    fn optimise(&mut self, best: &mut Best, effort: Effort, pass: Pass, interrupt: &Interrupt) -> Call<()> {
         // Projection would hide answers before the optimum is known.
         for (path, default) in [("solve.models", "-1"), ("solve.enum_mode", "auto"), ("solve.project", "no")] {
             if self.settings.contains_key(path) {
                 self.set(path, default)?;
             }
         }
-        self.set_effort(effort, strategy)?;
+        self.set_pass(pass)?;
         let mut value = best.model.as_ref().map(|model| self.objective.value(model));
         let mut bound = value.clone().unwrap_or_default();
         if let [only] = &mut bound[..]
@@ -92,9 +80,10 @@ impl Clasp {
                 .map_while(|level| self.control.statistic(&format!("summary.lower.{level}")));
             let lower: Vec<_> = lower.map(|sum| (sum as i64).max(0)).collect();
             best.lower = lower.min(value.unwrap_or_default()).max(std::mem::take(&mut best.lower));
-        } else if self.threads > 1 {
-            self.cores_won = self.control.statistic("summary.winner").map(|winner| winner == 1.0);
-            self.cores = self.cores_won.unwrap_or(self.cores);
+        } else if pass.threads > 1
+            && let Some(winner) = self.control.statistic("summary.winner")
+        {
+            self.record_winner(winner == 1.0);
         }
         Ok(())
     }

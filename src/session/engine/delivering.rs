@@ -1,0 +1,79 @@
+//! Carries out the strategy's decision whether to keep a solver, and records what came of it.
+//!
+//! Invariant: the history has a kept solver exactly when the hand-off has one.
+
+use overground_dataflows::handoff::{Delivery, Handoff, ShotStats};
+use overground_dataflows::opt::Opt;
+use overground_dataflows::values::Symbols;
+
+use crate::options::SolverReuse;
+use crate::solver::strategy::{Decision, DropCause, History, decide};
+
+pub(super) struct Delivering {
+    pub handoff: Handoff,
+    pub history: History,
+}
+
+impl Delivering {
+    /// If it is `undivided`, the residual is one region.
+    pub fn new(opt: &mut Opt, reuse: SolverReuse, undivided: bool) -> Self {
+        let reuse = if Handoff::can_keep_solver(opt) { reuse } else { SolverReuse::Never };
+        Self { handoff: Handoff::new(opt, undivided), history: History::new(reuse) }
+    }
+
+    /// Says that no shot follows the next.
+    pub fn expect_last(&mut self, opt: &mut Opt) {
+        if self.handoff.expect_last(opt) {
+            self.history = History::new(SolverReuse::Never);
+        }
+    }
+
+    /// What the solver gets of the shot that the OPT has closed last.
+    pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
+        self.history.record_shot(ShotStats::of(opt));
+        self.handoff.begin_shot(opt, self.history.is_extension());
+        loop {
+            self.record_kept();
+            match decide(&self.history) {
+                Decision::Fresh => return self.regions(opt, symbols),
+                Decision::Drop(cause) => self.drop_solver(opt, cause),
+                Decision::Step => match self.handoff.step(opt, symbols) {
+                    Some(delivery) => {
+                        self.record_kept();
+                        return delivery;
+                    }
+                    None => self.drop_solver(opt, DropCause::Stale),
+                },
+                Decision::Load { narrow } => return self.load(opt, symbols, narrow),
+            }
+        }
+    }
+
+    fn load(&mut self, opt: &mut Opt, symbols: &Symbols, narrow: bool) -> Delivery {
+        self.history.record_load();
+        let delivery = self.handoff.load(opt, symbols, narrow);
+        self.record_kept();
+        delivery.unwrap_or_else(|| {
+            self.drop_solver(opt, DropCause::Stale);
+            self.regions(opt, symbols)
+        })
+    }
+
+    /// The regions that have changed. No solver may be kept.
+    pub fn regions(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
+        let (delivery, stats) = self.handoff.regions(opt, symbols);
+        self.history.record_regions(stats);
+        delivery
+    }
+
+    pub fn drop_solver(&mut self, opt: &mut Opt, cause: DropCause) {
+        self.handoff.drop_solver(opt);
+        self.history.record_drop(cause);
+    }
+
+    fn record_kept(&mut self) {
+        if let Some(kept) = self.handoff.kept_stats() {
+            self.history.record_kept(kept);
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! The order in which the components of one shot are searched.
+//!
+//! All get a brief search first, side by side. Then each that needs it is searched until it has some answer, and only
+//! then does any get the whole machine to find its best. So one hard component hides no refutation by an easy one,
+//! and a deadline finds an answer.
+
+use std::ops::ControlFlow;
+
+use parking_lot::Mutex;
+
+use super::component::{Component, SolverConfig};
+use super::threads;
+use crate::error::Error;
+use crate::options::cores;
+use crate::solver::problem::Interrupt;
+use crate::solver::strategy::{Effort, Patience};
+
+/// Why the remaining components need no search.
+enum Halt {
+    /// One has no answer, so the shot has none.
+    Refuted,
+    Failed(Error),
+}
+
+pub(super) struct Schedule<'a> {
+    config: &'a SolverConfig,
+    patience: Patience,
+    /// Whether a component needed more than its brief search.
+    pub was_hard: bool,
+}
+
+impl<'a> Schedule<'a> {
+    pub fn new(config: &'a SolverConfig, patience: Patience) -> Self {
+        Self { config, patience, was_hard: false }
+    }
+
+    /// Searches until all are finished, one is refuted, the patience has run out, or the interrupt is raised.
+    pub fn run(&mut self, components: &mut [Component], interrupt: &Interrupt) -> Result<(), Error> {
+        let flow = match self.patience {
+            Patience::InAll(limit) => {
+                interrupt.note_answer();
+                interrupt.within(limit, |limited| self.search_all(components, limited))
+            }
+            Patience::ForFullSearch(_) | Patience::Unlimited => self.search_all(components, interrupt),
+        };
+        match flow {
+            ControlFlow::Continue(()) | ControlFlow::Break(Halt::Refuted) => Ok(()),
+            ControlFlow::Break(Halt::Failed(error)) => Err(error),
+        }
+    }
+
+    fn search_all(&mut self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<Halt> {
+        self.search_briefly(components, interrupt)?;
+        let goal = &self.config.goal;
+        let mut hard = Vec::from_iter(components.iter_mut().filter(|component| !component.is_finished(goal)));
+        hard.sort_by_key(|component| component.residual.size());
+        self.was_hard = !hard.is_empty() && !goal.is_tuned();
+        // A component that is alone holds up no other, so it goes straight to its full search.
+        if hard.len() > 1 {
+            for component in hard.iter_mut().filter(|component| component.best.model.is_none()) {
+                self.advance(component, Effort::First, interrupt)?;
+            }
+        }
+        if hard.len() == 1 || hard.iter().all(|component| component.best.model.is_some()) {
+            interrupt.note_answer();
+        }
+        for component in hard {
+            match self.patience {
+                Patience::ForFullSearch(limit) => {
+                    interrupt.within(limit, |limited| self.advance(component, Effort::Full, limited))?;
+                }
+                Patience::InAll(_) | Patience::Unlimited => self.advance(component, Effort::Full, interrupt)?,
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn search_briefly(&self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<Halt> {
+        let first_halt = Mutex::new(None);
+        threads::for_each(components, self.config.goal.threads.unwrap_or_else(cores), |component| {
+            let is_halted = first_halt.lock().is_some();
+            if !is_halted && let ControlFlow::Break(halt) = self.advance(component, Effort::Brief, interrupt) {
+                first_halt.lock().get_or_insert(halt);
+            }
+        });
+        first_halt.into_inner().map_or(ControlFlow::Continue(()), ControlFlow::Break)
+    }
+
+    fn advance(&self, component: &mut Component, effort: Effort, interrupt: &Interrupt) -> ControlFlow<Halt> {
+        let advanced = component.advance(effort, self.config, interrupt);
+        component.drop_small_solver(self.config);
+        match advanced {
+            Err(error) => ControlFlow::Break(Halt::Failed(error)),
+            Ok(()) if component.is_refuted() => ControlFlow::Break(Halt::Refuted),
+            Ok(()) => ControlFlow::Continue(()),
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! Which searches a component gets, in which order, and how much each may take.
+//!
+//! Cheap searches come first, and each leaves its best answer to the next as a bound: the short search or a repair, then
+//! clasp on one thread for a few conflicts, and then clasp without a limit. A user who tunes clasp gets only the last.
+
+use overground_dataflows::backoff::Backoff;
+use overground_dataflows::handoff::Residual;
+
+use crate::solver::problem::{Goal, Objective};
+
+/// The work of the short search, in visits to a rule: about what setting clasp up costs, and what loading it costs for
+/// each word of the program.
+const SHORT_SEARCH_WORK: usize = 80_000;
+const SHORT_SEARCH_WORK_PER_WORD: usize = 4;
+
+/// A repair may read one in this many rules. More would cost what the whole solver does.
+const REPAIRED_SHARE: usize = 8;
+/// How often a repair that finds no answer takes in its neighbours.
+pub(in crate::solver) const REPAIR_WIDENINGS: usize = 2;
+/// The shots between repairs that fail.
+pub(in crate::solver) const REPAIR_PAUSES: Backoff = Backoff::new(1, 2, 256);
+
+/// What one brief search may take, which is about what it costs to start a race of two threads.
+const BRIEF_CONFLICTS: u32 = 400;
+const BRIEF_CONFLICTS_OF_PLAIN_CORES: u32 = 120;
+pub(in crate::solver) const BRIEF_MODELS: usize = 16;
+
+/// While optimal answers are listed: the conflicts of each optimiser's first turn, and how many times as many each
+/// further turn gets.
+const FIRST_TURN_CONFLICTS: u32 = 2000;
+const TURN_GROWTH: u32 = 4;
+/// An optimiser that lists this many answers in a turn goes on to the end, so that few need be remembered.
+pub(in crate::solver) const BRIEF_ANSWERS: usize = 64;
+
+/// All that the choice of a search knows of a component.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::solver) struct Features {
+    pub has_costs: bool,
+    pub has_heuristics: bool,
+    pub has_edges: bool,
+    /// Whether it is the whole OPT, for a solver that is kept.
+    pub is_kept: bool,
+    /// Whether the user has named a solver.
+    pub is_external: bool,
+}
+
+impl Features {
+    pub fn of(residual: &Residual, objective: &Objective, is_kept: bool, is_external: bool) -> Self {
+        Self {
+            has_costs: !objective.is_empty(),
+            has_heuristics: !residual.heuristics.is_empty(),
+            has_edges: !residual.edges.is_empty(),
+            is_kept,
+            is_external,
+        }
+    }
+}
+
+/// The search that finishes a component.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::solver) enum Solver {
+    Clasp,
+    RepairThenClasp,
+    External,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::solver) struct Searches {
+    pub short_search_first: bool,
+    pub solver: Solver,
+}
+
+pub(in crate::solver) fn choose_searches(goal: &Goal, features: Features) -> Searches {
+    if features.is_external {
+        return Searches { short_search_first: false, solver: Solver::External };
+    }
+    // Our own searches know neither `#heuristic` nor `#edge`, nor the user's options for clasp.
+    let suits_ours = !features.has_heuristics && !features.has_edges && !goal.is_tuned();
+    let any_answer_will_do = !features.has_costs && !goal.wants_more();
+    let repairs = features.is_kept && suits_ours && any_answer_will_do;
+    Searches {
+        short_search_first: !features.is_kept && suits_ours && goal.short_search,
+        solver: if repairs { Solver::RepairThenClasp } else { Solver::Clasp },
+    }
+}
+
+/// The most visits to a rule in the short search of a program of this size.
+pub(in crate::solver) fn short_search_work(size: usize) -> usize {
+    SHORT_SEARCH_WORK + SHORT_SEARCH_WORK_PER_WORD * size
+}
+
+/// The most rules that a repair may read, of a kept solver with this many.
+pub(in crate::solver) fn most_repaired_rules(rules: usize) -> usize {
+    rules / REPAIRED_SHARE
+}
+
+/// How far to go for the best answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::solver) enum Effort {
+    /// A few conflicts on one thread, which is all that most components need.
+    Brief,
+    /// Until there is any answer.
+    First,
+    /// Until the best is proven.
+    Full,
+}
+
+/// One of clasp's ways to an optimum. What one finds hard is often trivial for another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::solver) enum Optimiser {
+    BranchAndBound,
+    /// Unsatisfiable cores, of the heaviest weights first.
+    StratifiedCores,
+    /// Where most weights can be avoided, this needs far fewer conflicts.
+    PlainCores,
+}
+
+/// One call of clasp. A second thread optimises by stratified cores, and the two share their bounds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::solver) struct Pass {
+    /// That of the first thread.
+    pub optimiser: Optimiser,
+    pub threads: usize,
+    /// `None` is no limit.
+    pub conflicts: Option<u32>,
+}
+
+/// How one instance of clasp is set up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::solver) struct ClaspPlan {
+    /// The threads of a full search.
+    pub threads: usize,
+    /// Whether it first tries the truth that each atom had in an earlier component's answer.
+    pub starts_from_phases: bool,
+    /// Whether it does so with its own last answer, from one shot to the next.
+    pub saves_progress: bool,
+    /// Whether the user has left the choice of the optimiser to us.
+    pub chooses_optimiser: bool,
+    has_costs: bool,
+    is_tuned: bool,
+}
+
+pub(in crate::solver) fn plan_clasp(goal: &Goal, features: Features, cores: usize) -> ClaspPlan {
+    let Features { has_costs, has_heuristics, is_kept, .. } = features;
+    let is_tuned = goal.is_tuned();
+    // Two optimisers pay even on one core. A second thread would not follow the program's own heuristic to its answer.
+    let races = !is_tuned && (has_costs || (!has_heuristics && cores > 1));
+    ClaspPlan {
+        threads: goal.threads.unwrap_or(if races { 2 } else { 1 }),
+        starts_from_phases: !is_kept && !is_tuned && !has_heuristics && !has_costs && !goal.wants_more(),
+        saves_progress: is_kept && !has_costs && !goal.has_option("--sav"),
+        chooses_optimiser: !goal.has_option("--opt-s") && !goal.has_option("--conf"),
+        has_costs,
+        is_tuned,
+    }
+}
+
+impl ClaspPlan {
+    /// The optimisers for passes with a limit, with the last winner first.
+    fn optimisers(&self, prefers_cores: bool) -> Vec<Optimiser> {
+        use Optimiser::{BranchAndBound, PlainCores, StratifiedCores};
+        if !self.chooses_optimiser || !self.has_costs {
+            vec![BranchAndBound]
+        } else if prefers_cores {
+            vec![StratifiedCores, PlainCores, BranchAndBound]
+        } else {
+            vec![BranchAndBound, PlainCores]
+        }
+    }
+
+    /// The passes for the best answer, of which each runs only if those before it have not proven one.
+    pub fn passes(&self, effort: Effort, prefers_cores: bool) -> Vec<Pass> {
+        let brief = |optimiser| {
+            let is_plain = optimiser == Optimiser::PlainCores;
+            let conflicts = if is_plain { BRIEF_CONFLICTS_OF_PLAIN_CORES } else { BRIEF_CONFLICTS };
+            Pass { optimiser, threads: 1, conflicts: Some(conflicts) }
+        };
+        match effort {
+            Effort::Brief if self.is_tuned => Vec::new(),
+            Effort::Brief => self.optimisers(prefers_cores).into_iter().map(brief).collect(),
+            Effort::First | Effort::Full => vec![unlimited(self.threads)],
+        }
+    }
+
+    /// The passes through the answers that are as good as the best. All but the last have a limit.
+    ///
+    /// Under costs, to show that no further answer is as good is as hard as proving the optimum was, and only some
+    /// optimisers manage it. So they take turns, each time with more conflicts. They cannot race: on several threads,
+    /// clasp repeats answers when it goes on from optimising to enumerating.
+    pub fn listing_passes(&self, prefers_cores: bool) -> Vec<Pass> {
+        if !self.has_costs {
+            return vec![unlimited(if self.is_tuned { self.threads } else { 1 })];
+        }
+        if !self.chooses_optimiser {
+            return vec![unlimited(1)];
+        }
+        let mut optimisers = self.optimisers(prefers_cores);
+        if !optimisers.contains(&Optimiser::StratifiedCores) {
+            optimisers.push(Optimiser::StratifiedCores);
+        }
+        let limits = std::iter::successors(Some(FIRST_TURN_CONFLICTS), |limit| limit.checked_mul(TURN_GROWTH));
+        let turns =
+            |limit| optimisers.iter().map(move |&optimiser| Pass { optimiser, threads: 1, conflicts: Some(limit) });
+        limits.flat_map(turns).chain([unlimited(1)]).collect()
+    }
+}
+
+fn unlimited(threads: usize) -> Pass {
+    Pass { optimiser: Optimiser::BranchAndBound, threads, conflicts: None }
+}

@@ -32,7 +32,7 @@ pub(super) struct Assumptions {
     pub atoms: Assumed,
     /// Whether one of them is false whatever is guessed, and is in no residual.
     pub is_refuted: bool,
-    /// Those that each region had when it was last handed off.
+    /// The assumptions that each region had when it was last handed off.
     pub by_region: BTreeMap<RegionId, Assumed>,
 }
 
@@ -48,7 +48,7 @@ impl Assumptions {
         }
     }
 
-    /// Sorts them into the regions, which must be up to date. Returns the regions whose assumptions have changed.
+    /// Sorts the assumptions into the regions, which must be up to date. Returns the regions whose assumptions have changed.
     pub fn regroup(&mut self, opt: &Opt) -> Vec<RegionId> {
         let before = std::mem::take(&mut self.by_region);
         for &(atom, holds) in &self.atoms {
@@ -82,6 +82,7 @@ impl Switches {
                 step.add_rule(&[], &[external, -literal]);
                 external
             });
+            debug_assert!(external <= step.atoms, "a step goes on from the atoms of the last");
             self.on.push(external);
             truths.insert(external, true);
         }

@@ -1,6 +1,8 @@
 //! Decides the atoms of a slice that need no search, as the well-founded semantics does.
 //!
 //! The result depends on the shot alone, and not on which marks its history left in the OPT.
+//!
+//! Invariant: once nothing is queued, `pending` of each rule with a head counts its undecided body literals, unless it is dead.
 
 use std::cmp::Ordering;
 
@@ -43,7 +45,9 @@ impl<'a> Slice<'a> {
             }
         }
         let without_body: Vec<_> = self.with_heads().filter(|&rule| self.pending(rule) == Some(0)).collect();
-        without_body.into_iter().for_each(|rule| self.check_body(rule, &mut queues));
+        for rule in without_body {
+            self.check_body(rule, &mut queues);
+        }
         self.propagate(&mut queues, symbols);
         for _ in 0..MOST_SEARCHES {
             if !std::mem::take(&mut queues.may_be_unfounded) {
@@ -52,6 +56,9 @@ impl<'a> Slice<'a> {
             self.falsify_unfounded(&mut queues);
             self.propagate(&mut queues, symbols);
         }
+        debug_assert!(self.with_heads().all(|rule| {
+            self.pending(rule).is_none_or(|pending| pending as usize == self.open_body(self.view(rule)).count())
+        }));
     }
 
     fn assign(&mut self, atom: Local, truth: bool, queues: &mut Queues) {
@@ -98,7 +105,7 @@ impl<'a> Slice<'a> {
     fn propagate(&mut self, queues: &mut Queues, symbols: &Symbols) {
         loop {
             while let Some(atom) = queues.atoms.pop() {
-                self.spread(atom, queues);
+                self.propagate_atom(atom, queues);
             }
             let Some(group) = queues.groups.pop() else { return };
             self.groups[group].queued = false;
@@ -106,7 +113,8 @@ impl<'a> Slice<'a> {
         }
     }
 
-    fn spread(&mut self, atom: Local, queues: &mut Queues) {
+    /// Draws the conclusions from an atom that has just been decided.
+    fn propagate_atom(&mut self, atom: Local, queues: &mut Queues) {
         let truth = self.atoms[atom].truth == Some(true);
         if self.atoms[atom].in_body {
             for position in 0..self.readers().of(atom).len() {
@@ -122,7 +130,9 @@ impl<'a> Slice<'a> {
         }
         if truth {
             let satisfied: SmallVec<[_; 4]> = self.derivers(atom).collect();
-            satisfied.into_iter().for_each(|rule| self.kill(rule, queues));
+            for rule in satisfied {
+                self.kill(rule, queues);
+            }
         }
         if let Some(group) = self.atoms[atom].group.map(|group| group as usize)
             && !self.store.is_aggregate(self.atoms[atom].id)

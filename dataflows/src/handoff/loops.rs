@@ -8,7 +8,9 @@ impl Residual {
     /// By atom, the number of its strongly connected component in the positive dependency graph.
     pub fn loops(&self) -> Vec<u32> {
         let mut graph = DiGraph::<(), ()>::with_capacity(self.atoms as usize + 1, 0);
-        (0..=self.atoms).for_each(|_| _ = graph.add_node(()));
+        for _ in 0..=self.atoms {
+            graph.add_node(());
+        }
         let node = |atom: &Literal| NodeIndex::new(*atom as usize);
         for rule in self.rules().filter(|rule| !rule.head.is_empty()) {
             let source = if let [only] = rule.head { node(only) } else { graph.add_node(()) };
@@ -17,7 +19,9 @@ impl Residual {
         }
         let mut numbers = vec![0; graph.node_count()];
         for (number, members) in (0..).zip(petgraph::algo::kosaraju_scc(&graph)) {
-            members.into_iter().for_each(|member| numbers[member.index()] = number);
+            for member in members {
+                numbers[member.index()] = number;
+            }
         }
         numbers.truncate(self.atoms as usize + 1);
         numbers

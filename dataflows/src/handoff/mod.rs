@@ -1,7 +1,7 @@
 //! The hand-off: what the solver gets of the OPT in each shot.
 //!
 //! The residual of a region is its live rules (`slice`), less what the facts decide (`decide`), over
-//! numbered atoms (`emit`, `weights`, `falsity`). Only the regions that a shot touched are handed off, and each
+//! numbered atoms (`emit`). Only the regions that a shot touched are handed off, and each
 //! falls into `components`. Where every shot touches one large region, the solver is `kept`
 //! instead, and a shot only flips externals and adds rules. The caller chooses between the two, by the `stats`.
 //! Either way, `assume` adds what must hold in one shot alone, and the `answer` can be read back.
@@ -13,14 +13,12 @@ mod assume;
 mod components;
 mod decide;
 mod emit;
-mod falsity;
 mod kept;
 mod loops;
 mod residual;
 mod slice;
 mod stats;
 mod unfounded;
-mod weights;
 
 use std::collections::{BTreeMap, BTreeSet};
 

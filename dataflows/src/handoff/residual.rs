@@ -1,4 +1,6 @@
 //! A ground program over numbered atoms, as a solver takes it.
+//!
+//! Invariant: `words` are the rules one after another, each as long as its header says, and no literal is 0.
 
 use std::ops::Range;
 
@@ -159,7 +161,7 @@ pub struct Residual {
     /// The open atoms and terms that answers may list.
     pub listed: Vec<Listed>,
     arguments: Vec<Value>,
-    /// For each of the last so many atoms, a number that the same atom has had in earlier shots too.
+    /// For each atom that this residual has numbered, its id in the OPT, which stays the same from shot to shot.
     pub origins: Vec<u32>,
     /// The tuples of the weak constraints.
     pub costs: Vec<Cost>,
@@ -183,10 +185,17 @@ impl Residual {
     /// Adds a rule.
     #[inline(always)]
     pub fn push(&mut self, Rule { choice, head, body, weights }: Rule<'_>) {
+        debug_assert!(head.iter().all(|&atom| atom > 0) && !body.contains(&0));
+        debug_assert!(weights.is_none_or(|(_, weights)| weights.len() == body.len()));
         let flags = if choice { CHOICE } else { 0 } | if weights.is_some() { WEIGHTED } else { 0 };
         self.headers.push(Header { packed: (head.len() as u32) << 2 | flags, body: body.len() as u32 });
         // Rules are short, and a call to `memcpy` would cost more than these loops.
-        head.iter().chain(body).for_each(|&literal| self.words.push(literal));
+        for &atom in head {
+            self.words.push(atom);
+        }
+        for &literal in body {
+            self.words.push(literal);
+        }
         if let Some((bound, weights)) = weights {
             self.words.extend(weights.iter().chain([&bound]));
         }
@@ -198,7 +207,10 @@ impl Residual {
     pub(super) fn add_if_numbered(&mut self, head: Option<Literal>, body: impl Iterator<Item = Literal>) -> bool {
         let (start, heads) = (self.words.len(), usize::from(head.is_some()));
         let mut is_numbered = head != Some(0);
-        self.words.extend(head);
+        if let Some(head) = head {
+            self.words.push(head);
+        }
+        // `body` is a chain of adaptors, which `for_each` runs faster than `for` does.
         body.for_each(|literal| {
             is_numbered &= literal != 0 && Some(literal) != head;
             self.words.push(literal);
@@ -310,5 +322,29 @@ impl Residual {
     /// Whether it is plain without a solver what the answers are: none, or one with no atom.
     pub fn is_decided(&self) -> bool {
         self.is_contradiction() || (self.atoms == 0 && self.headers.is_empty() && self.edges.is_empty())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rules_are_read_back_as_they_were_added_in_any_order() {
+        let rules = [
+            Rule { choice: true, head: &[1, 2], body: &[], weights: None },
+            Rule { choice: false, head: &[3], body: &[1, -2], weights: Some((3, &[2, 1])) },
+            Rule { choice: false, head: &[], body: &[-3], weights: None },
+        ];
+        let mut residual = Residual::default();
+        for rule in rules {
+            residual.push(rule);
+            assert!(!residual.add_if_numbered(Some(1), [2, 0].into_iter()));
+        }
+        let numbered = residual.numbered_rules();
+        let by_range = Vec::from_iter(residual.ranges(2).into_iter().flat_map(|range| residual.rules_in(range)));
+        for read in [residual.rules().collect(), [0, 1, 2].map(|position| numbered.get(position)).to_vec(), by_range] {
+            assert_eq!(format!("{read:?}"), format!("{rules:?}"));
+        }
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! The rules stay where they are. Nothing follows from one without a head, so only the emitter looks
 //! at its body. The others are listed by the atoms that they read once one of those is decided.
+//!
+//! Invariant: the borrowed `locals` are blank before and after a slice, so making one costs its own size and not the OPT's.
 
 use std::cell::OnceCell;
 
@@ -60,17 +62,18 @@ pub(super) struct Atom {
 pub(super) struct Group {
     pub members: Vec<Local>,
     pub aggregates: Vec<Local>,
+    /// Whether its aggregates are waiting to be decided again.
     pub queued: bool,
 }
 
-/// Each head atom once.
+/// The head atoms of a rule, each once.
 #[inline(always)]
 pub(super) fn head_ids(RuleView { heads, .. }: RuleView<'_>) -> impl Iterator<Item = AtomId> + Clone {
     let atoms = heads.iter().map(|head| head.atom()).enumerate();
     atoms.filter(move |&(index, atom)| heads[..index].iter().all(|other| other.atom() != atom)).map(|(_, atom)| atom)
 }
 
-/// Its rules are numbered from 0 too.
+/// Some rules of the OPT. They are numbered from 0, as their atoms are.
 pub(super) struct Slice<'a> {
     pub store: &'a Store,
     /// Each OPT atom's position here. The array is lent, and is left blank again.
@@ -114,8 +117,12 @@ impl<'a> Slice<'a> {
             groups: Vec::new(),
             group_ids: HashMap::new(),
         };
-        facts.for_each(|atom| _ = slice.atom_mut(atom, &given));
-        (0..rules.len()).for_each(|rule| slice.add_rule(rule, &given));
+        for atom in facts {
+            slice.atom_mut(atom, &given);
+        }
+        for rule in 0..rules.len() {
+            slice.add_rule(rule, &given);
+        }
         slice
     }
 
@@ -188,7 +195,7 @@ impl<'a> Slice<'a> {
         Some(self.locals[atom.0 as usize]).filter(|&local| local != ABSENT).map(|local| local as Local)
     }
 
-    /// For an atom of one of its rules.
+    /// The position of an atom that occurs in one of its rules.
     #[inline]
     pub fn local_of(&self, atom: AtomId) -> Local {
         self.locals[atom.0 as usize] as Local
@@ -280,6 +287,9 @@ impl<'a> Slice<'a> {
 
 impl Drop for Slice<'_> {
     fn drop(&mut self) {
-        self.atoms.iter().for_each(|atom| self.locals[atom.id.0 as usize] = ABSENT);
+        for (local, atom) in self.atoms.iter().enumerate() {
+            let position = std::mem::replace(&mut self.locals[atom.id.0 as usize], ABSENT);
+            debug_assert_eq!(position as usize, local);
+        }
     }
 }

@@ -53,7 +53,7 @@ pub(in crate::session) enum Request {
 #[derive(Default)]
 pub(in crate::session) struct Product {
     pub reply: Reply,
-    /// The ground program, if that was asked for, in pieces of whole lines.
+    /// The ground program, if that was asked for, in chunks of whole lines.
     pub text: Vec<String>,
     /// How the remembered atoms of its first answer differ from those in this engine's last product.
     pub remembered: Vec<(PredicateId, Changes)>,

@@ -25,7 +25,7 @@ pub(in crate::solver) enum Said {
     Nonsense(String),
 }
 
-/// What it said, and whether it ran to its end.
+/// All that a solver said, and whether it ran to its end.
 pub(in crate::solver) type Transcript = (Vec<Said>, bool);
 
 /// Kills the solver, and whatever it started, when it goes out of scope.

@@ -18,7 +18,7 @@ pub(super) struct Listing<'a> {
 }
 
 impl Listing<'_> {
-    /// Lists the answer in the combined answer, and each that differs from it in these components. Returns whether
+    /// Lists the combined answer, and each that differs from it in these components. Returns whether
     /// it listed them all. The combined answer is then as it was.
     pub fn vary(&mut self, components: &mut [&mut Component]) -> Result<bool, Error> {
         if !(self.take)(self.combined.answer()) {

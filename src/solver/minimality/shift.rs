@@ -4,6 +4,8 @@
 //! false (Ben-Eliyahu and Dechter, 1994). Those that do share one are guessed, and must each have a
 //! rule of which they are the only true head. Every answer is then an answer of the normal program,
 //! and the converse holds where no head cycle has an unfounded set, which `stability` checks.
+//!
+//! Invariant: the result has no disjunction, and keeps the numbers of the residual's atoms.
 
 use std::borrow::Cow;
 
@@ -12,19 +14,20 @@ use overground_dataflows::handoff::{Literal, Residual, Rule};
 
 use super::stability::Cycle;
 
-/// Up to this many head atoms each name all the others. More share chains of atoms, to stay linear.
+/// In a head of up to this many atoms, the rule for each names all the others. Wider heads share chains of helper
+/// atoms, so that their size stays linear.
 const NARROW: usize = 8;
 
 pub(in crate::solver) struct Shifted<'a> {
-    /// It has the atoms of the residual first, and they decide the others.
+    /// The atoms of the residual come first in it, and their truth decides that of the added ones.
     pub program: Cow<'a, Residual>,
     pub cycles: Vec<Cycle>,
 }
 
-/// Its head atoms, each once, with those of one component side by side.
-fn sorted_heads(rule: &Rule<'_>, components: &[u32]) -> Vec<Literal> {
+/// The head atoms of a rule, each once, with those of one positive loop side by side.
+fn sorted_heads(rule: &Rule<'_>, loops: &[u32]) -> Vec<Literal> {
     let mut heads = rule.head.to_vec();
-    heads.sort_unstable_by_key(|&head| (components[head as usize], head));
+    heads.sort_unstable_by_key(|&head| (loops[head as usize], head));
     heads.dedup();
     heads
 }
@@ -40,7 +43,9 @@ fn others_false(heads: &[Literal], program: &mut Residual) -> Vec<Vec<Literal>> 
         for &index in &order[1..] {
             literals[index].push(-any_so_far);
             let any = program.add_atom();
-            [any_so_far, heads[index]].into_iter().for_each(|cause| program.add_rule(&[any], &[cause]));
+            for cause in [any_so_far, heads[index]] {
+                program.add_rule(&[any], &[cause]);
+            }
             any_so_far = any;
         }
     }
@@ -51,15 +56,17 @@ pub(in crate::solver) fn shift(residual: &Residual) -> Shifted<'_> {
     if !residual.has_disjunction() {
         return Shifted { program: Cow::Borrowed(residual), cycles: Vec::new() };
     }
-    let components = residual.loops();
-    let together = |left: &Literal, right: &Literal| components[*left as usize] == components[*right as usize];
+    let loops = residual.loops();
+    let together = |left: &Literal, right: &Literal| loops[*left as usize] == loops[*right as usize];
     let mut program = residual.without_rules();
-    // For each guessed atom, one that says that it is supported; for each head cycle, its position.
-    let (mut supports, mut cycles) = (vec![0; residual.atoms as usize + 1], HashMap::new());
+    // For each guessed atom, the atom that says that it is supported.
+    let mut supports = vec![0; residual.atoms as usize + 1];
+    // For each loop that is a head cycle, its position among those.
+    let mut cycles = HashMap::new();
     for rule in residual.rules().filter(|rule| rule.head.len() > 1) {
-        for &head in sorted_heads(&rule, &components).chunk_by(together).filter(|same| same.len() > 1).flatten() {
+        for &head in sorted_heads(&rule, &loops).chunk_by(together).filter(|same| same.len() > 1).flatten() {
             let next = cycles.len();
-            cycles.entry(components[head as usize]).or_insert(next);
+            cycles.entry(loops[head as usize]).or_insert(next);
             if supports[head as usize] == 0 {
                 supports[head as usize] = program.add_atom();
                 program.add_rule(&[], &[head, -supports[head as usize]]);
@@ -68,13 +75,17 @@ pub(in crate::solver) fn shift(residual: &Residual) -> Shifted<'_> {
     }
     let mut members = vec![(Vec::new(), Vec::new()); cycles.len()];
     for atom in 1..=residual.atoms {
-        cycles.get(&components[atom as usize]).into_iter().for_each(|&cycle| members[cycle].0.push(atom));
+        if let Some(&cycle) = cycles.get(&loops[atom as usize]) {
+            members[cycle].0.push(atom);
+        }
     }
     for rule in residual.rules() {
         let heads =
-            if rule.head.len() > 1 { Cow::Owned(sorted_heads(&rule, &components)) } else { Cow::Borrowed(rule.head) };
+            if rule.head.len() > 1 { Cow::Owned(sorted_heads(&rule, &loops)) } else { Cow::Borrowed(rule.head) };
         for same in heads.chunk_by(together) {
-            cycles.get(&components[same[0] as usize]).into_iter().for_each(|&cycle| members[cycle].1.push(rule));
+            if let Some(&cycle) = cycles.get(&loops[same[0] as usize]) {
+                members[cycle].1.push(rule);
+            }
         }
         if heads.len() > 1 {
             write_disjunction(&heads, rule.body, &supports, together, &mut program);
@@ -85,6 +96,7 @@ pub(in crate::solver) fn shift(residual: &Residual) -> Shifted<'_> {
             program.push(Rule { choice: false, head: &[support], ..rule });
         }
     }
+    debug_assert!(!program.has_disjunction() && program.atoms >= residual.atoms);
     Shifted {
         program: Cow::Owned(program),
         cycles: members.into_iter().map(|(atoms, rules)| Cycle::new(atoms, rules)).collect(),
@@ -114,5 +126,27 @@ fn write_disjunction(
         if supports[head as usize] != 0 {
             program.add_rule(&[supports[head as usize]], &alone);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_head_atoms_that_share_a_loop_are_guessed_and_checked() {
+        let mut residual = Residual::default();
+        residual.atoms = 2;
+        residual.add_rule(&[1, 2], &[]);
+        let Shifted { program, cycles } = shift(&residual);
+        let rules = Vec::from_iter(program.rules().map(|rule| (rule.choice, rule.head, rule.body)));
+        assert_eq!(rules, [(false, &[1][..], &[-2][..]), (false, &[2], &[-1])]);
+        assert!(cycles.is_empty());
+
+        residual.add_rule(&[1], &[2]);
+        residual.add_rule(&[2], &[1]);
+        let Shifted { program, cycles } = shift(&residual);
+        assert_eq!(Vec::from_iter(program.rules().filter(|rule| rule.choice).map(|rule| rule.head[0])), [1, 2]);
+        assert_eq!(cycles.len(), 1);
     }
 }

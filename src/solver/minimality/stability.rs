@@ -3,6 +3,8 @@
 //! Atoms that plain derivation reaches are in no such set. Among a few others every set is tried,
 //! and among more, a second normal program looks for one, as in GnT (Janhunen et al., 2006). An
 //! unfounded set gives a clause that every answer meets and that the model does not.
+//!
+//! Invariant: the model violates each clause that is returned, so a solver that adds it makes progress.
 
 use hashbrown::HashMap;
 use overground_dataflows::handoff::{Literal, Residual, Rule, clear_founded};
@@ -47,8 +49,9 @@ pub(in crate::solver) fn doubtful(program: &Residual, inner: Literal, model: &Mo
 
 /// Some atoms, and all the rules that have one of them in the head.
 pub(in crate::solver) struct Cycle {
-    /// The outer number of each atom here. Its own come first, and then the others of its rules.
+    /// For each atom of `program`, its number in the residual.
     atoms: Vec<Literal>,
+    /// The atoms up to this one are the cycle's own. The others only occur in its rules.
     inner: Literal,
     program: Residual,
     tester: Option<Control>,
@@ -77,8 +80,8 @@ impl Cycle {
         Self { atoms, inner, program, tester: None, passed: None }
     }
 
-    /// A clause against a model of the rules, unless that is minimal here. After an interruption
-    /// the lack of one proves nothing.
+    /// A clause against a model of the rules, unless that is minimal here. After an interruption,
+    /// `None` proves nothing.
     pub fn check(&mut self, outer: &Model, interrupt: &Interrupt) -> Call<Option<Vec<Literal>>> {
         let model = Model::new(self.program.atoms, |atom| outer.holds(self.atoms[atom as usize - 1]));
         if self.passed.as_ref() == Some(&model) {
@@ -88,12 +91,15 @@ impl Cycle {
         let clause = if doubtful.len() <= FEW {
             (1..1_u32 << doubtful.len()).find_map(|bits| {
                 let mut set = Model::default();
-                doubtful.iter().enumerate().for_each(|(bit, &atom)| set.set(atom, bits >> bit & 1 == 1));
+                for (bit, &atom) in doubtful.iter().enumerate() {
+                    set.set(atom, bits >> bit & 1 == 1);
+                }
                 self.clause(&set, &model)
             })
         } else {
             self.search(&doubtful, &model, interrupt)?.and_then(|set| self.clause(&set, &model))
         };
+        debug_assert!(clause.iter().flatten().all(|&literal| !model.holds(literal)));
         if clause.is_none() && !interrupt.is_raised() {
             self.passed = Some(model);
         }
@@ -101,7 +107,8 @@ impl Cycle {
         Ok(clause.map(|clause| clause.into_iter().map(outward).collect()))
     }
 
-    /// "One atom of the set is false, or a rule supports the set from outside", if none does now.
+    /// The clause "one atom of the set is false, or a rule supports the set from outside". `None` if the set is not
+    /// unfounded in the model.
     fn clause(&self, set: &Model, model: &Model) -> Option<Vec<Literal>> {
         let is_in = |literal: Literal| literal > 0 && set.holds(literal);
         let mut clause = vec![-(1..=self.inner).find(|&atom| is_in(atom))?];
@@ -129,7 +136,9 @@ impl Cycle {
         let stays = |literal: Literal| if (1..=inner).contains(&literal) { literal + atoms + inner } else { literal };
         let mut test = Residual::default();
         test.atoms = atoms + 2 * inner;
-        (1..=atoms).for_each(|atom| test.add_choice(atom, &[]));
+        for atom in 1..=atoms {
+            test.add_choice(atom, &[]);
+        }
         for atom in 1..=inner {
             test.add_choice(atom + atoms, &[atom]);
             test.add_rule(&[stays(atom)], &[atom, -(atom + atoms)]);
@@ -171,5 +180,34 @@ impl Cycle {
             false
         })?;
         Ok(set)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// `1 | 2 | ... | n.`, and a ring in which each atom derives the next if the atom `n + 1` is true.
+    fn ring(length: Literal) -> Cycle {
+        let (mut program, atoms) = (Residual::default(), Vec::from_iter(1..=length));
+        program.add_rule(&atoms, &[]);
+        for &atom in &atoms {
+            program.add_rule(&[atom % length + 1], &[atom, length + 1]);
+        }
+        Cycle::new(atoms, program.rules())
+    }
+
+    #[test]
+    fn a_model_that_is_not_minimal_gets_a_clause_that_the_answers_meet() {
+        // The short ring has every set tried, and the long one goes to a solver.
+        for length in [3, FEW as Literal + 2] {
+            let mut cycle = ring(length);
+            let mut check = |model: &Model| cycle.check(model, &Interrupt::default()).unwrap();
+            let mut answers = Vec::from_iter((1..=length).map(|only| Model::new(length + 1, |atom| atom == only)));
+            answers.push(Model::new(length + 1, |_| true));
+            assert!(answers.iter().all(|answer| check(answer).is_none()));
+            let clause = check(&Model::new(length + 1, |atom| atom <= length)).unwrap();
+            assert!(answers.iter().all(|answer| clause.iter().any(|&literal| answer.holds(literal))));
+        }
     }
 }

@@ -1,4 +1,6 @@
 //! How another thread ends a search.
+//!
+//! Invariant: an action runs only while its [`Armed`] lives, so it may point into a solver that is freed afterwards.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -12,7 +14,7 @@ type Action = Box<dyn Fn() + Send>;
 struct State {
     raised: AtomicBool,
     has_answer: AtomicBool,
-    /// They run under this lock, so none runs once its [`Armed`] has been dropped.
+    /// Actions run under this lock, which dropping an [`Armed`] takes too.
     actions: Mutex<Vec<Option<Action>>>,
 }
 
@@ -26,10 +28,12 @@ pub(in crate::solver) struct Armed<'a>(&'a State, usize);
 impl Interrupt {
     pub fn raise(&self) {
         self.0.raised.store(true, SeqCst);
-        self.0.actions.lock().iter().flatten().for_each(|action| action());
+        for action in self.0.actions.lock().iter().flatten() {
+            action();
+        }
     }
 
-    /// For the next shot. No search may be running.
+    /// Lowers it for the next shot. No search may be running.
     pub fn reset(&self) {
         self.0.raised.store(false, SeqCst);
         self.0.has_answer.store(false, SeqCst);
@@ -49,7 +53,7 @@ impl Interrupt {
         self.0.has_answer.store(true, SeqCst);
     }
 
-    /// `None` if it has been raised already.
+    /// Has `action` run if the interrupt is raised. `None` if it has been raised already.
     pub(in crate::solver) fn arm(&self, action: impl Fn() + Send + 'static) -> Option<Armed<'_>> {
         let mut actions = self.0.actions.lock();
         if self.is_raised() {
@@ -86,6 +90,27 @@ impl Interrupt {
 
 impl Drop for Armed<'_> {
     fn drop(&mut self) {
-        self.0.actions.lock()[self.1] = None;
+        let action = self.0.actions.lock()[self.1].take();
+        debug_assert!(action.is_some(), "each slot has one owner");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_action_runs_only_while_it_is_armed() {
+        let interrupt = Interrupt::default();
+        let (sender, ran) = crossbeam_channel::unbounded();
+        let arm = |name| {
+            let sender = sender.clone();
+            interrupt.arm(move || sender.send(name).unwrap())
+        };
+        drop(arm("dropped"));
+        let _armed = arm("armed");
+        interrupt.raise();
+        assert!(arm("late").is_none());
+        assert_eq!(Vec::from_iter(ran.try_iter()), ["armed"]);
     }
 }

@@ -2,14 +2,16 @@
 
 use overground_dataflows::handoff::{Literal, Rule};
 
-/// One bit for each atom. Any beyond those is false.
+/// One bit for each atom. An atom beyond the last word is false.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(in crate::solver) struct Model(Vec<u64>);
 
 impl Model {
     pub fn new(atoms: Literal, mut is_true: impl FnMut(Literal) -> bool) -> Self {
         let mut words = vec![0; atoms as usize / 64 + 1];
-        (1..=atoms).for_each(|atom| words[atom as usize / 64] |= u64::from(is_true(atom)) << (atom % 64));
+        for atom in 1..=atoms {
+            words[atom as usize / 64] |= u64::from(is_true(atom)) << (atom % 64);
+        }
         Self(words)
     }
 
@@ -42,7 +44,7 @@ impl Model {
         })
     }
 
-    /// What tells it from other answers: the truth of these atoms, or without a projection of all.
+    /// What tells this answer from others: the truth of the projected atoms, or of all if there is no projection.
     pub fn projected(&self, atoms: Option<&[Literal]>) -> Self {
         match atoms {
             Some(atoms) => Self::new(atoms.len() as Literal, |index| self.holds(atoms[index as usize - 1])),

@@ -4,6 +4,8 @@
 //! signs, and it fails where the weights of one literal add up beyond 32 bits. So weights are made
 //! positive, and the levels are scaled into one wherever that fits. Where it does not, every weight
 //! gets an atom of its own, and each level is a priority of the solver.
+//!
+//! Invariant: every weight in a sum is positive, so an answer whose sums are 0 is optimal.
 
 use std::collections::BTreeMap;
 
@@ -28,12 +30,17 @@ impl Objective {
         for cost in costs {
             let (least, sum) = by_level.entry(cost.level).or_default();
             *least += if cost.atom.is_some() { cost.weight.min(0) } else { cost.weight };
-            let weighted = |atom| (atom * cost.weight.signum() as i32, cost.weight.abs() as i32);
-            sum.extend(cost.atom.filter(|_| cost.weight != 0).map(weighted));
+            if let Some(atom) = cost.atom
+                && cost.weight != 0
+            {
+                sum.push((atom * cost.weight.signum() as i32, cost.weight.abs() as i32));
+            }
         }
         // One unit of a level outweighs all the levels below it together.
         let mut units = vec![1_i64];
-        by_level.values().for_each(|(_, sum)| units.push(units[units.len() - 1].saturating_mul(total(sum) + 1)));
+        for (_, sum) in by_level.values() {
+            units.push(units[units.len() - 1].saturating_mul(total(sum) + 1));
+        }
         let fits = units[units.len() - 1] <= i32::MAX.into();
         let mut objective = Self::default();
         for ((level, (least, sum)), unit) in by_level.into_iter().zip(units).collect::<Vec<_>>().into_iter().rev() {
@@ -46,6 +53,7 @@ impl Objective {
         if objective.sums.iter().all(Vec::is_empty) {
             objective.sums.clear();
         }
+        debug_assert!(objective.sums.iter().flatten().all(|&(_, weight)| weight > 0));
         objective
     }
 
@@ -63,7 +71,7 @@ impl Objective {
         self.levels.iter().any(|(.., unit)| unit.is_none())
     }
 
-    /// Less is better.
+    /// The total of each sum in a model. The lexicographically smaller value is the better.
     pub fn value(&self, model: &Model) -> Vec<i64> {
         let total = |sum: &Sum| {
             sum.iter().filter(|(literal, _)| model.holds(*literal)).map(|&(_, weight)| i64::from(weight)).sum()
@@ -71,7 +79,7 @@ impl Objective {
         self.sums.iter().map(total).collect()
     }
 
-    /// The cost on each level that a value stands for. What it lacks counts as 0.
+    /// The cost on each level that a value stands for. Sums that the value leaves out count as 0.
     pub fn costs(&self, value: &[i64]) -> Vec<(i64, i64)> {
         let mut rest = value.first().copied().unwrap_or(0);
         let cost = |(index, &(level, least, unit)): (usize, &(i64, i64, Option<i64>))| {

@@ -54,11 +54,13 @@ impl Command {
         if !self.is_clasp() {
             return (words, false);
         }
-        words.extend(
-            (!program.heuristics.is_empty() && !self.has_flag(&["--heu"])).then(|| "--heuristic=Domain".into()),
-        );
+        if !program.heuristics.is_empty() && !self.has_flag(&["--heu"]) {
+            words.push("--heuristic=Domain".into());
+        }
         // clasp miscounts sums if it merges equivalent atoms.
-        words.extend((program.has_weights() && !self.has_flag(&["--eq="])).then(|| "--eq=0".into()));
+        if program.has_weights() && !self.has_flag(&["--eq="]) {
+            words.push("--eq=0".into());
+        }
         let counts =
             self.has_flag(&["-n", "--models", "--opt-m"]) || self.words.iter().any(|word| word.parse::<u64>().is_ok());
         let lists = models != 1 && !counts;
@@ -73,7 +75,7 @@ pub(in crate::solver) struct External {
     command: Command,
     /// The most answers that are wanted, if one run may list them.
     models: usize,
-    /// With the objective in place of the costs.
+    /// What the solver is given: the residual, with the objective in place of its costs.
     program: Residual,
     objective: Objective,
     /// All of the residual, to check answers against.
@@ -153,7 +155,9 @@ impl External {
     ) -> Result<(Vec<Model>, bool), Error> {
         loop {
             let mut program = self.program.clone();
-            constraints.iter().for_each(|body| program.add_rule(&[], body));
+            for body in constraints {
+                program.add_rule(&[], body);
+            }
             let (found, complete) = self.run(&program, &self.command.completed(models, &program).0, interrupt)?;
             let (count, mut minimal) = (found.len(), Vec::new());
             for model in found {
@@ -234,7 +238,9 @@ impl Search for External {
             let (answers, complete) = self.answers(&[unchanged], 1, interrupt)?;
             match answers.first().filter(|model| complete && self.objective.value(model) == optimum) {
                 Some(model) => {
-                    atoms.iter().filter(|&&atom| model.holds(atom) == brave).for_each(|&atom| result.set(atom, brave))
+                    for &atom in atoms.iter().filter(|&&atom| model.holds(atom) == brave) {
+                        result.set(atom, brave);
+                    }
                 }
                 None => return Ok(complete.then_some(result)),
             }

@@ -8,19 +8,10 @@
 
 use hashbrown::HashMap;
 
-use super::Literal;
-use super::emit::Emitter;
-use super::slice::{Given, Local};
+use super::{Emitter, Negation};
+use crate::handoff::Literal;
+use crate::handoff::slice::{Given, Local};
 use crate::plan::Sign;
-
-/// An atom that must hold if another is false.
-pub(super) struct Negation {
-    /// The aggregate, or the instance of a condition, that it is for, and the component of their predicates.
-    whole: Literal,
-    component: usize,
-    head: Literal,
-    of: Local,
-}
 
 /// What saturation needs to know of the whole that it is at.
 struct Saturating<'a> {

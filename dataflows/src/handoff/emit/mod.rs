@@ -1,24 +1,39 @@
 //! Writes what is undecided in a slice as a [`Residual`].
 //!
 //! Atoms that only abbreviate a body, and aggregates, are defined when something needs them. So
-//! the elements of an aggregate that no live rule reads never reach the solver.
+//! the elements of an aggregate that no live rule reads never reach the solver. `weights` writes the
+//! aggregates, `falsity` the negations inside recursive ones, and `directives` all that is no rule.
+//!
+//! Invariant: only undecided atoms get numbers, so the residual has no literal whose truth is known.
+
+mod directives;
+mod falsity;
+mod weights;
 
 use std::ops::ControlFlow;
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::falsity::Negation;
 use super::residual::NO_ORIGIN;
 use super::slice::{Given, Local, Slice};
-use super::{Cost, Heuristic, Literal, Refusal, Residual, Rule};
+use super::{Literal, Refusal, Residual, Rule};
 use crate::opt::{AtomId, RuleView};
-use crate::plan::{Fault, PredicateId, Role, RuleKind, Sign};
+use crate::plan::{Fault, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
+/// An atom that must hold if another is false.
+struct Negation {
+    /// The aggregate, or the instance of a condition, that it is for, and the component of their predicates.
+    whole: Literal,
+    component: usize,
+    head: Literal,
+    of: Local,
+}
+
 pub(super) struct Emitter<'a> {
-    pub slice: &'a Slice<'a>,
-    pub symbols: &'a Symbols,
+    slice: &'a Slice<'a>,
+    symbols: &'a Symbols,
     pub residual: Residual,
     /// The number of each atom, or 0.
     pub numbers: Vec<Literal>,
@@ -29,10 +44,12 @@ pub(super) struct Emitter<'a> {
     first_atom: Literal,
     /// The head and then the body of the rule at hand.
     literals: Vec<Literal>,
+    /// The abbreviations and aggregates that have a number, and whose rules are still to be written.
     undefined: Vec<Local>,
     /// The head of each weight rule, by a hash of its body.
-    pub sums: HashMap<u128, Literal>,
-    pub negations: Vec<Negation>,
+    sums: HashMap<u128, Literal>,
+    negations: Vec<Negation>,
+    /// The number of each term that is an end of an `#edge`.
     nodes: HashMap<Value, i32>,
     /// By level, the least and the greatest cost.
     cost_ranges: HashMap<i64, (i64, i64)>,
@@ -75,14 +92,16 @@ impl<'a> Emitter<'a> {
                 emitter.aggregate(atom)?;
             } else {
                 let derivers: SmallVec<[_; 4]> = slice.derivers(atom).collect();
-                derivers.into_iter().rev().for_each(|rule| emitter.rule(rule));
+                for rule in derivers.into_iter().rev() {
+                    emitter.rule(rule);
+                }
             }
         }
         emitter.saturate();
         Ok(emitter)
     }
 
-    /// One whose residual has nothing but an empty constraint.
+    /// Replaces the residual by one that has nothing but an empty constraint.
     pub fn refuted(self) -> Self {
         let mut emitter = Self::new(self.slice, self.symbols, self.first_atom - 1);
         emitter.residual.add_rule(&[], &[]);
@@ -170,6 +189,7 @@ impl<'a> Emitter<'a> {
     #[inline(never)]
     fn number(&mut self, atom: Local) -> Literal {
         let (state, predicate) = (&self.slice.atoms[atom], self.slice.predicate(atom));
+        debug_assert!(state.truth.is_none(), "a decided atom needs no number");
         match state.given {
             Given::Known(number) => return number,
             Given::External => {
@@ -292,79 +312,7 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// The number of an atom that is not false, unless it is true.
-    fn condition(&mut self, atom: Local) -> Option<Literal> {
-        self.slice.atoms[atom].truth.is_none().then(|| self.atom(atom))
-    }
-
-    /// The number of the atom that a directive is about, if that is undecided.
-    fn target(&mut self, predicate: PredicateId, arguments: &[Value]) -> Option<Literal> {
-        let target = self.slice.local(self.slice.store.find_atom(predicate, arguments)?)?;
-        self.condition(target)
-    }
-
-    /// Writes what an atom that may be true means beyond the rules.
-    fn directives(&mut self, atom: Local) -> Result<(), Refusal> {
-        let (predicate, arguments) = (self.slice.predicate(atom), self.slice.arguments(atom));
-        if predicate.settled || matches!(self.slice.atoms[atom].given, Given::Known(_) | Given::Decided(_)) {
-            return Ok(());
-        }
-        if predicate.shown || predicate.remembered {
-            let condition = self.condition(atom);
-            self.residual.list(self.slice.store[self.slice.atoms[atom].id].predicate, arguments, condition);
-        }
-        let mut projected = if predicate.projected { self.condition(atom) } else { None };
-        match predicate.role {
-            Role::Cost => {
-                let cost = Cost {
-                    weight: arguments[0].to_count(),
-                    level: arguments[1].to_count(),
-                    atom: self.condition(atom),
-                };
-                if cost.atom.is_some() && cost.weight.abs() > i32::MAX.into() {
-                    return Err(self.refusal(atom, Fault::Weight));
-                }
-                let (low, high) = self.cost_ranges.entry(cost.level).or_default();
-                *if cost.weight < 0 { &mut *low } else { &mut *high } += cost.weight;
-                if Value::integer(*low).and(Value::integer(*high)).is_none() {
-                    return Err(self.refusal(atom, Fault::Overflow));
-                }
-                self.residual.costs.push(cost);
-            }
-            Role::Edge => {
-                let [from, to] = [0, 1].map(|end| {
-                    let next = self.nodes.len() as i32;
-                    *self.nodes.entry(arguments[end]).or_insert(next)
-                });
-                let edge = (from, to, self.condition(atom));
-                self.residual.edges.push(edge);
-            }
-            Role::Heuristic(about) => self.heuristic(atom, about, arguments),
-            Role::Project(about) => projected = self.target(about, arguments),
-            _ => {}
-        }
-        if let Some(projection) = &mut self.residual.projection {
-            projection.extend(projected);
-        }
-        Ok(())
-    }
-
-    fn heuristic(&mut self, directive: Local, about: PredicateId, arguments: &[Value]) {
-        let Some((arguments, &[bias, priority, modifier])) = arguments.split_last_chunk() else { return };
-        let modifier = self.symbols.spell(modifier);
-        if let Some(modifier) = Heuristic::MODIFIERS.iter().position(|&known| known == modifier)
-            && priority.to_count() >= 0
-            && let Some(atom) = self.target(about, arguments)
-        {
-            // clasp holds 16 bits of each, and clamps as this does.
-            let bias = bias.to_count().clamp(i16::MIN.into(), i16::MAX.into()) as i16;
-            let priority = priority.to_count().min(u16::MAX.into()) as u16;
-            let heuristic = Heuristic { atom, modifier, bias, priority, condition: self.condition(directive) };
-            self.residual.heuristics.push(heuristic);
-        }
-    }
-
-    /// Blames the statement that derives an atom, or that it was added for.
+    /// The refusal of a fault in an atom. It names the statement that derives the atom, or that the atom was added for.
     pub fn refusal(&self, atom: Local, fault: Fault) -> Refusal {
         let templates = &self.slice.store.schema.templates;
         let deriver =

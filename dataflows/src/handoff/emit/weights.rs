@@ -4,15 +4,17 @@
 //! have the same weighted literals, so neighbouring bounds share their atoms, and the solver sees that
 //! they are related. A member of negative weight counts when it is false, which is a matter for
 //! `falsity` if the aggregate is recursive and not convex.
+//!
+//! Invariant: the weights of a rule are positive, at most its bound, and add up to at least the bound within 32 bits.
 
 use std::cmp::Ordering;
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::decide::compare_sum;
-use super::emit::Emitter;
-use super::slice::Local;
-use super::{Literal, Refusal, Rule};
+use super::Emitter;
+use crate::handoff::decide::compare_sum;
+use crate::handoff::slice::Local;
+use crate::handoff::{Literal, Refusal, Rule};
 use crate::plan::{Comparison, Fault, Function};
 use crate::values::Value;
 
@@ -76,7 +78,9 @@ impl Emitter<'_> {
                 Comparison::Unequal => {
                     let sides = [bound(Comparison::Less)?, bound(Comparison::Greater)?];
                     let either = self.residual.add_atom();
-                    sides.into_iter().for_each(|side| self.define(either, &[side]));
+                    for side in sides {
+                        self.define(either, &[side]);
+                    }
                     conjuncts.push(Formula::Literal(either));
                 }
                 _ => conjuncts.push(bound(comparison)?),
@@ -139,7 +143,9 @@ impl Emitter<'_> {
         let has_sign = |sign| weights.iter().any(|&(_, weight)| weight.signum() == sign);
         let is_turned = if has_sign(1) && has_sign(-1) { is_upper } else { has_sign(-1) };
         if is_turned && target.not_convex_in.is_none() {
-            weights.iter_mut().for_each(|(_, weight)| *weight = -*weight);
+            for (_, weight) in &mut weights {
+                *weight = -*weight;
+            }
             return self.sum(target, &weights, 1 - bound, false).map(Formula::negated);
         }
         self.sum(target, &weights, bound, target.is_one_sum)
@@ -158,12 +164,7 @@ impl Emitter<'_> {
         if bound <= 0 || sizes.iter().sum::<i128>() < bound {
             return Ok(Formula::Constant(bound <= 0));
         }
-        // A common factor does not count, nor does what a weight has beyond the bound.
-        for _ in 0..2 {
-            let factor = sizes.iter().fold(0, |factor, &size| gcd(factor, size));
-            bound = (bound + factor - 1) / factor;
-            sizes.iter_mut().for_each(|size| *size = (*size / factor).min(bound));
-        }
+        bound = reduce(&mut sizes, bound);
         if sizes.iter().sum::<i128>() > i32::MAX.into() {
             return Err(self.refusal(target.atom, Fault::Weight));
         }
@@ -175,7 +176,9 @@ impl Emitter<'_> {
         let body: Vec<_> = weights.iter().map(literal).collect();
         let sizes: Vec<_> = sizes.iter().map(|&size| size as i32).collect();
         let mut hasher = Xxh3::new();
-        body.iter().chain(&sizes).chain([&(bound as i32)]).for_each(|word| hasher.update(&word.to_le_bytes()));
+        for word in body.iter().chain(&sizes).chain([&(bound as i32)]) {
+            hasher.update(&word.to_le_bytes());
+        }
         let fingerprint = hasher.digest128();
         if let Some(&head) = self.sums.get(&fingerprint) {
             return Ok(Formula::Literal(head));
@@ -195,6 +198,20 @@ impl Emitter<'_> {
     }
 }
 
+/// Makes positive weights smaller, and returns the bound that just the same sets of them reach. A common factor does not
+/// count, nor does what a weight has beyond the bound.
+fn reduce(weights: &mut [i128], mut bound: i128) -> i128 {
+    for _ in 0..2 {
+        let factor = weights.iter().fold(0, |factor, &weight| gcd(factor, weight));
+        bound = (bound + factor - 1) / factor;
+        for weight in &mut *weights {
+            *weight = (*weight / factor).min(bound);
+        }
+    }
+    debug_assert!(weights.iter().all(|&weight| weight > 0) && weights.iter().sum::<i128>() >= bound);
+    bound
+}
+
 fn gcd(left: i128, right: i128) -> i128 {
     if right == 0 {
         left
@@ -202,5 +219,28 @@ fn gcd(left: i128, right: i128) -> i128 {
         right
     } else {
         gcd(right, left % right)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reduced_weights_reach_their_bound_in_the_same_sets() {
+        let reaching = |weights: [i128; 3], bound| {
+            let sum =
+                |set: usize| (0..3).filter(|index| set >> index & 1 == 1).map(|index| weights[index]).sum::<i128>();
+            Vec::from_iter((0..8).filter(|&set| sum(set) >= bound))
+        };
+        for weights in [[6, 9, 12], [4, 4, 101], [1, 2, 3]] {
+            for bound in 1..=weights.iter().sum() {
+                let mut reduced = weights;
+                let reduced_bound = reduce(&mut reduced, bound);
+                assert_eq!(reaching(reduced, reduced_bound), reaching(weights, bound), "{weights:?} {bound}");
+            }
+        }
+        let mut weights = [4, 4, 101];
+        assert_eq!((reduce(&mut weights, 8), weights), (2, [1, 1, 2]));
     }
 }

@@ -2,20 +2,22 @@
 //!
 //! clasp would merge them itself, but miscounts sums when it does. An atom whose only rule is `a :- b.` can
 //! be replaced by `b` everywhere, and the answers stay the same.
+//!
+//! Invariant: an original repeats no other atom, so one lookup finds it.
 
 use overground_dataflows::handoff::{Literal, Residual};
 
-/// For each atom above `known`, the atom that it repeats, or 0. An atom that is repeated repeats none.
+/// For each atom above `known`, the atom that it repeats, or 0.
 pub(super) struct Aliases {
     known: Literal,
     originals: Vec<Literal>,
 }
 
-/// In place of an original, while the rules are read.
+/// These three stand in place of an original while the rules are read.
 const NO_RULE: Literal = 0;
 const OTHER_RULES: Literal = -1;
 const SUM: Literal = -2;
-/// In place of an original, while a chain is followed.
+/// This one does so while a chain is followed.
 const VISITED: Literal = -3;
 
 impl Aliases {
@@ -38,8 +40,13 @@ impl Aliases {
             *entry = (*entry).min(OTHER_RULES);
         }
         let mut chain = Vec::new();
-        (known + 1..=program.atoms).for_each(|atom| aliases.shorten(atom, &mut chain));
-        aliases.originals.iter_mut().for_each(|original| *original = (*original).max(0));
+        for atom in known + 1..=program.atoms {
+            aliases.shorten(atom, &mut chain);
+        }
+        for original in &mut aliases.originals {
+            *original = (*original).max(0);
+        }
+        debug_assert!(aliases.originals.iter().all(|&original| aliases.original(original).is_none()));
         aliases
     }
 
@@ -65,7 +72,9 @@ impl Aliases {
             *self.entry(last) = OTHER_RULES;
             atom = last;
         }
-        chain.drain(..).for_each(|alias| *self.entry(alias) = atom);
+        for alias in chain.drain(..) {
+            *self.entry(alias) = atom;
+        }
     }
 
     /// The atom that this one repeats.

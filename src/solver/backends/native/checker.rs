@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use super::call::{Call, check, fetch, renumber};
 use crate::solver::problem::Model;
 
+/// How many of the last clauses are remembered, to notice one that comes again.
 const RECENT: usize = 64;
 
 /// Gives clauses that the model violates, or none to accept it.
@@ -26,7 +27,7 @@ pub(super) struct Checker {
     /// clasp does not store a clause that conflicts as it is added, unless it is static. Under
     /// optimisation it may then offer the same assignment for ever, so one that comes again is static.
     recent: VecDeque<Vec<Literal>>,
-    /// After this, no model may be trusted.
+    /// Why the check failed, if it has. No model may be trusted after that.
     failure: Option<String>,
     has_judged: bool,
 }

@@ -18,10 +18,12 @@ fn evaluate(rule: &Rule<'_>, model: &Model) -> Option<bool> {
     (!has_fired || rule.choice || rule.head.iter().any(|&head| model.holds(head))).then_some(has_fired)
 }
 
-/// Externals need no rule.
+/// By atom, its supports before any rule has fired: one for an external, which needs no rule.
 fn initial_supports(program: &Residual) -> Vec<u32> {
     let mut supports = vec![0; program.atoms as usize + 1];
-    program.externals.iter().for_each(|&(atom, _)| supports[atom as usize] = 1);
+    for &(atom, _) in &program.externals {
+        supports[atom as usize] = 1;
+    }
     supports
 }
 
@@ -29,7 +31,11 @@ pub(super) fn is_supported_model(program: &Residual, model: &Model) -> bool {
     let mut supports = initial_supports(program);
     for rule in program.rules() {
         match evaluate(&rule, model) {
-            Some(true) => rule.head.iter().for_each(|&head| supports[head as usize] = 1),
+            Some(true) => {
+                for &head in rule.head {
+                    supports[head as usize] = 1;
+                }
+            }
             Some(false) => {}
             None => return false,
         }

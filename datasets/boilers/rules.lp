@@ -1,7 +1,7 @@
-% Alarms from a table of readings. Temperatures are in tenths of a degree.
+% Temperatures are in tenths of a degree.
 hot(B)    :- temp(B,T), T > 900.
-heard(B)  :- temp(B,_).
-alarm(B)  :- hot(B) always in [2 min].
-silent(B) :- heard(B) in [10 min], not heard(B) in [1 min].
-
-#show alarm/1. #show silent/1.
+% Hot now, two minutes ago, and all the time in between.
+alarm(B)  :- hot(B) always in [2 min], hot(B) in {2 min}.
+% It has reported lately, but not now.
+silent(B) :- temp(B,_) in [10 min], not temp(B,_).
+#show hot/1. #show alarm/1. #show silent/1.

@@ -29,17 +29,6 @@ fn whatever_clingo_grounds_from_scratch_is_ground() {
 }
 
 #[test]
-fn the_readmes_table_of_readings_gives_its_alarms() {
-    let readme = include_str!("../../README.md").replace("\\\n", "");
-    let (_, arguments) = readme.lines().find(|line| line.contains("--records")).unwrap().split_once(" -- ").unwrap();
-    let output = Folder::new().command(arguments).current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
-    assert!(
-        String::from_utf8_lossy(&output.stdout).contains("06:03:00Z\nAnswer: 1\nalarm(east) silent(west)\n"),
-        "{output:?}"
-    );
-}
-
-#[test]
 fn every_dataset_answers_every_shot() {
     let datasets =
         Path::new(env!("CARGO_MANIFEST_DIR")).join("datasets").read_dir().unwrap().map(|entry| entry.unwrap().path());

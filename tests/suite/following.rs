@@ -99,16 +99,21 @@ fn a_wrong_first_row_of_a_source_harms_no_other_source() {
     folder.write("b.log", "at\n99000000\n");
     let run = Follower::start(&folder, "--records a.log --fact m(at) --time at --records b.log --fact m(at) --time at");
     run.expect("m(1)");
-    for time in 2..6 {
+    // Three rows speak against the wrong one. Its refusal may come before or after the row that follows them.
+    let mut refusals = Vec::new();
+    for time in 2..7 {
         folder.append("a.log", format!("{time}\n"));
-        // The first row counts against it too, if the end of its file had been seen.
-        let reply = run.replies.recv_timeout(PATIENCE).unwrap();
-        if reply["error"].as_str().is_some_and(|error| error.starts_with("b.log:2")) {
-            return run.expect(&format!("m({time})"));
+        let mut reply = run.replies.recv_timeout(PATIENCE).unwrap();
+        if let Some(error) = reply["error"].as_str() {
+            refusals.push(error.to_owned());
+            reply = run.replies.recv_timeout(PATIENCE).unwrap();
         }
         assert_eq!(atoms(&reply), [format!("m({time})")]);
     }
-    panic!("the row was not refused");
+    match &refusals[..] {
+        [] => run.expect("b.log:2"),
+        refusals => assert!(matches!(refusals, [only] if only.starts_with("b.log:2")), "{refusals:?}"),
+    }
 }
 
 #[test]

@@ -139,7 +139,8 @@ mod tests {
         residual.atoms = 2;
         residual.add_rule(&[1, 2], &[]);
         let Shifted { program, cycles } = shift(&residual);
-        let rules = Vec::from_iter(program.rules().map(|rule| (rule.choice, rule.head, rule.body)));
+        let mut rules = Vec::from_iter(program.rules().map(|rule| (rule.choice, rule.head, rule.body)));
+        rules.sort_unstable();
         assert_eq!(rules, [(false, &[1][..], &[-2][..]), (false, &[2], &[-1])]);
         assert!(cycles.is_empty());
 

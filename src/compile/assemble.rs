@@ -16,7 +16,7 @@ use crate::syntax::ast::{self, BodyItem, Directive, Head, Signature, Statement, 
 use crate::syntax::{Constants, Diagnostic, Evaluator, Fact, FactReader, Form, Parser, Sources, Span, Trouble};
 use crate::term::Function;
 
-/// A fact that stands for more than this many stays a rule, where deadlines and limits apply to it.
+/// A fact whose intervals and pools expand to more atoms than this stays a rule, so that deadlines and limits apply.
 const MOST_EXPANDED: usize = 1 << 20;
 const MOST_REPORTED: usize = 20;
 
@@ -172,10 +172,10 @@ struct Assembly<'a> {
     normaliser: Normaliser<'a>,
     symbols: &'a Symbols,
     constants: &'a Constants,
-    /// The rows of each predicate, and where the first was stated.
+    /// The rows of each predicate, and where its first fact was stated.
     facts: BTreeMap<Signature, (Changes, Span)>,
     spans: Vec<Span>,
-    /// The shown predicates, unless all are.
+    /// The predicates that `#show` names. `None` means that all are shown.
     shown: Option<HashSet<PredicateId>>,
     projected: Vec<PredicateId>,
     defined: HashSet<PredicateId>,
@@ -242,7 +242,7 @@ impl Assembly<'_> {
         self.facts.entry(signature).or_insert_with(|| (Changes::new(arguments.len()), span)).0.push(arguments, 1);
     }
 
-    /// Adds the facts that an atom stands for, unless that goes past a limit.
+    /// Adds the facts that an atom stands for. Returns false if that goes past a limit.
     fn expand(&mut self, atom: &ast::Term, span: Span) -> bool {
         let (evaluator, mut count) = (Evaluator::new(self.symbols, self.constants, MOST_EXPANDED), 0);
         let expanded = evaluator.facts(atom, false, &mut |fact| {

@@ -1,7 +1,10 @@
-//! The binding graph of a rule: which of its values can be had from which.
+//! The binding graph of a rule: which of its values can be computed from which others.
 //!
-//! Each subterm is a node, and each operation or comparison a link between nodes. Safety, the
-//! analysis of recursion, join order and the steps of a join all follow the same links.
+//! Each subterm is a node, and each operation or comparison a link between nodes. Safety, the analysis of recursion,
+//! join order and the steps of a join all follow the same links.
+//!
+//! Invariant: equal subterms share one node, and [`Graph::close`] follows a link at most once, after which all of the
+//! link's nodes are bound.
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{BinaryOperator, Certainty, Comparison, FunctionId, SiteId, UnaryOperator, Wanted};
@@ -14,7 +17,7 @@ pub(crate) type Node = usize;
 #[derive(Clone, Debug)]
 pub(crate) enum Link {
     Equal(Node, Node),
-    /// The first gets the value of the second, which only reading a relation can bind.
+    /// The first node gets the value of the second, which only reading a relation can bind.
     Assign(Node, Node),
     Compare(Comparison, Node, Node),
     Unary {
@@ -61,7 +64,7 @@ pub(crate) enum Link {
 pub(crate) enum Use {
     /// From its operands to its result, or from one side of an equation to the other.
     Forward,
-    /// From its result to its operands. It may fail.
+    /// From its result to its operands. This is a match, which may fail.
     Backward,
     /// Between nodes that are all bound.
     Test,
@@ -70,7 +73,7 @@ pub(crate) enum Use {
 }
 
 impl Link {
-    /// Its result, if it has one, comes first.
+    /// The nodes that the link connects. Its result, if it has one, comes first.
     pub fn nodes(&self) -> Vec<Node> {
         match *self {
             Self::Equal(left, right) | Self::Assign(left, right) | Self::Compare(_, left, right) => vec![left, right],
@@ -86,7 +89,7 @@ impl Link {
         }
     }
 
-    /// Whether following it this way only takes apart or compares values that exist.
+    /// Whether following the link this way makes no new value, but only takes apart or compares existing ones.
     pub fn inspects(&self, way: Use) -> bool {
         match self {
             Self::Equal(..) | Self::Assign(..) | Self::Compare(..) => true,
@@ -96,7 +99,7 @@ impl Link {
     }
 }
 
-/// Equal subterms share a node.
+/// What identifies a subterm, so that equal subterms share a node.
 #[derive(PartialEq, Eq, Hash)]
 enum Shape {
     Value(Value),
@@ -106,7 +109,7 @@ enum Shape {
     Binary(BinaryOperator, Node, Node),
 }
 
-/// A link that was followed, and the nodes that this bound.
+/// A link that was followed, and the nodes that it bound.
 #[derive(Clone, Debug)]
 pub(crate) struct Followed {
     pub link: usize,
@@ -190,14 +193,15 @@ impl Graph {
         self.link(Link::Guards { least, greatest, guards, certainty, wanted });
     }
 
-    /// The constants, and these nodes.
+    /// By node: whether it is a constant or one of `nodes`.
     pub fn bound(&self, nodes: impl IntoIterator<Item = Node>) -> Vec<bool> {
         let mut bound: Vec<_> = self.constants.iter().map(Option::is_some).collect();
         nodes.into_iter().for_each(|node| bound[node] = true);
         bound
     }
 
-    /// For `target = factor * operand + offset` with constant factor and offset: those three.
+    /// If the link is `target = factor * operand + offset` with constant factor and offset:
+    /// `(operand, factor, offset)`.
     pub fn linear(&self, link: &Link) -> Option<(Node, i64, i64)> {
         let &Link::Binary { operator, left, right, .. } = link else { return None };
         let integer = |node: Node| self.constants[node].and_then(Value::as_integer);

@@ -1,4 +1,6 @@
 //! Finds the intervals that linear comparisons imply, as in `p(X) :- 1 < X < 4.`
+//!
+//! Invariant: an inferred interval contains every value that satisfies the comparisons, so it drops no instance.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +9,7 @@ use overground_dataflows::values::Value;
 
 use super::ir::{Literal, Term, Variable, Variables};
 
-/// Bounds that feed each other can creep towards each other for ever.
+/// Limits the passes, as bounds that depend on each other, such as `X < Y < X`, would tighten for ever.
 const MOST_PASSES: usize = 64;
 
 /// The sum of each variable times its factor, and a constant.

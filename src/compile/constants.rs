@@ -1,4 +1,6 @@
 //! The values of `#const` and `-c`. Definitions may use each other, in any order.
+//!
+//! Invariant: a constant is evaluated after all those that it uses.
 
 use std::collections::BTreeMap;
 

@@ -1,12 +1,13 @@
 //! The dependency graph of the predicates.
+//!
+//! Invariant: no predicate's strongly connected component (SCC) has a lower number than that of a predicate it reads.
 
 use overground_dataflows::plan::PredicateId;
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::ir::Rules;
 
-/// For each predicate the number of its strongly connected component, counting only the reads of
-/// predicates that `counts` accepts. A component's number is greater than those it depends on.
+/// By predicate: the number of its SCC, counting only the reads of predicates that `counts` accepts.
 pub(super) fn components(rules: &Rules, counts: impl Fn(PredicateId) -> bool) -> Vec<usize> {
     let mut graph = DiGraph::<(), ()>::new();
     rules.ids().for_each(|_| _ = graph.add_node(()));
@@ -24,7 +25,7 @@ pub(super) fn components(rules: &Rules, counts: impl Fn(PredicateId) -> bool) ->
     numbers
 }
 
-/// Which way marks spread over rules.
+/// The direction in which rules are followed.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Towards {
     Heads,

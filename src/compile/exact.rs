@@ -1,8 +1,10 @@
 //! Finds where overgrounding is unsafe.
 //!
-//! Joining the facts of different shots can diverge although each shot is small: in a recursion
-//! that invents values, and in an aggregate that assigns over open atoms. Those rules, and all
-//! that feed them, are *exact*: they read the current shot alone, and prune as clingo does.
+//! Joining the facts of different shots can diverge although each shot is small: in a recursion that invents values,
+//! and in an aggregate that assigns over open atoms. Those rules, and all that feed them, are *exact*: they read the
+//! current shot alone, and prune as clingo does.
+//!
+//! Invariant: the rules of an exact predicate read only exact predicates.
 
 use overground_dataflows::plan::{PredicateId, Role, RuleKind};
 
@@ -32,7 +34,7 @@ fn invents(rule: &Rule, recursive: impl Fn(PredicateId) -> bool) -> bool {
     !heads.into_iter().all(|node| bound[node])
 }
 
-/// Whether only the possibility of its body counts, so that history would show in the answers.
+/// Whether the rule takes effect as soon as its body may be true. Retained facts would then change the answers.
 pub(super) fn asks_possibility(rules: &Rules, rule: &Rule) -> bool {
     matches!(rule.kind, RuleKind::External(_))
         || rule.heads.iter().any(|head| matches!(rules[head.predicate].role, Role::Project(_)))

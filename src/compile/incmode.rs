@@ -7,7 +7,7 @@ use crate::syntax::{Constants, Diagnostic, Span};
 const RESULTS: [&str; 3] = ["SAT", "UNSAT", "UNKNOWN"];
 
 pub(crate) struct Incmode {
-    /// `imin`, `imax` and `istop`.
+    /// The values of `imin`, `imax` and `istop`.
     pub least: i64,
     pub most: Option<i64>,
     pub stops_at: String,

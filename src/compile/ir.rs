@@ -1,6 +1,6 @@
 //! Rules after normalisation: no pools, no intervals inside terms, and numbered variables.
 //!
-//! A variable's number is unique in the program, so a local one never meets another of its name.
+//! A variable's number is unique in the program, so a local variable is never confused with another of the same name.
 
 use std::collections::BTreeSet;
 
@@ -20,7 +20,7 @@ pub(crate) type Variables = BTreeSet<Variable>;
 #[derive(Clone, Debug)]
 pub(crate) enum Term {
     Value(Value),
-    /// One that the compiler made has no span.
+    /// A variable that the compiler made has no span.
     Variable(Variable, Option<Span>),
     Function(Value, Vec<Term>),
     Unary(UnaryOperator, Box<Term>, SiteId),
@@ -60,7 +60,7 @@ impl Term {
         if let Self::Variable(variable, _) = self { Some(*variable) } else { None }
     }
 
-    /// Whether it holds an operation, which may be undefined.
+    /// Whether the term contains an operation, whose result may be undefined.
     pub fn computes(&self) -> bool {
         matches!(self, Self::Unary(..) | Self::Binary(..)) || self.children().iter().any(Self::computes)
     }
@@ -153,7 +153,7 @@ pub(crate) struct Element {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Origin {
     pub span: Span,
-    /// How many plain literals of its body come before it.
+    /// How many plain literals come before it in the body.
     pub position: usize,
     /// Whether its elements were written without tuples, so that the compiler has made those.
     pub counts_literals: bool,
@@ -198,7 +198,7 @@ impl Compound {
         }
     }
 
-    /// Its terms but for the guards.
+    /// All terms of the compound except its guards.
     pub fn inner_terms(&self) -> Vec<&Term> {
         let mut terms: Vec<_> = self.literals().into_iter().flat_map(Literal::terms).collect();
         if let Self::Aggregate { elements, .. } = self {
@@ -207,7 +207,7 @@ impl Compound {
         terms
     }
 
-    /// The global variables that its elements depend on, which name its groups.
+    /// The global variables that the elements depend on. Each combination of their values is one *group*.
     pub fn key(&self, globals: &Variables) -> Variables {
         &variables(self.inner_terms()) & globals
     }
@@ -221,13 +221,13 @@ pub(crate) struct Lookup {
     pub members: PredicateId,
     pub key: Vec<Term>,
     pub guards: Vec<Guard>,
-    /// Whether it binds the variables of a guard.
+    /// Whether the aggregate binds the variables of a guard, as in `N = #count { ... }`.
     pub assigns: bool,
     /// Whether it is negated, once or twice, and its elements depend on the head of its own rule.
     pub circular: bool,
-    /// Over open members: an atom that holds for every group which may be asked for.
+    /// If the members are open: an atom that holds for every group which the rule may need.
     pub domain: Option<Atom>,
-    /// Over open members: the predicate that stands for it in ground rules.
+    /// If the members are open: the predicate that replaces the aggregate in ground rules.
     pub stand_in: Option<PredicateId>,
 }
 
@@ -263,7 +263,7 @@ impl Body {
         self.literals.iter().flat_map(Literal::terms).chain(guards.map(|(_, term)| term)).chain(keys)
     }
 
-    /// Each predicate that it reads, and whether more of its atoms can only make the body truer.
+    /// Each predicate that the body reads, and whether it does so monotonically, that is in a plain positive literal.
     pub fn reads(&self) -> impl Iterator<Item = (PredicateId, bool)> {
         let plain =
             self.literals.iter().filter_map(Literal::atom).map(|(sign, atom)| (atom.predicate, sign == Sign::Positive));
@@ -294,7 +294,7 @@ impl Rule {
         self.heads.iter().flat_map(|head| &head.arguments).chain(self.body.global_terms())
     }
 
-    /// Whether it has no variable and no aggregate, and so at most one instance.
+    /// Whether the rule has no variable, aggregate or call, and so at most one instance.
     pub fn is_ground(&self) -> bool {
         self.body.compounds.is_empty()
             && self.body.lookups.is_empty()
@@ -302,7 +302,7 @@ impl Rule {
             && !self.body.literals.iter().any(|literal| matches!(literal, Literal::Call(_)))
     }
 
-    /// Whether it derives its one head atom whenever its body holds.
+    /// Whether the rule derives its one head atom whenever its body holds.
     pub fn is_normal(&self) -> bool {
         self.kind == RuleKind::Disjunctive && self.heads.len() == 1
     }
@@ -349,7 +349,7 @@ impl Rules {
         Variable(self.variables)
     }
 
-    /// A predicate that shots may state facts of.
+    /// Adds a predicate that shots may state facts of.
     pub fn declare(&mut self, name: String, arity: usize) -> PredicateId {
         self.predicates.push(Predicate {
             name,
@@ -366,14 +366,14 @@ impl Rules {
         PredicateId::at(self.predicates.len() - 1)
     }
 
-    /// An internal predicate whose facts the session supplies.
+    /// Adds an internal predicate whose facts the session supplies.
     pub fn supply(&mut self, purpose: &str, arity: usize) -> PredicateId {
         let id = self.declare(format!("#{purpose}{}", self.predicates.len()), arity);
         self.supplied.insert(id);
         id
     }
 
-    /// An internal predicate that abbreviates the bodies of its rules.
+    /// Adds an internal predicate that abbreviates the bodies of its rules.
     pub fn define(&mut self, purpose: &str, arity: usize, role: Role, statement: StatementId) -> PredicateId {
         let id = self.declare(format!("#{purpose}{}", self.predicates.len()), arity);
         self[id] = Predicate { defined: true, role, statement: Some(statement), ..self[id].clone() };
@@ -403,7 +403,7 @@ impl Rules {
         body.reads().all(|(predicate, _)| self[predicate].settled)
     }
 
-    /// The positions of the rules of each predicate.
+    /// By predicate: the positions of the rules that have it in their head.
     pub fn by_head(&self) -> Vec<Vec<usize>> {
         let mut by_head = vec![Vec::new(); self.predicates.len()];
         for (index, rule) in self.rules.iter().enumerate() {

@@ -1,11 +1,11 @@
-//! The limit on the length of a rule, as planning its joins takes time quadratic in that.
+//! Limits the length of a rule, as planning its joins takes time quadratic in the length.
 
 use super::ir::{Compound, Literal, Rule};
 use crate::syntax::{Diagnostic, Span};
 
 const MAX_LENGTH: usize = 1000;
 
-/// Comparisons are no joins.
+/// The number of literals that need a join. Comparisons need none.
 fn joins(literals: &[Literal]) -> usize {
     literals.iter().filter(|literal| matches!(literal, Literal::Atom(..) | Literal::Range(..))).count()
 }
@@ -20,7 +20,7 @@ fn longest_condition(compound: &Compound) -> usize {
     .unwrap_or_default()
 }
 
-/// A long rule that is ground already needs no join.
+/// The error for a rule that is too long. A ground rule needs no join, so it may have any length.
 pub(super) fn check(rule: &Rule, span: Span) -> Option<Diagnostic> {
     let own = rule.heads.len() + joins(&rule.body.literals) + rule.body.compounds.len();
     let longest = rule.body.compounds.iter().map(longest_condition).fold(own, usize::max);

@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorKind};
 use crate::syntax::ast::{Part, Statement, StatementKind};
 use crate::syntax::{Diagnostic, Parser, Sources, Span, encoding};
 
-/// A part of a program.
+/// One file or text of a program.
 #[derive(Clone, Debug)]
 pub(crate) enum Input {
     File(PathBuf),
@@ -47,7 +47,7 @@ impl Loaded {
         Ok(())
     }
 
-    /// In the working directory, beside the file that includes it, or else in a folder of `CLINGOPATH`.
+    /// Finds an included file: in the working directory, beside the including file, or in a folder of `CLINGOPATH`.
     fn locate(&self, path: &str, from: Span) -> PathBuf {
         let beside = Path::new(self.sources.name(from.file)).with_file_name(path);
         let folders = std::env::var_os("CLINGOPATH").unwrap_or_default();

@@ -14,22 +14,22 @@ use crate::time::TimePart;
 pub(crate) enum Measure {
     /// The atom's arguments, if it held at some point.
     Some,
-    /// The same, if it held at all of them. That means nothing while the window is empty.
+    /// The atom's arguments, if it held at all points. The fact is meaningless while the window is empty.
     All,
-    /// Its arguments and the number of points, unless that is 0.
+    /// The atom's arguments and the number of points at which it held, unless that is 0.
     Count,
-    /// Its arguments and each number up to its count. If only one number is asked for, just that
-    /// and the one below, which the present may raise to it.
+    /// The atom's arguments and each number up to its count. If the rule asks for a constant `N`, only `N` and `N - 1`
+    /// get a fact: the present may raise `N - 1` to `N`.
     AtLeast(Option<i64>),
-    /// Its arguments and the `@now` of each point.
+    /// The atom's arguments and the `@now` of each point at which it held.
     Times,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Distances {
-    /// Ascending, and apart from each other.
+    /// The ranges are ascending, and neither overlap nor touch.
     pub ranges: Vec<RangeInclusive<i64>>,
-    /// Whether they are milliseconds, rather than time points.
+    /// Whether the distances are milliseconds, rather than time points.
     pub timed: bool,
 }
 
@@ -37,14 +37,14 @@ pub(crate) struct Distances {
 #[derive(Clone, Debug)]
 pub(crate) struct Lookback {
     pub predicate: PredicateId,
-    /// The predicate that stands for the window literal, and what that asks.
+    /// The predicate that stands for the window literal.
     pub literal: PredicateId,
     pub quantifier: Quantifier,
     pub distances: Distances,
     pub measure: Measure,
     pub facts: PredicateId,
-    /// If its rules need one, the predicate whose one fact is the number of past points in the
-    /// window, up to this bound.
+    /// Only for `always`: the predicate whose one fact is the number of past points in the window, and a cap on that
+    /// number.
     pub size: Option<(PredicateId, i64)>,
 }
 
@@ -67,9 +67,10 @@ pub(crate) struct Trigger {
 pub(crate) struct Lookbacks {
     pub windows: Vec<Lookback>,
     pub triggers: Vec<Trigger>,
-    /// The predicate whose one fact is `@now`, and one for each of its parts.
+    /// For `@now` (`None`) and each of its fields: the predicate whose one fact is its value.
     pub now: BTreeMap<Option<TimePart>, PredicateId>,
-    /// Each predicate with rules that is looked back at, and the one whose true atoms are remembered for it.
+    /// Pairs each derived predicate that a window reads with the predicate whose true atoms are remembered for it. The
+    /// two differ only under `#temp`.
     pub derived: Vec<(PredicateId, PredicateId)>,
 }
 
@@ -85,7 +86,7 @@ impl Lookbacks {
             || self.now.keys().any(Option::is_some)
     }
 
-    /// Whether the time of a time point shows in the rules.
+    /// Whether any rule can read the `@now` of a time point.
     pub fn read_now(&self) -> bool {
         !self.now.is_empty() || self.windows.iter().any(|window| window.measure == Measure::Times)
     }

@@ -1,7 +1,7 @@
 //! The compiler, in the order that a program passes through it:
 //!
 //! 1. `load`, `constants`, `normalise`, `length` and `safety`, driven by `assemble`, give a [`Checked`] program.
-//! 2. `split`, `lower` and `exact` give a [`Lowered`] one, for a session's options.
+//! 2. `split`, `lower` and `exact`, driven by `lowered`, give a [`Lowered`] one, for a session's options.
 //! 3. `plan` gives a dataflow's plan and the OPT's schema, for the sizes of the facts at hand.
 
 mod assemble;
@@ -66,7 +66,7 @@ pub(crate) struct Checked {
     externals: hashbrown::HashSet<PredicateId>,
     statements: Vec<Span>,
     pub sites: Vec<Span>,
-    /// Whether no `#show` hides the predicates that it does not name.
+    /// Whether every predicate is shown, as the program has no `#show` that hides any.
     pub shows_all: bool,
     pub lookbacks: lookback::Lookbacks,
     /// The functions that its rules call, by id.
@@ -93,17 +93,17 @@ pub(crate) struct Setting {
     pub filter: Option<Vec<Signature>>,
     /// Whether each shown text must have one atom.
     pub merges_shown: bool,
-    /// How its constraints can be switched off, if they can. It then shows and remembers nothing.
+    /// Set for the trials that narrow down a conflict. The program then shows and remembers nothing.
     pub relaxation: Option<Relaxation>,
 }
 
 /// Where the true atoms of a predicate are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Holder {
-    /// It has no rules, so they are the session's facts.
+    /// The predicate has no rules, so its atoms are the session's facts.
     Facts,
     SettledLayer,
-    /// It is open: the OPT has those that may be true, and the solver says which are.
+    /// The predicate is open: the OPT has the atoms that may be true, and the solver says which are.
     Opt,
 }
 
@@ -114,7 +114,7 @@ pub(crate) struct Lowered {
     mostly_ground: bool,
     /// By predicate: whether its rules read the current shot alone.
     exact: Vec<bool>,
-    /// By predicate: the number of the component that is evaluated as one loop.
+    /// By predicate: the number of its SCC, which the dataflow evaluates as one loop.
     loops: Vec<usize>,
     /// By predicate: whether it is in the head of a rule.
     has_rules: Vec<bool>,
@@ -156,7 +156,7 @@ impl Checked {
         shown.map(|head| head.predicate).collect()
     }
 
-    /// Where a statement is. The constraint against `p` together with `-p` is nowhere.
+    /// Where a statement is in the text. `None` for the built-in constraint against `p` together with `-p`.
     pub fn span_of(&self, statement: StatementId) -> Option<Span> {
         self.statements.get(statement.index()).copied()
     }
@@ -166,7 +166,7 @@ impl Checked {
         self.span_of(statement).map_or("<built in>".into(), |span| self.sources.line(span))
     }
 
-    /// Whether it has an `#external` statement for this predicate.
+    /// Whether the program has an `#external` statement for this predicate.
     pub fn has_externals_of(&self, signature: &Signature) -> bool {
         self.signatures.get(signature).is_some_and(|predicate| self.externals.contains(predicate))
     }
@@ -175,7 +175,7 @@ impl Checked {
         (name.as_str(), *arity) == ("base", 0) || self.signatures.contains_key(&guard_of(name, *arity))
     }
 
-    /// Whether it has a `#project` statement.
+    /// Whether the program has a `#project` statement.
     pub fn projects(&self) -> bool {
         self.rules.projects()
     }
@@ -233,7 +233,7 @@ fn forbid_contradictions(rules: &mut Rules, signatures: &HashMap<Signature, Pred
     }
 }
 
-/// Numbers the components as the solver sees them, where a domain is no dependency.
+/// Numbers the SCCs as the solver sees them. Domain atoms are in no ground rule, so they are no dependency.
 fn number_components(rules: &mut Rules) {
     let components = dependencies::components(rules, |read| !rules.domains.contains(&read));
     for (predicate, &component) in rules.predicates.iter_mut().zip(&components) {
@@ -257,7 +257,7 @@ impl Lowered {
         }
     }
 
-    /// The predicates from the first to the last that can have facts.
+    /// All predicates up to the last one that can have facts.
     pub fn with_facts(&self) -> &[Predicate] {
         let supplied = self.rules.supplied.last().copied();
         let last = self.signatures.values().copied().chain(supplied).fold(self.stray, PredicateId::max);

@@ -1,7 +1,7 @@
 //! Puts switches on the rules that can leave a program without answers, so that a conflict can be narrowed down.
 //!
-//! A constraint applies only while its switch is a fact. A rule in a loop through an odd number of
-//! negations is a mere choice without its switch. So a program with more switches on has no more answers.
+//! A constraint applies only while its switch is a fact. Without its switch, a rule in a loop through an odd number of
+//! negations is only a choice. So turning a switch on never adds an answer.
 
 use std::collections::BTreeSet;
 
@@ -12,7 +12,7 @@ use petgraph::unionfind::UnionFind;
 use super::dependencies::components;
 use super::ir::{Atom, Rule, Rules, Term, Variables, terms_of, variables};
 
-/// What has a switch.
+/// What gets a switch of its own.
 #[derive(Clone)]
 pub(crate) enum Relaxation {
     Statements,
@@ -25,14 +25,14 @@ pub(crate) struct InstanceSwitches {
     pub rule: Rule,
     /// The variables whose values name an instance.
     pub variables: Variables,
-    /// The predicate whose facts are the instances that apply, and the one whose possible atoms are all instances.
+    /// The facts of `applying` are the instances that apply. The possible atoms of `listed` are all instances.
     pub applying: PredicateId,
     pub listed: PredicateId,
 }
 
 pub(crate) struct Switches {
-    /// For statements, the predicate whose facts are the numbers of those that apply. For instances, the one
-    /// that has them listed while its fact `0` holds.
+    /// Under [`Relaxation::Statements`], its facts are the numbers of the statements that apply. Under
+    /// [`Relaxation::Instances`], its fact `0` turns on the listing of all instances.
     pub predicate: PredicateId,
     /// The statements that have a switch.
     pub statements: BTreeSet<StatementId>,
@@ -61,7 +61,7 @@ fn in_odd_loops(rules: &Rules) -> Vec<bool> {
             rule.heads.iter().flat_map(|head| signed_reads(rule).map(|(read, odd)| (head.predicate, read, odd)));
         reads.filter(|(head, read, _)| loops[head.index()] == loops[read.index()]).collect::<Vec<_>>()
     };
-    // Each predicate stands here twice, once for each parity. An odd loop joins the two.
+    // Each predicate has two nodes, one for each parity of negations. An odd loop connects the two.
     let mut parities = UnionFind::new(2 * loops.len());
     for (head, read, odd) in rules.rules.iter().flat_map(in_loop) {
         (0..2).for_each(|parity| {
@@ -73,8 +73,8 @@ fn in_odd_loops(rules: &Rules) -> Vec<bool> {
     rules.rules.iter().map(|rule| in_loop(rule).iter().any(is_odd)).collect()
 }
 
-/// A disjunction with conditions is a constraint where it has no alternative. This adds it with one more that holds
-/// just there, and gives that constraint.
+/// A disjunction with conditions acts as a constraint wherever it has no alternative. Adds the disjunction with a spare
+/// alternative that holds exactly there, and returns that constraint as a rule of its own.
 fn split_off_emptiness(rules: &mut Rules, disjunction: &Rule, members: PredicateId, all: &[Rule]) -> Rule {
     let (key, statement) = (variables(disjunction.global_terms()), disjunction.statement);
     let any = rules.abbreviation("any", &key, statement);

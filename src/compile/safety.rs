@@ -1,4 +1,6 @@
 //! Checks that every variable is bound, by clingo's rules.
+//!
+//! Invariant: if [`check`] reports nothing, the body binds every global variable. Lowering and planning rely on that.
 
 use overground_dataflows::plan::{Comparison, Sign, SiteId};
 

@@ -1,14 +1,14 @@
-//! Gives each shown text one atom, for the goals that tell answers apart by what they show.
+//! Gives each shown text one atom, for projection and consequences, which tell answers apart by what they show.
 //!
-//! Each `#show t : body` has a predicate of its own, so that one over settled atoms stays settled. The same
-//! term can then come from several atoms, and a projection on those would count one answer several times.
+//! Each `#show t : body` has a predicate of its own, so that one over settled atoms stays settled. The same term can
+//! then come from several atoms, and a projection on those would count one answer several times.
 
 use overground_dataflows::plan::{PredicateId, Role, StatementId};
 use overground_dataflows::values::{Kind, Symbols, Value};
 
 use super::ir::{Atom, Rules, Term};
 
-/// The name of a predicate, as that of a term. It is pinned, as a plan may come to hold it.
+/// A predicate's name as a constant. It is pinned against sweeps, as a plan may hold it.
 fn name_as_term(name: &str, symbols: &Symbols) -> Value {
     let name = symbols.constant(name.trim_start_matches('-'), name.starts_with('-'));
     symbols.pin(name);
@@ -34,7 +34,7 @@ fn may_match(term: &Term, name: Value, arity: usize, symbols: &Symbols) -> bool 
     }
 }
 
-/// Shows the terms, and the atoms that may be spelled as one of them, through one predicate.
+/// Routes all shown terms through one predicate, together with the shown atoms that may equal one of them.
 pub(super) fn merge(rules: &mut Rules, symbols: &Symbols) {
     let shows_terms = |id: PredicateId| rules[id].shown && rules[id].role == Role::Term;
     let terms: Vec<(&Term, StatementId)> = rules

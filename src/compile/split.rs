@@ -1,12 +1,14 @@
 //! Splits the predicates into settled and open ones.
+//!
+//! Invariant: a settled predicate has only normal rules, and those read only settled predicates.
 
 use overground_dataflows::plan::{PredicateId, Role};
 
 use super::dependencies::{Towards, components, spread};
 use super::ir::Rules;
 
-/// Every join must be planned. With more rules than this that are ground already, or one
-/// with more literals, as in a generated program, they are all open, and the OPT takes them as they are.
+/// Planning a join for each ground rule of a generated program is slow. So if there are more ground rules than this, or
+/// one has more literals, all ground rules count as open and go to the OPT without joins.
 const MOST_GROUND_RULES: usize = 200;
 
 /// A predicate is settled unless it depends on a guess, or on recursion that is not monotone.

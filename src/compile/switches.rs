@@ -1,7 +1,9 @@
 //! Parts and externals, which shots switch. A switch is a fact of an internal predicate.
 //!
-//! The rules of `#program step(t)` have the guard `#program step(T)` in their bodies. The value that a shot
-//! has given an external `a` is one of the facts `#external true(a)`, `#external false(a)` and `#external free(a)`.
+//! The rules of `#program step(t)` have the guard `#program step(T)` in their bodies. The value that a shot has given
+//! an external `a` is one of the facts `#external true(a)`, `#external false(a)` and `#external free(a)`.
+//!
+//! Invariant: the name of a switch starts with `#`, so it cannot clash with a predicate of the program.
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, RuleKind};
@@ -36,12 +38,12 @@ pub(crate) fn is_switch(predicate: &str) -> bool {
     predicate.starts_with(PART) || predicate.starts_with(EXTERNAL)
 }
 
-/// Lets the switches replace the values of externals, once a shot has used them.
+/// Lets the switches override the default values of externals, once a shot has set any external.
 pub(super) fn lower_externals(rules: &mut Rules, signatures: &HashMap<Signature, PredicateId>, symbols: &Symbols) {
     let switch = |value| Some((value, *signatures.get(&externals_with(value))?));
     let switches: Vec<_> = EXTERNAL_VALUES.into_iter().filter_map(switch).collect();
     if switches.is_empty() {
-        // An external that is false unless stated is what every atom is anyway.
+        // Every atom is false unless it is stated, so externals that default to false need no rule.
         if rules.rules.iter().all(|rule| !matches!(rule.kind, RuleKind::External(None | Some(true)))) {
             rules.rules.retain(|rule| !matches!(rule.kind, RuleKind::External(_)));
         }

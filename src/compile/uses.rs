@@ -12,9 +12,9 @@ pub(crate) struct InputPredicate {
 }
 
 pub(crate) struct Uses {
-    /// Without those that `#defined` names.
+    /// Leaves out the predicates that `#defined` names.
     pub inputs: Vec<InputPredicate>,
-    /// By predicate.
+    /// By predicate: whether a rule reads it, and whether a rule derives it.
     pub is_read: Vec<bool>,
     pub has_rules: Vec<bool>,
 }

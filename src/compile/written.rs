@@ -1,6 +1,9 @@
 //! The rules of a checked program, put back together as the user wrote them. Reasons are given in these.
 //!
-//! Normalising a choice or a disjunction moves a body that its elements share into a rule of its own. Here that body is back in place.
+//! Normalising a choice or a disjunction moves a body that its elements share into a rule of its own. Here that body is
+//! back in place.
+//!
+//! Invariant: a shared body has exactly one rule, so it can be put back in place of its atom.
 
 use overground_dataflows::plan::{PredicateId, Role, RuleKind};
 
@@ -28,12 +31,12 @@ pub(crate) struct WrittenRule<'a> {
     pub rule: &'a Rule,
     /// In the order of the text. The condition of a choice's element comes last.
     pub body: Vec<Item<'a>>,
-    /// If it is for an element of a disjunction with conditions: the statement's own body.
+    /// If the rule is for an element of a disjunction with conditions: the rule that has the statement's own body.
     pub around_element: Option<&'a Rule>,
 }
 
 impl WrittenRule<'_> {
-    /// Whether its head need not hold where its body does.
+    /// Whether the head may be false although the body holds.
     pub fn is_guess(&self) -> bool {
         !self.rule.is_normal() || self.around_element.is_some()
     }
@@ -44,10 +47,10 @@ impl WrittenRule<'_> {
     }
 }
 
-/// Finds the rules of a checked program. It is built when the first question is asked.
+/// An index of the rules of a checked program. It is built when the first question is asked.
 pub(crate) struct Written {
     by_head: Vec<Vec<usize>>,
-    /// By predicate: the number of its recursion, and whether a rule in that reads it.
+    /// By predicate: the number of its SCC, and whether a rule of that SCC reads it.
     loops: Vec<usize>,
     is_recursive: Vec<bool>,
 }
@@ -96,7 +99,7 @@ impl Written {
                     written.around_element = written.around_element.and(Some(inner));
                     self.add_body(rules, inner, written);
                 }
-                // It says that the element is chosen. The shared condition and the shared body follow.
+                // This atom only says that the element is chosen. The shared condition and the shared body follow it.
                 Some(alternative) if matches!(rules[alternative].role, Role::Member { .. }) => {
                     debug_assert!(position == 0 && rule.kind == RuleKind::Disjunctive);
                     written.around_element = Some(rule);

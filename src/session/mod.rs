@@ -1,4 +1,4 @@
-//! Drives shots. Each folder owns one piece of state, and imports only from those before it:
+//! Drives shots. Each folder owns one kind of state, and imports only from those before it:
 //!
 //! 1. `facts` finds what a shot changes, and keeps the past. `mistakes` warns of what looks wrong in it.
 //! 2. `engine` grounds and solves it, under the `supervisor`.
@@ -99,7 +99,7 @@ impl Session {
         Ok(pieces)
     }
 
-    /// As [`ground_in_pieces`](Session::ground_in_pieces), but text need not be such that clingo can read it.
+    /// As [`ground_in_chunks`](Session::ground_in_chunks), without the check that clingo can read the text.
     pub(crate) fn write(&mut self, shot: &Shot, format: Format) -> Result<(Vec<String>, Reply), Error> {
         let Product { reply, text, .. } = self.pipeline.perform(shot, Task::Write(format), None)?;
         if reply.interrupted {
@@ -109,8 +109,8 @@ impl Session {
         Ok((text, reply))
     }
 
-    /// Ends a session that has only ground, in a process that is about to exit. The system frees its
-    /// memory faster than it could.
+    /// Ends a session that has never solved, without freeing its engine. The process must be about to exit, which frees
+    /// the memory faster.
     pub(crate) fn end_before_exit(mut self) {
         self.pipeline.leak_engine();
     }
@@ -120,8 +120,8 @@ impl Session {
         self.pipeline.is_fact(atom).unwrap_or(false)
     }
 
-    /// Skips the [recorded](Shots::recorded_in) shots that the state has already, and lets ticks go
-    /// on from its last. It fails if they no longer start as they did.
+    /// Skips the [recorded](Shots::recorded_in) shots that the state has already, and lets ticks go on from the last
+    /// stored one. Fails if the input no longer starts as it did.
     pub fn resume(&self, shots: Shots) -> Result<Shots, Error> {
         let mut shots = shots.max_memory(self.max_memory());
         self.pipeline.resume(&mut shots).map(|()| shots)

@@ -1,8 +1,8 @@
 //! Recorded shots, several at a time.
 //!
-//! While a shot is solved, its *follower* is in the dataflow, the one after that is parsed, and the
-//! caller has the reply before. The follower is applied on the guess that the first is answered.
-//! If not, it is taken back, as a refused shot is, and begun again afterwards.
+//! While a shot is solved, its *follower* is in the dataflow, the one after that is parsed, and the caller has the
+//! reply before. The follower is applied on the assumption that the first is not refused. If it is, the follower is
+//! undone too, and begun again afterwards.
 
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
@@ -58,7 +58,7 @@ pub(super) fn submit_all(
             waiting.push_back((pipeline.prepare(&shot), shot));
         }
         earlier = Some(pipeline.finish(current, &mut follower).map(|product| product.reply));
-        // The shots after one that was withdrawn must not pass it by.
+        // A stopped shot is left to the next run, so no later shot may be stored before it.
         if earlier.as_ref().is_some_and(|reply| reply.as_ref().is_err_and(|error| error.kind() == ErrorKind::Stopped)) {
             break;
         }

@@ -1,6 +1,9 @@
 //! The way of a shot: it is read, applied to the facts, answered by the engine, stored, and numbered.
 //!
-//! Nothing counts before it is stored. Until then a shot can be undone by its trail.
+//! A shot is first prepared, which changes nothing. `begin` applies and sends it, and `finish` waits for its answer and
+//! stores it.
+//!
+//! Nothing counts before it is stored. Until then a shot can be undone by its undo log.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -26,7 +29,7 @@ use crate::term::Term;
 /// After this many warnings about shots, more would only be noise.
 const MOST_WARNINGS: usize = 100;
 
-/// A service manager signals every process, and may reach an external solver this long before us.
+/// A service manager signals every process, so an external solver may die this long before our own signal arrives.
 const SIGNAL_LAG: Duration = Duration::from_millis(250);
 
 pub(super) struct Pipeline {
@@ -37,7 +40,7 @@ pub(super) struct Pipeline {
     shown: Atoms,
     /// The shots that have been answered or refused.
     shots: u64,
-    /// That of the last of them, unless it was refused.
+    /// The outcome of the last shot, unless it was refused.
     last_outcome: Option<Outcome>,
     store: Option<Store>,
     supervisor: Supervisor,
@@ -53,7 +56,8 @@ pub(super) struct Prepared {
     time: Duration,
 }
 
-/// A try is undone before the next shot is applied, and reasons are read from an engine that still has the answer.
+/// Whether no other shot may overlap this one. A try must be undone before the next shot is applied, and reasons are
+/// read from an engine that still has the answer.
 fn needs_engine_alone(shot: &Shot, questions: &Questions) -> bool {
     shot.is_try || !questions.asked.is_empty()
 }
@@ -62,7 +66,7 @@ fn needs_engine_alone(shot: &Shot, questions: &Questions) -> bool {
 struct Applied {
     trail: Trail,
     questions: Questions,
-    /// How long it has taken to read.
+    /// How long parsing and applying the shot took.
     read: Duration,
 }
 
@@ -83,7 +87,7 @@ pub(super) enum Begun<'a> {
     Running(Running<'a>),
     Refused(Error, Option<Box<Bookmark>>),
     RefusedTry(Error),
-    /// It gave itself this number, which is not the next.
+    /// The shot gave itself a number that is not the next one. The text is its place in the input.
     OutOfTurn(u64, String),
 }
 
@@ -142,7 +146,7 @@ impl Pipeline {
         self.supervisor.rule_costs(&self.setup)
     }
 
-    /// `None` if it is no atom.
+    /// Whether an atom is a fact. `None` if the term is not valid.
     pub fn is_fact(&self, atom: &Term) -> Option<bool> {
         let Setup { resolver, symbols, .. } = &self.setup;
         let term = atom.intern(symbols).ok()?;
@@ -177,7 +181,7 @@ impl Pipeline {
         self.store.as_ref().map(Store::receipts)
     }
 
-    /// Later shots are not stored.
+    /// Syncs and closes the state folder. Later shots are not stored.
     pub fn close_state(&mut self) -> Result<(), Error> {
         self.mistakes.review(&self.setup, &self.facts);
         self.store.take().map_or(Ok(()), Store::close)
@@ -208,7 +212,8 @@ impl Pipeline {
         Prepared { number, parsed, time: started.elapsed() }
     }
 
-    /// Those `waiting` have been prepared, and come after it.
+    /// Applies a shot and sends it to the engine. `waiting` has the later shots that are prepared already, whose values
+    /// must be kept alive.
     pub fn begin<'a, 'b>(
         &mut self,
         shot: &Shot,
@@ -251,7 +256,8 @@ impl Pipeline {
         crate::allocator::release_free_memory();
     }
 
-    /// Not if it needs a new dataflow, nor if something is due that needs the engine or the facts at rest.
+    /// Whether the next shot may be sent while `current` is under way. It may not if it needs a new dataflow, or if
+    /// something is due that needs the engine or the facts at rest.
     pub fn may_follow(&self, current: &Begun<'_>, (next, shot): &(Prepared, Shot)) -> bool {
         let fits = |parsed: &Parsed| parsed.undeclared.is_empty() && parsed.known == self.setup.resolver.known;
         matches!(current, Begun::Running(running) if running.attempt.can_be_followed())
@@ -262,7 +268,7 @@ impl Pipeline {
             && !self.store.as_ref().is_some_and(Store::wants_snapshot)
     }
 
-    /// `None` if the shot is refused, as that may depend on what becomes of the one before.
+    /// Begins a follower. `None` if it is refused, which is not final, as it may depend on the shot before.
     pub fn follow(&mut self, shot: &Shot, prepared: Prepared) -> Option<Running<'static>> {
         let applied = self.apply(shot, prepared).ok()?;
         self.send(shot, applied, Attempt::new(Task::Solve, Overlap::Follows, None, None)).ok()
@@ -309,7 +315,7 @@ impl Pipeline {
         shot.tables.as_ref().filter(|tables| !self.facts.has_tables(tables))
     }
 
-    /// Tables are read only now, as the shot that brought them may have been refused.
+    /// Input tables are parsed only now, as an earlier shot that brought the same ones may have been refused.
     fn add_tables(&self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Rejection> {
         if let Some(tables) = self.new_tables(shot) {
             input::read_tables(tables, &self.setup, &mut parsed)?;
@@ -337,7 +343,7 @@ impl Pipeline {
         self.add_tables(shot, input::read(shot, &self.setup).1?)
     }
 
-    /// The `follower` is taken back unless it can go on.
+    /// Waits for a shot's answer, and stores it. The `follower` is undone and set to `None` if it cannot go on.
     pub fn finish(&mut self, begun: Begun<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
         let next = self.shots + 1;
         let (refusal, bookmark) = match begun {
@@ -373,14 +379,14 @@ impl Pipeline {
             return Err(refusal);
         }
         let refusal = refusal.of_shot(next);
-        // What is not stored has no number yet, so it can be sent again.
+        // A shot that could not be stored uses no number, so it can be sent again.
         if !matches!(refusal.kind(), ErrorKind::State | ErrorKind::Stopped) {
             self.count(bookmark.as_deref(), None, Err(&refusal)).map_err(|error| error.of_shot(next))?;
         }
         Err(refusal)
     }
 
-    /// A shot that a stop has cut short is left whole to the next run on the same state.
+    /// Fails if a stop has cut the shot short and there is a state, so that the next run does the shot whole.
     fn check_not_withdrawn(&self, wait: Duration) -> Result<(), Error> {
         if self.store.is_some() && self.supervisor.is_stopped(wait) {
             return Err(Error::new(ErrorKind::Stopped, "the shot was stopped, and is not stored"));
@@ -468,7 +474,7 @@ impl Pipeline {
         Ok(product)
     }
 
-    /// Gives a shot its number. A refused one takes no `step`.
+    /// Gives a shot its number, and stores it. A refused shot has no `effect`.
     fn count(
         &mut self,
         bookmark: Option<&Bookmark>,
@@ -491,7 +497,7 @@ impl Pipeline {
         }
     }
 
-    /// Nobody will see the replies of these shots, so their facts must not count.
+    /// Undoes shots whose replies nobody will see, so that their facts do not count.
     pub fn abandon(&mut self, current: Begun<'_>, mut follower: Option<Running<'_>>) {
         self.take_back(&mut follower);
         if let Begun::Running(running) = current {
@@ -500,7 +506,7 @@ impl Pipeline {
         }
     }
 
-    /// No shot may be under way. Those `waiting` keep their symbols.
+    /// Frees unused symbols if that is due, but keeps those of the `waiting` shots alive. No shot may be under way.
     pub fn collect_symbols<'a>(&mut self, waiting: impl IntoIterator<Item = &'a Prepared>) {
         self.supervisor.collect_symbols(&self.setup, self.shots, || {
             let mut live = self.setup.symbols.live_values();

@@ -10,7 +10,7 @@ use super::Lowering;
 use super::domain::stands_alone;
 use crate::compile::ir::{Atom, Body, Element, Guard, Literal, Lookup, Term, Variables, terms_of, variables};
 
-/// An aggregate but for its elements.
+/// An aggregate without its elements.
 pub(super) struct Written {
     pub sign: Sign,
     pub function: Function,
@@ -20,7 +20,7 @@ pub(super) struct Written {
 }
 
 impl Written {
-    /// Whether it holds over no element, if the guards are integers.
+    /// Whether the aggregate holds when it has no element. `None` unless all guards are integers.
     fn holds_when_empty(&self) -> Option<bool> {
         let neutral = self.function.neutral();
         let order = |(comparison, term): &Guard| {
@@ -88,7 +88,7 @@ impl Lowering<'_> {
 
     fn over_open(&mut self, lookup: Lookup, recursive: bool, is_conditional: bool) -> Body {
         let guards = lookup.guards.iter().map(|&(comparison, _)| comparison).collect();
-        // The number of the component is filled in once all predicates exist.
+        // `number_sccs` replaces the 0 once all predicates exist.
         let aggregate = Aggregate {
             function: lookup.function,
             members: lookup.members,
@@ -106,8 +106,8 @@ impl Lowering<'_> {
         Body { lookups: vec![Lookup { stand_in: Some(stand_in), ..lookup }], ..Body::default() }
     }
 
-    /// A fact for each group of the domain: that the guards hold if the key decides that, and
-    /// otherwise the value.
+    /// Replaces a settled aggregate by one fact for each group of the domain. The fact says that the guards hold if
+    /// they depend on the key alone, and otherwise gives the aggregate's value.
     fn for_domain(&mut self, lookup: Lookup, domain: &Atom, key: &Variables) -> Body {
         let asking = |lookup| vec![Body { literals: vec![domain.holds()], lookups: vec![lookup], ..Body::default() }];
         if variables(lookup.guards.iter().map(|(_, term)| term)).is_subset(key) {
@@ -127,7 +127,7 @@ impl Lowering<'_> {
         literals.into()
     }
 
-    /// A fact for each group in which the aggregate differs from an empty one.
+    /// Replaces a settled aggregate by one fact for each group in which its truth differs from that of an empty group.
     fn for_exceptions(&mut self, mut lookup: Lookup, holds_when_empty: bool, key: &Variables) -> Body {
         let mut member = Atom { predicate: lookup.members, arguments: terms_of(key) };
         member.arguments.resize_with(self.rules[lookup.members].arity, || self.rules.variable().into());

@@ -11,7 +11,7 @@ use super::aggregates::Written;
 use super::domain::stands_alone;
 use crate::compile::ir::{Body, Element, Literal, Term, Variables, terms_of, variables_of};
 
-/// The literal that holds exactly when the alternatives do not, if there is one.
+/// The literals that hold exactly when no alternative does. `None` if plain literals cannot say that.
 fn complement(alternatives: &[Vec<Literal>], bound: &Variables) -> Option<Vec<Literal>> {
     let literal = match alternatives {
         [] => return Some(Vec::new()),
@@ -50,7 +50,7 @@ impl Lowering<'_> {
             return vec![self.abbreviate("fails", key, vec![[condition, complement].concat().into()]).fails()].into();
         }
         let applies = self.abbreviate("condition", &instance, vec![condition.into()]);
-        // In a loop, the condition must only bind the variables of the literal, and not be something that it rests on.
+        // In a loop, the condition only binds the literal's variables. It must not become a positive dependency.
         let binder = match recursive && !self.rules[applies.predicate].settled {
             true => self.as_domain(&instance, vec![applies.holds()].into()),
             false => applies.clone(),
@@ -61,7 +61,7 @@ impl Lowering<'_> {
             return vec![self.abbreviate("fails", key, vec![vec![applies.holds(), satisfied.fails()].into()]).fails()]
                 .into();
         }
-        // It counts as a literal of the rule's own component, which makes the sum recursive.
+        // Putting the condition into the SCC of the rule's head makes the sum recursive.
         self.rules[applies.predicate].component = self.rules[self.heads[0]].component;
         let element = |weight, condition| Element {
             tuple: [vec![Term::integer(weight)], terms_of(&instance)].concat(),

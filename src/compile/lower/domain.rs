@@ -1,8 +1,8 @@
 //! Chooses which groups of an aggregate or a condition are ground.
 //!
-//! Elements need values for the rule's variables that they use, their *key*. Those come from a
-//! part of the rule's body. A settled part keeps an aggregate over settled atoms settled, but it
-//! is taken only where it cannot be much larger than the body itself.
+//! Elements need values for the rule's variables that they use, their *key*. Those come from a subset of the rule's
+//! body. A settled subset keeps an aggregate over settled atoms settled, but it is taken only where it cannot have many
+//! more instances than the whole body.
 
 use overground_dataflows::plan::Comparison;
 
@@ -36,7 +36,7 @@ fn loosen(term: &mut Term, bound: &Variables, rules: &mut Rules) {
     }
 }
 
-/// The part of a body that is safe by itself, if that binds the key.
+/// The subset of a body that is safe by itself, if that binds the key.
 fn safe_part(mut body: Body, key: &Variables, rules: &mut Rules) -> Option<Body> {
     let bound = bound_variables(&body.literals, &assigned_terms(&body));
     for literal in &mut body.literals {
@@ -61,7 +61,7 @@ impl Lowering<'_> {
         literal.atom().is_none_or(|(_, atom)| self.rules[atom.predicate].settled && !self.is_recursive(atom))
     }
 
-    /// A part of the body that binds the key and is settled below the rule's head, if there is one.
+    /// A subset of the body that binds the key and reads only settled predicates outside the head's recursion.
     pub(super) fn settled_part(&mut self, key: &Variables) -> Option<Body> {
         let literals: Vec<_> = self.literals.iter().filter(|literal| self.is_below(literal)).cloned().collect();
         let whole = self.literals.iter().all(|literal| literal.positive().is_none() || self.is_below(literal));
@@ -72,7 +72,7 @@ impl Lowering<'_> {
         let atoms = literals.iter().filter(|literal| literal.positive().is_some()).map(Some);
         let mut parts =
             std::iter::once(None).chain(atoms).map(|atom| tests.iter().chain(atom).cloned().collect::<Vec<_>>());
-        // An interval may be far longer than what the other atoms pick from it.
+        // Intervals are left out, as one may have far more members than the omitted atoms would let through.
         parts.find_map(|mut part| {
             part.retain(|literal| !matches!(literal, Literal::Range(..) | Literal::Call(_)));
             safe_part(part.into(), key, self.rules)

@@ -1,4 +1,6 @@
 //! Lowers aggregates and conditional literals to rules for internal predicates.
+//!
+//! Invariant: afterwards no body has a compound, and a settled predicate depends on settled predicates alone.
 
 mod aggregates;
 mod conditionals;
@@ -14,18 +16,18 @@ use super::safety::assignments;
 struct Lowering<'a> {
     rules: &'a mut Rules,
     statement: StatementId,
-    /// Whether its instances become ground rules.
+    /// Whether the rule's instances become ground rules.
     open: bool,
     heads: Vec<PredicateId>,
-    /// Its plain literals.
+    /// The rule's plain literals.
     literals: Vec<Literal>,
-    /// What the aggregates that bind variables have become so far.
+    /// The lowered form of the aggregates so far that bind variables.
     assigned: Body,
-    /// The domains that it has so far, each with its key.
+    /// The domains made for this rule so far, each with its key.
     domains: Vec<(Variables, Atom)>,
 }
 
-/// The predicates must have been classified.
+/// `split::classify` must have run first.
 pub(super) fn lower(rules: &mut Rules, split: bool) {
     let mut violated = None;
     for mut rule in std::mem::take(&mut rules.rules) {

@@ -1,5 +1,5 @@
-//! Projects variables out of open rules. Each of their values would give one more ground rule
-//! that says the same.
+//! Projects variables out of open rules. A variable that only the body has would give one redundant ground rule for
+//! each of its values.
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, Sign, StatementId};
@@ -42,7 +42,7 @@ fn factor_body(rules: &mut Rules, rule: &mut Rule) -> bool {
 enum Outline {
     Kept,
     Dropped,
-    /// It is matched here, as something in it is dropped or is constant.
+    /// A function term that the projection matches itself, as something inside it is dropped.
     Function(Value, Vec<Outline>),
     Constant(Value),
 }
@@ -64,7 +64,7 @@ impl Outline {
         matches!(self, Self::Dropped | Self::Function(..))
     }
 
-    /// Adds the parts of a term that are kept.
+    /// Appends the subterms of `term` that are kept.
     fn select(&self, term: &Term, kept: &mut Vec<Term>) {
         match self {
             Self::Kept => kept.push(term.clone()),

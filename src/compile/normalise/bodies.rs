@@ -86,7 +86,7 @@ impl Normaliser<'_> {
         let mut elements = Vec::new();
         for element in &aggregate.elements {
             let tuples = element.tuple.as_deref().map(unpool::terms).transpose()?;
-            // The links of a negated chain count as one, so the chain stays whole until it has its tuple.
+            // A negated chain of comparisons counts as one element, so it is split only after it has got its tuple.
             let links = element.literal.as_ref().map_or(0, negated_links);
             let whole = |literal: &ast::Literal| match links {
                 0 => unpool::literal(literal),
@@ -112,8 +112,8 @@ impl Normaliser<'_> {
         Ok(elements)
     }
 
-    /// Without a tuple, an atom counts once for each sign, and any other literal once for each
-    /// instance in each element, which `number` tells apart.
+    /// Makes up a tuple where the element has none. An atom then counts once for each sign. Any other literal counts
+    /// once for each instance of each element, and `number` tells the elements apart.
     fn element(
         &mut self,
         tuple: Option<&[ast::Term]>,
@@ -141,8 +141,8 @@ impl Normaliser<'_> {
         (Element { tuple, condition }, derived)
     }
 
-    /// Stands one atom over `needed` in for a body that several rules would otherwise each join.
-    /// If a variable of the head's `terms` is unsafe, the error points there.
+    /// Returns an atom over `needed` that replaces a body which several rules would otherwise each join. Its variables
+    /// take their spans from the head's `terms`, so that an error about an unsafe one points at the head.
     pub(super) fn share<'t>(&mut self, body: Body, needed: &Variables, terms: impl Iterator<Item = &'t Term>) -> Atom {
         let mut atom = self.rules.abbreviation("body", needed, self.statement);
         for term in terms {
@@ -157,7 +157,7 @@ impl Normaliser<'_> {
     }
 }
 
-/// How many links it has if it is a negated chain of comparisons, and otherwise 0.
+/// The number of comparisons if the literal is a negated chain of them, and otherwise 0.
 fn negated_links(literal: &ast::Literal) -> usize {
     match &literal.kind {
         ast::LiteralKind::Comparison(_, chain) if literal.sign == Sign::Negative => chain.len(),
@@ -181,7 +181,7 @@ fn failing_link(whole: &Element, links: usize, link: usize) -> Element {
     element
 }
 
-/// Each alternative, or one `None` where the part is absent.
+/// Each alternative, or a single `None` if there is no list.
 fn optional<T>(alternatives: Option<&[T]>) -> impl Iterator<Item = Option<&T>> {
     alternatives.into_iter().flatten().map(Some).chain(alternatives.is_none().then_some(None))
 }

@@ -38,7 +38,7 @@ impl Normaliser<'_> {
             _ => Role::Cost,
         };
         if directive == Directive::CostPerInstance {
-            // No term of a program is padding, so no other statement's tuple equals this one's.
+            // No term of a program equals the padding value, so this tuple differs from those of all other statements.
             arguments.extend([
                 Term::Value(overground_dataflows::values::Value::PADDING),
                 Term::integer(self.statement.0.into()),
@@ -64,7 +64,7 @@ impl Normaliser<'_> {
         Some(Atom { predicate: domain, arguments: atom.arguments.clone() }.holds())
     }
 
-    /// Adding 0 drops the instance, with a warning, if the term is no integer.
+    /// Wraps the term in `+ 0`, which drops the instance with a warning if the term is no integer.
     fn require_integer(&mut self, argument: &mut Term, written: &ast::Term) {
         if !matches!(argument, Term::Binary(..)) && argument.as_value().and_then(|value| value.as_integer()).is_none() {
             *argument = Term::Binary(

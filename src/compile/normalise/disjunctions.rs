@@ -70,7 +70,7 @@ impl Normaliser<'_> {
         Ok(())
     }
 
-    /// Pools and intervals in the literal are conjunctions, and an undefined instance asks nothing.
+    /// Pools and intervals in the literal are conjunctions, and an undefined instance demands nothing.
     fn demands(&mut self, element: &Conditional, scope: &mut Scope) -> Result<Vec<Demand>, TooMany> {
         let Some(pooled) = element.literal.derivable() else {
             let violations = unpool::literal(&element.literal.negated())?;

@@ -89,7 +89,7 @@ impl Normaliser<'_> {
         let is_costly =
             body.literals.iter().filter(|literal| literal.atom().is_some()).count() > 1 || !body.compounds.is_empty();
         let uses = derived.iter().flatten().count() + bounds.guards().len();
-        // With no use at all, the body's variables must still be found safe.
+        // A body that no rule uses still gets a rule, so that its safety is checked.
         if (is_costly && uses > 1) || uses == 0 {
             let needed = &bounds.key(&variables(body.global_terms().chain(&guard_terms))) | &variables(&guard_terms);
             body = vec![self.share(body, &needed, guard_terms.iter()).holds()].into();
@@ -109,7 +109,7 @@ impl Normaliser<'_> {
         Ok(())
     }
 
-    /// As in clingo, an element whose tuple the function cannot use is no choice either.
+    /// As in clingo, an element whose tuple has no weight that the function can use is not offered as a choice.
     fn require_weight(&mut self, function: Function, element: &mut Element) {
         match (function, element.tuple.first()) {
             (Function::Count, _) | (Function::Min | Function::Max, Some(_)) => {}

@@ -1,7 +1,9 @@
 //! From statements to [`Rules`] whose heads are atoms.
 //!
-//! Pools are spelled out, intervals become literals, constants are replaced and folded, and every
-//! directive and head aggregate becomes rules for internal predicates.
+//! Pools are spelled out, intervals become literals, constants are replaced and folded, and every directive and head
+//! aggregate becomes rules for internal predicates.
+//!
+//! Invariant: every atom of a rule has as many arguments as its predicate's arity.
 
 mod bodies;
 mod directives;
@@ -22,7 +24,8 @@ use super::lookback::Lookbacks;
 use crate::syntax::ast::{BodyItem, Head, Part, Signature};
 use crate::syntax::{Constants, Diagnostic, Span};
 
-/// The variables, and the parameters of the part, by name. Those of an element are a copy of the rule's, and then grow apart.
+/// The variables, and the parameters of the part, by name. An element starts from a copy of its rule's scope, and adds
+/// its local variables to that.
 type Scope = HashMap<String, Variable>;
 
 pub(super) struct Normaliser<'a> {
@@ -34,7 +37,7 @@ pub(super) struct Normaliser<'a> {
     site_ids: HashMap<Span, SiteId>,
     /// The internal predicates that all directives of one kind share, by arity.
     shared: Vec<(Role, usize, PredicateId)>,
-    /// The predicates for `_` under negation, by where it stands.
+    /// The predicates for `_` under negation, by the atom's predicate and the positions of `_`.
     projections: HashMap<(PredicateId, String), PredicateId>,
     statement: StatementId,
     /// The part of the statement at hand, unless that is `base`.
@@ -46,7 +49,7 @@ pub(super) struct Normaliser<'a> {
     pub functions: Vec<(String, Span)>,
     /// Whether a body has a `#count` or a `#sum`.
     pub counts_or_sums: bool,
-    /// Mistakes after which it can go on.
+    /// Errors that do not stop normalisation.
     pub errors: Vec<Diagnostic>,
 }
 
@@ -57,7 +60,7 @@ impl<'a> Normaliser<'a> {
             constants,
             rules: Rules::default(),
             signatures: HashMap::new(),
-            // The first is for operations that the compiler adds, which are never undefined.
+            // Site 0 is for operations that the compiler adds, which are never undefined.
             sites: vec![Span::default()],
             site_ids: HashMap::new(),
             shared: Vec::new(),

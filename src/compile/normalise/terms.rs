@@ -10,12 +10,12 @@ fn is_anonymous(term: &ast::Term) -> bool {
     matches!(&term.kind, TermKind::Variable(name) if name == "_")
 }
 
-/// Whether `_` stands in it outside any operation.
+/// Whether the term has `_` outside any operation.
 fn has_wildcard(term: &ast::Term) -> bool {
     is_anonymous(term) || (matches!(term.kind, TermKind::Function(..)) && term.children().iter().any(has_wildcard))
 }
 
-/// Where `_` stands among some terms.
+/// A key for the positions of `_` among some terms, such as `.,f(_)`.
 fn outline(terms: &[ast::Term]) -> String {
     let part = |term: &ast::Term| match &term.kind {
         TermKind::Function(name, arguments) if has_wildcard(term) => format!("{name}({})", outline(arguments)),
@@ -78,7 +78,7 @@ impl Normaliser<'_> {
             TermKind::Pool(_) => unreachable!("pools are spelled out first"),
             TermKind::Function(name, arguments) => {
                 let constant = self.constants.get(name).copied().filter(|_| arguments.is_empty());
-                // As in clingo, a `#const` goes before a parameter of the same name.
+                // As in clingo, a `#const` takes precedence over a parameter of the same name.
                 if let (None, [], Some(&parameter)) = (constant, &arguments[..], scope.get(name)) {
                     return Term::Variable(parameter, Some(term.span));
                 }
@@ -106,7 +106,7 @@ impl Normaliser<'_> {
         Literal::Call(Call { function: FunctionId::at(function), result, arguments, wanted })
     }
 
-    /// Several outputs are one tuple.
+    /// Adds the literals for `&name(inputs; outputs)`. Several outputs are compared as one tuple.
     fn external_atom(
         &mut self,
         sign: Sign,
@@ -151,7 +151,7 @@ impl Normaliser<'_> {
         converted
     }
 
-    /// Adds the literal, after the ranges of its intervals. It has been through `unpool`.
+    /// Adds the literal, after the ranges of its intervals. Its pools must have been spelled out.
     pub(super) fn literal(&mut self, literal: &ast::Literal, scope: &mut Scope, out: &mut Vec<Literal>) {
         match &literal.kind {
             LiteralKind::Boolean(truth) => out.extend((!literal.sign.holds(*truth)).then(Literal::never)),
@@ -216,7 +216,7 @@ impl Normaliser<'_> {
         Atom { predicate: projected, arguments: kept.iter().map(|(_, term)| self.term(term, scope, ranges)).collect() }
     }
 
-    /// The term with a new variable for each part without `_`, which `kept` pairs with that part.
+    /// Replaces each largest subterm without `_` by a new variable. `kept` pairs the variables with those subterms.
     fn pattern<'t>(&mut self, term: &'t ast::Term, kept: &mut Vec<(Term, &'t ast::Term)>) -> Term {
         if let (TermKind::Function(name, arguments), true) = (&term.kind, has_wildcard(term)) {
             return Term::Function(

@@ -1,5 +1,8 @@
-//! Window literals. Each becomes an atom that plain rules define, from facts about the past and,
-//! if the window has the distance 0, from the present atom.
+//! Window literals. Each becomes an atom that plain rules define, from facts about the past and, if the window has the
+//! distance 0, from the present atom.
+//!
+//! Invariant: a window's ranges of distances are ascending, and neither overlap nor touch, so no time point counts
+//! twice.
 
 use std::collections::BTreeSet;
 
@@ -12,7 +15,7 @@ use crate::syntax::ast::{Lengths, Quantifier, Window};
 use crate::syntax::{Diagnostic, Evaluator};
 use crate::time::TimePart;
 
-/// No distance is longer, so that a time less one stays far within 64 bits.
+/// The longest distance. Subtracting it from a time cannot overflow 64 bits.
 const LONGEST: i64 = 1 << 50;
 
 /// What tells two window literals apart.
@@ -64,14 +67,14 @@ impl Normaliser<'_> {
         Atom { predicate, arguments: Vec::new() }
     }
 
-    /// An atom that binds its one argument to `@now`, or to a part of it.
+    /// An atom that binds its one argument to `@now`, or to a field of it.
     pub(super) fn now(&mut self, part: Option<TimePart>) -> Atom {
         let predicate = *self.lookbacks.now.entry(part).or_insert_with(|| self.rules.supply("now", 1));
         Atom { predicate, arguments: vec![self.rules.variable().into()] }
     }
 
-    /// The predicate for a window over `predicate`. It has the atom's arguments, and then any number
-    /// or time that the window asks about, which is `asked` if that is constant.
+    /// The predicate for a window over `predicate`. Its arguments are the atom's, and then any number or time that the
+    /// window asks about. `asked` is that number if it is a constant.
     pub(super) fn look_back(&mut self, predicate: PredicateId, window: &Window, asked: Option<i64>) -> PredicateId {
         let distances = self.distances(window);
         let measure = match window.quantifier {
@@ -159,8 +162,8 @@ impl Normaliser<'_> {
         }
     }
 
-    /// Marks what must be remembered of each answer. Where a `temporary` statement derives a
-    /// predicate, that is only the atoms for which the body of another rule holds.
+    /// Sets which predicates are remembered from each answer. Where a `temporary` statement derives a predicate, only
+    /// those of its atoms are remembered for which the body of another rule holds.
     pub fn remember(&mut self, temporary: &BTreeSet<StatementId>) {
         let by_head = if self.lookbacks.windows.is_empty() { return } else { self.rules.by_head() };
         for predicate in

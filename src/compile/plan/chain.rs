@@ -1,7 +1,9 @@
 //! Turns a query and its order into a chain of binary joins.
 //!
-//! Filters run in the first join that can run them, and computations in the last that may. Each
-//! join passes on only the values that something later needs.
+//! Filters run in the first join that can run them, and computations in the last that may. Each join passes on only the
+//! values that something later needs.
+//!
+//! Invariant: a chain reads every relation of its query, and follows every link.
 
 use overground_dataflows::plan::{Finish, JoinKind, Logic, RelationId, Source, StatementId, Step, Summary, TemplateId};
 use overground_dataflows::values::Value;
@@ -12,7 +14,7 @@ use super::query::{Access, Query, Reading, View};
 use super::stage::Stage;
 use crate::compile::binding::{Followed, Node, Use};
 
-/// Who answers for the work and the faults of a chain.
+/// The statement that the work and the faults of a chain are charged to.
 #[derive(Clone)]
 pub(super) struct Owner {
     pub statement: StatementId,
@@ -21,7 +23,7 @@ pub(super) struct Owner {
     pub quiet: bool,
 }
 
-/// What the stage at hand reads.
+/// What the current map or join reads.
 enum Feed {
     Unit,
     Rows(RelationId),
@@ -33,14 +35,14 @@ pub(super) struct Chain<'a> {
     relations: &'a mut Relations,
     owner: Owner,
     followed: Vec<bool>,
-    /// The columns of each access that is still unread, and last the nodes of the result.
+    /// The nodes that must still be passed on: the columns of each unread access, and last those of the result.
     wanted: Vec<Vec<Node>>,
     feed: Feed,
     stage: Stage<'a>,
 }
 
 impl<'a> Chain<'a> {
-    /// The source of the rows of `output`.
+    /// Returns the source whose rows are the values of the `output` nodes.
     pub fn build(
         query: &'a Query,
         moves: &[Move],
@@ -76,7 +78,7 @@ impl<'a> Chain<'a> {
         chain.source(feed, logic)
     }
 
-    /// The links that the stage can follow without an interval being enumerated.
+    /// The links that can be followed now without enumerating an interval.
     fn reachable(&self) -> Vec<Followed> {
         self.query.graph.close(&mut self.stage.bound(), |link, way| !self.followed[link] && way != Use::Enumerate)
     }
@@ -88,7 +90,7 @@ impl<'a> Chain<'a> {
         }
     }
 
-    /// Of these steps, those that `is_needed` accepts or that lead to them or to `nodes`.
+    /// Keeps the steps that `is_needed` accepts, and those that bind an input of a kept step or one of `nodes`.
     fn leading_to(
         &self,
         mut steps: Vec<Followed>,
@@ -114,14 +116,14 @@ impl<'a> Chain<'a> {
         self.apply(&steps);
     }
 
-    /// Whether the values of `kept` tell those of `all`, by the links that were followed.
+    /// Whether the values of `kept` determine those of `all`, through the links that were followed.
     fn determines(&self, kept: &[Node], all: &[Node]) -> bool {
         let mut bound = self.query.graph.bound(kept.iter().copied());
         self.query.graph.close(&mut bound, |link, way| self.followed[link] && way != Use::Enumerate);
         all.iter().all(|&node| bound[node])
     }
 
-    /// `key`, and then the other nodes of a stage that something later needs.
+    /// `key`, and then the other bound nodes that something later needs.
     fn passed_on(&self, stage: &Stage<'_>, key: &[Node]) -> Vec<Node> {
         let graph = &self.query.graph;
         let links = graph
@@ -133,7 +135,7 @@ impl<'a> Chain<'a> {
         let (needed, bound) = (graph.bound(links.chain(self.wanted.concat())), stage.bound());
         let is_passed =
             |node: &Node| needed[*node] && bound[*node] && graph.constants[*node].is_none() && !key.contains(node);
-        // In the order of the input where possible, so that the input itself may serve.
+        // Keep the input's column order where possible, so that the input relation can be reused without a map.
         let mut rest: Vec<_> = (0..needed.len()).filter(is_passed).collect();
         rest.sort_by_key(|node| stage.varying.iter().position(|input| input == node).unwrap_or(usize::MAX));
         [key, &rest].concat()
@@ -167,7 +169,7 @@ impl<'a> Chain<'a> {
         }
     }
 
-    /// Ends a stage in a relation that starts with `key`, and returns that with its columns.
+    /// Ends a map or join in a relation whose columns start with `key`. Returns the relation and its columns.
     fn materialise(&mut self, stage: Stage<'_>, feed: Feed, key: &[Node], defers: bool) -> (RelationId, Vec<Node>) {
         let passed = self.passed_on(&stage, key);
         if let (&Feed::Rows(rows), true) = (&feed, stage.logic.steps.is_empty() && passed == stage.varying) {
@@ -177,7 +179,7 @@ impl<'a> Chain<'a> {
         let is_anonymous = !matches!(feed, Feed::Join { .. }) && stage.fallible_steps() == 0;
         let mut logic = self.finish(stage, &passed, defers.then_some(key.len()));
         logic.repeats = finish == Finish::Distinct;
-        // A map that cannot fail belongs to no rule, so that all share it and its arrangement.
+        // A map that cannot fail belongs to no rule, so that all rules share it and its arrangement.
         if is_anonymous {
             (logic.witness, logic.statement, logic.quiet) = (None, None, false);
         }
@@ -192,7 +194,7 @@ impl<'a> Chain<'a> {
         )
     }
 
-    /// Reads a relation's rows into a stage of its own, and finds the key that it joins on.
+    /// Starts a map over a relation's rows, and finds the key on which they join the rows so far.
     fn scan(&mut self, access: &Access) -> (Stage<'a>, Vec<Node>) {
         let graph = &self.query.graph;
         let mut stage = Stage::new(graph, &columns(&access.columns));

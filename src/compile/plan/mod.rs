@@ -1,4 +1,6 @@
 //! Plans the dataflow: one relation for each view of a predicate that something reads.
+//!
+//! Invariant: a view has one relation, however many rules read it.
 
 mod chain;
 mod order;
@@ -32,7 +34,7 @@ pub(crate) struct Planned {
     pub choices: Choices,
 }
 
-/// The order of the joins of each rule, and of its copy for what is certain.
+/// The join order of each rule, and of the rule's second copy that derives certain atoms.
 #[derive(Default)]
 pub(crate) struct Choices {
     moves: HashMap<(usize, bool), Vec<Move>>,
@@ -71,7 +73,7 @@ struct Planner<'a> {
     relations: Relations,
     views: HashMap<View, RelationId>,
     undefined: Vec<(View, RelationId)>,
-    /// For each open rule, what it adds to the possible atoms of each head.
+    /// By predicate: what its open rules add to its possible atoms.
     possible: HashMap<PredicateId, Vec<Source>>,
     templates: Vec<Template>,
     outputs: Vec<(RelationId, Output)>,
@@ -143,8 +145,8 @@ impl Planner<'_> {
         if self.program.rules[id].settled { View::Settled(id) } else { View::Stated(id) }
     }
 
-    /// Every settled predicate is computed, read or not, so that it fails or ends as in clingo.
-    /// Returns the predicates whose facts need not pass through the dataflow.
+    /// Every settled predicate is computed even if nothing reads it, so that a fault in it shows as in clingo. Returns
+    /// the predicates whose facts need not pass through the dataflow.
     fn add_fact_outputs(&mut self) -> Vec<PredicateId> {
         let (rules, mut echoed) = (&self.program.rules, Vec::new());
         let mut wanted: Vec<_> = rules
@@ -165,7 +167,7 @@ impl Planner<'_> {
         echoed
     }
 
-    /// The relation of a view. It is defined later, as definitions may be circular.
+    /// The relation of a view. Its definition is filled in later, as views may depend on each other in a circle.
     fn view(&mut self, view: View) -> RelationId {
         let view = match view {
             View::Retained(id, _) if self.policy == Policy::Shots(0) => self.facts(id),
@@ -302,7 +304,7 @@ impl Planner<'_> {
                 .or_default()
                 .push(Source::Map(instances, template::arguments(head, columns.len())));
         }
-        // A domain has no ground rules. Its template only tells whether a fault in it is live.
+        // A domain has no ground rules. Its template only serves to decide whether a fault in it affects the shot.
         if rule.heads.iter().all(|head| !rules.domains.contains(&head.predicate)) {
             self.outputs.push((instances, Output::Instances(id)));
         }

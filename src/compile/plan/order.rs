@@ -1,7 +1,9 @@
 //! Chooses the order in which a query reads its relations.
 //!
-//! From each start it picks the next relation greedily, by the estimated number of rows after the
-//! join, with every equation followed first. The order with the fewest rows in all wins.
+//! From each start it picks the next relation greedily, by the estimated number of rows after the join, with every
+//! equation followed first. The order with the fewest rows in all wins.
+//!
+//! Invariant: an order reads each relation once, and only when the columns that it requires are bound.
 
 use hashbrown::HashSet;
 use overground_dataflows::plan::{PredicateId, Wanted};
@@ -12,7 +14,7 @@ use crate::compile::binding::{Link, Node, Use};
 
 /// Past this many relations, only one start is tried.
 const MOST_STARTS: usize = 24;
-/// The length of an interval, or the values of an aggregate, that only the data tell.
+/// The assumed length of an interval, or number of values of an aggregate, that depends on the data.
 const UNKNOWN_FAN_OUT: f64 = 30.0;
 /// What a call of a function costs, in rows.
 const CALL_COST: f64 = 50.0;
@@ -31,7 +33,7 @@ impl Size {
         Self { rows, distinct: vec![rows; width] }
     }
 
-    /// From a sample of the rows.
+    /// Estimates the size from a sample of the rows.
     pub fn of<S: Default>(table: &RowMap<S>) -> Self {
         let (rows, sampled) = (table.len() as f64, table.len().min(SAMPLE) as f64);
         let distinct = (0..table.width()).map(|column| {
@@ -56,7 +58,7 @@ pub(crate) enum Move {
 pub(crate) struct Order {
     pub moves: Vec<Move>,
     pub(super) rows: f64,
-    /// For each node that is bound, its number of values.
+    /// By node: the estimated number of different values, if it is bound.
     pub(super) distinct: Vec<f64>,
     bound: Vec<bool>,
     followed: Vec<bool>,
@@ -81,7 +83,7 @@ struct Search<'a> {
     sizes: &'a [Size],
 }
 
-/// What an order that was chosen for other sizes would cost with these.
+/// The cost, under these sizes, of an order that was chosen for other sizes.
 pub(super) fn cost_of(query: &Query, sizes: &[Size], moves: &[Move]) -> f64 {
     let search = Search { query, sizes };
     moves.iter().fold(search.start(), |order, &next| search.extended(&order, next)).cost
@@ -209,7 +211,7 @@ impl Search<'_> {
         }
         let (graph, size) = (&self.query.graph, &self.sizes[access.view.predicate().index()]);
         let mut theirs: Vec<_> = access.columns.iter().copied().zip(size.distinct.iter().copied()).collect();
-        // The parts of a nested term are columns too. Each has a share of the term's values.
+        // The subterms of a nested term are columns too. Their numbers of values multiply to that of the term.
         let mut own = graph.bound(access.columns.iter().copied());
         for step in graph.close(&mut own, |link, way| !order.followed[link] && graph.links[link].inspects(way)) {
             let nodes = graph.links[step.link].nodes();

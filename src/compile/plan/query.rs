@@ -30,8 +30,8 @@ pub(crate) enum Reading {
     Scan,
     /// No row may match. All columns must be bound first.
     Absent,
-    /// The results for a group, whose key must be bound first. A settled aggregate names its
-    /// function, for the value of an empty group.
+    /// The aggregate's result for one group, whose key must be bound first. `empty` is the function of a settled
+    /// aggregate, which gives the value of an empty group.
     Group { key: usize, empty: Option<Function> },
 }
 
@@ -52,7 +52,7 @@ impl Access {
         }
     }
 
-    /// Whether it gives at most one result for each row so far.
+    /// Whether the access gives at most one result for each row so far.
     pub fn is_functional(&self) -> bool {
         self.reading != Reading::Scan && !matches!(self.view, View::Summary(_, Summary::Values))
     }
@@ -61,11 +61,12 @@ impl Access {
 /// Which instances of a rule are wanted.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {
-    /// Those that may fire in this shot. For a settled rule, those that do.
+    /// The instances that may fire in this shot. For a settled rule, those that do.
     Exact,
-    /// Those that may fire with the retained facts. `prunes` if steady facts rule out their negations.
+    /// The instances that may fire with the retained facts. If it `prunes`, those that negate a steady fact are
+    /// dropped.
     Overgrounded { prunes: bool },
-    /// Those that fire in this shot whatever is guessed.
+    /// The instances that fire in this shot whatever is guessed.
     Certain,
 }
 
@@ -80,7 +81,7 @@ pub(crate) struct Query {
 }
 
 impl Query {
-    /// `None` if the rule makes nothing certain.
+    /// `None` only in [`Mode::Certain`], if the rule can make no atom certain.
     pub fn new(program: &Lowered, rule: &Rule, mode: Mode) -> Option<Self> {
         let mut query = Self::default();
         let in_loop = |read: PredicateId| {
@@ -119,7 +120,7 @@ impl Query {
             }
             (true, Mode::Overgrounded { .. }, _) => Some(View::Retained(id, Retained::Recent)),
             (true, ..) => Some(View::Settled(id)),
-            // What is possible in the rule's own loop is not yet known when certainty is.
+            // Within the rule's own loop, the possible atoms are not complete yet while the certain ones are derived.
             (false, Mode::Certain, Sign::Negative) if in_loop => return None,
             (false, Mode::Certain, Sign::Negative) => Some(View::Possible(id)),
             (false, Mode::Certain, _) if !is_domain => Some(View::Certain(id)),
@@ -169,8 +170,8 @@ impl Query {
             let value = self.graph.fresh();
             read(&mut self.graph, summary, &[value]);
         }
-        // Bounds only prune. Without what is certain they say little of a negation, and nothing
-        // that is pruned from a constraint would have led to more instances.
+        // Bounds only serve to prune. A negated aggregate needs the certain atoms for that, which only exact rules
+        // have. Pruning a constraint saves nothing, as no further instances follow from it.
         let prunes = summary == Summary::Bounds && may_prune && (mode == Mode::Exact || !negated);
         if !settled && (prunes || mode == Mode::Certain) {
             let bounds = [self.graph.fresh(), self.graph.fresh()];

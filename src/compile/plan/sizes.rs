@@ -4,12 +4,12 @@ use super::order::{Size, choose};
 use super::query::{Mode, Query};
 use crate::compile::Lowered;
 
-/// The rows of a predicate that has neither a rule nor, so far, a fact.
+/// The assumed rows of a predicate that has no rule, and no fact so far.
 const UNKNOWN_ROWS: f64 = 50.0;
-/// How much a recursion is taken to multiply what it starts from.
+/// The assumed factor by which a recursion multiplies the rows that it starts from.
 const RECURSION: f64 = 100.0;
 
-/// `stated` has the sizes of the first predicates' facts.
+/// `stated` has the sizes of the facts by predicate id, and may end before the last predicate.
 pub(super) fn estimate(program: &Lowered, stated: &[Size]) -> Vec<Size> {
     let (rules, by_head) = (&program.rules, program.rules.by_head());
     let mut sizes: Vec<_> =

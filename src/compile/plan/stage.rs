@@ -9,12 +9,12 @@ pub(super) struct Stage<'a> {
     graph: &'a Graph,
     pub logic: Logic,
     registers: Vec<Option<Register>>,
-    /// The nodes that tell its results apart: its input, and the members of intervals.
+    /// The nodes in which two results can differ: the input columns, and the members of intervals.
     pub varying: Vec<Node>,
 }
 
 impl<'a> Stage<'a> {
-    /// Each input column has a node, or carries a fault.
+    /// Each input column holds a node, or with `None` carries a fault from the join before.
     pub fn new(graph: &'a Graph, columns: &[Option<Node>]) -> Self {
         let logic = Logic { registers: vec![Value::ZERO; columns.len()], ..Logic::default() };
         let mut stage = Self { graph, logic, registers: vec![None; graph.constants.len()], varying: Vec::new() };
@@ -49,7 +49,7 @@ impl<'a> Stage<'a> {
         self.registers[node]
     }
 
-    /// Gives a node the value in a register, or tests that it has it.
+    /// Binds a node to a register. If the node is bound already, adds a test that the two are equal.
     fn bind(&mut self, node: Node, register: Register) {
         match self.known(node) {
             Some(known) if known != register => {
@@ -141,7 +141,7 @@ impl<'a> Stage<'a> {
         }
     }
 
-    /// How many of its steps so far can go past a limit.
+    /// How many of the steps so far can go past a limit.
     pub fn fallible_steps(&self) -> usize {
         let harmless = |step: &&Step| {
             matches!(step, Step::Compare { .. } | Step::Unpack { .. } | Step::Within { .. } | Step::Guards { .. })

@@ -1,4 +1,6 @@
 //! The shape of an open rule's ground instances.
+//!
+//! Invariant: an instance has one column for each different node that is no constant.
 
 use overground_dataflows::plan::{Argument, AtomPattern, Logic, Register, Template};
 

@@ -11,7 +11,7 @@ pub(in crate::session) const MAX_TIME: i64 = Value::MAX_INTEGER / 2;
 pub(in crate::session) struct Clock {
     /// The time points so far.
     pub points: i64,
-    /// The first and the last time that a shot has had, and whether the last shot had one.
+    /// The first and the latest time of any shot, and whether the last shot had a time.
     pub first_time: Option<i64>,
     pub time: Option<i64>,
     pub is_timed: bool,
@@ -26,12 +26,12 @@ pub(super) struct Timing {
 }
 
 impl Clock {
-    /// Its reading in the unit of a window.
+    /// The clock's reading in the unit of a window.
     pub fn reading(self, window: Window) -> i64 {
         if let Window::Shots(_) = window { self.points } else { self.time.unwrap_or_default() }
     }
 
-    /// The latest reading at which a fact that was stated then has expired.
+    /// Facts that were last stated at this reading or earlier have expired.
     pub(super) fn expired(self, window: Window) -> i64 {
         let length = match window {
             Window::Shots(shots) => shots.into(),

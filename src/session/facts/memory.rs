@@ -8,29 +8,30 @@ use overground_dataflows::values::{LiveValues, Value};
 
 use super::tables::Facts;
 
-/// Which atoms of open predicates a shot leaves, beside its facts.
+/// Which derived atoms of open predicates a shot adds to the past.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::session) enum OpenAtoms {
-    /// Those of its answer.
+    /// The atoms of the shot's answer.
     Derived,
-    /// It has no answer.
+    /// None, as the shot has no answer.
     None,
-    /// It was cut short, which must undo no decision.
+    /// The same as at the last time point: the shot was cut short, which must not undo an earlier decision.
     AsBefore,
 }
 
 #[derive(Default)]
 struct Atom {
-    /// Whether the engine last reported it as derived, and whether it held at the last time point.
+    /// Whether the engine last reported the atom as derived, and whether it held at the last time point.
     derived: bool,
     held: bool,
-    /// Whether it is a fact of the shot at hand, and whether it holds there. Both are known only of one that is dirty.
+    /// Whether the atom is a fact of the current shot, and whether it holds there. Both are valid only while
+    /// `is_dirty`.
     is_fact: bool,
     holds: bool,
     is_dirty: bool,
 }
 
-/// The changes at the time points from `first` on. Those at `first` start from nothing if it was restored.
+/// The changes at each time point from `first` on. In a restored log, the first entry lists all atoms that held then.
 #[derive(Default)]
 pub(super) struct Log {
     pub first: i64,
@@ -49,16 +50,17 @@ impl Log {
 
 pub(super) struct Memory {
     pub predicate: PredicateId,
-    /// Whether its rules count only in a shot that has an answer, and how they did at the last time point.
+    /// Whether the predicate is open, so that its derived atoms count only in a shot with an answer. `counted` says
+    /// which counted at the last time point.
     pub is_open: bool,
     counted: OpenAtoms,
     atoms: RowMap<Atom>,
     /// The atoms that may have changed since the last time point.
     dirty: Vec<Slot>,
-    /// How many of those have been looked up among the facts of the shot at hand.
+    /// How many of the dirty atoms have been looked up among the facts of the current shot.
     looked_up: usize,
     pub log: Log,
-    /// The changes in the log.
+    /// The number of changes in the log.
     logged: usize,
 }
 
@@ -104,7 +106,7 @@ impl Memory {
         }
     }
 
-    /// For a new engine, which reports all that it derives.
+    /// Clears what was derived, as a new engine reports all that it derives.
     pub fn forget_derived(&mut self) {
         self.touch_all();
         self.dirty.iter().for_each(|&slot| self.atoms[slot].derived = false);
@@ -190,7 +192,7 @@ impl Memory {
         }
     }
 
-    /// The log and perhaps one more time point, such that the first starts from nothing.
+    /// The changes at each logged time point, and at `next`. The first entry lists all atoms that held then.
     pub fn whole(&self, next: Option<&Changes>) -> Vec<Changes> {
         let mut start = Changes::new(self.atoms.width());
         self.atoms.slots().filter(|&slot| self.atoms[slot].held).for_each(|slot| start.push(self.atoms.row(slot), 1));

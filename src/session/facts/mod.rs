@@ -1,7 +1,7 @@
 //! What holds: the `tables` of facts with their expiry, and the `past` that rules look back at.
 //!
-//! The past keeps a `memory` of each such predicate, and for each `window` its edges. A new kind of
-//! window is a new measure there.
+//! The past keeps a `history` of each such predicate, and for each `window` its edges. A new kind of window is a new
+//! measure there.
 
 mod clock;
 mod memory;

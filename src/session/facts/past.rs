@@ -1,4 +1,4 @@
-//! The time points that a window can still reach, and the facts that tell the rules of them.
+//! The time points that a window can still reach, and the facts through which rules read them.
 
 use std::collections::VecDeque;
 
@@ -20,28 +20,28 @@ use crate::time::TimePart;
 /// A time point that is yet to join the past.
 pub(in crate::session) struct Point {
     pub time: Option<i64>,
-    /// For each remembered predicate.
+    /// The changes of each remembered predicate, in the order of [`Past::predicates`].
     pub changes: Vec<Changes>,
 }
 
 pub(in crate::session) struct Past {
     memories: Vec<Memory>,
-    /// The memory of each predicate that is looked back at, and of each that the engine reports.
+    /// The position in `histories`: by the predicate that windows read, and by the one that the engine reports for it.
     by_predicate: HashMap<PredicateId, usize>,
     by_report: HashMap<PredicateId, usize>,
     windows: Vec<Window>,
     triggers: Vec<Trigger>,
-    /// `@now` and those of its parts that the rules read, each with its predicate and its fact.
+    /// `@now` and each of its fields that the rules read, with its predicate and its current value.
     now: Vec<(Option<TimePart>, PredicateId, Option<i64>)>,
-    /// The unit of `@now` in milliseconds, and the zone of its parts.
+    /// The unit of `@now` in milliseconds, and the zone of its fields.
     unit: i64,
     zone: TimeZone,
-    /// For the last so many time points: the latest time up to each, and whether that was its own.
+    /// For each time point that is still kept: the latest event time up to it, and whether that time was its own.
     times: VecDeque<(i64, bool)>,
     points: i64,
 }
 
-/// The `@now` of a time point, given its time and whether that is its own.
+/// The `@now` of a time point: its time in `unit`s if it has one, and otherwise its number.
 fn now(unit: i64, point: i64, (time, is_timed): (i64, bool)) -> i64 {
     if is_timed { time.div_euclid(unit) } else { point + 1 }
 }
@@ -86,13 +86,13 @@ impl Past {
         self.memories.is_empty() && self.triggers.is_empty() && self.now.is_empty()
     }
 
-    /// About how many rows it takes to store.
+    /// About how many rows a snapshot of the past has.
     pub fn size(&self) -> usize {
         self.times.len() + self.memories.iter().map(Memory::size).sum::<usize>()
     }
 
-    /// Takes in stored time points, which end at the clock's. It must have none yet. `logs` has the
-    /// changes of each predicate at the last so many.
+    /// Loads stored time points into an empty past. They end at the clock's last point. `logs` has each predicate's
+    /// changes, which may cover fewer points than `times`.
     pub fn restore(&mut self, clock: Clock, times: &[Option<i64>], logs: Vec<Vec<Changes>>, setup: &Setup) {
         self.points = clock.points;
         times.iter().for_each(|&time| self.push_time(time));
@@ -121,7 +121,7 @@ impl Past {
 
     /// The past time points at some distances from a shot at `time`, as far as they have been kept.
     fn ranges(&self, distances: &Distances, time: i64, first: i64) -> SmallVec<[std::ops::Range<i64>; 1]> {
-        // How many time points are farther back than this.
+        // The number of time points that are farther back than `distance`.
         let beyond = |distance: i64| match distances.timed {
             true => {
                 self.points
@@ -136,7 +136,7 @@ impl Past {
             .collect()
     }
 
-    /// The predicates of which a window reaches further back than what was kept.
+    /// The predicates for which some window reaches further back than the stored past.
     pub fn cut_short(&self, clock: Clock) -> Vec<PredicateId> {
         let is_short = |window: &&Window| {
             let (first, distances) = (self.memories[window.memory].log.first, &window.lookback().distances);
@@ -198,7 +198,7 @@ impl Past {
         points.map(|point| now(self.unit, point, self.times[self.times.len() - (self.points - point) as usize]))
     }
 
-    /// Takes in what an engine reports, which `is_first` if it is a new one.
+    /// Takes in the changes to derived atoms that an engine reports. `is_first` is set for a new engine's first report.
     pub fn derive(&mut self, report: &[(PredicateId, Changes)], is_first: bool) {
         self.by_report.values().filter(|_| is_first).for_each(|&memory| self.memories[memory].forget_derived());
         report.iter().for_each(|(predicate, changes)| self.memories[self.by_report[predicate]].derive(changes));
@@ -217,13 +217,13 @@ impl Past {
         self.memories.iter_mut().for_each(|memory| memory.begin(facts));
     }
 
-    /// What the shot at hand leaves.
+    /// The time point that the current shot adds to the past.
     pub fn point(&mut self, facts: &Facts, open: OpenAtoms) -> Point {
         let changes = self.memories.iter_mut().map(|memory| memory.changes(facts, open)).collect();
         Point { time: facts.clock.time.filter(|_| facts.clock.is_timed), changes }
     }
 
-    /// All that is kept, and perhaps one more time point: the times, and the changes of each predicate.
+    /// All kept time points, and `next`: their times, and the changes of each predicate.
     pub fn whole(&self, next: Option<&Point>) -> (Vec<Option<i64>>, Vec<Vec<Changes>>) {
         let times = self
             .times

@@ -17,19 +17,19 @@ use crate::options::Window;
 use crate::setup::Setup;
 use crate::syntax::ast::Signature;
 
-/// A table counts as having grown once it has twice the rows that joins were planned for, and this many.
+/// A table has outgrown the join plan once it has this many rows more than twice those it was planned for.
 const FEW_ROWS: usize = 64;
 
 /// Why a fact holds.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(in crate::session) struct Status {
-    /// A shot has stated it, and under a window did so last at the clock's reading `since`.
+    /// A shot has stated the fact. Under a window, `since` is the clock's reading when one last did.
     pub standing: bool,
     pub since: i64,
     event: bool,
-    /// It is of a table, which each run reads anew.
+    /// The fact is a row of an input table, which each run reads anew.
     listed: bool,
-    /// It is of the program, or about the past.
+    /// The fact is in the program, or describes the past.
     fixed: bool,
 }
 
@@ -42,7 +42,7 @@ impl Status {
 #[derive(Clone, Copy, Default)]
 struct Entry {
     status: Status,
-    /// The last edit that stated it.
+    /// The stamp of the last edit that stated the fact.
     stamp: u64,
 }
 
@@ -53,14 +53,14 @@ struct Table {
     is_switch: bool,
     by_age: BTreeSet<(i64, Slot)>,
     standing: usize,
-    /// How many rows the whole shot at hand has stated.
+    /// How many different rows the current shot has stated, if it states all facts.
     stated: usize,
     planned_rows: usize,
-    /// What has changed since that was last gathered.
+    /// The changes since the last [`Facts::gather`].
     changed: Changes,
 }
 
-/// What one shot did to the facts.
+/// What one shot did to the facts, so that it can be undone.
 #[derive(Default)]
 pub(in crate::session) struct Trail {
     clock_before: Clock,
@@ -82,26 +82,26 @@ impl Trail {
 
 #[derive(Default)]
 pub(in crate::session) struct Facts {
-    /// By predicate. No shot visits more of them than it changes, unless it states all facts.
+    /// By predicate. A shot visits only the tables that it changes, unless it states all facts.
     tables: Vec<Table>,
     windowed: Vec<PredicateId>,
     touched: Vec<PredicateId>,
-    /// With whether a row may be in the changes twice.
+    /// The changes that the engine has not got yet, with whether a row may occur in them twice.
     unsent: BTreeMap<PredicateId, (Changes, bool)>,
     events: Rows,
-    /// The tables whose facts are listed.
+    /// The input tables whose rows are facts now.
     listing: Option<Arc<Listing>>,
     standing: usize,
     stamp: u64,
     pub clock: Clock,
     timing: Timing,
-    /// The facts that have arrived since joins were planned, and whether a table has outgrown them.
+    /// How many facts have arrived since joins were planned, and whether a table has outgrown the plan.
     arrivals: usize,
     has_grown: bool,
 }
 
 impl Facts {
-    /// Those of the program.
+    /// Starts with the facts of the program.
     pub fn new(setup: &Setup) -> Self {
         let mut facts = Self::default();
         facts.cover(setup);
@@ -154,7 +154,7 @@ impl Facts {
         });
     }
 
-    /// Every change to a status ends here.
+    /// Every change to a status goes through here, which keeps the counts and the index by age in step.
     #[inline]
     fn put(&mut self, predicate: PredicateId, slot: Slot, new: Status) {
         let table = &mut self.tables[predicate.index()];
@@ -181,7 +181,7 @@ impl Facts {
         self.put(predicate, slot, new);
     }
 
-    /// Changes a status so that it can be undone.
+    /// Changes a status, and logs that so that it can be undone.
     #[inline]
     fn edit(&mut self, predicate: PredicateId, slot: Slot, trail: &mut Trail, change: impl FnOnce(Status) -> Status) {
         let rows = &self.tables[predicate.index()].rows;
@@ -235,7 +235,7 @@ impl Facts {
         }
     }
 
-    /// Replaces the facts of the tables.
+    /// Replaces the facts of the input tables.
     fn list(&mut self, rows: &Rows, trail: &mut Trail, gauge: &mut Gauge) {
         self.stamp += 1;
         rows.for_each(|predicate, row| {
@@ -264,7 +264,7 @@ impl Facts {
         self.timing.required
     }
 
-    /// If it fails, nothing has changed. `refuse` makes the error for a time that is wrong.
+    /// Applies a shot. If that fails, nothing has changed. `refuse` makes the error for a wrong time.
     pub fn apply(
         &mut self,
         shot: Parsed,
@@ -359,7 +359,7 @@ impl Facts {
         self.set(predicate, row, |status| Status { fixed, ..status });
     }
 
-    /// Sets a standing fact from a state folder. Under a window, one without an age is new.
+    /// Sets a standing fact from a state folder. Under a window, a fact without an age counts as stated now.
     pub fn restore(&mut self, predicate: PredicateId, row: &[Value], since: Option<i64>) {
         let since = self.window(predicate).map_or(0, |window| since.unwrap_or(self.clock.reading(window)));
         self.set(predicate, row, |status| Status { standing: true, since, ..status });
@@ -402,14 +402,14 @@ impl Facts {
         !status.fixed && !self.tables[predicate.index()].is_switch
     }
 
-    /// The facts that shots and tables have stated. Those of the program, of the past and of switches are not among them.
+    /// The facts that shots and input tables have stated, without those of the program, the past and the switches.
     pub fn stated(&self) -> impl Iterator<Item = (PredicateId, &[Value])> {
         self.all()
             .filter(|&(predicate, _, status)| self.is_stated(predicate, status))
             .map(|(predicate, row, _)| (predicate, row))
     }
 
-    /// A copy with only the others, for another setup of the same program.
+    /// A copy without the [stated](Facts::stated) facts, for another setup of the same program.
     pub fn without_stated(&self, setup: &Setup) -> Self {
         let mut copy = Self::default();
         copy.cover(setup);
@@ -435,13 +435,13 @@ impl Facts {
         std::mem::take(&mut self.unsent).into_iter().map(|(predicate, (changes, _))| (predicate, changes)).collect()
     }
 
-    /// There must be no engine.
+    /// Forgets the changes that were not sent. There must be no engine, as it would miss them.
     pub fn drop_unsent(&mut self) {
         self.touched.drain(..).for_each(|predicate| _ = self.tables[predicate.index()].changed.take());
         self.unsent.clear();
     }
 
-    /// For a new engine, which has no fact yet.
+    /// Makes every fact unsent, for a new engine.
     pub fn resend_all(&mut self) {
         self.drop_unsent();
         for (index, Table { rows, .. }) in self.tables.iter().enumerate().filter(|(_, table)| !table.rows.is_empty()) {
@@ -449,7 +449,7 @@ impl Facts {
         }
     }
 
-    /// Whether a table has doubled since joins were planned, and `arrivals` have paid for planning again.
+    /// Whether a table has doubled since joins were planned, and at least `arrivals` facts have arrived since.
     pub fn has_outgrown(&self, arrivals: usize) -> bool {
         self.has_grown && self.arrivals >= arrivals
     }
@@ -462,7 +462,7 @@ impl Facts {
         self.tables.iter().map(|table| Size::of(&table.rows)).collect()
     }
 
-    /// No trail may be undone after this.
+    /// Values that only an undo log holds are not kept alive, so no earlier shot may be undone after this.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.tables.iter().for_each(|table| table.rows.keep_alive(live));
         self.touched.iter().for_each(|predicate| live.keep(self.tables[predicate.index()].changed.words()));

@@ -13,11 +13,12 @@ use super::memory::Log;
 use super::tables::Facts;
 use crate::compile::lookback::{Lookback, Measure};
 
-/// A number for each atom, and the facts that follow from it.
+/// A count for each atom, and the facts that follow from the counts.
 struct Tally {
     lookback: Lookback,
     counts: RowMap<i64>,
-    /// While a window is empty, the count of runs would say that an atom which spans it has held in it.
+    /// Set while the window is empty. The count of runs would then claim that an atom which spans the window has held
+    /// in it, so its facts are withheld.
     is_muted: bool,
 }
 
@@ -30,7 +31,7 @@ impl Tally {
         }
     }
 
-    /// Adds 1 or -1.
+    /// Adds `step`, which is 1 or -1, to an atom's count.
     fn add(&mut self, row: &[Value], step: i64, facts: &mut Facts) {
         let (slot, _) = self.counts.entry(row);
         let (old, new) = (self.counts[slot], self.counts[slot] + step);
@@ -61,7 +62,7 @@ impl Tally {
     }
 }
 
-/// The two edges of one range of distances: how many time points have passed each, far one first.
+/// The far and the near edge of one range of distances, each as the number of time points that have passed it.
 struct Edges {
     passed: [i64; 2],
     /// For the measures that count: whether each atom held at the last time point to pass each edge,
@@ -71,15 +72,15 @@ struct Edges {
 }
 
 impl Edges {
-    /// Moves an edge over one time point, and returns that.
+    /// Moves an edge over one time point, and returns that point.
     fn step(&mut self, edge: usize, forward: bool) -> i64 {
         self.passed[edge] += if forward { 1 } else { -1 };
         self.passed[edge] - i64::from(forward)
     }
 
-    /// An atom holds over runs of time points. It has held at some point of the window if more runs
-    /// start before the near edge than end by the far one, and at all if more start by the far edge
-    /// than end before the near one. So an atom that goes on holding costs nothing.
+    /// Moves the edges by counting *runs*, the stretches of time points over which an atom holds. The atom held at some
+    /// point of the window if more runs start before the near edge than end by the far one. It held at every point if
+    /// more runs start by the far edge than end before the near one. So an atom that goes on holding costs nothing.
     fn follow_runs(&mut self, target: [i64; 2], log: &Log, tally: &mut Tally, facts: &mut Facts) {
         let target = [(target[0] + 1).min(log.end()), target[1]];
         for edge in [1, 0] {
@@ -111,7 +112,8 @@ impl Edges {
         }
     }
 
-    /// Counts the atoms of each time point that enters or leaves. Where one does each, those of both cancel.
+    /// Moves the edges by counting the atoms of each time point that enters or leaves. Where one point enters and
+    /// another leaves, only the atoms in which they differ are visited.
     fn follow_points(
         &mut self,
         target: [i64; 2],
@@ -148,17 +150,17 @@ impl Edges {
 }
 
 pub(super) struct Window {
-    /// The position of its predicate's memory.
+    /// The position of its predicate's history.
     pub memory: usize,
     tally: Tally,
     edges: Vec<Edges>,
-    /// The first time point that it can still need.
+    /// The oldest time point that the window can still need.
     pub oldest: i64,
     size: Option<i64>,
 }
 
 impl Window {
-    /// No time point from `first` on has entered yet.
+    /// An empty window, with both edges at the time point `first`.
     pub fn new(lookback: &Lookback, arity: usize, memory: usize, first: i64) -> Self {
         let edges = |_| Edges { passed: [first; 2], held: RowMap::new(arity), differing: HashSet::new() };
         let counts = RowMap::new(arity + usize::from(lookback.measure == Measure::Times));
@@ -176,7 +178,7 @@ impl Window {
         &self.tally.lookback
     }
 
-    /// `ranges` are its past time points, for each of its ranges of distances. `now` gives the `@now` of one.
+    /// `ranges` has the past time points for each range of distances. `now` gives the `@now` of a time point.
     pub fn move_to(&mut self, ranges: &[Range<i64>], log: &Log, now: &dyn Fn(i64) -> i64, facts: &mut Facts) {
         self.tally.mute(self.tally.lookback.measure == Measure::Some && ranges.iter().all(Range::is_empty), facts);
         for (edges, range) in self.edges.iter_mut().zip(ranges) {

@@ -1,7 +1,7 @@
 //! Finds the constants that an argument of a predicate is compared with.
 //!
-//! Arguments are *joined* if a variable stands in both, or an equation or an inequation links them. Each set of joined
-//! arguments meets the constants that stand in any of them, in a rule or in a fact of the program.
+//! Arguments are *joined* if a variable stands in both, or `=` or `!=` links them. An argument *meets* every constant
+//! that stands in it or in one joined to it, in a rule or in a fact of the program.
 
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::plan::{Comparison, PredicateId, Role, StatementId};
@@ -11,7 +11,7 @@ use petgraph::unionfind::UnionFind;
 use crate::compile::Checked;
 use crate::compile::ir::{Atom, Compound, Literal, Term, Variable};
 
-/// Of each argument's facts in the program, only the first so many are looked at.
+/// Only the first this many facts of each predicate in the program are looked at.
 const MOST_FACTS: usize = 1000;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -39,7 +39,7 @@ impl Joins {
         let mut joins = Self { nodes: HashMap::new(), sets: UnionFind::new_empty(), values: Vec::new() };
         for rule in &program.rules.rules {
             let source = Source::Rule(rule.statement);
-            // All weak constraints share their predicate, which joins nothing.
+            // All weak constraints share one predicate, so its arguments must not join anything.
             for head in rule.heads.iter().filter(|head| program.rules[head.predicate].role == Role::Atom) {
                 joins.add_atom(head, source);
             }
@@ -93,7 +93,8 @@ impl Joins {
         }
     }
 
-    /// The strings that are spelled as a constant which an argument meets, unless it meets the string itself too. They are never freed.
+    /// For each constant that an argument meets, the string with the same letters, unless the argument meets that
+    /// string too. The strings are pinned against sweeps.
     pub fn lookalikes(&self, predicate: PredicateId, column: usize, symbols: &Symbols) -> HashMap<Value, Source> {
         let Some(&node) = self.nodes.get(&Place::Argument(predicate, column)) else { return HashMap::new() };
         let met = || self.values.iter().filter(|(other, ..)| self.sets.equiv(node, *other));

@@ -26,11 +26,11 @@ use crate::syntax::ast::Signature;
 use crate::syntax::excerpt;
 
 const FIRST_REVIEW: u64 = 100;
-/// Past this many unknown predicates, or this many pairs of known ones, the names are generated and not typed.
+/// Past this many unknown predicates, or pairs of known ones, names are taken to be generated, so they have no typos.
 const MOST_UNKNOWN: usize = 1000;
 const MOST_PAIRS: usize = 1_000_000;
 
-/// An argument that has held only strings so far, and the strings that look like constants which it meets.
+/// An argument that has held only strings so far, and the strings that would be mistaken for a constant there.
 type Watch = (usize, HashMap<Value, Source>);
 
 #[derive(Default)]
@@ -39,7 +39,7 @@ pub(super) struct Mistakes {
     watches: Vec<Option<Vec<Watch>>>,
     joins: Option<Joins>,
     shots: u64,
-    /// Whether a state has had shots, of whose events nothing is known here.
+    /// Whether earlier runs have stored shots. Their events are unknown here, so an input may have come already.
     has_earlier_runs: bool,
     /// The name and the arity of each fact without a predicate.
     unknown: HashSet<(Value, usize)>,
@@ -56,7 +56,7 @@ impl Mistakes {
         Self { has_earlier_runs, ..Self::default() }
     }
 
-    /// Looks at the rows that a shot has changed. They have been applied to the `facts`.
+    /// Checks the rows that a shot has changed. They must have been applied to `facts`.
     pub fn observe(&mut self, setup: &Setup, facts: &Facts, rows: &Rows) {
         self.watches.resize_with(setup.checked.rules.predicates.len(), || None);
         for (predicate, width, values) in rows.runs() {
@@ -136,7 +136,7 @@ impl Mistakes {
         });
     }
 
-    /// Looks for inputs that have not come, beside a namesake in the program that has.
+    /// Warns of each input that has had no fact, if a predicate with a similar name has facts or rules.
     pub fn review(&self, setup: &Setup, facts: &Facts) {
         if self.shots == 0 || self.has_earlier_runs {
             return;

@@ -1,6 +1,6 @@
 //! Whether one name is likely a misspelling of another.
 
-/// How much speaks for a misspelling, beside the names.
+/// How strongly the use of two predicates suggests a misspelling, apart from their names.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Evidence {
     /// Nothing reads the one predicate, and nothing supplies the other.
@@ -24,7 +24,7 @@ fn words(name: &str) -> Vec<String> {
     words
 }
 
-/// Whether two words differ by a slip of the hand: one letter, or in a long word two.
+/// Whether two words differ by a typo: one letter, or in a long word two.
 fn is_slip(left: &str, right: &str, evidence: Evidence) -> bool {
     let marks = |word: &str| String::from_iter(word.chars().filter(|letter| !letter.is_ascii_alphabetic()));
     let (length, distance) = (left.len().max(right.len()), strsim::osa_distance(left, right));
@@ -41,7 +41,7 @@ fn is_slip(left: &str, right: &str, evidence: Evidence) -> bool {
 }
 
 pub(super) fn are_near(left: &str, right: &str, evidence: Evidence) -> bool {
-    // A leading `_` marks a helper, and `-` the classical negation.
+    // Names with different prefixes differ on purpose: `_` is for helpers, and `-` is classical negation.
     let leading = |name: &str| name.find(|letter: char| letter.is_ascii_alphabetic());
     if left == right || left.len().abs_diff(right.len()) > 3 || leading(left) != leading(right) {
         return false;

@@ -16,13 +16,13 @@ use crate::term::Term;
 /// The most atoms that one pattern stands for.
 const MOST_MATCHES: usize = 1000;
 
-/// By pattern, the atoms that it has stood for.
+/// By pattern: the atoms that it matched.
 type Matched = HashMap<(PredicateId, String), HashSet<String>>;
 
-/// What replies that give changes need, to know which atoms have just begun to hold.
+/// Answers a shot's questions. Where replies give changes, it also tracks which matches of a pattern are new.
 #[derive(Default)]
 pub(in crate::session) struct Asker {
-    /// For the patterns over predicates that are not shown: their atoms in the last answer, and in the shot at hand.
+    /// Only for patterns over predicates that are not shown: their matches in the last answer, and in the current shot.
     last: Matched,
     next: Matched,
 }
@@ -53,12 +53,12 @@ impl Asker {
         })
     }
 
-    /// Makes the answer to the shot at hand the last one. The shot may have `asked` nothing.
+    /// Makes the current shot's matches the last ones. A shot that has asked nothing leaves none.
     pub fn commit(&mut self, has_asked: bool) {
         self.last = if has_asked { std::mem::take(&mut self.next) } else { Matched::new() };
     }
 
-    /// The first atoms that an atom or a pattern stands for, in the order of their terms, and whether those are all.
+    /// The first atoms that a question matches, in the order of their terms, and whether those are all.
     fn subjects(
         &mut self,
         asked: &Asked,

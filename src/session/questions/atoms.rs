@@ -17,11 +17,11 @@ pub(in crate::session) struct ShotAtoms<'a> {
     pub setup: &'a Setup,
     pub facts: &'a mut Facts,
     pub past: &'a Past,
-    /// It must have answered the shot, and have no other.
+    /// The engine must have answered this shot, and have been sent no later one.
     pub engine: &'a Engine,
     pub cancels: &'a Cancels,
     pub deadline: Option<Instant>,
-    /// Whether it has the open atoms that may be true, rather than those of the first answer.
+    /// Whether lookups give the open atoms that may be true, rather than those of the first answer.
     pub has_possible: bool,
 }
 

@@ -14,7 +14,7 @@ use crate::session::facts::{Facts, Past};
 use crate::session::supervisor::{Attempt, Overlap, Supervisor};
 use crate::setup::Setup;
 
-/// What a trial can do without.
+/// Something that a trial can leave out.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Member<'a> {
     /// A fact of the shot, or a switch.
@@ -23,7 +23,7 @@ pub(super) enum Member<'a> {
     Assumption(usize),
 }
 
-/// Whether leaving one member out can make another needless that was needed before.
+/// How often `shrink` tries single members. Leaving one out can make another needless that was needed before.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Passes {
     One,
@@ -54,7 +54,7 @@ impl Trials<'_> {
         self.facts.gather();
     }
 
-    /// `None` if that is not known: the trial was refused, or it or an earlier one was cut short.
+    /// Runs a trial. `None` if it was refused, or it or an earlier one was cut short.
     pub fn has_answer(&mut self) -> Option<bool> {
         if self.is_cut_short {
             return None;
@@ -72,7 +72,7 @@ impl Trials<'_> {
         self.has_answer() == Some(false)
     }
 
-    /// Whether there is an answer without any one of these members, which must be on.
+    /// Whether leaving out any single one of these members gives an answer. All of them must be on.
     pub fn needs_each(&mut self, members: &[Member<'_>]) -> bool {
         members.chunks(1).all(|member| {
             self.set(member, false);
@@ -82,7 +82,7 @@ impl Trials<'_> {
         })
     }
 
-    /// Leaves out ever smaller runs of the members, which must be on, wherever `is_kept` still holds without them.
+    /// Leaves out ever smaller chunks of the members, as long as `is_kept` still holds. All members must be on.
     pub fn shrink(
         &mut self,
         members: &mut Vec<Member<'_>>,

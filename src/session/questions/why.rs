@@ -1,8 +1,8 @@
 //! Explains a shot without answers by its conflict.
 //!
 //! The conflict is found under all of the shot's facts: first its assumptions and statements, and then their instances.
-//! Only then are facts left out, as far as each of those is still needed. Leaving out facts first would find some
-//! smaller conflict that the shot does not have, as where a choice has lost all its options.
+//! Only then are facts left out, as long as the same conflict remains. Leaving out facts first could find a smaller
+//! conflict that the shot does not have, as where a choice has lost all its options.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -21,10 +21,10 @@ use crate::session::supervisor::Supervisor;
 use crate::setup::Setup;
 use crate::syntax::with_deep_stack;
 
-/// Fewer facts can make a far harder problem. A trial gets this long, and some times what the shot took.
+/// Fewer facts can make a far harder problem. So a trial gets `TRIAL`, plus `TRIAL_FACTOR` times what the shot took.
 const TRIAL: Duration = Duration::from_secs(30);
 const TRIAL_FACTOR: u32 = 20;
-/// A conflict may have very many instances, and each takes a trial. All of those together get as long as this many.
+/// A conflict may have very many instances, and each takes a trial. Together they get this many trials' timeouts.
 const TRIALS_FOR_INSTANCES: u32 = 2;
 /// The most instances that are given for one rule.
 const MOST_INSTANCES: usize = 1000;
@@ -35,12 +35,12 @@ pub(in crate::session) struct Refuted<'a> {
     pub facts: &'a Facts,
     pub past: &'a Past,
     pub assumptions: &'a [Assumption],
-    /// How long it took to be refuted.
+    /// How long refuting the shot took.
     pub took: Duration,
     pub deadline: Option<Instant>,
 }
 
-/// What is known of the conflict. Each stage narrows it, and it is a conflict wherever that is cut short.
+/// The conflict so far. Each step narrows it, and it remains a conflict if a step is cut short.
 struct Conflict<'a> {
     assumptions: Vec<Member<'a>>,
     statements: BTreeSet<StatementId>,
@@ -136,8 +136,8 @@ impl<'a> Refuted<'a> {
     }
 }
 
-/// Narrows the assumptions and the statements under all facts. Unless that is cut short, it gives a minimal set of facts with which
-/// those have no answer. That may be for the same conflict, or for another.
+/// Narrows the assumptions and the statements under all facts. Unless that is cut short, returns a minimal set of facts
+/// under which those still have no answer, though perhaps because of another conflict.
 fn find_statements<'a>(trials: &mut Trials<'_>, conflict: &mut Conflict<'a>) -> Option<Vec<Member<'a>>> {
     let Switches { predicate, statements, .. } = switches(trials.setup);
     let rows = Vec::from_iter(statements.iter().map(|statement| [Value::count(statement.0.into())]));
@@ -171,7 +171,8 @@ struct Narrowing<'t, 's> {
 impl<'s> Narrowing<'_, 's> {
     /// `None` if a trial has failed.
     fn run<'a>(&mut self, conflict: &mut Conflict<'a>, few_facts: Vec<Member<'a>>) -> Option<()> {
-        // If the instances of the few facts have no answer under all facts either, there are few to try, and few facts to show.
+        // Try the instances that the few facts give first. If they conflict under all facts too, there are few
+        // instances to narrow and few facts to show.
         self.trials.set(&few_facts, true);
         let mut candidates = self.list_instances()?;
         self.trials.set(&conflict.facts, true);
@@ -235,7 +236,7 @@ impl<'s> Narrowing<'_, 's> {
             .span_of(rule.statement)
         {
             Some(_) => ground_instance((&setup.checked, &setup.symbols), &mut possible, rule, (variables, row)),
-            // The program need not know the two predicates.
+            // The built-in constraint against `p` with `-p` has no text, and the program need not name either.
             None => {
                 let atoms = rule.body.literals.iter().filter_map(|literal| literal.positive());
                 format!(
@@ -249,8 +250,8 @@ impl<'s> Narrowing<'_, 's> {
         }))
     }
 
-    /// A minimal set of facts under which the `needed` instances and assumptions have no answer, and each of them is needed.
-    /// They and all facts must be on.
+    /// A minimal set of facts under which the `needed` instances and assumptions have no answer, and none of them can
+    /// be left out. `needed` and all facts must be on.
     fn facts_of<'a>(
         &mut self,
         instances: &[Instance<'_>],
@@ -264,7 +265,8 @@ impl<'s> Narrowing<'_, 's> {
         if is_same_conflict(self.trials) {
             return few;
         }
-        // That takes a trial for each instance. Mostly it is enough that each still exists, which takes one for all.
+        // `is_same_conflict` takes a trial for each instance. It is usually enough that each instance still exists,
+        // which one trial shows.
         let (mut facts, past) = (all.to_vec(), self.past);
         self.trials.set(all, true);
         self.set_listing(true);

@@ -14,7 +14,7 @@ use crate::session::facts::{Clock, Facts, Past, Point, Status, Trail};
 use crate::setup::Setup;
 use crate::setup::resolver::take_apart;
 
-/// What a session holds. The facts have the shot at hand, and the rest does not.
+/// A view of what a session holds. `facts` includes the shot that is being stored; `past` and `shown` do not yet.
 pub(in crate::session) struct Holdings<'a> {
     pub setup: &'a Setup,
     pub facts: &'a Facts,
@@ -22,12 +22,12 @@ pub(in crate::session) struct Holdings<'a> {
     pub shown: &'a Atoms,
 }
 
-/// What a shot that was not refused does to them.
+/// What a shot that was not refused changes in the session.
 pub(in crate::session) struct Step<'a> {
     pub clock: Clock,
     pub trail: &'a Trail,
     pub point: &'a Point,
-    /// If replies give changes.
+    /// The shot's answer, if replies give changes.
     pub answer: Option<&'a Answer>,
 }
 
@@ -47,7 +47,7 @@ pub(super) fn name_of(predicate: PredicateId, setup: &Setup) -> Predicate {
 struct Capture<'a> {
     holdings: &'a Holdings<'a>,
     speller: Speller<'a>,
-    /// Each with when its last fact was stated.
+    /// Each table with the age of its last fact, as ages are stored as differences.
     tables: Vec<(Table, i64)>,
     by_id: HashMap<PredicateId, usize>,
     by_name: HashMap<Predicate, usize>,

@@ -22,7 +22,7 @@ use crate::time;
 pub(super) struct Standing {
     pub is_known: bool,
     pub ageing: Ageing,
-    /// With when each was stated.
+    /// Each fact with the clock's reading when it was last stated.
     pub rows: RowMap<i64>,
 }
 
@@ -42,7 +42,8 @@ pub(super) struct Contents {
     pub times: Vec<Option<i64>>,
     pub past: BTreeMap<Predicate, Vec<Changes>>,
     pub shown: Atoms,
-    /// The reply to the last shot, unless that is of format 1, and the atoms that the next is stored against.
+    /// The reply to the last shot, which format 1 lacks, and the atoms that the next answer is stored as a difference
+    /// from.
     pub reply: Option<Replied>,
     pub last_answer: Atoms,
     pub bookmark: Bookmark,
@@ -51,7 +52,7 @@ pub(super) struct Contents {
 }
 
 impl Contents {
-    /// `None` if the record makes no sense here.
+    /// Applies the next record. `None` if it is malformed or out of place.
     pub fn add(&mut self, bytes: &[u8], symbols: &Symbols) -> Option<()> {
         let record = Record::from_bytes(bytes).filter(|record| record.shape.is_some() != self.shape.is_some())?;
         let values = Values::new(&record.terms, symbols)?;
@@ -61,7 +62,7 @@ impl Contents {
             self.shape = record.shape;
             self.snapshot_bytes = bytes.len();
         }
-        // A record that is of no shot leaves the reply as it is.
+        // A record that belongs to no shot, such as a rewind, keeps the last reply.
         if std::mem::replace(&mut self.shots, record.shots) != record.shots {
             self.reply = None;
         }
@@ -111,7 +112,7 @@ impl Contents {
         Some(())
     }
 
-    /// Drops the time points after a time, and the facts that were stated at those under a window of time.
+    /// Drops the time points after `time`, and the facts with a window of time that were stated after it.
     fn rewind(&mut self, time: i64) {
         let kept = self.times.iter().position(|&then| then > Some(time)).unwrap_or(self.times.len());
         let dropped = self.times.len() - kept;
@@ -149,7 +150,7 @@ impl State {
     /// read is not read again. No session may be using the folder.
     pub fn rewind(folder: impl AsRef<Path>, time: i64) -> Result<(), Error> {
         let path = folder.as_ref();
-        // Opening it to write would make a state of an empty folder.
+        // Read first, as opening an empty folder for writing would create a state in it.
         Self::read(path)?;
         let (mut contents, symbols) = (Contents::default(), Symbols::default());
         let visit = &mut |record: &[u8]| contents.add(record, &symbols).is_some();
@@ -187,7 +188,7 @@ impl State {
         self.contents.clock.time
     }
 
-    /// Those of facts, and not of the parts that are on or the values of externals.
+    /// The tables of facts, without those of the switches for parts and externals.
     fn tables(&self) -> impl Iterator<Item = (&Predicate, &Standing)> {
         self.contents.standing.iter().filter(|((name, _), _)| !crate::compile::is_switch(name))
     }

@@ -1,7 +1,7 @@
-//! The SQLite database of a state folder, which holds its records in numbered pieces.
+//! The SQLite database of a state folder, which holds its records in numbered chunks, the rows of the table `pieces`.
 //!
-//! SQLite reads a journal that was cut off as a shorter history, without a word. So each piece has a
-//! checksum and the next number, and the folder says how far they must go.
+//! SQLite silently reads a journal that was cut off as a shorter history. So chunks have checksums and consecutive
+//! numbers, and the folder's `progress` file says how far they must go.
 
 use std::fs;
 use std::path::Path;
@@ -20,7 +20,7 @@ const PIECE: usize = 16 << 20;
 /// How long to wait for a lock that another program holds.
 const BUSY: Duration = Duration::from_secs(2);
 
-/// Takes a record, and says whether it makes sense.
+/// Takes a record, and returns whether it is valid.
 pub(super) type Visit<'a> = &'a mut dyn FnMut(&[u8]) -> bool;
 
 fn checksum(number: i64, is_last: bool, bytes: &[u8]) -> i64 {
@@ -44,7 +44,7 @@ fn connect(folder: &Path, parameters: &str, flags: OpenFlags) -> rusqlite::Resul
     Ok(connection)
 }
 
-/// Only what is wrong with the content is damage.
+/// The error for a failure of SQLite. Only wrong content is reported as damage.
 fn explain(folder: &Path, cause: &rusqlite::Error) -> Error {
     let path = folder.join(DATABASE);
     match cause.sqlite_error_code() {
@@ -77,7 +77,7 @@ fn check_not_empty(folder: &Path) -> Result<(), Error> {
     if length == 0 { Err(damaged(&path, "it is empty")) } else { Ok(()) }
 }
 
-/// Returns the number of the last piece, which must be at least `promised`.
+/// Visits each record. Returns the number of the last chunk, which must be at least `expected`.
 fn read_records(connection: &Connection, folder: &Path, promised: i64, visit: Visit<'_>) -> Result<i64, Error> {
     let path = folder.join(DATABASE);
     let mut read = || {
@@ -114,7 +114,7 @@ pub(super) fn inspect(folder: &Path, promised: i64, visit: Visit<'_>) -> Result<
     if !matches!(code, Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen | ErrorCode::DatabaseBusy)) {
         return Err(explain(folder, &obstacle));
     }
-    // Neither way takes a lock or makes a file. The first keeps the journal's index in memory.
+    // Neither way of opening takes a lock or makes a file. The first keeps the journal's index in memory.
     let connection = match folder.join(JOURNAL).exists() {
         true => open("vfs=unix-none", "PRAGMA locking_mode = EXCLUSIVE"),
         false => open("immutable=1", ""),
@@ -122,7 +122,7 @@ pub(super) fn inspect(folder: &Path, promised: i64, visit: Visit<'_>) -> Result<
     let read = connection
         .map_err(|cause| explain(folder, &cause))
         .and_then(|connection| read_records(&connection, folder, promised, visit));
-    // Whoever has the lock may have written meanwhile.
+    // The holder of the lock may have written meanwhile, so a failed read is reported as the lock and not as damage.
     read.map(drop)
         .map_err(|error| if code == Some(ErrorCode::DatabaseBusy) { explain(folder, &obstacle) } else { error })
 }
@@ -179,13 +179,13 @@ impl Database {
             }
             Err(cause) => cause,
         };
-        // These come before the end of the record is in the journal.
+        // These errors occur before the record's end is in the journal, so the record is surely not stored.
         let is_absent = cause.sqlite_error().is_some_and(|error| {
             matches!(error.code, ErrorCode::DiskFull | ErrorCode::DatabaseBusy | ErrorCode::ReadOnly)
                 || error.extended_code.get() == rusqlite::ffi::SQLITE_IOERR_WRITE
         });
         if is_absent {
-            // This may make room in the journal for the next try.
+            // A checkpoint may make room in the journal for the next try.
             let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(RESTART)");
         }
         Err(Failure { cause, may_be_stored: !is_absent })

@@ -1,4 +1,4 @@
-//! What is said of a state folder that cannot be used.
+//! The errors for a state folder that cannot be used.
 
 use std::fmt::Display;
 use std::io;

@@ -21,26 +21,26 @@ use crate::options::Warn;
 const VERSION: u32 = 2;
 const FORMAT: &str = "format";
 const HEADING: &str = "overground state";
-/// `format` has this name until the folder is complete.
+/// The file `format` has this name until the folder is complete.
 const CREATING: &str = "creating";
 const PROGRESS: &str = "progress";
-/// What file systems and file managers put into any folder.
+/// Files that file systems and file managers put into any folder. A folder with only these counts as empty.
 const LITTER: [&str; 2] = ["lost+found", ".DS_Store"];
-/// The process that had the folder may be dying.
+/// Locking is tried again, as the process that held the lock may still be exiting.
 const LOCK_TRIES: u32 = 20;
 
-/// Differs after each start of the machine, if the system tells.
+/// A number that differs after each boot of the machine, or 0 if the system has none.
 fn boot() -> u64 {
     fs::read("/proc/sys/kernel/random/boot_id").map_or(0, |id| xxh3_64(&id))
 }
 
-/// The last piece that was written, and the last that a power cut cannot take.
+/// The line of the `progress` file: the last chunk written, the last chunk synced, the boot, and a checksum.
 fn progress(written: i64, synced: i64, boot: u64) -> String {
     let line = format!("{written:016x} {synced:016x} {boot:016x}");
     format!("{line} {:016x}\n", xxh3_64(line.as_bytes()))
 }
 
-/// The last piece that must be there.
+/// The last chunk that the database must have: the last one written, or after a reboot the last one synced.
 fn read_progress(folder: &Path) -> Result<i64, Error> {
     let path = folder.join(PROGRESS);
     let text = fs::read_to_string(&path).map_err(|cause| unreadable(&path, &cause))?;
@@ -84,7 +84,7 @@ fn write_durably(path: &Path, text: &str) -> io::Result<()> {
 pub(super) fn inspect(folder: &Path, visit: Visit<'_>) -> Result<u32, Error> {
     fs::metadata(folder).map_err(|cause| refuse(folder, cause))?;
     let version = read_version(folder)?;
-    // A running session may be writing it just now.
+    // A running session may be writing the file just now, so a failed read is tried once more.
     let promised = read_progress(folder).or_else(|_| read_progress(folder))?;
     database::inspect(folder, promised, visit).map(|()| version)
 }
@@ -112,7 +112,7 @@ fn create_if_new(folder: &Path, first: &[u8]) -> Result<(), Box<dyn std::error::
     Ok(())
 }
 
-/// Closing the file would not end the lock while a forked child has it too.
+/// Unlocks when dropped. Closing the file is not enough, as a forked child may still have it open.
 struct Lock(File);
 
 impl Drop for Lock {
@@ -145,13 +145,14 @@ pub(super) struct Folder {
     progress: File,
     boot: u64,
     durability: Arc<Durability>,
-    /// Without one, each write syncs.
+    /// `None` if each write syncs.
     syncer: Option<Syncer>,
     _lock: Lock,
 }
 
 impl Folder {
-    /// A new one starts with the record `first`. Writes reach the disk within `sync`.
+    /// Opens a folder and visits its records. A new folder starts with the record `first`. Writes reach the disk within
+    /// `sync`.
     pub fn open(path: &Path, sync: Duration, warn: &Warn, first: &[u8], visit: Visit<'_>) -> Result<Self, Error> {
         let _lock = lock(path)?;
         let failed =
@@ -187,7 +188,7 @@ impl Folder {
         })
     }
 
-    /// If it fails, the folder is as it was, or else no later write succeeds.
+    /// Writes a record. After a failure, either the folder is unchanged or all later writes fail too.
     pub fn write(&mut self, record: &[u8], replaces: bool) -> Result<(), Error> {
         self.check_synced()?;
         if self.version < VERSION {
@@ -218,7 +219,7 @@ impl Folder {
         self.durability.failure.get().cloned().map_or(Ok(()), Err)
     }
 
-    /// A note that is behind only promises less, so a failure here refuses nothing.
+    /// A stale `progress` file only demands fewer chunks, so a failure to write it is ignored.
     fn note_progress(&mut self) {
         let line = progress(self.durability.written.load(SeqCst), self.durability.synced.load(SeqCst), self.boot);
         let _ = self.progress.rewind().and_then(|()| self.progress.write_all(line.as_bytes()));

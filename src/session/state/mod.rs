@@ -32,8 +32,8 @@ use crate::input::Bookmark;
 use crate::reply::Reply;
 use crate::setup::Setup;
 
-/// A snapshot is due once the records have this many times the live rows, or the bytes of the last
-/// snapshot, and some more. So snapshots cost a fraction of what the records before them did.
+/// A snapshot is due once the records exceed `GROWTH` times the live rows, or the last snapshot's bytes, plus `SLACK`.
+/// So a snapshot costs a fraction of what the records before it did.
 const GROWTH: usize = 3;
 const SLACK: Volume = Volume { rows: 16_384, bytes: 1 << 20 };
 
@@ -42,7 +42,7 @@ pub(super) struct Store {
     receipts: Receipts,
     shape: u64,
     bookmark: Bookmark,
-    /// The reply to the last shot, and the atoms that the next answer is stored against.
+    /// The reply to the last shot, and the atoms that the next answer is stored as a difference from.
     reply: Option<Replied>,
     last_answer: Atoms,
     stored: Volume,
@@ -50,7 +50,7 @@ pub(super) struct Store {
     wants_snapshot: bool,
 }
 
-/// The records after a snapshot must all come from a setup with the same hash.
+/// A hash of the settings that decide what records hold. If it changes, the next record must be a snapshot.
 fn shape(setup: &Setup) -> u64 {
     let mut lines: Vec<_> = setup.checked.signatures.keys().map(ToString::to_string).collect();
     lines.extend(setup.options.windows.iter().map(|window| format!("{window:?}")));
@@ -108,18 +108,18 @@ impl Store {
         self.folder.get_mut().finish()
     }
 
-    /// If so, the facts must have no later shot than the one that is written next.
+    /// Whether the next write is a snapshot. The facts must then include no shot after the one that is written.
     pub fn wants_snapshot(&self) -> bool {
         self.wants_snapshot
     }
 
-    /// Stores where some sources start, between shots. The next shot of those sources replaces that.
+    /// Stores, between shots, where some new sources start. The next shot's bookmark replaces that.
     pub fn note(&self, shots: u64, bookmark: Bookmark) -> Result<(), Error> {
         let record = Record { shots, sections: vec![Section::Bookmark(bookmark)], ..Record::default() };
         self.folder.lock().write(&record.to_bytes(), false)
     }
 
-    /// Stores shot number `shots`. A refused one has no `step`.
+    /// Stores shot number `shots`. A refused shot has no `effect`.
     pub fn write(
         &mut self,
         shots: u64,

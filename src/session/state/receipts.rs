@@ -33,7 +33,7 @@ impl Receipts {
         let mut text = Vec::new();
         file.read_to_end(&mut text)?;
         let delivered = (text == line(stored).as_bytes()).then_some(stored);
-        // A power cut can leave the number of a shot that it has lost.
+        // After a power cut the file may name a shot that was lost, whose number will be used again.
         if delivered.is_none() {
             file.set_len(0)?;
         }

@@ -11,10 +11,10 @@ use serde::{Deserialize, Serialize};
 use crate::input::Bookmark;
 use crate::reply::{Reason, Why};
 
-/// Twice an integer, or one more than twice the position of a term in its record.
+/// A stored value. An integer `n` is `2n`, and the term at position `i` of the record's `terms` is `2i + 1`.
 pub(super) type Cell = i64;
 
-/// A function term comes after its parts, of which its name is the first.
+/// A stored term. A function term lists its name and then its arguments, all of which come earlier in the record.
 #[derive(Serialize, Deserialize)]
 pub(super) enum Spelled {
     Infimum,
@@ -47,11 +47,11 @@ pub(super) struct Edits {
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Table {
     pub predicate: Predicate,
-    /// Whether the program knew it.
+    /// Whether the program knew the predicate.
     pub is_known: bool,
     pub ageing: Ageing,
     pub edits: Edits,
-    /// If they age: when each that holds was stated, less when the one before it was.
+    /// Under a window: for each fact that holds, when it was stated, as the difference from the fact before.
     pub since: Vec<i64>,
 }
 
@@ -60,8 +60,8 @@ pub(super) type AtomEdits = Vec<(String, bool)>;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredAnswer {
-    /// Its own changes if it gives those, and otherwise its difference from the last stored answer that does
-    /// not: the atoms that enter and those that leave, one a line. No atom is spelled with a line break.
+    /// The atoms that enter and those that leave, one a line; no atom has a line break. They are the answer's own
+    /// changes if it `gives_changes`, and otherwise its difference from the last stored answer that does not.
     pub added: String,
     pub removed: String,
     pub gives_changes: bool,
@@ -85,33 +85,34 @@ pub(super) enum StoredReply {
     },
 }
 
-/// A new kind goes at the end.
+/// Variants are stored by position, so a new one goes at the end.
 #[derive(Serialize, Deserialize)]
 pub(super) enum Section {
     Reply(StoredReply),
     /// The sources and the partitions that have moved on. A snapshot has all.
     Bookmark(Bookmark),
-    /// The clock is set back to this time. Such a record is of no shot.
+    /// The clock is set back to this time. Such a record belongs to no shot.
     Rewind(i64),
-    /// Those of the reply before it, if its shot has asked for any.
+    /// The reasons of the reply in the section before, if its shot has asked for any.
     Reasons(Vec<Reason>),
 }
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Record {
-    /// Only a snapshot has it, which starts from nothing: a hash of what decides how shots are stored.
+    /// Set only in a snapshot, which replaces all earlier records: a hash of the settings that decide what is stored.
     pub shape: Option<u64>,
     pub shots: u64,
     /// The time points, the first and the last time, and whether the last shot had one. A refused shot has none.
     pub clock: Option<(i64, Option<i64>, Option<i64>, bool)>,
     pub terms: Vec<Spelled>,
     pub tables: Vec<Table>,
-    /// The time points that join the past, and how each predicate changed at the last so many of them.
+    /// The times of the points that join the past, and each predicate's changes. The changes may cover only the latest
+    /// points.
     pub times: Vec<Option<i64>>,
     pub past: Vec<(Predicate, Vec<Edits>)>,
     /// The atoms that enter and leave the last answer, if replies give changes.
     pub shown: AtomEdits,
-    /// Only format 1 writes them. For each source: its name, the items read, their hash, and the last item released.
+    /// Only format 1 writes these. For each source: its name, the items read, their hash, and the last item released.
     pub bookmarks: Vec<(String, u64, u64, (i64, u64))>,
     #[serde(skip)]
     pub sections: Vec<Section>,
@@ -133,7 +134,7 @@ impl Record {
         }
     }
 
-    /// About how many rows it has.
+    /// About how many rows the record has.
     pub fn size(&self) -> usize {
         let past = self.past.iter().flat_map(|(_, points)| points).map(|edits| edits.holds.len() + 1);
         1 + self.shown.len() + self.tables.iter().map(|table| table.edits.holds.len()).chain(past).sum::<usize>()

@@ -11,7 +11,7 @@ use crate::reply::{Answer, Outcome, Reply};
 /// A shot's reply, or why it was refused.
 pub(in crate::session) type Replied = Result<Reply, Error>;
 
-/// Their positions here are stored, so new ones go at the end.
+/// Outcomes and error kinds are stored by their position in these lists, so new ones go at the end.
 const OUTCOMES: [Outcome; 4] = [Outcome::Satisfiable, Outcome::Unsatisfiable, Outcome::Optimum, Outcome::Unknown];
 const ERROR_KINDS: [ErrorKind; 9] = [
     ErrorKind::Shot,
@@ -53,7 +53,7 @@ fn edit(mut atoms: Atoms, lines: &str, count: i64) -> Atoms {
     atoms
 }
 
-/// `last` has the atoms of the answer that was stored before, and is moved on.
+/// `last` has the atoms of the answer that was stored before, and is updated to this reply's.
 pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> StoredReply {
     let reply = match replied {
         Ok(reply) => reply,
@@ -84,7 +84,7 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
     }
 }
 
-/// The inverse of [`store`]. `shown` has the atoms of an answer that gives changes. `None` if it makes no sense.
+/// The inverse of [`store`]. `shown` has the atoms of an answer that gives changes. `None` if `stored` is malformed.
 pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &Atoms) -> Option<Replied> {
     let restore_answer = |StoredAnswer { added, removed, gives_changes, cost }| {
         if gives_changes {

@@ -1,4 +1,4 @@
-//! Carries what a folder holds over to the program at hand, and says what cannot be.
+//! Carries what a folder holds over to the current program, and warns of what no longer fits.
 
 use super::capture::{ageing, name_of};
 use super::contents::Contents;

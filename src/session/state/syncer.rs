@@ -14,7 +14,7 @@ use crate::error::Error;
 /// How much of the database is on the disk.
 #[derive(Default)]
 pub(super) struct Durability {
-    /// How many pieces are written, and how many of those a power cut cannot take.
+    /// The number of the last chunk that was written, and of the last that was synced.
     pub written: AtomicI64,
     pub synced: AtomicI64,
     /// Why nothing more may be stored. The system may drop what it has failed to sync, and report
@@ -23,13 +23,13 @@ pub(super) struct Durability {
 }
 
 pub(super) struct Syncer {
-    /// The thread ends with this channel.
+    /// Dropping this sender ends the thread.
     alive: Sender<()>,
     thread: JoinHandle<()>,
 }
 
 impl Syncer {
-    /// `fail` tells of a failed sync, and makes the error for it.
+    /// `fail` warns of a failed sync, and makes the error for it.
     pub fn start(
         journal: File,
         interval: Duration,

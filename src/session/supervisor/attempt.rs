@@ -27,9 +27,9 @@ pub(in crate::session) type Listener<'a> = &'a mut dyn FnMut(Answer) -> ControlF
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::session) enum Overlap {
     None,
-    /// Another may follow it.
+    /// Another shot may be sent while this one is under way.
     Leads,
-    /// It follows one that is under way, and another may follow once that has ended.
+    /// This shot follows one that is under way. Another may follow it once that one has ended.
     Follows,
 }
 
@@ -73,7 +73,7 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// Lets the engine end with this shot.
+    /// Lets the engine free what only a later shot would need.
     pub fn make_last(&mut self) {
         if self.task == Task::Solve {
             self.task = Task::SolveLast;

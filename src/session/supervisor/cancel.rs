@@ -12,7 +12,7 @@ use crate::options::Poll;
 #[derive(Clone, Debug)]
 pub struct CancelHandle {
     requests: Sender<()>,
-    /// Whether the shot at hand is to stop. It changes together with the requests, under its lock.
+    /// Whether the current shot is to stop. Its lock is held while a request is sent or cleared, so the two agree.
     is_stopped: Arc<Mutex<bool>>,
 }
 
@@ -57,7 +57,7 @@ impl Cancels {
         let _ = self.requests.try_recv();
     }
 
-    /// Whether the shot at hand is to stop, or is told so within `wait`.
+    /// Whether the current shot is told to stop, now or within `wait`.
     pub(super) fn is_stopped(&self, wait: Duration) -> bool {
         let is_stopped = || *self.handle.is_stopped.lock();
         is_stopped() || (!wait.is_zero() && self.requests.recv_timeout(wait).is_ok() && is_stopped())

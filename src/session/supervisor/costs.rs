@@ -12,7 +12,7 @@ use crate::reply::RuleCost;
 pub(super) struct Costs(BTreeMap<StatementId, Tally>);
 
 impl Costs {
-    /// Takes over the work of a dataflow. Its arrangements replace those of the one before.
+    /// Adds the work of a dataflow. Its counts of arranged rows replace those of the dataflow before.
     pub fn add(&mut self, control: &Control) {
         self.0.values_mut().for_each(|tally| tally.arranged = 0);
         for (_, statement, tally) in control.tallies() {
@@ -20,7 +20,7 @@ impl Costs {
         }
     }
 
-    /// The costliest first.
+    /// The cost of each statement, the costliest first, including the work of a `running` dataflow.
     pub fn list(&self, running: Option<&Control>, checked: &Checked) -> Vec<RuleCost> {
         let mut all = self.clone();
         running.into_iter().for_each(|control| all.add(control));

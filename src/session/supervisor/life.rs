@@ -21,23 +21,23 @@ const WIND_DOWN: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 enum Life {
-    /// The next shot builds one from all facts.
+    /// There is no engine. The next shot builds one from all facts.
     #[default]
     Absent,
-    /// Its next response is for the next shot that is waited for.
+    /// The engine's next response is for the next shot that is waited for.
     Current(Engine),
-    /// So many responses are yet to come for shots that were given up on or taken back.
+    /// The engine still owes this many responses for shots that were given up on or undone.
     Behind(Engine, usize),
 }
 
-/// The engine, and what is kept of those before it.
+/// The current engine, and the threads and costs of earlier ones.
 #[derive(Default)]
 pub(super) struct Engines {
     life: Life,
     winding_down: Vec<JoinHandle<()>>,
     pub leader: Option<Leader>,
     costs: Costs,
-    /// The operations that have been warned of, and the engine's count of them at that time.
+    /// The undefined operations that have been warned of, and the engine's count of them at the last check.
     warned: HashSet<SiteId>,
     undefined: u64,
 }
@@ -66,7 +66,7 @@ impl Engines {
         Ok(())
     }
 
-    /// One more response is not wanted.
+    /// Notes that one more of the engine's responses will be ignored.
     pub fn fall_behind(&mut self) {
         self.life = match std::mem::take(&mut self.life) {
             Life::Absent => Life::Absent,
@@ -75,7 +75,7 @@ impl Engines {
         };
     }
 
-    /// An unwanted response has come.
+    /// Notes that an ignored response has come.
     pub fn catch_up(&mut self) {
         self.life = match std::mem::take(&mut self.life) {
             Life::Behind(engine, 1) => Life::Current(engine),
@@ -110,7 +110,7 @@ impl Engines {
         }
     }
 
-    /// Ends others that share its symbols, without waiting for them.
+    /// Stops the engines of `others`, which share our symbols, and takes over their threads without waiting for them.
     pub fn absorb(&mut self, mut others: Self) {
         others.wind_down();
         self.winding_down.append(&mut others.winding_down);

@@ -1,6 +1,6 @@
-//! Sees an `attempt` at a shot through: sends it to the engine, waits, and deals with what happens.
+//! Takes an `attempt` at a shot to its end: sends it to the engine, waits, and deals with what happens.
 //!
-//! `life` owns the engine, and `rebuild` has the causes for a new one.
+//! `engines` owns the engine, and `rebuild` has the causes for a new one.
 
 mod attempt;
 mod awake;
@@ -37,7 +37,7 @@ const POLL: Duration = Duration::from_millis(2);
 /// How long after its deadline a shot waits for a search to hand over the answer that it has.
 const GRACE: Duration = Duration::from_millis(50);
 
-/// Peers make symbols too, so in a cluster every this many shots each process may free its own.
+/// Peers make symbols too, so in a cluster each process gets a chance to free its own after this many shots.
 const PEERS_COLLECT_EVERY: u64 = 256;
 
 pub(super) struct Supervisor {
@@ -64,7 +64,7 @@ impl Supervisor {
         }
     }
 
-    /// Lends `work` a supervisor of its own, in this process, which is cancelled as this one is.
+    /// Runs `work` with a second supervisor, whose engine is in this process alone. The same handle cancels both.
     pub fn aside<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let mut other = Self::new(None, self.cancels.clone(), false);
         let result = work(&mut other);
@@ -76,7 +76,7 @@ impl Supervisor {
         self.cancels.forget_earlier();
     }
 
-    /// Whether the shot at hand was cut short because the program is about to end, or is within `wait`.
+    /// Whether the current shot is told to stop, now or within `wait`, because the process is about to end.
     pub fn is_stopped(&self, wait: Duration) -> bool {
         self.cancels.is_stopped(wait)
     }
@@ -99,7 +99,7 @@ impl Supervisor {
         self.engines.retire(setup, Stop::Dropped);
     }
 
-    /// The same, but it waits until the engine's memory is free.
+    /// Drops the engine, and waits until its memory is free.
     pub fn retire_for_memory(&mut self, setup: &Setup) {
         self.engines.retire(setup, Stop::Memory);
     }
@@ -131,7 +131,7 @@ impl Supervisor {
             self.engines.start(setup, planned)?;
             facts.resend_all();
             attempt.rebuilt = true;
-            // The first shot sets the budget, and is the one that memory is blamed on.
+            // An engine's first shot runs alone: it sets the budget, and a stop for memory must be due to it.
             attempt.overlap = Overlap::None;
         }
         let Some(engine) = self.engines.current() else { return Ok(()) };
@@ -141,7 +141,7 @@ impl Supervisor {
             task: attempt.task,
             outlet: attempt.open_outlet(),
             relayed,
-            // Past its deadline a shot gets no new engine, and this one would be refused for that.
+            // A shot that must be grounded by a deadline would be refused if it started over and ran late.
             may_start_over: self.turnover.may_start_over() && !(self.needs_grounding && attempt.deadline.is_some()),
             supposition: attempt.supposition(setup, facts),
         });
@@ -156,12 +156,13 @@ impl Supervisor {
         Ok(())
     }
 
-    /// A shot that was sent behind another has been undone.
+    /// Notes that a shot which was sent behind another has been undone, so that its response is ignored.
     pub fn disown_follower(&mut self) {
         self.engines.fall_behind();
     }
 
-    /// `take_back` undoes the shot that follows this one, and says whether there was one.
+    /// Waits for the shot's result, and starts over with a new engine where that may help. `take_back` undoes the shot
+    /// that follows this one, and returns whether there was one.
     pub fn see_through(
         &mut self,
         setup: &Setup,
@@ -197,7 +198,7 @@ impl Supervisor {
                     if stop == Stop::Budget {
                         self.turnover.note_new_engine();
                     }
-                    // Either of two shots may be the cause, so this one is then tried alone.
+                    // With overlapping shots either may be the cause, so the shot is tried alone before it is refused.
                     if attempt.overlap == Overlap::None {
                         rebuild::after_stop(setup, stop, &growth)?;
                     }
@@ -315,8 +316,8 @@ impl Supervisor {
         setup.symbols.wants_collection() || (self.engines.leader.is_some() && shots.is_multiple_of(PEERS_COLLECT_EVERY))
     }
 
-    /// Frees the symbols that neither the engine holds nor `mark` marks, if there are enough and no
-    /// thread is making any. No shot may be under way.
+    /// Frees the symbols that neither the engine nor `keep_alive` keeps, if there are enough and no thread is making
+    /// any. No shot may be under way.
     pub fn collect_symbols(&mut self, setup: &Setup, shots: u64, mark: impl FnOnce()) {
         if !self.collection_is_due(setup, shots) || !self.engines.are_quiet() {
             return;

@@ -60,7 +60,7 @@ mod mapped {
         unsafe { libc::munmap(block.cast(), size.next_multiple_of(PAGE)) };
     }
 
-    /// Moves the pages of a block to one of the new size. After null the block is as it was.
+    /// Moves a block's pages to a block of the new size. If that returns null, the old block is unchanged.
     ///
     /// # Safety
     /// As for [`unmap`].
@@ -78,7 +78,7 @@ mod mapped {
     }
 }
 
-/// Elsewhere mimalloc has all blocks.
+/// On other systems mimalloc serves all blocks.
 #[cfg(not(target_os = "linux"))]
 mod mapped {
     pub fn takes(_: std::alloc::Layout) -> bool {
@@ -96,7 +96,7 @@ mod mapped {
     }
 }
 
-// SAFETY: the layout of a block says who has it, and the caller gives the same layout each time.
+// SAFETY: a block's layout decides which allocator owns it, and the caller gives the same layout each time.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {

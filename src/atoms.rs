@@ -46,7 +46,7 @@ impl Texts {
 }
 
 enum Node {
-    /// With its atoms as the inside of a JSON array, once they have been written.
+    /// A page, and its atoms as the inside of a JSON array once they have been written.
     Page(Texts, OnceLock<Vec<u8>>),
     Branch {
         nodes: Vec<Arc<Node>>,
@@ -77,7 +77,7 @@ impl Node {
         self.children().first().map_or(0, |child| child.height() + 1)
     }
 
-    /// Adds to `out` the nodes that take its place after some sorted edits.
+    /// Applies sorted edits, and adds to `out` the nodes that replace this one.
     fn edit(&self, mut edits: &[(&str, i64)], out: &mut Vec<Arc<Node>>) {
         let nodes = match self {
             Self::Page(texts, _) => return paginate(texts.iter(), edits, out),
@@ -99,7 +99,7 @@ impl Node {
     }
 }
 
-/// Pieces of about equal length, none longer than `most`.
+/// Chunks of about equal length, none longer than `most`.
 fn even_chunks<T>(items: &[T], most: usize) -> std::slice::Chunks<'_, T> {
     items.chunks(items.len().div_ceil(items.len().div_ceil(most).max(1)).max(1))
 }
@@ -207,7 +207,7 @@ impl Atoms {
         (0..self.len()).map(move |_| texts.next().map_or("", |(text, _)| text))
     }
 
-    /// Appends them as a JSON array of strings.
+    /// Appends the atoms as a JSON array of strings.
     pub fn write_json(&self, out: &mut Vec<u8>) {
         let quote = |texts: &Texts| {
             let mut json = Vec::with_capacity(texts.text.len() + 4 * texts.entries.len());

@@ -10,7 +10,7 @@ const OF_SEARCHES: [&str; 4] = [
     "solving.solvers.restarts",
 ];
 
-/// What it counts of a program, which is added once for each solver.
+/// What clasp counts of a program. These are added once for each solver.
 const OF_PROGRAMS: [&str; 14] = [
     "problem.lp.rules",
     "problem.lp.rules_tr",

@@ -11,7 +11,7 @@ use std::ffi::c_void;
 use libmimalloc_sys::{mi_free, mi_is_in_heap_region, mi_malloc};
 use nix::libc;
 
-/// A block of this size stays with the C library, which maps it and so gives it back at once.
+/// A block of this size or more comes from the C library, which maps it and so returns it to the system when freed.
 const LARGE: usize = 1 << 20;
 
 unsafe extern "C-unwind" {

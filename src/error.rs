@@ -42,7 +42,7 @@ pub struct Error {
     pub(crate) is_try: bool,
     /// Whether every later shot would be refused in the same way.
     pub(crate) ends_session: bool,
-    /// Whether it refuses a whole source, of which nothing has counted, and no shot.
+    /// Whether the error is about a whole source, of which nothing has counted, and not about one shot.
     pub(crate) ends_input: bool,
 }
 

@@ -10,9 +10,9 @@ const POLL: Duration = Duration::from_millis(5);
 
 #[derive(Clone, Copy)]
 pub(crate) enum Limit {
-    /// The user's.
+    /// A limit that the user has chosen.
     Fixed(u64),
-    /// All that the machine, or the control group, allows. The limit is most of it.
+    /// The default limit, which is most of these bytes: all that the machine, or the control group, allows.
     Within(u64),
 }
 
@@ -74,15 +74,15 @@ impl Limit {
         }
     }
 
-    /// Where work is stopped that began with `held` resident. That is at nine tenths, as a table
-    /// which is growing holds its old and its new array for a moment. What a host program holds does
-    /// not trip the default limit: the work may always take half of what is left.
+    /// The resident size at which work is stopped that began with `held` resident. It is nine tenths of the limit, as a
+    /// growing table holds its old and its new array for a moment. Under the default limit, work may always take half
+    /// of what is left, so that a large host program does not trip it.
     fn threshold(self, held: u64) -> u64 {
         let floor = if let Self::Within(allowed) = self { held + allowed.saturating_sub(held) / 2 } else { 0 };
         floor.max(self.bytes() / 10 * 9)
     }
 
-    /// A limit whose threshold stays what this one's is now.
+    /// A fixed limit with the threshold that this one has now.
     pub fn fixed_now(self) -> Self {
         Self::Fixed((self.threshold(resident()) / 9).saturating_mul(10))
     }
@@ -117,7 +117,7 @@ impl Limit {
     }
 }
 
-/// Holds work on the caller's thread to the limit, where no watcher could stop it.
+/// Checks the limit during work on the caller's thread, which no watcher could stop.
 pub(crate) struct Gauge {
     limit: Limit,
     threshold: Option<u64>,
@@ -133,7 +133,7 @@ impl Gauge {
         Self { limit, threshold: None, steps: 0, is_exceeded: false }
     }
 
-    /// Counts a step, and returns whether it may be taken. After one that may not, none may.
+    /// Counts a step, and returns whether it may be taken. Once that is false, it stays false.
     #[inline]
     pub fn step(&mut self) -> bool {
         self.steps += 1;

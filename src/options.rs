@@ -36,8 +36,8 @@ pub enum OptMode {
     Ignore,
 }
 
-/// For how many shots a retracted fact stays in the joins, so that its return needs none.
-/// It never changes an answer.
+/// For how many shots a retracted fact stays in the joins, so that nothing is joined again if it returns. This never
+/// changes an answer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Retain {

@@ -13,13 +13,13 @@ use crate::term::{Function, FunctionError, Term};
 #[derive(Clone)]
 pub struct Program(pub(crate) Arc<Checked>);
 
-/// Gathers the parts of a [`Program`].
+/// Gathers the files, texts, constants and functions of a [`Program`].
 #[derive(Clone, Debug, Default)]
 pub struct ProgramBuilder {
     inputs: Vec<Input>,
     constants: Vec<(String, String)>,
     functions: BTreeMap<String, Function>,
-    /// For the functions that are not among those. The last comes first.
+    /// Look up the functions that are not in `functions`. The last finder takes precedence.
     finders: Vec<Finder>,
 }
 

@@ -204,7 +204,7 @@ impl Term {
     }
 }
 
-/// Only a name of the language is spelled so that it reads back as itself.
+/// Fails unless `name` is a name of the language. Any other would not read back as the same term.
 fn checked_name<'a>(name: &'a str, arguments: &[Term]) -> Result<&'a str, String> {
     if name.is_empty() || is_name(name) || (!arguments.is_empty() && !name.starts_with('-') && is_predicate_name(name))
     {
@@ -216,7 +216,7 @@ fn checked_name<'a>(name: &'a str, arguments: &[Term]) -> Result<&'a str, String
     ))
 }
 
-/// What follows an opening quote.
+/// Reads a string, from after its opening quote.
 fn read_string(text: &mut &str) -> Option<String> {
     let (mut content, mut characters) = (String::new(), text.chars());
     loop {

@@ -50,7 +50,7 @@ fn facts(values: Option<&Bound<'_, PyAny>>) -> PyResult<Vec<Fact>> {
     values.try_iter()?.map(|value| fact(&value?)).collect()
 }
 
-/// Puts facts into one of the lists of a shot, for which it has these two methods.
+/// Puts facts into one of a shot's lists. `text` and `term` are the methods of [`Shot`] that add to that list.
 pub fn extend(
     shot: Shot,
     values: Option<&Bound<'_, PyAny>>,

@@ -74,7 +74,7 @@ impl Calls {
         (!failure.is_none()).then(|| PyErr::from_value(failure))
     }
 
-    /// Serves each function of the program that it has.
+    /// Gives the builder each function that the program calls and that these callables include.
     pub fn serve(&self, builder: ProgramBuilder) -> ProgramBuilder {
         let [finder, caller] = [(); 2].map(|()| self.clone());
         builder.functions_by_name(

@@ -1,6 +1,7 @@
 //! A session that Python's threads can share.
 //!
-//! Whoever waits for a lock here has let go of the interpreter, as the holder may need that.
+//! A thread releases Python's interpreter before it waits for a lock here, as the lock's holder may need the
+//! interpreter.
 
 use std::ffi::OsString;
 use std::io::Read;
@@ -19,7 +20,7 @@ use crate::functions::Calls;
 use crate::reply::PyReply;
 use crate::source::{Chunks, Failure, Source};
 
-/// What happened while the interpreter was let go.
+/// What happened while the interpreter was released, to be passed on once it is held again.
 #[derive(Clone)]
 struct Notes {
     warnings: Arc<Mutex<Vec<String>>>,
@@ -98,7 +99,7 @@ impl Engine {
 
     fn answer(&self, py: Python<'_>, shot: Shot, is_delivered: bool) -> PyResult<PyReply> {
         let result = self.with(py, move |Open { session, profile, tables }| {
-            // The shots of a replay bring their own.
+            // The shots of a replay have their own tables.
             let shot = match tables.as_mut().filter(|_| is_delivered) {
                 Some(tables) => tables.with_tables(shot),
                 None => shot,

@@ -56,7 +56,7 @@ pub struct Source {
 }
 
 impl Source {
-    /// It waits only for a moment.
+    /// The next shot, or `Pending` after a short wait, so that the caller can check for signals.
     pub fn poll(&self, py: Python<'_>) -> PyResult<Poll<Option<Shot>>> {
         let next = py.detach(|| self.shots.lock().next_within(POLL));
         self.failure.lock().take().map_or(Ok(next), Err)

@@ -9,7 +9,7 @@ use pyo3::pyclass::CompareOp;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyInt, PyMapping, PyMemoryView, PyString, PyTuple};
 use pyo3::{IntoPyObjectExt, intern};
 
-/// How deep a term may be, as in the engine, and how deep the tuples and symbols that are turned into one.
+/// The greatest depth of a term, as in the engine, and of the Python tuples and symbols that are converted into one.
 const MAX_DEPTH: usize = 10_000;
 const MAX_NESTING: usize = 1_000;
 
@@ -37,7 +37,7 @@ pub fn from_python(value: &Bound<'_, PyAny>) -> PyResult<Term> {
     convert(value, MAX_NESTING)
 }
 
-/// Whether it is a symbol or a clorm fact, both of which may look like a collection.
+/// Whether a value is a clingo symbol or a clorm fact, both of which may look like a collection.
 pub fn is_foreign(value: &Bound<'_, PyAny>) -> PyResult<bool> {
     Ok(value.hasattr(intern!(value.py(), "raw"))? || value.hasattr(intern!(value.py(), "type"))?)
 }
@@ -46,7 +46,7 @@ pub fn is_bytes(value: &Bound<'_, PyAny>) -> bool {
     value.is_instance_of::<PyBytes>() || value.is_instance_of::<PyByteArray>() || value.is_instance_of::<PyMemoryView>()
 }
 
-/// Whether it is a mapping or a data frame, to go through which gives only keys or columns.
+/// Whether a value is a mapping or a data frame. Iterating over one gives only its keys or columns.
 pub fn has_keys(value: &Bound<'_, PyAny>) -> PyResult<bool> {
     Ok(value.cast::<PyMapping>().is_ok() || value.hasattr(intern!(value.py(), "columns"))?)
 }

@@ -1,4 +1,4 @@
-//! clingo's habits: its flags with its meanings, and a call without a command.
+//! Compatibility with clingo: its flags with their meanings, and a call without a command.
 
 use std::ffi::OsString;
 
@@ -119,7 +119,7 @@ impl ClingoArguments {
     }
 }
 
-/// Whether somebody has sent something to standard input. A terminal and the null device have not.
+/// Whether standard input may have something to read. A terminal and the null device do not count.
 fn has_input() -> bool {
     #[cfg(unix)]
     if std::fs::metadata("/dev/stdin")
@@ -177,7 +177,7 @@ fn respell(words: &mut Vec<OsString>) {
     }
 }
 
-/// How to pass an option of clasp's that the user has written as `word`, unless it is none.
+/// Advice on how to pass `word` to clasp. `None` if clasp has no such option.
 fn advice_on_clasps(word: &str) -> Option<String> {
     match crate::solver::check_options(&[word.into()], 1) {
         Ok(()) => Some(format!("`run` passes it to clasp as `--clasp={word}`")),

@@ -49,7 +49,7 @@ impl Call {
         Ok(Profile { metrics, profiler: Profiler::new(&self.0.profiling).map_err(cannot_write)?, failure: None })
     }
 
-    /// The same with the memory limit of a session.
+    /// Gives the call the memory limit of a session.
     pub fn limited_as(mut self, session: &Session) -> Self {
         self.0.input.max_memory = Some(session.max_memory());
         self
@@ -72,7 +72,7 @@ impl Call {
 pub struct Profile {
     profiler: Option<Profiler>,
     metrics: Option<Metrics>,
-    /// A write that has failed. It waits for the end, as it must cost no reply.
+    /// The first failed write. It is reported at the end, so that no reply is lost to it.
     failure: Option<Error>,
 }
 

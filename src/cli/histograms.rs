@@ -25,7 +25,7 @@ impl Default for Histograms {
 impl Histograms {
     pub fn record(&mut self, times: Times) {
         for (histogram, time) in self.0.iter_mut().zip(times) {
-            // It grows as needed, and cannot fail below `LONGEST`.
+            // The histogram grows as needed, so recording cannot fail up to `LONGEST`.
             let _ = histogram.record(time.min(LONGEST).as_nanos() as u64);
         }
     }

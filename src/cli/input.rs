@@ -43,7 +43,7 @@ impl ShotArguments {
         self.stream.is_some() || !self.sources.sources.is_empty() || !self.shots.is_empty()
     }
 
-    /// A program with steps makes its own shots.
+    /// Fails if a program with steps, which makes its own shots, is given a source too.
     pub fn check_against(&self, program: &Program) -> Result<(), Fatal> {
         if program.has_steps() && self.has_source() {
             let remedy = "name the files of its facts as programs, or leave it out and switch parts with `\"ground\"`";
@@ -52,7 +52,8 @@ impl ShotArguments {
         Ok(())
     }
 
-    /// Whether a stored reply is written again at the start, as no line can ask for it by its number.
+    /// Whether an undelivered reply is written at the start, because the input cannot ask for it by sending its number
+    /// again.
     pub fn repeats(&self, shots: &Shots) -> bool {
         shots.is_recorded() || self.sources.records().next().is_some() || self.ticks.ticks().is_some()
     }

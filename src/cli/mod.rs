@@ -53,7 +53,7 @@ enum Fatal {
     Message(String),
     /// Nobody reads the output any more, which is no error.
     ClosedPipe,
-    /// A refused shot, after which no other can be answered.
+    /// The error has been printed already, and no further shot can be answered.
     Reported,
 }
 
@@ -98,7 +98,7 @@ fn conclude(result: Result<Status, Fatal>) -> Status {
 
 /// Runs a command line, and returns the exit status.
 pub fn main(mut words: Vec<OsString>, load: LoadFunctions) -> u8 {
-    // ThinkEngine finds its solver by this name, in any case.
+    // ThinkEngine finds its solver by this name, in upper or lower case.
     let name =
         words.first().and_then(|path| Path::new(path).file_name()).map(|name| name.to_string_lossy().to_lowercase());
     if name.is_some_and(|name| name.starts_with("incremental_dlv2")) {

@@ -38,7 +38,7 @@ pub struct Profiler {
     later: Histograms,
     shares: Shares,
     profile: Option<Output>,
-    /// The last record waits, as the costliest rules go into it.
+    /// The latest record is held back, as the last one of a profile gets the costliest rules.
     last: Option<Record>,
     log: Option<(Output, Histograms)>,
     started: Instant,

@@ -25,14 +25,14 @@ impl Position {
 }
 
 struct State {
-    /// The shot at hand, and when it began, or its file did.
+    /// The current shot, and when it began. For a file of shots, `started` is when the file began.
     running: Option<u64>,
     started: Instant,
     file: Option<Position>,
     line: Option<ProgressBar>,
 }
 
-/// It does nothing unless standard error is a terminal.
+/// The progress line, which does nothing unless standard error is a terminal.
 pub struct Progress(Option<Arc<Mutex<State>>>);
 
 impl Progress {
@@ -59,7 +59,7 @@ impl Progress {
         }
     }
 
-    /// Makes way for a reply. A file's line stays if replies do not go to the terminal.
+    /// Clears the line before a reply. The line for a file stays if replies do not go to the terminal.
     pub fn pause(&self) {
         if self.0.as_ref().is_some_and(|state| state.lock().file.is_none() || Output::is_terminal()) {
             self.clear();

@@ -7,13 +7,13 @@ use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
 use serde::{Deserialize, Serialize};
 
-/// The total, and then its parts.
+/// The total, and then the phases that add up to it.
 pub const PHASES: [&str; 8] = ["total", "wait", "read", "dataflow", "opt", "handoff", "solve", "write"];
 
 /// The times of a shot, in the order of [`PHASES`].
 pub type Times = [Duration; PHASES.len()];
 
-/// Those of a shot that was `wait` overdue, then took `elapsed`, and whose reply took `write`.
+/// The times of a shot that was `wait` overdue, then took `elapsed`, and whose reply took `write`.
 pub fn times(stats: &Stats, wait: Duration, elapsed: Duration, write: Duration) -> Times {
     let Latency { read, dataflow, opt, handoff, solve, .. } = stats.latency;
     [wait + elapsed + write, wait, read, dataflow, opt, handoff, solve, write]

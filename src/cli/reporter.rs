@@ -25,7 +25,7 @@ pub struct Reporter {
     buffer: Vec<u8>,
     /// Whether answers are written as they are found.
     streams: bool,
-    /// Whether a shot that cannot be stored ends the run. A later one of the same file would pass it by.
+    /// Whether a shot that cannot be stored ends the run. Storing a later shot would move the bookmark past it.
     is_tracked: bool,
     receipts: Option<Receipts>,
     /// Whether the last shot was refused or cut short, and whether it was withdrawn and so has no reply.

@@ -28,20 +28,21 @@ const LAST_READ: Duration = Duration::from_millis(50);
 /// The exit status of a process that Ctrl-C killed.
 const KILLED: i32 = 130;
 
-/// What the main thread shares with those that stop the run. Both are empty while it is starting.
+/// What the main thread shares with the threads that stop the run. Both fields are empty while the run is starting.
 #[derive(Default)]
 struct Shared {
     cancel: OnceLock<CancelHandle>,
     run: Mutex<Option<Run>>,
 }
 
-/// Whoever takes it out of its lock ends the run: the main thread, or that of a signal or the time limit.
+/// A run in progress. The thread that takes it out of its lock ends it: the main thread, or that of a signal or of the
+/// time limit.
 struct Run {
     session: Session,
     reporter: Reporter,
-    /// If its traffic is to be told.
+    /// The cluster, if its traffic is printed at the end.
     cluster: Option<Cluster>,
-    /// Whether the input is known to have shots that are not answered. Files have until their end is seen.
+    /// Whether the input is known to have unanswered shots. For files that holds until their end is seen.
     has_input_left: bool,
 }
 
@@ -103,7 +104,7 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
     run.take().map_or(Ok(Status::Answered), |run| run.finish(result))
 }
 
-/// After a stop a file cannot be read, which must not pass for a fault of the file.
+/// Reads of files fail after a stop. This reports the stop in place of such an error.
 fn unless_stopped(fatal: Fatal) -> Fatal {
     let Some(stop) = STOP.get() else { return fatal };
     say_error(&stop.complaint());

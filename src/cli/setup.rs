@@ -74,7 +74,7 @@ impl GroundingArguments {
 }
 
 impl RunArguments {
-    /// As in clingo, a number among the files is that of the answers.
+    /// As in clingo, a number among the files is the number of answers.
     pub fn take_number(&mut self) {
         let number = |path: &Path| path.to_str()?.parse::<usize>().ok().filter(|_| !path.exists());
         let files = &mut self.program.files;

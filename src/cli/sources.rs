@@ -7,7 +7,7 @@ use clap::{ArgAction, ArgMatches, Args, Command, FromArgMatches};
 
 use crate::input::Records;
 
-/// The flags as they are given, in no order among each other.
+/// The flags as clap parses them, which loses their order among each other.
 #[derive(Args)]
 #[command(next_help_heading = "Records and tables (with several, a flag belongs to the one before it)")]
 struct Flags {
@@ -64,13 +64,13 @@ pub struct Source {
     pub path: PathBuf,
     pub is_table: bool,
     pub records: Records,
-    /// The flags that it has been given.
+    /// The flags that have been given for this source.
     flags: Vec<&'static str>,
 }
 
 pub struct SourceArguments {
     pub sources: Vec<Source>,
-    /// The first that is given, which is that of the rules and of a stream.
+    /// The first zone that is given. It is also the zone of `@now` and of a stream.
     pub time_zone: Option<String>,
 }
 

@@ -4,7 +4,7 @@ use super::args::StateArguments;
 use super::{Fatal, replies};
 use crate::session::State;
 
-/// The line that it prints.
+/// Returns the line of JSON to print.
 pub fn state(arguments: &StateArguments) -> Result<String, Fatal> {
     if let Some(time) = arguments.rewind {
         State::rewind(&arguments.folder, time)?;

@@ -12,7 +12,7 @@ pub enum Stop {
 pub static STOP: OnceLock<Stop> = OnceLock::new();
 
 impl Stop {
-    /// What to say if it came too soon.
+    /// The message for a stop before the end of the input.
     pub fn complaint(self) -> String {
         let cause = if self == Self::Signal { "a signal" } else { "`--time-limit`" };
         format!("{cause} stopped the run before the end of its input")

@@ -1,4 +1,4 @@
-//! Standard output and standard error. On a terminal, users' text stays text.
+//! Standard output and standard error. On a terminal, control characters in users' text are escaped.
 
 use std::borrow::Cow;
 use std::fmt::Write as _;
@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
 
-/// Whether a terminal would act on it, or reorder the text around it.
+/// Whether a terminal would act on a character, or reorder the text around it.
 fn is_active(character: char) -> bool {
     let reorders = matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     reorders || (character.is_control() && !matches!(character, '\n' | '\t'))
@@ -32,7 +32,7 @@ fn fit(text: &[u8], is_terminal: bool) -> Cow<'_, [u8]> {
 /// A copy of standard output, once that has been set aside.
 static ASIDE: OnceLock<File> = OnceLock::new();
 
-/// Keeps standard output for results, so that a host may point the descriptor elsewhere for the user's functions.
+/// Copies standard output for the results, so that a host may redirect the original for the user's functions.
 pub fn set_output_aside() {
     #[cfg(unix)]
     if let Ok(copy) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned() {

@@ -31,7 +31,7 @@ pub fn constant(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=').map(|(name, term)| (name.trim().into(), term.trim().into())).ok_or("expected `name=term`")
 }
 
-/// DLV's manual ends a list of them with a dot.
+/// Parses `p/2`. A final dot is allowed, as DLV's manual ends a list of predicates with one.
 pub fn signature(text: &str) -> Result<(String, usize), &'static str> {
     let parsed = text
         .trim_end_matches('.')
@@ -77,7 +77,7 @@ pub fn unit(text: &str) -> Result<Duration, &'static str> {
     parsed.map_err(|_| "expected `ms`, `s`, `min` or `h`")
 }
 
-/// As in clingo, a number may follow or stand alone. It only tunes how clasp enumerates.
+/// As in clingo, a number may follow the mode or stand alone. It only tunes how clasp enumerates, so it is ignored.
 pub fn projection(text: &str) -> Result<Projection, &'static str> {
     let mode = text.split_once(',').filter(|(_, tuning)| tuning.parse::<u8>().is_ok()).map_or(text, |(mode, _)| mode);
     match mode.to_ascii_lowercase().as_str() {

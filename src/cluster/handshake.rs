@@ -8,8 +8,8 @@
 //! both:      their terms
 //! ```
 //!
-//! The listener proves nothing to a caller that has not, and reads nothing of variable length from
-//! it. This exchange must stay the same in every version, so that versions can be told apart.
+//! The listener proves nothing to a caller that has not proved itself, and reads nothing of variable length from it.
+//! This exchange must stay the same in every version, so that versions can be told apart.
 
 use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
@@ -26,10 +26,10 @@ const MAGIC: &[u8; 8] = b"OVERGRND";
 const NONCE: usize = 32;
 const GREETING: usize = MAGIC.len() + NONCE + 3 * 8;
 const MAX_TERMS: usize = 1 << 16;
-/// The longest wait for each part of a handshake.
+/// The longest wait for each step of a handshake.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-/// What the processes of a cluster must agree on, by its name in messages.
+/// What the processes of a cluster must agree on, keyed by the name that messages use.
 #[derive(Clone)]
 pub(super) struct Terms(BTreeMap<String, String>);
 

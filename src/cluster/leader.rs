@@ -18,8 +18,8 @@ use crate::options::Warn;
 use crate::program::Program;
 use crate::syntax::with_deep_stack;
 
-/// When one peer dies, the others close their data connections too. The control connections tell
-/// which it was, within this time.
+/// When one peer dies, the others close their data connections too. We wait this long for the control connections to
+/// show which peer it was.
 const INQUEST: Duration = Duration::from_millis(500);
 
 #[derive(Default)]
@@ -31,7 +31,7 @@ struct State {
 
 struct Shared {
     member: Member,
-    /// To process 1, 2, and so on.
+    /// The control connections to process 1, 2, and so on.
     lines: OnceLock<Vec<Line>>,
     state: Mutex<State>,
     changed: Condvar,

@@ -15,7 +15,7 @@ pub(super) struct Line {
     writer: Arc<Mutex<TcpStream>>,
 }
 
-/// How a line ended.
+/// How a control connection ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum End {
     Closed,
@@ -23,7 +23,7 @@ pub(super) enum End {
 }
 
 impl Line {
-    /// `hear` gets each message, and at last how the line ended.
+    /// `on_message` gets each message, and at last how the connection ended.
     pub fn open(socket: TcpStream, mut hear: impl FnMut(Result<Vec<u8>, End>) + Send + 'static) -> io::Result<Self> {
         set_patience(&socket, Some(SILENCE))?;
         let (mut reader, writer) = (socket.try_clone()?, Arc::new(Mutex::new(socket.try_clone()?)));

@@ -35,7 +35,7 @@ pub(super) struct Member {
     pub cluster: Cluster,
     pub process: usize,
     arrivals: Receiver<Arrival>,
-    /// Calls for a dataflow that this process has not come to yet.
+    /// Calls for a dataflow that this process has not started yet.
     early: Mutex<Vec<(Call, TcpStream)>>,
     identity: Arc<Identity>,
     address: std::net::SocketAddr,
@@ -53,7 +53,7 @@ fn accept(listener: &TcpListener, identity: &Arc<Identity>, arrivals: &Sender<Ar
             let (_ticket, mut call) = (ticket, Call::default());
             match handshake::answer(&mut socket, &mut call, &identity.secret, &identity.terms) {
                 Err(Rejection::Stray(_)) => {}
-                // Anyone can cause these, so they must not pile up.
+                // Anyone can call with a wrong secret, so such calls must not pile up in the queue.
                 Err(Rejection::Secret) if !arrivals.is_empty() => {}
                 outcome => _ = arrivals.send((call, outcome.map(|()| socket))),
             }
@@ -105,7 +105,7 @@ impl Member {
         }
     }
 
-    /// The next call that is not for a later generation. Those are kept, as handshakes end in any order.
+    /// The next call that is not for a later generation. Later ones are kept, as handshakes end in any order.
     pub fn next_call(&self, generation: u64, patience: impl Fn() -> Duration) -> Option<Arrival> {
         let mut early = self.early.lock();
         if let Some((call, socket)) = early.extract_if(.., |(call, _)| call.generation <= generation).next() {

@@ -24,7 +24,7 @@ use crate::program::Program;
 use crate::syntax::{encoding, excerpt};
 
 const MAX_PROCESSES: usize = 256;
-/// Each end of a control connection sends a byte this often, and gives up after this much silence.
+/// Each end of a control connection sends a heartbeat this often, and gives up after this much silence.
 const HEARTBEAT: Duration = Duration::from_millis(500);
 const SILENCE: Duration = Duration::from_secs(6);
 

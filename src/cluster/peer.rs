@@ -19,7 +19,8 @@ use crate::memory;
 use crate::options::Options;
 use crate::syntax::with_deep_stack;
 
-/// A caller with a wrong secret may be anyone, so it ends nothing; it only explains a time-out.
+/// Waits for process 0 to call. A caller with a wrong secret may be anyone, so it does not end the wait, and is only
+/// mentioned if the wait times out.
 fn await_leader(member: &Member, options: &Options) -> Result<TcpStream, Error> {
     let (leader, started, mut refused) = (member.cluster.name(0), Instant::now(), false);
     while let Some((call, outcome)) = member.next_call(0, || member.cluster.timeout.saturating_sub(started.elapsed())) {
@@ -44,7 +45,7 @@ fn await_leader(member: &Member, options: &Options) -> Result<TcpStream, Error> 
 pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
     let running: Arc<Mutex<Option<Arc<Control>>>> = Arc::default();
     let ((forward, messages), current) = (crossbeam_channel::unbounded(), Arc::clone(&running));
-    // Whatever process 0 says, the dataflow at hand is over.
+    // Any message from process 0 ends the current dataflow.
     let hear = move |message| {
         let mut current = current.lock();
         let _ = forward.send(message);

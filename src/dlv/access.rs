@@ -14,8 +14,8 @@ use crate::syntax::excerpt;
 pub(super) enum Access {
     /// The client started this process, and can do whatever it can.
     Full,
-    /// Only the files in this folder, which has no link in its path, and only these solvers. `stored` has
-    /// the files that the server has written, each as it left it.
+    /// The client may use only the files in `folder`, whose path has no link, and only these `solvers`. `stored` has
+    /// the files that the server has written, each with its stamp at that time.
     Confined { folder: PathBuf, solvers: Vec<Vec<String>>, stored: Mutex<HashMap<PathBuf, Stamp>> },
 }
 
@@ -30,7 +30,7 @@ pub(super) fn words(command: &str) -> Vec<String> {
     shlex::split(command).filter(|_| !Path::new(command).is_file()).unwrap_or_else(|| vec![command.into()])
 }
 
-/// The path with all links followed, as far as it exists. The rest must not climb.
+/// The path with all links followed, as far as it exists. Fails if the rest has a `..`.
 fn resolve(path: &Path) -> io::Result<PathBuf> {
     let existing =
         path.ancestors().find(|ancestor| ancestor.symlink_metadata().is_ok()).ok_or(io::ErrorKind::NotFound)?;

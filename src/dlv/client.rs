@@ -21,11 +21,11 @@ pub(super) type Running = Mutex<Option<CancelHandle>>;
 
 #[derive(Default)]
 struct Loaded {
-    /// The name and the text of each part of the program.
+    /// The name and the text of each file of the program.
     parts: Vec<(String, String)>,
-    /// How many of the parts have been compiled together.
+    /// How many of those files have compiled together without an error.
     accepted: usize,
-    /// With the solver that it was started for.
+    /// The session, with the external solver that it was started for.
     session: Option<(Session, Option<String>)>,
     facts: Vec<(Arc<str>, String)>,
     /// Whether a load since the last run failed, so that the next would lack its file.

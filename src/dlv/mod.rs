@@ -32,7 +32,7 @@ pub struct Dlv {
     pub(crate) reports: Reports,
 }
 
-/// What is said beside the protocol.
+/// The extra reports that flags ask for, and where they go.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Reports {
     pub times: bool,

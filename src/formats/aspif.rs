@@ -10,7 +10,7 @@ use crate::error::Error;
 /// Enough for a rule with three atoms of six digits.
 const BYTES_PER_RULE: usize = 32;
 
-/// Appends a space and a number. Most of the time goes here, so it makes no call for the few digits.
+/// Appends a space and a number. Most of the time goes here, so it copies a fixed length to avoid calling `memcpy`.
 #[inline]
 fn push_number(out: &mut Vec<u8>, number: i32) {
     const LONGEST: usize = " -2147483648".len();

@@ -64,7 +64,7 @@ fn counted(items: &[i32]) -> impl Iterator<Item = i32> {
     std::iter::once(items.len() as i32).chain(items.iter().copied())
 }
 
-/// The weighted literals of each level, from the lowest. Those that always count have none.
+/// The weighted literals of each level, from the lowest. A weight that always counts has no literal.
 type Levels = BTreeMap<i32, Vec<(Option<Literal>, i32)>>;
 
 impl Ground<'_> {

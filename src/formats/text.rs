@@ -10,7 +10,7 @@ use crate::error::Error;
 
 struct Names {
     own: HashMap<Literal, String>,
-    /// The name of the atoms that the program has none for. No atom of the program starts with it.
+    /// The name for atoms that have none in the program. No name of the program starts with it.
     auxiliary: String,
 }
 
@@ -84,7 +84,8 @@ pub(super) fn document(ground: &Ground<'_>) -> Result<Document, Error> {
     Ok(Document { start: "", rules: Arc::new(move |some| rules(&names, some)), end: lines.join("\n") + "\n" })
 }
 
-/// clingo wraps an integer around at 32 bits, and takes a capitalised name for a variable.
+/// Fails if clingo would misread the text: it wraps integers around at 32 bits, and takes a capitalised name for a
+/// variable.
 pub(super) fn check(mut program: &str) -> Result<(), Error> {
     let in_word = |letter: char| letter.is_ascii_alphanumeric() || letter == '_' || letter == '\'';
     while let Some(start) = program.find(|letter| in_word(letter) || letter == '"') {

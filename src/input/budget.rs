@@ -24,7 +24,7 @@ impl Budget {
         Self { limit }
     }
 
-    /// The whole of it. One that the user has not chosen leaves room for a host.
+    /// The whole memory limit. The default limit, unlike one that the user chose, leaves room for a host program.
     pub fn limit(self) -> Limit {
         if self.limit == Self::default().limit { Limit::new(None) } else { Limit::Fixed(self.limit) }
     }
@@ -38,12 +38,12 @@ impl Budget {
         self.file().min(MAX_LINE)
     }
 
-    /// The same for a shot's file.
+    /// The most bytes of a shot's file.
     pub fn file(self) -> usize {
         self.share(8)
     }
 
-    /// The most tokens of one fact that is not plain, each of which takes some hundred bytes as it is parsed.
+    /// The most tokens of one fact that needs the parser. Each token takes some hundred bytes while it is parsed.
     pub fn tokens(self) -> usize {
         self.share(1000)
     }
@@ -58,7 +58,7 @@ impl Budget {
         self.share(32)
     }
 
-    /// What something is that goes past [`Budget::line`].
+    /// Ends the message "this line is ..." for input past [`Budget::line`].
     pub fn too_long(self) -> String {
         match self.line() {
             MAX_LINE => format!("longer than the limit of {} MiB", MAX_LINE >> 20),
@@ -70,7 +70,7 @@ impl Budget {
         format!("longer than an eighth of the memory limit of {}", memory::describe(self.limit))
     }
 
-    /// What something is that goes past [`Budget::held`].
+    /// Ends the message "the table is ..." for input past [`Budget::held`].
     pub fn too_large(self) -> String {
         format!("larger than a quarter of the memory limit of {}", memory::describe(self.limit))
     }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// It has one writer.
+/// A counter with one writer, so an increment needs no atomic addition.
 #[derive(Debug, Default)]
 pub(crate) struct Count(AtomicU64);
 
@@ -28,12 +28,12 @@ pub(crate) struct Counts {
     /// Records that lack a field for each pattern.
     pub empty: Count,
     pub refused: Count,
-    /// Items that had counted before, by their offset.
+    /// Items that were skipped, as their offset had counted before.
     pub skipped: Count,
     /// How far the file has been read, and its size at the start.
     pub position: Count,
     pub size: Count,
-    /// The reads that gave some bytes.
+    /// How many reads gave some bytes.
     pub(super) reads: Count,
 }
 

@@ -31,7 +31,8 @@ const STRING: u8 = 1;
 const CONSTANT: u8 = 2;
 const ROW: u8 = 3;
 
-/// Writes events one after another: for each of the layout's heads whether it has one, and then its arguments.
+/// Writes events one after another. Each of the layout's heads gets a byte for whether it has an event, and then the
+/// event's arguments.
 #[derive(Default)]
 pub(super) struct Packer(Vec<u8>);
 
@@ -40,13 +41,13 @@ impl Packer {
         self.0.clear();
     }
 
-    /// Returns where it starts.
+    /// Returns where the event starts, for [`Packer::drop_event`].
     pub fn start_event(&mut self) -> usize {
         self.0.push(1);
         self.0.len() - 1
     }
 
-    /// Makes the last event none.
+    /// Replaces the event that began at `start` by the byte for no event.
     pub fn drop_event(&mut self, start: usize) {
         self.0.truncate(start);
         self.0.push(0);
@@ -104,7 +105,7 @@ impl Events {
         self.packed.iter().all(|&byte| byte == 0)
     }
 
-    /// The bytes that it holds beside itself.
+    /// The bytes that the events hold on the heap.
     pub fn size(&self) -> usize {
         self.packed.len()
     }

@@ -1,6 +1,7 @@
 //! How far the input has counted, as it is stored with each shot. Changing a type here makes a new format.
 //!
-//! Input that waits for its tick is not stored. A later run reads it again, and these marks tell it from what has counted.
+//! Input that waits for its tick is not stored. A later run reads it again, and the bookmark tells it apart from the
+//! input that has counted.
 
 use std::collections::BTreeMap;
 
@@ -14,18 +15,19 @@ pub(super) const NOTHING_RELEASED: Key = (i64::MIN, 0);
 /// Which of some numbered items have counted: the items of a source, or the offsets of a partition.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Progress {
-    /// All up to this have counted, and none after `read`.
+    /// All items up to `counted` have counted, and none after `read`.
     pub counted: i64,
     pub(super) read: i64,
-    /// Of those in between, these have: the ones up to this key, those without a time, and the `refused`.
+    /// Between those two, an item has counted if its key is at most `released`, if it has no time, or if it is in
+    /// `refused`.
     pub(super) released: Key,
     pub(super) refused: Vec<i64>,
-    /// But not these, which were set aside for their time.
+    /// The exceptions to that: items that were set aside, as their time was far ahead.
     pub(super) aside: Vec<i64>,
 }
 
 impl Progress {
-    /// Just the items up to this have counted.
+    /// The progress in which exactly the items up to `number` have counted.
     pub(super) fn up_to(number: i64) -> Self {
         Self { counted: number, read: number, released: NOTHING_RELEASED, refused: Vec::new(), aside: Vec::new() }
     }
@@ -40,18 +42,19 @@ pub(super) struct Header {
 /// What a file of a log takes over from the one before.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Carry {
-    /// For a file that has none of its own.
+    /// The header for a file that has none of its own.
     pub header: Option<Header>,
-    /// The last time, for times that lack their year or are in the hour that comes twice.
+    /// The last time read, which resolves times that lack their year or fall in the hour that comes twice.
     pub time: Option<i64>,
     /// The fields whose decimal mark is known.
     pub decimal_marks: Vec<(String, char)>,
 }
 
-/// One file of a log. It is known by what it holds, as rotation renames, copies and compresses it.
+/// How far one file of a log has been read. The file is recognised by its content, as rotation renames, copies and
+/// compresses it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct FileMark {
-    /// The items of the files before it, and those that have been read of it.
+    /// How many items the earlier files have, and how many have been read of this one.
     pub before: i64,
     pub items: i64,
     /// The digests after each of its first few items, and after the last that was read.
@@ -59,14 +62,14 @@ pub(super) struct FileMark {
     pub digest: u64,
     /// If the last item had no line end: the digest before it.
     pub unfinished: Option<u64>,
-    /// Its inode, which only tells where to look first.
+    /// The file's inode, which only says where to look first.
     pub identity: u64,
-    /// Rotated files that were last changed before this time, in nanoseconds, are older than it.
+    /// Rotated files that were last changed before this time, in nanoseconds, come before this file.
     pub since: i64,
     /// The `opening` of each of the last few files before it.
     pub earlier: Vec<Vec<u64>>,
     pub carry: Carry,
-    /// The header that it is read under, which the next file needs if this one is lost.
+    /// The header that the file is read under, which the next file needs if this one is lost.
     pub header: Option<Header>,
 }
 
@@ -75,9 +78,10 @@ pub(crate) struct SourceMark {
     pub(super) progress: Progress,
     /// The files that have items which have not counted, or else the last one. A pipe has none.
     pub(super) files: Vec<FileMark>,
-    /// While no record has made an event: the hash of how they were read. Under other options they are read again.
+    /// Set while no record has made an event: the hash of the options for reading them. A run with other options starts
+    /// again from the first record.
     pub(super) fruitless: Option<u64>,
-    /// Whether it does not say which items were refused.
+    /// Format 1 did not store which items were refused.
     pub(super) is_of_format_1: bool,
 }
 
@@ -108,7 +112,7 @@ impl Bookmark {
         self.partitions.extend(later.partitions);
     }
 
-    /// Makes all that has been read count, so that no time of it comes again.
+    /// Makes all items that have been read count, so that none comes again with its old time after a rewind.
     pub fn forget_times(&mut self) {
         let sources = self.sources.values_mut().map(|source| &mut source.progress);
         for progress in sources.chain(self.partitions.values_mut()) {

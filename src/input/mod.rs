@@ -6,7 +6,7 @@
 //! 4. `logs` numbers the items of one source, through its rotations and restarts.
 //! 5. `order` merges the sources, and groups their items into ticks.
 //!
-//! `sources` opens them all and the `tables`, and `shots` is the iterator over them. `marks` is what a state stores of it.
+//! `shots` is the iterator over all of that and the `tables`, and `sources` opens it. A state stores its `bookmark`.
 
 mod budget;
 mod counts;

@@ -16,23 +16,23 @@ use crate::time;
 #[must_use]
 pub struct Shot {
     pub(super) base: Base,
-    /// The shots of a source have none, and are moved often, so they are kept small.
+    /// Boxed to keep shots small: those of a source have no edits, and are moved often.
     pub(super) edits: Option<Box<Edits>>,
     pub(super) time: Option<i64>,
     pub(super) number: Option<u64>,
     pub(crate) is_last: bool,
-    /// Whether it is undone once it has been answered.
+    /// Whether the shot is undone once it has been answered.
     pub(crate) is_try: bool,
     /// The tables whose facts stand from this shot on.
     pub(crate) tables: Option<Arc<Listing>>,
-    /// How far the input has counted with it.
+    /// How far the input has counted once this shot has.
     pub(crate) bookmark: Option<Box<Bookmark>>,
 }
 
 /// What a caller has added to a shot.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Edits {
-    /// More of its whole facts.
+    /// Further facts of a shot that states all its facts.
     pub among: Vec<Fact>,
     pub remove: Vec<Fact>,
     pub add: Vec<Fact>,
@@ -41,7 +41,7 @@ pub(super) struct Edits {
     pub questions: Vec<(Question, String)>,
 }
 
-/// What a shot wants to know with an atom.
+/// What a shot does with an atom in its answer: asks about it, or assumes it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Question {
     Ask,
@@ -49,7 +49,7 @@ pub(super) enum Question {
 }
 
 impl Question {
-    /// Its key in a JSON shot, and its flag.
+    /// The question's key in a JSON shot, which is also its flag.
     pub fn name(self) -> &'static str {
         match self {
             Self::Ask => "ask",
@@ -85,7 +85,7 @@ pub(super) struct Located {
 pub(super) enum Base {
     /// The facts of the shot before.
     Previous,
-    /// The same, with the events of a record.
+    /// The facts of the shot before, with the events of a record.
     Record(Events),
     /// The facts in these texts.
     Facts(Vec<Located>),
@@ -105,7 +105,7 @@ pub(super) enum Base {
 #[derive(Debug)]
 pub(crate) struct Listing(pub(super) Vec<Arc<[Events]>>);
 
-/// A piece of input that waits for its tick or its turn. A record takes far less room so than as a shot.
+/// An item of input that waits for its tick or its turn. A record takes far less room in this form than as a shot.
 #[derive(Clone, Debug)]
 pub(super) enum Item {
     Record(Events),
@@ -131,7 +131,7 @@ impl Item {
         }
     }
 
-    /// About the bytes that it takes, with its place in a queue and in a tick.
+    /// About how many bytes the item takes, including its slots in a queue and in a tick.
     pub fn size(&self) -> usize {
         3 * size_of::<Self>()
             + match self {
@@ -149,7 +149,7 @@ impl Located {
     }
 }
 
-/// Whether a JSON line has `"try": true`. It need not be valid, as a try that is refused uses no number either.
+/// Whether a JSON line has `"try": true`. The line need not be valid, as a refused try uses no number either.
 fn says_try(line: &str) -> bool {
     #[derive(serde::Deserialize)]
     struct Keys {
@@ -160,7 +160,7 @@ fn says_try(line: &str) -> bool {
     let is_true =
         |rest: &str| rest.trim_start().strip_prefix(':').is_some_and(|value| value.trim_start().starts_with("true"));
     let has_text = memchr::memmem::find_iter(line.as_bytes(), KEY).any(|start| is_true(&line[start + KEY.len()..]));
-    // The text may also be that of an external.
+    // The same text may be an external named `try`, which only parsing the line can tell.
     has_text && serde_json::from_str::<Keys>(line).map_or(true, |keys| keys.is_try)
 }
 
@@ -215,7 +215,7 @@ impl Shot {
         }
     }
 
-    /// One more of the whole facts of a shot that states them all.
+    /// Adds one more fact to a shot that states all its facts.
     pub fn among(mut self, fact: impl Into<String>) -> Self {
         self.edits.get_or_insert_default().among.push(Fact::Text(fact.into()));
         self
@@ -317,7 +317,7 @@ impl Shot {
         }
     }
 
-    /// The error for a rejection of it.
+    /// The error with which a shot is refused for this cause.
     pub(crate) fn explain(&self, rejection: Rejection, limit: Limit) -> Error {
         let what = self
             .tick()
@@ -331,7 +331,7 @@ impl Shot {
         }
     }
 
-    /// About the bytes that it takes, if a source has made it.
+    /// About how many bytes the shot takes, if a source has made it.
     pub(crate) fn size(&self) -> usize {
         size_of::<Self>()
             + match &self.base {
@@ -343,12 +343,12 @@ impl Shot {
             }
     }
 
-    /// The time that its reply gives, as the caller cannot know that of a tick, of a record, or of a try among ticks.
+    /// The time to put in the reply. It is set only where the caller cannot know it: for a tick, a record, or a try.
     pub(crate) fn reported_time(&self) -> Option<i64> {
         self.time.filter(|_| self.is_try || matches!(self.base, Base::Tick(_) | Base::Record(_)))
     }
 
-    /// The start of its tick, if it is one.
+    /// The start of the tick, if the shot is one.
     fn tick(&self) -> Option<i64> {
         self.time.filter(|_| matches!(self.base, Base::Tick(_)))
     }

@@ -30,7 +30,7 @@ pub struct Shots {
     tables: Tables,
     waiting: Arc<Waiting>,
     budget: Budget,
-    /// Without a source, whether the one shot has been given.
+    /// Only used without a source: whether the one shot has been given.
     has_begun: bool,
 }
 
@@ -74,7 +74,7 @@ impl Shots {
         Self { budget: Budget::new(bytes), ..self }.configured()
     }
 
-    /// Puts them in the order of their times, and groups them into ticks.
+    /// Puts the shots in the order of their times, and groups them into ticks.
     pub fn in_time(mut self, ticks: Ticks) -> Result<Self, Error> {
         self.order.ticker = Some(Ticker::new(ticks, self.budget)?);
         self.order.ticks = ticks;
@@ -89,7 +89,7 @@ impl Shots {
         self.configured()
     }
 
-    /// Says that they come from this file or folder, and so will come again after a restart.
+    /// Says that the shots come from this file or folder, and so will come again after a restart.
     /// [`Session::resume`](crate::Session::resume) then skips those that the state has.
     #[must_use]
     pub fn recorded_in(mut self, path: impl AsRef<Path>) -> Self {
@@ -100,7 +100,7 @@ impl Shots {
         self.configured()
     }
 
-    /// Gives a shot of the caller's own the facts of their tables.
+    /// Adds the facts of the tables to a shot that the caller has made.
     pub fn with_tables(&mut self, mut shot: Shot) -> Shot {
         self.tables.refresh();
         shot.tables.clone_from(&self.tables.listing);
@@ -122,7 +122,7 @@ impl Shots {
                 Step::Wait(_) if deadline.is_some_and(|deadline| deadline <= Instant::now()) => return Poll::Pending,
                 Step::Wait(until) => {
                     self.waiting.wait(until.into_iter().chain(deadline).min());
-                    // Here a table is read while no shot waits for it.
+                    // Reading a changed table during the wait delays no shot.
                     if self.tables.refresh() {
                         self.has_begun = false;
                     }
@@ -141,17 +141,17 @@ impl Shots {
         }
     }
 
-    /// Whether all of them come again after a restart.
+    /// Whether all shots come again after a restart.
     pub(crate) fn is_recorded(&self) -> bool {
         self.order.feeds().iter().all(|feed| feed.is_recorded)
     }
 
-    /// Whether they are all there already, so that reading ahead cannot hold back a reply.
+    /// Whether all shots exist already, so that reading ahead cannot hold back a reply.
     pub(crate) fn is_finite(&self) -> bool {
         self.is_recorded() && !self.order.is_followed && !self.order.ticks.wall_clock
     }
 
-    /// Whether the state knows where some source has got to, so that a later shot would pass by one that is not stored.
+    /// Whether the state has a bookmark for some source. Storing a later shot would then skip one that was not stored.
     pub(crate) fn is_tracked(&self) -> bool {
         self.is_recorded() || self.order.feeds().iter().any(|feed| feed.is_recorded || feed.has_offsets())
     }
@@ -189,8 +189,8 @@ impl Shots {
         patterns
     }
 
-    /// Skips what earlier runs have had. `time` is that of their last time point.
-    /// Returns the marks of the logs that the state does not know yet, so that their first rotation can be followed.
+    /// Skips what earlier runs have had. `time` is that of their last time point. Returns the bookmarks of the logs
+    /// that the state does not know yet, so that their first rotation can be followed.
     pub(crate) fn skip_stored(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<Bookmark, Error> {
         self.order.resume(stored, time)?;
         let mut first = Bookmark::default();

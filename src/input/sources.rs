@@ -18,12 +18,12 @@ use crate::error::{Error, ErrorKind};
 use crate::options::Warn;
 use crate::time::{self, TimeReader};
 
-/// The next item is looked for in each.
+/// Sources are limited, as each one is asked for every item.
 const MOST_SOURCES: usize = 1024;
 
 enum Place {
     Path(PathBuf),
-    /// With whether it is a pipe of the system's.
+    /// A name, the bytes, and whether they come from a pipe of the system's.
     Reader(String, Bytes, bool),
 }
 
@@ -256,7 +256,7 @@ impl Sources {
         }
     }
 
-    /// Only records with times can be merged. Each source has a place of its own in the state.
+    /// Fails unless the sources can be merged: all must be records with times, and no two may share a key in the state.
     fn check(feeds: &[Feed]) -> Result<(), Error> {
         for (index, feed) in feeds.iter().enumerate().filter(|_| feeds.len() > 1) {
             let name = &feed.log.opener.counts.name;
@@ -276,8 +276,8 @@ impl Sources {
         Ok(())
     }
 
-    /// Reads the tables, and each source as far as its header. It fails if one lacks a field. Where a
-    /// header has not come yet, that is told by a refusal of the kind [`ErrorKind::Options`], which is the last shot.
+    /// Reads the tables, and each source as far as its header. Fails if one lacks a field. If a header that comes later
+    /// lacks one, the last shot is a refusal of the kind [`ErrorKind::Options`].
     pub fn open(mut self) -> Result<Shots, Error> {
         let ending = match (self.follows, self.keeps_open) {
             (true, _) => Ending::Follow,
@@ -291,7 +291,7 @@ impl Sources {
             return Err(wrong(format!("there are more sources than the limit of {MOST_SOURCES}")));
         }
         let waiting = Arc::new(Waiting::new(ending, self.is_stopped));
-        // One writer may fill two pipes in turn.
+        // One writer may fill two pipes in turn, so blocking on either could deadlock.
         waiting.pumps_pipes.store(self.is_interruptible || self.sources.len() > 1, Relaxed);
         let mut feeds = Vec::from_iter(self.open_files(&waiting)?);
         for (input, records) in std::mem::take(&mut self.sources) {

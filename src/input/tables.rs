@@ -1,4 +1,4 @@
-//! Tables, whose facts stand. Each is read whole, so that no shot sees a part of one.
+//! Input tables, whose facts hold in every shot. Each is read whole, so that no shot sees half of one.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -13,7 +13,8 @@ use crate::options::Warn;
 use crate::syntax::encoding;
 use crate::time;
 
-/// A table that is being written is read once it has not changed for this long. A shot waits for that, but not for longer than `PATIENCE`.
+/// A table that is being written is read once it has not changed for `QUIET`. A shot waits at most `LONGEST_WAIT` for
+/// that.
 const QUIET: Duration = Duration::from_millis(50);
 const PATIENCE: Duration = Duration::from_millis(200);
 
@@ -32,7 +33,7 @@ fn is_quiet(stamp: Option<Stamp>) -> bool {
 pub(super) struct Table {
     opener: Opener,
     warn: Warn,
-    /// That of a regular file that is followed, and its stamp when it was last read.
+    /// For a regular file that is followed: its path, and its stamp when it was last read.
     followed: Option<(PathBuf, Option<Stamp>)>,
     rows: Arc<[Events]>,
 }
@@ -61,7 +62,7 @@ fn read_whole(mut log: Log, budget: Budget) -> Result<Arc<[Events]>, Error> {
 }
 
 impl Table {
-    /// Its end is final, whatever that of the logs is.
+    /// A table is always read to its end, even if logs are followed.
     fn new(opener: Opener, warn: Warn) -> Self {
         let waiting = Arc::new(Waiting::new(Ending::Close, opener.waiting.is_stopped));
         Self { opener: Opener { waiting, ..opener }, warn, followed: None, rows: Arc::default() }
@@ -91,7 +92,7 @@ impl Table {
         read_whole(Log::of_file(self.opener.clone(), self.warn.clone(), path)?, self.opener.budget)
     }
 
-    /// Reads it again if it has changed. Returns whether it has new rows.
+    /// Reads the table again if it has changed. Returns whether it has new rows.
     fn refresh(&mut self) -> bool {
         let Some((path, known)) = &self.followed else { return false };
         let mut found = stamp(path);
@@ -106,7 +107,7 @@ impl Table {
         if !is_quiet(found) {
             return false;
         }
-        // A writer starts by emptying the file. A table without rows still has its header.
+        // An empty file means that a writer has just begun, as a table without rows still has its header.
         let is_empty = found.is_some_and(|(_, size, _)| size < 64)
             && encoding::read_file(path, ErrorKind::Io).is_ok_and(|text| text.trim().is_empty());
         let rows = if is_empty {
@@ -152,7 +153,7 @@ impl Tables {
         self.listing = (!self.tables.is_empty()).then(|| Arc::new(Listing(rows.collect())));
     }
 
-    /// Returns whether one has changed.
+    /// Reads the changed tables again. Returns whether there were any.
     pub fn refresh(&mut self) -> bool {
         let changed = self.tables.iter_mut().map(Table::refresh).filter(|&has_changed| has_changed).count();
         if changed > 0 {

@@ -16,11 +16,11 @@ pub(crate) struct GroundAtom {
 
 /// The atoms of one answer, shown or not, and the past that it looks back at.
 pub(crate) trait AnswerAtoms {
-    /// Gives each true atom that matches. One that settled rules derive comes with the first round of its
-    /// recursion in which they do, and any other with 0.
+    /// Gives each true atom that matches. An atom that settled rules derive comes with the first round of its recursion
+    /// in which they do, and any other atom with 0.
     fn find(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value], u32));
 
-    /// Whether the atoms that [`AnswerAtoms::find`] gives may be false all the same, so that they make no negation fail.
+    /// Whether the atoms that [`AnswerAtoms::find`] gives are only possible. They then make no negation fail.
     fn is_uncertain(&self, _predicate: PredicateId) -> bool {
         false
     }
@@ -38,7 +38,7 @@ pub(crate) trait AnswerAtoms {
     /// The `@now` of the past time points in a window at which an atom held: the `most` latest, from the last back.
     fn times(&self, window: usize, row: &[Value], most: usize) -> Vec<i64>;
 
-    /// The values that the rules have got from one of the user's functions. One that fails has none.
+    /// The values that the rules have got from one of the user's functions. `None` if the call failed.
     fn call(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>>;
 
     /// Whether the shot's deadline has passed, or it has been cancelled.

@@ -14,7 +14,8 @@ pub(super) struct Bindings<'a> {
     values: HashMap<Variable, Value>,
     /// The variables in the order in which they were bound.
     order: Vec<Variable>,
-    /// Tests of a value against a term that cannot be solved, such as `X*Y`. Each applies once its term is bound.
+    /// Tests of a value against a term that cannot be solved for its variables, such as `X*Y`. Each applies once its
+    /// term is bound.
     deferred: Vec<(Value, Comparison, &'a Term)>,
 }
 
@@ -24,7 +25,7 @@ pub(super) struct Mark {
     deferred: usize,
 }
 
-/// For `factor * operand + offset` with constant factor and offset: those three.
+/// If the term is `factor * operand + offset` with constant factor and offset: `(operand, factor, offset)`.
 fn linear(term: &Term) -> Option<(&Term, i64, i64)> {
     let Term::Binary(operator, sides, _) = term else { return None };
     let [left, right] = &**sides;
@@ -102,7 +103,7 @@ impl<'a> Bindings<'a> {
         terms.iter().map(|term| self.value(term)).collect()
     }
 
-    /// Binds the variables of a term so that it has this value. Returns whether it may have.
+    /// Binds the variables of a term so that it has this value. Returns false if it cannot have it.
     pub fn unify(&mut self, term: &'a Term, value: Value) -> bool {
         match term {
             Term::Function(name, arguments) => {

@@ -15,7 +15,8 @@ use crate::compile::{Checked, bound_variables};
 /// An aggregate or a condition is written with at most this many elements, and then `...`.
 const MOST_ELEMENTS: usize = 100;
 
-/// `possible` has the atoms that may be true. The `values` are those of the rule's `variables`.
+/// The text of the instance in which the rule's `variables` have these `values`. `possible` has the atoms that may be
+/// true.
 pub(crate) fn ground_instance(
     (program, symbols): (&Checked, &Symbols),
     possible: &mut dyn AnswerAtoms,
@@ -69,7 +70,7 @@ impl<'a> Matcher<'a> {
                     }
                 }
                 Item::Compound(compound @ Compound::Conditional { origin, .. }) if is_bound(compound) => {
-                    // A pool in the condition has made several of one.
+                    // A pool in the condition has made several compounds of one written literal.
                     for other in &rule.body {
                         if let Item::Compound(Compound::Conditional { alternatives, condition, origin: own }) = other
                             && own.span == origin.span

@@ -20,16 +20,16 @@ use crate::compile::written::{Item, WrittenRule};
 
 /// The most goals and rows that the reasons of one reply may try.
 const MOST_STEPS: u64 = 10_000_000;
-/// The deadline is looked at after this many, so a small reason is given even when it has passed.
+/// The deadline is checked after this many steps, so a small reason is given even when it has passed.
 const STEPS_PER_LOOK: u64 = 4096;
-/// An interval with no more members than this is gone through before an atom that nothing narrows.
+/// An interval with at most this many members is enumerated before an atom without a bound argument is scanned.
 const SHORT_INTERVAL: i64 = 64;
 
 /// Something that an instance must meet.
 #[derive(Clone)]
 pub(super) enum Goal<'a> {
     Literal(&'a Literal),
-    /// With the global variables of its elements.
+    /// A compound, with the global variables of its elements.
     Compound(&'a Compound, Rc<Variables>),
     /// A term of the head, which has this value and cannot be solved for its variables.
     Head(&'a Term, Value),
@@ -46,16 +46,17 @@ pub(super) fn goals_of<'a>(rule: &WrittenRule<'a>) -> Vec<Goal<'a>> {
     rule.body.iter().map(goal).collect()
 }
 
-/// How a branch of a search ends. The variables are bound as far as it came.
+/// How a branch of a search ends. The variables stay bound as far as the branch came.
 pub(super) enum End<'g, 'a> {
     Found,
-    /// So many goals were met before this one.
+    /// The goal that failed, and how many goals were met before it.
     Failed(&'g Goal<'a>, usize),
 }
 
 type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Matcher<'a>, End<'_, 'a>) -> ControlFlow<()>;
 
-/// In one recursion, only facts and the atoms below a rank count as true, but under negation.
+/// Keeps reasons from going in a circle: in this recursion, a positive literal holds only for a fact or for an atom
+/// below this rank.
 #[derive(Clone, Copy)]
 pub(super) struct Ceiling {
     pub recursion: usize,
@@ -65,12 +66,12 @@ pub(super) struct Ceiling {
 /// How soon a goal is worth meeting.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Readiness {
-    /// It is a test, or is narrowed by what is bound.
+    /// The goal is a test, or is narrowed by what is bound.
     Now,
-    /// It would go through all atoms of a predicate.
+    /// The goal would go through all atoms of a predicate.
     Scan,
     LongInterval,
-    /// It binds some variables, and leaves a test for later.
+    /// The goal binds some variables, and leaves a test for later.
     Partly,
     Never,
 }
@@ -81,9 +82,10 @@ pub(super) struct Matcher<'a> {
     pub answer: &'a mut dyn AnswerAtoms,
     pub bindings: Bindings<'a>,
     pub ceiling: Option<Ceiling>,
-    /// The ranks that have been given to open atoms. Those of settled ones are their rounds.
+    /// The ranks that have been given to open atoms. A settled atom's rank is its round.
     pub ranks: HashMap<GroundAtom, u32>,
-    /// Whether a goal may come before its turn only if that narrows the one whose turn it is. A failure then tells how far a body holds.
+    /// If set, a goal is met before its turn only if that narrows the scan whose turn it is. A failure then shows how
+    /// far the body holds in the order of the text.
     pub keeps_order: bool,
     is_under_negation: bool,
     pub steps: u64,
@@ -134,7 +136,7 @@ impl<'a> Matcher<'a> {
         result
     }
 
-    /// Runs `work` for something with this sign. What is negated is read in the whole answer.
+    /// Runs `work` for a literal with this sign. Under negation, the rank limit does not apply.
     fn with_sign<T>(&mut self, sign: Sign, work: impl FnOnce(&mut Self) -> T) -> T {
         let outer = self.is_under_negation;
         self.is_under_negation ^= sign == Sign::Negative;
@@ -164,7 +166,8 @@ impl<'a> Matcher<'a> {
         })
     }
 
-    /// The first `met` goals hold. It recurses only where a goal has several rows, as a ground rule may be very long.
+    /// Goes on after the first `met` goals. It recurses only where a goal has several rows, as a ground rule may be
+    /// very long.
     fn search_from(&mut self, goals: &mut [Goal<'a>], mut met: usize, visit: Visit<'_, 'a>) -> ControlFlow<()> {
         while met < goals.len() {
             let next = met + self.readiest(&goals[met..]);
@@ -207,7 +210,7 @@ impl<'a> Matcher<'a> {
         best.1
     }
 
-    /// Whether the two have a variable in common that is not bound.
+    /// Whether the two goals share a variable that is not bound.
     fn narrows(&self, goal: &Goal<'a>, scan: &Goal<'a>) -> bool {
         let (Goal::Literal(goal), Goal::Literal(scan)) = (goal, scan) else { return false };
         variables_of([*goal])
@@ -255,7 +258,7 @@ impl<'a> Matcher<'a> {
         Some((self.bindings.value(low)?.as_integer()?, self.bindings.value(high)?.as_integer()?))
     }
 
-    /// The values that the open terms of a goal may take. A test that holds has one empty row.
+    /// The values that the unbound terms of a goal may take. A test that holds has one empty row.
     fn rows(&mut self, goal: &Goal<'a>) -> Vec<Row> {
         let test = |holds: bool| Vec::from_iter(holds.then(Row::new));
         let single = |value: Option<Value>| Vec::from_iter(value.map(|value| smallvec![value]));
@@ -301,7 +304,7 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// Binds the open terms of a goal to one of its rows. Returns whether they fit.
+    /// Binds the unbound terms of a goal to one of its rows. Returns whether they fit.
     fn accept(&mut self, goal: &Goal<'a>, row: &[Value]) -> bool {
         let bindings = &mut self.bindings;
         let fits = match (goal, row) {
@@ -355,7 +358,7 @@ impl<'a> Matcher<'a> {
         rows
     }
 
-    /// Whether its atoms are found by its rules, as the engine need not hold them.
+    /// Whether a predicate's atoms are found through its rules. The engine need not hold those of an internal one.
     pub fn is_unfolded(&self, predicate: PredicateId) -> bool {
         !self.program.written().rules_of(predicate).is_empty() && self.program.rules[predicate].is_internal()
     }
@@ -383,7 +386,8 @@ impl<'a> Matcher<'a> {
         self.sorted(found.into_iter().map(|(atom, _)| atom.row).collect())
     }
 
-    /// The same for a predicate that stands for a window, for an atom with `_`, or for the terms of a `#show`. Its rules say which atoms it has.
+    /// The true atoms that match, found through the rules of an internal predicate: one that stands for a window, for
+    /// an atom with `_`, or for the terms of a `#show`.
     fn unfold(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<Row> {
         let (program, mut rows) = (self.program, Vec::new());
         for rule in program.written().rules_of(predicate).iter().map(|&position| &program.rules.rules[position]) {

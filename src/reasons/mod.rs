@@ -1,7 +1,7 @@
 //! Reasons: why an atom holds in an answer, or why it does not, in the user's own rules.
 //!
-//! Nothing here derives an atom. Which atoms are true is read from the `answer`, and only the instances
-//! that connect them are searched for, from the head down. So a reason costs what it holds.
+//! Nothing here derives an atom. Which atoms are true is read from the `answer`, and only the instances that connect
+//! them are searched for, from the head down. So the cost of a reason follows its size.
 //!
 //! Each module imports only from those before it:
 //!

@@ -20,7 +20,7 @@ pub(super) enum Premise {
     Atom { atom: GroundAtom, is_needed: bool },
     /// A false atom, an aggregate or a condition, with what it rests on.
     Group(Reason, Vec<Premise>),
-    /// The same for a window whose atom is known, with the window's position and the atom's arguments.
+    /// A window whose atom is ground, with what it rests on, the window's position and the atom's arguments.
     Window(Reason, Vec<Premise>, usize, Row),
 }
 
@@ -49,14 +49,14 @@ impl<'a> Matcher<'a> {
         Speller { program: self.program, symbols: self.symbols, bindings: &self.bindings, items }
     }
 
-    /// Those of a body that holds under the bindings. True atoms that are not below the ceiling are left out.
+    /// The premises of a body that holds under the bindings. True atoms that are not below the rank limit are left out.
     pub fn premises(&mut self, body: &[Item<'a>]) -> Vec<Premise> {
         let mut premises = Vec::new();
         body.iter().for_each(|&item| self.add_premise(item, body, true, true, &mut premises));
         without_repeats(premises)
     }
 
-    /// Adds what there is to say of one item of a body, which `is_met` or is where the body fails.
+    /// Adds the premise for one item of a body. The item either `is_met`, or is where the body fails.
     pub fn add_premise(
         &mut self,
         item: Item<'a>,
@@ -128,7 +128,7 @@ impl<'a> Matcher<'a> {
         premises.push(Premise::Window(reason, Vec::from_iter(present), position, row));
     }
 
-    /// For an atom with `_` that holds: one atom that makes it so.
+    /// For an atom with `_` that holds: adds one true atom that matches it.
     fn add_witness(&mut self, variables: &'a [Term], row: &[Value], atom: &'a Atom, premises: &mut Vec<Premise>) {
         let mut bindings = Bindings::new(self.symbols);
         bindings.unify_all(variables, row);
@@ -150,7 +150,7 @@ impl<'a> Matcher<'a> {
         let kind = match compound {
             Compound::Aggregate { function, elements, .. } => {
                 let value = self.with_ceiling(None, |matcher| matcher.aggregate(*function, elements));
-                // The tuple that decides a minimum or a maximum comes first, so that no cut takes it.
+                // The tuple that decides a minimum or a maximum comes first, so that it survives if the list is cut.
                 let mut deciding = Vec::new();
                 self.for_each_tuple(elements, &mut |matcher, element, tuple| {
                     let decides = function.is_extremum() && tuple.first().copied() == value;

@@ -60,7 +60,7 @@ fn window_lengths(Distances { ranges, timed }: &Distances) -> String {
     match &ranges[..] {
         [only] if *only.start() == 0 => format!("[{}{unit}]", only.end() / length),
         [only] if only.start() < only.end() => format!("[{}..{}{unit}]", only.start() / length, only.end() / length),
-        // Neighbours that were written one by one have become a range.
+        // Adjacent distances of a set were merged into ranges, so they are listed one by one again.
         _ => {
             let distances = ranges.iter().cloned().flatten().map(|distance| (distance / length).to_string());
             format!("{{{}{unit}}}", Vec::from_iter(distances).join(", "))
@@ -123,14 +123,14 @@ impl<'a> Speller<'_, 'a> {
         })
     }
 
-    /// `@now` or its part, if the atom gives its value.
+    /// The text of `@now` or of its field, if the atom is the one that gives its value.
     fn now(&self, atom: &Atom) -> Option<String> {
         let (&part, _) = self.program.lookbacks.now.iter().find(|&(_, &now)| now == atom.predicate)?;
         let name = TimePart::NAMES.iter().find(|&&(_, named)| Some(named) == part);
         Some(name.map_or("@now".into(), |(name, _)| format!("@now.{name}")))
     }
 
-    /// Its value if it has one, and otherwise its form.
+    /// The term's value if it has one, and otherwise its written form.
     pub fn value(&self, term: &Term) -> String {
         match (self.bindings.value(term), term) {
             (Some(value), _) => self.symbols.spell(value),
@@ -217,7 +217,7 @@ impl<'a> Speller<'_, 'a> {
         if self.program.lookbacks.triggers.iter().any(|trigger| trigger.due == predicate) {
             return "#trigger_frequency".into();
         }
-        // The guard of a part is named as its directive is.
+        // A part's guard needs no case of its own, as its predicate is named `#program name`.
         applied(&self.program.rules[predicate].name, &arguments)
     }
 
@@ -231,7 +231,7 @@ impl<'a> Speller<'_, 'a> {
         }
     }
 
-    /// Whether the user wrote it as a literal, rather than as a term or not at all.
+    /// Whether the user wrote this literal. The compiler makes others, from terms or for its own ends.
     fn is_written(&self, literal: &Literal) -> bool {
         let is_limit = |term: &Term| {
             [Value::MIN_INTEGER, Value::MAX_INTEGER].map(|limit| Some(Value::count(limit))).contains(&term.as_value())
@@ -290,8 +290,8 @@ impl<'a> Speller<'_, 'a> {
         format!("{} = {}", self.form(term), self.symbols.spell(value))
     }
 
-    /// Some text of the program, with values for its constants and for the variables of `terms`. A name stays if any variable of that
-    /// name is not bound, as one that is local to an aggregate may be named as one of a choice's element.
+    /// Some text of the program, with values for its constants and for the variables of `terms`. A name is kept if any
+    /// variable of that name is unbound, as a local variable of an aggregate may share its name with one of a choice.
     pub fn quote<'t>(&self, span: Span, terms: impl Iterator<Item = &'t Term>) -> String {
         let (sources, mut values) = (&self.program.sources, HashMap::new());
         for term in terms {
@@ -315,7 +315,7 @@ impl<'a> Speller<'_, 'a> {
         substitute(sources.text_of(span), value)
     }
 
-    /// Without any `not` before it. Its local variables must not be bound.
+    /// The text of a compound, without any `not` before it. Its local variables must not be bound.
     pub fn compound(&self, compound: &Compound) -> String {
         let around = self.items.iter().flat_map(|item| item.global_terms());
         self.quote(compound.origin().span, compound.inner_terms().into_iter().chain(around))
@@ -331,7 +331,7 @@ impl<'a> Speller<'_, 'a> {
         }
     }
 
-    /// The items that the user wrote. Pools in a condition make several of one.
+    /// The items that the user wrote. The compounds that pools have made of one written literal count once.
     pub fn written_items(&self) -> Vec<Item<'a>> {
         let mut items = self.items.to_vec();
         items.retain(|item| !matches!(item, Item::Literal(literal) if !self.is_written(literal)));
@@ -349,7 +349,7 @@ impl<'a> Speller<'_, 'a> {
         if rule.rule.kind == RuleKind::Choice { format!("{{ {heads} }}") } else { heads }
     }
 
-    /// The items must be the rule's body.
+    /// The text of a rule's instance. `items` must be the rule's body.
     pub fn instance(&self, rule: &WrittenRule<'_>) -> String {
         if let Some(shown) =
             rule.rule.heads.first().filter(|head| self.program.rules[head.predicate].role == Role::Term)

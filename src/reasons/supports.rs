@@ -19,7 +19,7 @@ use crate::compile::written::WrittenRule;
 /// An instance whose body holds.
 #[derive(Clone)]
 pub(super) struct Support<'a> {
-    /// The position of its rule.
+    /// The position of the instance's rule.
     pub rule: usize,
     pub bindings: Bindings<'a>,
 }
@@ -49,7 +49,7 @@ impl<'a> Matcher<'a> {
         ControlFlow::Continue(())
     }
 
-    /// Visits the supports of an atom until `found` breaks. Those that leave no choice come first.
+    /// Visits the supports of an atom until `found` breaks. Normal rules come before choices and disjunctions.
     fn for_each_support(
         &mut self,
         atom: &GroundAtom,
@@ -139,7 +139,7 @@ impl<'a> Ranking<'_, 'a> {
         }
     }
 
-    /// Finds the candidates of an atom, up to the first that needs nothing without a rank.
+    /// Finds the candidates of an atom, and stops at the first that needs only ranked atoms.
     fn visit(&mut self, atom: &GroundAtom) {
         let (recursion, mut found) = (Some(self.recursion), Vec::new());
         self.matcher.for_each_support(atom, &mut |matcher, position, rule| {
@@ -191,8 +191,9 @@ impl<'a> Ranking<'_, 'a> {
         }
     }
 
-    /// Every candidate waits for another. So an aggregate, a condition or a window mentions atoms that it can do without.
-    /// Ranks those whose bodies hold with only the atoms that have a rank, and returns whether there were any.
+    /// For when every candidate waits for another, which means that an aggregate, a condition or a window lists atoms
+    /// that it does not need. Ranks the candidates whose bodies hold with the ranked atoms alone, and returns whether
+    /// there were any.
     fn rank_with_fewer_atoms(&mut self) -> bool {
         let (program, before) = (self.matcher.program, self.matcher.ranks.len());
         for position in 0..self.candidates.len() {

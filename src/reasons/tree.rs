@@ -17,7 +17,7 @@ use crate::compile::ir::Literal;
 use crate::compile::written::{Item, WrittenRule};
 use crate::reply::{FailedRule, Reason, ReasonKind};
 
-/// A level is two levels of JSON, of which many parsers take no more than 128.
+/// A level of reasons is two levels of JSON, and many parsers accept at most 128 of those.
 const MOST_LEVELS: usize = 60;
 /// The most entries under one `because` or `rules`, and the most times of a window.
 const MOST_BRANCHES: usize = 1000;
@@ -25,14 +25,14 @@ const MOST_BRANCHES: usize = 1000;
 const MOST_ENTRIES: usize = 100_000;
 /// After this many steps in one rule, the best instance so far is given.
 const STEPS_PER_FAILURE: u64 = 1_000_000;
-/// Reading a window's past counts as this many steps, and beginning to look for a pattern as this many.
+/// The steps that are charged for reading a window's past, and for starting to look for a pattern.
 const STEPS_PER_WINDOW: usize = 256;
 const STEPS_PER_PATTERN: usize = 16;
 
-/// Where the best instance of a statement ends.
+/// Where the instance of a statement that gets furthest fails.
 struct Failure {
     statement: StatementId,
-    /// How many goals it meets.
+    /// How many goals the instance meets.
     met: usize,
     fails: String,
     premises: Vec<Premise>,
@@ -124,7 +124,7 @@ impl<'a> Explainer<'a> {
         reason
     }
 
-    /// What makes a true atom so that is no fact.
+    /// How a true atom that is no fact is derived, and from what.
     fn derivation(&mut self, atom: &GroundAtom) -> Option<(ReasonKind, Vec<Premise>)> {
         let Some((support, ceiling)) = self.supports.of(atom, &mut self.matcher) else {
             return Some((self.external(atom)?, Vec::new()));
@@ -166,7 +166,7 @@ impl<'a> Explainer<'a> {
         })
     }
 
-    /// The reasons under one at this level, and whether some are left out.
+    /// The reasons for the premises of an entry at `level`, and whether some are left out.
     fn branches(&mut self, premises: Vec<Premise>, level: usize) -> (Vec<Reason>, bool) {
         let (count, mut reasons) = (premises.len(), Vec::new());
         for premise in premises.into_iter().take(if level < MOST_LEVELS { MOST_BRANCHES } else { 0 }) {
@@ -204,7 +204,7 @@ impl<'a> Explainer<'a> {
         Reason { kind: ReasonKind::Window { times }, cut, ..reason }
     }
 
-    /// Those of the statements whose heads match a false atom, and whether every instance was looked at.
+    /// The failure of each statement whose head matches a false atom, and whether every instance was looked at.
     fn failures(&mut self, atom: &GroundAtom) -> (Vec<Failure>, bool) {
         let (mut failures, mut is_complete) = (Vec::<Failure>::new(), true);
         self.matcher.keeps_order = true;
@@ -260,7 +260,7 @@ fn failing<'a>(
     };
     let mut premises = Vec::new();
     matcher.add_premise(item, &rule.body, false, false, &mut premises);
-    // A plain atom can be asked about in turn. Of one with `_`, the user does not know which.
+    // The user can ask about a plain atom in turn, but cannot know which atom matched a `_`. So only that is kept.
     let has_wildcard =
         matches!(item, Item::Literal(Literal::Atom(_, atom)) if wildcard_of(matcher.program, atom.predicate).is_some());
     premises.retain(|premise| match premise {

@@ -164,10 +164,10 @@ pub struct Reply {
     /// Whether it is known that there is no further answer to list.
     pub(crate) is_exhaustive: bool,
     pub(crate) time: Option<i64>,
-    /// The last event time, be it of this shot or an earlier one.
+    /// The latest event time, of this shot or of an earlier one.
     pub(crate) clock: Option<i64>,
     pub(crate) why: Option<Why>,
-    /// `None` if the shot has asked for none.
+    /// `None` if the shot has asked for no reason.
     pub(crate) reasons: Option<Vec<Reason>>,
     pub(crate) stored: Option<Box<Result<Reply, Error>>>,
     pub(crate) stats: Stats,
@@ -222,7 +222,7 @@ impl Reply {
         self.reasons.as_deref().unwrap_or_default()
     }
 
-    /// If it is [skipped](Outcome::Skipped) and is the last in the state: the reply that it got, or its refusal.
+    /// For a [skipped](Outcome::Skipped) shot that is the last in the state: the reply that it got, or its refusal.
     pub fn stored(&self) -> Option<&Result<Reply, Error>> {
         self.stored.as_deref()
     }
@@ -247,7 +247,7 @@ pub struct Stats {
     pub latency: Latency,
     /// The facts that came to hold.
     pub arrived: usize,
-    /// The facts that ceased to.
+    /// The facts that ceased to hold.
     pub left: usize,
     /// The matches that the joins of the open rules made or retracted.
     pub open_matches: u64,

@@ -146,7 +146,7 @@ impl Setup {
         })
     }
 
-    /// Gives predicates that the program does not name their own ids, which takes a new engine.
+    /// Gives ids to predicates that the program does not name. The engine must then be rebuilt.
     pub fn declare(&mut self, signatures: Vec<Signature>) {
         self.setting.declared.extend(signatures);
         self.lowered = with_deep_stack(|| self.checked.lower(&self.setting, &self.symbols));
@@ -165,7 +165,7 @@ impl Setup {
         )
     }
 
-    /// The same, for reading shots whose terms the session is not to hold.
+    /// A copy with a symbol table of its own, for parsing shots whose terms must not enter the session's table.
     pub fn with_own_symbols(&self) -> Self {
         self.variant(self.setting.clone(), self.options.clone(), Arc::new(self.checked.symbols.pinned_copy()))
     }
@@ -197,7 +197,7 @@ impl Setup {
         }
     }
 
-    /// A fact as users know it.
+    /// A fact as the user writes it.
     pub fn term(&self, predicate: PredicateId, row: &[Value]) -> Term {
         if predicate == self.resolver.stray {
             return Term::of(row[0], &self.symbols);
@@ -233,7 +233,7 @@ impl Setup {
         goal(&self.options, &self.checked)
     }
 
-    /// A projection, which consequences are found by too, is fixed in a solver's first step.
+    /// Projection and consequences rule out a kept solver, as clasp fixes its projection in its first step.
     pub(crate) fn reuse(&self) -> SolverReuse {
         let projects = self.options.projection != Projection::None || self.goal().wants_consequences();
         if projects || self.options.solver.is_some() { SolverReuse::Never } else { self.options.reuse }

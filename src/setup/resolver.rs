@@ -15,7 +15,7 @@ pub(crate) struct Resolver {
     by_name: HashMap<String, Namesakes>,
     /// The predicate whose one argument is any fact that has no predicate of its own.
     pub stray: PredicateId,
-    /// How many predicates it knows. Rows that were read with fewer must be read again.
+    /// How many predicates the resolver knows. Rows that were parsed with fewer must be parsed again.
     pub known: usize,
 }
 
@@ -41,8 +41,7 @@ impl Resolver {
         self.by_name.contains_key(name)
     }
 
-    /// Whether a fact without a predicate cannot be a stray: classical negation needs a constraint
-    /// between two predicates.
+    /// Whether an unknown fact needs a predicate of its own, because `p` and `-p` need a constraint between them.
     pub fn needs_predicate(&self, name: &str, negative: bool, arity: usize) -> bool {
         negative || self.find(name, true, arity).is_some()
     }

@@ -17,7 +17,7 @@ pub(crate) struct Term {
 pub(crate) enum TermKind {
     /// An integer, a string, `#inf` or `#sup`.
     Value(Value),
-    /// `_` is the anonymous one.
+    /// `_` is the anonymous variable.
     Variable(String),
     /// A constant has no argument, and a tuple no name.
     Function(String, Vec<Term>),
@@ -25,7 +25,7 @@ pub(crate) enum TermKind {
     Binary(BinaryOperator, Box<[Term; 2]>),
     Interval(Box<[Term; 2]>),
     Pool(Vec<Term>),
-    /// `@now`, or a part of it such as `@now.hour`.
+    /// `@now`, or a field of it such as `@now.hour`.
     Now(Option<crate::time::TimePart>),
     /// `@name(arguments)`
     Call(String, Vec<Term>),
@@ -89,7 +89,7 @@ pub(crate) enum LiteralKind {
     Comparison(Term, Vec<(Comparison, Term)>),
     /// An atom, and the number or the time that its window asks about.
     Window(Term, Option<Term>, Arc<Window>),
-    /// It holds at the time points that are a whole multiple of this length after the first.
+    /// `#trigger_frequency`: holds at the time points that are a whole multiple of this length after the first.
     Due(Lengths),
     /// `&name(inputs; outputs)`: the call, and what it must give.
     External(Term, Vec<Term>),
@@ -105,7 +105,7 @@ pub(crate) enum Quantifier {
     At,
 }
 
-/// Numbers of time points, or of event time if each has a unit, which is given in milliseconds.
+/// The lengths of a window, each with its unit in milliseconds. Without units they count time points.
 #[derive(Clone, Debug)]
 pub(crate) struct Lengths {
     pub lengths: Vec<(Term, Option<i64>)>,
@@ -238,7 +238,7 @@ impl std::fmt::Display for Signature {
 pub(crate) struct Statement {
     pub kind: StatementKind,
     pub span: Span,
-    /// The part that it is in, unless that is `base`.
+    /// The part that the statement is in, unless that is `base`.
     pub part: Option<Arc<Part>>,
 }
 
@@ -274,7 +274,7 @@ pub(crate) enum StatementKind {
 }
 
 impl StatementKind {
-    /// The atom, if the statement is one without variables and nothing else.
+    /// The atom, if the statement is a single atom without variables.
     pub fn as_fact(&self) -> Option<&Term> {
         let Self::Rule(Head::Disjunction(elements), body) = self else { return None };
         let [Conditional { literal, condition, .. }] = &elements[..] else { return None };

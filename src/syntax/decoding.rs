@@ -16,7 +16,8 @@ const GZIP: [u8; 2] = [0x1f, 0x8b];
 /// code page does no harm, and is an error anywhere else. Unicode reserves it for such use.
 pub(crate) const UNDECODED: char = '\u{ffff}';
 
-/// `encoding_rs_io` does this too, but puts U+FFFD for what is invalid, which would pass for text.
+/// Decodes its input to UTF-8. `encoding_rs_io` does so too, but puts U+FFFD for invalid bytes, which would pass for
+/// text.
 struct Decoded<R> {
     input: R,
     /// `None` once the input has ended.
@@ -46,7 +47,7 @@ impl<R: BufRead> Read for Decoded<R> {
 }
 
 pub(super) struct Detection {
-    /// The encoding that the user has named. A byte-order mark counts before it.
+    /// The encoding that the user has named. A byte-order mark takes precedence.
     named: Option<&'static Encoding>,
     start: Vec<u8>,
     is_unpacked: bool,
@@ -76,8 +77,8 @@ impl Detection {
         Cursor::new(std::mem::take(&mut self.start)).chain(std::mem::replace(input, Box::new(io::empty())))
     }
 
-    /// Makes the input give UTF-8. Without a mark, a zero byte among the first two gives UTF-16 away, as
-    /// programs and headers start in ASCII.
+    /// Wraps the input so that it gives UTF-8. Without a byte-order mark, a zero among the first two bytes means
+    /// UTF-16, as programs and headers start in ASCII.
     pub fn settle(&mut self, input: &mut Input<'_>) -> io::Result<()> {
         self.fill(input, 2)?;
         if self.start.starts_with(&GZIP) && !std::mem::replace(&mut self.is_unpacked, true) {

@@ -63,7 +63,8 @@ impl Diagnostic {
         let underline = AnnotationKind::Primary.span(offset - start..(self.span.end as usize).min(end) - start);
         let snippet =
             Snippet::source(&text[start..end]).line_start(line).annotation(underline.label(self.label.as_deref()));
-        // The renderer counts the column from the start of what it is shown.
+        // The renderer counts columns from the start of the snippet, so for a shortened line we write the place
+        // ourselves.
         let report = if start == line_start {
             level.primary_title(&self.message).element(snippet.path(sources.name(self.span.file)))
         } else {

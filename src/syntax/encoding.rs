@@ -22,8 +22,7 @@ pub(crate) const NOT_UTF8: &str = "this text is not valid UTF-8; save the file a
 /// A line of input.
 pub(crate) enum Line {
     Text(String),
-    /// The start of one that is longer than the limit. The rest of it is skipped before the next is
-    /// read, unless [`Lines::go_on`] is called.
+    /// The start of a line that is longer than the limit. Its rest is skipped, unless [`Lines::go_on`] is called.
     TooLong(String),
 }
 
@@ -97,7 +96,7 @@ impl<'a> Lines<'a> {
         Ok(&[])
     }
 
-    /// What has arrived, from its first byte that is no space. It consumes nothing.
+    /// What has arrived, from its first byte that is no space. Nothing is consumed.
     pub fn peek_visible(&mut self) -> io::Result<&[u8]> {
         if self.carried.is_empty() {
             return self.ahead().map(<[u8]>::trim_ascii_start);
@@ -121,7 +120,7 @@ impl<'a> Lines<'a> {
         self.next_piece(None)
     }
 
-    /// The rest of a line, or its next piece up to and with the byte `cut`.
+    /// The rest of a line, or its next fragment up to and including the byte `cut`.
     pub fn next_piece(&mut self, cut: Option<u8>) -> io::Result<Option<Line>> {
         let mut line = std::mem::take(&mut self.carried);
         if self.skipping {
@@ -188,7 +187,7 @@ impl<'a> Lines<'a> {
     fn finish(&mut self, line: Vec<u8>, goes_on: bool) -> Line {
         self.number += usize::from(!std::mem::replace(&mut self.in_line, goes_on));
         let mut text = String::from_utf8(line).unwrap_or_else(|error| self.decode(error.as_bytes()));
-        // Files that were joined have a mark at the start of a later line too.
+        // Files that were concatenated have a byte-order mark at the start of a later line too.
         if text.starts_with('\u{feff}') {
             text = text.trim_start_matches('\u{feff}').to_owned();
         }
@@ -196,7 +195,7 @@ impl<'a> Lines<'a> {
     }
 }
 
-/// Enough of a text that is not UTF-8 to find its quotes and separators.
+/// Replaces all bytes outside ASCII by `?`, which is enough to find quotes and separators.
 fn as_ascii(bytes: Vec<u8>) -> String {
     bytes.into_iter().map(|byte| if byte.is_ascii() { char::from(byte) } else { '?' }).collect()
 }

@@ -9,7 +9,7 @@ use overground_dataflows::values::{Symbols, Value};
 use super::ast::{Term, TermKind};
 use super::sources::Span;
 
-/// The name, the classical negation and the arguments.
+/// A fact: its name, whether it is classically negated, and its arguments.
 pub(crate) type Fact<'a> = (&'a str, bool, &'a [Value]);
 
 /// The values of `#const` and `-c`.
@@ -20,14 +20,14 @@ pub(crate) type Constants = HashMap<String, Value>;
 pub(crate) enum Trouble {
     Variable(Span),
     Fault(Span, Fault),
-    /// It stands for more values than the evaluator may make.
+    /// The term stands for more values than the evaluator may make.
     TooMany(Span),
 }
 
 pub(crate) struct Evaluator<'a> {
     pub symbols: &'a Symbols,
     pub constants: &'a Constants,
-    /// The most values that a term, or facts that an atom, may stand for.
+    /// The most values that one term may stand for, and the most facts that one atom may.
     pub most: usize,
     /// An operation that was undefined, which dropped a value.
     pub undefined: Cell<Option<Span>>,

@@ -20,7 +20,7 @@ pub(crate) struct FactReader<'a> {
     values: Vec<Value>,
 }
 
-/// A fact that was not plain needs a large stack only if it has this many bytes to nest with.
+/// A text of at most this many bytes cannot nest deeply enough to need a large stack.
 const SHALLOW_LENGTH: usize = 64;
 
 impl<'a> FactReader<'a> {
@@ -29,7 +29,7 @@ impl<'a> FactReader<'a> {
         Self { evaluator: Evaluator::new(symbols, constants, most), most_tokens: usize::MAX, values: Vec::new() }
     }
 
-    /// Spans in an error count from the start of `text`. `emit` says whether to go on.
+    /// Reads the facts of `text` until `emit` returns false. Spans in an error count from the start of `text`.
     pub fn read(&mut self, text: &str, form: Form, emit: &mut impl FnMut(Fact<'_>) -> bool) -> Parsed<()> {
         self.read_from(text, 0, form, false, emit)
     }

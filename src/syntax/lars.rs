@@ -1,6 +1,6 @@
 //! The forms of LARS, and of its reasoners' languages, that are refused by name.
 //!
-//! Each is looked for only where the text is no program otherwise.
+//! Each check runs only where the text could not be valid anyway, so none of them refuses a correct program.
 
 use super::ast::{Term, TermKind};
 use super::diagnostic::Diagnostic;
@@ -26,7 +26,7 @@ impl Parser<'_> {
         self.at(Token::Name) && matches!(self.text(), "in" | "always" | "at" | "count")
     }
 
-    /// Inside a window's brackets, before or after a number.
+    /// Called inside a window's brackets, before or after a number.
     pub(super) fn refuse_tuple_window(&self, is_after_number: bool) -> Parsed<()> {
         if self.text() == "#" || (is_after_number && TUPLE_UNITS.contains(&self.text())) {
             let instead = "send each event as a shot of its own: `a in [2]` then sees the last 3 events. Or give a time, as in `[10 sec]`";
@@ -35,7 +35,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// After an atom in a head.
+    /// Called after an atom in a head.
     pub(super) fn refuse_window_in_head(&self, atom: Span) -> Parsed<()> {
         let mut ahead = self.clone();
         let is_at = ahead.eat_word("at") && !matches!(ahead.text(), "least" | "most");
@@ -50,7 +50,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// After a window.
+    /// Called after a window.
     pub(super) fn refuse_nested_window(&self) -> Parsed<()> {
         if self.at_window_word() {
             let instead = "name the inner one with a rule, as in `b :- a in [3].`, and look back at `b`";
@@ -59,7 +59,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// After a term that is no atom.
+    /// Called after a term that is no atom.
     pub(super) fn refuse_window_over_formula(&self, term: &Term) -> Parsed<()> {
         if self.at_window_word() && matches!(&term.kind, TermKind::Function(name, _) if name.is_empty()) {
             let instead = "name them with a rule, as in `c :- a, b.`, and look back at `c`";
@@ -68,7 +68,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// After an atom in a body that no window follows.
+    /// Called after an atom in a body that no window follows.
     pub(super) fn refuse_other_spelling(&self, atom: &Term) -> Parsed<()> {
         let word = self.text_of(atom.span);
         if self.at(Token::Name) && PREFIX_OPERATORS.contains(&word) {
@@ -77,7 +77,7 @@ impl Parser<'_> {
         if !self.at(Token::OpenBracket) {
             return Ok(());
         }
-        // Without a unit, it is likelier the weight of a weak constraint that lacks its dot.
+        // A number without a unit is more likely the weight of a weak constraint that lacks its dot.
         let mut ahead = self.clone();
         if ahead.eat(Token::OpenBracket) && ahead.eat(Token::Number) {
             ahead.refuse_tuple_window(true)?;
@@ -88,7 +88,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// At the start of a literal.
+    /// Called at the start of a literal.
     pub(super) fn refuse_at_operator(&self) -> Parsed<()> {
         if self.at(Token::At)
             && self.rest().starts_with(|next: char| next.is_ascii_uppercase() || "({0123456789".contains(next))

@@ -58,7 +58,7 @@ pub(super) enum Token {
     #[token("%", comment)] End,
 }
 
-/// The parser checks the escapes.
+/// Finds the end of a string. The parser checks the escapes.
 fn string(lexer: &mut Lexer<'_, Token>) -> Result<(), Malformed> {
     let rest = lexer.remainder().as_bytes();
     let mut length = 0;

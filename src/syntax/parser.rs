@@ -18,9 +18,9 @@ pub(crate) struct Parser<'a> {
     pub(super) symbols: &'a Symbols,
     lexer: Lexer<'a, Token>,
     token: Result<Token, Malformed>,
-    /// Of the token ahead.
+    /// The span of the token ahead.
     pub(super) span: Span,
-    /// Of the token before it.
+    /// The span of the token before that.
     pub(super) last: Span,
     /// How many terms are being parsed around the token ahead.
     pub(super) nesting: usize,

@@ -33,7 +33,7 @@ impl Parser<'_> {
                     for kind in kinds {
                         let next = match &kind {
                             StatementKind::Part(next) => next.clone(),
-                            // As in clingo, an included file starts in the part at hand, and `base` follows it.
+                            // As in clingo, an included file starts in the current part, and `base` resumes after it.
                             StatementKind::Include(_) => None,
                             _ => part.clone(),
                         };
@@ -58,7 +58,7 @@ impl Parser<'_> {
         self.nesting = 0;
         let ended = self.last.start >= start.start && self.last.end > start.start && self.text_of(self.last) == ".";
         while !(ended || self.at(Token::End) || self.eat(Token::Dot)) {
-            // The brackets of a window come before the dot.
+            // A `[...]` after the dot ends the statement. The brackets of a window come before the dot.
             let closes_tuple = self.at(Token::CloseBracket) && {
                 let so_far = self.text_of(start.to(self.span));
                 so_far.rsplit_once('[').is_none_or(|(before, _)| before.trim_end().ends_with('.'))

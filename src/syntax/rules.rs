@@ -30,7 +30,8 @@ impl Parser<'_> {
         Ok(StatementKind::Rule(head, Vec::new()))
     }
 
-    /// `?` is also an operator, but only a constant with a term on the same line can be meant so.
+    /// Parses `atom?`. `?` is also an operator, which it is taken for only between a constant and a term on the same
+    /// line.
     fn query(&mut self) -> Option<Term> {
         let mut ahead = self.clone();
         let atom = ahead.operand().ok().filter(|atom| atom.is_atom() && ahead.at(Token::Question))?;

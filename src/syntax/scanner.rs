@@ -59,7 +59,7 @@ impl<'a> Scanner<'a> {
         Some(&self.text[start..self.position]).filter(|&name| name != "not")
     }
 
-    /// Leaves the arguments in `values`.
+    /// Scans one fact. Returns its name and whether it is classically negated, and leaves its arguments in `values`.
     #[inline]
     pub fn fact(&mut self, form: Form) -> Option<(&'a str, bool)> {
         self.values.clear();

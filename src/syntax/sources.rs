@@ -26,7 +26,7 @@ pub(crate) struct Sources {
     files: Vec<(String, std::sync::Arc<str>)>,
 }
 
-/// Both count from 1; the column counts characters.
+/// The line and the column of an offset. Both count from 1, and the column counts characters.
 pub(crate) fn line_and_column(text: &str, offset: usize) -> (usize, usize) {
     let before = &text[..offset];
     let start = before.rfind('\n').map_or(0, |newline| newline + 1);

@@ -38,7 +38,7 @@ fn too_deep(span: Span) -> Diagnostic {
     Diagnostic::new(span, format!("this term is nested deeper than the limit of {MAX_DEPTH}"))
 }
 
-/// The part of the time that the text after `@now` names. The point may also end a rule, before one that starts with such a name.
+/// The field of the time that the text after `@now` names. The dot may instead end a rule, and the name start the next.
 fn time_part(text: &str) -> Option<TimePart> {
     let text = text.strip_prefix('.')?;
     let (word, rest) =
@@ -177,7 +177,7 @@ impl Parser<'_> {
     fn unary(&mut self, operator: UnaryOperator) -> Parsed<Measured> {
         let start = self.span;
         self.advance();
-        // The least integer has no positive counterpart.
+        // The sign is parsed with the number, as the least integer has no positive counterpart.
         if operator == UnaryOperator::Minus && self.at(Token::Number) {
             let value = self.number(true)?;
             self.advance();

@@ -77,7 +77,7 @@ impl Parser<'_> {
         Ok(Literal { sign, kind: LiteralKind::Window(atom, asked, Arc::new(Window { quantifier, is_set, lengths })) })
     }
 
-    /// `least` or `most`, unless that is a constant with the window right after it.
+    /// Takes `least` or `most` after `at`, unless the word is a constant with the window right after it.
     fn threshold(&mut self) -> Option<&'static str> {
         let mut ahead = self.clone();
         let word = ["least", "most"].into_iter().find(|word| ahead.eat_word(word))?;

@@ -49,12 +49,12 @@ fn token(format: &mut &str) -> Option<Result<Token, String>> {
     Some(Ok(if letter == 'f' && modifiers.contains('.') { Token::Fraction } else { Token::Field(letter, width) }))
 }
 
-/// Whether it has only letters that are known.
+/// Fails if a format has an unknown letter.
 pub(crate) fn check(mut format: &str) -> Result<(), String> {
     std::iter::from_fn(|| token(&mut format)).try_for_each(|token| token.map(drop))
 }
 
-/// What has been read of a text, and its rest.
+/// The fields that have been read of a text, and the rest of the text.
 #[derive(Default)]
 struct Parts<'a> {
     rest: &'a str,

@@ -1,4 +1,5 @@
-//! RFC 3339 and its near kin. jiff reads the rest of ISO 8601, but not the last day of 9999, which logs use for "never".
+//! RFC 3339 and its common variants. jiff reads the rest of ISO 8601, but not the last day of 9999, which logs use for
+//! "never".
 
 use jiff::civil::Date;
 
@@ -66,7 +67,7 @@ pub(super) fn zone_name<'a>(text: &mut &'a str) -> Option<&'a str> {
     (length > 0).then_some(name)
 }
 
-/// All that follows the time of day. An offset counts before a name.
+/// Parses all that follows the time of day. An offset takes precedence over a name.
 fn zone(text: &str) -> Option<Zone<'_>> {
     let mut text = text.trim_start();
     if matches!(text, "Z" | "z") {

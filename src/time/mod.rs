@@ -68,7 +68,7 @@ pub(crate) fn spell(milliseconds: i64) -> String {
     Timestamp::from_millisecond(milliseconds).map_or_else(|_| format!("{milliseconds} ms"), |time| time.to_string())
 }
 
-/// What follows `@now.`
+/// A field of `@now`, such as the `hour` of `@now.hour`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum TimePart {
     Second,

@@ -6,9 +6,9 @@ use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use super::{DAY, Day, HOUR, Written, Zone, format, iso, since_epoch};
 
-/// In the hour that comes twice, a time that is this far behind the last belongs to the second time round.
+/// In the hour that comes twice when clocks go back, a time this far behind the last belongs to the second pass.
 const TURNED_BACK: i64 = 10 * 60_000;
-/// Once that has begun, only a time that would be at most this far behind belongs to the first.
+/// Once the second pass has begun, a time belongs to the first only if it would then be at most this far behind.
 const STRAGGLING: i64 = 60_000;
 
 /// The abbreviations that mean one thing, with their hours east of Greenwich. `CST`, `IST` and `BST` do not.
@@ -23,12 +23,12 @@ const ABBREVIATIONS: [(&str, i64); 29] = [
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct TimeReader {
-    /// For times without one. Default: UTC.
+    /// The zone of times that state none. Default: UTC.
     zone: Option<TimeZone>,
     last: Option<i64>,
-    /// The last that was in an hour which comes twice. A wrong time among those does not disturb it.
+    /// The last time that was in an hour which comes twice. Times outside that hour do not change it.
     last_of_twice: Option<i64>,
-    /// While each time has been later than the one before: the last step.
+    /// The step between the last two times, as long as every time has been later than the one before.
     steady_step: Option<i64>,
     has_stood_still: bool,
 }
@@ -91,8 +91,8 @@ impl TimeReader {
         Ok(self.note(time))
     }
 
-    /// A date that is not whole is the one nearest to the last time. At first it is the latest that is not to come,
-    /// and a time of day alone is of 1 January 1970.
+    /// The local midnight of a day. An incomplete date is completed to the one nearest to the last time. Without a last
+    /// time, a missing year is the latest that is not in the future, and a missing date is 1 January 1970.
     fn midnight(&self, day: Day, since_midnight: i64) -> Option<i64> {
         match (day, self.last) {
             (Day::Whole(date), _) => Some(since_epoch(date)),

@@ -17,7 +17,7 @@ use crate::input::Counts;
 use crate::reply::Outcome;
 use crate::time;
 
-/// In seconds. One is at 40 ms, a game's frame.
+/// The bounds of the histograms in seconds. One is 40 ms, the frame of a game.
 const BUCKETS: [f64; 16] =
     [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0];
 const RESULTS: [&str; 6] = ["SATISFIABLE", "UNSATISFIABLE", "OPTIMUM FOUND", "UNKNOWN", "SKIPPED", "ERROR"];
@@ -87,7 +87,7 @@ impl Metrics {
         })
     }
 
-    /// It listens at `HOST:PORT` until it is dropped.
+    /// Listens at `HOST:PORT` until the result is dropped.
     pub fn serve(address: &str) -> Result<Self, Fatal> {
         let cannot =
             |cause: &dyn std::fmt::Display| Fatal::Message(format!("cannot serve the metrics at `{address}`: {cause}"));
@@ -97,7 +97,7 @@ impl Metrics {
         Ok(metrics)
     }
 
-    /// Where it listens.
+    /// The address of the server.
     pub fn address(&self) -> Option<std::net::SocketAddr> {
         self.server.as_ref().map(|server| server.address)
     }

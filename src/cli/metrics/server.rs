@@ -10,11 +10,11 @@ use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-/// One more connection ends the oldest, so clients that stall keep no other out.
+/// Past this limit a new connection ends the oldest, so clients that stall keep no other out.
 const MOST_CONNECTIONS: usize = 32;
 const LONGEST_REQUEST: usize = 8192;
 const MOST_HEADERS: usize = 64;
-/// For a whole request, and for each write of its response.
+/// The time limit for a whole request, and for each write of its response.
 const TIMEOUT: Duration = Duration::from_secs(5);
 const TEXT: &str = "text/plain; charset=utf-8";
 
@@ -53,7 +53,7 @@ fn route(method: &str, target: &str, page: &Page) -> Response {
 fn read_request(mut client: &TcpStream, page: &Page) -> io::Result<Response> {
     let (started, mut bytes, mut length) = (Instant::now(), [0; LONGEST_REQUEST], 0);
     while length < LONGEST_REQUEST {
-        // A time of zero is an error.
+        // Once the time is used up the timeout is zero, which is an error and ends the request.
         client.set_read_timeout(Some(TIMEOUT.saturating_sub(started.elapsed())))?;
         match client.read(&mut bytes[length..])? {
             0 => return Err(io::ErrorKind::UnexpectedEof.into()),
@@ -114,7 +114,7 @@ impl Server {
 impl Drop for Server {
     fn drop(&mut self) {
         self.is_closed.store(true, Relaxed);
-        // Only a connection ends the wait for one.
+        // The thread is blocked in `accept`, which only a connection ends.
         if TcpStream::connect_timeout(&self.address, TIMEOUT).is_ok() {
             let _ = self.thread.take().map(JoinHandle::join);
         }

@@ -32,7 +32,7 @@ fn sums(levels: &[(i64, i64)]) -> Vec<i64> {
     levels.iter().map(|&(_, sum)| sum).collect()
 }
 
-/// With clingo's three decimals.
+/// A time in seconds, with clingo's three decimals.
 fn seconds(time: Duration) -> f64 {
     time.as_millis() as f64 / 1000.0
 }
@@ -78,7 +78,8 @@ impl Document {
         }
     }
 
-    /// Adds the costs, and the count of consequences. A reply has those only once none is open.
+    /// Adds the costs, and the count of consequences. A reply has consequences only once all are decided, so `Open` is
+    /// 0.
     fn describe(&self, answer: &Answer, mut object: Value) -> Value {
         if !answer.cost().is_empty() {
             object["Costs"] = json!(sums(answer.cost()));

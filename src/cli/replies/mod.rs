@@ -37,22 +37,22 @@ pub fn result(verdict: &Verdict) -> &'static str {
 }
 
 pub trait Style: Send {
-    /// Whether it takes answers before their reply.
+    /// Whether the style writes answers as they are found, before their reply.
     fn streams(&self) -> bool {
         false
     }
 
-    /// An answer of the shot with this number, and the time of its tick.
+    /// Writes one answer. `shot` is its shot's number, and the time of its tick.
     fn answer(&mut self, _out: &mut Vec<u8>, _shot: (u64, Option<i64>), _answer: &Answer) -> io::Result<()> {
         Ok(())
     }
 
-    /// All of a reply but its stats and its end.
+    /// Writes all of a reply but its stats and its end.
     fn begin(&mut self, _out: &mut Vec<u8>, _verdict: &Verdict) -> io::Result<()> {
         Ok(())
     }
 
-    /// Between the two, for a stored reply that may have been written before.
+    /// Called between `begin` and `end` for a stored reply, to say that it may have been written before.
     fn mark_repeated(&mut self, _out: &mut Vec<u8>) -> io::Result<()> {
         Ok(())
     }
@@ -61,7 +61,7 @@ pub trait Style: Send {
         Ok(())
     }
 
-    /// What follows the last reply.
+    /// Writes what follows the last reply.
     fn close(&mut self, _out: &mut Vec<u8>, _stop: Option<Stop>) -> io::Result<()> {
         Ok(())
     }

@@ -13,7 +13,7 @@ pub(super) struct Text {
     /// Which answers have their atoms printed, and which their costs.
     printed: [Printed; 2],
     has_headings: bool,
-    /// The answers of the shot at hand so far, and the last if that is yet to be printed.
+    /// How many answers the current shot has had, and the last of them if that is yet to be printed.
     answers: u64,
     last: Option<Answer>,
 }

@@ -37,7 +37,7 @@ impl Span {
 pub struct Digest {
     pub first: Times,
     pub later: Histograms,
-    /// The first shot has one of its own.
+    /// The first shot has a bucket of its own.
     pub spans: Vec<Span>,
     span_length: u64,
     pub slowest: Vec<Record>,

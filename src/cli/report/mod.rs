@@ -62,7 +62,7 @@ fn latency(digest: &Digest) -> Chart<'static> {
     by_shot("Latency by shot and phase, after the first", "ms", true, std::iter::once(total).chain(phases).collect())
 }
 
-/// The axis counts nines, as the tail is what matters.
+/// The x axis counts the nines of a percentile (90%, 99%, 99.9%), as the tail is what matters.
 fn percentiles(digest: &Digest) -> Chart<'static> {
     let nines = (digest.later.shots().max(10) as f64).log10();
     let point = |phase, step: u32| {
@@ -119,7 +119,7 @@ fn table<'a>(
     format!("<h2>{title}</h2><table><tr>{header}</tr>\n{rows}</table>\n")
 }
 
-/// The part of all workers' time on a shot that the busiest had.
+/// The busiest worker's share of all workers' time on a shot.
 fn busiest_share(record: &Record) -> String {
     let times = || record.workers.iter().map(|worker| worker.time_us as f64);
     let (most, sum) = (times().fold(0.0, f64::max), times().sum::<f64>());

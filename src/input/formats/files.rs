@@ -80,7 +80,7 @@ fn unpadded(name: &str) -> String {
     text
 }
 
-/// Whether it is hidden, an editor's backup, or what a file manager leaves.
+/// Whether a file is hidden, is an editor's backup, or was left by a file manager.
 pub(in crate::input) fn is_stray(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     name.starts_with(['.', '~', '#'])

@@ -18,7 +18,7 @@ pub(super) struct Offset {
     pub offset: i64,
 }
 
-/// One item of the input. What cannot be read has a shot that is refused with the cause.
+/// One item of the input. An item that cannot be read still gives a shot, which is refused with the cause.
 pub(super) struct Read {
     pub shot: Shot,
     pub offset: Option<Box<Offset>>,
@@ -30,11 +30,11 @@ impl From<Shot> for Read {
     }
 }
 
-/// What reading leaves beside the items.
+/// What reading produces beside the items.
 #[derive(Default)]
 pub(super) struct Notes {
     pub digest: Digest,
-    /// Ready to print.
+    /// Warnings that are ready to print.
     pub warnings: Vec<String>,
 }
 
@@ -54,7 +54,7 @@ pub(super) trait Format: Send {
         false
     }
 
-    /// What the next file of the same log goes on from.
+    /// What the next file of the same log inherits from this one.
     fn carry(&self) -> Carry {
         Carry::default()
     }

@@ -1,6 +1,6 @@
 //! Finds the file that a log goes on in: after a restart, a truncation or a rotation.
 //!
-//! A file is recognised by reading it again up to its mark. That also restores its header and all else that its
+//! A file is recognised by reading it again up to its bookmark. That also restores its header and all else that its
 //! format has learnt, and gives the items that were read and have not counted.
 
 use std::path::Path;
@@ -13,18 +13,19 @@ use crate::error::{Error, ErrorKind};
 use crate::input::marks::{Carry, FileMark};
 use crate::input::text::Halt;
 
-/// A file that has been read up to a mark, and those of its items that are wanted again.
+/// A file that has been read up to a bookmark, and those of its items that have not counted yet.
 type Located = (Reading, Vec<Entry>);
 
 #[allow(clippy::large_enum_variant, reason = "there is one at a time")]
 enum Likeness {
     Same(Located),
-    /// It starts with the same item, but does not go on as it did.
+    /// The file starts with the same item, but does not go on as it did.
     Altered,
     Other,
 }
 
-/// Reads up to a mark, or up to its unfinished line. Items after the number `counted` are kept.
+/// Reads up to a bookmark, or up to its unfinished line, and compares the digests. Items after the number `counted` are
+/// kept.
 fn compare(mut reading: Reading, mark: &FileMark, counted: i64) -> Result<Likeness, Halt> {
     let mut kept = Vec::new();
     while reading.items < mark.items - i64::from(mark.unfinished.is_some()) {
@@ -88,7 +89,7 @@ impl Log {
         for candidate in candidates.chain(others.map(|sibling| &*sibling.path)) {
             match self.compare_file(candidate, mark, counted)? {
                 Likeness::Same(located) => return Ok(Some(located)),
-                // A finished file that was edited is no log that was rotated, whatever copies there are.
+                // If a finished file was edited, it was not rotated, so no copy beside it counts.
                 Likeness::Altered if candidate == path && self.opener.waiting.ending == Ending::Close => break,
                 Likeness::Altered | Likeness::Other => {}
             }
@@ -96,7 +97,7 @@ impl Log {
         Ok(None)
     }
 
-    /// The first file after those that have been read, once it has an item. `mark` is what is known of it.
+    /// The first file after those that have been read, once it has an item. `bookmark` is what is known of it so far.
     pub(super) fn find_next(&self, mark: &FileMark) -> Result<Option<Reading>, Halt> {
         let Some(path) = &self.path else { return Ok(None) };
         rotation::search(path, |_| false, |siblings| self.find_next_among(siblings, path, mark))
@@ -127,7 +128,7 @@ impl Log {
             else {
                 continue;
             };
-            // One that starts as the live file does is a copy of it, which is about to be truncated.
+            // A file that starts as the live one does is a copy, made just before the live one is truncated.
             let mut known = mark.earlier.iter().chain(begun.map(|live| &live.opening));
             if reading.items == 0 {
                 carry = reading.format.carry();
@@ -151,7 +152,7 @@ impl Log {
         self.go_on_in(reading);
     }
 
-    /// Notes what the current file is known by.
+    /// Records the first items and the header of the current file, by which it is recognised later.
     pub(super) fn note_opening(&mut self) {
         if let Some(reading) = self.reading.as_ref().filter(|reading| reading.items > 0) {
             self.current.opening.clone_from(&reading.opening);
@@ -159,7 +160,7 @@ impl Log {
         }
     }
 
-    /// The mark of the current file as far as it has been read, and not only taken.
+    /// The bookmark of the current file up to the last item read, which may be past the last item taken.
     fn mark_of_reading(&self) -> FileMark {
         let (items, digest) = self.reading.as_ref().map_or((0, 0), |reading| (reading.items, reading.digest));
         FileMark { items, digest, unfinished: None, ..self.current.clone() }
@@ -202,7 +203,8 @@ impl Log {
             self.go_on_in(longer);
             return Ok(true);
         }
-        // The writer may still be at the old file until the new one has an item. A fault of that is told in its turn.
+        // The writer may still append to the old file until the new one has an item. An error in the new file is
+        // reported when that is read.
         let has_successor = !matches!(self.find_next(&self.successor()), Ok(None));
         if has_successor {
             reading.finalise();
@@ -249,7 +251,7 @@ impl Log {
         Ok(recalled)
     }
 
-    /// The unfinished last line of a file that a later one has followed.
+    /// The last line of a file that was unfinished in the earlier run, and is final now that a later file exists.
     fn rest_of_earlier_file(&mut self) -> Option<Entry> {
         let mut reading = self.reading.take()?;
         self.unfinished.take()?;
@@ -264,14 +266,14 @@ impl Log {
             return Ok(if let Some(Likeness::Same(located)) = likeness { Some(located) } else { None });
         };
         let located = self.locate(path, mark, counted, true)?;
-        // A run that follows nothing has not looked at what is beside the file.
+        // The earlier run followed no rotation, so the rotated files that are there now count as old.
         if mark.since == 0 && located.as_ref().is_none_or(|(reading, _)| reading.is_live) {
             self.current.since = after_rotated(path);
         }
         Ok(located)
     }
 
-    /// The current file is not to be found. A finished one ends the run, and a log goes on with its next.
+    /// Handles a current file that cannot be found. For a finished file that ends the run; a log goes on with its next.
     fn report_loss(&mut self, key: &str, is_last: bool) -> Result<(), Error> {
         let cause = "no longer starts as it did when the state was stored";
         if self.path.is_none() || self.opener.waiting.ending == Ending::Close {

@@ -32,18 +32,19 @@ const REMEMBERED: usize = 8;
 pub(super) struct Log {
     pub opener: Opener,
     pub warn: Warn,
-    /// That of a regular file.
+    /// `None` unless the source is a regular file.
     pub path: Option<PathBuf>,
     /// `None` until the next file has an item.
     reading: Option<Reading>,
-    /// The files that a later run would need. Their `items` are those that have been [taken](Log::note_taken).
+    /// The bookmarks of the files that a later run would need. Their `items` count those that have been
+    /// [taken](Log::note_taken).
     past: VecDeque<FileMark>,
     current: FileMark,
     /// The number of the last item.
     number: i64,
-    /// The digest after a last line without an end that an earlier run has counted, until that has been read again.
+    /// If an earlier run counted a last line without a line end: the digest after it, until that line is read again.
     unfinished: Option<u64>,
-    /// Whether the last item is that line, and has grown.
+    /// Whether the last item was such a line, and has grown since.
     pub has_grown: bool,
 }
 
@@ -108,12 +109,12 @@ impl Log {
         }
     }
 
-    /// How long ago its file was last changed.
+    /// How long ago the log's file was last changed.
     pub fn age(&self) -> Option<Duration> {
         Some(self.path.as_ref()?.metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default())
     }
 
-    /// The next item will have the number after this.
+    /// Gives the next item the number `number + 1`.
     pub fn number_from(&mut self, number: i64) {
         self.number = number;
     }
@@ -190,7 +191,7 @@ impl Log {
         self.past.push_back(std::mem::replace(&mut self.current, successor));
     }
 
-    /// Notes that the item with this number has left the source, and that none after it has.
+    /// Moves the bookmark to an item that has been taken from the source. No later item may have been taken.
     pub fn note_taken(&mut self, entry: &Entry) {
         let marks = self.past.iter_mut().chain([&mut self.current]);
         if let Some(mark) = marks.rev().find(|mark| mark.before < entry.number) {
@@ -207,7 +208,7 @@ impl Log {
         }
     }
 
-    /// The files from the first that is needed up to where it has been `read`.
+    /// The bookmarks of the files from the first that is still needed up to the one with item number `read`.
     pub fn marks(&self, read: i64) -> Vec<FileMark> {
         let marks = self.past.iter().chain([&self.current]).enumerate();
         marks.take_while(|(index, mark)| *index == 0 || mark.before < read).map(|(_, mark)| mark.clone()).collect()
@@ -215,7 +216,7 @@ impl Log {
 }
 
 impl Halt {
-    /// For a read that cannot pause.
+    /// The error, for a caller that cannot wait for more input.
     pub(super) fn into_error(self) -> Error {
         match self {
             Self::Failed(error) => error,

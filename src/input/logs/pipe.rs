@@ -1,4 +1,4 @@
-//! The bytes of a pipe. Where it must not block, a thread pumps them.
+//! The bytes of a pipe. Where reading must not block, a thread reads them in the background.
 
 use std::io::{self, BufRead, Cursor, Read};
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use super::waiting::{Ending, Waiting};
 use crate::input::counts::Counts;
 use crate::input::text::Pause;
 
-/// The pump reads at most this many chunks ahead, of at most this size.
+/// The thread reads at most `CHUNKS` chunks ahead, each of at most `CHUNK` bytes.
 const CHUNKS: usize = 16;
 const CHUNK: usize = 1 << 16;
 
@@ -18,13 +18,13 @@ pub(in crate::input) type Bytes = Box<dyn Read + Send>;
 
 enum State {
     Direct(Bytes),
-    /// With the chunk at hand.
+    /// The thread's chunks, and the one that is being read.
     Pumped(Receiver<io::Result<Vec<u8>>>, Cursor<Vec<u8>>),
 }
 
 pub(super) struct Pipe {
     state: State,
-    /// A host's own reader stays on the caller's thread if it can.
+    /// False for a reader that a host program gave, which stays on the caller's thread if it can.
     is_of_the_system: bool,
     waiting: Arc<Waiting>,
     counts: Arc<Counts>,

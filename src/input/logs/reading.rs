@@ -20,14 +20,14 @@ use crate::input::marks::Carry;
 use crate::input::shot::Shot;
 use crate::input::text::{Halt, Text};
 
-/// So many items tell two files apart, even if each starts with a banner.
+/// A file is recognised by this many first items, as several files may start with the same banner.
 pub(super) const OPENING: i64 = 4;
 
 /// An item, and where it was.
 pub(in crate::input) struct Entry {
     pub shot: Shot,
     pub offset: Option<Box<Offset>>,
-    /// From 1, over all files of its source.
+    /// The item's number, counted from 1 over all files of its source.
     pub number: i64,
     /// As in a [`FileMark`](crate::input::marks::FileMark) of which it is the last item.
     pub digest: u64,
@@ -37,7 +37,7 @@ pub(in crate::input) struct Entry {
 /// What it takes to read one more file of a source.
 #[derive(Clone)]
 pub(in crate::input) struct Opener {
-    /// Without one, it is a stream of shots.
+    /// How records are read. `None` for a stream of shots.
     pub recipe: Option<Arc<Recipe>>,
     pub budget: Budget,
     pub waiting: Arc<Waiting>,
@@ -48,7 +48,7 @@ pub(super) struct Reading {
     pub format: Box<dyn Format>,
     pub notes: Notes,
     pub handle: Option<Arc<Handle>>,
-    /// Whether it was opened under the log's own name.
+    /// Whether the file was opened under the log's own name, and not as a rotated one.
     pub is_live: bool,
     /// The items that it has given, and the digest after the last.
     pub items: i64,
@@ -73,7 +73,7 @@ impl Opener {
         self.text(&self.counts.name, pipe, Supply::Pipe, &Carry::default())
     }
 
-    /// `None` if it is not there.
+    /// Opens a file. `None` if it does not exist.
     pub(super) fn file(&self, path: &Path, is_live: bool, carry: &Carry) -> Result<Option<Reading>, Halt> {
         let handle = match File::open(path).and_then(|file| Ok((rotation::identity(&file.metadata()?), file))) {
             Ok((identity, file)) => Arc::new(Handle { file, identity, is_final: false.into() }),
@@ -110,12 +110,12 @@ impl Reading {
         self.handle.as_ref().map(|handle| handle.identity)
     }
 
-    /// When its file was last changed, in nanoseconds.
+    /// When the file was last changed, in nanoseconds.
     pub fn modified(&self) -> Option<i64> {
         Some(rotation::modified(&self.handle.as_ref()?.file.metadata().ok()?))
     }
 
-    /// Makes the end of its file final.
+    /// Makes reading end at the end of the file, instead of waiting for more.
     pub fn finalise(&self) {
         if let Some(handle) = &self.handle {
             handle.is_final.store(true, std::sync::atomic::Ordering::Relaxed);
@@ -138,7 +138,8 @@ impl Reading {
         Ok(Some(Entry { shot: read.shot, offset: read.offset, number: self.items, digest: self.digest, unfinished }))
     }
 
-    /// Reads its opening ahead, as far as that is there. A fault after the first item is met again in its turn.
+    /// Reads the file's first items ahead, as far as they exist. An error after the first item recurs when it is
+    /// reached.
     pub fn peek(&mut self) -> Result<(), Halt> {
         while self.items < OPENING {
             match self.read() {

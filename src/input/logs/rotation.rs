@@ -17,9 +17,9 @@ pub(super) struct Sibling {
     pub identity: u64,
     pub modified: i64,
     size: u64,
-    /// If it is named as a rotated file: its place among those, the oldest lowest.
+    /// If the file is named as a rotated one: its place among those, with the oldest lowest.
     pub rank: Option<i64>,
-    /// Whether it is packed in another way than by gzip.
+    /// Whether the file is compressed with anything but gzip.
     pub is_unreadable: bool,
 }
 
@@ -56,8 +56,8 @@ pub(super) fn stem(path: &Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-/// For `app.log`: `app.log.1`, `app.log-20260302`, `app.1.log` or `app-2026-03-02.log`, perhaps with `.gz`.
-/// `app-2.log` is likelier another log.
+/// The rank of a file that `log` was rotated to. For `app.log` those are `app.log.1`, `app.log-20260302`, `app.1.log`
+/// and `app-2026-03-02.log`, perhaps with `.gz`. `app-2.log` is more likely another log.
 fn rank(log: &str, name: &str) -> Option<i64> {
     let name = name.strip_suffix(".gz").unwrap_or(name);
     let (stem, extension) = log.split_at(log.rfind('.').unwrap_or(log.len()));
@@ -100,7 +100,7 @@ pub(super) fn siblings(log: &Path) -> Vec<Sibling> {
     // A link to the log is no other file.
     let own = log.metadata().ok().map(|metadata| identity(&metadata));
     siblings.retain(|sibling| Some(sibling.identity) != own);
-    // While both are there, the packed one is still being written.
+    // While a file and its `.gz` both exist, the `.gz` is still being written.
     let is_being_packed =
         |path: &Path| path.extension().is_some_and(|end| end == "gz") && path.with_extension("").exists();
     siblings.retain(|sibling| !is_being_packed(&sibling.path));

@@ -9,14 +9,15 @@ use super::waiting::{Ending, Waiting};
 use crate::input::counts::Counts;
 use crate::input::text::Pause;
 
-/// Each read checks that this many bytes before it are as they were. The size cannot tell, as a truncated file grows again.
+/// Each read checks that this many bytes before its offset are unchanged. The size does not reveal a truncation, as the
+/// file may have grown again.
 const CHECKED: usize = 1024;
 
 /// An open file.
 pub(super) struct Handle {
     pub file: File,
     pub identity: u64,
-    /// Whether a later file has begun, so that its end is final.
+    /// Whether a later file has begun, so that this file's end is final.
     pub is_final: AtomicBool,
 }
 
@@ -24,7 +25,7 @@ pub(super) struct Tail {
     handle: Arc<Handle>,
     offset: u64,
     last_bytes: Vec<u8>,
-    /// Whether it has had only zeros so far, as after a truncation under a writer that does not append.
+    /// Whether the file has had only zeros so far, as after a truncation under a writer that does not append.
     is_in_hole: bool,
     waiting: Arc<Waiting>,
     counts: Arc<Counts>,
@@ -42,7 +43,7 @@ impl Tail {
         Ok(bytes == self.last_bytes)
     }
 
-    /// The check comes after the read, so that no byte of a new content passes for the old one's.
+    /// Checks after the read, so that no byte written after a truncation is taken for old content.
     fn read_checked(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut file = &self.handle.file;
         file.seek(SeekFrom::Start(self.offset))?;
@@ -56,7 +57,7 @@ impl Tail {
         Ok(length)
     }
 
-    /// One zero at the start is UTF-16.
+    /// Skips the zeros at the start of the file. A single zero is kept, as UTF-16 may start with one.
     fn read_past_hole(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             let is_start = self.offset == 0;

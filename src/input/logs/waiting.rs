@@ -10,9 +10,9 @@ use parking_lot::Mutex;
 
 use super::rotation;
 
-/// Files are looked at this often all the same, as a network's file system tells of no changes.
+/// Watched files are also polled this often, as a network file system reports no changes.
 const WATCHED_POLL: Duration = Duration::from_millis(250);
-/// Where the system will watch no more files.
+/// Files are polled this often if the system refuses to watch them.
 const UNWATCHED_POLL: Duration = Duration::from_millis(10);
 
 /// What the end of a file means.
@@ -26,9 +26,9 @@ pub(in crate::input) enum Ending {
 
 pub(in crate::input) struct Waiting {
     pub ending: Ending,
-    /// Whether the run has been stopped. A file then fails if it has more, as a tick can take long to read.
+    /// Whether the run has been stopped. Further reads of a file then fail, as reading a whole tick can take long.
     pub is_stopped: fn() -> bool,
-    /// Whether no reader may block, and whether none of the system's pipes may.
+    /// Whether all readers, or only the system's pipes, must be read by a thread so that they never block.
     pub pumps_all: AtomicBool,
     pub pumps_pipes: AtomicBool,
     bell: (Sender<()>, Receiver<()>),
@@ -53,15 +53,15 @@ impl Waiting {
         self.bell.0.clone()
     }
 
-    /// Makes changes to a file, and to those that it is rotated to, ring the bell. It watches the folder, as a
-    /// watch of the file would stay with the old one.
+    /// Makes changes to a file, and to those that it is rotated to, end a wait. The folder is watched, as a watch on
+    /// the file would stay with the old one after a rotation.
     pub fn watch(&self, path: &Path) {
         let mut paths = vec![path.to_owned()];
         paths.extend(path.canonicalize().ok().filter(|_| path.is_symlink()));
         let stems: Vec<_> = paths.iter().map(|path| rotation::stem(path)).collect();
         let is_ours = move |changed: &PathBuf| stems.iter().any(|stem| rotation::file_name(changed).starts_with(stem));
         let bell = self.bell();
-        // Our own reads are events too.
+        // Accesses are ignored, as our own reads cause them too.
         let ring = move |event: notify::Result<Event>| {
             if event
                 .is_ok_and(|event| event.need_rescan() || (!event.kind.is_access() && event.paths.iter().any(&is_ours)))

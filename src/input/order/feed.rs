@@ -15,10 +15,10 @@ use crate::input::shot::{Base, Shot};
 use crate::input::text::{Halt, Pause};
 use crate::time::TimeReader;
 
-/// The progress of each is stored with each shot.
+/// Partitions are limited, as the progress of each is stored with every shot.
 const MOST_PARTITIONS: usize = 4096;
 
-/// Which item of a source something is.
+/// Identifies an item: its source, its number there, and any partition and offset.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::input) struct Origin {
     number: i64,
@@ -30,23 +30,23 @@ pub(in crate::input) struct Origin {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum State {
     Reading,
-    /// It had no more when the merge had this count of reads.
+    /// The source had no more items when the merge's count of reads was this.
     Waiting(u64),
-    /// Its rest is for the next run.
+    /// The rest of the source is left to the next run.
     Left,
     Ended,
 }
 
 #[derive(Default)]
 struct Partitions {
-    /// What stands before each name in the state, to tell it from those of other sources.
+    /// The prefix of each name in the state, which tells these partitions from those of other sources.
     prefix: String,
     ledgers: Vec<(String, Ledger)>,
     by_name: HashMap<String, u16>,
 }
 
 impl Partitions {
-    /// `None` past the limit.
+    /// The position of a partition, which is added if it is new. `None` past the limit.
     fn position(&mut self, name: &str) -> Option<u16> {
         if !self.by_name.contains_key(name) && self.ledgers.len() < MOST_PARTITIONS {
             self.by_name.insert(name.to_owned(), self.ledgers.len() as u16);
@@ -58,25 +58,25 @@ impl Partitions {
 
 pub(in crate::input) struct Feed {
     pub log: Log,
-    /// The name under which a state folder knows it.
+    /// The name under which a state folder knows the source.
     pub key: String,
-    /// The same without following a link. A log goes by that, as rotation may move the link on.
+    /// The key with the last symbolic link not followed. A log uses this one, as rotation may repoint the link.
     pub link_key: Option<String>,
-    /// Whether its items come again after a restart.
+    /// Whether the source's items come again after a restart.
     pub is_recorded: bool,
     /// For a stream of shots whose times are needed before they are parsed.
     pub times: Option<TimeReader>,
     pub(super) jumps: Jumps,
     pub(super) state: State,
-    /// Since when it has had nothing, and the latest time that it has given.
+    /// Since when the source has had no item, and the latest time that it has given.
     pub(super) silent_since: Option<Instant>,
     pub(super) latest: Option<i64>,
-    /// Whether it has been read to its end, so that its items now come as they are written.
+    /// Whether the source has been read to its end, so that its items now come as they are written.
     pub(super) has_caught_up: bool,
     ledger: Ledger,
     partitions: Partitions,
     has_made_events: bool,
-    /// Whether items that an earlier run refused are among those that it had held.
+    /// Set after a bookmark of format 1, under which items that were refused look like items that were held.
     recalls_refused: bool,
     reads: u64,
     age: Option<Duration>,
@@ -104,7 +104,7 @@ impl Feed {
         }
     }
 
-    /// It is the source with offsets that has this many such before it.
+    /// Says how many earlier sources have offsets too, so that their partitions get different names in the state.
     pub fn set_ordinal(&mut self, ordinal: usize) {
         self.partitions.prefix = if ordinal == 0 { String::new() } else { format!("{}#", ordinal + 1) };
     }
@@ -117,7 +117,7 @@ impl Feed {
         self.log.opener.recipe.as_ref().is_some_and(|recipe| recipe.has_arrival_times())
     }
 
-    /// Whether its file had been changed within this time when it was left.
+    /// Whether the source's file had been changed within `time` when it was left.
     pub(super) fn is_younger_than(&self, time: Duration) -> bool {
         self.age.is_some_and(|age| age < time)
     }
@@ -164,7 +164,7 @@ impl Feed {
         Ok(())
     }
 
-    /// The latest time that earlier runs have released of it.
+    /// The latest time of any of its items that has been released.
     pub fn released_time(&self) -> Option<i64> {
         self.partitions
             .ledgers
@@ -212,7 +212,7 @@ impl Feed {
         if entry.shot.time.is_some() {
             self.jumps.note_passing();
         }
-        // On a pipe it was numbered when it first came.
+        // A pipe's repeated item got its number when it first came, so it must not use up another.
         if !self.is_recorded {
             self.log.number_from(entry.number - 1);
             self.ledger.unsee(entry.number);
@@ -286,7 +286,7 @@ impl Feed {
         Some((queued, origin))
     }
 
-    /// Returns whether the refusal is news.
+    /// Notes that an item is refused. Returns false if an earlier run may have reported that already.
     pub(super) fn refuse(&mut self, origin: Origin, time: Option<i64>, is_recalled: bool) -> bool {
         self.for_each_ledger(origin, |ledger, number| ledger.refuse(number, time));
         let is_news = !(is_recalled && self.recalls_refused);
@@ -322,7 +322,7 @@ impl Feed {
         self.partitions.ledgers.iter_mut().for_each(|(_, ledger)| ledger.release(key));
     }
 
-    /// Adds where a later run must go on, if there is a state. Either way it forgets what has counted.
+    /// Forgets what has counted, and writes into `bookmark`, if there is one, where a later run must go on.
     pub fn mark(&mut self, bookmark: Option<&mut Bookmark>) {
         let is_aside = |queued: &Queued| !queued.is_recalled;
         let progress =
@@ -348,7 +348,7 @@ impl Feed {
     }
 }
 
-/// Whether it is the key of a partition of a later source.
+/// Whether a stored partition's key has a prefix, and so belongs to a source after the first.
 fn is_prefixed(key: &str) -> bool {
     key.split_once('#').is_some_and(|(ordinal, _)| ordinal.parse::<u16>().is_ok())
 }

@@ -1,22 +1,22 @@
-//! Keeps one wrong time from moving the stream: an item that is far ahead waits for those after it to bear it out.
+//! Keeps one wrong time from moving the stream: an item that is far ahead waits for later items to confirm its time.
 
 use std::collections::VecDeque;
 
 use crate::input::logs::Entry;
 use crate::time;
 
-/// How many later items decide.
+/// How many later items must disagree before a time is taken for wrong.
 const WITNESSES: usize = 3;
-/// Among no more items than this, as some have no time.
+/// The most items that are read ahead to find those, as some items have no time.
 const MOST_AHEAD: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {
     /// Nothing speaks against its time.
     Passes,
-    /// Its time is borne out, however far ahead it is.
+    /// The time is confirmed, however far ahead it is.
     Confirmed,
-    /// The items after it are nearer to this time, or for the first item far behind it.
+    /// The item's time is wrong. The later items are near the time given here instead.
     Wrong(i64),
 }
 
@@ -24,10 +24,10 @@ pub(super) enum Verdict {
 pub(super) struct Queued {
     pub entry: Entry,
     pub partition: Option<u16>,
-    /// Whether an earlier run had it held.
+    /// Whether an earlier run held the item, waiting for its tick.
     pub is_recalled: bool,
     pub verdict: Option<Verdict>,
-    /// The later items that have passed it by.
+    /// How many later items with a time have gone on while this one was set aside.
     passed_by: usize,
 }
 
@@ -50,7 +50,7 @@ pub(super) struct Jumps {
     pub most_bytes: usize,
 }
 
-/// A verdict needs more items.
+/// The check needs more items to be read.
 pub(super) struct NeedsMore;
 
 impl Jumps {
@@ -77,7 +77,7 @@ impl Jumps {
         ahead.len() > MOST_AHEAD || ahead.map(|queued| queued.entry.shot.size()).sum::<usize>() > self.most_bytes
     }
 
-    /// `None` while it is set aside.
+    /// Checks an item's time against the stream and the later items. `None` while the item is set aside.
     fn judge(&self, index: usize, stream: Option<i64>, more: More) -> Result<Option<Verdict>, NeedsMore> {
         let Queued { entry, passed_by, .. } = &self.queue[index];
         let (Some(time), Some(limit)) = (entry.shot.time, self.limit) else { return Ok(Some(Verdict::Passes)) };
@@ -88,7 +88,7 @@ impl Jumps {
             Some(stream) => later.abs_diff(time) <= later.abs_diff(stream),
             None => time.saturating_sub(later) <= limit,
         };
-        // A time that is far behind the stream is no better than this one.
+        // A later time that is far behind the stream is suspect itself, so it is no evidence.
         let is_credible = |&later: &i64| stream.is_none_or(|stream| stream.saturating_sub(later) <= limit);
         let later = self.queue.range(index + 1..).filter_map(|queued| queued.entry.shot.time).filter(is_credible);
         let (mut against, mut old_time) = (*passed_by, stream);
@@ -107,18 +107,18 @@ impl Jumps {
             (More::Never, None) if against > 1 => old_time.map(Verdict::Wrong),
             (More::Never, _) => Some(Verdict::Passes),
             (More::NotNow, None) => (time.saturating_sub(time::now()) <= limit).then_some(Verdict::Passes),
-            // The first row after a quiet night must not wait for the next, and the machine's clock bears it out.
+            // The first row after a long silence must not wait for the next, so the machine's clock may confirm it.
             (More::NotNow, Some(_)) => (time.abs_diff(time::now()) <= limit as u64).then_some(Verdict::Confirmed),
         })
     }
 
-    /// The position of the next item that has a verdict.
+    /// The position of the next item whose time has been checked.
     pub fn ready(&mut self, stream: Option<i64>, more: More) -> Result<Option<usize>, NeedsMore> {
         for index in 0..self.queue.len() {
             let verdict =
                 self.queue[index].verdict.map_or_else(|| self.judge(index, stream, more), |known| Ok(Some(known)))?;
             if verdict.is_some() {
-                // Before the stream has a time, another source may yet give it one that speaks against this.
+                // A pass is not kept before the stream has a time, as another source may yet give it an earlier one.
                 self.queue[index].verdict = verdict.filter(|&verdict| stream.is_some() || verdict != Verdict::Passes);
                 return Ok(Some(index));
             }

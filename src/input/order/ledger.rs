@@ -1,4 +1,4 @@
-//! Keeps the [`Progress`] of some numbered items, and tells of one that comes again whether it has counted.
+//! Keeps the [`Progress`] of some numbered items, and says whether an item that is read again has counted.
 //!
 //! An item is read, then taken from its source, and then either refused or held until its time point is released.
 
@@ -9,20 +9,21 @@ use crate::input::marks::{Key, NOTHING_RELEASED, Progress};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Recall {
     New,
-    /// An earlier run had it held.
+    /// An earlier run read the item, but still held it when it ended.
     Held,
     Counted,
 }
 
 pub(super) struct Ledger {
-    /// What earlier runs have left.
+    /// The progress that earlier runs have stored.
     stored: Progress,
     /// The highest number that this run has read, and the highest that any run has taken.
     seen: i64,
     taken: i64,
     released: Key,
     refused: BTreeSet<i64>,
-    /// The items held that no earlier one is released after, in order. The first item held is always one of them.
+    /// The held items that are released later than all held items before them, in order. The first held item is always
+    /// among them, so `counted` needs no list of all held items.
     highs: VecDeque<Key>,
 }
 
@@ -49,7 +50,7 @@ impl Ledger {
         (self.released != NOTHING_RELEASED).then_some(self.released.0)
     }
 
-    /// Must be called for each item as it is read.
+    /// Says what earlier runs did with an item. Must be called for each item as it is read.
     pub fn recall(&mut self, number: i64, time: Option<i64>) -> Recall {
         if number <= self.seen {
             return Recall::Counted;
@@ -63,12 +64,12 @@ impl Ledger {
         if has_counted { Recall::Counted } else { Recall::Held }
     }
 
-    /// The last item that was read gives its number back.
+    /// Frees the number of the last item that was read, so that the next item can have it.
     pub fn unsee(&mut self, number: i64) {
         self.seen = number - 1;
     }
 
-    /// The last item of the earlier run comes again as another.
+    /// Forgets the earlier run's last item, which has grown and is read again as a new one.
     pub fn forget_last(&mut self) {
         self.refused.remove(&self.stored.read);
         self.stored.read -= 1;
@@ -77,7 +78,7 @@ impl Ledger {
         self.taken = self.stored.read;
     }
 
-    /// Returns whether no later item has been taken.
+    /// Notes that an item has left its source. Returns whether no later item has.
     pub fn take(&mut self, number: i64) -> bool {
         self.taken = self.taken.max(number);
         self.taken == number
@@ -89,9 +90,9 @@ impl Ledger {
         }
     }
 
-    /// `end` is the item's time, or the last time of its tick. A tick is released whole.
+    /// Notes that an item is held until `end`: its time, or the last time of its tick. A tick is released whole.
     pub fn hold(&mut self, number: i64, mut end: i64, is_in_tick: bool) {
-        // One that was set aside comes after later ones.
+        // An item that was set aside is held after items with higher numbers.
         while let Some((later, _)) = self.highs.pop_back_if(|&mut (_, other)| other > number) {
             end = end.max(later);
         }
@@ -100,7 +101,7 @@ impl Ledger {
         }
     }
 
-    /// All items held up to this key are in a shot.
+    /// Notes that all held items up to this key are in a shot.
     pub fn release(&mut self, key: Key) {
         self.released = self.released.max(key);
         while self.highs.pop_front_if(|&mut high| high <= key).is_some() {}

@@ -13,15 +13,15 @@ pub(super) enum Next {
     Item(usize, usize),
     /// No source has an item.
     Idle,
-    /// An item waits for a silent source, until this time if there is one.
+    /// An item waits for a silent source, until this instant if there is one.
     Held(Option<Instant>),
-    /// With whether some source has left its rest to the next run.
+    /// All sources have ended. The flag says whether one has left its rest to the next run.
     Ended(bool),
 }
 
 pub(super) struct Merge {
     pub feeds: Vec<Feed>,
-    /// How long a silent source holds the others back. Without it, until it speaks or ends.
+    /// How long a silent source holds the others back. With `None`, until it has an item or ends.
     pub patience: Option<Duration>,
     pub lateness: Duration,
     /// Each source's next item.
@@ -39,8 +39,8 @@ impl Merge {
         self.reads += 1;
     }
 
-    /// A silent source is always asked after the others were last read, so an item that was written
-    /// before theirs is not passed by.
+    /// Finds each source's next item. A silent source is always asked after the others were last read, so that none of
+    /// their items overtakes one that was written earlier.
     fn find_heads(&mut self, stream: Option<i64>) -> Result<(), Error> {
         self.heads.fill(None);
         loop {
@@ -54,7 +54,7 @@ impl Merge {
         }
     }
 
-    /// An item that has just been written counts against those that other sources have set aside.
+    /// Counts an item that has just been written as evidence against the items that other sources have set aside.
     pub fn note_coming(&mut self, source: usize, index: usize) {
         let feed = &self.feeds[source];
         if feed.has_caught_up && feed.jumps.queue[index].entry.shot.time.is_some() {

@@ -1,7 +1,7 @@
 //! Makes one stream of time points of all sources.
 //!
-//! Each source's `feed` drops what its `ledger` has counted, and checks for `jumps`. The `merge` takes the earliest
-//! of their items, and `ticks` puts those in order and groups them.
+//! Each source's `feed` drops what has counted, by its `tracker`, and checks for `jumps`. The `merge` takes the
+//! earliest of their items, and `ticks` puts those in order and groups them.
 
 mod feed;
 mod jumps;
@@ -23,13 +23,13 @@ use super::shot::{Base, Shot};
 use crate::error::{Error, ErrorKind};
 use crate::time::{self, TimeReader};
 
-/// How far ahead of the stream an item of a file may be without being borne out, unless ticks or lateness reach further.
+/// How far ahead of the stream an item of a file may be without confirmation, unless ticks or lateness reach further.
 const MAX_JUMP: Duration = Duration::from_secs(3600);
 
 #[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
 pub(super) enum Step {
     Shot(Shot),
-    /// There is none until more input comes, or until this time.
+    /// There is no shot until more input comes, or until this instant.
     Wait(Option<Instant>),
     End,
 }
@@ -53,7 +53,7 @@ pub(super) struct Order {
     pub is_stored: bool,
     /// The latest time that has been accepted, where there is no ticker to know it.
     latest: Option<i64>,
-    /// A time of the stream, and when it was that by the wall clock.
+    /// A time of the stream, and the instant at which the stream reached it.
     anchor: Option<(i64, Instant)>,
     phase: Phase,
 }
@@ -85,7 +85,7 @@ impl Order {
     pub fn configure(&mut self, budget: Budget) {
         let Ticks { length, lateness, max_gap, wall_clock } = self.ticks;
         let default = MAX_JUMP.max(length.unwrap_or_default().saturating_add(lateness));
-        // Only a jump that is borne out may go past the gap.
+        // A time past the gap always needs confirmation, so the gap caps the limit.
         let gap = length.map_or(u128::MAX, |length| length.as_millis().saturating_mul(max_gap.into()));
         self.merge.lateness = lateness;
         self.merge.patience = (self.is_followed || wall_clock).then_some(lateness);
@@ -93,7 +93,8 @@ impl Order {
             let limit = self.max_jump.or(feed.is_recorded.then_some(default));
             let is_stream = feed.log.opener.recipe.is_none();
             feed.jumps.limit = limit.map(|limit| limit.as_millis().min(gap).try_into().unwrap_or(i64::MAX));
-            // The lines of a stream are changes to the one before, unless they are put in order.
+            // Each line of a stream changes the one before, so none may overtake another unless they are sorted by
+            // time.
             feed.jumps.may_pass = !is_stream || self.ticker.is_some();
             feed.jumps.most_bytes = budget.ahead();
             feed.log.set_budget(budget);
@@ -113,7 +114,7 @@ impl Order {
             self.merge.feeds.iter_mut().try_for_each(|feed| feed.resume(stored))?;
         }
         self.latest = time;
-        // A tick that was refused has left no time point.
+        // A refused tick leaves no time point, so the sources may have got further than `time`.
         let released = self.merge.feeds.iter().map(Feed::released_time).fold(time, Option::max);
         if let Some((ticker, time)) = self.ticker.as_mut().zip(released) {
             ticker.start_after(time);
@@ -154,7 +155,7 @@ impl Order {
                     return Step::Shot(Shot::refused(error.ending_the_input()));
                 }
                 Err(error) => {
-                    // The rest of the open ticks may yet be read by a later run.
+                    // The open ticks stay open, as a later run may read the rest of their input.
                     if self.is_stored || self.is_followed {
                         self.phase = Phase::Ended;
                     }
@@ -232,7 +233,7 @@ impl Order {
                 Err(error) => error,
             },
             (_, None) => {
-                // It is the session that refuses a time which runs backwards.
+                // A time that runs backwards is only counted here. The session refuses its shot.
                 if matches!(shot.base, Base::Unreadable(_)) || (time.is_some() && time < self.latest) {
                     feed.refuse(origin, time, false);
                 } else {

@@ -49,8 +49,8 @@ impl Ticks {
         Self { lateness, ..self }
     }
 
-    /// Input that is more ticks than this after the last is refused, unless what follows it bears it out.
-    /// Default: 100,000.
+    /// Input that is more ticks than this after the last is refused, unless later input confirms its time. Default:
+    /// 100,000.
     pub fn max_gap(self, max_gap: u64) -> Self {
         Self { max_gap, ..self }
     }
@@ -63,7 +63,7 @@ impl Ticks {
 
 /// An item that has been taken in.
 pub(super) struct Held {
-    /// Its time, or the last time of its tick.
+    /// The item's time, or the last time of its tick.
     pub end: i64,
     pub warning: Option<String>,
 }
@@ -76,9 +76,9 @@ pub(super) enum Released {
 }
 
 enum Load {
-    /// The bytes of its items.
+    /// The bytes of the tick's items.
     Held(usize),
-    /// It went past the budget, so its input is dropped. That began at this place.
+    /// The tick went past the budget, so its input is dropped. The text is the place of its first item.
     Dropped(String),
 }
 
@@ -86,10 +86,10 @@ pub(in crate::input) struct Ticker {
     length: Option<i64>,
     lateness: i64,
     max_gap: i64,
-    /// In ascending order.
+    /// The items that wait, in ascending order of time.
     held: VecDeque<((i64, Origin), Item)>,
-    /// The bytes of those. Past the budget, the earliest are released without waiting for the lateness,
-    /// but for the tick that the last item went to.
+    /// The bytes of the held items. Past the budget, the earliest are released without waiting for the lateness, except
+    /// for those of the `growing` tick, which the last item went to.
     size: usize,
     growing: Option<i64>,
     has_hurried: bool,
@@ -98,9 +98,10 @@ pub(in crate::input) struct Ticker {
     loads: BTreeMap<i64, Load>,
     /// The latest time that the input, or the wall clock, has reached.
     pub latest: Option<i64>,
-    /// The last time of the last time point.
+    /// The end of the last time point that was released.
     released: Option<i64>,
-    /// The session's program, or until that is known an empty one. A line is read against it first, so that a bad one does not cost its tick.
+    /// The session's program, or an empty one until that is known. Each line is parsed against it first, so that a bad
+    /// line is refused alone and not with its whole tick.
     scratch: Setup,
 }
 
@@ -140,7 +141,7 @@ impl Ticker {
         self.scratch.limit = budget.limit();
     }
 
-    /// Makes it refuse a line that this session would refuse. In a tick, that would refuse all lines.
+    /// Refuses from now on each line that this session would refuse, as the session could only refuse the whole tick.
     pub fn check_lines_as(&mut self, session: &Setup) {
         self.scratch = session.with_own_symbols();
         self.scratch.limit = self.budget.limit();
@@ -252,7 +253,7 @@ impl Ticker {
         }
     }
 
-    /// Takes out the items after one time, up to and with another.
+    /// Takes out the items whose time is in `after + 1..=end`.
     fn take(&mut self, after: i64, end: i64) -> impl Iterator<Item = Item> {
         let [first, last] = [after, end].map(|bound| self.held.partition_point(|((time, _), _)| *time <= bound));
         self.size -= self.held.range(first..last).map(|(_, item)| item.size()).sum::<usize>();

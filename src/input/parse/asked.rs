@@ -17,7 +17,7 @@ pub(super) enum Shape {
 
 pub(crate) struct Asked {
     pub text: String,
-    /// The name of its predicate, with any classical negation.
+    /// The name of the atom's predicate, with any classical negation.
     pub name: String,
     pub predicate: PredicateId,
     pub(super) arguments: Vec<Shape>,
@@ -72,7 +72,7 @@ impl Shape {
 }
 
 impl Asked {
-    /// For each argument, its value if it has one.
+    /// For each argument: its value, or `None` if it has a variable.
     pub fn columns(&self) -> Vec<Option<Value>> {
         self.arguments.iter().map(|shape| if let Shape::Value(value) = shape { Some(*value) } else { None }).collect()
     }

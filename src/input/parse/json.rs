@@ -85,7 +85,7 @@ pub(in crate::input) fn syntax_error(text: &str, error: &serde_json::Error, what
     (at, format!("invalid JSON {what}: {}", excerpt(message)))
 }
 
-/// The number of a line that is no valid shot, so that sending it again uses up no other number.
+/// Finds the `shot` number in a line that is not valid, so that sending the line again uses up no other number.
 fn salvage_number(text: &str) -> Option<u64> {
     let value = text.split_once("\"shot\"")?.1.trim_start().strip_prefix(':')?.trim_start();
     value[..value.find([',', '}', ' '])?].parse().ok().filter(|&number| number > 0)
@@ -125,7 +125,7 @@ fn term(value: serde_json::Value) -> Result<Term, String> {
     }
 }
 
-/// The `shot` is the one that has this line.
+/// Reads a JSON line. `shot` is the shot that was made from it.
 pub(super) fn read(line: &Located, shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
     let refuse = |offset, message: &str| refusal(&line.place(offset), message);
     let offset = |value: &RawValue| value.get().as_ptr() as usize - line.text.as_ptr() as usize;
@@ -229,7 +229,7 @@ fn raw_offset(raw: &str, mut decoded: usize) -> usize {
     offset
 }
 
-/// A time needs its offset, unless the stream has a zone.
+/// The line's `time`. A time in text needs its offset, unless the stream has a zone.
 pub(super) fn stated_time(line: &str, times: &mut TimeReader) -> Option<i64> {
     #[derive(Deserialize)]
     struct Timed<'a> {
@@ -241,7 +241,7 @@ pub(super) fn stated_time(line: &str, times: &mut TimeReader) -> Option<i64> {
     time(serde_json::from_str::<Timed<'_>>(line).ok()?.time, parse)
 }
 
-/// Fractions of a millisecond are dropped.
+/// A JSON time in milliseconds. Fractions of a millisecond are dropped.
 fn time(value: &RawValue, parse: impl FnOnce(&str) -> Option<i64>) -> Option<i64> {
     match serde_json::from_str(value.get()).ok()? {
         serde_json::Value::String(text) => parse(&text),

@@ -20,7 +20,7 @@ use crate::setup::Setup;
 use crate::syntax::{Form, excerpt};
 use crate::time::TimeReader;
 
-/// The number that the shot gives itself, and its rows.
+/// Parses a shot. Returns the number that it gives itself, if any, and its rows.
 pub(crate) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Rejection>) {
     let mut reading = Reading::new(setup);
     let result = read_into(shot, &mut reading).and_then(|()| read_standing_questions(setup, &mut reading));

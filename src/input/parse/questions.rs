@@ -14,17 +14,17 @@ use crate::syntax::{Diagnostic, Evaluator, Span, Trouble, excerpt, explain_troub
 /// The most atoms that a shot may ask about, and the most that it may assume.
 const MOST_ASKED: usize = 10_000;
 const MOST_ASSUMED: usize = 1_000_000;
-/// The longest text of one of them, in bytes.
+/// The most bytes of one atom that is asked about or assumed.
 const LONGEST: usize = 1 << 16;
 
 #[derive(Default)]
 pub(crate) struct Questions {
     pub asked: Vec<Asked>,
     pub assumed: Vec<Assumption>,
-    /// The predicates that they name, and that the program does not know.
+    /// The predicates that the questions name, and that the program does not know.
     pub(super) unknown: Vec<Signature>,
     holders: HashMap<Signature, Vec<PredicateId>>,
-    /// What has been read. The lines of a tick may all put the same questions.
+    /// The questions so far, to skip repeats. The lines of a tick may all put the same ones.
     texts: HashSet<(Question, String)>,
 }
 
@@ -87,7 +87,7 @@ impl Questions {
     }
 
     /// For a name that is no predicate of the program: the predicates that may hold such a term as their one argument.
-    /// Those are the ones of `#show` statements, or else that of the facts which the program does not know.
+    /// Those are the predicates of `#show` statements, or else the one for stray facts.
     fn holders_of_terms(&mut self, name: &str, negative: bool, arity: usize, setup: &Setup) -> Vec<PredicateId> {
         let holders = self.holders.entry(Signature::new(name, negative, arity)).or_insert_with_key(|signature| {
             let showing = setup.checked.showing(setup.symbols.constant(name, negative), arity, &setup.symbols);

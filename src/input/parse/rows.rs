@@ -1,4 +1,4 @@
-//! A shot as rows, and how facts become them.
+//! A parsed shot: its facts as rows of values.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -75,7 +75,7 @@ impl Rows {
 /// One change to the standing facts.
 #[derive(Default)]
 pub(crate) struct Edit {
-    /// All facts, unless it starts from those before.
+    /// All standing facts, or `None` if the edit starts from the facts before.
     pub whole: Option<Rows>,
     pub remove: Rows,
     pub add: Rows,
@@ -83,16 +83,16 @@ pub(crate) struct Edit {
 
 #[derive(Default)]
 pub(crate) struct Parsed {
-    /// A tick may have several.
+    /// The edits in order. A tick may have several.
     pub edits: Vec<Edit>,
     pub events: Rows,
-    /// The tables that replace those so far, and their facts.
+    /// New input tables that replace the earlier ones, and their facts.
     pub tables: Option<(Arc<Listing>, Rows)>,
     pub time: Option<i64>,
     pub questions: Questions,
-    /// Predicates that must be declared before it is read again.
+    /// Predicates that must be declared, after which the shot must be parsed again.
     pub undeclared: Vec<Signature>,
-    /// Each with a key under which it is given only once.
+    /// Each warning after a key. A session gives only one warning for each key.
     pub warnings: Vec<(String, String)>,
     pub known: usize,
 }
@@ -109,7 +109,7 @@ impl Parsed {
 #[derive(Clone)]
 pub(crate) enum Rejection {
     Refused(Error),
-    /// They may fit once what is only retained has been freed.
+    /// The facts do not fit, but may once all that is only retained has been freed.
     OutOfMemory,
 }
 
@@ -126,7 +126,7 @@ pub(in crate::input) enum Part {
 #[derive(Clone, Copy)]
 pub(in crate::input) enum Switching {
     Part,
-    /// With its new value.
+    /// An external, with its new value.
     External(Option<bool>),
 }
 
@@ -171,7 +171,7 @@ impl Sorter<'_> {
         self.rows(part).push(predicate, arguments);
     }
 
-    /// The error says why the program has no such switch.
+    /// Adds the facts that switch a part or an external. The error says why the program has no such switch.
     fn switch(&mut self, (name, negative, arguments): Fact<'_>, switching: Switching) -> Result<(), String> {
         let Setup { symbols, lowered, checked: program, checks_switches, .. } = self.setup;
         if !checks_switches {
@@ -230,12 +230,12 @@ impl Sorter<'_> {
     }
 }
 
-/// A shot that is being read. Nothing changes until all of it has been.
+/// Reads one shot into rows. The session's facts do not change until all of it has been read.
 pub(in crate::input) struct Reading<'a> {
     reader: FactReader<'a>,
     sorter: Sorter<'a>,
     values: Vec<Value>,
-    /// Those of the events so far, while equal ones are looked for.
+    /// The hashes of the events so far, while equal events are looked for.
     hashes: Option<HashSet<u64>>,
     /// The number that the shot gives itself. It is known even if the shot is refused.
     pub number: Option<u64>,
@@ -272,7 +272,7 @@ impl<'a> Reading<'a> {
         }
     }
 
-    /// Whether it was given up, as the memory limit was reached.
+    /// Whether reading was given up at the memory limit.
     pub fn is_out_of_memory(&self) -> bool {
         self.sorter.gauge.is_exceeded()
     }
@@ -290,7 +290,7 @@ impl<'a> Reading<'a> {
         self.sorter.rows(Part::Whole);
     }
 
-    /// What is read from here on is applied after what has been.
+    /// Ends the current edit, so that what is read next is applied after it.
     pub fn end_edit(&mut self) {
         let edit = &mut self.sorter.edit;
         if edit.whole.is_some() || !edit.remove.is_empty() || !edit.add.is_empty() {
@@ -303,7 +303,7 @@ impl<'a> Reading<'a> {
         self.sorter.parsed
     }
 
-    /// `place` spells an offset in `text`.
+    /// Reads the facts in `text`. `place` turns an offset in it into a place for messages.
     #[inline]
     pub fn facts(&mut self, text: &str, form: Form, part: Part, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
         let offset =

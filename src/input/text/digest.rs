@@ -1,6 +1,6 @@
 //! A hash of all that has been read of a file, by which the file is known again.
 //!
-//! State folders store it, so what goes into it for an item that can be read must never change.
+//! State folders store the digest, so the text that is hashed for a readable item must never change.
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
 
@@ -12,12 +12,13 @@ impl Digest {
         self.0 = xxh3_64_with_seed(text.as_bytes(), self.0);
     }
 
-    /// For a text that is too long to be held. It then counts as the whole would, under any memory limit.
+    /// Starts hashing a text that is too long to be held. The digest is the same as for the whole text, so it does not
+    /// depend on the memory limit.
     pub fn begin(self) -> LongText {
         LongText { hasher: Box::new(Xxh3::with_seed(self.0)), length: 0 }
     }
 
-    /// A text past `longest` is not read to its end, and does not count.
+    /// Ends such a text. One that is longer than `longest` is not read to its end, so it is left out of the digest.
     pub fn end(&mut self, text: &LongText, longest: usize) {
         if text.length <= longest {
             self.0 = text.hasher.digest();

@@ -1,6 +1,6 @@
 //! Cuts a text into its items: lines, and JSON values that may span lines or share one.
 //!
-//! A value that is never closed ends before the first line that cannot belong to it, so it takes no later item along.
+//! A value that is never closed ends before the first line that cannot belong to it, so later items are still read.
 
 use super::nesting::{Nesting, longest_member};
 use super::seeker::{Found, Seeker};
@@ -19,20 +19,20 @@ pub(in crate::input) enum Dialect {
     /// The writer of a line may be waiting for its reply. So an object goes on over further lines only if
     /// it is laid out as usual, and a broken one is refused at once.
     Shots,
-    /// Any layout.
+    /// Values may have any layout.
     Records,
 }
 
 /// An item whose end has not come.
 struct Open {
-    /// Of one that is too long, only the start is kept, and all of it goes to `overflow`.
+    /// If the item is too long, this has only its start, and `overflow` hashes all of it.
     text: String,
     overflow: Option<LongText>,
     line: usize,
     last_line: usize,
-    /// The spaces before it on its line.
+    /// The spaces before the item on its line.
     indent: usize,
-    /// `None` if it is just one line.
+    /// `None` if the item is a plain line and no JSON value.
     nesting: Option<Nesting>,
     /// The first later line that could start a record of its own: its offset in the text, and its number.
     restart: Option<(usize, usize)>,
@@ -46,7 +46,7 @@ pub(in crate::input) struct Items {
     /// A piece, and how much of it has been used.
     rest: Option<(Piece, usize)>,
     open: Option<Open>,
-    /// After a broken value over several lines: its indent. The lines that are left of it are skipped.
+    /// The indent of a broken value that spans lines, while its remaining lines are skipped.
     broken: Option<usize>,
     /// The line of the last piece, and the spaces at its start.
     line: (usize, usize),
@@ -133,7 +133,7 @@ impl Items {
         if self.in_array { Ok(None) } else { self.no_array(line).map(|error| Some(Err(error))) }
     }
 
-    /// The text has ended.
+    /// Handles the end of the text.
     fn end(&mut self, digest: &mut Digest) -> Result<Option<Refusable<Located>>, Halt> {
         if let Some(open) = self.open.take() {
             self.in_array &= open.restart.is_some();
@@ -250,7 +250,8 @@ impl Items {
         None
     }
 
-    /// Whether what comes after a value on its line is no part of it. Rubbish is, so that both are refused as one.
+    /// Whether the rest of a value's line starts another item. Rubbish stays with the value, so that both are refused
+    /// as one.
     fn is_followed(&self, rest: &str) -> bool {
         let is_between = || {
             let next = rest.trim_start_matches(SEPARATORS);
@@ -259,7 +260,7 @@ impl Items {
         !rest.is_empty() && (self.in_array || (self.dialect == Dialect::Records && is_between()))
     }
 
-    /// Ends a value that is not closed. Records that it has swallowed are read again.
+    /// Ends a value that is not closed. Records that were taken into it are put back, to be read again.
     fn break_off(&mut self, mut open: Open, digest: &mut Digest) -> Refusable<Located> {
         if let Some((offset, first)) = open.restart {
             let swallowed = open.text.split_off(offset);

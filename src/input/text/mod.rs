@@ -16,14 +16,14 @@ use super::budget::Budget;
 use crate::error::Error;
 use crate::syntax::encoding::{Line, Lines};
 
-/// Why a reader has no more bytes, although it has not ended. It travels inside an `io::Error`.
+/// Why a reader has no more bytes, although it has not ended. It is passed on inside an `io::Error`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Pause {
     /// More may come.
     Waiting,
     /// More may come, but only for the next run.
     Left,
-    /// The file no longer has what was read of it.
+    /// The file was truncated: it no longer has what was read of it.
     Truncated,
 }
 
@@ -52,12 +52,12 @@ pub(super) enum Halt {
 /// An item, or why it is refused.
 pub(super) type Refusable<T> = Result<T, Error>;
 
-/// Some text of one line.
+/// A line, or a stretch of one.
 #[derive(Clone)]
 pub(super) struct Piece {
     pub text: String,
     pub line: usize,
-    /// Whether it ends where it does because it is too long.
+    /// Whether the fragment was cut off because its line is too long.
     pub is_cut: bool,
 }
 
@@ -93,7 +93,7 @@ impl Text {
         format!("{}:{line}", self.name)
     }
 
-    /// The rest of a line, or its next piece up to and with the byte `cut`.
+    /// The rest of a line, or its next fragment up to and including the byte `cut`.
     pub fn next(&mut self, cut: Option<u8>) -> Result<Option<Piece>, Halt> {
         if let Some(piece) = self.unread.pop_front() {
             return Ok(Some(piece));
@@ -106,7 +106,7 @@ impl Text {
         }))
     }
 
-    /// They come again, in their order.
+    /// Makes these fragments the next ones to be read, in their order.
     pub fn put_back(&mut self, pieces: impl IntoIterator<Item = Piece, IntoIter: DoubleEndedIterator>) {
         for piece in pieces.into_iter().rev() {
             self.unread.push_front(piece);

@@ -16,7 +16,7 @@ pub(super) struct Nesting {
 }
 
 impl Nesting {
-    /// Where the value ends, if it does in this piece. In an array, so does one that is no object.
+    /// Where the value ends, if it does in this fragment. A number or a string in an array ends at the next `,` or `]`.
     pub fn end_in(&mut self, piece: &str) -> Option<usize> {
         for (offset, byte) in piece.bytes().enumerate() {
             if self.in_string {

@@ -1,11 +1,11 @@
 //! Finds the array at a path in JSON documents, in flat memory.
 
-/// A longer key is not on the path.
+/// Keys are cut off at this length, as no path has a longer one.
 const LONGEST_KEY: usize = 4096;
 
 /// How an open bracket names the value that is being read in it.
 enum Step {
-    /// As written, and whether it is still to come.
+    /// In an object: the key as written, and whether it is still being read.
     Key(Vec<u8>, bool),
     Index(usize),
 }
@@ -50,7 +50,8 @@ impl Seeker {
             && Vec::from_iter(self.steps.iter().map(spell)).join(".").eq_ignore_ascii_case(&self.path)
     }
 
-    /// The caller reads an array that is found, and goes on after its end.
+    /// Reads on until the array starts or a document ends. The caller reads an array that is found, and calls again
+    /// after its end.
     pub fn seek(&mut self, piece: &str) -> Option<Found> {
         for (offset, byte) in piece.bytes().enumerate() {
             let is_tracked = self.depth == self.steps.len();

@@ -20,13 +20,13 @@ pub(super) enum Clock {
     Arrival,
     Field {
         field: usize,
-        /// That of a number, in nanoseconds, if the user has named one.
+        /// The unit of a numeric time in nanoseconds, if the user has named one.
         unit: Option<i64>,
         format: Option<String>,
     },
 }
 
-/// What a number that was taken for milliseconds is likelier to be, and the flag that reads that.
+/// If a number read as milliseconds looks like another unit or a date: which, and the flag that reads it.
 fn likelier(number: i64, field: &str) -> Option<String> {
     let units = [(1, "s", "seconds"), (1_000_000, "us", "microseconds"), (1_000_000_000, "ns", "nanoseconds")];
     if let Some((_, unit, word)) = units.iter().find(|(divisor, ..)| LIKELY_SECONDS.contains(&(number / divisor))) {
@@ -62,7 +62,7 @@ impl Clock {
     }
 }
 
-/// A clock, and what it has read so far.
+/// Reads the times of one source's records, and keeps what earlier records have shown.
 pub(super) struct Times {
     pub clock: Clock,
     pub reader: TimeReader,
@@ -87,7 +87,7 @@ impl Times {
 
     pub fn read(&mut self, fields: &dyn Fields, name: &str, line: usize) -> Result<i64, String> {
         let Clock::Field { field, unit, format } = &self.clock else {
-            // The machine's clock may be set back.
+            // The machine's clock may be set back, but times must not run backwards.
             self.last_arrival = self.last_arrival.max(time::now());
             return Ok(self.last_arrival);
         };

@@ -15,12 +15,12 @@ pub(super) struct Cutter {
     pub separator: u8,
     pub has_quotes: bool,
     bytes: Vec<u8>,
-    /// How many of those are in use.
+    /// How many of `bytes` are in use.
     pub length: usize,
     cells: Vec<Cell>,
-    /// The bytes of the last complete row.
+    /// The text of the last complete row.
     text: String,
-    /// Whether the cell that has begun is in quotes.
+    /// Whether the unfinished cell is in quotes. `None` between cells.
     is_quoted: Option<bool>,
 }
 
@@ -56,7 +56,7 @@ impl Cutter {
     pub fn add_text(&mut self, text: &str) -> bool {
         self.bytes.resize(self.bytes.len().max(self.length + text.len() + 2), 0);
         let mut input = text.as_bytes();
-        // Empty input would end the row.
+        // `csv_core` takes empty input for the end of the row, so it never gets any.
         while let Some(&first) = input.first() {
             let is_quoted = *self.is_quoted.get_or_insert(self.has_quotes && first == b'"');
             let (result, read, written) = self.reader.read_field(input, &mut self.bytes[self.length..]);
@@ -64,7 +64,8 @@ impl Cutter {
             let is_cell_complete = matches!(result, ReadFieldResult::Field { .. });
             let raw = &input[..read - usize::from(is_cell_complete)];
             input = &input[read..];
-            // Spaces after the closing quote are no part of the cell. Only the end of the line tells whether one is that.
+            // Drop the spaces after the closing quote. Only once the cell is complete is it known which quote closes
+            // it.
             if is_quoted && is_cell_complete {
                 self.length -= (raw.len() - raw.trim_ascii_end().len()).min(written);
             }
@@ -99,14 +100,14 @@ impl Cutter {
         self.cells.len()
     }
 
-    /// The position of the longest cell so far, be it the one that is not complete.
+    /// The position of the longest cell so far, which may be the unfinished one.
     pub fn longest(&self) -> usize {
         let ends = self.cells.iter().map(|cell| cell.end).chain([self.length]);
         let lengths = ends.scan(0, |start, end| Some(end - std::mem::replace(start, end)));
         lengths.enumerate().max_by_key(|&(_, length)| length).map_or(0, |(index, _)| index)
     }
 
-    /// A cell without quotes loses the spaces around it. Quotes that come after such space count too.
+    /// A cell without quotes loses the spaces around it. A cell whose quotes come after a space counts as quoted.
     #[inline]
     pub fn field(&self, index: usize) -> Field<'_> {
         let Some(cell) = self.cells.get(index) else { return Field::Empty };
@@ -125,7 +126,7 @@ impl Cutter {
         }
     }
 
-    /// Without the space around it.
+    /// The text of a cell, without the spaces around it.
     pub fn cell(&self, index: usize) -> &str {
         match self.field(index) {
             Field::Text(text) => text,

@@ -13,7 +13,7 @@ use crate::input::formats::{Format, Notes, Read};
 use crate::input::marks::{Carry, Header};
 use crate::input::text::{Dialect, Halt, Items, Text};
 
-/// A table or JSON, once that is known.
+/// The format of records, which reads them as a table or as JSON once their start shows which they are.
 pub(in crate::input) struct Detecting {
     recipe: Arc<Recipe>,
     supply: Supply,
@@ -22,7 +22,7 @@ pub(in crate::input) struct Detecting {
     reader: Option<Reader>,
 }
 
-/// Whether a text starts as JSON does, and not as a header such as `[t],v`. What is in doubt is JSON.
+/// Whether a text starts as JSON does, and not as a header such as `[t],v`. In doubt it is taken for JSON.
 fn starts_as_json(start: &[u8]) -> bool {
     let second = start.get(1..).unwrap_or_default().trim_ascii_start();
     let is_cell = || {

@@ -14,16 +14,16 @@ pub(super) enum Field<'a> {
     Text(&'a str),
     /// A cell in quotes, whose spaces are text unless it is read as something else.
     Quoted(&'a str),
-    /// One that JSON says is a number.
+    /// A JSON number.
     Number(&'a str),
     /// An object or an array.
     Nested,
-    /// One whose path leads into a string that is not valid JSON, with what is wrong.
+    /// The field's path leads into a string that is not valid JSON. The text says what is wrong.
     Broken(&'a str),
 }
 
 impl<'a> Field<'a> {
-    /// Its text, without the spaces around a cell.
+    /// The field's text, without the spaces around a cell.
     pub fn text(self) -> Result<&'a str, String> {
         match self {
             Self::Text(text) | Self::Quoted(text) if !text.is_ascii() && text.contains(UNDECODED) => {
@@ -38,11 +38,11 @@ impl<'a> Field<'a> {
     }
 }
 
-/// The fields that are asked for. Each is known by its position here.
+/// The fields that are asked for. A field's id is its position in `names`.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Wanted {
     pub names: Vec<String>,
-    /// The one whose name may stand for two, as in `Date,Time`.
+    /// The field whose name may stand for two fields, as in `Date,Time`.
     pub joined: Option<usize>,
 }
 
@@ -54,14 +54,14 @@ impl Wanted {
         })
     }
 
-    /// The two names that one may stand for.
+    /// The two names that a joined field may stand for.
     pub fn halves(&self, field: usize) -> Option<[&str; 2]> {
         let (first, second) = self.names[field].split_once(',').filter(|_| self.joined == Some(field))?;
         Some([first, second].map(|name| name.trim().trim_matches('"')))
     }
 }
 
-/// Gives one record after another, and of the one at hand the fields that are wanted.
+/// Steps through the records, and gives the wanted fields of the current one.
 pub(super) trait Fields: Send {
     /// Returns the line of the next record.
     fn advance(&mut self, notes: &mut Notes) -> Result<Option<Refusable<usize>>, Halt>;
@@ -73,11 +73,11 @@ pub(super) trait Fields: Send {
     /// Whether the last record ended only because the text did.
     fn is_unfinished(&self) -> bool;
 
-    /// That of a table.
+    /// The header, if the records are a table.
     fn header(&self) -> Option<&Header> {
         None
     }
 
-    /// Shows a field in the records to come, as far as that needs no waiting, until `visit` returns true.
+    /// Visits a field of the coming records until `visit` returns true, as far as they can be read without waiting.
     fn look_ahead(&mut self, _field: usize, _visit: &mut dyn FnMut(&str) -> bool) {}
 }

@@ -39,7 +39,7 @@ fn named(cells: &[String], name: &str) -> Vec<usize> {
     if exact.is_empty() { matching(&|cell| loosely(cell) == loose_name) } else { exact }
 }
 
-/// The name that the header does not have just once, and how often it has it.
+/// A name that the header lacks or repeats, and how often the header has it.
 type Lack<'a> = (&'a str, usize);
 
 fn column<'a>(cells: &[String], wanted: &'a Wanted, field: usize) -> Result<Column, Lack<'a>> {
@@ -63,7 +63,7 @@ fn likeness(cells: &[String], wanted: &Wanted) -> usize {
     (0..wanted.names.len()).filter(|&field| !matches!(column(cells, wanted, field), Err((_, 0)))).count()
 }
 
-/// `whose` names the header for a message.
+/// The column of each wanted field. `whose` names the header in a message.
 pub(super) fn columns(header: &Header, wanted: &Wanted, whose: &str) -> Result<Vec<Column>, Halt> {
     let complain = |(name, count): Lack<'_>| {
         let count = if count == 0 { "no" } else { "more than one" };
@@ -74,20 +74,20 @@ pub(super) fn columns(header: &Header, wanted: &Wanted, whose: &str) -> Result<V
     (0..wanted.names.len()).map(|field| column(&header.cells, wanted, field).map_err(complain)).collect()
 }
 
-/// The separator that cuts a row into this many cells, or else into most. `None` if no one cuts it.
+/// The separator that cuts a row into `cells` cells, or else into the most. `None` if no separator cuts it.
 pub(super) fn separator_of(row: &str, cells: usize, has_quotes: bool) -> Option<u8> {
     let count = |separator| {
         let mut cutter = Cutter::new(separator, has_quotes);
         let is_complete = cutter.add(row);
         cutter.cells() + usize::from(!is_complete)
     };
-    // Of equals the last wins. A comma is the likeliest to stand in a cell, and a tab the least.
+    // On a tie the last separator wins. A comma is the likeliest to be text in a cell, and a tab the least likely.
     let counts = b",|;\t".map(|separator| (separator, count(separator))).into_iter();
     let (separator, count) = counts.max_by_key(|&(_, count)| (count == cells, count))?;
     (count > 1 || cells == 1).then_some(separator)
 }
 
-/// Whether a line is a row under a header, and no title, which a spreadsheet pads with empty cells.
+/// Whether a line is a row under a header, rather than a title that a spreadsheet has padded with empty cells.
 fn is_row(line: &str, header: &Header, has_quotes: bool) -> bool {
     let mut cutter = Cutter::new(header.separator, has_quotes);
     !cutter.add(line) || cutter.all().filter(|cell| !cell.is_empty()).count() >= header.cells.len().min(2)
@@ -98,13 +98,13 @@ pub(super) enum Start {
     Header(Header, usize),
     /// The text starts with rows under the header of the file before, or is empty.
     Rows,
-    /// It is JSON Lines whose first is cut.
+    /// The text is JSON Lines whose first line is cut off.
     Json,
 }
 
-/// A line, or several, taken for the header.
+/// One or more lines that may be the header.
 struct Candidate {
-    /// How many of the fields it names, and its cells.
+    /// How many of the wanted fields it names, and how many cells it has.
     likeness: (usize, usize),
     header: Header,
     line: usize,
@@ -116,12 +116,12 @@ pub(super) struct Search<'a> {
     pub text: &'a mut Text,
     pub wanted: &'a Wanted,
     pub has_quotes: bool,
-    /// That of the file before.
+    /// The header of the file before.
     pub inherited: Option<&'a Header>,
 }
 
 impl Search<'_> {
-    /// All lines but those up to the end of a header are put back.
+    /// Finds the header, and puts back all lines that were read after it.
     pub fn run(mut self) -> Result<Start, Halt> {
         let mut seen = Vec::new();
         let found = self.search(&mut seen);
@@ -179,7 +179,7 @@ impl Search<'_> {
             let piece = match self.line(seen, index) {
                 Ok(Some(piece)) => piece,
                 Ok(None) => break,
-                // Once rows have come under a line with as many cells, no header is to be waited for.
+                // Rows have followed a candidate with as many cells, so stop waiting for a better header.
                 Err(Halt::Paused(_))
                     if rows > usize::from(closest.as_ref().is_some_and(|closest| closest.likeness.1 == 1)) =>
                 {

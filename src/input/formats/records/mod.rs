@@ -115,7 +115,7 @@ impl Records {
     }
 }
 
-/// [`Records`], checked and parsed.
+/// The options of [`Records`], checked and parsed.
 pub(in crate::input) struct Recipe {
     wanted: Wanted,
     patterns: Vec<Pattern>,
@@ -127,12 +127,12 @@ pub(in crate::input) struct Recipe {
     has_quotes: bool,
     /// The field of the partition, if there is one, and that of the offset.
     offset: Option<(Option<usize>, usize)>,
-    /// Differs if the records are read in another way.
+    /// A hash of the options, which differs if the records are read in another way.
     pub hash: u64,
 }
 
 fn encoding(label: &str) -> Result<&'static Encoding, String> {
-    // Python spells some in ways of its own.
+    // Python's names for some encodings differ from the standard labels.
     let spellings =
         [label.to_owned(), label.replace('_', "-"), label.replace(['-', '_'], ""), label.replace("-sig", "")];
     let found = spellings.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()));
@@ -188,7 +188,7 @@ impl Recipe {
         self.clock.is_some()
     }
 
-    /// Whether its times are the machine's.
+    /// Whether the records get the machine's time.
     pub fn has_arrival_times(&self) -> bool {
         matches!(self.clock, Some(Clock::Arrival))
     }

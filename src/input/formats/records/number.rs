@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 pub(super) const POINT: char = '.';
 pub(super) const COMMA: char = ',';
 const SIGNS: [char; 3] = ['-', '+', '\u{2212}'];
-/// What marks thousands and never decimals.
+/// The characters that separate thousands and never decimals.
 const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
 /// `digits` times ten to the power of `exponent`.
@@ -16,7 +16,7 @@ pub(super) struct Decimal {
     exponent: i64,
 }
 
-/// The integer that a text is written as: digits without leading zeros, after `-` at most.
+/// Whether a text is a plain integer: an optional `-`, and digits without leading zeros.
 pub(super) fn is_integer(text: &str) -> bool {
     let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();
     matches!(digits, [b'1'..=b'9', ..] if digits.iter().all(u8::is_ascii_digit)) || text == "0"
@@ -26,7 +26,7 @@ fn are_digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// As `split_once`, for an ASCII byte. That is several times as fast on a short text.
+/// As `split_once` for an ASCII byte, but several times as fast on a short text.
 fn split_at_byte(text: &str, is_it: impl Fn(u8) -> bool) -> Option<(&str, &str)> {
     text.bytes().position(is_it).map(|at| (&text[..at], &text[at + 1..]))
 }
@@ -35,7 +35,8 @@ fn marks_of(text: &str) -> impl DoubleEndedIterator<Item = char> {
     text.bytes().map(char::from).filter(|&mark| mark == POINT || mark == COMMA)
 }
 
-/// Whether digits stand in groups of three under one mark, or of two before the last, as in India.
+/// Whether digits stand in groups of three with one kind of separator, or in groups of two before the last, as in
+/// India.
 fn is_grouped(whole: &str) -> bool {
     if !whole.as_bytes().last_chunk::<3>().is_some_and(|last| last.iter().all(u8::is_ascii_digit)) {
         return false;
@@ -55,12 +56,12 @@ fn other(mark: char) -> char {
     if mark == POINT { COMMA } else { POINT }
 }
 
-/// What a number shows of the decimal mark of its writer.
+/// What a number shows of its writer's decimal separator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Shows {
     Nothing,
     Mark(char),
-    /// Its one mark may be that, or mark thousands, as in `1,234`.
+    /// The number's only separator may be for decimals or for thousands, as in `1,234`.
     Doubt(char),
 }
 
@@ -75,13 +76,13 @@ pub(super) fn shows(text: &str) -> Shows {
 }
 
 impl Decimal {
-    /// One with a point or a comma, and no thousands marks.
+    /// Parses a number with at most one point or comma, which is then its decimal separator.
     pub fn plain(text: &str) -> Option<Self> {
         let has_only_one_mark = matches!(marks_of(text).count(), 0 | 1) && !text.contains(GROUPERS);
         has_only_one_mark.then(|| Self::parse(text, marks_of(text).next().unwrap_or(POINT)))?
     }
 
-    /// One with this decimal mark. Any other may mark its thousands.
+    /// Parses a number with this decimal separator. Any other separator may be for thousands.
     pub fn parse(text: &str, mark: char) -> Option<Self> {
         let negative = text.starts_with(['-', '\u{2212}']);
         let text = text.strip_prefix(SIGNS).unwrap_or(text);
@@ -99,7 +100,7 @@ impl Decimal {
         self.digits.iter().rev().take(usize::try_from(-self.exponent).unwrap_or(0)).all(|&digit| digit == 0)
     }
 
-    /// The least power of ten that makes it an integer, and at least 10 if it was written with a fraction.
+    /// Ten to the power of the number of decimals that were written, which makes the number an integer.
     pub fn factor(&self) -> u64 {
         10_u64.pow((-self.exponent).clamp(0, 18) as u32)
     }
@@ -114,7 +115,7 @@ impl Decimal {
         Some(if self.negative { -product } else { product })
     }
 
-    /// It times a factor, rounded half away from zero, or with `truncates` towards zero. `None` beyond 64 bits.
+    /// The number times a factor, rounded half away from zero, or with `truncates` towards zero. `None` beyond 64 bits.
     pub fn times(mut self, factor: u64, truncates: bool) -> Option<i64> {
         if let Some(product) = self.small_times(factor, truncates) {
             return Some(product);

@@ -56,10 +56,10 @@ impl<'a> Members<'a> {
 
 const BROKEN: u8 = b'!';
 
-/// A field that is not just a cell of a row.
+/// The value of a field that was looked up in JSON, or joined from two cells.
 #[derive(Clone, Default)]
 pub(super) struct Found {
-    /// The first byte of its JSON, 0 if it is not there, or `BROKEN`.
+    /// The first byte of the value's JSON, 0 if there is no value, or `BROKEN`.
     kind: u8,
     text: String,
 }
@@ -93,7 +93,7 @@ impl Found {
         self.text += text;
     }
 
-    /// Notes why it could not be looked for.
+    /// Notes why the lookup failed.
     pub fn fail(&mut self, error: &serde_json::Error) {
         self.kind = BROKEN;
         self.text = syntax_error("", error, "in a string").1;
@@ -109,7 +109,7 @@ impl Found {
         Ok(())
     }
 
-    /// Looks for a path in an object. A key with points in it comes before a path.
+    /// Looks for a path in an object. A key with dots in it takes precedence over a nested path.
     pub fn find(&mut self, members: &Members<'_>, path: &str) -> serde_json::Result<()> {
         if let Some(raw) = members.get(path) {
             return self.set(raw);

@@ -17,7 +17,7 @@ use crate::input::text::Halt;
 use crate::syntax::excerpt;
 use crate::time::TimeReader;
 
-/// A field that none of this many records has had gets a warning, as a stream may never end.
+/// A field that none of the first this many records has gets a warning at once, as a stream may never end.
 const NEVER_THERE: u64 = 10;
 /// The most bytes of a partition's name, which is stored with each shot.
 const LONGEST_PARTITION: usize = 256;
@@ -28,7 +28,7 @@ type Complaint = (usize, String);
 /// How often a field has been there.
 #[derive(Clone, Default)]
 struct Presence {
-    /// The records of which it has cost an event, since the last summary.
+    /// How many records made no event because this field was missing, since the last summary.
     lacking: u64,
     has_been_there: bool,
 }
@@ -39,7 +39,7 @@ pub(super) struct Reader {
     packer: Packer,
     pub fields: Box<dyn Fields>,
     times: Option<Times>,
-    /// By field.
+    /// `histories` and `presence` have an entry for each wanted field.
     histories: Vec<History>,
     presence: Vec<Presence>,
     records: u64,
@@ -73,7 +73,7 @@ impl Reader {
         }
     }
 
-    /// `header` is that of the file before.
+    /// What the next file inherits. `header` is the header of the file before this one.
     pub fn carry(&self, header: Option<&Header>) -> Carry {
         let marks = self.recipe.wanted.names.iter().zip(&self.histories);
         Carry {

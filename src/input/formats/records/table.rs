@@ -14,7 +14,7 @@ use crate::syntax::excerpt;
 
 /// A quote that is not closed within this many lines is taken for a mistake.
 const MOST_LINES: usize = 1000;
-/// So is one in a log that ends, for now, in this many lines that look like rows.
+/// A quote is also taken for a mistake if a log pauses after this many further lines that look like rows.
 const MOST_ROWS_IN_A_LOG: usize = 3;
 /// How many lines are searched for a number that shows a column's decimal mark.
 const LOOK_AHEAD: usize = 1000;
@@ -22,9 +22,9 @@ const LOOK_AHEAD: usize = 1000;
 /// How far a text can be read without waiting.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::input) enum Supply {
-    /// All of it is there.
+    /// The whole text is there.
     File,
-    /// It says when it has no more for now.
+    /// A read reports when the text has no more for now.
     Log,
     /// A read may block.
     Pipe,
@@ -47,7 +47,7 @@ pub(super) struct Table {
     /// Where the user gave the header, the first row shows the separator.
     lacks_separator: bool,
     columns: Vec<Column>,
-    /// By field, the value of each that is not just a cell.
+    /// By field: its value, unless it is a plain cell.
     found: Vec<Found>,
     /// The lines so far of a row that is inside quotes.
     quoted: Vec<Piece>,
@@ -55,7 +55,7 @@ pub(super) struct Table {
     has_warned: bool,
 }
 
-/// Whether the first quote in a line that is inside quotes stands where no cell ends.
+/// Whether the first quote of a line inside a quoted cell is not followed by a separator, and so cannot close the cell.
 fn has_stray_quote(line: &str, separator: u8) -> bool {
     let unescaped = line.replace("\"\"", "");
     let after = unescaped.split_once('"').and_then(|(_, after)| after.trim_start_matches(' ').bytes().next());
@@ -63,7 +63,7 @@ fn has_stray_quote(line: &str, separator: u8) -> bool {
 }
 
 impl Table {
-    /// A header whose separator is 0 has none yet.
+    /// If the header's separator is 0, the first row decides it.
     pub fn new(text: Text, supply: Supply, header: Header, columns: Vec<Column>, has_quotes: bool) -> Self {
         let lacks_separator = header.separator == 0;
         Self {
@@ -111,12 +111,12 @@ impl Table {
         self.skip(long, Some(piece), digest).map(Err)
     }
 
-    /// Whether it has as many fields as the header.
+    /// Whether a line has as many cells as the header.
     fn is_like_a_row(&self, piece: &Piece) -> bool {
         1 + memchr::memchr_iter(self.row.separator, piece.text.as_bytes()).count() == self.header.cells.len()
     }
 
-    /// Whether most lines that the open quote has taken in are like rows.
+    /// Whether most lines inside the open quote look like rows.
     fn has_swallowed_rows(&self) -> bool {
         let further = &self.quoted[1..];
         2 * further.iter().filter(|piece| self.is_like_a_row(piece)).count() > further.len()
@@ -131,7 +131,7 @@ impl Table {
         Some(Err(refusal(&self.text.place(first.line), cause)))
     }
 
-    /// The text ends inside quotes. Unless rows have come since, that is one row which is half written.
+    /// Handles a text that ends inside quotes. Unless further rows follow the quote, that is one half-written row.
     fn end_in_quotes(&mut self, digest: &mut Digest) -> Option<Refusable<usize>> {
         let has_cells =
             |piece: &Piece| self.is_like_a_row(piece) || piece.text.as_bytes().contains(&self.row.separator);

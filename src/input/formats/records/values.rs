@@ -1,4 +1,4 @@
-//! Turns one field into a value. What the field has held before decides its decimal mark, and what is worth a warning.
+//! Turns one field into a value. The field's earlier values decide its decimal separator, and what is worth a warning.
 
 use overground_dataflows::values::Value;
 
@@ -14,13 +14,13 @@ const MISSING: [&str; 6] = ["NA", "N/A", "NaN", "null", "None", "\\N"];
 /// What is known of one field from the records so far.
 #[derive(Clone, Default)]
 pub(super) struct History {
-    /// Whether a number has shown the point, or the comma, to be its decimal mark.
+    /// Whether a number has shown the point, or the comma, to be the field's decimal separator.
     has_point: bool,
     has_comma: bool,
     has_looked_ahead: bool,
-    /// The one decimal mark that other fields have shown.
+    /// The decimal separator that other fields have shown, if they agree.
     pub mark_of_others: Option<char>,
-    /// The first number that was in doubt and was read by a default: its line, and the mark that was taken for decimal.
+    /// The first ambiguous number that was read by a default: its line, and the decimal separator that was assumed.
     assumed: Option<(usize, char)>,
     has_held_integers: bool,
     has_warned: bool,
@@ -60,7 +60,7 @@ impl History {
         *(if mark == POINT { &mut self.has_point } else { &mut self.has_comma }) = true;
     }
 
-    /// Whether the number at hand could have either decimal mark, and no earlier one tells.
+    /// Whether the current number is ambiguous, as `1,234` is, and no earlier one has shown the decimal separator.
     pub fn is_in_doubt(&self, fields: &dyn Fields, field: usize) -> bool {
         !self.has_point && !self.has_comma && matches!(fields.get(field).text().map(number::shows), Ok(Shows::Doubt(_)))
     }
@@ -80,7 +80,7 @@ impl History {
         });
     }
 
-    /// The decimal mark for a number such as `1,234`, where no other number of the field shows one.
+    /// The decimal separator to assume for a number such as `1,234`, where no other number of the field shows one.
     fn assume(&self, text: &str, written: char, is_integer: bool, separator: Option<u8>) -> Result<char, String> {
         match separator {
             Some(b';') if written == POINT => Ok(self.mark_of_others.unwrap_or(if is_integer { COMMA } else { POINT })),

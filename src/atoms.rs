@@ -117,14 +117,19 @@ fn paginate<'a>(old: impl Iterator<Item = (&'a str, i64)>, edits: &[(&'a str, i6
         let (before, after) = rest.split_at(rest.partition_point(|(other, _)| natural_order(other, text).is_lt()));
         let known = after.first().filter(|(other, _)| *other == text);
         merged.extend_from_slice(before);
-        merged.extend(Some((text, change + known.map_or(0, |(_, count)| *count))).filter(|&(_, count)| count > 0));
+        let count = change + known.map_or(0, |(_, count)| *count);
+        if count > 0 {
+            merged.push((text, count));
+        }
         rest = &after[usize::from(known.is_some())..];
     }
     merged.extend_from_slice(rest);
     for page in even_chunks(&merged, PAGE) {
         let text = String::with_capacity(page.iter().map(|(text, _)| text.len()).sum());
         let mut texts = Texts { text, entries: Vec::with_capacity(page.len()) };
-        page.iter().for_each(|&(text, count)| texts.push(count, |out| out.push_str(text)));
+        for &(text, count) in page {
+            texts.push(count, |out| out.push_str(text));
+        }
         out.push(Arc::new(Node::Page(texts, OnceLock::new())));
     }
 }

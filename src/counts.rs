@@ -36,7 +36,8 @@ impl ClaspCounts {
     /// Adds the search that has just ended, of which `read` gives the statistics.
     pub fn add(&self, is_first: bool, read: impl Fn(&str) -> Option<f64>) {
         let mut sums = self.0.lock();
-        for &path in OF_SEARCHES.iter().chain(OF_PROGRAMS.iter().filter(|_| is_first)) {
+        let of_programs = if is_first { &OF_PROGRAMS[..] } else { &[] };
+        for &path in OF_SEARCHES.iter().chain(of_programs) {
             *sums.entry(path).or_default() += read(path).unwrap_or_default() as u64;
         }
     }

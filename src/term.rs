@@ -92,7 +92,11 @@ impl Term {
     }
 
     fn read(text: &mut &str, depth: usize) -> Option<Self> {
-        let eat = |text: &mut &str, start: &str| text.strip_prefix(start).map(|rest| *text = rest).is_some();
+        let eat = |text: &mut &str, start: &str| {
+            let Some(rest) = text.strip_prefix(start) else { return false };
+            *text = rest;
+            true
+        };
         if eat(text, "\"") {
             return read_string(text).map(Self::String);
         }
@@ -184,7 +188,9 @@ impl Term {
         if name.is_empty() || !arguments.is_empty() {
             out.extend(if name.is_empty() { "\"args\": [" } else { ", \"args\": [" }.bytes());
             for (index, argument) in arguments.iter().enumerate() {
-                out.extend(if index > 0 { ", " } else { "" }.bytes());
+                if index > 0 {
+                    out.extend_from_slice(b", ");
+                }
                 deeper(|| argument.write_json(out));
             }
             out.push(b']');

@@ -270,7 +270,9 @@ impl PyAnswer {
     fn __repr__(&self) -> String {
         let mut words: Vec<_> = self.answer.atoms().take(ATOMS_IN_REPR).map(String::from).collect();
         let more = self.answer.atoms().len() - words.len();
-        words.extend((more > 0).then(|| format!("and {more} more")));
+        if more > 0 {
+            words.push(format!("and {more} more"));
+        }
         let sums: Vec<_> = self.answer.cost().iter().map(|(level, sum)| format!("{level}: {sum}")).collect();
         let cost = if sums.is_empty() { String::new() } else { format!(", cost {{{}}}", sums.join(", ")) };
         format!("<Answer {{{}}}{cost}>", visible(&words.join(" ")))

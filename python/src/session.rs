@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
 use overground::cli::embedding::{self, Profile};
-use overground::{CancelHandle, ErrorKind, Program, Receipts, Session, Shot, Shots};
+use overground::{CancelHandle, ErrorKind, Program, Session, Shot, Shots};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 
@@ -127,8 +127,10 @@ impl Engine {
         flags: Vec<OsString>,
     ) -> PyResult<Self> {
         let notes = Notes { warnings: Arc::default(), calls: Calls::new(calls)?, signal: Arc::default() };
-        let builder = files.into_iter().fold(Program::builder(), |builder, file| builder.file(file));
-        let builder = text.into_iter().fold(builder, |builder, text| builder.text("<program>", text));
+        let mut builder = files.into_iter().fold(Program::builder(), |builder, file| builder.file(file));
+        if let Some(text) = text {
+            builder = builder.text("<program>", text);
+        }
         let builder = constants.into_iter().fold(builder, |builder, (name, term)| builder.constant(name, term));
         let builder = notes.calls.serve(builder);
         let Notes { warnings, signal, .. } = notes.clone();
@@ -137,7 +139,9 @@ impl Engine {
         let is_signalled = move || {
             let Some(exception) = Python::try_attach(|py| py.check_signals().err()).flatten() else { return false };
             signal.lock().replace(exception);
-            stopper.get().inspect(|cancel| cancel.stop());
+            if let Some(cancel) = stopper.get() {
+                cancel.stop();
+            }
             true
         };
         let call = embedding::Call::parse(flags).map_err(misuse)?;
@@ -180,9 +184,14 @@ impl Engine {
         let shot = parts.into_iter().fold(shot, Shot::ground);
         let shot = externals.into_iter().fold(shot, |shot, (atom, value)| shot.external(atom, value));
         let shot = assumed.into_iter().fold(asked.into_iter().fold(shot, Shot::ask), Shot::assume);
-        let shot = if is_try { shot.as_try() } else { shot };
-        let shot = time.into_iter().fold(shot, Shot::at);
-        self.answer(py, number.into_iter().fold(shot, Shot::numbered), true)
+        let mut shot = if is_try { shot.as_try() } else { shot };
+        if let Some(time) = time {
+            shot = shot.at(time);
+        }
+        if let Some(number) = number {
+            shot = shot.numbered(number);
+        }
+        self.answer(py, shot, true)
     }
 
     fn submit_step(&self, py: Python<'_>) -> PyResult<Option<PyReply>> {
@@ -235,8 +244,11 @@ impl Engine {
 
     fn confirm(&self, py: Python<'_>, shot: u64) {
         // A session that is closed has let go of its folder.
-        let _ =
-            self.with(py, |open| open.session.receipts().as_ref().map(|receipts| Receipts::confirm(receipts, shot)));
+        let _ = self.with(py, |open| {
+            if let Some(receipts) = open.session.receipts() {
+                receipts.confirm(shot);
+            }
+        });
     }
 
     fn shots(&self, py: Python<'_>) -> PyResult<u64> {

@@ -179,7 +179,9 @@ impl PyTerm {
         for argument in self.arguments(py)? {
             parts.push(argument.repr()?.to_string());
         }
-        parts.extend(self.negative().then(|| "negative=True".into()));
+        if self.negative() {
+            parts.push("negative=True".into());
+        }
         Ok(format!("Term({})", parts.join(", ")))
     }
 

@@ -5,6 +5,7 @@ use std::net::{IpAddr, TcpListener};
 
 use clap::Args;
 
+use super::setup::with;
 use super::values::{choice, signature};
 use super::{Fatal, Output, Status, say, say_error};
 use crate::dlv::{Dlv, Reports};
@@ -77,8 +78,8 @@ pub struct DlvArguments {
 
 /// Warnings stay off, as clients take any line on standard error for a failure.
 pub fn dlv(arguments: &DlvArguments) -> Result<Status, Fatal> {
-    let options = arguments.workers.into_iter().fold(Options::new().models(arguments.models), Options::workers);
-    let options = arguments.max_memory.into_iter().fold(options, Options::max_memory);
+    let options = with(Options::new().models(arguments.models), arguments.workers, Options::workers);
+    let options = with(options, arguments.max_memory, Options::max_memory);
     let server = Dlv::new(options)
         .format(if arguments.textual { Format::Text } else { arguments.output })
         .facts(!arguments.no_facts);

@@ -21,10 +21,9 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
     let format = arguments.format;
     let shots = arguments.input.open(&arguments.program, Host::default())?;
     let mut session = Session::new(&program, arguments.input.apply(arguments.grounding.options(&arguments.program)))?;
-    arguments
-        .out
-        .iter()
-        .try_for_each(|folder| std::fs::create_dir_all(folder).map_err(Fatal::file("create", folder)))?;
+    if let Some(folder) = &arguments.out {
+        std::fs::create_dir_all(folder).map_err(Fatal::file("create", folder))?;
+    }
     let extension = FORMATS.iter().find(|(_, known)| *known == format).map_or("", |(name, _)| name);
     let mut status = Status::Answered;
     let mut shots = session.resume(shots)?;
@@ -38,12 +37,16 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
                 if matches!(format, Format::Text | Format::Opt) {
                     print(format!("% shot {number}\n").as_bytes())?;
                 }
-                pieces.iter().try_for_each(|piece| print(piece.as_bytes()))?;
+                for piece in &pieces {
+                    print(piece.as_bytes())?;
+                }
             }
             (Err(error), _) if error.ends_input => return Err(error.into()),
             (Err(error), path) => {
                 // What an earlier call left under this name would pass for this shot's program.
-                path.into_iter().for_each(|path| _ = std::fs::remove_file(path));
+                if let Some(path) = path {
+                    let _ = std::fs::remove_file(path);
+                }
                 say_error(&format!("shot {number}: {error}"));
                 status = Status::Incomplete;
             }
@@ -55,5 +58,8 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
 
 fn save(path: &Path, pieces: &[String]) -> io::Result<()> {
     let mut file = std::fs::File::create(path)?;
-    pieces.iter().try_for_each(|piece| file.write_all(piece.as_bytes()))
+    for piece in pieces {
+        file.write_all(piece.as_bytes())?;
+    }
+    Ok(())
 }

@@ -64,7 +64,7 @@ impl Histograms {
     }
 
     /// Appends one interval to a log, and starts the next.
-    pub fn write_interval(&mut self, mut out: &mut impl Write, start: Duration, length: Duration) -> io::Result<()> {
+    pub fn write_interval(&mut self, out: &mut impl Write, start: Duration, length: Duration) -> io::Result<()> {
         let (mut serializer, mut builder) = (V2DeflateSerializer::new(), IntervalLogWriterBuilder::new());
         let mut lines = Vec::new();
         let mut log = builder.with_max_value_divisor(1e6).begin_log_with(&mut lines, &mut serializer)?;
@@ -75,9 +75,9 @@ impl Histograms {
         }
         drop(log);
         // Each writer starts with a comment on its divisor, which a log needs only once.
-        lines
-            .split_inclusive(|&byte| byte == b'\n')
-            .filter(|line| !line.starts_with(b"#"))
-            .try_for_each(|line| Write::write_all(&mut out, line))
+        for line in lines.split_inclusive(|&byte| byte == b'\n').filter(|line| !line.starts_with(b"#")) {
+            out.write_all(line)?;
+        }
+        Ok(())
     }
 }

@@ -52,7 +52,9 @@ impl Profiler {
             arguments.profile.as_ref().map(Output::create).transpose()?,
             arguments.histogram_log.as_ref().map(Output::create).transpose()?,
         );
-        log.iter_mut().try_for_each(|log| log.write(|file| Histograms::write_header(file, SystemTime::now())))?;
+        if let Some(log) = &mut log {
+            log.write(|file| Histograms::write_header(file, SystemTime::now()))?;
+        }
         Ok((arguments.stats || profile.is_some() || log.is_some()).then(|| Self {
             summarises: arguments.stats,
             first: None,
@@ -72,7 +74,9 @@ impl Profiler {
             self.first = Some(times);
         } else {
             self.later.record(times);
-            self.log.iter_mut().for_each(|(_, histograms)| histograms.record(times));
+            if let Some((_, histograms)) = &mut self.log {
+                histograms.record(times);
+            }
         }
         let earlier = self.last.replace(record);
         self.write(earlier.as_ref())?;
@@ -92,7 +96,10 @@ impl Profiler {
         if let Some((log, histograms)) = &mut self.log {
             log.write(|file| histograms.write_interval(file, start, now - start).and_then(|()| file.flush()))?;
         }
-        self.profile.iter_mut().try_for_each(|profile| profile.write(Write::flush))
+        if let Some(profile) = &mut self.profile {
+            profile.write(Write::flush)?;
+        }
+        Ok(())
     }
 
     /// `rules` come with the costliest first.

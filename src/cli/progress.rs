@@ -69,7 +69,9 @@ impl Progress {
     pub fn clear(&self) {
         if let Some(mut state) = self.0.as_ref().map(|state| state.lock()) {
             state.running = None;
-            state.line.take().inspect(|line| line.finish_and_clear());
+            if let Some(line) = state.line.take() {
+                line.finish_and_clear();
+            }
         }
     }
 }

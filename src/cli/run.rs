@@ -129,7 +129,9 @@ fn stop(cause: Stop, shared: &Shared) {
     let (started, mut idle_since) = (Instant::now(), None);
     STOP.get_or_init(|| cause);
     while started.elapsed() < SHUTDOWN {
-        shared.cancel.get().inspect(|cancel| cancel.stop());
+        if let Some(cancel) = shared.cancel.get() {
+            cancel.stop();
+        }
         if let Some(mut run) = shared.run.try_lock()
             && idle_since.get_or_insert_with(Instant::now).elapsed() >= LAST_READ
         {

@@ -60,7 +60,10 @@ impl ProgramArguments {
         let builder =
             self.functions.iter().try_fold(builder, |builder, path| load(builder, path)).map_err(Fatal::Message)?;
         let program = builder.compile()?;
-        program.warnings().for_each(self.warner());
+        let warn = self.warner();
+        for warning in program.warnings() {
+            warn(warning);
+        }
         Ok(program)
     }
 }

@@ -152,7 +152,8 @@ impl FromArgMatches for SourceArguments {
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|arguments| *self = arguments)
+        *self = Self::from_arg_matches(matches)?;
+        Ok(())
     }
 }
 

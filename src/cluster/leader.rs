@@ -46,8 +46,14 @@ impl Shared {
         if !std::mem::replace(&mut state.disbanded, true) {
             let name = self.member.cluster.name(peer);
             self.warn.say(&format!("warning: lost {name}, which {how}; going on with the workers of process 0 alone"));
-            state.running.take().inspect(|control| control.stop(Stop::PeerLost(peer)));
-            self.lines.get().into_iter().flatten().for_each(Line::close);
+            if let Some(control) = state.running.take() {
+                control.stop(Stop::PeerLost(peer));
+            }
+            if let Some(lines) = self.lines.get() {
+                for line in lines {
+                    line.close();
+                }
+            }
             self.changed.notify_all();
         }
     }
@@ -86,14 +92,24 @@ impl Leader {
     pub fn connect(&self, plan: &Plan, symbols: &Arc<Symbols>, control: &Arc<Control>) -> Option<Network> {
         let lines = self.0.lines.get().filter(|lines| !lines.is_empty())?;
         let generation = {
-            let mut state = Some(self.0.state.lock()).filter(|state| !state.disbanded)?;
-            (state.generation, state.running) = (state.generation + 1, Some(Arc::clone(control)));
+            let mut state = self.0.state.lock();
+            if state.disbanded {
+                return None;
+            }
+            state.generation += 1;
+            state.running = Some(Arc::clone(control));
             state.generation
         };
         let _table = symbols.use_on_thread();
         let message = with_deep_stack(|| bincode::serialize(&(generation, plan))).ok()?;
         let told = (1..).zip(lines).try_for_each(|(peer, line)| line.send(&message).map_err(|_| peer));
-        told.and_then(|()| self.0.member.connect(generation)).inspect_err(|&peer| self.link_failed(peer)).ok()
+        match told.and_then(|()| self.0.member.connect(generation)) {
+            Ok(network) => Some(network),
+            Err(peer) => {
+                self.link_failed(peer);
+                None
+            }
+        }
     }
 
     /// A data connection broke, or could not be made.

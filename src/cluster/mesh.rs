@@ -137,7 +137,9 @@ impl Member {
             }
         }
         for (peer, socket) in sockets.iter().enumerate() {
-            socket.iter().try_for_each(|socket| handshake::set_patience(socket, None)).map_err(|_| peer)?;
+            if let Some(socket) = socket {
+                handshake::set_patience(socket, None).map_err(|_| peer)?;
+            }
         }
         Ok(Network { sockets, traffic: Arc::clone(&self.cluster.traffic) })
     }

@@ -49,7 +49,9 @@ pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
     let hear = move |message| {
         let mut current = current.lock();
         let _ = forward.send(message);
-        current.take().inspect(|control| control.stop(Stop::Dropped));
+        if let Some(control) = current.take() {
+            control.stop(Stop::Dropped);
+        }
     };
     let _line = Line::open(await_leader(member, options)?, hear)
         .map_err(|cause| Error::io("cannot keep the connection to process 0", &cause))?;

@@ -37,7 +37,9 @@ pub(crate) fn assemble(
     find_function: &dyn Fn(&str) -> Option<Function>,
 ) -> Result<Checked, Error> {
     let (symbols, mut loaded) = (Symbols::default(), Loaded::default());
-    inputs.iter().try_for_each(|input| loaded.add(input, &symbols))?;
+    for input in inputs {
+        loaded.add(input, &symbols)?;
+    }
     let Loaded { mut sources, statements, mut errors, .. } = loaded;
     let definitions = definitions(&statements, given, &mut sources, &symbols, &mut errors);
     let constants = constants::resolve(&definitions, &symbols, &mut errors);
@@ -55,7 +57,9 @@ pub(crate) fn assemble(
         errors,
         warnings: Vec::new(),
     };
-    statements.iter().for_each(|statement| assembly.add(statement, &sources));
+    for statement in &statements {
+        assembly.add(statement, &sources);
+    }
     let Assembly {
         mut normaliser,
         facts,
@@ -94,14 +98,19 @@ pub(crate) fn assemble(
     let arities = arities(&normaliser.signatures);
     let mut by_id = Vec::new();
     for (signature, (rows, span)) in facts {
-        warnings.extend(other_arity(&signature, &arities).map(|message| Diagnostic::new(span, message)));
+        if let Some(message) = other_arity(&signature, &arities) {
+            warnings.push(Diagnostic::new(span, message));
+        }
         by_id.push((normaliser.predicate(signature), rows));
     }
     let Normaliser { mut rules, signatures, sites, lookbacks, counts_or_sums, .. } = normaliser;
-    for (&id, is_shown) in signatures.values().map(|id| (id, shown.as_ref().is_none_or(|shown| shown.contains(id)))) {
+    for &id in signatures.values() {
+        let is_shown = shown.as_ref().is_none_or(|shown| shown.contains(&id));
         rules[id].shown = is_shown && !rules[id].is_internal();
     }
-    projected.iter().for_each(|&id| rules[id].projected = true);
+    for &id in &projected {
+        rules[id].projected = true;
+    }
     let warnings = warnings.iter().take(MOST_REPORTED).map(|warning| warning.as_warning(&sources)).collect();
     let shows_all = shown.is_none();
     let externals = rules.rules.iter().filter(|rule| matches!(rule.kind, RuleKind::External(_)));
@@ -132,8 +141,12 @@ pub(crate) fn assemble(
 
 fn arities(signatures: &HashMap<Signature, PredicateId>) -> HashMap<String, Vec<usize>> {
     let mut arities: HashMap<String, Vec<usize>> = HashMap::new();
-    signatures.keys().for_each(|signature| arities.entry_ref(&signature.name).or_default().push(signature.arity));
-    arities.values_mut().for_each(|arities| arities.sort_unstable());
+    for signature in signatures.keys() {
+        arities.entry_ref(&signature.name).or_default().push(signature.arity);
+    }
+    for arities in arities.values_mut() {
+        arities.sort_unstable();
+    }
     arities
 }
 
@@ -197,7 +210,9 @@ impl Assembly<'_> {
                     self.add_fact(fact, span);
                     true
                 });
-                self.errors.extend(read.err().map(|error| Diagnostic::new(span, error.brief())));
+                if let Err(error) = read {
+                    self.errors.push(Diagnostic::new(span, error.brief()));
+                }
             }
             StatementKind::Rule(head, body) => {
                 if statement.part.is_some() || !statement.kind.as_fact().is_some_and(|atom| self.expand(atom, span)) {
@@ -214,9 +229,10 @@ impl Assembly<'_> {
                 self.add_rule(&Head::Directive(Directive::Query, vec![atom.clone()]), &[], span);
             }
             StatementKind::Show(signature) => {
-                self.shown
-                    .get_or_insert_default()
-                    .extend(signature.clone().map(|signature| self.normaliser.predicate(signature)));
+                let shown = self.shown.get_or_insert_default();
+                if let Some(signature) = signature {
+                    shown.insert(self.normaliser.predicate(signature.clone()));
+                }
             }
             StatementKind::Project(signature) => self.projected.push(self.normaliser.predicate(signature.clone())),
             StatementKind::Defined(signature) => _ = self.defined.insert(self.normaliser.predicate(signature.clone())),
@@ -234,7 +250,9 @@ impl Assembly<'_> {
         if self.spans.last() != Some(&span) {
             self.spans.push(span);
         }
-        self.errors.extend(self.normaliser.add(head, body, StatementId::at(self.spans.len() - 1), span).err());
+        if let Err(error) = self.normaliser.add(head, body, StatementId::at(self.spans.len() - 1), span) {
+            self.errors.push(error);
+        }
     }
 
     fn add_fact(&mut self, (name, negative, arguments): Fact<'_>, span: Span) {
@@ -250,7 +268,11 @@ impl Assembly<'_> {
             count += 1;
             if count > MOST_EXPANDED { Err(Trouble::TooMany(span)) } else { Ok(()) }
         });
-        self.warnings.extend(evaluator.undefined.get().filter(|_| expanded.is_ok()).map(super::undefined_operation));
+        if expanded.is_ok()
+            && let Some(operation) = evaluator.undefined.get()
+        {
+            self.warnings.push(super::undefined_operation(operation));
+        }
         expanded.is_ok()
     }
 }

@@ -133,7 +133,9 @@ impl Graph {
     }
 
     pub fn link(&mut self, link: Link) {
-        link.nodes().into_iter().for_each(|node| self.links_of[node].push(self.links.len()));
+        for node in link.nodes() {
+            self.links_of[node].push(self.links.len());
+        }
         self.links.push(link);
     }
 
@@ -162,7 +164,9 @@ impl Graph {
         if node == target {
             self.fresh();
             self.constants[node] = term.as_value();
-            link.into_iter().for_each(|link| self.link(link));
+            if let Some(link) = link {
+                self.link(link);
+            }
         }
         node
     }
@@ -196,7 +200,9 @@ impl Graph {
     /// By node: whether it is a constant or one of `nodes`.
     pub fn bound(&self, nodes: impl IntoIterator<Item = Node>) -> Vec<bool> {
         let mut bound: Vec<_> = self.constants.iter().map(Option::is_some).collect();
-        nodes.into_iter().for_each(|node| bound[node] = true);
+        for node in nodes {
+            bound[node] = true;
+        }
         bound
     }
 
@@ -233,7 +239,10 @@ impl Graph {
         let (mut followed, mut done) = (Vec::new(), vec![false; self.links.len()]);
         let mut queue: std::collections::VecDeque<_> = (0..self.links.len()).collect();
         while let Some(link) = queue.pop_front() {
-            let mut nodes = if done[link] { continue } else { self.links[link].nodes() };
+            if done[link] {
+                continue;
+            }
+            let mut nodes = self.links[link].nodes();
             let Some(way) = self.way(&self.links[link], &nodes, bound).filter(|&way| allowed(link, way)) else {
                 continue;
             };
@@ -252,7 +261,9 @@ pub(crate) fn bound_variables<'a>(literals: impl IntoIterator<Item = &'a Literal
     let mut nodes = graph.nodes(given);
     for literal in literals {
         let terms = graph.literal(literal);
-        nodes.extend(terms.into_iter().filter(|_| literal.positive().is_some()));
+        if literal.positive().is_some() {
+            nodes.extend(terms);
+        }
     }
     let mut bound = graph.bound(nodes);
     graph.close(&mut bound, |_, _| true);

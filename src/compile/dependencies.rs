@@ -10,7 +10,9 @@ use super::ir::Rules;
 /// By predicate: the number of its SCC, counting only the reads of predicates that `counts` accepts.
 pub(super) fn components(rules: &Rules, counts: impl Fn(PredicateId) -> bool) -> Vec<usize> {
     let mut graph = DiGraph::<(), ()>::new();
-    rules.ids().for_each(|_| _ = graph.add_node(()));
+    for _ in rules.ids() {
+        graph.add_node(());
+    }
     for rule in &rules.rules {
         for (read, _) in rule.body.reads().filter(|&(read, _)| counts(read)) {
             graph.extend_with_edges(
@@ -20,7 +22,9 @@ pub(super) fn components(rules: &Rules, counts: impl Fn(PredicateId) -> bool) ->
     }
     let mut numbers = vec![0; rules.predicates.len()];
     for (number, members) in petgraph::algo::kosaraju_scc(&graph).into_iter().enumerate() {
-        members.into_iter().for_each(|member| numbers[member.index()] = number);
+        for member in members {
+            numbers[member.index()] = number;
+        }
     }
     numbers
 }

@@ -23,13 +23,16 @@ fn invents(rule: &Rule, recursive: impl Fn(PredicateId) -> bool) -> bool {
     for literal in &rule.body.literals {
         let nodes = graph.literal(literal);
         if let Some(atom) = literal.positive() {
-            if recursive(atom.predicate) { &mut inner } else { &mut outer }.extend(nodes);
+            let side = if recursive(atom.predicate) { &mut inner } else { &mut outer };
+            side.extend(nodes);
         }
     }
     let heads = graph.nodes(rule.heads.iter().flat_map(|head| &head.arguments));
     let mut bound = graph.bound(outer);
     graph.close(&mut bound, |_, _| true);
-    inner.into_iter().for_each(|node| bound[node] = true);
+    for node in inner {
+        bound[node] = true;
+    }
     graph.close(&mut bound, |link, way| graph.links[link].inspects(way));
     !heads.into_iter().all(|node| bound[node])
 }
@@ -51,7 +54,8 @@ pub(super) fn analyse(rules: &mut Rules, loops: &[usize], split: bool) -> Vec<bo
                 || invents(rule, |read| loops[read.index()] == loops[head.index()]) || asks_possibility(rules, rule);
             let settled = rules[head].settled;
             let aggregates = !rule.body.lookups.is_empty() || rules.domains.contains(&head);
-            if if settled { !split && (aggregates || unsafe_here()) } else { unsafe_here() } {
+            let is_seed = if settled { !split && (aggregates || unsafe_here()) } else { unsafe_here() };
+            if is_seed {
                 seeds.push(head);
             }
         }

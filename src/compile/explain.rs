@@ -28,7 +28,9 @@ pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -
     list("Facts that may be retained", &|id| retained.contains(&id));
     if !checked.lookbacks.windows.is_empty() {
         text.push_str("Windows (the changes to an atom are kept for as long as its farthest window reaches)\n");
-        checked.lookbacks.windows.iter().for_each(|window| _ = writeln!(text, "  {}", keeps(window, signature)));
+        for window in &checked.lookbacks.windows {
+            let _ = writeln!(text, "  {}", keeps(window, signature));
+        }
         text.push('\n');
     }
     text.push_str("Join plans (names with # are the compiler's own)\n");

@@ -49,7 +49,9 @@ impl Term {
 
     pub fn visit(&self, visitor: &mut impl FnMut(&Term)) {
         visitor(self);
-        self.children().iter().for_each(|child| child.visit(visitor));
+        for child in self.children() {
+            child.visit(visitor);
+        }
     }
 
     pub fn as_value(&self) -> Option<Value> {
@@ -68,7 +70,13 @@ impl Term {
 
 pub(crate) fn variables<'a>(terms: impl IntoIterator<Item = &'a Term>) -> Variables {
     let mut found = Variables::new();
-    terms.into_iter().for_each(|term| term.visit(&mut |term| found.extend(term.as_variable())));
+    for term in terms {
+        term.visit(&mut |term| {
+            if let Some(variable) = term.as_variable() {
+                found.insert(variable);
+            }
+        });
+    }
     found
 }
 

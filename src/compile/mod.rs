@@ -197,8 +197,12 @@ impl Checked {
             });
         }
         if let Some(filter) = &setting.filter {
-            rules.predicates.iter_mut().for_each(|predicate| predicate.shown = false);
-            filter.iter().filter_map(|signature| signatures.get(signature)).for_each(|&id| rules[id].shown = true);
+            for predicate in &mut rules.predicates {
+                predicate.shown = false;
+            }
+            for &id in filter.iter().filter_map(|signature| signatures.get(signature)) {
+                rules[id].shown = true;
+            }
         }
         switches::lower_externals(&mut rules, &signatures, symbols);
         if setting.merges_shown {
@@ -206,9 +210,11 @@ impl Checked {
         }
         forbid_contradictions(&mut rules, &signatures, StatementId::at(self.statements.len()));
         let switches = setting.relaxation.as_ref().map(|relaxation| relax::relax(&mut rules, relaxation));
-        for predicate in rules.predicates.iter_mut().filter(|_| switches.is_some()) {
-            predicate.shown = false;
-            predicate.remembered = false;
+        if switches.is_some() {
+            for predicate in &mut rules.predicates {
+                predicate.shown = false;
+                predicate.remembered = false;
+            }
         }
         let mostly_ground = split::classify(&mut rules);
         lower::lower(&mut rules, setting.split);
@@ -216,7 +222,9 @@ impl Checked {
         let exact = exact::analyse(&mut rules, &loops, setting.split);
         number_components(&mut rules);
         let mut has_rules = vec![false; rules.predicates.len()];
-        rules.rules.iter().flat_map(|rule| &rule.heads).for_each(|head| has_rules[head.predicate.index()] = true);
+        for head in rules.rules.iter().flat_map(|rule| &rule.heads) {
+            has_rules[head.predicate.index()] = true;
+        }
         Lowered { rules, mostly_ground, exact, loops, has_rules, stray, signatures, switches }
     }
 }

@@ -64,9 +64,9 @@ fn in_odd_loops(rules: &Rules) -> Vec<bool> {
     // Each predicate has two nodes, one for each parity of negations. An odd loop connects the two.
     let mut parities = UnionFind::new(2 * loops.len());
     for (head, read, odd) in rules.rules.iter().flat_map(in_loop) {
-        (0..2).for_each(|parity| {
-            _ = parities.union(2 * head.index() + parity, 2 * read.index() + (parity ^ usize::from(odd)))
-        });
+        for parity in 0..2 {
+            parities.union(2 * head.index() + parity, 2 * read.index() + (parity ^ usize::from(odd)));
+        }
     }
     let is_odd =
         |&(head, _, odd): &(PredicateId, _, bool)| odd && parities.equiv(2 * head.index(), 2 * head.index() + 1);
@@ -106,9 +106,11 @@ pub(super) fn relax(rules: &mut Rules, relaxation: &Relaxation) -> Switches {
             continue;
         }
         switches.statements.insert(rule.statement);
-        for head in rule.heads.iter().filter(|_| is_odd) {
-            rules[head.predicate].defined = false;
-            rules.rules.push(Rule { kind: RuleKind::Choice, heads: vec![head.clone()], ..rule.clone() });
+        if is_odd {
+            for head in &rule.heads {
+                rules[head.predicate].defined = false;
+                rules.rules.push(Rule { kind: RuleKind::Choice, heads: vec![head.clone()], ..rule.clone() });
+            }
         }
         let fact =
             |number: u32| Atom { predicate: switches.predicate, arguments: vec![Term::integer(number.into())] }.holds();

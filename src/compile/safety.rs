@@ -54,12 +54,16 @@ pub(super) fn check(rule: &mut Rule, sources: &Sources) -> Vec<Diagnostic> {
     for compound in &mut rule.body.compounds {
         match compound {
             Compound::Aggregate { elements, .. } => {
-                elements.iter_mut().for_each(|element| local(&mut element.condition, &element.tuple, &given));
+                for element in elements {
+                    local(&mut element.condition, &element.tuple, &given);
+                }
             }
             Compound::Conditional { alternatives, condition, .. } => {
                 local(condition, &[], &given);
                 let given = terms_of(&(&globals | &variables_of(&*condition)));
-                alternatives.iter_mut().for_each(|alternative| local(alternative, &[], &given));
+                for alternative in alternatives {
+                    local(alternative, &[], &given);
+                }
             }
         }
     }

@@ -32,7 +32,8 @@ pub(super) fn classify(rules: &mut Rules) -> bool {
     }
     let open = spread(rules, seeds, Towards::Heads);
     for (index, predicate) in rules.predicates.iter_mut().enumerate() {
-        (predicate.settled, predicate.component) = (!open[index], components[index]);
+        predicate.settled = !open[index];
+        predicate.component = components[index];
     }
     mostly_ground
 }

@@ -24,8 +24,12 @@ impl Uses {
         let rules = &program.rules;
         let (mut readers, mut has_rules) = (vec![None; rules.predicates.len()], vec![false; rules.predicates.len()]);
         for rule in &rules.rules {
-            rule.heads.iter().for_each(|head| has_rules[head.predicate.index()] = true);
-            rule.body.reads().for_each(|(read, _)| _ = readers[read.index()].get_or_insert(rule.statement));
+            for head in &rule.heads {
+                has_rules[head.predicate.index()] = true;
+            }
+            for (read, _) in rule.body.reads() {
+                readers[read.index()].get_or_insert(rule.statement);
+            }
         }
         // A window that leaves out the present has no rule that reads its predicate.
         for window in &program.lookbacks.windows {

@@ -62,7 +62,11 @@ impl<'a> Client<'a> {
                 });
             }
             Command::Load { path, background } => self.load(path, background)?,
-            Command::Forget => self.loaded.session.iter_mut().for_each(|(session, _)| session.forget()),
+            Command::Forget => {
+                if let Some((session, _)) = &mut self.loaded.session {
+                    session.forget();
+                }
+            }
             Command::Reset | Command::Exit => self.loaded = Loaded::default(),
         }
         Ok(String::new())
@@ -78,7 +82,9 @@ impl<'a> Client<'a> {
                 self.loaded.parts.push((path.to_owned(), text));
             }
         }
-        self.loaded.facts.extend(passing.map(|text| (path.into(), text)));
+        if let Some(text) = passing {
+            self.loaded.facts.push((path.into(), text));
+        }
         Ok(())
     }
 
@@ -137,7 +143,10 @@ impl<'a> Client<'a> {
             let complaint = "`#include <incmode>` makes its own shots, which only `overground run` answers";
             if program.has_steps() { Err(Error::new(ErrorKind::Program, complaint)) } else { Ok(program) }
         });
-        let program = program.inspect_err(|_| parts.truncate(*accepted))?;
+        if program.is_err() {
+            parts.truncate(*accepted);
+        }
+        let program = program?;
         *accepted = parts.len();
         let mut options = self.dlv.options.clone();
         if let Some(solver) = solver {

@@ -58,7 +58,9 @@ impl Shots {
     pub fn files(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
         let mut shots = Sources::new().files(paths).open()?;
         shots.has_begun = true;
-        shots.order.feeds_mut().iter_mut().for_each(|feed| feed.is_recorded = false);
+        for feed in shots.order.feeds_mut() {
+            feed.is_recorded = false;
+        }
         Ok(shots)
     }
 
@@ -197,8 +199,10 @@ impl Shots {
         let is_new = |feed: &&mut Feed| {
             feed.log.path.is_some() && stored.is_some_and(|stored| !stored.sources.contains_key(&feed.key))
         };
-        for feed in self.order.feeds_mut().iter_mut().filter(is_new).filter(|_| self.waiting.ending != Ending::Close) {
-            feed.mark(Some(&mut first));
+        if self.waiting.ending != Ending::Close {
+            for feed in self.order.feeds_mut().iter_mut().filter(is_new) {
+                feed.mark(Some(&mut first));
+            }
         }
         Ok(first)
     }

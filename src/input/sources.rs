@@ -258,7 +258,10 @@ impl Sources {
 
     /// Fails unless the sources can be merged: all must be records with times, and no two may share a key in the state.
     fn check(feeds: &[Feed]) -> Result<(), Error> {
-        for (index, feed) in feeds.iter().enumerate().filter(|_| feeds.len() > 1) {
+        if feeds.len() < 2 {
+            return Ok(());
+        }
+        for (index, feed) in feeds.iter().enumerate() {
             let name = &feed.log.opener.counts.name;
             match &feed.log.opener.recipe {
                 None => {
@@ -305,7 +308,9 @@ impl Sources {
             .into_iter()
             .map(|(input, records)| self.open_table(input, &records, &waiting));
         let tables = Tables::new(tables.collect::<Result<_, _>>()?);
-        feeds.iter_mut().try_for_each(|feed| feed.log.start())?;
+        for feed in &mut feeds {
+            feed.log.start()?;
+        }
         let budget = self.budget.or(feeds.first().map(|feed| feed.log.opener.budget)).unwrap_or_default();
         Ok(Shots::new(feeds, tables, waiting, budget))
     }

@@ -24,7 +24,9 @@ pub(crate) fn ground_instance(
     (variables, values): (&Variables, &[Value]),
 ) -> String {
     let mut matcher = Matcher::new(program, symbols, possible);
-    variables.iter().zip(values).for_each(|(&variable, &value)| matcher.bindings.bind(variable, value));
+    for (&variable, &value) in variables.iter().zip(values) {
+        matcher.bindings.bind(variable, value);
+    }
     let written = program.written().rule(&program.rules, rule);
     // A body that a choice shares among its elements has further variables, of which any instance will do.
     let literals = Vec::from_iter(
@@ -102,7 +104,11 @@ impl<'a> Matcher<'a> {
             if texts.len() >= MOST_ELEMENTS {
                 return ControlFlow::Break(());
             }
-            texts.extend(text(matcher, &items).filter(|text| !texts.contains(text)));
+            if let Some(text) = text(matcher, &items)
+                && !texts.contains(&text)
+            {
+                texts.push(text);
+            }
             ControlFlow::Continue(())
         });
         if flow.is_break() && texts.last().is_none_or(|last| last != "...") {

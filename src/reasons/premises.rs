@@ -28,7 +28,8 @@ pub(super) enum Premise {
 pub(super) fn add_needed(premises: Vec<Premise>, needed: &mut Vec<GroundAtom>) {
     for premise in premises {
         match premise {
-            Premise::Atom { atom, is_needed } => needed.extend(Some(atom).filter(|_| is_needed)),
+            Premise::Atom { atom, is_needed: true } => needed.push(atom),
+            Premise::Atom { .. } => {}
             Premise::Group(_, inner) | Premise::Window(_, inner, ..) => add_needed(inner, needed),
         }
     }
@@ -52,7 +53,9 @@ impl<'a> Matcher<'a> {
     /// The premises of a body that holds under the bindings. True atoms that are not below the rank limit are left out.
     pub fn premises(&mut self, body: &[Item<'a>]) -> Vec<Premise> {
         let mut premises = Vec::new();
-        body.iter().for_each(|&item| self.add_premise(item, body, true, true, &mut premises));
+        for &item in body {
+            self.add_premise(item, body, true, true, &mut premises);
+        }
         without_repeats(premises)
     }
 
@@ -78,7 +81,9 @@ impl<'a> Matcher<'a> {
 
     fn add_literals(&mut self, literals: &'a [Literal], is_needed: bool, premises: &mut Vec<Premise>) {
         let items = Vec::from_iter(literals.iter().map(Item::Literal));
-        items.iter().for_each(|&item| self.add_premise(item, &items, true, is_needed, premises));
+        for &item in &items {
+            self.add_premise(item, &items, true, is_needed, premises);
+        }
     }
 
     /// The premise for an atom of the user's, if it is true and below the ceiling.
@@ -106,7 +111,10 @@ impl<'a> Matcher<'a> {
         }
         let window = window_of(self.program, wildcard.map_or(atom.predicate, |(_, inner)| inner.predicate));
         if let Some(row) = row.filter(|_| holds && window.is_none()) {
-            return premises.extend(self.true_atom(GroundAtom { predicate: atom.predicate, row }, is_needed));
+            if let Some(premise) = self.true_atom(GroundAtom { predicate: atom.predicate, row }, is_needed) {
+                premises.push(premise);
+            }
+            return;
         }
         let kind = if window.is_some() { ReasonKind::Window { times: Vec::new() } } else { ReasonKind::Mention };
         let reason = Reason::new(self.speller(body).atom(atom), holds, kind);
@@ -176,7 +184,9 @@ impl<'a> Matcher<'a> {
                         let failing = Vec::from_iter(
                             alternatives.iter().filter_map(|literals| literals.last()).map(Item::Literal),
                         );
-                        failing.iter().for_each(|&item| matcher.add_premise(item, &failing, false, false, &mut inner));
+                        for &item in &failing {
+                            matcher.add_premise(item, &failing, false, false, &mut inner);
+                        }
                         ControlFlow::Break(())
                     }
                 });

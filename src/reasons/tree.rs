@@ -88,7 +88,9 @@ impl<'a> Explainer<'a> {
         }
         let mut count = 0;
         if self.matcher.is_unfolded(predicate) {
-            self.matcher.atoms(predicate, pattern).iter().for_each(|row| found(row));
+            for row in &self.matcher.atoms(predicate, pattern) {
+                found(row);
+            }
             return !self.matcher.is_exhausted;
         }
         self.matcher.answer.find(predicate, pattern, &mut |row, _| {
@@ -228,7 +230,9 @@ impl<'a> Explainer<'a> {
             if matcher.is_exhausted {
                 return ControlFlow::Break(());
             }
-            failures.extend(best);
+            if let Some(best) = best {
+                failures.push(best);
+            }
             ControlFlow::Continue(())
         });
         self.matcher.keeps_order = false;

@@ -90,7 +90,9 @@ impl Answer {
         self.write_object(out, |atoms, out| {
             out.push(b'[');
             for (index, atom) in atoms.iter().enumerate() {
-                out.extend(if index > 0 { ", " } else { "" }.bytes());
+                if index > 0 {
+                    out.extend_from_slice(b", ");
+                }
                 term(atom).write_json(out);
             }
             out.push(b']');

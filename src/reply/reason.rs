@@ -90,7 +90,9 @@ fn write_field(out: &mut Vec<u8>, key: &str, text: &str) {
 fn write_list<T>(out: &mut Vec<u8>, key: &str, items: &[T], mut write: impl FnMut(&T, &mut Vec<u8>)) {
     out.extend(format!(r#", "{key}": ["#).bytes());
     for (index, item) in items.iter().enumerate() {
-        out.extend(if index > 0 { ", " } else { "" }.bytes());
+        if index > 0 {
+            out.extend_from_slice(b", ");
+        }
         write(item, out);
     }
     out.push(b']');

@@ -63,9 +63,13 @@ pub(super) fn submit_all(
             break;
         }
         if follower.is_none() {
-            next.into_iter().for_each(|shot| waiting.push_front((pipeline.prepare(&shot), shot)));
+            if let Some(shot) = next {
+                waiting.push_front((pipeline.prepare(&shot), shot));
+            }
             pipeline.collect_symbols(waiting.iter().map(|(prepared, _)| prepared));
         }
     }
-    earlier.into_iter().for_each(|reply| _ = each(reply));
+    if let Some(reply) = earlier {
+        let _ = each(reply);
+    }
 }

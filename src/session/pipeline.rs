@@ -170,7 +170,10 @@ impl Pipeline {
         shots.check_against(&self.setup, self.facts.needs_times())?;
         self.mistakes.check_patterns(&self.setup, &self.facts, &shots.patterns());
         let first = shots.skip_stored(self.store.as_ref().map(Store::bookmark), self.facts.clock.time)?;
-        self.store.as_ref().filter(|_| !first.sources.is_empty()).map_or(Ok(()), |store| store.note(self.shots, first))
+        match &self.store {
+            Some(store) if !first.sources.is_empty() => store.note(self.shots, first),
+            _ => Ok(()),
+        }
     }
 
     pub fn undelivered_reply(&self) -> Option<Replied> {
@@ -399,7 +402,11 @@ impl Pipeline {
         if !running.attempt.is_try {
             self.mistakes.observe(&self.setup, &self.facts, &running.trail.rows);
         }
-        let take_back = |facts: &mut Facts| follower.take().map(|follower| facts.undo(follower.trail)).is_some();
+        let take_back = |facts: &mut Facts| {
+            let Some(follower) = follower.take() else { return false };
+            facts.undo(follower.trail);
+            true
+        };
         let product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back);
         let mut product = product.map_err(|error| {
             let may_be_signalled = error.kind() == ErrorKind::Solver && self.setup.options.solver.is_some();
@@ -482,9 +489,9 @@ impl Pipeline {
         replied: Result<&Reply, &Error>,
     ) -> Result<(), Error> {
         let holdings = Holdings { setup: &self.setup, facts: &self.facts, past: &self.past, shown: &self.shown };
-        self.store
-            .iter_mut()
-            .try_for_each(|store| store.write(self.shots + 1, bookmark, step.as_ref(), replied, &holdings))?;
+        if let Some(store) = &mut self.store {
+            store.write(self.shots + 1, bookmark, step.as_ref(), replied, &holdings)?;
+        }
         self.shots += 1;
         self.last_outcome = replied.ok().map(Reply::outcome);
         Ok(())
@@ -512,7 +519,9 @@ impl Pipeline {
             let mut live = self.setup.symbols.live_values();
             self.facts.keep_alive(&mut live);
             self.past.keep_alive(&mut live);
-            waiting.into_iter().flat_map(|prepared| &prepared.parsed).for_each(|parsed| parsed.keep_alive(&mut live));
+            for parsed in waiting.into_iter().flat_map(|prepared| &prepared.parsed) {
+                parsed.keep_alive(&mut live);
+            }
         });
     }
 }

@@ -52,7 +52,9 @@ impl<'a> Scanner<'a> {
     #[inline]
     fn name(&mut self) -> Option<&'a str> {
         let start = self.position;
-        self.peek().is_ascii_lowercase().then_some(())?;
+        if !self.peek().is_ascii_lowercase() {
+            return None;
+        }
         while self.peek().is_ascii_alphanumeric() || self.peek() == b'_' {
             self.position += 1;
         }

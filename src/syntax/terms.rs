@@ -238,7 +238,11 @@ impl Parser<'_> {
             }
         };
         match &mut term.kind {
-            TermKind::Pool(alternatives) => alternatives.iter_mut().for_each(make_call),
+            TermKind::Pool(alternatives) => {
+                for alternative in alternatives {
+                    make_call(alternative);
+                }
+            }
             _ => make_call(&mut term),
         }
         Ok((term, depth))

@@ -113,7 +113,9 @@ impl Parser<'_> {
             return Err(Diagnostic::new(span, "only some of these numbers have a unit")
                 .help("give every number a unit, or the last alone"));
         }
-        lengths.iter_mut().for_each(|(_, unit)| *unit = unit.or(last));
+        for (_, unit) in &mut lengths {
+            *unit = unit.or(last);
+        }
         Ok(Lengths { lengths, span })
     }
 }

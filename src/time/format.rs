@@ -96,7 +96,9 @@ impl<'a> Parts<'a> {
 
     fn word(&mut self, word: &str) -> bool {
         let found = self.rest.split_at_checked(word.len()).filter(|(start, _)| start.eq_ignore_ascii_case(word));
-        found.map(|(_, rest)| self.rest = rest).is_some()
+        let Some((_, rest)) = found else { return false };
+        self.rest = rest;
+        true
     }
 
     /// The position of a name, which may be cut to three letters.

@@ -14,7 +14,8 @@ fn digits(text: &mut &str, count: usize) -> Option<i64> {
 }
 
 fn eat(text: &mut &str, marks: &[char]) -> Option<()> {
-    text.strip_prefix(marks).map(|rest| *text = rest)
+    *text = text.strip_prefix(marks)?;
+    Some(())
 }
 
 /// The milliseconds of the digits after a decimal mark.

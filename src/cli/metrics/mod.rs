@@ -74,7 +74,9 @@ impl Metrics {
     fn new() -> prometheus::Result<Self> {
         let registry = Registry::new();
         let shots = IntCounterVec::new(Opts::new("overground_shots_total", "Shots by their result."), &["result"])?;
-        RESULTS.iter().for_each(|result| shots.with_label_values(&[result]).reset());
+        for result in RESULTS {
+            shots.with_label_values(&[result]).reset();
+        }
         let about = HistogramOpts::new("overground_shot_seconds", "The time of a shot, and of each of its phases.");
         let phases = register(&registry, HistogramVec::new(about.buckets(BUCKETS.into()), &["phase"])?)?;
         let rules = IntGauge::new("overground_opt_rules", "The ground rules that are kept.")?;
@@ -109,7 +111,9 @@ impl Metrics {
     pub fn observe(&self, verdict: &Verdict, times: Times) {
         self.shots.with_label_values(&[super::replies::result(verdict)]).inc();
         if let Some(reply) = verdict.as_ref().ok().filter(|reply| reply.outcome() != Outcome::Skipped) {
-            self.phases.iter().zip(times).for_each(|(phase, time)| phase.observe(time.as_secs_f64()));
+            for (phase, time) in self.phases.iter().zip(times) {
+                phase.observe(time.as_secs_f64());
+            }
             self.sampled.event_time.store(reply.clock.unwrap_or(NO_TIME), Relaxed);
             self.rules.set(reply.stats().opt.rules as i64);
         }

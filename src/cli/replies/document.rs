@@ -177,7 +177,9 @@ impl Style for Document {
     fn end(&mut self, _: &mut Vec<u8>, stats: Option<&Record>) -> io::Result<()> {
         if let Some(record) = stats {
             let (times, last) = self.stats.get_or_insert_default();
-            times.iter_mut().zip(record.latency_us.times()).for_each(|(sum, time)| *sum += time);
+            for (sum, time) in times.iter_mut().zip(record.latency_us.times()) {
+                *sum += time;
+            }
             last.clone_from(record);
         }
         Ok(())
@@ -195,9 +197,13 @@ impl Style for Document {
             members.push(("Bounds", json!({"Lower": sums(self.last.lower_bound()), "Upper": sums(best.cost())})));
         }
         members.extend([("Calls", json!(self.calls)), ("Time", self.times())]);
-        members.extend(self.statistics().map(|statistics| ("Stats", statistics)));
+        if let Some(statistics) = self.statistics() {
+            members.push(("Stats", statistics));
+        }
         write!(out, "{}\n  ]", self.head.take().unwrap_or_default())?;
-        members.iter().try_for_each(|(name, value)| write!(out, ",\n  \"{name}\": {value}"))?;
+        for (name, value) in &members {
+            write!(out, ",\n  \"{name}\": {value}")?;
+        }
         writeln!(out, "\n}}")
     }
 }

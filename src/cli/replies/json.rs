@@ -22,7 +22,9 @@ impl Json {
     fn reasons(&self, out: &mut Vec<u8>, reasons: &[Reason]) {
         out.extend(br#", "reasons": ["#);
         for (index, reason) in reasons.iter().enumerate() {
-            out.extend(if index > 0 { ", " } else { "" }.bytes());
+            if index > 0 {
+                out.extend_from_slice(b", ");
+            }
             if self.terms { reason.write_json_terms(out) } else { reason.write_json(out) }
         }
         out.push(b']');
@@ -31,7 +33,9 @@ impl Json {
     fn why(&self, out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
         out.extend(br#", "why": {"facts": ["#);
         for (index, fact) in why.facts.iter().enumerate() {
-            out.extend(if index > 0 { ", " } else { "" }.bytes());
+            if index > 0 {
+                out.extend_from_slice(b", ");
+            }
             match crate::term::Term::from_spelling(fact).filter(|_| self.terms) {
                 Some(term) => term.write_json(out),
                 None => serde_json::to_writer(&mut *out, fact)?,
@@ -63,7 +67,9 @@ impl Style for Json {
             Ok(reply) if reply.outcome() == crate::reply::Outcome::Skipped => {
                 let Some(stored) = reply.stored() else { return Ok(()) };
                 out.extend(br#", "reply": "#);
-                return self.begin(out, stored).map(|()| out.push(b'}'));
+                self.begin(out, stored)?;
+                out.push(b'}');
+                return Ok(());
             }
             Ok(reply) => reply,
             Err(error) => return write!(out, r#", "error": {}"#, Value::from(error.to_string())),
@@ -73,7 +79,9 @@ impl Style for Json {
         }
         out.extend(br#", "answers": ["#);
         for (index, answer) in printed(reply.answers(), self.printed).iter().enumerate() {
-            out.extend(if index > 0 { ", " } else { "" }.bytes());
+            if index > 0 {
+                out.extend_from_slice(b", ");
+            }
             if self.terms { answer.write_json_terms(out) } else { answer.write_json(out) }
         }
         out.extend(if reply.interrupted() { &br#"], "interrupted": true"#[..] } else { b"]" });

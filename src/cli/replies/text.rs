@@ -21,7 +21,9 @@ pub(super) struct Text {
 fn write_atoms<'a>(out: &mut Vec<u8>, label: &str, atoms: impl Iterator<Item = &'a str>) {
     out.extend(label.bytes());
     for (index, atom) in atoms.enumerate() {
-        out.extend((index > 0 || !label.is_empty()).then_some(b' '));
+        if index > 0 || !label.is_empty() {
+            out.push(b' ');
+        }
         out.extend_from_slice(atom.as_bytes());
     }
     out.push(b'\n');
@@ -66,7 +68,10 @@ impl Text {
             return Ok(());
         }
         writeln!(out, "Shot: {shot}")?;
-        time.into_iter().try_for_each(|time| writeln!(out, "Time: {}", spell_time(time)))
+        if let Some(time) = time {
+            writeln!(out, "Time: {}", spell_time(time))?;
+        }
+        Ok(())
     }
 
     fn write_answer(&self, out: &mut Vec<u8>, answer: &Answer, due: Printed) -> io::Result<()> {
@@ -85,7 +90,9 @@ impl Text {
     }
 
     fn write_outcome(&mut self, out: &mut Vec<u8>, reply: &Reply) -> io::Result<()> {
-        self.last.take().into_iter().try_for_each(|last| self.write_answer(out, &last, Printed::Last))?;
+        if let Some(last) = self.last.take() {
+            self.write_answer(out, &last, Printed::Last)?;
+        }
         write_sums(out, "Lower bound:", reply.lower_bound())?;
         writeln!(out, "{}{}", reply.outcome(), if reply.interrupted() { "\nINTERRUPTED" } else { "" })?;
         if reply.is_try() {
@@ -97,7 +104,9 @@ impl Text {
         if self.answers > 1 && !reply.reasons().is_empty() {
             writeln!(out, "The reasons are about answer 1.")?;
         }
-        reply.reasons().iter().try_for_each(|reason| writeln!(out, "Reason: {reason}"))?;
+        for reason in reply.reasons() {
+            writeln!(out, "Reason: {reason}")?;
+        }
         reply.why().map_or(Ok(()), |why| write_why(out, why))
     }
 }
@@ -116,7 +125,9 @@ impl Style for Text {
 
     fn begin(&mut self, out: &mut Vec<u8>, verdict: &Verdict) -> io::Result<()> {
         let shot = (number(verdict), verdict.as_ref().ok().and_then(Reply::time));
-        verdict.iter().flat_map(Reply::answers).try_for_each(|answer| self.answer(out, shot, answer))?;
+        for answer in verdict.iter().flat_map(Reply::answers) {
+            self.answer(out, shot, answer)?;
+        }
         self.heading(out, shot)?;
         match verdict {
             Ok(reply) => self.write_outcome(out, reply),

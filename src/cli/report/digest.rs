@@ -26,10 +26,15 @@ pub struct Span {
 
 impl Span {
     fn absorb(&mut self, later: &Self) {
-        (self.last_shot, self.shots, self.slowest) =
-            (later.last_shot, self.shots + later.shots, self.slowest.max(later.slowest));
-        self.milliseconds.iter_mut().zip(later.milliseconds).for_each(|(ours, theirs)| *ours += theirs);
-        self.sizes.iter_mut().zip(later.sizes).for_each(|(ours, theirs)| *ours = theirs.max(*ours));
+        self.last_shot = later.last_shot;
+        self.shots += later.shots;
+        self.slowest = self.slowest.max(later.slowest);
+        for (ours, theirs) in self.milliseconds.iter_mut().zip(later.milliseconds) {
+            *ours += theirs;
+        }
+        for (ours, theirs) in self.sizes.iter_mut().zip(later.sizes) {
+            *ours = theirs.max(*ours);
+        }
     }
 }
 
@@ -70,7 +75,8 @@ impl Digest {
                     )));
                 }
             }
-            (number, line) = (number + 1, Vec::new());
+            number += 1;
+            line.clear();
         }
         if digest.spans.is_empty() {
             Err(Fatal::Message(format!("{} has no shots", path.display())))

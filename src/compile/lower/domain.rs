@@ -30,7 +30,11 @@ fn assigned_terms(body: &Body) -> Vec<Term> {
 /// Replaces each operation on a variable that is not bound by a new variable.
 fn loosen(term: &mut Term, bound: &Variables, rules: &mut Rules) {
     match term {
-        Term::Function(_, arguments) => arguments.iter_mut().for_each(|argument| loosen(argument, bound, rules)),
+        Term::Function(_, arguments) => {
+            for argument in arguments {
+                loosen(argument, bound, rules);
+            }
+        }
         Term::Unary(..) | Term::Binary(..) if !variables([&*term]).is_subset(bound) => *term = rules.variable().into(),
         _ => {}
     }
@@ -41,18 +45,30 @@ fn safe_part(mut body: Body, key: &Variables, rules: &mut Rules) -> Option<Body>
     let bound = bound_variables(&body.literals, &assigned_terms(&body));
     for literal in &mut body.literals {
         match literal {
-            Literal::Atom(_, atom) => atom.arguments.iter_mut().for_each(|term| loosen(term, &bound, rules)),
-            Literal::Compare(_, left, right) => [left, right].into_iter().for_each(|term| loosen(term, &bound, rules)),
+            Literal::Atom(_, atom) => {
+                for term in &mut atom.arguments {
+                    loosen(term, &bound, rules);
+                }
+            }
+            Literal::Compare(_, left, right) => {
+                for term in [left, right] {
+                    loosen(term, &bound, rules);
+                }
+            }
             _ => {}
         }
     }
     for lookup in &mut body.lookups {
-        lookup.guards.iter_mut().for_each(|(_, term)| loosen(term, &bound, rules));
+        for (_, term) in &mut lookup.guards {
+            loosen(term, &bound, rules);
+        }
         lookup.stand_in = None;
     }
     let bound = bound_variables(&body.literals, &assigned_terms(&body));
     body.literals.retain(|literal| variables_of([literal]).is_subset(&bound));
-    body.lookups.iter_mut().for_each(|lookup| lookup.guards.retain(|(_, term)| variables([term]).is_subset(&bound)));
+    for lookup in &mut body.lookups {
+        lookup.guards.retain(|(_, term)| variables([term]).is_subset(&bound));
+    }
     key.is_subset(&bound).then_some(body)
 }
 

@@ -75,10 +75,12 @@ impl Lowering<'_> {
                     self.conditional(alternatives, condition, &key)
                 }
             };
-            for body in std::iter::once(&mut rule.body).chain(assigns.then_some(&mut self.assigned)) {
-                body.literals.extend(lowered.literals.iter().cloned());
-                body.lookups.extend(lowered.lookups.iter().cloned());
+            if assigns {
+                self.assigned.literals.extend_from_slice(&lowered.literals);
+                self.assigned.lookups.extend_from_slice(&lowered.lookups);
             }
+            rule.body.literals.extend(lowered.literals);
+            rule.body.lookups.extend(lowered.lookups);
         }
         self.rules.rules.push(rule);
     }
@@ -92,7 +94,9 @@ impl Lowering<'_> {
     fn abbreviate(&mut self, purpose: &str, variables: &Variables, bodies: Vec<Body>) -> Atom {
         let atom = self.rules.abbreviation(purpose, variables, self.statement);
         self.rules[atom.predicate].settled = bodies.iter().all(|body| self.rules.is_settled(body));
-        bodies.into_iter().for_each(|body| self.rules.derive(Some(&atom), body, self.statement));
+        for body in bodies {
+            self.rules.derive(Some(&atom), body, self.statement);
+        }
         atom
     }
 }

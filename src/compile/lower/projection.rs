@@ -69,7 +69,9 @@ impl Outline {
         match self {
             Self::Kept => kept.push(term.clone()),
             Self::Function(_, inner) => {
-                inner.iter().zip(term.children()).for_each(|(outline, term)| outline.select(term, kept))
+                for (outline, term) in inner.iter().zip(term.children()) {
+                    outline.select(term, kept);
+                }
             }
             Self::Dropped | Self::Constant(_) => {}
         }
@@ -93,7 +95,9 @@ fn drop_lone_variables(rules: &mut Rules, rule: &mut Rule, projections: &mut Pro
     let mut counts: HashMap<Variable, usize> = HashMap::new();
     for term in rule.global_terms() {
         term.visit(&mut |term| {
-            term.as_variable().into_iter().for_each(|variable| *counts.entry(variable).or_default() += 1)
+            if let Some(variable) = term.as_variable() {
+                *counts.entry(variable).or_default() += 1;
+            }
         });
     }
     for literal in &mut rule.body.literals {
@@ -111,7 +115,9 @@ fn drop_lone_variables(rules: &mut Rules, rule: &mut Rule, projections: &mut Pro
 
 fn select(terms: &[Term], outlines: &[Outline]) -> Vec<Term> {
     let mut kept = Vec::new();
-    terms.iter().zip(outlines).for_each(|(term, outline)| outline.select(term, &mut kept));
+    for (term, outline) in terms.iter().zip(outlines) {
+        outline.select(term, &mut kept);
+    }
     kept
 }
 

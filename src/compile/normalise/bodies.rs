@@ -104,7 +104,9 @@ impl Normaliser<'_> {
                         let tuple = tuple.map(Vec::as_slice);
                         let (whole, atom) = self.element(tuple, literal, condition, number, &mut scope.clone());
                         elements.extend((0..links).map(|link| (failing_link(&whole, links, link), None)));
-                        elements.extend((links == 0).then_some((whole, atom)));
+                        if links == 0 {
+                            elements.push((whole, atom));
+                        }
                     }
                 }
             }
@@ -125,7 +127,9 @@ impl Normaliser<'_> {
         let mut condition = self.literals(condition, scope);
         let tuple = tuple.map(|tuple| self.terms(tuple, scope, &mut condition));
         let mut own = Vec::new();
-        literal.iter().for_each(|literal| self.literal(literal, scope, &mut own));
+        if let Some(literal) = literal {
+            self.literal(literal, scope, &mut own);
+        }
         let tuple = tuple.unwrap_or_else(|| match own.last().and_then(Literal::atom) {
             Some((sign, atom)) => {
                 [vec![Term::integer(3 * i64::from(atom.predicate.0) + sign as i64)], atom.arguments.clone()].concat()
@@ -148,7 +152,9 @@ impl Normaliser<'_> {
         for term in terms {
             term.visit(&mut |term| {
                 let same = |argument: &&mut Term| matches!(argument, Term::Variable(variable, None) if Some(*variable) == term.as_variable());
-                atom.arguments.iter_mut().filter(same).for_each(|argument| *argument = term.clone());
+                for argument in atom.arguments.iter_mut().filter(same) {
+*argument = term.clone();
+}
             });
         }
         self.rules.shared_bodies.insert(atom.predicate);

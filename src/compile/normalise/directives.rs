@@ -15,7 +15,9 @@ impl Normaliser<'_> {
         let terms = &terms[usize::from(about_atom)..];
         let mut arguments = self.terms(terms, scope, &mut body.literals);
         if matches!(directive, Directive::Cost | Directive::CostPerInstance | Directive::Heuristic) {
-            arguments.iter_mut().zip(terms).take(2).for_each(|(argument, term)| self.require_integer(argument, term));
+            for (argument, term) in arguments.iter_mut().zip(terms).take(2) {
+                self.require_integer(argument, term);
+            }
         }
         let role = match (directive, atom) {
             (Directive::External, Some(atom)) => return self.external(&atom, &arguments[0], &body),
@@ -26,7 +28,9 @@ impl Normaliser<'_> {
             }
             (_, Some(atom)) => {
                 arguments.splice(..0, atom.arguments.iter().cloned());
-                body.literals.extend(self.may_hold(&atom, directive));
+                if let Some(binder) = self.may_hold(&atom, directive) {
+                    body.literals.push(binder);
+                }
                 if directive == Directive::Project {
                     Role::Project(atom.predicate)
                 } else {

@@ -45,10 +45,9 @@ impl Normaliser<'_> {
             self.push(RuleKind::Disjunctive, atoms, body);
             return Ok(());
         }
-        atoms
-            .iter_mut()
-            .flat_map(|atom| &mut atom.arguments)
-            .for_each(|term| self.name_result(term, &mut body.literals));
+        for term in atoms.iter_mut().flat_map(|atom| &mut atom.arguments) {
+            self.name_result(term, &mut body.literals);
+        }
         let head_terms: Vec<_> = atoms.iter().flat_map(|atom| atom.arguments.clone()).collect();
         let globals = variables(body.global_terms().chain(&head_terms));
         let unconditional =
@@ -82,7 +81,9 @@ impl Normaliser<'_> {
         let demand = |atom| {
             let mut given = Vec::new();
             let mut atom = self.atom(&atom, scope, &mut given);
-            atom.arguments.iter_mut().for_each(|term| self.name_result(term, &mut given));
+            for term in &mut atom.arguments {
+                self.name_result(term, &mut given);
+            }
             Demand { atom: Some(atom), given }
         };
         Ok(unpool::term(pooled)?.into_iter().map(demand).collect())

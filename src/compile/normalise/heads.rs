@@ -58,7 +58,9 @@ impl Normaliser<'_> {
                 let mut scope = self.scope(head_terms(head).into_iter().chain(global_terms(body)));
                 let guard = self.enter_part(&mut scope);
                 let mut body = self.body(body, &mut scope)?;
-                body.literals.extend(guard);
+                if let Some(guard) = guard {
+                    body.literals.push(guard);
+                }
                 match head {
                     Head::Disjunction(elements) => self.disjunction(elements, body, &mut scope)?,
                     Head::Aggregate(aggregate) => self.choice(aggregate, body, &mut scope)?,
@@ -76,7 +78,9 @@ impl Normaliser<'_> {
     /// A choice of each atom, and a constraint for the guards.
     fn choice(&mut self, aggregate: &ast::Aggregate, mut body: Body, scope: &mut Scope) -> Result<(), TooMany> {
         let mut guards = self.guards(aggregate, scope, &mut body.literals);
-        guards.iter_mut().for_each(|(_, term)| self.name_result(term, &mut body.literals));
+        for (_, term) in &mut guards {
+            self.name_result(term, &mut body.literals);
+        }
         let (elements, derived): (Vec<_>, Vec<_>) = self.elements(aggregate, scope)?.into_iter().unzip();
         let bounds = Compound::Aggregate {
             sign: Sign::Negative,
@@ -98,7 +102,9 @@ impl Normaliser<'_> {
             if let Some(atom) = atom {
                 element.condition.pop();
                 self.require_weight(aggregate.function, &mut element);
-                element.tuple.iter_mut().for_each(|term| self.name_result(term, &mut element.condition));
+                for term in &mut element.tuple {
+                    self.name_result(term, &mut element.condition);
+                }
                 self.push(RuleKind::Choice, vec![atom], body.with(element.condition));
             }
         }

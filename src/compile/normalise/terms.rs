@@ -147,14 +147,17 @@ impl Normaliser<'_> {
 
     pub(super) fn literals(&mut self, literals: &[ast::Literal], scope: &mut Scope) -> Vec<Literal> {
         let mut converted = Vec::new();
-        literals.iter().for_each(|literal| self.literal(literal, scope, &mut converted));
+        for literal in literals {
+            self.literal(literal, scope, &mut converted);
+        }
         converted
     }
 
     /// Adds the literal, after the ranges of its intervals. Its pools must have been spelled out.
     pub(super) fn literal(&mut self, literal: &ast::Literal, scope: &mut Scope, out: &mut Vec<Literal>) {
         match &literal.kind {
-            LiteralKind::Boolean(truth) => out.extend((!literal.sign.holds(*truth)).then(Literal::never)),
+            LiteralKind::Boolean(truth) if literal.sign.holds(*truth) => {}
+            LiteralKind::Boolean(_) => out.push(Literal::never()),
             LiteralKind::Atom(atom) => {
                 let (predicate, terms) = self.resolve(atom);
                 self.atom_literal(literal.sign, predicate, terms, scope, out);

@@ -125,7 +125,9 @@ impl Normaliser<'_> {
         let is_plain = matches!(lookback.measure, Measure::Some | Measure::All);
         let past = atom(lookback.facts, (!is_plain).then_some(&number));
         let mut before = vec![past.holds()];
-        before.extend(lookback.size.map(|_| size(if is_plain { &one } else { &number })));
+        if lookback.size.is_some() {
+            before.push(size(if is_plain { &one } else { &number }));
+        }
         let present = atom(lookback.predicate, None);
         let and = |more: Literal| [&before[..], &[more]].concat();
         let rules = match quantifier {
@@ -165,7 +167,10 @@ impl Normaliser<'_> {
     /// Sets which predicates are remembered from each answer. Where a `temporary` statement derives a predicate, only
     /// those of its atoms are remembered for which the body of another rule holds.
     pub fn remember(&mut self, temporary: &BTreeSet<StatementId>) {
-        let by_head = if self.lookbacks.windows.is_empty() { return } else { self.rules.by_head() };
+        if self.lookbacks.windows.is_empty() {
+            return;
+        }
+        let by_head = self.rules.by_head();
         for predicate in
             self.lookbacks.predicates().into_iter().filter(|predicate| !by_head[predicate.index()].is_empty())
         {

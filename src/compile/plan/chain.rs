@@ -102,7 +102,9 @@ impl<'a> Chain<'a> {
         steps.retain(|step| {
             let keep = is_needed(step) || step.binds.iter().any(|&node| needed[node]);
             if keep {
-                self.query.graph.links[step.link].nodes().into_iter().for_each(|node| needed[node] = true);
+                for node in self.query.graph.links[step.link].nodes() {
+                    needed[node] = true;
+                }
             }
             keep
         });
@@ -181,7 +183,9 @@ impl<'a> Chain<'a> {
         logic.repeats = finish == Finish::Distinct;
         // A map that cannot fail belongs to no rule, so that all rules share it and its arrangement.
         if is_anonymous {
-            (logic.witness, logic.statement, logic.quiet) = (None, None, false);
+            logic.witness = None;
+            logic.statement = None;
+            logic.quiet = false;
         }
         let source = self.source(feed, logic);
         (self.relations.shared(vec![source], finish), passed)

@@ -159,7 +159,9 @@ impl Planner<'_> {
         for id in rules.ids() {
             if rules[id].settled && !self.by_head[id.index()].is_empty() {
                 let relation = self.view(View::Settled(id));
-                self.outputs.extend(wanted[id.index()].then_some((relation, Output::Facts(id))));
+                if wanted[id.index()] {
+                    self.outputs.push((relation, Output::Facts(id)));
+                }
             } else if wanted[id.index()] {
                 echoed.push(id);
             }
@@ -241,7 +243,9 @@ impl Planner<'_> {
                     Membership::Group,
                 ));
                 parts.push(tagged(View::Possible(members), weighted(), Membership::Possible));
-                parts.extend(exact.then(|| tagged(View::Certain(members), weighted(), Membership::Certain)));
+                if exact {
+                    parts.push(tagged(View::Certain(members), weighted(), Membership::Certain));
+                }
             }
         }
         let sources = parts.into_iter().map(|(view, logic)| Source::Map(self.view(view), logic)).collect();

@@ -189,7 +189,9 @@ impl Search<'_> {
                         1.0
                     }
                 };
-                (order.followed[link], order.bound[nodes[0]], order.distinct[nodes[0]]) = (true, true, length);
+                order.followed[link] = true;
+                order.bound[nodes[0]] = true;
+                order.distinct[nodes[0]] = length;
                 order.rows *= length;
             }
         }
@@ -205,7 +207,8 @@ impl Search<'_> {
             let fan_out = if access.is_functional() { 0.8 } else { UNKNOWN_FAN_OUT };
             order.rows *= fan_out;
             for &node in &access.columns[access.required().len()..] {
-                (order.bound[node], order.distinct[node]) = (true, order.rows.min(UNKNOWN_FAN_OUT));
+                order.bound[node] = true;
+                order.distinct[node] = order.rows.min(UNKNOWN_FAN_OUT);
             }
             return;
         }
@@ -240,9 +243,9 @@ impl Search<'_> {
             let (product, greatest) = sources.fold((1.0, 1.0), |(product, greatest): (f64, f64), distinct| {
                 (product * distinct, greatest.max(distinct))
             });
-            step.binds
-                .iter()
-                .for_each(|&node| order.distinct[node] = product.min(4.0 * greatest).min(order.rows.max(1.0)));
+            for &node in &step.binds {
+                order.distinct[node] = product.min(4.0 * greatest).min(order.rows.max(1.0));
+            }
             order.rows /= match (step.way, link) {
                 (Use::Test, Link::Compare(..) | Link::Range { .. } | Link::Guards { .. } | Link::Call { .. }) => 2.0,
                 (Use::Test, _) => greatest,

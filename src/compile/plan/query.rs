@@ -130,7 +130,9 @@ impl Query {
             (false, ..) => Some(View::Possible(id)),
         };
         let reading = if sign == Sign::Negative { Reading::Absent } else { Reading::Scan };
-        self.accesses.extend(view.map(|view| Access { view, reading, columns: columns.clone() }));
+        if let Some(view) = view {
+            self.accesses.push(Access { view, reading, columns: columns.clone() });
+        }
         if settled || !is_domain {
             self.body.push((sign, id, columns));
         }
@@ -140,7 +142,9 @@ impl Query {
     fn lookup(&mut self, program: &Lowered, lookup: &Lookup, mode: Mode, may_prune: bool) {
         let key = self.graph.nodes(&lookup.key);
         let terms = self.graph.nodes(lookup.guards.iter().map(|(_, term)| term));
-        self.body.extend(lookup.stand_in.map(|stand_in| (lookup.sign, stand_in, [&key[..], &terms].concat())));
+        if let Some(stand_in) = lookup.stand_in {
+            self.body.push((lookup.sign, stand_in, [&key[..], &terms].concat()));
+        }
         let (settled, negated) = (program.rules[lookup.members].settled, lookup.sign == Sign::Negative);
         let summary = match (settled, lookup.assigns) {
             (true, _) => Summary::Value,

@@ -24,22 +24,25 @@ pub(super) fn estimate(program: &Lowered, stated: &[Size]) -> Vec<Size> {
                 && rule.body.reads().any(|(read, _)| program.loops[read.index()] == program.loops[id.index()]);
             if program.mostly_ground && rule.is_ground() {
                 size.rows += 1.0;
-                size.distinct.iter_mut().for_each(|distinct| *distinct += 1.0);
+                for distinct in &mut size.distinct {
+                    *distinct += 1.0;
+                }
                 continue;
             }
             let Some(query) = Query::new(program, rule, Mode::Exact) else { continue };
             let order = choose(&query, &sizes);
             for (nodes, _) in query.heads.iter().zip(&rule.heads).filter(|(_, head)| head.predicate == id) {
                 size.rows += order.rows;
-                size.distinct
-                    .iter_mut()
-                    .zip(nodes)
-                    .for_each(|(distinct, &node)| *distinct += order.distinct[node].min(order.rows));
+                for (distinct, &node) in size.distinct.iter_mut().zip(nodes) {
+                    *distinct += order.distinct[node].min(order.rows);
+                }
             }
         }
         if recursive {
             size.rows *= RECURSION;
-            size.distinct.iter_mut().for_each(|distinct| *distinct *= RECURSION.sqrt());
+            for distinct in &mut size.distinct {
+                *distinct *= RECURSION.sqrt();
+            }
         }
         if size.rows > 0.0 {
             sizes[id.index()] = size;

@@ -20,10 +20,12 @@ impl<'a> Stage<'a> {
         let mut stage = Self { graph, logic, registers: vec![None; graph.constants.len()], varying: Vec::new() };
         for (register, &column) in (0..).zip(columns) {
             match column {
-                Some(node) => stage.bind(node, register),
+                Some(node) => {
+                    stage.bind(node, register);
+                    stage.varying.push(node);
+                }
                 None => stage.logic.carried_fault = Some(register),
             }
-            stage.varying.extend(column);
         }
         stage
     }
@@ -63,7 +65,9 @@ impl<'a> Stage<'a> {
     fn compute(&mut self, nodes: &[Node], step: impl FnOnce(Vec<Register>) -> Step) {
         let targets: Vec<_> = nodes.iter().map(|_| self.allocate(Value::ZERO)).collect();
         self.logic.steps.push(step(targets.clone()));
-        nodes.iter().zip(targets).for_each(|(&node, target)| self.bind(node, target));
+        for (&node, target) in nodes.iter().zip(targets) {
+            self.bind(node, target);
+        }
     }
 
     pub fn follow(&mut self, step: &Followed) {

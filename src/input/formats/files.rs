@@ -75,7 +75,9 @@ fn unpadded(name: &str) -> String {
         let pads = character == '0'
             && characters.peek().is_some_and(char::is_ascii_digit)
             && !text.ends_with(|last: char| last.is_ascii_digit());
-        text.extend((!pads).then_some(character));
+        if !pads {
+            text.push(character);
+        }
     }
     text
 }

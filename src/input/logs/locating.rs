@@ -222,7 +222,11 @@ impl Log {
         let mut recalled = Vec::new();
         for (index, mark) in marks.iter().enumerate() {
             if index > 0 {
-                recalled.extend(self.rest_of_earlier_file().filter(|entry| entry.number > counted));
+                if let Some(entry) = self.rest_of_earlier_file()
+                    && entry.number > counted
+                {
+                    recalled.push(entry);
+                }
                 self.past.push_back(std::mem::take(&mut self.current));
             }
             self.number = mark.before + mark.items;

@@ -57,7 +57,11 @@ impl Waiting {
     /// the file would stay with the old one after a rotation.
     pub fn watch(&self, path: &Path) {
         let mut paths = vec![path.to_owned()];
-        paths.extend(path.canonicalize().ok().filter(|_| path.is_symlink()));
+        if path.is_symlink()
+            && let Ok(target) = path.canonicalize()
+        {
+            paths.push(target);
+        }
         let stems: Vec<_> = paths.iter().map(|path| rotation::stem(path)).collect();
         let is_ours = move |changed: &PathBuf| stems.iter().any(|stem| rotation::file_name(changed).starts_with(stem));
         let bell = self.bell();

@@ -138,15 +138,13 @@ impl Feed {
             return Ok(());
         }
         let prefix = self.partitions.prefix.clone();
-        for (key, progress) in stored
-            .partitions
-            .iter()
-            .filter(|_| self.log.opener.recipe.as_ref().is_some_and(|recipe| recipe.has_offsets()))
-        {
-            let name = key.strip_prefix(&prefix).filter(|name| !prefix.is_empty() || !is_prefixed(name));
-            if let Some(position) = name.and_then(|name| self.partitions.position(name)) {
-                self.partitions.ledgers[usize::from(position)].1 = Ledger::new(progress.clone());
-                self.has_made_events |= mark.is_none();
+        if self.has_offsets() {
+            for (key, progress) in &stored.partitions {
+                let name = key.strip_prefix(&prefix).filter(|name| !prefix.is_empty() || !is_prefixed(name));
+                if let Some(position) = name.and_then(|name| self.partitions.position(name)) {
+                    self.partitions.ledgers[usize::from(position)].1 = Ledger::new(progress.clone());
+                    self.has_made_events |= mark.is_none();
+                }
             }
         }
         let Some(mark) = mark else { return Ok(()) };
@@ -302,7 +300,8 @@ impl Feed {
 
     pub(super) fn accept(&mut self, time: Option<i64>, is_empty: bool) {
         let counts = &self.log.opener.counts;
-        if is_empty { &counts.empty } else { &counts.accepted }.increment();
+        let count = if is_empty { &counts.empty } else { &counts.accepted };
+        count.increment();
         self.has_made_events |= !is_empty;
         self.latest = self.latest.max(time);
     }
@@ -319,7 +318,9 @@ impl Feed {
     pub(super) fn release_tick(&mut self, end: i64) {
         let key: Key = (end, i64::MAX);
         self.ledger.release(key);
-        self.partitions.ledgers.iter_mut().for_each(|(_, ledger)| ledger.release(key));
+        for (_, ledger) in &mut self.partitions.ledgers {
+            ledger.release(key);
+        }
     }
 
     /// Forgets what has counted, and writes into `bookmark`, if there is one, where a later run must go on.

@@ -67,7 +67,9 @@ impl Jumps {
 
     pub fn take(&mut self, index: usize) -> Option<Queued> {
         if self.queue.get(index)?.entry.shot.time.is_some() {
-            self.queue.range_mut(..index).for_each(|aside| aside.passed_by += 1);
+            for aside in self.queue.range_mut(..index) {
+                aside.passed_by += 1;
+            }
         }
         self.queue.remove(index)
     }

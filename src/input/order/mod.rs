@@ -111,7 +111,9 @@ impl Order {
     pub fn resume(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<(), Error> {
         self.is_stored = stored.is_some();
         if let Some(stored) = stored {
-            self.merge.feeds.iter_mut().try_for_each(|feed| feed.resume(stored))?;
+            for feed in &mut self.merge.feeds {
+                feed.resume(stored)?;
+            }
         }
         self.latest = time;
         // A refused tick leaves no time point, so the sources may have got further than `time`.
@@ -190,7 +192,11 @@ impl Order {
     fn release(&mut self) -> Option<Shot> {
         let (shot, released) = self.ticker.as_mut()?.pop(self.phase == Phase::Closing)?;
         match released {
-            Released::Tick(end) => self.merge.feeds.iter_mut().for_each(|feed| feed.release_tick(end)),
+            Released::Tick(end) => {
+                for feed in &mut self.merge.feeds {
+                    feed.release_tick(end);
+                }
+            }
             Released::Item(time, origin) => self.merge.feeds[usize::from(origin.source)].release(origin, time),
         }
         Some(shot)
@@ -251,7 +257,9 @@ impl Order {
 
     fn marked(&mut self, mut shot: Shot) -> Shot {
         let mut bookmark = self.is_stored.then(Box::<Bookmark>::default);
-        self.merge.feeds.iter_mut().for_each(|feed| feed.mark(bookmark.as_deref_mut()));
+        for feed in &mut self.merge.feeds {
+            feed.mark(bookmark.as_deref_mut());
+        }
         shot.bookmark = bookmark;
         shot
     }

@@ -65,7 +65,9 @@ impl Shape {
             Self::Variable(_) => {}
             Self::Function(name, arguments) => {
                 live.keep(&[*name]);
-                arguments.iter().for_each(|argument| argument.keep_alive(live));
+                for argument in arguments {
+                    argument.keep_alive(live);
+                }
             }
         }
     }
@@ -83,6 +85,8 @@ impl Asked {
     }
 
     pub(super) fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.arguments.iter().for_each(|argument| argument.keep_alive(live));
+        for argument in &self.arguments {
+            argument.keep_alive(live);
+        }
     }
 }

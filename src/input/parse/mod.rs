@@ -80,15 +80,15 @@ fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
         Base::Log(line) => log::read(line, shot.time, reading)?,
         Base::Facts(parts) => {
             reading.start_whole();
-            parts.iter().try_for_each(|part| {
-                reading.facts(&part.text, Form::Facts, Part::Whole, &|offset| part.place(offset))
-            })?;
+            for part in parts {
+                reading.facts(&part.text, Form::Facts, Part::Whole, &|offset| part.place(offset))?;
+            }
         }
         Base::Terms(facts) => {
             reading.start_whole();
-            (1..)
-                .zip(facts)
-                .try_for_each(|(line, fact)| reading.term(fact, Part::Whole, &|| format!("<facts>:{line}:1")))?;
+            for (line, fact) in (1..).zip(facts) {
+                reading.term(fact, Part::Whole, &|| format!("<facts>:{line}:1"))?;
+            }
         }
         Base::Tick(items) => {
             reading.look_for_equal_events();

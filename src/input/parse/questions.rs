@@ -151,8 +151,12 @@ impl Questions {
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.asked.iter().for_each(|asked| asked.keep_alive(live));
-        self.assumed.iter().for_each(|assumption| live.keep(&assumption.arguments));
+        for asked in &self.asked {
+            asked.keep_alive(live);
+        }
+        for assumption in &self.assumed {
+            live.keep(&assumption.arguments);
+        }
     }
 }
 

@@ -48,7 +48,9 @@ impl Rows {
     pub fn for_each<'a>(&'a self, mut visit: impl FnMut(PredicateId, &'a [Value])) {
         let mut rest = &self.values[..];
         for &(predicate, width, count) in &self.runs {
-            (0..count).for_each(|_| visit(predicate, rest.split_off(..width).unwrap_or_default()));
+            for _ in 0..count {
+                visit(predicate, rest.split_off(..width).unwrap_or_default());
+            }
         }
     }
 
@@ -63,7 +65,9 @@ impl Rows {
     pub fn for_each_in_reverse<'a>(&'a self, mut visit: impl FnMut(PredicateId, &'a [Value])) {
         let mut rest = &self.values[..];
         for &(predicate, width, count) in self.runs.iter().rev() {
-            (0..count).for_each(|_| visit(predicate, rest.split_off(rest.len() - width..).unwrap_or_default()));
+            for _ in 0..count {
+                visit(predicate, rest.split_off(rest.len() - width..).unwrap_or_default());
+            }
         }
     }
 
@@ -100,7 +104,9 @@ pub(crate) struct Parsed {
 impl Parsed {
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         let rows = self.edits.iter().flat_map(|edit| edit.whole.iter().chain([&edit.remove, &edit.add]));
-        rows.chain([&self.events]).for_each(|rows| rows.keep_alive(live));
+        for rows in rows.chain([&self.events]) {
+            rows.keep_alive(live);
+        }
         self.questions.keep_alive(live);
     }
 }
@@ -130,13 +136,21 @@ pub(in crate::input) enum Switching {
     External(Option<bool>),
 }
 
+#[derive(Default)]
+struct LastPredicate {
+    name: Vec<u8>,
+    negative: bool,
+    arity: usize,
+    id: PredicateId,
+}
+
 /// Puts facts into the rows of their predicates.
 struct Sorter<'a> {
     setup: &'a Setup,
     parsed: Parsed,
     edit: Edit,
     /// The predicate of the last fact, which the next is likely to have too.
-    last: (Vec<u8>, bool, usize, PredicateId),
+    last: LastPredicate,
     too_large: bool,
     gauge: Gauge,
 }
@@ -158,16 +172,18 @@ impl Sorter<'_> {
             return;
         }
         let last = &mut self.last;
-        let is_same = (last.0.len(), last.1, last.2) == (name.len(), negative, arguments.len())
-            && last.0.iter().zip(name.bytes()).all(|(ours, theirs)| *ours == theirs);
+        let is_same = (last.name.len(), last.negative, last.arity) == (name.len(), negative, arguments.len())
+            && last.name.iter().zip(name.bytes()).all(|(ours, theirs)| *ours == theirs);
         if !is_same {
             let Some(predicate) = self.setup.resolver.find(name, negative, arguments.len()) else {
                 return self.add_stray((name, negative, arguments), part, place);
             };
-            name.as_bytes().clone_into(&mut last.0);
-            (last.1, last.2, last.3) = (negative, arguments.len(), predicate);
+            name.as_bytes().clone_into(&mut last.name);
+            last.negative = negative;
+            last.arity = arguments.len();
+            last.id = predicate;
         }
-        let predicate = last.3;
+        let predicate = last.id;
         self.rows(part).push(predicate, arguments);
     }
 
@@ -213,10 +229,10 @@ impl Sorter<'_> {
         if negative || resolver.knows_name(name) {
             let signature = Signature::new(name, negative, arguments.len());
             let key = signature.to_string();
-            if self.parsed.warnings.iter().all(|(known, _)| *known != key) {
-                let warning =
-                    other_arity(&signature, &checked.arities).map(|message| format!("warning: {}: {message}", place()));
-                self.parsed.warnings.extend(warning.map(|warning| (key, warning)));
+            if self.parsed.warnings.iter().all(|(known, _)| *known != key)
+                && let Some(message) = other_arity(&signature, &checked.arities)
+            {
+                self.parsed.warnings.push((key, format!("warning: {}: {message}", place())));
             }
             if resolver.needs_predicate(name, negative, arguments.len()) && !self.parsed.undeclared.contains(&signature)
             {

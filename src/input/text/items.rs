@@ -181,7 +181,8 @@ impl Items {
             return None;
         }
         let is_filler = is_blank(start) || start.trim_end().trim_end_matches(';') == "@end";
-        if if self.in_array { start.is_empty() } else { is_filler && !piece.is_cut } {
+        let has_no_item = if self.in_array { start.is_empty() } else { is_filler && !piece.is_cut };
+        if has_no_item {
             return None;
         }
         let may_span_lines = || is_records || start.trim_end().ends_with(['{', '[', ',', ':']);

@@ -96,7 +96,9 @@ impl Memory {
     }
 
     pub fn touch_all(&mut self) {
-        Vec::from_iter(self.atoms.slots()).into_iter().for_each(|slot| self.touch_slot(slot));
+        for slot in Vec::from_iter(self.atoms.slots()) {
+            self.touch_slot(slot);
+        }
     }
 
     pub fn derive(&mut self, changes: &Changes) {
@@ -109,7 +111,9 @@ impl Memory {
     /// Clears what was derived, as a new engine reports all that it derives.
     pub fn forget_derived(&mut self) {
         self.touch_all();
-        self.dirty.iter().for_each(|&slot| self.atoms[slot].derived = false);
+        for &slot in &self.dirty {
+            self.atoms[slot].derived = false;
+        }
     }
 
     fn look_up(&mut self, facts: &Facts) {
@@ -195,8 +199,12 @@ impl Memory {
     /// The changes at each logged time point, and at `next`. The first entry lists all atoms that held then.
     pub fn whole(&self, next: Option<&Changes>) -> Vec<Changes> {
         let mut start = Changes::new(self.atoms.width());
-        self.atoms.slots().filter(|&slot| self.atoms[slot].held).for_each(|slot| start.push(self.atoms.row(slot), 1));
-        self.log.points.iter().flat_map(Changes::iter).for_each(|(row, count)| start.push(row, -count));
+        for slot in self.atoms.slots().filter(|&slot| self.atoms[slot].held) {
+            start.push(self.atoms.row(slot), 1);
+        }
+        for (row, count) in self.log.points.iter().flat_map(Changes::iter) {
+            start.push(row, -count);
+        }
         let mut points: Vec<_> = self.log.points.iter().chain(next).cloned().collect();
         if let Some(first) = points.first_mut() {
             first.append(&mut start);
@@ -207,6 +215,8 @@ impl Memory {
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.atoms.keep_alive(live);
-        self.log.points.iter().for_each(|changes| live.keep(changes.words()));
+        for changes in &self.log.points {
+            live.keep(changes.words());
+        }
     }
 }

@@ -55,9 +55,9 @@ impl Past {
         let by_predicate: HashMap<_, _> = memories.iter().map(|memory| memory.predicate).zip(0..).collect();
         let by_report: HashMap<_, usize> =
             lookbacks.derived.iter().map(|(predicate, reported)| (*reported, by_predicate[predicate])).collect();
-        by_report
-            .iter()
-            .for_each(|(reported, &memory)| memories[memory].is_open = !predicates[reported.index()].settled);
+        for (reported, &memory) in &by_report {
+            memories[memory].is_open = !predicates[reported.index()].settled;
+        }
         Self {
             windows: lookbacks
                 .windows
@@ -95,10 +95,14 @@ impl Past {
     /// changes, which may cover fewer points than `times`.
     pub fn restore(&mut self, clock: Clock, times: &[Option<i64>], logs: Vec<Vec<Changes>>, setup: &Setup) {
         self.points = clock.points;
-        times.iter().for_each(|&time| self.push_time(time));
+        for &time in times {
+            self.push_time(time);
+        }
         for (memory, log) in self.memories.iter_mut().zip(logs) {
             memory.log.first = clock.points - log.len() as i64;
-            log.into_iter().for_each(|changes| memory.restore(changes));
+            for changes in log {
+                memory.restore(changes);
+            }
         }
         for window in &mut self.windows {
             let arity = setup.lowered.predicates()[window.lookback().predicate.index()].arity;
@@ -110,7 +114,9 @@ impl Past {
     pub fn start(&mut self, facts: &Facts) {
         for memory in &mut self.memories {
             memory.touch_all();
-            facts.of(memory.predicate).for_each(|(row, _)| _ = memory.touch(row));
+            for (row, _) in facts.of(memory.predicate) {
+                memory.touch(row);
+            }
         }
     }
 
@@ -200,8 +206,14 @@ impl Past {
 
     /// Takes in the changes to derived atoms that an engine reports. `is_first` is set for a new engine's first report.
     pub fn derive(&mut self, report: &[(PredicateId, Changes)], is_first: bool) {
-        self.by_report.values().filter(|_| is_first).for_each(|&memory| self.memories[memory].forget_derived());
-        report.iter().for_each(|(predicate, changes)| self.memories[self.by_report[predicate]].derive(changes));
+        if is_first {
+            for &memory in self.by_report.values() {
+                self.memories[memory].forget_derived();
+            }
+        }
+        for (predicate, changes) in report {
+            self.memories[self.by_report[predicate]].derive(changes);
+        }
     }
 
     /// Takes in the facts of the shot at hand. That needs no answer, so it is done while the engine works.
@@ -214,7 +226,9 @@ impl Past {
                 self.memories[memory].touch(row);
             }
         });
-        self.memories.iter_mut().for_each(|memory| memory.begin(facts));
+        for memory in &mut self.memories {
+            memory.begin(facts);
+        }
     }
 
     /// The time point that the current shot adds to the past.
@@ -249,7 +263,9 @@ impl Past {
         }
         self.push_time(point.time);
         let mut oldest = vec![self.points; self.memories.len()];
-        self.windows.iter().for_each(|window| oldest[window.memory] = oldest[window.memory].min(window.oldest));
+        for window in &self.windows {
+            oldest[window.memory] = oldest[window.memory].min(window.oldest);
+        }
         for ((memory, changes), &oldest) in self.memories.iter_mut().zip(point.changes).zip(&oldest) {
             memory.push(changes);
             memory.forget_before(oldest);
@@ -259,7 +275,11 @@ impl Past {
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.memories.iter().for_each(|memory| memory.keep_alive(live));
-        self.windows.iter().for_each(|window| window.keep_alive(live));
+        for memory in &self.memories {
+            memory.keep_alive(live);
+        }
+        for window in &self.windows {
+            window.keep_alive(live);
+        }
     }
 }

@@ -163,10 +163,14 @@ impl Facts {
         self.standing = self.standing + usize::from(new.standing) - usize::from(old.standing);
         if table.window.is_some() {
             table.by_age.remove(&(old.since, slot));
-            table.by_age.extend(new.standing.then_some((new.since, slot)));
+            if new.standing {
+                table.by_age.insert((new.since, slot));
+            }
         }
         if old.holds() != new.holds() {
-            self.touched.extend(table.changed.is_empty().then_some(predicate));
+            if table.changed.is_empty() {
+                self.touched.push(predicate);
+            }
             table.changed.push(table.rows.row(slot), if new.holds() { 1 } else { -1 });
         }
         if !new.holds() {
@@ -216,7 +220,9 @@ impl Facts {
 
     fn restate(&mut self, whole: &Rows, trail: &mut Trail, gauge: &mut Gauge) {
         self.stamp += 1;
-        self.tables.iter_mut().for_each(|table| table.stated = 0);
+        for table in &mut self.tables {
+            table.stated = 0;
+        }
         self.state_all(whole, trail, gauge);
         if gauge.is_exceeded() {
             return;
@@ -230,7 +236,9 @@ impl Facts {
                         .filter(|&slot| rows[slot].status.standing)
                         .take(standing - stated),
                 );
-                unstated.into_iter().for_each(|slot| self.retract(predicate, slot, trail));
+                for slot in unstated {
+                    self.retract(predicate, slot, trail);
+                }
             }
         }
     }
@@ -287,13 +295,13 @@ impl Facts {
             self.list(rows, &mut trail, gauge);
         }
         for edit in &shot.edits {
-            edit.whole.iter().for_each(|whole| self.restate(whole, &mut trail, gauge));
+            if let Some(whole) = &edit.whole {
+                self.restate(whole, &mut trail, gauge);
+            }
             edit.remove.for_each(|predicate, row| {
-                self.tables[predicate.index()]
-                    .rows
-                    .find(row)
-                    .into_iter()
-                    .for_each(|slot| self.retract(predicate, slot, &mut trail));
+                if let Some(slot) = self.tables[predicate.index()].rows.find(row) {
+                    self.retract(predicate, slot, &mut trail);
+                }
             });
             self.state_all(&edit.add, &mut trail, gauge);
         }
@@ -344,7 +352,9 @@ impl Facts {
             if changed.iter().any(|(_, count)| count < 0) {
                 changed.consolidate();
             }
-            changed.iter().for_each(|(_, count)| *if count > 0 { &mut arrived } else { &mut left } += 1);
+            let added = changed.iter().filter(|&(_, count)| count > 0).count();
+            arrived += added;
+            left += changed.len() - added;
             self.has_grown |= table.rows.len() > 2 * table.planned_rows + FEW_ROWS;
             let (unsent, overlaps) = self.unsent.entry(predicate).or_default();
             *overlaps |= !unsent.is_empty();
@@ -375,7 +385,9 @@ impl Facts {
 
     pub fn find(&mut self, predicate: PredicateId, pattern: &Pattern, mut found: impl FnMut(&[Value])) {
         let rows = &mut self.tables[predicate.index()].rows;
-        rows.matching(pattern).into_iter().for_each(|slot| found(rows.row(slot)));
+        for slot in rows.matching(pattern) {
+            found(rows.row(slot));
+        }
     }
 
     pub fn count(&self, predicate: PredicateId) -> usize {
@@ -437,7 +449,9 @@ impl Facts {
 
     /// Forgets the changes that were not sent. There must be no engine, as it would miss them.
     pub fn drop_unsent(&mut self) {
-        self.touched.drain(..).for_each(|predicate| _ = self.tables[predicate.index()].changed.take());
+        for predicate in self.touched.drain(..) {
+            self.tables[predicate.index()].changed.take();
+        }
         self.unsent.clear();
     }
 
@@ -458,14 +472,22 @@ impl Facts {
     pub fn take_sizes(&mut self) -> Vec<Size> {
         self.has_grown = false;
         self.arrivals = 0;
-        self.tables.iter_mut().for_each(|table| table.planned_rows = table.rows.len());
+        for table in &mut self.tables {
+            table.planned_rows = table.rows.len();
+        }
         self.tables.iter().map(|table| Size::of(&table.rows)).collect()
     }
 
     /// Values that only an undo log holds are not kept alive, so no earlier shot may be undone after this.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.tables.iter().for_each(|table| table.rows.keep_alive(live));
-        self.touched.iter().for_each(|predicate| live.keep(self.tables[predicate.index()].changed.words()));
-        self.unsent.values().for_each(|(changes, _)| live.keep(changes.words()));
+        for table in &self.tables {
+            table.rows.keep_alive(live);
+        }
+        for predicate in &self.touched {
+            live.keep(self.tables[predicate.index()].changed.words());
+        }
+        for (changes, _) in self.unsent.values() {
+            live.keep(changes.words());
+        }
     }
 }

@@ -45,10 +45,14 @@ impl Tally {
             facts.fix(predicate, &row, holds);
         };
         match self.lookback.measure {
-            Measure::Count => [(old, false), (new, true)]
-                .into_iter()
-                .filter(|&(count, _)| count > 0)
-                .for_each(|(count, holds)| fix_with(count, holds)),
+            Measure::Count => {
+                if old > 0 {
+                    fix_with(old, false);
+                }
+                if new > 0 {
+                    fix_with(new, true);
+                }
+            }
             Measure::AtLeast(asked) => {
                 if old.max(new) > 0 && asked.is_none_or(|asked| (asked - 1..=asked).contains(&old.max(new))) {
                     fix_with(old.max(new), step > 0);
@@ -102,10 +106,10 @@ impl Edges {
             self.held[slot][edge] = (count > 0) == forward;
             let [far, near] = self.held[slot];
             if far == near {
-                self.differing.remove(&slot)
+                self.differing.remove(&slot);
             } else {
-                self.differing.insert(slot)
-            };
+                self.differing.insert(slot);
+            }
             if !far && !near {
                 self.held.remove(slot);
             }
@@ -125,10 +129,12 @@ impl Edges {
         let has_times = tally.lookback.measure == Measure::Times;
         while self.passed != target {
             if !has_times && self.passed[0] < target[0] && self.passed[1] < target[1] {
-                (0..2).for_each(|edge| self.replay(edge, true, log));
-                self.differing
-                    .iter()
-                    .for_each(|&slot| tally.add(self.held.row(slot), if self.held[slot][1] { 1 } else { -1 }, facts));
+                for edge in 0..2 {
+                    self.replay(edge, true, log);
+                }
+                for &slot in &self.differing {
+                    tally.add(self.held.row(slot), if self.held[slot][1] { 1 } else { -1 }, facts);
+                }
                 continue;
             }
             // The window grows before it shrinks, so no count is ever negative.
@@ -193,7 +199,9 @@ impl Window {
         if let Some((predicate, most)) = self.tally.lookback.size {
             let size = ranges.iter().map(|range| range.end - range.start).sum::<i64>().min(most);
             if self.size != Some(size) {
-                self.size.replace(size).into_iter().for_each(|old| facts.fix(predicate, &[Value::count(old)], false));
+                if let Some(old) = self.size.replace(size) {
+                    facts.fix(predicate, &[Value::count(old)], false);
+                }
                 facts.fix(predicate, &[Value::count(size)], true);
             }
         }
@@ -201,6 +209,8 @@ impl Window {
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.tally.counts.keep_alive(live);
-        self.edges.iter().for_each(|edges| edges.held.keep_alive(live));
+        for edges in &self.edges {
+            edges.held.keep_alive(live);
+        }
     }
 }

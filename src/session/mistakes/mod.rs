@@ -61,7 +61,9 @@ impl Mistakes {
         self.watches.resize_with(setup.checked.rules.predicates.len(), || None);
         for (predicate, width, values) in rows.runs() {
             if predicate == setup.resolver.stray {
-                values.iter().for_each(|&term| self.observe_unknown(setup, facts, term));
+                for &term in values {
+                    self.observe_unknown(setup, facts, term);
+                }
             } else if self
                 .watches
                 .get(predicate.index())

@@ -142,7 +142,9 @@ fn find_statements<'a>(trials: &mut Trials<'_>, conflict: &mut Conflict<'a>) -> 
     let Switches { predicate, statements, .. } = switches(trials.setup);
     let rows = Vec::from_iter(statements.iter().map(|statement| [Value::count(statement.0.into())]));
     let mut members = Vec::from_iter(rows.iter().map(|row| Member::Fact(*predicate, row)));
-    [&members, &conflict.assumptions, &conflict.facts].into_iter().for_each(|members| trials.set(members, true));
+    for members in [&members, &conflict.assumptions, &conflict.facts] {
+        trials.set(members, true);
+    }
     trials.shrink(&mut conflict.assumptions, Passes::One, Trials::is_refuted);
     trials.shrink(&mut members, Passes::One, Trials::is_refuted);
     for member in members {

@@ -99,7 +99,9 @@ impl<'a> Capture<'a> {
         let Holdings { setup, past, .. } = self.holdings;
         let mut spell = |changes: &Changes| {
             let mut edits = Edits::default();
-            changes.iter().for_each(|(row, count)| self.speller.push(&mut edits, row, count > 0));
+            for (row, count) in changes.iter() {
+                self.speller.push(&mut edits, row, count > 0);
+            }
             edits
         };
         let past: Vec<_> = past
@@ -134,11 +136,9 @@ pub(super) fn change(step: &Step<'_>, holdings: &Holdings<'_>) -> Record {
 
 pub(super) fn snapshot(step: Option<&Step<'_>>, holdings: &Holdings<'_>) -> Record {
     let mut capture = Capture::new(holdings);
-    holdings
-        .facts
-        .all()
-        .filter(|(.., status)| status.standing)
-        .for_each(|(predicate, row, status)| capture.fact(predicate, row, status));
+    for (predicate, row, status) in holdings.facts.all().filter(|(.., status)| status.standing) {
+        capture.fact(predicate, row, status);
+    }
     let (times, logs) = holdings.past.whole(step.map(|step| step.point));
     let shown = step.and_then(|step| step.answer).map_or(holdings.shown, |answer| &answer.atoms);
     Record {

@@ -99,16 +99,16 @@ fn create_if_new(folder: &Path, first: &[u8]) -> Result<(), Box<dyn std::error::
     if !names.is_empty() && (!folder.join(CREATING).exists() || !names.iter().all(is_ours)) {
         return Ok(());
     }
-    names.iter().filter(|name| *name != CREATING).try_for_each(|name| fs::remove_file(folder.join(name)))?;
+    for name in names.iter().filter(|name| *name != CREATING) {
+        fs::remove_file(folder.join(name))?;
+    }
     write_durably(&folder.join(CREATING), &format!("{HEADING} {VERSION}\n"))?;
     let last = Database::create(folder, first)?;
     write_durably(&folder.join(PROGRESS), &progress(last, last, boot()))?;
     fs::rename(folder.join(CREATING), folder.join(FORMAT))?;
-    folder
-        .canonicalize()?
-        .ancestors()
-        .take(2)
-        .for_each(|folder| _ = File::open(folder).and_then(|folder| folder.sync_all()));
+    for folder in folder.canonicalize()?.ancestors().take(2) {
+        let _ = File::open(folder).and_then(|folder| folder.sync_all());
+    }
     Ok(())
 }
 

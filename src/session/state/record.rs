@@ -220,7 +220,9 @@ impl Values {
     pub fn for_each(&self, edits: &Edits, arity: usize, mut visit: impl FnMut(&[Value], bool)) -> Option<()> {
         let values =
             self.of(&edits.cells).filter(|values| Some(values.len()) == arity.checked_mul(edits.holds.len()))?;
-        edits.holds.iter().enumerate().for_each(|(index, &holds)| visit(&values[index * arity..][..arity], holds));
+        for (index, &holds) in edits.holds.iter().enumerate() {
+            visit(&values[index * arity..][..arity], holds);
+        }
         Some(())
     }
 }

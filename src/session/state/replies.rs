@@ -48,7 +48,9 @@ fn lines(atoms: &Atoms) -> String {
 /// Adds the atoms on some lines, or with a negative count removes them.
 fn edit(mut atoms: Atoms, lines: &str, count: i64) -> Atoms {
     let mut texts = Texts::default();
-    lines.split_terminator('\n').for_each(|atom| texts.push(count, |text| text.push_str(atom)));
+    for atom in lines.split_terminator('\n') {
+        texts.push(count, |text| text.push_str(atom));
+    }
     atoms.apply(&texts);
     atoms
 }

@@ -46,11 +46,11 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
             let row = table.rows.row(slot);
             match id {
                 Some(id) => facts.restore(id, row, (now_ageing == table.ageing).then_some(table.rows[slot])),
-                None => setup
-                    .symbols
-                    .function(stray_name, row)
-                    .into_iter()
-                    .for_each(|term| facts.restore(setup.resolver.stray, &[term], None)),
+                None => {
+                    if let Ok(term) = setup.symbols.function(stray_name, row) {
+                        facts.restore(setup.resolver.stray, &[term], None);
+                    }
+                }
             }
         }
     }

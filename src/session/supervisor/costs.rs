@@ -14,16 +14,22 @@ pub(super) struct Costs(BTreeMap<StatementId, Tally>);
 impl Costs {
     /// Adds the work of a dataflow. Its counts of arranged rows replace those of the dataflow before.
     pub fn add(&mut self, control: &Control) {
-        self.0.values_mut().for_each(|tally| tally.arranged = 0);
+        for tally in self.0.values_mut() {
+            tally.arranged = 0;
+        }
         for (_, statement, tally) in control.tallies() {
-            statement.into_iter().for_each(|statement| *self.0.entry(statement).or_default() += tally);
+            if let Some(statement) = statement {
+                *self.0.entry(statement).or_default() += tally;
+            }
         }
     }
 
     /// The cost of each statement, the costliest first, including the work of a `running` dataflow.
     pub fn list(&self, running: Option<&Control>, checked: &Checked) -> Vec<RuleCost> {
         let mut all = self.clone();
-        running.into_iter().for_each(|control| all.add(control));
+        if let Some(control) = running {
+            all.add(control);
+        }
         let cost = |(statement, tally): (StatementId, Tally)| {
             let (place, text) = checked.describe(statement);
             RuleCost {

@@ -91,7 +91,9 @@ impl Engines {
             leader.link_failed(peer);
         }
         if stop == Stop::Memory {
-            self.winding_down.drain(..).for_each(|thread| _ = thread.join());
+            for thread in self.winding_down.drain(..) {
+                let _ = thread.join();
+            }
             crate::allocator::release_free_memory();
         }
     }

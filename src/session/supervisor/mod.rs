@@ -278,7 +278,9 @@ impl Supervisor {
         if !self.needs_grounding {
             return Ok(self.cut_short(attempt));
         }
-        stop.iter().try_for_each(|(stop, growth)| rebuild::after_stop(setup, *stop, growth))?;
+        if let Some((stop, growth)) = &stop {
+            rebuild::after_stop(setup, *stop, growth)?;
+        }
         Err(Error::new(
             ErrorKind::Limit,
             "the shot was cut short before it was grounded, and later shots would look back at it",

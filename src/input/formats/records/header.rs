@@ -132,7 +132,8 @@ impl Search<'_> {
 
     fn line<'s>(&mut self, seen: &'s mut Vec<Piece>, index: usize) -> Result<Option<&'s Piece>, Halt> {
         if index == seen.len() {
-            seen.extend(self.text.next(None)?);
+            let Some(piece) = self.text.next(None)? else { return Ok(None) };
+            seen.push(piece);
         }
         match seen.get(index) {
             Some(piece) if piece.is_cut => {
@@ -166,7 +167,9 @@ impl Search<'_> {
     fn best(&mut self, seen: &mut Vec<Piece>, first: usize, most: usize) -> Result<Option<Candidate>, Halt> {
         let mut candidates = Vec::new();
         for separator in SEPARATORS.into_iter().rev() {
-            candidates.extend(self.cut(seen, first, separator, most)?);
+            if let Some(candidate) = self.cut(seen, first, separator, most)? {
+                candidates.push(candidate);
+            }
         }
         Ok(candidates.into_iter().max_by_key(|candidate| candidate.likeness))
     }

@@ -53,7 +53,9 @@ impl Reader {
         let count = recipe.wanted.names.len();
         let mut histories = vec![History::default(); count];
         for (name, history) in recipe.wanted.names.iter().zip(&mut histories) {
-            carry.decimal_marks.iter().filter(|(known, _)| known == name).for_each(|&(_, mark)| history.learn(mark));
+            for &(_, mark) in carry.decimal_marks.iter().filter(|(known, _)| known == name) {
+                history.learn(mark);
+            }
         }
         let heads = recipe.patterns.iter().map(|pattern| pattern.head()).collect();
         Self {
@@ -161,11 +163,14 @@ impl Reader {
         let mut complaints = Vec::new();
         if let Some(times) = &mut self.times
             && let Some(field) = times.clock.field()
+            && let Some(warning) = times.warning.take()
         {
-            complaints.extend(times.warning.take().map(|warning| (field, warning)));
+            complaints.push((field, warning));
         }
         for (field, (history, presence)) in self.histories.iter_mut().zip(&self.presence).enumerate() {
-            complaints.extend(history.warning.take().map(|warning| (field, warning)));
+            if let Some(warning) = history.warning.take() {
+                complaints.push((field, warning));
+            }
             if self.records == NEVER_THERE && presence.lacking > 0 && !presence.has_been_there {
                 complaints.push((
                     field,

@@ -136,7 +136,9 @@ impl Table {
         let has_cells =
             |piece: &Piece| self.is_like_a_row(piece) || piece.text.as_bytes().contains(&self.row.separator);
         if !self.quoted[1..].iter().any(has_cells) {
-            self.quoted.drain(1..).for_each(|piece| digest.add(&piece.text));
+            for piece in self.quoted.drain(1..) {
+                digest.add(&piece.text);
+            }
         }
         self.give_up_quote(digest)
     }
@@ -156,7 +158,9 @@ impl Table {
                 self.quoted.push(piece);
                 return self.give_up_quote(&mut notes.digest);
             }
-            self.quoted.drain(..).for_each(|piece| notes.digest.add(&piece.text));
+            for piece in self.quoted.drain(..) {
+                notes.digest.add(&piece.text);
+            }
             return self.start_skipping(line, piece, &mut notes.digest);
         }
         let is_stray = has_stray_quote(&piece.text, self.row.separator);
@@ -180,7 +184,9 @@ impl Table {
                 "warning: {place}: a quoted field takes in the lines up to {last}, which look like rows; {remedy}"
             ));
         }
-        self.quoted.drain(..).for_each(|piece| notes.digest.add(&piece.text));
+        for piece in self.quoted.drain(..) {
+            notes.digest.add(&piece.text);
+        }
         self.end_row(line)
     }
 
@@ -226,7 +232,11 @@ impl Table {
             found.clear();
             match column {
                 Column::At(_) => {}
-                Column::Joined(halves) => halves.iter().for_each(|&half| found.join(row.cell(half))),
+                Column::Joined(halves) => {
+                    for &half in halves {
+                        found.join(row.cell(half));
+                    }
+                }
                 Column::Within(index, path) => {
                     found.find_in(row.cell(*index), path).unwrap_or_else(|error| found.fail(&error));
                 }

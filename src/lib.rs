@@ -50,12 +50,11 @@ mod syntax;
 mod term;
 mod time;
 
-pub use cluster::Cluster;
 pub use dlv::Dlv;
 pub use error::{Error, ErrorKind};
 pub use formats::Format;
 pub use input::{Input, Records, Shot, Shots, Sources, Ticks};
-pub use options::{Enumeration, OptMode, Options, Projection, Retain, SolverReuse, Window};
+pub use options::{Cluster, Enumeration, OptMode, Options, Projection, Retain, SolverReuse, Window};
 pub use overground_dataflows::control::WorkerShare;
 pub use overground_dataflows::opt::OptStats;
 pub use program::{Program, ProgramBuilder};

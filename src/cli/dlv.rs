@@ -5,8 +5,7 @@ use std::net::{IpAddr, TcpListener};
 
 use clap::Args;
 
-use super::setup::with;
-use super::values::{choice, signature};
+use super::values::{choice, signature, with};
 use super::{Fatal, Output, Status, say, say_error};
 use crate::dlv::{Dlv, Reports};
 use crate::formats::Format;

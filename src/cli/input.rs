@@ -4,8 +4,9 @@ use std::path::Path;
 
 use super::Fatal;
 use super::args::{ProgramArguments, ShotArguments, TickArguments};
-use super::setup::{is_standard_input, with};
+use super::setup::is_standard_input;
 use super::stop::STOP;
+use super::values::with;
 use crate::input::{Input, Shots, Sources, Ticks};
 use crate::program::Program;
 

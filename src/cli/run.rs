@@ -16,9 +16,8 @@ use super::replies::{self, Context};
 use super::reporter::Reporter;
 use super::stop::{STOP, Stop};
 use super::{Fatal, LoadFunctions, Status, conclude, say, say_error, signals};
-use crate::cluster::Cluster;
 use crate::input::Shot;
-use crate::options::OptMode;
+use crate::options::{Cluster, OptMode};
 use crate::session::{CancelHandle, Session};
 
 /// After a stop, how long the last reply may take, as it may be stuck in a full pipe.

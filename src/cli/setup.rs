@@ -6,21 +6,13 @@ use std::path::Path;
 use super::args::{
     ClusterArguments, GroundingArguments, ProgramArguments, RunArguments, ShotArguments, SolvingArguments,
 };
+use super::values::with;
 use super::{Fatal, LoadFunctions, say, terminal};
-use crate::cluster::Cluster;
-use crate::options::Options;
+use crate::options::{Cluster, Options};
 use crate::program::Program;
 
 pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
-}
-
-/// Applies a setter if its argument was given.
-pub fn with<T, V>(target: T, value: Option<V>, set: impl FnOnce(T, V) -> T) -> T {
-    match value {
-        Some(value) => set(target, value),
-        None => target,
-    }
 }
 
 impl ProgramArguments {

@@ -93,3 +93,11 @@ pub fn time(text: &str) -> Result<i64, &'static str> {
     let time = text.parse().ok().or_else(|| crate::time::parse(text, false));
     time.ok_or("expected milliseconds, or a time such as `2026-03-02T06:00:00Z`")
 }
+
+/// Applies a setter if its argument was given.
+pub fn with<T, V>(target: T, value: Option<V>, set: impl FnOnce(T, V) -> T) -> T {
+    match value {
+        Some(value) => set(target, value),
+        None => target,
+    }
+}

@@ -4,12 +4,9 @@ use std::sync::Arc;
 
 use super::events::Events;
 use super::marks::Bookmark;
-use super::parse::Rejection;
-use crate::error::{Error, ErrorKind};
-use crate::memory::{self, Limit};
+use crate::error::Error;
 use crate::syntax::line_and_column;
 use crate::term::Term;
-use crate::time;
 
 /// The facts of one shot. Its text is parsed when it is submitted.
 #[derive(Clone, Debug)]
@@ -317,20 +314,6 @@ impl Shot {
         }
     }
 
-    /// The error with which a shot is refused for this cause.
-    pub(crate) fn explain(&self, rejection: Rejection, limit: Limit) -> Error {
-        let what = self
-            .tick()
-            .map_or("the shot's facts".into(), |tick| format!("the facts of the tick at {}", time::spell(tick)));
-        match rejection {
-            Rejection::Refused(error) => error,
-            Rejection::OutOfMemory => {
-                let limit = memory::describe(limit.bytes());
-                Error::new(ErrorKind::Limit, format!("{}: {what} do not fit the memory limit of {limit}", self.place()))
-            }
-        }
-    }
-
     /// About how many bytes the shot takes, if a source has made it.
     pub(crate) fn size(&self) -> usize {
         size_of::<Self>()
@@ -349,7 +332,7 @@ impl Shot {
     }
 
     /// The start of the tick, if the shot is one.
-    fn tick(&self) -> Option<i64> {
+    pub(super) fn tick(&self) -> Option<i64> {
         self.time.filter(|_| matches!(self.base, Base::Tick(_)))
     }
 }

@@ -1,6 +1,5 @@
 //! The shots of all sources, read as they are needed.
 
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,19 +8,18 @@ use std::time::{Duration, Instant};
 
 use super::budget::Budget;
 use super::counts::Counts;
-use super::formats::records::Records;
+use super::logs::rotation::full_path;
 use super::logs::{Ending, Waiting};
 use super::marks::Bookmark;
 use super::order::ticks::{Ticker, Ticks};
 use super::order::{Feed, Order, Step};
 use super::shot::Shot;
-use super::sources::{Input, Sources, full_path};
 use super::tables::Tables;
 use crate::error::{Error, ErrorKind};
 use crate::setup::Setup;
 use crate::syntax::ast::Signature;
 
-/// The shots of some files, of a stream or of records, read as they are needed. [`Sources`] opens several at once.
+/// The shots of some files, of a stream or of records, read as they are needed. [`Sources`](crate::Sources) opens several at once.
 ///
 /// UTF-8 and UTF-16 are read, with any line ending, and gzip. What cannot be read becomes a shot that is
 /// refused with the cause, so that the shots after it keep their numbers.
@@ -40,33 +38,20 @@ impl Shots {
         Self { order, tables, waiting, budget, has_begun: false }.configured()
     }
 
+    /// Makes the shots of [`Shots::files`]: no file means no shot, and a state does not track the files.
+    pub(super) fn of_listed_files(mut self) -> Self {
+        self.has_begun = true;
+        for feed in self.order.feeds_mut() {
+            feed.is_recorded = false;
+        }
+        self
+    }
+
     fn configured(mut self) -> Self {
         self.order.configure(self.budget);
         let must_not_block = self.order.is_followed || self.order.ticks.wall_clock || self.order.max_jump.is_some();
         self.waiting.pumps_all.store(must_not_block && !self.is_recorded(), Relaxed);
         self
-    }
-
-    /// One shot for each line that is neither blank nor a `%` comment, and for each JSON object that
-    /// spans lines or is in an array. Messages call the stream `name`.
-    pub fn stream(name: &str, input: impl Read + Send + 'static) -> Self {
-        Sources::new().stream(Input::reader(name, input)).open().expect("nothing is read of a stream when it is opened")
-    }
-
-    /// One shot for each file. A folder gives its files in natural order, without hidden files,
-    /// editors' backups and what file managers leave.
-    pub fn files(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
-        let mut shots = Sources::new().files(paths).open()?;
-        shots.has_begun = true;
-        for feed in shots.order.feeds_mut() {
-            feed.is_recorded = false;
-        }
-        Ok(shots)
-    }
-
-    /// One shot of events for each record of CSV, TSV or JSON. It reads as far as the header, and fails if that lacks a field.
-    pub fn records(name: &str, input: impl Read + Send + 'static, records: &Records) -> Result<Self, Error> {
-        Sources::new().records(Input::reader(name, input), records.clone()).open()
     }
 
     /// Refuses input that is too large for a process of this many bytes, before it is held whole.
@@ -230,7 +215,7 @@ mod tests {
     use xxhash_rust::xxh3::xxh3_64_with_seed;
 
     use super::*;
-    use crate::input::SourceMark;
+    use crate::input::{Records, SourceMark, Sources};
 
     /// Format 1 has the count of the items, and a hash of the text of each in turn.
     #[test]

@@ -10,7 +10,8 @@ use super::budget::Budget;
 use super::counts::Counts;
 use super::formats::files::Files;
 use super::formats::records::{Recipe, Records};
-use super::logs::{Bytes, Ending, Log, Opener, Waiting, rotation};
+use super::logs::rotation::{self, full_path};
+use super::logs::{Bytes, Ending, Log, Opener, Waiting};
 use super::order::Feed;
 use super::shots::Shots;
 use super::tables::{Table, Tables};
@@ -122,10 +123,6 @@ impl Default for Sources {
 
 fn wrong(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Options, message)
-}
-
-pub(super) fn full_path(path: &Path) -> String {
-    path.canonicalize().unwrap_or_else(|_| path.to_owned()).display().to_string()
 }
 
 /// A path to what is no regular file becomes a reader.
@@ -313,5 +310,24 @@ impl Sources {
         }
         let budget = self.budget.or(feeds.first().map(|feed| feed.log.opener.budget)).unwrap_or_default();
         Ok(Shots::new(feeds, tables, waiting, budget))
+    }
+}
+
+impl Shots {
+    /// One shot for each line that is neither blank nor a `%` comment, and for each JSON object that
+    /// spans lines or is in an array. Messages call the stream `name`.
+    pub fn stream(name: &str, input: impl Read + Send + 'static) -> Self {
+        Sources::new().stream(Input::reader(name, input)).open().expect("nothing is read of a stream when it is opened")
+    }
+
+    /// One shot for each file. A folder gives its files in natural order, without hidden files,
+    /// editors' backups and what file managers leave.
+    pub fn files(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
+        Ok(Sources::new().files(paths).open()?.of_listed_files())
+    }
+
+    /// One shot of events for each record of CSV, TSV or JSON. It reads as far as the header, and fails if that lacks a field.
+    pub fn records(name: &str, input: impl Read + Send + 'static, records: &Records) -> Result<Self, Error> {
+        Sources::new().records(Input::reader(name, input), records.clone()).open()
     }
 }

@@ -237,7 +237,7 @@ impl Pipeline {
         if let Err(Rejection::OutOfMemory) = applied {
             self.free_retained(waiting);
         }
-        let applied = applied.map_err(|rejection| shot.explain(rejection, self.setup.limit));
+        let applied = applied.map_err(|rejection| rejection.into_error(shot, self.setup.limit));
         attempt.is_try = shot.is_try;
         if applied.as_ref().is_ok_and(|applied| needs_engine_alone(shot, &applied.questions)) {
             attempt.make_alone();

@@ -153,7 +153,7 @@ impl Ticker {
         } else {
             let (number, parsed) = read(shot, &self.scratch);
             let time =
-                parsed.map_err(|rejection| shot.explain(rejection, self.scratch.limit)).map(|parsed| parsed.time);
+                parsed.map_err(|rejection| rejection.into_error(shot, self.scratch.limit)).map(|parsed| parsed.time);
             if self.scratch.symbols.wants_collection() {
                 self.scratch.symbols.sweep();
             }

@@ -12,13 +12,14 @@ use crate::compile::{self, other_arity, undefined_operation};
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
 use crate::input::events::{Argument, Events};
-use crate::input::shot::{Listing, Question};
+use crate::input::shot::{Listing, Question, Shot};
 use crate::limits;
-use crate::memory::Gauge;
+use crate::memory::{self, Gauge, Limit};
 use crate::setup::Setup;
 use crate::syntax::ast::Signature;
 use crate::syntax::{Fact, FactReader, Form, excerpt};
 use crate::term::Term;
+use crate::time;
 
 /// About what a fact takes, in the session and in the dataflow together.
 const BYTES_PER_FACT: u64 = 128;
@@ -117,6 +118,23 @@ pub(crate) enum Rejection {
     Refused(Error),
     /// The facts do not fit, but may once all that is only retained has been freed.
     OutOfMemory,
+}
+
+impl Rejection {
+    /// The error with which `shot` is refused.
+    pub fn into_error(self, shot: &Shot, limit: Limit) -> Error {
+        match self {
+            Self::Refused(error) => error,
+            Self::OutOfMemory => {
+                let what = match shot.tick() {
+                    Some(tick) => format!("the facts of the tick at {}", time::spell(tick)),
+                    None => "the shot's facts".into(),
+                };
+                let limit = memory::describe(limit.bytes());
+                Error::new(ErrorKind::Limit, format!("{}: {what} do not fit the memory limit of {limit}", shot.place()))
+            }
+        }
+    }
 }
 
 /// The list that facts are read into.

@@ -1,11 +1,14 @@
 //! How a session runs.
 
+pub(crate) mod cluster;
+
 use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::cluster::Cluster;
+pub use cluster::Cluster;
+
 use crate::counts::ClaspCounts;
 use crate::formats::Format;
 

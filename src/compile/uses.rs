@@ -1,8 +1,10 @@
 //! How a program uses each of its predicates.
 
+use hashbrown::HashSet;
 use overground_dataflows::plan::{PredicateId, StatementId};
 
-use super::Checked;
+use super::ir::Rules;
+use super::lookback::Lookbacks;
 
 /// A predicate that a rule reads, and that only shots can supply.
 pub(crate) struct InputPredicate {
@@ -20,8 +22,7 @@ pub(crate) struct Uses {
 }
 
 impl Uses {
-    pub(super) fn new(program: &Checked) -> Self {
-        let rules = &program.rules;
+    pub(super) fn new(rules: &Rules, lookbacks: &Lookbacks, defined: &HashSet<PredicateId>) -> Self {
         let (mut readers, mut has_rules) = (vec![None; rules.predicates.len()], vec![false; rules.predicates.len()]);
         for rule in &rules.rules {
             for head in &rule.heads {
@@ -32,12 +33,11 @@ impl Uses {
             }
         }
         // A window that leaves out the present has no rule that reads its predicate.
-        for window in &program.lookbacks.windows {
+        for window in &lookbacks.windows {
             let reader = &mut readers[window.predicate.index()];
             *reader = reader.or(rules[window.literal].statement);
         }
-        let is_input =
-            |id: &PredicateId| !has_rules[id.index()] && !rules[*id].is_internal() && !program.defined.contains(id);
+        let is_input = |id: &PredicateId| !has_rules[id.index()] && !rules[*id].is_internal() && !defined.contains(id);
         let input = |predicate: PredicateId| Some(InputPredicate { predicate, reader: readers[predicate.index()]? });
         let inputs = rules.ids().filter(is_input).filter_map(input).collect();
         Self { inputs, is_read: readers.iter().map(Option::is_some).collect(), has_rules }

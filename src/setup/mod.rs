@@ -1,9 +1,11 @@
 //! A program with its options checked: all that an engine is built from, but for the facts.
 
+mod check;
 pub(crate) mod resolver;
 
 use std::sync::Arc;
 
+use check::check;
 use jiff::tz::TimeZone;
 use overground_dataflows::calls::{self, Calls};
 use overground_dataflows::plan::PredicateId;
@@ -14,19 +16,13 @@ use resolver::Resolver;
 
 use crate::compile::{self, Checked, Choices, Lowered, Planned, Relaxation, Setting, Size};
 use crate::error::{Error, ErrorKind};
-use crate::formats::Format;
-use crate::memory::{self, Limit};
-use crate::options::{Enumeration, OptMode, Options, Projection, Retain, SolverReuse, Window};
+use crate::memory::Limit;
+use crate::options::{Enumeration, OptMode, Options, Projection, Retain, SolverReuse};
 use crate::program::Program;
 use crate::solver::{Command, Goal};
 use crate::syntax::ast::Signature;
 use crate::syntax::{excerpt, with_deep_stack};
 use crate::term::{Function, Term};
-
-const MAX_THREADS: usize = 64;
-const MAX_WORKERS: usize = 256;
-/// The engine cannot answer the smallest shot in less.
-const LEAST_MEMORY: u64 = 16_000_000;
 
 pub(crate) struct Setup {
     pub checked: Arc<Checked>,
@@ -43,57 +39,6 @@ pub(crate) struct Setup {
 
 fn signatures(named: impl Iterator<Item = (String, usize)>) -> Vec<Signature> {
     named.map(|(name, arity)| Signature { name, arity }).collect()
-}
-
-fn check(options: &Options) -> Result<(), String> {
-    if !(1..=MAX_WORKERS).contains(&options.workers) {
-        return Err(format!("the number of workers must be from 1 to {MAX_WORKERS}"));
-    }
-    if options.max_memory.is_some_and(|bytes| bytes < LEAST_MEMORY) {
-        return Err(format!("the memory limit must be at least {}", memory::describe(LEAST_MEMORY)));
-    }
-    if options.threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
-        return Err(format!("the number of threads must be from 1 to {MAX_THREADS}"));
-    }
-    crate::solver::check_options(&options.clasp_options, options.threads.unwrap_or(1))?;
-    if options.solver.is_some() && (options.threads.is_some() || !options.clasp_options.is_empty()) {
-        return Err("options for clasp do not reach an external solver; add them to its command".into());
-    }
-    let is_one = matches!(options.enumeration, Enumeration::Brave | Enumeration::Cautious)
-        || (options.models == 1 && options.opt_mode != OptMode::All);
-    if options.changes && !is_one {
-        return Err("`--changes` needs one answer a shot".into());
-    }
-    if options.now_unit.as_millis() == 0 || !options.now_unit.subsec_nanos().is_multiple_of(1_000_000) {
-        return Err("the unit of `@now` must be a whole number of milliseconds, and at least one".into());
-    }
-    if options.deadline.is_some_and(|deadline| deadline.is_zero()) {
-        return Err("the deadline must be longer than 0".into());
-    }
-    if options.solver.as_ref().is_some_and(Vec::is_empty) {
-        return Err("the solver's command is empty".into());
-    }
-    if options.solver_format == Some(Format::Opt) {
-        return Err("no solver reads the format `opt`".into());
-    }
-    for (index, (name, arity, window)) in options.windows.iter().enumerate() {
-        if !crate::syntax::is_predicate_name(name) || *arity > u16::MAX.into() {
-            return Err(format!("`{name}/{arity}` is no predicate, so it cannot have a window"));
-        }
-        if options.windows[..index].iter().any(|other| (&other.0, other.1) == (name, *arity)) {
-            return Err(format!("`{name}/{arity}` has two windows"));
-        }
-        match window {
-            Window::Shots(0) => return Err(format!("the window of `{name}/{arity}` must be at least one shot")),
-            Window::Time(time) if time.is_zero() || time.subsec_nanos() % 1_000_000 != 0 => {
-                return Err(format!(
-                    "the window of `{name}/{arity}` must be a whole number of milliseconds, and at least one"
-                ));
-            }
-            _ => {}
-        }
-    }
-    Ok(())
 }
 
 fn goal(options: &Options, program: &Checked) -> Goal {
@@ -132,7 +77,7 @@ impl Setup {
         let merges_shown = goal.wants_consequences() || goal.projects_on == Projection::Shown;
         let setting = Setting { split: options.split, declared, filter, merges_shown, relaxation: None };
         let symbols = Arc::new(checked.symbols.pinned_copy());
-        let lowered = with_deep_stack(|| checked.lower(&setting, &symbols));
+        let lowered = with_deep_stack(|| Lowered::new(&checked, &setting, &symbols));
         Ok(Self {
             symbols,
             limit: Limit::new(options.max_memory),
@@ -149,7 +94,7 @@ impl Setup {
     /// Gives ids to predicates that the program does not name. The engine must then be rebuilt.
     pub fn declare(&mut self, signatures: Vec<Signature>) {
         self.setting.declared.extend(signatures);
-        self.lowered = with_deep_stack(|| self.checked.lower(&self.setting, &self.symbols));
+        self.lowered = with_deep_stack(|| Lowered::new(&self.checked, &self.setting, &self.symbols));
         self.resolver = Resolver::new(&self.lowered);
     }
 
@@ -172,7 +117,7 @@ impl Setup {
 
     /// Another setup of the same program, which gives no warnings.
     fn variant(&self, setting: Setting, options: Options, symbols: Arc<Symbols>) -> Self {
-        let lowered = with_deep_stack(|| self.checked.lower(&setting, &symbols));
+        let lowered = with_deep_stack(|| Lowered::new(&self.checked, &setting, &symbols));
         Self {
             checked: Arc::clone(&self.checked),
             symbols,

@@ -6,7 +6,9 @@ use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::rows::{Part, Reading, Switching, refusal};
+use super::collector::{Part, Switching};
+use super::reader::Reading;
+use super::rows::refusal;
 use crate::error::Error;
 use crate::input::shot::{Located, Question, Shot};
 use crate::syntax::{Form, encoding, excerpt};

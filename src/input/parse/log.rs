@@ -1,6 +1,8 @@
 //! A line of I-DLV-sr's log: a time, and events that each end in `;`.
 
-use super::rows::{Part, Reading, refusal};
+use super::collector::Part;
+use super::reader::Reading;
+use super::rows::refusal;
 use crate::error::Error;
 use crate::input::shot::Located;
 use crate::syntax::{Form, excerpt};

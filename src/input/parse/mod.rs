@@ -1,9 +1,11 @@
 //! Parses a shot of any form.
 
 mod asked;
+mod collector;
 pub(super) mod json;
 mod log;
 mod questions;
+mod reader;
 mod rows;
 
 pub(crate) use asked::Asked;
@@ -11,7 +13,8 @@ pub(crate) use questions::Questions;
 pub(crate) use rows::{Parsed, Rejection, Rows};
 use std::sync::Arc;
 
-use rows::{Part, Reading, Switching};
+use collector::{Part, Switching};
+use reader::Reading;
 pub(super) use rows::{past_limit, refusal};
 
 use crate::error::{Error, ErrorKind};

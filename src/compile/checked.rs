@@ -1,0 +1,108 @@
+//! A program after parsing and checking, which does not depend on any options and which sessions can share.
+
+use std::sync::OnceLock;
+
+use hashbrown::HashMap;
+use overground_dataflows::plan::{PredicateId, Role, StatementId};
+use overground_dataflows::rows::Changes;
+use overground_dataflows::values::{Symbols, Value};
+
+use super::incmode::Incmode;
+use super::ir::{Rules, Term};
+use super::lookback;
+use super::switches::guard_of;
+use super::uses::Uses;
+use super::written::Written;
+use crate::syntax::ast::Signature;
+use crate::syntax::{Constants, Diagnostic, Sources, Span};
+use crate::term::Function;
+
+/// A program that is well formed and safe.
+pub(crate) struct Checked {
+    pub sources: Sources,
+    pub symbols: Symbols,
+    pub constants: Constants,
+    pub rules: Rules,
+    pub(super) written: OnceLock<Written>,
+    pub(super) uses: OnceLock<Uses>,
+    /// The predicates that `#defined` names.
+    pub(super) defined: hashbrown::HashSet<PredicateId>,
+    pub signatures: HashMap<Signature, PredicateId>,
+    /// The arities with which the rules and directives use each name.
+    pub arities: HashMap<String, Vec<usize>>,
+    pub facts: Vec<(PredicateId, Changes)>,
+    pub(super) externals: hashbrown::HashSet<PredicateId>,
+    pub(super) statements: Vec<Span>,
+    pub sites: Vec<Span>,
+    /// Whether every predicate is shown, as the program has no `#show` that hides any.
+    pub shows_all: bool,
+    pub lookbacks: lookback::Lookbacks,
+    /// The functions that its rules call, by id.
+    pub functions: Vec<(String, Function)>,
+    pub has_query: bool,
+    /// Whether a body has a `#count` or a `#sum`.
+    pub counts_or_sums: bool,
+    pub incmode: Option<Incmode>,
+    pub warnings: Vec<String>,
+}
+
+impl Checked {
+    /// `file:line:column`, and the text, of a statement.
+    pub fn describe(&self, statement: StatementId) -> (String, String) {
+        self.statements
+            .get(statement.index())
+            .map_or_else(Default::default, |&span| (self.sources.place(span), self.sources.quote(span)))
+    }
+
+    pub fn written(&self) -> &Written {
+        self.written.get_or_init(|| Written::new(&self.rules))
+    }
+
+    pub fn uses(&self) -> &Uses {
+        self.uses.get_or_init(|| Uses::new(&self.rules, &self.lookbacks, &self.defined))
+    }
+
+    /// The predicates that stand for the `#show` statements whose term has this name and arity.
+    pub fn showing(&self, name: Value, arity: usize, symbols: &Symbols) -> Vec<PredicateId> {
+        let has_form = |term: &Term| match term {
+            Term::Function(own, arguments) => (*own, arguments.len()) == (name, arity),
+            Term::Value(value) if arity == 0 => *value == name,
+            Term::Value(value) => {
+                matches!(&symbols.parts(*value)[..], [own, rest @ ..] if (*own, rest.len()) == (name, arity))
+            }
+            _ => false,
+        };
+        let heads = self.rules.rules.iter().flat_map(|rule| &rule.heads);
+        let shown = heads.filter(|head| self.rules[head.predicate].role == Role::Term && has_form(&head.arguments[0]));
+        shown.map(|head| head.predicate).collect()
+    }
+
+    /// Where a statement is in the text. `None` for the built-in constraint against `p` together with `-p`.
+    pub fn span_of(&self, statement: StatementId) -> Option<Span> {
+        self.statements.get(statement.index()).copied()
+    }
+
+    /// `file:line` of a statement.
+    pub fn line_of(&self, statement: StatementId) -> String {
+        self.span_of(statement).map_or("<built in>".into(), |span| self.sources.line(span))
+    }
+
+    /// Whether the program has an `#external` statement for this predicate.
+    pub fn has_externals_of(&self, signature: &Signature) -> bool {
+        self.signatures.get(signature).is_some_and(|predicate| self.externals.contains(predicate))
+    }
+
+    pub fn has_part(&self, Signature { name, arity }: &Signature) -> bool {
+        (name.as_str(), *arity) == ("base", 0) || self.signatures.contains_key(&guard_of(name, *arity))
+    }
+
+    /// Whether the program has a `#project` statement.
+    pub fn projects(&self) -> bool {
+        self.rules.projects()
+    }
+}
+
+pub(crate) fn undefined_operation(span: Span) -> Diagnostic {
+    Diagnostic::new(span, "an operation is undefined here, so the instance is dropped")
+        .help("arithmetic, weights and intervals need integers, and a divisor must not be 0")
+}

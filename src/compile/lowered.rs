@@ -1,0 +1,152 @@
+//! Takes a checked program through the passes that depend on the options of a session.
+//!
+//! Invariant: each predicate of the checked program keeps its id.
+
+use hashbrown::HashMap;
+use overground_dataflows::plan::{Predicate, PredicateId, Role, StatementId};
+use overground_dataflows::values::Symbols;
+
+use super::checked::Checked;
+use super::ir::{Atom, Rules, Term};
+use super::relax::{self, Relaxation, Switches};
+use super::switches::{self, is_switch};
+use super::{dependencies, exact, lower, shown, split};
+use crate::syntax::ast::Signature;
+
+/// What a session adds to a program.
+#[derive(Clone)]
+pub(crate) struct Setting {
+    pub split: bool,
+    /// Predicates that the program does not name, but that need their own id.
+    pub declared: Vec<Signature>,
+    /// The predicates to show, in place of what the program says.
+    pub filter: Option<Vec<Signature>>,
+    /// Whether each shown text must have one atom.
+    pub merges_shown: bool,
+    /// Set for the trials that narrow down a conflict. The program then shows and remembers nothing.
+    pub relaxation: Option<Relaxation>,
+}
+
+/// Where the true atoms of a predicate are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Holder {
+    /// The predicate has no rules, so its atoms are the session's facts.
+    Facts,
+    SettledLayer,
+    /// The predicate is open: the OPT has the atoms that may be true, and the solver says which are.
+    Opt,
+}
+
+/// A program that is ready to be planned.
+pub(crate) struct Lowered {
+    pub(super) rules: Rules,
+    /// Whether the rules that are ground already go to the OPT without any join.
+    pub(super) mostly_ground: bool,
+    /// By predicate: whether its rules read the current shot alone.
+    pub(super) exact: Vec<bool>,
+    /// By predicate: the number of its SCC, which the dataflow evaluates as one loop.
+    pub(super) loops: Vec<usize>,
+    /// By predicate: whether it is in the head of a rule.
+    has_rules: Vec<bool>,
+    /// The predicate whose one argument is any fact that has no predicate of its own.
+    pub stray: PredicateId,
+    /// The predicates that shots may state. Their ids stay when more are declared.
+    pub signatures: HashMap<Signature, PredicateId>,
+    pub switches: Option<Switches>,
+}
+
+impl Lowered {
+    /// `symbols` is the session's copy of the table.
+    pub fn new(checked: &Checked, setting: &Setting, symbols: &Symbols) -> Self {
+        let (mut rules, mut signatures) = (checked.rules.clone(), checked.signatures.clone());
+        let stray = rules.declare("#stray".into(), 1);
+        rules[stray] = Predicate { role: Role::Term, shown: checked.shows_all, ..rules[stray].clone() };
+        for signature in &setting.declared {
+            signatures.entry(signature.clone()).or_insert_with(|| {
+                let id = rules.declare(signature.name.clone(), signature.arity);
+                if is_switch(&signature.name) {
+                    rules.supplied.insert(id);
+                } else {
+                    rules[id].shown = checked.shows_all;
+                }
+                id
+            });
+        }
+        if let Some(filter) = &setting.filter {
+            for predicate in &mut rules.predicates {
+                predicate.shown = false;
+            }
+            for &id in filter.iter().filter_map(|signature| signatures.get(signature)) {
+                rules[id].shown = true;
+            }
+        }
+        switches::lower_externals(&mut rules, &signatures, symbols);
+        if setting.merges_shown {
+            shown::merge(&mut rules, symbols);
+        }
+        forbid_contradictions(&mut rules, &signatures, StatementId::at(checked.statements.len()));
+        let switches = setting.relaxation.as_ref().map(|relaxation| relax::relax(&mut rules, relaxation));
+        if switches.is_some() {
+            for predicate in &mut rules.predicates {
+                predicate.shown = false;
+                predicate.remembered = false;
+            }
+        }
+        let mostly_ground = split::classify(&mut rules);
+        lower::lower(&mut rules, setting.split);
+        let loops = dependencies::components(&rules, |_| true);
+        let exact = exact::analyse(&mut rules, &loops, setting.split);
+        number_components(&mut rules);
+        let mut has_rules = vec![false; rules.predicates.len()];
+        for head in rules.rules.iter().flat_map(|rule| &rule.heads) {
+            has_rules[head.predicate.index()] = true;
+        }
+        Self { rules, mostly_ground, exact, loops, has_rules, stray, signatures, switches }
+    }
+
+    pub fn rules(&self) -> usize {
+        self.rules.rules.len()
+    }
+
+    pub fn holder(&self, predicate: PredicateId) -> Holder {
+        match (self.has_rules[predicate.index()], self.rules[predicate].settled) {
+            (false, _) => Holder::Facts,
+            (true, true) => Holder::SettledLayer,
+            (true, false) => Holder::Opt,
+        }
+    }
+
+    /// All predicates up to the last one that can have facts.
+    pub fn with_facts(&self) -> &[Predicate] {
+        let supplied = self.rules.supplied.last().copied();
+        let last = self.signatures.values().copied().chain(supplied).fold(self.stray, PredicateId::max);
+        &self.rules.predicates[..=last.index()]
+    }
+
+    pub fn predicates(&self) -> &[Predicate] {
+        &self.rules.predicates
+    }
+}
+
+/// `:- p(X), -p(X).` for each predicate that occurs with both signs.
+fn forbid_contradictions(rules: &mut Rules, signatures: &HashMap<Signature, PredicateId>, statement: StatementId) {
+    for negative in rules.ids() {
+        let signature = Signature { name: rules[negative].name.clone(), arity: rules[negative].arity };
+        if let Some(&positive) = signatures.get(&signature.complement()).filter(|_| signature.name.starts_with('-')) {
+            let arguments: Vec<Term> = (0..signature.arity).map(|_| rules.variable().into()).collect();
+            let both = [positive, negative].map(|predicate| Atom { predicate, arguments: arguments.clone() }.holds());
+            rules.derive(None, both.to_vec(), statement);
+        }
+    }
+}
+
+/// Numbers the SCCs as the solver sees them. Domain atoms are in no ground rule, so they are no dependency.
+fn number_components(rules: &mut Rules) {
+    let components = dependencies::components(rules, |read| !rules.domains.contains(&read));
+    for (predicate, &component) in rules.predicates.iter_mut().zip(&components) {
+        predicate.component = component;
+        if let Role::Aggregate(aggregate) = &mut predicate.role {
+            aggregate.recursive = aggregate.recursive.map(|_| components[aggregate.members.index()]);
+        }
+    }
+}

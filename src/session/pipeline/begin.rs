@@ -1,0 +1,168 @@
+//! The first half of a shot: it is parsed, applied to the facts, and sent to the engine.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::{Begun, Pipeline, Prepared, Running};
+use crate::error::{Error, ErrorKind};
+use crate::input::{self, Listing, Parsed, Questions, Rejection, Shot};
+use crate::session::engine::Task;
+use crate::session::facts::Trail;
+use crate::session::state::Store;
+use crate::session::supervisor::{Attempt, Overlap};
+
+/// Whether no other shot may overlap this one. A try must be undone before the next shot is applied, and reasons are
+/// read from an engine that still has the answer.
+fn needs_engine_alone(shot: &Shot, questions: &Questions) -> bool {
+    shot.is_try || !questions.asked.is_empty()
+}
+
+/// A shot whose facts have been applied.
+struct Applied {
+    trail: Trail,
+    questions: Questions,
+    /// How long parsing and applying the shot took.
+    read: Duration,
+}
+
+/// After this many warnings about shots, more would only be noise.
+const MOST_WARNINGS: usize = 100;
+
+impl Pipeline {
+    pub fn prepare(&self, shot: &Shot) -> Prepared {
+        let started = Instant::now();
+        let (number, parsed) = input::read(shot, &self.setup);
+        Prepared { number, parsed, time: started.elapsed() }
+    }
+
+    /// Applies a shot and sends it to the engine. `waiting` has the later shots that are prepared already, whose values
+    /// must be kept alive.
+    pub fn begin<'a, 'b>(
+        &mut self,
+        shot: &Shot,
+        prepared: Prepared,
+        mut attempt: Attempt<'a>,
+        waiting: impl IntoIterator<Item = &'b Prepared> + Clone,
+    ) -> Begun<'a> {
+        if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
+            return Begun::OutOfTurn(number, shot.place());
+        }
+        let time_left = self.setup.options.deadline.map(|deadline| deadline.saturating_sub(prepared.time));
+        attempt.deadline = time_left.and_then(|left| Instant::now().checked_add(left));
+        let mut applied = self.apply(shot, prepared);
+        if let Err(Rejection::OutOfMemory) = applied {
+            self.free_retained(waiting.clone());
+            applied = self.apply(shot, self.prepare(shot));
+        }
+        if let Err(Rejection::OutOfMemory) = applied {
+            self.free_retained(waiting);
+        }
+        let applied = applied.map_err(|rejection| rejection.into_error(shot, self.setup.limit));
+        attempt.is_try = shot.is_try;
+        if applied.as_ref().is_ok_and(|applied| needs_engine_alone(shot, &applied.questions)) {
+            attempt.make_alone();
+        } else if shot.is_last && self.setup.options.cluster.is_none() {
+            attempt.make_last();
+        }
+        match applied.and_then(|applied| self.send(shot, applied, attempt)) {
+            Ok(running) => Begun::Running(running),
+            Err(error) if shot.is_try => Begun::RefusedTry(error),
+            Err(error) => Begun::Refused(error, shot.bookmark.clone()),
+        }
+    }
+
+    /// Drops the engine, and all symbols that only it or a refused shot held.
+    fn free_retained<'a>(&mut self, waiting: impl IntoIterator<Item = &'a Prepared>) {
+        self.supervisor.retire_for_memory(&self.setup);
+        self.facts.drop_unsent();
+        self.collect_symbols(waiting);
+        crate::allocator::release_free_memory();
+    }
+
+    /// Whether the next shot may be sent while `current` is under way. It may not if it needs a new dataflow, or if
+    /// something is due that needs the engine or the facts at rest.
+    pub fn may_follow(&self, current: &Begun<'_>, (next, shot): &(Prepared, Shot)) -> bool {
+        let fits = |parsed: &Parsed| parsed.undeclared.is_empty() && parsed.known == self.setup.resolver.known;
+        matches!(current, Begun::Running(running) if running.attempt.can_be_followed())
+            && next.number.is_none_or(|number| number == self.shots + 2)
+            && next.parsed.as_ref().is_ok_and(|parsed| fits(parsed) && !needs_engine_alone(shot, &parsed.questions))
+            && self.new_tables(shot).is_none()
+            && !self.supervisor.wants_pause(&self.setup, &self.facts, self.shots + 1)
+            && !self.store.as_ref().is_some_and(Store::wants_snapshot)
+    }
+
+    /// Begins a follower. `None` if it is refused, which is not final, as it may depend on the shot before.
+    pub fn follow(&mut self, shot: &Shot, prepared: Prepared) -> Option<Running<'static>> {
+        let applied = self.apply(shot, prepared).ok()?;
+        self.send(shot, applied, Attempt::new(Task::Solve, Overlap::Follows, None, None)).ok()
+    }
+
+    fn apply(&mut self, shot: &Shot, prepared: Prepared) -> Result<Applied, Rejection> {
+        let started = Instant::now();
+        let mut parsed = self.resolve(shot, prepared.parsed?)?;
+        if shot.is_try && self.facts.clock.is_timed {
+            parsed.time = parsed.time.or(self.facts.clock.time);
+        }
+        let refuse = |cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place()));
+        let questions = std::mem::take(&mut parsed.questions);
+        let trail = self.facts.apply(parsed, self.setup.limit, refuse)?;
+        self.past.present(&mut self.facts);
+        Ok(Applied { trail, questions, read: prepared.time + started.elapsed() })
+    }
+
+    fn send<'a>(
+        &mut self,
+        shot: &Shot,
+        Applied { trail, questions, read }: Applied,
+        mut attempt: Attempt<'a>,
+    ) -> Result<Running<'a>, Error> {
+        let sent = Instant::now();
+        attempt.assumptions = questions.assumed;
+        if let Err(error) = self.supervisor.send(&self.setup, &mut self.facts, &mut attempt) {
+            self.facts.undo(trail);
+            return Err(error);
+        }
+        Ok(Running {
+            attempt,
+            trail,
+            asked: questions.asked,
+            clock: self.facts.clock,
+            time: shot.reported_time(),
+            bookmark: shot.bookmark.clone(),
+            read,
+            sent,
+        })
+    }
+
+    fn new_tables<'a>(&self, shot: &'a Shot) -> Option<&'a Arc<Listing>> {
+        shot.tables.as_ref().filter(|tables| !self.facts.has_tables(tables))
+    }
+
+    /// Input tables are parsed only now, as an earlier shot that brought the same ones may have been refused.
+    fn add_tables(&self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Rejection> {
+        if let Some(tables) = self.new_tables(shot) {
+            input::read_tables(tables, &self.setup, &mut parsed)?;
+        }
+        Ok(parsed)
+    }
+
+    /// Makes sure that each fact of the shot is in the rows of its own predicate.
+    fn resolve(&mut self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Rejection> {
+        if parsed.known != self.setup.resolver.known {
+            parsed = input::read(shot, &self.setup).1?;
+        }
+        parsed = self.add_tables(shot, parsed)?;
+        for (key, warning) in std::mem::take(&mut parsed.warnings) {
+            if self.warned.len() < MOST_WARNINGS && self.warned.insert(key) {
+                self.setup.options.warn.say(&warning);
+            }
+        }
+        if parsed.undeclared.is_empty() {
+            return Ok(parsed);
+        }
+        self.forget();
+        self.setup.declare(parsed.undeclared);
+        self.facts.cover(&self.setup);
+        self.add_tables(shot, input::read(shot, &self.setup).1?)
+    }
+}

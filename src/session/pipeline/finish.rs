@@ -1,0 +1,200 @@
+//! The second half of a shot: its answer is awaited, explained and stored, or else the shot is undone.
+
+use std::time::{Duration, Instant};
+
+use super::{Begun, Pipeline, Running};
+use crate::error::{Error, ErrorKind};
+use crate::input::Bookmark;
+use crate::reply::{Outcome, Reason, Reply};
+use crate::session::engine::Product;
+use crate::session::facts::{Facts, OpenAtoms};
+use crate::session::questions::{Refuted, ShotAtoms};
+use crate::session::state::{Holdings, Step, Store};
+use crate::session::supervisor::Attempt;
+
+/// A service manager signals every process, so an external solver may die this long before our own signal arrives.
+const SIGNAL_LAG: Duration = Duration::from_millis(250);
+
+impl Pipeline {
+    /// Waits for a shot's answer, and stores it. The `follower` is undone and set to `None` if it cannot go on.
+    pub fn finish(&mut self, begun: Begun<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
+        let next = self.shots + 1;
+        let (refusal, bookmark) = match begun {
+            Begun::OutOfTurn(shot, _) if shot < next => {
+                let stored = self.store.as_ref().filter(|_| shot == self.shots).and_then(Store::last_reply);
+                let stored = stored.cloned().map(Box::new);
+                let reply = Reply { shot, outcome: Outcome::Skipped, stored, ..Reply::default() };
+                return Ok(Product { reply, ..Product::default() });
+            }
+            Begun::OutOfTurn(number, place) => {
+                let message = format!("{place}: shot {number} would leave a gap, as the next is shot {next}");
+                return Err(Error::new(ErrorKind::Shot, message).of_shot(number));
+            }
+            Begun::Refused(error, bookmark) => (error, bookmark),
+            Begun::RefusedTry(error) => return Err(error.of_try(next)),
+            Begun::Running(mut running) if running.attempt.is_try => {
+                let product = self.answer(&mut running, follower);
+                self.facts.undo(running.trail);
+                return product.map_err(|error| error.of_try(next));
+            }
+            Begun::Running(mut running) => {
+                let stored = self.answer(&mut running, follower).and_then(|product| self.commit(&running, product));
+                let error = match stored {
+                    Ok(product) => return Ok(product),
+                    Err(error) => error,
+                };
+                self.take_back(follower);
+                self.facts.undo(running.trail);
+                (error, running.bookmark)
+            }
+        };
+        if refusal.ends_input {
+            return Err(refusal);
+        }
+        let refusal = refusal.of_shot(next);
+        // A shot that could not be stored uses no number, so it can be sent again.
+        if !matches!(refusal.kind(), ErrorKind::State | ErrorKind::Stopped) {
+            self.count(bookmark.as_deref(), None, Err(&refusal)).map_err(|error| error.of_shot(next))?;
+        }
+        Err(refusal)
+    }
+
+    /// Fails if a stop has cut the shot short and there is a state, so that the next run does the shot whole.
+    fn check_not_withdrawn(&self, wait: Duration) -> Result<(), Error> {
+        if self.store.is_some() && self.supervisor.is_stopped(wait) {
+            return Err(Error::new(ErrorKind::Stopped, "the shot was stopped, and is not stored"));
+        }
+        Ok(())
+    }
+
+    fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
+        self.past.note_facts(&self.facts, &running.trail);
+        if !running.attempt.is_try {
+            self.mistakes.observe(&self.setup, &self.facts, &running.trail.rows);
+        }
+        let take_back = |facts: &mut Facts| {
+            let Some(follower) = follower.take() else { return false };
+            facts.undo(follower.trail);
+            true
+        };
+        let product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back);
+        let mut product = product.map_err(|error| {
+            let may_be_signalled = error.kind() == ErrorKind::Solver && self.setup.options.solver.is_some();
+            let wait = if may_be_signalled { SIGNAL_LAG } else { Duration::ZERO };
+            self.check_not_withdrawn(wait).err().unwrap_or(error)
+        })?;
+        let grounded_and_solved = running.sent.elapsed();
+        self.past.derive(&product.remembered, product.is_first);
+        let reply = &mut product.reply;
+        if self.setup.options.why && reply.outcome == Outcome::Unsatisfiable {
+            self.take_back(follower);
+            let Attempt { assumptions, deadline, .. } = &running.attempt;
+            let (setup, facts, past) = (&self.setup, &self.facts, &self.past);
+            let refuted = Refuted { setup, facts, past, assumptions, took: grounded_and_solved, deadline: *deadline };
+            reply.why = Some(refuted.explain(&mut self.supervisor));
+            reply.stats.latency.solve += running.sent.elapsed() - grounded_and_solved;
+        }
+        reply.shot = self.shots + 1;
+        reply.time = running.time;
+        reply.clock = running.clock.time;
+        if let Some(answer) = reply.answers.first_mut().filter(|_| self.setup.options.changes) {
+            answer.changes = Some(answer.atoms.difference(&self.shown));
+        }
+        if !running.asked.is_empty() {
+            let started = Instant::now();
+            reply.reasons = Some(self.reasons(running, reply));
+            reply.stats.latency.solve += started.elapsed();
+        }
+        self.check_not_withdrawn(Duration::ZERO)?;
+        reply.is_try = running.attempt.is_try;
+        running.measure(reply, self.setup.symbols.count());
+        Ok(product)
+    }
+
+    fn reasons(&mut self, running: &Running<'_>, reply: &Reply) -> Vec<Reason> {
+        let has_answer = matches!(reply.outcome, Outcome::Satisfiable | Outcome::Optimum);
+        let Some(engine) = self.supervisor.idle_engine().filter(|_| has_answer) else { return Vec::new() };
+        let atoms = ShotAtoms {
+            setup: &self.setup,
+            facts: &mut self.facts,
+            past: &self.past,
+            engine,
+            cancels: self.supervisor.cancels(),
+            deadline: running.attempt.deadline,
+            has_possible: false,
+        };
+        let added = reply.answers.first().and_then(|answer| answer.changes.as_ref()).map(|(added, _)| added);
+        self.asker.reasons(&running.asked, added, atoms)
+    }
+
+    /// Stores a shot that has been answered, and makes it a time point.
+    fn commit(&mut self, running: &Running<'_>, mut product: Product) -> Result<Product, Error> {
+        let reply = &mut product.reply;
+        let answer = reply.answers.first().filter(|_| self.setup.options.changes);
+        let open = match reply.outcome {
+            Outcome::Satisfiable | Outcome::Optimum => OpenAtoms::Derived,
+            Outcome::Unknown => OpenAtoms::AsBefore,
+            _ => OpenAtoms::None,
+        };
+        let point = self.past.point(&self.facts, open);
+        self.count(
+            running.bookmark.as_deref(),
+            Some(Step { clock: running.clock, trail: &running.trail, point: &point, answer }),
+            Ok(reply),
+        )?;
+        self.past.push(point);
+        if let Some(answer) = answer {
+            self.shown = answer.atoms.clone();
+            self.asker.commit(!running.asked.is_empty());
+        }
+        running.measure(reply, self.setup.symbols.count());
+        Ok(product)
+    }
+
+    /// Gives a shot its number, and stores it. A refused shot has no `effect`.
+    fn count(
+        &mut self,
+        bookmark: Option<&Bookmark>,
+        step: Option<Step<'_>>,
+        replied: Result<&Reply, &Error>,
+    ) -> Result<(), Error> {
+        let holdings = Holdings { setup: &self.setup, facts: &self.facts, past: &self.past, shown: &self.shown };
+        if let Some(store) = &mut self.store {
+            store.write(self.shots + 1, bookmark, step.as_ref(), replied, &holdings)?;
+        }
+        self.shots += 1;
+        self.last_outcome = replied.ok().map(Reply::outcome);
+        Ok(())
+    }
+
+    fn take_back(&mut self, follower: &mut Option<Running<'_>>) {
+        if let Some(follower) = follower.take() {
+            self.facts.undo(follower.trail);
+            self.supervisor.disown_follower();
+        }
+    }
+
+    /// Undoes shots whose replies nobody will see, so that their facts do not count.
+    pub fn abandon(&mut self, current: Begun<'_>, mut follower: Option<Running<'_>>) {
+        self.take_back(&mut follower);
+        if let Begun::Running(running) = current {
+            self.facts.undo(running.trail);
+            self.forget();
+        }
+    }
+}
+
+impl Running<'_> {
+    fn measure(&self, reply: &mut Reply, symbols: usize) {
+        let stats = &mut reply.stats;
+        stats.arrived = self.trail.arrived;
+        stats.left = self.trail.left;
+        stats.rebuilt = self.attempt.rebuilt;
+        stats.symbols = symbols;
+        let elapsed = self.sent.elapsed();
+        let latency = &mut stats.latency;
+        latency.read = self.read;
+        latency.dataflow = elapsed.saturating_sub(latency.opt + latency.handoff + latency.solve);
+        latency.total = self.read + elapsed;
+    }
+}

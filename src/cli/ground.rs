@@ -31,7 +31,7 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
         let step = || session.next_step().filter(|_| status == Status::Answered);
         let Some(shot) = (if program.has_steps() { step() } else { shots.next() }) else { break };
         let path = arguments.out.as_ref().map(|folder| folder.join(format!("{number}.{extension}")));
-        match (session.ground_in_pieces(&shot, format), path) {
+        match (session.ground_in_chunks(&shot, format), path) {
             (Ok(pieces), Some(path)) => save(&path, &pieces).map_err(Fatal::file("write", &path))?,
             (Ok(pieces), None) => {
                 if matches!(format, Format::Text | Format::Opt) {

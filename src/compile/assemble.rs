@@ -13,7 +13,7 @@ use super::normalise::Normaliser;
 use super::{Checked, Incmode, safety};
 use crate::error::{Error, ErrorKind};
 use crate::syntax::ast::{self, BodyItem, Directive, Head, Signature, Statement, StatementKind};
-use crate::syntax::{Constants, Diagnostic, Evaluator, Fact, FactReader, Form, Parser, Sources, Span, Trouble};
+use crate::syntax::{Constants, Diagnostic, EvalError, Evaluator, Fact, FactReader, Form, Parser, Sources, Span};
 use crate::term::Function;
 
 /// A fact whose intervals and pools expand to more atoms than this stays a rule, so that deadlines and limits apply.
@@ -266,7 +266,7 @@ impl Assembly<'_> {
         let expanded = evaluator.facts(atom, false, &mut |fact| {
             self.add_fact(fact, span);
             count += 1;
-            if count > MOST_EXPANDED { Err(Trouble::TooMany(span)) } else { Ok(()) }
+            if count > MOST_EXPANDED { Err(EvalError::TooMany(span)) } else { Ok(()) }
         });
         if expanded.is_ok()
             && let Some(operation) = evaluator.undefined.get()

@@ -9,7 +9,7 @@ use petgraph::graphmap::DiGraphMap;
 
 use crate::limits;
 use crate::syntax::ast::{Term, TermKind};
-use crate::syntax::{Constants, Diagnostic, Evaluator, Span, Trouble};
+use crate::syntax::{Constants, Diagnostic, EvalError, Evaluator, Span};
 
 /// A definition of higher rank replaces one of lower rank.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -58,9 +58,9 @@ pub(super) fn resolve(definitions: &[Definition], symbols: &Symbols, errors: &mu
                 continue;
             }
             Ok(_) => "its value is undefined".into(),
-            Err(Trouble::Variable(_)) => "its value has a variable".into(),
-            Err(Trouble::TooMany(_)) => "it stands for more than one term".into(),
-            Err(Trouble::Fault(_, fault)) => limits::describe(*fault),
+            Err(EvalError::Variable(_)) => "its value has a variable".into(),
+            Err(EvalError::TooMany(_)) => "it stands for more than one term".into(),
+            Err(EvalError::Fault(_, fault)) => limits::describe(*fault),
         };
         errors.push(Diagnostic::new(*span, format!("the constant `{name}` has no value: {problem}")));
     }

@@ -8,7 +8,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use super::ir::Rules;
 
 /// By predicate: the number of its SCC, counting only the reads of predicates that `counts` accepts.
-pub(super) fn components(rules: &Rules, counts: impl Fn(PredicateId) -> bool) -> Vec<usize> {
+pub(super) fn scc_numbers(rules: &Rules, counts: impl Fn(PredicateId) -> bool) -> Vec<usize> {
     let mut graph = DiGraph::<(), ()>::new();
     for _ in rules.ids() {
         graph.add_node(());
@@ -37,7 +37,7 @@ pub(super) enum Towards {
 }
 
 /// For each predicate, whether it is a seed or is reached from one.
-pub(super) fn spread(rules: &Rules, mut seeds: Vec<PredicateId>, towards: Towards) -> Vec<bool> {
+pub(super) fn reachable(rules: &Rules, mut seeds: Vec<PredicateId>, towards: Towards) -> Vec<bool> {
     let mut next = vec![Vec::new(); rules.predicates.len()];
     for rule in &rules.rules {
         for head in rule.heads.iter().map(|head| head.predicate) {
@@ -47,11 +47,11 @@ pub(super) fn spread(rules: &Rules, mut seeds: Vec<PredicateId>, towards: Toward
             }
         }
     }
-    let mut marked = vec![false; rules.predicates.len()];
+    let mut reached = vec![false; rules.predicates.len()];
     while let Some(predicate) = seeds.pop() {
-        if !std::mem::replace(&mut marked[predicate.index()], true) {
+        if !std::mem::replace(&mut reached[predicate.index()], true) {
             seeds.append(&mut next[predicate.index()]);
         }
     }
-    marked
+    reached
 }

@@ -9,7 +9,7 @@
 use overground_dataflows::plan::{PredicateId, Role, RuleKind};
 
 use super::binding::Graph;
-use super::dependencies::{Towards, spread};
+use super::dependencies::{Towards, reachable};
 use super::ir::{Rule, Rules};
 
 /// Whether a rule in a recursion can put a value into its head that is in no atom so far, and
@@ -50,11 +50,12 @@ pub(super) fn analyse(rules: &mut Rules, loops: &[usize], split: bool) -> Vec<bo
     let mut seeds: Vec<_> = rules.ids().filter(|&id| !split && rules[id].settled && rules[id].remembered).collect();
     for rule in &rules.rules {
         for head in rule.heads.iter().map(|head| head.predicate) {
-            let unsafe_here =
+            let is_unsafe_to_overground =
                 || invents(rule, |read| loops[read.index()] == loops[head.index()]) || asks_possibility(rules, rule);
             let settled = rules[head].settled;
             let aggregates = !rule.body.lookups.is_empty() || rules.domains.contains(&head);
-            let is_seed = if settled { !split && (aggregates || unsafe_here()) } else { unsafe_here() };
+            let is_seed =
+                if settled { !split && (aggregates || is_unsafe_to_overground()) } else { is_unsafe_to_overground() };
             if is_seed {
                 seeds.push(head);
             }
@@ -63,7 +64,7 @@ pub(super) fn analyse(rules: &mut Rules, loops: &[usize], split: bool) -> Vec<bo
             seeds.extend(lookup.domain.iter().map(|domain| domain.predicate).chain([lookup.members]));
         }
     }
-    let exact = spread(rules, seeds, Towards::Bodies);
+    let exact = reachable(rules, seeds, Towards::Bodies);
     if !split {
         for (id, derivers) in rules.ids().zip(rules.by_head()) {
             rules[id].settled &= exact[id.index()] || derivers.is_empty();

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use overground_dataflows::plan::{PredicateId, Retained, Summary};
 
 use super::lookback::{Lookback, Measure};
-use super::plan::{Access, Planned, Reading, View};
+use super::plan::{Access, Planned, ReadMode, View};
 use super::{Checked, Lowered};
 
 pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -> String {
@@ -29,7 +29,7 @@ pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -
     if !checked.lookbacks.windows.is_empty() {
         text.push_str("Windows (the changes to an atom are kept for as long as its farthest window reaches)\n");
         for window in &checked.lookbacks.windows {
-            let _ = writeln!(text, "  {}", keeps(window, signature));
+            let _ = writeln!(text, "  {}", describe_window(window, signature));
         }
         text.push('\n');
     }
@@ -57,7 +57,7 @@ pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -
     text
 }
 
-fn keeps(window: &Lookback, signature: impl Fn(PredicateId) -> String) -> String {
+fn describe_window(window: &Lookback, signature: impl Fn(PredicateId) -> String) -> String {
     let ranges: Vec<_> =
         window.distances.ranges.iter().map(|range| format!("{} to {}", range.start(), range.end())).collect();
     let kept = match window.measure {
@@ -90,7 +90,7 @@ fn step(access: &Access, signature: impl Fn(PredicateId) -> String) -> String {
     };
     format!(
         "{}{view}{}",
-        if access.reading == Reading::Absent { "not " } else { "" },
+        if access.read_mode == ReadMode::Absent { "not " } else { "" },
         signature(access.view.predicate())
     )
 }

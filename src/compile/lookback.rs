@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use overground_dataflows::plan::PredicateId;
 
 use crate::syntax::ast::Quantifier;
-use crate::time::TimePart;
+use crate::time::TimeField;
 
 /// Which facts say how an atom held at the past time points of a window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,7 +68,7 @@ pub(crate) struct Lookbacks {
     pub windows: Vec<Lookback>,
     pub triggers: Vec<Trigger>,
     /// For `@now` (`None`) and each of its fields: the predicate whose one fact is its value.
-    pub now: BTreeMap<Option<TimePart>, PredicateId>,
+    pub now: BTreeMap<Option<TimeField>, PredicateId>,
     /// Pairs each derived predicate that a window reads with the predicate whose true atoms are remembered for it. The
     /// two differ only under `#temp`.
     pub derived: Vec<(PredicateId, PredicateId)>,

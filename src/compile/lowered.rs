@@ -29,7 +29,7 @@ pub(crate) struct Setting {
 
 /// Where the true atoms of a predicate are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Holder {
+pub(crate) enum AtomLocation {
     /// The predicate has no rules, so its atoms are the session's facts.
     Facts,
     SettledLayer,
@@ -94,9 +94,9 @@ impl Lowered {
         }
         let mostly_ground = split::classify(&mut rules);
         lower::lower(&mut rules, setting.split);
-        let loops = dependencies::components(&rules, |_| true);
+        let loops = dependencies::scc_numbers(&rules, |_| true);
         let exact = exact::analyse(&mut rules, &loops, setting.split);
-        number_components(&mut rules);
+        number_sccs(&mut rules);
         let mut has_rules = vec![false; rules.predicates.len()];
         for head in rules.rules.iter().flat_map(|rule| &rule.heads) {
             has_rules[head.predicate.index()] = true;
@@ -108,11 +108,11 @@ impl Lowered {
         self.rules.rules.len()
     }
 
-    pub fn holder(&self, predicate: PredicateId) -> Holder {
+    pub fn location_of(&self, predicate: PredicateId) -> AtomLocation {
         match (self.has_rules[predicate.index()], self.rules[predicate].settled) {
-            (false, _) => Holder::Facts,
-            (true, true) => Holder::SettledLayer,
-            (true, false) => Holder::Opt,
+            (false, _) => AtomLocation::Facts,
+            (true, true) => AtomLocation::SettledLayer,
+            (true, false) => AtomLocation::Opt,
         }
     }
 
@@ -141,12 +141,12 @@ fn forbid_contradictions(rules: &mut Rules, signatures: &HashMap<Signature, Pred
 }
 
 /// Numbers the SCCs as the solver sees them. Domain atoms are in no ground rule, so they are no dependency.
-fn number_components(rules: &mut Rules) {
-    let components = dependencies::components(rules, |read| !rules.domains.contains(&read));
-    for (predicate, &component) in rules.predicates.iter_mut().zip(&components) {
-        predicate.component = component;
+fn number_sccs(rules: &mut Rules) {
+    let sccs = dependencies::scc_numbers(rules, |read| !rules.domains.contains(&read));
+    for (predicate, &scc) in rules.predicates.iter_mut().zip(&sccs) {
+        predicate.component = scc;
         if let Role::Aggregate(aggregate) = &mut predicate.role {
-            aggregate.recursive = aggregate.recursive.map(|_| components[aggregate.members.index()]);
+            aggregate.recursive = aggregate.recursive.map(|_| sccs[aggregate.members.index()]);
         }
     }
 }

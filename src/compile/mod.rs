@@ -35,7 +35,7 @@ pub(crate) use checked::{Checked, undefined_operation};
 pub(crate) use explain::explain;
 pub(crate) use incmode::Incmode;
 pub(crate) use load::Input;
-pub(crate) use lowered::{Holder, Lowered, Setting};
+pub(crate) use lowered::{AtomLocation, Lowered, Setting};
 pub(crate) use plan::{Choices, Planned, Size, plan};
 pub(crate) use relax::{InstanceSwitches, Relaxation, Switches};
 pub(crate) use switches::{EXTERNAL_VALUES, externals_with, guard_of, is_switch, part_of};

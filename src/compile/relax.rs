@@ -9,7 +9,7 @@ use overground_dataflows::plan::{PredicateId, Role, RuleKind, Sign, StatementId}
 use overground_dataflows::values::Value;
 use petgraph::unionfind::UnionFind;
 
-use super::dependencies::components;
+use super::dependencies::scc_numbers;
 use super::ir::{Atom, Rule, Rules, Term, Variables, terms_of, variables};
 
 /// What gets a switch of its own.
@@ -55,7 +55,7 @@ fn signed_reads(rule: &Rule) -> impl Iterator<Item = (PredicateId, bool)> {
 
 /// By rule, whether it is in a loop through an odd number of negations.
 fn in_odd_loops(rules: &Rules) -> Vec<bool> {
-    let loops = components(rules, |_| true);
+    let loops = scc_numbers(rules, |_| true);
     let in_loop = |rule: &Rule| {
         let reads =
             rule.heads.iter().flat_map(|head| signed_reads(rule).map(|(read, odd)| (head.predicate, read, odd)));

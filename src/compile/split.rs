@@ -4,7 +4,7 @@
 
 use overground_dataflows::plan::{PredicateId, Role};
 
-use super::dependencies::{Towards, components, spread};
+use super::dependencies::{Towards, reachable, scc_numbers};
 use super::ir::Rules;
 
 /// Planning a join for each ground rule of a generated program is slow. So if there are more ground rules than this, or
@@ -18,22 +18,24 @@ pub(super) fn classify(rules: &mut Rules) -> bool {
     let ground = || rules.rules.iter().filter(|rule| rule.is_ground());
     let mostly_ground = ground().count() > MOST_GROUND_RULES
         || ground().any(|rule| rule.heads.len() + rule.body.literals.len() > MOST_GROUND_RULES);
-    let components = components(rules, |_| true);
+    let sccs = scc_numbers(rules, |_| true);
     let mut seeds: Vec<_> = rules.ids().filter(|&id| !matches!(rules[id].role, Role::Atom | Role::Term)).collect();
     for rule in &rules.rules {
         for head in rule.heads.iter().map(|head| head.predicate) {
-            let bends_back = |(read, monotone): (PredicateId, bool)| {
-                !monotone && components[head.index()] == components[read.index()]
-            };
-            if !rule.is_normal() || (mostly_ground && rule.is_ground()) || rule.body.reads().any(bends_back) {
+            let is_non_monotone_recursion =
+                |(read, monotone): (PredicateId, bool)| !monotone && sccs[head.index()] == sccs[read.index()];
+            if !rule.is_normal()
+                || (mostly_ground && rule.is_ground())
+                || rule.body.reads().any(is_non_monotone_recursion)
+            {
                 seeds.push(head);
             }
         }
     }
-    let open = spread(rules, seeds, Towards::Heads);
+    let open = reachable(rules, seeds, Towards::Heads);
     for (index, predicate) in rules.predicates.iter_mut().enumerate() {
         predicate.settled = !open[index];
-        predicate.component = components[index];
+        predicate.component = sccs[index];
     }
     mostly_ground
 }

@@ -7,7 +7,7 @@
 
 use overground_dataflows::plan::{PredicateId, Role, RuleKind};
 
-use super::dependencies::components;
+use super::dependencies::scc_numbers;
 use super::ir::{Compound, Literal, Rule, Rules, Term, Variables, variables};
 
 /// One item of a body.
@@ -57,7 +57,7 @@ pub(crate) struct Written {
 
 impl Written {
     pub(super) fn new(rules: &Rules) -> Self {
-        let loops = components(rules, |_| true);
+        let loops = scc_numbers(rules, |_| true);
         let mut is_recursive = vec![false; loops.len()];
         for rule in &rules.rules {
             for (read, _) in rule.body.reads() {

@@ -28,7 +28,7 @@ pub use formats::records::Records;
 pub(crate) use marks::{Bookmark, SourceMark};
 pub use order::ticks::Ticks;
 pub(crate) use parse::{Asked, Parsed, Questions, Rejection, Rows, check_standing_questions, read, read_tables};
-pub(crate) use shot::Listing;
 pub use shot::Shot;
+pub(crate) use shot::TableRows;
 pub use shots::Shots;
 pub use sources::{Input, Sources};

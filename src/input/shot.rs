@@ -21,7 +21,7 @@ pub struct Shot {
     /// Whether the shot is undone once it has been answered.
     pub(crate) is_try: bool,
     /// The tables whose facts stand from this shot on.
-    pub(crate) tables: Option<Arc<Listing>>,
+    pub(crate) tables: Option<Arc<TableRows>>,
     /// How far the input has counted once this shot has.
     pub(crate) bookmark: Option<Box<Bookmark>>,
 }
@@ -100,7 +100,7 @@ pub(super) enum Base {
 
 /// The rows of each table, as they were read.
 #[derive(Debug)]
-pub(crate) struct Listing(pub(super) Vec<Arc<[Events]>>);
+pub(crate) struct TableRows(pub(super) Vec<Arc<[Events]>>);
 
 /// An item of input that waits for its tick or its turn. A record takes far less room in this form than as a shot.
 #[derive(Clone, Debug)]

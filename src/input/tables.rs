@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::budget::Budget;
 use super::events::Events;
 use super::logs::{Bytes, Ending, Log, Opener, Waiting, rotation};
-use super::shot::{Base, Listing};
+use super::shot::{Base, TableRows};
 use crate::error::{Error, ErrorKind};
 use crate::options::Warn;
 use crate::syntax::encoding;
@@ -134,7 +134,7 @@ impl Table {
 pub(super) struct Tables {
     tables: Vec<Table>,
     /// `None` if there are no tables.
-    pub listing: Option<Arc<Listing>>,
+    pub listing: Option<Arc<TableRows>>,
 }
 
 impl Tables {
@@ -150,7 +150,7 @@ impl Tables {
 
     fn list(&mut self) {
         let rows = self.tables.iter().map(|table| Arc::clone(&table.rows));
-        self.listing = (!self.tables.is_empty()).then(|| Arc::new(Listing(rows.collect())));
+        self.listing = (!self.tables.is_empty()).then(|| Arc::new(TableRows(rows.collect())));
     }
 
     /// Reads the changed tables again. Returns whether there were any.

@@ -16,7 +16,7 @@ use crate::compile::lookback::{Distances, Lookback};
 use crate::compile::written::{Item, WrittenRule};
 use crate::syntax::ast::Quantifier;
 use crate::syntax::{Span, substitute};
-use crate::time::TimePart;
+use crate::time::TimeField;
 
 const UNITS: [(&str, i64); 5] = [(" d", 86_400_000), (" h", 3_600_000), (" min", 60_000), (" sec", 1000), (" ms", 1)];
 
@@ -125,8 +125,8 @@ impl<'a> Speller<'_, 'a> {
 
     /// The text of `@now` or of its field, if the atom is the one that gives its value.
     fn now(&self, atom: &Atom) -> Option<String> {
-        let (&part, _) = self.program.lookbacks.now.iter().find(|&(_, &now)| now == atom.predicate)?;
-        let name = TimePart::NAMES.iter().find(|&&(_, named)| Some(named) == part);
+        let (&field, _) = self.program.lookbacks.now.iter().find(|&(_, &now)| now == atom.predicate)?;
+        let name = TimeField::NAMES.iter().find(|&&(_, named)| Some(named) == field);
         Some(name.map_or("@now".into(), |(name, _)| format!("@now.{name}")))
     }
 

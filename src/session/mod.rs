@@ -89,14 +89,14 @@ impl Session {
 
     /// Applies one shot, and writes its ground program in place of solving it.
     pub fn ground(&mut self, shot: &Shot, format: Format) -> Result<String, Error> {
-        self.ground_in_pieces(shot, format).map(|pieces| pieces.concat())
+        self.ground_in_chunks(shot, format).map(|chunks| chunks.concat())
     }
 
     /// As [`ground`](Session::ground), without the copy that joins the text.
-    pub(crate) fn ground_in_pieces(&mut self, shot: &Shot, format: Format) -> Result<Vec<String>, Error> {
-        let (pieces, reply) = self.write(shot, format)?;
-        pieces.iter().try_for_each(|lines| format.check(lines)).map_err(|error| error.of_shot(reply.shot))?;
-        Ok(pieces)
+    pub(crate) fn ground_in_chunks(&mut self, shot: &Shot, format: Format) -> Result<Vec<String>, Error> {
+        let (chunks, reply) = self.write(shot, format)?;
+        chunks.iter().try_for_each(|lines| format.check(lines)).map_err(|error| error.of_shot(reply.shot))?;
+        Ok(chunks)
     }
 
     /// As [`ground_in_chunks`](Session::ground_in_chunks), without the check that clingo can read the text.

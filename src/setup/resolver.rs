@@ -9,10 +9,10 @@ use crate::compile::Lowered;
 use crate::syntax::ast::Signature;
 
 /// The predicates of one name, each with its arity and whether it is classically negated.
-type Namesakes = SmallVec<[(usize, bool, PredicateId); 1]>;
+type SameName = SmallVec<[(usize, bool, PredicateId); 1]>;
 
 pub(crate) struct Resolver {
-    by_name: HashMap<String, Namesakes>,
+    by_name: HashMap<String, SameName>,
     /// The predicate whose one argument is any fact that has no predicate of its own.
     pub stray: PredicateId,
     /// How many predicates the resolver knows. Rows that were parsed with fewer must be parsed again.
@@ -47,7 +47,7 @@ impl Resolver {
     }
 
     /// The predicate and the arguments of a stray fact, if it has a predicate by now.
-    pub fn adopt(&self, term: Value, symbols: &Symbols) -> Option<(PredicateId, Vec<Value>)> {
+    pub fn resolve_stray(&self, term: Value, symbols: &Symbols) -> Option<(PredicateId, Vec<Value>)> {
         let (name, negative, arguments) = take_apart(term, symbols)?;
         Some((self.find(&name, negative, arguments.len())?, arguments))
     }

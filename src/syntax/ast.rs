@@ -26,7 +26,7 @@ pub(crate) enum TermKind {
     Interval(Box<[Term; 2]>),
     Pool(Vec<Term>),
     /// `@now`, or a field of it such as `@now.hour`.
-    Now(Option<crate::time::TimePart>),
+    Now(Option<crate::time::TimeField>),
     /// `@name(arguments)`
     Call(String, Vec<Term>),
 }

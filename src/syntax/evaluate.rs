@@ -17,7 +17,7 @@ pub(crate) type Constants = HashMap<String, Value>;
 
 /// Why a term has no values.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Trouble {
+pub(crate) enum EvalError {
     Variable(Span),
     Fault(Span, Fault),
     /// The term stands for more values than the evaluator may make.
@@ -33,7 +33,7 @@ pub(crate) struct Evaluator<'a> {
     pub undefined: Cell<Option<Span>>,
 }
 
-type Emit<'a> = &'a mut dyn FnMut(&[Value]) -> Result<(), Trouble>;
+type Emit<'a> = &'a mut dyn FnMut(&[Value]) -> Result<(), EvalError>;
 
 impl<'a> Evaluator<'a> {
     pub fn new(symbols: &'a Symbols, constants: &'a Constants, most: usize) -> Self {
@@ -45,8 +45,8 @@ impl<'a> Evaluator<'a> {
         &self,
         atom: &Term,
         negative: bool,
-        emit: &mut dyn FnMut(Fact<'_>) -> Result<(), Trouble>,
-    ) -> Result<(), Trouble> {
+        emit: &mut dyn FnMut(Fact<'_>) -> Result<(), EvalError>,
+    ) -> Result<(), EvalError> {
         match &atom.kind {
             TermKind::Function(name, arguments) => {
                 self.combinations(arguments, atom.span, &mut |values| emit((name, negative, values)))
@@ -56,7 +56,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub fn values(&self, term: &Term) -> Result<Vec<Value>, Trouble> {
+    pub fn values(&self, term: &Term) -> Result<Vec<Value>, EvalError> {
         let mut values = Vec::new();
         let mut keep = |result| match result {
             Ok(value) => {
@@ -67,18 +67,20 @@ impl<'a> Evaluator<'a> {
                 self.undefined.set(Some(term.span));
                 Ok(())
             }
-            Err(Failure::Overflow) => Err(Trouble::Fault(term.span, Fault::Overflow)),
+            Err(Failure::Overflow) => Err(EvalError::Fault(term.span, Fault::Overflow)),
         };
         let each = |apply: Emit<'_>| self.combinations(term.children(), term.span, apply);
         match &term.kind {
             TermKind::Value(value) => keep(Ok(*value))?,
-            TermKind::Variable(_) | TermKind::Now(_) | TermKind::Call(..) => return Err(Trouble::Variable(term.span)),
+            TermKind::Variable(_) | TermKind::Now(_) | TermKind::Call(..) => {
+                return Err(EvalError::Variable(term.span));
+            }
             TermKind::Function(name, arguments) if arguments.is_empty() => {
                 keep(Ok(self.constants.get(name).copied().unwrap_or_else(|| self.symbols.constant(name, false))))?;
             }
             TermKind::Function(name, _) => {
                 let name = self.symbols.constant(name, false);
-                let too_large = |_| Trouble::Fault(term.span, Fault::Term);
+                let too_large = |_| EvalError::Fault(term.span, Fault::Term);
                 each(&mut |arguments| keep(Ok(self.symbols.function(name, arguments).map_err(too_large)?)))?;
             }
             TermKind::Unary(operator, _) => each(&mut |operand| keep(operator.apply(operand[0], self.symbols)))?,
@@ -90,11 +92,11 @@ impl<'a> Evaluator<'a> {
                         return keep(Err(Failure::Undefined));
                     };
                     if high - low >= MAX_INTERVAL {
-                        return Err(Trouble::Fault(term.span, Fault::Interval));
+                        return Err(EvalError::Fault(term.span, Fault::Interval));
                     }
                     room -= (high - low + 1).max(0);
                     if room < 0 {
-                        Err(Trouble::TooMany(term.span))
+                        Err(EvalError::TooMany(term.span))
                     } else {
                         (low..=high).try_for_each(|number| keep(Ok(Value::count(number))))
                     }
@@ -104,7 +106,7 @@ impl<'a> Evaluator<'a> {
                 for alternative in alternatives {
                     values.extend(self.values(alternative)?);
                     if values.len() > self.most {
-                        return Err(Trouble::TooMany(term.span));
+                        return Err(EvalError::TooMany(term.span));
                     }
                 }
             }
@@ -113,19 +115,19 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Each way to pick one value for every term.
-    fn combinations(&self, terms: &[Term], span: Span, emit: Emit<'_>) -> Result<(), Trouble> {
+    fn combinations(&self, terms: &[Term], span: Span, emit: Emit<'_>) -> Result<(), EvalError> {
         let (mut choices, mut count) = (Vec::new(), 1_usize);
         for term in terms {
             choices.push(self.values(term)?);
             count = count.saturating_mul(choices[choices.len() - 1].len());
             if count > self.most {
-                return Err(Trouble::TooMany(span));
+                return Err(EvalError::TooMany(span));
             }
             if count == 0 {
                 return terms
                     .iter()
                     .find_map(Term::first_variable)
-                    .map_or(Ok(()), |variable| Err(Trouble::Variable(variable.span)));
+                    .map_or(Ok(()), |variable| Err(EvalError::Variable(variable.span)));
             }
         }
         let mut row: Vec<_> = choices.iter().map(|values| values[0]).collect();

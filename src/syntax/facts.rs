@@ -4,7 +4,7 @@ use overground_dataflows::values::{Symbols, Value};
 
 use super::ast::Term;
 use super::diagnostic::{Diagnostic, excerpt};
-use super::evaluate::{Constants, Evaluator, Fact, Trouble};
+use super::evaluate::{Constants, EvalError, Evaluator, Fact};
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
 use super::scanner::{Form, Scanner};
@@ -87,12 +87,12 @@ impl<'a> FactReader<'a> {
         let outcome = self.evaluator.facts(&atom, false, &mut |fact| {
             count += 1;
             if count > self.evaluator.most || !emit(fact) {
-                return Err(Trouble::TooMany(atom.span));
+                return Err(EvalError::TooMany(atom.span));
             }
             Ok(())
         });
         self.evaluator.most = self.evaluator.most.saturating_sub(count.saturating_sub(1)).max(1);
-        outcome.map_err(|trouble| explain_trouble(trouble, text))?;
+        outcome.map_err(|failure| explain_eval_error(failure, text))?;
         Ok(parser.last.end as usize)
     }
 }
@@ -152,19 +152,21 @@ pub(crate) fn with_room_for<R>(text: &str, work: impl FnOnce() -> R) -> R {
     if text.len() <= SHALLOW_LENGTH { work() } else { with_deep_stack(work) }
 }
 
-pub(crate) fn explain_trouble(trouble: Trouble, text: &str) -> Diagnostic {
+pub(crate) fn explain_eval_error(failure: EvalError, text: &str) -> Diagnostic {
     let quote = |span: Span| excerpt(&text[span.range()]);
-    match trouble {
-        Trouble::Variable(span) if text[span.range()].starts_with('@') => {
+    match failure {
+        EvalError::Variable(span) if text[span.range()].starts_with('@') => {
             Diagnostic::new(span, format!("a fact cannot have `{}`", quote(span)))
                 .help("use it in a rule of the program")
         }
-        Trouble::Variable(span) => Diagnostic::new(span, format!("a fact cannot have the variable `{}`", quote(span)))
-            .help("start a constant in lower case, or put it in quotes"),
-        Trouble::Fault(span, fault) => {
+        EvalError::Variable(span) => {
+            Diagnostic::new(span, format!("a fact cannot have the variable `{}`", quote(span)))
+                .help("start a constant in lower case, or put it in quotes")
+        }
+        EvalError::Fault(span, fault) => {
             Diagnostic::new(span, format!("{} in `{}`", limits::describe(fault), quote(span)))
         }
-        Trouble::TooMany(span) => Diagnostic::new(
+        EvalError::TooMany(span) => Diagnostic::new(
             span,
             format!("`{}` stands for more facts than the limit of a shot, or the memory limit, allows", quote(span)),
         ),

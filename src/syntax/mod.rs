@@ -20,8 +20,8 @@ mod unsupported;
 mod windows;
 
 pub(crate) use diagnostic::{Diagnostic, excerpt};
-pub(crate) use evaluate::{Constants, Evaluator, Fact, Trouble};
-pub(crate) use facts::{FactReader, explain_trouble, parse_atom, with_room_for};
+pub(crate) use evaluate::{Constants, EvalError, Evaluator, Fact};
+pub(crate) use facts::{FactReader, explain_eval_error, parse_atom, with_room_for};
 pub(crate) use lexer::{is_blank, is_name, is_predicate_name, substitute};
 pub(crate) use parser::Parser;
 pub(crate) use scanner::Form;

@@ -9,7 +9,7 @@ use super::encoding::{NOT_UTF8, UNDECODED};
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
 use super::sources::Span;
-use crate::time::TimePart;
+use crate::time::TimeField;
 
 /// A term and its depth. A long chain of operators is deep without any nesting in the parser.
 type Measured = (Term, usize);
@@ -39,12 +39,12 @@ fn too_deep(span: Span) -> Diagnostic {
 }
 
 /// The field of the time that the text after `@now` names. The dot may instead end a rule, and the name start the next.
-fn time_part(text: &str) -> Option<TimePart> {
+fn time_field(text: &str) -> Option<TimeField> {
     let text = text.strip_prefix('.')?;
     let (word, rest) =
         text.split_at(text.find(|next: char| !next.is_alphanumeric() && !"_'".contains(next)).unwrap_or(text.len()));
     let starts_a_rule = rest.trim_start().starts_with('(') || rest.trim_start().starts_with(":-");
-    TimePart::NAMES.iter().find(|(name, _)| *name == word && !starts_a_rule).map(|&(_, part)| part)
+    TimeField::NAMES.iter().find(|(name, _)| *name == word && !starts_a_rule).map(|&(_, field)| field)
 }
 
 impl Parser<'_> {
@@ -222,13 +222,13 @@ impl Parser<'_> {
             return Err(self.unexpected("`now` or the name of a function"));
         }
         if self.text() == "now" && !self.rest().starts_with('(') {
-            let part = time_part(self.rest());
+            let field = time_field(self.rest());
             self.advance();
-            if part.is_some() {
+            if field.is_some() {
                 self.advance();
                 self.advance();
             }
-            return self.node(TermKind::Now(part), start, 0);
+            return self.node(TermKind::Now(field), start, 0);
         }
         let (mut term, depth) = self.function()?;
         let span = start.to(self.last);

@@ -70,7 +70,7 @@ pub(crate) fn spell(milliseconds: i64) -> String {
 
 /// A field of `@now`, such as the `hour` of `@now.hour`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum TimePart {
+pub(crate) enum TimeField {
     Second,
     Minute,
     Hour,
@@ -80,7 +80,7 @@ pub(crate) enum TimePart {
     Year,
 }
 
-impl TimePart {
+impl TimeField {
     pub const NAMES: [(&str, Self); 7] = [
         ("second", Self::Second),
         ("minute", Self::Minute),

@@ -11,7 +11,7 @@ use super::domain::stands_alone;
 use crate::compile::ir::{Atom, Body, Element, Guard, Literal, Lookup, Term, Variables, terms_of, variables};
 
 /// An aggregate without its elements.
-pub(super) struct Written {
+pub(super) struct AggregateHeader {
     pub sign: Sign,
     pub function: Function,
     pub guards: Vec<Guard>,
@@ -19,7 +19,7 @@ pub(super) struct Written {
     pub is_conditional: bool,
 }
 
-impl Written {
+impl AggregateHeader {
     /// Whether the aggregate holds when it has no element. `None` unless all guards are integers.
     fn holds_when_empty(&self) -> Option<bool> {
         let neutral = self.function.neutral();
@@ -36,19 +36,19 @@ impl Written {
 }
 
 impl Lowering<'_> {
-    pub(super) fn aggregate(&mut self, written: Written, elements: Vec<Element>, key: &Variables) -> Body {
-        if written.guards.is_empty() {
-            return Vec::from_iter((written.sign == Sign::Negative).then(Literal::never)).into();
+    pub(super) fn aggregate(&mut self, header: AggregateHeader, elements: Vec<Element>, key: &Variables) -> Body {
+        if header.guards.is_empty() {
+            return Vec::from_iter((header.sign == Sign::Negative).then(Literal::never)).into();
         }
         let conditions = || elements.iter().flat_map(|element| &element.condition);
         let over_settled = conditions().filter_map(Literal::atom).all(|(_, atom)| self.rules[atom.predicate].settled);
         let reads_head = conditions().filter_map(Literal::positive).any(|atom| self.is_recursive(atom));
         let (recursive, circular) =
-            (reads_head && written.sign == Sign::Positive, reads_head && written.sign != Sign::Positive);
+            (reads_head && header.sign == Sign::Positive, reads_head && header.sign != Sign::Positive);
         let alone =
             over_settled && elements.iter().all(|element| stands_alone(&element.condition, &element.tuple, key));
         // An open rule needs a settled atom in place of the aggregate, also for an empty group.
-        let when_empty = written.holds_when_empty().filter(|_| alone && self.open);
+        let when_empty = header.holds_when_empty().filter(|_| alone && self.open);
         let domain = (!alone || (self.open && when_empty.is_none())).then(|| self.domain(key));
         let settled = over_settled && domain.as_ref().is_none_or(|domain| self.rules[domain.predicate].settled);
 
@@ -56,7 +56,7 @@ impl Lowering<'_> {
         let members = self.rules.define("tuple", arity, Role::Member { key: key.len() }, self.statement);
         self.rules[members].settled = settled;
         // The elements of a conditional literal have the domain in their condition already.
-        let needs_domain = !(written.is_conditional || (alone && settled));
+        let needs_domain = !(header.is_conditional || (alone && settled));
         for element in elements {
             let mut arguments = [terms_of(key), element.tuple].concat();
             arguments.resize(arity, Term::Value(Value::PADDING));
@@ -64,7 +64,7 @@ impl Lowering<'_> {
                 domain.iter().filter(|_| needs_domain).map(Atom::holds).chain(element.condition).collect();
             self.rules.derive(Some(&Atom { predicate: members, arguments }), body, self.statement);
         }
-        let Written { sign, function, guards, assigns, is_conditional } = written;
+        let AggregateHeader { sign, function, guards, assigns, is_conditional } = header;
         let lookup = Lookup {
             sign,
             function,

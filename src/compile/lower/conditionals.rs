@@ -7,7 +7,7 @@
 use overground_dataflows::plan::{Comparison, Function, Sign};
 
 use super::Lowering;
-use super::aggregates::Written;
+use super::aggregates::AggregateHeader;
 use super::domain::stands_alone;
 use crate::compile::ir::{Body, Element, Literal, Term, Variables, terms_of, variables_of};
 
@@ -70,8 +70,13 @@ impl Lowering<'_> {
         let satisfied = bodies.map(|body| element(1, body));
         let elements = std::iter::once(element(-1, vec![applies.holds()])).chain(satisfied).collect();
         let guards = vec![(Comparison::AtLeast, Term::integer(0))];
-        let sum =
-            Written { sign: Sign::Positive, function: Function::Sum, guards, assigns: false, is_conditional: true };
+        let sum = AggregateHeader {
+            sign: Sign::Positive,
+            function: Function::Sum,
+            guards,
+            assigns: false,
+            is_conditional: true,
+        };
         self.aggregate(sum, elements, key)
     }
 }

@@ -41,7 +41,7 @@ fn loosen(term: &mut Term, bound: &Variables, rules: &mut Rules) {
 }
 
 /// The subset of a body that is safe by itself, if that binds the key.
-fn safe_part(mut body: Body, key: &Variables, rules: &mut Rules) -> Option<Body> {
+fn safe_subset(mut body: Body, key: &Variables, rules: &mut Rules) -> Option<Body> {
     let bound = bound_variables(&body.literals, &assigned_terms(&body));
     for literal in &mut body.literals {
         match literal {
@@ -78,20 +78,20 @@ impl Lowering<'_> {
     }
 
     /// A subset of the body that binds the key and reads only settled predicates outside the head's recursion.
-    pub(super) fn settled_part(&mut self, key: &Variables) -> Option<Body> {
+    pub(super) fn settled_subset(&mut self, key: &Variables) -> Option<Body> {
         let literals: Vec<_> = self.literals.iter().filter(|literal| self.is_below(literal)).cloned().collect();
         let whole = self.literals.iter().all(|literal| literal.positive().is_none() || self.is_below(literal));
         if whole {
-            return safe_part(literals.into(), key, self.rules);
+            return safe_subset(literals.into(), key, self.rules);
         }
         let tests: Vec<_> = literals.iter().filter(|literal| literal.positive().is_none()).cloned().collect();
         let atoms = literals.iter().filter(|literal| literal.positive().is_some()).map(Some);
-        let mut parts =
+        let mut subsets =
             std::iter::once(None).chain(atoms).map(|atom| tests.iter().chain(atom).cloned().collect::<Vec<_>>());
         // Intervals are left out, as one may have far more members than the omitted atoms would let through.
-        parts.find_map(|mut part| {
-            part.retain(|literal| !matches!(literal, Literal::Range(..) | Literal::Call(_)));
-            safe_part(part.into(), key, self.rules)
+        subsets.find_map(|mut subset| {
+            subset.retain(|literal| !matches!(literal, Literal::Range(..) | Literal::Call(_)));
+            safe_subset(subset.into(), key, self.rules)
         })
     }
 
@@ -106,20 +106,20 @@ impl Lowering<'_> {
     }
 
     fn new_domain(&mut self, key: &Variables) -> Atom {
-        let part = self.settled_part(key).or_else(|| safe_part(self.literals.clone().into(), key, self.rules));
+        let subset = self.settled_subset(key).or_else(|| safe_subset(self.literals.clone().into(), key, self.rules));
         let whole = || self.assigned.with(self.literals.iter().cloned());
-        let part = part
-            .or_else(|| safe_part(whole(), key, self.rules))
+        let subset = subset
+            .or_else(|| safe_subset(whole(), key, self.rules))
             .expect("the rule is safe, so its body binds every key");
         if let ([Literal::Atom(overground_dataflows::plan::Sign::Positive, atom)], []) =
-            (&part.literals[..], &part.lookups[..])
-            && self.is_below(&part.literals[0])
+            (&subset.literals[..], &subset.lookups[..])
+            && self.is_below(&subset.literals[0])
             && atom.arguments.len() == key.len()
             && atom.arguments.iter().filter_map(Term::as_variable).collect::<Variables>() == *key
         {
             return atom.clone();
         }
-        self.as_domain(key, part)
+        self.as_domain(key, subset)
     }
 
     /// An atom that binds the key wherever the body may hold, and is in no ground rule.

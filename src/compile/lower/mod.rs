@@ -67,7 +67,7 @@ impl Lowering<'_> {
             let (key, assigns) = (compounds[position].key(&globals), assigning.contains(&position));
             let lowered = match compounds[position].clone() {
                 Compound::Aggregate { sign, function, guards, elements, .. } => self.aggregate(
-                    aggregates::Written { sign, function, guards, assigns, is_conditional: false },
+                    aggregates::AggregateHeader { sign, function, guards, assigns, is_conditional: false },
                     elements,
                     &key,
                 ),
@@ -86,8 +86,8 @@ impl Lowering<'_> {
     }
 
     fn is_recursive(&self, atom: &Atom) -> bool {
-        let component = self.rules[atom.predicate].component;
-        component != usize::MAX && self.heads.iter().any(|&head| self.rules[head].component == component)
+        let scc = self.rules[atom.predicate].component;
+        scc != usize::MAX && self.heads.iter().any(|&head| self.rules[head].component == scc)
     }
 
     /// An atom over `variables` that holds when one of the bodies does.

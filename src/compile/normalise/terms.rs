@@ -17,11 +17,11 @@ fn has_wildcard(term: &ast::Term) -> bool {
 
 /// A key for the positions of `_` among some terms, such as `.,f(_)`.
 fn outline(terms: &[ast::Term]) -> String {
-    let part = |term: &ast::Term| match &term.kind {
+    let position = |term: &ast::Term| match &term.kind {
         TermKind::Function(name, arguments) if has_wildcard(term) => format!("{name}({})", outline(arguments)),
         _ => if is_anonymous(term) { "_" } else { "." }.to_owned(),
     };
-    terms.iter().map(part).collect::<Vec<_>>().join(",")
+    terms.iter().map(position).collect::<Vec<_>>().join(",")
 }
 
 impl Normaliser<'_> {
@@ -65,8 +65,8 @@ impl Normaliser<'_> {
                 ranges.push(Literal::Range([member.into(), next(), next()], self.site(term.span)));
                 return member.into();
             }
-            TermKind::Now(part) => {
-                let now = self.now(*part);
+            TermKind::Now(field) => {
+                let now = self.now(*field);
                 ranges.push(now.holds());
                 return now.arguments[0].clone();
             }

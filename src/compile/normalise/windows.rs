@@ -13,7 +13,7 @@ use crate::compile::ir::{Atom, Literal, Term};
 use crate::compile::lookback::{Distances, Lookback, Measure, Trigger};
 use crate::syntax::ast::{Lengths, Quantifier, Window};
 use crate::syntax::{Diagnostic, Evaluator};
-use crate::time::TimePart;
+use crate::time::TimeField;
 
 /// The longest distance. Subtracting it from a time cannot overflow 64 bits.
 const LONGEST: i64 = 1 << 50;
@@ -68,8 +68,8 @@ impl Normaliser<'_> {
     }
 
     /// An atom that binds its one argument to `@now`, or to a field of it.
-    pub(super) fn now(&mut self, part: Option<TimePart>) -> Atom {
-        let predicate = *self.lookbacks.now.entry(part).or_insert_with(|| self.rules.supply("now", 1));
+    pub(super) fn now(&mut self, field: Option<TimeField>) -> Atom {
+        let predicate = *self.lookbacks.now.entry(field).or_insert_with(|| self.rules.supply("now", 1));
         Atom { predicate, arguments: vec![self.rules.variable().into()] }
     }
 
@@ -175,9 +175,10 @@ impl Normaliser<'_> {
             self.lookbacks.predicates().into_iter().filter(|predicate| !by_head[predicate.index()].is_empty())
         {
             let rules = by_head[predicate.index()].iter().map(|&rule| self.rules.rules[rule].clone());
-            let (passing, lasting): (Vec<_>, Vec<_>) = rules.partition(|rule| temporary.contains(&rule.statement));
+            let (temporary_rules, lasting): (Vec<_>, Vec<_>) =
+                rules.partition(|rule| temporary.contains(&rule.statement));
             let mut remembered = predicate;
-            if let Some(statement) = passing.first().map(|rule| rule.statement) {
+            if let Some(statement) = temporary_rules.first().map(|rule| rule.statement) {
                 let arguments: Vec<Term> =
                     (0..self.rules[predicate].arity).map(|_| self.rules.variable().into()).collect();
                 let given = self.rules.define("given", arguments.len(), Role::Atom, statement);

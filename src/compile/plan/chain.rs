@@ -10,13 +10,13 @@ use overground_dataflows::values::Value;
 
 use super::Relations;
 use super::order::Move;
-use super::query::{Access, Query, Reading, View};
-use super::stage::Stage;
+use super::query::{Access, Query, ReadMode, View};
+use super::steps::StepWriter;
 use crate::compile::binding::{Followed, Node, Use};
 
 /// The statement that the work and the faults of a chain are charged to.
 #[derive(Clone)]
-pub(super) struct Owner {
+pub(super) struct Attribution {
     pub statement: StatementId,
     /// For an open rule, its template and the nodes of an instance.
     pub witness: Option<(TemplateId, Vec<Node>)>,
@@ -24,7 +24,7 @@ pub(super) struct Owner {
 }
 
 /// What the current map or join reads.
-enum Feed {
+enum Input {
     Unit,
     Rows(RelationId),
     Join { left: RelationId, right: RelationId, key: usize, kind: JoinKind },
@@ -33,12 +33,12 @@ enum Feed {
 pub(super) struct Chain<'a> {
     query: &'a Query,
     relations: &'a mut Relations,
-    owner: Owner,
+    attribution: Attribution,
     followed: Vec<bool>,
     /// The nodes that must still be passed on: the columns of each unread access, and last those of the result.
     wanted: Vec<Vec<Node>>,
-    feed: Feed,
-    stage: Stage<'a>,
+    input: Input,
+    writer: StepWriter<'a>,
 }
 
 impl<'a> Chain<'a> {
@@ -48,20 +48,27 @@ impl<'a> Chain<'a> {
         moves: &[Move],
         views: &[RelationId],
         output: &[Node],
-        owner: Owner,
+        attribution: Attribution,
         relations: &'a mut Relations,
     ) -> Source {
-        let result = output.iter().chain(owner.witness.iter().flat_map(|(_, nodes)| nodes)).copied().collect();
+        let result = output.iter().chain(attribution.witness.iter().flat_map(|(_, nodes)| nodes)).copied().collect();
         let wanted = query.accesses.iter().map(|access| access.columns.clone()).chain([result]).collect();
         let followed = vec![false; query.graph.links.len()];
-        let mut chain =
-            Self { query, relations, owner, followed, wanted, feed: Feed::Unit, stage: Stage::new(&query.graph, &[]) };
+        let mut chain = Self {
+            query,
+            relations,
+            attribution,
+            followed,
+            wanted,
+            input: Input::Unit,
+            writer: StepWriter::new(&query.graph, &[]),
+        };
         for (position, &next) in moves.iter().enumerate() {
             match next {
-                Move::Read(index) if position == 0 && query.accesses[index].reading == Reading::Scan => {
+                Move::Read(index) if position == 0 && query.accesses[index].read_mode == ReadMode::Scan => {
                     chain.wanted[index].clear();
-                    chain.feed = Feed::Rows(views[index]);
-                    chain.stage = Stage::new(&query.graph, &columns(&query.accesses[index].columns));
+                    chain.input = Input::Rows(views[index]);
+                    chain.writer = StepWriter::new(&query.graph, &columns(&query.accesses[index].columns));
                 }
                 Move::Read(index) => chain.join(index, views[index]),
                 Move::Enumerate(link) => {
@@ -72,21 +79,21 @@ impl<'a> Chain<'a> {
         }
         let rest = chain.reachable();
         chain.apply(&rest);
-        let lossless = chain.determines(output, &chain.stage.varying);
-        let (stage, feed) = chain.take_stage();
-        let logic = Logic { repeats: !lossless, ..chain.finish(stage, output, None) };
-        chain.source(feed, logic)
+        let lossless = chain.determines(output, &chain.writer.varying);
+        let (writer, input) = chain.take_writer();
+        let logic = Logic { repeats: !lossless, ..chain.finish(writer, output, None) };
+        chain.source(input, logic)
     }
 
     /// The links that can be followed now without enumerating an interval.
     fn reachable(&self) -> Vec<Followed> {
-        self.query.graph.close(&mut self.stage.bound(), |link, way| !self.followed[link] && way != Use::Enumerate)
+        self.query.graph.close(&mut self.writer.bound(), |link, way| !self.followed[link] && way != Use::Enumerate)
     }
 
     fn apply(&mut self, steps: &[Followed]) {
         for step in steps {
             self.followed[step.link] = true;
-            self.stage.follow(step);
+            self.writer.follow(step);
         }
     }
 
@@ -126,7 +133,7 @@ impl<'a> Chain<'a> {
     }
 
     /// `key`, and then the other bound nodes that something later needs.
-    fn passed_on(&self, stage: &Stage<'_>, key: &[Node]) -> Vec<Node> {
+    fn passed_on(&self, writer: &StepWriter<'_>, key: &[Node]) -> Vec<Node> {
         let graph = &self.query.graph;
         let links = graph
             .links
@@ -134,52 +141,58 @@ impl<'a> Chain<'a> {
             .zip(&self.followed)
             .filter(|(_, followed)| !**followed)
             .flat_map(|(link, _)| link.nodes());
-        let (needed, bound) = (graph.bound(links.chain(self.wanted.concat())), stage.bound());
+        let (needed, bound) = (graph.bound(links.chain(self.wanted.concat())), writer.bound());
         let is_passed =
             |node: &Node| needed[*node] && bound[*node] && graph.constants[*node].is_none() && !key.contains(node);
         // Keep the input's column order where possible, so that the input relation can be reused without a map.
         let mut rest: Vec<_> = (0..needed.len()).filter(is_passed).collect();
-        rest.sort_by_key(|node| stage.varying.iter().position(|input| input == node).unwrap_or(usize::MAX));
+        rest.sort_by_key(|node| writer.varying.iter().position(|column| column == node).unwrap_or(usize::MAX));
         [key, &rest].concat()
     }
 
-    fn finish(&self, mut stage: Stage<'_>, output: &[Node], defer_fault: Option<usize>) -> Logic {
-        let output = output.iter().map(|&node| stage.register(node)).collect();
-        let may_fail = stage.fallible_steps() > 0 || stage.logic.carried_fault.is_some();
-        let witness = self.owner.witness.as_ref().map(|(template, nodes)| {
+    fn finish(&self, mut writer: StepWriter<'_>, output: &[Node], defer_fault: Option<usize>) -> Logic {
+        let output = output.iter().map(|&node| writer.register(node)).collect();
+        let may_fail = writer.fallible_steps() > 0 || writer.logic.carried_fault.is_some();
+        let witness = self.attribution.witness.as_ref().map(|(template, nodes)| {
             let registers = nodes
                 .iter()
                 .filter(|_| may_fail)
-                .map(|&node| stage.known(node).unwrap_or_else(|| stage.allocate(Value::FAULTY)));
+                .map(|&node| writer.known(node).unwrap_or_else(|| writer.allocate(Value::FAULTY)));
             (*template, registers.collect())
         });
         Logic {
             output,
             defer_fault,
             witness,
-            quiet: self.owner.quiet,
-            statement: Some(self.owner.statement),
-            ..stage.logic
+            quiet: self.attribution.quiet,
+            statement: Some(self.attribution.statement),
+            ..writer.logic
         }
     }
 
-    fn source(&mut self, feed: Feed, logic: Logic) -> Source {
-        match feed {
-            Feed::Unit => Source::Map(self.relations.shared(vec![Source::Unit], Finish::Keep), logic),
-            Feed::Rows(rows) => Source::Map(rows, logic),
-            Feed::Join { left, right, key, kind } => Source::Join { left, right, key, kind, logic },
+    fn source(&mut self, input: Input, logic: Logic) -> Source {
+        match input {
+            Input::Unit => Source::Map(self.relations.shared(vec![Source::Unit], Finish::Keep), logic),
+            Input::Rows(rows) => Source::Map(rows, logic),
+            Input::Join { left, right, key, kind } => Source::Join { left, right, key, kind, logic },
         }
     }
 
     /// Ends a map or join in a relation whose columns start with `key`. Returns the relation and its columns.
-    fn materialise(&mut self, stage: Stage<'_>, feed: Feed, key: &[Node], defers: bool) -> (RelationId, Vec<Node>) {
-        let passed = self.passed_on(&stage, key);
-        if let (&Feed::Rows(rows), true) = (&feed, stage.logic.steps.is_empty() && passed == stage.varying) {
+    fn materialise(
+        &mut self,
+        writer: StepWriter<'_>,
+        input: Input,
+        key: &[Node],
+        defers: bool,
+    ) -> (RelationId, Vec<Node>) {
+        let passed = self.passed_on(&writer, key);
+        if let (&Input::Rows(rows), true) = (&input, writer.logic.steps.is_empty() && passed == writer.varying) {
             return (rows, passed);
         }
-        let finish = if self.determines(&passed, &stage.varying) { Finish::Keep } else { Finish::Distinct };
-        let is_anonymous = !matches!(feed, Feed::Join { .. }) && stage.fallible_steps() == 0;
-        let mut logic = self.finish(stage, &passed, defers.then_some(key.len()));
+        let finish = if self.determines(&passed, &writer.varying) { Finish::Keep } else { Finish::Distinct };
+        let is_anonymous = !matches!(input, Input::Join { .. }) && writer.fallible_steps() == 0;
+        let mut logic = self.finish(writer, &passed, defers.then_some(key.len()));
         logic.repeats = finish == Finish::Distinct;
         // A map that cannot fail belongs to no rule, so that all rules share it and its arrangement.
         if is_anonymous {
@@ -187,28 +200,29 @@ impl<'a> Chain<'a> {
             logic.statement = None;
             logic.quiet = false;
         }
-        let source = self.source(feed, logic);
+        let source = self.source(input, logic);
         (self.relations.shared(vec![source], finish), passed)
     }
 
-    fn take_stage(&mut self) -> (Stage<'a>, Feed) {
+    fn take_writer(&mut self) -> (StepWriter<'a>, Input) {
         (
-            std::mem::replace(&mut self.stage, Stage::new(&self.query.graph, &[])),
-            std::mem::replace(&mut self.feed, Feed::Unit),
+            std::mem::replace(&mut self.writer, StepWriter::new(&self.query.graph, &[])),
+            std::mem::replace(&mut self.input, Input::Unit),
         )
     }
 
     /// Starts a map over a relation's rows, and finds the key on which they join the rows so far.
-    fn scan(&mut self, access: &Access) -> (Stage<'a>, Vec<Node>) {
+    fn scan(&mut self, access: &Access) -> (StepWriter<'a>, Vec<Node>) {
         let graph = &self.query.graph;
-        let mut stage = Stage::new(graph, &columns(&access.columns));
+        let mut writer = StepWriter::new(graph, &columns(&access.columns));
         // Taking a term apart on this side is cheaper than building one on the other.
-        for step in graph.close(&mut stage.bound(), |link, way| !self.followed[link] && graph.links[link].inspects(way))
+        for step in
+            graph.close(&mut writer.bound(), |link, way| !self.followed[link] && graph.links[link].inspects(way))
         {
             self.followed[step.link] = true;
-            stage.follow(&step);
+            writer.follow(&step);
         }
-        let (mut ours, mut theirs) = (self.stage.bound(), stage.bound());
+        let (mut ours, mut theirs) = (self.writer.bound(), writer.bound());
         let left = graph.close(&mut ours, |link, way| !self.followed[link] && way != Use::Enumerate);
         let own = |link: usize, way| {
             !self.followed[link] && way != Use::Enumerate && left.iter().all(|step| step.link != link)
@@ -219,19 +233,19 @@ impl<'a> Chain<'a> {
         key.sort_by_key(|node| access.columns.iter().position(|column| column == node).unwrap_or(usize::MAX));
         for step in self.leading_to(right, &key, |_| false) {
             self.followed[step.link] = true;
-            stage.follow(&step);
+            writer.follow(&step);
         }
-        (stage, key)
+        (writer, key)
     }
 
     fn join(&mut self, index: usize, rows: RelationId) {
         let (graph, access) = (&self.query.graph, &self.query.accesses[index]);
         self.advance(&[]);
-        let defers = self.stage.fallible_steps() > 0 || self.stage.logic.carried_fault.is_some();
-        let (scan, key) = match access.reading {
-            Reading::Scan => {
-                let (stage, key) = self.scan(access);
-                (Some(stage), key)
+        let defers = self.writer.fallible_steps() > 0 || self.writer.logic.carried_fault.is_some();
+        let (scan, key) = match access.read_mode {
+            ReadMode::Scan => {
+                let (writer, key) = self.scan(access);
+                (Some(writer), key)
             }
             _ => (None, access.required().to_vec()),
         };
@@ -239,28 +253,30 @@ impl<'a> Chain<'a> {
         self.wanted[index].clear();
         let (right, right_columns) = match scan {
             None => (rows, access.columns.clone()),
-            Some(stage) => self.materialise(stage, Feed::Rows(rows), &key, false),
+            Some(writer) => self.materialise(writer, Input::Rows(rows), &key, false),
         };
-        let (stage, feed) = self.take_stage();
-        let (left, passed) = self.materialise(stage, feed, &key, defers);
+        let (writer, input) = self.take_writer();
+        let (left, passed) = self.materialise(writer, input, &key, defers);
 
         let results = &right_columns[key.len()..];
         let fault = defers.then_some(None);
-        self.stage =
-            Stage::new(graph, &columns(&passed).into_iter().chain(fault).chain(columns(results)).collect::<Vec<_>>());
-        let kind = match access.reading {
-            Reading::Absent => JoinKind::Anti,
-            Reading::Group { empty: Some(function), .. } => JoinKind::Lookup(vec![function.neutral()]),
+        self.writer = StepWriter::new(
+            graph,
+            &columns(&passed).into_iter().chain(fault).chain(columns(results)).collect::<Vec<_>>(),
+        );
+        let kind = match access.read_mode {
+            ReadMode::Absent => JoinKind::Anti,
+            ReadMode::Group { empty: Some(function), .. } => JoinKind::Lookup(vec![function.neutral()]),
             _ => JoinKind::Inner,
         };
         if access.is_functional() {
-            self.stage.varying.truncate(passed.len());
+            self.writer.varying.truncate(passed.len());
         }
         if matches!(access.view, View::Summary(_, Summary::Value | Summary::Values)) {
-            let source = self.stage.register(results[0]);
-            self.stage.logic.steps.push(Step::Inherit { source });
+            let source = self.writer.register(results[0]);
+            self.writer.logic.steps.push(Step::Inherit { source });
         }
-        self.feed = Feed::Join { left, right, key: key.len(), kind };
+        self.input = Input::Join { left, right, key: key.len(), kind };
     }
 }
 

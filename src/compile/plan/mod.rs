@@ -6,10 +6,10 @@ mod chain;
 mod order;
 mod query;
 mod sizes;
-mod stage;
+mod steps;
 mod template;
 
-use chain::{Chain, Owner};
+use chain::{Attribution, Chain};
 use hashbrown::HashMap;
 pub(crate) use order::{Move, Size};
 use overground_dataflows::plan::{
@@ -18,13 +18,13 @@ use overground_dataflows::plan::{
 };
 use overground_dataflows::retention::Policy;
 use overground_dataflows::values::Value;
-pub(crate) use query::{Access, Reading, View};
+pub(crate) use query::{Access, ReadMode, View};
 use query::{Mode, Query};
 
 use super::binding::Node;
 use super::exact::asks_possibility;
 use super::ir::{Lookup, Rule};
-use super::{Holder, Lowered};
+use super::{AtomLocation, Lowered};
 
 pub(crate) struct Planned {
     pub plan: Plan,
@@ -125,7 +125,7 @@ pub(crate) fn plan(
         let settled = planner.views.iter().filter(|(view, _)| matches!(view, View::Settled(_)));
         Refutation { violated, settled: settled.map(|(_, &relation)| relation).collect() }
     });
-    let derived = rules.ids().filter(|&id| program.holder(id) == Holder::SettledLayer);
+    let derived = rules.ids().filter(|&id| program.location_of(id) == AtomLocation::SettledLayer);
     let derived = derived.map(|id| (id, planner.views[&View::Settled(id)])).collect();
     let projects = rules.projects();
     Planned {
@@ -223,10 +223,10 @@ impl Planner<'_> {
             logic.registers.extend([Value::PADDING, membership.column()]);
             (view, logic)
         };
-        let mut parts = Vec::new();
+        let mut inputs = Vec::new();
         let weighted = || (0..=key).collect();
         match &lookup.domain {
-            None => parts.push(tagged(View::Settled(members), weighted(), Membership::Settled)),
+            None => inputs.push(tagged(View::Settled(members), weighted(), Membership::Settled)),
             Some(domain) => {
                 let (id, exact) = (domain.predicate, self.program.exact[members.index()]);
                 let groups = match (self.program.rules[id].settled, exact) {
@@ -237,37 +237,37 @@ impl Planner<'_> {
                 let column = |term: &super::ir::Term| {
                     domain.arguments.iter().position(|argument| argument.as_variable() == term.as_variable())
                 };
-                parts.push(tagged(
+                inputs.push(tagged(
                     groups,
                     lookup.key.iter().filter_map(column).chain([key]).collect(),
                     Membership::Group,
                 ));
-                parts.push(tagged(View::Possible(members), weighted(), Membership::Possible));
+                inputs.push(tagged(View::Possible(members), weighted(), Membership::Possible));
                 if exact {
-                    parts.push(tagged(View::Certain(members), weighted(), Membership::Certain));
+                    inputs.push(tagged(View::Certain(members), weighted(), Membership::Certain));
                 }
             }
         }
-        let sources = parts.into_iter().map(|(view, logic)| Source::Map(self.view(view), logic)).collect();
+        let sources = inputs.into_iter().map(|(view, logic)| Source::Map(self.view(view), logic)).collect();
         (sources, Finish::Aggregate { function: lookup.function, key, summary })
     }
 
-    fn chain(&mut self, rule: usize, query: &Query, output: &[Node], owner: Owner) -> Source {
+    fn chain(&mut self, rule: usize, query: &Query, output: &[Node], attribution: Attribution) -> Source {
         let order::Order { moves, cost, .. } = order::choose(query, &self.sizes);
         let earlier = self
             .earlier
-            .and_then(|earlier| earlier.moves.get(&(rule, owner.quiet)))
+            .and_then(|earlier| earlier.moves.get(&(rule, attribution.quiet)))
             .filter(|earlier| **earlier != moves);
         self.choices.cost += cost;
         self.choices.earlier_cost += earlier.map_or(cost, |earlier| order::cost_of(query, &self.sizes, earlier));
-        self.choices.moves.insert((rule, owner.quiet), moves.clone());
-        if !owner.quiet {
+        self.choices.moves.insert((rule, attribution.quiet), moves.clone());
+        if !attribution.quiet {
             let access =
                 |&next| if let Move::Read(index) = next { Some(Access::clone(&query.accesses[index])) } else { None };
             self.orders.push((rule, moves.iter().map(access).collect()));
         }
         let views: Vec<_> = query.accesses.iter().map(|access| self.view(access.view)).collect();
-        Chain::build(query, &moves, &views, output, owner, &mut self.relations)
+        Chain::build(query, &moves, &views, output, attribution, &mut self.relations)
     }
 
     /// The head atoms of a rule that needs no ground instances.
@@ -278,7 +278,7 @@ impl Planner<'_> {
             index,
             &query,
             &query.heads[0],
-            Owner { statement: rule.statement, witness: None, quiet: mode == Mode::Certain },
+            Attribution { statement: rule.statement, witness: None, quiet: mode == Mode::Certain },
         ))
     }
 
@@ -299,7 +299,7 @@ impl Planner<'_> {
             index,
             &query,
             &columns,
-            Owner { statement: rule.statement, witness: Some((id, columns.clone())), quiet: false },
+            Attribution { statement: rule.statement, witness: Some((id, columns.clone())), quiet: false },
         );
         let instances = self.relations.add(vec![source], Finish::Keep);
         for head in &template.heads {

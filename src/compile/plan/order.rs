@@ -9,7 +9,7 @@ use hashbrown::HashSet;
 use overground_dataflows::plan::{PredicateId, Wanted};
 use overground_dataflows::rows::RowMap;
 
-use super::query::{Access, Query, Reading, View};
+use super::query::{Access, Query, ReadMode, View};
 use crate::compile::binding::{Link, Node, Use};
 
 /// Past this many relations, only one start is tried.
@@ -203,7 +203,7 @@ impl Search<'_> {
     }
 
     fn join(&self, order: &mut Order, access: &Access) {
-        if access.reading != Reading::Scan {
+        if access.read_mode != ReadMode::Scan {
             let fan_out = if access.is_functional() { 0.8 } else { UNKNOWN_FAN_OUT };
             order.rows *= fan_out;
             for &node in &access.columns[access.required().len()..] {

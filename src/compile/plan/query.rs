@@ -25,7 +25,7 @@ pub(crate) enum View {
 
 /// How a relation is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Reading {
+pub(crate) enum ReadMode {
     /// Each row that matches.
     Scan,
     /// No row may match. All columns must be bound first.
@@ -38,23 +38,23 @@ pub(crate) enum Reading {
 #[derive(Clone, Debug)]
 pub(crate) struct Access {
     pub view: View,
-    pub reading: Reading,
+    pub read_mode: ReadMode,
     pub columns: Vec<Node>,
 }
 
 impl Access {
     /// The leading columns that must be bound before it is read.
     pub fn required(&self) -> &[Node] {
-        match self.reading {
-            Reading::Scan => &[],
-            Reading::Absent => &self.columns,
-            Reading::Group { key, .. } => &self.columns[..key],
+        match self.read_mode {
+            ReadMode::Scan => &[],
+            ReadMode::Absent => &self.columns,
+            ReadMode::Group { key, .. } => &self.columns[..key],
         }
     }
 
     /// Whether the access gives at most one result for each row so far.
     pub fn is_functional(&self) -> bool {
-        self.reading != Reading::Scan && !matches!(self.view, View::Summary(_, Summary::Values))
+        self.read_mode != ReadMode::Scan && !matches!(self.view, View::Summary(_, Summary::Values))
     }
 }
 
@@ -129,9 +129,9 @@ impl Query {
             (false, _, Sign::Double) if in_loop => None,
             (false, ..) => Some(View::Possible(id)),
         };
-        let reading = if sign == Sign::Negative { Reading::Absent } else { Reading::Scan };
+        let read_mode = if sign == Sign::Negative { ReadMode::Absent } else { ReadMode::Scan };
         if let Some(view) = view {
-            self.accesses.push(Access { view, reading, columns: columns.clone() });
+            self.accesses.push(Access { view, read_mode, columns: columns.clone() });
         }
         if settled || !is_domain {
             self.body.push((sign, id, columns));
@@ -152,10 +152,10 @@ impl Query {
             (false, false) => Summary::Bounds,
         };
         let mut read = |graph: &mut Graph, summary, results: &[Node]| {
-            let reading = Reading::Group { key: key.len(), empty: settled.then_some(lookup.function) };
+            let read_mode = ReadMode::Group { key: key.len(), empty: settled.then_some(lookup.function) };
             self.accesses.push(Access {
                 view: View::Summary(lookup.members, summary),
-                reading,
+                read_mode,
                 columns: [&key[..], results].concat(),
             });
             if summary != Summary::Bounds && negated {

@@ -18,7 +18,7 @@ use reader::Reading;
 pub(super) use rows::{past_limit, refusal};
 
 use crate::error::{Error, ErrorKind};
-use crate::input::shot::{Base, Edits, Fact, Item, Listing, Located, Question, Shot, Switch};
+use crate::input::shot::{Base, Edits, Fact, Item, Located, Question, Shot, Switch, TableRows};
 use crate::setup::Setup;
 use crate::syntax::{Form, excerpt};
 use crate::time::TimeReader;
@@ -51,7 +51,7 @@ fn read_standing_questions(setup: &Setup, reading: &mut Reading<'_>) -> Result<(
 }
 
 /// Adds the facts of some tables to a shot.
-pub(crate) fn read_tables(listing: &Arc<Listing>, setup: &Setup, parsed: &mut Parsed) -> Result<(), Rejection> {
+pub(crate) fn read_tables(listing: &Arc<TableRows>, setup: &Setup, parsed: &mut Parsed) -> Result<(), Rejection> {
     let mut reading = Reading::new(setup);
     match listing.0.iter().flat_map(|rows| rows.iter()).try_for_each(|row| reading.events(row)) {
         Ok(()) => {}

@@ -9,7 +9,7 @@ use super::asked::{Asked, Shape};
 use crate::input::shot::Question;
 use crate::setup::Setup;
 use crate::syntax::ast::{Signature, Term};
-use crate::syntax::{Diagnostic, Evaluator, Span, Trouble, excerpt, explain_trouble, parse_atom, with_room_for};
+use crate::syntax::{Diagnostic, EvalError, Evaluator, Span, excerpt, explain_eval_error, parse_atom, with_room_for};
 
 /// The most atoms that a shot may ask about, and the most that it may assume.
 const MOST_ASKED: usize = 10_000;
@@ -134,15 +134,15 @@ impl Questions {
                 atoms.push((predicate, arguments.to_vec()));
             } else {
                 let term = symbols.function(symbols.constant(name, negative), arguments);
-                let term = term.map_err(|_| Trouble::Fault(atom.span, Fault::Term))?;
+                let term = term.map_err(|_| EvalError::Fault(atom.span, Fault::Term))?;
                 let holders = self.holders_of_terms(name, negative, arguments.len(), setup);
                 atoms.extend(holders.into_iter().map(|predicate| (predicate, vec![term])));
             }
-            if atoms.len() > most { Err(Trouble::TooMany(atom.span)) } else { Ok(()) }
+            if atoms.len() > most { Err(EvalError::TooMany(atom.span)) } else { Ok(()) }
         });
         match (expanded, evaluator.undefined.get()) {
-            (Err(Trouble::TooMany(span)), _) => Err(too_many(most, span)),
-            (Err(trouble), _) => Err(explain_trouble(trouble, text)),
+            (Err(EvalError::TooMany(span)), _) => Err(too_many(most, span)),
+            (Err(failure), _) => Err(explain_eval_error(failure, text)),
             (Ok(()), Some(span)) => {
                 Err(Diagnostic::new(span, format!("`{}` is undefined", excerpt(&text[span.range()]))))
             }

@@ -8,7 +8,7 @@ use overground_dataflows::values::{LiveValues, Value};
 use super::questions::Questions;
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
-use crate::input::shot::{Listing, Shot};
+use crate::input::shot::{Shot, TableRows};
 use crate::memory::{self, Limit};
 use crate::syntax::ast::Signature;
 use crate::time;
@@ -81,7 +81,7 @@ pub(crate) struct Parsed {
     pub edits: Vec<Edit>,
     pub events: Rows,
     /// New input tables that replace the earlier ones, and their facts.
-    pub tables: Option<(Arc<Listing>, Rows)>,
+    pub tables: Option<(Arc<TableRows>, Rows)>,
     pub time: Option<i64>,
     pub questions: Questions,
     /// Predicates that must be declared, after which the shot must be parsed again.

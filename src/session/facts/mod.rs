@@ -4,12 +4,12 @@
 //! measure there.
 
 mod clock;
-mod memory;
+mod history;
 mod past;
 mod tables;
 mod window;
 
 pub(super) use clock::{Clock, MAX_TIME};
-pub(super) use memory::OpenAtoms;
+pub(super) use history::OpenAtoms;
 pub(super) use past::{Past, Point};
-pub(super) use tables::{Facts, Status, Trail};
+pub(super) use tables::{Facts, Status, UndoLog};

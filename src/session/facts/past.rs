@@ -10,12 +10,12 @@ use overground_dataflows::values::{LiveValues, Value};
 use smallvec::SmallVec;
 
 use super::clock::Clock;
-use super::memory::{Memory, OpenAtoms};
-use super::tables::{Facts, Trail};
+use super::history::{History, OpenAtoms};
+use super::tables::{Facts, UndoLog};
 use super::window::Window;
 use crate::compile::lookback::{Distances, Trigger};
 use crate::setup::Setup;
-use crate::time::TimePart;
+use crate::time::TimeField;
 
 /// A time point that is yet to join the past.
 pub(in crate::session) struct Point {
@@ -25,14 +25,14 @@ pub(in crate::session) struct Point {
 }
 
 pub(in crate::session) struct Past {
-    memories: Vec<Memory>,
+    histories: Vec<History>,
     /// The position in `histories`: by the predicate that windows read, and by the one that the engine reports for it.
     by_predicate: HashMap<PredicateId, usize>,
     by_report: HashMap<PredicateId, usize>,
     windows: Vec<Window>,
     triggers: Vec<Trigger>,
     /// `@now` and each of its fields that the rules read, with its predicate and its current value.
-    now: Vec<(Option<TimePart>, PredicateId, Option<i64>)>,
+    now: Vec<(Option<TimeField>, PredicateId, Option<i64>)>,
     /// The unit of `@now` in milliseconds, and the zone of its fields.
     unit: i64,
     zone: TimeZone,
@@ -50,13 +50,13 @@ impl Past {
     pub fn new(setup: &Setup) -> Self {
         let (lookbacks, predicates) = (&setup.checked.lookbacks, setup.lowered.predicates());
         let arity = |predicate: PredicateId| predicates[predicate.index()].arity;
-        let mut memories: Vec<_> =
-            lookbacks.predicates().into_iter().map(|predicate| Memory::new(predicate, arity(predicate))).collect();
-        let by_predicate: HashMap<_, _> = memories.iter().map(|memory| memory.predicate).zip(0..).collect();
+        let mut histories: Vec<_> =
+            lookbacks.predicates().into_iter().map(|predicate| History::new(predicate, arity(predicate))).collect();
+        let by_predicate: HashMap<_, _> = histories.iter().map(|history| history.predicate).zip(0..).collect();
         let by_report: HashMap<_, usize> =
             lookbacks.derived.iter().map(|(predicate, reported)| (*reported, by_predicate[predicate])).collect();
-        for (reported, &memory) in &by_report {
-            memories[memory].is_open = !predicates[reported.index()].settled;
+        for (reported, &history) in &by_report {
+            histories[history].is_open = !predicates[reported.index()].settled;
         }
         Self {
             windows: lookbacks
@@ -65,10 +65,10 @@ impl Past {
                 .map(|window| Window::new(window, arity(window.predicate), by_predicate[&window.predicate], 0))
                 .collect(),
             triggers: lookbacks.triggers.clone(),
-            now: lookbacks.now.iter().map(|(&part, &predicate)| (part, predicate, None)).collect(),
+            now: lookbacks.now.iter().map(|(&field, &predicate)| (field, predicate, None)).collect(),
             zone: setup.zone.clone(),
             unit: setup.options.now_unit.as_millis().min(i64::MAX as u128) as i64,
-            memories,
+            histories,
             by_predicate,
             by_report,
             times: VecDeque::new(),
@@ -78,17 +78,17 @@ impl Past {
 
     /// The remembered predicates, in the order of a point's changes.
     pub fn predicates(&self) -> impl Iterator<Item = PredicateId> {
-        self.memories.iter().map(|memory| memory.predicate)
+        self.histories.iter().map(|history| history.predicate)
     }
 
     /// Whether no rule depends on earlier shots or on the time.
     pub fn is_unused(&self) -> bool {
-        self.memories.is_empty() && self.triggers.is_empty() && self.now.is_empty()
+        self.histories.is_empty() && self.triggers.is_empty() && self.now.is_empty()
     }
 
     /// About how many rows a snapshot of the past has.
     pub fn size(&self) -> usize {
-        self.times.len() + self.memories.iter().map(Memory::size).sum::<usize>()
+        self.times.len() + self.histories.iter().map(History::size).sum::<usize>()
     }
 
     /// Loads stored time points into an empty past. They end at the clock's last point. `logs` has each predicate's
@@ -98,24 +98,24 @@ impl Past {
         for &time in times {
             self.push_time(time);
         }
-        for (memory, log) in self.memories.iter_mut().zip(logs) {
-            memory.log.first = clock.points - log.len() as i64;
+        for (history, log) in self.histories.iter_mut().zip(logs) {
+            history.log.first = clock.points - log.len() as i64;
             for changes in log {
-                memory.restore(changes);
+                history.restore(changes);
             }
         }
         for window in &mut self.windows {
             let arity = setup.lowered.predicates()[window.lookback().predicate.index()].arity;
-            *window = Window::new(window.lookback(), arity, window.memory, self.memories[window.memory].log.first);
+            *window = Window::new(window.lookback(), arity, window.history, self.histories[window.history].log.first);
         }
     }
 
     /// Must be called once, before the first shot.
     pub fn start(&mut self, facts: &Facts) {
-        for memory in &mut self.memories {
-            memory.touch_all();
-            for (row, _) in facts.of(memory.predicate) {
-                memory.touch(row);
+        for history in &mut self.histories {
+            history.touch_all();
+            for (row, _) in facts.of(history.predicate) {
+                history.touch(row);
             }
         }
     }
@@ -145,7 +145,7 @@ impl Past {
     /// The predicates for which some window reaches further back than the stored past.
     pub fn cut_short(&self, clock: Clock) -> Vec<PredicateId> {
         let is_short = |window: &&Window| {
-            let (first, distances) = (self.memories[window.memory].log.first, &window.lookback().distances);
+            let (first, distances) = (self.histories[window.history].log.first, &window.lookback().distances);
             let farthest =
                 self.ranges(distances, clock.time.unwrap_or_default(), 0).last().map_or(first, |range| range.start);
             farthest < first || (first > 0 && first == self.points && distances.timed)
@@ -165,7 +165,7 @@ impl Past {
         let (clock, unit) = (facts.clock, self.unit);
         let time = clock.time.unwrap_or_default();
         for index in 0..self.windows.len() {
-            let log = &self.memories[self.windows[index].memory].log;
+            let log = &self.histories[self.windows[index].history].log;
             let ranges = self.ranges(&self.windows[index].lookback().distances, time, log.first);
             let then = |point| now(unit, point, self.times[self.times.len() - (self.points - point) as usize]);
             self.windows[index].move_to(&ranges, log, &then, facts);
@@ -174,9 +174,9 @@ impl Past {
             let distance = if trigger.timed { time - clock.first_time.unwrap_or(time) } else { self.points };
             facts.fix(trigger.due, &[], distance % trigger.length == 0);
         }
-        for (part, predicate, fact) in &mut self.now {
-            let value = match part {
-                Some(part) => part.of(time, &self.zone),
+        for (field, predicate, fact) in &mut self.now {
+            let value = match field {
+                Some(field) => field.of(time, &self.zone),
                 None => Some(now(unit, self.points, (time, clock.is_timed))),
             };
             if let Some(old) = std::mem::replace(fact, value) {
@@ -197,9 +197,9 @@ impl Past {
     /// The `@now` of each past time point in a window at which an atom held, from the last back.
     pub fn times_of(&self, window: usize, row: &[Value], clock: Clock) -> impl Iterator<Item = i64> {
         let (window, time) = (&self.windows[window], clock.time.unwrap_or_default());
-        let memory = &self.memories[window.memory];
-        let ranges = self.ranges(&window.lookback().distances, time, memory.log.first);
-        let points = memory.points_of(row, ranges.last().map_or(self.points, |range| range.start));
+        let history = &self.histories[window.history];
+        let ranges = self.ranges(&window.lookback().distances, time, history.log.first);
+        let points = history.points_of(row, ranges.last().map_or(self.points, |range| range.start));
         let points = points.filter(move |point| ranges.iter().any(|range| range.contains(point)));
         points.map(|point| now(self.unit, point, self.times[self.times.len() - (self.points - point) as usize]))
     }
@@ -207,33 +207,33 @@ impl Past {
     /// Takes in the changes to derived atoms that an engine reports. `is_first` is set for a new engine's first report.
     pub fn derive(&mut self, report: &[(PredicateId, Changes)], is_first: bool) {
         if is_first {
-            for &memory in self.by_report.values() {
-                self.memories[memory].forget_derived();
+            for &history in self.by_report.values() {
+                self.histories[history].forget_derived();
             }
         }
         for (predicate, changes) in report {
-            self.memories[self.by_report[predicate]].derive(changes);
+            self.histories[self.by_report[predicate]].derive(changes);
         }
     }
 
     /// Takes in the facts of the shot at hand. That needs no answer, so it is done while the engine works.
-    pub fn note_facts(&mut self, facts: &Facts, trail: &Trail) {
-        if self.memories.is_empty() {
+    pub fn note_facts(&mut self, facts: &Facts, undo_log: &UndoLog) {
+        if self.histories.is_empty() {
             return;
         }
-        trail.for_each(|predicate, row, _| {
-            if let Some(&memory) = self.by_predicate.get(&predicate) {
-                self.memories[memory].touch(row);
+        undo_log.for_each(|predicate, row, _| {
+            if let Some(&history) = self.by_predicate.get(&predicate) {
+                self.histories[history].touch(row);
             }
         });
-        for memory in &mut self.memories {
-            memory.begin(facts);
+        for history in &mut self.histories {
+            history.begin(facts);
         }
     }
 
     /// The time point that the current shot adds to the past.
     pub fn point(&mut self, facts: &Facts, open: OpenAtoms) -> Point {
-        let changes = self.memories.iter_mut().map(|memory| memory.changes(facts, open)).collect();
+        let changes = self.histories.iter_mut().map(|history| history.changes(facts, open)).collect();
         Point { time: facts.clock.time.filter(|_| facts.clock.is_timed), changes }
     }
 
@@ -247,10 +247,10 @@ impl Past {
             .collect();
         (
             times,
-            self.memories
+            self.histories
                 .iter()
                 .enumerate()
-                .map(|(index, memory)| memory.whole(next.map(|next| &next.changes[index])))
+                .map(|(index, history)| history.whole(next.map(|next| &next.changes[index])))
                 .collect(),
         )
     }
@@ -258,25 +258,25 @@ impl Past {
     /// Adds the time point, and forgets those that no window can reach any more.
     pub fn push(&mut self, point: Point) {
         self.points += 1;
-        if self.memories.is_empty() {
+        if self.histories.is_empty() {
             return;
         }
         self.push_time(point.time);
-        let mut oldest = vec![self.points; self.memories.len()];
+        let mut oldest = vec![self.points; self.histories.len()];
         for window in &self.windows {
-            oldest[window.memory] = oldest[window.memory].min(window.oldest);
+            oldest[window.history] = oldest[window.history].min(window.oldest);
         }
-        for ((memory, changes), &oldest) in self.memories.iter_mut().zip(point.changes).zip(&oldest) {
-            memory.push(changes);
-            memory.forget_before(oldest);
+        for ((history, changes), &oldest) in self.histories.iter_mut().zip(point.changes).zip(&oldest) {
+            history.push(changes);
+            history.forget_before(oldest);
         }
         let kept = self.points - oldest.into_iter().min().unwrap_or(self.points);
         self.times.drain(..self.times.len().saturating_sub(kept as usize));
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        for memory in &self.memories {
-            memory.keep_alive(live);
+        for history in &self.histories {
+            history.keep_alive(live);
         }
         for window in &self.windows {
             window.keep_alive(live);

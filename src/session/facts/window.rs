@@ -9,24 +9,24 @@ use overground_dataflows::rows::{RowMap, Slot};
 use overground_dataflows::values::{LiveValues, Value};
 use smallvec::SmallVec;
 
-use super::memory::Log;
+use super::history::Log;
 use super::tables::Facts;
 use crate::compile::lookback::{Lookback, Measure};
 
 /// A count for each atom, and the facts that follow from the counts.
-struct Tally {
+struct AtomCounts {
     lookback: Lookback,
     counts: RowMap<i64>,
     /// Set while the window is empty. The count of runs would then claim that an atom which spans the window has held
     /// in it, so its facts are withheld.
-    is_muted: bool,
+    is_withheld: bool,
 }
 
-impl Tally {
-    fn mute(&mut self, is_muted: bool, facts: &mut Facts) {
-        if std::mem::replace(&mut self.is_muted, is_muted) != is_muted {
+impl AtomCounts {
+    fn withhold(&mut self, is_withheld: bool, facts: &mut Facts) {
+        if std::mem::replace(&mut self.is_withheld, is_withheld) != is_withheld {
             for slot in self.counts.slots().filter(|&slot| self.counts[slot] > 0) {
-                facts.fix(self.lookback.facts, self.counts.row(slot), !is_muted);
+                facts.fix(self.lookback.facts, self.counts.row(slot), !is_withheld);
             }
         }
     }
@@ -58,7 +58,7 @@ impl Tally {
                     fix_with(old.max(new), step > 0);
                 }
             }
-            Measure::Some | Measure::All | Measure::Times if (old > 0) != (new > 0) && !self.is_muted => {
+            Measure::Some | Measure::All | Measure::Times if (old > 0) != (new > 0) && !self.is_withheld => {
                 facts.fix(predicate, row, new > 0)
             }
             Measure::Some | Measure::All | Measure::Times => {}
@@ -85,16 +85,16 @@ impl Edges {
     /// Moves the edges by counting *runs*, the stretches of time points over which an atom holds. The atom held at some
     /// point of the window if more runs start before the near edge than end by the far one. It held at every point if
     /// more runs start by the far edge than end before the near one. So an atom that goes on holding costs nothing.
-    fn follow_runs(&mut self, target: [i64; 2], log: &Log, tally: &mut Tally, facts: &mut Facts) {
+    fn follow_runs(&mut self, target: [i64; 2], log: &Log, atom_counts: &mut AtomCounts, facts: &mut Facts) {
         let target = [(target[0] + 1).min(log.end()), target[1]];
         for edge in [1, 0] {
-            let sees_starts = (edge == 1) == (tally.lookback.measure == Measure::Some);
+            let sees_starts = (edge == 1) == (atom_counts.lookback.measure == Measure::Some);
             while self.passed[edge] != target[edge] {
                 let forward = self.passed[edge] < target[edge];
                 for (row, count) in
                     log.at(self.step(edge, forward)).iter().filter(|&(_, count)| (count > 0) == sees_starts)
                 {
-                    tally.add(row, if forward { count } else { -count }, facts);
+                    atom_counts.add(row, if forward { count } else { -count }, facts);
                 }
             }
         }
@@ -123,17 +123,17 @@ impl Edges {
         target: [i64; 2],
         log: &Log,
         now: &dyn Fn(i64) -> i64,
-        tally: &mut Tally,
+        atom_counts: &mut AtomCounts,
         facts: &mut Facts,
     ) {
-        let has_times = tally.lookback.measure == Measure::Times;
+        let has_times = atom_counts.lookback.measure == Measure::Times;
         while self.passed != target {
             if !has_times && self.passed[0] < target[0] && self.passed[1] < target[1] {
                 for edge in 0..2 {
                     self.replay(edge, true, log);
                 }
                 for &slot in &self.differing {
-                    tally.add(self.held.row(slot), if self.held[slot][1] { 1 } else { -1 }, facts);
+                    atom_counts.add(self.held.row(slot), if self.held[slot][1] { 1 } else { -1 }, facts);
                 }
                 continue;
             }
@@ -146,7 +146,7 @@ impl Edges {
             let time = has_times.then(|| Value::count(now(self.passed[edge] - 1)));
             for slot in self.held.slots().filter(|&slot| self.held[slot][edge]) {
                 let row: SmallVec<[Value; 8]> = self.held.row(slot).iter().copied().chain(time).collect();
-                tally.add(&row, if forward == (edge == 1) { 1 } else { -1 }, facts);
+                atom_counts.add(&row, if forward == (edge == 1) { 1 } else { -1 }, facts);
             }
             if !forward {
                 self.replay(edge, false, log);
@@ -157,8 +157,8 @@ impl Edges {
 
 pub(super) struct Window {
     /// The position of its predicate's history.
-    pub memory: usize,
-    tally: Tally,
+    pub history: usize,
+    atom_counts: AtomCounts,
     edges: Vec<Edges>,
     /// The oldest time point that the window can still need.
     pub oldest: i64,
@@ -167,13 +167,13 @@ pub(super) struct Window {
 
 impl Window {
     /// An empty window, with both edges at the time point `first`.
-    pub fn new(lookback: &Lookback, arity: usize, memory: usize, first: i64) -> Self {
+    pub fn new(lookback: &Lookback, arity: usize, history: usize, first: i64) -> Self {
         let edges = |_| Edges { passed: [first; 2], held: RowMap::new(arity), differing: HashSet::new() };
         let counts = RowMap::new(arity + usize::from(lookback.measure == Measure::Times));
         let edges = lookback.distances.ranges.iter().map(edges).collect();
         Self {
-            memory,
-            tally: Tally { lookback: lookback.clone(), counts, is_muted: false },
+            history,
+            atom_counts: AtomCounts { lookback: lookback.clone(), counts, is_withheld: false },
             edges,
             oldest: first,
             size: None,
@@ -181,22 +181,23 @@ impl Window {
     }
 
     pub fn lookback(&self) -> &Lookback {
-        &self.tally.lookback
+        &self.atom_counts.lookback
     }
 
     /// `ranges` has the past time points for each range of distances. `now` gives the `@now` of a time point.
     pub fn move_to(&mut self, ranges: &[Range<i64>], log: &Log, now: &dyn Fn(i64) -> i64, facts: &mut Facts) {
-        self.tally.mute(self.tally.lookback.measure == Measure::Some && ranges.iter().all(Range::is_empty), facts);
+        self.atom_counts
+            .withhold(self.atom_counts.lookback.measure == Measure::Some && ranges.iter().all(Range::is_empty), facts);
         for (edges, range) in self.edges.iter_mut().zip(ranges) {
-            match self.tally.lookback.measure {
+            match self.atom_counts.lookback.measure {
                 Measure::Some | Measure::All => {
-                    edges.follow_runs([range.start, range.end], log, &mut self.tally, facts)
+                    edges.follow_runs([range.start, range.end], log, &mut self.atom_counts, facts)
                 }
-                _ => edges.follow_points([range.start, range.end], log, now, &mut self.tally, facts),
+                _ => edges.follow_points([range.start, range.end], log, now, &mut self.atom_counts, facts),
             }
         }
         self.oldest = ranges.last().map_or(log.end(), |range| range.start);
-        if let Some((predicate, most)) = self.tally.lookback.size {
+        if let Some((predicate, most)) = self.atom_counts.lookback.size {
             let size = ranges.iter().map(|range| range.end - range.start).sum::<i64>().min(most);
             if self.size != Some(size) {
                 if let Some(old) = self.size.replace(size) {
@@ -208,7 +209,7 @@ impl Window {
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.tally.counts.keep_alive(live);
+        self.atom_counts.counts.keep_alive(live);
         for edges in &self.edges {
             edges.held.keep_alive(live);
         }

@@ -87,15 +87,15 @@ impl Mistakes {
         setup.checked.uses().inputs.iter().filter(move |input| !self.has_come(facts, input.predicate))
     }
 
-    fn warn_of_namesake(&self, setup: &Setup, input: &InputPredicate, namesake: Signature, remark: &str) {
+    fn warn_of_similar(&self, setup: &Setup, input: &InputPredicate, similar: Signature, remark: &str) {
         let (own, named) = (signature(&setup.checked, input.predicate), &mut self.named.lock());
-        if !named.contains(&namesake) && named.insert(own.clone()) {
-            let (place, namesake) = (setup.checked.line_of(input.reader), excerpt(&namesake.to_string()));
+        if !named.contains(&similar) && named.insert(own.clone()) {
+            let (place, similar) = (setup.checked.line_of(input.reader), excerpt(&similar.to_string()));
             let remedy = format!("if neither is misspelt, write `#defined {own}.`");
             setup
                 .options
                 .warn
-                .say(&format!("warning: {place}: `{own}` has had no fact, but `{namesake}` {remark}; {remedy}"));
+                .say(&format!("warning: {place}: `{own}` has had no fact, but `{similar}` {remark}; {remedy}"));
         }
     }
 
@@ -111,7 +111,7 @@ impl Mistakes {
         if let Some(input) =
             self.absent(setup, facts).find(|input| is_near(&setup.checked, input.predicate, &unknown, Evidence::Strong))
         {
-            self.warn_of_namesake(setup, input, unknown, "has, which no rule reads");
+            self.warn_of_similar(setup, input, unknown, "has, which no rule reads");
         }
     }
 
@@ -147,13 +147,13 @@ impl Mistakes {
         let known = || program.rules.ids().filter(|&id| !program.rules[id].is_internal());
         for input in self.absent(setup, facts).take(MOST_PAIRS / is_read.len().max(1)) {
             let own = signature(program, input.predicate);
-            let namesake = known().find(|&id| {
+            let similar = known().find(|&id| {
                 let evidence =
                     if is_read[id.index()] || has_rules[id.index()] { Evidence::Weak } else { Evidence::Strong };
                 (has_rules[id.index()] || self.has_come(facts, id)) && is_near(program, id, &own, evidence)
             });
-            if let Some(id) = namesake {
-                self.warn_of_namesake(
+            if let Some(id) = similar {
+                self.warn_of_similar(
                     setup,
                     input,
                     signature(program, id),
@@ -178,8 +178,8 @@ impl Mistakes {
         for (pattern, source) in
             patterns.iter().filter(|(pattern, _)| !setup.resolver.knows_name(pattern.name.trim_start_matches('-')))
         {
-            let namesake = unsupplied.iter().find(|input| is_near(program, input.predicate, pattern, Evidence::Strong));
-            let hint = namesake.map_or(String::new(), |input| {
+            let similar = unsupplied.iter().find(|input| is_near(program, input.predicate, pattern, Evidence::Strong));
+            let hint = similar.map_or(String::new(), |input| {
                 format!("; {} reads `{}`", program.line_of(input.reader), signature(program, input.predicate))
             });
             if self.named.lock().insert(pattern.clone()) {

@@ -25,13 +25,13 @@ fn words(name: &str) -> Vec<String> {
 }
 
 /// Whether two words differ by a typo: one letter, or in a long word two.
-fn is_slip(left: &str, right: &str, evidence: Evidence) -> bool {
-    let marks = |word: &str| String::from_iter(word.chars().filter(|letter| !letter.is_ascii_alphabetic()));
+fn is_typo(left: &str, right: &str, evidence: Evidence) -> bool {
+    let non_letters = |word: &str| String::from_iter(word.chars().filter(|letter| !letter.is_ascii_alphabetic()));
     let (length, distance) = (left.len().max(right.len()), strsim::osa_distance(left, right));
     let starts_alike = left.get(..2) == right.get(..2);
     let same_start = left.bytes().zip(right.bytes()).take_while(|(left, right)| left == right).count();
     let differs_in_ending = same_start + 1 == length;
-    marks(left) == marks(right)
+    non_letters(left) == non_letters(right)
         && match evidence {
             Evidence::Strong => {
                 (distance == 1 && length >= 4 && same_start > 0) || (distance == 2 && length >= 8 && starts_alike)
@@ -50,7 +50,7 @@ pub(super) fn are_near(left: &str, right: &str, evidence: Evidence) -> bool {
     let mut differing = left.iter().zip(&right).filter(|(left, right)| left != right);
     match (differing.next(), differing.next()) {
         _ if left.concat() == right.concat() => true,
-        (Some((ours, theirs)), None) => left.len() == right.len() && is_slip(ours, theirs, evidence),
+        (Some((ours, theirs)), None) => left.len() == right.len() && is_typo(ours, theirs, evidence),
         _ => false,
     }
 }

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use super::{Begun, Pipeline, Prepared, Running};
 use crate::error::{Error, ErrorKind};
-use crate::input::{self, Listing, Parsed, Questions, Rejection, Shot};
+use crate::input::{self, Parsed, Questions, Rejection, Shot, TableRows};
 use crate::session::engine::Task;
-use crate::session::facts::Trail;
+use crate::session::facts::UndoLog;
 use crate::session::state::Store;
 use crate::session::supervisor::{Attempt, Overlap};
 
@@ -19,7 +19,7 @@ fn needs_engine_alone(shot: &Shot, questions: &Questions) -> bool {
 
 /// A shot whose facts have been applied.
 struct Applied {
-    trail: Trail,
+    undo_log: UndoLog,
     questions: Questions,
     /// How long parsing and applying the shot took.
     read: Duration,
@@ -105,26 +105,26 @@ impl Pipeline {
         }
         let refuse = |cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place()));
         let questions = std::mem::take(&mut parsed.questions);
-        let trail = self.facts.apply(parsed, self.setup.limit, refuse)?;
+        let undo_log = self.facts.apply(parsed, self.setup.limit, refuse)?;
         self.past.present(&mut self.facts);
-        Ok(Applied { trail, questions, read: prepared.time + started.elapsed() })
+        Ok(Applied { undo_log, questions, read: prepared.time + started.elapsed() })
     }
 
     fn send<'a>(
         &mut self,
         shot: &Shot,
-        Applied { trail, questions, read }: Applied,
+        Applied { undo_log, questions, read }: Applied,
         mut attempt: Attempt<'a>,
     ) -> Result<Running<'a>, Error> {
         let sent = Instant::now();
         attempt.assumptions = questions.assumed;
         if let Err(error) = self.supervisor.send(&self.setup, &mut self.facts, &mut attempt) {
-            self.facts.undo(trail);
+            self.facts.undo(undo_log);
             return Err(error);
         }
         Ok(Running {
             attempt,
-            trail,
+            undo_log,
             asked: questions.asked,
             clock: self.facts.clock,
             time: shot.reported_time(),
@@ -134,12 +134,12 @@ impl Pipeline {
         })
     }
 
-    fn new_tables<'a>(&self, shot: &'a Shot) -> Option<&'a Arc<Listing>> {
+    fn new_tables<'a>(&self, shot: &'a Shot) -> Option<&'a Arc<TableRows>> {
         shot.tables.as_ref().filter(|tables| !self.facts.has_tables(tables))
     }
 
     /// Input tables are parsed only now, as an earlier shot that brought the same ones may have been refused.
-    fn add_tables(&self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Rejection> {
+    fn add_input_tables(&self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Rejection> {
         if let Some(tables) = self.new_tables(shot) {
             input::read_tables(tables, &self.setup, &mut parsed)?;
         }
@@ -151,7 +151,7 @@ impl Pipeline {
         if parsed.known != self.setup.resolver.known {
             parsed = input::read(shot, &self.setup).1?;
         }
-        parsed = self.add_tables(shot, parsed)?;
+        parsed = self.add_input_tables(shot, parsed)?;
         for (key, warning) in std::mem::take(&mut parsed.warnings) {
             if self.warned.len() < MOST_WARNINGS && self.warned.insert(key) {
                 self.setup.options.warn.say(&warning);
@@ -162,7 +162,7 @@ impl Pipeline {
         }
         self.forget();
         self.setup.declare(parsed.undeclared);
-        self.facts.cover(&self.setup);
-        self.add_tables(shot, input::read(shot, &self.setup).1?)
+        self.facts.add_tables(&self.setup);
+        self.add_input_tables(shot, input::read(shot, &self.setup).1?)
     }
 }

@@ -9,7 +9,7 @@ use crate::reply::{Outcome, Reason, Reply};
 use crate::session::engine::Product;
 use crate::session::facts::{Facts, OpenAtoms};
 use crate::session::questions::{Refuted, ShotAtoms};
-use crate::session::state::{Holdings, Step, Store};
+use crate::session::state::{SessionView, ShotEffect, Store};
 use crate::session::supervisor::Attempt;
 
 /// A service manager signals every process, so an external solver may die this long before our own signal arrives.
@@ -34,7 +34,7 @@ impl Pipeline {
             Begun::RefusedTry(error) => return Err(error.of_try(next)),
             Begun::Running(mut running) if running.attempt.is_try => {
                 let product = self.answer(&mut running, follower);
-                self.facts.undo(running.trail);
+                self.facts.undo(running.undo_log);
                 return product.map_err(|error| error.of_try(next));
             }
             Begun::Running(mut running) => {
@@ -44,7 +44,7 @@ impl Pipeline {
                     Err(error) => error,
                 };
                 self.take_back(follower);
-                self.facts.undo(running.trail);
+                self.facts.undo(running.undo_log);
                 (error, running.bookmark)
             }
         };
@@ -68,16 +68,16 @@ impl Pipeline {
     }
 
     fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
-        self.past.note_facts(&self.facts, &running.trail);
+        self.past.note_facts(&self.facts, &running.undo_log);
         if !running.attempt.is_try {
-            self.mistakes.observe(&self.setup, &self.facts, &running.trail.rows);
+            self.mistakes.observe(&self.setup, &self.facts, &running.undo_log.rows);
         }
         let take_back = |facts: &mut Facts| {
             let Some(follower) = follower.take() else { return false };
-            facts.undo(follower.trail);
+            facts.undo(follower.undo_log);
             true
         };
-        let product = self.supervisor.see_through(&self.setup, &mut self.facts, &mut running.attempt, take_back);
+        let product = self.supervisor.await_product(&self.setup, &mut self.facts, &mut running.attempt, take_back);
         let mut product = product.map_err(|error| {
             let may_be_signalled = error.kind() == ErrorKind::Solver && self.setup.options.solver.is_some();
             let wait = if may_be_signalled { SIGNAL_LAG } else { Duration::ZERO };
@@ -139,7 +139,7 @@ impl Pipeline {
         let point = self.past.point(&self.facts, open);
         self.count(
             running.bookmark.as_deref(),
-            Some(Step { clock: running.clock, trail: &running.trail, point: &point, answer }),
+            Some(ShotEffect { clock: running.clock, undo_log: &running.undo_log, point: &point, answer }),
             Ok(reply),
         )?;
         self.past.push(point);
@@ -155,12 +155,12 @@ impl Pipeline {
     fn count(
         &mut self,
         bookmark: Option<&Bookmark>,
-        step: Option<Step<'_>>,
+        effect: Option<ShotEffect<'_>>,
         replied: Result<&Reply, &Error>,
     ) -> Result<(), Error> {
-        let holdings = Holdings { setup: &self.setup, facts: &self.facts, past: &self.past, shown: &self.shown };
+        let view = SessionView { setup: &self.setup, facts: &self.facts, past: &self.past, shown: &self.shown };
         if let Some(store) = &mut self.store {
-            store.write(self.shots + 1, bookmark, step.as_ref(), replied, &holdings)?;
+            store.write(self.shots + 1, bookmark, effect.as_ref(), replied, &view)?;
         }
         self.shots += 1;
         self.last_outcome = replied.ok().map(Reply::outcome);
@@ -169,8 +169,8 @@ impl Pipeline {
 
     fn take_back(&mut self, follower: &mut Option<Running<'_>>) {
         if let Some(follower) = follower.take() {
-            self.facts.undo(follower.trail);
-            self.supervisor.disown_follower();
+            self.facts.undo(follower.undo_log);
+            self.supervisor.discard_follower();
         }
     }
 
@@ -178,7 +178,7 @@ impl Pipeline {
     pub fn abandon(&mut self, current: Begun<'_>, mut follower: Option<Running<'_>>) {
         self.take_back(&mut follower);
         if let Begun::Running(running) = current {
-            self.facts.undo(running.trail);
+            self.facts.undo(running.undo_log);
             self.forget();
         }
     }
@@ -187,8 +187,8 @@ impl Pipeline {
 impl Running<'_> {
     fn measure(&self, reply: &mut Reply, symbols: usize) {
         let stats = &mut reply.stats;
-        stats.arrived = self.trail.arrived;
-        stats.left = self.trail.left;
+        stats.arrived = self.undo_log.arrived;
+        stats.left = self.undo_log.left;
         stats.rebuilt = self.attempt.rebuilt;
         stats.symbols = symbols;
         let elapsed = self.sent.elapsed();

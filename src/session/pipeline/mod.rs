@@ -12,7 +12,7 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use super::engine::{Product, Task};
-use super::facts::{Clock, Facts, Past, Trail};
+use super::facts::{Clock, Facts, Past, UndoLog};
 use super::mistakes::Mistakes;
 use super::questions::Asker;
 use super::state::{self, Receipts, Replied, Store};
@@ -55,7 +55,7 @@ pub(super) struct Prepared {
 /// A shot that has been applied and sent.
 pub(super) struct Running<'a> {
     attempt: Attempt<'a>,
-    trail: Trail,
+    undo_log: UndoLog,
     asked: Vec<Asked>,
     clock: Clock,
     time: Option<i64>,
@@ -132,7 +132,7 @@ impl Pipeline {
     pub fn is_fact(&self, atom: &Term) -> Option<bool> {
         let Setup { resolver, symbols, .. } = &self.setup;
         let term = atom.intern(symbols).ok()?;
-        let (predicate, row) = resolver.adopt(term, symbols).unwrap_or_else(|| (resolver.stray, vec![term]));
+        let (predicate, row) = resolver.resolve_stray(term, symbols).unwrap_or_else(|| (resolver.stray, vec![term]));
         Some(self.facts.holds(predicate, &row))
     }
 

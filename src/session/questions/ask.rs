@@ -112,6 +112,7 @@ impl Asker {
 fn columns_of(text: &str, asked: &Asked, setup: &Setup) -> Option<Vec<Option<Value>>> {
     let term =
         Term::from_spelling(Some(text).filter(|text| text.starts_with(&asked.name))?)?.intern(&setup.symbols).ok()?;
-    let (predicate, row) = setup.resolver.adopt(term, &setup.symbols).unwrap_or((setup.resolver.stray, vec![term]));
+    let (predicate, row) =
+        setup.resolver.resolve_stray(term, &setup.symbols).unwrap_or((setup.resolver.stray, vec![term]));
     (predicate == asked.predicate).then(|| row.into_iter().map(Some).collect())
 }

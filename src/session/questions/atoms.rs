@@ -6,7 +6,7 @@ use overground_dataflows::plan::{FunctionId, PredicateId};
 use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::Value;
 
-use crate::compile::{self, Holder};
+use crate::compile::{self, AtomLocation};
 use crate::reasons::{AnswerAtoms, GroundAtom};
 use crate::session::engine::Engine;
 use crate::session::facts::{Facts, Past};
@@ -28,11 +28,13 @@ pub(in crate::session) struct ShotAtoms<'a> {
 impl AnswerAtoms for ShotAtoms<'_> {
     fn find(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value], u32)) {
         let contents = &self.engine.contents;
-        match self.setup.lowered.holder(predicate) {
-            Holder::Facts => self.facts.find(predicate, pattern, |row| found(row, 0)),
-            Holder::SettledLayer => contents.settled_atoms(predicate, pattern, found),
-            Holder::Opt if self.has_possible => contents.possible_atoms(predicate, pattern, &mut |row| found(row, 0)),
-            Holder::Opt => contents.true_atoms(predicate, pattern, &mut |row| found(row, 0)),
+        match self.setup.lowered.location_of(predicate) {
+            AtomLocation::Facts => self.facts.find(predicate, pattern, |row| found(row, 0)),
+            AtomLocation::SettledLayer => contents.settled_atoms(predicate, pattern, found),
+            AtomLocation::Opt if self.has_possible => {
+                contents.possible_atoms(predicate, pattern, &mut |row| found(row, 0))
+            }
+            AtomLocation::Opt => contents.true_atoms(predicate, pattern, &mut |row| found(row, 0)),
         }
     }
 
@@ -41,7 +43,7 @@ impl AnswerAtoms for ShotAtoms<'_> {
     }
 
     fn is_open(&self, predicate: PredicateId) -> bool {
-        self.setup.lowered.holder(predicate) == Holder::Opt
+        self.setup.lowered.location_of(predicate) == AtomLocation::Opt
     }
 
     fn is_fact(&self, atom: &GroundAtom) -> bool {

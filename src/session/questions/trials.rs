@@ -37,7 +37,7 @@ pub(super) struct Trials<'a> {
     pub assumptions: &'a [Assumption],
     pub assumed: BTreeSet<usize>,
     /// How long one trial may take, and when all must have ended.
-    pub patience: Duration,
+    pub timeout: Duration,
     pub deadline: Option<Instant>,
     pub is_cut_short: bool,
 }
@@ -59,10 +59,10 @@ impl Trials<'_> {
         if self.is_cut_short {
             return None;
         }
-        let deadline = self.deadline.into_iter().chain(Instant::now().checked_add(self.patience)).min();
+        let deadline = self.deadline.into_iter().chain(Instant::now().checked_add(self.timeout)).min();
         let mut attempt = Attempt::new(Task::Solve, Overlap::None, deadline, None);
         attempt.assumptions = self.assumed.iter().map(|&position| self.assumptions[position].clone()).collect();
-        let reply = self.supervisor.see_through(self.setup, &mut self.facts, &mut attempt, |_| false).ok()?.reply;
+        let reply = self.supervisor.await_product(self.setup, &mut self.facts, &mut attempt, |_| false).ok()?.reply;
         self.is_cut_short =
             reply.outcome == Outcome::Unknown || deadline.is_some_and(|deadline| deadline <= Instant::now());
         (reply.outcome != Outcome::Unknown).then_some(reply.outcome != Outcome::Unsatisfiable)
@@ -89,21 +89,21 @@ impl Trials<'_> {
         passes: Passes,
         mut is_kept: impl FnMut(&mut Self) -> bool,
     ) {
-        let mut run = members.len();
-        while run > 0 && !self.is_cut_short {
+        let mut length = members.len();
+        while length > 0 && !self.is_cut_short {
             let mut needed = Vec::new();
-            for part in members.chunks(run) {
+            for chunk in members.chunks(length) {
                 if !self.is_cut_short {
-                    self.set(part, false);
+                    self.set(chunk, false);
                     if is_kept(self) {
                         continue;
                     }
-                    self.set(part, true);
+                    self.set(chunk, true);
                 }
-                needed.extend(part);
+                needed.extend(chunk);
             }
             let goes_on = passes == Passes::UntilNoneGoes && needed.len() < members.len();
-            run = if run == 1 { usize::from(goes_on) } else { run.div_ceil(2) };
+            length = if length == 1 { usize::from(goes_on) } else { length.div_ceil(2) };
             *members = needed;
         }
     }

@@ -63,7 +63,7 @@ impl<'a> Refuted<'a> {
         let few_facts = self.with_trials(Relaxation::Statements, self.deadline, supervisor, |trials| {
             find_statements(trials, &mut conflict)
         });
-        let limit = Instant::now().checked_add(TRIALS_FOR_INSTANCES * self.patience());
+        let limit = Instant::now().checked_add(TRIALS_FOR_INSTANCES * self.timeout());
         let deadline = self.deadline.into_iter().chain(limit).min();
         let minimal = few_facts.is_some_and(|few_facts| {
             self.with_trials(Relaxation::Instances(conflict.statements.clone()), deadline, supervisor, |trials| {
@@ -73,7 +73,7 @@ impl<'a> Refuted<'a> {
         self.describe(conflict, minimal)
     }
 
-    fn patience(&self) -> Duration {
+    fn timeout(&self) -> Duration {
         TRIAL + TRIAL_FACTOR * self.took
     }
 
@@ -86,15 +86,15 @@ impl<'a> Refuted<'a> {
         work: impl FnOnce(&mut Trials<'_>) -> T,
     ) -> T {
         let setup = &self.setup.relaxed(relaxation);
-        let (facts, assumptions, patience) = (self.facts.without_stated(setup), self.assumptions, self.patience());
-        supervisor.aside(|supervisor| {
+        let (facts, assumptions, timeout) = (self.facts.without_stated(setup), self.assumptions, self.timeout());
+        supervisor.with_second_engine(|supervisor| {
             work(&mut Trials {
                 setup,
                 supervisor,
                 facts,
                 assumptions,
                 assumed: BTreeSet::new(),
-                patience,
+                timeout,
                 deadline,
                 is_cut_short: false,
             })

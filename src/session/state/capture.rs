@@ -5,17 +5,17 @@ use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::Value;
 
-use super::record::{Ageing, Edits, Predicate, Record, Speller, Table};
+use super::record::{Ageing, CellEncoder, Edits, Predicate, Record, Table};
 use super::replies;
 use crate::atoms::Atoms;
 use crate::options::Window;
 use crate::reply::Answer;
-use crate::session::facts::{Clock, Facts, Past, Point, Status, Trail};
+use crate::session::facts::{Clock, Facts, Past, Point, Status, UndoLog};
 use crate::setup::Setup;
 use crate::setup::resolver::take_apart;
 
 /// A view of what a session holds. `facts` includes the shot that is being stored; `past` and `shown` do not yet.
-pub(in crate::session) struct Holdings<'a> {
+pub(in crate::session) struct SessionView<'a> {
     pub setup: &'a Setup,
     pub facts: &'a Facts,
     pub past: &'a Past,
@@ -23,9 +23,9 @@ pub(in crate::session) struct Holdings<'a> {
 }
 
 /// What a shot that was not refused changes in the session.
-pub(in crate::session) struct Step<'a> {
+pub(in crate::session) struct ShotEffect<'a> {
     pub clock: Clock,
-    pub trail: &'a Trail,
+    pub undo_log: &'a UndoLog,
     pub point: &'a Point,
     /// The shot's answer, if replies give changes.
     pub answer: Option<&'a Answer>,
@@ -45,8 +45,8 @@ pub(super) fn name_of(predicate: PredicateId, setup: &Setup) -> Predicate {
 }
 
 struct Capture<'a> {
-    holdings: &'a Holdings<'a>,
-    speller: Speller<'a>,
+    view: &'a SessionView<'a>,
+    encoder: CellEncoder<'a>,
     /// Each table with the age of its last fact, as ages are stored as differences.
     tables: Vec<(Table, i64)>,
     by_id: HashMap<PredicateId, usize>,
@@ -54,10 +54,10 @@ struct Capture<'a> {
 }
 
 impl<'a> Capture<'a> {
-    fn new(holdings: &'a Holdings<'a>) -> Self {
+    fn new(view: &'a SessionView<'a>) -> Self {
         Self {
-            holdings,
-            speller: Speller::new(&holdings.setup.symbols),
+            view,
+            encoder: CellEncoder::new(&view.setup.symbols),
             tables: Vec::new(),
             by_id: HashMap::new(),
             by_name: HashMap::new(),
@@ -65,7 +65,7 @@ impl<'a> Capture<'a> {
     }
 
     fn fact(&mut self, id: PredicateId, row: &[Value], status: Status) {
-        let Holdings { setup, facts, .. } = self.holdings;
+        let SessionView { setup, facts, .. } = self.view;
         let mut add_table = |predicate, is_known| {
             self.tables.push((Table { predicate, is_known, ageing: ageing(facts.window(id)), ..Table::default() }, 0));
             self.tables.len() - 1
@@ -84,7 +84,7 @@ impl<'a> Capture<'a> {
             }
         };
         let (table, since) = &mut self.tables[index];
-        self.speller.push(&mut table.edits, row, status.standing);
+        self.encoder.push(&mut table.edits, row, status.standing);
         if status.standing && table.ageing != Ageing::None {
             table.since.push(status.since - std::mem::replace(since, status.since));
         }
@@ -96,11 +96,11 @@ impl<'a> Capture<'a> {
         times: Vec<Option<i64>>,
         logs: impl Iterator<Item = &'b [Changes]>,
     ) -> Record {
-        let Holdings { setup, past, .. } = self.holdings;
+        let SessionView { setup, past, .. } = self.view;
         let mut spell = |changes: &Changes| {
             let mut edits = Edits::default();
             for (row, count) in changes.iter() {
-                self.speller.push(&mut edits, row, count > 0);
+                self.encoder.push(&mut edits, row, count > 0);
             }
             edits
         };
@@ -111,7 +111,7 @@ impl<'a> Capture<'a> {
             .collect();
         Record {
             clock: Some((clock.points, clock.first_time, clock.time, clock.is_timed)),
-            terms: self.speller.terms,
+            terms: self.encoder.terms,
             tables: self.tables.into_iter().map(|(table, _)| table).collect(),
             times: if past.is_empty() { Vec::new() } else { times },
             past,
@@ -120,29 +120,29 @@ impl<'a> Capture<'a> {
     }
 }
 
-pub(super) fn change(step: &Step<'_>, holdings: &Holdings<'_>) -> Record {
-    let mut capture = Capture::new(holdings);
-    step.trail.for_each(|predicate, row, [old, new]| {
+pub(super) fn change(effect: &ShotEffect<'_>, view: &SessionView<'_>) -> Record {
+    let mut capture = Capture::new(view);
+    effect.undo_log.for_each(|predicate, row, [old, new]| {
         if (old.standing, old.since) != (new.standing, new.since) {
             capture.fact(predicate, row, new);
         }
     });
-    let changes = step.answer.and_then(|answer| answer.changes.as_ref());
+    let changes = effect.answer.and_then(|answer| answer.changes.as_ref());
     Record {
         shown: changes.map(|(added, removed)| replies::edits(added, removed)).unwrap_or_default(),
-        ..capture.finish(step.clock, vec![step.point.time], step.point.changes.iter().map(std::slice::from_ref))
+        ..capture.finish(effect.clock, vec![effect.point.time], effect.point.changes.iter().map(std::slice::from_ref))
     }
 }
 
-pub(super) fn snapshot(step: Option<&Step<'_>>, holdings: &Holdings<'_>) -> Record {
-    let mut capture = Capture::new(holdings);
-    for (predicate, row, status) in holdings.facts.all().filter(|(.., status)| status.standing) {
+pub(super) fn snapshot(effect: Option<&ShotEffect<'_>>, view: &SessionView<'_>) -> Record {
+    let mut capture = Capture::new(view);
+    for (predicate, row, status) in view.facts.all().filter(|(.., status)| status.standing) {
         capture.fact(predicate, row, status);
     }
-    let (times, logs) = holdings.past.whole(step.map(|step| step.point));
-    let shown = step.and_then(|step| step.answer).map_or(holdings.shown, |answer| &answer.atoms);
+    let (times, logs) = view.past.whole(effect.map(|effect| effect.point));
+    let shown = effect.and_then(|effect| effect.answer).map_or(view.shown, |answer| &answer.atoms);
     Record {
         shown: shown.iter().map(|atom| (atom.into(), true)).collect(),
-        ..capture.finish(holdings.facts.clock, times, logs.iter().map(Vec::as_slice))
+        ..capture.finish(view.facts.clock, times, logs.iter().map(Vec::as_slice))
     }
 }

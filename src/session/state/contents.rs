@@ -9,7 +9,7 @@ use overground_dataflows::values::Symbols;
 
 use super::errors::refuse;
 use super::folder::{self, Folder};
-use super::record::{Ageing, Predicate, Record, Section, Values};
+use super::record::{Ageing, CellDecoder, Predicate, Record, Section};
 use super::replies::{self, Replied};
 use crate::atoms::Atoms;
 use crate::error::Error;
@@ -55,7 +55,7 @@ impl Contents {
     /// Applies the next record. `None` if it is malformed or out of place.
     pub fn add(&mut self, bytes: &[u8], symbols: &Symbols) -> Option<()> {
         let record = Record::from_bytes(bytes).filter(|record| record.shape.is_some() != self.shape.is_some())?;
-        let values = Values::new(&record.terms, symbols)?;
+        let values = CellDecoder::new(&record.terms, symbols)?;
         self.stored.rows += record.size();
         self.stored.bytes += bytes.len();
         if record.shape.is_some() {

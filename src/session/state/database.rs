@@ -1,4 +1,4 @@
-//! The SQLite database of a state folder, which holds its records in numbered chunks, the rows of the table `pieces`.
+//! The SQLite database of a state folder, which holds its records in numbered chunks, the rows of the table `chunks`.
 //!
 //! SQLite silently reads a journal that was cut off as a shorter history. So chunks have checksums and consecutive
 //! numbers, and the folder's `progress` file says how far they must go.
@@ -16,7 +16,7 @@ use crate::error::Error;
 
 pub(super) const DATABASE: &str = "shots.sqlite";
 pub(super) const JOURNAL: &str = "shots.sqlite-wal";
-const PIECE: usize = 16 << 20;
+const CHUNK: usize = 16 << 20;
 /// How long to wait for a lock that another program holds.
 const BUSY: Duration = Duration::from_secs(2);
 
@@ -78,7 +78,7 @@ fn check_not_empty(folder: &Path) -> Result<(), Error> {
 }
 
 /// Visits each record. Returns the number of the last chunk, which must be at least `expected`.
-fn read_records(connection: &Connection, folder: &Path, promised: i64, visit: Visit<'_>) -> Result<i64, Error> {
+fn read_records(connection: &Connection, folder: &Path, expected: i64, visit: Visit<'_>) -> Result<i64, Error> {
     let path = folder.join(DATABASE);
     let mut read = || {
         let mut query = connection.prepare("SELECT number, is_last, checksum, bytes FROM pieces ORDER BY number")?;
@@ -95,19 +95,19 @@ fn read_records(connection: &Connection, folder: &Path, promised: i64, visit: Vi
             }
             last = Some(number);
         }
-        let last = last.filter(|&last| last >= promised && record.is_empty());
+        let last = last.filter(|&last| last >= expected && record.is_empty());
         Ok(last.ok_or_else(|| damaged(&path, format_args!("it or {JOURNAL} has lost its end"))))
     };
     read().unwrap_or_else(|cause: rusqlite::Error| Err(explain(folder, &cause)))
 }
 
 /// Reads the records, also if the folder cannot be written to, or the database is locked.
-pub(super) fn inspect(folder: &Path, promised: i64, visit: Visit<'_>) -> Result<(), Error> {
+pub(super) fn inspect(folder: &Path, expected: i64, visit: Visit<'_>) -> Result<(), Error> {
     check_not_empty(folder)?;
     let open =
         |parameters, settings| connect_to_existing(folder, parameters, OpenFlags::SQLITE_OPEN_READ_ONLY, settings);
     let obstacle = match open("", "") {
-        Ok(connection) => return read_records(&connection, folder, promised, visit).map(drop),
+        Ok(connection) => return read_records(&connection, folder, expected, visit).map(drop),
         Err(cause) => cause,
     };
     let code = obstacle.sqlite_error_code();
@@ -121,7 +121,7 @@ pub(super) fn inspect(folder: &Path, promised: i64, visit: Visit<'_>) -> Result<
     };
     let read = connection
         .map_err(|cause| explain(folder, &cause))
-        .and_then(|connection| read_records(&connection, folder, promised, visit));
+        .and_then(|connection| read_records(&connection, folder, expected, visit));
     // The holder of the lock may have written meanwhile, so a failed read is reported as the lock and not as damage.
     read.map(drop)
         .map_err(|error| if code == Some(ErrorCode::DatabaseBusy) { explain(folder, &obstacle) } else { error })
@@ -155,11 +155,11 @@ impl Database {
     }
 
     /// Opens it for writing, and reads its records.
-    pub fn open(folder: &Path, promised: i64, syncs_each_write: bool, visit: Visit<'_>) -> Result<Self, Error> {
+    pub fn open(folder: &Path, expected: i64, syncs_each_write: bool, visit: Visit<'_>) -> Result<Self, Error> {
         check_not_empty(folder)?;
         let failed = |cause| explain(folder, &cause);
         let connection = connect_to_existing(folder, "", OpenFlags::SQLITE_OPEN_READ_WRITE, "").map_err(failed)?;
-        let last = read_records(&connection, folder, promised, visit)?;
+        let last = read_records(&connection, folder, expected, visit)?;
         let synchronous = if syncs_each_write { "FULL" } else { "NORMAL" };
         let settings = format!(
             "PRAGMA synchronous = {synchronous}; PRAGMA fullfsync = ON;
@@ -193,10 +193,10 @@ impl Database {
 
     /// Returns the last piece of the record.
     fn insert(&mut self, record: &[u8], replaces: bool) -> rusqlite::Result<i64> {
-        let (first, last) = (self.last + 1, self.last + record.len().div_ceil(PIECE) as i64);
+        let (first, last) = (self.last + 1, self.last + record.len().div_ceil(CHUNK) as i64);
         let write = |connection: &Connection| {
             let mut insert = connection.prepare_cached("INSERT OR REPLACE INTO pieces VALUES (?, ?, ?, ?)")?;
-            (first..).zip(record.chunks(PIECE)).try_for_each(|(number, bytes)| {
+            (first..).zip(record.chunks(CHUNK)).try_for_each(|(number, bytes)| {
                 insert.execute((number, number == last, checksum(number, number == last, bytes), bytes)).map(drop)
             })
         };

@@ -25,7 +25,7 @@ const HEADING: &str = "overground state";
 const CREATING: &str = "creating";
 const PROGRESS: &str = "progress";
 /// Files that file systems and file managers put into any folder. A folder with only these counts as empty.
-const LITTER: [&str; 2] = ["lost+found", ".DS_Store"];
+const IGNORED_FILES: [&str; 2] = ["lost+found", ".DS_Store"];
 /// Locking is tried again, as the process that held the lock may still be exiting.
 const LOCK_TRIES: u32 = 20;
 
@@ -85,8 +85,8 @@ pub(super) fn inspect(folder: &Path, visit: Visit<'_>) -> Result<u32, Error> {
     fs::metadata(folder).map_err(|cause| refuse(folder, cause))?;
     let version = read_version(folder)?;
     // A running session may be writing the file just now, so a failed read is tried once more.
-    let promised = read_progress(folder).or_else(|_| read_progress(folder))?;
-    database::inspect(folder, promised, visit).map(|()| version)
+    let expected = read_progress(folder).or_else(|_| read_progress(folder))?;
+    database::inspect(folder, expected, visit).map(|()| version)
 }
 
 /// Makes the files if the folder is empty, or was left while they were made.
@@ -94,7 +94,7 @@ fn create_if_new(folder: &Path, first: &[u8]) -> Result<(), Box<dyn std::error::
     let mut names = fs::read_dir(folder)?
         .map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned()))
         .collect::<io::Result<Vec<_>>>()?;
-    names.retain(|name| !LITTER.contains(&name.as_str()));
+    names.retain(|name| !IGNORED_FILES.contains(&name.as_str()));
     let is_ours = |name: &String| name == CREATING || name == PROGRESS || name.starts_with(DATABASE);
     if !names.is_empty() && (!folder.join(CREATING).exists() || !names.iter().all(is_ours)) {
         return Ok(());
@@ -163,8 +163,8 @@ impl Folder {
             let file = File::options().write(true).open(path.join(name));
             file.map_err(|cause| failed(&cause))
         };
-        let (promised, progress) = (read_progress(path)?, open(PROGRESS)?);
-        let database = Database::open(path, promised, sync.is_zero(), visit)?;
+        let (expected, progress) = (read_progress(path)?, open(PROGRESS)?);
+        let database = Database::open(path, expected, sync.is_zero(), visit)?;
         let journal = open(JOURNAL)?;
         journal.sync_data().map_err(|cause| failed(&cause))?;
         let last = database.last;

@@ -15,7 +15,7 @@ mod replies;
 mod restore;
 mod syncer;
 
-pub(super) use capture::{Holdings, Step};
+pub(super) use capture::{SessionView, ShotEffect};
 pub use contents::State;
 use contents::{Contents, Volume};
 use folder::Folder;
@@ -124,14 +124,14 @@ impl Store {
         &mut self,
         shots: u64,
         bookmark: Option<&Bookmark>,
-        step: Option<&Step<'_>>,
+        effect: Option<&ShotEffect<'_>>,
         replied: Result<&Reply, &Error>,
-        holdings: &Holdings<'_>,
+        view: &SessionView<'_>,
     ) -> Result<(), Error> {
         let is_snapshot = self.wants_snapshot;
-        let mut record = match step {
-            _ if is_snapshot => Record { shape: Some(self.shape), ..capture::snapshot(step, holdings) },
-            Some(step) => capture::change(step, holdings),
+        let mut record = match effect {
+            _ if is_snapshot => Record { shape: Some(self.shape), ..capture::snapshot(effect, view) },
+            Some(effect) => capture::change(effect, view),
             None => Record::default(),
         };
         record.shots = shots;
@@ -157,7 +157,7 @@ impl Store {
         }
         self.stored.rows += record.size();
         self.stored.bytes += bytes.len();
-        let live = holdings.facts.standing() + holdings.past.size() + holdings.shown.len();
+        let live = view.facts.standing() + view.past.size() + view.shown.len();
         self.wants_snapshot = self.stored.rows > GROWTH * live + SLACK.rows
             || self.stored.bytes > GROWTH * self.snapshot_bytes + SLACK.bytes;
         Ok(())

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 const DELIVERED: &str = "delivered";
 
 #[derive(Debug)]
-struct Ledger {
+struct Deliveries {
     file: File,
     stored: u64,
     delivered: Option<u64>,
@@ -20,7 +20,7 @@ struct Ledger {
 /// Tells a state folder that a reply has been passed on, so that it is no longer
 /// [undelivered](crate::Session::undelivered_reply).
 #[derive(Clone, Debug)]
-pub struct Receipts(Arc<Mutex<Ledger>>);
+pub struct Receipts(Arc<Mutex<Deliveries>>);
 
 fn line(shot: u64) -> String {
     format!("{shot:020}\n")
@@ -37,7 +37,7 @@ impl Receipts {
         if delivered.is_none() {
             file.set_len(0)?;
         }
-        Ok(Self(Arc::new(Mutex::new(Ledger { file, stored, delivered }))))
+        Ok(Self(Arc::new(Mutex::new(Deliveries { file, stored, delivered }))))
     }
 
     pub(super) fn note_stored(&self, shot: u64) {
@@ -45,16 +45,16 @@ impl Receipts {
     }
 
     pub(super) fn is_last_delivered(&self) -> bool {
-        let ledger = self.0.lock();
-        ledger.delivered == Some(ledger.stored)
+        let deliveries = self.0.lock();
+        deliveries.delivered == Some(deliveries.stored)
     }
 
     /// Notes that the reply to this shot has been passed on. Only that of the last stored shot matters.
     /// The note is not synced: if it is lost, the reply only counts as undelivered.
     pub fn confirm(&self, shot: u64) {
-        let ledger = &mut *self.0.lock();
-        if shot == ledger.stored && ledger.delivered.replace(shot) != Some(shot) {
-            let _ = ledger.file.rewind().and_then(|()| ledger.file.write_all(line(shot).as_bytes()));
+        let deliveries = &mut *self.0.lock();
+        if shot == deliveries.stored && deliveries.delivered.replace(shot) != Some(shot) {
+            let _ = deliveries.file.rewind().and_then(|()| deliveries.file.write_all(line(shot).as_bytes()));
         }
     }
 }

@@ -142,13 +142,13 @@ impl Record {
 }
 
 /// Turns values into cells.
-pub(super) struct Speller<'a> {
+pub(super) struct CellEncoder<'a> {
     symbols: &'a Symbols,
     cells: HashMap<Value, Cell>,
     pub terms: Vec<Spelled>,
 }
 
-impl<'a> Speller<'a> {
+impl<'a> CellEncoder<'a> {
     pub fn new(symbols: &'a Symbols) -> Self {
         Self { symbols, cells: HashMap::new(), terms: Vec::new() }
     }
@@ -185,9 +185,9 @@ impl<'a> Speller<'a> {
 }
 
 /// Turns the cells of one record into values.
-pub(super) struct Values(Vec<Value>);
+pub(super) struct CellDecoder(Vec<Value>);
 
-impl Values {
+impl CellDecoder {
     pub fn new(terms: &[Spelled], symbols: &Symbols) -> Option<Self> {
         let mut values = Self(Vec::with_capacity(terms.len()));
         for term in terms {

@@ -24,7 +24,7 @@ pub(super) struct Durability {
 
 pub(super) struct Syncer {
     /// Dropping this sender ends the thread.
-    alive: Sender<()>,
+    keep_running: Sender<()>,
     thread: JoinHandle<()>,
 }
 
@@ -36,7 +36,7 @@ impl Syncer {
         durability: Arc<Durability>,
         fail: impl FnOnce(io::Error) -> Error + Send + 'static,
     ) -> io::Result<Self> {
-        let (alive, ended) = crossbeam_channel::bounded(0);
+        let (keep_running, ended) = crossbeam_channel::bounded(0);
         let sync = move || loop {
             let goes_on = ended.recv_timeout(interval) == Err(RecvTimeoutError::Timeout);
             let written = durability.written.load(SeqCst);
@@ -51,12 +51,12 @@ impl Syncer {
                 break;
             }
         };
-        Ok(Self { alive, thread: std::thread::Builder::new().name("sync".into()).spawn(sync)? })
+        Ok(Self { keep_running, thread: std::thread::Builder::new().name("sync".into()).spawn(sync)? })
     }
 
     /// Syncs once more, and waits for that.
     pub fn finish(self) {
-        drop(self.alive);
+        drop(self.keep_running);
         let _ = self.thread.join();
     }
 }

@@ -8,7 +8,7 @@ use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Assumption;
 
 use super::cancel::Cancels;
-use crate::compile::Holder;
+use crate::compile::AtomLocation;
 use crate::options::Poll;
 use crate::reply::Answer;
 use crate::session::engine::{Engine, Response, Supposition, Task};
@@ -52,7 +52,7 @@ pub(in crate::session) struct Attempt<'a> {
     listener: Option<Listener<'a>>,
     answers: Option<Receiver<Answer>>,
     /// Whether the listener has had an answer, so that the shot cannot start over.
-    pub(super) is_heard: bool,
+    pub(super) has_streamed: bool,
 }
 
 impl<'a> Attempt<'a> {
@@ -69,7 +69,7 @@ impl<'a> Attempt<'a> {
             next_poll: Instant::now() + POLL,
             listener,
             answers: None,
-            is_heard: false,
+            has_streamed: false,
         }
     }
 
@@ -90,10 +90,10 @@ impl<'a> Attempt<'a> {
     pub(super) fn supposition(&self, setup: &Setup, facts: &Facts) -> Supposition {
         let mut supposition = Supposition { is_try: self.is_try, settled: Vec::new(), open: Vec::new(), is_met: true };
         for assumption @ Assumption { predicate, arguments, holds } in &self.assumptions {
-            match setup.lowered.holder(*predicate) {
-                Holder::Facts => supposition.is_met &= facts.holds(*predicate, arguments) == *holds,
-                Holder::SettledLayer => supposition.settled.push(assumption.clone()),
-                Holder::Opt => supposition.open.push(assumption.clone()),
+            match setup.lowered.location_of(*predicate) {
+                AtomLocation::Facts => supposition.is_met &= facts.holds(*predicate, arguments) == *holds,
+                AtomLocation::SettledLayer => supposition.settled.push(assumption.clone()),
+                AtomLocation::Opt => supposition.open.push(assumption.clone()),
             }
         }
         supposition
@@ -110,7 +110,7 @@ impl<'a> Attempt<'a> {
     }
 
     fn pass_on(&mut self, answer: Answer) {
-        self.is_heard = true;
+        self.has_streamed = true;
         if self.listener.as_mut().is_none_or(|listener| listener(answer).is_break()) {
             self.answers = None;
         }

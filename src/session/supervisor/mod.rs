@@ -6,7 +6,7 @@ mod attempt;
 mod awake;
 mod cancel;
 mod costs;
-mod life;
+mod engines;
 mod rebuild;
 
 use std::time::{Duration, Instant};
@@ -17,7 +17,7 @@ pub use cancel::CancelHandle;
 pub(super) use cancel::Cancels;
 
 use awake::Wakefulness;
-use life::Engines;
+use engines::Engines;
 use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Refusal;
 use overground_dataflows::plan::Fault;
@@ -65,7 +65,7 @@ impl Supervisor {
     }
 
     /// Runs `work` with a second supervisor, whose engine is in this process alone. The same handle cancels both.
-    pub fn aside<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+    pub fn with_second_engine<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let mut other = Self::new(None, self.cancels.clone(), false);
         let result = work(&mut other);
         self.engines.absorb(other.engines);
@@ -157,13 +157,13 @@ impl Supervisor {
     }
 
     /// Notes that a shot which was sent behind another has been undone, so that its response is ignored.
-    pub fn disown_follower(&mut self) {
+    pub fn discard_follower(&mut self) {
         self.engines.fall_behind();
     }
 
     /// Waits for the shot's result, and starts over with a new engine where that may help. `take_back` undoes the shot
     /// that follows this one, and returns whether there was one.
-    pub fn see_through(
+    pub fn await_product(
         &mut self,
         setup: &Setup,
         facts: &mut Facts,
@@ -185,7 +185,7 @@ impl Supervisor {
             let waited = attempt.wait(engine, &self.cancels, attempt.deadline);
             self.wakefulness.record(started.elapsed());
             if !matches!(&waited, Waited::Response(response) if response.is_ok()) && take_back(facts) {
-                self.disown_follower();
+                self.discard_follower();
             }
             let Waited::Response(response) = waited else { break self.give_up(setup, attempt, &waited) };
             match *response {
@@ -202,7 +202,7 @@ impl Supervisor {
                     if attempt.overlap == Overlap::None {
                         rebuild::after_stop(setup, stop, &growth)?;
                     }
-                    if attempt.is_heard {
+                    if attempt.has_streamed {
                         break Ok(self.cut_short(attempt));
                     }
                 }
@@ -289,7 +289,7 @@ impl Supervisor {
 
     /// The reply to a shot that the engine has not answered.
     fn cut_short(&self, attempt: &Attempt<'_>) -> Product {
-        let outcome = if attempt.is_heard { Outcome::Satisfiable } else { Outcome::Unknown };
+        let outcome = if attempt.has_streamed { Outcome::Satisfiable } else { Outcome::Unknown };
         let mut reply = Reply { outcome, interrupted: true, ..Reply::default() };
         reply.stats.latency = self.engines.any().map(|engine| engine.times_since(attempt.begun)).unwrap_or_default();
         Product { reply, ..Product::default() }
@@ -320,12 +320,12 @@ impl Supervisor {
 
     /// Frees the symbols that neither the engine nor `keep_alive` keeps, if there are enough and no thread is making
     /// any. No shot may be under way.
-    pub fn collect_symbols(&mut self, setup: &Setup, shots: u64, mark: impl FnOnce()) {
+    pub fn collect_symbols(&mut self, setup: &Setup, shots: u64, keep_alive: impl FnOnce()) {
         if !self.collection_is_due(setup, shots) || !self.engines.are_quiet() {
             return;
         }
         if setup.symbols.wants_collection() {
-            mark();
+            keep_alive();
         }
         match self.engines.current().map(collect) {
             Some(Ok(())) => {}

@@ -12,7 +12,7 @@ use overground_dataflows::values::{LiveValues, Value};
 use super::clock::{Clock, Timing};
 use crate::compile;
 use crate::compile::Size;
-use crate::input::{Listing, Rows};
+use crate::input::{Rows, TableRows};
 use crate::options::Window;
 use crate::setup::Setup;
 use crate::syntax::ast::Signature;
@@ -28,14 +28,14 @@ pub(in crate::session) struct Status {
     pub since: i64,
     event: bool,
     /// The fact is a row of an input table, which each run reads anew.
-    listed: bool,
+    from_table: bool,
     /// The fact is in the program, or describes the past.
     fixed: bool,
 }
 
 impl Status {
     fn holds(self) -> bool {
-        self.standing || self.event || self.listed || self.fixed
+        self.standing || self.event || self.from_table || self.fixed
     }
 }
 
@@ -62,10 +62,10 @@ struct Table {
 
 /// What one shot did to the facts, so that it can be undone.
 #[derive(Default)]
-pub(in crate::session) struct Trail {
+pub(in crate::session) struct UndoLog {
     clock_before: Clock,
     events_before: Rows,
-    listing_before: Option<Arc<Listing>>,
+    table_rows_before: Option<Arc<TableRows>>,
     /// Each row whose status changed, in order, and that status before and after.
     pub rows: Rows,
     statuses: Vec<[Status; 2]>,
@@ -73,7 +73,7 @@ pub(in crate::session) struct Trail {
     pub left: usize,
 }
 
-impl Trail {
+impl UndoLog {
     pub fn for_each<'a>(&'a self, mut visit: impl FnMut(PredicateId, &'a [Value], [Status; 2])) {
         let mut statuses = self.statuses.iter();
         self.rows.for_each(|predicate, row| visit(predicate, row, statuses.next().copied().unwrap_or_default()));
@@ -90,7 +90,7 @@ pub(in crate::session) struct Facts {
     unsent: BTreeMap<PredicateId, (Changes, bool)>,
     events: Rows,
     /// The input tables whose rows are facts now.
-    listing: Option<Arc<Listing>>,
+    table_rows: Option<Arc<TableRows>>,
     standing: usize,
     stamp: u64,
     pub clock: Clock,
@@ -104,7 +104,7 @@ impl Facts {
     /// Starts with the facts of the program.
     pub fn new(setup: &Setup) -> Self {
         let mut facts = Self::default();
-        facts.cover(setup);
+        facts.add_tables(setup);
         for (name, arity, window) in &setup.options.windows {
             let predicate = setup.lowered.signatures[&Signature { name: name.clone(), arity: *arity }];
             facts.tables[predicate.index()].window = Some(*window);
@@ -124,7 +124,7 @@ impl Facts {
     }
 
     /// Adds tables until every predicate that can have facts has one, and moves stray facts to theirs.
-    pub fn cover(&mut self, setup: &Setup) {
+    pub fn add_tables(&mut self, setup: &Setup) {
         for predicate in &setup.lowered.with_facts()[self.tables.len()..] {
             let (rows, changed) = (RowMap::new(predicate.arity), Changes::new(predicate.arity));
             self.tables.push(Table {
@@ -138,16 +138,16 @@ impl Facts {
                 changed,
             });
         }
-        let (stray, adopt) = (setup.resolver.stray, |term| setup.resolver.adopt(term, &setup.symbols));
+        let (stray, resolve_stray) = (setup.resolver.stray, |term| setup.resolver.resolve_stray(term, &setup.symbols));
         for slot in Vec::from_iter(self.tables[stray.index()].rows.slots()) {
             let rows = &self.tables[stray.index()].rows;
-            if let (Some((predicate, row)), Entry { status, .. }) = (adopt(rows.row(slot)[0]), rows[slot]) {
+            if let (Some((predicate, row)), Entry { status, .. }) = (resolve_stray(rows.row(slot)[0]), rows[slot]) {
                 self.put(stray, slot, Status::default());
                 self.set(predicate, &row, |_| status);
             }
         }
         std::mem::take(&mut self.events).for_each(|predicate, row| {
-            match (predicate == stray).then(|| adopt(row[0])).flatten() {
+            match (predicate == stray).then(|| resolve_stray(row[0])).flatten() {
                 Some((predicate, row)) => self.events.push(predicate, &row),
                 None => self.events.push(predicate, row),
             }
@@ -185,8 +185,8 @@ impl Facts {
         self.put(predicate, slot, new);
     }
 
-    pub fn has_tables(&self, listing: &Arc<Listing>) -> bool {
-        self.listing.as_ref().is_some_and(|own| Arc::ptr_eq(own, listing))
+    pub fn has_tables(&self, table_rows: &Arc<TableRows>) -> bool {
+        self.table_rows.as_ref().is_some_and(|own| Arc::ptr_eq(own, table_rows))
     }
 
     pub fn needs_times(&self) -> bool {
@@ -274,7 +274,7 @@ impl Facts {
     /// A copy without the [stated](Facts::stated) facts, for another setup of the same program.
     pub fn without_stated(&self, setup: &Setup) -> Self {
         let mut copy = Self::default();
-        copy.cover(setup);
+        copy.add_tables(setup);
         for (predicate, row, _) in self.all().filter(|&(predicate, _, status)| !self.is_stated(predicate, status)) {
             copy.fix(predicate, row, true);
         }

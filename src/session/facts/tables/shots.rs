@@ -8,7 +8,7 @@ use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::Slot;
 use overground_dataflows::values::Value;
 
-use super::{Facts, Status, Table, Trail};
+use super::{Facts, Status, Table, UndoLog};
 use crate::error::Error;
 use crate::input::{Parsed, Rejection, Rows};
 use crate::memory::{Gauge, Limit};
@@ -20,42 +20,42 @@ impl Facts {
         shot: Parsed,
         limit: Limit,
         refuse: impl FnOnce(String) -> Error,
-    ) -> Result<Trail, Rejection> {
+    ) -> Result<UndoLog, Rejection> {
         let clock = self.clock.advance(shot.time, self.timing).map_err(|cause| Rejection::Refused(refuse(cause)))?;
         let gauge = &mut Gauge::new(limit);
-        let mut trail = Trail { clock_before: std::mem::replace(&mut self.clock, clock), ..Trail::default() };
+        let mut undo_log = UndoLog { clock_before: std::mem::replace(&mut self.clock, clock), ..UndoLog::default() };
         let ended = std::mem::take(&mut self.events);
         ended.for_each(|predicate, row| {
             if let Some(slot) = self.tables[predicate.index()].rows.find(row) {
-                self.edit(predicate, slot, &mut trail, |status| Status { event: false, ..status });
+                self.edit(predicate, slot, &mut undo_log, |status| Status { event: false, ..status });
             }
         });
-        trail.events_before = ended;
-        trail.listing_before.clone_from(&self.listing);
-        if let Some((listing, rows)) = &shot.tables {
-            self.listing = Some(Arc::clone(listing));
-            self.list(rows, &mut trail, gauge);
+        undo_log.events_before = ended;
+        undo_log.table_rows_before.clone_from(&self.table_rows);
+        if let Some((table_rows, rows)) = &shot.tables {
+            self.table_rows = Some(Arc::clone(table_rows));
+            self.replace_table_rows(rows, &mut undo_log, gauge);
         }
         for edit in &shot.edits {
             if let Some(whole) = &edit.whole {
-                self.restate(whole, &mut trail, gauge);
+                self.restate(whole, &mut undo_log, gauge);
             }
             edit.remove.for_each(|predicate, row| {
                 if let Some(slot) = self.tables[predicate.index()].rows.find(row) {
-                    self.retract(predicate, slot, &mut trail);
+                    self.retract(predicate, slot, &mut undo_log);
                 }
             });
-            self.state_all(&edit.add, &mut trail, gauge);
+            self.state_all(&edit.add, &mut undo_log, gauge);
         }
         shot.events.for_each(|predicate, row| {
             if gauge.step() {
                 let (slot, _) = self.tables[predicate.index()].rows.entry(row);
-                self.edit(predicate, slot, &mut trail, |status| Status { event: true, ..status });
+                self.edit(predicate, slot, &mut undo_log, |status| Status { event: true, ..status });
             }
         });
         if gauge.is_exceeded() {
             drop(shot);
-            self.undo(trail);
+            self.undo(undo_log);
             return Err(Rejection::OutOfMemory);
         }
         self.events = shot.events;
@@ -64,66 +64,72 @@ impl Facts {
             while let Some(&(_, slot)) =
                 self.tables[predicate.index()].by_age.first().filter(|&&(since, _)| since <= expired)
             {
-                self.retract(predicate, slot, &mut trail);
+                self.retract(predicate, slot, &mut undo_log);
             }
         }
-        (trail.arrived, trail.left) = self.gather();
-        Ok(trail)
+        (undo_log.arrived, undo_log.left) = self.gather();
+        Ok(undo_log)
     }
 
     /// Takes back a shot. Any later one must have been taken back.
-    pub fn undo(&mut self, trail: Trail) {
-        let mut statuses = trail.statuses;
-        trail.rows.for_each_in_reverse(|predicate, row| {
+    pub fn undo(&mut self, undo_log: UndoLog) {
+        let mut statuses = undo_log.statuses;
+        undo_log.rows.for_each_in_reverse(|predicate, row| {
             let [old, _] = statuses.pop().unwrap_or_default();
             self.set(predicate, row, |_| old);
         });
-        drop((statuses, trail.rows));
-        self.clock = trail.clock_before;
-        self.events = trail.events_before;
-        self.listing = trail.listing_before;
+        drop((statuses, undo_log.rows));
+        self.clock = undo_log.clock_before;
+        self.events = undo_log.events_before;
+        self.table_rows = undo_log.table_rows_before;
         self.gather();
     }
 
     /// Changes a status, and logs that so that it can be undone.
     #[inline]
-    fn edit(&mut self, predicate: PredicateId, slot: Slot, trail: &mut Trail, change: impl FnOnce(Status) -> Status) {
+    fn edit(
+        &mut self,
+        predicate: PredicateId,
+        slot: Slot,
+        undo_log: &mut UndoLog,
+        change: impl FnOnce(Status) -> Status,
+    ) {
         let rows = &self.tables[predicate.index()].rows;
         let (old, new) = (rows[slot].status, change(rows[slot].status));
         if old != new {
-            trail.rows.push(predicate, rows.row(slot));
-            trail.statuses.push([old, new]);
+            undo_log.rows.push(predicate, rows.row(slot));
+            undo_log.statuses.push([old, new]);
             self.put(predicate, slot, new);
         }
     }
 
     #[inline]
-    fn state(&mut self, predicate: PredicateId, row: &[Value], trail: &mut Trail) {
+    fn state(&mut self, predicate: PredicateId, row: &[Value], undo_log: &mut UndoLog) {
         let table = &mut self.tables[predicate.index()];
         let (slot, _) = table.rows.entry(row);
         table.stated += usize::from(std::mem::replace(&mut table.rows[slot].stamp, self.stamp) != self.stamp);
         let since = table.window.map_or(0, |window| self.clock.reading(window));
-        self.edit(predicate, slot, trail, |status| Status { standing: true, since, ..status });
+        self.edit(predicate, slot, undo_log, |status| Status { standing: true, since, ..status });
     }
 
-    fn state_all(&mut self, rows: &Rows, trail: &mut Trail, gauge: &mut Gauge) {
+    fn state_all(&mut self, rows: &Rows, undo_log: &mut UndoLog, gauge: &mut Gauge) {
         rows.for_each(|predicate, row| {
             if gauge.step() {
-                self.state(predicate, row, trail);
+                self.state(predicate, row, undo_log);
             }
         });
     }
 
-    fn retract(&mut self, predicate: PredicateId, slot: Slot, trail: &mut Trail) {
-        self.edit(predicate, slot, trail, |status| Status { standing: false, since: 0, ..status });
+    fn retract(&mut self, predicate: PredicateId, slot: Slot, undo_log: &mut UndoLog) {
+        self.edit(predicate, slot, undo_log, |status| Status { standing: false, since: 0, ..status });
     }
 
-    fn restate(&mut self, whole: &Rows, trail: &mut Trail, gauge: &mut Gauge) {
+    fn restate(&mut self, whole: &Rows, undo_log: &mut UndoLog, gauge: &mut Gauge) {
         self.stamp += 1;
         for table in &mut self.tables {
             table.stated = 0;
         }
-        self.state_all(whole, trail, gauge);
+        self.state_all(whole, undo_log, gauge);
         if gauge.is_exceeded() {
             return;
         }
@@ -137,29 +143,29 @@ impl Facts {
                         .take(standing - stated),
                 );
                 for slot in unstated {
-                    self.retract(predicate, slot, trail);
+                    self.retract(predicate, slot, undo_log);
                 }
             }
         }
     }
 
     /// Replaces the facts of the input tables.
-    fn list(&mut self, rows: &Rows, trail: &mut Trail, gauge: &mut Gauge) {
+    fn replace_table_rows(&mut self, rows: &Rows, undo_log: &mut UndoLog, gauge: &mut Gauge) {
         self.stamp += 1;
         rows.for_each(|predicate, row| {
             if gauge.step() {
                 let table = &mut self.tables[predicate.index()].rows;
                 let (slot, _) = table.entry(row);
                 table[slot].stamp = self.stamp;
-                self.edit(predicate, slot, trail, |status| Status { listed: true, ..status });
+                self.edit(predicate, slot, undo_log, |status| Status { from_table: true, ..status });
             }
         });
         for predicate in (0..self.tables.len()).map(PredicateId::at) {
             let rows = &self.tables[predicate.index()].rows;
-            for slot in
-                Vec::from_iter(rows.slots().filter(|&slot| rows[slot].status.listed && rows[slot].stamp < self.stamp))
-            {
-                self.edit(predicate, slot, trail, |status| Status { listed: false, ..status });
+            for slot in Vec::from_iter(
+                rows.slots().filter(|&slot| rows[slot].status.from_table && rows[slot].stamp < self.stamp),
+            ) {
+                self.edit(predicate, slot, undo_log, |status| Status { from_table: false, ..status });
             }
         }
     }

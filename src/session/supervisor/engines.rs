@@ -20,7 +20,7 @@ use crate::setup::Setup;
 const WIND_DOWN: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
-enum Life {
+enum EngineState {
     /// There is no engine. The next shot builds one from all facts.
     #[default]
     Absent,
@@ -33,7 +33,7 @@ enum Life {
 /// The current engine, and the threads and costs of earlier ones.
 #[derive(Default)]
 pub(super) struct Engines {
-    life: Life,
+    state: EngineState,
     winding_down: Vec<JoinHandle<()>>,
     pub leader: Option<Leader>,
     costs: Costs,
@@ -44,43 +44,43 @@ pub(super) struct Engines {
 
 impl Engines {
     pub fn any(&self) -> Option<&Engine> {
-        match &self.life {
-            Life::Absent => None,
-            Life::Current(engine) | Life::Behind(engine, _) => Some(engine),
+        match &self.state {
+            EngineState::Absent => None,
+            EngineState::Current(engine) | EngineState::Behind(engine, _) => Some(engine),
         }
     }
 
     pub fn current(&self) -> Option<&Engine> {
-        if let Life::Current(engine) = &self.life { Some(engine) } else { None }
+        if let EngineState::Current(engine) = &self.state { Some(engine) } else { None }
     }
 
     /// Whether no thread is at work on a shot that nobody waits for.
     pub fn are_quiet(&self) -> bool {
-        !matches!(self.life, Life::Behind(..)) && self.winding_down.iter().all(JoinHandle::is_finished)
+        !matches!(self.state, EngineState::Behind(..)) && self.winding_down.iter().all(JoinHandle::is_finished)
     }
 
     pub fn start(&mut self, setup: &Setup, planned: Planned) -> Result<(), Error> {
         self.retire(setup, Stop::Dropped);
-        self.life = Life::Current(Engine::start(setup, planned, self.leader.as_ref())?);
+        self.state = EngineState::Current(Engine::start(setup, planned, self.leader.as_ref())?);
         self.undefined = 0;
         Ok(())
     }
 
     /// Notes that one more of the engine's responses will be ignored.
     pub fn fall_behind(&mut self) {
-        self.life = match std::mem::take(&mut self.life) {
-            Life::Absent => Life::Absent,
-            Life::Current(engine) => Life::Behind(engine, 1),
-            Life::Behind(engine, unwanted) => Life::Behind(engine, unwanted + 1),
+        self.state = match std::mem::take(&mut self.state) {
+            EngineState::Absent => EngineState::Absent,
+            EngineState::Current(engine) => EngineState::Behind(engine, 1),
+            EngineState::Behind(engine, unwanted) => EngineState::Behind(engine, unwanted + 1),
         };
     }
 
     /// Notes that an ignored response has come.
     pub fn catch_up(&mut self) {
-        self.life = match std::mem::take(&mut self.life) {
-            Life::Behind(engine, 1) => Life::Current(engine),
-            Life::Behind(engine, unwanted) => Life::Behind(engine, unwanted - 1),
-            life => life,
+        self.state = match std::mem::take(&mut self.state) {
+            EngineState::Behind(engine, 1) => EngineState::Current(engine),
+            EngineState::Behind(engine, unwanted) => EngineState::Behind(engine, unwanted - 1),
+            state => state,
         };
     }
 
@@ -99,7 +99,9 @@ impl Engines {
     }
 
     fn wind_down(&mut self) {
-        let (Life::Current(engine) | Life::Behind(engine, _)) = std::mem::take(&mut self.life) else { return };
+        let (EngineState::Current(engine) | EngineState::Behind(engine, _)) = std::mem::take(&mut self.state) else {
+            return;
+        };
         self.costs.add(&engine.control);
         self.winding_down.retain(|thread| !thread.is_finished());
         self.winding_down.push(engine.abandon());
@@ -108,7 +110,7 @@ impl Engines {
     /// Lets go of an engine that is idle, without freeing it. It must never have had a solver.
     pub fn leak(&mut self) {
         if self.current().is_some() {
-            std::mem::forget(std::mem::take(&mut self.life));
+            std::mem::forget(std::mem::take(&mut self.state));
         }
     }
 
@@ -119,7 +121,7 @@ impl Engines {
     }
 
     pub fn warn_of_undefined(&mut self, Setup { checked, options, .. }: &Setup) {
-        let (Life::Current(engine) | Life::Behind(engine, _)) = &self.life else { return };
+        let (EngineState::Current(engine) | EngineState::Behind(engine, _)) = &self.state else { return };
         let count = engine.control.undefined_count();
         if std::mem::replace(&mut self.undefined, count) == count {
             return;

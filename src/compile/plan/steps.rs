@@ -5,7 +5,7 @@ use overground_dataflows::values::Value;
 
 use crate::compile::binding::{Followed, Graph, Link, Node, Use};
 
-pub(super) struct Stage<'a> {
+pub(super) struct StepWriter<'a> {
     graph: &'a Graph,
     pub logic: Logic,
     registers: Vec<Option<Register>>,
@@ -13,21 +13,21 @@ pub(super) struct Stage<'a> {
     pub varying: Vec<Node>,
 }
 
-impl<'a> Stage<'a> {
+impl<'a> StepWriter<'a> {
     /// Each input column holds a node, or with `None` carries a fault from the join before.
     pub fn new(graph: &'a Graph, columns: &[Option<Node>]) -> Self {
         let logic = Logic { registers: vec![Value::ZERO; columns.len()], ..Logic::default() };
-        let mut stage = Self { graph, logic, registers: vec![None; graph.constants.len()], varying: Vec::new() };
+        let mut writer = Self { graph, logic, registers: vec![None; graph.constants.len()], varying: Vec::new() };
         for (register, &column) in (0..).zip(columns) {
             match column {
                 Some(node) => {
-                    stage.bind(node, register);
-                    stage.varying.push(node);
+                    writer.bind(node, register);
+                    writer.varying.push(node);
                 }
-                None => stage.logic.carried_fault = Some(register),
+                None => writer.logic.carried_fault = Some(register),
             }
         }
-        stage
+        writer
     }
 
     pub fn bound(&self) -> Vec<bool> {

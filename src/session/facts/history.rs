@@ -48,7 +48,7 @@ impl Log {
     }
 }
 
-pub(super) struct Memory {
+pub(super) struct History {
     pub predicate: PredicateId,
     /// Whether the predicate is open, so that its derived atoms count only in a shot with an answer. `counted` says
     /// which counted at the last time point.
@@ -64,7 +64,7 @@ pub(super) struct Memory {
     logged: usize,
 }
 
-impl Memory {
+impl History {
     pub fn new(predicate: PredicateId, arity: usize) -> Self {
         Self {
             predicate,
@@ -163,7 +163,7 @@ impl Memory {
         self.push(changes);
     }
 
-    /// Adds the time point that [`Memory::changes`] has just given.
+    /// Adds the time point that [`History::changes`] has just given.
     pub fn push(&mut self, changes: Changes) {
         for slot in self.dirty.drain(..) {
             let atom = &mut self.atoms[slot];

@@ -163,10 +163,10 @@ mod tests {
         // SAFETY: each call gives the block's layout, and each access is within its size.
         unsafe {
             let mut block = Allocator.alloc_zeroed(layout(sizes[0]));
-            for (&[size, new_size], mark) in sizes.array_windows().zip(1..) {
-                block.write_bytes(mark, size);
+            for (&[size, new_size], filler) in sizes.array_windows().zip(1..) {
+                block.write_bytes(filler, size);
                 block = Allocator.realloc(block, layout(size), new_size);
-                assert!(std::slice::from_raw_parts(block, size.min(new_size)).iter().all(|&byte| byte == mark));
+                assert!(std::slice::from_raw_parts(block, size.min(new_size)).iter().all(|&byte| byte == filler));
             }
             Allocator.dealloc(block, layout(1000));
         }

@@ -10,11 +10,11 @@ use super::input::Host;
 use super::metrics::Metrics;
 use super::profile::Profiler;
 use super::record::{self, Record};
-use super::replies::{self, Verdict};
+use super::replies;
 use crate::error::{Error, ErrorKind};
 use crate::input::{Shot, Shots};
 use crate::options::Options;
-use crate::reply::Reply;
+use crate::reply::{Replied, Reply};
 use crate::session::Session;
 
 fn message(fatal: Fatal) -> String {
@@ -76,11 +76,11 @@ pub struct Profile {
     failure: Option<Error>,
 }
 
-fn describe(verdict: &Verdict, total: Duration) -> (Record, record::Times) {
-    let stats = verdict.as_ref().map(|reply| *reply.stats()).unwrap_or_default();
-    let workers = verdict.as_ref().map_or(&[][..], Reply::workers);
+fn describe(replied: &Replied, total: Duration) -> (Record, record::Times) {
+    let stats = replied.as_ref().map(|reply| *reply.stats()).unwrap_or_default();
+    let workers = replied.as_ref().map_or(&[][..], Reply::workers);
     let times = record::times(&stats, Duration::ZERO, total, Duration::ZERO);
-    (Record::new(replies::number(verdict), replies::result(verdict), &stats, workers, times), times)
+    (Record::new(replies::number(replied), replies::result(replied), &stats, workers, times), times)
 }
 
 /// The `stats` of a JSON reply.
@@ -99,19 +99,19 @@ impl Profile {
         Some(self.metrics.as_ref()?.address()?.to_string())
     }
 
-    pub fn submit(&mut self, session: &mut Session, shot: &Shot) -> Verdict {
+    pub fn submit(&mut self, session: &mut Session, shot: &Shot) -> Replied {
         let started = Instant::now();
-        let verdict = session.submit(shot);
+        let replied = session.submit(shot);
         if let Some(metrics) = &self.metrics {
-            metrics.observe(&verdict, describe(&verdict, started.elapsed()).1);
+            metrics.observe(&replied, describe(&replied, started.elapsed()).1);
         }
         if let Some(profiler) = &mut self.profiler {
-            let (record, times) = describe(&verdict, started.elapsed());
+            let (record, times) = describe(&replied, started.elapsed());
             if let Err(fatal) = profiler.record(record, times) {
                 self.failure.get_or_insert(cannot_write(fatal));
             }
         }
-        verdict
+        replied
     }
 
     pub fn finish(self, session: &Session) -> Result<(), Error> {

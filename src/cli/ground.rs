@@ -32,13 +32,13 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
         let Some(shot) = (if program.has_steps() { step() } else { shots.next() }) else { break };
         let path = arguments.out.as_ref().map(|folder| folder.join(format!("{number}.{extension}")));
         match (session.ground_in_chunks(&shot, format), path) {
-            (Ok(pieces), Some(path)) => save(&path, &pieces).map_err(Fatal::file("write", &path))?,
-            (Ok(pieces), None) => {
+            (Ok(chunks), Some(path)) => save(&path, &chunks).map_err(Fatal::file("write", &path))?,
+            (Ok(chunks), None) => {
                 if matches!(format, Format::Text | Format::Opt) {
                     print(format!("% shot {number}\n").as_bytes())?;
                 }
-                for piece in &pieces {
-                    print(piece.as_bytes())?;
+                for chunk in &chunks {
+                    print(chunk.as_bytes())?;
                 }
             }
             (Err(error), _) if error.ends_input => return Err(error.into()),
@@ -56,10 +56,10 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
     Ok(status)
 }
 
-fn save(path: &Path, pieces: &[String]) -> io::Result<()> {
+fn save(path: &Path, chunks: &[String]) -> io::Result<()> {
     let mut file = std::fs::File::create(path)?;
-    for piece in pieces {
-        file.write_all(piece.as_bytes())?;
+    for chunk in chunks {
+        file.write_all(chunk.as_bytes())?;
     }
     Ok(())
 }

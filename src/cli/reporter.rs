@@ -8,12 +8,12 @@ use super::metrics::Metrics;
 use super::profile::Profiler;
 use super::progress::{Position, Progress};
 use super::record::{self, Microseconds, Record};
-use super::replies::{self, Context, Style, Verdict};
+use super::replies::{self, Context, Style};
 use super::stop::Stop;
 use super::{Fatal, Status, print, say, say_error};
 use crate::error::ErrorKind;
 use crate::input::{Shot, Shots};
-use crate::reply::{Outcome, Reply, RuleCost, Stats};
+use crate::reply::{Outcome, Replied, Reply, RuleCost, Stats};
 use crate::session::{Receipts, Session};
 
 pub struct Reporter {
@@ -90,32 +90,32 @@ impl Reporter {
     }
 
     /// Writes a stored reply again.
-    pub fn repeat(&mut self, verdict: &Verdict) -> Result<(), Fatal> {
-        self.begin(verdict)?;
-        self.style.mark_repeated(&mut self.buffer).map_err(Fatal::output)?;
+    pub fn repeat(&mut self, replied: &Replied) -> Result<(), Fatal> {
+        self.begin(replied)?;
+        self.style.write_repeated(&mut self.buffer).map_err(Fatal::output)?;
         self.style.end(&mut self.buffer, None).map_err(Fatal::output)?;
-        self.deliver(verdict)
+        self.deliver(replied)
     }
 
     /// Spells all of a reply but its end.
-    fn begin(&mut self, verdict: &Verdict) -> Result<(), Fatal> {
-        if !verdict.as_ref().is_ok_and(|reply| !reply.interrupted()) {
+    fn begin(&mut self, replied: &Replied) -> Result<(), Fatal> {
+        if !replied.as_ref().is_ok_and(|reply| !reply.interrupted()) {
             self.status = Status::Incomplete;
         }
-        if let (Err(error), false) = (verdict, self.style.shows_errors()) {
+        if let (Err(error), false) = (replied, self.style.shows_errors()) {
             self.progress.clear();
             say_error(&error.to_string());
         }
-        self.style.begin(&mut self.buffer, verdict).map_err(Fatal::output)
+        self.style.begin(&mut self.buffer, replied).map_err(Fatal::output)
     }
 
     /// Prints a reply that has been spelled, and tells the state so.
-    fn deliver(&mut self, verdict: &Verdict) -> Result<(), Fatal> {
+    fn deliver(&mut self, replied: &Replied) -> Result<(), Fatal> {
         self.flush()?;
         if let Some(receipts) = &self.receipts
-            && !verdict.as_ref().is_ok_and(|reply| reply.outcome() == Outcome::Skipped)
+            && !replied.as_ref().is_ok_and(|reply| reply.outcome() == Outcome::Skipped)
         {
-            receipts.confirm(replies::number(verdict));
+            receipts.confirm(replies::number(replied));
         }
         Ok(())
     }
@@ -126,7 +126,7 @@ impl Reporter {
         let number = session.shots() + 1;
         self.progress.begin(number);
         let mut written = Ok(());
-        let verdict = if self.streams {
+        let replied = if self.streams {
             session.submit_each(shot, |answer| {
                 self.progress.pause();
                 written = self
@@ -139,7 +139,7 @@ impl Reporter {
         } else {
             session.submit(shot)
         };
-        written.and_then(|()| self.report(&verdict, wait, started.elapsed()))
+        written.and_then(|()| self.report(&replied, wait, started.elapsed()))
     }
 
     fn flush(&mut self) -> Result<(), Fatal> {
@@ -149,36 +149,36 @@ impl Reporter {
     }
 
     /// The shot was `wait` overdue when it was submitted, and then took `elapsed`.
-    pub fn report(&mut self, verdict: &Verdict, wait: Duration, elapsed: Duration) -> Result<(), Fatal> {
+    pub fn report(&mut self, replied: &Replied, wait: Duration, elapsed: Duration) -> Result<(), Fatal> {
         let writing = Instant::now();
         self.progress.pause();
-        self.was_refused = verdict.is_err();
-        self.was_cut_short = verdict.as_ref().is_ok_and(Reply::interrupted);
-        if verdict.as_ref().is_err_and(|error| error.kind() == ErrorKind::Stopped) {
+        self.was_refused = replied.is_err();
+        self.was_cut_short = replied.as_ref().is_ok_and(Reply::interrupted);
+        if replied.as_ref().is_err_and(|error| error.kind() == ErrorKind::Stopped) {
             self.has_withdrawn = true;
             return Ok(());
         }
-        if let Some(error) = verdict.as_ref().err().filter(|error| error.ends_input) {
+        if let Some(error) = replied.as_ref().err().filter(|error| error.ends_input) {
             return Err(error.clone().into());
         }
-        let stats = verdict.as_ref().map_or(Stats::default(), |reply| *reply.stats());
-        let workers = verdict.as_ref().map_or(&[][..], Reply::workers);
+        let stats = replied.as_ref().map_or(Stats::default(), |reply| *reply.stats());
+        let workers = replied.as_ref().map_or(&[][..], Reply::workers);
         let times = || record::times(&stats, wait, elapsed, writing.elapsed());
-        self.begin(verdict)?;
+        self.begin(replied)?;
         let record = self
             .profiler
             .as_ref()
-            .map(|_| Record::new(replies::number(verdict), replies::result(verdict), &stats, workers, times()));
+            .map(|_| Record::new(replies::number(replied), replies::result(replied), &stats, workers, times()));
         self.style.end(&mut self.buffer, record.as_ref().filter(|_| self.stats)).map_err(Fatal::output)?;
-        let printed = self.deliver(verdict);
+        let printed = self.deliver(replied);
         if let Some(metrics) = &self.metrics {
-            metrics.observe(verdict, times());
+            metrics.observe(replied, times());
         }
         if let Some((profiler, record)) = self.profiler.as_mut().zip(record) {
             let times = times();
             profiler.record(Record { latency_us: Microseconds::new(times), ..record }, times)?;
         }
-        match verdict {
+        match replied {
             Err(error) if error.ends_session => {
                 say_error("the run ends, as its state cannot be synced; its last shot may be stored or not")
             }

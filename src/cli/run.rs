@@ -79,8 +79,8 @@ pub fn run(mut arguments: RunArguments, load: LoadFunctions) -> Result<Status, F
     let overlaps = is_finite && !is_timed && reporter.allows_overlap();
     let repeats = arguments.input.repeats(&shots);
     let shots = session.resume(shots).map_err(|error| unless_stopped(error.into()))?;
-    if let Some(verdict) = session.undelivered_reply().filter(|_| repeats) {
-        reporter.repeat(&verdict)?;
+    if let Some(replied) = session.undelivered_reply().filter(|_| repeats) {
+        reporter.repeat(&replied)?;
     }
 
     {
@@ -123,7 +123,7 @@ fn await_stops(shared: &Arc<Shared>, time_limit: u32) -> Result<(), Fatal> {
         .map_err(|cause| Fatal::Message(format!("cannot handle Ctrl-C: {cause}")))
 }
 
-/// Cuts the shot at hand short. The main thread then ends the run, unless it waits for input.
+/// Cuts the current shot short. The main thread then ends the run, unless it waits for input.
 fn stop(cause: Stop, shared: &Shared) {
     let (started, mut idle_since) = (Instant::now(), None);
     STOP.get_or_init(|| cause);
@@ -184,10 +184,10 @@ impl Run {
         let (mut taken, mut reported) = (0, 0);
         reporter.progress.begin(self.session.shots() + 1);
         let before_stop = shots.by_ref().inspect(|_| taken += 1).take_while(|_| STOP.get().is_none());
-        self.session.submit_all(before_stop, |verdict| {
+        self.session.submit_all(before_stop, |replied| {
             reported += 1;
-            result = reporter.report(&verdict, Duration::ZERO, Duration::ZERO);
-            reporter.progress.begin(replies::number(&verdict) + 1);
+            result = reporter.report(&replied, Duration::ZERO, Duration::ZERO);
+            reporter.progress.begin(replies::number(&replied) + 1);
             if result.is_err() || STOP.get().is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         self.has_input_left =

@@ -5,7 +5,7 @@
 //! listener:  nonce
 //! caller:    HMAC(secret, "caller", all of the above)
 //! listener:  0 and nothing more; or 1, HMAC(secret, "listener", the same)
-//! both:      their terms
+//! both:      their settings
 //! ```
 //!
 //! The listener proves nothing to a caller that has not proved itself, and reads nothing of variable length from it.
@@ -25,19 +25,19 @@ use crate::program::Program;
 const MAGIC: &[u8; 8] = b"OVERGRND";
 const NONCE: usize = 32;
 const GREETING: usize = MAGIC.len() + NONCE + 3 * 8;
-const MAX_TERMS: usize = 1 << 16;
+const MAX_SETTINGS: usize = 1 << 16;
 /// The longest wait for each step of a handshake.
-const PATIENCE: Duration = Duration::from_secs(5);
+const STEP_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// What the processes of a cluster must agree on, keyed by the name that messages use.
 #[derive(Clone)]
-pub(super) struct Terms(BTreeMap<String, String>);
+pub(super) struct Settings(BTreeMap<String, String>);
 
-impl Terms {
+impl Settings {
     pub fn new(processes: usize, program: &Program, options: &Options) -> Self {
         let digest = |hash: Sha256, text: &str| hash.chain_update((text.len() as u64).to_be_bytes()).chain_update(text);
         let digest = program.0.sources.texts().fold(Sha256::new(), digest).finalize();
-        let terms = [
+        let settings = [
             ("version", env!("CARGO_PKG_VERSION").to_owned()),
             ("byte order", format!("{:?}", 1_u16.to_ne_bytes())),
             ("program or constants", digest[..12].iter().map(|byte| format!("{byte:02x}")).collect()),
@@ -47,41 +47,41 @@ impl Terms {
             ("option --split", options.split.to_string()),
             ("option --tailoring", options.tailoring.to_string()),
         ];
-        Self(terms.into_iter().map(|(name, value)| (name.to_owned(), value)).collect())
+        Self(settings.into_iter().map(|(name, value)| (name.to_owned(), value)).collect())
     }
 
-    fn exchange(&self, socket: &mut TcpStream) -> Result<(), Rejection> {
+    fn exchange(&self, socket: &mut TcpStream) -> Result<(), HandshakeError> {
         write_frame(socket, &serde_json::to_vec(&self.0).map_err(io::Error::from)?)?;
         let theirs: BTreeMap<String, String> =
-            serde_json::from_slice(&read_frame(socket, MAX_TERMS)?).map_err(io::Error::from)?;
+            serde_json::from_slice(&read_frame(socket, MAX_SETTINGS)?).map_err(io::Error::from)?;
         let differing = self.0.iter().rev().find(|&(name, ours)| theirs.get(name) != Some(ours));
         differing.map_or(Ok(()), |(name, ours)| {
             let theirs = theirs.get(name).map_or("nothing".into(), |theirs| crate::syntax::excerpt(theirs));
-            Err(Rejection::Terms(format!("has a different {name} ({theirs} there, {ours} here)")))
+            Err(HandshakeError::Settings(format!("has a different {name} ({theirs} there, {ours} here)")))
         })
     }
 }
 
 /// Why a connection is not used. The texts end a sentence about the other process.
-pub(super) enum Rejection {
+pub(super) enum HandshakeError {
     /// The other end is no process of a cluster, or the connection broke.
-    Stray(io::Error),
+    Io(io::Error),
     Secret,
-    Terms(String),
+    Settings(String),
 }
 
-impl From<io::Error> for Rejection {
+impl From<io::Error> for HandshakeError {
     fn from(cause: io::Error) -> Self {
-        Self::Stray(cause)
+        Self::Io(cause)
     }
 }
 
-impl std::fmt::Display for Rejection {
+impl std::fmt::Display for HandshakeError {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
-            Self::Stray(cause) => write!(out, "did not answer: {cause}"),
+            Self::Io(cause) => write!(out, "did not answer: {cause}"),
             Self::Secret => out.write_str("does not hold the same secret"),
-            Self::Terms(difference) => out.write_str(difference),
+            Self::Settings(difference) => out.write_str(difference),
         }
     }
 }
@@ -120,14 +120,19 @@ fn proof(secret: &[u8], role: &str, greeting: &[u8], challenge: &[u8]) -> Hmac<S
     keyed.chain_update(role).chain_update(greeting).chain_update(challenge)
 }
 
-pub(super) fn set_patience(socket: &TcpStream, patience: Option<Duration>) -> io::Result<()> {
+pub(super) fn set_timeout(socket: &TcpStream, timeout: Option<Duration>) -> io::Result<()> {
     socket.set_nodelay(true)?;
-    socket.set_read_timeout(patience)?;
-    socket.set_write_timeout(patience)
+    socket.set_read_timeout(timeout)?;
+    socket.set_write_timeout(timeout)
 }
 
-pub(super) fn call(socket: &mut TcpStream, call: Call, secret: &[u8], terms: &Terms) -> Result<(), Rejection> {
-    set_patience(socket, Some(PATIENCE))?;
+pub(super) fn call(
+    socket: &mut TcpStream,
+    call: Call,
+    secret: &[u8],
+    settings: &Settings,
+) -> Result<(), HandshakeError> {
+    set_timeout(socket, Some(STEP_TIMEOUT))?;
     let numbers = [call.from as u64, call.to as u64, call.generation].map(u64::to_be_bytes);
     let greeting = [&MAGIC[..], &nonce()?, numbers.as_flattened()].concat();
     socket.write_all(&greeting)?;
@@ -136,14 +141,19 @@ pub(super) fn call(socket: &mut TcpStream, call: Call, secret: &[u8], terms: &Te
     if read_array(socket)? != [1]
         || proof(secret, "listener", &greeting, &challenge).verify_slice(&read_array::<32>(socket)?).is_err()
     {
-        return Err(Rejection::Secret);
+        return Err(HandshakeError::Secret);
     }
-    terms.exchange(socket)
+    settings.exchange(socket)
 }
 
 /// Fills in `call` as soon as the caller has said who it is.
-pub(super) fn answer(socket: &mut TcpStream, call: &mut Call, secret: &[u8], terms: &Terms) -> Result<(), Rejection> {
-    set_patience(socket, Some(PATIENCE))?;
+pub(super) fn answer(
+    socket: &mut TcpStream,
+    call: &mut Call,
+    secret: &[u8],
+    settings: &Settings,
+) -> Result<(), HandshakeError> {
+    set_timeout(socket, Some(STEP_TIMEOUT))?;
     let greeting: [u8; GREETING] = read_array(socket)?;
     if !greeting.starts_with(MAGIC) {
         return Err(io::Error::from(io::ErrorKind::InvalidData).into());
@@ -154,9 +164,9 @@ pub(super) fn answer(socket: &mut TcpStream, call: &mut Call, secret: &[u8], ter
     socket.write_all(&challenge)?;
     if proof(secret, "caller", &greeting, &challenge).verify_slice(&read_array::<32>(socket)?).is_err() {
         socket.write_all(&[0])?;
-        return Err(Rejection::Secret);
+        return Err(HandshakeError::Secret);
     }
     socket
         .write_all(&[&[1], &proof(secret, "listener", &greeting, &challenge).finalize().into_bytes()[..]].concat())?;
-    terms.exchange(socket)
+    settings.exchange(socket)
 }

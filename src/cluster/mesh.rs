@@ -10,7 +10,7 @@ use crossbeam_channel::{Receiver, Sender};
 use overground_dataflows::runtime::Network;
 use parking_lot::Mutex;
 
-use super::handshake::{self, Call, Rejection, Terms};
+use super::handshake::{self, Call, HandshakeError, Settings};
 use super::{Cluster, SILENCE, failure};
 use crate::error::Error;
 use crate::options::Options;
@@ -21,12 +21,12 @@ const MOST_CALLERS: usize = 1024;
 const REDIAL: Duration = Duration::from_millis(25);
 
 /// A connection whose caller spoke the protocol, and how its handshake ended.
-pub(super) type Arrival = (Call, Result<TcpStream, Rejection>);
+pub(super) type IncomingCall = (Call, Result<TcpStream, HandshakeError>);
 
 /// What the threads of a process need for handshakes.
-struct Identity {
+struct Credentials {
     secret: Vec<u8>,
-    terms: Terms,
+    settings: Settings,
     closed: AtomicBool,
 }
 
@@ -34,28 +34,28 @@ struct Identity {
 pub(super) struct Member {
     pub cluster: Cluster,
     pub process: usize,
-    arrivals: Receiver<Arrival>,
+    incoming: Receiver<IncomingCall>,
     /// Calls for a dataflow that this process has not started yet.
     early: Mutex<Vec<(Call, TcpStream)>>,
-    identity: Arc<Identity>,
+    credentials: Arc<Credentials>,
     address: std::net::SocketAddr,
 }
 
-fn accept(listener: &TcpListener, identity: &Arc<Identity>, arrivals: &Sender<Arrival>) {
+fn accept(listener: &TcpListener, credentials: &Arc<Credentials>, incoming: &Sender<IncomingCall>) {
     let callers = Arc::new(());
-    for socket in listener.incoming().take_while(|_| !identity.closed.load(SeqCst)) {
+    for socket in listener.incoming().take_while(|_| !credentials.closed.load(SeqCst)) {
         let Ok(mut socket) = socket else {
             std::thread::sleep(REDIAL);
             continue;
         };
-        let (identity, arrivals, ticket) = (Arc::clone(identity), arrivals.clone(), Arc::clone(&callers));
+        let (credentials, incoming, slot) = (Arc::clone(credentials), incoming.clone(), Arc::clone(&callers));
         let greet = move || {
-            let (_ticket, mut call) = (ticket, Call::default());
-            match handshake::answer(&mut socket, &mut call, &identity.secret, &identity.terms) {
-                Err(Rejection::Stray(_)) => {}
+            let (_slot, mut call) = (slot, Call::default());
+            match handshake::answer(&mut socket, &mut call, &credentials.secret, &credentials.settings) {
+                Err(HandshakeError::Io(_)) => {}
                 // Anyone can call with a wrong secret, so such calls must not pile up in the queue.
-                Err(Rejection::Secret) if !arrivals.is_empty() => {}
-                outcome => _ = arrivals.send((call, outcome.map(|()| socket))),
+                Err(HandshakeError::Secret) if !incoming.is_empty() => {}
+                outcome => _ = incoming.send((call, outcome.map(|()| socket))),
             }
         };
         if Arc::strong_count(&callers) <= MOST_CALLERS {
@@ -74,47 +74,50 @@ impl Member {
         }
         let cannot = |cause| failure(format!("{} cannot listen: {cause}", cluster.name(process)));
         let listener = TcpListener::bind(&cluster.hosts[process]).map_err(cannot)?;
-        let (address, terms) =
-            (listener.local_addr().map_err(cannot)?, Terms::new(cluster.hosts.len(), program, options));
-        let identity =
-            Arc::new(Identity { secret: cluster.secret.clone().unwrap_or_default(), terms, closed: false.into() });
-        let ((arrived, arrivals), theirs) = (crossbeam_channel::unbounded(), Arc::clone(&identity));
+        let (address, settings) =
+            (listener.local_addr().map_err(cannot)?, Settings::new(cluster.hosts.len(), program, options));
+        let credentials = Arc::new(Credentials {
+            secret: cluster.secret.clone().unwrap_or_default(),
+            settings,
+            closed: false.into(),
+        });
+        let ((sender, incoming), theirs) = (crossbeam_channel::unbounded(), Arc::clone(&credentials));
         std::thread::Builder::new()
             .name("listener".into())
-            .spawn(move || accept(&listener, &theirs, &arrived))
+            .spawn(move || accept(&listener, &theirs, &sender))
             .map_err(cannot)?;
-        Ok(Self { cluster: cluster.clone(), process, arrivals, early: Mutex::default(), identity, address })
+        Ok(Self { cluster: cluster.clone(), process, incoming, early: Mutex::default(), credentials, address })
     }
 
-    /// Calls a process until it answers or `patience` is used up.
-    pub fn dial(&self, to: usize, generation: u64, patience: Duration) -> Result<TcpStream, Rejection> {
+    /// Calls a process until it answers or `timeout` is used up.
+    pub fn dial(&self, to: usize, generation: u64, timeout: Duration) -> Result<TcpStream, HandshakeError> {
         let started = Instant::now();
         let attempt = || {
             let mut outcome = Err(io::ErrorKind::NotFound.into());
             for address in self.cluster.hosts[to].to_socket_addrs()? {
-                outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, patience.clamp(REDIAL, SILENCE)));
+                outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, timeout.clamp(REDIAL, SILENCE)));
             }
             let (mut socket, call) = (outcome?, Call { from: self.process, to, generation });
-            handshake::call(&mut socket, call, &self.identity.secret, &self.identity.terms).map(|()| socket)
+            handshake::call(&mut socket, call, &self.credentials.secret, &self.credentials.settings).map(|()| socket)
         };
         loop {
             match attempt() {
-                Err(Rejection::Stray(_)) if started.elapsed() < patience => std::thread::sleep(REDIAL),
+                Err(HandshakeError::Io(_)) if started.elapsed() < timeout => std::thread::sleep(REDIAL),
                 outcome => return outcome,
             }
         }
     }
 
     /// The next call that is not for a later generation. Later ones are kept, as handshakes end in any order.
-    pub fn next_call(&self, generation: u64, patience: impl Fn() -> Duration) -> Option<Arrival> {
+    pub fn next_call(&self, generation: u64, timeout: impl Fn() -> Duration) -> Option<IncomingCall> {
         let mut early = self.early.lock();
         if let Some((call, socket)) = early.extract_if(.., |(call, _)| call.generation <= generation).next() {
             return Some((call, Ok(socket)));
         }
         loop {
-            match self.arrivals.recv_timeout(patience()).ok()? {
+            match self.incoming.recv_timeout(timeout()).ok()? {
                 (call, Ok(socket)) if call.generation > generation => early.push((call, socket)),
-                arrival => return Some(arrival),
+                incoming_call => return Some(incoming_call),
             }
         }
     }
@@ -127,9 +130,9 @@ impl Member {
             *socket = Some(self.dial(to, generation, Duration::from_secs(1)).map_err(|_| to)?);
         }
         let started = Instant::now();
-        let patience = || SILENCE.saturating_sub(started.elapsed());
+        let timeout = || SILENCE.saturating_sub(started.elapsed());
         while let Some(missing) = sockets[..self.process].iter().position(Option::is_none) {
-            if let (call, Ok(socket)) = self.next_call(generation, patience).ok_or(missing)?
+            if let (call, Ok(socket)) = self.next_call(generation, timeout).ok_or(missing)?
                 && (call.generation, call.to) == (generation, self.process)
                 && call.from < self.process
             {
@@ -138,7 +141,7 @@ impl Member {
         }
         for (peer, socket) in sockets.iter().enumerate() {
             if let Some(socket) = socket {
-                handshake::set_patience(socket, None).map_err(|_| peer)?;
+                handshake::set_timeout(socket, None).map_err(|_| peer)?;
             }
         }
         Ok(Network { sockets, traffic: Arc::clone(&self.cluster.traffic) })
@@ -148,7 +151,7 @@ impl Member {
 impl Drop for Member {
     /// A call wakes the listening thread, which then sees that it is to end.
     fn drop(&mut self) {
-        self.identity.closed.store(true, SeqCst);
+        self.credentials.closed.store(true, SeqCst);
         let _ = TcpStream::connect_timeout(&self.address, REDIAL);
     }
 }
@@ -164,7 +167,7 @@ mod tests {
         let cluster = Cluster::new(free.map(|listener| listener.local_addr().unwrap().to_string()));
         let [leader, peer] = [0, 1].map(|process| Member::listen(&cluster, process, &program, &options).unwrap());
         let _later = leader.connect(2).unwrap();
-        while peer.arrivals.is_empty() {
+        while peer.incoming.is_empty() {
             std::thread::yield_now();
         }
         let _earlier = leader.connect(1).unwrap();

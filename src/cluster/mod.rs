@@ -4,9 +4,9 @@
 //! builds, it sends the plan there, and all processes connect to each other anew (`mesh`). Every
 //! connection starts with a `handshake`.
 
+mod connection;
 mod handshake;
 mod leader;
-mod line;
 mod mesh;
 mod peer;
 

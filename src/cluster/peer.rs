@@ -10,9 +10,9 @@ use overground_dataflows::runtime::{self};
 use overground_dataflows::values::Symbols;
 use parking_lot::Mutex;
 
+use super::connection::{ControlConnection, End};
 use super::failure;
-use super::handshake::Rejection;
-use super::line::{End, Line};
+use super::handshake::HandshakeError;
 use super::mesh::Member;
 use crate::error::Error;
 use crate::memory;
@@ -29,11 +29,11 @@ fn await_leader(member: &Member, options: &Options) -> Result<TcpStream, Error> 
                 return Err(failure(format!("{leader} takes this for process {}; the hosts files differ", call.to)));
             }
             Ok(socket) => return Ok(socket),
-            Err(Rejection::Secret) if !std::mem::replace(&mut refused, true) => {
+            Err(HandshakeError::Secret) if !std::mem::replace(&mut refused, true) => {
                 options.warn.say("warning: refused a caller that does not hold the same secret");
             }
-            Err(rejection @ Rejection::Terms(_)) => {
-                return Err(failure(format!("cannot join the cluster: {leader} {rejection}")));
+            Err(error @ HandshakeError::Settings(_)) => {
+                return Err(failure(format!("cannot join the cluster: {leader} {error}")));
             }
             _ => {}
         }
@@ -46,14 +46,14 @@ pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
     let running: Arc<Mutex<Option<Arc<Control>>>> = Arc::default();
     let ((forward, messages), current) = (crossbeam_channel::unbounded(), Arc::clone(&running));
     // Any message from process 0 ends the current dataflow.
-    let hear = move |message| {
+    let on_message = move |message| {
         let mut current = current.lock();
         let _ = forward.send(message);
         if let Some(control) = current.take() {
             control.stop(Stop::Dropped);
         }
     };
-    let _line = Line::open(await_leader(member, options)?, hear)
+    let _connection = ControlConnection::open(await_leader(member, options)?, on_message)
         .map_err(|cause| Error::io("cannot keep the connection to process 0", &cause))?;
     let limit = memory::Limit::new(options.max_memory);
     loop {

@@ -2,7 +2,7 @@
 //!
 //! 1. `load`, `constants`, `normalise`, `length` and `safety`, driven by `assemble`, give a [`Checked`] program.
 //! 2. `split`, `lower` and `exact`, driven by `lowered`, give a [`Lowered`] one, for a session's options.
-//! 3. `plan` gives a dataflow's plan and the OPT's schema, for the sizes of the facts at hand.
+//! 3. `plan` gives a dataflow's plan and the OPT's schema, for the sizes of the current facts.
 
 mod assemble;
 mod binding;

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 
 use super::access::Access;
 use super::command::Command;
-use super::{Dlv, parts};
+use super::{Dlv, separation};
 use crate::error::{Error, ErrorKind};
 use crate::formats::Format;
 use crate::input::Shot;
@@ -22,7 +22,7 @@ pub(super) type Running = Mutex<Option<CancelHandle>>;
 #[derive(Default)]
 struct Loaded {
     /// The name and the text of each file of the program.
-    parts: Vec<(String, String)>,
+    files: Vec<(String, String)>,
     /// How many of those files have compiled together without an error.
     accepted: usize,
     /// The session, with the external solver that it was started for.
@@ -75,11 +75,11 @@ impl<'a> Client<'a> {
     /// The file is read now, as clients overwrite it for the next run.
     fn load(&mut self, path: &str, background: bool) -> Result<(), Error> {
         let text = encoding::read_file(&self.access.path(path)?, ErrorKind::Program)?;
-        let [rules, facts] = parts::separate(path, text, matches!(self.access, Access::Full))?;
+        let [rules, facts] = separation::separate(path, text, matches!(self.access, Access::Full))?;
         let (lasting, passing) = if background { ([rules, facts], None) } else { ([rules, None], facts) };
         for text in lasting.into_iter().flatten() {
-            if self.loaded.parts.iter().all(|(_, known)| *known != text) {
-                self.loaded.parts.push((path.to_owned(), text));
+            if self.loaded.files.iter().all(|(_, known)| *known != text) {
+                self.loaded.files.push((path.to_owned(), text));
             }
         }
         if let Some(text) = passing {
@@ -89,7 +89,7 @@ impl<'a> Client<'a> {
     }
 
     fn ground(&mut self, format: Format) -> Result<String, Error> {
-        self.shot(None, |session, shot| session.write(shot, format).map(|(pieces, reply)| (pieces.concat(), reply)))
+        self.shot(None, |session, shot| session.write(shot, format).map(|(chunks, reply)| (chunks.concat(), reply)))
     }
 
     /// A folder gets `shot.0`, `shot.1` and so on.
@@ -116,7 +116,7 @@ impl<'a> Client<'a> {
         if std::mem::take(&mut self.loaded.incomplete) {
             return Err(Error::new(ErrorKind::Shot, "this run is refused, as one of its files could not be loaded"));
         }
-        let is_current = self.loaded.accepted == self.loaded.parts.len();
+        let is_current = self.loaded.accepted == self.loaded.files.len();
         let session = match self
             .loaded
             .session
@@ -136,18 +136,18 @@ impl<'a> Client<'a> {
     }
 
     fn start(&mut self, solver: Option<&str>) -> Result<Session, Error> {
-        let Loaded { parts, accepted, .. } = &mut self.loaded;
+        let Loaded { files, accepted, .. } = &mut self.loaded;
         let program =
-            parts.iter().fold(Program::builder(), |builder, (name, text)| builder.text(name, text.as_str())).compile();
+            files.iter().fold(Program::builder(), |builder, (name, text)| builder.text(name, text.as_str())).compile();
         let program = program.and_then(|program| {
             let complaint = "`#include <incmode>` makes its own shots, which only `overground run` answers";
             if program.has_steps() { Err(Error::new(ErrorKind::Program, complaint)) } else { Ok(program) }
         });
         if program.is_err() {
-            parts.truncate(*accepted);
+            files.truncate(*accepted);
         }
         let program = program?;
-        *accepted = parts.len();
+        *accepted = files.len();
         let mut options = self.dlv.options.clone();
         if let Some(solver) = solver {
             options = options.solver(self.access.solver(solver)?);

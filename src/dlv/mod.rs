@@ -3,7 +3,7 @@
 mod access;
 mod client;
 mod command;
-mod parts;
+mod separation;
 mod server;
 
 use std::convert::Infallible;
@@ -88,7 +88,7 @@ impl Dlv {
         output: impl Write,
         mut report: impl FnMut(&Error),
     ) -> io::Result<bool> {
-        converse(Client::new(self, &Access::Full, &Running::default()), "stdin", commands, output, |error| {
+        follow_commands(Client::new(self, &Access::Full, &Running::default()), "stdin", commands, output, |error| {
             report(error);
             String::new()
         })
@@ -109,13 +109,13 @@ impl Dlv {
         };
         let report = |error: &Error| error.to_string().lines().map(|line| format!("ERROR: {line}\n")).collect();
         server::listen(listener, |commands, output, running| {
-            converse(Client::new(self, &access, running), "command", commands, output, report)
+            follow_commands(Client::new(self, &access, running), "command", commands, output, report)
         })
     }
 }
 
 /// `report` gives what to print for an error.
-fn converse(
+fn follow_commands(
     mut client: Client<'_>,
     name: &str,
     commands: impl Read + Send,

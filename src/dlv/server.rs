@@ -53,7 +53,7 @@ pub(super) fn listen(
             }
             open.fetch_add(1, SeqCst);
             let connection = move || {
-                converse(&stream, serve);
+                serve_connection(&stream, serve);
                 open.fetch_sub(1, SeqCst);
             };
             if std::thread::Builder::new().name("client".into()).spawn_scoped(scope, connection).is_err() {
@@ -63,7 +63,7 @@ pub(super) fn listen(
     })
 }
 
-fn converse(mut stream: &TcpStream, serve: impl Fn(Commands<'_>, &TcpStream, &Running) -> io::Result<bool>) {
+fn serve_connection(mut stream: &TcpStream, serve: impl Fn(Commands<'_>, &TcpStream, &Running) -> io::Result<bool>) {
     let running = Running::default();
     let (alive, ended) = crossbeam_channel::bounded::<()>(0);
     std::thread::scope(|scope| {

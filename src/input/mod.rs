@@ -8,12 +8,12 @@
 //!
 //! `shots` is the iterator over all of that and the `tables`, and `sources` opens it. A state stores its `bookmark`.
 
+mod bookmark;
 mod budget;
 mod counts;
 mod events;
 mod formats;
 mod logs;
-mod marks;
 mod order;
 mod parse;
 mod shot;
@@ -22,10 +22,10 @@ mod sources;
 mod tables;
 mod text;
 
+pub(crate) use bookmark::{Bookmark, SourceBookmark};
 pub(crate) use budget::Budget;
 pub(crate) use counts::Counts;
 pub use formats::records::Records;
-pub(crate) use marks::{Bookmark, SourceMark};
 pub use order::ticks::Ticks;
 pub(crate) use parse::{Asked, Parsed, Questions, Rejection, Rows, check_standing_questions, read, read_tables};
 pub use shot::Shot;

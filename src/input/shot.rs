@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::bookmark::Bookmark;
 use super::events::Events;
-use super::marks::Bookmark;
 use crate::error::Error;
 use crate::syntax::line_and_column;
 use crate::term::Term;
@@ -308,7 +308,7 @@ impl Shot {
         match &self.base {
             Base::Json(located) | Base::Log(located) => located.place(0),
             Base::Record(events) => events.place(),
-            Base::Facts(parts) if !parts.is_empty() => parts[0].place(0),
+            Base::Facts(texts) if !texts.is_empty() => texts[0].place(0),
             Base::Tick(items) if !items.is_empty() => items[0].place(),
             _ => "<shot>:1:1".into(),
         }
@@ -319,7 +319,7 @@ impl Shot {
         size_of::<Self>()
             + match &self.base {
                 Base::Json(located) | Base::Log(located) => located.text.capacity(),
-                Base::Facts(parts) => parts.iter().map(|part| size_of::<Located>() + part.text.capacity()).sum(),
+                Base::Facts(texts) => texts.iter().map(|located| size_of::<Located>() + located.text.capacity()).sum(),
                 Base::Record(events) => events.size(),
                 Base::Tick(items) => items.iter().map(Item::size).sum(),
                 Base::Previous | Base::Terms(_) | Base::Unreadable(_) => 0,

@@ -6,11 +6,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
+use super::bookmark::Bookmark;
 use super::budget::Budget;
 use super::counts::Counts;
 use super::logs::rotation::full_path;
 use super::logs::{Ending, Waiting};
-use super::marks::Bookmark;
 use super::order::ticks::{Ticker, Ticks};
 use super::order::{Feed, Order, Step};
 use super::shot::Shot;
@@ -50,7 +50,7 @@ impl Shots {
     fn configured(mut self) -> Self {
         self.order.configure(self.budget);
         let must_not_block = self.order.is_followed || self.order.ticks.wall_clock || self.order.max_jump.is_some();
-        self.waiting.pumps_all.store(must_not_block && !self.is_recorded(), Relaxed);
+        self.waiting.never_blocks.store(must_not_block && !self.is_recorded(), Relaxed);
         self
     }
 
@@ -90,13 +90,13 @@ impl Shots {
     /// Adds the facts of the tables to a shot that the caller has made.
     pub fn with_tables(&mut self, mut shot: Shot) -> Shot {
         self.tables.refresh();
-        shot.tables.clone_from(&self.tables.listing);
+        shot.tables.clone_from(&self.tables.rows_of_all);
         shot
     }
 
     /// As `next`, but it waits for input no longer than this. A reader of the caller's own may still block.
     pub fn next_within(&mut self, time: Duration) -> Poll<Option<Shot>> {
-        self.waiting.pumps_pipes.store(true, Relaxed);
+        self.waiting.pipes_never_block.store(true, Relaxed);
         self.next_by(Instant::now().checked_add(time))
     }
 
@@ -149,12 +149,12 @@ impl Shots {
 
     /// Fails if the program needs times, and a source of records has none.
     pub(crate) fn check_against(&mut self, setup: &Setup, needs_times: bool) -> Result<(), Error> {
-        let has_lines = self.order.feeds().iter().any(|feed| feed.log.opener.recipe.is_none());
+        let has_lines = self.order.feeds().iter().any(|feed| feed.log.opener.spec.is_none());
         if let Some(ticker) = self.order.ticker.as_mut().filter(|_| has_lines) {
             ticker.check_lines_as(setup);
         }
         let mut openers = self.order.feeds().iter().map(|feed| &feed.log.opener);
-        match openers.find(|opener| opener.recipe.as_ref().is_some_and(|recipe| needs_times && !recipe.has_times())) {
+        match openers.find(|opener| opener.spec.as_ref().is_some_and(|spec| needs_times && !spec.has_times())) {
             Some(opener) => {
                 let remedy = format!(
                     "name the field of {} that has it with `--time`, or give `--time @arrival`",
@@ -170,7 +170,7 @@ impl Shots {
     pub(crate) fn patterns(&self) -> Vec<(Signature, String)> {
         let mut patterns = Vec::new();
         for opener in self.order.feeds().iter().map(|feed| &feed.log.opener).chain(self.tables.openers()) {
-            let signatures = opener.recipe.iter().flat_map(|recipe| recipe.signatures());
+            let signatures = opener.spec.iter().flat_map(|spec| spec.signatures());
             patterns.extend(signatures.map(|signature| (signature, opener.counts.name.to_string())));
         }
         patterns
@@ -186,7 +186,7 @@ impl Shots {
         };
         if self.waiting.ending != Ending::Close {
             for feed in self.order.feeds_mut().iter_mut().filter(is_new) {
-                feed.mark(Some(&mut first));
+                feed.update_bookmark(Some(&mut first));
             }
         }
         Ok(first)
@@ -215,7 +215,7 @@ mod tests {
     use xxhash_rust::xxh3::xxh3_64_with_seed;
 
     use super::*;
-    use crate::input::{Records, SourceMark, Sources};
+    use crate::input::{Records, SourceBookmark, Sources};
 
     /// Format 1 has the count of the items, and a hash of the text of each in turn.
     #[test]
@@ -227,7 +227,7 @@ mod tests {
         let digest = [b"1", b"2"].iter().fold(0, |digest, row| xxh3_64_with_seed(*row, digest));
         let mut stored = Bookmark::default();
         let key = format!("{}/a.log", full_path(folder.path()));
-        stored.sources.insert(key, SourceMark::of_format_1(2, digest, (i64::MIN, 0)));
+        stored.sources.insert(key, SourceBookmark::of_format_1(2, digest, (i64::MIN, 0)));
         let records = Records::new().fact("m(v)").time("v");
         let mut shots = Sources::new().records(&log, records).keep_open(true).open().unwrap();
         shots.skip_stored(Some(&stored), None).unwrap();

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::budget::Budget;
 use super::counts::Counts;
 use super::formats::files::Files;
-use super::formats::records::{Recipe, Records};
+use super::formats::records::{RecordSpec, Records};
 use super::logs::rotation::{self, full_path};
 use super::logs::{Bytes, Ending, Log, Opener, Waiting};
 use super::order::Feed;
@@ -198,7 +198,7 @@ impl Sources {
 
     fn opener(&self, name: String, records: Option<&Records>, waiting: &Arc<Waiting>) -> Result<(Opener, Warn), Error> {
         let opener = Opener {
-            recipe: records.map(Recipe::new).transpose()?.map(Arc::new),
+            spec: records.map(RecordSpec::new).transpose()?.map(Arc::new),
             budget: self.budget.or(records.map(|records| records.budget)).unwrap_or_default(),
             waiting: Arc::clone(waiting),
             counts: Arc::new(Counts::named(name)),
@@ -211,8 +211,8 @@ impl Sources {
         let is_rotated = || matches!(&input.0, Place::Path(path) if rotation::has_been_rotated(path));
         let may_be_missing = self.follows || (self.keeps_open && is_rotated());
         let mut feed = match resolve(input, may_be_missing)? {
-            Place::Reader(name, bytes, is_of_the_system) => {
-                Feed::new(Log::of_pipe(opener, warn, bytes, is_of_the_system), name, false)
+            Place::Reader(name, bytes, is_system_pipe) => {
+                Feed::new(Log::of_pipe(opener, warn, bytes, is_system_pipe), name, false)
             }
             Place::Path(path) => {
                 match path.metadata() {
@@ -241,7 +241,7 @@ impl Sources {
 
     fn open_table(&self, input: Input, records: &Records, waiting: &Arc<Waiting>) -> Result<Table, Error> {
         let (opener, warn) = self.opener(input.name(), Some(records), waiting)?;
-        if opener.recipe.as_ref().is_some_and(|recipe| recipe.has_times() || recipe.has_offsets()) {
+        if opener.spec.as_ref().is_some_and(|spec| spec.has_times() || spec.has_offsets()) {
             return Err(wrong(format!(
                 "{} is a table, whose facts stand, so it takes no `--time` or `--offset`",
                 input.name()
@@ -260,11 +260,11 @@ impl Sources {
         }
         for (index, feed) in feeds.iter().enumerate() {
             let name = &feed.log.opener.counts.name;
-            match &feed.log.opener.recipe {
+            match &feed.log.opener.spec {
                 None => {
                     return Err(wrong(format!("{name} has whole shots, which cannot be merged with another source")));
                 }
-                Some(recipe) if !recipe.has_times() => {
+                Some(spec) if !spec.has_times() => {
                     return Err(wrong(format!("several sources are merged by time, so {name} needs a `--time` too")));
                 }
                 Some(_) if feeds[..index].iter().any(|other| other.key == feed.key) => {
@@ -292,7 +292,7 @@ impl Sources {
         }
         let waiting = Arc::new(Waiting::new(ending, self.is_stopped));
         // One writer may fill two pipes in turn, so blocking on either could deadlock.
-        waiting.pumps_pipes.store(self.is_interruptible || self.sources.len() > 1, Relaxed);
+        waiting.pipes_never_block.store(self.is_interruptible || self.sources.len() > 1, Relaxed);
         let mut feeds = Vec::from_iter(self.open_files(&waiting)?);
         for (input, records) in std::mem::take(&mut self.sources) {
             feeds.push(self.open_source(input, records.as_ref(), &waiting)?);

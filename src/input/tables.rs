@@ -16,7 +16,7 @@ use crate::time;
 /// A table that is being written is read once it has not changed for `QUIET`. A shot waits at most `LONGEST_WAIT` for
 /// that.
 const QUIET: Duration = Duration::from_millis(50);
-const PATIENCE: Duration = Duration::from_millis(200);
+const LONGEST_WAIT: Duration = Duration::from_millis(200);
 
 /// A file's inode, size and time of change.
 type Stamp = (u64, u64, i64);
@@ -100,7 +100,7 @@ impl Table {
             return false;
         }
         let started = Instant::now();
-        while !is_quiet(found) && started.elapsed() < PATIENCE {
+        while !is_quiet(found) && started.elapsed() < LONGEST_WAIT {
             std::thread::sleep(QUIET / 5);
             found = stamp(path);
         }
@@ -134,7 +134,7 @@ impl Table {
 pub(super) struct Tables {
     tables: Vec<Table>,
     /// `None` if there are no tables.
-    pub listing: Option<Arc<TableRows>>,
+    pub rows_of_all: Option<Arc<TableRows>>,
 }
 
 impl Tables {
@@ -143,14 +143,14 @@ impl Tables {
     }
 
     pub fn new(tables: Vec<Table>) -> Self {
-        let mut all = Self { tables, listing: None };
+        let mut all = Self { tables, rows_of_all: None };
         all.list();
         all
     }
 
     fn list(&mut self) {
         let rows = self.tables.iter().map(|table| Arc::clone(&table.rows));
-        self.listing = (!self.tables.is_empty()).then(|| Arc::new(TableRows(rows.collect())));
+        self.rows_of_all = (!self.tables.is_empty()).then(|| Arc::new(TableRows(rows.collect())));
     }
 
     /// Reads the changed tables again. Returns whether there were any.

@@ -1,6 +1,6 @@
 //! The values of variables while an instance is searched for.
 //!
-//! Invariant: [`Bindings::undo`] restores exactly what [`Bindings::mark`] saw.
+//! Invariant: [`Bindings::undo`] restores exactly what [`Bindings::checkpoint`] saw.
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{BinaryOperator, Comparison, UnaryOperator};
@@ -20,7 +20,7 @@ pub(super) struct Bindings<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Mark {
+pub(super) struct Checkpoint {
     bound: usize,
     deferred: usize,
 }
@@ -46,15 +46,15 @@ impl<'a> Bindings<'a> {
         Self { symbols, values: HashMap::new(), order: Vec::new(), deferred: Vec::new() }
     }
 
-    pub fn mark(&self) -> Mark {
-        Mark { bound: self.order.len(), deferred: self.deferred.len() }
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint { bound: self.order.len(), deferred: self.deferred.len() }
     }
 
-    pub fn undo(&mut self, mark: Mark) {
-        for variable in self.order.drain(mark.bound..) {
+    pub fn undo(&mut self, checkpoint: Checkpoint) {
+        for variable in self.order.drain(checkpoint.bound..) {
             self.values.remove(&variable);
         }
-        self.deferred.truncate(mark.deferred);
+        self.deferred.truncate(checkpoint.deferred);
     }
 
     pub fn get(&self, variable: Variable) -> Option<Value> {

@@ -21,7 +21,7 @@ use crate::compile::written::{Item, WrittenRule};
 /// The most goals and rows that the reasons of one reply may try.
 const MOST_STEPS: u64 = 10_000_000;
 /// The deadline is checked after this many steps, so a small reason is given even when it has passed.
-const STEPS_PER_LOOK: u64 = 4096;
+const STEPS_PER_CHECK: u64 = 4096;
 /// An interval with at most this many members is enumerated before an atom without a bound argument is scanned.
 const SHORT_INTERVAL: i64 = 64;
 
@@ -58,7 +58,7 @@ type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Matcher<'a>, End<'_, 'a>) -> Control
 /// Keeps reasons from going in a circle: in this recursion, a positive literal holds only for a fact or for an atom
 /// below this rank.
 #[derive(Clone, Copy)]
-pub(super) struct Ceiling {
+pub(super) struct RankLimit {
     pub recursion: usize,
     pub rank: u32,
 }
@@ -81,7 +81,7 @@ pub(super) struct Matcher<'a> {
     pub symbols: &'a Symbols,
     pub answer: &'a mut dyn AnswerAtoms,
     pub bindings: Bindings<'a>,
-    pub ceiling: Option<Ceiling>,
+    pub rank_limit: Option<RankLimit>,
     /// The ranks that have been given to open atoms. A settled atom's rank is its round.
     pub ranks: HashMap<GroundAtom, u32>,
     /// If set, a goal is met before its turn only if that narrows the scan whose turn it is. A failure then shows how
@@ -89,7 +89,7 @@ pub(super) struct Matcher<'a> {
     pub keeps_order: bool,
     is_under_negation: bool,
     pub steps: u64,
-    next_look: u64,
+    next_check: u64,
     /// Whether the steps or the time have run out. No result can be trusted from then on.
     pub is_exhausted: bool,
 }
@@ -101,12 +101,12 @@ impl<'a> Matcher<'a> {
             symbols,
             answer,
             bindings: Bindings::new(symbols),
-            ceiling: None,
+            rank_limit: None,
             ranks: HashMap::new(),
             keeps_order: false,
             is_under_negation: false,
             steps: 0,
-            next_look: STEPS_PER_LOOK,
+            next_check: STEPS_PER_CHECK,
             is_exhausted: false,
         }
     }
@@ -114,8 +114,8 @@ impl<'a> Matcher<'a> {
     /// Counts some work. Returns whether more may be done.
     pub fn spend(&mut self, steps: usize) -> bool {
         self.steps = self.steps.saturating_add(steps as u64);
-        if self.steps >= self.next_look && !self.is_exhausted {
-            self.next_look = self.steps.saturating_add(STEPS_PER_LOOK);
+        if self.steps >= self.next_check && !self.is_exhausted {
+            self.next_check = self.steps.saturating_add(STEPS_PER_CHECK);
             self.is_exhausted = self.steps > MOST_STEPS || self.answer.is_out_of_time();
         }
         !self.is_exhausted
@@ -129,10 +129,10 @@ impl<'a> Matcher<'a> {
         result
     }
 
-    pub fn with_ceiling<T>(&mut self, ceiling: Option<Ceiling>, work: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = std::mem::replace(&mut self.ceiling, ceiling);
+    pub fn with_rank_limit<T>(&mut self, rank_limit: Option<RankLimit>, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.rank_limit, rank_limit);
         let result = work(self);
-        self.ceiling = outer;
+        self.rank_limit = outer;
         result
     }
 
@@ -140,16 +140,16 @@ impl<'a> Matcher<'a> {
     fn with_sign<T>(&mut self, sign: Sign, work: impl FnOnce(&mut Self) -> T) -> T {
         let outer = self.is_under_negation;
         self.is_under_negation ^= sign == Sign::Negative;
-        let result = self.with_ceiling(self.ceiling.filter(|_| sign == Sign::Positive), work);
+        let result = self.with_rank_limit(self.rank_limit.filter(|_| sign == Sign::Positive), work);
         self.is_under_negation = outer;
         result
     }
 
     /// Visits the end of each branch, until `visit` breaks. The bindings are then as they were.
     pub fn search(&mut self, goals: &mut [Goal<'a>], visit: Visit<'_, 'a>) -> ControlFlow<()> {
-        let mark = self.bindings.mark();
+        let checkpoint = self.bindings.checkpoint();
         let flow = self.search_from(goals, 0, visit);
-        self.bindings.undo(mark);
+        self.bindings.undo(checkpoint);
         flow
     }
 
@@ -172,7 +172,7 @@ impl<'a> Matcher<'a> {
         while met < goals.len() {
             let next = met + self.readiest(&goals[met..]);
             goals[met..=next].rotate_right(1);
-            let (goal, mark) = (goals[met].clone(), self.bindings.mark());
+            let (goal, checkpoint) = (goals[met].clone(), self.bindings.checkpoint());
             let rows = self.rows(&goal);
             if !self.spend(1 + rows.len()) {
                 return ControlFlow::Break(());
@@ -183,13 +183,13 @@ impl<'a> Matcher<'a> {
             }
             let mut is_met = false;
             for row in &rows {
-                self.bindings.undo(mark);
+                self.bindings.undo(checkpoint);
                 if self.accept(&goal, row) {
                     is_met = true;
                     self.search_from(goals, met + 1, visit)?;
                 }
             }
-            self.bindings.undo(mark);
+            self.bindings.undo(checkpoint);
             return if is_met { ControlFlow::Continue(()) } else { visit(self, End::Failed(&goal, met)) };
         }
         visit(self, End::Found)
@@ -363,7 +363,7 @@ impl<'a> Matcher<'a> {
         !self.program.written().rules_of(predicate).is_empty() && self.program.rules[predicate].is_internal()
     }
 
-    /// The true atoms that match, as far as they are below the ceiling.
+    /// The true atoms that match, as far as they are below the rank limit.
     pub fn atoms(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<Row> {
         let written = self.program.written();
         if self.is_unfolded(predicate) {
@@ -375,12 +375,14 @@ impl<'a> Matcher<'a> {
         let mut found = Vec::new();
         self.answer
             .find(predicate, pattern, &mut |row, round| found.push((GroundAtom { predicate, row: row.into() }, round)));
-        if let Some(ceiling) = self.ceiling.filter(|ceiling| written.recursion(predicate) == Some(ceiling.recursion)) {
+        if let Some(rank_limit) =
+            self.rank_limit.filter(|rank_limit| written.recursion(predicate) == Some(rank_limit.recursion))
+        {
             self.spend(found.len());
             let is_open = self.answer.is_open(predicate);
             found.retain(|(atom, round)| {
                 let rank = if is_open { self.ranks.get(atom) } else { Some(round) };
-                rank.is_some_and(|&rank| rank < ceiling.rank) || self.answer.is_fact(atom)
+                rank.is_some_and(|&rank| rank < rank_limit.rank) || self.answer.is_fact(atom)
             });
         }
         self.sorted(found.into_iter().map(|(atom, _)| atom.row).collect())

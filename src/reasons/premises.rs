@@ -86,7 +86,7 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// The premise for an atom of the user's, if it is true and below the ceiling.
+    /// The premise for an atom of the user's, if it is true and below the rank limit.
     fn true_atom(&mut self, atom: GroundAtom, is_needed: bool) -> Option<Premise> {
         let pattern = Vec::from_iter(atom.row.iter().copied().map(Some));
         (!self.atoms(atom.predicate, &pattern).is_empty()).then_some(Premise::Atom { atom, is_needed })
@@ -107,7 +107,7 @@ impl<'a> Matcher<'a> {
         }
         let wildcard = wildcard_of(self.program, atom.predicate);
         if let Some(((variables, inner), row)) = wildcard.zip(row.as_ref()).filter(|_| holds) {
-            return self.add_witness(variables, row, inner, premises);
+            return self.add_example(variables, row, inner, premises);
         }
         let window = window_of(self.program, wildcard.map_or(atom.predicate, |(_, inner)| inner.predicate));
         if let Some(row) = row.filter(|_| holds && window.is_none()) {
@@ -137,14 +137,14 @@ impl<'a> Matcher<'a> {
     }
 
     /// For an atom with `_` that holds: adds one true atom that matches it.
-    fn add_witness(&mut self, variables: &'a [Term], row: &[Value], atom: &'a Atom, premises: &mut Vec<Premise>) {
+    fn add_example(&mut self, variables: &'a [Term], row: &[Value], atom: &'a Atom, premises: &mut Vec<Premise>) {
         let mut bindings = Bindings::new(self.symbols);
         bindings.unify_all(variables, row);
         self.with_bindings(bindings, |matcher| {
             let rows = matcher.pattern(atom).map(|pattern| matcher.atoms(atom.predicate, &pattern));
-            let mark = matcher.bindings.mark();
+            let checkpoint = matcher.bindings.checkpoint();
             let fits = |row: Row| {
-                matcher.bindings.undo(mark);
+                matcher.bindings.undo(checkpoint);
                 matcher.bindings.unify_all(&atom.arguments, &row)
             };
             if rows.into_iter().flatten().any(fits) {
@@ -157,7 +157,7 @@ impl<'a> Matcher<'a> {
         let (subject, mut inner) = (self.speller(body).compound(compound), Vec::new());
         let kind = match compound {
             Compound::Aggregate { function, elements, .. } => {
-                let value = self.with_ceiling(None, |matcher| matcher.aggregate(*function, elements));
+                let value = self.with_rank_limit(None, |matcher| matcher.aggregate(*function, elements));
                 // The tuple that decides a minimum or a maximum comes first, so that it survives if the list is cut.
                 let mut deciding = Vec::new();
                 self.for_each_tuple(elements, &mut |matcher, element, tuple| {

@@ -12,7 +12,7 @@ use overground_dataflows::plan::RuleKind;
 
 use super::answer::GroundAtom;
 use super::bindings::Bindings;
-use super::matching::{Ceiling, End, Goal, Matcher, goals_of};
+use super::matching::{End, Goal, Matcher, RankLimit, goals_of};
 use super::premises::add_needed;
 use crate::compile::written::WrittenRule;
 
@@ -83,16 +83,16 @@ impl<'a> Matcher<'a> {
 pub(super) struct Supports<'a>(HashMap<GroundAtom, Option<Support<'a>>>);
 
 impl<'a> Supports<'a> {
-    /// The support of a true atom that is no fact, and the ceiling that its premises are below. An external has none.
-    pub fn of(&mut self, atom: &GroundAtom, matcher: &mut Matcher<'a>) -> Option<(Support<'a>, Option<Ceiling>)> {
+    /// The support of a true atom that is no fact, and the rank limit that its premises are below. An external has none.
+    pub fn of(&mut self, atom: &GroundAtom, matcher: &mut Matcher<'a>) -> Option<(Support<'a>, Option<RankLimit>)> {
         let Some(recursion) = matcher.program.written().recursion(atom.predicate) else {
             return Some((matcher.first_support(atom)?, None));
         };
         if !matcher.answer.is_open(atom.predicate) {
             let (pattern, mut rank) = (Vec::from_iter(atom.row.iter().copied().map(Some)), 0);
             matcher.answer.find(atom.predicate, &pattern, &mut |_, round| rank = round);
-            let ceiling = Some(Ceiling { recursion, rank });
-            return Some((matcher.with_ceiling(ceiling, |matcher| matcher.first_support(atom))?, ceiling));
+            let rank_limit = Some(RankLimit { recursion, rank });
+            return Some((matcher.with_rank_limit(rank_limit, |matcher| matcher.first_support(atom))?, rank_limit));
         }
         Ranking {
             recursion,
@@ -103,7 +103,7 @@ impl<'a> Supports<'a> {
             unvisited: VecDeque::new(),
         }
         .run(atom);
-        Some((self.0.get(atom)?.clone()?, Some(Ceiling { recursion, rank: matcher.ranks[atom] })))
+        Some((self.0.get(atom)?.clone()?, Some(RankLimit { recursion, rank: matcher.ranks[atom] })))
     }
 }
 
@@ -202,14 +202,14 @@ impl<'a> Ranking<'_, 'a> {
                 continue;
             }
             let mut goals = goals_of(&program.written().rule(&program.rules, &program.rules.rules[support.rule]));
-            let ceiling = Some(Ceiling { recursion: self.recursion, rank: u32::MAX });
+            let rank_limit = Some(RankLimit { recursion: self.recursion, rank: u32::MAX });
             let mut holds = false;
             self.matcher.with_bindings(support.bindings.clone(), |matcher| {
                 let note = &mut |_: &mut Matcher<'a>, end: End<'_, 'a>| {
                     holds |= matches!(end, End::Found);
                     ControlFlow::Continue(())
                 };
-                let _ = matcher.with_ceiling(ceiling, |matcher| matcher.search(&mut goals, note));
+                let _ = matcher.with_rank_limit(rank_limit, |matcher| matcher.search(&mut goals, note));
             });
             if holds && !self.matcher.is_exhausted {
                 self.rank(atom.clone(), Some(support.clone()));

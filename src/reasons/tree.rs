@@ -128,7 +128,7 @@ impl<'a> Explainer<'a> {
 
     /// How a true atom that is no fact is derived, and from what.
     fn derivation(&mut self, atom: &GroundAtom) -> Option<(ReasonKind, Vec<Premise>)> {
-        let Some((support, ceiling)) = self.supports.of(atom, &mut self.matcher) else {
+        let Some((support, rank_limit)) = self.supports.of(atom, &mut self.matcher) else {
             return Some((self.external(atom)?, Vec::new()));
         };
         let program = self.matcher.program;
@@ -136,7 +136,7 @@ impl<'a> Explainer<'a> {
         let (instance, has_body, premises) = self.matcher.with_bindings(support.bindings, |matcher| {
             let speller = matcher.speller(&rule.body);
             let (instance, has_body) = (speller.instance(&rule), !speller.written_items().is_empty());
-            (instance, has_body, matcher.with_ceiling(ceiling, |matcher| matcher.premises(&rule.body)))
+            (instance, has_body, matcher.with_rank_limit(rank_limit, |matcher| matcher.premises(&rule.body)))
         });
         let at = self.line(rule.rule.statement);
         let kind = match (rule.is_guess(), has_body) {

@@ -154,6 +154,9 @@ pub struct BrokenRule {
     pub cut: bool,
 }
 
+/// A shot's reply, or why it was refused.
+pub(crate) type Replied = Result<Reply, Error>;
+
 /// The result of a shot that was not refused.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Reply {

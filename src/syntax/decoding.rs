@@ -79,7 +79,7 @@ impl Detection {
 
     /// Wraps the input so that it gives UTF-8. Without a byte-order mark, a zero among the first two bytes means
     /// UTF-16, as programs and headers start in ASCII.
-    pub fn settle(&mut self, input: &mut Input<'_>) -> io::Result<()> {
+    pub fn wrap_input(&mut self, input: &mut Input<'_>) -> io::Result<()> {
         self.fill(input, 2)?;
         if self.start.starts_with(&GZIP) && !std::mem::replace(&mut self.is_unpacked, true) {
             *input = Box::new(BufReader::with_capacity(BUFFER, MultiGzDecoder::new(self.take_whole(input))));

@@ -34,9 +34,9 @@ pub(crate) struct Lines<'a> {
     detection: Option<Detection>,
     after_return: bool,
     skipping: bool,
-    /// Whether the last piece did not end its line.
+    /// Whether the last fragment did not end its line.
     in_line: bool,
-    /// The start of the next piece.
+    /// The start of the next fragment.
     carried: Vec<u8>,
     /// Whether lines that are not UTF-8 are taken for Windows-1252, and the number of the first that was.
     falls_back: bool,
@@ -76,7 +76,7 @@ impl<'a> Lines<'a> {
     /// What has arrived and is unread. It waits for at least one byte, unless the input has ended.
     fn ahead(&mut self) -> io::Result<&[u8]> {
         if let Some(detection) = &mut self.detection {
-            detection.settle(&mut self.input)?;
+            detection.wrap_input(&mut self.input)?;
             self.detection = None;
         }
         while !self.has_ended {
@@ -117,11 +117,11 @@ impl<'a> Lines<'a> {
     }
 
     pub fn next(&mut self) -> io::Result<Option<Line>> {
-        self.next_piece(None)
+        self.next_fragment(None)
     }
 
     /// The rest of a line, or its next fragment up to and including the byte `cut`.
-    pub fn next_piece(&mut self, cut: Option<u8>) -> io::Result<Option<Line>> {
+    pub fn next_fragment(&mut self, cut: Option<u8>) -> io::Result<Option<Line>> {
         let mut line = std::mem::take(&mut self.carried);
         if self.skipping {
             line.clear();
@@ -155,7 +155,7 @@ impl<'a> Lines<'a> {
             if line.len() > self.longest || (last.is_some() && would_grow(&line, self.longest)) {
                 self.skipping = !ends_line;
                 self.number += usize::from(!std::mem::take(&mut self.in_line));
-                // A character that is cut in two goes to the next piece.
+                // A character that is cut in two goes to the next fragment.
                 let whole = std::str::from_utf8(&line).err().filter(|error| error.error_len().is_none() && !ends_line);
                 self.carried = line.split_off(whole.map_or(line.len(), |error| error.valid_up_to()));
                 let start = String::from_utf8(line).unwrap_or_else(|error| as_ascii(error.into_bytes()));
@@ -167,7 +167,7 @@ impl<'a> Lines<'a> {
         }
     }
 
-    /// After a line that is too long, gives its rest as further pieces. Returns whether it has any.
+    /// After a line that is too long, gives its rest as further fragments. Returns whether it has any.
     pub fn go_on(&mut self) -> bool {
         self.in_line = std::mem::take(&mut self.skipping);
         self.in_line
@@ -204,8 +204,8 @@ fn too_long(name: &str, line: usize) -> String {
     format!("{name}:{line}:1: this line is longer than the limit of {} MiB", MAX_LINE >> 20)
 }
 
-/// Gives all of a text in pieces of at most about `longest` bytes, with `\n` after each line.
-pub(crate) fn read_in_pieces(
+/// Gives all of a text in fragments of at most about `longest` bytes, with `\n` after each line.
+pub(crate) fn read_in_fragments(
     name: &str,
     input: impl Read + Send,
     (kind, longest): (ErrorKind, usize),
@@ -216,9 +216,9 @@ pub(crate) fn read_in_pieces(
     let (mut length, mut in_line) = (0, 0);
     while let Some(line) = lines.next().map_err(|cause| Error::io(format_args!("cannot read {name}"), &cause))? {
         let goes_on = matches!(line, Line::TooLong(_)) && lines.go_on();
-        let (Line::Text(piece) | Line::TooLong(piece)) = line;
-        in_line += piece.len();
-        length += piece.len() + 1;
+        let (Line::Text(fragment) | Line::TooLong(fragment)) = line;
+        in_line += fragment.len();
+        length += fragment.len() + 1;
         if in_line > MAX_LINE {
             return Err(Error::new(kind, too_long(name, lines.number)));
         }
@@ -226,7 +226,7 @@ pub(crate) fn read_in_pieces(
             let message = format!("{name}: this file is larger than the limit of {} GiB", MAX_FILE >> 30);
             return Err(Error::new(kind, message));
         }
-        take(&piece);
+        take(&fragment);
         if !goes_on {
             take("\n");
             in_line = 0;
@@ -238,7 +238,7 @@ pub(crate) fn read_in_pieces(
 /// All of a text, with `\n` after each line.
 pub(crate) fn read_all(name: &str, input: impl Read + Send, kind: ErrorKind) -> Result<String, Error> {
     let mut text = String::new();
-    read_in_pieces(name, input, (kind, MAX_LINE), |piece| text += piece).map(|()| text)
+    read_in_fragments(name, input, (kind, MAX_LINE), |fragment| text += fragment).map(|()| text)
 }
 
 pub(crate) fn open(path: &Path) -> Result<std::fs::File, Error> {
@@ -272,8 +272,8 @@ mod tests {
     fn every_encoding_and_line_ending_reads_alike() {
         let clean = "a(\"é𝄞\").\n\nb.\n";
         for ending in ["\n", "\r\n", "\r"] {
-            for mark in ["", "\u{feff}"] {
-                let text = format!("{mark}{}", clean.trim_end().replace('\n', ending));
+            for bom in ["", "\u{feff}"] {
+                let text = format!("{bom}{}", clean.trim_end().replace('\n', ending));
                 let little: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
                 let big = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
                 let members = [packed(&text.as_bytes()[..5]), packed(&text.as_bytes()[5..])].concat();

@@ -45,7 +45,8 @@ fn token(format: &mut &str) -> Option<Result<Token, String>> {
         return Some(Err(format!("there is no `%{modifiers}{}`", rest.chars().take(1).collect::<String>())));
     };
     *format = &rest[1..];
-    let width = modifiers.trim_matches(|mark: char| !mark.is_ascii_digit()).parse().ok().filter(|&width| width > 0);
+    let width =
+        modifiers.trim_matches(|character: char| !character.is_ascii_digit()).parse().ok().filter(|&width| width > 0);
     Some(Ok(if letter == 'f' && modifiers.contains('.') { Token::Fraction } else { Token::Field(letter, width) }))
 }
 
@@ -56,7 +57,7 @@ pub(crate) fn check(mut format: &str) -> Result<(), String> {
 
 /// The fields that have been read of a text, and the rest of the text.
 #[derive(Default)]
-struct Parts<'a> {
+struct Fields<'a> {
     rest: &'a str,
     year: Option<i64>,
     short_year: Option<i64>,
@@ -85,7 +86,7 @@ fn with_century(short_year: i64) -> i64 {
     short_year + if short_year < 69 { 2000 } else { 1900 }
 }
 
-impl<'a> Parts<'a> {
+impl<'a> Fields<'a> {
     fn number(&mut self, most_digits: usize, range: std::ops::RangeInclusive<i64>) -> Option<i64> {
         let text = self.rest.trim_start();
         let (digits, rest) = text.split_at(text.bytes().take(most_digits).take_while(u8::is_ascii_digit).count());
@@ -159,8 +160,8 @@ impl<'a> Parts<'a> {
         while let Some(token) = token(&mut format) {
             match token? {
                 Token::Literal(space) if space.is_whitespace() => self.rest = self.rest.trim_start(),
-                Token::Literal(mark) if self.word(mark.encode_utf8(&mut [0; 4])) => {}
-                Token::Literal(mark) => return Err(self.lacks(&mark.to_string())),
+                Token::Literal(character) if self.word(character.encode_utf8(&mut [0; 4])) => {}
+                Token::Literal(character) => return Err(self.lacks(&character.to_string())),
                 Token::Fraction if self.word(".") || self.word(",") => self.read("%f")?,
                 Token::Fraction => {}
                 Token::Field('c', _) => self.read("%a %b %e %T %Y")?,
@@ -237,10 +238,10 @@ impl<'a> Parts<'a> {
 }
 
 pub(super) fn parse<'a>(format: &str, text: &'a str) -> Result<Written<'a>, String> {
-    let mut parts = Parts { rest: text, ..Parts::default() };
-    parts.read(format)?;
-    match parts.rest.trim_start() {
-        "" => parts.written(),
+    let mut fields = Fields { rest: text, ..Fields::default() };
+    fields.read(format)?;
+    match fields.rest.trim_start() {
+        "" => fields.written(),
         rest => Err(format!("`{}` is left over", rest.chars().take(20).collect::<String>())),
     }
 }

@@ -13,12 +13,12 @@ fn digits(text: &mut &str, count: usize) -> Option<i64> {
     Some(value)
 }
 
-fn eat(text: &mut &str, marks: &[char]) -> Option<()> {
-    *text = text.strip_prefix(marks)?;
+fn eat(text: &mut &str, characters: &[char]) -> Option<()> {
+    *text = text.strip_prefix(characters)?;
     Some(())
 }
 
-/// The milliseconds of the digits after a decimal mark.
+/// The milliseconds of the digits after a decimal separator.
 pub(super) fn fraction(text: &mut &str) -> Option<i64> {
     let (written, rest) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
     *text = rest;

@@ -7,9 +7,9 @@ use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use super::{DAY, Day, HOUR, Written, Zone, format, iso, since_epoch};
 
 /// In the hour that comes twice when clocks go back, a time this far behind the last belongs to the second pass.
-const TURNED_BACK: i64 = 10 * 60_000;
+const LEAST_JUMP_BACK: i64 = 10 * 60_000;
 /// Once the second pass has begun, a time belongs to the first only if it would then be at most this far behind.
-const STRAGGLING: i64 = 60_000;
+const MOST_LATENESS: i64 = 60_000;
 
 /// The abbreviations that mean one thing, with their hours east of Greenwich. `CST`, `IST` and `BST` do not.
 #[rustfmt::skip]
@@ -123,14 +123,14 @@ impl TimeReader {
     }
 
     /// Whether a time in the hour that comes twice is the `second` of the two that it could be.
-    fn is_second_round(&self, first: i64, second: i64, zone: &TimeZone) -> bool {
+    fn is_second_pass(&self, first: i64, second: i64, zone: &TimeZone) -> bool {
         let Some(last) = self.last_of_twice.filter(|last| last.abs_diff(first) < DAY as u64) else { return false };
         let offset_at = |time| Timestamp::from_millisecond(time).ok().map(|time| zone.to_offset(time));
         if offset_at(last) == offset_at(second) {
-            return last - first > STRAGGLING;
+            return last - first > MOST_LATENESS;
         }
         // The rows of an hourly meter have the same time twice.
-        last - first >= TURNED_BACK || (last >= first && self.steady_step.is_some_and(|step| second - last <= step))
+        last - first >= LEAST_JUMP_BACK || (last >= first && self.steady_step.is_some_and(|step| second - last <= step))
     }
 
     fn note(&mut self, time: i64) -> i64 {
@@ -147,7 +147,7 @@ impl TimeReader {
             AmbiguousOffset::Gap { .. } => Err("the clocks of its zone skip this time".into()),
             AmbiguousOffset::Fold { before, after } => {
                 let (first, second) = (local - milliseconds(before), local - milliseconds(after));
-                let is_second = self.is_second_round(first, second, zone);
+                let is_second = self.is_second_pass(first, second, zone);
                 Ok(*self.last_of_twice.insert(if is_second { second } else { first }))
             }
         }

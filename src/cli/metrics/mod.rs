@@ -12,9 +12,8 @@ use server::Server;
 
 use super::Fatal;
 use super::record::{PHASES, Times};
-use super::replies::Verdict;
 use crate::input::Counts;
-use crate::reply::Outcome;
+use crate::reply::{Outcome, Replied};
 use crate::time;
 
 /// The bounds of the histograms in seconds. One is 40 ms, the frame of a game.
@@ -108,9 +107,9 @@ impl Metrics {
         *self.sampled.sources.lock() = sources;
     }
 
-    pub fn observe(&self, verdict: &Verdict, times: Times) {
-        self.shots.with_label_values(&[super::replies::result(verdict)]).inc();
-        if let Some(reply) = verdict.as_ref().ok().filter(|reply| reply.outcome() != Outcome::Skipped) {
+    pub fn observe(&self, replied: &Replied, times: Times) {
+        self.shots.with_label_values(&[super::replies::result(replied)]).inc();
+        if let Some(reply) = replied.as_ref().ok().filter(|reply| reply.outcome() != Outcome::Skipped) {
             for (phase, time) in self.phases.iter().zip(times) {
                 phase.observe(time.as_secs_f64());
             }

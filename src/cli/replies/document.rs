@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Context, Stop, Style, Verdict, json_list, printed};
+use super::{Context, Stop, Style, json_list, printed};
 use crate::cli::clingo::Printed;
 use crate::cli::record::{PHASES, Record};
 use crate::options::Enumeration;
-use crate::reply::{Answer, Outcome, Reply};
+use crate::reply::{Answer, Outcome, Replied, Reply};
 
 pub(super) struct Document {
     /// What precedes the first call, until it is written.
@@ -147,8 +147,8 @@ impl Document {
 }
 
 impl Style for Document {
-    fn begin(&mut self, out: &mut Vec<u8>, verdict: &Verdict) -> io::Result<()> {
-        self.last = verdict.clone().unwrap_or_default();
+    fn begin(&mut self, out: &mut Vec<u8>, replied: &Replied) -> io::Result<()> {
+        self.last = replied.clone().unwrap_or_default();
         self.calls += 1;
         self.answers += self.last.answers().len();
         let (latency, now) = (self.last.stats().latency, self.context.started.elapsed());
@@ -169,7 +169,7 @@ impl Style for Document {
         write!(out, "{}    {call}", self.head.take().as_deref().unwrap_or(",\n"))
     }
 
-    fn mark_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
+    fn write_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
         out.pop();
         write!(out, r#","Repeated":true}}"#)
     }

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 
 use serde_json::Value;
 
-use super::{Style, Verdict, number, printed, result};
+use super::{Style, number, printed, result};
 use crate::cli::clingo::Printed;
 use crate::cli::record::Record;
-use crate::reply::{BrokenRule, Reason, Why};
+use crate::reply::{BrokenRule, Reason, Replied, Why};
 
 pub fn json_list(items: impl IntoIterator<Item = impl Into<Value>>) -> String {
     format!("[{}]", items.into_iter().map(|item| item.into().to_string()).collect::<Vec<_>>().join(", "))
@@ -58,12 +58,12 @@ impl Json {
 }
 
 impl Style for Json {
-    fn begin(&mut self, out: &mut Vec<u8>, verdict: &Verdict) -> io::Result<()> {
-        write!(out, r#"{{"shot": {}, "result": "{}""#, number(verdict), result(verdict))?;
-        if verdict.as_ref().map_or_else(|error| error.is_try, |reply| reply.is_try()) {
+    fn begin(&mut self, out: &mut Vec<u8>, replied: &Replied) -> io::Result<()> {
+        write!(out, r#"{{"shot": {}, "result": "{}""#, number(replied), result(replied))?;
+        if replied.as_ref().map_or_else(|error| error.is_try, |reply| reply.is_try()) {
             out.extend(br#", "try": true"#);
         }
-        let reply = match verdict {
+        let reply = match replied {
             Ok(reply) if reply.outcome() == crate::reply::Outcome::Skipped => {
                 let Some(stored) = reply.stored() else { return Ok(()) };
                 out.extend(br#", "reply": "#);
@@ -95,7 +95,7 @@ impl Style for Json {
         reply.why().map_or(Ok(()), |why| self.why(out, why))
     }
 
-    fn mark_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
+    fn write_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
         write!(out, r#", "repeated": true"#)
     }
 

@@ -15,11 +15,9 @@ use super::clingo::Printed;
 use super::record::Record;
 use super::stop::Stop;
 use crate::counts::ClaspCounts;
-use crate::error::Error;
-use crate::options::Enumeration;
-use crate::reply::{Answer, Reply};
 
-pub type Verdict = Result<Reply, Error>;
+use crate::options::Enumeration;
+use crate::reply::{Answer, Replied, Reply};
 
 /// What a style may need to know of the run, beyond its arguments.
 pub struct Context {
@@ -28,12 +26,12 @@ pub struct Context {
     pub counts: Option<Arc<ClaspCounts>>,
 }
 
-pub fn number(verdict: &Verdict) -> u64 {
-    verdict.as_ref().map_or_else(|error| error.shot().unwrap_or_default(), Reply::shot)
+pub fn number(replied: &Replied) -> u64 {
+    replied.as_ref().map_or_else(|error| error.shot().unwrap_or_default(), Reply::shot)
 }
 
-pub fn result(verdict: &Verdict) -> &'static str {
-    verdict.as_ref().map_or("ERROR", |reply| reply.outcome().as_str())
+pub fn result(replied: &Replied) -> &'static str {
+    replied.as_ref().map_or("ERROR", |reply| reply.outcome().as_str())
 }
 
 pub trait Style: Send {
@@ -48,12 +46,12 @@ pub trait Style: Send {
     }
 
     /// Writes all of a reply but its stats and its end.
-    fn begin(&mut self, _out: &mut Vec<u8>, _verdict: &Verdict) -> io::Result<()> {
+    fn begin(&mut self, _out: &mut Vec<u8>, _verdict: &Replied) -> io::Result<()> {
         Ok(())
     }
 
     /// Called between `begin` and `end` for a stored reply, to say that it may have been written before.
-    fn mark_repeated(&mut self, _out: &mut Vec<u8>) -> io::Result<()> {
+    fn write_repeated(&mut self, _out: &mut Vec<u8>) -> io::Result<()> {
         Ok(())
     }
 

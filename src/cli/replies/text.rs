@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
-use super::{Style, Verdict, number};
+use super::{Style, number};
 use crate::cli::clingo::Printed;
 use crate::cli::record::{PHASES, Record};
 use crate::cli::terminal::Output;
-use crate::reply::{Answer, Reply, Why};
+use crate::reply::{Answer, Replied, Reply, Why};
 use crate::time::spell as spell_time;
 
 pub(super) struct Text {
@@ -123,19 +123,19 @@ impl Style for Text {
         self.write_answer(out, answer, Printed::All)
     }
 
-    fn begin(&mut self, out: &mut Vec<u8>, verdict: &Verdict) -> io::Result<()> {
-        let shot = (number(verdict), verdict.as_ref().ok().and_then(Reply::time));
-        for answer in verdict.iter().flat_map(Reply::answers) {
+    fn begin(&mut self, out: &mut Vec<u8>, replied: &Replied) -> io::Result<()> {
+        let shot = (number(replied), replied.as_ref().ok().and_then(Reply::time));
+        for answer in replied.iter().flat_map(Reply::answers) {
             self.answer(out, shot, answer)?;
         }
         self.heading(out, shot)?;
-        match verdict {
+        match replied {
             Ok(reply) => self.write_outcome(out, reply),
             Err(error) => writeln!(out, "ERROR: {error}"),
         }
     }
 
-    fn mark_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
+    fn write_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
         writeln!(out, "REPEATED")
     }
 

@@ -40,7 +40,7 @@ pub(super) struct Normaliser<'a> {
     /// The predicates for `_` under negation, by the atom's predicate and the positions of `_`.
     projections: HashMap<(PredicateId, String), PredicateId>,
     statement: StatementId,
-    /// The part of the statement at hand, unless that is `base`.
+    /// The part of the current statement, unless that is `base`.
     pub part: Option<Arc<Part>>,
     pub lookbacks: Lookbacks,
     /// The predicate of each window literal.

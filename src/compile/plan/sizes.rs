@@ -1,4 +1,4 @@
-//! Estimates the size of each predicate from the facts at hand and the rules.
+//! Estimates the size of each predicate from the current facts and the rules.
 
 use super::order::{Size, choose};
 use super::query::{Mode, Query};

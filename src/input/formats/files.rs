@@ -28,7 +28,7 @@ impl Files {
             let entries = path.read_dir().and_then(Iterator::collect::<Result<Vec<_>, _>>).map_err(unreadable)?;
             let mut named: Vec<_> =
                 entries.iter().map(|entry| (entry.file_name().to_string_lossy().into_owned(), entry.path())).collect();
-            named.retain(|(name, path)| !is_stray(name) && !path.is_dir());
+            named.retain(|(name, path)| !is_ignored(name) && !path.is_dir());
             if named.is_empty() {
                 return Err(Error::new(ErrorKind::Options, format!("the folder {} has no shots", path.display())));
             }
@@ -40,15 +40,15 @@ impl Files {
 
     fn read(&self, path: &Path, digest: &mut Digest) -> Result<Shot, Error> {
         let (name, most) = (path.display().to_string(), self.budget.file());
-        let (mut text, mut pieces) = (String::new(), digest.begin());
-        encoding::read_in_pieces(&name, encoding::open(path)?, (ErrorKind::Shot, most), |piece| {
-            pieces.add(piece);
-            if pieces.length <= most {
-                text += piece;
+        let (mut text, mut fragments) = (String::new(), digest.begin());
+        encoding::read_in_fragments(&name, encoding::open(path)?, (ErrorKind::Shot, most), |fragment| {
+            fragments.add(fragment);
+            if fragments.length <= most {
+                text += fragment;
             }
         })?;
-        digest.end(&pieces, encoding::MAX_FILE);
-        if pieces.length > most {
+        digest.end(&fragments, encoding::MAX_FILE);
+        if fragments.length > most {
             return Err(Error::new(
                 ErrorKind::Limit,
                 format!("{name}: this file is {}", self.budget.too_long_a_file()),
@@ -83,7 +83,7 @@ fn unpadded(name: &str) -> String {
 }
 
 /// Whether a file is hidden, is an editor's backup, or was left by a file manager.
-pub(in crate::input) fn is_stray(name: &str) -> bool {
+pub(in crate::input) fn is_ignored(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     name.starts_with(['.', '~', '#'])
         || [".bak", ".swp", "~", "thumbs.db", "desktop.ini", "icon\r"].iter().any(|end| name.ends_with(end))

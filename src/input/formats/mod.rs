@@ -6,8 +6,8 @@ pub(super) mod files;
 pub(super) mod records;
 pub(super) mod stream;
 
+use super::bookmark::CarryOver;
 use super::budget::Budget;
-use super::marks::Carry;
 use super::shot::Shot;
 use super::text::{Digest, Halt};
 
@@ -55,8 +55,8 @@ pub(super) trait Format: Send {
     }
 
     /// What the next file of the same log inherits from this one.
-    fn carry(&self) -> Carry {
-        Carry::default()
+    fn carry(&self) -> CarryOver {
+        CarryOver::default()
     }
 
     /// A warning about all items since the last call.

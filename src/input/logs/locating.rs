@@ -10,7 +10,7 @@ use super::rotation::Sibling;
 use super::waiting::Ending;
 use super::{Log, after_rotated, rotation};
 use crate::error::{Error, ErrorKind};
-use crate::input::marks::{Carry, FileMark};
+use crate::input::bookmark::{CarryOver, FileBookmark};
 use crate::input::text::Halt;
 
 /// A file that has been read up to a bookmark, and those of its items that have not counted yet.
@@ -26,24 +26,24 @@ enum Likeness {
 
 /// Reads up to a bookmark, or up to its unfinished line, and compares the digests. Items after the number `counted` are
 /// kept.
-fn compare(mut reading: Reading, mark: &FileMark, counted: i64) -> Result<Likeness, Halt> {
+fn compare(mut reading: Reading, bookmark: &FileBookmark, counted: i64) -> Result<Likeness, Halt> {
     let mut kept = Vec::new();
-    while reading.items < mark.items - i64::from(mark.unfinished.is_some()) {
+    while reading.items < bookmark.items - i64::from(bookmark.unfinished.is_some()) {
         let entry = match reading.next() {
             Ok(Some(entry)) => entry,
             Ok(None) | Err(Halt::Paused(_)) if reading.items == 0 => return Ok(Likeness::Other),
             Ok(None) | Err(Halt::Paused(_)) => return Ok(Likeness::Altered),
             Err(halt) => return Err(halt),
         };
-        if entry.number == 1 && mark.opening.first().is_some_and(|&first| first != entry.digest) {
+        if entry.number == 1 && bookmark.opening.first().is_some_and(|&first| first != entry.digest) {
             return Ok(Likeness::Other);
         }
-        if mark.before + entry.number > counted {
-            kept.push(Entry { number: mark.before + entry.number, ..entry });
+        if bookmark.before + entry.number > counted {
+            kept.push(Entry { number: bookmark.before + entry.number, ..entry });
         }
     }
-    if reading.digest != mark.unfinished.unwrap_or(mark.digest) {
-        return Ok(if mark.opening.is_empty() { Likeness::Other } else { Likeness::Altered });
+    if reading.digest != bookmark.unfinished.unwrap_or(bookmark.digest) {
+        return Ok(if bookmark.opening.is_empty() { Likeness::Other } else { Likeness::Altered });
     }
     reading.notes.warnings.clear();
     reading.format.take_summary();
@@ -51,25 +51,32 @@ fn compare(mut reading: Reading, mark: &FileMark, counted: i64) -> Result<Likene
 }
 
 impl Log {
-    fn compare_file(&self, path: &Path, mark: &FileMark, counted: i64) -> Result<Likeness, Halt> {
+    fn compare_file(&self, path: &Path, bookmark: &FileBookmark, counted: i64) -> Result<Likeness, Halt> {
         let is_live = self.path.as_deref() == Some(path);
-        let compare_with = |carry: &Carry| match self.opener.file(path, is_live, carry)? {
-            Some(reading) => compare(reading, mark, counted),
+        let compare_with = |carry: &CarryOver| match self.opener.file(path, is_live, carry)? {
+            Some(reading) => compare(reading, bookmark, counted),
             None => Ok(Likeness::Other),
         };
-        match compare_with(&mark.carry) {
+        match compare_with(&bookmark.carry) {
             // A later file may lack the header that this one had.
-            Err(_) if is_live && mark.header.is_some() => {
-                compare_with(&Carry { header: mark.header.clone(), ..Carry::default() }).map(|_| Likeness::Other)
+            Err(_) if is_live && bookmark.header.is_some() => {
+                compare_with(&CarryOver { header: bookmark.header.clone(), ..CarryOver::default() })
+                    .map(|_| Likeness::Other)
             }
             Err(_) if !is_live && !(self.opener.waiting.is_stopped)() => Ok(Likeness::Other),
             likeness => likeness,
         }
     }
 
-    fn locate(&self, path: &Path, mark: &FileMark, counted: i64, may_be_live: bool) -> Result<Option<Located>, Halt> {
+    fn locate(
+        &self,
+        path: &Path,
+        bookmark: &FileBookmark,
+        counted: i64,
+        may_be_live: bool,
+    ) -> Result<Option<Located>, Halt> {
         let is_found = |result: &_| matches!(result, Ok(Some(_)));
-        rotation::search(path, is_found, |siblings| self.locate_among(siblings, path, mark, counted, may_be_live))
+        rotation::search(path, is_found, |siblings| self.locate_among(siblings, path, bookmark, counted, may_be_live))
     }
 
     /// Looks under the file's old inode, then under the log's name if it `may_be_live`, and then beside that.
@@ -77,17 +84,18 @@ impl Log {
         &self,
         siblings: &[Sibling],
         path: &Path,
-        mark: &FileMark,
+        bookmark: &FileBookmark,
         counted: i64,
         may_be_live: bool,
     ) -> Result<Option<Located>, Halt> {
-        let is_known_by_content = mark.items > i64::from(mark.unfinished.is_some());
+        let is_known_by_content = bookmark.items > i64::from(bookmark.unfinished.is_some());
         let (renamed, others): (Vec<&Sibling>, Vec<_>) =
-            siblings.iter().rev().partition(|sibling| sibling.identity == mark.identity);
-        let others = others.iter().filter(|sibling| is_known_by_content && rotation::is_akin(path, &sibling.path));
+            siblings.iter().rev().partition(|sibling| sibling.identity == bookmark.identity);
+        let others =
+            others.iter().filter(|sibling| is_known_by_content && rotation::has_similar_name(path, &sibling.path));
         let candidates = renamed.iter().map(|sibling| &*sibling.path).chain(may_be_live.then_some(path));
         for candidate in candidates.chain(others.map(|sibling| &*sibling.path)) {
-            match self.compare_file(candidate, mark, counted)? {
+            match self.compare_file(candidate, bookmark, counted)? {
                 Likeness::Same(located) => return Ok(Some(located)),
                 // If a finished file was edited, it was not rotated, so no copy beside it counts.
                 Likeness::Altered if candidate == path && self.opener.waiting.ending == Ending::Close => break,
@@ -98,13 +106,18 @@ impl Log {
     }
 
     /// The first file after those that have been read, once it has an item. `bookmark` is what is known of it so far.
-    pub(super) fn find_next(&self, mark: &FileMark) -> Result<Option<Reading>, Halt> {
+    pub(super) fn find_next(&self, bookmark: &FileBookmark) -> Result<Option<Reading>, Halt> {
         let Some(path) = &self.path else { return Ok(None) };
-        rotation::search(path, |_| false, |siblings| self.find_next_among(siblings, path, mark))
+        rotation::search(path, |_| false, |siblings| self.find_next_among(siblings, path, bookmark))
     }
 
-    fn find_next_among(&self, siblings: &[Sibling], path: &Path, mark: &FileMark) -> Result<Option<Reading>, Halt> {
-        let peek = |path: &Path, is_live, is_final, carry: &Carry| -> Result<Option<Reading>, Halt> {
+    fn find_next_among(
+        &self,
+        siblings: &[Sibling],
+        path: &Path,
+        bookmark: &FileBookmark,
+    ) -> Result<Option<Reading>, Halt> {
+        let peek = |path: &Path, is_live, is_final, carry: &CarryOver| -> Result<Option<Reading>, Halt> {
             let Some(mut reading) = self.opener.file(path, is_live, carry)? else { return Ok(None) };
             if is_final {
                 reading.finalise();
@@ -112,10 +125,11 @@ impl Log {
             reading.peek().map(|()| Some(reading))
         };
         let with_items = |reading: Option<Reading>| reading.filter(|reading| reading.items > 0);
-        let mut carry = mark.carry.clone();
+        let mut carry = bookmark.carry.clone();
         let mut live = peek(path, true, false, &carry).map(with_items);
         let own = self.reading.as_ref().and_then(Reading::identity);
-        for sibling in siblings.iter().filter(|sibling| sibling.is_rotated_since(mark.since) && !sibling.is_unreadable)
+        for sibling in
+            siblings.iter().filter(|sibling| sibling.is_rotated_since(bookmark.since) && !sibling.is_unreadable)
         {
             let begun = live.as_ref().ok().and_then(Option::as_ref);
             if begun.and_then(Reading::identity) == Some(sibling.identity) {
@@ -129,7 +143,7 @@ impl Log {
                 continue;
             };
             // A file that starts as the live one does is a copy, made just before the live one is truncated.
-            let mut known = mark.earlier.iter().chain(begun.map(|live| &live.opening));
+            let mut known = bookmark.earlier.iter().chain(begun.map(|live| &live.opening));
             if reading.items == 0 {
                 carry = reading.format.carry();
                 live = peek(path, true, false, &carry).map(with_items);
@@ -161,9 +175,9 @@ impl Log {
     }
 
     /// The bookmark of the current file up to the last item read, which may be past the last item taken.
-    fn mark_of_reading(&self) -> FileMark {
+    fn bookmark_of_reading(&self) -> FileBookmark {
         let (items, digest) = self.reading.as_ref().map_or((0, 0), |reading| (reading.items, reading.digest));
-        FileMark { items, digest, unfinished: None, ..self.current.clone() }
+        FileBookmark { items, digest, unfinished: None, ..self.current.clone() }
     }
 
     fn go_on_in(&mut self, reading: Reading) {
@@ -175,12 +189,12 @@ impl Log {
     /// Goes on in the copy that was made before a truncation, if there is one.
     pub(super) fn follow_truncation(&mut self) -> Result<(), Halt> {
         let Some(path) = &self.path else { return Ok(()) };
-        match self.locate(path, &self.mark_of_reading(), i64::MAX, false)? {
+        match self.locate(path, &self.bookmark_of_reading(), i64::MAX, false)? {
             Some((copy, _)) => self.go_on_in(copy),
             None => {
                 let cause = "it was truncated, and no copy beside it has all that was read; it is read from its start";
                 self.warn.say(&format!("warning: {}: {cause}", path.display()));
-                self.leave(FileMark { since: self.current.since, ..self.successor() });
+                self.leave(FileBookmark { since: self.current.since, ..self.successor() });
             }
         }
         Ok(())
@@ -198,7 +212,7 @@ impl Log {
         if reading.is_live
             && reading.items > 0
             && is_gone()
-            && let Likeness::Same((longer, _)) = self.compare_file(path, &self.mark_of_reading(), i64::MAX)?
+            && let Likeness::Same((longer, _)) = self.compare_file(path, &self.bookmark_of_reading(), i64::MAX)?
         {
             self.go_on_in(longer);
             return Ok(true);
@@ -215,44 +229,44 @@ impl Log {
     /// Goes on from where an earlier run was. Returns the items after the number `counted` that it had read.
     pub(in crate::input) fn resume(
         &mut self,
-        marks: &[FileMark],
+        bookmarks: &[FileBookmark],
         counted: i64,
         key: &str,
     ) -> Result<Vec<Entry>, Error> {
-        let mut recalled = Vec::new();
-        for (index, mark) in marks.iter().enumerate() {
+        let mut reread = Vec::new();
+        for (index, bookmark) in bookmarks.iter().enumerate() {
             if index > 0 {
                 if let Some(entry) = self.rest_of_earlier_file()
                     && entry.number > counted
                 {
-                    recalled.push(entry);
+                    reread.push(entry);
                 }
                 self.past.push_back(std::mem::take(&mut self.current));
             }
-            self.number = mark.before + mark.items;
-            if mark.items == 0
+            self.number = bookmark.before + bookmark.items;
+            if bookmark.items == 0
                 && (self.path.is_none() || self.opener.waiting.ending == Ending::Close)
-                && mark.before == 0
+                && bookmark.before == 0
             {
                 continue;
             }
-            self.current = mark.clone();
-            if mark.items == 0 {
+            self.current = bookmark.clone();
+            if bookmark.items == 0 {
                 self.current.opening.clear();
                 self.reading = None;
                 continue;
             }
-            match self.locate_stored(mark, counted).map_err(Halt::into_error)? {
+            match self.locate_stored(bookmark, counted).map_err(Halt::into_error)? {
                 Some((reading, kept)) => {
-                    recalled.extend(kept);
-                    self.unfinished = mark.unfinished.map(|_| mark.digest);
-                    self.number = mark.before + reading.items;
+                    reread.extend(kept);
+                    self.unfinished = bookmark.unfinished.map(|_| bookmark.digest);
+                    self.number = bookmark.before + reading.items;
                     self.go_on_in(reading);
                 }
-                None => self.report_loss(key, index + 1 == marks.len())?,
+                None => self.report_loss(key, index + 1 == bookmarks.len())?,
             }
         }
-        Ok(recalled)
+        Ok(reread)
     }
 
     /// The last line of a file that was unfinished in the earlier run, and is final now that a later file exists.
@@ -263,15 +277,15 @@ impl Log {
         Some(Entry { number: self.number + 1, ..reading.next().ok()?? })
     }
 
-    fn locate_stored(&mut self, mark: &FileMark, counted: i64) -> Result<Option<Located>, Halt> {
+    fn locate_stored(&mut self, bookmark: &FileBookmark, counted: i64) -> Result<Option<Located>, Halt> {
         let opened = self.reading.take();
         let Some(path) = &self.path else {
-            let likeness = opened.map(|reading| compare(reading, mark, counted)).transpose()?;
+            let likeness = opened.map(|reading| compare(reading, bookmark, counted)).transpose()?;
             return Ok(if let Some(Likeness::Same(located)) = likeness { Some(located) } else { None });
         };
-        let located = self.locate(path, mark, counted, true)?;
+        let located = self.locate(path, bookmark, counted, true)?;
         // The earlier run followed no rotation, so the rotated files that are there now count as old.
-        if mark.since == 0 && located.as_ref().is_none_or(|(reading, _)| reading.is_live) {
+        if bookmark.since == 0 && located.as_ref().is_none_or(|(reading, _)| reading.is_live) {
             self.current.since = after_rotated(path);
         }
         Ok(located)

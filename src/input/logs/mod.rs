@@ -19,9 +19,9 @@ pub(super) use reading::{Entry, Opener};
 use reading::{OPENING, Reading};
 pub(super) use waiting::{Ending, Waiting};
 
+use super::bookmark::{CarryOver, FileBookmark};
 use super::budget::Budget;
 use super::formats::Format;
-use super::marks::{Carry, FileMark};
 use super::text::{Halt, Pause};
 use crate::error::{Error, ErrorKind};
 use crate::options::Warn;
@@ -38,8 +38,8 @@ pub(super) struct Log {
     reading: Option<Reading>,
     /// The bookmarks of the files that a later run would need. Their `items` count those that have been
     /// [taken](Log::note_taken).
-    past: VecDeque<FileMark>,
-    current: FileMark,
+    past: VecDeque<FileBookmark>,
+    current: FileBookmark,
     /// The number of the last item.
     number: i64,
     /// If an earlier run counted a last line without a line end: the digest after it, until that line is read again.
@@ -57,7 +57,7 @@ fn after_rotated(path: &Path) -> i64 {
 
 impl Log {
     fn new(opener: Opener, warn: Warn, path: Option<PathBuf>, reading: Option<Reading>) -> Self {
-        let current = FileMark::default();
+        let current = FileBookmark::default();
         Self {
             opener,
             warn,
@@ -75,8 +75,8 @@ impl Log {
         Self::new(opener, Warn::default(), None, Some(Reading::of(format)))
     }
 
-    pub fn of_pipe(opener: Opener, warn: Warn, input: Bytes, is_of_the_system: bool) -> Self {
-        let reading = opener.pipe(input, is_of_the_system);
+    pub fn of_pipe(opener: Opener, warn: Warn, input: Bytes, is_system_pipe: bool) -> Self {
+        let reading = opener.pipe(input, is_system_pipe);
         Self::new(opener, warn, None, Some(reading))
     }
 
@@ -169,20 +169,20 @@ impl Log {
     }
 
     /// What is known of the file after the current one, before it has been found.
-    fn successor(&self) -> FileMark {
+    fn successor(&self) -> FileBookmark {
         let reading = self.reading.as_ref();
-        let of_mark = || Carry { header: self.current.header.clone(), ..self.current.carry.clone() };
+        let of_bookmark = || CarryOver { header: self.current.header.clone(), ..self.current.carry.clone() };
         let earlier = [&self.current.opening].into_iter().chain(&self.current.earlier).cloned();
-        FileMark {
+        FileBookmark {
             before: self.number,
             since: reading.and_then(Reading::modified).unwrap_or(self.current.since),
             earlier: earlier.take(REMEMBERED).collect(),
-            carry: reading.map_or_else(of_mark, |reading| reading.format.carry()),
-            ..FileMark::default()
+            carry: reading.map_or_else(of_bookmark, |reading| reading.format.carry()),
+            ..FileBookmark::default()
         }
     }
 
-    fn leave(&mut self, mut successor: FileMark) {
+    fn leave(&mut self, mut successor: FileBookmark) {
         self.say_summary();
         self.reading = None;
         // An unfinished line that has not come again keeps its number.
@@ -193,11 +193,11 @@ impl Log {
 
     /// Moves the bookmark to an item that has been taken from the source. No later item may have been taken.
     pub fn note_taken(&mut self, entry: &Entry) {
-        let marks = self.past.iter_mut().chain([&mut self.current]);
-        if let Some(mark) = marks.rev().find(|mark| mark.before < entry.number) {
-            mark.items = entry.number - mark.before;
-            mark.digest = entry.digest;
-            mark.unfinished = entry.unfinished;
+        let bookmarks = self.past.iter_mut().chain([&mut self.current]);
+        if let Some(bookmark) = bookmarks.rev().find(|bookmark| bookmark.before < entry.number) {
+            bookmark.items = entry.number - bookmark.before;
+            bookmark.digest = entry.digest;
+            bookmark.unfinished = entry.unfinished;
         }
     }
 
@@ -209,9 +209,12 @@ impl Log {
     }
 
     /// The bookmarks of the files from the first that is still needed up to the one with item number `read`.
-    pub fn marks(&self, read: i64) -> Vec<FileMark> {
-        let marks = self.past.iter().chain([&self.current]).enumerate();
-        marks.take_while(|(index, mark)| *index == 0 || mark.before < read).map(|(_, mark)| mark.clone()).collect()
+    pub fn bookmarks(&self, read: i64) -> Vec<FileBookmark> {
+        let bookmarks = self.past.iter().chain([&self.current]).enumerate();
+        bookmarks
+            .take_while(|(index, bookmark)| *index == 0 || bookmark.before < read)
+            .map(|(_, bookmark)| bookmark.clone())
+            .collect()
     }
 }
 

@@ -19,19 +19,19 @@ pub(in crate::input) type Bytes = Box<dyn Read + Send>;
 enum State {
     Direct(Bytes),
     /// The thread's chunks, and the one that is being read.
-    Pumped(Receiver<io::Result<Vec<u8>>>, Cursor<Vec<u8>>),
+    Threaded(Receiver<io::Result<Vec<u8>>>, Cursor<Vec<u8>>),
 }
 
 pub(super) struct Pipe {
     state: State,
     /// False for a reader that a host program gave, which stays on the caller's thread if it can.
-    is_of_the_system: bool,
+    is_system_pipe: bool,
     waiting: Arc<Waiting>,
     counts: Arc<Counts>,
 }
 
-fn pump(mut input: Bytes, waiting: &Waiting) -> io::Result<State> {
-    let ((sender, receiver), bell) = (crossbeam_channel::bounded(CHUNKS), waiting.bell());
+fn read_in_background(mut input: Bytes, waiting: &Waiting) -> io::Result<State> {
+    let ((sender, receiver), waker) = (crossbeam_channel::bounded(CHUNKS), waiting.waker());
     let run = move || {
         let mut buffer = vec![0; CHUNK];
         loop {
@@ -44,30 +44,30 @@ fn pump(mut input: Bytes, waiting: &Waiting) -> io::Result<State> {
             if sender.send(chunk).is_err() || has_failed {
                 break;
             }
-            let _ = bell.try_send(());
+            let _ = waker.try_send(());
         }
         drop(sender);
-        let _ = bell.try_send(());
+        let _ = waker.try_send(());
     };
     std::thread::Builder::new().name("input".into()).spawn(run)?;
-    Ok(State::Pumped(receiver, Cursor::default()))
+    Ok(State::Threaded(receiver, Cursor::default()))
 }
 
 impl Pipe {
-    pub fn new(input: Bytes, is_of_the_system: bool, waiting: Arc<Waiting>, counts: Arc<Counts>) -> Self {
-        Self { state: State::Direct(input), is_of_the_system, waiting, counts }
+    pub fn new(input: Bytes, is_system_pipe: bool, waiting: Arc<Waiting>, counts: Arc<Counts>) -> Self {
+        Self { state: State::Direct(input), is_system_pipe, waiting, counts }
     }
 
     fn read_some(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Waiting { pumps_all, pumps_pipes, .. } = &*self.waiting;
-        let must_not_block = pumps_all.load(Relaxed) || (self.is_of_the_system && pumps_pipes.load(Relaxed));
+        let Waiting { never_blocks, pipes_never_block, .. } = &*self.waiting;
+        let must_not_block = never_blocks.load(Relaxed) || (self.is_system_pipe && pipes_never_block.load(Relaxed));
         match &mut self.state {
             State::Direct(input) if must_not_block => {
-                self.state = pump(std::mem::replace(input, Box::new(io::empty())), &self.waiting)?;
+                self.state = read_in_background(std::mem::replace(input, Box::new(io::empty())), &self.waiting)?;
                 self.read_some(buffer)
             }
             State::Direct(input) => input.read(buffer),
-            State::Pumped(chunks, chunk) => {
+            State::Threaded(chunks, chunk) => {
                 if chunk.fill_buf()?.is_empty() {
                     *chunk = match chunks.try_recv() {
                         Ok(bytes) => Cursor::new(bytes?),

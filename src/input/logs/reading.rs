@@ -11,12 +11,12 @@ use super::rotation;
 use super::tail::{Handle, Tail};
 use super::waiting::{Ending, Waiting};
 use crate::error::Error;
+use crate::input::bookmark::CarryOver;
 use crate::input::budget::Budget;
 use crate::input::counts::Counts;
-use crate::input::formats::records::{Detecting, Recipe, Supply};
+use crate::input::formats::records::{Detecting, RecordSpec, Supply};
 use crate::input::formats::stream::Stream;
 use crate::input::formats::{Format, Notes, Offset};
-use crate::input::marks::Carry;
 use crate::input::shot::Shot;
 use crate::input::text::{Halt, Text};
 
@@ -29,7 +29,7 @@ pub(in crate::input) struct Entry {
     pub offset: Option<Box<Offset>>,
     /// The item's number, counted from 1 over all files of its source.
     pub number: i64,
-    /// As in a [`FileMark`](crate::input::marks::FileMark) of which it is the last item.
+    /// As in a [`FileBookmark`](crate::input::bookmark::FileMark) of which it is the last item.
     pub digest: u64,
     pub unfinished: Option<u64>,
 }
@@ -38,7 +38,7 @@ pub(in crate::input) struct Entry {
 #[derive(Clone)]
 pub(in crate::input) struct Opener {
     /// How records are read. `None` for a stream of shots.
-    pub recipe: Option<Arc<Recipe>>,
+    pub spec: Option<Arc<RecordSpec>>,
     pub budget: Budget,
     pub waiting: Arc<Waiting>,
     pub counts: Arc<Counts>,
@@ -53,28 +53,28 @@ pub(super) struct Reading {
     /// The items that it has given, and the digest after the last.
     pub items: i64,
     pub digest: u64,
-    /// As in its [`FileMark`](crate::input::marks::FileMark).
+    /// As in its [`FileBookmark`](crate::input::bookmark::FileMark).
     pub opening: Vec<u64>,
-    pub carry: Carry,
+    pub carry: CarryOver,
     peeked: VecDeque<Entry>,
 }
 
 impl Opener {
-    fn text(&self, name: &str, input: impl Read + Send + 'static, supply: Supply, carry: &Carry) -> Reading {
+    fn text(&self, name: &str, input: impl Read + Send + 'static, supply: Supply, carry: &CarryOver) -> Reading {
         let text = Text::new(name.into(), input, self.budget);
-        Reading::of(match &self.recipe {
-            Some(recipe) => Box::new(Detecting::new(Arc::clone(recipe), text, supply, carry.clone())),
+        Reading::of(match &self.spec {
+            Some(spec) => Box::new(Detecting::new(Arc::clone(spec), text, supply, carry.clone())),
             None => Box::new(Stream::new(text)),
         })
     }
 
-    pub(super) fn pipe(&self, input: Bytes, is_of_the_system: bool) -> Reading {
-        let pipe = Pipe::new(input, is_of_the_system, Arc::clone(&self.waiting), Arc::clone(&self.counts));
-        self.text(&self.counts.name, pipe, Supply::Pipe, &Carry::default())
+    pub(super) fn pipe(&self, input: Bytes, is_system_pipe: bool) -> Reading {
+        let pipe = Pipe::new(input, is_system_pipe, Arc::clone(&self.waiting), Arc::clone(&self.counts));
+        self.text(&self.counts.name, pipe, Supply::Pipe, &CarryOver::default())
     }
 
     /// Opens a file. `None` if it does not exist.
-    pub(super) fn file(&self, path: &Path, is_live: bool, carry: &Carry) -> Result<Option<Reading>, Halt> {
+    pub(super) fn file(&self, path: &Path, is_live: bool, carry: &CarryOver) -> Result<Option<Reading>, Halt> {
         let handle = match File::open(path).and_then(|file| Ok((rotation::identity(&file.metadata()?), file))) {
             Ok((identity, file)) => Arc::new(Handle { file, identity, is_final: false.into() }),
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
@@ -101,7 +101,7 @@ impl Reading {
             items: 0,
             digest: 0,
             opening: Vec::new(),
-            carry: Carry::default(),
+            carry: CarryOver::default(),
             peeked: VecDeque::new(),
         }
     }

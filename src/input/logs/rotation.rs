@@ -4,11 +4,11 @@ use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
-use crate::input::formats::files::is_stray;
+use crate::input::formats::files::is_ignored;
 
 /// A number with this many digits in a name is a date, which grows with time. A shorter one counts back, as logrotate's.
 const DATE_DIGITS: usize = 6;
-const OTHER_PACKERS: [&str; 5] = [".xz", ".zst", ".bz2", ".lz4", ".zip"];
+const OTHER_COMPRESSIONS: [&str; 5] = [".xz", ".zst", ".bz2", ".lz4", ".zip"];
 /// How often a search is made while a rotation goes on.
 const TRIES: usize = 50;
 
@@ -70,10 +70,10 @@ fn rank(log: &str, name: &str) -> Option<i64> {
     let digits: String = infix.chars().filter(char::is_ascii_digit).take(18).collect();
     let is_date = digits.len() >= DATE_DIGITS;
     let is_likely_date = is_date && (digits.starts_with("20") || (digits.starts_with('1') && digits.len() >= 10));
-    let is_marked =
+    let has_separator =
         infix.starts_with('.') || (infix.starts_with(['-', '_']) && (is_likely_date || after_all.is_some()));
-    let is_number = infix.chars().all(|mark| mark.is_ascii_digit() || ".-_:TZ".contains(mark));
-    let number: i64 = digits.parse().ok().filter(|_| is_marked && is_number)?;
+    let is_number = infix.chars().all(|character| character.is_ascii_digit() || ".-_:TZ".contains(character));
+    let number: i64 = digits.parse().ok().filter(|_| has_separator && is_number)?;
     Some(if is_date { number } else { -number })
 }
 
@@ -82,7 +82,7 @@ fn list(log: &Path) -> Vec<Sibling> {
     let sibling = |name: String| {
         let path = log.with_file_name(&name);
         let metadata = path.metadata().ok().filter(Metadata::is_file)?;
-        let unpacked = OTHER_PACKERS.iter().find_map(|end| name.strip_suffix(end));
+        let unpacked = OTHER_COMPRESSIONS.iter().find_map(|end| name.strip_suffix(end));
         Some(Sibling {
             is_unreadable: unpacked.is_some(),
             identity: identity(&metadata),
@@ -93,7 +93,7 @@ fn list(log: &Path) -> Vec<Sibling> {
         })
     };
     let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
-    names.filter(|name| *name != log_name && !is_stray(name)).filter_map(sibling).collect()
+    names.filter(|name| *name != log_name && !is_ignored(name)).filter_map(sibling).collect()
 }
 
 /// The other files in the folder of a log, or of the file that it links to. The oldest comes first.
@@ -140,7 +140,7 @@ pub(super) fn search<T>(log: &Path, is_sure: impl Fn(&T) -> bool, mut search: im
 }
 
 /// Whether a file's name has enough in common with the log's to be worth a look.
-pub(super) fn is_akin(log: &Path, other: &Path) -> bool {
+pub(super) fn has_similar_name(log: &Path, other: &Path) -> bool {
     file_name(other).starts_with(&stem(log)) || other.extension() == log.extension()
 }
 

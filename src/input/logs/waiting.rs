@@ -29,9 +29,9 @@ pub(in crate::input) struct Waiting {
     /// Whether the run has been stopped. Further reads of a file then fail, as reading a whole tick can take long.
     pub is_stopped: fn() -> bool,
     /// Whether all readers, or only the system's pipes, must be read by a thread so that they never block.
-    pub pumps_all: AtomicBool,
-    pub pumps_pipes: AtomicBool,
-    bell: (Sender<()>, Receiver<()>),
+    pub never_blocks: AtomicBool,
+    pub pipes_never_block: AtomicBool,
+    waker: (Sender<()>, Receiver<()>),
     watchers: Mutex<Vec<RecommendedWatcher>>,
     is_unwatched: AtomicBool,
 }
@@ -41,16 +41,16 @@ impl Waiting {
         Self {
             ending,
             is_stopped,
-            pumps_all: (ending == Ending::Follow).into(),
-            pumps_pipes: false.into(),
-            bell: crossbeam_channel::bounded(1),
+            never_blocks: (ending == Ending::Follow).into(),
+            pipes_never_block: false.into(),
+            waker: crossbeam_channel::bounded(1),
             watchers: Mutex::default(),
             is_unwatched: false.into(),
         }
     }
 
-    pub fn bell(&self) -> Sender<()> {
-        self.bell.0.clone()
+    pub fn waker(&self) -> Sender<()> {
+        self.waker.0.clone()
     }
 
     /// Makes changes to a file, and to those that it is rotated to, end a wait. The folder is watched, as a watch on
@@ -64,16 +64,16 @@ impl Waiting {
         }
         let stems: Vec<_> = paths.iter().map(|path| rotation::stem(path)).collect();
         let is_ours = move |changed: &PathBuf| stems.iter().any(|stem| rotation::file_name(changed).starts_with(stem));
-        let bell = self.bell();
+        let waker = self.waker();
         // Accesses are ignored, as our own reads cause them too.
-        let ring = move |event: notify::Result<Event>| {
+        let wake = move |event: notify::Result<Event>| {
             if event
                 .is_ok_and(|event| event.need_rescan() || (!event.kind.is_access() && event.paths.iter().any(&is_ours)))
             {
-                let _ = bell.try_send(());
+                let _ = waker.try_send(());
             }
         };
-        let watcher = notify::recommended_watcher(ring).and_then(|mut watcher| {
+        let watcher = notify::recommended_watcher(wake).and_then(|mut watcher| {
             let watch = |path: &PathBuf| watcher.watch(rotation::folder(path), RecursiveMode::NonRecursive);
             paths.iter().try_for_each(watch).map(|()| watcher)
         });
@@ -87,6 +87,6 @@ impl Waiting {
     pub fn wait(&self, until: Option<Instant>) {
         let poll = if self.is_unwatched.load(Relaxed) { UNWATCHED_POLL } else { WATCHED_POLL };
         let next_poll = Instant::now() + poll;
-        let _ = self.bell.1.recv_deadline(until.map_or(next_poll, |until| until.min(next_poll)));
+        let _ = self.waker.1.recv_deadline(until.map_or(next_poll, |until| until.min(next_poll)));
     }
 }

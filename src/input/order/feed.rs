@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 
-use super::jumps::{Jumps, More, Queued, Verdict};
-use super::ledger::{Ledger, Recall};
+use super::jumps::{Jumps, More, Queued, TimeCheck};
+use super::tracker::{ItemStatus, ProgressTracker};
 use crate::error::Error;
+use crate::input::bookmark::{Bookmark, Key, Progress, SourceBookmark};
 use crate::input::logs::{Ending, Entry, Log};
-use crate::input::marks::{Bookmark, Key, Progress, SourceMark};
 use crate::input::parse::{refusal, stated_time};
 use crate::input::shot::{Base, Shot};
 use crate::input::text::{Halt, Pause};
@@ -41,16 +41,16 @@ pub(super) enum State {
 struct Partitions {
     /// The prefix of each name in the state, which tells these partitions from those of other sources.
     prefix: String,
-    ledgers: Vec<(String, Ledger)>,
+    trackers: Vec<(String, ProgressTracker)>,
     by_name: HashMap<String, u16>,
 }
 
 impl Partitions {
     /// The position of a partition, which is added if it is new. `None` past the limit.
     fn position(&mut self, name: &str) -> Option<u16> {
-        if !self.by_name.contains_key(name) && self.ledgers.len() < MOST_PARTITIONS {
-            self.by_name.insert(name.to_owned(), self.ledgers.len() as u16);
-            self.ledgers.push((format!("{}{name}", self.prefix), Ledger::default()));
+        if !self.by_name.contains_key(name) && self.trackers.len() < MOST_PARTITIONS {
+            self.by_name.insert(name.to_owned(), self.trackers.len() as u16);
+            self.trackers.push((format!("{}{name}", self.prefix), ProgressTracker::default()));
         }
         self.by_name.get(name).copied()
     }
@@ -73,11 +73,11 @@ pub(in crate::input) struct Feed {
     pub(super) latest: Option<i64>,
     /// Whether the source has been read to its end, so that its items now come as they are written.
     pub(super) has_caught_up: bool,
-    ledger: Ledger,
+    tracker: ProgressTracker,
     partitions: Partitions,
     has_made_events: bool,
     /// Set after a bookmark of format 1, under which items that were refused look like items that were held.
-    recalls_refused: bool,
+    may_repeat_refusals: bool,
     reads: u64,
     age: Option<Duration>,
 }
@@ -95,10 +95,10 @@ impl Feed {
             silent_since: None,
             latest: None,
             has_caught_up: false,
-            ledger: Ledger::new(Progress::up_to(0)),
+            tracker: ProgressTracker::new(Progress::up_to(0)),
             partitions: Partitions::default(),
             has_made_events: false,
-            recalls_refused: false,
+            may_repeat_refusals: false,
             reads: 0,
             age: None,
         }
@@ -110,11 +110,11 @@ impl Feed {
     }
 
     pub fn has_offsets(&self) -> bool {
-        self.log.opener.recipe.as_ref().is_some_and(|recipe| recipe.has_offsets())
+        self.log.opener.spec.as_ref().is_some_and(|spec| spec.has_offsets())
     }
 
     pub fn has_arrival_times(&self) -> bool {
-        self.log.opener.recipe.as_ref().is_some_and(|recipe| recipe.has_arrival_times())
+        self.log.opener.spec.as_ref().is_some_and(|spec| spec.has_arrival_times())
     }
 
     /// Whether the source's file had been changed within `time` when it was left.
@@ -123,18 +123,20 @@ impl Feed {
     }
 
     fn options(&self) -> Option<u64> {
-        self.log.opener.recipe.as_ref().map(|recipe| recipe.hash)
+        self.log.opener.spec.as_ref().map(|spec| spec.hash)
     }
 
     /// Goes on from what earlier runs have stored.
     pub fn resume(&mut self, stored: &Bookmark) -> Result<(), Error> {
         let of_link = self.link_key.as_ref().and_then(|key| stored.sources.get(key));
-        let mark = of_link.or_else(|| stored.sources.get(&self.key));
+        let own_bookmark = of_link.or_else(|| stored.sources.get(&self.key));
         let is_log = self.log.opener.waiting.ending != Ending::Close;
         if let Some(key) = self.link_key.take_if(|_| is_log || of_link.is_some()) {
             self.key = key;
         }
-        if mark.is_some_and(|mark| mark.fruitless.is_some_and(|options| Some(options) != self.options())) {
+        if own_bookmark.is_some_and(|own_bookmark| {
+            own_bookmark.options_without_events.is_some_and(|options| Some(options) != self.options())
+        }) {
             return Ok(());
         }
         let prefix = self.partitions.prefix.clone();
@@ -142,21 +144,21 @@ impl Feed {
             for (key, progress) in &stored.partitions {
                 let name = key.strip_prefix(&prefix).filter(|name| !prefix.is_empty() || !is_prefixed(name));
                 if let Some(position) = name.and_then(|name| self.partitions.position(name)) {
-                    self.partitions.ledgers[usize::from(position)].1 = Ledger::new(progress.clone());
-                    self.has_made_events |= mark.is_none();
+                    self.partitions.trackers[usize::from(position)].1 = ProgressTracker::new(progress.clone());
+                    self.has_made_events |= own_bookmark.is_none();
                 }
             }
         }
-        let Some(mark) = mark else { return Ok(()) };
-        self.has_made_events = mark.fruitless.is_none();
-        if !self.is_recorded || mark.files.is_empty() {
-            self.log.number_from(mark.progress.read);
-            self.ledger = Ledger::new(Progress::up_to(mark.progress.read));
+        let Some(own_bookmark) = own_bookmark else { return Ok(()) };
+        self.has_made_events = own_bookmark.options_without_events.is_none();
+        if !self.is_recorded || own_bookmark.files.is_empty() {
+            self.log.number_from(own_bookmark.progress.read);
+            self.tracker = ProgressTracker::new(Progress::up_to(own_bookmark.progress.read));
             return Ok(());
         }
-        self.ledger = Ledger::new(mark.progress.clone());
-        self.recalls_refused = mark.is_of_format_1;
-        for entry in self.log.resume(&mark.files, mark.progress.counted, &self.key)? {
+        self.tracker = ProgressTracker::new(own_bookmark.progress.clone());
+        self.may_repeat_refusals = own_bookmark.is_of_format_1;
+        for entry in self.log.resume(&own_bookmark.files, own_bookmark.progress.counted, &self.key)? {
             self.admit(entry);
         }
         Ok(())
@@ -165,11 +167,11 @@ impl Feed {
     /// The latest time of any of its items that has been released.
     pub fn released_time(&self) -> Option<i64> {
         self.partitions
-            .ledgers
+            .trackers
             .iter()
-            .map(|(_, ledger)| ledger)
-            .chain([&self.ledger])
-            .filter_map(Ledger::released_time)
+            .map(|(_, tracker)| tracker)
+            .chain([&self.tracker])
+            .filter_map(ProgressTracker::released_time)
             .max()
     }
 
@@ -182,11 +184,11 @@ impl Feed {
         if let Base::Record(events) = &mut entry.shot.base {
             events.row = entry.number;
         }
-        let mut recall = self.ledger.recall(entry.number, entry.shot.time);
+        let mut status = self.tracker.classify(entry.number, entry.shot.time);
         let partition = entry.offset.as_ref().and_then(|offset| self.partitions.position(&offset.partition));
         match (partition, &entry.offset) {
             (Some(partition), Some(offset)) => {
-                recall = self.partitions.ledgers[usize::from(partition)].1.recall(offset.offset, entry.shot.time);
+                status = self.partitions.trackers[usize::from(partition)].1.classify(offset.offset, entry.shot.time);
             }
             (None, Some(_)) => {
                 let cause = format!("this record's partition is past the limit of {MOST_PARTITIONS}");
@@ -194,13 +196,13 @@ impl Feed {
             }
             (_, None) => {}
         }
-        let verdict = match recall {
-            Recall::Counted => return self.skip(&entry),
-            Recall::Held if self.recalls_refused => Some(Verdict::Passes),
-            Recall::Held => Some(Verdict::Confirmed),
-            Recall::New => self.has_arrival_times().then_some(Verdict::Confirmed),
+        let check = match status {
+            ItemStatus::Counted => return self.skip(&entry),
+            ItemStatus::Held if self.may_repeat_refusals => Some(TimeCheck::Passes),
+            ItemStatus::Held => Some(TimeCheck::Confirmed),
+            ItemStatus::New => self.has_arrival_times().then_some(TimeCheck::Confirmed),
         };
-        self.jumps.push(entry, partition, recall == Recall::Held, verdict);
+        self.jumps.push(entry, partition, status == ItemStatus::Held, check);
     }
 
     fn skip(&mut self, entry: &Entry) {
@@ -208,12 +210,12 @@ impl Feed {
             self.log.opener.counts.skipped.increment();
         }
         if entry.shot.time.is_some() {
-            self.jumps.note_passing();
+            self.jumps.note_overtaking();
         }
         // A pipe's repeated item got its number when it first came, so it must not use up another.
         if !self.is_recorded {
             self.log.number_from(entry.number - 1);
-            self.ledger.unsee(entry.number);
+            self.tracker.free_number(entry.number);
         }
     }
 
@@ -242,7 +244,7 @@ impl Feed {
                 self.state = State::Reading;
                 self.silent_since = None;
                 if self.log.has_grown {
-                    self.ledger.forget_last();
+                    self.tracker.forget_last();
                 }
                 self.admit(entry);
                 return Ok(());
@@ -263,10 +265,10 @@ impl Feed {
         failure.map_or(Ok(()), Err)
     }
 
-    fn for_each_ledger(&mut self, origin: Origin, mut visit: impl FnMut(&mut Ledger, i64)) {
-        visit(&mut self.ledger, origin.number);
+    fn for_each_tracker(&mut self, origin: Origin, mut visit: impl FnMut(&mut ProgressTracker, i64)) {
+        visit(&mut self.tracker, origin.number);
         if let Some(partition) = origin.partition {
-            visit(&mut self.partitions.ledgers[usize::from(partition)].1, origin.offset);
+            visit(&mut self.partitions.trackers[usize::from(partition)].1, origin.offset);
         }
     }
 
@@ -275,23 +277,23 @@ impl Feed {
         let queued = self.jumps.take(index)?;
         let offset = queued.entry.offset.as_ref().map_or(0, |offset| offset.offset);
         let origin = Origin { number: queued.entry.number, offset, partition: queued.partition, source };
-        if self.ledger.take(origin.number) {
+        if self.tracker.take(origin.number) {
             self.log.note_taken(&queued.entry);
         }
         if let Some(partition) = origin.partition {
-            self.partitions.ledgers[usize::from(partition)].1.take(offset);
+            self.partitions.trackers[usize::from(partition)].1.take(offset);
         }
         Some((queued, origin))
     }
 
     /// Notes that an item is refused. Returns false if an earlier run may have reported that already.
-    pub(super) fn refuse(&mut self, origin: Origin, time: Option<i64>, is_recalled: bool) -> bool {
-        self.for_each_ledger(origin, |ledger, number| ledger.refuse(number, time));
-        let is_news = !(is_recalled && self.recalls_refused);
-        if is_news {
+    pub(super) fn refuse(&mut self, origin: Origin, time: Option<i64>, was_held: bool) -> bool {
+        self.for_each_tracker(origin, |tracker, number| tracker.refuse(number, time));
+        let is_new = !(was_held && self.may_repeat_refusals);
+        if is_new {
             self.log.opener.counts.refused.increment();
         }
-        is_news
+        is_new
     }
 
     pub(super) fn time_of_try(&self, shot: &Shot) -> Option<i64> {
@@ -306,34 +308,34 @@ impl Feed {
         self.latest = self.latest.max(time);
     }
 
-    /// As [`Ledger::hold`].
+    /// As [`ProgressTracker::hold`].
     pub(super) fn hold(&mut self, origin: Origin, end: i64, is_in_tick: bool) {
-        self.for_each_ledger(origin, |ledger, number| ledger.hold(number, end, is_in_tick));
+        self.for_each_tracker(origin, |tracker, number| tracker.hold(number, end, is_in_tick));
     }
 
     pub(super) fn release(&mut self, origin: Origin, time: i64) {
-        self.for_each_ledger(origin, |ledger, number| ledger.release((time, number)));
+        self.for_each_tracker(origin, |tracker, number| tracker.release((time, number)));
     }
 
     pub(super) fn release_tick(&mut self, end: i64) {
         let key: Key = (end, i64::MAX);
-        self.ledger.release(key);
-        for (_, ledger) in &mut self.partitions.ledgers {
-            ledger.release(key);
+        self.tracker.release(key);
+        for (_, tracker) in &mut self.partitions.trackers {
+            tracker.release(key);
         }
     }
 
     /// Forgets what has counted, and writes into `bookmark`, if there is one, where a later run must go on.
-    pub fn mark(&mut self, bookmark: Option<&mut Bookmark>) {
-        let is_aside = |queued: &Queued| !queued.is_recalled;
+    pub fn update_bookmark(&mut self, bookmark: Option<&mut Bookmark>) {
+        let is_aside = |queued: &Queued| !queued.was_held;
         let progress =
-            self.ledger.progress(self.jumps.queue.iter().map(|queued| (queued.entry.number, is_aside(queued))));
+            self.tracker.progress(self.jumps.queue.iter().map(|queued| (queued.entry.number, is_aside(queued))));
         self.log.forget_counted(progress.counted);
         let mut partitions = Vec::new();
-        for (position, (key, ledger)) in self.partitions.ledgers.iter_mut().enumerate() {
+        for (position, (key, tracker)) in self.partitions.trackers.iter_mut().enumerate() {
             let own = self.jumps.queue.iter().filter(|queued| queued.partition == Some(position as u16));
             let queued = own.filter_map(|queued| Some((queued.entry.offset.as_ref()?.offset, is_aside(queued))));
-            let progress = ledger.progress(queued);
+            let progress = tracker.progress(queued);
             if bookmark.is_some() && progress.read >= 0 {
                 partitions.push((key.clone(), progress));
             }
@@ -341,10 +343,12 @@ impl Feed {
         let Some(bookmark) = bookmark else { return };
         bookmark.partitions.extend(partitions);
         if self.is_recorded || self.options().is_some() {
-            let files = if self.is_recorded { self.log.marks(progress.read) } else { Vec::new() };
-            let fruitless = self.options().filter(|_| !self.has_made_events);
-            let is_of_format_1 = self.recalls_refused && self.jumps.queue.iter().any(|queued| queued.is_recalled);
-            bookmark.sources.insert(self.key.clone(), SourceMark { progress, files, fruitless, is_of_format_1 });
+            let files = if self.is_recorded { self.log.bookmarks(progress.read) } else { Vec::new() };
+            let options_without_events = self.options().filter(|_| !self.has_made_events);
+            let is_of_format_1 = self.may_repeat_refusals && self.jumps.queue.iter().any(|queued| queued.was_held);
+            bookmark
+                .sources
+                .insert(self.key.clone(), SourceBookmark { progress, files, options_without_events, is_of_format_1 });
         }
     }
 }

@@ -6,12 +6,12 @@ use crate::input::logs::Entry;
 use crate::time;
 
 /// How many later items must disagree before a time is taken for wrong.
-const WITNESSES: usize = 3;
+const DECIDING_ITEMS: usize = 3;
 /// The most items that are read ahead to find those, as some items have no time.
 const MOST_AHEAD: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(super) enum TimeCheck {
     /// Nothing speaks against its time.
     Passes,
     /// The time is confirmed, however far ahead it is.
@@ -25,10 +25,10 @@ pub(super) struct Queued {
     pub entry: Entry,
     pub partition: Option<u16>,
     /// Whether an earlier run held the item, waiting for its tick.
-    pub is_recalled: bool,
-    pub verdict: Option<Verdict>,
+    pub was_held: bool,
+    pub check: Option<TimeCheck>,
     /// How many later items with a time have gone on while this one was set aside.
-    passed_by: usize,
+    overtaken_by: usize,
 }
 
 /// Whether a source has more items.
@@ -45,7 +45,7 @@ pub(super) struct Jumps {
     /// How far ahead of the stream an item may be without being set aside.
     pub limit: Option<i64>,
     /// Whether later items may go on while one is set aside.
-    pub may_pass: bool,
+    pub may_overtake: bool,
     /// No more items are read ahead once they have this many bytes.
     pub most_bytes: usize,
 }
@@ -54,21 +54,21 @@ pub(super) struct Jumps {
 pub(super) struct NeedsMore;
 
 impl Jumps {
-    pub fn push(&mut self, entry: Entry, partition: Option<u16>, is_recalled: bool, verdict: Option<Verdict>) {
-        self.queue.push_back(Queued { entry, partition, is_recalled, verdict, passed_by: 0 });
+    pub fn push(&mut self, entry: Entry, partition: Option<u16>, was_held: bool, check: Option<TimeCheck>) {
+        self.queue.push_back(Queued { entry, partition, was_held, check, overtaken_by: 0 });
     }
 
     /// Notes that an item which is not in the queue has come after those that are.
-    pub fn note_passing(&mut self) {
-        if let Some(first) = self.queue.front_mut().filter(|first| first.verdict.is_none()) {
-            first.passed_by += 1;
+    pub fn note_overtaking(&mut self) {
+        if let Some(first) = self.queue.front_mut().filter(|first| first.check.is_none()) {
+            first.overtaken_by += 1;
         }
     }
 
     pub fn take(&mut self, index: usize) -> Option<Queued> {
         if self.queue.get(index)?.entry.shot.time.is_some() {
             for aside in self.queue.range_mut(..index) {
-                aside.passed_by += 1;
+                aside.overtaken_by += 1;
             }
         }
         self.queue.remove(index)
@@ -80,11 +80,11 @@ impl Jumps {
     }
 
     /// Checks an item's time against the stream and the later items. `None` while the item is set aside.
-    fn judge(&self, index: usize, stream: Option<i64>, more: More) -> Result<Option<Verdict>, NeedsMore> {
-        let Queued { entry, passed_by, .. } = &self.queue[index];
-        let (Some(time), Some(limit)) = (entry.shot.time, self.limit) else { return Ok(Some(Verdict::Passes)) };
+    fn check_time(&self, index: usize, stream: Option<i64>, more: More) -> Result<Option<TimeCheck>, NeedsMore> {
+        let Queued { entry, overtaken_by, .. } = &self.queue[index];
+        let (Some(time), Some(limit)) = (entry.shot.time, self.limit) else { return Ok(Some(TimeCheck::Passes)) };
         if stream.is_some_and(|stream| time.saturating_sub(stream) <= limit) {
-            return Ok(Some(Verdict::Passes));
+            return Ok(Some(TimeCheck::Passes));
         }
         let agrees = |later: i64| match stream {
             Some(stream) => later.abs_diff(time) <= later.abs_diff(stream),
@@ -93,38 +93,39 @@ impl Jumps {
         // A later time that is far behind the stream is suspect itself, so it is no evidence.
         let is_credible = |&later: &i64| stream.is_none_or(|stream| stream.saturating_sub(later) <= limit);
         let later = self.queue.range(index + 1..).filter_map(|queued| queued.entry.shot.time).filter(is_credible);
-        let (mut against, mut old_time) = (*passed_by, stream);
-        for witness in later.take(WITNESSES.saturating_sub(against)) {
-            if agrees(witness) {
-                return Ok(Some(Verdict::Confirmed));
+        let (mut against, mut old_time) = (*overtaken_by, stream);
+        for later_time in later.take(DECIDING_ITEMS.saturating_sub(against)) {
+            if agrees(later_time) {
+                return Ok(Some(TimeCheck::Confirmed));
             }
             against += 1;
-            old_time.get_or_insert(witness);
+            old_time.get_or_insert(later_time);
         }
         let more = if self.is_full(index) { More::Never } else { more };
         Ok(match (more, stream) {
-            _ if against >= WITNESSES => old_time.map(Verdict::Wrong).or(Some(Verdict::Passes)),
+            _ if against >= DECIDING_ITEMS => old_time.map(TimeCheck::Wrong).or(Some(TimeCheck::Passes)),
             (More::Perhaps, _) => return Err(NeedsMore),
-            (More::Never, Some(stream)) if against > 0 => Some(Verdict::Wrong(stream)),
-            (More::Never, None) if against > 1 => old_time.map(Verdict::Wrong),
-            (More::Never, _) => Some(Verdict::Passes),
-            (More::NotNow, None) => (time.saturating_sub(time::now()) <= limit).then_some(Verdict::Passes),
+            (More::Never, Some(stream)) if against > 0 => Some(TimeCheck::Wrong(stream)),
+            (More::Never, None) if against > 1 => old_time.map(TimeCheck::Wrong),
+            (More::Never, _) => Some(TimeCheck::Passes),
+            (More::NotNow, None) => (time.saturating_sub(time::now()) <= limit).then_some(TimeCheck::Passes),
             // The first row after a long silence must not wait for the next, so the machine's clock may confirm it.
-            (More::NotNow, Some(_)) => (time.abs_diff(time::now()) <= limit as u64).then_some(Verdict::Confirmed),
+            (More::NotNow, Some(_)) => (time.abs_diff(time::now()) <= limit as u64).then_some(TimeCheck::Confirmed),
         })
     }
 
     /// The position of the next item whose time has been checked.
     pub fn ready(&mut self, stream: Option<i64>, more: More) -> Result<Option<usize>, NeedsMore> {
         for index in 0..self.queue.len() {
-            let verdict =
-                self.queue[index].verdict.map_or_else(|| self.judge(index, stream, more), |known| Ok(Some(known)))?;
-            if verdict.is_some() {
+            let check = self.queue[index]
+                .check
+                .map_or_else(|| self.check_time(index, stream, more), |known| Ok(Some(known)))?;
+            if check.is_some() {
                 // A pass is not kept before the stream has a time, as another source may yet give it an earlier one.
-                self.queue[index].verdict = verdict.filter(|&verdict| stream.is_some() || verdict != Verdict::Passes);
+                self.queue[index].check = check.filter(|&check| stream.is_some() || check != TimeCheck::Passes);
                 return Ok(Some(index));
             }
-            if !self.may_pass {
+            if !self.may_overtake {
                 return Ok(None);
             }
         }

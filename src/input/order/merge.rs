@@ -22,7 +22,7 @@ pub(super) enum Next {
 pub(super) struct Merge {
     pub feeds: Vec<Feed>,
     /// How long a silent source holds the others back. With `None`, until it has an item or ends.
-    pub patience: Option<Duration>,
+    pub silence_timeout: Option<Duration>,
     pub lateness: Duration,
     /// Each source's next item.
     heads: Vec<Option<usize>>,
@@ -31,7 +31,7 @@ pub(super) struct Merge {
 
 impl Merge {
     pub fn new(feeds: Vec<Feed>) -> Self {
-        Self { heads: vec![None; feeds.len()], feeds, patience: None, lateness: Duration::ZERO, reads: 0 }
+        Self { heads: vec![None; feeds.len()], feeds, silence_timeout: None, lateness: Duration::ZERO, reads: 0 }
     }
 
     /// Makes the next call ask the silent sources again.
@@ -55,11 +55,11 @@ impl Merge {
     }
 
     /// Counts an item that has just been written as evidence against the items that other sources have set aside.
-    pub fn note_coming(&mut self, source: usize, index: usize) {
+    pub fn note_new_item(&mut self, source: usize, index: usize) {
         let feed = &self.feeds[source];
         if feed.has_caught_up && feed.jumps.queue[index].entry.shot.time.is_some() {
             for (feed, _) in self.feeds.iter_mut().zip(&self.heads).filter(|(_, head)| head.is_none()) {
-                feed.jumps.note_passing();
+                feed.jumps.note_overtaking();
             }
         }
     }
@@ -82,11 +82,11 @@ impl Merge {
         if sources().any(|(_, (feed, head))| head.is_none() && is_lagging(feed)) {
             return Ok(Next::Ended(true));
         }
-        let holders = silent.filter(|(_, (feed, _))| feed.latest < time);
-        let Some(since) = holders.filter_map(|(_, (feed, _))| feed.silent_since).max() else {
+        let behind = silent.filter(|(_, (feed, _))| feed.latest < time);
+        let Some(since) = behind.filter_map(|(_, (feed, _))| feed.silent_since).max() else {
             return Ok(Next::Item(source, index));
         };
-        Ok(match self.patience.and_then(|patience| since.checked_add(patience)) {
+        Ok(match self.silence_timeout.and_then(|silence_timeout| since.checked_add(silence_timeout)) {
             Some(until) if until <= Instant::now() => Next::Item(source, index),
             until => Next::Held(until),
         })

@@ -5,19 +5,19 @@
 
 mod feed;
 mod jumps;
-mod ledger;
 mod merge;
 pub(super) mod ticks;
+mod tracker;
 
 use std::time::{Duration, Instant};
 
 pub(super) use feed::Feed;
-use jumps::Verdict;
+use jumps::TimeCheck;
 use merge::{Merge, Next};
 use ticks::{Released, Ticker, Ticks};
 
+use super::bookmark::Bookmark;
 use super::budget::Budget;
-use super::marks::Bookmark;
 use super::parse::refusal;
 use super::shot::{Base, Shot};
 use crate::error::{Error, ErrorKind};
@@ -88,14 +88,14 @@ impl Order {
         // A time past the gap always needs confirmation, so the gap caps the limit.
         let gap = length.map_or(u128::MAX, |length| length.as_millis().saturating_mul(max_gap.into()));
         self.merge.lateness = lateness;
-        self.merge.patience = (self.is_followed || wall_clock).then_some(lateness);
+        self.merge.silence_timeout = (self.is_followed || wall_clock).then_some(lateness);
         for feed in &mut self.merge.feeds {
             let limit = self.max_jump.or(feed.is_recorded.then_some(default));
-            let is_stream = feed.log.opener.recipe.is_none();
+            let is_stream = feed.log.opener.spec.is_none();
             feed.jumps.limit = limit.map(|limit| limit.as_millis().min(gap).try_into().unwrap_or(i64::MAX));
             // Each line of a stream changes the one before, so none may overtake another unless they are sorted by
             // time.
-            feed.jumps.may_pass = !is_stream || self.ticker.is_some();
+            feed.jumps.may_overtake = !is_stream || self.ticker.is_some();
             feed.jumps.most_bytes = budget.ahead();
             feed.log.set_budget(budget);
             if is_stream && (limit.is_some() || self.ticker.is_some()) {
@@ -132,14 +132,14 @@ impl Order {
         let mut has_just_looked = false;
         loop {
             if let Some(shot) = self.release() {
-                return Step::Shot(self.marked(shot));
+                return Step::Shot(self.with_bookmark(shot));
             }
             if self.phase != Phase::Reading {
                 return Step::End;
             }
             match self.merge.next(self.stream_time()) {
                 Ok(Next::Item(source, index)) => match self.accept(source, index) {
-                    Some(shot) => return Step::Shot(self.marked(shot)),
+                    Some(shot) => return Step::Shot(self.with_bookmark(shot)),
                     None => has_just_looked = false,
                 },
                 Ok(Next::Idle | Next::Held(_)) if !has_just_looked => {
@@ -204,11 +204,11 @@ impl Order {
 
     /// Takes an item into the stream. Returns its shot, unless it is held.
     fn accept(&mut self, source: usize, index: usize) -> Option<Shot> {
-        self.merge.note_coming(source, index);
+        self.merge.note_new_item(source, index);
         let earliest = self.ticker.as_ref().map_or(self.latest, Ticker::earliest);
         let feed = &mut self.merge.feeds[source];
         let (queued, origin) = feed.take(index, source as u16)?;
-        let (mut shot, is_recalled) = (queued.entry.shot, queued.is_recalled);
+        let (mut shot, was_held) = (queued.entry.shot, queued.was_held);
         // A try is no time point, so it waits for no tick.
         if shot.is_try {
             feed.accept(None, false);
@@ -221,15 +221,15 @@ impl Order {
         }
         let time = shot.time;
         let is_empty = matches!(&shot.base, Base::Record(events) if events.is_empty());
-        let error = match (queued.verdict, &mut self.ticker) {
-            (Some(Verdict::Wrong(old)), _) => {
+        let error = match (queued.check, &mut self.ticker) {
+            (Some(TimeCheck::Wrong(old)), _) => {
                 let (time, old) = (time::spell(time.unwrap_or_default()), time::spell(old));
                 let cause = format!("its time {time} is taken for wrong, as what follows it is nearer to {old}");
                 refusal(&shot.place(), &format!("{cause}; `--max-jump` allows more"))
             }
-            (verdict, Some(ticker)) => match ticker.push(shot, origin, verdict == Some(Verdict::Confirmed)) {
+            (check, Some(ticker)) => match ticker.push(shot, origin, check == Some(TimeCheck::Confirmed)) {
                 Ok(held) => {
-                    if let Some(warning) = held.warning.filter(|_| !is_recalled) {
+                    if let Some(warning) = held.warning.filter(|_| !was_held) {
                         feed.log.warn.say(&warning);
                     }
                     feed.hold(origin, held.end, self.ticks.length.is_some());
@@ -252,13 +252,13 @@ impl Order {
                 return Some(shot);
             }
         };
-        feed.refuse(origin, time, is_recalled).then(|| Shot::refused(error))
+        feed.refuse(origin, time, was_held).then(|| Shot::refused(error))
     }
 
-    fn marked(&mut self, mut shot: Shot) -> Shot {
+    fn with_bookmark(&mut self, mut shot: Shot) -> Shot {
         let mut bookmark = self.is_stored.then(Box::<Bookmark>::default);
         for feed in &mut self.merge.feeds {
-            feed.mark(bookmark.as_deref_mut());
+            feed.update_bookmark(bookmark.as_deref_mut());
         }
         shot.bookmark = bookmark;
         shot

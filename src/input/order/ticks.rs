@@ -92,7 +92,7 @@ pub(in crate::input) struct Ticker {
     /// for those of the `growing` tick, which the last item went to.
     size: usize,
     growing: Option<i64>,
-    has_hurried: bool,
+    has_released_early: bool,
     budget: Budget,
     /// By its last time, each tick that has input and is not released.
     loads: BTreeMap<i64, Load>,
@@ -124,7 +124,7 @@ impl Ticker {
             held: VecDeque::new(),
             size: 0,
             budget,
-            has_hurried: false,
+            has_released_early: false,
             growing: None,
             loads: BTreeMap::new(),
             latest: None,
@@ -211,7 +211,7 @@ impl Ticker {
         let refuse = |cause: String| Err(refusal(&shot.place(), &cause));
         let (end, latest) = (self.end_of(time), self.stream_time().unwrap_or(time));
         if Some(end) < self.earliest() {
-            let remedy = if self.has_hurried && end >= latest - self.lateness {
+            let remedy = if self.has_released_early && end >= latest - self.lateness {
                 format!("the input within the lateness is {}", self.budget.too_large())
             } else {
                 "`--lateness` allows more".into()
@@ -278,7 +278,7 @@ impl Ticker {
             if self.size <= self.budget.held() || self.growing == Some(end) {
                 return None;
             }
-            self.has_hurried = true;
+            self.has_released_early = true;
         }
         let Some(length) = self.length else {
             let ((time, origin), item) = self.held.pop_front()?;

@@ -54,7 +54,7 @@ impl Shape {
                 let mut pairs = arguments.iter().zip(parts.iter().skip(1));
                 parts.len() == arguments.len() + 1
                     && parts[0] == *name
-                    && pairs.all(|(shape, &part)| shape.matches(part, symbols, bound))
+                    && pairs.all(|(shape, &list)| shape.matches(list, symbols, bound))
             }
         }
     }

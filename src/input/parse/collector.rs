@@ -12,7 +12,7 @@ use crate::syntax::{Fact, excerpt};
 
 /// The list that facts are read into.
 #[derive(Clone, Copy)]
-pub(in crate::input) enum Part {
+pub(in crate::input) enum FactList {
     Whole,
     Remove,
     Add,
@@ -36,7 +36,7 @@ struct LastPredicate {
 }
 
 /// Puts facts into the rows of their predicates.
-pub(super) struct Sorter<'a> {
+pub(super) struct RowCollector<'a> {
     pub setup: &'a Setup,
     pub parsed: Parsed,
     pub edit: Edit,
@@ -46,7 +46,7 @@ pub(super) struct Sorter<'a> {
     pub gauge: Gauge,
 }
 
-impl<'a> Sorter<'a> {
+impl<'a> RowCollector<'a> {
     pub fn new(setup: &'a Setup) -> Self {
         Self {
             setup,
@@ -59,17 +59,17 @@ impl<'a> Sorter<'a> {
     }
 
     #[inline]
-    pub fn rows(&mut self, part: Part) -> &mut Rows {
-        match part {
-            Part::Whole => self.edit.whole.get_or_insert_default(),
-            Part::Remove => &mut self.edit.remove,
-            Part::Add => &mut self.edit.add,
-            Part::Events => &mut self.parsed.events,
+    pub fn rows(&mut self, list: FactList) -> &mut Rows {
+        match list {
+            FactList::Whole => self.edit.whole.get_or_insert_default(),
+            FactList::Remove => &mut self.edit.remove,
+            FactList::Add => &mut self.edit.add,
+            FactList::Events => &mut self.parsed.events,
         }
     }
 
     #[inline]
-    pub fn add(&mut self, (name, negative, arguments): Fact<'_>, part: Part, place: impl FnOnce() -> String) {
+    pub fn add(&mut self, (name, negative, arguments): Fact<'_>, list: FactList, place: impl FnOnce() -> String) {
         if !self.gauge.step() {
             return;
         }
@@ -78,7 +78,7 @@ impl<'a> Sorter<'a> {
             && last.name.iter().zip(name.bytes()).all(|(ours, theirs)| *ours == theirs);
         if !is_same {
             let Some(predicate) = self.setup.resolver.find(name, negative, arguments.len()) else {
-                return self.add_stray((name, negative, arguments), part, place);
+                return self.add_stray((name, negative, arguments), list, place);
             };
             name.as_bytes().clone_into(&mut last.name);
             last.negative = negative;
@@ -86,7 +86,7 @@ impl<'a> Sorter<'a> {
             last.id = predicate;
         }
         let predicate = last.id;
-        self.rows(part).push(predicate, arguments);
+        self.rows(list).push(predicate, arguments);
     }
 
     /// Adds the facts that switch a part or an external. The error says why the program has no such switch.
@@ -126,7 +126,7 @@ impl<'a> Sorter<'a> {
         Ok(())
     }
 
-    fn add_stray(&mut self, (name, negative, arguments): Fact<'_>, part: Part, place: impl FnOnce() -> String) {
+    fn add_stray(&mut self, (name, negative, arguments): Fact<'_>, list: FactList, place: impl FnOnce() -> String) {
         let Setup { resolver, symbols, checked, .. } = self.setup;
         if negative || resolver.knows_name(name) {
             let signature = Signature::new(name, negative, arguments.len());
@@ -142,7 +142,7 @@ impl<'a> Sorter<'a> {
             }
         }
         match symbols.function(symbols.constant(name, negative), arguments) {
-            Ok(term) => self.rows(part).push(resolver.stray, &[term]),
+            Ok(term) => self.rows(list).push(resolver.stray, &[term]),
             Err(_) => self.too_large = true,
         }
     }

@@ -6,8 +6,8 @@ use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::collector::{Part, Switching};
-use super::reader::Reading;
+use super::collector::{FactList, Switching};
+use super::reader::ShotReader;
 use super::rows::refusal;
 use crate::error::Error;
 use crate::input::shot::{Located, Question, Shot};
@@ -128,29 +128,32 @@ fn term(value: serde_json::Value) -> Result<Term, String> {
 }
 
 /// Reads a JSON line. `shot` is the shot that was made from it.
-pub(super) fn read(line: &Located, shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
+pub(super) fn read(line: &Located, shot: &Shot, reader: &mut ShotReader<'_>) -> Result<(), Error> {
     let refuse = |offset, message: &str| refusal(&line.place(offset), message);
     let offset = |value: &RawValue| value.get().as_ptr() as usize - line.text.as_ptr() as usize;
     let object: Object<'_> = serde_json::from_str(&line.text).map_err(|error| {
-        reading.number = salvage_number(&line.text);
+        reader.number = salvage_number(&line.text);
         let (at, cause) = syntax_error(&line.text, &error, "shot");
         refuse(at, &cause)
     })?;
-    reading.number = object.shot.map(u64::from);
+    reader.number = object.shot.map(u64::from);
     if object.is_try && !shot.is_try {
         return Err(refuse(0, "write the key `try` without escapes"));
     }
     if object.facts.is_some() {
-        reading.start_whole();
+        reader.start_whole();
     }
     let facts = object.facts.unwrap_or_default();
-    for (values, part) in
-        [(facts, Part::Whole), (object.remove, Part::Remove), (object.add, Part::Add), (object.events, Part::Events)]
-    {
+    for (values, list) in [
+        (facts, FactList::Whole),
+        (object.remove, FactList::Remove),
+        (object.add, FactList::Add),
+        (object.events, FactList::Events),
+    ] {
         for value in values {
             let (raw, start) = (value.get(), offset(value));
             if raw.starts_with('{') {
-                let most = reading.most_tokens();
+                let most = reader.most_tokens();
                 if raw.len() > most && memchr::memchr2_iter(b',', b'{', raw.as_bytes()).count() > most {
                     return Err(refuse(
                         start,
@@ -159,7 +162,7 @@ pub(super) fn read(line: &Located, shot: &Shot, reading: &mut Reading<'_>) -> Re
                 }
                 let fact =
                     serde_json::from_str(raw).map_err(|error| syntax_error(raw, &error, "term").1).and_then(term);
-                reading.term(&fact.map_err(|cause| refuse(start, &cause))?, part, &|| line.place(start))?;
+                reader.term(&fact.map_err(|cause| refuse(start, &cause))?, list, &|| line.place(start))?;
                 continue;
             }
             let fact: Cow<'_, str> = match raw.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
@@ -168,28 +171,28 @@ pub(super) fn read(line: &Located, shot: &Shot, reading: &mut Reading<'_>) -> Re
                     refuse(start, &format!("expected a fact in a JSON string or object, found `{}`", excerpt(raw)))
                 })?,
             };
-            reading.facts(&fact, Form::Atom, part, &|inside| line.place(start + 1 + raw_offset(&raw[1..], inside)))?;
+            reader.facts(&fact, Form::Atom, list, &|inside| line.place(start + 1 + raw_offset(&raw[1..], inside)))?;
         }
     }
     for value in object.ground {
-        let part: String = serde_json::from_str(value.get()).map_err(|_| {
+        let name: String = serde_json::from_str(value.get()).map_err(|_| {
             refuse(offset(value), &format!("expected a part in a JSON string, found `{}`", excerpt(value.get())))
         })?;
-        reading.switches(&part, Switching::Part, &|_| line.place(offset(value)))?;
+        reader.switches(&name, Switching::Part, &|_| line.place(offset(value)))?;
     }
     for (question, values) in [(Question::Ask, object.ask), (Question::Assume, object.assume)] {
         for value in values {
             let (raw, start) = (value.get(), offset(value));
             let text = atom_text(raw).map_err(|cause| refuse(start, &cause))?;
             let place = |inside| raw.strip_prefix('"').map_or(start, |content| start + 1 + raw_offset(content, inside));
-            reading.question(question, &text, &|inside| line.place(place(inside)))?;
+            reader.question(question, &text, &|inside| line.place(place(inside)))?;
         }
     }
     if let Some(value) = object.externals {
         let Externals(externals) = serde_json::from_str(value.get())
             .map_err(|_| refuse(offset(value), "expected an object that gives atoms `true`, `false` or `null`"))?;
         for (atom, truth) in externals {
-            reading.switches(&atom, Switching::External(truth), &|_| line.place(offset(value)))?;
+            reader.switches(&atom, Switching::External(truth), &|_| line.place(offset(value)))?;
         }
     }
     if let Some(value) = object.time {
@@ -199,7 +202,7 @@ pub(super) fn read(line: &Located, shot: &Shot, reading: &mut Reading<'_>) -> Re
                 &format!("expected milliseconds or an RFC 3339 time with its offset, found `{}`", excerpt(value.get())),
             )
         };
-        reading.set_time(shot.time.or_else(|| time(value, |text| time::parse(text, true))).ok_or_else(wrong)?);
+        reader.set_time(shot.time.or_else(|| time(value, |text| time::parse(text, true))).ok_or_else(wrong)?);
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! A line of I-DLV-sr's log: a time, and events that each end in `;`.
 
-use super::collector::Part;
-use super::reader::Reading;
+use super::collector::FactList;
+use super::reader::ShotReader;
 use super::rows::refusal;
 use crate::error::Error;
 use crate::input::shot::Located;
@@ -35,7 +35,7 @@ pub(super) fn stated_time(line: &str, times: &mut TimeReader) -> Option<i64> {
     stamp.parse().ok().or_else(|| times.read(stamp)?.ok())
 }
 
-pub(super) fn read(line: &Located, known_time: Option<i64>, reading: &mut Reading<'_>) -> Result<(), Error> {
+pub(super) fn read(line: &Located, known_time: Option<i64>, reader: &mut ShotReader<'_>) -> Result<(), Error> {
     let text = line.text.trim_start();
     let (stamp, mut rest) = split(text);
     let wrong = || {
@@ -44,11 +44,11 @@ pub(super) fn read(line: &Located, known_time: Option<i64>, reading: &mut Readin
         refusal(&line.place(line.text.len() - text.len()), &cause)
     };
     let time = known_time.or_else(|| stamp.parse().ok()).or_else(|| time::parse(stamp, false));
-    reading.set_time(time.ok_or_else(wrong)?);
+    reader.set_time(time.ok_or_else(wrong)?);
     while !rest.is_empty() {
         let (start, end) = (line.text.len() - rest.len(), event_end(rest));
         if !matches!(rest[..end].trim(), "" | "@end") {
-            reading.facts(rest[..end].trim_end(), Form::Atom, Part::Events, &|offset| line.place(start + offset))?;
+            reader.facts(rest[..end].trim_end(), Form::Atom, FactList::Events, &|offset| line.place(start + offset))?;
         }
         rest = rest.get(end + 1..).unwrap_or_default();
     }

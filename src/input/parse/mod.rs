@@ -13,8 +13,8 @@ pub(crate) use questions::Questions;
 pub(crate) use rows::{Parsed, Rejection, Rows};
 use std::sync::Arc;
 
-use collector::{Part, Switching};
-use reader::Reading;
+use collector::{FactList, Switching};
+use reader::ShotReader;
 pub(super) use rows::{past_limit, refusal};
 
 use crate::error::{Error, ErrorKind};
@@ -25,41 +25,41 @@ use crate::time::TimeReader;
 
 /// Parses a shot. Returns the number that it gives itself, if any, and its rows.
 pub(crate) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Rejection>) {
-    let mut reading = Reading::new(setup);
-    let result = read_into(shot, &mut reading).and_then(|()| read_standing_questions(setup, &mut reading));
-    let number = shot.number.or(reading.number);
+    let mut reader = ShotReader::new(setup);
+    let result = read_into(shot, &mut reader).and_then(|()| read_standing_questions(setup, &mut reader));
+    let number = shot.number.or(reader.number);
     match result {
-        Ok(()) => (number, Ok(reading.finish())),
-        Err(_) if reading.is_out_of_memory() => (number, Err(Rejection::OutOfMemory)),
+        Ok(()) => (number, Ok(reader.finish())),
+        Err(_) if reader.is_out_of_memory() => (number, Err(Rejection::OutOfMemory)),
         Err(error) => (number, Err(Rejection::Refused(error))),
     }
 }
 
 /// Fails if a question that the options put to every shot is malformed.
 pub(crate) fn check_standing_questions(setup: &Setup) -> Result<(), Error> {
-    let read = read_standing_questions(setup, &mut Reading::new(setup));
+    let read = read_standing_questions(setup, &mut ShotReader::new(setup));
     read.map_err(|error| Error::new(ErrorKind::Options, error.to_string()))
 }
 
-fn read_standing_questions(setup: &Setup, reading: &mut Reading<'_>) -> Result<(), Error> {
+fn read_standing_questions(setup: &Setup, reader: &mut ShotReader<'_>) -> Result<(), Error> {
     for (question, texts) in [(Question::Ask, &setup.options.asked), (Question::Assume, &setup.options.assumed)] {
         for text in texts {
-            reading.question(question, text, &|_| format!("`--{} {}`", question.name(), excerpt(text)))?;
+            reader.question(question, text, &|_| format!("`--{} {}`", question.name(), excerpt(text)))?;
         }
     }
     Ok(())
 }
 
 /// Adds the facts of some tables to a shot.
-pub(crate) fn read_tables(listing: &Arc<TableRows>, setup: &Setup, parsed: &mut Parsed) -> Result<(), Rejection> {
-    let mut reading = Reading::new(setup);
-    match listing.0.iter().flat_map(|rows| rows.iter()).try_for_each(|row| reading.events(row)) {
+pub(crate) fn read_tables(table_rows: &Arc<TableRows>, setup: &Setup, parsed: &mut Parsed) -> Result<(), Rejection> {
+    let mut reader = ShotReader::new(setup);
+    match table_rows.0.iter().flat_map(|rows| rows.iter()).try_for_each(|row| reader.events(row)) {
         Ok(()) => {}
-        Err(_) if reading.is_out_of_memory() => return Err(Rejection::OutOfMemory),
+        Err(_) if reader.is_out_of_memory() => return Err(Rejection::OutOfMemory),
         Err(error) => return Err(Rejection::Refused(error)),
     }
-    let Parsed { events, undeclared, warnings, .. } = reading.finish();
-    parsed.tables = Some((Arc::clone(listing), events));
+    let Parsed { events, undeclared, warnings, .. } = reader.finish();
+    parsed.tables = Some((Arc::clone(table_rows), events));
     parsed.undeclared.extend(undeclared);
     parsed.warnings.extend(warnings);
     Ok(())
@@ -74,59 +74,59 @@ pub(super) fn stated_time(shot: &Shot, times: &mut TimeReader) -> Option<i64> {
     }
 }
 
-fn read_into(shot: &Shot, reading: &mut Reading<'_>) -> Result<(), Error> {
+fn read_into(shot: &Shot, reader: &mut ShotReader<'_>) -> Result<(), Error> {
     match &shot.base {
         Base::Previous => {}
-        Base::Record(events) => reading.events(events)?,
+        Base::Record(events) => reader.events(events)?,
         Base::Unreadable(error) => return Err(error.clone()),
-        Base::Json(line) => json::read(line, shot, reading)?,
-        Base::Log(line) => log::read(line, shot.time, reading)?,
-        Base::Facts(parts) => {
-            reading.start_whole();
-            for part in parts {
-                reading.facts(&part.text, Form::Facts, Part::Whole, &|offset| part.place(offset))?;
+        Base::Json(line) => json::read(line, shot, reader)?,
+        Base::Log(line) => log::read(line, shot.time, reader)?,
+        Base::Facts(texts) => {
+            reader.start_whole();
+            for located in texts {
+                reader.facts(&located.text, Form::Facts, FactList::Whole, &|offset| located.place(offset))?;
             }
         }
         Base::Terms(facts) => {
-            reading.start_whole();
+            reader.start_whole();
             for (line, fact) in (1..).zip(facts) {
-                reading.term(fact, Part::Whole, &|| format!("<facts>:{line}:1"))?;
+                reader.term(fact, FactList::Whole, &|| format!("<facts>:{line}:1"))?;
             }
         }
         Base::Tick(items) => {
-            reading.look_for_equal_events();
+            reader.look_for_equal_events();
             for item in items {
                 match item {
-                    Item::Record(events) => reading.events(events)?,
-                    Item::Other(shot) => read_into(shot, reading)?,
+                    Item::Record(events) => reader.events(events)?,
+                    Item::Other(shot) => read_into(shot, reader)?,
                 }
-                reading.end_edit();
+                reader.end_edit();
             }
         }
     }
     if let Some(edits) = &shot.edits {
-        read_edits(edits, reading)?;
+        read_edits(edits, reader)?;
     }
     if let Some(time) = shot.time {
-        reading.set_time(time);
+        reader.set_time(time);
     }
     Ok(())
 }
 
-fn read_edits(edits: &Edits, reading: &mut Reading<'_>) -> Result<(), Error> {
-    for (facts, part, name) in [
-        (&edits.among, Part::Whole, "<facts>"),
-        (&edits.remove, Part::Remove, "<remove>"),
-        (&edits.add, Part::Add, "<add>"),
-        (&edits.events, Part::Events, "<events>"),
+fn read_edits(edits: &Edits, reader: &mut ShotReader<'_>) -> Result<(), Error> {
+    for (facts, list, name) in [
+        (&edits.among, FactList::Whole, "<facts>"),
+        (&edits.remove, FactList::Remove, "<remove>"),
+        (&edits.add, FactList::Add, "<add>"),
+        (&edits.events, FactList::Events, "<events>"),
     ] {
         for (line, fact) in (1..).zip(facts) {
             match fact {
                 Fact::Text(text) => {
                     let place = |offset| Located { text: text.clone(), name: name.into(), line }.place(offset);
-                    reading.facts(text, Form::Atom, part, &place)?;
+                    reader.facts(text, Form::Atom, list, &place)?;
                 }
-                Fact::Term(term) => reading.term(term, part, &|| format!("{name}:{line}:1"))?,
+                Fact::Term(term) => reader.term(term, list, &|| format!("{name}:{line}:1"))?,
             }
         }
     }
@@ -135,14 +135,13 @@ fn read_edits(edits: &Edits, reading: &mut Reading<'_>) -> Result<(), Error> {
             Switch::Part(text) => (text, "<ground>", Switching::Part),
             Switch::External(text, value) => (text, "<externals>", Switching::External(*value)),
         };
-        reading.switches(text, switching, &|offset| {
+        reader.switches(text, switching, &|offset| {
             Located { text: text.clone(), name: name.into(), line }.place(offset)
         })?;
     }
     for (line, (question, text)) in (1..).zip(&edits.questions) {
         let name = || format!("<{}>", question.name()).into();
-        reading
-            .question(*question, text, &|offset| Located { text: text.clone(), name: name(), line }.place(offset))?;
+        reader.question(*question, text, &|offset| Located { text: text.clone(), name: name(), line }.place(offset))?;
     }
     Ok(())
 }

@@ -23,7 +23,7 @@ pub(crate) struct Questions {
     pub assumed: Vec<Assumption>,
     /// The predicates that the questions name, and that the program does not know.
     pub(super) unknown: Vec<Signature>,
-    holders: HashMap<Signature, Vec<PredicateId>>,
+    term_predicates: HashMap<Signature, Vec<PredicateId>>,
     /// The questions so far, to skip repeats. The lines of a tick may all put the same ones.
     texts: HashSet<(Question, String)>,
 }
@@ -74,9 +74,9 @@ impl Questions {
         let predicates = match setup.resolver.find(name, negative, arguments.len()) {
             Some(predicate) => vec![predicate],
             None => {
-                let holders = self.holders_of_terms(name, negative, arguments.len(), setup);
+                let term_predicates = self.predicates_of_term(name, negative, arguments.len(), setup);
                 arguments = vec![Shape::Function(setup.symbols.constant(name, negative), arguments)];
-                holders
+                term_predicates
             }
         };
         for predicate in predicates {
@@ -88,16 +88,17 @@ impl Questions {
 
     /// For a name that is no predicate of the program: the predicates that may hold such a term as their one argument.
     /// Those are the predicates of `#show` statements, or else the one for stray facts.
-    fn holders_of_terms(&mut self, name: &str, negative: bool, arity: usize, setup: &Setup) -> Vec<PredicateId> {
-        let holders = self.holders.entry(Signature::new(name, negative, arity)).or_insert_with_key(|signature| {
-            let showing = setup.checked.showing(setup.symbols.constant(name, negative), arity, &setup.symbols);
-            if !showing.is_empty() {
-                return showing;
-            }
-            self.unknown.push(signature.clone());
-            vec![setup.resolver.stray]
-        });
-        holders.clone()
+    fn predicates_of_term(&mut self, name: &str, negative: bool, arity: usize, setup: &Setup) -> Vec<PredicateId> {
+        let term_predicates =
+            self.term_predicates.entry(Signature::new(name, negative, arity)).or_insert_with_key(|signature| {
+                let showing = setup.checked.showing(setup.symbols.constant(name, negative), arity, &setup.symbols);
+                if !showing.is_empty() {
+                    return showing;
+                }
+                self.unknown.push(signature.clone());
+                vec![setup.resolver.stray]
+            });
+        term_predicates.clone()
     }
 
     fn assume(&mut self, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
@@ -135,8 +136,8 @@ impl Questions {
             } else {
                 let term = symbols.function(symbols.constant(name, negative), arguments);
                 let term = term.map_err(|_| EvalError::Fault(atom.span, Fault::Term))?;
-                let holders = self.holders_of_terms(name, negative, arguments.len(), setup);
-                atoms.extend(holders.into_iter().map(|predicate| (predicate, vec![term])));
+                let term_predicates = self.predicates_of_term(name, negative, arguments.len(), setup);
+                atoms.extend(term_predicates.into_iter().map(|predicate| (predicate, vec![term])));
             }
             if atoms.len() > most { Err(EvalError::TooMany(atom.span)) } else { Ok(()) }
         });

@@ -6,7 +6,7 @@ use hashbrown::HashSet;
 use overground_dataflows::plan::{Fault, MAX_INTERVAL};
 use overground_dataflows::values::Value;
 
-use super::collector::{Part, Sorter, Switching};
+use super::collector::{FactList, RowCollector, Switching};
 use super::rows::{Parsed, refusal};
 use crate::compile::undefined_operation;
 use crate::error::Error;
@@ -22,9 +22,9 @@ use crate::term::Term;
 const BYTES_PER_FACT: u64 = 128;
 
 /// Reads one shot into rows. The session's facts do not change until all of it has been read.
-pub(in crate::input) struct Reading<'a> {
-    reader: FactReader<'a>,
-    sorter: Sorter<'a>,
+pub(in crate::input) struct ShotReader<'a> {
+    fact_reader: FactReader<'a>,
+    collector: RowCollector<'a>,
     values: Vec<Value>,
     /// The hashes of the events so far, while equal events are looked for.
     hashes: Option<HashSet<u64>>,
@@ -32,57 +32,63 @@ pub(in crate::input) struct Reading<'a> {
     pub number: Option<u64>,
 }
 
-impl<'a> Reading<'a> {
+impl<'a> ShotReader<'a> {
     pub fn new(setup: &'a Setup) -> Self {
         let most = (setup.limit.bytes() / BYTES_PER_FACT).min(MAX_INTERVAL as u64) as usize;
-        let mut reader = FactReader::new(&setup.symbols, &setup.checked.constants, most);
-        reader.most_tokens = Budget::new(setup.limit.bytes()).tokens();
-        Self { reader, sorter: Sorter::new(setup), values: Vec::new(), hashes: None, number: None }
+        let mut fact_reader = FactReader::new(&setup.symbols, &setup.checked.constants, most);
+        fact_reader.most_tokens = Budget::new(setup.limit.bytes()).tokens();
+        Self { fact_reader, collector: RowCollector::new(setup), values: Vec::new(), hashes: None, number: None }
     }
 
     /// Whether reading was given up at the memory limit.
     pub fn is_out_of_memory(&self) -> bool {
-        self.sorter.gauge.is_exceeded()
+        self.collector.gauge.is_exceeded()
     }
 
     pub fn most_tokens(&self) -> usize {
-        self.reader.most_tokens
+        self.fact_reader.most_tokens
     }
 
     pub fn set_time(&mut self, time: i64) {
-        self.sorter.parsed.time = Some(time);
+        self.collector.parsed.time = Some(time);
     }
 
     /// Makes the shot state all of its facts, even if there are none.
     pub fn start_whole(&mut self) {
-        self.sorter.rows(Part::Whole);
+        self.collector.rows(FactList::Whole);
     }
 
     /// Ends the current edit, so that what is read next is applied after it.
     pub fn end_edit(&mut self) {
-        let edit = &mut self.sorter.edit;
+        let edit = &mut self.collector.edit;
         if edit.whole.is_some() || !edit.remove.is_empty() || !edit.add.is_empty() {
-            self.sorter.parsed.edits.push(std::mem::take(edit));
+            self.collector.parsed.edits.push(std::mem::take(edit));
         }
     }
 
     pub fn finish(mut self) -> Parsed {
         self.end_edit();
-        self.sorter.parsed
+        self.collector.parsed
     }
 
     /// Reads the facts in `text`. `place` turns an offset in it into a place for messages.
     #[inline]
-    pub fn facts(&mut self, text: &str, form: Form, part: Part, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
+    pub fn facts(
+        &mut self,
+        text: &str,
+        form: Form,
+        list: FactList,
+        place: &dyn Fn(usize) -> String,
+    ) -> Result<(), Error> {
         let offset =
             |name: &str| (name.as_ptr() as usize).checked_sub(text.as_ptr() as usize).filter(|&at| at < text.len());
-        let result = self.reader.read(text, form, &mut |fact: Fact<'_>| {
-            self.sorter.add(fact, part, || place(offset(fact.0).unwrap_or(0)));
-            !self.sorter.gauge.is_exceeded()
+        let result = self.fact_reader.read(text, form, &mut |fact: Fact<'_>| {
+            self.collector.add(fact, list, || place(offset(fact.0).unwrap_or(0)));
+            !self.collector.gauge.is_exceeded()
         });
         self.check_size(|| place(0))?;
-        let warnings = &mut self.sorter.parsed.warnings;
-        if let Some(span) = self.reader.evaluator.undefined.take()
+        let warnings = &mut self.collector.parsed.warnings;
+        if let Some(span) = self.fact_reader.evaluator.undefined.take()
             && warnings.iter().all(|(key, _)| key != "undefined")
         {
             warnings.push((
@@ -93,23 +99,23 @@ impl<'a> Reading<'a> {
         result.map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))
     }
 
-    /// As [`Reading::facts`], for the text of one atom.
+    /// As [`ShotReader::facts`], for the text of one atom.
     pub fn switches(&mut self, text: &str, switching: Switching, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
         let mut complaint = None;
-        let result = self.reader.read(text, Form::Atom, &mut |fact: Fact<'_>| {
+        let result = self.fact_reader.read(text, Form::Atom, &mut |fact: Fact<'_>| {
             if complaint.is_none() {
-                complaint = self.sorter.switch(fact, switching).err();
+                complaint = self.collector.switch(fact, switching).err();
             }
-            self.sorter.gauge.step()
+            self.collector.gauge.step()
         });
         self.check_size(|| place(0))?;
         result.map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))?;
         complaint.map_or(Ok(()), |cause| Err(refusal(&place(0), &cause)))
     }
 
-    /// As [`Reading::facts`], for the text of one question.
+    /// As [`ShotReader::facts`], for the text of one question.
     pub fn question(&mut self, question: Question, text: &str, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
-        let Sorter { parsed, setup, .. } = &mut self.sorter;
+        let RowCollector { parsed, setup, .. } = &mut self.collector;
         parsed
             .questions
             .read(question, text, setup)
@@ -121,24 +127,24 @@ impl<'a> Reading<'a> {
         Ok(())
     }
 
-    pub fn term(&mut self, fact: &Term, part: Part, place: &dyn Fn() -> String) -> Result<(), Error> {
+    pub fn term(&mut self, fact: &Term, list: FactList, place: &dyn Fn() -> String) -> Result<(), Error> {
         let refuse = |cause: String| refusal(&place(), &cause);
         let (name, negative, arguments) = fact.as_atom().map_err(refuse)?;
         self.values.clear();
         for argument in arguments {
-            self.values.push(argument.intern(&self.sorter.setup.symbols).map_err(refuse)?);
+            self.values.push(argument.intern(&self.collector.setup.symbols).map_err(refuse)?);
         }
-        self.sorter.add((name, negative, &self.values), part, place);
+        self.collector.add((name, negative, &self.values), list, place);
         self.check_size(place)
     }
 
     /// From here on, the first event of a record that equals an earlier one gets a warning, if the program counts or sums.
     pub fn look_for_equal_events(&mut self) {
-        self.hashes = self.sorter.setup.checked.counts_or_sums.then(HashSet::new);
+        self.hashes = self.collector.setup.checked.counts_or_sums.then(HashSet::new);
     }
 
     pub fn events(&mut self, events: &Events) -> Result<(), Error> {
-        let symbols = &self.sorter.setup.symbols;
+        let symbols = &self.collector.setup.symbols;
         events.for_each(|head, arguments| {
             self.values.clear();
             self.values.extend(arguments.map(|argument| match argument {
@@ -147,8 +153,8 @@ impl<'a> Reading<'a> {
                 Argument::String(text) => symbols.string(text),
                 Argument::Constant(name) => symbols.constant(name, false),
             }));
-            self.sorter.add((&head.name, head.negative, &self.values), Part::Events, || events.place());
-            if let Some(hashes) = self.hashes.as_mut().filter(|_| self.sorter.setup.resolver.knows_name(&head.name))
+            self.collector.add((&head.name, head.negative, &self.values), FactList::Events, || events.place());
+            if let Some(hashes) = self.hashes.as_mut().filter(|_| self.collector.setup.resolver.knows_name(&head.name))
                 && !hashes.insert(hashes.hasher().hash_one((&head.name, head.negative, &self.values)))
             {
                 self.hashes = None;
@@ -157,16 +163,16 @@ impl<'a> Reading<'a> {
                     head.name
                 );
                 let warning = format!("warning: {}: {cause}; `@row` in the pattern tells them apart", events.place());
-                self.sorter.parsed.warnings.push(("equal events".into(), warning));
+                self.collector.parsed.warnings.push(("equal events".into(), warning));
             }
         });
         self.check_size(|| events.place())
     }
 
     fn check_size(&self, place: impl FnOnce() -> String) -> Result<(), Error> {
-        if self.sorter.gauge.is_exceeded() {
+        if self.collector.gauge.is_exceeded() {
             return Err(refusal(&place(), "the memory limit is reached"));
         }
-        if self.sorter.too_large { Err(refusal(&place(), &limits::describe(Fault::Term))) } else { Ok(()) }
+        if self.collector.too_large { Err(refusal(&place(), &limits::describe(Fault::Term))) } else { Ok(()) }
     }
 }

@@ -4,7 +4,7 @@
 
 use super::nesting::{Nesting, longest_member};
 use super::seeker::{Found, Seeker};
-use super::{Digest, Halt, LongText, Piece, Refusable, Text};
+use super::{Digest, Fragment, Halt, LongText, Refusable, Text};
 use crate::error::{Error, ErrorKind};
 use crate::input::parse::{past_limit, refusal};
 use crate::input::shot::Located;
@@ -43,12 +43,12 @@ pub(in crate::input) struct Items {
     dialect: Dialect,
     seeker: Option<Seeker>,
     in_array: bool,
-    /// A piece, and how much of it has been used.
-    rest: Option<(Piece, usize)>,
+    /// A fragment, and how much of it has been used.
+    rest: Option<(Fragment, usize)>,
     open: Option<Open>,
     /// The indent of a broken value that spans lines, while its remaining lines are skipped.
     broken: Option<usize>,
-    /// The line of the last piece, and the spaces at its start.
+    /// The line of the last fragment, and the spaces at its start.
     line: (usize, usize),
 }
 
@@ -81,27 +81,27 @@ impl Items {
     }
 
     /// A line, or in an array the text up to the end of an object, so that a long array takes no memory.
-    fn piece(&mut self) -> Result<Option<(Piece, usize)>, Halt> {
+    fn fragment(&mut self) -> Result<Option<(Fragment, usize)>, Halt> {
         if self.rest.is_some() {
             return Ok(self.rest.take());
         }
         let in_array = self.in_array
             || self.seeker.is_some()
             || (self.open.is_none() && self.text.peek_visible()?.starts_with(b"["));
-        let piece = self.text.next(in_array.then_some(b'}'))?;
-        if let Some(piece) = piece.as_ref().filter(|piece| piece.line != self.line.0) {
-            self.line = (piece.line, indent_of(&piece.text));
+        let fragment = self.text.next(in_array.then_some(b'}'))?;
+        if let Some(fragment) = fragment.as_ref().filter(|fragment| fragment.line != self.line.0) {
+            self.line = (fragment.line, indent_of(&fragment.text));
         }
-        Ok(piece.map(|piece| (piece, 0)))
+        Ok(fragment.map(|fragment| (fragment, 0)))
     }
 
     pub fn next(&mut self, digest: &mut Digest) -> Result<Option<Refusable<Located>>, Halt> {
         loop {
-            let Some((piece, used)) = self.piece()? else { return self.end(digest) };
+            let Some((fragment, used)) = self.fragment()? else { return self.end(digest) };
             let item = match self.open.take() {
-                Some(open) => self.go_on(open, piece, used, digest),
-                None if self.seeker.is_some() && !self.in_array => self.seek(piece, used)?,
-                None => self.begin(piece, used, digest),
+                Some(open) => self.go_on(open, fragment, used, digest),
+                None if self.seeker.is_some() && !self.in_array => self.seek(fragment, used)?,
+                None => self.begin(fragment, used, digest),
             };
             if item.is_some() {
                 return Ok(item);
@@ -119,16 +119,16 @@ impl Items {
         }
     }
 
-    fn seek(&mut self, piece: Piece, used: usize) -> Result<Option<Refusable<Located>>, Halt> {
-        if piece.is_cut {
+    fn seek(&mut self, fragment: Fragment, used: usize) -> Result<Option<Refusable<Located>>, Halt> {
+        if fragment.is_cut {
             self.text.lines.go_on();
         }
-        let line = piece.line;
-        let Some(found) = self.seeker.as_mut().and_then(|seeker| seeker.seek(&piece.text[used..])) else {
+        let line = fragment.line;
+        let Some(found) = self.seeker.as_mut().and_then(|seeker| seeker.seek(&fragment.text[used..])) else {
             return Ok(None);
         };
         let (Found::Array(end) | Found::Nothing(end)) = found;
-        self.rest = Some((piece, used + end));
+        self.rest = Some((fragment, used + end));
         self.in_array = matches!(found, Found::Array(_));
         if self.in_array { Ok(None) } else { self.no_array(line).map(|error| Some(Err(error))) }
     }
@@ -167,37 +167,37 @@ impl Items {
     }
 
     /// Reads what stands between items, or the start of one.
-    fn begin(&mut self, piece: Piece, used: usize, digest: &mut Digest) -> Option<Refusable<Located>> {
-        let text = &piece.text[used..];
+    fn begin(&mut self, fragment: Fragment, used: usize, digest: &mut Digest) -> Option<Refusable<Located>> {
+        let text = &fragment.text[used..];
         if self.is_left_over(text) {
             return None;
         }
         let is_records = self.dialect == Dialect::Records;
         let start = if self.in_array || is_records { text.trim_start_matches(SEPARATORS) } else { text }.trim_start();
-        let skipped = piece.text.len() - start.len();
+        let skipped = fragment.text.len() - start.len();
         if start.starts_with(if self.in_array { ']' } else { '[' }) {
             self.in_array = !self.in_array;
-            self.rest = Some((piece, skipped + 1));
+            self.rest = Some((fragment, skipped + 1));
             return None;
         }
         let is_filler = is_blank(start) || start.trim_end().trim_end_matches(';') == "@end";
-        let has_no_item = if self.in_array { start.is_empty() } else { is_filler && !piece.is_cut };
+        let has_no_item = if self.in_array { start.is_empty() } else { is_filler && !fragment.is_cut };
         if has_no_item {
             return None;
         }
         let may_span_lines = || is_records || start.trim_end().ends_with(['{', '[', ',', ':']);
-        let is_value = self.in_array || (!piece.is_cut && start.starts_with('{') && may_span_lines());
-        let keeps_indent = !self.in_array && used == 0 && piece.text[..skipped].trim_start().is_empty();
+        let is_value = self.in_array || (!fragment.is_cut && start.starts_with('{') && may_span_lines());
+        let keeps_indent = !self.in_array && used == 0 && fragment.text[..skipped].trim_start().is_empty();
         let open = Open {
             text: String::new(),
             overflow: None,
-            line: piece.line,
-            last_line: piece.line,
+            line: fragment.line,
+            last_line: fragment.line,
             indent: self.line.1,
             nesting: is_value.then(Nesting::default),
             restart: None,
         };
-        self.go_on(open, piece, if keeps_indent { 0 } else { skipped }, digest)
+        self.go_on(open, fragment, if keeps_indent { 0 } else { skipped }, digest)
     }
 
     fn can_belong(&self, nesting: &Nesting, line: &str) -> bool {
@@ -206,39 +206,39 @@ impl Items {
         !nesting.in_string && fits && (is_usual || self.dialect == Dialect::Records)
     }
 
-    /// Adds a piece to an item. Returns the item if it ends there.
+    /// Adds a fragment to an item. Returns the item if it ends there.
     fn go_on(
         &mut self,
         mut open: Open,
-        mut piece: Piece,
+        mut fragment: Fragment,
         used: usize,
         digest: &mut Digest,
     ) -> Option<Refusable<Located>> {
-        if piece.line > open.last_line {
-            if !open.nesting.as_ref().is_some_and(|nesting| self.can_belong(nesting, &piece.text)) {
-                self.text.put_back([piece]);
+        if fragment.line > open.last_line {
+            if !open.nesting.as_ref().is_some_and(|nesting| self.can_belong(nesting, &fragment.text)) {
+                self.text.put_back([fragment]);
                 return Some(self.break_off(open, digest));
             }
-            open.add(&"\n".repeat(piece.line - open.last_line));
-            open.last_line = piece.line;
-            if self.dialect == Dialect::Records && open.overflow.is_none() && open.may_restart_at(&piece.text) {
-                open.restart.get_or_insert((open.text.len(), piece.line));
+            open.add(&"\n".repeat(fragment.line - open.last_line));
+            open.last_line = fragment.line;
+            if self.dialect == Dialect::Records && open.overflow.is_none() && open.may_restart_at(&fragment.text) {
+                open.restart.get_or_insert((open.text.len(), fragment.line));
             }
         }
         let is_past_all_limits = open.overflow.as_ref().is_some_and(|overflow| overflow.length > MAX_LINE);
-        let has_more = piece.is_cut && !is_past_all_limits && self.text.lines.go_on();
+        let has_more = fragment.is_cut && !is_past_all_limits && self.text.lines.go_on();
         let end = match &mut open.nesting {
-            Some(nesting) => nesting.end_in(&piece.text[used..]).map(|end| used + end),
-            None => (!has_more).then_some(piece.text.len()),
+            Some(nesting) => nesting.end_in(&fragment.text[used..]).map(|end| used + end),
+            None => (!has_more).then_some(fragment.text.len()),
         };
-        let is_cut = piece.is_cut;
-        match end.filter(|&end| self.is_followed(&piece.text[end..])) {
+        let is_cut = fragment.is_cut;
+        match end.filter(|&end| self.is_followed(&fragment.text[end..])) {
             Some(end) => {
-                open.add(&piece.text[used..end]);
-                self.rest = Some((piece, end));
+                open.add(&fragment.text[used..end]);
+                self.rest = Some((fragment, end));
             }
-            None if used == 0 && open.text.is_empty() => open.text = std::mem::take(&mut piece.text),
-            None => open.add(&piece.text[used..]),
+            None if used == 0 && open.text.is_empty() => open.text = std::mem::take(&mut fragment.text),
+            None => open.add(&fragment.text[used..]),
         }
         if open.overflow.is_none() && (is_cut || open.text.len() > self.text.budget.line()) {
             open.overflow.insert(digest.begin()).add(&open.text);
@@ -265,8 +265,11 @@ impl Items {
     fn break_off(&mut self, mut open: Open, digest: &mut Digest) -> Refusable<Located> {
         if let Some((offset, first)) = open.restart {
             let swallowed = open.text.split_off(offset);
-            let lines =
-                swallowed.split('\n').zip(first..).map(|(text, line)| Piece { text: text.into(), line, is_cut: false });
+            let lines = swallowed.split('\n').zip(first..).map(|(text, line)| Fragment {
+                text: text.into(),
+                line,
+                is_cut: false,
+            });
             self.text.put_back(Vec::from_iter(lines));
             open.text.truncate(open.text.trim_end().len());
         } else if self.dialect == Dialect::Records && open.last_line > open.line {

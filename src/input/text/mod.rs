@@ -1,4 +1,4 @@
-//! The text of one file or pipe, in pieces that a format may put back.
+//! The text of one file or pipe, in fragments that a format may put back.
 
 mod digest;
 mod items;
@@ -54,7 +54,7 @@ pub(super) type Refusable<T> = Result<T, Error>;
 
 /// A line, or a stretch of one.
 #[derive(Clone)]
-pub(super) struct Piece {
+pub(super) struct Fragment {
     pub text: String,
     pub line: usize,
     /// Whether the fragment was cut off because its line is too long.
@@ -65,7 +65,7 @@ pub(super) struct Text {
     pub name: Arc<str>,
     pub lines: Lines<'static>,
     pub budget: Budget,
-    unread: VecDeque<Piece>,
+    unread: VecDeque<Fragment>,
 }
 
 fn halt(name: &str, cause: &io::Error) -> Halt {
@@ -94,29 +94,29 @@ impl Text {
     }
 
     /// The rest of a line, or its next fragment up to and including the byte `cut`.
-    pub fn next(&mut self, cut: Option<u8>) -> Result<Option<Piece>, Halt> {
-        if let Some(piece) = self.unread.pop_front() {
-            return Ok(Some(piece));
+    pub fn next(&mut self, cut: Option<u8>) -> Result<Option<Fragment>, Halt> {
+        if let Some(fragment) = self.unread.pop_front() {
+            return Ok(Some(fragment));
         }
-        let line = self.lines.next_piece(cut).map_err(|cause| halt(&self.name, &cause))?;
+        let line = self.lines.next_fragment(cut).map_err(|cause| halt(&self.name, &cause))?;
         Ok(line.map(|line| {
             let is_cut = matches!(line, Line::TooLong(_));
             let (Line::Text(text) | Line::TooLong(text)) = line;
-            Piece { text, line: self.lines.number, is_cut }
+            Fragment { text, line: self.lines.number, is_cut }
         }))
     }
 
     /// Makes these fragments the next ones to be read, in their order.
-    pub fn put_back(&mut self, pieces: impl IntoIterator<Item = Piece, IntoIter: DoubleEndedIterator>) {
-        for piece in pieces.into_iter().rev() {
-            self.unread.push_front(piece);
+    pub fn put_back(&mut self, fragments: impl IntoIterator<Item = Fragment, IntoIter: DoubleEndedIterator>) {
+        for fragment in fragments.into_iter().rev() {
+            self.unread.push_front(fragment);
         }
     }
 
     /// As [`Lines::peek_visible`].
     pub fn peek_visible(&mut self) -> Result<&[u8], Halt> {
         match self.unread.front() {
-            Some(piece) => Ok(piece.text.trim_ascii_start().as_bytes()),
+            Some(fragment) => Ok(fragment.text.trim_ascii_start().as_bytes()),
             None => self.lines.peek_visible().map_err(|cause| halt(&self.name, &cause)),
         }
     }
@@ -125,7 +125,7 @@ impl Text {
         self.lines.skip_space().map_err(|cause| halt(&self.name, &cause))
     }
 
-    /// Whether the last piece ended only because the text did.
+    /// Whether the last fragment ended only because the text did.
     pub fn is_exhausted(&self) -> bool {
         self.lines.has_ended && self.unread.is_empty()
     }

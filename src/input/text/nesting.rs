@@ -17,8 +17,8 @@ pub(super) struct Nesting {
 
 impl Nesting {
     /// Where the value ends, if it does in this fragment. A number or a string in an array ends at the next `,` or `]`.
-    pub fn end_in(&mut self, piece: &str) -> Option<usize> {
-        for (offset, byte) in piece.bytes().enumerate() {
+    pub fn end_in(&mut self, fragment: &str) -> Option<usize> {
+        for (offset, byte) in fragment.bytes().enumerate() {
             if self.in_string {
                 self.in_string = self.escaped || byte != b'"';
                 self.escaped = !self.escaped && byte == b'\\';

@@ -52,8 +52,8 @@ impl Seeker {
 
     /// Reads on until the array starts or a document ends. The caller reads an array that is found, and calls again
     /// after its end.
-    pub fn seek(&mut self, piece: &str) -> Option<Found> {
-        for (offset, byte) in piece.bytes().enumerate() {
+    pub fn seek(&mut self, fragment: &str) -> Option<Found> {
+        for (offset, byte) in fragment.bytes().enumerate() {
             let is_tracked = self.depth == self.steps.len();
             let step = self.steps.last_mut().filter(|_| is_tracked);
             if self.in_string || byte == b'"' {

@@ -130,7 +130,7 @@ impl History {
         self.look_up(facts);
     }
 
-    /// How the shot at hand differs from the last time point.
+    /// How the current shot differs from the last time point.
     pub fn changes(&mut self, facts: &Facts, open: OpenAtoms) -> Changes {
         let counts = if self.is_open { open } else { OpenAtoms::Derived };
         if std::mem::replace(&mut self.counted, counts) != counts {

@@ -189,7 +189,7 @@ impl Past {
         facts.gather();
     }
 
-    /// The `@now` of the shot at hand.
+    /// The `@now` of the current shot.
     pub fn now(&self, clock: Clock) -> i64 {
         now(self.unit, self.points, (clock.time.unwrap_or_default(), clock.is_timed))
     }
@@ -216,7 +216,7 @@ impl Past {
         }
     }
 
-    /// Takes in the facts of the shot at hand. That needs no answer, so it is done while the engine works.
+    /// Takes in the facts of the current shot. That needs no answer, so it is done while the engine works.
     pub fn note_facts(&mut self, facts: &Facts, undo_log: &UndoLog) {
         if self.histories.is_empty() {
             return;

@@ -15,7 +15,7 @@ use super::engine::{Product, Task};
 use super::facts::{Clock, Facts, Past, UndoLog};
 use super::mistakes::Mistakes;
 use super::questions::Asker;
-use super::state::{self, Receipts, Replied, Store};
+use super::state::{self, Receipts, Store};
 use super::steps;
 use super::supervisor::{Attempt, CancelHandle, Cancels, Listener, Overlap, Supervisor};
 use crate::atoms::Atoms;
@@ -24,7 +24,7 @@ use crate::error::Error;
 use crate::input::{self, Asked, Bookmark, Parsed, Rejection, Shot, Shots};
 use crate::options::{Enumeration, Options};
 use crate::program::Program;
-use crate::reply::{Outcome, RuleCost};
+use crate::reply::{Outcome, Replied, RuleCost};
 use crate::setup::Setup;
 use crate::term::Term;
 
@@ -80,12 +80,8 @@ impl Pipeline {
         let (store, restored) = state::open(&mut setup)?;
         let state::Restored { facts, mut past, shown, shots } = restored;
         past.start(&facts);
-        let leader = setup
-            .options
-            .cluster
-            .as_ref()
-            .map(|cluster| Leader::gather(cluster, program, &setup.options))
-            .transpose()?;
+        let leader =
+            setup.options.cluster.as_ref().map(|cluster| Leader::form(cluster, program, &setup.options)).transpose()?;
         let cancels = Cancels::new(setup.options.poll.clone());
         let supervisor = Supervisor::new(leader, cancels, !setup.checked.lookbacks.derived.is_empty());
         let last_outcome = store.as_ref().and_then(|store| Some(store.last_reply()?.as_ref().ok()?.outcome));

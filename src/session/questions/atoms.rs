@@ -1,4 +1,4 @@
-//! The atoms of the shot at hand, wherever they are: among the facts, in the settled layer, or in the OPT.
+//! The atoms of the current shot, wherever they are: among the facts, in the settled layer, or in the OPT.
 
 use std::time::Instant;
 

@@ -10,11 +10,12 @@ use overground_dataflows::values::Symbols;
 use super::errors::refuse;
 use super::folder::{self, Folder};
 use super::record::{Ageing, CellDecoder, Predicate, Record, Section};
-use super::replies::{self, Replied};
+use super::replies;
 use crate::atoms::Atoms;
 use crate::error::Error;
-use crate::input::{Bookmark, SourceMark};
+use crate::input::{Bookmark, SourceBookmark};
 use crate::options::Warn;
+use crate::reply::Replied;
 use crate::session::facts::{Clock, MAX_TIME};
 use crate::term::Term;
 use crate::time;
@@ -97,7 +98,7 @@ impl Contents {
         }
         replies::apply(&record.shown, &mut self.shown);
         for (source, items, digest, released) in record.bookmarks {
-            self.bookmark.sources.insert(source, SourceMark::of_format_1(items, digest, released));
+            self.bookmark.sources.insert(source, SourceBookmark::of_format_1(items, digest, released));
         }
         for section in record.sections {
             match section {

@@ -136,12 +136,12 @@ pub(super) struct Failure {
 
 pub(super) struct Database {
     connection: Connection,
-    /// The number of the last piece.
+    /// The number of the last chunk.
     pub last: i64,
 }
 
 impl Database {
-    /// Makes the file, with one record. Returns its last piece.
+    /// Makes the file, with one record. Returns its last chunk.
     pub fn create(folder: &Path, first: &[u8]) -> rusqlite::Result<i64> {
         let connection = connect(folder, "", OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE)?;
         connection.execute_batch(
@@ -191,7 +191,7 @@ impl Database {
         Err(Failure { cause, may_be_stored: !is_absent })
     }
 
-    /// Returns the last piece of the record.
+    /// Returns the last chunk of the record.
     fn insert(&mut self, record: &[u8], replaces: bool) -> rusqlite::Result<i64> {
         let (first, last) = (self.last + 1, self.last + record.len().div_ceil(CHUNK) as i64);
         let write = |connection: &Connection| {

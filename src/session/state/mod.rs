@@ -22,14 +22,14 @@ use folder::Folder;
 use parking_lot::Mutex;
 pub use receipts::Receipts;
 use record::{Record, Section};
-pub(super) use replies::Replied;
+
 pub(super) use restore::Restored;
 
 use super::facts::Past;
 use crate::atoms::Atoms;
 use crate::error::Error;
 use crate::input::Bookmark;
-use crate::reply::Reply;
+use crate::reply::{Replied, Reply};
 use crate::setup::Setup;
 
 /// A snapshot is due once the records exceed `GROWTH` times the live rows, or the last snapshot's bytes, plus `SLACK`.

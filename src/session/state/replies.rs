@@ -6,10 +6,7 @@
 use super::record::{AtomEdits, StoredAnswer, StoredReply};
 use crate::atoms::{Atoms, Texts};
 use crate::error::{Error, ErrorKind};
-use crate::reply::{Answer, Outcome, Reply};
-
-/// A shot's reply, or why it was refused.
-pub(in crate::session) type Replied = Result<Reply, Error>;
+use crate::reply::{Answer, Outcome, Replied, Reply};
 
 /// Outcomes and error kinds are stored by their position in these lists, so new ones go at the end.
 const OUTCOMES: [Outcome; 4] = [Outcome::Satisfiable, Outcome::Unsatisfiable, Outcome::Optimum, Outcome::Unknown];

@@ -46,7 +46,7 @@ impl Cancels {
         Self { handle: CancelHandle { requests: sender, is_stopped: Arc::default() }, requests, poll }
     }
 
-    /// Whether the shot at hand has been cancelled since it last waited for the engine.
+    /// Whether the current shot has been cancelled since it last waited for the engine.
     pub fn is_cancelled(&self) -> bool {
         self.requests.try_recv().is_ok() || self.poll.as_ref().is_some_and(|Poll(is_cancelled)| is_cancelled())
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::fields::{Fields, Wanted};
-use super::values::History;
+use super::values::FieldHistory;
 use crate::syntax::excerpt;
 use crate::time::{self, TimeReader};
 
@@ -15,7 +15,7 @@ const LIKELY_SECONDS: Range<i64> = 1_000_000_000..10_000_000_000;
 const LIKELY_DATES: Range<i64> = 20_000_101..20_500_101;
 
 #[derive(Clone)]
-pub(super) enum Clock {
+pub(super) enum TimeSource {
     /// The machine's time.
     Arrival,
     Field {
@@ -27,7 +27,7 @@ pub(super) enum Clock {
 }
 
 /// If a number read as milliseconds looks like another unit or a date: which, and the flag that reads it.
-fn likelier(number: i64, field: &str) -> Option<String> {
+fn likelier_reading(number: i64, field: &str) -> Option<String> {
     let units = [(1, "s", "seconds"), (1_000_000, "us", "microseconds"), (1_000_000_000, "ns", "nanoseconds")];
     if let Some((_, unit, word)) = units.iter().find(|(divisor, ..)| LIKELY_SECONDS.contains(&(number / divisor))) {
         return Some(format!("{word}; `--time {field}:{unit}` reads those"));
@@ -38,7 +38,7 @@ fn likelier(number: i64, field: &str) -> Option<String> {
     Some(format!("a date; `--time-format {format}` reads that"))
 }
 
-impl Clock {
+impl TimeSource {
     pub fn new(written: &str, format: Option<String>, wanted: &mut Wanted) -> Result<Self, String> {
         if let Some(format) = &format {
             time::check_format(format)
@@ -64,21 +64,21 @@ impl Clock {
 
 /// Reads the times of one source's records, and keeps what earlier records have shown.
 pub(super) struct Times {
-    pub clock: Clock,
+    pub time_source: TimeSource,
     pub reader: TimeReader,
-    history: History,
+    history: FieldHistory,
     last_arrival: i64,
     is_first_number: bool,
-    /// What to warn of for the record at hand.
+    /// What to warn of for the current record.
     pub warning: Option<String>,
 }
 
 impl Times {
-    pub fn new(clock: Clock, reader: TimeReader) -> Self {
+    pub fn new(time_source: TimeSource, reader: TimeReader) -> Self {
         Self {
-            clock,
+            time_source,
             reader,
-            history: History::default(),
+            history: FieldHistory::default(),
             last_arrival: i64::MIN,
             is_first_number: true,
             warning: None,
@@ -86,7 +86,7 @@ impl Times {
     }
 
     pub fn read(&mut self, fields: &dyn Fields, name: &str, line: usize) -> Result<i64, String> {
-        let Clock::Field { field, unit, format } = &self.clock else {
+        let TimeSource::Field { field, unit, format } = &self.time_source else {
             // The machine's clock may be set back, but times must not run backwards.
             self.last_arrival = self.last_arrival.max(time::now());
             return Ok(self.last_arrival);
@@ -113,8 +113,8 @@ impl Times {
             format!("expected a number or an RFC 3339 time, found `{}`; {remedy}", excerpt(text))
         })?;
         if unit.is_none() && std::mem::take(&mut self.is_first_number) {
-            self.warning = likelier(scaled, name)
-                .map(|likelier| format!("this is read as milliseconds, but looks like {likelier}"));
+            self.warning = likelier_reading(scaled, name)
+                .map(|likelier_reading| format!("this is read as milliseconds, but looks like {likelier_reading}"));
         }
         Ok(scaled.div_euclid((MILLISECOND / nanoseconds).max(1)))
     }

@@ -2,22 +2,22 @@
 
 use std::sync::Arc;
 
-use super::Recipe;
+use super::RecordSpec;
 use super::fields::Fields;
 use super::header::{self, Search, Start};
 use super::objects::Objects;
 use super::reader::Reader;
 use super::table::{Supply, Table};
+use crate::input::bookmark::{CarryOver, Header};
 use crate::input::budget::Budget;
 use crate::input::formats::{Format, Notes, Read};
-use crate::input::marks::{Carry, Header};
 use crate::input::text::{Dialect, Halt, Items, Text};
 
 /// The format of records, which reads them as a table or as JSON once their start shows which they are.
 pub(in crate::input) struct Detecting {
-    recipe: Arc<Recipe>,
+    spec: Arc<RecordSpec>,
     supply: Supply,
-    carry: Carry,
+    carry: CarryOver,
     text: Option<Text>,
     reader: Option<Reader>,
 }
@@ -40,21 +40,25 @@ fn starts_as_json(start: &[u8]) -> bool {
 }
 
 impl Detecting {
-    pub fn new(recipe: Arc<Recipe>, mut text: Text, supply: Supply, carry: Carry) -> Self {
-        text.lines.decode_as(recipe.encoding);
-        Self { recipe, supply, carry, text: Some(text), reader: None }
+    pub fn new(spec: Arc<RecordSpec>, mut text: Text, supply: Supply, carry: CarryOver) -> Self {
+        text.lines.decode_as(spec.encoding);
+        Self { spec, supply, carry, text: Some(text), reader: None }
     }
 
     /// The header of a table, and how messages name it. `None` for JSON.
-    fn detect(recipe: &Recipe, text: &mut Text, inherited: Option<&Header>) -> Result<Option<(Header, String)>, Halt> {
-        if let Some(cells) = recipe.header.clone() {
+    fn detect(
+        spec: &RecordSpec,
+        text: &mut Text,
+        inherited: Option<&Header>,
+    ) -> Result<Option<(Header, String)>, Halt> {
+        if let Some(cells) = spec.header.clone() {
             return Ok(Some((Header { separator: 0, cells }, "`--header`".into())));
         }
         text.skip_space()?;
-        if recipe.records_at.is_some() || starts_as_json(text.peek_visible()?) {
+        if spec.records_at.is_some() || starts_as_json(text.peek_visible()?) {
             return Ok(None);
         }
-        Ok(match (Search { text, wanted: &recipe.wanted, has_quotes: recipe.has_quotes, inherited }).run()? {
+        Ok(match (Search { text, wanted: &spec.wanted, has_quotes: spec.has_quotes, inherited }).run()? {
             Start::Header(header, line) => Some((header, format!("{}: the header", text.place(line)))),
             Start::Rows => {
                 inherited.map(|header| (header.clone(), format!("{}: the header of the file before", text.name)))
@@ -66,20 +70,20 @@ impl Detecting {
 
 impl Format for Detecting {
     fn start(&mut self) -> Result<(), Halt> {
-        let (recipe, Some(text)) = (&self.recipe, &mut self.text) else { return Ok(()) };
-        let table = match Self::detect(recipe, text, self.carry.header.as_ref())? {
-            Some((header, whose)) => Some((header::columns(&header, &recipe.wanted, &whose)?, header)),
+        let (spec, Some(text)) = (&self.spec, &mut self.text) else { return Ok(()) };
+        let table = match Self::detect(spec, text, self.carry.header.as_ref())? {
+            Some((header, whose)) => Some((header::columns(&header, &spec.wanted, &whose)?, header)),
             None => None,
         };
         self.reader = self.text.take().map(|text| {
             let fields: Box<dyn Fields> = match table {
-                Some((columns, header)) => Box::new(Table::new(text, self.supply, header, columns, recipe.has_quotes)),
+                Some((columns, header)) => Box::new(Table::new(text, self.supply, header, columns, spec.has_quotes)),
                 None => {
-                    let items = Items::new(text, Dialect::Records, recipe.records_at.as_deref());
-                    Box::new(Objects::new(items, recipe.wanted.clone()))
+                    let items = Items::new(text, Dialect::Records, spec.records_at.as_deref());
+                    Box::new(Objects::new(items, spec.wanted.clone()))
                 }
             };
-            Reader::new(Arc::clone(recipe), fields, &self.carry)
+            Reader::new(Arc::clone(spec), fields, &self.carry)
         });
         Ok(())
     }
@@ -99,7 +103,7 @@ impl Format for Detecting {
         self.reader.as_ref().is_some_and(|reader| reader.fields.is_unfinished())
     }
 
-    fn carry(&self) -> Carry {
+    fn carry(&self) -> CarryOver {
         self.reader.as_ref().map_or_else(|| self.carry.clone(), |reader| reader.carry(self.carry.header.as_ref()))
     }
 

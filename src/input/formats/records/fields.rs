@@ -1,7 +1,7 @@
 //! The fields of a record, whether it is a row or an object.
 
+use crate::input::bookmark::Header;
 use crate::input::formats::Notes;
-use crate::input::marks::Header;
 use crate::input::text::{Halt, Refusable, Text};
 use crate::syntax::encoding::{NOT_UTF8, UNDECODED};
 

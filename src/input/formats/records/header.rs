@@ -6,9 +6,9 @@
 use super::cutter::Cutter;
 use super::fields::Wanted;
 use crate::error::{Error, ErrorKind};
-use crate::input::marks::Header;
+use crate::input::bookmark::Header;
 use crate::input::parse::past_limit;
-use crate::input::text::{Halt, Piece, Text};
+use crate::input::text::{Fragment, Halt, Text};
 use crate::syntax::excerpt;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
@@ -130,31 +130,31 @@ impl Search<'_> {
         found.map(|(start, _)| start)
     }
 
-    fn line<'s>(&mut self, seen: &'s mut Vec<Piece>, index: usize) -> Result<Option<&'s Piece>, Halt> {
+    fn line<'s>(&mut self, seen: &'s mut Vec<Fragment>, index: usize) -> Result<Option<&'s Fragment>, Halt> {
         if index == seen.len() {
-            let Some(piece) = self.text.next(None)? else { return Ok(None) };
-            seen.push(piece);
+            let Some(fragment) = self.text.next(None)? else { return Ok(None) };
+            seen.push(fragment);
         }
         match seen.get(index) {
-            Some(piece) if piece.is_cut => {
-                Err(Halt::Failed(past_limit(&self.text.place(piece.line), "this line", self.text.budget)))
+            Some(fragment) if fragment.is_cut => {
+                Err(Halt::Failed(past_limit(&self.text.place(fragment.line), "this line", self.text.budget)))
             }
-            piece => Ok(piece),
+            fragment => Ok(fragment),
         }
     }
 
     /// The row that starts at a line and ends within `most` of them.
     fn cut(
         &mut self,
-        seen: &mut Vec<Piece>,
+        seen: &mut Vec<Fragment>,
         first: usize,
         separator: u8,
         most: usize,
     ) -> Result<Option<Candidate>, Halt> {
         let mut cutter = Cutter::new(separator, self.has_quotes);
         for index in first..first + most {
-            let Some(piece) = self.line(seen, index)? else { break };
-            if cutter.add(&piece.text) {
+            let Some(fragment) = self.line(seen, index)? else { break };
+            if cutter.add(&fragment.text) {
                 let cells: Vec<_> = cutter.all().map(str::to_owned).collect();
                 let likeness = (likeness(&cells, self.wanted), cells.len());
                 let header = Header { separator, cells };
@@ -164,7 +164,7 @@ impl Search<'_> {
         Ok(None)
     }
 
-    fn best(&mut self, seen: &mut Vec<Piece>, first: usize, most: usize) -> Result<Option<Candidate>, Halt> {
+    fn best(&mut self, seen: &mut Vec<Fragment>, first: usize, most: usize) -> Result<Option<Candidate>, Halt> {
         let mut candidates = Vec::new();
         for separator in SEPARATORS.into_iter().rev() {
             if let Some(candidate) = self.cut(seen, first, separator, most)? {
@@ -174,13 +174,13 @@ impl Search<'_> {
         Ok(candidates.into_iter().max_by_key(|candidate| candidate.likeness))
     }
 
-    fn search(&mut self, seen: &mut Vec<Piece>) -> Result<(Start, usize), Halt> {
+    fn search(&mut self, seen: &mut Vec<Fragment>) -> Result<(Start, usize), Halt> {
         let wanted = self.wanted.names.len();
         let mut closest: Option<Candidate> = None;
         let (mut index, mut titles, mut rows) = (0, 0, 0);
         while titles < MOST_TITLES {
-            let piece = match self.line(seen, index) {
-                Ok(Some(piece)) => piece,
+            let fragment = match self.line(seen, index) {
+                Ok(Some(fragment)) => fragment,
                 Ok(None) => break,
                 // Rows have followed a candidate with as many cells, so stop waiting for a better header.
                 Err(Halt::Paused(_))
@@ -191,15 +191,15 @@ impl Search<'_> {
                 Err(halt) => return Err(halt),
             };
             index += 1;
-            if is_blank(&piece.text) {
+            if is_blank(&fragment.text) {
                 continue;
             }
-            if titles > 0 && piece.text.replace(' ', "").starts_with("{\"") {
+            if titles > 0 && fragment.text.replace(' ', "").starts_with("{\"") {
                 return Ok((Start::Json, 0));
             }
             titles += 1;
             // A header whose last cell has a line break looks whole under another separator, but has fewer cells.
-            let has_open_quote = self.has_quotes && piece.text.matches('"').count() % 2 == 1;
+            let has_open_quote = self.has_quotes && fragment.text.matches('"').count() % 2 == 1;
             let Some(candidate) = self.best(seen, index - 1, if has_open_quote { MOST_LINES } else { 1 })? else {
                 continue;
             };

@@ -13,7 +13,7 @@ mod reader;
 mod table;
 mod values;
 
-use clock::Clock;
+use clock::TimeSource;
 pub(in crate::input) use detection::Detecting;
 use encoding_rs::Encoding;
 use fields::Wanted;
@@ -101,7 +101,7 @@ impl Records {
     /// The names of the fields that it reads.
     #[doc(hidden)]
     pub fn fields(&self) -> Result<Vec<String>, Error> {
-        Recipe::new(self).map(|recipe| recipe.wanted.names)
+        RecordSpec::new(self).map(|spec| spec.wanted.names)
     }
 
     /// As [`Shots::max_memory`](crate::Shots::max_memory), and for the header too.
@@ -116,10 +116,10 @@ impl Records {
 }
 
 /// The options of [`Records`], checked and parsed.
-pub(in crate::input) struct Recipe {
+pub(in crate::input) struct RecordSpec {
     wanted: Wanted,
     patterns: Vec<Pattern>,
-    clock: Option<Clock>,
+    time_source: Option<TimeSource>,
     zone: Option<TimeZone>,
     encoding: Option<&'static Encoding>,
     header: Option<Vec<String>>,
@@ -139,7 +139,7 @@ fn encoding(label: &str) -> Result<&'static Encoding, String> {
     found.ok_or_else(|| format!("there is no encoding `{}`", excerpt(label)))
 }
 
-impl Recipe {
+impl RecordSpec {
     pub fn signatures(&self) -> impl Iterator<Item = Signature> {
         self.patterns.iter().map(Pattern::head).map(|head| Signature::new(&head.name, head.negative, head.arity))
     }
@@ -169,7 +169,10 @@ impl Recipe {
             format!("{:?}", (patterns, time, time_format, time_zone, label, header, records_at, no_quotes, offset));
         Ok(Self {
             patterns: patterns.iter().map(|text| Pattern::parse(text, &mut wanted)).collect::<Result<_, _>>()?,
-            clock: time.as_deref().map(|field| Clock::new(field, time_format.clone(), &mut wanted)).transpose()?,
+            time_source: time
+                .as_deref()
+                .map(|field| TimeSource::new(field, time_format.clone(), &mut wanted))
+                .transpose()?,
             zone: time_zone.as_deref().map(time::zone).transpose()?,
             encoding: label.as_deref().map(encoding).transpose()?,
             header: header.clone(),
@@ -185,12 +188,12 @@ impl Recipe {
     }
 
     pub fn has_times(&self) -> bool {
-        self.clock.is_some()
+        self.time_source.is_some()
     }
 
     /// Whether the records get the machine's time.
     pub fn has_arrival_times(&self) -> bool {
-        matches!(self.clock, Some(Clock::Arrival))
+        matches!(self.time_source, Some(TimeSource::Arrival))
     }
 
     pub fn has_offsets(&self) -> bool {

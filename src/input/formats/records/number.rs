@@ -6,7 +6,7 @@ pub(super) const POINT: char = '.';
 pub(super) const COMMA: char = ',';
 const SIGNS: [char; 3] = ['-', '+', '\u{2212}'];
 /// The characters that separate thousands and never decimals.
-const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
+const THOUSANDS_SEPARATORS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
 /// `digits` times ten to the power of `exponent`.
 pub(super) struct Decimal {
@@ -31,8 +31,8 @@ fn split_at_byte(text: &str, is_it: impl Fn(u8) -> bool) -> Option<(&str, &str)>
     text.bytes().position(is_it).map(|at| (&text[..at], &text[at + 1..]))
 }
 
-fn marks_of(text: &str) -> impl DoubleEndedIterator<Item = char> {
-    text.bytes().map(char::from).filter(|&mark| mark == POINT || mark == COMMA)
+fn separators_of(text: &str) -> impl DoubleEndedIterator<Item = char> {
+    text.bytes().map(char::from).filter(|&separator| separator == POINT || separator == COMMA)
 }
 
 /// Whether digits stand in groups of three with one kind of separator, or in groups of two before the last, as in
@@ -41,54 +41,54 @@ fn is_grouped(whole: &str) -> bool {
     if !whole.as_bytes().last_chunk::<3>().is_some_and(|last| last.iter().all(u8::is_ascii_digit)) {
         return false;
     }
-    let Some(mark) = whole.chars().find(|mark| !mark.is_ascii_digit()) else { return false };
-    let groups: SmallVec<[&str; 8]> = whole.split(mark).collect();
+    let Some(separator) = whole.chars().find(|separator| !separator.is_ascii_digit()) else { return false };
+    let groups: SmallVec<[&str; 8]> = whole.split(separator).collect();
     let [first, middle @ .., last] = &groups[..] else { return false };
     let are_all = |length| first.len() <= length && middle.iter().all(|group| group.len() == length);
-    (mark == POINT || mark == COMMA || GROUPERS.contains(&mark))
+    (separator == POINT || separator == COMMA || THOUSANDS_SEPARATORS.contains(&separator))
         && groups.iter().all(|group| are_digits(group))
         && first.starts_with(|digit| digit != '0')
         && last.len() == 3
         && (are_all(3) || are_all(2))
 }
 
-fn other(mark: char) -> char {
-    if mark == POINT { COMMA } else { POINT }
+fn other(separator: char) -> char {
+    if separator == POINT { COMMA } else { POINT }
 }
 
 /// What a number shows of its writer's decimal separator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Shows {
     Nothing,
-    Mark(char),
+    Separator(char),
     /// The number's only separator may be for decimals or for thousands, as in `1,234`.
-    Doubt(char),
+    Ambiguous(char),
 }
 
 pub(super) fn shows(text: &str) -> Shows {
-    let mut marks = marks_of(text);
-    match (marks.next_back(), marks.next()) {
+    let mut separators = separators_of(text);
+    match (separators.next_back(), separators.next()) {
         (None, _) => Shows::Nothing,
-        (Some(last), Some(first)) => Shows::Mark(if first == last { other(last) } else { last }),
-        (Some(only), None) if is_grouped(text.strip_prefix(SIGNS).unwrap_or(text)) => Shows::Doubt(only),
-        (Some(only), None) => Shows::Mark(only),
+        (Some(last), Some(first)) => Shows::Separator(if first == last { other(last) } else { last }),
+        (Some(only), None) if is_grouped(text.strip_prefix(SIGNS).unwrap_or(text)) => Shows::Ambiguous(only),
+        (Some(only), None) => Shows::Separator(only),
     }
 }
 
 impl Decimal {
     /// Parses a number with at most one point or comma, which is then its decimal separator.
     pub fn plain(text: &str) -> Option<Self> {
-        let has_only_one_mark = matches!(marks_of(text).count(), 0 | 1) && !text.contains(GROUPERS);
-        has_only_one_mark.then(|| Self::parse(text, marks_of(text).next().unwrap_or(POINT)))?
+        let has_one_separator = matches!(separators_of(text).count(), 0 | 1) && !text.contains(THOUSANDS_SEPARATORS);
+        has_one_separator.then(|| Self::parse(text, separators_of(text).next().unwrap_or(POINT)))?
     }
 
     /// Parses a number with this decimal separator. Any other separator may be for thousands.
-    pub fn parse(text: &str, mark: char) -> Option<Self> {
+    pub fn parse(text: &str, separator: char) -> Option<Self> {
         let negative = text.starts_with(['-', '\u{2212}']);
         let text = text.strip_prefix(SIGNS).unwrap_or(text);
         let (mantissa, exponent) = split_at_byte(text, |byte| byte | 0x20 == b'e')
             .map_or(Some((text, 0)), |(mantissa, exponent)| Some((mantissa, exponent.parse::<i32>().ok()?)))?;
-        let (whole, fraction) = split_at_byte(mantissa, |byte| char::from(byte) == mark).unwrap_or((mantissa, ""));
+        let (whole, fraction) = split_at_byte(mantissa, |byte| char::from(byte) == separator).unwrap_or((mantissa, ""));
         let is_number =
             (are_digits(whole) || is_grouped(whole)) && are_digits(fraction) && whole.len() + fraction.len() > 0;
         let written = whole.bytes().filter(u8::is_ascii_digit).chain(fraction.bytes());
@@ -177,8 +177,12 @@ mod tests {
             ("12,34,567", 12_345_670),
             ("1'000.0", 10_000),
         ] {
-            let Shows::Mark(mark) = shows(text) else { panic!("{text}") };
-            assert_eq!(Decimal::parse(text, mark).and_then(|number| number.times(10, false)), Some(tenths), "{text}");
+            let Shows::Separator(separator) = shows(text) else { panic!("{text}") };
+            assert_eq!(
+                Decimal::parse(text, separator).and_then(|number| number.times(10, false)),
+                Some(tenths),
+                "{text}"
+            );
         }
         assert!(
             ["1,23.5", "1234,567.0", "0,123.5", "1,234,56", "1 234,567.8"]
@@ -187,7 +191,7 @@ mod tests {
         );
         assert_eq!(
             ["1,234", "0,234", "1234,567"].map(shows),
-            [Shows::Doubt(COMMA), Shows::Mark(COMMA), Shows::Mark(COMMA)]
+            [Shows::Ambiguous(COMMA), Shows::Separator(COMMA), Shows::Separator(COMMA)]
         );
     }
 }

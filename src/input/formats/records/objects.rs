@@ -12,7 +12,7 @@ use crate::syntax::excerpt;
 pub(super) struct Objects {
     items: Items,
     wanted: Wanted,
-    /// The fields of the record at hand.
+    /// The fields of the current record.
     found: Vec<Found>,
     is_first: bool,
 }

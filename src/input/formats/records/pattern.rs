@@ -55,7 +55,7 @@ impl Pattern {
         while !rest.is_empty() {
             let (field, after) = field_name(rest).ok_or_else(|| wrong("the name of a field, in quotes if need be"))?;
             let (suffix, later) = after.split_once(',').unwrap_or((after, ""));
-            let conversion = match suffix.split_at_checked(1).map(|(mark, word)| (mark, word.trim())) {
+            let conversion = match suffix.split_at_checked(1).map(|(sign, word)| (sign, word.trim())) {
                 _ if suffix.is_empty() => Conversion::ByLook,
                 Some((":", "symbol")) => Conversion::Symbol,
                 Some((":", "int")) => Conversion::Integer,

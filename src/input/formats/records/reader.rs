@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use super::Recipe;
+use super::RecordSpec;
 use super::clock::Times;
 use super::fields::{Field, Fields};
 use super::pattern::{Conversion, Parameter};
-use super::values::{History, is_missing};
+use super::values::{FieldHistory, is_missing};
 use crate::error::Error;
+use crate::input::bookmark::{CarryOver, Header};
 use crate::input::events::{Argument, Layout, Packer};
 use crate::input::formats::{Notes, Offset, Read};
-use crate::input::marks::{Carry, Header};
 use crate::input::parse::refusal;
 use crate::input::shot::{Base, Shot};
 use crate::input::text::Halt;
@@ -34,13 +34,13 @@ struct Presence {
 }
 
 pub(super) struct Reader {
-    recipe: Arc<Recipe>,
+    spec: Arc<RecordSpec>,
     layout: Arc<Layout>,
     packer: Packer,
     pub fields: Box<dyn Fields>,
     times: Option<Times>,
     /// `histories` and `presence` have an entry for each wanted field.
-    histories: Vec<History>,
+    histories: Vec<FieldHistory>,
     presence: Vec<Presence>,
     records: u64,
     /// How many records made fewer events than there are patterns, since the last summary.
@@ -49,44 +49,46 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    pub fn new(recipe: Arc<Recipe>, mut fields: Box<dyn Fields>, carry: &Carry) -> Self {
-        let count = recipe.wanted.names.len();
-        let mut histories = vec![History::default(); count];
-        for (name, history) in recipe.wanted.names.iter().zip(&mut histories) {
-            for &(_, mark) in carry.decimal_marks.iter().filter(|(known, _)| known == name) {
-                history.learn(mark);
+    pub fn new(spec: Arc<RecordSpec>, mut fields: Box<dyn Fields>, carry: &CarryOver) -> Self {
+        let count = spec.wanted.names.len();
+        let mut histories = vec![FieldHistory::default(); count];
+        for (name, history) in spec.wanted.names.iter().zip(&mut histories) {
+            for &(_, separator) in carry.decimal_separators.iter().filter(|(known, _)| known == name) {
+                history.learn(separator);
             }
         }
-        let heads = recipe.patterns.iter().map(|pattern| pattern.head()).collect();
+        let heads = spec.patterns.iter().map(|pattern| pattern.head()).collect();
         Self {
             layout: Arc::new(Layout { source: fields.text().name.clone(), heads }),
             packer: Packer::default(),
             fields,
-            times: recipe
-                .clock
+            times: spec
+                .time_source
                 .clone()
-                .map(|clock| Times::new(clock, TimeReader::new(recipe.zone.clone(), carry.time))),
+                .map(|time_source| Times::new(time_source, TimeReader::new(spec.zone.clone(), carry.time))),
             histories,
             presence: vec![Presence::default(); count],
             records: 0,
             incomplete: 0,
             has_named_encoding: false,
-            recipe,
+            spec,
         }
     }
 
     /// What the next file inherits. `header` is the header of the file before this one.
-    pub fn carry(&self, header: Option<&Header>) -> Carry {
-        let marks = self.recipe.wanted.names.iter().zip(&self.histories);
-        Carry {
+    pub fn carry(&self, header: Option<&Header>) -> CarryOver {
+        let separators = self.spec.wanted.names.iter().zip(&self.histories);
+        CarryOver {
             header: self.fields.header().or(header).cloned(),
             time: self.times.as_ref().and_then(|times| times.reader.last()),
-            decimal_marks: marks.filter_map(|(name, history)| Some((name.clone(), history.mark()?))).collect(),
+            decimal_separators: separators
+                .filter_map(|(name, history)| Some((name.clone(), history.separator()?)))
+                .collect(),
         }
     }
 
     fn about(&self, line: usize, (field, cause): &Complaint) -> (String, String) {
-        let name = excerpt(&self.recipe.wanted.names[*field]);
+        let name = excerpt(&self.spec.wanted.names[*field]);
         (format!("{}:{line}", self.layout.source), format!("field `{name}`: {cause}"))
     }
 
@@ -96,7 +98,7 @@ impl Reader {
     }
 
     fn offset(&self) -> Result<Option<Box<Offset>>, Complaint> {
-        let Some((partition, field)) = self.recipe.offset else { return Ok(None) };
+        let Some((partition, field)) = self.spec.offset else { return Ok(None) };
         let text = |field| self.fields.get(field).text().map_err(|cause| (field, cause));
         let offset = text(field)?.parse().ok().filter(|&offset| offset >= 0);
         let offset = offset.ok_or_else(|| (field, "expected an offset, which is an integer from 0".to_owned()))?;
@@ -112,14 +114,14 @@ impl Reader {
 
     fn shot(&mut self, line: usize) -> Result<Shot, Complaint> {
         let read_time = |times: &mut Times| {
-            let field = times.clock.field().unwrap_or(0);
-            let name = self.recipe.wanted.names.get(field).map_or("", String::as_str);
+            let field = times.time_source.field().unwrap_or(0);
+            let name = self.spec.wanted.names.get(field).map_or("", String::as_str);
             times.read(&*self.fields, name, line).map_err(|cause| (field, cause))
         };
         let time = self.times.as_mut().map(read_time).transpose()?;
         let mut is_complete = true;
         self.packer.clear();
-        for pattern in &self.recipe.patterns {
+        for pattern in &self.spec.patterns {
             let start = self.packer.start_event();
             let (mut is_lacking, mut complaint) = (false, None);
             for &parameter in &pattern.parameters {
@@ -135,12 +137,12 @@ impl Reader {
                     continue;
                 }
                 if matches!(conversion, Conversion::Integer | Conversion::Times(_))
-                    && history.is_in_doubt(&*self.fields, field)
+                    && history.is_ambiguous(&*self.fields, field)
                 {
                     history.look_ahead(&mut *self.fields, field);
-                    let mut marks = self.histories.iter().filter_map(History::mark);
-                    self.histories[field].mark_of_others =
-                        marks.next().filter(|&first| marks.all(|mark| mark == first));
+                    let mut separators = self.histories.iter().filter_map(FieldHistory::separator);
+                    self.histories[field].separator_of_others =
+                        separators.next().filter(|&first| separators.all(|separator| separator == first));
                 }
                 match self.histories[field].convert(&*self.fields, field, conversion, line) {
                     Ok(argument) => self.packer.argument(argument),
@@ -158,11 +160,11 @@ impl Reader {
         Ok(Shot { time, ..Shot::of(Base::Record(self.packer.finish(&self.layout, line))) })
     }
 
-    /// Adds what is worth a warning about the record at hand.
+    /// Adds what is worth a warning about the current record.
     fn warn(&mut self, line: usize, warnings: &mut Vec<String>) {
         let mut complaints = Vec::new();
         if let Some(times) = &mut self.times
-            && let Some(field) = times.clock.field()
+            && let Some(field) = times.time_source.field()
             && let Some(warning) = times.warning.take()
         {
             complaints.push((field, warning));
@@ -211,7 +213,7 @@ impl Reader {
     pub fn take_summary(&mut self) -> Option<String> {
         let count = std::mem::take(&mut self.incomplete);
         let lacking = self.presence.iter_mut().map(|presence| std::mem::take(&mut presence.lacking));
-        let lacking = self.recipe.wanted.names.iter().zip(lacking).filter(|&(_, count)| count > 0);
+        let lacking = self.spec.wanted.names.iter().zip(lacking).filter(|&(_, count)| count > 0);
         let fields: Vec<_> = lacking.map(|(name, count)| format!("`{}` in {count}", excerpt(name))).collect();
         let records = if count == 1 { "record has" } else { "records have" };
         let (source, fields) = (&self.layout.source, fields.join(", "));

@@ -5,10 +5,10 @@ use super::fields::{Field, Fields};
 use super::header::{self, Column};
 use super::paths::Found;
 use crate::error::Error;
+use crate::input::bookmark::Header;
 use crate::input::formats::Notes;
-use crate::input::marks::Header;
 use crate::input::parse::{past_limit, refusal};
-use crate::input::text::{Digest, Halt, LongText, Pause, Piece, Refusable, Text};
+use crate::input::text::{Digest, Fragment, Halt, LongText, Pause, Refusable, Text};
 use crate::syntax::encoding::MAX_LINE;
 use crate::syntax::excerpt;
 
@@ -16,7 +16,7 @@ use crate::syntax::excerpt;
 const MOST_LINES: usize = 1000;
 /// A quote is also taken for a mistake if a log pauses after this many further lines that look like rows.
 const MOST_ROWS_IN_A_LOG: usize = 3;
-/// How many lines are searched for a number that shows a column's decimal mark.
+/// How many lines are searched for a number that shows a column's decimal separator.
 const LOOK_AHEAD: usize = 1000;
 
 /// How far a text can be read without waiting.
@@ -50,7 +50,7 @@ pub(super) struct Table {
     /// By field: its value, unless it is a plain cell.
     found: Vec<Found>,
     /// The lines so far of a row that is inside quotes.
-    quoted: Vec<Piece>,
+    quoted: Vec<Fragment>,
     long_row: Option<LongRow>,
     has_warned: bool,
 }
@@ -80,9 +80,9 @@ impl Table {
         }
     }
 
-    /// Takes one more piece of a row that is too long. At its end, the error names its longest field.
-    fn skip(&mut self, mut long: LongRow, piece: Option<Piece>, digest: &mut Digest) -> Option<Error> {
-        if let Some(Piece { text, line, is_cut }) = piece {
+    /// Takes one more fragment of a row that is too long. At its end, the error names its longest field.
+    fn skip(&mut self, mut long: LongRow, fragment: Option<Fragment>, digest: &mut Digest) -> Option<Error> {
+        if let Some(Fragment { text, line, is_cut }) = fragment {
             long.text.add(&text);
             long.last_line = line;
             let mut is_complete = self.row.add_text(&text) || long.text.length > MAX_LINE;
@@ -106,20 +106,20 @@ impl Table {
         Some(past_limit(&self.text.place(long.line), &(what + &span), self.text.budget))
     }
 
-    fn start_skipping(&mut self, line: usize, piece: Piece, digest: &mut Digest) -> Option<Refusable<usize>> {
+    fn start_skipping(&mut self, line: usize, fragment: Fragment, digest: &mut Digest) -> Option<Refusable<usize>> {
         let long = LongRow { line, last_line: line, column: None, text: digest.begin() };
-        self.skip(long, Some(piece), digest).map(Err)
+        self.skip(long, Some(fragment), digest).map(Err)
     }
 
     /// Whether a line has as many cells as the header.
-    fn is_like_a_row(&self, piece: &Piece) -> bool {
-        1 + memchr::memchr_iter(self.row.separator, piece.text.as_bytes()).count() == self.header.cells.len()
+    fn is_like_a_row(&self, fragment: &Fragment) -> bool {
+        1 + memchr::memchr_iter(self.row.separator, fragment.text.as_bytes()).count() == self.header.cells.len()
     }
 
     /// Whether most lines inside the open quote look like rows.
     fn has_swallowed_rows(&self) -> bool {
         let further = &self.quoted[1..];
-        2 * further.iter().filter(|piece| self.is_like_a_row(piece)).count() > further.len()
+        2 * further.iter().filter(|fragment| self.is_like_a_row(fragment)).count() > further.len()
     }
 
     /// Refuses the line with the open quote, and puts back those after it.
@@ -133,11 +133,12 @@ impl Table {
 
     /// Handles a text that ends inside quotes. Unless further rows follow the quote, that is one half-written row.
     fn end_in_quotes(&mut self, digest: &mut Digest) -> Option<Refusable<usize>> {
-        let has_cells =
-            |piece: &Piece| self.is_like_a_row(piece) || piece.text.as_bytes().contains(&self.row.separator);
+        let has_cells = |fragment: &Fragment| {
+            self.is_like_a_row(fragment) || fragment.text.as_bytes().contains(&self.row.separator)
+        };
         if !self.quoted[1..].iter().any(has_cells) {
-            for piece in self.quoted.drain(1..) {
-                digest.add(&piece.text);
+            for fragment in self.quoted.drain(1..) {
+                digest.add(&fragment.text);
             }
         }
         self.give_up_quote(digest)
@@ -145,27 +146,27 @@ impl Table {
 
     /// Whether waiting for a quote to close would keep the rows of a log waiting.
     fn holds_rows_back(&self) -> bool {
-        let rows = self.quoted.iter().skip(1).rev().take_while(|piece| self.is_like_a_row(piece));
+        let rows = self.quoted.iter().skip(1).rev().take_while(|fragment| self.is_like_a_row(fragment));
         self.supply == Supply::Log && self.header.cells.len() > 1 && rows.count() >= MOST_ROWS_IN_A_LOG
     }
 
     /// Takes one more line of a row that is inside quotes.
-    fn go_on_in_quotes(&mut self, piece: Option<Piece>, notes: &mut Notes) -> Option<Refusable<usize>> {
+    fn go_on_in_quotes(&mut self, fragment: Option<Fragment>, notes: &mut Notes) -> Option<Refusable<usize>> {
         let line = self.quoted[0].line;
-        let Some(piece) = piece else { return self.end_in_quotes(&mut notes.digest) };
-        if piece.is_cut || self.row.length + piece.text.len() > self.text.budget.line() {
+        let Some(fragment) = fragment else { return self.end_in_quotes(&mut notes.digest) };
+        if fragment.is_cut || self.row.length + fragment.text.len() > self.text.budget.line() {
             if self.has_swallowed_rows() {
-                self.quoted.push(piece);
+                self.quoted.push(fragment);
                 return self.give_up_quote(&mut notes.digest);
             }
-            for piece in self.quoted.drain(..) {
-                notes.digest.add(&piece.text);
+            for fragment in self.quoted.drain(..) {
+                notes.digest.add(&fragment.text);
             }
-            return self.start_skipping(line, piece, &mut notes.digest);
+            return self.start_skipping(line, fragment, &mut notes.digest);
         }
-        let is_stray = has_stray_quote(&piece.text, self.row.separator);
-        let is_complete = self.row.add(&piece.text);
-        self.quoted.push(piece);
+        let is_stray = has_stray_quote(&fragment.text, self.row.separator);
+        let is_complete = self.row.add(&fragment.text);
+        self.quoted.push(fragment);
         let is_malformed = is_stray || (is_complete && self.has_too_many_cells());
         if (is_malformed && self.has_swallowed_rows()) || (!is_complete && self.quoted.len() > MOST_LINES) {
             return self.give_up_quote(&mut notes.digest);
@@ -184,30 +185,30 @@ impl Table {
                 "warning: {place}: a quoted field takes in the lines up to {last}, which look like rows; {remedy}"
             ));
         }
-        for piece in self.quoted.drain(..) {
-            notes.digest.add(&piece.text);
+        for fragment in self.quoted.drain(..) {
+            notes.digest.add(&fragment.text);
         }
         self.end_row(line)
     }
 
-    fn begin_row(&mut self, piece: Piece, digest: &mut Digest) -> Option<Refusable<usize>> {
-        let line = piece.line;
+    fn begin_row(&mut self, fragment: Fragment, digest: &mut Digest) -> Option<Refusable<usize>> {
+        let line = fragment.line;
         if self.lacks_separator
-            && let Some(separator) = header::separator_of(&piece.text, self.header.cells.len(), self.row.has_quotes)
+            && let Some(separator) = header::separator_of(&fragment.text, self.header.cells.len(), self.row.has_quotes)
         {
             self.row = Cutter::new(separator, self.row.has_quotes);
             self.header.separator = separator;
             self.lacks_separator = false;
         }
         self.row.start();
-        if piece.is_cut {
-            return self.start_skipping(line, piece, digest);
+        if fragment.is_cut {
+            return self.start_skipping(line, fragment, digest);
         }
-        if !self.row.add(&piece.text) {
-            self.quoted.push(piece);
+        if !self.row.add(&fragment.text) {
+            self.quoted.push(fragment);
             return None;
         }
-        digest.add(&piece.text);
+        digest.add(&fragment.text);
         self.end_row(line)
     }
 
@@ -249,17 +250,17 @@ impl Table {
 impl Fields for Table {
     fn advance(&mut self, notes: &mut Notes) -> Result<Option<Refusable<usize>>, Halt> {
         loop {
-            let piece = match self.text.next(None) {
+            let fragment = match self.text.next(None) {
                 Err(Halt::Paused(Pause::Waiting | Pause::Left)) if self.holds_rows_back() => {
                     return Ok(self.give_up_quote(&mut notes.digest));
                 }
-                piece => piece?,
+                fragment => fragment?,
             };
-            let record = match (piece, self.long_row.take()) {
-                (piece, Some(long)) => self.skip(long, piece, &mut notes.digest).map(Err),
-                (piece, None) if !self.quoted.is_empty() => self.go_on_in_quotes(piece, notes),
-                (Some(piece), None) if !piece.is_cut && header::is_blank(&piece.text) => None,
-                (Some(piece), None) => self.begin_row(piece, &mut notes.digest),
+            let record = match (fragment, self.long_row.take()) {
+                (fragment, Some(long)) => self.skip(long, fragment, &mut notes.digest).map(Err),
+                (fragment, None) if !self.quoted.is_empty() => self.go_on_in_quotes(fragment, notes),
+                (Some(fragment), None) if !fragment.is_cut && header::is_blank(&fragment.text) => None,
+                (Some(fragment), None) => self.begin_row(fragment, &mut notes.digest),
                 (None, None) => return Ok(None),
             };
             if record.is_some() {
@@ -294,12 +295,12 @@ impl Fields for Table {
         while !is_found
             && seen.len() < LOOK_AHEAD
             && room > 0
-            && let Ok(Some(piece)) = self.text.next(None)
+            && let Ok(Some(fragment)) = self.text.next(None)
         {
             cutter.start();
-            room = if piece.is_cut { 0 } else { room.saturating_sub(piece.text.len()) };
-            is_found = room > 0 && cutter.add(&piece.text) && visit(cutter.cell(*index));
-            seen.push(piece);
+            room = if fragment.is_cut { 0 } else { room.saturating_sub(fragment.text.len()) };
+            is_found = room > 0 && cutter.add(&fragment.text) && visit(cutter.cell(*index));
+            seen.push(fragment);
         }
         self.text.put_back(seen);
     }

@@ -13,18 +13,18 @@ const MISSING: [&str; 6] = ["NA", "N/A", "NaN", "null", "None", "\\N"];
 
 /// What is known of one field from the records so far.
 #[derive(Clone, Default)]
-pub(super) struct History {
+pub(super) struct FieldHistory {
     /// Whether a number has shown the point, or the comma, to be the field's decimal separator.
     has_point: bool,
     has_comma: bool,
     has_looked_ahead: bool,
     /// The decimal separator that other fields have shown, if they agree.
-    pub mark_of_others: Option<char>,
+    pub separator_of_others: Option<char>,
     /// The first ambiguous number that was read by a default: its line, and the decimal separator that was assumed.
     assumed: Option<(usize, char)>,
     has_held_integers: bool,
     has_warned: bool,
-    /// What to warn of for the record at hand.
+    /// What to warn of for the current record.
     pub warning: Option<String>,
 }
 
@@ -45,8 +45,8 @@ fn in_range(number: Option<i64>, text: &str) -> Result<Argument<'static>, String
     number.filter(|&number| Value::integer(number).is_some()).map(Argument::Integer).ok_or_else(out_of_range)
 }
 
-impl History {
-    pub fn mark(&self) -> Option<char> {
+impl FieldHistory {
+    pub fn separator(&self) -> Option<char> {
         (self.has_point != self.has_comma).then_some(if self.has_point { POINT } else { COMMA })
     }
 
@@ -56,24 +56,26 @@ impl History {
         }
     }
 
-    pub fn learn(&mut self, mark: char) {
-        *(if mark == POINT { &mut self.has_point } else { &mut self.has_comma }) = true;
+    pub fn learn(&mut self, separator: char) {
+        *(if separator == POINT { &mut self.has_point } else { &mut self.has_comma }) = true;
     }
 
     /// Whether the current number is ambiguous, as `1,234` is, and no earlier one has shown the decimal separator.
-    pub fn is_in_doubt(&self, fields: &dyn Fields, field: usize) -> bool {
-        !self.has_point && !self.has_comma && matches!(fields.get(field).text().map(number::shows), Ok(Shows::Doubt(_)))
+    pub fn is_ambiguous(&self, fields: &dyn Fields, field: usize) -> bool {
+        !self.has_point
+            && !self.has_comma
+            && matches!(fields.get(field).text().map(number::shows), Ok(Shows::Ambiguous(_)))
     }
 
-    /// Looks once for a later number that shows the decimal mark.
+    /// Looks once for a later number that shows the decimal separator.
     pub fn look_ahead(&mut self, fields: &mut dyn Fields, field: usize) {
         if self.has_looked_ahead {
             return;
         }
         self.has_looked_ahead = true;
         fields.look_ahead(field, &mut |text| match number::shows(text) {
-            Shows::Mark(mark) if Decimal::parse(text, mark).is_some() => {
-                self.learn(mark);
+            Shows::Separator(separator) if Decimal::parse(text, separator).is_some() => {
+                self.learn(separator);
                 true
             }
             _ => false,
@@ -81,12 +83,14 @@ impl History {
     }
 
     /// The decimal separator to assume for a number such as `1,234`, where no other number of the field shows one.
-    fn assume(&self, text: &str, written: char, is_integer: bool, separator: Option<u8>) -> Result<char, String> {
-        match separator {
-            Some(b';') if written == POINT => Ok(self.mark_of_others.unwrap_or(if is_integer { COMMA } else { POINT })),
+    fn assume(&self, text: &str, written: char, is_integer: bool, cell_separator: Option<u8>) -> Result<char, String> {
+        match cell_separator {
+            Some(b';') if written == POINT => {
+                Ok(self.separator_of_others.unwrap_or(if is_integer { COMMA } else { POINT }))
+            }
             _ if written == POINT => Ok(POINT),
             Some(b';') => Ok(COMMA),
-            _ if is_integer && (separator == Some(b',') || !text.ends_with(",000")) => Ok(POINT),
+            _ if is_integer && (cell_separator == Some(b',') || !text.ends_with(",000")) => Ok(POINT),
             _ => Err(format!(
                 "the comma of `{}` may mark decimals or thousands, and no other number of the field tells which",
                 excerpt(text)
@@ -104,22 +108,24 @@ impl History {
         let field = fields.get(field);
         let text = field.text()?;
         let shown = if matches!(field, Field::Number(_)) { Shows::Nothing } else { number::shows(text) };
-        let mark = match (shown, self.mark()) {
+        let separator = match (shown, self.separator()) {
             (Shows::Nothing, _) => POINT,
-            (Shows::Mark(mark), _) | (Shows::Doubt(_), Some(mark)) => mark,
-            (Shows::Doubt(written), None) => {
-                let mark = self.assume(text, written, is_integer, fields.header().map(|header| header.separator))?;
-                self.assumed.get_or_insert((line, mark));
-                mark
+            (Shows::Separator(separator), _) | (Shows::Ambiguous(_), Some(separator)) => separator,
+            (Shows::Ambiguous(written), None) => {
+                let separator =
+                    self.assume(text, written, is_integer, fields.header().map(|header| header.separator))?;
+                self.assumed.get_or_insert((line, separator));
+                separator
             }
         };
-        let number = Decimal::parse(text, mark).ok_or_else(|| format!("`{}` is no decimal number", excerpt(text)))?;
-        if let Shows::Mark(_) = shown {
-            self.learn(mark);
-            if let Some((earlier, assumed)) = self.assumed.filter(|&(_, assumed)| assumed != mark) {
+        let number =
+            Decimal::parse(text, separator).ok_or_else(|| format!("`{}` is no decimal number", excerpt(text)))?;
+        if let Shows::Separator(_) = shown {
+            self.learn(separator);
+            if let Some((earlier, assumed)) = self.assumed.filter(|&(_, assumed)| assumed != separator) {
                 self.warn(|| {
                     let remedy = "write its numbers without thousands marks";
-                    format!("`{}` has the decimal mark `{mark}`, but from line {earlier} on `{assumed}` was taken for that; {remedy}", excerpt(text))
+                    format!("`{}` has the decimal mark `{separator}`, but from line {earlier} on `{assumed}` was taken for that; {remedy}", excerpt(text))
                 });
             }
         }

@@ -30,16 +30,16 @@ pub(super) fn separate(name: &str, text: String, may_include: bool) -> Result<[O
         ));
     }
     Ok([false, true].map(|facts| {
-        let (mut part, mut done) = (String::new(), 0);
+        let (mut kept, mut done) = (String::new(), 0);
         for (_, range) in statements.iter().filter(|(is_fact, _)| *is_fact == facts) {
             if range.start >= done {
-                part.extend(
+                kept.extend(
                     text[done..range.start].chars().map(|character| if character == '\n' { '\n' } else { ' ' }),
                 );
-                part.push_str(&text[range.clone()]);
+                kept.push_str(&text[range.clone()]);
                 done = range.end;
             }
         }
-        (done > 0).then_some(part)
+        (done > 0).then_some(kept)
     }))
 }

@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::handshake::{read_frame, set_patience, write_frame};
+use super::handshake::{read_frame, set_timeout, write_frame};
 use super::{HEARTBEAT, SILENCE};
 
 /// Dropping it closes the connection.
-pub(super) struct Line {
+pub(super) struct ControlConnection {
     socket: TcpStream,
     writer: Arc<Mutex<TcpStream>>,
 }
@@ -22,10 +22,13 @@ pub(super) enum End {
     Silent,
 }
 
-impl Line {
+impl ControlConnection {
     /// `on_message` gets each message, and at last how the connection ended.
-    pub fn open(socket: TcpStream, mut hear: impl FnMut(Result<Vec<u8>, End>) + Send + 'static) -> io::Result<Self> {
-        set_patience(&socket, Some(SILENCE))?;
+    pub fn open(
+        socket: TcpStream,
+        mut on_message: impl FnMut(Result<Vec<u8>, End>) + Send + 'static,
+    ) -> io::Result<Self> {
+        set_timeout(&socket, Some(SILENCE))?;
         let (mut reader, writer) = (socket.try_clone()?, Arc::new(Mutex::new(socket.try_clone()?)));
         let beating = Arc::clone(&writer);
         std::thread::Builder::new().name("heartbeat".into()).spawn(move || {
@@ -37,12 +40,12 @@ impl Line {
             loop {
                 match read_frame(&mut reader, usize::MAX) {
                     Ok(message) if message.is_empty() => {}
-                    Ok(message) => hear(Ok(message)),
+                    Ok(message) => on_message(Ok(message)),
                     Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
                     Err(cause) if matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) => {
-                        return hear(Err(End::Silent));
+                        return on_message(Err(End::Silent));
                     }
-                    Err(_) => return hear(Err(End::Closed)),
+                    Err(_) => return on_message(Err(End::Closed)),
                 }
             }
         })?;
@@ -58,7 +61,7 @@ impl Line {
     }
 }
 
-impl Drop for Line {
+impl Drop for ControlConnection {
     fn drop(&mut self) {
         self.close();
     }

@@ -41,19 +41,20 @@ pub(super) struct Header {
 
 /// What a file of a log takes over from the one before.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Carry {
+pub(super) struct CarryOver {
     /// The header for a file that has none of its own.
     pub header: Option<Header>,
     /// The last time read, which resolves times that lack their year or fall in the hour that comes twice.
     pub time: Option<i64>,
-    /// The fields whose decimal mark is known.
-    pub decimal_marks: Vec<(String, char)>,
+    /// The fields whose decimal separator is known.
+    #[serde(rename = "decimal_marks")]
+    pub decimal_separators: Vec<(String, char)>,
 }
 
 /// How far one file of a log has been read. The file is recognised by its content, as rotation renames, copies and
 /// compresses it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct FileMark {
+pub(super) struct FileBookmark {
     /// How many items the earlier files have, and how many have been read of this one.
     pub before: i64,
     pub items: i64,
@@ -68,32 +69,33 @@ pub(super) struct FileMark {
     pub since: i64,
     /// The `opening` of each of the last few files before it.
     pub earlier: Vec<Vec<u64>>,
-    pub carry: Carry,
+    pub carry: CarryOver,
     /// The header that the file is read under, which the next file needs if this one is lost.
     pub header: Option<Header>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct SourceMark {
+pub(crate) struct SourceBookmark {
     pub(super) progress: Progress,
     /// The files that have items which have not counted, or else the last one. A pipe has none.
-    pub(super) files: Vec<FileMark>,
+    pub(super) files: Vec<FileBookmark>,
     /// Set while no record has made an event: the hash of the options for reading them. A run with other options starts
     /// again from the first record.
-    pub(super) fruitless: Option<u64>,
+    #[serde(rename = "fruitless")]
+    pub(super) options_without_events: Option<u64>,
     /// Format 1 did not store which items were refused.
     pub(super) is_of_format_1: bool,
 }
 
-impl SourceMark {
+impl SourceBookmark {
     pub fn of_format_1(items: u64, digest: u64, (time, number): (i64, u64)) -> Self {
         let items = i64::try_from(items).unwrap_or(i64::MAX);
         let released = (time, i64::try_from(number).unwrap_or(i64::MAX));
         let progress = Progress::up_to(items);
         Self {
             progress: if time == i64::MIN { progress } else { Progress { counted: 0, released, ..progress } },
-            files: vec![FileMark { items, digest, ..FileMark::default() }],
-            fruitless: None,
+            files: vec![FileBookmark { items, digest, ..FileBookmark::default() }],
+            options_without_events: None,
             is_of_format_1: true,
         }
     }
@@ -102,7 +104,7 @@ impl SourceMark {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Bookmark {
     /// By the full path of a file, or the name of a pipe.
-    pub sources: BTreeMap<String, SourceMark>,
+    pub sources: BTreeMap<String, SourceBookmark>,
     pub partitions: BTreeMap<String, Progress>,
 }
 

@@ -4,17 +4,17 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use crate::input::marks::{Key, NOTHING_RELEASED, Progress};
+use crate::input::bookmark::{Key, NOTHING_RELEASED, Progress};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Recall {
+pub(super) enum ItemStatus {
     New,
     /// An earlier run read the item, but still held it when it ended.
     Held,
     Counted,
 }
 
-pub(super) struct Ledger {
+pub(super) struct ProgressTracker {
     /// The progress that earlier runs have stored.
     stored: Progress,
     /// The highest number that this run has read, and the highest that any run has taken.
@@ -24,23 +24,23 @@ pub(super) struct Ledger {
     refused: BTreeSet<i64>,
     /// The held items that are released later than all held items before them, in order. The first held item is always
     /// among them, so `counted` needs no list of all held items.
-    highs: VecDeque<Key>,
+    held_maxima: VecDeque<Key>,
 }
 
-impl Default for Ledger {
+impl Default for ProgressTracker {
     fn default() -> Self {
         Self::new(Progress::up_to(-1))
     }
 }
 
-impl Ledger {
+impl ProgressTracker {
     pub fn new(stored: Progress) -> Self {
         Self {
             seen: stored.counted,
             taken: stored.read,
             released: stored.released,
             refused: stored.refused.iter().copied().collect(),
-            highs: VecDeque::new(),
+            held_maxima: VecDeque::new(),
             stored,
         }
     }
@@ -51,21 +51,21 @@ impl Ledger {
     }
 
     /// Says what earlier runs did with an item. Must be called for each item as it is read.
-    pub fn recall(&mut self, number: i64, time: Option<i64>) -> Recall {
+    pub fn classify(&mut self, number: i64, time: Option<i64>) -> ItemStatus {
         if number <= self.seen {
-            return Recall::Counted;
+            return ItemStatus::Counted;
         }
         self.seen = number;
         if number > self.stored.read || self.stored.aside.contains(&number) {
-            return Recall::New;
+            return ItemStatus::New;
         }
         let has_counted =
             time.is_none_or(|time| (time, number) <= self.stored.released) || self.refused.contains(&number);
-        if has_counted { Recall::Counted } else { Recall::Held }
+        if has_counted { ItemStatus::Counted } else { ItemStatus::Held }
     }
 
     /// Frees the number of the last item that was read, so that the next item can have it.
-    pub fn unsee(&mut self, number: i64) {
+    pub fn free_number(&mut self, number: i64) {
         self.seen = number - 1;
     }
 
@@ -93,25 +93,29 @@ impl Ledger {
     /// Notes that an item is held until `end`: its time, or the last time of its tick. A tick is released whole.
     pub fn hold(&mut self, number: i64, mut end: i64, is_in_tick: bool) {
         // An item that was set aside is held after items with higher numbers.
-        while let Some((later, _)) = self.highs.pop_back_if(|&mut (_, other)| other > number) {
+        while let Some((later, _)) = self.held_maxima.pop_back_if(|&mut (_, other)| other > number) {
             end = end.max(later);
         }
-        if self.highs.back().is_none_or(|&(last, _)| end > last || (end == last && !is_in_tick)) {
-            self.highs.push_back((end, number));
+        if self.held_maxima.back().is_none_or(|&(last, _)| end > last || (end == last && !is_in_tick)) {
+            self.held_maxima.push_back((end, number));
         }
     }
 
     /// Notes that all held items up to this key are in a shot.
     pub fn release(&mut self, key: Key) {
         self.released = self.released.max(key);
-        while self.highs.pop_front_if(|&mut high| high <= key).is_some() {}
+        while self.held_maxima.pop_front_if(|&mut maximum| maximum <= key).is_some() {}
     }
 
     /// `queued` are the items that have been read and not taken, in order, each with whether it is set aside.
     pub fn progress(&mut self, queued: impl Iterator<Item = (i64, bool)>) -> Progress {
         let mut queued = queued.take_while(|&(number, _)| number <= self.taken).peekable();
-        let waiting =
-            self.highs.front().map(|&(_, number)| number).into_iter().chain(queued.peek().map(|&(number, _)| number));
+        let waiting = self
+            .held_maxima
+            .front()
+            .map(|&(_, number)| number)
+            .into_iter()
+            .chain(queued.peek().map(|&(number, _)| number));
         let counted = waiting.map(|number| number - 1).fold(self.taken.min(self.seen), i64::min);
         while self.refused.first().is_some_and(|&number| number <= counted) {
             self.refused.pop_first();
@@ -135,22 +139,22 @@ mod tests {
     #[test]
     fn a_later_run_gets_just_what_has_not_counted() {
         let times = [10, 30, 20, 99, 500, 15, 40];
-        let mut ledger = Ledger::new(Progress::up_to(0));
+        let mut tracker = ProgressTracker::new(Progress::up_to(0));
         for (number, time) in (1..).zip(times) {
-            assert_eq!(ledger.recall(number, Some(time)), Recall::New);
+            assert_eq!(tracker.classify(number, Some(time)), ItemStatus::New);
             match time {
                 500 => continue,
-                99 => ledger.refuse(number, Some(time)),
-                _ => ledger.hold(number, time, false),
+                99 => tracker.refuse(number, Some(time)),
+                _ => tracker.hold(number, time, false),
             }
-            ledger.take(number);
+            tracker.take(number);
         }
-        ledger.release((20, 3));
-        let progress = ledger.progress([(5, true)].into_iter());
+        tracker.release((20, 3));
+        let progress = tracker.progress([(5, true)].into_iter());
         assert_eq!(progress.counted, 1);
-        let mut later = Ledger::new(progress);
-        let recalled: Vec<_> = (1..).zip(times).map(|(number, time)| later.recall(number, Some(time))).collect();
-        use Recall::{Counted, Held, New};
-        assert_eq!(recalled, [Counted, Held, Counted, Counted, New, Counted, Held]);
+        let mut later = ProgressTracker::new(progress);
+        let statuses: Vec<_> = (1..).zip(times).map(|(number, time)| later.classify(number, Some(time))).collect();
+        use ItemStatus::{Counted, Held, New};
+        assert_eq!(statuses, [Counted, Held, Counted, Counted, New, Counted, Held]);
     }
 }

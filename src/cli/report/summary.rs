@@ -9,12 +9,12 @@ use crate::cli::record::{PHASES, Record, Rule, Times};
 use crate::cli::shares::Shares;
 
 /// The most points on a curve.
-const MOST_SPANS: usize = 800;
+const MOST_BUCKETS: usize = 800;
 const SLOWEST: usize = 10;
 
 /// Consecutive shots, which are one point on a curve.
 #[derive(Clone, Copy, Default)]
-pub struct Span {
+pub struct Bucket {
     pub last_shot: u64,
     pub shots: u64,
     /// Summed over the shots, by phase.
@@ -24,7 +24,7 @@ pub struct Span {
     pub sizes: [usize; 3],
 }
 
-impl Span {
+impl Bucket {
     fn absorb(&mut self, later: &Self) {
         self.last_shot = later.last_shot;
         self.shots += later.shots;
@@ -39,30 +39,30 @@ impl Span {
 }
 
 #[derive(Default)]
-pub struct Digest {
+pub struct Summary {
     pub first: Times,
     pub later: Histograms,
     /// The first shot has a bucket of its own.
-    pub spans: Vec<Span>,
-    span_length: u64,
+    pub buckets: Vec<Bucket>,
+    bucket_length: u64,
     pub slowest: Vec<Record>,
     pub rules: Vec<Rule>,
     pub shares: Shares,
     pub refused: u64,
 }
 
-impl Digest {
+impl Summary {
     pub fn read(path: &Path) -> Result<Self, Fatal> {
-        let mut digest = Self { span_length: 1, ..Self::default() };
+        let mut summary = Self { bucket_length: 1, ..Self::default() };
         let mut lines = BufReader::new(std::fs::File::open(path).map_err(Fatal::file("read", path))?);
         let (mut line, mut number) = (Vec::new(), 1);
         while lines.read_until(b'\n', &mut line).map_err(Fatal::file("read", path))? > 0 {
             let text = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line);
             match serde_json::from_slice(text) {
-                Ok(record) => digest.add(record),
+                Ok(record) => summary.add(record),
                 Err(_) if text.trim_ascii().is_empty() => {}
                 // A run that was killed leaves half a line at the end.
-                Err(cause) if cause.is_eof() && !text.ends_with(b"\n") && !digest.spans.is_empty() => {
+                Err(cause) if cause.is_eof() && !text.ends_with(b"\n") && !summary.buckets.is_empty() => {
                     crate::cli::say(&format!(
                         "warning: {}:{number}: the last line is cut off, and is left out",
                         path.display()
@@ -78,10 +78,10 @@ impl Digest {
             number += 1;
             line.clear();
         }
-        if digest.spans.is_empty() {
+        if summary.buckets.is_empty() {
             Err(Fatal::Message(format!("{} has no shots", path.display())))
         } else {
-            Ok(digest)
+            Ok(summary)
         }
     }
 
@@ -89,26 +89,26 @@ impl Digest {
         let times = record.latency_us.times();
         let milliseconds = times.map(|time| time.as_secs_f64() * 1e3);
         let sizes = [record.opt.rules, record.opt.deleted, record.opt.handed_off];
-        let span = Span { last_shot: record.shot, shots: 1, milliseconds, slowest: milliseconds[0], sizes };
-        self.shares.add(&record.workers, self.spans.is_empty());
-        if self.spans.is_empty() {
+        let bucket = Bucket { last_shot: record.shot, shots: 1, milliseconds, slowest: milliseconds[0], sizes };
+        self.shares.add(&record.workers, self.buckets.is_empty());
+        if self.buckets.is_empty() {
             self.first = times
         } else {
             self.later.record(times)
         }
-        match &mut self.spans[..] {
-            [_, .., last] if last.shots < self.span_length => last.absorb(&span),
-            _ => self.spans.push(span),
+        match &mut self.buckets[..] {
+            [_, .., last] if last.shots < self.bucket_length => last.absorb(&bucket),
+            _ => self.buckets.push(bucket),
         }
-        if self.spans.len() > MOST_SPANS + 1 {
-            let merge = |pair: &[Span]| {
-                pair[1..].iter().fold(pair[0], |mut span, later| {
-                    span.absorb(later);
-                    span
+        if self.buckets.len() > MOST_BUCKETS + 1 {
+            let merge = |pair: &[Bucket]| {
+                pair[1..].iter().fold(pair[0], |mut bucket, later| {
+                    bucket.absorb(later);
+                    bucket
                 })
             };
-            self.spans = self.spans[..1].iter().copied().chain(self.spans[1..].chunks(2).map(merge)).collect();
-            self.span_length *= 2;
+            self.buckets = self.buckets[..1].iter().copied().chain(self.buckets[1..].chunks(2).map(merge)).collect();
+            self.bucket_length *= 2;
         }
         self.refused += u64::from(record.result == "ERROR");
         if !record.costliest_rules.is_empty() {

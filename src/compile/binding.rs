@@ -3,8 +3,9 @@
 //! Each subterm is a node, and each operation or comparison a link between nodes. Safety, the analysis of recursion,
 //! join order and the steps of a join all follow the same links.
 //!
-//! Invariant: equal subterms share one node, and [`Graph::close`] follows a link at most once, after which all of the
-//! link's nodes are bound.
+//! Equal subterms share one node.
+//!
+//! Invariant: after [`Graph::close`], no link that is allowed and has not been followed can be followed.
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{BinaryOperator, Certainty, Comparison, FunctionId, SiteId, UnaryOperator, Wanted};
@@ -251,6 +252,10 @@ impl Graph {
             queue.extend(nodes.iter().flat_map(|&node| &self.links_of[node]));
             followed.push(Followed { link, way, binds: nodes });
         }
+        let is_missed = |(index, link): (usize, &Link)| {
+            !done[index] && self.way(link, &link.nodes(), bound).is_some_and(|way| allowed(index, way))
+        };
+        debug_assert!(!self.links.iter().enumerate().any(is_missed), "a link that could be followed was missed");
         followed
     }
 }
@@ -271,4 +276,29 @@ pub(crate) fn bound_variables<'a>(literals: impl IntoIterator<Item = &'a Literal
         if let (Shape::Variable(variable), true) = (shape, bound[node]) { Some(*variable) } else { None }
     };
     graph.shapes.iter().filter_map(variable).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::testing::checked;
+
+    #[test]
+    fn equal_subterms_share_a_node() {
+        let program = checked("p(f(X+1)) :- q(X), r(f(X+1), f(X+2)).");
+        let rule = &program.rules.rules[0];
+        let mut graph = Graph::default();
+        let head = graph.node(&rule.heads[0].arguments[0]);
+        let body = graph.literal(&rule.body.literals[1]);
+        assert_eq!(head, body[0]);
+        assert_ne!(head, body[1]);
+    }
+
+    #[test]
+    fn a_match_binds_only_the_variables_that_it_can_solve_for() {
+        for (term, count) in [("f(X,-Y)", 2), ("2*X+1", 1), ("X*Y", 0), ("|X|", 0), ("0*X", 0)] {
+            let program = checked(&format!(":- p({term}), q(X,Y)."));
+            assert_eq!(bound_variables(&program.rules.rules[0].body.literals[..1], &[]).len(), count, "{term}");
+        }
+    }
 }

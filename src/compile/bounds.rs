@@ -1,6 +1,6 @@
 //! Finds the intervals that linear comparisons imply, as in `p(X) :- 1 < X < 4.`
 //!
-//! Invariant: an inferred interval contains every value that satisfies the comparisons, so it drops no instance.
+//! An inferred interval contains every value that satisfies the comparisons, so it drops no instance.
 
 use std::collections::BTreeMap;
 
@@ -115,4 +115,32 @@ pub(super) fn inferred_ranges<'a>(
             Some(Literal::Range([variable.into(), bound(variable, -1)?, bound(variable, 1)?], site))
         })
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::ir::variables;
+    use crate::compile::testing::checked;
+
+    #[test]
+    fn comparisons_give_the_tightest_interval_if_they_bound_both_sides() {
+        let cases = [
+            ("1 < X, X < 4", Some([2, 3])),
+            ("-7 <= 2*X, 2*X <= 7", Some([-3, 3])),
+            ("0 <= Y, Y <= 2, X = 5-Y", Some([3, 5])),
+            ("1 < X", None),
+            ("0 < X, X*X < 9", None),
+            ("0 < X, X < Y, Y < X", None),
+        ];
+        for (comparisons, expected) in cases {
+            let program = checked(&format!("p(X) :- q(X,Y), {comparisons}."));
+            let rule = &program.rules.rules[0];
+            let ranges =
+                inferred_ranges(rule.body.literals.iter(), &variables(&rule.heads[0].arguments), SiteId::default());
+            let bounds =
+                ranges.first().map(|range| [1, 2].map(|end| range.terms()[end].as_value().unwrap().to_count()));
+            assert_eq!(bounds, expected, "{comparisons}");
+        }
+    }
 }

@@ -2,7 +2,7 @@
 //!
 //! Invariant: a constant is evaluated after all those that it uses.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use overground_dataflows::values::Symbols;
 use petgraph::graphmap::DiGraphMap;
@@ -49,7 +49,15 @@ pub(super) fn resolve(definitions: &[Definition], symbols: &Symbols, errors: &mu
         });
     }
     let mut constants = Constants::new();
+    let mut visited = BTreeSet::new();
     for names in petgraph::algo::kosaraju_scc(&uses) {
+        if cfg!(debug_assertions) {
+            visited.extend(names.iter().copied());
+        }
+        debug_assert!(
+            uses.neighbors(names[0]).all(|used| visited.contains(used)),
+            "a constant comes before one it uses"
+        );
         let (name, Definition { value, span, .. }) = (names[0], chosen[names[0]]);
         let problem = match Evaluator::new(symbols, &constants, 1).values(value).as_deref() {
             _ if names.len() > 1 || uses.contains_edge(name, name) => "it is defined in terms of itself".into(),
@@ -65,4 +73,15 @@ pub(super) fn resolve(definitions: &[Definition], symbols: &Symbols, errors: &mu
         errors.push(Diagnostic::new(*span, format!("the constant `{name}` has no value: {problem}")));
     }
     constants
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::compile::testing::{checked, error};
+
+    #[test]
+    fn a_constant_may_use_a_later_one_but_not_itself() {
+        assert_eq!(checked("#const a = b+1. #const b = c*2. #const c = 3.").constants["a"].as_integer(), Some(7));
+        assert!(error("#const a = b. #const b = a.").contains("in terms of itself"));
+    }
 }

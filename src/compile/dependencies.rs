@@ -26,6 +26,10 @@ pub(super) fn scc_numbers(rules: &Rules, counts: impl Fn(PredicateId) -> bool) -
             numbers[member.index()] = number;
         }
     }
+    debug_assert!(
+        graph.raw_edges().iter().all(|edge| numbers[edge.source().index()] >= numbers[edge.target().index()]),
+        "an SCC is numbered below one that it reads"
+    );
     numbers
 }
 
@@ -54,4 +58,27 @@ pub(super) fn reachable(rules: &Rules, mut seeds: Vec<PredicateId>, towards: Tow
         }
     }
     reached
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::testing::{checked, id, names};
+
+    #[test]
+    fn sccs_are_numbered_from_the_bottom_up() {
+        let rules = &checked("d :- c. c :- b. b :- c, a.").rules;
+        let numbers = scc_numbers(rules, |_| true);
+        let [a, b, c, d] = ["a", "b", "c", "d"].map(|name| numbers[id(rules, name).index()]);
+        assert!(a < b && b == c && c < d);
+    }
+
+    #[test]
+    fn rules_are_followed_in_one_direction() {
+        let rules = &checked("c :- b. b :- not a. d :- a.").rules;
+        for (towards, expected) in [(Towards::Heads, ["b", "c"]), (Towards::Bodies, ["a", "b"])] {
+            let reached = reachable(rules, vec![id(rules, "b")], towards);
+            assert_eq!(names(rules, |id| reached[id.index()]), expected);
+        }
+    }
 }

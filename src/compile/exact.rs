@@ -4,7 +4,8 @@
 //! and in an aggregate that assigns over open atoms. Those rules, and all that feed them, are *exact*: they read the
 //! current shot alone, and prune as clingo does.
 //!
-//! Invariant: the rules of an exact predicate read only exact predicates.
+//! Invariant: the rules of an exact predicate read only exact predicates, and those of a settled one
+//! still read only settled ones.
 
 use overground_dataflows::plan::{PredicateId, Role, RuleKind};
 
@@ -70,5 +71,26 @@ pub(super) fn analyse(rules: &mut Rules, loops: &[usize], split: bool) -> Vec<bo
             rules[id].settled &= exact[id.index()] || derivers.is_empty();
         }
     }
+    debug_assert!(rules.is_closed(|id| exact[id.index()]), "an exact rule reads a predicate that is not exact");
+    debug_assert!(rules.is_closed(|id| rules[id].settled), "a settled rule reads a predicate that has become open");
     exact
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::compile::testing::{lowered, names};
+
+    #[test]
+    fn what_can_diverge_is_exact_with_all_that_feeds_it() {
+        let cases: [(_, &[&str]); 4] = [
+            ("{ n(X) } :- s(X). n(X+1) :- n(X), X < 9. top(X) :- n(X).", &["n", "s"]),
+            ("{ n(X) } :- s(X). n(X+1) :- n(X), s(X).", &[]),
+            ("{ n(X) } :- s(X). total(N) :- N = #sum { X : n(X) }.", &["n", "s"]),
+            ("{ n(X) } :- s(X). large :- 5 < #sum { X : n(X) }.", &[]),
+        ];
+        for (text, expected) in cases {
+            let program = lowered(text);
+            assert_eq!(names(&program.rules, |id| program.exact[id.index()]), expected, "{text}");
+        }
+    }
 }

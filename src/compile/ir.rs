@@ -411,6 +411,12 @@ impl Rules {
         body.reads().all(|(predicate, _)| self[predicate].settled)
     }
 
+    /// Whether the rules of each predicate that `is_member` accepts read only such predicates.
+    pub fn is_closed(&self, is_member: impl Fn(PredicateId) -> bool) -> bool {
+        let mut rules = self.rules.iter().filter(|rule| rule.heads.iter().any(|head| is_member(head.predicate)));
+        rules.all(|rule| rule.body.reads().all(|(read, _)| is_member(read)))
+    }
+
     /// By predicate: the positions of the rules that have it in their head.
     pub fn by_head(&self) -> Vec<Vec<usize>> {
         let mut by_head = vec![Vec::new(); self.predicates.len()];

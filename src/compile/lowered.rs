@@ -101,6 +101,13 @@ impl Lowered {
         for head in rules.rules.iter().flat_map(|rule| &rule.heads) {
             has_rules[head.predicate.index()] = true;
         }
+        debug_assert!(
+            checked
+                .signatures
+                .iter()
+                .all(|(signature, id)| signatures[signature] == *id && rules[*id].name == signature.name),
+            "a predicate has changed its id"
+        );
         Self { rules, mostly_ground, exact, loops, has_rules, stray, signatures, switches }
     }
 
@@ -148,5 +155,22 @@ fn number_sccs(rules: &mut Rules) {
         if let Role::Aggregate(aggregate) = &mut predicate.role {
             aggregate.recursive = aggregate.recursive.map(|_| sccs[aggregate.members.index()]);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::testing::{default_setting, lowered_with};
+
+    #[test]
+    fn declaring_more_predicates_changes_no_id() {
+        let lower = |names: &[&str]| {
+            let declared = names.iter().map(|name| Signature::new(name, false, 1)).collect();
+            lowered_with("{ a(X) } :- s(X), #count { Y : e(X,Y) } > 1.", &Setting { declared, ..default_setting() })
+        };
+        let (before, after) = (lower(&["x"]), lower(&["x", "s", "y"]));
+        assert_eq!(after.signatures.len(), before.signatures.len() + 1);
+        assert!(before.signatures.iter().all(|(signature, id)| after.signatures[signature] == *id));
     }
 }

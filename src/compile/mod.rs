@@ -26,6 +26,8 @@ mod safety;
 mod shown;
 mod split;
 mod switches;
+#[cfg(test)]
+mod testing;
 mod uses;
 pub(crate) mod written;
 

@@ -2,6 +2,8 @@
 //!
 //! A constraint applies only while its switch is a fact. Without its switch, a rule in a loop through an odd number of
 //! negations is only a choice. So turning a switch on never adds an answer.
+//!
+//! Invariant: every constraint that is left has a switch.
 
 use std::collections::BTreeSet;
 
@@ -133,5 +135,24 @@ pub(super) fn relax(rules: &mut Rules, relaxation: &Relaxation) -> Switches {
             Relaxation::Instances(_) => {}
         }
     }
+    let is_switch = |read: PredicateId| read >= switches.predicate && rules.supplied.contains(&read);
+    let mut constraints = rules.rules.iter().filter(|rule| rule.kind == RuleKind::Disjunctive && rule.heads.is_empty());
+    debug_assert!(
+        constraints.all(|rule| rule.body.reads().any(|(read, _)| is_switch(read))),
+        "a constraint has no switch"
+    );
     switches
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::testing::checked;
+
+    #[test]
+    fn constraints_and_odd_loops_get_a_switch_and_even_loops_do_not() {
+        let mut rules = checked("a :- not b. b :- not a. c :- not c, a. :- b. d :- c.").rules;
+        let switches = relax(&mut rules, &Relaxation::Statements);
+        assert_eq!(switches.statements, [2, 3].map(StatementId::at).into());
+    }
 }

@@ -79,5 +79,25 @@ pub(super) fn check(rule: &mut Rule, sources: &Sources) -> Vec<Diagnostic> {
             }
         });
     }
+    debug_assert!(missing.is_empty() || !errors.is_empty(), "an unsafe variable has no place to be reported at");
     errors
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::testing::{checked, error};
+
+    #[test]
+    fn a_variable_that_nothing_binds_is_reported() {
+        for text in ["p(X) :- not q(X).", "p(X) :- q(X*X).", "p(X) :- X > 1.", ":- #count { X : q } > 1."] {
+            assert!(error(text).contains("unsafe variable `X`"), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_aggregate_assigns_after_those_that_it_needs() {
+        let program = checked("p(N) :- N = #count { X : q(X,M) }, M = #max { Y : r(Y) }.");
+        assert_eq!(assignments(&program.rules.rules[0]).0, [1, 0]);
+    }
 }

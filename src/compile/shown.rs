@@ -2,6 +2,8 @@
 //!
 //! Each `#show t : body` has a predicate of its own, so that one over settled atoms stays settled. The same term can
 //! then come from several atoms, and a projection on those would count one answer several times.
+//!
+//! Invariant: after a merge, one predicate has all shown terms.
 
 use overground_dataflows::plan::{PredicateId, Role, StatementId};
 use overground_dataflows::values::{Kind, Symbols, Value};
@@ -61,5 +63,24 @@ pub(super) fn merge(rules: &mut Rules, symbols: &Symbols) {
         let is_term = rules[predicate].role == Role::Term;
         let term = if is_term { source.arguments[0].clone() } else { as_term(&source, rules, symbols) };
         rules.derive(Some(&Atom { predicate: merged, arguments: vec![term] }), vec![source.holds()], statement);
+    }
+    debug_assert!(rules.ids().all(|id| id == merged || !(rules[id].shown && rules[id].role == Role::Term)));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::testing::{checked, names};
+
+    #[test]
+    fn an_atom_is_merged_only_if_a_shown_term_may_equal_it() {
+        let program = checked("#show p/1. #show q/1. #show p(X) : r(X). #show s : r(1).");
+        let mut rules = program.rules.clone();
+        merge(&mut rules, &program.symbols);
+        assert_eq!(names(&rules, |id| rules[id].shown), ["q"]);
+        assert_eq!(
+            rules.predicates.iter().filter(|predicate| predicate.shown && predicate.role == Role::Term).count(),
+            1
+        );
     }
 }

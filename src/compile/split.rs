@@ -37,5 +37,31 @@ pub(super) fn classify(rules: &mut Rules) -> bool {
         predicate.settled = !open[index];
         predicate.component = sccs[index];
     }
+    debug_assert!(rules.is_closed(|id| rules[id].settled), "a settled rule reads an open predicate");
+    debug_assert!(
+        rules.rules.iter().all(|rule| rule.is_normal() || rule.heads.iter().all(|head| !rules[head.predicate].settled)),
+        "a guess is settled"
+    );
     mostly_ground
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::testing::{checked, names};
+
+    #[test]
+    fn guesses_and_recursion_through_negation_open_all_that_depends_on_them() {
+        let cases: [(_, &[&str]); 4] = [
+            ("a :- b. b :- a. c :- not a.", &[]),
+            ("{ a } :- s. b :- not a. c :- s.", &["a", "b"]),
+            ("a :- not b. b :- not a, s.", &["a", "b"]),
+            ("a :- #count { 1 : a } < 1, s.", &["a"]),
+        ];
+        for (text, open) in cases {
+            let mut rules = checked(text).rules;
+            assert!(!classify(&mut rules));
+            assert_eq!(names(&rules, |id| !rules[id].settled), open, "{text}");
+        }
+    }
 }

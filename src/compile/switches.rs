@@ -3,7 +3,7 @@
 //! The rules of `#program step(t)` have the guard `#program step(T)` in their bodies. The value that a shot has given
 //! an external `a` is one of the facts `#external true(a)`, `#external false(a)` and `#external free(a)`.
 //!
-//! Invariant: the name of a switch starts with `#`, so it cannot clash with a predicate of the program.
+//! The name of a switch starts with `#`, so it cannot clash with a predicate of the program.
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, RuleKind};

@@ -95,6 +95,7 @@ impl Written {
             }
             match literal.positive().map(|atom| atom.predicate) {
                 Some(shared) if rules.shared_bodies.contains(&shared) => {
+                    debug_assert_eq!(self.rules_of(shared).len(), 1, "a shared body has one rule");
                     let inner = &rules.rules[self.rules_of(shared)[0]];
                     written.around_element = written.around_element.and(Some(inner));
                     self.add_body(rules, inner, written);
@@ -108,5 +109,24 @@ impl Written {
             }
         }
         written.body.extend(compounds.map(Item::Compound));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::testing::{checked, id};
+
+    #[test]
+    fn a_shared_body_is_put_back() {
+        let program = checked("{ a(X); b(X) } :- p(X), q(X).");
+        let (rules, written) = (&program.rules, program.written());
+        let rule = &rules.rules[written.rules_of(id(rules, "a"))[0]];
+        assert_eq!(rule.body.literals.len(), 1);
+        let name = |item: &Item<'_>| match item {
+            Item::Literal(literal) => rules[literal.positive().unwrap().predicate].name.as_str(),
+            Item::Compound(_) => "a compound",
+        };
+        assert_eq!(Vec::from_iter(written.rule(rules, rule).body.iter().map(name)), ["p", "q"]);
     }
 }

@@ -26,7 +26,7 @@ pub(crate) enum Line {
     TooLong(String),
 }
 
-/// Reads lines, and never waits for more input than the line at hand needs. After a read has failed, the
+/// Reads lines, and never waits for more input than the current line needs. After a read has failed, the
 /// next call goes on where that one stopped.
 pub(crate) struct Lines<'a> {
     input: Input<'a>,

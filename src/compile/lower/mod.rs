@@ -56,6 +56,8 @@ pub(super) fn lower(rules: &mut Rules, split: bool) {
         .rule(rule);
     }
     projection::project(rules, split);
+    debug_assert!(rules.rules.iter().all(|rule| rule.body.compounds.is_empty()), "a compound was not lowered");
+    debug_assert!(rules.is_closed(|id| rules[id].settled), "a settled rule reads an open predicate");
 }
 
 impl Lowering<'_> {
@@ -98,5 +100,29 @@ impl Lowering<'_> {
             self.rules.derive(Some(&atom), body, self.statement);
         }
         atom
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::compile::ir::Rule;
+    use crate::compile::testing::lowered;
+
+    #[test]
+    fn an_aggregate_over_settled_atoms_leaves_the_open_rule() {
+        let rules = lowered("{ a(X) } :- s(X), #count { Y : e(X,Y) } > 1.").rules;
+        let has_lookup = |rule: &&Rule| !rule.body.lookups.is_empty();
+        assert_eq!(
+            Vec::from_iter(rules.rules.iter().filter(has_lookup).map(|rule| rules[rule.heads[0].predicate].settled)),
+            [true]
+        );
+    }
+
+    #[test]
+    fn an_aggregate_over_open_atoms_gets_a_settled_domain_and_a_stand_in() {
+        let rules = lowered("{ e(X,Y) } :- s(X), s(Y). a(X) :- s(X), #count { Y : e(X,Y) } > 1.").rules;
+        let lookup = rules.rules.iter().find_map(|rule| rule.body.lookups.first()).unwrap();
+        assert!(rules[lookup.domain.as_ref().unwrap().predicate].settled);
+        assert!(!rules[lookup.members].settled && !rules[lookup.stand_in.unwrap()].settled);
     }
 }

@@ -129,3 +129,18 @@ fn projection(rules: &mut Rules, whole: PredicateId, outlines: &[Outline], state
     rules.derive(Some(&Atom { predicate, arguments }), vec![all.holds()], statement);
     predicate
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::compile::ir::variables;
+    use crate::compile::testing::{id, lowered};
+
+    #[test]
+    fn an_open_rule_loses_the_variables_that_only_multiply_its_instances() {
+        for body in ["e(X,Y)", "e(X,Y), e(Y,Z)", "e(X,f(Y,1))"] {
+            let rules = lowered(&format!("{{ a(X) }} :- {body}.")).rules;
+            let rule = &rules.rules[rules.by_head()[id(&rules, "a").index()][0]];
+            assert_eq!(variables(rule.global_terms()).len(), 1, "{body}");
+        }
+    }
+}

@@ -19,7 +19,7 @@ use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, SiteId, StatementId};
 use overground_dataflows::values::Symbols;
 
-use super::ir::{Atom, Literal, Rules, Variable};
+use super::ir::{Atom, Compound, Literal, Rule, Rules, Variable};
 use super::lookback::Lookbacks;
 use crate::syntax::ast::{BodyItem, Head, Part, Signature};
 use crate::syntax::{Constants, Diagnostic, Span};
@@ -112,12 +112,40 @@ impl<'a> Normaliser<'a> {
         span: Span,
     ) -> Result<(), Diagnostic> {
         self.statement = statement;
+        let earlier = self.rules.rules.len();
         self.rule(head, body).map_err(|unpool::TooMany| {
             Diagnostic::new(
                 span,
                 format!("the pools here stand for more than the limit of {} rules", unpool::MAX_COPIES),
             )
             .help("state the alternatives as facts, and use a variable")
-        })
+        })?;
+        debug_assert!(self.rules.rules[earlier..].iter().all(|rule| self.has_right_arities(rule)));
+        Ok(())
+    }
+
+    fn has_right_arities(&self, rule: &Rule) -> bool {
+        let literals = rule.body.literals.iter().chain(rule.body.compounds.iter().flat_map(Compound::literals));
+        let mut atoms = literals.filter_map(Literal::atom).map(|(_, atom)| atom).chain(&rule.heads);
+        atoms.all(|atom| atom.arguments.len() == self.rules[atom.predicate].arity)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::compile::testing::{checked, id};
+
+    #[test]
+    fn each_alternative_of_a_pool_gets_the_predicate_of_its_own_arity() {
+        let rules = &checked("p(X;X,X) :- q(X;X+1).").rules;
+        assert_eq!(Vec::from_iter(rules.rules.iter().map(|rule| rules[rule.heads[0].predicate].arity)), [1, 1, 2, 2]);
+    }
+
+    #[test]
+    fn a_wildcard_under_negation_is_projected_away() {
+        let rules = &checked("p(X) :- s(X), not q(X,_).").rules;
+        let rule = &rules.rules[rules.by_head()[id(rules, "p").index()][0]];
+        let negated = &rules[rule.body.literals[1].atom().unwrap().1.predicate];
+        assert!(negated.is_internal() && negated.arity == 1);
     }
 }

@@ -77,6 +77,7 @@ impl Normaliser<'_> {
     /// window asks about. `asked` is that number if it is a constant.
     pub(super) fn look_back(&mut self, predicate: PredicateId, window: &Window, asked: Option<i64>) -> PredicateId {
         let distances = self.distances(window);
+        debug_assert!(distances.ranges.is_sorted_by(|near, far| near.end() + 1 < *far.start()), "two ranges touch");
         let measure = match window.quantifier {
             Quantifier::Some if distances.ranges.len() == 1 => Measure::Some,
             Quantifier::Always if distances.ranges.len() == 1 => Measure::All,
@@ -199,5 +200,16 @@ impl Normaliser<'_> {
             self.rules[remembered].remembered = true;
             self.lookbacks.derived.push((predicate, remembered));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::compile::testing::checked;
+
+    #[test]
+    fn a_set_of_distances_becomes_ranges_that_do_not_touch() {
+        let program = checked("p :- q in {7, 2, 1, 2, 4, 3}.");
+        assert_eq!(program.lookbacks.windows[0].distances.ranges, [1..=4, 7..=7]);
     }
 }

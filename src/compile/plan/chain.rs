@@ -79,6 +79,8 @@ impl<'a> Chain<'a> {
         }
         let rest = chain.reachable();
         chain.apply(&rest);
+        debug_assert!(chain.wanted[..query.accesses.len()].iter().all(Vec::is_empty), "a relation was not read");
+        debug_assert!(!chain.followed.contains(&false), "a link was not followed, so its test is missing");
         let lossless = chain.determines(output, &chain.writer.varying);
         let (writer, input) = chain.take_writer();
         let logic = Logic { repeats: !lossless, ..chain.finish(writer, output, None) };
@@ -282,4 +284,27 @@ impl<'a> Chain<'a> {
 
 fn columns(nodes: &[Node]) -> Vec<Option<Node>> {
     nodes.iter().copied().map(Some).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use overground_dataflows::plan::{Source, Step};
+    use overground_dataflows::retention::Policy;
+
+    use crate::compile::plan::plan;
+    use crate::compile::testing::lowered;
+
+    #[test]
+    fn a_filter_runs_before_the_join_and_a_computation_in_it() {
+        let program = lowered("p(X*Y) :- e(X,Y), f(Y), X < Y.");
+        let relations = plan(&program, Policy::Auto, &[], 2, None).plan.relations;
+        let mut steps = Vec::new();
+        for source in relations.iter().flat_map(|relation| &relation.sources) {
+            if let Some(logic) = source.logic() {
+                steps.extend(logic.steps.iter().map(|step| (matches!(source, Source::Join { .. }), step)));
+            }
+        }
+        steps.sort_by_key(|&(is_in_join, _)| is_in_join);
+        assert!(matches!(steps[..], [(false, Step::Compare { .. }), (true, Step::Binary { .. })]), "{steps:?}");
+    }
 }

@@ -1,6 +1,7 @@
 //! Plans the dataflow: one relation for each view of a predicate that something reads.
 //!
-//! Invariant: a view has one relation, however many rules read it.
+//! Invariant: only a settled predicate has the view of its true atoms, and only an open one those of its possible and
+//! its certain atoms.
 
 mod chain;
 mod order;
@@ -184,6 +185,11 @@ impl Planner<'_> {
 
     fn define(&mut self, view: View) -> Relation {
         let (id, program) = (view.predicate(), self.program);
+        match view {
+            View::Settled(_) => debug_assert!(program.rules[id].settled),
+            View::Possible(_) | View::Certain(_) => debug_assert!(!program.rules[id].settled),
+            _ => {}
+        }
         let stated = Vec::from_iter(self.can_be_stated(id).then_some(Source::Input(id)));
         let (sources, finish) = match view {
             View::Stated(_) => (stated, Finish::Keep),
@@ -313,5 +319,18 @@ impl Planner<'_> {
             self.outputs.push((instances, Output::Instances(id)));
         }
         self.templates.push(template);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::testing::lowered;
+
+    #[test]
+    fn rules_that_read_one_view_share_its_relation() {
+        let program = lowered("{ a(X) } :- s(X). { b(X) } :- s(X). c(X) :- s(X).");
+        let relations = plan(&program, Policy::Auto, &[], 1, None).plan.relations;
+        assert_eq!(relations.iter().filter(|relation| matches!(relation.finish, Finish::Retain(..))).count(), 1);
     }
 }

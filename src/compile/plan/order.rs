@@ -98,7 +98,9 @@ pub(crate) fn choose(query: &Query, sizes: &[Size]) -> Order {
         starts.truncate(1);
     }
     let orders = starts.into_iter().map(|start| search.completed(start));
-    orders.min_by(|left, right| left.cost.total_cmp(&right.cost)).unwrap_or_else(|| search.completed(empty))
+    let best = orders.min_by(|left, right| left.cost.total_cmp(&right.cost)).unwrap_or_else(|| search.completed(empty));
+    debug_assert!(!best.read.contains(&false), "a relation is never read");
+    best
 }
 
 impl Search<'_> {
@@ -174,6 +176,7 @@ impl Search<'_> {
         order.moves.push(next);
         match next {
             Move::Read(index) => {
+                debug_assert!(self.is_ready(&order, index), "a relation is read twice, or too early");
                 order.read[index] = true;
                 self.join(&mut order, &self.query.accesses[index]);
             }
@@ -253,5 +256,22 @@ impl Search<'_> {
             };
         }
         order.rows = order.rows.max(1.0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::plan::query::Mode;
+    use crate::compile::testing::{id, lowered};
+
+    #[test]
+    fn the_smaller_relation_comes_first_and_a_negation_as_soon_as_it_is_bound() {
+        let program = lowered("p(X,Y) :- not n(X), large(X,Y), small(X).");
+        let rules = &program.rules;
+        let mut sizes = Vec::from_iter(rules.predicates.iter().map(|predicate| Size::uniform(1e6, predicate.arity)));
+        sizes[id(rules, "small").index()] = Size::uniform(10.0, 1);
+        let query = Query::new(&program, &rules.rules[0], Mode::Exact).unwrap();
+        assert_eq!(choose(&query, &sizes).moves, [2, 0, 1].map(Move::Read));
     }
 }

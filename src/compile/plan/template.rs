@@ -1,6 +1,6 @@
 //! The shape of an open rule's ground instances.
 //!
-//! Invariant: an instance has one column for each different node that is no constant.
+//! An instance has one column for each different node that is no constant.
 
 use overground_dataflows::plan::{Argument, AtomPattern, Logic, Register, Template};
 
@@ -42,4 +42,23 @@ pub(super) fn arguments(pattern: &AtomPattern, width: usize) -> Logic {
     }
     logic.repeats = (0..width).any(|column| !pattern.arguments.contains(&Argument::Column(column)));
     logic
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compile::plan::query::Mode;
+    use crate::compile::testing::lowered;
+
+    #[test]
+    fn an_instance_has_no_column_for_a_constant_or_a_repeat() {
+        let program = lowered("{ a(X,1,X) } :- s(X).");
+        let rule = &program.rules.rules[0];
+        let (template, _) = of(rule, &Query::new(&program, rule, Mode::Exact).unwrap());
+        assert_eq!(template.width, 1);
+        assert!(matches!(
+            template.heads[0].arguments[..],
+            [Argument::Column(0), Argument::Constant(_), Argument::Column(0)]
+        ));
+    }
 }

@@ -114,7 +114,7 @@ impl Times {
         })?;
         if unit.is_none() && std::mem::take(&mut self.is_first_number) {
             self.warning = likelier_reading(scaled, name)
-                .map(|likelier_reading| format!("this is read as milliseconds, but looks like {likelier_reading}"));
+                .map(|reading| format!("this is read as milliseconds, but looks like {reading}"));
         }
         Ok(scaled.div_euclid((MILLISECOND / nanoseconds).max(1)))
     }

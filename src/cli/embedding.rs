@@ -55,7 +55,8 @@ impl Call {
         self
     }
 
-    /// The shots, and whether an undelivered reply comes before them. Each of the `readers` stands for the file of its name.
+    /// The shots, and whether an undelivered reply comes before them. Each of the `readers` stands for the file of its
+    /// name.
     pub fn open(
         &self,
         readers: Vec<(String, Box<dyn Read + Send>)>,

@@ -267,8 +267,9 @@ impl Shot {
         self
     }
 
-    /// Gives the reply a [reason](crate::Reply::reasons) for an atom, such as `alarm(east)`. A pattern such as `alarm(_)` stands
-    /// for the atoms that hold, and under [`Options::changes`](crate::Options::changes) for those that have just begun to.
+    /// Gives the reply a [reason](crate::Reply::reasons) for an atom, such as `alarm(east)`. A pattern such as
+    /// `alarm(_)` stands for the atoms that hold, and under [`Options::changes`](crate::Options::changes) for those
+    /// that have just begun to.
     pub fn ask(mut self, atom: impl Into<String>) -> Self {
         self.edits.get_or_insert_default().questions.push((Question::Ask, atom.into()));
         self

@@ -19,7 +19,8 @@ use crate::error::{Error, ErrorKind};
 use crate::setup::Setup;
 use crate::syntax::ast::Signature;
 
-/// The shots of some files, of a stream or of records, read as they are needed. [`Sources`](crate::Sources) opens several at once.
+/// The shots of some files, of a stream or of records, read as they are needed. [`Sources`](crate::Sources) opens
+/// several at once.
 ///
 /// UTF-8 and UTF-16 are read, with any line ending, and gzip. What cannot be read becomes a shot that is
 /// refused with the cause, so that the shots after it keep their numbers.

@@ -171,7 +171,8 @@ impl Sources {
         self
     }
 
-    /// Waits at the end of each file for more, through rotation and truncation, and reads a table again when it has changed.
+    /// Waits at the end of each file for more, through rotation and truncation, and reads a table again when it has
+    /// changed.
     pub fn follow(self, follows: bool) -> Self {
         Self { follows, ..self }
     }
@@ -326,7 +327,8 @@ impl Shots {
         Ok(Sources::new().files(paths).open()?.of_listed_files())
     }
 
-    /// One shot of events for each record of CSV, TSV or JSON. It reads as far as the header, and fails if that lacks a field.
+    /// One shot of events for each record of CSV, TSV or JSON. It reads as far as the header, and fails if that lacks a
+    /// field.
     pub fn records(name: &str, input: impl Read + Send + 'static, records: &Records) -> Result<Self, Error> {
         Sources::new().records(Input::reader(name, input), records.clone()).open()
     }

@@ -1,7 +1,7 @@
 //! Writes instances of rules in the user's own words.
 //!
-//! Plain literals are written from their terms, with each atom as an answer lists it. Aggregates and conditional literals
-//! are quoted from the text, with values for their global variables. What only the compiler added is left out.
+//! Plain literals are written from their terms, with each atom as an answer lists it. Aggregates and conditional
+//! literals are quoted from the text, with values for their global variables. What only the compiler added is left out.
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{

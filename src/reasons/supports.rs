@@ -1,8 +1,8 @@
 //! Picks the instance that is given as the reason of a true atom.
 //!
 //! Invariant: within a recursion, an atom's support rests only on atoms of lower rank, so nothing supports itself.
-//! A settled atom's rank is the round in which the dataflow first derived it. Open atoms are ranked here, by going back from
-//! the atom to instances that need none of its recursion. As the answer is stable, that always succeeds.
+//! A settled atom's rank is the round in which the dataflow first derived it. Open atoms are ranked here, by going back
+//! from the atom to instances that need none of its recursion. As the answer is stable, that always succeeds.
 
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
@@ -28,7 +28,8 @@ type VisitRule<'v, 'a> =
     &'v mut dyn FnMut(&mut Matcher<'a>, usize, &WrittenRule<'a>, &mut [Goal<'a>]) -> ControlFlow<()>;
 
 impl<'a> Matcher<'a> {
-    /// Visits each rule whose head matches an atom, with its position and its goals, under the bindings that this gives.
+    /// Visits each rule whose head matches an atom, with its position and its goals, under the bindings that this
+    /// gives.
     pub fn for_each_rule(&mut self, atom: &GroundAtom, visit: VisitRule<'_, 'a>) -> ControlFlow<()> {
         let (program, written) = (self.program, self.program.written());
         for &position in written.rules_of(atom.predicate) {
@@ -83,7 +84,8 @@ impl<'a> Matcher<'a> {
 pub(super) struct Supports<'a>(HashMap<GroundAtom, Option<Support<'a>>>);
 
 impl<'a> Supports<'a> {
-    /// The support of a true atom that is no fact, and the rank limit that its premises are below. An external has none.
+    /// The support of a true atom that is no fact, and the rank limit that its premises are below. An external has
+    /// none.
     pub fn of(&mut self, atom: &GroundAtom, matcher: &mut Matcher<'a>) -> Option<(Support<'a>, Option<RankLimit>)> {
         let Some(recursion) = matcher.program.written().recursion(atom.predicate) else {
             return Some((matcher.first_support(atom)?, None));

@@ -136,7 +136,8 @@ pub struct Why {
     pub rules: Vec<BrokenRule>,
     /// The shot's assumptions that take part, such as `not go(2)`.
     pub assumptions: Vec<String>,
-    /// Whether each fact, instance and assumption is needed for this conflict. A deadline may leave more, or no instances.
+    /// Whether each fact, instance and assumption is needed for this conflict. A deadline may leave more, or no
+    /// instances.
     pub minimal: bool,
 }
 

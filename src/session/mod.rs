@@ -43,7 +43,8 @@ pub struct Session {
 }
 
 impl Session {
-    /// Starts a session, or goes on with the one in [`Options::state`]. In a cluster, this waits for the other processes.
+    /// Starts a session, or goes on with the one in [`Options::state`]. In a cluster, this waits for the other
+    /// processes.
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
         Ok(Self { pipeline: Pipeline::new(program, options)? })
     }

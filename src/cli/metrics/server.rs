@@ -1,4 +1,5 @@
-//! Answers `GET /metrics` and `GET /healthz`, with a thread for each connection and a limit on all that a client can take.
+//! Answers `GET /metrics` and `GET /healthz`, with a thread for each connection and a limit on all that a client can
+//! take.
 //!
 //! `tiny_http` has no such limits, and `hyper` would bring an asynchronous runtime.
 

@@ -29,7 +29,7 @@ pub(in crate::input) struct Entry {
     pub offset: Option<Box<Offset>>,
     /// The item's number, counted from 1 over all files of its source.
     pub number: i64,
-    /// As in a [`FileBookmark`](crate::input::bookmark::FileMark) of which it is the last item.
+    /// As in a [`FileBookmark`](crate::input::bookmark::FileBookmark) of which it is the last item.
     pub digest: u64,
     pub unfinished: Option<u64>,
 }
@@ -53,7 +53,7 @@ pub(super) struct Reading {
     /// The items that it has given, and the digest after the last.
     pub items: i64,
     pub digest: u64,
-    /// As in its [`FileBookmark`](crate::input::bookmark::FileMark).
+    /// As in its [`FileBookmark`](crate::input::bookmark::FileBookmark).
     pub opening: Vec<u64>,
     pub carry: CarryOver,
     peeked: VecDeque<Entry>,

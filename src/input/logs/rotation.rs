@@ -6,7 +6,8 @@ use std::time::UNIX_EPOCH;
 
 use crate::input::formats::files::is_ignored;
 
-/// A number with this many digits in a name is a date, which grows with time. A shorter one counts back, as logrotate's.
+/// A number with this many digits in a name is a date, which grows with time. A shorter one counts back, as
+/// logrotate's.
 const DATE_DIGITS: usize = 6;
 const OTHER_COMPRESSIONS: [&str; 5] = [".xz", ".zst", ".bz2", ".lz4", ".zip"];
 /// How often a search is made while a rotation goes on.

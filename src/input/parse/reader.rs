@@ -138,7 +138,8 @@ impl<'a> ShotReader<'a> {
         self.check_size(place)
     }
 
-    /// From here on, the first event of a record that equals an earlier one gets a warning, if the program counts or sums.
+    /// From here on, the first event of a record that equals an earlier one gets a warning, if the program counts or
+    /// sums.
     pub fn look_for_equal_events(&mut self) {
         self.hashes = self.collector.setup.checked.counts_or_sums.then(HashSet::new);
     }

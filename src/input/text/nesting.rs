@@ -1,6 +1,7 @@
 //! Follows the brackets and the strings of JSON, to find where a value ends.
 //!
-//! serde_json reads the values, but cannot frame them here: it can neither pause inside a value nor go on after a bad one.
+//! serde_json reads the values, but cannot frame them here: it can neither pause inside a value nor go on after a bad
+//! one.
 
 use crate::syntax::excerpt;
 

@@ -11,6 +11,9 @@ use crate::session::facts::UndoLog;
 use crate::session::state::Store;
 use crate::session::supervisor::{Attempt, Overlap};
 
+/// After this many warnings about shots, more would only be noise.
+const MOST_WARNINGS: usize = 100;
+
 /// Whether no other shot may overlap this one. A try must be undone before the next shot is applied, and reasons are
 /// read from an engine that still has the answer.
 fn needs_engine_alone(shot: &Shot, questions: &Questions) -> bool {
@@ -24,9 +27,6 @@ struct Applied {
     /// How long parsing and applying the shot took.
     read: Duration,
 }
-
-/// After this many warnings about shots, more would only be noise.
-const MOST_WARNINGS: usize = 100;
 
 impl Pipeline {
     pub fn prepare(&self, shot: &Shot) -> Prepared {

@@ -1,4 +1,4 @@
-//! The way of a shot: it is read, applied to the facts, answered by the engine, stored, and numbered.
+//! Takes a shot through the session: it is read, applied to the facts, answered by the engine, and stored.
 //!
 //! A shot is first prepared, which changes nothing. `begin` applies and sends it, and `finish` waits for its answer and
 //! stores it.

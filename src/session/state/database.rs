@@ -1,4 +1,4 @@
-//! The SQLite database of a state folder, which holds its records in numbered chunks, the rows of the table `chunks`.
+//! The SQLite database of a state folder, which holds its records in numbered chunks, the rows of the table `pieces`.
 //!
 //! SQLite silently reads a journal that was cut off as a shorter history. So chunks have checksums and consecutive
 //! numbers, and the folder's `progress` file says how far they must go.

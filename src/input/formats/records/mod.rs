@@ -1,4 +1,5 @@
-//! Records as events. A `table` or some `objects` give `fields`, and the `reader` fills a `pattern` with their `values`.
+//! Records as events. A `table` or some `objects` give `fields`, and the `reader` fills a `pattern` with their
+//! `values`.
 
 mod clock;
 mod cutter;
@@ -88,7 +89,8 @@ impl Records {
         Self { no_quotes: !quotes, ..self }
     }
 
-    /// The fields with a broker's offset, as `OFFSET` or `PARTITION,OFFSET`. A record that has counted by those is skipped.
+    /// The fields with a broker's offset, as `OFFSET` or `PARTITION,OFFSET`. A record that has counted by those is
+    /// skipped.
     pub fn offset(self, fields: impl Into<String>) -> Self {
         Self { offset: Some(fields.into()), ..self }
     }

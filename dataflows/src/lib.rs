@@ -31,6 +31,7 @@ pub mod retention;
 pub mod rows;
 pub mod runtime;
 mod sharing;
+mod slots;
 pub mod values;
 mod writing;
 

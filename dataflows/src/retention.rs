@@ -16,7 +16,8 @@ use hashbrown::HashMap;
 use crate::backoff::Backoff;
 use crate::opt::Closed;
 use crate::plan::{Plan, PredicateId};
-use crate::rows::{Changes, portable_hash};
+use crate::rows::Changes;
+use crate::values::portable_hash;
 
 /// How many shots a retracted fact stays in the joins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

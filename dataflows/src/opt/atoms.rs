@@ -6,7 +6,7 @@ use super::ids::{AtomId, END, RuleId};
 use super::literal::{ATOM_BITS, Literal};
 use super::table::AtomKey;
 use crate::plan::{PredicateId, Role, Schema};
-use crate::rows::occupy;
+use crate::slots::occupy;
 
 /// Why simplifications may lean on an atom: the paper's `Facts(G ∪ F)`. Following reasons always
 /// ends at stated atoms, which rules out facts that only hold each other up.

@@ -10,6 +10,7 @@ use hashbrown::HashTable;
 use smallvec::SmallVec;
 
 use super::ids::{AtomId, RuleId};
+use crate::values::widen_hash;
 
 pub(super) enum Instances {
     /// These rules, which were made in one go.
@@ -26,10 +27,6 @@ impl Default for Instances {
 
 fn hash(atoms: &[AtomId]) -> u32 {
     foldhash::fast::FixedState::default().hash_one(atoms) as u32
-}
-
-fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl Instances {
@@ -58,20 +55,20 @@ impl Instances {
     pub fn find(&self, atoms: &[AtomId], is_same: impl Fn(RuleId) -> bool) -> Option<RuleId> {
         let Self::Indexed(table) = self else { return None };
         let hash = hash(atoms);
-        table.find(spread(hash), |&(rule, other)| other == hash && is_same(rule)).map(|&(rule, _)| rule)
+        table.find(widen_hash(hash), |&(rule, other)| other == hash && is_same(rule)).map(|&(rule, _)| rule)
     }
 
     #[inline]
     pub fn insert(&mut self, atoms: &[AtomId], rule: RuleId) {
         if let Self::Indexed(table) = self {
             let hash = hash(atoms);
-            table.insert_unique(spread(hash), (rule, hash), |&(_, hash)| spread(hash));
+            table.insert_unique(widen_hash(hash), (rule, hash), |&(_, hash)| widen_hash(hash));
         }
     }
 
     pub fn remove(&mut self, atoms: &[AtomId], rule: RuleId) {
         if let Self::Indexed(table) = self
-            && let Ok(entry) = table.find_entry(spread(hash(atoms)), |&(other, _)| other == rule)
+            && let Ok(entry) = table.find_entry(widen_hash(hash(atoms)), |&(other, _)| other == rule)
         {
             entry.remove();
         }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::plan::{Argument, AtomPattern, PredicateId};
-use crate::rows::{Changes, Pattern, RowMap, Slot, local_hash};
-use crate::values::{LiveValues, Value};
+use crate::rows::{Changes, Pattern, RowMap, Slot};
+use crate::values::{LiveValues, Value, local_hash};
 
 /// With this many shards for each worker, two seldom want the same one.
 const SHARDS_PER_WORKER: usize = 4;

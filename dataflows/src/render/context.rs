@@ -6,8 +6,7 @@ use std::time::Instant;
 
 use super::circuit::Circuit;
 use crate::control::{Control, WorkerShare};
-use crate::rows::routing_hash;
-use crate::values::{Symbols, Value};
+use crate::values::{Symbols, Value, routing_hash};
 
 /// How many workers there are, and how much work is worth sharing among them.
 #[derive(Clone, Copy)]

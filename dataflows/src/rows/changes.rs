@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{local_hash, same};
-use crate::values::Value;
+use super::same;
+use crate::values::{Value, local_hash};
 
 /// Rows travel in chunks of about this many values, which keeps one in the processor's cache.
 pub(crate) const CHUNK_WORDS: usize = 1 << 13;

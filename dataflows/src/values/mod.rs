@@ -5,12 +5,14 @@
 //! a row to the same worker; between processes a term travels as its content.
 
 mod cache;
+mod hash;
 mod order;
 mod print;
 mod symbols;
 mod value;
 mod wire;
 
+pub(crate) use hash::{local_hash, mix, portable_hash, routing_hash, widen_hash};
 pub use print::write_quoted;
 pub use symbols::{LiveValues, MAX_DEPTH, MAX_SIZE, Symbols, TooLarge};
 pub use value::{Kind, Value};

@@ -10,8 +10,8 @@ use parking_lot::RwLock;
 use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::{Kind, Value, cache};
-use crate::rows::portable_hash;
+use super::{Kind, Value, cache, portable_hash};
+use crate::slots::occupy;
 
 /// The deepest nesting of a term.
 pub const MAX_DEPTH: usize = 10_000;
@@ -260,7 +260,7 @@ impl Symbols {
         self.created.0.fetch_add(1, Relaxed);
         let Shard { entries, index, vacant } = &mut *shard;
         let entry = Entry { content, hash, marked: false, pinned: false };
-        let slot = crate::rows::occupy(entries, vacant, entry);
+        let slot = occupy(entries, vacant, entry);
         let value = Value::handle(kind, hash, slot);
         index.insert_unique(hash, value, |other| entries[other.slot()].hash);
         value

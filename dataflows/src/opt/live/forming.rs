@@ -9,8 +9,8 @@ use crate::opt::ids::{AtomId, END, RegionId, RuleId};
 use crate::opt::literal::Literal;
 use crate::opt::store::{RuleParts, Store};
 use crate::plan::PredicateId;
-use crate::rows::{occupy, portable_hash};
-use crate::values::Value;
+use crate::slots::occupy;
+use crate::values::{Value, portable_hash};
 
 /// Connected sets with fewer rules and atoms than this share a region, up to twice as many.
 const SMALL: usize = 32;

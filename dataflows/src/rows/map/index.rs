@@ -7,8 +7,7 @@
 //! Invariant: each live row is in each index, or in `added`. An index may also hold stale slots, which `matching` skips.
 
 use super::{RowMap, Slot};
-use crate::rows::mix;
-use crate::values::Value;
+use crate::values::{Value, mix};
 
 /// For each column, the value that it must have, if any.
 pub type Pattern = [Option<Value>];

@@ -9,8 +9,8 @@ use index::Indexes;
 pub use index::Pattern;
 
 use super::changes::Changes;
-use super::{local_hash, same};
-use crate::values::{LiveValues, Value};
+use super::same;
+use crate::values::{LiveValues, Value, local_hash, widen_hash};
 
 /// The place of a row in a [`RowMap`]. It stays the same until the row is removed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -42,11 +42,6 @@ impl Slot {
     fn place(self) -> (usize, usize) {
         (self.0 as usize / BLOCK, self.0 as usize % BLOCK)
     }
-}
-
-#[inline]
-fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl<S: Default> RowMap<S> {
@@ -103,7 +98,7 @@ impl<S: Default> RowMap<S> {
     #[inline]
     fn find_hashed(&self, row: &[Value], hash: u32) -> Option<Slot> {
         let matches = |&(slot, other): &(Slot, u32)| other == hash && same(self.row(slot), row);
-        self.index.find(spread(hash), matches).map(|&(slot, _)| slot)
+        self.index.find(widen_hash(hash), matches).map(|&(slot, _)| slot)
     }
 
     /// Where a row is, and whether it had to be added, with the default state.
@@ -126,7 +121,7 @@ impl<S: Default> RowMap<S> {
             }
             None => self.append(row),
         };
-        self.index.insert_unique(spread(hash), (slot, hash), |&(_, hash)| spread(hash));
+        self.index.insert_unique(widen_hash(hash), (slot, hash), |&(_, hash)| widen_hash(hash));
         if self.indexes.as_mut().is_some_and(|indexes| !indexes.note(slot)) {
             self.indexes = None;
         }
@@ -147,7 +142,7 @@ impl<S: Default> RowMap<S> {
     /// Removes the row in a slot and returns its state.
     pub fn remove(&mut self, slot: Slot) -> S {
         let hash = local_hash(self.row(slot)) as u32;
-        if let Ok(entry) = self.index.find_entry(spread(hash), |&(other, _)| other == slot) {
+        if let Ok(entry) = self.index.find_entry(widen_hash(hash), |&(other, _)| other == slot) {
             entry.remove();
             self.vacant.push(slot);
             // A vacant row must not name a symbol, which may be freed.

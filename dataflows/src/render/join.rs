@@ -12,16 +12,16 @@ use differential_dataflow::operators::join::{Fresh, JoinTactic};
 
 use super::batch::Batch;
 use super::context::Context;
-use super::flow::Flow;
-use super::matching::MergeJoin;
+use super::merge_join::MergeJoin;
 use super::message::Messages;
+use super::router::Router;
 use super::time::Time;
 
-pub(crate) struct Tactic(Rc<RefCell<Flow>>);
+pub(crate) struct Tactic(Rc<RefCell<Router>>);
 
 impl Tactic {
     pub fn new(context: &Rc<Context>) -> Self {
-        Self(Rc::new(RefCell::new(Flow::new(Rc::clone(context)))))
+        Self(Rc::new(RefCell::new(Router::new(Rc::clone(context)))))
     }
 }
 
@@ -49,13 +49,13 @@ impl JoinTactic<Time, Rc<Batch>, Rc<Batch>, Messages> for Tactic {
                 MergeJoin::all(&self.0.borrow().context, (part.stage, &part.run), fresh_is_left, old, &mut joins);
             }
         }
-        Box::new(Results { flow: Rc::clone(&self.0), joins })
+        Box::new(Results { router: Rc::clone(&self.0), joins })
     }
 }
 
 /// The joins of one batch that are not done.
 struct Results {
-    flow: Rc<RefCell<Flow>>,
+    router: Rc<RefCell<Router>>,
     joins: VecDeque<MergeJoin>,
 }
 
@@ -66,20 +66,20 @@ impl Iterator for Results {
         if self.joins.is_empty() {
             return None;
         }
-        let flow = &mut *self.flow.borrow_mut();
-        let context = Rc::clone(&flow.context);
+        let router = &mut *self.router.borrow_mut();
+        let context = Rc::clone(&router.context);
         let timer = context.timer();
         // Many short joins share a message, and a long one has one for each slice.
         let mut bytes = 0;
         while let Some(join) = self.joins.front_mut().filter(|_| bytes < Messages::FULL) {
-            let known = flow.outbox.len();
-            if !join.advance(flow) {
+            let known = router.outbox.len();
+            if !join.advance(router) {
                 break;
             }
-            bytes += flow.outbox[known..].iter().map(|(_, message)| message.bytes()).sum::<usize>();
+            bytes += router.outbox[known..].iter().map(|(_, message)| message.bytes()).sum::<usize>();
             self.joins.pop_front();
         }
         drop(timer);
-        context.control.stopped().is_none().then(|| flow.take_messages())
+        context.control.stopped().is_none().then(|| router.take_messages())
     }
 }

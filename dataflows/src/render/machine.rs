@@ -16,13 +16,13 @@ use crate::values::{Symbols, Value};
 const REPORT_EVERY: u64 = 1 << 15;
 
 /// What a step does to the row.
-enum Flow {
+enum StepResult {
     Pass,
     Drop,
     Fault(Fault),
 }
 
-impl From<bool> for Flow {
+impl From<bool> for StepResult {
     #[inline]
     fn from(passes: bool) -> Self {
         if passes { Self::Pass } else { Self::Drop }
@@ -202,9 +202,9 @@ impl Frame {
     }
 
     #[inline]
-    fn set(&mut self, register: Register, value: Value) -> Flow {
+    fn set(&mut self, register: Register, value: Value) -> StepResult {
         self.registers[register as usize] = value;
-        Flow::Pass
+        StepResult::Pass
     }
 
     #[inline]
@@ -228,29 +228,29 @@ impl Frame {
     #[inline]
     fn run(&mut self, logic: &Logic, steps: &[Step], mut fault: Option<Fault>) {
         for (position, step) in steps.iter().enumerate() {
-            let flow = match *step {
+            let result = match *step {
                 Step::Compare { comparison, left, right } if fault.is_none() => {
                     comparison.holds(self.get(left), self.get(right), &self.symbols).into()
                 }
                 Step::Binary { operator, target, left, right, site } if fault.is_none() => {
                     self.assign(target, operator.apply(self.get(left), self.get(right)), Some(site))
                 }
-                _ if fault.is_some() && self.spreads_fault(step) => Flow::Pass,
+                _ if fault.is_some() && self.spreads_fault(step) => StepResult::Pass,
                 Step::Enumerate { .. } => return self.enumerate(logic, step, &steps[position + 1..], fault),
                 Step::Call { .. } => return self.call(logic, step, &steps[position + 1..], fault),
                 _ => self.step(step),
             };
-            match flow {
-                Flow::Pass => {}
-                Flow::Drop => return,
-                Flow::Fault(found) => fault = fault.or(Some(found)),
+            match result {
+                StepResult::Pass => {}
+                StepResult::Drop => return,
+                StepResult::Fault(found) => fault = fault.or(Some(found)),
             }
         }
         self.emit(logic, fault);
     }
 
     #[inline]
-    fn assign(&mut self, target: Register, result: Result<Value, Failure>, site: Option<SiteId>) -> Flow {
+    fn assign(&mut self, target: Register, result: Result<Value, Failure>, site: Option<SiteId>) -> StepResult {
         match result {
             Ok(value) => self.set(target, value),
             Err(Failure::Undefined) => self.undefined(site),
@@ -259,17 +259,17 @@ impl Frame {
     }
 
     #[cold]
-    fn undefined(&self, site: Option<SiteId>) -> Flow {
+    fn undefined(&self, site: Option<SiteId>) -> StepResult {
         if let Some(site) = site {
             self.control.note_undefined(site);
         }
-        Flow::Drop
+        StepResult::Drop
     }
 
     #[cold]
-    fn fail(&mut self, target: Register, fault: Fault) -> Flow {
+    fn fail(&mut self, target: Register, fault: Fault) -> StepResult {
         self.set(target, Value::FAULTY);
-        Flow::Fault(fault)
+        StepResult::Fault(fault)
     }
 
     /// If the step reads a faulty value, makes what it writes faulty too.
@@ -284,7 +284,7 @@ impl Frame {
     }
 
     #[inline(never)]
-    fn step(&mut self, step: &Step) -> Flow {
+    fn step(&mut self, step: &Step) -> StepResult {
         let symbols = &*self.symbols;
         match *step {
             Step::Unary { operator, target, operand, site } => {
@@ -306,16 +306,16 @@ impl Frame {
             Step::Unpack { source, name, ref targets } => {
                 let parts = symbols.parts(self.get(source));
                 if parts.len() != targets.len() + 1 || parts[0] != name {
-                    return Flow::Drop;
+                    return StepResult::Drop;
                 }
                 targets.iter().zip(&parts[1..]).for_each(|(&target, &part)| _ = self.set(target, part));
-                Flow::Pass
+                StepResult::Pass
             }
             Step::Solve { target, source, factor, offset } => match self.get(source).as_integer() {
                 Some(number) if (number - offset) % factor == 0 => {
                     self.assign(target, Value::integer((number - offset) / factor).ok_or(Failure::Overflow), None)
                 }
-                _ => Flow::Drop,
+                _ => StepResult::Drop,
             },
             Step::Within { member, low, high, site } => match self.interval(low, high) {
                 Some(interval) => self.get(member).as_integer().is_some_and(|number| interval.contains(&number)).into(),
@@ -327,8 +327,8 @@ impl Frame {
                     guards.iter().map(|&(comparison, term)| (comparison, order(least, term), order(greatest, term)));
                 ((Certainty::of(orders) == certainty) == wanted).into()
             }
-            Step::Inherit { source } if self.get(source) == Value::FAULTY => Flow::Fault(Fault::Overflow),
-            Step::Inherit { .. } | Step::Enumerate { .. } | Step::Call { .. } => Flow::Pass,
+            Step::Inherit { source } if self.get(source) == Value::FAULTY => StepResult::Fault(Fault::Overflow),
+            Step::Inherit { .. } | Step::Enumerate { .. } | Step::Call { .. } => StepResult::Pass,
         }
     }
 

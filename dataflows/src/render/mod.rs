@@ -3,7 +3,7 @@
 //! No rule has an operator of its own. `circuit` turns the plan into tables that say where a row
 //! goes, and at which *position* of a shot each *stage* works on what it was sent. One `operator`
 //! runs all `stages`, one `trace` holds every arrangement, and one `join` serves every join. Both
-//! operators take their results through the maps that read them (`flow`). Only positions that have
+//! operators take their results through the maps that read them (`router`). Only positions that have
 //! rows are visited, so an idle rule costs nothing.
 //!
 //! `placement` decides whether the stages are spread over the workers, and a `piece` shares the work
@@ -14,16 +14,17 @@ mod batch;
 mod circuit;
 mod context;
 mod distinct;
-mod flow;
 mod fold;
 mod join;
+mod key_join;
 mod machine;
-mod matching;
+mod merge_join;
 mod message;
 mod operator;
 mod piece;
 mod placement;
 mod retain;
+mod router;
 mod run;
 mod settled;
 mod shard;

@@ -4,16 +4,13 @@
 //! for a long interval. Such work is cut into one piece for each worker. A piece is done a slice at
 //! a time, so that its results are taken in as they come.
 
-use std::borrow::Cow;
-
 use serde::{Deserialize, Serialize};
 
 use super::circuit::SourceId;
-use super::context::Team;
-use super::flow::Flow;
-use super::machine::Interval;
-use super::matching::{KeyJoin, Records};
-use super::run::Layout;
+use super::context::{Context, Team};
+use super::key_join::KeyJoin;
+use super::machine::{Interval, Machine};
+use super::run::{Layout, Records};
 use crate::plan::PredicateId;
 use crate::rows::{Changes, Round};
 use crate::values::Value;
@@ -33,7 +30,7 @@ pub(crate) enum Piece {
 /// Each left record is to meet each right one. The right ones are taken a block at a time.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct KeyPiece {
-    source: SourceId,
+    pub(super) source: SourceId,
     fresh_is_left: bool,
     lefts: (Vec<Value>, Layout),
     rights: (Vec<Value>, Layout),
@@ -101,37 +98,18 @@ impl Piece {
             Self::Key(piece) => Records::of(&piece.lefts).len().saturating_mul(Records::of(&piece.rights).len().max(1)),
         }
     }
-
-    /// Does a slice of it. Returns whether that was the last.
-    pub(super) fn advance(&mut self, flow: &mut Flow) -> bool {
-        match self {
-            Self::Facts(predicate, changes) => {
-                let context = std::rc::Rc::clone(&flow.context);
-                for &relation in context.circuit.inputs.get(predicate).into_iter().flatten() {
-                    flow.feed(relation, 0, Cow::Borrowed(changes));
-                }
-                true
-            }
-            Self::Rows { source, round, changes, next } => {
-                *next = flow.map(*source, *round, changes, *next);
-                *next == changes.len()
-            }
-            Self::Interval(source, interval) => flow.run_machine(*source, |_, machine| machine.run_interval(interval)),
-            Self::Key(piece) => piece.advance(flow),
-        }
-    }
 }
 
 impl KeyPiece {
-    fn advance(&mut self, flow: &mut Flow) -> bool {
-        let context = std::rc::Rc::clone(&flow.context);
+    /// Makes some of its matches. Returns whether those were the last.
+    pub(super) fn advance(&mut self, context: &Context, machine: &mut Machine) -> bool {
         let join = KeyJoin::new(&context.circuit, self.source, self.fresh_is_left);
         let (lefts, rights) = (Records::of(&self.lefts), Records::of(&self.rights));
         let slice = context.team.many_matches();
         let block = if join.is_linear_in_rights() { slice as usize } else { rights.len() };
         let end = rights.len().min(self.next_right + block);
-        let (lefts_left, block) = (lefts.range(self.next_left..lefts.len()), rights.range(self.next_right..end));
-        self.next_left += flow.run_machine(self.source, |_, machine| join.run(machine, lefts_left, block, slice));
+        let (remaining, block) = (lefts.range(self.next_left..lefts.len()), rights.range(self.next_right..end));
+        self.next_left += join.run(machine, remaining, block, slice);
         if self.next_left < lefts.len() {
             return false;
         }

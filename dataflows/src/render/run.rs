@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::context::Team;
 use crate::rows::{Changes, Round};
@@ -31,6 +32,29 @@ impl Layout {
         record[self.stride - 1].to_count()
     }
 }
+
+/// Some records of one arrangement.
+#[derive(Clone, Copy)]
+pub(super) struct Records<'a> {
+    pub words: &'a [Value],
+    pub layout: Layout,
+}
+
+impl<'a> Records<'a> {
+    pub fn of((words, layout): &'a (Vec<Value>, Layout)) -> Self {
+        Self { words, layout: *layout }
+    }
+
+    pub fn len(self) -> usize {
+        self.words.len() / self.layout.stride
+    }
+
+    pub fn range(self, range: Range<usize>) -> Self {
+        Self { words: &self.words[range.start * self.layout.stride..range.end * self.layout.stride], ..self }
+    }
+}
+
+pub(super) type Runs = SmallVec<[Arc<Run>; 4]>;
 
 /// Consolidated records in ascending order. There is at least one.
 pub(crate) struct Run {

@@ -20,8 +20,7 @@ use timely::scheduling::Activator;
 
 use super::batch::{Batch, Part};
 use super::circuit::StageId;
-use super::matching::Runs;
-use super::run::{Run, RunMerge};
+use super::run::{Run, RunMerge, Runs};
 use super::time::Time;
 
 /// After a shot of some rows, the batches that are not this many times larger are merged.

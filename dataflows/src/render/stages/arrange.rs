@@ -9,7 +9,7 @@ use super::Stages;
 use super::agenda::Task;
 use crate::plan::{JoinKind, Source};
 use crate::render::circuit::{Kind, StageId};
-use crate::render::matching::MergeJoin;
+use crate::render::merge_join::MergeJoin;
 use crate::render::run::Run;
 use crate::render::time::{Position, Time};
 use crate::render::trace::BatchSpan;
@@ -83,7 +83,7 @@ impl Stages {
             }
         }
         for join in &mut joins {
-            while !join.advance(&mut self.flow) && context.control.stopped().is_none() {
+            while !join.advance(&mut self.router) && context.control.stopped().is_none() {
                 self.deliver(now);
             }
             self.deliver(now);

@@ -20,11 +20,11 @@ use shots::Unsorted;
 
 use super::circuit::{Kind, StageId};
 use super::context::Context;
-use super::flow::Flow;
 use super::fold::Fold;
 use super::message::{Facts, Finished, Message, Messages};
 use super::placement::Placement;
 use super::retain::Retainer;
+use super::router::Router;
 use super::run::Run;
 use super::shard::Shard;
 use super::time::{Position, Shot, Time};
@@ -45,7 +45,7 @@ pub(super) type Folds = HashMap<StageId, Fold>;
 
 pub(crate) struct Stages {
     context: Rc<Context>,
-    flow: Flow,
+    router: Router,
     /// Messages for other workers, and their size.
     outgoing: Vec<(usize, Message)>,
     outgoing_bytes: usize,
@@ -94,7 +94,7 @@ fn append(chunks: &mut Vec<Changes>, changes: Changes) {
 impl Stages {
     pub(super) fn new(context: Rc<Context>, arrangements: Arrangements) -> Self {
         Self {
-            flow: Flow::new(Rc::clone(&context)),
+            router: Router::new(Rc::clone(&context)),
             outgoing: Vec::new(),
             outgoing_bytes: 0,
             shot: 0,
@@ -204,7 +204,7 @@ impl Stages {
 
     /// Takes in the messages for this worker, as if they had gone round the loop.
     fn deliver(&mut self, now: Position) {
-        let mut outbox = std::mem::take(&mut self.flow.outbox);
+        let mut outbox = std::mem::take(&mut self.router.outbox);
         for (worker, message) in outbox.drain(..) {
             if worker == self.context.worker {
                 self.receive(now.next_step().in_shot(self.shot), message);
@@ -213,13 +213,13 @@ impl Stages {
                 self.outgoing.push((worker, message));
             }
         }
-        self.flow.outbox = outbox;
+        self.router.outbox = outbox;
     }
 
     pub(super) fn take_messages(&mut self) -> Messages {
         self.outgoing_bytes = 0;
-        self.flow.outbox.append(&mut self.outgoing);
-        self.flow.take_messages()
+        self.router.outbox.append(&mut self.outgoing);
+        self.router.take_messages()
     }
 
     /// Does a task, or a slice of it. Returns whether it is done.
@@ -245,7 +245,7 @@ impl Stages {
 
     fn advance_piece(&mut self, now: Position) -> bool {
         let pieces = self.agenda.pieces.entry(now).or_default();
-        pieces.pop_front_if(|(_, piece)| piece.advance(&mut self.flow));
+        pieces.pop_front_if(|(_, piece)| self.router.advance(piece));
         let is_done = pieces.is_empty();
         if is_done {
             self.agenda.pieces.remove(&now);
@@ -262,7 +262,7 @@ impl Stages {
             self.schedule(stage, round, now);
             return true;
         }
-        self.flow.emit(relation, round, Cow::Owned(fold.correct(round)));
+        self.router.emit(relation, round, Cow::Owned(fold.correct(round)));
         !unrolled && fold.next_round().is_none()
     }
 
@@ -281,7 +281,7 @@ impl Stages {
         let next = retainer.next_expiry();
         self.expiries.extend(next.map(|shot| (shot, stage)));
         for chunk in seen.into_iter().flat_map(Changes::into_chunks) {
-            self.flow.emit(relation, 0, Cow::Owned(chunk));
+            self.router.emit(relation, 0, Cow::Owned(chunk));
         }
     }
 

@@ -26,7 +26,7 @@ impl Stages {
             // The first step of a position is the one at which its stages run, and no move is under way.
             let runs_stage = now.step == 0 && matches!(self.agenda.next_tasks().next(), Some(Task::Stage(_)));
             if runs_stage && self.placement.note_spread_position(self.context.control.matches()) {
-                self.flow.send_to_all(|| Message::Gather);
+                self.router.send_to_all(|| Message::Gather);
             }
             return;
         }
@@ -61,24 +61,24 @@ impl Stages {
         self.context.control.helpers.call();
         self.context.is_spread.set(true);
         for shard in self.take_shard().spread(&self.context) {
-            self.flow.send(shard.worker, Message::Shard(Local(Box::new(shard))));
+            self.router.send(shard.worker, Message::Shard(Local(Box::new(shard))));
         }
     }
 
     pub(super) fn gather(&mut self) {
         self.context.is_spread.set(false);
         let shard = self.take_shard();
-        self.flow.send(0, Message::Shard(Local(Box::new(shard))));
+        self.router.send(0, Message::Shard(Local(Box::new(shard))));
     }
 
     /// Takes out all state, and sends what waits for it to where that now belongs.
     fn take_shard(&mut self) -> Shard {
         debug_assert!(self.fresh.is_empty() && self.arrivals.is_empty(), "no batch is being made");
         for (worker, piece) in self.agenda.take_pieces() {
-            self.flow.send_piece(worker, piece);
+            self.router.send_piece(worker, piece);
         }
         for ((stage, round), chunks) in self.waiting.drain() {
-            chunks.into_iter().for_each(|changes| self.flow.post(stage, round, Cow::Owned(changes)));
+            chunks.into_iter().for_each(|changes| self.router.post(stage, round, Cow::Owned(changes)));
         }
         self.expiries.clear();
         Shard {

@@ -41,9 +41,9 @@ impl Stages {
         if !self.context.is_spread.get() {
             return self.open_shot(&settings.horizons, now);
         }
-        self.flow.send_to_all(|| Message::Begin(settings.horizons.clone()));
+        self.router.send_to_all(|| Message::Begin(settings.horizons.clone()));
         if is_small {
-            self.flow.send_to_all(|| Message::Gather);
+            self.router.send_to_all(|| Message::Gather);
         }
     }
 
@@ -83,13 +83,13 @@ impl Stages {
                 self.finished.push(Finished::Run(Output::Facts(predicate), changes));
             }
         }
-        self.flow.deal(pieces);
+        self.router.deal(pieces);
     }
 
     pub(super) fn check_gate(&mut self) {
         self.refuted = self.violations > 0;
         match (self.refuted, self.context.is_spread.get()) {
-            (true, true) => self.flow.send_to_all(|| Message::PutOff),
+            (true, true) => self.router.send_to_all(|| Message::PutOff),
             (true, false) => self.agenda.put_off_stages(),
             (false, _) => {}
         }

@@ -13,14 +13,14 @@ use crate::plan::RelationId;
 use crate::rows::{Changes, Round};
 
 /// The maps of one operator, and the messages that it has yet to send.
-pub(super) struct Flow {
+pub(super) struct Router {
     pub context: Rc<Context>,
     /// By meter. Each is made when its first row comes.
     machines: Vec<Option<Box<Machine>>>,
     pub outbox: Vec<(usize, Message)>,
 }
 
-impl Flow {
+impl Router {
     pub fn new(context: Rc<Context>) -> Self {
         Self { context, machines: Vec::new(), outbox: Vec::new() }
     }
@@ -42,7 +42,7 @@ impl Flow {
     }
 
     /// Gives a relation rows from one of its sources.
-    pub fn feed(&mut self, relation: RelationId, round: Round, changes: Cow<'_, Changes>) {
+    fn feed(&mut self, relation: RelationId, round: Round, changes: Cow<'_, Changes>) {
         match self.context.circuit.finishers[relation.index()] {
             Some(stage) => self.post(stage, round, changes),
             None => self.emit(relation, round, changes),
@@ -77,8 +77,27 @@ impl Flow {
         }
     }
 
+    /// Does a slice of a piece. Returns whether that was the last.
+    pub fn advance(&mut self, piece: &mut Piece) -> bool {
+        let context = Rc::clone(&self.context);
+        match piece {
+            Piece::Facts(predicate, changes) => {
+                for &relation in context.circuit.inputs.get(predicate).into_iter().flatten() {
+                    self.feed(relation, 0, Cow::Borrowed(changes));
+                }
+                true
+            }
+            Piece::Rows { source, round, changes, next } => {
+                *next = self.map(*source, *round, changes, *next);
+                *next == changes.len()
+            }
+            Piece::Interval(source, interval) => self.run_machine(*source, |_, machine| machine.run_interval(interval)),
+            Piece::Key(piece) => self.run_machine(piece.source, |_, machine| piece.advance(&context, machine)),
+        }
+    }
+
     /// Maps the rows from `start` on, until their intervals have made many matches. Returns where it stopped.
-    pub fn map(&mut self, source: SourceId, round: Round, changes: &Changes, start: usize) -> usize {
+    fn map(&mut self, source: SourceId, round: Round, changes: &Changes, start: usize) -> usize {
         let most = self.context.team.many_matches() + changes.len() as u64;
         self.run_machine(source, |_, machine| {
             let until = machine.matches() + most;

@@ -1,0 +1,74 @@
+//! Matches the left and the right records of one key.
+
+use super::circuit::{Circuit, SourceId};
+use super::machine::Machine;
+use super::run::{Layout, Records};
+use crate::plan::{JoinKind, Source};
+use crate::values::Value;
+
+/// What one join gives for records that share a key.
+#[derive(Clone, Copy)]
+pub(super) struct KeyJoin<'a> {
+    pub source: SourceId,
+    pub fresh_is_left: bool,
+    pub key: usize,
+    kind: &'a JoinKind,
+}
+
+impl<'a> KeyJoin<'a> {
+    pub fn new(circuit: &'a Circuit, source: SourceId, fresh_is_left: bool) -> Self {
+        let Source::Join { key, kind, .. } = circuit.source(source) else { unreachable!("only a join has partners") };
+        Self { source, fresh_is_left, key: *key, kind }
+    }
+
+    /// Whether the results for all right records are the sum of those for each. That always holds for
+    /// the left ones. It fails where a fresh left record has a result for having no match.
+    pub fn is_linear_in_rights(self) -> bool {
+        !self.fresh_is_left || *self.kind == JoinKind::Inner
+    }
+
+    /// Matches left records until it has made `most` matches. Returns how many are done.
+    #[inline]
+    pub fn run(self, machine: &mut Machine, lefts: Records<'_>, rights: Records<'_>, most: u64) -> usize {
+        let (until, mut done) = (machine.matches() + most, 0);
+        let mut rest = lefts.words;
+        while let Some(left) = rest.split_off(..lefts.layout.stride) {
+            self.match_left(machine, left, lefts.layout, rights);
+            done += 1;
+            if machine.matches() >= until {
+                break;
+            }
+        }
+        done
+    }
+
+    #[inline]
+    fn match_left(self, machine: &mut Machine, left: &[Value], ours: Layout, rights: Records<'_>) {
+        let Records { words: rights, layout: theirs } = rights;
+        let (round, count) = (ours.round(left), ours.count(left));
+        machine.load(0, &left[..ours.width]);
+        if !matches!(self.kind, JoinKind::Anti) {
+            for right in rights.chunks_exact(theirs.stride) {
+                machine.load(ours.width, &right[self.key..theirs.width]);
+                machine.run(round.max(theirs.round(right)), count * theirs.count(right));
+            }
+        }
+        match self.kind {
+            JoinKind::Inner => return,
+            JoinKind::Anti => {}
+            JoinKind::Lookup(default) => machine.load(ours.width, default),
+        }
+        // The unmatched result stands once for the left row, less once for each match.
+        let mut unmatched = i64::from(self.fresh_is_left);
+        for right in rights.chunks_exact(theirs.stride) {
+            if theirs.round(right) <= round {
+                unmatched -= theirs.count(right);
+            } else {
+                machine.run(theirs.round(right), -count * theirs.count(right));
+            }
+        }
+        if unmatched != 0 {
+            machine.run(round, count * unmatched);
+        }
+    }
+}

@@ -11,20 +11,20 @@ use timely::dataflow::InputHandle;
 use timely::dataflow::operators::{Concat, ConnectLoop, Feedback, Input, Leave};
 use timely::worker::Worker;
 
-use crate::collection::Collection;
+use crate::jobs::JobOperators;
 use crate::lookup::Lookup;
-use crate::opt::{Keeper, SharedOpt};
+use crate::opt::{OptOperators, SharedOpt};
 use crate::render::{self, Context, Facts, ONE_STEP, SettledAtoms, Shot, Staged, Stages, Tactic, Time};
-use crate::sharing::Share;
-use crate::writing::Writing;
+use crate::spelling::Spelling;
+use crate::sweep::Sweep;
 
 /// The ways in and out, which only worker 0 uses.
 pub(crate) struct Handles {
     pub facts: InputHandle<Shot, CapacityContainerBuilder<Facts>>,
-    pub keeper: Rc<Keeper>,
+    pub operators: Rc<OptOperators>,
     pub stages: Rc<RefCell<Stages>>,
-    pub collection: Collection,
-    pub writing: Writing,
+    pub sweep: Sweep,
+    pub spelling: Spelling,
     pub lookup: Option<Lookup>,
     pub settled: Arc<SettledAtoms>,
 }
@@ -35,7 +35,7 @@ pub(crate) fn build(
     opt: Option<SharedOpt>,
     settled: Arc<SettledAtoms>,
 ) -> Handles {
-    let keeper = Rc::new(Keeper::new(context, opt));
+    let operators = Rc::new(OptOperators::new(context, opt));
     let (facts, stages) = worker.dataflow::<Shot, _, _>(|shots| {
         // The facts that arrive and leave are a collection at time `shot`.
         let (input, facts) = shots.new_input::<Facts>();
@@ -57,7 +57,7 @@ pub(crate) fn build(
         });
 
         // The workers of process 0 share the OPT's work by row. It closes a shot when its frontier has passed.
-        let [cut, intern, tailor, simplify, close] = [(); 5].map(|()| Rc::clone(&keeper));
+        let [cut, intern, tailor, simplify, close] = [(); 5].map(|()| Rc::clone(&operators));
         finished
             .at_frontier("Cut", context, move |finished| cut.cut(finished))
             .on_all_workers("Intern", context, move |job| intern.intern(job))
@@ -68,9 +68,9 @@ pub(crate) fn build(
     });
 
     // Small dataflows serve between shots.
-    let collection = worker.dataflow(|scope| Collection::build(scope, context, &stages));
-    let writing = worker.dataflow(|scope| Writing::build(scope, context));
-    let lookup = context.team.is_cluster().then(|| worker.dataflow(|scope| Lookup::build(scope, &settled)));
+    let sweep = worker.dataflow(|scope| Sweep::build(scope, context, &stages));
+    let spelling = worker.dataflow(|scope| Spelling::build(scope, context));
+    let lookup = context.pool.is_cluster().then(|| worker.dataflow(|scope| Lookup::build(scope, &settled)));
     settled.add_worker(&stages.borrow());
-    Handles { facts, keeper, stages, collection, writing, lookup, settled }
+    Handles { facts, operators, stages, sweep, spelling, lookup, settled }
 }

@@ -17,10 +17,10 @@
 
 pub mod backoff;
 pub mod calls;
-mod collection;
 pub mod control;
 mod graph;
 pub mod handoff;
+mod jobs;
 pub mod lists;
 mod local;
 mod lookup;
@@ -30,10 +30,10 @@ mod render;
 pub mod retention;
 pub mod rows;
 pub mod runtime;
-mod sharing;
 mod slots;
+mod spelling;
+mod sweep;
 pub mod values;
-mod writing;
 
 /// A stack on which a term of the greatest depth can be sent to another process. Only the pages
 /// that are used take memory.

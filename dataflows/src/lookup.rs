@@ -10,7 +10,7 @@ use timely::dataflow::operators::{Exchange, Input, Inspect, Probe};
 use timely::dataflow::{InputHandle, ProbeHandle, Scope};
 
 use crate::plan::PredicateId;
-use crate::render::{SettledAtoms, Team};
+use crate::render::{SettledAtoms, WorkerPool};
 use crate::values::Value;
 
 /// The worker that is asked, and an atom with its position in the question.
@@ -38,9 +38,9 @@ impl Lookup {
     }
 
     /// Sends the atoms to the first worker of each process.
-    pub fn request<'a>(&mut self, team: Team, atoms: impl Iterator<Item = (PredicateId, &'a [Value])>) {
+    pub fn request<'a>(&mut self, pool: WorkerPool, atoms: impl Iterator<Item = (PredicateId, &'a [Value])>) {
         for (position, (predicate, row)) in atoms.enumerate() {
-            for worker in (0..team.workers).step_by(team.per_process) {
+            for worker in (0..pool.workers).step_by(pool.per_process) {
                 self.requests.send((worker, position, predicate, row.to_vec()));
             }
         }

@@ -1,6 +1,6 @@
 //! How other threads watch a dataflow and stop it.
 
-mod helpers;
+mod idle;
 mod report;
 mod share;
 
@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, AtomicUsize};
 use std::thread::Thread;
 use std::time::Duration;
 
-use helpers::Helpers;
+use idle::IdleWorkers;
 use parking_lot::Mutex;
 pub(crate) use report::Report;
 use serde::{Deserialize, Serialize};
@@ -43,7 +43,7 @@ pub struct Tally {
     /// Rows, or pairs of rows, that were worked on.
     pub matches: u64,
     /// Matches made less matches retracted. Their sum is what building from scratch would cost.
-    pub(crate) standing: i64,
+    pub(crate) net_matches: i64,
     /// Rows in the arrangements that it joins.
     pub arranged: i64,
     /// Time spent, summed over the workers.
@@ -53,7 +53,7 @@ pub struct Tally {
 impl std::ops::AddAssign for Tally {
     fn add_assign(&mut self, other: Self) {
         self.matches += other.matches;
-        self.standing += other.standing;
+        self.net_matches += other.net_matches;
         self.arranged += other.arranged;
         self.time += other.time;
     }
@@ -79,14 +79,14 @@ struct Meter {
 pub struct Control {
     /// The functions that its rules call.
     pub calls: Calls,
-    pub(crate) helpers: Helpers,
+    pub(crate) idle_workers: IdleWorkers,
     stop: OnceLock<Stop>,
     has_ended: AtomicBool,
     /// The threads that a stop wakes.
     threads: Mutex<Vec<Thread>>,
     shot: AtomicU64,
     /// Sums over all meters, so that no shot has to visit them.
-    standing: AtomicI64,
+    net_matches: AtomicI64,
     matches: AtomicU64,
     open_matches: AtomicU64,
     undefined_count: AtomicU64,
@@ -119,12 +119,12 @@ impl Control {
         let undefined = (0..plan.sites).map(|_| false.into()).collect();
         Self {
             calls,
-            helpers: Helpers::default(),
+            idle_workers: IdleWorkers::default(),
             stop: OnceLock::new(),
             has_ended: false.into(),
             threads: Mutex::default(),
             shot: 0.into(),
-            standing: 0.into(),
+            net_matches: 0.into(),
             matches: 0.into(),
             open_matches: 0.into(),
             undefined_count: 0.into(),
@@ -157,7 +157,7 @@ impl Control {
     }
 
     fn wake_all(&self) {
-        self.helpers.call();
+        self.idle_workers.wake();
         self.threads.lock().iter().for_each(Thread::unpark);
     }
 
@@ -195,8 +195,8 @@ impl Control {
     }
 
     /// Matches made less matches retracted, over all sources.
-    pub fn standing(&self) -> i64 {
-        self.standing.load(Relaxed)
+    pub fn net_matches(&self) -> i64 {
+        self.net_matches.load(Relaxed)
     }
 
     /// How much this shot has added to the standing matches of each source, with its statement.
@@ -219,11 +219,11 @@ impl Control {
             meter.shot.store(shot, Relaxed);
             meter.growth.store(0, Relaxed);
         }
-        meter.growth.fetch_add(tally.standing, Relaxed);
-        self.standing.fetch_add(tally.standing, Relaxed);
+        meter.growth.fetch_add(tally.net_matches, Relaxed);
+        self.net_matches.fetch_add(tally.net_matches, Relaxed);
         if meter.open {
             self.open_matches.fetch_add(tally.matches, Relaxed);
-            let retracted = (tally.matches as i64 - tally.standing) / 2;
+            let retracted = (tally.matches as i64 - tally.net_matches) / 2;
             if retracted > 0 && self.retractions.fetch_sub(retracted, Relaxed) < retracted {
                 self.stop(Stop::Budget);
             }
@@ -239,7 +239,7 @@ impl Control {
         self.meters.iter().map(|meter| {
             let tally = Tally {
                 matches: meter.matches.load(Relaxed),
-                standing: 0,
+                net_matches: 0,
                 arranged: meter.arranged.load(Relaxed),
                 time: Duration::from_nanos(meter.nanoseconds.load(Relaxed)),
             };
@@ -305,7 +305,7 @@ impl Control {
     }
 
     /// Makes this the control of a process other than 0.
-    pub(crate) fn keep_reports(&self) {
+    pub(crate) fn report_to_process_0(&self) {
         self.report.get_or_init(Mutex::default);
     }
 

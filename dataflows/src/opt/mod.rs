@@ -34,7 +34,7 @@ pub(crate) use ids::{AtomId, RuleId};
 pub(crate) use literal::Literal;
 use live::Live;
 pub(crate) use live::{Region, Regrouped};
-pub(crate) use operator::Keeper;
+pub(crate) use operator::OptOperators;
 pub use operator::{Closed, SharedOpt};
 pub(crate) use store::{RuleView, Store};
 use waiters::Waiters;

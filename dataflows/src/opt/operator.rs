@@ -54,7 +54,7 @@ pub(crate) struct Simplifying {
 }
 
 /// A shot on its way through the operators.
-struct Open {
+struct ShotInProgress {
     opt: ArcMutexGuard<RawMutex, Opt>,
     /// The parts of the OPT that the workers have meanwhile.
     table: SharedTable,
@@ -66,11 +66,11 @@ struct Open {
 }
 
 /// The state of the operators on one worker. Only worker 0 has an OPT.
-pub(crate) struct Keeper {
+pub(crate) struct OptOperators {
     context: Rc<Context>,
     opt: Option<SharedOpt>,
     interner: RefCell<Interner>,
-    open: RefCell<Option<Open>>,
+    shot: RefCell<Option<ShotInProgress>>,
     /// The shot that was last closed.
     pub closed: RefCell<Option<Closed>>,
 }
@@ -91,17 +91,17 @@ fn grouped<T>(items: impl IntoIterator<Item = (T, usize)>, length: usize) -> Vec
     groups
 }
 
-impl Keeper {
+impl OptOperators {
     pub fn new(context: &Rc<Context>, opt: Option<SharedOpt>) -> Self {
         let context = Rc::clone(context);
-        Self { context, opt, interner: RefCell::default(), open: RefCell::default(), closed: RefCell::default() }
+        Self { context, opt, interner: RefCell::default(), shot: RefCell::default(), closed: RefCell::default() }
     }
 
     /// Cuts all that the workers have finished for a shot into jobs, of which there is at least one.
     /// It waits until the shot before has been dropped.
     pub fn cut(&self, finished: Vec<Finished>) -> Vec<Interning> {
         let Some(mut opt) = self.opt.as_ref().map(Mutex::lock_arc) else { return Vec::new() };
-        let (started, _timer, grain) = (Instant::now(), self.context.timer(), self.context.team.grain);
+        let (started, _timer, grain) = (Instant::now(), self.context.timer(), self.context.pool.grain);
         let (mut runs, mut faults, mut refuted) = (BTreeMap::<_, Vec<_>>::new(), Vec::new(), false);
         for finished in finished {
             match finished {
@@ -117,7 +117,15 @@ impl Keeper {
         let (schema, table) = (Arc::clone(&opt.store.schema), opt.store.table.share());
         let job = |slices| Interning { slices, schema: Arc::clone(&schema), table: table.clone() };
         let jobs = groups.into_iter().map(job).collect();
-        self.open.replace(Some(Open { opt, table, atoms: None, facts: Vec::new(), faults, refuted, started }));
+        self.shot.replace(Some(ShotInProgress {
+            opt,
+            table,
+            atoms: None,
+            facts: Vec::new(),
+            faults,
+            refuted,
+            started,
+        }));
         jobs
     }
 
@@ -128,21 +136,21 @@ impl Keeper {
 
     /// Takes in the facts and the rules. If that leaves no constraints to simplify, it closes the shot.
     pub fn tailor(&self, interned: Vec<Vec<Block>>) -> Vec<Simplifying> {
-        let (Some(mut open), timer) = (self.open.take(), self.context.timer()) else { return Vec::new() };
-        let opt = &mut *open.opt;
-        opt.store.table.take_back(&open.table);
+        let (Some(mut shot), timer) = (self.shot.take(), self.context.timer()) else { return Vec::new() };
+        let opt = &mut *shot.opt;
+        opt.store.table.take_back(&shot.table);
         let mut blocks: Vec<_> = interned.into_iter().flatten().filter(|block| block.length > 0).collect();
         let Ok(constraints) = opt.begin_shot(&mut blocks, &self.context.control) else { return Vec::new() };
         for Block { output, facts: mut rows, .. } in blocks {
             let Output::Facts(predicate) = output else { break };
-            match open.facts.last_mut().filter(|(last, _)| *last == predicate) {
+            match shot.facts.last_mut().filter(|(last, _)| *last == predicate) {
                 Some((_, all)) => all.append(&mut rows),
-                None => open.facts.push((predicate, rows)),
+                None => shot.facts.push((predicate, rows)),
             }
         }
         drop(timer);
         if constraints.is_empty() {
-            self.open.replace(Some(open));
+            self.shot.replace(Some(shot));
             return self.close(Vec::new());
         }
         let (schema, atoms) = (&opt.store.schema, Arc::new(std::mem::take(&mut opt.store.atoms)));
@@ -157,8 +165,8 @@ impl Keeper {
             (block, rows)
         };
         let jobs =
-            grouped(constraints.into_iter().map(with_rows), self.context.team.grain).into_iter().map(job).collect();
-        self.open.replace(Some(Open { atoms: Some(atoms), ..open }));
+            grouped(constraints.into_iter().map(with_rows), self.context.pool.grain).into_iter().map(job).collect();
+        self.shot.replace(Some(ShotInProgress { atoms: Some(atoms), ..shot }));
         jobs
     }
 
@@ -168,7 +176,7 @@ impl Keeper {
 
     /// Takes in the constraints, and closes the shot. That leaves no job.
     pub fn close(&self, simplified: Vec<Vec<Simplified>>) -> Vec<Simplifying> {
-        let Some(Open { mut opt, atoms, facts, faults, refuted, started, .. }) = self.open.take() else {
+        let Some(ShotInProgress { mut opt, atoms, facts, faults, refuted, started, .. }) = self.shot.take() else {
             return Vec::new();
         };
         let timer = self.context.timer();
@@ -178,7 +186,7 @@ impl Keeper {
         }
         opt.end_shot(simplified.into_iter().flatten(), faults);
         drop(timer);
-        let shares = self.context.control.take_shares(self.context.team.workers);
+        let shares = self.context.control.take_shares(self.context.pool.workers);
         self.closed.replace(Some(Closed { opt, facts, refuted, time: started.elapsed(), shares }));
         Vec::new()
     }

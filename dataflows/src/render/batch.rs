@@ -10,47 +10,47 @@ use differential_dataflow::trace::implementations::spine_fueled::{Merger, SpineB
 use smallvec::SmallVec;
 use timely::progress::frontier::AntichainRef;
 
-use super::circuit::StageId;
 use super::run::{Run, RunMerge};
 use super::time::Time;
+use super::topology::StageId;
 
 /// A run of one arrangement.
 #[derive(Clone)]
-pub(super) struct Part {
+pub(super) struct StageRun {
     pub stage: StageId,
     pub run: Arc<Run>,
     /// Whether the join operator is to match it when its batch arrives. Otherwise it has met all older rows already.
     pub is_fresh: bool,
 }
 
-pub(crate) struct Batch {
+pub(crate) struct RunBatch {
     /// By ascending stage. A stage may have several.
-    pub(super) parts: Vec<Part>,
+    pub(super) runs: Vec<StageRun>,
     len: usize,
 }
 
 /// Those at the start that have this stage.
 #[inline]
-fn leading(parts: &[Part], stage: StageId) -> &[Part] {
-    &parts[..parts.iter().take_while(|part| part.stage == stage).count()]
+fn leading(runs: &[StageRun], stage: StageId) -> &[StageRun] {
+    &runs[..runs.iter().take_while(|entry| entry.stage == stage).count()]
 }
 
-impl Batch {
-    /// `None` if there are no parts.
-    pub(super) fn new(mut parts: Vec<Part>) -> Option<Self> {
-        parts.sort_by_key(|part| part.stage);
-        (!parts.is_empty()).then(|| Self { len: parts.iter().map(|part| part.run.len()).sum(), parts })
+impl RunBatch {
+    /// `None` if there are no runs.
+    pub(super) fn new(mut runs: Vec<StageRun>) -> Option<Self> {
+        runs.sort_by_key(|entry| entry.stage);
+        (!runs.is_empty()).then(|| Self { len: runs.iter().map(|entry| entry.run.len()).sum(), runs })
     }
 
     #[inline]
-    pub(super) fn parts_of(&self, stage: StageId) -> &[Part] {
-        leading(&self.parts[self.parts.partition_point(|part| part.stage < stage)..], stage)
+    pub(super) fn runs_of(&self, stage: StageId) -> &[StageRun] {
+        leading(&self.runs[self.runs.partition_point(|entry| entry.stage < stage)..], stage)
     }
 }
 
-impl SpineBatch for Batch {
+impl SpineBatch for RunBatch {
     type Time = Time;
-    type Merger = Merge;
+    type Merger = BatchMerge;
 
     fn len(&self) -> usize {
         self.len
@@ -58,9 +58,9 @@ impl SpineBatch for Batch {
 }
 
 /// A merge of two batches in progress.
-pub(crate) struct Merge {
+pub(crate) struct BatchMerge {
     positions: [usize; 2],
-    parts: Vec<Part>,
+    runs: Vec<StageRun>,
     /// An arrangement that both have, while its runs are merged into one: the two shortest at a time.
     stage: StageId,
     waiting: SmallVec<[Arc<Run>; 2]>,
@@ -69,31 +69,31 @@ pub(crate) struct Merge {
     passes: isize,
 }
 
-impl Merge {
+impl BatchMerge {
     /// Takes the next arrangement from one batch or from both. Returns false if there is none.
-    fn take_stage(&mut self, left: &Batch, right: &Batch) -> bool {
-        let rest = [&left.parts[self.positions[0]..], &right.parts[self.positions[1]..]];
-        let Some(stage) = rest.iter().filter_map(|parts| Some(parts.first()?.stage)).min() else { return false };
-        let [ours, theirs] = rest.map(|parts| leading(parts, stage));
+    fn take_stage(&mut self, left: &RunBatch, right: &RunBatch) -> bool {
+        let rest = [&left.runs[self.positions[0]..], &right.runs[self.positions[1]..]];
+        let Some(stage) = rest.iter().filter_map(|runs| Some(runs.first()?.stage)).min() else { return false };
+        let [ours, theirs] = rest.map(|runs| leading(runs, stage));
         self.positions = [self.positions[0] + ours.len(), self.positions[1] + theirs.len()];
         if ours.is_empty() || theirs.is_empty() {
-            self.parts.extend(ours.iter().chain(theirs).cloned());
+            self.runs.extend(ours.iter().chain(theirs).cloned());
         } else {
             self.stage = stage;
-            self.waiting.extend(ours.iter().chain(theirs).map(|part| Arc::clone(&part.run)));
+            self.waiting.extend(ours.iter().chain(theirs).map(|entry| Arc::clone(&entry.run)));
             self.passes = self.waiting.len().next_power_of_two().ilog2() as isize;
         }
         true
     }
 }
 
-impl Merger<Batch> for Merge {
-    fn new(left: &Batch, right: &Batch, _: AntichainRef<'_, Time>) -> Self {
-        let parts = Vec::with_capacity(left.parts.len().max(right.parts.len()));
-        Self { positions: [0, 0], parts, stage: StageId(0), waiting: SmallVec::new(), running: None, passes: 1 }
+impl Merger<RunBatch> for BatchMerge {
+    fn new(left: &RunBatch, right: &RunBatch, _: AntichainRef<'_, Time>) -> Self {
+        let runs = Vec::with_capacity(left.runs.len().max(right.runs.len()));
+        Self { positions: [0, 0], runs, stage: StageId(0), waiting: SmallVec::new(), running: None, passes: 1 }
     }
 
-    fn work(&mut self, left: &Batch, right: &Batch, fuel: &mut isize) {
+    fn work(&mut self, left: &RunBatch, right: &RunBatch, fuel: &mut isize) {
         while *fuel > 0 {
             if let Some(running) = &mut self.running {
                 let mut rows = fuel.saturating_mul(self.passes);
@@ -105,15 +105,15 @@ impl Merger<Batch> for Merge {
             self.waiting.sort_by_key(|run| Reverse(run.len()));
             match (self.waiting.pop(), self.waiting.pop()) {
                 (Some(first), Some(second)) => self.running = Some(RunMerge::new(first, second)),
-                (Some(run), None) => self.parts.push(Part { stage: self.stage, run, is_fresh: false }),
+                (Some(run), None) => self.runs.push(StageRun { stage: self.stage, run, is_fresh: false }),
                 _ if self.take_stage(left, right) => *fuel -= 1,
                 _ => return,
             }
         }
     }
 
-    fn done(self) -> Option<Batch> {
-        Batch::new(self.parts)
+    fn done(self) -> Option<RunBatch> {
+        RunBatch::new(self.runs)
     }
 }
 
@@ -126,18 +126,18 @@ mod tests {
     #[test]
     fn many_runs_of_a_stage_are_merged_with_fuel_for_each_row_once() {
         let batch = |first: i64| {
-            let part = |offset| {
+            let entry = |offset| {
                 let mut rows = Changes::new(1);
                 (0..100).for_each(|row| rows.push(&[Value::count(64 * row + offset)], 1));
-                Part { stage: StageId(1), run: Run::of(rows, None, None).unwrap(), is_fresh: false }
+                StageRun { stage: StageId(1), run: Run::of(rows, None, None).unwrap(), is_fresh: false }
             };
-            Batch::new((first..first + 32).map(part).collect()).unwrap()
+            RunBatch::new((first..first + 32).map(entry).collect()).unwrap()
         };
         let (left, right, mut fuel) = (batch(0), batch(32), 6402);
-        let mut merge = Merge::new(&left, &right, AntichainRef::new(&[]));
+        let mut merge = BatchMerge::new(&left, &right, AntichainRef::new(&[]));
         merge.work(&left, &right, &mut fuel);
         assert!(fuel > 0);
         let merged = merge.done().unwrap();
-        assert_eq!((merged.parts.len(), merged.len()), (1, 6400));
+        assert_eq!((merged.runs.len(), merged.len()), (1, 6400));
     }
 }

@@ -4,13 +4,13 @@ use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::circuit::Circuit;
+use super::topology::Topology;
 use crate::control::{Control, WorkerShare};
 use crate::values::{Symbols, Value, routing_hash};
 
 /// How many workers there are, and how much work is worth sharing among them.
 #[derive(Clone, Copy)]
-pub(crate) struct Team {
+pub(crate) struct WorkerPool {
     /// Over all processes.
     pub workers: usize,
     pub per_process: usize,
@@ -18,7 +18,7 @@ pub(crate) struct Team {
     pub grain: usize,
 }
 
-impl Team {
+impl WorkerPool {
     pub fn is_cluster(self) -> bool {
         self.workers > self.per_process
     }
@@ -36,10 +36,10 @@ impl Team {
 }
 
 pub(crate) struct Context {
-    pub circuit: Arc<Circuit>,
+    pub topology: Arc<Topology>,
     pub symbols: Arc<Symbols>,
     pub control: Arc<Control>,
-    pub team: Team,
+    pub pool: WorkerPool,
     /// The index of this worker.
     pub worker: usize,
     /// Whether each worker holds its own keys. Otherwise the stages are *gathered* on worker 0.

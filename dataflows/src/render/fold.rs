@@ -10,7 +10,7 @@ use std::sync::Arc;
 use smallvec::{SmallVec, smallvec};
 
 use super::aggregate::Aggregate;
-use super::context::{Context, Team};
+use super::context::{Context, WorkerPool};
 use super::distinct::Distinct;
 use crate::plan::{Finish, RelationId};
 use crate::rows::{Agenda, CHUNK_WORDS, Changes, Pattern, Round};
@@ -29,7 +29,7 @@ pub(super) struct Table {
 
 impl Table {
     fn new(context: &Context, relation: RelationId) -> Self {
-        let state = match context.circuit.plan.relations[relation.index()].finish {
+        let state = match context.topology.plan.relations[relation.index()].finish {
             Finish::Aggregate { function, key, summary } => {
                 let (symbols, control) = (Arc::clone(&context.symbols), Arc::clone(&context.control));
                 let meter = control.meter_of(relation, 0);
@@ -88,16 +88,16 @@ impl Fold {
     pub fn spread(self, context: &Context) -> impl Iterator<Item = Self> {
         let Self { relation, mut tables } = self;
         if let Some(whole) = (tables.len() == 1).then(|| tables.remove(0)) {
-            tables.extend((0..context.team.workers).map(|_| Table::new(context, relation)));
-            whole.move_into(&mut tables, |key| context.team.owner(key));
+            tables.extend((0..context.pool.workers).map(|_| Table::new(context, relation)));
+            whole.move_into(&mut tables, |key| context.pool.owner(key));
         }
         tables.into_iter().map(move |table| Self { relation, tables: smallvec![table] })
     }
 
     /// The inverse of [`Fold::spread`]. Each fold comes with its worker.
     pub fn gather(context: &Context, relation: RelationId, folds: Vec<(usize, Self)>) -> Self {
-        let is_large = folds.iter().map(|(_, fold)| fold.tables[0].len()).sum::<usize>() >= context.team.grain;
-        let count = if is_large { context.team.workers } else { 1 };
+        let is_large = folds.iter().map(|(_, fold)| fold.tables[0].len()).sum::<usize>() >= context.pool.grain;
+        let count = if is_large { context.pool.workers } else { 1 };
         let mut tables: SmallVec<_> = (0..count).map(|_| Table::new(context, relation)).collect();
         for (worker, mut fold) in folds {
             let table = fold.tables.remove(0);
@@ -107,17 +107,17 @@ impl Fold {
     }
 
     /// How many keys [`Fold::spread`] would have to move.
-    pub fn undivided(&self) -> usize {
+    pub fn rows_to_spread(&self) -> usize {
         if let [only] = &self.tables[..] { only.len() } else { 0 }
     }
 
     /// Takes in changes of one round, whose first `key` columns are the key, and makes their keys due in it.
-    pub fn absorb(&mut self, changes: &Changes, key: usize, round: Round, team: Team) {
+    pub fn absorb(&mut self, changes: &Changes, key: usize, round: Round, pool: WorkerPool) {
         if let [only] = &mut self.tables[..] {
             return only.absorb(changes, round);
         }
-        let parts = changes.partition(team.workers, |row| team.owner(&row[..key]));
-        self.tables.iter_mut().zip(&parts).for_each(|(table, part)| table.absorb(part, round));
+        let shares = changes.partition(pool.workers, |row| pool.owner(&row[..key]));
+        self.tables.iter_mut().zip(&shares).for_each(|(table, share)| table.absorb(share, round));
     }
 
     /// Corrects the output of some keys that are due in a complete round, and gives the changes.

@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 use differential_dataflow::operators::join::{Fresh, JoinTactic};
 
-use super::batch::Batch;
+use super::batch::RunBatch;
 use super::context::Context;
 use super::merge_join::MergeJoin;
 use super::message::Messages;
@@ -27,11 +27,11 @@ impl Tactic {
 
 /// The operator's first input stands for the right sides. It serves that first, so a negation has
 /// its new rows by the time that the left side's come.
-impl JoinTactic<Time, Rc<Batch>, Rc<Batch>, Messages> for Tactic {
+impl JoinTactic<Time, Rc<RunBatch>, Rc<RunBatch>, Messages> for Tactic {
     fn prep(
         &mut self,
-        rights: Vec<Rc<Batch>>,
-        lefts: Vec<Rc<Batch>>,
+        rights: Vec<Rc<RunBatch>>,
+        lefts: Vec<Rc<RunBatch>>,
         fresh: Fresh,
         _: Time,
     ) -> Box<dyn Iterator<Item = Messages>> {
@@ -41,12 +41,12 @@ impl JoinTactic<Time, Rc<Batch>, Rc<Batch>, Messages> for Tactic {
         for batch in fresh {
             let old = |stage| {
                 // The fresh batch is among the old ones only when the left sides are served.
-                let own = batch.parts_of(stage).iter().filter(|part| !part.is_fresh && !fresh_is_left);
-                let parts = old.iter().flat_map(|batch| batch.parts_of(stage)).chain(own);
-                parts.map(|part| part.run.clone()).collect()
+                let own = batch.runs_of(stage).iter().filter(|entry| !entry.is_fresh && !fresh_is_left);
+                let runs = old.iter().flat_map(|batch| batch.runs_of(stage)).chain(own);
+                runs.map(|entry| entry.run.clone()).collect()
             };
-            for part in batch.parts.iter().filter(|part| part.is_fresh) {
-                MergeJoin::all(&self.0.borrow().context, (part.stage, &part.run), fresh_is_left, old, &mut joins);
+            for entry in batch.runs.iter().filter(|entry| entry.is_fresh) {
+                MergeJoin::all(&self.0.borrow().context, (entry.stage, &entry.run), fresh_is_left, old, &mut joins);
             }
         }
         Box::new(Results { router: Rc::clone(&self.0), joins })

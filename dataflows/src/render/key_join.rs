@@ -1,8 +1,8 @@
 //! Matches the left and the right records of one key.
 
-use super::circuit::{Circuit, SourceId};
-use super::machine::Machine;
+use super::interpreter::Interpreter;
 use super::run::{Layout, Records};
+use super::topology::{SourceId, Topology};
 use crate::plan::{JoinKind, Source};
 use crate::values::Value;
 
@@ -16,8 +16,8 @@ pub(super) struct KeyJoin<'a> {
 }
 
 impl<'a> KeyJoin<'a> {
-    pub fn new(circuit: &'a Circuit, source: SourceId, fresh_is_left: bool) -> Self {
-        let Source::Join { key, kind, .. } = circuit.source(source) else { unreachable!("only a join has partners") };
+    pub fn new(topology: &'a Topology, source: SourceId, fresh_is_left: bool) -> Self {
+        let Source::Join { key, kind, .. } = topology.source(source) else { unreachable!("only a join has partners") };
         Self { source, fresh_is_left, key: *key, kind }
     }
 
@@ -29,13 +29,13 @@ impl<'a> KeyJoin<'a> {
 
     /// Matches left records until it has made `most` matches. Returns how many are done.
     #[inline]
-    pub fn run(self, machine: &mut Machine, lefts: Records<'_>, rights: Records<'_>, most: u64) -> usize {
-        let (until, mut done) = (machine.matches() + most, 0);
+    pub fn run(self, interpreter: &mut Interpreter, lefts: Records<'_>, rights: Records<'_>, most: u64) -> usize {
+        let (until, mut done) = (interpreter.matches() + most, 0);
         let mut rest = lefts.words;
         while let Some(left) = rest.split_off(..lefts.layout.stride) {
-            self.match_left(machine, left, lefts.layout, rights);
+            self.match_left(interpreter, left, lefts.layout, rights);
             done += 1;
-            if machine.matches() >= until {
+            if interpreter.matches() >= until {
                 break;
             }
         }
@@ -43,20 +43,20 @@ impl<'a> KeyJoin<'a> {
     }
 
     #[inline]
-    fn match_left(self, machine: &mut Machine, left: &[Value], ours: Layout, rights: Records<'_>) {
+    fn match_left(self, interpreter: &mut Interpreter, left: &[Value], ours: Layout, rights: Records<'_>) {
         let Records { words: rights, layout: theirs } = rights;
         let (round, count) = (ours.round(left), ours.count(left));
-        machine.load(0, &left[..ours.width]);
+        interpreter.load(0, &left[..ours.width]);
         if !matches!(self.kind, JoinKind::Anti) {
             for right in rights.chunks_exact(theirs.stride) {
-                machine.load(ours.width, &right[self.key..theirs.width]);
-                machine.run(round.max(theirs.round(right)), count * theirs.count(right));
+                interpreter.load(ours.width, &right[self.key..theirs.width]);
+                interpreter.run(round.max(theirs.round(right)), count * theirs.count(right));
             }
         }
         match self.kind {
             JoinKind::Inner => return,
             JoinKind::Anti => {}
-            JoinKind::Lookup(default) => machine.load(ours.width, default),
+            JoinKind::Lookup(default) => interpreter.load(ours.width, default),
         }
         // The unmatched result stands once for the left row, less once for each match.
         let mut unmatched = i64::from(self.fresh_is_left);
@@ -64,11 +64,11 @@ impl<'a> KeyJoin<'a> {
             if theirs.round(right) <= round {
                 unmatched -= theirs.count(right);
             } else {
-                machine.run(theirs.round(right), -count * theirs.count(right));
+                interpreter.run(theirs.round(right), -count * theirs.count(right));
             }
         }
         if unmatched != 0 {
-            machine.run(round, count * unmatched);
+            interpreter.run(round, count * unmatched);
         }
     }
 }

@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::circuit::{Kind, SourceId, StageId};
 use super::context::Context;
+use super::interpreter::Interpreter;
 use super::key_join::KeyJoin;
-use super::machine::Machine;
 use super::piece::Piece;
 use super::router::Router;
 use super::run::{Records, Run, Runs};
+use super::topology::{SourceId, StageId, StageKind};
 use crate::rows::consolidate;
 use crate::values::Value;
 
@@ -45,13 +45,13 @@ impl MergeJoin {
         old: impl Fn(StageId) -> Runs,
         joins: &mut impl Extend<Self>,
     ) {
-        let Kind::Arrange { as_left, as_right, .. } = &context.circuit.stage(stage).kind else { return };
-        let partners = if fresh_is_left { as_left } else { as_right };
-        let rows = if partners.is_empty() { 0 } else { fresh.counts().sum() };
-        for partner in partners {
-            let (source, old) = (partner.source, old(partner.other));
+        let StageKind::Arrange { as_left, as_right, .. } = &context.topology.stage(stage).kind else { return };
+        let edges = if fresh_is_left { as_left } else { as_right };
+        let rows = if edges.is_empty() { 0 } else { fresh.counts().sum() };
+        for edge in edges {
+            let (source, old) = (edge.source, old(edge.other));
             context.control.count_arranged(context.control.meter_of(source.relation, source.index), rows);
-            if !old.is_empty() || !KeyJoin::new(&context.circuit, source, fresh_is_left).is_linear_in_rights() {
+            if !old.is_empty() || !KeyJoin::new(&context.topology, source, fresh_is_left).is_linear_in_rights() {
                 let (fresh, cursors) = (Arc::clone(fresh), old.iter().map(|_| 0).collect());
                 joins.extend([Self {
                     source,
@@ -70,23 +70,23 @@ impl MergeJoin {
     /// Matches some keys. Returns whether those were the last.
     pub fn advance(&mut self, router: &mut Router) -> bool {
         let context = Rc::clone(&router.context);
-        router.run_machine(self.source, |router, machine| self.match_keys(&context, router, machine));
+        router.interpret(self.source, |router, interpreter| self.match_keys(&context, router, interpreter));
         self.has_paused = true;
         self.next >= self.fresh.len()
     }
 
-    fn match_keys(&mut self, context: &Context, router: &mut Router, machine: &mut Machine) {
-        let (join, team) = (KeyJoin::new(&context.circuit, self.source, self.fresh_is_left), context.team);
-        let (fresh, many) = (&*self.fresh, team.many_matches());
+    fn match_keys(&mut self, context: &Context, router: &mut Router, interpreter: &mut Interpreter) {
+        let (join, pool) = (KeyJoin::new(&context.topology, self.source, self.fresh_is_left), context.pool);
+        let (fresh, many) = (&*self.fresh, pool.many_matches());
         let old_layout = self.old.first().map_or(fresh.layout, |run| run.layout);
         // Worker 0 may hold runs of all workers, and a key can only be in those of its owner.
-        let is_gathered = !context.is_spread.get() && team.workers > 1;
+        let is_gathered = !context.is_spread.get() && pool.workers > 1;
         let skips_runs = is_gathered && self.old.iter().any(|run| run.owner.is_some());
-        let (until, sent) = (machine.matches() + many, router.outbox.len());
+        let (until, sent) = (interpreter.matches() + many, router.outbox.len());
         let mut merged = Vec::new();
-        while self.next < fresh.len() && machine.matches() < until && router.outbox.len() < sent + team.grain {
+        while self.next < fresh.len() && interpreter.matches() < until && router.outbox.len() < sent + pool.grain {
             let key = fresh.prefix(self.next, join.key);
-            let owner = skips_runs.then(|| team.owner(key));
+            let owner = skips_runs.then(|| pool.owner(key));
             let mut found: &[Value] = &[];
             merged.clear();
             for (run, cursor) in self.old.iter().zip(&mut self.cursors) {
@@ -120,17 +120,17 @@ impl MergeJoin {
             let (lefts, rights) = if self.fresh_is_left { (ours, theirs) } else { (theirs, ours) };
             self.next = end;
             if matches >= many {
-                router.deal(Piece::keys(join, lefts, rights, team.workers));
+                router.distribute(Piece::keys(join, lefts, rights, pool.workers));
             } else if is_gathered && self.has_paused && matches >= FEW_MATCHES {
                 for piece in Piece::keys(join, lefts, rights, 1) {
                     self.sent += 1;
-                    router.send_piece(self.sent % team.workers, Box::new(piece));
+                    router.send_piece(self.sent % pool.workers, Box::new(piece));
                 }
             } else {
                 // Intervals can make a key long that has few records.
-                let done = join.run(machine, lefts, rights, 2 * many);
+                let done = join.run(interpreter, lefts, rights, 2 * many);
                 if done * lefts.layout.stride < lefts.words.len() {
-                    router.deal(Piece::keys(join, lefts.range(done..lefts.len()), rights, team.workers));
+                    router.distribute(Piece::keys(join, lefts.range(done..lefts.len()), rights, pool.workers));
                 }
             }
         }

@@ -9,10 +9,10 @@ use timely::dataflow::channels::pushers::exchange::Distributor;
 use timely::dataflow::channels::{ContainerBytes, Message as Envelope};
 use timely::progress::Stamp;
 
-use super::circuit::StageId;
 use super::piece::Piece;
-use super::shard::Shard;
 use super::time::{Shot, Time};
+use super::topology::StageId;
+use super::worker_state::WorkerState;
 use crate::control::Report;
 use crate::local::Local;
 use crate::plan::{Output, PredicateId};
@@ -66,7 +66,7 @@ pub(crate) enum Message {
     /// The receiver is to send its shard to worker 0.
     Gather,
     /// The receiver is to take over this state.
-    Shard(Local<Box<Shard>>),
+    State(Local<Box<WorkerState>>),
     /// What another process has done.
     Report(Box<Report>),
 }

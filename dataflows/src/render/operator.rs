@@ -81,16 +81,16 @@ pub(crate) fn stages<'scope>(
             let Some(capabilities) = &mut held else { return };
             if let Some(now) = stages.next_time().filter(has_passed) {
                 timer.get_or_insert_with(|| context.timer());
-                let sent = stages.work(now);
+                let output = stages.work(now);
                 drop(timer);
-                capabilities.batches.downgrade(&sent.time);
-                capabilities.onward.downgrade(&sent.time);
-                batches_out.activate().give(&capabilities.batches, &mut Vec::from_iter(sent.batch));
+                capabilities.batches.downgrade(&output.time);
+                capabilities.onward.downgrade(&output.time);
+                batches_out.activate().give(&capabilities.batches, &mut Vec::from_iter(output.batch));
                 onward_out.activate().give(&capabilities.onward, &mut stages.take_messages());
                 finished_out
                     .activate()
-                    .give(&capabilities.finished, &mut sent.finished.into_iter().map(Local).enumerate().collect());
-                if stages.next_time() == Some(sent.time) && context.control.stopped().is_none() {
+                    .give(&capabilities.finished, &mut output.finished.into_iter().map(Local).enumerate().collect());
+                if stages.next_time() == Some(output.time) && context.control.stopped().is_none() {
                     activator.activate();
                 }
             }

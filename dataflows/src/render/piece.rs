@@ -6,11 +6,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::circuit::SourceId;
-use super::context::{Context, Team};
+use super::context::{Context, WorkerPool};
+use super::interpreter::{Interpreter, Interval};
 use super::key_join::KeyJoin;
-use super::machine::{Interval, Machine};
 use super::run::{Layout, Records};
+use super::topology::SourceId;
 use crate::plan::PredicateId;
 use crate::rows::{Changes, Round};
 use crate::values::Value;
@@ -47,17 +47,17 @@ fn every(words: &[Value], stride: usize, first: usize, step: usize) -> Vec<Value
 
 impl Piece {
     /// The rows from `start` on.
-    pub(super) fn rows(source: SourceId, round: Round, changes: &Changes, start: usize, team: Team) -> Vec<Self> {
+    pub(super) fn rows(source: SourceId, round: Round, changes: &Changes, start: usize, pool: WorkerPool) -> Vec<Self> {
         let share = |first| {
             let mut share = Changes::new(changes.width());
-            share.push_record(&every(changes.words(), changes.width() + 1, first, team.workers));
+            share.push_record(&every(changes.words(), changes.width() + 1, first, pool.workers));
             Self::Rows { source, round, changes: share, next: 0 }
         };
-        (start..changes.len()).take(team.workers).map(share).collect()
+        (start..changes.len()).take(pool.workers).map(share).collect()
     }
 
-    pub(super) fn intervals(source: SourceId, interval: &Interval, team: Team) -> Vec<Self> {
-        interval.shares(team.workers).map(|share| Self::Interval(source, share)).collect()
+    pub(super) fn intervals(source: SourceId, interval: &Interval, pool: WorkerPool) -> Vec<Self> {
+        interval.shares(pool.workers).map(|share| Self::Interval(source, share)).collect()
     }
 
     /// Up to `count` pieces. Each has a share of the longer side, and all of the other.
@@ -90,11 +90,11 @@ impl Piece {
     }
 
     /// About how many rows it will work on. Rows and intervals are what is left of work that was long already.
-    pub(super) fn size(&self, team: Team) -> usize {
+    pub(super) fn size(&self, pool: WorkerPool) -> usize {
         match self {
             Self::Facts(_, changes) => changes.len(),
-            Self::Rows { changes, .. } => changes.len().max(team.grain),
-            Self::Interval(_, interval) => interval.len().max(team.grain),
+            Self::Rows { changes, .. } => changes.len().max(pool.grain),
+            Self::Interval(_, interval) => interval.len().max(pool.grain),
             Self::Key(piece) => Records::of(&piece.lefts).len().saturating_mul(Records::of(&piece.rights).len().max(1)),
         }
     }
@@ -102,14 +102,14 @@ impl Piece {
 
 impl KeyPiece {
     /// Makes some of its matches. Returns whether those were the last.
-    pub(super) fn advance(&mut self, context: &Context, machine: &mut Machine) -> bool {
-        let join = KeyJoin::new(&context.circuit, self.source, self.fresh_is_left);
+    pub(super) fn advance(&mut self, context: &Context, interpreter: &mut Interpreter) -> bool {
+        let join = KeyJoin::new(&context.topology, self.source, self.fresh_is_left);
         let (lefts, rights) = (Records::of(&self.lefts), Records::of(&self.rights));
-        let slice = context.team.many_matches();
+        let slice = context.pool.many_matches();
         let block = if join.is_linear_in_rights() { slice as usize } else { rights.len() };
         let end = rights.len().min(self.next_right + block);
         let (remaining, block) = (lefts.range(self.next_left..lefts.len()), rights.range(self.next_right..end));
-        self.next_left += join.run(machine, remaining, block, slice);
+        self.next_left += join.run(interpreter, remaining, block, slice);
         if self.next_left < lefts.len() {
             return false;
         }

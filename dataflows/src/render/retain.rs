@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::context::Team;
+use super::context::WorkerPool;
 use crate::plan::Retained;
 use crate::rows::{Changes, RowMap, Slot};
 use crate::values::{LiveValues, Value};
@@ -58,25 +58,25 @@ impl Retainer {
     }
 
     /// How many facts [`Retainer::spread`] would have to move.
-    pub fn undivided(&self) -> usize {
+    pub fn rows_to_spread(&self) -> usize {
         if let [only] = &self.tables[..] { only.queue.len() } else { 0 }
     }
 
     /// One for each worker, with the facts that it owns.
-    pub fn spread(self, team: Team) -> impl Iterator<Item = Self> {
+    pub fn spread(self, pool: WorkerPool) -> impl Iterator<Item = Self> {
         let Self { view, horizon, mut tables } = self;
         if let Some(whole) = (tables.len() == 1).then(|| tables.remove(0)) {
-            tables.resize_with(team.workers, Table::default);
-            whole.move_into(&mut tables, |row| team.owner(row));
+            tables.resize_with(pool.workers, Table::default);
+            whole.move_into(&mut tables, |row| pool.owner(row));
         }
         tables.into_iter().map(move |table| Self { view, horizon, tables: vec![table] })
     }
 
     /// The inverse of [`Retainer::spread`]. Each comes with its worker.
-    pub fn gather(retainers: Vec<(usize, Self)>, team: Team) -> Option<Self> {
+    pub fn gather(retainers: Vec<(usize, Self)>, pool: WorkerPool) -> Option<Self> {
         let &(_, Self { view, horizon, .. }) = retainers.first()?;
-        let is_large = retainers.iter().map(|(_, retainer)| retainer.undivided()).sum::<usize>() >= team.grain;
-        let mut tables: Vec<_> = (0..if is_large { team.workers } else { 1 }).map(|_| Table::default()).collect();
+        let is_large = retainers.iter().map(|(_, retainer)| retainer.rows_to_spread()).sum::<usize>() >= pool.grain;
+        let mut tables: Vec<_> = (0..if is_large { pool.workers } else { 1 }).map(|_| Table::default()).collect();
         for (worker, mut retainer) in retainers {
             let table = retainer.tables.remove(0);
             if is_large { tables[worker] = table } else { table.move_into(&mut tables, |_| 0) }
@@ -95,13 +95,13 @@ impl Retainer {
     }
 
     /// `changes` must have each row once.
-    pub fn change(&mut self, shot: u64, changes: Changes, team: Team) -> Changes {
+    pub fn change(&mut self, shot: u64, changes: Changes, pool: WorkerPool) -> Changes {
         if changes.is_empty() || (self.horizon == 0 && self.tables.iter().all(|table| table.queue.is_empty())) {
             return changes;
         }
         let mut seen = Changes::new(changes.width());
         for (row, count) in changes.iter() {
-            let index = if self.tables.len() == 1 { 0 } else { team.owner(row) };
+            let index = if self.tables.len() == 1 { 0 } else { pool.owner(row) };
             let table = &mut self.tables[index];
             if let Some(recent) = &mut table.recent
                 && let Some(slot) = recent.find(row)
@@ -154,18 +154,18 @@ mod tests {
 
     #[test]
     fn many_facts_stay_divided_when_gathered_and_are_forgotten_on_time() {
-        let team = Team { workers: 3, per_process: 3, grain: 10 };
+        let pool = WorkerPool { workers: 3, per_process: 3, grain: 10 };
         let rows = |range: std::ops::Range<i64>, count| {
             let mut changes = Changes::new(1);
             range.for_each(|row| changes.push(&[Value::count(row)], count));
             changes
         };
         let mut retainer = Retainer { horizon: 5, ..Retainer::new(Retained::Recent) };
-        assert!(retainer.change(1, rows(0..100, -1), team).is_empty());
-        assert_eq!(retainer.undivided(), 100);
-        let mut retainer = Retainer::gather(retainer.spread(team).enumerate().collect(), team).unwrap();
-        assert_eq!((retainer.undivided(), retainer.next_expiry()), (0, Some(6)));
-        assert!(retainer.change(2, rows(0..40, 1), team).is_empty() && retainer.expire(5).is_empty());
+        assert!(retainer.change(1, rows(0..100, -1), pool).is_empty());
+        assert_eq!(retainer.rows_to_spread(), 100);
+        let mut retainer = Retainer::gather(retainer.spread(pool).enumerate().collect(), pool).unwrap();
+        assert_eq!((retainer.rows_to_spread(), retainer.next_expiry()), (0, Some(6)));
+        assert!(retainer.change(2, rows(0..40, 1), pool).is_empty() && retainer.expire(5).is_empty());
         let mut forgotten = retainer.expire(6);
         forgotten.consolidate();
         assert_eq!(forgotten.words(), rows(40..100, -1).words());

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::circuit::{FAULTS, Kind, Reader, Shift, SourceId, StageId};
 use super::context::Context;
-use super::machine::Machine;
+use super::interpreter::Interpreter;
 use super::message::{Message, Messages};
 use super::piece::Piece;
+use super::topology::{FAULTS, Reader, Shift, SourceId, StageId, StageKind};
 use crate::plan::RelationId;
 use crate::rows::{Changes, Round};
 
@@ -16,13 +16,13 @@ use crate::rows::{Changes, Round};
 pub(super) struct Router {
     pub context: Rc<Context>,
     /// By meter. Each is made when its first row comes.
-    machines: Vec<Option<Box<Machine>>>,
+    interpreters: Vec<Option<Box<Interpreter>>>,
     pub outbox: Vec<(usize, Message)>,
 }
 
 impl Router {
     pub fn new(context: Rc<Context>) -> Self {
-        Self { context, machines: Vec::new(), outbox: Vec::new() }
+        Self { context, interpreters: Vec::new(), outbox: Vec::new() }
     }
 
     pub fn send(&mut self, worker: usize, message: Message) {
@@ -30,7 +30,7 @@ impl Router {
     }
 
     pub fn send_to_all(&mut self, message: impl Fn() -> Message) {
-        (0..self.context.team.workers).for_each(|worker| self.send(worker, message()));
+        (0..self.context.pool.workers).for_each(|worker| self.send(worker, message()));
     }
 
     /// What is to be sent. In a process other than 0, a report of its work goes with it.
@@ -43,8 +43,8 @@ impl Router {
 
     /// Gives a relation rows from one of its sources.
     fn feed(&mut self, relation: RelationId, round: Round, changes: Cow<'_, Changes>) {
-        match self.context.circuit.finishers[relation.index()] {
-            Some(stage) => self.post(stage, round, changes),
+        match self.context.topology.finishers[relation.index()] {
+            Some(stage) => self.send_rows(stage, round, changes),
             None => self.emit(relation, round, changes),
         }
     }
@@ -52,7 +52,7 @@ impl Router {
     /// Gives the finished rows of a relation to its readers.
     pub fn emit(&mut self, relation: RelationId, round: Round, changes: Cow<'_, Changes>) {
         let context = Rc::clone(&self.context);
-        let Some((last, others)) = context.circuit.readers[relation.index()].split_last() else { return };
+        let Some((last, others)) = context.topology.readers[relation.index()].split_last() else { return };
         if !changes.is_empty() {
             others.iter().for_each(|&reader| self.read(reader, round, Cow::Borrowed(&changes)));
             self.read(*last, round, changes);
@@ -67,11 +67,11 @@ impl Router {
         };
         match reader {
             Reader::Copy(relation) => self.feed(relation, round, changes),
-            Reader::Stage(stage) => self.post(stage, round, changes),
+            Reader::Stage(stage) => self.send_rows(stage, round, changes),
             Reader::Map(source) => {
                 let mapped = self.map(source, round, &changes, 0);
                 if mapped < changes.len() {
-                    self.deal(Piece::rows(source, round, &changes, mapped, self.context.team));
+                    self.distribute(Piece::rows(source, round, &changes, mapped, self.context.pool));
                 }
             }
         }
@@ -82,7 +82,7 @@ impl Router {
         let context = Rc::clone(&self.context);
         match piece {
             Piece::Facts(predicate, changes) => {
-                for &relation in context.circuit.inputs.get(predicate).into_iter().flatten() {
+                for &relation in context.topology.inputs.get(predicate).into_iter().flatten() {
                     self.feed(relation, 0, Cow::Borrowed(changes));
                 }
                 true
@@ -91,20 +91,22 @@ impl Router {
                 *next = self.map(*source, *round, changes, *next);
                 *next == changes.len()
             }
-            Piece::Interval(source, interval) => self.run_machine(*source, |_, machine| machine.run_interval(interval)),
-            Piece::Key(piece) => self.run_machine(piece.source, |_, machine| piece.advance(&context, machine)),
+            Piece::Interval(source, interval) => {
+                self.interpret(*source, |_, interpreter| interpreter.run_interval(interval))
+            }
+            Piece::Key(piece) => self.interpret(piece.source, |_, interpreter| piece.advance(&context, interpreter)),
         }
     }
 
     /// Maps the rows from `start` on, until their intervals have made many matches. Returns where it stopped.
     fn map(&mut self, source: SourceId, round: Round, changes: &Changes, start: usize) -> usize {
-        let most = self.context.team.many_matches() + changes.len() as u64;
-        self.run_machine(source, |_, machine| {
-            let until = machine.matches() + most;
+        let most = self.context.pool.many_matches() + changes.len() as u64;
+        self.interpret(source, |_, interpreter| {
+            let until = interpreter.matches() + most;
             for (index, (row, count)) in changes.iter().enumerate().skip(start) {
-                machine.load(0, row);
-                machine.run(round, count);
-                if machine.matches() >= until {
+                interpreter.load(0, row);
+                interpreter.run(round, count);
+                if interpreter.matches() >= until {
                     return index + 1;
                 }
             }
@@ -112,39 +114,39 @@ impl Router {
         })
     }
 
-    /// Lends out the machine of a source, and passes on all that it made.
-    pub fn run_machine<T>(&mut self, source: SourceId, work: impl FnOnce(&mut Self, &mut Machine) -> T) -> T {
-        let Context { circuit, symbols, control, team, .. } = &*self.context;
-        let (meter, team) = (control.meter_of(source.relation, source.index), *team);
-        if self.machines.is_empty() {
-            self.machines.resize_with(control.meters(), || None);
+    /// Lends out the interpreter of a source, and passes on all that it made.
+    pub fn interpret<T>(&mut self, source: SourceId, work: impl FnOnce(&mut Self, &mut Interpreter) -> T) -> T {
+        let Context { topology, symbols, control, pool, .. } = &*self.context;
+        let (meter, pool) = (control.meter_of(source.relation, source.index), *pool);
+        if self.interpreters.is_empty() {
+            self.interpreters.resize_with(control.meters(), || None);
         }
-        let mut machine = self.machines[meter.0].take().unwrap_or_else(|| {
-            let logic = circuit.logic(source).clone();
-            Box::new(Machine::new(logic, Arc::clone(symbols), Arc::clone(control), meter, team.many_matches()))
+        let mut interpreter = self.interpreters[meter.0].take().unwrap_or_else(|| {
+            let logic = topology.logic(source).clone();
+            Box::new(Interpreter::new(logic, Arc::clone(symbols), Arc::clone(control), meter, pool.many_matches()))
         });
-        machine.resume();
-        let matches = machine.matches();
-        let result = work(self, &mut machine);
-        self.context.matches.update(|sum| sum + machine.matches() - matches);
-        machine.pause();
-        while let Some(chunk) = machine.take_ready() {
+        interpreter.resume();
+        let matches = interpreter.matches();
+        let result = work(self, &mut interpreter);
+        self.context.matches.update(|sum| sum + interpreter.matches() - matches);
+        interpreter.pause();
+        while let Some(chunk) = interpreter.take_ready() {
             self.feed(source.relation, chunk.round, Cow::Owned(chunk.changes));
         }
-        while let Some(interval) = machine.take_long_interval() {
-            self.deal(Piece::intervals(source, &interval, team));
+        while let Some(interval) = interpreter.take_long_interval() {
+            self.distribute(Piece::intervals(source, &interval, pool));
         }
-        if let Some(faults) = machine.take_faults() {
-            self.post(FAULTS, 0, Cow::Owned(faults));
+        if let Some(faults) = interpreter.take_faults() {
+            self.send_rows(FAULTS, 0, Cow::Owned(faults));
         }
-        self.machines[meter.0] = Some(machine);
+        self.interpreters[meter.0] = Some(interpreter);
         result
     }
 
     /// Sends one piece to each worker, starting with this one.
-    pub fn deal(&mut self, pieces: impl IntoIterator<Item = Piece>) {
+    pub fn distribute(&mut self, pieces: impl IntoIterator<Item = Piece>) {
         for (piece, turn) in pieces.into_iter().zip(self.context.worker..) {
-            self.send_piece(turn % self.context.team.workers, Box::new(piece));
+            self.send_piece(turn % self.context.pool.workers, Box::new(piece));
         }
     }
 
@@ -154,19 +156,21 @@ impl Router {
     }
 
     /// Sends each row to the worker that holds its key in this stage.
-    pub fn post(&mut self, stage: StageId, round: Round, changes: Cow<'_, Changes>) {
-        let Context { circuit, team, worker, is_spread, .. } = &*self.context;
-        let (team, rows) = (*team, |changes| Message::Rows { stage, round, changes });
-        let key = match circuit.stage(stage).kind {
-            _ if !is_spread.get() || circuit.is_gate(stage) => return self.send(0, rows(changes.into_owned())),
-            Kind::Fold { unrolled: true, .. } => return self.send(0, rows(changes.into_owned())),
+    pub fn send_rows(&mut self, stage: StageId, round: Round, changes: Cow<'_, Changes>) {
+        let Context { topology, pool, worker, is_spread, .. } = &*self.context;
+        let (pool, rows) = (*pool, |changes| Message::Rows { stage, round, changes });
+        let key = match topology.stage(stage).kind {
+            _ if !is_spread.get() || topology.has_violations(stage) => return self.send(0, rows(changes.into_owned())),
+            StageKind::Fold { unrolled: true, .. } => return self.send(0, rows(changes.into_owned())),
             // Results have no key. They stay where they are, unless that is outside process 0.
-            Kind::Output(_) | Kind::Faults => return self.send(worker % team.per_process, rows(changes.into_owned())),
-            _ => circuit.key(stage).unwrap_or(changes.width()),
+            StageKind::Output(_) | StageKind::Faults => {
+                return self.send(worker % pool.per_process, rows(changes.into_owned()));
+            }
+            _ => topology.key(stage).unwrap_or(changes.width()),
         };
-        for (worker, part) in changes.partition(team.workers, |row| team.owner(&row[..key])).into_iter().enumerate() {
-            if !part.is_empty() {
-                self.send(worker, rows(part));
+        for (worker, share) in changes.partition(pool.workers, |row| pool.owner(&row[..key])).into_iter().enumerate() {
+            if !share.is_empty() {
+                self.send(worker, rows(share));
             }
         }
     }

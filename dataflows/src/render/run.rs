@@ -10,7 +10,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::context::Team;
+use super::context::WorkerPool;
 use crate::rows::{Changes, Round};
 use crate::values::Value;
 
@@ -98,13 +98,13 @@ impl Run {
     }
 
     /// One run for each worker that owns some of its keys, which have `key` columns.
-    pub fn by_owner(self: Arc<Self>, key: usize, team: Team) -> Vec<(usize, Arc<Self>)> {
+    pub fn by_owner(self: Arc<Self>, key: usize, pool: WorkerPool) -> Vec<(usize, Arc<Self>)> {
         if let Some(owner) = self.owner {
             return vec![(owner, self)];
         }
-        let mut shares = vec![Vec::new(); team.workers];
+        let mut shares = vec![Vec::new(); pool.workers];
         for record in self.words.chunks_exact(self.layout.stride) {
-            shares[team.owner(&record[..key])].extend_from_slice(record);
+            shares[pool.owner(&record[..key])].extend_from_slice(record);
         }
         let run = |(owner, words)| Some((owner, Self::new(self.layout, words, Some(owner))?));
         shares.into_iter().enumerate().filter_map(run).collect()

@@ -4,22 +4,22 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use super::circuit::Circuit;
 use super::stages::{Folds, Stages};
+use super::topology::Topology;
 use crate::plan::PredicateId;
 use crate::rows::Pattern;
 use crate::values::Value;
 
 /// The true atoms of the settled predicates that have rules. It must be asked only between shots.
 pub struct SettledAtoms {
-    circuit: Arc<Circuit>,
+    topology: Arc<Topology>,
     /// By worker. They are freed with their workers.
     folds: Mutex<Vec<Weak<Mutex<Folds>>>>,
 }
 
 impl SettledAtoms {
-    pub(crate) fn new(circuit: Arc<Circuit>) -> Self {
-        Self { circuit, folds: Mutex::default() }
+    pub(crate) fn new(topology: Arc<Topology>) -> Self {
+        Self { topology, folds: Mutex::default() }
     }
 
     pub(crate) fn add_worker(&self, stages: &Stages) {
@@ -29,8 +29,8 @@ impl SettledAtoms {
     /// Gives each atom that matches, with the first round of its recursion that derives it. An atom of
     /// round `n` has a derivation in which all atoms of the same recursion are of earlier rounds.
     pub fn find(&self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value], u32)) {
-        let relation = self.circuit.plan.derived.get(&predicate);
-        let Some(stage) = relation.and_then(|relation| self.circuit.finishers[relation.index()]) else { return };
+        let relation = self.topology.plan.derived.get(&predicate);
+        let Some(stage) = relation.and_then(|relation| self.topology.finishers[relation.index()]) else { return };
         for folds in self.folds.lock().iter().filter_map(Weak::upgrade) {
             if let Some(fold) = folds.lock().get_mut(&stage) {
                 fold.find(pattern, found);

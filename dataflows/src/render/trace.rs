@@ -18,21 +18,21 @@ use timely::progress::frontier::AntichainRef;
 use timely::progress::{Antichain, Stamp, Timestamp};
 use timely::scheduling::Activator;
 
-use super::batch::{Batch, Part};
-use super::circuit::StageId;
+use super::batch::{RunBatch, StageRun};
 use super::run::{Run, RunMerge, Runs};
 use super::time::Time;
+use super::topology::StageId;
 
 /// After a shot of some rows, the batches that are not this many times larger are merged.
 const TIDY_FACTOR: usize = 4;
 const FEW_ROWS: usize = 64;
 const MOST_TIDIED: usize = 1 << 14;
 
-pub(crate) type BatchSpan = Span<Time, Rc<Batch>>;
+pub(crate) type BatchSpan = Span<Time, Rc<RunBatch>>;
 
 /// differential dataflow's spine, which can be emptied when its rows move to other workers.
 pub(crate) struct MovableSpine {
-    spine: Spine<Rc<Batch>>,
+    spine: Spine<Rc<RunBatch>>,
     info: OperatorInfo,
     logic: Option<ExertionLogic>,
     /// If it is set, the next [`Trace::exert`] drops all rows. A trace's writer has no other way in.
@@ -41,7 +41,7 @@ pub(crate) struct MovableSpine {
 
 impl TraceReader for MovableSpine {
     type Time = Time;
-    type Batch = Rc<Batch>;
+    type Batch = Rc<RunBatch>;
 
     fn spans_through(&mut self, upper: AntichainRef<'_, Time>) -> Option<Vec<BatchSpan>> {
         self.spine.spans_through(upper)
@@ -139,9 +139,9 @@ impl Arrangements {
     pub fn seal(&mut self, fresh: Vec<(StageId, Arc<Run>)>, now: Time) -> BatchSpan {
         let held = std::mem::take(&mut self.held);
         let held = held.into_iter().flat_map(|(stage, runs)| runs.into_iter().map(move |run| (stage, run, false)));
-        let parts = held.chain(fresh.into_iter().map(|(stage, run)| (stage, run, true)));
-        let batch = Batch::new(parts.map(|(stage, run, is_fresh)| Part { stage, run, is_fresh }).collect());
-        self.added += batch.as_ref().map_or(0, Batch::len);
+        let runs = held.chain(fresh.into_iter().map(|(stage, run)| (stage, run, true)));
+        let batch = RunBatch::new(runs.map(|(stage, run, is_fresh)| StageRun { stage, run, is_fresh }).collect());
+        self.added += batch.as_ref().map_or(0, RunBatch::len);
         let upper = (now.0, now.1 + 1);
         let [lower, upper, since] =
             [std::mem::replace(&mut self.lower, upper), upper, Time::minimum()].map(Antichain::from_elem);
@@ -167,14 +167,14 @@ impl Arrangements {
     pub fn runs_of(&self, stage: StageId) -> Runs {
         let mut runs = self.held.get(&stage).cloned().unwrap_or_default();
         self.reader.map_spans(|span| {
-            runs.extend(span.inner.iter().flat_map(|batch| batch.parts_of(stage)).map(|part| Arc::clone(&part.run)));
+            runs.extend(span.inner.iter().flat_map(|batch| batch.runs_of(stage)).map(|entry| Arc::clone(&entry.run)));
         });
         runs
     }
 
     pub fn for_each_run(&self, mut visit: impl FnMut(StageId, &Arc<Run>)) {
         self.reader.map_spans(|span| {
-            span.inner.iter().flat_map(|batch| &batch.parts).for_each(|part| visit(part.stage, &part.run));
+            span.inner.iter().flat_map(|batch| &batch.runs).for_each(|entry| visit(entry.stage, &entry.run));
         });
         for (&stage, runs) in &self.held {
             runs.iter().for_each(|run| visit(stage, run));

@@ -67,7 +67,7 @@ impl Changes {
 
     /// Adds the last change to an equal row that `recent` remembers, or else remembers it.
     #[inline]
-    pub(crate) fn fold_last(&mut self, recent: &mut [u16; 256]) {
+    pub(crate) fn combine_last(&mut self, recent: &mut [u16; 256]) {
         let (width, last) = (self.width, self.words.len() - self.width - 1);
         let (earlier, record) = self.words.split_at_mut(last);
         let entry = &mut recent[local_hash(&record[..width]) as u8 as usize];
@@ -107,11 +107,11 @@ impl Changes {
     }
 
     /// The sum of some changes of one width, consolidated.
-    pub(crate) fn sum(mut parts: Vec<Self>) -> Self {
-        let words: usize = parts.iter().map(|part| part.words.len()).sum();
-        let mut all = parts.first_mut().map(Self::take).unwrap_or_default();
+    pub(crate) fn sum(mut shares: Vec<Self>) -> Self {
+        let words: usize = shares.iter().map(|share| share.words.len()).sum();
+        let mut all = shares.first_mut().map(Self::take).unwrap_or_default();
         all.words.reserve_exact(words - all.words.len());
-        parts.into_iter().for_each(|part| all.words.extend_from_slice(&part.words));
+        shares.into_iter().for_each(|share| all.words.extend_from_slice(&share.words));
         consolidate(&mut all.words, all.width + 1);
         all
     }
@@ -145,26 +145,26 @@ impl Changes {
         low
     }
 
-    /// Deals the rows into `count` parts.
+    /// Deals the rows into `count` shares.
     #[inline]
-    pub(crate) fn partition(&self, count: usize, part_of: impl Fn(&[Value]) -> usize) -> Vec<Self> {
+    pub(crate) fn partition(&self, count: usize, share_of: impl Fn(&[Value]) -> usize) -> Vec<Self> {
         let share = self.len() / count * 5 / 4;
-        let mut parts: Vec<_> = (0..count).map(|_| Self::with_capacity(self.width, share)).collect();
+        let mut shares: Vec<_> = (0..count).map(|_| Self::with_capacity(self.width, share)).collect();
         // With a stride that is known here, a record is copied without a call or a loop.
         macro_rules! by_stride {
             ($($known:literal)*) => {
                 match self.width + 1 {
                     $($known => for record in self.words.as_chunks::<$known>().0 {
-                        parts[part_of(&record[..$known - 1])].words.extend_from_slice(record);
+                        shares[share_of(&record[..$known - 1])].words.extend_from_slice(record);
                     })*
                     stride => for record in self.words.chunks_exact(stride) {
-                        parts[part_of(&record[..self.width])].words.extend_from_slice(record);
+                        shares[share_of(&record[..self.width])].words.extend_from_slice(record);
                     }
                 }
             };
         }
         by_stride!(2 3 4 5 6 7 8);
-        parts
+        shares
     }
 
     /// Cuts them into chunks of about [`CHUNK_WORDS`].

@@ -11,7 +11,7 @@ use crate::opt::{Closed, SharedOpt};
 use crate::plan::PredicateId;
 use crate::render::{Facts, Settings, SettledAtoms};
 use crate::rows::Changes;
-use crate::writing::Speller;
+use crate::spelling::Speller;
 
 /// The open rules are put off for at most this many shots, as their input piles up meanwhile.
 const MOST_REFUTED: u64 = 64;
@@ -21,7 +21,7 @@ pub struct Dataflow {
     handles: Handles,
     worker: Worker,
     /// Whether the open rules have been ground in any shot.
-    opened: bool,
+    grounds_open_rules: bool,
     _threads: Threads,
 }
 
@@ -29,7 +29,7 @@ impl Dataflow {
     /// Starts the workers of process 0, and builds the dataflow that keeps this OPT.
     pub fn start(setup: Setup, opt: SharedOpt) -> io::Result<Self> {
         let (_threads, worker, handles) = workers::start(setup, Some(opt))?;
-        Ok(Self { handles, worker, opened: false, _threads })
+        Ok(Self { handles, worker, grounds_open_rules: false, _threads })
     }
 
     /// Runs one shot to its end. It closes only once the shot before has been dropped.
@@ -43,17 +43,17 @@ impl Dataflow {
         horizons: Vec<(PredicateId, u64)>,
         whole: bool,
     ) -> Result<Closed, Stop> {
-        let Handles { facts: input, keeper, .. } = &mut self.handles;
+        let Handles { facts: input, operators, .. } = &mut self.handles;
         let shot = *input.time();
-        self.opened |= whole || shot >= MOST_REFUTED;
-        let settings = Some(Settings { horizons, may_put_off: !self.opened });
+        self.grounds_open_rules |= whole || shot >= MOST_REFUTED;
+        let settings = Some(Settings { horizons, may_put_off: !self.grounds_open_rules });
         input.send_batch(&mut Facts { changes: facts, settings });
         input.advance_to(shot + 1);
-        self.worker.step_while(|| keeper.closed.borrow().is_none())?;
-        let closed = keeper.closed.take().ok_or(Stop::Crashed)?;
-        self.opened |= !closed.refuted;
+        self.worker.step_while(|| operators.closed.borrow().is_none())?;
+        let closed = operators.closed.take().ok_or(Stop::Crashed)?;
+        self.grounds_open_rules |= !closed.refuted;
         self.worker.context.control.calls.end_shot();
-        self.dismiss_helpers();
+        self.let_other_workers_sleep();
         Ok(closed)
     }
 
@@ -68,7 +68,7 @@ impl Dataflow {
         let Some(lookup) = lookup.as_mut().filter(|_| !assumptions.is_empty()) else {
             return Ok(assumptions.iter().all(|atom| settled.contains(atom.predicate, &atom.arguments) == atom.holds));
         };
-        lookup.request(self.worker.context.team, assumptions.iter().map(|atom| (atom.predicate, &atom.arguments[..])));
+        lookup.request(self.worker.context.pool, assumptions.iter().map(|atom| (atom.predicate, &atom.arguments[..])));
         self.worker.step_while(|| !lookup.is_done())?;
         let mut truths = vec![false; assumptions.len()];
         lookup.found.take().into_iter().for_each(|position| truths[position] = true);
@@ -77,23 +77,23 @@ impl Dataflow {
 
     /// The text of a residual's rules, in pieces that the workers of this process have spelled.
     pub fn spell(&mut self, residual: &Arc<Residual>, speller: &Speller) -> Result<Vec<String>, Stop> {
-        let writing = &mut self.handles.writing;
-        writing.request(&self.worker.context, residual, speller);
-        self.worker.step_while(|| writing.texts.borrow().is_none())?;
-        let texts = writing.texts.take().unwrap_or_default();
-        self.dismiss_helpers();
+        let spelling = &mut self.handles.spelling;
+        spelling.request(&self.worker.context, residual, speller);
+        self.worker.step_while(|| spelling.texts.borrow().is_none())?;
+        let texts = spelling.texts.take().unwrap_or_default();
+        self.let_other_workers_sleep();
         Ok(texts)
     }
 
     /// Frees the workers and all that they hold, without a stop. It must not be in a cluster.
     pub fn end(self) {
-        debug_assert!(!self.worker.context.team.is_cluster());
+        debug_assert!(!self.worker.context.pool.is_cluster());
         self.worker.context.control.end();
     }
 
-    fn dismiss_helpers(&self) {
+    fn let_other_workers_sleep(&self) {
         if !self.worker.context.is_spread.get() {
-            self.worker.context.control.helpers.dismiss();
+            self.worker.context.control.idle_workers.allow_sleep();
         }
     }
 
@@ -105,19 +105,19 @@ impl Dataflow {
     /// Lets each process that wants to free its unused symbols. Everything outside the dataflow
     /// must have marked its own.
     pub fn collect_symbols(&mut self) -> Result<(), Stop> {
-        let Handles { collection, stages, .. } = &mut self.handles;
+        let Handles { sweep, stages, .. } = &mut self.handles;
         if self.worker.context.is_spread.get() {
-            collection.request(&self.worker.context);
-            return self.worker.step_while(|| !collection.is_done());
+            sweep.request(&self.worker.context);
+            return self.worker.step_while(|| !sweep.is_done());
         }
-        crate::collection::collect_alone(&self.worker.context, &stages.borrow());
+        crate::sweep::sweep_gathered(&self.worker.context, &stages.borrow());
         Ok(())
     }
 }
 
 /// Runs a process other than process 0, until it is stopped.
 pub fn serve(setup: Setup) -> io::Result<Stop> {
-    setup.control.keep_reports();
+    setup.control.report_to_process_0();
     let (_threads, mut worker, handles) = workers::start(setup, None)?;
     Ok(worker.serve(handles))
 }

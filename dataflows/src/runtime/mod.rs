@@ -5,7 +5,7 @@ mod network;
 mod workers;
 
 pub use crate::render::SettledAtoms;
-pub use crate::writing::Speller;
+pub use crate::spelling::Speller;
 pub use dataflow::{Dataflow, serve};
 pub use network::{Network, Traffic};
 pub use workers::{GRAIN, Setup};

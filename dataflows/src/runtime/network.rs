@@ -1,6 +1,6 @@
 //! Timely's networking, over sockets that the caller has opened and checked.
 //!
-//! Timely panics when a socket fails. A [`Link`] turns the failure into a [`Stop`], and shows
+//! Timely panics when a socket fails. A [`PeerSocket`] turns the failure into a [`Stop`], and shows
 //! timely the orderly end of a connection in its place.
 
 use std::io::{self, BufReader, Read, Write};
@@ -18,7 +18,7 @@ use timely::communication::networking::MessageHeader;
 use crate::control::{Control, Stop};
 
 /// A header without a message is the last thing that timely sends on a connection.
-const GOODBYE: MessageHeader =
+const END_OF_STREAM: MessageHeader =
     MessageHeader { channel: 0, source: 0, target_lower: 0, target_upper: 0, length: 0, seqno: 0 };
 
 /// The bytes that this process has exchanged with its peers.
@@ -69,17 +69,18 @@ impl Network {
     ) -> io::Result<(Vec<TcpBuilder>, Connections)> {
         let (process, count) = (self.sockets.iter().position(Option::is_none).unwrap_or_default(), workers.len());
         let sockets = self.sockets.iter().flatten().map(TcpStream::try_clone).collect::<io::Result<_>>()?;
-        let link = |(peer, socket): (usize, Option<TcpStream>)| {
-            Some(Link::new(socket?, peer, Arc::clone(control), Arc::clone(&self.traffic)))
+        let peer_socket = |(peer, socket): (usize, Option<TcpStream>)| {
+            Some(PeerSocket::new(socket?, peer, Arc::clone(control), Arc::clone(&self.traffic)))
         };
-        let links = self.sockets.into_iter().enumerate().map(link).collect();
-        let (builders, threads) = initialize_networking_from_sockets(workers, links, process, count, Hooks::default())?;
+        let peer_sockets = self.sockets.into_iter().enumerate().map(peer_socket).collect();
+        let (builders, threads) =
+            initialize_networking_from_sockets(workers, peer_sockets, process, count, Hooks::default())?;
         Ok((builders, Connections { sockets, threads: Some(threads) }))
     }
 }
 
 /// A socket that never fails, and gives only whole messages.
-struct Link {
+struct PeerSocket {
     socket: BufReader<TcpStream>,
     peer: usize,
     control: Arc<Control>,
@@ -89,7 +90,7 @@ struct Link {
     has_ended: bool,
 }
 
-impl Link {
+impl PeerSocket {
     fn new(socket: TcpStream, peer: usize, control: Arc<Control>, traffic: Arc<Traffic>) -> Self {
         Self {
             socket: BufReader::new(socket),
@@ -104,7 +105,7 @@ impl Link {
     /// Reads a header and its message. The header is six numbers in network order, of which the fifth is the length.
     fn read_message(&mut self) -> io::Result<()> {
         let message = self.message.get_mut();
-        message.resize(GOODBYE.header_bytes(), 0);
+        message.resize(END_OF_STREAM.header_bytes(), 0);
         self.socket.read_exact(message)?;
         let length = u64::from_be_bytes(message.as_chunks().0[4]);
         if length == 0 || self.socket.by_ref().take(length).read_to_end(message)? as u64 != length {
@@ -115,7 +116,7 @@ impl Link {
     }
 }
 
-impl Read for Link {
+impl Read for PeerSocket {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.message.position() == self.message.get_ref().len() as u64 && !self.has_ended {
             self.message.set_position(0);
@@ -123,14 +124,14 @@ impl Read for Link {
                 self.control.stop(Stop::PeerLost(self.peer));
                 self.has_ended = true;
                 self.message.get_mut().clear();
-                GOODBYE.write_to(self.message.get_mut())?;
+                END_OF_STREAM.write_to(self.message.get_mut())?;
             }
         }
         self.message.read(buffer)
     }
 }
 
-impl Write for Link {
+impl Write for PeerSocket {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self.socket.get_mut().write_all(bytes) {
             Ok(()) => _ = self.traffic.sent.fetch_add(bytes.len() as u64, Relaxed),
@@ -144,7 +145,7 @@ impl Write for Link {
     }
 }
 
-impl Stream for Link {
+impl Stream for PeerSocket {
     fn try_clone(&self) -> io::Result<Self> {
         let socket = self.socket.get_ref().try_clone()?;
         Ok(Self::new(socket, self.peer, Arc::clone(&self.control), Arc::clone(&self.traffic)))
@@ -172,7 +173,7 @@ mod tests {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let mut peer = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
         let control = Arc::new(Control::new(&Plan::default(), Default::default()));
-        let mut link = Link::new(listener.accept().unwrap().0, 3, Arc::clone(&control), Arc::default());
+        let mut peer_socket = PeerSocket::new(listener.accept().unwrap().0, 3, Arc::clone(&control), Arc::default());
         let mut message = Vec::new();
         MessageHeader { channel: 1, source: 2, target_lower: 3, target_upper: 4, length: 8, seqno: 6 }
             .write_to(&mut message)
@@ -182,8 +183,8 @@ mod tests {
         drop(peer);
 
         let mut read = Vec::new();
-        link.read_to_end(&mut read).unwrap();
-        GOODBYE.write_to(&mut message).unwrap();
+        peer_socket.read_to_end(&mut read).unwrap();
+        END_OF_STREAM.write_to(&mut message).unwrap();
         assert_eq!((read, control.stopped()), (message, Some(Stop::PeerLost(3))));
     }
 }

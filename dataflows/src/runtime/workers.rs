@@ -16,7 +16,7 @@ use crate::control::{Control, Stop};
 use crate::graph::{self, Handles};
 use crate::opt::SharedOpt;
 use crate::plan::Plan;
-use crate::render::{Circuit, Context, SettledAtoms, Team};
+use crate::render::{Context, SettledAtoms, Topology, WorkerPool};
 use crate::values::{InUse, Symbols};
 
 /// A worker polls for this long before it parks, if every worker has a core. Waking it takes about as long.
@@ -49,12 +49,12 @@ type Connect = Box<dyn FnOnce() -> Allocator + Send>;
 
 /// What each worker builds its part of the dataflow from.
 #[derive(Clone)]
-struct Blueprint {
-    circuit: Arc<Circuit>,
+struct WorkerSetup {
+    topology: Arc<Topology>,
     settled: Arc<SettledAtoms>,
     symbols: Arc<Symbols>,
     control: Arc<Control>,
-    team: Team,
+    pool: WorkerPool,
     config: WorkerConfig,
 }
 
@@ -66,17 +66,17 @@ pub(super) struct Worker {
 }
 
 impl Worker {
-    fn new(blueprint: Blueprint, connect: Connect, opt: Option<SharedOpt>) -> (Self, Handles) {
-        let Blueprint { circuit, settled, symbols, control, team, config } = blueprint;
+    fn new(shared: WorkerSetup, connect: Connect, opt: Option<SharedOpt>) -> (Self, Handles) {
+        let WorkerSetup { topology, settled, symbols, control, pool, config } = shared;
         control.wake_on_stop(std::thread::current());
         // A worker without a timer never parks.
         let timely = timely::worker::Worker::new(config, connect(), Some(Instant::now()));
-        let (_symbols, is_spread) = (symbols.use_on_thread(), Cell::new(team.is_cluster()));
+        let (_symbols, is_spread) = (symbols.use_on_thread(), Cell::new(pool.is_cluster()));
         let context = Rc::new(Context {
-            circuit,
+            topology,
             symbols,
             control,
-            team,
+            pool,
             worker: timely.index(),
             is_spread,
             matches: Cell::new(0),
@@ -98,7 +98,7 @@ impl Worker {
     pub fn serve(&mut self, handles: Handles) -> Stop {
         drop(handles);
         loop {
-            self.context.control.helpers.doze();
+            self.context.control.idle_workers.sleep_if_allowed();
             if let Some(stop) = self.context.control.stopped() {
                 return stop;
             }
@@ -143,19 +143,19 @@ impl Drop for Threads {
 pub(super) fn start(setup: Setup, opt: Option<SharedOpt>) -> io::Result<(Threads, Worker, Handles)> {
     let Setup { plan, symbols, control, workers, cores, grain, network } = setup;
     let processes = network.as_ref().map_or(1, |network| network.sockets.len());
-    let team = Team { workers: workers * processes, per_process: workers, grain };
+    let pool = WorkerPool { workers: workers * processes, per_process: workers, grain };
     let config = WorkerConfig::default().idle_spin(if workers <= cores { IDLE_SPIN } else { Duration::ZERO });
-    let circuit = Arc::new(Circuit::new(plan, team.is_cluster()));
-    let settled = Arc::new(SettledAtoms::new(Arc::clone(&circuit)));
-    let blueprint = Blueprint { circuit, settled, symbols, control, team, config };
+    let topology = Arc::new(Topology::new(plan, pool.is_cluster()));
+    let settled = Arc::new(SettledAtoms::new(Arc::clone(&topology)));
+    let shared = WorkerSetup { topology, settled, symbols, control, pool, config };
 
     // Workers wait for each other as they connect, so none does until all have their threads.
     let (mut threads, mut starters) = (Threads::default(), Vec::new());
     for _ in 1..workers {
-        let ((starter, started), blueprint) = (crossbeam_channel::bounded(1), blueprint.clone());
+        let ((starter, started), shared) = (crossbeam_channel::bounded(1), shared.clone());
         let work = move || {
             if let Ok(connect) = started.recv() {
-                let (mut worker, handles) = Worker::new(blueprint, connect, None);
+                let (mut worker, handles) = Worker::new(shared, connect, None);
                 worker.serve(handles);
             }
         };
@@ -164,12 +164,12 @@ pub(super) fn start(setup: Setup, opt: Option<SharedOpt>) -> io::Result<(Threads
             .push(std::thread::Builder::new().name("worker".into()).stack_size(crate::STACK_SIZE).spawn(work)?);
         starters.push(starter);
     }
-    let (mut connects, connections) = connect(workers, network, &blueprint.control)?;
+    let (mut connects, connections) = connect(workers, network, &shared.control)?;
     threads._connections = connections;
     for (starter, connect) in starters.into_iter().zip(connects.split_off(1)) {
         let _ = starter.send(connect);
     }
-    let (worker, handles) = Worker::new(blueprint, connects.remove(0), opt);
+    let (worker, handles) = Worker::new(shared, connects.remove(0), opt);
     Ok((threads, worker, handles))
 }
 

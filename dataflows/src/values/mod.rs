@@ -1,4 +1,4 @@
-//! Ground terms as machine words.
+//! Ground terms as interpreter words.
 //!
 //! A [`Value`] is `Copy`: an integer stands in the word itself, and any other term is a handle
 //! into a [`Symbols`] table. A handle carries a hash of the term's content, so every process sends

@@ -16,7 +16,7 @@ use crate::slots::occupy;
 /// The deepest nesting of a term.
 pub const MAX_DEPTH: usize = 10_000;
 /// The most subterms of a term. Sharing would otherwise let a short rule build a term that no
-/// machine can print.
+/// interpreter can print.
 pub const MAX_SIZE: usize = 10_000_000;
 
 const SHARDS: usize = 32;
@@ -49,7 +49,7 @@ pub(super) enum Content {
 struct Entry {
     content: Content,
     hash: u64,
-    marked: bool,
+    is_kept_alive: bool,
     pinned: bool,
 }
 
@@ -259,7 +259,7 @@ impl Symbols {
         }
         self.created.0.fetch_add(1, Relaxed);
         let Shard { entries, index, vacant } = &mut *shard;
-        let entry = Entry { content, hash, marked: false, pinned: false };
+        let entry = Entry { content, hash, is_kept_alive: false, pinned: false };
         let slot = occupy(entries, vacant, entry);
         let value = Value::handle(kind, hash, slot);
         index.insert_unique(hash, value, |other| entries[other.slot()].hash);
@@ -287,7 +287,7 @@ impl Symbols {
             let Shard { entries, index, vacant } = &mut *shard.write();
             index.retain(|value| {
                 let entry = &mut entries[value.slot()];
-                let keep = std::mem::take(&mut entry.marked) || entry.pinned;
+                let keep = std::mem::take(&mut entry.is_kept_alive) || entry.pinned;
                 if !keep {
                     entry.content = Content::Vacant;
                     vacant.push(value.slot() as u32);
@@ -327,7 +327,7 @@ impl LiveValues<'_> {
             while let Some(value) = self.stack.pop() {
                 let mut shard = self.symbols.shard(value.bits()).write();
                 let entry = &mut shard.entries[value.slot()];
-                if !std::mem::replace(&mut entry.marked, true)
+                if !std::mem::replace(&mut entry.is_kept_alive, true)
                     && let Content::Function { parts, .. } = &entry.content
                 {
                     self.stack.extend(parts.iter().filter(|part| part.is_handle()));

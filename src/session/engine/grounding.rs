@@ -69,7 +69,7 @@ impl Grounding {
 
     /// Between two shots.
     pub fn tidy(&mut self) {
-        self.standing = Some(self.control.standing());
+        self.standing = Some(self.control.net_matches());
         self.dataflow.tidy();
     }
 

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use crate::render::circuit::StageId;
 use crate::render::piece::Piece;
 use crate::render::time::Position;
+use crate::render::topology::StageId;
 use crate::rows::Round;
 
 /// The tasks of one position are done in this order.
@@ -15,7 +15,7 @@ pub(super) enum Task {
     /// Worker 0 reads the facts.
     Facts,
     /// Worker 0 looks whether the settled layer violates a constraint.
-    Gate,
+    CheckViolations,
     /// Send the state to worker 0.
     Gather,
     /// Take over the state that has come.

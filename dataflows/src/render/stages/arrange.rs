@@ -8,10 +8,10 @@ use smallvec::SmallVec;
 use super::Stages;
 use super::agenda::Task;
 use crate::plan::{JoinKind, Source};
-use crate::render::circuit::{Kind, StageId};
 use crate::render::merge_join::MergeJoin;
 use crate::render::run::Run;
 use crate::render::time::{Position, Time};
+use crate::render::topology::{StageId, StageKind};
 use crate::render::trace::BatchSpan;
 use crate::rows::{Changes, Round};
 
@@ -52,14 +52,14 @@ impl Stages {
     /// Whether a join would match rows that leave with rows that arrive, only to retract that again.
     /// Retracting first spares it those.
     fn replaces_both_sides(&self) -> bool {
-        let circuit = &self.context.circuit;
+        let topology = &self.context.topology;
         self.fresh.iter().any(|(stage, left)| {
-            let Kind::Arrange { as_left, .. } = &circuit.stage(*stage).kind else { return false };
-            as_left.iter().any(|partner| {
-                self.fresh.binary_search_by_key(&partner.other, |&(stage, _)| stage).is_ok_and(|index| {
+            let StageKind::Arrange { as_left, .. } = &topology.stage(*stage).kind else { return false };
+            as_left.iter().any(|edge| {
+                self.fresh.binary_search_by_key(&edge.other, |&(stage, _)| stage).is_ok_and(|index| {
                     let right = &self.fresh[index].1;
                     left.len() + right.len() > FEW_ROWS
-                        && matches!(circuit.source(partner.source), Source::Join { kind: JoinKind::Inner, .. })
+                        && matches!(topology.source(edge.source), Source::Join { kind: JoinKind::Inner, .. })
                         && left.counts().any(|count| count < 0)
                         && right.counts().any(|count| count > 0)
                 })

@@ -18,7 +18,6 @@ use hashbrown::HashMap;
 use parking_lot::Mutex;
 use shots::Unsorted;
 
-use super::circuit::{Kind, StageId};
 use super::context::Context;
 use super::fold::Fold;
 use super::message::{Facts, Finished, Message, Messages};
@@ -26,15 +25,16 @@ use super::placement::Placement;
 use super::retain::Retainer;
 use super::router::Router;
 use super::run::Run;
-use super::shard::Shard;
 use super::time::{Position, Shot, Time};
+use super::topology::{StageId, StageKind};
 use super::trace::{Arrangements, BatchSpan};
+use super::worker_state::WorkerState;
 use crate::plan::{Finish, Output, RelationId};
 use crate::rows::{CHUNK_WORDS, Changes, Round};
 use crate::values::LiveValues;
 
 /// What some work gives the operator to send, besides messages.
-pub(super) struct Sent {
+pub(super) struct WorkOutput {
     /// The time of the last work.
     pub time: Time,
     pub batch: Option<BatchSpan>,
@@ -71,7 +71,7 @@ pub(crate) struct Stages {
 
     placement: Placement,
     /// State that has come from other workers.
-    shards: Vec<Shard>,
+    states: Vec<WorkerState>,
 
     /// On worker 0: the facts that are yet to be read, how many rows the output of the refutation
     /// has had over all shots, and whether this shot's open rules were put off.
@@ -109,8 +109,8 @@ impl Stages {
             arrivals: Vec::new(),
             outputs: BTreeMap::new(),
             finished: Vec::new(),
-            placement: Placement::new(context.team, context.circuit.stages.len()),
-            shards: Vec::new(),
+            placement: Placement::new(context.pool, context.topology.stages.len()),
+            states: Vec::new(),
             facts: Facts::default(),
             violations: 0,
             refuted: false,
@@ -128,11 +128,11 @@ impl Stages {
                 self.agenda.pieces.entry(now.next_step()).or_default().push_back((worker, piece));
                 self.agenda.add(now.next_step(), Task::Pieces);
             }
-            Message::Begin(horizons) => self.open_shot(&horizons, now),
+            Message::Begin(horizons) => self.schedule_carried_work(&horizons, now),
             Message::PutOff => self.agenda.put_off_stages(),
             Message::Gather => self.agenda.add(now.late_step(), Task::Gather),
-            Message::Shard(shard) => {
-                self.shards.push(*shard.0);
+            Message::State(state) => {
+                self.states.push(*state.0);
                 self.agenda.add(now, Task::Install);
             }
             Message::Report(report) => self.context.control.add_report(*report),
@@ -141,22 +141,24 @@ impl Stages {
 
     fn receive_rows(&mut self, stage: StageId, round: Round, changes: Changes, now: Position) {
         let context = &*self.context;
-        match context.circuit.stage(stage).kind {
-            Kind::Fold { relation, .. } => {
-                let key = context.circuit.key(stage).unwrap_or(changes.width());
+        match context.topology.stage(stage).kind {
+            StageKind::Fold { relation, .. } => {
+                let key = context.topology.key(stage).unwrap_or(changes.width());
                 let mut folds = self.folds.lock();
                 let fold = folds.entry(stage).or_insert_with(|| Fold::new(context, relation));
-                fold.absorb(&changes, key, round, context.team);
+                fold.absorb(&changes, key, round, context.pool);
             }
-            Kind::Retain(_) | Kind::Arrange { .. } => append(self.waiting.entry((stage, round)).or_default(), changes),
-            Kind::Output(_) | Kind::Faults => return self.receive_output(stage, changes),
+            StageKind::Retain(_) | StageKind::Arrange { .. } => {
+                append(self.waiting.entry((stage, round)).or_default(), changes)
+            }
+            StageKind::Output(_) | StageKind::Faults => return self.receive_output(stage, changes),
         }
         self.schedule(stage, round, now);
     }
 
     /// Makes a stage due in a round. That is after `now`, also for rows that have moved at their own position.
     fn schedule(&mut self, stage: StageId, round: Round, now: Position) {
-        self.agenda.add(self.context.circuit.position(stage, round).max(now.next_step()), Task::Stage(stage));
+        self.agenda.add(self.context.topology.position(stage, round).max(now.next_step()), Task::Stage(stage));
     }
 
     /// The time of the next work.
@@ -169,14 +171,14 @@ impl Stages {
     ///
     /// While the stages are gathered and nothing is on its way, no worker can send anything. So the
     /// later positions follow at once, without a trip round the loop.
-    pub(super) fn work(&mut self, mut time: Time) -> Sent {
+    pub(super) fn work(&mut self, mut time: Time) -> WorkOutput {
         loop {
             let was_gathered = !self.context.is_spread.get();
             let batch = self.work_at(time);
             let is_alone = was_gathered && !self.context.is_spread.get() && batch.is_none();
             match self.next_time().filter(|_| is_alone && self.context.control.stopped().is_none()) {
                 Some(next) => time = next,
-                None => return Sent { time, batch, finished: std::mem::take(&mut self.finished) },
+                None => return WorkOutput { time, batch, finished: std::mem::take(&mut self.finished) },
             }
         }
     }
@@ -227,16 +229,16 @@ impl Stages {
         match task {
             Task::Begin => self.announce_shot(now),
             Task::Facts => self.read_facts(),
-            Task::Gate => self.check_gate(),
+            Task::CheckViolations => self.check_violations(),
             Task::Gather => self.gather(),
             Task::Install => self.install(now),
             Task::Pieces => return self.advance_piece(now),
             Task::Arrivals => self.fresh.append(&mut self.arrivals),
-            Task::Stage(stage) => match self.context.circuit.stage(stage).kind {
-                Kind::Fold { relation, unrolled } => return self.correct(stage, relation, unrolled, now),
-                Kind::Retain(relation) => self.retain(stage, relation),
-                Kind::Arrange { looping, .. } => self.sort(stage, looping, now.round),
-                Kind::Output(_) | Kind::Faults => {}
+            Task::Stage(stage) => match self.context.topology.stage(stage).kind {
+                StageKind::Fold { relation, unrolled } => return self.correct(stage, relation, unrolled, now),
+                StageKind::Retain(relation) => self.retain(stage, relation),
+                StageKind::Arrange { looping, .. } => self.sort(stage, looping, now.round),
+                StageKind::Output(_) | StageKind::Faults => {}
             },
             Task::Finish => self.finish_shot(),
         }
@@ -267,17 +269,17 @@ impl Stages {
     }
 
     fn retainer(&mut self, stage: StageId) -> Option<&mut Retainer> {
-        let circuit = &self.context.circuit;
-        let Kind::Retain(relation) = circuit.stage(stage).kind else { return None };
-        let Finish::Retain(_, view) = circuit.plan.relations[relation.index()].finish else { return None };
+        let topology = &self.context.topology;
+        let StageKind::Retain(relation) = topology.stage(stage).kind else { return None };
+        let Finish::Retain(_, view) = topology.plan.relations[relation.index()].finish else { return None };
         Some(self.retainers.entry(stage).or_insert_with(|| Retainer::new(view)))
     }
 
     fn retain(&mut self, stage: StageId, relation: RelationId) {
         let (changes, shot) = (Changes::sum(self.waiting.remove(&(stage, 0)).unwrap_or_default()), self.shot);
-        let team = self.context.team;
+        let pool = self.context.pool;
         let Some(retainer) = self.retainer(stage) else { return };
-        let seen = [retainer.expire(shot), retainer.change(shot, changes, team)];
+        let seen = [retainer.expire(shot), retainer.change(shot, changes, pool)];
         let next = retainer.next_expiry();
         self.expiries.extend(next.map(|shot| (shot, stage)));
         for chunk in seen.into_iter().flat_map(Changes::into_chunks) {

@@ -12,14 +12,14 @@ use crate::local::Local;
 use crate::render::fold::Fold;
 use crate::render::message::Message;
 use crate::render::retain::Retainer;
-use crate::render::shard::Shard;
 use crate::render::time::Position;
+use crate::render::worker_state::WorkerState;
 use crate::rows::Changes;
 
 impl Stages {
     /// Before the work of a position.
     pub(super) fn consider_moving(&mut self, now: Position) {
-        if self.context.team.workers == 1 {
+        if self.context.pool.workers == 1 {
             return;
         }
         if self.context.is_spread.get() {
@@ -32,8 +32,8 @@ impl Stages {
         }
         let rows = self.agenda.next_tasks().fold(0, |rows: usize, task| rows.saturating_add(self.rows_of(task, now)));
         let rows_to_move = || {
-            let mut rows = self.folds.lock().values().map(Fold::undivided).sum::<usize>();
-            rows += self.retainers.values().map(Retainer::undivided).sum::<usize>();
+            let mut rows = self.folds.lock().values().map(Fold::rows_to_spread).sum::<usize>();
+            rows += self.retainers.values().map(Retainer::rows_to_spread).sum::<usize>();
             self.arrangements.for_each_run(|_, run| rows += if run.owner.is_none() { run.len() } else { 0 });
             rows
         };
@@ -47,7 +47,7 @@ impl Stages {
         match task {
             Task::Pieces => {
                 let pieces = self.agenda.pieces.get(&now).into_iter().flatten();
-                pieces.fold(0, |rows, (_, piece)| rows.saturating_add(piece.size(self.context.team)))
+                pieces.fold(0, |rows, (_, piece)| rows.saturating_add(piece.size(self.context.pool)))
             }
             Task::Stage(stage) => match self.folds.lock().get(&stage) {
                 Some(fold) => fold.due(now.round),
@@ -58,30 +58,30 @@ impl Stages {
     }
 
     fn spread(&mut self) {
-        self.context.control.helpers.call();
+        self.context.control.idle_workers.wake();
         self.context.is_spread.set(true);
-        for shard in self.take_shard().spread(&self.context) {
-            self.router.send(shard.worker, Message::Shard(Local(Box::new(shard))));
+        for state in self.take_state().spread(&self.context) {
+            self.router.send(state.worker, Message::State(Local(Box::new(state))));
         }
     }
 
     pub(super) fn gather(&mut self) {
         self.context.is_spread.set(false);
-        let shard = self.take_shard();
-        self.router.send(0, Message::Shard(Local(Box::new(shard))));
+        let state = self.take_state();
+        self.router.send(0, Message::State(Local(Box::new(state))));
     }
 
     /// Takes out all state, and sends what waits for it to where that now belongs.
-    fn take_shard(&mut self) -> Shard {
+    fn take_state(&mut self) -> WorkerState {
         debug_assert!(self.fresh.is_empty() && self.arrivals.is_empty(), "no batch is being made");
         for (worker, piece) in self.agenda.take_pieces() {
             self.router.send_piece(worker, piece);
         }
         for ((stage, round), chunks) in self.waiting.drain() {
-            chunks.into_iter().for_each(|changes| self.router.post(stage, round, Cow::Owned(changes)));
+            chunks.into_iter().for_each(|changes| self.router.send_rows(stage, round, Cow::Owned(changes)));
         }
         self.expiries.clear();
-        Shard {
+        WorkerState {
             worker: self.context.worker,
             folds: self.folds.lock().drain().collect(),
             retainers: self.retainers.drain().collect(),
@@ -92,25 +92,25 @@ impl Stages {
 
     pub(super) fn install(&mut self, now: Position) {
         debug_assert!(self.folds.lock().is_empty() && self.retainers.is_empty(), "no row arrives before its state");
-        let is_spread = self.shards.len() == 1;
-        let mut shard = if is_spread {
-            self.shards.remove(0)
+        let is_spread = self.states.len() == 1;
+        let mut state = if is_spread {
+            self.states.remove(0)
         } else {
-            Shard::gather(std::mem::take(&mut self.shards), &self.context)
+            WorkerState::gather(std::mem::take(&mut self.states), &self.context)
         };
         self.context.is_spread.set(is_spread);
         self.placement.note_move(self.context.control.matches());
-        self.folds.lock().extend(shard.folds);
-        for (stage, retainer) in shard.retainers {
+        self.folds.lock().extend(state.folds);
+        for (stage, retainer) in state.retainers {
             self.expiries.extend(retainer.next_expiry().map(|shot| (shot, stage)));
             self.retainers.insert(stage, retainer);
         }
         // Gathering is for small shots, which cannot wait for a merge of large runs.
-        let grain = self.context.team.grain;
-        shard.runs.sort_by_key(|(_, run)| Reverse(run.len()));
-        for (stage, run) in shard.runs {
+        let grain = self.context.pool.grain;
+        state.runs.sort_by_key(|(_, run)| Reverse(run.len()));
+        for (stage, run) in state.runs {
             self.arrangements.hold(stage, run, |older, _| is_spread || older.len() < grain);
         }
-        shard.due.into_iter().for_each(|(stage, round)| self.schedule(stage, round, now));
+        state.due.into_iter().for_each(|(stage, round)| self.schedule(stage, round, now));
     }
 }

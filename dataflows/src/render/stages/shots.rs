@@ -3,10 +3,10 @@
 use super::Stages;
 use super::agenda::Task;
 use crate::plan::{Output, PredicateId};
-use crate::render::circuit::{Kind, StageId};
 use crate::render::message::{Facts, Finished, Message};
 use crate::render::piece::Piece;
 use crate::render::time::{Position, Shot};
+use crate::render::topology::{StageId, StageKind};
 use crate::rows::Changes;
 
 /// The rows of an output are sorted into a run once they fill this many times the grain in values.
@@ -33,13 +33,13 @@ impl Stages {
         self.refuted = false;
         self.agenda.add(Position::FACTS, Task::Facts);
         self.agenda.add(Position::END, Task::Finish);
-        if let Some((_, level)) = self.context.circuit.gate.filter(|_| settings.may_put_off) {
-            self.agenda.add(Position::at_level(level), Task::Gate);
+        if let Some((_, level)) = self.context.topology.violations.filter(|_| settings.may_put_off) {
+            self.agenda.add(Position::at_level(level), Task::CheckViolations);
         }
         let facts = self.facts.changes.iter().map(|(_, changes)| changes.len()).sum();
         let is_small = self.placement.note_shot(facts, self.context.control.matches());
         if !self.context.is_spread.get() {
-            return self.open_shot(&settings.horizons, now);
+            return self.schedule_carried_work(&settings.horizons, now);
         }
         self.router.send_to_all(|| Message::Begin(settings.horizons.clone()));
         if is_small {
@@ -48,11 +48,11 @@ impl Stages {
     }
 
     /// Makes the stages due that have work even if no row comes.
-    pub(super) fn open_shot(&mut self, horizons: &[(PredicateId, u64)], now: Position) {
+    pub(super) fn schedule_carried_work(&mut self, horizons: &[(PredicateId, u64)], now: Position) {
         self.agenda.resume_stages();
         let context = std::rc::Rc::clone(&self.context);
         for (predicate, horizon) in horizons {
-            for &stage in context.circuit.retainers.get(predicate).into_iter().flatten() {
+            for &stage in context.topology.retainers.get(predicate).into_iter().flatten() {
                 if let Some(retainer) = self.retainer(stage) {
                     retainer.horizon = *horizon;
                 }
@@ -66,7 +66,7 @@ impl Stages {
     }
 
     pub(super) fn read_facts(&mut self) {
-        let circuit = &self.context.circuit;
+        let topology = &self.context.topology;
         let mut pieces = Vec::new();
         if self.shot == 0 {
             let mut unit = Changes::new(0);
@@ -74,8 +74,8 @@ impl Stages {
             pieces.push(Piece::Facts(None, unit));
         }
         for (predicate, mut changes) in std::mem::take(&mut self.facts.changes) {
-            let is_echoed = circuit.plan.echoed.binary_search(&predicate).is_ok();
-            if circuit.inputs.contains_key(&Some(predicate)) {
+            let is_echoed = topology.plan.echoed.binary_search(&predicate).is_ok();
+            if topology.inputs.contains_key(&Some(predicate)) {
                 let read = if is_echoed { changes.clone() } else { changes.take() };
                 pieces.extend(read.into_chunks().map(|chunk| Piece::Facts(Some(predicate), chunk)));
             }
@@ -83,10 +83,10 @@ impl Stages {
                 self.finished.push(Finished::Run(Output::Facts(predicate), changes));
             }
         }
-        self.router.deal(pieces);
+        self.router.distribute(pieces);
     }
 
-    pub(super) fn check_gate(&mut self) {
+    pub(super) fn check_violations(&mut self) {
         self.refuted = self.violations > 0;
         match (self.refuted, self.context.is_spread.get()) {
             (true, true) => self.router.send_to_all(|| Message::PutOff),
@@ -96,17 +96,17 @@ impl Stages {
     }
 
     pub(super) fn receive_output(&mut self, stage: StageId, changes: Changes) {
-        if self.context.circuit.is_gate(stage) {
+        if self.context.topology.has_violations(stage) {
             self.violations += changes.iter().map(|(_, count)| count).sum::<i64>();
         }
         self.agenda.add(Position::END, Task::Finish);
-        let Kind::Output(output) = self.context.circuit.stage(stage).kind else {
+        let StageKind::Output(output) = self.context.topology.stage(stage).kind else {
             return self.finished.push(Finished::Faults(changes));
         };
         let unsorted = self.outputs.entry(output).or_default();
         unsorted.words += changes.words().len();
         super::append(&mut unsorted.chunks, changes);
-        if unsorted.words >= GRAINS_PER_RUN * self.context.team.grain {
+        if unsorted.words >= GRAINS_PER_RUN * self.context.pool.grain {
             self.finished.push(Finished::Run(output, Changes::sum(std::mem::take(unsorted).chunks)));
         }
     }

@@ -16,11 +16,11 @@ use crate::values::{LiveValues, Value, local_hash, widen_hash};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Slot(pub(crate) u32);
 
-/// Rows are stored in blocks of this many, so that a large map grows without a copy.
-const BLOCK: usize = 1 << 12;
+/// Rows are stored in pages of this many, so that a large map grows without a copy.
+const PAGE_ROWS: usize = 1 << 12;
 
 #[derive(Clone, Debug)]
-struct Block<S> {
+struct Page<S> {
     words: Vec<Value>,
     states: Vec<S>,
 }
@@ -29,7 +29,7 @@ struct Block<S> {
 #[derive(Clone, Debug)]
 pub struct RowMap<S> {
     width: usize,
-    blocks: Vec<Block<S>>,
+    pages: Vec<Page<S>>,
     /// Each slot with half of its row's hash, so that growing the index reads no row.
     index: HashTable<(Slot, u32)>,
     vacant: Vec<Slot>,
@@ -37,17 +37,17 @@ pub struct RowMap<S> {
 }
 
 impl Slot {
-    /// Its block, and its position there.
+    /// Its page, and its position there.
     #[inline]
     fn place(self) -> (usize, usize) {
-        (self.0 as usize / BLOCK, self.0 as usize % BLOCK)
+        (self.0 as usize / PAGE_ROWS, self.0 as usize % PAGE_ROWS)
     }
 }
 
 impl<S: Default> RowMap<S> {
     /// An empty map for rows of this many columns.
     pub fn new(width: usize) -> Self {
-        Self { width, blocks: Vec::new(), index: HashTable::new(), vacant: Vec::new(), indexes: None }
+        Self { width, pages: Vec::new(), index: HashTable::new(), vacant: Vec::new(), indexes: None }
     }
 
     /// The number of columns.
@@ -68,24 +68,24 @@ impl<S: Default> RowMap<S> {
     /// The row in a slot.
     #[inline]
     pub fn row(&self, slot: Slot) -> &[Value] {
-        let (block, position) = slot.place();
-        &self.blocks[block].words[position * self.width..][..self.width]
+        let (page, position) = slot.place();
+        &self.pages[page].words[position * self.width..][..self.width]
     }
 
     fn row_mut(&mut self, slot: Slot) -> &mut [Value] {
-        let (block, position) = slot.place();
-        &mut self.blocks[block].words[position * self.width..][..self.width]
+        let (page, position) = slot.place();
+        &mut self.pages[page].words[position * self.width..][..self.width]
     }
 
     fn append(&mut self, row: &[Value]) -> Slot {
         let slot = Slot(u32::try_from(self.index.len()).expect("memory runs out before 2^32 rows are live"));
-        if slot.place().0 == self.blocks.len() {
-            let rows = if self.blocks.is_empty() { 0 } else { BLOCK };
-            self.blocks.push(Block { words: Vec::with_capacity(rows * self.width), states: Vec::with_capacity(rows) });
+        if slot.place().0 == self.pages.len() {
+            let rows = if self.pages.is_empty() { 0 } else { PAGE_ROWS };
+            self.pages.push(Page { words: Vec::with_capacity(rows * self.width), states: Vec::with_capacity(rows) });
         }
-        let block = &mut self.blocks[slot.place().0];
-        block.words.extend(row.iter().copied());
-        block.states.push(S::default());
+        let page = &mut self.pages[slot.place().0];
+        page.words.extend(row.iter().copied());
+        page.states.push(S::default());
         slot
     }
 
@@ -178,7 +178,7 @@ impl<S: Default> RowMap<S> {
 
     /// Keeps the symbols of every row.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.blocks.iter().for_each(|block| live.keep(&block.words));
+        self.pages.iter().for_each(|page| live.keep(&page.words));
     }
 }
 
@@ -187,13 +187,13 @@ impl<S> Index<Slot> for RowMap<S> {
 
     #[inline]
     fn index(&self, slot: Slot) -> &S {
-        &self.blocks[slot.place().0].states[slot.place().1]
+        &self.pages[slot.place().0].states[slot.place().1]
     }
 }
 
 impl<S> IndexMut<Slot> for RowMap<S> {
     #[inline]
     fn index_mut(&mut self, slot: Slot) -> &mut S {
-        &mut self.blocks[slot.place().0].states[slot.place().1]
+        &mut self.pages[slot.place().0].states[slot.place().1]
     }
 }

@@ -63,7 +63,7 @@ impl Interval {
     }
 }
 
-pub(super) struct Machine {
+pub(super) struct Interpreter {
     logic: Logic,
     frame: Frame,
 }
@@ -78,7 +78,7 @@ struct Frame {
     round: Round,
     count: i64,
     /// The chunks being filled, by ascending round.
-    open: Vec<Chunk>,
+    filling: Vec<Chunk>,
     current: usize,
     /// Where rows were written lately, by hash. Any entry is the start of a row in every chunk.
     recent: Box<[u16; 256]>,
@@ -96,7 +96,7 @@ struct Frame {
     stopped: bool,
 }
 
-impl Machine {
+impl Interpreter {
     /// The intervals of one row are enumerated for up to `many_matches`.
     pub fn new(logic: Logic, symbols: Arc<Symbols>, control: Arc<Control>, meter: MeterId, many_matches: u64) -> Self {
         let witness = logic.witness.as_ref().map_or(0, |(_, registers)| registers.len());
@@ -107,7 +107,7 @@ impl Machine {
             registers: logic.registers.clone(),
             round: 0,
             count: 0,
-            open: Vec::new(),
+            filling: Vec::new(),
             current: 0,
             recent: Box::new([0; 256]),
             ready: VecDeque::new(),
@@ -124,16 +124,16 @@ impl Machine {
         Self { logic, frame }
     }
 
-    /// Starts a stretch of work, which [`Machine::pause`] ends.
+    /// Starts a stretch of work, which [`Interpreter::pause`] ends.
     pub fn resume(&mut self) {
         self.frame.started = Instant::now();
     }
 
-    /// Reports the work since [`Machine::resume`], and makes every chunk ready.
+    /// Reports the work since [`Interpreter::resume`], and makes every chunk ready.
     pub fn pause(&mut self) {
         let frame = &mut self.frame;
         frame.report();
-        frame.ready.extend(frame.open.drain(..).filter(|chunk| !chunk.changes.is_empty()));
+        frame.ready.extend(frame.filling.drain(..).filter(|chunk| !chunk.changes.is_empty()));
         if let Some(first) = frame.ready.front() {
             frame.usual_rows = first.changes.len();
         }
@@ -211,7 +211,7 @@ impl Frame {
     fn count_match(&mut self) {
         self.matches += 1;
         self.tally.matches += 1;
-        self.tally.standing += self.count.signum();
+        self.tally.net_matches += self.count.signum();
         if self.tally.matches == REPORT_EVERY {
             self.report();
         }
@@ -235,7 +235,7 @@ impl Frame {
                 Step::Binary { operator, target, left, right, site } if fault.is_none() => {
                     self.assign(target, operator.apply(self.get(left), self.get(right)), Some(site))
                 }
-                _ if fault.is_some() && self.spreads_fault(step) => StepResult::Pass,
+                _ if fault.is_some() && self.propagates_fault(step) => StepResult::Pass,
                 Step::Enumerate { .. } => return self.enumerate(logic, step, &steps[position + 1..], fault),
                 Step::Call { .. } => return self.call(logic, step, &steps[position + 1..], fault),
                 _ => self.step(step),
@@ -274,7 +274,7 @@ impl Frame {
 
     /// If the step reads a faulty value, makes what it writes faulty too.
     #[cold]
-    fn spreads_fault(&mut self, step: &Step) -> bool {
+    fn propagates_fault(&mut self, step: &Step) -> bool {
         let (reads, writes) = step.registers();
         let faulty = reads.iter().any(|&register| self.get(register) == Value::FAULTY);
         if faulty {
@@ -398,17 +398,17 @@ impl Frame {
                 return self.report_fault(logic, fault);
             }
         }
-        if self.open.get(self.current).is_none_or(|chunk| chunk.round != self.round) {
-            self.open_round(logic);
+        if self.filling.get(self.current).is_none_or(|chunk| chunk.round != self.round) {
+            self.select_chunk(logic);
         }
-        let chunk = &mut self.open[self.current];
+        let chunk = &mut self.filling[self.current];
         let columns = logic.output.iter().map(|&register| self.registers[register as usize]);
         match logic.defer_fault {
             None => chunk.changes.push_columns(columns, self.count),
             Some(_) => chunk.changes.push_columns(columns.chain([Fault::encode(fault)]), self.count),
         }
         if logic.repeats {
-            chunk.changes.fold_last(&mut self.recent);
+            chunk.changes.combine_last(&mut self.recent);
         }
         if chunk.changes.words().len() >= CHUNK_WORDS {
             let next = Changes::with_capacity(logic.width(), chunk.changes.len());
@@ -417,11 +417,11 @@ impl Frame {
     }
 
     #[inline(never)]
-    fn open_round(&mut self, logic: &Logic) {
-        self.current = self.open.binary_search_by_key(&self.round, |chunk| chunk.round).unwrap_or_else(|position| {
-            let rows = if self.open.is_empty() { self.usual_rows + self.usual_rows / 8 } else { 0 };
+    fn select_chunk(&mut self, logic: &Logic) {
+        self.current = self.filling.binary_search_by_key(&self.round, |chunk| chunk.round).unwrap_or_else(|position| {
+            let rows = if self.filling.is_empty() { self.usual_rows + self.usual_rows / 8 } else { 0 };
             let changes = Changes::with_capacity(logic.width(), rows.max(16));
-            self.open.insert(position, Chunk { round: self.round, changes });
+            self.filling.insert(position, Chunk { round: self.round, changes });
             position
         });
     }

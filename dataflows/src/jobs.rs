@@ -16,12 +16,12 @@ type List<'scope, T> = Stream<'scope, u64, Numbered<T>>;
 /// Numbers some jobs, and calls the other workers if they will get any.
 pub(crate) fn numbered<T>(jobs: Vec<T>, context: &Context) -> Numbered<T> {
     if jobs.len() > 1 {
-        context.control.helpers.call();
+        context.control.idle_workers.wake();
     }
     jobs.into_iter().map(Local).enumerate().collect()
 }
 
-pub(crate) trait Share<'scope, T> {
+pub(crate) trait JobOperators<'scope, T> {
     /// Deals the jobs to the workers of process 0 in turn, and gives the result of each.
     fn on_all_workers<R: 'static>(
         self,
@@ -39,14 +39,14 @@ pub(crate) trait Share<'scope, T> {
     ) -> List<'scope, R>;
 }
 
-impl<'scope, T: Send + 'static> Share<'scope, T> for List<'scope, T> {
+impl<'scope, T: Send + 'static> JobOperators<'scope, T> for List<'scope, T> {
     fn on_all_workers<R: 'static>(
         self,
         name: &str,
         context: &Rc<Context>,
         mut work: impl FnMut(T) -> R + 'static,
     ) -> List<'scope, R> {
-        let (workers, context) = (context.team.per_process, Rc::clone(context));
+        let (workers, context) = (context.pool.per_process, Rc::clone(context));
         self.unary(Exchange::new(move |&(number, _)| (number % workers) as u64), name, |_, _| {
             move |input, output| {
                 input.for_each(|time, jobs| {

@@ -10,29 +10,29 @@ use parking_lot::{Condvar, Mutex};
 
 /// The updates of this much time take some tens of microseconds to read. That is the most by which a
 /// worker delays a shot when it wakes, or is late when it is called.
-const DOZE: Duration = Duration::from_millis(3);
+const LONGEST_SLEEP: Duration = Duration::from_millis(3);
 
 /// They start out called, as the first shot waits for each to let go of its first capabilities.
 #[derive(Default)]
-pub(crate) struct Helpers {
-    are_dismissed: Mutex<bool>,
-    called: Condvar,
+pub(crate) struct IdleWorkers {
+    may_sleep: Mutex<bool>,
+    woken: Condvar,
 }
 
-impl Helpers {
+impl IdleWorkers {
     /// Must come before anything is sent to them.
-    pub fn call(&self) {
-        *self.are_dismissed.lock() = false;
-        self.called.notify_all();
+    pub fn wake(&self) {
+        *self.may_sleep.lock() = false;
+        self.woken.notify_all();
     }
 
     /// They must have no work left.
-    pub fn dismiss(&self) {
-        *self.are_dismissed.lock() = true;
+    pub fn allow_sleep(&self) {
+        *self.may_sleep.lock() = true;
     }
 
     /// Returns at once unless they are dismissed.
-    pub fn doze(&self) {
-        self.called.wait_while_for(&mut self.are_dismissed.lock(), |are_dismissed| *are_dismissed, DOZE);
+    pub fn sleep_if_allowed(&self) {
+        self.woken.wait_while_for(&mut self.may_sleep.lock(), |may_sleep| *may_sleep, LONGEST_SLEEP);
     }
 }

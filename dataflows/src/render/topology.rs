@@ -43,12 +43,12 @@ pub(super) enum Reader {
 
 /// A join, as one of its two arrangements sees it.
 #[derive(Clone, Copy)]
-pub(super) struct Partner {
+pub(super) struct JoinEdge {
     pub other: StageId,
     pub source: SourceId,
 }
 
-pub(super) enum Kind {
+pub(super) enum StageKind {
     /// A `distinct` or an aggregate. In a cluster, one that only maps itself, as a counter does, is
     /// `unrolled`: worker 0 runs all of its rounds in one go, as each would take a round trip.
     Fold {
@@ -59,8 +59,8 @@ pub(super) enum Kind {
     Arrange {
         key: usize,
         looping: bool,
-        as_left: Vec<Partner>,
-        as_right: Vec<Partner>,
+        as_left: Vec<JoinEdge>,
+        as_right: Vec<JoinEdge>,
     },
     Output(Output),
     Faults,
@@ -69,10 +69,10 @@ pub(super) enum Kind {
 pub(super) struct Stage {
     pub level: u32,
     pub depth: u32,
-    pub kind: Kind,
+    pub kind: StageKind,
 }
 
-pub(crate) struct Circuit {
+pub(crate) struct Topology {
     pub plan: Arc<Plan>,
     pub(super) stages: Vec<Stage>,
     /// By relation: the stage that finishes it, unless its rows pass as they are.
@@ -82,49 +82,49 @@ pub(crate) struct Circuit {
     pub(super) inputs: HashMap<Option<PredicateId>, Vec<RelationId>>,
     pub(super) retainers: HashMap<PredicateId, Vec<StageId>>,
     /// If the plan has a refutation: its output, and a level between the settled layer and all else.
-    pub(super) gate: Option<(StageId, u32)>,
+    pub(super) violations: Option<(StageId, u32)>,
 }
 
 /// The stage that takes faulty instances.
 pub(super) const FAULTS: StageId = StageId(0);
 
-impl Circuit {
+impl Topology {
     pub fn new(plan: Arc<Plan>, unrolls: bool) -> Self {
         let count = plan.relations.len();
-        let circuit = Self {
+        let topology = Self {
             plan: Arc::clone(&plan),
-            stages: vec![Stage { level: 0, depth: 0, kind: Kind::Faults }],
+            stages: vec![Stage { level: 0, depth: 0, kind: StageKind::Faults }],
             finishers: vec![None; count],
             readers: vec![Vec::new(); count],
             inputs: HashMap::new(),
             retainers: HashMap::new(),
-            gate: None,
+            violations: None,
         };
-        let mut wiring = Wiring {
-            circuit,
+        let mut builder = Builder {
+            topology,
             plan: &plan,
-            done: vec![0; count],
+            levels: vec![0; count],
             depths: vec![0; count],
             in_loop: vec![false; count],
-            floor: 0,
+            base_level: 0,
             unrolls,
             arrangements: HashMap::new(),
         };
         let settled = plan.upstream(plan.refutation.iter().flat_map(|refutation| refutation.settled.iter().copied()));
         let all: Vec<_> = (0..count).map(RelationId::at).collect();
         let (first, second): (Vec<_>, Vec<_>) =
-            components(&plan, &all, |_| true).into_iter().partition(|members| settled[members[0].index()]);
-        first.iter().for_each(|members| wiring.add_component(members));
-        wiring.floor = wiring.circuit.stages.iter().map(|stage| stage.level).max().unwrap_or(0) + 1;
-        second.iter().for_each(|members| wiring.add_component(members));
+            strongly_connected(&plan, &all, |_| true).into_iter().partition(|members| settled[members[0].index()]);
+        first.iter().for_each(|members| builder.add_connected(members));
+        builder.base_level = builder.topology.stages.iter().map(|stage| stage.level).max().unwrap_or(0) + 1;
+        second.iter().for_each(|members| builder.add_connected(members));
         for &(relation, output) in &plan.outputs {
-            let stage = wiring.add_stage(0, 0, Kind::Output(output));
-            wiring.circuit.readers[relation.index()].push((Shift::Reset, Reader::Stage(stage)));
+            let stage = builder.add_stage(0, 0, StageKind::Output(output));
+            builder.topology.readers[relation.index()].push((Shift::Reset, Reader::Stage(stage)));
             if plan.refutation.as_ref().is_some_and(|refutation| output == Output::Facts(refutation.violated)) {
-                wiring.circuit.gate = Some((stage, wiring.floor));
+                builder.topology.violations = Some((stage, builder.base_level));
             }
         }
-        wiring.circuit
+        builder.topology
     }
 
     #[inline]
@@ -135,15 +135,15 @@ impl Circuit {
     /// When a stage works on the rows of a round.
     pub(super) fn position(&self, id: StageId, round: Round) -> Position {
         let stage = self.stage(id);
-        let round = if matches!(stage.kind, Kind::Fold { unrolled: true, .. }) { 0 } else { round };
+        let round = if matches!(stage.kind, StageKind::Fold { unrolled: true, .. }) { 0 } else { round };
         Position { level: stage.level, round, depth: stage.depth, step: 0 }
     }
 
     /// How many leading columns are the key of a stage, unless all are.
     pub(super) fn key(&self, id: StageId) -> Option<usize> {
         match self.stage(id).kind {
-            Kind::Arrange { key, .. } => Some(key),
-            Kind::Fold { relation, .. } => match self.plan.relations[relation.index()].finish {
+            StageKind::Arrange { key, .. } => Some(key),
+            StageKind::Fold { relation, .. } => match self.plan.relations[relation.index()].finish {
                 Finish::Aggregate { key, .. } => Some(key),
                 _ => None,
             },
@@ -152,8 +152,8 @@ impl Circuit {
     }
 
     /// Whether it is the output that has a row if the settled layer violates a constraint.
-    pub(super) fn is_gate(&self, id: StageId) -> bool {
-        self.gate.is_some_and(|(gate, _)| gate == id)
+    pub(super) fn has_violations(&self, id: StageId) -> bool {
+        self.violations.is_some_and(|(violations, _)| violations == id)
     }
 
     #[inline]
@@ -162,12 +162,16 @@ impl Circuit {
     }
 
     pub(super) fn logic(&self, id: SourceId) -> &Logic {
-        self.source(id).logic().expect("only maps and joins are read through a machine")
+        self.source(id).logic().expect("only maps and joins are read through a interpreter")
     }
 }
 
 /// The strongly connected components among `members`, inputs first, by the inputs that `counts`.
-fn components(plan: &Plan, members: &[RelationId], counts: impl Fn(RelationId) -> bool) -> Vec<Vec<RelationId>> {
+fn strongly_connected(
+    plan: &Plan,
+    members: &[RelationId],
+    counts: impl Fn(RelationId) -> bool,
+) -> Vec<Vec<RelationId>> {
     let mut graph = DiGraph::<RelationId, ()>::new();
     let nodes: HashMap<_, NodeIndex> = members.iter().map(|&id| (id, graph.add_node(id))).collect();
     for id in members {
@@ -181,44 +185,44 @@ fn components(plan: &Plan, members: &[RelationId], counts: impl Fn(RelationId) -
 
 /// When all the rows of something have been sent: the level outside the loop at hand, and the depth in it.
 #[derive(Clone, Copy, Default)]
-struct Arrival {
+struct ReadyAt {
     level: u32,
     depth: u32,
 }
 
-impl Arrival {
+impl ReadyAt {
     fn and(self, other: Self) -> Self {
         Self { level: self.level.max(other.level), depth: self.depth.max(other.depth) }
     }
 }
 
-struct Wiring<'a> {
-    circuit: Circuit,
+struct Builder<'a> {
+    topology: Topology,
     plan: &'a Plan,
     /// By relation: the level at which it is complete, and the depth at which a round of it is.
-    done: Vec<u32>,
+    levels: Vec<u32>,
     depths: Vec<u32>,
     /// By relation: whether it belongs to the loop that is being added.
     in_loop: Vec<bool>,
     /// New stages come after this level.
-    floor: u32,
+    base_level: u32,
     unrolls: bool,
     /// By relation, key, and whether it is read inside its loop.
     arrangements: HashMap<(RelationId, usize, bool), SmallVec<[StageId; 1]>>,
 }
 
-impl Wiring<'_> {
-    fn add_stage(&mut self, level: u32, depth: u32, kind: Kind) -> StageId {
-        self.circuit.stages.push(Stage { level, depth, kind });
-        StageId(self.circuit.stages.len() as u32 - 1)
+impl Builder<'_> {
+    fn add_stage(&mut self, level: u32, depth: u32, kind: StageKind) -> StageId {
+        self.topology.stages.push(Stage { level, depth, kind });
+        StageId(self.topology.stages.len() as u32 - 1)
     }
 
-    fn add_component(&mut self, members: &[RelationId]) {
+    fn add_connected(&mut self, members: &[RelationId]) {
         let (plan, first) = (self.plan, members[0]);
         if members.len() == 1 && plan.relations[first.index()].inputs().all(|input| input != first) {
             let level = self.add_sources(first).level;
-            let finished = level.max(self.floor) + 1;
-            self.done[first.index()] = if self.add_finisher(first, finished, 0, false) { finished } else { level };
+            let finished = level.max(self.base_level) + 1;
+            self.levels[first.index()] = if self.add_finisher(first, finished, 0, false) { finished } else { level };
             return;
         }
         members.iter().for_each(|id| self.in_loop[id.index()] = true);
@@ -226,20 +230,20 @@ impl Wiring<'_> {
             |source: &Source| matches!(source, Source::Join { .. }) && source.inputs().any(|id| id == first);
         let unrolled =
             self.unrolls && members.len() == 1 && !plan.relations[first.index()].sources.iter().any(joins_itself);
-        let first_stage = self.circuit.stages.len();
-        let mut level = self.floor;
-        for id in components(plan, members, |input| !plan.relations[input.index()].feedback).concat() {
-            let arrival = self.add_sources(id);
-            level = level.max(arrival.level);
-            let is_staged = self.add_finisher(id, 0, arrival.depth + 1, unrolled);
-            self.depths[id.index()] = arrival.depth + u32::from(is_staged);
+        let first_stage = self.topology.stages.len();
+        let mut level = self.base_level;
+        for id in strongly_connected(plan, members, |input| !plan.relations[input.index()].feedback).concat() {
+            let ready_at = self.add_sources(id);
+            level = level.max(ready_at.level);
+            let is_staged = self.add_finisher(id, 0, ready_at.depth + 1, unrolled);
+            self.depths[id.index()] = ready_at.depth + u32::from(is_staged);
         }
-        for stage in self.circuit.stages[first_stage..].iter_mut().filter(|stage| stage.depth > 0) {
+        for stage in self.topology.stages[first_stage..].iter_mut().filter(|stage| stage.depth > 0) {
             stage.level = level + 1;
         }
         for id in members {
             self.in_loop[id.index()] = false;
-            self.done[id.index()] = level + 1;
+            self.levels[id.index()] = level + 1;
         }
     }
 
@@ -248,34 +252,34 @@ impl Wiring<'_> {
         let stage = match self.plan.relations[relation.index()].finish {
             Finish::Keep => return false,
             Finish::Retain(predicate, _) => {
-                let stage = self.add_stage(level, depth, Kind::Retain(relation));
-                self.circuit.retainers.entry(predicate).or_default().push(stage);
+                let stage = self.add_stage(level, depth, StageKind::Retain(relation));
+                self.topology.retainers.entry(predicate).or_default().push(stage);
                 stage
             }
             Finish::Distinct | Finish::Aggregate { .. } => {
-                self.add_stage(level, depth, Kind::Fold { relation, unrolled })
+                self.add_stage(level, depth, StageKind::Fold { relation, unrolled })
             }
         };
-        self.circuit.finishers[relation.index()] = Some(stage);
+        self.topology.finishers[relation.index()] = Some(stage);
         true
     }
 
-    fn add_sources(&mut self, relation: RelationId) -> Arrival {
-        let mut arrival = Arrival::default();
+    fn add_sources(&mut self, relation: RelationId) -> ReadyAt {
+        let mut ready_at = ReadyAt::default();
         for (index, source) in self.plan.relations[relation.index()].sources.iter().enumerate() {
             let id = SourceId { relation, index };
             match *source {
-                Source::Input(predicate) => self.circuit.inputs.entry(Some(predicate)).or_default().push(relation),
-                Source::Unit => self.circuit.inputs.entry(None).or_default().push(relation),
+                Source::Input(predicate) => self.topology.inputs.entry(Some(predicate)).or_default().push(relation),
+                Source::Unit => self.topology.inputs.entry(None).or_default().push(relation),
                 Source::Copy(from) => self.add_reader(from, Reader::Copy(relation)),
                 Source::Map(from, _) => self.add_reader(from, Reader::Map(id)),
                 Source::Join { left, right, key, ref kind, .. } => {
-                    arrival = arrival.and(self.add_join(id, [left, right], key, *kind != JoinKind::Inner));
+                    ready_at = ready_at.and(self.add_join(id, [left, right], key, *kind != JoinKind::Inner));
                 }
             }
-            arrival = source.inputs().fold(arrival, |arrival, input| arrival.and(self.arrival(input)));
+            ready_at = source.inputs().fold(ready_at, |ready_at, input| ready_at.and(self.ready_at(input)));
         }
-        arrival
+        ready_at
     }
 
     fn shift(&self, from: RelationId) -> Shift {
@@ -286,55 +290,55 @@ impl Wiring<'_> {
         }
     }
 
-    fn arrival(&self, from: RelationId) -> Arrival {
+    fn ready_at(&self, from: RelationId) -> ReadyAt {
         match self.shift(from) {
-            Shift::Next => Arrival::default(),
-            Shift::Same => Arrival { level: 0, depth: self.depths[from.index()] },
-            Shift::Reset => Arrival { level: self.done[from.index()], depth: 0 },
+            Shift::Next => ReadyAt::default(),
+            Shift::Same => ReadyAt { level: 0, depth: self.depths[from.index()] },
+            Shift::Reset => ReadyAt { level: self.levels[from.index()], depth: 0 },
         }
     }
 
     fn add_reader(&mut self, from: RelationId, reader: Reader) {
         let shift = self.shift(from);
-        self.circuit.readers[from.index()].push((shift, reader));
+        self.topology.readers[from.index()].push((shift, reader));
     }
 
     /// Both sides are arranged at one position where they can be. A left side that passes unmatched
     /// rows never comes before the right, or it would pass them all, only to retract most.
-    fn add_join(&mut self, source: SourceId, [left, right]: [RelationId; 2], key: usize, waits: bool) -> Arrival {
-        let floor = Arrival { level: self.floor, depth: 0 };
-        let ready = self.arrival(left).and(self.arrival(right)).and(floor);
-        let together = Arrival { level: ready.level + 1, depth: ready.depth + 1 };
-        let earliest = Arrival { level: self.floor + 1, depth: 0 };
+    fn add_join(&mut self, source: SourceId, [left, right]: [RelationId; 2], key: usize, waits: bool) -> ReadyAt {
+        let base_level = ReadyAt { level: self.base_level, depth: 0 };
+        let ready = self.ready_at(left).and(self.ready_at(right)).and(base_level);
+        let together = ReadyAt { level: ready.level + 1, depth: ready.depth + 1 };
+        let earliest = ReadyAt { level: self.base_level + 1, depth: 0 };
         let (right, rights) = self.arrangement(right, key, earliest, together);
         let earliest = if waits { earliest.and(rights) } else { earliest };
         let (left, lefts) = self.arrangement(left, key, earliest, together.and(rights));
-        if let Kind::Arrange { as_left, .. } = &mut self.circuit.stages[left.0 as usize].kind {
-            as_left.push(Partner { other: right, source });
+        if let StageKind::Arrange { as_left, .. } = &mut self.topology.stages[left.0 as usize].kind {
+            as_left.push(JoinEdge { other: right, source });
         }
-        if let Kind::Arrange { as_right, .. } = &mut self.circuit.stages[right.0 as usize].kind {
-            as_right.push(Partner { other: left, source });
+        if let StageKind::Arrange { as_right, .. } = &mut self.topology.stages[right.0 as usize].kind {
+            as_right.push(JoinEdge { other: left, source });
         }
         lefts.and(rights)
     }
 
     /// One that other joins have, unless that is complete before `earliest`; or else a new one at `wanted`.
-    fn arrangement(&mut self, from: RelationId, key: usize, earliest: Arrival, wanted: Arrival) -> (StageId, Arrival) {
+    fn arrangement(&mut self, from: RelationId, key: usize, earliest: ReadyAt, wanted: ReadyAt) -> (StageId, ReadyAt) {
         let looping = self.in_loop[from.index()];
-        let arrival = |stage: &Stage| Arrival { level: stage.level, depth: stage.depth };
+        let ready_at = |stage: &Stage| ReadyAt { level: stage.level, depth: stage.depth };
         let suits = |id: &StageId| {
-            let stage = self.circuit.stage(*id);
+            let stage = self.topology.stage(*id);
             if looping { stage.depth >= earliest.depth } else { stage.level >= earliest.level }
         };
         let known = self.arrangements.get(&(from, key, looping)).and_then(|known| known.iter().copied().find(suits));
         let id = known.unwrap_or_else(|| {
-            let kind = Kind::Arrange { key, looping, as_left: Vec::new(), as_right: Vec::new() };
+            let kind = StageKind::Arrange { key, looping, as_left: Vec::new(), as_right: Vec::new() };
             let id =
                 if looping { self.add_stage(0, wanted.depth, kind) } else { self.add_stage(wanted.level, 0, kind) };
             self.add_reader(from, Reader::Stage(id));
             self.arrangements.entry((from, key, looping)).or_default().push(id);
             id
         });
-        (id, arrival(self.circuit.stage(id)))
+        (id, ready_at(self.topology.stage(id)))
     }
 }

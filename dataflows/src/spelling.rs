@@ -9,8 +9,8 @@ use timely::dataflow::operators::Input;
 use timely::dataflow::{InputHandle, Scope};
 
 use crate::handoff::{Residual, RuleRange, Rules};
+use crate::jobs::{JobOperators, Numbered, numbered};
 use crate::render::Context;
-use crate::sharing::{Numbered, Share, numbered};
 
 /// A range has this many times the grain in rules, as spelling one is less work than joining a row.
 const GRAINS_PER_RANGE: usize = 2;
@@ -26,13 +26,13 @@ struct Job {
 }
 
 /// Its time counts the residuals.
-pub(crate) struct Writing {
+pub(crate) struct Spelling {
     jobs: InputHandle<u64, CapacityContainerBuilder<Numbered<Job>>>,
     /// The texts of the last residual in the order of its rules, once all are there.
     pub texts: Rc<RefCell<Option<Vec<String>>>>,
 }
 
-impl Writing {
+impl Spelling {
     pub fn build(scope: Scope<'_, u64>, context: &Rc<Context>) -> Self {
         let (jobs, stream) = scope.new_input();
         let texts = Rc::new(RefCell::new(None));
@@ -48,7 +48,7 @@ impl Writing {
 
     pub fn request(&mut self, context: &Context, residual: &Arc<Residual>, speller: &Speller) {
         let job = |range| Job { residual: Arc::clone(residual), range, speller: Arc::clone(speller) };
-        let jobs: Vec<_> = residual.ranges(GRAINS_PER_RANGE * context.team.grain).into_iter().map(job).collect();
+        let jobs: Vec<_> = residual.ranges(GRAINS_PER_RANGE * context.pool.grain).into_iter().map(job).collect();
         self.texts.replace(jobs.is_empty().then(Vec::new));
         self.jobs.send_batch(&mut numbered(jobs, context));
         self.jobs.advance_to(self.jobs.time() + 1);

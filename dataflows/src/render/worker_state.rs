@@ -6,15 +6,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::circuit::{Kind, StageId};
 use super::context::Context;
 use super::fold::Fold;
 use super::retain::Retainer;
 use super::run::Run;
+use super::topology::{StageId, StageKind};
 use crate::rows::Round;
 
 #[derive(Default)]
-pub(crate) struct Shard {
+pub(crate) struct WorkerState {
     /// The worker that owns its keys, on the way to worker 0.
     pub(super) worker: usize,
     pub(super) folds: Vec<(StageId, Fold)>,
@@ -24,49 +24,49 @@ pub(crate) struct Shard {
     pub(super) due: Vec<(StageId, Round)>,
 }
 
-impl Shard {
+impl WorkerState {
     /// One shard for each worker, with the keys that it owns.
     pub(super) fn spread(self, context: &Context) -> Vec<Self> {
-        let team = context.team;
+        let pool = context.pool;
         let blank = |worker| Self { worker, due: self.due.clone(), ..Self::default() };
-        let mut shards: Vec<_> = (0..team.workers).map(blank).collect();
+        let mut states: Vec<_> = (0..pool.workers).map(blank).collect();
         for (stage, fold) in self.folds {
-            shards.iter_mut().zip(fold.spread(context)).for_each(|(shard, fold)| shard.folds.push((stage, fold)));
+            states.iter_mut().zip(fold.spread(context)).for_each(|(state, fold)| state.folds.push((stage, fold)));
         }
         for (stage, retainer) in self.retainers {
-            let parts = retainer.spread(team);
-            shards.iter_mut().zip(parts).for_each(|(shard, retainer)| shard.retainers.push((stage, retainer)));
+            let shares = retainer.spread(pool);
+            states.iter_mut().zip(shares).for_each(|(state, retainer)| state.retainers.push((stage, retainer)));
         }
         for (stage, run) in self.runs {
-            for (owner, run) in run.by_owner(context.circuit.key(stage).unwrap_or_default(), team) {
-                shards[owner].runs.push((stage, run));
+            for (owner, run) in run.by_owner(context.topology.key(stage).unwrap_or_default(), pool) {
+                states[owner].runs.push((stage, run));
             }
         }
-        shards
+        states
     }
 
-    /// The inverse of [`Shard::spread`].
-    pub(super) fn gather(shards: Vec<Self>, context: &Context) -> Self {
+    /// The inverse of [`WorkerState::spread`].
+    pub(super) fn gather(states: Vec<Self>, context: &Context) -> Self {
         let mut whole = Self::default();
         let mut folds: BTreeMap<_, Vec<_>> = BTreeMap::new();
         let mut retainers: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for shard in shards {
-            for (stage, fold) in shard.folds {
-                folds.entry(stage).or_default().push((shard.worker, fold));
+        for state in states {
+            for (stage, fold) in state.folds {
+                folds.entry(stage).or_default().push((state.worker, fold));
             }
-            for (stage, retainer) in shard.retainers {
-                retainers.entry(stage).or_default().push((shard.worker, retainer));
+            for (stage, retainer) in state.retainers {
+                retainers.entry(stage).or_default().push((state.worker, retainer));
             }
-            whole.runs.extend(shard.runs);
-            whole.due.extend(shard.due);
+            whole.runs.extend(state.runs);
+            whole.due.extend(state.due);
         }
         for (stage, folds) in folds {
-            if let Kind::Fold { relation, .. } = context.circuit.stage(stage).kind {
+            if let StageKind::Fold { relation, .. } = context.topology.stage(stage).kind {
                 whole.folds.push((stage, Fold::gather(context, relation, folds)));
             }
         }
         for (stage, retainers) in retainers {
-            whole.retainers.extend(Retainer::gather(retainers, context.team).map(|retainer| (stage, retainer)));
+            whole.retainers.extend(Retainer::gather(retainers, context.pool).map(|retainer| (stage, retainer)));
         }
         whole
     }

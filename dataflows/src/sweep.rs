@@ -15,7 +15,7 @@ use timely::dataflow::{InputHandle, ProbeHandle, Scope};
 use crate::render::{Context, Stages};
 
 /// Its time counts the collections.
-pub(crate) struct Collection {
+pub(crate) struct Sweep {
     /// Each number is that of a worker that is to mark.
     workers: InputHandle<u64, CapacityContainerBuilder<Vec<usize>>>,
     swept: ProbeHandle<u64>,
@@ -35,12 +35,12 @@ fn sweep(context: &Context) {
 }
 
 /// For stages that are gathered.
-pub(crate) fn collect_alone(context: &Context, stages: &Stages) {
+pub(crate) fn sweep_gathered(context: &Context, stages: &Stages) {
     keep_alive(context, stages);
     sweep(context);
 }
 
-impl Collection {
+impl Sweep {
     pub fn build(scope: Scope<'_, u64>, context: &Rc<Context>, stages: &Rc<RefCell<Stages>>) -> Self {
         let (workers, requests) = scope.new_input::<Vec<usize>>();
         let (keeping, sweeping, stages) = (Rc::clone(context), Rc::clone(context), Rc::clone(stages));
@@ -51,7 +51,7 @@ impl Collection {
                 input.for_each(|time, _| due = time.retain_least(0));
                 // The capability goes only after the sweep, so that no shot begins before.
                 if let Some(_capability) = due.take_if(|due| !frontier.less_equal(due.time()))
-                    && sweeping.worker % sweeping.team.per_process == 0
+                    && sweeping.worker % sweeping.pool.per_process == 0
                 {
                     sweep(&sweeping);
                 }
@@ -61,7 +61,7 @@ impl Collection {
     }
 
     pub fn request(&mut self, context: &Context) {
-        self.workers.send_batch(&mut (0..context.team.workers).collect());
+        self.workers.send_batch(&mut (0..context.pool.workers).collect());
         self.workers.advance_to(self.workers.time() + 1);
     }
 

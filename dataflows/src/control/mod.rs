@@ -1,24 +1,26 @@
 //! How other threads watch a dataflow and stop it.
 
 mod idle;
+mod meters;
 mod report;
 mod share;
 
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread::Thread;
-use std::time::Duration;
 
 use idle::IdleWorkers;
+pub(crate) use meters::MeterId;
+use meters::Meters;
+pub use meters::Tally;
 use parking_lot::Mutex;
 pub(crate) use report::Report;
-use serde::{Deserialize, Serialize};
 use share::Shares;
 pub use share::WorkerShare;
 
 use crate::calls::Calls;
-use crate::plan::{Plan, RelationId, SiteId, StatementId};
+use crate::plan::{Plan, SiteId};
 
 /// Why a dataflow was abandoned. It cannot be resumed; a new one is built from the current facts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,44 +39,6 @@ pub enum Stop {
     Crashed,
 }
 
-/// Work done by one source of a relation.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Tally {
-    /// Rows, or pairs of rows, that were worked on.
-    pub matches: u64,
-    /// Matches made less matches retracted. Their sum is what building from scratch would cost.
-    pub(crate) net_matches: i64,
-    /// Rows in the arrangements that it joins.
-    pub arranged: i64,
-    /// Time spent, summed over the workers.
-    pub time: Duration,
-}
-
-impl std::ops::AddAssign for Tally {
-    fn add_assign(&mut self, other: Self) {
-        self.matches += other.matches;
-        self.net_matches += other.net_matches;
-        self.arranged += other.arranged;
-        self.time += other.time;
-    }
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct MeterId(pub usize);
-
-#[derive(Default)]
-struct Meter {
-    relation: RelationId,
-    statement: Option<StatementId>,
-    open: bool,
-    matches: AtomicU64,
-    /// The last shot in which it was charged, and how much its standing matches grew in that.
-    shot: AtomicU64,
-    growth: AtomicI64,
-    arranged: AtomicI64,
-    nanoseconds: AtomicU64,
-}
-
 /// The stop signal and the meters of one dataflow, in one process. Those of process 0 cover all processes.
 pub struct Control {
     /// The functions that its rules call.
@@ -84,17 +48,10 @@ pub struct Control {
     has_ended: AtomicBool,
     /// The threads that a stop wakes.
     threads: Mutex<Vec<Thread>>,
-    shot: AtomicU64,
-    /// Sums over all meters, so that no shot has to visit them.
-    net_matches: AtomicI64,
-    matches: AtomicU64,
-    open_matches: AtomicU64,
+
+    meters: Meters,
     undefined_count: AtomicU64,
-    /// The matches that the shot may still make, and those of open rules that it may still retract.
-    budget: AtomicI64,
-    retractions: AtomicI64,
-    meters: Vec<Meter>,
-    first_meter: Vec<usize>,
+
     undefined: Vec<AtomicBool>,
     shares: Mutex<Shares>,
     /// How many workers are at work, and a thread that wants to know when one begins.
@@ -107,15 +64,6 @@ pub struct Control {
 impl Control {
     /// The control for a dataflow of this plan.
     pub fn new(plan: &Plan, calls: Calls) -> Self {
-        let (mut meters, mut first_meter) = (Vec::new(), Vec::new());
-        for (index, relation) in plan.relations.iter().enumerate() {
-            first_meter.push(meters.len());
-            for source in &relation.sources {
-                let statement = source.logic().and_then(|logic| logic.statement);
-                let open = source.logic().is_some_and(|logic| logic.witness.is_some());
-                meters.push(Meter { relation: RelationId::at(index), statement, open, ..Meter::default() });
-            }
-        }
         let undefined = (0..plan.sites).map(|_| false.into()).collect();
         Self {
             calls,
@@ -123,15 +71,9 @@ impl Control {
             stop: OnceLock::new(),
             has_ended: false.into(),
             threads: Mutex::default(),
-            shot: 0.into(),
-            net_matches: 0.into(),
-            matches: 0.into(),
-            open_matches: 0.into(),
+
             undefined_count: 0.into(),
-            budget: i64::MAX.into(),
-            retractions: i64::MAX.into(),
-            meters,
-            first_meter,
+            meters: Meters::new(plan),
             undefined,
             shares: Mutex::default(),
             at_work: 0.into(),
@@ -175,86 +117,6 @@ impl Control {
     #[inline]
     pub fn check(&self) -> Result<(), Stop> {
         self.stopped().map_or(Ok(()), Err)
-    }
-
-    /// Starts a shot, which is stopped if it makes more than `budget` matches, or retracts more than
-    /// `retractions` of those of the open rules.
-    pub fn begin_shot(&self, budget: i64, retractions: i64) {
-        self.shot.fetch_add(1, Relaxed);
-        self.budget.store(budget, Relaxed);
-        self.retractions.store(retractions, Relaxed);
-    }
-
-    pub(crate) fn meters(&self) -> usize {
-        self.meters.len()
-    }
-
-    pub(crate) fn count_arranged(&self, id: MeterId, rows: i64) {
-        self.meters[id.0].arranged.fetch_add(rows, Relaxed);
-        self.add_to_report(|report| report.tallies.push((id, Tally { arranged: rows, ..Tally::default() })));
-    }
-
-    /// Matches made less matches retracted, over all sources.
-    pub fn net_matches(&self) -> i64 {
-        self.net_matches.load(Relaxed)
-    }
-
-    /// How much this shot has added to the standing matches of each source, with its statement.
-    pub fn growth(&self) -> impl Iterator<Item = (StatementId, i64)> {
-        let current = self.meters.iter().filter(|meter| meter.shot.load(Relaxed) == self.shot.load(Relaxed));
-        current.filter_map(|meter| Some((meter.statement?, meter.growth.load(Relaxed))))
-    }
-
-    pub(crate) fn meter_of(&self, relation: RelationId, source: usize) -> MeterId {
-        MeterId(self.first_meter[relation.index()] + source)
-    }
-
-    pub(crate) fn charge(&self, id: MeterId, tally: Tally) {
-        self.add_to_report(|report| report.tallies.push((id, tally)));
-        let meter = &self.meters[id.0];
-        self.matches.fetch_add(tally.matches, Relaxed);
-        meter.matches.fetch_add(tally.matches, Relaxed);
-        let shot = self.shot.load(Relaxed);
-        if meter.shot.load(Relaxed) != shot {
-            meter.shot.store(shot, Relaxed);
-            meter.growth.store(0, Relaxed);
-        }
-        meter.growth.fetch_add(tally.net_matches, Relaxed);
-        self.net_matches.fetch_add(tally.net_matches, Relaxed);
-        if meter.open {
-            self.open_matches.fetch_add(tally.matches, Relaxed);
-            let retracted = (tally.matches as i64 - tally.net_matches) / 2;
-            if retracted > 0 && self.retractions.fetch_sub(retracted, Relaxed) < retracted {
-                self.stop(Stop::Budget);
-            }
-        }
-        meter.nanoseconds.fetch_add(tally.time.as_nanos() as u64, Relaxed);
-        if self.budget.fetch_sub(tally.matches as i64, Relaxed) < 0 {
-            self.stop(Stop::Budget);
-        }
-    }
-
-    /// The work so far of each source, with its relation and its statement.
-    pub fn tallies(&self) -> impl Iterator<Item = (RelationId, Option<StatementId>, Tally)> {
-        self.meters.iter().map(|meter| {
-            let tally = Tally {
-                matches: meter.matches.load(Relaxed),
-                net_matches: 0,
-                arranged: meter.arranged.load(Relaxed),
-                time: Duration::from_nanos(meter.nanoseconds.load(Relaxed)),
-            };
-            (meter.relation, meter.statement, tally)
-        })
-    }
-
-    /// The matches so far.
-    pub(crate) fn matches(&self) -> u64 {
-        self.matches.load(Relaxed)
-    }
-
-    /// The matches so far in the open rules.
-    pub fn open_matches(&self) -> u64 {
-        self.open_matches.load(Relaxed)
     }
 
     pub(crate) fn note_undefined(&self, site: SiteId) {

@@ -9,15 +9,13 @@
 //! `placement` decides whether the stages are spread over the workers, and a `piece` shares the work
 //! that keys cannot.
 
-mod aggregate;
-mod batch;
 mod context;
-mod distinct;
+
 mod fold;
 mod interpreter;
 mod join;
 mod key_join;
-mod merge_join;
+
 mod message;
 mod operator;
 mod piece;

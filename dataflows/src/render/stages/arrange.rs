@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::Stages;
 use super::agenda::Task;
 use crate::plan::{JoinKind, Source};
-use crate::render::merge_join::MergeJoin;
+use crate::render::join::MergeJoin;
 use crate::render::run::Run;
 use crate::render::time::{Position, Time};
 use crate::render::topology::{StageId, StageKind};

@@ -5,14 +5,17 @@
 //! in it compares the two up to that round and emits the difference. The state is a hash table,
 //! so a change costs the same however many rows there are, and nothing is sorted.
 
+mod aggregate;
+mod distinct;
+
 use std::sync::Arc;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::aggregate::Aggregate;
-use super::context::{Context, WorkerPool};
-use super::distinct::Distinct;
+use self::aggregate::Aggregate;
+use self::distinct::Distinct;
 use crate::plan::{Finish, RelationId};
+use crate::render::context::{Context, WorkerPool};
 use crate::rows::{Agenda, CHUNK_WORDS, Changes, Pattern, Round};
 use crate::values::{LiveValues, Value};
 

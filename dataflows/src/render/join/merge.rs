@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::context::Context;
-use super::interpreter::Interpreter;
-use super::key_join::KeyJoin;
-use super::piece::Piece;
-use super::router::Router;
-use super::run::{Records, Run, Runs};
-use super::topology::{SourceId, StageId, StageKind};
+use crate::render::context::Context;
+use crate::render::interpreter::Interpreter;
+use crate::render::key_join::KeyJoin;
+use crate::render::piece::Piece;
+use crate::render::router::Router;
+use crate::render::run::{Records, Run, Runs};
+use crate::render::topology::{SourceId, StageId, StageKind};
 use crate::rows::consolidate;
 use crate::values::Value;
 
@@ -21,7 +21,7 @@ use crate::values::Value;
 const FEW_MATCHES: u64 = 32;
 
 /// A walk over the keys of a fresh run and of all that the other side has. It can pause between keys.
-pub(super) struct MergeJoin {
+pub(in crate::render) struct MergeJoin {
     source: SourceId,
     fresh_is_left: bool,
     fresh: Arc<Run>,

@@ -4,18 +4,20 @@
 //! trace compacted. The tactic looks up which arrangements in them are the two sides of a join, and
 //! matches those. It gives the results a slice at a time, so no join is buffered whole or deaf to a stop.
 
+mod merge;
+
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
 use differential_dataflow::operators::join::{Fresh, JoinTactic};
 
-use super::batch::RunBatch;
-use super::context::Context;
-use super::merge_join::MergeJoin;
-use super::message::Messages;
-use super::router::Router;
-use super::time::Time;
+pub(super) use self::merge::MergeJoin;
+use crate::render::context::Context;
+use crate::render::message::Messages;
+use crate::render::router::Router;
+use crate::render::time::Time;
+use crate::render::trace::RunBatch;
 
 pub(crate) struct Tactic(Rc<RefCell<Router>>);
 

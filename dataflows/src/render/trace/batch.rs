@@ -10,13 +10,13 @@ use differential_dataflow::trace::implementations::spine_fueled::{Merger, SpineB
 use smallvec::SmallVec;
 use timely::progress::frontier::AntichainRef;
 
-use super::run::{Run, RunMerge};
-use super::time::Time;
-use super::topology::StageId;
+use crate::render::run::{Run, RunMerge};
+use crate::render::time::Time;
+use crate::render::topology::StageId;
 
 /// A run of one arrangement.
 #[derive(Clone)]
-pub(super) struct StageRun {
+pub(in crate::render) struct StageRun {
     pub stage: StageId,
     pub run: Arc<Run>,
     /// Whether the join operator is to match it when its batch arrives. Otherwise it has met all older rows already.
@@ -25,7 +25,7 @@ pub(super) struct StageRun {
 
 pub(crate) struct RunBatch {
     /// By ascending stage. A stage may have several.
-    pub(super) runs: Vec<StageRun>,
+    pub(in crate::render) runs: Vec<StageRun>,
     len: usize,
 }
 
@@ -37,13 +37,13 @@ fn leading(runs: &[StageRun], stage: StageId) -> &[StageRun] {
 
 impl RunBatch {
     /// `None` if there are no runs.
-    pub(super) fn new(mut runs: Vec<StageRun>) -> Option<Self> {
+    pub(in crate::render) fn new(mut runs: Vec<StageRun>) -> Option<Self> {
         runs.sort_by_key(|entry| entry.stage);
         (!runs.is_empty()).then(|| Self { len: runs.iter().map(|entry| entry.run.len()).sum(), runs })
     }
 
     #[inline]
-    pub(super) fn runs_of(&self, stage: StageId) -> &[StageRun] {
+    pub(in crate::render) fn runs_of(&self, stage: StageId) -> &[StageRun] {
         leading(&self.runs[self.runs.partition_point(|entry| entry.stage < stage)..], stage)
     }
 }

@@ -3,106 +3,33 @@
 //! A run is in the trace, or is *held* for the next batch. Held runs have met all other rows
 //! already: they came from another worker, or from a round that did not go round the loop.
 
+mod batch;
+mod spine;
+
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use differential_dataflow::logging::Logger;
 use differential_dataflow::operators::arrange::{TraceAgent, TraceWriter};
-use differential_dataflow::trace::implementations::spine_fueled::{Spine, SpineBatch};
-use differential_dataflow::trace::{Description, ExertionLogic, Span, Trace, TraceReader};
+use differential_dataflow::trace::implementations::spine_fueled::SpineBatch;
+use differential_dataflow::trace::{Description, Span, Trace, TraceReader};
 use timely::dataflow::operators::generic::OperatorInfo;
 use timely::progress::frontier::AntichainRef;
 use timely::progress::{Antichain, Stamp, Timestamp};
-use timely::scheduling::Activator;
 
-use super::batch::{RunBatch, StageRun};
-use super::run::{Run, RunMerge, Runs};
-use super::time::Time;
-use super::topology::StageId;
+pub(super) use self::batch::RunBatch;
+use self::batch::StageRun;
+pub(super) use self::spine::{BatchSpan, MovableSpine};
+use crate::render::run::{Run, RunMerge, Runs};
+use crate::render::time::Time;
+use crate::render::topology::StageId;
 
 /// After a shot of some rows, the batches that are not this many times larger are merged.
 const TIDY_FACTOR: usize = 4;
 const FEW_ROWS: usize = 64;
 const MOST_TIDIED: usize = 1 << 14;
-
-pub(crate) type BatchSpan = Span<Time, Rc<RunBatch>>;
-
-/// differential dataflow's spine, which can be emptied when its rows move to other workers.
-pub(crate) struct MovableSpine {
-    spine: Spine<Rc<RunBatch>>,
-    info: OperatorInfo,
-    logic: Option<ExertionLogic>,
-    /// If it is set, the next [`Trace::exert`] drops all rows. A trace's writer has no other way in.
-    has_moved: Rc<Cell<bool>>,
-}
-
-impl TraceReader for MovableSpine {
-    type Time = Time;
-    type Batch = Rc<RunBatch>;
-
-    fn spans_through(&mut self, upper: AntichainRef<'_, Time>) -> Option<Vec<BatchSpan>> {
-        self.spine.spans_through(upper)
-    }
-
-    fn set_logical_compaction(&mut self, frontier: AntichainRef<'_, Time>) {
-        self.spine.set_logical_compaction(frontier);
-    }
-
-    fn get_logical_compaction(&mut self) -> AntichainRef<'_, Time> {
-        self.spine.get_logical_compaction()
-    }
-
-    fn set_physical_compaction(&mut self, frontier: AntichainRef<'_, Time>) {
-        self.spine.set_physical_compaction(frontier);
-    }
-
-    fn get_physical_compaction(&mut self) -> AntichainRef<'_, Time> {
-        self.spine.get_physical_compaction()
-    }
-
-    fn map_spans<F: FnMut(&BatchSpan)>(&self, visit: F) {
-        self.spine.map_spans(visit);
-    }
-}
-
-impl Trace for MovableSpine {
-    fn new(info: OperatorInfo, logger: Option<Logger>, activator: Option<Activator>) -> Self {
-        Self { spine: Spine::new(info.clone(), logger, activator), info, logic: None, has_moved: Rc::default() }
-    }
-
-    fn exert(&mut self) {
-        if !self.has_moved.take() {
-            return self.spine.exert();
-        }
-        let mut old = std::mem::replace(&mut self.spine, Spine::new(self.info.clone(), None, None));
-        let (lower, mut upper) = (Antichain::from_elem(Time::minimum()), Antichain::new());
-        old.read_upper(&mut upper);
-        self.spine.set_logical_compaction(old.get_logical_compaction());
-        self.spine.set_physical_compaction(old.get_physical_compaction());
-        if let Some(logic) = &self.logic {
-            self.spine.set_exert_logic(Arc::clone(logic));
-        }
-        if lower != upper {
-            self.spine.insert(Span::empty(lower, upper));
-        }
-    }
-
-    fn set_exert_logic(&mut self, logic: ExertionLogic) {
-        self.logic = Some(Arc::clone(&logic));
-        self.spine.set_exert_logic(logic);
-    }
-
-    fn insert(&mut self, span: BatchSpan) {
-        self.spine.insert(span);
-    }
-
-    fn close(&mut self) {
-        self.spine.close();
-    }
-}
 
 pub(super) struct Arrangements {
     writer: TraceWriter<MovableSpine>,

@@ -1,0 +1,130 @@
+//! A plan as tables: who reads each relation, and when each stage runs.
+//!
+//! A stage is whatever must wait for all of its input: a `distinct`, an aggregate, retention or an
+//! arrangement. Its position comes after those of all the stages that feed it, so within a shot and
+//! a round it runs once, and never sees half of a group.
+
+mod build;
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::plan::{Finish, Logic, Output, Plan, PredicateId, RelationId, Source};
+use crate::render::time::Position;
+use crate::rows::Round;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct StageId(pub u32);
+
+/// One source of one relation.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct SourceId {
+    pub relation: RelationId,
+    pub index: usize,
+}
+
+/// What becomes of a row's round on its way to a reader.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shift {
+    Same,
+    Next,
+    /// The reader is outside the row's loop.
+    Reset,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Reader {
+    Copy(RelationId),
+    Map(SourceId),
+    Stage(StageId),
+}
+
+/// A join, as one of its two arrangements sees it.
+#[derive(Clone, Copy)]
+pub(super) struct JoinEdge {
+    pub other: StageId,
+    pub source: SourceId,
+}
+
+pub(super) enum StageKind {
+    /// A `distinct` or an aggregate. In a cluster, one that only maps itself, as a counter does, is
+    /// `unrolled`: worker 0 runs all of its rounds in one go, as each would take a round trip.
+    Fold {
+        relation: RelationId,
+        unrolled: bool,
+    },
+    Retain(RelationId),
+    Arrange {
+        key: usize,
+        looping: bool,
+        as_left: Vec<JoinEdge>,
+        as_right: Vec<JoinEdge>,
+    },
+    Output(Output),
+    Faults,
+}
+
+pub(super) struct Stage {
+    pub level: u32,
+    pub depth: u32,
+    pub kind: StageKind,
+}
+
+pub(crate) struct Topology {
+    pub plan: Arc<Plan>,
+    pub(super) stages: Vec<Stage>,
+    /// By relation: the stage that finishes it, unless its rows pass as they are.
+    pub(super) finishers: Vec<Option<StageId>>,
+    pub(super) readers: Vec<Vec<(Shift, Reader)>>,
+    /// The relations that take the facts of each predicate, and under `None` the one empty row.
+    pub(super) inputs: HashMap<Option<PredicateId>, Vec<RelationId>>,
+    pub(super) retainers: HashMap<PredicateId, Vec<StageId>>,
+    /// If the plan has a refutation: its output, and a level between the settled layer and all else.
+    pub(super) violations: Option<(StageId, u32)>,
+}
+
+/// The stage that takes faulty instances.
+pub(super) const FAULTS: StageId = StageId(0);
+
+impl Topology {
+    #[inline]
+    pub(super) fn stage(&self, id: StageId) -> &Stage {
+        &self.stages[id.0 as usize]
+    }
+
+    /// When a stage works on the rows of a round.
+    pub(super) fn position(&self, id: StageId, round: Round) -> Position {
+        let stage = self.stage(id);
+        let round = if matches!(stage.kind, StageKind::Fold { unrolled: true, .. }) { 0 } else { round };
+        Position { level: stage.level, round, depth: stage.depth, step: 0 }
+    }
+
+    /// How many leading columns are the key of a stage, unless all are.
+    pub(super) fn key(&self, id: StageId) -> Option<usize> {
+        match self.stage(id).kind {
+            StageKind::Arrange { key, .. } => Some(key),
+            StageKind::Fold { relation, .. } => match self.plan.relations[relation.index()].finish {
+                Finish::Aggregate { key, .. } => Some(key),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// Whether it is the output that has a row if the settled layer violates a constraint.
+    pub(super) fn has_violations(&self, id: StageId) -> bool {
+        self.violations.is_some_and(|(violations, _)| violations == id)
+    }
+
+    #[inline]
+    pub(super) fn source(&self, id: SourceId) -> &Source {
+        &self.plan.relations[id.relation.index()].sources[id.index]
+    }
+
+    pub(super) fn logic(&self, id: SourceId) -> &Logic {
+        self.source(id).logic().expect("only maps and joins are read through a interpreter")
+    }
+}

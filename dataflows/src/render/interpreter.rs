@@ -7,9 +7,10 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use super::time::Round;
 use crate::control::{Control, MeterId, Tally};
 use crate::plan::{Certainty, Failure, Fault, Logic, MAX_INTERVAL, Register, SiteId, Step, Wanted};
-use crate::rows::{CHUNK_WORDS, Changes, Round};
+use crate::rows::{CHUNK_WORDS, Changes};
 use crate::values::{Symbols, Value};
 
 /// Work is reported, and a stop is noticed, after this many matches.

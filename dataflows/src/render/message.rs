@@ -10,13 +10,13 @@ use timely::dataflow::channels::{ContainerBytes, Message as Envelope};
 use timely::progress::Stamp;
 
 use super::piece::Piece;
-use super::time::{Shot, Time};
+use super::time::{Round, Shot, Time};
 use super::topology::StageId;
 use super::worker_state::WorkerState;
 use crate::control::Report;
 use crate::local::Local;
 use crate::plan::{Output, PredicateId};
-use crate::rows::{Changes, Round};
+use crate::rows::Changes;
 
 /// For how many shots the retracted facts of some predicates stay in the joins.
 pub(crate) type Horizons = Vec<(PredicateId, u64)>;

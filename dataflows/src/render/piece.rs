@@ -10,9 +10,10 @@ use super::context::{Context, WorkerPool};
 use super::interpreter::{Interpreter, Interval};
 use super::key_join::KeyJoin;
 use super::run::{Layout, Records};
+use super::time::Round;
 use super::topology::SourceId;
 use crate::plan::PredicateId;
-use crate::rows::{Changes, Round};
+use crate::rows::Changes;
 use crate::values::Value;
 
 #[derive(Serialize, Deserialize)]

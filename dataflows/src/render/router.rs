@@ -8,9 +8,10 @@ use super::context::Context;
 use super::interpreter::Interpreter;
 use super::message::{Message, Messages};
 use super::piece::Piece;
+use super::time::Round;
 use super::topology::{FAULTS, Reader, Shift, SourceId, StageId, StageKind};
 use crate::plan::RelationId;
-use crate::rows::{Changes, Round};
+use crate::rows::Changes;
 
 /// The maps of one operator, and the messages that it has yet to send.
 pub(super) struct Router {

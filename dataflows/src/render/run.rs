@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::context::WorkerPool;
-use crate::rows::{Changes, Round};
+use super::time::Round;
+use crate::rows::Changes;
 use crate::values::Value;
 
 /// How a record is laid out: the columns, the round if it was made in a recursion, and the count.

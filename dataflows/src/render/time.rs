@@ -1,6 +1,7 @@
 //! The timestamps of the dataflow.
 
-use crate::rows::Round;
+/// The iteration of a recursion, from 0. Each round adds a row, so memory runs out before this overflows.
+pub(crate) type Round = u32;
 
 /// The time outside the loop: the number of a shot within one dataflow, from 0.
 pub(crate) type Shot = u64;

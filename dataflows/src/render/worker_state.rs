@@ -10,8 +10,8 @@ use super::context::Context;
 use super::fold::Fold;
 use super::retain::Retainer;
 use super::run::Run;
+use super::time::Round;
 use super::topology::{StageId, StageKind};
-use crate::rows::Round;
 
 #[derive(Default)]
 pub(crate) struct WorkerState {

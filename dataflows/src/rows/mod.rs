@@ -2,12 +2,10 @@
 
 mod changes;
 mod map;
-mod rounds;
 
 pub use changes::Changes;
 pub(crate) use changes::{CHUNK_WORDS, consolidate};
 pub use map::{Pattern, RowMap, Slot};
-pub(crate) use rounds::{Agenda, Due, Round};
 
 use crate::values::Value;
 

@@ -7,9 +7,11 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 use smallvec::{SmallVec, smallvec};
 
+use super::history::{DueKeys, History, Keys};
 use crate::control::{Control, MeterId, Tally};
 use crate::plan::{Function, Membership, Summary};
-use crate::rows::{Agenda, Changes, Due, Round, RowMap, Slot};
+use crate::render::time::Round;
+use crate::rows::{Changes, RowMap, Slot};
 use crate::values::{LiveValues, Symbols, Value};
 
 /// A value that sorts in the order of terms. Integers need no table.
@@ -51,7 +53,7 @@ fn add(weights: &mut Weights, weight: Ranked, count: i64) {
 
 /// The input of a group, summed.
 #[derive(Clone, Default)]
-struct Totals {
+pub(super) struct Totals {
     /// The settled elements and the rows that say that the group exists.
     presence: i64,
     least: i128,
@@ -78,22 +80,12 @@ impl Totals {
 /// The columns after the key. Only [`Summary::Bounds`] uses the second.
 type Results = SmallVec<[([Value; 2], i64); 1]>;
 
-/// What one round adds to a group's input and output.
-#[derive(Default)]
-pub(super) struct Layer {
-    round: Round,
-    due: bool,
-    input: Totals,
-    output: Results,
-}
-
-/// The layers of a group, by ascending round.
-pub(super) type Layers = SmallVec<[Layer; 1]>;
+pub(super) type GroupHistory = History<Totals, Results>;
 
 pub(super) struct Aggregate {
     function: Function,
     summary: Summary,
-    groups: RowMap<Layers>,
+    groups: RowMap<GroupHistory>,
     symbols: Arc<Symbols>,
     control: Arc<Control>,
     meter: MeterId,
@@ -183,31 +175,22 @@ impl Aggregate {
         self.groups.len()
     }
 
-    pub fn drain(self, take: impl FnMut(&[Value], Layers)) {
+    pub fn drain(self, take: impl FnMut(&[Value], GroupHistory)) {
         self.groups.drain(take);
     }
 
     /// Takes over a group that another has given away, and makes it due as it was there.
-    pub fn insert(&mut self, key: &[Value], layers: Layers, agenda: &mut Agenda) {
+    pub fn insert(&mut self, key: &[Value], history: GroupHistory, due_keys: &mut DueKeys) {
         let (slot, _) = self.groups.entry(key);
-        layers.iter().filter(|layer| layer.due).for_each(|layer| agenda.due_in(layer.round).push_back(slot));
-        self.groups[slot] = layers;
+        history.requeue(slot, due_keys);
+        self.groups[slot] = history;
     }
 
-    pub fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Due) {
+    pub fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Keys) {
         let (key, extremum) = (self.groups.width(), self.function.is_extremum());
         for (row, count) in changes.iter() {
             let (slot, _) = self.groups.entry(&row[..key]);
-            let layers = &mut self.groups[slot];
-            let position = layers.partition_point(|layer| layer.round < round);
-            if layers.get(position).is_none_or(|layer| layer.round != round) {
-                layers.insert(position, Layer { round, ..Layer::default() });
-            }
-            let layer = &mut layers[position];
-            if !std::mem::replace(&mut layer.due, true) {
-                due.push_back(slot);
-            }
-            let (first, totals) = (row[key], &mut layer.input);
+            let (first, totals) = (row[key], self.groups[slot].change_input(round, slot, due));
             let is = |membership: Membership| row[key + 1] == membership.column();
             if is(Membership::Group) || is(Membership::Settled) {
                 totals.presence += count;
@@ -230,34 +213,34 @@ impl Aggregate {
         }
     }
 
-    pub fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, agenda: &mut Agenda) {
-        let layers = &self.groups[slot];
-        let position = layers.partition_point(|layer| layer.round < round);
+    pub fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, due_keys: &mut DueKeys) {
+        let (entries, position) = (self.groups[slot].entries(), self.groups[slot].position(round));
+        debug_assert_eq!(entries[position].round(), round, "a group is due only in a round for which it has an entry");
         let mut results = if position == 0 {
-            self.results(&layers[0].input)
+            self.results(&entries[0].input)
         } else {
-            let mut totals = layers[0].input.clone();
-            layers[1..=position].iter().for_each(|layer| totals.include(&layer.input));
+            let mut totals = entries[0].input.clone();
+            entries[1..=position].iter().for_each(|entry| totals.include(&entry.input));
             self.results(&totals)
         };
-        subtract(&mut results, layers[..position].iter().flat_map(|layer| &layer.output));
+        subtract(&mut results, entries[..position].iter().flat_map(|entry| &entry.output));
         let mut change = results.clone();
-        subtract(&mut change, layers[position].output.iter());
+        subtract(&mut change, entries[position].output.iter());
         let (key, columns) = (self.groups.row(slot), self.width() - self.groups.width());
         for (result, count) in change {
             output.push_columns(key.iter().chain(&result[..columns]).copied(), count);
         }
-        let layers = &mut self.groups[slot];
-        (layers[position].output, layers[position].due) = (results, false);
-        if let Some(next) = layers.get_mut(position + 1)
-            && !std::mem::replace(&mut next.due, true)
-        {
-            agenda.due_in(next.round).push_back(slot);
+        let history = &mut self.groups[slot];
+        let entries = history.entries_mut();
+        entries[position].output = results;
+        entries[position].set_corrected();
+        if let Some(next) = entries.get_mut(position + 1) {
+            next.make_due(slot, due_keys);
         }
-        if layers[position].input.is_zero() && layers[position].output.is_empty() {
-            layers.remove(position);
+        if entries[position].input.is_zero() && entries[position].output.is_empty() {
+            history.remove(position);
         }
-        if layers.is_empty() {
+        if history.entries().is_empty() {
             self.groups.remove(slot);
         }
     }
@@ -268,9 +251,9 @@ impl Aggregate {
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.groups.keep_alive(live);
-        for layer in self.groups.slots().flat_map(|slot| &self.groups[slot]) {
-            layer.input.possible.keys().chain(layer.input.certain.keys()).for_each(|weight| live.keep(&[weight.0]));
-            layer.output.iter().for_each(|(result, _)| live.keep(result));
+        for entry in self.groups.slots().flat_map(|slot| self.groups[slot].entries()) {
+            entry.input.possible.keys().chain(entry.input.certain.keys()).for_each(|weight| live.keep(&[weight.0]));
+            entry.output.iter().for_each(|(result, _)| live.keep(result));
         }
     }
 }

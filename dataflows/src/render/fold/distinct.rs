@@ -1,26 +1,17 @@
 //! Makes a set of a relation: each row counts once, from the first round that derives it.
 
-use smallvec::SmallVec;
-
-use crate::rows::{Agenda, Changes, Due, Pattern, Round, RowMap, Slot};
+use super::history::{DueKeys, History, Keys};
+use crate::render::time::Round;
+use crate::rows::{Changes, Pattern, RowMap, Slot};
 use crate::values::{LiveValues, Value};
 
-/// What one round adds to a row's input and output.
-#[derive(Clone, Copy)]
-pub(super) struct Entry {
-    derivations: i64,
-    round: Round,
-    emitted: i8,
-    due: bool,
-}
-
-/// The entries of a row, by ascending round.
-pub(super) type History = SmallVec<[Entry; 1]>;
+/// The input counts the derivations of a row. The output is the change that was emitted: -1, 0 or 1.
+type RowHistory = History<i64, i8>;
 
 #[derive(Default)]
 pub(super) struct Distinct {
     /// The width is that of the first chunk.
-    rows: Option<RowMap<History>>,
+    rows: Option<RowMap<RowHistory>>,
 }
 
 impl Distinct {
@@ -28,62 +19,50 @@ impl Distinct {
         self.rows.as_ref().map_or(0, RowMap::len)
     }
 
-    pub fn drain(self, take: impl FnMut(&[Value], History)) {
+    pub fn drain(self, take: impl FnMut(&[Value], RowHistory)) {
         if let Some(rows) = self.rows {
             rows.drain(take);
         }
     }
 
     /// Takes over a row that another has given away, and makes it due as it was there.
-    pub fn insert(&mut self, row: &[Value], history: History, agenda: &mut Agenda) {
+    pub fn insert(&mut self, row: &[Value], history: RowHistory, due_keys: &mut DueKeys) {
         let rows = self.rows.get_or_insert_with(|| RowMap::new(row.len()));
         let (slot, _) = rows.entry(row);
-        history.iter().filter(|entry| entry.due).for_each(|entry| agenda.due_in(entry.round).push_back(slot));
+        history.requeue(slot, due_keys);
         rows[slot] = history;
     }
 
-    pub fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Due) {
+    pub fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Keys) {
         let rows = self.rows.get_or_insert_with(|| RowMap::new(changes.width()));
         for (row, count) in changes.iter().filter(|&(_, count)| count != 0) {
             let (slot, _) = rows.entry(row);
-            let history = &mut rows[slot];
-            let position = history.partition_point(|entry| entry.round < round);
-            if history.get(position).is_none_or(|entry| entry.round != round) {
-                history.insert(position, Entry { derivations: 0, round, emitted: 0, due: false });
-            }
-            history[position].derivations += count;
-            if !std::mem::replace(&mut history[position].due, true) {
-                due.push_back(slot);
-            }
+            *rows[slot].change_input(round, slot, due) += count;
         }
     }
 
     /// Also makes the row due in the first later round whose output is now wrong.
     #[inline]
-    pub fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, agenda: &mut Agenda) {
+    pub fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, due_keys: &mut DueKeys) {
         let Some(rows) = &mut self.rows else { return };
         let history = &mut rows[slot];
         let (mut derivations, mut emitted, mut change) = (0, 0, 0);
-        for entry in history.iter_mut() {
-            derivations += entry.derivations;
-            emitted += entry.emitted;
+        for entry in history.entries_mut() {
+            derivations += entry.input;
+            emitted += entry.output;
             let error = i8::from(derivations > 0) - emitted;
-            if entry.round == round {
-                (change, entry.due) = (error, false);
-                entry.emitted += error;
+            if entry.round() == round {
+                change = error;
+                entry.output += error;
                 emitted += error;
-            } else if entry.round > round && error != 0 {
-                if !std::mem::replace(&mut entry.due, true) {
-                    agenda.due_in(entry.round).push_back(slot);
-                }
+                entry.set_corrected();
+            } else if entry.round() > round && error != 0 {
+                entry.make_due(slot, due_keys);
                 break;
             }
         }
-        let idle = |entry: &Entry| entry.derivations == 0 && entry.emitted == 0 && !entry.due;
-        if history.iter().any(idle) {
-            history.retain(|entry| !idle(entry));
-        }
-        let gone = history.is_empty();
+        history.remove_unused(|entry| entry.input == 0 && entry.output == 0);
+        let gone = history.entries().is_empty();
         if change != 0 {
             output.push(rows.row(slot), change.into());
         }
@@ -96,10 +75,12 @@ impl Distinct {
     pub fn find(&mut self, pattern: &Pattern, found: &mut dyn FnMut(&[Value], Round)) {
         let Some(rows) = &mut self.rows else { return };
         for slot in rows.matching(pattern) {
-            let history = &rows[slot];
-            let holds = history.iter().map(|entry| entry.emitted).sum::<i8>() > 0;
-            if let Some(first) = history.iter().find(|entry| entry.emitted > 0).filter(|_| holds) {
-                found(rows.row(slot), first.round);
+            let entries = rows[slot].entries();
+            debug_assert!(!entries.iter().any(|entry| entry.is_due()), "no row is due between shots");
+            if entries.iter().map(|entry| entry.output).sum::<i8>() > 0
+                && let Some(first) = entries.iter().find(|entry| entry.output > 0)
+            {
+                found(rows.row(slot), first.round());
             }
         }
     }
@@ -110,5 +91,43 @@ impl Distinct {
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.rows.iter().for_each(|rows| rows.keep_alive(live));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Changes the derivations of one row in some rounds, and gives what is emitted in each round.
+    fn shot(distinct: &mut Distinct, derivations: &[(Round, i64)]) -> Vec<(Round, i64)> {
+        let (mut due, mut emitted) = (DueKeys::default(), Vec::new());
+        for &(round, count) in derivations {
+            let mut changes = Changes::new(1);
+            changes.push(&[Value::count(7)], count);
+            distinct.absorb(&changes, round, due.in_round(round));
+        }
+        while let Some(round) = due.first_round() {
+            let mut output = Changes::new(1);
+            for slot in due.take(round).unwrap() {
+                distinct.correct(slot, round, &mut output, &mut due);
+            }
+            emitted.extend(output.iter().map(|(_, count)| (round, count)));
+        }
+        emitted
+    }
+
+    #[test]
+    fn a_row_counts_once_from_its_first_round_and_leaves_no_state() {
+        let mut distinct = Distinct::default();
+        assert_eq!(shot(&mut distinct, &[(1, 2), (4, 1)]), [(1, 1)]);
+        assert_eq!(shot(&mut distinct, &[(1, -1)]), []);
+        assert_eq!(shot(&mut distinct, &[(1, -1)]), [(1, -1), (4, 1)]);
+        assert_eq!(shot(&mut distinct, &[(4, -1)]), [(4, -1)]);
+        assert_eq!(distinct.len(), 0);
+    }
+
+    #[test]
+    fn the_history_of_a_row_takes_three_words() {
+        assert_eq!(size_of::<RowHistory>(), 24);
     }
 }

@@ -7,6 +7,7 @@
 
 mod aggregate;
 mod distinct;
+mod history;
 
 use std::sync::Arc;
 
@@ -14,9 +15,11 @@ use smallvec::{SmallVec, smallvec};
 
 use self::aggregate::Aggregate;
 use self::distinct::Distinct;
+use self::history::DueKeys;
 use crate::plan::{Finish, RelationId};
 use crate::render::context::{Context, WorkerPool};
-use crate::rows::{Agenda, CHUNK_WORDS, Changes, Pattern, Round};
+use crate::render::time::Round;
+use crate::rows::{CHUNK_WORDS, Changes, Pattern};
 use crate::values::{LiveValues, Value};
 
 enum State {
@@ -27,7 +30,7 @@ enum State {
 /// Some keys of a fold, and the rounds in which they are due.
 pub(super) struct Table {
     state: State,
-    agenda: Agenda,
+    due_keys: DueKeys,
 }
 
 impl Table {
@@ -40,7 +43,7 @@ impl Table {
             }
             _ => State::Distinct(Distinct::default()),
         };
-        Self { state, agenda: Agenda::default() }
+        Self { state, due_keys: DueKeys::default() }
     }
 
     fn len(&self) -> usize {
@@ -53,8 +56,8 @@ impl Table {
     fn absorb(&mut self, changes: &Changes, round: Round) {
         match &mut self.state {
             _ if changes.is_empty() => {}
-            State::Distinct(distinct) => distinct.absorb(changes, round, self.agenda.due_in(round)),
-            State::Aggregate(aggregate) => aggregate.absorb(changes, round, self.agenda.due_in(round)),
+            State::Distinct(distinct) => distinct.absorb(changes, round, self.due_keys.in_round(round)),
+            State::Aggregate(aggregate) => aggregate.absorb(changes, round, self.due_keys.in_round(round)),
         }
     }
 
@@ -62,12 +65,12 @@ impl Table {
     fn move_into(self, tables: &mut [Self], index_of: impl Fn(&[Value]) -> usize) {
         match self.state {
             State::Distinct(distinct) => distinct.drain(|key, history| {
-                let Self { state: State::Distinct(theirs), agenda } = &mut tables[index_of(key)] else { return };
-                theirs.insert(key, history, agenda);
+                let Self { state: State::Distinct(theirs), due_keys } = &mut tables[index_of(key)] else { return };
+                theirs.insert(key, history, due_keys);
             }),
-            State::Aggregate(aggregate) => aggregate.drain(|key, layers| {
-                let Self { state: State::Aggregate(theirs), agenda } = &mut tables[index_of(key)] else { return };
-                theirs.insert(key, layers, agenda);
+            State::Aggregate(aggregate) => aggregate.drain(|key, history| {
+                let Self { state: State::Aggregate(theirs), due_keys } = &mut tables[index_of(key)] else { return };
+                theirs.insert(key, history, due_keys);
             }),
         }
     }
@@ -126,8 +129,8 @@ impl Fold {
     /// Corrects the output of some keys that are due in a complete round, and gives the changes.
     pub fn correct(&mut self, round: Round) -> Changes {
         let mut output = None;
-        for Table { state, agenda } in &mut self.tables {
-            let Some(mut keys) = agenda.take(round) else { continue };
+        for Table { state, due_keys } in &mut self.tables {
+            let Some(mut keys) = due_keys.take(round) else { continue };
             let width = match state {
                 State::Distinct(distinct) => distinct.width(),
                 State::Aggregate(aggregate) => aggregate.width(),
@@ -138,12 +141,12 @@ impl Fold {
                 && let Some(key) = keys.pop_front()
             {
                 match state {
-                    State::Distinct(distinct) => distinct.correct(key, round, output, agenda),
-                    State::Aggregate(aggregate) => aggregate.correct(key, round, output, agenda),
+                    State::Distinct(distinct) => distinct.correct(key, round, output, due_keys),
+                    State::Aggregate(aggregate) => aggregate.correct(key, round, output, due_keys),
                 }
             }
             if !keys.is_empty() {
-                *agenda.due_in(round) = keys;
+                *due_keys.in_round(round) = keys;
             }
         }
         output.unwrap_or_default()
@@ -160,12 +163,12 @@ impl Fold {
 
     /// How many keys are due in a round.
     pub fn due(&self, round: Round) -> usize {
-        self.tables.iter().map(|table| table.agenda.count(round)).sum()
+        self.tables.iter().map(|table| table.due_keys.count(round)).sum()
     }
 
     /// The first round in which a key is due.
     pub fn next_round(&self) -> Option<Round> {
-        self.tables.iter().filter_map(|table| table.agenda.first()).min()
+        self.tables.iter().filter_map(|table| table.due_keys.first_round()).min()
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {

@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use crate::render::piece::Piece;
-use crate::render::time::Position;
+use crate::render::time::{Position, Round};
 use crate::render::topology::StageId;
-use crate::rows::Round;
 
 /// The tasks of one position are done in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

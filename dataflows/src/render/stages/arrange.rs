@@ -10,10 +10,10 @@ use super::agenda::Task;
 use crate::plan::{JoinKind, Source};
 use crate::render::join::MergeJoin;
 use crate::render::run::Run;
-use crate::render::time::{Position, Time};
+use crate::render::time::{Position, Round, Time};
 use crate::render::topology::{StageId, StageKind};
 use crate::render::trace::BatchSpan;
-use crate::rows::{Changes, Round};
+use crate::rows::Changes;
 
 /// Up to this many fresh rows, one more trip round the loop costs more than any matches that it spares.
 const FEW_ROWS: usize = 4;

@@ -25,12 +25,12 @@ use super::placement::Placement;
 use super::retain::Retainer;
 use super::router::Router;
 use super::run::Run;
-use super::time::{Position, Shot, Time};
+use super::time::{Position, Round, Shot, Time};
 use super::topology::{StageId, StageKind};
 use super::trace::{Arrangements, BatchSpan};
 use super::worker_state::WorkerState;
 use crate::plan::{Finish, Output, RelationId};
-use crate::rows::{CHUNK_WORDS, Changes, Round};
+use crate::rows::{CHUNK_WORDS, Changes};
 use crate::values::LiveValues;
 
 /// What some work gives the operator to send, besides messages.

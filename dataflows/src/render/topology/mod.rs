@@ -13,8 +13,7 @@ use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::plan::{Finish, Logic, Output, Plan, PredicateId, RelationId, Source};
-use crate::render::time::Position;
-use crate::rows::Round;
+use crate::render::time::{Position, Round};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct StageId(pub u32);

@@ -34,7 +34,7 @@ use slice::{Slice, given_by_facts};
 pub use stats::{KeptStats, RegionStats, ShotStats};
 pub use unfounded::clear_founded;
 
-use crate::opt::{FaultChange, Opt, Region, RegionId, Regrouped, Store};
+use crate::opt::{FaultyInstance, Opt, Region, RegionId, Regrouped, Store};
 use crate::plan::{Fault, Role, RuleKind, Sign, StatementId};
 use crate::values::{Symbols, Value};
 
@@ -161,7 +161,7 @@ impl Handoff {
     /// The regions that have changed. No solver may be kept.
     pub fn regions(&mut self, opt: &mut Opt, symbols: &Symbols) -> (Delivery, RegionStats) {
         debug_assert!(self.kept.is_none());
-        opt.settle(true);
+        opt.update_regions(true);
         let Regrouped { mut retired, mut formed } = std::mem::take(&mut opt.live.regrouped);
         for id in self.assumptions.regroup(opt) {
             if opt.live.region(id).is_some() && formed.insert(id) {
@@ -197,7 +197,7 @@ impl Handoff {
     /// Whether the shot that was last handed off goes past a limit.
     pub fn check(&mut self, opt: &mut Opt, symbols: &Symbols) -> Result<(), Refusal> {
         if !opt.faults.is_empty() {
-            opt.settle(true);
+            opt.update_regions(true);
             let rules = opt.live_rules();
             check_faults(opt, &decided(opt, &mut self.locals, &rules, symbols))?;
         }
@@ -217,7 +217,7 @@ impl Handoff {
         debug_assert!(self.kept.is_none());
         self.forgot_regions = true;
         self.refusals.clear();
-        opt.settle(false);
+        opt.update_regions(false);
         let rules = opt.live_rules();
         let slice = decided(opt, &mut self.locals, &rules, symbols);
         check_faults(opt, &slice)?;
@@ -250,7 +250,7 @@ impl Handoff {
 
     /// The levels on which a weak constraint may count in this shot. A kept solver has more.
     pub fn live_levels(&mut self, opt: &mut Opt, symbols: &Symbols) -> BTreeSet<i64> {
-        opt.settle(true);
+        opt.update_regions(true);
         let rules = opt.live_rules();
         let slice = decided(opt, &mut self.locals, &rules, symbols);
         let costs = (0..slice.atoms.len()).filter(|&atom| slice.predicate(atom).role == Role::Cost);
@@ -287,7 +287,7 @@ fn check_faults(opt: &Opt, slice: &Slice<'_>) -> Result<(), Refusal> {
 }
 
 /// Whether no known literal of a faulty instance is false in this shot.
-fn is_live(fault: &FaultChange, slice: &Slice<'_>) -> bool {
+fn is_live(fault: &FaultyInstance, slice: &Slice<'_>) -> bool {
     let Some((template, instance)) = &fault.witness else { return true };
     let (store, mut arguments) = (slice.store, Vec::new());
     store.schema.templates[template.index()].body.iter().all(|(sign, pattern): &(Sign, _)| {

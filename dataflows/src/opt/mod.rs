@@ -27,7 +27,7 @@ use std::sync::Arc;
 
 use blocks::Block;
 use constraints::Simplified;
-pub(crate) use faults::FaultChange;
+pub(crate) use faults::FaultyInstance;
 use hashbrown::HashSet;
 pub use ids::RegionId;
 pub(crate) use ids::{AtomId, RuleId};
@@ -84,7 +84,7 @@ pub struct Opt {
     pub(crate) store: Store,
     pub(crate) journal: Journal,
     /// The faulty instances, each with its number of matches.
-    pub(crate) faults: BTreeMap<FaultChange, i64>,
+    pub(crate) faults: BTreeMap<FaultyInstance, i64>,
     /// The facts of this shot whose predicates are open.
     pub(crate) stated: HashSet<AtomId, foldhash::fast::FixedState>,
     /// By predicate, whether its facts concern the OPT.
@@ -156,7 +156,7 @@ impl Opt {
             let Output::Facts(predicate) = block.output else { break };
             for (&key, count) in block.keys.iter().zip(block.counts()) {
                 let atom = self.store.atoms.id(&self.store.schema, predicate, key);
-                self.state(atom, count > 0, &mut lost);
+                self.set_stated(atom, count > 0, &mut lost);
             }
             control.check()?;
         }
@@ -170,22 +170,22 @@ impl Opt {
             control.check()?;
         }
         let schema = Arc::clone(&self.store.schema);
-        let mut lots: Vec<_> =
+        let mut new_rules: Vec<_> =
             ranges.into_iter().map(|(id, range)| (&schema.templates[id.index()], &added[range])).collect();
-        lots.sort_by_key(|(template, _)| {
+        new_rules.sort_by_key(|(template, _)| {
             template.heads.first().map_or(usize::MAX, |head| schema[head.predicate].component)
         });
-        self.simplify_new_rules(&lots);
+        self.simplify_new_rules(&new_rules);
         self.journal.added = added;
         Ok(constraints)
     }
 
-    fn end_shot(&mut self, constraints: impl Iterator<Item = Simplified>, faults: Vec<(FaultChange, i64)>) {
+    fn end_shot(&mut self, constraints: impl Iterator<Item = Simplified>, faults: Vec<(FaultyInstance, i64)>) {
         let mut unfinished = Vec::new();
         constraints.for_each(|block| self.add_simplified(block, &mut unfinished));
         self.admit(unfinished.into_iter());
         self.counts.new_rules = self.journal.added.len();
-        self.store.free_loose_atoms();
+        self.store.free_unused_atoms();
         for (fault, count) in faults {
             *self.faults.entry(fault).or_default() += count;
         }
@@ -199,10 +199,10 @@ impl Opt {
 
     /// Finds the rules whose settled literals hold and whose positive atoms can be derived. Unless it
     /// `divides` them, they are one region until a shot touches that.
-    pub(crate) fn settle(&mut self, divides: bool) {
+    pub(crate) fn update_regions(&mut self, divides: bool) {
         // In a first shot, type 2 has just derived every rule outside `D` from the facts.
         let all_fire = self.shots == 1 && self.tailoring && self.live.candidates() == self.counts.rules;
-        self.live.settle(&mut self.store, all_fire, divides);
+        self.live.update_regions(&mut self.store, all_fire, divides);
     }
 
     /// The region of an open atom, if it is a fact or a live rule has it.
@@ -210,7 +210,7 @@ impl Opt {
         Some(self.store[atom].region).filter(|&region| region != ids::END).map(RegionId)
     }
 
-    /// What [`Opt::settle`] has found.
+    /// What [`Opt::update_regions`] has found.
     pub(crate) fn live_rules(&self) -> Cow<'_, [RuleId]> {
         let regions: Vec<_> = self.live.regions().map(|(_, region)| &region.rules[..]).collect();
         if let [only] = regions[..] { Cow::Borrowed(only) } else { Cow::Owned(regions.concat()) }
@@ -230,7 +230,7 @@ impl Opt {
     pub(crate) fn pin(&mut self, atom: AtomId, pinned: bool) {
         self.store[atom].pinned = pinned;
         if !pinned {
-            self.store.loosen(atom);
+            self.store.note_maybe_unused(atom);
         }
     }
 

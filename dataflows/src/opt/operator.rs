@@ -15,7 +15,7 @@ use super::atoms::Atoms;
 use super::blocks::{self, Block, Slices};
 use super::constraints::{self, Simplified};
 use super::table::{Interner, SharedTable};
-use super::{FaultChange, Opt};
+use super::{FaultyInstance, Opt};
 use crate::control::WorkerShare;
 use crate::plan::{Output, PredicateId, Schema};
 use crate::render::{Context, Finished};
@@ -60,7 +60,7 @@ struct ShotInProgress {
     table: SharedTable,
     atoms: Option<Arc<Atoms>>,
     facts: Vec<(PredicateId, Changes)>,
-    faults: Vec<(FaultChange, i64)>,
+    faults: Vec<(FaultyInstance, i64)>,
     refuted: bool,
     started: Instant,
 }
@@ -106,7 +106,7 @@ impl OptOperators {
         for finished in finished {
             match finished {
                 Finished::Run(output, run) => runs.entry(output).or_default().push(run),
-                Finished::Faults(rows) => faults.extend(rows.iter().filter_map(FaultChange::read)),
+                Finished::Faults(rows) => faults.extend(rows.iter().filter_map(FaultyInstance::read)),
                 Finished::Shot { refuted: was_refuted } => refuted = was_refuted,
             }
         }

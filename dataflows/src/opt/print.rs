@@ -1,6 +1,6 @@
 //! The OPT as text.
 
-use super::store::Status;
+use super::store::Tailoring;
 use super::{AtomId, Opt, RuleId};
 use crate::plan::RuleKind;
 use crate::values::Symbols;
@@ -30,11 +30,11 @@ impl Opt {
             if literal.is_removed() { format!("[{text}]") } else { text }
         });
         let body = literals.collect::<Vec<_>>().join(", ");
-        let mark = if store[rule].status == Status::Deleted { "[D] " } else { "" };
+        let prefix = if store[rule].tailoring == Tailoring::Deleted { "[D] " } else { "" };
         match (head.is_empty(), body.is_empty()) {
-            (false, true) => format!("{mark}{head}."),
-            (false, false) => format!("{mark}{head} :- {body}."),
-            (true, _) => format!("{mark}:- {body}."),
+            (false, true) => format!("{prefix}{head}."),
+            (false, false) => format!("{prefix}{head} :- {body}."),
+            (true, _) => format!("{prefix}:- {body}."),
         }
     }
 }

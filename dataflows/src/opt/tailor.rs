@@ -9,8 +9,8 @@ use super::Opt;
 use super::atoms::{Atom, Atoms, Reason};
 use super::ids::{AtomId, RuleId};
 use super::literal::Literal;
-use super::live::blocker;
-use super::store::{RuleParts, Standing, Status};
+use super::live::false_settled_atom;
+use super::store::{RuleMut, Standing, Tailoring};
 use crate::plan::{RuleKind, Sign, Template};
 
 /// Whether the head of such a rule is a fact once its body is.
@@ -51,20 +51,20 @@ pub(super) fn simplify(body: &mut [Literal], atoms: &Atoms) -> Result<usize, Lit
 
 impl Opt {
     /// Records that a fact arrived or left. `lost` gathers the atoms that stop being facts.
-    pub(super) fn state(&mut self, atom: AtomId, holds: bool, lost: &mut Vec<AtomId>) {
+    pub(super) fn set_stated(&mut self, atom: AtomId, holds: bool, lost: &mut Vec<AtomId>) {
         self.store[atom].stated = holds;
         self.journal.flipped.push((self.store[atom].predicate, atom));
         if holds {
             self.store[atom].reason = Some(Reason::Stated);
         } else {
             self.withdraw(atom, Reason::Stated, lost);
-            self.store.loosen(atom);
+            self.store.note_maybe_unused(atom);
         }
         if self.store.is_settled(atom) {
             self.for_occurrences(atom, |opt, rule, _| opt.refresh(rule));
             return;
         }
-        self.live.state(&self.store, atom);
+        self.live.note_fact_change(&self.store, atom);
         if holds {
             self.stated.insert(atom);
         } else {
@@ -85,7 +85,7 @@ impl Opt {
 
     pub(super) fn forget(&mut self, rule: RuleId, lost: &mut Vec<AtomId>) {
         self.counts.forgotten += 1;
-        if std::mem::replace(&mut self.store[rule].status, Status::Deleted) == Status::Deleted {
+        if std::mem::replace(&mut self.store[rule].tailoring, Tailoring::Deleted) == Tailoring::Deleted {
             self.counts.deleted -= 1;
         } else {
             self.counts.rules -= 1;
@@ -118,7 +118,7 @@ impl Opt {
                     if let Some(head) = opt.store.heads(rule).first() {
                         opt.withdraw(head.atom(), Reason::Rule(rule), &mut lost);
                     }
-                } else if literal.sign() == Sign::Negative && opt.store[rule].status == Status::Deleted {
+                } else if literal.sign() == Sign::Negative && opt.store[rule].tailoring == Tailoring::Deleted {
                     candidates.push(rule);
                 }
             });
@@ -135,23 +135,23 @@ impl Opt {
     /// Finds the facts that the new rules derive, and only then lets those rules in that types 1 and 2
     /// do not delete. So type 1 sees every fact, and type 2 is a least fixpoint.
     ///
-    /// `lots` has the new rules of each template. Few have to wait if definitions come before their readers.
-    pub(super) fn simplify_new_rules(&mut self, lots: &[(&Template, &[RuleId])]) {
+    /// `by_template` has the new rules of each template. Few have to wait if definitions come before their readers.
+    pub(super) fn simplify_new_rules(&mut self, by_template: &[(&Template, &[RuleId])]) {
         let (mut ready, tailoring) = (Vec::new(), self.tailoring);
-        let definite = lots.iter().filter(|(template, _)| tailoring && is_definite(template));
+        let definite = by_template.iter().filter(|(template, _)| tailoring && is_definite(template));
         for &rule in definite.flat_map(|(_, rules)| *rules) {
             ready.push(rule);
             self.derive_facts(&mut ready);
         }
         self.waiters.clear();
-        self.admit(lots.iter().flat_map(|(_, rules)| *rules).copied());
+        self.admit(by_template.iter().flat_map(|(_, rules)| *rules).copied());
     }
 
     /// Lets in the new rules that types 1 and 2 do not delete, and puts the others into `D`.
     pub(super) fn admit(&mut self, rules: impl Iterator<Item = RuleId> + Clone) {
         let mut ready = Vec::new();
         for rule in rules.clone() {
-            self.try_to_keep(rule, &mut ready);
+            self.try_to_admit(rule, &mut ready);
             if !ready.is_empty() {
                 self.restore(&mut ready);
             }
@@ -161,12 +161,12 @@ impl Opt {
             if self.store[rule].standing != Standing::Idle {
                 continue;
             }
-            if self.store[rule].status == Status::New {
-                self.store[rule].status = Status::Deleted;
+            if self.store[rule].tailoring == Tailoring::New {
+                self.store[rule].tailoring = Tailoring::Deleted;
                 self.counts.deleted += 1;
             }
-            let RuleParts { body, atoms, .. } = self.store.parts_mut(rule);
-            if let Some(atom) = blocker(body, atoms) {
+            let RuleMut { body, atoms, .. } = self.store.view_mut(rule);
+            if let Some(atom) = false_settled_atom(body, atoms) {
                 *self.journal.wasted.entry(self.store[atom].predicate).or_default() += 1;
             }
         }
@@ -192,29 +192,29 @@ impl Opt {
     /// Lets in each candidate that types 1 and 2 do not keep in `D`, and what follows.
     fn restore(&mut self, candidates: &mut Vec<RuleId>) {
         while let Some(rule) = candidates.pop() {
-            self.try_to_keep(rule, candidates);
+            self.try_to_admit(rule, candidates);
         }
     }
 
     #[inline(always)]
-    fn try_to_keep(&mut self, rule: RuleId, candidates: &mut Vec<RuleId>) {
-        let RuleParts { state, heads, body, atoms } = self.store.parts_mut(rule);
-        match state.status {
-            Status::New if self.tailoring => match simplify(body, atoms) {
+    fn try_to_admit(&mut self, rule: RuleId, candidates: &mut Vec<RuleId>) {
+        let RuleMut { state, heads, body, atoms } = self.store.view_mut(rule);
+        match state.tailoring {
+            Tailoring::New if self.tailoring => match simplify(body, atoms) {
                 Ok(removed) => self.counts.simplified_literals += removed,
                 Err(cause) if cause.sign() == Sign::Positive => return self.waiters.wait(cause.atom(), rule),
                 Err(_) => return,
             },
-            Status::New => {}
-            Status::Deleted if !body.iter().any(|literal| deletes(literal.sign(), &atoms[literal.atom()])) => {
+            Tailoring::New => {}
+            Tailoring::Deleted if !body.iter().any(|literal| deletes(literal.sign(), &atoms[literal.atom()])) => {
                 self.counts.deleted -= 1;
                 self.counts.desimplified += 1;
             }
             _ => return,
         }
-        state.status = Status::Kept;
+        state.tailoring = Tailoring::Admitted;
         self.counts.rules += 1;
-        if blocker(body, atoms).is_none() {
+        if false_settled_atom(body, atoms).is_none() {
             self.live.propose(rule, state);
         }
         let heads = heads.len();
@@ -234,7 +234,7 @@ impl Opt {
             return;
         }
         self.for_occurrences(atom, |opt, rule, position| {
-            if opt.store.literal(position).sign() == Sign::Positive && opt.store[rule].status == Status::Deleted {
+            if opt.store.literal(position).sign() == Sign::Positive && opt.store[rule].tailoring == Tailoring::Deleted {
                 readers.push(rule);
             }
         });

@@ -7,7 +7,7 @@ use super::{Live, Region};
 use crate::opt::atoms::Atom;
 use crate::opt::ids::{AtomId, END, RegionId, RuleId};
 use crate::opt::literal::Literal;
-use crate::opt::store::{RuleParts, Store};
+use crate::opt::store::{RuleMut, Store};
 use crate::plan::PredicateId;
 use crate::slots::occupy;
 use crate::values::{Value, portable_hash};
@@ -121,7 +121,7 @@ impl Live {
         };
         for &rule in &rules {
             let is_positive = store.view(rule).is_positive;
-            let RuleParts { state, heads, atoms, .. } = store.parts_mut(rule);
+            let RuleMut { state, heads, atoms, .. } = store.view_mut(rule);
             state.owner = id;
             heads.iter().for_each(|head| add(head.atom(), &mut atoms[head.atom()]));
             if is_positive {
@@ -131,7 +131,7 @@ impl Live {
             if let Some(group) = alternatives {
                 self.groups.insert(group, id);
             }
-            let RuleParts { body, atoms, .. } = store.parts_mut(rule);
+            let RuleMut { body, atoms, .. } = store.view_mut(rule);
             for literal in body.iter().filter(|&&literal| joins_region(literal, alternatives.is_some())) {
                 add(literal.atom(), &mut atoms[literal.atom()]);
             }

@@ -14,7 +14,7 @@ use hashbrown::HashMap;
 use super::atoms::Atoms;
 use super::ids::{AtomId, END, RegionId, RuleId};
 use super::literal::Literal;
-use super::store::{Rule, RuleParts, Standing, Status, Store};
+use super::store::{Rule, RuleMut, Standing, Store, Tailoring};
 use crate::plan::Sign;
 
 #[derive(Default)]
@@ -60,7 +60,7 @@ pub(crate) struct Live {
 
 /// The atom of a settled literal that is false in this shot.
 #[inline]
-pub(super) fn blocker(body: &[Literal], atoms: &Atoms) -> Option<AtomId> {
+pub(super) fn false_settled_atom(body: &[Literal], atoms: &Atoms) -> Option<AtomId> {
     let mut settled = body.iter().filter(|literal| literal.is_settled() && !literal.is_removed());
     settled.find(|literal| !literal.sign().holds(atoms[literal.atom()].stated)).map(|literal| literal.atom())
 }
@@ -116,7 +116,7 @@ impl Live {
     }
 
     /// Notes that a fact of an open predicate arrived or left.
-    pub(super) fn state(&mut self, store: &Store, atom: AtomId) {
+    pub(super) fn note_fact_change(&mut self, store: &Store, atom: AtomId) {
         self.touch(store[atom].region);
         if store[atom].stated {
             self.arrived.insert(atom);
@@ -131,8 +131,8 @@ impl Live {
         if store[rule].standing == Standing::Live {
             self.touch(store[rule].owner);
         }
-        let RuleParts { state, body, atoms, .. } = store.parts_mut(rule);
-        let idle = state.status != Status::Kept || blocker(body, atoms).is_some();
+        let RuleMut { state, body, atoms, .. } = store.view_mut(rule);
+        let idle = state.tailoring != Tailoring::Admitted || false_settled_atom(body, atoms).is_some();
         self.place(store, rule, if idle { Standing::Idle } else { Standing::Candidate }, END);
     }
 
@@ -208,7 +208,7 @@ impl Live {
 
     /// Brings the regions up to date. Unless it `divides` them, they become one if any changes.
     /// With `all_fire`, the candidates are known to be all rules outside `D`, and to be live.
-    pub fn settle(&mut self, store: &mut Store, all_fire: bool, divides: bool) {
+    pub fn update_regions(&mut self, store: &mut Store, all_fire: bool, divides: bool) {
         let mut facts = Vec::from_iter(std::mem::take(&mut self.arrived));
         for id in std::mem::take(&mut self.touched) {
             let region = self.retire(store, id);
@@ -264,7 +264,7 @@ impl Live {
     /// Makes a rule live and its heads `found`, or has it watch what it lacks.
     #[inline(always)]
     fn fires(&mut self, store: &mut Store, rule: RuleId, found: &mut Vec<AtomId>) -> bool {
-        let RuleParts { state, heads, body, atoms } = store.parts_mut(rule);
+        let RuleMut { state, heads, body, atoms } = store.view_mut(rule);
         if let Some(atom) = unreached(body, atoms) {
             self.place(store, rule, Standing::Watching, atom.0);
             return false;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::{Rule, Status, Store};
+use super::{Rule, Store, Tailoring};
 use crate::opt::blocks::Block;
 use crate::opt::ids::{AtomId, RuleId};
 use crate::opt::literal::{Literal, patterns};
@@ -122,7 +122,7 @@ impl Store {
             return RuleId(self.rules.len() as u32 - 1);
         };
         let state = &mut self.rules[rule.0 as usize];
-        state.status = Status::New;
+        state.tailoring = Tailoring::New;
         for (literal, place) in literals.zip(&mut self.literals[state.start as usize..]) {
             *place = literal;
         }

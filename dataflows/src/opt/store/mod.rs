@@ -23,13 +23,13 @@ use crate::values::{LiveValues, Value};
 
 /// Where a rule stands in tailoring.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Status {
+pub(super) enum Tailoring {
     /// It was made in this shot, and is still being simplified.
     New,
     /// It is in `D`.
     Deleted,
     /// It is outside `D`.
-    Kept,
+    Admitted,
     /// It was forgotten. Its id and its literals serve the next rule of its template.
     Vacant,
 }
@@ -50,7 +50,7 @@ pub(super) enum Standing {
 pub(crate) struct Rule {
     pub template: TemplateId,
     start: u32,
-    pub(super) status: Status,
+    pub(super) tailoring: Tailoring,
     pub(super) standing: Standing,
     /// Whether its id is in the queue of the next search. That outlives the rule.
     pub(super) queued: bool,
@@ -60,7 +60,14 @@ pub(crate) struct Rule {
 impl Rule {
     #[inline]
     fn new(template: TemplateId, start: usize) -> Self {
-        Self { template, start: start as u32, status: Status::New, standing: Standing::Idle, queued: false, owner: END }
+        Self {
+            template,
+            start: start as u32,
+            tailoring: Tailoring::New,
+            standing: Standing::Idle,
+            queued: false,
+            owner: END,
+        }
     }
 }
 
@@ -76,7 +83,7 @@ pub(crate) struct RuleView<'a> {
 }
 
 /// A rule, to be changed together with its atoms.
-pub(super) struct RuleParts<'a> {
+pub(super) struct RuleMut<'a> {
     pub state: &'a mut Rule,
     pub heads: &'a [Literal],
     pub body: &'a mut [Literal],
@@ -98,7 +105,7 @@ pub(crate) struct Store {
     pub(super) table: AtomTable,
     pub(super) atoms: Atoms,
     /// Atoms that may have lost their last holder.
-    loose: Vec<AtomId>,
+    maybe_unused: Vec<AtomId>,
     rules: Vec<Rule>,
     /// The heads, then the body, of each rule.
     literals: Vec<Literal>,
@@ -126,7 +133,7 @@ impl Store {
             shapes: schema.templates.iter().map(shape).collect(),
             table: AtomTable::new(schema.predicates.len(), workers),
             atoms: Atoms::new(schema.predicates.len()),
-            loose: Vec::new(),
+            maybe_unused: Vec::new(),
             rules: Vec::new(),
             literals: Vec::new(),
             further_matches: HashMap::new(),
@@ -216,15 +223,15 @@ impl Store {
     }
 
     /// Notes that an atom may be free to go.
-    pub(super) fn loosen(&mut self, atom: AtomId) {
-        self.loose.push(atom);
+    pub(super) fn note_maybe_unused(&mut self, atom: AtomId) {
+        self.maybe_unused.push(atom);
     }
 
-    pub(super) fn free_loose_atoms(&mut self) {
-        if !self.loose.is_empty() {
+    pub(super) fn free_unused_atoms(&mut self) {
+        if !self.maybe_unused.is_empty() {
             self.index_occurrences(usize::MAX);
         }
-        while let Some(id) = self.loose.pop() {
+        while let Some(id) = self.maybe_unused.pop() {
             let Atom { predicate, key, stated, pinned, .. } = self.atoms[id];
             if !self.occurrences.is_used(id) && !stated && !pinned && self.atoms.remove(id) {
                 self.table.remove(predicate, key);
@@ -254,11 +261,11 @@ impl Store {
     }
 
     #[inline(always)]
-    pub(super) fn parts_mut(&mut self, rule: RuleId) -> RuleParts<'_> {
+    pub(super) fn view_mut(&mut self, rule: RuleId) -> RuleMut<'_> {
         let state = &mut self.rules[rule.0 as usize];
         let Shape { heads, length, .. } = self.shapes[state.template.index()];
         let (heads, body) = self.literals[state.start as usize..][..length as usize].split_at_mut(heads as usize);
-        RuleParts { state, heads, body, atoms: &mut self.atoms }
+        RuleMut { state, heads, body, atoms: &mut self.atoms }
     }
 
     #[inline]
@@ -304,8 +311,10 @@ impl Store {
 
     /// Every rule, by template and then by age of its slot.
     pub fn rules(&self) -> Vec<RuleId> {
-        let mut rules: Vec<_> =
-            (0..self.rules.len() as u32).map(RuleId).filter(|&rule| self[rule].status != Status::Vacant).collect();
+        let mut rules: Vec<_> = (0..self.rules.len() as u32)
+            .map(RuleId)
+            .filter(|&rule| self[rule].tailoring != Tailoring::Vacant)
+            .collect();
         rules.sort_by_key(|&rule| self[rule].template);
         rules
     }
@@ -323,10 +332,10 @@ impl Store {
                 self.occurrences.remove_head(atom);
             }
             if !self.occurrences.is_used(atom) {
-                self.loosen(atom);
+                self.note_maybe_unused(atom);
             }
         }
-        self[rule].status = Status::Vacant;
+        self[rule].tailoring = Tailoring::Vacant;
         let template = self[rule].template;
         self.vacant_rules[template.index()].push(rule);
     }

@@ -2,7 +2,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::ids::{AtomId, END, RuleId};
+use super::ids::{AtomId, END, RegionId, RuleId};
 use super::literal::{ATOM_BITS, Literal};
 use super::table::AtomKey;
 use crate::plan::{PredicateId, Role, Schema};
@@ -14,6 +14,44 @@ use crate::slots::occupy;
 pub(super) enum Reason {
     Stated,
     Rule(RuleId),
+}
+
+/// Where an atom is among the regions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Place {
+    /// It is settled, or is no fact and in no live rule.
+    Outside,
+    Region(RegionId),
+    /// Only while regions are formed: its node in the union-find that joins atoms into regions.
+    Node(u32),
+}
+
+/// A [`Place`] in one word: `END`, a region's id, or a node with the top bit set.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct PackedPlace(u32);
+
+impl PackedPlace {
+    const IS_NODE: u32 = 1 << 31;
+
+    #[inline(always)]
+    fn new(place: Place) -> Self {
+        let packed = Self(match place {
+            Place::Outside => END,
+            Place::Region(region) => region.0,
+            Place::Node(node) => Self::IS_NODE | node,
+        });
+        debug_assert_eq!(packed.get(), place, "regions and nodes have 31 bits");
+        packed
+    }
+
+    #[inline(always)]
+    fn get(self) -> Place {
+        match self.0 {
+            END => Place::Outside,
+            node if node & Self::IS_NODE != 0 => Place::Node(node & !Self::IS_NODE),
+            region => Place::Region(RegionId(region)),
+        }
+    }
 }
 
 pub(crate) struct Atom {
@@ -31,12 +69,36 @@ pub(crate) struct Atom {
     pub(super) settled: bool,
     pub(super) aggregate: bool,
     vacant: bool,
-    /// Its region or `END`, and while regions are formed its node among them.
-    pub(super) region: u32,
+    place: PackedPlace,
     pub(super) reason: Option<Reason>,
     /// How many rules outside `D` have it in their head.
     pub(super) derivers: u32,
+    /// The head of its list in `live::watchers`, which alone uses it.
     pub(super) first_watcher: u32,
+}
+
+impl Atom {
+    #[inline(always)]
+    pub(super) fn place(&self) -> Place {
+        self.place.get()
+    }
+
+    #[inline(always)]
+    pub(super) fn set_place(&mut self, place: Place) {
+        self.place = PackedPlace::new(place);
+    }
+
+    #[inline(always)]
+    pub(super) fn is_in(&self, region: RegionId) -> bool {
+        self.place == PackedPlace::new(Place::Region(region))
+    }
+
+    /// Must not be asked while regions are formed.
+    #[inline]
+    pub(super) fn region(&self) -> Option<RegionId> {
+        debug_assert!(!matches!(self.place(), Place::Node(_)), "forming regions leaves no atom a node");
+        if let Place::Region(region) = self.place() { Some(region) } else { None }
+    }
 }
 
 #[derive(Default)]
@@ -93,7 +155,7 @@ impl Atoms {
             settled: schema[predicate].settled,
             aggregate: matches!(schema[predicate].role, Role::Aggregate(_)),
             vacant: false,
-            region: END,
+            place: PackedPlace::new(Place::Outside),
             reason: None,
             derivers: 0,
             first_watcher: END,
@@ -145,5 +207,24 @@ impl IndexMut<AtomId> for Atoms {
     #[inline]
     fn index_mut(&mut self, id: AtomId) -> &mut Atom {
         &mut self.states[id.0 as usize]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_region_and_a_node_of_one_number_are_told_apart() {
+        for place in
+            [Place::Outside, Place::Region(RegionId(0)), Place::Node(0), Place::Region(RegionId(9)), Place::Node(9)]
+        {
+            assert_eq!(PackedPlace::new(place).get(), place);
+        }
+    }
+
+    #[test]
+    fn an_atom_takes_nine_half_words() {
+        assert_eq!(size_of::<Atom>(), 36);
     }
 }

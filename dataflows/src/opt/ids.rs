@@ -14,3 +14,10 @@ pub(crate) struct RuleId(pub u32);
 /// Some live rules and facts that share no open atom with any others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct RegionId(pub u32);
+
+impl RegionId {
+    #[inline]
+    pub(super) fn index(self) -> usize {
+        self.0 as usize
+    }
+}

@@ -207,7 +207,7 @@ impl Opt {
 
     /// The region of an open atom, if it is a fact or a live rule has it.
     pub(crate) fn region_of(&self, atom: AtomId) -> Option<RegionId> {
-        Some(self.store[atom].region).filter(|&region| region != ids::END).map(RegionId)
+        self.store[atom].region()
     }
 
     /// What [`Opt::update_regions`] has found.

@@ -10,7 +10,7 @@ use super::atoms::{Atom, Atoms, Reason};
 use super::ids::{AtomId, RuleId};
 use super::literal::Literal;
 use super::live::false_settled_atom;
-use super::store::{RuleMut, Standing, Tailoring};
+use super::store::{Liveness, RuleMut, Tailoring};
 use crate::plan::{RuleKind, Sign, Template};
 
 /// Whether the head of such a rule is a fact once its body is.
@@ -158,7 +158,7 @@ impl Opt {
         }
         self.waiters.clear();
         for rule in rules {
-            if self.store[rule].standing != Standing::Idle {
+            if self.store[rule].liveness() != Liveness::Idle {
                 continue;
             }
             if self.store[rule].tailoring == Tailoring::New {

@@ -4,18 +4,16 @@ use hashbrown::HashMap;
 use petgraph::unionfind::UnionFind;
 
 use super::{Live, Region};
-use crate::opt::atoms::Atom;
-use crate::opt::ids::{AtomId, END, RegionId, RuleId};
+use crate::opt::atoms::{Atom, Place};
+use crate::opt::ids::{AtomId, RegionId, RuleId};
 use crate::opt::literal::Literal;
-use crate::opt::store::{RuleMut, Store};
+use crate::opt::store::{Liveness, RuleMut, Store};
 use crate::plan::PredicateId;
 use crate::slots::occupy;
 use crate::values::{Value, portable_hash};
 
 /// Connected sets with fewer rules and atoms than this share a region, up to twice as many.
 const SMALL: usize = 32;
-/// Marks an atom's `region` as a node of the regions that are being formed.
-const NODE: u32 = 1 << 31;
 
 /// The one body atom of alternatives names their group, so it is never left out.
 #[inline]
@@ -51,7 +49,7 @@ impl Live {
             sets: UnionFind::new_empty(),
         };
         if self.undivided || !divides {
-            (0..self.regions.len() as u32).for_each(|id| self.absorb(store, id, &mut forming));
+            (0..self.regions.len() as u32).map(RegionId).for_each(|id| self.absorb(store, id, &mut forming));
             return self.form_one(store, forming);
         }
         forming.rule_nodes.reserve(forming.rules.len());
@@ -60,7 +58,7 @@ impl Live {
     }
 
     /// More rules make nothing less live, so a region that is only joined need not be searched again.
-    fn absorb(&mut self, store: &mut Store, id: u32, forming: &mut Forming) {
+    fn absorb(&mut self, store: &mut Store, id: RegionId, forming: &mut Forming) {
         let region = self.retire(store, id);
         forming.rules.extend(region.rules);
         forming.waiting.extend(region.atoms.into_iter().filter(|&atom| store[atom].stated));
@@ -68,16 +66,16 @@ impl Live {
 
     #[inline]
     fn node(&mut self, store: &mut Store, atom: AtomId, forming: &mut Forming) -> u32 {
-        match store[atom].region {
-            END => {}
-            node if node & NODE != 0 => return node & !NODE,
-            region => self.absorb(store, region, forming),
+        match store[atom].place() {
+            Place::Outside => {}
+            Place::Node(node) => return node,
+            Place::Region(region) => self.absorb(store, region, forming),
         }
         let node = match store.group_key(atom).map(group_hash) {
             Some(group) => self.group_node(store, group, forming),
             None => forming.sets.new_set(),
         };
-        store[atom].region = NODE | node;
+        store[atom].set_place(Place::Node(node));
         forming.atoms.push(atom);
         node
     }
@@ -110,19 +108,32 @@ impl Live {
         }
     }
 
+    /// Reserves an id, whose region [`Live::install`] must put in place.
+    fn new_id(&mut self) -> RegionId {
+        RegionId(occupy(&mut self.regions, &mut self.vacant, None))
+    }
+
+    fn install(&mut self, id: RegionId, mut region: Region) {
+        // In this order, rules that have not changed give the same residual as before.
+        region.rules.sort();
+        self.rules += region.rules.len();
+        self.regions[id.index()] = Some(region);
+        self.regrouped.formed.insert(id);
+    }
+
     /// Makes one region of all rules and facts. There must be no other.
-    fn form_one(&mut self, store: &mut Store, Forming { mut rules, waiting, .. }: Forming) {
-        let (id, mut region) = (occupy(&mut self.regions, &mut self.vacant, None), Region::default());
+    fn form_one(&mut self, store: &mut Store, Forming { rules, waiting, .. }: Forming) {
+        let (id, mut region) = (self.new_id(), Region::default());
         let mut add = |atom: AtomId, state: &mut Atom| {
-            if state.region != id {
-                state.region = id;
+            if !state.is_in(id) {
+                state.set_place(Place::Region(id));
                 region.atoms.push(atom);
             }
         };
         for &rule in &rules {
             let is_positive = store.view(rule).is_positive;
             let RuleMut { state, heads, atoms, .. } = store.view_mut(rule);
-            state.owner = id;
+            state.set_liveness(Liveness::Live(id));
             heads.iter().for_each(|head| add(head.atom(), &mut atoms[head.atom()]));
             if is_positive {
                 continue;
@@ -138,10 +149,8 @@ impl Live {
         }
         waiting.into_iter().for_each(|atom| add(atom, &mut store[atom]));
         self.groups.extend(region.atoms.iter().filter_map(|&atom| Some((group_hash(store.group_key(atom)?), id))));
-        rules.sort();
-        self.rules += rules.len();
-        self.regions[id as usize] = Some(Region { rules, groups: self.groups.keys().copied().collect(), ..region });
-        self.regrouped.formed.insert(RegionId(id));
+        let groups = self.groups.keys().copied().collect();
+        self.install(id, Region { rules, groups, ..region });
     }
 
     fn form(&mut self, store: &mut Store, Forming { rules, rule_nodes, atoms, groups, sets, .. }: Forming) {
@@ -151,7 +160,7 @@ impl Live {
             .iter()
             .chain(rule_nodes.iter().map(|&node| &roots[node as usize]))
             .for_each(|&root| sizes[root as usize] += 1);
-        let mut formed: Vec<(u32, Region)> = Vec::new();
+        let mut formed: Vec<(RegionId, Region)> = Vec::new();
         // The position in `formed` of the region that takes small sets, and how much it has.
         let mut shared: Option<(usize, usize)> = None;
         let mut homes = vec![0; roots.len()];
@@ -163,19 +172,23 @@ impl Live {
                 continue;
             }
             homes[root] = formed.len();
-            shared = is_small.then_some((formed.len(), size)).or(shared);
-            formed.push((occupy(&mut self.regions, &mut self.vacant, None), Region::default()));
+            if is_small {
+                shared = Some((formed.len(), size));
+            }
+            formed.push((self.new_id(), Region::default()));
         }
         let home = |node: u32| homes[roots[node as usize] as usize];
-        self.rules += rules.len();
         for (rule, node) in rules.into_iter().zip(rule_nodes) {
             let (id, region) = &mut formed[home(node)];
-            store[rule].owner = *id;
+            store[rule].set_liveness(Liveness::Live(*id));
             region.rules.push(rule);
         }
         for atom in atoms {
-            let (id, region) = &mut formed[home(store[atom].region & !NODE)];
-            store[atom].region = *id;
+            let Place::Node(node) = store[atom].place() else {
+                unreachable!("`Live::node` lists an atom as it gives it a node")
+            };
+            let (id, region) = &mut formed[home(node)];
+            store[atom].set_place(Place::Region(*id));
             region.atoms.push(atom);
         }
         for (group, node) in groups {
@@ -183,11 +196,8 @@ impl Live {
             self.groups.insert(group, *id);
             region.groups.push(group);
         }
-        for (id, mut region) in formed {
-            // Rules that have not changed then give the same residual as before.
-            region.rules.sort();
-            self.regions[id as usize] = Some(region);
-            self.regrouped.formed.insert(RegionId(id));
+        for (id, region) in formed {
+            self.install(id, region);
         }
     }
 }

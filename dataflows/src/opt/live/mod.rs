@@ -6,15 +6,17 @@
 //! is live forms new regions, together with any other region that it turns out to touch.
 
 mod forming;
+mod watchers;
 
 use std::collections::BTreeSet;
 
 use hashbrown::HashMap;
+use watchers::Watchers;
 
-use super::atoms::Atoms;
-use super::ids::{AtomId, END, RegionId, RuleId};
+use super::atoms::{Atoms, Place};
+use super::ids::{AtomId, RegionId, RuleId};
 use super::literal::Literal;
-use super::store::{Rule, RuleMut, Standing, Store, Tailoring};
+use super::store::{Liveness, Rule, RuleMut, Store, Tailoring};
 use crate::plan::Sign;
 
 #[derive(Default)]
@@ -33,22 +35,16 @@ pub(crate) struct Regrouped {
     pub formed: BTreeSet<RegionId>,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Neighbours {
-    previous: u32,
-    next: u32,
-}
-
 pub(crate) struct Live {
     regions: Vec<Option<Region>>,
     vacant: Vec<u32>,
     /// The region of the members and aggregates of each group, by a hash. A collision only joins two regions.
-    groups: HashMap<u64, u32>,
-    touched: Vec<u32>,
+    groups: HashMap<u64, RegionId>,
+    /// The regions that the next update dissolves.
+    touched: Vec<RegionId>,
     /// In the order that they left `D`, in which few have to wait for another. Some may be none any more.
     candidates: Vec<RuleId>,
-    /// By rule, its neighbours among the watchers of an atom. It grows only as rules come to watch.
-    neighbours: Vec<Neighbours>,
+    watchers: Watchers,
     /// Facts of open predicates that have arrived since the last search.
     arrived: BTreeSet<AtomId>,
     /// Whether all must stay in one region.
@@ -91,7 +87,7 @@ impl Live {
             groups: HashMap::new(),
             touched: Vec::new(),
             candidates: Vec::new(),
-            neighbours: Vec::new(),
+            watchers: Watchers::default(),
             arrived: BTreeSet::new(),
             undivided,
             regrouped: Regrouped::default(),
@@ -104,11 +100,11 @@ impl Live {
     }
 
     pub fn region(&self, id: RegionId) -> Option<&Region> {
-        self.regions[id.0 as usize].as_ref()
+        self.regions[id.index()].as_ref()
     }
 
-    fn touch(&mut self, id: u32) {
-        if let Some(Some(region)) = self.regions.get_mut(id as usize)
+    fn touch(&mut self, id: RegionId) {
+        if let Some(region) = &mut self.regions[id.index()]
             && !std::mem::replace(&mut region.touched, true)
         {
             self.touched.push(id);
@@ -117,7 +113,9 @@ impl Live {
 
     /// Notes that a fact of an open predicate arrived or left.
     pub(super) fn note_fact_change(&mut self, store: &Store, atom: AtomId) {
-        self.touch(store[atom].region);
+        if let Some(region) = store[atom].region() {
+            self.touch(region);
+        }
         if store[atom].stated {
             self.arrived.insert(atom);
         } else {
@@ -128,19 +126,19 @@ impl Live {
     /// Notes a change to a rule's marks or to its settled literals.
     #[inline]
     pub(super) fn refresh(&mut self, store: &mut Store, rule: RuleId) {
-        if store[rule].standing == Standing::Live {
-            self.touch(store[rule].owner);
+        if let Liveness::Live(region) = store[rule].liveness() {
+            self.touch(region);
         }
         let RuleMut { state, body, atoms, .. } = store.view_mut(rule);
         let idle = state.tailoring != Tailoring::Admitted || false_settled_atom(body, atoms).is_some();
-        self.place(store, rule, if idle { Standing::Idle } else { Standing::Candidate }, END);
+        self.change_liveness(store, rule, if idle { Liveness::Idle } else { Liveness::Candidate });
     }
 
     /// Notes that an idle rule has left `D`, and has no false settled literal.
     #[inline(always)]
     pub(super) fn propose(&mut self, rule: RuleId, state: &mut Rule) {
-        debug_assert!(state.standing == Standing::Idle);
-        state.standing = Standing::Candidate;
+        debug_assert_eq!(state.liveness(), Liveness::Idle);
+        state.set_liveness(Liveness::Candidate);
         if !std::mem::replace(&mut state.queued, true) {
             self.candidates.push(rule);
         }
@@ -154,55 +152,39 @@ impl Live {
         self.candidates.reserve(count);
     }
 
+    /// Sets a rule's liveness, and keeps the candidates and the watchers in step with it.
     #[inline(always)]
-    fn place(&mut self, store: &mut Store, rule: RuleId, standing: Standing, owner: u32) {
+    fn change_liveness(&mut self, store: &mut Store, rule: RuleId, liveness: Liveness) {
         let state = &mut store[rule];
-        let was_watching = std::mem::replace(&mut state.standing, standing) == Standing::Watching;
-        let watched = std::mem::replace(&mut state.owner, owner);
-        if standing == Standing::Candidate && !std::mem::replace(&mut state.queued, true) {
+        let before = state.liveness();
+        state.set_liveness(liveness);
+        if liveness == Liveness::Candidate && !std::mem::replace(&mut state.queued, true) {
             self.candidates.push(rule);
         }
-        if was_watching {
-            self.stop_watching(store, rule, AtomId(watched));
+        if let Liveness::Watching(atom) = before {
+            self.watchers.remove(&mut store[atom], rule);
         }
-        if standing == Standing::Watching {
-            self.watch(store, rule, AtomId(owner));
-        }
-    }
-
-    fn watch(&mut self, store: &mut Store, rule: RuleId, atom: AtomId) {
-        let next = std::mem::replace(&mut store[atom].first_watcher, rule.0);
-        self.neighbours.resize(self.neighbours.len().max(rule.0 as usize + 1), Neighbours::default());
-        self.neighbours[rule.0 as usize] = Neighbours { previous: END, next };
-        if next != END {
-            self.neighbours[next as usize].previous = rule.0;
-        }
-    }
-
-    fn stop_watching(&mut self, store: &mut Store, rule: RuleId, atom: AtomId) {
-        let Neighbours { previous, next } = self.neighbours[rule.0 as usize];
-        if previous == END {
-            store[atom].first_watcher = next;
-        } else {
-            self.neighbours[previous as usize].next = next;
-        }
-        if next != END {
-            self.neighbours[next as usize].previous = previous;
+        if let Liveness::Watching(atom) = liveness {
+            self.watchers.add(&mut store[atom], rule);
         }
     }
 
     /// Ends a region, and returns the rules and the atoms that were still in it.
-    fn retire(&mut self, store: &mut Store, id: u32) -> Region {
-        let Some(mut region) = self.regions[id as usize].take() else { return Region::default() };
-        self.vacant.push(id);
+    fn retire(&mut self, store: &mut Store, id: RegionId) -> Region {
+        let Some(mut region) = self.regions[id.index()].take() else { return Region::default() };
+        self.vacant.push(id.0);
         self.rules -= region.rules.len();
-        if !self.regrouped.formed.remove(&RegionId(id)) {
-            self.regrouped.retired.push(RegionId(id));
+        if !self.regrouped.formed.remove(&id) {
+            self.regrouped.retired.push(id);
         }
-        region.groups.iter().for_each(|group| _ = self.groups.remove(group));
-        region.rules.retain(|&rule| store[rule].standing == Standing::Live && store[rule].owner == id);
-        region.atoms.retain(|&atom| store[atom].region == id);
-        region.atoms.iter().for_each(|&atom| store[atom].region = END);
+        for group in &region.groups {
+            self.groups.remove(group);
+        }
+        region.rules.retain(|&rule| store[rule].liveness() == Liveness::Live(id));
+        region.atoms.retain(|&atom| store[atom].is_in(id));
+        for &atom in &region.atoms {
+            store[atom].set_place(Place::Outside);
+        }
         region
     }
 
@@ -212,7 +194,7 @@ impl Live {
         let mut facts = Vec::from_iter(std::mem::take(&mut self.arrived));
         for id in std::mem::take(&mut self.touched) {
             let region = self.retire(store, id);
-            region.rules.into_iter().for_each(|rule| self.place(store, rule, Standing::Candidate, END));
+            region.rules.into_iter().for_each(|rule| self.change_liveness(store, rule, Liveness::Candidate));
             region.atoms.iter().for_each(|&atom| store[atom].reached = false);
             facts.extend(region.atoms.into_iter().filter(|&atom| store[atom].stated));
         }
@@ -230,7 +212,7 @@ impl Live {
         for rule in (0..store.rule_bound() as u32).map(RuleId) {
             let state = &mut store[rule];
             if std::mem::take(&mut state.queued) {
-                state.standing = Standing::Live;
+                state.set_liveness(Liveness::Found);
                 live.push(rule);
             }
         }
@@ -244,13 +226,12 @@ impl Live {
         let mut live = Vec::with_capacity(self.candidates.len());
         for rule in std::mem::take(&mut self.candidates) {
             store[rule].queued = false;
-            if store[rule].standing == Standing::Candidate && self.fires(store, rule, &mut found) {
+            if store[rule].liveness() == Liveness::Candidate && self.fires(store, rule, &mut found) {
                 live.push(rule);
             }
         }
         while let Some(atom) = found.pop() {
-            while store[atom].first_watcher != END {
-                let rule = RuleId(store[atom].first_watcher);
+            while let Some(rule) = Watchers::first(&store[atom]) {
                 if self.fires(store, rule, &mut found) {
                     live.push(rule);
                 }
@@ -266,18 +247,18 @@ impl Live {
     fn fires(&mut self, store: &mut Store, rule: RuleId, found: &mut Vec<AtomId>) -> bool {
         let RuleMut { state, heads, body, atoms } = store.view_mut(rule);
         if let Some(atom) = unreached(body, atoms) {
-            self.place(store, rule, Standing::Watching, atom.0);
+            self.change_liveness(store, rule, Liveness::Watching(atom));
             return false;
         }
         for head in heads.iter().map(|head| head.atom()) {
-            if !std::mem::replace(&mut atoms[head].reached, true) && atoms[head].first_watcher != END {
+            if !std::mem::replace(&mut atoms[head].reached, true) && Watchers::first(&atoms[head]).is_some() {
                 found.push(head);
             }
         }
-        if state.standing == Standing::Candidate {
-            state.standing = Standing::Live;
+        if state.liveness() == Liveness::Candidate {
+            state.set_liveness(Liveness::Found);
         } else {
-            self.place(store, rule, Standing::Live, END);
+            self.change_liveness(store, rule, Liveness::Found);
         }
         true
     }

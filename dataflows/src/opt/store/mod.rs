@@ -4,11 +4,13 @@
 //! and `instances`, are built when a later shot first needs them.
 
 mod matches;
+mod rule;
 
 use std::ops::{Index, IndexMut, Range};
 use std::sync::Arc;
 
 use hashbrown::HashMap;
+pub(super) use rule::{Liveness, Rule, Tailoring};
 
 use super::atoms::{Atom, Atoms};
 use super::blocks::Block;
@@ -17,59 +19,9 @@ use super::instances::Instances;
 use super::literal::{ATOM_BITS, Literal};
 use super::occurrences::Occurrences;
 use super::table::AtomTable;
-use crate::plan::{AtomPattern, PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
+use crate::plan::{AtomPattern, PredicateId, Role, RuleKind, Schema, Sign, Template};
 use crate::rows::Pattern;
 use crate::values::{LiveValues, Value};
-
-/// Where a rule stands in tailoring.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Tailoring {
-    /// It was made in this shot, and is still being simplified.
-    New,
-    /// It is in `D`.
-    Deleted,
-    /// It is outside `D`.
-    Admitted,
-    /// It was forgotten. Its id and its literals serve the next rule of its template.
-    Vacant,
-}
-
-/// Where a rule stands in the search for the live ones.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Standing {
-    /// It is in `D`, or a settled literal is false.
-    Idle,
-    /// The next search looks at it.
-    Candidate,
-    /// It is in the list of its `owner`, an atom that it needs and that is not reached.
-    Watching,
-    /// It can fire, and its `owner` is its region.
-    Live,
-}
-
-pub(crate) struct Rule {
-    pub template: TemplateId,
-    start: u32,
-    pub(super) tailoring: Tailoring,
-    pub(super) standing: Standing,
-    /// Whether its id is in the queue of the next search. That outlives the rule.
-    pub(super) queued: bool,
-    pub(super) owner: u32,
-}
-
-impl Rule {
-    #[inline]
-    fn new(template: TemplateId, start: usize) -> Self {
-        Self {
-            template,
-            start: start as u32,
-            tailoring: Tailoring::New,
-            standing: Standing::Idle,
-            queued: false,
-            owner: END,
-        }
-    }
-}
 
 /// A rule, to be read.
 #[derive(Clone, Copy)]
@@ -321,7 +273,7 @@ impl Store {
 
     /// The rule must be idle.
     pub(super) fn remove_rule(&mut self, rule: RuleId) {
-        debug_assert!(self[rule].standing == Standing::Idle);
+        debug_assert!(self[rule].liveness() == Liveness::Idle);
         self.index_occurrences(usize::MAX);
         let (heads, body) = self.spans(rule);
         for position in heads.start..body.end {

@@ -59,7 +59,9 @@ impl Calls {
         });
         entry.rows += rows;
         entry.statement = statement;
-        unused.extend((entry.rows == 0).then_some(key));
+        if entry.rows == 0 {
+            unused.push(key);
+        }
         entry.result.as_ref().ok().cloned()
     }
 

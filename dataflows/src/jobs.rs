@@ -72,8 +72,9 @@ impl<'scope, T: Send + 'static> JobOperators<'scope, T> for List<'scope, T> {
                     items.append(arrived);
                 });
                 // After a stop, items may be missing.
-                let held = held.take_if(|held| !frontier.less_equal(held.time()));
-                if let Some(time) = held.filter(|_| context.control.stopped().is_none()) {
+                if let Some(time) = held.take_if(|held| !frontier.less_equal(held.time()))
+                    && context.control.stopped().is_none()
+                {
                     items.sort_by_key(|&(number, _)| number);
                     let results = work(items.drain(..).map(|(_, Local(item))| item).collect());
                     output.session(&time).give_container(&mut numbered(results, &context));

@@ -100,7 +100,9 @@ impl Control {
 
     fn wake_all(&self) {
         self.idle_workers.wake();
-        self.threads.lock().iter().for_each(Thread::unpark);
+        for thread in self.threads.lock().iter() {
+            thread.unpark();
+        }
     }
 
     pub(crate) fn wake_on_stop(&self, thread: Thread) {
@@ -186,7 +188,11 @@ impl Control {
             self.charge(meter, tally);
             self.count_arranged(meter, tally.arranged);
         }
-        report.undefined.into_iter().for_each(|site| self.note_undefined(site));
-        report.shares.into_iter().for_each(|(worker, share)| self.shares.lock().add(worker, share));
+        for site in report.undefined {
+            self.note_undefined(site);
+        }
+        for (worker, share) in report.shares {
+            self.shares.lock().add(worker, share);
+        }
     }
 }

@@ -131,7 +131,9 @@ mod tests {
     fn the_slices_in_order_are_the_sum_of_the_runs() {
         let run = |factor: i64, count| {
             let mut run = Changes::new(1);
-            (0..200).for_each(|row| run.push(&[Value::count(row * factor)], count));
+            for row in 0..200 {
+                run.push(&[Value::count(row * factor)], count);
+            }
             run
         };
         let runs = vec![run(1, 1), run(3, -1), run(2, 1)];

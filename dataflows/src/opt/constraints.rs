@@ -32,9 +32,13 @@ pub(super) fn simplify(block: Block, schema: &Schema, atoms: &Atoms, tailoring: 
     for row in 0..block.length {
         let body = &mut literals[row * patterns.len()..][..patterns.len()];
         let can_fire = !body.contains(&Literal::UNKNOWN) && false_settled_atom(body, atoms).is_none();
-        match can_fire.then(|| if tailoring { tailor::simplify(body, atoms) } else { Ok(0) }) {
-            Some(Ok(more)) => removed += more,
-            _ => unfinished_rows.push(row as u32),
+        if !can_fire {
+            unfinished_rows.push(row as u32);
+        } else if tailoring {
+            match tailor::simplify(body, atoms) {
+                Ok(more) => removed += more,
+                Err(_) => unfinished_rows.push(row as u32),
+            }
         }
     }
     Simplified { template, block, literals, removed, unfinished_rows }

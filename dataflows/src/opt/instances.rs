@@ -47,7 +47,9 @@ impl Instances {
         if let Self::Unindexed(rules) = self {
             let rules = rules.clone();
             *self = Self::Indexed(HashTable::with_capacity(rules.len()));
-            rules.map(RuleId).for_each(|rule| self.insert(&atoms_of(rule), rule));
+            for rule in rules.map(RuleId) {
+                self.insert(&atoms_of(rule), rule);
+            }
         }
     }
 

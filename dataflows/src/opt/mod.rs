@@ -151,7 +151,9 @@ impl Opt {
         for (template, blocks) in by_template.clone() {
             self.store.count_matches(template, blocks, false, &mut forgotten);
         }
-        forgotten.into_iter().for_each(|rule| self.forget(rule, &mut lost));
+        for rule in forgotten {
+            self.forget(rule, &mut lost);
+        }
         for block in blocks.iter() {
             let Output::Facts(predicate) = block.output else { break };
             for (&key, count) in block.keys.iter().zip(block.counts()) {
@@ -182,7 +184,9 @@ impl Opt {
 
     fn end_shot(&mut self, constraints: impl Iterator<Item = Simplified>, faults: Vec<(FaultyInstance, i64)>) {
         let mut unfinished = Vec::new();
-        constraints.for_each(|block| self.add_simplified(block, &mut unfinished));
+        for block in constraints {
+            self.add_simplified(block, &mut unfinished);
+        }
         self.admit(unfinished.into_iter());
         self.counts.new_rules = self.journal.added.len();
         self.store.free_unused_atoms();
@@ -237,6 +241,8 @@ impl Opt {
     /// Keeps the symbols of every atom and rule.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.store.keep_alive(live);
-        self.faults.keys().filter_map(|fault| fault.witness.as_ref()).for_each(|(_, row)| live.keep(row));
+        for (_, row) in self.faults.keys().filter_map(|fault| fault.witness.as_ref()) {
+            live.keep(row);
+        }
     }
 }

@@ -79,9 +79,9 @@ pub(crate) struct OptOperators {
 fn grouped<T>(items: impl IntoIterator<Item = (T, usize)>, length: usize) -> Vec<Vec<T>> {
     let (mut groups, mut rows) = (Vec::<Vec<T>>::new(), 0);
     for (item, more) in items {
-        match groups.last_mut().filter(|_| rows < length) {
-            Some(group) => group.push(item),
-            None => {
+        match groups.last_mut() {
+            Some(group) if rows < length => group.push(item),
+            _ => {
                 groups.push(vec![item]);
                 rows = 0;
             }
@@ -101,7 +101,9 @@ impl OptOperators {
     /// It waits until the shot before has been dropped.
     pub fn cut(&self, finished: Vec<Finished>) -> Vec<Interning> {
         let Some(mut opt) = self.opt.as_ref().map(Mutex::lock_arc) else { return Vec::new() };
-        let (started, _timer, grain) = (Instant::now(), self.context.timer(), self.context.pool.grain);
+        let started = Instant::now();
+        let _timer = self.context.timer();
+        let grain = self.context.pool.grain;
         let (mut runs, mut faults, mut refuted) = (BTreeMap::<_, Vec<_>>::new(), Vec::new(), false);
         for finished in finished {
             match finished {
@@ -136,7 +138,8 @@ impl OptOperators {
 
     /// Takes in the facts and the rules. If that leaves no constraints to simplify, it closes the shot.
     pub fn tailor(&self, interned: Vec<Vec<Block>>) -> Vec<Simplifying> {
-        let (Some(mut shot), timer) = (self.shot.take(), self.context.timer()) else { return Vec::new() };
+        let timer = self.context.timer();
+        let Some(mut shot) = self.shot.take() else { return Vec::new() };
         let opt = &mut *shot.opt;
         opt.store.table.take_back(&shot.table);
         let mut blocks: Vec<_> = interned.into_iter().flatten().filter(|block| block.length > 0).collect();

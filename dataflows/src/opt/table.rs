@@ -81,7 +81,9 @@ impl AtomTable {
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.shards.iter().flat_map(|shard| &shard.by_predicate).flatten().for_each(|rows| rows.keep_alive(live));
+        for rows in self.shards.iter().flat_map(|shard| &shard.by_predicate).flatten() {
+            rows.keep_alive(live);
+        }
     }
 
     /// Gives away the shards, until [`AtomTable::take_back`].
@@ -155,8 +157,16 @@ impl Interner {
         for (offset, argument) in pattern.arguments.iter().enumerate() {
             let places = self.arguments.chunks_exact_mut(arity).map(|arguments| &mut arguments[offset]);
             match *argument {
-                Argument::Column(column) => places.zip(rows.iter()).for_each(|(place, (row, _))| *place = row[column]),
-                Argument::Constant(value) => places.for_each(|place| *place = value),
+                Argument::Column(column) => {
+                    for (place, (row, _)) in places.zip(rows.iter()) {
+                        *place = row[column];
+                    }
+                }
+                Argument::Constant(value) => {
+                    for place in places {
+                        *place = value;
+                    }
+                }
             }
         }
         let mut before = None;
@@ -181,7 +191,9 @@ mod tests {
         let (predicate, constant) = (PredicateId(1), Value::count(7));
         let pattern = AtomPattern { predicate, arguments: vec![Argument::Constant(constant), Argument::Column(1)] };
         let mut rows = Changes::new(2);
-        (0..300).for_each(|row| rows.push(&[Value::count(row), Value::count(row / 2 % 50)], 1));
+        for row in 0..300 {
+            rows.push(&[Value::count(row), Value::count(row / 2 % 50)], 1);
+        }
         let (mut table, mut keys) = (AtomTable::new(2, 3), vec![AtomKey::default(); 300]);
         let shared = table.share();
         Interner::default().intern(&shared, &pattern, &rows, &mut keys, 1);

@@ -38,7 +38,9 @@ pub(super) fn simplify(body: &mut [Literal], atoms: &Atoms) -> Result<usize, Lit
     for index in 0..body.len() {
         let (literal, atom) = (body[index], &atoms[body[index].atom()]);
         if deletes(literal.sign(), atom) {
-            body[..index].iter_mut().for_each(|earlier| earlier.set_removed(false));
+            for earlier in &mut body[..index] {
+                earlier.set_removed(false);
+            }
             return Err(literal);
         }
         if atom.reason.is_some() && literal.sign() == Sign::Positive {

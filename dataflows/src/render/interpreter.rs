@@ -279,7 +279,9 @@ impl Frame {
         let (reads, writes) = step.registers();
         let faulty = reads.iter().any(|&register| self.get(register) == Value::FAULTY);
         if faulty {
-            writes.iter().for_each(|&register| _ = self.set(register, Value::FAULTY));
+            for &register in &writes {
+                self.set(register, Value::FAULTY);
+            }
         }
         faulty
     }
@@ -309,7 +311,9 @@ impl Frame {
                 if parts.len() != targets.len() + 1 || parts[0] != name {
                     return StepResult::Drop;
                 }
-                targets.iter().zip(&parts[1..]).for_each(|(&target, &part)| _ = self.set(target, part));
+                for (&target, &part) in targets.iter().zip(&parts[1..]) {
+                    self.set(target, part);
+                }
                 StepResult::Pass
             }
             Step::Solve { target, source, factor, offset } => match self.get(source).as_integer() {

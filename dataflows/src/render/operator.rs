@@ -76,7 +76,9 @@ pub(crate) fn stages<'scope>(
             again.for_each(|time, messages| {
                 timer.get_or_insert_with(|| context.timer());
                 let time = hold(&mut held, &time);
-                messages.0.drain(..).for_each(|(_, message)| stages.receive(time, message));
+                for (_, message) in messages.0.drain(..) {
+                    stages.receive(time, message);
+                }
             });
             let Some(capabilities) = &mut held else { return };
             if let Some(now) = stages.next_time().filter(has_passed) {

@@ -42,7 +42,9 @@ pub(crate) struct KeyPiece {
 /// Every `step`th record, from `first` on. Neighbours often cost alike, so such shares are even.
 fn every(words: &[Value], stride: usize, first: usize, step: usize) -> Vec<Value> {
     let mut share = Vec::with_capacity(words.len() / step + stride);
-    words.chunks_exact(stride).skip(first).step_by(step).for_each(|record| share.extend_from_slice(record));
+    for record in words.chunks_exact(stride).skip(first).step_by(step) {
+        share.extend_from_slice(record);
+    }
     share
 }
 

@@ -65,7 +65,8 @@ impl Retainer {
     /// One for each worker, with the facts that it owns.
     pub fn spread(self, pool: WorkerPool) -> impl Iterator<Item = Self> {
         let Self { view, horizon, mut tables } = self;
-        if let Some(whole) = (tables.len() == 1).then(|| tables.remove(0)) {
+        if tables.len() == 1 {
+            let whole = tables.remove(0);
             tables.resize_with(pool.workers, Table::default);
             whole.move_into(&mut tables, |row| pool.owner(row));
         }
@@ -91,7 +92,9 @@ impl Retainer {
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.tables.iter().flat_map(|table| &table.recent).for_each(|recent| recent.keep_alive(live));
+        for recent in self.tables.iter().flat_map(|table| &table.recent) {
+            recent.keep_alive(live);
+        }
     }
 
     /// `changes` must have each row once.
@@ -157,7 +160,9 @@ mod tests {
         let pool = WorkerPool { workers: 3, per_process: 3, grain: 10 };
         let rows = |range: std::ops::Range<i64>, count| {
             let mut changes = Changes::new(1);
-            range.for_each(|row| changes.push(&[Value::count(row)], count));
+            for row in range {
+                changes.push(&[Value::count(row)], count);
+            }
             changes
         };
         let mut retainer = Retainer { horizon: 5, ..Retainer::new(Retained::Recent) };

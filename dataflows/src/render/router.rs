@@ -31,7 +31,9 @@ impl Router {
     }
 
     pub fn send_to_all(&mut self, message: impl Fn() -> Message) {
-        (0..self.context.pool.workers).for_each(|worker| self.send(worker, message()));
+        for worker in 0..self.context.pool.workers {
+            self.send(worker, message());
+        }
     }
 
     /// What is to be sent. In a process other than 0, a report of its work goes with it.
@@ -55,7 +57,9 @@ impl Router {
         let context = Rc::clone(&self.context);
         let Some((last, others)) = context.topology.readers[relation.index()].split_last() else { return };
         if !changes.is_empty() {
-            others.iter().for_each(|&reader| self.read(reader, round, Cow::Borrowed(&changes)));
+            for &reader in others {
+                self.read(reader, round, Cow::Borrowed(&changes));
+            }
             self.read(*last, round, changes);
         }
     }

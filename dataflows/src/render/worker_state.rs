@@ -31,11 +31,15 @@ impl WorkerState {
         let blank = |worker| Self { worker, due: self.due.clone(), ..Self::default() };
         let mut states: Vec<_> = (0..pool.workers).map(blank).collect();
         for (stage, fold) in self.folds {
-            states.iter_mut().zip(fold.spread(context)).for_each(|(state, fold)| state.folds.push((stage, fold)));
+            for (state, fold) in states.iter_mut().zip(fold.spread(context)) {
+                state.folds.push((stage, fold));
+            }
         }
         for (stage, retainer) in self.retainers {
             let shares = retainer.spread(pool);
-            states.iter_mut().zip(shares).for_each(|(state, retainer)| state.retainers.push((stage, retainer)));
+            for (state, retainer) in states.iter_mut().zip(shares) {
+                state.retainers.push((stage, retainer));
+            }
         }
         for (stage, run) in self.runs {
             for (owner, run) in run.by_owner(context.topology.key(stage).unwrap_or_default(), pool) {
@@ -66,7 +70,9 @@ impl WorkerState {
             }
         }
         for (stage, retainers) in retainers {
-            whole.retainers.extend(Retainer::gather(retainers, context.pool).map(|retainer| (stage, retainer)));
+            if let Some(retainer) = Retainer::gather(retainers, context.pool) {
+                whole.retainers.push((stage, retainer));
+            }
         }
         whole
     }

@@ -111,7 +111,9 @@ impl Changes {
         let words: usize = shares.iter().map(|share| share.words.len()).sum();
         let mut all = shares.first_mut().map(Self::take).unwrap_or_default();
         all.words.reserve_exact(words - all.words.len());
-        shares.into_iter().for_each(|share| all.words.extend_from_slice(&share.words));
+        for share in shares {
+            all.words.extend_from_slice(&share.words);
+        }
         consolidate(&mut all.words, all.width + 1);
         all
     }

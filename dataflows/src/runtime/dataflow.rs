@@ -65,13 +65,18 @@ impl Dataflow {
     /// Whether the last shot meets some assumptions about settled predicates that have rules.
     pub fn meets(&mut self, assumptions: &[Assumption]) -> Result<bool, Stop> {
         let Handles { lookup, settled, .. } = &mut self.handles;
-        let Some(lookup) = lookup.as_mut().filter(|_| !assumptions.is_empty()) else {
+        if assumptions.is_empty() {
+            return Ok(true);
+        }
+        let Some(lookup) = lookup else {
             return Ok(assumptions.iter().all(|atom| settled.contains(atom.predicate, &atom.arguments) == atom.holds));
         };
         lookup.request(self.worker.context.pool, assumptions.iter().map(|atom| (atom.predicate, &atom.arguments[..])));
         self.worker.step_while(|| !lookup.is_done())?;
         let mut truths = vec![false; assumptions.len()];
-        lookup.found.take().into_iter().for_each(|position| truths[position] = true);
+        for position in lookup.found.take() {
+            truths[position] = true;
+        }
         Ok(assumptions.iter().map(|atom| atom.holds).eq(truths))
     }
 

@@ -71,7 +71,8 @@ impl Worker {
         control.wake_on_stop(std::thread::current());
         // A worker without a timer never parks.
         let timely = timely::worker::Worker::new(config, connect(), Some(Instant::now()));
-        let (_symbols, is_spread) = (symbols.use_on_thread(), Cell::new(pool.is_cluster()));
+        let _symbols = symbols.use_on_thread();
+        let is_spread = Cell::new(pool.is_cluster());
         let context = Rc::new(Context {
             topology,
             symbols,
@@ -152,7 +153,8 @@ pub(super) fn start(setup: Setup, opt: Option<SharedOpt>) -> io::Result<(Threads
     // Workers wait for each other as they connect, so none does until all have their threads.
     let (mut threads, mut starters) = (Threads::default(), Vec::new());
     for _ in 1..workers {
-        let ((starter, started), shared) = (crossbeam_channel::bounded(1), shared.clone());
+        let (starter, started) = crossbeam_channel::bounded(1);
+        let shared = shared.clone();
         let work = move || {
             if let Ok(connect) = started.recv() {
                 let (mut worker, handles) = Worker::new(shared, connect, None);

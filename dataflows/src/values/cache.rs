@@ -44,7 +44,9 @@ pub(super) fn write(epoch: u64, handle: Value, words: impl ExactSizeIterator<Ite
     }
     let mut entry = [0; 3 + WORDS];
     entry[..3].copy_from_slice(&[epoch, handle.bits(), words.len() as u64]);
-    entry[3..].iter_mut().zip(words).for_each(|(place, word)| *place = word);
+    for (place, word) in entry[3..].iter_mut().zip(words) {
+        *place = word;
+    }
     let _ = COPIES.try_with(|copies| {
         let mut copies = copies.borrow_mut();
         if copies.is_empty() {

@@ -98,7 +98,9 @@ impl Symbols {
     pub fn pinned_copy(&self) -> Self {
         Self::from_shards(std::array::from_fn(|index| {
             let mut shard = self.shards[index].read().clone();
-            shard.entries.iter_mut().for_each(|entry| entry.pinned = true);
+            for entry in &mut shard.entries {
+                entry.pinned = true;
+            }
             RwLock::new(shard)
         }))
     }

@@ -76,7 +76,9 @@ mod tests {
     #[test]
     fn a_term_means_and_routes_the_same_in_another_table() {
         let (here, there) = (Arc::new(Symbols::default()), Arc::new(Symbols::default()));
-        (0..500).for_each(|filler| _ = there.string(&filler.to_string()));
+        for filler in 0..500 {
+            there.string(&filler.to_string());
+        }
         let term = here.function(here.constant("f", true), &[here.string("é"), Value::count(-3)]).unwrap();
         let bytes = {
             let _table = here.use_on_thread();

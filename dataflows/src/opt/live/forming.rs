@@ -49,7 +49,9 @@ impl Live {
             sets: UnionFind::new_empty(),
         };
         if self.undivided || !divides {
-            (0..self.regions.len() as u32).map(RegionId).for_each(|id| self.absorb(store, id, &mut forming));
+            for id in (0..self.regions.len() as u32).map(RegionId) {
+                self.absorb(store, id, &mut forming);
+            }
             return self.form_one(store, forming);
         }
         forming.rule_nodes.reserve(forming.rules.len());
@@ -134,7 +136,9 @@ impl Live {
             let is_positive = store.view(rule).is_positive;
             let RuleMut { state, heads, atoms, .. } = store.view_mut(rule);
             state.set_liveness(Liveness::Live(id));
-            heads.iter().for_each(|head| add(head.atom(), &mut atoms[head.atom()]));
+            for head in heads {
+                add(head.atom(), &mut atoms[head.atom()]);
+            }
             if is_positive {
                 continue;
             }
@@ -147,7 +151,9 @@ impl Live {
                 add(literal.atom(), &mut atoms[literal.atom()]);
             }
         }
-        waiting.into_iter().for_each(|atom| add(atom, &mut store[atom]));
+        for atom in waiting {
+            add(atom, &mut store[atom]);
+        }
         self.groups.extend(region.atoms.iter().filter_map(|&atom| Some((group_hash(store.group_key(atom)?), id))));
         let groups = self.groups.keys().copied().collect();
         self.install(id, Region { rules, groups, ..region });
@@ -156,10 +162,12 @@ impl Live {
     fn form(&mut self, store: &mut Store, Forming { rules, rule_nodes, atoms, groups, sets, .. }: Forming) {
         let roots = sets.into_labeling();
         let mut sizes = vec![0; roots.len()];
-        roots
-            .iter()
-            .chain(rule_nodes.iter().map(|&node| &roots[node as usize]))
-            .for_each(|&root| sizes[root as usize] += 1);
+        for &root in &roots {
+            sizes[root as usize] += 1;
+        }
+        for &node in &rule_nodes {
+            sizes[roots[node as usize] as usize] += 1;
+        }
         let mut formed: Vec<(RegionId, Region)> = Vec::new();
         // The position in `formed` of the region that takes small sets, and how much it has.
         let mut shared: Option<(usize, usize)> = None;

@@ -74,9 +74,13 @@ fn sort(rules: &mut [RuleId], bound: usize) {
         return rules.sort_unstable();
     }
     let mut is_among = vec![false; bound];
-    rules.iter().for_each(|rule| is_among[rule.0 as usize] = true);
+    for rule in rules.iter() {
+        is_among[rule.0 as usize] = true;
+    }
     let sorted = (0..bound as u32).filter(|&rule| is_among[rule as usize]);
-    rules.iter_mut().zip(sorted).for_each(|(place, rule)| *place = RuleId(rule));
+    for (place, rule) in rules.iter_mut().zip(sorted) {
+        *place = RuleId(rule);
+    }
 }
 
 impl Live {
@@ -194,8 +198,12 @@ impl Live {
         let mut facts = Vec::from_iter(std::mem::take(&mut self.arrived));
         for id in std::mem::take(&mut self.touched) {
             let region = self.retire(store, id);
-            region.rules.into_iter().for_each(|rule| self.change_liveness(store, rule, Liveness::Candidate));
-            region.atoms.iter().for_each(|&atom| store[atom].reached = false);
+            for rule in region.rules {
+                self.change_liveness(store, rule, Liveness::Candidate);
+            }
+            for &atom in &region.atoms {
+                store[atom].reached = false;
+            }
             facts.extend(region.atoms.into_iter().filter(|&atom| store[atom].stated));
         }
         let rules = if all_fire { self.take_all(store) } else { self.search(store, facts.clone()) };
@@ -206,7 +214,9 @@ impl Live {
     }
 
     fn take_all(&mut self, store: &mut Store) -> Vec<RuleId> {
-        store.atoms.iter_mut().for_each(|atom| atom.reached = atom.stated || atom.derivers > 0);
+        for atom in store.atoms.iter_mut() {
+            atom.reached = atom.stated || atom.derivers > 0;
+        }
         let mut live = std::mem::take(&mut self.candidates);
         live.clear();
         for rule in (0..store.rule_bound() as u32).map(RuleId) {
@@ -222,7 +232,9 @@ impl Live {
 
     /// The candidates that can fire, and the rules that were waiting for their heads or for `found`.
     fn search(&mut self, store: &mut Store, mut found: Vec<AtomId>) -> Vec<RuleId> {
-        found.iter().for_each(|&atom| store[atom].reached = true);
+        for &atom in &found {
+            store[atom].reached = true;
+        }
         let mut live = Vec::with_capacity(self.candidates.len());
         for rule in std::mem::take(&mut self.candidates) {
             store[rule].queued = false;

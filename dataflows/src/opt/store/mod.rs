@@ -248,8 +248,12 @@ impl Store {
     fn add_occurrences(&mut self, rule: RuleId) {
         let (heads, body) = self.spans(rule);
         self.occurrences.make_room(self.atoms.bound(), body.end);
-        self.literals[heads].iter().for_each(|head| self.occurrences.add_head(head.atom()));
-        body.for_each(|position| self.occurrences.add(self.literals[position].atom(), position, rule));
+        for head in &self.literals[heads] {
+            self.occurrences.add_head(head.atom());
+        }
+        for position in body {
+            self.occurrences.add(self.literals[position].atom(), position, rule);
+        }
     }
 
     /// The position and the rule of the first body literal over an atom, or of the one after `position`.

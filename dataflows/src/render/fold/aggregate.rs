@@ -72,7 +72,9 @@ impl Totals {
         self.least += other.least;
         self.greatest += other.greatest;
         for (ours, theirs) in [(&mut self.possible, &other.possible), (&mut self.certain, &other.certain)] {
-            theirs.iter().for_each(|(weight, &count)| add(ours, weight.clone(), count));
+            for (weight, &count) in theirs {
+                add(ours, weight.clone(), count);
+            }
         }
     }
 }
@@ -160,7 +162,9 @@ impl Aggregate {
                 let step = i128::from(weight.0.to_count().abs()) * i128::from(taken);
                 let known = sums.len();
                 sums.extend_from_within(..);
-                sums[known..].iter_mut().for_each(|sum| *sum += step);
+                for sum in &mut sums[known..] {
+                    *sum += step;
+                }
                 sums.sort();
                 sums.dedup();
                 self.control.charge(self.meter, Tally { matches: known as u64, ..Tally::default() });
@@ -207,8 +211,8 @@ impl Aggregate {
             if !extremum {
                 // A possible element moves one bound outwards; its being certain moves the other in.
                 let moves_greatest = (weight > 0) == is(Membership::Possible) && !is(Membership::Settled);
-                *if moves_greatest { &mut totals.greatest } else { &mut totals.least } +=
-                    i128::from(weight) * i128::from(count);
+                let bound = if moves_greatest { &mut totals.greatest } else { &mut totals.least };
+                *bound += i128::from(weight) * i128::from(count);
             }
         }
     }
@@ -220,7 +224,9 @@ impl Aggregate {
             self.results(&entries[0].input)
         } else {
             let mut totals = entries[0].input.clone();
-            entries[1..=position].iter().for_each(|entry| totals.include(&entry.input));
+            for entry in &entries[1..=position] {
+                totals.include(&entry.input);
+            }
             self.results(&totals)
         };
         subtract(&mut results, entries[..position].iter().flat_map(|entry| &entry.output));
@@ -252,8 +258,12 @@ impl Aggregate {
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.groups.keep_alive(live);
         for entry in self.groups.slots().flat_map(|slot| self.groups[slot].entries()) {
-            entry.input.possible.keys().chain(entry.input.certain.keys()).for_each(|weight| live.keep(&[weight.0]));
-            entry.output.iter().for_each(|(result, _)| live.keep(result));
+            for weight in entry.input.possible.keys().chain(entry.input.certain.keys()) {
+                live.keep(&[weight.0]);
+            }
+            for (result, _) in &entry.output {
+                live.keep(result);
+            }
         }
     }
 }
@@ -263,7 +273,9 @@ fn subtract<'a>(results: &mut Results, others: impl Iterator<Item = &'a ([Value;
     results.sort_unstable();
     results.dedup_by(|next, kept| {
         let same = next.0 == kept.0;
-        kept.1 += if same { next.1 } else { 0 };
+        if same {
+            kept.1 += next.1;
+        }
         same
     });
     results.retain(|(_, count)| *count != 0);

@@ -90,7 +90,9 @@ impl Distinct {
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.rows.iter().for_each(|rows| rows.keep_alive(live));
+        if let Some(rows) = &self.rows {
+            rows.keep_alive(live);
+        }
     }
 }
 

@@ -93,7 +93,8 @@ impl Fold {
     /// One fold for each worker, with the keys that it owns.
     pub fn spread(self, context: &Context) -> impl Iterator<Item = Self> {
         let Self { relation, mut tables } = self;
-        if let Some(whole) = (tables.len() == 1).then(|| tables.remove(0)) {
+        if tables.len() == 1 {
+            let whole = tables.remove(0);
             tables.extend((0..context.pool.workers).map(|_| Table::new(context, relation)));
             whole.move_into(&mut tables, |key| context.pool.owner(key));
         }
@@ -123,7 +124,9 @@ impl Fold {
             return only.absorb(changes, round);
         }
         let shares = changes.partition(pool.workers, |row| pool.owner(&row[..key]));
-        self.tables.iter_mut().zip(&shares).for_each(|(table, share)| table.absorb(share, round));
+        for (table, share) in self.tables.iter_mut().zip(&shares) {
+            table.absorb(share, round);
+        }
     }
 
     /// Corrects the output of some keys that are due in a complete round, and gives the changes.

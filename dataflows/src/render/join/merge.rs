@@ -53,16 +53,8 @@ impl MergeJoin {
             context.control.count_arranged(context.control.meter_of(source.relation, source.index), rows);
             if !old.is_empty() || !KeyJoin::new(&context.topology, source, fresh_is_left).is_linear_in_rights() {
                 let (fresh, cursors) = (Arc::clone(fresh), old.iter().map(|_| 0).collect());
-                joins.extend([Self {
-                    source,
-                    fresh_is_left,
-                    fresh,
-                    next: 0,
-                    old,
-                    cursors,
-                    has_paused: false,
-                    sent: 0,
-                }]);
+                let join = Self { source, fresh_is_left, fresh, next: 0, old, cursors, has_paused: false, sent: 0 };
+                joins.extend([join]);
             }
         }
     }

@@ -73,7 +73,9 @@ impl Iterator for Results {
         let timer = context.timer();
         // Many short joins share a message, and a long one has one for each slice.
         let mut bytes = 0;
-        while let Some(join) = self.joins.front_mut().filter(|_| bytes < Messages::FULL) {
+        while bytes < Messages::FULL
+            && let Some(join) = self.joins.front_mut()
+        {
             let known = router.outbox.len();
             if !join.advance(router) {
                 break;

@@ -55,7 +55,9 @@ impl Agenda {
     }
 
     pub fn pop(&mut self, now: Position) -> Option<Task> {
-        self.next_position().filter(|&position| position == now)?;
+        if self.next_position() != Some(now) {
+            return None;
+        }
         self.tasks.pop_first().map(|(_, task)| task)
     }
 

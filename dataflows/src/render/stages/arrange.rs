@@ -24,7 +24,9 @@ impl Stages {
     pub(super) fn sort(&mut self, stage: StageId, looping: bool, round: Round) {
         let changes = Changes::sum(self.waiting.remove(&(stage, round)).unwrap_or_default());
         let owner = self.context.is_spread.get().then_some(self.context.worker);
-        self.fresh.extend(Run::of(changes, looping.then_some(round), owner).map(|run| (stage, run)));
+        if let Some(run) = Run::of(changes, looping.then_some(round), owner) {
+            self.fresh.push((stage, run));
+        }
     }
 
     /// Gives the batch for the join operator, if the position has one.
@@ -78,8 +80,10 @@ impl Stages {
                 let old = |stage| self.arrangements.runs_of(stage);
                 MergeJoin::all(&context, (*stage, run), fresh_is_left, old, &mut joins);
             }
-            for (stage, run) in fresh.iter().filter(|_| !fresh_is_left) {
-                self.arrangements.hold(*stage, Arc::clone(run), |_, _| true);
+            if !fresh_is_left {
+                for (stage, run) in &fresh {
+                    self.arrangements.hold(*stage, Arc::clone(run), |_, _| true);
+                }
             }
         }
         for join in &mut joins {

@@ -176,9 +176,9 @@ impl Stages {
             let was_gathered = !self.context.is_spread.get();
             let batch = self.work_at(time);
             let is_alone = was_gathered && !self.context.is_spread.get() && batch.is_none();
-            match self.next_time().filter(|_| is_alone && self.context.control.stopped().is_none()) {
-                Some(next) => time = next,
-                None => return WorkOutput { time, batch, finished: std::mem::take(&mut self.finished) },
+            match self.next_time() {
+                Some(next) if is_alone && self.context.control.stopped().is_none() => time = next,
+                _ => return WorkOutput { time, batch, finished: std::mem::take(&mut self.finished) },
             }
         }
     }
@@ -280,8 +280,9 @@ impl Stages {
         let pool = self.context.pool;
         let Some(retainer) = self.retainer(stage) else { return };
         let seen = [retainer.expire(shot), retainer.change(shot, changes, pool)];
-        let next = retainer.next_expiry();
-        self.expiries.extend(next.map(|shot| (shot, stage)));
+        if let Some(expiry) = retainer.next_expiry() {
+            self.expiries.insert((expiry, stage));
+        }
         for chunk in seen.into_iter().flat_map(Changes::into_chunks) {
             self.router.emit(relation, 0, Cow::Owned(chunk));
         }
@@ -294,9 +295,15 @@ impl Stages {
 
     /// Keeps the symbols of every row. No shot may be under way.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.folds.lock().values().for_each(|fold| fold.keep_alive(live));
-        self.retainers.values().for_each(|retainer| retainer.keep_alive(live));
-        self.waiting.values().flatten().for_each(|changes| live.keep(changes.words()));
+        for fold in self.folds.lock().values() {
+            fold.keep_alive(live);
+        }
+        for retainer in self.retainers.values() {
+            retainer.keep_alive(live);
+        }
+        for changes in self.waiting.values().flatten() {
+            live.keep(changes.words());
+        }
         self.arrangements.for_each_run(|_, run| live.keep(&run.words));
     }
 }

@@ -78,7 +78,9 @@ impl Stages {
             self.router.send_piece(worker, piece);
         }
         for ((stage, round), chunks) in self.waiting.drain() {
-            chunks.into_iter().for_each(|changes| self.router.send_rows(stage, round, Cow::Owned(changes)));
+            for changes in chunks {
+                self.router.send_rows(stage, round, Cow::Owned(changes));
+            }
         }
         self.expiries.clear();
         WorkerState {
@@ -102,7 +104,9 @@ impl Stages {
         self.placement.note_move(self.context.control.matches());
         self.folds.lock().extend(state.folds);
         for (stage, retainer) in state.retainers {
-            self.expiries.extend(retainer.next_expiry().map(|shot| (shot, stage)));
+            if let Some(expiry) = retainer.next_expiry() {
+                self.expiries.insert((expiry, stage));
+            }
             self.retainers.insert(stage, retainer);
         }
         // Gathering is for small shots, which cannot wait for a merge of large runs.
@@ -111,6 +115,8 @@ impl Stages {
         for (stage, run) in state.runs {
             self.arrangements.hold(stage, run, |older, _| is_spread || older.len() < grain);
         }
-        state.due.into_iter().for_each(|(stage, round)| self.schedule(stage, round, now));
+        for (stage, round) in state.due {
+            self.schedule(stage, round, now);
+        }
     }
 }

@@ -33,7 +33,9 @@ impl Stages {
         self.refuted = false;
         self.agenda.add(Position::FACTS, Task::Facts);
         self.agenda.add(Position::END, Task::Finish);
-        if let Some((_, level)) = self.context.topology.violations.filter(|_| settings.may_put_off) {
+        if settings.may_put_off
+            && let Some((_, level)) = self.context.topology.violations
+        {
             self.agenda.add(Position::at_level(level), Task::CheckViolations);
         }
         let facts = self.facts.changes.iter().map(|(_, changes)| changes.len()).sum();

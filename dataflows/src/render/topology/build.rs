@@ -35,9 +35,13 @@ impl Topology {
         let all: Vec<_> = (0..count).map(RelationId::at).collect();
         let (first, second): (Vec<_>, Vec<_>) =
             strongly_connected(&plan, &all, |_| true).into_iter().partition(|members| settled[members[0].index()]);
-        first.iter().for_each(|members| builder.add_connected(members));
+        for members in &first {
+            builder.add_connected(members);
+        }
         builder.base_level = builder.topology.stages.iter().map(|stage| stage.level).max().unwrap_or(0) + 1;
-        second.iter().for_each(|members| builder.add_connected(members));
+        for members in &second {
+            builder.add_connected(members);
+        }
         for &(relation, output) in &plan.outputs {
             let stage = builder.add_stage(0, 0, StageKind::Output(output));
             builder.topology.readers[relation.index()].push((Shift::Reset, Reader::Stage(stage)));
@@ -59,7 +63,9 @@ fn strongly_connected(
     let nodes: HashMap<_, NodeIndex> = members.iter().map(|&id| (id, graph.add_node(id))).collect();
     for id in members {
         for input in plan.relations[id.index()].inputs().filter(|&input| counts(input)) {
-            graph.extend_with_edges(nodes.get(&input).map(|&other| (nodes[id], other)));
+            if let Some(&other) = nodes.get(&input) {
+                graph.add_edge(nodes[id], other, ());
+            }
         }
     }
     let relations = |nodes: Vec<NodeIndex>| nodes.into_iter().map(|node| graph[node]).collect();
@@ -108,7 +114,9 @@ impl Builder<'_> {
             self.levels[first.index()] = if self.add_finisher(first, finished, 0, false) { finished } else { level };
             return;
         }
-        members.iter().for_each(|id| self.in_loop[id.index()] = true);
+        for id in members {
+            self.in_loop[id.index()] = true;
+        }
         let joins_itself =
             |source: &Source| matches!(source, Source::Join { .. }) && source.inputs().any(|id| id == first);
         let unrolled =

@@ -99,7 +99,10 @@ impl Merger<RunBatch> for BatchMerge {
                 let mut rows = fuel.saturating_mul(self.passes);
                 running.work(&mut rows);
                 *fuel = (rows as usize).div_ceil(self.passes as usize) as isize;
-                self.waiting.extend(self.running.take_if(|_| *fuel > 0).and_then(RunMerge::finish));
+                let has_ended = *fuel > 0;
+                if has_ended && let Some(merged) = self.running.take().and_then(RunMerge::finish) {
+                    self.waiting.push(merged);
+                }
                 continue;
             }
             self.waiting.sort_by_key(|run| Reverse(run.len()));
@@ -128,7 +131,9 @@ mod tests {
         let batch = |first: i64| {
             let entry = |offset| {
                 let mut rows = Changes::new(1);
-                (0..100).for_each(|row| rows.push(&[Value::count(64 * row + offset)], 1));
+                for row in 0..100 {
+                    rows.push(&[Value::count(64 * row + offset)], 1);
+                }
                 StageRun { stage: StageId(1), run: Run::of(rows, None, None).unwrap(), is_fresh: false }
             };
             RunBatch::new((first..first + 32).map(entry).collect()).unwrap()

@@ -87,7 +87,9 @@ impl Arrangements {
         {
             let merged = RunMerge::new(Arc::clone(older), Arc::clone(newer)).finish();
             runs.truncate(runs.len() - 2);
-            runs.extend(merged);
+            if let Some(merged) = merged {
+                runs.push(merged);
+            }
         }
     }
 
@@ -101,10 +103,14 @@ impl Arrangements {
 
     pub fn for_each_run(&self, mut visit: impl FnMut(StageId, &Arc<Run>)) {
         self.reader.map_spans(|span| {
-            span.inner.iter().flat_map(|batch| &batch.runs).for_each(|entry| visit(entry.stage, &entry.run));
+            for entry in span.inner.iter().flat_map(|batch| &batch.runs) {
+                visit(entry.stage, &entry.run);
+            }
         });
         for (&stage, runs) in &self.held {
-            runs.iter().for_each(|run| visit(stage, run));
+            for run in runs {
+                visit(stage, run);
+            }
         }
     }
 
@@ -123,7 +129,9 @@ impl Arrangements {
         let added = std::mem::take(&mut self.added);
         if (FEW_ROWS..MOST_TIDIED).contains(&added) {
             self.effort.store((TIDY_FACTOR * added).next_power_of_two(), Relaxed);
-            (0..3).for_each(|_| self.writer.exert());
+            for _ in 0..3 {
+                self.writer.exert();
+            }
         }
     }
 }

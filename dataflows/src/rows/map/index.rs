@@ -89,7 +89,9 @@ impl<S: Default> RowMap<S> {
         let mut indexes =
             self.indexes.take().unwrap_or_else(|| Box::new(Indexes { all: Vec::new(), added: Vec::new(), room }));
         for slot in indexes.added.drain(..) {
-            indexes.all.iter_mut().for_each(|index| index.add(slot, self.row(slot)));
+            for index in &mut indexes.all {
+                index.add(slot, self.row(slot));
+            }
         }
         let columns = Vec::from_iter((0..pattern.len()).filter(|&column| pattern[column].is_some()));
         let position = indexes.all.iter().position(|index| index.columns == columns).unwrap_or_else(|| {
@@ -104,7 +106,9 @@ impl<S: Default> RowMap<S> {
     fn build_index(&self, columns: Vec<usize>) -> Index {
         let (buckets, slots) = (vec![END; self.len().next_power_of_two()], self.slot_bound());
         let mut index = Index { columns, buckets, entries: Vec::with_capacity(slots) };
-        (0..slots as u32).map(Slot).for_each(|slot| index.add(slot, self.row(slot)));
+        for slot in (0..slots as u32).map(Slot) {
+            index.add(slot, self.row(slot));
+        }
         index
     }
 }

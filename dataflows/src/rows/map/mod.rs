@@ -167,18 +167,23 @@ impl<S: Default> RowMap<S> {
     /// The arrival of every row, in the order of the slots, which is mostly that in which they came.
     pub fn changes(&self) -> Changes {
         let mut is_vacant = vec![false; self.slot_bound()];
-        self.vacant.iter().for_each(|slot| is_vacant[slot.0 as usize] = true);
+        for slot in &self.vacant {
+            is_vacant[slot.0 as usize] = true;
+        }
         let mut changes = Changes::with_capacity(self.width, self.len());
-        (0..)
-            .zip(is_vacant)
-            .filter(|(_, is_vacant)| !is_vacant)
-            .for_each(|(slot, _)| changes.push(self.row(Slot(slot)), 1));
+        for (slot, is_vacant) in (0..).zip(is_vacant) {
+            if !is_vacant {
+                changes.push(self.row(Slot(slot)), 1);
+            }
+        }
         changes
     }
 
     /// Keeps the symbols of every row.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        self.pages.iter().for_each(|page| live.keep(&page.words));
+        for page in &self.pages {
+            live.keep(&page.words);
+        }
     }
 }
 

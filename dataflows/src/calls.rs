@@ -99,3 +99,21 @@ impl Calls {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+
+    #[test]
+    fn an_impure_function_gives_one_result_until_its_rows_are_retracted() {
+        let counter = AtomicI64::new(0);
+        let calls = Calls::new(vec![Box::new(move |_| Ok(vec![Value::count(counter.fetch_add(1, Relaxed))]))]);
+        let shot = |rows| {
+            let values = calls.call((FunctionId(0), SmallVec::new()), rows, None).unwrap();
+            calls.end_shot();
+            values[0].to_count()
+        };
+        assert_eq!([1, 1, -2, 1].map(shot), [0, 0, 0, 1]);
+    }
+}

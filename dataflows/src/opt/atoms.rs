@@ -224,7 +224,7 @@ mod tests {
     }
 
     #[test]
-    fn an_atom_takes_nine_half_words() {
+    fn an_atom_takes_36_bytes() {
         assert_eq!(size_of::<Atom>(), 36);
     }
 }

@@ -1,8 +1,10 @@
 //! Turns what the workers have at the end of a shot into blocks of interned rules and facts.
 //!
-//! Each worker has sorted runs of each output. Those are cut at the same rows, so that the slices
-//! between two cuts can be merged and interned by any worker. The blocks of an output, in order,
-//! are then its consolidated changes, however many workers there are and whichever made a row.
+//! Each worker has sorted runs of each output. Those are cut at the same rows, so that the slices between two
+//! cuts can be merged and interned by any worker.
+//!
+//! Invariant: the blocks of an output, in order, are its consolidated changes, however many workers there are
+//! and whichever made a row.
 
 use std::sync::Arc;
 

@@ -55,6 +55,7 @@ impl Instances {
 
     #[inline]
     pub fn find(&self, atoms: &[AtomId], is_same: impl Fn(RuleId) -> bool) -> Option<RuleId> {
+        debug_assert!(matches!(self, Self::Indexed(_)), "`index` is called first");
         let Self::Indexed(table) = self else { return None };
         let hash = hash(atoms);
         table.find(widen_hash(hash), |&(rule, other)| other == hash && is_same(rule)).map(|&(rule, _)| rule)

@@ -19,6 +19,8 @@ mod print;
 mod store;
 mod table;
 mod tailor;
+#[cfg(test)]
+mod testing;
 mod waiters;
 
 use std::borrow::Cow;
@@ -188,6 +190,7 @@ impl Opt {
             self.add_simplified(block, &mut unfinished);
         }
         self.admit(unfinished.into_iter());
+        debug_assert!(self.journal.added.iter().all(|&rule| self.is_fully_simplified(rule)));
         self.counts.new_rules = self.journal.added.len();
         self.store.free_unused_atoms();
         for (fault, count) in faults {

@@ -1,7 +1,10 @@
 //! The index from each atom to the body literals over it.
 //!
-//! It takes three times the memory of the literals, and only a change to an old rule needs it. So
-//! new rules are added to it when it is next asked, and a run of one shot never builds it.
+//! It takes three times the memory of the literals, and only a change to an old rule needs it. So new rules are
+//! added to it when it is next asked, and a run of one shot never builds it.
+//!
+//! Invariant: the list of an atom has each body literal over it of the indexed rules that are not forgotten,
+//! once.
 
 use super::ids::{AtomId, END, RuleId};
 
@@ -58,11 +61,10 @@ impl Occurrences {
 
     pub fn remove(&mut self, atom: AtomId, position: usize) {
         let Link { previous, next, .. } = self.links[position];
-        if previous == END {
-            self.first[atom.0 as usize] = next;
-        } else {
-            self.links[previous as usize].next = next;
-        }
+        let link =
+            if previous == END { &mut self.first[atom.0 as usize] } else { &mut self.links[previous as usize].next };
+        debug_assert_eq!(*link as usize, position, "the literal is in the list of this atom");
+        *link = next;
         if next != END {
             self.links[next as usize].previous = previous;
         }
@@ -76,5 +78,25 @@ impl Occurrences {
             None => *self.first.get(atom.0 as usize)?,
         };
         (next != END).then(|| (next as usize, self.links[next as usize].rule))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_literal_can_leave_any_place_of_its_list() {
+        for gone in 0..3 {
+            let (mut occurrences, atom) = (Occurrences::default(), AtomId(1));
+            occurrences.make_room(2, 3);
+            for position in 0..3 {
+                occurrences.add(atom, position, RuleId(0));
+            }
+            occurrences.remove(atom, gone);
+            let next = |position| occurrences.next(atom, position).map(|(position, _)| position);
+            let listed = std::iter::successors(next(None), |&position| next(Some(position)));
+            assert!(listed.eq((0..3).rev().filter(|&position| position != gone)));
+        }
     }
 }

@@ -1,9 +1,11 @@
 //! Simplification of new rules, and desimplification of old ones.
 //!
-//! Type 1 deletes a rule for `not a` where `a` is a fact. Type 2 deletes it for a positive atom
-//! that is neither stated nor in the head of a rule outside `D`. Type 3 moves a fact to `B*`.
-//! Only new rules are simplified, and a restored rule comes back whole, so an OPT that forgets
-//! nothing only grows.
+//! Type 1 deletes a rule for `not a` where `a` is a fact. Type 2 deletes it for a positive atom that is neither
+//! stated nor in the head of a rule outside `D`. Type 3 moves a fact to `B*`. Only new rules are simplified,
+//! and a restored rule comes back whole, so an OPT that forgets nothing only grows.
+//!
+//! Invariant, between shots: each literal in `B*` is positive and its atom is a fact, and each rule in `D` has
+//! a literal for which type 1 or 2 deletes it.
 
 use super::Opt;
 use super::atoms::{Atom, Atoms, Reason};
@@ -174,6 +176,19 @@ impl Opt {
         }
     }
 
+    /// Whether a rule of this shot is in `D`, or has a literal in `B*`, exactly where types 1 to 3 say so.
+    pub(super) fn is_fully_simplified(&self, rule: RuleId) -> bool {
+        let body = self.store.body(rule);
+        let is_deleted =
+            self.tailoring && body.iter().any(|literal| deletes(literal.sign(), &self.store[literal.atom()]));
+        let is_marked_rightly = |literal: &Literal| {
+            let is_fact = literal.sign() == Sign::Positive && self.store[literal.atom()].reason.is_some();
+            literal.is_removed() == (is_fact && self.tailoring && !is_deleted)
+        };
+        self.store[rule].tailoring == if is_deleted { Tailoring::Deleted } else { Tailoring::Admitted }
+            && body.iter().all(is_marked_rightly)
+    }
+
     /// Makes a fact of the head of each definite rule whose body has only facts, and goes on with what waited for that.
     #[inline]
     fn derive_facts(&mut self, ready: &mut Vec<RuleId>) {
@@ -250,5 +265,28 @@ impl Opt {
             visit(self, rule, position);
             cursor = Some(position);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn marks_are_taken_back_when_the_facts_that_they_rest_on_change() {
+        let mut opt = Opt::with_templates(&["b :- a", "c :- not b", "d :- e", ":- b, not f"]);
+        opt.shot("+a +0 +1 +2 +3");
+        assert_eq!(opt.text(), ":- [b], not f. b :- [a]. [D] c :- not b. [D] d :- e.");
+        opt.shot("-a +e");
+        assert_eq!(opt.text(), ":- b, not f. b :- a. c :- not b. d :- e.");
+    }
+
+    #[test]
+    fn facts_do_not_hold_each_other_up() {
+        let mut opt = Opt::with_templates(&["a :- b", "b :- a"]);
+        opt.shot("+a +0 +1");
+        assert_eq!(opt.text(), "a :- [b]. b :- [a].");
+        opt.shot("-a");
+        assert_eq!(opt.text(), "a :- b. b :- a.");
     }
 }

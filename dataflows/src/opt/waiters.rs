@@ -46,3 +46,24 @@ impl Waiters {
         self.entries = Vec::new();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rule_is_woken_once_and_not_in_a_later_fixpoint() {
+        let (mut waiters, mut ready) = (Waiters::default(), Vec::new());
+        for (atom, rule) in [(0, 1), (4, 2), (0, 3)] {
+            waiters.wait(AtomId(atom), RuleId(rule));
+        }
+        waiters.wake(AtomId(0), &mut ready);
+        waiters.wake(AtomId(0), &mut ready);
+        waiters.clear();
+        for rule in [8, 9] {
+            waiters.wait(AtomId(1), RuleId(rule));
+        }
+        waiters.wake(AtomId(4), &mut ready);
+        assert_eq!(ready, [RuleId(3), RuleId(1)]);
+    }
+}

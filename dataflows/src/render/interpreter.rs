@@ -127,6 +127,10 @@ impl Interpreter {
 
     /// Starts a stretch of work, which [`Interpreter::pause`] ends.
     pub fn resume(&mut self) {
+        debug_assert!(
+            self.frame.ready.is_empty() && self.frame.long_intervals.is_empty(),
+            "the last results were taken"
+        );
         self.frame.started = Instant::now();
     }
 

@@ -1,4 +1,8 @@
 //! Matches the left and the right records of one key.
+//!
+//! Invariant: a match has the later round of its two records, and the product of their counts. A left record
+//! without a match gives its result in full, and each right record takes that back once. So the results are the
+//! same in whichever order the records arrive.
 
 use super::interpreter::Interpreter;
 use super::run::{Layout, Records};
@@ -45,6 +49,7 @@ impl<'a> KeyJoin<'a> {
     #[inline]
     fn match_left(self, interpreter: &mut Interpreter, left: &[Value], ours: Layout, rights: Records<'_>) {
         let Records { words: rights, layout: theirs } = rights;
+        debug_assert!(rights.is_empty() || rights[..self.key] == left[..self.key], "both sides have one key");
         let (round, count) = (ours.round(left), ours.count(left));
         interpreter.load(0, &left[..ours.width]);
         if !matches!(self.kind, JoinKind::Anti) {

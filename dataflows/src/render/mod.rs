@@ -25,6 +25,8 @@ mod router;
 mod run;
 mod settled;
 mod stages;
+#[cfg(test)]
+mod testing;
 mod time;
 mod topology;
 mod trace;

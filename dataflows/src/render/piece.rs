@@ -1,8 +1,10 @@
 //! Work that needs no state, and so can go to any worker.
 //!
-//! Dealing rows by key does nothing for a join without a key, for a key that has most of the rows, or
-//! for a long interval. Such work is cut into one piece for each worker. A piece is done a slice at
-//! a time, so that its results are taken in as they come.
+//! Dividing rows by key does nothing for a join without a key, for a key that has most of the rows, or for a
+//! long interval. Such work is cut into one piece for each worker. The router does a piece a slice at a time,
+//! so that its results are taken in as they come.
+//!
+//! Invariant: the pieces of some work together make each of its matches once.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,7 +1,9 @@
 //! Retention: what the joins of the open rules see of a predicate's facts.
 //!
-//! Forgetting is the delayed retraction that this stage emits. An expiry that the row's return
-//! undoes in the same shot cancels in the next arrangement.
+//! Forgetting is the delayed retraction that this stage emits. An expiry that the row's return undoes in the
+//! same shot cancels in the next arrangement.
+//!
+//! Invariant: each recent fact has exactly one entry in the queue of its table.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -29,7 +31,8 @@ struct Table {
 impl Table {
     fn insert(&mut self, row: &[Value], state: Recent) {
         let recent = self.recent.get_or_insert_with(|| RowMap::new(row.len()));
-        let (slot, _) = recent.entry(row);
+        let (slot, is_new) = recent.entry(row);
+        debug_assert!(is_new, "a fact is queued once");
         self.queue.push(Reverse((state.retracted, slot)));
         recent[slot] = state;
     }
@@ -146,6 +149,7 @@ impl Retainer {
                 }
                 recent.remove(slot);
             }
+            debug_assert_eq!(recent.as_ref().map_or(0, RowMap::len), queue.len());
         }
         seen
     }

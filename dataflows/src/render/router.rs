@@ -1,4 +1,7 @@
 //! Takes rows through the maps that read them, and addresses them to the stages where they wait.
+//!
+//! Invariant: while the stages are spread, a row goes to the worker that owns its key in the stage that it is
+//! for. While they are gathered, everything goes to worker 0.
 
 use std::borrow::Cow;
 use std::rc::Rc;
@@ -27,6 +30,7 @@ impl Router {
     }
 
     pub fn send(&mut self, worker: usize, message: Message) {
+        debug_assert!(worker < self.context.pool.workers);
         self.outbox.push((worker, message));
     }
 
@@ -177,6 +181,59 @@ impl Router {
             if !share.is_empty() {
                 self.send(worker, rows(share));
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::{BinaryOperator, Fault, Finish, Logic, PredicateId, SiteId, Source, Step};
+    use crate::render::testing::{changes, context, input, relation, run_to_end};
+    use crate::values::Value;
+
+    fn read_facts(router: &mut Router, facts: Changes) {
+        assert!(router.advance(&mut Piece::Facts(Some(PredicateId(0)), facts)));
+    }
+
+    /// Maps rows of two columns to what one step writes into the third register.
+    fn mapping(step: Step) -> Router {
+        let logic = Logic { steps: vec![step], ..Logic::projection(3, [2]) };
+        Router::new(context(vec![input(0), relation(Source::Map(RelationId(0), logic), Finish::Keep)]))
+    }
+
+    #[test]
+    fn rows_go_to_the_owners_of_their_keys_only_while_the_stages_are_spread() {
+        let context = context(vec![relation(Source::Input(PredicateId(0)), Finish::Distinct)]);
+        for is_spread in [false, true] {
+            context.is_spread.set(is_spread);
+            let mut router = Router::new(Rc::clone(&context));
+            read_facts(&mut router, changes((0..100).map(|row| [row]), 1));
+            assert_eq!(router.outbox.len(), if is_spread { 3 } else { 1 });
+            for (worker, message) in &router.outbox {
+                let Message::Rows { changes, .. } = message else { panic!("facts give rows") };
+                assert!(changes.iter().all(|(row, _)| *worker == if is_spread { context.pool.owner(row) } else { 0 }));
+            }
+        }
+    }
+
+    #[test]
+    fn the_pieces_of_long_intervals_give_each_member_once() {
+        let mut router = mapping(Step::Enumerate { target: 2, low: 0, high: 1, site: SiteId(0) });
+        read_facts(&mut router, changes([[0, 99], [100, 199], [200, 200], [201, 499]], 1));
+        let (members, pieces) = run_to_end(&mut router);
+        assert_eq!(members.words(), changes((0..500).map(|member| [member]), 1).words());
+        assert!(pieces >= 3);
+    }
+
+    #[test]
+    fn a_fault_has_the_sign_of_its_row() {
+        let step = Step::Binary { operator: BinaryOperator::Add, target: 2, left: 0, right: 1, site: SiteId(0) };
+        let mut router = mapping(step);
+        for count in [1, -1] {
+            read_facts(&mut router, changes([[Value::MAX_INTEGER, 1]], count));
+            assert!(matches!(router.outbox[..], [(_, Message::Rows { stage: FAULTS, .. })]));
+            assert_eq!(run_to_end(&mut router).0.words(), changes([[0, -1, Fault::Overflow as i64]], count).words());
         }
     }
 }

@@ -1,7 +1,10 @@
 //! Sorted records of one arrangement, stored flat, as their width is known only at run time.
 //!
-//! Only one shot is in the loop at a time, so a record needs no shot: whichever it came in, it
-//! counts for this one. A row and its retraction therefore cancel as soon as they meet.
+//! Only one shot is in the loop at a time, so a record needs no shot: whichever it came in, it counts for this
+//! one. A row and its retraction therefore cancel as soon as they meet.
+//!
+//! Invariant: the records of a run are in strictly ascending order of their columns and round, and none has the
+//! count 0.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -12,7 +15,7 @@ use smallvec::SmallVec;
 
 use super::context::WorkerPool;
 use super::time::Round;
-use crate::rows::Changes;
+use crate::rows::{Changes, is_consolidated};
 use crate::values::Value;
 
 /// How a record is laid out: the columns, the round if it was made in a recursion, and the count.
@@ -81,6 +84,7 @@ impl Run {
     }
 
     fn new(layout: Layout, mut words: Vec<Value>, owner: Option<usize>) -> Option<Arc<Self>> {
+        debug_assert!(is_consolidated(&words, layout.stride));
         if words.capacity() > 2 * words.len() {
             words.shrink_to_fit();
         }
@@ -154,6 +158,7 @@ pub(super) struct RunMerge {
 
 impl RunMerge {
     pub fn new(left: Arc<Run>, right: Arc<Run>) -> Self {
+        debug_assert_eq!(left.layout.stride, right.layout.stride, "both runs are of one arrangement");
         let words = Vec::with_capacity(left.words.len() + right.words.len());
         Self { sides: [left, right], positions: [0, 0], words }
     }
@@ -194,5 +199,37 @@ impl RunMerge {
         self.work(&mut { isize::MAX });
         let [left, right] = &self.sides;
         Run::new(left.layout, self.words, left.owner.filter(|_| left.owner == right.owner))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::testing::changes;
+
+    #[test]
+    fn a_merge_in_slices_sums_equal_records_and_drops_those_that_cancel() {
+        let (left, right) = (changes((0..40).map(|row| [row]), 1), changes((0..30).map(|row| [2 * row]), -1));
+        let expected = Changes::sum(vec![left.clone(), right.clone()]);
+        let mut merge = RunMerge::new(Run::of(left, None, None).unwrap(), Run::of(right, None, None).unwrap());
+        for _ in 0..5 {
+            merge.work(&mut 3);
+        }
+        assert_eq!(merge.finish().unwrap().words, expected.words());
+    }
+
+    #[test]
+    fn a_row_cancels_only_within_its_round() {
+        let run = |round, count| Run::of(changes([[1]], count), Some(round), None).unwrap();
+        assert!(RunMerge::new(run(2, 1), run(2, -1)).finish().is_none());
+        assert_eq!(RunMerge::new(run(3, 1), run(2, -1)).finish().unwrap().counts().collect::<Vec<_>>(), [-1, 1]);
+    }
+
+    #[test]
+    fn seeking_finds_the_first_record_of_a_key_from_any_start() {
+        let run = Run::of(changes((0..100).map(|row| [row / 4, row]), 1), None, None).unwrap();
+        for (start, key) in (0..=100).flat_map(|start| (0..27).map(move |key| (start, key))) {
+            assert_eq!(run.seek(start, &[Value::count(key)], Ordering::is_lt), (4 * key as usize).clamp(start, 100));
+        }
     }
 }

@@ -120,6 +120,7 @@ impl Changes {
 
     /// The sum of some stretches of records, consolidated. A single stretch is taken as it is.
     pub(crate) fn merge(width: usize, stretches: &[&[Value]]) -> Self {
+        debug_assert!(stretches.len() <= 1 || stretches.iter().all(|stretch| is_consolidated(stretch, width + 1)));
         let mut words = stretches.concat();
         if stretches.len() > 1 {
             sort_and_sum::<true>(&mut words, width + 1);
@@ -196,6 +197,13 @@ impl Changes {
 /// Consolidates records of `stride` words whose last word is a count.
 pub(crate) fn consolidate(words: &mut Vec<Value>, stride: usize) {
     sort_and_sum::<false>(words, stride);
+}
+
+/// Whether such records are strictly ascending by all but their counts, and no count is 0.
+pub(crate) fn is_consolidated(words: &[Value], stride: usize) -> bool {
+    let records = || words.chunks_exact(stride);
+    records().is_sorted_by(|earlier, later| earlier[..stride - 1] < later[..stride - 1])
+        && records().all(|record| record[stride - 1] != Value::ZERO)
 }
 
 /// The stable sort needs more memory, but merges the stretches that are sorted already.

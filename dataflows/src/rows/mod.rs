@@ -4,7 +4,7 @@ mod changes;
 mod map;
 
 pub use changes::Changes;
-pub(crate) use changes::{CHUNK_WORDS, consolidate};
+pub(crate) use changes::{CHUNK_WORDS, consolidate, is_consolidated};
 pub use map::{Pattern, RowMap, Slot};
 
 use crate::values::Value;

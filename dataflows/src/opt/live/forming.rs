@@ -3,11 +3,12 @@
 use hashbrown::HashMap;
 use petgraph::unionfind::UnionFind;
 
-use super::{Live, Region};
+use super::watchers::Watchers;
+use super::{Live, Region, false_settled_atom, unreached};
 use crate::opt::atoms::{Atom, Place};
 use crate::opt::ids::{AtomId, RegionId, RuleId};
 use crate::opt::literal::Literal;
-use crate::opt::store::{Liveness, RuleMut, Store};
+use crate::opt::store::{Liveness, RuleMut, Store, Tailoring};
 use crate::plan::PredicateId;
 use crate::slots::occupy;
 use crate::values::{Value, portable_hash};
@@ -23,6 +24,23 @@ fn joins_region(literal: Literal, is_of_alternatives: bool) -> bool {
 
 fn group_hash((members, key): (PredicateId, &[Value])) -> u64 {
     portable_hash(members.0.into(), key)
+}
+
+/// Whether a rule meets the invariants of a live rule of this region.
+fn is_live_in(store: &Store, rule: RuleId, region: RegionId) -> bool {
+    let (heads, body) = (store.heads(rule), store.body(rule));
+    let mut open = heads.iter().chain(body).filter(|literal| literal.is_open());
+    store[rule].liveness() == Liveness::Live(region)
+        && store[rule].tailoring == Tailoring::Admitted
+        && false_settled_atom(body, &store.atoms).is_none()
+        && unreached(body, &store.atoms).is_none()
+        && heads.iter().all(|head| store[head.atom()].reached)
+        && open.all(|literal| store[literal.atom()].is_in(region))
+}
+
+/// Whether an atom meets the invariants of an atom of this region.
+fn is_atom_of(atom: &Atom, region: RegionId) -> bool {
+    atom.is_in(region) && (atom.reached || !atom.stated) && !(atom.reached && Watchers::first(atom).is_some())
 }
 
 /// What one search found, as it is joined into connected sets.
@@ -115,7 +133,9 @@ impl Live {
         RegionId(occupy(&mut self.regions, &mut self.vacant, None))
     }
 
-    fn install(&mut self, id: RegionId, mut region: Region) {
+    fn install(&mut self, store: &Store, id: RegionId, mut region: Region) {
+        debug_assert!(region.rules.iter().all(|&rule| is_live_in(store, rule, id)));
+        debug_assert!(region.atoms.iter().all(|&atom| is_atom_of(&store[atom], id)));
         // In this order, rules that have not changed give the same residual as before.
         region.rules.sort();
         self.rules += region.rules.len();
@@ -125,6 +145,7 @@ impl Live {
 
     /// Makes one region of all rules and facts. There must be no other.
     fn form_one(&mut self, store: &mut Store, Forming { rules, waiting, .. }: Forming) {
+        debug_assert_eq!(self.rules, 0, "every region has been absorbed");
         let (id, mut region) = (self.new_id(), Region::default());
         let mut add = |atom: AtomId, state: &mut Atom| {
             if !state.is_in(id) {
@@ -156,7 +177,7 @@ impl Live {
         }
         self.groups.extend(region.atoms.iter().filter_map(|&atom| Some((group_hash(store.group_key(atom)?), id))));
         let groups = self.groups.keys().copied().collect();
-        self.install(id, Region { rules, groups, ..region });
+        self.install(store, id, Region { rules, groups, ..region });
     }
 
     fn form(&mut self, store: &mut Store, Forming { rules, rule_nodes, atoms, groups, sets, .. }: Forming) {
@@ -205,7 +226,7 @@ impl Live {
             region.groups.push(group);
         }
         for (id, region) in formed {
-            self.install(id, region);
+            self.install(store, id, region);
         }
     }
 }

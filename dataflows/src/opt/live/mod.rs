@@ -1,9 +1,16 @@
 //! Keeps the rules that can fire in this shot, in regions that share no open atom.
 //!
-//! A rule in `D`, or one with a false settled literal, is idle. Any other is live, or watches one
-//! open atom that it needs and that nothing derives. A change to a live rule or to a fact dissolves
-//! its region alone. Its rules are then searched again from the facts, with the new ones, and what
-//! is live forms new regions, together with any other region that it turns out to touch.
+//! A rule in `D`, or one with a false settled literal, is idle. Any other is live, or watches one open atom
+//! that it needs and that nothing derives. A change to a live rule or to a fact *touches* its region, and no
+//! other. The next update dissolves the touched regions, and searches their rules again from the facts,
+//! together with the new rules. What is live forms new regions, which take in any other region that they share
+//! an atom with.
+//!
+//! Invariants, after an update:
+//! - An open atom is *reached* exactly when it is a fact or the head of a live rule.
+//! - A live rule is outside `D`, its settled literals hold, and its positive open atoms are reached.
+//! - A live rule is in the same region as its heads and as the open atoms of its body that are not in `B*`.
+//! - No rule is a candidate, and none watches an atom that is reached.
 
 mod forming;
 mod watchers;
@@ -273,5 +280,65 @@ impl Live {
             self.change_liveness(store, rule, Liveness::Found);
         }
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::opt::Opt;
+
+    /// Takes in a shot, and gives the templates of the live rules of each region.
+    fn regions_after(opt: &mut Opt, changes: &str) -> Vec<Vec<u32>> {
+        opt.shot(changes);
+        opt.update_regions(true);
+        let templates = |(_, region): (_, &Region)| {
+            let mut templates: Vec<_> = region.rules.iter().map(|&rule| opt.store[rule].template.0).collect();
+            templates.sort_unstable();
+            templates
+        };
+        let mut regions: Vec<_> = opt.live.regions().map(templates).collect();
+        regions.sort_unstable();
+        regions
+    }
+
+    #[test]
+    fn a_loop_is_live_only_while_a_rule_from_outside_supports_it() {
+        let opt = &mut Opt::with_templates(&["a :- b", "b :- a", "a :- s, not c"]);
+        assert_eq!(regions_after(opt, "+s +0 +1 +2"), [[0, 1, 2]]);
+        assert!(regions_after(opt, "-s").is_empty());
+        assert!(matches!(opt.store[RuleId(0)].liveness(), Liveness::Watching(_)));
+        assert_eq!(opt.store[RuleId(2)].liveness(), Liveness::Idle);
+        assert_eq!(regions_after(opt, "+b"), [[0, 1]]);
+    }
+
+    #[test]
+    fn a_change_leaves_the_regions_alone_that_it_does_not_touch() {
+        let opt = &mut Opt::with_templates(&["a :- not b", "c :- s, not d"]);
+        regions_after(opt, "+0");
+        assert_eq!(regions_after(opt, "+s +1"), [[0], [1]]);
+        let touched = opt.store[RuleId(1)].liveness();
+        opt.live.regrouped = Regrouped::default();
+        assert_eq!(regions_after(opt, "-s"), [[0]]);
+        let Regrouped { retired, formed } = &opt.live.regrouped;
+        assert_eq!((retired.len(), Liveness::Live(retired[0]), formed.len()), (1, touched, 0));
+    }
+
+    #[test]
+    fn a_rule_joins_the_regions_of_its_open_atoms_but_not_of_its_settled_ones() {
+        let opt = &mut Opt::with_templates(&["a :- s, not b", "c :- s, not d", ":- a, not d"]);
+        regions_after(opt, "+s +0");
+        assert_eq!(regions_after(opt, "+1"), [[0], [1]]);
+        assert_eq!(regions_after(opt, "+2"), [[0, 1, 2]]);
+        assert_eq!(opt.live.rules, 3);
+    }
+
+    #[test]
+    fn a_watcher_can_leave_the_middle_of_its_list() {
+        let opt = &mut Opt::with_templates(&["b :- a", "c :- a, s", "d :- a"]);
+        regions_after(opt, "+a +s +0 +1 +2");
+        assert!(regions_after(opt, "-a").is_empty());
+        assert!(regions_after(opt, "-s").is_empty());
+        assert_eq!(regions_after(opt, "+a"), [[0, 2]]);
     }
 }

@@ -103,6 +103,7 @@ impl Store {
             return true;
         }
         let further = self.further_matches.remove(&rule).unwrap_or(0) + count;
+        debug_assert!(further >= -1, "a rule loses no more matches than it has");
         if further > 0 {
             self.further_matches.insert(rule, further);
         }

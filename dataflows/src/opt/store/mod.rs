@@ -1,7 +1,10 @@
 //! The atoms and ground rules of the OPT.
 //!
-//! A rule takes 16 bytes, and 4 for each literal. The indexes that find rules again, `occurrences`
-//! and `instances`, are built when a later shot first needs them.
+//! A rule takes 16 bytes, and 4 for each literal. The indexes that find rules again, `occurrences` and
+//! `instances`, are built when a later shot first needs them.
+//!
+//! Invariant, between shots: an atom has an id exactly while it is stated, pinned, or in a rule that is not
+//! forgotten.
 
 mod matches;
 mod rule;
@@ -336,6 +339,19 @@ impl IndexMut<RuleId> for Store {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::opt::Opt;
+
+    #[test]
+    fn a_rule_goes_with_its_last_match_and_an_atom_with_its_last_use() {
+        let mut opt = Opt::with_templates(&["a :- b, not c"]);
+        let mut sizes_after = |changes| {
+            opt.shot(changes);
+            (opt.store.rules().len(), opt.store.atom_count())
+        };
+        let sizes = ["+b +0", "+0", "-0", "-0", "-b", "+0"].map(&mut sizes_after);
+        assert_eq!(sizes, [(1, 3), (1, 3), (1, 3), (0, 1), (0, 0), (1, 3)]);
+        assert_eq!((opt.store.rule_bound(), opt.store.atom_bound()), (1, 3), "ids are used again");
+    }
 
     #[test]
     fn a_rule_with_a_head_and_two_literals_is_small() {

@@ -1,9 +1,12 @@
 //! The frame of `distinct` and of aggregates: state by key, corrected round by round.
 //!
-//! This is differential dataflow's `reduce` for one shot at a time. The state of a key sums its
-//! input and its output by round, over all shots. Once a round is complete, each key that is due
-//! in it compares the two up to that round and emits the difference. The state is a hash table,
-//! so a change costs the same however many rows there are, and nothing is sorted.
+//! This is differential dataflow's `reduce` for one shot at a time. The state of a key sums its input and its
+//! output by round, over all shots. Once a round is complete, each key that is due in it compares the two up to
+//! that round and emits the difference. The state is a hash table, so a change costs the same however many rows
+//! there are, and nothing is sorted.
+//!
+//! Invariant: when no key is due, the output of each key up to any round is the result for its input up to that
+//! round.
 
 mod aggregate;
 mod distinct;
@@ -107,6 +110,7 @@ impl Fold {
         let count = if is_large { context.pool.workers } else { 1 };
         let mut tables: SmallVec<_> = (0..count).map(|_| Table::new(context, relation)).collect();
         for (worker, mut fold) in folds {
+            debug_assert_eq!(fold.tables.len(), 1, "a fold that is spread has one table");
             let table = fold.tables.remove(0);
             if is_large { tables[worker] = table } else { table.move_into(&mut tables, |_| 0) }
         }
@@ -123,6 +127,7 @@ impl Fold {
         if let [only] = &mut self.tables[..] {
             return only.absorb(changes, round);
         }
+        debug_assert_eq!(self.tables.len(), pool.workers);
         let shares = changes.partition(pool.workers, |row| pool.owner(&row[..key]));
         for (table, share) in self.tables.iter_mut().zip(&shares) {
             table.absorb(share, round);
@@ -131,6 +136,7 @@ impl Fold {
 
     /// Corrects the output of some keys that are due in a complete round, and gives the changes.
     pub fn correct(&mut self, round: Round) -> Changes {
+        debug_assert!(self.next_round().is_none_or(|next| next >= round), "earlier rounds are corrected first");
         let mut output = None;
         for Table { state, due_keys } in &mut self.tables {
             let Some(mut keys) = due_keys.take(round) else { continue };
@@ -180,6 +186,58 @@ impl Fold {
                 State::Distinct(distinct) => distinct.keep_alive(live),
                 State::Aggregate(aggregate) => aggregate.keep_alive(live),
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::{Function, Membership, PredicateId, Source, Summary};
+    use crate::render::testing::{changes, context, relation};
+
+    const SETTLED: i64 = Membership::Settled as i64;
+
+    fn context_of(finish: Finish) -> std::rc::Rc<Context> {
+        context(vec![relation(Source::Input(PredicateId(0)), finish)])
+    }
+
+    /// Corrects all that is due, and gives the round, the last column and the count of each change.
+    fn correct_all(fold: &mut Fold) -> Vec<(Round, i64, i64)> {
+        let mut emitted = Vec::new();
+        while let Some(round) = fold.next_round() {
+            emitted
+                .extend(fold.correct(round).iter().map(|(row, count)| (round, row[row.len() - 1].to_count(), count)));
+        }
+        emitted.sort_unstable();
+        emitted
+    }
+
+    #[test]
+    fn a_change_to_an_early_round_of_an_aggregate_corrects_the_later_ones() {
+        let context = context_of(Finish::Aggregate { function: Function::Sum, key: 1, summary: Summary::Value });
+        let mut fold = Fold::new(&context, RelationId(0));
+        let mut change = |weight, round, count| {
+            fold.absorb(&changes([[0, weight, SETTLED]], count), 1, round, context.pool);
+            correct_all(&mut fold)
+        };
+        assert_eq!(change(10, 2, 1), [(2, 10, 1)]);
+        assert_eq!(change(5, 1, 1), [(1, 5, 1), (2, 5, -1), (2, 10, -1), (2, 15, 1)]);
+        assert_eq!(change(10, 2, -1), [(2, 5, 1), (2, 15, -1)]);
+        assert_eq!(change(5, 1, -1), [(1, 5, -1)]);
+        assert_eq!(fold.rows_to_spread(), 0);
+    }
+
+    #[test]
+    fn keys_stay_due_while_a_fold_is_spread_and_gathered() {
+        let context = context_of(Finish::Distinct);
+        // Three keys are gathered into one table, and fifty stay in the table of each worker.
+        for (keys, undivided) in [(3, 3), (50, 0)] {
+            let mut fold = Fold::new(&context, RelationId(0));
+            fold.absorb(&changes((0..keys).map(|key| [key]), 2), 1, 4, context.pool);
+            let mut fold = Fold::gather(&context, RelationId(0), fold.spread(&context).enumerate().collect());
+            assert_eq!(fold.rows_to_spread(), undivided);
+            assert_eq!(correct_all(&mut fold), Vec::from_iter((0..keys).map(|key| (4, key, 1))));
         }
     }
 }

@@ -128,3 +128,61 @@ impl MergeJoin {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::{Finish, JoinKind, Logic, RelationId, Source};
+    use crate::render::testing::{changes, context, input, relation, run_to_end};
+    use crate::rows::Changes;
+
+    /// Joins two inputs on their first column, and keeps all `width` columns.
+    fn router(kind: JoinKind, width: usize) -> Router {
+        let logic = Logic::projection(width, 0..width);
+        let join = Source::Join { left: RelationId(0), right: RelationId(1), key: 1, kind, logic };
+        Router::new(context(vec![input(0), input(1), relation(join, Finish::Keep)]))
+    }
+
+    /// The results of the `fresh` rows of one side, and how many pieces they took.
+    fn join(router: &mut Router, fresh: Changes, fresh_is_left: bool, old: &[Changes]) -> (Changes, usize) {
+        let run = |rows: &Changes| Run::of(rows.clone(), None, None).unwrap();
+        let mut joins = Vec::new();
+        for stage in (0..router.context.topology.stages.len() as u32).map(StageId) {
+            let old = |_| old.iter().map(run).collect();
+            MergeJoin::all(&router.context, (stage, &run(&fresh)), fresh_is_left, old, &mut joins);
+        }
+        for mut join in joins {
+            while !join.advance(router) {}
+        }
+        run_to_end(router)
+    }
+
+    #[test]
+    fn the_pieces_of_a_large_key_make_each_match_once() {
+        let lefts = changes((0..7).map(|row| [1, row]).chain([[2, 0], [3, 0]]), 1);
+        let rights = changes((0..50).map(|row| [1, row]).chain([[3, 9]]), 1);
+        let pairs = (0..7).flat_map(|left| (0..50).map(move |right| [1, left, right]));
+        let expected = changes(pairs.chain([[3, 0, 9]]), 1);
+        for (fresh, fresh_is_left, old) in [(&lefts, true, &rights), (&rights, false, &lefts)] {
+            let (results, pieces) =
+                join(&mut router(JoinKind::Inner, 3), fresh.clone(), fresh_is_left, std::slice::from_ref(old));
+            assert_eq!((results.words(), pieces), (expected.words(), 3));
+        }
+    }
+
+    #[test]
+    fn a_negation_gives_the_same_whichever_side_arrives_first() {
+        let (router, lefts, rights) = (&mut router(JoinKind::Anti, 1), changes([[1], [2]], 1), changes([[2]], 1));
+        let rights_first = join(router, lefts.clone(), true, std::slice::from_ref(&rights)).0;
+        let lefts_first = vec![join(router, lefts.clone(), true, &[]).0, join(router, rights, false, &[lefts]).0];
+        assert_eq!(rights_first.words(), changes([[1]], 1).words());
+        assert_eq!(Changes::sum(lefts_first).words(), rights_first.words());
+    }
+
+    #[test]
+    fn an_old_row_that_was_retracted_is_not_matched() {
+        let (router, old) = (&mut router(JoinKind::Inner, 3), [changes([[1, 5], [1, 6]], 1), changes([[1, 5]], -1)]);
+        assert_eq!(join(router, changes([[1, 0]], 1), true, &old).0.words(), changes([[1, 0, 6]], 1).words());
+        assert_eq!(router.context.control.matches(), 1);
+    }
+}

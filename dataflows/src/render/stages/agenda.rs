@@ -1,4 +1,6 @@
 //! What a worker has to do in a shot, and at which position.
+//!
+//! Invariant: the work of a position is done before that of any later one, and in the order of [`Task`].
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -55,6 +57,7 @@ impl Agenda {
     }
 
     pub fn pop(&mut self, now: Position) -> Option<Task> {
+        debug_assert!(self.next_position().is_none_or(|next| next >= now), "no task is left behind");
         if self.next_position() != Some(now) {
             return None;
         }
@@ -82,5 +85,24 @@ impl Agenda {
 
     pub fn resume_stages(&mut self) {
         self.tasks.extend(self.put_off.drain(..));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stages_that_are_put_off_come_back_in_order_and_other_tasks_stay() {
+        let (mut agenda, now) = (Agenda::default(), Position::at_level(3));
+        let [first, second] = [1, 2].map(|stage| Task::Stage(StageId(stage)));
+        for (position, task) in [(now, second), (Position::END, Task::Finish), (now, first)] {
+            agenda.add(position, task);
+        }
+        agenda.put_off_stages();
+        assert_eq!(agenda.next_position(), Some(Position::END));
+        agenda.resume_stages();
+        agenda.add(now, Task::Install);
+        assert_eq!(Vec::from_iter(std::iter::from_fn(|| agenda.pop(now))), [Task::Install, first, second]);
     }
 }

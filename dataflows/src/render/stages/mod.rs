@@ -1,7 +1,8 @@
 //! The stages of one worker: their state, the rows that wait for them, and the work of a position.
 //!
-//! A message that arrives at some position is worked on at a later one. So when the frontier has
-//! passed a position, the worker has everything that is due there.
+//! Invariants: a worker's times of work never go back. The work that a message causes is at a later position
+//! than that at which it was sent, and rows never come for a stage whose round is over. So when the frontier
+//! has passed a position, the worker has everything that is due there.
 
 mod agenda;
 mod arrange;
@@ -153,6 +154,10 @@ impl Stages {
             }
             StageKind::Output(_) | StageKind::Faults => return self.receive_output(stage, changes),
         }
+        debug_assert!(
+            context.topology.position(stage, round) >= Position { step: 0, ..now },
+            "a stage comes after all that feed it"
+        );
         self.schedule(stage, round, now);
     }
 
@@ -185,6 +190,7 @@ impl Stages {
 
     fn work_at(&mut self, time: Time) -> Option<BatchSpan> {
         let now = Position::of(time);
+        debug_assert!(self.begun <= Some(time), "work never goes back in time");
         if self.begun.replace(time) != Some(time) {
             self.consider_moving(now);
             self.deliver(now);

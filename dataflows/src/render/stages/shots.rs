@@ -114,6 +114,7 @@ impl Stages {
     }
 
     pub(super) fn finish_shot(&mut self) {
+        debug_assert!(self.fresh.is_empty() && self.arrivals.is_empty() && self.agenda.pieces.is_empty());
         for (output, unsorted) in std::mem::take(&mut self.outputs).into_iter().filter(|(_, rows)| rows.words > 0) {
             self.finished.push(Finished::Run(output, Changes::sum(unsorted.chunks)));
         }

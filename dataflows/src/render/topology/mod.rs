@@ -1,8 +1,10 @@
 //! A plan as tables: who reads each relation, and when each stage runs.
 //!
-//! A stage is whatever must wait for all of its input: a `distinct`, an aggregate, retention or an
-//! arrangement. Its position comes after those of all the stages that feed it, so within a shot and
-//! a round it runs once, and never sees half of a group.
+//! A *stage* is whatever must wait for all of its input: a `distinct`, an aggregate, retention or an
+//! arrangement.
+//!
+//! Invariant: the position of a stage comes after those of all the stages that feed it. So within a shot and a
+//! round it runs once, and never sees half of a group. `Stages` asserts this for all rows that it receives.
 
 mod build;
 
@@ -125,5 +127,37 @@ impl Topology {
 
     pub(super) fn logic(&self, id: SourceId) -> &Logic {
         self.source(id).logic().expect("only maps and joins are read through a interpreter")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::{JoinKind, Relation};
+    use crate::render::testing::{context, input, relation};
+
+    #[test]
+    fn a_recursion_runs_after_its_input_and_before_its_reader() {
+        let [edges, paths, reader] = [0, 1, 2].map(RelationId);
+        let step = Source::Join { left: paths, right: edges, key: 1, kind: JoinKind::Inner, logic: Logic::default() };
+        let recursion = Relation { sources: vec![Source::Copy(edges), step], finish: Finish::Distinct, feedback: true };
+        let context = context(vec![input(0), recursion, relation(Source::Copy(paths), Finish::Distinct)]);
+        let topology = &context.topology;
+        let finisher = |relation: RelationId| topology.finishers[relation.index()].unwrap();
+        let arrangement = |relation: RelationId| {
+            let mut readers = topology.readers[relation.index()].iter();
+            readers.find_map(|&(_, reader)| if let Reader::Stage(stage) = reader { Some(stage) } else { None }).unwrap()
+        };
+        let order = [
+            (arrangement(edges), 0),
+            (finisher(paths), 0),
+            (arrangement(paths), 1),
+            (finisher(paths), 1),
+            (finisher(paths), Round::MAX),
+            (finisher(reader), 0),
+        ];
+        assert!(
+            order.map(|(stage, round)| topology.position(stage, round)).is_sorted_by(|earlier, later| earlier < later)
+        );
     }
 }

@@ -1,7 +1,10 @@
 //! The one trace of a worker, which holds its share of every arrangement.
 //!
-//! A run is in the trace, or is *held* for the next batch. Held runs have met all other rows
-//! already: they came from another worker, or from a round that did not go round the loop.
+//! A run is in the trace, or is *held* for the next batch. Held runs came from another worker, or from a round
+//! that was matched without a trip round the loop.
+//!
+//! Invariant: each pair of rows is matched once. A held run has met all older rows already, so only the runs
+//! that are passed to `seal` are fresh.
 
 mod batch;
 mod spine;
@@ -69,6 +72,7 @@ impl Arrangements {
         let runs = held.chain(fresh.into_iter().map(|(stage, run)| (stage, run, true)));
         let batch = RunBatch::new(runs.map(|(stage, run, is_fresh)| StageRun { stage, run, is_fresh }).collect());
         self.added += batch.as_ref().map_or(0, RunBatch::len);
+        debug_assert!(self.lower <= now, "a time has at most one batch, and batches come in order");
         let upper = (now.0, now.1 + 1);
         let [lower, upper, since] =
             [std::mem::replace(&mut self.lower, upper), upper, Time::minimum()].map(Antichain::from_elem);
@@ -133,5 +137,25 @@ impl Arrangements {
                 self.writer.exert();
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::render::testing::changes;
+
+    #[test]
+    fn a_held_run_is_found_at_once_and_is_not_fresh_in_its_batch() {
+        let (mut arrangements, _trace) = Arrangements::new(OperatorInfo::new(0, 0, [].into()));
+        let (stage, run) = (StageId(1), |row| Run::of(changes([[row]], 1), None, None).unwrap());
+        arrangements.hold(stage, run(1), |_, _| true);
+        assert_eq!(arrangements.runs_of(stage).len(), 1);
+
+        let batch = arrangements.seal(vec![(stage, run(2))], (0, 5)).inner.unwrap();
+        let runs: Vec<_> = batch.runs.iter().map(|entry| (entry.run.words[0].to_count(), entry.is_fresh)).collect();
+        assert_eq!(runs, [(1, false), (2, true)]);
+        assert_eq!(arrangements.take_runs().len(), 2);
+        assert!(arrangements.runs_of(stage).is_empty());
     }
 }

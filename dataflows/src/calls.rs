@@ -20,6 +20,7 @@ type Key = (FunctionId, SmallVec<[Value; 3]>);
 
 struct Entry {
     result: Result<Arc<[Value]>, String>,
+    /// The signed count of the rows that were computed from the result.
     rows: i64,
     /// The statement that asked last.
     statement: Option<StatementId>,
@@ -28,7 +29,7 @@ struct Entry {
 #[derive(Default)]
 struct Results {
     entries: HashMap<Key, Entry>,
-    /// Those whose count has been 0 in this shot.
+    /// The keys whose count of rows has been 0 at some time in this shot. It may have grown again since.
     unused: Vec<Key>,
 }
 
@@ -40,13 +41,13 @@ pub struct Calls {
 }
 
 impl Calls {
-    /// The functions come by [`FunctionId`].
+    /// `functions` is indexed by [`FunctionId`].
     pub fn new(functions: Vec<Function>) -> Self {
         Self { functions, results: Mutex::default() }
     }
 
-    /// The values for `rows` more rows; `None` if the function failed. It runs under the lock, so
-    /// that two workers never get different results.
+    /// The values of a call, for a row with the signed count `rows`; `None` if the function failed. The
+    /// function runs under the lock, so that two workers never get different results.
     pub(crate) fn call(&self, key: Key, rows: i64, statement: Option<StatementId>) -> Option<Arc<[Value]>> {
         let Results { entries, unused } = &mut *self.results.lock();
         let entry = entries.entry(key.clone()).or_insert_with_key(|(function, arguments)| {
@@ -65,7 +66,8 @@ impl Calls {
         entry.result.as_ref().ok().cloned()
     }
 
-    /// For a question between shots: the values that the rows were computed from, or else those of a new call, which are not kept.
+    /// For a question between shots: the values that the rows were computed from, or else those of a new call,
+    /// which are not kept.
     pub fn values(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>> {
         match self.results.lock().entries.get(&(function, arguments.into())) {
             Some(entry) => entry.result.as_deref().ok().map(<[Value]>::to_vec),

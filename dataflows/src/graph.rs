@@ -18,7 +18,7 @@ use crate::render::{self, Context, Facts, ONE_STEP, SettledAtoms, Shot, Staged, 
 use crate::spelling::Spelling;
 use crate::sweep::Sweep;
 
-/// The ways in and out, which only worker 0 uses.
+/// The inputs and outputs of the dataflow. Only worker 0 uses them.
 pub(crate) struct Handles {
     pub facts: InputHandle<Shot, CapacityContainerBuilder<Facts>>,
     pub operators: Rc<OptOperators>,

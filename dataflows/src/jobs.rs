@@ -13,7 +13,7 @@ use crate::render::Context;
 pub(crate) type Numbered<T> = Vec<(usize, Local<T>)>;
 type List<'scope, T> = Stream<'scope, u64, Numbered<T>>;
 
-/// Numbers some jobs, and calls the other workers if they will get any.
+/// Numbers some jobs, and wakes the other workers if they will get any.
 pub(crate) fn numbered<T>(jobs: Vec<T>, context: &Context) -> Numbered<T> {
     if jobs.len() > 1 {
         context.control.idle_workers.wake();
@@ -22,7 +22,7 @@ pub(crate) fn numbered<T>(jobs: Vec<T>, context: &Context) -> Numbered<T> {
 }
 
 pub(crate) trait JobOperators<'scope, T> {
-    /// Deals the jobs to the workers of process 0 in turn, and gives the result of each.
+    /// Gives the jobs to the workers of process 0 in turn, and outputs the result of each under its number.
     fn on_all_workers<R: 'static>(
         self,
         name: &str,
@@ -30,7 +30,8 @@ pub(crate) trait JobOperators<'scope, T> {
         work: impl FnMut(T) -> R + 'static,
     ) -> List<'scope, R>;
 
-    /// Once the frontier has passed a time that has items, worker 0 makes a new list of them.
+    /// Collects the items of a time on worker 0. Once the frontier has passed that time, `work` gets them in
+    /// order, and makes the next list.
     fn at_frontier<R: 'static>(
         self,
         name: &str,

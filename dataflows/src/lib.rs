@@ -10,7 +10,9 @@
 //!           retention
 //! ```
 //!
-//! `graph` connects the operators of `render` and `opt`, and `runtime` runs them on timely's workers.
+//! `graph` connects the operators of `render` and `opt`, and `runtime` runs them on timely's workers. `control`
+//! lets other threads watch and stop them. `lookup`, `spelling` and `sweep` are small dataflows that serve
+//! between shots. All of them work on `rows` of `values`.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
-/// Timely asks that all it exchanges can be serialised, but within a process it only moves it.
+/// Timely requires that exchanged data can be serialised, but within a process it only moves it. This wrapper
+/// meets the requirement, and fails if it is ever serialised.
 #[derive(Clone)]
 pub(crate) struct Local<T>(pub T);
 

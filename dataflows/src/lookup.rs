@@ -16,7 +16,7 @@ use crate::values::Value;
 /// The worker that is asked, and an atom with its position in the question.
 type Request = (usize, usize, PredicateId, Vec<Value>);
 
-/// Its time counts the questions.
+/// The handles of the dataflow, whose timestamp is the number of the request.
 pub(crate) struct Lookup {
     requests: InputHandle<u64, CapacityContainerBuilder<Vec<Request>>>,
     answered: ProbeHandle<u64>,

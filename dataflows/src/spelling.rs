@@ -12,7 +12,7 @@ use crate::handoff::{Residual, RuleRange, Rules};
 use crate::jobs::{JobOperators, Numbered, numbered};
 use crate::render::Context;
 
-/// A range has this many times the grain in rules, as spelling one is less work than joining a row.
+/// A job spells `GRAINS_PER_RANGE * grain` rules, as spelling a rule is less work than joining a row.
 const GRAINS_PER_RANGE: usize = 2;
 
 /// Gives the text of some rules in one of the ground formats.
@@ -25,7 +25,7 @@ struct Job {
     speller: Speller,
 }
 
-/// Its time counts the residuals.
+/// The handles of the dataflow, whose timestamp is the number of the residual.
 pub(crate) struct Spelling {
     jobs: InputHandle<u64, CapacityContainerBuilder<Numbered<Job>>>,
     /// The texts of the last residual in the order of its rules, once all are there.

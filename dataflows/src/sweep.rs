@@ -1,7 +1,7 @@
 //! Frees unused symbols between two shots.
 //!
-//! While the stages are spread, that is a small dataflow of its own: every worker marks the symbols
-//! of its rows, and once all have, the first worker of each process sweeps its table.
+//! While the stages are spread, that is a small dataflow of its own: every worker keeps the symbols of its rows
+//! alive, and once all have, the first worker of each process sweeps its table.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -14,9 +14,9 @@ use timely::dataflow::{InputHandle, ProbeHandle, Scope};
 
 use crate::render::{Context, Stages};
 
-/// Its time counts the collections.
+/// The handles of the dataflow, whose timestamp is the number of the sweep.
 pub(crate) struct Sweep {
-    /// Each number is that of a worker that is to mark.
+    /// Takes the index of each worker that is to keep its symbols alive.
     workers: InputHandle<u64, CapacityContainerBuilder<Vec<usize>>>,
     swept: ProbeHandle<u64>,
 }
@@ -34,7 +34,7 @@ fn sweep(context: &Context) {
     }
 }
 
-/// For stages that are gathered.
+/// Sweeps without the dataflow. While the stages are gathered, worker 0 holds all rows.
 pub(crate) fn sweep_gathered(context: &Context, stages: &Stages) {
     keep_alive(context, stages);
     sweep(context);
@@ -49,7 +49,7 @@ impl Sweep {
             let mut due = None;
             move |(input, frontier), _| {
                 input.for_each(|time, _| due = time.retain_least(0));
-                // The capability goes only after the sweep, so that no shot begins before.
+                // The capability is dropped only after the sweep, so that no shot begins before that.
                 if let Some(_capability) = due.take_if(|due| !frontier.less_equal(due.time()))
                     && sweeping.worker % sweeping.pool.per_process == 0
                 {

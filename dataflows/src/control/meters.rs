@@ -38,9 +38,10 @@ pub(crate) struct MeterId(pub usize);
 struct Meter {
     relation: RelationId,
     statement: Option<StatementId>,
+    /// Whether the source belongs to an open rule.
     open: bool,
     matches: AtomicU64,
-    /// The last shot in which it was charged, and how much its standing matches grew in that.
+    /// The last shot in which this meter was charged, and how much its net matches grew in that shot.
     shot: AtomicU64,
     growth: AtomicI64,
     arranged: AtomicI64,
@@ -108,7 +109,7 @@ impl Control {
         self.meters.net_matches.load(Relaxed)
     }
 
-    /// How much this shot has added to the standing matches of each source, with its statement.
+    /// How much this shot has added to the net matches of each source, with its statement.
     pub fn growth(&self) -> impl Iterator<Item = (StatementId, i64)> {
         let current =
             self.meters.by_source.iter().filter(|meter| meter.shot.load(Relaxed) == self.meters.shot.load(Relaxed));
@@ -119,6 +120,7 @@ impl Control {
         MeterId(self.meters.first_meter[relation.index()] + source)
     }
 
+    /// Records some work of a source, and stops the dataflow if that takes the shot past a limit.
     pub(crate) fn charge(&self, id: MeterId, tally: Tally) {
         self.add_to_report(|report| report.tallies.push((id, tally)));
         let meter = &self.meters.by_source[id.0];

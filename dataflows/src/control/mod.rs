@@ -57,7 +57,7 @@ pub struct Control {
     /// How many workers are at work, and a thread that wants to know when one begins.
     at_work: AtomicUsize,
     watcher: OnceLock<Thread>,
-    /// In a process other than 0, what that has yet to be told.
+    /// In a process other than 0, the work that process 0 has yet to be told of.
     report: OnceLock<Mutex<Report>>,
 }
 
@@ -88,7 +88,8 @@ impl Control {
         self.wake_all();
     }
 
-    /// Lets the workers go after their last shot. Unlike a stop, this leaves the rest of that shot to go on.
+    /// Lets the workers exit after their last shot. Unlike a stop, this lets the hand-off and the solver finish
+    /// that shot.
     pub(crate) fn end(&self) {
         self.has_ended.store(true, Relaxed);
         self.wake_all();
@@ -139,7 +140,7 @@ impl Control {
         (0..self.undefined.len()).filter(|&index| self.undefined[index].load(Relaxed)).map(SiteId::at)
     }
 
-    /// Has this thread woken whenever a worker begins to work, and at a stop.
+    /// Registers a thread to be unparked whenever a worker begins to work, and at a stop.
     pub fn wake_at_work(&self, watcher: Thread) {
         self.wake_on_stop(watcher.clone());
         let _ = self.watcher.set(watcher);
@@ -168,7 +169,7 @@ impl Control {
         self.shares.lock().take(workers)
     }
 
-    /// Makes this the control of a process other than 0.
+    /// Makes this the control of a process other than 0, which records its work for [`Control::take_report`].
     pub(crate) fn report_to_process_0(&self) {
         self.report.get_or_init(Mutex::default);
     }

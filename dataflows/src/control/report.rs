@@ -5,12 +5,12 @@ use serde::{Deserialize, Serialize};
 use super::{MeterId, Tally, WorkerShare};
 use crate::plan::SiteId;
 
-/// All since the last report.
+/// The work of a process since its last report.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Report {
     pub(super) tallies: Vec<(MeterId, Tally)>,
     pub(super) undefined: Vec<SiteId>,
-    /// Each with its worker.
+    /// Each share comes with the index of its worker.
     pub(super) shares: Vec<(usize, WorkerShare)>,
 }
 

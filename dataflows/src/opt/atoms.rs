@@ -8,8 +8,8 @@ use super::table::AtomKey;
 use crate::plan::{PredicateId, Role, Schema};
 use crate::slots::occupy;
 
-/// Why simplifications may lean on an atom: the paper's `Facts(G ∪ F)`. Following reasons always
-/// ends at stated atoms, which rules out facts that only hold each other up.
+/// Why an atom is in the paper's `Facts(G ∪ F)`, so that simplifications may rely on it. Following reasons
+/// always ends at stated atoms, which rules out facts that only derive each other.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Reason {
     Stated,
@@ -123,7 +123,7 @@ impl Atoms {
         self.states.len() - self.vacant.len()
     }
 
-    /// Makes room for this many in all.
+    /// Reserves memory for a total of this many atoms.
     pub fn reserve(&mut self, atoms: usize) {
         self.states.reserve(atoms.saturating_sub(self.states.len()));
     }

@@ -49,7 +49,7 @@ impl Block {
         (0..self.length).map(|row| self.counts.get(row).copied().unwrap_or(1))
     }
 
-    /// That of its rules, unless it has facts.
+    /// The template of its rules; `None` if it has facts.
     pub fn template(&self) -> Option<TemplateId> {
         if let Output::Instances(template) = self.output { Some(template) } else { None }
     }

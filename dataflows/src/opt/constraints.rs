@@ -1,7 +1,7 @@
 //! Simplifies the first instances of a rule without a head, on any worker.
 //!
-//! Most rules of a large ground program are such. Nothing follows from them, so once all other rules
-//! of the shot are in the OPT, each can be simplified by itself, with the atoms only read.
+//! Most rules of a large ground program are constraints. Nothing follows from them, so once all other rules of
+//! the shot are in the OPT, each can be simplified by itself, with the atoms only read.
 
 use super::Opt;
 use super::atoms::Atoms;
@@ -13,14 +13,14 @@ use super::store::Tailoring;
 use super::tailor;
 use crate::plan::{Schema, TemplateId};
 
-/// A block whose rules are simplified and outside `D`, but for those that are `unfinished_rows`.
+/// A block whose rules are simplified and outside `D`, except for `unfinished_rows`.
 pub(crate) struct Simplified {
     template: TemplateId,
     block: Block,
     literals: Vec<Literal>,
     /// How many literals are in `B*`.
     removed: usize,
-    /// The rows that worker 0 must see to: they have a new atom, are deleted, or cannot fire.
+    /// The rows that worker 0 must simplify itself: they have a new atom, are deleted, or cannot fire.
     unfinished_rows: Vec<u32>,
 }
 

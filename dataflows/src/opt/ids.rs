@@ -1,4 +1,4 @@
-//! The names of the OPT's parts. Each is used again once its part is gone.
+//! The ids of the OPT's atoms, rules and regions. An id is used again once its owner is gone.
 
 /// In place of an id or a position: there is none, or a linked list ends.
 pub(super) const END: u32 = u32::MAX;

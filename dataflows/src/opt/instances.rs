@@ -1,7 +1,7 @@
 //! Finds the rule that an instance of a template has become, by its atoms.
 //!
-//! The first instances of a template are all new, and most templates never get a second lot. So
-//! they are only counted, and the table is built when it is first asked.
+//! The first instances of a template are all new, and most templates never get more in a later shot. So only
+//! the range of their ids is stored, and the table is built when it is first asked.
 
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -35,14 +35,14 @@ impl Instances {
         matches!(self, Self::Unindexed(rules) if rules.is_empty())
     }
 
-    /// Adds some of the first rules, which follow those before them.
+    /// Adds some of the template's first rules. Their ids must follow those of the rules before.
     pub fn append(&mut self, more: Range<u32>) {
         let Self::Unindexed(rules) = self else { unreachable!("only the first rules are appended") };
         debug_assert!(Range::is_empty(rules) || rules.end == more.start);
         *rules = if Range::is_empty(rules) { more } else { rules.start..more.end };
     }
 
-    /// Must be called before all that follows.
+    /// Builds the table, unless it exists. Must be called before `find`, `insert` and `remove`.
     pub fn index(&mut self, atoms_of: impl Fn(RuleId) -> SmallVec<[AtomId; 8]>) {
         if let Self::Unindexed(rules) = self {
             let rules = rules.clone();

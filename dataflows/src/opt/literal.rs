@@ -10,7 +10,8 @@ pub(super) const ATOM_BITS: u32 = 28;
 const SETTLED: u32 = 1 << 30;
 const REMOVED: u32 = 1 << 31;
 
-/// A head atom is a positive literal.
+/// An atom's id, a sign, whether the predicate is settled, and the mark for `B*`. A head atom is a positive
+/// literal.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Literal(u32);
 
@@ -23,10 +24,10 @@ pub(super) fn patterns(schema: &Schema, template: TemplateId) -> SmallVec<[(Pred
 }
 
 impl Literal {
-    /// Stands for one that is yet to be written. No literal has its sign.
+    /// Stands for a literal whose atom has no id yet. Its sign bits are those of no real literal.
     pub(super) const UNKNOWN: Self = Self(u32::MAX);
 
-    /// A literal over atom 0.
+    /// A literal without its atom, which [`Literal::over`] fills in.
     fn pattern(sign: Sign, is_settled: bool) -> Self {
         Self((sign as u32) << ATOM_BITS | if is_settled { SETTLED } else { 0 })
     }
@@ -79,7 +80,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn its_parts_do_not_disturb_each_other() {
+    fn its_fields_do_not_disturb_each_other() {
         let atom = AtomId((1 << ATOM_BITS) - 1);
         for sign in [Sign::Positive, Sign::Negative, Sign::Double] {
             for (is_settled, is_removed) in [(false, false), (false, true), (true, false), (true, true)] {

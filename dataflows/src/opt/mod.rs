@@ -1,9 +1,9 @@
 //! The overgrounded program with tailoring, after Ianni, Pacenza and Zangari (TPLP 2020).
 //!
-//! Each ground rule is kept once, with marks: the body literals in `B*`, and whether it is in the
-//! deleted set `D`. `tailor` sets and takes back the marks, and `live` finds the rules that can
-//! fire in this shot. Both go through indexes by atom, so a shot costs what it changes.
-//! `operator` feeds it with `blocks` of rules, whose atoms the workers have put into the `table`.
+//! Each ground rule is in the `store` once, with the marks on its body literals that are in `B*`, and whether
+//! it is in the deleted set `D`. `tailor` sets and takes back both, and `live` finds the rules that can fire in
+//! this shot. Both go through indexes by atom, so a shot costs what it changes. `operator` feeds the OPT with
+//! `blocks` of rules, whose atoms the workers have put into the `table`.
 
 mod atoms;
 mod blocks;
@@ -74,10 +74,12 @@ pub struct OptStats {
 /// What the last shot changed, for a kept solver and for retention.
 #[derive(Default)]
 pub(crate) struct Journal {
+    /// The rules that were made.
     pub added: Vec<RuleId>,
-    /// Facts that arrived or left. One that left may have been freed.
+    /// The facts that arrived or left. The id of one that left may have been freed.
     pub flipped: Vec<(PredicateId, AtomId)>,
-    /// By predicate, the new rules that a fact of it which is only retained keeps from firing.
+    /// By predicate, how many new rules cannot fire because of a false settled literal over it. Only retention
+    /// lets the joins make such rules.
     pub wasted: hashbrown::HashMap<PredicateId, u64>,
 }
 
@@ -99,14 +101,15 @@ pub struct Opt {
 }
 
 impl Opt {
-    /// An empty OPT. Without `tailoring` it is the plain overgrounded program: no `B*`, no `D`.
-    /// So many `workers` will intern its atoms.
+    /// An empty OPT. Without `tailoring` it is the plain overgrounded program: no `B*`, no `D`. `workers` is
+    /// the number of workers that will intern its atoms.
     pub fn new(schema: Arc<Schema>, tailoring: bool, workers: usize) -> Self {
         let mut tracked: Vec<_> = schema.predicates.iter().map(|predicate| !predicate.settled).collect();
         for (_, pattern) in schema.templates.iter().flat_map(|template| &template.body) {
             tracked[pattern.predicate.index()] = true;
         }
-        // These refer to atoms in other ways than through literals.
+        // These directives refer to atoms in other ways than through literals, so regions would not hold them
+        // together.
         let spans_regions =
             |predicate: &Predicate| matches!(predicate.role, Role::Edge | Role::Heuristic(_) | Role::Project(_));
         Self {
@@ -127,9 +130,9 @@ impl Opt {
         if let Output::Facts(predicate) = output { self.tracked[predicate.index()] } else { true }
     }
 
-    /// Takes in a shot, whose blocks are in the order of their outputs, but for the first rules of
-    /// templates without a head. It gives those, to be simplified for [`Opt::end_shot`]. After a stop
-    /// the OPT is of no further use.
+    /// Takes in the blocks of a shot, which must be in the order of their outputs. The first rules of templates
+    /// without a head are left out and returned, for the workers to simplify before [`Opt::end_shot`]. After a
+    /// stop the OPT is of no further use.
     fn begin_shot(&mut self, blocks: &mut Vec<Block>, control: &Control) -> Result<Vec<Block>, Stop> {
         if !self.store.make_room_for(blocks) {
             control.stop(Stop::TooLarge);
@@ -204,8 +207,8 @@ impl Opt {
         while control.stopped().is_none() && !self.store.index_occurrences(INDEXED_AT_ONCE) {}
     }
 
-    /// Finds the rules whose settled literals hold and whose positive atoms can be derived. Unless it
-    /// `divides` them, they are one region until a shot touches that.
+    /// Finds the live rules: those whose settled literals hold and whose positive atoms can be derived. With
+    /// `divides` they are divided into regions. Otherwise they form one, until a shot touches that.
     pub(crate) fn update_regions(&mut self, divides: bool) {
         // In a first shot, type 2 has just derived every rule outside `D` from the facts.
         let all_fire = self.shots == 1 && self.tailoring && self.live.candidates() == self.counts.rules;
@@ -217,7 +220,7 @@ impl Opt {
         self.store[atom].region()
     }
 
-    /// What [`Opt::update_regions`] has found.
+    /// The live rules, as of the last [`Opt::update_regions`].
     pub(crate) fn live_rules(&self) -> Cow<'_, [RuleId]> {
         let regions: Vec<_> = self.live.regions().map(|(_, region)| &region.rules[..]).collect();
         if let [only] = regions[..] { Cow::Borrowed(only) } else { Cow::Owned(regions.concat()) }
@@ -241,7 +244,7 @@ impl Opt {
         }
     }
 
-    /// Keeps the symbols of every atom and rule.
+    /// Keeps the symbols of every atom and faulty instance alive.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.store.keep_alive(live);
         for (_, row) in self.faults.keys().filter_map(|fault| fault.witness.as_ref()) {

@@ -18,18 +18,18 @@ struct Link {
 
 #[derive(Default)]
 pub(super) struct Occurrences {
-    /// It has the rules whose ids are below this.
+    /// The rules whose ids are below this are indexed.
     pub rules: usize,
-    /// By atom, the position of a literal.
+    /// By atom, the position of the first literal in its list, or `END`.
     first: Vec<u32>,
     /// By atom, how many rules have it in their head.
     heads: Vec<u32>,
-    /// By position. Those of head atoms are not used.
+    /// By position of the literal in the store. The links at the positions of head atoms are not used.
     links: Vec<Link>,
 }
 
 impl Occurrences {
-    /// Must come before any literal is added that is beyond these bounds.
+    /// Must be called before a literal is added whose atom or position is beyond the bounds so far.
     pub fn make_room(&mut self, atoms: usize, literals: usize) {
         self.first.resize(atoms.max(self.first.len()), END);
         self.heads.resize(self.first.len(), 0);
@@ -54,7 +54,7 @@ impl Occurrences {
         self.heads[atom.0 as usize] -= 1;
     }
 
-    /// Whether one of its rules has the atom.
+    /// Whether an indexed rule has the atom, in its head or its body.
     pub fn is_used(&self, atom: AtomId) -> bool {
         self.first.get(atom.0 as usize).is_some_and(|&first| first != END || self.heads[atom.0 as usize] > 0)
     }

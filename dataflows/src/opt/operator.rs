@@ -56,7 +56,7 @@ pub(crate) struct Simplifying {
 /// A shot on its way through the operators.
 struct ShotInProgress {
     opt: ArcMutexGuard<RawMutex, Opt>,
-    /// The parts of the OPT that the workers have meanwhile.
+    /// The table and the atoms of the OPT, while the workers have them.
     table: SharedTable,
     atoms: Option<Arc<Atoms>>,
     facts: Vec<(PredicateId, Changes)>,
@@ -75,7 +75,7 @@ pub(crate) struct OptOperators {
     pub closed: RefCell<Option<Closed>>,
 }
 
-/// Consecutive items, in groups of about `length` rows. Each item comes with its rows.
+/// Puts consecutive items into groups of about `length` rows. Each item comes with its number of rows.
 fn grouped<T>(items: impl IntoIterator<Item = (T, usize)>, length: usize) -> Vec<Vec<T>> {
     let (mut groups, mut rows) = (Vec::<Vec<T>>::new(), 0);
     for (item, more) in items {
@@ -97,8 +97,8 @@ impl OptOperators {
         Self { context, opt, interner: RefCell::default(), shot: RefCell::default(), closed: RefCell::default() }
     }
 
-    /// Cuts all that the workers have finished for a shot into jobs, of which there is at least one.
-    /// It waits until the shot before has been dropped.
+    /// Cuts all that the workers have finished for a shot into jobs, of which there is at least one. It waits
+    /// until the [`Closed`] of the shot before has been dropped.
     pub fn cut(&self, finished: Vec<Finished>) -> Vec<Interning> {
         let Some(mut opt) = self.opt.as_ref().map(Mutex::lock_arc) else { return Vec::new() };
         let started = Instant::now();
@@ -177,7 +177,7 @@ impl OptOperators {
         blocks.into_iter().map(|block| constraints::simplify(block, &schema, &atoms, tailoring)).collect()
     }
 
-    /// Takes in the constraints, and closes the shot. That leaves no job.
+    /// Takes in the constraints, and closes the shot. The list of jobs that it returns is always empty.
     pub fn close(&self, simplified: Vec<Vec<Simplified>>) -> Vec<Simplifying> {
         let Some(ShotInProgress { mut opt, atoms, facts, faults, refuted, started, .. }) = self.shot.take() else {
             return Vec::new();

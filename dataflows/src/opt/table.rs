@@ -14,7 +14,8 @@ const MOST_SHARDS: usize = 64;
 
 /// Names an atom among those of its predicate: its slot, and in the lowest bits its shard.
 ///
-/// It depends on which worker came first. So it is only ever translated into an id, which does not.
+/// A key depends on which worker interned its atom first. So keys are only ever translated into ids, which are
+/// the same in every run.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct AtomKey(pub u32);
 
@@ -25,7 +26,7 @@ struct Shard {
 }
 
 pub(super) struct AtomTable {
-    /// Their number is a power of two. There are none while the table is shared.
+    /// The number of shards is `1 << bits`. The list is empty while the table is shared.
     shards: Vec<Shard>,
     bits: u32,
 }
@@ -86,7 +87,8 @@ impl AtomTable {
         }
     }
 
-    /// Gives away the shards, until [`AtomTable::take_back`].
+    /// Moves the shards behind locks, for the workers. This table cannot be used until
+    /// [`AtomTable::take_back`].
     pub fn share(&mut self) -> SharedTable {
         SharedTable(self.shards.drain(..).map(Mutex::new).collect())
     }
@@ -96,7 +98,7 @@ impl AtomTable {
     }
 }
 
-/// A [`RowMap`] uses the lower half of the hash.
+/// The shard comes from the upper half of the hash, as a [`RowMap`] uses the lower half.
 #[inline]
 fn shard_of(hash: u64, shards: usize) -> usize {
     (hash >> 32) as usize & (shards - 1)
@@ -107,7 +109,7 @@ fn key_of(slot: Slot, shard: usize, bits: u32) -> AtomKey {
     AtomKey(slot.0 << bits | shard as u32)
 }
 
-/// One worker's means to intern atoms. It keeps only buffers.
+/// The buffers with which one worker interns atoms.
 #[derive(Default)]
 pub(super) struct Interner {
     /// The arguments of the atom in each row.
@@ -119,7 +121,8 @@ pub(super) struct Interner {
 }
 
 impl Interner {
-    /// Interns the atom that `pattern` makes of each row. `keys` has `stride` entries for each row, of which this writes the first.
+    /// Interns the atom that `pattern` makes of each row. `keys` has `stride` entries for each row, of which
+    /// this writes the first.
     pub fn intern(
         &mut self,
         table: &SharedTable,
@@ -149,7 +152,8 @@ impl Interner {
         }
     }
 
-    /// Rows come sorted, so many have the atom of the one before. Arguments are gathered a column at a time.
+    /// Fills `arguments`, a column at a time, and lists each row in `waiting` or in `repeats`. Rows come
+    /// sorted, so many have the atom of the row before.
     fn sort_into_shards(&mut self, pattern: &AtomPattern, rows: &Changes, shards: usize) {
         let arity = pattern.arguments.len();
         self.waiting.resize_with(shards, Vec::new);

@@ -80,6 +80,7 @@ impl Opt {
         self.live.refresh(&mut self.store, rule);
     }
 
+    /// Makes an atom no fact any more, if this was its reason, and adds it to `lost`.
     fn withdraw(&mut self, atom: AtomId, reason: Reason, lost: &mut Vec<AtomId>) {
         if self.store[atom].reason == Some(reason) {
             self.store[atom].reason = None;
@@ -87,6 +88,7 @@ impl Opt {
         }
     }
 
+    /// Removes a rule that has lost its last match. `lost` gathers the atoms that stop being facts.
     pub(super) fn forget(&mut self, rule: RuleId, lost: &mut Vec<AtomId>) {
         self.counts.forgotten += 1;
         if std::mem::replace(&mut self.store[rule].tailoring, Tailoring::Deleted) == Tailoring::Deleted {
@@ -105,7 +107,8 @@ impl Opt {
         self.store.remove_rule(rule);
     }
 
-    /// Takes back every mark that leans on a lost fact, or on the absence of one that arrived.
+    /// Takes back each simplification that relied on a fact in `lost`, or on the absence of a fact that
+    /// arrived.
     pub(super) fn desimplify(&mut self, mut lost: Vec<AtomId>) {
         let mut candidates = Vec::new();
         while let Some(atom) = lost.pop() {
@@ -139,7 +142,8 @@ impl Opt {
     /// Finds the facts that the new rules derive, and only then lets those rules in that types 1 and 2
     /// do not delete. So type 1 sees every fact, and type 2 is a least fixpoint.
     ///
-    /// `by_template` has the new rules of each template. Few have to wait if definitions come before their readers.
+    /// `by_template` has the new rules of each template. Few have to wait if definitions come before their
+    /// readers.
     pub(super) fn simplify_new_rules(&mut self, by_template: &[(&Template, &[RuleId])]) {
         let (mut ready, tailoring) = (Vec::new(), self.tailoring);
         let definite = by_template.iter().filter(|(template, _)| tailoring && is_definite(template));
@@ -213,6 +217,8 @@ impl Opt {
         }
     }
 
+    /// Lets a new or deleted rule in, unless type 1 or 2 deletes it. Adds the rules that waited for its heads
+    /// to `candidates`.
     #[inline(always)]
     fn try_to_admit(&mut self, rule: RuleId, candidates: &mut Vec<RuleId>) {
         let RuleMut { state, heads, body, atoms } = self.store.view_mut(rule);
@@ -245,6 +251,7 @@ impl Opt {
         }
     }
 
+    /// Adds the rules in `D` that have a positive literal over the atom to `readers`.
     #[inline]
     fn deleted_readers(&mut self, atom: AtomId, readers: &mut Vec<RuleId>) {
         if self.counts.deleted == 0 {

@@ -81,7 +81,7 @@ pub enum Step {
         certainty: Certainty,
         wanted: bool,
     },
-    /// An aggregate's value in `source` may stand for an overflow.
+    /// Raises an overflow if the aggregate's value in `source` is [`Value::FAULTY`].
     Inherit { source: Register },
 }
 
@@ -100,8 +100,8 @@ pub struct Logic {
     pub output: Vec<Register>,
     /// The input column that carries an earlier fault.
     pub carried_fault: Option<Register>,
-    /// If set, a fault goes on in one more column, unless it touches this many leading columns,
-    /// which the next join needs.
+    /// If set, a fault is not reported here, but travels on in an extra column. The number is the width of the
+    /// next join's key: a row whose key is faulty cannot be joined, so its fault is reported at once.
     pub defer_fault: Option<usize>,
     /// For an open rule, its template and the registers of its variables, by which the hand-off
     /// tells whether a faulty instance is live.

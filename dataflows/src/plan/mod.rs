@@ -23,7 +23,7 @@ macro_rules! ids {
         impl $name {
             /// The id of the item at this position.
             pub fn at(index: usize) -> Self {
-                Self(u32::try_from(index).expect("a program has fewer than 2^32 parts"))
+                Self(u32::try_from(index).expect("a program has fewer than 2^32 items of a kind"))
             }
 
             /// The position of the item.
@@ -46,6 +46,6 @@ ids! {
     StatementId;
     /// A place in the program's text where an operation may be undefined.
     SiteId;
-/// One of the user's functions.
-FunctionId;
+    /// One of the user's functions.
+    FunctionId;
 }

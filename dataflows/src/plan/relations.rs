@@ -44,7 +44,7 @@ pub enum Output {
     Instances(TemplateId),
 }
 
-/// The sum of its sources, finished in some way.
+/// A multiset of rows: the sum of its sources, passed through its [`Finish`].
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Relation {
     /// Where its rows come from.

@@ -76,8 +76,9 @@ pub struct Aggregate {
     pub guards: Vec<Comparison>,
     /// The component of its rule's head, if the tuples depend on that in turn.
     pub recursive: Option<usize>,
-    /// Whether it stands for a conditional literal. Its tuples are then -1 for each instance of the condition,
-    /// and 1 for each of the literal, and it holds if each of the former has the latter. The sum only bounds that.
+    /// Whether it stands for a conditional literal `h : c`. It then has a tuple of weight -1 for each instance
+    /// of `c`, and one of weight 1 for each instance of `h`. It holds if each true instance of `c` has a true
+    /// `h`. The sum of the weights only bounds that.
     pub is_conditional: bool,
 }
 

@@ -11,10 +11,10 @@ use crate::values::{Symbols, Value, routing_hash};
 /// How many workers there are, and how much work is worth sharing among them.
 #[derive(Clone, Copy)]
 pub(crate) struct WorkerPool {
-    /// Over all processes.
+    /// The number of workers in all processes together.
     pub workers: usize,
     pub per_process: usize,
-    /// A position with this many rows is large.
+    /// The least rows that are worth sharing among workers. A position with this many is large.
     pub grain: usize,
 }
 

@@ -57,7 +57,7 @@ impl Interval {
         ((self.last - self.next + 1).max(0) as usize).div_ceil(self.stride)
     }
 
-    /// Up to `count` intervals that take turns at its members.
+    /// Cuts it into up to `count` intervals, each with every `count`th member.
     pub fn shares(&self, count: usize) -> impl Iterator<Item = Self> {
         let firsts = (self.next..=self.last).step_by(self.stride).take(count);
         firsts.map(move |next| Self { next, stride: self.stride * count, ..self.clone() })
@@ -80,15 +80,19 @@ struct Frame {
     count: i64,
     /// The chunks being filled, by ascending round.
     filling: Vec<Chunk>,
+    /// The index in `filling` of the chunk that was last written to.
     current: usize,
-    /// Where rows were written lately, by hash. Any entry is the start of a row in every chunk.
+    /// By hash, the offsets at which rows were written lately. All chunks have one width, so an offset from
+    /// another chunk is still the start of a row.
     recent: Box<[u16; 256]>,
     ready: VecDeque<Chunk>,
-    /// The rows of the last chunk, for which the next has room.
+    /// How many rows the last stretch of work put into its first chunk. The next chunk is allocated for about
+    /// as many.
     usual_rows: usize,
     faults: Changes,
-    /// The matches so far, and those at which the intervals of the row at hand are set aside.
+    /// The matches so far.
     matches: u64,
+    /// When `matches` reaches this, the rest of the current row's intervals is set aside in `long_intervals`.
     long_at: u64,
     many_matches: u64,
     long_intervals: Vec<Interval>,
@@ -98,7 +102,7 @@ struct Frame {
 }
 
 impl Interpreter {
-    /// The intervals of one row are enumerated for up to `many_matches`.
+    /// The intervals of one row are enumerated until they have made `many_matches`. The rest is set aside.
     pub fn new(logic: Logic, symbols: Arc<Symbols>, control: Arc<Control>, meter: MeterId, many_matches: u64) -> Self {
         let witness = logic.witness.as_ref().map_or(0, |(_, registers)| registers.len());
         let frame = Frame {

@@ -21,7 +21,9 @@ pub(super) struct KeyJoin<'a> {
 
 impl<'a> KeyJoin<'a> {
     pub fn new(topology: &'a Topology, source: SourceId, fresh_is_left: bool) -> Self {
-        let Source::Join { key, kind, .. } = topology.source(source) else { unreachable!("only a join has partners") };
+        let Source::Join { key, kind, .. } = topology.source(source) else {
+            unreachable!("only a join has records to match")
+        };
         Self { source, fresh_is_left, key: *key, kind }
     }
 
@@ -63,7 +65,7 @@ impl<'a> KeyJoin<'a> {
             JoinKind::Anti => {}
             JoinKind::Lookup(default) => interpreter.load(ours.width, default),
         }
-        // The unmatched result stands once for the left row, less once for each match.
+        // The result for no match counts once for a fresh left row, less once for each right record.
         let mut unmatched = i64::from(self.fresh_is_left);
         for right in rights.chunks_exact(theirs.stride) {
             if theirs.round(right) <= round {

@@ -25,14 +25,14 @@ pub(crate) type Horizons = Vec<(PredicateId, u64)>;
 #[derive(Clone, Default)]
 pub(crate) struct Facts {
     pub changes: Vec<(PredicateId, Changes)>,
-    /// Every shot has them, so that one without facts passes through the dataflow too.
+    /// Every shot has settings, so that a shot without facts passes through the dataflow too.
     pub settings: Option<Settings>,
 }
 
 /// How a shot is to be ground.
 #[derive(Clone)]
 pub(crate) struct Settings {
-    /// Those that differ from the shot before.
+    /// Only the horizons that differ from those of the shot before.
     pub horizons: Horizons,
     /// Whether the open rules are put off if the settled layer violates a constraint.
     pub may_put_off: bool,
@@ -63,7 +63,7 @@ pub(crate) enum Message {
     Begin(Horizons),
     /// The settled layer violates a constraint, so the later stages wait for the next shot.
     PutOff,
-    /// The receiver is to send its shard to worker 0.
+    /// The receiver is to send its state to worker 0.
     Gather,
     /// The receiver is to take over this state.
     State(Local<Box<WorkerState>>),
@@ -71,8 +71,8 @@ pub(crate) enum Message {
     Report(Box<Report>),
 }
 
-/// What a message counts for beside its rows. Timely has sender and receiver count alike, so this
-/// must not depend on how either lays it out.
+/// The bytes that a message counts for beside its rows. Timely needs sender and receiver to count alike, so
+/// this must not depend on how either lays the message out.
 const OVERHEAD: usize = 64;
 
 impl Message {
@@ -126,7 +126,8 @@ impl ContainerBytes for Messages {
     }
 }
 
-/// The exchange of [`Messages`]. Their rows were dealt by key where they were made.
+/// Sends each of some [`Messages`] to the worker that it names. The router has divided their rows by key
+/// already.
 pub(super) struct ByWorker;
 
 impl ByWorker {
@@ -162,6 +163,6 @@ pub(crate) enum Finished {
     Run(Output, Changes),
     /// Rows of a statement, a template or -1, a fault, and the witness.
     Faults(Changes),
-    /// Worker 0 sends this in every shot, with whether the open rules were put off.
+    /// Worker 0 sends this in every shot. `refuted` says whether the open rules were put off.
     Shot { refuted: bool },
 }

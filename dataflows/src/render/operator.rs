@@ -23,13 +23,14 @@ pub(crate) struct Staged<'scope> {
     pub arranged: Arranged<'scope, TraceAgent<MovableSpine>>,
     /// What goes to later stages without a join.
     pub onward: Stream<'scope, Time, Messages>,
-    /// The settled facts and the ground instances, at the end of each shot. Their numbers mean nothing.
+    /// The settled facts and the ground instances, at the end of each shot. They are numbered only because the
+    /// operators of `jobs` take numbered items; their order does not matter.
     pub finished: Stream<'scope, Time, Vec<(usize, Local<Finished>)>>,
     /// The state, for the work between shots.
     pub state: Rc<RefCell<Stages>>,
 }
 
-/// One for each output. A worker holds them only while it has work, and so delays no other.
+/// A capability for each output. A worker holds them only while it has work, and so delays no other worker.
 struct Capabilities {
     batches: Capability<Time>,
     onward: Capability<Time>,

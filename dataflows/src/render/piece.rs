@@ -20,7 +20,7 @@ use crate::values::Value;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Piece {
-    /// Facts of a predicate, or without one the empty row.
+    /// Facts of a predicate. With `None`, the one empty row that `Source::Unit` gives.
     Facts(Option<PredicateId>, Changes),
     /// Rows for a map, of which those before `next` are done.
     Rows { source: SourceId, round: Round, changes: Changes, next: usize },
@@ -51,7 +51,7 @@ fn every(words: &[Value], stride: usize, first: usize, step: usize) -> Vec<Value
 }
 
 impl Piece {
-    /// The rows from `start` on.
+    /// Cuts the rows from `start` on into a piece for each worker.
     pub(super) fn rows(source: SourceId, round: Round, changes: &Changes, start: usize, pool: WorkerPool) -> Vec<Self> {
         let share = |first| {
             let mut share = Changes::new(changes.width());
@@ -94,7 +94,8 @@ impl Piece {
         }
     }
 
-    /// About how many rows it will work on. Rows and intervals are what is left of work that was long already.
+    /// About how many rows it will work on. `Rows` and `Interval` count as at least a grain, as they are the
+    /// rest of work that has turned out long.
     pub(super) fn size(&self, pool: WorkerPool) -> usize {
         match self {
             Self::Facts(_, changes) => changes.len(),

@@ -8,19 +8,20 @@ use super::context::WorkerPool;
 /// Spreading must move the rows that were added while the stages were gathered. Moving this many
 /// costs about what sharing the work on one row saves.
 const MOVES_PER_ROW: usize = 16;
-/// A position with this part of the grain in rows gains a little from sharing. A shot has the stages
-/// spread for such positions once they have had many rows between them.
+/// A position with `grain / MEDIUM_DIVISOR` rows gains a little from sharing. A shot has the stages spread for
+/// such positions once they have had many rows between them.
 const MEDIUM_DIVISOR: usize = 4;
-/// The stages are gathered once this many positions in a row were small, and one more for this many
-/// stages, as gathering visits each.
+/// The stages are gathered once `SMALL_POSITIONS` positions in a row were small. Gathering visits each stage,
+/// so it waits for one more position for every `STAGES_PER_POSITION` stages.
 const SMALL_POSITIONS: usize = 32;
 const STAGES_PER_POSITION: usize = 64;
-/// Positions count as small while they have less than this part of the grain in matches.
+/// Positions count as small while they make fewer than `grain / SMALL_DIVISOR` matches on average.
 const SMALL_DIVISOR: u64 = 8;
 
 /// What one worker has seen of the load. Matches are those of the whole process.
 pub(super) struct Placement {
     pool: WorkerPool,
+    /// After this many positions of spread stages, their matches decide whether to gather.
     positions_per_check: usize,
     /// The rows of the large positions since the stages were gathered.
     large_rows: usize,

@@ -16,7 +16,9 @@ use crate::values::{LiveValues, Value};
 /// A fact that was retracted within the horizon.
 #[derive(Default)]
 struct Recent {
+    /// The shot of its last retraction.
     retracted: u64,
+    /// Whether it has returned since.
     holds: bool,
 }
 
@@ -24,7 +26,7 @@ struct Recent {
 #[derive(Default)]
 struct Table {
     recent: Option<RowMap<Recent>>,
-    /// One entry for each recent fact, at or before its last retraction.
+    /// Each recent fact with a shot that is not after its last retraction, the earliest first.
     queue: BinaryHeap<Reverse<(u64, Slot)>>,
 }
 
@@ -65,7 +67,7 @@ impl Retainer {
         if let [only] = &self.tables[..] { only.queue.len() } else { 0 }
     }
 
-    /// One for each worker, with the facts that it owns.
+    /// One retainer for each worker, with the facts that it owns.
     pub fn spread(self, pool: WorkerPool) -> impl Iterator<Item = Self> {
         let Self { view, horizon, mut tables } = self;
         if tables.len() == 1 {
@@ -76,7 +78,7 @@ impl Retainer {
         tables.into_iter().map(move |table| Self { view, horizon, tables: vec![table] })
     }
 
-    /// The inverse of [`Retainer::spread`]. Each comes with its worker.
+    /// The inverse of [`Retainer::spread`]. Each retainer comes with the index of its worker.
     pub fn gather(retainers: Vec<(usize, Self)>, pool: WorkerPool) -> Option<Self> {
         let &(_, Self { view, horizon, .. }) = retainers.first()?;
         let is_large = retainers.iter().map(|(_, retainer)| retainer.rows_to_spread()).sum::<usize>() >= pool.grain;
@@ -100,7 +102,8 @@ impl Retainer {
         }
     }
 
-    /// `changes` must have each row once.
+    /// Takes in a shot's changes to the facts, which must have each row once. Gives the changes that the joins
+    /// are to see.
     pub fn change(&mut self, shot: u64, changes: Changes, pool: WorkerPool) -> Changes {
         if changes.is_empty() || (self.horizon == 0 && self.tables.iter().all(|table| table.queue.is_empty())) {
             return changes;
@@ -129,6 +132,7 @@ impl Retainer {
         seen
     }
 
+    /// Forgets the facts whose horizon has passed. Gives the changes that the joins are to see.
     pub fn expire(&mut self, shot: u64) -> Changes {
         let width = self.tables.iter().find_map(|table| table.recent.as_ref()).map_or(0, RowMap::width);
         let mut seen = Changes::new(width);

@@ -19,8 +19,9 @@ use crate::rows::Changes;
 /// The maps of one operator, and the messages that it has yet to send.
 pub(super) struct Router {
     pub context: Rc<Context>,
-    /// By meter. Each is made when its first row comes.
+    /// By meter, the interpreter of each source. Each is made when its first row comes.
     interpreters: Vec<Option<Box<Interpreter>>>,
+    /// Each message with the worker that it is for.
     pub outbox: Vec<(usize, Message)>,
 }
 
@@ -123,7 +124,8 @@ impl Router {
         })
     }
 
-    /// Lends out the interpreter of a source, and passes on all that it made.
+    /// Runs `work` with the interpreter of a source, and then routes the rows, long intervals and faults that
+    /// it made.
     pub fn interpret<T>(&mut self, source: SourceId, work: impl FnOnce(&mut Self, &mut Interpreter) -> T) -> T {
         let Context { topology, symbols, control, pool, .. } = &*self.context;
         let (meter, pool) = (control.meter_of(source.relation, source.index), *pool);
@@ -159,7 +161,8 @@ impl Router {
         }
     }
 
-    /// While the stages are gathered, worker 0 gets it, and sees from that how much there is to do.
+    /// Sends a piece to a worker. While the stages are gathered, worker 0 gets it instead, and sees from its
+    /// pieces whether spreading would pay.
     pub fn send_piece(&mut self, worker: usize, piece: Box<Piece>) {
         self.send(if self.context.is_spread.get() { worker } else { 0 }, Message::Piece(worker, piece));
     }

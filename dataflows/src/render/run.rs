@@ -130,8 +130,9 @@ impl Run {
         &self.words[range.start * self.layout.stride..range.end * self.layout.stride]
     }
 
-    /// The first record from `start` on whose leading columns are not in an order to `key` that
-    /// `skips` accepts. It gallops, so a walk over many keys is linear.
+    /// Skips records from `start` on while `skips` accepts the order of their leading columns to `key`, and
+    /// gives the index of the first other one. It searches in growing steps, so a walk over many keys is
+    /// linear.
     #[inline]
     pub fn seek(&self, start: usize, key: &[Value], skips: impl Fn(Ordering) -> bool) -> usize {
         let skipped = |index| skips(self.prefix(index, key.len()).iter().cmp(key));
@@ -149,7 +150,7 @@ impl Run {
     }
 }
 
-/// A merge of two runs in progress. It has ended when it leaves fuel.
+/// A merge of two runs in progress. It has ended once [`RunMerge::work`] returns with fuel left.
 pub(super) struct RunMerge {
     sides: [Arc<Run>; 2],
     positions: [usize; 2],

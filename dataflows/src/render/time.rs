@@ -15,8 +15,9 @@ pub(crate) const ONE_STEP: Time = (0, 1);
 
 /// A time within a shot, in lexicographic order.
 ///
-/// A recursion shares its level only with those that do not depend on it. Outside recursions the
-/// round and the depth are 0. The step counts the trips round the loop that the rest took.
+/// The *level* orders the stages outside recursions, and the recursions as wholes. Two recursions share a level
+/// only if neither depends on the other. Within one, the *depth* orders the stages of a *round*; elsewhere both
+/// are 0. The *step* counts the trips round the loop that were made at the same level, round and depth.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position {
     pub level: u32,

@@ -15,7 +15,7 @@ use super::topology::{StageId, StageKind};
 
 #[derive(Default)]
 pub(crate) struct WorkerState {
-    /// The worker that owns its keys, on the way to worker 0.
+    /// The worker that owns its keys while the stages are spread.
     pub(super) worker: usize,
     pub(super) folds: Vec<(StageId, Fold)>,
     pub(super) retainers: Vec<(StageId, Retainer)>,
@@ -25,7 +25,7 @@ pub(crate) struct WorkerState {
 }
 
 impl WorkerState {
-    /// One shard for each worker, with the keys that it owns.
+    /// One state for each worker, with the keys that it owns.
     pub(super) fn spread(self, context: &Context) -> Vec<Self> {
         let pool = context.pool;
         let blank = |worker| Self { worker, due: self.due.clone(), ..Self::default() };

@@ -65,7 +65,8 @@ impl Changes {
         self.words.extend(record.iter().copied());
     }
 
-    /// Adds the last change to an equal row that `recent` remembers, or else remembers it.
+    /// If `recent` knows of an equal earlier row, adds the last change's count to that and removes the last
+    /// change. Otherwise notes its offset in `recent`, which is indexed by hash.
     #[inline]
     pub(crate) fn combine_last(&mut self, recent: &mut [u16; 256]) {
         let (width, last) = (self.width, self.words.len() - self.width - 1);
@@ -138,7 +139,7 @@ impl Changes {
         &self.words[rows.start * (self.width + 1)..rows.end * (self.width + 1)]
     }
 
-    /// How many rows come before this one. They must be sorted.
+    /// How many rows are less than `row`. The rows must be sorted.
     pub(crate) fn rank(&self, row: &[Value]) -> usize {
         let (mut low, mut high) = (0, self.len());
         while low < high {
@@ -148,7 +149,7 @@ impl Changes {
         low
     }
 
-    /// Deals the rows into `count` shares.
+    /// Divides the rows into `count` shares, by the index that `share_of` gives.
     #[inline]
     pub(crate) fn partition(&self, count: usize, share_of: impl Fn(&[Value]) -> usize) -> Vec<Self> {
         let share = self.len() / count * 5 / 4;
@@ -170,7 +171,7 @@ impl Changes {
         shares
     }
 
-    /// Cuts them into chunks of about [`CHUNK_WORDS`].
+    /// Cuts the changes into chunks of about [`CHUNK_WORDS`] values.
     pub(crate) fn into_chunks(mut self) -> impl Iterator<Item = Self> {
         let (length, mut start) = (CHUNK_WORDS.next_multiple_of(self.width + 1), 0);
         std::iter::from_fn(move || {
@@ -187,7 +188,7 @@ impl Changes {
         self.words
     }
 
-    /// Every value, for marking symbols.
+    /// Every value, counts included, for keeping symbols alive.
     #[inline]
     pub fn words(&self) -> &[Value] {
         &self.words

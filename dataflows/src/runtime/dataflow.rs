@@ -20,7 +20,7 @@ const MOST_REFUTED: u64 = 64;
 pub struct Dataflow {
     handles: Handles,
     worker: Worker,
-    /// Whether the open rules have been ground in any shot.
+    /// Whether the open rules are no longer put off. Once they have been ground in one shot, they are in all.
     grounds_open_rules: bool,
     _threads: Threads,
 }
@@ -32,7 +32,8 @@ impl Dataflow {
         Ok(Self { handles, worker, grounds_open_rules: false, _threads })
     }
 
-    /// Runs one shot to its end. It closes only once the shot before has been dropped.
+    /// Runs one shot to its end. The OPT takes it in only once the [`Closed`] of the shot before has been
+    /// dropped.
     ///
     /// `facts` must keep each predicate a set. `horizons` sets, from this shot on, for how many shots
     /// the retracted facts of a predicate stay. Unless `whole` is asked for, the open rules are not
@@ -57,7 +58,8 @@ impl Dataflow {
         Ok(closed)
     }
 
-    /// For questions between shots. In a cluster it has only this process's share.
+    /// The settled atoms, for questions between shots. In a cluster these are only the ones that this process
+    /// holds.
     pub fn settled_atoms(&self) -> Arc<SettledAtoms> {
         Arc::clone(&self.handles.settled)
     }
@@ -80,7 +82,7 @@ impl Dataflow {
         Ok(assumptions.iter().map(|atom| atom.holds).eq(truths))
     }
 
-    /// The text of a residual's rules, in pieces that the workers of this process have spelled.
+    /// The text of a residual's rules, as consecutive strings that the workers of this process have spelled.
     pub fn spell(&mut self, residual: &Arc<Residual>, speller: &Speller) -> Result<Vec<String>, Stop> {
         let spelling = &mut self.handles.spelling;
         spelling.request(&self.worker.context, residual, speller);
@@ -107,8 +109,8 @@ impl Dataflow {
         self.handles.stages.borrow_mut().tidy();
     }
 
-    /// Lets each process that wants to free its unused symbols. Everything outside the dataflow
-    /// must have marked its own.
+    /// Frees the unused symbols of each process that has made enough new ones. Every holder of values outside
+    /// the dataflow must have kept its own alive.
     pub fn collect_symbols(&mut self) -> Result<(), Stop> {
         let Handles { sweep, stages, .. } = &mut self.handles;
         if self.worker.context.is_spread.get() {

@@ -1,7 +1,7 @@
 //! Timely's networking, over sockets that the caller has opened and checked.
 //!
-//! Timely panics when a socket fails. A [`PeerSocket`] turns the failure into a [`Stop`], and shows
-//! timely the orderly end of a connection in its place.
+//! Timely panics when a socket fails. A [`PeerSocket`] turns the failure into a [`Stop`], and shows timely the
+//! orderly end of a connection in its place.
 
 use std::io::{self, BufReader, Read, Write};
 use std::net::{Shutdown, TcpStream};

@@ -47,7 +47,7 @@ pub const GRAIN: usize = 4096;
 /// Makes a worker's connections to the others, on its own thread.
 type Connect = Box<dyn FnOnce() -> Allocator + Send>;
 
-/// What each worker builds its part of the dataflow from.
+/// What each worker builds its copy of the dataflow from.
 #[derive(Clone)]
 struct WorkerSetup {
     topology: Arc<Topology>,
@@ -87,7 +87,8 @@ impl Worker {
         (worker, handles)
     }
 
-    /// An operator that saw a stop has dropped rows, so after one it proves nothing that work is done.
+    /// Steps until the work is finished. It fails after a stop even if the work seems finished, as an operator
+    /// that saw the stop has dropped rows.
     pub fn step_while(&mut self, is_unfinished: impl Fn() -> bool) -> Result<(), Stop> {
         while self.context.control.stopped().is_none() && is_unfinished() {
             self.timely.step_or_park(None);
@@ -124,7 +125,8 @@ impl Drop for Worker {
     }
 }
 
-/// The threads of a process besides its first worker. It must be dropped after that, and waits for them.
+/// The threads of a process besides its first worker. Dropping this waits for them, so the first worker, whose
+/// drop stops them, must be dropped before.
 #[derive(Default)]
 pub(super) struct Threads {
     workers: Vec<JoinHandle<()>>,
@@ -134,13 +136,13 @@ pub(super) struct Threads {
 impl Drop for Threads {
     fn drop(&mut self) {
         for worker in self.workers.drain(..) {
-            // One that panicked has stopped the dataflow for that.
+            // A worker that panicked has reported that already, as `Stop::Crashed`.
             let _ = worker.join();
         }
     }
 }
 
-/// Only worker 0 has the OPT.
+/// Starts the workers of this process, and returns the first. `opt` is given only in process 0.
 pub(super) fn start(setup: Setup, opt: Option<SharedOpt>) -> io::Result<(Threads, Worker, Handles)> {
     let Setup { plan, symbols, control, workers, cores, grain, network } = setup;
     let processes = network.as_ref().map_or(1, |network| network.sockets.len());

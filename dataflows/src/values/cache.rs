@@ -1,7 +1,9 @@
 //! Each thread's copies of the symbols that it has used lately.
 //!
-//! To read the table is to write to a lock, and workers that take turns at the same locks run slower
-//! than one would alone. A copy is valid for one *epoch* of one table, which ends at a sweep.
+//! Even a read of the table writes to a lock, and workers that take turns at the same locks run slower than one
+//! would alone.
+//!
+//! Invariant: a copy is read only in the *epoch* of the table in which it was made. A sweep ends the epoch.
 
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -12,7 +14,7 @@ const ENTRIES: usize = 1 << 13;
 /// A function term is copied if its name and arguments are at most this many.
 pub(super) const WORDS: usize = 5;
 
-/// No two tables, and no two epochs of one, have the same. None is 0.
+/// A number that no other table or epoch has. It is never 0, which stands for an empty entry.
 pub(super) fn new_epoch() -> u64 {
     static LAST: AtomicU64 = AtomicU64::new(0);
     LAST.fetch_add(1, Relaxed) + 1
@@ -37,7 +39,7 @@ pub(super) fn read<R>(epoch: u64, hash: u64, read: impl FnOnce(Value, &[u64]) ->
     found.ok().flatten()
 }
 
-/// Does nothing if there are too many words.
+/// Stores a copy in place of any other with its hash. Does nothing if there are more than [`WORDS`] words.
 pub(super) fn write(epoch: u64, handle: Value, words: impl ExactSizeIterator<Item = u64>) {
     if words.len() > WORDS {
         return;

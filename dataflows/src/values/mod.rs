@@ -1,8 +1,8 @@
 //! Ground terms as interpreter words.
 //!
-//! A [`Value`] is `Copy`: an integer stands in the word itself, and any other term is a handle
-//! into a [`Symbols`] table. A handle carries a hash of the term's content, so every process sends
-//! a row to the same worker; between processes a term travels as its content.
+//! A [`Value`] is `Copy`: an integer is stored in the word itself, and any other term is a handle into a
+//! [`Symbols`] table. A handle carries a hash of the term's content, so every process sends a row to the same
+//! worker; between processes a term travels as its content.
 
 mod cache;
 mod hash;

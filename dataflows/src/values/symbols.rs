@@ -1,7 +1,9 @@
 //! The table behind names, strings and function terms.
 //!
-//! Values are `Copy`, so nothing counts references. Instead the owner of the table stops all
-//! work between two shots, marks every value that is still held, and sweeps the rest.
+//! Values are `Copy`, so nothing counts references. Instead the owner of the table stops all work between two
+//! shots, has every holder keep its values alive, and sweeps the rest.
+//!
+//! Invariant: a term has one entry, so two values of one table are equal exactly when their terms are.
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
@@ -20,7 +22,7 @@ pub const MAX_DEPTH: usize = 10_000;
 pub const MAX_SIZE: usize = 10_000_000;
 
 const SHARDS: usize = 32;
-/// Fewer new symbols than this never pay for a collection.
+/// Fewer new symbols than this never pay for a sweep.
 const LEAST_GARBAGE: usize = 4096;
 /// Text counts as one more symbol for each this many bytes, so long strings are freed sooner.
 const BYTES_PER_SYMBOL: usize = 64;
@@ -62,7 +64,7 @@ struct Shard {
     vacant: Vec<u32>,
 }
 
-/// A number that workers write, apart from those that they only read.
+/// A number that workers write. Its alignment keeps it out of the cache lines that they only read.
 #[derive(Default)]
 #[repr(align(64))]
 struct Counter(AtomicUsize);
@@ -70,10 +72,12 @@ struct Counter(AtomicUsize);
 /// The terms of one session in one process. Workers share it.
 pub struct Symbols {
     shards: [RwLock<Shard>; SHARDS],
-    /// For the copies of each thread.
+    /// Tells each thread whether its copies in `cache` are still valid.
     epoch: AtomicU64,
+    /// The symbols made since the last sweep, and how many of them make the next one due.
     created: Counter,
     allowance: AtomicUsize,
+    /// The values that holders have passed to [`LiveValues::keep`] since the last sweep.
     visited: AtomicUsize,
 }
 
@@ -122,7 +126,10 @@ impl Symbols {
 
     fn text(&self, kind: Kind, wanted: &str, sign: bool) -> Value {
         let hash = xxh3_64_with_seed(wanted.as_bytes(), kind as u64 * 2 + u64::from(sign));
-        let same = |content: &Content| matches!(content, Content::Text { text, negative } if **text == *wanted && *negative == sign);
+        let same = |content: &Content| match content {
+            Content::Text { text, negative } => **text == *wanted && *negative == sign,
+            _ => false,
+        };
         self.find(kind, hash, same).unwrap_or_else(|| {
             self.created.0.fetch_add(wanted.len() / BYTES_PER_SYMBOL, Relaxed);
             self.insert(kind, hash, same, Content::Text { text: wanted.into(), negative: sign })
@@ -144,7 +151,10 @@ impl Symbols {
         if let Some(known) = cache::read(self.epoch(), hash, copied) {
             return Ok(known);
         }
-        let same = |content: &Content| matches!(content, Content::Function { parts, .. } if parts[0] == name && parts[1..] == *arguments);
+        let same = |content: &Content| match content {
+            Content::Function { parts, .. } => parts[0] == name && parts[1..] == *arguments,
+            _ => false,
+        };
         if let Some(known) = self.find(Kind::Function, hash, same) {
             let parts: SmallVec<[_; 8]> = std::iter::once(&name).chain(arguments).map(|part| part.bits()).collect();
             cache::write(self.epoch(), known, parts.into_iter());
@@ -273,17 +283,17 @@ impl Symbols {
         self.shards.iter().map(|shard| shard.read().index.len()).sum()
     }
 
-    /// Whether enough symbols were made since the last sweep to pay for marking.
+    /// Whether enough symbols were made since the last sweep to pay for another.
     pub fn wants_collection(&self) -> bool {
         self.created.0.load(Relaxed) >= self.allowance.load(Relaxed)
     }
 
-    /// Starts marking on this thread.
+    /// A handle with which this thread keeps values alive through the next sweep.
     pub fn live_values(&self) -> LiveValues<'_> {
         LiveValues { symbols: self, stack: Vec::new(), visited: 0 }
     }
 
-    /// Frees every symbol that is neither marked nor pinned. No other thread may be making terms.
+    /// Frees every symbol that was neither kept alive nor pinned. No other thread may be making terms.
     pub fn sweep(&self) {
         for shard in &self.shards {
             let Shard { entries, index, vacant } = &mut *shard.write();
@@ -297,7 +307,7 @@ impl Symbols {
                 keep
             });
         }
-        // The next collection waits until the garbage is in proportion to what this one cost.
+        // The next sweep waits until the garbage is in proportion to what this one cost.
         let allowance = LEAST_GARBAGE + self.count() / 2 + self.visited.swap(0, Relaxed) / 64;
         self.epoch.store(cache::new_epoch(), Relaxed);
         self.allowance.store(allowance, Relaxed);
@@ -313,7 +323,7 @@ impl Shard {
     }
 }
 
-/// Marks the values that the next sweep must keep.
+/// Keeps values alive through the next sweep.
 pub struct LiveValues<'a> {
     symbols: &'a Symbols,
     stack: Vec<Value>,
@@ -321,7 +331,7 @@ pub struct LiveValues<'a> {
 }
 
 impl LiveValues<'_> {
-    /// Keeps these values and their subterms.
+    /// Keeps these values and their subterms alive.
     pub fn keep(&mut self, values: &[Value]) {
         self.visited += values.len();
         for &root in values.iter().filter(|value| value.is_handle()) {
@@ -350,7 +360,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_sweep_keeps_marked_terms_whole_and_frees_the_rest() {
+    fn a_sweep_frees_all_but_the_terms_kept_alive_and_their_subterms() {
         let symbols = Symbols::default();
         let name = symbols.constant("f", false);
         let kept = symbols.function(name, &[symbols.string("kept")]).unwrap();

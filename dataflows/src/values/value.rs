@@ -15,7 +15,7 @@ pub struct Value(i64);
 pub enum Kind {
     /// An integer.
     Integer,
-    /// `#inf`, `#sup`, or a marker that is no term.
+    /// `#inf`, `#sup`, [`Value::PADDING`] or [`Value::FAULTY`]. The last two are not terms.
     Special,
     /// A name without arguments, such as `a`, `-a` or `()`.
     Constant,
@@ -42,7 +42,7 @@ impl Value {
     pub const SUPREMUM: Self = Self::special(1);
     /// Fills a tuple up to the width of its relation.
     pub const PADDING: Self = Self::special(2);
-    /// Stands for a result that went past a limit, or that is not yet known when one does.
+    /// Stands for a result that went past a limit, or that depends on one that did.
     pub const FAULTY: Self = Self::special(3);
 
     const fn special(index: i64) -> Self {

@@ -1,4 +1,7 @@
 //! Divides the rules that a search has found, and the regions that they touch, into new regions.
+//!
+//! Each atom and each group gets a node in a union-find, and each rule unites the nodes of its atoms. An atom
+//! that is in an old region brings all of that region's rules and facts in.
 
 use hashbrown::HashMap;
 use petgraph::unionfind::UnionFind;
@@ -13,10 +16,11 @@ use crate::plan::PredicateId;
 use crate::slots::occupy;
 use crate::values::{Value, portable_hash};
 
-/// Connected sets with fewer rules and atoms than this share a region, up to twice as many.
+/// Connected sets with fewer rules and atoms than this share a region, until that has twice this many.
 const SMALL: usize = 32;
 
-/// The one body atom of alternatives names their group, so it is never left out.
+/// Whether a literal ties its rule to the region of its atom. In a rule of alternatives, the one body atom
+/// names their group, so it does so even if it is in `B*`.
 #[inline]
 fn joins_region(literal: Literal, is_of_alternatives: bool) -> bool {
     literal.is_open() || (is_of_alternatives && !literal.is_settled())
@@ -48,15 +52,17 @@ struct Forming {
     rules: Vec<RuleId>,
     /// The node of each rule that has been linked.
     rule_nodes: Vec<u32>,
-    /// Atoms that have yet to get a node, and those that have one.
+    /// Facts that have yet to get a node.
     waiting: Vec<AtomId>,
+    /// The atoms that have a node.
     atoms: Vec<AtomId>,
+    /// The node of each group, by its hash.
     groups: HashMap<u64, u32>,
     sets: UnionFind<u32>,
 }
 
 impl Live {
-    /// Unless it `divides` them, all regions become one.
+    /// Puts live rules and facts into regions. Without `divides`, all regions become one.
     pub(super) fn form_regions(&mut self, store: &mut Store, rules: Vec<RuleId>, facts: Vec<AtomId>, divides: bool) {
         let mut forming = Forming {
             rule_nodes: Vec::new(),
@@ -77,13 +83,15 @@ impl Live {
         self.form(store, forming);
     }
 
-    /// More rules make nothing less live, so a region that is only joined need not be searched again.
+    /// Ends an untouched region, and adds its rules and facts to those being formed. More rules never make a
+    /// rule less live, so they need not be searched again.
     fn absorb(&mut self, store: &mut Store, id: RegionId, forming: &mut Forming) {
         let region = self.retire(store, id);
         forming.rules.extend(region.rules);
         forming.waiting.extend(region.atoms.into_iter().filter(|&atom| store[atom].stated));
     }
 
+    /// The node of an atom, which is made on first use.
     #[inline]
     fn node(&mut self, store: &mut Store, atom: AtomId, forming: &mut Forming) -> u32 {
         match store[atom].place() {
@@ -107,6 +115,7 @@ impl Live {
         *forming.groups.entry(group).or_insert_with(|| forming.sets.new_set())
     }
 
+    /// Unites the nodes of each rule, until no absorbed region adds more rules or facts.
     fn link(&mut self, store: &mut Store, forming: &mut Forming) {
         loop {
             while let Some(&rule) = forming.rules.get(forming.rule_nodes.len()) {
@@ -180,6 +189,7 @@ impl Live {
         self.install(store, id, Region { rules, groups, ..region });
     }
 
+    /// Makes a region of each connected set, or of several small ones.
     fn form(&mut self, store: &mut Store, Forming { rules, rule_nodes, atoms, groups, sets, .. }: Forming) {
         let roots = sets.into_labeling();
         let mut sizes = vec![0; roots.len()];
@@ -190,25 +200,25 @@ impl Live {
             sizes[roots[node as usize] as usize] += 1;
         }
         let mut formed: Vec<(RegionId, Region)> = Vec::new();
-        // The position in `formed` of the region that takes small sets, and how much it has.
+        // The position in `formed` of the region that takes small sets, and its size so far.
         let mut shared: Option<(usize, usize)> = None;
-        let mut homes = vec![0; roots.len()];
+        let mut region_of_root = vec![0; roots.len()];
         for (root, &size) in sizes.iter().enumerate().filter(|(_, size)| **size > 0) {
             let is_small = size < SMALL;
-            if let Some((home, filled)) = shared.as_mut().filter(|(_, filled)| is_small && *filled < 2 * SMALL) {
-                homes[root] = *home;
+            if let Some((position, filled)) = shared.as_mut().filter(|(_, filled)| is_small && *filled < 2 * SMALL) {
+                region_of_root[root] = *position;
                 *filled += size;
                 continue;
             }
-            homes[root] = formed.len();
+            region_of_root[root] = formed.len();
             if is_small {
                 shared = Some((formed.len(), size));
             }
             formed.push((self.new_id(), Region::default()));
         }
-        let home = |node: u32| homes[roots[node as usize] as usize];
+        let region_of = |node: u32| region_of_root[roots[node as usize] as usize];
         for (rule, node) in rules.into_iter().zip(rule_nodes) {
-            let (id, region) = &mut formed[home(node)];
+            let (id, region) = &mut formed[region_of(node)];
             store[rule].set_liveness(Liveness::Live(*id));
             region.rules.push(rule);
         }
@@ -216,12 +226,12 @@ impl Live {
             let Place::Node(node) = store[atom].place() else {
                 unreachable!("`Live::node` lists an atom as it gives it a node")
             };
-            let (id, region) = &mut formed[home(node)];
+            let (id, region) = &mut formed[region_of(node)];
             store[atom].set_place(Place::Region(*id));
             region.atoms.push(atom);
         }
         for (group, node) in groups {
-            let (id, region) = &mut formed[home(node)];
+            let (id, region) = &mut formed[region_of(node)];
             self.groups.insert(group, *id);
             region.groups.push(group);
         }

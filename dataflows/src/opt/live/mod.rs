@@ -28,20 +28,23 @@ use crate::plan::Sign;
 
 #[derive(Default)]
 pub(crate) struct Region {
-    /// In ascending order. In a region that was touched, some may have left.
+    /// In ascending order. In a touched region it may hold stale ids, which `retire` skips.
     pub rules: Vec<RuleId>,
+    /// The open atoms of its rules, and its facts.
     pub atoms: Vec<AtomId>,
+    /// Its keys in `Live::groups`.
     groups: Vec<u64>,
     touched: bool,
 }
 
-/// How the regions differ from when that was last asked.
+/// The regions that have ended and begun since the hand-off last took this. An id can be in both.
 #[derive(Default)]
 pub(crate) struct Regrouped {
     pub retired: Vec<RegionId>,
     pub formed: BTreeSet<RegionId>,
 }
 
+/// The regions, and the changes that the next update must look at.
 pub(crate) struct Live {
     regions: Vec<Option<Region>>,
     vacant: Vec<u32>,
@@ -49,15 +52,16 @@ pub(crate) struct Live {
     groups: HashMap<u64, RegionId>,
     /// The regions that the next update dissolves.
     touched: Vec<RegionId>,
-    /// In the order that they left `D`, in which few have to wait for another. Some may be none any more.
+    /// The rules that the next search looks at, in the order in which they left `D`, so that few have to wait
+    /// for another. May hold rules that are no candidates any more, which `search` skips.
     candidates: Vec<RuleId>,
     watchers: Watchers,
     /// Facts of open predicates that have arrived since the last search.
     arrived: BTreeSet<AtomId>,
-    /// Whether all must stay in one region.
+    /// Whether all live rules must be in one region.
     pub undivided: bool,
     pub regrouped: Regrouped,
-    /// The rules in all regions.
+    /// The number of rules in all regions.
     pub rules: usize,
 }
 
@@ -75,7 +79,7 @@ fn unreached(body: &[Literal], atoms: &Atoms) -> Option<AtomId> {
     positive.map(|literal| literal.atom()).find(|&atom| !atoms[atom].reached && !atoms[atom].aggregate)
 }
 
-/// Sorts rules of which no two are the same, and all are below `bound`.
+/// Sorts distinct ids that are all below `bound`. Dense ones are sorted in linear time.
 fn sort(rules: &mut [RuleId], bound: usize) {
     if 16 * rules.len() < bound {
         return rules.sort_unstable();
@@ -134,7 +138,7 @@ impl Live {
         }
     }
 
-    /// Notes a change to a rule's marks or to its settled literals.
+    /// Notes that a rule's `B*`, its being in `D`, or the truth of a settled literal has changed.
     #[inline]
     pub(super) fn refresh(&mut self, store: &mut Store, rule: RuleId) {
         if let Liveness::Live(region) = store[rule].liveness() {
@@ -199,8 +203,8 @@ impl Live {
         region
     }
 
-    /// Brings the regions up to date. Unless it `divides` them, they become one if any changes.
-    /// With `all_fire`, the candidates are known to be all rules outside `D`, and to be live.
+    /// Brings the regions up to date. Without `divides`, they become one if any changes. With `all_fire`, the
+    /// caller knows that the candidates are all the rules outside `D`, and that all can fire.
     pub fn update_regions(&mut self, store: &mut Store, all_fire: bool, divides: bool) {
         let mut facts = Vec::from_iter(std::mem::take(&mut self.arrived));
         for id in std::mem::take(&mut self.touched) {
@@ -220,6 +224,7 @@ impl Live {
         self.form_regions(store, rules, facts, divides);
     }
 
+    /// As [`Live::search`], where every candidate is known to fire.
     fn take_all(&mut self, store: &mut Store) -> Vec<RuleId> {
         for atom in store.atoms.iter_mut() {
             atom.reached = atom.stated || atom.derivers > 0;
@@ -237,7 +242,8 @@ impl Live {
         live
     }
 
-    /// The candidates that can fire, and the rules that were waiting for their heads or for `found`.
+    /// The rules that have become live, in ascending order: the candidates that can fire, and the rules that
+    /// watched their heads or the facts in `found`.
     fn search(&mut self, store: &mut Store, mut found: Vec<AtomId>) -> Vec<RuleId> {
         for &atom in &found {
             store[atom].reached = true;
@@ -261,7 +267,8 @@ impl Live {
         live
     }
 
-    /// Makes a rule live and its heads `found`, or has it watch what it lacks.
+    /// Returns whether a rule can fire. If so, its heads become reached, and those that have watchers are added
+    /// to `found`. Otherwise the rule watches an atom that it lacks.
     #[inline(always)]
     fn fires(&mut self, store: &mut Store, rule: RuleId, found: &mut Vec<AtomId>) -> bool {
         let RuleMut { state, heads, body, atoms } = store.view_mut(rule);

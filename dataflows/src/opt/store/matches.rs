@@ -1,4 +1,5 @@
-//! Counts the matches of the joins that stand for each rule, and adds a rule with its first.
+//! Counts the matches of the joins that stand for each rule. A rule is added with its first match, and
+//! forgotten with its last.
 
 use std::ops::Range;
 
@@ -68,7 +69,8 @@ impl Store {
         self.instances[id.index()] = instances;
     }
 
-    /// Adds a block of a template's first rules, as new ones. Atoms that `literals` lacks get their ids.
+    /// Adds a block of a template's first rules. Each [`Literal::UNKNOWN`] in `literals` is replaced, which
+    /// gives its atom an id.
     pub(in crate::opt) fn append_rules(
         &mut self,
         template: TemplateId,
@@ -96,7 +98,7 @@ impl Store {
         rules
     }
 
-    /// Returns whether the rule has a match left.
+    /// Changes a rule's number of matches by `count`. Returns whether it has a match left.
     #[inline]
     fn add_matches(&mut self, rule: RuleId, count: i64) -> bool {
         if count == 0 {

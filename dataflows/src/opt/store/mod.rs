@@ -59,14 +59,15 @@ pub(crate) struct Store {
     shapes: Vec<Shape>,
     pub(super) table: AtomTable,
     pub(super) atoms: Atoms,
-    /// Atoms that may have lost their last holder.
+    /// Atoms that may be neither stated, pinned nor in a rule any more. May hold duplicates and atoms that are
+    /// in use, which `free_unused_atoms` skips.
     maybe_unused: Vec<AtomId>,
     rules: Vec<Rule>,
     /// The heads, then the body, of each rule.
     literals: Vec<Literal>,
-    /// How many more matches of the join than one stand for a rule, where any do.
+    /// For each rule that several matches of the join stand for, their number less one.
     further_matches: HashMap<RuleId, i64>,
-    /// By template.
+    /// By template, the ids of forgotten rules.
     vacant_rules: Vec<Vec<RuleId>>,
     instances: Vec<Instances>,
     occurrences: Occurrences,
@@ -177,7 +178,7 @@ impl Store {
         true
     }
 
-    /// Notes that an atom may be free to go.
+    /// Has [`Store::free_unused_atoms`] look at an atom.
     pub(super) fn note_maybe_unused(&mut self, atom: AtomId) {
         self.maybe_unused.push(atom);
     }
@@ -238,7 +239,7 @@ impl Store {
         &mut self.literals[position]
     }
 
-    /// Adds up to `most` rules to the index of occurrences. Returns whether it has all.
+    /// Adds up to `most` rules to the index of occurrences. Returns whether all rules are indexed now.
     pub(super) fn index_occurrences(&mut self, most: usize) -> bool {
         let rules = self.occurrences.rules..self.rules.len().min(self.occurrences.rules.saturating_add(most));
         for rule in rules.clone() {
@@ -268,7 +269,7 @@ impl Store {
         self.occurrences.next(atom, position)
     }
 
-    /// Every rule, by template and then by age of its slot.
+    /// Every rule, by template and then by id.
     pub fn rules(&self) -> Vec<RuleId> {
         let mut rules: Vec<_> = (0..self.rules.len() as u32)
             .map(RuleId)
@@ -278,7 +279,7 @@ impl Store {
         rules
     }
 
-    /// The rule must be idle.
+    /// Frees the id of a rule, which must be idle.
     pub(super) fn remove_rule(&mut self, rule: RuleId) {
         debug_assert!(self[rule].liveness() == Liveness::Idle);
         self.index_occurrences(usize::MAX);

@@ -12,7 +12,7 @@ pub(in crate::opt) enum Tailoring {
     Deleted,
     /// It is outside `D`.
     Admitted,
-    /// It was forgotten. Its id and its literals serve the next rule of its template.
+    /// It was forgotten. The next rule of its template reuses its id and the place of its literals.
     Vacant,
 }
 

@@ -54,8 +54,10 @@ fn add(weights: &mut Weights, weight: Ranked, count: i64) {
 /// The input of a group, summed.
 #[derive(Clone, Default)]
 pub(super) struct Totals {
-    /// The settled elements and the rows that say that the group exists.
+    /// The number of settled elements, and of rows that say that the group exists. A group without any has no
+    /// result.
     presence: i64,
+    /// The bounds on a count or a sum.
     least: i128,
     greatest: i128,
     possible: Weights,
@@ -79,7 +81,8 @@ impl Totals {
     }
 }
 
-/// The columns after the key. Only [`Summary::Bounds`] uses the second.
+/// Rows of output, each with its count: the columns after the key. Only [`Summary::Bounds`] uses the second
+/// column.
 type Results = SmallVec<[([Value; 2], i64); 1]>;
 
 pub(super) type GroupHistory = History<Totals, Results>;
@@ -155,10 +158,10 @@ impl Aggregate {
         let mut sums = vec![totals.least];
         for (weight, &possible) in &totals.possible {
             let mut left = possible - totals.certain.get(weight).copied().unwrap_or(0);
-            // Lots of 1, 2, 4, ... equal weights make up any number of them.
-            let mut lot = 1;
+            // Equal weights are added 1, 2, 4, ... at a time, as subsets of those make up any number of them.
+            let mut at_once = 1;
             while left > 0 && self.control.stopped().is_none() {
-                let taken = lot.min(left);
+                let taken = at_once.min(left);
                 let step = i128::from(weight.0.to_count().abs()) * i128::from(taken);
                 let known = sums.len();
                 sums.extend_from_within(..);
@@ -168,7 +171,7 @@ impl Aggregate {
                 sums.sort();
                 sums.dedup();
                 self.control.charge(self.meter, Tally { matches: known as u64, ..Tally::default() });
-                (left, lot) = (left - taken, lot * 2);
+                (left, at_once) = (left - taken, at_once * 2);
             }
         }
         sums
@@ -183,7 +186,7 @@ impl Aggregate {
         self.groups.drain(take);
     }
 
-    /// Takes over a group that another has given away, and makes it due as it was there.
+    /// Takes over a group from another table, and makes it due in the same rounds.
     pub fn insert(&mut self, key: &[Value], history: GroupHistory, due_keys: &mut DueKeys) {
         let (slot, _) = self.groups.entry(key);
         history.requeue(slot, due_keys);
@@ -217,6 +220,8 @@ impl Aggregate {
         }
     }
 
+    /// Emits the changes that make the group's output right up to this round, and makes it due in its next
+    /// round.
     pub fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, due_keys: &mut DueKeys) {
         let (entries, position) = (self.groups[slot].entries(), self.groups[slot].position(round));
         debug_assert_eq!(entries[position].round(), round, "a group is due only in a round for which it has an entry");

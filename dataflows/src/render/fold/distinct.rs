@@ -10,7 +10,7 @@ type RowHistory = History<i64, i8>;
 
 #[derive(Default)]
 pub(super) struct Distinct {
-    /// The width is that of the first chunk.
+    /// `None` until the first row comes, which gives the width.
     rows: Option<RowMap<RowHistory>>,
 }
 
@@ -25,7 +25,7 @@ impl Distinct {
         }
     }
 
-    /// Takes over a row that another has given away, and makes it due as it was there.
+    /// Takes over a row from another table, and makes it due in the same rounds.
     pub fn insert(&mut self, row: &[Value], history: RowHistory, due_keys: &mut DueKeys) {
         let rows = self.rows.get_or_insert_with(|| RowMap::new(row.len()));
         let (slot, _) = rows.entry(row);
@@ -41,7 +41,8 @@ impl Distinct {
         }
     }
 
-    /// Also makes the row due in the first later round whose output is now wrong.
+    /// Emits the change that makes the row's output right up to this round. Makes the row due in the first
+    /// later round whose output is now wrong.
     #[inline]
     pub fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, due_keys: &mut DueKeys) {
         let Some(rows) = &mut self.rows else { return };

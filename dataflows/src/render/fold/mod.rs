@@ -1,4 +1,4 @@
-//! The frame of `distinct` and of aggregates: state by key, corrected round by round.
+//! What `distinct` and aggregates have in common: state by key, corrected round by round.
 //!
 //! This is differential dataflow's `reduce` for one shot at a time. The state of a key sums its input and its
 //! output by round, over all shots. Once a round is complete, each key that is due in it compares the two up to
@@ -81,8 +81,8 @@ impl Table {
 
 /// The keys of a fold that one worker holds.
 ///
-/// They are in one table. Only a large fold that was gathered has the table of each worker, so that
-/// gathering it, and spreading it again, moves no row.
+/// The keys are in one table, unless the fold is large and was gathered. It then keeps the table of each
+/// worker, so that gathering it, and spreading it again, moves no row.
 pub(super) struct Fold {
     relation: RelationId,
     tables: SmallVec<[Table; 1]>,

@@ -1,7 +1,6 @@
 //! Matches the fresh records of one side of a join with the old ones of the other.
 
 use std::cmp::Ordering;
-
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -32,12 +31,13 @@ pub(in crate::render) struct MergeJoin {
     cursors: SmallVec<[usize; 4]>,
     /// Whether it has paused, and so has turned out long.
     has_paused: bool,
-    /// How many keys it has sent away whole.
+    /// How many keys it has sent to a worker uncut. The workers get these in turn.
     sent: usize,
 }
 
 impl MergeJoin {
-    /// One for each join that has the fresh run on this side, and can give a result. `old` has the runs of a stage.
+    /// Adds a walk to `joins` for each join that has the fresh run on this side, and can give a result. `old`
+    /// gives the old runs of a stage.
     pub fn all(
         context: &Context,
         (stage, fresh): (StageId, &Arc<Run>),
@@ -119,7 +119,8 @@ impl MergeJoin {
                     router.send_piece(self.sent % pool.workers, Box::new(piece));
                 }
             } else {
-                // Intervals can make a key long that has few records.
+                // A key with few records can still make many matches, through intervals. The rest of it is then
+                // cut into pieces.
                 let done = join.run(interpreter, lefts, rights, 2 * many);
                 if done * lefts.layout.stride < lefts.words.len() {
                     router.distribute(Piece::keys(join, lefts.range(done..lefts.len()), rights, pool.workers));

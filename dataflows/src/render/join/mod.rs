@@ -1,8 +1,8 @@
 //! The tactic of differential dataflow's join operator, which joins the one trace with itself.
 //!
-//! The operator decides which batches meet, so that each pair of rows does so once, and has the
-//! trace compacted. The tactic looks up which arrangements in them are the two sides of a join, and
-//! matches those. It gives the results a slice at a time, so no join is buffered whole or deaf to a stop.
+//! The operator decides which batches meet, so that each pair of rows does so once, and has the trace
+//! compacted. The tactic looks up which arrangements in them are the two sides of a join, and matches those. It
+//! gives the results a slice at a time, so no join is buffered whole, and a stop is noticed between slices.
 
 mod merge;
 
@@ -27,8 +27,8 @@ impl Tactic {
     }
 }
 
-/// The operator's first input stands for the right sides. It serves that first, so a negation has
-/// its new rows by the time that the left side's come.
+/// The operator's first input stands for the right sides. The operator matches that input's new batch first, so
+/// a negation has its new right rows by the time that the new left rows are matched.
 impl JoinTactic<Time, Rc<RunBatch>, Rc<RunBatch>, Messages> for Tactic {
     fn prep(
         &mut self,
@@ -42,7 +42,8 @@ impl JoinTactic<Time, Rc<RunBatch>, Rc<RunBatch>, Messages> for Tactic {
         let mut joins = VecDeque::new();
         for batch in fresh {
             let old = |stage| {
-                // The fresh batch is among the old ones only when the left sides are served.
+                // The operator counts the new batch among the old ones only when it matches the left sides. But
+                // the held runs in it are old for the right sides too.
                 let own = batch.runs_of(stage).iter().filter(|entry| !entry.is_fresh && !fresh_is_left);
                 let runs = old.iter().flat_map(|batch| batch.runs_of(stage)).chain(own);
                 runs.map(|entry| entry.run.clone()).collect()

@@ -15,12 +15,13 @@ pub(super) enum Task {
     Begin,
     /// Worker 0 reads the facts.
     Facts,
-    /// Worker 0 looks whether the settled layer violates a constraint.
+    /// Worker 0 puts off the later stages if the settled layer violates a constraint.
     CheckViolations,
     /// Send the state to worker 0.
     Gather,
     /// Take over the state that has come.
     Install,
+    /// Do the pieces that have come.
     Pieces,
     /// Arrange the arrivals whose retractions were arranged a step earlier.
     Arrivals,
@@ -29,7 +30,7 @@ pub(super) enum Task {
     Finish,
 }
 
-/// A piece, with the worker that gets it while the stages are spread.
+/// Pieces, each with the worker that gets it while the stages are spread.
 pub(super) type Pieces = VecDeque<(usize, Box<Piece>)>;
 
 #[derive(Default)]

@@ -15,12 +15,14 @@ use crate::render::topology::{StageId, StageKind};
 use crate::render::trace::BatchSpan;
 use crate::rows::Changes;
 
-/// Up to this many fresh rows, one more trip round the loop costs more than any matches that it spares.
+/// Up to this many fresh rows, joining retractions first does not pay: the extra trip round the loop costs more
+/// than the matches that it spares.
 const FEW_ROWS: usize = 4;
 /// A round of a recursion is thin if it has at most this many rows.
 const THIN_ROUND: usize = 32;
 
 impl Stages {
+    /// Sorts the rows that wait for an arrangement into a run for this position's batch.
     pub(super) fn sort(&mut self, stage: StageId, looping: bool, round: Round) {
         let changes = Changes::sum(self.waiting.remove(&(stage, round)).unwrap_or_default());
         let owner = self.context.is_spread.get().then_some(self.context.worker);

@@ -74,14 +74,15 @@ pub(crate) struct Stages {
     /// State that has come from other workers.
     states: Vec<WorkerState>,
 
-    /// On worker 0: the facts that are yet to be read, how many rows the output of the refutation
-    /// has had over all shots, and whether this shot's open rules were put off.
+    /// On worker 0: the facts that are yet to be read.
     facts: Facts,
+    /// On worker 0: how many violations the settled layer has now, and whether this shot's open rules were put
+    /// off for them.
     violations: i64,
     refuted: bool,
 }
 
-/// Adds rows to a list of chunks. Few rows share a chunk.
+/// Adds rows to a list of chunks. A few rows join the last chunk, if that is small.
 fn append(chunks: &mut Vec<Changes>, changes: Changes) {
     let has_room = |last: &&mut Changes| {
         last.width() == changes.width() && last.words().len() + changes.words().len() <= CHUNK_WORDS / 8
@@ -161,7 +162,8 @@ impl Stages {
         self.schedule(stage, round, now);
     }
 
-    /// Makes a stage due in a round. That is after `now`, also for rows that have moved at their own position.
+    /// Makes a stage due in a round. Rows that were moved at the stage's own position come later than that, so
+    /// the stage then runs at the next step.
     fn schedule(&mut self, stage: StageId, round: Round, now: Position) {
         self.agenda.add(self.context.topology.position(stage, round).max(now.next_step()), Task::Stage(stage));
     }
@@ -299,7 +301,7 @@ impl Stages {
         self.arrangements.tidy();
     }
 
-    /// Keeps the symbols of every row. No shot may be under way.
+    /// Keeps the symbols of every row alive. No shot may be under way.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         for fold in self.folds.lock().values() {
             fold.keep_alive(live);

@@ -17,7 +17,7 @@ use crate::render::worker_state::WorkerState;
 use crate::rows::Changes;
 
 impl Stages {
-    /// Before the work of a position.
+    /// Starts a move, if `Placement` asks for one. It is called before the work of each position.
     pub(super) fn consider_moving(&mut self, now: Position) {
         if self.context.pool.workers == 1 {
             return;
@@ -92,6 +92,7 @@ impl Stages {
         }
     }
 
+    /// Takes over the state that has come: one after spreading, or that of every worker after gathering.
     pub(super) fn install(&mut self, now: Position) {
         debug_assert!(self.folds.lock().is_empty() && self.retainers.is_empty(), "no row arrives before its state");
         let is_spread = self.states.len() == 1;

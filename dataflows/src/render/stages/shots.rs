@@ -1,4 +1,5 @@
-//! The beginning and the end of a shot, and the gate between its settled layer and its open rules.
+//! The beginning and the end of a shot, and the check for violations between its settled layer and its open
+//! rules.
 
 use super::Stages;
 use super::agenda::Task;
@@ -9,8 +10,8 @@ use crate::render::time::{Position, Shot};
 use crate::render::topology::{StageId, StageKind};
 use crate::rows::Changes;
 
-/// The rows of an output are sorted into a run once they fill this many times the grain in values.
-/// Such a run is still in the processor's cache, and the memory of its chunks serves the next.
+/// The rows of an output are sorted into a run once they fill `GRAINS_PER_RUN * grain` values. Such a run is
+/// still in the processor's cache, and the memory of its chunks serves the next.
 const GRAINS_PER_RUN: usize = 64;
 
 /// The rows of an output that are in no run yet.
@@ -49,7 +50,8 @@ impl Stages {
         }
     }
 
-    /// Makes the stages due that have work even if no row comes.
+    /// Schedules the stages that have work even if no row comes: those that were put off, and retention whose
+    /// horizon has changed or passed.
     pub(super) fn schedule_carried_work(&mut self, horizons: &[(PredicateId, u64)], now: Position) {
         self.agenda.resume_stages();
         let context = std::rc::Rc::clone(&self.context);

@@ -10,6 +10,7 @@ use super::{JoinEdge, Reader, Shift, SourceId, Stage, StageId, StageKind, Topolo
 use crate::plan::{Finish, JoinKind, Output, Plan, RelationId, Source};
 
 impl Topology {
+    /// With `unrolls`, the recursions that allow it are unrolled: see [`StageKind::Fold`].
     pub fn new(plan: Arc<Plan>, unrolls: bool) -> Self {
         let count = plan.relations.len();
         let topology = Self {
@@ -53,7 +54,8 @@ impl Topology {
     }
 }
 
-/// The strongly connected components among `members`, inputs first, by the inputs that `counts`.
+/// The strongly connected sets among `members`, inputs first. Only edges from the inputs that `counts` accepts
+/// are followed.
 fn strongly_connected(
     plan: &Plan,
     members: &[RelationId],
@@ -72,7 +74,8 @@ fn strongly_connected(
     petgraph::algo::kosaraju_scc(&graph).into_iter().map(relations).collect()
 }
 
-/// When all the rows of something have been sent: the level outside the loop at hand, and the depth in it.
+/// When all rows of a relation or an arrangement have been sent: the level, for those from outside the loop
+/// that is being added, and the depth within a round, for those from inside it.
 #[derive(Clone, Copy, Default)]
 struct ReadyAt {
     level: u32,
@@ -106,6 +109,7 @@ impl Builder<'_> {
         StageId(self.topology.stages.len() as u32 - 1)
     }
 
+    /// Adds a strongly connected set of relations: a single one outside any loop, or all those of one loop.
     fn add_connected(&mut self, members: &[RelationId]) {
         let (plan, first) = (self.plan, members[0]);
         if members.len() == 1 && plan.relations[first.index()].inputs().all(|input| input != first) {
@@ -138,7 +142,7 @@ impl Builder<'_> {
         }
     }
 
-    /// Returns whether the relation needs one.
+    /// Adds the stage that finishes a relation, if it needs one. Returns whether it does.
     fn add_finisher(&mut self, relation: RelationId, level: u32, depth: u32, unrolled: bool) -> bool {
         let stage = match self.plan.relations[relation.index()].finish {
             Finish::Keep => return false,
@@ -194,8 +198,9 @@ impl Builder<'_> {
         self.topology.readers[from.index()].push((shift, reader));
     }
 
-    /// Both sides are arranged at one position where they can be. A left side that passes unmatched
-    /// rows never comes before the right, or it would pass them all, only to retract most.
+    /// Both sides are arranged at one position where they can be. With `waits`, the join has a result for a
+    /// left row without a match. Its left side then never comes before the right, or it would give that result
+    /// for every row, only to retract most.
     fn add_join(&mut self, source: SourceId, [left, right]: [RelationId; 2], key: usize, waits: bool) -> ReadyAt {
         let base_level = ReadyAt { level: self.base_level, depth: 0 };
         let ready = self.ready_at(left).and(self.ready_at(right)).and(base_level);
@@ -213,7 +218,8 @@ impl Builder<'_> {
         lefts.and(rights)
     }
 
-    /// One that other joins have, unless that is complete before `earliest`; or else a new one at `wanted`.
+    /// An arrangement of `from` by `key`. It reuses one that another join has, unless that is complete before
+    /// `earliest`. A new one is placed at `wanted`.
     fn arrangement(&mut self, from: RelationId, key: usize, earliest: ReadyAt, wanted: ReadyAt) -> (StageId, ReadyAt) {
         let looping = self.in_loop[from.index()];
         let ready_at = |stage: &Stage| ReadyAt { level: stage.level, depth: stage.depth };

@@ -11,7 +11,6 @@ mod build;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-
 use serde::{Deserialize, Serialize};
 
 use crate::plan::{Finish, Logic, Output, Plan, PredicateId, RelationId, Source};
@@ -36,6 +35,7 @@ pub(super) enum Shift {
     Reset,
 }
 
+/// What takes the finished rows of a relation.
 #[derive(Clone, Copy)]
 pub(super) enum Reader {
     Copy(RelationId),
@@ -51,8 +51,8 @@ pub(super) struct JoinEdge {
 }
 
 pub(super) enum StageKind {
-    /// A `distinct` or an aggregate. In a cluster, one that only maps itself, as a counter does, is
-    /// `unrolled`: worker 0 runs all of its rounds in one go, as each would take a round trip.
+    /// A `distinct` or an aggregate. In a cluster, a recursion that only maps its own rows, as a counter does,
+    /// is `unrolled`: worker 0 runs all of its rounds in one go, as each would take a trip over the network.
     Fold {
         relation: RelationId,
         unrolled: bool,
@@ -60,7 +60,9 @@ pub(super) enum StageKind {
     Retain(RelationId),
     Arrange {
         key: usize,
+        /// Whether it is filled round by round, inside a recursion. Its records then have a round.
         looping: bool,
+        /// The joins of which it is the left side, and those of which it is the right.
         as_left: Vec<JoinEdge>,
         as_right: Vec<JoinEdge>,
     },
@@ -79,11 +81,14 @@ pub(crate) struct Topology {
     pub(super) stages: Vec<Stage>,
     /// By relation: the stage that finishes it, unless its rows pass as they are.
     pub(super) finishers: Vec<Option<StageId>>,
+    /// By relation: what takes its finished rows.
     pub(super) readers: Vec<Vec<(Shift, Reader)>>,
     /// The relations that take the facts of each predicate, and under `None` the one empty row.
     pub(super) inputs: HashMap<Option<PredicateId>, Vec<RelationId>>,
+    /// By predicate: the stages that retain its facts.
     pub(super) retainers: HashMap<PredicateId, Vec<StageId>>,
-    /// If the plan has a refutation: its output, and a level between the settled layer and all else.
+    /// If the plan has a refutation: the output stage that gets a row for a violated settled constraint, and a
+    /// level after the settled layer and before all other stages.
     pub(super) violations: Option<(StageId, u32)>,
 }
 
@@ -103,7 +108,7 @@ impl Topology {
         Position { level: stage.level, round, depth: stage.depth, step: 0 }
     }
 
-    /// How many leading columns are the key of a stage, unless all are.
+    /// How many leading columns are the key of a stage; `None` if the whole row is.
     pub(super) fn key(&self, id: StageId) -> Option<usize> {
         match self.stage(id).kind {
             StageKind::Arrange { key, .. } => Some(key),
@@ -115,7 +120,7 @@ impl Topology {
         }
     }
 
-    /// Whether it is the output that has a row if the settled layer violates a constraint.
+    /// Whether this stage is the output that has a row if the settled layer violates a constraint.
     pub(super) fn has_violations(&self, id: StageId) -> bool {
         self.violations.is_some_and(|(violations, _)| violations == id)
     }

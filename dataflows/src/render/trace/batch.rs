@@ -24,12 +24,12 @@ pub(in crate::render) struct StageRun {
 }
 
 pub(crate) struct RunBatch {
-    /// By ascending stage. A stage may have several.
+    /// In ascending order of stage. A stage may have several runs.
     pub(in crate::render) runs: Vec<StageRun>,
     len: usize,
 }
 
-/// Those at the start that have this stage.
+/// The runs at the start of the list that are of this stage.
 #[inline]
 fn leading(runs: &[StageRun], stage: StageId) -> &[StageRun] {
     &runs[..runs.iter().take_while(|entry| entry.stage == stage).count()]
@@ -59,13 +59,16 @@ impl SpineBatch for RunBatch {
 
 /// A merge of two batches in progress.
 pub(crate) struct BatchMerge {
+    /// In each batch, the first run that has not been taken.
     positions: [usize; 2],
     runs: Vec<StageRun>,
-    /// An arrangement that both have, while its runs are merged into one: the two shortest at a time.
+    /// The arrangement whose runs are being merged into one, as both batches have some. The two shortest of
+    /// `waiting` are merged at a time.
     stage: StageId,
     waiting: SmallVec<[Arc<Run>; 2]>,
     running: Option<RunMerge>,
-    /// How often a row of it may be copied. The spine has fuel for once, and panics if a merge is late.
+    /// How often a row of that arrangement may be copied. The spine gives fuel for one copy of each row, and
+    /// panics if a merge is late, so a unit of fuel must pay for this many.
     passes: isize,
 }
 

@@ -29,7 +29,8 @@ use crate::render::run::{Run, RunMerge, Runs};
 use crate::render::time::Time;
 use crate::render::topology::StageId;
 
-/// After a shot of some rows, the batches that are not this many times larger are merged.
+/// After a shot that added `n` rows, the batches of up to `TIDY_FACTOR * n` rows are merged. That is done only
+/// for `n` from `FEW_ROWS` up to `MOST_TIDIED`.
 const TIDY_FACTOR: usize = 4;
 const FEW_ROWS: usize = 64;
 const MOST_TIDIED: usize = 1 << 14;
@@ -42,13 +43,14 @@ pub(super) struct Arrangements {
     /// Where the next batch begins.
     lower: Time,
     held: BTreeMap<StageId, Runs>,
-    /// The rows that have been added since the batches were tidied, and the size up to which they are.
+    /// The rows that have been added since the last [`Arrangements::tidy`].
     added: usize,
+    /// The size up to which the spine merges batches when it is exerted.
     effort: Arc<AtomicUsize>,
 }
 
 impl Arrangements {
-    /// Also gives a handle for the join operator.
+    /// An empty trace, and a handle to it for the join operator.
     pub fn new(info: OperatorInfo) -> (Self, TraceAgent<MovableSpine>) {
         let mut spine = MovableSpine::new(info.clone(), None, None);
         let (has_moved, effort) = (Rc::clone(&spine.has_moved), Arc::new(AtomicUsize::new(0)));
@@ -128,7 +130,8 @@ impl Arrangements {
         runs
     }
 
-    /// Between shots. Rows that a shot has replaced then cancel, and the next finds a key in few batches.
+    /// Merges the small batches, between shots. Rows that a shot has replaced then cancel, and the next shot
+    /// finds a key in few batches.
     pub fn tidy(&mut self) {
         let added = std::mem::take(&mut self.added);
         if (FEW_ROWS..MOST_TIDIED).contains(&added) {

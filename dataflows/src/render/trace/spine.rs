@@ -22,7 +22,8 @@ pub(crate) struct MovableSpine {
     spine: Spine<Rc<RunBatch>>,
     info: OperatorInfo,
     logic: Option<ExertionLogic>,
-    /// If it is set, the next [`Trace::exert`] drops all rows. A trace's writer has no other way in.
+    /// If this is set, the next [`Trace::exert`] drops all rows. A `TraceWriter` offers no other way to reach
+    /// the spine.
     pub(super) has_moved: Rc<Cell<bool>>,
 }
 

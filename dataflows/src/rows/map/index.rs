@@ -4,7 +4,8 @@
 //! rows have been added as the map had, all indexes are dropped. So they cost nothing until a question is asked,
 //! and soon nothing again when the questions stop.
 //!
-//! Invariant: each live row is in each index, or in `added`. An index may also hold stale slots, which `matching` skips.
+//! Invariant: each row of the map is in each index, or in `added`. An index may also hold stale slots, which
+//! `matching` skips.
 
 use super::{RowMap, Slot};
 use crate::values::{Value, mix};
@@ -19,7 +20,7 @@ const END: u32 = u32::MAX;
 #[derive(Clone, Debug)]
 struct Index {
     columns: Vec<usize>,
-    /// By hash, the last entry with it. Their number is a power of two.
+    /// By hash, the last entry that has it. The number of buckets is a power of two.
     buckets: Vec<u32>,
     /// A slot, and the entry before it in its bucket.
     entries: Vec<(Slot, u32)>,

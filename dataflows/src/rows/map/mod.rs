@@ -1,4 +1,6 @@
 //! A hash map whose keys are rows.
+//!
+//! Invariant: each slot is either in the index or vacant, and the row of a vacant slot has only zeros.
 
 mod index;
 
@@ -133,7 +135,7 @@ impl<S: Default> RowMap<S> {
         self.len() + self.vacant.len()
     }
 
-    /// A vacant slot has only zeros.
+    /// Whether a slot is occupied. A vacant slot has only zeros, so only such a row needs a lookup.
     fn is_live(&self, slot: Slot) -> bool {
         let row = self.row(slot);
         row.iter().any(|&value| value != Value::ZERO) || self.find(row) == Some(slot)
@@ -179,7 +181,7 @@ impl<S: Default> RowMap<S> {
         changes
     }
 
-    /// Keeps the symbols of every row.
+    /// Keeps the symbols of every row alive.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         for page in &self.pages {
             live.keep(&page.words);

@@ -118,7 +118,7 @@ pub struct TickArguments {
     /// Put input in order that comes up to this much out of order
     #[arg(long, value_name = "LENGTH", value_parser = humantime::parse_duration)]
     pub lateness: Option<Duration>,
-    /// Refuse input that is more ticks than this after the last, unless what follows bears it out [default: 100000]
+    /// Refuse input that is more ticks than this after the last, unless what follows confirms it [default: 100000]
     #[arg(long, value_name = "N", requires = "tick")]
     pub max_gap: Option<u64>,
     /// Refuse input that is this far ahead, if the next three are not [default: 1h for a file, no limit for a pipe]

@@ -367,7 +367,7 @@ impl Rules {
             remembered: false,
             projected: false,
             defined: false,
-            component: usize::MAX,
+            scc: usize::MAX,
             role: Role::Atom,
             statement: None,
         });

@@ -151,7 +151,7 @@ fn forbid_contradictions(rules: &mut Rules, signatures: &HashMap<Signature, Pred
 fn number_sccs(rules: &mut Rules) {
     let sccs = dependencies::scc_numbers(rules, |read| !rules.domains.contains(&read));
     for (predicate, &scc) in rules.predicates.iter_mut().zip(&sccs) {
-        predicate.component = scc;
+        predicate.scc = scc;
         if let Role::Aggregate(aggregate) = &mut predicate.role {
             aggregate.recursive = aggregate.recursive.map(|_| sccs[aggregate.members.index()]);
         }

@@ -35,7 +35,7 @@ pub(super) fn classify(rules: &mut Rules) -> bool {
     let open = reachable(rules, seeds, Towards::Heads);
     for (index, predicate) in rules.predicates.iter_mut().enumerate() {
         predicate.settled = !open[index];
-        predicate.component = sccs[index];
+        predicate.scc = sccs[index];
     }
     debug_assert!(rules.is_closed(|id| rules[id].settled), "a settled rule reads an open predicate");
     debug_assert!(

@@ -179,9 +179,8 @@ impl Opt {
         let schema = Arc::clone(&self.store.schema);
         let mut new_rules: Vec<_> =
             ranges.into_iter().map(|(id, range)| (&schema.templates[id.index()], &added[range])).collect();
-        new_rules.sort_by_key(|(template, _)| {
-            template.heads.first().map_or(usize::MAX, |head| schema[head.predicate].component)
-        });
+        new_rules
+            .sort_by_key(|(template, _)| template.heads.first().map_or(usize::MAX, |head| schema[head.predicate].scc));
         self.simplify_new_rules(&new_rules);
         self.journal.added = added;
         Ok(constraints)

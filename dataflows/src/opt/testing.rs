@@ -26,7 +26,7 @@ fn predicate(letter: char) -> Predicate {
         remembered: false,
         projected: false,
         defined: false,
-        component: 0,
+        scc: 0,
         role: Role::Atom,
         statement: None,
     }

@@ -32,8 +32,8 @@ pub struct Predicate {
     /// Whether it only abbreviates the bodies of its rules, which are normal and never reach it
     /// again but through another kind of predicate. The hand-off defines such atoms on demand.
     pub defined: bool,
-    /// Predicates that depend on each other have the same number.
-    pub component: usize,
+    /// Its strongly connected component (SCC): predicates that depend on each other have the same number.
+    pub scc: usize,
     /// What its atoms stand for.
     pub role: Role,
     /// The statement that it was added for.
@@ -74,7 +74,7 @@ pub struct Aggregate {
     pub members: PredicateId,
     /// How the value compares to each guard's term.
     pub guards: Vec<Comparison>,
-    /// The component of its rule's head, if the tuples depend on that in turn.
+    /// The SCC of its rule's head, if the tuples depend on that in turn.
     pub recursive: Option<usize>,
     /// Whether it stands for a conditional literal `h : c`. It then has a tuple of weight -1 for each instance
     /// of `c`, and one of weight 1 for each instance of `h`. It holds if each true instance of `c` has a true

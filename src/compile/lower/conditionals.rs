@@ -62,7 +62,7 @@ impl Lowering<'_> {
                 .into();
         }
         // Putting the condition into the SCC of the rule's head makes the sum recursive.
-        self.rules[applies.predicate].component = self.rules[self.heads[0]].component;
+        self.rules[applies.predicate].scc = self.rules[self.heads[0]].scc;
         let element = |weight, condition| Element {
             tuple: [vec![Term::integer(weight)], terms_of(&instance)].concat(),
             condition,

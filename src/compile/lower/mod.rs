@@ -88,8 +88,8 @@ impl Lowering<'_> {
     }
 
     fn is_recursive(&self, atom: &Atom) -> bool {
-        let scc = self.rules[atom.predicate].component;
-        scc != usize::MAX && self.heads.iter().any(|&head| self.rules[head].component == scc)
+        let scc = self.rules[atom.predicate].scc;
+        scc != usize::MAX && self.heads.iter().any(|&head| self.rules[head].scc == scc)
     }
 
     /// An atom over `variables` that holds when one of the bodies does.

@@ -82,18 +82,18 @@ impl Answering {
         Arc::clone(&self.phases)
     }
 
-    /// The answers go to `outlet` as they are found, or without one into the reply. A ground
+    /// The answers go to `answer_sender` as they are found, or without one into the reply. A ground
     /// program is spelled by the workers of the `dataflow`, or without one on this thread.
     pub fn run(
         &mut self,
         instances: Instances,
         task: Task,
         dataflow: Option<&mut Dataflow>,
-        outlet: Option<Sender<Answer>>,
+        answer_sender: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Response {
         self.phases.begin(instances.closed.time);
-        let response = self.respond(instances, task, dataflow, outlet, interrupt);
+        let response = self.respond(instances, task, dataflow, answer_sender, interrupt);
         let latency = self.phases.end();
         response.map(|mut product| {
             product.reply.stats.latency = latency;
@@ -106,7 +106,7 @@ impl Answering {
         Instances { mut closed, open_matches, supposition }: Instances,
         task: Task,
         dataflow: Option<&mut Dataflow>,
-        outlet: Option<Sender<Answer>>,
+        answer_sender: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Response {
         let mut product = Product::default();
@@ -123,7 +123,7 @@ impl Answering {
                 product.reply.outcome = Outcome::Unsatisfiable;
                 product.reply.is_exhaustive = true;
             }
-            Task::Solve | Task::SolveLast => self.solve(opt, &mut product.reply, outlet, interrupt)?,
+            Task::Solve | Task::SolveLast => self.solve(opt, &mut product.reply, answer_sender, interrupt)?,
             Task::Write(format) => product.text = self.write(opt, format, dataflow)?,
         }
         if let Some(stop) = self.control.stopped().filter(|_| product.reply.interrupted) {
@@ -185,7 +185,7 @@ impl Answering {
         &mut self,
         opt: &mut Opt,
         reply: &mut Reply,
-        outlet: Option<Sender<Answer>>,
+        answer_sender: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Result<(), Failure> {
         let result = self.search(opt, interrupt)?;
@@ -193,7 +193,7 @@ impl Answering {
         reply.is_exhaustive = result == SearchResult::Refuted;
         reply.outcome = if result == SearchResult::Refuted { Outcome::Unsatisfiable } else { Outcome::Unknown };
         if matches!(result, SearchResult::Solved | SearchResult::Unproven) {
-            self.list(opt, result, reply, outlet, interrupt)?;
+            self.list(opt, result, reply, answer_sender, interrupt)?;
         }
         reply.stats.solver = self.components.usage;
         reply.stats.opt.handed_off = self.components.rules;
@@ -249,7 +249,7 @@ impl Answering {
         opt: &mut Opt,
         result: SearchResult,
         reply: &mut Reply,
-        outlet: Option<Sender<Answer>>,
+        answer_sender: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Result<(), Failure> {
         let live = self.components.has_idle_levels().then(|| self.delivering.handoff.live_levels(opt, &self.symbols));
@@ -263,8 +263,8 @@ impl Answering {
         let mut take = |mut answer: Answer| {
             listed += 1;
             keep_live(&mut answer.cost);
-            match &outlet {
-                Some(outlet) => outlet.send(answer).is_ok(),
+            match &answer_sender {
+                Some(answer_sender) => answer_sender.send(answer).is_ok(),
                 None => {
                     reply.answers.push(answer);
                     true

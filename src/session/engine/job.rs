@@ -35,9 +35,9 @@ pub(in crate::session) struct Job {
     pub facts: Vec<(PredicateId, Changes)>,
     pub task: Task,
     /// Where the answers go as they are found, if not into the reply.
-    pub outlet: Option<Sender<Answer>>,
+    pub answer_sender: Option<Sender<Answer>>,
     /// Whether a second thread answers it, so that the dataflow can take the next shot meanwhile.
-    pub relayed: bool,
+    pub overlaps: bool,
     /// Whether to stop if it retracts so much that a new engine would be faster.
     pub may_start_over: bool,
     pub supposition: Supposition,

@@ -106,7 +106,7 @@ impl Engine {
         self.send_behind(request);
     }
 
-    /// For a relayed shot, while a relayed one is under way.
+    /// For an overlapping shot, while an overlapping one is under way.
     pub fn send_behind(&self, request: Request) {
         // If the thread is gone, waiting for the response tells.
         let _ = self.requests.send(request);

@@ -1,7 +1,7 @@
 //! What the engine's thread does: it takes each shot through the two halves, in order.
 //!
 //! It runs both itself, since a hand-over between threads would add to a shot's latency. Only a
-//! relayed shot is answered on a second thread.
+//! shot that overlaps with the next is answered on a second thread.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -37,10 +37,10 @@ pub(super) struct Server<'a> {
 }
 
 impl Server<'_> {
-    /// A request that is not relayed must find all before it answered.
+    /// Unless a request overlaps, all those before it must have been answered.
     pub fn serve(&self, mut grounding: Grounding, inbox: &Receiver<Request>) {
         std::thread::scope(|scope| {
-            let mut relay = None;
+            let mut second_thread = None;
             for request in inbox {
                 self.signals.busy.fetch_add(1, Relaxed);
                 let goes_on = match request {
@@ -48,16 +48,16 @@ impl Server<'_> {
                         self.conclude(self.run_last(grounding, job));
                         break;
                     }
-                    Request::Shot(mut job @ Job { relayed: true, .. }) => {
-                        let relay = relay.get_or_insert_with(|| {
-                            let (relay, shots) = crossbeam_channel::unbounded();
-                            let thread = std::thread::Builder::new().name("relay".into()).stack_size(STACK_SIZE);
+                    Request::Shot(mut job @ Job { overlaps: true, .. }) => {
+                        let second_thread = second_thread.get_or_insert_with(|| {
+                            let (second_thread, shots) = crossbeam_channel::unbounded();
+                            let thread = std::thread::Builder::new().name("answering".into()).stack_size(STACK_SIZE);
                             // Without the thread, sending fails, and the shot is tried again alone.
-                            let _ = thread.spawn_scoped(scope, move || self.relay(&shots));
-                            relay
+                            let _ = thread.spawn_scoped(scope, move || self.answer_all(&shots));
+                            second_thread
                         });
                         let instances = grounding.run(&mut job);
-                        instances.is_ok() & relay.send((instances, job.task)).is_ok()
+                        instances.is_ok() & second_thread.send((instances, job.task)).is_ok()
                     }
                     Request::Shot(job) => self.conclude(self.run_alone(&mut grounding, job)),
                     Request::Collect => {
@@ -75,19 +75,21 @@ impl Server<'_> {
 
     fn run_alone(&self, grounding: &mut Grounding, mut job: Job) -> Response {
         let instances = grounding.run(&mut job);
-        self.answer((instances, job.task), Some(&mut grounding.dataflow), job.outlet).map_err(|failure| match failure {
-            Failure::Stopped(stop, Growth::Unknown) => Failure::Stopped(stop, grounding.growth()),
-            failure => failure,
+        self.answer((instances, job.task), Some(&mut grounding.dataflow), job.answer_sender).map_err(|failure| {
+            match failure {
+                Failure::Stopped(stop, Growth::Unknown) => Failure::Stopped(stop, grounding.growth()),
+                failure => failure,
+            }
         })
     }
 
     fn run_last(&self, mut grounding: Grounding, mut job: Job) -> Response {
         let instances = grounding.run(&mut job).map_err(|stop| Failure::Stopped(stop, grounding.growth()))?;
         grounding.dataflow.end();
-        self.answer((Ok(instances), job.task), None, job.outlet)
+        self.answer((Ok(instances), job.task), None, job.answer_sender)
     }
 
-    fn relay(&self, shots: &Receiver<Grounded>) {
+    fn answer_all(&self, shots: &Receiver<Grounded>) {
         for shot in shots {
             let response =
                 catch_unwind(AssertUnwindSafe(|| self.answer(shot, None, None))).unwrap_or(Err(Stop::Crashed.into()));
@@ -105,9 +107,9 @@ impl Server<'_> {
         &self,
         (instances, task): Grounded,
         dataflow: Option<&mut Dataflow>,
-        outlet: Option<Sender<Answer>>,
+        answer_sender: Option<Sender<Answer>>,
     ) -> Response {
-        self.answering.lock().run(instances?, task, dataflow, outlet, &self.signals.interrupt)
+        self.answering.lock().run(instances?, task, dataflow, answer_sender, &self.signals.interrupt)
     }
 
     /// Returns whether more requests can be served.

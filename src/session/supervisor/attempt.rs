@@ -103,10 +103,10 @@ impl<'a> Attempt<'a> {
         self.is_sent && self.overlap != Overlap::None
     }
 
-    pub(super) fn open_outlet(&mut self) -> Option<Sender<Answer>> {
-        let (outlet, answers) = self.listener.is_some().then(|| crossbeam_channel::bounded(ANSWERS_AHEAD))?;
+    pub(super) fn open_answer_channel(&mut self) -> Option<Sender<Answer>> {
+        let (answer_sender, answers) = self.listener.is_some().then(|| crossbeam_channel::bounded(ANSWERS_AHEAD))?;
         self.answers = Some(answers);
-        Some(outlet)
+        Some(answer_sender)
     }
 
     fn pass_on(&mut self, answer: Answer) {

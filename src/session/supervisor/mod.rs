@@ -135,12 +135,12 @@ impl Supervisor {
             attempt.overlap = Overlap::None;
         }
         let Some(engine) = self.engines.current() else { return Ok(()) };
-        let relayed = attempt.overlap != Overlap::None;
+        let overlaps = attempt.overlap != Overlap::None;
         let request = Request::Shot(Job {
             facts: facts.take_unsent(),
             task: attempt.task,
-            outlet: attempt.open_outlet(),
-            relayed,
+            answer_sender: attempt.open_answer_channel(),
+            overlaps,
             // A shot that must be grounded by a deadline would be refused if it started over and ran late.
             may_start_over: self.turnover.may_start_over() && !(self.needs_grounding && attempt.deadline.is_some()),
             supposition: attempt.supposition(setup, facts),

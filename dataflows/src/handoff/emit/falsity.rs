@@ -16,7 +16,7 @@ use crate::plan::Sign;
 /// What saturation needs to know of the whole that it is at.
 struct Saturating<'a> {
     whole: Literal,
-    component: usize,
+    scc: usize,
     /// By number, the loop that an atom lies in.
     loops: &'a [u32],
     /// An atom that holds exactly when the whole does not.
@@ -26,34 +26,32 @@ struct Saturating<'a> {
 }
 
 impl Emitter<'_> {
-    /// Whether rules of this slice may put the atom into a loop of that component.
-    fn may_loop(&self, atom: Local, component: usize) -> bool {
+    /// Whether rules of this slice may put the atom into a loop of that SCC.
+    fn may_loop(&self, atom: Local, scc: usize) -> bool {
         let state = &self.slice.atoms[atom];
-        self.slice.predicate(atom).component == component
-            && state.derivers > 0
-            && !matches!(state.given, Given::Known(_))
+        self.slice.predicate(atom).scc == scc && state.derivers > 0 && !matches!(state.given, Given::Known(_))
     }
 
     /// A literal for "the atom is false" in the aggregate with the number `whole`.
-    pub(super) fn falsity(&mut self, whole: Literal, component: usize, atom: Local) -> Literal {
-        if !self.may_loop(atom, component) {
+    pub(super) fn falsity(&mut self, whole: Literal, scc: usize, atom: Local) -> Literal {
+        if !self.may_loop(atom, scc) {
             return -self.atom(atom);
         }
         let head = self.residual.add_atom();
-        self.derive_if_false(head, whole, Some(component), atom);
+        self.derive_if_false(head, whole, Some(scc), atom);
         head
     }
 
-    fn derive_if_false(&mut self, head: Literal, whole: Literal, component: Option<usize>, atom: Local) {
+    fn derive_if_false(&mut self, head: Literal, whole: Literal, scc: Option<usize>, atom: Local) {
         let number = self.atom(atom);
         self.residual.add_rule(&[head], &[-number]);
-        if let Some(component) = component.filter(|&component| self.may_loop(atom, component)) {
-            self.negations.push(Negation { whole, component, head, of: atom });
+        if let Some(scc) = scc.filter(|&scc| self.may_loop(atom, scc)) {
+            self.negations.push(Negation { whole, scc, head, of: atom });
         }
     }
 
     /// Defines a recursive conditional literal: each instance of the condition implies its literal.
-    pub(super) fn conditional(&mut self, atom: Local, group: usize, component: Option<usize>) {
+    pub(super) fn conditional(&mut self, atom: Local, group: usize, scc: Option<usize>) {
         let slice = self.slice;
         let mut conjuncts = Vec::new();
         for (condition, literal) in slice.implications(group) {
@@ -67,7 +65,7 @@ impl Emitter<'_> {
                 (None, Some(literal)) => {
                     let (holds, literal) = (self.residual.add_atom(), self.atom(literal));
                     self.residual.add_rule(&[holds], &[literal]);
-                    self.derive_if_false(holds, holds, component, condition);
+                    self.derive_if_false(holds, holds, scc, condition);
                     holds
                 }
             });
@@ -83,8 +81,8 @@ impl Emitter<'_> {
         }
         let loops = self.residual.loops();
         for same in negations.chunk_by(|left, right| left.whole == right.whole) {
-            let Negation { whole, component, .. } = same[0];
-            let mut saturating = Saturating { whole, component, loops: &loops, fails: None, saturated: HashMap::new() };
+            let Negation { whole, scc, .. } = same[0];
+            let mut saturating = Saturating { whole, scc, loops: &loops, fails: None, saturated: HashMap::new() };
             for negation in same {
                 if let Some(falsity) = self.saturated(&mut saturating, negation.of) {
                     self.residual.add_rule(&[negation.head], &[falsity]);
@@ -95,7 +93,7 @@ impl Emitter<'_> {
 
     /// An atom for "the atom is false" that serves in smaller models too, unless negation does.
     fn saturated(&mut self, saturating: &mut Saturating<'_>, atom: Local) -> Option<Literal> {
-        if !self.may_loop(atom, saturating.component) {
+        if !self.may_loop(atom, saturating.scc) {
             return None;
         }
         if let Some(&known) = saturating.saturated.get(&atom) {

@@ -24,9 +24,9 @@ use crate::values::{Symbols, Value};
 
 /// An atom that must hold if another is false.
 struct Negation {
-    /// The aggregate, or the instance of a condition, that it is for, and the component of their predicates.
+    /// The aggregate, or the instance of a condition, that it is for, and the SCC of their predicates.
     whole: Literal,
-    component: usize,
+    scc: usize,
     head: Literal,
     of: Local,
 }

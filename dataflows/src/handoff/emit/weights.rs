@@ -39,7 +39,7 @@ struct Target {
     atom: Local,
     function: Function,
     members: Vec<(Local, Value)>,
-    /// If it is recursive and not convex, the component of its loop.
+    /// If it is recursive and not convex, the SCC of its loop.
     not_convex_in: Option<usize>,
     /// Whether its one guard is one sum, which can then have the aggregate's own atom as its head.
     is_one_sum: bool,
@@ -170,7 +170,7 @@ impl Emitter<'_> {
         }
         let literal = |&(member, weight): &(Local, i64)| match target.not_convex_in {
             _ if weight > 0 => self.atom(member),
-            Some(component) => self.falsity(self.numbers[target.atom], component, member),
+            Some(scc) => self.falsity(self.numbers[target.atom], scc, member),
             None => -self.atom(member),
         };
         let body: Vec<_> = weights.iter().map(literal).collect();

@@ -92,7 +92,7 @@ impl FieldHistory {
             Some(b';') => Ok(COMMA),
             _ if is_integer && (cell_separator == Some(b',') || !text.ends_with(",000")) => Ok(POINT),
             _ => Err(format!(
-                "the comma of `{}` may mark decimals or thousands, and no other number of the field tells which",
+                "the comma of `{}` may separate decimals or thousands, and no other number of the field tells which",
                 excerpt(text)
             )),
         }
@@ -124,8 +124,8 @@ impl FieldHistory {
             self.learn(separator);
             if let Some((earlier, assumed)) = self.assumed.filter(|&(_, assumed)| assumed != separator) {
                 self.warn(|| {
-                    let remedy = "write its numbers without thousands marks";
-                    format!("`{}` has the decimal mark `{separator}`, but from line {earlier} on `{assumed}` was taken for that; {remedy}", excerpt(text))
+                    let remedy = "write its numbers without thousands separators";
+                    format!("`{}` has the decimal separator `{separator}`, but from line {earlier} on `{assumed}` was taken for that; {remedy}", excerpt(text))
                 });
             }
         }

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use overground_dataflows::backoff::Backoff;
 use overground_dataflows::control::Stop;
 
 use crate::compile::{Choices, Planned};
@@ -72,17 +73,20 @@ impl Allowance {
 /// nothing. So if they go on coming, an engine is left to learn for a while, each time after more of them.
 pub(super) struct Turnover {
     new_engines: u64,
-    next_trial: u64,
+    /// The pauses between trials, counted in new engines.
+    trials: Backoff,
+    /// The shots that are left of the trial under way.
     trial_shots: u32,
 }
 
 impl Turnover {
-    const FIRST_TRIAL: u64 = 3;
-    const TRIAL_FACTOR: u64 = 16;
+    const TRIAL_PAUSES: Backoff = Backoff::new(3, 16, u64::MAX);
     const TRIAL_SHOTS: u32 = 32;
 
     pub fn new() -> Self {
-        Self { new_engines: 0, next_trial: Self::FIRST_TRIAL, trial_shots: 0 }
+        let mut trials = Self::TRIAL_PAUSES;
+        trials.fail(0);
+        Self { new_engines: 0, trials, trial_shots: 0 }
     }
 
     pub fn may_start_over(&self) -> bool {
@@ -95,8 +99,8 @@ impl Turnover {
 
     pub fn note_new_engine(&mut self) {
         self.new_engines += 1;
-        if self.new_engines == self.next_trial {
-            self.next_trial = self.next_trial.saturating_mul(Self::TRIAL_FACTOR);
+        if self.trials.allows(self.new_engines) {
+            self.trials.fail(self.new_engines);
             self.trial_shots = Self::TRIAL_SHOTS;
         }
     }

@@ -7,8 +7,36 @@ use std::time::Duration;
 use overground_dataflows::backoff::Backoff;
 use overground_dataflows::handoff::{KeptStats, RegionStats, ShotStats};
 
-use super::keeping::{DropCause, LOAD_PAUSES, LONG_SHOT, QUIET_STEPS, SLOW_FAILURES, SMALL, STEPS_THAT_PAY};
 use crate::options::SolverReuse;
+
+/// Fewer rules or externals than this make no difference to a solver.
+pub(super) const SMALL: usize = 256;
+
+/// Loading has paid once the solver has served this many further shots.
+const STEPS_THAT_PAY: usize = 8;
+/// The shots between loads that do not pay.
+const LOAD_PAUSES: Backoff = Backoff::new(2, 2, 1024);
+/// A solver that was slow counts as this many loads that did not pay, as it has also doubled a shot.
+const SLOW_FAILURES: usize = 4;
+/// Under its assumptions a hard search is often harder still. So after one of this length, which is an agent's whole
+/// time for a decision, the first load waits for as many shots as it would need to pay.
+const LONG_SHOT: Duration = Duration::from_millis(40);
+
+/// A step is *quiet* if only facts change that have changed before. After this many, a wide solver gives way to a narrow one.
+const QUIET_STEPS: usize = 16;
+
+/// Why a kept solver is dropped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DropCause {
+    /// It cannot be told of this shot.
+    Stale,
+    /// It is mostly rules that the OPT has forgotten, or their atoms, and would grow without end.
+    Bloated,
+    /// It is slower than fresh searches were.
+    Slow,
+    /// Most of its externals never change, so a narrow one would be faster.
+    Quiet,
+}
 
 /// How a shot's search went, once it has ended.
 #[derive(Clone, Copy)]

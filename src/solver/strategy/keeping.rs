@@ -6,14 +6,11 @@
 
 use std::time::Duration;
 
-use overground_dataflows::backoff::Backoff;
 use overground_dataflows::handoff::KeptStats;
 
-use super::history::History;
+use super::history::{DropCause, History, SMALL};
 use crate::options::SolverReuse;
 
-/// Fewer rules or externals than this make no difference to a solver.
-pub(super) const SMALL: usize = 256;
 /// A step of a kept solver takes about this long at least, so it cannot improve on a shorter fresh shot.
 const SHORTEST_STEP: Duration = Duration::from_micros(150);
 /// A kept solver takes the whole OPT, so that must not be more than this many times what is live.
@@ -24,18 +21,6 @@ const LIVE_RULES_PER_DEFINITION: usize = 16;
 /// harder than the last, so no earlier time says what it may take.
 const EXTENSIONS: usize = 3;
 
-/// Loading has paid once the solver has served this many further shots.
-pub(super) const STEPS_THAT_PAY: usize = 8;
-/// The shots between loads that do not pay.
-pub(super) const LOAD_PAUSES: Backoff = Backoff::new(2, 2, 1024);
-/// A solver that was slow counts as this many loads that did not pay, as it has also doubled a shot.
-pub(super) const SLOW_FAILURES: usize = 4;
-/// Under its assumptions a hard search is often harder still. So after one of this length, which is an agent's whole
-/// time for a decision, the first load waits for as many shots as it would need to pay.
-pub(super) const LONG_SHOT: Duration = Duration::from_millis(40);
-
-/// A step is *quiet* if only facts change that have changed before. After this many, a wide solver gives way to a narrow one.
-pub(super) const QUIET_STEPS: usize = 16;
 /// A narrow solver risks another load. That is not worth it while this many steps take less time than a fresh shot.
 const STEPS_PER_LOAD: u32 = 2;
 
@@ -57,18 +42,6 @@ pub(crate) enum Decision {
     Step,
     /// Drop the kept solver, and decide again.
     Drop(DropCause),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum DropCause {
-    /// It cannot be told of this shot.
-    Stale,
-    /// It is mostly rules that the OPT has forgotten, or their atoms, and would grow without end.
-    Bloated,
-    /// It is slower than fresh searches were.
-    Slow,
-    /// Most of its externals never change, so a narrow one would be faster.
-    Quiet,
 }
 
 /// How long a search may take before fresh ones take over.

@@ -12,8 +12,8 @@ mod searching;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use history::{History, SolvedShot};
-pub(crate) use keeping::{Decision, DropCause, Patience, decide, patience};
+pub(crate) use history::{DropCause, History, SolvedShot};
+pub(crate) use keeping::{Decision, Patience, decide, patience};
 pub(super) use searching::{
     BRIEF_ANSWERS, BRIEF_MODELS, ClaspPlan, Effort, Features, Optimiser, Pass, REPAIR_PAUSES, REPAIR_WIDENINGS, Solver,
     choose_searches, most_repaired_rules, plan_clasp, short_search_work,

@@ -18,6 +18,8 @@ mod loops;
 mod residual;
 mod slice;
 mod stats;
+#[cfg(test)]
+mod tests;
 mod unfounded;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -177,11 +179,15 @@ impl Handoff {
             self.refusals.remove(id);
             self.contradictions.remove(id);
         }
-        let formed = formed.iter().filter_map(|&id| Some((id, opt.live.region(id)?)));
-        let largest = formed.clone().map(|(_, region)| region.rules.len()).max().unwrap_or(0);
-        let formed =
-            formed.filter_map(|(id, region)| Some((id, self.residual(id, region, &opt.store, symbols)?))).collect();
-        (Delivery::Regions { retired, formed }, RegionStats { largest, live: opt.live.rules })
+        let (mut residuals, mut largest) = (Vec::new(), 0);
+        for (id, region) in formed.iter().filter_map(|&id| Some((id, opt.live.region(id)?))) {
+            let Some(residual) = self.residual(id, region, &opt.store, symbols) else { continue };
+            if !residual.is_contradiction() {
+                largest = largest.max(region.rules.len());
+            }
+            residuals.push((id, residual));
+        }
+        (Delivery::Regions { retired, formed: residuals }, RegionStats { largest, live: opt.live.rules })
     }
 
     fn residual(&mut self, id: RegionId, region: &Region, store: &Store, symbols: &Symbols) -> Option<Residual> {

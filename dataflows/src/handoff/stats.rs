@@ -37,7 +37,7 @@ impl ShotStats {
 /// The sizes in a delivery of regions, in live rules.
 #[derive(Clone, Copy, Debug)]
 pub struct RegionStats {
-    /// The largest region that was handed off.
+    /// The largest region that was handed off. One that the facts refute does not count, as it needs no solver.
     pub largest: usize,
     /// All regions, those that the shot did not touch too.
     pub live: usize,

@@ -1,4 +1,4 @@
-//! An OPT of a ground program, for the tests of this module.
+//! An OPT of a ground program, for the tests of this module and of the hand-off.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -46,14 +46,14 @@ fn template(rule: &str) -> Template {
 
 impl Opt {
     /// An empty OPT with a template for each rule, such as `a :- b, not c`.
-    pub(super) fn with_templates(rules: &[&str]) -> Self {
+    pub(crate) fn with_templates(rules: &[&str]) -> Self {
         let predicates = ('a'..='z').map(predicate).collect();
         let templates = rules.iter().copied().map(template).collect();
         Self::new(Arc::new(Schema { predicates, templates, projects: false }), true, 1)
     }
 
     /// Takes in a shot. In `+a -b +0`, the fact `a` arrives, `b` leaves, and the rule of template 0 gains a match.
-    pub(super) fn shot(&mut self, changes: &str) {
+    pub(crate) fn shot(&mut self, changes: &str) {
         let mut runs = BTreeMap::new();
         for change in changes.split_whitespace() {
             let (sign, name) = change.split_at(1);

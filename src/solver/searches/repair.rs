@@ -12,7 +12,6 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use overground_dataflows::backoff::Backoff;
 use overground_dataflows::handoff::{Literal, Residual, Rule};
 
 use super::clasp::{Clasp, Start};
@@ -20,7 +19,7 @@ use super::short::ShortSearch;
 use super::{Best, Search};
 use crate::error::Error;
 use crate::solver::problem::{Goal, Interrupt, Model, Objective, fires};
-use crate::solver::strategy::{Effort, Features, REPAIR_PAUSES, REPAIR_WIDENINGS, most_repaired_rules};
+use crate::solver::strategy::{Effort, Features, REPAIR_WIDENINGS, most_repaired_rules};
 
 /// Where a rule is in `Repair::words`: its head, its body, and then any weights.
 struct StoredRule {
@@ -51,9 +50,6 @@ pub(in crate::solver) struct Repair {
     atoms: Vec<Atom>,
     /// The rules that are new, or whose externals flipped, since the last answer; `None` without one.
     touched: Option<Vec<u32>>,
-    /// How often it has been asked for an answer, which is what `pauses` count.
-    searches: u64,
-    pauses: Backoff,
 }
 
 fn index(literal: Literal) -> usize {
@@ -70,8 +66,6 @@ impl Repair {
             words: Vec::new(),
             atoms: Vec::new(),
             touched: None,
-            searches: 0,
-            pauses: REPAIR_PAUSES,
         };
         repair.add_rules(residual);
         repair
@@ -240,14 +234,8 @@ impl Search for Repair {
     }
 
     fn improve(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Result<(), Error> {
-        self.searches += 1;
-        if let Some(touched) = self.touched.take().filter(|_| self.pauses.allows(self.searches)) {
+        if let Some(touched) = self.touched.take() {
             best.proven = self.repair(&touched, interrupt)?;
-            if best.proven || self.always_tries {
-                self.pauses.reset();
-            } else {
-                self.pauses.fail(self.searches);
-            }
         }
         if best.proven {
             debug_assert!((0..self.rules.len() as u32).all(|number| self.is_satisfied(self.rule(number))));

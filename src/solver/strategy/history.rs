@@ -9,20 +9,18 @@ use overground_dataflows::handoff::{KeptStats, RegionStats, ShotStats};
 
 use crate::options::SolverReuse;
 
-/// Fewer rules or externals than this make no difference to a solver.
-pub(super) const SMALL: usize = 256;
-
 /// Loading has paid once the solver has served this many further shots.
 const STEPS_THAT_PAY: usize = 8;
-/// The shots between loads that do not pay.
+/// The shots between loads that do not pay. See `sensors`.
 const LOAD_PAUSES: Backoff = Backoff::new(2, 2, 1024);
-/// A solver that was slow counts as this many loads that did not pay, as it has also doubled a shot.
+/// A solver that was slow counts as this many loads that did not pay, as it has also doubled a shot. See `floors`.
 const SLOW_FAILURES: usize = 4;
 /// Under its assumptions a hard search is often harder still. So after one of this length, which is an agent's whole
-/// time for a decision, the first load waits for as many shots as it would need to pay.
+/// time for a decision, the first load waits for as many shots as it would need to pay. See `sensors`.
 const LONG_SHOT: Duration = Duration::from_millis(40);
 
-/// A step is *quiet* if only facts change that have changed before. After this many, a wide solver gives way to a narrow one.
+/// A step is *quiet* if only facts change that have changed before. After this many, a wide solver gives way to a
+/// narrow one. See `switches`.
 const QUIET_STEPS: usize = 16;
 
 /// Why a kept solver is dropped.
@@ -123,11 +121,7 @@ impl History {
     pub fn record_drop(&mut self, cause: DropCause) {
         let Some(kept) = self.kept.take() else { return };
         self.step_time = None;
-        self.next_is_narrow = match cause {
-            DropCause::Quiet => true,
-            DropCause::Slow => !kept.narrow && kept.unchanged > SMALL,
-            DropCause::Stale | DropCause::Bloated => false,
-        };
+        self.next_is_narrow = cause == DropCause::Quiet;
         if cause == DropCause::Slow {
             for _ in 0..SLOW_FAILURES {
                 self.loads.fail(self.now);

@@ -8,27 +8,32 @@ use std::time::Duration;
 
 use overground_dataflows::handoff::KeptStats;
 
-use super::history::{DropCause, History, SMALL};
+use super::history::{DropCause, History};
 use crate::options::SolverReuse;
 
-/// A step of a kept solver takes about this long at least, so it cannot improve on a shorter fresh shot.
+/// Fewer rules or externals than this make no difference to a solver.
+const SMALL: usize = 256;
+/// A step of a kept solver takes about this long at least, so it cannot improve on a shorter fresh shot. See `doors`.
 const SHORTEST_STEP: Duration = Duration::from_micros(150);
-/// A kept solver takes the whole OPT, so that must not be more than this many times what is live.
+/// A kept solver takes the whole OPT, so that must not be more than this many times what is live. See `floors`.
 const MOST_RETAINED: usize = 16;
-/// A new rule with a head mostly makes a kept solver stale. So it waits until a shot adds at most one for this many live rules.
+/// A new rule with a head mostly makes a kept solver stale. So it waits until a shot adds at most one for this many
+/// live rules. See `towers`.
 const LIVE_RULES_PER_DEFINITION: usize = 16;
 /// After this many shots in a row that extend the program, the solver is kept for what it learns. Each such shot is
-/// harder than the last, so no earlier time says what it may take.
+/// harder than the last, so no earlier time says what it may take. See `hanoi`.
 const EXTENSIONS: usize = 3;
 
 /// A narrow solver risks another load. That is not worth it while this many steps take less time than a fresh shot.
+/// See `channels`.
 const STEPS_PER_LOAD: u32 = 2;
 
-/// A kept search may take as long as a fresh shot did, and this much more.
+/// A kept search may take as long as a fresh shot did, and this much more. See `probes`.
 const SLACK: Duration = Duration::from_millis(1);
 /// The first search after a load may also take this long for each rule, as clasp prepares them then.
 const LOADING_PER_RULE: Duration = Duration::from_micros(2);
-/// A timer takes a thread. Under a shorter limit than this, brief searches go without one, as their conflicts are limited.
+/// A timer takes a thread. Under a shorter limit than this, brief searches go without one, as their conflicts are
+/// limited. See `channels`.
 const WORTH_A_TIMER: Duration = Duration::from_millis(10);
 
 /// What to do with the shot at hand.

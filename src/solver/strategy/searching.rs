@@ -3,30 +3,27 @@
 //! Cheap searches come first, and each leaves its best answer to the next as a bound: the short search or a repair, then
 //! clasp on one thread for a few conflicts, and then clasp without a limit. A user who tunes clasp gets only the last.
 
-use overground_dataflows::backoff::Backoff;
 use overground_dataflows::handoff::Residual;
 
 use crate::solver::problem::{Goal, Objective};
 
 /// The work of the short search, in visits to a rule: about what setting clasp up costs, and what loading it costs for
-/// each word of the program.
+/// each word of the program. See `seasons`.
 const SHORT_SEARCH_WORK: usize = 80_000;
 const SHORT_SEARCH_WORK_PER_WORD: usize = 4;
 
-/// A repair may read one in this many rules. More would cost what the whole solver does.
+/// A repair may read one in this many rules. More would cost what the whole solver does. See `queens`.
 const REPAIRED_SHARE: usize = 8;
-/// How often a repair that finds no answer takes in its neighbours.
+/// How often a repair that finds no answer takes in its neighbours. See `channels`.
 pub(in crate::solver) const REPAIR_WIDENINGS: usize = 2;
-/// The shots between repairs that fail.
-pub(in crate::solver) const REPAIR_PAUSES: Backoff = Backoff::new(1, 2, 256);
 
-/// What one brief search may take, which is about what it costs to start a race of two threads.
+/// What one brief search may take, which is about what it costs to start a race of two threads. See `assignment`.
 const BRIEF_CONFLICTS: u32 = 400;
 const BRIEF_CONFLICTS_OF_PLAIN_CORES: u32 = 120;
 pub(in crate::solver) const BRIEF_MODELS: usize = 16;
 
 /// While optimal answers are listed: the conflicts of each optimiser's first turn, and how many times as many each
-/// further turn gets.
+/// further turn gets. See `guards`.
 const FIRST_TURN_CONFLICTS: u32 = 2000;
 const TURN_GROWTH: u32 = 4;
 /// An optimiser that lists this many answers in a turn goes on to the end, so that few need be remembered.

@@ -100,7 +100,7 @@ fn the_next_load_waits_unless_the_last_has_paid() {
     for (case, steps, cause, wait, narrow) in [
         ("it has paid", 20, Stale, 0, false),
         ("it has not", 3, Stale, 2, false),
-        ("it was slow", 20, Slow, 16, true),
+        ("it was slow", 20, Slow, 16, false),
         ("it was quiet", 20, Quiet, 0, true),
     ] {
         let mut history = after_step(KeptStats { steps, ..SERVING }, EASY, STEADY);

@@ -23,7 +23,7 @@ from generate import FLAGS, stream  # noqa: E402
 
 STREAMS = ["maze", "channels", "queens", "weather", "drift", "dispatch"]
 SHOTS = 200
-ROUNDS = 9
+ROUNDS = 5
 # A run that takes longer is stopped.
 LIMIT_SECONDS = 5
 

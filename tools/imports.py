@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Fail if Rust modules of one folder import each other in a circle.
 
-A module counts with all modules inside it. Imports between a module and its own parent do not count, nor do tests.
+A module counts with all modules inside it, and a name that a parent takes from a child counts as the child's. Other
+imports between a module and its own parent do not count, nor do tests.
 """
 
 import re
@@ -47,6 +48,9 @@ def resolve(path: list[str], origin: Module, modules: dict[Module, str]) -> Modu
         elif (*module, name) in modules:
             module = (*module, name)
         else:
+            for child, names in re.findall(r"\buse (\w+)::([^;]+);", modules[module]):
+                if (*module, child) in modules and name in re.findall(r"\w+", names):
+                    return (*module, child)
             break
     return module
 
@@ -69,6 +73,8 @@ def circle(folder: Path) -> list[str]:
 
 def main() -> None:
     for crate in sys.argv[1:] or CRATES:
+        if not (ROOT / crate).is_dir():
+            sys.exit(f"{crate} is no folder")
         if modules := circle(ROOT / crate):
             sys.exit(f"{crate}: these modules import each other in a circle: {' -> '.join(modules)}")
 

@@ -4,8 +4,6 @@ use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
 use super::{Sources, Span, line_and_column};
 
-/// The most characters of a user's text that a message quotes.
-const LONGEST_QUOTE: usize = 120;
 /// The most bytes on each side of a span's start that are shown of its line.
 const CONTEXT: usize = 400;
 
@@ -15,14 +13,6 @@ pub(crate) struct Diagnostic {
     pub message: String,
     label: Option<String>,
     help: Option<String>,
-}
-
-/// A user's text on one short line, with no control character.
-pub(crate) fn excerpt(text: &str) -> String {
-    let mut characters = text.split_whitespace().flat_map(|word| std::iter::once(' ').chain(word.chars())).skip(1);
-    let visible = |character: char| if character.is_control() { char::REPLACEMENT_CHARACTER } else { character };
-    let start: String = characters.by_ref().take(LONGEST_QUOTE).map(visible).collect();
-    if characters.next().is_some() { start + "..." } else { start }
 }
 
 impl Diagnostic {

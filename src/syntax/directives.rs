@@ -4,7 +4,8 @@ use overground_dataflows::plan::{Sign, UnaryOperator};
 use overground_dataflows::values::Value;
 
 use super::ast::{BodyItem, Directive, Head, Literal, LiteralKind, Part, Signature, StatementKind, Term, TermKind};
-use super::diagnostic::{Diagnostic, excerpt};
+use super::diagnostic::Diagnostic;
+use super::excerpt::excerpt;
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
 

@@ -3,8 +3,9 @@
 use overground_dataflows::values::{Symbols, Value};
 
 use super::ast::Term;
-use super::diagnostic::{Diagnostic, excerpt};
+use super::diagnostic::Diagnostic;
 use super::evaluate::{Constants, EvalError, Evaluator, Fact};
+use super::excerpt::excerpt;
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
 use super::scanner::{Form, Scanner};

@@ -6,6 +6,7 @@ mod diagnostic;
 mod directives;
 pub(crate) mod encoding;
 mod evaluate;
+mod excerpt;
 mod facts;
 mod lars;
 mod lexer;
@@ -19,8 +20,9 @@ mod terms;
 mod unsupported;
 mod windows;
 
-pub(crate) use diagnostic::{Diagnostic, excerpt};
+pub(crate) use diagnostic::Diagnostic;
 pub(crate) use evaluate::{Constants, EvalError, Evaluator, Fact};
+pub(crate) use excerpt::excerpt;
 pub(crate) use facts::{FactReader, explain_eval_error, parse_atom, with_room_for};
 pub(crate) use lexer::{is_blank, is_name, is_predicate_name, substitute};
 pub(crate) use parser::Parser;

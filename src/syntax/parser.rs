@@ -5,8 +5,9 @@
 use logos::{Lexer, Logos};
 use overground_dataflows::values::Symbols;
 
-use super::diagnostic::{Diagnostic, excerpt};
+use super::diagnostic::Diagnostic;
 use super::encoding::{NOT_UTF8, UNDECODED};
+use super::excerpt::excerpt;
 use super::lexer::{Malformed, Token};
 use super::sources::{FileId, Span};
 use super::unsupported::unsupported;

@@ -5,7 +5,8 @@ use overground_dataflows::plan::{Comparison, Function, Sign};
 use super::ast::{
     Aggregate, BodyItem, Conditional, Element, Head, Literal, LiteralKind, StatementKind, Term, TermKind,
 };
-use super::diagnostic::{Diagnostic, excerpt};
+use super::diagnostic::Diagnostic;
+use super::excerpt::excerpt;
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
 use super::sources::Span;

@@ -4,8 +4,9 @@ use overground_dataflows::plan::{BinaryOperator, UnaryOperator};
 use overground_dataflows::values::{MAX_DEPTH, Value};
 
 use super::ast::{Term, TermKind};
-use super::diagnostic::{Diagnostic, excerpt};
+use super::diagnostic::Diagnostic;
 use super::encoding::{NOT_UTF8, UNDECODED};
+use super::excerpt::excerpt;
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
 use super::sources::Span;

@@ -5,6 +5,7 @@ To measure a rule of thumb, build once with it and once without, and give both. 
 """
 
 import argparse
+import json
 import math
 import signal
 import statistics
@@ -13,6 +14,7 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,6 +42,9 @@ class Timing:
 
     total: float
     p99: float
+    was_stopped: bool
+    # The result and the cost of each shot.
+    results: list[str]
 
 
 def case(name: str) -> Case:
@@ -55,34 +60,58 @@ def case(name: str) -> Case:
     return Case([str(path), *flags], [first, *later * repeats])
 
 
+def result(line: bytes) -> str:
+    reply = json.loads(line)
+    if reply["result"] in ("ERROR", "UNKNOWN"):
+        sys.exit(f"a shot was not answered: {reply}")
+    return f"{reply['result']} {[answer.get('cost') for answer in reply['answers']]}"
+
+
 def run(binary: str, timed: Case) -> Timing:
     """Each shot waits for the reply to the one before."""
     # A program that counts its own steps takes no stream.
     source = [] if "<incmode>" in Path(timed.arguments[0]).read_text() else ["--stream", "-"]
     command = [binary, "run", *timed.arguments, *source, "--format", "json"]
-    times = []
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+    times, results = [], []
+    with (
+        suppress(BrokenPipeError),
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
+    ):
         assert child.stdin and child.stdout
         limit = threading.Timer(LIMIT_SECONDS, child.kill)
+        limit.daemon = True
         limit.start()
         for shot in timed.shots:
             started = time.perf_counter()
             if source:
                 child.stdin.write(shot.encode() + b"\n")
                 child.stdin.flush()
-            reply = child.stdout.readline() if source else child.stdout.read()
+            replies = child.stdout.readline() if source else child.stdout.read()
             times.append(time.perf_counter() - started)
-            if not reply:
+            if not replies.endswith(b"\n"):
                 break
-        limit.cancel()
-    if child.returncode not in (0, -signal.SIGKILL):
+            results += [result(reply) for reply in replies.splitlines()]
+    was_stopped = limit.finished.is_set() and child.returncode == -signal.SIGKILL
+    limit.cancel()
+    if child.returncode != 0 and not was_stopped:
         sys.exit(f"{' '.join(command)} ended with status {child.returncode}")
     later = sorted(times[1:] or times)
-    return Timing(sum(times), later[math.ceil(0.99 * len(later)) - 1])
+    return Timing(sum(times), later[math.ceil(0.99 * len(later)) - 1], was_stopped, results)
 
 
 def median(timings: Sequence[Timing]) -> Timing:
-    return Timing(statistics.median(each.total for each in timings), statistics.median(each.p99 for each in timings))
+    total = statistics.median(each.total for each in timings)
+    p99 = statistics.median(each.p99 for each in timings)
+    return Timing(total, p99, any(each.was_stopped for each in timings), timings[0].results)
+
+
+def cells(first: Timing, others: Sequence[Timing]) -> list[str]:
+    """A time that was cut short is only a lower bound, and a ratio to such a time is unknown."""
+    row = [f"{'≥ ' * first.was_stopped}{1e3 * first.total:.1f}", f"{1e3 * first.p99:.2f}"]
+    for other in others:
+        ratios = f"{'≥ ' * other.was_stopped}{other.total / first.total:.2f}, {other.p99 / first.p99:.2f}"
+        row.append("?" if first.was_stopped else ratios)
+    return row
 
 
 def names() -> list[str]:
@@ -99,8 +128,9 @@ def main() -> None:
         timed = case(name)
         rounds = [[run(binary, timed) for binary in binaries] for _ in range(ROUNDS)]
         first, *others = (median(timings) for timings in zip(*rounds, strict=True))
-        ratios = "".join(f" {other.total / first.total:.2f}, {other.p99 / first.p99:.2f} |" for other in others)
-        print(f"| {name} | {1e3 * first.total:.1f} | {1e3 * first.p99:.2f} |{ratios}", flush=True)
+        if any(own != theirs for other in others for own, theirs in zip(first.results, other.results, strict=False)):
+            sys.exit(f"the builds differ in a result or a cost of {name}")
+        print(f"| {name} | {' | '.join(cells(first, others))} |", flush=True)
 
 
 if __name__ == "__main__":

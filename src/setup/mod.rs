@@ -178,12 +178,6 @@ impl Setup {
         goal(&self.options, &self.checked)
     }
 
-    /// Projection and consequences rule out a kept solver, as clasp fixes its projection in its first step.
-    pub(crate) fn reuse(&self) -> SolverReuse {
-        let projects = self.options.projection != Projection::None || self.goal().wants_consequences();
-        if projects || self.options.solver.is_some() { SolverReuse::Never } else { self.options.reuse }
-    }
-
     pub(crate) fn command(&self) -> Option<Command> {
         let Options { solver, solver_format, solver_timeout, .. } = &self.options;
         solver.clone().map(|words| Command { words, format: *solver_format, timeout: *solver_timeout })

@@ -55,8 +55,7 @@ impl Answering {
         let Method { tailoring, reuse, goal, command } = method;
         let schema = Arc::new(schema);
         let mut opt = Opt::new(Arc::clone(&schema), tailoring, dataflow.workers);
-        // Each run of an external solver costs a process, so it gets all of the residual in one.
-        let delivering = Delivering::new(&mut opt, reuse, command.is_some());
+        let delivering = Delivering::new(&mut opt, reuse, &goal, command.is_some());
         let combined = CombinedAnswer::new(schema, Arc::clone(&dataflow.symbols));
         Self {
             control: Arc::clone(&dataflow.control),

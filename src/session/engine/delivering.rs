@@ -7,7 +7,8 @@ use overground_dataflows::opt::Opt;
 use overground_dataflows::values::Symbols;
 
 use crate::options::SolverReuse;
-use crate::solver::strategy::{Decision, DropCause, History, decide};
+use crate::solver::Goal;
+use crate::solver::strategy::{Decision, DropCause, History, decide, possible_reuse};
 
 pub(super) struct Delivering {
     pub handoff: Handoff,
@@ -15,10 +16,10 @@ pub(super) struct Delivering {
 }
 
 impl Delivering {
-    /// If it is `undivided`, the residual is one region.
-    pub fn new(opt: &mut Opt, reuse: SolverReuse, undivided: bool) -> Self {
-        let reuse = if Handoff::can_keep_solver(opt) { reuse } else { SolverReuse::Never };
-        Self { handoff: Handoff::new(opt, undivided), history: History::new(reuse) }
+    /// Each run of an external solver costs a process, so it gets all of the residual as one region.
+    pub fn new(opt: &mut Opt, reuse: SolverReuse, goal: &Goal, is_external: bool) -> Self {
+        let reuse = possible_reuse(reuse, goal, is_external, Handoff::can_keep_solver(opt));
+        Self { handoff: Handoff::new(opt, is_external), history: History::new(reuse) }
     }
 
     /// Says that no shot follows the next.

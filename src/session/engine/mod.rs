@@ -68,7 +68,7 @@ impl Engine {
         let retention = Arc::new(Mutex::new(Retention::new(&plan, policy)));
         let method = Method {
             tailoring: setup.options.tailoring,
-            reuse: setup.reuse(),
+            reuse: setup.options.reuse,
             goal: setup.goal(),
             command: setup.command(),
         };

@@ -14,7 +14,7 @@ use crate::error::Error;
 use crate::options::{Enumeration, OptMode, Projection};
 use crate::solver::problem::{Goal, Interrupt, Model, Objective};
 use crate::solver::searches::{Best, Clasp, Command, External, Repair, Search, Start, short};
-use crate::solver::strategy::{self, Effort, Features, Solver};
+use crate::solver::strategy::{self, Effort, Features, FinalSearch};
 
 /// A component remembers its other answers if they have no more atoms than this in all.
 const REMEMBERED_ATOMS: usize = 1 << 22;
@@ -169,7 +169,7 @@ impl Component {
         };
     }
 
-    /// The literals of its atoms that were true in earlier answers.
+    /// For each of its atoms that was in an earlier answer, the literal that held there.
     fn saved_phases(&self, config: &SolverConfig) -> Vec<Literal> {
         let phase = |&origin: &u32| Literal::from(config.phases.get(origin as usize).copied().unwrap_or(0));
         let literals = (1..).zip(self.residual.origins.iter().map(phase)).map(|(atom, sign)| atom * sign);
@@ -225,12 +225,12 @@ impl Component {
             let start = Start { features, phases: &phases, prefers_cores: config.prefers_cores };
             Clasp::new(residual, objective, goal, start, interrupt)
         };
-        Ok(match strategy::choose_searches(goal, features).solver {
-            Solver::Clasp => clasp()?.map(|clasp| Box::new(clasp) as _),
-            Solver::RepairThenClasp => {
+        Ok(match strategy::choose_searches(goal, features).last {
+            FinalSearch::Clasp => clasp()?.map(|clasp| Box::new(clasp) as _),
+            FinalSearch::RepairThenClasp => {
                 clasp()?.map(|clasp| Box::new(Repair::new(clasp, residual, config.always_repairs)) as _)
             }
-            Solver::External => {
+            FinalSearch::External => {
                 config.command.clone().map(|command| Box::new(External::new(residual, objective, goal, command)) as _)
             }
         })

@@ -9,7 +9,8 @@ use std::time::Duration;
 use overground_dataflows::handoff::KeptStats;
 
 use super::history::{DropCause, History};
-use crate::options::SolverReuse;
+use crate::options::{Projection, SolverReuse};
+use crate::solver::problem::Goal;
 
 /// Fewer rules or externals than this make no difference to a solver.
 const SMALL: usize = 256;
@@ -57,6 +58,13 @@ pub(crate) enum Patience {
     ForFullSearch(Duration),
     /// The limit is on the brief and the full search together.
     InAll(Duration),
+}
+
+/// The user's choice, unless no solver can be kept. One in another process ends with each search, and clasp fixes its
+/// projection, by which consequences are found too, in its first step.
+pub(crate) fn possible_reuse(wanted: SolverReuse, goal: &Goal, is_external: bool, program_allows: bool) -> SolverReuse {
+    let projects = goal.projects_on != Projection::None || goal.wants_consequences();
+    if program_allows && !is_external && !projects { wanted } else { SolverReuse::Never }
 }
 
 pub(crate) fn decide(history: &History) -> Decision {

@@ -55,7 +55,7 @@ impl Features {
 
 /// The search that finishes a component.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::solver) enum Solver {
+pub(in crate::solver) enum FinalSearch {
     Clasp,
     RepairThenClasp,
     External,
@@ -64,12 +64,13 @@ pub(in crate::solver) enum Solver {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::solver) struct Searches {
     pub short_search_first: bool,
-    pub solver: Solver,
+    pub last: FinalSearch,
 }
 
 pub(in crate::solver) fn choose_searches(goal: &Goal, features: Features) -> Searches {
     if features.is_external {
-        return Searches { short_search_first: false, solver: Solver::External };
+        debug_assert!(!features.is_kept, "`possible_reuse` rules that out");
+        return Searches { short_search_first: false, last: FinalSearch::External };
     }
     // Our own searches know neither `#heuristic` nor `#edge`, nor the user's options for clasp.
     let suits_ours = !features.has_heuristics && !features.has_edges && !goal.is_tuned();
@@ -77,7 +78,7 @@ pub(in crate::solver) fn choose_searches(goal: &Goal, features: Features) -> Sea
     let repairs = features.is_kept && suits_ours && any_answer_will_do;
     Searches {
         short_search_first: !features.is_kept && suits_ours && goal.short_search,
-        solver: if repairs { Solver::RepairThenClasp } else { Solver::Clasp },
+        last: if repairs { FinalSearch::RepairThenClasp } else { FinalSearch::Clasp },
     }
 }
 

@@ -8,7 +8,7 @@ use super::Decision::{Drop, Fresh, Load, Step};
 use super::DropCause::{Bloated, Quiet, Slow, Stale};
 use super::Optimiser::{BranchAndBound, PlainCores, StratifiedCores};
 use super::*;
-use crate::options::SolverReuse;
+use crate::options::{Enumeration, Projection, SolverReuse};
 use crate::solver::problem::Goal;
 
 const RULES: usize = 10_000;
@@ -77,6 +77,20 @@ fn a_solver_is_loaded_where_every_shot_touches_one_large_region() {
 }
 
 #[test]
+fn no_solver_is_kept_where_that_cannot_work() {
+    use SolverReuse::{Always, Never};
+    for (case, goal, is_external, program_allows, reuse) in [
+        ("plain", Goal::plain(), false, true, Always),
+        ("a projection", Goal { projects_on: Projection::Shown, ..Goal::plain() }, false, true, Never),
+        ("consequences", Goal { enumeration: Enumeration::Brave, ..Goal::plain() }, false, true, Never),
+        ("an external solver", Goal::plain(), true, true, Never),
+        ("the program rules it out", Goal::plain(), false, false, Never),
+    ] {
+        assert_eq!(possible_reuse(Always, &goal, is_external, program_allows), reuse, "{case}");
+    }
+}
+
+#[test]
 fn a_solver_is_kept_while_it_is_faster_and_stays_bounded() {
     let quiet = KeptStats { quiet: 16, ..SERVING };
     for (case, kept, micros, shot, decision) in [
@@ -137,12 +151,12 @@ fn a_kept_search_gets_about_the_time_of_a_fresh_shot() {
 
 #[test]
 fn a_component_gets_the_cheapest_searches_that_suit_it() {
-    use Solver::{Clasp, External, RepairThenClasp};
+    use FinalSearch::{Clasp, External, RepairThenClasp};
     let (one, all, tuned) =
         (Goal::plain(), Goal { models: 0, ..Goal::plain() }, Goal { threads: Some(4), ..Goal::plain() });
     let plain = Features::default();
     let (kept, costs) = (Features { is_kept: true, ..plain }, Features { has_costs: true, ..plain });
-    // The last three are: the short search comes first, the solver, and clasp's threads on two cores.
+    // The last three are: the short search comes first, the final search, and clasp's threads on two cores.
     for (case, goal, features, wanted) in [
         ("plain", &one, plain, (true, Clasp, 2)),
         ("costs", &one, costs, (true, Clasp, 2)),
@@ -156,7 +170,7 @@ fn a_component_gets_the_cheapest_searches_that_suit_it() {
     ] {
         let searches = choose_searches(goal, features);
         assert_eq!(
-            (searches.short_search_first, searches.solver, plan_clasp(goal, features, 2).threads),
+            (searches.short_search_first, searches.last, plan_clasp(goal, features, 2).threads),
             wanted,
             "{case}"
         );

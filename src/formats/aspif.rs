@@ -29,6 +29,7 @@ fn push_number(out: &mut Vec<u8>, number: i32) {
 
 fn rules(rules: Rules<'_>) -> String {
     let mut out = Vec::with_capacity(BYTES_PER_RULE * rules.len());
+    // The numbers come from chains of iterators, which `for_each` runs faster than `for` does.
     for rule in rules {
         out.extend_from_slice(if rule.choice { b"1 1" } else { b"1 0" });
         counted(rule.head).for_each(|number| push_number(&mut out, number));

@@ -52,6 +52,7 @@ fn cannot_hold(format: &str, construct: &str) -> Error {
 /// Appends a line of numbers.
 fn numbers(out: &mut String, numbers: impl IntoIterator<Item = i32>) {
     let mut separator = "";
+    // Callers pass chains of iterators, which `for_each` runs faster than `for` does.
     numbers.into_iter().for_each(|number| {
         out.push_str(std::mem::replace(&mut separator, " "));
         out.push_str(itoa::Buffer::new().format(number));

@@ -64,13 +64,13 @@ impl Assumptions {
 
 /// The externals by which a kept solver is told its assumptions.
 #[derive(Default)]
-pub(super) struct Switches {
+pub(super) struct AssumptionSwitches {
     /// For each literal that has been assumed, the external that requires it.
     externals: HashMap<Literal, Literal>,
     on: Vec<Literal>,
 }
 
-impl Switches {
+impl AssumptionSwitches {
     /// Adds to a step what requires these literals, and no others. Returns how many rules that took.
     pub fn require(&mut self, literals: &[Literal], step: &mut Residual) -> usize {
         let known = self.externals.len();
@@ -97,7 +97,7 @@ mod tests {
 
     #[test]
     fn a_switch_is_made_once_and_is_on_only_in_the_steps_that_need_it() {
-        let mut switches = Switches::default();
+        let mut switches = AssumptionSwitches::default();
         let mut step = |atoms, literals: &[Literal]| {
             let mut step = Residual::default();
             step.atoms = atoms;

@@ -32,8 +32,8 @@ impl Residual {
     }
 
     /// Its connected components. An answer is one answer of each, and its cost is the sum of theirs.
-    /// What needs no atom goes into a component of its own. With `pools`, so do all the trivial ones.
-    pub fn components(self, pools: bool) -> Vec<Self> {
+    /// What needs no atom goes into a component of its own. With `merges_trivial`, so do all the trivial ones.
+    pub fn components(self, merges_trivial: bool) -> Vec<Self> {
         if self.is_decided() {
             return vec![self];
         }
@@ -56,7 +56,7 @@ impl Residual {
         let mut places = vec![(0, 0); roots.len()];
         for atom in 1..roots.len() {
             let root = roots[atom] as usize;
-            if component_of_root[root] == 0 && (!pools || sizes[root] > TRIVIAL) {
+            if component_of_root[root] == 0 && (!merges_trivial || sizes[root] > TRIVIAL) {
                 component_of_root[root] = components.len();
                 components.push(blank());
             }

@@ -8,7 +8,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::assume::{Assumptions, Switches};
+use super::assume::{AssumptionSwitches, Assumptions};
 use super::emit::Emitter;
 use super::slice::{Given, Slice, given_by_facts};
 use super::{KeptStats, Literal, Residual};
@@ -37,7 +37,7 @@ pub(super) struct Kept {
     groups: HashSet<(PredicateId, Vec<Value>)>,
     /// The greatest number that it has given to an atom.
     atoms: Literal,
-    switches: Switches,
+    switches: AssumptionSwitches,
     pub stats: KeptStats,
 }
 

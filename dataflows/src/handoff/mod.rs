@@ -237,8 +237,8 @@ impl Handoff {
         Ok(emitter.residual)
     }
 
-    /// Says that no shot follows the next. If that is the first, it needs no regions, nor a record of its rules.
-    /// Returns whether it is, in which case no solver may be loaded.
+    /// Says that no shot follows the next. A shot that is both the first and the last needs no regions, and no
+    /// record of its rules. Returns true for such a shot, for which no solver may be loaded.
     pub fn expect_last(&mut self, opt: &mut Opt) -> bool {
         if self.first_shot {
             opt.live.undivided = true;

@@ -205,13 +205,16 @@ impl Function {
         match self {
             Self::Min => Value::SUPREMUM,
             Self::Max => Value::INFIMUM,
-            _ => Value::ZERO,
+            Self::Count | Self::Sum | Self::SumPositive => Value::ZERO,
         }
     }
 
     /// Whether this is `#min` or `#max`.
     pub fn is_extremum(self) -> bool {
-        matches!(self, Self::Min | Self::Max)
+        match self {
+            Self::Min | Self::Max => true,
+            Self::Count | Self::Sum | Self::SumPositive => false,
+        }
     }
 
     /// What a tuple that starts with `first` adds to a count or a sum.
@@ -220,7 +223,7 @@ impl Function {
         match self {
             Self::Count => 1,
             Self::SumPositive => first.as_integer().unwrap_or(0).max(0),
-            _ => first.as_integer().unwrap_or(0),
+            Self::Sum | Self::Min | Self::Max => first.as_integer().unwrap_or(0),
         }
     }
 }

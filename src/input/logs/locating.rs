@@ -17,7 +17,7 @@ use crate::input::text::Halt;
 type Located = (Reading, Vec<Entry>);
 
 #[allow(clippy::large_enum_variant, reason = "there is one at a time")]
-enum Likeness {
+enum FileMatch {
     Same(Located),
     /// The file starts with the same item, but does not go on as it did.
     Altered,
@@ -26,45 +26,45 @@ enum Likeness {
 
 /// Reads up to a bookmark, or up to its unfinished line, and compares the digests. Items after the number `counted` are
 /// kept.
-fn compare(mut reading: Reading, bookmark: &FileBookmark, counted: i64) -> Result<Likeness, Halt> {
+fn compare(mut reading: Reading, bookmark: &FileBookmark, counted: i64) -> Result<FileMatch, Halt> {
     let mut kept = Vec::new();
     while reading.items < bookmark.items - i64::from(bookmark.unfinished.is_some()) {
         let entry = match reading.next() {
             Ok(Some(entry)) => entry,
-            Ok(None) | Err(Halt::Paused(_)) if reading.items == 0 => return Ok(Likeness::Other),
-            Ok(None) | Err(Halt::Paused(_)) => return Ok(Likeness::Altered),
+            Ok(None) | Err(Halt::Paused(_)) if reading.items == 0 => return Ok(FileMatch::Other),
+            Ok(None) | Err(Halt::Paused(_)) => return Ok(FileMatch::Altered),
             Err(halt) => return Err(halt),
         };
         if entry.number == 1 && bookmark.opening.first().is_some_and(|&first| first != entry.digest) {
-            return Ok(Likeness::Other);
+            return Ok(FileMatch::Other);
         }
         if bookmark.before + entry.number > counted {
             kept.push(Entry { number: bookmark.before + entry.number, ..entry });
         }
     }
     if reading.digest != bookmark.unfinished.unwrap_or(bookmark.digest) {
-        return Ok(if bookmark.opening.is_empty() { Likeness::Other } else { Likeness::Altered });
+        return Ok(if bookmark.opening.is_empty() { FileMatch::Other } else { FileMatch::Altered });
     }
     reading.notes.warnings.clear();
     reading.format.take_summary();
-    Ok(Likeness::Same((reading, kept)))
+    Ok(FileMatch::Same((reading, kept)))
 }
 
 impl Log {
-    fn compare_file(&self, path: &Path, bookmark: &FileBookmark, counted: i64) -> Result<Likeness, Halt> {
+    fn compare_file(&self, path: &Path, bookmark: &FileBookmark, counted: i64) -> Result<FileMatch, Halt> {
         let is_live = self.path.as_deref() == Some(path);
         let compare_with = |carry: &CarryOver| match self.opener.file(path, is_live, carry)? {
             Some(reading) => compare(reading, bookmark, counted),
-            None => Ok(Likeness::Other),
+            None => Ok(FileMatch::Other),
         };
         match compare_with(&bookmark.carry) {
             // A later file may lack the header that this one had.
             Err(_) if is_live && bookmark.header.is_some() => {
                 compare_with(&CarryOver { header: bookmark.header.clone(), ..CarryOver::default() })
-                    .map(|_| Likeness::Other)
+                    .map(|_| FileMatch::Other)
             }
-            Err(_) if !is_live && !(self.opener.waiting.is_stopped)() => Ok(Likeness::Other),
-            likeness => likeness,
+            Err(_) if !is_live && !(self.opener.waiting.is_stopped)() => Ok(FileMatch::Other),
+            file_match => file_match,
         }
     }
 
@@ -96,10 +96,10 @@ impl Log {
         let candidates = renamed.iter().map(|sibling| &*sibling.path).chain(may_be_live.then_some(path));
         for candidate in candidates.chain(others.map(|sibling| &*sibling.path)) {
             match self.compare_file(candidate, bookmark, counted)? {
-                Likeness::Same(located) => return Ok(Some(located)),
+                FileMatch::Same(located) => return Ok(Some(located)),
                 // If a finished file was edited, it was not rotated, so no copy beside it counts.
-                Likeness::Altered if candidate == path && self.opener.waiting.ending == Ending::Close => break,
-                Likeness::Altered | Likeness::Other => {}
+                FileMatch::Altered if candidate == path && self.opener.waiting.ending == Ending::Close => break,
+                FileMatch::Altered | FileMatch::Other => {}
             }
         }
         Ok(None)
@@ -212,7 +212,7 @@ impl Log {
         if reading.is_live
             && reading.items > 0
             && is_gone()
-            && let Likeness::Same((longer, _)) = self.compare_file(path, &self.bookmark_of_reading(), i64::MAX)?
+            && let FileMatch::Same((longer, _)) = self.compare_file(path, &self.bookmark_of_reading(), i64::MAX)?
         {
             self.go_on_in(longer);
             return Ok(true);
@@ -280,8 +280,8 @@ impl Log {
     fn locate_stored(&mut self, bookmark: &FileBookmark, counted: i64) -> Result<Option<Located>, Halt> {
         let opened = self.reading.take();
         let Some(path) = &self.path else {
-            let likeness = opened.map(|reading| compare(reading, bookmark, counted)).transpose()?;
-            return Ok(if let Some(Likeness::Same(located)) = likeness { Some(located) } else { None });
+            let file_match = opened.map(|reading| compare(reading, bookmark, counted)).transpose()?;
+            return Ok(if let Some(FileMatch::Same(located)) = file_match { Some(located) } else { None });
         };
         let located = self.locate(path, bookmark, counted, true)?;
         // The earlier run followed no rotation, so the rotated files that are there now count as old.

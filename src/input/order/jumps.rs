@@ -121,7 +121,8 @@ impl Jumps {
                 .check
                 .map_or_else(|| self.check_time(index, stream, more), |known| Ok(Some(known)))?;
             if check.is_some() {
-                // A pass is not kept before the stream has a time, as another source may yet give it an earlier one.
+                // While the stream has no time, an item that passes is checked again later, as another source may yet
+                // start the stream at a much earlier time.
                 self.queue[index].check = check.filter(|&check| stream.is_some() || check != TimeCheck::Passes);
                 return Ok(Some(index));
             }

@@ -78,7 +78,7 @@ impl ProgressTracker {
         self.taken = self.stored.read;
     }
 
-    /// Notes that an item has left its source. Returns whether no later item has.
+    /// Notes that an item has left its source. Returns false if an item with a higher number left before it.
     pub fn take(&mut self, number: i64) -> bool {
         self.taken = self.taken.max(number);
         self.taken == number

@@ -102,7 +102,7 @@ impl Answering {
 
     fn respond(
         &mut self,
-        Instances { mut closed, open_matches, supposition }: Instances,
+        Instances { mut closed, open_matches, conditions }: Instances,
         task: Task,
         dataflow: Option<&mut Dataflow>,
         answer_sender: Option<Sender<Answer>>,
@@ -110,10 +110,10 @@ impl Answering {
     ) -> Response {
         let mut product = Product::default();
         self.last_task = task;
-        self.components.is_try = supposition.is_try;
+        self.components.is_try = conditions.is_try;
         self.absorb(&mut closed, open_matches, &mut product.reply);
         let (is_refuted, opt) = (closed.refuted, &mut *closed.opt);
-        self.delivering.handoff.assume(opt, &supposition.open, supposition.is_met);
+        self.delivering.handoff.assume(opt, &conditions.open, conditions.is_met);
         match task {
             Task::Solve | Task::SolveLast if is_refuted => {
                 if let Some((statement, fault)) = opt.settled_fault() {

@@ -8,7 +8,7 @@ use overground_dataflows::retention::{Policy, Retention};
 use overground_dataflows::runtime::{self, Dataflow};
 use parking_lot::Mutex;
 
-use super::job::{Growth, Job, Supposition, Task};
+use super::job::{Growth, Job, ShotConditions, Task};
 
 /// An update may cost this many times what building from scratch did, and this many matches more.
 /// Past that, joining the old facts with the new is the cause, and a new dataflow is cheaper.
@@ -24,7 +24,7 @@ const RETRACTED_FLOOR: i64 = 100_000;
 pub(super) struct Instances {
     pub closed: Closed,
     pub open_matches: u64,
-    pub supposition: Supposition,
+    pub conditions: ShotConditions,
 }
 
 pub(super) struct Grounding {
@@ -62,9 +62,9 @@ impl Grounding {
         let (matches, horizons) = (self.control.open_matches(), self.retention.lock().horizons());
         let closed =
             self.dataflow.shot(std::mem::take(&mut job.facts), horizons, matches!(job.task, Task::Write(_)))?;
-        let mut supposition = job.supposition.clone();
-        supposition.is_met &= self.dataflow.meets(&supposition.settled)?;
-        Ok(Instances { closed, open_matches: self.control.open_matches() - matches, supposition })
+        let mut conditions = job.conditions.clone();
+        conditions.is_met &= self.dataflow.meets(&conditions.settled)?;
+        Ok(Instances { closed, open_matches: self.control.open_matches() - matches, conditions })
     }
 
     /// Between two shots.

@@ -21,7 +21,7 @@ pub(in crate::session) enum Task {
 
 /// What holds for one shot alone.
 #[derive(Clone)]
-pub(in crate::session) struct Supposition {
+pub(in crate::session) struct ShotConditions {
     /// Whether the shot will be undone, so that no later search should start from its answer.
     pub is_try: bool,
     /// The assumptions about the settled layer, and those about the OPT.
@@ -40,7 +40,7 @@ pub(in crate::session) struct Job {
     pub overlaps: bool,
     /// Whether to stop if it retracts so much that a new engine would be faster.
     pub may_start_over: bool,
-    pub supposition: Supposition,
+    pub conditions: ShotConditions,
 }
 
 pub(in crate::session) enum Request {

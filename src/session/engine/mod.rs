@@ -21,7 +21,7 @@ use answering::{Answering, Method};
 use contents::Contents;
 use crossbeam_channel::{Receiver, Sender};
 use grounding::Grounding;
-pub(super) use job::{Failure, Growth, Job, Product, Request, Response, Supposition, Task};
+pub(super) use job::{Failure, Growth, Job, Product, Request, Response, ShotConditions, Task};
 use overground_dataflows::STACK_SIZE;
 use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::plan::{Plan, PredicateId};

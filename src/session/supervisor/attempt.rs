@@ -11,7 +11,7 @@ use super::cancel::Cancels;
 use crate::compile::AtomLocation;
 use crate::options::Poll;
 use crate::reply::Answer;
-use crate::session::engine::{Engine, Response, Supposition, Task};
+use crate::session::engine::{Engine, Response, ShotConditions, Task};
 use crate::session::facts::Facts;
 use crate::setup::Setup;
 
@@ -87,16 +87,17 @@ impl<'a> Attempt<'a> {
     }
 
     /// Checks the assumptions about facts, and sorts the others for the engine.
-    pub(super) fn supposition(&self, setup: &Setup, facts: &Facts) -> Supposition {
-        let mut supposition = Supposition { is_try: self.is_try, settled: Vec::new(), open: Vec::new(), is_met: true };
+    pub(super) fn conditions(&self, setup: &Setup, facts: &Facts) -> ShotConditions {
+        let mut conditions =
+            ShotConditions { is_try: self.is_try, settled: Vec::new(), open: Vec::new(), is_met: true };
         for assumption @ Assumption { predicate, arguments, holds } in &self.assumptions {
             match setup.lowered.location_of(*predicate) {
-                AtomLocation::Facts => supposition.is_met &= facts.holds(*predicate, arguments) == *holds,
-                AtomLocation::SettledLayer => supposition.settled.push(assumption.clone()),
-                AtomLocation::Opt => supposition.open.push(assumption.clone()),
+                AtomLocation::Facts => conditions.is_met &= facts.holds(*predicate, arguments) == *holds,
+                AtomLocation::SettledLayer => conditions.settled.push(assumption.clone()),
+                AtomLocation::Opt => conditions.open.push(assumption.clone()),
             }
         }
-        supposition
+        conditions
     }
 
     pub fn can_be_followed(&self) -> bool {

@@ -12,19 +12,19 @@ use crate::options::cores;
 const SHORT: Duration = Duration::from_millis(1);
 const PAUSES: Backoff = Backoff::new(8, 4, 1024);
 
-pub(super) struct Wakefulness {
+pub(super) struct BusyWait {
     was_short: bool,
     shots: u64,
     pauses: Backoff,
 }
 
-impl Default for Wakefulness {
+impl Default for BusyWait {
     fn default() -> Self {
         Self { was_short: false, shots: 0, pauses: PAUSES }
     }
 }
 
-impl Wakefulness {
+impl BusyWait {
     /// For how long to stay awake in the next shot.
     pub fn length(&self) -> Option<Duration> {
         (self.was_short && self.pauses.allows(self.shots) && cores() > 1).then_some(SHORT)
@@ -48,12 +48,12 @@ mod tests {
 
     #[test]
     fn it_sleeps_where_staying_awake_makes_shots_long() {
-        let mut wakefulness = Wakefulness::default();
+        let mut busy_wait = BusyWait::default();
         let mut long = 0;
         for _ in 0..10_000 {
-            let is_awake = wakefulness.length().is_some();
+            let is_awake = busy_wait.length().is_some();
             long += u32::from(is_awake);
-            wakefulness.record(if is_awake { 4 * SHORT } else { SHORT / 4 });
+            busy_wait.record(if is_awake { 4 * SHORT } else { SHORT / 4 });
         }
         assert!(long < 20, "{long}");
     }

@@ -16,12 +16,12 @@ pub(super) use attempt::{Attempt, Listener, Overlap};
 pub use cancel::CancelHandle;
 pub(super) use cancel::Cancels;
 
-use awake::Wakefulness;
+use awake::BusyWait;
 use engines::Engines;
 use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Refusal;
 use overground_dataflows::plan::Fault;
-use rebuild::{Allowance, Turnover};
+use rebuild::{Allowance, StartOverPolicy};
 
 use super::engine::{Engine, Failure, Job, Product, Request, Task};
 use super::facts::Facts;
@@ -43,11 +43,11 @@ const PEERS_COLLECT_EVERY: u64 = 256;
 pub(super) struct Supervisor {
     engines: Engines,
     allowance: Allowance,
-    turnover: Turnover,
+    start_over: StartOverPolicy,
     cancels: Cancels,
     /// Whether every shot must be grounded, as later ones look back at what it derives.
     needs_grounding: bool,
-    wakefulness: Wakefulness,
+    busy_wait: BusyWait,
 }
 
 impl Supervisor {
@@ -57,10 +57,10 @@ impl Supervisor {
         Self {
             engines,
             allowance: Allowance::new(),
-            turnover: Turnover::new(),
+            start_over: StartOverPolicy::new(),
             cancels,
             needs_grounding,
-            wakefulness: Wakefulness::default(),
+            busy_wait: BusyWait::default(),
         }
     }
 
@@ -142,10 +142,10 @@ impl Supervisor {
             answer_sender: attempt.open_answer_channel(),
             overlaps,
             // A shot that must be grounded by a deadline would be refused if it started over and ran late.
-            may_start_over: self.turnover.may_start_over() && !(self.needs_grounding && attempt.deadline.is_some()),
-            supposition: attempt.supposition(setup, facts),
+            may_start_over: self.start_over.may_start_over() && !(self.needs_grounding && attempt.deadline.is_some()),
+            conditions: attempt.conditions(setup, facts),
         });
-        self.turnover.note_shot();
+        self.start_over.note_shot();
         if attempt.overlap == Overlap::Follows {
             engine.send_behind(request)
         } else {
@@ -179,11 +179,11 @@ impl Supervisor {
                 break Ok(self.cut_short(attempt));
             };
             let started = Instant::now();
-            if let Some(length) = self.wakefulness.length().filter(|_| attempt.overlap == Overlap::None) {
+            if let Some(length) = self.busy_wait.length().filter(|_| attempt.overlap == Overlap::None) {
                 attempt.stay_awake(engine, length);
             }
             let waited = attempt.wait(engine, &self.cancels, attempt.deadline);
-            self.wakefulness.record(started.elapsed());
+            self.busy_wait.record(started.elapsed());
             if !matches!(&waited, Waited::Response(response) if response.is_ok()) && take_back(facts) {
                 self.discard_follower();
             }
@@ -196,7 +196,7 @@ impl Supervisor {
                 Err(Failure::Stopped(stop, growth)) => {
                     self.engines.retire(setup, stop);
                     if stop == Stop::Budget {
-                        self.turnover.note_new_engine();
+                        self.start_over.note_new_engine();
                     }
                     // With overlapping shots either may be the cause, so the shot is tried alone before it is refused.
                     if attempt.overlap == Overlap::None {

@@ -71,7 +71,7 @@ impl Allowance {
 ///
 /// Retention learns only from shots of one engine that their facts come back, and then such shots cost
 /// nothing. So if they go on coming, an engine is left to learn for a while, each time after more of them.
-pub(super) struct Turnover {
+pub(super) struct StartOverPolicy {
     new_engines: u64,
     /// The pauses between trials, counted in new engines.
     trials: Backoff,
@@ -79,7 +79,7 @@ pub(super) struct Turnover {
     trial_shots: u32,
 }
 
-impl Turnover {
+impl StartOverPolicy {
     const TRIAL_PAUSES: Backoff = Backoff::new(3, 16, u64::MAX);
     const TRIAL_SHOTS: u32 = 32;
 

@@ -16,7 +16,7 @@ use crate::solver::problem::Interrupt;
 use crate::solver::strategy::{Effort, Patience};
 
 /// Why the remaining components need no search.
-enum Halt {
+enum EarlyEnd {
     /// One has no answer, so the shot has none.
     Refuted,
     Failed(Error),
@@ -44,12 +44,12 @@ impl<'a> Schedule<'a> {
             Patience::ForFullSearch(_) | Patience::Unlimited => self.search_all(components, interrupt),
         };
         match flow {
-            ControlFlow::Continue(()) | ControlFlow::Break(Halt::Refuted) => Ok(()),
-            ControlFlow::Break(Halt::Failed(error)) => Err(error),
+            ControlFlow::Continue(()) | ControlFlow::Break(EarlyEnd::Refuted) => Ok(()),
+            ControlFlow::Break(EarlyEnd::Failed(error)) => Err(error),
         }
     }
 
-    fn search_all(&mut self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<Halt> {
+    fn search_all(&mut self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<EarlyEnd> {
         self.search_briefly(components, interrupt)?;
         let goal = &self.config.goal;
         let mut hard = Vec::from_iter(components.iter_mut().filter(|component| !component.is_finished(goal)));
@@ -75,23 +75,23 @@ impl<'a> Schedule<'a> {
         ControlFlow::Continue(())
     }
 
-    fn search_briefly(&self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<Halt> {
-        let first_halt = Mutex::new(None);
+    fn search_briefly(&self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<EarlyEnd> {
+        let first_end = Mutex::new(None);
         threads::for_each(components, self.config.goal.threads.unwrap_or_else(cores), |component| {
-            let is_halted = first_halt.lock().is_some();
-            if !is_halted && let ControlFlow::Break(halt) = self.advance(component, Effort::Brief, interrupt) {
-                first_halt.lock().get_or_insert(halt);
+            let has_ended = first_end.lock().is_some();
+            if !has_ended && let ControlFlow::Break(end) = self.advance(component, Effort::Brief, interrupt) {
+                first_end.lock().get_or_insert(end);
             }
         });
-        first_halt.into_inner().map_or(ControlFlow::Continue(()), ControlFlow::Break)
+        first_end.into_inner().map_or(ControlFlow::Continue(()), ControlFlow::Break)
     }
 
-    fn advance(&self, component: &mut Component, effort: Effort, interrupt: &Interrupt) -> ControlFlow<Halt> {
+    fn advance(&self, component: &mut Component, effort: Effort, interrupt: &Interrupt) -> ControlFlow<EarlyEnd> {
         let advanced = component.advance(effort, self.config, interrupt);
         component.drop_small_solver(self.config);
         match advanced {
-            Err(error) => ControlFlow::Break(Halt::Failed(error)),
-            Ok(()) if component.is_refuted() => ControlFlow::Break(Halt::Refuted),
+            Err(error) => ControlFlow::Break(EarlyEnd::Failed(error)),
+            Ok(()) if component.is_refuted() => ControlFlow::Break(EarlyEnd::Refuted),
             Ok(()) => ControlFlow::Continue(()),
         }
     }

@@ -43,8 +43,8 @@ pub(in crate::solver) struct Repair {
     whole: Clasp,
     /// The last answer, with the externals as they are now.
     truth: Model,
-    /// Whether to try even where the whole solver is likely to be faster.
-    always_tries: bool,
+    /// Whether to repair even where the whole solver is likely to be faster.
+    always_repairs: bool,
     rules: Vec<StoredRule>,
     words: Vec<i32>,
     atoms: Vec<Atom>,
@@ -57,11 +57,11 @@ fn index(literal: Literal) -> usize {
 }
 
 impl Repair {
-    pub fn new(whole: Clasp, residual: &Residual, always_tries: bool) -> Self {
+    pub fn new(whole: Clasp, residual: &Residual, always_repairs: bool) -> Self {
         let mut repair = Self {
             whole,
             truth: Model::default(),
-            always_tries,
+            always_repairs,
             rules: Vec::new(),
             words: Vec::new(),
             atoms: Vec::new(),
@@ -178,7 +178,7 @@ impl Repair {
         for &atom in ordered.into_iter().flat_map(|&cluster| &self.atoms[cluster].members) {
             atoms.push(atom);
             rules.extend_from_slice(&self.atoms[atom].rules);
-            if rules.len() > most_repaired_rules(self.rules.len()) && !self.always_tries {
+            if rules.len() > most_repaired_rules(self.rules.len()) && !self.always_repairs {
                 return None;
             }
         }

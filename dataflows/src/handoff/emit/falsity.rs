@@ -13,7 +13,7 @@ use crate::handoff::Literal;
 use crate::handoff::slice::{Given, Local};
 use crate::plan::Sign;
 
-/// What saturation needs to know of the whole that it is at.
+/// The state of saturating one aggregate, or one instance of a condition. That is the *whole*.
 struct Saturating<'a> {
     whole: Literal,
     scc: usize,

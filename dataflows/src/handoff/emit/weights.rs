@@ -105,7 +105,7 @@ impl Emitter<'_> {
     fn bound(&mut self, target: &Target, comparison: Comparison, term: Value) -> Result<Formula, Refusal> {
         let (function, upwards) = (target.function, comparison.accepts(Ordering::Greater));
         if function.is_extremum() {
-            // One member can carry a maximum over a bound; to keep it under one, none may be over.
+            // A maximum is above a bound if some member is, and below it if no member is above. A minimum mirrors that.
             let some = upwards == (function == Function::Max);
             let decisive = |first| comparison.holds(first, term, self.symbols) == some;
             if decisive(function.neutral()) {

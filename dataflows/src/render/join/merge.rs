@@ -27,7 +27,7 @@ pub(in crate::render) struct MergeJoin {
     /// The first fresh record that is not done.
     next: usize,
     old: Runs,
-    /// In each old run, a record that is not after the next key.
+    /// For each old run, where to start searching for the next key. All records before that have smaller keys.
     cursors: SmallVec<[usize; 4]>,
     /// Whether it has paused, and so has turned out long.
     has_paused: bool,

@@ -15,10 +15,10 @@ use crate::solver::problem::Model;
 const RECENT: usize = 64;
 
 /// Gives clauses that the model violates, or none to accept it.
-pub(super) type Judge = Box<dyn FnMut(&Model) -> Call<Vec<Vec<Literal>>> + Send>;
+pub(super) type ModelCheck = Box<dyn FnMut(&Model) -> Call<Vec<Vec<Literal>>> + Send>;
 
 pub(super) struct Checker {
-    judge: Judge,
+    check_model: ModelCheck,
     /// For each of our atoms, clasp's atom and its solver literal.
     numbers: Vec<Literal>,
     literals: Vec<Literal>,
@@ -29,22 +29,22 @@ pub(super) struct Checker {
     recent: VecDeque<Vec<Literal>>,
     /// Why the check failed, if it has. No model may be trusted after that.
     failure: Option<String>,
-    has_judged: bool,
+    has_checked: bool,
 }
 
 pub(super) const PROPAGATOR: c::clingo_propagator_t =
-    c::clingo_propagator_t { init: Some(init), propagate: None, undo: None, check: Some(judge), decide: None };
+    c::clingo_propagator_t { init: Some(init), propagate: None, undo: None, check: Some(on_check), decide: None };
 
 impl Checker {
-    pub fn new(judge: Judge, numbers: Vec<Literal>) -> Self {
+    pub fn new(check_model: ModelCheck, numbers: Vec<Literal>) -> Self {
         Self {
-            judge,
+            check_model,
             numbers,
             literals: Vec::new(),
             waiting: Vec::new(),
             recent: VecDeque::new(),
             failure: None,
-            has_judged: false,
+            has_checked: false,
         }
     }
 
@@ -52,7 +52,7 @@ impl Checker {
     pub fn vouch(&self, is_model: bool) -> Call<()> {
         match &self.failure {
             Some(failure) => Err(failure.clone()),
-            None if is_model && !self.has_judged => Err("it skipped the check for minimality".into()),
+            None if is_model && !self.has_checked => Err("it skipped the check for minimality".into()),
             None => Ok(()),
         }
     }
@@ -93,7 +93,7 @@ unsafe extern "C" fn init(init: *mut c::clingo_propagate_init_t, data: *mut c_vo
     }
 }
 
-unsafe extern "C" fn judge(control: *mut c::clingo_propagate_control_t, data: *mut c_void) -> bool {
+unsafe extern "C" fn on_check(control: *mut c::clingo_propagate_control_t, data: *mut c_void) -> bool {
     // SAFETY: clingo passes the registered data, and a control that is live during this call, as is
     // its assignment. It copies each clause, and is told no more after one that conflicts.
     unsafe {
@@ -105,9 +105,9 @@ unsafe extern "C" fn judge(control: *mut c::clingo_propagate_control_t, data: *m
                     let mut truth = false;
                     c::clingo_assignment_is_true(assignment, checker.literals[atom as usize], &raw mut truth) && truth
                 });
-                let clauses = (checker.judge)(&model)?;
+                let clauses = (checker.check_model)(&model)?;
                 checker.waiting.extend(clauses);
-                checker.has_judged = true;
+                checker.has_checked = true;
             }
             while let Some(clause) = checker.waiting.pop() {
                 let clause: Vec<_> = clause.into_iter().map(|literal| renumber(&checker.literals, literal)).collect();

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use super::aliases::Aliases;
 use super::backend::Backend;
 use super::call::{Call, check, fetch, renumber};
-use super::checker::{Checker, Judge, PROPAGATOR};
+use super::checker::{Checker, ModelCheck, PROPAGATOR};
 use crate::solver::problem::Interrupt;
 
 /// Owns a control, which is never null. Its methods take our numbers for atoms.
@@ -179,9 +179,9 @@ impl Control {
         }
     }
 
-    /// Has each total assignment of the atoms so far judged before it counts as a model.
-    pub fn register(&mut self, judge: Judge) -> Call<()> {
-        let checker = self.checker.insert(Arc::new(Mutex::new(Checker::new(judge, self.numbers.clone()))));
+    /// Has each total assignment of the atoms so far checked before it counts as a model.
+    pub fn register(&mut self, check_model: ModelCheck) -> Call<()> {
+        let checker = self.checker.insert(Arc::new(Mutex::new(Checker::new(check_model, self.numbers.clone()))));
         // SAFETY: clingo copies the callbacks. The checker outlives the control, and locks itself.
         check(unsafe {
             c::clingo_control_register_propagator(self.raw, &PROPAGATOR, Arc::as_ptr(checker).cast_mut().cast(), false)

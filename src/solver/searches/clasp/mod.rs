@@ -172,10 +172,10 @@ impl Clasp {
                 return Ok(());
             }
             let interrupt = interrupt.clone();
-            let judge = move |model: &Model| {
+            let check_model = move |model: &Model| {
                 cycles.iter_mut().filter_map(|cycle| cycle.check(model, &interrupt).transpose()).collect()
             };
-            clasp.control.register(Box::new(judge))
+            clasp.control.register(Box::new(check_model))
         };
         load().map_err(failed)?;
         clasp.assume(residual);

@@ -462,7 +462,10 @@ def questions(binary: str) -> None:
         try_cost = statistics.median(with_try) / shot_ms - 1
         return [name, scale, shot_ms, statistics.median(reasons), reasons[0], int(statistics.median(entries)), try_cost]
 
-    header = "Dataset | Scale | Median shot, ms | Median reason, ms | The first, ms | Its entries | A try, in shots"
+    header = (
+        "Dataset | Scale | Median shot, ms | Median reason, ms | First reason, ms | Entries in a reason"
+        " | A try, over a shot"
+    )
     table(header, (row(name, scale) for name in ("alarms", "watch", "network") for scale in (1, 10)))
 
 
@@ -496,7 +499,7 @@ def python(binary: str) -> None:
     piped, called = quietest(
         partial(engine, binary, "network"), lambda: timed(overground.Session(files=program("network")), shots)
     )
-    network = ["network, beside the pipe", 1e3 * piped.median, 1e3 * called.median]
+    network = ["network", 1e3 * piped.median, 1e3 * called.median]
     table("A shot of | From Rust, µs | From Python, µs", [row(0), row(1000), network])
 
 

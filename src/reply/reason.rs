@@ -162,8 +162,24 @@ impl Reason {
         }
     }
 
+    /// It as a tree, in which `spell_times` writes the time points of each window.
+    pub(crate) fn tree(&self, spell_times: &dyn Fn(&[i64]) -> String) -> Tree {
+        let failed = |rule: &FailedRule| Tree {
+            line: match &*rule.fails {
+                FailedRule::NOT_CHOSEN => format!("{} allows it, but it is not chosen", rule.at),
+                literal => format!("{} fails at {literal}", rule.at),
+            },
+            below: rule.because.iter().map(|reason| reason.tree(spell_times)).collect(),
+        };
+        let below = match &self.kind {
+            ReasonKind::Underived { rules } => rules.iter().map(failed).collect(),
+            _ => self.because.iter().map(|reason| reason.tree(spell_times)).collect(),
+        };
+        Tree { line: self.line(spell_times), below }
+    }
+
     /// Its own line of the tree.
-    fn line(&self) -> String {
+    fn line(&self, spell_times: &dyn Fn(&[i64]) -> String) -> String {
         let truth = if self.holds { "holds" } else { "does not hold" };
         let said = match &self.kind {
             ReasonKind::Mention if self.holds && !self.cut => "holds, as above".into(),
@@ -177,35 +193,19 @@ impl Reason {
             ReasonKind::Underived { .. } => truth.into(),
             ReasonKind::Aggregate { value } => format!("{truth}, as its value is {value}"),
             ReasonKind::Window { times } if times.is_empty() => truth.into(),
-            ReasonKind::Window { times } => {
-                format!("{truth}; its atom held at {}", Vec::from_iter(times.iter().map(i64::to_string)).join(", "))
-            }
+            ReasonKind::Window { times } => format!("{truth}; its atom held at {}", spell_times(times)),
         };
         format!("{} {said}{}", self.subject, if self.cut { " (cut)" } else { "" })
     }
-
-    fn branch(&self) -> Branch {
-        let failed = |rule: &FailedRule| Branch {
-            line: match &*rule.fails {
-                FailedRule::NOT_CHOSEN => format!("{} allows it, but it is not chosen", rule.at),
-                literal => format!("{} fails at {literal}", rule.at),
-            },
-            below: rule.because.iter().map(Self::branch).collect(),
-        };
-        let below = match &self.kind {
-            ReasonKind::Underived { rules } => rules.iter().map(failed).collect(),
-            _ => self.because.iter().map(Self::branch).collect(),
-        };
-        Branch { line: self.line(), below }
-    }
 }
 
-struct Branch {
+/// A line, and the trees that are drawn below it.
+pub(crate) struct Tree {
     line: String,
-    below: Vec<Branch>,
+    below: Vec<Tree>,
 }
 
-impl Branch {
+impl Tree {
     fn draw(&self, margin: &str, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.line)?;
         for (index, branch) in self.below.iter().enumerate() {
@@ -217,8 +217,15 @@ impl Branch {
     }
 }
 
+impl fmt::Display for Tree {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.draw("", out)
+    }
+}
+
 impl fmt::Display for Reason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.branch().draw("", out)
+        let as_numbers = |times: &[i64]| Vec::from_iter(times.iter().map(i64::to_string)).join(", ");
+        self.tree(&as_numbers).fmt(out)
     }
 }

@@ -40,6 +40,23 @@ Reason: alarm(west) does not hold
 }
 
 #[test]
+fn text_gives_the_times_of_a_window_as_dates_only_where_they_are_times() {
+    let timed = r#"{"time": "2026-03-02T09:00:01Z", "events": ["a"]}"#;
+    for (first, first_flags, flags, wanted) in [
+        (timed, "--tick 1s", "--tick 1s", "2026-03-02T09:00:01Z"),
+        (timed, "--tick 1s", "--tick 1s --now-unit s", "2026-03-02T09:00:01Z"),
+        (timed, "", "--now-unit s", "1772442001"),
+        (r#"{"events": ["a"]}"#, "", "--tick 1s", "1"),
+    ] {
+        let folder = Folder::with_program("seen :- a in [9].");
+        let run = |flags, line| folder.run(&format!("run p.lp --stream - --state kept --ask seen {flags}"), line);
+        run(first_flags, first);
+        let (_, output, said) = run(flags, r#"{"time": "2026-03-02T09:00:05Z"}"#);
+        assert!(output.ends_with(&format!("its atom held at {wanted}\n")), "{flags}: {output}{said}");
+    }
+}
+
+#[test]
 fn every_construct_is_given_in_the_users_words() {
     let program = "#const most = 2.
 total(Z,T) :- zone(Z), T = #sum { V,S : % each sensor

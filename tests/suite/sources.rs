@@ -65,6 +65,18 @@ fn a_half_written_line_is_left_or_read_again() {
 }
 
 #[test]
+fn a_late_row_is_told_which_option_would_have_let_it_in() {
+    let folder = Folder::with_program("");
+    let run = || folder.outcome("--records r --fact m(v) --time v --tick 1s --state kept", "");
+    folder.write("r", "v\n1000\n2000\n");
+    run().check("m(1000) m(2000)", 0, &[]);
+    folder.append("r", "2500\n");
+    run().check("", 1, &["r:4", "its time is 1970-01-01T00:00:02.5Z", "`--keep-open`"]);
+    folder.append("r", "1500\n");
+    run().check("", 1, &["r:5", "`--lateness`"]);
+}
+
+#[test]
 fn a_rotation_between_runs_is_followed_or_reported() {
     let folder = Folder::with_program("");
     let run = || folder.outcome("--records a.log --fact m(v) --time v --tick 10ms --state kept --keep-open", "");

@@ -211,14 +211,15 @@ impl Ticker {
         let refuse = |cause: String| Err(refusal(&shot.place(), &cause));
         let (end, latest) = (self.end_of(time), self.stream_time().unwrap_or(time));
         if Some(end) < self.earliest() {
-            let remedy = if self.has_released_early && end >= latest - self.lateness {
+            let remedy = if end < latest - self.lateness {
+                "`--lateness` allows more".into()
+            } else if self.has_released_early {
                 format!("the input within the lateness is {}", self.budget.too_large())
             } else {
-                "`--lateness` allows more".into()
+                "an earlier run has closed that time, as the end of the input does without `--keep-open`".into()
             };
-            return refuse(format!(
-                "this comes too late: its time is {time} ms, and the stream is at {latest} ms; {remedy}"
-            ));
+            let (time, latest) = (time::spell(time), time::spell(latest));
+            return refuse(format!("this comes too late: its time is {time}, and the stream is at {latest}; {remedy}"));
         }
         let gap = self
             .gap(latest, time)

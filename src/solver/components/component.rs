@@ -18,8 +18,9 @@ use crate::solver::strategy::{self, Effort, Features, FinalSearch};
 
 /// A component remembers its other answers if they have no more atoms than this in all.
 const REMEMBERED_ATOMS: usize = 1 << 22;
-/// A component of this size keeps its solver until the shot's answers are listed. A smaller one is soon loaded again.
-const LARGE: usize = 10_000;
+/// Up to this size, a component's solver is freed as soon as it has done its work. A larger component keeps it until
+/// the shot's answers are listed.
+const CHEAP_TO_LOAD: usize = 10_000;
 
 /// What all components are searched with.
 pub(super) struct SolverConfig {
@@ -270,7 +271,7 @@ impl Component {
     /// Frees its solver at once if that has done its work and is cheap to load again, so that thousands of small
     /// components never hold one each. One that has compared optimisers stays until the winner has been read.
     pub fn drop_small_solver(&mut self, config: &SolverConfig) {
-        let is_cheap = !self.is_kept && self.residual.size() <= LARGE && config.command.is_none();
+        let is_cheap = !self.is_kept && self.residual.size() <= CHEAP_TO_LOAD && config.command.is_none();
         if is_cheap && self.is_finished(&config.goal) {
             self.search.take_if(|search| search.cores_won().is_none());
         }

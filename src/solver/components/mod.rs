@@ -33,7 +33,7 @@ use crate::solver::searches::Command;
 use crate::solver::strategy::Patience;
 
 /// From this size on, a component's solver is freed by another thread.
-const HUGE: usize = 200_000;
+const FREED_IN_BACKGROUND: usize = 200_000;
 
 /// Components are numbered in the order in which they were made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -329,7 +329,7 @@ impl Components {
         for id in self.to_release.drain(..).filter(|&id| Some(id) != self.kept) {
             if let Some(component) = self.all.get_mut(&id).filter(|component| component.state != State::Unfinished)
                 && let Some(search) = component.search.take()
-                && component.residual.size() >= HUGE
+                && component.residual.size() >= FREED_IN_BACKGROUND
             {
                 huge.push(search);
             }

@@ -1,8 +1,7 @@
 //! The order in which the components of one shot are searched.
 //!
-//! All get a brief search first, side by side. Then each that needs it is searched until it has some answer, and only
-//! then does any get the whole machine to find its best. So one hard component hides no refutation by an easy one,
-//! and a deadline finds an answer.
+//! All get a brief search first, side by side. Those that are left then get the whole machine, the smallest first, with
+//! the efforts that the strategy gives them.
 
 use std::ops::ControlFlow;
 
@@ -13,7 +12,7 @@ use super::threads;
 use crate::error::Error;
 use crate::options::cores;
 use crate::solver::problem::Interrupt;
-use crate::solver::strategy::{Effort, Patience};
+use crate::solver::strategy::{self, Effort, Patience};
 
 /// Why the remaining components need no search.
 enum EarlyEnd {
@@ -55,8 +54,7 @@ impl<'a> Schedule<'a> {
         let mut hard = Vec::from_iter(components.iter_mut().filter(|component| !component.is_finished(goal)));
         hard.sort_by_key(|component| component.residual.size());
         self.was_hard = !hard.is_empty() && !goal.is_tuned();
-        // A component that is alone holds up no other, so it goes straight to its full search.
-        if hard.len() > 1 {
+        if strategy::seeks_any_answer_first(hard.len()) {
             for component in hard.iter_mut().filter(|component| component.best.model.is_none()) {
                 self.advance(component, Effort::First, interrupt)?;
             }

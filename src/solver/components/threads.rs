@@ -6,7 +6,7 @@ use overground_dataflows::STACK_SIZE;
 use parking_lot::Mutex;
 
 /// Starting a thread can take a good part of this, so the caller works alone for this long.
-const ALONE: Duration = Duration::from_micros(400);
+const TIME_ON_ONE_THREAD: Duration = Duration::from_micros(400);
 
 /// Calls `work` once for each item, on up to `threads` threads. The caller's is one of them, and
 /// does all the work if no other can be started.
@@ -15,7 +15,7 @@ pub(super) fn for_each<T: Send>(items: &mut [T], threads: usize, work: impl Fn(&
     let mut items = items.iter_mut();
     while let Some(item) = items.next() {
         work(item);
-        if threads > 1 && items.len() > 1 && started.elapsed() >= ALONE {
+        if threads > 1 && items.len() > 1 && started.elapsed() >= TIME_ON_ONE_THREAD {
             break;
         }
     }
@@ -43,7 +43,7 @@ mod tests {
         for threads in [1, 3] {
             let mut visits = [0; 20];
             for_each(&mut visits, threads, |visits| {
-                std::thread::sleep(ALONE);
+                std::thread::sleep(TIME_ON_ONE_THREAD);
                 *visits += 1;
             });
             assert_eq!(visits, [1; 20]);

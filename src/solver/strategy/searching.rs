@@ -103,6 +103,15 @@ pub(in crate::solver) enum Effort {
     Full,
 }
 
+/// Whether each component gets [`Effort::First`] before any gets [`Effort::Full`], when the brief searches have left
+/// this many unfinished.
+///
+/// So one hard component hides no refutation by an easy one, and a deadline finds an answer. A component that is alone
+/// holds up no other.
+pub(in crate::solver) fn seeks_any_answer_first(unfinished: usize) -> bool {
+    unfinished > 1
+}
+
 /// One of clasp's ways to an optimum. What one finds hard is often trivial for another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::solver) enum Optimiser {

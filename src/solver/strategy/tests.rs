@@ -179,6 +179,11 @@ fn a_component_gets_the_cheapest_searches_that_suit_it() {
 }
 
 #[test]
+fn only_a_component_that_is_alone_goes_straight_to_its_full_search() {
+    assert_eq!([1, 2, 100].map(seeks_any_answer_first), [false, true, true]);
+}
+
+#[test]
 fn brief_passes_try_the_last_winner_first_and_listing_ends_without_a_limit() {
     let costs = Features { has_costs: true, ..Features::default() };
     let own_options = Goal { clasp_options: vec!["--opt-strategy=usc".into()], ..Goal::plain() };

@@ -6,7 +6,7 @@ use overground_dataflows::plan::{Function, RuleKind};
 use overground_dataflows::values::{Symbols, Value};
 
 use super::answer::AnswerAtoms;
-use super::matching::{End, Goal, Matcher};
+use super::matching::{End, Matcher, Subgoal};
 use super::spelling::{body_text, comparison_sign, rule_text};
 use crate::compile::ir::{Compound, Element, Literal, Rule, Variables, terms_of, variables_of};
 use crate::compile::written::{Item, WrittenRule};
@@ -37,7 +37,7 @@ pub(crate) fn ground_instance(
     if !needed.is_subset(variables)
         && needed.is_subset(&bound_variables(literals.iter().copied(), &terms_of(variables)))
     {
-        let _ = matcher.search(&mut Vec::from_iter(literals.into_iter().map(Goal::Literal)), &mut |matcher, end| {
+        let _ = matcher.search(&mut Vec::from_iter(literals.into_iter().map(Subgoal::Literal)), &mut |matcher, end| {
             text = matches!(end, End::Found).then(|| matcher.ground_rule(&written));
             if text.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });

@@ -1,6 +1,6 @@
 //! Finds the instances of a body that hold in the answer.
 //!
-//! Goals are met in the order of the text, but one waits while it lacks a value that a later one gives. Rows are
+//! Subgoals are met in the order of the text, but one waits while it lacks a value that a later one gives. Rows are
 //! tried in the order of their terms, so the same answer gives the same instances on any number of workers.
 
 use std::ops::ControlFlow;
@@ -18,7 +18,7 @@ use crate::compile::Checked;
 use crate::compile::ir::{Atom, Call, Compound, Element, Literal, Term, Variables, variables_of};
 use crate::compile::written::{Item, WrittenRule};
 
-/// The most goals and rows that the reasons of one reply may try.
+/// The most subgoals and rows that the reasons of one reply may try.
 const MOST_STEPS: u64 = 10_000_000;
 /// The deadline is checked after this many steps, so a small reason is given even when it has passed.
 const STEPS_PER_CHECK: u64 = 4096;
@@ -27,7 +27,7 @@ const SHORT_INTERVAL: i64 = 64;
 
 /// Something that an instance must meet.
 #[derive(Clone)]
-pub(super) enum Goal<'a> {
+pub(super) enum Subgoal<'a> {
     Literal(&'a Literal),
     /// A compound, with the global variables of its elements.
     Compound(&'a Compound, Rc<Variables>),
@@ -35,22 +35,22 @@ pub(super) enum Goal<'a> {
     Head(&'a Term, Value),
 }
 
-pub(super) fn goals_of<'a>(rule: &WrittenRule<'a>) -> Vec<Goal<'a>> {
+pub(super) fn subgoals_of<'a>(rule: &WrittenRule<'a>) -> Vec<Subgoal<'a>> {
     let mut globals = None;
-    let goal = |&item| match item {
-        Item::Literal(literal) => Goal::Literal(literal),
+    let subgoal = |&item| match item {
+        Item::Literal(literal) => Subgoal::Literal(literal),
         Item::Compound(compound) => {
-            Goal::Compound(compound, Rc::new(compound.key(globals.get_or_insert_with(|| rule.globals()))))
+            Subgoal::Compound(compound, Rc::new(compound.key(globals.get_or_insert_with(|| rule.globals()))))
         }
     };
-    rule.body.iter().map(goal).collect()
+    rule.body.iter().map(subgoal).collect()
 }
 
 /// How a branch of a search ends. The variables stay bound as far as the branch came.
 pub(super) enum End<'g, 'a> {
     Found,
-    /// The goal that failed, and how many goals were met before it.
-    Failed(&'g Goal<'a>, usize),
+    /// The subgoal that failed, and how many subgoals were met before it.
+    Failed(&'g Subgoal<'a>, usize),
 }
 
 type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Matcher<'a>, End<'_, 'a>) -> ControlFlow<()>;
@@ -63,15 +63,15 @@ pub(super) struct RankLimit {
     pub rank: u32,
 }
 
-/// How soon a goal is worth meeting.
+/// How soon a subgoal is worth meeting.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Readiness {
-    /// The goal is a test, or is narrowed by what is bound.
+    /// The subgoal is a test, or is narrowed by what is bound.
     Now,
-    /// The goal would go through all atoms of a predicate.
+    /// The subgoal would go through all atoms of a predicate.
     Scan,
     LongInterval,
-    /// The goal binds some variables, and leaves a test for later.
+    /// The subgoal binds some variables, and leaves a test for later.
     Partly,
     Never,
 }
@@ -84,8 +84,8 @@ pub(super) struct Matcher<'a> {
     pub rank_limit: Option<RankLimit>,
     /// The ranks that have been given to open atoms. A settled atom's rank is its round.
     pub ranks: HashMap<GroundAtom, u32>,
-    /// If set, a goal is met before its turn only if that narrows the scan whose turn it is. A failure then shows how
-    /// far the body holds in the order of the text.
+    /// If set, a subgoal is met before its turn only if that narrows the scan whose turn it is. A failure then shows
+    /// how far the body holds in the order of the text.
     pub keeps_order: bool,
     is_under_negation: bool,
     pub steps: u64,
@@ -146,9 +146,9 @@ impl<'a> Matcher<'a> {
     }
 
     /// Visits the end of each branch, until `visit` breaks. The bindings are then as they were.
-    pub fn search(&mut self, goals: &mut [Goal<'a>], visit: Visit<'_, 'a>) -> ControlFlow<()> {
+    pub fn search(&mut self, subgoals: &mut [Subgoal<'a>], visit: Visit<'_, 'a>) -> ControlFlow<()> {
         let checkpoint = self.bindings.checkpoint();
-        let flow = self.search_from(goals, 0, visit);
+        let flow = self.search_from(subgoals, 0, visit);
         self.bindings.undo(checkpoint);
         flow
     }
@@ -159,49 +159,49 @@ impl<'a> Matcher<'a> {
         literals: &'a [Literal],
         found: &mut dyn FnMut(&mut Self) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
-        let mut goals = Vec::from_iter(literals.iter().map(Goal::Literal));
-        self.search(&mut goals, &mut |matcher, end| match end {
+        let mut subgoals = Vec::from_iter(literals.iter().map(Subgoal::Literal));
+        self.search(&mut subgoals, &mut |matcher, end| match end {
             End::Found => found(matcher),
             End::Failed(..) => ControlFlow::Continue(()),
         })
     }
 
-    /// Goes on after the first `met` goals. It recurses only where a goal has several rows, as a ground rule may be
-    /// very long.
-    fn search_from(&mut self, goals: &mut [Goal<'a>], mut met: usize, visit: Visit<'_, 'a>) -> ControlFlow<()> {
-        while met < goals.len() {
-            let next = met + self.readiest(&goals[met..]);
-            goals[met..=next].rotate_right(1);
-            let (goal, checkpoint) = (goals[met].clone(), self.bindings.checkpoint());
-            let rows = self.rows(&goal);
+    /// Goes on after the first `met` subgoals. It recurses only where a subgoal has several rows, as a ground rule
+    /// may be very long.
+    fn search_from(&mut self, subgoals: &mut [Subgoal<'a>], mut met: usize, visit: Visit<'_, 'a>) -> ControlFlow<()> {
+        while met < subgoals.len() {
+            let next = met + self.readiest(&subgoals[met..]);
+            subgoals[met..=next].rotate_right(1);
+            let (subgoal, checkpoint) = (subgoals[met].clone(), self.bindings.checkpoint());
+            let rows = self.rows(&subgoal);
             if !self.spend(1 + rows.len()) {
                 return ControlFlow::Break(());
             }
-            if matches!(&rows[..], [only] if self.accept(&goal, only)) {
+            if matches!(&rows[..], [only] if self.accept(&subgoal, only)) {
                 met += 1;
                 continue;
             }
             let mut is_met = false;
             for row in &rows {
                 self.bindings.undo(checkpoint);
-                if self.accept(&goal, row) {
+                if self.accept(&subgoal, row) {
                     is_met = true;
-                    self.search_from(goals, met + 1, visit)?;
+                    self.search_from(subgoals, met + 1, visit)?;
                 }
             }
             self.bindings.undo(checkpoint);
-            return if is_met { ControlFlow::Continue(()) } else { visit(self, End::Failed(&goal, met)) };
+            return if is_met { ControlFlow::Continue(()) } else { visit(self, End::Failed(&subgoal, met)) };
         }
         visit(self, End::Found)
     }
 
-    fn readiest(&self, goals: &[Goal<'a>]) -> usize {
+    fn readiest(&self, subgoals: &[Subgoal<'a>]) -> usize {
         let mut best = (Readiness::Never, 0);
-        for (position, goal) in goals.iter().enumerate() {
-            if self.keeps_order && best.0 == Readiness::Scan && !self.narrows(goal, &goals[best.1]) {
+        for (position, subgoal) in subgoals.iter().enumerate() {
+            if self.keeps_order && best.0 == Readiness::Scan && !self.narrows(subgoal, &subgoals[best.1]) {
                 continue;
             }
-            best = best.min((self.readiness(goal), position));
+            best = best.min((self.readiness(subgoal), position));
             if best.0 == Readiness::Now {
                 break;
             }
@@ -210,41 +210,41 @@ impl<'a> Matcher<'a> {
         best.1
     }
 
-    /// Whether the two goals share a variable that is not bound.
-    fn narrows(&self, goal: &Goal<'a>, scan: &Goal<'a>) -> bool {
-        let (Goal::Literal(goal), Goal::Literal(scan)) = (goal, scan) else { return false };
-        variables_of([*goal])
+    /// Whether the two subgoals share a variable that is not bound.
+    fn narrows(&self, subgoal: &Subgoal<'a>, scan: &Subgoal<'a>) -> bool {
+        let (Subgoal::Literal(subgoal), Subgoal::Literal(scan)) = (subgoal, scan) else { return false };
+        variables_of([*subgoal])
             .intersection(&variables_of([*scan]))
             .any(|&variable| self.bindings.get(variable).is_none())
     }
 
-    fn readiness(&self, goal: &Goal<'a>) -> Readiness {
+    fn readiness(&self, subgoal: &Subgoal<'a>) -> Readiness {
         let bindings = &self.bindings;
         let is_bound = |term: &Term| bindings.is_bound(term);
         let now_if = |is_ready| if is_ready { Readiness::Now } else { Readiness::Never };
-        match goal {
-            Goal::Head(term, _) => now_if(is_bound(term)),
-            Goal::Literal(Literal::Atom(Sign::Positive, Atom { arguments, .. })) => match arguments {
+        match subgoal {
+            Subgoal::Head(term, _) => now_if(is_bound(term)),
+            Subgoal::Literal(Literal::Atom(Sign::Positive, Atom { arguments, .. })) => match arguments {
                 _ if !arguments.iter().all(|term| bindings.can_solve(term)) => Readiness::Partly,
                 _ if arguments.is_empty() || arguments.iter().any(is_bound) => Readiness::Now,
                 _ => Readiness::Scan,
             },
-            Goal::Literal(Literal::Compare(Comparison::Equal, left, right)) if is_bound(left) || is_bound(right) => {
+            Subgoal::Literal(Literal::Compare(Comparison::Equal, left, right)) if is_bound(left) || is_bound(right) => {
                 if bindings.can_solve(left) && bindings.can_solve(right) {
                     Readiness::Now
                 } else {
                     Readiness::Partly
                 }
             }
-            Goal::Literal(Literal::Range([member, low, high], _)) if is_bound(low) && is_bound(high) => {
+            Subgoal::Literal(Literal::Range([member, low, high], _)) if is_bound(low) && is_bound(high) => {
                 let is_long = self.interval(low, high).is_some_and(|(low, high)| high - low >= SHORT_INTERVAL);
                 if is_long && !is_bound(member) { Readiness::LongInterval } else { Readiness::Now }
             }
-            Goal::Literal(Literal::Call(Call { arguments, wanted: Wanted::Value(true), .. })) => {
+            Subgoal::Literal(Literal::Call(Call { arguments, wanted: Wanted::Value(true), .. })) => {
                 now_if(arguments.iter().all(is_bound))
             }
-            Goal::Literal(literal) => now_if(literal.terms().into_iter().all(is_bound)),
-            Goal::Compound(compound, key) => {
+            Subgoal::Literal(literal) => now_if(literal.terms().into_iter().all(is_bound)),
+            Subgoal::Compound(compound, key) => {
                 let is_positive = matches!(compound, Compound::Aggregate { sign: Sign::Positive, .. });
                 let mut unbound = compound.guards().iter().filter(|(_, term)| !is_bound(term)).peekable();
                 let is_test = unbound.peek().is_none();
@@ -258,26 +258,26 @@ impl<'a> Matcher<'a> {
         Some((self.bindings.value(low)?.as_integer()?, self.bindings.value(high)?.as_integer()?))
     }
 
-    /// The values that the unbound terms of a goal may take. A test that holds has one empty row.
-    fn rows(&mut self, goal: &Goal<'a>) -> Vec<Row> {
+    /// The values that the unbound terms of a subgoal may take. A test that holds has one empty row.
+    fn rows(&mut self, subgoal: &Subgoal<'a>) -> Vec<Row> {
         let test = |holds: bool| Vec::from_iter(holds.then(Row::new));
         let single = |value: Option<Value>| Vec::from_iter(value.map(|value| smallvec![value]));
-        match *goal {
-            Goal::Head(term, value) => test(self.bindings.value(term) == Some(value)),
-            Goal::Literal(Literal::Atom(sign, atom)) => {
+        match *subgoal {
+            Subgoal::Head(term, value) => test(self.bindings.value(term) == Some(value)),
+            Subgoal::Literal(Literal::Atom(sign, atom)) => {
                 let Some(pattern) = self.pattern(atom) else { return Vec::new() };
                 let rows = self.with_sign(*sign, |matcher| matcher.atoms(atom.predicate, &pattern));
                 if *sign == Sign::Negative { test(rows.is_empty()) } else { rows }
             }
-            Goal::Literal(Literal::Compare(Comparison::Equal, left, right)) => {
+            Subgoal::Literal(Literal::Compare(Comparison::Equal, left, right)) => {
                 single(self.bindings.value(left).or(self.bindings.value(right)))
             }
-            Goal::Literal(Literal::Compare(comparison, left, right)) => {
+            Subgoal::Literal(Literal::Compare(comparison, left, right)) => {
                 let sides = self.bindings.value(left).zip(self.bindings.value(right));
                 test(sides.is_some_and(|(left, right)| comparison.holds(left, right, self.symbols)))
             }
-            Goal::Literal(Literal::Range([member, low, high], _)) => self.members(member, low, high),
-            Goal::Literal(Literal::Call(call)) => {
+            Subgoal::Literal(Literal::Range([member, low, high], _)) => self.members(member, low, high),
+            Subgoal::Literal(Literal::Call(call)) => {
                 let arguments: Option<Row> = self.bindings.values_of(&call.arguments);
                 let Some(values) = arguments.and_then(|arguments| self.answer.call(call.function, &arguments)) else {
                     return Vec::new();
@@ -290,11 +290,11 @@ impl<'a> Matcher<'a> {
                     Wanted::Truth(wanted) => test(values.iter().any(|&value| value != Value::ZERO) == wanted),
                 }
             }
-            Goal::Literal(Literal::Outside(..)) => unreachable!("only lowering makes such a literal"),
-            Goal::Compound(Compound::Aggregate { sign, function, elements, .. }, _) => {
+            Subgoal::Literal(Literal::Outside(..)) => unreachable!("only lowering makes such a literal"),
+            Subgoal::Compound(Compound::Aggregate { sign, function, elements, .. }, _) => {
                 single(self.with_sign(*sign, |matcher| matcher.aggregate(*function, elements)))
             }
-            Goal::Compound(Compound::Conditional { alternatives, condition, .. }, _) => {
+            Subgoal::Compound(Compound::Conditional { alternatives, condition, .. }, _) => {
                 let satisfy = &mut |matcher: &mut Self| match matcher.satisfies(alternatives) {
                     true => ControlFlow::Continue(()),
                     false => ControlFlow::Break(()),
@@ -304,32 +304,32 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// Binds the unbound terms of a goal to one of its rows. Returns whether they fit.
-    fn accept(&mut self, goal: &Goal<'a>, row: &[Value]) -> bool {
+    /// Binds the unbound terms of a subgoal to one of its rows. Returns whether they fit.
+    fn accept(&mut self, subgoal: &Subgoal<'a>, row: &[Value]) -> bool {
         let bindings = &mut self.bindings;
-        let fits = match (goal, row) {
+        let fits = match (subgoal, row) {
             (_, []) => true,
-            (Goal::Literal(Literal::Atom(_, atom)), _) => bindings.unify_all(&atom.arguments, row),
-            (Goal::Literal(Literal::Compare(_, left, right)), &[value]) => {
+            (Subgoal::Literal(Literal::Atom(_, atom)), _) => bindings.unify_all(&atom.arguments, row),
+            (Subgoal::Literal(Literal::Compare(_, left, right)), &[value]) => {
                 bindings.unify(left, value) && bindings.unify(right, value)
             }
-            (Goal::Literal(Literal::Range([term, ..], _) | Literal::Call(Call { result: term, .. })), &[value]) => {
+            (Subgoal::Literal(Literal::Range([term, ..], _) | Literal::Call(Call { result: term, .. })), &[value]) => {
                 bindings.unify(term, value)
             }
-            (Goal::Compound(Compound::Aggregate { sign: Sign::Positive, guards, .. }, _), &[value]) => {
+            (Subgoal::Compound(Compound::Aggregate { sign: Sign::Positive, guards, .. }, _), &[value]) => {
                 guards.iter().all(|(comparison, term)| {
                     bindings.defer(value, *comparison, term);
                     *comparison != Comparison::Equal || bindings.unify(term, value)
                 })
             }
-            (Goal::Compound(Compound::Aggregate { sign, guards, .. }, _), &[value]) => {
+            (Subgoal::Compound(Compound::Aggregate { sign, guards, .. }, _), &[value]) => {
                 let test = |(comparison, term): &(Comparison, Term)| {
                     Some(comparison.holds(value, bindings.value(term)?, self.symbols))
                 };
                 let results: Option<Vec<_>> = guards.iter().map(test).collect();
                 results.is_some_and(|results| sign.holds(!results.contains(&false)))
             }
-            _ => unreachable!("the other goals are tests"),
+            _ => unreachable!("the other subgoals are tests"),
         };
         fits && bindings.passes_deferred()
     }
@@ -402,9 +402,10 @@ impl<'a> Matcher<'a> {
                     }
                     if pattern.contains(&None) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
                 };
-                let mut goals = Vec::from_iter(bindings.take_deferred().map(|(term, value)| Goal::Head(term, value)));
-                goals.extend(goals_of(&program.written().rule(&program.rules, rule)));
-                let _ = self.with_bindings(bindings, |matcher| matcher.search(&mut goals, visit));
+                let mut subgoals =
+                    Vec::from_iter(bindings.take_deferred().map(|(term, value)| Subgoal::Head(term, value)));
+                subgoals.extend(subgoals_of(&program.written().rule(&program.rules, rule)));
+                let _ = self.with_bindings(bindings, |matcher| matcher.search(&mut subgoals, visit));
             }
         }
         self.sorted(rows)

@@ -12,7 +12,7 @@ use overground_dataflows::plan::RuleKind;
 
 use super::answer::GroundAtom;
 use super::bindings::Bindings;
-use super::matching::{End, Goal, Matcher, RankLimit, goals_of};
+use super::matching::{End, Matcher, RankLimit, Subgoal, subgoals_of};
 use super::premises::add_needed;
 use crate::compile::written::WrittenRule;
 
@@ -25,10 +25,10 @@ pub(super) struct Support<'a> {
 }
 
 type VisitRule<'v, 'a> =
-    &'v mut dyn FnMut(&mut Matcher<'a>, usize, &WrittenRule<'a>, &mut [Goal<'a>]) -> ControlFlow<()>;
+    &'v mut dyn FnMut(&mut Matcher<'a>, usize, &WrittenRule<'a>, &mut [Subgoal<'a>]) -> ControlFlow<()>;
 
 impl<'a> Matcher<'a> {
-    /// Visits each rule whose head matches an atom, with its position and its goals, under the bindings that this
+    /// Visits each rule whose head matches an atom, with its position and its subgoals, under the bindings that this
     /// gives.
     pub fn for_each_rule(&mut self, atom: &GroundAtom, visit: VisitRule<'_, 'a>) -> ControlFlow<()> {
         let (program, written) = (self.program, self.program.written());
@@ -40,10 +40,10 @@ impl<'a> Matcher<'a> {
                 let mut bindings = Bindings::new(self.symbols);
                 if bindings.unify_all(&head.arguments, &atom.row) {
                     let rule = written.rule(&program.rules, &program.rules.rules[position]);
-                    let mut goals =
-                        Vec::from_iter(bindings.take_deferred().map(|(term, value)| Goal::Head(term, value)));
-                    goals.extend(goals_of(&rule));
-                    self.with_bindings(bindings, |matcher| visit(matcher, position, &rule, &mut goals))?;
+                    let mut subgoals =
+                        Vec::from_iter(bindings.take_deferred().map(|(term, value)| Subgoal::Head(term, value)));
+                    subgoals.extend(subgoals_of(&rule));
+                    self.with_bindings(bindings, |matcher| visit(matcher, position, &rule, &mut subgoals))?;
                 }
             }
         }
@@ -57,11 +57,11 @@ impl<'a> Matcher<'a> {
         found: &mut dyn FnMut(&mut Self, usize, &WrittenRule<'a>) -> ControlFlow<()>,
     ) {
         let _ = [false, true].into_iter().try_for_each(|is_guess| {
-            self.for_each_rule(atom, &mut |matcher, position, rule, goals| {
+            self.for_each_rule(atom, &mut |matcher, position, rule, subgoals| {
                 if rule.is_guess() != is_guess || matches!(rule.rule.kind, RuleKind::External(_)) {
                     return ControlFlow::Continue(());
                 }
-                matcher.search(goals, &mut |matcher, end| match end {
+                matcher.search(subgoals, &mut |matcher, end| match end {
                     End::Found => found(matcher, position, rule),
                     End::Failed(..) => ControlFlow::Continue(()),
                 })
@@ -203,7 +203,7 @@ impl<'a> Ranking<'_, 'a> {
             if !self.matcher.spend(1) || self.matcher.ranks.contains_key(atom) {
                 continue;
             }
-            let mut goals = goals_of(&program.written().rule(&program.rules, &program.rules.rules[support.rule]));
+            let mut subgoals = subgoals_of(&program.written().rule(&program.rules, &program.rules.rules[support.rule]));
             let rank_limit = Some(RankLimit { recursion: self.recursion, rank: u32::MAX });
             let mut holds = false;
             self.matcher.with_bindings(support.bindings.clone(), |matcher| {
@@ -211,7 +211,7 @@ impl<'a> Ranking<'_, 'a> {
                     holds |= matches!(end, End::Found);
                     ControlFlow::Continue(())
                 };
-                let _ = matcher.with_rank_limit(rank_limit, |matcher| matcher.search(&mut goals, note));
+                let _ = matcher.with_rank_limit(rank_limit, |matcher| matcher.search(&mut subgoals, note));
             });
             if holds && !self.matcher.is_exhausted {
                 self.rank(atom.clone(), Some(support.clone()));

@@ -8,7 +8,7 @@ use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::{Symbols, Value};
 
 use super::answer::{AnswerAtoms, GroundAtom, Row};
-use super::matching::{End, Goal, Matcher};
+use super::matching::{End, Matcher, Subgoal};
 use super::premises::Premise;
 use super::spelling::wildcard_of;
 use super::supports::Supports;
@@ -32,7 +32,7 @@ const STEPS_PER_PATTERN: usize = 16;
 /// Where the instance of a statement that gets furthest fails.
 struct Failure {
     statement: StatementId,
-    /// How many goals the instance meets.
+    /// How many subgoals the instance meets.
     met: usize,
     fails: String,
     premises: Vec<Premise>,
@@ -210,11 +210,11 @@ impl<'a> Explainer<'a> {
     fn failures(&mut self, atom: &GroundAtom) -> (Vec<Failure>, bool) {
         let (mut failures, mut is_complete) = (Vec::<Failure>::new(), true);
         self.matcher.keeps_order = true;
-        let _ = self.matcher.for_each_rule(atom, &mut |matcher, _, rule, goals| {
+        let _ = self.matcher.for_each_rule(atom, &mut |matcher, _, rule, subgoals| {
             let (statement, last_step) = (rule.rule.statement, matcher.steps + STEPS_PER_FAILURE);
             // Pools, and the elements of a head, make several rules of one statement.
             let mut best = failures.pop_if(|last| last.statement == statement);
-            let _ = matcher.search(goals, &mut |matcher, end| {
+            let _ = matcher.search(subgoals, &mut |matcher, end| {
                 let met = if let End::Failed(_, met) = end { met } else { usize::MAX };
                 if best.as_ref().is_none_or(|best| best.met < met) {
                     let (fails, premises) = failing(matcher, atom, rule, end);
@@ -240,7 +240,7 @@ impl<'a> Explainer<'a> {
     }
 }
 
-/// The text of the goal at which an instance ends, and what more there is to say of that.
+/// The text of the subgoal at which an instance ends, and what more there is to say of that.
 fn failing<'a>(
     matcher: &mut Matcher<'a>,
     atom: &GroundAtom,
@@ -256,11 +256,11 @@ fn failing<'a>(
             debug_assert!(rule.is_guess(), "the answer is a model");
             return (FailedRule::NOT_CHOSEN.into(), Vec::new());
         }
-        End::Failed(&Goal::Head(term, value), _) => {
+        End::Failed(&Subgoal::Head(term, value), _) => {
             return (matcher.speller(&rule.body).head_equation(term, value), Vec::new());
         }
-        End::Failed(&Goal::Literal(literal), _) => Item::Literal(literal),
-        End::Failed(&Goal::Compound(compound, _), _) => Item::Compound(compound),
+        End::Failed(&Subgoal::Literal(literal), _) => Item::Literal(literal),
+        End::Failed(&Subgoal::Compound(compound, _), _) => Item::Compound(compound),
     };
     let mut premises = Vec::new();
     matcher.add_premise(item, &rule.body, false, false, &mut premises);

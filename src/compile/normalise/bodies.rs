@@ -188,6 +188,6 @@ fn failing_link(whole: &Element, links: usize, link: usize) -> Element {
 }
 
 /// Each alternative, or a single `None` if there is no list.
-fn optional<T>(alternatives: Option<&[T]>) -> impl Iterator<Item = Option<&T>> {
-    alternatives.into_iter().flatten().map(Some).chain(alternatives.is_none().then_some(None))
+fn optional<T>(alternatives: Option<&[T]>) -> Vec<Option<&T>> {
+    alternatives.map_or_else(|| vec![None], |list| list.iter().map(Some).collect())
 }

@@ -1,6 +1,6 @@
 //! The shape of an open rule's ground instances.
 //!
-//! An instance has one column for each different node that is no constant.
+//! Invariant: an instance has one column for each different node that is no constant.
 
 use overground_dataflows::plan::{Argument, AtomPattern, Logic, Register, Template};
 
@@ -24,6 +24,11 @@ pub(super) fn of(rule: &Rule, query: &Query) -> (Template, Vec<Node>) {
         |predicate, nodes: &[Node]| AtomPattern { predicate, arguments: nodes.iter().map(&mut argument).collect() };
     let heads = rule.heads.iter().zip(&query.heads).map(|(head, nodes)| pattern(head.predicate, nodes)).collect();
     let body = query.body.iter().map(|(sign, predicate, nodes)| (*sign, pattern(*predicate, nodes))).collect();
+    debug_assert!(
+        (0..)
+            .zip(&columns)
+            .all(|(index, &node)| query.graph.constants[node].is_none() && !columns[..index].contains(&node))
+    );
     (Template { kind: rule.kind, heads, body, width: columns.len(), statement: rule.statement }, columns)
 }
 

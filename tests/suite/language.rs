@@ -108,3 +108,9 @@ fn a_variable_of_a_choice_is_local_beside_an_aggregate() {
         assert_eq!(found, ["", "u(1)", "u(1) u(2)", "u(2)"], "{body}");
     }
 }
+
+#[test]
+fn a_negative_weight_adds_nothing_to_a_positive_sum_in_a_head() {
+    assert_eq!(answers("#sum+ { -1 : a; 1 : b } >= 1."), ["a b", "b"]);
+    assert_eq!(answers("#sum+ { -1 : a; 1 : b } <= 0."), ["", "a"]);
+}

@@ -240,7 +240,12 @@ impl<'a> Generator<'a> {
             } else {
                 this.condition(bound, &[1, 1, 2])
             };
-            let tuple = if form == 8 { this.tuple(&local) + " : " } else { String::new() };
+            let tuple = match (form, function) {
+                // In a head, clingo lets a negative weight count towards `#sum+`.
+                (8, "#sum+") => format!("|{}|,{} : ", this.term(&local, false), this.tuple(&local)),
+                (8, _) => this.tuple(&local) + " : ",
+                _ => String::new(),
+            };
             format!("{tuple}{}{condition}", this.head_literal(&local))
         });
         match form {

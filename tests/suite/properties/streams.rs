@@ -55,9 +55,13 @@ impl Model {
             (added.iter().fold(removed.iter().fold(Shot::change().remove("spin"), Shot::remove), Shot::add), added)
         };
         next.facts.extend(stated.into_iter().map(|fact| (fact, (next.shots, next.time))));
-        let now = next.clone();
-        next.facts.retain(|fact, &mut stated| windows.expired(fact, stated, &now) != Some(true));
-        (shot.at(next.time), next)
+        (shot.at(next.time), next.without_expired(windows))
+    }
+
+    fn without_expired(mut self, windows: Windows) -> Self {
+        let now = self.clone();
+        self.facts.retain(|fact, &mut stated| windows.expired(fact, stated, &now) != Some(true));
+        self
     }
 }
 
@@ -81,6 +85,7 @@ struct Scene {
     text: String,
     pool: Vec<String>,
     windows: Windows,
+    is_split: bool,
     session: Session,
 }
 
@@ -92,13 +97,24 @@ impl Scene {
         pool.retain(|fact| !fact.contains('k'));
         let program = Program::parse(&text).ok()?;
         let windows = Windows { shots: rng.u64(1..5), time: rng.i64(1..40) };
-        let options = random_options(rng).models(MOST_ANSWERS).window("b", 1, Window::Shots(windows.shots)).window(
-            "e",
-            2,
-            Window::Time(Duration::from_millis(windows.time as u64)),
-        );
-        Some(Self { text, pool, windows, session: Session::new(&program, options).unwrap() })
+        let is_split = rng.u8(..4) > 0;
+        let options = random_options(rng)
+            .split(is_split)
+            .models(MOST_ANSWERS)
+            .window("b", 1, Window::Shots(windows.shots))
+            .window("e", 2, Window::Time(Duration::from_millis(windows.time as u64)));
+        Some(Self { text, pool, windows, is_split, session: Session::new(&program, options).unwrap() })
     }
+}
+
+/// Whether a shot with these facts is sure to ground the traps. Without the split they are open rules, which may wait
+/// while the shot has no answer.
+fn reaches_traps(program: &str, is_split: bool, model: &Model) -> bool {
+    let has_answer = || {
+        let whole = format!("{program}{}", text_of(model.facts.keys()));
+        reference::solve_with(&whole, &["1", "--opt-mode=ignore"]).is_some_and(|answers| !answers.sets.is_empty())
+    };
+    is_split || has_answer()
 }
 
 /// Returns whether the reply was whole, and so could be held against clingo.
@@ -116,7 +132,7 @@ fn history_never_shows_in_an_answer() {
     let (mut answered, mut interrupted) = (0, 0);
     for seed in seeds(120) {
         let mut rng = Rng::with_seed(seed);
-        let Some(Scene { text, pool, windows, mut session }) = Scene::new(&mut rng) else { continue };
+        let Some(Scene { text, pool, windows, is_split, mut session }) = Scene::new(&mut rng) else { continue };
         let mut model = Model::default();
         for step in 0..24 {
             let (shot, mut next) = model.next(&mut rng, &pool, windows);
@@ -128,7 +144,7 @@ fn history_never_shows_in_an_answer() {
                     refuse(shot.add("oops("), ErrorKind::Shot);
                     continue;
                 }
-                1 => {
+                1 if reaches_traps(&text, is_split, &next) => {
                     refuse(shot.add("big(3000000000)"), ErrorKind::Limit);
                     continue;
                 }
@@ -136,7 +152,7 @@ fn history_never_shows_in_an_answer() {
                     refuse(shot.at(model.time - 1), ErrorKind::Shot);
                     continue;
                 }
-                3 => {
+                3 if reaches_traps(&text, is_split, &next) => {
                     next.facts.insert("spin".into(), (0, 0));
                     let reply = submit_cancelled(&mut session, &shot.add("spin"), Duration::from_millis(2));
                     assert!(reply.interrupted() && reply.answers().is_empty(), "seed {seed}, step {step}");
@@ -165,16 +181,19 @@ fn overlapping_shots_get_the_replies_that_they_would_alone() {
     let mut answered = 0;
     for seed in seeds(80) {
         let mut rng = Rng::with_seed(seed);
-        let Some(Scene { text, pool, windows, mut session }) = Scene::new(&mut rng) else { continue };
+        let Some(Scene { text, pool, windows, is_split, mut session }) = Scene::new(&mut rng) else { continue };
         let (mut model, mut step, cancel) = (Model::default(), 0, session.cancel_handle());
         for _ in 0..3 {
             let (mut shots, mut expected, mut ahead) = (Vec::new(), Vec::new(), model.clone());
             for _ in 0..12 {
                 let (shot, next) = ahead.next(&mut rng, &pool, windows);
+                let later = Model { time: next.time + rng.i64(0..30), ..next.clone() }.without_expired(windows);
                 let (shot, verdict) = match rng.u8(..12) {
                     0 => (shot.add("oops("), Err(ErrorKind::Shot)),
                     // The next shot's time runs backwards, unless this one is taken back.
-                    1 | 2 => (shot.add("big(3000000000)").at(next.time + rng.i64(0..30)), Err(ErrorKind::Limit)),
+                    1 | 2 if reaches_traps(&text, is_split, &later) => {
+                        (shot.add("big(3000000000)").at(later.time), Err(ErrorKind::Limit))
+                    }
                     3 if ahead.shots > 0 => (shot.at(ahead.time - 1), Err(ErrorKind::Shot)),
                     _ => (shot, Ok(next)),
                 };

@@ -100,6 +100,7 @@ unsafe fn assign(control: *mut c::clingo_control_t, atom: &str, value: Option<bo
 /// The control must be live.
 unsafe fn models(control: *mut c::clingo_control_t, most: usize) -> Option<Answers> {
     let (mut handle, mut model, mut answers) = (null_mut(), null(), Answers::default());
+    let mut seen = BTreeSet::new();
     // SAFETY: each buffer has the size that clingo asked for, and a model is used before resuming.
     unsafe {
         assert!(c::clingo_control_solve(
@@ -115,7 +116,7 @@ unsafe fn models(control: *mut c::clingo_control_t, most: usize) -> Option<Answe
             && c::clingo_solve_handle_model(handle, &raw mut model)
             && !model.is_null()
         {
-            let (mut levels, mut proven, mut size) = (0, false, 0);
+            let (mut levels, mut proven) = (0, false);
             assert!(
                 c::clingo_model_cost_size(model, &raw mut levels)
                     && c::clingo_model_optimality_proven(model, &raw mut proven)
@@ -123,14 +124,20 @@ unsafe fn models(control: *mut c::clingo_control_t, most: usize) -> Option<Answe
             if levels > 0 && !proven {
                 continue;
             }
-            let (mut costs, shown) = (vec![0; levels], c::clingo_show_type_e_clingo_show_type_shown);
-            assert!(
-                c::clingo_model_cost(model, costs.as_mut_ptr(), levels)
-                    && c::clingo_model_symbols_size(model, shown, &raw mut size)
-            );
-            let mut symbols = vec![0; size];
-            assert!(c::clingo_model_symbols(model, shown, symbols.as_mut_ptr(), size));
-            answers.push(symbols.into_iter().map(spell).collect::<BTreeSet<_>>(), costs);
+            let mut costs = vec![0; levels];
+            assert!(c::clingo_model_cost(model, costs.as_mut_ptr(), levels));
+            let kinds = [c::clingo_show_type_e_clingo_show_type_shown, c::clingo_show_type_e_clingo_show_type_atoms];
+            let [shown, atoms] = kinds.map(|kind| {
+                let mut size = 0;
+                assert!(c::clingo_model_symbols_size(model, kind, &raw mut size));
+                let mut symbols = vec![0; size];
+                assert!(c::clingo_model_symbols(model, kind, symbols.as_mut_ptr(), size));
+                symbols
+            });
+            // Under `--eq=0`, clingo may list one answer set many times.
+            if seen.insert((shown.clone(), atoms)) {
+                answers.push(shown.into_iter().map(spell).collect::<BTreeSet<_>>(), costs);
+            }
         }
         let mut result = 0;
         assert!(c::clingo_solve_handle_get(handle, &raw mut result) && c::clingo_solve_handle_close(handle));

@@ -85,6 +85,17 @@ fn a_heuristic_steers_the_first_answer() {
 }
 
 #[test]
+fn a_heuristic_picks_among_optimal_answers() {
+    let rules = "task(1..12). { does(W,T) : task(T) } = 1 :- task(W). :- task(T), #count { W : does(W,T) } > 1.
+        :~ does(W,T). [1 + (W*T*31 + W*W + T*5)\\23,W]
+        { p(1..9) } = 1. :- p(N), does(1,N), does(2,N). #show p/1.";
+    for wanted in ["p(2)", "p(7)"] {
+        let program = Program::parse(&format!("{rules} #heuristic {wanted}. [5,true]")).unwrap();
+        assert_eq!(lines(&mut Session::new(&program, Options::new()).unwrap(), Shot::facts("")), [wanted]);
+    }
+}
+
+#[test]
 fn a_settled_program_never_calls_the_solver() {
     let mut session = session("r(X) :- e(X), not f(X). :- r(9). n(N) :- N = #count { X : r(X) }.", Options::new());
     for shot in 0..20 {

@@ -29,6 +29,10 @@ const TURN_GROWTH: u32 = 4;
 /// An optimiser that lists this many answers in a turn goes on to the end, so that few need be remembered.
 pub(in crate::solver) const BRIEF_ANSWERS: usize = 64;
 
+/// For this many conflicts, `#heuristic` steers every optimiser, and so picks among the optimal answers. After that, one
+/// ignores it, as a heuristic that finds good answers may be hopeless at proving the optimum. See `habits`.
+const STEERED_CONFLICTS: u32 = 10_000;
+
 /// All that the choice of a search knows of a component.
 #[derive(Clone, Copy, Debug, Default)]
 pub(in crate::solver) struct Features {
@@ -130,6 +134,18 @@ pub(in crate::solver) struct Pass {
     pub threads: usize,
     /// `None` is no limit.
     pub conflicts: Option<u32>,
+    /// Whether the last thread ignores `#heuristic`.
+    pub is_unsteered: bool,
+}
+
+impl Pass {
+    fn on_one_thread(optimiser: Optimiser, conflicts: u32) -> Self {
+        Self { optimiser, threads: 1, conflicts: Some(conflicts), is_unsteered: false }
+    }
+
+    fn unlimited(threads: usize) -> Self {
+        Self { optimiser: Optimiser::BranchAndBound, threads, conflicts: None, is_unsteered: false }
+    }
 }
 
 /// How one instance of clasp is set up.
@@ -143,6 +159,8 @@ pub(in crate::solver) struct ClaspPlan {
     pub saves_progress: bool,
     /// Whether the user has left the choice of the optimiser to us.
     pub chooses_optimiser: bool,
+    /// Whether the program has `#heuristic`, and some passes ignore it.
+    pub has_unsteered_passes: bool,
     has_costs: bool,
     is_tuned: bool,
 }
@@ -157,6 +175,7 @@ pub(in crate::solver) fn plan_clasp(goal: &Goal, features: Features, cores: usiz
         starts_from_phases: !is_kept && !is_tuned && !has_heuristics && !has_costs && !goal.wants_more(),
         saves_progress: is_kept && !has_costs && !goal.has_option("--sav"),
         chooses_optimiser: !goal.has_option("--opt-s") && !goal.has_option("--conf"),
+        has_unsteered_passes: has_heuristics && has_costs && !is_tuned,
         has_costs,
         is_tuned,
     }
@@ -180,12 +199,16 @@ impl ClaspPlan {
         let brief = |optimiser| {
             let is_plain = optimiser == Optimiser::PlainCores;
             let conflicts = if is_plain { BRIEF_CONFLICTS_OF_PLAIN_CORES } else { BRIEF_CONFLICTS };
-            Pass { optimiser, threads: 1, conflicts: Some(conflicts) }
+            Pass::on_one_thread(optimiser, conflicts)
         };
+        let race = Pass::unlimited(self.threads);
         match effort {
             Effort::Brief if self.is_tuned => Vec::new(),
             Effort::Brief => self.optimisers(prefers_cores).into_iter().map(brief).collect(),
-            Effort::First | Effort::Full => vec![unlimited(self.threads)],
+            Effort::Full if self.has_unsteered_passes => {
+                vec![Pass { conflicts: Some(STEERED_CONFLICTS), ..race }, Pass { is_unsteered: true, ..race }]
+            }
+            Effort::First | Effort::Full => vec![race],
         }
     }
 
@@ -196,22 +219,24 @@ impl ClaspPlan {
     /// clasp repeats answers when it goes on from optimising to enumerating.
     pub fn listing_passes(&self, prefers_cores: bool) -> Vec<Pass> {
         if !self.has_costs {
-            return vec![unlimited(if self.is_tuned { self.threads } else { 1 })];
+            return vec![Pass::unlimited(if self.is_tuned { self.threads } else { 1 })];
         }
         if !self.chooses_optimiser {
-            return vec![unlimited(1)];
+            return vec![Pass::unlimited(1)];
         }
         let mut optimisers = self.optimisers(prefers_cores);
         if !optimisers.contains(&Optimiser::StratifiedCores) {
             optimisers.push(Optimiser::StratifiedCores);
         }
         let limits = std::iter::successors(Some(FIRST_TURN_CONFLICTS), |limit| limit.checked_mul(TURN_GROWTH));
-        let turns =
-            |limit| optimisers.iter().map(move |&optimiser| Pass { optimiser, threads: 1, conflicts: Some(limit) });
-        limits.flat_map(turns).chain([unlimited(1)]).collect()
+        let mut passes = Vec::new();
+        for limit in limits {
+            if self.has_unsteered_passes && limit > STEERED_CONFLICTS {
+                passes.push(Pass { is_unsteered: true, ..Pass::on_one_thread(Optimiser::StratifiedCores, limit) });
+            }
+            passes.extend(optimisers.iter().map(|&optimiser| Pass::on_one_thread(optimiser, limit)));
+        }
+        passes.push(Pass::unlimited(1));
+        passes
     }
-}
-
-fn unlimited(threads: usize) -> Pass {
-    Pass { optimiser: Optimiser::BranchAndBound, threads, conflicts: None }
 }

@@ -179,6 +179,25 @@ fn a_component_gets_the_cheapest_searches_that_suit_it() {
 }
 
 #[test]
+fn only_a_long_search_for_an_optimum_has_a_pass_that_ignores_the_heuristic() {
+    let steered = Features { has_heuristics: true, ..Features::default() };
+    let (costs, tuned) = (Features { has_costs: true, ..steered }, Goal { threads: Some(2), ..Goal::plain() });
+    for (case, goal, features, wanted) in [
+        ("costs", Goal::plain(), costs, &[false, true][..]),
+        ("no costs", Goal::plain(), steered, &[false]),
+        ("no heuristic", Goal::plain(), Features { has_heuristics: false, ..costs }, &[false]),
+        ("tuned", tuned, costs, &[false]),
+    ] {
+        let plan = plan_clasp(&goal, features, 2);
+        let unsteered = |passes: Vec<Pass>| Vec::from_iter(passes.iter().map(|pass| pass.is_unsteered));
+        assert_eq!(unsteered(plan.passes(Effort::Full, false)), wanted, "{case}");
+        assert_eq!(unsteered(plan.passes(Effort::First, false)), [false], "{case}");
+        let listing = unsteered(plan.listing_passes(false));
+        assert_eq!((listing[0], listing.contains(&true)), (false, wanted.contains(&true)), "{case}");
+    }
+}
+
+#[test]
 fn only_a_component_that_is_alone_goes_straight_to_its_full_search() {
     assert_eq!([1, 2, 100].map(seeks_any_answer_first), [false, true, true]);
 }

@@ -191,8 +191,10 @@ fn check_seed(seed: u64) -> (usize, usize) {
 #[test]
 fn large_programs_have_clingos_answers_under_any_options() {
     let (mut compared, mut satisfiable) = (0, 0);
-    // The last three find answers repeated on several threads, lost by looking ahead, and missed by `bb,hier`.
-    for seed in seeds(12).chain([1202, 1594, 3035].into_iter().filter(|_| std::env::var_os("SEEDS").is_none())) {
+    // These find answers repeated on several threads, lost by looking ahead and missed by `bb,hier`, and a stall under
+    // `#heuristic`.
+    let known = [1202, 1594, 3035, 21085];
+    for seed in seeds(12).chain(known.into_iter().filter(|_| std::env::var_os("SEEDS").is_none())) {
         let counts = check_seed(seed);
         compared += counts.0;
         satisfiable += counts.1;

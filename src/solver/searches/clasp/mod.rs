@@ -207,6 +207,12 @@ impl Clasp {
         if self.plan.chooses_optimiser && !self.objective.is_empty() {
             self.set("solver.0.opt_strategy", option_for(pass.optimiser))?;
         }
+        if self.plan.has_unsteered_passes {
+            for (thread, path) in (1..=pass.threads).zip(["solver.0.heuristic", "solver.1.heuristic"]) {
+                let is_unsteered = pass.is_unsteered && thread == pass.threads;
+                self.set(path, if is_unsteered { options::UNSTEERED } else { options::DOMAIN })?;
+            }
+        }
         Ok(())
     }
 

@@ -24,7 +24,8 @@ impl Clasp {
                 break;
             }
             self.optimise(best, effort, pass, interrupt)?;
-            if best.proven && failed_passes > 0 {
+            // The winner of a race is read from clasp.
+            if best.proven && failed_passes > 0 && pass.threads == 1 {
                 self.record_winner(pass.optimiser != Optimiser::BranchAndBound);
             }
         }

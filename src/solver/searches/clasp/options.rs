@@ -29,7 +29,9 @@ const RESERVED: [(&str, &str, &str); 4] = [
 /// The entries under which clasp's models are no answer sets.
 const UNSOUND: [(&str, &str); 2] = [("asp.supp_models", "--supp-models"), ("asp.no_ufs_check", "--no-ufs-check")];
 
+/// clasp's default heuristic, with and without regard to `#heuristic`.
 pub(super) const DOMAIN: &str = "Domain,92";
+pub(super) const UNSTEERED: &str = "Vsids,92";
 
 /// `bb,inc` and `bb,dec` may raise a lower bound one unit at a time, deaf to interrupts. Up to this
 /// sum of weights, that takes about a millisecond.

@@ -65,15 +65,27 @@ fn a_half_written_line_is_left_or_read_again() {
 }
 
 #[test]
-fn a_late_row_is_told_which_option_would_have_let_it_in() {
-    let folder = Folder::with_program("");
-    let run = || folder.outcome("--records r --fact m(v) --time v --tick 1s --state kept", "");
-    folder.write("r", "v\n1000\n2000\n");
-    run().check("m(1000) m(2000)", 0, &[]);
-    folder.append("r", "2500\n");
-    run().check("", 1, &["r:4", "its time is 1970-01-01T00:00:02.5Z", "`--keep-open`"]);
-    folder.append("r", "1500\n");
-    run().check("", 1, &["r:5", "`--lateness`"]);
+fn a_late_row_is_told_which_options_would_have_let_it_in() {
+    let both = "an earlier run has closed that time; to wait for such input, every run needs both `--keep-open` and";
+    for (flags, rows, refusal) in [
+        ("", "2500", Some(both)),
+        ("", "1900", Some(both)),
+        ("--lateness 500ms", "1900", Some(both)),
+        ("--keep-open", "1900", Some(both)),
+        ("--lateness 500ms --keep-open", "1900", None),
+        ("", "4000\n3900", Some("`--lateness` allows more")),
+        ("--lateness 500ms", "4000\n3900", None),
+    ] {
+        let folder = Folder::with_program("");
+        let command = format!("run p.lp --records r --fact m(v) --time v --tick 1s --state kept {flags}");
+        folder.write("r", "v\n1000\n2000\n");
+        folder.run(&command, "");
+        folder.append("r", &format!("{rows}\n"));
+        let (_, output, said) = folder.run(&command, "");
+        let all = output + &said;
+        assert_eq!(all.contains("too late: its time is 1970-01-01T00:00:0"), refusal.is_some(), "{flags}: {all}");
+        assert!(refusal.is_none_or(|refusal| all.contains(refusal)), "{flags}: {all}");
+    }
 }
 
 #[test]

@@ -100,6 +100,8 @@ pub(in crate::input) struct Ticker {
     pub latest: Option<i64>,
     /// The end of the last time point that was released.
     released: Option<i64>,
+    /// The earliest time that earlier runs have left open.
+    left_open: Option<i64>,
     /// The session's program, or an empty one until that is known. Each line is parsed against it first, so that a bad
     /// line is refused alone and not with its whole tick.
     scratch: Setup,
@@ -129,6 +131,7 @@ impl Ticker {
             loads: BTreeMap::new(),
             latest: None,
             released: None,
+            left_open: None,
             scratch: Setup::new(&Program::parse("")?, Options::new())?,
         };
         ticker.set_budget(budget);
@@ -188,6 +191,7 @@ impl Ticker {
     /// Goes on after a time point that an earlier run has had.
     pub fn start_after(&mut self, time: i64) {
         self.released = Some(self.end_of(time));
+        self.left_open = self.after_released();
     }
 
     /// The latest time that this run or an earlier one has reached.
@@ -195,10 +199,14 @@ impl Ticker {
         self.latest.max(self.released)
     }
 
+    /// The earliest time that may follow what has been released.
+    fn after_released(&self) -> Option<i64> {
+        self.released.map(|time| time + i64::from(self.length.is_some()))
+    }
+
     /// The earliest time that is not too late.
     pub fn earliest(&self) -> Option<i64> {
-        let after_released = self.released.map(|time| time + i64::from(self.length.is_some()));
-        after_released.max(self.latest.map(|latest| latest - self.lateness))
+        self.after_released().max(self.latest.map(|latest| latest - self.lateness))
     }
 
     fn gap(&self, from: i64, to: i64) -> Option<i64> {
@@ -211,12 +219,14 @@ impl Ticker {
         let refuse = |cause: String| Err(refusal(&shot.place(), &cause));
         let (end, latest) = (self.end_of(time), self.stream_time().unwrap_or(time));
         if Some(end) < self.earliest() {
-            let remedy = if end < latest - self.lateness {
-                "`--lateness` allows more".into()
-            } else if self.has_released_early {
+            let remedy = if Some(end) < self.left_open {
+                "an earlier run has closed that time; to wait for such input, every run needs both `--keep-open` and \
+                 enough `--lateness`"
+                    .into()
+            } else if self.has_released_early && end >= latest - self.lateness {
                 format!("the input within the lateness is {}", self.budget.too_large())
             } else {
-                "an earlier run has closed that time, as the end of the input does without `--keep-open`".into()
+                "`--lateness` allows more".into()
             };
             let (time, latest) = (time::spell(time), time::spell(latest));
             return refuse(format!("this comes too late: its time is {time}, and the stream is at {latest}; {remedy}"));

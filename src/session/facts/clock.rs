@@ -3,6 +3,7 @@
 use overground_dataflows::values::Value;
 
 use crate::options::Window;
+use crate::time;
 
 /// Times and lengths stay below this, so that their sum is an integer of the language.
 pub(in crate::session) const MAX_TIME: i64 = Value::MAX_INTEGER / 2;
@@ -47,7 +48,10 @@ impl Clock {
                 Err(format!("the time must be from -{MAX_TIME} to {MAX_TIME}"))
             }
             (Some(time), Some(last)) if time < last => {
-                Err(format!("time runs backwards: {time} ms is before the last shot's {last} ms"))
+                let (time, last) = (time::spell(time), time::spell(last));
+                Err(format!(
+                    "time runs backwards: {time} is before the last shot's {last}; `--lateness` puts input in order"
+                ))
             }
             (None, _) if timing.required => {
                 Err("this shot has no time, which a window of event time or a part of `@now` needs; send JSON with a `time`".into())

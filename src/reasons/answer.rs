@@ -14,6 +14,15 @@ pub(crate) struct GroundAtom {
     pub row: Row,
 }
 
+/// When a time point was.
+#[derive(Clone, Copy)]
+pub(crate) struct Moment {
+    /// Its `@now`.
+    pub now: i64,
+    /// Its event time in milliseconds, if its shot had one.
+    pub time: Option<i64>,
+}
+
 /// The atoms of one answer, shown or not, and the past that it looks back at.
 pub(crate) trait AnswerAtoms {
     /// Gives each true atom that matches. An atom that settled rules derive comes with the first round of its recursion
@@ -32,11 +41,10 @@ pub(crate) trait AnswerAtoms {
     /// What a shot has set an external to, if any has. `Some(None)` is free.
     fn switched_value(&self, external: &GroundAtom) -> Option<Option<bool>>;
 
-    /// The `@now` of the present.
-    fn now(&self) -> i64;
+    fn present(&self) -> Moment;
 
-    /// The `@now` of the past time points in a window at which an atom held: the `most` latest, from the last back.
-    fn times(&self, window: usize, row: &[Value], most: usize) -> Vec<i64>;
+    /// The past time points in a window at which an atom held: the `most` latest, from the last back.
+    fn times(&self, window: usize, row: &[Value], most: usize) -> Vec<Moment>;
 
     /// The values that the rules have got from one of the user's functions. `None` if the call failed.
     fn call(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>>;

@@ -22,6 +22,6 @@ mod spelling;
 mod supports;
 mod tree;
 
-pub(crate) use answer::{AnswerAtoms, GroundAtom};
+pub(crate) use answer::{AnswerAtoms, GroundAtom, Moment};
 pub(crate) use ground::ground_instance;
 pub(crate) use tree::Explainer;

@@ -130,7 +130,8 @@ impl<'a> Matcher<'a> {
         let Some((position, window, row, asked)) = own else {
             return premises.push(Premise::Group(reason, Vec::new()));
         };
-        let is_about_past = window.quantifier == Quantifier::At && asked != Some(Value::count(self.answer.now()));
+        let is_about_past =
+            window.quantifier == Quantifier::At && asked != Some(Value::count(self.answer.present().now));
         let present = GroundAtom { predicate: window.predicate, row: row.clone() };
         let present = (window.has_present() && !is_about_past).then(|| self.true_atom(present, is_needed)).flatten();
         premises.push(Premise::Window(reason, Vec::from_iter(present), position, row));

@@ -196,14 +196,14 @@ impl<'a> Explainer<'a> {
             return Reason { cut: true, ..reason };
         }
         let window = &self.matcher.program.lookbacks.windows[position];
-        let mut times = self.matcher.answer.times(position, &row, MOST_BRANCHES + 1);
+        let mut moments = self.matcher.answer.times(position, &row, MOST_BRANCHES + 1);
         if window.has_present() && self.holds(&GroundAtom { predicate: window.predicate, row }) {
-            times.insert(0, self.matcher.answer.now());
+            moments.insert(0, self.matcher.answer.present());
         }
-        let cut = times.len() > MOST_BRANCHES;
-        times.truncate(MOST_BRANCHES);
-        times.reverse();
-        Reason { kind: ReasonKind::Window { times }, cut, ..reason }
+        let cut = moments.len() > MOST_BRANCHES;
+        moments.truncate(MOST_BRANCHES);
+        let (times, event_times) = moments.iter().rev().map(|moment| (moment.now, moment.time)).unzip();
+        Reason { kind: ReasonKind::Window { times }, cut, event_times, ..reason }
     }
 
     /// The failure of each statement whose head matches a false atom, and whether every instance was looked at.

@@ -7,6 +7,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::term::Term;
+use crate::time;
 
 /// What is known of one atom, aggregate, condition or window. It is displayed as a tree.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,6 +23,9 @@ pub struct Reason {
     pub because: Vec<Reason>,
     /// Whether a limit or the deadline has left something out.
     pub cut: bool,
+    /// For a window: the event time of each of its `times`, where the shot had one. A state stores these apart.
+    #[serde(skip)]
+    pub(crate) event_times: Vec<Option<i64>>,
 }
 
 /// What a [`Reason`] says of its subject.
@@ -100,7 +104,23 @@ fn write_list<T>(out: &mut Vec<u8>, key: &str, items: &[T], mut write: impl FnMu
 
 impl Reason {
     pub(crate) fn new(subject: String, holds: bool, kind: ReasonKind) -> Self {
-        Self { subject, holds, kind, because: Vec::new(), cut: false }
+        Self { subject, holds, kind, because: Vec::new(), cut: false, event_times: Vec::new() }
+    }
+
+    /// Visits each window in it. A state stores their event times in this order.
+    pub(crate) fn for_each_window(&mut self, visit: &mut dyn FnMut(&mut Self)) {
+        match &mut self.kind {
+            ReasonKind::Window { .. } => visit(self),
+            ReasonKind::Underived { rules } => {
+                for reason in rules.iter_mut().flat_map(|rule| &mut rule.because) {
+                    reason.for_each_window(visit);
+                }
+            }
+            _ => {}
+        }
+        for reason in &mut self.because {
+            reason.for_each_window(visit);
+        }
     }
 
     /// Appends it as the JSON object of a reply.
@@ -162,24 +182,17 @@ impl Reason {
         }
     }
 
-    /// It as a tree, in which `spell_times` writes the time points of each window.
-    pub(crate) fn tree(&self, spell_times: &dyn Fn(&[i64]) -> String) -> Tree {
-        let failed = |rule: &FailedRule| Tree {
-            line: match &*rule.fails {
-                FailedRule::NOT_CHOSEN => format!("{} allows it, but it is not chosen", rule.at),
-                literal => format!("{} fails at {literal}", rule.at),
-            },
-            below: rule.because.iter().map(|reason| reason.tree(spell_times)).collect(),
+    /// Spells each of a window's `times` as a date if its shot had a time, and otherwise as a number.
+    fn spell_times(&self, times: &[i64]) -> String {
+        let spell = |(position, now): (usize, &i64)| match self.event_times.get(position) {
+            Some(&Some(time)) => time::spell(time),
+            _ => now.to_string(),
         };
-        let below = match &self.kind {
-            ReasonKind::Underived { rules } => rules.iter().map(failed).collect(),
-            _ => self.because.iter().map(|reason| reason.tree(spell_times)).collect(),
-        };
-        Tree { line: self.line(spell_times), below }
+        Vec::from_iter(times.iter().enumerate().map(spell)).join(", ")
     }
 
     /// Its own line of the tree.
-    fn line(&self, spell_times: &dyn Fn(&[i64]) -> String) -> String {
+    fn line(&self) -> String {
         let truth = if self.holds { "holds" } else { "does not hold" };
         let said = match &self.kind {
             ReasonKind::Mention if self.holds && !self.cut => "holds, as above".into(),
@@ -193,19 +206,33 @@ impl Reason {
             ReasonKind::Underived { .. } => truth.into(),
             ReasonKind::Aggregate { value } => format!("{truth}, as its value is {value}"),
             ReasonKind::Window { times } if times.is_empty() => truth.into(),
-            ReasonKind::Window { times } => format!("{truth}; its atom held at {}", spell_times(times)),
+            ReasonKind::Window { times } => format!("{truth}; its atom held at {}", self.spell_times(times)),
         };
         format!("{} {said}{}", self.subject, if self.cut { " (cut)" } else { "" })
     }
+
+    fn branch(&self) -> Branch {
+        let failed = |rule: &FailedRule| Branch {
+            line: match &*rule.fails {
+                FailedRule::NOT_CHOSEN => format!("{} allows it, but it is not chosen", rule.at),
+                literal => format!("{} fails at {literal}", rule.at),
+            },
+            below: rule.because.iter().map(Self::branch).collect(),
+        };
+        let below = match &self.kind {
+            ReasonKind::Underived { rules } => rules.iter().map(failed).collect(),
+            _ => self.because.iter().map(Self::branch).collect(),
+        };
+        Branch { line: self.line(), below }
+    }
 }
 
-/// A line, and the trees that are drawn below it.
-pub(crate) struct Tree {
+struct Branch {
     line: String,
-    below: Vec<Tree>,
+    below: Vec<Branch>,
 }
 
-impl Tree {
+impl Branch {
     fn draw(&self, margin: &str, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.line)?;
         for (index, branch) in self.below.iter().enumerate() {
@@ -217,15 +244,8 @@ impl Tree {
     }
 }
 
-impl fmt::Display for Tree {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.draw("", out)
-    }
-}
-
 impl fmt::Display for Reason {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let as_numbers = |times: &[i64]| Vec::from_iter(times.iter().map(i64::to_string)).join(", ");
-        self.tree(&as_numbers).fmt(out)
+        self.branch().draw("", out)
     }
 }

@@ -40,20 +40,37 @@ Reason: alarm(west) does not hold
 }
 
 #[test]
-fn text_gives_the_times_of_a_window_as_dates_only_where_they_are_times() {
-    let timed = r#"{"time": "2026-03-02T09:00:01Z", "events": ["a"]}"#;
-    for (first, first_flags, flags, wanted) in [
-        (timed, "--tick 1s", "--tick 1s", "2026-03-02T09:00:01Z"),
-        (timed, "--tick 1s", "--tick 1s --now-unit s", "2026-03-02T09:00:01Z"),
-        (timed, "", "--now-unit s", "1772442001"),
-        (r#"{"events": ["a"]}"#, "", "--tick 1s", "1"),
+fn text_gives_a_time_point_as_a_date_if_its_shot_had_a_time() {
+    let (date, later) = (r#""2026-03-02T09:00:41.75Z""#, r#"{"time": "2026-03-02T09:00:43Z"}"#);
+    for (time, then, flags, wanted) in [
+        (date, later, "", "2026-03-02T09:00:41.75Z"),
+        (date, later, "--tick 1s", "2026-03-02T09:00:41Z"),
+        (date, later, "--tick 250ms --now-unit min", "2026-03-02T09:00:41.75Z"),
+        (date, r#"{"try": true}"#, "", "2026-03-02T09:00:41.75Z"),
+        (date, "{}", "", "2026-03-02T09:00:41.75Z"),
+        ("0", r#"{"time": 4000}"#, "--tick 1s --now-unit s", "1970-01-01T00:00:00Z"),
+        ("null", later, "", "1"),
     ] {
         let folder = Folder::with_program("seen :- a in [9].");
-        let run = |flags, line| folder.run(&format!("run p.lp --stream - --state kept --ask seen {flags}"), line);
-        run(first_flags, first);
-        let (_, output, said) = run(flags, r#"{"time": "2026-03-02T09:00:05Z"}"#);
+        let run = |line: &str| folder.run(&format!("run p.lp --stream - --state kept --ask seen {flags}"), line);
+        run(&format!(r#"{{"time": {time}, "events": ["a"]}}"#));
+        let (_, output, said) = run(then);
         assert!(output.ends_with(&format!("its atom held at {wanted}\n")), "{flags}: {output}{said}");
     }
+}
+
+#[test]
+fn a_stored_reply_keeps_the_dates_of_its_windows() {
+    let folder = Folder::with_program("seen :- a in [9], b in [9].  steady :- a always in [9].");
+    folder.write("s", "{\"time\": 1000, \"events\": [\"a\"]}\n{\"time\": 2000, \"events\": [\"b\"]}\n");
+    let run = || folder.run("run p.lp --stream s --state kept --ask seen --ask steady --now-unit d", "").1;
+    let first = run();
+    let reasons = &first[first.rfind("Reason: seen").unwrap()..];
+    let dates = Vec::from_iter(reasons.lines().filter_map(|line| Some(line.split_once("held at 1970-01-01T")?.1)));
+    assert_eq!(dates, ["00:00:01Z", "00:00:02Z", "00:00:01Z"], "{first}");
+    std::fs::remove_file(folder.path("kept/delivered")).unwrap();
+    let again = run();
+    assert!(again.contains("REPEATED") && again.contains(reasons), "{again}");
 }
 
 #[test]

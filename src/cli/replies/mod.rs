@@ -80,7 +80,7 @@ pub fn style(arguments: &RunArguments, context: Context) -> Box<dyn Style> {
         Some("2") => Box::new(document::Document::new(&arguments.program.files, printed[0], context)),
         Some("3") => Box::new(Silent),
         _ if arguments.json || arguments.terms => Box::new(json::Json { terms: arguments.terms, printed: printed[0] }),
-        _ => Box::new(text::Text::new(printed, arguments.clingo.verbose > 0, arguments.input.ticks.now_unit)),
+        _ => Box::new(text::Text::new(printed, arguments.clingo.verbose > 0)),
     }
 }
 

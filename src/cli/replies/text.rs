@@ -1,7 +1,6 @@
 //! Replies for people, much as clingo prints them.
 
 use std::io::{self, Write};
-use std::time::Duration;
 
 use super::{Style, number};
 use crate::cli::clingo::Printed;
@@ -14,7 +13,6 @@ pub(super) struct Text {
     /// Which answers have their atoms printed, and which their costs.
     printed: [Printed; 2],
     has_headings: bool,
-    now_unit: Duration,
     /// How many answers the current shot has had, and the last of them if that is yet to be printed.
     answers: u64,
     last: Option<Answer>,
@@ -61,19 +59,8 @@ fn write_why(out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
 }
 
 impl Text {
-    pub fn new(printed: [Printed; 2], has_headings: bool, now_unit: Duration) -> Self {
-        Self { printed, has_headings, now_unit, answers: 0, last: None }
-    }
-
-    /// Spells values of `@now` as the heading spells a time, if they are all times.
-    ///
-    /// The `@now` of a shot without a time is the number of its time point, which is at most that of the reply.
-    fn spell_times(&self, reply: &Reply, times: &[i64]) -> String {
-        let is_time = |&now: &i64| u64::try_from(now).is_ok_and(|now| now > reply.shot());
-        let unit = i64::try_from(self.now_unit.as_millis()).unwrap_or(i64::MAX);
-        let are_times = reply.time().is_some() && times.iter().all(is_time);
-        let spell = |&now: &i64| if are_times { spell_time(now.saturating_mul(unit)) } else { now.to_string() };
-        Vec::from_iter(times.iter().map(spell)).join(", ")
+    pub fn new(printed: [Printed; 2], has_headings: bool) -> Self {
+        Self { printed, has_headings, answers: 0, last: None }
     }
 
     fn heading(&self, out: &mut Vec<u8>, (shot, time): (u64, Option<i64>)) -> io::Result<()> {
@@ -118,7 +105,7 @@ impl Text {
             writeln!(out, "The reasons are about answer 1.")?;
         }
         for reason in reply.reasons() {
-            writeln!(out, "Reason: {}", reason.tree(&|times| self.spell_times(reply, times)))?;
+            writeln!(out, "Reason: {reason}")?;
         }
         reply.why().map_or(Ok(()), |why| write_why(out, why))
     }

@@ -14,6 +14,7 @@ use super::history::{History, OpenAtoms};
 use super::tables::{Facts, UndoLog};
 use super::window::Window;
 use crate::compile::lookback::{Distances, Trigger};
+use crate::reasons::Moment;
 use crate::setup::Setup;
 use crate::time::TimeField;
 
@@ -189,19 +190,23 @@ impl Past {
         facts.gather();
     }
 
-    /// The `@now` of the current shot.
-    pub fn now(&self, clock: Clock) -> i64 {
-        now(self.unit, self.points, (clock.time.unwrap_or_default(), clock.is_timed))
+    fn moment(&self, point: i64, (time, is_timed): (i64, bool)) -> Moment {
+        Moment { now: now(self.unit, point, (time, is_timed)), time: is_timed.then_some(time) }
     }
 
-    /// The `@now` of each past time point in a window at which an atom held, from the last back.
-    pub fn times_of(&self, window: usize, row: &[Value], clock: Clock) -> impl Iterator<Item = i64> {
+    /// The time point of the current shot.
+    pub fn current(&self, clock: Clock) -> Moment {
+        self.moment(self.points, (clock.time.unwrap_or_default(), clock.is_timed))
+    }
+
+    /// Each past time point in a window at which an atom held, from the last back.
+    pub fn times_of(&self, window: usize, row: &[Value], clock: Clock) -> impl Iterator<Item = Moment> {
         let (window, time) = (&self.windows[window], clock.time.unwrap_or_default());
         let history = &self.histories[window.history];
         let ranges = self.ranges(&window.lookback().distances, time, history.log.first);
         let points = history.points_of(row, ranges.last().map_or(self.points, |range| range.start));
         let points = points.filter(move |point| ranges.iter().any(|range| range.contains(point)));
-        points.map(|point| now(self.unit, point, self.times[self.times.len() - (self.points - point) as usize]))
+        points.map(|point| self.moment(point, self.times[self.times.len() - (self.points - point) as usize]))
     }
 
     /// Takes in the changes to derived atoms that an engine reports. `is_first` is set for a new engine's first report.

@@ -7,7 +7,7 @@ use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::Value;
 
 use crate::compile::{self, AtomLocation};
-use crate::reasons::{AnswerAtoms, GroundAtom};
+use crate::reasons::{AnswerAtoms, GroundAtom, Moment};
 use crate::session::engine::Engine;
 use crate::session::facts::{Facts, Past};
 use crate::session::supervisor::Cancels;
@@ -58,11 +58,11 @@ impl AnswerAtoms for ShotAtoms<'_> {
             .find(|&value| switch(value).is_some_and(|&switch| self.facts.holds(switch, &[term])))
     }
 
-    fn now(&self) -> i64 {
-        self.past.now(self.facts.clock)
+    fn present(&self) -> Moment {
+        self.past.current(self.facts.clock)
     }
 
-    fn times(&self, window: usize, row: &[Value], most: usize) -> Vec<i64> {
+    fn times(&self, window: usize, row: &[Value], most: usize) -> Vec<Moment> {
         self.past.times_of(window, row, self.facts.clock).take(most).collect()
     }
 

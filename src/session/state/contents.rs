@@ -106,6 +106,9 @@ impl Contents {
                     self.reply = Some(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
                 }
                 Section::Reasons(reasons) => self.reply.as_mut()?.as_mut().ok()?.reasons = Some(reasons),
+                Section::EventTimes(times) => {
+                    replies::restore_event_times(self.reply.as_mut()?.as_mut().ok()?.reasons.as_mut()?, times);
+                }
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
                 Section::Rewind(time) => self.rewind(time),
             }

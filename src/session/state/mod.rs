@@ -143,7 +143,7 @@ impl Store {
         let mut last_answer = if is_snapshot { Atoms::default() } else { self.last_answer.clone() };
         record.sections.push(Section::Reply(replies::store(replied, &mut last_answer)));
         if let Some(reasons) = replied.ok().and_then(|reply| reply.reasons.clone()) {
-            record.sections.push(Section::Reasons(reasons));
+            record.sections.extend(replies::store_reasons(reasons));
         }
         let bytes = record.to_bytes();
         self.folder.get_mut().write(&bytes, is_snapshot)?;

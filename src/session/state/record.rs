@@ -95,6 +95,8 @@ pub(super) enum Section {
     Rewind(i64),
     /// The reasons of the reply in the section before, if its shot has asked for any.
     Reasons(Vec<Reason>),
+    /// The event times of each window in those reasons.
+    EventTimes(Vec<Vec<Option<i64>>>),
 }
 
 #[derive(Default, Serialize, Deserialize)]

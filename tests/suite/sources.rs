@@ -80,7 +80,7 @@ fn a_late_row_is_told_which_options_would_have_let_it_in() {
         let command = format!("run p.lp --records r --fact m(v) --time v --tick 1s --state kept {flags}");
         folder.write("r", "v\n1000\n2000\n");
         folder.run(&command, "");
-        folder.append("r", &format!("{rows}\n"));
+        folder.append("r", format!("{rows}\n"));
         let (_, output, said) = folder.run(&command, "");
         let all = output + &said;
         assert_eq!(all.contains("too late: its time is 1970-01-01T00:00:0"), refusal.is_some(), "{flags}: {all}");

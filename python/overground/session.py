@@ -55,6 +55,8 @@ def _literals(assume: object) -> list[str]:
     match assume:
         case (atom, bool(truth)):
             return [_text(atom) if truth else f"not {_text(atom)}"]
+        case (_, None | int()):
+            raise TypeError("`assume` pairs an atom with True or False")
         case Mapping():
             if not all(isinstance(truth, bool) for truth in assume.values()):
                 raise TypeError("`assume` maps atoms to True or False")

@@ -216,3 +216,10 @@ def test_a_shot_can_ask_assume_and_try() -> None:
     assert pickle.loads(pickle.dumps(reply)).reasons == reply.reasons
     always = Session("a(1). b(X) :- a(X).", ask="b(_)")
     assert always.submit().reasons[0]["instance"] == "b(1) :- a(1)."
+    with pytest.raises(TypeError, match="True or False"):
+        session.submit(assume=[("go(1)", None)])
+
+
+def test_a_pickled_reason_keeps_the_dates_of_its_windows() -> None:
+    reply = Session("seen :- a in [9].").submit(events="a", time=1000, ask="seen")
+    assert "held at 1970-01-01T00:00:01Z" in pickle.loads(pickle.dumps(reply)).reasons_text

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
+pub(crate) use reason::{EventTimes, restore_event_times, take_event_times, write_list};
 pub use reason::{FailedRule, Reason, ReasonKind};
 use serde::{Deserialize, Serialize};
 
@@ -174,6 +175,7 @@ pub struct Reply {
     pub(crate) clock: Option<i64>,
     pub(crate) why: Option<Why>,
     /// `None` if the shot has asked for no reason.
+    #[serde(with = "reason::with_event_times")]
     pub(crate) reasons: Option<Vec<Reason>>,
     pub(crate) stored: Option<Box<Result<Reply, Error>>>,
     pub(crate) stats: Stats,

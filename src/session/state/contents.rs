@@ -15,7 +15,7 @@ use crate::atoms::Atoms;
 use crate::error::Error;
 use crate::input::{Bookmark, SourceBookmark};
 use crate::options::Warn;
-use crate::reply::Replied;
+use crate::reply::{Replied, restore_event_times};
 use crate::session::facts::{Clock, MAX_TIME};
 use crate::term::Term;
 use crate::time;
@@ -107,7 +107,7 @@ impl Contents {
                 }
                 Section::Reasons(reasons) => self.reply.as_mut()?.as_mut().ok()?.reasons = Some(reasons),
                 Section::EventTimes(times) => {
-                    replies::restore_event_times(self.reply.as_mut()?.as_mut().ok()?.reasons.as_mut()?, times);
+                    restore_event_times(self.reply.as_mut()?.as_mut().ok()?.reasons.as_mut()?, times);
                 }
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
                 Section::Rewind(time) => self.rewind(time),

@@ -9,7 +9,7 @@ use overground_dataflows::values::{Kind, Symbols, Value};
 use serde::{Deserialize, Serialize};
 
 use crate::input::Bookmark;
-use crate::reply::{Reason, Why};
+use crate::reply::{EventTimes, Reason, Why};
 
 /// A stored value. An integer `n` is `2n`, and the term at position `i` of the record's `terms` is `2i + 1`.
 pub(super) type Cell = i64;
@@ -96,7 +96,7 @@ pub(super) enum Section {
     /// The reasons of the reply in the section before, if its shot has asked for any.
     Reasons(Vec<Reason>),
     /// The event times of each window in those reasons.
-    EventTimes(Vec<Vec<Option<i64>>>),
+    EventTimes(EventTimes),
 }
 
 #[derive(Default, Serialize, Deserialize)]

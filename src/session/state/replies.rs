@@ -6,7 +6,7 @@
 use super::record::{AtomEdits, Section, StoredAnswer, StoredReply};
 use crate::atoms::{Atoms, Texts};
 use crate::error::{Error, ErrorKind};
-use crate::reply::{Answer, Outcome, Reason, Replied, Reply};
+use crate::reply::{Answer, Outcome, Reason, Replied, Reply, take_event_times};
 
 /// Outcomes and error kinds are stored by their position in these lists, so new ones go at the end.
 const OUTCOMES: [Outcome; 4] = [Outcome::Satisfiable, Outcome::Unsatisfiable, Outcome::Optimum, Outcome::Unknown];
@@ -113,17 +113,6 @@ pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &
 
 /// The sections that hold the reasons of a reply.
 pub(super) fn store_reasons(mut reasons: Vec<Reason>) -> [Section; 2] {
-    let mut event_times = Vec::new();
-    for reason in &mut reasons {
-        reason.for_each_window(&mut |window| event_times.push(std::mem::take(&mut window.event_times)));
-    }
+    let event_times = take_event_times(&mut reasons);
     [Section::Reasons(reasons), Section::EventTimes(event_times)]
-}
-
-/// Gives each window of stored reasons its event times back.
-pub(super) fn restore_event_times(reasons: &mut [Reason], event_times: Vec<Vec<Option<i64>>>) {
-    let mut event_times = event_times.into_iter();
-    for reason in reasons {
-        reason.for_each_window(&mut |window| window.event_times = event_times.next().unwrap_or_default());
-    }
 }

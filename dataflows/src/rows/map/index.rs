@@ -105,9 +105,9 @@ impl<S: Default> RowMap<S> {
     }
 
     fn build_index(&self, columns: Vec<usize>) -> Index {
-        let (buckets, slots) = (vec![END; self.len().next_power_of_two()], self.slot_bound());
-        let mut index = Index { columns, buckets, entries: Vec::with_capacity(slots) };
-        for slot in (0..slots as u32).map(Slot) {
+        let buckets = vec![END; self.len().next_power_of_two()];
+        let mut index = Index { columns, buckets, entries: Vec::with_capacity(self.len()) };
+        for slot in self.slots_in_order() {
             index.add(slot, self.row(slot));
         }
         index
@@ -141,5 +141,15 @@ mod tests {
             }
         }
         assert!(found > 5000 && rows.indexes.is_none());
+    }
+
+    #[test]
+    fn a_new_index_has_nothing_of_the_rows_that_have_left() {
+        let mut rows = RowMap::<()>::new(2);
+        let slots = Vec::from_iter((0..1000).map(|number| rows.entry(&[Value::count(number); 2]).0));
+        for &slot in &slots[100..] {
+            rows.remove(slot);
+        }
+        assert_eq!(rows.build_index(vec![0]).entries.len(), 100);
     }
 }

@@ -166,17 +166,20 @@ impl<S: Default> RowMap<S> {
         }
     }
 
-    /// The arrival of every row, in the order of the slots, which is mostly that in which they came.
-    pub fn changes(&self) -> Changes {
+    /// The occupied slots in ascending order, which is mostly that in which the rows came, and is fast to read.
+    fn slots_in_order(&self) -> impl Iterator<Item = Slot> {
         let mut is_vacant = vec![false; self.slot_bound()];
         for slot in &self.vacant {
             is_vacant[slot.0 as usize] = true;
         }
+        (0..).zip(is_vacant).filter(|&(_, is_vacant)| !is_vacant).map(|(slot, _)| Slot(slot))
+    }
+
+    /// The arrival of every row, in the order of the slots.
+    pub fn changes(&self) -> Changes {
         let mut changes = Changes::with_capacity(self.width, self.len());
-        for (slot, is_vacant) in (0..).zip(is_vacant) {
-            if !is_vacant {
-                changes.push(self.row(Slot(slot)), 1);
-            }
+        for slot in self.slots_in_order() {
+            changes.push(self.row(slot), 1);
         }
         changes
     }

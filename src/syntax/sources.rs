@@ -1,5 +1,8 @@
 //! The texts of a program, and places in them.
 
+use super::excerpt::shortened;
+use super::lexer::substitute;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct FileId(u32);
 
@@ -66,8 +69,8 @@ impl Sources {
         &self.text(span.file)[span.range()]
     }
 
-    /// The text of a span, on one short line.
+    /// The text of a span, on one short line. Comments are left out, as one would swallow the lines after it.
     pub fn quote(&self, span: Span) -> String {
-        super::excerpt(self.text_of(span))
+        shortened(substitute(self.text_of(span), |_| None).chars())
     }
 }

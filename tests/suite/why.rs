@@ -98,3 +98,9 @@ fn the_facts_suffice_and_each_is_needed() {
     }
     assert!(explained > 5);
 }
+
+#[test]
+fn a_rule_is_quoted_without_its_comments_and_with_its_strings_whole() {
+    let found = why(":- s(X), % unless\n   w(X,\"a   % b\").", "s(1). w(1,\"a   % b\").");
+    assert_eq!(found["rules"][0]["text"], ":- s(X), w(X,\"a   % b\").");
+}

@@ -68,6 +68,28 @@ impl Parser<'_> {
         Ok(())
     }
 
+    /// Called after the parenthesis that opens a tuple.
+    pub(super) fn refuse_window_over_negation(&self) -> Parsed<()> {
+        if !self.at(Token::Not) {
+            return Ok(());
+        }
+        let (mut ahead, mut depth) = (self.clone(), 1);
+        while depth > 0 {
+            match ahead.peek() {
+                None | Some(Token::Dot | Token::End) => return Ok(()),
+                Some(Token::OpenParenthesis) => depth += 1,
+                Some(Token::CloseParenthesis) => depth -= 1,
+                Some(_) => {}
+            }
+            ahead.advance();
+        }
+        if ahead.at_window_word() {
+            let instead = "write `not a always in [5]` for not every time, or `not a in [5]` for never";
+            return Err(unsupported(self.span, "a window over `not` is", instead));
+        }
+        Ok(())
+    }
+
     /// Called after an atom in a body that no window follows.
     pub(super) fn refuse_other_spelling(&self, atom: &Term) -> Parsed<()> {
         let word = self.text_of(atom.span);

@@ -252,6 +252,9 @@ impl Parser<'_> {
     /// `(a, b; c)`, after a name or, for a tuple or a term in parentheses, without one.
     fn arguments(&mut self, name: &str, start: Span) -> Parsed<Measured> {
         self.advance();
+        if name.is_empty() {
+            self.refuse_window_over_negation()?;
+        }
         let lists = self.list(Token::Semicolon, |parser| parser.argument_list(name.is_empty()))?;
         self.expect(Token::CloseParenthesis, "`,` or `)`")?;
         let alternatives = lists.into_iter().map(|(mut terms, last_comma)| {

@@ -44,6 +44,7 @@ fn forms_of_lars_that_are_missing_are_named_with_their_remedy() {
         ("a :- b in [3] always in [5].", "a window over a window", "name the inner one"),
         ("a :- (b in [3]) always in [5].", "a window over a window", "name the inner one"),
         ("a :- (b, c) in [3].", "a window over several atoms", "c :- a, b."),
+        ("a :- (not b(1)) in [3].", "a window over `not`", "not a always in [5]"),
         ("a :- always b [5 sec].", "`always` before its atom", "a always in [5]"),
         ("a :- b [5 sec].", "a window without `in`", "a in [5]"),
         ("@T a :- b(T).", "the `@` operator of LARS", "a at T in [5]"),

@@ -58,7 +58,7 @@ pub struct ClingoArguments {
     #[arg(short = 'V', long, value_name = "N", num_args = 0..=1, require_equals = true, default_value = "1", default_missing_value = "2")]
     pub verbose: u32,
     /// Text (0), clingo's JSON (2), or no output (3)
-    #[arg(long, value_name = "N", value_parser = ["0", "2", "3"], conflicts_with_all = ["json", "terms", "changes", "why", "ask"])]
+    #[arg(long, value_name = "N", value_parser = ["0", "2", "3"], conflicts_with_all = ["json", "terms", "changes", "why"])]
     pub outf: Option<String>,
 }
 

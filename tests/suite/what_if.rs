@@ -128,3 +128,31 @@ fn a_line_of_a_tick_is_read_with_the_programs_constants_and_an_external_may_be_n
         &[],
     );
 }
+
+#[test]
+fn tries_after_a_wrong_time_do_not_make_it_count() {
+    let (folder, tries) = (Folder::with_program(""), "{\"try\": true}\n".repeat(500));
+    let line = |time: i64, event| json!({"time": time, "events": [event]}).to_string() + "\n";
+    folder.write("s", [line(0, "a"), line(1, "b"), line(1 << 36, "wrong"), tries, line(2, "c"), line(3, "d")].concat());
+    let replies = replies(folder.run("run p.lp --stream s --format json", "").1);
+    let shots = replies.iter().filter(|reply| reply["try"].is_null());
+    assert_eq!(Vec::from_iter(shots.flat_map(atoms)), ["a", "b", "c", "d"]);
+}
+
+#[test]
+fn a_try_that_is_sent_again_is_not_taken_for_the_shot_with_its_number() {
+    let lines = "{\"shot\": 1, \"add\": [\"a\"]}\n{\"shot\": 1, \"try\": true}\n{\"shot\": 5, \"try\": true}\n";
+    let replies = replies(Folder::with_program("").run("run p.lp --stream - --format json --state kept", lines).1);
+    assert_eq!(replies[1], json!({"shot": 1, "result": "SKIPPED", "try": true}));
+    assert_eq!((&replies[2]["result"], &replies[2]["try"]), (&json!("ERROR"), &json!(true)));
+}
+
+#[test]
+fn clingos_json_marks_a_try_and_has_the_reasons() {
+    let lines = "{\"add\": [\"door(1)\"]}\n{\"try\": true, \"add\": [\"locked(1)\"]}\n";
+    let (_, output, _) = Folder::with_program(DOORS).run("run p.lp --stream - --outf=2 --ask 'go(_)'", lines);
+    let document: serde_json::Value = serde_json::from_str(&output).unwrap();
+    let calls = &document["Call"];
+    assert_eq!((&calls[0]["Reasons"][0]["atom"], &calls[0]["Try"]), (&json!("go(1)"), &json!(null)));
+    assert_eq!((&calls[1]["Try"], &document["Result"]), (&json!(true), &json!("SATISFIABLE")));
+}

@@ -1,4 +1,4 @@
-//! The one JSON document of clingo's `--outf=2`. Each shot is a call, and the summary is of the last.
+//! The one JSON document of clingo's `--outf=2`. Each shot is a call, and the summary is of the last that was no try.
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Context, Stop, Style, json_list, printed};
+use super::{Context, Stop, Style, is_try, json_list, printed};
 use crate::cli::clingo::Printed;
 use crate::cli::record::{PHASES, Record};
 use crate::options::Enumeration;
-use crate::reply::{Answer, Outcome, Replied, Reply};
+use crate::reply::{Answer, Outcome, Reason, Replied, Reply, write_list};
 
 pub(super) struct Document {
     /// What precedes the first call, until it is written.
@@ -148,12 +148,12 @@ impl Document {
 
 impl Style for Document {
     fn begin(&mut self, out: &mut Vec<u8>, replied: &Replied) -> io::Result<()> {
-        self.last = replied.clone().unwrap_or_default();
+        let reply = replied.clone().unwrap_or_default();
+        let is_try = is_try(replied);
         self.calls += 1;
-        self.answers += self.last.answers().len();
-        let (latency, now) = (self.last.stats().latency, self.context.started.elapsed());
+        let (latency, now) = (reply.stats().latency, self.context.started.elapsed());
         self.solving += latency.solve;
-        match self.last.outcome() {
+        match reply.outcome() {
             Outcome::Satisfiable | Outcome::Optimum => self.finding += latency.solve,
             Outcome::Unsatisfiable => self.refuting += latency.solve,
             _ => {}
@@ -161,12 +161,25 @@ impl Style for Document {
         let witness = |answer: &Answer| {
             self.describe(answer, json!({"Time": seconds(now), "Value": answer.atoms().collect::<Vec<_>>()}))
         };
-        let witnesses: Vec<_> = printed(self.last.answers(), self.printed).iter().map(witness).collect();
+        let witnesses: Vec<_> = printed(reply.answers(), self.printed).iter().map(witness).collect();
         let mut call = json!({"Start": seconds(now.saturating_sub(latency.total)), "Stop": seconds(now)});
         if !witnesses.is_empty() {
             call["Witnesses"] = json!(witnesses);
         }
-        write!(out, "{}    {call}", self.head.take().as_deref().unwrap_or(",\n"))
+        if is_try {
+            call["Try"] = json!(true);
+        }
+        write!(out, "{}    {call}", self.head.take().as_deref().unwrap_or(",\n"))?;
+        if let Some(reasons) = &reply.reasons {
+            out.pop();
+            write_list(out, "Reasons", reasons, Reason::write_json);
+            out.push(b'}');
+        }
+        if !is_try {
+            self.answers += reply.answers().len();
+            self.last = reply;
+        }
+        Ok(())
     }
 
     fn write_repeated(&mut self, out: &mut Vec<u8>) -> io::Result<()> {

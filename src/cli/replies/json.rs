@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde_json::Value;
 
-use super::{Style, number, printed, result};
+use super::{Style, is_try, number, printed, result};
 use crate::cli::clingo::Printed;
 use crate::cli::record::Record;
 use crate::reply::{BrokenRule, Reason, Replied, Why};
@@ -60,7 +60,7 @@ impl Json {
 impl Style for Json {
     fn begin(&mut self, out: &mut Vec<u8>, replied: &Replied) -> io::Result<()> {
         write!(out, r#"{{"shot": {}, "result": "{}""#, number(replied), result(replied))?;
-        if replied.as_ref().map_or_else(|error| error.is_try, |reply| reply.is_try()) {
+        if is_try(replied) {
             out.extend(br#", "try": true"#);
         }
         let reply = match replied {

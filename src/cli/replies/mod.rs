@@ -91,3 +91,7 @@ fn printed(answers: &[Answer], printed: Printed) -> &[Answer] {
         Printed::None => &[],
     }
 }
+
+fn is_try(replied: &Replied) -> bool {
+    replied.as_ref().map_or_else(|error| error.is_try, |reply| reply.is_try())
+}

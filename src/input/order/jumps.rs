@@ -9,6 +9,8 @@ use crate::time;
 const DECIDING_ITEMS: usize = 3;
 /// The most items that are read ahead to find those, as some items have no time.
 const MOST_AHEAD: usize = 64;
+/// Tries must not change what becomes of a time, so they have a limit of their own, which is far higher.
+const MOST_TRIES_AHEAD: usize = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum TimeCheck {
@@ -76,7 +78,10 @@ impl Jumps {
 
     fn is_full(&self, index: usize) -> bool {
         let ahead = self.queue.range(index..);
-        ahead.len() > MOST_AHEAD || ahead.map(|queued| queued.entry.shot.size()).sum::<usize>() > self.most_bytes
+        let tries = ahead.clone().filter(|queued| queued.entry.shot.is_try).count();
+        ahead.len() - tries > MOST_AHEAD
+            || tries > MOST_TRIES_AHEAD
+            || ahead.map(|queued| queued.entry.shot.size()).sum::<usize>() > self.most_bytes
     }
 
     /// Checks an item's time against the stream and the later items. `None` while the item is set aside.

@@ -45,7 +45,7 @@ impl Pipeline {
         waiting: impl IntoIterator<Item = &'b Prepared> + Clone,
     ) -> Begun<'a> {
         if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
-            return Begun::OutOfTurn(number, shot.place());
+            return Begun::OutOfTurn { number, place: shot.place(), is_try: shot.is_try };
         }
         let time_left = self.setup.options.deadline.map(|deadline| deadline.saturating_sub(prepared.time));
         attempt.deadline = time_left.and_then(|left| Instant::now().checked_add(left));

@@ -20,15 +20,17 @@ impl Pipeline {
     pub fn finish(&mut self, begun: Begun<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
         let next = self.shots + 1;
         let (refusal, bookmark) = match begun {
-            Begun::OutOfTurn(shot, _) if shot < next => {
-                let stored = self.store.as_ref().filter(|_| shot == self.shots).and_then(Store::last_reply);
+            Begun::OutOfTurn { number: shot, is_try, .. } if shot < next => {
+                let is_last_stored = shot == self.shots && !is_try;
+                let stored = self.store.as_ref().filter(|_| is_last_stored).and_then(Store::last_reply);
                 let stored = stored.cloned().map(Box::new);
-                let reply = Reply { shot, outcome: Outcome::Skipped, stored, ..Reply::default() };
+                let reply = Reply { shot, outcome: Outcome::Skipped, is_try, stored, ..Reply::default() };
                 return Ok(Product { reply, ..Product::default() });
             }
-            Begun::OutOfTurn(number, place) => {
+            Begun::OutOfTurn { number, place, is_try } => {
                 let message = format!("{place}: shot {number} would leave a gap, as the next is shot {next}");
-                return Err(Error::new(ErrorKind::Shot, message).of_shot(number));
+                let error = Error::new(ErrorKind::Shot, message);
+                return Err(if is_try { error.of_try(number) } else { error.of_shot(number) });
             }
             Begun::Refused(error, bookmark) => (error, bookmark),
             Begun::RefusedTry(error) => return Err(error.of_try(next)),

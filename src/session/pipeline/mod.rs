@@ -70,7 +70,11 @@ pub(super) enum Begun<'a> {
     Refused(Error, Option<Box<Bookmark>>),
     RefusedTry(Error),
     /// The shot gave itself a number that is not the next one. The text is its place in the input.
-    OutOfTurn(u64, String),
+    OutOfTurn {
+        number: u64,
+        place: String,
+        is_try: bool,
+    },
 }
 
 impl Pipeline {

@@ -105,7 +105,7 @@ pub(crate) fn assemble(
     }
     let Normaliser { mut rules, signatures, sites, lookbacks, counts_or_sums, .. } = normaliser;
     for &id in signatures.values() {
-        let is_shown = shown.as_ref().is_none_or(|shown| shown.contains(&id));
+        let is_shown = shown.as_ref().is_none_or(|shown| shown.contains_key(&id));
         rules[id].shown = is_shown && !rules[id].is_internal();
     }
     for &id in &projected {
@@ -123,6 +123,7 @@ pub(crate) fn assemble(
         written: Default::default(),
         uses: Default::default(),
         defined,
+        shown: shown.unwrap_or_default(),
         signatures,
         arities,
         facts: by_id,
@@ -189,7 +190,7 @@ struct Assembly<'a> {
     facts: BTreeMap<Signature, (Changes, Span)>,
     spans: Vec<Span>,
     /// The predicates that `#show` names. `None` means that all are shown.
-    shown: Option<HashSet<PredicateId>>,
+    shown: Option<HashMap<PredicateId, Span>>,
     projected: Vec<PredicateId>,
     defined: HashSet<PredicateId>,
     /// The statements after `#temp`.
@@ -231,7 +232,7 @@ impl Assembly<'_> {
             StatementKind::Show(signature) => {
                 let shown = self.shown.get_or_insert_default();
                 if let Some(signature) = signature {
-                    shown.insert(self.normaliser.predicate(signature.clone()));
+                    shown.entry(self.normaliser.predicate(signature.clone())).or_insert(span);
                 }
             }
             StatementKind::Project(signature) => self.projected.push(self.normaliser.predicate(signature.clone())),

@@ -27,6 +27,8 @@ pub(crate) struct Checked {
     pub(super) uses: OnceLock<Uses>,
     /// The predicates that `#defined` names.
     pub(super) defined: hashbrown::HashSet<PredicateId>,
+    /// The predicates that `#show` names, each with the place of that statement.
+    pub(super) shown: HashMap<PredicateId, Span>,
     pub signatures: HashMap<Signature, PredicateId>,
     /// The arities with which the rules and directives use each name.
     pub arities: HashMap<String, Vec<usize>>,
@@ -59,7 +61,8 @@ impl Checked {
     }
 
     pub fn uses(&self) -> &Uses {
-        self.uses.get_or_init(|| Uses::new(&self.rules, &self.lookbacks, &self.defined))
+        self.uses
+            .get_or_init(|| Uses::new((&self.rules, &self.statements), &self.lookbacks, &self.defined, &self.shown))
     }
 
     /// The predicates that stand for the `#show` statements whose term has this name and arity.

@@ -1,16 +1,17 @@
 //! How a program uses each of its predicates.
 
-use hashbrown::HashSet;
-use overground_dataflows::plan::{PredicateId, StatementId};
+use hashbrown::{HashMap, HashSet};
+use overground_dataflows::plan::PredicateId;
 
 use super::ir::Rules;
 use super::lookback::Lookbacks;
+use crate::syntax::Span;
 
-/// A predicate that a rule reads, and that only shots can supply.
+/// A predicate that a rule reads or `#show` names, and that only shots can supply.
 pub(crate) struct InputPredicate {
     pub predicate: PredicateId,
     /// The first statement that reads it.
-    pub reader: StatementId,
+    pub reader: Span,
 }
 
 pub(crate) struct Uses {
@@ -22,7 +23,12 @@ pub(crate) struct Uses {
 }
 
 impl Uses {
-    pub(super) fn new(rules: &Rules, lookbacks: &Lookbacks, defined: &HashSet<PredicateId>) -> Self {
+    pub(super) fn new(
+        (rules, statements): (&Rules, &[Span]),
+        lookbacks: &Lookbacks,
+        defined: &HashSet<PredicateId>,
+        shown: &HashMap<PredicateId, Span>,
+    ) -> Self {
         let (mut readers, mut has_rules) = (vec![None; rules.predicates.len()], vec![false; rules.predicates.len()]);
         for rule in &rules.rules {
             for head in &rule.heads {
@@ -38,7 +44,10 @@ impl Uses {
             *reader = reader.or(rules[window.literal].statement);
         }
         let is_input = |id: &PredicateId| !has_rules[id.index()] && !rules[*id].is_internal() && !defined.contains(id);
-        let input = |predicate: PredicateId| Some(InputPredicate { predicate, reader: readers[predicate.index()]? });
+        let input = |predicate: PredicateId| {
+            let by_rule = readers[predicate.index()].and_then(|statement| statements.get(statement.index()));
+            Some(InputPredicate { predicate, reader: *by_rule.or(shown.get(&predicate))? })
+        };
         let inputs = rules.ids().filter(is_input).filter_map(input).collect();
         Self { inputs, is_read: readers.iter().map(Option::is_some).collect(), has_rules }
     }

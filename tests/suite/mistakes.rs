@@ -27,6 +27,20 @@ fn an_input_that_never_comes_is_named_beside_its_namesake() {
 }
 
 #[test]
+fn a_misspelt_show_or_another_arity_is_named_beside_the_predicate_that_has_rules() {
+    let rule = "alarm(B) :- hot(B).\n";
+    check(
+        &format!("{rule}#show alarms/1."),
+        "--stream -",
+        "hot(a).\n",
+        &["p.lp:2", "`alarms/1`", "`alarm/1` has a rule"],
+    );
+    check(&format!("{rule}call(B) :- alarm(B,_)."), "--stream -", "hot(a).\n", &["p.lp:2", "`alarm/2`", "`alarm/1`"]);
+    check("node(X) :- node(X,_).", "--stream -", "other.\n", &[]);
+    check("a(X) :- state(X). b(X) :- stale(X).", "--stream -", "state(1).\n", &[]);
+}
+
+#[test]
 fn a_pattern_that_nothing_reads_is_named_once() {
     check("m(U) :- fail(U).", "--records - --fact 'fial(u)'", "u\nann\n", &["`fial/1`", "p.lp:1 reads `fail/1`"]);
     check("m(U) :- fail(U). #show m/1.", "--records - --fact 'fail(u)' --fact 'user(u)'", "u\nann\n", &["`user/1`"]);

@@ -3,6 +3,8 @@
 //! Arguments are *joined* if a variable stands in both, or `=` or `!=` links them. An argument *meets* every constant
 //! that stands in it or in one joined to it, in a rule or in a fact of the program.
 
+use std::sync::Arc;
+
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::plan::{Comparison, PredicateId, Role, StatementId};
 use overground_dataflows::values::{Kind, Symbols, Value};
@@ -27,16 +29,23 @@ pub(super) enum Source {
     Fact(PredicateId),
 }
 
+#[derive(Default)]
 pub(super) struct Joins {
     nodes: HashMap<Place, usize>,
     sets: UnionFind<usize>,
     /// The constants and the strings, each with its node.
     values: Vec<(usize, Value, Source)>,
+    /// By the root of a set, once all unions are made: its values, and their lookalikes if those have been needed.
+    by_root: HashMap<usize, Vec<(Value, Source)>>,
+    lookalikes: HashMap<usize, Arc<Lookalikes>>,
 }
+
+/// Strings, each with the place of the constant that has the same letters.
+pub(super) type Lookalikes = HashMap<Value, Source>;
 
 impl Joins {
     pub fn new(program: &Checked) -> Self {
-        let mut joins = Self { nodes: HashMap::new(), sets: UnionFind::new_empty(), values: Vec::new() };
+        let mut joins = Self::default();
         for rule in &program.rules.rules {
             let source = Source::Rule(rule.statement);
             // All weak constraints share one predicate, so its arguments must not join anything.
@@ -65,6 +74,9 @@ impl Joins {
             for (column, &value) in rows.iter().take(MOST_FACTS).flat_map(|(row, _)| row.iter().enumerate()) {
                 joins.add(Place::Argument(*predicate, column), &Term::Value(value), Source::Fact(*predicate));
             }
+        }
+        for (node, value, source) in std::mem::take(&mut joins.values) {
+            joins.by_root.entry(joins.sets.find_mut(node)).or_default().push((value, source));
         }
         joins
     }
@@ -95,19 +107,24 @@ impl Joins {
 
     /// For each constant that an argument meets, the string with the same letters, unless the argument meets that
     /// string too. The strings are pinned against sweeps.
-    pub fn lookalikes(&self, predicate: PredicateId, column: usize, symbols: &Symbols) -> HashMap<Value, Source> {
-        let Some(&node) = self.nodes.get(&Place::Argument(predicate, column)) else { return HashMap::new() };
-        let met = || self.values.iter().filter(|(other, ..)| self.sets.equiv(node, *other));
-        let written: HashSet<_> = met().map(|&(_, value, _)| value).collect();
-        let mut strings = HashMap::new();
-        for &(_, constant, source) in met().filter(|(_, value, _)| value.kind() == Kind::Constant) {
-            let Some((name, false)) = symbols.spelling(constant) else { continue };
-            let string = symbols.string(&name);
-            if !written.contains(&string) {
-                symbols.pin(string);
-                strings.entry(string).or_insert(source);
-            }
-        }
-        strings
+    pub fn lookalikes(&mut self, predicate: PredicateId, column: usize, symbols: &Symbols) -> Arc<Lookalikes> {
+        let Some(&node) = self.nodes.get(&Place::Argument(predicate, column)) else { return Arc::default() };
+        let root = self.sets.find_mut(node);
+        let find = || Arc::new(lookalikes_among(&self.by_root.remove(&root).unwrap_or_default(), symbols));
+        Arc::clone(self.lookalikes.entry(root).or_insert_with(find))
     }
+}
+
+fn lookalikes_among(values: &[(Value, Source)], symbols: &Symbols) -> Lookalikes {
+    let written: HashSet<_> = values.iter().map(|&(value, _)| value).collect();
+    let mut strings = Lookalikes::new();
+    for &(constant, source) in values.iter().filter(|(value, _)| value.kind() == Kind::Constant) {
+        let Some((name, false)) = symbols.spelling(constant) else { continue };
+        let string = symbols.string(&name);
+        if !written.contains(&string) {
+            symbols.pin(string);
+            strings.entry(string).or_insert(source);
+        }
+    }
+    strings
 }

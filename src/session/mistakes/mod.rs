@@ -3,15 +3,17 @@
 //! | Mistake | Found |
 //! |---|---|
 //! | An input that has had no fact, beside a near namesake that nothing reads | When the namesake first comes |
-//! | The same, where the program uses both | At shots 100, 200, 400 and so on, and at the end, as the input may yet come |
+//! | The same, where the program uses both, or has rules for the namesake | At shots 100, 200, 400 and so on, and at the end, as the input may yet come |
 //! | A pattern of records whose predicate nothing reads | Before the first record |
 //! | A constant that meets only strings, one of which is spelled as it is | When that string comes |
 
 mod constants;
 mod names;
 
-use constants::{Joins, Source};
-use hashbrown::{HashMap, HashSet};
+use std::sync::Arc;
+
+use constants::{Joins, Lookalikes, Source};
+use hashbrown::HashSet;
 use names::{Evidence, are_near};
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::values::{Kind, Value};
@@ -31,7 +33,7 @@ const MOST_UNKNOWN: usize = 1000;
 const MOST_PAIRS: usize = 1_000_000;
 
 /// An argument that has held only strings so far, and the strings that would be mistaken for a constant there.
-type Watch = (usize, HashMap<Value, Source>);
+type Watch = (usize, Arc<Lookalikes>);
 
 #[derive(Default)]
 pub(super) struct Mistakes {
@@ -90,7 +92,7 @@ impl Mistakes {
     fn warn_of_similar(&self, setup: &Setup, input: &InputPredicate, similar: Signature, remark: &str) {
         let (own, named) = (signature(&setup.checked, input.predicate), &mut self.named.lock());
         if !named.contains(&similar) && named.insert(own.clone()) {
-            let (place, similar) = (setup.checked.line_of(input.reader), excerpt(&similar.to_string()));
+            let (place, similar) = (setup.checked.sources.line(input.reader), excerpt(&similar.to_string()));
             let remedy = format!("if neither is misspelt, write `#defined {own}.`");
             setup
                 .options
@@ -148,9 +150,13 @@ impl Mistakes {
         for input in self.absent(setup, facts).take(MOST_PAIRS / is_read.len().max(1)) {
             let own = signature(program, input.predicate);
             let similar = known().find(|&id| {
-                let evidence =
-                    if is_read[id.index()] || has_rules[id.index()] { Evidence::Weak } else { Evidence::Strong };
-                (has_rules[id.index()] || self.has_come(facts, id)) && is_near(program, id, &own, evidence)
+                let is_derived = has_rules[id.index()];
+                let is_used = is_read[id.index()] || (is_derived && program.rules[id].shown);
+                let evidence = if is_used { Evidence::Weak } else { Evidence::Strong };
+                let has_other_arity = is_derived && !is_read[id.index()] && program.rules[id].name == own.name;
+                (is_derived || self.has_come(facts, id))
+                    && (is_near(program, id, &own, evidence)
+                        || (has_other_arity && !reads(program, id, input.predicate)))
             });
             if let Some(id) = similar {
                 self.warn_of_similar(
@@ -180,7 +186,7 @@ impl Mistakes {
         {
             let similar = unsupplied.iter().find(|input| is_near(program, input.predicate, pattern, Evidence::Strong));
             let hint = similar.map_or(String::new(), |input| {
-                format!("; {} reads `{}`", program.line_of(input.reader), signature(program, input.predicate))
+                format!("; {} reads `{}`", program.sources.line(input.reader), signature(program, input.predicate))
             });
             if self.named.lock().insert(pattern.clone()) {
                 setup
@@ -194,6 +200,12 @@ impl Mistakes {
 
 fn is_near(program: &Checked, known: PredicateId, other: &Signature, evidence: Evidence) -> bool {
     program.rules[known].arity == other.arity && are_near(&program.rules[known].name, &other.name, evidence)
+}
+
+/// Whether a rule for `head` reads `read`, as `node(X) :- node(X,_).` does on purpose.
+fn reads(program: &Checked, head: PredicateId, read: PredicateId) -> bool {
+    let mut rules = program.written().rules_of(head).iter().map(|&position| &program.rules.rules[position]);
+    rules.any(|rule| rule.body.reads().any(|(other, _)| other == read))
 }
 
 fn warn_of_string(setup: &Setup, (predicate, column): (PredicateId, usize), string: Value, source: Source) {

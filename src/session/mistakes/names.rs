@@ -36,7 +36,11 @@ fn is_typo(left: &str, right: &str, evidence: Evidence) -> bool {
             Evidence::Strong => {
                 (distance == 1 && length >= 4 && same_start > 0) || (distance == 2 && length >= 8 && starts_alike)
             }
-            Evidence::Weak => distance == 1 && length >= 5 && starts_alike && !differs_in_ending,
+            Evidence::Weak => {
+                // Many short words differ by one replaced letter, as `state` and `stale` do.
+                let shortest = if strsim::hamming(left, right) == Ok(1) { 8 } else { 5 };
+                distance == 1 && length >= shortest && starts_alike && !differs_in_ending
+            }
         }
 }
 
@@ -67,6 +71,10 @@ mod tests {
             ("door_opne", "door_open", true, false),
             ("doorOpen", "door_open", true, true),
             ("maintainance", "maintenance", true, false),
+            ("maintanance", "maintenance", true, true),
+            ("alram", "alarm", true, true),
+            ("stale", "state", true, false),
+            ("warming", "warning", true, false),
             ("fial", "fail", true, false),
             ("sensors", "sensor", true, false),
             ("xcoord", "ycoord", false, false),

@@ -104,3 +104,12 @@ fn a_rule_is_quoted_without_its_comments_and_with_its_strings_whole() {
     let found = why(":- s(X), % unless\n   w(X,\"a   % b\").", "s(1). w(1,\"a   % b\").");
     assert_eq!(found["rules"][0]["text"], ":- s(X), w(X,\"a   % b\").");
 }
+
+#[test]
+fn a_conflict_of_very_many_facts_gives_its_instances_by_the_deadline() {
+    let program = "r(0). r(X+1) :- r(X), n(X). :- r(N), goal(N).";
+    let options = Options::new().why(true).deadline(std::time::Duration::from_secs(8));
+    let reply = oracle::session(program, options).submit(&Shot::facts("n(0..5000). goal(5000).")).unwrap();
+    let why = reply.why().unwrap();
+    assert_eq!(why.rules[0].instances, [":- r(5000), goal(5000)."]);
+}

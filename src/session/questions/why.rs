@@ -61,13 +61,15 @@ impl<'a> Refuted<'a> {
             facts: self.facts.stated().map(|(predicate, row)| Member::Fact(predicate, row)).collect(),
         };
         let few_facts = self.with_trials(Relaxation::Statements, self.deadline, supervisor, |trials| {
-            find_statements(trials, &mut conflict)
+            find_statements(trials, &mut conflict)?;
+            self.find_few_facts(trials, &conflict.facts)
         });
         let limit = Instant::now().checked_add(TRIALS_FOR_INSTANCES * self.timeout());
         let deadline = self.deadline.into_iter().chain(limit).min();
-        let minimal = few_facts.is_some_and(|few_facts| {
+        let minimal = few_facts.is_some_and(|(few_facts, are_minimal)| {
             self.with_trials(Relaxation::Instances(conflict.statements.clone()), deadline, supervisor, |trials| {
-                Narrowing { trials, past: self.past }.run(&mut conflict, few_facts).is_some() && !trials.is_cut_short
+                let is_narrowed = Narrowing { trials, past: self.past }.run(&mut conflict, few_facts).is_some();
+                is_narrowed && are_minimal && !trials.is_cut_short
             })
         });
         self.describe(conflict, minimal)
@@ -75,6 +77,20 @@ impl<'a> Refuted<'a> {
 
     fn timeout(&self) -> Duration {
         TRIAL + TRIAL_FACTOR * self.took
+    }
+
+    /// Few facts under which the statements that are on still have no answer, though perhaps because of another
+    /// conflict, and whether each of them is needed. `None` if the shot is cancelled.
+    ///
+    /// Each fact that is needed takes a trial, and there may be very many. So together they get one trial's timeout, and
+    /// leave half of the time until the deadline to the instances.
+    fn find_few_facts(&self, trials: &mut Trials<'_>, all: &[Member<'a>]) -> Option<(Vec<Member<'a>>, bool)> {
+        let (now, mut facts) = (Instant::now(), all.to_vec());
+        let half = self.deadline.map(|deadline| now + deadline.saturating_duration_since(now) / 2);
+        trials.deadline = half.into_iter().chain(now.checked_add(self.timeout())).min();
+        trials.shrink(&mut facts, Passes::UntilNoneGoes, Trials::is_refuted);
+        let is_past_limit = trials.deadline.is_some_and(|limit| limit <= Instant::now());
+        (is_past_limit || !trials.is_cut_short).then_some((facts, !trials.is_cut_short))
     }
 
     /// The trials start with the facts of the program and of the past alone, and with every switch off.
@@ -136,9 +152,8 @@ impl<'a> Refuted<'a> {
     }
 }
 
-/// Narrows the assumptions and the statements under all facts. Unless that is cut short, returns a minimal set of facts
-/// under which those still have no answer, though perhaps because of another conflict.
-fn find_statements<'a>(trials: &mut Trials<'_>, conflict: &mut Conflict<'a>) -> Option<Vec<Member<'a>>> {
+/// Narrows the assumptions and the statements under all facts. `None` if that is cut short.
+fn find_statements(trials: &mut Trials<'_>, conflict: &mut Conflict<'_>) -> Option<()> {
     let Switches { predicate, statements, .. } = switches(trials.setup);
     let rows = Vec::from_iter(statements.iter().map(|statement| [Value::count(statement.0.into())]));
     let mut members = Vec::from_iter(rows.iter().map(|row| Member::Fact(*predicate, row)));
@@ -152,9 +167,7 @@ fn find_statements<'a>(trials: &mut Trials<'_>, conflict: &mut Conflict<'a>) -> 
             conflict.statements.insert(StatementId::at(row[0].to_count() as usize));
         }
     }
-    let mut few_facts = conflict.facts.clone();
-    trials.shrink(&mut few_facts, Passes::UntilNoneGoes, Trials::is_refuted);
-    (!trials.is_cut_short).then_some(few_facts)
+    (!trials.is_cut_short).then_some(())
 }
 
 /// An instance of a rule: the rule's switches, and the values of its variables.

@@ -168,6 +168,15 @@ impl Atoms {
         self.0.as_ref().map_or(0, |root| root.len())
     }
 
+    pub fn contains(&self, text: &str) -> bool {
+        let mut node = self.0.as_deref();
+        while let Some(Node::Branch { nodes, .. }) = node {
+            let after = nodes.partition_point(|node| natural_order(node.first(), text).is_le());
+            node = after.checked_sub(1).map(|child| &*nodes[child]);
+        }
+        matches!(node, Some(Node::Page(texts, _)) if texts.iter().any(|(other, _)| other == text))
+    }
+
     /// Adds to the counts of some texts. A text is in the set while its count is positive.
     pub fn apply(&mut self, edits: &Texts) {
         self.edit(edits.iter().collect());

@@ -2,11 +2,11 @@
 //!
 //! A row is retracted by computing it again, so a function must give the same values then, pure or
 //! not. Each result is kept with the signed count of the rows that were computed from it, and goes
-//! at the end of the shot in which that is 0.
+//! at the end of the shot in which that is 0. A try is undone by the next shot, so it drops only its own results.
 
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 
@@ -24,13 +24,17 @@ struct Entry {
     rows: i64,
     /// The statement that asked last.
     statement: Option<StatementId>,
+    /// The value of `Results::shots` when the function was called.
+    called_after: u64,
 }
 
 #[derive(Default)]
 struct Results {
     entries: HashMap<Key, Entry>,
     /// The keys whose count of rows has been 0 at some time in this shot. It may have grown again since.
-    unused: Vec<Key>,
+    unused: HashSet<Key>,
+    /// How many shots have ended that were no tries.
+    shots: u64,
 }
 
 /// The functions of one dataflow.
@@ -49,39 +53,47 @@ impl Calls {
     /// The values of a call, for a row with the signed count `rows`; `None` if the function failed. The
     /// function runs under the lock, so that two workers never get different results.
     pub(crate) fn call(&self, key: Key, rows: i64, statement: Option<StatementId>) -> Option<Arc<[Value]>> {
-        let Results { entries, unused } = &mut *self.results.lock();
+        let Results { entries, unused, shots } = &mut *self.results.lock();
         let entry = entries.entry(key.clone()).or_insert_with_key(|(function, arguments)| {
             let as_set = |mut values: Vec<Value>| {
                 values.sort_unstable();
                 values.dedup();
                 values.into()
             };
-            Entry { result: self.functions[function.index()](arguments).map(as_set), rows: 0, statement }
+            let result = self.functions[function.index()](arguments).map(as_set);
+            Entry { result, rows: 0, statement, called_after: *shots }
         });
         entry.rows += rows;
         entry.statement = statement;
         if entry.rows == 0 {
-            unused.push(key);
+            unused.insert(key);
         }
         entry.result.as_ref().ok().cloned()
     }
 
-    /// For a question between shots: the values that the rows were computed from, or else those of a new call,
-    /// which are not kept.
-    pub fn values(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>> {
-        match self.results.lock().entries.get(&(function, arguments.into())) {
-            Some(entry) => entry.result.as_deref().ok().map(<[Value]>::to_vec),
-            None => self.functions[function.index()](arguments).ok(),
-        }
+    /// For a question between shots: the values that rows were computed from, if any were. The inner `None` is a failure.
+    pub fn remembered(&self, function: FunctionId, arguments: &[Value]) -> Option<Option<Vec<Value>>> {
+        let results = self.results.lock();
+        Some(results.entries.get(&(function, arguments.into()))?.result.as_deref().ok().map(<[Value]>::to_vec))
     }
 
-    pub(crate) fn end_shot(&self) {
-        let Results { entries, unused } = &mut *self.results.lock();
-        for key in unused.drain(..) {
-            if entries.get(&key).is_some_and(|entry| entry.rows == 0) {
-                entries.remove(&key);
+    /// For a question between shots: the values of a new call, which are not kept. `None` if it failed.
+    pub fn call_once(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>> {
+        self.functions[function.index()](arguments).ok()
+    }
+
+    /// Drops the results that no row depends on. It must be called once the dataflow has closed a shot.
+    pub fn end_shot(&self, is_try: bool) {
+        let Results { entries, unused, shots } = &mut *self.results.lock();
+        unused.retain(|key| {
+            let Some(entry) = entries.get(key).filter(|entry| entry.rows == 0) else { return false };
+            let returns = is_try && entry.called_after < *shots;
+            if !returns {
+                entries.remove(key);
             }
-        }
+            returns
+        });
+        *shots += u64::from(!is_try);
     }
 
     /// Why a call failed that a row still depends on, if possible one of this statement.
@@ -111,11 +123,14 @@ mod tests {
     fn an_impure_function_gives_one_result_until_its_rows_are_retracted() {
         let counter = AtomicI64::new(0);
         let calls = Calls::new(vec![Box::new(move |_| Ok(vec![Value::count(counter.fetch_add(1, Relaxed))]))]);
-        let shot = |rows| {
+        let shot = |(rows, is_try)| {
             let values = calls.call((FunctionId(0), SmallVec::new()), rows, None).unwrap();
-            calls.end_shot();
+            calls.end_shot(is_try);
             values[0].to_count()
         };
-        assert_eq!([1, 1, -2, 1].map(shot), [0, 0, 0, 1]);
+        assert_eq!([1, 1, -2, 1].map(|rows| shot((rows, false))), [0, 0, 0, 1]);
+        // A try does not end a result of an earlier shot, and leaves none of its own.
+        assert_eq!([(-1, true), (1, false), (-1, false)].map(shot), [1, 1, 1]);
+        assert_eq!([(1, true), (-1, true), (1, false)].map(shot), [2, 2, 3]);
     }
 }

@@ -2,8 +2,11 @@
 
 import json
 import math
+import os
+import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -69,3 +72,18 @@ def test_a_file_of_functions_is_imported_and_prints_to_standard_error(tmp_path: 
 def test_bytes_and_dicts_are_no_values(result: object) -> None:
     with pytest.raises(Error, match=f"not {type(result).__name__}"):
         Session("p(@f()).", functions={"f": lambda: result}).submit()
+
+
+def test_ctrl_c_ends_a_reason_that_waits_for_a_function() -> None:
+    released = threading.Event()
+
+    def slow(n: int) -> int:
+        os.kill(os.getpid(), signal.SIGINT)
+        released.wait()
+        return n
+
+    with Session("s(X) :- @slow(X) < Z, q(f(X,Z)).", functions={"slow": slow}) as session:
+        with pytest.raises(KeyboardInterrupt):
+            session.submit(ask="s(1)")
+        released.set()
+        assert str(session.submit("a.").answers[0]) == "a"

@@ -3,13 +3,14 @@
 use std::sync::OnceLock;
 
 use hashbrown::HashMap;
-use overground_dataflows::plan::{PredicateId, Role, StatementId};
+use overground_dataflows::plan::{PredicateId, StatementId};
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{Symbols, Value};
 
 use super::incmode::Incmode;
 use super::ir::{Rules, Term};
 use super::lookback;
+use super::shown::may_match;
 use super::switches::guard_of;
 use super::uses::Uses;
 use super::written::Written;
@@ -65,19 +66,22 @@ impl Checked {
             .get_or_init(|| Uses::new((&self.rules, &self.statements), &self.lookbacks, &self.defined, &self.shown))
     }
 
-    /// The predicates that stand for the `#show` statements whose term has this name and arity.
+    /// The predicates that stand for the `#show` statements whose term may have this name and arity. A term without
+    /// arguments is its own name.
     pub fn showing(&self, name: Value, arity: usize, symbols: &Symbols) -> Vec<PredicateId> {
-        let has_form = |term: &Term| match term {
-            Term::Function(own, arguments) => (*own, arguments.len()) == (name, arity),
-            Term::Value(value) if arity == 0 => *value == name,
-            Term::Value(value) => {
-                matches!(&symbols.parts(*value)[..], [own, rest @ ..] if (*own, rest.len()) == (name, arity))
-            }
-            _ => false,
-        };
-        let heads = self.rules.rules.iter().flat_map(|rule| &rule.heads);
-        let shown = heads.filter(|head| self.rules[head.predicate].role == Role::Term && has_form(&head.arguments[0]));
-        shown.map(|head| head.predicate).collect()
+        let heads = self.written().shown_terms().iter().map(|&position| &self.rules.rules[position].heads[0]);
+        let mut predicates = Vec::from_iter(
+            heads.filter(|head| may_match(&head.arguments[0], name, arity, symbols)).map(|head| head.predicate),
+        );
+        predicates.dedup();
+        predicates
+    }
+
+    /// Whether the `#show` statement that a predicate stands for spells out the name of its term, as `#show X : p(X).`
+    /// does not.
+    pub fn shows_by_name(&self, predicate: PredicateId) -> bool {
+        let mut heads = self.written().rules_of(predicate).iter().map(|&position| &self.rules.rules[position].heads[0]);
+        heads.any(|head| matches!(head.arguments[0], Term::Value(_) | Term::Function(..)))
     }
 
     /// Where a statement is in the text. `None` for the built-in constraint against `p` together with `-p`.

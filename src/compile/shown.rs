@@ -24,7 +24,7 @@ pub(super) fn as_term(atom: &Atom, rules: &Rules, symbols: &Symbols) -> Term {
 }
 
 /// Whether an instance of the term may have this name and arity.
-fn may_match(term: &Term, name: Value, arity: usize, symbols: &Symbols) -> bool {
+pub(super) fn may_match(term: &Term, name: Value, arity: usize, symbols: &Symbols) -> bool {
     match term {
         Term::Value(value) if value.kind() == Kind::Function => {
             symbols.parts(*value).split_first().is_some_and(|(own, rest)| (*own, rest.len()) == (name, arity))
@@ -32,7 +32,7 @@ fn may_match(term: &Term, name: Value, arity: usize, symbols: &Symbols) -> bool 
         Term::Value(value) => (*value, 0) == (name, arity),
         Term::Function(own, arguments) => (*own, arguments.len()) == (name, arity),
         Term::Variable(..) | Term::Unary(..) => true,
-        Term::Binary(..) => false,
+        Term::Binary(..) => name.kind() == Kind::Integer,
     }
 }
 

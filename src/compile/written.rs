@@ -5,10 +5,13 @@
 //!
 //! Invariant: a shared body has exactly one rule, so it can be put back in place of its atom.
 
+use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, RuleKind};
+use overground_dataflows::values::Value;
 
 use super::dependencies::scc_numbers;
 use super::ir::{Compound, Literal, Rule, Rules, Term, Variables, variables};
+use super::switches::part_of;
 
 /// One item of a body.
 #[derive(Clone, Copy)]
@@ -29,7 +32,7 @@ impl<'a> Item<'a> {
 
 pub(crate) struct WrittenRule<'a> {
     pub rule: &'a Rule,
-    /// In the order of the text. The condition of a choice's element comes last.
+    /// In the order of the text. The guard of a part comes first, and the condition of a choice's element comes last.
     pub body: Vec<Item<'a>>,
     /// If the rule is for an element of a disjunction with conditions: the rule that has the statement's own body.
     pub around_element: Option<&'a Rule>,
@@ -50,6 +53,10 @@ impl WrittenRule<'_> {
 /// An index of the rules of a checked program. It is built when the first question is asked.
 pub(crate) struct Written {
     by_head: Vec<Vec<usize>>,
+    /// The same rules: by atom for a head that is written out, and by predicate for any other.
+    by_ground_head: HashMap<(PredicateId, Vec<Value>), Vec<usize>>,
+    by_other_head: Vec<Vec<usize>>,
+    shown_terms: Vec<usize>,
     /// By predicate: the number of its SCC, and whether a rule of that SCC reads it.
     loops: Vec<usize>,
     is_recursive: Vec<bool>,
@@ -65,7 +72,35 @@ impl Written {
                     rule.heads.iter().any(|head| loops[head.predicate.index()] == loops[read.index()]);
             }
         }
-        Self { by_head: rules.by_head(), loops, is_recursive }
+        let mut by_ground_head = HashMap::<_, Vec<_>>::new();
+        let (mut by_other_head, mut shown_terms) = (vec![Vec::new(); loops.len()], Vec::new());
+        for (position, rule) in rules.rules.iter().enumerate() {
+            for head in &rule.heads {
+                match head.arguments.iter().map(Term::as_value).collect() {
+                    Some(row) => by_ground_head.entry((head.predicate, row)).or_default().push(position),
+                    None => by_other_head[head.predicate.index()].push(position),
+                }
+                if rules[head.predicate].role == Role::Term {
+                    shown_terms.push(position);
+                }
+            }
+        }
+        Self { by_head: rules.by_head(), by_ground_head, by_other_head, shown_terms, loops, is_recursive }
+    }
+
+    /// The positions of the rules whose head may match an atom, in ascending order.
+    pub fn rules_for(&self, predicate: PredicateId, row: &[Value]) -> Vec<usize> {
+        let ground = self.by_ground_head.get(&(predicate, row.to_vec()));
+        let mut positions =
+            Vec::from_iter(ground.into_iter().chain(self.by_other_head.get(predicate.index())).flatten().copied());
+        positions.sort();
+        positions.dedup();
+        positions
+    }
+
+    /// The positions of the rules that stand for `#show` statements with a term.
+    pub fn shown_terms(&self) -> &[usize] {
+        &self.shown_terms
     }
 
     /// The positions of the rules that have a predicate in their head.
@@ -84,6 +119,8 @@ impl Written {
     pub fn rule<'a>(&self, rules: &'a Rules, rule: &'a Rule) -> WrittenRule<'a> {
         let mut written = WrittenRule { rule, body: Vec::new(), around_element: None };
         self.add_body(rules, rule, &mut written);
+        let is_guard = |item: &Item<'_>| matches!(item, Item::Literal(Literal::Atom(_, atom)) if part_of(&rules[atom.predicate].name).is_some());
+        written.body.sort_by_key(|item| !is_guard(item));
         written
     }
 

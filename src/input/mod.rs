@@ -27,7 +27,9 @@ pub(crate) use budget::Budget;
 pub(crate) use counts::Counts;
 pub use formats::records::Records;
 pub use order::ticks::Ticks;
-pub(crate) use parse::{Asked, Parsed, Questions, Rejection, Rows, check_standing_questions, read, read_tables};
+pub(crate) use parse::{
+    Asked, Candidate, Parsed, Questions, Rejection, Rows, check_standing_questions, read, read_tables,
+};
 pub use shot::Shot;
 pub(crate) use shot::TableRows;
 pub use shots::Shots;

@@ -23,6 +23,14 @@ pub(crate) struct Moment {
     pub time: Option<i64>,
 }
 
+/// Why a call of one of the user's functions has given no values.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum CallFailure {
+    Failed,
+    /// The shot's deadline has passed, or it has been cancelled.
+    OutOfTime,
+}
+
 /// The atoms of one answer, shown or not, and the past that it looks back at.
 pub(crate) trait AnswerAtoms {
     /// Gives each true atom that matches. An atom that settled rules derive comes with the first round of its recursion
@@ -44,10 +52,13 @@ pub(crate) trait AnswerAtoms {
     fn present(&self) -> Moment;
 
     /// The past time points in a window at which an atom held: the `most` latest, from the last back.
-    fn times(&self, window: usize, row: &[Value], most: usize) -> Vec<Moment>;
+    fn times(&mut self, window: usize, row: &[Value], most: usize) -> Vec<Moment>;
 
-    /// The values that the rules have got from one of the user's functions. `None` if the call failed.
-    fn call(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>>;
+    /// Gives each atom that matches, and held at a past time point in a window.
+    fn find_in_past(&mut self, window: usize, pattern: &Pattern, found: &mut dyn FnMut(&[Value]));
+
+    /// The values that the rules have got from one of the user's functions, or else those of a new call.
+    fn call(&mut self, function: FunctionId, arguments: &[Value]) -> Result<Vec<Value>, CallFailure>;
 
     /// Whether the shot's deadline has passed, or it has been cancelled.
     fn is_out_of_time(&mut self) -> bool;

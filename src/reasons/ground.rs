@@ -6,8 +6,9 @@ use overground_dataflows::plan::{Function, RuleKind};
 use overground_dataflows::values::{Symbols, Value};
 
 use super::answer::AnswerAtoms;
-use super::matching::{End, Matcher, Subgoal};
+use super::matching::Matcher;
 use super::spelling::{body_text, comparison_sign, rule_text};
+use super::subgoal::{End, Subgoal};
 use crate::compile::ir::{Compound, Element, Literal, Rule, Variables, terms_of, variables_of};
 use crate::compile::written::{Item, WrittenRule};
 use crate::compile::{Checked, bound_variables};

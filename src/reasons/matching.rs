@@ -3,8 +3,8 @@
 //! Subgoals are met in the order of the text, but one waits while it lacks a value that a later one gives. Rows are
 //! tried in the order of their terms, so the same answer gives the same instances on any number of workers.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
-use std::rc::Rc;
 
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::plan::{Comparison, Function, PredicateId, Sign, Wanted};
@@ -12,46 +12,20 @@ use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::{Symbols, Value};
 use smallvec::smallvec;
 
-use super::answer::{AnswerAtoms, GroundAtom, Row};
+use super::answer::{AnswerAtoms, CallFailure, GroundAtom, Row};
 use super::bindings::Bindings;
+use super::subgoal::{End, Rows, Subgoal, subgoals_of};
 use crate::compile::Checked;
-use crate::compile::ir::{Atom, Call, Compound, Element, Literal, Term, Variables, variables_of};
-use crate::compile::written::{Item, WrittenRule};
+use crate::compile::ir::{Atom, Call, Compound, Element, Literal, Term, variables_of};
 
-/// The most subgoals and rows that the reasons of one reply may try.
+/// The most steps for the reasons of one reply. A step is a subgoal or a row that is tried, or some text that is written.
 const MOST_STEPS: u64 = 10_000_000;
+const BYTES_PER_STEP: usize = 4;
+const STEPS_PER_CALL: usize = 16;
 /// The deadline is checked after this many steps, so a small reason is given even when it has passed.
 const STEPS_PER_CHECK: u64 = 4096;
 /// An interval with at most this many members is enumerated before an atom without a bound argument is scanned.
 const SHORT_INTERVAL: i64 = 64;
-
-/// Something that an instance must meet.
-#[derive(Clone)]
-pub(super) enum Subgoal<'a> {
-    Literal(&'a Literal),
-    /// A compound, with the global variables of its elements.
-    Compound(&'a Compound, Rc<Variables>),
-    /// A term of the head, which has this value and cannot be solved for its variables.
-    Head(&'a Term, Value),
-}
-
-pub(super) fn subgoals_of<'a>(rule: &WrittenRule<'a>) -> Vec<Subgoal<'a>> {
-    let mut globals = None;
-    let subgoal = |&item| match item {
-        Item::Literal(literal) => Subgoal::Literal(literal),
-        Item::Compound(compound) => {
-            Subgoal::Compound(compound, Rc::new(compound.key(globals.get_or_insert_with(|| rule.globals()))))
-        }
-    };
-    rule.body.iter().map(subgoal).collect()
-}
-
-/// How a branch of a search ends. The variables stay bound as far as the branch came.
-pub(super) enum End<'g, 'a> {
-    Found,
-    /// The subgoal that failed, and how many subgoals were met before it.
-    Failed(&'g Subgoal<'a>, usize),
-}
 
 type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Matcher<'a>, End<'_, 'a>) -> ControlFlow<()>;
 
@@ -68,6 +42,8 @@ pub(super) struct RankLimit {
 enum Readiness {
     /// The subgoal is a test, or is narrowed by what is bound.
     Now,
+    /// The subgoal calls a function. The tests before it may keep arguments from it that the rules never give it.
+    Call,
     /// The subgoal would go through all atoms of a predicate.
     Scan,
     LongInterval,
@@ -89,6 +65,8 @@ pub(super) struct Matcher<'a> {
     pub keeps_order: bool,
     is_under_negation: bool,
     pub steps: u64,
+    /// The bytes of terms that have been written since the steps were last counted.
+    pub written_bytes: Cell<usize>,
     next_check: u64,
     /// Whether the steps or the time have run out. No result can be trusted from then on.
     pub is_exhausted: bool,
@@ -106,6 +84,7 @@ impl<'a> Matcher<'a> {
             keeps_order: false,
             is_under_negation: false,
             steps: 0,
+            written_bytes: Cell::new(0),
             next_check: STEPS_PER_CHECK,
             is_exhausted: false,
         }
@@ -113,12 +92,19 @@ impl<'a> Matcher<'a> {
 
     /// Counts some work. Returns whether more may be done.
     pub fn spend(&mut self, steps: usize) -> bool {
-        self.steps = self.steps.saturating_add(steps as u64);
+        let for_text = self.written_bytes.take() / BYTES_PER_STEP;
+        self.steps = self.steps.saturating_add(steps.saturating_add(for_text) as u64);
         if self.steps >= self.next_check && !self.is_exhausted {
             self.next_check = self.steps.saturating_add(STEPS_PER_CHECK);
             self.is_exhausted = self.steps > MOST_STEPS || self.answer.is_out_of_time();
         }
         !self.is_exhausted
+    }
+
+    /// Counts the writing of a text as work.
+    pub fn charged(&self, text: String) -> String {
+        self.written_bytes.update(|bytes| bytes + text.len());
+        text
     }
 
     /// Runs `work` with other bindings.
@@ -174,17 +160,17 @@ impl<'a> Matcher<'a> {
             subgoals[met..=next].rotate_right(1);
             let (subgoal, checkpoint) = (subgoals[met].clone(), self.bindings.checkpoint());
             let rows = self.rows(&subgoal);
-            if !self.spend(1 + rows.len()) {
+            if !self.spend(rows.len().saturating_add(1)) {
                 return ControlFlow::Break(());
             }
-            if matches!(&rows[..], [only] if self.accept(&subgoal, only)) {
+            if rows.len() == 1 && self.accept(&subgoal, &rows.get(0)) {
                 met += 1;
                 continue;
             }
             let mut is_met = false;
-            for row in &rows {
+            for position in 0..rows.len() {
                 self.bindings.undo(checkpoint);
-                if self.accept(&subgoal, row) {
+                if self.accept(&subgoal, &rows.get(position)) {
                     is_met = true;
                     self.search_from(subgoals, met + 1, visit)?;
                 }
@@ -240,8 +226,9 @@ impl<'a> Matcher<'a> {
                 let is_long = self.interval(low, high).is_some_and(|(low, high)| high - low >= SHORT_INTERVAL);
                 if is_long && !is_bound(member) { Readiness::LongInterval } else { Readiness::Now }
             }
-            Subgoal::Literal(Literal::Call(Call { arguments, wanted: Wanted::Value(true), .. })) => {
-                now_if(arguments.iter().all(is_bound))
+            Subgoal::Literal(Literal::Call(Call { arguments, wanted, result, .. })) => {
+                let is_ready = arguments.iter().all(is_bound) && (*wanted == Wanted::Value(true) || is_bound(result));
+                if is_ready { Readiness::Call } else { Readiness::Never }
             }
             Subgoal::Literal(literal) => now_if(literal.terms().into_iter().all(is_bound)),
             Subgoal::Compound(compound, key) => {
@@ -258,48 +245,44 @@ impl<'a> Matcher<'a> {
         Some((self.bindings.value(low)?.as_integer()?, self.bindings.value(high)?.as_integer()?))
     }
 
-    /// The values that the unbound terms of a subgoal may take. A test that holds has one empty row.
-    fn rows(&mut self, subgoal: &Subgoal<'a>) -> Vec<Row> {
-        let test = |holds: bool| Vec::from_iter(holds.then(Row::new));
-        let single = |value: Option<Value>| Vec::from_iter(value.map(|value| smallvec![value]));
+    fn rows(&mut self, subgoal: &Subgoal<'a>) -> Rows {
         match *subgoal {
-            Subgoal::Head(term, value) => test(self.bindings.value(term) == Some(value)),
+            Subgoal::Head(term, value) => Rows::test(self.bindings.value(term) == Some(value)),
             Subgoal::Literal(Literal::Atom(sign, atom)) => {
-                let Some(pattern) = self.pattern(atom) else { return Vec::new() };
+                let Some(pattern) = self.pattern(atom) else { return Rows::NONE };
                 let rows = self.with_sign(*sign, |matcher| matcher.atoms(atom.predicate, &pattern));
-                if *sign == Sign::Negative { test(rows.is_empty()) } else { rows }
+                if *sign == Sign::Negative { Rows::test(rows.is_empty()) } else { Rows::Listed(rows) }
             }
             Subgoal::Literal(Literal::Compare(Comparison::Equal, left, right)) => {
-                single(self.bindings.value(left).or(self.bindings.value(right)))
+                Rows::single(self.bindings.value(left).or(self.bindings.value(right)))
             }
             Subgoal::Literal(Literal::Compare(comparison, left, right)) => {
                 let sides = self.bindings.value(left).zip(self.bindings.value(right));
-                test(sides.is_some_and(|(left, right)| comparison.holds(left, right, self.symbols)))
+                Rows::test(sides.is_some_and(|(left, right)| comparison.holds(left, right, self.symbols)))
             }
             Subgoal::Literal(Literal::Range([member, low, high], _)) => self.members(member, low, high),
             Subgoal::Literal(Literal::Call(call)) => {
-                let arguments: Option<Row> = self.bindings.values_of(&call.arguments);
-                let Some(values) = arguments.and_then(|arguments| self.answer.call(call.function, &arguments)) else {
-                    return Vec::new();
-                };
+                let Some(values) = self.call(call) else { return Rows::NONE };
                 match call.wanted {
-                    Wanted::Value(true) => self.sorted(values.into_iter().map(|value| smallvec![value]).collect()),
-                    Wanted::Value(false) => {
-                        test(self.bindings.value(&call.result).is_some_and(|result| !values.contains(&result)))
+                    Wanted::Value(true) => {
+                        Rows::Listed(self.sorted(values.into_iter().map(|value| smallvec![value]).collect()))
                     }
-                    Wanted::Truth(wanted) => test(values.iter().any(|&value| value != Value::ZERO) == wanted),
+                    Wanted::Value(false) => {
+                        Rows::test(self.bindings.value(&call.result).is_some_and(|result| !values.contains(&result)))
+                    }
+                    Wanted::Truth(wanted) => Rows::test(values.iter().any(|&value| value != Value::ZERO) == wanted),
                 }
             }
             Subgoal::Literal(Literal::Outside(..)) => unreachable!("only lowering makes such a literal"),
             Subgoal::Compound(Compound::Aggregate { sign, function, elements, .. }, _) => {
-                single(self.with_sign(*sign, |matcher| matcher.aggregate(*function, elements)))
+                Rows::single(self.with_sign(*sign, |matcher| matcher.aggregate(*function, elements)))
             }
             Subgoal::Compound(Compound::Conditional { alternatives, condition, .. }, _) => {
                 let satisfy = &mut |matcher: &mut Self| match matcher.satisfies(alternatives) {
                     true => ControlFlow::Continue(()),
                     false => ControlFlow::Break(()),
                 };
-                test(self.for_each(condition, satisfy).is_continue())
+                Rows::test(self.for_each(condition, satisfy).is_continue())
             }
         }
     }
@@ -340,19 +323,27 @@ impl<'a> Matcher<'a> {
         atom.arguments.iter().map(column).collect()
     }
 
-    fn members(&mut self, member: &Term, low: &Term, high: &Term) -> Vec<Row> {
-        let Some((mut low, mut high)) = self.interval(low, high) else { return Vec::new() };
+    fn members(&self, member: &Term, low: &Term, high: &Term) -> Rows {
+        let Some((mut low, mut high)) = self.interval(low, high) else { return Rows::NONE };
         if self.bindings.is_bound(member) {
-            let Some(number) = self.bindings.value(member).and_then(Value::as_integer) else { return Vec::new() };
+            let Some(number) = self.bindings.value(member).and_then(Value::as_integer) else { return Rows::NONE };
             (low, high) = (low.max(number), high.min(number));
         }
-        if !self.spend((high - low).max(0) as usize) {
-            return Vec::new();
-        }
-        (low..=high).map(|number| smallvec![Value::count(number)]).collect()
+        Rows::Interval { low, high }
     }
 
-    fn sorted(&self, mut rows: Vec<Row>) -> Vec<Row> {
+    /// `None` if an argument is undefined, or the function gives no result.
+    fn call(&mut self, call: &Call) -> Option<Vec<Value>> {
+        let arguments: Row = self.bindings.values_of(&call.arguments)?;
+        if !self.spend(STEPS_PER_CALL) {
+            return None;
+        }
+        let result = self.answer.call(call.function, &arguments);
+        self.is_exhausted |= result == Err(CallFailure::OutOfTime);
+        result.ok()
+    }
+
+    pub fn sorted(&self, mut rows: Vec<Row>) -> Vec<Row> {
         rows.sort_unstable_by(|left, right| self.symbols.compare_rows(left, right));
         rows.dedup();
         rows
@@ -416,14 +407,11 @@ impl<'a> Matcher<'a> {
         alternatives.iter().any(|literals| self.for_each(literals, &mut |_| ControlFlow::Break(())).is_break())
     }
 
-    /// Visits one instance for each tuple of an aggregate.
-    pub fn for_each_tuple(&mut self, elements: &'a [Element], found: &mut dyn FnMut(&mut Self, &'a Element, &[Value])) {
-        let mut tuples = HashSet::new();
+    /// Visits each instance of an aggregate's elements that holds, with its tuple. Several may have the same tuple.
+    pub fn for_each_element(&mut self, elements: &'a [Element], found: &mut dyn FnMut(&mut Self, &'a Element, &Row)) {
         for element in elements {
             let _ = self.for_each(&element.condition, &mut |matcher| {
-                if let Some(tuple) =
-                    matcher.bindings.values_of::<Row>(&element.tuple).filter(|tuple| tuples.insert(tuple.clone()))
-                {
+                if let Some(tuple) = matcher.bindings.values_of(&element.tuple) {
                     found(matcher, element, &tuple);
                 }
                 ControlFlow::Continue(())
@@ -434,7 +422,11 @@ impl<'a> Matcher<'a> {
     /// `None` if a sum is no integer of the language.
     pub fn aggregate(&mut self, function: Function, elements: &'a [Element]) -> Option<Value> {
         let (mut sum, mut extremum) = (0_i128, function.neutral());
-        self.for_each_tuple(elements, &mut |matcher, _, tuple| {
+        let mut tuples = HashSet::new();
+        self.for_each_element(elements, &mut |matcher, _, tuple| {
+            if !tuples.insert(tuple.clone()) {
+                return;
+            }
             sum += i128::from(function.weight(tuple.first().copied().unwrap_or(Value::PADDING)));
             if let Some(&first) = tuple.first().filter(|_| function.is_extremum())
                 && matcher.symbols.compare(first, extremum).is_gt() == (function == Function::Max)

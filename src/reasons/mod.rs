@@ -5,7 +5,7 @@
 //!
 //! Each module imports only from those before it:
 //!
-//! 1. `answer` is what is read, and `bindings` give variables their values.
+//! 1. `answer` is what is read, `bindings` give variables their values, and a `subgoal` is what an instance must meet.
 //! 2. `matching` finds the instances of a body, and `spelling` writes them.
 //! 3. `premises` are what an instance rests on.
 //! 4. `supports` picks an instance for a true atom, such that none goes round in a circle.
@@ -19,9 +19,10 @@ mod ground;
 mod matching;
 mod premises;
 mod spelling;
+mod subgoal;
 mod supports;
 mod tree;
 
-pub(crate) use answer::{AnswerAtoms, GroundAtom, Moment};
+pub(crate) use answer::{AnswerAtoms, CallFailure, GroundAtom, Moment};
 pub(crate) use ground::ground_instance;
 pub(crate) use tree::Explainer;

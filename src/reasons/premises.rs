@@ -11,9 +11,13 @@ use super::bindings::Bindings;
 use super::matching::Matcher;
 use super::spelling::{Speller, sign_of, wildcard_of, window_of};
 use crate::compile::ir::{Atom, Compound, Literal, Term};
+use crate::compile::lookback::Lookback;
 use crate::compile::written::Item;
 use crate::reply::{Reason, ReasonKind};
 use crate::syntax::ast::Quantifier;
+
+/// The most entries under one `because` or `rules`, and the most times of a window.
+pub(super) const MOST_BRANCHES: usize = 1000;
 
 pub(super) enum Premise {
     /// A true atom. It `is_needed` unless it stands under negation, where it need not have been derived first.
@@ -47,7 +51,8 @@ fn without_repeats(mut premises: Vec<Premise>) -> Vec<Premise> {
 
 impl<'a> Matcher<'a> {
     pub fn speller<'s>(&'s self, items: &'s [Item<'a>]) -> Speller<'s, 'a> {
-        Speller { program: self.program, symbols: self.symbols, bindings: &self.bindings, items }
+        let Self { program, symbols, bindings, written_bytes, .. } = self;
+        Speller { program, symbols, bindings, items, written_bytes }
     }
 
     /// The premises of a body that holds under the bindings. True atoms that are not below the rank limit are left out.
@@ -128,13 +133,42 @@ impl<'a> Matcher<'a> {
             ))
         });
         let Some((position, window, row, asked)) = own else {
-            return premises.push(Premise::Group(reason, Vec::new()));
+            let instances =
+                window.filter(|_| wildcard.is_none() && !holds).map(|window| self.failed_windows(atom, body, window));
+            return premises.push(Premise::Group(reason, instances.unwrap_or_default()));
         };
         let is_about_past =
             window.quantifier == Quantifier::At && asked != Some(Value::count(self.answer.present().now));
         let present = GroundAtom { predicate: window.predicate, row: row.clone() };
         let present = (window.has_present() && !is_about_past).then(|| self.true_atom(present, is_needed)).flatten();
         premises.push(Premise::Window(reason, Vec::from_iter(present), position, row));
+    }
+
+    /// For a window that fails whatever its variables are: its instances whose atom has held in it, but not often enough.
+    fn failed_windows(
+        &mut self,
+        atom: &'a Atom,
+        body: &[Item<'a>],
+        (position, window): (usize, &Lookback),
+    ) -> Vec<Premise> {
+        let arity = self.program.rules[window.predicate].arity;
+        let Some(pattern) = self.pattern(atom).filter(|_| window.quantifier != Quantifier::Some) else {
+            return Vec::new();
+        };
+        let mut rows = if window.has_present() { self.atoms(window.predicate, &pattern[..arity]) } else { Vec::new() };
+        self.answer.find_in_past(position, &pattern[..arity], &mut |row| rows.push(row.into()));
+        let (checkpoint, mut premises) = (self.bindings.checkpoint(), Vec::new());
+        for row in self.sorted(rows) {
+            if premises.len() > MOST_BRANCHES || !self.spend(1) {
+                break;
+            }
+            let arguments = &atom.arguments[..arity];
+            if self.bindings.unify_all(arguments, &row) && self.bindings.values_of::<Row>(arguments).is_some() {
+                self.add_atom(atom, body, false, false, &mut premises);
+            }
+            self.bindings.undo(checkpoint);
+        }
+        premises
     }
 
     /// For an atom with `_` that holds: adds one true atom that matches it.
@@ -161,7 +195,7 @@ impl<'a> Matcher<'a> {
                 let value = self.with_rank_limit(None, |matcher| matcher.aggregate(*function, elements));
                 // The tuple that decides a minimum or a maximum comes first, so that it survives if the list is cut.
                 let mut deciding = Vec::new();
-                self.for_each_tuple(elements, &mut |matcher, element, tuple| {
+                self.for_each_element(elements, &mut |matcher, element, tuple| {
                     let decides = function.is_extremum() && tuple.first().copied() == value;
                     matcher.add_literals(
                         &element.condition,

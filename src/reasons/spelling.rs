@@ -3,6 +3,8 @@
 //! Plain literals are written from their terms, with each atom as an answer lists it. Aggregates and conditional
 //! literals are quoted from the text, with values for their global variables. What only the compiler added is left out.
 
+use std::cell::Cell;
+
 use hashbrown::HashMap;
 use overground_dataflows::plan::{
     BinaryOperator, Comparison, PredicateId, Role, RuleKind, Sign, UnaryOperator, Wanted,
@@ -105,9 +107,17 @@ pub(super) struct Speller<'s, 'a> {
     pub bindings: &'s Bindings<'a>,
     /// The body or the condition that is being written.
     pub items: &'s [Item<'a>],
+    /// Counts the bytes of the values that are written, as a term may be very large.
+    pub written_bytes: &'s Cell<usize>,
 }
 
 impl<'a> Speller<'_, 'a> {
+    fn spell(&self, value: Value) -> String {
+        let text = self.symbols.spell(value);
+        self.written_bytes.update(|bytes| bytes + text.len());
+        text
+    }
+
     fn literals(&self) -> impl Iterator<Item = &'a Literal> {
         self.items.iter().filter_map(|item| if let Item::Literal(literal) = item { Some(*literal) } else { None })
     }
@@ -133,7 +143,7 @@ impl<'a> Speller<'_, 'a> {
     /// The term's value if it has one, and otherwise its written form.
     pub fn value(&self, term: &Term) -> String {
         match (self.bindings.value(term), term) {
-            (Some(value), _) => self.symbols.spell(value),
+            (Some(value), _) => self.spell(value),
             (None, Term::Function(name, arguments)) => applied(&self.name(*name), &self.values(arguments)),
             (None, _) => self.form(term),
         }
@@ -154,14 +164,14 @@ impl<'a> Speller<'_, 'a> {
             if matches!(term, Term::Binary(..)) || text.starts_with('-') { format!("({text})") } else { text }
         };
         match term {
-            Term::Value(value) => self.symbols.spell(*value),
+            Term::Value(value) => self.spell(*value),
             Term::Variable(variable, span) => {
                 match (span.is_none().then(|| self.definition(*variable)).flatten(), self.bindings.get(*variable)) {
                     (Some(Literal::Range([_, low, high], _)), None) => format!("({}..{})", operand(low), operand(high)),
                     (Some(Literal::Call(call)), _) => {
                         format!("@{}({})", self.function(call), self.values(&call.arguments).join(","))
                     }
-                    (_, Some(value)) => self.symbols.spell(value),
+                    (_, Some(value)) => self.spell(value),
                     (Some(literal), None) => literal.positive().and_then(|atom| self.now(atom)).unwrap_or_default(),
                     (None, None) => span.map_or("_", |span| self.program.sources.text_of(span)).into(),
                 }
@@ -269,16 +279,16 @@ impl<'a> Speller<'_, 'a> {
                 format!("{} {} {}", self.form(left), comparison_sign(*comparison), self.form(right))
             }
             Literal::Range([member, low, high], _) => {
-                let member = self.bindings.value(member).map_or("_".into(), |value| self.symbols.spell(value));
+                let member = self.bindings.value(member).map_or("_".into(), |value| self.spell(value));
                 format!("{member} = {}..{}", self.value(low), self.value(high))
             }
             Literal::Call(call) => {
                 let (name, inputs) = (self.function(call), self.values(&call.arguments).join(","));
-                let result = self.bindings.value(&call.result).map_or("_".into(), |value| self.symbols.spell(value));
+                let result = self.bindings.value(&call.result).map_or("_".into(), |value| self.spell(value));
                 match call.wanted {
                     Wanted::Value(true) => format!("{result} = @{name}({inputs})"),
                     Wanted::Value(false) => format!("not &{name}({inputs};{result})"),
-                    Wanted::Truth(holds) => format!("{}&{name}({inputs})", if holds { "" } else { "not " }),
+                    Wanted::Truth(holds) => format!("{}&{name}({inputs};)", if holds { "" } else { "not " }),
                 }
             }
             Literal::Outside(..) => unreachable!("only lowering makes such a literal"),
@@ -287,7 +297,7 @@ impl<'a> Speller<'_, 'a> {
 
     /// An argument of a head that does not have the value which was asked about.
     pub fn head_equation(&self, term: &Term, value: Value) -> String {
-        format!("{} = {}", self.form(term), self.symbols.spell(value))
+        format!("{} = {}", self.form(term), self.spell(value))
     }
 
     /// Some text of the program, with values for its constants and for the variables of `terms`. A name is kept if any
@@ -310,7 +320,7 @@ impl<'a> Speller<'_, 'a> {
                 .constants
                 .get(name)
                 .or(values.get(name).and_then(Option::as_ref))
-                .map(|&value| self.symbols.spell(value))
+                .map(|&value| self.spell(value))
         };
         substitute(sources.text_of(span), value)
     }

@@ -12,8 +12,9 @@ use overground_dataflows::plan::RuleKind;
 
 use super::answer::GroundAtom;
 use super::bindings::Bindings;
-use super::matching::{End, Matcher, RankLimit, Subgoal, subgoals_of};
+use super::matching::{Matcher, RankLimit};
 use super::premises::add_needed;
+use super::subgoal::{End, Subgoal, subgoals_of};
 use crate::compile::written::WrittenRule;
 
 /// An instance whose body holds.
@@ -32,10 +33,11 @@ impl<'a> Matcher<'a> {
     /// gives.
     pub fn for_each_rule(&mut self, atom: &GroundAtom, visit: VisitRule<'_, 'a>) -> ControlFlow<()> {
         let (program, written) = (self.program, self.program.written());
-        for &position in written.rules_of(atom.predicate) {
-            if !self.spend(1) {
-                return ControlFlow::Break(());
-            }
+        let positions = written.rules_for(atom.predicate, &atom.row);
+        if !self.spend(positions.len()) {
+            return ControlFlow::Break(());
+        }
+        for position in positions {
             for head in program.rules.rules[position].heads.iter().filter(|head| head.predicate == atom.predicate) {
                 let mut bindings = Bindings::new(self.symbols);
                 if bindings.unify_all(&head.arguments, &atom.row) {

@@ -8,9 +8,10 @@ use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::{Symbols, Value};
 
 use super::answer::{AnswerAtoms, GroundAtom, Row};
-use super::matching::{End, Matcher, Subgoal};
-use super::premises::Premise;
+use super::matching::Matcher;
+use super::premises::{MOST_BRANCHES, Premise};
 use super::spelling::wildcard_of;
+use super::subgoal::{End, Subgoal};
 use super::supports::Supports;
 use crate::compile::Checked;
 use crate::compile::ir::Literal;
@@ -19,8 +20,6 @@ use crate::reply::{FailedRule, Reason, ReasonKind};
 
 /// A level of reasons is two levels of JSON, and many parsers accept at most 128 of those.
 const MOST_LEVELS: usize = 60;
-/// The most entries under one `because` or `rules`, and the most times of a window.
-const MOST_BRANCHES: usize = 1000;
 /// The most entries of a reply, beside those that were asked about.
 const MOST_ENTRIES: usize = 100_000;
 /// After this many steps in one rule, the best instance so far is given.
@@ -41,9 +40,8 @@ struct Failure {
 pub(crate) struct Explainer<'a> {
     matcher: Matcher<'a>,
     supports: Supports<'a>,
-    /// Spells an atom as answers do.
     spell: &'a dyn Fn(&GroundAtom) -> String,
-    /// The atoms that have had their reason.
+    /// The true atoms that have had their reason.
     given: HashSet<GroundAtom>,
     lines: HashMap<StatementId, String>,
     entries: usize,
@@ -60,25 +58,47 @@ impl<'a> Explainer<'a> {
         Self { matcher, supports: Supports::default(), spell, given: HashSet::new(), lines: HashMap::new(), entries: 0 }
     }
 
-    /// Why an atom that was asked about holds, or does not.
-    pub fn explain(&mut self, atom: &GroundAtom) -> Reason {
-        if self.holds(atom) {
-            return self.true_atom(atom, 0);
+    /// Why an atom or a term that was asked about holds, or does not. The `candidates` are the atoms that are spelled as
+    /// it is: its own first, and then those of `#show` statements. `is_shown` says whether the answer prints it.
+    pub fn explain(&mut self, candidates: &[GroundAtom], is_shown: bool) -> Reason {
+        for atom in candidates {
+            if (is_shown || !self.matcher.is_unfolded(atom.predicate)) && self.holds(atom) {
+                return self.true_atom(atom, 0);
+            }
         }
-        let mut reason = Reason::new((self.spell)(atom), false, ReasonKind::Mention);
-        if self.given.insert(atom.clone()) {
-            let (mut failures, is_complete) = self.failures(atom);
-            reason.cut = !is_complete || failures.len() > MOST_BRANCHES;
-            failures.truncate(MOST_BRANCHES);
-            let mut describe = |Failure { statement, fails, premises, .. }| {
-                let (because, is_cut) = self.branches(premises, 1);
-                reason.cut |= is_cut;
-                FailedRule { at: self.line(statement), fails, because }
-            };
-            let rules = failures.into_iter().map(&mut describe).collect();
-            reason.kind = ReasonKind::Underived { rules };
+        let mut reason = Reason::new(self.spell(&candidates[0]), is_shown, ReasonKind::Mention);
+        if is_shown {
+            debug_assert!(self.matcher.is_exhausted, "what is shown has a reason");
+            return Reason { cut: true, ..reason };
         }
-        reason
+        let (mut failures, mut is_complete) = self.failures(&candidates[0]);
+        // Beside an atom's own rules, a `#show` that repeats the atom would only be noise.
+        if failures.is_empty() || self.matcher.is_unfolded(candidates[0].predicate) {
+            for term in &candidates[1..] {
+                let (further, are_all) = self.failures(term);
+                failures.extend(further);
+                is_complete &= are_all;
+            }
+        }
+        reason.cut = !is_complete || failures.len() > MOST_BRANCHES;
+        failures.truncate(MOST_BRANCHES);
+        let mut describe = |Failure { statement, fails, premises, .. }| {
+            let (because, is_cut) = self.branches(premises, 1);
+            reason.cut |= is_cut;
+            FailedRule { at: self.line(statement), fails, because }
+        };
+        let rules = failures.into_iter().map(&mut describe).collect();
+        Reason { kind: ReasonKind::Underived { rules }, ..reason }
+    }
+
+    /// Spells an atom as answers do.
+    pub fn spell(&self, atom: &GroundAtom) -> String {
+        self.matcher.charged((self.spell)(atom))
+    }
+
+    /// Whether the steps or the time have run out.
+    pub fn is_exhausted(&mut self) -> bool {
+        !self.matcher.spend(0)
     }
 
     /// Gives the true atoms that match. Returns false if the steps or the time ran out before.
@@ -110,7 +130,7 @@ impl<'a> Explainer<'a> {
     }
 
     fn true_atom(&mut self, atom: &GroundAtom, level: usize) -> Reason {
-        let mut reason = Reason::new((self.spell)(atom), true, ReasonKind::Mention);
+        let mut reason = Reason::new(self.spell(atom), true, ReasonKind::Mention);
         if self.given.contains(atom) {
             return reason;
         }
@@ -163,7 +183,7 @@ impl<'a> Explainer<'a> {
             Some(_) => ReasonKind::Fact,
             None => ReasonKind::Choice {
                 at: self.line(statement),
-                instance: format!("#external {}. [free]", (self.spell)(atom)),
+                instance: format!("#external {}. [free]", self.spell(atom)),
             },
         })
     }
@@ -172,7 +192,7 @@ impl<'a> Explainer<'a> {
     fn branches(&mut self, premises: Vec<Premise>, level: usize) -> (Vec<Reason>, bool) {
         let (count, mut reasons) = (premises.len(), Vec::new());
         for premise in premises.into_iter().take(if level < MOST_LEVELS { MOST_BRANCHES } else { 0 }) {
-            if self.entries >= MOST_ENTRIES {
+            if self.entries >= MOST_ENTRIES || self.is_exhausted() {
                 break;
             }
             self.entries += 1;

@@ -148,6 +148,12 @@ pub(crate) fn parse_atom(text: &str, symbols: &Symbols) -> Parsed<(bool, Term)> 
     Ok((is_negated, atom))
 }
 
+/// A text that is one term.
+pub(crate) fn parse_term(text: &str, symbols: &Symbols) -> Option<Term> {
+    let mut parser = Parser::new(text, FileId::default(), 0, symbols);
+    parser.term().ok().filter(|_| parser.at(Token::End))
+}
+
 /// Runs `work` with room for the deepest term that a text may hold.
 pub(crate) fn with_room_for<R>(text: &str, work: impl FnOnce() -> R) -> R {
     if text.len() <= SHALLOW_LENGTH { work() } else { with_deep_stack(work) }

@@ -23,7 +23,7 @@ mod windows;
 pub(crate) use diagnostic::Diagnostic;
 pub(crate) use evaluate::{Constants, EvalError, Evaluator, Fact};
 pub(crate) use excerpt::excerpt;
-pub(crate) use facts::{FactReader, explain_eval_error, parse_atom, with_room_for};
+pub(crate) use facts::{FactReader, explain_eval_error, parse_atom, parse_term, with_room_for};
 pub(crate) use lexer::{is_blank, is_name, is_predicate_name, substitute};
 pub(crate) use parser::Parser;
 pub(crate) use scanner::Form;

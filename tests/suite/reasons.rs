@@ -245,3 +245,113 @@ fn a_stored_reply_keeps_its_reasons_and_its_conflict() {
         assert!(first[key].to_string().contains("alarm(a)") && again["reply"] == first, "{first} {again}");
     }
 }
+
+#[test]
+fn whatever_an_answer_prints_has_a_reason_that_says_it_holds() {
+    for (program, facts, asked, instance) in [
+        ("next(X+1) :- pos(X). #show. #show pos(X) : next(X).", "pos(1).", "pos(2)", "#show pos(2) : next(2)."),
+        ("#show. #show X : p(X).", "p(go(1)).", "go(1)", "#show go(1) : p(go(1))."),
+        ("r :- t(9). #show. #show t(X) : p(X).", "p(1).", "t(_)", "#show t(1) : p(1)."),
+        ("#show t(X) : q(X). #show t(X) : p(X).", "p(1).", "t(1)", "#show t(1) : p(1)."),
+        ("#show (X,Y) : e(X,Y).", "e(1,2).", "(1,2)", "#show (1,2) : e(1,2)."),
+        ("#show (X,Y) : e(X,Y).", "e(1,2).", "(_,2)", "#show (1,2) : e(1,2)."),
+        ("#show X-5 : p(X).", "p(1).", "-4", "#show -4 : p(1)."),
+        ("#show X : p(X).", "p(\"a\").", "\"a\"", "#show \"a\" : p(\"a\")."),
+    ] {
+        let found = trees(program, Shot::facts(facts), &[asked]);
+        assert!(found.contains(&format!("follows by p:1: {instance}\n")) && !found.contains("not hold"), "{found}");
+    }
+    let program = "#show t(X) : p(X).\n#show t(X) : q(X).";
+    let wanted = "\nt(5) is a fact\nt(6) does not hold\n├─ p:1 fails at p(6)\n└─ p:2 fails at q(6)";
+    assert_eq!(trees(program, Shot::facts("t(5)."), &["t(5..6)"]), wanted);
+    let (status, _, said) = Folder::with_program("#show t(X) : p(X).").run("run p.lp --ask '(1,2)'", "");
+    assert!(status == 2 && said.contains("expected an atom"), "{said}");
+}
+
+#[test]
+fn a_shown_term_still_holds_when_the_steps_have_run_out() {
+    let program = "bad(N) :- X = 1..N, k(X+X,N). #show t(X) : p(X).";
+    let found = trees(program, Shot::facts("p(1)."), &["bad(4000000000000000000)", "t(1..2)"]);
+    assert!(found.ends_with("\nt(1) holds (cut)\nt(2) does not hold (cut)"), "{found}");
+}
+
+#[test]
+fn the_text_of_the_reasons_is_limited() {
+    let facts = Shot::facts(format!("k(1..1000). doc(\"{}\").", "x".repeat(200_000)));
+    let found = trees("big(K) :- k(K), doc(D). #show.", facts, &["big(_)"]);
+    assert!((10_000_000..50_000_000).contains(&found.len()) && found.ends_with("\nbig(_) holds (cut)"));
+}
+
+#[test]
+fn a_long_recursion_of_ground_rules_has_its_reason() {
+    let rules = String::from_iter((0..5000).map(|number| format!("p({}) :- p({number}).\n", number + 1)));
+    let found = trees(&format!("{rules}{{ p(0) }}. :- not p(0)."), Shot::change(), &["p(5000)"]);
+    assert!(found.starts_with("\np(5000) follows by p:5000: p(5000) :- p(4999)."), "{found}");
+}
+
+#[test]
+fn a_part_that_is_off_is_named_before_the_body() {
+    let found = trees("#program step(t). a(t) :- b(t). c :- b(t).", Shot::change(), &["a(1)", "c"]);
+    let wanted =
+        "\na(1) does not hold\n└─ p:1 fails at #program step(1)\nc does not hold\n└─ p:1 fails at #program step(_)";
+    assert_eq!(found, wanted);
+}
+
+#[test]
+fn an_aggregate_lists_each_atom_of_a_tuple_that_counts_once() {
+    let found = trees("s(S) :- S = #sum { W : i(_,W) }.", Shot::facts("i(a,2). i(b,2)."), &["s(_)"]);
+    assert!(found.ends_with("its value is 2\n   ├─ i(a,2) is a fact\n   └─ i(b,2) is a fact"), "{found}");
+}
+
+#[test]
+fn a_window_that_fails_for_every_value_gives_those_that_have_held() {
+    let lines =
+        [r#"{"events": ["hb(0)"]}"#, r#"{"events": ["hb(1)"]}"#, "{}", r#"{"events": ["hb(2)"], "ask": ["ok"]}"#];
+    let program = "ok :- hb(X) at least 2 in [2]. old :- hb(_) in [9].";
+    let (_, output, _) = Folder::with_program(program).run("run p.lp --stream -", &lines.join("\n"));
+    let wanted = "   └─ hb(X) at least 2 in [2] does not hold
+      ├─ hb(1) at least 2 in [2] does not hold; its atom held at 2
+      └─ hb(2) at least 2 in [2] does not hold; its atom held at 4
+         └─ hb(2) is a fact
+";
+    assert!(output.ends_with(wanted), "{output}");
+}
+
+#[test]
+fn many_reasons_of_a_window_have_the_times_that_each_has_alone() {
+    let program = Program::parse("a(X) :- e(X) in {1, 2, 5, 6, 7}. b(X) :- e(X) in [20].").unwrap();
+    let (mut session, mut rng) = (Session::new(&program, Options::new()).unwrap(), fastrand::Rng::with_seed(1));
+    for _ in 0..30 {
+        session.submit(&(0..200).fold(Shot::change(), |shot, _| shot.event(format!("e({})", rng.u8(..))))).unwrap();
+    }
+    let mut ask = |atoms: &str| session.submit(&Shot::change().ask(atoms).as_try()).unwrap().reasons().to_vec();
+    let together = ask("a(0..255)");
+    assert_eq!(together, Vec::from_iter((0..256).flat_map(|number| ask(&format!("a({number})")))));
+}
+
+#[test]
+fn a_reason_does_not_wait_past_a_cancel_for_a_function() {
+    let (entered, has_entered) = std::sync::mpsc::channel();
+    let (release, released) = std::sync::mpsc::channel::<()>();
+    let released = std::sync::Mutex::new(released);
+    let program = Program::builder().text("p", "r(X) :- Y = @f(X), p(X,Z), Z < Y, q(X). s(X) :- @f(X) < Z, q(f(X,Z)).");
+    let program = program.function("f", move |terms: &[Term]| {
+        entered.send(()).unwrap();
+        _ = released.lock().unwrap().recv();
+        Ok(terms.to_vec())
+    });
+    let mut session = Session::new(&program.compile().unwrap(), Options::new()).unwrap();
+    // A literal that fails keeps the function from being called at all.
+    assert!(session.submit(&Shot::change().ask("r(1)")).unwrap().reasons()[0].to_string().ends_with("at p(1,Z)"));
+    assert!(has_entered.try_recv().is_err());
+    let handle = session.cancel_handle();
+    let canceller = std::thread::spawn(move || {
+        has_entered.recv().unwrap();
+        handle.cancel();
+    });
+    let reply = session.submit(&Shot::change().ask("s(1)")).unwrap();
+    assert_eq!(reply.reasons()[0].to_string(), "s(1) does not hold (cut)");
+    canceller.join().unwrap();
+    drop(release);
+    assert_eq!(Vec::from_iter(session.submit(&Shot::facts("a.")).unwrap().answers()[0].atoms()), ["a"]);
+}

@@ -1,7 +1,7 @@
 //! Assumptions and tries, with the past, the state and ticks.
 
 use fastrand::Rng;
-use overground::{Options, Outcome, Program, Session, Shot, SolverReuse, SolverUse};
+use overground::{Options, Outcome, Program, Session, Shot, SolverReuse, SolverUse, Term};
 use serde_json::json;
 
 use crate::process::{Folder, atoms, replies};
@@ -155,4 +155,17 @@ fn clingos_json_marks_a_try_and_has_the_reasons() {
     let calls = &document["Call"];
     assert_eq!((&calls[0]["Reasons"][0]["atom"], &calls[0]["Try"]), (&json!("go(1)"), &json!(null)));
     assert_eq!((&calls[1]["Try"], &document["Result"]), (&json!(true), &json!("SATISFIABLE")));
+}
+
+#[test]
+fn a_try_does_not_end_the_result_of_a_function() {
+    let counter = std::sync::atomic::AtomicI64::new(0);
+    let next = move |_: &[Term]| Ok(vec![Term::Integer(counter.fetch_add(1, std::sync::atomic::Ordering::Relaxed))]);
+    let program = Program::builder().text("p", "id(X,@next(X)) :- b(X). #show id/2.").function("next", next);
+    let mut session = Session::new(&program.compile().unwrap(), Options::new()).unwrap();
+    let first = session.submit(&Shot::facts("b(1).")).unwrap();
+    for _ in 0..2 {
+        session.submit(&Shot::change().remove("b(1)").as_try()).unwrap();
+    }
+    assert_eq!(session.submit(&Shot::change()).unwrap().answers(), first.answers());
 }

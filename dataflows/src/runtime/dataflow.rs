@@ -53,7 +53,6 @@ impl Dataflow {
         self.worker.step_while(|| operators.closed.borrow().is_none())?;
         let closed = operators.closed.take().ok_or(Stop::Crashed)?;
         self.grounds_open_rules |= !closed.refuted;
-        self.worker.context.control.calls.end_shot();
         self.let_other_workers_sleep();
         Ok(closed)
     }

@@ -15,10 +15,17 @@ pub(super) enum Shape {
     Function(Value, Vec<Shape>),
 }
 
+/// An atom or a term that is asked about, or a pattern of them.
 pub(crate) struct Asked {
     pub text: String,
-    /// The name of the atom's predicate, with any classical negation.
-    pub name: String,
+    /// The atom with this spelling. A number, a string or a tuple has none.
+    pub atom: Option<Candidate>,
+    /// One for each `#show` statement that may print this as a term.
+    pub shown: Vec<Candidate>,
+}
+
+/// A predicate, and the rows of it that a question may mean.
+pub(crate) struct Candidate {
     pub predicate: PredicateId,
     pub(super) arguments: Vec<Shape>,
 }
@@ -74,6 +81,19 @@ impl Shape {
 }
 
 impl Asked {
+    /// The atom comes first.
+    pub fn candidates(&self) -> impl Iterator<Item = &Candidate> {
+        self.atom.iter().chain(&self.shown)
+    }
+
+    pub(super) fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        for argument in self.candidates().flat_map(|candidate| &candidate.arguments) {
+            argument.keep_alive(live);
+        }
+    }
+}
+
+impl Candidate {
     /// For each argument: its value, or `None` if it has a variable.
     pub fn columns(&self) -> Vec<Option<Value>> {
         self.arguments.iter().map(|shape| if let Shape::Value(value) = shape { Some(*value) } else { None }).collect()
@@ -82,11 +102,5 @@ impl Asked {
     pub fn matches(&self, row: &[Value], symbols: &Symbols) -> bool {
         let mut bound = Vec::new();
         self.arguments.iter().zip(row).all(|(shape, &value)| shape.matches(value, symbols, &mut bound))
-    }
-
-    pub(super) fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        for argument in &self.arguments {
-            argument.keep_alive(live);
-        }
     }
 }

@@ -2,14 +2,16 @@
 
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::handoff::Assumption;
-use overground_dataflows::plan::{Fault, PredicateId, Role};
+use overground_dataflows::plan::{Fault, PredicateId};
 use overground_dataflows::values::{LiveValues, Value};
 
-use super::asked::{Asked, Shape};
+use super::asked::{Asked, Candidate, Shape};
 use crate::input::shot::Question;
 use crate::setup::Setup;
 use crate::syntax::ast::{Signature, Term};
-use crate::syntax::{Diagnostic, EvalError, Evaluator, Span, excerpt, explain_eval_error, parse_atom, with_room_for};
+use crate::syntax::{
+    Diagnostic, EvalError, Evaluator, Fact, Span, excerpt, explain_eval_error, parse_atom, parse_term, with_room_for,
+};
 
 /// The most atoms that a shot may ask about, and the most that it may assume.
 const MOST_ASKED: usize = 10_000;
@@ -23,7 +25,9 @@ pub(crate) struct Questions {
     pub assumed: Vec<Assumption>,
     /// The predicates that the questions name, and that the program does not know.
     pub(super) unknown: Vec<Signature>,
-    term_predicates: HashMap<Signature, Vec<PredicateId>>,
+    noted: HashSet<Signature>,
+    /// What [`Checked::showing`](crate::compile::Checked::showing) has given for a name and an arity.
+    showing: HashMap<(Value, usize), Vec<PredicateId>>,
     /// The questions so far, to skip repeats. The lines of a tick may all put the same ones.
     texts: HashSet<(Question, String)>,
 }
@@ -46,7 +50,10 @@ impl Questions {
     }
 
     fn ask(&mut self, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
-        let (is_negated, atom) = parse_atom(text, &setup.symbols)?;
+        let (is_negated, atom) = match parse_atom(text, &setup.symbols) {
+            Ok(parsed) => parsed,
+            Err(error) => return self.ask_about_term(text, setup).ok_or(error)?,
+        };
         if is_negated {
             return Err(Diagnostic::new(
                 Span::default(),
@@ -56,10 +63,18 @@ impl Questions {
         if atom.first_variable().is_some() {
             self.add_pattern(&atom, text, setup)?;
         } else {
-            for (predicate, row) in self.ground_atoms(&atom, text, MOST_ASKED, setup)? {
-                let arguments = row.into_iter().map(Shape::Value).collect();
-                self.asked.push(Asked { text: String::new(), name: String::new(), predicate, arguments });
-            }
+            for_each_atom(&atom, text, MOST_ASKED, setup, &mut |fact @ (name, negative, arguments)| {
+                let (predicate, row) = row_of(fact, setup)?;
+                let shown = self.showing_name(name, negative, arguments.len(), setup);
+                let atom = Candidate { predicate, arguments: row.into_iter().map(Shape::Value).collect() };
+                let shown = if shown.is_empty() {
+                    Vec::new()
+                } else {
+                    candidates(&shown, &Shape::Value(term_of(fact, setup)?))
+                };
+                self.asked.push(Asked { text: String::new(), atom: Some(atom), shown });
+                Some(())
+            })?;
         }
         check_count(self.asked.len(), MOST_ASKED, atom.span)
     }
@@ -68,37 +83,61 @@ impl Questions {
         let (name, negative, arguments) =
             atom.as_atom().ok_or_else(|| Diagnostic::new(atom.span, "a pattern cannot have a pool"))?;
         let evaluator = Evaluator::new(&setup.symbols, &setup.checked.constants, 1);
-        let mut arguments: Vec<_> =
+        let shapes: Vec<_> =
             arguments.iter().map(|term| Shape::of(term, text, &evaluator)).collect::<Result<_, _>>()?;
-        let signature = Signature::new(name, negative, arguments.len());
-        let predicates = match setup.resolver.find(name, negative, arguments.len()) {
-            Some(predicate) => vec![predicate],
-            None => {
-                let term_predicates = self.predicates_of_term(name, negative, arguments.len(), setup);
-                arguments = vec![Shape::Function(setup.symbols.constant(name, negative), arguments)];
-                term_predicates
-            }
+        let term = Shape::Function(setup.symbols.constant(name, negative), shapes.clone());
+        let shown = candidates(&self.showing_name(name, negative, shapes.len(), setup), &term);
+        let own = match setup.resolver.find(name, negative, shapes.len()) {
+            Some(predicate) => Candidate { predicate, arguments: shapes },
+            None => Candidate { predicate: setup.resolver.stray, arguments: vec![term] },
         };
-        for predicate in predicates {
-            let (text, name) = (text[atom.span.range()].into(), signature.name.clone());
-            self.asked.push(Asked { text, name, predicate, arguments: arguments.clone() });
-        }
+        self.asked.push(Asked { text: text[atom.span.range()].into(), atom: Some(own), shown });
         Ok(())
     }
 
-    /// For a name that is no predicate of the program: the predicates that may hold such a term as their one argument.
-    /// Those are the predicates of `#show` statements, or else the one for stray facts.
-    fn predicates_of_term(&mut self, name: &str, negative: bool, arity: usize, setup: &Setup) -> Vec<PredicateId> {
-        let term_predicates =
-            self.term_predicates.entry(Signature::new(name, negative, arity)).or_insert_with_key(|signature| {
-                let showing = setup.checked.showing(setup.symbols.constant(name, negative), arity, &setup.symbols);
-                if !showing.is_empty() {
-                    return showing;
+    /// For a number, a string or a tuple. `None` if the text is none of these, or no `#show` can print it.
+    fn ask_about_term(&mut self, text: &str, setup: &Setup) -> Option<Result<(), Diagnostic>> {
+        let (symbols, term) = (&setup.symbols, parse_term(text, &setup.symbols)?);
+        let evaluator = Evaluator::new(symbols, &setup.checked.constants, MOST_ASKED);
+        let shapes = match term.first_variable() {
+            Some(_) => vec![Shape::of(&term, text, &evaluator).ok()?],
+            None => evaluator.values(&term).ok()?.into_iter().map(Shape::Value).collect(),
+        };
+        let before = self.asked.len();
+        for shape in shapes {
+            let (name, arity) = match &shape {
+                Shape::Value(value) => {
+                    symbols.parts(*value).split_first().map_or((*value, 0), |(name, rest)| (*name, rest.len()))
                 }
-                self.unknown.push(signature.clone());
-                vec![setup.resolver.stray]
-            });
-        term_predicates.clone()
+                Shape::Function(name, arguments) => (*name, arguments.len()),
+                Shape::Variable(_) => return None,
+            };
+            let shown = candidates(self.showing(name, arity, setup), &shape);
+            if shown.is_empty() {
+                return None;
+            }
+            self.asked.push(Asked { text: text[term.span.range()].into(), atom: None, shown });
+        }
+        (self.asked.len() > before).then(|| check_count(self.asked.len(), MOST_ASKED, term.span))
+    }
+
+    fn showing(&mut self, name: Value, arity: usize, setup: &Setup) -> &[PredicateId] {
+        self.showing.entry((name, arity)).or_insert_with(|| setup.checked.showing(name, arity, &setup.symbols))
+    }
+
+    /// The predicates of the `#show` statements that may print a term of this form. Notes a name that is unknown.
+    fn showing_name(&mut self, name: &str, negative: bool, arity: usize, setup: &Setup) -> Vec<PredicateId> {
+        let showing = self.showing(setup.symbols.constant(name, negative), arity, setup).to_vec();
+        if showing.is_empty() && setup.resolver.find(name, negative, arity).is_none() {
+            self.note_unknown(Signature::new(name, negative, arity));
+        }
+        showing
+    }
+
+    fn note_unknown(&mut self, signature: Signature) {
+        if self.noted.insert(signature.clone()) {
+            self.unknown.push(signature);
+        }
     }
 
     fn assume(&mut self, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
@@ -109,46 +148,23 @@ impl Questions {
                 Diagnostic::new(variable.span, cause).help("name each atom, or derive one with a rule and assume that")
             );
         }
-        for (predicate, arguments) in self.ground_atoms(&atom, text, MOST_ASSUMED, setup)? {
-            if setup.checked.rules.predicates.get(predicate.index()).is_some_and(|shown| shown.role == Role::Term) {
-                let error =
-                    Diagnostic::new(atom.span, "this is a term that `#show` makes, and only an atom can be assumed");
-                return Err(error.help("assume the atoms of its condition"));
+        let mut is_only_shown = false;
+        for_each_atom(&atom, text, MOST_ASSUMED, setup, &mut |fact @ (name, negative, written)| {
+            let (predicate, arguments) = row_of(fact, setup)?;
+            if predicate == setup.resolver.stray {
+                let showing = self.showing(setup.symbols.constant(name, negative), written.len(), setup);
+                is_only_shown |= showing.iter().any(|&shown| setup.checked.shows_by_name(shown));
+                self.note_unknown(Signature::new(name, negative, written.len()));
             }
             self.assumed.push(Assumption { predicate, arguments, holds: !is_negated });
+            Some(())
+        })?;
+        if is_only_shown {
+            let error =
+                Diagnostic::new(atom.span, "this is a term that `#show` makes, and only an atom can be assumed");
+            return Err(error.help("assume the atoms of its condition"));
         }
         check_count(self.assumed.len(), MOST_ASSUMED, atom.span)
-    }
-
-    /// The predicate and the row that each atom has among the facts, with intervals and pools spelled out.
-    fn ground_atoms(
-        &mut self,
-        atom: &Term,
-        text: &str,
-        most: usize,
-        setup: &Setup,
-    ) -> Result<Vec<(PredicateId, Vec<Value>)>, Diagnostic> {
-        let Setup { resolver, symbols, checked, .. } = setup;
-        let (evaluator, mut atoms) = (Evaluator::new(symbols, &checked.constants, most), Vec::new());
-        let expanded = evaluator.facts(atom, false, &mut |(name, negative, arguments)| {
-            if let Some(predicate) = resolver.find(name, negative, arguments.len()) {
-                atoms.push((predicate, arguments.to_vec()));
-            } else {
-                let term = symbols.function(symbols.constant(name, negative), arguments);
-                let term = term.map_err(|_| EvalError::Fault(atom.span, Fault::Term))?;
-                let term_predicates = self.predicates_of_term(name, negative, arguments.len(), setup);
-                atoms.extend(term_predicates.into_iter().map(|predicate| (predicate, vec![term])));
-            }
-            if atoms.len() > most { Err(EvalError::TooMany(atom.span)) } else { Ok(()) }
-        });
-        match (expanded, evaluator.undefined.get()) {
-            (Err(EvalError::TooMany(span)), _) => Err(too_many(most, span)),
-            (Err(failure), _) => Err(explain_eval_error(failure, text)),
-            (Ok(()), Some(span)) => {
-                Err(Diagnostic::new(span, format!("`{}` is undefined", excerpt(&text[span.range()]))))
-            }
-            (Ok(()), None) => Ok(atoms),
-        }
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
@@ -158,6 +174,47 @@ impl Questions {
         for assumption in &self.assumed {
             live.keep(&assumption.arguments);
         }
+    }
+}
+
+fn candidates(showing: &[PredicateId], term: &Shape) -> Vec<Candidate> {
+    showing.iter().map(|&predicate| Candidate { predicate, arguments: vec![term.clone()] }).collect()
+}
+
+/// `None` if the term would be too large.
+fn term_of((name, negative, arguments): Fact<'_>, setup: &Setup) -> Option<Value> {
+    setup.symbols.function(setup.symbols.constant(name, negative), arguments).ok()
+}
+
+/// The predicate and the row that an atom has among the facts.
+fn row_of(fact @ (name, negative, arguments): Fact<'_>, setup: &Setup) -> Option<(PredicateId, Vec<Value>)> {
+    Some(match setup.resolver.find(name, negative, arguments.len()) {
+        Some(predicate) => (predicate, arguments.to_vec()),
+        None => (setup.resolver.stray, vec![term_of(fact, setup)?]),
+    })
+}
+
+/// Spells out the intervals and pools of an atom. `visit` gives `None` for a term that is too large.
+fn for_each_atom(
+    atom: &Term,
+    text: &str,
+    most: usize,
+    setup: &Setup,
+    visit: &mut dyn FnMut(Fact<'_>) -> Option<()>,
+) -> Result<(), Diagnostic> {
+    let (evaluator, mut count) = (Evaluator::new(&setup.symbols, &setup.checked.constants, most), 0);
+    let expanded = evaluator.facts(atom, false, &mut |fact| {
+        count += 1;
+        if count > most {
+            return Err(EvalError::TooMany(atom.span));
+        }
+        visit(fact).ok_or(EvalError::Fault(atom.span, Fault::Term))
+    });
+    match (expanded, evaluator.undefined.get()) {
+        (Err(EvalError::TooMany(span)), _) => Err(too_many(most, span)),
+        (Err(failure), _) => Err(explain_eval_error(failure, text)),
+        (Ok(()), Some(span)) => Err(Diagnostic::new(span, format!("`{}` is undefined", excerpt(&text[span.range()])))),
+        (Ok(()), None) => Ok(()),
     }
 }
 

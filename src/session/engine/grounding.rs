@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use overground_dataflows::calls::Calls;
 use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::opt::{Closed, SharedOpt};
 use overground_dataflows::retention::{Policy, Retention};
@@ -62,9 +63,14 @@ impl Grounding {
         let (matches, horizons) = (self.control.open_matches(), self.retention.lock().horizons());
         let closed =
             self.dataflow.shot(std::mem::take(&mut job.facts), horizons, matches!(job.task, Task::Write(_)))?;
+        self.calls().end_shot(job.conditions.is_try);
         let mut conditions = job.conditions.clone();
         conditions.is_met &= self.dataflow.meets(&conditions.settled)?;
         Ok(Instances { closed, open_matches: self.control.open_matches() - matches, conditions })
+    }
+
+    pub fn calls(&self) -> &Calls {
+        &self.control.calls
     }
 
     /// Between two shots.

@@ -3,8 +3,9 @@
 use crossbeam_channel::Sender;
 use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::{Assumption, Refusal};
-use overground_dataflows::plan::{PredicateId, StatementId};
+use overground_dataflows::plan::{FunctionId, PredicateId, StatementId};
 use overground_dataflows::rows::Changes;
+use overground_dataflows::values::Value;
 
 use crate::error::Error;
 use crate::formats::Format;
@@ -47,6 +48,8 @@ pub(in crate::session) enum Request {
     Shot(Job),
     /// Free unused symbols. It is answered with an empty product.
     Collect,
+    /// Call one of the user's functions, for a reason. It is answered with a product that has only `values`.
+    Call(FunctionId, Vec<Value>),
 }
 
 /// What the engine made of a shot.
@@ -59,6 +62,8 @@ pub(in crate::session) struct Product {
     pub remembered: Vec<(PredicateId, Changes)>,
     /// Whether this engine has had no product before.
     pub is_first: bool,
+    /// What a call has returned, unless it failed.
+    pub values: Option<Vec<Value>>,
 }
 
 pub(in crate::session) type Response = Result<Product, Failure>;

@@ -60,6 +60,10 @@ impl Server<'_> {
                         instances.is_ok() & second_thread.send((instances, job.task)).is_ok()
                     }
                     Request::Shot(job) => self.conclude(self.run_alone(&mut grounding, job)),
+                    Request::Call(function, arguments) => {
+                        let values = grounding.calls().call_once(function, &arguments);
+                        self.conclude(Ok(Product { values, ..Product::default() }))
+                    }
                     Request::Collect => {
                         self.answering.lock().keep_values_alive();
                         self.conclude(grounding.collect_symbols().map(|()| Product::default()).map_err(Failure::from))

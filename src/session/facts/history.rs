@@ -46,6 +46,11 @@ impl Log {
     pub fn at(&self, point: i64) -> &Changes {
         &self.points[(point - self.first) as usize]
     }
+
+    /// Each atom that changed at a time point from `first` on, with that point, in ascending order of time.
+    pub fn changes_from(&self, first: i64) -> impl Iterator<Item = (&[Value], i64)> {
+        (first..self.end()).flat_map(|point| self.at(point).iter().map(move |(row, _)| (row, point)))
+    }
 }
 
 pub(super) struct History {
@@ -177,14 +182,14 @@ impl History {
         self.log.points.push_back(changes);
     }
 
-    /// The time points at which an atom held, from the last back to `first`.
-    pub fn points_of(&self, row: &[Value], first: i64) -> impl Iterator<Item = i64> {
-        let mut held = self.atoms.find(row).is_some_and(|slot| self.atoms[slot].held);
-        (first..self.log.end()).rev().filter(move |&point| {
-            let has_changed = self.log.at(point).iter().any(|(other, _)| other.iter().eq(row));
-            held ^= has_changed;
-            held != has_changed
-        })
+    /// Whether an atom held at the last time point.
+    pub fn has_held(&self, row: &[Value]) -> bool {
+        self.atoms.find(row).is_some_and(|slot| self.atoms[slot].held)
+    }
+
+    /// The atoms that held at the last time point.
+    pub fn held(&self) -> impl Iterator<Item = &[Value]> {
+        self.atoms.slots().filter(|&slot| self.atoms[slot].held).map(|slot| self.atoms.row(slot))
     }
 
     pub fn forget_before(&mut self, point: i64) {
@@ -199,8 +204,8 @@ impl History {
     /// The changes at each logged time point, and at `next`. The first entry lists all atoms that held then.
     pub fn whole(&self, next: Option<&Changes>) -> Vec<Changes> {
         let mut start = Changes::new(self.atoms.width());
-        for slot in self.atoms.slots().filter(|&slot| self.atoms[slot].held) {
-            start.push(self.atoms.row(slot), 1);
+        for row in self.held() {
+            start.push(row, 1);
         }
         for (row, count) in self.log.points.iter().flat_map(Changes::iter) {
             start.push(row, -count);

@@ -199,14 +199,16 @@ impl Past {
         self.moment(self.points, (clock.time.unwrap_or_default(), clock.is_timed))
     }
 
-    /// Each past time point in a window at which an atom held, from the last back.
-    pub fn times_of(&self, window: usize, row: &[Value], clock: Clock) -> impl Iterator<Item = Moment> {
-        let (window, time) = (&self.windows[window], clock.time.unwrap_or_default());
+    /// A past time point, which must still be kept.
+    pub(super) fn earlier(&self, point: i64) -> Moment {
+        self.moment(point, self.times[self.times.len() - (self.points - point) as usize])
+    }
+
+    /// The history that a window reads, and its past time points in the current shot, from the latest back.
+    pub(super) fn reach(&self, window: usize, clock: Clock) -> (&History, SmallVec<[std::ops::Range<i64>; 1]>) {
+        let window = &self.windows[window];
         let history = &self.histories[window.history];
-        let ranges = self.ranges(&window.lookback().distances, time, history.log.first);
-        let points = history.points_of(row, ranges.last().map_or(self.points, |range| range.start));
-        let points = points.filter(move |point| ranges.iter().any(|range| range.contains(point)));
-        points.map(|point| self.moment(point, self.times[self.times.len() - (self.points - point) as usize]))
+        (history, self.ranges(&window.lookback().distances, clock.time.unwrap_or_default(), history.log.first))
     }
 
     /// Takes in the changes to derived atoms that an engine reports. `is_first` is set for a new engine's first report.

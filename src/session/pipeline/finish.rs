@@ -114,19 +114,11 @@ impl Pipeline {
     }
 
     fn reasons(&mut self, running: &Running<'_>, reply: &Reply) -> Vec<Reason> {
-        let has_answer = matches!(reply.outcome, Outcome::Satisfiable | Outcome::Optimum);
-        let Some(engine) = self.supervisor.idle_engine().filter(|_| has_answer) else { return Vec::new() };
-        let atoms = ShotAtoms {
-            setup: &self.setup,
-            facts: &mut self.facts,
-            past: &self.past,
-            engine,
-            cancels: self.supervisor.cancels(),
-            deadline: running.attempt.deadline,
-            has_possible: false,
-        };
-        let added = reply.answers.first().and_then(|answer| answer.changes.as_ref()).map(|(added, _)| added);
-        self.asker.reasons(&running.asked, added, atoms)
+        let answer = reply.answers.first().or(running.attempt.first_streamed.as_ref());
+        let Some(answer) = answer.filter(|_| self.supervisor.is_idle()) else { return Vec::new() };
+        let atoms =
+            ShotAtoms::new(&self.setup, &mut self.facts, &self.past, &mut self.supervisor, running.attempt.deadline);
+        self.asker.reasons(&running.asked, answer, atoms)
     }
 
     /// Stores a shot that has been answered, and makes it a time point.

@@ -6,9 +6,9 @@ use overground_dataflows::values::Value;
 
 use super::atoms::ShotAtoms;
 use crate::atoms::Atoms;
-use crate::input::Asked;
+use crate::input::{Asked, Candidate};
 use crate::reasons::{Explainer, GroundAtom};
-use crate::reply::{Reason, ReasonKind};
+use crate::reply::{Answer, Reason, ReasonKind};
 use crate::setup::Setup;
 use crate::syntax::with_deep_stack;
 use crate::term::Term;
@@ -32,19 +32,32 @@ fn spell(setup: &Setup, GroundAtom { predicate, row }: &GroundAtom) -> String {
 }
 
 impl Asker {
-    /// If replies give changes, `added` has the shown atoms that have just begun to hold.
-    pub fn reasons(&mut self, asked: &[Asked], added: Option<&Atoms>, mut atoms: ShotAtoms<'_>) -> Vec<Reason> {
-        let setup = atoms.setup;
+    /// Gives the reasons for `answer`, which is the shot's first.
+    pub fn reasons(&mut self, asked: &[Asked], answer: &Answer, mut atoms: ShotAtoms<'_>) -> Vec<Reason> {
+        let (setup, added) = (atoms.setup, answer.changes.as_ref().map(|(added, _)| added));
         self.next.clear();
         with_deep_stack(|| {
             let spell = |atom: &GroundAtom| spell(setup, atom);
             let mut explainer = Explainer::new(&setup.checked, &setup.symbols, &mut atoms, &spell);
             let (mut reasons, mut seen) = (Vec::new(), HashSet::new());
+            let mut explain = |candidates: &[GroundAtom], explainer: &mut Explainer<'_>| {
+                let text = explainer.spell(&candidates[0]);
+                let is_shown = answer.atoms.contains(&text);
+                seen.insert(text).then(|| explainer.explain(candidates, is_shown))
+            };
             for asked in asked {
-                let (subjects, is_complete) = self.subjects(asked, added, setup, &mut explainer);
-                reasons.extend(
-                    subjects.into_iter().filter(|atom| seen.insert(atom.clone())).map(|atom| explainer.explain(&atom)),
-                );
+                if let Some(candidates) = asked.candidates().map(ground_atom).collect::<Option<Vec<_>>>() {
+                    reasons.extend(explain(&candidates, &mut explainer));
+                    continue;
+                }
+                let (matches, mut is_complete) = self.matches(asked, added, setup, &mut explainer);
+                for atom in matches {
+                    if explainer.is_exhausted() {
+                        is_complete = false;
+                        break;
+                    }
+                    reasons.extend(explain(&[atom], &mut explainer));
+                }
                 if !is_complete {
                     reasons.push(Reason { cut: true, ..Reason::new(asked.text.clone(), true, ReasonKind::Mention) });
                 }
@@ -58,32 +71,48 @@ impl Asker {
         self.last = if has_asked { std::mem::take(&mut self.next) } else { Matched::new() };
     }
 
-    /// The first atoms that a question matches, in the order of their terms, and whether those are all.
-    fn subjects(
+    /// The first atoms and shown terms that a pattern matches, and whether those are all.
+    fn matches(
         &mut self,
         asked: &Asked,
         added: Option<&Atoms>,
         setup: &Setup,
         explainer: &mut Explainer<'_>,
     ) -> (Vec<GroundAtom>, bool) {
-        let predicate = asked.predicate;
-        if let Some(row) = asked.columns().into_iter().collect() {
-            return (vec![GroundAtom { predicate, row }], true);
+        let (mut matches, mut is_complete) = (Vec::new(), true);
+        for candidate in asked.candidates() {
+            let (found, are_all) = self.matches_of((candidate, &asked.text), added, setup, explainer);
+            matches.extend(found);
+            is_complete &= are_all;
         }
+        is_complete &= matches.len() <= MOST_MATCHES;
+        matches.truncate(MOST_MATCHES);
+        (matches, is_complete)
+    }
+
+    /// The same for one predicate, in the order of the terms, and with one match more than the limit at most.
+    fn matches_of(
+        &mut self,
+        (candidate, text): (&Candidate, &str),
+        added: Option<&Atoms>,
+        setup: &Setup,
+        explainer: &mut Explainer<'_>,
+    ) -> (Vec<GroundAtom>, bool) {
+        let predicate = candidate.predicate;
         let own = &setup.lowered.predicates()[predicate.index()];
         let is_shown = own.shown && (own.role == Role::Atom || predicate == setup.resolver.stray);
         let patterns = match added.filter(|_| is_shown) {
-            Some(added) => added.iter().filter_map(|text| columns_of(text, asked, setup)).collect(),
-            None => vec![asked.columns()],
+            Some(added) => added.iter().filter_map(|text| columns_of(text, predicate, setup)).collect(),
+            None => vec![candidate.columns()],
         };
-        let key = (predicate, asked.text.clone());
+        let key = (predicate, text.to_owned());
         let mut matched = (added.is_some() && !is_shown).then(HashSet::new);
         let (mut found, order) =
             (Vec::new(), |left: &GroundAtom, right: &GroundAtom| setup.symbols.compare_rows(&left.row, &right.row));
         let mut take = |row: &[Value]| {
             let atom = GroundAtom { predicate, row: row.into() };
             let is_past_limit = found.get(MOST_MATCHES).is_some_and(|last| order(&atom, last).is_gt());
-            if !asked.matches(row, &setup.symbols) {
+            if !candidate.matches(row, &setup.symbols) {
                 return;
             }
             let is_new = matched.as_mut().is_none_or(|matched| {
@@ -98,21 +127,27 @@ impl Asker {
                 found.truncate(MOST_MATCHES + 1);
             }
         };
-        let is_complete =
-            patterns.iter().all(|pattern| explainer.find(predicate, pattern, &mut take)) && found.len() <= MOST_MATCHES;
+        let is_complete = patterns.iter().all(|pattern| explainer.find(predicate, pattern, &mut take));
         if let Some(matched) = matched {
             self.next.insert(key, matched);
         }
-        found.truncate(MOST_MATCHES);
         (found, is_complete)
     }
 }
 
-/// The row of a shown atom, if it is of the predicate that is asked about.
-fn columns_of(text: &str, asked: &Asked, setup: &Setup) -> Option<Vec<Option<Value>>> {
-    let term =
-        Term::from_spelling(Some(text).filter(|text| text.starts_with(&asked.name))?)?.intern(&setup.symbols).ok()?;
+/// `None` for a pattern.
+fn ground_atom(candidate: &Candidate) -> Option<GroundAtom> {
+    Some(GroundAtom { predicate: candidate.predicate, row: candidate.columns().into_iter().collect::<Option<_>>()? })
+}
+
+/// The row of a shown atom, if it is of this predicate.
+fn columns_of(text: &str, wanted: PredicateId, setup: &Setup) -> Option<Vec<Option<Value>>> {
+    let is_stray = wanted == setup.resolver.stray;
+    if !is_stray && !text.starts_with(&setup.lowered.predicates()[wanted.index()].name) {
+        return None;
+    }
+    let term = Term::from_spelling(text)?.intern(&setup.symbols).ok()?;
     let (predicate, row) =
         setup.resolver.resolve_stray(term, &setup.symbols).unwrap_or((setup.resolver.stray, vec![term]));
-    (predicate == asked.predicate).then(|| row.into_iter().map(Some).collect())
+    (predicate == wanted).then(|| row.into_iter().map(Some).collect())
 }

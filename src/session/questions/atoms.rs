@@ -7,27 +7,40 @@ use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::Value;
 
 use crate::compile::{self, AtomLocation};
-use crate::reasons::{AnswerAtoms, GroundAtom, Moment};
-use crate::session::engine::Engine;
-use crate::session::facts::{Facts, Past};
-use crate::session::supervisor::Cancels;
+use crate::reasons::{AnswerAtoms, CallFailure, GroundAtom, Moment};
+use crate::session::facts::{Facts, Past, PastLookups};
+use crate::session::supervisor::Supervisor;
 use crate::setup::Setup;
 
 pub(in crate::session) struct ShotAtoms<'a> {
     pub setup: &'a Setup,
-    pub facts: &'a mut Facts,
-    pub past: &'a Past,
-    /// The engine must have answered this shot, and have been sent no later one.
-    pub engine: &'a Engine,
-    pub cancels: &'a Cancels,
-    pub deadline: Option<Instant>,
+    facts: &'a mut Facts,
+    past: &'a Past,
+    past_lookups: PastLookups<'a>,
+    supervisor: &'a mut Supervisor,
+    deadline: Option<Instant>,
     /// Whether lookups give the open atoms that may be true, rather than those of the first answer.
     pub has_possible: bool,
 }
 
+impl<'a> ShotAtoms<'a> {
+    /// The engine must have answered this shot, and have been sent no later one.
+    pub fn new(
+        setup: &'a Setup,
+        facts: &'a mut Facts,
+        past: &'a Past,
+        supervisor: &'a mut Supervisor,
+        deadline: Option<Instant>,
+    ) -> Self {
+        debug_assert!(supervisor.is_idle());
+        let past_lookups = PastLookups::new(past, facts.clock);
+        Self { setup, facts, past, past_lookups, supervisor, deadline, has_possible: false }
+    }
+}
+
 impl AnswerAtoms for ShotAtoms<'_> {
     fn find(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value], u32)) {
-        let contents = &self.engine.contents;
+        let contents = &self.supervisor.engine().expect("no question drops the engine").contents;
         match self.setup.lowered.location_of(predicate) {
             AtomLocation::Facts => self.facts.find(predicate, pattern, |row| found(row, 0)),
             AtomLocation::SettledLayer => contents.settled_atoms(predicate, pattern, found),
@@ -62,15 +75,22 @@ impl AnswerAtoms for ShotAtoms<'_> {
         self.past.current(self.facts.clock)
     }
 
-    fn times(&self, window: usize, row: &[Value], most: usize) -> Vec<Moment> {
-        self.past.times_of(window, row, self.facts.clock).take(most).collect()
+    fn times(&mut self, window: usize, row: &[Value], most: usize) -> Vec<Moment> {
+        self.past_lookups.times_of(window, row).take(most).collect()
     }
 
-    fn call(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>> {
-        self.engine.control.calls.values(function, arguments)
+    fn find_in_past(&mut self, window: usize, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
+        self.past_lookups.find(window, pattern, found);
+    }
+
+    fn call(&mut self, function: FunctionId, arguments: &[Value]) -> Result<Vec<Value>, CallFailure> {
+        let remembered =
+            self.supervisor.engine().and_then(|engine| engine.control.calls.remembered(function, arguments));
+        let result = remembered.or_else(|| self.supervisor.call(function, arguments, self.deadline));
+        result.ok_or(CallFailure::OutOfTime)?.ok_or(CallFailure::Failed)
     }
 
     fn is_out_of_time(&mut self) -> bool {
-        self.deadline.is_some_and(|deadline| deadline <= Instant::now()) || self.cancels.is_cancelled()
+        self.supervisor.cancels().is_over(self.deadline)
     }
 }

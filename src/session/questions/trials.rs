@@ -110,15 +110,11 @@ impl Trials<'_> {
 
     /// The atoms that may be true in the last trial, which must have had an answer or have been refuted by a search.
     pub fn possible_atoms<'b>(&'b mut self, past: &'b Past) -> Option<ShotAtoms<'b>> {
-        let (engine, cancels) = (self.supervisor.idle_engine()?, self.supervisor.cancels());
-        Some(ShotAtoms {
-            setup: self.setup,
-            facts: &mut self.facts,
-            past,
-            engine,
-            cancels,
-            deadline: self.deadline,
-            has_possible: true,
-        })
+        if !self.supervisor.is_idle() {
+            return None;
+        }
+        let mut atoms = ShotAtoms::new(self.setup, &mut self.facts, past, self.supervisor, self.deadline);
+        atoms.has_possible = true;
+        Some(atoms)
     }
 }

@@ -239,6 +239,7 @@ impl<'s> Narrowing<'_, 's> {
             });
             instances[start..].sort_unstable_by(|left, right| setup.symbols.compare_rows(&right.1, &left.1));
         }
+        drop(possible);
         self.set_listing(false);
         Some(instances)
     }

@@ -51,8 +51,8 @@ pub(in crate::session) struct Attempt<'a> {
     next_poll: Instant,
     listener: Option<Listener<'a>>,
     answers: Option<Receiver<Answer>>,
-    /// Whether the listener has had an answer, so that the shot cannot start over.
-    pub(super) has_streamed: bool,
+    /// The first answer that the listener has had. The shot cannot start over after it.
+    pub first_streamed: Option<Answer>,
 }
 
 impl<'a> Attempt<'a> {
@@ -69,7 +69,7 @@ impl<'a> Attempt<'a> {
             next_poll: Instant::now() + POLL,
             listener,
             answers: None,
-            has_streamed: false,
+            first_streamed: None,
         }
     }
 
@@ -111,7 +111,7 @@ impl<'a> Attempt<'a> {
     }
 
     fn pass_on(&mut self, answer: Answer) {
-        self.has_streamed = true;
+        self.first_streamed.get_or_insert_with(|| answer.clone());
         if self.listener.as_mut().is_none_or(|listener| listener(answer).is_break()) {
             self.answers = None;
         }

@@ -1,7 +1,7 @@
 //! How other threads, and signals, cut a shot short.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::Mutex;
@@ -46,9 +46,11 @@ impl Cancels {
         Self { handle: CancelHandle { requests: sender, is_stopped: Arc::default() }, requests, poll }
     }
 
-    /// Whether the current shot has been cancelled since it last waited for the engine.
-    pub fn is_cancelled(&self) -> bool {
-        self.requests.try_recv().is_ok() || self.poll.as_ref().is_some_and(|Poll(is_cancelled)| is_cancelled())
+    /// Whether the deadline has passed, or the current shot has been cancelled since it last waited for the engine.
+    pub fn is_over(&self, deadline: Option<Instant>) -> bool {
+        deadline.is_some_and(|deadline| deadline <= Instant::now())
+            || self.requests.try_recv().is_ok()
+            || self.poll.as_ref().is_some_and(|Poll(is_cancelled)| is_cancelled())
     }
 
     pub(super) fn forget_earlier(&self) {

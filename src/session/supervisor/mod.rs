@@ -20,7 +20,8 @@ use awake::BusyWait;
 use engines::Engines;
 use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Refusal;
-use overground_dataflows::plan::Fault;
+use overground_dataflows::plan::{Fault, FunctionId};
+use overground_dataflows::values::Value;
 use rebuild::{Allowance, StartOverPolicy};
 
 use super::engine::{Engine, Failure, Job, Product, Request, Task};
@@ -81,9 +82,36 @@ impl Supervisor {
         self.cancels.is_stopped(wait)
     }
 
-    /// The engine, if it has answered all that it was sent.
-    pub fn idle_engine(&self) -> Option<&Engine> {
-        self.engines.current()
+    /// Whether there is an engine, and it has answered all that it was sent.
+    pub fn is_idle(&self) -> bool {
+        self.engines.current().is_some()
+    }
+
+    /// The engine, even if it is still in a [call](Supervisor::call) that was given up on.
+    pub fn engine(&self) -> Option<&Engine> {
+        self.engines.any()
+    }
+
+    /// Has the engine's thread call one of the user's functions, so that the deadline holds however long that takes. The
+    /// outer `None` means that the deadline or a cancel came first, and the inner one that the function failed.
+    pub fn call(
+        &mut self,
+        function: FunctionId,
+        arguments: &[Value],
+        deadline: Option<Instant>,
+    ) -> Option<Option<Vec<Value>>> {
+        if self.cancels.is_over(deadline) {
+            return None;
+        }
+        let engine = self.engines.current()?;
+        engine.send(Request::Call(function, arguments.to_vec()));
+        match Attempt::new(Task::Solve, Overlap::None, deadline, None).wait(engine, &self.cancels, deadline) {
+            Waited::Response(response) => response.ok().map(|product| product.values),
+            Waited::Elapsed | Waited::Cancelled => {
+                self.engines.fall_behind();
+                None
+            }
+        }
     }
 
     pub fn cancels(&self) -> &Cancels {
@@ -202,7 +230,7 @@ impl Supervisor {
                     if attempt.overlap == Overlap::None {
                         rebuild::after_stop(setup, stop, &growth)?;
                     }
-                    if attempt.has_streamed {
+                    if attempt.first_streamed.is_some() {
                         break Ok(self.cut_short(attempt));
                     }
                 }
@@ -289,7 +317,7 @@ impl Supervisor {
 
     /// The reply to a shot that the engine has not answered.
     fn cut_short(&self, attempt: &Attempt<'_>) -> Product {
-        let outcome = if attempt.has_streamed { Outcome::Satisfiable } else { Outcome::Unknown };
+        let outcome = if attempt.first_streamed.is_some() { Outcome::Satisfiable } else { Outcome::Unknown };
         let mut reply = Reply { outcome, interrupted: true, ..Reply::default() };
         reply.stats.latency = self.engines.any().map(|engine| engine.times_since(attempt.begun)).unwrap_or_default();
         Product { reply, ..Product::default() }

@@ -2,7 +2,7 @@
 //!
 //! A row is retracted by computing it again, so a function must give the same values then, pure or
 //! not. Each result is kept with the signed count of the rows that were computed from it, and goes
-//! at the end of the shot in which that is 0. A try is undone by the next shot, so it drops only its own results.
+//! at the end of the shot in which that is 0. A try keeps the results of earlier shots, as undoing it needs them.
 
 use std::sync::Arc;
 
@@ -71,10 +71,9 @@ impl Calls {
         entry.result.as_ref().ok().cloned()
     }
 
-    /// For a question between shots: the values that rows were computed from, if any were. The inner `None` is a failure.
-    pub fn remembered(&self, function: FunctionId, arguments: &[Value]) -> Option<Option<Vec<Value>>> {
-        let results = self.results.lock();
-        Some(results.entries.get(&(function, arguments.into()))?.result.as_deref().ok().map(<[Value]>::to_vec))
+    /// For a question between shots: the result that rows were computed from, if any were.
+    pub fn remembered(&self, function: FunctionId, arguments: &[Value]) -> Option<Result<Arc<[Value]>, String>> {
+        Some(self.results.lock().entries.get(&(function, arguments.into()))?.result.clone())
     }
 
     /// For a question between shots: the values of a new call, which are not kept. `None` if it failed.
@@ -87,11 +86,11 @@ impl Calls {
         let Results { entries, unused, shots } = &mut *self.results.lock();
         unused.retain(|key| {
             let Some(entry) = entries.get(key).filter(|entry| entry.rows == 0) else { return false };
-            let returns = is_try && entry.called_after < *shots;
-            if !returns {
+            let is_needed_to_undo = is_try && entry.called_after < *shots;
+            if !is_needed_to_undo {
                 entries.remove(key);
             }
-            returns
+            is_needed_to_undo
         });
         *shots += u64::from(!is_try);
     }

@@ -5,7 +5,7 @@
 //!
 //! Invariant: after a merge, one predicate has all shown terms.
 
-use overground_dataflows::plan::{PredicateId, Role, StatementId};
+use overground_dataflows::plan::{PredicateId, Role, StatementId, UnaryOperator};
 use overground_dataflows::values::{Kind, Symbols, Value};
 
 use super::ir::{Atom, Rules, Term};
@@ -31,8 +31,8 @@ pub(super) fn may_match(term: &Term, name: Value, arity: usize, symbols: &Symbol
         }
         Term::Value(value) => (*value, 0) == (name, arity),
         Term::Function(own, arguments) => (*own, arguments.len()) == (name, arity),
-        Term::Variable(..) | Term::Unary(..) => true,
-        Term::Binary(..) => name.kind() == Kind::Integer,
+        Term::Variable(..) | Term::Unary(UnaryOperator::Minus, ..) => true,
+        Term::Unary(..) | Term::Binary(..) => name.kind() == Kind::Integer,
     }
 }
 

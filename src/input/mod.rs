@@ -28,7 +28,7 @@ pub(crate) use counts::Counts;
 pub use formats::records::Records;
 pub use order::ticks::Ticks;
 pub(crate) use parse::{
-    Asked, Candidate, Parsed, Questions, Rejection, Rows, check_standing_questions, read, read_tables,
+    Asked, Parsed, Questions, Rejection, Rows, Target, check_standing_questions, read, read_tables,
 };
 pub use shot::Shot;
 pub(crate) use shot::TableRows;

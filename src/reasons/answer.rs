@@ -46,8 +46,8 @@ pub(crate) trait AnswerAtoms {
 
     fn is_fact(&self, atom: &GroundAtom) -> bool;
 
-    /// What a shot has set an external to, if any has. `Some(None)` is free.
-    fn switched_value(&self, external: &GroundAtom) -> Option<Option<bool>>;
+    /// What a shot has set an external to, or else its `default`. `None` is free.
+    fn external_value(&self, external: &GroundAtom, default: Option<bool>) -> Option<bool>;
 
     fn present(&self) -> Moment;
 
@@ -60,6 +60,9 @@ pub(crate) trait AnswerAtoms {
     /// The values that the rules have got from one of the user's functions, or else those of a new call.
     fn call(&mut self, function: FunctionId, arguments: &[Value]) -> Result<Vec<Value>, CallFailure>;
 
-    /// Whether the shot's deadline has passed, or it has been cancelled.
-    fn is_out_of_time(&mut self) -> bool;
+    /// How many changes of the past have been read since this was last called.
+    fn take_changes_read(&mut self) -> usize;
+
+    /// Returns whether the shot's deadline has passed, or it has been cancelled. A cancel is reported only once.
+    fn poll_for_stop(&mut self) -> bool;
 }

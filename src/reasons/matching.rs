@@ -21,6 +21,7 @@ use crate::compile::ir::{Atom, Call, Compound, Element, Literal, Term, variables
 /// The most steps for the reasons of one reply. A step is a subgoal or a row that is tried, or some text that is written.
 const MOST_STEPS: u64 = 10_000_000;
 const BYTES_PER_STEP: usize = 4;
+const PAST_CHANGES_PER_STEP: usize = 32;
 const STEPS_PER_CALL: usize = 16;
 /// The deadline is checked after this many steps, so a small reason is given even when it has passed.
 const STEPS_PER_CHECK: u64 = 4096;
@@ -93,10 +94,11 @@ impl<'a> Matcher<'a> {
     /// Counts some work. Returns whether more may be done.
     pub fn spend(&mut self, steps: usize) -> bool {
         let for_text = self.written_bytes.take() / BYTES_PER_STEP;
-        self.steps = self.steps.saturating_add(steps.saturating_add(for_text) as u64);
+        let for_past = self.answer.take_changes_read() / PAST_CHANGES_PER_STEP;
+        self.steps = self.steps.saturating_add((steps + for_text + for_past) as u64);
         if self.steps >= self.next_check && !self.is_exhausted {
             self.next_check = self.steps.saturating_add(STEPS_PER_CHECK);
-            self.is_exhausted = self.steps > MOST_STEPS || self.answer.is_out_of_time();
+            self.is_exhausted = self.steps > MOST_STEPS || self.answer.poll_for_stop();
         }
         !self.is_exhausted
     }
@@ -160,7 +162,7 @@ impl<'a> Matcher<'a> {
             subgoals[met..=next].rotate_right(1);
             let (subgoal, checkpoint) = (subgoals[met].clone(), self.bindings.checkpoint());
             let rows = self.rows(&subgoal);
-            if !self.spend(rows.len().saturating_add(1)) {
+            if !self.spend(1 + rows.listed()) {
                 return ControlFlow::Break(());
             }
             if rows.len() == 1 && self.accept(&subgoal, &rows.get(0)) {
@@ -169,6 +171,9 @@ impl<'a> Matcher<'a> {
             }
             let mut is_met = false;
             for position in 0..rows.len() {
+                if position >= rows.listed() && !self.spend(1) {
+                    return ControlFlow::Break(());
+                }
                 self.bindings.undo(checkpoint);
                 if self.accept(&subgoal, &rows.get(position)) {
                     is_met = true;

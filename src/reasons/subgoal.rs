@@ -67,6 +67,11 @@ impl Rows {
         }
     }
 
+    /// How many of them have been made already. The members of an interval are made one at a time.
+    pub fn listed(&self) -> usize {
+        if let Self::Listed(rows) = self { rows.len() } else { 0 }
+    }
+
     pub fn get(&self, position: usize) -> Row {
         match self {
             Self::Listed(rows) => rows[position].clone(),

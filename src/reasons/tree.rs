@@ -58,23 +58,23 @@ impl<'a> Explainer<'a> {
         Self { matcher, supports: Supports::default(), spell, given: HashSet::new(), lines: HashMap::new(), entries: 0 }
     }
 
-    /// Why an atom or a term that was asked about holds, or does not. The `candidates` are the atoms that are spelled as
+    /// Why an atom or a term that was asked about holds, or does not. The `targets` are the atoms that are spelled as
     /// it is: its own first, and then those of `#show` statements. `is_shown` says whether the answer prints it.
-    pub fn explain(&mut self, candidates: &[GroundAtom], is_shown: bool) -> Reason {
-        for atom in candidates {
+    pub fn explain(&mut self, targets: &[GroundAtom], is_shown: bool) -> Reason {
+        for atom in targets {
             if (is_shown || !self.matcher.is_unfolded(atom.predicate)) && self.holds(atom) {
                 return self.true_atom(atom, 0);
             }
         }
-        let mut reason = Reason::new(self.spell(&candidates[0]), is_shown, ReasonKind::Mention);
+        let mut reason = Reason::new(self.spell(&targets[0]), is_shown, ReasonKind::Mention);
         if is_shown {
             debug_assert!(self.matcher.is_exhausted, "what is shown has a reason");
             return Reason { cut: true, ..reason };
         }
-        let (mut failures, mut is_complete) = self.failures(&candidates[0]);
+        let (mut failures, mut is_complete) = self.failures(&targets[0]);
         // Beside an atom's own rules, a `#show` that repeats the atom would only be noise.
-        if failures.is_empty() || self.matcher.is_unfolded(candidates[0].predicate) {
-            for term in &candidates[1..] {
+        if failures.is_empty() || self.matcher.is_unfolded(targets[0].predicate) {
+            for term in &targets[1..] {
                 let (further, are_all) = self.failures(term);
                 failures.extend(further);
                 is_complete &= are_all;
@@ -96,9 +96,9 @@ impl<'a> Explainer<'a> {
         self.matcher.charged((self.spell)(atom))
     }
 
-    /// Whether the steps or the time have run out.
-    pub fn is_exhausted(&mut self) -> bool {
-        !self.matcher.spend(0)
+    /// Counts what has been written as work. Returns whether more may be done.
+    pub fn spend_on_text(&mut self) -> bool {
+        self.matcher.spend(0)
     }
 
     /// Gives the true atoms that match. Returns false if the steps or the time ran out before.
@@ -179,7 +179,7 @@ impl<'a> Explainer<'a> {
         });
         debug_assert!(self.matcher.is_exhausted || !statements.is_empty(), "a true atom has a support");
         let &(value, statement) = statements.iter().find(|(value, _)| *value != Some(false)).or(statements.first())?;
-        Some(match self.matcher.answer.switched_value(atom).unwrap_or(value) {
+        Some(match self.matcher.answer.external_value(atom, value) {
             Some(_) => ReasonKind::Fact,
             None => ReasonKind::Choice {
                 at: self.line(statement),
@@ -192,7 +192,7 @@ impl<'a> Explainer<'a> {
     fn branches(&mut self, premises: Vec<Premise>, level: usize) -> (Vec<Reason>, bool) {
         let (count, mut reasons) = (premises.len(), Vec::new());
         for premise in premises.into_iter().take(if level < MOST_LEVELS { MOST_BRANCHES } else { 0 }) {
-            if self.entries >= MOST_ENTRIES || self.is_exhausted() {
+            if self.entries >= MOST_ENTRIES || !self.spend_on_text() {
                 break;
             }
             self.entries += 1;
@@ -268,7 +268,7 @@ fn failing<'a>(
     end: End<'_, 'a>,
 ) -> (String, Vec<Premise>) {
     let item = match end {
-        End::Found if matches!(rule.rule.kind, RuleKind::External(value) if matcher.answer.switched_value(atom).unwrap_or(value).is_some()) =>
+        End::Found if matches!(rule.rule.kind, RuleKind::External(value) if matcher.answer.external_value(atom, value).is_some()) =>
         {
             return (format!("#external {}. [false]", matcher.speller(&rule.body).head(rule)), Vec::new());
         }

@@ -270,9 +270,37 @@ fn whatever_an_answer_prints_has_a_reason_that_says_it_holds() {
 
 #[test]
 fn a_shown_term_still_holds_when_the_steps_have_run_out() {
-    let program = "bad(N) :- X = 1..N, k(X+X,N). #show t(X) : p(X).";
-    let found = trees(program, Shot::facts("p(1)."), &["bad(4000000000000000000)", "t(1..2)"]);
-    assert!(found.ends_with("\nt(1) holds (cut)\nt(2) does not hold (cut)"), "{found}");
+    let facts = Shot::facts(format!("p(1). k(1..1000). doc(\"{}\").", "x".repeat(200_000)));
+    let found = trees("big(K) :- k(K), doc(D). #show t(X) : p(X).", facts, &["big(_)", "t(1..2)"]);
+    assert!(found.ends_with("\nt(1) holds (cut)\nt(2) does not hold (cut)"), "{}", &found[found.len() - 200..]);
+}
+
+#[test]
+fn a_long_interval_takes_only_the_steps_of_its_own_rule() {
+    let found = trees("bad(N) :- X = 1..N, k(X+X,N). a :- p.", Shot::facts("p."), &["bad(4000000000000000000)", "a"]);
+    assert!(found.contains("(cut)\n└─ p:1 fails at k(2,") && found.ends_with("a :- p.\n└─ p is a fact"), "{found}");
+}
+
+#[test]
+fn a_pattern_gives_a_term_once_however_many_statements_show_it() {
+    let found = trees("#show t(X) : p(X). #show t(X) : q(X).", Shot::facts("p(1..900). q(1..950)."), &["t(_)"]);
+    assert_eq!((found.matches("\nt(").count(), found.contains("(cut)")), (950, false));
+}
+
+#[test]
+fn under_changes_a_pattern_stands_for_the_terms_that_are_newly_shown() {
+    let folder = Folder::with_program("#show t/1. #show t(X) : p(X). t(X) :- q(X).");
+    let lines = "q(1). p(2).\n{\"add\": [\"p(1)\", \"p(3)\", \"q(4)\"], \"ask\": [\"t(_)\"]}";
+    let reasons = &replies(folder.run("run p.lp --stream - --format json --changes", lines).1)[1]["reasons"];
+    assert_eq!(Vec::from_iter(reasons.as_array().unwrap().iter().map(|reason| &reason["atom"])), ["t(3)", "t(4)"]);
+}
+
+#[test]
+fn a_question_about_a_term_is_refused_for_its_own_cause() {
+    let folder = Folder::with_program("#show X : p(X).");
+    for (ask, cause) in [("1..20000", "limit of 10000"), ("(1+X,Y)", "one term, or `_`"), ("_", "expected an atom")] {
+        folder.outcome("--stream -", &json!({"ask": [ask]}).to_string()).check("", 1, &[cause]);
+    }
 }
 
 #[test]
@@ -354,4 +382,27 @@ fn a_reason_does_not_wait_past_a_cancel_for_a_function() {
     canceller.join().unwrap();
     drop(release);
     assert_eq!(Vec::from_iter(session.submit(&Shot::facts("a.")).unwrap().answers()[0].atoms()), ["a"]);
+}
+
+#[test]
+fn a_call_that_a_reason_has_given_up_on_costs_the_past_no_time_point() {
+    let (release, released) = std::sync::mpsc::channel::<()>();
+    let released = std::sync::Mutex::new(released);
+    let rules = "hot(X) :- t(X). seen(X) :- hot(X) in [999]. s(X) :- @f(X) < Z, q(f(X,Z)). #show seen/1.";
+    let program = Program::builder().text("p", rules).function("f", move |terms: &[Term]| {
+        _ = released.lock().unwrap().recv();
+        Ok(terms.to_vec())
+    });
+    let options = Options::new().deadline(std::time::Duration::from_millis(300));
+    let mut session = Session::new(&program.compile().unwrap(), options).unwrap();
+    let mut until_answered = |shot: Shot| {
+        let mut replies = (0..100).map(|_| session.submit(&shot).unwrap());
+        replies.find(|reply| !reply.answers().is_empty()).unwrap()
+    };
+    assert!(until_answered(Shot::change().event("t(1)").ask("s(1)")).reasons()[0].cut);
+    session.submit(&Shot::change().event("t(2)")).unwrap();
+    drop(release);
+    let mut replies = (0..100).map(|_| session.submit(&Shot::change()).unwrap());
+    let reply = replies.find(|reply| !reply.answers().is_empty()).unwrap();
+    assert_eq!(Vec::from_iter(reply.answers()[0].atoms()), ["seen(1)", "seen(2)"]);
 }

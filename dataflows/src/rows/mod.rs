@@ -5,7 +5,7 @@ mod map;
 
 pub use changes::Changes;
 pub(crate) use changes::{CHUNK_WORDS, consolidate, is_consolidated};
-pub use map::{Pattern, RowMap, Slot};
+pub use map::{Pattern, RowMap, Slot, matches_pattern};
 
 use crate::values::Value;
 

@@ -19,13 +19,13 @@ pub(super) enum Shape {
 pub(crate) struct Asked {
     pub text: String,
     /// The atom with this spelling. A number, a string or a tuple has none.
-    pub atom: Option<Candidate>,
+    pub atom: Option<Target>,
     /// One for each `#show` statement that may print this as a term.
-    pub shown: Vec<Candidate>,
+    pub shown: Vec<Target>,
 }
 
 /// A predicate, and the rows of it that a question may mean.
-pub(crate) struct Candidate {
+pub(crate) struct Target {
     pub predicate: PredicateId,
     pub(super) arguments: Vec<Shape>,
 }
@@ -82,18 +82,18 @@ impl Shape {
 
 impl Asked {
     /// The atom comes first.
-    pub fn candidates(&self) -> impl Iterator<Item = &Candidate> {
+    pub fn targets(&self) -> impl Iterator<Item = &Target> {
         self.atom.iter().chain(&self.shown)
     }
 
     pub(super) fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        for argument in self.candidates().flat_map(|candidate| &candidate.arguments) {
+        for argument in self.targets().flat_map(|target| &target.arguments) {
             argument.keep_alive(live);
         }
     }
 }
 
-impl Candidate {
+impl Target {
     /// For each argument: its value, or `None` if it has a variable.
     pub fn columns(&self) -> Vec<Option<Value>> {
         self.arguments.iter().map(|shape| if let Shape::Value(value) = shape { Some(*value) } else { None }).collect()

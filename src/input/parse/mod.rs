@@ -8,7 +8,7 @@ mod questions;
 mod reader;
 mod rows;
 
-pub(crate) use asked::{Asked, Candidate};
+pub(crate) use asked::{Asked, Target};
 pub(crate) use questions::Questions;
 pub(crate) use rows::{Parsed, Rejection, Rows};
 use std::sync::Arc;

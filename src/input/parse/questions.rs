@@ -5,7 +5,7 @@ use overground_dataflows::handoff::Assumption;
 use overground_dataflows::plan::{Fault, PredicateId};
 use overground_dataflows::values::{LiveValues, Value};
 
-use super::asked::{Asked, Candidate, Shape};
+use super::asked::{Asked, Shape, Target};
 use crate::input::shot::Question;
 use crate::setup::Setup;
 use crate::syntax::ast::{Signature, Term};
@@ -52,7 +52,7 @@ impl Questions {
     fn ask(&mut self, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
         let (is_negated, atom) = match parse_atom(text, &setup.symbols) {
             Ok(parsed) => parsed,
-            Err(error) => return self.ask_about_term(text, setup).ok_or(error)?,
+            Err(error) => return if self.ask_about_term(text, setup)? { Ok(()) } else { Err(error) },
         };
         if is_negated {
             return Err(Diagnostic::new(
@@ -65,13 +65,10 @@ impl Questions {
         } else {
             for_each_atom(&atom, text, MOST_ASKED, setup, &mut |fact @ (name, negative, arguments)| {
                 let (predicate, row) = row_of(fact, setup)?;
-                let shown = self.showing_name(name, negative, arguments.len(), setup);
-                let atom = Candidate { predicate, arguments: row.into_iter().map(Shape::Value).collect() };
-                let shown = if shown.is_empty() {
-                    Vec::new()
-                } else {
-                    candidates(&shown, &Shape::Value(term_of(fact, setup)?))
-                };
+                let shown = self.look_up_name(name, negative, arguments.len(), setup);
+                let atom = Target { predicate, arguments: row.into_iter().map(Shape::Value).collect() };
+                let shown =
+                    if shown.is_empty() { Vec::new() } else { targets(&shown, &Shape::Value(term_of(fact, setup)?)) };
                 self.asked.push(Asked { text: String::new(), atom: Some(atom), shown });
                 Some(())
             })?;
@@ -86,22 +83,27 @@ impl Questions {
         let shapes: Vec<_> =
             arguments.iter().map(|term| Shape::of(term, text, &evaluator)).collect::<Result<_, _>>()?;
         let term = Shape::Function(setup.symbols.constant(name, negative), shapes.clone());
-        let shown = candidates(&self.showing_name(name, negative, shapes.len(), setup), &term);
+        let shown = targets(&self.look_up_name(name, negative, shapes.len(), setup), &term);
         let own = match setup.resolver.find(name, negative, shapes.len()) {
-            Some(predicate) => Candidate { predicate, arguments: shapes },
-            None => Candidate { predicate: setup.resolver.stray, arguments: vec![term] },
+            Some(predicate) => Target { predicate, arguments: shapes },
+            None => Target { predicate: setup.resolver.stray, arguments: vec![term] },
         };
         self.asked.push(Asked { text: text[atom.span.range()].into(), atom: Some(own), shown });
         Ok(())
     }
 
-    /// For a number, a string or a tuple. `None` if the text is none of these, or no `#show` can print it.
-    fn ask_about_term(&mut self, text: &str, setup: &Setup) -> Option<Result<(), Diagnostic>> {
-        let (symbols, term) = (&setup.symbols, parse_term(text, &setup.symbols)?);
+    /// Asks about numbers, strings or tuples. Returns false if the text is no such term, or no `#show` can print it.
+    fn ask_about_term(&mut self, text: &str, setup: &Setup) -> Result<bool, Diagnostic> {
+        let symbols = &setup.symbols;
+        let term = parse_term(text, symbols).filter(|_| !setup.checked.written().shown_terms().is_empty());
+        let Some(term) = term else { return Ok(false) };
         let evaluator = Evaluator::new(symbols, &setup.checked.constants, MOST_ASKED);
         let shapes = match term.first_variable() {
-            Some(_) => vec![Shape::of(&term, text, &evaluator).ok()?],
-            None => evaluator.values(&term).ok()?.into_iter().map(Shape::Value).collect(),
+            Some(_) => vec![Shape::of(&term, text, &evaluator)?],
+            None => {
+                let values = evaluator.values(&term).map_err(|failure| explain(failure, text, MOST_ASKED))?;
+                values.into_iter().map(Shape::Value).collect()
+            }
         };
         let before = self.asked.len();
         for shape in shapes {
@@ -110,15 +112,15 @@ impl Questions {
                     symbols.parts(*value).split_first().map_or((*value, 0), |(name, rest)| (*name, rest.len()))
                 }
                 Shape::Function(name, arguments) => (*name, arguments.len()),
-                Shape::Variable(_) => return None,
+                Shape::Variable(_) => return Ok(false),
             };
-            let shown = candidates(self.showing(name, arity, setup), &shape);
-            if shown.is_empty() {
-                return None;
+            let shown = targets(self.showing(name, arity, setup), &shape);
+            if !shown.is_empty() {
+                self.asked.push(Asked { text: text[term.span.range()].into(), atom: None, shown });
             }
-            self.asked.push(Asked { text: text[term.span.range()].into(), atom: None, shown });
         }
-        (self.asked.len() > before).then(|| check_count(self.asked.len(), MOST_ASKED, term.span))
+        check_count(self.asked.len(), MOST_ASKED, term.span)?;
+        Ok(self.asked.len() > before)
     }
 
     fn showing(&mut self, name: Value, arity: usize, setup: &Setup) -> &[PredicateId] {
@@ -126,7 +128,7 @@ impl Questions {
     }
 
     /// The predicates of the `#show` statements that may print a term of this form. Notes a name that is unknown.
-    fn showing_name(&mut self, name: &str, negative: bool, arity: usize, setup: &Setup) -> Vec<PredicateId> {
+    fn look_up_name(&mut self, name: &str, negative: bool, arity: usize, setup: &Setup) -> Vec<PredicateId> {
         let showing = self.showing(setup.symbols.constant(name, negative), arity, setup).to_vec();
         if showing.is_empty() && setup.resolver.find(name, negative, arity).is_none() {
             self.note_unknown(Signature::new(name, negative, arity));
@@ -177,8 +179,8 @@ impl Questions {
     }
 }
 
-fn candidates(showing: &[PredicateId], term: &Shape) -> Vec<Candidate> {
-    showing.iter().map(|&predicate| Candidate { predicate, arguments: vec![term.clone()] }).collect()
+fn targets(showing: &[PredicateId], term: &Shape) -> Vec<Target> {
+    showing.iter().map(|&predicate| Target { predicate, arguments: vec![term.clone()] }).collect()
 }
 
 /// `None` if the term would be too large.
@@ -211,11 +213,14 @@ fn for_each_atom(
         visit(fact).ok_or(EvalError::Fault(atom.span, Fault::Term))
     });
     match (expanded, evaluator.undefined.get()) {
-        (Err(EvalError::TooMany(span)), _) => Err(too_many(most, span)),
-        (Err(failure), _) => Err(explain_eval_error(failure, text)),
+        (Err(failure), _) => Err(explain(failure, text, most)),
         (Ok(()), Some(span)) => Err(Diagnostic::new(span, format!("`{}` is undefined", excerpt(&text[span.range()])))),
         (Ok(()), None) => Ok(()),
     }
+}
+
+fn explain(failure: EvalError, text: &str, most: usize) -> Diagnostic {
+    if let EvalError::TooMany(span) = failure { too_many(most, span) } else { explain_eval_error(failure, text) }
 }
 
 fn too_many(most: usize, span: Span) -> Diagnostic {

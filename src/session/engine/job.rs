@@ -48,8 +48,13 @@ pub(in crate::session) enum Request {
     Shot(Job),
     /// Free unused symbols. It is answered with an empty product.
     Collect,
-    /// Call one of the user's functions, for a reason. It is answered with a product that has only `values`.
-    Call(FunctionId, Vec<Value>),
+    /// Call one of the user's functions for a reason, and send its `values` unless it fails. It is then answered with an
+    /// empty product.
+    Call {
+        function: FunctionId,
+        arguments: Vec<Value>,
+        values: Sender<Vec<Value>>,
+    },
 }
 
 /// What the engine made of a shot.
@@ -62,8 +67,6 @@ pub(in crate::session) struct Product {
     pub remembered: Vec<(PredicateId, Changes)>,
     /// Whether this engine has had no product before.
     pub is_first: bool,
-    /// What a call has returned, unless it failed.
-    pub values: Option<Vec<Value>>,
 }
 
 pub(in crate::session) type Response = Result<Product, Failure>;

@@ -60,9 +60,11 @@ impl Server<'_> {
                         instances.is_ok() & second_thread.send((instances, job.task)).is_ok()
                     }
                     Request::Shot(job) => self.conclude(self.run_alone(&mut grounding, job)),
-                    Request::Call(function, arguments) => {
-                        let values = grounding.calls().call_once(function, &arguments);
-                        self.conclude(Ok(Product { values, ..Product::default() }))
+                    Request::Call { function, arguments, values } => {
+                        if let Some(result) = grounding.calls().call_once(function, &arguments) {
+                            let _ = values.send(result);
+                        }
+                        self.conclude(Ok(Product::default()))
                     }
                     Request::Collect => {
                         self.answering.lock().keep_values_alive();

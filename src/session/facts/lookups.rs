@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::plan::PredicateId;
-use overground_dataflows::rows::Pattern;
+use overground_dataflows::rows::{Pattern, matches_pattern};
 use overground_dataflows::values::Value;
 
 use super::clock::Clock;
@@ -29,12 +29,18 @@ pub(in crate::session) struct PastLookups<'a> {
     past: &'a Past,
     clock: Clock,
     accesses: HashMap<PredicateId, Access<'a>>,
+    changes_read: usize,
 }
 
 impl<'a> PastLookups<'a> {
     /// `clock` is that of the current shot.
     pub fn new(past: &'a Past, clock: Clock) -> Self {
-        Self { past, clock, accesses: HashMap::new() }
+        Self { past, clock, accesses: HashMap::new(), changes_read: 0 }
+    }
+
+    /// How many changes the lookups have read since this was last called.
+    pub fn take_changes_read(&mut self) -> usize {
+        std::mem::take(&mut self.changes_read)
     }
 
     /// The time points from `first` on at which an atom changed, in ascending order.
@@ -56,6 +62,7 @@ impl<'a> PastLookups<'a> {
                 for point in first..history.log.end() {
                     let changes = history.log.at(point);
                     *read += 1 + changes.len();
+                    self.changes_read += 1 + changes.len();
                     if changes.iter().any(|(other, _)| other.iter().eq(row)) {
                         points.push(point);
                     }
@@ -88,10 +95,8 @@ impl<'a> PastLookups<'a> {
     pub fn find(&mut self, window: usize, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
         let (history, ranges) = self.past.reach(window, self.clock);
         let changed = history.log.changes_from(start_of(&ranges, history)).map(|(row, _)| row);
-        let matches = |row: &&[Value]| {
-            row.iter().zip(pattern).all(|(value, wanted)| wanted.is_none_or(|wanted| wanted == *value))
-        };
-        for row in history.held().chain(changed).filter(matches).collect::<HashSet<_>>() {
+        let rows = history.held().chain(changed).inspect(|_| self.changes_read += 1);
+        for row in rows.filter(|row| matches_pattern(row, pattern)).collect::<HashSet<_>>() {
             if self.times_of(window, row).next().is_some() {
                 found(row);
             }

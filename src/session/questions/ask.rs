@@ -6,7 +6,7 @@ use overground_dataflows::values::Value;
 
 use super::atoms::ShotAtoms;
 use crate::atoms::Atoms;
-use crate::input::{Asked, Candidate};
+use crate::input::{Asked, Target};
 use crate::reasons::{Explainer, GroundAtom};
 use crate::reply::{Answer, Reason, ReasonKind};
 use crate::setup::Setup;
@@ -40,26 +40,27 @@ impl Asker {
             let spell = |atom: &GroundAtom| spell(setup, atom);
             let mut explainer = Explainer::new(&setup.checked, &setup.symbols, &mut atoms, &spell);
             let (mut reasons, mut seen) = (Vec::new(), HashSet::new());
-            let mut explain = |candidates: &[GroundAtom], explainer: &mut Explainer<'_>| {
-                let text = explainer.spell(&candidates[0]);
+            let mut explain = |targets: &[GroundAtom], explainer: &mut Explainer<'_>| {
+                let text = explainer.spell(&targets[0]);
                 let is_shown = answer.atoms.contains(&text);
-                seen.insert(text).then(|| explainer.explain(candidates, is_shown))
+                seen.insert(text).then(|| explainer.explain(targets, is_shown))
             };
             for asked in asked {
-                if let Some(candidates) = asked.candidates().map(ground_atom).collect::<Option<Vec<_>>>() {
-                    reasons.extend(explain(&candidates, &mut explainer));
+                if let Some(targets) = asked.targets().map(ground_atom).collect::<Option<Vec<_>>>() {
+                    reasons.extend(explain(&targets, &mut explainer));
                     continue;
                 }
                 let (matches, mut is_complete) = self.matches(asked, added, setup, &mut explainer);
+                let holds = !matches.is_empty();
                 for atom in matches {
-                    if explainer.is_exhausted() {
+                    if !explainer.spend_on_text() {
                         is_complete = false;
                         break;
                     }
                     reasons.extend(explain(&[atom], &mut explainer));
                 }
                 if !is_complete {
-                    reasons.push(Reason { cut: true, ..Reason::new(asked.text.clone(), true, ReasonKind::Mention) });
+                    reasons.push(Reason { cut: true, ..Reason::new(asked.text.clone(), holds, ReasonKind::Mention) });
                 }
             }
             reasons
@@ -80,10 +81,16 @@ impl Asker {
         explainer: &mut Explainer<'_>,
     ) -> (Vec<GroundAtom>, bool) {
         let (mut matches, mut is_complete) = (Vec::new(), true);
-        for candidate in asked.candidates() {
-            let (found, are_all) = self.matches_of((candidate, &asked.text), added, setup, explainer);
+        for target in asked.targets() {
+            let (found, are_all) = self.matches_of((target, &asked.text), added, setup, explainer);
             matches.extend(found);
             is_complete &= are_all;
+        }
+        if !asked.shown.is_empty() {
+            let mut terms = Vec::from_iter(matches.into_iter().filter_map(|atom| Some((term_of(&atom, setup)?, atom))));
+            terms.sort_by(|(left, _), (right, _)| setup.symbols.compare(*left, *right));
+            terms.dedup_by_key(|(term, _)| *term);
+            matches = terms.into_iter().map(|(_, atom)| atom).collect();
         }
         is_complete &= matches.len() <= MOST_MATCHES;
         matches.truncate(MOST_MATCHES);
@@ -93,26 +100,31 @@ impl Asker {
     /// The same for one predicate, in the order of the terms, and with one match more than the limit at most.
     fn matches_of(
         &mut self,
-        (candidate, text): (&Candidate, &str),
+        (target, text): (&Target, &str),
         added: Option<&Atoms>,
         setup: &Setup,
         explainer: &mut Explainer<'_>,
     ) -> (Vec<GroundAtom>, bool) {
-        let predicate = candidate.predicate;
+        let predicate = target.predicate;
         let own = &setup.lowered.predicates()[predicate.index()];
-        let is_shown = own.shown && (own.role == Role::Atom || predicate == setup.resolver.stray);
-        let patterns = match added.filter(|_| is_shown) {
-            Some(added) => added.iter().filter_map(|text| columns_of(text, predicate, setup)).collect(),
-            None => vec![candidate.columns()],
+        // The changes of the answer say which of these are new.
+        let is_printed = own.shown || (own.role == Role::Term && predicate != setup.resolver.stray);
+        let patterns = match added.filter(|_| is_printed) {
+            Some(added) => {
+                let rows = added.iter().filter_map(|text| row_of(text, predicate, setup));
+                let rows = rows.filter(|row| target.matches(row, &setup.symbols));
+                rows.map(|row| row.into_iter().map(Some).collect()).collect()
+            }
+            None => vec![target.columns()],
         };
         let key = (predicate, text.to_owned());
-        let mut matched = (added.is_some() && !is_shown).then(HashSet::new);
+        let mut matched = (added.is_some() && !is_printed).then(HashSet::new);
         let (mut found, order) =
             (Vec::new(), |left: &GroundAtom, right: &GroundAtom| setup.symbols.compare_rows(&left.row, &right.row));
         let mut take = |row: &[Value]| {
             let atom = GroundAtom { predicate, row: row.into() };
             let is_past_limit = found.get(MOST_MATCHES).is_some_and(|last| order(&atom, last).is_gt());
-            if !candidate.matches(row, &setup.symbols) {
+            if !target.matches(row, &setup.symbols) {
                 return;
             }
             let is_new = matched.as_mut().is_none_or(|matched| {
@@ -136,18 +148,32 @@ impl Asker {
 }
 
 /// `None` for a pattern.
-fn ground_atom(candidate: &Candidate) -> Option<GroundAtom> {
-    Some(GroundAtom { predicate: candidate.predicate, row: candidate.columns().into_iter().collect::<Option<_>>()? })
+fn ground_atom(target: &Target) -> Option<GroundAtom> {
+    Some(GroundAtom { predicate: target.predicate, row: target.columns().into_iter().collect::<Option<_>>()? })
 }
 
-/// The row of a shown atom, if it is of this predicate.
-fn columns_of(text: &str, wanted: PredicateId, setup: &Setup) -> Option<Vec<Option<Value>>> {
-    let is_stray = wanted == setup.resolver.stray;
-    if !is_stray && !text.starts_with(&setup.lowered.predicates()[wanted.index()].name) {
+/// The term that is spelled as an atom is. `None` if it would be too large.
+fn term_of(GroundAtom { predicate, row }: &GroundAtom, setup: &Setup) -> Option<Value> {
+    let own = &setup.lowered.predicates()[predicate.index()];
+    if own.role == Role::Term {
+        return Some(row[0]);
+    }
+    setup
+        .symbols
+        .function(setup.symbols.constant(own.name.trim_start_matches('-'), own.name.starts_with('-')), row)
+        .ok()
+}
+
+/// The row that a shown text would have in a predicate, if it can be of that one.
+fn row_of(text: &str, wanted: PredicateId, setup: &Setup) -> Option<Vec<Value>> {
+    let own = &setup.lowered.predicates()[wanted.index()];
+    let term = || Term::from_spelling(text)?.intern(&setup.symbols).ok();
+    if own.role == Role::Term {
+        return Some(vec![term()?]);
+    }
+    if !text.starts_with(&own.name) {
         return None;
     }
-    let term = Term::from_spelling(text)?.intern(&setup.symbols).ok()?;
-    let (predicate, row) =
-        setup.resolver.resolve_stray(term, &setup.symbols).unwrap_or((setup.resolver.stray, vec![term]));
-    (predicate == wanted).then(|| row.into_iter().map(Some).collect())
+    let (predicate, row) = setup.resolver.resolve_stray(term()?, &setup.symbols)?;
+    (predicate == wanted).then_some(row)
 }

@@ -63,12 +63,15 @@ impl AnswerAtoms for ShotAtoms<'_> {
         self.facts.holds(atom.predicate, &atom.row)
     }
 
-    fn switched_value(&self, external: &GroundAtom) -> Option<Option<bool>> {
-        let term = self.setup.term(external.predicate, &external.row).intern(&self.setup.symbols).ok()?;
+    fn external_value(&self, external: &GroundAtom, default: Option<bool>) -> Option<bool> {
+        let Ok(term) = self.setup.term(external.predicate, &external.row).intern(&self.setup.symbols) else {
+            return default;
+        };
         let switch = |value| self.setup.lowered.signatures.get(&compile::externals_with(value));
         compile::EXTERNAL_VALUES
             .into_iter()
             .find(|&value| switch(value).is_some_and(|&switch| self.facts.holds(switch, &[term])))
+            .unwrap_or(default)
     }
 
     fn present(&self) -> Moment {
@@ -84,13 +87,17 @@ impl AnswerAtoms for ShotAtoms<'_> {
     }
 
     fn call(&mut self, function: FunctionId, arguments: &[Value]) -> Result<Vec<Value>, CallFailure> {
-        let remembered =
-            self.supervisor.engine().and_then(|engine| engine.control.calls.remembered(function, arguments));
-        let result = remembered.or_else(|| self.supervisor.call(function, arguments, self.deadline));
-        result.ok_or(CallFailure::OutOfTime)?.ok_or(CallFailure::Failed)
+        match self.supervisor.engine().and_then(|engine| engine.control.calls.remembered(function, arguments)) {
+            Some(result) => result.map(|values| values.to_vec()).map_err(|_| CallFailure::Failed),
+            None => self.supervisor.call(function, arguments, self.deadline),
+        }
     }
 
-    fn is_out_of_time(&mut self) -> bool {
-        self.supervisor.cancels().is_over(self.deadline)
+    fn take_changes_read(&mut self) -> usize {
+        self.past_lookups.take_changes_read()
+    }
+
+    fn poll_for_stop(&mut self) -> bool {
+        self.supervisor.cancels().poll_for_stop(self.deadline)
     }
 }

@@ -46,8 +46,9 @@ impl Cancels {
         Self { handle: CancelHandle { requests: sender, is_stopped: Arc::default() }, requests, poll }
     }
 
-    /// Whether the deadline has passed, or the current shot has been cancelled since it last waited for the engine.
-    pub fn is_over(&self, deadline: Option<Instant>) -> bool {
+    /// Takes a request to cancel the current shot, if one has come since it last waited for the engine. Returns whether
+    /// there was one, or the deadline has passed.
+    pub fn poll_for_stop(&self, deadline: Option<Instant>) -> bool {
         deadline.is_some_and(|deadline| deadline <= Instant::now())
             || self.requests.try_recv().is_ok()
             || self.poll.as_ref().is_some_and(|Poll(is_cancelled)| is_cancelled())

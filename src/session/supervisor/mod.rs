@@ -29,9 +29,9 @@ use super::facts::Facts;
 use crate::cluster::Leader;
 use crate::error::{Error, ErrorKind};
 use crate::limits;
-use crate::setup::Setup;
-
+use crate::reasons::CallFailure;
 use crate::reply::{Outcome, Reply, RuleCost};
+use crate::setup::Setup;
 
 /// How often late work is checked for being out of date.
 const POLL: Duration = Duration::from_millis(2);
@@ -92,24 +92,22 @@ impl Supervisor {
         self.engines.any()
     }
 
-    /// Has the engine's thread call one of the user's functions, so that the deadline holds however long that takes. The
-    /// outer `None` means that the deadline or a cancel came first, and the inner one that the function failed.
+    /// Has the engine's thread call one of the user's functions, so that the deadline holds however long that takes.
     pub fn call(
         &mut self,
         function: FunctionId,
         arguments: &[Value],
         deadline: Option<Instant>,
-    ) -> Option<Option<Vec<Value>>> {
-        if self.cancels.is_over(deadline) {
-            return None;
-        }
-        let engine = self.engines.current()?;
-        engine.send(Request::Call(function, arguments.to_vec()));
+    ) -> Result<Vec<Value>, CallFailure> {
+        let engine = self.engines.current().filter(|_| !self.cancels.poll_for_stop(deadline));
+        let engine = engine.ok_or(CallFailure::OutOfTime)?;
+        let (sender, values) = crossbeam_channel::bounded(1);
+        engine.send(Request::Call { function, arguments: arguments.to_vec(), values: sender });
         match Attempt::new(Task::Solve, Overlap::None, deadline, None).wait(engine, &self.cancels, deadline) {
-            Waited::Response(response) => response.ok().map(|product| product.values),
+            Waited::Response(_) => values.try_recv().map_err(|_| CallFailure::Failed),
             Waited::Elapsed | Waited::Cancelled => {
                 self.engines.fall_behind();
-                None
+                Err(CallFailure::OutOfTime)
             }
         }
     }
@@ -204,7 +202,15 @@ impl Supervisor {
                 if self.catch_up(setup, facts, attempt) {
                     continue;
                 }
-                break Ok(self.cut_short(attempt));
+                if !self.needs_grounding {
+                    break Ok(self.cut_short(attempt));
+                }
+                // The engine is still in a call for an earlier reason. This shot must be grounded, so a new one does it.
+                self.retire(setup);
+                if attempt.deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+                    continue;
+                }
+                break Err(not_grounded());
             };
             let started = Instant::now();
             if let Some(length) = self.busy_wait.length().filter(|_| attempt.overlap == Overlap::None) {
@@ -309,10 +315,7 @@ impl Supervisor {
         if let Some((stop, growth)) = &stop {
             rebuild::after_stop(setup, *stop, growth)?;
         }
-        Err(Error::new(
-            ErrorKind::Limit,
-            "the shot was cut short before it was grounded, and later shots would look back at it",
-        ))
+        Err(not_grounded())
     }
 
     /// The reply to a shot that the engine has not answered.
@@ -362,6 +365,10 @@ impl Supervisor {
             None => {}
         }
     }
+}
+
+fn not_grounded() -> Error {
+    Error::new(ErrorKind::Limit, "the shot was cut short before it was grounded, and later shots would look back at it")
 }
 
 fn collect(engine: &Engine) -> Result<(), Stop> {

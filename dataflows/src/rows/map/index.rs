@@ -13,6 +13,12 @@ use crate::values::{Value, mix};
 /// For each column, the value that it must have, if any.
 pub type Pattern = [Option<Value>];
 
+/// Whether a row has each value that a pattern asks for.
+#[inline]
+pub fn matches_pattern(row: &[Value], pattern: &Pattern) -> bool {
+    row.iter().zip(pattern).all(|(value, wanted)| wanted.is_none_or(|wanted| wanted == *value))
+}
+
 /// Up to this many rows, reading them all costs no more than an index would.
 const FEW_ROWS: usize = 32;
 const END: u32 = u32::MAX;
@@ -75,11 +81,7 @@ impl<S: Default> RowMap<S> {
         } else {
             self.candidates(pattern)
         };
-        slots.retain(|&slot| {
-            let row = self.row(slot);
-            row.iter().zip(pattern).all(|(value, wanted)| wanted.is_none_or(|wanted| wanted == *value))
-                && self.is_live(slot)
-        });
+        slots.retain(|&slot| matches_pattern(self.row(slot), pattern) && self.is_live(slot));
         slots.sort_unstable();
         slots.dedup();
         slots

@@ -8,7 +8,7 @@ use std::ops::{Index, IndexMut};
 
 use hashbrown::HashTable;
 use index::Indexes;
-pub use index::Pattern;
+pub use index::{Pattern, matches_pattern};
 
 use super::changes::Changes;
 use super::same;

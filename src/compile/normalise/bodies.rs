@@ -1,6 +1,6 @@
 //! Bodies, with their aggregates and conditional literals.
 
-use overground_dataflows::plan::{Comparison, Function, Sign};
+use overground_dataflows::plan::{Comparison, Sign};
 
 use super::unpool::{self, Copies, TooMany};
 use super::{Normaliser, Scope};
@@ -37,7 +37,7 @@ impl Normaliser<'_> {
                     body.compounds.extend(self.conditional(conditional, origin, scope)?);
                 }
                 BodyItem::Aggregate(sign, aggregate) => {
-                    self.counts_or_sums |= !matches!(aggregate.function, Function::Min | Function::Max);
+                    self.counts_or_sums |= !aggregate.function.is_extremum();
                     let guards = self.guards(aggregate, scope, &mut body.literals);
                     let elements = self.elements(aggregate, scope)?.into_iter().map(|(element, _)| element).collect();
                     body.compounds.push(Compound::Aggregate {

@@ -28,7 +28,7 @@ impl Normaliser<'_> {
             }
             (_, Some(atom)) => {
                 arguments.splice(..0, atom.arguments.iter().cloned());
-                if let Some(binder) = self.may_hold(&atom, directive) {
+                if let Some(binder) = self.add_binder(&atom, directive) {
                     body.literals.push(binder);
                 }
                 if directive == Directive::Project {
@@ -55,7 +55,7 @@ impl Normaliser<'_> {
     }
 
     /// The atom of `#heuristic` or `#project` binds variables, but need not be true.
-    fn may_hold(&mut self, atom: &Atom, directive: Directive) -> Option<Literal> {
+    fn add_binder(&mut self, atom: &Atom, directive: Directive) -> Option<Literal> {
         let variables = crate::compile::ir::variables(&atom.arguments);
         if variables.is_empty() || directive == Directive::Project {
             return (!variables.is_empty()).then(|| atom.holds());

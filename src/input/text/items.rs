@@ -154,8 +154,8 @@ impl Items {
         Ok(Some(Err(refusal(&format!("{}:1", self.text.place(line)), &format!("the input ends inside a JSON {what}")))))
     }
 
-    /// Whether a line is part of the broken value before it.
-    fn is_left_over(&mut self, line: &str) -> bool {
+    /// Returns whether a line is part of the broken value before it. The first line that is not ends that value.
+    fn skip_left_over(&mut self, line: &str) -> bool {
         let Some(indent) = self.broken else { return false };
         let start = line.trim_ascii_start();
         let ends_array = self.in_array && start.starts_with(']') && indent_of(line) < indent.max(1);
@@ -169,7 +169,7 @@ impl Items {
     /// Reads what stands between items, or the start of one.
     fn begin(&mut self, fragment: Fragment, used: usize, digest: &mut Digest) -> Option<Refusable<Located>> {
         let text = &fragment.text[used..];
-        if self.is_left_over(text) {
+        if self.skip_left_over(text) {
             return None;
         }
         let is_records = self.dialect == Dialect::Records;

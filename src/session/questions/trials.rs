@@ -54,8 +54,8 @@ impl Trials<'_> {
         self.facts.gather();
     }
 
-    /// Runs a trial. `None` if it was refused, or it or an earlier one was cut short.
-    pub fn has_answer(&mut self) -> Option<bool> {
+    /// Runs a trial, and returns whether it has an answer. `None` if it was refused, or it or an earlier one was cut short.
+    pub fn run(&mut self) -> Option<bool> {
         if self.is_cut_short {
             return None;
         }
@@ -68,15 +68,16 @@ impl Trials<'_> {
         (reply.outcome != Outcome::Unknown).then_some(reply.outcome != Outcome::Unsatisfiable)
     }
 
-    pub fn is_refuted(&mut self) -> bool {
-        self.has_answer() == Some(false)
+    /// Runs a trial, and returns whether it shows that there is no answer.
+    pub fn refute(&mut self) -> bool {
+        self.run() == Some(false)
     }
 
-    /// Whether leaving out any single one of these members gives an answer. All of them must be on.
-    pub fn needs_each(&mut self, members: &[Member<'_>]) -> bool {
+    /// Runs a trial without each one of these members, and returns whether each of those has an answer. All of them must be on.
+    pub fn test_each(&mut self, members: &[Member<'_>]) -> bool {
         members.chunks(1).all(|member| {
             self.set(member, false);
-            let has_answer = self.has_answer() == Some(true);
+            let has_answer = self.run() == Some(true);
             self.set(member, true);
             has_answer
         })

@@ -88,7 +88,7 @@ impl<'a> Refuted<'a> {
         let (now, mut facts) = (Instant::now(), all.to_vec());
         let half = self.deadline.map(|deadline| now + deadline.saturating_duration_since(now) / 2);
         trials.deadline = half.into_iter().chain(now.checked_add(self.timeout())).min();
-        trials.shrink(&mut facts, Passes::UntilNoneGoes, Trials::is_refuted);
+        trials.shrink(&mut facts, Passes::UntilNoneGoes, Trials::refute);
         let is_past_limit = trials.deadline.is_some_and(|limit| limit <= Instant::now());
         (is_past_limit || !trials.is_cut_short).then_some((facts, !trials.is_cut_short))
     }
@@ -160,8 +160,8 @@ fn find_statements(trials: &mut Trials<'_>, conflict: &mut Conflict<'_>) -> Opti
     for members in [&members, &conflict.assumptions, &conflict.facts] {
         trials.set(members, true);
     }
-    trials.shrink(&mut conflict.assumptions, Passes::One, Trials::is_refuted);
-    trials.shrink(&mut members, Passes::One, Trials::is_refuted);
+    trials.shrink(&mut conflict.assumptions, Passes::One, Trials::refute);
+    trials.shrink(&mut members, Passes::One, Trials::refute);
     for member in members {
         if let Member::Fact(_, row) = member {
             conflict.statements.insert(StatementId::at(row[0].to_count() as usize));
@@ -191,13 +191,13 @@ impl<'s> Narrowing<'_, 's> {
         self.trials.set(&few_facts, true);
         let mut candidates = self.list_instances()?;
         self.trials.set(&conflict.facts, true);
-        if !self.refutes(&candidates, &conflict.assumptions) {
+        if !self.refute_with(&candidates, &conflict.assumptions) {
             candidates = self.list_instances()?;
         }
         let mut needed = members(&candidates);
         self.trials.set(&conflict.assumptions, true);
         self.trials.set(&needed, true);
-        self.trials.shrink(&mut needed, Passes::One, Trials::is_refuted);
+        self.trials.shrink(&mut needed, Passes::One, Trials::refute);
         let mut kept = needed.iter().peekable();
         let instances = candidates
             .iter()
@@ -206,18 +206,19 @@ impl<'s> Narrowing<'_, 's> {
         needed.extend(&conflict.assumptions);
 
         self.trials.set(&needed, false);
-        self.trials.has_answer()?;
+        self.trials.run()?;
         conflict.instances = self.spell(&instances)?;
         self.trials.set(&needed, true);
         conflict.facts = self.facts_of(&instances, &needed, &conflict.facts, few_facts);
         Some(())
     }
 
-    /// Whether there is no answer with these instances and assumptions, which are off before and after.
-    fn refutes(&mut self, instances: &[Instance<'_>], assumptions: &[Member<'_>]) -> bool {
+    /// Runs a trial with these instances and assumptions, which are off before and after. Returns whether it has no
+    /// answer.
+    fn refute_with(&mut self, instances: &[Instance<'_>], assumptions: &[Member<'_>]) -> bool {
         let members = [&members(instances), assumptions].concat();
         self.trials.set(&members, true);
-        let is_refuted = self.trials.is_refuted();
+        let is_refuted = self.trials.refute();
         self.trials.set(&members, false);
         is_refuted
     }
@@ -229,7 +230,7 @@ impl<'s> Narrowing<'_, 's> {
     /// All instances under the facts that are on. No instance may be on.
     fn list_instances(&mut self) -> Option<Vec<Instance<'s>>> {
         self.set_listing(true);
-        self.trials.has_answer()?;
+        self.trials.run()?;
         let (setup, mut instances) = (self.trials.setup, Vec::new());
         let mut possible = self.trials.possible_atoms(self.past)?;
         for switches in &switches(setup).instances {
@@ -275,7 +276,7 @@ impl<'s> Narrowing<'_, 's> {
         all: &[Member<'a>],
         few: Vec<Member<'a>>,
     ) -> Vec<Member<'a>> {
-        let is_same_conflict = |trials: &mut Trials<'_>| trials.is_refuted() && trials.needs_each(needed);
+        let is_same_conflict = |trials: &mut Trials<'_>| trials.refute() && trials.test_each(needed);
         self.trials.set(all, false);
         self.trials.set(&few, true);
         if is_same_conflict(self.trials) {
@@ -286,11 +287,10 @@ impl<'s> Narrowing<'_, 's> {
         let (mut facts, past) = (all.to_vec(), self.past);
         self.trials.set(all, true);
         self.set_listing(true);
-        self.trials.shrink(&mut facts, Passes::UntilNoneGoes, |trials| {
-            trials.is_refuted() && all_exist(trials, past, instances)
-        });
+        self.trials
+            .shrink(&mut facts, Passes::UntilNoneGoes, |trials| trials.refute() && all_exist(trials, past, instances));
         self.set_listing(false);
-        if !self.trials.needs_each(needed) && !self.trials.is_cut_short {
+        if !self.trials.test_each(needed) && !self.trials.is_cut_short {
             facts = all.to_vec();
             self.trials.set(all, true);
             self.trials.shrink(&mut facts, Passes::UntilNoneGoes, is_same_conflict);

@@ -25,7 +25,11 @@ pub(super) fn for_each<T: Send>(items: &mut [T], threads: usize, work: impl Fn(&
     let threads = threads.min(items.len());
     let items = Mutex::new(items);
     let next = || items.lock().next();
-    let serve = || std::iter::from_fn(next).for_each(&work);
+    let serve = || {
+        while let Some(item) = next() {
+            work(item);
+        }
+    };
     std::thread::scope(|scope| {
         for _ in 1..threads {
             let _ = std::thread::Builder::new().name("search".into()).stack_size(STACK_SIZE).spawn_scoped(scope, serve);

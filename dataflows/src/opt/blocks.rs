@@ -74,6 +74,7 @@ pub(super) fn cut(output: Output, mut runs: Vec<Changes>, is_interned: bool, len
     samples.sort_unstable();
     let inner = samples.into_iter().step_by(SAMPLES_PER_BLOCK).skip(1).map(|row| Some(row.to_vec()));
     let cuts: Vec<_> = [None].into_iter().chain(inner).chain([None]).collect();
+    debug_assert!(cuts[..cuts.len() - 1].is_sorted(), "no row lies in two slices");
     let runs = Arc::<[_]>::from(runs);
     let between = |cuts: &[_; 2]| (slices(Rows::Between(Arc::clone(&runs), cuts.clone())), length.min(total));
     cuts.array_windows().map(between).collect()
@@ -117,6 +118,7 @@ impl Slices {
             }
         }
         let counts = || rows.iter().map(|(_, count)| count);
+        debug_assert!(counts().all(|count| count != 0), "a block is consolidated");
         let counts = if counts().all(|count| count == 1) { Vec::new() } else { counts().collect() };
         let length = rows.len();
         let facts = if let Output::Facts(_) = output { rows } else { Changes::default() };

@@ -47,6 +47,8 @@ use crate::values::LiveValues;
 
 /// Between shots, a stop is noticed after this many rules have been indexed.
 const INDEXED_AT_ONCE: usize = 1 << 12;
+/// After each shot, a debug build checks all rules of an OPT that has no more than this many.
+const CHECKED_RULES: usize = 2000;
 
 /// The overgrounded program with tailoring. The shot's facts are not counted as rules.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -193,6 +195,10 @@ impl Opt {
         }
         self.admit(unfinished.into_iter());
         debug_assert!(self.journal.added.iter().all(|&rule| self.is_fully_simplified(rule)));
+        debug_assert!(
+            self.counts.rules + self.counts.deleted > CHECKED_RULES
+                || self.store.rules().into_iter().all(|rule| self.is_simplified_soundly(rule))
+        );
         self.counts.new_rules = self.journal.added.len();
         self.store.free_unused_atoms();
         for (fault, count) in faults {

@@ -193,6 +193,16 @@ impl Opt {
             && body.iter().all(is_marked_rightly)
     }
 
+    /// Whether the invariant holds of a rule of any shot.
+    pub(super) fn is_simplified_soundly(&self, rule: RuleId) -> bool {
+        let body = self.store.body(rule);
+        let is_fact =
+            |literal: &Literal| literal.sign() == Sign::Positive && self.store[literal.atom()].reason.is_some();
+        let has_cause = || body.iter().any(|literal| deletes(literal.sign(), &self.store[literal.atom()]));
+        body.iter().all(|literal| !literal.is_removed() || is_fact(literal))
+            && (self.store[rule].tailoring != Tailoring::Deleted || has_cause())
+    }
+
     /// Makes a fact of the head of each definite rule whose body has only facts, and goes on with what waited for that.
     #[inline]
     fn derive_facts(&mut self, ready: &mut Vec<RuleId>) {

@@ -58,10 +58,16 @@ impl Piece {
             share.push_record(&every(changes.words(), changes.width() + 1, first, pool.workers));
             Self::Rows { source, round, changes: share, next: 0 }
         };
-        (start..changes.len()).take(pool.workers).map(share).collect()
+        let pieces = Vec::from_iter((start..changes.len()).take(pool.workers).map(share));
+        debug_assert_eq!(
+            pieces.iter().map(Self::words).sum::<usize>(),
+            (changes.len() - start) * (changes.width() + 1)
+        );
+        pieces
     }
 
     pub(super) fn intervals(source: SourceId, interval: &Interval, pool: WorkerPool) -> Vec<Self> {
+        debug_assert_eq!(interval.shares(pool.workers).map(|share| share.len()).sum::<usize>(), interval.len());
         interval.shares(pool.workers).map(|share| Self::Interval(source, share)).collect()
     }
 
@@ -82,7 +88,13 @@ impl Piece {
                 next_right: 0,
             })
         };
-        (0..if cuts_rights { rights.len() } else { lefts.len() }).take(count).map(share).collect()
+        let (cut, whole) = if cuts_rights { (rights, lefts) } else { (lefts, rights) };
+        let pieces = Vec::from_iter((0..cut.len()).take(count).map(share));
+        debug_assert_eq!(
+            pieces.iter().map(Self::words).sum::<usize>(),
+            cut.words.len() + pieces.len() * whole.words.len()
+        );
+        pieces
     }
 
     /// How many values it holds.
@@ -121,5 +133,17 @@ impl KeyPiece {
         }
         (self.next_left, self.next_right) = (0, end);
         end == rights.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_record_is_in_one_share() {
+        let words = Vec::from_iter((0..14).map(Value::count));
+        let shares = [0, 1, 2].map(|first| Vec::from_iter(every(&words, 2, first, 3).into_iter().map(Value::to_count)));
+        assert_eq!(shares, [vec![0, 1, 6, 7, 12, 13], vec![2, 3, 8, 9], vec![4, 5, 10, 11]]);
     }
 }

@@ -32,6 +32,12 @@ impl Router {
 
     pub fn send(&mut self, worker: usize, message: Message) {
         debug_assert!(worker < self.context.pool.workers);
+        debug_assert!(
+            worker == 0
+                || self.context.is_spread.get()
+                || !matches!(message, Message::Rows { .. } | Message::Piece(..)),
+            "gathered stages are on worker 0"
+        );
         self.outbox.push((worker, message));
     }
 

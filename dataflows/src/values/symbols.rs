@@ -266,7 +266,7 @@ impl Symbols {
 
     fn insert(&self, kind: Kind, hash: u64, same: impl Fn(&Content) -> bool, content: Content) -> Value {
         let mut shard = self.shard(hash).write();
-        if let Some(known) = shard.find(kind, hash, same) {
+        if let Some(known) = shard.find(kind, hash, &same) {
             return known;
         }
         self.created.0.fetch_add(1, Relaxed);
@@ -275,6 +275,7 @@ impl Symbols {
         let slot = occupy(entries, vacant, entry);
         let value = Value::handle(kind, hash, slot);
         index.insert_unique(hash, value, |other| entries[other.slot()].hash);
+        debug_assert_eq!(shard.find(kind, hash, same), Some(value), "the term will be found, and not be added again");
         value
     }
 

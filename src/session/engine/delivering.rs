@@ -34,6 +34,7 @@ impl Delivering {
         self.history.record_shot(ShotStats::of(opt));
         self.handoff.begin_shot(opt, self.history.is_extension());
         loop {
+            debug_assert_eq!(self.history.has_kept_solver(), self.handoff.kept_stats().is_some());
             self.record_kept();
             match decide(&self.history) {
                 Decision::Fresh => return self.regions(opt, symbols),

@@ -88,6 +88,10 @@ impl History {
         }
     }
 
+    pub fn has_kept_solver(&self) -> bool {
+        self.kept.is_some()
+    }
+
     /// Whether the shot at hand extends the program: it defines new atoms, and drops few rules.
     pub fn is_extension(&self) -> bool {
         self.extensions > 0

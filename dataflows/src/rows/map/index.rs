@@ -101,6 +101,7 @@ impl<S: Default> RowMap<S> {
             indexes.all.push(self.build_index(columns));
             indexes.all.len() - 1
         });
+        debug_assert!(indexes.all.iter().all(|index| index.entries.len() >= self.len()), "an index lacks a row");
         let slots = indexes.all[position].candidates(pattern).collect();
         self.indexes = Some(indexes);
         slots

@@ -118,6 +118,7 @@ impl<S: Default> RowMap<S> {
         }
         let slot = match self.vacant.pop() {
             Some(slot) => {
+                debug_assert!(self.row(slot).iter().all(|&value| value == Value::ZERO), "a vacant row has only zeros");
                 self.row_mut(slot).copy_from_slice(row);
                 slot
             }
@@ -205,5 +206,20 @@ impl<S> IndexMut<Slot> for RowMap<S> {
     #[inline]
     fn index_mut(&mut self, slot: Slot) -> &mut S {
         &mut self.pages[slot.place().0].states[slot.place().1]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_vacant_slot_is_not_taken_for_a_row_of_zeros_and_is_used_again() {
+        let mut rows = RowMap::<()>::new(1);
+        let [zero, seven] = [0, 7].map(|number| rows.entry(&[Value::count(number)]).0);
+        rows.remove(seven);
+        assert_eq!((rows.row(seven), rows.is_live(seven), rows.is_live(zero)), (&[Value::ZERO][..], false, true));
+        assert_eq!(Vec::from_iter(rows.slots_in_order()), [zero]);
+        assert_eq!(rows.entry(&[Value::count(8)]), (seven, true));
     }
 }

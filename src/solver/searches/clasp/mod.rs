@@ -91,6 +91,18 @@ fn write_directives(backend: &mut Backend<'_>, program: &Residual, phases: &[Lit
     Ok(())
 }
 
+/// Gives some externals their truths. The others keep theirs.
+fn assume(assumptions: &mut Vec<Literal>, externals: &[(Literal, bool)]) {
+    for &(atom, truth) in externals {
+        let literal = if truth { atom } else { -atom };
+        match assumptions.binary_search_by_key(&atom, |literal| literal.abs()) {
+            Ok(position) => assumptions[position] = literal,
+            Err(position) => assumptions.insert(position, literal),
+        }
+    }
+    debug_assert!(assumptions.is_sorted_by(|left, right| left.abs() < right.abs()), "an external has one literal");
+}
+
 /// The value of clasp's `--opt-strategy`.
 fn option_for(optimiser: Optimiser) -> &'static str {
     match optimiser {
@@ -178,19 +190,8 @@ impl Clasp {
             clasp.control.register(Box::new(check_model))
         };
         load().map_err(failed)?;
-        clasp.assume(residual);
+        assume(&mut clasp.assumptions, &residual.externals);
         Ok((!interrupt.is_raised()).then_some(clasp))
-    }
-
-    fn assume(&mut self, residual: &Residual) {
-        for &(atom, truth) in &residual.externals {
-            let literal = if truth { atom } else { -atom };
-            match self.assumptions.binary_search_by_key(&atom, |literal| literal.abs()) {
-                Ok(position) => self.assumptions[position] = literal,
-                Err(position) => self.assumptions.insert(position, literal),
-            }
-        }
-        debug_assert!(self.assumptions.is_sorted_by(|left, right| left.abs() < right.abs()));
     }
 
     fn set(&mut self, path: &'static str, value: &str) -> Call<()> {
@@ -249,7 +250,7 @@ impl Search for Clasp {
                 all.push(rule);
             }
         }
-        self.assume(step);
+        assume(&mut self.assumptions, &step.externals);
         Ok(())
     }
 
@@ -278,5 +279,18 @@ impl Search for Clasp {
 
     fn cores_won(&self) -> Option<bool> {
         self.cores_won
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_external_has_one_literal_with_its_latest_truth() {
+        let mut assumptions = Vec::new();
+        assume(&mut assumptions, &[(7, true), (2, false)]);
+        assume(&mut assumptions, &[(4, true), (7, false)]);
+        assert_eq!(assumptions, [-2, 4, -7]);
     }
 }

@@ -190,8 +190,14 @@ def externals(name: str) -> Timing:
     return Timing(times)
 
 
+class Ratio(float):
+    """A figure that a table gives with its multiplication sign."""
+
+
 def table(header: str, rows: Iterable[Sequence[object]]) -> None:
     def cell(value: object) -> str:
+        if isinstance(value, Ratio):
+            return cell(float(value)) + "\N{MULTIPLICATION SIGN}"
         if isinstance(value, float):
             return f"{value:,.0f}" if value >= 100 else f"{value:.{1 if value >= 10 else 2}f}"
         return f"{value:,}" if isinstance(value, int) else str(value)
@@ -206,8 +212,8 @@ def peers(binary: str) -> None:
     def row(name: str) -> list[object]:
         ours = quietest(partial(engine, binary, name))[0]
         scratch = quietest(partial(fresh, name))[0]
-        kept = "cannot run" if name in NO_EXTERNALS else quietest(partial(externals, name))[0].median / ours.median
-        ratios = [scratch.median / ours.median, kept, scratch.first / ours.first]
+        kept = None if name in NO_EXTERNALS else Ratio(quietest(partial(externals, name))[0].median / ours.median)
+        ratios = [Ratio(scratch.median / ours.median), kept or "cannot run", Ratio(scratch.first / ours.first)]
         return [name, ours.median, ours.p99, ours.first, ours.megabytes, *ratios]
 
     ratios = "Median against fresh | Against externals | First against fresh"
@@ -254,7 +260,8 @@ def workers(binary: str) -> None:
             peer = ground_once([*gringo, str(path)])[0] - ground_once([*gringo, "--version"])[0]
             return [one, one / two, processor / busiest_thread([*ground, "8"]), peer / two]
 
-        return [path.stem, *map(statistics.median, zip(*(figures() for _ in range(ROUNDS)), strict=True))]
+        seconds, *gains = map(statistics.median, zip(*(figures() for _ in range(ROUNDS)), strict=True))
+        return [path.stem, seconds, *map(Ratio, gains)]
 
     programs = sorted((ROOT / "datasets" / "large").glob("*.lp"))
     table("Program | Seconds on one | Gain from two | Gain from eight, at best | Against clingo", map(large, programs))
@@ -263,7 +270,7 @@ def workers(binary: str) -> None:
         runs = quietest(*(partial(engine, binary, name, "--workers", count) for count in "12"))
         return [name, *(run.first for run in runs), *(run.median for run in runs), *(run.p99 for run in runs)]
 
-    header = "Dataset | First ms, one | Two | Median ms, one | Two | p99 ms, one | Two"
+    header = "Dataset | First ms, 1 worker | 2 workers | Median ms, 1 worker | 2 workers | p99 ms, 1 worker | 2 workers"
     table(header, map(small, ("maze", "network", "alarms", "policy")))
 
 
@@ -459,12 +466,12 @@ def questions(binary: str) -> None:
                 elif kind == 1:
                     with_try.append(tried + took)
         shot_ms = statistics.median(ordinary)
-        try_cost = statistics.median(with_try) / shot_ms - 1
+        try_cost = Ratio(statistics.median(with_try) / shot_ms - 1)
         return [name, scale, shot_ms, statistics.median(reasons), reasons[0], int(statistics.median(entries)), try_cost]
 
     header = (
         "Dataset | Scale | Median shot, ms | Median reason, ms | First reason, ms | Entries in a reason"
-        " | A try, over a shot"
+        " | A try, in ordinary shots"
     )
     table(header, (row(name, scale) for name in ("alarms", "watch", "network") for scale in (1, 10)))
 

@@ -66,7 +66,7 @@ fn a_half_written_line_is_left_or_read_again() {
 
 #[test]
 fn a_late_row_is_told_which_options_would_have_let_it_in() {
-    let both = "an earlier run has closed that time; to wait for such input, every run needs both `--keep-open` and";
+    let both = "an earlier run has closed that time; to wait for such input, every run needs `--keep-open`, and `--lateness` too";
     for (flags, rows, refusal) in [
         ("", "2500", Some(both)),
         ("", "1900", Some(both)),

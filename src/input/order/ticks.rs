@@ -220,8 +220,8 @@ impl Ticker {
         let (end, latest) = (self.end_of(time), self.stream_time().unwrap_or(time));
         if Some(end) < self.earliest() {
             let remedy = if Some(end) < self.left_open {
-                "an earlier run has closed that time; to wait for such input, every run needs both `--keep-open` and \
-                 enough `--lateness`"
+                "an earlier run has closed that time; to wait for such input, every run needs `--keep-open`, and \
+                 `--lateness` too if the input is out of order"
                     .into()
             } else if self.has_released_early && end >= latest - self.lateness {
                 format!("the input within the lateness is {}", self.budget.too_large())

@@ -157,6 +157,38 @@ fn reasons_in_the_whole_language_are_true_of_the_first_answer() {
     assert!(instances > 500 && failures > 500, "only {instances} instances and {failures} failures were checked");
 }
 
+#[test]
+fn whatever_a_random_program_prints_has_a_reason() {
+    let mut terms = 0;
+    for seed in seeds(200) {
+        let mut rng = Rng::with_seed(seed);
+        let mut generator = Generator::new(&mut rng);
+        let (program, pool) = (generator.program(), generator.facts());
+        let shows = ["#show X : p(X).", "#show p(X) : q(X).", "#show (X,1) : p(X), not q(X).", "#show X+1 : q(X)."];
+        let program = format!("{program}\n{}\n{}", pick(&mut rng, &shows), pick(&mut rng, &shows));
+        let Ok(compiled) = Program::parse(&program) else { continue };
+        let mut session = Session::new(&compiled, random_options(&mut rng)).unwrap();
+        for facts in random_shots(&mut rng, &pool, 3) {
+            let plain = session.submit(&Shot::facts(text_of(&facts))).unwrap();
+            let printed = Vec::from_iter(plain.answers().first().into_iter().flat_map(|answer| answer.atoms()));
+            let reply = session.submit(&printed.iter().copied().fold(Shot::change(), Shot::ask)).unwrap();
+            let _context = Context(format!("seed {seed}\n{program}\n{}", text_of(&facts)));
+            for reason in reply.reasons() {
+                // The second shot may have another of the answers, and an atom may hold although it is not shown.
+                let is_printed = reply.answers()[0].atoms().any(|atom| atom == reason.subject);
+                assert!(!reason.cut && (reason.holds || !is_printed), "{reason}");
+                if let ReasonKind::Rule { instance, .. } = &reason.kind
+                    && instance.starts_with("#show")
+                {
+                    assert!(is_printed && instance.starts_with(&format!("#show {}", reason.subject)), "{reason}");
+                    terms += 1;
+                }
+            }
+        }
+    }
+    assert!(terms > 100, "only {terms} shown terms were checked");
+}
+
 const PLAIN: [(&str, usize); 6] = [("n", 1), ("e", 2), ("p", 1), ("q", 1), ("r", 2), ("s", 1)];
 
 /// An atom over these terms, of a predicate from `first` on.

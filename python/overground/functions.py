@@ -28,7 +28,7 @@ engines: weakref.WeakSet[Engine] = weakref.WeakSet()
 _of_files: list["Calls"] = []
 
 
-def _methods(holder: object) -> Mapping[str, Function]:
+def of_object(holder: object) -> dict[str, Function]:
     """The entries of a mapping, or the methods of an object or a module. No property is run."""
     if isinstance(holder, Mapping):
         if wrong := [name for name, function in holder.items() if not callable(function)]:
@@ -59,7 +59,7 @@ class Calls:
     """
 
     def __init__(self, functions: object = None, context: object = None) -> None:
-        self._functions = dict(_methods(functions))
+        self._functions = of_object(functions)
         self._context = context
         self.failure: BaseException | None = None
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from overground import Error, Session
+from overground.functions import of_object
 
 
 class Numbers:
@@ -87,3 +88,9 @@ def test_ctrl_c_ends_a_reason_that_waits_for_a_function() -> None:
             session.submit(ask="s(1)")
         released.set()
         assert str(session.submit("a.").answers[0]) == "a"
+
+
+def test_of_object_finds_the_entries_of_a_mapping_and_the_methods_of_an_object() -> None:
+    numbers = Numbers()
+    assert of_object({"size": len}) == {"size": len}
+    assert of_object(numbers)["split"] == numbers.split

@@ -4,7 +4,7 @@ use hashbrown::{HashMap, HashSet};
 use overground_dataflows::plan::{PredicateId, Role};
 use overground_dataflows::values::Value;
 
-use super::atoms::ShotAtoms;
+use super::atoms::{ShotAtoms, term_of};
 use crate::atoms::Atoms;
 use crate::input::{Asked, Target};
 use crate::reasons::{Explainer, GroundAtom};
@@ -150,18 +150,6 @@ impl Asker {
 /// `None` for a pattern.
 fn ground_atom(target: &Target) -> Option<GroundAtom> {
     Some(GroundAtom { predicate: target.predicate, row: target.columns().into_iter().collect::<Option<_>>()? })
-}
-
-/// The term that is spelled as an atom is. `None` if it would be too large.
-fn term_of(GroundAtom { predicate, row }: &GroundAtom, setup: &Setup) -> Option<Value> {
-    let own = &setup.lowered.predicates()[predicate.index()];
-    if own.role == Role::Term {
-        return Some(row[0]);
-    }
-    setup
-        .symbols
-        .function(setup.symbols.constant(own.name.trim_start_matches('-'), own.name.starts_with('-')), row)
-        .ok()
 }
 
 /// The row that a shown text would have in a predicate, if it can be of that one.

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use overground_dataflows::plan::{FunctionId, PredicateId};
+use overground_dataflows::plan::{FunctionId, PredicateId, Role};
 use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::Value;
 
@@ -64,9 +64,7 @@ impl AnswerAtoms for ShotAtoms<'_> {
     }
 
     fn external_value(&self, external: &GroundAtom, default: Option<bool>) -> Option<bool> {
-        let Ok(term) = self.setup.term(external.predicate, &external.row).intern(&self.setup.symbols) else {
-            return default;
-        };
+        let Some(term) = term_of(external, self.setup) else { return default };
         let switch = |value| self.setup.lowered.signatures.get(&compile::externals_with(value));
         compile::EXTERNAL_VALUES
             .into_iter()
@@ -100,4 +98,16 @@ impl AnswerAtoms for ShotAtoms<'_> {
     fn poll_for_stop(&mut self) -> bool {
         self.supervisor.cancels().poll_for_stop(self.deadline)
     }
+}
+
+/// The term that is spelled as an atom is. `None` if it would be too large.
+pub(super) fn term_of(GroundAtom { predicate, row }: &GroundAtom, setup: &Setup) -> Option<Value> {
+    let own = &setup.lowered.predicates()[predicate.index()];
+    if own.role == Role::Term {
+        return Some(row[0]);
+    }
+    setup
+        .symbols
+        .function(setup.symbols.constant(own.name.trim_start_matches('-'), own.name.starts_with('-')), row)
+        .ok()
 }

@@ -27,7 +27,7 @@ pub(crate) struct Moment {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum CallFailure {
     Failed,
-    /// The shot's deadline has passed, or it has been cancelled.
+    /// The shot's deadline has passed, it has been cancelled, or the engine has ended. The reason is then cut.
     OutOfTime,
 }
 

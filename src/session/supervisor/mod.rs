@@ -104,6 +104,7 @@ impl Supervisor {
         let (sender, values) = crossbeam_channel::bounded(1);
         engine.send(Request::Call { function, arguments: arguments.to_vec(), values: sender });
         match Attempt::new(Task::Solve, Overlap::None, deadline, None).wait(engine, &self.cancels, deadline) {
+            Waited::Response(response) if response.is_err() => Err(CallFailure::OutOfTime),
             Waited::Response(_) => values.try_recv().map_err(|_| CallFailure::Failed),
             Waited::Elapsed | Waited::Cancelled => {
                 self.engines.fall_behind();

@@ -131,7 +131,8 @@ impl History {
                 self.loads.fail(self.now);
             }
         } else if kept.steps < STEPS_THAT_PAY {
-            self.loads.fail(self.now);
+            // The pause counts from the last shot that the solver served. See `guests`.
+            self.loads.fail(self.now.saturating_sub(1));
         } else {
             self.loads.reset();
         }

@@ -113,7 +113,7 @@ fn a_solver_is_kept_while_it_is_faster_and_stays_bounded() {
 fn the_next_load_waits_unless_the_last_has_paid() {
     for (case, steps, cause, wait, narrow) in [
         ("it has paid", 20, Stale, 0, false),
-        ("it has not", 3, Stale, 2, false),
+        ("it has not", 3, Stale, 1, false),
         ("it was slow", 20, Slow, 16, false),
         ("it was quiet", 20, Quiet, 0, true),
     ] {

@@ -19,7 +19,7 @@ use super::short::ShortSearch;
 use super::{Best, Search};
 use crate::error::Error;
 use crate::solver::problem::{Goal, Interrupt, Model, Objective, fires};
-use crate::solver::strategy::{Effort, Features, REPAIR_WIDENINGS, most_repaired_rules};
+use crate::solver::strategy::{Effort, Features, REPAIR_WIDENINGS, RepairHistory, most_repaired_rules};
 
 /// Where a rule is in `Repair::words`: its head, its body, and then any weights.
 struct StoredRule {
@@ -50,6 +50,7 @@ pub(in crate::solver) struct Repair {
     atoms: Vec<Atom>,
     /// The rules that are new, or whose externals flipped, since the last answer; `None` without one.
     touched: Option<Vec<u32>>,
+    history: RepairHistory,
 }
 
 fn index(literal: Literal) -> usize {
@@ -66,6 +67,7 @@ impl Repair {
             words: Vec::new(),
             atoms: Vec::new(),
             touched: None,
+            history: RepairHistory::new(),
         };
         repair.add_rules(residual);
         repair
@@ -234,8 +236,10 @@ impl Search for Repair {
     }
 
     fn improve(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Result<(), Error> {
-        if let Some(touched) = self.touched.take() {
+        self.history.record_search();
+        if let Some(touched) = self.touched.take().filter(|_| self.always_repairs || self.history.is_worth_trying()) {
             best.proven = self.repair(&touched, interrupt)?;
+            self.history.record_repair(best.proven);
         }
         if best.proven {
             debug_assert!((0..self.rules.len() as u32).all(|number| self.is_satisfied(self.rule(number))));

@@ -9,12 +9,14 @@
 
 mod history;
 mod keeping;
+mod repairing;
 mod searching;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use history::{DropCause, History, SolvedShot};
 pub(crate) use keeping::{Decision, Patience, decide, patience, possible_reuse};
+pub(super) use repairing::RepairHistory;
 pub(super) use searching::{
     BRIEF_ANSWERS, BRIEF_MODELS, ClaspPlan, Effort, Features, FinalSearch, Optimiser, Pass, REPAIR_WIDENINGS,
     choose_searches, most_repaired_rules, plan_clasp, seeks_any_answer_first, short_search_work,

@@ -221,3 +221,22 @@ fn brief_passes_try_the_last_winner_first_and_listing_ends_without_a_limit() {
         assert!(listing.iter().all(|pass| pass.threads == 1), "{case}");
     }
 }
+
+#[test]
+fn repairs_pause_only_while_they_go_on_failing() {
+    for (case, working, tried) in [
+        ("none works", vec![], Vec::from_iter((1..=10).chain([12, 16, 24]))),
+        ("one in nine works", vec![9, 18, 27], Vec::from_iter(1..=30)),
+        ("one works after a pause", vec![16], Vec::from_iter((1..=10).chain([12]).chain(16..=26).chain([28]))),
+    ] {
+        let (mut history, mut found) = (RepairHistory::new(), Vec::new());
+        for search in 1..=30 {
+            history.record_search();
+            if history.is_worth_trying() {
+                history.record_repair(working.contains(&search));
+                found.push(search);
+            }
+        }
+        assert_eq!(found, tried, "{case}");
+    }
+}

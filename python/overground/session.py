@@ -204,7 +204,8 @@ class Session:
         time: int | datetime | None = None,
         shot: int | None = None,
         ground: object = None,
-        externals: Mapping[Any, bool | None] | None = None,
+        unground: object = None,
+        externals: Mapping[Any, bool | Literal["release"] | None] | None = None,
         ask: object = None,
         assume: object = None,
         try_: bool = False,
@@ -216,8 +217,9 @@ class Session:
         fact is ASP text, a `Term`, a `clingo.Symbol` or a clorm fact. `time` is in milliseconds, or
         a datetime (UTC if it has no zone). With its number in `shot`, a shot is safe to send again.
 
-        `ground` switches on a part such as "step(3)", or a list of them. `externals` gives atoms of
-        `#external` their values, with None for free. Both hold from this shot on.
+        `ground` switches on a part such as "step(3)", or a list of them, after `unground` has switched
+        others off. `externals` gives atoms of `#external` their values, with None for free and "release"
+        for false for good. All three hold from this shot on.
 
         `ask` is an atom or a pattern such as "alarm(_)", or a list of them, for the reply's `reasons`. `assume`
         keeps only the answers in which some literals hold: each is an atom, a text such as "not go(2)", or a
@@ -230,7 +232,7 @@ class Session:
         if (self._ticks["tick"] or self._ticks["lateness"]) and not try_:
             raise Error("with `tick` or `lateness`, a session takes its input by `replay`, which groups it")
         if not isinstance(externals, Mapping | None):
-            raise TypeError("`externals` maps atoms to True, False or None")
+            raise TypeError('`externals` maps atoms to True, False, None or "release"')
         return self._engine.submit(
             facts,
             add,
@@ -238,6 +240,7 @@ class Session:
             events,
             _milliseconds(time) if isinstance(time, datetime) else time,
             shot,
+            _parts(unground),
             _parts(ground),
             [(_text(atom), value) for atom, value in (externals or {}).items()],
             _atoms(ask),

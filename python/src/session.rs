@@ -12,6 +12,7 @@ use std::task::Poll;
 use overground::cli::embedding::{self, Profile};
 use overground::{CancelHandle, ErrorKind, Program, Session, Shot, Shots};
 use parking_lot::Mutex;
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
 use crate::error::{misuse, raise};
@@ -46,6 +47,13 @@ impl Notes {
             exception
         })
     }
+}
+
+/// The value that a shot gives an external.
+#[derive(FromPyObject)]
+enum Value {
+    Truth(Option<bool>),
+    Word(String),
 }
 
 struct Open {
@@ -171,8 +179,9 @@ impl Engine {
         events: Option<&Bound<'_, PyAny>>,
         time: Option<i64>,
         number: Option<u64>,
-        parts: Vec<String>,
-        externals: Vec<(String, Option<bool>)>,
+        parts_off: Vec<String>,
+        parts_on: Vec<String>,
+        externals: Vec<(String, Value)>,
         asked: Vec<String>,
         assumed: Vec<String>,
         is_try: bool,
@@ -181,8 +190,12 @@ impl Engine {
         let shot = extend(shot, add, Shot::add, Shot::add_term)?;
         let shot = extend(shot, remove, Shot::remove, Shot::remove_term)?;
         let shot = extend(shot, events, Shot::event, Shot::event_term)?;
-        let shot = parts.into_iter().fold(shot, Shot::ground);
-        let shot = externals.into_iter().fold(shot, |shot, (atom, value)| shot.external(atom, value));
+        let shot = parts_on.into_iter().fold(parts_off.into_iter().fold(shot, Shot::unground), Shot::ground);
+        let shot = externals.into_iter().try_fold(shot, |shot, (atom, value)| match value {
+            Value::Truth(truth) => Ok(shot.external(atom, truth)),
+            Value::Word(word) if word == "release" => Ok(shot.release(atom)),
+            Value::Word(_) => Err(PyTypeError::new_err("`externals` maps atoms to True, False, None or \"release\"")),
+        })?;
         let shot = assumed.into_iter().fold(asked.into_iter().fold(shot, Shot::ask), Shot::assume);
         let mut shot = if is_try { shot.as_try() } else { shot };
         if let Some(time) = time {

@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::{HashMap, HashSet};
-use overground_dataflows::plan::{MAX_INTERVAL, PredicateId, RuleKind, StatementId};
+use overground_dataflows::plan::{MAX_INTERVAL, PredicateId, StatementId};
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::Symbols;
 
 use super::constants::{self, Definition, Rank};
+use super::externals::Externals;
 use super::load::{Input, Loaded};
 use super::normalise::Normaliser;
 use super::{Checked, Incmode, safety};
@@ -113,8 +114,7 @@ pub(crate) fn assemble(
     }
     let warnings = warnings.iter().take(MOST_REPORTED).map(|warning| warning.as_warning(&sources)).collect();
     let shows_all = shown.is_none();
-    let externals = rules.rules.iter().filter(|rule| matches!(rule.kind, RuleKind::External(_)));
-    let externals = externals.map(|rule| rule.heads[0].predicate).collect();
+    let externals = Externals::new(&rules);
     Ok(Checked {
         sources,
         symbols,

@@ -7,6 +7,7 @@ use overground_dataflows::plan::{PredicateId, StatementId};
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{Symbols, Value};
 
+use super::externals::Externals;
 use super::incmode::Incmode;
 use super::ir::{Rules, Term};
 use super::lookback;
@@ -34,7 +35,7 @@ pub(crate) struct Checked {
     /// The arities with which the rules and directives use each name.
     pub arities: HashMap<String, Vec<usize>>,
     pub facts: Vec<(PredicateId, Changes)>,
-    pub(super) externals: hashbrown::HashSet<PredicateId>,
+    pub externals: Externals,
     pub(super) statements: Vec<Span>,
     pub sites: Vec<Span>,
     /// Whether every predicate is shown, as the program has no `#show` that hides any.
@@ -92,11 +93,6 @@ impl Checked {
     /// `file:line` of a statement.
     pub fn line_of(&self, statement: StatementId) -> String {
         self.span_of(statement).map_or("<built in>".into(), |span| self.sources.line(span))
-    }
-
-    /// Whether the program has an `#external` statement for this predicate.
-    pub fn has_externals_of(&self, signature: &Signature) -> bool {
-        self.signatures.get(signature).is_some_and(|predicate| self.externals.contains(predicate))
     }
 
     pub fn has_part(&self, Signature { name, arity }: &Signature) -> bool {

@@ -91,6 +91,11 @@ pub(crate) struct Atom {
 }
 
 impl Atom {
+    /// The same arguments under another predicate.
+    pub fn of(&self, predicate: PredicateId) -> Self {
+        Self { predicate, arguments: self.arguments.clone() }
+    }
+
     pub fn holds(&self) -> Literal {
         Literal::Atom(Sign::Positive, self.clone())
     }

@@ -2,23 +2,27 @@
 //!
 //! Invariant: each predicate of the checked program keeps its id.
 
+use std::collections::BTreeSet;
+
 use hashbrown::HashMap;
-use overground_dataflows::plan::{Predicate, PredicateId, Role, StatementId};
+use overground_dataflows::plan::{ExternalValue, Predicate, PredicateId, Role, StatementId};
 use overground_dataflows::values::Symbols;
 
 use super::checked::Checked;
 use super::ir::{Atom, Rules, Term};
 use super::relax::{self, Relaxation, Switches};
-use super::switches::{self, is_switch};
+use super::switches::{external_switches, is_switch};
 use super::{dependencies, exact, lower, shown, split};
 use crate::syntax::ast::Signature;
 
 /// What a session adds to a program.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Setting {
     pub split: bool,
     /// Predicates that the program does not name, but that need their own id.
     pub declared: Vec<Signature>,
+    /// The predicates whose externals are open because of the values that shots have given them.
+    pub opened: BTreeSet<PredicateId>,
     /// The predicates to show, in place of what the program says.
     pub filter: Option<Vec<Signature>>,
     /// Whether each shown text must have one atom.
@@ -52,6 +56,10 @@ pub(crate) struct Lowered {
     pub stray: PredicateId,
     /// The predicates that shots may state. Their ids stay when more are declared.
     pub signatures: HashMap<Signature, PredicateId>,
+    /// For each value of an external, the predicate of its switches, once those are declared.
+    pub external_switches: Vec<(ExternalValue, PredicateId)>,
+    /// For each predicate of open externals that windows read: the settled predicate of those that are true.
+    pub true_externals: Vec<(PredicateId, PredicateId)>,
     pub switches: Option<Switches>,
 }
 
@@ -80,7 +88,9 @@ impl Lowered {
                 rules[id].shown = true;
             }
         }
-        switches::lower_externals(&mut rules, &signatures, symbols);
+        let declared = |(value, switch)| Some((value, *signatures.get(&switch)?));
+        let external_switches = Vec::from_iter(external_switches().into_iter().filter_map(declared));
+        let true_externals = checked.externals.lower(&mut rules, &setting.opened, &external_switches, symbols);
         if setting.merges_shown {
             shown::merge(&mut rules, symbols);
         }
@@ -108,7 +118,18 @@ impl Lowered {
                 .all(|(signature, id)| signatures[signature] == *id && rules[*id].name == signature.name),
             "a predicate has changed its id"
         );
-        Self { rules, mostly_ground, exact, loops, has_rules, stray, signatures, switches }
+        Self {
+            rules,
+            mostly_ground,
+            exact,
+            loops,
+            has_rules,
+            stray,
+            signatures,
+            external_switches,
+            true_externals,
+            switches,
+        }
     }
 
     pub fn rules(&self) -> usize {

@@ -1,7 +1,7 @@
 //! The compiler, in the order that a program passes through it:
 //!
 //! 1. `load`, `constants`, `normalise`, `length` and `safety`, driven by `assemble`, give a [`Checked`] program.
-//! 2. `split`, `lower` and `exact`, driven by `lowered`, give a [`Lowered`] one, for a session's options.
+//! 2. `externals`, `split`, `lower` and `exact`, driven by `lowered`, give a [`Lowered`] one, for a session's options.
 //! 3. `plan` gives a dataflow's plan and the OPT's schema, for the sizes of the current facts.
 
 mod assemble;
@@ -12,6 +12,7 @@ mod constants;
 mod dependencies;
 mod exact;
 mod explain;
+mod externals;
 mod incmode;
 pub(crate) mod ir;
 mod length;
@@ -40,5 +41,5 @@ pub(crate) use load::Input;
 pub(crate) use lowered::{AtomLocation, Lowered, Setting};
 pub(crate) use plan::{Choices, Planned, Size, plan};
 pub(crate) use relax::{InstanceSwitches, Relaxation, Switches};
-pub(crate) use switches::{EXTERNAL_VALUES, externals_with, guard_of, is_switch, part_of};
+pub(crate) use switches::{external_switches, guard_of, is_switch, part_of};
 pub(crate) use uses::{InputPredicate, Uses};

@@ -19,7 +19,7 @@ pub(super) fn error(text: &str) -> String {
 }
 
 pub(super) fn default_setting() -> Setting {
-    Setting { split: true, declared: Vec::new(), filter: None, merges_shown: false, relaxation: None }
+    Setting { split: true, ..Setting::default() }
 }
 
 pub(super) fn lowered(text: &str) -> Lowered {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use overground_dataflows::plan::ExternalValue;
+
 use super::bookmark::Bookmark;
 use super::events::Events;
 use crate::error::Error;
@@ -34,7 +36,7 @@ pub(super) struct Edits {
     pub remove: Vec<Fact>,
     pub add: Vec<Fact>,
     pub events: Vec<Fact>,
-    pub switches: Vec<Switch>,
+    pub switches: Vec<(Switch, String)>,
     pub questions: Vec<(Question, String)>,
 }
 
@@ -61,12 +63,23 @@ pub(super) enum Fact {
     Term(Term),
 }
 
-#[derive(Clone, Debug)]
+/// What a shot does, from then on, with an instance of a part or with an external.
+#[derive(Clone, Copy, Debug)]
 pub(super) enum Switch {
-    /// An instance of a part, which is on from now on.
-    Part(String),
-    /// An external, and its value from now on.
-    External(String, Option<bool>),
+    Ground,
+    Unground,
+    External(ExternalValue),
+}
+
+impl Switch {
+    /// The switch's key in a JSON shot.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ground => "ground",
+            Self::Unground => "unground",
+            Self::External(_) => "externals",
+        }
+    }
 }
 
 /// A text, with the name and the first line that messages give for it.
@@ -255,16 +268,29 @@ impl Shot {
         self
     }
 
-    /// Switches on a part, such as `step(3)` of `#program step(t)`, from this shot on.
-    pub fn ground(mut self, part: impl Into<String>) -> Self {
-        self.edits.get_or_insert_default().switches.push(Switch::Part(part.into()));
+    fn switch(mut self, switch: Switch, text: String) -> Self {
+        self.edits.get_or_insert_default().switches.push((switch, text));
         self
     }
 
+    /// Switches on a part, such as `step(3)` of `#program step(t)`, from this shot on.
+    pub fn ground(self, part: impl Into<String>) -> Self {
+        self.switch(Switch::Ground, part.into())
+    }
+
+    /// Switches a part off again. One that is not on stays off.
+    pub fn unground(self, part: impl Into<String>) -> Self {
+        self.switch(Switch::Unground, part.into())
+    }
+
     /// Replaces the default of an `#external`, such as `lamp(1)`, from this shot on. `None` leaves it free.
-    pub fn external(mut self, atom: impl Into<String>, value: Option<bool>) -> Self {
-        self.edits.get_or_insert_default().switches.push(Switch::External(atom.into(), value));
-        self
+    pub fn external(self, atom: impl Into<String>, value: Option<bool>) -> Self {
+        self.switch(Switch::External(value.into()), atom.into())
+    }
+
+    /// Makes an `#external` false for good: no later value counts.
+    pub fn release(self, atom: impl Into<String>) -> Self {
+        self.switch(Switch::External(ExternalValue::Released), atom.into())
     }
 
     /// Gives the reply a [reason](crate::Reply::reasons) for an atom, such as `alarm(east)`. A pattern such as

@@ -1,6 +1,6 @@
 //! What reasons need to know of an answer.
 
-use overground_dataflows::plan::{FunctionId, PredicateId};
+use overground_dataflows::plan::{ExternalValue, FunctionId, PredicateId};
 use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::Value;
 use smallvec::SmallVec;
@@ -46,8 +46,8 @@ pub(crate) trait AnswerAtoms {
 
     fn is_fact(&self, atom: &GroundAtom) -> bool;
 
-    /// What a shot has set an external to, or else its `default`. `None` is free.
-    fn external_value(&self, external: &GroundAtom, default: Option<bool>) -> Option<bool>;
+    /// What a shot has set an external to, or else its `default`.
+    fn external_value(&self, external: &GroundAtom, default: ExternalValue) -> ExternalValue;
 
     fn present(&self) -> Moment;
 

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use hashbrown::{HashMap, HashSet};
-use overground_dataflows::plan::{PredicateId, RuleKind, StatementId};
+use overground_dataflows::plan::{ExternalValue, PredicateId, RuleKind, StatementId};
 use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::{Symbols, Value};
 
@@ -178,13 +178,15 @@ impl<'a> Explainer<'a> {
             ControlFlow::Continue(())
         });
         debug_assert!(self.matcher.is_exhausted || !statements.is_empty(), "a true atom has a support");
-        let &(value, statement) = statements.iter().find(|(value, _)| *value != Some(false)).or(statements.first())?;
+        statements.retain(|(value, _)| *value != ExternalValue::Released);
+        let may_hold = statements.iter().find(|(value, _)| *value != ExternalValue::False);
+        let &(value, statement) = may_hold.or(statements.first())?;
         Some(match self.matcher.answer.external_value(atom, value) {
-            Some(_) => ReasonKind::Fact,
-            None => ReasonKind::Choice {
+            ExternalValue::Free => ReasonKind::Choice {
                 at: self.line(statement),
                 instance: format!("#external {}. [free]", self.spell(atom)),
             },
+            _ => ReasonKind::Fact,
         })
     }
 
@@ -268,9 +270,13 @@ fn failing<'a>(
     end: End<'_, 'a>,
 ) -> (String, Vec<Premise>) {
     let item = match end {
-        End::Found if matches!(rule.rule.kind, RuleKind::External(value) if matcher.answer.external_value(atom, value).is_some()) =>
-        {
-            return (format!("#external {}. [false]", matcher.speller(&rule.body).head(rule)), Vec::new());
+        End::Found if let RuleKind::External(default) = rule.rule.kind => {
+            let value = match matcher.answer.external_value(atom, default) {
+                ExternalValue::Free => return (FailedRule::NOT_CHOSEN.into(), Vec::new()),
+                ExternalValue::Released => "release",
+                ExternalValue::True | ExternalValue::False => "false",
+            };
+            return (format!("#external {}. [{value}]", matcher.speller(&rule.body).head(rule)), Vec::new());
         }
         End::Found => {
             debug_assert!(rule.is_guess(), "the answer is a model");

@@ -3,6 +3,7 @@
 mod check;
 pub(crate) mod resolver;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use check::check;
@@ -72,10 +73,14 @@ impl Setup {
                 .say(&format!("warning: `{signature}` has a window, but the program does not know that predicate"));
         }
         let filter = options.filter.clone().map(|filter| signatures(filter.into_iter()));
-        let declared = windowed.iter().chain(filter.iter().flatten()).cloned().collect();
+        let mut declared: Vec<_> = windowed.iter().chain(filter.iter().flatten()).cloned().collect();
+        // The first shot that sets an external, which may be a try, must not change what the past can see.
+        if checked.externals.are_remembered {
+            declared.extend(compile::external_switches().map(|(_, switch)| switch));
+        }
         let goal = goal(&options, &checked);
         let merges_shown = goal.wants_consequences() || goal.projects_on == Projection::Shown;
-        let setting = Setting { split: options.split, declared, filter, merges_shown, relaxation: None };
+        let setting = Setting { split: options.split, declared, filter, merges_shown, ..Setting::default() };
         let symbols = Arc::new(checked.symbols.pinned_copy());
         let lowered = with_deep_stack(|| Lowered::new(&checked, &setting, &symbols));
         Ok(Self {
@@ -94,6 +99,21 @@ impl Setup {
     /// Gives ids to predicates that the program does not name. The engine must then be rebuilt.
     pub fn declare(&mut self, signatures: Vec<Signature>) {
         self.setting.declared.extend(signatures);
+        self.lower_again();
+    }
+
+    /// The predicates whose externals are open because of the values that shots have given them.
+    pub fn opened(&self) -> &BTreeSet<PredicateId> {
+        &self.setting.opened
+    }
+
+    /// Replaces those. The engine must then be rebuilt.
+    pub fn set_opened(&mut self, opened: BTreeSet<PredicateId>) {
+        self.setting.opened = opened;
+        self.lower_again();
+    }
+
+    fn lower_again(&mut self) {
         self.lowered = with_deep_stack(|| Lowered::new(&self.checked, &self.setting, &self.symbols));
         self.resolver = Resolver::new(&self.lowered);
     }

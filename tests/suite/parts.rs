@@ -124,3 +124,60 @@ fn a_constant_of_the_steps_that_cannot_be_meant_gets_a_warning() {
         assert!(errors.contains(warning), "{errors}");
     }
 }
+
+#[test]
+fn a_released_external_is_false_for_good() {
+    for rules in ["#external a. [true]", "#external a. [free]", "#external a. [true] a :- never."] {
+        let folder = Folder::with_program(&format!("{rules} quiet :- not a. #defined never/0."));
+        let run = |lines| folder.outcome("--stream - --state s -e brave", lines);
+        run(r#"{"externals": {"a": true}}"#).check("a", 0, &[]);
+        run("{\"externals\": {\"a\": \"release\"}}\n{\"externals\": {\"a\": true}}").check("quiet quiet", 0, &[]);
+        run(r#"{"externals": {"a": null}}"#).check("quiet", 0, &[]);
+    }
+    for rules in ["#external a. [release]", "#external a. [true] #external a. [release]"] {
+        let folder = Folder::with_program(&format!("{rules} quiet :- not a."));
+        let lines = "{}\n{\"externals\": {\"a\": true}}\n{\"externals\": {\"a\": null}}";
+        folder.outcome("--stream - -e brave", lines).check("quiet quiet quiet", 0, &[]);
+    }
+}
+
+#[test]
+fn of_two_defaults_the_first_counts() {
+    let folder =
+        Folder::with_program("#external e(1). #external e(1..3). [true] #external e(3..4). #external e(4..5). [true]");
+    folder.outcome("", "").check("e(2) e(3) e(5)", 0, &[]);
+}
+
+#[test]
+fn a_part_is_switched_off_again() {
+    let folder = Folder::with_program("#program fill(k). n(k).");
+    let run = |lines| folder.outcome("--stream - --state s", lines);
+    run("{\"ground\": [\"fill(1..3)\"]}\n{\"unground\": [\"fill(1;7)\"]}").check("n(1) n(2) n(3) n(2) n(3)", 0, &[]);
+    run(r#"{"ground": ["fill(2)"], "unground": ["fill(2..3)"]}"#).check("n(2)", 0, &[]);
+    run("{\"unground\": [\"base\"]}\n{\"unground\": [\"fill\"]}").check("", 2, &["`base` cannot", "no part `fill/0`"]);
+}
+
+/// A shot without an answer leaves only facts and settled atoms to the past, and so shows how externals are held.
+#[test]
+fn to_the_past_an_external_is_a_fact_whatever_came_before() {
+    let rules = "y :- p, not x(1). was(x) :- x(2) in {1}. was(y) :- y in {1}. :- bad. #show was/1.";
+    let last = "{\"events\": [\"p\", \"bad\"]}\n{}\n";
+    let (free, set) = (r#"{"externals": {"x(3)": null}"#, r#"{"externals": {"x(2)": true, "x(3)": false}}"#);
+    let cases = [
+        ("", format!("{free}, \"try\": true}}"), "was(y)"),
+        ("", format!("{free}}}\n{set}"), "was(x) was(y)"),
+        ("", format!("{set}\n{free}}}"), "was(x)"),
+        ("#external z : x(1).", r#"{"externals": {"x(2)": true}, "try": true}"#.into(), "was(y)"),
+        ("#external z : x(1).", set.into(), "was(x)"),
+    ];
+    for (more, before, wanted) in cases {
+        let folder = Folder::with_program(&format!("#external x(1..3). {more} {rules}"));
+        let last_atoms = |flags: &str, lines: &str| {
+            let (_, output, _) = folder.run(&format!("run p.lp --stream - --format json {flags}"), lines);
+            crate::process::atoms(replies(output).last().unwrap()).join(" ")
+        };
+        assert_eq!(last_atoms("", &format!("{before}\n{last}")), wanted, "{before}");
+        last_atoms("--state s", &before);
+        assert_eq!(last_atoms("--state s", last), wanted, "after a restart: {before}");
+    }
+}

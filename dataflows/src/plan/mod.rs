@@ -11,7 +11,7 @@ mod schema;
 pub use logic::{Fault, Logic, MAX_INTERVAL, Register, Step, Wanted};
 pub use operators::{BinaryOperator, Certainty, Comparison, Failure, Function, UnaryOperator};
 pub use relations::{Finish, JoinKind, Membership, Output, Plan, Refutation, Relation, Retained, Source, Summary};
-pub use schema::{Aggregate, Argument, AtomPattern, Predicate, Role, RuleKind, Schema, Sign, Template};
+pub use schema::{Aggregate, Argument, AtomPattern, ExternalValue, Predicate, Role, RuleKind, Schema, Sign, Template};
 
 macro_rules! ids {
     ($($(#[$doc:meta])* $name:ident;)*) => {$(

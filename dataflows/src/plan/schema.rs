@@ -128,8 +128,33 @@ pub enum RuleKind {
     /// At least one member of a group holds. The group is of this predicate, and is named by the
     /// arguments of the one body atom.
     Alternatives(PredicateId),
-    /// If no other rule derives the head atom, it has this truth value, or is free.
-    External(Option<bool>),
+    /// If no other rule derives the head atom, it has this value.
+    External(ExternalValue),
+}
+
+/// The value of an external.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ExternalValue {
+    /// It is false, whatever other value it is given.
+    Released,
+    /// It holds.
+    True,
+    /// It does not hold.
+    False,
+    /// It may hold.
+    Free,
+}
+
+impl ExternalValue {
+    /// Each value, with its name in a program.
+    pub const ALL: [(Self, &str); 4] =
+        [(Self::Released, "release"), (Self::True, "true"), (Self::False, "false"), (Self::Free, "free")];
+}
+
+impl From<Option<bool>> for ExternalValue {
+    fn from(truth: Option<bool>) -> Self {
+        truth.map_or(Self::Free, |truth| if truth { Self::True } else { Self::False })
+    }
 }
 
 /// An argument of an atom in a template.

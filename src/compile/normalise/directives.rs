@@ -1,6 +1,6 @@
 //! Weak constraints and directives, as rules for internal predicates.
 
-use overground_dataflows::plan::{BinaryOperator, Comparison, PredicateId, Role, RuleKind};
+use overground_dataflows::plan::{BinaryOperator, Comparison, ExternalValue, PredicateId, Role, RuleKind};
 
 use super::{Normaliser, Scope};
 use crate::compile::ir::{Atom, Body, Literal, Term};
@@ -102,11 +102,11 @@ impl Normaliser<'_> {
     }
 
     fn external(&mut self, atom: &Atom, value: &Term, body: &Body) {
-        for (name, truth) in [("false", Some(false)), ("true", Some(true)), ("free", None), ("release", Some(false))] {
+        for (default, name) in ExternalValue::ALL {
             let name = self.symbols.constant(name, false);
             if value.as_value().is_none_or(|value| value == name) {
                 let test = Literal::Compare(Comparison::Equal, value.clone(), Term::Value(name));
-                self.push(RuleKind::External(truth), vec![atom.clone()], body.with([test]));
+                self.push(RuleKind::External(default), vec![atom.clone()], body.with([test]));
             }
         }
     }

@@ -1,9 +1,10 @@
 //! Finds the predicate of each fact and switch that is read, and adds its row to the parsed shot.
 
-use overground_dataflows::plan::{Fault, PredicateId};
+use overground_dataflows::plan::{ExternalValue, Fault, PredicateId};
 
 use super::rows::{Edit, Parsed, Rows};
 use crate::compile::{self, other_arity};
+use crate::input::shot::Switch;
 use crate::limits;
 use crate::memory::Gauge;
 use crate::setup::Setup;
@@ -17,14 +18,6 @@ pub(in crate::input) enum FactList {
     Remove,
     Add,
     Events,
-}
-
-/// What an atom of a shot switches.
-#[derive(Clone, Copy)]
-pub(in crate::input) enum Switching {
-    Part,
-    /// An external, with its new value.
-    External(Option<bool>),
 }
 
 #[derive(Default)]
@@ -90,37 +83,55 @@ impl<'a> RowCollector<'a> {
     }
 
     /// Adds the facts that switch a part or an external. The error says why the program has no such switch.
-    pub fn switch(&mut self, (name, negative, arguments): Fact<'_>, switching: Switching) -> Result<(), String> {
-        let Setup { symbols, lowered, checked: program, checks_switches, .. } = self.setup;
-        if !checks_switches {
+    pub fn switch(&mut self, fact: Fact<'_>, switch: Switch) -> Result<(), String> {
+        if !self.setup.checks_switches {
             return Ok(());
         }
-        let signature = Signature::new(name, negative, arguments.len());
-        let Switching::External(value) = switching else {
-            if !program.has_part(&signature) {
-                return Err(format!("the program has no part `{}`", excerpt(&signature.to_string())));
-            }
-            if let Some(&guard) = lowered.signatures.get(&compile::guard_of(&signature.name, signature.arity)) {
-                self.edit.add.push(guard, arguments);
-            }
-            return Ok(());
-        };
-        if !program.has_externals_of(&signature) {
-            return Err(format!("the program has no `#external` for `{}`", excerpt(&signature.to_string())));
-        }
-        let atom =
-            symbols.function(symbols.constant(name, negative), arguments).map_err(|_| limits::describe(Fault::Term))?;
-        // One shot may set an external several times, and the last counts.
-        if !self.edit.add.is_empty() {
+        // One shot may switch the same thing several times, and the last counts. Within an edit, additions come last.
+        if !matches!(switch, Switch::Ground) && !self.edit.add.is_empty() {
             self.parsed.edits.push(std::mem::take(&mut self.edit));
         }
-        for other in compile::EXTERNAL_VALUES {
-            let switch = compile::externals_with(other);
-            match lowered.signatures.get(&switch) {
-                Some(&id) if other == value => self.edit.add.push(id, &[atom]),
-                Some(&id) => self.edit.remove.push(id, &[atom]),
-                None if self.parsed.undeclared.contains(&switch) => {}
-                None => self.parsed.undeclared.push(switch),
+        match switch {
+            Switch::Ground => self.switch_part(fact, FactList::Add),
+            Switch::Unground => self.switch_part(fact, FactList::Remove),
+            Switch::External(value) => self.set_external(fact, value),
+        }
+    }
+
+    fn switch_part(&mut self, (name, negative, arguments): Fact<'_>, list: FactList) -> Result<(), String> {
+        let part = Signature::new(name, negative, arguments.len());
+        match (self.setup.lowered.signatures.get(&compile::guard_of(&part.name, part.arity)), list) {
+            (Some(&guard), _) => self.rows(list).push(guard, arguments),
+            _ if !self.setup.checked.has_part(&part) => {
+                return Err(format!("the program has no part `{}`", excerpt(&part.to_string())));
+            }
+            (None, FactList::Remove) => return Err("the part `base` cannot be switched off".into()),
+            (None, _) => {}
+        }
+        Ok(())
+    }
+
+    fn set_external(&mut self, (name, negative, arguments): Fact<'_>, value: ExternalValue) -> Result<(), String> {
+        let Setup { symbols, lowered, checked: program, resolver, .. } = self.setup;
+        let predicate = resolver.find(name, negative, arguments.len()).filter(|&id| program.externals.has(id));
+        let Some(predicate) = predicate else {
+            let signature = Signature::new(name, negative, arguments.len()).to_string();
+            return Err(format!("the program has no `#external` for `{}`", excerpt(&signature)));
+        };
+        let atom =
+            symbols.function(symbols.constant(name, negative), arguments).map_err(|_| limits::describe(Fault::Term))?;
+        if program.externals.is_opened_by(predicate, value) {
+            self.parsed.opens.insert(predicate);
+        }
+        if lowered.external_switches.is_empty() && !self.parsed.undeclared.iter().any(|it| compile::is_switch(&it.name))
+        {
+            self.parsed.undeclared.extend(compile::external_switches().map(|(_, switch)| switch));
+        }
+        for &(other, switch) in &lowered.external_switches {
+            if other == value {
+                self.edit.add.push(switch, &[atom]);
+            } else if other != ExternalValue::Released {
+                self.edit.remove.push(switch, &[atom]);
             }
         }
         Ok(())

@@ -2,15 +2,16 @@
 
 use std::borrow::Cow;
 
+use overground_dataflows::plan::ExternalValue;
 use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::collector::{FactList, Switching};
+use super::collector::FactList;
 use super::reader::ShotReader;
 use super::rows::refusal;
 use crate::error::Error;
-use crate::input::shot::{Located, Question, Shot};
+use crate::input::shot::{Located, Question, Shot, Switch};
 use crate::syntax::{Form, encoding, excerpt};
 use crate::term::Term;
 use crate::time::{self, TimeReader};
@@ -33,6 +34,8 @@ struct Object<'a> {
     #[serde(borrow, default)]
     ground: Vec<&'a RawValue>,
     #[serde(borrow, default)]
+    unground: Vec<&'a RawValue>,
+    #[serde(borrow, default)]
     ask: Vec<&'a RawValue>,
     #[serde(borrow, default)]
     assume: Vec<&'a RawValue>,
@@ -47,7 +50,7 @@ struct Object<'a> {
 
 /// Atoms with their values, in the order in which they are written, as a later one replaces an earlier.
 #[derive(Default)]
-struct Externals(Vec<(String, Option<bool>)>);
+struct Externals(Vec<(String, ExternalValue)>);
 
 impl<'de> Visitor<'de> for Externals {
     type Value = Self;
@@ -57,8 +60,14 @@ impl<'de> Visitor<'de> for Externals {
     }
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some(entry) = map.next_entry()? {
-            self.0.push(entry);
+        while let Some((atom, written)) = map.next_entry()? {
+            let value = match written {
+                serde_json::Value::Bool(truth) => Some(truth).into(),
+                serde_json::Value::Null => ExternalValue::Free,
+                _ if written == "release" => ExternalValue::Released,
+                _ => return Err(serde::de::Error::custom("no value of an external")),
+            };
+            self.0.push((atom, value));
         }
         Ok(self)
     }
@@ -174,11 +183,13 @@ pub(super) fn read(line: &Located, shot: &Shot, reader: &mut ShotReader<'_>) -> 
             reader.facts(&fact, Form::Atom, list, &|inside| line.place(start + 1 + raw_offset(&raw[1..], inside)))?;
         }
     }
-    for value in object.ground {
-        let name: String = serde_json::from_str(value.get()).map_err(|_| {
-            refuse(offset(value), &format!("expected a part in a JSON string, found `{}`", excerpt(value.get())))
-        })?;
-        reader.switches(&name, Switching::Part, &|_| line.place(offset(value)))?;
+    for (switch, values) in [(Switch::Unground, object.unground), (Switch::Ground, object.ground)] {
+        for value in values {
+            let name: String = serde_json::from_str(value.get()).map_err(|_| {
+                refuse(offset(value), &format!("expected a part in a JSON string, found `{}`", excerpt(value.get())))
+            })?;
+            reader.switches(&name, switch, &|_| line.place(offset(value)))?;
+        }
     }
     for (question, values) in [(Question::Ask, object.ask), (Question::Assume, object.assume)] {
         for value in values {
@@ -189,10 +200,11 @@ pub(super) fn read(line: &Located, shot: &Shot, reader: &mut ShotReader<'_>) -> 
         }
     }
     if let Some(value) = object.externals {
-        let Externals(externals) = serde_json::from_str(value.get())
-            .map_err(|_| refuse(offset(value), "expected an object that gives atoms `true`, `false` or `null`"))?;
+        let Externals(externals) = serde_json::from_str(value.get()).map_err(|_| {
+            refuse(offset(value), "expected an object that gives atoms `true`, `false` or `null`, or `\"release\"`")
+        })?;
         for (atom, truth) in externals {
-            reader.switches(&atom, Switching::External(truth), &|_| line.place(offset(value)))?;
+            reader.switches(&atom, Switch::External(truth), &|_| line.place(offset(value)))?;
         }
     }
     if let Some(value) = object.time {

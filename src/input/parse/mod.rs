@@ -13,12 +13,12 @@ pub(crate) use questions::Questions;
 pub(crate) use rows::{Parsed, Rejection, Rows};
 use std::sync::Arc;
 
-use collector::{FactList, Switching};
+use collector::FactList;
 use reader::ShotReader;
 pub(super) use rows::{past_limit, refusal};
 
 use crate::error::{Error, ErrorKind};
-use crate::input::shot::{Base, Edits, Fact, Item, Located, Question, Shot, Switch, TableRows};
+use crate::input::shot::{Base, Edits, Fact, Item, Located, Question, Shot, TableRows};
 use crate::setup::Setup;
 use crate::syntax::{Form, excerpt};
 use crate::time::TimeReader;
@@ -130,14 +130,9 @@ fn read_edits(edits: &Edits, reader: &mut ShotReader<'_>) -> Result<(), Error> {
             }
         }
     }
-    for (line, switch) in (1..).zip(&edits.switches) {
-        let (text, name, switching) = match switch {
-            Switch::Part(text) => (text, "<ground>", Switching::Part),
-            Switch::External(text, value) => (text, "<externals>", Switching::External(*value)),
-        };
-        reader.switches(text, switching, &|offset| {
-            Located { text: text.clone(), name: name.into(), line }.place(offset)
-        })?;
+    for (line, (switch, text)) in (1..).zip(&edits.switches) {
+        let name = || format!("<{}>", switch.name()).into();
+        reader.switches(text, *switch, &|offset| Located { text: text.clone(), name: name(), line }.place(offset))?;
     }
     for (line, (question, text)) in (1..).zip(&edits.questions) {
         let name = || format!("<{}>", question.name()).into();

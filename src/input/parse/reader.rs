@@ -6,13 +6,13 @@ use hashbrown::HashSet;
 use overground_dataflows::plan::{Fault, MAX_INTERVAL};
 use overground_dataflows::values::Value;
 
-use super::collector::{FactList, RowCollector, Switching};
+use super::collector::{FactList, RowCollector};
 use super::rows::{Parsed, refusal};
 use crate::compile::undefined_operation;
 use crate::error::Error;
 use crate::input::budget::Budget;
 use crate::input::events::{Argument, Events};
-use crate::input::shot::Question;
+use crate::input::shot::{Question, Switch};
 use crate::limits;
 use crate::setup::Setup;
 use crate::syntax::{Fact, FactReader, Form};
@@ -100,11 +100,11 @@ impl<'a> ShotReader<'a> {
     }
 
     /// As [`ShotReader::facts`], for the text of one atom.
-    pub fn switches(&mut self, text: &str, switching: Switching, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
+    pub fn switches(&mut self, text: &str, switch: Switch, place: &dyn Fn(usize) -> String) -> Result<(), Error> {
         let mut complaint = None;
         let result = self.fact_reader.read(text, Form::Atom, &mut |fact: Fact<'_>| {
             if complaint.is_none() {
-                complaint = self.collector.switch(fact, switching).err();
+                complaint = self.collector.switch(fact, switch).err();
             }
             self.collector.gauge.step()
         });

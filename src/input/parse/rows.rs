@@ -1,5 +1,6 @@
 //! A parsed shot: its facts as rows of values.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use overground_dataflows::plan::PredicateId;
@@ -86,6 +87,8 @@ pub(crate) struct Parsed {
     pub questions: Questions,
     /// Predicates that must be declared, after which the shot must be parsed again.
     pub undeclared: Vec<Signature>,
+    /// The predicates whose externals are open under a value that the shot gives.
+    pub opens: BTreeSet<PredicateId>,
     /// Each warning after a key. A session gives only one warning for each key.
     pub warnings: Vec<(String, String)>,
     pub known: usize,

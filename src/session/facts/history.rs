@@ -19,10 +19,19 @@ pub(in crate::session) enum OpenAtoms {
     AsBefore,
 }
 
+/// What the engine says of the atoms that it reports.
+#[derive(Clone, Copy)]
+pub(super) enum Report {
+    Derived,
+    /// They are externals that are true, and so hold without an answer although their predicate is open.
+    TrueExternal,
+}
+
 #[derive(Default)]
 struct Atom {
-    /// Whether the engine last reported the atom as derived, and whether it held at the last time point.
+    /// What the engine last reported of the atom, and whether it held at the last time point.
     derived: bool,
+    is_true_external: bool,
     held: bool,
     /// Whether the atom is a fact of the current shot, and whether it holds there. Both are valid only while
     /// `is_dirty`.
@@ -106,10 +115,13 @@ impl History {
         }
     }
 
-    pub fn derive(&mut self, changes: &Changes) {
+    pub fn derive(&mut self, changes: &Changes, report: Report) {
         for (row, count) in changes.iter() {
             let slot = self.touch(row);
-            self.atoms[slot].derived = count > 0;
+            match report {
+                Report::Derived => self.atoms[slot].derived = count > 0,
+                Report::TrueExternal => self.atoms[slot].is_true_external = count > 0,
+            }
         }
     }
 
@@ -118,6 +130,7 @@ impl History {
         self.touch_all();
         for &slot in &self.dirty {
             self.atoms[slot].derived = false;
+            self.atoms[slot].is_true_external = false;
         }
     }
 
@@ -147,8 +160,8 @@ impl History {
             let atom = &mut self.atoms[slot];
             let by_rule = match counts {
                 OpenAtoms::Derived => atom.derived,
-                OpenAtoms::None => false,
-                OpenAtoms::AsBefore => atom.held,
+                OpenAtoms::None => atom.is_true_external,
+                OpenAtoms::AsBefore => atom.held || atom.is_true_external,
             };
             atom.holds = by_rule || atom.is_fact;
             if atom.holds != atom.held {
@@ -174,7 +187,7 @@ impl History {
             let atom = &mut self.atoms[slot];
             atom.is_dirty = false;
             atom.held = atom.holds;
-            if !atom.held && !atom.derived {
+            if !atom.held && !atom.derived && !atom.is_true_external {
                 self.atoms.remove(slot);
             }
         }

@@ -10,7 +10,7 @@ use overground_dataflows::values::{LiveValues, Value};
 use smallvec::SmallVec;
 
 use super::clock::Clock;
-use super::history::{History, OpenAtoms};
+use super::history::{History, OpenAtoms, Report};
 use super::tables::{Facts, UndoLog};
 use super::window::Window;
 use crate::compile::lookback::{Distances, Trigger};
@@ -27,9 +27,9 @@ pub(in crate::session) struct Point {
 
 pub(in crate::session) struct Past {
     histories: Vec<History>,
-    /// The position in `histories`: by the predicate that windows read, and by the one that the engine reports for it.
+    /// The position in `histories`: by the predicate that windows read, and by each that the engine reports for it.
     by_predicate: HashMap<PredicateId, usize>,
-    by_report: HashMap<PredicateId, usize>,
+    by_report: HashMap<PredicateId, (usize, Report)>,
     windows: Vec<Window>,
     triggers: Vec<Trigger>,
     /// `@now` and each of its fields that the rules read, with its predicate and its current value.
@@ -51,15 +51,10 @@ impl Past {
     pub fn new(setup: &Setup) -> Self {
         let (lookbacks, predicates) = (&setup.checked.lookbacks, setup.lowered.predicates());
         let arity = |predicate: PredicateId| predicates[predicate.index()].arity;
-        let mut histories: Vec<_> =
+        let histories: Vec<_> =
             lookbacks.predicates().into_iter().map(|predicate| History::new(predicate, arity(predicate))).collect();
         let by_predicate: HashMap<_, _> = histories.iter().map(|history| history.predicate).zip(0..).collect();
-        let by_report: HashMap<_, usize> =
-            lookbacks.derived.iter().map(|(predicate, reported)| (*reported, by_predicate[predicate])).collect();
-        for (reported, &history) in &by_report {
-            histories[history].is_open = !predicates[reported.index()].settled;
-        }
-        Self {
+        let mut past = Self {
             windows: lookbacks
                 .windows
                 .iter()
@@ -71,9 +66,25 @@ impl Past {
             unit: setup.options.now_unit.as_millis().min(i64::MAX as u128) as i64,
             histories,
             by_predicate,
-            by_report,
+            by_report: HashMap::new(),
             times: VecDeque::new(),
             points: 0,
+        };
+        past.follow_lowering(setup);
+        past
+    }
+
+    /// Must be called whenever the program has been lowered again.
+    pub fn follow_lowering(&mut self, Setup { checked, lowered, .. }: &Setup) {
+        let is_settled = |predicate: PredicateId| lowered.predicates()[predicate.index()].settled;
+        self.by_report.clear();
+        for &(predicate, reported) in &checked.lookbacks.derived {
+            let history = self.by_predicate[&predicate];
+            self.histories[history].is_open = !is_settled(reported);
+            self.by_report.insert(reported, (history, Report::Derived));
+        }
+        for &(predicate, reported) in lowered.true_externals.iter().filter(|(_, reported)| is_settled(*reported)) {
+            self.by_report.insert(reported, (self.by_predicate[&predicate], Report::TrueExternal));
         }
     }
 
@@ -212,14 +223,16 @@ impl Past {
     }
 
     /// Takes in the changes to derived atoms that an engine reports. `is_first` is set for a new engine's first report.
-    pub fn derive(&mut self, report: &[(PredicateId, Changes)], is_first: bool) {
+    pub fn derive(&mut self, reports: &[(PredicateId, Changes)], is_first: bool) {
         if is_first {
-            for &history in self.by_report.values() {
+            for &(history, _) in self.by_report.values() {
                 self.histories[history].forget_derived();
             }
         }
-        for (predicate, changes) in report {
-            self.histories[self.by_report[predicate]].derive(changes);
+        for (predicate, changes) in reports {
+            if let Some(&(history, report)) = self.by_report.get(predicate) {
+                self.histories[history].derive(changes, report);
+            }
         }
     }
 

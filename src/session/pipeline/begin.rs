@@ -1,7 +1,10 @@
 //! The first half of a shot: it is parsed, applied to the facts, and sent to the engine.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use overground_dataflows::plan::PredicateId;
 
 use super::{Begun, Pipeline, Prepared, Running};
 use crate::error::{Error, ErrorKind};
@@ -82,7 +85,11 @@ impl Pipeline {
     /// Whether the next shot may be sent while `current` is under way. It may not if it needs a new dataflow, or if
     /// something is due that needs the engine or the facts at rest.
     pub fn may_follow(&self, current: &Begun<'_>, (next, shot): &(Prepared, Shot)) -> bool {
-        let fits = |parsed: &Parsed| parsed.undeclared.is_empty() && parsed.known == self.setup.resolver.known;
+        let fits = |parsed: &Parsed| {
+            parsed.undeclared.is_empty()
+                && parsed.known == self.setup.resolver.known
+                && parsed.opens.is_subset(self.setup.opened())
+        };
         matches!(current, Begun::Running(running) if running.attempt.can_be_followed())
             && next.number.is_none_or(|number| number == self.shots + 2)
             && next.parsed.as_ref().is_ok_and(|parsed| fits(parsed) && !needs_engine_alone(shot, &parsed.questions))
@@ -105,9 +112,26 @@ impl Pipeline {
         }
         let refuse = |cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place()));
         let questions = std::mem::take(&mut parsed.questions);
+        let opens = std::mem::take(&mut parsed.opens);
         let undo_log = self.facts.apply(parsed, self.setup.limit, refuse)?;
+        self.open_externals(&opens);
         self.past.present(&mut self.facts);
         Ok(Applied { undo_log, questions, read: prepared.time + started.elapsed() })
+    }
+
+    /// Lowers the program again if other externals are open now. Those that a shot `opens` stay open, which saves
+    /// rebuilds, unless the past would show that.
+    fn open_externals(&mut self, opens: &BTreeSet<PredicateId>) {
+        let opened = match self.setup.checked.externals.are_remembered {
+            true if self.facts.take_has_switched() => self.facts.opened_externals(&self.setup),
+            false if !opens.is_empty() => self.setup.opened() | opens,
+            _ => return,
+        };
+        if opened != *self.setup.opened() {
+            self.forget();
+            self.setup.set_opened(opened);
+            self.past.follow_lowering(&self.setup);
+        }
     }
 
     fn send<'a>(
@@ -163,6 +187,7 @@ impl Pipeline {
         self.forget();
         self.setup.declare(parsed.undeclared);
         self.facts.add_tables(&self.setup);
+        self.past.follow_lowering(&self.setup);
         self.add_input_tables(shot, input::read(shot, &self.setup).1?)
     }
 }

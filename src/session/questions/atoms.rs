@@ -2,11 +2,11 @@
 
 use std::time::Instant;
 
-use overground_dataflows::plan::{FunctionId, PredicateId, Role};
+use overground_dataflows::plan::{ExternalValue, FunctionId, PredicateId, Role};
 use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::Value;
 
-use crate::compile::{self, AtomLocation};
+use crate::compile::AtomLocation;
 use crate::reasons::{AnswerAtoms, CallFailure, GroundAtom, Moment};
 use crate::session::facts::{Facts, Past, PastLookups};
 use crate::session::supervisor::Supervisor;
@@ -63,13 +63,12 @@ impl AnswerAtoms for ShotAtoms<'_> {
         self.facts.holds(atom.predicate, &atom.row)
     }
 
-    fn external_value(&self, external: &GroundAtom, default: Option<bool>) -> Option<bool> {
-        let Some(term) = term_of(external, self.setup) else { return default };
-        let switch = |value| self.setup.lowered.signatures.get(&compile::externals_with(value));
-        compile::EXTERNAL_VALUES
-            .into_iter()
-            .find(|&value| switch(value).is_some_and(|&switch| self.facts.holds(switch, &[term])))
-            .unwrap_or(default)
+    fn external_value(&self, external: &GroundAtom, default: ExternalValue) -> ExternalValue {
+        let Some(term) = term_of(external, self.setup).filter(|_| default != ExternalValue::Released) else {
+            return default;
+        };
+        let mut switches = self.setup.lowered.external_switches.iter();
+        switches.find(|&&(_, switch)| self.facts.holds(switch, &[term])).map_or(default, |&(value, _)| value)
     }
 
     fn present(&self) -> Moment {

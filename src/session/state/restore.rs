@@ -20,7 +20,8 @@ pub(in crate::session) struct Restored {
 pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
     contents.standing.retain(|_, table| !table.rows.is_empty());
     declare_predicates(&contents, setup);
-    let warn = |message: String| setup.options.warn.say(&format!("warning: {message}"));
+    let receiver = setup.options.warn.clone();
+    let warn = |message: String| receiver.say(&format!("warning: {message}"));
     let mut facts = Facts::new(setup);
     facts.clock = contents.clock;
     for ((name, arity), table) in std::mem::take(&mut contents.standing) {
@@ -54,6 +55,10 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
             }
         }
     }
+    let opened = facts.opened_externals(setup);
+    if !opened.is_empty() {
+        setup.set_opened(opened);
+    }
     let mut past = Past::new(setup);
     let logs = past.predicates().map(|id| contents.past.remove(&name_of(id, setup)).unwrap_or_default()).collect();
     past.restore(contents.clock, &contents.times, logs, setup);
@@ -80,7 +85,7 @@ fn declare_predicates(contents: &Contents, setup: &mut Setup) {
             undeclared.extend([name, signed].map(|name| Signature { name: name.into(), arity: *arity }));
         }
     }
-    let switches = compile::EXTERNAL_VALUES.map(compile::externals_with);
+    let switches = compile::external_switches().map(|(_, switch)| switch);
     if switches.iter().any(|switch| contents.standing.contains_key(&(switch.name.clone(), switch.arity))) {
         undeclared.extend(switches);
     }

@@ -19,7 +19,7 @@ use super::residual::NO_ORIGIN;
 use super::slice::{Given, Local, Slice};
 use super::{Literal, Refusal, Residual, Rule};
 use crate::opt::{AtomId, RuleView};
-use crate::plan::{Fault, RuleKind, Sign};
+use crate::plan::{ExternalValue, Fault, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
 /// An atom that must hold if another is false.
@@ -296,18 +296,22 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// As in clingo, an atom that a rule may derive is no external, and the first statement counts.
-    fn external(&mut self, rule: usize, head: Local, value: Option<bool>) {
+    /// As in clingo, an atom that a rule may derive is no external, a release is final, and otherwise the first
+    /// statement counts.
+    fn external(&mut self, rule: usize, head: Local, value: ExternalValue) {
         let slice = self.slice;
-        let first = slice
-            .derivers(head)
-            .min_by_key(|&other| (matches!(slice.view(other).kind, RuleKind::External(_)), slice.template(other)));
+        let precedence = |rule| match slice.view(rule).kind {
+            RuleKind::External(ExternalValue::Released) => 1,
+            RuleKind::External(_) => 2,
+            _ => 0,
+        };
+        let first = slice.derivers(head).min_by_key(|&other| (precedence(other), slice.template(other)));
         if first == Some(rule) {
             let head = self.atom(head);
             match value {
-                Some(true) => self.residual.add_rule(&[head], &[]),
-                Some(false) => self.residual.add_rule(&[], &[head]),
-                None => self.residual.add_choice(head, &[]),
+                ExternalValue::True => self.residual.add_rule(&[head], &[]),
+                ExternalValue::False | ExternalValue::Released => self.residual.add_rule(&[], &[head]),
+                ExternalValue::Free => self.residual.add_choice(head, &[]),
             }
         }
     }

@@ -98,6 +98,8 @@ pub(in crate::session) struct Facts {
     /// How many facts have arrived since joins were planned, and whether a table has outgrown the plan.
     arrivals: usize,
     has_grown: bool,
+    /// Whether a switch has changed since [`Facts::take_has_switched`].
+    has_switched: bool,
 }
 
 impl Facts {
@@ -198,6 +200,7 @@ impl Facts {
         let (mut arrived, mut left) = (0, 0);
         for predicate in self.touched.drain(..) {
             let table = &mut self.tables[predicate.index()];
+            self.has_switched |= table.is_switch;
             let mut changed = table.changed.take();
             if changed.iter().any(|(_, count)| count < 0) {
                 changed.consolidate();
@@ -242,6 +245,21 @@ impl Facts {
 
     pub fn count(&self, predicate: PredicateId) -> usize {
         self.tables[predicate.index()].rows.len()
+    }
+
+    pub fn take_has_switched(&mut self) -> bool {
+        std::mem::take(&mut self.has_switched)
+    }
+
+    /// The predicates whose externals are open because of the values that they have now.
+    pub fn opened_externals(&self, Setup { lowered, checked, resolver, symbols, .. }: &Setup) -> BTreeSet<PredicateId> {
+        let mut opened = BTreeSet::new();
+        for &(value, switch) in lowered.external_switches.iter().filter(|(value, _)| checked.externals.may_open(*value))
+        {
+            let externals = self.of(switch).filter_map(|(row, _)| resolver.resolve_stray(row[0], symbols));
+            opened.extend(externals.map(|(id, _)| id).filter(|&id| checked.externals.is_opened_by(id, value)));
+        }
+        opened
     }
 
     /// How many facts are standing.

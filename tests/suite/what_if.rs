@@ -169,3 +169,22 @@ fn a_try_does_not_end_the_result_of_a_function() {
     }
     assert_eq!(session.submit(&Shot::change()).unwrap().answers(), first.answers());
 }
+
+#[test]
+fn a_try_keeps_its_deadline_although_rules_look_back_and_the_past_stays_right() {
+    let folder = Folder::with_program(
+        "seen(X) :- e(X). was(X) :- seen(X) in {1}. big :- size(K), X = 1..K, Y = 1..K, Z = 1..K, X*Y*Z < 0. #show was/1.",
+    );
+    let mut running = folder.start("run p.lp --stream - --format json --deadline 20ms");
+    let was = |reply: serde_json::Value| crate::process::atoms(&reply).join(" ");
+    // The first try would never end, and the second may end after its deadline.
+    for (size, value) in [(100_000, 1), (120, 2)] {
+        running.shot(&format!(r#"{{"add": ["e({value})"]}}"#));
+        let reply = running.shot(&format!(r#"{{"try": true, "facts": ["size({size})", "e(9)"]}}"#));
+        assert!(reply["result"] == "UNKNOWN" || size == 120, "{reply}");
+        std::thread::sleep(std::time::Duration::from_millis(300));
+        running.shot("{}");
+        let reply = (0..300).map(|_| running.shot("{}")).find(|reply| reply["result"] == "SATISFIABLE");
+        assert_eq!(was(reply.unwrap()), ["was(1)", "was(1) was(2)"][value - 1]);
+    }
+}

@@ -80,6 +80,9 @@ impl Pipeline {
             true
         };
         let product = self.supervisor.await_product(&self.setup, &mut self.facts, &mut running.attempt, take_back);
+        for late in self.supervisor.take_late_products() {
+            self.past.derive(&late.remembered, late.is_first);
+        }
         let mut product = product.map_err(|error| {
             let may_be_signalled = error.kind() == ErrorKind::Solver && self.setup.options.solver.is_some();
             let wait = if may_be_signalled { SIGNAL_LAG } else { Duration::ZERO };

@@ -46,13 +46,15 @@ pub(super) struct Supervisor {
     allowance: Allowance,
     start_over: StartOverPolicy,
     cancels: Cancels,
-    /// Whether every shot must be grounded, as later ones look back at what it derives.
-    needs_grounding: bool,
+    /// Whether later shots look back at what a shot derives.
+    looks_back: bool,
+    /// The products of tries that were given up on. The past needs them, as each has only what changed.
+    late_products: Vec<Product>,
     busy_wait: BusyWait,
 }
 
 impl Supervisor {
-    pub fn new(leader: Option<Leader>, cancels: Cancels, needs_grounding: bool) -> Self {
+    pub fn new(leader: Option<Leader>, cancels: Cancels, looks_back: bool) -> Self {
         let mut engines = Engines::default();
         engines.leader = leader;
         Self {
@@ -60,7 +62,8 @@ impl Supervisor {
             allowance: Allowance::new(),
             start_over: StartOverPolicy::new(),
             cancels,
-            needs_grounding,
+            looks_back,
+            late_products: Vec::new(),
             busy_wait: BusyWait::default(),
         }
     }
@@ -139,6 +142,15 @@ impl Supervisor {
         self.engines.rule_costs(setup)
     }
 
+    pub fn take_late_products(&mut self) -> Vec<Product> {
+        std::mem::take(&mut self.late_products)
+    }
+
+    /// Whether a shot must be grounded whatever its deadline. Nothing looks back at a try.
+    fn needs_grounding(&self, attempt: &Attempt<'_>) -> bool {
+        self.looks_back && !attempt.is_try
+    }
+
     /// Whether the next shot needs the engine to itself.
     pub fn wants_pause(&self, setup: &Setup, facts: &Facts, shots: u64) -> bool {
         rebuild::should_plan(setup, facts) || self.collection_is_due(setup, shots)
@@ -169,7 +181,8 @@ impl Supervisor {
             answer_sender: attempt.open_answer_channel(),
             overlaps,
             // A shot that must be grounded by a deadline would be refused if it started over and ran late.
-            may_start_over: self.start_over.may_start_over() && !(self.needs_grounding && attempt.deadline.is_some()),
+            may_start_over: self.start_over.may_start_over()
+                && !(self.needs_grounding(attempt) && attempt.deadline.is_some()),
             conditions: attempt.conditions(setup, facts),
         });
         self.start_over.note_shot();
@@ -203,10 +216,10 @@ impl Supervisor {
                 if self.catch_up(setup, facts, attempt) {
                     continue;
                 }
-                if !self.needs_grounding {
+                if !self.needs_grounding(attempt) {
                     break Ok(self.cut_short(attempt));
                 }
-                // The engine is still in a call for an earlier reason. This shot must be grounded, so a new one does it.
+                // The engine is still at an earlier try or reason. This shot must be grounded, so a new one does it.
                 self.retire(setup);
                 if attempt.deadline.is_some_and(|deadline| deadline <= Instant::now()) {
                     continue;
@@ -267,7 +280,10 @@ impl Supervisor {
                     match *response {
                         Err(Failure::Stopped(stop, _)) => self.engines.retire(setup, stop),
                         Err(failure) => drop(self.explain(setup, failure)),
-                        Ok(_) => self.allowance.work_ends(),
+                        Ok(product) => {
+                            self.allowance.work_ends();
+                            self.late_products.extend(Some(product).filter(|_| self.looks_back));
+                        }
                     }
                     break;
                 }
@@ -290,11 +306,12 @@ impl Supervisor {
         let Some(engine) = self.engines.any() else { return Ok(self.cut_short(attempt)) };
         engine.interrupt().raise();
         let mut waited = Waited::Elapsed;
-        if self.needs_grounding && matches!(cause, Waited::Elapsed) {
+        if self.needs_grounding(attempt) && matches!(cause, Waited::Elapsed) {
             waited = attempt.wait(engine, &self.cancels, None);
         }
         if !matches!(waited, Waited::Response(_)) {
-            let grace = if self.needs_grounding || engine.interrupt().has_answer() { GRACE } else { Duration::ZERO };
+            let grace =
+                if self.needs_grounding(attempt) || engine.interrupt().has_answer() { GRACE } else { Duration::ZERO };
             waited = attempt.wait(engine, &Cancels::new(None), Some(Instant::now() + grace));
         }
         let stop = match waited {
@@ -307,10 +324,10 @@ impl Supervisor {
         };
         match &stop {
             Some((stop, _)) => self.engines.retire(setup, *stop),
-            None if self.needs_grounding => self.retire(setup),
+            None if self.needs_grounding(attempt) => self.retire(setup),
             None => self.engines.fall_behind(),
         }
-        if !self.needs_grounding {
+        if !self.needs_grounding(attempt) {
             return Ok(self.cut_short(attempt));
         }
         if let Some((stop, growth)) = &stop {

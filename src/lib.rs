@@ -54,7 +54,7 @@ pub use dlv::Dlv;
 pub use error::{Error, ErrorKind};
 pub use formats::Format;
 pub use input::{Input, Records, Shot, Shots, Sources, Ticks};
-pub use options::{Cluster, Enumeration, OptMode, Options, Projection, Retain, SolverReuse, Window};
+pub use options::{Cluster, Enumeration, OptMode, Options, Parts, Projection, Retain, SolverReuse, Window};
 pub use overground_dataflows::control::WorkerShare;
 pub use overground_dataflows::opt::OptStats;
 pub use program::{Program, ProgramBuilder};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::compile::{self, Checked, Input};
 use crate::error::Error;
+use crate::options::Parts;
 use crate::syntax::with_deep_stack;
 use crate::term::{Function, FunctionError, Term};
 
@@ -18,6 +19,7 @@ pub struct Program(pub(crate) Arc<Checked>);
 pub struct ProgramBuilder {
     inputs: Vec<Input>,
     constants: Vec<(String, String)>,
+    parts: Option<Parts>,
     functions: BTreeMap<String, Function>,
     /// Look up the functions that are not in `functions`. The last finder takes precedence.
     finders: Vec<Finder>,
@@ -85,6 +87,12 @@ impl ProgramBuilder {
         self
     }
 
+    /// Default: [`Parts::Ordered`] under `#include <incmode>`, and otherwise [`Parts::Together`].
+    #[must_use]
+    pub fn parts(self, parts: Parts) -> Self {
+        Self { parts: Some(parts), ..self }
+    }
+
     /// Serves `@name(X)` and `&name(X;Y)`. It gives any number of values; several outputs are one tuple,
     /// and `&name(X;)` holds if a value is not 0. An error refuses the shot. It may be called on any
     /// thread, and once for the same arguments for as long as a result is in use.
@@ -118,7 +126,7 @@ impl ProgramBuilder {
     pub fn compile(&self) -> Result<Program, Error> {
         let by_name = |name: &str| self.finders.iter().rev().find_map(|finder| finder.0(name));
         let find = |name: &str| self.functions.get(name).cloned().or_else(|| by_name(name));
-        with_deep_stack(|| compile::assemble(&self.inputs, &self.constants, &find))
+        with_deep_stack(|| compile::assemble(&self.inputs, &self.constants, self.parts, &find))
             .map(|checked| Program(Arc::new(checked)))
     }
 }

@@ -87,6 +87,7 @@ class Session:
         *,
         files: Path | Sequence[Path] = (),
         constants: Mapping[str, object] | None = None,
+        parts: Literal["ordered", "together"] | None = None,
         functions: object = None,
         context: object = None,
         models: int | None = None,
@@ -139,6 +140,7 @@ class Session:
             "wall_clock": wall_clock,
         }
         flags = spell(
+            parts=parts,
             models=models,
             enum_mode=enum_mode,
             project=project,

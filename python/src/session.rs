@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
 use overground::cli::embedding::{self, Profile};
-use overground::{CancelHandle, ErrorKind, Program, Session, Shot, Shots};
+use overground::{CancelHandle, ErrorKind, Program, ProgramBuilder, Session, Shot, Shots};
 use parking_lot::Mutex;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -153,6 +153,7 @@ impl Engine {
             true
         };
         let call = embedding::Call::parse(flags).map_err(misuse)?;
+        let builder = call.parts().into_iter().fold(builder, ProgramBuilder::parts);
         let options = call.options().map_err(misuse)?.cancel_if(is_signalled);
         let options = options.on_warning(move |warning| warnings.lock().push(warning.into()));
         let started = py.detach(|| {

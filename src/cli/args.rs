@@ -7,10 +7,10 @@ use super::clingo::ClingoArguments;
 use super::dlv::DlvArguments;
 use super::sources::SourceArguments;
 use super::values::{
-    ENUMERATIONS, FORMATS, REUSES, SWITCH, choice, constant, projection, rate, retain, sync, time, unit, window,
+    ENUMERATIONS, FORMATS, PARTS, REUSES, SWITCH, choice, constant, projection, rate, retain, sync, time, unit, window,
 };
 use crate::formats::Format;
-use crate::options::{Enumeration, Projection, Retain, SolverReuse, Window};
+use crate::options::{Enumeration, Parts, Projection, Retain, SolverReuse, Window};
 use clap::{Args, Parser, Subcommand};
 
 /// An incremental Answer Set Programming engine: one program, and facts shot after shot.
@@ -71,6 +71,9 @@ pub struct ProgramArguments {
     /// Replace a constant, in the program and in the shots
     #[arg(short, long = "const", value_name = "NAME=TERM", value_parser = constant)]
     pub constants: Vec<(String, String)>,
+    /// Under `ordered`, as in clingo, no rule sees the atoms of a part that a later shot switches on [default: ordered under incmode, otherwise together]
+    #[arg(long, value_name = "HOW", value_parser = choice(PARTS))]
+    pub parts: Option<Parts>,
     /// Serve `@f(X)` and `&f(X;Y)` with the functions of this file. It needs the command that `pip` installs
     #[arg(long, value_name = "FILE.py")]
     pub functions: Vec<PathBuf>,

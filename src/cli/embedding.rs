@@ -13,7 +13,7 @@ use super::record::{self, Record};
 use super::replies;
 use crate::error::{Error, ErrorKind};
 use crate::input::{Shot, Shots};
-use crate::options::Options;
+use crate::options::{Options, Parts};
 use crate::reply::{Replied, Reply};
 use crate::session::Session;
 
@@ -42,6 +42,10 @@ impl Call {
 
     pub fn options(&self) -> Result<Options, String> {
         self.0.options().map_err(message)
+    }
+
+    pub fn parts(&self) -> Option<Parts> {
+        self.0.program.parts
     }
 
     pub fn profile(&self) -> Result<Profile, Error> {

@@ -9,7 +9,7 @@ use super::args::{
 use super::values::with;
 use super::{Fatal, LoadFunctions, say, terminal};
 use crate::options::{Cluster, Options};
-use crate::program::Program;
+use crate::program::{Program, ProgramBuilder};
 
 pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
@@ -37,6 +37,7 @@ impl ProgramArguments {
     pub fn compile(&self, load: LoadFunctions) -> Result<Program, Fatal> {
         let mut builder =
             self.constants.iter().fold(Program::builder(), |builder, (name, term)| builder.constant(name, term));
+        builder = with(builder, self.parts, ProgramBuilder::parts);
         for path in &self.files {
             builder = if is_standard_input(path) {
                 let mut text = Vec::new();

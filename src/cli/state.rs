@@ -22,6 +22,9 @@ pub fn state(arguments: &StateArguments) -> Result<String, Fatal> {
     if !offsets.is_empty() {
         text += &format!(r#", "offsets": {{{}}}"#, offsets.join(", "));
     }
+    if state.parts().next().is_some() {
+        text += &format!(r#", "parts": {}"#, replies::json_list(state.parts().map(|part| part.to_string())));
+    }
     if arguments.facts {
         text += &format!(r#", "facts": {}"#, replies::json_list(state.facts().map(|fact| fact.to_string())));
     }

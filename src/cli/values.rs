@@ -5,13 +5,14 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::formats::Format;
-use crate::options::{Enumeration, Projection, Retain, SolverReuse, Window};
+use crate::options::{Enumeration, Parts, Projection, Retain, SolverReuse, Window};
 
 type Choices<T> = &'static [(&'static str, T)];
 
 pub const SWITCH: Choices<bool> = &[("on", true), ("off", false)];
 pub const FORMATS: Choices<Format> =
     &[("text", Format::Text), ("aspif", Format::Aspif), ("smodels", Format::Smodels), ("opt", Format::Opt)];
+pub const PARTS: Choices<Parts> = &[("ordered", Parts::Ordered), ("together", Parts::Together)];
 pub const REUSES: Choices<SolverReuse> =
     &[("auto", SolverReuse::Auto), ("always", SolverReuse::Always), ("never", SolverReuse::Never)];
 pub const ENUMERATIONS: Choices<Enumeration> = &[

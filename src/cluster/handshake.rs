@@ -42,6 +42,7 @@ impl Settings {
             ("byte order", format!("{:?}", 1_u16.to_ne_bytes())),
             ("program or constants", digest[..12].iter().map(|byte| format!("{byte:02x}")).collect()),
             ("number of hosts", processes.to_string()),
+            ("option --parts", format!("{:?}", program.0.parts)),
             ("option --workers", options.workers.to_string()),
             ("option --retain", format!("{:?}", options.retain)),
             ("option --split", options.split.to_string()),

@@ -9,10 +9,12 @@ use overground_dataflows::values::Symbols;
 
 use super::constants::{self, Definition, Rank};
 use super::externals::Externals;
+use super::generations::{self, Generations};
 use super::load::{Input, Loaded};
 use super::normalise::Normaliser;
 use super::{Checked, Incmode, safety};
 use crate::error::{Error, ErrorKind};
+use crate::options::Parts;
 use crate::syntax::ast::{self, BodyItem, Directive, Head, Signature, Statement, StatementKind};
 use crate::syntax::{Constants, Diagnostic, EvalError, Evaluator, Fact, FactReader, Form, Parser, Sources, Span};
 use crate::term::Function;
@@ -35,6 +37,7 @@ fn report(mut errors: Vec<Diagnostic>, sources: &Sources) -> Result<(), Error> {
 pub(crate) fn assemble(
     inputs: &[Input],
     given: &[(String, String)],
+    parts: Option<Parts>,
     find_function: &dyn Fn(&str) -> Option<Function>,
 ) -> Result<Checked, Error> {
     let (symbols, mut loaded) = (Symbols::default(), Loaded::default());
@@ -54,7 +57,7 @@ pub(crate) fn assemble(
         projected: Vec::new(),
         defined: HashSet::new(),
         temporary: BTreeSet::new(),
-        has_query: false,
+        queries: BTreeSet::new(),
         errors,
         warnings: Vec::new(),
     };
@@ -69,12 +72,11 @@ pub(crate) fn assemble(
         projected,
         defined,
         temporary,
-        has_query,
+        queries,
         mut errors,
         mut warnings,
         ..
     } = assembly;
-    normaliser.remember(&temporary);
     errors.append(&mut normaliser.errors);
     let mut called = Vec::new();
     for (name, span) in &normaliser.functions {
@@ -96,6 +98,15 @@ pub(crate) fn assemble(
 
     let incmode = statements.iter().find(|statement| matches!(statement.kind, StatementKind::Incmode));
     let incmode = incmode.map(|statement| Incmode::new(&constants, &symbols, statement.span, &mut warnings));
+    let parts = parts.unwrap_or(if incmode.is_some() { Parts::Ordered } else { Parts::Together });
+    let generations = match parts {
+        Parts::Ordered => {
+            let Normaliser { rules, signatures, projections, .. } = &mut normaliser;
+            generations::order(rules, signatures, projections.values().copied(), &queries, incmode.is_some())
+        }
+        Parts::Together => Generations::default(),
+    };
+    normaliser.remember(&temporary);
     let arities = arities(&normaliser.signatures);
     let mut by_id = Vec::new();
     for (signature, (rows, span)) in facts {
@@ -128,12 +139,14 @@ pub(crate) fn assemble(
         arities,
         facts: by_id,
         externals,
+        parts,
+        generations,
         statements: spans,
         sites,
         shows_all,
         lookbacks,
         functions: called,
-        has_query,
+        has_query: !queries.is_empty(),
         counts_or_sums,
         incmode,
         warnings,
@@ -195,7 +208,7 @@ struct Assembly<'a> {
     defined: HashSet<PredicateId>,
     /// The statements after `#temp`.
     temporary: BTreeSet<StatementId>,
-    has_query: bool,
+    queries: BTreeSet<StatementId>,
     errors: Vec<Diagnostic>,
     warnings: Vec<Diagnostic>,
 }
@@ -225,9 +238,9 @@ impl Assembly<'_> {
                 self.temporary.insert(StatementId::at(self.spans.len() - 1));
             }
             StatementKind::Query(atom) => {
-                self.has_query = true;
                 self.shown.get_or_insert_default();
                 self.add_rule(&Head::Directive(Directive::Query, vec![atom.clone()]), &[], span);
+                self.queries.insert(StatementId::at(self.spans.len() - 1));
             }
             StatementKind::Show(signature) => {
                 let shown = self.shown.get_or_insert_default();

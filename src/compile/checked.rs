@@ -8,6 +8,7 @@ use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{Symbols, Value};
 
 use super::externals::Externals;
+use super::generations::Generations;
 use super::incmode::Incmode;
 use super::ir::{Rules, Term};
 use super::lookback;
@@ -15,6 +16,7 @@ use super::shown::may_match;
 use super::switches::guard_of;
 use super::uses::Uses;
 use super::written::Written;
+use crate::options::Parts;
 use crate::syntax::ast::Signature;
 use crate::syntax::{Constants, Diagnostic, Sources, Span};
 use crate::term::Function;
@@ -36,6 +38,8 @@ pub(crate) struct Checked {
     pub arities: HashMap<String, Vec<usize>>,
     pub facts: Vec<(PredicateId, Changes)>,
     pub externals: Externals,
+    pub parts: Parts,
+    pub generations: Generations,
     pub(super) statements: Vec<Span>,
     pub sites: Vec<Span>,
     /// Whether every predicate is shown, as the program has no `#show` that hides any.

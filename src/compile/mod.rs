@@ -1,6 +1,6 @@
 //! The compiler, in the order that a program passes through it:
 //!
-//! 1. `load`, `constants`, `normalise`, `length` and `safety`, driven by `assemble`, give a [`Checked`] program.
+//! 1. `load`, `constants`, `normalise`, `length`, `safety` and `generations`, driven by `assemble`, give a [`Checked`] program.
 //! 2. `externals`, `split`, `lower` and `exact`, driven by `lowered`, give a [`Lowered`] one, for a session's options.
 //! 3. `plan` gives a dataflow's plan and the OPT's schema, for the sizes of the current facts.
 
@@ -13,6 +13,7 @@ mod dependencies;
 mod exact;
 mod explain;
 mod externals;
+mod generations;
 mod incmode;
 pub(crate) mod ir;
 mod length;

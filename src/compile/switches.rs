@@ -11,11 +11,17 @@ use overground_dataflows::plan::ExternalValue;
 use crate::syntax::ast::Signature;
 
 const PART: &str = "#program ";
+const GENERATION: &str = "#generation ";
 const EXTERNAL: &str = "#external ";
 
 /// The predicate whose facts are the instances of a part that are on.
 pub(crate) fn guard_of(part: &str, arity: usize) -> Signature {
     Signature { name: format!("{PART}{part}"), arity }
+}
+
+/// The predicate whose facts are those instances, each with its generation.
+pub(super) fn generation_of(part: &str, arity: usize) -> Signature {
+    Signature { name: format!("{GENERATION}{part}"), arity: arity + 1 }
 }
 
 /// For each value: the predicate whose facts are the externals that shots have given that value.
@@ -30,5 +36,5 @@ pub(crate) fn part_of(predicate: &str) -> Option<&str> {
 
 /// Whether the facts of a predicate are switches. They stay when a shot states all facts, and are never shown.
 pub(crate) fn is_switch(predicate: &str) -> bool {
-    predicate.starts_with(PART) || predicate.starts_with(EXTERNAL)
+    [PART, GENERATION, EXTERNAL].iter().any(|start| predicate.starts_with(start))
 }

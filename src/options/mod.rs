@@ -53,6 +53,17 @@ pub enum Retain {
     Shots(u64),
 }
 
+/// What the rules of a `#program` part see of the other parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Parts {
+    /// All parts that are on are one program.
+    Together,
+    /// As in clingo. The parts that one shot switches on are a generation, and `base` and all facts belong to that of
+    /// the first shot. A rule sees only the atoms that its own generation or an earlier one gives.
+    Ordered,
+}
+
 /// How long a fact lasts after it was last stated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

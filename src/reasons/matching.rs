@@ -356,7 +356,10 @@ impl<'a> Matcher<'a> {
 
     /// Whether a predicate's atoms are found through its rules. The engine need not hold those of an internal one.
     pub fn is_unfolded(&self, predicate: PredicateId) -> bool {
-        !self.program.written().rules_of(predicate).is_empty() && self.program.rules[predicate].is_internal()
+        let rules = &self.program.rules;
+        !self.program.written().rules_of(predicate).is_empty()
+            && rules[predicate].is_internal()
+            && !rules.supplied.contains(&predicate)
     }
 
     /// The true atoms that match, as far as they are below the rank limit.
@@ -371,9 +374,9 @@ impl<'a> Matcher<'a> {
         let mut found = Vec::new();
         self.answer
             .find(predicate, pattern, &mut |row, round| found.push((GroundAtom { predicate, row: row.into() }, round)));
-        if let Some(rank_limit) =
-            self.rank_limit.filter(|rank_limit| written.recursion(predicate) == Some(rank_limit.recursion))
-        {
+        // Which generation gives an atom has no rank, as the atom itself stands beside that in each body.
+        let recursion = written.recursion(predicate).filter(|_| !self.program.rules[predicate].is_internal());
+        if let Some(rank_limit) = self.rank_limit.filter(|rank_limit| recursion == Some(rank_limit.recursion)) {
             self.spend(found.len());
             let is_open = self.answer.is_open(predicate);
             found.retain(|(atom, round)| {
@@ -385,7 +388,7 @@ impl<'a> Matcher<'a> {
     }
 
     /// The true atoms that match, found through the rules of an internal predicate: one that stands for a window, for
-    /// an atom with `_`, or for the terms of a `#show`.
+    /// an atom with `_`, for what a generation sees, or for the terms of a `#show`.
     fn unfold(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<Row> {
         let (program, mut rows) = (self.program, Vec::new());
         for rule in program.written().rules_of(predicate).iter().map(|&position| &program.rules.rules[position]) {

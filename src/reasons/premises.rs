@@ -112,7 +112,7 @@ impl<'a> Matcher<'a> {
         }
         let wildcard = wildcard_of(self.program, atom.predicate);
         if let Some(((variables, inner), row)) = wildcard.zip(row.as_ref()).filter(|_| holds) {
-            return self.add_example(variables, row, inner, premises);
+            return self.add_example(variables, row, inner, is_needed, premises);
         }
         let window = window_of(self.program, wildcard.map_or(atom.predicate, |(_, inner)| inner.predicate));
         if let Some(row) = row.filter(|_| holds && window.is_none()) {
@@ -172,7 +172,14 @@ impl<'a> Matcher<'a> {
     }
 
     /// For an atom with `_` that holds: adds one true atom that matches it.
-    fn add_example(&mut self, variables: &'a [Term], row: &[Value], atom: &'a Atom, premises: &mut Vec<Premise>) {
+    fn add_example(
+        &mut self,
+        variables: &'a [Term],
+        row: &[Value],
+        atom: &'a Atom,
+        is_needed: bool,
+        premises: &mut Vec<Premise>,
+    ) {
         let mut bindings = Bindings::new(self.symbols);
         bindings.unify_all(variables, row);
         self.with_bindings(bindings, |matcher| {
@@ -183,7 +190,7 @@ impl<'a> Matcher<'a> {
                 matcher.bindings.unify_all(&atom.arguments, &row)
             };
             if rows.into_iter().flatten().any(fits) {
-                matcher.add_atom(atom, &[], true, false, premises);
+                matcher.add_atom(atom, &[], true, is_needed, premises);
             }
         });
     }

@@ -75,7 +75,8 @@ pub(super) fn window_of(program: &Checked, literal: PredicateId) -> Option<(usiz
     program.lookbacks.windows.iter().enumerate().find(|(_, window)| window.literal == literal)
 }
 
-/// For a predicate that stands for an atom with `_`: its own variables, and that atom.
+/// For a predicate that stands for an atom with `_`, or for an atom as a generation sees it: its own variables, and that
+/// atom.
 pub(super) fn wildcard_of(program: &Checked, predicate: PredicateId) -> Option<(&[Term], &Atom)> {
     let rule = &program.rules.rules[*program.written().rules_of(predicate).first()?];
     let is_wildcard = program.rules[predicate].is_internal() && window_of(program, predicate).is_none();
@@ -216,6 +217,10 @@ impl<'a> Speller<'_, 'a> {
             };
             let atom = self.applied_predicate(window.predicate, arguments);
             return format!("{atom}{quantifier} in {}", window_lengths(&window.distances));
+        }
+        if let Some(original) = self.program.generations.original(predicate) {
+            arguments.pop();
+            return self.applied_predicate(original, arguments);
         }
         if let Some((variables, atom)) = wildcard_of(self.program, predicate) {
             let texts: HashMap<_, _> = variables.iter().filter_map(Term::as_variable).zip(arguments).collect();

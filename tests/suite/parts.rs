@@ -181,3 +181,64 @@ fn to_the_past_an_external_is_a_fact_whatever_came_before() {
         assert_eq!(last_atoms("--state s", last), wanted, "after a restart: {before}");
     }
 }
+
+#[test]
+fn a_step_sees_no_later_step() {
+    let folder = Folder::with_program(
+        "#include <incmode>. #program step(t). 1 { do(open,t); do(fetch,t) } 1. :- do(open,t), not do(fetch,_).
+        #program check(t). :- query(t), not do(open,_). #show do/2.",
+    );
+    folder.outcome("-n 0", "").check("do(fetch,1) do(open,2)", 0, &[]);
+    assert_eq!(replies(folder.run("run p.lp --format json -n 0", "").1)[2]["answers"].as_array().unwrap().len(), 1);
+    let together = replies(folder.run("run p.lp --format json -n 0 --parts together", "").1);
+    assert_eq!(together[2]["answers"].as_array().unwrap().len(), 2);
+    folder.write(
+        "p.lp",
+        "#include <incmode>. #program step(t). seen(t). count(N,t) :- N = #count { T : seen(T) }. :- count(N,t), N != t.
+        #program check(t). :- query(t), not count(3,t). #show count/2.",
+    );
+    folder.outcome("-c imax=9", "").check("count(1,1) count(2,2) count(3,3)", 0, &[]);
+}
+
+#[test]
+fn generations_outlive_a_restart_and_no_try_makes_one() {
+    let folder = Folder::with_program("#program add(k). n(k). sees(k,X) :- n(X), X != k. #show sees/2.");
+    let run = |parts: &str, lines| folder.outcome(&format!("--stream - --state s --parts {parts}"), lines);
+    run("together", r#"{"ground": ["add(1)"]}"#).check("", 0, &[]);
+    run("ordered", r#"{"ground": ["add(2..3)"], "try": true}"#).check(
+        "sees(2,1) sees(2,3) sees(3,1) sees(3,2)",
+        0,
+        &[],
+    );
+    run("ordered", r#"{"ground": ["add(3)"]}"#).check("sees(3,1)", 0, &[]);
+    run("ordered", r#"{"ground": ["add(2..3)"]}"#).check("sees(2,1) sees(2,3) sees(3,1)", 0, &[]);
+    run("ordered", r#"{"unground": ["add(1;3)"], "ground": ["add(3)"], "add": ["n(7)"]}"#).check(
+        "sees(2,7) sees(3,2) sees(3,7)",
+        0,
+        &[],
+    );
+    run("together", r#"{"remove": ["n(7)"]}"#).check("sees(2,3) sees(3,2)", 0, &[]);
+}
+
+#[test]
+fn reasons_and_conflicts_of_ordered_parts_are_in_the_users_words() {
+    let folder = Folder::with_program("first :- not late. :- not late, stop. #program more. late.");
+    let lines = "{}\n{\"ground\": [\"more\"], \"ask\": [\"first\"]}\n{\"add\": [\"stop\"]}";
+    let (_, output, _) = folder.run("run p.lp --stream - --parts ordered --why", lines);
+    assert!(output.contains("first :- not late.") && output.contains(":- not late, stop."), "{output}");
+    assert!(!output.contains('#'), "{output}");
+}
+
+#[test]
+fn a_part_that_is_too_large_for_its_deadline_can_be_switched_off() {
+    let folder = Folder::with_program("on. #program fill(k). n(X,Y,Z) :- X = 1..k, Y = 1..k, Z = 1..k. #show on/0.");
+    let call = "run p.lp --stream - --format json --state s --deadline 100ms --max-memory 300M";
+    let mut running = folder.start(call);
+    assert_eq!(running.shot(r#"{"ground": ["fill(9000)"]}"#)["result"], "UNKNOWN");
+    running.finish();
+    assert!(folder.run("state s", "").1.contains(r#""parts": ["fill(9000)"]"#));
+    let mut running = folder.start(call);
+    assert_ne!(running.shot("{}")["result"], "SATISFIABLE");
+    running.shot(r#"{"unground": ["fill(9000)"]}"#);
+    assert!((0..300).any(|_| running.shot("{}")["result"] == "SATISFIABLE"));
+}

@@ -18,15 +18,22 @@ pub fn solve_with(program: &str, flags: &[&str]) -> Option<Answers> {
     solve_switched(program, flags, &Switches::default())
 }
 
+/// An instance of a part.
+pub type Part = (&'static CStr, Vec<i32>);
+
 /// What the shots so far have switched.
 #[derive(Debug, Default)]
 pub struct Switches {
-    /// The parts that are ground together with `base`, each with its arguments.
-    pub parts: Vec<(&'static CStr, Vec<i32>)>,
+    /// The parts that are ground together with `base`.
+    pub parts: Vec<Part>,
+    /// The parts that are ground later, one generation after another, with a search before each.
+    pub later: Vec<Vec<Part>>,
     /// Externals with their values, of which the last counts.
     pub externals: Vec<(String, Option<bool>)>,
+    pub released: Vec<String>,
 }
 
+/// `None` also if a later generation defines an atom again.
 pub fn solve_switched(program: &str, flags: &[&str], switches: &Switches) -> Option<Answers> {
     // The defaults miscount sums, lose answers with head cycles, and loop on levels with mixed signs.
     let flags = ["--eq=0", "--no-gamma", "--opt-strategy=usc,oll,stratify"].iter().chain(flags);
@@ -34,8 +41,6 @@ pub fn solve_switched(program: &str, flags: &[&str], switches: &Switches) -> Opt
     let most = flags.iter().find_map(|flag| flag.to_str().ok()?.parse().ok()).unwrap_or(1);
     let arguments: Vec<_> = flags.iter().map(|flag| flag.as_ptr()).collect();
     let (program, mut control) = (CString::new(program).ok()?, null_mut());
-    let values = |numbers: &[i32]| Vec::from_iter(numbers.iter().map(|number| symbol(&number.to_string())));
-    let values: Vec<_> = switches.parts.iter().map(|(_, numbers)| values(numbers)).collect();
     unsafe extern "C" fn ignore(_: c::clingo_warning_t, _: *const std::ffi::c_char, _: *mut std::ffi::c_void) {}
     // SAFETY: every pointer is to a live value of the right type, and the control is freed once.
     unsafe {
@@ -47,19 +52,46 @@ pub fn solve_switched(program: &str, flags: &[&str], switches: &Switches) -> Opt
             100,
             &raw mut control
         ));
-        let base = c::clingo_part_t { name: c"base".as_ptr(), params: null(), size: 0 };
-        let mut parts = vec![base];
-        for ((name, _), values) in switches.parts.iter().zip(&values) {
-            parts.push(c::clingo_part_t { name: name.as_ptr(), params: values.as_ptr(), size: values.len() });
-        }
-        let grounded = c::clingo_control_add(control, base.name, null(), 0, program.as_ptr())
-            && c::clingo_control_ground(control, parts.as_ptr(), parts.len(), None, null_mut());
+        let grounded = c::clingo_control_add(control, c"base".as_ptr(), null(), 0, program.as_ptr())
+            && ground(control, &[&[(c"base", Vec::new())], &switches.parts[..]].concat())
+            && switches.later.iter().all(|parts| end_step(control) && ground(control, parts));
         if grounded {
-            switches.externals.iter().for_each(|(atom, value)| assign(control, atom, *value));
+            let values = switches.externals.iter().map(|(atom, value)| (atom, Some(*value)));
+            for (atom, value) in values.chain(switches.released.iter().map(|atom| (atom, None))) {
+                assign(control, atom, value);
+            }
         }
-        let answers = grounded.then(|| models(control, most)).flatten();
+        let answers = (grounded && (switches.later.is_empty() || end_step(control))).then(|| models(control, most));
         c::clingo_control_free(control);
-        answers
+        answers.flatten()
+    }
+}
+
+/// # Safety
+/// The control must be live.
+unsafe fn ground(control: *mut c::clingo_control_t, parts: &[Part]) -> bool {
+    let values = |numbers: &[i32]| Vec::from_iter(numbers.iter().map(|number| symbol(&number.to_string())));
+    let values: Vec<_> = parts.iter().map(|(_, numbers)| values(numbers)).collect();
+    let part = |((name, _), values): (&Part, &Vec<_>)| c::clingo_part_t {
+        name: name.as_ptr(),
+        params: values.as_ptr(),
+        size: values.len(),
+    };
+    let parts = Vec::from_iter(parts.iter().zip(&values).map(part));
+    // SAFETY: the names and the values outlive the call.
+    unsafe { c::clingo_control_ground(control, parts.as_ptr(), parts.len(), None, null_mut()) }
+}
+
+/// Hands what has been ground to the solver, and returns whether that takes it.
+///
+/// # Safety
+/// The control must be live.
+unsafe fn end_step(control: *mut c::clingo_control_t) -> bool {
+    let (mode, mut handle) = (c::clingo_solve_mode_e_clingo_solve_mode_yield, null_mut());
+    // SAFETY: the handle is closed once, and only if it was made.
+    unsafe {
+        c::clingo_control_solve(control, mode, null(), 0, None, null_mut(), &raw mut handle)
+            && c::clingo_solve_handle_close(handle)
     }
 }
 
@@ -70,16 +102,16 @@ fn symbol(text: &str) -> c::clingo_symbol_t {
     symbol
 }
 
-/// Gives an atom its value, if it is an external.
+/// Gives an atom its value, or without one releases it, if it is an external.
 ///
 /// # Safety
 /// The control must be live.
-unsafe fn assign(control: *mut c::clingo_control_t, atom: &str, value: Option<bool>) {
-    let value = match value {
+unsafe fn assign(control: *mut c::clingo_control_t, atom: &str, value: Option<Option<bool>>) {
+    let value = value.map(|value| match value {
         Some(true) => c::clingo_truth_value_e_clingo_truth_value_true,
         Some(false) => c::clingo_truth_value_e_clingo_truth_value_false,
         None => c::clingo_truth_value_e_clingo_truth_value_free,
-    };
+    });
     let (mut atoms, mut found, mut is_valid, mut is_external, mut literal) = (null(), 0, false, false, 0);
     // SAFETY: the atoms are the control's, and the position is used only if it is valid.
     unsafe {
@@ -89,7 +121,10 @@ unsafe fn assign(control: *mut c::clingo_control_t, atom: &str, value: Option<bo
         assert!(!is_valid || c::clingo_symbolic_atoms_is_external(atoms, found, &raw mut is_external));
         if is_external {
             assert!(c::clingo_symbolic_atoms_literal(atoms, found, &raw mut literal));
-            assert!(c::clingo_control_assign_external(control, literal, value as _));
+            assert!(match value {
+                Some(value) => c::clingo_control_assign_external(control, literal, value as _),
+                None => c::clingo_control_release_external(control, literal),
+            });
         }
     }
 }

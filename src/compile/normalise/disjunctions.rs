@@ -63,7 +63,7 @@ impl Normaliser<'_> {
         let used = alternatives.iter().flat_map(|alternative| {
             &variables_of(&alternative.condition) | &variables(alternative.demands.iter().flat_map(Demand::terms))
         });
-        let key = used.filter(|variable| globals.contains(variable)).collect();
+        let key = used.filter(|variable| globals.contains(variable)).chain(self.parameters.clone()).collect();
         let group = self.share(body, &key, head_terms.iter());
         self.alternatives(alternatives, &group, &key);
         Ok(())

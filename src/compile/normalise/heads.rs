@@ -96,7 +96,7 @@ impl Normaliser<'_> {
         // A body that no rule uses still gets a rule, so that its safety is checked.
         if (is_costly && uses > 1) || uses == 0 {
             let needed = &bounds.key(&variables(body.global_terms().chain(&guard_terms))) | &variables(&guard_terms);
-            body = vec![self.share(body, &needed, guard_terms.iter()).holds()].into();
+            body = vec![self.share(body, &(&needed | &self.parameters), guard_terms.iter()).holds()].into();
         }
         for (mut element, atom) in elements.into_iter().zip(derived) {
             if let Some(atom) = atom {

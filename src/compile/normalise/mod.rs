@@ -19,7 +19,7 @@ use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, SiteId, StatementId};
 use overground_dataflows::values::Symbols;
 
-use super::ir::{Atom, Compound, Literal, Rule, Rules, Variable};
+use super::ir::{Atom, Compound, Literal, Rule, Rules, Variable, Variables, variables};
 use super::lookback::Lookbacks;
 use crate::syntax::ast::{BodyItem, Head, Part, Signature};
 use crate::syntax::{Constants, Diagnostic, Span};
@@ -38,10 +38,13 @@ pub(super) struct Normaliser<'a> {
     /// The internal predicates that all directives of one kind share, by arity.
     shared: Vec<(Role, usize, PredicateId)>,
     /// The predicates for `_` under negation, by the atom's predicate and the positions of `_`.
-    projections: HashMap<(PredicateId, String), PredicateId>,
+    pub projections: HashMap<(PredicateId, String), PredicateId>,
     statement: StatementId,
     /// The part of the current statement, unless that is `base`.
     pub part: Option<Arc<Part>>,
+    /// The parameters of that part in the current rule. A body that is shared keeps them, so that each rule of a part
+    /// has its generation.
+    parameters: Variables,
     pub lookbacks: Lookbacks,
     /// The predicate of each window literal.
     windows: Vec<(windows::Key, PredicateId)>,
@@ -67,6 +70,7 @@ impl<'a> Normaliser<'a> {
             projections: HashMap::new(),
             statement: StatementId::default(),
             part: None,
+            parameters: Variables::new(),
             lookbacks: Lookbacks::default(),
             windows: Vec::new(),
             functions: Vec::new(),
@@ -91,9 +95,11 @@ impl<'a> Normaliser<'a> {
 
     /// Makes the parameters of the part variables of a rule, and gives the literal that binds them.
     fn enter_part(&mut self, scope: &mut Scope) -> Option<Literal> {
+        self.parameters.clear();
         let part = self.part.clone()?;
         let variable = |name: &String| (*scope.entry_ref(name).or_insert_with(|| self.rules.variable())).into();
-        let arguments = part.parameters.iter().map(variable).collect();
+        let arguments: Vec<_> = part.parameters.iter().map(variable).collect();
+        self.parameters = variables(&arguments);
         Some(Atom { predicate: self.guard(&part.name, part.parameters.len()), arguments }.holds())
     }
 

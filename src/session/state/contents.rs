@@ -204,11 +204,19 @@ impl State {
 
     /// The standing facts, by predicate and then in the order of terms.
     pub fn facts(&self) -> impl Iterator<Item = Term> {
-        self.tables().flat_map(|((name, _), Standing { rows, .. })| {
-            let mut facts: Vec<_> = rows.slots().map(|slot| Term::atom(name, rows.row(slot), &self.symbols)).collect();
-            facts.sort_unstable();
-            facts
-        })
+        self.tables().flat_map(|((name, _), table)| self.atoms(name, table))
+    }
+
+    /// The instances of parts that are on, in the same order.
+    pub fn parts(&self) -> impl Iterator<Item = Term> {
+        let tables = self.contents.standing.iter();
+        tables.filter_map(|((name, _), table)| Some(self.atoms(crate::compile::part_of(name)?, table))).flatten()
+    }
+
+    fn atoms(&self, name: &str, Standing { rows, .. }: &Standing) -> Vec<Term> {
+        let mut atoms: Vec<_> = rows.slots().map(|slot| Term::atom(name, rows.row(slot), &self.symbols)).collect();
+        atoms.sort_unstable();
+        atoms
     }
 }
 

@@ -27,8 +27,10 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
     for ((name, arity), table) in std::mem::take(&mut contents.standing) {
         let id = setup.resolver.find(name.trim_start_matches('-'), name.starts_with('-'), arity);
         let now_ageing = ageing(id.and_then(|id| facts.window(id)));
-        if let Some(part) = compile::part_of(&name).filter(|_| id.is_none()) {
-            warn(format!("the program no longer has the part `{part}/{arity}`, so it is not on any more"));
+        if compile::is_switch(&name) && id.is_none() {
+            if let Some(part) = compile::part_of(&name) {
+                warn(format!("the program no longer has the part `{part}/{arity}`, so it is not on any more"));
+            }
             continue;
         }
         let stored = format!("the {} stored facts of `{name}/{arity}`", table.rows.len());
@@ -55,6 +57,7 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
             }
         }
     }
+    facts.restore_generations();
     let opened = facts.opened_externals(setup);
     if !opened.is_empty() {
         setup.set_opened(opened);

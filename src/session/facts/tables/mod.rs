@@ -51,6 +51,8 @@ struct Table {
     window: Option<Window>,
     /// Whether its facts switch parts or externals.
     is_switch: bool,
+    /// Under ordered parts: the predicate that has each of its facts too, as given by the first generation.
+    given: Option<PredicateId>,
     by_age: BTreeSet<(i64, Slot)>,
     standing: usize,
     /// How many different rows the current shot has stated, if it states all facts.
@@ -85,6 +87,8 @@ pub(in crate::session) struct Facts {
     /// By predicate. A shot visits only the tables that it changes, unless it states all facts.
     tables: Vec<Table>,
     windowed: Vec<PredicateId>,
+    /// Under ordered parts: by guard, the predicate of its generations.
+    generations: BTreeMap<PredicateId, PredicateId>,
     touched: Vec<PredicateId>,
     /// The changes that the engine has not got yet, with whether a row may occur in them twice.
     unsent: BTreeMap<PredicateId, (Changes, bool)>,
@@ -115,11 +119,15 @@ impl Facts {
         }
         facts.timing.required |= setup.checked.lookbacks.need_time();
         facts.timing.uniform = setup.checked.lookbacks.read_now();
+        facts.generations.clone_from(&setup.checked.generations.of_guards);
         for (predicate, rows) in &setup.checked.facts {
-            let table = &mut facts.tables[predicate.index()].rows;
             for (row, _) in rows.iter() {
-                let (slot, _) = table.entry(row);
-                table[slot].status.fixed = true;
+                let table = &mut facts.tables[predicate.index()];
+                let (slot, _) = table.rows.entry(row);
+                table.rows[slot].status.fixed = true;
+                if let Some(given) = table.given {
+                    facts.fix(given, &[row, &[Value::ZERO]].concat(), true);
+                }
             }
         }
         facts
@@ -127,12 +135,15 @@ impl Facts {
 
     /// Adds tables until every predicate that can have facts has one, and moves stray facts to theirs.
     pub fn add_tables(&mut self, setup: &Setup) {
+        let generations = &setup.checked.generations;
         for predicate in &setup.lowered.with_facts()[self.tables.len()..] {
+            let id = PredicateId::at(self.tables.len());
             let (rows, changed) = (RowMap::new(predicate.arity), Changes::new(predicate.arity));
             self.tables.push(Table {
                 rows,
                 window: None,
                 is_switch: compile::is_switch(&predicate.name),
+                given: generations.given.get(&id).copied().filter(|_| generations.query != Some(id)),
                 by_age: BTreeSet::new(),
                 standing: 0,
                 stated: 0,
@@ -174,9 +185,13 @@ impl Facts {
                 self.touched.push(predicate);
             }
             table.changed.push(table.rows.row(slot), if new.holds() { 1 } else { -1 });
+            if let Some(given) = table.given {
+                let row = [table.rows.row(slot), &[Value::ZERO]].concat();
+                self.fix(given, &row, new.holds());
+            }
         }
         if !new.holds() {
-            table.rows.remove(slot);
+            self.tables[predicate.index()].rows.remove(slot);
         }
     }
 
@@ -226,6 +241,17 @@ impl Facts {
     pub fn restore(&mut self, predicate: PredicateId, row: &[Value], since: Option<i64>) {
         let since = self.window(predicate).map_or(0, |window| since.unwrap_or(self.clock.reading(window)));
         self.set(predicate, row, |status| Status { standing: true, since, ..status });
+    }
+
+    /// Puts the parts that a run under `--parts together` has switched on into the first generation.
+    pub fn restore_generations(&mut self) {
+        for (guard, generation) in self.generations.clone() {
+            if self.count(generation) == 0 {
+                for row in Vec::from_iter(self.of(guard).map(|(row, _)| [row, &[Value::ZERO]].concat())) {
+                    self.restore(generation, &row, None);
+                }
+            }
+        }
     }
 
     pub fn window(&self, predicate: PredicateId) -> Option<Window> {
@@ -293,7 +319,10 @@ impl Facts {
     pub fn without_stated(&self, setup: &Setup) -> Self {
         let mut copy = Self::default();
         copy.add_tables(setup);
-        for (predicate, row, _) in self.all().filter(|&(predicate, _, status)| !self.is_stated(predicate, status)) {
+        // The copy fills these itself.
+        let given: BTreeSet<_> = self.tables.iter().filter_map(|table| table.given).collect();
+        let is_copied = |predicate, status| !self.is_stated(predicate, status) && !given.contains(&predicate);
+        for (predicate, row, _) in self.all().filter(|&(predicate, _, status)| is_copied(predicate, status)) {
             copy.fix(predicate, row, true);
         }
         copy

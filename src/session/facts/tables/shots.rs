@@ -47,6 +47,7 @@ impl Facts {
             });
             self.state_all(&edit.add, &mut undo_log, gauge);
         }
+        self.note_generations(&mut undo_log);
         shot.events.for_each(|predicate, row| {
             if gauge.step() {
                 let (slot, _) = self.tables[predicate.index()].rows.entry(row);
@@ -69,6 +70,28 @@ impl Facts {
         }
         (undo_log.arrived, undo_log.left) = self.gather();
         Ok(undo_log)
+    }
+
+    /// Gives the parts that a shot has switched on its time point as their generation, and drops that of those that it
+    /// has switched off.
+    fn note_generations(&mut self, undo_log: &mut UndoLog) {
+        if self.generations.is_empty() {
+            return;
+        }
+        let mut switched = Vec::new();
+        undo_log.for_each(|guard, row, [_, new]| {
+            switched.extend(self.generations.get(&guard).map(|&generation| (generation, row.to_vec(), new.standing)));
+        });
+        for (generation, row, is_on) in switched {
+            if is_on {
+                self.state(generation, &[&row[..], &[Value::count(self.clock.points - 1)]].concat(), undo_log);
+                continue;
+            }
+            let pattern = Vec::from_iter(row.into_iter().map(Some).chain([None]));
+            for slot in self.tables[generation.index()].rows.matching(&pattern) {
+                self.retract(generation, slot, undo_log);
+            }
+        }
     }
 
     /// Takes back a shot. Any later one must have been taken back.

@@ -1,0 +1,270 @@
+//! `--parts ordered`: a rule sees only the atoms that its own generation of parts, or an earlier one, gives.
+//!
+//! A literal that `foresight` finds may match a later atom reads a predicate of its own instead:
+//!
+//! ```text
+//! :- open(t), not key(_).       :- open(T), not #seen(T).
+//!                               #seen(T) :- key(K), #given(K,G), #program step(T), G <= T.
+//! { key(t) }.                   { key(T) } :- #program step(T).
+//!                               #given(T,T) :- #program step(T), key(T).
+//! ```
+//!
+//! `#given` is `key` with one more argument, the generation that gives the atom. The session adds each fact of `key` to
+//! it with generation 0. Under `incmode`, the generation of `step(t)` and `check(t)` is `t`. That of any other instance
+//! of a part is a switch, which the session sets to the time point at which the instance came on.
+//!
+//! Invariant: each atom of the user's has the rules that it had, so only what they read has changed.
+
+mod foresight;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use foresight::Givers;
+use hashbrown::HashMap;
+use overground_dataflows::plan::{Comparison, ExternalValue, PredicateId, Role, RuleKind, StatementId};
+
+use super::ir::{Atom, Compound, Literal, Rule, Rules, Term, variables};
+use super::switches::{generation_of, guard_of, part_of};
+use crate::syntax::ast::Signature;
+
+/// The facts that a session must supply for ordered parts.
+#[derive(Default)]
+pub(crate) struct Generations {
+    /// By guard: the predicate that has its arguments and then the generation of that instance.
+    pub of_guards: BTreeMap<PredicateId, PredicateId>,
+    /// By predicate: the one that has its arguments and then the generation that gives the atom.
+    pub given: BTreeMap<PredicateId, PredicateId>,
+    /// The predicate whose facts are no atoms of the first generation, as each step states its own.
+    pub query: Option<PredicateId>,
+}
+
+impl Generations {
+    /// The user's predicate that one of `given` stands for.
+    pub fn original(&self, given: PredicateId) -> Option<PredicateId> {
+        self.given.iter().find(|&(_, &own)| own == given).map(|(&original, _)| original)
+    }
+}
+
+/// The part that a rule is in.
+#[derive(Clone)]
+enum Place {
+    Base,
+    /// `step(t)` or `check(t)` under `incmode`, with its guard.
+    Step(Atom),
+    /// Any other part, with its guard.
+    Part(Atom),
+}
+
+impl Place {
+    fn guard(&self) -> Option<&Atom> {
+        if let Self::Step(guard) | Self::Part(guard) = self { Some(guard) } else { None }
+    }
+
+    fn parameters(&self) -> &[Term] {
+        self.guard().map_or(&[], |guard| &guard.arguments)
+    }
+}
+
+struct Ordering<'a> {
+    rules: &'a mut Rules,
+    generations: Generations,
+    givers: Givers,
+    /// For each predicate that stands for a negated atom with `_`: its own arguments, and that atom.
+    wildcards: HashMap<PredicateId, (Vec<Term>, Atom)>,
+}
+
+/// `queries` are the statements that show atoms of all generations. The rules must be safe.
+pub(super) fn order(
+    rules: &mut Rules,
+    signatures: &mut HashMap<Signature, PredicateId>,
+    wildcards: impl Iterator<Item = PredicateId>,
+    queries: &BTreeSet<StatementId>,
+    is_incmode: bool,
+) -> Generations {
+    let steps = ["check", "step"].map(|name| signatures.get(&guard_of(name, 1)).copied().filter(|_| is_incmode));
+    let mut generations = Generations::default();
+    for guard in rules.ids().filter(|&id| !steps.contains(&Some(id))) {
+        if let Some(signature) = part_of(&rules[guard].name).map(|part| generation_of(part, rules[guard].arity)) {
+            let generation = rules.declare(signature.name.clone(), signature.arity);
+            rules.supplied.insert(generation);
+            signatures.insert(signature, generation);
+            generations.of_guards.insert(guard, generation);
+        }
+    }
+    let by_head = rules.by_head();
+    let place = |rule| match guard(rule, rules, &by_head) {
+        None => Place::Base,
+        Some(guard) if steps.contains(&Some(guard.predicate)) => Place::Step(guard.clone()),
+        Some(guard) => Place::Part(guard.clone()),
+    };
+    let mut places = Vec::from_iter(rules.rules.iter().map(place));
+    let definition = |predicate: PredicateId| {
+        let rule = &rules.rules[by_head[predicate.index()][0]];
+        Some((predicate, (rule.heads[0].arguments.clone(), rule.body.literals[0].positive()?.clone())))
+    };
+    let wildcards = wildcards.filter_map(definition).collect();
+    let mut written = std::mem::take(&mut rules.rules);
+    let count = written.len();
+    if let Some(check) = steps[0] {
+        let query = signatures[&Signature::new("query", false, 1)];
+        let guard = Atom { predicate: check, arguments: vec![rules.variable().into()] };
+        let (heads, body) = (vec![guard.of(query)], vec![guard.holds()].into());
+        written.push(Rule { kind: RuleKind::Choice, heads, body, statement: StatementId::default() });
+        places.push(Place::Step(guard));
+        generations.query = Some(query);
+    }
+    let givers = Givers::new(written.iter().zip(&places), rules);
+    let mut ordering = Ordering { rules, generations, givers, wildcards };
+    for (rule, place) in written.iter_mut().zip(&places).filter(|(rule, _)| !queries.contains(&rule.statement)) {
+        ordering.limit_reads(rule, place);
+    }
+    for (rule, place) in written.iter().zip(&places) {
+        ordering.give_heads(rule, place);
+    }
+    written.truncate(count);
+    ordering.rules.rules.splice(..0, written);
+    ordering.generations
+}
+
+/// The guard of a rule, which may be in a body that it shares.
+fn guard<'a>(rule: &'a Rule, rules: &'a Rules, by_head: &[Vec<usize>]) -> Option<&'a Atom> {
+    rule.body.literals.iter().filter_map(Literal::positive).find_map(|atom| {
+        if rules.shared_bodies.contains(&atom.predicate) {
+            return guard(&rules.rules[by_head[atom.predicate.index()][0]], rules, by_head);
+        }
+        part_of(&rules[atom.predicate].name).map(|_| atom)
+    })
+}
+
+fn with_argument(atom: &Atom, predicate: PredicateId, last: Term) -> Atom {
+    Atom { predicate, arguments: [&atom.arguments[..], &[last]].concat() }
+}
+
+impl Ordering<'_> {
+    /// The generation of a place, and the literal that binds it and the parameters.
+    fn generation(&mut self, place: &Place) -> (Term, Option<Literal>) {
+        match place {
+            Place::Base => (Term::integer(0), None),
+            Place::Step(guard) => (guard.arguments[0].clone(), Some(guard.holds())),
+            Place::Part(guard) => {
+                let (predicate, generation) = (self.generations.of_guards[&guard.predicate], self.rules.variable());
+                (generation.into(), Some(with_argument(guard, predicate, generation.into()).holds()))
+            }
+        }
+    }
+
+    /// Whether the compiler has made the rule for a window, for `_` or for a domain. Rules of any part may read it.
+    fn is_common(&self, rule: &Rule) -> bool {
+        rule.heads.iter().map(|head| head.predicate).any(|head| {
+            self.rules[head].defined && self.rules[head].role == Role::Atom && !self.rules.shared_bodies.contains(&head)
+        })
+    }
+
+    fn limit_reads(&mut self, rule: &mut Rule, place: &Place) {
+        if self.is_common(rule) {
+            return;
+        }
+        let is_comparison = |literal: &&Literal| literal.atom().is_none();
+        let comparisons = Vec::from_iter(rule.body.literals.iter().filter(is_comparison).cloned());
+        let mut limit = |literals: &mut [Literal], condition: &[Literal]| {
+            let known =
+                Vec::from_iter(comparisons.iter().chain(condition).chain(&*literals).filter(is_comparison).cloned());
+            for literal in literals {
+                if let Literal::Atom(_, atom) = literal {
+                    self.limit_read(atom, place, &known, rule.statement);
+                }
+            }
+        };
+        limit(&mut rule.body.literals, &[]);
+        for compound in &mut rule.body.compounds {
+            match compound {
+                Compound::Aggregate { elements, origin, .. } => {
+                    for condition in elements.iter_mut().map(|element| &mut element.condition) {
+                        // The bounds of a choice count the atoms that the choice itself gives.
+                        let is_own = origin.is_head && condition.last().and_then(Literal::positive).is_some();
+                        let length = condition.len() - usize::from(is_own);
+                        limit(&mut condition[..length], &[]);
+                    }
+                }
+                Compound::Conditional { alternatives, condition, .. } => {
+                    limit(condition, &[]);
+                    for alternative in alternatives {
+                        limit(alternative, condition);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Replaces an atom of a body by one that holds only if the rule's generation sees it, unless it always does.
+    fn limit_read(&mut self, atom: &mut Atom, place: &Place, comparisons: &[Literal], statement: StatementId) {
+        let wildcard = self.wildcards.get(&atom.predicate).cloned();
+        let read =
+            wildcard.as_ref().map_or_else(|| atom.clone(), |(kept, inner)| substituted(inner, kept, &atom.arguments));
+        if !self.givers.may_be_later(&read, place, comparisons) {
+            return;
+        }
+        let (kept, inner) = wildcard.unwrap_or_else(|| {
+            let kept: Vec<Term> = atom.arguments.iter().map(|_| self.rules.variable().into()).collect();
+            (kept.clone(), Atom { predicate: atom.predicate, arguments: kept })
+        });
+        let arity = inner.arguments.len() + 1;
+        let given = *self.generations.given.entry(inner.predicate).or_insert_with(|| self.rules.supply("given", arity));
+        let (then, (now, binder)) = (Term::from(self.rules.variable()), self.generation(place));
+        let mut body = vec![inner.holds(), with_argument(&inner, given, then.clone()).holds()];
+        body.extend(binder.into_iter().chain([Literal::Compare(Comparison::AtMost, then, now)]));
+        // What the parameters fix keeps an instance of the part from meeting the atoms of every other.
+        let parameters = variables(place.parameters());
+        for (own, term) in
+            kept.iter().zip(&atom.arguments).filter(|(_, term)| variables([*term]).is_subset(&parameters))
+        {
+            body.push(Literal::Compare(Comparison::Equal, own.clone(), term.clone()));
+        }
+        let arguments = [&kept[..], place.parameters()].concat();
+        let predicate = self.rules.define("seen", arguments.len(), Role::Atom, statement);
+        self.rules.derive(Some(&Atom { predicate, arguments }), body, statement);
+        *atom = Atom { predicate, arguments: [&atom.arguments[..], place.parameters()].concat() };
+    }
+
+    /// Adds the rules by which a rule's generation gives its head atoms, as far as any literal asks for that.
+    fn give_heads(&mut self, rule: &Rule, place: &Place) {
+        for head in &rule.heads {
+            let Some(&given) = self.generations.given.get(&head.predicate) else { continue };
+            let (generation, binder) = self.generation(place);
+            let (given, mut body) = (with_argument(head, given, generation), rule.body.with(binder));
+            // As in clingo, a later part may define an external, and the parts that saw the external see that too.
+            if let RuleKind::External(_) = rule.kind {
+                let declared =
+                    given.of(self.rules.define("declared", given.arguments.len(), Role::Atom, rule.statement));
+                self.rules[declared.predicate].defined = false;
+                let (kind, heads) = (RuleKind::External(ExternalValue::True), vec![declared.clone()]);
+                self.rules.rules.push(Rule { kind, heads, body, statement: rule.statement });
+                let arguments = given.arguments.iter().map(|_| self.rules.variable().into()).collect();
+                let mut any = Atom { predicate: given.predicate, arguments };
+                let (given, declared) = (any.clone(), any.of(declared.predicate));
+                any.arguments.pop();
+                self.rules.derive(Some(&given), vec![declared.holds(), any.of(head.predicate).holds()], rule.statement);
+                continue;
+            }
+            if !rule.is_normal() {
+                body.literals.push(head.holds());
+            }
+            self.rules.derive(Some(&given), body, rule.statement);
+        }
+    }
+}
+
+/// The atom with some terms in place of some variables, which stand outside any operation.
+fn substituted(atom: &Atom, variables: &[Term], terms: &[Term]) -> Atom {
+    fn replace(term: &Term, variables: &[Term], terms: &[Term]) -> Term {
+        if let Term::Function(name, arguments) = term {
+            return Term::Function(*name, arguments.iter().map(|term| replace(term, variables, terms)).collect());
+        }
+        let position = variables.iter().position(|variable| variable.as_variable() == term.as_variable());
+        position.map_or(term, |position| &terms[position]).clone()
+    }
+    Atom {
+        predicate: atom.predicate,
+        arguments: atom.arguments.iter().map(|term| replace(term, variables, terms)).collect(),
+    }
+}

@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyList, PyString};
 
 use crate::term::{self, PyTerm};
+use crate::thread_exit;
 
 enum Fact {
     Text(String),
@@ -57,6 +58,7 @@ pub fn extend(
     text: fn(Shot, String) -> Shot,
     term: fn(Shot, Term) -> Shot,
 ) -> PyResult<Shot> {
+    thread_exit::protect();
     Ok(facts(values)?.into_iter().fold(shot, |shot, fact| match fact {
         Fact::Text(fact) => text(shot, fact),
         Fact::Term(fact) => term(shot, fact),
@@ -65,6 +67,7 @@ pub fn extend(
 
 /// The shot that has just these facts.
 pub fn whole(values: &Bound<'_, PyAny>) -> PyResult<Shot> {
+    thread_exit::protect();
     if let Some(text) = text(values)? {
         return Ok(Shot::facts(text));
     }

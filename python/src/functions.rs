@@ -27,6 +27,7 @@ impl Values {
     /// `None` is no value, and a collection other than a tuple is any number of them.
     #[new]
     fn new(result: &Bound<'_, PyAny>) -> PyResult<Self> {
+        thread_exit::protect();
         if result.is_none() {
             return Ok(Self(Vec::new()));
         }
@@ -50,15 +51,20 @@ pub struct Calls(Arc<Py<PyWeakrefReference>>);
 
 impl Calls {
     pub fn new(calls: &Bound<'_, PyAny>) -> PyResult<Self> {
+        thread_exit::protect();
         Ok(Self(Arc::new(PyWeakrefReference::new(calls)?.unbind())))
     }
 
     fn has(&self, name: &str) -> bool {
-        Python::attach(|py| self.0.bind(py).upgrade()?.call_method1("find", (name,)).ok()?.is_truthy().ok())
-            == Some(true)
+        let find = |py: Python<'_>| {
+            let find = self.0.bind(py).upgrade()?.getattr("find").ok()?;
+            thread_exit::call(&find, &PyTuple::new(py, [name]).ok()?).ok()?.is_truthy().ok()
+        };
+        Python::attach(find) == Some(true)
     }
 
     fn call(&self, py: Python<'_>, name: &str, arguments: &[Term]) -> Result<Vec<Term>, FunctionError> {
+        thread_exit::protect();
         let calls = self.0.bind(py).upgrade().ok_or("its session is gone")?;
         let call = || {
             let arguments = (name, term::tuple(py, arguments)?).into_pyobject(py)?;
@@ -88,6 +94,7 @@ impl Calls {
 
 /// Serves `--functions`.
 pub fn load(builder: ProgramBuilder, path: &Path) -> Result<ProgramBuilder, String> {
+    thread_exit::protect();
     Python::attach(|py| {
         let calls = py.import("overground.functions").and_then(|module| module.call_method1("of_file", (path,)));
         calls.and_then(|calls| Ok(Calls::new(&calls)?.serve(builder))).map_err(|cause| {

@@ -11,6 +11,7 @@ use pyo3::types::{IntoPyDict, PyDict, PyIterator, PyList, PyType};
 
 use crate::error::raise;
 use crate::term::{self, PyTerm};
+use crate::thread_exit;
 
 const ATOMS_IN_REPR: usize = 50;
 
@@ -30,6 +31,7 @@ pub struct PyAnswer {
 }
 
 fn list(py: Python<'_>, terms: impl Iterator<Item = Term>) -> PyResult<Bound<'_, PyList>> {
+    thread_exit::protect();
     let convert = |atom: Term| {
         if atom.name().is_some() { PyTerm(atom).into_bound_py_any(py) } else { term::to_python(py, &atom) }
     };
@@ -41,6 +43,7 @@ fn once<'py>(
     cell: &OnceLock<Py<PyList>>,
     make: impl FnOnce() -> PyResult<Bound<'py, PyList>>,
 ) -> PyResult<Py<PyList>> {
+    thread_exit::protect();
     if let Some(made) = cell.get() {
         return Ok(made.clone_ref(py));
     }
@@ -70,6 +73,7 @@ fn visible(text: &str) -> String {
 }
 
 fn unreadable() -> PyErr {
+    thread_exit::protect();
     PyValueError::new_err("this was not pickled by this release of overground")
 }
 
@@ -112,6 +116,7 @@ impl PyReply {
     /// If the search for an optimum was cut short: a cost that no answer is below, by level.
     #[getter]
     fn lower_bound<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        thread_exit::protect();
         self.reply.lower_bound().iter().copied().into_py_dict(py)
     }
 
@@ -140,6 +145,7 @@ impl PyReply {
     /// What the shot cost, as `--stats` gives it in JSON.
     #[getter]
     fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        thread_exit::protect();
         py.import("json")?.call_method1("loads", (embedding::stats(&self.reply),))
     }
 
@@ -147,6 +153,7 @@ impl PyReply {
     /// `instances`, the `assumptions` that take part, and `minimal`.
     #[getter]
     fn why<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        thread_exit::protect();
         let Some(why) = self.reply.why() else { return Ok(None) };
         let rules = why.rules.iter().map(|rule| {
             let described = [("at", &rule.at), ("text", &rule.text)].into_py_dict(py)?;
@@ -164,6 +171,7 @@ impl PyReply {
     /// The reason for each atom that the shot has asked about, as a JSON reply gives it.
     #[getter]
     fn reasons<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        thread_exit::protect();
         let convert = |reason: &Reason| {
             let mut json = Vec::new();
             reason.write_json(&mut json);
@@ -188,6 +196,7 @@ impl PyReply {
     /// The seconds that the shot took: in `total`, and in each phase.
     #[getter]
     fn latency<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        thread_exit::protect();
         let time = self.reply.stats().latency;
         let phases = [
             ("total", time.total),
@@ -203,6 +212,7 @@ impl PyReply {
     /// For each worker, the `time` in seconds that it was at work on the shot, and its `matches`.
     #[getter]
     fn workers<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        thread_exit::protect();
         let describe = |share: &overground::WorkerShare| {
             let described = [("time", share.time.as_secs_f64())].into_py_dict(py)?;
             described.set_item("matches", share.matches).map(|()| described)
@@ -217,6 +227,7 @@ impl PyReply {
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (Vec<u8>,)) {
+        thread_exit::protect();
         (py.get_type::<Self>(), (embedding::to_bytes(&(&self.reply, self.is_repeated)),))
     }
 
@@ -254,11 +265,13 @@ impl PyAnswer {
     /// The sum on each level, highest level first.
     #[getter]
     fn cost<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        thread_exit::protect();
         self.answer.cost().iter().copied().into_py_dict(py)
     }
 
     /// The atoms as `clingo.Symbol` objects, which clorm can unify.
     fn symbols<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        thread_exit::protect();
         let clingo = py.import("clingo")?;
         self.answer.terms().map(|atom| term::to_symbol(&clingo, &atom)).collect()
     }
@@ -297,6 +310,7 @@ impl PyAnswer {
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (Vec<u8>,)) {
+        thread_exit::protect();
         (py.get_type::<Self>(), (embedding::to_bytes(&self.answer),))
     }
 }

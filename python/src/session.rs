@@ -20,6 +20,7 @@ use crate::facts::{extend, whole};
 use crate::functions::Calls;
 use crate::reply::PyReply;
 use crate::source::{Chunks, Failure, Source};
+use crate::thread_exit;
 
 /// What happened while the interpreter was released, to be passed on once it is held again.
 #[derive(Clone)]
@@ -32,6 +33,7 @@ struct Notes {
 
 impl Notes {
     fn deliver<T>(&self, py: Python<'_>, result: Result<T, overground::Error>) -> PyResult<T> {
+        thread_exit::protect();
         let warnings = std::mem::take(&mut *self.warnings.lock());
         for warning in warnings {
             py.import("logging")?
@@ -82,6 +84,7 @@ impl Engine {
     }
 
     fn with<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&mut Open) -> T + Send) -> PyResult<T> {
+        thread_exit::protect();
         if self.is_forked() {
             return Err(misuse(
                 "this session was started before a fork, which its threads did not survive; start one in this process",
@@ -293,6 +296,7 @@ impl Engine {
 
 impl Drop for Engine {
     fn drop(&mut self) {
+        thread_exit::protect();
         let mut open = self.open.get_mut().take();
         // The threads and the state folder belong to the parent.
         if self.is_forked() {

@@ -9,6 +9,8 @@ use pyo3::pyclass::CompareOp;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyInt, PyMapping, PyMemoryView, PyString, PyTuple};
 use pyo3::{IntoPyObjectExt, intern};
 
+use crate::thread_exit;
+
 /// The greatest depth of a term, as in the engine, and of the Python tuples and symbols that are converted into one.
 const MAX_DEPTH: usize = 10_000;
 const MAX_NESTING: usize = 1_000;
@@ -34,6 +36,7 @@ fn named(name: String, arguments: Vec<Term>, negative: bool) -> Term {
 
 /// A `Term`, an integer, a string, a tuple, a `clingo.Symbol` or a clorm fact.
 pub fn from_python(value: &Bound<'_, PyAny>) -> PyResult<Term> {
+    thread_exit::protect();
     convert(value, MAX_NESTING)
 }
 
@@ -108,6 +111,7 @@ pub fn to_python<'py>(py: Python<'py>, term: &Term) -> PyResult<Bound<'py, PyAny
 }
 
 pub fn tuple<'py>(py: Python<'py>, terms: &[Term]) -> PyResult<Bound<'py, PyTuple>> {
+    thread_exit::protect();
     PyTuple::new(py, terms.iter().map(|term| to_python(py, term)).collect::<PyResult<Vec<_>>>()?)
 }
 
@@ -167,6 +171,7 @@ impl PyTerm {
 
     /// The same as a `clingo.Symbol`.
     fn symbol<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        thread_exit::protect();
         to_symbol(&py.import("clingo")?, &self.0)
     }
 
@@ -209,6 +214,7 @@ impl PyTerm {
         &self,
         py: Python<'py>,
     ) -> PyResult<(Bound<'py, PyAny>, std::collections::HashMap<&'static str, bool>)> {
+        thread_exit::protect();
         Ok((PyTuple::new(py, [self.name()])?.add(self.arguments(py)?)?, [("negative", self.negative())].into()))
     }
 }

@@ -88,3 +88,85 @@ from overground import Session
 session = Session("q(@f()).", functions={"f": lambda: 1})
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "q(1)\n"
+
+
+DAEMON = """
+import logging, sys, threading, time
+from overground import Error, Session, Term
+
+is_inside = threading.Event()
+
+def stay(*_, **__):
+    is_inside.set()
+    while True:
+        time.sleep(0.001)
+
+class Symbol:
+    type = property(stay)
+
+class Number:
+    __index__ = stay
+
+class Context:
+    __getattr__ = stay
+
+class Finder:
+    find_spec = stay
+
+class Linger:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.1)
+
+def items():
+    yield stay()
+
+def work():
+    {work}
+
+session = Session("a.")
+reply = session.submit()
+# It is freed once Python has begun to end its threads, and gives them the time to meet that end.
+sys.modules["linger"] = Linger()
+threading.Thread(target=work, daemon=True).start()
+assert is_inside.wait(30)
+"""
+
+PLACES = {
+    "facts": "session.submit(items())",
+    "events": "session.submit(events=[Symbol()])",
+    "term": "Term('a', Number())",
+    "comparison": "Term('a') == (Number(),)",
+    "symbol": "sys.meta_path.insert(0, Finder()); Term('a').symbol()",
+    "symbols": "sys.meta_path.insert(0, Finder()); reply.answers[0].symbols()",
+    "stats": "import json; json.loads = stay; reply.stats",
+    "warning": "logging.getLogger('overground').addFilter(stay); list(session.replay([{}], fact='m(v)'))",
+    "error": "session.close(); Error.__init__ = stay; session.shots",
+    "records": "next(session.replay(items(), fact='m(v)'))",
+    "followed records": "next(session.replay(items(), fact='m(v)', follow=True))",
+    "context": "Session('a(@f()).', context=Context())",
+}
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_a_daemon_thread_may_be_in_any_call_at_exit(place: str) -> None:
+    command = [sys.executable, "-c", DAEMON.format(work=PLACES[place])]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_thread_that_has_used_a_session_still_ends() -> None:
+    script = """
+import ctypes
+from overground import Term
+libc = ctypes.CDLL(None)
+
+@ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p)
+def work(_):
+    Term("a", 1)
+    libc.pthread_exit(None)
+
+thread = ctypes.c_void_p()
+libc.pthread_create(ctypes.byref(thread), None, work, None)
+libc.pthread_join(thread, None)
+"""
+    subprocess.run([sys.executable, "-c", script], timeout=60, check=True)

@@ -1,5 +1,6 @@
 """Records and tables, from a path, a file, an iterable of dicts or a data frame."""
 
+import contextlib
 import dataclasses
 import decimal
 import functools
@@ -7,6 +8,7 @@ import itertools
 import json
 import math
 import os
+import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import KW_ONLY, dataclass
 from datetime import date, time
@@ -18,6 +20,13 @@ from overground.flags import spell
 
 ROWS_A_CHUNK = 1000
 BYTES_A_CHUNK = 1 << 16
+# The engine's mark for bytes that are not UTF-8. It refuses a record that has this in a field which it reads.
+UNDECODED = "\uffff"
+# The floats that are narrower than Python's, by their names in numpy, Polars and Arrow: each with its letter in
+# `struct`, and the digits that it always keeps.
+NARROW_FLOATS = {"float32": ("f", 6), "float": ("f", 6), "float16": ("e", 3), "halffloat": ("e", 3)}
+# The methods that give the arrays and scalars of numpy, Polars and Arrow as Python's values.
+UNPACKERS = ("tolist", "to_list", "as_py")
 
 Reader = tuple[str, Callable[[], bytes]]
 """A name, and a function that gives the next bytes, or none at the end."""
@@ -29,6 +38,57 @@ def _is_missing(value: object) -> bool:
         or type(value).__name__ in ("NAType", "NaTType")
         or (isinstance(value, float) and math.isnan(value))
     )
+
+
+Mend = Callable[[Any], object]
+
+
+def _shortest(letter: str, kept_digits: int, value: object) -> object:
+    """A narrow float with the fewest digits that stand for it."""
+    if isinstance(value, float):
+        exact = struct.pack(letter, value)
+        # The smallest floats keep fewer digits.
+        for digits in range(kept_digits if abs(value) > 1e-4 else 1, 10):
+            short = float(f"{value:.{digits}g}")
+            with contextlib.suppress(OverflowError):
+                if struct.pack(letter, short) == exact:
+                    return short
+    return value
+
+
+def _mended(mend: Mend | None, value: object) -> object:
+    """Mends a value, or each that is in nested lists."""
+    if mend is None or _is_missing(value):
+        return value
+    return [_mended(mend, item) for item in value] if isinstance(value, list) else mend(value)
+
+
+def _mender(kind: Any) -> Mend | None:  # noqa: ANN401 (it is a type of numpy, pandas, Polars or Arrow)
+    """What gives the narrow floats in a value of this type their printed digits back. None if it has none.
+
+    As Python's float, a float32 of 20.05 is 20.049999237, which rounds otherwise than the 20.05 in a CSV file does.
+    """
+    if kind is None:
+        return None
+    if narrow := NARROW_FLOATS.get(str(kind).lower()):
+        return functools.partial(_shortest, *narrow)
+    if hasattr(kind, "item_type"):
+        key, item = _mender(kind.key_type), _mender(kind.item_type)
+        # A map of Arrow is a list of pairs.
+        return (lambda pair: (_mended(key, pair[0]), _mended(item, pair[1]))) if key or item else None
+    members = list(kind) if hasattr(kind, "get_field_index") else getattr(kind, "fields", None)
+    if isinstance(members, list):
+        menders = {member.name: _mender(member.type if hasattr(member, "type") else member.dtype) for member in members}
+        if not any(menders.values()):
+            return None
+        return lambda value: {name: _mended(menders.get(name), item) for name, item in value.items()}
+    if (categories := getattr(kind, "categories", None)) is not None:
+        return _mender(getattr(categories, "dtype", None))
+    # Lists have the type of their items under one of these names, and so have the types that only encode another.
+    for name in ("pyarrow_dtype", "storage_type", "subtype", "value_type", "inner"):
+        if inner := _mender(getattr(kind, name, None)):
+            return inner
+    return None
 
 
 def _plain(value: object) -> object:
@@ -45,16 +105,22 @@ def _plain(value: object) -> object:
         case decimal.Decimal():
             return format(value, "f")
         case bytes():
-            return value.decode()
+            try:
+                return value.decode()
+            except UnicodeDecodeError:
+                return UNDECODED
         case Mapping():
             return {str(key): _plain(item) for key, item in value.items()}
         case list() | tuple():
             return [_plain(item) for item in value]
         case _ if type(value).__name__ in ("float32", "float16"):
             return _plain(float(str(value)))
-        case _ if to_list := getattr(value, "tolist", None):
-            is_time = type(value).__name__ == "datetime64"
-            return (None if str(value) == "NaT" else str(value)) if is_time else _plain(to_list())
+        case _ if type(value).__name__ == "datetime64":
+            return None if str(value) == "NaT" else str(value)
+        case _ if unpack := next((getattr(value, name) for name in UNPACKERS if hasattr(value, name)), None):
+            if isinstance(unpacked := unpack(), float | list | dict):
+                unpacked = _mended(_mender(getattr(value, "dtype", getattr(value, "type", None))), unpacked)
+            return _plain(unpacked)
         case _:
             return str(value)
 
@@ -71,39 +137,61 @@ def _members(record: object) -> Mapping[str, object]:
     raise TypeError(f"a record must be a dict, a named tuple or a dataclass, not {type(record).__name__}")
 
 
-def _json_lines(records: Iterable[object], count: int) -> Iterator[bytes]:
-    rest = iter(records)
-    while chunk := list(itertools.islice(rest, count)):
-        yield "".join(json.dumps(_plain(_members(record))) + "\n" for record in chunk).encode()
+def _lead_to(paths: Iterable[str]) -> set[str]:
+    """The names, in lower case, of the columns that these fields may be in."""
+    split = (path.lower().split(".") for path in paths)
+    return {".".join(steps[:end]) for steps in split for end in range(1, len(steps) + 1)}
 
 
-def _cell(value: object) -> object:
+def _picked(record: object, wanted: set[str]) -> dict[str, object]:
+    """The members that are read. The others are not touched, as JSON may be unable to hold them."""
+    members = _members(record)
+    if picked := {str(key): _plain(members[key]) for key in members if str(key).lower() in wanted}:
+        return picked
+    # The engine points out `records_at` if a record has none of the fields, but has a list of records.
+    lists = ((key, value) for key, value in members.items() if isinstance(value, list | tuple) and value)
+    return {str(key): [{}] for key, value in lists if isinstance(value[0], Mapping)}
+
+
+def _json_lines(records: Iterator[dict[str, object]], count: int) -> Iterator[bytes]:
+    while chunk := list(itertools.islice(records, count)):
+        yield "".join(json.dumps(record) + "\n" for record in chunk).encode()
+
+
+def _cell(mend: Mend | None, value: object) -> object:
     """A column of integers has floats once one of them is missing."""
-    plain = _plain(value)
+    plain = _plain(_mended(mend, value))
     return int(plain) if isinstance(plain, float) and plain.is_integer() else plain
 
 
-def _frame(source: object) -> tuple[Sequence[object], Iterable[Iterable[object]]] | None:
-    """The columns and the rows of a frame of pandas, Polars or Arrow. None for anything else."""
+Column = tuple[object, Iterable[object]]
+"""A type, and the values."""
+
+
+def _frame(source: object) -> tuple[Sequence[object], int, Callable[[int], Column]] | None:
+    """The names of the columns of a frame of pandas, Polars or Arrow, its length, and what gives a column by its
+    position. None for anything else."""
     frame: Any = source
     if hasattr(source, "itertuples"):
         if any(name is not None and name not in frame.columns for name in frame.index.names):
             frame = frame.reset_index()
-        # As Python's float, a float32 of 0.35 would be 0.3499999940.
-        columns = [column.to_numpy() if column.dtype == "float32" else column for _, column in frame.items()]
-        return list(frame.columns), zip(*columns, strict=True)
+        return list(frame.columns), len(frame), lambda at: (frame.dtypes.iloc[at], frame.iloc[:, at])
     if hasattr(source, "iter_rows"):
-        return frame.columns, frame.iter_rows()
+        return frame.columns, len(frame), lambda at: (frame.dtypes[at], (row[0] for row in frame[:, [at]].iter_rows()))
     if hasattr(source, "to_pylist"):
-        return frame.column_names, (row.values() for row in frame.to_pylist())
+        return frame.column_names, len(frame), lambda at: (frame.column(at).type, frame.column(at).to_pylist())
     return None
+
+
+def _rows(count: int, columns: dict[str, Column]) -> Iterator[dict[str, object]]:
+    cells = {name: map(functools.partial(_cell, _mender(kind)), values) for name, (kind, values) in columns.items()}
+    return ({name: next(rest) for name, rest in cells.items()} for _ in range(count))
 
 
 def _check_columns(columns: Sequence[str], patterns: list[str]) -> None:
     known = {column.lower() for column in columns}
     for field in fields(patterns):
-        steps = field.lower().split(".")
-        if not any(".".join(steps[:end]) in known for end in range(1, len(steps) + 1)):
+        if not known & _lead_to([field]):
             raise Error(f"the frame has no field `{field}`; it has {', '.join(columns)}")
 
 
@@ -115,20 +203,23 @@ def _file(read: Callable[[int], str | bytes]) -> Iterator[bytes]:
         mark = ""
 
 
-def _chunks(source: object, patterns: list[str]) -> Iterator[bytes]:
+def _chunks(source: object, patterns: list[str], other_fields: Sequence[str]) -> Iterator[bytes]:
     if isinstance(source, _Saved):
         return iter([source.content])
     if read := getattr(source, "read1", None) or getattr(source, "readline", None):
         return _file(read)
+    wanted = _lead_to([*fields(patterns), *other_fields])
     if frame := _frame(source):
-        names = [str(column) for column in frame[0]]
+        labels, count, column = frame
+        names = [str(label) for label in labels]
         _check_columns(names, patterns)
-        return _json_lines((dict(zip(names, map(_cell, row), strict=True)) for row in frame[1]), ROWS_A_CHUNK)
+        columns = {name: column(at) for at, name in enumerate(names) if name.lower() in wanted}
+        return _json_lines(_rows(count, columns), ROWS_A_CHUNK)
     if isinstance(source, Mapping) or not isinstance(source, Iterable):
-        wanted = "a path, a file, an iterable of dicts or a data frame"
-        raise TypeError(f"records come from {wanted}, not from a {type(source).__name__}")
+        kinds = "a path, a file, an iterable of dicts or a data frame"
+        raise TypeError(f"records come from {kinds}, not from a {type(source).__name__}")
     # What has no length may be waiting for its next record, so it is not read ahead.
-    return _json_lines(source, ROWS_A_CHUNK if isinstance(source, Sized) else 1)
+    return _json_lines((_picked(record, wanted) for record in source), ROWS_A_CHUNK if isinstance(source, Sized) else 1)
 
 
 def is_path(source: object) -> bool:
@@ -155,6 +246,10 @@ class Table:
     def _patterns(self) -> list[str]:
         return [self.fact] if isinstance(self.fact, str) else list(self.fact)
 
+    def _other_fields(self) -> list[str]:
+        """All that may name a field which is read, beside those of the patterns."""
+        return [] if self.records_at is None else [self.records_at]
+
     def _flags(self) -> list[str]:
         return spell(
             fact=self._patterns(),
@@ -174,6 +269,12 @@ class Records(Table):
     time_zone: str | None = None
     offset: str | None = None
 
+    def _other_fields(self) -> list[str]:
+        """`time` and `offset` may each name two fields, and `time` may have quotes and a unit."""
+        texts = [text for given in (self.time, self.offset) if given for text in (given, given.rpartition(":")[0])]
+        names = [name for text in texts for name in (text, *text.split(",", 1))]
+        return [*super()._other_fields(), *names, *(name.strip().strip('"') for name in names)]
+
     def _flags(self) -> list[str]:
         own = spell(time=self.time, time_format=self.time_format, time_zone=self.time_zone, offset=self.offset)
         return super()._flags() + own
@@ -190,7 +291,8 @@ def kept(table: Table) -> Table:
     """The same with a source that can be read again."""
     if is_path(table.source):
         return table
-    return dataclasses.replace(table, source=_Saved(b"".join(_chunks(table.source, table._patterns()))))
+    chunks = _chunks(table.source, table._patterns(), table._other_fields())
+    return dataclasses.replace(table, source=_Saved(b"".join(chunks)))
 
 
 @dataclass(frozen=True)
@@ -198,8 +300,8 @@ class _Saved:
     content: bytes
 
 
-def reader(name: str, source: object, patterns: list[str]) -> Reader:
-    return name, functools.partial(next, _chunks(source, patterns), b"")
+def reader(name: str, source: object, patterns: list[str], other_fields: Sequence[str] = ()) -> Reader:
+    return name, functools.partial(next, _chunks(source, patterns, other_fields), b"")
 
 
 def spell_sources(sources: Sequence[Table]) -> tuple[list[str], list[Reader]]:
@@ -213,7 +315,7 @@ def spell_sources(sources: Sequence[Table]) -> tuple[list[str], list[Reader]]:
         path = source.source
         if not is_path(path):
             path = source.name or (f"<{kind}>" if counts[kind] == 1 else f"<{kind} {counts[kind]}>")
-            readers.append(reader(path, source.source, source._patterns()))
+            readers.append(reader(path, source.source, source._patterns(), source._other_fields()))
         flags += spell(**{kind: path}) + source._flags()
     return flags, readers
 

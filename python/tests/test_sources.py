@@ -8,7 +8,10 @@ from datetime import datetime, timezone
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 from overground import Error, Records, Reply, Session, Table
@@ -55,6 +58,87 @@ def test_the_cells_of_a_frame_and_the_text_of_a_file_stay_as_they_are() -> None:
     frame = pd.DataFrame({"v": pd.array([0.35, None, 1], dtype="float32"), "t": ["v", None, "a\nb"]})
     assert atoms(Session("").replay(frame, fact="m(@row,v*10,t)")) == ['m(1,4,"v")', "", 'm(3,10,"a\\nb")']
     assert atoms(Session("").replay(io.StringIO("v\né\n"), fact="m(v)", encoding="latin1")) == ['m("é")']
+
+
+def narrow_sources(bits: int) -> dict[str, tuple[object, str]]:
+    """Sources with one 20.05 of so many bits, and the field that has it."""
+    values = np.array([20.05], dtype=f"float{bits}")
+    flat = pa.array(values)
+    listed = pa.ListArray.from_arrays([0, 1], flat)
+    nested = pa.table({"v": pa.StructArray.from_arrays([listed, pa.array([b"\xff"])], ["a", "raw"])})
+    return {
+        "numpy": ([{"v": values[0]}], "v"),
+        "numpy array": ([{"v": {"a": values.reshape(1, 1)}}], "v.a.0.0"),
+        "pandas": (pd.DataFrame({"v": values}), "v"),
+        "pandas masked": (pd.DataFrame({"v": pd.array([20.05], dtype="Float32")}), "v"),
+        "pandas category": (pd.DataFrame({"v": pd.Categorical(np.array([20.05], dtype="float32"))}), "v"),
+        "pandas sparse": (pd.DataFrame({"v": pd.arrays.SparseArray(values)}), "v"),
+        "pandas of arrays": (nested.to_pandas(), "v.a.0"),
+        "pandas of arrow": (nested.to_pandas(types_mapper=pd.ArrowDtype), "v.a.0"),
+        "arrow": (pa.table({"v": flat}), "v"),
+        "arrow batch": (pa.record_batch({"v": flat}), "v"),
+        "arrow scalar": ([{"v": flat[0]}], "v"),
+        "arrow nested": (nested, "v.a.0"),
+        "arrow dictionary": (pa.table({"v": pa.DictionaryArray.from_arrays([0], flat)}), "v"),
+        "arrow map": (pa.table({"v": pa.MapArray.from_arrays([0, 1], ["k"], flat)}), "v.0.1"),
+        "polars": (pl.DataFrame({"v": values}), "v"),
+        "polars array": (pl.DataFrame({"v": values.reshape(1, 1)}), "v.0"),
+        "polars nested": (pl.from_arrow(nested), "v.a.0"),
+        "polars series": ([{"v": pl.Series(values)}], "v.0"),
+    }
+
+
+@pytest.mark.parametrize("bits", [16, 32, 64])
+@pytest.mark.parametrize("kind", narrow_sources(32))
+def test_a_narrow_float_counts_as_it_is_printed(kind: str, bits: int) -> None:
+    source, field = narrow_sources(bits)[kind]
+    assert atoms(Session("").replay(source, fact=f"m({field}*10,{field}*1000000)")) == ["m(201,20050000)"]
+
+
+def test_narrow_floats_may_be_missing_at_any_depth() -> None:
+    kind = pa.list_(pa.struct([("a", pa.float32())]))
+    table = pa.table({"v": pa.array([None, [None], [{"a": None}], [{"a": 20.05}]], kind)})
+    for source in (table, pl.from_arrow(table), table.to_pandas(types_mapper=pd.ArrowDtype)):
+        assert atoms(Session("").replay(source, fact="m(v.0.a*10)")) == ["", "", "", "m(201)"]
+
+
+def test_narrow_floats_have_the_digits_that_numpy_gives_them() -> None:
+    bits = np.random.default_rng(1).integers(0, 1 << 32, 2000, dtype="uint32")
+    edges = np.array([0, 1, 0x7F7FFFFF, 0x7BFF, 0x7F800000, 0x7C00], dtype="uint32")
+    for values in (np.append(bits, edges).view("float32"), np.append(bits, edges).astype("uint16").view("float16")):
+        printed = pa.table({"v": [float(str(value)) for value in values]})
+        got, wanted = (Session("").replay(frame, fact="m(v:string)") for frame in (pa.table({"v": values}), printed))
+        assert atoms(got) == atoms(wanted)
+
+
+def test_a_column_that_is_not_read_does_no_harm() -> None:
+    class Mute:
+        def __str__(self) -> str:
+            raise ValueError
+
+    columns = {"V": [1], "day": ["1970-01-01"], "clock": ["00:00:02"], "o": [7], "raw": [b"\xff"]}
+    table = pa.table(columns | {"never": pa.array([1 << 50], pa.timestamp("ms"))})
+    dicts = [{name: cells[0] for name, cells in columns.items()} | {"mute": Mute(), "huge": 10**5000}]
+    for source in (table, pl.from_arrow(table), pd.DataFrame(columns | {"mute": [Mute()]}), dicts):
+        replies = list(Session("").replay(source, fact="m(v)", time="day, clock", offset="o"))
+        assert (atoms(replies), replies[0].time) == (["m(1)"], 2000)
+        assert [reply.time for reply in Session("").replay(source, fact="m(v)", time='"o":s')] == [7000]
+        assert atoms(Session("").replay(source, fact="m(@row)")) == ["m(1)"]
+        assert atoms([Session("", tables=Table(source, "m(v)")).submit()]) == ["m(1)"]
+
+
+def test_bytes_that_are_no_text_refuse_only_their_row() -> None:
+    errors: list[Error] = []
+    replies = Session("").replay(pl.DataFrame({"v": [b"\xff", "é".encode()]}), fact="m(v)", on_error=errors.append)
+    assert atoms(replies) == ['m("é")']
+    assert [(error.line, "UTF-8" in str(error)) for error in errors] == [(1, True)]
+
+
+def test_records_within_a_dict_are_read_or_pointed_out(caplog: pytest.LogCaptureFixture) -> None:
+    pages = [{"rows": [{"v": 1}, {"v": 2}]}]
+    assert atoms(Session("").replay(pages, fact="m(v)", records_at="rows")) == ["m(1)", "m(2)"]
+    assert atoms(Session("").replay(pages, fact="m(v)")) == [""]
+    assert "--records-at rows" in caplog.text
 
 
 def test_a_wrong_source_is_named() -> None:

@@ -5,6 +5,10 @@ use jiff::civil::Date;
 
 use super::{Day, Written, Zone};
 
+/// The names of zones that have more than letters, but no `/`.
+const OLD_NAMES: [&str; 10] =
+    ["CST6CDT", "EST5EDT", "MST7MDT", "PST8PDT", "GB-Eire", "GMT+0", "GMT-0", "GMT0", "NZ-CHAT", "W-SU"];
+
 fn digits(text: &mut &str, count: usize) -> Option<i64> {
     let (number, rest) = text.split_at_checked(count)?;
     let value =
@@ -59,10 +63,10 @@ pub(super) fn offset(text: &mut &str) -> Option<i64> {
 
 /// An abbreviation such as `CET`, or a name such as `Etc/GMT+1`.
 pub(super) fn zone_name<'a>(text: &mut &'a str) -> Option<&'a str> {
-    let mut length = text.bytes().take_while(u8::is_ascii_alphabetic).count();
-    if text[length..].starts_with('/') {
-        length = text.bytes().take_while(|byte| byte.is_ascii_alphanumeric() || b"/_+-".contains(byte)).count();
-    }
+    let letters = text.bytes().take_while(u8::is_ascii_alphabetic).count();
+    let whole = text.bytes().take_while(|byte| byte.is_ascii_alphanumeric() || b"/_+-".contains(byte)).count();
+    let is_old = OLD_NAMES.iter().any(|name| name.eq_ignore_ascii_case(&text[..whole]));
+    let length = if is_old || text[letters..].starts_with('/') { whole } else { letters };
     let (name, rest) = text.split_at(length);
     *text = rest;
     (length > 0).then_some(name)
@@ -107,4 +111,14 @@ pub(super) fn parse(text: &str) -> Option<Written<'_>> {
         let nanoseconds = text.parse::<jiff::Timestamp>().ok()?.as_nanosecond();
         Some(Written::Absolute(nanoseconds.div_euclid(1_000_000) as i64))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_name_of_each_zone_is_read_whole() {
+        for name in jiff::tz::TimeZoneDatabase::bundled().available() {
+            assert_eq!(super::zone_name(&mut name.as_str()), Some(name.as_str()));
+        }
+    }
 }

@@ -10,7 +10,7 @@ mod reader;
 pub(crate) use format::check as check_format;
 use jiff::Timestamp;
 use jiff::civil::Date;
-use jiff::tz::TimeZone;
+use jiff::tz::{TimeZone, TimeZoneDatabase};
 pub(crate) use reader::TimeReader;
 
 const HOUR: i64 = 3_600_000;
@@ -49,10 +49,11 @@ pub(crate) fn now() -> i64 {
     Timestamp::now().as_millisecond()
 }
 
-/// The zone of this name in the system's database, or else in our copy of it.
+/// The zone of this name in the system's database, or else in our copy of it. Many systems leave out the old names,
+/// such as `US/Eastern`.
 pub(crate) fn zone(name: &str) -> Result<TimeZone, String> {
     let unknown = |_| format!("there is no time zone `{}`; it has a name such as `Europe/Berlin`", name.escape_debug());
-    TimeZone::get(name).map_err(unknown)
+    TimeZone::get(name).or_else(|_| TimeZoneDatabase::bundled().get(name)).map_err(unknown)
 }
 
 /// The milliseconds of a time in RFC 3339 or ISO 8601. Unless it `needs_zone`, one without is in UTC.

@@ -1,6 +1,6 @@
 //! Times as they are written, and that a wrong one harms only its own row.
 
-use crate::process::{Folder, Outcome};
+use crate::process::{Folder, Outcome, replies};
 
 const SIX: i64 = 1_772_431_200_000;
 const HOUR: i64 = 3_600_000;
@@ -38,6 +38,27 @@ fn times_are_read_in_each_unit_and_zone() {
     }
     for flags in ["--time at --time-zone Berlin", "--time at --time-format %i"] {
         assert_eq!(read("at,v\n1,1\n", flags).status, 2);
+    }
+}
+
+#[test]
+fn a_zone_that_the_system_lacks_is_known() {
+    let folder = Folder::with_program("");
+    // The system's database has one zone: a header of TZif, one type of time, and its abbreviation.
+    let counts = [0_u32, 0, 0, 0, 1, 4].map(u32::to_be_bytes).concat();
+    folder.write("zones/Only", [&b"TZif"[..], &[0; 16], &counts, &[0; 6], b"UTC\0"].concat());
+    for (time, flags) in [
+        ("2026-03-02 06:00", "--time-zone Only"),
+        ("2026-03-02 01:00", "--time-zone US/Eastern"),
+        ("2026-03-02 11:30 Asia/Calcutta", "--time-format '%F %R %Z'"),
+        ("2026-03-02 01:00 EST5EDT", "--time-format '%F %R %Z'"),
+        ("2026-03-02T01:00[US/Eastern]", ""),
+        ("2026-03-02T09:00[W-SU]", ""),
+    ] {
+        folder.write("r", format!("at,v\n{time},1\n"));
+        let mut command = folder.command(&format!("run p.lp --format json --records r --fact m(v) --time at {flags}"));
+        let output = command.env("TZDIR", folder.path("zones")).output().unwrap();
+        assert!(output.status.success() && replies(&output.stdout)[0]["time"] == SIX, "{time}: {output:?}");
     }
 }
 

@@ -23,6 +23,32 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] = ["sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday"];
 const LETTERS: &str = "%aAbBcCdDefFgGhHIjklmMnNpPQrRsStTuUVwWxXyYzZ";
+/// Each part of a time, with the letters that give it. An offset, an abbreviation and a zone's name may stand together.
+const PARTS: [(&str, &str); 16] = [
+    ("year", "Yys"),
+    ("century", "YCs"),
+    ("year of the week", "Gg"),
+    ("month", "mbBhjs"),
+    ("day", "dejs"),
+    ("week", "UW"),
+    ("ISO week", "V"),
+    ("weekday", "aAuw"),
+    ("hour", "HkIls"),
+    ("half of the day", "pP"),
+    ("minute", "Ms"),
+    ("second", "Ss"),
+    ("fraction of a second", "fN"),
+    ("offset", "z"),
+    ("zone", "Z"),
+    ("zone's name", "Q"),
+];
+/// Letters that are taken for each other.
+const MIXED_UP: [(&str, &str); 4] = [
+    ("s", "`%S` is the second, and `%s` the seconds since 1970"),
+    ("D", "`%d` is the day, and `%D` a whole date"),
+    ("h", "`%H` is the hour, and `%h` the month"),
+    ("mM", "`%m` is the month, and `%M` the minute"),
+];
 
 enum Token {
     Literal(char),
@@ -50,9 +76,51 @@ fn token(format: &mut &str) -> Option<Result<Token, String>> {
     Some(Ok(if letter == 'f' && modifiers.contains('.') { Token::Fraction } else { Token::Field(letter, width) }))
 }
 
-/// Fails if a format has an unknown letter.
-pub(crate) fn check(mut format: &str) -> Result<(), String> {
-    std::iter::from_fn(|| token(&mut format)).try_for_each(|token| token.map(drop))
+/// The format that a letter is short for.
+fn expansion(letter: char) -> Option<&'static str> {
+    Some(match letter {
+        'c' => "%a %b %e %T %Y",
+        'D' | 'x' => "%m/%d/%y",
+        'F' => "%Y-%m-%d",
+        'r' => "%I:%M:%S %p",
+        'R' => "%H:%M",
+        'T' | 'X' => "%H:%M:%S",
+        _ => return None,
+    })
+}
+
+/// The parts of a time that a letter gives.
+fn parts(letter: char) -> Vec<&'static str> {
+    match expansion(letter) {
+        Some(format) => letters(format).flatten().flat_map(parts).collect(),
+        None => PARTS.iter().filter(|(_, letters)| letters.contains(letter)).map(|&(part, _)| part).collect(),
+    }
+}
+
+fn letters(mut format: &str) -> impl Iterator<Item = Result<char, String>> {
+    std::iter::from_fn(move || token(&mut format)).filter_map(|token| match token {
+        Ok(Token::Literal(_)) => None,
+        Ok(Token::Field(letter, _)) => Some(Ok(letter)),
+        Ok(Token::Fraction) => Some(Ok('f')),
+        Err(cause) => Some(Err(cause)),
+    })
+}
+
+/// Fails if a format has an unknown letter, or gives a part twice, as one of the two would be ignored.
+pub(crate) fn check(format: &str) -> Result<(), String> {
+    let mut given = Vec::new();
+    for letter in letters(format) {
+        let letter = letter?;
+        for part in parts(letter) {
+            if let Some(&(_, earlier)) = given.iter().find(|&&(known, _)| known == part) {
+                let hint = MIXED_UP.iter().find(|(letters, _)| letters.contains([earlier, letter]));
+                let hint = hint.map_or(String::new(), |(_, hint)| format!("; {hint}"));
+                return Err(format!("it gives the {part} twice, by `%{earlier}` and by `%{letter}`{hint}"));
+            }
+            given.push((part, letter));
+        }
+    }
+    Ok(())
 }
 
 /// The fields that have been read of a text, and the rest of the text.
@@ -164,12 +232,7 @@ impl<'a> Fields<'a> {
                 Token::Literal(character) => return Err(self.lacks(&character.to_string())),
                 Token::Fraction if self.word(".") || self.word(",") => self.read("%f")?,
                 Token::Fraction => {}
-                Token::Field('c', _) => self.read("%a %b %e %T %Y")?,
-                Token::Field('D' | 'x', _) => self.read("%m/%d/%y")?,
-                Token::Field('F', _) => self.read("%Y-%m-%d")?,
-                Token::Field('r', _) => self.read("%I:%M:%S %p")?,
-                Token::Field('R', _) => self.read("%H:%M")?,
-                Token::Field('T' | 'X', _) => self.read("%H:%M:%S")?,
+                Token::Field(letter, _) if let Some(format) = expansion(letter) => self.read(format)?,
                 Token::Field(letter, width) if self.field(letter, width).is_some() => {}
                 Token::Field('Y', _) => return Err(self.lacks("%Y") + "; that has four digits, and `%y` has two"),
                 Token::Field(letter, _) => return Err(self.lacks(&format!("%{letter}"))),
@@ -272,6 +335,7 @@ mod tests {
             ("%s.%f", "-1.5", -1500),
         ];
         for (format, text, time) in times {
+            assert_eq!(super::check(format), Ok(()));
             assert_eq!(TimeReader::default().read_as(format, text), Ok(time), "{text}");
         }
         for (format, text) in
@@ -280,5 +344,25 @@ mod tests {
             assert!(TimeReader::default().read_as(format, text).is_err(), "{text}");
         }
         assert!(super::check("%F %i").is_err());
+    }
+
+    #[test]
+    fn a_part_is_given_once() {
+        for (format, words) in [
+            ("%Y-%M-%d %H:%M", "the minute twice, by `%M` and by `%M`; `%m` is the month"),
+            ("%F %H:%m", "the month twice, by `%F` and by `%m`"),
+            ("%Y-%m-%D", "`%D` a whole date"),
+            ("%F %H:%M:%s", "`%S` is the second"),
+            ("%F %h:%M", "`%H` is the hour"),
+            ("%c %y", "the year twice"),
+            ("%F %j", "the month twice"),
+            ("%T %-I", "the hour twice"),
+            ("%T%.f %N", "the fraction of a second twice"),
+        ] {
+            assert!(super::check(format).is_err_and(|cause| cause.contains(words)), "{format}");
+        }
+        for format in ["%C%y %j", "%c %z %Z [%Q]", "%s%.f %z", "%%%F%%%n%r%n", "%F %G-W%V-%u", "%H:%M %p"] {
+            assert_eq!(super::check(format), Ok(()), "{format}");
+        }
     }
 }

@@ -36,7 +36,7 @@ fn times_are_read_in_each_unit_and_zone() {
         outcome.check("m(1)", 0, &[]);
         assert_eq!(outcome.times, [SIX], "{flags}");
     }
-    for flags in ["--time at --time-zone Berlin", "--time at --time-format %i"] {
+    for flags in ["--time at --time-zone Berlin", "--time at --time-format %i", "--time at --time-format %M%R"] {
         assert_eq!(read("at,v\n1,1\n", flags).status, 2);
     }
 }

@@ -63,6 +63,17 @@ fn a_zone_that_the_system_lacks_is_known() {
 }
 
 #[test]
+fn days_as_a_spreadsheet_counts_them_are_pointed_out() {
+    for file in ["at,v\n46083.25,1\n46084.5,2\n", "at;v\n46083,25;1\n46084,5;2\n", "at,v\n46083,1\n46084,2\n"] {
+        let outcome = read(file, "--time at");
+        outcome.check("m(1) m(2)", 0, &["r:2", "spreadsheet"]);
+        assert_eq!(outcome.said.lines().count(), 1);
+        read(file, "--time at:ms").check("m(1) m(2)", 0, &[]);
+    }
+    read("at,v\n0,1\n46083,2\n", "--time at").check("m(1) m(2)", 0, &[]);
+}
+
+#[test]
 fn arrival_is_the_machines_time() {
     let before = jiff::Timestamp::now().as_millisecond();
     let times = read("v\n1\n2\n", "--time @arrival").times;

@@ -13,6 +13,8 @@ const MILLISECOND: i64 = 1_000_000;
 /// The years from 2001 to 2286, in seconds.
 const LIKELY_SECONDS: Range<i64> = 1_000_000_000..10_000_000_000;
 const LIKELY_DATES: Range<i64> = 20_000_101..20_500_101;
+/// The years from 2000 to 2049, in days since the end of 1899.
+const LIKELY_DAYS: Range<i64> = 36_526..54_789;
 
 #[derive(Clone)]
 pub(super) enum TimeSource {
@@ -26,11 +28,15 @@ pub(super) enum TimeSource {
     },
 }
 
-/// If a number read as milliseconds looks like another unit or a date: which, and the flag that reads it.
+/// If a number read as milliseconds looks like another unit or a date: which, and what to do.
 fn likelier_reading(number: i64, field: &str) -> Option<String> {
     let units = [(1, "s", "seconds"), (1_000_000, "us", "microseconds"), (1_000_000_000, "ns", "nanoseconds")];
     if let Some((_, unit, word)) = units.iter().find(|(divisor, ..)| LIKELY_SECONDS.contains(&(number / divisor))) {
         return Some(format!("{word}; `--time {field}:{unit}` reads those"));
+    }
+    if LIKELY_DAYS.contains(&number) {
+        let remedy = format!("export the field as a date, or give `--time {field}:ms` if it is right");
+        return Some(format!("days as a spreadsheet counts them; {remedy}"));
     }
     let formats = [(1, "%Y%m%d"), (1_000_000, "%Y%m%d%H%M%S")];
     let is_date = |date: i64| LIKELY_DATES.contains(&date) && (101..=1231).contains(&(date % 10_000));

@@ -1,8 +1,9 @@
 //! Times as text. Fractions of a millisecond are dropped, and a leap second counts as the one before.
 //!
 //! A text is first taken apart into what it says, as `iso` or in a `format`. A `reader` then supplies what it
-//! leaves out: the zone, the year, or which of two equal hours it is.
+//! leaves out: the zone, the year, or which of two equal hours it is. Where that is in `doubt`, it says so.
 
+mod doubt;
 mod format;
 mod iso;
 mod reader;
@@ -15,6 +16,8 @@ pub(crate) use reader::TimeReader;
 
 const HOUR: i64 = 3_600_000;
 const DAY: i64 = 24 * HOUR;
+/// In the hour that comes twice when clocks go back, a time this far behind the last belongs to the second pass.
+const LEAST_JUMP_BACK: i64 = 10 * 60_000;
 
 /// What a text says of its zone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,10 +4,9 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
-use super::{DAY, Day, HOUR, Written, Zone, format, iso, since_epoch};
+use super::doubt::{Doubt, Passes};
+use super::{DAY, Day, HOUR, LEAST_JUMP_BACK, Written, Zone, format, iso, since_epoch};
 
-/// In the hour that comes twice when clocks go back, a time this far behind the last belongs to the second pass.
-const LEAST_JUMP_BACK: i64 = 10 * 60_000;
 /// Once the second pass has begun, a time belongs to the first only if it would then be at most this far behind.
 const MOST_LATENESS: i64 = 60_000;
 
@@ -31,6 +30,7 @@ pub(crate) struct TimeReader {
     /// The step between the last two times, as long as every time has been later than the one before.
     steady_step: Option<i64>,
     has_stood_still: bool,
+    pub doubt: Doubt,
 }
 
 fn milliseconds(offset: Offset) -> i64 {
@@ -134,6 +134,7 @@ impl TimeReader {
     }
 
     fn note(&mut self, time: i64) -> i64 {
+        self.doubt.note(time, self.last);
         if let Some(last) = self.last.replace(time) {
             self.has_stood_still |= time <= last;
             self.steady_step = (!self.has_stood_still).then(|| time - last);
@@ -148,6 +149,7 @@ impl TimeReader {
             AmbiguousOffset::Fold { before, after } => {
                 let (first, second) = (local - milliseconds(before), local - milliseconds(after));
                 let is_second = self.is_second_pass(first, second, zone);
+                self.doubt.note_passes(Passes { first, second }, is_second, self.last);
                 Ok(*self.last_of_twice.insert(if is_second { second } else { first }))
             }
         }

@@ -74,6 +74,26 @@ fn days_as_a_spreadsheet_counts_them_are_pointed_out() {
 }
 
 #[test]
+fn a_doubt_about_the_hour_that_comes_twice_is_said_once() {
+    for (hours, line) in
+        [(&[1, 1, 2, 2, 2, 2, 3, 3][..], Some(3)), (&[1, 1, 2, 2, 2, 2], Some(3)), (&[1, 2, 2, 3], None)]
+    {
+        let rows = |rest: &str| String::from_iter(hours.iter().map(|hour| format!("2026-10-25T0{hour}:00:00{rest}\n")));
+        let folder = Folder::with_program("");
+        folder.write("r", rows(",1"));
+        folder.write("s", rows(" m(1)"));
+        for (name, flags) in [("r", "--records r --header at,v --fact m(v) --time at"), ("s", "--stream s")] {
+            let said = folder.outcome(&format!("{flags} --time-zone Europe/Berlin --tick 1h"), "").said;
+            assert_eq!(said.lines().count(), usize::from(line.is_some()), "{said}");
+            assert!(
+                line.is_none_or(|line| said.contains(&format!("{name}:{line}:")) && said.contains("twice")),
+                "{said}"
+            );
+        }
+    }
+}
+
+#[test]
 fn arrival_is_the_machines_time() {
     let before = jiff::Timestamp::now().as_millisecond();
     let times = read("v\n1\n2\n", "--time @arrival").times;

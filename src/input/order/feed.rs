@@ -180,6 +180,7 @@ impl Feed {
         // The time of a try must not move the stream.
         if let Some(times) = self.times.as_mut().filter(|_| !entry.shot.is_try) {
             entry.shot.time = stated_time(&entry.shot, times);
+            times.doubt.warning(|| entry.shot.place()).inspect(|warning| self.log.warn.say(warning));
         }
         if let Base::Record(events) = &mut entry.shot.base {
             events.row = entry.number;
@@ -262,6 +263,7 @@ impl Feed {
         self.state = state;
         self.age = self.log.age();
         self.log.say_summary();
+        self.times.as_mut().and_then(|times| times.doubt.warning_at_end()).inspect(|doubt| self.log.warn.say(doubt));
         failure.map_or(Ok(()), Err)
     }
 

@@ -162,6 +162,8 @@ impl Reader {
 
     /// Adds what is worth a warning about the current record.
     fn warn(&mut self, line: usize, warnings: &mut Vec<String>) {
+        let place = || format!("{}:{line}", self.layout.source);
+        warnings.extend(self.times.as_mut().and_then(|times| times.reader.doubt.warning(place)));
         let mut complaints = Vec::new();
         if let Some(times) = &mut self.times
             && let Some(field) = times.time_source.field()
@@ -211,6 +213,11 @@ impl Reader {
     }
 
     pub fn take_summary(&mut self) -> Option<String> {
+        let doubt = self.times.as_mut().and_then(|times| times.reader.doubt.warning_at_end());
+        doubt.into_iter().chain(self.take_incomplete()).reduce(|first, second| first + "\n" + &second)
+    }
+
+    fn take_incomplete(&mut self) -> Option<String> {
         let count = std::mem::take(&mut self.incomplete);
         let lacking = self.presence.iter_mut().map(|presence| std::mem::take(&mut presence.lacking));
         let lacking = self.spec.wanted.names.iter().zip(lacking).filter(|&(_, count)| count > 0);

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+#[cfg(unix)]
+use std::process::Command;
 use std::time::Duration;
 
 use overground::{ErrorKind, Options, Program, Session, Shot, State, Window};
@@ -130,6 +132,134 @@ fn a_folder_that_may_only_be_read_is_read() {
         assert_eq!(replies(&inspected.stdout), [json!({"format": 2, "shots": 1, "standing": 1})], "{inspected:?}");
         assert!(String::from_utf8_lossy(&run.stderr).contains("cannot write"), "{run:?}");
     }
+}
+
+/// The ways in which a run with one shot at the time 2000 may have left `kept`.
+#[cfg(unix)]
+const ENDS: [&str; 4] = ["ended", "killed", "killed, without the index", "running"];
+
+/// A folder whose state anyone may write to. Under root it is of one user, and the binary is a copy that all can reach.
+#[cfg(unix)]
+struct Shared(Folder);
+
+#[cfg(unix)]
+impl Shared {
+    const OWNER: u32 = 65534;
+    const OTHER: u32 = 65533;
+    const RUN: &str = "run p.lp --stream - --format json --state kept";
+
+    fn new() -> Self {
+        let shared = Self(Folder::with_program(""));
+        assert!(Command::new("cp").arg(BINARY).arg(shared.0.path("overground")).status().unwrap().success());
+        [("", 0o755), ("p.lp", 0o644), ("overground", 0o755)]
+            .iter()
+            .for_each(|&(name, mode)| shared.permit(name, mode));
+        shared
+    }
+
+    fn permit(&self, name: &str, mode: u32) {
+        std::fs::set_permissions(self.0.path(name), std::os::unix::fs::PermissionsExt::from_mode(mode)).unwrap();
+    }
+
+    /// Only root can be another user.
+    fn start(&self, user: u32, arguments: &str) -> Running {
+        use std::os::unix::process::CommandExt;
+
+        let mut command = Command::new(self.0.path("overground"));
+        if nix::unistd::geteuid().is_root() {
+            command.uid(user).gid(user);
+        }
+        Running::new(command.args(arguments.split(' ')).current_dir(self.0.path("")))
+    }
+
+    /// Makes a new state, and returns its run if that goes on.
+    fn leave(&self, end: &str) -> Option<Running> {
+        let _ = std::fs::remove_dir_all(self.0.path("kept"));
+        std::fs::create_dir(self.0.path("kept")).unwrap();
+        self.permit("kept", 0o777);
+        let mut running = self.start(Self::OWNER, Self::RUN);
+        running.shot(r#"{"time": 2000}"#);
+        if end == "ended" {
+            running.finish();
+        }
+        let running = (end == "running").then_some(running);
+        if end.ends_with("index") {
+            std::fs::remove_file(self.0.path("kept/shots.sqlite-shm")).unwrap();
+        }
+        self.names().iter().for_each(|name| self.permit(&format!("kept/{name}"), 0o644));
+        running
+    }
+
+    fn names(&self) -> Vec<String> {
+        files(&self.0.path("kept")).into_keys().collect()
+    }
+
+    #[track_caller]
+    fn check_owner_goes_on(&self, running: Option<Running>) {
+        let mut running = running.unwrap_or_else(|| self.start(Self::OWNER, Self::RUN));
+        assert_eq!(running.shot(r#"{"time": 3000}"#)["result"], "SATISFIABLE");
+        assert_eq!(running.finish().0, 0);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn reading_leaves_no_file_behind() {
+    let shared = Shared::new();
+    for end in ENDS {
+        let running = shared.leave(end);
+        let before = shared.names();
+        for user in [Shared::OTHER, Shared::OWNER, 0] {
+            let (_, output, errors) = shared.start(user, "state kept").finish();
+            assert_eq!((&replies(output)[0]["shots"], shared.names()), (&json!(1), before.clone()), "{end}: {errors}");
+        }
+        shared.check_owner_goes_on(running);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_rewind_does_not_lock_the_owner_out() {
+    let shared = Shared::new();
+    for (end, user) in ENDS[..3].iter().flat_map(|end| [Shared::OTHER, Shared::OWNER, 0].map(|user| (end, user))) {
+        shared.leave(end);
+        shared.permit("kept/progress", 0o666);
+        let before = shared.names();
+        let (status, _, errors) = shared.start(user, "state kept --rewind 1000").finish();
+        if user == Shared::OTHER && nix::unistd::geteuid().is_root() {
+            assert!(status == 2 && errors.contains("belongs to"), "{end}: {errors}");
+            let (status, _, errors) = shared.start(user, Shared::RUN).finish();
+            assert!(status == 2 && errors.contains("cannot write"), "{end}: {errors}");
+            assert_eq!(shared.names(), before);
+        } else {
+            assert_eq!((status, State::read(shared.0.path("kept")).unwrap().time()), (0, Some(1000)), "{errors}");
+        }
+        shared.check_owner_goes_on(None);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn reading_is_sound_while_runs_come_and_go() {
+    use std::os::unix::fs::MetadataExt;
+
+    let shared = Shared::new();
+    shared.leave("ended");
+    let kept = shared.0.path("kept");
+    let owner = kept.join("format").metadata().unwrap().uid();
+    std::thread::scope(|scope| {
+        let runs = scope.spawn(|| (0..30).for_each(|_| shared.check_owner_goes_on(None)));
+        let mut shots = 0;
+        while !runs.is_finished() {
+            let (status, output, errors) = shared.start(Shared::OTHER, "state kept").finish();
+            assert_eq!(status, 0, "{errors}");
+            let read = [replies(output)[0]["shots"].as_u64().unwrap(), State::read(&kept).unwrap().shots()];
+            assert!([shots, read[0], read[1]].is_sorted());
+            shots = read[1];
+            let mut files = kept.read_dir().unwrap().filter_map(|entry| entry.ok()?.metadata().ok());
+            assert!(files.all(|file| file.uid() == owner));
+        }
+    });
 }
 
 #[test]

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::database::{self, DATABASE, Database, JOURNAL, Visit};
+use super::database::{self, DATABASE, Database, JOURNAL, Lock, Visit};
 use super::errors::{damaged, refuse, unreadable};
 use super::syncer::{Durability, Syncer};
 use crate::error::Error;
@@ -112,15 +112,6 @@ fn create_if_new(folder: &Path, first: &[u8]) -> Result<(), Box<dyn std::error::
     Ok(())
 }
 
-/// Unlocks when dropped. Closing the file is not enough, as a forked child may still have it open.
-struct Lock(File);
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        let _ = self.0.unlock();
-    }
-}
-
 fn lock(folder: &Path) -> Result<Lock, Error> {
     let lock = fs::create_dir_all(folder)
         .and_then(|()| File::open(folder))
@@ -152,8 +143,11 @@ pub(super) struct Folder {
 
 impl Folder {
     /// Opens a folder and visits its records. A new folder starts with the record `first`. Writes reach the disk within
-    /// `sync`.
+    /// `sync`. Without `first` the folder is only opened for a repair, which is left to its owner and to root.
     pub fn open(path: &Path, sync: Duration, warn: &Warn, first: &[u8], visit: Visit<'_>) -> Result<Self, Error> {
+        if first.is_empty() {
+            database::check_owner(path)?;
+        }
         let _lock = lock(path)?;
         let failed =
             |cause: &dyn std::fmt::Display| refuse(path, format_args!("cannot write to the state folder: {cause}"));

@@ -33,8 +33,14 @@ pub struct Switches {
     pub released: Vec<String>,
 }
 
-/// `None` also if a later generation defines an atom again.
+/// `None` also if a later generation defines an atom again. clingo allows that where its cleanup has found the atom
+/// false and forgotten it, so the result then depends on the cleanup.
 pub fn solve_switched(program: &str, flags: &[&str], switches: &Switches) -> Option<Answers> {
+    let solve = |cleans_up| solve_in_steps(program, flags, switches, cleans_up);
+    solve(true).filter(|answers| switches.later.is_empty() || solve(false).as_ref() == Some(answers))
+}
+
+fn solve_in_steps(program: &str, flags: &[&str], switches: &Switches, cleans_up: bool) -> Option<Answers> {
     // The defaults miscount sums, lose answers with head cycles, and loop on levels with mixed signs.
     let flags = ["--eq=0", "--no-gamma", "--opt-strategy=usc,oll,stratify"].iter().chain(flags);
     let flags: Vec<_> = flags.map(|&flag| CString::new(flag).unwrap()).collect();
@@ -52,6 +58,7 @@ pub fn solve_switched(program: &str, flags: &[&str], switches: &Switches) -> Opt
             100,
             &raw mut control
         ));
+        assert!(c::clingo_control_set_enable_cleanup(control, cleans_up));
         let grounded = c::clingo_control_add(control, c"base".as_ptr(), null(), 0, program.as_ptr())
             && ground(control, &[&[(c"base", Vec::new())], &switches.parts[..]].concat())
             && switches.later.iter().all(|parts| end_step(control) && ground(control, parts));

@@ -223,3 +223,13 @@ def test_a_shot_can_ask_assume_and_try() -> None:
 def test_a_pickled_reason_keeps_the_dates_of_its_windows() -> None:
     reply = Session("seen :- a in [9].").submit(events="a", time=1000, ask="seen")
     assert "held at 1970-01-01T00:00:01Z" in pickle.loads(pickle.dumps(reply)).reasons_text
+
+
+def test_parts_are_ordered_and_switched_off_and_externals_released() -> None:
+    program = "#external lamp. [true] early :- not late. #program more. late."
+    with Session(program, parts="ordered") as session:
+        assert list(session.submit().answers[0].atoms) == ["early", "lamp"]
+        assert list(session.submit(ground="more", externals={"lamp": "release"}).answers[0].atoms) == ["early", "late"]
+        assert list(session.submit(unground="more", externals={"lamp": True}).answers[0].atoms) == ["early"]
+        with pytest.raises(TypeError, match="release"):
+            session.submit(externals={"lamp": "on"})  # type: ignore[dict-item]

@@ -311,4 +311,7 @@ pub struct StateArguments {
     /// Set its clock back to this time, in RFC 3339 or milliseconds, and drop the past after it
     #[arg(long, value_name = "TIME", value_parser = time, allow_hyphen_values = true)]
     pub rewind: Option<i64>,
+    /// Forget the offsets of all partitions, for a topic that was made anew
+    #[arg(long)]
+    pub forget_offsets: bool,
 }

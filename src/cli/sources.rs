@@ -11,7 +11,7 @@ use crate::input::Records;
 #[derive(Args)]
 #[command(next_help_heading = "Records and tables (with several, a flag belongs to the one before it)")]
 struct Flags {
-    /// Events: CSV or TSV with a header, or JSON, perhaps in gzip; `-` is standard input. Several are merged by time
+    /// Events: CSV or TSV with a header, or JSON, perhaps in gzip; `-` is standard input, and `'app-*.csv'` a series. Several are merged by time
     #[arg(long, value_name = "FILE", conflicts_with_all = ["shots", "stream"])]
     records: Vec<PathBuf>,
     /// The same forms, for facts that stand
@@ -42,7 +42,7 @@ struct Flags {
     #[arg(long, action = ArgAction::Append, num_args = 0, default_missing_value = "")]
     no_quotes: Vec<String>,
     /// Skip a record that has counted already, by a broker's offset
-    #[arg(long, value_name = "[PARTITION,]FIELD")]
+    #[arg(long, value_name = "[TOPIC,][PARTITION,]FIELD")]
     offset: Vec<String>,
 }
 

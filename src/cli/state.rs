@@ -9,6 +9,9 @@ pub fn state(arguments: &StateArguments) -> Result<String, Fatal> {
     if let Some(time) = arguments.rewind {
         State::rewind(&arguments.folder, time)?;
     }
+    if arguments.forget_offsets {
+        State::forget_offsets(&arguments.folder)?;
+    }
     let state = State::read(&arguments.folder)?;
     let mut text =
         format!(r#"{{"format": {}, "shots": {}, "standing": {}"#, state.format(), state.shots(), state.standing());

@@ -105,6 +105,11 @@ impl Events {
         self.packed.iter().all(|&byte| byte == 0)
     }
 
+    /// A hash of what the record says, without its place. State folders store it.
+    pub fn hash(&self, seed: u64) -> u64 {
+        xxhash_rust::xxh3::xxh3_64_with_seed(&self.packed, seed)
+    }
+
     /// The bytes that the events hold on the heap.
     pub fn size(&self) -> usize {
         self.packed.len()

@@ -1,5 +1,6 @@
 //! The shots of all sources, read as they are needed.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -51,6 +52,7 @@ impl Shots {
     fn configured(mut self) -> Self {
         self.order.configure(self.budget);
         let must_not_block = self.order.is_followed || self.order.ticks.wall_clock || self.order.max_jump.is_some();
+        let must_not_block = must_not_block || self.order.feeds().iter().any(|feed| feed.partitions.are_merged);
         self.waiting.never_blocks.store(must_not_block && !self.is_recorded(), Relaxed);
         self
     }
@@ -83,6 +85,7 @@ impl Shots {
     pub fn recorded_in(mut self, path: impl AsRef<Path>) -> Self {
         if let [feed] = self.order.feeds_mut() {
             feed.key = full_path(path.as_ref());
+            feed.other_keys.clear();
             feed.is_recorded = true;
         }
         self.configured()
@@ -154,6 +157,9 @@ impl Shots {
         if let Some(ticker) = self.order.ticker.as_mut().filter(|_| has_lines) {
             ticker.check_lines_as(setup);
         }
+        if setup.checked.counts_or_sums {
+            self.warn_of_equal_rows(setup);
+        }
         let mut openers = self.order.feeds().iter().map(|feed| &feed.log.opener);
         match openers.find(|opener| opener.spec.as_ref().is_some_and(|spec| needs_times && !spec.has_times())) {
             Some(opener) => {
@@ -164,6 +170,26 @@ impl Shots {
                 Err(Error::new(ErrorKind::Options, format!("the program needs the time of each record; {remedy}")))
             }
             None => Ok(()),
+        }
+    }
+
+    /// Warns if two sources give a predicate their `@row`, as each numbers its own records.
+    fn warn_of_equal_rows(&self, setup: &Setup) {
+        let mut first_sources = BTreeMap::new();
+        for opener in self.order.feeds().iter().map(|feed| &feed.log.opener) {
+            for signature in opener.spec.iter().flat_map(|spec| spec.signatures_with_rows()) {
+                let (name, first) =
+                    (&opener.counts.name, *first_sources.entry(signature.clone()).or_insert(&opener.counts.name));
+                if first != name {
+                    let cause = format!(
+                        "{first} and {name} each number their records from 1, so `@row` is not unique in `{signature}`"
+                    );
+                    return setup
+                        .options
+                        .warn
+                        .say(&format!("warning: {cause}; count it with a field that tells the sources apart"));
+                }
+            }
         }
     }
 
@@ -183,7 +209,7 @@ impl Shots {
         self.order.resume(stored, time)?;
         let mut first = Bookmark::default();
         let is_new = |feed: &&mut Feed| {
-            feed.log.path.is_some() && stored.is_some_and(|stored| !stored.sources.contains_key(&feed.key))
+            feed.log.has_files() && stored.is_some_and(|stored| !stored.sources.contains_key(&feed.key))
         };
         if self.waiting.ending != Ending::Close {
             for feed in self.order.feeds_mut().iter_mut().filter(is_new) {

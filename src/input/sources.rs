@@ -1,6 +1,5 @@
 //! Describes all the input of a run, and opens it.
 
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,7 +10,7 @@ use super::counts::Counts;
 use super::formats::files::Files;
 use super::formats::records::{RecordSpec, Records};
 use super::logs::rotation::{self, full_path};
-use super::logs::{Bytes, Ending, Log, Opener, Waiting};
+use super::logs::{Bytes, Ending, Fifo, Log, Opener, Series, Waiting};
 use super::order::Feed;
 use super::shots::Shots;
 use super::tables::{Table, Tables};
@@ -21,6 +20,8 @@ use crate::time::{self, TimeReader};
 
 /// Sources are limited, as each one is asked for every item.
 const MOST_SOURCES: usize = 1024;
+/// The open files of a run beside those of its sources: the state's, the watcher's, and those of a search for the next.
+const SPARE_FILES: usize = 32;
 
 enum Place {
     Path(PathBuf),
@@ -28,7 +29,8 @@ enum Place {
     Reader(String, Bytes, bool),
 }
 
-/// Where one source or table is read from. A path converts into it.
+/// Where one source or table is read from. A path converts into it. For a source, a path with `*` is a series of files,
+/// unless a file has that very name.
 pub struct Input(Place);
 
 impl Input {
@@ -59,18 +61,6 @@ impl<P: AsRef<Path>> From<P> for Input {
 impl std::fmt::Debug for Input {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_tuple("Input").field(&self.name()).finish()
-    }
-}
-
-/// A named pipe. Opening one waits for its writer, so that is left to the first read.
-struct NamedPipe(PathBuf, Option<File>);
-
-impl Read for NamedPipe {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match &mut self.1 {
-            Some(file) => file.read(buffer),
-            None => self.1.insert(File::open(&self.0)?).read(buffer),
-        }
     }
 }
 
@@ -125,6 +115,27 @@ fn wrong(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Options, message)
 }
 
+/// Raises the limit of open files as far as these sources need. Each keeps one open.
+fn make_room_for(sources: usize) -> Result<(), Error> {
+    #[cfg(unix)]
+    if sources > 1 {
+        use nix::sys::resource::{Resource::RLIMIT_NOFILE, getrlimit, setrlimit};
+        let Ok((soft, hard)) = getrlimit(RLIMIT_NOFILE) else { return Ok(()) };
+        let needed = (sources + SPARE_FILES) as _;
+        if hard < needed {
+            let remedy = "raise it with `ulimit -n`, or `LimitNOFILE=` in a unit";
+            return Err(wrong(format!(
+                "{sources} sources need {needed} open files, and the limit is {hard}; {remedy}"
+            )));
+        }
+        // A host program may need more than the spare ones.
+        if soft < 2 * needed {
+            let _ = setrlimit(RLIMIT_NOFILE, hard.min(soft + needed), hard);
+        }
+    }
+    Ok(())
+}
+
 /// A path to what is no regular file becomes a reader.
 fn resolve(input: Input, may_be_missing: bool) -> Result<Place, Error> {
     let Place::Path(path) = input.0 else { return Ok(input.0) };
@@ -133,7 +144,7 @@ fn resolve(input: Input, may_be_missing: bool) -> Result<Place, Error> {
         Ok(metadata) if metadata.is_dir() => {
             Err(wrong(format!("{} is a folder; use `--shots` for one", path.display())))
         }
-        Ok(_) => Ok(Place::Reader(path.display().to_string(), Box::new(NamedPipe(path, None)), true)),
+        Ok(_) => Ok(Place::Reader(path.display().to_string(), Box::new(Fifo::new(path)), true)),
         Err(cause) if may_be_missing && cause.kind() == io::ErrorKind::NotFound && rotation::folder(&path).is_dir() => {
             Ok(Place::Path(path))
         }
@@ -207,24 +218,47 @@ impl Sources {
         Ok((opener, self.warn.clone().or(records.map(|records| records.warn.clone())).unwrap_or_default()))
     }
 
+    fn open_path(&self, path: PathBuf, opener: Opener, warn: Warn) -> Result<Feed, Error> {
+        let (name, fifo) = (path.display().to_string(), Fifo::new(path.clone()));
+        let given = std::path::absolute(&path).map_or_else(|_| name.clone(), |path| path.display().to_string());
+        let say_missing = || warn.say(&format!("warning: {name} is not there yet, and is waited for"));
+        if let Some(series) = Series::new(&path) {
+            match (series.is_empty(), self.follows) {
+                (true, false) => {
+                    return Err(Error::new(ErrorKind::Io, format!("cannot read {name}: no file has such a name")));
+                }
+                (true, true) => say_missing(),
+                (false, _) => {}
+            }
+            return Ok(Feed::new(Log::of_series(opener, warn, series), given, true));
+        }
+        if self.follows && fifo.has_name() {
+            return Ok(Feed::new(Log::of_writers(opener, warn, fifo), name, false));
+        }
+        let may_be_missing = self.follows || (self.keeps_open && !path.exists() && rotation::has_been_rotated(&path));
+        if let Place::Reader(name, bytes, is_system_pipe) = resolve(Input::from(&path), may_be_missing)? {
+            return Ok(Feed::new(Log::of_pipe(opener, warn, bytes, is_system_pipe), name, false));
+        }
+        match path.metadata() {
+            Ok(metadata) => opener.counts.size.set(metadata.len()),
+            Err(_) if self.follows => say_missing(),
+            Err(_) => {}
+        }
+        // Format 2 knows a log by its name in the folder that the links lead to.
+        let in_folder = Path::new(&full_path(rotation::folder(&path))).join(path.file_name().unwrap_or_default());
+        let other_keys = vec![given, in_folder.display().to_string(), full_path(&path)];
+        let key = &other_keys[if self.follows || self.keeps_open { 0 } else { 2 }];
+        let mut feed = Feed::new(Log::of_file(opener, warn, &path)?, key.clone(), true);
+        feed.other_keys = other_keys;
+        Ok(feed)
+    }
+
     fn open_source(&self, input: Input, records: Option<&Records>, waiting: &Arc<Waiting>) -> Result<Feed, Error> {
         let (opener, warn) = self.opener(input.name(), records, waiting)?;
-        let is_rotated = || matches!(&input.0, Place::Path(path) if rotation::has_been_rotated(path));
-        let may_be_missing = self.follows || (self.keeps_open && is_rotated());
-        let mut feed = match resolve(input, may_be_missing)? {
+        let mut feed = match input.0 {
+            Place::Path(path) => self.open_path(path, opener, warn)?,
             Place::Reader(name, bytes, is_system_pipe) => {
                 Feed::new(Log::of_pipe(opener, warn, bytes, is_system_pipe), name, false)
-            }
-            Place::Path(path) => {
-                match path.metadata() {
-                    Ok(metadata) => opener.counts.size.set(metadata.len()),
-                    Err(_) if !self.follows => {}
-                    Err(_) => warn.say(&format!("warning: {} is not there yet, and is waited for", path.display())),
-                }
-                let mut feed = Feed::new(Log::of_file(opener, warn, &path)?, full_path(&path), true);
-                let link = Path::new(&full_path(rotation::folder(&path))).join(path.file_name().unwrap_or_default());
-                feed.link_key = Some(link.display().to_string());
-                feed
             }
         };
         if let Some(name) = self.time_zone.as_deref().filter(|_| records.is_none()) {
@@ -259,6 +293,8 @@ impl Sources {
         if feeds.len() < 2 {
             return Ok(());
         }
+        let is_same_file =
+            |one: &Feed, other: &Feed| one.other_keys.last().is_some_and(|path| Some(path) == other.other_keys.last());
         for (index, feed) in feeds.iter().enumerate() {
             let name = &feed.log.opener.counts.name;
             match &feed.log.opener.spec {
@@ -268,7 +304,7 @@ impl Sources {
                 Some(spec) if !spec.has_times() => {
                     return Err(wrong(format!("several sources are merged by time, so {name} needs a `--time` too")));
                 }
-                Some(_) if feeds[..index].iter().any(|other| other.key == feed.key) => {
+                Some(_) if feeds[..index].iter().any(|other| other.key == feed.key || is_same_file(other, feed)) => {
                     return Err(wrong(format!("{name} is given twice; one source may have several `--fact`")));
                 }
                 Some(_) => {}
@@ -291,7 +327,8 @@ impl Sources {
         if self.sources.len() > MOST_SOURCES {
             return Err(wrong(format!("there are more sources than the limit of {MOST_SOURCES}")));
         }
-        let waiting = Arc::new(Waiting::new(ending, self.is_stopped));
+        let waiting = Arc::new(Waiting::new(ending, self.sources.len(), self.is_stopped));
+        make_room_for(self.sources.len())?;
         // One writer may fill two pipes in turn, so blocking on either could deadlock.
         waiting.pipes_never_block.store(self.is_interruptible || self.sources.len() > 1, Relaxed);
         let mut feeds = Vec::from_iter(self.open_files(&waiting)?);
@@ -300,7 +337,7 @@ impl Sources {
         }
         Self::check(&feeds)?;
         for (ordinal, feed) in feeds.iter_mut().filter(|feed| feed.has_offsets()).enumerate() {
-            feed.set_ordinal(ordinal);
+            feed.partitions.set_ordinal(ordinal);
         }
         let tables = std::mem::take(&mut self.tables)
             .into_iter()

@@ -6,28 +6,20 @@ use std::time::{Duration, Instant};
 
 use super::budget::Budget;
 use super::events::Events;
-use super::logs::{Bytes, Ending, Log, Opener, Waiting, rotation};
+use super::logs::rotation::{self, Stamp, stamp};
+use super::logs::{Bytes, Ending, Log, Opener, Waiting};
 use super::shot::{Base, TableRows};
 use crate::error::{Error, ErrorKind};
 use crate::options::Warn;
 use crate::syntax::encoding;
-use crate::time;
 
 /// A table that is being written is read once it has not changed for `QUIET`. A shot waits at most `LONGEST_WAIT` for
 /// that.
 const QUIET: Duration = Duration::from_millis(50);
 const LONGEST_WAIT: Duration = Duration::from_millis(200);
 
-/// A file's inode, size and time of change.
-type Stamp = (u64, u64, i64);
-
-fn stamp(path: &Path) -> Option<Stamp> {
-    let metadata = path.metadata().ok()?;
-    Some((rotation::identity(&metadata), metadata.len(), rotation::modified(&metadata)))
-}
-
 fn is_quiet(stamp: Option<Stamp>) -> bool {
-    stamp.is_none_or(|(.., modified)| u128::from(time::now().abs_diff(modified / 1_000_000)) > QUIET.as_millis())
+    rotation::is_quiet(stamp, QUIET)
 }
 
 pub(super) struct Table {
@@ -64,7 +56,7 @@ fn read_whole(mut log: Log, budget: Budget) -> Result<Arc<[Events]>, Error> {
 impl Table {
     /// A table is always read to its end, even if logs are followed.
     fn new(opener: Opener, warn: Warn) -> Self {
-        let waiting = Arc::new(Waiting::new(Ending::Close, opener.waiting.is_stopped));
+        let waiting = Arc::new(Waiting::new(Ending::Close, 1, opener.waiting.is_stopped));
         Self { opener: Opener { waiting, ..opener }, warn, followed: None, rows: Arc::default() }
     }
 

@@ -41,8 +41,9 @@ pub(crate) struct Lines<'a> {
     /// Whether lines that are not UTF-8 are taken for Windows-1252, and the number of the first that was.
     falls_back: bool,
     pub first_fallback: Option<usize>,
-    /// Whether the end of the input has been seen.
+    /// Whether the end of the input has been seen, and whether that has ended its last line.
     pub has_ended: bool,
+    pub lacks_line_end: bool,
     /// The number of the last line read.
     pub number: usize,
     /// The most bytes of a line.
@@ -62,6 +63,7 @@ impl<'a> Lines<'a> {
             falls_back: false,
             first_fallback: None,
             has_ended: false,
+            lacks_line_end: false,
             number: 0,
             longest: MAX_LINE,
         }
@@ -139,6 +141,7 @@ impl<'a> Lines<'a> {
                 }
             };
             if bytes.is_empty() {
+                self.lacks_line_end |= !line.is_empty();
                 return Ok((!line.is_empty()).then(|| self.finish(line, false)));
             }
             let end = match cut.filter(|_| !skipping) {

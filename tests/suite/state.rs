@@ -24,7 +24,7 @@ fn numbered_lines_count_once_and_leave_no_gap() {
     assert!(lines[0] == "SKIPPED" && lines[1].contains("gap") && lines[2] == "a(1) a(2)", "{lines:?}");
     assert_eq!(
         replies(folder.run("state kept --facts", "").1),
-        [json!({"format": 2, "shots": 2, "standing": 2, "facts": ["a(1)", "a(2)"]})]
+        [json!({"format": 3, "shots": 2, "standing": 2, "facts": ["a(1)", "a(2)"]})]
     );
 }
 
@@ -66,7 +66,7 @@ fn a_folder_that_is_newer_busy_or_foreign_is_left_untouched() {
     let folder = Folder::with_program("");
     let _busy = open(&folder.path("busy")).unwrap();
     drop(open(&folder.path("newer")));
-    folder.write("newer/format", "overground state 3\n");
+    folder.write("newer/format", "overground state 4\n");
     folder.write("foreign/notes.txt", "mine");
     for (name, cause) in [("busy", "in use"), ("newer", "newer release"), ("foreign", "not a state folder")] {
         let before = files(&folder.path(name));
@@ -129,7 +129,7 @@ fn a_folder_that_may_only_be_read_is_read() {
         };
         let (inspected, run) = (call(["state", "kept"]), call(["p.lp", "--state=kept"]));
         [folder.path("kept"), folder.path("")].iter().for_each(|path| permit(path, 0o755));
-        assert_eq!(replies(&inspected.stdout), [json!({"format": 2, "shots": 1, "standing": 1})], "{inspected:?}");
+        assert_eq!(replies(&inspected.stdout), [json!({"format": 3, "shots": 1, "standing": 1})], "{inspected:?}");
         assert!(String::from_utf8_lossy(&run.stderr).contains("cannot write"), "{run:?}");
     }
 }
@@ -327,7 +327,7 @@ fn check_stored(format: &str) {
     let (_, output, errors) = folder.run(&format!("{flags} --state kept"), more);
     assert!(output.lines().count() == 3 && unbroken.ends_with(&output) && errors.is_empty(), "{output}{errors}");
     let state = State::read(folder.path("kept")).unwrap();
-    assert_eq!((state.format(), state.shots()), (2, unbroken.lines().count() as u64));
+    assert_eq!((state.format(), state.shots()), (3, unbroken.lines().count() as u64));
 }
 
 /// The folder has counted the offsets 7 and 8 of partition 0, and has 9 in an open tick.

@@ -32,7 +32,7 @@ impl Files {
             if named.is_empty() {
                 return Err(Error::new(ErrorKind::Options, format!("the folder {} has no shots", path.display())));
             }
-            named.sort_by(|left, right| natural_order(&unpadded(&left.0), &unpadded(&right.0)).then(left.cmp(right)));
+            named.sort_by(|left, right| name_order(&left.0, &right.0).then(left.cmp(right)));
             files.extend(named.into_iter().map(|(_, path)| path));
         }
         Ok(Self { paths: files.into_iter(), budget: Budget::default() })
@@ -66,6 +66,11 @@ impl Format for Files {
     fn set_budget(&mut self, budget: Budget) {
         self.budget = budget;
     }
+}
+
+/// The natural order of the names of files.
+pub(in crate::input) fn name_order(left: &str, right: &str) -> std::cmp::Ordering {
+    natural_order(&unpadded(left), &unpadded(right)).then(left.cmp(right))
 }
 
 /// The name without zeros before its numbers, so that `shot.02` comes between `shot.1` and `shot.3`.

@@ -1,177 +1,82 @@
-//! Finds the file that a log goes on in: after a restart, a truncation or a rotation.
+//! Finds the current file of a log again: after a restart, a truncation or a replacement.
 //!
-//! A file is recognised by reading it again up to its bookmark. That also restores its header and all else that its
+//! Invariant: a log goes on in a file only if that has exactly the items that have been read of it. If none has, a
+//! warning says so, and the log goes on with its next file.
+//!
+//! A file is compared by reading it again up to its bookmark. That also restores its header and all else that its
 //! format has learnt, and gives the items that were read and have not counted.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::reading::{Entry, Reading};
-use super::rotation::Sibling;
+use super::reading::{Entry, FileMatch, Reading};
+use super::rotation::{self, Surroundings};
 use super::waiting::Ending;
-use super::{Log, after_rotated, rotation};
+use super::{Files, Log};
 use crate::error::{Error, ErrorKind};
-use crate::input::bookmark::{CarryOver, FileBookmark};
+use crate::input::bookmark::{CarryOver, FileBookmark, Seam};
 use crate::input::text::Halt;
 
 /// A file that has been read up to a bookmark, and those of its items that have not counted yet.
 type Located = (Reading, Vec<Entry>);
 
-#[allow(clippy::large_enum_variant, reason = "there is one at a time")]
-enum FileMatch {
-    Same(Located),
-    /// The file starts with the same item, but does not go on as it did.
-    Altered,
-    Other,
-}
-
-/// Reads up to a bookmark, or up to its unfinished line, and compares the digests. Items after the number `counted` are
-/// kept.
-fn compare(mut reading: Reading, bookmark: &FileBookmark, counted: i64) -> Result<FileMatch, Halt> {
-    let mut kept = Vec::new();
-    while reading.items < bookmark.items - i64::from(bookmark.unfinished.is_some()) {
-        let entry = match reading.next() {
-            Ok(Some(entry)) => entry,
-            Ok(None) | Err(Halt::Paused(_)) if reading.items == 0 => return Ok(FileMatch::Other),
-            Ok(None) | Err(Halt::Paused(_)) => return Ok(FileMatch::Altered),
-            Err(halt) => return Err(halt),
-        };
-        if entry.number == 1 && bookmark.opening.first().is_some_and(|&first| first != entry.digest) {
-            return Ok(FileMatch::Other);
-        }
-        if bookmark.before + entry.number > counted {
-            kept.push(Entry { number: bookmark.before + entry.number, ..entry });
-        }
-    }
-    if reading.digest != bookmark.unfinished.unwrap_or(bookmark.digest) {
-        return Ok(if bookmark.opening.is_empty() { FileMatch::Other } else { FileMatch::Altered });
-    }
-    reading.notes.warnings.clear();
-    reading.format.take_summary();
-    Ok(FileMatch::Same((reading, kept)))
-}
-
 impl Log {
+    /// Items after the number `counted` are kept. Only the live file can fail: any other is then not the one.
     fn compare_file(&self, path: &Path, bookmark: &FileBookmark, counted: i64) -> Result<FileMatch, Halt> {
-        let is_live = self.path.as_deref() == Some(path);
+        let is_live = matches!(&self.files, Files::Rotated(live) if live == path);
         let compare_with = |carry: &CarryOver| match self.opener.file(path, is_live, carry)? {
-            Some(reading) => compare(reading, bookmark, counted),
+            Some(reading) => reading.compare(bookmark, counted),
             None => Ok(FileMatch::Other),
         };
         match compare_with(&bookmark.carry) {
-            // A later file may lack the header that this one had.
-            Err(_) if is_live && bookmark.header.is_some() => {
-                compare_with(&CarryOver { header: bookmark.header.clone(), ..CarryOver::default() })
-                    .map(|_| FileMatch::Other)
+            // A later file may lack the header that this one had. If it has a wrong one, it fails when it is read.
+            Err(Halt::Failed(error)) if is_live && error.kind() == ErrorKind::Options && bookmark.header.is_some() => {
+                let inherited = CarryOver { header: bookmark.header.clone(), ..CarryOver::default() };
+                compare_with(&inherited).map(|_| FileMatch::Other)
             }
             Err(_) if !is_live && !(self.opener.waiting.is_stopped)() => Ok(FileMatch::Other),
             file_match => file_match,
         }
     }
 
-    fn locate(
-        &self,
-        path: &Path,
-        bookmark: &FileBookmark,
-        counted: i64,
-        may_be_live: bool,
-    ) -> Result<Option<Located>, Halt> {
-        let is_found = |result: &_| matches!(result, Ok(Some(_)));
-        rotation::search(path, is_found, |siblings| self.locate_among(siblings, path, bookmark, counted, may_be_live))
+    /// The first of some files that is the one of a bookmark. If none is, a failure of the live one is the result.
+    fn first_match(&self, paths: &[PathBuf], bookmark: &FileBookmark, counted: i64) -> Result<Option<Located>, Halt> {
+        let mut failure = None;
+        for path in paths {
+            match self.compare_file(path, bookmark, counted) {
+                Ok(FileMatch::Same(reading, kept)) => return Ok(Some((reading, kept))),
+                // If a finished file was edited, it was not rotated, so no copy beside it counts.
+                Ok(FileMatch::Altered) if self.live_path() == Some(path) && self.ending() == Ending::Close => break,
+                Ok(FileMatch::Altered | FileMatch::Other) => {}
+                Err(halt) => failure = Some(halt),
+            }
+        }
+        failure.map_or(Ok(None), Err)
     }
 
     /// Looks under the file's old inode, then under the log's name if it `may_be_live`, and then beside that.
-    fn locate_among(
-        &self,
-        siblings: &[Sibling],
-        path: &Path,
-        bookmark: &FileBookmark,
-        counted: i64,
-        may_be_live: bool,
-    ) -> Result<Option<Located>, Halt> {
-        let is_known_by_content = bookmark.items > i64::from(bookmark.unfinished.is_some());
-        let (renamed, others): (Vec<&Sibling>, Vec<_>) =
-            siblings.iter().rev().partition(|sibling| sibling.identity == bookmark.identity);
-        let others =
-            others.iter().filter(|sibling| is_known_by_content && rotation::has_similar_name(path, &sibling.path));
-        let candidates = renamed.iter().map(|sibling| &*sibling.path).chain(may_be_live.then_some(path));
-        for candidate in candidates.chain(others.map(|sibling| &*sibling.path)) {
-            match self.compare_file(candidate, bookmark, counted)? {
-                FileMatch::Same(located) => return Ok(Some(located)),
-                // If a finished file was edited, it was not rotated, so no copy beside it counts.
-                FileMatch::Altered if candidate == path && self.opener.waiting.ending == Ending::Close => break,
-                FileMatch::Altered | FileMatch::Other => {}
-            }
-        }
-        Ok(None)
-    }
-
-    /// The first file after those that have been read, once it has an item. `bookmark` is what is known of it so far.
-    pub(super) fn find_next(&self, bookmark: &FileBookmark) -> Result<Option<Reading>, Halt> {
-        let Some(path) = &self.path else { return Ok(None) };
-        rotation::search(path, |_| false, |siblings| self.find_next_among(siblings, path, bookmark))
-    }
-
-    fn find_next_among(
-        &self,
-        siblings: &[Sibling],
-        path: &Path,
-        bookmark: &FileBookmark,
-    ) -> Result<Option<Reading>, Halt> {
-        let peek = |path: &Path, is_live, is_final, carry: &CarryOver| -> Result<Option<Reading>, Halt> {
-            let Some(mut reading) = self.opener.file(path, is_live, carry)? else { return Ok(None) };
-            if is_final {
-                reading.finalise();
-            }
-            reading.peek().map(|()| Some(reading))
+    fn locate(&self, bookmark: &FileBookmark, counted: i64, may_be_live: bool) -> Result<Option<Located>, Halt> {
+        let Files::Rotated(log) = &self.files else {
+            let paths = [bookmark.path.clone(), format!("{}.gz", bookmark.path)].map(PathBuf::from);
+            return self.first_match(&paths[usize::from(!may_be_live)..], bookmark, counted);
         };
-        let with_items = |reading: Option<Reading>| reading.filter(|reading| reading.items > 0);
-        let mut carry = bookmark.carry.clone();
-        let mut live = peek(path, true, false, &carry).map(with_items);
-        let own = self.reading.as_ref().and_then(Reading::identity);
-        for sibling in
-            siblings.iter().filter(|sibling| sibling.is_rotated_since(bookmark.since) && !sibling.is_unreadable)
-        {
-            let begun = live.as_ref().ok().and_then(Option::as_ref);
-            if begun.and_then(Reading::identity) == Some(sibling.identity) {
-                break;
-            }
-            let Some(reading) = (Some(sibling.identity) != own)
-                .then(|| peek(&sibling.path, false, begun.is_some(), &carry))
-                .transpose()?
-                .flatten()
-            else {
-                continue;
-            };
-            // A file that starts as the live one does is a copy, made just before the live one is truncated.
-            let mut known = bookmark.earlier.iter().chain(begun.map(|live| &live.opening));
-            if reading.items == 0 {
-                carry = reading.format.carry();
-                live = peek(path, true, false, &carry).map(with_items);
-            } else if !known.any(|opening| opening.starts_with(&reading.opening)) {
-                return Ok(Some(reading));
+        let is_known_by_content = bookmark.items > i64::from(bookmark.unfinished.is_some());
+        let is_found = |result: &_| matches!(result, Ok(Some(_)));
+        let surroundings = Surroundings::of(log, bookmark);
+        // Most often the file is where it was, and the folder need not be listed.
+        if may_be_live && rotation::identity_at(log) == Some(bookmark.identity) {
+            let result = self.first_match(std::slice::from_ref(log), bookmark, counted);
+            if is_found(&result) {
+                return result;
             }
         }
-        live
-    }
-
-    /// Goes on with the file that [`Log::find_next`] has found.
-    pub(super) fn begin(&mut self, reading: Reading) {
-        let until = reading.modified().filter(|_| !reading.is_live).unwrap_or(i64::MAX);
-        for sibling in self.path.iter().flat_map(|path| rotation::siblings(path)) {
-            if sibling.is_unreadable && sibling.is_rotated_since(self.current.since + 1) && sibling.modified <= until {
-                self.warn.say(&format!("warning: {} is left out, as only gzip is unpacked", sibling.path.display()));
-            }
-        }
-        self.current.carry.clone_from(&reading.carry);
-        self.go_on_in(reading);
-    }
-
-    /// Records the first items and the header of the current file, by which it is recognised later.
-    pub(super) fn note_opening(&mut self) {
-        if let Some(reading) = self.reading.as_ref().filter(|reading| reading.items > 0) {
-            self.current.opening.clone_from(&reading.opening);
-            self.current.header = reading.format.carry().header;
-        }
+        surroundings.widened().search(is_found, |siblings| {
+            let (renamed, others): (Vec<_>, Vec<_>) =
+                siblings.iter().rev().partition(|sibling| sibling.identity == bookmark.identity);
+            let renamed = renamed.into_iter().map(|sibling| &sibling.path);
+            let others = others.into_iter().filter(|_| is_known_by_content).map(|sibling| &sibling.path);
+            let paths = Vec::from_iter(renamed.chain(may_be_live.then_some(log)).chain(others).cloned());
+            self.first_match(&paths, bookmark, counted)
+        })
     }
 
     /// The bookmark of the current file up to the last item read, which may be past the last item taken.
@@ -180,50 +85,51 @@ impl Log {
         FileBookmark { items, digest, unfinished: None, ..self.current.clone() }
     }
 
-    fn go_on_in(&mut self, reading: Reading) {
-        self.current.identity = reading.identity().unwrap_or_default();
-        self.reading = Some(reading);
-        self.note_opening();
+    /// Whether the current file is a copy, made just before the live one was truncated under its writer.
+    pub(super) fn is_reading_a_copy(&self) -> bool {
+        let Files::Rotated(log) = &self.files else { return false };
+        let live = self.current.live_identity;
+        self.current.identity != live && rotation::identity_at(log) == Some(live)
     }
 
-    /// Goes on in the copy that was made before a truncation, if there is one.
+    /// Goes on in the copy that was made before a truncation, if one has all the bytes that were read.
     pub(super) fn follow_truncation(&mut self) -> Result<(), Halt> {
-        let Some(path) = &self.path else { return Ok(()) };
-        match self.locate(path, &self.bookmark_of_reading(), i64::MAX, false)? {
-            Some((copy, _)) => self.go_on_in(copy),
-            None => {
-                let cause = "it was truncated, and no copy beside it has all that was read; it is read from its start";
-                self.warn.say(&format!("warning: {}: {cause}", path.display()));
-                self.leave(FileBookmark { since: self.current.since, ..self.successor() });
-            }
+        let Some(truncated) = self.reading.as_ref().and_then(|reading| reading.handle.clone()) else { return Ok(()) };
+        let has_all = |copy: &Reading| copy.handle.as_ref().is_some_and(|copy| copy.may_have(truncated.bytes_read()));
+        if let Some((copy, _)) =
+            self.locate(&self.bookmark_of_reading(), i64::MAX, false)?.filter(|(copy, _)| has_all(copy))
+        {
+            self.go_on_in(copy);
+            return Ok(());
         }
+        let cause = "it was truncated, and no copy beside it has all that was read; it is read from its start";
+        self.warn.say(&format!("warning: {}: {cause}", truncated.path.display()));
+        let mut successor = self.successor_of_lost();
+        successor.carry.seam = if truncated.is_in_line() { Seam::InLine } else { Seam::Closed };
+        self.leave_for(successor);
         Ok(())
     }
 
-    /// At the end of a file, looks whether another has taken its place. Returns whether there is more to read.
-    pub(super) fn follow_replacement(&mut self) -> Result<bool, Halt> {
-        let (Some(path), Some(reading)) = (&self.path, &self.reading) else { return Ok(false) };
-        let identity = reading.identity();
-        if path.metadata().ok().map(|metadata| rotation::identity(&metadata)) == identity {
-            return Ok(false);
-        }
-        // An editor or rsync replaces a file by a longer one that starts alike.
-        let is_gone = || rotation::siblings(path).iter().all(|sibling| Some(sibling.identity) != identity);
-        if reading.is_live
+    /// Goes on in a longer file that starts alike, if an editor or rsync has put one in the place of the current one.
+    pub(super) fn follow_replacement(&mut self) -> bool {
+        let (Some(path), Some(reading)) = (self.live_path(), &self.reading) else { return false };
+        let is_replaced = rotation::identity_at(path) != reading.identity() && reading.is_deleted();
+        if is_replaced
             && reading.items > 0
-            && is_gone()
-            && let FileMatch::Same((longer, _)) = self.compare_file(path, &self.bookmark_of_reading(), i64::MAX)?
+            && let Ok(FileMatch::Same(longer, _)) = self.compare_file(path, &self.bookmark_of_reading(), i64::MAX)
+            && (reading.is_live || matches!(self.files, Files::Series(_)))
         {
             self.go_on_in(longer);
-            return Ok(true);
+            return true;
         }
-        // The writer may still append to the old file until the new one has an item. An error in the new file is
-        // reported when that is read.
-        let has_successor = !matches!(self.find_next(&self.successor()), Ok(None));
-        if has_successor {
-            reading.finalise();
-        }
-        Ok(has_successor)
+        false
+    }
+
+    /// Whether the file under the log's name starts with the first items of a bookmark.
+    pub(in crate::input) fn starts_as(&self, bookmark: &FileBookmark) -> bool {
+        let (Files::Rotated(path), Some(&digest)) = (&self.files, bookmark.opening.last()) else { return false };
+        let start = FileBookmark { items: bookmark.opening.len() as i64, digest, unfinished: None, ..bookmark.clone() };
+        matches!(self.compare_file(path, &start, i64::MAX), Ok(FileMatch::Same(..)))
     }
 
     /// Goes on from where an earlier run was. Returns the items after the number `counted` that it had read.
@@ -236,27 +142,21 @@ impl Log {
         let mut reread = Vec::new();
         for (index, bookmark) in bookmarks.iter().enumerate() {
             if index > 0 {
-                if let Some(entry) = self.rest_of_earlier_file()
-                    && entry.number > counted
-                {
-                    reread.push(entry);
-                }
+                reread.extend(self.rest_of_earlier_file().filter(|entry| entry.number > counted));
                 self.past.push_back(std::mem::take(&mut self.current));
             }
             self.number = bookmark.before + bookmark.items;
-            if bookmark.items == 0
-                && (self.path.is_none() || self.opener.waiting.ending == Ending::Close)
-                && bookmark.before == 0
-            {
+            let is_at_start = bookmark.before + bookmark.items == 0;
+            if is_at_start && (!self.has_files() || self.ending() == Ending::Close) {
                 continue;
             }
+            let opened = self.reading.take();
             self.current = bookmark.clone();
             if bookmark.items == 0 {
                 self.current.opening.clear();
-                self.reading = None;
                 continue;
             }
-            match self.locate_stored(bookmark, counted).map_err(Halt::into_error)? {
+            match self.locate_stored(opened, bookmark, counted).map_err(Halt::into_error)? {
                 Some((reading, kept)) => {
                     reread.extend(kept);
                     self.unfinished = bookmark.unfinished.map(|_| bookmark.digest);
@@ -266,6 +166,7 @@ impl Log {
                 None => self.report_loss(key, index + 1 == bookmarks.len())?,
             }
         }
+        self.watch();
         Ok(reread)
     }
 
@@ -277,16 +178,33 @@ impl Log {
         Some(Entry { number: self.number + 1, ..reading.next().ok()?? })
     }
 
-    fn locate_stored(&mut self, bookmark: &FileBookmark, counted: i64) -> Result<Option<Located>, Halt> {
-        let opened = self.reading.take();
-        let Some(path) = &self.path else {
-            let file_match = opened.map(|reading| compare(reading, bookmark, counted)).transpose()?;
-            return Ok(if let Some(FileMatch::Same(located)) = file_match { Some(located) } else { None });
+    /// `opened` is the text of a source that has no files.
+    fn locate_stored(
+        &mut self,
+        opened: Option<Reading>,
+        bookmark: &FileBookmark,
+        counted: i64,
+    ) -> Result<Option<Located>, Halt> {
+        if !self.has_files() {
+            let file_match = opened.map(|reading| reading.compare(bookmark, counted)).transpose()?;
+            return Ok(if let Some(FileMatch::Same(reading, kept)) = file_match {
+                Some((reading, kept))
+            } else {
+                None
+            });
+        }
+        let located = loop {
+            match self.locate(bookmark, counted, true) {
+                // The live file may be the one, so nothing is taken for lost until it can be read.
+                Err(Halt::Failed(error)) if self.waits_out(&error) => self.opener.waiting.wait(None),
+                located => break located?,
+            }
         };
-        let located = self.locate(path, bookmark, counted, true)?;
         // The earlier run followed no rotation, so the rotated files that are there now count as old.
-        if bookmark.since == 0 && located.as_ref().is_none_or(|(reading, _)| reading.is_live) {
-            self.current.since = after_rotated(path);
+        if let (Files::Rotated(path), 0) = (&self.files, bookmark.since)
+            && located.as_ref().is_none_or(|(reading, _)| reading.is_live)
+        {
+            self.current.since = rotation::after_rotated(path);
         }
         Ok(located)
     }
@@ -294,16 +212,19 @@ impl Log {
     /// Handles a current file that cannot be found. For a finished file that ends the run; a log goes on with its next.
     fn report_loss(&mut self, key: &str, is_last: bool) -> Result<(), Error> {
         let cause = "no longer starts as it did when the state was stored";
-        if self.path.is_none() || self.opener.waiting.ending == Ending::Close {
+        let (name, is_log) = match &self.files {
+            Files::Series(_) => (&*self.current.path, !Path::new(&self.current.path).exists()),
+            _ => (key, false),
+        };
+        if !self.has_files() || (self.ending() == Ending::Close && !is_log) {
             let remedy = "give new input a new name, or start with an empty state; `--keep-open` takes it for a log that was rotated";
-            return Err(Error::new(ErrorKind::State, format!("{key} {cause}; {remedy}")));
+            return Err(Error::new(ErrorKind::State, format!("{name} {cause}; {remedy}")));
         }
-        let name = &self.opener.counts.name;
+        let missing = "the file that it was rotated to is not beside it, or cannot be read";
         let loss = "what had not counted of that is lost, and the run goes on with the next file";
-        self.warn
-            .say(&format!("warning: {name} {cause}, and the file that it was rotated to is not beside it; {loss}"));
+        self.warn.say(&format!("warning: {name} {cause}, and {missing}; {loss}"));
         if is_last {
-            self.leave(self.successor());
+            self.leave_for(self.successor_of_lost());
         }
         Ok(())
     }

@@ -1,39 +1,58 @@
 //! The items of one source, numbered through all of its files.
 //!
-//! A log goes on in a new file when it is rotated or truncated. The rest of the old file comes first, then any
-//! that were rotated unseen, and then the one under the log's name. `locating` finds a file again by what it holds.
+//! A log goes on in a new file when it is rotated or truncated, and a `series` when it has a further one. The rest of
+//! the old file comes first, then any that came and went unseen, and then the newest.
+//!
+//! Invariant: each item of those files is given once, or a warning names the file that it may be in.
+//!
+//! `successors` goes on to the file that `searching` finds, by `names` and `verdicts`. `locating` finds the current
+//! one again.
 
 mod locating;
+mod names;
 mod pipe;
 mod reading;
 pub(super) mod rotation;
+mod searching;
+mod series;
+mod successors;
 mod tail;
+mod verdicts;
 mod waiting;
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub(super) use pipe::Bytes;
+pub(super) use pipe::{Bytes, Fifo};
 pub(super) use reading::{Entry, Opener};
 use reading::{OPENING, Reading};
+pub(super) use series::Series;
+use successors::Searches;
 pub(super) use waiting::{Ending, Waiting};
 
-use super::bookmark::{CarryOver, FileBookmark};
+use super::bookmark::FileBookmark;
 use super::budget::Budget;
 use super::formats::Format;
 use super::text::{Halt, Pause};
 use crate::error::{Error, ErrorKind};
 use crate::options::Warn;
 
-/// How many earlier files are remembered, so that none is read again when it has been packed.
-const REMEMBERED: usize = 8;
+/// Where the further files of a source come from.
+enum Files {
+    /// It has only one text, such as a pipe.
+    None,
+    /// Each writer of a named pipe gives a text.
+    Writers(Fifo),
+    /// One path, which rotation gives to one file after another.
+    Rotated(PathBuf),
+    Series(Series),
+}
 
 pub(super) struct Log {
     pub opener: Opener,
     pub warn: Warn,
-    /// `None` unless the source is a regular file.
-    pub path: Option<PathBuf>,
+    files: Files,
     /// `None` until the next file has an item.
     reading: Option<Reading>,
     /// The bookmarks of the files that a later run would need. Their `items` count those that have been
@@ -46,52 +65,90 @@ pub(super) struct Log {
     unfinished: Option<u64>,
     /// Whether the last item was such a line, and has grown since.
     pub has_grown: bool,
-}
-
-/// A time that is after the last change to each file that a log has been rotated to so far.
-fn after_rotated(path: &Path) -> i64 {
-    let rotated = rotation::siblings(path).into_iter().filter(|sibling| sibling.rank.is_some());
-    let own = path.metadata().map_or(0, |metadata| rotation::modified(&metadata));
-    rotated.map(|sibling| sibling.modified + 1).fold(own, i64::max)
+    searches: Searches,
+    /// The warnings about other files that have been given. Each is given once.
+    said: HashSet<String>,
 }
 
 impl Log {
-    fn new(opener: Opener, warn: Warn, path: Option<PathBuf>, reading: Option<Reading>) -> Self {
-        let current = FileBookmark::default();
+    fn new(opener: Opener, warn: Warn, files: Files, reading: Option<Reading>) -> Self {
         Self {
             opener,
             warn,
-            path,
+            files,
             reading,
             past: VecDeque::new(),
-            current,
+            current: FileBookmark::default(),
             number: 0,
             unfinished: None,
             has_grown: false,
+            searches: Searches::default(),
+            said: HashSet::new(),
         }
     }
 
     pub fn of_format(opener: Opener, format: Box<dyn Format>) -> Self {
-        Self::new(opener, Warn::default(), None, Some(Reading::of(format)))
+        Self::new(opener, Warn::default(), Files::None, Some(Reading::of(format)))
     }
 
     pub fn of_pipe(opener: Opener, warn: Warn, input: Bytes, is_system_pipe: bool) -> Self {
-        let reading = opener.pipe(input, is_system_pipe);
-        Self::new(opener, warn, None, Some(reading))
+        let reading = opener.pipe(input, is_system_pipe, &Default::default());
+        Self::new(opener, warn, Files::None, Some(reading))
+    }
+
+    pub fn of_writers(opener: Opener, warn: Warn, fifo: Fifo) -> Self {
+        Self::new(opener, warn, Files::Writers(fifo), None)
     }
 
     pub fn of_file(opener: Opener, warn: Warn, path: &Path) -> Result<Self, Error> {
         let ending = opener.waiting.ending;
-        let reading = opener.file(path, true, &Default::default()).map_err(Halt::into_error)?;
-        let mut log = Self::new(opener, warn, Some(path.to_owned()), reading.filter(|_| ending == Ending::Close));
-        log.current.identity = log.reading.as_ref().and_then(Reading::identity).unwrap_or_default();
-        if ending != Ending::Close {
-            log.current.since = after_rotated(path);
+        // A file that is followed is waited for, also while it cannot be opened.
+        let opened = (ending != Ending::Follow).then(|| opener.file(path, true, &Default::default()));
+        let reading = opened.transpose().map_err(Halt::into_error)?.flatten();
+        let mut log = Self::new(opener, warn, Files::Rotated(path.to_owned()), None);
+        match reading {
+            Some(reading) if ending == Ending::Close => log.go_on_in(reading),
+            _ => {
+                log.current.identity = rotation::identity_at(path).unwrap_or_default();
+                log.current.path = rotation::full_path(path);
+                log.current.since = rotation::after_rotated(path);
+            }
         }
-        if ending == Ending::Follow {
-            log.opener.waiting.watch(path);
-        }
+        log.watch();
         Ok(log)
+    }
+
+    pub fn of_series(opener: Opener, warn: Warn, series: Series) -> Self {
+        let log = Self::new(opener, warn, Files::Series(series), None);
+        log.watch();
+        log
+    }
+
+    fn ending(&self) -> Ending {
+        self.opener.waiting.ending
+    }
+
+    pub fn has_files(&self) -> bool {
+        matches!(self.files, Files::Rotated(_) | Files::Series(_))
+    }
+
+    /// The path under which the newest file is written, as far as that is known.
+    fn live_path(&self) -> Option<&Path> {
+        match &self.files {
+            Files::Rotated(path) => Some(path),
+            Files::Series(_) if !self.current.path.is_empty() => Some(Path::new(&self.current.path)),
+            _ => None,
+        }
+    }
+
+    /// Makes changes to the source's files end a wait. It must be called again when they may be in another folder.
+    fn watch(&self) {
+        if self.ending() == Ending::Follow {
+            if let Files::Series(series) = &self.files {
+                self.opener.waiting.watch(&series.fixed_start());
+            }
+            self.live_path().inspect(|path| self.opener.waiting.watch(path));
+        }
     }
 
     /// Reads as far as the header, if that has come.
@@ -111,7 +168,7 @@ impl Log {
 
     /// How long ago the log's file was last changed.
     pub fn age(&self) -> Option<Duration> {
-        Some(self.path.as_ref()?.metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default())
+        Some(self.live_path()?.metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default())
     }
 
     /// Gives the next item the number `number + 1`.
@@ -125,29 +182,43 @@ impl Log {
         }
     }
 
+    fn say_once(&mut self, warnings: impl IntoIterator<Item = String>) {
+        for warning in warnings.into_iter().filter(|warning| self.said.insert(warning.clone())) {
+            self.warn.say(&format!("warning: {warning}"));
+        }
+    }
+
     pub fn next(&mut self) -> Result<Option<Entry>, Halt> {
         loop {
+            let ending = self.ending();
             let Some(reading) = &mut self.reading else {
-                match (self.find_next(&self.current)?, self.opener.waiting.ending) {
-                    (Some(reading), _) => self.begin(reading),
-                    (None, Ending::Close) => return Ok(None),
-                    (None, Ending::KeepOpen) => return Err(Halt::Paused(Pause::Left)),
-                    (None, Ending::Follow) => return Err(Halt::Paused(Pause::Waiting)),
+                match (self.begin_next()?, ending) {
+                    (true, _) => continue,
+                    (false, Ending::Close) => return Ok(None),
+                    (false, Ending::KeepOpen) => return Err(Halt::Paused(Pause::Left)),
+                    (false, Ending::Follow) => return Err(Halt::Paused(Pause::Waiting)),
                 }
-                continue;
             };
             let next = reading.next();
             for warning in reading.notes.warnings.drain(..) {
                 self.warn.say(&warning);
             }
-            let has_no_successor =
-                reading.handle.is_none() || (reading.is_live && self.opener.waiting.ending == Ending::Close);
+            let is_last = match self.files {
+                Files::None => true,
+                Files::Rotated(_) => reading.is_live && ending == Ending::Close,
+                Files::Writers(_) | Files::Series(_) => false,
+            };
+            let may_give_up = !reading.is_live && ending != Ending::Close && !(self.opener.waiting.is_stopped)();
             match next {
                 Ok(Some(entry)) => return Ok(Some(self.number(entry))),
-                next if has_no_successor => return next,
-                Ok(None) => self.leave(self.successor()),
+                next if is_last => return next,
+                Ok(None) => self.leave(),
                 Err(Halt::Paused(Pause::Truncated)) => self.follow_truncation()?,
-                Err(Halt::Paused(_)) if self.follow_replacement()? => {}
+                Err(Halt::Paused(_)) if self.look_around()? => {}
+                Err(Halt::Failed(error)) if may_give_up => {
+                    self.warn.say(&format!("warning: {error}; the rest of that file is left out"));
+                    self.leave();
+                }
                 Err(halt) => return Err(halt),
             }
         }
@@ -159,36 +230,70 @@ impl Log {
         }
         self.number += 1;
         entry.number = self.number;
-        self.has_grown = self.unfinished.take().is_some_and(|digest| digest != entry.digest);
+        let counted = self.unfinished.take();
+        self.has_grown = counted.is_some_and(|digest| digest != entry.digest);
         if self.has_grown {
             let cause = "this line has grown since an earlier run took it for whole, and is read again";
             let remedy = "`--keep-open` leaves an unfinished line to the next run";
             self.warn.say(&format!("warning: {}: {cause}; {remedy}", entry.shot.place()));
         }
+        if entry.may_be_half && counted.is_none() && self.has_files() {
+            self.doubt_last_line(&mut entry);
+        }
+        // A log gives a line without an end only once a later file has begun, so that line cannot grow.
+        entry.unfinished.take_if(|_| self.ending() != Ending::Close);
         entry
     }
 
-    /// What is known of the file after the current one, before it has been found.
-    fn successor(&self) -> FileBookmark {
-        let reading = self.reading.as_ref();
-        let of_bookmark = || CarryOver { header: self.current.header.clone(), ..self.current.carry.clone() };
-        let earlier = [&self.current.opening].into_iter().chain(&self.current.earlier).cloned();
-        FileBookmark {
-            before: self.number,
-            since: reading.and_then(Reading::modified).unwrap_or(self.current.since),
-            earlier: earlier.take(REMEMBERED).collect(),
-            carry: reading.map_or_else(of_bookmark, |reading| reading.format.carry()),
-            ..FileBookmark::default()
+    /// Handles a line that ends only because its file does.
+    fn doubt_last_line(&mut self, entry: &mut Entry) {
+        self.current.is_cut = self.is_reading_a_copy();
+        if self.current.is_cut {
+            entry.refuse_as_half();
+        } else if self.ending() != Ending::Close {
+            let place = entry.shot.place();
+            self.warn.say(&format!("warning: {place}: the file ends without a line end; this line is taken for whole"));
         }
     }
 
-    fn leave(&mut self, mut successor: FileBookmark) {
+    /// Records the first items and the header of the current file, by which it is recognised later.
+    fn note_opening(&mut self) {
+        if let Some(reading) = self.reading.as_ref().filter(|reading| reading.items > 0) {
+            self.current.opening.clone_from(&reading.opening);
+            self.current.header = reading.format.carry().header;
+        }
+    }
+
+    /// Makes this the reading of the current file.
+    fn go_on_in(&mut self, reading: Reading) {
+        if let Some(handle) = &reading.handle {
+            self.current.identity = handle.identity;
+            self.current.path = match self.files {
+                Files::Series(_) => series::absolute(&handle.path),
+                _ => handle.target.display().to_string(),
+            };
+            if reading.is_live {
+                self.current.live_identity = handle.identity;
+            }
+        }
+        self.reading = Some(reading);
+        self.note_opening();
+    }
+
+    /// Ends the current file, which has been read to its end.
+    fn leave(&mut self) {
+        let (successor, warnings) = self.successor();
+        self.say_once(warnings);
+        self.leave_for(successor);
+    }
+
+    fn leave_for(&mut self, successor: FileBookmark) {
         self.say_summary();
         self.reading = None;
+        self.searches = Searches::default();
         // An unfinished line that has not come again keeps its number.
         self.number += i64::from(self.unfinished.take().is_some());
-        successor.before = self.number;
-        self.past.push_back(std::mem::replace(&mut self.current, successor));
+        self.past.push_back(std::mem::replace(&mut self.current, FileBookmark { before: self.number, ..successor }));
     }
 
     /// Moves the bookmark to an item that has been taken from the source. No later item may have been taken.
@@ -220,7 +325,7 @@ impl Log {
 
 impl Halt {
     /// The error, for a caller that cannot wait for more input.
-    pub(super) fn into_error(self) -> Error {
+    pub(in crate::input) fn into_error(self) -> Error {
         match self {
             Self::Failed(error) => error,
             Self::Paused(pause) => Error::new(ErrorKind::Io, pause.to_string()),

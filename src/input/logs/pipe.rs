@@ -1,11 +1,16 @@
 //! The bytes of a pipe. Where reading must not block, a thread reads them in the background.
 
+use std::fs::File;
 use std::io::{self, BufRead, Cursor, Read};
-use std::sync::Arc;
+use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use crossbeam_channel::{Receiver, TryRecvError};
+use parking_lot::Mutex;
 
+use super::rotation;
 use super::waiting::{Ending, Waiting};
 use crate::input::counts::Counts;
 use crate::input::text::Pause;
@@ -14,7 +19,77 @@ use crate::input::text::Pause;
 const CHUNKS: usize = 16;
 const CHUNK: usize = 1 << 16;
 
+/// A named pipe without a writer is read this often. Opening it anew would wait for one, but miss one that has come and
+/// gone meanwhile.
+const WRITER_POLL: Duration = Duration::from_millis(20);
+
 pub(in crate::input) type Bytes = Box<dyn Read + Send>;
+
+/// A named pipe, or a device. Opening one waits for its writer, so that is left to the first read.
+pub(in crate::input) struct Fifo {
+    path: PathBuf,
+    file: Arc<Mutex<Option<File>>>,
+}
+
+impl Fifo {
+    pub fn new(path: PathBuf) -> Self {
+        Self { path, file: Arc::default() }
+    }
+
+    /// Whether further writers can come. They cannot to a pipe that only a descriptor leads to, as `/dev/stdin` does.
+    pub fn has_name(&self) -> bool {
+        #[cfg(unix)]
+        return (self.path.canonicalize().and_then(|path| path.metadata()))
+            .is_ok_and(|metadata| std::os::unix::fs::FileTypeExt::is_fifo(&metadata.file_type()));
+        #[cfg(not(unix))]
+        return false;
+    }
+
+    /// The bytes from the next writer on, until the pipe has no writer again.
+    pub(super) fn next_text(&self) -> Bytes {
+        Box::new(WritersText { path: self.path.clone(), file: Arc::downgrade(&self.file), has_begun: false })
+    }
+
+    fn read_from(path: &std::path::Path, file: &Mutex<Option<File>>, buffer: &mut [u8]) -> io::Result<usize> {
+        match &mut *file.lock() {
+            Some(file) => file.read(buffer),
+            none => none.insert(File::open(path)?).read(buffer),
+        }
+    }
+}
+
+impl Read for Fifo {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        Self::read_from(&self.path, &self.file, buffer)
+    }
+}
+
+struct WritersText {
+    path: PathBuf,
+    /// The wait for a writer ends when the source has been dropped.
+    file: Weak<Mutex<Option<File>>>,
+    has_begun: bool,
+}
+
+impl Read for WritersText {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(file) = self.file.upgrade() {
+            let length = Fifo::read_from(&self.path, &file, buffer)?;
+            self.has_begun |= length > 0;
+            if self.has_begun {
+                return Ok(length);
+            }
+            // A writer may make the pipe anew when it starts.
+            let is_replaced = |file: &mut File| {
+                let own = file.metadata().ok().map(|metadata| rotation::identity(&metadata));
+                rotation::identity_at(&self.path).is_some_and(|named| Some(named) != own)
+            };
+            file.lock().take_if(is_replaced);
+            std::thread::sleep(WRITER_POLL);
+        }
+        Ok(0)
+    }
+}
 
 enum State {
     Direct(Bytes),

@@ -1,36 +1,96 @@
 //! The files beside a log that it may have been rotated to.
 
-use std::fs::Metadata;
+use std::collections::HashSet;
+use std::fs::{DirEntry, Metadata};
 use std::path::{Path, PathBuf};
-use std::time::UNIX_EPOCH;
+use std::time::{Duration, UNIX_EPOCH};
 
+use super::names::{self, Kinship, kinship, scheme, stem};
+use crate::input::bookmark::{EarlierFile, FileBookmark};
 use crate::input::formats::files::is_ignored;
+use crate::time;
 
-/// A number with this many digits in a name is a date, which grows with time. A shorter one counts back, as
-/// logrotate's.
-const DATE_DIGITS: usize = 6;
-const OTHER_COMPRESSIONS: [&str; 5] = [".xz", ".zst", ".bz2", ".lz4", ".zip"];
-/// How often a search is made while a rotation goes on.
-const TRIES: usize = 50;
+/// How often a search is made while rotated files grow, as a copy does, and while they are renamed.
+const TRIES_WHILE_GROWING: usize = 50;
+const MOST_TRIES: usize = 5000;
 
 pub(super) struct Sibling {
     pub path: PathBuf,
     pub identity: u64,
     pub modified: i64,
-    size: u64,
-    /// If the file is named as a rotated one: its place among those, with the oldest lowest.
-    pub rank: Option<i64>,
-    /// Whether the file is compressed with anything but gzip.
-    pub is_unreadable: bool,
+    /// When it was last changed, or got its name.
+    touched: i64,
+    pub size: u64,
+    pub kinship: Kinship,
+    /// Its name without the numbers in which the files of one rotation differ, if it has such.
+    scheme: Option<String>,
 }
 
 impl Sibling {
-    pub fn is_rotated_since(&self, time: i64) -> bool {
-        self.rank.is_some() && self.modified >= time
+    /// `None` unless there is a regular file.
+    pub fn at(path: PathBuf, kinship: Kinship) -> Option<Self> {
+        let metadata = path.metadata().ok().filter(Metadata::is_file)?;
+        let (identity, modified, size) = (identity(&metadata), modified(&metadata), metadata.len());
+        #[cfg(unix)]
+        let touched = {
+            use std::os::unix::fs::MetadataExt;
+            metadata.ctime().saturating_mul(1_000_000_000).saturating_add(metadata.ctime_nsec())
+        };
+        #[cfg(not(unix))]
+        let touched = modified;
+        Some(Self { path, identity, modified, touched, size, kinship, scheme: None })
+    }
+
+    fn rank(&self) -> Option<i64> {
+        if let Kinship::Numbered(rank) | Kinship::Rotated(rank) = self.kinship { Some(rank) } else { None }
+    }
+
+    /// When it has last got new content under its name. Packing gives it none.
+    pub fn changed(&self) -> i64 {
+        if is_gzip(&self.path) { self.modified } else { self.touched }
+    }
+
+    /// Whether it is a file that has been read, as it was then or packed.
+    pub fn is(&self, earlier: &EarlierFile) -> bool {
+        self.modified == earlier.modified && (self.identity == earlier.identity || is_gzip(&self.path))
+    }
+
+    pub fn is_named_like(&self, other: &Self) -> bool {
+        self.scheme.is_some() && self.scheme == other.scheme
+    }
+
+    /// Whether its name says that it was rotated after the other.
+    pub fn follows(&self, other: &Self) -> bool {
+        self.is_named_like(other) && other.rank().is_some() && self.rank() > other.rank()
+    }
+
+    pub fn is_packed_rotation(&self) -> bool {
+        self.rank().is_some() && is_gzip(&self.path)
+    }
+
+    pub fn is_packed_otherwise(&self) -> bool {
+        names::is_packed_otherwise(&file_name(&self.path))
     }
 }
 
-pub(in crate::input) fn identity(metadata: &Metadata) -> u64 {
+/// A file's inode, size and time of change.
+pub(in crate::input) type Stamp = (u64, u64, i64);
+
+pub(in crate::input) fn stamp(path: &Path) -> Option<Stamp> {
+    let metadata = path.metadata().ok()?;
+    Some((identity(&metadata), metadata.len(), modified(&metadata)))
+}
+
+/// Whether a file has not changed for this long.
+pub(in crate::input) fn is_quiet(stamp: Option<Stamp>, length: Duration) -> bool {
+    stamp.is_none_or(|(.., modified)| u128::from(time::now().abs_diff(modified / 1_000_000)) > length.as_millis())
+}
+
+pub(in crate::input) fn identity_at(path: &Path) -> Option<u64> {
+    stamp(path).map(|(identity, ..)| identity)
+}
+
+pub(super) fn identity(metadata: &Metadata) -> u64 {
     #[cfg(unix)]
     return std::os::unix::fs::MetadataExt::ino(metadata);
     #[cfg(not(unix))]
@@ -41,7 +101,7 @@ fn nanoseconds(time: std::io::Result<std::time::SystemTime>) -> i64 {
     time.ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok()?.as_nanos().try_into().ok()).unwrap_or(0)
 }
 
-pub(in crate::input) fn modified(metadata: &Metadata) -> i64 {
+pub(super) fn modified(metadata: &Metadata) -> i64 {
     nanoseconds(metadata.modified())
 }
 
@@ -53,109 +113,143 @@ pub(in crate::input) fn full_path(path: &Path) -> String {
     path.canonicalize().unwrap_or_else(|_| path.to_owned()).display().to_string()
 }
 
-pub(super) fn file_name(path: &Path) -> String {
+pub(in crate::input) fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-pub(super) fn stem(path: &Path) -> String {
-    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+pub(super) fn is_gzip(path: &Path) -> bool {
+    path.extension().is_some_and(|end| end == "gz")
 }
 
-/// The rank of a file that `log` was rotated to. For `app.log` those are `app.log.1`, `app.log-20260302`, `app.1.log`
-/// and `app-2026-03-02.log`, perhaps with `.gz`. `app-2.log` is more likely another log.
-fn rank(log: &str, name: &str) -> Option<i64> {
-    let name = name.strip_suffix(".gz").unwrap_or(name);
-    let (stem, extension) = log.split_at(log.rfind('.').unwrap_or(log.len()));
-    let after_all = name.strip_prefix(log).filter(|_| !extension.is_empty());
-    let infix = after_all.or_else(|| name.strip_prefix(stem)?.strip_suffix(extension))?;
-    let digits: String = infix.chars().filter(char::is_ascii_digit).take(18).collect();
-    let is_date = digits.len() >= DATE_DIGITS;
-    let is_likely_date = is_date && (digits.starts_with("20") || (digits.starts_with('1') && digits.len() >= 10));
-    let has_separator =
-        infix.starts_with('.') || (infix.starts_with(['-', '_']) && (is_likely_date || after_all.is_some()));
-    let is_number = infix.chars().all(|character| character.is_ascii_digit() || ".-_:TZ".contains(character));
-    let number: i64 = digits.parse().ok().filter(|_| has_separator && is_number)?;
-    Some(if is_date { number } else { -number })
+/// While a file and its `.gz` both exist, the `.gz` is still being written.
+pub(super) fn is_being_packed(path: &Path) -> bool {
+    is_gzip(path) && path.with_extension("").exists()
 }
 
-fn list(log: &Path) -> Vec<Sibling> {
-    let (log_name, entries) = (file_name(log), folder(log).read_dir().into_iter().flatten().flatten());
-    let sibling = |name: String| {
-        let path = log.with_file_name(&name);
-        let metadata = path.metadata().ok().filter(Metadata::is_file)?;
-        let unpacked = OTHER_COMPRESSIONS.iter().find_map(|end| name.strip_suffix(end));
-        Some(Sibling {
-            is_unreadable: unpacked.is_some(),
-            identity: identity(&metadata),
-            modified: modified(&metadata),
-            size: metadata.len(),
-            rank: rank(&log_name, unpacked.unwrap_or(&name)),
-            path,
-        })
-    };
-    let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
-    names.filter(|name| *name != log_name && !is_ignored(name)).filter_map(sibling).collect()
+#[cfg(unix)]
+fn listed_identity(entry: &DirEntry) -> Option<u64> {
+    Some(std::os::unix::fs::DirEntryExt::ino(entry))
 }
 
-/// The other files in the folder of a log, or of the file that it links to. The oldest comes first.
-pub(super) fn siblings(log: &Path) -> Vec<Sibling> {
-    let target = log.canonicalize().ok().filter(|_| log.is_symlink());
-    let log = target.as_deref().unwrap_or(log);
-    let mut siblings = list(log);
-    // A link to the log is no other file.
-    let own = log.metadata().ok().map(|metadata| identity(&metadata));
-    siblings.retain(|sibling| Some(sibling.identity) != own);
-    // While a file and its `.gz` both exist, the `.gz` is still being written.
-    let is_being_packed =
-        |path: &Path| path.extension().is_some_and(|end| end == "gz") && path.with_extension("").exists();
-    siblings.retain(|sibling| !is_being_packed(&sibling.path));
-    siblings.sort_by_key(|sibling| (sibling.modified, sibling.rank));
-    siblings
+#[cfg(not(unix))]
+fn listed_identity(entry: &DirEntry) -> Option<u64> {
+    entry.metadata().ok().map(|metadata| identity(&metadata))
+}
+
+/// Where the rotated files of a log may be: beside it, beside where its links lead, and beside where they have led.
+pub(super) struct Surroundings<'a> {
+    log: &'a Path,
+    /// The full path of the file that was last read, or is about to be.
+    former: Option<&'a Path>,
+    /// The inodes that are listed under any name.
+    identities: Vec<u64>,
+    /// Whether files are listed too that only start as the log's name does, or have its extension.
+    is_wide: bool,
+}
+
+impl<'a> Surroundings<'a> {
+    pub fn of(log: &'a Path, bookmark: &'a FileBookmark) -> Self {
+        let identities = bookmark.earlier.iter().map(|earlier| earlier.identity).chain([bookmark.identity]).collect();
+        let former = Some(Path::new(&bookmark.path)).filter(|_| !bookmark.path.is_empty());
+        Self { log, former, identities, is_wide: false }
+    }
+
+    pub fn widened(self) -> Self {
+        Self { is_wide: true, ..self }
+    }
+
+    /// The other files there. The oldest comes first.
+    pub fn list(&self) -> Vec<Sibling> {
+        let target = self.log.canonicalize().ok();
+        let linked = target.as_deref().filter(|_| self.log.is_symlink());
+        let names = Vec::from_iter(linked.into_iter().chain([self.log]).map(file_name));
+        let mut folders = Vec::from_iter([Some(self.log), linked, self.former].into_iter().flatten().map(folder));
+        let mut seen = HashSet::new();
+        folders.retain(|folder| seen.insert(full_path(folder)));
+        let is_repointed = linked.is_some() && self.former.is_some_and(|former| Some(former) != linked);
+        let passed = self.passed_folders(target.as_deref());
+        let mut siblings = Vec::new();
+        for (index, folder) in folders.iter().copied().chain(passed.iter().map(PathBuf::as_path)).enumerate() {
+            let is_passed = index >= folders.len();
+            for entry in folder.read_dir().into_iter().flatten().flatten() {
+                let Some(name) = entry.file_name().into_string().ok().filter(|name| !is_ignored(name)) else {
+                    continue;
+                };
+                let path = if folder == Path::new(".") { name.clone().into() } else { folder.join(&name) };
+                let has_extension = names.iter().any(|log| Path::new(log).extension() == path.extension());
+                let least = if is_repointed && has_extension { Kinship::Similar } else { Kinship::Unrelated };
+                let kinship = names.iter().map(|log| kinship(log, &name)).fold(least, Kinship::max);
+                let has_stem = || names.iter().any(|log| name.starts_with(&stem(Path::new(log))));
+                let is_listed = kinship != Kinship::Unrelated
+                    || is_repointed
+                    || listed_identity(&entry).is_some_and(|identity| self.identities.contains(&identity))
+                    || (self.is_wide && (has_extension || has_stem()));
+                if is_listed {
+                    let scheme = scheme(&file_name(self.log), &name).filter(|_| !is_passed);
+                    let kinship = if is_passed { kinship.min(Kinship::Similar) } else { kinship };
+                    // A file that has just been packed is gone, and its packed form may not have been listed.
+                    let packed = || Sibling::at(path.with_added_extension("gz"), kinship);
+                    let sibling = Sibling::at(path.clone(), kinship).or_else(packed);
+                    siblings.extend(sibling.map(|sibling| Sibling { scheme, ..sibling }));
+                }
+            }
+        }
+        // Only what has been listed may hide its packed form, as it may have been removed since.
+        let paths = HashSet::<PathBuf>::from_iter(siblings.iter().map(|sibling| sibling.path.clone()));
+        siblings.retain(|sibling| !(is_gzip(&sibling.path) && paths.contains(&sibling.path.with_extension(""))));
+        // A link to the log, or to a file that is listed, is no other file.
+        let mut seen = HashSet::<u64>::from_iter(identity_at(self.log));
+        siblings.sort_by_key(|sibling| (sibling.modified, sibling.rank(), sibling.path.is_symlink()));
+        siblings.retain(|sibling| seen.insert(sibling.identity));
+        siblings
+    }
+
+    /// If a link now leads to a folder beside the former one: the other folders there, which it may have passed.
+    fn passed_folders(&self, target: Option<&Path>) -> Vec<PathBuf> {
+        let now = target.map_or_else(|| full_path(folder(self.log)).into(), |target| folder(target).to_owned());
+        let Some(before) = self.former.map(folder) else { return Vec::new() };
+        let parent = now.parent().filter(|&parent| now != before && Some(parent) == before.parent());
+        let entries = parent.into_iter().flat_map(Path::read_dir).flatten().flatten();
+        let folders = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()));
+        folders.map(|entry| entry.path()).filter(|folder| *folder != now && folder != before).collect()
+    }
+
+    /// Searches among those files. A rotation renames them one by one, so the search is made again if they have changed
+    /// meanwhile, unless its result `is_sure`.
+    pub fn search<T>(&self, is_sure: impl Fn(&T) -> bool, mut search: impl FnMut(&[Sibling]) -> T) -> T {
+        let outline = |siblings: &[Sibling], has_sizes: bool| {
+            let size = |it: &Sibling| (has_sizes && matches!(it.kinship, Kinship::Rotated(_))).then_some(it.size);
+            let mut outline = Vec::from_iter(siblings.iter().map(|it| (it.path.clone(), it.identity, size(it))));
+            outline.sort_unstable();
+            outline
+        };
+        let mut before = self.list();
+        for tries in 1..MOST_TRIES {
+            let result = search(&before);
+            if is_sure(&result) {
+                return result;
+            }
+            let (after, has_sizes) = (self.list(), tries < TRIES_WHILE_GROWING);
+            if outline(&after, has_sizes) == outline(&before, has_sizes) {
+                return result;
+            }
+            before = after;
+        }
+        search(&before)
+    }
+}
+
+/// A time that is after the last change to each file that a log has been rotated to so far.
+pub(super) fn after_rotated(log: &Path) -> i64 {
+    let own = stamp(log).map_or(0, |(.., modified)| modified);
+    Surroundings::of(log, &FileBookmark::default())
+        .list()
+        .iter()
+        .map(|sibling| sibling.modified + 1)
+        .fold(own, i64::max)
 }
 
 /// Whether a file beside a log is named as one that it was rotated to.
 pub(in crate::input) fn has_been_rotated(log: &Path) -> bool {
-    siblings(log).iter().any(|sibling| sibling.rank.is_some())
-}
-
-/// Searches among the siblings of a log. A rotation renames them one by one, so the search is made again if they have
-/// changed meanwhile, unless its result `is_sure`.
-pub(super) fn search<T>(log: &Path, is_sure: impl Fn(&T) -> bool, mut search: impl FnMut(&[Sibling]) -> T) -> T {
-    let rotated = |siblings: &[Sibling]| {
-        let rotated = siblings.iter().filter(|sibling| sibling.rank.is_some());
-        Vec::from_iter(rotated.map(|sibling| (sibling.path.clone(), sibling.identity, sibling.size)))
-    };
-    let mut before = siblings(log);
-    for _ in 1..TRIES {
-        let result = search(&before);
-        if is_sure(&result) {
-            return result;
-        }
-        let after = siblings(log);
-        if rotated(&after) == rotated(&before) {
-            return result;
-        }
-        before = after;
-    }
-    search(&before)
-}
-
-/// Whether a file's name has enough in common with the log's to be worth a look.
-pub(super) fn has_similar_name(log: &Path, other: &Path) -> bool {
-    file_name(other).starts_with(&stem(log)) || other.extension() == log.extension()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::rank;
-
-    #[test]
-    fn rotated_files_are_known_by_their_names() {
-        let rotated = ["a.log.10.gz", "a.log.2", "a.1.log", "a-2026-03-01.log.gz", "a.log-20260302"];
-        let ranks = rotated.map(|name| rank("a.log", name));
-        assert!(ranks[0].is_some() && ranks.is_sorted(), "{ranks:?}");
-        for name in ["a2.log", "a-2.log", "a_100234.log", "a.log.old", "a.log.1.xz", "ab.log.1", "a.log.gz"] {
-            assert_eq!(rank("a.log", name), None, "{name}");
-        }
-    }
+    Surroundings::of(log, &FileBookmark::default()).list().iter().any(|sibling| sibling.rank().is_some())
 }

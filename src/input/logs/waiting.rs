@@ -1,6 +1,8 @@
 //! How the readers of one run wait for more input, and are woken when it comes.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
@@ -8,7 +10,7 @@ use crossbeam_channel::{Receiver, Sender};
 use notify::{Event, RecommendedWatcher, RecursiveMode, Watcher};
 use parking_lot::Mutex;
 
-use super::rotation;
+use super::{names, rotation};
 
 /// Watched files are also polled this often, as a network file system reports no changes.
 const WATCHED_POLL: Duration = Duration::from_millis(250);
@@ -26,25 +28,32 @@ pub(in crate::input) enum Ending {
 
 pub(in crate::input) struct Waiting {
     pub ending: Ending,
+    /// How many sources the run has, and at least 1.
+    pub sources: u32,
     /// Whether the run has been stopped. Further reads of a file then fail, as reading a whole tick can take long.
     pub is_stopped: fn() -> bool,
     /// Whether all readers, or only the system's pipes, must be read by a thread so that they never block.
     pub never_blocks: AtomicBool,
     pub pipes_never_block: AtomicBool,
     waker: (Sender<()>, Receiver<()>),
-    watchers: Mutex<Vec<RecommendedWatcher>>,
+    /// One watcher serves all files, as each takes a thread and several descriptors.
+    watcher: Mutex<Option<RecommendedWatcher>>,
+    /// How the names of the watched files start.
+    stems: Arc<Mutex<BTreeSet<String>>>,
     is_unwatched: AtomicBool,
 }
 
 impl Waiting {
-    pub fn new(ending: Ending, is_stopped: fn() -> bool) -> Self {
+    pub fn new(ending: Ending, sources: usize, is_stopped: fn() -> bool) -> Self {
         Self {
             ending,
+            sources: sources.clamp(1, u32::MAX as usize) as u32,
             is_stopped,
             never_blocks: (ending == Ending::Follow).into(),
             pipes_never_block: false.into(),
             waker: crossbeam_channel::bounded(1),
-            watchers: Mutex::default(),
+            watcher: Mutex::default(),
+            stems: Arc::default(),
             is_unwatched: false.into(),
         }
     }
@@ -53,33 +62,39 @@ impl Waiting {
         self.waker.0.clone()
     }
 
-    /// Makes changes to a file, and to those that it is rotated to, end a wait. The folder is watched, as a watch on
-    /// the file would stay with the old one after a rotation.
-    pub fn watch(&self, path: &Path) {
-        let mut paths = vec![path.to_owned()];
-        if path.is_symlink()
-            && let Ok(target) = path.canonicalize()
-        {
-            paths.push(target);
-        }
-        let stems: Vec<_> = paths.iter().map(|path| rotation::stem(path)).collect();
-        let is_ours = move |changed: &PathBuf| stems.iter().any(|stem| rotation::file_name(changed).starts_with(stem));
-        let waker = self.waker();
+    fn start_watcher(&self) -> notify::Result<RecommendedWatcher> {
+        let (stems, waker) = (Arc::clone(&self.stems), self.waker());
+        let is_ours = move |changed: &PathBuf| {
+            let name = rotation::file_name(changed);
+            stems.lock().iter().any(|stem| name.starts_with(stem))
+        };
         // Accesses are ignored, as our own reads cause them too.
-        let wake = move |event: notify::Result<Event>| {
+        notify::recommended_watcher(move |event: notify::Result<Event>| {
             if event
                 .is_ok_and(|event| event.need_rescan() || (!event.kind.is_access() && event.paths.iter().any(&is_ours)))
             {
                 let _ = waker.try_send(());
             }
-        };
-        let watcher = notify::recommended_watcher(wake).and_then(|mut watcher| {
-            let watch = |path: &PathBuf| watcher.watch(rotation::folder(path), RecursiveMode::NonRecursive);
-            paths.iter().try_for_each(watch).map(|()| watcher)
-        });
-        match watcher {
-            Ok(watcher) => self.watchers.lock().push(watcher),
-            Err(_) => self.is_unwatched.store(true, Relaxed),
+        })
+    }
+
+    /// Makes changes to a file, and to those that it is rotated to, end a wait. The folder is watched, as a watch on
+    /// the file would stay with the old one after a rotation. A `*` stands for the rest of a name.
+    pub fn watch(&self, path: &Path) {
+        let mut watcher = self.watcher.lock();
+        if watcher.is_none() {
+            *watcher = self.start_watcher().ok();
+        }
+        for path in [Some(path.to_owned()), path.canonicalize().ok()].into_iter().flatten() {
+            let stem = names::stem(&path).trim_end_matches('*').to_owned();
+            // The files of a series all start alike, so its further ones add nothing.
+            if !self.stems.lock().iter().any(|known| stem.starts_with(known)) {
+                self.stems.lock().insert(stem);
+            }
+            let folder = rotation::full_path(rotation::folder(&path));
+            if watcher.as_mut().is_none_or(|it| it.watch(Path::new(&folder), RecursiveMode::NonRecursive).is_err()) {
+                self.is_unwatched.store(true, Relaxed);
+            }
         }
     }
 

@@ -1,4 +1,7 @@
 //! Keeps one wrong time from moving the stream: an item that is far ahead waits for later items to confirm its time.
+//!
+//! One wrong clock gives many such times, which would confirm each other. So they do not, if they are ahead of the
+//! machine's clock and the stream is not.
 
 use std::collections::VecDeque;
 
@@ -20,6 +23,8 @@ pub(super) enum TimeCheck {
     Confirmed,
     /// The item's time is wrong. The later items are near the time given here instead.
     Wrong(i64),
+    /// The item's time is wrong, as it is ahead of the machine's, which is given here.
+    Ahead(i64),
 }
 
 /// An item that has been read and not taken.
@@ -31,6 +36,12 @@ pub(super) struct Queued {
     pub check: Option<TimeCheck>,
     /// How many later items with a time have gone on while this one was set aside.
     overtaken_by: usize,
+}
+
+impl Queued {
+    pub fn new(entry: Entry, partition: Option<u16>, was_held: bool, check: Option<TimeCheck>) -> Self {
+        Self { entry, partition, was_held, check, overtaken_by: 0 }
+    }
 }
 
 /// Whether a source has more items.
@@ -46,6 +57,9 @@ pub(super) struct Jumps {
     pub queue: VecDeque<Queued>,
     /// How far ahead of the stream an item may be without being set aside.
     pub limit: Option<i64>,
+    /// How far ahead of the machine's clock it may be, and whether the items are written about now, as those of a log are.
+    pub tolerance: i64,
+    pub is_live: bool,
     /// Whether later items may go on while one is set aside.
     pub may_overtake: bool,
     /// No more items are read ahead once they have this many bytes.
@@ -56,10 +70,6 @@ pub(super) struct Jumps {
 pub(super) struct NeedsMore;
 
 impl Jumps {
-    pub fn push(&mut self, entry: Entry, partition: Option<u16>, was_held: bool, check: Option<TimeCheck>) {
-        self.queue.push_back(Queued { entry, partition, was_held, check, overtaken_by: 0 });
-    }
-
     /// Notes that an item which is not in the queue has come after those that are.
     pub fn note_overtaking(&mut self) {
         if let Some(first) = self.queue.front_mut().filter(|first| first.check.is_none()) {
@@ -84,10 +94,32 @@ impl Jumps {
             || ahead.map(|queued| queued.entry.shot.size()).sum::<usize>() > self.most_bytes
     }
 
+    /// The machine's time, if a time would move the stream too far ahead of that.
+    fn machine_time_behind(&self, time: i64, stream: Option<i64>) -> Option<i64> {
+        let is_beyond = |time: i64, other: i64| time.saturating_sub(other) > self.tolerance;
+        let now = stream.is_none_or(|stream| is_beyond(time, stream)).then(time::now)?;
+        (is_beyond(time, now) && stream.is_none_or(|stream| !is_beyond(stream, now))).then_some(now)
+    }
+
     /// Checks an item's time against the stream and the later items. `None` while the item is set aside.
     fn check_time(&self, index: usize, stream: Option<i64>, more: More) -> Result<Option<TimeCheck>, NeedsMore> {
         let Queued { entry, overtaken_by, .. } = &self.queue[index];
         let (Some(time), Some(limit)) = (entry.shot.time, self.limit) else { return Ok(Some(TimeCheck::Passes)) };
+        // A later time that is far behind the stream is suspect itself, so it is no evidence.
+        let is_credible = |&later: &i64| stream.is_none_or(|stream| stream.saturating_sub(later) <= limit);
+        let later = self.queue.range(index + 1..).filter_map(|queued| queued.entry.shot.time).filter(is_credible);
+        if let Some(now) = self.machine_time_behind(time, stream) {
+            let is_honest =
+                |later: i64| later <= now.saturating_add(self.tolerance) && time.saturating_sub(later) > self.tolerance;
+            let is_live = self.is_live && stream.is_some();
+            match more {
+                _ if *overtaken_by > 0 || later.clone().any(is_honest) => return Ok(Some(TimeCheck::Ahead(now))),
+                _ if self.is_full(index) && is_live => return Ok(Some(TimeCheck::Ahead(now))),
+                More::Perhaps if !self.is_full(index) => return Err(NeedsMore),
+                More::NotNow if stream.is_some() => return Ok(None),
+                _ => {}
+            }
+        }
         if stream.is_some_and(|stream| time.saturating_sub(stream) <= limit) {
             return Ok(Some(TimeCheck::Passes));
         }
@@ -95,9 +127,6 @@ impl Jumps {
             Some(stream) => later.abs_diff(time) <= later.abs_diff(stream),
             None => time.saturating_sub(later) <= limit,
         };
-        // A later time that is far behind the stream is suspect itself, so it is no evidence.
-        let is_credible = |&later: &i64| stream.is_none_or(|stream| stream.saturating_sub(later) <= limit);
-        let later = self.queue.range(index + 1..).filter_map(|queued| queued.entry.shot.time).filter(is_credible);
         let (mut against, mut old_time) = (*overtaken_by, stream);
         for later_time in later.take(DECIDING_ITEMS.saturating_sub(against)) {
             if agrees(later_time) {

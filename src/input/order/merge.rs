@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::feed::{Feed, State};
+use super::feed::Feed;
+use super::flow::Flow;
 use crate::error::Error;
 
 /// At the end of a run that keeps ticks open, a file that was written this lately may be about to get more.
@@ -70,22 +71,21 @@ impl Merge {
         let sources = || self.feeds.iter().zip(&self.heads).enumerate();
         let items = sources()
             .filter_map(|(source, (feed, head))| Some((feed.jumps.queue[(*head)?].entry.shot.time, source, (*head)?)));
-        let mut silent =
-            sources().filter(|(_, (feed, head))| head.is_none() && matches!(feed.state, State::Waiting(_)));
+        let without_item = || sources().filter(|(_, (_, head))| head.is_none()).map(|(_, (feed, _))| feed);
+        if let Some(until) = without_item().filter_map(|feed| feed.partitions.held_until).max() {
+            return Ok(Next::Held(Some(until)));
+        }
+        let silent_since = |feed: &Feed| if let Flow::Silent { since, .. } = feed.flow { Some(since) } else { None };
         let Some((time, source, index)) = items.min() else {
-            let is_left = self.feeds.iter().any(|feed| feed.state == State::Left);
-            return Ok(if silent.next().is_some() { Next::Idle } else { Next::Ended(is_left) });
+            let is_left = self.feeds.iter().any(|feed| matches!(feed.flow, Flow::Left(_)));
+            let is_idle = self.feeds.iter().any(|feed| silent_since(feed).is_some());
+            return Ok(if is_idle { Next::Idle } else { Next::Ended(is_left) });
         };
-        let is_lagging = |feed: &Feed| {
-            feed.state == State::Left && feed.latest < time && feed.is_younger_than(ACTIVE.max(self.lateness))
-        };
-        if sources().any(|(_, (feed, head))| head.is_none() && is_lagging(feed)) {
+        let behind = || without_item().filter(|feed| feed.latest < time);
+        if behind().any(|feed| matches!(feed.flow, Flow::Left(Some(age)) if age < ACTIVE.max(self.lateness))) {
             return Ok(Next::Ended(true));
         }
-        let behind = silent.filter(|(_, (feed, _))| feed.latest < time);
-        let Some(since) = behind.filter_map(|(_, (feed, _))| feed.silent_since).max() else {
-            return Ok(Next::Item(source, index));
-        };
+        let Some(since) = behind().filter_map(silent_since).max() else { return Ok(Next::Item(source, index)) };
         Ok(match self.silence_timeout.and_then(|silence_timeout| since.checked_add(silence_timeout)) {
             Some(until) if until <= Instant::now() => Next::Item(source, index),
             until => Next::Held(until),

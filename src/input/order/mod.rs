@@ -1,13 +1,18 @@
 //! Makes one stream of time points of all sources.
 //!
-//! Each source's `feed` drops what has counted, by its `tracker`, and checks for `jumps`. The `merge` takes the
-//! earliest of their items, and `ticks` puts those in order and groups them.
+//! Each source's `feed` drops what has counted, by its `tracker`, merges any `partitions`, and checks for `jumps`. The
+//! `merge` takes the earliest of their items, and `ticks` puts those in order and groups them.
 
 mod feed;
+mod flow;
 mod jumps;
 mod merge;
+mod naming;
+mod partitions;
+mod repeats;
 pub(super) mod ticks;
 mod tracker;
+mod wall_clock;
 
 use std::time::{Duration, Instant};
 
@@ -15,9 +20,11 @@ pub(super) use feed::Feed;
 use jumps::TimeCheck;
 use merge::{Merge, Next};
 use ticks::{Released, Ticker, Ticks};
+use wall_clock::WallClock;
 
 use super::bookmark::Bookmark;
 use super::budget::Budget;
+use super::logs::Ending;
 use super::parse::refusal;
 use super::shot::{Base, Shot};
 use crate::error::{Error, ErrorKind};
@@ -25,6 +32,8 @@ use crate::time::{self, TimeReader};
 
 /// How far ahead of the stream an item of a file may be without confirmation, unless ticks or lateness reach further.
 const MAX_JUMP: Duration = Duration::from_secs(3600);
+/// How far ahead of the machine's clock it may be, unless the lateness or `--max-jump` says otherwise.
+const MAX_SKEW: Duration = Duration::from_secs(60);
 
 #[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
 pub(super) enum Step {
@@ -53,8 +62,7 @@ pub(super) struct Order {
     pub is_stored: bool,
     /// The latest time that has been accepted, where there is no ticker to know it.
     latest: Option<i64>,
-    /// A time of the stream, and the instant at which the stream reached it.
-    anchor: Option<(i64, Instant)>,
+    wall_clock: WallClock,
     phase: Phase,
 }
 
@@ -68,7 +76,7 @@ impl Order {
             is_followed,
             is_stored: false,
             latest: None,
-            anchor: None,
+            wall_clock: WallClock::default(),
             phase: Phase::Reading,
         }
     }
@@ -96,7 +104,11 @@ impl Order {
             // Each line of a stream changes the one before, so none may overtake another unless they are sorted by
             // time.
             feed.jumps.may_overtake = !is_stream || self.ticker.is_some();
+            let tolerance = self.max_jump.unwrap_or(MAX_SKEW.max(lateness));
+            feed.jumps.tolerance = tolerance.as_millis().try_into().unwrap_or(i64::MAX);
+            feed.jumps.is_live = feed.log.opener.waiting.ending != Ending::Close;
             feed.jumps.most_bytes = budget.ahead();
+            feed.partitions.configure(lateness, budget);
             feed.log.set_budget(budget);
             if is_stream && (limit.is_some() || self.ticker.is_some()) {
                 feed.times.get_or_insert_with(TimeReader::default);
@@ -111,6 +123,7 @@ impl Order {
     pub fn resume(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<(), Error> {
         self.is_stored = stored.is_some();
         if let Some(stored) = stored {
+            naming::adopt_keys(&mut self.merge.feeds, stored);
             for feed in &mut self.merge.feeds {
                 feed.resume(stored)?;
             }
@@ -120,6 +133,9 @@ impl Order {
         let released = self.merge.feeds.iter().map(Feed::released_time).fold(time, Option::max);
         if let Some((ticker, time)) = self.ticker.as_mut().zip(released) {
             ticker.start_after(time);
+            // A pipe's backlog has yet to come, so only for files is it known that nothing happened meanwhile.
+            let is_recorded = self.merge.feeds.iter().all(|feed| feed.is_recorded);
+            self.wall_clock = WallClock::resume(ticker, stored.and_then(|stored| stored.clock).filter(|_| is_recorded));
         }
         Ok(())
     }
@@ -147,10 +163,15 @@ impl Order {
                     has_just_looked = true;
                 }
                 Ok(Next::Held(until)) => return self.wait(until),
-                Ok(Next::Idle) => match self.wall_clock() {
-                    Some(due) if due <= Instant::now() => self.close_by_wall_clock(due),
-                    due => return self.wait(due),
-                },
+                Ok(Next::Idle) => {
+                    let Some(ticker) = self.ticker.as_mut().filter(|_| self.ticks.wall_clock) else {
+                        return self.wait(None);
+                    };
+                    match self.wall_clock.next_close(ticker) {
+                        Some(due) if due <= Instant::now() => self.wall_clock.close(ticker, due),
+                        due => return self.wait(due),
+                    }
+                }
                 Ok(Next::Ended(is_left)) => self.phase = if is_left { Phase::Ended } else { Phase::Closing },
                 Err(error) if error.kind() == ErrorKind::Options => {
                     self.phase = Phase::Ended;
@@ -170,23 +191,6 @@ impl Order {
     fn wait(&mut self, until: Option<Instant>) -> Step {
         self.merge.look_again();
         Step::Wait(until)
-    }
-
-    /// When the wall clock closes the next tick, if no input comes.
-    fn wall_clock(&mut self) -> Option<Instant> {
-        let ticker = self.ticker.as_ref().filter(|_| self.ticks.wall_clock)?;
-        if self.anchor.is_none_or(|(time, _)| Some(time) < ticker.latest) {
-            self.anchor = ticker.latest.map(|time| (time, Instant::now()));
-        }
-        let ((time, seen), (_, closes_at)) = self.anchor.zip(ticker.next_close())?;
-        seen.checked_add(Duration::from_millis((closes_at - time).max(0) as u64))
-    }
-
-    fn close_by_wall_clock(&mut self, due: Instant) {
-        if let Some(ticker) = &mut self.ticker {
-            ticker.latest = ticker.next_close().map(|(_, closes_at)| closes_at);
-            self.anchor = ticker.latest.map(|time| (time, due));
-        }
     }
 
     fn release(&mut self) -> Option<Shot> {
@@ -227,6 +231,11 @@ impl Order {
                 let cause = format!("its time {time} is taken for wrong, as what follows it is nearer to {old}");
                 refusal(&shot.place(), &format!("{cause}; `--max-jump` allows more"))
             }
+            (Some(TimeCheck::Ahead(now)), _) => {
+                let (time, now) = (time::spell(time.unwrap_or_default()), time::spell(now));
+                let cause = format!("its time {time} is taken for wrong, as the machine's clock is only at {now}");
+                refusal(&shot.place(), &format!("{cause}; `--max-jump` allows more"))
+            }
             (check, Some(ticker)) => match ticker.push(shot, origin, check == Some(TimeCheck::Confirmed)) {
                 Ok(held) => {
                     if let Some(warning) = held.warning.filter(|_| !was_held) {
@@ -259,6 +268,9 @@ impl Order {
         let mut bookmark = self.is_stored.then(Box::<Bookmark>::default);
         for feed in &mut self.merge.feeds {
             feed.update_bookmark(bookmark.as_deref_mut());
+        }
+        if let (Some(bookmark), Some(ticker), true) = (&mut bookmark, &self.ticker, self.ticks.wall_clock) {
+            bookmark.clock = self.wall_clock.reading(ticker);
         }
         shot.bookmark = bookmark;
         shot

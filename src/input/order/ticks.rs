@@ -209,6 +209,11 @@ impl Ticker {
         self.after_released().max(self.latest.map(|latest| latest - self.lateness))
     }
 
+    /// The most milliseconds that empty ticks may fill.
+    pub(super) fn longest_gap(&self) -> i64 {
+        self.length.unwrap_or_default().saturating_mul(self.max_gap)
+    }
+
     fn gap(&self, from: i64, to: i64) -> Option<i64> {
         self.length.map(|length| to.div_euclid(length) - from.div_euclid(length)).filter(|&gap| gap > self.max_gap)
     }

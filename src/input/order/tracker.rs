@@ -107,21 +107,23 @@ impl ProgressTracker {
         while self.held_maxima.pop_front_if(|&mut maximum| maximum <= key).is_some() {}
     }
 
-    /// `queued` are the items that have been read and not taken, in order, each with whether it is set aside.
+    /// The highest number that any run has taken.
+    pub fn taken(&self) -> i64 {
+        self.taken
+    }
+
+    /// `queued` are the items that have been read and not taken, each with whether it is set aside.
     pub fn progress(&mut self, queued: impl Iterator<Item = (i64, bool)>) -> Progress {
-        let mut queued = queued.take_while(|&(number, _)| number <= self.taken).peekable();
-        let waiting = self
-            .held_maxima
-            .front()
-            .map(|&(_, number)| number)
-            .into_iter()
-            .chain(queued.peek().map(|&(number, _)| number));
+        let queued = Vec::from_iter(queued.filter(|&(number, _)| number <= self.taken));
+        let held = self.held_maxima.front().map(|&(_, number)| number);
+        let waiting = queued.iter().map(|&(number, _)| number).chain(held);
         let counted = waiting.map(|number| number - 1).fold(self.taken.min(self.seen), i64::min);
         while self.refused.first().is_some_and(|&number| number <= counted) {
             self.refused.pop_first();
         }
         let unseen = self.stored.aside.iter().copied().filter(|&number| number > self.seen);
-        let aside = queued.filter_map(|(number, is_aside)| is_aside.then_some(number)).chain(unseen).collect();
+        let aside =
+            queued.into_iter().filter_map(|(number, is_aside)| is_aside.then_some(number)).chain(unseen).collect();
         Progress {
             counted,
             read: self.taken,

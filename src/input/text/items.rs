@@ -278,13 +278,15 @@ impl Items {
         self.close(open, digest)
     }
 
-    fn close(&self, open: Open, digest: &mut Digest) -> Refusable<Located> {
+    fn close(&mut self, mut open: Open, digest: &mut Digest) -> Refusable<Located> {
         if let Some(overflow) = &open.overflow {
             digest.end(overflow, MAX_LINE);
             let what = longest_member(&open.text).map_or("this line".into(), |key| format!("field `{key}`"));
             return Err(past_limit(&format!("{}:1", self.text.place(open.line)), &what, self.text.budget));
         }
         digest.add(&open.text);
+        let length = self.text.without_zeros(&open.text, open.line)?.len();
+        open.text.drain(..open.text.len() - length);
         Ok(Located { text: open.text, name: self.text.name.clone(), line: open.line })
     }
 }

@@ -13,6 +13,7 @@ pub(super) use digest::{Digest, LongText};
 pub(super) use items::{Dialect, Items};
 
 use super::budget::Budget;
+use super::parse::refusal;
 use crate::error::Error;
 use crate::syntax::encoding::{Line, Lines};
 
@@ -66,6 +67,8 @@ pub(super) struct Text {
     pub lines: Lines<'static>,
     pub budget: Budget,
     unread: VecDeque<Fragment>,
+    /// The first line that has started with zero bytes.
+    pub first_zeros: Option<usize>,
 }
 
 fn halt(name: &str, cause: &io::Error) -> Halt {
@@ -78,7 +81,7 @@ fn halt(name: &str, cause: &io::Error) -> Halt {
 
 impl Text {
     pub fn new(name: Arc<str>, input: impl Read + Send + 'static, budget: Budget) -> Self {
-        let mut text = Self { name, lines: Lines::new(input), budget, unread: VecDeque::new() };
+        let mut text = Self { name, lines: Lines::new(input), budget, unread: VecDeque::new(), first_zeros: None };
         text.set_budget(budget);
         text
     }
@@ -106,6 +109,43 @@ impl Text {
         }))
     }
 
+    /// What a line has after any zero bytes at its start, which a power cut leaves in place of the lines that it has
+    /// lost. It is refused if it has further ones, or nothing else.
+    #[inline]
+    pub fn without_zeros<'a>(&mut self, text: &'a str, line: usize) -> Refusable<&'a str> {
+        if memchr::memchr(0, text.as_bytes()).is_none() {
+            return Ok(text);
+        }
+        let rest = text.trim_start_matches('\0');
+        if rest.is_empty() || rest.contains('\0') {
+            let cause = "this line has zero bytes, as a power cut leaves them in place of what it has lost";
+            return Err(refusal(&self.place(line), cause));
+        }
+        self.first_zeros.get_or_insert(line);
+        Ok(rest)
+    }
+
+    /// The warning about [`Text::first_zeros`], which is then forgotten.
+    pub fn take_zeros(&mut self) -> Option<String> {
+        let line = self.first_zeros.take()?;
+        let cause =
+            "zero bytes before this line are skipped; a power cut leaves them in place of the lines that it has lost";
+        Some(format!("warning: {}: {cause}", self.place(line)))
+    }
+
+    /// Refuses the first line if it may be the rest of one that a truncation has cut, unless it `is_whole`.
+    pub fn refuse_rest(&mut self, digest: &mut Digest, is_whole: impl Fn(&str) -> bool) -> Result<Option<Error>, Halt> {
+        let Some(fragment) = self.next(None)? else { return Ok(None) };
+        if fragment.is_cut || fragment.text.trim().is_empty() || is_whole(&fragment.text) {
+            self.put_back([fragment]);
+            return Ok(None);
+        }
+        digest.add(&fragment.text);
+        let cause =
+            "the log was truncated in the middle of a line, and this may be the rest of that, so it is no record";
+        Ok(Some(refusal(&self.place(fragment.line), cause)))
+    }
+
     /// Makes these fragments the next ones to be read, in their order.
     pub fn put_back(&mut self, fragments: impl IntoIterator<Item = Fragment, IntoIter: DoubleEndedIterator>) {
         for fragment in fragments.into_iter().rev() {
@@ -122,6 +162,9 @@ impl Text {
     }
 
     pub fn skip_space(&mut self) -> Result<(), Halt> {
+        if !self.unread.is_empty() {
+            return Ok(());
+        }
         self.lines.skip_space().map_err(|cause| halt(&self.name, &cause))
     }
 

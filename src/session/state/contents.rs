@@ -7,6 +7,7 @@ use std::time::Duration;
 use overground_dataflows::rows::{Changes, RowMap};
 use overground_dataflows::values::Symbols;
 
+use super::database;
 use super::errors::refuse;
 use super::folder::{self, Folder};
 use super::record::{Ageing, CellDecoder, Predicate, Record, Section};
@@ -110,6 +111,8 @@ impl Contents {
                     restore_event_times(self.reply.as_mut()?.as_mut().ok()?.reasons.as_mut()?, times);
                 }
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
+                Section::BookmarkOfFormat2(bookmark) => self.bookmark.update(bookmark.into()),
+                Section::ForgetOffsets => self.bookmark.partitions.clear(),
                 Section::Rewind(time) => self.rewind(time),
             }
         }
@@ -153,28 +156,37 @@ impl State {
     /// Sets the clock of a folder back to a time in milliseconds, and drops the past after it. Input that has been
     /// read is not read again. No session may be using the folder.
     pub fn rewind(folder: impl AsRef<Path>, time: i64) -> Result<(), Error> {
-        let path = folder.as_ref();
+        Self::repair(folder.as_ref(), |contents| match contents.clock.time {
+            None => Err("no shot has had a time, so there is no clock to set back".into()),
+            Some(stored) if stored < time || time < -MAX_TIME => {
+                Err(format!("its clock is at {}, and cannot be set back to {}", time::spell(stored), time::spell(time)))
+            }
+            Some(_) => Ok(Section::Rewind(time)),
+        })
+    }
+
+    /// Forgets the [offsets](State::offsets) of a folder, so that the records of a topic that was made anew count. No
+    /// session may be using the folder.
+    pub fn forget_offsets(folder: impl AsRef<Path>) -> Result<(), Error> {
+        Self::repair(folder.as_ref(), |_| Ok(Section::ForgetOffsets))
+    }
+
+    /// Adds a record that belongs to no shot.
+    fn repair(path: &Path, section: impl FnOnce(&Contents) -> Result<Section, String>) -> Result<(), Error> {
         // Read first, as opening an empty folder for writing would create a state in it.
         Self::read(path)?;
+        database::check_owner(path)?;
         let (mut contents, symbols) = (Contents::default(), Symbols::default());
         let visit = &mut |record: &[u8]| contents.add(record, &symbols).is_some();
         let mut folder = Folder::open(path, Duration::ZERO, &Warn::default(), &[], visit)?;
-        match contents.clock.time {
-            None => return Err(refuse(path, "no shot has had a time, so there is no clock to set back")),
-            Some(stored) if stored < time || time < -MAX_TIME => {
-                let (stored, time) = (time::spell(stored), time::spell(time));
-                return Err(refuse(path, format_args!("its clock is at {stored}, and cannot be set back to {time}")));
-            }
-            Some(_) => {}
-        }
-        let record = Record { shots: contents.shots, sections: vec![Section::Rewind(time)], ..Record::default() };
-        folder.write(&record.to_bytes(), false)?;
+        let sections = vec![section(&contents).map_err(|cause| refuse(path, cause))?];
+        folder.write(&Record { shots: contents.shots, sections, ..Record::default() }.to_bytes(), false)?;
         folder.finish()
     }
 
     /// For each partition of a broker, the offset up to which all records have counted.
     pub fn offsets(&self) -> impl Iterator<Item = (&str, i64)> {
-        self.contents.bookmark.partitions.iter().map(|(partition, progress)| (&**partition, progress.counted))
+        self.contents.bookmark.partitions.iter().map(|(name, partition)| (&**name, partition.progress.counted))
     }
 
     /// The version of its format.

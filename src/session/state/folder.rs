@@ -18,7 +18,7 @@ use crate::error::Error;
 use crate::options::Warn;
 
 /// The format that is written. All earlier ones are read.
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const FORMAT: &str = "format";
 const HEADING: &str = "overground state";
 /// The file `format` has this name until the folder is complete.
@@ -143,11 +143,8 @@ pub(super) struct Folder {
 
 impl Folder {
     /// Opens a folder and visits its records. A new folder starts with the record `first`. Writes reach the disk within
-    /// `sync`. Without `first` the folder is only opened for a repair, which is left to its owner and to root.
+    /// `sync`.
     pub fn open(path: &Path, sync: Duration, warn: &Warn, first: &[u8], visit: Visit<'_>) -> Result<Self, Error> {
-        if first.is_empty() {
-            database::check_owner(path)?;
-        }
         let _lock = lock(path)?;
         let failed =
             |cause: &dyn std::fmt::Display| refuse(path, format_args!("cannot write to the state folder: {cause}"));

@@ -1,14 +1,14 @@
 //! What is stored of a shot. Changing a type here makes a new format.
 //!
-//! A record names predicates and spells terms, so it means the same under any program. In format 2,
-//! sections follow the fields of format 1, so one database can have records of both.
+//! A record names predicates and spells terms, so it means the same under any program. Since format 2,
+//! sections follow the fields of format 1, and format 3 only adds sections. So one database can have records of all.
 
 use bincode::Options as _;
 use hashbrown::HashMap;
 use overground_dataflows::values::{Kind, Symbols, Value};
 use serde::{Deserialize, Serialize};
 
-use crate::input::Bookmark;
+use crate::input::{Bookmark, BookmarkOfFormat2};
 use crate::reply::{EventTimes, Reason, Why};
 
 /// A stored value. An integer `n` is `2n`, and the term at position `i` of the record's `terms` is `2i + 1`.
@@ -89,14 +89,17 @@ pub(super) enum StoredReply {
 #[derive(Serialize, Deserialize)]
 pub(super) enum Section {
     Reply(StoredReply),
-    /// The sources and the partitions that have moved on. A snapshot has all.
-    Bookmark(Bookmark),
+    BookmarkOfFormat2(BookmarkOfFormat2),
     /// The clock is set back to this time. Such a record belongs to no shot.
     Rewind(i64),
     /// The reasons of the reply in the section before, if its shot has asked for any.
     Reasons(Vec<Reason>),
     /// The event times of each window in those reasons.
     EventTimes(EventTimes),
+    /// The sources and the partitions that have moved on. A snapshot has all.
+    Bookmark(Bookmark),
+    /// The offsets of all partitions are forgotten. Such a record belongs to no shot.
+    ForgetOffsets,
 }
 
 #[derive(Default, Serialize, Deserialize)]

@@ -52,12 +52,29 @@ impl Cutter {
         self.cells.clear();
     }
 
+    /// The input without its spaces, if it goes on with a whole cell in quotes.
+    fn as_quoted_cell<'a>(&self, input: &'a [u8]) -> Option<&'a [u8]> {
+        let after_spaces = |bytes: &'a [u8]| &bytes[bytes.iter().take_while(|&&byte| byte == b' ').count()..];
+        let cell = after_spaces(input);
+        let mut rest = cell;
+        // A doubled quote closes the text and opens it again.
+        while let [b'"', inside @ ..] = rest {
+            rest = &inside[memchr::memchr(b'"', inside)? + 1..];
+        }
+        (rest.len() < cell.len() && after_spaces(rest).first().is_none_or(|&byte| byte == self.separator))
+            .then_some(cell)
+    }
+
     /// Adds some text. Returns whether the row is complete.
     pub fn add_text(&mut self, text: &str) -> bool {
         self.bytes.resize(self.bytes.len().max(self.length + text.len() + 2), 0);
         let mut input = text.as_bytes();
         // `csv_core` takes empty input for the end of the row, so it never gets any.
-        while let Some(&first) = input.first() {
+        while !input.is_empty() {
+            if input[0] == b' ' && self.has_quotes && self.is_quoted.is_none() {
+                input = self.as_quoted_cell(input).unwrap_or(input);
+            }
+            let first = input[0];
             let is_quoted = *self.is_quoted.get_or_insert(self.has_quotes && first == b'"');
             let (result, read, written) = self.reader.read_field(input, &mut self.bytes[self.length..]);
             self.length += written;
@@ -107,7 +124,7 @@ impl Cutter {
         lengths.enumerate().max_by_key(|&(_, length)| length).map_or(0, |(index, _)| index)
     }
 
-    /// A cell without quotes loses the spaces around it. A cell whose quotes come after a space counts as quoted.
+    /// A cell without quotes loses the spaces around it.
     #[inline]
     pub fn field(&self, index: usize) -> Field<'_> {
         let Some(cell) = self.cells.get(index) else { return Field::Empty };
@@ -116,12 +133,9 @@ impl Cutter {
         if !cell.is_quoted && matches!(text.as_bytes(), [b'!'..=b'~', .., b'!'..=b'~'] | [b'!'..=b'~']) {
             return Field::Text(text);
         }
-        let inside = || text.trim().strip_prefix('"')?.strip_suffix('"');
-        let quoted =
-            if cell.is_quoted { Some(text) } else { (self.has_quotes && text.starts_with(' ')).then(inside).flatten() };
-        match quoted.unwrap_or(text.trim()) {
+        match if cell.is_quoted { text } else { text.trim() } {
             "" => Field::Empty,
-            text if quoted.is_some() => Field::Quoted(text),
+            text if cell.is_quoted => Field::Quoted(text),
             text => Field::Text(text),
         }
     }

@@ -8,9 +8,10 @@ use super::header::{self, Search, Start};
 use super::objects::Objects;
 use super::reader::Reader;
 use super::table::{Supply, Table};
-use crate::input::bookmark::{CarryOver, Header};
+use crate::input::bookmark::{CarryOver, Header, Seam};
 use crate::input::budget::Budget;
 use crate::input::formats::{Format, Notes, Read};
+use crate::input::shot::Shot;
 use crate::input::text::{Dialect, Halt, Items, Text};
 
 /// The format of records, which reads them as a table or as JSON once their start shows which they are.
@@ -52,7 +53,7 @@ impl Detecting {
         inherited: Option<&Header>,
     ) -> Result<Option<(Header, String)>, Halt> {
         if let Some(cells) = spec.header.clone() {
-            return Ok(Some((Header { separator: 0, cells }, "`--header`".into())));
+            return Ok(Some((Header { separator: 0, cells, numeric: 0 }, "`--header`".into())));
         }
         text.skip_space()?;
         if spec.records_at.is_some() || starts_as_json(text.peek_visible()?) {
@@ -77,7 +78,7 @@ impl Format for Detecting {
         };
         self.reader = self.text.take().map(|text| {
             let fields: Box<dyn Fields> = match table {
-                Some((columns, header)) => Box::new(Table::new(text, self.supply, header, columns, spec.has_quotes)),
+                Some((columns, header)) => Box::new(Table::new(text, self.supply, header, columns, spec)),
                 None => {
                     let items = Items::new(text, Dialect::Records, spec.records_at.as_deref());
                     Box::new(Objects::new(items, spec.wanted.clone()))
@@ -89,6 +90,16 @@ impl Format for Detecting {
     }
 
     fn next(&mut self, notes: &mut Notes) -> Result<Option<Read>, Halt> {
+        if let (Some(text), Some(header), seam @ (Seam::Truncated | Seam::InLine)) =
+            (&mut self.text, &self.carry.header, self.carry.seam)
+        {
+            let is_whole = |line: &str| header::is_whole_line(line, header, seam, self.spec.has_quotes);
+            let refusal = text.refuse_rest(&mut notes.digest, is_whole)?;
+            self.carry.seam = Seam::Closed;
+            if let Some(error) = refusal {
+                return Ok(Some(Shot::refused(error).into()));
+            }
+        }
         self.start()?;
         self.reader.as_mut().map_or(Ok(None), |reader| reader.next(notes))
     }
@@ -100,7 +111,8 @@ impl Format for Detecting {
     }
 
     fn is_unfinished(&self) -> bool {
-        self.reader.as_ref().is_some_and(|reader| reader.fields.is_unfinished())
+        let before_header = self.text.as_ref().map(|text| text.lines.lacks_line_end);
+        before_header.or(self.reader.as_ref().map(|reader| reader.fields.is_unfinished())).unwrap_or_default()
     }
 
     fn carry(&self) -> CarryOver {

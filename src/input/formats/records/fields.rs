@@ -42,7 +42,7 @@ impl<'a> Field<'a> {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Wanted {
     pub names: Vec<String>,
-    /// The field whose name may stand for two fields, as in `Date,Time`.
+    /// The field whose name may stand for several fields, as in `Date,Time`.
     pub joined: Option<usize>,
 }
 
@@ -54,10 +54,10 @@ impl Wanted {
         })
     }
 
-    /// The two names that a joined field may stand for.
-    pub fn halves(&self, field: usize) -> Option<[&str; 2]> {
-        let (first, second) = self.names[field].split_once(',').filter(|_| self.joined == Some(field))?;
-        Some([first, second].map(|name| name.trim().trim_matches('"')))
+    /// The names that a joined field may stand for.
+    pub fn parts(&self, field: usize) -> Option<impl Iterator<Item = &str>> {
+        let name = Some(&self.names[field]).filter(|name| self.joined == Some(field) && name.contains(','))?;
+        Some(name.split(',').map(|name| name.trim().trim_matches('"')))
     }
 }
 

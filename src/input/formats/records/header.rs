@@ -4,9 +4,11 @@
 //! separator. So a title above it is skipped, and nothing is guessed from the data.
 
 use super::cutter::Cutter;
-use super::fields::Wanted;
+use super::fields::{Field, Wanted};
+use super::pattern::Conversion;
+use super::values::is_missing;
 use crate::error::{Error, ErrorKind};
-use crate::input::bookmark::Header;
+use crate::input::bookmark::{Header, Seam};
 use crate::input::parse::past_limit;
 use crate::input::text::{Fragment, Halt, Text};
 use crate::syntax::excerpt;
@@ -20,8 +22,8 @@ const MOST_LINES: usize = 50;
 /// Where a field is in a row.
 pub(super) enum Column {
     At(usize),
-    /// Two cells, with a space between them.
-    Joined([usize; 2]),
+    /// Several cells, with a space between them.
+    Joined(Vec<usize>),
     /// At a path in the JSON that a cell holds.
     Within(usize, String),
 }
@@ -48,8 +50,8 @@ fn column<'a>(cells: &[String], wanted: &'a Wanted, field: usize) -> Result<Colu
         ref others => Err((name, others.len())),
     };
     let name = &wanted.names[field];
-    match (only(name), wanted.halves(field)) {
-        (Err((_, 0)), Some([first, second])) => Ok(Column::Joined([only(first)?, only(second)?])),
+    match (only(name), wanted.parts(field)) {
+        (Err((_, 0)), Some(parts)) => parts.map(only).collect::<Result<_, _>>().map(Column::Joined),
         (Err(lack @ (_, 0)), None) => {
             let within = |(point, _)| Some(Column::Within(only(&name[..point]).ok()?, name[point + 1..].to_owned()));
             name.rmatch_indices('.').find_map(within).ok_or(lack)
@@ -87,10 +89,54 @@ pub(super) fn separator_of(row: &str, cells: usize, has_quotes: bool) -> Option<
     (count > 1 || cells == 1).then_some(separator)
 }
 
-/// Whether a line is a row under a header, rather than a title that a spreadsheet has padded with empty cells.
-fn is_row(line: &str, header: &Header, has_quotes: bool) -> bool {
-    let mut cutter = Cutter::new(header.separator, has_quotes);
-    !cutter.add(line) || cutter.all().filter(|cell| !cell.is_empty()).count() >= header.cells.len().min(2)
+/// Whether a cell is a word, rather than a number, a time, or nothing.
+pub(super) fn is_word(cell: &str) -> bool {
+    cell.starts_with(char::is_alphabetic) && !is_missing(Field::Text(cell), Conversion::Integer)
+}
+
+/// Whether a row has a word in each column that has had numbers so far. `None` if there is no such column.
+#[inline]
+pub(super) fn has_words_for_numbers(row: &Cutter, header: &Header) -> Option<bool> {
+    let mut columns = (header.numeric.trailing_zeros()..u64::BITS).filter(|column| header.numeric >> column & 1 == 1);
+    (header.numeric != 0).then(|| columns.all(|column| is_word(row.cell(column as usize))))
+}
+
+pub(super) fn has_a_name_of(row: &Cutter, header: &Header) -> bool {
+    row.all().any(|cell| !cell.is_empty() && !named(&header.cells, cell).is_empty())
+}
+
+/// What the first line of a file is, if it names none of the fields.
+#[derive(PartialEq, Eq)]
+enum FirstLine {
+    /// A row under the header of the file before.
+    Row,
+    /// A title, which a spreadsheet may have padded with empty cells.
+    Title,
+    OtherHeader,
+}
+
+fn first_line(line: &str, header: &Header, has_quotes: bool) -> FirstLine {
+    let mut row = Cutter::new(header.separator, has_quotes);
+    if !row.add(line) {
+        FirstLine::Row
+    } else if row.all().filter(|cell| !cell.is_empty()).count() < header.cells.len().min(2) {
+        FirstLine::Title
+    } else if has_words_for_numbers(&row, header).unwrap_or_else(|| has_a_name_of(&row, header)) {
+        FirstLine::OtherHeader
+    } else {
+        FirstLine::Row
+    }
+}
+
+/// Whether the first line after a truncation is surely no rest of another. Its start may have been lost even if no
+/// half line was seen, and it then lacks cells.
+pub(super) fn is_whole_line(line: &str, header: &Header, seam: Seam, has_quotes: bool) -> bool {
+    let mut row = Cutter::new(header.separator, has_quotes);
+    let is_complete = row.add(line);
+    match seam {
+        Seam::InLine => is_complete && row.all().eq(&header.cells),
+        Seam::Truncated | Seam::Closed => !is_complete || row.cells() >= header.cells.len(),
+    }
 }
 
 pub(super) enum Start {
@@ -157,7 +203,7 @@ impl Search<'_> {
             if cutter.add(&fragment.text) {
                 let cells: Vec<_> = cutter.all().map(str::to_owned).collect();
                 let likeness = (likeness(&cells, self.wanted), cells.len());
-                let header = Header { separator, cells };
+                let header = Header { separator, cells, numeric: 0 };
                 return Ok(Some(Candidate { likeness, header, line: seen[first].line, end: index + 1 }));
             }
         }
@@ -176,7 +222,7 @@ impl Search<'_> {
 
     fn search(&mut self, seen: &mut Vec<Fragment>) -> Result<(Start, usize), Halt> {
         let wanted = self.wanted.names.len();
-        let mut closest: Option<Candidate> = None;
+        let (mut closest, mut inherited) = (None::<Candidate>, self.inherited);
         let (mut index, mut titles, mut rows) = (0, 0, 0);
         while titles < MOST_TITLES {
             let fragment = match self.line(seen, index) {
@@ -206,12 +252,14 @@ impl Search<'_> {
             if candidate.likeness.0 == wanted && (wanted > 0 || self.inherited.is_none()) {
                 return Ok((Start::Header(candidate.header, candidate.line), candidate.end));
             }
-            let is_row = |header: &Header| is_row(&seen[index - 1].text, header, self.has_quotes);
-            if candidate.likeness.0 == 0
-                && self.inherited.is_some_and(is_row)
+            if let Some(header) = inherited.filter(|_| candidate.likeness.0 == 0)
                 && closest.as_ref().is_none_or(|closest| closest.likeness.0 == 0)
             {
-                return Ok((Start::Rows, 0));
+                match first_line(&seen[index - 1].text, header, self.has_quotes) {
+                    FirstLine::Row => return Ok((Start::Rows, 0)),
+                    FirstLine::Title => {}
+                    FirstLine::OtherHeader => inherited = None,
+                }
             }
             if closest.as_ref().is_none_or(|closest| candidate.likeness > closest.likeness) {
                 closest = Some(candidate);
@@ -220,6 +268,8 @@ impl Search<'_> {
                 rows += 1;
             }
         }
+        // A lone line that is too short for a row, and names no field, is half of one and no header.
+        let closest = closest.filter(|closest| closest.likeness.0 > 0 || inherited.is_none() || titles > 1);
         Ok(closest.map_or((Start::Rows, 0), |closest| (Start::Header(closest.header, closest.line), closest.end)))
     }
 }

@@ -59,7 +59,7 @@ impl Records {
     }
 
     /// The field with the time: RFC 3339 or milliseconds, or other units as `FIELD:s`, `:us` and `:ns`.
-    /// `Date,Time` joins two fields, and `@arrival` is the machine's time.
+    /// `Date,Time` joins several fields, and `@arrival` is the machine's time.
     pub fn time(self, field: impl Into<String>) -> Self {
         Self { time: Some(field.into()), ..self }
     }
@@ -89,8 +89,8 @@ impl Records {
         Self { no_quotes: !quotes, ..self }
     }
 
-    /// The fields with a broker's offset, as `OFFSET` or `PARTITION,OFFSET`. A record that has counted by those is
-    /// skipped.
+    /// The fields with a broker's offset, as `offset`, `partition,offset` or `topic,partition,offset`. A record that
+    /// has counted by those is skipped.
     pub fn offset(self, fields: impl Into<String>) -> Self {
         Self { offset: Some(fields.into()), ..self }
     }
@@ -127,8 +127,8 @@ pub(in crate::input) struct RecordSpec {
     header: Option<Vec<String>>,
     records_at: Option<String>,
     has_quotes: bool,
-    /// The field of the partition, if there is one, and that of the offset.
-    offset: Option<(Option<usize>, usize)>,
+    /// The fields that name the partition, and last that of the offset.
+    offset: Vec<usize>,
     /// A hash of the options, which differs if the records are read in another way.
     pub hash: u64,
 }
@@ -143,7 +143,12 @@ fn encoding(label: &str) -> Result<&'static Encoding, String> {
 
 impl RecordSpec {
     pub fn signatures(&self) -> impl Iterator<Item = Signature> {
-        self.patterns.iter().map(Pattern::head).map(|head| Signature::new(&head.name, head.negative, head.arity))
+        self.patterns.iter().map(Pattern::signature)
+    }
+
+    /// Those of the patterns that have `@row`.
+    pub fn signatures_with_rows(&self) -> impl Iterator<Item = Signature> {
+        self.patterns.iter().filter(|pattern| pattern.has_row()).map(Pattern::signature)
     }
 
     pub fn new(records: &Records) -> Result<Self, Error> {
@@ -180,10 +185,11 @@ impl RecordSpec {
             header: header.clone(),
             records_at: records_at.clone(),
             has_quotes: !no_quotes,
-            offset: offset.as_deref().map(|fields| match fields.split_once(',') {
-                Some((partition, offset)) => (Some(wanted.position(partition.trim())), wanted.position(offset.trim())),
-                None => (None, wanted.position(fields)),
-            }),
+            offset: offset
+                .iter()
+                .flat_map(|fields| fields.split(','))
+                .map(|name| wanted.position(name.trim()))
+                .collect(),
             wanted,
             hash: xxhash_rust::xxh3::xxh3_64(all.as_bytes()),
         })
@@ -199,6 +205,10 @@ impl RecordSpec {
     }
 
     pub fn has_offsets(&self) -> bool {
-        self.offset.is_some()
+        !self.offset.is_empty()
+    }
+
+    pub fn has_partitions(&self) -> bool {
+        self.offset.len() > 1
     }
 }

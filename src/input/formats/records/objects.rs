@@ -24,13 +24,12 @@ impl Objects {
 
     fn find(&mut self, members: &Members<'_>, field: usize) -> serde_json::Result<()> {
         let found = &mut self.found[field];
-        found.clear();
-        found.find(members, &self.wanted.names[field])?;
-        if let Some(halves) = self.wanted.halves(field).filter(|_| !found.is_there()) {
-            for name in halves {
-                let mut half = Found::default();
-                half.find(members, name)?;
-                found.join(half.field().text().unwrap_or_default());
+        found.look_up(|found| found.find(members, &self.wanted.names[field]))?;
+        if let Some(parts) = self.wanted.parts(field).filter(|_| !found.is_there()) {
+            for name in parts {
+                let mut part = Found::default();
+                part.look_up(|part| part.find(members, name))?;
+                found.join(part.field().text().unwrap_or_default());
             }
         }
         Ok(())

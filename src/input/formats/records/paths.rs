@@ -41,10 +41,10 @@ impl<'de> Visitor<'de> for Members<'de> {
 }
 
 impl<'a> Members<'a> {
-    fn get(&self, name: &str) -> Option<&'a str> {
+    fn get(&self, name: &str, ignores_case: bool) -> Option<&'a str> {
         let find =
             |same: fn(&str, &str) -> bool| self.0.iter().rfind(|(key, _)| same(&key.0, name)).map(|&(_, value)| value);
-        find(str::eq).or_else(|| find(str::eq_ignore_ascii_case)).map(RawValue::get)
+        find(str::eq).or_else(|| ignores_case.then(|| find(str::eq_ignore_ascii_case))?).map(RawValue::get)
     }
 
     /// The first key whose value is an array of objects.
@@ -56,18 +56,31 @@ impl<'a> Members<'a> {
 
 const BROKEN: u8 = b'!';
 
-/// The value of a field that was looked up in JSON, or joined from two cells.
+/// The value of a field that was looked up in JSON, or joined from several cells.
 #[derive(Clone, Default)]
 pub(super) struct Found {
     /// The first byte of the value's JSON, 0 if there is no value, or `BROKEN`.
     kind: u8,
     text: String,
+    /// Whether the lookup under way ignores letter case, and whether some record has had the field as it is spelled.
+    ignores_case: bool,
+    has_been_exact: bool,
 }
 
 impl Found {
     pub fn clear(&mut self) {
         self.kind = 0;
         self.text.clear();
+    }
+
+    /// Finds the field of one record. A key in another letter case stands for it only until a record has its own.
+    pub fn look_up(&mut self, find: impl Fn(&mut Self) -> serde_json::Result<()>) -> serde_json::Result<()> {
+        self.clear();
+        self.ignores_case = false;
+        find(self)?;
+        self.has_been_exact |= self.is_there();
+        self.ignores_case = !self.has_been_exact;
+        if self.ignores_case { find(self) } else { Ok(()) }
     }
 
     pub fn is_there(&self) -> bool {
@@ -111,11 +124,11 @@ impl Found {
 
     /// Looks for a path in an object. A key with dots in it takes precedence over a nested path.
     pub fn find(&mut self, members: &Members<'_>, path: &str) -> serde_json::Result<()> {
-        if let Some(raw) = members.get(path) {
+        if let Some(raw) = members.get(path, self.ignores_case) {
             return self.set(raw);
         }
         for (point, _) in path.match_indices('.') {
-            if let Some(raw) = members.get(&path[..point]).filter(|_| !self.is_there()) {
+            if let Some(raw) = members.get(&path[..point], self.ignores_case).filter(|_| !self.is_there()) {
                 self.find_in(raw, &path[point + 1..])?;
             }
         }

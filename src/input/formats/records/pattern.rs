@@ -2,6 +2,7 @@
 
 use super::fields::Wanted;
 use crate::input::events::Head;
+use crate::syntax::ast::Signature;
 use crate::syntax::{excerpt, is_name, is_predicate_name};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,6 +77,14 @@ impl Pattern {
             rest = later.trim_start();
         }
         Ok(Self { name: bare.to_owned(), negative, parameters })
+    }
+
+    pub fn signature(&self) -> Signature {
+        Signature::new(&self.name, self.negative, self.parameters.len())
+    }
+
+    pub fn has_row(&self) -> bool {
+        self.parameters.iter().any(|parameter| matches!(parameter, Parameter::Row))
     }
 
     pub fn head(&self) -> Head {

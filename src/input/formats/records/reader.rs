@@ -20,7 +20,7 @@ use crate::time::TimeReader;
 /// A field that none of the first this many records has gets a warning at once, as a stream may never end.
 const NEVER_THERE: u64 = 10;
 /// The most bytes of a partition's name, which is stored with each shot.
-const LONGEST_PARTITION: usize = 256;
+const LONGEST_PARTITION: usize = 300;
 
 /// The field, and what is wrong with it.
 type Complaint = (usize, String);
@@ -84,6 +84,7 @@ impl Reader {
             decimal_separators: separators
                 .filter_map(|(name, history)| Some((name.clone(), history.separator()?)))
                 .collect(),
+            ..CarryOver::default()
         }
     }
 
@@ -98,18 +99,25 @@ impl Reader {
     }
 
     fn offset(&self) -> Result<Option<Box<Offset>>, Complaint> {
-        let Some((partition, field)) = self.spec.offset else { return Ok(None) };
+        let Some((&field, parts)) = self.spec.offset.split_last() else { return Ok(None) };
         let text = |field| self.fields.get(field).text().map_err(|cause| (field, cause));
         let offset = text(field)?.parse().ok().filter(|&offset| offset >= 0);
         let offset = offset.ok_or_else(|| (field, "expected an offset, which is an integer from 0".to_owned()))?;
-        let partition = match partition {
-            Some(field) if !(1..=LONGEST_PARTITION).contains(&text(field)?.len()) => {
+        let mut partition = if parts.is_empty() { "0".into() } else { String::new() };
+        for &field in parts {
+            let part = text(field)?;
+            if part.is_empty() || partition.len() + part.len() > LONGEST_PARTITION {
                 return Err((field, format!("expected a partition, of 1 to {LONGEST_PARTITION} bytes")));
             }
-            Some(field) => text(field)?,
-            None => "0",
-        };
-        Ok(Some(Box::new(Offset { partition: partition.to_owned(), offset })))
+            // Several fields are joined by `/`, so that is escaped in them.
+            if parts.len() == 1 {
+                partition += part;
+            } else {
+                partition.extend(Some('/').filter(|_| !partition.is_empty()));
+                partition += &part.replace('%', "%25").replace('/', "%2F");
+            }
+        }
+        Ok(Some(Box::new(Offset { partition, offset })))
     }
 
     fn shot(&mut self, line: usize) -> Result<Shot, Complaint> {
@@ -192,6 +200,7 @@ impl Reader {
 
     pub fn next(&mut self, notes: &mut Notes) -> Result<Option<Read>, Halt> {
         let record = self.fields.advance(notes)?;
+        notes.warnings.extend(self.fields.text().take_zeros());
         if let Some(line) = self.fields.text().lines.first_fallback
             && !std::mem::replace(&mut self.has_named_encoding, true)
         {

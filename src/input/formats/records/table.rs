@@ -1,10 +1,11 @@
 //! Records as the rows of a table.
 
+use super::RecordSpec;
 use super::cutter::Cutter;
-use super::fields::{Field, Fields};
+use super::fields::{Field, Fields, Wanted};
 use super::header::{self, Column};
 use super::paths::Found;
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::input::bookmark::Header;
 use crate::input::formats::Notes;
 use crate::input::parse::{past_limit, refusal};
@@ -18,6 +19,8 @@ const MOST_LINES: usize = 1000;
 const MOST_ROWS_IN_A_LOG: usize = 3;
 /// How many lines are searched for a number that shows a column's decimal separator.
 const LOOK_AHEAD: usize = 1000;
+/// This many first rows show which columns have numbers, and how many cells a row has.
+const FIRST_ROWS: usize = 16;
 
 /// How far a text can be read without waiting.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,6 +56,14 @@ pub(super) struct Table {
     quoted: Vec<Fragment>,
     long_row: Option<LongRow>,
     has_warned: bool,
+    /// Whether the last row was refused, as one is whose quote is still open.
+    is_refused: bool,
+    wanted: Wanted,
+    /// How many rows have been read under the header, and a bit for each column in which one of the first has a word.
+    rows: usize,
+    wordy: u64,
+    /// The line of a header in the middle of the text that lacks a field, while that is the last one.
+    wrong_header: Option<usize>,
 }
 
 /// Whether the first quote of a line inside a quoted cell is not followed by a separator, and so cannot close the cell.
@@ -64,12 +75,12 @@ fn has_stray_quote(line: &str, separator: u8) -> bool {
 
 impl Table {
     /// If the header's separator is 0, the first row decides it.
-    pub fn new(text: Text, supply: Supply, header: Header, columns: Vec<Column>, has_quotes: bool) -> Self {
+    pub fn new(text: Text, supply: Supply, header: Header, columns: Vec<Column>, spec: &RecordSpec) -> Self {
         let lacks_separator = header.separator == 0;
         Self {
             text,
             supply,
-            row: Cutter::new(if lacks_separator { b',' } else { header.separator }, has_quotes),
+            row: Cutter::new(if lacks_separator { b',' } else { header.separator }, spec.has_quotes),
             header,
             lacks_separator,
             found: vec![Found::default(); columns.len()],
@@ -77,6 +88,11 @@ impl Table {
             quoted: Vec::new(),
             long_row: None,
             has_warned: false,
+            is_refused: false,
+            wanted: spec.wanted.clone(),
+            rows: 0,
+            wordy: 0,
+            wrong_header: None,
         }
     }
 
@@ -204,12 +220,58 @@ impl Table {
         if fragment.is_cut {
             return self.start_skipping(line, fragment, digest);
         }
-        if !self.row.add(&fragment.text) {
+        let text = self.text.without_zeros(&fragment.text, line);
+        if text.as_ref().is_ok_and(|text| !self.row.add(text)) {
             self.quoted.push(fragment);
             return None;
         }
         digest.add(&fragment.text);
-        self.end_row(line)
+        text.map_or_else(|error| Some(Err(error)), |_| self.end_row(line))
+    }
+
+    /// Learns from one of the first rows which columns have numbers.
+    fn note_kinds(&mut self) {
+        for (column, cell) in self.row.all().enumerate().take(u64::BITS as usize) {
+            self.wordy |= u64::from(header::is_word(cell)) << column;
+            self.header.numeric |= u64::from(cell.starts_with(|first: char| first.is_ascii_digit())) << column;
+        }
+        self.header.numeric &= !self.wordy;
+    }
+
+    /// Takes the row for the header of those after it, as a writer that has changed its columns appends one.
+    fn change_header(&mut self, line: usize) -> Error {
+        let header = Header { cells: self.row.all().map(String::from).collect(), numeric: 0, ..self.header };
+        let place = self.text.place(line);
+        match header::columns(&header, &self.wanted, &format!("{place}: this line is a new header, which")) {
+            Ok(columns) => {
+                (self.header, self.columns, self.rows, self.wordy, self.wrong_header) = (header, columns, 0, 0, None);
+                refusal(&place, "this line is a new header, by which the rows after it are read")
+            }
+            Err(halt) => {
+                self.wrong_header = Some(line);
+                Error::new(ErrorKind::Shot, halt.into_error().to_string())
+            }
+        }
+    }
+
+    /// Whether none of the first rows has a cell for the header's last name. Then a name before it may be no column.
+    fn lacks_a_column(&mut self) -> bool {
+        let (names, separator) = (self.header.cells.len(), self.row.separator);
+        if self.row.cells() + 1 != names || self.header.cells[names - 1].is_empty() {
+            return false;
+        }
+        let mut seen = Vec::new();
+        while self.supply != Supply::Pipe
+            && seen.len() < FIRST_ROWS
+            && let Ok(Some(fragment)) = self.text.next(None)
+        {
+            seen.push(fragment);
+        }
+        let is_short =
+            |fragment: &Fragment| memchr::memchr_iter(separator, fragment.text.as_bytes()).count() + 1 < names;
+        let is_lacking = seen.iter().all(is_short) && (!seen.is_empty() || self.header.cells[0].starts_with('#'));
+        self.text.put_back(seen);
+        is_lacking
     }
 
     fn has_too_many_cells(&self) -> bool {
@@ -219,6 +281,14 @@ impl Table {
     /// `None` for a row that is empty, or repeats the header, as in files that were joined.
     fn end_row(&mut self, line: usize) -> Option<Refusable<usize>> {
         let (row, names) = (&self.row, &self.header.cells);
+        if names.len() > 1 && row.all().eq(names) {
+            self.wrong_header = None;
+            return None;
+        }
+        let has_words = header::has_words_for_numbers(row, &self.header) == Some(true);
+        if has_words && names.len() > 1 && header::has_a_name_of(row, &self.header) {
+            return Some(Err(self.change_header(line)));
+        }
         if self.has_too_many_cells() {
             let counts = format!("this row has {} fields, and the header {}", row.cells(), names.len());
             return Some(Err(refusal(
@@ -226,20 +296,29 @@ impl Table {
                 &format!("{counts}; put a field with a separator in quotes"),
             )));
         }
-        if row.all().all(str::is_empty) || (names.len() > 1 && row.all().eq(names)) {
+        if row.all().all(str::is_empty) {
             return None;
         }
+        if let Some(header) = self.wrong_header {
+            let cause = format!("this row is under the header of line {header}, which lacks a field");
+            return Some(Err(refusal(&self.text.place(line), &cause)));
+        }
+        self.rows += 1;
+        if self.rows <= FIRST_ROWS {
+            self.note_kinds();
+        }
         for (column, found) in self.columns.iter().zip(&mut self.found) {
-            found.clear();
             match column {
                 Column::At(_) => {}
-                Column::Joined(halves) => {
-                    for &half in halves {
-                        found.join(row.cell(half));
+                Column::Joined(parts) => {
+                    found.clear();
+                    for &part in parts {
+                        found.join(self.row.cell(part));
                     }
                 }
                 Column::Within(index, path) => {
-                    found.find_in(row.cell(*index), path).unwrap_or_else(|error| found.fail(&error));
+                    let cell = self.row.cell(*index);
+                    found.look_up(|found| found.find_in(cell, path)).unwrap_or_else(|error| found.fail(&error));
                 }
             }
         }
@@ -263,7 +342,15 @@ impl Fields for Table {
                 (Some(fragment), None) => self.begin_row(fragment, &mut notes.digest),
                 (None, None) => return Ok(None),
             };
+            if let (Some(Ok(line)), 1) = (&record, self.rows)
+                && self.lacks_a_column()
+            {
+                let counts = format!("the header has {} fields, and the first rows one less", self.header.cells.len());
+                let remedy = "if its first is no column, give the names with `--header`";
+                notes.warnings.push(format!("warning: {}: {counts}; {remedy}", self.text.place(*line)));
+            }
             if record.is_some() {
+                self.is_refused = matches!(record, Some(Err(_)));
                 return Ok(record);
             }
         }
@@ -281,7 +368,8 @@ impl Fields for Table {
     }
 
     fn is_unfinished(&self) -> bool {
-        self.text.is_exhausted()
+        // A look ahead may have seen the end of the text, although the last row has its line end.
+        self.text.is_exhausted() && (self.text.lines.lacks_line_end || self.is_refused)
     }
 
     fn header(&self) -> Option<&Header> {

@@ -3,8 +3,11 @@
 //! Input that waits for its tick is not stored. A later run reads it again, and the bookmark tells it apart from the
 //! input that has counted.
 
+mod older;
+
 use std::collections::BTreeMap;
 
+pub(crate) use older::BookmarkOfFormat2;
 use serde::{Deserialize, Serialize};
 
 /// A time, and the number of an item.
@@ -37,6 +40,20 @@ impl Progress {
 pub(super) struct Header {
     pub separator: u8,
     pub cells: Vec<String>,
+    /// A bit for each of the first 64 columns in which the first rows have had only numbers.
+    pub numeric: u64,
+}
+
+/// How the file before has ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Seam {
+    /// Its writer has let go of it.
+    #[default]
+    Closed,
+    /// It may have been truncated under its writer, at the end of a line as far as is known.
+    Truncated,
+    /// It was truncated in the middle of a line, whose rest may start this file.
+    InLine,
 }
 
 /// What a file of a log takes over from the one before.
@@ -47,8 +64,20 @@ pub(super) struct CarryOver {
     /// The last time read, which resolves times that lack their year or fall in the hour that comes twice.
     pub time: Option<i64>,
     /// The fields whose decimal separator is known.
-    #[serde(rename = "decimal_marks")]
     pub decimal_separators: Vec<(String, char)>,
+    pub seam: Seam,
+}
+
+/// A file that has been read to its end.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct EarlierFile {
+    /// As in its last [`FileBookmark`]. Format 2 has stored only the `opening`.
+    pub opening: Vec<u64>,
+    pub items: i64,
+    pub digest: u64,
+    pub identity: u64,
+    pub size: u64,
+    pub modified: i64,
 }
 
 /// How far one file of a log has been read. The file is recognised by its content, as rotation renames, copies and
@@ -61,14 +90,21 @@ pub(super) struct FileBookmark {
     /// The digests after each of its first few items, and after the last that was read.
     pub opening: Vec<u64>,
     pub digest: u64,
-    /// If the last item had no line end: the digest before it.
+    /// If the last item had no line end, and may grow: the digest before it.
     pub unfinished: Option<u64>,
-    /// The file's inode, which only says where to look first.
+    /// Whether the file's last line has been refused, as a truncation has cut it.
+    pub is_cut: bool,
+    /// The file's inode and its full path when it was opened, which only say where to look first.
     pub identity: u64,
-    /// Rotated files that were last changed before this time, in nanoseconds, come before this file.
+    pub path: String,
+    /// The inode that was last read under the log's own name. While that stays, rotation copies and truncates.
+    pub live_identity: u64,
+    /// Files that were last changed before this time, in nanoseconds, come before this file.
     pub since: i64,
-    /// The `opening` of each of the last few files before it.
-    pub earlier: Vec<Vec<u64>>,
+    /// In a series: the full path of the file before this one.
+    pub after: String,
+    /// The last few files before it, the latest first.
+    pub earlier: Vec<EarlierFile>,
     pub carry: CarryOver,
     /// The header that the file is read under, which the next file needs if this one is lost.
     pub header: Option<Header>,
@@ -81,35 +117,47 @@ pub(crate) struct SourceBookmark {
     pub(super) files: Vec<FileBookmark>,
     /// Set while no record has made an event: the hash of the options for reading them. A run with other options starts
     /// again from the first record.
-    #[serde(rename = "fruitless")]
     pub(super) options_without_events: Option<u64>,
     /// Format 1 did not store which items were refused.
     pub(super) is_of_format_1: bool,
 }
 
-impl SourceBookmark {
-    pub fn of_format_1(items: u64, digest: u64, (time, number): (i64, u64)) -> Self {
-        let items = i64::try_from(items).unwrap_or(i64::MAX);
-        let released = (time, i64::try_from(number).unwrap_or(i64::MAX));
-        let progress = Progress::up_to(items);
-        Self {
-            progress: if time == i64::MIN { progress } else { Progress { counted: 0, released, ..progress } },
-            files: vec![FileBookmark { items, digest, ..FileBookmark::default() }],
-            options_without_events: None,
-            is_of_format_1: true,
-        }
-    }
+/// An offset, and the hash of what its record has said.
+pub(super) type Sample = (i64, u64);
+
+/// What shows whether a record with an old offset is one that has been read before.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Samples {
+    /// The hash of the options under which they were taken.
+    pub options: u64,
+    /// False if records had counted before the first, under other options or in format 2.
+    pub is_from_start: bool,
+    pub first: Sample,
+    pub last: Sample,
+    /// The latest time of any record.
+    pub time: Option<i64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct PartitionBookmark {
+    pub progress: Progress,
+    pub(super) samples: Option<Samples>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Bookmark {
     /// By the full path of a file, or the name of a pipe.
     pub sources: BTreeMap<String, SourceBookmark>,
-    pub partitions: BTreeMap<String, Progress>,
+    pub partitions: BTreeMap<String, PartitionBookmark>,
+    /// Under the wall clock: a time of the stream, and the machine's time when the stream reached it.
+    pub(super) clock: Option<(i64, i64)>,
 }
 
 impl Bookmark {
     pub fn update(&mut self, later: Self) {
+        if !later.sources.is_empty() {
+            self.clock = later.clock;
+        }
         self.sources.extend(later.sources);
         self.partitions.extend(later.partitions);
     }
@@ -117,8 +165,9 @@ impl Bookmark {
     /// Makes all items that have been read count, so that none comes again with its old time after a rewind.
     pub fn forget_times(&mut self) {
         let sources = self.sources.values_mut().map(|source| &mut source.progress);
-        for progress in sources.chain(self.partitions.values_mut()) {
+        for progress in sources.chain(self.partitions.values_mut().map(|partition| &mut partition.progress)) {
             *progress = Progress::up_to(progress.read);
         }
+        self.clock = None;
     }
 }

@@ -1,0 +1,135 @@
+//! Searches the files of a source for the first that has new items.
+//!
+//! Invariant: a file is passed over in silence only if it is empty, if its items are read from another file, or if its
+//! name has nothing to do with the source's.
+
+use std::path::{Path, PathBuf};
+
+use super::names::Kinship;
+use super::reading::Reading;
+use super::rotation::{self, Sibling, Surroundings};
+use super::series::{self, Series};
+use super::verdicts::Verdict;
+use super::waiting::Ending;
+use super::{Files, Log};
+use crate::input::bookmark::{EarlierFile, FileBookmark};
+use crate::input::text::Halt;
+
+/// The result of a search.
+#[derive(Default)]
+pub(super) struct Found {
+    pub next: Option<Reading>,
+    /// About the files that are passed over on the way to `next`.
+    pub warnings: Vec<String>,
+    /// Why the newest file cannot be read.
+    pub failure: Option<Halt>,
+    /// The files whose change may give the search another result.
+    pub newest: Vec<PathBuf>,
+    /// In a series: when the last of the files before `next` changed.
+    pub since: i64,
+}
+
+impl Log {
+    /// The oldest of the rotated files that has new items, or else the live one.
+    fn search_rotated(&self, log: &Path, siblings: &[Sibling], bookmark: &FileBookmark) -> Found {
+        let peek_live = |carry: &_| Ok(self.peek(log, true, false, carry)?.filter(|live: &Reading| live.items > 0));
+        let (mut carry, mut warnings) = (bookmark.carry.clone(), Vec::new());
+        let mut live = peek_live(&carry);
+        let own = bookmark.earlier.first().map_or(bookmark.identity, |earlier| earlier.identity);
+        let is_model = |sibling: &&Sibling| sibling.identity == own || sibling.is_packed_rotation();
+        let models = Vec::from_iter(siblings.iter().filter(is_model));
+        let has_rotated = !bookmark.earlier.is_empty() || rotation::identity_at(log).unwrap_or_default() != own;
+        let is_rotated = |sibling: &Sibling| {
+            matches!(sibling.kinship, Kinship::Rotated(_))
+                || models.iter().any(|model| sibling.identity == model.identity || sibling.is_named_like(model))
+        };
+        let changed = Vec::from_iter(siblings.iter().filter(|it| it.modified >= bookmark.since && it.size > 0));
+        for (index, &sibling) in changed.iter().enumerate() {
+            let begun = live.as_ref().ok().and_then(Option::as_ref);
+            // The live file has been rotated since the folder was listed.
+            if begun.and_then(Reading::identity) == Some(sibling.identity) {
+                break;
+            }
+            if !is_rotated(sibling) && (sibling.kinship == Kinship::Unrelated || !has_rotated) {
+                continue;
+            }
+            let is_final = begun.is_some() || changed[index + 1..].iter().any(|later| later.follows(sibling));
+            let is_copy =
+                |reading: &Reading| begun.and_then(|live| self.is_copy_of(&sibling.path, reading, live)) == Some(true);
+            // A file that is named as rotated after an earlier one is not that one, however alike they are.
+            let is_before =
+                |earlier: &EarlierFile| siblings.iter().any(|other| other.is(earlier) && sibling.follows(other));
+            let earlier =
+                Vec::from_iter(bookmark.earlier.iter().filter(|it| sibling.is(it) || !is_before(it)).cloned());
+            match self.judge(sibling, &earlier, &carry, is_final) {
+                Verdict::Known => {}
+                Verdict::New(ref reading) if is_copy(reading) => {}
+                Verdict::New(_) | Verdict::Empty(_) | Verdict::LeftOut(_) if !is_rotated(sibling) => {
+                    let (name, log) = (sibling.path.display(), log.display());
+                    let remedy = "if it has its records, name all its files as a series, with `*`";
+                    warnings.push(format!("{name} is not read, as it is not known for a rotated {log}; {remedy}"));
+                }
+                Verdict::New(reading) => return Found { next: Some(reading), warnings, ..Found::default() },
+                Verdict::LeftOut(warning) => warnings.push(warning),
+                Verdict::Empty(inherited) => {
+                    carry = inherited;
+                    live = peek_live(&carry);
+                }
+            }
+        }
+        let newest = vec![log.to_owned(), rotation::folder(log).to_owned()];
+        match live {
+            Ok(next) => Found { next, warnings, newest, ..Found::default() },
+            Err(halt) => Found { failure: Some(halt), ..Found::default() },
+        }
+    }
+
+    /// The first of the later files of a series that has items.
+    fn search_series(&self, series: &Series, bookmark: &FileBookmark) -> Found {
+        let files = series.list();
+        let (behind, later) =
+            files.split_at(files.partition_point(|file| series::is_up_to(&file.path, &bookmark.after)));
+        let mut found = Found { since: bookmark.since, ..Found::default() };
+        // The file that is being left may have changed up to its end.
+        let is_own = |file: &&Sibling| series::is_same_name(&file.path, &bookmark.after);
+        for file in behind.iter().filter(|file| !is_own(file) && file.changed() > bookmark.since) {
+            found.warnings.push(series::out_of_turn(&file.path));
+        }
+        found.since = behind.iter().map(Sibling::changed).fold(found.since, i64::max);
+        let mut carry = bookmark.carry.clone();
+        for (index, file) in later.iter().enumerate() {
+            let is_final = later[index + 1..].iter().any(|file| file.size > 0);
+            let is_renamed = |reading: &Reading| {
+                bookmark.earlier.iter().any(|earlier| {
+                    (earlier.identity, earlier.modified, &earlier.opening)
+                        == (file.identity, file.modified, &reading.opening)
+                })
+            };
+            match self.peek(&file.path, false, is_final, &carry) {
+                Ok(Some(reading)) if is_renamed(&reading) => {}
+                Ok(Some(reading)) if reading.items > 0 => return Found { next: Some(reading), ..found },
+                Ok(reading) => carry = reading.map_or(carry, |reading| reading.format.carry()),
+                Err(Halt::Failed(error)) if is_final && self.ending() != Ending::Close => {
+                    found.warnings.push(format!("{error}; that file is left out"));
+                }
+                Err(halt) => return Found { failure: Some(halt), ..Found::default() },
+            }
+            found.since = found.since.max(file.changed());
+        }
+        let newest = files.last().map_or_else(|| series.fixed_start(), |file| file.path.clone());
+        Found { newest: vec![rotation::folder(&newest).to_owned(), newest], ..found }
+    }
+
+    /// `bookmark` is what is known of the file so far.
+    pub(super) fn search(&self, bookmark: &FileBookmark) -> Found {
+        match &self.files {
+            Files::None => Found::default(),
+            Files::Writers(fifo) => {
+                Found { next: Some(self.opener.pipe(fifo.next_text(), true, &bookmark.carry)), ..Found::default() }
+            }
+            Files::Series(series) => self.search_series(series, bookmark),
+            Files::Rotated(log) => Surroundings::of(log, bookmark)
+                .search(|_| false, |siblings| self.search_rotated(log, siblings, bookmark)),
+        }
+    }
+}

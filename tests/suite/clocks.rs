@@ -176,3 +176,18 @@ fn a_decision_outlives_a_missed_deadline() {
     let input = "{\"events\": [\"start\"]}\n{\"events\": [\"hard\"]}\n{}\n";
     Folder::with_program(program).outcome("--stream - --deadline 2s", input).check("on on", 0, &[]);
 }
+
+#[test]
+fn times_ahead_of_the_machine_do_not_confirm_each_other_against_an_honest_one() {
+    let now = (jiff::Timestamp::now().as_millisecond() - SIX) as f64 / HOUR as f64;
+    let rows = |hours: &[f64]| table(&Vec::from_iter(hours.iter().map(|hours| now + hours)));
+    for flags in ["--time at", "--time at --keep-open"] {
+        for ahead in [0.5, 24.0] {
+            read(&rows(&[-0.3, ahead, ahead, ahead, ahead, -0.2]), flags).check("m(1) m(6)", 4, &["machine's clock"]);
+            read(&rows(&[ahead, ahead, -0.3, -0.2]), flags).check("m(3) m(4)", 2, &["machine's clock"]);
+        }
+        read(&rows(&[24.0, 48.0, 48.1]), flags).check("m(1) m(2) m(3)", 0, &[]);
+    }
+    read(&rows(&[-24.0, 24.0, 48.0]), "--time at").check("m(1) m(2) m(3)", 0, &[]);
+    read(&rows(&[-24.0, 24.0, 48.0]), "--time at --keep-open").check("m(1)", 0, &[]);
+}

@@ -174,3 +174,29 @@ fn every_format_goes_on_after_a_pause_at_any_byte() {
         assert_eq!(atoms, ["m(1)", "m(2)"], "{}", String::from_utf8_lossy(&bytes));
     }
 }
+
+#[test]
+fn records_that_could_be_misread_are_read_rightly_or_reported() {
+    let cases: [(&str, &str, &str, usize, &[&str]); 9] = [
+        ("{\"t\":1,\"T\":20}\n{\"T\":30}\n", "m(t)", "m(1)", 0, &["missing"]),
+        ("{\"T\":1}\n{\"T\":2}\n", "m(t)", "m(1) m(2)", 0, &[]),
+        (
+            "n, who, x\n1, \"Berg, \"\"A\"\"\" , y\n2, \"6 inch, y\n",
+            "m(n,who)",
+            r#"m(1,"Berg, \"A\"") m(2,"\"6 inch")"#,
+            0,
+            &[],
+        ),
+        ("k,v\na,1\n\0\0\0b,2\n", "m(k,v)", r#"m("a",1) m("b",2)"#, 0, &["r:3", "zero bytes"]),
+        ("k,v\na,1\0\0\0b,2\nc,3\n\0\0", "m(v)", "m(3)", 2, &["r:2", "r:4", "zero bytes"]),
+        ("{\"v\":1}\n\0\0\0{\"v\":2}\n", "m(v)", "m(1) m(2)", 0, &["r:2", "zero bytes"]),
+        ("#fields\tport\tv\tsize\n443\t1\t900\n", "m(v)", "m(900)", 0, &["r:2", "one less"]),
+        ("k,v,note\na,1\nb,2,x\n", "m(v)", "m(1) m(2)", 0, &[]),
+        ("a,b,c,v\nMar,2,06:00,1\n", "m(v) --time a,b,c --time-format '%b %d %R'", "m(1)", 0, &[]),
+    ];
+    for (text, flags, atoms, refused, words) in cases {
+        let folder = Folder::with_program("");
+        folder.write("r", text);
+        folder.outcome(&format!("--records r --fact {flags}"), "").check(atoms, refused, words);
+    }
+}

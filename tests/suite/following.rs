@@ -1,49 +1,15 @@
-//! Logs that are followed while they grow, are rotated and truncated, and the run is killed.
+//! Logs that are followed while they grow, and are rotated and truncated.
 
-use std::collections::BTreeMap;
-use std::io::BufRead;
-use std::sync::mpsc::{Receiver, channel};
-use std::time::Duration;
+use std::io::Write;
+use std::process::Command;
 
-use serde_json::Value;
+use crate::follower::{Follower, PATIENCE};
+use crate::process::{BINARY, Folder, atoms};
 
-use crate::process::{Folder, Running, atoms, gzip};
-use crate::properties::seeds;
+const LOG: &str = "--records a.log --fact m(v) --state kept";
 
-/// Only a test that has failed waits this long.
-const PATIENCE: Duration = Duration::from_secs(60);
-
-struct Follower {
-    running: Running,
-    replies: Receiver<Value>,
-}
-
-impl Follower {
-    fn start(folder: &Folder, flags: &str) -> Self {
-        let mut running = folder.start(&format!("run p.lp --format json --follow {flags}"));
-        let ((sender, replies), output) = (channel(), running.output.take().unwrap());
-        // A kill may cut the last line short.
-        let mut parsed = output.lines().map_while(|line| serde_json::from_str(&line.ok()?).ok());
-        std::thread::spawn(move || parsed.try_for_each(|reply| sender.send(reply)));
-        Self { running, replies }
-    }
-
-    #[track_caller]
-    fn expect(&self, wanted: &str) {
-        let reply = self.replies.recv_timeout(PATIENCE).expect(wanted);
-        assert!(
-            atoms(&reply).join(" ") == wanted || reply["error"].as_str().is_some_and(|error| error.starts_with(wanted)),
-            "{reply}"
-        );
-    }
-
-    /// What it has said.
-    fn stop(mut self) -> String {
-        self.running.signal("TERM");
-        let (status, _, errors) = self.running.wait();
-        assert!(status < 2, "{errors}");
-        errors
-    }
+fn now() -> i64 {
+    jiff::Timestamp::now().as_millisecond()
 }
 
 #[test]
@@ -151,131 +117,193 @@ fn a_silent_source_holds_the_others_back_no_longer_than_the_lateness() {
     run.expect("a(5000)");
 }
 
-/// Writes logs as a logger and logrotate would.
-struct Writer<'a> {
-    folder: &'a Folder,
-    random: fastrand::Rng,
-    logs: &'a [&'a str],
-    rotations: Vec<usize>,
-    /// How far out of order a row may be.
-    disorder: i64,
-    rows: i64,
-    time: i64,
-}
-
-impl Writer<'_> {
-    fn append(&mut self, log: usize) {
-        self.rows += 1;
-        self.time += self.random.i64(0..7);
-        let line = format!("{},{}\n", self.time - self.random.i64(0..=self.disorder), self.rows);
-        let (start, rest) = line.split_at(self.random.usize(..line.len()));
-        self.folder.append(self.logs[log], start);
-        self.pause();
-        self.folder.append(self.logs[log], rest);
-    }
-
-    fn pause(&mut self) {
-        if self.random.u8(..4) == 0 {
-            std::thread::sleep(Duration::from_micros(self.random.u64(..3000)));
-        }
-    }
-
-    fn rotate(&mut self, log: usize) {
-        let (folder, name) = (self.folder, self.logs[log]);
-        self.rotations[log] += 1;
-        for (number, end) in (1..self.rotations[log]).rev().flat_map(|number| [(number, ""), (number, ".gz")]) {
-            let _ = std::fs::rename(
-                folder.path(&format!("{name}.{number}{end}")),
-                folder.path(&format!("{name}.{}{end}", number + 1)),
-            );
-        }
-        let (first, second) = (format!("{name}.1"), folder.path(&format!("{name}.2")));
-        if let Ok(bytes) = std::fs::read(&second)
-            && self.random.bool()
-        {
-            let packed = format!("{name}.2.gz");
-            folder.write(&packed, gzip(bytes));
-            let file = std::fs::File::options().write(true).open(folder.path(&packed)).unwrap();
-            file.set_modified(second.metadata().unwrap().modified().unwrap()).unwrap();
-            std::fs::remove_file(second).unwrap();
-        }
-        if self.random.bool() {
-            folder.rename(name, &first);
-        } else {
-            std::fs::copy(folder.path(name), folder.path(&first)).unwrap();
-        }
-        self.pause();
-        folder.write(name, if self.random.bool() { "at,v\n" } else { "" });
-    }
-}
-
-fn count_each_row_once(seed: u64) {
-    let folder = Folder::with_program("");
-    let mut random = fastrand::Rng::with_seed(seed);
-    let logs = &["a.log", "b.log"][..random.usize(1..=2)];
-    let (ordering, disorder) =
-        [("", 0), ("--tick 20ms", 0), ("--lateness 30ms", 30), ("--tick 20ms --lateness 30ms", 30)][seed as usize % 4];
-    let sources = logs.iter().map(|log| format!("--records {log} --fact m(v) --time at ")).collect::<String>();
-    let flags = format!("{sources} {ordering} --state kept --sync 1s");
-    let mut writer = Writer { folder: &folder, random, logs, rotations: vec![0; 2], disorder, rows: 0, time: 1000 };
-    for log in logs {
-        folder.write(log, "at,v\n");
-    }
-    // A run knows of rotations from its first stored shot on.
-    for time in [0, 500] {
-        for log in logs {
-            writer.rows += 1;
-            folder.append(log, format!("{time},{}\n", writer.rows));
-        }
-    }
-    let mut shots = BTreeMap::new();
-    let mut note = |reply: Value| {
-        assert!(reply["error"].is_null(), "seed {seed}: {reply}");
-        let atoms = Vec::from_iter(atoms(&reply).into_iter().map(String::from));
-        let earlier = shots.insert(reply["shot"].as_u64().unwrap(), atoms.clone());
-        assert!(earlier.is_none_or(|earlier| earlier == atoms && reply["repeated"] == true), "seed {seed}: {reply}");
-        atoms
-    };
-    let mut run = Some(Follower::start(&folder, &flags));
-    note(run.as_ref().unwrap().replies.recv_timeout(PATIENCE).unwrap());
-    let mut said = String::new();
-    for _ in 0..400 {
-        let log = writer.random.usize(..logs.len());
-        match (writer.random.u8(..100), run.take()) {
-            (0..3, Some(mut killed)) => {
-                killed.running.child.kill().unwrap();
-                said += &killed.running.wait().2;
-                killed.replies.iter().for_each(|reply| _ = note(reply));
-            }
-            (0..15, None) => run = Some(Follower::start(&folder, &flags)),
-            (choice, same) => {
-                if choice < 92 {
-                    writer.append(log)
-                } else {
-                    writer.rotate(log)
-                }
-                run = same;
-            }
-        }
-    }
-    let mut run = run.unwrap_or_else(|| Follower::start(&folder, &flags));
-    folder.append(logs[0], format!("{},0\n{},-1\n", writer.time + 100, writer.time + 200));
-    while let Ok(reply) = run.replies.recv_timeout(PATIENCE) {
-        if note(reply).contains(&"m(0)".into()) {
-            break;
-        }
-    }
-    run.running.child.kill().unwrap();
-    said += &run.running.wait().2;
-    let counted: Vec<i64> = shots.values().flatten().map(|atom| atom[2..atom.len() - 1].parse().unwrap()).collect();
-    let wrong =
-        Vec::from_iter((0..=writer.rows).filter(|row| counted.iter().filter(|&other| other == row).count() != 1));
-    assert!(wrong.is_empty(), "seed {seed}: these rows did not count once: {wrong:?}; {said}");
-    // A run may start between the two steps of a rotation.
-    assert!(said.lines().all(|line| line.contains("is not there yet")), "seed {seed}: {said}");
+#[test]
+fn the_wall_clock_goes_on_after_a_restart_and_counts_the_time_in_between() {
+    let folder = Folder::with_program("quiet :- beat(_) in [1 h], not beat(_) in [2 sec]. #show quiet/0.");
+    let flags = "--records a.log --fact beat(v) --time at --tick 100ms --wall-clock --state kept --sync 1s";
+    folder.write("a.log", format!("at,v\n{},1\n", now()));
+    let run = Follower::start(&folder, flags);
+    run.expect("");
+    run.stop();
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    let (run, started) = (Follower::start(&folder, flags), now());
+    let mut replies = std::iter::from_fn(|| run.replies.recv_timeout(PATIENCE).ok());
+    assert!(replies.any(|reply| atoms(&reply) == ["quiet"]));
+    // A clock that has lost the time in between would never catch up.
+    assert!(
+        replies.take(300).any(|reply| reply["time"].as_i64().is_some_and(|time| time > started && now() - time < 1900))
+    );
 }
 
 #[test]
-fn each_row_counts_once_through_rotations_truncations_and_kills() {
-    seeds(12).for_each(count_each_row_once);
+fn a_log_is_known_by_its_given_name_when_a_link_to_its_folder_is_repointed() {
+    let (folder, flags) = (Folder::with_program(""), "--records live/a.log --fact m(v) --state kept");
+    folder.write("blue/a.log", "v\n1\n");
+    folder.point("live", "blue");
+    let run = Follower::start(&folder, flags);
+    run.expect("m(1)");
+    folder.write("green/a.log", "v\n2\n");
+    folder.point("live", "green");
+    run.expect("m(2)");
+    assert_eq!(run.stop(), "");
+    folder.append("green/a.log", "3\n");
+    folder.write("red/a.log", "v\n4\n");
+    folder.point("live", "red");
+    let run = Follower::start(&folder, flags);
+    ["m(3)", "m(4)"].into_iter().for_each(|wanted| run.expect(wanted));
+    assert_eq!(run.stop(), "");
+}
+
+#[test]
+fn a_neighbour_and_a_writer_that_stays_in_the_old_file_are_reported() {
+    let folder = Folder::with_program("");
+    folder.write("a.log", "v\n1\n");
+    folder.write("a.2.log", "v\n98\n");
+    let mut run = Follower::start(&folder, LOG);
+    run.expect("m(1)");
+    folder.rename("a.log", "a.log.1");
+    folder.append("a.2.log", "99\n");
+    folder.append("a.log", "v\n2\n");
+    run.expect("m(2)");
+    run.expect_warning("a.2.log is not read");
+    folder.append("a.log.1", "3\n");
+    run.expect_warning("a.log.1 has grown");
+    folder.rename("a.log.1", "a.log.2");
+    folder.rename("a.log", "a.log.1");
+    folder.append("a.log", "4\n");
+    run.expect("m(4)");
+}
+
+#[test]
+fn no_half_of_a_line_counts_after_a_truncation() {
+    for has_copy in [true, false] {
+        let folder = Folder::with_program("");
+        folder.write("a.log", "v,w\n1,a\n2");
+        let run = Follower::start(&folder, LOG);
+        run.expect("m(1)");
+        if has_copy {
+            folder.write("a.log.1", folder.read("a.log"));
+        }
+        folder.write("a.log", "34,b\n5,c\n");
+        if has_copy {
+            run.expect("a.log.1:3");
+        }
+        run.expect("a.log:1");
+        run.expect("m(5)");
+    }
+}
+
+#[test]
+fn zeros_at_the_end_are_waited_for() {
+    let folder = Folder::with_program("");
+    let mut log = std::fs::File::create(folder.path("a.log")).unwrap();
+    log.write_all(b"v\n1\n").unwrap();
+    log.set_len(200_000).unwrap();
+    let run = Follower::start(&folder, LOG);
+    run.expect("m(1)");
+    log.write_all(b"2\n3\n").unwrap();
+    ["m(2)", "m(3)"].into_iter().for_each(|wanted| run.expect(wanted));
+    assert_eq!(run.stop(), "");
+}
+
+#[test]
+fn a_new_file_that_cannot_be_opened_is_waited_for_also_at_a_restart() {
+    let folder = Folder::with_program("");
+    folder.write("a.log", "v\n1\n");
+    let mut run = Follower::start(&folder, LOG);
+    run.expect("m(1)");
+    folder.rename("a.log", "a.log.1");
+    folder.write("a.log", "");
+    folder.permit("a.log", 0o200);
+    run.expect_warning("it is waited for");
+    folder.append("a.log.1", "2\n");
+    run.expect("m(2)");
+    folder.permit("a.log", 0o644);
+    folder.append("a.log", "3\n");
+    run.expect("m(3)");
+    run.stop();
+    folder.append("a.log", "4\n");
+    folder.permit("a.log", 0o200);
+    let mut run = Follower::start(&folder, LOG);
+    run.expect_warning("it is waited for");
+    folder.permit("a.log", 0o644);
+    run.expect("m(4)");
+}
+
+#[test]
+fn a_device_that_is_ahead_of_the_machine_harms_only_its_own_rows() {
+    for ahead in [600_000, 86_400_000] {
+        let folder = Folder::with_program("");
+        folder.write("a.log", format!("at,v\n{},1\n", now()));
+        let run = Follower::start(&folder, "--records a.log --fact m(v) --time at");
+        run.expect("m(1)");
+        folder.append("a.log", String::from_iter((0..5).map(|_| format!("{},9\n", now() + ahead))));
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        folder.append("a.log", format!("{},2\n", now()));
+        (3..8).for_each(|line| run.expect(&format!("a.log:{line}:1: its time")));
+        run.expect("m(2)");
+    }
+}
+
+#[test]
+fn a_series_is_followed_into_new_files_and_folders() {
+    let (folder, flags) = (Folder::with_program(""), "--records '*/a-*.csv' --fact m(v) --state kept");
+    let mut run = Follower::start(&folder, flags);
+    run.expect_warning("not there yet");
+    for (name, value) in [("d9/a-9.csv", 1), ("d9/a-10.csv", 2), ("d10/a-1.csv", 3)] {
+        folder.write(name, format!("v\n{value}\n"));
+        run.expect(&format!("m({value})"));
+    }
+    std::thread::sleep(std::time::Duration::from_millis(20));
+    folder.write("d9/a-11.csv", "v\n8\n");
+    run.expect_warning("d9/a-11.csv has appeared or changed");
+    folder.append("d10/a-1.csv", "4\n");
+    run.expect("m(4)");
+    run.stop();
+    folder.append("d10/a-1.csv", "5\n");
+    folder.write("d10/a-2.csv", "6\n");
+    let run = Follower::start(&folder, flags);
+    ["m(5)", "m(6)"].into_iter().for_each(|wanted| run.expect(wanted));
+    assert_eq!(run.stop(), "");
+}
+
+#[test]
+fn a_named_pipe_is_followed_from_writer_to_writer() {
+    let folder = Folder::with_program("");
+    assert!(Command::new("mkfifo").arg(folder.path("a.log")).status().unwrap().success());
+    let run = Follower::start(&folder, "--records a.log --fact m(@row,v)");
+    for (text, wanted) in [("v\n7", "m(1,7)"), ("v\n8", "m(2,8)"), ("9", "m(3,9)")] {
+        folder.write("a.log", text);
+        run.expect(wanted);
+    }
+}
+
+#[test]
+fn all_the_sources_that_are_promised_can_be_followed_under_the_usual_limit_of_files() {
+    let folder = Folder::with_program("#show. #show N : N = #count { V : m(V) }.");
+    let start = |limit: &str, count: usize| {
+        let sources = (0..count).map(|index| {
+            folder.write(&format!("s{index}x"), format!("at,v\n0,{index}\n1000,0\n"));
+            format!("--records s{index}x --fact 'm(v)' --time at ")
+        });
+        let script = format!(
+            "ulimit {limit}; exec \"$0\" run p.lp --format json --follow --tick 1s {}",
+            String::from_iter(sources)
+        );
+        Follower::new(Command::new("sh").args(["-c", &script, BINARY]).current_dir(folder.path("")))
+    };
+    start("-n 1024", 900).expect("900");
+    start("-S -n 1024", 1024).expect("1024");
+    start("-n 100", 100).expect_warning("ulimit -n");
+}
+
+#[test]
+fn a_silent_partition_holds_the_others_back_no_longer_than_the_lateness() {
+    let folder = Folder::with_program("");
+    let mut run = folder
+        .start("run p.lp --format json --records - --header p,o,t --fact m(t) --time t --offset p,o --lateness 100ms");
+    ["0,0,0", "1,0,1", "0,1,1000", "0,2,2000"].into_iter().for_each(|line| run.send(line));
+    for wanted in ["m(0)", "m(1)", "m(1000)"] {
+        assert!(run.line().contains(wanted));
+    }
 }

@@ -167,7 +167,7 @@ impl Running {
     pub fn wait(&mut self) -> Ended {
         let (mut output, mut errors) = (String::new(), String::new());
         self.output.iter_mut().for_each(|pipe| _ = pipe.read_to_string(&mut output).unwrap());
-        self.child.stderr.as_mut().unwrap().read_to_string(&mut errors).unwrap();
+        self.child.stderr.iter_mut().for_each(|pipe| _ = pipe.read_to_string(&mut errors).unwrap());
         (self.child.wait().unwrap().code().unwrap_or(-1), output, errors)
     }
 }

@@ -186,3 +186,11 @@ fn a_file_is_known_again_under_other_flags() {
     run("").check("m(3)", 0, &[]);
     run("--keep-open").check("", 0, &[]);
 }
+
+#[test]
+fn row_numbers_of_two_sources_in_one_predicate_get_a_warning() {
+    let folder = Folder::with_program("m(N) :- N = #count { R : e(R) }. #show m/1.");
+    ["a", "b"].into_iter().for_each(|name| folder.write(name, "at\n0\n"));
+    let flags = "--tick 1s --records a --fact e(@row) --time at --records b --fact e(@row) --time at";
+    folder.outcome(flags, "").check("m(1)", 0, &["`@row` is not unique in `e/1`"]);
+}

@@ -4,6 +4,7 @@ mod core;
 mod language;
 mod large;
 mod large_programs;
+mod logs;
 mod parts;
 mod programs;
 mod reasons;

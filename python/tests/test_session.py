@@ -228,8 +228,12 @@ def test_a_pickled_reason_keeps_the_dates_of_its_windows() -> None:
 def test_parts_are_ordered_and_switched_off_and_externals_released() -> None:
     program = "#external lamp. [true] early :- not late. #program more. late."
     with Session(program, parts="ordered") as session:
-        assert list(session.submit().answers[0].atoms) == ["early", "lamp"]
-        assert list(session.submit(ground="more", externals={"lamp": "release"}).answers[0].atoms) == ["early", "late"]
-        assert list(session.submit(unground="more", externals={"lamp": True}).answers[0].atoms) == ["early"]
+        replies = [
+            session.submit(),
+            session.submit(ground="more", externals={"lamp": "release"}),
+            session.submit(unground="more", externals={"lamp": True}),
+        ]
+        atoms = [" ".join(map(str, reply.answers[0].atoms)) for reply in replies]
+        assert atoms == ["early lamp", "early late", "early"]
         with pytest.raises(TypeError, match="release"):
-            session.submit(externals={"lamp": "on"})  # type: ignore[dict-item]
+            session.submit(externals={"lamp": "on"})

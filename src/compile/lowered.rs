@@ -67,6 +67,7 @@ impl Lowered {
     /// `symbols` is the session's copy of the table.
     pub fn new(checked: &Checked, setting: &Setting, symbols: &Symbols) -> Self {
         let (mut rules, mut signatures) = (checked.rules.clone(), checked.signatures.clone());
+        checked.generations.narrow(&mut rules);
         let stray = rules.declare("#stray".into(), 1);
         rules[stray] = Predicate { role: Role::Term, shown: checked.shows_all, ..rules[stray].clone() };
         for signature in &setting.declared {

@@ -122,7 +122,7 @@ impl<'a> Matcher<'a> {
             return;
         }
         let kind = if window.is_some() { ReasonKind::Window { times: Vec::new() } } else { ReasonKind::Mention };
-        let reason = Reason::new(self.speller(body).atom(atom), holds, kind);
+        let reason = Reason::new(self.speller(body).atom(atom) + self.speller(body).scope_of(atom), holds, kind);
         let own = window.filter(|_| wildcard.is_none()).and_then(|(position, window)| {
             let (own, asked) = atom.arguments.split_at(self.program.rules[window.predicate].arity);
             Some((

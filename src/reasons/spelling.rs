@@ -205,6 +205,11 @@ impl<'a> Speller<'_, 'a> {
         self.applied_predicate(atom.predicate, self.values(&atom.arguments))
     }
 
+    /// What follows the text of an atom that does not hold for a rule, as a later generation may give it all the same.
+    pub fn scope_of(&self, atom: &Atom) -> &'static str {
+        if self.program.generations.is_seen(atom.predicate) { " up to this generation" } else { "" }
+    }
+
     fn applied_predicate(&self, predicate: PredicateId, mut arguments: Vec<String>) -> String {
         if let Some((_, window)) = window_of(self.program, predicate) {
             let asked = arguments.split_off(self.program.rules[window.predicate].arity).concat();

@@ -297,5 +297,7 @@ fn failing<'a>(
         Premise::Group(reason, _) | Premise::Window(reason, ..) => reason.kind != ReasonKind::Mention,
         Premise::Atom { .. } => has_wildcard,
     });
-    (matcher.speller(&rule.body).item(item), premises)
+    let speller = matcher.speller(&rule.body);
+    let scope = if let Item::Literal(Literal::Atom(_, atom)) = item { speller.scope_of(atom) } else { "" };
+    (speller.item(item) + scope, premises)
 }

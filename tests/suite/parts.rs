@@ -226,7 +226,7 @@ fn reasons_and_conflicts_of_ordered_parts_are_in_the_users_words() {
     let lines = "{}\n{\"ground\": [\"more\"], \"ask\": [\"first\"]}\n{\"add\": [\"stop\"]}";
     let (_, output, _) = folder.run("run p.lp --stream - --parts ordered --why", lines);
     assert!(output.contains("first :- not late.") && output.contains(":- not late, stop."), "{output}");
-    assert!(!output.contains('#'), "{output}");
+    assert!(output.contains("late up to this generation") && !output.contains('#'), "{output}");
 }
 
 #[test]
@@ -241,4 +241,34 @@ fn a_part_that_is_too_large_for_its_deadline_can_be_switched_off() {
     assert_ne!(running.shot("{}")["result"], "SATISFIABLE");
     running.shot(r#"{"unground": ["fill(9000)"]}"#);
     assert!((0..300).any(|_| running.shot("{}")["result"] == "SATISFIABLE"));
+}
+
+#[test]
+fn the_default_of_an_external_is_that_of_the_last_generation() {
+    let folder = Folder::with_program(
+        "#include <incmode>. #program step(t). #external last(t). [true] #external last(t-1).
+        #program check(t). :- query(t), t < 3. #show last/1.",
+    );
+    folder.outcome("", "").check("last(3)", 0, &[]);
+    folder.write("p.lp", "#external e. [true] #program off. #external e. #program on. #external e. [true]");
+    let lines = "{\"add\": [\"a\"]}\n{\"ground\": [\"off\"]}\n{\"ground\": [\"on\"]}";
+    folder.outcome("--stream - --parts ordered", lines).check("a e a a e", 0, &[]);
+}
+
+#[test]
+fn a_step_that_other_atoms_fix_is_not_joined_with_every_generation() {
+    let matches = |steps: usize| {
+        let program = overground::Program::parse(&format!(
+            "#include <incmode>. #const imax={steps}. h(1..9,0). gap(1).
+            #program step(t). next(t-1,t). {{ x(t) }}. h(F,t) :- h(F,T), next(T,t), not x(t). g(F,t) :- h(F,t-D), gap(D).
+            #program check(t). :- query(t), not h(0,_)."
+        ));
+        let mut session = overground::Session::new(&program.unwrap(), overground::Options::new()).unwrap();
+        while let Some(shot) = session.next_step() {
+            session.submit(&shot).unwrap();
+        }
+        session.rule_costs().iter().map(|cost| cost.matches).sum::<u64>()
+    };
+    let (few, many) = (matches(20), matches(80));
+    assert!(many < 8 * few, "{few} {many}");
 }

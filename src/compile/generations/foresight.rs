@@ -26,6 +26,10 @@ impl Givers {
         Self(givers)
     }
 
+    pub fn has(&self, predicate: PredicateId) -> bool {
+        self.0.contains_key(&predicate)
+    }
+
     /// `comparisons` hold in each instance in which the `reader` reads the atom.
     pub fn may_be_later(&self, read: &Atom, reader: &Place, comparisons: &[Literal]) -> bool {
         self.0.get(&read.predicate).into_iter().flatten().any(|(head, giver)| {

@@ -16,6 +16,7 @@
 //! Invariant: each atom of the user's has the rules that it had, so only what they read has changed.
 
 mod foresight;
+mod narrowing;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -23,7 +24,8 @@ use foresight::Givers;
 use hashbrown::HashMap;
 use overground_dataflows::plan::{Comparison, ExternalValue, PredicateId, Role, RuleKind, StatementId};
 
-use super::ir::{Atom, Compound, Literal, Rule, Rules, Term, variables};
+use super::dependencies::scc_numbers;
+use super::ir::{Atom, Compound, Literal, Rule, Rules, Term};
 use super::switches::{generation_of, guard_of, part_of};
 use crate::syntax::ast::Signature;
 
@@ -36,9 +38,24 @@ pub(crate) struct Generations {
     pub given: BTreeMap<PredicateId, PredicateId>,
     /// The predicate whose facts are no atoms of the first generation, as each step states its own.
     pub query: Option<PredicateId>,
+    /// For each `#seen`: further literals of its rule. They only save work, so reasons go without them.
+    narrowings: BTreeMap<PredicateId, Vec<Literal>>,
 }
 
 impl Generations {
+    /// Whether a predicate stands for an atom as a generation sees it.
+    pub fn is_seen(&self, predicate: PredicateId) -> bool {
+        self.narrowings.contains_key(&predicate)
+    }
+
+    pub(super) fn narrow(&self, rules: &mut Rules) {
+        for rule in &mut rules.rules {
+            if let Some(literals) = rule.heads.first().and_then(|head| self.narrowings.get(&head.predicate)) {
+                rule.body.literals.extend_from_slice(literals);
+            }
+        }
+    }
+
     /// The user's predicate that one of `given` stands for.
     pub fn original(&self, given: PredicateId) -> Option<PredicateId> {
         self.given.iter().find(|&(_, &own)| own == given).map(|(&original, _)| original)
@@ -69,6 +86,8 @@ struct Ordering<'a> {
     rules: &'a mut Rules,
     generations: Generations,
     givers: Givers,
+    /// By predicate: the number of its SCC.
+    sccs: Vec<usize>,
     /// For each predicate that stands for a negated atom with `_`: its own arguments, and that atom.
     wildcards: HashMap<PredicateId, (Vec<Term>, Atom)>,
 }
@@ -103,6 +122,7 @@ pub(super) fn order(
         Some((predicate, (rule.heads[0].arguments.clone(), rule.body.literals[0].positive()?.clone())))
     };
     let wildcards = wildcards.filter_map(definition).collect();
+    let sccs = scc_numbers(rules, |_| true);
     let mut written = std::mem::take(&mut rules.rules);
     let count = written.len();
     if let Some(check) = steps[0] {
@@ -114,7 +134,7 @@ pub(super) fn order(
         generations.query = Some(query);
     }
     let givers = Givers::new(written.iter().zip(&places), rules);
-    let mut ordering = Ordering { rules, generations, givers, wildcards };
+    let mut ordering = Ordering { rules, generations, givers, sccs, wildcards };
     for (rule, place) in written.iter_mut().zip(&places).filter(|(rule, _)| !queries.contains(&rule.statement)) {
         ordering.limit_reads(rule, place);
     }
@@ -122,6 +142,7 @@ pub(super) fn order(
         ordering.give_heads(rule, place);
     }
     written.truncate(count);
+    ordering.let_later_defaults_count(&mut written, &places);
     ordering.rules.rules.splice(..0, written);
     ordering.generations
 }
@@ -161,17 +182,29 @@ impl Ordering<'_> {
     }
 
     fn limit_reads(&mut self, rule: &mut Rule, place: &Place) {
-        if self.is_common(rule) {
+        let is_given_by_parts =
+            |(read, _)| self.givers.has(self.wildcards.get(&read).map_or(read, |(_, atom)| atom.predicate));
+        if self.is_common(rule) || !rule.body.reads().any(is_given_by_parts) {
             return;
         }
-        let is_comparison = |literal: &&Literal| literal.atom().is_none();
-        let comparisons = Vec::from_iter(rule.body.literals.iter().filter(is_comparison).cloned());
-        let mut limit = |literals: &mut [Literal], condition: &[Literal]| {
-            let known =
-                Vec::from_iter(comparisons.iter().chain(condition).chain(&*literals).filter(is_comparison).cloned());
+        // A recursive atom would make `#seen` part of the recursion, and the condition of an external need not be true.
+        let recursions = Vec::from_iter(rule.heads.iter().map(|head| self.sccs[head.predicate.index()]));
+        let is_external = matches!(rule.kind, RuleKind::External(_));
+        let around = rule.body.literals.clone();
+        let mut limit = |literals: &mut [Literal], outer: &[Literal]| {
+            let mut context = [outer, literals].concat();
+            let comparisons = Vec::from_iter(context.iter().filter(|literal| literal.atom().is_none()).cloned());
+            context.retain(|literal| match (literal.atom(), literal.positive()) {
+                (None, _) => true,
+                (_, Some(atom)) if !is_external => {
+                    self.sccs.get(atom.predicate.index()).is_some_and(|scc| !recursions.contains(scc))
+                        && !self.givers.may_be_later(atom, place, &comparisons)
+                }
+                _ => false,
+            });
             for literal in literals {
                 if let Literal::Atom(_, atom) = literal {
-                    self.limit_read(atom, place, &known, rule.statement);
+                    self.limit_read(atom, place, &context, rule.statement);
                 }
             }
         };
@@ -183,13 +216,13 @@ impl Ordering<'_> {
                         // The bounds of a choice count the atoms that the choice itself gives.
                         let is_own = origin.is_head && condition.last().and_then(Literal::positive).is_some();
                         let length = condition.len() - usize::from(is_own);
-                        limit(&mut condition[..length], &[]);
+                        limit(&mut condition[..length], &around);
                     }
                 }
                 Compound::Conditional { alternatives, condition, .. } => {
-                    limit(condition, &[]);
+                    limit(condition, &around);
                     for alternative in alternatives {
-                        limit(alternative, condition);
+                        limit(alternative, &[&around[..], condition].concat());
                     }
                 }
             }
@@ -197,11 +230,11 @@ impl Ordering<'_> {
     }
 
     /// Replaces an atom of a body by one that holds only if the rule's generation sees it, unless it always does.
-    fn limit_read(&mut self, atom: &mut Atom, place: &Place, comparisons: &[Literal], statement: StatementId) {
+    fn limit_read(&mut self, atom: &mut Atom, place: &Place, context: &[Literal], statement: StatementId) {
         let wildcard = self.wildcards.get(&atom.predicate).cloned();
         let read =
             wildcard.as_ref().map_or_else(|| atom.clone(), |(kept, inner)| substituted(inner, kept, &atom.arguments));
-        if !self.givers.may_be_later(&read, place, comparisons) {
+        if !self.givers.may_be_later(&read, place, context) {
             return;
         }
         let (kept, inner) = wildcard.unwrap_or_else(|| {
@@ -213,17 +246,43 @@ impl Ordering<'_> {
         let (then, (now, binder)) = (Term::from(self.rules.variable()), self.generation(place));
         let mut body = vec![inner.holds(), with_argument(&inner, given, then.clone()).holds()];
         body.extend(binder.into_iter().chain([Literal::Compare(Comparison::AtMost, then, now)]));
-        // What the parameters fix keeps an instance of the part from meeting the atoms of every other.
-        let parameters = variables(place.parameters());
-        for (own, term) in
-            kept.iter().zip(&atom.arguments).filter(|(_, term)| variables([*term]).is_subset(&parameters))
-        {
-            body.push(Literal::Compare(Comparison::Equal, own.clone(), term.clone()));
-        }
+        let implied = narrowing::implied(&kept, &atom.arguments, place.parameters(), context);
+        let narrowing = narrowing::narrowing(self.rules, &body, implied, statement);
         let arguments = [&kept[..], place.parameters()].concat();
         let predicate = self.rules.define("seen", arguments.len(), Role::Atom, statement);
         self.rules.derive(Some(&Atom { predicate, arguments }), body, statement);
+        self.generations.narrowings.insert(predicate, narrowing);
         *atom = Atom { predicate, arguments: [&atom.arguments[..], place.parameters()].concat() };
+    }
+
+    /// As in clingo, the default of an external is that of the last generation which declares it.
+    fn let_later_defaults_count(&mut self, rules: &mut [Rule], places: &[Place]) {
+        let mut by_predicate: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for (rule, place) in rules.iter_mut().zip(places) {
+            if matches!(rule.kind, RuleKind::External(value) if value != ExternalValue::Released) {
+                by_predicate.entry(rule.heads[0].predicate).or_default().push((rule, place));
+            }
+        }
+        for (predicate, statements) in by_predicate {
+            let (kind, statement) = (statements[0].0.kind, statements[0].0.statement);
+            if statements.iter().all(|(rule, _)| rule.kind == kind) || !self.givers.has(predicate) {
+                continue;
+            }
+            let arity = self.rules[predicate].arity;
+            let any = Atom { predicate, arguments: (0..arity).map(|_| self.rules.variable().into()).collect() };
+            let [declared, replaced] = ["declared", "replaced"].map(|purpose| self.rules.supply(purpose, arity + 1));
+            let [first, later] = [(); 2].map(|()| Term::from(self.rules.variable()));
+            let mut body = Vec::from([&first, &later].map(|at| with_argument(&any, declared, at.clone()).holds()));
+            body.push(Literal::Compare(Comparison::Less, first.clone(), later));
+            self.rules.derive(Some(&with_argument(&any, replaced, first)), body, statement);
+            for (rule, place) in statements {
+                let (generation, binder) = self.generation(place);
+                rule.body.literals.extend(binder);
+                let declared = with_argument(&rule.heads[0], declared, generation);
+                self.rules.derive(Some(&declared), rule.body.clone(), rule.statement);
+                rule.body.literals.push(declared.of(replaced).fails());
+            }
+        }
     }
 
     /// Adds the rules by which a rule's generation gives its head atoms, as far as any literal asks for that.

@@ -158,7 +158,9 @@ fn rule_of_step(step: &str, heads: &[&str], rng: &mut Rng) -> String {
     let (fixed, any) = (["t", "t", "t-1", "t-1", "t+1", "0", "2"], ["t", "t-1", "t+1", "_", "_", "T"]);
     let mut body = vec!["X = 1..2".to_owned()];
     for _ in 0..rng.u8(..3) {
-        body.push(match rng.u8(..9) {
+        body.push(match rng.u8(..11) {
+            9 => format!("near(V,{step}), {}{}", pick(rng, &["", "not "]), read(rng, &["V", "V+1"])),
+            10 => format!("#count {{ V : {}, near(V,{step}) }} = 1", read(rng, &["V"])),
             0 => format!("not {}", read(rng, &fixed)),
             1 => format!("{}{}", pick(rng, &["not ", "not ", "not not "]), read(rng, &any[..5])),
             2 => format!("#count {{ U : {} }} {} 1", read(rng, &["U"]), pick(rng, &["<", ">", "!="])),
@@ -185,7 +187,7 @@ fn the_steps_of_incmode_have_clingos_answers() {
     let mut tally = Tally::default();
     for seed in seeds(200) {
         let mut rng = Rng::with_seed(seed);
-        let mut text = String::new();
+        let mut text = String::from("near(1..2,0..1). { near(3,2) }. near((0;2),2..3).\n");
         for (part, step, heads) in
             [("base", "0", &["a", "b"][..]), ("step(t)", "t", &["a", "b"]), ("check(t)", "t", &["c"])]
         {

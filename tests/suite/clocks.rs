@@ -188,6 +188,10 @@ fn times_ahead_of_the_machine_do_not_confirm_each_other_against_an_honest_one() 
         }
         read(&rows(&[24.0, 48.0, 48.1]), flags).check("m(1) m(2) m(3)", 0, &[]);
     }
-    read(&rows(&[-24.0, 24.0, 48.0]), "--time at").check("m(1) m(2) m(3)", 0, &[]);
-    read(&rows(&[-24.0, 24.0, 48.0]), "--time at --keep-open").check("m(1)", 0, &[]);
+    read(&rows(&[-0.1, 24.0, 48.0]), "--time at").check("m(1) m(2) m(3)", 0, &[]);
+    read(&rows(&[-0.1, 24.0, 48.0]), "--time at --keep-open").check("m(1)", 0, &[]);
+    // A lone device is followed, after a long pause at once.
+    read(&rows(&[-9.0, 2.0, 2.1]), "--time at --keep-open").check("m(1) m(2) m(3)", 0, &[]);
+    let outcome = read(&rows(&[&[-0.5][..], &[0.1; 99]].concat()), "--time at --keep-open");
+    assert_eq!((outcome.shots, outcome.refused), (100, 0));
 }

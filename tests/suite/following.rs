@@ -265,6 +265,15 @@ fn a_series_is_followed_into_new_files_and_folders() {
     let run = Follower::start(&folder, flags);
     ["m(5)", "m(6)"].into_iter().for_each(|wanted| run.expect(wanted));
     assert_eq!(run.stop(), "");
+    folder.append("d10/a-2.csv", "7\n");
+    folder.permit("d10/a-2.csv", 0o200);
+    let mut run = Follower::start(&folder, flags);
+    run.expect_warning("it is waited for");
+    folder.permit("d10/a-2.csv", 0o644);
+    run.expect("m(7)");
+    folder.rename("d10/a-2.csv", "d10/old");
+    folder.write("d10/a-2.csv", "8\n");
+    run.expect_warning("d10/a-2.csv has appeared or changed");
 }
 
 #[test]
@@ -276,6 +285,10 @@ fn a_named_pipe_is_followed_from_writer_to_writer() {
         folder.write("a.log", text);
         run.expect(wanted);
     }
+    assert!(Command::new("mkfifo").arg(folder.path("new")).status().unwrap().success());
+    folder.rename("new", "a.log");
+    folder.write("a.log", "6\n");
+    run.expect("m(4,6)");
 }
 
 #[test]

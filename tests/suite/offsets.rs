@@ -24,7 +24,7 @@ fn skipped_records_are_reported_unless_they_are_seen_to_be_the_old_ones() {
     for (time, again, words) in [
         ("", old, &[][..]),
         ("", "n,0,7,30,3 n,0,8,40,4", &[]),
-        ("", "n,0,5,10,1 n,0,6,20,2", &[]),
+        ("", "n,0,5,10,1 n,0,6,20,7", &["nothing shows"]),
         ("", "n,0,0,90,7", &["before the first", "--forget-offsets", "in all, 1"]),
         ("", "n,0,5,90,7", &["differs"]),
         ("", "n,0,7,90,7 n,0,8,90,7", &["differs", "in all, 2"]),

@@ -183,3 +183,30 @@ fn a_log_goes_on_from_a_bookmark_of_format_2() {
         &[],
     );
 }
+
+#[test]
+fn a_series_goes_on_under_another_path() {
+    let folder = Folder::with_program("");
+    let run = |name| folder.outcome(&format!("--records '{name}/a-*.csv' --fact m(v) --state kept --keep-open"), "");
+    folder.write("l/a-1.csv", "v\n1\n");
+    folder.write("l/a-2.csv", "v\n2\n");
+    run("l").check("m(1) m(2)", 0, &[]);
+    folder.write("l/a-3.csv", "v\n3\n");
+    run("./l/../l").check("m(3)", 0, &[]);
+    folder.rename("l", "m");
+    folder.append("m/a-3.csv", "4\n");
+    run("m").check("m(4)", 0, &[]);
+}
+
+/// The file has had no record, so only its inode is known, which another file may get once it is gone.
+#[test]
+fn an_inode_alone_makes_no_file_a_rotated_one() {
+    for (name, atoms, words) in [("doors.csv", "m(2)", &["doors.csv is not read"][..]), ("a.log.old", "m(1) m(2)", &[])]
+    {
+        let folder = read_once("v\n");
+        folder.rename("a.log", name);
+        write_later(&folder, name, "v\n1\n", 1);
+        folder.write("a.log", "v\n2\n");
+        run(&folder).check(atoms, 0, words);
+    }
+}

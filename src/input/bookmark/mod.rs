@@ -94,14 +94,15 @@ pub(super) struct FileBookmark {
     pub unfinished: Option<u64>,
     /// Whether the file's last line has been refused, as a truncation has cut it.
     pub is_cut: bool,
-    /// The file's inode and its full path when it was opened, which only say where to look first.
+    /// The file's inode and its full path when it was opened, which only say where to look first. In a series the
+    /// path starts at the folder of all its files.
     pub identity: u64,
     pub path: String,
     /// The inode that was last read under the log's own name. While that stays, rotation copies and truncates.
     pub live_identity: u64,
     /// Files that were last changed before this time, in nanoseconds, come before this file.
     pub since: i64,
-    /// In a series: the full path of the file before this one.
+    /// In a series: the path of the file before this one.
     pub after: String,
     /// The last few files before it, the latest first.
     pub earlier: Vec<EarlierFile>,

@@ -20,9 +20,10 @@ use crate::input::text::Halt;
 type Located = (Reading, Vec<Entry>);
 
 impl Log {
-    /// Items after the number `counted` are kept. Only the live file can fail: any other is then not the one.
+    /// Items after the number `counted` are kept. Only the newest file can fail: any other is then not the one.
     fn compare_file(&self, path: &Path, bookmark: &FileBookmark, counted: i64) -> Result<FileMatch, Halt> {
         let is_live = matches!(&self.files, Files::Rotated(live) if live == path);
+        let is_newest = self.live_path().is_some_and(|live| live == path);
         let compare_with = |carry: &CarryOver| match self.opener.file(path, is_live, carry)? {
             Some(reading) => reading.compare(bookmark, counted),
             None => Ok(FileMatch::Other),
@@ -33,7 +34,7 @@ impl Log {
                 let inherited = CarryOver { header: bookmark.header.clone(), ..CarryOver::default() };
                 compare_with(&inherited).map(|_| FileMatch::Other)
             }
-            Err(_) if !is_live && !(self.opener.waiting.is_stopped)() => Ok(FileMatch::Other),
+            Err(_) if !is_newest && !(self.opener.waiting.is_stopped)() => Ok(FileMatch::Other),
             file_match => file_match,
         }
     }
@@ -45,7 +46,9 @@ impl Log {
             match self.compare_file(path, bookmark, counted) {
                 Ok(FileMatch::Same(reading, kept)) => return Ok(Some((reading, kept))),
                 // If a finished file was edited, it was not rotated, so no copy beside it counts.
-                Ok(FileMatch::Altered) if self.live_path() == Some(path) && self.ending() == Ending::Close => break,
+                Ok(FileMatch::Altered) if self.live_path().as_ref() == Some(path) && self.ending() == Ending::Close => {
+                    break;
+                }
                 Ok(FileMatch::Altered | FileMatch::Other) => {}
                 Err(halt) => failure = Some(halt),
             }
@@ -55,10 +58,11 @@ impl Log {
 
     /// Looks under the file's old inode, then under the log's name if it `may_be_live`, and then beside that.
     fn locate(&self, bookmark: &FileBookmark, counted: i64, may_be_live: bool) -> Result<Option<Located>, Halt> {
-        let Files::Rotated(log) = &self.files else {
-            let paths = [bookmark.path.clone(), format!("{}.gz", bookmark.path)].map(PathBuf::from);
+        let Some(log) = &self.live_path() else { return Ok(None) };
+        if let Files::Series(_) = self.files {
+            let paths = [log.clone(), log.with_added_extension("gz")];
             return self.first_match(&paths[usize::from(!may_be_live)..], bookmark, counted);
-        };
+        }
         let is_known_by_content = bookmark.items > i64::from(bookmark.unfinished.is_some());
         let is_found = |result: &_| matches!(result, Ok(Some(_)));
         let surroundings = Surroundings::of(log, bookmark);
@@ -112,12 +116,12 @@ impl Log {
 
     /// Goes on in a longer file that starts alike, if an editor or rsync has put one in the place of the current one.
     pub(super) fn follow_replacement(&mut self) -> bool {
-        let (Some(path), Some(reading)) = (self.live_path(), &self.reading) else { return false };
+        let (Some(path), Some(reading)) = (&self.live_path(), &self.reading) else { return false };
         let is_replaced = rotation::identity_at(path) != reading.identity() && reading.is_deleted();
         if is_replaced
             && reading.items > 0
+            && (reading.is_live || self.is_series())
             && let Ok(FileMatch::Same(longer, _)) = self.compare_file(path, &self.bookmark_of_reading(), i64::MAX)
-            && (reading.is_live || matches!(self.files, Files::Series(_)))
         {
             self.go_on_in(longer);
             return true;
@@ -125,9 +129,14 @@ impl Log {
         false
     }
 
-    /// Whether the file under the log's name starts with the first items of a bookmark.
+    /// Whether the source has a file where a bookmark's would be, which starts with the same items.
     pub(in crate::input) fn starts_as(&self, bookmark: &FileBookmark) -> bool {
-        let (Files::Rotated(path), Some(&digest)) = (&self.files, bookmark.opening.last()) else { return false };
+        let path = if let Files::Series(series) = &self.files {
+            Some(series.path_of(&bookmark.path))
+        } else {
+            self.live_path()
+        };
+        let (Some(path), Some(&digest)) = (&path, bookmark.opening.last()) else { return false };
         let start = FileBookmark { items: bookmark.opening.len() as i64, digest, unfinished: None, ..bookmark.clone() };
         matches!(self.compare_file(path, &start, i64::MAX), Ok(FileMatch::Same(..)))
     }
@@ -212,15 +221,15 @@ impl Log {
     /// Handles a current file that cannot be found. For a finished file that ends the run; a log goes on with its next.
     fn report_loss(&mut self, key: &str, is_last: bool) -> Result<(), Error> {
         let cause = "no longer starts as it did when the state was stored";
-        let (name, is_log) = match &self.files {
-            Files::Series(_) => (&*self.current.path, !Path::new(&self.current.path).exists()),
-            _ => (key, false),
-        };
+        let own = self.live_path().filter(|_| self.is_series());
+        let name = own.as_ref().map_or(key.into(), |path| path.display().to_string());
+        // The old files of a series may be removed.
+        let is_log = own.is_some_and(|path| !path.exists());
         if !self.has_files() || (self.ending() == Ending::Close && !is_log) {
             let remedy = "give new input a new name, or start with an empty state; `--keep-open` takes it for a log that was rotated";
             return Err(Error::new(ErrorKind::State, format!("{name} {cause}; {remedy}")));
         }
-        let missing = "the file that it was rotated to is not beside it, or cannot be read";
+        let missing = "a file that does is not beside it, or cannot be read";
         let loss = "what had not counted of that is lost, and the run goes on with the next file";
         self.warn.say(&format!("warning: {name} {cause}, and {missing}; {loss}"));
         if is_last {

@@ -128,15 +128,19 @@ impl Log {
         self.opener.waiting.ending
     }
 
+    pub fn is_series(&self) -> bool {
+        matches!(self.files, Files::Series(_))
+    }
+
     pub fn has_files(&self) -> bool {
         matches!(self.files, Files::Rotated(_) | Files::Series(_))
     }
 
     /// The path under which the newest file is written, as far as that is known.
-    fn live_path(&self) -> Option<&Path> {
+    fn live_path(&self) -> Option<PathBuf> {
         match &self.files {
-            Files::Rotated(path) => Some(path),
-            Files::Series(_) if !self.current.path.is_empty() => Some(Path::new(&self.current.path)),
+            Files::Rotated(path) => Some(path.clone()),
+            Files::Series(series) if !self.current.path.is_empty() => Some(series.path_of(&self.current.path)),
             _ => None,
         }
     }
@@ -268,8 +272,8 @@ impl Log {
     fn go_on_in(&mut self, reading: Reading) {
         if let Some(handle) = &reading.handle {
             self.current.identity = handle.identity;
-            self.current.path = match self.files {
-                Files::Series(_) => series::absolute(&handle.path),
+            self.current.path = match &self.files {
+                Files::Series(series) => series.name_of(&handle.path),
                 _ => handle.target.display().to_string(),
             };
             if reading.is_live {

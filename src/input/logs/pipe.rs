@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, Cursor, Read};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -49,18 +49,37 @@ impl Fifo {
     pub(super) fn next_text(&self) -> Bytes {
         Box::new(WritersText { path: self.path.clone(), file: Arc::downgrade(&self.file), has_begun: false })
     }
+}
 
-    fn read_from(path: &std::path::Path, file: &Mutex<Option<File>>, buffer: &mut [u8]) -> io::Result<usize> {
-        match &mut *file.lock() {
-            Some(file) => file.read(buffer),
-            none => none.insert(File::open(path)?).read(buffer),
-        }
+fn read_from(
+    file: &Mutex<Option<File>>,
+    open: impl FnOnce() -> io::Result<File>,
+    buffer: &mut [u8],
+) -> io::Result<usize> {
+    match &mut *file.lock() {
+        Some(file) => file.read(buffer),
+        none => none.insert(open()?).read(buffer),
     }
+}
+
+/// Opens a named pipe without waiting for a writer, as it may be replaced meanwhile. Reads wait as usual.
+#[cfg(unix)]
+fn open_at_once(path: &Path) -> io::Result<File> {
+    use nix::fcntl::{FcntlArg, OFlag, fcntl};
+    use std::os::unix::fs::OpenOptionsExt;
+    let file = File::options().read(true).custom_flags(OFlag::O_NONBLOCK.bits()).open(path)?;
+    fcntl(&file, FcntlArg::F_SETFL(OFlag::empty()))?;
+    Ok(file)
+}
+
+#[cfg(not(unix))]
+fn open_at_once(path: &Path) -> io::Result<File> {
+    File::open(path)
 }
 
 impl Read for Fifo {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        Self::read_from(&self.path, &self.file, buffer)
+        read_from(&self.file, || File::open(&self.path), buffer)
     }
 }
 
@@ -74,7 +93,7 @@ struct WritersText {
 impl Read for WritersText {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while let Some(file) = self.file.upgrade() {
-            let length = Fifo::read_from(&self.path, &file, buffer)?;
+            let length = read_from(&file, || open_at_once(&self.path), buffer)?;
             self.has_begun |= length > 0;
             if self.has_begun {
                 return Ok(length);

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::pipe::{Bytes, Pipe};
 use super::tail::{Handle, Tail};
 use super::waiting::{Ending, Waiting};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::input::bookmark::{CarryOver, EarlierFile, FileBookmark};
 use crate::input::budget::Budget;
 use crate::input::counts::Counts;
@@ -96,6 +96,11 @@ impl Opener {
 
     /// Opens a file. `None` if it does not exist.
     pub(super) fn file(&self, path: &Path, is_live: bool, carry: &CarryOver) -> Result<Option<Reading>, Halt> {
+        // Opening a named pipe would wait for its writer.
+        if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+            let cause = "is no regular file now; a named pipe must be there when the run starts";
+            return Err(Halt::Failed(Error::new(ErrorKind::Options, format!("{} {cause}", path.display()))));
+        }
         let handle = match Handle::open(path) {
             Ok(handle) => Arc::new(handle),
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),

@@ -36,12 +36,18 @@ impl Log {
         let (mut carry, mut warnings) = (bookmark.carry.clone(), Vec::new());
         let mut live = peek_live(&carry);
         let own = bookmark.earlier.first().map_or(bookmark.identity, |earlier| earlier.identity);
-        let is_model = |sibling: &&Sibling| sibling.identity == own || sibling.is_packed_rotation();
-        let models = Vec::from_iter(siblings.iter().filter(is_model));
+        // An inode is used again once its file is gone. So alone it shows nothing, and without items there is no content.
+        let may_be_own = |sibling: &Sibling| bookmark.earlier.is_empty() && sibling.identity == own;
+        let is_own = |sibling: &Sibling| match bookmark.earlier.first() {
+            Some(earlier) => sibling.is(earlier),
+            None => may_be_own(sibling) && sibling.kinship != Kinship::Unrelated,
+        };
+        let models = Vec::from_iter(siblings.iter().filter(|sibling| is_own(sibling) || sibling.is_packed_rotation()));
         let has_rotated = !bookmark.earlier.is_empty() || rotation::identity_at(log).unwrap_or_default() != own;
         let is_rotated = |sibling: &Sibling| {
             matches!(sibling.kinship, Kinship::Rotated(_))
-                || models.iter().any(|model| sibling.identity == model.identity || sibling.is_named_like(model))
+                || is_own(sibling)
+                || models.iter().any(|model| sibling.is_named_like(model))
         };
         let changed = Vec::from_iter(siblings.iter().filter(|it| it.modified >= bookmark.since && it.size > 0));
         for (index, &sibling) in changed.iter().enumerate() {
@@ -50,7 +56,8 @@ impl Log {
             if begun.and_then(Reading::identity) == Some(sibling.identity) {
                 break;
             }
-            if !is_rotated(sibling) && (sibling.kinship == Kinship::Unrelated || !has_rotated) {
+            let is_in_doubt = has_rotated && (sibling.kinship != Kinship::Unrelated || may_be_own(sibling));
+            if !is_rotated(sibling) && !is_in_doubt {
                 continue;
             }
             let is_final = begun.is_some() || changed[index + 1..].iter().any(|later| later.follows(sibling));
@@ -88,10 +95,11 @@ impl Log {
     fn search_series(&self, series: &Series, bookmark: &FileBookmark) -> Found {
         let files = series.list();
         let (behind, later) =
-            files.split_at(files.partition_point(|file| series::is_up_to(&file.path, &bookmark.after)));
+            files.split_at(files.partition_point(|file| series.is_up_to(&file.path, &bookmark.after)));
         let mut found = Found { since: bookmark.since, ..Found::default() };
         // The file that is being left may have changed up to its end.
-        let is_own = |file: &&Sibling| series::is_same_name(&file.path, &bookmark.after);
+        let own = bookmark.earlier.first().map(|earlier| earlier.identity);
+        let is_own = |file: &&Sibling| series.is_same_file(file, &bookmark.after, own.unwrap_or_default());
         for file in behind.iter().filter(|file| !is_own(file) && file.changed() > bookmark.since) {
             found.warnings.push(series::out_of_turn(&file.path));
         }

@@ -15,26 +15,8 @@ pub(in crate::input) struct Series {
     patterns: [String; 2],
 }
 
-pub(super) fn absolute(path: &Path) -> String {
-    std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).display().to_string()
-}
-
-/// A file keeps its place when it is packed.
-fn order(path: &Path, other: &str) -> Ordering {
-    name_order(absolute(path).trim_end_matches(".gz"), other.trim_end_matches(".gz"))
-}
-
-/// Whether a file comes no later than the one with this full path. An empty path is before all.
-pub(super) fn is_up_to(path: &Path, last: &str) -> bool {
-    !last.is_empty() && order(path, last).is_le()
-}
-
-pub(super) fn is_same_name(path: &Path, other: &str) -> bool {
-    order(path, other).is_eq()
-}
-
 pub(super) fn out_of_turn(path: &Path) -> String {
-    format!("{} has appeared or changed since the series went past it; what is new in it is not read", path.display())
+    format!("{} has appeared or changed since the series went past it; anything new in it is not read", path.display())
 }
 
 impl Series {
@@ -58,14 +40,42 @@ impl Series {
         self.list().is_empty()
     }
 
+    fn folder(&self) -> PathBuf {
+        self.fixed_start().parent().map(Path::to_owned).unwrap_or_default()
+    }
+
+    /// A file's path from the folder that all are in. A state stores that, so the folder may move.
+    pub(super) fn name_of(&self, path: &Path) -> String {
+        let [path, folder] = [path, &self.folder().join(".")].map(|path| std::path::absolute(path).unwrap_or_default());
+        path.strip_prefix(folder).unwrap_or(&path).display().to_string()
+    }
+
+    pub(super) fn path_of(&self, name: &str) -> PathBuf {
+        self.folder().join(name)
+    }
+
+    /// Whether a file comes no later than the one of this name. An empty name is before all.
+    pub(super) fn is_up_to(&self, path: &Path, last: &str) -> bool {
+        !last.is_empty() && order(&self.name_of(path), last).is_le()
+    }
+
+    /// Whether a file is the one with this name and inode, or that packed.
+    pub(super) fn is_same_file(&self, file: &Sibling, name: &str, identity: u64) -> bool {
+        order(&self.name_of(&file.path), name).is_eq() && (file.identity == identity || rotation::is_gzip(&file.path))
+    }
+
     pub(super) fn list(&self) -> Vec<Sibling> {
         let options = MatchOptions { require_literal_leading_dot: true, ..MatchOptions::new() };
         let paths = self.patterns.iter().flat_map(|pattern| glob::glob_with(pattern, options)).flatten().flatten();
         let paths = paths.filter(|path| !is_ignored(&rotation::file_name(path)) && !rotation::is_being_packed(path));
-        let mut files =
-            Vec::from_iter(paths.filter_map(|path| Some((absolute(&path), Sibling::at(path, Kinship::Unrelated)?))));
-        files.sort_by(|(left, _), (right, _)| name_order(left.trim_end_matches(".gz"), right.trim_end_matches(".gz")));
-        files.dedup_by(|(left, _), (right, _)| left == right);
-        files.into_iter().map(|(_, file)| file).collect()
+        let mut files = Vec::from_iter(paths.filter_map(|path| Sibling::at(path, Kinship::Unrelated)));
+        files.sort_by(|left, right| order(&left.path.to_string_lossy(), &right.path.to_string_lossy()));
+        files.dedup_by(|left, right| left.path == right.path);
+        files
     }
+}
+
+/// A file keeps its place when it is packed.
+fn order(name: &str, other: &str) -> Ordering {
+    name_order(name.trim_end_matches(".gz"), other.trim_end_matches(".gz"))
 }

@@ -147,13 +147,13 @@ impl Log {
     /// At the end of the current file, looks at the files before and after it. Returns whether there is more to read.
     pub(super) fn look_around(&mut self) -> Result<bool, Halt> {
         let Some(identity) = self.reading.as_ref().and_then(Reading::identity) else { return Ok(false) };
-        self.review_earlier_files();
         let is_live = matches!(&self.files, Files::Rotated(log) if rotation::identity_at(log) == Some(identity));
+        if !is_live && self.follow_replacement() {
+            return Ok(true);
+        }
+        self.review_earlier_files();
         if is_live || self.is_in_lull() {
             return Ok(false);
-        }
-        if self.follow_replacement() {
-            return Ok(true);
         }
         // The writer may still append to the old file until the new one has an item.
         let Found { next, failure, newest, .. } = self.search(&self.successor().0);
@@ -172,7 +172,7 @@ impl Log {
 
     /// Now and then, warns of the files that have got items although the log has gone past them.
     fn review_earlier_files(&mut self) {
-        if self.current.earlier.is_empty() && !matches!(self.files, Files::Series(_))
+        if self.current.earlier.is_empty() && !self.is_series()
             || self.searches.next_review.is_some_and(|due| Instant::now() < due)
         {
             return;
@@ -193,10 +193,9 @@ impl Log {
                 }
             }
             Files::Series(series) => {
-                let (current, since) = (&self.current.path, self.current.since);
-                let is_behind = |file: &Sibling| {
-                    series::is_up_to(&file.path, current) && !series::is_same_name(&file.path, current)
-                };
+                let FileBookmark { path, identity, since, .. } = self.current.clone();
+                let is_behind =
+                    |file: &Sibling| series.is_up_to(&file.path, &path) && !series.is_same_file(file, &path, identity);
                 for file in series.list().into_iter().filter(|file| is_behind(file) && file.changed() > since) {
                     warnings.push(series::out_of_turn(&file.path));
                     self.current.since = self.current.since.max(file.changed());

@@ -57,9 +57,10 @@ pub(super) struct Jumps {
     pub queue: VecDeque<Queued>,
     /// How far ahead of the stream an item may be without being set aside.
     pub limit: Option<i64>,
-    /// How far ahead of the machine's clock it may be, and whether the items are written about now, as those of a log are.
+    /// How far ahead of the machine's clock it may be.
     pub tolerance: i64,
-    pub is_live: bool,
+    /// Whether there are known to be honest clocks beside one that is ahead: in other logs, or as one has been seen.
+    pub has_other_clocks: bool,
     /// Whether later items may go on while one is set aside.
     pub may_overtake: bool,
     /// No more items are read ahead once they have this many bytes.
@@ -111,12 +112,13 @@ impl Jumps {
         if let Some(now) = self.machine_time_behind(time, stream) {
             let is_honest =
                 |later: i64| later <= now.saturating_add(self.tolerance) && time.saturating_sub(later) > self.tolerance;
-            let is_live = self.is_live && stream.is_some();
+            // Honest items may be about to come only if some have come lately.
+            let is_live = stream.is_some_and(|stream| now.saturating_sub(stream) <= limit);
             match more {
                 _ if *overtaken_by > 0 || later.clone().any(is_honest) => return Ok(Some(TimeCheck::Ahead(now))),
-                _ if self.is_full(index) && is_live => return Ok(Some(TimeCheck::Ahead(now))),
+                _ if self.is_full(index) && is_live && self.has_other_clocks => return Ok(Some(TimeCheck::Ahead(now))),
                 More::Perhaps if !self.is_full(index) => return Err(NeedsMore),
-                More::NotNow if stream.is_some() => return Ok(None),
+                More::NotNow if is_live && !self.is_full(index) => return Ok(None),
                 _ => {}
             }
         }
@@ -155,6 +157,7 @@ impl Jumps {
                 .check
                 .map_or_else(|| self.check_time(index, stream, more), |known| Ok(Some(known)))?;
             if check.is_some() {
+                self.has_other_clocks |= matches!(check, Some(TimeCheck::Ahead(_)));
                 // While the stream has no time, an item that passes is checked again later, as another source may yet
                 // start the stream at a much earlier time.
                 self.queue[index].check = check.filter(|&check| stream.is_some() || check != TimeCheck::Passes);

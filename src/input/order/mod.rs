@@ -95,6 +95,7 @@ impl Order {
         let default = MAX_JUMP.max(length.unwrap_or_default().saturating_add(lateness));
         // A time past the gap always needs confirmation, so the gap caps the limit.
         let gap = length.map_or(u128::MAX, |length| length.as_millis().saturating_mul(max_gap.into()));
+        let has_several = self.merge.feeds.len() > 1;
         self.merge.lateness = lateness;
         self.merge.silence_timeout = (self.is_followed || wall_clock).then_some(lateness);
         for feed in &mut self.merge.feeds {
@@ -106,7 +107,7 @@ impl Order {
             feed.jumps.may_overtake = !is_stream || self.ticker.is_some();
             let tolerance = self.max_jump.unwrap_or(MAX_SKEW.max(lateness));
             feed.jumps.tolerance = tolerance.as_millis().try_into().unwrap_or(i64::MAX);
-            feed.jumps.is_live = feed.log.opener.waiting.ending != Ending::Close;
+            feed.jumps.has_other_clocks |= has_several && feed.log.opener.waiting.ending != Ending::Close;
             feed.jumps.most_bytes = budget.ahead();
             feed.partitions.configure(lateness, budget);
             feed.log.set_budget(budget);

@@ -28,7 +28,7 @@ pub(super) fn adopt_keys(feeds: &mut [Feed], stored: &Bookmark) {
 fn by_content<'a>(feed: &Feed, stored: &Bookmark, free: impl Iterator<Item = &'a String>) -> Option<&'a String> {
     let name = |key: &str| rotation::file_name(key.as_ref());
     let identity = rotation::identity_at(feed.key.as_ref());
-    let is_log = feed.log.opener.waiting.ending != Ending::Close;
+    let is_log = feed.log.opener.waiting.ending != Ending::Close || feed.log.is_series();
     let mut candidates = free.filter_map(|key| Some((key, stored.sources[key].files.last()?)));
     let (key, _) = candidates.find(|(key, file)| {
         (name(key) == name(&feed.key) || (is_log && Some(file.identity) == identity)) && feed.log.starts_as(file)

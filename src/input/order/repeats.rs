@@ -1,28 +1,19 @@
 //! Checks that the records of a partition which are skipped for their offsets are those that have counted.
 //!
 //! A second topic, or one that was made anew, has old offsets too. Only the first and the last record are remembered.
-//! So a stretch of skipped records is in doubt unless it starts with the one or ends with the other.
+//! So a stretch of skipped records is in doubt unless it ends with the last.
 
 use crate::input::bookmark::{Sample, Samples};
 use crate::input::logs::Entry;
 use crate::input::shot::Base;
-
-/// What is known of the records that have been skipped since the last new one.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Stretch {
-    #[default]
-    None,
-    /// It has started with the partition's first record.
-    Proven,
-    Unproven,
-}
 
 #[derive(Default)]
 pub(super) struct Repeats {
     /// Of all records that have been read, and of those that a later run will know of.
     of_read: Option<Samples>,
     pub of_taken: Option<Samples>,
-    stretch: Stretch,
+    /// Whether records have been skipped since the last new one, and have not got as far as that.
+    is_unproven: bool,
     /// Whether records have counted of which no samples are known.
     lacks_start: bool,
 }
@@ -41,7 +32,7 @@ fn add(samples: &mut Option<Samples>, sample: Sample, time: Option<i64>, (option
 
 impl Repeats {
     pub fn new(stored: Option<Samples>) -> Self {
-        Self { of_read: stored, of_taken: stored, stretch: Stretch::None, lacks_start: stored.is_none() }
+        Self { of_read: stored, of_taken: stored, is_unproven: false, lacks_start: stored.is_none() }
     }
 
     /// Takes in a record as it is read. Returns why the skipped ones may be new, if this one shows that.
@@ -51,7 +42,7 @@ impl Repeats {
                 add(&mut self.of_read, sample, time, (options, !self.lacks_start));
             }
             let doubt = self.check_end();
-            self.stretch = Stretch::None;
+            self.is_unproven = false;
             return doubt;
         };
         if [known.first, known.last].iter().any(|other| other.0 == sample.0 && *other != sample) {
@@ -60,18 +51,13 @@ impl Repeats {
         if time > known.time && known.is_from_start {
             return Some("this one is later than any that has");
         }
-        self.stretch = match self.stretch {
-            _ if sample == known.last => Stretch::None,
-            _ if sample == known.first => Stretch::Proven,
-            Stretch::None if is_skipped => Stretch::Unproven,
-            stretch => stretch,
-        };
+        self.is_unproven = (self.is_unproven || is_skipped) && sample != known.last;
         (sample.0 < known.first.0 && known.is_from_start).then_some("this one comes before the first that was read")
     }
 
     /// Why the records that have just been skipped may be new, if no further one of them comes.
     pub fn check_end(&self) -> Option<&'static str> {
-        (self.stretch == Stretch::Unproven).then_some("nothing shows that they are the same records")
+        self.is_unproven.then_some("nothing shows that they are the same records")
     }
 
     pub fn note_taken(&mut self, sample: Sample, time: Option<i64>, options: u64) {

@@ -1,4 +1,7 @@
 //! How a session runs.
+//!
+//! A new option goes into `Options`, is checked in `setup/`, and gets its flag in `cli/args.rs` and `cli/setup.rs`. The
+//! search finds its options in `Goal`, in `solver/problem/`.
 
 pub(crate) mod cluster;
 

@@ -1,4 +1,8 @@
 //! The figures of a run for Prometheus. A shot only adds to atomic counters, so no client can delay it.
+//!
+//! A new metric is registered and updated here, and listed in `docs/metrics.md`. A figure about a source is counted in
+//! `input/counts.rs`. One about a shot goes into `Stats`, which `session/engine/answering.rs` and `pipeline/finish.rs`
+//! fill, or into `OptStats` of the dataflows. Profiles get it from `cli/record.rs`.
 
 mod server;
 

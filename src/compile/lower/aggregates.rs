@@ -2,6 +2,15 @@
 //!
 //! In an open rule, a lookup over settled members is moved into a settled rule of its own, so that
 //! the ground rule has a fact in its place and stays sound when the value changes.
+//!
+//! To add an aggregate function:
+//! 1. Add a `Function` in `dataflows/src/plan/operators.rs`, and parse it in `syntax/rules.rs`.
+//! 2. Say in `normalise/heads.rs` which weights it takes, and lower it here.
+//! 3. In `dataflows/src/`, compute it over settled atoms in `render/fold/aggregate.rs`. Over open ones,
+//!    `handoff/decide.rs` bounds it, and `handoff/emit/weights.rs` writes it for the solver.
+//! 4. In `reasons/`, evaluate it in `matching.rs`, and spell it in `ground.rs`.
+//! 5. Visit each use of `is_extremum`, as any other function is taken for a sum.
+//! 6. List it in `docs/language.md`, and take it out of `syntax/unsupported.rs`.
 
 use overground_dataflows::plan::{Aggregate, Certainty, Function, Role, Sign};
 use overground_dataflows::values::Value;

@@ -1,6 +1,14 @@
 //! What every input format does: it cuts a text into items, and gives a shot for each.
 //!
 //! A format never waits. If its text has no more for now, it says so, and goes on from there at the next call.
+//!
+//! To add one:
+//! - For records, such as syslog, implement `Fields` in `records/`, and let `detection.rs` recognise the file. It then
+//!   gets `--fact` and `--time`. A binary format that must seek also needs a reader beside `text/`.
+//! - For a shot on one line of `--stream`, add a variant of `Base` in `shot.rs`, recognise the line there, and parse it
+//!   in `parse/`.
+//! - Otherwise implement `Format`, name it as a source in `sources.rs`, and open it in `logs/reading.rs`. Its flag goes
+//!   into `cli/args.rs`, and `cli/input.rs` adds the source.
 
 pub(super) mod files;
 pub(super) mod records;

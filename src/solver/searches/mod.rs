@@ -8,6 +8,13 @@
 //! | `external` | `--solver` |
 //!
 //! All but `short` implement [`Search`]. None decides when it runs: `strategy` does.
+//!
+//! To add one:
+//! 1. Write it here, as a [`Search`].
+//! 2. In `strategy/searching.rs`, give it a variant of `FinalSearch` and say when it runs, with a row in
+//!    `strategy/tests.rs`. A cheap search that runs before that one gets a field of `Searches` instead.
+//! 3. Build it in `components/component.rs`.
+//! 4. Measure it as a rule of thumb, as `docs/performance.md` says.
 
 mod clasp;
 mod external;

@@ -22,7 +22,7 @@ mod sources;
 mod tables;
 mod text;
 
-pub(crate) use bookmark::{Bookmark, BookmarkOfFormat2, SourceBookmark};
+pub(crate) use bookmark::{Bookmark, BookmarkOfFormat2, Move, SourceBookmark};
 pub(crate) use budget::Budget;
 pub(crate) use counts::Counts;
 pub use formats::records::Records;

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
-use super::bookmark::Bookmark;
+use super::bookmark::{Bookmark, Move};
 use super::budget::Budget;
 use super::counts::Counts;
 use super::logs::rotation::full_path;
@@ -201,6 +201,11 @@ impl Shots {
             patterns.extend(signatures.map(|signature| (signature, opener.counts.name.to_string())));
         }
         patterns
+    }
+
+    /// Finds the bookmarks that [`Shots::skip_stored`] needs. Returns the logs that have moved.
+    pub(crate) fn find_bookmarks(&mut self, stored: &mut Bookmark) -> Vec<Move> {
+        self.order.find_bookmarks(stored)
     }
 
     /// Skips what earlier runs have had. `time` is that of their last time point. Returns the bookmarks of the logs

@@ -196,6 +196,30 @@ fn a_series_goes_on_under_another_path() {
     folder.rename("l", "m");
     folder.append("m/a-3.csv", "4\n");
     run("m").check("m(4)", 0, &[]);
+    folder.write("m/a-3.csv.gz", gzip("v\n3\n4\n"));
+    std::fs::remove_file(folder.path("m/a-3.csv")).unwrap();
+    folder.rename("m", "l");
+    run("l").check("", 0, &[]);
+    std::fs::remove_file(folder.path("l/a-3.csv.gz")).unwrap();
+    folder.write("l/a-4.csv", "v\n5\n");
+    run("l").check("m(5)", 0, &["a-3.csv no longer starts"]);
+    folder.rename("l", "n");
+    std::fs::remove_file(folder.path("n/a-4.csv")).unwrap();
+    run("n").check("m(1) m(2)", 0, &["has counted under another path"]);
+}
+
+#[test]
+fn a_log_that_has_moved_is_followed_through_its_next_rotation() {
+    let folder = Folder::with_program("");
+    let run = |name| folder.outcome(&format!("--records {name}/a.log --fact m(v) --state kept --keep-open"), "");
+    folder.write("l/a.log", "v\n1\n");
+    run("l").check("m(1)", 0, &[]);
+    folder.rename("l", "m");
+    run("m").check("", 0, &[]);
+    folder.append("m/a.log", "2\n");
+    folder.rename("m/a.log", "m/a.log.1");
+    folder.write("m/a.log", "v\n3\n");
+    run("m").check("m(2) m(3)", 0, &[]);
 }
 
 /// The file has had no record, so only its inode is known, which another file may get once it is gone.

@@ -154,7 +154,20 @@ pub(crate) struct Bookmark {
     pub(super) clock: Option<(i64, i64)>,
 }
 
+/// The old and the new key of a log that has moved.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Move {
+    pub(super) from: String,
+    pub(super) to: String,
+}
+
 impl Bookmark {
+    pub fn follow(&mut self, moved: &Move) {
+        if let Some(source) = self.sources.remove(&moved.from) {
+            self.sources.insert(moved.to.clone(), source);
+        }
+    }
+
     pub fn update(&mut self, later: Self) {
         if !later.sources.is_empty() {
             self.clock = later.clock;

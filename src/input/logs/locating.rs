@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use super::reading::{Entry, FileMatch, Reading};
 use super::rotation::{self, Surroundings};
 use super::waiting::Ending;
-use super::{Files, Log};
+use super::{Files, Log, series};
 use crate::error::{Error, ErrorKind};
 use crate::input::bookmark::{CarryOver, FileBookmark, Seam};
 use crate::input::text::Halt;
@@ -60,7 +60,7 @@ impl Log {
     fn locate(&self, bookmark: &FileBookmark, counted: i64, may_be_live: bool) -> Result<Option<Located>, Halt> {
         let Some(log) = &self.live_path() else { return Ok(None) };
         if let Files::Series(_) = self.files {
-            let paths = [log.clone(), log.with_added_extension("gz")];
+            let paths = series::with_packed(log.clone());
             return self.first_match(&paths[usize::from(!may_be_live)..], bookmark, counted);
         }
         let is_known_by_content = bookmark.items > i64::from(bookmark.unfinished.is_some());
@@ -131,14 +131,14 @@ impl Log {
 
     /// Whether the source has a file where a bookmark's would be, which starts with the same items.
     pub(in crate::input) fn starts_as(&self, bookmark: &FileBookmark) -> bool {
-        let path = if let Files::Series(series) = &self.files {
-            Some(series.path_of(&bookmark.path))
+        let paths = if let Files::Series(series) = &self.files {
+            series::with_packed(series.path_of(&bookmark.path)).into()
         } else {
-            self.live_path()
+            Vec::from_iter(self.live_path())
         };
-        let (Some(path), Some(&digest)) = (&path, bookmark.opening.last()) else { return false };
+        let Some(&digest) = bookmark.opening.last() else { return false };
         let start = FileBookmark { items: bookmark.opening.len() as i64, digest, unfinished: None, ..bookmark.clone() };
-        matches!(self.compare_file(path, &start, i64::MAX), Ok(FileMatch::Same(..)))
+        paths.iter().any(|path| matches!(self.compare_file(path, &start, i64::MAX), Ok(FileMatch::Same(..))))
     }
 
     /// Goes on from where an earlier run was. Returns the items after the number `counted` that it had read.

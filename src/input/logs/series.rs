@@ -19,6 +19,12 @@ pub(super) fn out_of_turn(path: &Path) -> String {
     format!("{} has appeared or changed since the series went past it; anything new in it is not read", path.display())
 }
 
+/// A file's path, and the one that it has once it is packed.
+pub(super) fn with_packed(path: PathBuf) -> [PathBuf; 2] {
+    let packed = path.with_added_extension("gz");
+    [path, packed]
+}
+
 impl Series {
     /// `None` unless the path has a `*`, and is not that of a file.
     pub fn new(path: &Path) -> Option<Self> {

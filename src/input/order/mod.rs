@@ -22,7 +22,7 @@ use merge::{Merge, Next};
 use ticks::{Released, Ticker, Ticks};
 use wall_clock::WallClock;
 
-use super::bookmark::Bookmark;
+use super::bookmark::{Bookmark, Move};
 use super::budget::Budget;
 use super::logs::Ending;
 use super::parse::refusal;
@@ -120,11 +120,15 @@ impl Order {
         }
     }
 
+    /// Finds each source's bookmark. Returns the logs that have moved, whose bookmarks then have their new keys.
+    pub fn find_bookmarks(&mut self, stored: &mut Bookmark) -> Vec<Move> {
+        naming::adopt_keys(&mut self.merge.feeds, stored)
+    }
+
     /// Goes on after earlier runs. `time` is that of their last time point.
     pub fn resume(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<(), Error> {
         self.is_stored = stored.is_some();
         if let Some(stored) = stored {
-            naming::adopt_keys(&mut self.merge.feeds, stored);
             for feed in &mut self.merge.feeds {
                 feed.resume(stored)?;
             }

@@ -151,9 +151,11 @@ impl Pipeline {
     pub fn resume(&self, shots: &mut Shots) -> Result<(), Error> {
         shots.check_against(&self.setup, self.facts.needs_times())?;
         self.mistakes.check_patterns(&self.setup, &self.facts, &shots.patterns());
-        let first = shots.skip_stored(self.store.as_ref().map(Store::bookmark), self.facts.clock.time)?;
+        let mut stored = self.store.as_ref().map(Store::bookmark);
+        let moves = stored.as_mut().map(|stored| shots.find_bookmarks(stored)).unwrap_or_default();
+        let first = shots.skip_stored(stored.as_ref(), self.facts.clock.time)?;
         match &self.store {
-            Some(store) if !first.sources.is_empty() => store.note(self.shots, first),
+            Some(store) if !moves.is_empty() || !first.sources.is_empty() => store.note(self.shots, moves, first),
             _ => Ok(()),
         }
     }

@@ -113,6 +113,7 @@ impl Contents {
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
                 Section::BookmarkOfFormat2(bookmark) => self.bookmark.update(bookmark.into()),
                 Section::ForgetOffsets => self.bookmark.partitions.clear(),
+                Section::Move(moved) => self.bookmark.follow(&moved),
                 Section::Rewind(time) => self.rewind(time),
             }
         }

@@ -28,7 +28,7 @@ pub(super) use restore::Restored;
 use super::facts::Past;
 use crate::atoms::Atoms;
 use crate::error::Error;
-use crate::input::Bookmark;
+use crate::input::{Bookmark, Move};
 use crate::reply::{Replied, Reply};
 use crate::setup::Setup;
 
@@ -41,7 +41,7 @@ pub(super) struct Store {
     folder: Mutex<Folder>,
     receipts: Receipts,
     shape: u64,
-    bookmark: Bookmark,
+    bookmark: Mutex<Bookmark>,
     /// The reply to the last shot, and the atoms that the next answer is stored as a difference from.
     reply: Option<Replied>,
     last_answer: Atoms,
@@ -76,7 +76,7 @@ pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error
             folder: Mutex::new(folder),
             receipts,
             shape,
-            bookmark: std::mem::take(&mut contents.bookmark),
+            bookmark: Mutex::new(std::mem::take(&mut contents.bookmark)),
             reply: contents.reply.take(),
             last_answer: std::mem::take(&mut contents.last_answer),
             stored: contents.stored,
@@ -88,8 +88,8 @@ pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error
 }
 
 impl Store {
-    pub fn bookmark(&self) -> &Bookmark {
-        &self.bookmark
+    pub fn bookmark(&self) -> Bookmark {
+        self.bookmark.lock().clone()
     }
 
     pub fn last_reply(&self) -> Option<&Replied> {
@@ -113,10 +113,16 @@ impl Store {
         self.wants_snapshot
     }
 
-    /// Stores, between shots, where some new sources start. The next shot's bookmark replaces that.
-    pub fn note(&self, shots: u64, bookmark: Bookmark) -> Result<(), Error> {
-        let record = Record { shots, sections: vec![Section::Bookmark(bookmark)], ..Record::default() };
-        self.folder.lock().write(&record.to_bytes(), false)
+    /// Stores, between shots, which logs have moved, and where new ones start. The next shot's bookmark replaces that.
+    pub fn note(&self, shots: u64, moves: Vec<Move>, starts: Bookmark) -> Result<(), Error> {
+        let mut bookmark = self.bookmark();
+        for moved in &moves {
+            bookmark.follow(moved);
+        }
+        let sections = moves.into_iter().map(Section::Move).chain([Section::Bookmark(starts)]).collect();
+        self.folder.lock().write(&Record { shots, sections, ..Record::default() }.to_bytes(), false)?;
+        *self.bookmark.lock() = bookmark;
+        Ok(())
     }
 
     /// Stores shot number `shots`. A refused shot has no `effect`.
@@ -135,7 +141,7 @@ impl Store {
             None => Record::default(),
         };
         record.shots = shots;
-        let mut moved = if is_snapshot { self.bookmark.clone() } else { Bookmark::default() };
+        let mut moved = if is_snapshot { self.bookmark() } else { Bookmark::default() };
         moved.update(bookmark.cloned().unwrap_or_default());
         if !moved.sources.is_empty() {
             record.sections.push(Section::Bookmark(moved.clone()));
@@ -150,7 +156,7 @@ impl Store {
         self.receipts.note_stored(shots);
         self.last_answer = last_answer;
         self.reply = Some(replied.cloned().map_err(Error::clone));
-        self.bookmark.update(moved);
+        self.bookmark.get_mut().update(moved);
         if is_snapshot {
             self.stored = Volume::default();
             self.snapshot_bytes = bytes.len();

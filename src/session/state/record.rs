@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 use overground_dataflows::values::{Kind, Symbols, Value};
 use serde::{Deserialize, Serialize};
 
-use crate::input::{Bookmark, BookmarkOfFormat2};
+use crate::input::{Bookmark, BookmarkOfFormat2, Move};
 use crate::reply::{EventTimes, Reason, Why};
 
 /// A stored value. An integer `n` is `2n`, and the term at position `i` of the record's `terms` is `2i + 1`.
@@ -100,6 +100,8 @@ pub(super) enum Section {
     Bookmark(Bookmark),
     /// The offsets of all partitions are forgotten. Such a record belongs to no shot.
     ForgetOffsets,
+    /// A source's bookmark gets a new key. Such a record belongs to no shot.
+    Move(Move),
 }
 
 #[derive(Default, Serialize, Deserialize)]

@@ -234,3 +234,25 @@ fn an_inode_alone_makes_no_file_a_rotated_one() {
         run(&folder).check(atoms, 0, words);
     }
 }
+
+#[test]
+fn a_later_file_that_starts_alike_is_not_taken_for_the_one_that_was_read() {
+    for (between, live, atoms) in
+        [("v\n0\n2\n", "v\n3\n", "m(1) m(0) m(2) m(3)"), ("v\n2\n", "v\n0\n3\n", "m(1) m(2) m(0) m(3)")]
+    {
+        let folder = read_once("v\n0\n");
+        write_later(&folder, "a.log.2.gz", gzip("v\n0\n1\n"), 1);
+        write_later(&folder, "a.log.1", between, 2);
+        folder.write("a.log", live);
+        run(&folder).check(atoms, 0, &[]);
+    }
+}
+
+#[test]
+fn copies_of_a_log_with_one_record_are_not_taken_for_it() {
+    let folder = read_once("v\n0\n");
+    write_later(&folder, "a.log.2", "v\n0\n", 1);
+    write_later(&folder, "a.log.1", "v\n0\n1\n", 2);
+    folder.append("a.log", "1\n2\n");
+    run(&folder).check("m(1) m(2)", 0, &[]);
+}

@@ -8,7 +8,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::reading::{Entry, FileMatch, Reading};
+use super::reading::{Entry, FileMatch, OPENING, Reading};
 use super::rotation::{self, Surroundings};
 use super::waiting::Ending;
 use super::{Files, Log, series};
@@ -64,10 +64,12 @@ impl Log {
             return self.first_match(&paths[usize::from(!may_be_live)..], bookmark, counted);
         }
         let is_known_by_content = bookmark.items > i64::from(bookmark.unfinished.is_some());
-        let is_found = |result: &_| matches!(result, Ok(Some(_)));
+        // A later file may well start with the same few items.
+        let is_distinct = bookmark.items >= OPENING;
+        let is_found = |result: &_| is_distinct && matches!(result, Ok(Some(_)));
         let surroundings = Surroundings::of(log, bookmark);
         // Most often the file is where it was, and the folder need not be listed.
-        if may_be_live && rotation::identity_at(log) == Some(bookmark.identity) {
+        if may_be_live && is_distinct && rotation::identity_at(log) == Some(bookmark.identity) {
             let result = self.first_match(std::slice::from_ref(log), bookmark, counted);
             if is_found(&result) {
                 return result;
@@ -78,8 +80,9 @@ impl Log {
                 siblings.iter().rev().partition(|sibling| sibling.identity == bookmark.identity);
             let renamed = renamed.into_iter().map(|sibling| &sibling.path);
             let others = others.into_iter().filter(|_| is_known_by_content).map(|sibling| &sibling.path);
-            let paths = Vec::from_iter(renamed.chain(may_be_live.then_some(log)).chain(others).cloned());
-            self.first_match(&paths, bookmark, counted)
+            let unread = (is_known_by_content && !is_distinct).then(|| self.rotated_since(log, siblings, bookmark));
+            let paths = renamed.chain(unread.into_iter().flatten()).chain(may_be_live.then_some(log)).chain(others);
+            self.first_match(&Vec::from_iter(paths.cloned()), bookmark, counted)
         })
     }
 

@@ -1,8 +1,9 @@
 //! Tells from its content whether a file beside a log has items that have not been read.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::Log;
+use super::names::Kinship;
 use super::reading::{FileMatch, OPENING, Reading};
 use super::rotation::Sibling;
 use crate::input::bookmark::{CarryOver, EarlierFile, FileBookmark};
@@ -77,6 +78,30 @@ impl Log {
         let bookmark = FileBookmark { items: copy.items, digest: copy.digest, ..FileBookmark::default() };
         let again = self.opener.file(&live.handle.as_ref()?.path, true, &live.carry).ok()??;
         Some(matches!(again.compare(&bookmark, i64::MAX).ok()?, FileMatch::Same(..)))
+    }
+
+    /// The files that a log has been rotated to since the file of a bookmark began, the oldest first. There are none if
+    /// all are copies of the live one, as the log has then not gone on.
+    pub(super) fn rotated_since<'a>(
+        &self,
+        log: &Path,
+        siblings: &'a [Sibling],
+        bookmark: &FileBookmark,
+    ) -> Vec<&'a PathBuf> {
+        let is_later = |sibling: &&Sibling| {
+            (matches!(sibling.kinship, Kinship::Rotated(_)) || sibling.is_packed_rotation())
+                && (1..=sibling.modified).contains(&bookmark.since)
+                && !bookmark.earlier.iter().any(|earlier| sibling.is(earlier))
+        };
+        let paths = Vec::from_iter(siblings.iter().filter(is_later).map(|sibling| &sibling.path));
+        let peek = |path: &Path| self.peek(path, path == log, false, &bookmark.carry).ok()?.filter(|it| it.items > 0);
+        let live = peek(log);
+        let is_other = |path: &&PathBuf| {
+            peek(path).is_some_and(|reading| {
+                live.as_ref().and_then(|live| self.is_copy_of(path, &reading, live)) != Some(true)
+            })
+        };
+        if paths.iter().any(is_other) { paths } else { Vec::new() }
     }
 
     /// Judges a file by its content. It `is_final` if a later one has begun.

@@ -256,3 +256,12 @@ fn copies_of_a_log_with_one_record_are_not_taken_for_it() {
     folder.append("a.log", "1\n2\n");
     run(&folder).check("m(1) m(2)", 0, &[]);
 }
+
+#[test]
+fn a_file_whose_header_changes_in_its_first_lines_is_read_once() {
+    let folder = read_once("v,w\n0,9\n");
+    folder.rename("a.log", "a.log.2");
+    write_later(&folder, "a.log.1", "1,9\nw,v\n9,2\n9,3\n9,4\n", 1);
+    folder.write("a.log", "9,5\n");
+    run(&folder).check("m(1) m(2) m(3) m(4) m(5)", 1, &["is a new header"]);
+}

@@ -78,6 +78,8 @@ pub(super) struct EarlierFile {
     pub identity: u64,
     pub size: u64,
     pub modified: i64,
+    /// The header that it has taken over, if the log has another by now. That decides which of its lines are items.
+    pub header: Option<Header>,
 }
 
 /// How far one file of a log has been read. The file is recognised by its content, as rotation renames, copies and

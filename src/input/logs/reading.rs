@@ -151,6 +151,7 @@ impl Reading {
             identity: self.identity().unwrap_or_default(),
             size: handle.map_or(0, Handle::bytes_read),
             modified: handle.and_then(Handle::modified).unwrap_or_default(),
+            header: None,
         }
     }
 

@@ -48,13 +48,22 @@ impl Log {
             || EarlierFile { opening: current.opening.clone(), ..EarlierFile::default() },
             Reading::summary,
         );
+        let carry = CarryOver { seam, ..reading.map_or_else(of_bookmark, |reading| reading.format.carry()) };
+        let mut earlier = Vec::from_iter(std::iter::once(own).chain(current.earlier.iter().cloned()).take(REMEMBERED));
+        if let (Some(old), Some(new)) = (&current.carry.header, &carry.header)
+            && old.cells != new.cells
+        {
+            for file in &mut earlier {
+                file.header.get_or_insert_with(|| old.clone());
+            }
+        }
         FileBookmark {
             path: current.path.clone(),
             live_identity: current.live_identity,
             since: current.since,
             after: current.after.clone(),
-            earlier: std::iter::once(own).chain(current.earlier.iter().cloned()).take(REMEMBERED).collect(),
-            carry: CarryOver { seam, ..reading.map_or_else(of_bookmark, |reading| reading.format.carry()) },
+            earlier,
+            carry,
             ..FileBookmark::default()
         }
     }

@@ -121,6 +121,11 @@ impl Log {
             Ok(reading) => return reading.map_or(Verdict::Known, |reading| Verdict::Empty(reading.format.carry())),
             Err(halt) => return left_out(halt.into_error().to_string()),
         };
-        earlier.iter().find_map(|earlier| self.judge_again(sibling, &reading, earlier)).unwrap_or(Verdict::New(reading))
+        let judge_again = |earlier: &EarlierFile| {
+            let carry = earlier.header.clone().map(|header| CarryOver { header: Some(header), ..carry.clone() });
+            let as_then = carry.and_then(|carry| self.peek(&sibling.path, false, is_final, &carry).ok()?);
+            self.judge_again(sibling, as_then.as_ref().unwrap_or(&reading), earlier)
+        };
+        earlier.iter().find_map(judge_again).unwrap_or(Verdict::New(reading))
     }
 }

@@ -314,7 +314,7 @@ fn the_folder_stays_small_however_long_the_stream() {
 /// Each folder in `tests/states` was written by the release that brought its format, from `shots.jsonl`.
 #[test]
 fn what_a_release_stored_still_opens() {
-    ["format-1", "format-2"].into_iter().for_each(check_stored);
+    ["format-1", "format-2", "format-3"].into_iter().for_each(check_stored);
 }
 
 fn check_stored(format: &str) {

@@ -270,9 +270,9 @@ class Records(Table):
     offset: str | None = None
 
     def _other_fields(self) -> list[str]:
-        """`time` and `offset` may each name two fields, and `time` may have quotes and a unit."""
+        """`time` and `offset` may each name several fields, and `time` may have quotes and a unit."""
         texts = [text for given in (self.time, self.offset) if given for text in (given, given.rpartition(":")[0])]
-        names = [name for text in texts for name in (text, *text.split(",", 1))]
+        names = [name for text in texts for name in (text, *text.split(",", 1), *text.split(","))]
         return [*super()._other_fields(), *names, *(name.strip().strip('"') for name in names)]
 
     def _flags(self) -> list[str]:

@@ -23,32 +23,8 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] = ["sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday"];
 const LETTERS: &str = "%aAbBcCdDefFgGhHIjklmMnNpPQrRsStTuUVwWxXyYzZ";
-/// Each part of a time, with the letters that give it. An offset, an abbreviation and a zone's name may stand together.
-const PARTS: [(&str, &str); 16] = [
-    ("year", "Yys"),
-    ("century", "YCs"),
-    ("year of the week", "Gg"),
-    ("month", "mbBhjs"),
-    ("day", "dejs"),
-    ("week", "UW"),
-    ("ISO week", "V"),
-    ("weekday", "aAuw"),
-    ("hour", "HkIls"),
-    ("half of the day", "pP"),
-    ("minute", "Ms"),
-    ("second", "Ss"),
-    ("fraction of a second", "fN"),
-    ("offset", "z"),
-    ("zone", "Z"),
-    ("zone's name", "Q"),
-];
-/// Letters that are taken for each other.
-const MIXED_UP: [(&str, &str); 4] = [
-    ("s", "`%S` is the second, and `%s` the seconds since 1970"),
-    ("D", "`%d` is the day, and `%D` a whole date"),
-    ("h", "`%H` is the hour, and `%h` the month"),
-    ("mM", "`%m` is the month, and `%M` the minute"),
-];
+/// The parts of a date, and those of a clock time, each with the letters that give it.
+const PARTS: [&[&str]; 2] = [&["mbBh", "de"], &["HkIl", "M", "S"]];
 
 enum Token {
     Literal(char),
@@ -89,38 +65,31 @@ fn expansion(letter: char) -> Option<&'static str> {
     })
 }
 
-/// The parts of a time that a letter gives.
-fn parts(letter: char) -> Vec<&'static str> {
-    match expansion(letter) {
-        Some(format) => letters(format).flatten().flat_map(parts).collect(),
-        None => PARTS.iter().filter(|(_, letters)| letters.contains(letter)).map(|&(part, _)| part).collect(),
-    }
-}
-
-fn letters(mut format: &str) -> impl Iterator<Item = Result<char, String>> {
-    std::iter::from_fn(move || token(&mut format)).filter_map(|token| match token {
-        Ok(Token::Literal(_)) => None,
-        Ok(Token::Field(letter, _)) => Some(Ok(letter)),
-        Ok(Token::Fraction) => Some(Ok('f')),
-        Err(cause) => Some(Err(cause)),
-    })
-}
-
-/// Fails if a format has an unknown letter, or gives a part twice, as one of the two would be ignored.
-pub(crate) fn check(format: &str) -> Result<(), String> {
-    let mut given = Vec::new();
-    for letter in letters(format) {
-        let letter = letter?;
-        for part in parts(letter) {
-            if let Some(&(_, earlier)) = given.iter().find(|&&(known, _)| known == part) {
-                let hint = MIXED_UP.iter().find(|(letters, _)| letters.contains([earlier, letter]));
-                let hint = hint.map_or(String::new(), |(_, hint)| format!("; {hint}"));
-                return Err(format!("it gives the {part} twice, by `%{earlier}` and by `%{letter}`{hint}"));
-            }
-            given.push((part, letter));
+/// The letters of a format, with each short one written out.
+fn letters(mut format: &str) -> Result<String, String> {
+    let mut all = String::new();
+    while let Some(token) = token(&mut format) {
+        match token? {
+            Token::Field(letter, _) if let Some(format) = expansion(letter) => all += &letters(format)?,
+            Token::Field(letter, _) => all.push(letter),
+            Token::Literal(_) | Token::Fraction => {}
         }
     }
-    Ok(())
+    Ok(all)
+}
+
+/// Fails if a format has an unknown letter, or has one twice where a part of its date or clock time is missing.
+pub(crate) fn check(format: &str) -> Result<(), String> {
+    let letters = letters(format)?;
+    let has = |part: &&str| letters.contains(|letter| part.contains(letter));
+    let [lacks_date, lacks_clock] = PARTS.map(|parts| parts.iter().any(has) && !parts.iter().all(has));
+    match "mdHMS".chars().find(|&letter| letters.matches(letter).count() > 1) {
+        Some(letter) if lacks_date || lacks_clock => {
+            Err(format!("it has `%{letter}` twice, and lacks another part; `%m` is the month, and `%M` the minute"))
+        }
+        _ if lacks_clock && letters.contains("Ms") => Err("`%S` is the second, and `%s` the seconds since 1970".into()),
+        _ => Ok(()),
+    }
 }
 
 /// The fields that have been read of a text, and the rest of the text.
@@ -347,21 +316,17 @@ mod tests {
     }
 
     #[test]
-    fn a_part_is_given_once() {
+    fn a_letter_in_the_place_of_another_is_refused() {
         for (format, words) in [
-            ("%Y-%M-%d %H:%M", "the minute twice, by `%M` and by `%M`; `%m` is the month"),
-            ("%F %H:%m", "the month twice, by `%F` and by `%m`"),
-            ("%Y-%m-%D", "`%D` a whole date"),
+            ("%Y-%M-%d %H:%M", "`%M` twice"),
+            ("%F %H:%m", "`%m` twice"),
+            ("%Y-%d-%d", "`%d` twice"),
+            ("%F %H:%M:%M", "`%M` twice"),
             ("%F %H:%M:%s", "`%S` is the second"),
-            ("%F %h:%M", "`%H` is the hour"),
-            ("%c %y", "the year twice"),
-            ("%F %j", "the month twice"),
-            ("%T %-I", "the hour twice"),
-            ("%T%.f %N", "the fraction of a second twice"),
         ] {
             assert!(super::check(format).is_err_and(|cause| cause.contains(words)), "{format}");
         }
-        for format in ["%C%y %j", "%c %z %Z [%Q]", "%s%.f %z", "%%%F%%%n%r%n", "%F %G-W%V-%u", "%H:%M %p"] {
+        for format in ["%F %j", "%c %y", "%F %T (%d %b)", "%F %T %s", "%s%.f %z", "%F %G-W%V-%u", "%H:%M %p"] {
             assert_eq!(super::check(format), Ok(()), "{format}");
         }
     }

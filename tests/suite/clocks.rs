@@ -195,3 +195,13 @@ fn times_ahead_of_the_machine_do_not_confirm_each_other_against_an_honest_one() 
     let outcome = read(&rows(&[&[-0.5][..], &[0.1; 99]].concat()), "--time at --keep-open");
     assert_eq!((outcome.shots, outcome.refused), (100, 0));
 }
+
+#[test]
+fn the_second_field_of_a_time_may_have_a_comma_in_its_name() {
+    let folder = Folder::with_program("");
+    folder.write("a.csv", "day,\"clock,utc\",v\n2026-03-02,06:00:00,1\n");
+    folder.write("a.json", r#"{"day":"2026-03-02","clock,utc":"06:00:00","v":1}"#);
+    for name in ["a.csv", "a.json"] {
+        folder.outcome(&format!("--records {name} --fact m(v) --time day,clock,utc"), "").check("m(1)", 0, &[]);
+    }
+}

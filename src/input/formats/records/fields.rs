@@ -54,10 +54,14 @@ impl Wanted {
         })
     }
 
-    /// The names that a joined field may stand for.
-    pub fn parts(&self, field: usize) -> Option<impl Iterator<Item = &str>> {
-        let name = Some(&self.names[field]).filter(|name| self.joined == Some(field) && name.contains(','))?;
-        Some(name.split(',').map(|name| name.trim().trim_matches('"')))
+    /// The names that a joined field may stand for. A second name may have commas, if it `is_there` with them.
+    pub fn parts(&self, field: usize, is_there: impl Fn(&str) -> bool) -> Option<impl Iterator<Item = &str>> {
+        fn bare(name: &str) -> &str {
+            name.trim().trim_matches('"')
+        }
+        let (_, rest) = self.names[field].split_once(',').filter(|_| self.joined == Some(field))?;
+        let most = if rest.contains(',') && !is_there(bare(rest)) { usize::MAX } else { 2 };
+        Some(self.names[field].splitn(most, ',').map(bare))
     }
 }
 

@@ -50,7 +50,7 @@ fn column<'a>(cells: &[String], wanted: &'a Wanted, field: usize) -> Result<Colu
         ref others => Err((name, others.len())),
     };
     let name = &wanted.names[field];
-    match (only(name), wanted.parts(field)) {
+    match (only(name), wanted.parts(field, |name| !named(cells, name).is_empty())) {
         (Err((_, 0)), Some(parts)) => parts.map(only).collect::<Result<_, _>>().map(Column::Joined),
         (Err(lack @ (_, 0)), None) => {
             let within = |(point, _)| Some(Column::Within(only(&name[..point]).ok()?, name[point + 1..].to_owned()));

@@ -25,7 +25,8 @@ impl Objects {
     fn find(&mut self, members: &Members<'_>, field: usize) -> serde_json::Result<()> {
         let found = &mut self.found[field];
         found.look_up(|found| found.find(members, &self.wanted.names[field]))?;
-        if let Some(parts) = self.wanted.parts(field).filter(|_| !found.is_there()) {
+        let is_there = |name: &str| members.get(name, true).is_some();
+        if let Some(parts) = self.wanted.parts(field, is_there).filter(|_| !found.is_there()) {
             for name in parts {
                 let mut part = Found::default();
                 part.look_up(|part| part.find(members, name))?;

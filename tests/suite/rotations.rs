@@ -265,3 +265,21 @@ fn a_file_whose_header_changes_in_its_first_lines_is_read_once() {
     folder.write("a.log", "9,5\n");
     run(&folder).check("m(1) m(2) m(3) m(4) m(5)", 1, &["is a new header"]);
 }
+
+#[test]
+fn the_rest_of_a_line_is_no_record_after_a_copy_without_rows() {
+    let folder = read_once("v,w\n100,9\n");
+    std::fs::copy(folder.path("a.log"), folder.path("a.log.2")).unwrap();
+    write_later(&folder, "a.log.1", "v,w\n", 1);
+    write_later(&folder, "a.log", "7\n5,9\n", 2);
+    run(&folder).check("m(5)", 1, &["a.log:1", "in the middle of"]);
+}
+
+#[test]
+fn a_line_without_an_end_counts_when_the_live_file_needs_the_header_before_it() {
+    let folder = read_once("{\"v\":1}\n");
+    folder.rename("a.log", "a.log.2");
+    write_later(&folder, "a.log.1", "w,v\n9,2", 1);
+    write_later(&folder, "a.log", "9,3\n", 2);
+    run(&folder).check("m(2) m(3)", 0, &["a.log.1:2", "without a line end"]);
+}

@@ -9,7 +9,7 @@
 use std::path::{Path, PathBuf};
 
 use super::reading::{Entry, FileMatch, OPENING, Reading};
-use super::rotation::{self, Surroundings};
+use super::rotation::{self, Sibling, Surroundings};
 use super::waiting::Ending;
 use super::{Files, Log, series};
 use crate::error::{Error, ErrorKind};
@@ -56,6 +56,23 @@ impl Log {
         failure.map_or(Ok(None), Err)
     }
 
+    /// The files that a log has been rotated to since the file of a bookmark began, the oldest first. There are none if
+    /// all are copies of the live one, as the log has then not gone on.
+    fn rotated_since<'a>(&self, log: &Path, siblings: &'a [Sibling], bookmark: &FileBookmark) -> Vec<&'a PathBuf> {
+        let is_later = |sibling: &&Sibling| {
+            sibling.is_rotated()
+                && (1..=sibling.modified).contains(&bookmark.since)
+                && !bookmark.earlier.iter().any(|earlier| sibling.is(earlier))
+        };
+        let paths = Vec::from_iter(siblings.iter().filter(is_later).map(|sibling| &sibling.path));
+        let peek = |path: &Path| self.peek(path, path == log, false, &bookmark.carry).ok()?.filter(|it| it.items > 0);
+        let live = peek(log);
+        let is_other = |path: &&PathBuf| {
+            peek(path).is_some_and(|reading| !live.as_ref().is_some_and(|live| self.is_copy_of(path, &reading, live)))
+        };
+        if paths.iter().any(is_other) { paths } else { Vec::new() }
+    }
+
     /// Looks under the file's old inode, then under the log's name if it `may_be_live`, and then beside that.
     fn locate(&self, bookmark: &FileBookmark, counted: i64, may_be_live: bool) -> Result<Option<Located>, Halt> {
         let Some(log) = &self.live_path() else { return Ok(None) };
@@ -90,13 +107,6 @@ impl Log {
     fn bookmark_of_reading(&self) -> FileBookmark {
         let (items, digest) = self.reading.as_ref().map_or((0, 0), |reading| (reading.items, reading.digest));
         FileBookmark { items, digest, unfinished: None, ..self.current.clone() }
-    }
-
-    /// Whether the current file is a copy, made just before the live one was truncated under its writer.
-    pub(super) fn is_reading_a_copy(&self) -> bool {
-        let Files::Rotated(log) = &self.files else { return false };
-        let live = self.current.live_identity;
-        self.current.identity != live && rotation::identity_at(log) == Some(live)
     }
 
     /// Goes on in the copy that was made before a truncation, if one has all the bytes that were read.

@@ -251,7 +251,7 @@ impl Log {
 
     /// Handles a line that ends only because its file does.
     fn doubt_last_line(&mut self, entry: &mut Entry) {
-        self.current.is_cut = self.is_reading_a_copy();
+        self.current.is_cut = self.reading.as_ref().is_some_and(|reading| self.is_copied(reading));
         if self.current.is_cut {
             entry.refuse_as_half();
         } else if self.ending() != Ending::Close {

@@ -64,6 +64,11 @@ impl Sibling {
         self.is_named_like(other) && other.rank().is_some() && self.rank() > other.rank()
     }
 
+    /// Whether its name alone shows that it is a rotated file.
+    pub fn is_rotated(&self) -> bool {
+        matches!(self.kinship, Kinship::Rotated(_)) || self.is_packed_rotation()
+    }
+
     pub fn is_packed_rotation(&self) -> bool {
         self.rank().is_some() && is_gzip(&self.path)
     }

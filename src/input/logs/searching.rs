@@ -16,17 +16,21 @@ use crate::input::bookmark::{EarlierFile, FileBookmark};
 use crate::input::text::Halt;
 
 /// The result of a search.
-#[derive(Default)]
 pub(super) struct Found {
-    pub next: Option<Reading>,
+    /// The file, or why the newest cannot be read.
+    pub next: Result<Option<Reading>, Halt>,
     /// About the files that are passed over on the way to `next`.
     pub warnings: Vec<String>,
-    /// Why the newest file cannot be read.
-    pub failure: Option<Halt>,
     /// The files whose change may give the search another result.
     pub newest: Vec<PathBuf>,
     /// In a series: when the last of the files before `next` changed.
     pub since: i64,
+}
+
+impl Found {
+    fn new(next: Result<Option<Reading>, Halt>) -> Self {
+        Self { next, warnings: Vec::new(), newest: Vec::new(), since: 0 }
+    }
 }
 
 impl Log {
@@ -45,12 +49,12 @@ impl Log {
         let models = Vec::from_iter(siblings.iter().filter(|sibling| is_own(sibling) || sibling.is_packed_rotation()));
         let has_rotated = !bookmark.earlier.is_empty() || rotation::identity_at(log).unwrap_or_default() != own;
         let is_rotated = |sibling: &Sibling| {
-            matches!(sibling.kinship, Kinship::Rotated(_))
-                || is_own(sibling)
-                || models.iter().any(|model| sibling.is_named_like(model))
+            sibling.is_rotated() || is_own(sibling) || models.iter().any(|model| sibling.is_named_like(model))
         };
         let changed = Vec::from_iter(siblings.iter().filter(|it| it.modified >= bookmark.since && it.size > 0));
-        for (index, &sibling) in changed.iter().enumerate() {
+        let mut rest = &changed[..];
+        while let &[sibling, ref later @ ..] = rest {
+            let unjudged = std::mem::replace(&mut rest, later);
             let begun = live.as_ref().ok().and_then(Option::as_ref);
             // The live file has been rotated since the folder was listed.
             if begun.and_then(Reading::identity) == Some(sibling.identity) {
@@ -60,9 +64,8 @@ impl Log {
             if !is_rotated(sibling) && !is_in_doubt {
                 continue;
             }
-            let is_final = begun.is_some() || changed[index + 1..].iter().any(|later| later.follows(sibling));
-            let is_copy =
-                |reading: &Reading| begun.and_then(|live| self.is_copy_of(&sibling.path, reading, live)) == Some(true);
+            let is_final = begun.is_some() || later.iter().any(|later| later.follows(sibling));
+            let is_copy = |reading: &Reading| begun.is_some_and(|live| self.is_copy_of(&sibling.path, reading, live));
             // A file that is named as rotated after an earlier one is not that one, however alike they are.
             let is_before =
                 |earlier: &EarlierFile| siblings.iter().any(|other| other.is(earlier) && sibling.follows(other));
@@ -76,19 +79,20 @@ impl Log {
                     let remedy = "if it has its records, name all its files as a series, with `*`";
                     warnings.push(format!("{name} is not read, as it is not known for a rotated {log}; {remedy}"));
                 }
-                Verdict::New(reading) => return Found { next: Some(reading), warnings, ..Found::default() },
+                Verdict::New(reading) => return Found { warnings, ..Found::new(Ok(Some(reading))) },
                 Verdict::LeftOut(warning) => warnings.push(warning),
                 Verdict::Empty(inherited) => {
-                    carry = inherited;
-                    live = peek_live(&carry);
+                    live = peek_live(&inherited);
+                    // The live file makes this one final, and its last line an item.
+                    match live {
+                        Ok(Some(_)) if !is_final => rest = unjudged,
+                        _ => carry = inherited,
+                    }
                 }
             }
         }
         let newest = vec![log.to_owned(), rotation::folder(log).to_owned()];
-        match live {
-            Ok(next) => Found { next, warnings, newest, ..Found::default() },
-            Err(halt) => Found { failure: Some(halt), ..Found::default() },
-        }
+        Found { warnings, newest, ..Found::new(live) }
     }
 
     /// The first of the later files of a series that has items.
@@ -96,7 +100,7 @@ impl Log {
         let files = series.list();
         let (behind, later) =
             files.split_at(files.partition_point(|file| series.is_up_to(&file.path, &bookmark.after)));
-        let mut found = Found { since: bookmark.since, ..Found::default() };
+        let mut found = Found { since: bookmark.since, ..Found::new(Ok(None)) };
         // The file that is being left may have changed up to its end.
         let own = bookmark.earlier.first().map(|earlier| earlier.identity);
         let is_own = |file: &&Sibling| series.is_same_file(file, &bookmark.after, own.unwrap_or_default());
@@ -115,12 +119,12 @@ impl Log {
             };
             match self.peek(&file.path, false, is_final, &carry) {
                 Ok(Some(reading)) if is_renamed(&reading) => {}
-                Ok(Some(reading)) if reading.items > 0 => return Found { next: Some(reading), ..found },
+                Ok(Some(reading)) if reading.items > 0 => return Found { next: Ok(Some(reading)), ..found },
                 Ok(reading) => carry = reading.map_or(carry, |reading| reading.format.carry()),
                 Err(Halt::Failed(error)) if is_final && self.ending() != Ending::Close => {
                     found.warnings.push(format!("{error}; that file is left out"));
                 }
-                Err(halt) => return Found { failure: Some(halt), ..Found::default() },
+                Err(halt) => return Found::new(Err(halt)),
             }
             found.since = found.since.max(file.changed());
         }
@@ -131,10 +135,8 @@ impl Log {
     /// `bookmark` is what is known of the file so far.
     pub(super) fn search(&self, bookmark: &FileBookmark) -> Found {
         match &self.files {
-            Files::None => Found::default(),
-            Files::Writers(fifo) => {
-                Found { next: Some(self.opener.pipe(fifo.next_text(), true, &bookmark.carry)), ..Found::default() }
-            }
+            Files::None => Found::new(Ok(None)),
+            Files::Writers(fifo) => Found::new(Ok(Some(self.opener.pipe(fifo.next_text(), true, &bookmark.carry)))),
             Files::Series(series) => self.search_series(series, bookmark),
             Files::Rotated(log) => Surroundings::of(log, bookmark)
                 .search(|_| false, |siblings| self.search_rotated(log, siblings, bookmark)),

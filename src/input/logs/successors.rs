@@ -40,6 +40,22 @@ pub(super) struct Searches {
 }
 
 impl Log {
+    /// Whether a file was made as a copy, just before the live one was truncated under its writer.
+    pub(super) fn is_copied(&self, reading: &Reading) -> bool {
+        let Files::Rotated(log) = &self.files else { return false };
+        let live = Some(self.current.live_identity);
+        reading.identity() != live && rotation::identity_at(log) == live
+    }
+
+    /// How a file has ended, once it has been read to its end.
+    pub(super) fn seam_after(&self, reading: &Reading) -> Seam {
+        match (self.is_copied(reading), reading.ends_in_line) {
+            (true, true) => Seam::InLine,
+            (false, false) => Seam::Closed,
+            _ => Seam::Truncated,
+        }
+    }
+
     /// What is known of the file after the current one, before that has been found.
     fn bookmark_after(&self, seam: Seam) -> FileBookmark {
         let (current, reading) = (&self.current, self.reading.as_ref());
@@ -77,11 +93,7 @@ impl Log {
 
     /// The same, if the current file has been read to its end, with any warning about where that is.
     pub(super) fn successor(&self) -> (FileBookmark, Option<String>) {
-        let seam = match &self.reading {
-            Some(reading) if self.is_reading_a_copy() && reading.ends_in_line => Seam::InLine,
-            Some(reading) if self.is_reading_a_copy() || reading.ends_in_line => Seam::Truncated,
-            _ => Seam::Closed,
-        };
+        let seam = self.reading.as_ref().map_or(Seam::Closed, |reading| self.seam_after(reading));
         let mut successor = self.bookmark_after(seam);
         let Files::Rotated(log) = &self.files else {
             successor.after.clone_from(&self.current.path);
@@ -132,10 +144,10 @@ impl Log {
         if self.is_in_lull() {
             return Ok(false);
         }
-        let Found { next, warnings, failure, newest, since } = self.search(&self.current);
-        match (next, failure) {
+        let Found { next, warnings, newest, since } = self.search(&self.current);
+        match next {
             _ if (self.opener.waiting.is_stopped)() => return Ok(false),
-            (Some(reading), _) => {
+            Ok(Some(reading)) => {
                 self.say_once(warnings);
                 self.current.since = self.current.since.max(since);
                 self.current.carry.clone_from(&reading.carry);
@@ -144,11 +156,11 @@ impl Log {
                 self.watch();
                 return Ok(true);
             }
-            (None, Some(Halt::Failed(error))) if self.waits_out(&error) => {}
-            (None, Some(halt)) => return Err(halt),
+            Err(Halt::Failed(error)) if self.waits_out(&error) => {}
+            Err(halt) => return Err(halt),
             // A later run, or a later search, tries the files again that were passed over.
-            (None, None) if self.ending() == Ending::Close => self.say_once(warnings),
-            (None, None) => self.begin_lull(newest),
+            Ok(None) if self.ending() == Ending::Close => self.say_once(warnings),
+            Ok(None) => self.begin_lull(newest),
         }
         Ok(false)
     }
@@ -165,12 +177,12 @@ impl Log {
             return Ok(false);
         }
         // The writer may still append to the old file until the new one has an item.
-        let Found { next, failure, newest, .. } = self.search(&self.successor().0);
-        let has_successor = match failure {
-            Some(Halt::Failed(error)) if self.waits_out(&error) => false,
-            Some(Halt::Failed(error)) if error.kind() == ErrorKind::Io => return Err(Halt::Failed(error)),
+        let Found { next, newest, .. } = self.search(&self.successor().0);
+        let has_successor = match next {
+            Err(Halt::Failed(error)) if self.waits_out(&error) => false,
+            Err(Halt::Failed(error)) if error.kind() == ErrorKind::Io => return Err(Halt::Failed(error)),
             // Any other error is reported when the new file is read.
-            failure => failure.is_some() || next.is_some(),
+            next => !matches!(next, Ok(None)),
         };
         match &self.reading {
             Some(reading) if has_successor => reading.finalise(),

@@ -1,19 +1,22 @@
-//! Tells from its content whether a file beside a log has items that have not been read.
+//! Tells whether a file beside a log has items that have not been read.
+//!
+//! Only content shows that two files are one: a file is read again, and [compared](Reading::compare) with the digest of
+//! the other's items. Its inode and its time of change only save reading it again, and its name only gives its order.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::Log;
-use super::names::Kinship;
 use super::reading::{FileMatch, OPENING, Reading};
 use super::rotation::Sibling;
 use crate::input::bookmark::{CarryOver, EarlierFile, FileBookmark};
 use crate::input::text::Halt;
+use crate::time;
 
 #[allow(clippy::large_enum_variant, reason = "there is one at a time")]
 pub(super) enum Verdict {
     /// The file has items that have not been read.
     New(Reading),
-    /// The file has no item, but perhaps a header.
+    /// The file has no item, and leaves this to the next.
     Empty(CarryOver),
     /// Its items are read from another file.
     Known,
@@ -41,67 +44,46 @@ impl Log {
         reading.peek().map(|()| Some(reading))
     }
 
-    /// The verdict on a file whose first items are those of an earlier one, unless it turns out to be another file.
-    fn judge_again(&self, sibling: &Sibling, reading: &Reading, earlier: &EarlierFile) -> Option<Verdict> {
-        let has_all_of = |long: &[u64], short: &[u64]| !short.is_empty() && long.starts_with(short);
-        if sibling.identity == earlier.identity && has_all_of(&reading.opening, &earlier.opening) {
-            return Some(if sibling.size > earlier.size {
-                Verdict::LeftOut(has_grown(&sibling.path))
-            } else {
-                Verdict::Known
-            });
+    /// Reads a file again. If it starts with the items of this number and digest, the reading stands after them.
+    fn past_items(&self, reading: &Reading, items: i64, digest: u64) -> Option<Reading> {
+        let again = self.opener.file(&reading.handle.as_ref()?.path, reading.is_live, &reading.carry).ok()??;
+        match again.compare(&FileBookmark { items, digest, ..FileBookmark::default() }, i64::MAX).ok()? {
+            FileMatch::Same(again, _) => Some(again),
+            FileMatch::Altered | FileMatch::Other => None,
         }
-        if !has_all_of(&earlier.opening, &reading.opening) {
-            return None;
-        }
-        // Packing a file keeps its time of change.
-        if reading.items < OPENING || earlier.items == 0 || sibling.modified == earlier.modified {
-            return Some(Verdict::Known);
-        }
-        let bookmark = FileBookmark { items: earlier.items, digest: earlier.digest, ..FileBookmark::default() };
-        let again = self.opener.file(&sibling.path, false, &reading.carry).ok()??;
-        again.finalise();
-        let FileMatch::Same(mut again, _) = again.compare(&bookmark, i64::MAX).ok()? else {
-            // An earlier file whose own copy was incomplete has been reported.
-            return (earlier.identity == 0).then_some(Verdict::Known);
-        };
-        Some(if let Ok(None) = again.next() { Verdict::Known } else { Verdict::LeftOut(has_grown(&sibling.path)) })
     }
 
     /// Whether a file is a copy of the live one, as made just before that is truncated.
-    pub(super) fn is_copy_of(&self, copy: &Path, reading: &Reading, live: &Reading) -> Option<bool> {
-        if !live.opening.starts_with(&reading.opening) {
-            return None;
-        }
-        let mut copy = self.opener.file(copy, false, &reading.carry).ok()??;
-        while let Ok(Some(_)) = copy.next() {}
-        let bookmark = FileBookmark { items: copy.items, digest: copy.digest, ..FileBookmark::default() };
-        let again = self.opener.file(&live.handle.as_ref()?.path, true, &live.carry).ok()??;
-        Some(matches!(again.compare(&bookmark, i64::MAX).ok()?, FileMatch::Same(..)))
+    pub(super) fn is_copy_of(&self, path: &Path, reading: &Reading, live: &Reading) -> bool {
+        let whole = || {
+            let mut copy = self.opener.file(path, false, &reading.carry).ok()??;
+            while let Ok(Some(_)) = copy.next() {}
+            Some(copy)
+        };
+        live.opening.starts_with(&reading.opening)
+            && whole().is_some_and(|copy| self.past_items(live, copy.items, copy.digest).is_some())
     }
 
-    /// The files that a log has been rotated to since the file of a bookmark began, the oldest first. There are none if
-    /// all are copies of the live one, as the log has then not gone on.
-    pub(super) fn rotated_since<'a>(
-        &self,
-        log: &Path,
-        siblings: &'a [Sibling],
-        bookmark: &FileBookmark,
-    ) -> Vec<&'a PathBuf> {
-        let is_later = |sibling: &&Sibling| {
-            (matches!(sibling.kinship, Kinship::Rotated(_)) || sibling.is_packed_rotation())
-                && (1..=sibling.modified).contains(&bookmark.since)
-                && !bookmark.earlier.iter().any(|earlier| sibling.is(earlier))
+    /// The verdict on a file if it is an earlier one, and otherwise `None`.
+    fn judge_again(&self, sibling: &Sibling, reading: &Reading, earlier: &EarlierFile) -> Option<Verdict> {
+        let starts_with = |long: &[u64], short: &[u64]| !short.is_empty() && long.starts_with(short);
+        let has_more = if sibling.identity == earlier.identity && starts_with(&reading.opening, &earlier.opening) {
+            sibling.size > earlier.size
+        } else if !starts_with(&earlier.opening, &reading.opening) {
+            return None;
+        } else if reading.items < OPENING || earlier.items == 0 || sibling.modified == earlier.modified {
+            // The first items are all that one of the two has, or else the file is packed, which keeps its time.
+            false
+        } else if let Some(mut rest) = self.past_items(reading, earlier.items, earlier.digest) {
+            rest.finalise();
+            !matches!(rest.next(), Ok(None))
+        } else if earlier.identity == 0 {
+            // An earlier file whose own copy was incomplete has been reported.
+            false
+        } else {
+            return None;
         };
-        let paths = Vec::from_iter(siblings.iter().filter(is_later).map(|sibling| &sibling.path));
-        let peek = |path: &Path| self.peek(path, path == log, false, &bookmark.carry).ok()?.filter(|it| it.items > 0);
-        let live = peek(log);
-        let is_other = |path: &&PathBuf| {
-            peek(path).is_some_and(|reading| {
-                live.as_ref().and_then(|live| self.is_copy_of(path, &reading, live)) != Some(true)
-            })
-        };
-        if paths.iter().any(is_other) { paths } else { Vec::new() }
+        Some(if has_more { Verdict::LeftOut(has_grown(&sibling.path)) } else { Verdict::Known })
     }
 
     /// Judges a file by its content. It `is_final` if a later one has begun.
@@ -112,13 +94,18 @@ impl Log {
         carry: &CarryOver,
         is_final: bool,
     ) -> Verdict {
-        let left_out = |cause: String| Verdict::LeftOut(format!("{cause}; that file is left out"));
+        // Rotation gives the name to other files, so the warning must tell this one from those.
+        let (size, time) = (sibling.size, time::spell(sibling.modified / 1_000_000));
+        let left_out = |cause| Verdict::LeftOut(format!("{cause}; that file is left out ({size} bytes, of {time})"));
         if sibling.is_packed_otherwise() {
             return left_out(format!("cannot read {}, as only gzip is unpacked", sibling.path.display()));
         }
         let reading = match self.peek(&sibling.path, false, is_final, carry) {
             Ok(Some(reading)) if reading.items > 0 => reading,
-            Ok(reading) => return reading.map_or(Verdict::Known, |reading| Verdict::Empty(reading.format.carry())),
+            Ok(Some(empty)) => {
+                return Verdict::Empty(CarryOver { seam: self.seam_after(&empty), ..empty.format.carry() });
+            }
+            Ok(None) => return Verdict::Known,
             Err(halt) => return left_out(halt.into_error().to_string()),
         };
         let judge_again = |earlier: &EarlierFile| {

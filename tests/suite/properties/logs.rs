@@ -23,6 +23,11 @@ enum Mishap {
     Denials,
 }
 
+/// The words that report a line which was cut.
+const CUT: &str = "in the middle of";
+/// The words that report a file which a restart cannot find.
+const LOST: &str = "cannot be read";
+
 /// Writes logs as a logger and logrotate would.
 struct Writer<'a> {
     folder: &'a Folder,
@@ -67,7 +72,7 @@ impl Writer<'_> {
         self.folder.append(self.logs[log], start);
         self.pause();
         if self.mishap == Mishap::CutLines && !start.is_empty() && self.random.u8(..12) == 0 {
-            self.excuses.last_mut().unwrap().push("in the middle of".into());
+            self.excuses.last_mut().unwrap().push(CUT.into());
             self.rotate(log, true);
         }
         self.folder.append(self.logs[log], rest);
@@ -132,8 +137,9 @@ impl Writer<'_> {
             folder.permit(name, 0o644);
             if self.random.u8(..4) == 0 {
                 folder.permit(&first, 0o200);
+                let size = folder.path(&first).metadata().unwrap().len();
                 for excuses in &mut self.excuses[self.first_row..] {
-                    excuses.extend(["that file is left out".into(), "cannot be read".into()]);
+                    excuses.extend([format!("that file is left out ({size} bytes"), LOST.into()]);
                 }
             }
         }
@@ -223,7 +229,17 @@ fn count_each_row_once(seed: u64, mishap: Mishap) {
         heard.note(&reply);
     }
     heard.kill(run);
-    let is_reported = |row: usize| writer.excuses[row].iter().any(|words| heard.said.contains(words));
+    // Words that name no file excuse one line or file each time that they are said.
+    let mut unspent = BTreeMap::from([CUT, LOST].map(|words| (words, heard.said.matches(words).count())));
+    let mut last_lost = None;
+    let mut is_reported = |row: usize| {
+        let excuses = &writer.excuses[row];
+        excuses.iter().any(|words| match unspent.get_mut(words.as_str()) {
+            None => heard.said.contains(words),
+            Some(_) if words == LOST && last_lost.replace(excuses) == Some(excuses) => true,
+            Some(count) => count.checked_sub(1).map(|fewer| *count = fewer).is_some(),
+        })
+    };
     let wrong =
         Vec::from_iter((0..=last).filter(|&row| heard.count(row) > 1 || (heard.count(row) == 0 && !is_reported(row))));
     let context = format!("seed {seed}, {mishap:?}: {}", heard.said);
@@ -232,9 +248,9 @@ fn count_each_row_once(seed: u64, mishap: Mishap) {
     let expected: &[&str] = match mishap {
         Mishap::None => &[],
         Mishap::Links => &["is not read"],
-        Mishap::CutLines => &["in the middle of", "no copy beside it", "missing field"],
+        Mishap::CutLines => &[CUT, "no copy beside it", "missing field"],
         Mishap::Headers => &["is a new header"],
-        Mishap::Denials => &["that file is left out", "cannot be read"],
+        Mishap::Denials => &["that file is left out", LOST],
     };
     // A run may start between the two steps of a rotation.
     let is_expected = |line: &str| expected.iter().chain(&["is not there yet"]).any(|words| line.contains(words));

@@ -23,9 +23,6 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] = ["sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday"];
 const LETTERS: &str = "%aAbBcCdDefFgGhHIjklmMnNpPQrRsStTuUVwWxXyYzZ";
-/// The parts of a date, and those of a clock time, each with the letters that give it.
-const PARTS: [&[&str]; 2] = [&["mbBh", "de"], &["HkIl", "M", "S"]];
-
 enum Token {
     Literal(char),
     /// `%` and a letter, with any width between them.
@@ -65,31 +62,33 @@ fn expansion(letter: char) -> Option<&'static str> {
     })
 }
 
-/// The letters of a format, with each short one written out.
+/// The letters of a format, with each short one written out. A space parts those that are not of one date or clock time.
 fn letters(mut format: &str) -> Result<String, String> {
     let mut all = String::new();
     while let Some(token) = token(&mut format) {
         match token? {
             Token::Field(letter, _) if let Some(format) = expansion(letter) => all += &letters(format)?,
             Token::Field(letter, _) => all.push(letter),
-            Token::Literal(_) | Token::Fraction => {}
+            Token::Literal(':' | '.' | '-' | '/') => {}
+            Token::Literal(_) | Token::Fraction => all.push(' '),
         }
     }
     Ok(all)
 }
 
-/// Fails if a format has an unknown letter, or has one twice where a part of its date or clock time is missing.
+/// Fails if a format has an unknown letter, or one that stands in the place of another.
 pub(crate) fn check(format: &str) -> Result<(), String> {
     let letters = letters(format)?;
-    let has = |part: &&str| letters.contains(|letter| part.contains(letter));
-    let [lacks_date, lacks_clock] = PARTS.map(|parts| parts.iter().any(has) && !parts.iter().all(has));
-    match "mdHMS".chars().find(|&letter| letters.matches(letter).count() > 1) {
-        Some(letter) if lacks_date || lacks_clock => {
-            Err(format!("it has `%{letter}` twice, and lacks another part; `%m` is the month, and `%M` the minute"))
-        }
-        _ if lacks_clock && letters.contains("Ms") => Err("`%S` is the second, and `%s` the seconds since 1970".into()),
-        _ => Ok(()),
+    let has = |pairs: &[&str]| pairs.iter().any(|pair| letters.contains(pair));
+    let months = letters.matches(['m', 'b', 'B', 'h']).count();
+    if (months == 0 && has(&["YM", "yM", "dM", "Md"])) || (months > 1 && has(&["Hm", "Im"])) {
+        return Err("`%m` is the month, and `%M` the minute".into());
     }
+    if has(&["Ms", "Ss"]) {
+        return Err("`%S` is the second, `%f` its fraction, and `%s` the seconds since 1970".into());
+    }
+    let twice = ["mm", "dd", "HH", "MM", "SS"].into_iter().find(|pair| letters.contains(pair));
+    twice.map_or(Ok(()), |pair| Err(format!("it has `%{}` twice in a row", &pair[1..])))
 }
 
 /// The fields that have been read of a text, and the rest of the text.
@@ -318,15 +317,18 @@ mod tests {
     #[test]
     fn a_letter_in_the_place_of_another_is_refused() {
         for (format, words) in [
-            ("%Y-%M-%d %H:%M", "`%M` twice"),
-            ("%F %H:%m", "`%m` twice"),
+            ("%Y-%M-%d %H:%M", "`%m` is the month"),
+            ("%d/%M/%Y", "`%m` is the month"),
+            ("%F %H:%m", "`%M` the minute"),
+            ("%d/%b/%Y:%H:%m:%S", "`%M` the minute"),
+            ("%F %T.%s", "`%f` its fraction"),
             ("%Y-%d-%d", "`%d` twice"),
             ("%F %H:%M:%M", "`%M` twice"),
             ("%F %H:%M:%s", "`%S` is the second"),
         ] {
             assert!(super::check(format).is_err_and(|cause| cause.contains(words)), "{format}");
         }
-        for format in ["%F %j", "%c %y", "%F %T (%d %b)", "%F %T %s", "%s%.f %z", "%F %G-W%V-%u", "%H:%M %p"] {
+        for format in ["%F %j", "%c %y", "%F %R (%d %b)", "%F %R %s", "%Y-%m/%F %R", "%Y/%m/%d/%F_%H", "%M:%S"] {
             assert_eq!(super::check(format), Ok(()), "{format}");
         }
     }

@@ -36,7 +36,7 @@ fn times_are_read_in_each_unit_and_zone() {
         outcome.check("m(1)", 0, &[]);
         assert_eq!(outcome.times, [SIX], "{flags}");
     }
-    for flags in ["--time at --time-zone Berlin", "--time at --time-format %i", "--time at --time-format %M%R"] {
+    for flags in ["--time at --time-zone Berlin", "--time at --time-format %i", "--time at --time-format %Y%M%d"] {
         assert_eq!(read("at,v\n1,1\n", flags).status, 2);
     }
 }
@@ -201,7 +201,8 @@ fn the_second_field_of_a_time_may_have_a_comma_in_its_name() {
     let folder = Folder::with_program("");
     folder.write("a.csv", "day,\"clock,utc\",v\n2026-03-02,06:00:00,1\n");
     folder.write("a.json", r#"{"day":"2026-03-02","clock,utc":"06:00:00","v":1}"#);
-    for name in ["a.csv", "a.json"] {
-        folder.outcome(&format!("--records {name} --fact m(v) --time day,clock,utc"), "").check("m(1)", 0, &[]);
+    folder.write("b.json", r#"{"day":"2026-03-02","in":{"clock,utc":"06:00:00"},"v":1}"#);
+    for (name, path) in [("a.csv", ""), ("a.json", ""), ("b.json", "in.")] {
+        folder.outcome(&format!("--records {name} --fact m(v) --time day,{path}clock,utc"), "").check("m(1)", 0, &[]);
     }
 }

@@ -25,7 +25,10 @@ impl Objects {
     fn find(&mut self, members: &Members<'_>, field: usize) -> serde_json::Result<()> {
         let found = &mut self.found[field];
         found.look_up(|found| found.find(members, &self.wanted.names[field]))?;
-        let is_there = |name: &str| members.get(name, true).is_some();
+        let is_there = |name: &str| {
+            let mut whole = Found::default();
+            whole.look_up(|whole| whole.find(members, name)).is_ok() && whole.is_there()
+        };
         if let Some(parts) = self.wanted.parts(field, is_there).filter(|_| !found.is_there()) {
             for name in parts {
                 let mut part = Found::default();

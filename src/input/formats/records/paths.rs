@@ -41,7 +41,7 @@ impl<'de> Visitor<'de> for Members<'de> {
 }
 
 impl<'a> Members<'a> {
-    pub fn get(&self, name: &str, ignores_case: bool) -> Option<&'a str> {
+    fn get(&self, name: &str, ignores_case: bool) -> Option<&'a str> {
         let find =
             |same: fn(&str, &str) -> bool| self.0.iter().rfind(|(key, _)| same(&key.0, name)).map(|&(_, value)| value);
         find(str::eq).or_else(|| ignores_case.then(|| find(str::eq_ignore_ascii_case))?).map(RawValue::get)

@@ -274,6 +274,10 @@ fn a_series_is_followed_into_new_files_and_folders() {
     folder.rename("d10/a-2.csv", "d10/old");
     folder.write("d10/a-2.csv", "8\n");
     run.expect_warning("d10/a-2.csv has appeared or changed");
+    folder.write("d12/a-1.csv", "");
+    folder.permit("d12", 0o300);
+    run.expect_warning("cannot list d12");
+    folder.permit("d12", 0o755);
 }
 
 #[test]

@@ -283,3 +283,59 @@ fn a_line_without_an_end_counts_when_the_live_file_needs_the_header_before_it() 
     write_later(&folder, "a.log", "9,3\n", 2);
     run(&folder).check("m(2) m(3)", 0, &["a.log.1:2", "without a line end"]);
 }
+
+#[test]
+fn the_folder_that_a_link_has_left_comes_first_where_times_are_equal() {
+    let folder = Folder::with_program("");
+    let run = || folder.outcome("--records live/a.log --fact m(v) --state kept --keep-open", "");
+    folder.write("d1/a.log", "v\n1\n");
+    folder.point("live", "d1");
+    run().check("m(1)", 0, &[]);
+    folder.rename("d1/a.log", "d1/a.log.1");
+    let time = SystemTime::now() + Duration::from_secs(1);
+    for (name, text) in [("d1/a.log", "v\n2\n"), ("d2/a.log.1", "v\n3\n"), ("d2/a.log", "v\n4\n")] {
+        folder.write(name, text);
+        std::fs::File::open(folder.path(name)).unwrap().set_modified(time).unwrap();
+    }
+    folder.point("live", "d2");
+    run().check("m(2) m(3) m(4)", 0, &[]);
+}
+
+#[test]
+fn no_half_of_a_line_counts_when_a_rename_follows_the_truncation() {
+    let folder = read_once("v,w\n1,9\n");
+    write_later(&folder, "a.log.2", "v,w\n1,9\n12", 1);
+    write_later(&folder, "a.log", "34,9\n", 2);
+    folder.rename("a.log", "a.log.1");
+    write_later(&folder, "a.log", "v,w\n5,9\n", 3);
+    run(&folder).check("m(5)", 2, &["a.log.2:3", "a.log.1:1"]);
+}
+
+#[test]
+fn a_packed_copy_without_rows_cuts_no_line() {
+    let folder = read_once("v,w\n1,9\n");
+    std::fs::copy(folder.path("a.log"), folder.path("a.log.2")).unwrap();
+    write_later(&folder, "a.log.1.gz", gzip("v,w\n"), 1);
+    write_later(&folder, "a.log", "5,9\n", 2);
+    run(&folder).check("m(5)", 0, &[]);
+}
+
+#[test]
+fn a_header_that_is_cut_blocks_no_row() {
+    let folder = read_once("id,v\n9,1\n");
+    std::fs::copy(folder.path("a.log"), folder.path("a.log.2")).unwrap();
+    write_later(&folder, "a.log.1", "id,", 1);
+    write_later(&folder, "a.log", "v\n9,5\n", 2);
+    run(&folder).check("m(5)", 2, &["in the middle of"]);
+}
+
+#[test]
+fn a_series_has_hidden_files_if_it_names_them_and_passes_over_names_that_are_no_text() {
+    let folder = Folder::with_program("");
+    folder.write(".a-1.csv", "v\n1\n");
+    folder.write("a-2.csv", "v\n2\n");
+    let name: &std::ffi::OsStr = std::os::unix::ffi::OsStrExt::from_bytes(b"caf\xe9.txt");
+    std::fs::write(folder.path("").join(name), "").unwrap();
+    folder.outcome("--records .a-*.csv --fact m(v)", "").check("m(1)", 0, &[]);
+    folder.outcome("--records *.csv --fact m(v)", "").check("m(2)", 0, &[]);
+}

@@ -204,7 +204,10 @@ impl<'a> Surroundings<'a> {
         siblings.retain(|sibling| !(is_gzip(&sibling.path) && paths.contains(&sibling.path.with_extension(""))));
         // A link to the log, or to a file that is listed, is no other file.
         let mut seen = HashSet::<u64>::from_iter(identity_at(self.log));
-        siblings.sort_by_key(|sibling| (sibling.modified, sibling.rank(), sibling.path.is_symlink()));
+        // Times of change are coarse. Where they are equal, the folder that a link has left comes first.
+        let left = self.former.map(folder).filter(|former| folders[1..].contains(former));
+        let turn = |path: &Path| (Some(folder(path)) != left, folders.contains(&folder(path)));
+        siblings.sort_by_cached_key(|it| (it.modified, turn(&it.path), it.rank(), it.path.is_symlink()));
         siblings.retain(|sibling| seen.insert(sibling.identity));
         siblings
     }

@@ -97,10 +97,10 @@ impl Log {
 
     /// The first of the later files of a series that has items.
     fn search_series(&self, series: &Series, bookmark: &FileBookmark) -> Found {
-        let files = series.list();
+        let mut found = Found { since: bookmark.since, ..Found::new(Ok(None)) };
+        let files = series.list(&mut found.warnings);
         let (behind, later) =
             files.split_at(files.partition_point(|file| series.is_up_to(&file.path, &bookmark.after)));
-        let mut found = Found { since: bookmark.since, ..Found::new(Ok(None)) };
         // The file that is being left may have changed up to its end.
         let own = bookmark.earlier.first().map(|earlier| earlier.identity);
         let is_own = |file: &&Sibling| series.is_same_file(file, &bookmark.after, own.unwrap_or_default());

@@ -1,6 +1,7 @@
 //! A source that is a series of files, such as `app-*.csv`, in the natural order of their paths.
 
 use std::cmp::Ordering;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use glob::{MatchOptions, Pattern};
@@ -11,8 +12,8 @@ use crate::input::formats::files::{is_ignored, name_order};
 
 pub(in crate::input) struct Series {
     written: String,
-    /// The patterns of its files, and of those that have been packed since.
-    patterns: [String; 2],
+    /// For each name in the path from the first with a `*` on.
+    patterns: Vec<Pattern>,
 }
 
 pub(super) fn out_of_turn(path: &Path) -> String {
@@ -29,12 +30,16 @@ impl Series {
     /// `None` unless the path has a `*`, and is not that of a file.
     pub fn new(path: &Path) -> Option<Self> {
         let written = path.to_str().filter(|text| text.contains('*') && path.symlink_metadata().is_err())?;
-        let mut pattern = Vec::from_iter(written.split('*').map(Pattern::escape)).join("*");
-        // Two of them would stand for any number of folders.
-        while pattern.contains("**") {
-            pattern = pattern.replace("**", "*");
-        }
-        Some(Self { written: written.into(), patterns: [format!("{pattern}.gz"), pattern] })
+        let pattern = |name: &str| {
+            let mut pattern = Vec::from_iter(name.split('*').map(Pattern::escape)).join("*");
+            // Two of them would stand for any number of folders.
+            while pattern.contains("**") {
+                pattern = pattern.replace("**", "*");
+            }
+            Pattern::new(&pattern).ok()
+        };
+        let names = path.iter().filter_map(|name| name.to_str()).skip_while(|name| !name.contains('*'));
+        Some(Self { written: written.into(), patterns: names.map(pattern).collect::<Option<_>>()? })
     }
 
     /// The path up to its first `*`, with that in place of the rest. Its folder is the last that all files are in.
@@ -43,7 +48,7 @@ impl Series {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.list().is_empty()
+        self.list(&mut Vec::new()).is_empty()
     }
 
     fn folder(&self) -> PathBuf {
@@ -70,13 +75,31 @@ impl Series {
         order(&self.name_of(&file.path), name).is_eq() && (file.identity == identity || rotation::is_gzip(&file.path))
     }
 
-    pub(super) fn list(&self) -> Vec<Sibling> {
+    /// Its files in order, packed or not. A folder that cannot be listed gets a warning, which `glob` would not give.
+    pub(super) fn list(&self, warnings: &mut Vec<String>) -> Vec<Sibling> {
         let options = MatchOptions { require_literal_leading_dot: true, ..MatchOptions::new() };
-        let paths = self.patterns.iter().flat_map(|pattern| glob::glob_with(pattern, options)).flatten().flatten();
-        let paths = paths.filter(|path| !is_ignored(&rotation::file_name(path)) && !rotation::is_being_packed(path));
+        let mut paths = vec![self.folder()];
+        for pattern in &self.patterns {
+            let matches = |name: &str| {
+                [name, name.trim_end_matches(".gz")].iter().any(|name| pattern.matches_with(name, options))
+                    && (!is_ignored(name) || pattern.as_str().starts_with('.'))
+            };
+            for folder in std::mem::take(&mut paths) {
+                match Path::new(".").join(&folder).read_dir() {
+                    Ok(entries) => {
+                        let names = entries.flatten().map(|entry| entry.file_name());
+                        paths.extend(
+                            names.filter(|name| matches(&name.to_string_lossy())).map(|name| folder.join(name)),
+                        );
+                    }
+                    Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {}
+                    Err(cause) => warnings.push(format!("cannot list {}: {cause}; it is left out", folder.display())),
+                }
+            }
+        }
+        let paths = paths.into_iter().filter(|path| !rotation::is_being_packed(path));
         let mut files = Vec::from_iter(paths.filter_map(|path| Sibling::at(path, Kinship::Unrelated)));
         files.sort_by(|left, right| order(&left.path.to_string_lossy(), &right.path.to_string_lossy()));
-        files.dedup_by(|left, right| left.path == right.path);
         files
     }
 }

@@ -43,13 +43,18 @@ impl Log {
     /// Whether a file was made as a copy, just before the live one was truncated under its writer.
     pub(super) fn is_copied(&self, reading: &Reading) -> bool {
         let Files::Rotated(log) = &self.files else { return false };
-        let live = Some(self.current.live_identity);
-        reading.identity() != live && rotation::identity_at(log) == live
+        let (live, Some(own)) = (self.current.live_identity, &reading.handle) else { return false };
+        // The live file may have been renamed since, after it had gone on.
+        let has_gone_on = |file: &Sibling| file.identity == live && Some(file.modified) > own.modified();
+        own.identity != live
+            && (rotation::identity_at(log) == Some(live)
+                || (reading.ends_in_line && Surroundings::of(log, &self.current).list().iter().any(has_gone_on)))
     }
 
     /// How a file has ended, once it has been read to its end.
     pub(super) fn seam_after(&self, reading: &Reading) -> Seam {
-        match (self.is_copied(reading), reading.ends_in_line) {
+        let has_only_half = reading.items == 0 && reading.handle.as_ref().is_some_and(|handle| handle.is_in_line());
+        match (self.is_copied(reading), reading.ends_in_line || has_only_half) {
             (true, true) => Seam::InLine,
             (false, false) => Seam::Closed,
             _ => Seam::Truncated,
@@ -217,7 +222,9 @@ impl Log {
                 let FileBookmark { path, identity, since, .. } = self.current.clone();
                 let is_behind =
                     |file: &Sibling| series.is_up_to(&file.path, &path) && !series.is_same_file(file, &path, identity);
-                for file in series.list().into_iter().filter(|file| is_behind(file) && file.changed() > since) {
+                for file in
+                    series.list(&mut warnings).into_iter().filter(|file| is_behind(file) && file.changed() > since)
+                {
                     warnings.push(series::out_of_turn(&file.path));
                     self.current.since = self.current.since.max(file.changed());
                 }

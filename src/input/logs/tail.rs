@@ -52,9 +52,9 @@ impl Handle {
         self.offset.load(Relaxed)
     }
 
-    /// Whether the bytes that have been read end in the middle of a line.
+    /// Whether the bytes that have been read are text, and end in the middle of a line.
     pub fn is_in_line(&self) -> bool {
-        self.is_in_line.load(Relaxed)
+        self.is_in_line.load(Relaxed) && !rotation::is_gzip(&self.path)
     }
 
     /// Whether the file may have a text of this many bytes.

@@ -250,7 +250,8 @@ fn count_each_row_once(seed: u64, mishap: Mishap) {
         Mishap::Links => &["is not read"],
         Mishap::CutLines => &[CUT, "no copy beside it", "missing field"],
         Mishap::Headers => &["is a new header"],
-        Mishap::Denials => &["that file is left out", LOST],
+        // Packing makes a file readable again, which may be too late for its rows.
+        Mishap::Denials => &["that file is left out", LOST, ".gz:"],
     };
     // A run may start between the two steps of a rotation.
     let is_expected = |line: &str| expected.iter().chain(&["is not there yet"]).any(|words| line.contains(words));

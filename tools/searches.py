@@ -7,15 +7,19 @@ To measure a rule of thumb, build once with it and once without, and give both. 
 import argparse
 import json
 import math
+import os
+import re
+import shlex
 import signal
 import statistics
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile, zip_longest
 from pathlib import Path
 
 DATASETS = Path(__file__).resolve().parent.parent / "datasets"
@@ -33,6 +37,7 @@ LIMIT_SECONDS = 5
 @dataclass
 class Case:
     arguments: list[str]
+    # Empty for a program that counts its own steps, as that takes no stream.
     shots: list[str]
 
 
@@ -45,6 +50,8 @@ class Timing:
     was_stopped: bool
     # The result and the cost of each shot.
     results: list[str]
+    # The seconds of each shot.
+    times: list[float]
 
 
 def case(name: str) -> Case:
@@ -57,7 +64,8 @@ def case(name: str) -> Case:
     flags = [flag for line in lines if line.startswith("% flags:") for flag in line.split()[2:]]
     repeats = next((int(line.split()[2]) for line in lines if line.startswith("% repeat:")), 1)
     first, *later = [line[2:] for line in lines if line.startswith("%>")] or ["{}"]
-    return Case([str(path), *flags], [first, *later * repeats])
+    counts_steps = any("<incmode>" in line for line in lines)
+    return Case([str(path), *flags], [] if counts_steps else [first, *later * repeats])
 
 
 def result(line: bytes) -> str:
@@ -67,21 +75,31 @@ def result(line: bytes) -> str:
     return f"{reply['result']} {[answer.get('cost') for answer in reply['answers']]}"
 
 
-def run(binary: str, timed: Case) -> Timing:
+def split(binary: str) -> tuple[list[str], dict[str, str]]:
+    """The words and the environment of a command such as `NAME=value overground --workers 1`."""
+    words = shlex.split(binary)
+    settings = list(takewhile(re.compile(r"\w+=").match, words))
+    return words[len(settings) :], os.environ | dict(setting.split("=", 1) for setting in settings)
+
+
+def run(binary: str, timed: Case, limit_seconds: float = LIMIT_SECONDS) -> Timing:
     """Each shot waits for the reply to the one before."""
-    # A program that counts its own steps takes no stream.
-    source = [] if "<incmode>" in Path(timed.arguments[0]).read_text() else ["--stream", "-"]
-    command = [binary, "run", *timed.arguments, *source, "--format", "json"]
+    source = ["--stream", "-"] if timed.shots else []
+    words, environment = split(binary)
+    # `run` is left implicit, so that the words may end in its flags.
+    command = [*words, *timed.arguments, *source, "--format", "json"]
     times, results = [], []
     with (
         suppress(BrokenPipeError),
-        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment
+        ) as child,
     ):
         assert child.stdin and child.stdout
-        limit = threading.Timer(LIMIT_SECONDS, child.kill)
+        limit = threading.Timer(limit_seconds, child.kill)
         limit.daemon = True
         limit.start()
-        for shot in timed.shots:
+        for shot in timed.shots or [""]:
             started = time.perf_counter()
             if source:
                 child.stdin.write(shot.encode() + b"\n")
@@ -96,13 +114,13 @@ def run(binary: str, timed: Case) -> Timing:
     if child.returncode != 0 and not was_stopped:
         sys.exit(f"{' '.join(command)} ended with status {child.returncode}")
     later = sorted(times[1:] or times)
-    return Timing(sum(times), later[math.ceil(0.99 * len(later)) - 1], was_stopped, results)
+    return Timing(sum(times), later[math.ceil(0.99 * len(later)) - 1], was_stopped, results, times)
 
 
 def median(timings: Sequence[Timing]) -> Timing:
     total = statistics.median(each.total for each in timings)
     p99 = statistics.median(each.p99 for each in timings)
-    return Timing(total, p99, any(each.was_stopped for each in timings), timings[0].results)
+    return Timing(total, p99, any(each.was_stopped for each in timings), timings[0].results, timings[0].times)
 
 
 def cells(first: Timing, others: Sequence[Timing]) -> list[str]:
@@ -118,19 +136,25 @@ def names() -> list[str]:
     return [*STREAMS, *sorted(path.stem for path in (DATASETS / "search").glob("*.lp"))]
 
 
+def compare(
+    binaries: Sequence[str], cases: Iterable[tuple[str, Case]], rounds: int, limit_seconds: float = LIMIT_SECONDS
+) -> None:
+    print("| Program | Total, ms | p99, ms |" + "".join(f" Over those, {binary} |" for binary in binaries[1:]))
+    print("|---|--:|" + "--:|" * len(binaries))
+    for name, timed in cases:
+        runs = [[run(binary, timed, limit_seconds) for binary in binaries] for _ in range(rounds)]
+        # A run that was stopped has fewer results.
+        shots = zip_longest(*(timing.results for timings in runs for timing in timings))
+        if any(len(set(results) - {None}) > 1 for results in shots):
+            sys.exit(f"the builds differ in a result or a cost of {name}")
+        first, *others = (median(timings) for timings in zip(*runs, strict=True))
+        print(f"| {name} | {' | '.join(cells(first, others))} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("binaries", nargs="+")
-    binaries = parser.parse_args().binaries
-    print("| Program | Total, ms | p99, ms |" + "".join(f" Over those, {binary} |" for binary in binaries[1:]))
-    print("|---|--:|" + "--:|" * len(binaries))
-    for name in names():
-        timed = case(name)
-        rounds = [[run(binary, timed) for binary in binaries] for _ in range(ROUNDS)]
-        first, *others = (median(timings) for timings in zip(*rounds, strict=True))
-        if any(own != theirs for other in others for own, theirs in zip(first.results, other.results, strict=False)):
-            sys.exit(f"the builds differ in a result or a cost of {name}")
-        print(f"| {name} | {' | '.join(cells(first, others))} |", flush=True)
+    compare(parser.parse_args().binaries, ((name, case(name)) for name in names()), ROUNDS)
 
 
 if __name__ == "__main__":

@@ -135,10 +135,8 @@ pub struct Retention {
     baseline: f64,
     /// The matches that retention has saved, less those that it has cost.
     balance: f64,
-    /// How many of the next shots say nothing of retention's cost, as they drop the facts of a paused predicate.
-    ignored_shots: u8,
-    /// Shots that have their horizons and are yet to be observed.
-    ahead: u8,
+    /// Whether the next shot says nothing of retention's cost, as it drops the facts of a paused predicate.
+    ignores_next: bool,
 }
 
 impl Retention {
@@ -151,22 +149,11 @@ impl Retention {
         };
         let accounts: BTreeMap<_, _> = plan.retained().map(|predicate| (predicate, Account::new(horizon))).collect();
         let revised = accounts.keys().copied().filter(|_| horizon > 0).collect();
-        Self {
-            policy,
-            accounts,
-            revised,
-            retained: 0,
-            shot: 0,
-            baseline: 0.0,
-            balance: 0.0,
-            ignored_shots: 1,
-            ahead: 0,
-        }
+        Self { policy, accounts, revised, retained: 0, shot: 0, baseline: 0.0, balance: 0.0, ignores_next: true }
     }
 
     /// The horizons that change with the next shot.
     pub fn horizons(&mut self) -> Vec<(PredicateId, u64)> {
-        self.ahead = self.ahead.saturating_add(1);
         let announce = |predicate| {
             let account = self.accounts.get_mut(&predicate)?;
             let before = std::mem::replace(&mut account.announced, account.horizon);
@@ -185,7 +172,6 @@ impl Retention {
 
     /// Learns from a shot that made this many matches in the open rules.
     pub fn observe(&mut self, Closed { opt, facts, .. }: &Closed, matches: u64) {
-        self.ahead = self.ahead.saturating_sub(1);
         if self.policy != Policy::Auto {
             return;
         }
@@ -202,9 +188,10 @@ impl Retention {
                 self.revised.insert(*predicate);
             }
         }
-        if self.ignored_shots > 0 {
-            self.ignored_shots -= 1;
-        } else if retained {
+        if std::mem::take(&mut self.ignores_next) {
+            return;
+        }
+        if retained {
             self.update_balance(matches as f64);
         } else {
             self.baseline += (matches as f64 - self.baseline) / (shot - 1).min(16) as f64;
@@ -222,7 +209,7 @@ impl Retention {
                 self.revised.insert(*predicate);
             }
             self.balance = 0.0;
-            self.ignored_shots = self.ahead.saturating_add(1);
+            self.ignores_next = true;
         }
     }
 }

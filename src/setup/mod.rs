@@ -102,6 +102,11 @@ impl Setup {
         self.lower_again();
     }
 
+    /// Whether later shots look back at what a shot derives.
+    pub fn looks_back(&self) -> bool {
+        !self.checked.lookbacks.derived.is_empty()
+    }
+
     /// The predicates whose externals are open because of the values that shots have given them.
     pub fn opened(&self) -> &BTreeSet<PredicateId> {
         &self.setting.opened

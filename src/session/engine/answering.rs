@@ -7,8 +7,7 @@ use crossbeam_channel::Sender;
 use overground_dataflows::control::Control;
 use overground_dataflows::handoff::{Delivery, Refusal};
 use overground_dataflows::opt::{Closed, Opt, SharedOpt};
-use overground_dataflows::plan::{PredicateId, Schema};
-use overground_dataflows::retention::Retention;
+use overground_dataflows::plan::{Fault, PredicateId, Schema};
 use overground_dataflows::rows::Pattern;
 use overground_dataflows::runtime::{self, Dataflow};
 use overground_dataflows::values::{Symbols, Value};
@@ -16,7 +15,7 @@ use parking_lot::Mutex;
 
 use super::delivering::Delivering;
 use super::grounding::Instances;
-use super::job::{Failure, Growth, Product, Response, Task};
+use super::job::{Growth, Product, ShotFailure, Task};
 use super::phases::{Phase, Phases};
 use crate::formats::{Document, Format, Ground};
 use crate::options::SolverReuse;
@@ -39,7 +38,6 @@ pub(super) struct Method {
 pub(super) struct Answering {
     control: Arc<Control>,
     symbols: Arc<Symbols>,
-    retention: Arc<Mutex<Retention>>,
     opt: SharedOpt,
     delivering: Delivering,
     components: Components,
@@ -51,7 +49,7 @@ pub(super) struct Answering {
 }
 
 impl Answering {
-    pub fn new(dataflow: &runtime::Setup, retention: Arc<Mutex<Retention>>, schema: Schema, method: Method) -> Self {
+    pub fn new(dataflow: &runtime::Setup, schema: Schema, method: Method) -> Self {
         let Method { tailoring, reuse, goal, command } = method;
         let schema = Arc::new(schema);
         let mut opt = Opt::new(Arc::clone(&schema), tailoring, dataflow.workers);
@@ -60,7 +58,6 @@ impl Answering {
         Self {
             control: Arc::clone(&dataflow.control),
             symbols: Arc::clone(&dataflow.symbols),
-            retention,
             opt: Arc::new(Mutex::new(opt)),
             delivering,
             models: if goal.wants_consequences() { 0 } else { goal.models },
@@ -90,7 +87,7 @@ impl Answering {
         dataflow: Option<&mut Dataflow>,
         answer_sender: Option<Sender<Answer>>,
         interrupt: &Interrupt,
-    ) -> Response {
+    ) -> Result<Product, ShotFailure> {
         self.phases.begin(instances.closed.time);
         let response = self.respond(instances, task, dataflow, answer_sender, interrupt);
         let latency = self.phases.end();
@@ -107,7 +104,7 @@ impl Answering {
         dataflow: Option<&mut Dataflow>,
         answer_sender: Option<Sender<Answer>>,
         interrupt: &Interrupt,
-    ) -> Response {
+    ) -> Result<Product, ShotFailure> {
         let mut product = Product::default();
         self.last_task = task;
         self.components.is_try = conditions.is_try;
@@ -117,7 +114,7 @@ impl Answering {
         match task {
             Task::Solve | Task::SolveLast if is_refuted => {
                 if let Some((statement, fault)) = opt.settled_fault() {
-                    return Err(Failure::Refused(Refusal { statement, fault }));
+                    return Err(self.refuse(Refusal { statement, fault }));
                 }
                 product.reply.outcome = Outcome::Unsatisfiable;
                 product.reply.is_exhaustive = true;
@@ -127,11 +124,16 @@ impl Answering {
         }
         if let Some(stop) = self.control.stopped().filter(|_| product.reply.interrupted) {
             let growth = if product.reply.answers.len() > 1 { Growth::Answers } else { Growth::Search };
-            return Err(Failure::Stopped(stop, growth));
+            return Err(ShotFailure::Stopped(stop, growth));
         }
         product.is_first = !std::mem::replace(&mut self.has_answered, true);
         product.remembered = self.components.combined.take_remembered();
         Ok(product)
+    }
+
+    fn refuse(&self, refusal: Refusal) -> ShotFailure {
+        let cause = self.control.calls.failure(refusal.statement).filter(|_| refusal.fault == Fault::Function);
+        ShotFailure::Refused(refusal, cause)
     }
 
     /// Does what need not delay the reply: frees solvers, and builds the indexes of the OPT for the next shot. After a
@@ -171,7 +173,6 @@ impl Answering {
     }
 
     fn absorb(&mut self, closed: &mut Closed, open_matches: u64, reply: &mut Reply) {
-        self.retention.lock().observe(closed, open_matches);
         for (predicate, changes) in closed.facts.drain(..) {
             self.components.combined.change_settled(predicate, changes);
         }
@@ -186,7 +187,7 @@ impl Answering {
         reply: &mut Reply,
         answer_sender: Option<Sender<Answer>>,
         interrupt: &Interrupt,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), ShotFailure> {
         let result = self.search(opt, interrupt)?;
         reply.interrupted = result == SearchResult::Unknown;
         reply.is_exhaustive = result == SearchResult::Refuted;
@@ -199,7 +200,7 @@ impl Answering {
         Ok(())
     }
 
-    fn search(&mut self, opt: &mut Opt, interrupt: &Interrupt) -> Result<SearchResult, Failure> {
+    fn search(&mut self, opt: &mut Opt, interrupt: &Interrupt) -> Result<SearchResult, ShotFailure> {
         let mut started = Instant::now();
         self.phases.enter(Phase::Handoff);
         let frees_memory = self.last_task == Task::SolveLast && opt.counts().rules + opt.counts().atoms > MANY_RULES;
@@ -217,7 +218,7 @@ impl Answering {
                 crate::allocator::release_free_memory();
             }
             let taken = self.components.take(delivery);
-            checked.map_err(Failure::Refused)?;
+            checked.map_err(|refusal| self.refuse(refusal))?;
             if taken.is_ok() && self.delivering.handoff.refutes_assumptions() {
                 return Ok(SearchResult::Refuted);
             }
@@ -232,7 +233,7 @@ impl Answering {
                     return Ok(result);
                 }
                 result if is_fresh || (result.is_ok() && interrupt.is_raised()) => {
-                    return result.map_err(Failure::Failed);
+                    return result.map_err(ShotFailure::Failed);
                 }
                 // A kept solver ran out of patience, or failed on rules that may not even be live. Fresh ones take over.
                 _ => self.delivering.drop_solver(opt, DropCause::Slow),
@@ -250,7 +251,7 @@ impl Answering {
         reply: &mut Reply,
         answer_sender: Option<Sender<Answer>>,
         interrupt: &Interrupt,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), ShotFailure> {
         let live = self.components.has_idle_levels().then(|| self.delivering.handoff.live_levels(opt, &self.symbols));
         let keep_live = |cost: &mut Vec<(i64, i64)>| {
             cost.retain(|(level, _)| live.as_ref().is_none_or(|live| live.contains(level)))
@@ -270,7 +271,8 @@ impl Answering {
                 }
             }
         };
-        reply.interrupted = !self.components.list(result, has_costs, interrupt, &mut take).map_err(Failure::Failed)?;
+        reply.interrupted =
+            !self.components.list(result, has_costs, interrupt, &mut take).map_err(ShotFailure::Failed)?;
         let is_optimum = result == SearchResult::Solved && has_costs && self.components.optimises();
         reply.outcome = if is_optimum { Outcome::Optimum } else { Outcome::Satisfiable };
         reply.is_exhaustive = !reply.interrupted && (listed != self.models || (is_optimum && listed == 1));
@@ -286,18 +288,21 @@ impl Answering {
         opt: &mut Opt,
         format: Format,
         dataflow: Option<&mut Dataflow>,
-    ) -> Result<Vec<String>, Failure> {
+    ) -> Result<Vec<String>, ShotFailure> {
         self.phases.enter(Phase::Handoff);
         self.components.clear();
         self.delivering.drop_solver(opt, DropCause::Stale);
-        let residual =
-            self.delivering.handoff.whole(opt, &self.symbols, format == Format::Text).map_err(Failure::Refused)?;
+        let residual = self
+            .delivering
+            .handoff
+            .whole(opt, &self.symbols, format == Format::Text)
+            .map_err(|refusal| self.refuse(refusal))?;
         if format == Format::Opt {
             return Ok(vec![opt.lines(&self.symbols).into_iter().map(|line| line + "\n").collect()]);
         }
         let residual = Arc::new(residual);
         let ground = Ground { shown: self.components.combined.shown_with(&residual), residual: &residual };
-        let Document { start, rules, end } = ground.document(format).map_err(Failure::Failed)?;
+        let Document { start, rules, end } = ground.document(format).map_err(ShotFailure::Failed)?;
         let rules = match dataflow {
             Some(dataflow) => dataflow.spell(&residual, &rules)?,
             None => vec![rules(residual.rules())],

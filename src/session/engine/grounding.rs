@@ -7,7 +7,6 @@ use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::opt::{Closed, SharedOpt};
 use overground_dataflows::retention::{Policy, Retention};
 use overground_dataflows::runtime::{self, Dataflow};
-use parking_lot::Mutex;
 
 use super::job::{Growth, Job, ShotConditions, Task};
 
@@ -31,23 +30,18 @@ pub(super) struct Instances {
 pub(super) struct Grounding {
     pub dataflow: Dataflow,
     control: Arc<Control>,
-    retention: Arc<Mutex<Retention>>,
+    retention: Retention,
     may_rebuild: bool,
     /// The standing matches before the shot at hand, unless that is the first.
     standing: Option<i64>,
 }
 
 impl Grounding {
-    pub fn start(
-        setup: runtime::Setup,
-        opt: SharedOpt,
-        policy: Policy,
-        retention: Arc<Mutex<Retention>>,
-    ) -> std::io::Result<Self> {
+    pub fn start(setup: runtime::Setup, opt: SharedOpt, policy: Policy) -> std::io::Result<Self> {
         Ok(Self {
             control: Arc::clone(&setup.control),
+            retention: Retention::new(&setup.plan, policy),
             dataflow: Dataflow::start(setup, opt)?,
-            retention,
             may_rebuild: matches!(policy, Policy::Auto | Policy::Shots(0)),
             standing: None,
         })
@@ -60,13 +54,15 @@ impl Grounding {
         let budget = standing.map_or(i64::MAX, |standing| BUDGET_FACTOR * standing.abs() + BUDGET_FLOOR);
         let retractions = standing.filter(|_| job.may_start_over).map(|standing| standing / RETRACTED_SHARE);
         self.control.begin_shot(budget, retractions.map_or(i64::MAX, |most| most.max(RETRACTED_FLOOR)));
-        let (matches, horizons) = (self.control.open_matches(), self.retention.lock().horizons());
+        let (matches, horizons) = (self.control.open_matches(), self.retention.horizons());
         let closed =
             self.dataflow.shot(std::mem::take(&mut job.facts), horizons, matches!(job.task, Task::Write(_)))?;
+        let open_matches = self.control.open_matches() - matches;
+        self.retention.observe(&closed, open_matches);
         self.calls().end_shot(job.conditions.is_try);
         let mut conditions = job.conditions.clone();
         conditions.is_met &= self.dataflow.meets(&conditions.settled)?;
-        Ok(Instances { closed, open_matches: self.control.open_matches() - matches, conditions })
+        Ok(Instances { closed, open_matches, conditions })
     }
 
     pub fn calls(&self) -> &Calls {
@@ -79,10 +75,6 @@ impl Grounding {
         self.dataflow.tidy();
     }
 
-    pub fn collect_symbols(&mut self) -> Result<(), Stop> {
-        self.dataflow.collect_symbols()
-    }
-
     pub fn growth(&self) -> Growth {
         let mut by_statement = std::collections::BTreeMap::new();
         for (statement, growth) in self.control.growth() {
@@ -90,7 +82,7 @@ impl Grounding {
         }
         let inherited = self
             .standing
-            .is_some_and(|standing| self.retention.lock().retains() || 8 * standing >= by_statement.values().sum());
+            .is_some_and(|standing| self.retention.retains() || 8 * standing >= by_statement.values().sum());
         let statement = by_statement.into_iter().max_by_key(|&(_, growth)| growth).map(|(statement, _)| statement);
         if inherited { Growth::Inherited } else { statement.map_or(Growth::Unknown, Growth::Statement) }
     }

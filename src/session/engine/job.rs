@@ -44,17 +44,24 @@ pub(in crate::session) struct Job {
     pub conditions: ShotConditions,
 }
 
+/// An engine numbers its requests, and answers them in that order.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(in crate::session) struct RequestId(pub(super) u64);
+
 pub(in crate::session) enum Request {
     Shot(Job),
-    /// Free unused symbols. It is answered with an empty product.
+    /// Call one of the user's functions for a reason.
+    Call(FunctionId, Vec<Value>),
+    /// Free unused symbols.
     Collect,
-    /// Call one of the user's functions for a reason, and send its `values` unless it fails. It is then answered with an
-    /// empty product.
-    Call {
-        function: FunctionId,
-        arguments: Vec<Value>,
-        values: Sender<Vec<Value>>,
-    },
+}
+
+#[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
+pub(in crate::session) enum Response {
+    Shot(Product),
+    /// The function's values, unless it has failed.
+    Called(Option<Vec<Value>>),
+    Collected,
 }
 
 /// What the engine made of a shot.
@@ -69,10 +76,9 @@ pub(in crate::session) struct Product {
     pub is_first: bool,
 }
 
-pub(in crate::session) type Response = Result<Product, Failure>;
-
-pub(in crate::session) enum Failure {
-    Refused(Refusal),
+pub(in crate::session) enum ShotFailure {
+    /// If one of the user's functions has failed, the text says how.
+    Refused(Refusal, Option<String>),
     Failed(Error),
     /// The engine is of no further use.
     Stopped(Stop, Growth),
@@ -90,7 +96,7 @@ pub(in crate::session) enum Growth {
     Answers,
 }
 
-impl From<Stop> for Failure {
+impl From<Stop> for ShotFailure {
     fn from(stop: Stop) -> Self {
         Self::Stopped(stop, Growth::default())
     }

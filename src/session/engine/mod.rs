@@ -21,11 +21,10 @@ use answering::{Answering, Method};
 use contents::Contents;
 use crossbeam_channel::{Receiver, Sender};
 use grounding::Grounding;
-pub(super) use job::{Failure, Growth, Job, Product, Request, Response, ShotConditions, Task};
+pub(super) use job::{Growth, Job, Product, Request, RequestId, Response, ShotConditions, ShotFailure, Task};
 use overground_dataflows::STACK_SIZE;
 use overground_dataflows::control::{Control, Stop};
 use overground_dataflows::plan::{Plan, PredicateId};
-use overground_dataflows::retention::Retention;
 use overground_dataflows::runtime;
 use parking_lot::Mutex;
 use phases::Phases;
@@ -39,8 +38,11 @@ use crate::setup::Setup;
 use crate::solver::Interrupt;
 
 pub(super) struct Engine {
-    requests: Sender<Request>,
-    pub responses: Receiver<Response>,
+    requests: Sender<(RequestId, Request)>,
+    pub responses: Receiver<(RequestId, Result<Response, ShotFailure>)>,
+    /// The last request that was sent, and the last whose response has been taken.
+    sent: RequestId,
+    answered: RequestId,
     pub control: Arc<Control>,
     pub choices: Choices,
     pub contents: Contents,
@@ -65,14 +67,13 @@ impl Engine {
             grain: setup.options.grain,
         };
         let policy = setup.policy();
-        let retention = Arc::new(Mutex::new(Retention::new(&plan, policy)));
         let method = Method {
             tailoring: setup.options.tailoring,
             reuse: setup.options.reuse,
             goal: setup.goal(),
             command: setup.command(),
         };
-        let answering = Answering::new(&dataflow, Arc::clone(&retention), schema, method);
+        let answering = Answering::new(&dataflow, schema, method);
         let (opt, phases) = (answering.opt(), answering.phases());
         let (answering, settled) = (Arc::new(Mutex::new(answering)), Arc::default());
         let contents = Contents { answering: Arc::downgrade(&answering), settled: Arc::clone(&settled) };
@@ -82,12 +83,15 @@ impl Engine {
         let [own, watched, stopped] = [(); 3].map(|()| Arc::clone(&signals));
         let work = move || {
             let server = Server { answering, outbox: &outbox, signals: &own };
-            match Grounding::start(dataflow, opt, policy, retention) {
+            match Grounding::start(dataflow, opt, policy) {
                 Ok(grounding) => {
                     settled.get_or_init(|| grounding.dataflow.settled_atoms());
                     server.serve(grounding, &inbox);
                 }
-                Err(cause) => _ = outbox.send(Err(Failure::Failed(Error::io("cannot start the workers", &cause)))),
+                Err(cause) => {
+                    let error = Error::io("cannot start the workers", &cause);
+                    inbox.iter().for_each(|(id, _)| _ = outbox.send((id, Err(ShotFailure::Failed(error.clone())))));
+                }
             }
             drop(server);
             crate::allocator::release_free_memory();
@@ -97,19 +101,29 @@ impl Engine {
             std::thread::Builder::new().name("engine".into()).stack_size(STACK_SIZE).spawn(work).map_err(no_thread)?;
         let is_busy = move || watched.busy.load(Relaxed) > 0;
         setup.limit.watch(Arc::clone(&control), is_busy, move || stopped.interrupt.raise()).map_err(no_thread)?;
-        Ok(Self { requests, responses, control, choices, contents, plan, signals, phases, thread })
+        let (sent, answered) = Default::default();
+        Ok(Self { requests, responses, sent, answered, control, choices, contents, plan, signals, phases, thread })
     }
 
-    /// It must have answered the request before.
-    pub fn send(&self, request: Request) {
-        self.signals.interrupt.reset();
-        self.send_behind(request);
+    /// Whether it has answered all that it was sent.
+    pub fn is_idle(&self) -> bool {
+        self.sent == self.answered
     }
 
-    /// For an overlapping shot, while an overlapping one is under way.
-    pub fn send_behind(&self, request: Request) {
+    /// It must be idle, unless this shot and those that it has all overlap.
+    pub fn send(&mut self, request: Request) -> RequestId {
+        if self.is_idle() {
+            self.signals.interrupt.reset();
+        }
+        self.sent.0 += 1;
         // If the thread is gone, waiting for the response tells.
-        let _ = self.requests.send(request);
+        let _ = self.requests.send((self.sent, request));
+        self.sent
+    }
+
+    pub fn note_answered(&mut self, id: RequestId) {
+        debug_assert_eq!(id.0, self.answered.0 + 1, "requests are answered in order");
+        self.answered = id;
     }
 
     pub fn interrupt(&self) -> &Interrupt {

@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 
 use super::answering::Answering;
 use super::grounding::{Grounding, Instances};
-use super::job::{Failure, Growth, Job, Product, Request, Response, Task};
+use super::job::{Growth, Job, Product, Request, RequestId, Response, ShotFailure, Task};
 use crate::reply::Answer;
 use crate::solver::Interrupt;
 
@@ -32,20 +32,20 @@ type Grounded = (Result<Instances, Stop>, Task);
 
 pub(super) struct Server<'a> {
     pub answering: Arc<Mutex<Answering>>,
-    pub outbox: &'a Sender<Response>,
+    pub outbox: &'a Sender<(RequestId, Result<Response, ShotFailure>)>,
     pub signals: &'a Signals,
 }
 
 impl Server<'_> {
     /// Unless a request overlaps, all those before it must have been answered.
-    pub fn serve(&self, mut grounding: Grounding, inbox: &Receiver<Request>) {
+    pub fn serve(&self, mut grounding: Grounding, inbox: &Receiver<(RequestId, Request)>) {
         std::thread::scope(|scope| {
             let mut second_thread = None;
-            for request in inbox {
+            for (id, request) in inbox {
                 self.signals.busy.fetch_add(1, Relaxed);
                 let goes_on = match request {
                     Request::Shot(job @ Job { task: Task::SolveLast, .. }) => {
-                        self.conclude(self.run_last(grounding, job));
+                        self.conclude(id, self.run_last(grounding, job).map(Response::Shot));
                         break;
                     }
                     Request::Shot(mut job @ Job { overlaps: true, .. }) => {
@@ -57,18 +57,16 @@ impl Server<'_> {
                             second_thread
                         });
                         let instances = grounding.run(&mut job);
-                        instances.is_ok() & second_thread.send((instances, job.task)).is_ok()
+                        instances.is_ok() & second_thread.send((id, (instances, job.task))).is_ok()
                     }
-                    Request::Shot(job) => self.conclude(self.run_alone(&mut grounding, job)),
-                    Request::Call { function, arguments, values } => {
-                        if let Some(result) = grounding.calls().call_once(function, &arguments) {
-                            let _ = values.send(result);
-                        }
-                        self.conclude(Ok(Product::default()))
+                    Request::Shot(job) => self.conclude(id, self.run_alone(&mut grounding, job).map(Response::Shot)),
+                    Request::Call(function, arguments) => {
+                        self.conclude(id, Ok(Response::Called(grounding.calls().call_once(function, &arguments))))
                     }
                     Request::Collect => {
                         self.answering.lock().keep_values_alive();
-                        self.conclude(grounding.collect_symbols().map(|()| Product::default()).map_err(Failure::from))
+                        let collected = grounding.dataflow.collect_symbols().map_err(ShotFailure::from);
+                        self.conclude(id, collected.map(|()| Response::Collected))
                     }
                 };
                 if !goes_on {
@@ -79,31 +77,31 @@ impl Server<'_> {
         });
     }
 
-    fn run_alone(&self, grounding: &mut Grounding, mut job: Job) -> Response {
+    fn run_alone(&self, grounding: &mut Grounding, mut job: Job) -> Result<Product, ShotFailure> {
         let instances = grounding.run(&mut job);
         self.answer((instances, job.task), Some(&mut grounding.dataflow), job.answer_sender).map_err(|failure| {
             match failure {
-                Failure::Stopped(stop, Growth::Unknown) => Failure::Stopped(stop, grounding.growth()),
+                ShotFailure::Stopped(stop, Growth::Unknown) => ShotFailure::Stopped(stop, grounding.growth()),
                 failure => failure,
             }
         })
     }
 
-    fn run_last(&self, mut grounding: Grounding, mut job: Job) -> Response {
-        let instances = grounding.run(&mut job).map_err(|stop| Failure::Stopped(stop, grounding.growth()))?;
+    fn run_last(&self, mut grounding: Grounding, mut job: Job) -> Result<Product, ShotFailure> {
+        let instances = grounding.run(&mut job).map_err(|stop| ShotFailure::Stopped(stop, grounding.growth()))?;
         grounding.dataflow.end();
         self.answer((Ok(instances), job.task), None, job.answer_sender)
     }
 
-    fn answer_all(&self, shots: &Receiver<Grounded>) {
-        for shot in shots {
+    fn answer_all(&self, shots: &Receiver<(RequestId, Grounded)>) {
+        for (id, shot) in shots {
             let response =
                 catch_unwind(AssertUnwindSafe(|| self.answer(shot, None, None))).unwrap_or(Err(Stop::Crashed.into()));
             if response.is_err() {
                 // The shot after it will be taken back, and needs no search.
                 self.signals.interrupt.raise();
             }
-            if !self.conclude(response) {
+            if !self.conclude(id, response.map(Response::Shot)) {
                 break;
             }
         }
@@ -114,14 +112,14 @@ impl Server<'_> {
         (instances, task): Grounded,
         dataflow: Option<&mut Dataflow>,
         answer_sender: Option<Sender<Answer>>,
-    ) -> Response {
+    ) -> Result<Product, ShotFailure> {
         self.answering.lock().run(instances?, task, dataflow, answer_sender, &self.signals.interrupt)
     }
 
     /// Returns whether more requests can be served.
-    fn conclude(&self, response: Response) -> bool {
+    fn conclude(&self, id: RequestId, response: Result<Response, ShotFailure>) -> bool {
         self.signals.busy.fetch_sub(1, Relaxed);
-        let goes_on = !matches!(response, Err(Failure::Stopped(..))) & self.outbox.send(response).is_ok();
+        let goes_on = !matches!(response, Err(ShotFailure::Stopped(..))) & self.outbox.send((id, response)).is_ok();
         if goes_on {
             self.answering.lock().tidy();
         }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use overground_dataflows::control::Stop;
 use overground_dataflows::plan::PredicateId;
 
 use super::{Begun, Pipeline, Prepared, Running};
@@ -62,6 +63,10 @@ impl Pipeline {
         }
         let applied = applied.map_err(|rejection| rejection.into_error(shot, self.setup.limit));
         attempt.is_try = shot.is_try;
+        // Nothing looks back at a try.
+        if self.setup.looks_back() && !shot.is_try {
+            attempt.require_grounding();
+        }
         if applied.as_ref().is_ok_and(|applied| needs_engine_alone(shot, &applied.questions)) {
             attempt.make_alone();
         } else if shot.is_last && self.setup.options.cluster.is_none() {
@@ -76,7 +81,7 @@ impl Pipeline {
 
     /// Drops the engine, and all symbols that only it or a refused shot held.
     fn free_retained<'a>(&mut self, waiting: impl IntoIterator<Item = &'a Prepared>) {
-        self.supervisor.retire_for_memory(&self.setup);
+        self.supervisor.engines.retire(&self.setup, Stop::Memory);
         self.facts.drop_unsent();
         self.collect_symbols(waiting);
         crate::allocator::release_free_memory();

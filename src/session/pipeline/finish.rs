@@ -63,7 +63,7 @@ impl Pipeline {
 
     /// Fails if a stop has cut the shot short and there is a state, so that the next run does the shot whole.
     fn check_not_withdrawn(&self, wait: Duration) -> Result<(), Error> {
-        if self.store.is_some() && self.supervisor.is_stopped(wait) {
+        if self.store.is_some() && self.supervisor.cancels.is_stopped(wait) {
             return Err(Error::new(ErrorKind::Stopped, "the shot was stopped, and is not stored"));
         }
         Ok(())
@@ -74,13 +74,9 @@ impl Pipeline {
         if !running.attempt.is_try {
             self.mistakes.observe(&self.setup, &self.facts, &running.undo_log.rows);
         }
-        let take_back = |facts: &mut Facts| {
-            let Some(follower) = follower.take() else { return false };
-            facts.undo(follower.undo_log);
-            true
-        };
+        let take_back = |facts: &mut Facts| follower.take().into_iter().for_each(|it| facts.undo(it.undo_log));
         let product = self.supervisor.await_product(&self.setup, &mut self.facts, &mut running.attempt, take_back);
-        for late in self.supervisor.take_late_products() {
+        for late in self.supervisor.late_products.drain(..) {
             self.past.derive(&late.remembered, late.is_first);
         }
         let mut product = product.map_err(|error| {
@@ -118,7 +114,7 @@ impl Pipeline {
 
     fn reasons(&mut self, running: &Running<'_>, reply: &Reply) -> Vec<Reason> {
         let answer = reply.answers.first().or(running.attempt.first_streamed.as_ref());
-        let Some(answer) = answer.filter(|_| self.supervisor.is_idle()) else { return Vec::new() };
+        let Some(answer) = answer.filter(|_| self.supervisor.engines.idle().is_some()) else { return Vec::new() };
         let atoms =
             ShotAtoms::new(&self.setup, &mut self.facts, &self.past, &mut self.supervisor, running.attempt.deadline);
         self.asker.reasons(&running.asked, answer, atoms)
@@ -167,7 +163,6 @@ impl Pipeline {
     fn take_back(&mut self, follower: &mut Option<Running<'_>>) {
         if let Some(follower) = follower.take() {
             self.facts.undo(follower.undo_log);
-            self.supervisor.discard_follower();
         }
     }
 

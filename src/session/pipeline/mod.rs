@@ -11,6 +11,8 @@ mod finish;
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
+use overground_dataflows::control::Stop;
+
 use super::engine::{Product, Task};
 use super::facts::{Clock, Facts, Past, UndoLog};
 use super::mistakes::Mistakes;
@@ -86,8 +88,7 @@ impl Pipeline {
         past.start(&facts);
         let leader =
             setup.options.cluster.as_ref().map(|cluster| Leader::form(cluster, program, &setup.options)).transpose()?;
-        let cancels = Cancels::new(setup.options.poll.clone());
-        let supervisor = Supervisor::new(leader, cancels, !setup.checked.lookbacks.derived.is_empty());
+        let supervisor = Supervisor::new(leader, Cancels::new(setup.options.poll.clone()));
         let last_outcome = store.as_ref().and_then(|store| Some(store.last_reply()?.as_ref().ok()?.outcome));
         Ok(Self {
             setup,
@@ -113,7 +114,7 @@ impl Pipeline {
     }
 
     pub fn cancel_handle(&self) -> CancelHandle {
-        self.supervisor.cancel_handle()
+        self.supervisor.cancels.handle.clone()
     }
 
     pub fn max_memory(&self) -> u64 {
@@ -125,7 +126,7 @@ impl Pipeline {
     }
 
     pub fn rule_costs(&self) -> Vec<RuleCost> {
-        self.supervisor.rule_costs(&self.setup)
+        self.supervisor.engines.rule_costs(&self.setup)
     }
 
     /// Whether an atom is a fact. `None` if the term is not valid.
@@ -137,15 +138,15 @@ impl Pipeline {
     }
 
     pub fn forget(&mut self) {
-        self.supervisor.retire(&self.setup);
+        self.supervisor.engines.retire(&self.setup, Stop::Dropped);
     }
 
     pub fn leak_engine(&mut self) {
-        self.supervisor.leak_engine();
+        self.supervisor.engines.leak();
     }
 
     pub fn ignore_earlier_cancels(&self) {
-        self.supervisor.ignore_earlier_cancels();
+        self.supervisor.cancels.forget_earlier();
     }
 
     pub fn resume(&self, shots: &mut Shots) -> Result<(), Error> {

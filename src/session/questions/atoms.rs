@@ -8,6 +8,7 @@ use overground_dataflows::values::Value;
 
 use crate::compile::AtomLocation;
 use crate::reasons::{AnswerAtoms, CallFailure, GroundAtom, Moment};
+use crate::session::engine::Engine;
 use crate::session::facts::{Facts, Past, PastLookups};
 use crate::session::supervisor::Supervisor;
 use crate::setup::Setup;
@@ -32,7 +33,7 @@ impl<'a> ShotAtoms<'a> {
         supervisor: &'a mut Supervisor,
         deadline: Option<Instant>,
     ) -> Self {
-        debug_assert!(supervisor.is_idle());
+        debug_assert!(supervisor.engines.idle().is_some());
         let past_lookups = PastLookups::new(past, facts.clock);
         Self { setup, facts, past, past_lookups, supervisor, deadline, has_possible: false }
     }
@@ -40,7 +41,7 @@ impl<'a> ShotAtoms<'a> {
 
 impl AnswerAtoms for ShotAtoms<'_> {
     fn find(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value], u32)) {
-        let contents = &self.supervisor.engine().expect("no question drops the engine").contents;
+        let Some(Engine { contents, .. }) = self.supervisor.engines.any() else { return };
         match self.setup.lowered.location_of(predicate) {
             AtomLocation::Facts => self.facts.find(predicate, pattern, |row| found(row, 0)),
             AtomLocation::SettledLayer => contents.settled_atoms(predicate, pattern, found),
@@ -84,9 +85,9 @@ impl AnswerAtoms for ShotAtoms<'_> {
     }
 
     fn call(&mut self, function: FunctionId, arguments: &[Value]) -> Result<Vec<Value>, CallFailure> {
-        match self.supervisor.engine().and_then(|engine| engine.control.calls.remembered(function, arguments)) {
+        match self.supervisor.engines.any().and_then(|engine| engine.control.calls.remembered(function, arguments)) {
             Some(result) => result.map(|values| values.to_vec()).map_err(|_| CallFailure::Failed),
-            None => self.supervisor.call(function, arguments, self.deadline),
+            None => self.supervisor.call(self.setup, (function, arguments), self.deadline),
         }
     }
 
@@ -95,7 +96,7 @@ impl AnswerAtoms for ShotAtoms<'_> {
     }
 
     fn poll_for_stop(&mut self) -> bool {
-        self.supervisor.cancels().poll_for_stop(self.deadline)
+        self.supervisor.cancels.poll_for_stop(self.deadline)
     }
 }
 

@@ -62,7 +62,7 @@ impl Trials<'_> {
         let deadline = self.deadline.into_iter().chain(Instant::now().checked_add(self.timeout)).min();
         let mut attempt = Attempt::new(Task::Solve, Overlap::None, deadline, None);
         attempt.assumptions = self.assumed.iter().map(|&position| self.assumptions[position].clone()).collect();
-        let reply = self.supervisor.await_product(self.setup, &mut self.facts, &mut attempt, |_| false).ok()?.reply;
+        let reply = self.supervisor.await_product(self.setup, &mut self.facts, &mut attempt, |_| ()).ok()?.reply;
         self.is_cut_short =
             reply.outcome == Outcome::Unknown || deadline.is_some_and(|deadline| deadline <= Instant::now());
         (reply.outcome != Outcome::Unknown).then_some(reply.outcome != Outcome::Unsatisfiable)
@@ -111,9 +111,7 @@ impl Trials<'_> {
 
     /// The atoms that may be true in the last trial, which must have had an answer or have been refuted by a search.
     pub fn possible_atoms<'b>(&'b mut self, past: &'b Past) -> Option<ShotAtoms<'b>> {
-        if !self.supervisor.is_idle() {
-            return None;
-        }
+        self.supervisor.engines.idle()?;
         let mut atoms = ShotAtoms::new(self.setup, &mut self.facts, past, self.supervisor, self.deadline);
         atoms.has_possible = true;
         Some(atoms)

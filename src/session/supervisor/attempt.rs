@@ -1,17 +1,18 @@
-//! One shot, while the engine has it.
+//! One request, while the caller waits for it.
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, select};
-use overground_dataflows::control::Stop;
 use overground_dataflows::handoff::Assumption;
+use overground_dataflows::plan::PredicateId;
 
 use super::cancel::Cancels;
+use super::machine::{self, Action, Event, Overlap, Stage, State};
 use crate::compile::AtomLocation;
 use crate::options::Poll;
 use crate::reply::Answer;
-use crate::session::engine::{Engine, Response, ShotConditions, Task};
+use crate::session::engine::{Engine, RequestId, Response, ShotConditions, ShotFailure, Task};
 use crate::session::facts::Facts;
 use crate::setup::Setup;
 
@@ -23,46 +24,45 @@ const POLL: Duration = Duration::from_millis(50);
 /// Takes answers as they are found.
 pub(in crate::session) type Listener<'a> = &'a mut dyn FnMut(Answer) -> ControlFlow<()>;
 
-/// Whether a shot shares the engine with its neighbours.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::session) enum Overlap {
-    None,
-    /// Another shot may be sent while this one is under way.
-    Leads,
-    /// This shot follows one that is under way. Another may follow it once that one has ended.
-    Follows,
-}
-
 pub(super) enum Waited {
-    Response(Box<Response>),
+    Response(RequestId, Box<Result<Response, ShotFailure>>),
+    Crashed,
     Elapsed,
     Cancelled,
 }
 
 pub(in crate::session) struct Attempt<'a> {
+    pub(super) state: State,
+    /// The id under which it was last sent, and the engine's response to that.
+    pub(super) id: Option<RequestId>,
+    pub(super) response: Option<Result<Response, ShotFailure>>,
     pub(super) task: Task,
-    pub(super) overlap: Overlap,
     pub(super) begun: Instant,
     pub deadline: Option<Instant>,
-    pub(super) is_sent: bool,
+    pub(super) can_be_cancelled: bool,
+    /// While it waits for late work: the predicates whose facts have changed since that was sent.
+    pub(super) changed: Vec<PredicateId>,
     pub rebuilt: bool,
     pub is_try: bool,
     pub assumptions: Vec<Assumption>,
     next_poll: Instant,
     listener: Option<Listener<'a>>,
     answers: Option<Receiver<Answer>>,
-    /// The first answer that the listener has had. The shot cannot start over after it.
+    /// The first answer that the listener has had.
     pub first_streamed: Option<Answer>,
 }
 
 impl<'a> Attempt<'a> {
     pub fn new(task: Task, overlap: Overlap, deadline: Option<Instant>, listener: Option<Listener<'a>>) -> Self {
         Self {
+            state: State { stage: Stage::Unsent, overlap, must_ground: false, can_repeat: true },
+            id: None,
+            response: None,
             task,
-            overlap,
             begun: Instant::now(),
             deadline,
-            is_sent: false,
+            can_be_cancelled: true,
+            changed: Vec::new(),
             rebuilt: false,
             is_try: false,
             assumptions: Vec::new(),
@@ -77,13 +77,25 @@ impl<'a> Attempt<'a> {
     pub fn make_last(&mut self) {
         if self.task == Task::Solve {
             self.task = Task::SolveLast;
-            self.overlap = Overlap::None;
+            self.make_alone();
         }
+    }
+
+    /// Makes it wait for its grounding whatever its deadline.
+    pub fn require_grounding(&mut self) {
+        self.state.must_ground = true;
+    }
+
+    /// Moves it on by an event, and returns what is to be done.
+    pub(super) fn note(&mut self, event: Event) -> &'static [Action] {
+        let actions;
+        (self.state, actions) = machine::next(self.state, event);
+        actions
     }
 
     /// Keeps other shots out of the engine until this one has its reply.
     pub fn make_alone(&mut self) {
-        self.overlap = Overlap::None;
+        self.state.overlap = Overlap::None;
     }
 
     /// Checks the assumptions about facts, and sorts the others for the engine.
@@ -101,7 +113,7 @@ impl<'a> Attempt<'a> {
     }
 
     pub fn can_be_followed(&self) -> bool {
-        self.is_sent && self.overlap != Overlap::None
+        self.state.stage == Stage::Sent && self.state.overlap != Overlap::None
     }
 
     pub(super) fn open_answer_channel(&mut self) -> Option<Sender<Answer>> {
@@ -112,6 +124,7 @@ impl<'a> Attempt<'a> {
 
     fn pass_on(&mut self, answer: Answer) {
         self.first_streamed.get_or_insert_with(|| answer.clone());
+        self.state.can_repeat = false;
         if self.listener.as_mut().is_none_or(|listener| listener(answer).is_break()) {
             self.answers = None;
         }
@@ -121,33 +134,37 @@ impl<'a> Attempt<'a> {
     pub(super) fn stay_awake(&self, engine: &Engine, length: Duration) {
         let until = Instant::now() + length;
         let until = self.deadline.map_or(until, |deadline| deadline.min(until));
-        while self.listener.is_none() && engine.responses.is_empty() && Instant::now() < until {
+        let waits_alone = self.state.stage == Stage::Sent && self.state.overlap == Overlap::None;
+        while waits_alone && self.listener.is_none() && engine.responses.is_empty() && Instant::now() < until {
             std::thread::yield_now();
         }
     }
 
     /// Waits for the engine's next response, and passes answers on meanwhile.
-    pub(super) fn wait(&mut self, engine: &Engine, cancels: &Cancels, until: Option<Instant>) -> Waited {
-        let never = crossbeam_channel::never();
+    pub(super) fn wait(&mut self, engine: &mut Engine, cancels: Option<&Cancels>, until: Option<Instant>) -> Waited {
+        let (no_answers, no_cancels) = (crossbeam_channel::never(), crossbeam_channel::never());
+        let poll = cancels.and_then(|cancels| cancels.poll.as_ref());
         loop {
             let now = Instant::now();
-            if let Some(Poll(is_cancelled)) = cancels.poll.as_ref().filter(|_| now >= self.next_poll) {
+            if let Some(Poll(is_cancelled)) = poll.filter(|_| now >= self.next_poll) {
                 self.next_poll = now + POLL;
                 if is_cancelled() {
                     return Waited::Cancelled;
                 }
             }
             let left = until.map_or(Duration::MAX, |until| until.saturating_duration_since(now));
-            let pause = if cancels.poll.is_some() { left.min(POLL) } else { left };
+            let pause = if poll.is_some() { left.min(POLL) } else { left };
             let answer = select! {
                 recv(engine.responses) -> response => {
                     while let Some(answer) = self.answers.as_ref().and_then(|answers| answers.try_recv().ok()) {
                         self.pass_on(answer);
                     }
-                    return Waited::Response(Box::new(response.unwrap_or_else(|_| Err(Stop::Crashed.into()))));
+                    let Ok((id, response)) = response else { return Waited::Crashed };
+                    engine.note_answered(id);
+                    return Waited::Response(id, Box::new(response));
                 }
-                recv(self.answers.as_ref().unwrap_or(&never)) -> answer => answer,
-                recv(cancels.requests) -> _ => return Waited::Cancelled,
+                recv(self.answers.as_ref().unwrap_or(&no_answers)) -> answer => answer,
+                recv(cancels.map_or(&no_cancels, |cancels| &cancels.requests)) -> _ => return Waited::Cancelled,
                 default(pause) => if pause == left { return Waited::Elapsed } else { continue },
             };
             match answer {

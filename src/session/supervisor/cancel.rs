@@ -54,14 +54,14 @@ impl Cancels {
             || self.poll.as_ref().is_some_and(|Poll(is_cancelled)| is_cancelled())
     }
 
-    pub(super) fn forget_earlier(&self) {
+    pub fn forget_earlier(&self) {
         let mut is_stopped = self.handle.is_stopped.lock();
         *is_stopped = false;
         let _ = self.requests.try_recv();
     }
 
-    /// Whether the current shot is told to stop, now or within `wait`.
-    pub(super) fn is_stopped(&self, wait: Duration) -> bool {
+    /// Whether the current shot is told to stop, now or within `wait`, because the process is about to end.
+    pub fn is_stopped(&self, wait: Duration) -> bool {
         let is_stopped = || *self.handle.is_stopped.lock();
         is_stopped() || (!wait.is_zero() && self.requests.recv_timeout(wait).is_ok() && is_stopped())
     }

@@ -12,28 +12,18 @@ use crate::cluster::Leader;
 use crate::compile::{self, Planned};
 use crate::error::Error;
 use crate::reply::RuleCost;
-use crate::session::engine::Engine;
+use crate::session::engine::{Engine, Request, RequestId};
 use crate::setup::Setup;
 
 /// How long a session that is dropped waits for its engines. A process should not exit while one
 /// is inside clasp, or has an external solver running.
 const WIND_DOWN: Duration = Duration::from_secs(2);
 
-#[derive(Default)]
-enum EngineState {
-    /// There is no engine. The next shot builds one from all facts.
-    #[default]
-    Absent,
-    /// The engine's next response is for the next shot that is waited for.
-    Current(Engine),
-    /// The engine still owes this many responses for shots that were given up on or undone.
-    Behind(Engine, usize),
-}
-
 /// The current engine, and the threads and costs of earlier ones.
 #[derive(Default)]
-pub(super) struct Engines {
-    state: EngineState,
+pub(in crate::session) struct Engines {
+    /// Without one, the next shot builds one from all facts.
+    current: Option<Engine>,
     winding_down: Vec<JoinHandle<()>>,
     pub leader: Option<Leader>,
     costs: Costs,
@@ -44,46 +34,38 @@ pub(super) struct Engines {
 
 impl Engines {
     pub fn any(&self) -> Option<&Engine> {
-        match &self.state {
-            EngineState::Absent => None,
-            EngineState::Current(engine) | EngineState::Behind(engine, _) => Some(engine),
-        }
+        self.current.as_ref()
     }
 
-    pub fn current(&self) -> Option<&Engine> {
-        if let EngineState::Current(engine) = &self.state { Some(engine) } else { None }
+    pub(super) fn any_mut(&mut self) -> Option<&mut Engine> {
+        self.current.as_mut()
     }
 
-    /// Whether no thread is at work on a shot that nobody waits for.
-    pub fn are_quiet(&self) -> bool {
-        !matches!(self.state, EngineState::Behind(..)) && self.winding_down.iter().all(JoinHandle::is_finished)
+    /// The engine, if it has answered all that it was sent.
+    pub fn idle(&self) -> Option<&Engine> {
+        self.any().filter(|engine| engine.is_idle())
     }
 
-    pub fn start(&mut self, setup: &Setup, planned: Planned) -> Result<(), Error> {
-        self.retire(setup, Stop::Dropped);
-        self.state = EngineState::Current(Engine::start(setup, planned, self.leader.as_ref())?);
+    pub(super) fn is_busy(&self) -> bool {
+        self.any().is_some_and(|engine| !engine.is_idle())
+    }
+
+    /// Whether no thread of any engine is at work.
+    pub(super) fn are_quiet(&self) -> bool {
+        !self.is_busy() && self.winding_down.iter().all(JoinHandle::is_finished)
+    }
+
+    pub(super) fn start(&mut self, setup: &Setup, planned: Planned) -> Result<(), Error> {
+        self.current = Some(Engine::start(setup, planned, self.leader.as_ref())?);
         self.undefined = 0;
         Ok(())
     }
 
-    /// Notes that one more of the engine's responses will be ignored.
-    pub fn fall_behind(&mut self) {
-        self.state = match std::mem::take(&mut self.state) {
-            EngineState::Absent => EngineState::Absent,
-            EngineState::Current(engine) => EngineState::Behind(engine, 1),
-            EngineState::Behind(engine, unwanted) => EngineState::Behind(engine, unwanted + 1),
-        };
+    pub(super) fn send(&mut self, request: Request) -> Option<RequestId> {
+        Some(self.current.as_mut()?.send(request))
     }
 
-    /// Notes that an ignored response has come.
-    pub fn catch_up(&mut self) {
-        self.state = match std::mem::take(&mut self.state) {
-            EngineState::Behind(engine, 1) => EngineState::Current(engine),
-            EngineState::Behind(engine, unwanted) => EngineState::Behind(engine, unwanted - 1),
-            state => state,
-        };
-    }
-
+    /// Drops the engine. After a stop for memory, this waits until that is free.
     pub fn retire(&mut self, setup: &Setup, stop: Stop) {
         self.warn_of_undefined(setup);
         self.wind_down();
@@ -99,9 +81,7 @@ impl Engines {
     }
 
     fn wind_down(&mut self) {
-        let (EngineState::Current(engine) | EngineState::Behind(engine, _)) = std::mem::take(&mut self.state) else {
-            return;
-        };
+        let Some(engine) = self.current.take() else { return };
         self.costs.add(&engine.control);
         self.winding_down.retain(|thread| !thread.is_finished());
         self.winding_down.push(engine.abandon());
@@ -109,19 +89,17 @@ impl Engines {
 
     /// Lets go of an engine that is idle, without freeing it. It must never have had a solver.
     pub fn leak(&mut self) {
-        if self.current().is_some() {
-            std::mem::forget(std::mem::take(&mut self.state));
-        }
+        std::mem::forget(self.current.take_if(|engine| engine.is_idle()));
     }
 
     /// Stops the engines of `others`, which share our symbols, and takes over their threads without waiting for them.
-    pub fn absorb(&mut self, mut others: Self) {
+    pub(super) fn absorb(&mut self, mut others: Self) {
         others.wind_down();
         self.winding_down.append(&mut others.winding_down);
     }
 
-    pub fn warn_of_undefined(&mut self, Setup { checked, options, .. }: &Setup) {
-        let (EngineState::Current(engine) | EngineState::Behind(engine, _)) = &self.state else { return };
+    pub(super) fn warn_of_undefined(&mut self, Setup { checked, options, .. }: &Setup) {
+        let Some(engine) = &self.current else { return };
         let count = engine.control.undefined_count();
         if std::mem::replace(&mut self.undefined, count) == count {
             return;

@@ -1,4 +1,4 @@
-//! Takes an `attempt` at a shot to its end: sends it to the engine, waits, and deals with what happens.
+//! Takes an `attempt` at a request to its end: waits for each event, and does what the `machine` says.
 //!
 //! `engines` owns the engine, and `rebuild` has the causes for a new one.
 
@@ -7,62 +7,59 @@ mod awake;
 mod cancel;
 mod costs;
 mod engines;
+mod failures;
+mod machine;
 mod rebuild;
 
 use std::time::{Duration, Instant};
 
 use attempt::Waited;
-pub(super) use attempt::{Attempt, Listener, Overlap};
+pub(super) use attempt::{Attempt, Listener};
+use awake::BusyWait;
 pub use cancel::CancelHandle;
 pub(super) use cancel::Cancels;
-
-use awake::BusyWait;
-use engines::Engines;
+pub(super) use engines::Engines;
+pub(super) use machine::Overlap;
+use machine::{Action, Ending, Event, Found, Stage, Verdict, Wait};
 use overground_dataflows::control::Stop;
-use overground_dataflows::handoff::Refusal;
-use overground_dataflows::plan::{Fault, FunctionId};
+use overground_dataflows::plan::FunctionId;
 use overground_dataflows::values::Value;
 use rebuild::{Allowance, StartOverPolicy};
 
-use super::engine::{Engine, Failure, Job, Product, Request, Task};
+use super::engine::{Job, Product, Request, Response, ShotFailure, Task};
 use super::facts::Facts;
 use crate::cluster::Leader;
-use crate::error::{Error, ErrorKind};
-use crate::limits;
+use crate::error::Error;
 use crate::reasons::CallFailure;
-use crate::reply::{Outcome, Reply, RuleCost};
+use crate::reply::{Outcome, Reply};
 use crate::setup::Setup;
 
 /// How often late work is checked for being out of date.
 const POLL: Duration = Duration::from_millis(2);
-/// How long after its deadline a shot waits for a search to hand over the answer that it has.
+/// The length of [`Wait::Moment`].
 const GRACE: Duration = Duration::from_millis(50);
-
 /// Peers make symbols too, so in a cluster each process gets a chance to free its own after this many shots.
 const PEERS_COLLECT_EVERY: u64 = 256;
 
 pub(super) struct Supervisor {
-    engines: Engines,
+    pub engines: Engines,
+    pub cancels: Cancels,
     allowance: Allowance,
     start_over: StartOverPolicy,
-    cancels: Cancels,
-    /// Whether later shots look back at what a shot derives.
-    looks_back: bool,
-    /// The products of tries that were given up on. The past needs them, as each has only what changed.
-    late_products: Vec<Product>,
+    /// The products of late work, if later shots look back at what a shot derives.
+    pub late_products: Vec<Product>,
     busy_wait: BusyWait,
 }
 
 impl Supervisor {
-    pub fn new(leader: Option<Leader>, cancels: Cancels, looks_back: bool) -> Self {
+    pub fn new(leader: Option<Leader>, cancels: Cancels) -> Self {
         let mut engines = Engines::default();
         engines.leader = leader;
         Self {
             engines,
+            cancels,
             allowance: Allowance::new(),
             start_over: StartOverPolicy::new(),
-            cancels,
-            looks_back,
             late_products: Vec::new(),
             busy_wait: BusyWait::default(),
         }
@@ -70,85 +67,10 @@ impl Supervisor {
 
     /// Runs `work` with a second supervisor, whose engine is in this process alone. The same handle cancels both.
     pub fn with_second_engine<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let mut other = Self::new(None, self.cancels.clone(), false);
+        let mut other = Self::new(None, self.cancels.clone());
         let result = work(&mut other);
         self.engines.absorb(other.engines);
         result
-    }
-
-    pub fn ignore_earlier_cancels(&self) {
-        self.cancels.forget_earlier();
-    }
-
-    /// Whether the current shot is told to stop, now or within `wait`, because the process is about to end.
-    pub fn is_stopped(&self, wait: Duration) -> bool {
-        self.cancels.is_stopped(wait)
-    }
-
-    /// Whether there is an engine, and it has answered all that it was sent.
-    pub fn is_idle(&self) -> bool {
-        self.engines.current().is_some()
-    }
-
-    /// The engine, even if it is still in a [call](Supervisor::call) that was given up on.
-    pub fn engine(&self) -> Option<&Engine> {
-        self.engines.any()
-    }
-
-    /// Has the engine's thread call one of the user's functions, so that the deadline holds however long that takes.
-    pub fn call(
-        &mut self,
-        function: FunctionId,
-        arguments: &[Value],
-        deadline: Option<Instant>,
-    ) -> Result<Vec<Value>, CallFailure> {
-        let engine = self.engines.current().filter(|_| !self.cancels.poll_for_stop(deadline));
-        let engine = engine.ok_or(CallFailure::OutOfTime)?;
-        let (sender, values) = crossbeam_channel::bounded(1);
-        engine.send(Request::Call { function, arguments: arguments.to_vec(), values: sender });
-        match Attempt::new(Task::Solve, Overlap::None, deadline, None).wait(engine, &self.cancels, deadline) {
-            Waited::Response(response) if response.is_err() => Err(CallFailure::OutOfTime),
-            Waited::Response(_) => values.try_recv().map_err(|_| CallFailure::Failed),
-            Waited::Elapsed | Waited::Cancelled => {
-                self.engines.fall_behind();
-                Err(CallFailure::OutOfTime)
-            }
-        }
-    }
-
-    pub fn cancels(&self) -> &Cancels {
-        &self.cancels
-    }
-
-    pub fn cancel_handle(&self) -> CancelHandle {
-        self.cancels.handle.clone()
-    }
-
-    /// Drops the engine. The next shot builds one from the current facts.
-    pub fn retire(&mut self, setup: &Setup) {
-        self.engines.retire(setup, Stop::Dropped);
-    }
-
-    /// Drops the engine, and waits until its memory is free.
-    pub fn retire_for_memory(&mut self, setup: &Setup) {
-        self.engines.retire(setup, Stop::Memory);
-    }
-
-    pub fn leak_engine(&mut self) {
-        self.engines.leak();
-    }
-
-    pub fn rule_costs(&self, setup: &Setup) -> Vec<RuleCost> {
-        self.engines.rule_costs(setup)
-    }
-
-    pub fn take_late_products(&mut self) -> Vec<Product> {
-        std::mem::take(&mut self.late_products)
-    }
-
-    /// Whether a shot must be grounded whatever its deadline. Nothing looks back at a try.
-    fn needs_grounding(&self, attempt: &Attempt<'_>) -> bool {
-        self.looks_back && !attempt.is_try
     }
 
     /// Whether the next shot needs the engine to itself.
@@ -156,184 +78,141 @@ impl Supervisor {
         rebuild::should_plan(setup, facts) || self.collection_is_due(setup, shots)
     }
 
-    /// Sends the shot, unless the engine is still at work on an earlier one.
+    /// Sends an unsent shot, unless it has to wait for late work.
     pub fn send(&mut self, setup: &Setup, facts: &mut Facts, attempt: &mut Attempt<'_>) -> Result<(), Error> {
-        if attempt.is_sent {
-            return Ok(());
-        }
-        let planned = match self.engines.current() {
-            _ if self.engines.any().is_none() => Some(setup.plan(&facts.take_sizes(), None)),
-            Some(engine) if attempt.overlap != Overlap::Follows => rebuild::better_plan(setup, facts, &engine.choices),
-            _ => None,
+        let mut planned = self.engines.idle().and_then(|engine| rebuild::better_plan(setup, facts, &engine.choices));
+        let found = match self.engines.any() {
+            None => Found::Absent,
+            Some(engine) if !engine.is_idle() => Found::Busy,
+            Some(_) if planned.is_some() => Found::Outgrown,
+            Some(_) => Found::Idle,
         };
-        if let Some(planned) = planned {
-            self.engines.start(setup, planned)?;
-            facts.resend_all();
-            attempt.rebuilt = true;
-            // An engine's first shot runs alone: it sets the budget, and a stop for memory must be due to it.
-            attempt.overlap = Overlap::None;
+        for action in attempt.note(Event::Found(found)) {
+            match action {
+                Action::Build => {
+                    self.engines
+                        .start(setup, planned.take().unwrap_or_else(|| setup.plan(&facts.take_sizes(), None)))?;
+                    facts.resend_all();
+                    attempt.rebuilt = true;
+                }
+                Action::Send => self.send_job(setup, facts, attempt),
+                action => self.act(setup, *action, None),
+            }
         }
-        let Some(engine) = self.engines.current() else { return Ok(()) };
-        let overlaps = attempt.overlap != Overlap::None;
-        let request = Request::Shot(Job {
-            facts: facts.take_unsent(),
-            task: attempt.task,
-            answer_sender: attempt.open_answer_channel(),
-            overlaps,
-            // A shot that must be grounded by a deadline would be refused if it started over and ran late.
-            may_start_over: self.start_over.may_start_over()
-                && !(self.needs_grounding(attempt) && attempt.deadline.is_some()),
-            conditions: attempt.conditions(setup, facts),
-        });
-        self.start_over.note_shot();
-        if attempt.overlap == Overlap::Follows {
-            engine.send_behind(request)
-        } else {
-            engine.send(request)
+        if attempt.state.stage == Stage::Unsent {
+            attempt.changed = facts.unsent_predicates();
         }
-        attempt.is_sent = true;
-        self.allowance.work_begins();
         Ok(())
     }
 
-    /// Notes that a shot which was sent behind another has been undone, so that its response is ignored.
-    pub fn discard_follower(&mut self) {
-        self.engines.fall_behind();
+    fn send_job(&mut self, setup: &Setup, facts: &mut Facts, attempt: &mut Attempt<'_>) {
+        // A shot that must be grounded by a deadline would be refused if it started over and ran late.
+        let may_run_late = attempt.state.must_ground && attempt.deadline.is_some();
+        let job = Job {
+            facts: facts.take_unsent(),
+            task: attempt.task,
+            answer_sender: attempt.open_answer_channel(),
+            overlaps: attempt.state.overlap != Overlap::None,
+            may_start_over: self.start_over.may_start_over() && !may_run_late,
+            conditions: attempt.conditions(setup, facts),
+        };
+        attempt.id = self.engines.send(Request::Shot(job));
+        self.start_over.note_shot();
+        self.allowance.work_begins();
     }
 
-    /// Waits for the shot's result, and starts over with a new engine where that may help. `take_back` undoes the shot
-    /// that follows this one, and returns whether there was one.
+    /// Carries out an action that needs no facts, after this response.
+    fn act(&mut self, setup: &Setup, action: Action, response: Option<&mut Result<Response, ShotFailure>>) {
+        match (action, response) {
+            (Action::Retire, Some(Err(ShotFailure::Stopped(stop, _)))) => self.engines.retire(setup, *stop),
+            (Action::Retire, _) => self.engines.retire(setup, Stop::Dropped),
+            (Action::Interrupt, _) => self.engines.any().into_iter().for_each(|engine| engine.interrupt().raise()),
+            (Action::KeepLate, Some(Ok(Response::Shot(product)))) if setup.looks_back() => {
+                self.late_products.push(std::mem::take(product));
+            }
+            (Action::KeepLate, _) => {}
+            (Action::Build | Action::Send, _) => unreachable!("only `send` finds the engine"),
+        }
+    }
+
+    /// Waits for the next event of a request that the engine has, or that waits for late work, and acts on it.
+    fn step(&mut self, setup: &Setup, attempt: &mut Attempt<'_>) {
+        let engine = self.engines.any_mut().expect("no engine is dropped under a request that has not ended");
+        let is_unsent = attempt.state.stage == Stage::Unsent;
+        let (until, cancels) = match attempt.state.wait(engine.interrupt().has_answer()) {
+            Wait::Deadline => (attempt.deadline, Some(&self.cancels).filter(|_| attempt.can_be_cancelled)),
+            Wait::Unlimited => (None, Some(&self.cancels)),
+            Wait::Moment => (Some(Instant::now() + GRACE), None),
+            Wait::None => (Some(Instant::now()), None),
+        };
+        let earlier = is_unsent.then(|| engine.activity());
+        let poll = is_unsent.then(|| Instant::now() + POLL).filter(|&poll| until.is_none_or(|until| poll < until));
+        let event = match attempt.wait(engine, cancels, poll.or(until)) {
+            Waited::Response(id, response) => return self.receive(setup, attempt, Some(id) == attempt.id, *response),
+            Waited::Crashed => return self.receive(setup, attempt, !is_unsent, Err(Stop::Crashed.into())),
+            Waited::Elapsed => poll.is_none().then_some(Event::Deadline),
+            Waited::Cancelled => Some(Event::Cancel),
+        };
+        let is_stale = earlier.is_some_and(|earlier| engine.works_on(&attempt.changed, &earlier));
+        let out_of_date = (is_stale && self.allowance.note_stale_poll()).then_some(Event::OutOfDate);
+        for event in out_of_date.into_iter().chain(event) {
+            attempt.note(event).iter().for_each(|&action| self.act(setup, action, None));
+        }
+    }
+
+    fn receive(
+        &mut self,
+        setup: &Setup,
+        attempt: &mut Attempt<'_>,
+        is_own: bool,
+        mut response: Result<Response, ShotFailure>,
+    ) {
+        let verdict = response.as_ref().map_or_else(failures::verdict, |_| Verdict::Done);
+        match response {
+            Ok(_) => self.allowance.work_ends(),
+            Err(ShotFailure::Stopped(Stop::Budget, _)) => self.start_over.note_new_engine(),
+            Err(_) => {}
+        }
+        for &action in attempt.note(if is_own { Event::Response(verdict) } else { Event::LateResponse(verdict) }) {
+            self.act(setup, action, Some(&mut response));
+        }
+        attempt.response = is_own.then_some(response);
+    }
+
+    /// Takes a shot to its end. `take_back` undoes its followers, and is called as soon as they cannot go on.
     pub fn await_product(
         &mut self,
         setup: &Setup,
         facts: &mut Facts,
         attempt: &mut Attempt<'_>,
-        mut take_back: impl FnMut(&mut Facts) -> bool,
+        mut take_back: impl FnMut(&mut Facts),
     ) -> Result<Product, Error> {
-        let result = loop {
-            self.send(setup, facts, attempt)?;
-            let Some(engine) = self.engines.any().filter(|_| attempt.is_sent) else {
-                if self.catch_up(setup, facts, attempt) {
-                    continue;
-                }
-                if !self.needs_grounding(attempt) {
-                    break Ok(self.cut_short(attempt));
-                }
-                // The engine is still at an earlier try or reason. This shot must be grounded, so a new one does it.
-                self.retire(setup);
-                if attempt.deadline.is_some_and(|deadline| deadline <= Instant::now()) {
-                    continue;
-                }
-                break Err(not_grounded());
-            };
-            let started = Instant::now();
-            if let Some(length) = self.busy_wait.length().filter(|_| attempt.overlap == Overlap::None) {
-                attempt.stay_awake(engine, length);
+        let started = Instant::now();
+        if let Some((length, engine)) = self.busy_wait.length().zip(self.engines.any()) {
+            attempt.stay_awake(engine, length);
+        }
+        let ending = loop {
+            if attempt.state.overlap == Overlap::None {
+                take_back(facts);
             }
-            let waited = attempt.wait(engine, &self.cancels, attempt.deadline);
-            self.busy_wait.record(started.elapsed());
-            if !matches!(&waited, Waited::Response(response) if response.is_ok()) && take_back(facts) {
-                self.discard_follower();
+            match attempt.state.stage {
+                Stage::Ended(ending) => break ending,
+                Stage::Unsent if !self.engines.is_busy() => self.send(setup, facts, attempt)?,
+                _ => self.step(setup, attempt),
             }
-            let Waited::Response(response) = waited else { break self.give_up(setup, attempt, &waited) };
-            match *response {
-                Ok(product) => {
-                    self.allowance.work_ends();
-                    break Ok(product);
-                }
-                Err(Failure::Stopped(stop, growth)) => {
-                    self.engines.retire(setup, stop);
-                    if stop == Stop::Budget {
-                        self.start_over.note_new_engine();
-                    }
-                    // With overlapping shots either may be the cause, so the shot is tried alone before it is refused.
-                    if attempt.overlap == Overlap::None {
-                        rebuild::after_stop(setup, stop, &growth)?;
-                    }
-                    if attempt.first_streamed.is_some() {
-                        break Ok(self.cut_short(attempt));
-                    }
-                }
-                Err(failure) => break Err(self.explain(setup, failure)),
-            }
-            attempt.is_sent = false;
         };
+        self.busy_wait.record(started.elapsed());
         self.engines.warn_of_undefined(setup);
+        let result = match (ending, attempt.response.take()) {
+            (Ending::Answered, Some(Ok(Response::Shot(product)))) => Ok(product),
+            (Ending::Refused, Some(Err(failure))) => Err(failures::explain(setup, failure)),
+            (Ending::NotGrounded, _) => Err(failures::not_grounded()),
+            _ => Ok(self.cut_short(attempt)),
+        };
         if attempt.task == Task::SolveLast {
-            self.retire(setup);
+            self.engines.retire(setup, Stop::Dropped);
         }
         result
-    }
-
-    /// Waits for the engine to finish a shot that was given up on, or drops it if this shot changes
-    /// what it is working on. Returns false if this shot's time is over first.
-    fn catch_up(&mut self, setup: &Setup, facts: &mut Facts, attempt: &mut Attempt<'_>) -> bool {
-        let changed = facts.unsent_predicates();
-        while let Some(engine) = self.engines.any() {
-            let earlier = engine.activity();
-            let poll = Instant::now() + POLL;
-            let is_last = attempt.deadline.is_some_and(|deadline| deadline <= poll);
-            let is_over = match attempt.wait(engine, &self.cancels, if is_last { attempt.deadline } else { Some(poll) })
-            {
-                Waited::Response(response) => {
-                    self.engines.catch_up();
-                    match *response {
-                        Err(Failure::Stopped(stop, _)) => self.engines.retire(setup, stop),
-                        Err(failure) => drop(self.explain(setup, failure)),
-                        Ok(product) => {
-                            self.allowance.work_ends();
-                            self.late_products.extend(Some(product).filter(|_| self.looks_back));
-                        }
-                    }
-                    break;
-                }
-                Waited::Elapsed => is_last,
-                Waited::Cancelled => true,
-            };
-            if engine.works_on(&changed, &earlier) && self.allowance.note_stale_poll() {
-                self.allowance.work_is_dropped();
-                self.retire(setup);
-            }
-            if is_over {
-                return false;
-            }
-        }
-        true
-    }
-
-    /// Ends the search. Grounding goes on, as the next shot needs it too.
-    fn give_up(&mut self, setup: &Setup, attempt: &mut Attempt<'_>, cause: &Waited) -> Result<Product, Error> {
-        let Some(engine) = self.engines.any() else { return Ok(self.cut_short(attempt)) };
-        engine.interrupt().raise();
-        let mut waited = Waited::Elapsed;
-        if self.needs_grounding(attempt) && matches!(cause, Waited::Elapsed) {
-            waited = attempt.wait(engine, &self.cancels, None);
-        }
-        if !matches!(waited, Waited::Response(_)) {
-            let grace =
-                if self.needs_grounding(attempt) || engine.interrupt().has_answer() { GRACE } else { Duration::ZERO };
-            waited = attempt.wait(engine, &Cancels::new(None), Some(Instant::now() + grace));
-        }
-        let stop = match waited {
-            Waited::Response(response) => match *response {
-                Ok(product) => return Ok(product),
-                Err(Failure::Stopped(stop, growth)) => Some((stop, growth)),
-                Err(failure) => return Err(self.explain(setup, failure)),
-            },
-            _ => None,
-        };
-        match &stop {
-            Some((stop, _)) => self.engines.retire(setup, *stop),
-            None if self.needs_grounding(attempt) => self.retire(setup),
-            None => self.engines.fall_behind(),
-        }
-        if !self.needs_grounding(attempt) {
-            return Ok(self.cut_short(attempt));
-        }
-        if let Some((stop, growth)) = &stop {
-            rebuild::after_stop(setup, *stop, growth)?;
-        }
-        Err(not_grounded())
     }
 
     /// The reply to a shot that the engine has not answered.
@@ -344,23 +223,31 @@ impl Supervisor {
         Product { reply, ..Product::default() }
     }
 
-    fn explain(&mut self, setup: &Setup, failure: Failure) -> Error {
-        let Refusal { statement, fault } = match failure {
-            Failure::Refused(refusal) => refusal,
-            Failure::Failed(error) => return error,
-            Failure::Stopped(stop, _) => {
-                return Error::new(ErrorKind::Internal, format!("the engine stopped: {stop:?}"));
-            }
-        };
-        let (place, text) = setup.checked.describe(statement);
-        let refuse = |kind, cause| Error::new(kind, format!("{place}: {cause} in the rule `{text}`"));
-        if fault != Fault::Function {
-            return refuse(ErrorKind::Limit, limits::describe(fault));
+    /// Takes a request between shots to its end. `None` if the engine is not idle, or has not answered.
+    fn ask(&mut self, setup: &Setup, request: Request, mut attempt: Attempt<'_>) -> Option<Response> {
+        self.engines.idle()?;
+        attempt.state.can_repeat = false;
+        attempt.note(Event::Found(Found::Idle));
+        attempt.id = self.engines.send(request);
+        while !matches!(attempt.state.stage, Stage::Ended(_)) {
+            self.step(setup, &mut attempt);
         }
-        let cause = self.engines.any().and_then(|engine| engine.control.calls.failure(statement));
-        // The engine remembers the failure, and the function may well succeed next time.
-        self.retire(setup);
-        refuse(ErrorKind::Function, cause.unwrap_or_else(|| limits::describe(fault)))
+        attempt.response?.ok()
+    }
+
+    /// Has the engine's thread call one of the user's functions, so that the deadline holds however long that takes.
+    pub fn call(
+        &mut self,
+        setup: &Setup,
+        (function, arguments): (FunctionId, &[Value]),
+        deadline: Option<Instant>,
+    ) -> Result<Vec<Value>, CallFailure> {
+        let attempt = Attempt::new(Task::Solve, Overlap::None, deadline, None);
+        let request = (!self.cancels.poll_for_stop(deadline)).then(|| Request::Call(function, arguments.to_vec()));
+        match request.and_then(|request| self.ask(setup, request, attempt)) {
+            Some(Response::Called(values)) => values.ok_or(CallFailure::Failed),
+            _ => Err(CallFailure::OutOfTime),
+        }
     }
 
     fn collection_is_due(&self, setup: &Setup, shots: u64) -> bool {
@@ -376,24 +263,13 @@ impl Supervisor {
         if setup.symbols.wants_collection() {
             keep_alive();
         }
-        match self.engines.current().map(collect) {
-            Some(Ok(())) => {}
-            Some(Err(stop)) => self.engines.retire(setup, stop),
-            None if setup.symbols.wants_collection() => setup.symbols.sweep(),
-            None => {}
+        if self.engines.any().is_some() {
+            // No symbol may be made while the engine frees them, so this is waited for whatever happens.
+            let mut attempt = Attempt::new(Task::Solve, Overlap::None, None, None);
+            attempt.can_be_cancelled = false;
+            self.ask(setup, Request::Collect, attempt);
+        } else if setup.symbols.wants_collection() {
+            setup.symbols.sweep();
         }
-    }
-}
-
-fn not_grounded() -> Error {
-    Error::new(ErrorKind::Limit, "the shot was cut short before it was grounded, and later shots would look back at it")
-}
-
-fn collect(engine: &Engine) -> Result<(), Stop> {
-    engine.send(Request::Collect);
-    match engine.responses.recv() {
-        Ok(Ok(_)) => Ok(()),
-        Ok(Err(Failure::Stopped(stop, _))) => Err(stop),
-        _ => Err(Stop::Crashed),
     }
 }

@@ -3,13 +3,9 @@
 use std::time::{Duration, Instant};
 
 use overground_dataflows::backoff::Backoff;
-use overground_dataflows::control::Stop;
 
 use crate::compile::{Choices, Planned};
-use crate::error::{Error, ErrorKind};
-use crate::memory;
 use crate::options::Retain;
-use crate::session::engine::Growth;
 use crate::session::facts::Facts;
 use crate::setup::Setup;
 
@@ -56,14 +52,14 @@ impl Allowance {
         self.length = Duration::ZERO;
     }
 
-    pub fn work_is_dropped(&mut self) {
-        self.length = ALLOWANCE_FACTOR * self.since.elapsed();
-    }
-
     /// Records that the work was found at a rule whose facts have changed since. Returns whether to drop it.
     pub fn note_stale_poll(&mut self) -> bool {
         self.stale_polls = self.stale_polls.saturating_add(1);
-        self.stale_polls >= STALE_POLLS && self.since.elapsed() >= self.length
+        let is_dropped = self.stale_polls >= STALE_POLLS && self.since.elapsed() >= self.length;
+        if is_dropped {
+            self.length = ALLOWANCE_FACTOR * self.since.elapsed();
+        }
+        is_dropped
     }
 }
 
@@ -104,29 +100,4 @@ impl StartOverPolicy {
             self.trial_shots = Self::TRIAL_SHOTS;
         }
     }
-}
-
-/// Fails unless a shot that stopped its engine is worth trying on a new one.
-pub(super) fn after_stop(setup: &Setup, stop: Stop, growth: &Growth) -> Result<(), Error> {
-    let limit = format!("the memory limit of {}", memory::describe(setup.limit.bytes()));
-    let message = match (stop, growth) {
-        (Stop::Budget | Stop::PeerLost(_), _) | (Stop::Memory | Stop::TooLarge, Growth::Inherited) => return Ok(()),
-        (Stop::Crashed | Stop::Dropped, _) => {
-            return Err(Error::new(ErrorKind::Internal, "the engine failed on this shot, which is a bug"));
-        }
-        (Stop::TooLarge, _) => "the ground program has more than 268 million atoms, or 4,294 million literals".into(),
-        (Stop::Memory, Growth::Statement(statement)) => {
-            let (place, text) = setup.checked.describe(*statement);
-            format!("{place}: the shot does not fit {limit}; the rule that grew most is `{text}`")
-        }
-        (Stop::Memory, Growth::Search) => format!("the shot's search does not fit {limit}"),
-        (Stop::Memory, Growth::Answers) if setup.options.state.is_some() => {
-            format!("the shot's answers do not fit {limit}, and a state needs them whole; ask for fewer")
-        }
-        (Stop::Memory, Growth::Answers) => format!(
-            "the shot's answers do not fit {limit}; ask for fewer, or take them one at a time, as text output does"
-        ),
-        (Stop::Memory, Growth::Unknown) => format!("the shot's facts do not fit {limit}"),
-    };
-    Err(Error::new(ErrorKind::Limit, message))
 }

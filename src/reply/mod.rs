@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
-pub(crate) use reason::{EventTimes, restore_event_times, take_event_times, write_list};
+pub(crate) use reason::write_list;
 pub use reason::{FailedRule, Reason, ReasonKind};
 use serde::{Deserialize, Serialize};
 
@@ -127,7 +127,6 @@ fn term(atom: &str) -> Term {
 }
 
 /// Why a shot has no answer: rules and assumptions that cannot all be met under its facts.
-// A state folder stores this type and the next, so a new field needs a new format version.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Why {
@@ -175,7 +174,6 @@ pub struct Reply {
     pub(crate) clock: Option<i64>,
     pub(crate) why: Option<Why>,
     /// `None` if the shot has asked for no reason.
-    #[serde(with = "reason::with_event_times")]
     pub(crate) reasons: Option<Vec<Reason>>,
     pub(crate) stored: Option<Box<Result<Reply, Error>>>,
     pub(crate) stats: Stats,

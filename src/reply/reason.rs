@@ -1,6 +1,4 @@
 //! Why an atom holds in an answer, or why it does not.
-//!
-//! A state folder stores these types. So a new variant goes at the end, and a new field needs a new format version.
 
 use std::fmt;
 
@@ -23,8 +21,8 @@ pub struct Reason {
     pub because: Vec<Reason>,
     /// Whether a limit or the deadline has left something out.
     pub cut: bool,
-    /// For a window: the event time of each of its `times`, where the shot had one. They are serialised apart.
-    #[serde(skip)]
+    /// For a window: the event time of each of its `times`, where the shot had one.
+    #[serde(default)]
     pub(crate) event_times: Vec<Option<i64>>,
 }
 
@@ -85,45 +83,6 @@ impl FailedRule {
     pub(crate) const NOT_CHOSEN: &str = "not chosen";
 }
 
-/// The event times of each window in some reasons.
-pub(crate) type EventTimes = Vec<Vec<Option<i64>>>;
-
-/// Takes the event times out of some reasons, which would lose them when they are serialised.
-pub(crate) fn take_event_times(reasons: &mut [Reason]) -> EventTimes {
-    let mut event_times = Vec::new();
-    for reason in reasons {
-        reason.for_each_window(&mut |window| event_times.push(std::mem::take(&mut window.event_times)));
-    }
-    event_times
-}
-
-/// The inverse of [`take_event_times`].
-pub(crate) fn restore_event_times(reasons: &mut [Reason], event_times: EventTimes) {
-    let mut event_times = event_times.into_iter();
-    for reason in reasons {
-        reason.for_each_window(&mut |window| window.event_times = event_times.next().unwrap_or_default());
-    }
-}
-
-/// Serialises the reasons of a reply together with their event times.
-pub(super) mod with_event_times {
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-    use super::{EventTimes, Reason, restore_event_times, take_event_times};
-
-    pub fn serialize<S: Serializer>(reasons: &Option<Vec<Reason>>, serializer: S) -> Result<S::Ok, S::Error> {
-        reasons.clone().map(|mut reasons| (take_event_times(&mut reasons), reasons)).serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<Reason>>, D::Error> {
-        let Some((event_times, mut reasons)) = Option::<(EventTimes, Vec<Reason>)>::deserialize(deserializer)? else {
-            return Ok(None);
-        };
-        restore_event_times(&mut reasons, event_times);
-        Ok(Some(reasons))
-    }
-}
-
 /// Appends `, "key": "text"`.
 fn write_field(out: &mut Vec<u8>, key: &str, text: &str) {
     out.extend(format!(r#", "{key}": {}"#, serde_json::Value::from(text)).bytes());
@@ -144,22 +103,6 @@ pub(crate) fn write_list<T>(out: &mut Vec<u8>, key: &str, items: &[T], mut write
 impl Reason {
     pub(crate) fn new(subject: String, holds: bool, kind: ReasonKind) -> Self {
         Self { subject, holds, kind, because: Vec::new(), cut: false, event_times: Vec::new() }
-    }
-
-    /// Visits each window in it. A state stores their event times in this order.
-    fn for_each_window(&mut self, visit: &mut dyn FnMut(&mut Self)) {
-        match &mut self.kind {
-            ReasonKind::Window { .. } => visit(self),
-            ReasonKind::Underived { rules } => {
-                for reason in rules.iter_mut().flat_map(|rule| &mut rule.because) {
-                    reason.for_each_window(visit);
-                }
-            }
-            _ => {}
-        }
-        for reason in &mut self.because {
-            reason.for_each_window(visit);
-        }
     }
 
     /// Appends it as the JSON object of a reply.

@@ -10,13 +10,14 @@ use overground_dataflows::values::Symbols;
 use super::database;
 use super::errors::refuse;
 use super::folder::{self, Folder};
+use super::reasons;
 use super::record::{Ageing, CellDecoder, Predicate, Record, Section};
 use super::replies;
 use crate::atoms::Atoms;
 use crate::error::Error;
 use crate::input::{Bookmark, SourceBookmark};
 use crate::options::Warn;
-use crate::reply::{Replied, restore_event_times};
+use crate::reply::Replied;
 use crate::session::facts::{Clock, MAX_TIME};
 use crate::term::Term;
 use crate::time;
@@ -101,15 +102,21 @@ impl Contents {
         for (source, items, digest, released) in record.bookmarks {
             self.bookmark.sources.insert(source, SourceBookmark::of_format_1(items, digest, released));
         }
-        for section in record.sections {
+        let mut sections = record.sections.into_iter().peekable();
+        while let Some(section) = sections.next() {
             match section {
                 Section::Reply(reply) => {
                     self.reply = Some(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
                 }
-                Section::Reasons(reasons) => self.reply.as_mut()?.as_mut().ok()?.reasons = Some(reasons),
-                Section::EventTimes(times) => {
-                    restore_event_times(self.reply.as_mut()?.as_mut().ok()?.reasons.as_mut()?, times);
+                Section::Reasons(stored) => {
+                    let times = match sections.next_if(|next| matches!(next, Section::EventTimes(_))) {
+                        Some(Section::EventTimes(times)) => times,
+                        _ => Vec::new(),
+                    };
+                    self.reply.as_mut()?.as_mut().ok()?.reasons =
+                        Some(reasons::restore(stored, &mut times.into_iter()));
                 }
+                Section::EventTimes(_) => return None,
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
                 Section::BookmarkOfFormat2(bookmark) => self.bookmark.update(bookmark.into()),
                 Section::ForgetOffsets => self.bookmark.partitions.clear(),

@@ -1,6 +1,10 @@
 //! The files of a state folder: a sequence of records that survives a crash.
 //!
 //! The `database` has the records, and the file `progress` says how far they must go.
+//!
+//! SQLite alone would not do. It makes each write atomic, and lets a reader in beside the writer. But it has no
+//! checksums on its pages, takes a journal that was cut off for a shorter history, and syncs either in each commit or
+//! only at a checkpoint. So `progress` and the checksums find a loss, and the `syncer` bounds it under `--sync 1s`.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Seek, Write};

@@ -9,6 +9,7 @@ mod contents;
 mod database;
 mod errors;
 mod folder;
+mod reasons;
 mod receipts;
 mod record;
 mod replies;

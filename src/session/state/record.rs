@@ -8,8 +8,8 @@ use hashbrown::HashMap;
 use overground_dataflows::values::{Kind, Symbols, Value};
 use serde::{Deserialize, Serialize};
 
+use super::reasons::{EventTimes, StoredReason, StoredWhy};
 use crate::input::{Bookmark, BookmarkOfFormat2, Move};
-use crate::reply::{EventTimes, Reason, Why};
 
 /// A stored value. An integer `n` is `2n`, and the term at position `i` of the record's `terms` is `2i + 1`.
 pub(super) type Cell = i64;
@@ -81,7 +81,7 @@ pub(super) enum StoredReply {
         is_exhaustive: bool,
         lower_bound: Vec<(i64, i64)>,
         time: Option<i64>,
-        why: Option<Why>,
+        why: Option<StoredWhy>,
     },
 }
 
@@ -93,7 +93,7 @@ pub(super) enum Section {
     /// The clock is set back to this time. Such a record belongs to no shot.
     Rewind(i64),
     /// The reasons of the reply in the section before, if its shot has asked for any.
-    Reasons(Vec<Reason>),
+    Reasons(Vec<StoredReason>),
     /// The event times of each window in those reasons.
     EventTimes(EventTimes),
     /// The sources and the partitions that have moved on. A snapshot has all.

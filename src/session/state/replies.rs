@@ -3,10 +3,11 @@
 //! Each answer is stored as its difference from the one before, which may be of an earlier shot since the
 //! last snapshot. So it costs what changed.
 
+use super::reasons;
 use super::record::{AtomEdits, Section, StoredAnswer, StoredReply};
 use crate::atoms::{Atoms, Texts};
 use crate::error::{Error, ErrorKind};
-use crate::reply::{Answer, Outcome, Reason, Replied, Reply, take_event_times};
+use crate::reply::{Answer, Outcome, Reason, Replied, Reply};
 
 /// Outcomes and error kinds are stored by their position in these lists, so new ones go at the end.
 const OUTCOMES: [Outcome; 4] = [Outcome::Satisfiable, Outcome::Unsatisfiable, Outcome::Optimum, Outcome::Unknown];
@@ -79,7 +80,7 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
         is_exhaustive: reply.is_exhaustive,
         lower_bound: reply.lower_bound.clone(),
         time: reply.time,
-        why: reply.why.clone(),
+        why: reply.why.clone().map(Into::into),
     }
 }
 
@@ -105,14 +106,14 @@ pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &
             is_exhaustive,
             lower_bound,
             time,
-            why,
+            why: why.map(Into::into),
             ..Reply::default()
         }),
     })
 }
 
 /// The sections that hold the reasons of a reply.
-pub(super) fn store_reasons(mut reasons: Vec<Reason>) -> [Section; 2] {
-    let event_times = take_event_times(&mut reasons);
-    [Section::Reasons(reasons), Section::EventTimes(event_times)]
+pub(super) fn store_reasons(reasons: Vec<Reason>) -> [Section; 2] {
+    let mut event_times = Vec::new();
+    [Section::Reasons(reasons::store(reasons, &mut event_times)), Section::EventTimes(event_times)]
 }

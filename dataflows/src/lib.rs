@@ -35,6 +35,7 @@ pub mod runtime;
 mod slots;
 mod spelling;
 mod sweep;
+pub mod totals;
 pub mod values;
 
 /// A stack on which a term of the greatest depth can be sent to another process. Only the pages

@@ -212,15 +212,7 @@ impl Graph {
     pub fn linear(&self, link: &Link) -> Option<(Node, i64, i64)> {
         let &Link::Binary { operator, left, right, .. } = link else { return None };
         let integer = |node: Node| self.constants[node].and_then(Value::as_integer);
-        match (operator, integer(left), integer(right)) {
-            (BinaryOperator::Add, None, Some(offset)) => Some((left, 1, offset)),
-            (BinaryOperator::Add, Some(offset), None) => Some((right, 1, offset)),
-            (BinaryOperator::Subtract, None, Some(offset)) => Some((left, 1, -offset)),
-            (BinaryOperator::Subtract, Some(offset), None) => Some((right, -1, offset)),
-            (BinaryOperator::Multiply, None, Some(factor)) if factor != 0 => Some((left, factor, 0)),
-            (BinaryOperator::Multiply, Some(factor), None) if factor != 0 => Some((right, factor, 0)),
-            _ => None,
-        }
+        operator.linear([left, right].map(integer)).map(|(side, factor, offset)| ([left, right][side], factor, offset))
     }
 
     fn way(&self, link: &Link, nodes: &[Node], bound: &[bool]) -> Option<Use> {

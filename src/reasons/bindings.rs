@@ -3,7 +3,7 @@
 //! Invariant: [`Bindings::undo`] restores exactly what [`Bindings::checkpoint`] saw.
 
 use hashbrown::HashMap;
-use overground_dataflows::plan::{BinaryOperator, Comparison, UnaryOperator};
+use overground_dataflows::plan::{Comparison, UnaryOperator};
 use overground_dataflows::values::{Symbols, Value};
 
 use crate::compile::ir::{Term, Variable};
@@ -28,17 +28,8 @@ pub(super) struct Checkpoint {
 /// If the term is `factor * operand + offset` with constant factor and offset: `(operand, factor, offset)`.
 fn linear(term: &Term) -> Option<(&Term, i64, i64)> {
     let Term::Binary(operator, sides, _) = term else { return None };
-    let [left, right] = &**sides;
-    let integer = |term: &Term| term.as_value().and_then(Value::as_integer);
-    match (operator, integer(left), integer(right)) {
-        (BinaryOperator::Add, _, Some(offset)) => Some((left, 1, offset)),
-        (BinaryOperator::Add, Some(offset), _) => Some((right, 1, offset)),
-        (BinaryOperator::Subtract, _, Some(offset)) => Some((left, 1, -offset)),
-        (BinaryOperator::Subtract, Some(offset), _) => Some((right, -1, offset)),
-        (BinaryOperator::Multiply, _, Some(factor)) if factor != 0 => Some((left, factor, 0)),
-        (BinaryOperator::Multiply, Some(factor), _) if factor != 0 => Some((right, factor, 0)),
-        _ => None,
-    }
+    let constants = sides.each_ref().map(|side| side.as_value().and_then(Value::as_integer));
+    operator.linear(constants).map(|(side, factor, offset)| (&sides[side], factor, offset))
 }
 
 impl<'a> Bindings<'a> {

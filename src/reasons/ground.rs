@@ -1,6 +1,7 @@
 //! Writes an instance of a rule with no variable left: its aggregates and conditions have each element that may count.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use overground_dataflows::plan::{Function, RuleKind};
 use overground_dataflows::values::{Symbols, Value};
@@ -19,7 +20,7 @@ const MOST_ELEMENTS: usize = 100;
 /// The text of the instance in which the rule's `variables` have these `values`. `possible` has the atoms that may be
 /// true.
 pub(crate) fn ground_instance(
-    (program, symbols): (&Checked, &Symbols),
+    (program, symbols): (&Checked, &Arc<Symbols>),
     possible: &mut dyn AnswerAtoms,
     rule: &Rule,
     (variables, values): (&Variables, &[Value]),

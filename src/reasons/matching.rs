@@ -5,10 +5,12 @@
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
-use overground_dataflows::plan::{Comparison, Function, PredicateId, Sign, Wanted};
+use overground_dataflows::plan::{Comparison, Function, Membership, PredicateId, Sign, Summary, Wanted};
 use overground_dataflows::rows::Pattern;
+use overground_dataflows::totals::Totals;
 use overground_dataflows::values::{Symbols, Value};
 use smallvec::smallvec;
 
@@ -55,7 +57,7 @@ enum Readiness {
 
 pub(super) struct Matcher<'a> {
     pub program: &'a Checked,
-    pub symbols: &'a Symbols,
+    pub symbols: &'a Arc<Symbols>,
     pub answer: &'a mut dyn AnswerAtoms,
     pub bindings: Bindings<'a>,
     pub rank_limit: Option<RankLimit>,
@@ -74,7 +76,7 @@ pub(super) struct Matcher<'a> {
 }
 
 impl<'a> Matcher<'a> {
-    pub fn new(program: &'a Checked, symbols: &'a Symbols, answer: &'a mut dyn AnswerAtoms) -> Self {
+    pub fn new(program: &'a Checked, symbols: &'a Arc<Symbols>, answer: &'a mut dyn AnswerAtoms) -> Self {
         Self {
             program,
             symbols,
@@ -429,19 +431,13 @@ impl<'a> Matcher<'a> {
 
     /// `None` if a sum is no integer of the language.
     pub fn aggregate(&mut self, function: Function, elements: &'a [Element]) -> Option<Value> {
-        let (mut sum, mut extremum) = (0_i128, function.neutral());
-        let mut tuples = HashSet::new();
+        let (mut totals, mut tuples) = (Totals::default(), HashSet::new());
         self.for_each_element(elements, &mut |matcher, _, tuple| {
-            if !tuples.insert(tuple.clone()) {
-                return;
-            }
-            sum += i128::from(function.weight(tuple.first().copied().unwrap_or(Value::PADDING)));
-            if let Some(&first) = tuple.first().filter(|_| function.is_extremum())
-                && matcher.symbols.compare(first, extremum).is_gt() == (function == Function::Max)
-            {
-                extremum = first;
+            if tuples.insert(tuple.clone()) {
+                let element = (tuple.first().copied().unwrap_or(Value::PADDING), Membership::Settled);
+                totals.add((function, Summary::Value), element, 1, matcher.symbols);
             }
         });
-        if function.is_extremum() { Some(extremum) } else { Value::integer(sum.try_into().ok()?) }
+        totals.value(function)
     }
 }

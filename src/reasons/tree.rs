@@ -1,6 +1,7 @@
 //! Puts the reasons of one reply together, within their limits.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::plan::{ExternalValue, PredicateId, RuleKind, StatementId};
@@ -50,7 +51,7 @@ pub(crate) struct Explainer<'a> {
 impl<'a> Explainer<'a> {
     pub fn new(
         program: &'a Checked,
-        symbols: &'a Symbols,
+        symbols: &'a Arc<Symbols>,
         answer: &'a mut dyn AnswerAtoms,
         spell: &'a dyn Fn(&GroundAtom) -> String,
     ) -> Self {

@@ -64,6 +64,23 @@ pub enum BinaryOperator {
 }
 
 impl BinaryOperator {
+    /// If one side is a constant integer, and the result is `factor * side + offset` for the other side: which of the two
+    /// that is, the factor and the offset. Such a term can be solved for that side.
+    pub fn linear(self, constants: [Option<i64>; 2]) -> Option<(usize, i64, i64)> {
+        let (side, constant) = match constants {
+            [None, Some(constant)] => (0, constant),
+            [Some(constant), None] => (1, constant),
+            _ => return None,
+        };
+        match self {
+            Self::Add => Some((side, 1, constant)),
+            Self::Subtract if side == 0 => Some((side, 1, -constant)),
+            Self::Subtract => Some((side, -1, constant)),
+            Self::Multiply if constant != 0 => Some((side, constant, 0)),
+            _ => None,
+        }
+    }
+
     /// The result for these operands.
     #[inline]
     pub fn apply(self, left: Value, right: Value) -> Result<Value, Failure> {

@@ -128,6 +128,11 @@ pub enum Membership {
 }
 
 impl Membership {
+    /// The inverse of [`Membership::column`].
+    pub(crate) fn of(column: Value) -> Self {
+        [Self::Group, Self::Possible, Self::Certain, Self::Settled][column.to_count() as usize]
+    }
+
     /// The column that says so.
     pub fn column(self) -> Value {
         Value::count(self as i64)

@@ -1,7 +1,6 @@
 //! Aggregates by group. A change updates running sums or an ordered map; no group is rescanned.
 
 use std::cmp::Ordering;
-use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
 use hashbrown::HashSet;
@@ -12,74 +11,8 @@ use crate::control::{Control, MeterId, Tally};
 use crate::plan::{Function, Membership, Summary};
 use crate::render::time::Round;
 use crate::rows::{Changes, RowMap, Slot};
+use crate::totals::{Totals, extremum, integer};
 use crate::values::{LiveValues, Symbols, Value};
-
-/// A value that sorts in the order of terms. Integers need no table.
-#[derive(Clone)]
-struct Ranked(Value, Option<Arc<Symbols>>);
-
-impl Ord for Ranked {
-    fn cmp(&self, other: &Self) -> Ordering {
-        match self.1.as_ref().or(other.1.as_ref()) {
-            Some(symbols) => symbols.compare(self.0, other.0),
-            None => self.0.cmp(&other.0),
-        }
-    }
-}
-
-impl PartialOrd for Ranked {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Ranked {
-    fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
-    }
-}
-
-impl Eq for Ranked {}
-
-/// How many elements have each weight.
-type Weights = BTreeMap<Ranked, i64>;
-
-fn add(weights: &mut Weights, weight: Ranked, count: i64) {
-    match weights.entry(weight) {
-        Entry::Occupied(entry) if *entry.get() == -count => _ = entry.remove(),
-        entry => *entry.or_default() += count,
-    }
-}
-
-/// The input of a group, summed.
-#[derive(Clone, Default)]
-pub(super) struct Totals {
-    /// The number of settled elements, and of rows that say that the group exists. A group without any has no
-    /// result.
-    presence: i64,
-    /// The bounds on a count or a sum.
-    least: i128,
-    greatest: i128,
-    possible: Weights,
-    certain: Weights,
-}
-
-impl Totals {
-    fn is_zero(&self) -> bool {
-        (self.presence, self.least, self.greatest) == (0, 0, 0) && self.possible.is_empty() && self.certain.is_empty()
-    }
-
-    fn include(&mut self, other: &Self) {
-        self.presence += other.presence;
-        self.least += other.least;
-        self.greatest += other.greatest;
-        for (ours, theirs) in [(&mut self.possible, &other.possible), (&mut self.certain, &other.certain)] {
-            for (weight, &count) in theirs {
-                add(ours, weight.clone(), count);
-            }
-        }
-    }
-}
 
 /// Rows of output, each with its count: the columns after the key. Only [`Summary::Bounds`] uses the second
 /// column.
@@ -114,38 +47,29 @@ impl Aggregate {
         }
         let pair = |first, second| smallvec![([first, second], 1)];
         let single = |value| ([value, Value::ZERO], 1);
+        if self.summary == Summary::Value {
+            return smallvec![single(totals.value(self.function).unwrap_or(Value::FAULTY))];
+        }
         if self.function.is_extremum() {
             let minimum = self.function == Function::Min;
-            let best = |weights: &Weights| {
-                let best = if minimum { weights.keys().next() } else { weights.keys().next_back() };
-                best.map_or(self.function.neutral(), |weight| weight.0)
-            };
-            let (worst, ideal) = (best(&totals.certain), best(&totals.possible));
+            let [worst, ideal] = [&totals.certain, &totals.possible].map(|weights| extremum(self.function, weights));
             let improves = |weight: &Value| {
                 self.symbols.compare(*weight, worst) == if minimum { Ordering::Less } else { Ordering::Greater }
             };
             return match self.summary {
-                Summary::Value => smallvec![single(worst)],
-                Summary::Bounds => {
-                    if minimum {
-                        pair(ideal, worst)
-                    } else {
-                        pair(worst, ideal)
-                    }
-                }
-                Summary::Values => {
+                Summary::Bounds if minimum => pair(ideal, worst),
+                Summary::Bounds => pair(worst, ideal),
+                _ => {
                     totals.possible.keys().map(|weight| weight.0).filter(improves).chain([worst]).map(single).collect()
                 }
             };
         }
-        let integer = |sum: i128| i64::try_from(sum).ok().and_then(Value::integer);
         match self.summary {
-            Summary::Value => smallvec![single(integer(totals.least).unwrap_or(Value::FAULTY))],
             Summary::Bounds => pair(
                 integer(totals.least).unwrap_or(Value::INFIMUM),
                 integer(totals.greatest).unwrap_or(Value::SUPREMUM),
             ),
-            Summary::Values => {
+            _ => {
                 let values: HashSet<_> =
                     self.sums(totals).into_iter().map(|sum| integer(sum).unwrap_or(Value::FAULTY)).collect();
                 values.into_iter().map(single).collect()
@@ -194,29 +118,12 @@ impl Aggregate {
     }
 
     pub fn absorb(&mut self, changes: &Changes, round: Round, due: &mut Keys) {
-        let (key, extremum) = (self.groups.width(), self.function.is_extremum());
+        let key = self.groups.width();
         for (row, count) in changes.iter() {
             let (slot, _) = self.groups.entry(&row[..key]);
-            let (first, totals) = (row[key], self.groups[slot].change_input(round, slot, due));
-            let is = |membership: Membership| row[key + 1] == membership.column();
-            if is(Membership::Group) || is(Membership::Settled) {
-                totals.presence += count;
-            }
-            if is(Membership::Group) || (extremum && first == Value::PADDING) {
-                continue;
-            }
-            let weight = self.function.weight(first);
-            if extremum || self.summary == Summary::Values {
-                let weight = if extremum { first } else { Value::count(weight) };
-                let ranked = Ranked(weight, weight.as_integer().is_none().then(|| Arc::clone(&self.symbols)));
-                add(if is(Membership::Possible) { &mut totals.possible } else { &mut totals.certain }, ranked, count);
-            }
-            if !extremum {
-                // A possible element moves one bound outwards; its being certain moves the other in.
-                let moves_greatest = (weight > 0) == is(Membership::Possible) && !is(Membership::Settled);
-                let bound = if moves_greatest { &mut totals.greatest } else { &mut totals.least };
-                *bound += i128::from(weight) * i128::from(count);
-            }
+            let (element, totals) =
+                ((row[key], Membership::of(row[key + 1])), self.groups[slot].change_input(round, slot, due));
+            totals.add((self.function, self.summary), element, count, &self.symbols);
         }
     }
 

@@ -1,0 +1,119 @@
+//! What an aggregate makes of its elements. The dataflow keeps this for each group, and a reason makes it anew.
+
+use std::cmp::Ordering;
+use std::collections::btree_map::{BTreeMap, Entry};
+use std::sync::Arc;
+
+use crate::plan::{Function, Membership, Summary};
+use crate::values::{Symbols, Value};
+
+/// A value that sorts in the order of terms. Integers need no table.
+#[derive(Clone)]
+pub(crate) struct Ranked(pub Value, Option<Arc<Symbols>>);
+
+impl Ord for Ranked {
+    fn cmp(&self, other: &Self) -> Ordering {
+        match self.1.as_ref().or(other.1.as_ref()) {
+            Some(symbols) => symbols.compare(self.0, other.0),
+            None => self.0.cmp(&other.0),
+        }
+    }
+}
+
+impl PartialOrd for Ranked {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Ranked {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl Eq for Ranked {}
+
+/// How many elements have each weight.
+type Weights = BTreeMap<Ranked, i64>;
+
+fn add(weights: &mut Weights, weight: Ranked, count: i64) {
+    match weights.entry(weight) {
+        Entry::Occupied(entry) if *entry.get() == -count => _ = entry.remove(),
+        entry => *entry.or_default() += count,
+    }
+}
+
+pub(crate) fn extremum(function: Function, weights: &Weights) -> Value {
+    let best = if function == Function::Min { weights.keys().next() } else { weights.keys().next_back() };
+    best.map_or(function.neutral(), |weight| weight.0)
+}
+
+pub(crate) fn integer(sum: i128) -> Option<Value> {
+    Value::integer(sum.try_into().ok()?)
+}
+
+/// The input of a group, summed.
+#[derive(Clone, Default)]
+pub struct Totals {
+    /// The number of settled elements, and of rows that say that the group exists. A group without any has no
+    /// result.
+    pub(crate) presence: i64,
+    /// The bounds on a count or a sum.
+    pub(crate) least: i128,
+    pub(crate) greatest: i128,
+    pub(crate) possible: Weights,
+    pub(crate) certain: Weights,
+}
+
+impl Totals {
+    /// Adds `count` elements whose tuple starts with `first`, or with a negative count takes them away.
+    #[inline]
+    pub fn add(
+        &mut self,
+        (function, summary): (Function, Summary),
+        (first, membership): (Value, Membership),
+        count: i64,
+        symbols: &Arc<Symbols>,
+    ) {
+        let (is_extremum, is_possible) = (function.is_extremum(), membership == Membership::Possible);
+        if matches!(membership, Membership::Group | Membership::Settled) {
+            self.presence += count;
+        }
+        if membership == Membership::Group || (is_extremum && first == Value::PADDING) {
+            return;
+        }
+        let weight = function.weight(first);
+        if is_extremum || summary == Summary::Values {
+            let weight = if is_extremum { first } else { Value::count(weight) };
+            let ranked = Ranked(weight, weight.as_integer().is_none().then(|| Arc::clone(symbols)));
+            add(if is_possible { &mut self.possible } else { &mut self.certain }, ranked, count);
+        }
+        if !is_extremum {
+            // A possible element moves one bound outwards; its being certain moves the other in.
+            let moves_greatest = (weight > 0) == is_possible && membership != Membership::Settled;
+            let bound = if moves_greatest { &mut self.greatest } else { &mut self.least };
+            *bound += i128::from(weight) * i128::from(count);
+        }
+    }
+
+    /// The value over settled elements. `None` if a sum is no integer of the language.
+    pub fn value(&self, function: Function) -> Option<Value> {
+        if function.is_extremum() { Some(extremum(function, &self.certain)) } else { integer(self.least) }
+    }
+
+    pub(crate) fn is_zero(&self) -> bool {
+        (self.presence, self.least, self.greatest) == (0, 0, 0) && self.possible.is_empty() && self.certain.is_empty()
+    }
+
+    pub(crate) fn include(&mut self, other: &Self) {
+        self.presence += other.presence;
+        self.least += other.least;
+        self.greatest += other.greatest;
+        for (ours, theirs) in [(&mut self.possible, &other.possible), (&mut self.certain, &other.certain)] {
+            for (weight, &count) in theirs {
+                add(ours, weight.clone(), count);
+            }
+        }
+    }
+}

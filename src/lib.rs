@@ -43,9 +43,11 @@ mod options;
 mod program;
 mod reasons;
 mod reply;
+mod run;
 mod session;
 mod setup;
 mod solver;
+mod stop;
 mod syntax;
 mod term;
 mod time;
@@ -54,6 +56,8 @@ pub use dlv::Dlv;
 pub use error::{Error, ErrorKind};
 pub use formats::Format;
 pub use input::{Input, Records, Shot, Shots, Sources, Ticks};
+#[doc(hidden)]
+pub use options::words;
 pub use options::{Cluster, Enumeration, OptMode, Options, Parts, Projection, Retain, SolverReuse, Window};
 pub use overground_dataflows::control::WorkerShare;
 pub use overground_dataflows::opt::OptStats;
@@ -61,5 +65,7 @@ pub use program::{Program, ProgramBuilder};
 pub use reply::{
     Answer, BrokenRule, FailedRule, Latency, Outcome, Reason, ReasonKind, Reply, RuleCost, SolverUse, Stats, Why,
 };
+pub use run::{Profiling, Run, RunEnd};
 pub use session::{CancelHandle, Receipts, Session, State};
+pub use stop::StopHandle;
 pub use term::{FunctionError, Term};

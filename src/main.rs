@@ -11,5 +11,5 @@ static ALLOCATOR: overground::allocator::Allocator = overground::allocator::Allo
 fn main() -> std::process::ExitCode {
     let no_python =
         |_, _: &_| Err("`--functions` needs Python; use the `overground` command that `pip install` gives".into());
-    overground::cli::main(std::env::args_os().collect(), no_python).into()
+    overground::cli::main(std::env::args_os().collect(), no_python, std::process::exit).into()
 }

@@ -1,8 +1,25 @@
-"""The one exception of the package."""
+"""The one exception of the package, and its warnings."""
 
+import logging
 import re
 
 PLACE = re.compile(r"(?:\A(?:error: )?|--> )([^\n`]+?):(\d+)(?::(\d+))?")
+# The library's messages name options as the command line does. Those of clasp keep their spelling.
+FLAG = re.compile(r"(?<!clasp's option )`(?:--([a-z][a-z-]+)(?:[ =]([^`]+))?|-([ncet]))`")
+SHORT = {"n": "models", "c": "constants", "e": "enum_mode", "t": "threads"}
+WITHOUT_KEYWORD = ("shots", "stream", "records", "warn", "forget-offsets")
+
+
+def _as_keyword(flag: re.Match[str]) -> str:
+    name, value, letter = flag.groups()
+    if name in WITHOUT_KEYWORD:
+        return flag[0]
+    keyword = SHORT[letter] if letter else name.replace("-", "_")
+    return f'`{keyword}="{value}"`' if value and name != "functions" else f"`{keyword}`"
+
+
+def warn(message: str) -> None:
+    logging.getLogger("overground").warning("%s", FLAG.sub(_as_keyword, message))
 
 
 class Error(Exception):
@@ -15,7 +32,7 @@ class Error(Exception):
     """
 
     def __init__(self, message: str, kind: str = "options", shot: int | None = None) -> None:
-        super().__init__(message)
+        super().__init__(FLAG.sub(_as_keyword, message))
         self.kind = kind
         self.shot = shot
         place = PLACE.search(message)

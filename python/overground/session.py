@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 from overground._native import Engine, Reply, Term
 from overground.errors import Error
-from overground.flags import Length, Path, length, spell
 from overground.functions import Calls, allow_calls, engines
-from overground.sources import Records, Table, kept, spell_input, spell_sources, tables_of
+from overground.keywords import Length, Path
+from overground.sources import Records, Table, describe, describe_input, kept, tables_of
 
 EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
@@ -132,66 +132,62 @@ class Session:
     ) -> None:
         if not isinstance(program, str | bytes | None):
             raise TypeError(f"the program must be text, not {type(program).__name__}; give paths as `files=`")
-        ticks = {
-            "tick": length(tick),
-            "lateness": length(lateness),
+        self._shared = {
+            "tick": tick,
+            "lateness": lateness,
             "max_gap": max_gap,
-            "max_jump": length(max_jump),
+            "max_jump": max_jump,
             "wall_clock": wall_clock,
+            "time_zone": time_zone,
         }
-        flags = spell(
-            parts=parts,
-            models=models,
-            enum_mode=enum_mode,
-            project=project,
-            opt_mode=opt_mode,
-            changes=changes,
-            why=why,
-            ask=_atoms(ask),
-            assume=_literals(assume),
-            window=[
-                f"{name}={span if isinstance(span, int) else length(span)}" for name, span in (windows or {}).items()
-            ],
-            now_unit=length(now_unit),
-            deadline=length(deadline),
-            max_memory=max_memory,
-            state=state,
-            sync=length(sync),
-            workers=workers,
-            retain=retain,
-            tailoring="on" if tailoring else "off",
-            split="on" if split else "off",
-            keep_solver=keep_solver,
-            parallel_mode=threads,
-            opt_strategy=opt_strategy,
-            configuration=configuration,
-            heuristic=heuristic,
-            seed=seed,
-            clasp=_listed(clasp),
-            solver=solver if solver is None or isinstance(solver, str) else shlex.join(solver),
-            solver_format=solver_format,
-            solver_timeout=length(solver_timeout),
-            stats=stats,
-            profile=profile,
-            histogram_log=histogram_log,
-            metrics=metrics,
-            time_zone=time_zone,
-            **ticks,
-        )
+        keywords = {
+            **self._shared,
+            "parts": parts,
+            "models": models,
+            "enum_mode": enum_mode,
+            "project": project,
+            "opt_mode": opt_mode,
+            "changes": changes,
+            "why": why,
+            "now_unit": now_unit,
+            "deadline": deadline,
+            "max_memory": max_memory,
+            "state": state,
+            "sync": sync,
+            "workers": workers,
+            "retain": retain,
+            "tailoring": tailoring,
+            "split": split,
+            "keep_solver": keep_solver,
+            "threads": threads,
+            "opt_strategy": opt_strategy,
+            "configuration": configuration,
+            "heuristic": heuristic,
+            "seed": seed,
+            "solver_format": solver_format,
+            "solver_timeout": solver_timeout,
+            "stats": stats,
+            "profile": profile,
+            "histogram_log": histogram_log,
+            "metrics": metrics,
+            "ask": _atoms(ask),
+            "assume": _literals(assume),
+            "windows": list((windows or {}).items()),
+            "clasp": _listed(clasp),
+            "solver": solver if solver is None or isinstance(solver, str) else shlex.join(solver),
+        }
         terms = [
             (name, value if isinstance(value, str) else str(Term("c", value))[2:-1])
             for name, value in (constants or {}).items()
         ]
         text = program.encode() if isinstance(program, str) else program
-        self._ticks = ticks
-        self._time_zone = time_zone
         self._tables = [kept(table) for table in tables_of(tables)]
         self._calls = Calls(functions, context)
-        self._engine = Engine(text, _listed(files), terms, self._calls, flags)
+        self._engine = Engine(text, _listed(files), terms, self._calls, keywords)
         engines.add(self._engine)
         if self._tables:
             try:
-                self._engine.set_tables(*spell_sources(self._tables))
+                self._engine.set_tables(describe(self._tables), {})
             except BaseException:
                 self.close()
                 raise
@@ -231,7 +227,7 @@ class Session:
         `state` a shot that is cut short does not count. `shots` tells whether it did.
         """
         allow_calls()
-        if (self._ticks["tick"] or self._ticks["lateness"]) and not try_:
+        if (self._shared["tick"], self._shared["lateness"]) != (None, None) and not try_:
             raise Error("with `tick` or `lateness`, a session takes its input by `replay`, which groups it")
         if not isinstance(externals, Mapping | None):
             raise TypeError('`externals` maps atoms to True, False, None or "release"')
@@ -297,12 +293,11 @@ class Session:
             no_quotes=no_quotes,
             offset=offset,
         )
-        flags, readers = spell_input(first, more, [*self._tables, *tables_of(tables)])
+        sources = describe_input(first, more, [*self._tables, *tables_of(tables)])
         allow_calls()
-        given = {"tick": length(tick), "lateness": length(lateness), "max_gap": max_gap, "max_jump": length(max_jump)}
-        ticks = self._ticks | {name: value for name, value in given.items() if value is not None}
-        shared = spell(time_zone=time_zone or self._time_zone, follow=follow, keep_open=keep_open, **ticks)
-        source = self._engine.open(shared + flags, readers)
+        given = {"tick": tick, "lateness": lateness, "max_gap": max_gap, "max_jump": max_jump, "time_zone": time_zone}
+        shared = self._shared | {name: value for name, value in given.items() if value is not None}
+        source = self._engine.open(sources, shared | {"follow": follow, "keep_open": keep_open})
         for step in itertools.chain([self._engine.repeat], itertools.repeat(self._engine.submit_next)):
             shot = None
             try:

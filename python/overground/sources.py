@@ -16,7 +16,6 @@ from typing import Any
 
 from overground._native import fields
 from overground.errors import Error
-from overground.flags import spell
 
 ROWS_A_CHUNK = 1000
 BYTES_A_CHUNK = 1 << 16
@@ -28,8 +27,8 @@ NARROW_FLOATS = {"float32": ("f", 6), "float": ("f", 6), "float16": ("e", 3), "h
 # The methods that give the arrays and scalars of numpy, Polars and Arrow as Python's values.
 UNPACKERS = ("tolist", "to_list", "as_py")
 
-Reader = tuple[str, Callable[[], bytes]]
-"""A name, and a function that gives the next bytes, or none at the end."""
+Described = tuple[str, str, Callable[[], bytes] | None, dict[str, object]]
+"""A source's kind, its path or name, what gives its bytes if it has no path, and its keywords."""
 
 
 def _is_missing(value: object) -> bool:
@@ -250,14 +249,11 @@ class Table:
         """All that may name a field which is read, beside those of the patterns."""
         return [] if self.records_at is None else [self.records_at]
 
-    def _flags(self) -> list[str]:
-        return spell(
-            fact=self._patterns(),
-            encoding=self.encoding,
-            header=self.header if isinstance(self.header, str | None) else ",".join(self.header),
-            records_at=self.records_at,
-            no_quotes=self.no_quotes,
-        )
+    def _keywords(self) -> dict[str, object]:
+        header = self.header if isinstance(self.header, str | None) else ",".join(self.header)
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        del given["source"], given["name"]
+        return given | {"fact": self._patterns(), "header": header}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -274,10 +270,6 @@ class Records(Table):
         texts = [text for given in (self.time, self.offset) if given for text in (given, given.rpartition(":")[0])]
         names = [name for text in texts for name in (text, *text.split(",", 1), *text.split(","))]
         return [*super()._other_fields(), *names, *(name.strip().strip('"') for name in names)]
-
-    def _flags(self) -> list[str]:
-        own = spell(time=self.time, time_format=self.time_format, time_zone=self.time_zone, offset=self.offset)
-        return super()._flags() + own
 
 
 def tables_of(tables: Table | Iterable[Table]) -> list[Table]:
@@ -300,39 +292,35 @@ class _Saved:
     content: bytes
 
 
-def reader(name: str, source: object, patterns: list[str], other_fields: Sequence[str] = ()) -> Reader:
-    return name, functools.partial(next, _chunks(source, patterns, other_fields), b"")
+def _describe(kind: str, name: str, table: Table) -> Described:
+    """`name` is for a source that is no path."""
+    if isinstance(table.source, str | bytes | os.PathLike):
+        return kind, os.fsdecode(table.source), None, table._keywords()
+    chunks = _chunks(table.source, table._patterns(), table._other_fields())
+    return kind, name, functools.partial(next, chunks, b""), table._keywords()
 
 
-def spell_sources(sources: Sequence[Table]) -> tuple[list[str], list[Reader]]:
-    """The flags for some records and tables, and a reader for each that is no path."""
-    flags: list[str] = []
-    readers = []
+def describe(sources: Sequence[Table]) -> list[Described]:
+    described = []
     counts = {"records": 0, "table": 0}
     for source in sources:
         kind = "records" if isinstance(source, Records) else "table"
         counts[kind] += 1
-        path = source.source
-        if not is_path(path):
-            path = source.name or (f"<{kind}>" if counts[kind] == 1 else f"<{kind} {counts[kind]}>")
-            readers.append(reader(path, source.source, source._patterns(), source._other_fields()))
-        flags += spell(**{kind: path}) + source._flags()
-    return flags, readers
+        name = source.name or (f"<{kind}>" if counts[kind] == 1 else f"<{kind} {counts[kind]}>")
+        described.append(_describe(kind, name, source))
+    return described
 
 
-def spell_input(first: Records, more: Sequence[Records], tables: Sequence[Table]) -> tuple[list[str], list[Reader]]:
+def describe_input(first: Records, more: Sequence[Records], tables: Sequence[Table]) -> list[Described]:
     """The same for the arguments of a replay. `first` has the first of them as its source, and the keywords."""
     given = first.source
     if first.fact:
-        return spell_sources([first, *more, *tables])
-    if first._flags():
+        return describe([first, *more, *tables])
+    if any(first._keywords().values()):
         raise Error("keywords such as `time` are about records, and need a `fact`; each `Records` has its own")
     listed = given if isinstance(given, list | tuple) else [given]
     if listed and all(isinstance(source, Records) for source in [*listed, *more]):
-        return spell_sources([*listed, *more, *tables])
+        return describe([*listed, *more, *tables])
     if more or not (is_path(given) or hasattr(given, "readline")):
         raise TypeError("give the path of a stream, or records and their `fact`, or any number of `Records`")
-    flags, readers = spell_sources(tables)
-    if is_path(given):
-        return spell(stream=given) + flags, readers
-    return spell(stream="<stream>") + flags, [reader("<stream>", given, []), *readers]
+    return [_describe("stream", "<stream>", first), *describe(tables)]

@@ -5,6 +5,8 @@
 mod error;
 mod facts;
 mod functions;
+mod keywords;
+mod pickle;
 mod reply;
 mod session;
 mod source;
@@ -21,7 +23,7 @@ static ALLOCATOR: overground::allocator::Allocator = overground::allocator::Allo
 /// Runs a command line, and returns the exit status.
 #[pyfunction]
 fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {
-    py.detach(|| overground::cli::main(words, functions::load))
+    py.detach(|| overground::cli::main(words, functions::load, std::process::exit))
 }
 
 /// The names of the fields that some patterns read.

@@ -2,7 +2,6 @@
 
 use std::sync::OnceLock;
 
-use overground::cli::embedding;
 use overground::{Answer, Outcome, Reason, Reply, Term};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
@@ -11,7 +10,7 @@ use pyo3::types::{IntoPyDict, PyDict, PyIterator, PyList, PyType};
 
 use crate::error::raise;
 use crate::term::{self, PyTerm};
-use crate::thread_exit;
+use crate::{pickle, thread_exit};
 
 const ATOMS_IN_REPR: usize = 50;
 
@@ -146,7 +145,7 @@ impl PyReply {
     #[getter]
     fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         thread_exit::protect();
-        py.import("json")?.call_method1("loads", (embedding::stats(&self.reply),))
+        py.import("json")?.call_method1("loads", (self.reply.stats_as_json(),))
     }
 
     /// With `why=True`, for an unsatisfiable shot: its `facts` in conflict, the `rules` that they break with their
@@ -222,13 +221,13 @@ impl PyReply {
 
     #[new]
     fn unpickle(pickled: &[u8]) -> PyResult<Self> {
-        let (reply, is_repeated): (Reply, _) = embedding::from_bytes(pickled).ok_or_else(unreadable)?;
+        let (reply, is_repeated): (Reply, _) = pickle::from_bytes(pickled).ok_or_else(unreadable)?;
         Ok(Self { is_repeated, ..reply.into() })
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (Vec<u8>,)) {
         thread_exit::protect();
-        (py.get_type::<Self>(), (embedding::to_bytes(&(&self.reply, self.is_repeated)),))
+        (py.get_type::<Self>(), (pickle::to_bytes(&(&self.reply, self.is_repeated)),))
     }
 
     fn __repr__(&self) -> String {
@@ -306,11 +305,11 @@ impl PyAnswer {
 
     #[new]
     fn unpickle(pickled: &[u8]) -> PyResult<Self> {
-        embedding::from_bytes::<Answer>(pickled).map(Self::from).ok_or_else(unreadable)
+        pickle::from_bytes::<Answer>(pickled).map(Self::from).ok_or_else(unreadable)
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (Vec<u8>,)) {
         thread_exit::protect();
-        (py.get_type::<Self>(), (embedding::to_bytes(&self.answer),))
+        (py.get_type::<Self>(), (pickle::to_bytes(&self.answer),))
     }
 }

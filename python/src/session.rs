@@ -3,14 +3,11 @@
 //! A thread releases Python's interpreter before it waits for a lock here, as the lock's holder may need the
 //! interpreter.
 
-use std::ffi::OsString;
-use std::io::Read;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
-use overground::cli::embedding::{self, Profile};
-use overground::{CancelHandle, ErrorKind, Program, ProgramBuilder, Session, Shot, Shots};
+use overground::{CancelHandle, ErrorKind, Program, ProgramBuilder, Run, Session, Shot, Shots, Sources};
 use parking_lot::Mutex;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -18,8 +15,9 @@ use pyo3::prelude::*;
 use crate::error::{misuse, raise};
 use crate::facts::{extend, whole};
 use crate::functions::Calls;
+use crate::keywords::Keywords;
 use crate::reply::PyReply;
-use crate::source::{Chunks, Failure, Source};
+use crate::source::{self, Described, Raised, Source};
 use crate::thread_exit;
 
 /// What happened while the interpreter was released, to be passed on once it is held again.
@@ -36,9 +34,7 @@ impl Notes {
         thread_exit::protect();
         let warnings = std::mem::take(&mut *self.warnings.lock());
         for warning in warnings {
-            py.import("logging")?
-                .call_method1("getLogger", ("overground",))?
-                .call_method1("warning", ("%s", warning))?;
+            py.import("overground.errors")?.call_method1("warn", (warning,))?;
         }
         if let Some(signal) = self.signal.lock().take() {
             return Err(signal);
@@ -59,15 +55,8 @@ enum Value {
 }
 
 struct Open {
-    session: Session,
-    profile: Profile,
+    run: Run,
     tables: Option<Shots>,
-}
-
-impl Open {
-    fn close(self) -> Result<(), overground::Error> {
-        self.profile.finish(&self.session).and(self.session.close())
-    }
 }
 
 #[pyclass(module = "overground._native", frozen, weakref)]
@@ -93,30 +82,27 @@ impl Engine {
         py.detach(|| self.open.lock().as_mut().map(work)).ok_or_else(|| misuse("this session is closed"))
     }
 
-    fn open_source(&self, py: Python<'_>, flags: Vec<OsString>, readers: Vec<(String, Py<PyAny>)>) -> PyResult<Source> {
-        let call = embedding::Call::parse(flags).map_err(misuse)?;
-        let call = self.with(py, |open| call.limited_as(&open.session))?;
-        let (failure, warnings) = (Failure::default(), Arc::clone(&self.notes.warnings));
-        let read = |(name, next)| (name, Box::new(Chunks::new(next, Arc::clone(&failure))) as Box<dyn Read + Send>);
-        let readers = readers.into_iter().map(read).collect();
-        let opened = py.detach(|| call.open(readers, move |warning| warnings.lock().push(warning.into())));
+    fn open_shots(&self, py: Python<'_>, all: Vec<Described<'_>>, shared: &Keywords<'_>) -> PyResult<(Shots, Raised)> {
+        let (failure, warnings) = (Raised::default(), Arc::clone(&self.notes.warnings));
+        let sources = Sources::new().interruptible().max_memory(self.with(py, |open| open.run.session().max_memory())?);
+        let sources = sources.on_warning(move |warning| warnings.lock().push(warning.into()));
+        let opened = py.detach(source::describe(all, shared, sources, &failure)?);
         self.notes.deliver(py, Ok(()))?;
         if let Some(exception) = failure.lock().take() {
             return Err(exception);
         }
-        let (shots, repeats) = opened.map_err(misuse)?;
-        Ok(Source { shots: Mutex::new(shots), repeats, failure })
+        Ok((opened.map_err(|error| misuse(error.to_string()))?, failure))
     }
 
     fn answer(&self, py: Python<'_>, shot: Shot, is_delivered: bool) -> PyResult<PyReply> {
-        let result = self.with(py, move |Open { session, profile, tables }| {
+        let result = self.with(py, move |Open { run, tables }| {
             // The shots of a replay have their own tables.
             let shot = match tables.as_mut().filter(|_| is_delivered) {
                 Some(tables) => tables.with_tables(shot),
                 None => shot,
             };
-            let result = profile.submit(session, &shot);
-            if let Some(receipts) = session.receipts().filter(|_| is_delivered) {
+            let result = run.submit(&shot);
+            if let Some(receipts) = run.session().receipts().filter(|_| is_delivered) {
                 receipts
                     .confirm(result.as_ref().map_or_else(|error| error.shot().unwrap_or(0), overground::Reply::shot));
             }
@@ -135,7 +121,7 @@ impl Engine {
         files: Vec<PathBuf>,
         constants: Vec<(String, String)>,
         calls: &Bound<'_, PyAny>,
-        flags: Vec<OsString>,
+        keywords: Keywords<'_>,
     ) -> PyResult<Self> {
         let notes = Notes { warnings: Arc::default(), calls: Calls::new(calls)?, signal: Arc::default() };
         let mut builder = files.into_iter().fold(Program::builder(), |builder, file| builder.file(file));
@@ -155,18 +141,18 @@ impl Engine {
             }
             true
         };
-        let call = embedding::Call::parse(flags).map_err(misuse)?;
-        let builder = call.parts().into_iter().fold(builder, ProgramBuilder::parts);
-        let options = call.options().map_err(misuse)?.cancel_if(is_signalled);
+        let builder = keywords.parts()?.into_iter().fold(builder, ProgramBuilder::parts);
+        let options = keywords.options()?.cancel_if(is_signalled);
         let options = options.on_warning(move |warning| warnings.lock().push(warning.into()));
         let started = py.detach(|| {
             let program = builder.compile()?;
             notes.warnings.lock().extend(program.warnings().map(String::from));
-            Ok(Open { session: Session::new(&program, options)?, profile: call.profile()?, tables: None })
+            Session::new(&program, options)
         });
-        let open = notes.deliver(py, started)?;
+        let session = notes.deliver(py, started)?;
+        let open = Open { run: Run::new(session, keywords.profiling()?), tables: None };
         Ok(Self {
-            cancel: cancel.get_or_init(|| open.session.cancel_handle()).clone(),
+            cancel: cancel.get_or_init(|| open.run.session().cancel_handle()).clone(),
             open: Mutex::new(Some(open)),
             notes,
             process: std::process::id(),
@@ -212,34 +198,28 @@ impl Engine {
     }
 
     fn submit_step(&self, py: Python<'_>) -> PyResult<Option<PyReply>> {
-        self.with(py, |open| open.session.next_step())?.map(|shot| self.answer(py, shot, true)).transpose()
+        self.with(py, |open| open.run.session().next_step())?.map(|shot| self.answer(py, shot, true)).transpose()
     }
 
-    /// Each of the `readers` stands for the file of its name.
-    fn open(&self, py: Python<'_>, flags: Vec<OsString>, readers: Vec<(String, Py<PyAny>)>) -> PyResult<Source> {
-        let mut source = self.open_source(py, flags, readers)?;
-        let shots = source.shots.into_inner();
-        let resumed = self.with(py, |open| {
-            open.profile.count_records_of(&shots);
-            open.session.resume(shots)
-        })?;
-        source.shots = Mutex::new(self.notes.deliver(py, resumed)?);
-        Ok(source)
+    fn open(&self, py: Python<'_>, sources: Vec<Described<'_>>, shared: Keywords<'_>) -> PyResult<Source> {
+        let (shots, failure) = self.open_shots(py, sources, &shared)?;
+        let (shots, undelivered) = self.notes.deliver(py, self.with(py, |open| open.run.resume(shots))?)?;
+        Ok(Source { shots: Mutex::new(shots), undelivered: Mutex::new(undelivered), failure })
     }
 
     /// Each shot that is submitted has the facts of these tables.
-    fn set_tables(&self, py: Python<'_>, flags: Vec<OsString>, readers: Vec<(String, Py<PyAny>)>) -> PyResult<()> {
-        let tables = self.open_source(py, flags, readers)?.shots.into_inner();
+    fn set_tables(&self, py: Python<'_>, tables: Vec<Described<'_>>, shared: Keywords<'_>) -> PyResult<()> {
+        let (tables, _) = self.open_shots(py, tables, &shared)?;
         self.with(py, |open| open.tables = Some(tables))
     }
 
     fn metrics_address(&self, py: Python<'_>) -> PyResult<Option<String>> {
-        self.with(py, |open| open.profile.metrics_address())
+        self.with(py, |open| Some(open.run.profiling().metrics_address()?.to_string()))
     }
 
     /// The stored reply that a replay starts with, if there is one.
     fn repeat(&self, py: Python<'_>, source: &Source) -> PyResult<Option<PyReply>> {
-        let stored = self.with(py, |open| open.session.undelivered_reply().filter(|_| source.repeats))?;
+        let stored = source.undelivered.lock().take();
         stored.map(|stored| self.notes.deliver(py, stored).map(PyReply::repeated)).transpose()
     }
 
@@ -262,14 +242,14 @@ impl Engine {
     fn confirm(&self, py: Python<'_>, shot: u64) {
         // A session that is closed has let go of its folder.
         let _ = self.with(py, |open| {
-            if let Some(receipts) = open.session.receipts() {
+            if let Some(receipts) = open.run.session().receipts() {
                 receipts.confirm(shot);
             }
         });
     }
 
     fn shots(&self, py: Python<'_>) -> PyResult<u64> {
-        self.with(py, |open| open.session.shots())
+        self.with(py, |open| open.run.session().shots())
     }
 
     fn cancel(&self) {
@@ -289,7 +269,7 @@ impl Engine {
             return Ok(());
         }
         self.cancel.stop();
-        let closed = py.detach(|| self.open.lock().take().map_or(Ok(()), Open::close));
+        let closed = py.detach(|| self.open.lock().take().map_or(Ok(()), |open| open.run.close()));
         self.notes.deliver(py, closed)
     }
 }
@@ -302,7 +282,7 @@ impl Drop for Engine {
         if self.is_forked() {
             return std::mem::forget(open);
         }
-        let mut close = || _ = open.take().map(Open::close);
+        let mut close = || _ = open.take().map(|open| open.run.close());
         Python::try_attach(|py| py.detach(&mut close)).unwrap_or_else(close);
     }
 }

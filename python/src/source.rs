@@ -1,34 +1,32 @@
 //! The shots of files, pipes and Python's own records.
 
 use std::io::{self, BufRead, Cursor, Read};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
-use overground::{Shot, Shots};
+use overground::words::with;
+use overground::{Error, Input, Reply, Shot, Shots, Sources};
 use parking_lot::Mutex;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
+use crate::error::misuse;
+use crate::keywords::Keywords;
 use crate::thread_exit;
 
 /// How soon Ctrl-C ends a wait for input.
 const POLL: Duration = Duration::from_millis(50);
 
 /// What the user's iterable has raised.
-pub type Failure = Arc<Mutex<Option<PyErr>>>;
+pub type Raised = Arc<Mutex<Option<PyErr>>>;
 
 /// The bytes that a callable gives, until it gives none.
-pub struct Chunks {
+struct Chunks {
     next: Py<PyAny>,
     chunk: Cursor<Vec<u8>>,
-    failure: Failure,
-}
-
-impl Chunks {
-    pub fn new(next: Py<PyAny>, failure: Failure) -> Self {
-        Self { next, chunk: Cursor::default(), failure }
-    }
+    failure: Raised,
 }
 
 impl Read for Chunks {
@@ -47,12 +45,61 @@ impl Read for Chunks {
     }
 }
 
+/// One stream, source of records or table: which of those it is, its path or name, what gives its bytes if it has no
+/// path, and its keywords.
+#[derive(FromPyObject)]
+pub struct Described<'py>(String, PathBuf, Option<Py<PyAny>>, Keywords<'py>);
+
+/// `shared` has the keywords of a replay that are about all sources. Returns what opens them.
+pub fn describe(
+    all: Vec<Described<'_>>,
+    shared: &Keywords<'_>,
+    sources: Sources,
+    failure: &Raised,
+) -> PyResult<impl FnOnce() -> Result<Shots, Error> + Send + use<>> {
+    let (follows, keeps_open) = (shared.is_true("follow")?, shared.is_true("keep_open")?);
+    let (ticks, max_jump, zone) = (shared.ticks()?, shared.length("max_jump")?, shared.text("time_zone"));
+    let is_stdin = |Described(_, path, next, _): &Described<'_>| next.is_none() && path.as_os_str() == "-";
+    let has_times = all.iter().any(|Described(kind, .., own)| kind == "stream" || own.text("time").is_some());
+    if follows && keeps_open {
+        return Err(misuse("`follow` and `keep_open` do not go together"));
+    }
+    if !has_times && (ticks.is_some() || max_jump.is_some()) {
+        return Err(misuse("`tick`, `lateness` and `max_jump` need times: give a stream, or records with `time`"));
+    }
+    if all.iter().filter(|one| is_stdin(one)).count() > 1 {
+        return Err(misuse("only one source or table can be standard input"));
+    }
+    let mut sources = with(sources.follow(follows).keep_open(keeps_open), zone.as_ref(), Sources::time_zone);
+    for one in all {
+        let (is_stdin, Described(kind, path, next, own)) = (is_stdin(&one), one);
+        let chunks = next.map(|next| Chunks { next, chunk: Cursor::default(), failure: Arc::clone(failure) });
+        let input = match chunks {
+            Some(chunks) => Input::reader(path.to_string_lossy(), chunks),
+            None if is_stdin => Input::stdin(),
+            None => Input::from(&path),
+        };
+        let records = with(
+            own.records()?,
+            zone.as_ref().filter(|_| own.text("time_zone").is_none()),
+            overground::Records::time_zone,
+        );
+        sources = match &*kind {
+            "stream" => sources.stream(input),
+            _ if !own.is_true("fact")? => return Err(misuse(format!("{} needs a `fact`", path.display()))),
+            "table" => sources.table(input, records),
+            _ => sources.records(input, records),
+        };
+    }
+    Ok(move || ticks.into_iter().try_fold(with(sources.open()?, max_jump, Shots::max_jump), Shots::in_time))
+}
+
 #[pyclass(module = "overground._native", frozen)]
 pub struct Source {
     pub shots: Mutex<Shots>,
-    /// Whether an undelivered reply comes before its shots.
-    pub repeats: bool,
-    pub failure: Failure,
+    /// The stored reply that comes before its shots, until it is taken.
+    pub undelivered: Mutex<Option<Result<Reply, Error>>>,
+    pub failure: Raised,
 }
 
 impl Source {

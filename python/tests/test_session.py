@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 from types import MappingProxyType
+from typing import Any
 
 import pytest
 
@@ -237,3 +238,21 @@ def test_parts_are_ordered_and_switched_off_and_externals_released() -> None:
         assert atoms == ["early lamp", "early late", "early"]
         with pytest.raises(TypeError, match="release"):
             session.submit(externals={"lamp": "on"})
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"sync": 1}, "`sync` needs `state`"),
+        ({"deadline": -1}, "`deadline` cannot be -1: expected seconds"),
+        ({"enum_mode": "bold"}, "`enum_mode` cannot be 'bold': expected one of"),
+        ({"workers": 1.5}, "`workers` cannot be 1.5"),
+        ({"windows": {"p": 3}}, "`windows` cannot be 'p': expected a predicate"),
+        ({"changes": True, "models": 0}, "`changes` needs one answer"),
+        ({"clasp": ["--models=2"]}, "option `--models` cannot be passed on; use Overground's own `models`"),
+    ],
+)
+def test_an_error_names_the_keyword(keywords: dict[str, Any], message: str) -> None:
+    with pytest.raises(Error, match=message) as refused:
+        Session("a.", **keywords)
+    assert refused.value.kind == "options"

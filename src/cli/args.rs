@@ -3,13 +3,15 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::choices::choice;
 use super::clingo::ClingoArguments;
 use super::dlv::DlvArguments;
 use super::sources::SourceArguments;
-use super::values::{
-    ENUMERATIONS, FORMATS, PARTS, REUSES, SWITCH, choice, constant, projection, rate, retain, sync, time, unit, window,
-};
 use crate::formats::Format;
+use crate::options::words::{
+    ENUMERATIONS, FORMATS, PARTS, REUSES, SWITCH, constant, length, projection, rate, retain, size, sync, time, unit,
+    window,
+};
 use crate::options::{Enumeration, Parts, Projection, Retain, SolverReuse, Window};
 use clap::{Args, Parser, Subcommand};
 
@@ -95,10 +97,10 @@ pub struct ShotArguments {
     #[arg(long, value_name = "P/N=LENGTH", value_parser = window, allow_hyphen_values = true)]
     pub window: Vec<(String, usize, Window)>,
     /// Reply within this time, such as `40ms`, with the best that there is
-    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "TIME", value_parser = length)]
     pub deadline: Option<Duration>,
     /// Refuse a shot that needs more, such as `500M` [default: most of what the machine allows]
-    #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_size::parse_size(text))]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
     pub max_memory: Option<u64>,
     /// Wait at the end of each file for more, as `tail -F` does, and read a table again when it has changed
     #[arg(long, conflicts_with = "keep_open")]
@@ -116,16 +118,16 @@ pub struct ShotArguments {
 #[command(next_help_heading = "Time")]
 pub struct TickArguments {
     /// Make one shot of all input in each tick of this length, such as `1s`
-    #[arg(long, value_name = "LENGTH", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "LENGTH", value_parser = length)]
     pub tick: Option<Duration>,
     /// Put input in order that comes up to this much out of order
-    #[arg(long, value_name = "LENGTH", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "LENGTH", value_parser = length)]
     pub lateness: Option<Duration>,
     /// Refuse input that is more ticks than this after the last, unless what follows confirms it [default: 100000]
     #[arg(long, value_name = "N", requires = "tick")]
     pub max_gap: Option<u64>,
     /// Refuse input that is this far ahead, if the next three are not [default: 1h for a file, no limit for a pipe]
-    #[arg(long, value_name = "LENGTH", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "LENGTH", value_parser = length)]
     pub max_jump: Option<Duration>,
     /// Close ticks by the wall clock too, while no input comes
     #[arg(long, requires = "tick")]
@@ -188,7 +190,7 @@ pub struct SolvingArguments {
     #[arg(long, value_name = "FORMAT", requires = "solver", value_parser = choice(&FORMATS[..3]))]
     pub solver_format: Option<Format>,
     /// When the external solver counts as hung [default: 60s]
-    #[arg(long, value_name = "TIME", requires = "solver", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "TIME", requires = "solver", value_parser = length)]
     pub solver_timeout: Option<Duration>,
 }
 
@@ -225,7 +227,7 @@ pub struct ClusterArguments {
     #[arg(long, value_name = "FILE", requires = "hosts")]
     pub secret_file: Option<PathBuf>,
     /// How long to wait for the other processes [default: 20s]
-    #[arg(long, value_name = "TIME", requires = "hosts", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "TIME", requires = "hosts", value_parser = length)]
     pub connect_timeout: Option<Duration>,
 }
 

@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use clap::error::{ContextKind, ErrorKind};
 use clap::{Args, CommandFactory};
 
+use crate::options::words::{opt_mode, threads};
 use crate::options::{OptMode, Options};
 
 /// The flags of clingo that cannot be honoured, and what to use.
@@ -68,21 +69,6 @@ pub enum Printed {
     All,
     Last,
     None,
-}
-
-fn opt_mode(text: &str) -> Result<OptMode, &'static str> {
-    match text.to_ascii_lowercase().as_str() {
-        "opt" => Ok(OptMode::One),
-        "optn" => Ok(OptMode::All),
-        "enum" => Ok(OptMode::Enumerate),
-        "ignore" => Ok(OptMode::Ignore),
-        _ if text.contains(',') => Err("a bound is not supported; write it as a constraint"),
-        _ => Err("expected `opt`, `optN`, `enum` or `ignore`"),
-    }
-}
-
-fn threads(text: &str) -> Result<usize, &'static str> {
-    text.strip_suffix(",compete").unwrap_or(text).parse().map_err(|_| "expected a number; threads always compete")
 }
 
 fn quiet(text: &str) -> Result<[Printed; 2], &'static str> {

@@ -5,10 +5,11 @@ use std::net::{IpAddr, TcpListener};
 
 use clap::Args;
 
-use super::values::{choice, signature, with};
+use super::choices::choice;
 use super::{Fatal, Output, Status, say, say_error};
 use crate::dlv::{Dlv, Reports};
 use crate::formats::Format;
+use crate::options::words::{signature, size, with};
 use crate::options::{Options, Warn};
 
 const OUTPUTS: &[(&str, Format)] =
@@ -35,7 +36,7 @@ pub struct DlvArguments {
     #[arg(short, long, value_name = "N")]
     workers: Option<usize>,
     /// Refuse a run that needs more, such as `500M` [default: most of what the machine allows]
-    #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_size::parse_size(text))]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
     max_memory: Option<u64>,
     /// After each shot, print each rule's grounding time so far to standard error
     #[arg(long)]
@@ -76,7 +77,7 @@ pub struct DlvArguments {
 }
 
 /// Warnings stay off, as clients take any line on standard error for a failure.
-pub fn dlv(arguments: &DlvArguments) -> Result<Status, Fatal> {
+pub fn dlv(arguments: &DlvArguments, output: &Output) -> Result<Status, Fatal> {
     let options = with(Options::new().models(arguments.models), arguments.workers, Options::workers);
     let options = with(options, arguments.max_memory, Options::max_memory);
     let server = Dlv::new(options)
@@ -96,6 +97,6 @@ pub fn dlv(arguments: &DlvArguments) -> Result<Status, Fatal> {
         let Err(cause) = server.listen(&listener, ".", &arguments.allow_solver);
         return Err(cannot(cause));
     }
-    let succeeded = server.serve(io::stdin(), Output, |error| say_error(&error.to_string())).map_err(Fatal::output)?;
+    let succeeded = server.serve(io::stdin(), output, |error| say_error(&error.to_string())).map_err(Fatal::output)?;
     Ok(if succeeded { Status::Answered } else { Status::Incomplete })
 }

@@ -4,13 +4,12 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::args::GroundArguments;
-use super::input::Host;
-use super::values::FORMATS;
-use super::{Fatal, LoadFunctions, Status, print, say_error};
+use super::{Fatal, LoadFunctions, Output, Status, print, say_error};
 use crate::formats::Format;
+use crate::options::words::FORMATS;
 use crate::session::Session;
 
-pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status, Fatal> {
+pub fn ground(arguments: &GroundArguments, load: LoadFunctions, output: &Output) -> Result<Status, Fatal> {
     let program = arguments.program.compile(load)?;
     arguments.input.check_against(&program)?;
     if program.0.incmode.as_ref().is_some_and(|incmode| incmode.most.is_none()) {
@@ -19,7 +18,7 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
         ));
     }
     let format = arguments.format;
-    let shots = arguments.input.open(&arguments.program, Host::default())?;
+    let shots = arguments.input.open(&arguments.program)?;
     let mut session = Session::new(&program, arguments.input.apply(arguments.grounding.options(&arguments.program)))?;
     if let Some(folder) = &arguments.out {
         std::fs::create_dir_all(folder).map_err(Fatal::file("create", folder))?;
@@ -35,10 +34,10 @@ pub fn ground(arguments: &GroundArguments, load: LoadFunctions) -> Result<Status
             (Ok(chunks), Some(path)) => save(&path, &chunks).map_err(Fatal::file("write", &path))?,
             (Ok(chunks), None) => {
                 if matches!(format, Format::Text | Format::Opt) {
-                    print(format!("% shot {number}\n").as_bytes())?;
+                    print(output, format!("% shot {number}\n").as_bytes())?;
                 }
                 for chunk in &chunks {
-                    print(chunk.as_bytes())?;
+                    print(output, chunk.as_bytes())?;
                 }
             }
             (Err(error), _) if error.ends_input => return Err(error.into()),

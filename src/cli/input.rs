@@ -5,30 +5,12 @@ use std::path::Path;
 use super::Fatal;
 use super::args::{ProgramArguments, ShotArguments, TickArguments};
 use super::setup::is_standard_input;
-use super::stop::STOP;
-use super::values::with;
 use crate::input::{Input, Shots, Sources, Ticks};
+use crate::options::words::with;
 use crate::program::Program;
 
-type Warner = dyn Fn(&str) + Send + Sync;
-
-/// What a host adds to the flags.
-#[derive(Default)]
-pub struct Host {
-    /// Each stands for the file of its name.
-    pub readers: Vec<(String, Box<dyn std::io::Read + Send>)>,
-    pub warn: Option<Box<Warner>>,
-}
-
-impl Host {
-    fn input(&mut self, path: &Path) -> Input {
-        match self.readers.iter().position(|(name, _)| Path::new(name) == path).map(|index| self.readers.remove(index))
-        {
-            Some((name, reader)) => Input::reader(name, reader),
-            None if is_standard_input(path) => Input::stdin(),
-            None => path.into(),
-        }
-    }
+fn input(path: &Path) -> Input {
+    if is_standard_input(path) { Input::unread_stdin() } else { path.into() }
 }
 
 impl TickArguments {
@@ -53,12 +35,6 @@ impl ShotArguments {
         Ok(())
     }
 
-    /// Whether an undelivered reply is written at the start, because the input cannot ask for it by sending its number
-    /// again.
-    pub fn repeats(&self, shots: &Shots) -> bool {
-        shots.is_recorded() || self.sources.records().next().is_some() || self.ticks.ticks().is_some()
-    }
-
     fn check(&self, program: &ProgramArguments) -> Result<(), &'static str> {
         let has_times = self.stream.is_some() || self.sources.records().any(|source| source.has("time"));
         if !has_times && (self.ticks.ticks().is_some() || self.ticks.max_jump.is_some()) {
@@ -79,18 +55,16 @@ impl ShotArguments {
         }
     }
 
-    pub fn open(&self, program: &ProgramArguments, mut host: Host) -> Result<Shots, Fatal> {
+    pub fn open(&self, program: &ProgramArguments) -> Result<Shots, Fatal> {
         self.check(program).map_err(|cause| Fatal::Message(cause.into()))?;
         let mut sources = Sources::new().files(&self.shots).follow(self.follow).keep_open(self.keep_open);
-        sources.is_stopped = || STOP.get().is_some();
-        sources.is_interruptible = host.warn.is_some();
-        sources = sources.on_warning(host.warn.take().unwrap_or_else(|| Box::new(program.warner())));
+        sources = sources.on_warning(program.warner());
         sources = with(sources, self.max_memory, Sources::max_memory);
         sources = with(sources, self.sources.time_zone.as_ref(), Sources::time_zone);
-        sources = with(sources, self.stream.as_deref().map(|path| host.input(path)), Sources::stream);
+        sources = with(sources, self.stream.as_deref().map(input), Sources::stream);
         for source in &self.sources.sources {
             let add = if source.is_table { Sources::table } else { Sources::records };
-            sources = add(sources, host.input(&source.path), source.records.clone());
+            sources = add(sources, input(&source.path), source.records.clone());
         }
         let shots = with(sources.open()?, self.ticks.max_jump, Shots::max_jump);
         Ok(match self.ticks.ticks() {

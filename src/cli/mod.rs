@@ -1,29 +1,22 @@
 //! The commands, and their exit statuses. It is in the library for the Python package, and is no API.
 
 mod args;
+mod choices;
 mod clingo;
 mod dlv;
-#[allow(missing_docs, reason = "it is no API")]
-pub mod embedding;
 mod ground;
-mod histograms;
 mod input;
-mod metrics;
-mod profile;
 mod progress;
-mod record;
 mod replies;
 mod report;
 mod reporter;
 mod run;
 mod setup;
-mod shares;
 mod signals;
 mod sources;
 mod state;
-mod stop;
+mod stops;
 mod terminal;
-mod values;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -31,12 +24,16 @@ use std::path::Path;
 
 use args::{Arguments, Command};
 use clap::CommandFactory;
-use terminal::{Output, say};
+use terminal::Output;
+pub use terminal::say;
 
 use crate::program::ProgramBuilder;
 
 /// Adds the functions of a file to a program.
 pub type LoadFunctions = fn(ProgramBuilder, &Path) -> Result<ProgramBuilder, String>;
+
+/// Ends the process with a status, for a stop that the run cannot act on.
+pub type Exit = fn(i32) -> !;
 
 /// How a command ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,8 +50,6 @@ enum Fatal {
     Message(String),
     /// Nobody reads the output any more, which is no error.
     ClosedPipe,
-    /// The error has been printed already, and no further shot can be answered.
-    Reported,
 }
 
 impl From<crate::Error> for Fatal {
@@ -81,14 +76,13 @@ fn say_error(message: &str) {
     say(&if message.starts_with("error") { message.to_owned() } else { format!("error: {message}") });
 }
 
-fn print(text: &[u8]) -> Result<(), Fatal> {
-    Output.write_all(text).and_then(|()| Output.flush()).map_err(Fatal::output)
+fn print(mut output: &Output, text: &[u8]) -> Result<(), Fatal> {
+    output.write_all(text).and_then(|()| output.flush()).map_err(Fatal::output)
 }
 
 fn conclude(result: Result<Status, Fatal>) -> Status {
     result.unwrap_or_else(|fatal| match fatal {
         Fatal::ClosedPipe => Status::Answered,
-        Fatal::Reported => Status::Incomplete,
         Fatal::Message(message) => {
             say_error(&message);
             Status::Wrong
@@ -97,7 +91,7 @@ fn conclude(result: Result<Status, Fatal>) -> Status {
 }
 
 /// Runs a command line, and returns the exit status.
-pub fn main(mut words: Vec<OsString>, load: LoadFunctions) -> u8 {
+pub fn main(mut words: Vec<OsString>, load: LoadFunctions, exit: Exit) -> u8 {
     // ThinkEngine finds its solver by this name, in upper or lower case.
     let name =
         words.first().and_then(|path| Path::new(path).file_name()).map(|name| name.to_string_lossy().to_lowercase());
@@ -105,7 +99,7 @@ pub fn main(mut words: Vec<OsString>, load: LoadFunctions) -> u8 {
         words.insert(1, "dlv".into());
     }
     match clingo::parse::<Arguments>(words) {
-        Ok(arguments) => conclude(execute(arguments.command, load)) as u8,
+        Ok(arguments) => conclude(execute(arguments.command, load, exit)) as u8,
         Err(error) => {
             let _ = error.print();
             error.exit_code() as u8
@@ -113,12 +107,12 @@ pub fn main(mut words: Vec<OsString>, load: LoadFunctions) -> u8 {
     }
 }
 
-fn execute(command: Command, load: LoadFunctions) -> Result<Status, Fatal> {
-    let mut text = Vec::new();
+fn execute(command: Command, load: LoadFunctions, exit: Exit) -> Result<Status, Fatal> {
+    let (output, mut text) = (&Output::new(), Vec::new());
     match command {
-        Command::Run(arguments) => return run::run(*arguments, load),
-        Command::Ground(arguments) => return ground::ground(&arguments, load),
-        Command::Dlv(arguments) => return dlv::dlv(&arguments),
+        Command::Run(arguments) => return run::run(*arguments, load, exit, output),
+        Command::Ground(arguments) => return ground::ground(&arguments, load, output),
+        Command::Dlv(arguments) => return dlv::dlv(&arguments, output),
         Command::State(arguments) => text = state::state(&arguments)?.into_bytes(),
         Command::Report(arguments) => report::write(&arguments.profile, &arguments.out)?,
         Command::Explain(arguments) => {
@@ -134,5 +128,5 @@ fn execute(command: Command, load: LoadFunctions) -> Result<Status, Fatal> {
             written.map_err(Fatal::file("write to", &out))?;
         }
     }
-    print(&text).map(|()| Status::Answered)
+    print(output, &text).map(|()| Status::Answered)
 }

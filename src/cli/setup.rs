@@ -6,8 +6,8 @@ use std::path::Path;
 use super::args::{
     ClusterArguments, GroundingArguments, ProgramArguments, RunArguments, ShotArguments, SolvingArguments,
 };
-use super::values::with;
-use super::{Fatal, LoadFunctions, say, terminal};
+use super::{Fatal, LoadFunctions, say};
+use crate::options::words::{command, with};
 use crate::options::{Cluster, Options};
 use crate::program::{Program, ProgramBuilder};
 
@@ -46,9 +46,6 @@ impl ProgramArguments {
             } else {
                 builder.file(path)
             };
-        }
-        if !self.functions.is_empty() {
-            terminal::set_output_aside();
         }
         let builder =
             self.functions.iter().try_fold(builder, |builder, path| load(builder, path)).map_err(Fatal::Message)?;
@@ -108,13 +105,8 @@ impl SolvingArguments {
             .enumeration(self.enum_mode)
             .projection(self.project)
             .solver_reuse(self.keep_solver);
-        let words = |command: &String| match shlex::split(command) {
-            _ if Path::new(command).is_file() => Ok(vec![command.clone()]),
-            words => {
-                words.ok_or_else(|| Fatal::Message("the solver's command has a quote that is never closed".into()))
-            }
-        };
-        let options = with(options, self.solver.as_ref().map(words).transpose()?, Options::solver);
+        let command = self.solver.as_deref().map(command).transpose().map_err(|cause| Fatal::Message(cause.into()))?;
+        let options = with(options, command, Options::solver);
         Ok(with(
             with(options, self.solver_format, Options::solver_format),
             self.solver_timeout,

@@ -6,6 +6,7 @@ use clap::error::ErrorKind;
 use clap::{ArgAction, ArgMatches, Args, Command, FromArgMatches};
 
 use crate::input::Records;
+use crate::options::words;
 
 /// The flags as clap parses them, which loses their order among each other.
 #[derive(Args)]
@@ -54,7 +55,7 @@ const SETTERS: [(&str, Setter); 9] = [
     ("time_format", Records::time_format),
     ("time_zone", Records::time_zone),
     ("encoding", Records::encoding),
-    ("header", |records, names| records.header(names.split(',').map(|name| name.trim().trim_matches('"')))),
+    ("header", |records, names| records.header(words::header(&names))),
     ("records_at", Records::records_at),
     ("no_quotes", |records, _| records.quotes(false)),
     ("offset", Records::offset),

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::fmt::Write as _;
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
-use std::sync::OnceLock;
 
 /// Whether a terminal would act on a character, or reorder the text around it.
 fn is_active(character: char) -> bool {
@@ -29,31 +28,27 @@ fn fit(text: &[u8], is_terminal: bool) -> Cow<'_, [u8]> {
     if is_terminal { escaped(text).into_bytes().into() } else { text.into() }
 }
 
-/// A copy of standard output, once that has been set aside.
-static ASIDE: OnceLock<File> = OnceLock::new();
-
-/// Copies standard output for the results, so that a host may redirect the original for the user's functions.
-pub fn set_output_aside() {
-    #[cfg(unix)]
-    if let Ok(copy) = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned() {
-        ASIDE.get_or_init(|| copy.into());
-    }
-}
-
 /// Standard output. Each write must be of whole characters.
-pub struct Output;
+pub struct Output {
+    /// A copy of its descriptor, so that a host may redirect the original for the user's functions.
+    copy: Option<File>,
+    pub is_terminal: bool,
+}
 
 impl Output {
-    pub fn is_terminal() -> bool {
-        static IS_TERMINAL: OnceLock<bool> = OnceLock::new();
-        *IS_TERMINAL.get_or_init(|| ASIDE.get().map_or_else(|| io::stdout().is_terminal(), File::is_terminal))
+    pub fn new() -> Self {
+        #[cfg(unix)]
+        let copy = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned().ok().map(File::from);
+        #[cfg(not(unix))]
+        let copy = None;
+        Self { copy, is_terminal: io::stdout().is_terminal() }
     }
 }
 
-impl Write for Output {
+impl Write for &Output {
     fn write(&mut self, text: &[u8]) -> io::Result<usize> {
-        let fitted = fit(text, Self::is_terminal());
-        match ASIDE.get() {
+        let fitted = fit(text, self.is_terminal);
+        match self.copy.as_ref() {
             Some(mut file) => file.write_all(&fitted)?,
             None => io::stdout().write_all(&fitted)?,
         }

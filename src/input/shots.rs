@@ -18,6 +18,7 @@ use super::shot::Shot;
 use super::tables::Tables;
 use crate::error::{Error, ErrorKind};
 use crate::setup::Setup;
+use crate::stop::StopHandle;
 use crate::syntax::ast::Signature;
 
 /// The shots of some files, of a stream or of records, read as they are needed. [`Sources`](crate::Sources) opens
@@ -110,6 +111,7 @@ impl Shots {
             match step {
                 Step::Shot(shot) => return Poll::Ready(Some(self.with_tables(shot))),
                 Step::End => return Poll::Ready(None),
+                Step::Wait(_) if self.waiting.is_stopped() => return Poll::Ready(None),
                 Step::Wait(_) if deadline.is_some_and(|deadline| deadline <= Instant::now()) => return Poll::Pending,
                 Step::Wait(until) => {
                     self.waiting.wait(until.into_iter().chain(deadline).min());
@@ -132,8 +134,23 @@ impl Shots {
         }
     }
 
+    /// Lets a stop end the shots where they would wait.
+    pub(crate) fn stop_with(&self, stop: &StopHandle) {
+        self.waiting.stop.get_or_init(|| stop.clone());
+    }
+
+    pub(crate) fn has_source(&self) -> bool {
+        !self.order.feeds().is_empty()
+    }
+
+    /// Whether the input could ask for an undelivered reply, by sending its shot's number again.
+    pub(crate) fn can_ask_again(&self) -> bool {
+        let has_records = self.order.feeds().iter().any(|feed| feed.log.opener.spec.is_some());
+        !self.is_recorded() && !has_records && self.order.ticker.is_none()
+    }
+
     /// Whether all shots come again after a restart.
-    pub(crate) fn is_recorded(&self) -> bool {
+    fn is_recorded(&self) -> bool {
         self.order.feeds().iter().all(|feed| feed.is_recorded)
     }
 

@@ -10,7 +10,7 @@ use super::counts::Counts;
 use super::formats::files::Files;
 use super::formats::records::{RecordSpec, Records};
 use super::logs::rotation::{self, full_path};
-use super::logs::{Bytes, Ending, Fifo, Log, Opener, Series, Waiting};
+use super::logs::{Bytes, Ending, Fifo, Log, Opener, Origin, Series, Waiting};
 use super::order::Feed;
 use super::shots::Shots;
 use super::tables::{Table, Tables};
@@ -25,8 +25,8 @@ const SPARE_FILES: usize = 32;
 
 enum Place {
     Path(PathBuf),
-    /// A name, the bytes, and whether they come from a pipe of the system's.
-    Reader(String, Bytes, bool),
+    /// A name, the bytes, and where they come from.
+    Reader(String, Bytes, Origin),
 }
 
 /// Where one source or table is read from. A path converts into it. For a source, a path with `*` is a series of files,
@@ -36,12 +36,22 @@ pub struct Input(Place);
 impl Input {
     /// Standard input.
     pub fn stdin() -> Self {
-        Self(Place::Reader("stdin".into(), Box::new(io::stdin()), true))
+        Self(Place::Reader("stdin".into(), Box::new(io::stdin()), Origin::System))
+    }
+
+    /// The same for a process that has not read from it, so that the standard library has none of it in its buffer.
+    pub(crate) fn unread_stdin() -> Self {
+        #[cfg(target_os = "linux")]
+        if let Ok(copy) = std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned() {
+            let file = Arc::new(std::fs::File::from(copy));
+            return Self(Place::Reader("stdin".into(), Box::new(Arc::clone(&file)), Origin::Polled(file, None)));
+        }
+        Self::stdin()
     }
 
     /// Any bytes. Messages and the state call them `name`.
     pub fn reader(name: impl Into<String>, bytes: impl Read + Send + 'static) -> Self {
-        Self(Place::Reader(name.into(), Box::new(bytes), false))
+        Self(Place::Reader(name.into(), Box::new(bytes), Origin::Host))
     }
 
     fn name(&self) -> String {
@@ -77,7 +87,7 @@ impl std::fmt::Debug for Input {
 ///     .open()?;
 /// # Ok::<(), overground::Error>(())
 /// ```
-#[derive(Debug)]
+#[derive(Debug, Default)]
 #[must_use]
 pub struct Sources {
     /// A stream has no `Records`.
@@ -89,26 +99,7 @@ pub struct Sources {
     time_zone: Option<String>,
     budget: Option<Budget>,
     warn: Option<Warn>,
-    pub(crate) is_stopped: fn() -> bool,
-    /// Whether reading a pipe of the system's never blocks, so that a wait for it can end.
-    pub(crate) is_interruptible: bool,
-}
-
-impl Default for Sources {
-    fn default() -> Self {
-        Self {
-            sources: Vec::new(),
-            tables: Vec::new(),
-            files: Vec::new(),
-            follows: false,
-            keeps_open: false,
-            time_zone: None,
-            budget: None,
-            warn: None,
-            is_stopped: || false,
-            is_interruptible: false,
-        }
-    }
+    is_interruptible: bool,
 }
 
 fn wrong(message: impl Into<String>) -> Error {
@@ -144,7 +135,7 @@ fn resolve(input: Input, may_be_missing: bool) -> Result<Place, Error> {
         Ok(metadata) if metadata.is_dir() => {
             Err(wrong(format!("{} is a folder; use `--shots` for one", path.display())))
         }
-        Ok(_) => Ok(Place::Reader(path.display().to_string(), Box::new(Fifo::new(path)), true)),
+        Ok(_) => Ok(Place::Reader(path.display().to_string(), Box::new(Fifo::new(path)), Origin::System)),
         Err(cause) if may_be_missing && cause.kind() == io::ErrorKind::NotFound && rotation::folder(&path).is_dir() => {
             Ok(Place::Path(path))
         }
@@ -208,6 +199,12 @@ impl Sources {
         Self { warn: Some(Warn::new(receiver)), ..self }
     }
 
+    /// Keeps `open` from waiting for the header of a pipe of the system's, for a host that must see its signals.
+    #[doc(hidden)]
+    pub fn interruptible(self) -> Self {
+        Self { is_interruptible: true, ..self }
+    }
+
     fn opener(&self, name: String, records: Option<&Records>, waiting: &Arc<Waiting>) -> Result<(Opener, Warn), Error> {
         let opener = Opener {
             spec: records.map(RecordSpec::new).transpose()?.map(Arc::new),
@@ -236,8 +233,8 @@ impl Sources {
             return Ok(Feed::new(Log::of_writers(opener, warn, fifo), name, false));
         }
         let may_be_missing = self.follows || (self.keeps_open && !path.exists() && rotation::has_been_rotated(&path));
-        if let Place::Reader(name, bytes, is_system_pipe) = resolve(Input::from(&path), may_be_missing)? {
-            return Ok(Feed::new(Log::of_pipe(opener, warn, bytes, is_system_pipe), name, false));
+        if let Place::Reader(name, bytes, origin) = resolve(Input::from(&path), may_be_missing)? {
+            return Ok(Feed::new(Log::of_pipe(opener, warn, bytes, origin), name, false));
         }
         match path.metadata() {
             Ok(metadata) => opener.counts.size.set(metadata.len()),
@@ -257,9 +254,7 @@ impl Sources {
         let (opener, warn) = self.opener(input.name(), records, waiting)?;
         let mut feed = match input.0 {
             Place::Path(path) => self.open_path(path, opener, warn)?,
-            Place::Reader(name, bytes, is_system_pipe) => {
-                Feed::new(Log::of_pipe(opener, warn, bytes, is_system_pipe), name, false)
-            }
+            Place::Reader(name, bytes, origin) => Feed::new(Log::of_pipe(opener, warn, bytes, origin), name, false),
         };
         if let Some(name) = self.time_zone.as_deref().filter(|_| records.is_none()) {
             feed.times = Some(TimeReader::new(Some(time::zone(name).map_err(wrong)?), None));
@@ -327,7 +322,7 @@ impl Sources {
         if self.sources.len() > MOST_SOURCES {
             return Err(wrong(format!("there are more sources than the limit of {MOST_SOURCES}")));
         }
-        let waiting = Arc::new(Waiting::new(ending, self.sources.len(), self.is_stopped));
+        let waiting = Arc::new(Waiting::new(ending, self.sources.len(), Arc::default()));
         make_room_for(self.sources.len())?;
         // One writer may fill two pipes in turn, so blocking on either could deadlock.
         waiting.pipes_never_block.store(self.is_interruptible || self.sources.len() > 1, Relaxed);

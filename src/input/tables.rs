@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::budget::Budget;
 use super::events::Events;
 use super::logs::rotation::{self, Stamp, stamp};
-use super::logs::{Bytes, Ending, Log, Opener, Waiting};
+use super::logs::{Bytes, Ending, Log, Opener, Origin, Waiting};
 use super::shot::{Base, TableRows};
 use crate::error::{Error, ErrorKind};
 use crate::options::Warn;
@@ -56,13 +56,13 @@ fn read_whole(mut log: Log, budget: Budget) -> Result<Arc<[Events]>, Error> {
 impl Table {
     /// A table is always read to its end, even if logs are followed.
     fn new(opener: Opener, warn: Warn) -> Self {
-        let waiting = Arc::new(Waiting::new(Ending::Close, 1, opener.waiting.is_stopped));
+        let waiting = Arc::new(Waiting::new(Ending::Close, 1, Arc::clone(&opener.waiting.stop)));
         Self { opener: Opener { waiting, ..opener }, warn, followed: None, rows: Arc::default() }
     }
 
     pub fn of_pipe(opener: Opener, warn: Warn, input: Bytes) -> Result<Self, Error> {
         let table = Self::new(opener, warn);
-        let log = Log::of_pipe(table.opener.clone(), table.warn.clone(), input, false);
+        let log = Log::of_pipe(table.opener.clone(), table.warn.clone(), input, Origin::Host);
         Ok(Self { rows: read_whole(log, table.opener.budget)?, ..table })
     }
 

@@ -1,9 +1,10 @@
 //! How a session runs.
 //!
-//! A new option goes into `Options`, is checked in `setup/`, and gets its flag in `cli/args.rs` and `cli/setup.rs`. The
-//! search finds its options in `Goal`, in `solver/problem/`.
+//! A new option goes into `Options`, is checked in `setup/`, and gets its flag in `cli/args.rs` and `cli/setup.rs`, and
+//! its keyword in `python/`. The search finds its options in `Goal`, in `solver/problem/`.
 
 pub(crate) mod cluster;
+pub mod words;
 
 use std::num::NonZero;
 use std::path::PathBuf;

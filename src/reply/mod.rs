@@ -158,6 +158,14 @@ pub struct BrokenRule {
 /// A shot's reply, or why it was refused.
 pub(crate) type Replied = Result<Reply, Error>;
 
+pub(crate) fn number(replied: &Replied) -> u64 {
+    replied.as_ref().map_or_else(|error| error.shot().unwrap_or_default(), Reply::shot)
+}
+
+pub(crate) fn result(replied: &Replied) -> &'static str {
+    replied.as_ref().map_or("ERROR", |reply| reply.outcome().as_str())
+}
+
 /// The result of a shot that was not refused.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Reply {

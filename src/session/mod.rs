@@ -33,6 +33,7 @@ use crate::options::{Enumeration, Options};
 use crate::program::Program;
 use crate::reply::{Answer, Reply, RuleCost};
 use crate::setup::Setup;
+use crate::stop::StopHandle;
 use crate::term::Term;
 
 /// One program, answering shot after shot.
@@ -141,16 +142,26 @@ impl Session {
 
     /// Ends the session, as dropping it does, and fails if its state could not be synced.
     pub fn close(mut self) -> Result<(), Error> {
-        self.close_state()
-    }
-
-    pub(crate) fn close_state(&mut self) -> Result<(), Error> {
         self.pipeline.close_state()
     }
 
     /// The bytes that the process may hold.
-    pub(crate) fn max_memory(&self) -> u64 {
+    #[doc(hidden)]
+    pub fn max_memory(&self) -> u64 {
         self.pipeline.max_memory()
+    }
+
+    pub(crate) fn stop_handle(&self) -> &StopHandle {
+        self.pipeline.stop_handle()
+    }
+
+    pub(crate) fn has_steps(&self) -> bool {
+        self.pipeline.has_steps()
+    }
+
+    /// Whether each shot that is submitted gets its reply by a deadline.
+    pub(crate) fn has_deadline(&self) -> bool {
+        self.pipeline.has_deadline()
     }
 
     /// What a reply lists, with [`Enumeration::Auto`] decided where the program has a query.

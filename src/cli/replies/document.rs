@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Context, Stop, Style, is_try, json_list, printed};
+use super::{Cause, Context, Style, is_try, json_list, printed};
 use crate::cli::clingo::Printed;
-use crate::cli::record::{PHASES, Record};
 use crate::options::Enumeration;
 use crate::reply::{Answer, Outcome, Reason, Replied, Reply, write_list};
+use crate::run::profiling::record::{PHASES, Record};
 
 pub(super) struct Document {
     /// What precedes the first call, until it is written.
@@ -198,10 +198,10 @@ impl Style for Document {
         Ok(())
     }
 
-    fn close(&mut self, out: &mut Vec<u8>, stop: Option<Stop>) -> io::Result<()> {
+    fn close(&mut self, out: &mut Vec<u8>, stop: Option<Cause>) -> io::Result<()> {
         let mut members = vec![("Result", json!(self.last.outcome().as_str()))];
         match stop {
-            Some(Stop::TimeLimit) => members.push(("TIME LIMIT", json!(1))),
+            Some(Cause::TimeLimit) => members.push(("TIME LIMIT", json!(1))),
             _ if stop.is_some() || self.last.interrupted() => members.push(("INTERRUPTED", json!(1))),
             _ => {}
         }

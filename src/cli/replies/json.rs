@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use super::{Style, is_try, number, printed, result};
 use crate::cli::clingo::Printed;
-use crate::cli::record::Record;
 use crate::reply::{BrokenRule, Reason, Replied, Why};
+use crate::run::profiling::record::Record;
 
 pub fn json_list(items: impl IntoIterator<Item = impl Into<Value>>) -> String {
     format!("[{}]", items.into_iter().map(|item| item.into().to_string()).collect::<Vec<_>>().join(", "))

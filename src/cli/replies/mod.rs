@@ -12,26 +12,18 @@ pub use json::json_list;
 
 use super::args::RunArguments;
 use super::clingo::Printed;
-use super::record::Record;
-use super::stop::Stop;
+use super::stops::Cause;
 use crate::counts::ClaspCounts;
-
 use crate::options::Enumeration;
-use crate::reply::{Answer, Replied, Reply};
+use crate::reply::{Answer, Replied, number, result};
+use crate::run::profiling::record::Record;
 
 /// What a style may need to know of the run, beyond its arguments.
 pub struct Context {
     pub started: Instant,
+    pub is_terminal: bool,
     pub enumeration: Enumeration,
     pub counts: Option<Arc<ClaspCounts>>,
-}
-
-pub fn number(replied: &Replied) -> u64 {
-    replied.as_ref().map_or_else(|error| error.shot().unwrap_or_default(), Reply::shot)
-}
-
-pub fn result(replied: &Replied) -> &'static str {
-    replied.as_ref().map_or("ERROR", |reply| reply.outcome().as_str())
 }
 
 pub trait Style: Send {
@@ -60,7 +52,7 @@ pub trait Style: Send {
     }
 
     /// Writes what follows the last reply.
-    fn close(&mut self, _out: &mut Vec<u8>, _stop: Option<Stop>) -> io::Result<()> {
+    fn close(&mut self, _out: &mut Vec<u8>, _stop: Option<Cause>) -> io::Result<()> {
         Ok(())
     }
 
@@ -80,7 +72,7 @@ pub fn style(arguments: &RunArguments, context: Context) -> Box<dyn Style> {
         Some("2") => Box::new(document::Document::new(&arguments.program.files, printed[0], context)),
         Some("3") => Box::new(Silent),
         _ if arguments.json || arguments.terms => Box::new(json::Json { terms: arguments.terms, printed: printed[0] }),
-        _ => Box::new(text::Text::new(printed, arguments.clingo.verbose > 0)),
+        _ => Box::new(text::Text::new(printed, arguments.clingo.verbose > 0, context.is_terminal)),
     }
 }
 

@@ -4,15 +4,15 @@ use std::io::{self, Write};
 
 use super::{Style, number};
 use crate::cli::clingo::Printed;
-use crate::cli::record::{PHASES, Record};
-use crate::cli::terminal::Output;
 use crate::reply::{Answer, Replied, Reply, Why};
+use crate::run::profiling::record::{PHASES, Record};
 use crate::time::spell as spell_time;
 
 pub(super) struct Text {
     /// Which answers have their atoms printed, and which their costs.
     printed: [Printed; 2],
     has_headings: bool,
+    is_terminal: bool,
     /// How many answers the current shot has had, and the last of them if that is yet to be printed.
     answers: u64,
     last: Option<Answer>,
@@ -59,8 +59,8 @@ fn write_why(out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
 }
 
 impl Text {
-    pub fn new(printed: [Printed; 2], has_headings: bool) -> Self {
-        Self { printed, has_headings, answers: 0, last: None }
+    pub fn new(printed: [Printed; 2], has_headings: bool, is_terminal: bool) -> Self {
+        Self { printed, has_headings, is_terminal, answers: 0, last: None }
     }
 
     fn heading(&self, out: &mut Vec<u8>, (shot, time): (u64, Option<i64>)) -> io::Result<()> {
@@ -164,6 +164,6 @@ impl Style for Text {
     }
 
     fn shows_errors(&self) -> bool {
-        Output::is_terminal()
+        self.is_terminal
     }
 }

@@ -8,9 +8,10 @@ use std::path::Path;
 use charts::{Chart, Curve, plain};
 use summary::{Bucket, Summary};
 
-use super::histograms::QUANTILES;
-use super::record::{PHASES, Record};
-use super::{Fatal, shares};
+use super::Fatal;
+use crate::run::profiling::histograms::QUANTILES;
+use crate::run::profiling::record::{PHASES, Record};
+use crate::run::profiling::shares;
 
 pub fn write(profile: &Path, out: &Path) -> Result<(), Fatal> {
     if profile.canonicalize().is_ok_and(|profile| out.canonicalize().is_ok_and(|out| out == profile)) {

@@ -4,9 +4,9 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 
 use crate::cli::Fatal;
-use crate::cli::histograms::Histograms;
-use crate::cli::record::{PHASES, Record, Rule, Times};
-use crate::cli::shares::Shares;
+use crate::run::profiling::histograms::Histograms;
+use crate::run::profiling::record::{PHASES, Record, Rule, Times};
+use crate::run::profiling::shares::Shares;
 
 /// The most points on a curve.
 const MOST_BUCKETS: usize = 800;

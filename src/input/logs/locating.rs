@@ -34,7 +34,7 @@ impl Log {
                 let inherited = CarryOver { header: bookmark.header.clone(), ..CarryOver::default() };
                 compare_with(&inherited).map(|_| FileMatch::Other)
             }
-            Err(_) if !is_newest && !(self.opener.waiting.is_stopped)() => Ok(FileMatch::Other),
+            Err(_) if !is_newest && !self.opener.waiting.is_stopped() => Ok(FileMatch::Other),
             file_match => file_match,
         }
     }

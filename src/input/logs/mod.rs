@@ -24,7 +24,7 @@ use std::collections::{HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub(super) use pipe::{Bytes, Fifo};
+pub(super) use pipe::{Bytes, Fifo, Origin};
 pub(super) use reading::{Entry, Opener};
 use reading::{OPENING, Reading};
 pub(super) use series::Series;
@@ -91,8 +91,8 @@ impl Log {
         Self::new(opener, Warn::default(), Files::None, Some(Reading::of(format)))
     }
 
-    pub fn of_pipe(opener: Opener, warn: Warn, input: Bytes, is_system_pipe: bool) -> Self {
-        let reading = opener.pipe(input, is_system_pipe, &Default::default());
+    pub fn of_pipe(opener: Opener, warn: Warn, input: Bytes, origin: Origin) -> Self {
+        let reading = opener.pipe(input, origin, &Default::default());
         Self::new(opener, warn, Files::None, Some(reading))
     }
 
@@ -212,7 +212,7 @@ impl Log {
                 Files::Rotated(_) => reading.is_live && ending == Ending::Close,
                 Files::Writers(_) | Files::Series(_) => false,
             };
-            let may_give_up = !reading.is_live && ending != Ending::Close && !(self.opener.waiting.is_stopped)();
+            let may_give_up = !reading.is_live && ending != Ending::Close && !self.opener.waiting.is_stopped();
             match next {
                 Ok(Some(entry)) => return Ok(Some(self.number(entry))),
                 next if is_last => return next,

@@ -110,21 +110,31 @@ impl Read for WritersText {
     }
 }
 
-enum State {
+/// Where the bytes of a pipe come from.
+pub(in crate::input) enum Origin {
+    /// A reader that a host program gave, which stays on the caller's thread if it can.
+    Host,
+    /// A pipe of the system's. If a stop must end the wait for it, a thread reads it.
+    System,
+    /// The same, read from this descriptor without a buffer. It needs no thread for that, which would delay each shot.
+    #[cfg(target_os = "linux")]
+    Polled(Arc<File>, Option<io::PipeReader>),
+}
+
+enum Supplier {
     Direct(Bytes),
     /// The thread's chunks, and the one that is being read.
     Threaded(Receiver<io::Result<Vec<u8>>>, Cursor<Vec<u8>>),
 }
 
 pub(super) struct Pipe {
-    state: State,
-    /// False for a reader that a host program gave, which stays on the caller's thread if it can.
-    is_system_pipe: bool,
+    supplier: Supplier,
+    origin: Origin,
     waiting: Arc<Waiting>,
     counts: Arc<Counts>,
 }
 
-fn read_in_background(mut input: Bytes, waiting: &Waiting) -> io::Result<State> {
+fn read_in_background(mut input: Bytes, waiting: &Waiting) -> io::Result<Supplier> {
     let ((sender, receiver), waker) = (crossbeam_channel::bounded(CHUNKS), waiting.waker());
     let run = move || {
         let mut buffer = vec![0; CHUNK];
@@ -144,24 +154,47 @@ fn read_in_background(mut input: Bytes, waiting: &Waiting) -> io::Result<State> 
         let _ = waker.try_send(());
     };
     std::thread::Builder::new().name("input".into()).spawn(run)?;
-    Ok(State::Threaded(receiver, Cursor::default()))
+    Ok(Supplier::Threaded(receiver, Cursor::default()))
+}
+
+/// Returns once a file can be read, and pauses instead once the other pipe has ended.
+#[cfg(target_os = "linux")]
+fn await_input(file: &File, stopped: &io::PipeReader) -> io::Result<()> {
+    use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+    use std::os::fd::AsFd;
+    let mut both = [file.as_fd(), stopped.as_fd()].map(|end| PollFd::new(end, PollFlags::POLLIN));
+    while poll(&mut both, PollTimeout::NONE) == Err(nix::errno::Errno::EINTR) {}
+    if both[1].any() == Some(true) { Err(Pause::Waiting.into()) } else { Ok(()) }
 }
 
 impl Pipe {
-    pub fn new(input: Bytes, is_system_pipe: bool, waiting: Arc<Waiting>, counts: Arc<Counts>) -> Self {
-        Self { state: State::Direct(input), is_system_pipe, waiting, counts }
+    pub fn new(input: Bytes, origin: Origin, waiting: Arc<Waiting>, counts: Arc<Counts>) -> Self {
+        Self { supplier: Supplier::Direct(input), origin, waiting, counts }
     }
 
     fn read_some(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Waiting { never_blocks, pipes_never_block, .. } = &*self.waiting;
-        let must_not_block = never_blocks.load(Relaxed) || (self.is_system_pipe && pipes_never_block.load(Relaxed));
-        match &mut self.state {
-            State::Direct(input) if must_not_block => {
-                self.state = read_in_background(std::mem::replace(input, Box::new(io::empty())), &self.waiting)?;
+        let Waiting { never_blocks, pipes_never_block, stop, .. } = &*self.waiting;
+        let must_not_block = match self.origin {
+            _ if never_blocks.load(Relaxed) => true,
+            Origin::Host => false,
+            _ => pipes_never_block.load(Relaxed) || (matches!(self.origin, Origin::System) && stop.get().is_some()),
+        };
+        match &mut self.supplier {
+            Supplier::Direct(input) if must_not_block => {
+                self.supplier = read_in_background(std::mem::replace(input, Box::new(io::empty())), &self.waiting)?;
                 self.read_some(buffer)
             }
-            State::Direct(input) => input.read(buffer),
-            State::Threaded(chunks, chunk) => {
+            Supplier::Direct(input) => {
+                #[cfg(target_os = "linux")]
+                if let (Origin::Polled(file, stopped), Some(stop)) = (&mut self.origin, stop.get()) {
+                    await_input(
+                        file,
+                        if let Some(stopped) = stopped { stopped } else { stopped.insert(stop.pipe()?) },
+                    )?;
+                }
+                input.read(buffer)
+            }
+            Supplier::Threaded(chunks, chunk) => {
                 if chunk.fill_buf()?.is_empty() {
                     *chunk = match chunks.try_recv() {
                         Ok(bytes) => Cursor::new(bytes?),

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::pipe::{Bytes, Pipe};
+use super::pipe::{Bytes, Origin, Pipe};
 use super::tail::{Handle, Tail};
 use super::waiting::{Ending, Waiting};
 use crate::error::{Error, ErrorKind};
@@ -89,8 +89,8 @@ impl Opener {
         })
     }
 
-    pub(super) fn pipe(&self, input: Bytes, is_system_pipe: bool, carry: &CarryOver) -> Reading {
-        let pipe = Pipe::new(input, is_system_pipe, Arc::clone(&self.waiting), Arc::clone(&self.counts));
+    pub(super) fn pipe(&self, input: Bytes, origin: Origin, carry: &CarryOver) -> Reading {
+        let pipe = Pipe::new(input, origin, Arc::clone(&self.waiting), Arc::clone(&self.counts));
         self.text(&self.counts.name, pipe, Supply::Pipe, carry)
     }
 

@@ -6,6 +6,7 @@
 use std::path::{Path, PathBuf};
 
 use super::names::Kinship;
+use super::pipe::Origin;
 use super::reading::Reading;
 use super::rotation::{self, Sibling, Surroundings};
 use super::series::{self, Series};
@@ -136,7 +137,9 @@ impl Log {
     pub(super) fn search(&self, bookmark: &FileBookmark) -> Found {
         match &self.files {
             Files::None => Found::new(Ok(None)),
-            Files::Writers(fifo) => Found::new(Ok(Some(self.opener.pipe(fifo.next_text(), true, &bookmark.carry)))),
+            Files::Writers(fifo) => {
+                Found::new(Ok(Some(self.opener.pipe(fifo.next_text(), Origin::System, &bookmark.carry))))
+            }
             Files::Series(series) => self.search_series(series, bookmark),
             Files::Rotated(log) => Surroundings::of(log, bookmark)
                 .search(|_| false, |siblings| self.search_rotated(log, siblings, bookmark)),

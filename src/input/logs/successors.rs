@@ -135,7 +135,7 @@ impl Log {
 
     /// Whether a failure to read the newest file is waited out, as its rights may be about to change.
     pub(super) fn waits_out(&mut self, error: &Error) -> bool {
-        if self.ending() != Ending::Follow || error.kind() != ErrorKind::Io || (self.opener.waiting.is_stopped)() {
+        if self.ending() != Ending::Follow || error.kind() != ErrorKind::Io || self.opener.waiting.is_stopped() {
             return false;
         }
         if self.searches.failing_since.get_or_insert_with(Instant::now).elapsed() >= PATIENCE {
@@ -151,7 +151,7 @@ impl Log {
         }
         let Found { next, warnings, newest, since } = self.search(&self.current);
         match next {
-            _ if (self.opener.waiting.is_stopped)() => return Ok(false),
+            _ if self.opener.waiting.is_stopped() => return Ok(false),
             Ok(Some(reading)) => {
                 self.say_once(warnings);
                 self.current.since = self.current.since.max(since);

@@ -199,7 +199,7 @@ impl Read for Tail {
             (0, Ending::Follow) if !is_final => Err(Pause::Waiting.into()),
             (0, Ending::KeepOpen) if !is_final => Err(Pause::Left.into()),
             (0, _) => Ok(0),
-            _ if (self.waiting.is_stopped)() => Err(io::Error::other("the run is stopped")),
+            _ if self.waiting.is_stopped() => Err(io::Error::other("the run is stopped")),
             (length, _) => {
                 self.counts.position.set(self.handle.bytes_read());
                 self.counts.reads.increment();

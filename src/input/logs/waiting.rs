@@ -2,15 +2,16 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::{Receiver, Sender, never, select};
 use notify::{Event, RecommendedWatcher, RecursiveMode, Watcher};
 use parking_lot::Mutex;
 
 use super::{names, rotation};
+use crate::stop::StopHandle;
 
 /// Watched files are also polled this often, as a network file system reports no changes.
 const WATCHED_POLL: Duration = Duration::from_millis(250);
@@ -30,8 +31,8 @@ pub(in crate::input) struct Waiting {
     pub ending: Ending,
     /// How many sources the run has, and at least 1.
     pub sources: u32,
-    /// Whether the run has been stopped. Further reads of a file then fail, as reading a whole tick can take long.
-    pub is_stopped: fn() -> bool,
+    /// What stops the run. A wait then ends, and further reads of a file fail, as reading a whole tick can take long.
+    pub stop: Arc<OnceLock<StopHandle>>,
     /// Whether all readers, or only the system's pipes, must be read by a thread so that they never block.
     pub never_blocks: AtomicBool,
     pub pipes_never_block: AtomicBool,
@@ -44,11 +45,11 @@ pub(in crate::input) struct Waiting {
 }
 
 impl Waiting {
-    pub fn new(ending: Ending, sources: usize, is_stopped: fn() -> bool) -> Self {
+    pub fn new(ending: Ending, sources: usize, stop: Arc<OnceLock<StopHandle>>) -> Self {
         Self {
             ending,
             sources: sources.clamp(1, u32::MAX as usize) as u32,
-            is_stopped,
+            stop,
             never_blocks: (ending == Ending::Follow).into(),
             pipes_never_block: false.into(),
             waker: crossbeam_channel::bounded(1),
@@ -56,6 +57,10 @@ impl Waiting {
             stems: Arc::default(),
             is_unwatched: false.into(),
         }
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stop.get().is_some_and(StopHandle::is_stopped)
     }
 
     pub fn waker(&self) -> Sender<()> {
@@ -101,7 +106,8 @@ impl Waiting {
     /// Returns when there may be more input, and at the latest at `until`.
     pub fn wait(&self, until: Option<Instant>) {
         let poll = if self.is_unwatched.load(Relaxed) { UNWATCHED_POLL } else { WATCHED_POLL };
-        let next_poll = Instant::now() + poll;
-        let _ = self.waker.1.recv_deadline(until.map_or(next_poll, |until| until.min(next_poll)));
+        let length = until.map_or(poll, |until| until.saturating_duration_since(Instant::now()).min(poll));
+        let stopped = self.stop.get().map_or_else(never, |stop| stop.stopped.clone());
+        select! { recv(self.waker.1) -> _ => {}, recv(stopped) -> _ => {}, default(length) => {} }
     }
 }

@@ -28,6 +28,7 @@ use crate::options::{Enumeration, Options};
 use crate::program::Program;
 use crate::reply::{Outcome, Replied, RuleCost};
 use crate::setup::Setup;
+use crate::stop::StopHandle;
 use crate::term::Term;
 
 pub(super) struct Pipeline {
@@ -117,6 +118,18 @@ impl Pipeline {
         self.supervisor.cancels.handle.clone()
     }
 
+    pub fn stop_handle(&self) -> &StopHandle {
+        &self.supervisor.cancels.stop
+    }
+
+    pub fn has_steps(&self) -> bool {
+        self.setup.checked.incmode.is_some()
+    }
+
+    pub fn has_deadline(&self) -> bool {
+        self.setup.options.deadline.is_some()
+    }
+
     pub fn max_memory(&self) -> u64 {
         self.setup.limit.bytes()
     }
@@ -182,7 +195,7 @@ impl Pipeline {
 
     /// Whether a shot can be begun before the one before has its reply.
     pub fn can_overlap(&self) -> bool {
-        self.setup.options.deadline.is_none() && self.past.is_unused()
+        !self.has_deadline() && self.past.is_unused()
     }
 
     /// Takes one shot all the way.

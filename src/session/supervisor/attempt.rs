@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender, select};
+use crossbeam_channel::{Receiver, Sender, never, select};
 use overground_dataflows::handoff::Assumption;
 use overground_dataflows::plan::PredicateId;
 
@@ -142,7 +142,7 @@ impl<'a> Attempt<'a> {
 
     /// Waits for the engine's next response, and passes answers on meanwhile.
     pub(super) fn wait(&mut self, engine: &mut Engine, cancels: Option<&Cancels>, until: Option<Instant>) -> Waited {
-        let (no_answers, no_cancels) = (crossbeam_channel::never(), crossbeam_channel::never());
+        let (no_answers, no_cancels, no_stop) = (never(), never(), never());
         let poll = cancels.and_then(|cancels| cancels.poll.as_ref());
         loop {
             let now = Instant::now();
@@ -165,6 +165,7 @@ impl<'a> Attempt<'a> {
                 }
                 recv(self.answers.as_ref().unwrap_or(&no_answers)) -> answer => answer,
                 recv(cancels.map_or(&no_cancels, |cancels| &cancels.requests)) -> _ => return Waited::Cancelled,
+                recv(cancels.map_or(&no_stop, |cancels| &cancels.stop.stopped)) -> _ => return Waited::Cancelled,
                 default(pause) => if pause == left { return Waited::Elapsed } else { continue },
             };
             match answer {

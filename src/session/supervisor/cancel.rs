@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::{Receiver, Sender, select};
 use parking_lot::Mutex;
 
 use crate::options::Poll;
+use crate::stop::StopHandle;
 
 /// Cuts a session's shot short from another thread, as its deadline would.
 #[derive(Clone, Debug)]
@@ -36,6 +37,7 @@ impl CancelHandle {
 #[derive(Clone)]
 pub(in crate::session) struct Cancels {
     pub handle: CancelHandle,
+    pub stop: StopHandle,
     pub(super) requests: Receiver<()>,
     pub(super) poll: Option<Poll>,
 }
@@ -43,13 +45,15 @@ pub(in crate::session) struct Cancels {
 impl Cancels {
     pub fn new(poll: Option<Poll>) -> Self {
         let (sender, requests) = crossbeam_channel::bounded(1);
-        Self { handle: CancelHandle { requests: sender, is_stopped: Arc::default() }, requests, poll }
+        let handle = CancelHandle { requests: sender, is_stopped: Arc::default() };
+        Self { handle, stop: StopHandle::new(), requests, poll }
     }
 
     /// Takes a request to cancel the current shot, if one has come since it last waited for the engine. Returns whether
     /// there was one, or the deadline has passed.
     pub fn poll_for_stop(&self, deadline: Option<Instant>) -> bool {
         deadline.is_some_and(|deadline| deadline <= Instant::now())
+            || self.stop.is_stopped()
             || self.requests.try_recv().is_ok()
             || self.poll.as_ref().is_some_and(|Poll(is_cancelled)| is_cancelled())
     }
@@ -62,7 +66,10 @@ impl Cancels {
 
     /// Whether the current shot is told to stop, now or within `wait`, because the process is about to end.
     pub fn is_stopped(&self, wait: Duration) -> bool {
-        let is_stopped = || *self.handle.is_stopped.lock();
-        is_stopped() || (!wait.is_zero() && self.requests.recv_timeout(wait).is_ok() && is_stopped())
+        let is_stopped = || *self.handle.is_stopped.lock() || self.stop.is_stopped();
+        if !wait.is_zero() && !is_stopped() {
+            select! { recv(self.requests) -> _ => {}, recv(self.stop.stopped) -> _ => {}, default(wait) => {} }
+        }
+        is_stopped()
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! A new metric is registered and updated here, and listed in `docs/metrics.md`. A figure about a source is counted in
 //! `input/counts.rs`. One about a shot goes into `Stats`, which `session/engine/answering.rs` and `pipeline/finish.rs`
-//! fill, or into `OptStats` of the dataflows. Profiles get it from `cli/record.rs`.
+//! fill, or into `OptStats` of the dataflows. Profiles get it from `../record.rs`.
 
 mod server;
 
@@ -14,10 +14,10 @@ use prometheus::core::Collector;
 use prometheus::{Gauge, Histogram, HistogramOpts, HistogramVec, IntCounterVec, IntGauge, Opts, Registry, TextEncoder};
 use server::Server;
 
-use super::Fatal;
 use super::record::{PHASES, Times};
+use crate::error::{Error, ErrorKind};
 use crate::input::Counts;
-use crate::reply::{Outcome, Replied};
+use crate::reply::{self, Outcome, Replied};
 use crate::time;
 
 /// The bounds of the histograms in seconds. One is 40 ms, the frame of a game.
@@ -93,9 +93,10 @@ impl Metrics {
     }
 
     /// Listens at `HOST:PORT` until the result is dropped.
-    pub fn serve(address: &str) -> Result<Self, Fatal> {
-        let cannot =
-            |cause: &dyn std::fmt::Display| Fatal::Message(format!("cannot serve the metrics at `{address}`: {cause}"));
+    pub fn serve(address: &str) -> Result<Self, Error> {
+        let cannot = |cause: &dyn std::fmt::Display| {
+            Error::new(ErrorKind::Io, format!("cannot serve the metrics at `{address}`: {cause}"))
+        };
         let mut metrics = Self::new().map_err(|cause| cannot(&cause))?;
         let sampled = Arc::clone(&metrics.sampled);
         metrics.server = Some(Server::start(address, move || sampled.page().ok()).map_err(|cause| cannot(&cause))?);
@@ -112,7 +113,7 @@ impl Metrics {
     }
 
     pub fn observe(&self, replied: &Replied, times: Times) {
-        self.shots.with_label_values(&[super::replies::result(replied)]).inc();
+        self.shots.with_label_values(&[reply::result(replied)]).inc();
         if let Some(reply) = replied.as_ref().ok().filter(|reply| reply.outcome() != Outcome::Skipped) {
             for (phase, time) in self.phases.iter().zip(times) {
                 phase.observe(time.as_secs_f64());

@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use crate::reply::{Latency, RuleCost, Stats};
 use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
 use serde::{Deserialize, Serialize};
+
+use crate::reply::{self, Latency, Replied, Reply, RuleCost};
 
 /// The total, and then the phases that add up to it.
 pub const PHASES: [&str; 8] = ["total", "wait", "read", "dataflow", "opt", "handoff", "solve", "write"];
@@ -14,8 +15,9 @@ pub const PHASES: [&str; 8] = ["total", "wait", "read", "dataflow", "opt", "hand
 pub type Times = [Duration; PHASES.len()];
 
 /// The times of a shot that was `wait` overdue, then took `elapsed`, and whose reply took `write`.
-pub fn times(stats: &Stats, wait: Duration, elapsed: Duration, write: Duration) -> Times {
-    let Latency { read, dataflow, opt, handoff, solve, .. } = stats.latency;
+pub fn times(replied: &Replied, wait: Duration, elapsed: Duration, write: Duration) -> Times {
+    let Latency { read, dataflow, opt, handoff, solve, .. } =
+        replied.as_ref().map(|it| it.stats.latency).unwrap_or_default();
     [wait + elapsed + write, wait, read, dataflow, opt, handoff, solve, write]
 }
 
@@ -107,10 +109,11 @@ pub struct Record {
 }
 
 impl Record {
-    pub fn new(shot: u64, result: &'static str, stats: &Stats, workers: &[WorkerShare], times: Times) -> Self {
+    pub fn new(replied: &Replied, times: Times) -> Self {
+        let stats = replied.as_ref().map(|reply| reply.stats).unwrap_or_default();
         Self {
-            shot,
-            result: result.into(),
+            shot: reply::number(replied),
+            result: reply::result(replied).into(),
             latency_us: Microseconds::new(times),
             facts: Facts { arrived: stats.arrived, left: stats.left },
             opt: stats.opt,
@@ -118,8 +121,18 @@ impl Record {
             symbols: stats.symbols,
             solver: stats.solver.as_str().into(),
             rebuilt: stats.rebuilt,
-            workers: workers.iter().map(Into::into).collect(),
+            workers: replied.iter().flat_map(Reply::workers).map(Into::into).collect(),
             costliest_rules: Vec::new(),
         }
+    }
+}
+
+impl Reply {
+    /// The `stats` of a JSON reply.
+    #[doc(hidden)]
+    pub fn stats_as_json(&self) -> String {
+        let replied = Ok(self.clone());
+        let times = times(&replied, Duration::ZERO, self.stats.latency.total, Duration::ZERO);
+        serde_json::to_string(&Record::new(&replied, times)).unwrap_or_default()
     }
 }

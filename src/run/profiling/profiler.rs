@@ -3,14 +3,14 @@
 use std::fmt::Write as _;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
-use super::args::ProfilingArguments;
 use super::histograms::{Histograms, QUANTILES};
 use super::record::{Record, Rule, Times};
 use super::shares::{self, Shares};
-use super::{Fatal, say};
+use crate::error::Error;
+use crate::options::Warn;
 
 const INTERVAL: Duration = Duration::from_secs(1);
 const RULES_IN_SUMMARY: usize = 5;
@@ -21,18 +21,23 @@ struct Output {
     file: BufWriter<File>,
 }
 
+fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |cause| Error::io(format_args!("cannot write {}", path.display()), &cause)
+}
+
 impl Output {
-    fn create(path: &PathBuf) -> Result<Self, Fatal> {
-        Ok(Self { path: path.clone(), file: BufWriter::new(File::create(path).map_err(Fatal::file("write", path))?) })
+    fn create(path: &Path) -> Result<Self, Error> {
+        Ok(Self { path: path.into(), file: BufWriter::new(File::create(path).map_err(cannot_write(path))?) })
     }
 
-    fn write(&mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<(), Fatal> {
-        write(&mut self.file).map_err(Fatal::file("write", &self.path))
+    fn write(&mut self, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<(), Error> {
+        write(&mut self.file).map_err(cannot_write(&self.path))
     }
 }
 
-pub struct Profiler {
-    summarises: bool,
+#[derive(Default)]
+pub(super) struct Profiler {
+    pub summary: Option<Warn>,
     /// The first shot builds everything, so it stays out of the histograms.
     first: Option<Times>,
     later: Histograms,
@@ -41,34 +46,28 @@ pub struct Profiler {
     /// The latest record is held back, as the last one of a profile gets the costliest rules.
     last: Option<Record>,
     log: Option<(Output, Histograms)>,
-    started: Instant,
+    /// When the first file was made.
+    started: Option<Instant>,
     interval_start: Duration,
 }
 
 impl Profiler {
-    /// `None` if nothing is asked for.
-    pub fn new(arguments: &ProfilingArguments) -> Result<Option<Self>, Fatal> {
-        let (profile, mut log) = (
-            arguments.profile.as_ref().map(Output::create).transpose()?,
-            arguments.histogram_log.as_ref().map(Output::create).transpose()?,
-        );
-        if let Some(log) = &mut log {
-            log.write(|file| Histograms::write_header(file, SystemTime::now()))?;
-        }
-        Ok((arguments.stats || profile.is_some() || log.is_some()).then(|| Self {
-            summarises: arguments.stats,
-            first: None,
-            later: Histograms::default(),
-            shares: Shares::default(),
-            profile,
-            last: None,
-            log: log.map(|log| (log, Histograms::default())),
-            started: Instant::now(),
-            interval_start: Duration::ZERO,
-        }))
+    pub fn create_profile(&mut self, path: &Path) -> Result<(), Error> {
+        self.started.get_or_insert_with(Instant::now);
+        Output::create(path).map(|profile| self.profile = Some(profile))
     }
 
-    pub fn record(&mut self, record: Record, times: Times) -> Result<(), Fatal> {
+    pub fn create_log(&mut self, path: &Path) -> Result<(), Error> {
+        self.started = Some(Instant::now());
+        let (log, _) = self.log.insert((Output::create(path)?, Histograms::default()));
+        log.write(|file| Histograms::write_header(file, SystemTime::now()))
+    }
+
+    fn age(&self) -> Duration {
+        self.started.map_or(Duration::ZERO, |started| started.elapsed())
+    }
+
+    pub fn record(&mut self, record: Record, times: Times) -> Result<(), Error> {
         self.shares.add(&record.workers, self.first.is_none());
         if self.first.is_none() {
             self.first = Some(times);
@@ -80,18 +79,18 @@ impl Profiler {
         }
         let earlier = self.last.replace(record);
         self.write(earlier.as_ref())?;
-        if self.started.elapsed() >= self.interval_start + INTERVAL { self.flush() } else { Ok(()) }
+        if self.age() >= self.interval_start + INTERVAL { self.flush() } else { Ok(()) }
     }
 
-    fn write(&mut self, record: Option<&Record>) -> Result<(), Fatal> {
+    fn write(&mut self, record: Option<&Record>) -> Result<(), Error> {
         let Some((profile, record)) = self.profile.as_mut().zip(record) else { return Ok(()) };
         profile.write(|file| {
             serde_json::to_writer(&mut *file, record).map_err(io::Error::from).and_then(|()| file.write_all(b"\n"))
         })
     }
 
-    fn flush(&mut self) -> Result<(), Fatal> {
-        let now = self.started.elapsed();
+    fn flush(&mut self) -> Result<(), Error> {
+        let now = self.age();
         let start = std::mem::replace(&mut self.interval_start, now);
         if let Some((log, histograms)) = &mut self.log {
             log.write(|file| histograms.write_interval(file, start, now - start).and_then(|()| file.flush()))?;
@@ -103,17 +102,17 @@ impl Profiler {
     }
 
     /// `rules` come with the costliest first.
-    pub fn finish(mut self, rules: impl Iterator<Item = Rule>) -> Result<(), Fatal> {
+    pub fn finish(mut self, rules: impl Iterator<Item = Rule>) -> Result<(), Error> {
         let rules: Vec<_> = rules.filter(|rule| rule.matches > 0).take(RULES_IN_PROFILE).collect();
-        if let Some(first) = self.first.filter(|_| self.summarises) {
-            say(&self.summary(first, &rules[..rules.len().min(RULES_IN_SUMMARY)]));
+        if let Some((first, receiver)) = self.first.zip(self.summary.as_ref()) {
+            receiver.say(&self.summarise(first, &rules[..rules.len().min(RULES_IN_SUMMARY)]));
         }
         let last = self.last.take().map(|last| Record { costliest_rules: rules, ..last });
         self.write(last.as_ref())?;
         self.flush()
     }
 
-    fn summary(&self, first: Times, rules: &[Rule]) -> String {
+    fn summarise(&self, first: Times, rules: &[Rule]) -> String {
         let mut text = format!(
             "Latency in ms: the first shot, and the {} after it\n{:<10}{:>11}",
             self.later.shots(),

@@ -1,13 +1,13 @@
-//! The values of flags.
+//! The values of options as users write them, for the command line and Python.
+
+#![allow(missing_docs, reason = "it is no API")]
 
 use std::time::Duration;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-
+use super::{Enumeration, OptMode, Parts, Projection, Retain, SolverReuse, Window};
 use crate::formats::Format;
-use crate::options::{Enumeration, Parts, Projection, Retain, SolverReuse, Window};
 
-type Choices<T> = &'static [(&'static str, T)];
+pub type Choices<T> = &'static [(&'static str, T)];
 
 pub const SWITCH: Choices<bool> = &[("on", true), ("off", false)];
 pub const FORMATS: Choices<Format> =
@@ -22,10 +22,10 @@ pub const ENUMERATIONS: Choices<Enumeration> = &[
     ("cautious", Enumeration::Cautious),
 ];
 
-pub fn choice<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
-    let meaning =
-        |word: String| choices.iter().find(|(name, _)| *name == word).map(|&(_, value)| value).ok_or("unknown value");
-    PossibleValuesParser::new(choices.iter().map(|&(name, _)| name)).try_map(meaning)
+pub use humantime::parse_duration as length;
+
+pub fn size(text: &str) -> Result<u64, parse_size::Error> {
+    parse_size::parse_size(text)
 }
 
 pub fn constant(text: &str) -> Result<(String, String), &'static str> {
@@ -43,9 +43,13 @@ pub fn signature(text: &str) -> Result<(String, usize), &'static str> {
 
 pub fn window(text: &str) -> Result<(String, usize, Window), &'static str> {
     let (predicate, length) = text.split_once('=').ok_or("expected `p/n=LENGTH`")?;
-    let ((name, arity), length) = (signature(predicate)?, length.trim());
-    let window = length.parse().map(Window::Shots).or_else(|_| humantime::parse_duration(length).map(Window::Time));
-    Ok((name, arity, window.map_err(|_| "expected a number of shots, or a time such as `5s` or `10min`")?))
+    let (name, arity) = signature(predicate)?;
+    Ok((name, arity, lifetime(length)?))
+}
+
+pub fn lifetime(text: &str) -> Result<Window, &'static str> {
+    let lifetime = text.trim().parse().map(Window::Shots).or_else(|_| length(text.trim()).map(Window::Time));
+    lifetime.map_err(|_| "expected a number of shots, or a time such as `5s` or `10min`")
 }
 
 pub fn retain(text: &str) -> Result<Retain, &'static str> {
@@ -55,6 +59,32 @@ pub fn retain(text: &str) -> Result<Retain, &'static str> {
         "none" => Ok(Retain::Shots(0)),
         shots => shots.parse().map(Retain::Shots).map_err(|_| "expected `auto`, `all`, `none` or a number of shots"),
     }
+}
+
+pub fn opt_mode(text: &str) -> Result<OptMode, &'static str> {
+    match text.to_ascii_lowercase().as_str() {
+        "opt" => Ok(OptMode::One),
+        "optn" => Ok(OptMode::All),
+        "enum" => Ok(OptMode::Enumerate),
+        "ignore" => Ok(OptMode::Ignore),
+        _ if text.contains(',') => Err("a bound is not supported; write it as a constraint"),
+        _ => Err("expected `opt`, `optN`, `enum` or `ignore`"),
+    }
+}
+
+pub fn threads(text: &str) -> Result<usize, &'static str> {
+    text.strip_suffix(",compete").unwrap_or(text).parse().map_err(|_| "expected a number; threads always compete")
+}
+
+/// A path, or words as a shell splits them.
+pub fn command(text: &str) -> Result<Vec<String>, &'static str> {
+    let path = std::path::Path::new(text).is_file().then(|| vec![text.into()]);
+    path.or_else(|| shlex::split(text)).ok_or("the solver's command has a quote that is never closed")
+}
+
+/// The names of a table's columns.
+pub fn header(text: &str) -> impl Iterator<Item = &str> {
+    text.split(',').map(|name| name.trim().trim_matches('"'))
 }
 
 pub fn rate(text: &str) -> Result<f64, &'static str> {

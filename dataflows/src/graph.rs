@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use crossbeam_channel::Receiver;
 use differential_dataflow::AsCollection;
 use differential_dataflow::operators::join::join_with_tactic;
 use timely::container::CapacityContainerBuilder;
@@ -13,7 +14,7 @@ use timely::worker::Worker;
 
 use crate::jobs::JobOperators;
 use crate::lookup::Lookup;
-use crate::opt::{OptOperators, SharedOpt};
+use crate::opt::{Closed, SharedOpt, operators};
 use crate::render::{self, Context, Facts, ONE_STEP, SettledAtoms, Shot, Staged, Stages, Tactic, Time};
 use crate::spelling::Spelling;
 use crate::sweep::Sweep;
@@ -21,7 +22,7 @@ use crate::sweep::Sweep;
 /// The inputs and outputs of the dataflow. Only worker 0 uses them.
 pub(crate) struct Handles {
     pub facts: InputHandle<Shot, CapacityContainerBuilder<Facts>>,
-    pub operators: Rc<OptOperators>,
+    pub closed: Receiver<Closed>,
     pub stages: Rc<RefCell<Stages>>,
     pub sweep: Sweep,
     pub spelling: Spelling,
@@ -35,8 +36,7 @@ pub(crate) fn build(
     opt: Option<SharedOpt>,
     settled: Arc<SettledAtoms>,
 ) -> Handles {
-    let operators = Rc::new(OptOperators::new(context, opt));
-    let (facts, stages) = worker.dataflow::<Shot, _, _>(|shots| {
+    let (facts, closed, stages) = worker.dataflow::<Shot, _, _>(|shots| {
         // The facts that arrive and leave are a collection at time `shot`.
         let (input, facts) = shots.new_input::<Facts>();
 
@@ -57,14 +57,14 @@ pub(crate) fn build(
         });
 
         // The workers of process 0 share the OPT's work by row. It closes a shot when its frontier has passed.
-        let [cut, intern, tailor, simplify, close] = [(); 5].map(|()| Rc::clone(&operators));
-        finished
-            .at_frontier("Cut", context, move |finished| cut.cut(finished))
-            .on_all_workers("Intern", context, move |job| intern.intern(job))
-            .at_frontier("OPT", context, move |blocks| tailor.tailor(blocks))
-            .on_all_workers("Simplify", context, move |job| simplify.simplify(job))
-            .at_frontier("Close", context, move |blocks| close.close(blocks));
-        (input, stages)
+        let ([cutting, tailoring, closing], mut interner) = ([(); 3].map(|()| Rc::clone(context)), Default::default());
+        let closed = finished
+            .at_frontier("Cut", context, move |finished| operators::cut(finished, opt.as_ref(), &cutting))
+            .on_all_workers("Intern", context, move |job| job.run(|work| work.intern(&mut interner)))
+            .at_frontier("OPT", context, move |blocks| operators::tailor(blocks, &tailoring))
+            .on_all_workers("Simplify", context, |job| job.run(operators::Simplifying::simplify))
+            .at_frontier("Close", context, move |constraints| Vec::from_iter(operators::close(constraints, &closing)));
+        (input, closed.leave_dataflow(), stages)
     });
 
     // Small dataflows serve between shots.
@@ -72,5 +72,5 @@ pub(crate) fn build(
     let spelling = worker.dataflow(|scope| Spelling::build(scope, context));
     let lookup = context.pool.is_cluster().then(|| worker.dataflow(|scope| Lookup::build(scope, &settled)));
     settled.add_worker(&stages.borrow());
-    Handles { facts, operators, stages, sweep, spelling, lookup, settled }
+    Handles { facts, closed, stages, sweep, spelling, lookup, settled }
 }

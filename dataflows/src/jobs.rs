@@ -1,9 +1,11 @@
-//! Two operators that share a list of jobs among the workers of process 0, and keep its order.
+//! Operators that share a list of jobs among the workers of process 0, and keep its order.
 
 use std::rc::Rc;
 
+use crossbeam_channel::Receiver;
+use timely::container::CapacityContainerBuilder;
 use timely::dataflow::Stream;
-use timely::dataflow::channels::pact::Exchange;
+use timely::dataflow::channels::pact::{Exchange, Pipeline};
 use timely::dataflow::operators::generic::Operator;
 
 use crate::local::Local;
@@ -38,6 +40,9 @@ pub(crate) trait JobOperators<'scope, T> {
         context: &Rc<Context>,
         work: impl FnMut(Vec<T>) -> Vec<R> + 'static,
     ) -> List<'scope, R>;
+
+    /// Gives the items to the thread that steps their worker. Unlike timely's `capture`, it leaves out their progress.
+    fn leave_dataflow(self) -> Receiver<T>;
 }
 
 impl<'scope, T: Send + 'static> JobOperators<'scope, T> for List<'scope, T> {
@@ -82,5 +87,15 @@ impl<'scope, T: Send + 'static> JobOperators<'scope, T> for List<'scope, T> {
                 }
             }
         })
+    }
+
+    fn leave_dataflow(self) -> Receiver<T> {
+        let (sender, items) = crossbeam_channel::unbounded();
+        self.unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(Pipeline, "Output", |_, _| {
+            move |input, _| {
+                input.for_each(|_, items| items.drain(..).for_each(|(_, Local(item))| _ = sender.send(item)))
+            }
+        });
+        items
     }
 }

@@ -1,9 +1,9 @@
 //! Spells the rules of a residual on all workers of process 0, in a small dataflow of its own.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use crossbeam_channel::Receiver;
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::operators::Input;
 use timely::dataflow::{InputHandle, Scope};
@@ -28,28 +28,21 @@ struct Job {
 /// The handles of the dataflow, whose timestamp is the number of the residual.
 pub(crate) struct Spelling {
     jobs: InputHandle<u64, CapacityContainerBuilder<Numbered<Job>>>,
-    /// The texts of the last residual in the order of its rules, once all are there.
-    pub texts: Rc<RefCell<Option<Vec<String>>>>,
+    /// The texts of each residual that has rules, in their order.
+    pub texts: Receiver<Vec<String>>,
 }
 
 impl Spelling {
     pub fn build(scope: Scope<'_, u64>, context: &Rc<Context>) -> Self {
         let (jobs, stream) = scope.new_input();
-        let texts = Rc::new(RefCell::new(None));
-        let result = Rc::clone(&texts);
         let spelled =
             stream.on_all_workers("Spell", context, |job: Job| (job.speller)(job.residual.rules_in(job.range)));
-        spelled.at_frontier::<()>("Text", context, move |texts| {
-            result.replace(Some(texts));
-            Vec::new()
-        });
-        Self { jobs, texts }
+        Self { jobs, texts: spelled.at_frontier("Text", context, |texts| vec![texts]).leave_dataflow() }
     }
 
     pub fn request(&mut self, context: &Context, residual: &Arc<Residual>, speller: &Speller) {
         let job = |range| Job { residual: Arc::clone(residual), range, speller: Arc::clone(speller) };
         let jobs: Vec<_> = residual.ranges(GRAINS_PER_RANGE * context.pool.grain).into_iter().map(job).collect();
-        self.texts.replace(jobs.is_empty().then(Vec::new));
         self.jobs.send_batch(&mut numbered(jobs, context));
         self.jobs.advance_to(self.jobs.time() + 1);
     }

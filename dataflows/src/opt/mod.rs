@@ -2,7 +2,7 @@
 //!
 //! Each ground rule is in the `store` once, with the marks on its body literals that are in `B*`, and whether
 //! it is in the deleted set `D`. `tailor` sets and takes back both, and `live` finds the rules that can fire in
-//! this shot. Both go through indexes by atom, so a shot costs what it changes. `operator` feeds the OPT with
+//! this shot. Both go through indexes by atom, so a shot costs what it changes. `operators` feeds the OPT with
 //! `blocks` of rules, whose atoms the workers have put into the `table`.
 
 mod atoms;
@@ -14,7 +14,7 @@ mod instances;
 mod literal;
 mod live;
 mod occurrences;
-mod operator;
+pub(crate) mod operators;
 mod print;
 mod store;
 mod table;
@@ -36,8 +36,7 @@ pub(crate) use ids::{AtomId, RuleId};
 pub(crate) use literal::Literal;
 use live::Live;
 pub(crate) use live::{Region, Regrouped};
-pub(crate) use operator::OptOperators;
-pub use operator::{Closed, SharedOpt};
+pub use operators::{Closed, SharedOpt};
 pub(crate) use store::{RuleView, Store};
 use waiters::Waiters;
 

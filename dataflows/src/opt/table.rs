@@ -111,7 +111,7 @@ fn key_of(slot: Slot, shard: usize, bits: u32) -> AtomKey {
 
 /// The buffers with which one worker interns atoms.
 #[derive(Default)]
-pub(super) struct Interner {
+pub(crate) struct Interner {
     /// The arguments of the atom in each row.
     arguments: Vec<Value>,
     /// By shard, the rows whose atoms belong there, each with its hash.

@@ -44,14 +44,14 @@ impl Dataflow {
         horizons: Vec<(PredicateId, u64)>,
         whole: bool,
     ) -> Result<Closed, Stop> {
-        let Handles { facts: input, operators, .. } = &mut self.handles;
+        let Handles { facts: input, closed, .. } = &mut self.handles;
         let shot = *input.time();
         self.grounds_open_rules |= whole || shot >= MOST_REFUTED;
         let settings = Some(Settings { horizons, may_put_off: !self.grounds_open_rules });
         input.send_batch(&mut Facts { changes: facts, settings });
         input.advance_to(shot + 1);
-        self.worker.step_while(|| operators.closed.borrow().is_none())?;
-        let closed = operators.closed.take().ok_or(Stop::Crashed)?;
+        self.worker.step_while(|| closed.is_empty())?;
+        let closed = closed.try_recv().map_err(|_| Stop::Crashed)?;
         self.grounds_open_rules |= !closed.refuted;
         self.let_other_workers_sleep();
         Ok(closed)
@@ -83,10 +83,13 @@ impl Dataflow {
 
     /// The text of a residual's rules, as consecutive strings that the workers of this process have spelled.
     pub fn spell(&mut self, residual: &Arc<Residual>, speller: &Speller) -> Result<Vec<String>, Stop> {
+        if residual.rules().len() == 0 {
+            return Ok(Vec::new());
+        }
         let spelling = &mut self.handles.spelling;
         spelling.request(&self.worker.context, residual, speller);
-        self.worker.step_while(|| spelling.texts.borrow().is_none())?;
-        let texts = spelling.texts.take().unwrap_or_default();
+        self.worker.step_while(|| spelling.texts.is_empty())?;
+        let texts = spelling.texts.try_recv().map_err(|_| Stop::Crashed)?;
         self.let_other_workers_sleep();
         Ok(texts)
     }

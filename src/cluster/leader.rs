@@ -23,7 +23,7 @@ use crate::syntax::with_deep_stack;
 const DIAGNOSIS_WAIT: Duration = Duration::from_millis(500);
 
 #[derive(Default)]
-struct State {
+struct Membership {
     is_alone: bool,
     generation: u64,
     running: Option<Arc<Control>>,
@@ -33,7 +33,7 @@ struct Shared {
     member: Member,
     /// The control connections to process 1, 2, and so on.
     connections: OnceLock<Vec<ControlConnection>>,
-    state: Mutex<State>,
+    state: Mutex<Membership>,
     changed: Condvar,
     warn: Warn,
 }

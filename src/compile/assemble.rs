@@ -250,10 +250,10 @@ impl Assembly<'_> {
             }
             StatementKind::Project(signature) => self.projected.push(self.normaliser.predicate(signature.clone())),
             StatementKind::Defined(signature) => _ = self.defined.insert(self.normaliser.predicate(signature.clone())),
-            StatementKind::Part(Some(part)) => _ = self.normaliser.guard(&part.name, part.parameters.len()),
+            StatementKind::Part(Some(part)) => _ = self.normaliser.gate(&part.name, part.parameters.len()),
             StatementKind::Incmode => {
-                self.normaliser.guard("check", 1);
-                self.normaliser.guard("step", 1);
+                self.normaliser.gate("check", 1);
+                self.normaliser.gate("step", 1);
                 self.normaliser.predicate(Signature::new("query", false, 1));
             }
             StatementKind::Constant { .. } | StatementKind::Include(_) | StatementKind::Part(None) => {}

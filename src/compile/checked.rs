@@ -13,7 +13,7 @@ use super::incmode::Incmode;
 use super::ir::{Rules, Term};
 use super::lookback;
 use super::shown::may_match;
-use super::switches::guard_of;
+use super::switches::gate_of;
 use super::uses::Uses;
 use super::written::Written;
 use crate::options::Parts;
@@ -100,7 +100,7 @@ impl Checked {
     }
 
     pub fn has_part(&self, Signature { name, arity }: &Signature) -> bool {
-        (name.as_str(), *arity) == ("base", 0) || self.signatures.contains_key(&guard_of(name, *arity))
+        (name.as_str(), *arity) == ("base", 0) || self.signatures.contains_key(&gate_of(name, *arity))
     }
 
     /// Whether the program has a `#project` statement.

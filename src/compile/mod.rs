@@ -42,5 +42,5 @@ pub(crate) use load::Input;
 pub(crate) use lowered::{AtomLocation, Lowered, Setting};
 pub(crate) use plan::{Choices, Planned, Size, plan};
 pub(crate) use relax::{InstanceSwitches, Relaxation, Switches};
-pub(crate) use switches::{external_switches, guard_of, is_switch, part_of};
+pub(crate) use switches::{external_switches, gate_of, is_switch, part_of};
 pub(crate) use uses::{InputPredicate, Uses};

@@ -1,6 +1,6 @@
 //! Parts and externals, which shots switch. A switch is a fact of an internal predicate.
 //!
-//! The rules of `#program step(t)` have the guard `#program step(T)` in their bodies. The value that a shot has given
+//! The rules of `#program step(t)` have the gate `#program step(T)` in their bodies. The value that a shot has given
 //! an external `a` is one of the facts `#external true(a)`, `#external false(a)` and `#external free(a)`. The fact
 //! `#external release(a)` overrides those, and is never removed.
 //!
@@ -15,7 +15,7 @@ const GENERATION: &str = "#generation ";
 const EXTERNAL: &str = "#external ";
 
 /// The predicate whose facts are the instances of a part that are on.
-pub(crate) fn guard_of(part: &str, arity: usize) -> Signature {
+pub(crate) fn gate_of(part: &str, arity: usize) -> Signature {
     Signature { name: format!("{PART}{part}"), arity }
 }
 
@@ -29,7 +29,7 @@ pub(crate) fn external_switches() -> [(ExternalValue, Signature); 4] {
     ExternalValue::ALL.map(|(value, name)| (value, Signature { name: format!("{EXTERNAL}{name}"), arity: 1 }))
 }
 
-/// The name of the part, if the predicate is a guard.
+/// The name of the part, if the predicate is a gate.
 pub(crate) fn part_of(predicate: &str) -> Option<&str> {
     predicate.strip_prefix(PART)
 }

@@ -32,7 +32,7 @@ impl<'a> Item<'a> {
 
 pub(crate) struct WrittenRule<'a> {
     pub rule: &'a Rule,
-    /// In the order of the text. The guard of a part comes first, and the condition of a choice's element comes last.
+    /// In the order of the text. The gate of a part comes first, and the condition of a choice's element comes last.
     pub body: Vec<Item<'a>>,
     /// If the rule is for an element of a disjunction with conditions: the rule that has the statement's own body.
     pub around_element: Option<&'a Rule>,
@@ -119,8 +119,8 @@ impl Written {
     pub fn rule<'a>(&self, rules: &'a Rules, rule: &'a Rule) -> WrittenRule<'a> {
         let mut written = WrittenRule { rule, body: Vec::new(), around_element: None };
         self.add_body(rules, rule, &mut written);
-        let is_guard = |item: &Item<'_>| matches!(item, Item::Literal(Literal::Atom(_, atom)) if part_of(&rules[atom.predicate].name).is_some());
-        written.body.sort_by_key(|item| !is_guard(item));
+        let is_gate = |item: &Item<'_>| matches!(item, Item::Literal(Literal::Atom(_, atom)) if part_of(&rules[atom.predicate].name).is_some());
+        written.body.sort_by_key(|item| !is_gate(item));
         written
     }
 

@@ -330,7 +330,7 @@ impl Options {
         Self { grain: rows.max(1).into(), ..self }
     }
 
-    /// For tests: without our own short search, small programs reach clasp too.
+    /// For tests: without our own search, small programs reach clasp too.
     #[doc(hidden)]
     pub fn short_search(self, short_search: bool) -> Self {
         Self { short_search, ..self }

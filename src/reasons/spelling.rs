@@ -237,7 +237,7 @@ impl<'a> Speller<'_, 'a> {
         if self.program.lookbacks.triggers.iter().any(|trigger| trigger.due == predicate) {
             return "#trigger_frequency".into();
         }
-        // A part's guard needs no case of its own, as its predicate is named `#program name`.
+        // A part's gate needs no case of its own, as its predicate is named `#program name`.
         applied(&self.program.rules[predicate].name, &arguments)
     }
 

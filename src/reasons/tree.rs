@@ -30,7 +30,7 @@ const STEPS_PER_WINDOW: usize = 256;
 const STEPS_PER_PATTERN: usize = 16;
 
 /// Where the instance of a statement that gets furthest fails.
-struct Failure {
+struct FurthestInstance {
     statement: StatementId,
     /// How many subgoals the instance meets.
     met: usize,
@@ -83,7 +83,7 @@ impl<'a> Explainer<'a> {
         }
         reason.cut = !is_complete || failures.len() > MOST_BRANCHES;
         failures.truncate(MOST_BRANCHES);
-        let mut describe = |Failure { statement, fails, premises, .. }| {
+        let mut describe = |FurthestInstance { statement, fails, premises, .. }| {
             let (because, is_cut) = self.branches(premises, 1);
             reason.cut |= is_cut;
             FailedRule { at: self.line(statement), fails, because }
@@ -230,8 +230,8 @@ impl<'a> Explainer<'a> {
     }
 
     /// The failure of each statement whose head matches a false atom, and whether every instance was looked at.
-    fn failures(&mut self, atom: &GroundAtom) -> (Vec<Failure>, bool) {
-        let (mut failures, mut is_complete) = (Vec::<Failure>::new(), true);
+    fn failures(&mut self, atom: &GroundAtom) -> (Vec<FurthestInstance>, bool) {
+        let (mut failures, mut is_complete) = (Vec::<FurthestInstance>::new(), true);
         self.matcher.keeps_order = true;
         let _ = self.matcher.for_each_rule(atom, &mut |matcher, _, rule, subgoals| {
             let (statement, last_step) = (rule.rule.statement, matcher.steps + STEPS_PER_FAILURE);
@@ -241,7 +241,7 @@ impl<'a> Explainer<'a> {
                 let met = if let End::Failed(_, met) = end { met } else { usize::MAX };
                 if best.as_ref().is_none_or(|best| best.met < met) {
                     let (fails, premises) = failing(matcher, atom, rule, end);
-                    best = Some(Failure { statement, met, fails, premises });
+                    best = Some(FurthestInstance { statement, met, fails, premises });
                 }
                 is_complete &= met == usize::MAX || matcher.steps < last_step;
                 if met == usize::MAX || matcher.steps >= last_step {

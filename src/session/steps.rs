@@ -11,7 +11,7 @@ use crate::term::Term;
 pub(super) fn next_step(setup: &Setup, facts: &Facts, last: Option<Outcome>) -> Option<Shot> {
     let Incmode { least, most, stops_at } = setup.checked.incmode.as_ref()?;
     // Each step so far has switched on one `check`, so a step that was refused comes again.
-    let step = facts.count(setup.lowered.signatures[&compile::guard_of("check", 1)]) as i64;
+    let step = facts.count(setup.lowered.signatures[&compile::gate_of("check", 1)]) as i64;
     let last = match last {
         Some(Outcome::Satisfiable | Outcome::Optimum) => Some("SAT"),
         Some(Outcome::Unsatisfiable) => Some("UNSAT"),

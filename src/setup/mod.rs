@@ -55,7 +55,7 @@ fn goal(options: &Options, program: &Checked) -> Goal {
         opt_mode: options.opt_mode,
         threads: options.threads,
         clasp_options: options.clasp_options.clone(),
-        short_search: options.short_search,
+        own_search: options.short_search,
         counts: options.clasp_counts.clone(),
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use hashbrown::HashMap;
-use overground_dataflows::plan::{Failure, Fault, MAX_INTERVAL};
+use overground_dataflows::plan::{Fault, MAX_INTERVAL, NoResult};
 use overground_dataflows::values::{Symbols, Value};
 
 use super::ast::{Term, TermKind};
@@ -63,11 +63,11 @@ impl<'a> Evaluator<'a> {
                 values.push(value);
                 Ok(())
             }
-            Err(Failure::Undefined) => {
+            Err(NoResult::Undefined) => {
                 self.undefined.set(Some(term.span));
                 Ok(())
             }
-            Err(Failure::Overflow) => Err(EvalError::Fault(term.span, Fault::Overflow)),
+            Err(NoResult::Overflow) => Err(EvalError::Fault(term.span, Fault::Overflow)),
         };
         let each = |apply: Emit<'_>| self.combinations(term.children(), term.span, apply);
         match &term.kind {
@@ -89,7 +89,7 @@ impl<'a> Evaluator<'a> {
                 let mut room = self.most as i64;
                 each(&mut |bounds| {
                     let Some((low, high)) = bounds[0].as_integer().zip(bounds[1].as_integer()) else {
-                        return keep(Err(Failure::Undefined));
+                        return keep(Err(NoResult::Undefined));
                     };
                     if high - low >= MAX_INTERVAL {
                         return Err(EvalError::Fault(term.span, Fault::Interval));

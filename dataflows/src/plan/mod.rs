@@ -9,7 +9,7 @@ mod relations;
 mod schema;
 
 pub use logic::{Fault, Logic, MAX_INTERVAL, Register, Step, Wanted};
-pub use operators::{BinaryOperator, Certainty, Comparison, Failure, Function, UnaryOperator};
+pub use operators::{BinaryOperator, Certainty, Comparison, Function, NoResult, UnaryOperator};
 pub use relations::{Finish, JoinKind, Membership, Output, Plan, Refutation, Relation, Retained, Source, Summary};
 pub use schema::{Aggregate, Argument, AtomPattern, ExternalValue, Predicate, Role, RuleKind, Schema, Sign, Template};
 

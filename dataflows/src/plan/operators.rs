@@ -8,7 +8,7 @@ use crate::values::{Symbols, Value};
 
 /// Why an operation has no result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Failure {
+pub enum NoResult {
     /// The operands do not suit it. The instance is dropped.
     Undefined,
     /// The result is outside the range of integers. The shot is refused.
@@ -28,15 +28,15 @@ pub enum UnaryOperator {
 
 impl UnaryOperator {
     /// The result for this operand.
-    pub fn apply(self, operand: Value, symbols: &Symbols) -> Result<Value, Failure> {
+    pub fn apply(self, operand: Value, symbols: &Symbols) -> Result<Value, NoResult> {
         let result = match (self, operand.as_integer()) {
-            (Self::Minus, None) => return symbols.negate(operand).ok_or(Failure::Undefined),
-            (_, None) => return Err(Failure::Undefined),
+            (Self::Minus, None) => return symbols.negate(operand).ok_or(NoResult::Undefined),
+            (_, None) => return Err(NoResult::Undefined),
             (Self::Minus, Some(number)) => -number,
             (Self::Complement, Some(number)) => !number,
             (Self::Absolute, Some(number)) => number.abs(),
         };
-        Value::integer(result).ok_or(Failure::Overflow)
+        Value::integer(result).ok_or(NoResult::Overflow)
     }
 }
 
@@ -83,18 +83,18 @@ impl BinaryOperator {
 
     /// The result for these operands.
     #[inline]
-    pub fn apply(self, left: Value, right: Value) -> Result<Value, Failure> {
+    pub fn apply(self, left: Value, right: Value) -> Result<Value, NoResult> {
         let (Some(left), Some(right)) = (left.as_integer(), right.as_integer()) else {
-            return Err(Failure::Undefined);
+            return Err(NoResult::Undefined);
         };
         let result = match self {
             Self::Add => Some(left + right),
             Self::Subtract => Some(left - right),
             Self::Multiply => left.checked_mul(right),
-            Self::Divide | Self::Remainder if right == 0 => return Err(Failure::Undefined),
+            Self::Divide | Self::Remainder if right == 0 => return Err(NoResult::Undefined),
             Self::Divide => Some(left / right),
             Self::Remainder => Some(left % right),
-            Self::Power if right < 0 && left == 0 => return Err(Failure::Undefined),
+            Self::Power if right < 0 && left == 0 => return Err(NoResult::Undefined),
             Self::Power if right < 0 => Some(0),
             // Past 64, only the exponent's parity matters to the bases that do not overflow.
             Self::Power => left.checked_pow(right.min(64 + right % 2) as u32),
@@ -102,7 +102,7 @@ impl BinaryOperator {
             Self::Or => Some(left | right),
             Self::Xor => Some(left ^ right),
         };
-        result.and_then(Value::integer).ok_or(Failure::Overflow)
+        result.and_then(Value::integer).ok_or(NoResult::Overflow)
     }
 }
 

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::time::Round;
 use crate::control::{Control, MeterId, Tally};
-use crate::plan::{Certainty, Failure, Fault, Logic, MAX_INTERVAL, Register, SiteId, Step, Wanted};
+use crate::plan::{Certainty, Fault, Logic, MAX_INTERVAL, NoResult, Register, SiteId, Step, Wanted};
 use crate::rows::{CHUNK_WORDS, Changes};
 use crate::values::{Symbols, Value};
 
@@ -259,11 +259,11 @@ impl Frame {
     }
 
     #[inline]
-    fn assign(&mut self, target: Register, result: Result<Value, Failure>, site: Option<SiteId>) -> StepResult {
+    fn assign(&mut self, target: Register, result: Result<Value, NoResult>, site: Option<SiteId>) -> StepResult {
         match result {
             Ok(value) => self.set(target, value),
-            Err(Failure::Undefined) => self.undefined(site),
-            Err(Failure::Overflow) => self.fail(target, Fault::Overflow),
+            Err(NoResult::Undefined) => self.undefined(site),
+            Err(NoResult::Overflow) => self.fail(target, Fault::Overflow),
         }
     }
 
@@ -326,7 +326,7 @@ impl Frame {
             }
             Step::Solve { target, source, factor, offset } => match self.get(source).as_integer() {
                 Some(number) if (number - offset) % factor == 0 => {
-                    self.assign(target, Value::integer((number - offset) / factor).ok_or(Failure::Overflow), None)
+                    self.assign(target, Value::integer((number - offset) / factor).ok_or(NoResult::Overflow), None)
                 }
                 _ => StepResult::Drop,
             },

@@ -18,7 +18,7 @@ pub(super) struct Givers(HashMap<PredicateId, Vec<(Vec<Term>, Place)>>);
 impl Givers {
     pub fn new<'a>(placed: impl Iterator<Item = (&'a Rule, &'a Place)>, rules: &Rules) -> Self {
         let mut givers = HashMap::<_, Vec<_>>::new();
-        for (rule, place) in placed.filter(|(_, place)| place.guard().is_some()) {
+        for (rule, place) in placed.filter(|(_, place)| place.gate().is_some()) {
             for head in rule.heads.iter().filter(|head| !rules[head.predicate].is_internal()) {
                 givers.entry(head.predicate).or_default().push((head.arguments.clone(), place.clone()));
             }
@@ -61,7 +61,7 @@ fn is_same_instance(pairs: &[[&Term; 2]], giver: &Place, reader: &Place) -> bool
     let is_paired = |(given, read): (&Term, &Term)| {
         pairs.iter().any(|pair| pair.map(Term::as_variable) == [given.as_variable(), read.as_variable()])
     };
-    giver.guard().map(|guard| guard.predicate) == reader.guard().map(|guard| guard.predicate)
+    giver.gate().map(|gate| gate.predicate) == reader.gate().map(|gate| gate.predicate)
         && giver.parameters().iter().zip(reader.parameters()).all(is_paired)
 }
 

@@ -26,13 +26,13 @@ use overground_dataflows::plan::{Comparison, ExternalValue, PredicateId, Role, R
 
 use super::dependencies::scc_numbers;
 use super::ir::{Atom, Compound, Literal, Rule, Rules, Term};
-use super::switches::{generation_of, guard_of, part_of};
+use super::switches::{gate_of, generation_of, part_of};
 use crate::syntax::ast::Signature;
 
 /// The facts that a session must supply for ordered parts.
 #[derive(Default)]
 pub(crate) struct Generations {
-    /// By guard: the predicate that has its arguments and then the generation of that instance.
+    /// By gate: the predicate that has its arguments and then the generation of that instance.
     pub of_guards: BTreeMap<PredicateId, PredicateId>,
     /// By predicate: the one that has its arguments and then the generation that gives the atom.
     pub given: BTreeMap<PredicateId, PredicateId>,
@@ -66,19 +66,19 @@ impl Generations {
 #[derive(Clone)]
 enum Place {
     Base,
-    /// `step(t)` or `check(t)` under `incmode`, with its guard.
+    /// `step(t)` or `check(t)` under `incmode`, with its gate.
     Step(Atom),
-    /// Any other part, with its guard.
+    /// Any other part, with its gate.
     Part(Atom),
 }
 
 impl Place {
-    fn guard(&self) -> Option<&Atom> {
-        if let Self::Step(guard) | Self::Part(guard) = self { Some(guard) } else { None }
+    fn gate(&self) -> Option<&Atom> {
+        if let Self::Step(gate) | Self::Part(gate) = self { Some(gate) } else { None }
     }
 
     fn parameters(&self) -> &[Term] {
-        self.guard().map_or(&[], |guard| &guard.arguments)
+        self.gate().map_or(&[], |gate| &gate.arguments)
     }
 }
 
@@ -100,21 +100,21 @@ pub(super) fn order(
     queries: &BTreeSet<StatementId>,
     is_incmode: bool,
 ) -> Generations {
-    let steps = ["check", "step"].map(|name| signatures.get(&guard_of(name, 1)).copied().filter(|_| is_incmode));
+    let steps = ["check", "step"].map(|name| signatures.get(&gate_of(name, 1)).copied().filter(|_| is_incmode));
     let mut generations = Generations::default();
-    for guard in rules.ids().filter(|&id| !steps.contains(&Some(id))) {
-        if let Some(signature) = part_of(&rules[guard].name).map(|part| generation_of(part, rules[guard].arity)) {
+    for gate in rules.ids().filter(|&id| !steps.contains(&Some(id))) {
+        if let Some(signature) = part_of(&rules[gate].name).map(|part| generation_of(part, rules[gate].arity)) {
             let generation = rules.declare(signature.name.clone(), signature.arity);
             rules.supplied.insert(generation);
             signatures.insert(signature, generation);
-            generations.of_guards.insert(guard, generation);
+            generations.of_guards.insert(gate, generation);
         }
     }
     let by_head = rules.by_head();
-    let place = |rule| match guard(rule, rules, &by_head) {
+    let place = |rule| match gate(rule, rules, &by_head) {
         None => Place::Base,
-        Some(guard) if steps.contains(&Some(guard.predicate)) => Place::Step(guard.clone()),
-        Some(guard) => Place::Part(guard.clone()),
+        Some(gate) if steps.contains(&Some(gate.predicate)) => Place::Step(gate.clone()),
+        Some(gate) => Place::Part(gate.clone()),
     };
     let mut places = Vec::from_iter(rules.rules.iter().map(place));
     let definition = |predicate: PredicateId| {
@@ -127,10 +127,10 @@ pub(super) fn order(
     let count = written.len();
     if let Some(check) = steps[0] {
         let query = signatures[&Signature::new("query", false, 1)];
-        let guard = Atom { predicate: check, arguments: vec![rules.variable().into()] };
-        let (heads, body) = (vec![guard.of(query)], vec![guard.holds()].into());
+        let gate = Atom { predicate: check, arguments: vec![rules.variable().into()] };
+        let (heads, body) = (vec![gate.of(query)], vec![gate.holds()].into());
         written.push(Rule { kind: RuleKind::Choice, heads, body, statement: StatementId::default() });
-        places.push(Place::Step(guard));
+        places.push(Place::Step(gate));
         generations.query = Some(query);
     }
     let givers = Givers::new(written.iter().zip(&places), rules);
@@ -147,11 +147,11 @@ pub(super) fn order(
     ordering.generations
 }
 
-/// The guard of a rule, which may be in a body that it shares.
-fn guard<'a>(rule: &'a Rule, rules: &'a Rules, by_head: &[Vec<usize>]) -> Option<&'a Atom> {
+/// The gate of a rule, which may be in a body that it shares.
+fn gate<'a>(rule: &'a Rule, rules: &'a Rules, by_head: &[Vec<usize>]) -> Option<&'a Atom> {
     rule.body.literals.iter().filter_map(Literal::positive).find_map(|atom| {
         if rules.shared_bodies.contains(&atom.predicate) {
-            return guard(&rules.rules[by_head[atom.predicate.index()][0]], rules, by_head);
+            return gate(&rules.rules[by_head[atom.predicate.index()][0]], rules, by_head);
         }
         part_of(&rules[atom.predicate].name).map(|_| atom)
     })
@@ -166,10 +166,10 @@ impl Ordering<'_> {
     fn generation(&mut self, place: &Place) -> (Term, Option<Literal>) {
         match place {
             Place::Base => (Term::integer(0), None),
-            Place::Step(guard) => (guard.arguments[0].clone(), Some(guard.holds())),
-            Place::Part(guard) => {
-                let (predicate, generation) = (self.generations.of_guards[&guard.predicate], self.rules.variable());
-                (generation.into(), Some(with_argument(guard, predicate, generation.into()).holds()))
+            Place::Step(gate) => (gate.arguments[0].clone(), Some(gate.holds())),
+            Place::Part(gate) => {
+                let (predicate, generation) = (self.generations.of_guards[&gate.predicate], self.rules.variable());
+                (generation.into(), Some(with_argument(gate, predicate, generation.into()).holds()))
             }
         }
     }

@@ -56,10 +56,10 @@ impl Normaliser<'_> {
         for head in &heads {
             for body in &bodies {
                 let mut scope = self.scope(head_terms(head).into_iter().chain(global_terms(body)));
-                let guard = self.enter_part(&mut scope);
+                let gate = self.enter_part(&mut scope);
                 let mut body = self.body(body, &mut scope)?;
-                if let Some(guard) = guard {
-                    body.literals.push(guard);
+                if let Some(gate) = gate {
+                    body.literals.push(gate);
                 }
                 match head {
                     Head::Disjunction(elements) => self.disjunction(elements, body, &mut scope)?,

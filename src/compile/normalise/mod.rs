@@ -87,10 +87,10 @@ impl<'a> Normaliser<'a> {
     }
 
     /// The predicate that says which instances of a part are on.
-    pub fn guard(&mut self, part: &str, arity: usize) -> PredicateId {
-        let guard = self.predicate(super::switches::guard_of(part, arity));
-        self.rules.supplied.insert(guard);
-        guard
+    pub fn gate(&mut self, part: &str, arity: usize) -> PredicateId {
+        let gate = self.predicate(super::switches::gate_of(part, arity));
+        self.rules.supplied.insert(gate);
+        gate
     }
 
     /// Makes the parameters of the part variables of a rule, and gives the literal that binds them.
@@ -100,7 +100,7 @@ impl<'a> Normaliser<'a> {
         let variable = |name: &String| (*scope.entry_ref(name).or_insert_with(|| self.rules.variable())).into();
         let arguments: Vec<_> = part.parameters.iter().map(variable).collect();
         self.parameters = variables(&arguments);
-        Some(Atom { predicate: self.guard(&part.name, part.parameters.len()), arguments }.holds())
+        Some(Atom { predicate: self.gate(&part.name, part.parameters.len()), arguments }.holds())
     }
 
     fn site(&mut self, span: Span) -> SiteId {

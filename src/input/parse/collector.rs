@@ -100,8 +100,8 @@ impl<'a> RowCollector<'a> {
 
     fn switch_part(&mut self, (name, negative, arguments): Fact<'_>, list: FactList) -> Result<(), String> {
         let part = Signature::new(name, negative, arguments.len());
-        match (self.setup.lowered.signatures.get(&compile::guard_of(&part.name, part.arity)), list) {
-            (Some(&guard), _) => self.rows(list).push(guard, arguments),
+        match (self.setup.lowered.signatures.get(&compile::gate_of(&part.name, part.arity)), list) {
+            (Some(&gate), _) => self.rows(list).push(gate, arguments),
             _ if !self.setup.checked.has_part(&part) => {
                 return Err(format!("the program has no part `{}`", excerpt(&part.to_string())));
             }

@@ -31,8 +31,8 @@ pub(in crate::session) struct ShotEffect<'a> {
     pub answer: Option<&'a Answer>,
 }
 
-pub(super) fn ageing(window: Option<Window>) -> Ageing {
-    match window {
+pub(super) fn ageing(lifetime: Option<Window>) -> Ageing {
+    match lifetime {
         None => Ageing::None,
         Some(Window::Shots(_)) => Ageing::Shots,
         Some(Window::Time(_)) => Ageing::Time,
@@ -67,7 +67,8 @@ impl<'a> Capture<'a> {
     fn fact(&mut self, id: PredicateId, row: &[Value], status: Status) {
         let SessionView { setup, facts, .. } = self.view;
         let mut add_table = |predicate, is_known| {
-            self.tables.push((Table { predicate, is_known, ageing: ageing(facts.window(id)), ..Table::default() }, 0));
+            self.tables
+                .push((Table { predicate, is_known, ageing: ageing(facts.lifetime(id)), ..Table::default() }, 0));
             self.tables.len() - 1
         };
         let stray = (id == setup.resolver.stray).then(|| take_apart(row[0], &setup.symbols)).flatten();

@@ -127,7 +127,7 @@ impl Contents {
         Some(())
     }
 
-    /// Drops the time points after `time`, and the facts with a window of time that were stated after it.
+    /// Drops the time points after `time`, and the facts with a lifetime in time that were stated after it.
     fn rewind(&mut self, time: i64) {
         let kept = self.times.iter().position(|&then| then > Some(time)).unwrap_or(self.times.len());
         let dropped = self.times.len() - kept;

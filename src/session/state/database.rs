@@ -227,7 +227,7 @@ pub(super) fn check_owner(folder: &Path) -> Result<(), Error> {
 }
 
 /// A write that failed.
-pub(super) struct Failure {
+pub(super) struct WriteFailure {
     pub cause: rusqlite::Error,
     /// Whether the journal may have the record all the same, as after a failed sync.
     pub may_be_stored: bool,
@@ -281,7 +281,7 @@ impl Database {
     }
 
     /// Writes a record, in place of all others if it `replaces` them.
-    pub fn write(&mut self, record: &[u8], replaces: bool) -> Result<(), Failure> {
+    pub fn write(&mut self, record: &[u8], replaces: bool) -> Result<(), WriteFailure> {
         let cause = match insert(&mut self.connection, self.last, record, replaces) {
             Ok(last) => {
                 self.last = last;
@@ -298,7 +298,7 @@ impl Database {
             // A checkpoint may make room in the journal for the next try.
             let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(RESTART)");
         }
-        Err(Failure { cause, may_be_stored: !is_absent })
+        Err(WriteFailure { cause, may_be_stored: !is_absent })
     }
 }
 

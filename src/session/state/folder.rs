@@ -193,10 +193,10 @@ impl Folder {
         }
         match self.database.write(record, replaces) {
             Ok(()) => {}
-            Err(database::Failure { cause, may_be_stored: false }) => {
+            Err(database::WriteFailure { cause, may_be_stored: false }) => {
                 return Err(refuse(&self.path, format_args!("cannot store the shot: {cause}")));
             }
-            Err(database::Failure { cause, .. }) => {
+            Err(database::WriteFailure { cause, .. }) => {
                 let message = format!("cannot sync the state: {cause}; the last shot may be stored or not");
                 self.durability.failure.get_or_init(|| refuse(&self.path, message).ending_the_session());
                 return self.check_synced();

@@ -51,7 +51,7 @@ pub(super) struct Table {
     pub is_known: bool,
     pub ageing: Ageing,
     pub edits: Edits,
-    /// Under a window: for each fact that holds, when it was stated, as the difference from the fact before.
+    /// With a lifetime: for each fact that holds, when it was stated, as the difference from the fact before.
     pub since: Vec<i64>,
 }
 

@@ -26,7 +26,7 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
     facts.clock = contents.clock;
     for ((name, arity), table) in std::mem::take(&mut contents.standing) {
         let id = setup.resolver.find(name.trim_start_matches('-'), name.starts_with('-'), arity);
-        let now_ageing = ageing(id.and_then(|id| facts.window(id)));
+        let now_ageing = ageing(id.and_then(|id| facts.lifetime(id)));
         if compile::is_switch(&name) && id.is_none() {
             if let Some(part) = compile::part_of(&name) {
                 warn(format!("the program no longer has the part `{part}/{arity}`, so it is not on any more"));

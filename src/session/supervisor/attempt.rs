@@ -8,7 +8,7 @@ use overground_dataflows::handoff::Assumption;
 use overground_dataflows::plan::PredicateId;
 
 use super::cancel::Cancels;
-use super::machine::{self, Action, Event, Overlap, Stage, State};
+use super::machine::{self, Action, Event, Overlap, RequestState, Stage};
 use crate::compile::AtomLocation;
 use crate::options::Poll;
 use crate::reply::Answer;
@@ -32,7 +32,7 @@ pub(super) enum Waited {
 }
 
 pub(in crate::session) struct Attempt<'a> {
-    pub(super) state: State,
+    pub(super) state: RequestState,
     /// The id under which it was last sent, and the engine's response to that.
     pub(super) id: Option<RequestId>,
     pub(super) response: Option<Result<Response, ShotFailure>>,
@@ -55,7 +55,7 @@ pub(in crate::session) struct Attempt<'a> {
 impl<'a> Attempt<'a> {
     pub fn new(task: Task, overlap: Overlap, deadline: Option<Instant>, listener: Option<Listener<'a>>) -> Self {
         Self {
-            state: State { stage: Stage::Unsent, overlap, must_ground: false, can_repeat: true },
+            state: RequestState { stage: Stage::Unsent, overlap, must_ground: false, can_repeat: true },
             id: None,
             response: None,
             task,

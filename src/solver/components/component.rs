@@ -13,7 +13,7 @@ use super::combined::{CombinedAnswer, Contribution};
 use crate::error::Error;
 use crate::options::{Enumeration, OptMode, Projection};
 use crate::solver::problem::{Goal, Interrupt, Model, Objective};
-use crate::solver::searches::{Best, Clasp, Command, External, Repair, Search, Start, short};
+use crate::solver::searches::{Best, Clasp, Command, External, Repair, Search, Start, own};
 use crate::solver::strategy::{self, Effort, Features, FinalSearch};
 
 /// A component remembers its other answers if they have no more atoms than this in all.
@@ -36,7 +36,7 @@ pub(super) struct SolverConfig {
 
 /// What a shot still has to do with a component.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum State {
+pub(super) enum Standing {
     /// It must be searched: it is new, or its search was cut short.
     Unfinished,
     /// It has no answer.
@@ -48,7 +48,7 @@ pub(super) enum State {
 }
 
 pub(super) struct Component {
-    pub state: State,
+    pub state: Standing,
     pub residual: Arc<Residual>,
     pub objective: Objective,
     pub best: Best,
@@ -90,7 +90,7 @@ impl Component {
     pub fn new(residual: Residual, goal: &Goal) -> Self {
         let objective = if goal.optimises() { Objective::new(&residual.costs) } else { Objective::default() };
         let mut component = Self {
-            state: State::Unfinished,
+            state: Standing::Unfinished,
             objective,
             best: Best::default(),
             consequences: None,
@@ -138,7 +138,7 @@ impl Component {
     }
 
     fn forget_answers(&mut self) {
-        self.state = State::Unfinished;
+        self.state = Standing::Unfinished;
         self.best = Best::default();
         self.consequences = None;
         self.others = None;
@@ -160,13 +160,13 @@ impl Component {
     pub fn update_state(&mut self, goal: &Goal) {
         debug_assert!(self.best.model.is_none() || self.contribution.is_some());
         self.state = if self.is_refuted() {
-            State::Refuted
+            Standing::Refuted
         } else if !self.is_finished(goal) {
-            State::Unfinished
+            Standing::Unfinished
         } else if goal.wants_more() && !self.has_one_answer() {
-            State::Varied
+            Standing::Varied
         } else {
-            State::Solved
+            Standing::Solved
         };
     }
 
@@ -190,9 +190,9 @@ impl Component {
         Features::of(&self.residual, &self.objective, self.is_kept, config.command.is_some())
     }
 
-    fn run_short_search(&mut self, config: &SolverConfig) {
+    fn run_own_search(&mut self, config: &SolverConfig) {
         let (residual, goal) = (&self.residual, &config.goal);
-        let Some(search) = short::ShortSearch::new(residual, &self.objective) else { return };
+        let Some(search) = own::OwnSearch::new(residual, &self.objective) else { return };
         let mut start = Model::default();
         for atom in self.saved_phases(config).into_iter().filter(|&literal| literal > 0) {
             start.set(atom, true);
@@ -244,8 +244,8 @@ impl Component {
             return Ok(());
         }
         let is_first = !std::mem::replace(&mut self.has_begun, true);
-        if is_first && strategy::choose_searches(goal, self.features(config)).short_search_first {
-            self.run_short_search(config);
+        if is_first && strategy::choose_searches(goal, self.features(config)).own_search_first {
+            self.run_own_search(config);
         }
         if self.is_finished(goal) || interrupt.is_raised() {
             return Ok(());

@@ -17,7 +17,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::hash::BuildHasher;
 
 pub(crate) use combined::CombinedAnswer;
-use component::{Component, SolverConfig, State};
+use component::{Component, SolverConfig, Standing};
 use hashbrown::{DefaultHashBuilder, HashMap};
 use listing::Listing;
 use overground_dataflows::handoff::{Delivery, Literal, Models, Residual};
@@ -56,7 +56,7 @@ pub(crate) struct Components {
     config: SolverConfig,
     pub combined: CombinedAnswer,
     all: BTreeMap<ComponentId, Component>,
-    by_state: BTreeSet<(State, ComponentId)>,
+    by_state: BTreeSet<(Standing, ComponentId)>,
     by_region: HashMap<RegionId, Vec<ComponentId>>,
     kept: Option<ComponentId>,
     newest: ComponentId,
@@ -107,12 +107,12 @@ impl Components {
         self.config.goal.optimises()
     }
 
-    fn in_state(&self, state: State) -> impl Iterator<Item = ComponentId> {
+    fn in_state(&self, state: Standing) -> impl Iterator<Item = ComponentId> {
         self.by_state.range((state, ComponentId(0))..=(state, self.newest)).map(|&(_, id)| id)
     }
 
     fn is_refuted(&self) -> bool {
-        self.in_state(State::Refuted).next().is_some()
+        self.in_state(Standing::Refuted).next().is_some()
     }
 
     fn check_out(&mut self, id: ComponentId) -> Option<Component> {
@@ -227,7 +227,7 @@ impl Components {
 
     /// Searches the components that need it, and puts their best answers into the combined one.
     pub fn search(&mut self, patience: Patience, interrupt: &Interrupt) -> Result<SearchResult, Error> {
-        let ids = Vec::from_iter(self.in_state(State::Unfinished));
+        let ids = Vec::from_iter(self.in_state(Standing::Unfinished));
         let mut unfinished = Vec::from_iter(ids.iter().filter_map(|&id| self.check_out(id)));
         let needs_search = !self.is_refuted() && !unfinished.iter().any(Component::is_refuted);
         let mut searched = Ok(());
@@ -252,7 +252,7 @@ impl Components {
     }
 
     fn result(&self) -> SearchResult {
-        let mut unfinished = self.in_state(State::Unfinished).map(|id| &self.all[&id]).peekable();
+        let mut unfinished = self.in_state(Standing::Unfinished).map(|id| &self.all[&id]).peekable();
         if self.is_refuted() {
             SearchResult::Refuted
         } else if unfinished.peek().is_none() {
@@ -285,10 +285,10 @@ impl Components {
             is_enough = !take(answer) || count == most;
             !is_enough
         };
-        let mut varied = Vec::from_iter(self.all.values_mut().filter(|component| component.state == State::Varied));
+        let mut varied = Vec::from_iter(self.all.values_mut().filter(|component| component.state == Standing::Varied));
         let mut listing = Listing { config: &self.config, combined: &mut self.combined, interrupt, take: &mut counted };
         let is_complete = listing.vary(&mut varied)?;
-        for id in Vec::from_iter(self.in_state(State::Varied)) {
+        for id in Vec::from_iter(self.in_state(Standing::Varied)) {
             if self.all[&id].search.is_some() {
                 self.to_release.push(id);
             }
@@ -305,7 +305,7 @@ impl Components {
     /// For each level of the combined answer, from the highest: a cost that no answer is below.
     pub fn lower_bound(&self) -> Vec<(i64, i64)> {
         let mut bound = self.combined.costs();
-        for component in self.in_state(State::Unfinished).map(|id| &self.all[&id]) {
+        for component in self.in_state(Standing::Unfinished).map(|id| &self.all[&id]) {
             let Some(model) = &component.best.model else { continue };
             let lower = component.objective.costs(&component.best.lower);
             for ((level, cost), (_, lower)) in component.costs(model).0.into_iter().zip(lower) {
@@ -327,7 +327,7 @@ impl Components {
     pub fn release(&mut self) {
         let mut huge = Vec::new();
         for id in self.to_release.drain(..).filter(|&id| Some(id) != self.kept) {
-            if let Some(component) = self.all.get_mut(&id).filter(|component| component.state != State::Unfinished)
+            if let Some(component) = self.all.get_mut(&id).filter(|component| component.state != Standing::Unfinished)
                 && let Some(search) = component.search.take()
                 && component.residual.size() >= FREED_IN_BACKGROUND
             {

@@ -24,11 +24,11 @@ fn wanting_all_answers() -> Components {
     Components::new(Goal { models: 0, ..Goal::plain() }, None, false, combined)
 }
 
-fn states(components: &Components) -> Vec<State> {
+fn states(components: &Components) -> Vec<Standing> {
     components.all.values().map(|component| component.state).collect()
 }
 
-fn shot(components: &mut Components, retired: &[u32], formed: Vec<(u32, Residual)>) -> (Vec<State>, SearchResult) {
+fn shot(components: &mut Components, retired: &[u32], formed: Vec<(u32, Residual)>) -> (Vec<Standing>, SearchResult) {
     let retired = retired.iter().map(|&id| RegionId(id)).collect();
     let formed = formed.into_iter().map(|(id, residual)| (RegionId(id), residual)).collect();
     components.take(Delivery::Regions { retired, formed }).unwrap();
@@ -37,7 +37,7 @@ fn shot(components: &mut Components, retired: &[u32], formed: Vec<(u32, Residual
 
 #[test]
 fn only_components_that_changed_are_searched_again() {
-    use State::{Refuted, Unfinished, Varied};
+    use Standing::{Refuted, Unfinished, Varied};
     let mut components = wanting_all_answers();
     assert_eq!(
         shot(&mut components, &[], vec![(0, choices(&[7, 8], false))]),

@@ -1,4 +1,4 @@
-//! Runs many short searches side by side.
+//! Runs many small searches side by side.
 
 use std::time::{Duration, Instant};
 

@@ -19,8 +19,8 @@ pub(crate) struct Goal {
     pub threads: Option<usize>,
     /// The user's own options for clasp.
     pub clasp_options: Vec<String>,
-    /// Whether our own short search comes before clasp's.
-    pub short_search: bool,
+    /// Whether our own search comes before clasp's.
+    pub own_search: bool,
     /// Where clasp's statistics go, if they are wanted.
     pub counts: Option<Arc<ClaspCounts>>,
 }
@@ -35,7 +35,7 @@ impl Goal {
             opt_mode: OptMode::Auto,
             threads: None,
             clasp_options: Vec::new(),
-            short_search: true,
+            own_search: true,
             counts: None,
         }
     }

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 type Action = Box<dyn Fn() + Send>;
 
 #[derive(Default)]
-struct State {
+struct Signal {
     raised: AtomicBool,
     has_answer: AtomicBool,
     /// Actions run under this lock, which dropping an [`Armed`] takes too.
@@ -20,10 +20,10 @@ struct State {
 
 /// Its clones are the same interrupt.
 #[derive(Clone, Default)]
-pub(crate) struct Interrupt(Arc<State>);
+pub(crate) struct Interrupt(Arc<Signal>);
 
 /// While this lives, raising the interrupt runs an action.
-pub(in crate::solver) struct Armed<'a>(&'a State, usize);
+pub(in crate::solver) struct Armed<'a>(&'a Signal, usize);
 
 impl Interrupt {
     pub fn raise(&self) {

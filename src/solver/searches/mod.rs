@@ -2,12 +2,12 @@
 //!
 //! | Search | Serves |
 //! |---|---|
-//! | `short` | A component that needs almost no search, before any solver is set up |
+//! | `own` | A component that needs almost no search, before any solver is set up |
 //! | `clasp` | Any component, and the whole program in a kept solver |
 //! | `repair` | A kept solver whose last answer needs only a local change |
 //! | `external` | `--solver` |
 //!
-//! All but `short` implement [`Search`]. None decides when it runs: `strategy` does.
+//! All but `own` implement [`Search`]. None decides when it runs: `strategy` does.
 //!
 //! To add one:
 //! 1. Write it here, as a [`Search`].
@@ -18,8 +18,8 @@
 
 mod clasp;
 mod external;
+pub(super) mod own;
 mod repair;
-pub(super) mod short;
 
 pub(crate) use clasp::check_options;
 pub(super) use clasp::{Clasp, Start};

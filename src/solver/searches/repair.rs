@@ -15,7 +15,7 @@ use hashbrown::{HashMap, HashSet};
 use overground_dataflows::handoff::{Literal, Residual, Rule};
 
 use super::clasp::{Clasp, Start};
-use super::short::ShortSearch;
+use super::own::OwnSearch;
 use super::{Best, Search};
 use crate::error::Error;
 use crate::solver::problem::{Goal, Interrupt, Model, Objective, fires};
@@ -219,7 +219,7 @@ impl Repair {
 /// An answer close to `start`, if one is found soon.
 fn solve(residual: &Arc<Residual>, start: &Model, interrupt: &Interrupt) -> Result<Option<Model>, Error> {
     let objective = Objective::default();
-    let mut best = ShortSearch::new(residual, &objective).map(|search| search.best(start)).unwrap_or_default();
+    let mut best = OwnSearch::new(residual, &objective).map(|search| search.best(start)).unwrap_or_default();
     if !best.proven {
         let start = Start { features: Features::default(), phases: &Vec::new, prefers_cores: false };
         if let Some(mut clasp) = Clasp::new(residual, &objective, &Goal::plain(), start, interrupt)? {

@@ -33,7 +33,7 @@ const STEPS_PER_LOAD: u32 = 2;
 const SLACK: Duration = Duration::from_millis(1);
 /// The first search after a load may also take this long for each rule, as clasp prepares them then.
 const LOADING_PER_RULE: Duration = Duration::from_micros(2);
-/// A timer takes a thread. Under a shorter limit than this, brief searches go without one, as their conflicts are
+/// A timer takes a thread. Under a shorter limit than this, brief searches go without one, as their dead ends are
 /// limited. See `channels`.
 const WORTH_A_TIMER: Duration = Duration::from_millis(10);
 

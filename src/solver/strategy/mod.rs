@@ -19,5 +19,5 @@ pub(crate) use keeping::{Decision, Patience, decide, patience, possible_reuse};
 pub(super) use repairing::RepairHistory;
 pub(super) use searching::{
     BRIEF_ANSWERS, BRIEF_MODELS, ClaspPlan, Effort, Features, FinalSearch, Optimiser, Pass, REPAIR_WIDENINGS,
-    choose_searches, most_repaired_rules, plan_clasp, seeks_any_answer_first, short_search_work,
+    choose_searches, most_repaired_rules, own_search_work, plan_clasp, seeks_any_answer_first,
 };

@@ -1,16 +1,16 @@
 //! Which searches a component gets, in which order, and how much each may take.
 //!
-//! Cheap searches come first, and each leaves its best answer to the next as a bound: the short search or a repair, then
-//! clasp on one thread for a few conflicts, and then clasp without a limit. A user who tunes clasp gets only the last.
+//! Cheap searches come first, and each leaves its best answer to the next as a bound: our own search or a repair, then
+//! clasp on one thread for a few dead ends, and then clasp without a limit. A user who tunes clasp gets only the last.
 
 use overground_dataflows::handoff::Residual;
 
 use crate::solver::problem::{Goal, Objective};
 
-/// The work of the short search, in visits to a rule: about what setting clasp up costs, and what loading it costs for
+/// The work of our own search, in visits to a rule: about what setting clasp up costs, and what loading it costs for
 /// each word of the program. See `seasons`.
-const SHORT_SEARCH_WORK: usize = 80_000;
-const SHORT_SEARCH_WORK_PER_WORD: usize = 4;
+const OWN_SEARCH_WORK: usize = 80_000;
+const OWN_SEARCH_WORK_PER_WORD: usize = 4;
 
 /// A repair may read one in this many rules. More would cost what the whole solver does. See `queens`.
 const REPAIRED_SHARE: usize = 8;
@@ -18,20 +18,20 @@ const REPAIRED_SHARE: usize = 8;
 pub(in crate::solver) const REPAIR_WIDENINGS: usize = 2;
 
 /// What one brief search may take, which is about what it costs to start a race of two threads. See `assignment`.
-const BRIEF_CONFLICTS: u32 = 400;
-const BRIEF_CONFLICTS_OF_PLAIN_CORES: u32 = 120;
+const BRIEF_DEAD_ENDS: u32 = 400;
+const BRIEF_DEAD_ENDS_OF_PLAIN_CORES: u32 = 120;
 pub(in crate::solver) const BRIEF_MODELS: usize = 16;
 
-/// While optimal answers are listed: the conflicts of each optimiser's first turn, and how many times as many each
+/// While optimal answers are listed: the dead ends of each optimiser's first turn, and how many times as many each
 /// further turn gets. See `guards`.
-const FIRST_TURN_CONFLICTS: u32 = 2000;
+const FIRST_TURN_DEAD_ENDS: u32 = 2000;
 const TURN_GROWTH: u32 = 4;
 /// An optimiser that lists this many answers in a turn goes on to the end, so that few need be remembered.
 pub(in crate::solver) const BRIEF_ANSWERS: usize = 64;
 
-/// For this many conflicts, `#heuristic` steers every optimiser, and so picks among the optimal answers. After that, one
+/// For this many dead ends, `#heuristic` steers every optimiser, and so picks among the optimal answers. After that, one
 /// ignores it, as a heuristic that finds good answers may be hopeless at proving the optimum. See `habits`.
-const STEERED_CONFLICTS: u32 = 10_000;
+const STEERED_DEAD_ENDS: u32 = 10_000;
 
 /// All that the choice of a search knows of a component.
 #[derive(Clone, Copy, Debug, Default)]
@@ -67,28 +67,28 @@ pub(in crate::solver) enum FinalSearch {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::solver) struct Searches {
-    pub short_search_first: bool,
+    pub own_search_first: bool,
     pub last: FinalSearch,
 }
 
 pub(in crate::solver) fn choose_searches(goal: &Goal, features: Features) -> Searches {
     if features.is_external {
         debug_assert!(!features.is_kept, "`possible_reuse` rules that out");
-        return Searches { short_search_first: false, last: FinalSearch::External };
+        return Searches { own_search_first: false, last: FinalSearch::External };
     }
     // Our own searches know neither `#heuristic` nor `#edge`, nor the user's options for clasp.
     let suits_ours = !features.has_heuristics && !features.has_edges && !goal.is_tuned();
     let any_answer_will_do = !features.has_costs && !goal.wants_more();
     let repairs = features.is_kept && suits_ours && any_answer_will_do;
     Searches {
-        short_search_first: !features.is_kept && suits_ours && goal.short_search,
+        own_search_first: !features.is_kept && suits_ours && goal.own_search,
         last: if repairs { FinalSearch::RepairThenClasp } else { FinalSearch::Clasp },
     }
 }
 
-/// The most visits to a rule in the short search of a program of this size.
-pub(in crate::solver) fn short_search_work(size: usize) -> usize {
-    SHORT_SEARCH_WORK + SHORT_SEARCH_WORK_PER_WORD * size
+/// The most visits to a rule in our own search of a program of this size.
+pub(in crate::solver) fn own_search_work(size: usize) -> usize {
+    OWN_SEARCH_WORK + OWN_SEARCH_WORK_PER_WORD * size
 }
 
 /// The most rules that a repair may read, of a kept solver with this many.
@@ -99,7 +99,7 @@ pub(in crate::solver) fn most_repaired_rules(rules: usize) -> usize {
 /// How far to go for the best answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::solver) enum Effort {
-    /// A few conflicts on one thread, which is all that most components need.
+    /// A few dead ends on one thread, which is all that most components need.
     Brief,
     /// Until there is any answer.
     First,
@@ -122,7 +122,7 @@ pub(in crate::solver) enum Optimiser {
     BranchAndBound,
     /// Unsatisfiable cores, of the heaviest weights first.
     StratifiedCores,
-    /// Where most weights can be avoided, this needs far fewer conflicts.
+    /// Where most weights can be avoided, this needs far fewer dead ends.
     PlainCores,
 }
 
@@ -133,18 +133,18 @@ pub(in crate::solver) struct Pass {
     pub optimiser: Optimiser,
     pub threads: usize,
     /// `None` is no limit.
-    pub conflicts: Option<u32>,
+    pub dead_ends: Option<u32>,
     /// Whether the last thread ignores `#heuristic`.
     pub is_unsteered: bool,
 }
 
 impl Pass {
-    fn on_one_thread(optimiser: Optimiser, conflicts: u32) -> Self {
-        Self { optimiser, threads: 1, conflicts: Some(conflicts), is_unsteered: false }
+    fn on_one_thread(optimiser: Optimiser, dead_ends: u32) -> Self {
+        Self { optimiser, threads: 1, dead_ends: Some(dead_ends), is_unsteered: false }
     }
 
     fn unlimited(threads: usize) -> Self {
-        Self { optimiser: Optimiser::BranchAndBound, threads, conflicts: None, is_unsteered: false }
+        Self { optimiser: Optimiser::BranchAndBound, threads, dead_ends: None, is_unsteered: false }
     }
 }
 
@@ -198,15 +198,15 @@ impl ClaspPlan {
     pub fn passes(&self, effort: Effort, prefers_cores: bool) -> Vec<Pass> {
         let brief = |optimiser| {
             let is_plain = optimiser == Optimiser::PlainCores;
-            let conflicts = if is_plain { BRIEF_CONFLICTS_OF_PLAIN_CORES } else { BRIEF_CONFLICTS };
-            Pass::on_one_thread(optimiser, conflicts)
+            let dead_ends = if is_plain { BRIEF_DEAD_ENDS_OF_PLAIN_CORES } else { BRIEF_DEAD_ENDS };
+            Pass::on_one_thread(optimiser, dead_ends)
         };
         let race = Pass::unlimited(self.threads);
         match effort {
             Effort::Brief if self.is_tuned => Vec::new(),
             Effort::Brief => self.optimisers(prefers_cores).into_iter().map(brief).collect(),
             Effort::Full if self.has_unsteered_passes => {
-                vec![Pass { conflicts: Some(STEERED_CONFLICTS), ..race }, Pass { is_unsteered: true, ..race }]
+                vec![Pass { dead_ends: Some(STEERED_DEAD_ENDS), ..race }, Pass { is_unsteered: true, ..race }]
             }
             Effort::First | Effort::Full => vec![race],
         }
@@ -215,7 +215,7 @@ impl ClaspPlan {
     /// The passes through the answers that are as good as the best. All but the last have a limit.
     ///
     /// Under costs, to show that no further answer is as good is as hard as proving the optimum was, and only some
-    /// optimisers manage it. So they take turns, each time with more conflicts. They cannot race: on several threads,
+    /// optimisers manage it. So they take turns, each time with more dead ends. They cannot race: on several threads,
     /// clasp repeats answers when it goes on from optimising to enumerating.
     pub fn listing_passes(&self, prefers_cores: bool) -> Vec<Pass> {
         if !self.has_costs {
@@ -228,10 +228,10 @@ impl ClaspPlan {
         if !optimisers.contains(&Optimiser::StratifiedCores) {
             optimisers.push(Optimiser::StratifiedCores);
         }
-        let limits = std::iter::successors(Some(FIRST_TURN_CONFLICTS), |limit| limit.checked_mul(TURN_GROWTH));
+        let limits = std::iter::successors(Some(FIRST_TURN_DEAD_ENDS), |limit| limit.checked_mul(TURN_GROWTH));
         let mut passes = Vec::new();
         for limit in limits {
-            if self.has_unsteered_passes && limit > STEERED_CONFLICTS {
+            if self.has_unsteered_passes && limit > STEERED_DEAD_ENDS {
                 passes.push(Pass { is_unsteered: true, ..Pass::on_one_thread(Optimiser::StratifiedCores, limit) });
             }
             passes.extend(optimisers.iter().map(|&optimiser| Pass::on_one_thread(optimiser, limit)));

@@ -156,7 +156,7 @@ fn a_component_gets_the_cheapest_searches_that_suit_it() {
         (Goal::plain(), Goal { models: 0, ..Goal::plain() }, Goal { threads: Some(4), ..Goal::plain() });
     let plain = Features::default();
     let (kept, costs) = (Features { is_kept: true, ..plain }, Features { has_costs: true, ..plain });
-    // The last three are: the short search comes first, the final search, and clasp's threads on two cores.
+    // The last three are: our own search comes first, the final search, and clasp's threads on two cores.
     for (case, goal, features, wanted) in [
         ("plain", &one, plain, (true, Clasp, 2)),
         ("costs", &one, costs, (true, Clasp, 2)),
@@ -169,11 +169,7 @@ fn a_component_gets_the_cheapest_searches_that_suit_it() {
         ("external", &one, Features { is_external: true, ..plain }, (false, External, 2)),
     ] {
         let searches = choose_searches(goal, features);
-        assert_eq!(
-            (searches.short_search_first, searches.last, plan_clasp(goal, features, 2).threads),
-            wanted,
-            "{case}"
-        );
+        assert_eq!((searches.own_search_first, searches.last, plan_clasp(goal, features, 2).threads), wanted, "{case}");
     }
     assert_eq!([plain, costs].map(|features| plan_clasp(&one, features, 1).threads), [1, 2]);
 }
@@ -215,9 +211,9 @@ fn brief_passes_try_the_last_winner_first_and_listing_ends_without_a_limit() {
         let plan = plan_clasp(&goal, features, 2);
         let brief = plan.passes(Effort::Brief, prefers_cores);
         assert_eq!(Vec::from_iter(brief.iter().map(|pass| pass.optimiser)), optimisers, "{case}");
-        assert!(brief.iter().all(|pass| pass.threads == 1 && pass.conflicts.is_some()), "{case}");
+        assert!(brief.iter().all(|pass| pass.threads == 1 && pass.dead_ends.is_some()), "{case}");
         let listing = plan.listing_passes(prefers_cores);
-        assert_eq!(listing.iter().position(|pass| pass.conflicts.is_none()), Some(listing.len() - 1), "{case}");
+        assert_eq!(listing.iter().position(|pass| pass.dead_ends.is_none()), Some(listing.len() - 1), "{case}");
         assert!(listing.iter().all(|pass| pass.threads == 1), "{case}");
     }
 }

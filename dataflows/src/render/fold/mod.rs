@@ -25,14 +25,14 @@ use crate::render::time::Round;
 use crate::rows::{CHUNK_WORDS, Changes, Pattern};
 use crate::values::{LiveValues, Value};
 
-enum State {
+enum Reduction {
     Distinct(Distinct),
     Aggregate(Box<Aggregate>),
 }
 
 /// Some keys of a fold, and the rounds in which they are due.
 pub(super) struct Table {
-    state: State,
+    state: Reduction,
     due_keys: DueKeys,
 }
 
@@ -42,37 +42,37 @@ impl Table {
             Finish::Aggregate { function, key, summary } => {
                 let (symbols, control) = (Arc::clone(&context.symbols), Arc::clone(&context.control));
                 let meter = control.meter_of(relation, 0);
-                State::Aggregate(Box::new(Aggregate::new(function, key, summary, symbols, control, meter)))
+                Reduction::Aggregate(Box::new(Aggregate::new(function, key, summary, symbols, control, meter)))
             }
-            _ => State::Distinct(Distinct::default()),
+            _ => Reduction::Distinct(Distinct::default()),
         };
         Self { state, due_keys: DueKeys::default() }
     }
 
     fn len(&self) -> usize {
         match &self.state {
-            State::Distinct(distinct) => distinct.len(),
-            State::Aggregate(aggregate) => aggregate.len(),
+            Reduction::Distinct(distinct) => distinct.len(),
+            Reduction::Aggregate(aggregate) => aggregate.len(),
         }
     }
 
     fn absorb(&mut self, changes: &Changes, round: Round) {
         match &mut self.state {
             _ if changes.is_empty() => {}
-            State::Distinct(distinct) => distinct.absorb(changes, round, self.due_keys.in_round(round)),
-            State::Aggregate(aggregate) => aggregate.absorb(changes, round, self.due_keys.in_round(round)),
+            Reduction::Distinct(distinct) => distinct.absorb(changes, round, self.due_keys.in_round(round)),
+            Reduction::Aggregate(aggregate) => aggregate.absorb(changes, round, self.due_keys.in_round(round)),
         }
     }
 
     /// Moves each key to the table that `index_of` names. All must be of the same fold.
     fn move_into(self, tables: &mut [Self], index_of: impl Fn(&[Value]) -> usize) {
         match self.state {
-            State::Distinct(distinct) => distinct.drain(|key, history| {
-                let Self { state: State::Distinct(theirs), due_keys } = &mut tables[index_of(key)] else { return };
+            Reduction::Distinct(distinct) => distinct.drain(|key, history| {
+                let Self { state: Reduction::Distinct(theirs), due_keys } = &mut tables[index_of(key)] else { return };
                 theirs.insert(key, history, due_keys);
             }),
-            State::Aggregate(aggregate) => aggregate.drain(|key, history| {
-                let Self { state: State::Aggregate(theirs), due_keys } = &mut tables[index_of(key)] else { return };
+            Reduction::Aggregate(aggregate) => aggregate.drain(|key, history| {
+                let Self { state: Reduction::Aggregate(theirs), due_keys } = &mut tables[index_of(key)] else { return };
                 theirs.insert(key, history, due_keys);
             }),
         }
@@ -141,8 +141,8 @@ impl Fold {
         for Table { state, due_keys } in &mut self.tables {
             let Some(mut keys) = due_keys.take(round) else { continue };
             let width = match state {
-                State::Distinct(distinct) => distinct.width(),
-                State::Aggregate(aggregate) => aggregate.width(),
+                Reduction::Distinct(distinct) => distinct.width(),
+                Reduction::Aggregate(aggregate) => aggregate.width(),
             };
             let rows = keys.len().min(CHUNK_WORDS / (width + 1) + 1);
             let output = output.get_or_insert_with(|| Changes::with_capacity(width, rows));
@@ -150,8 +150,8 @@ impl Fold {
                 && let Some(key) = keys.pop_front()
             {
                 match state {
-                    State::Distinct(distinct) => distinct.correct(key, round, output, due_keys),
-                    State::Aggregate(aggregate) => aggregate.correct(key, round, output, due_keys),
+                    Reduction::Distinct(distinct) => distinct.correct(key, round, output, due_keys),
+                    Reduction::Aggregate(aggregate) => aggregate.correct(key, round, output, due_keys),
                 }
             }
             if !keys.is_empty() {
@@ -164,7 +164,7 @@ impl Fold {
     /// As [`Distinct::find`]. An aggregate has no such rows.
     pub fn find(&mut self, pattern: &Pattern, found: &mut dyn FnMut(&[Value], Round)) {
         for table in &mut self.tables {
-            if let State::Distinct(distinct) = &mut table.state {
+            if let Reduction::Distinct(distinct) = &mut table.state {
                 distinct.find(pattern, found);
             }
         }
@@ -183,8 +183,8 @@ impl Fold {
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         for table in &self.tables {
             match &table.state {
-                State::Distinct(distinct) => distinct.keep_alive(live),
-                State::Aggregate(aggregate) => aggregate.keep_alive(live),
+                Reduction::Distinct(distinct) => distinct.keep_alive(live),
+                Reduction::Aggregate(aggregate) => aggregate.keep_alive(live),
             }
         }
     }

@@ -23,7 +23,7 @@ const FEW_ROWS: usize = 64;
 /// Why a fact holds.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(in crate::session) struct Status {
-    /// A shot has stated the fact. Under a window, `since` is the clock's reading when one last did.
+    /// A shot has stated the fact. With a lifetime, `since` is the clock's reading when one last did.
     pub standing: bool,
     pub since: i64,
     event: bool,
@@ -48,7 +48,7 @@ struct Entry {
 
 struct Table {
     rows: RowMap<Entry>,
-    window: Option<Window>,
+    lifetime: Option<Window>,
     /// Whether its facts switch parts or externals.
     is_switch: bool,
     /// Under ordered parts: the predicate that has each of its facts too, as given by the first generation.
@@ -86,8 +86,8 @@ impl UndoLog {
 pub(in crate::session) struct Facts {
     /// By predicate. A shot visits only the tables that it changes, unless it states all facts.
     tables: Vec<Table>,
-    windowed: Vec<PredicateId>,
-    /// Under ordered parts: by guard, the predicate of its generations.
+    expiring: Vec<PredicateId>,
+    /// Under ordered parts: by gate, the predicate of its generations.
     generations: BTreeMap<PredicateId, PredicateId>,
     touched: Vec<PredicateId>,
     /// The changes that the engine has not got yet, with whether a row may occur in them twice.
@@ -111,11 +111,11 @@ impl Facts {
     pub fn new(setup: &Setup) -> Self {
         let mut facts = Self::default();
         facts.add_tables(setup);
-        for (name, arity, window) in &setup.options.windows {
+        for (name, arity, lifetime) in &setup.options.windows {
             let predicate = setup.lowered.signatures[&Signature { name: name.clone(), arity: *arity }];
-            facts.tables[predicate.index()].window = Some(*window);
-            facts.windowed.push(predicate);
-            facts.timing.required |= matches!(window, Window::Time(_));
+            facts.tables[predicate.index()].lifetime = Some(*lifetime);
+            facts.expiring.push(predicate);
+            facts.timing.required |= matches!(lifetime, Window::Time(_));
         }
         facts.timing.required |= setup.checked.lookbacks.need_time();
         facts.timing.uniform = setup.checked.lookbacks.read_now();
@@ -141,7 +141,7 @@ impl Facts {
             let (rows, changed) = (RowMap::new(predicate.arity), Changes::new(predicate.arity));
             self.tables.push(Table {
                 rows,
-                window: None,
+                lifetime: None,
                 is_switch: compile::is_switch(&predicate.name),
                 given: generations.given.get(&id).copied().filter(|_| generations.query != Some(id)),
                 by_age: BTreeSet::new(),
@@ -174,7 +174,7 @@ impl Facts {
         let old = std::mem::replace(&mut table.rows[slot].status, new);
         table.standing = table.standing + usize::from(new.standing) - usize::from(old.standing);
         self.standing = self.standing + usize::from(new.standing) - usize::from(old.standing);
-        if table.window.is_some() {
+        if table.lifetime.is_some() {
             table.by_age.remove(&(old.since, slot));
             if new.standing {
                 table.by_age.insert((new.since, slot));
@@ -237,25 +237,25 @@ impl Facts {
         self.set(predicate, row, |status| Status { fixed, ..status });
     }
 
-    /// Sets a standing fact from a state folder. Under a window, a fact without an age counts as stated now.
+    /// Sets a standing fact from a state folder. With a lifetime, a fact without an age counts as stated now.
     pub fn restore(&mut self, predicate: PredicateId, row: &[Value], since: Option<i64>) {
-        let since = self.window(predicate).map_or(0, |window| since.unwrap_or(self.clock.reading(window)));
+        let since = self.lifetime(predicate).map_or(0, |lifetime| since.unwrap_or(self.clock.reading(lifetime)));
         self.set(predicate, row, |status| Status { standing: true, since, ..status });
     }
 
     /// Puts the parts that a run under `--parts together` has switched on into the first generation.
     pub fn restore_generations(&mut self) {
-        for (guard, generation) in self.generations.clone() {
+        for (gate, generation) in self.generations.clone() {
             if self.count(generation) == 0 {
-                for row in Vec::from_iter(self.of(guard).map(|(row, _)| [row, &[Value::ZERO]].concat())) {
+                for row in Vec::from_iter(self.of(gate).map(|(row, _)| [row, &[Value::ZERO]].concat())) {
                     self.restore(generation, &row, None);
                 }
             }
         }
     }
 
-    pub fn window(&self, predicate: PredicateId) -> Option<Window> {
-        self.tables[predicate.index()].window
+    pub fn lifetime(&self, predicate: PredicateId) -> Option<Window> {
+        self.tables[predicate.index()].lifetime
     }
 
     pub fn holds(&self, predicate: PredicateId, row: &[Value]) -> bool {

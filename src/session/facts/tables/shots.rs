@@ -60,8 +60,8 @@ impl Facts {
             return Err(Rejection::OutOfMemory);
         }
         self.events = shot.events;
-        for predicate in self.windowed.clone() {
-            let expired = self.tables[predicate.index()].window.map_or(i64::MIN, |window| clock.expired(window));
+        for predicate in self.expiring.clone() {
+            let expired = self.tables[predicate.index()].lifetime.map_or(i64::MIN, |lifetime| clock.expired(lifetime));
             while let Some(&(_, slot)) =
                 self.tables[predicate.index()].by_age.first().filter(|&&(since, _)| since <= expired)
             {
@@ -79,8 +79,8 @@ impl Facts {
             return;
         }
         let mut switched = Vec::new();
-        undo_log.for_each(|guard, row, [_, new]| {
-            switched.extend(self.generations.get(&guard).map(|&generation| (generation, row.to_vec(), new.standing)));
+        undo_log.for_each(|gate, row, [_, new]| {
+            switched.extend(self.generations.get(&gate).map(|&generation| (generation, row.to_vec(), new.standing)));
         });
         for (generation, row, is_on) in switched {
             if is_on {
@@ -131,7 +131,7 @@ impl Facts {
         let table = &mut self.tables[predicate.index()];
         let (slot, _) = table.rows.entry(row);
         table.stated += usize::from(std::mem::replace(&mut table.rows[slot].stamp, self.stamp) != self.stamp);
-        let since = table.window.map_or(0, |window| self.clock.reading(window));
+        let since = table.lifetime.map_or(0, |lifetime| self.clock.reading(lifetime));
         self.edit(predicate, slot, undo_log, |status| Status { standing: true, since, ..status });
     }
 
@@ -157,8 +157,8 @@ impl Facts {
             return;
         }
         for predicate in (0..self.tables.len()).map(PredicateId::at) {
-            let Table { rows, window, stated, standing, is_switch, .. } = &self.tables[predicate.index()];
-            if window.is_none() && !is_switch && stated < standing {
+            let Table { rows, lifetime, stated, standing, is_switch, .. } = &self.tables[predicate.index()];
+            if lifetime.is_none() && !is_switch && stated < standing {
                 let unstated = Vec::from_iter(
                     rows.slots()
                         .filter(|&slot| rows[slot].stamp < self.stamp)

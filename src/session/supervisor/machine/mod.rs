@@ -11,7 +11,7 @@
 //!    └─ new engine ─┘
 //! ```
 //!
-//! [`next`] is a pure function, so `tests` is a table. The supervisor [waits](State::wait) for each event, and carries
+//! [`next`] is a pure function, so `tests` is a table. The supervisor [waits](RequestState::wait) for each event, and carries
 //! out the actions.
 
 #[cfg(test)]
@@ -52,7 +52,7 @@ pub(super) enum Ending {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct State {
+pub(super) struct RequestState {
     pub stage: Stage,
     pub overlap: Overlap,
     /// Whether later shots look back at what this one derives. A deadline then cuts only its search short.
@@ -95,7 +95,7 @@ pub(super) enum Event {
     LateResponse(Verdict),
     /// The late work has gone on for too long at rules whose facts this shot changes.
     OutOfDate,
-    /// The time of [`State::wait`] is over.
+    /// The time of [`RequestState::wait`] is over.
     Deadline,
     Cancel,
 }
@@ -126,7 +126,7 @@ pub(super) enum Wait {
     None,
 }
 
-impl State {
+impl RequestState {
     /// `has_answer` says whether the search has found something to give.
     pub fn wait(self, has_answer: bool) -> Wait {
         match self.stage {
@@ -139,16 +139,16 @@ impl State {
 }
 
 /// The state after an event, and what is to be done, in order.
-pub(super) fn next(state: State, event: Event) -> (State, &'static [Action]) {
+pub(super) fn next(state: RequestState, event: Event) -> (RequestState, &'static [Action]) {
     use Action::{Build, Interrupt, KeepLate, Retire, Send};
     use Ending::{Answered, CutShort, NotGrounded, Refused};
     use Event::{Cancel, Deadline, LateResponse, OutOfDate, Response};
     use Stage::{Ended, Grace, Overdue, Sent, Unsent};
     use Verdict::{Broken, Done, FunctionFailed, Spent};
 
-    let State { overlap, must_ground, can_repeat, .. } = state;
-    let to = |stage| State { stage, ..state };
-    let alone = |stage| State { stage, overlap: Overlap::None, ..state };
+    let RequestState { overlap, must_ground, can_repeat, .. } = state;
+    let to = |stage| RequestState { stage, ..state };
+    let alone = |stage| RequestState { stage, overlap: Overlap::None, ..state };
     match (state.stage, event) {
         // An engine's first shot runs alone: it sets the budget, and a stop for memory must be due to it.
         (Unsent, Event::Found(Found::Absent)) => (alone(Sent), &[Build, Send]),

@@ -6,17 +6,18 @@ use super::Event::{Cancel, Deadline, LateResponse, OutOfDate, Response};
 use super::Verdict::{Broken, Done, FunctionFailed, Spent};
 use super::*;
 
-const PLAIN: State = State { stage: Stage::Unsent, overlap: Overlap::None, must_ground: false, can_repeat: true };
-const LOOKED_AT: State = State { must_ground: true, ..PLAIN };
-const LEADING: State = State { overlap: Overlap::Leads, ..PLAIN };
-const FOLLOWING: State = State { overlap: Overlap::Follows, ..PLAIN };
-const STREAMED: State = State { can_repeat: false, ..PLAIN };
+const PLAIN: RequestState =
+    RequestState { stage: Stage::Unsent, overlap: Overlap::None, must_ground: false, can_repeat: true };
+const LOOKED_AT: RequestState = RequestState { must_ground: true, ..PLAIN };
+const LEADING: RequestState = RequestState { overlap: Overlap::Leads, ..PLAIN };
+const FOLLOWING: RequestState = RequestState { overlap: Overlap::Follows, ..PLAIN };
+const STREAMED: RequestState = RequestState { can_repeat: false, ..PLAIN };
 const ABSENT: Event = Event::Found(Found::Absent);
 const IDLE: Event = Event::Found(Found::Idle);
 const BUSY: Event = Event::Found(Found::Busy);
 const DONE: Event = Response(Done);
 
-fn after(mut state: State, events: &[Event]) -> (State, Vec<Action>) {
+fn after(mut state: RequestState, events: &[Event]) -> (RequestState, Vec<Action>) {
     let mut all = Vec::new();
     for &event in events {
         let actions;
@@ -28,7 +29,7 @@ fn after(mut state: State, events: &[Event]) -> (State, Vec<Action>) {
 
 #[test]
 fn each_story_has_its_ending() {
-    let stories: &[(State, &[Event], &[Action], Ending)] = &[
+    let stories: &[(RequestState, &[Event], &[Action], Ending)] = &[
         (PLAIN, &[ABSENT, DONE], &[Build, Send], Answered),
         (PLAIN, &[Event::Found(Found::Outgrown), DONE], &[Retire, Build, Send], Answered),
         (FOLLOWING, &[BUSY, DONE], &[Send], Answered),

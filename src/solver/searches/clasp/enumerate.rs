@@ -51,7 +51,7 @@ impl Clasp {
         let mut passes = self.plan.listing_passes(self.prefers_cores).into_iter();
         let mut next = passes.next();
         while let Some(pass) = next.filter(|_| !interrupt.is_raised()) {
-            let is_brief = pass.conflicts.is_some();
+            let is_brief = pass.dead_ends.is_some();
             let (mut count, mut is_wrong, mut is_enough) = (0, false, false);
             let is_complete = self.run_pass(pass, "auto", best, interrupt, |answer| {
                 let model = Model::new(program.atoms, |atom| answer.is_true(atom));
@@ -70,7 +70,7 @@ impl Clasp {
             if is_complete || is_enough || !is_brief {
                 return Ok(is_complete);
             }
-            next = if count == BRIEF_ANSWERS { Some(Pass { conflicts: None, ..pass }) } else { passes.next() };
+            next = if count == BRIEF_ANSWERS { Some(Pass { dead_ends: None, ..pass }) } else { passes.next() };
         }
         Ok(false)
     }

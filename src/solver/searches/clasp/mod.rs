@@ -204,7 +204,7 @@ impl Clasp {
 
     fn set_pass(&mut self, pass: Pass) -> Call<()> {
         self.set("solve.parallel_mode", &pass.threads.to_string())?;
-        self.set("solve.solve_limit", &pass.conflicts.map_or("umax".into(), |limit| limit.to_string()))?;
+        self.set("solve.solve_limit", &pass.dead_ends.map_or("umax".into(), |limit| limit.to_string()))?;
         if self.plan.chooses_optimiser && !self.objective.is_empty() {
             self.set("solver.0.opt_strategy", option_for(pass.optimiser))?;
         }

@@ -15,7 +15,7 @@ use overground_dataflows::lists::Lists;
 use super::Best;
 use crate::solver::minimality::{Shifted, doubtful, shift};
 use crate::solver::problem::{Model, Objective, fires, sum};
-use crate::solver::strategy::short_search_work;
+use crate::solver::strategy::own_search_work;
 
 /// How far the body of a rule is from true, and from false.
 #[derive(Clone, Copy)]
@@ -44,7 +44,7 @@ struct Tables<'a> {
     order: Vec<Literal>,
 }
 
-struct State {
+struct Assignment {
     bodies: Vec<Body>,
     /// By atom: 1 for true, -1 for false, and 0 while it is not assigned.
     truth: Vec<i8>,
@@ -53,7 +53,7 @@ struct State {
     /// The literals that are true. Those from `counted` on are not yet in the counters.
     trail: Vec<Literal>,
     counted: usize,
-    conflict: bool,
+    is_dead_end: bool,
     cost: i128,
     /// The most that an answer may cost.
     bound: i128,
@@ -65,7 +65,7 @@ fn index(literal: Literal) -> usize {
     2 * literal.unsigned_abs() as usize + usize::from(literal < 0)
 }
 
-impl State {
+impl Assignment {
     #[inline]
     fn value(&self, literal: Literal) -> i8 {
         self.truth[literal.unsigned_abs() as usize] * literal.signum() as i8
@@ -78,7 +78,7 @@ impl State {
                 self.truth[literal.unsigned_abs() as usize] = literal.signum() as i8;
                 self.trail.push(literal);
             }
-            value => self.conflict |= value < 0,
+            value => self.is_dead_end |= value < 0,
         }
     }
 
@@ -108,7 +108,7 @@ impl State {
 
     #[inline]
     fn assign_head(&mut self, head: Literal) {
-        if head == 0 { self.conflict = true } else { self.assign(head) }
+        if head == 0 { self.is_dead_end = true } else { self.assign(head) }
     }
 
     /// An atom needs a rule that is not false.
@@ -157,9 +157,9 @@ impl State {
         }
     }
 
-    /// Returns false at a conflict.
+    /// Returns false at a dead end.
     fn propagate(&mut self, tables: &Tables<'_>) -> bool {
-        while !self.conflict && self.cost <= self.bound {
+        while !self.is_dead_end && self.cost <= self.bound {
             if let Some(&literal) = self.trail.get(self.counted) {
                 self.counted += 1;
                 self.count(tables, literal);
@@ -206,19 +206,19 @@ impl State {
             }
         }
         self.counted = length;
-        self.conflict = false;
+        self.is_dead_end = false;
     }
 }
 
-/// The short search of one component.
-pub(in crate::solver) struct ShortSearch<'a> {
+/// Our own search of one component.
+pub(in crate::solver) struct OwnSearch<'a> {
     /// The component without its disjunctions. Its first `atoms` atoms are the component's own.
     program: Cow<'a, Residual>,
     atoms: Literal,
     objective: &'a Objective,
 }
 
-impl<'a> ShortSearch<'a> {
+impl<'a> OwnSearch<'a> {
     /// `None` if the component has a head cycle. It must have no edges.
     pub fn new(residual: &'a Residual, objective: &'a Objective) -> Option<Self> {
         debug_assert!(residual.edges.is_empty());
@@ -270,7 +270,7 @@ fn search(
     // Each decision whose opposite is untried: its position in the trail, and in the order.
     let mut decisions: Vec<(usize, usize)> = Vec::new();
     let mut next = 0;
-    while state.work < short_search_work(program.size()) {
+    while state.work < own_search_work(program.size()) {
         if state.propagate(&tables) {
             if let Some(open) = tables.order[next..].iter().position(|&atom| state.value(atom) == 0) {
                 next += open;
@@ -299,7 +299,7 @@ fn search(
 }
 
 /// `None` if the levels do not fit one number.
-fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'a>, State)> {
+fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'a>, Assignment)> {
     let atoms = program.atoms as usize + 1;
     let mut weights = vec![0_i128; if objective.is_empty() { 0 } else { 2 * atoms }];
     let mut unit = 1_i128;
@@ -332,13 +332,13 @@ fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'
     let bodies = program.rules().map(body).collect();
     let (mut order, others): (Vec<_>, Vec<_>) = (1..=program.atoms).partition(|&atom| is_chosen[atom as usize]);
     order.extend(others);
-    let state = State {
+    let state = Assignment {
         bodies,
         truth: vec![0; atoms],
         supports,
         trail: Vec::new(),
         counted: 0,
-        conflict: false,
+        is_dead_end: false,
         cost: 0,
         bound: unit,
         work: 0,
@@ -365,7 +365,7 @@ mod tests {
         program.add_rule(&[], &[-3]);
         let objective =
             Objective::new(&[(1, 5), (2, 3)].map(|(atom, weight)| Cost { level: 0, weight, atom: Some(atom) }));
-        let search = ShortSearch::new(&program, &objective).unwrap();
+        let search = OwnSearch::new(&program, &objective).unwrap();
         let (start, cheapest) = (Model::new(4, |_| true), Model::new(4, |atom| atom != 1));
         let best = search.best(&start);
         assert_eq!((best.model.as_ref(), best.proven), (Some(&cheapest), true));

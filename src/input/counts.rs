@@ -36,9 +36,3 @@ pub(crate) struct Counts {
     /// How many reads gave some bytes.
     pub(super) reads: Count,
 }
-
-impl Counts {
-    pub(super) fn named(name: String) -> Self {
-        Self { name, ..Self::default() }
-    }
-}

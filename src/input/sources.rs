@@ -205,20 +205,20 @@ impl Sources {
         Self { is_interruptible: true, ..self }
     }
 
-    fn opener(&self, name: String, records: Option<&Records>, waiting: &Arc<Waiting>) -> Result<(Opener, Warn), Error> {
-        let opener = Opener {
+    fn opener(&self, name: String, records: Option<&Records>, waiting: &Arc<Waiting>) -> Result<Opener, Error> {
+        Ok(Opener {
             spec: records.map(RecordSpec::new).transpose()?.map(Arc::new),
             budget: self.budget.or(records.map(|records| records.budget)).unwrap_or_default(),
             waiting: Arc::clone(waiting),
-            counts: Arc::new(Counts::named(name)),
-        };
-        Ok((opener, self.warn.clone().or(records.map(|records| records.warn.clone())).unwrap_or_default()))
+            counts: Arc::new(Counts { name, ..Counts::default() }),
+            warn: self.warn.clone().or(records.map(|records| records.warn.clone())).unwrap_or_default(),
+        })
     }
 
-    fn open_path(&self, path: PathBuf, opener: Opener, warn: Warn) -> Result<Feed, Error> {
+    fn open_path(&self, path: PathBuf, opener: Opener) -> Result<Feed, Error> {
         let (name, fifo) = (path.display().to_string(), Fifo::new(path.clone()));
         let given = std::path::absolute(&path).map_or_else(|_| name.clone(), |path| path.display().to_string());
-        let say_missing = || warn.say(&format!("warning: {name} is not there yet, and is waited for"));
+        let say_missing = || opener.warn.say(&format!("warning: {name} is not there yet, and is waited for"));
         if let Some(series) = Series::new(&path) {
             match (series.is_empty(), self.follows) {
                 (true, false) => {
@@ -227,14 +227,14 @@ impl Sources {
                 (true, true) => say_missing(),
                 (false, _) => {}
             }
-            return Ok(Feed::new(Log::of_series(opener, warn, series), given, true));
+            return Ok(Feed::new(Log::of_series(opener, series), given, true));
         }
         if self.follows && fifo.has_name() {
-            return Ok(Feed::new(Log::of_writers(opener, warn, fifo), name, false));
+            return Ok(Feed::new(Log::of_writers(opener, fifo), name, false));
         }
         let may_be_missing = self.follows || (self.keeps_open && !path.exists() && rotation::has_been_rotated(&path));
         if let Place::Reader(name, bytes, origin) = resolve(Input::from(&path), may_be_missing)? {
-            return Ok(Feed::new(Log::of_pipe(opener, warn, bytes, origin), name, false));
+            return Ok(Feed::new(Log::of_pipe(opener, bytes, origin), name, false));
         }
         match path.metadata() {
             Ok(metadata) => opener.counts.size.set(metadata.len()),
@@ -245,16 +245,16 @@ impl Sources {
         let in_folder = Path::new(&full_path(rotation::folder(&path))).join(path.file_name().unwrap_or_default());
         let other_keys = vec![given, in_folder.display().to_string(), full_path(&path)];
         let key = &other_keys[if self.follows || self.keeps_open { 0 } else { 2 }];
-        let mut feed = Feed::new(Log::of_file(opener, warn, &path)?, key.clone(), true);
+        let mut feed = Feed::new(Log::of_file(opener, &path)?, key.clone(), true);
         feed.other_keys = other_keys;
         Ok(feed)
     }
 
     fn open_source(&self, input: Input, records: Option<&Records>, waiting: &Arc<Waiting>) -> Result<Feed, Error> {
-        let (opener, warn) = self.opener(input.name(), records, waiting)?;
+        let opener = self.opener(input.name(), records, waiting)?;
         let mut feed = match input.0 {
-            Place::Path(path) => self.open_path(path, opener, warn)?,
-            Place::Reader(name, bytes, origin) => Feed::new(Log::of_pipe(opener, warn, bytes, origin), name, false),
+            Place::Path(path) => self.open_path(path, opener)?,
+            Place::Reader(name, bytes, origin) => Feed::new(Log::of_pipe(opener, bytes, origin), name, false),
         };
         if let Some(name) = self.time_zone.as_deref().filter(|_| records.is_none()) {
             feed.times = Some(TimeReader::new(Some(time::zone(name).map_err(wrong)?), None));
@@ -264,13 +264,13 @@ impl Sources {
 
     fn open_files(&self, waiting: &Arc<Waiting>) -> Result<Option<Feed>, Error> {
         let Some(first) = self.files.first() else { return Ok(None) };
-        let (opener, _) = self.opener(first.display().to_string(), None, waiting)?;
+        let opener = Opener { warn: Warn::default(), ..self.opener(first.display().to_string(), None, waiting)? };
         let is_recorded = self.files.iter().all(|path| path.is_file() || path.is_dir());
         Ok(Some(Feed::new(Log::of_format(opener, Box::new(Files::new(&self.files)?)), full_path(first), is_recorded)))
     }
 
     fn open_table(&self, input: Input, records: &Records, waiting: &Arc<Waiting>) -> Result<Table, Error> {
-        let (opener, warn) = self.opener(input.name(), Some(records), waiting)?;
+        let opener = self.opener(input.name(), Some(records), waiting)?;
         if opener.spec.as_ref().is_some_and(|spec| spec.has_times() || spec.has_offsets()) {
             return Err(wrong(format!(
                 "{} is a table, whose facts stand, so it takes no `--time` or `--offset`",
@@ -278,8 +278,8 @@ impl Sources {
             )));
         }
         match resolve(input, false)? {
-            Place::Path(path) => Table::of_file(opener, warn, &path),
-            Place::Reader(_, bytes, _) => Table::of_pipe(opener, warn, bytes),
+            Place::Path(path) => Table::of_file(opener, &path),
+            Place::Reader(_, bytes, _) => Table::of_pipe(opener, bytes),
         }
     }
 

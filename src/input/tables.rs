@@ -4,13 +4,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::budget::Budget;
 use super::events::Events;
 use super::logs::rotation::{self, Stamp, stamp};
 use super::logs::{Bytes, Ending, Log, Opener, Origin, Waiting};
 use super::shot::{Base, TableRows};
 use crate::error::{Error, ErrorKind};
-use crate::options::Warn;
 use crate::syntax::encoding;
 
 /// A table that is being written is read once it has not changed for `QUIET`. A shot waits at most `LONGEST_WAIT` for
@@ -24,14 +22,13 @@ fn is_quiet(stamp: Option<Stamp>) -> bool {
 
 pub(super) struct Table {
     opener: Opener,
-    warn: Warn,
     /// For a regular file that is followed: its path, and its stamp when it was last read.
     followed: Option<(PathBuf, Option<Stamp>)>,
     rows: Arc<[Events]>,
 }
 
-fn read_whole(mut log: Log, budget: Budget) -> Result<Arc<[Events]>, Error> {
-    let (mut rows, mut size) = (Vec::new(), 0);
+fn read_whole(mut log: Log) -> Result<Arc<[Events]>, Error> {
+    let (mut rows, mut size, budget) = (Vec::new(), 0, log.opener.budget);
     while let Some(entry) = log.next().map_err(|halt| halt.into_error())? {
         match entry.shot.base {
             Base::Record(mut events) => {
@@ -53,20 +50,23 @@ fn read_whole(mut log: Log, budget: Budget) -> Result<Arc<[Events]>, Error> {
     Ok(rows.into())
 }
 
+/// A table is always read to its end, even if logs are followed.
+fn reading_to_the_end(opener: Opener) -> Opener {
+    Opener { waiting: Arc::new(Waiting::new(Ending::Close, 1, Arc::clone(&opener.waiting.stop))), ..opener }
+}
+
+fn read_file(opener: &Opener, path: &Path) -> Result<Arc<[Events]>, Error> {
+    path.metadata().map_err(|cause| Error::io(format_args!("cannot read {}", path.display()), &cause))?;
+    read_whole(Log::of_file(opener.clone(), path)?)
+}
+
 impl Table {
-    /// A table is always read to its end, even if logs are followed.
-    fn new(opener: Opener, warn: Warn) -> Self {
-        let waiting = Arc::new(Waiting::new(Ending::Close, 1, Arc::clone(&opener.waiting.stop)));
-        Self { opener: Opener { waiting, ..opener }, warn, followed: None, rows: Arc::default() }
+    pub fn of_pipe(opener: Opener, input: Bytes) -> Result<Self, Error> {
+        let opener = reading_to_the_end(opener);
+        Ok(Self { rows: read_whole(Log::of_pipe(opener.clone(), input, Origin::Host))?, opener, followed: None })
     }
 
-    pub fn of_pipe(opener: Opener, warn: Warn, input: Bytes) -> Result<Self, Error> {
-        let table = Self::new(opener, warn);
-        let log = Log::of_pipe(table.opener.clone(), table.warn.clone(), input, Origin::Host);
-        Ok(Self { rows: read_whole(log, table.opener.budget)?, ..table })
-    }
-
-    pub fn of_file(opener: Opener, warn: Warn, path: &Path) -> Result<Self, Error> {
+    pub fn of_file(opener: Opener, path: &Path) -> Result<Self, Error> {
         let followed = (opener.waiting.ending == Ending::Follow).then(|| {
             opener.waiting.watch(path);
             // A change in the same instant as the last would leave the stamp as it is.
@@ -75,13 +75,8 @@ impl Table {
             }
             (path.to_owned(), stamp(path))
         });
-        let table = Self::new(opener, warn);
-        Ok(Self { rows: table.read(path)?, followed, ..table })
-    }
-
-    fn read(&self, path: &Path) -> Result<Arc<[Events]>, Error> {
-        path.metadata().map_err(|cause| Error::io(format_args!("cannot read {}", path.display()), &cause))?;
-        read_whole(Log::of_file(self.opener.clone(), self.warn.clone(), path)?, self.opener.budget)
+        let opener = reading_to_the_end(opener);
+        Ok(Self { rows: read_file(&opener, path)?, opener, followed })
     }
 
     /// Reads the table again if it has changed. Returns whether it has new rows.
@@ -105,7 +100,7 @@ impl Table {
         let rows = if is_empty {
             Err(Error::new(ErrorKind::Io, format!("{} is empty", path.display())))
         } else {
-            self.read(path)
+            read_file(&self.opener, path)
         };
         if stamp(path) != found {
             return false;
@@ -114,7 +109,7 @@ impl Table {
         match rows {
             Ok(rows) => self.rows = rows,
             Err(error) => {
-                self.warn.say(&format!("warning: {error}; the table stays as it was"));
+                self.opener.warn.say(&format!("warning: {error}; the table stays as it was"));
                 return false;
             }
         }
@@ -122,7 +117,6 @@ impl Table {
     }
 }
 
-#[derive(Default)]
 pub(super) struct Tables {
     tables: Vec<Table>,
     /// `None` if there are no tables.

@@ -120,7 +120,7 @@ impl Log {
             return Ok(());
         }
         let cause = "it was truncated, and no copy beside it has all that was read; it is read from its start";
-        self.warn.say(&format!("warning: {}: {cause}", truncated.path.display()));
+        self.opener.warn.say(&format!("warning: {}: {cause}", truncated.path.display()));
         let mut successor = self.successor_of_lost();
         successor.carry.seam = if truncated.is_in_line() { Seam::InLine } else { Seam::Closed };
         self.leave_for(successor);
@@ -244,7 +244,7 @@ impl Log {
         }
         let missing = "a file that does is not beside it, or cannot be read";
         let loss = "what had not counted of that is lost, and the run goes on with the next file";
-        self.warn.say(&format!("warning: {name} {cause}, and {missing}; {loss}"));
+        self.opener.warn.say(&format!("warning: {name} {cause}, and {missing}; {loss}"));
         if is_last {
             self.leave_for(self.successor_of_lost());
         }

@@ -36,7 +36,6 @@ use super::budget::Budget;
 use super::formats::Format;
 use super::text::{Halt, Pause};
 use crate::error::{Error, ErrorKind};
-use crate::options::Warn;
 
 /// Where the further files of a source come from.
 enum Files {
@@ -51,7 +50,6 @@ enum Files {
 
 pub(super) struct Log {
     pub opener: Opener,
-    pub warn: Warn,
     files: Files,
     /// `None` until the next file has an item.
     reading: Option<Reading>,
@@ -59,8 +57,8 @@ pub(super) struct Log {
     /// [taken](Log::note_taken).
     past: VecDeque<FileBookmark>,
     current: FileBookmark,
-    /// The number of the last item.
-    number: i64,
+    /// The number of the last item. The next gets the one after it.
+    pub number: i64,
     /// If an earlier run counted a last line without a line end: the digest after it, until that line is read again.
     unfinished: Option<u64>,
     /// Whether the last item was such a line, and has grown since.
@@ -71,10 +69,9 @@ pub(super) struct Log {
 }
 
 impl Log {
-    fn new(opener: Opener, warn: Warn, files: Files, reading: Option<Reading>) -> Self {
+    fn new(opener: Opener, files: Files, reading: Option<Reading>) -> Self {
         Self {
             opener,
-            warn,
             files,
             reading,
             past: VecDeque::new(),
@@ -88,24 +85,24 @@ impl Log {
     }
 
     pub fn of_format(opener: Opener, format: Box<dyn Format>) -> Self {
-        Self::new(opener, Warn::default(), Files::None, Some(Reading::of(format)))
+        Self::new(opener, Files::None, Some(Reading::of(format)))
     }
 
-    pub fn of_pipe(opener: Opener, warn: Warn, input: Bytes, origin: Origin) -> Self {
+    pub fn of_pipe(opener: Opener, input: Bytes, origin: Origin) -> Self {
         let reading = opener.pipe(input, origin, &Default::default());
-        Self::new(opener, warn, Files::None, Some(reading))
+        Self::new(opener, Files::None, Some(reading))
     }
 
-    pub fn of_writers(opener: Opener, warn: Warn, fifo: Fifo) -> Self {
-        Self::new(opener, warn, Files::Writers(fifo), None)
+    pub fn of_writers(opener: Opener, fifo: Fifo) -> Self {
+        Self::new(opener, Files::Writers(fifo), None)
     }
 
-    pub fn of_file(opener: Opener, warn: Warn, path: &Path) -> Result<Self, Error> {
+    pub fn of_file(opener: Opener, path: &Path) -> Result<Self, Error> {
         let ending = opener.waiting.ending;
         // A file that is followed is waited for, also while it cannot be opened.
         let opened = (ending != Ending::Follow).then(|| opener.file(path, true, &Default::default()));
         let reading = opened.transpose().map_err(Halt::into_error)?.flatten();
-        let mut log = Self::new(opener, warn, Files::Rotated(path.to_owned()), None);
+        let mut log = Self::new(opener, Files::Rotated(path.to_owned()), None);
         match reading {
             Some(reading) if ending == Ending::Close => log.go_on_in(reading),
             _ => {
@@ -118,8 +115,8 @@ impl Log {
         Ok(log)
     }
 
-    pub fn of_series(opener: Opener, warn: Warn, series: Series) -> Self {
-        let log = Self::new(opener, warn, Files::Series(series), None);
+    pub fn of_series(opener: Opener, series: Series) -> Self {
+        let log = Self::new(opener, Files::Series(series), None);
         log.watch();
         log
     }
@@ -175,20 +172,15 @@ impl Log {
         Some(self.live_path()?.metadata().ok()?.modified().ok()?.elapsed().unwrap_or_default())
     }
 
-    /// Gives the next item the number `number + 1`.
-    pub fn number_from(&mut self, number: i64) {
-        self.number = number;
-    }
-
     pub fn say_summary(&mut self) {
         if let Some(summary) = self.reading.as_mut().and_then(|reading| reading.format.take_summary()) {
-            self.warn.say(&summary);
+            self.opener.warn.say(&summary);
         }
     }
 
     fn say_once(&mut self, warnings: impl IntoIterator<Item = String>) {
         for warning in warnings.into_iter().filter(|warning| self.said.insert(warning.clone())) {
-            self.warn.say(&format!("warning: {warning}"));
+            self.opener.warn.say(&format!("warning: {warning}"));
         }
     }
 
@@ -205,7 +197,7 @@ impl Log {
             };
             let next = reading.next();
             for warning in reading.notes.warnings.drain(..) {
-                self.warn.say(&warning);
+                self.opener.warn.say(&warning);
             }
             let is_last = match self.files {
                 Files::None => true,
@@ -220,7 +212,7 @@ impl Log {
                 Err(Halt::Paused(Pause::Truncated)) => self.follow_truncation()?,
                 Err(Halt::Paused(_)) if self.look_around()? => {}
                 Err(Halt::Failed(error)) if may_give_up => {
-                    self.warn.say(&format!("warning: {error}; the rest of that file is left out"));
+                    self.opener.warn.say(&format!("warning: {error}; the rest of that file is left out"));
                     self.leave();
                 }
                 Err(halt) => return Err(halt),
@@ -239,7 +231,7 @@ impl Log {
         if self.has_grown {
             let cause = "this line has grown since an earlier run took it for whole, and is read again";
             let remedy = "`--keep-open` leaves an unfinished line to the next run";
-            self.warn.say(&format!("warning: {}: {cause}; {remedy}", entry.shot.place()));
+            self.opener.warn.say(&format!("warning: {}: {cause}; {remedy}", entry.shot.place()));
         }
         if entry.may_be_half && counted.is_none() && self.has_files() {
             self.doubt_last_line(&mut entry);
@@ -256,7 +248,9 @@ impl Log {
             entry.refuse_as_half();
         } else if self.ending() != Ending::Close {
             let place = entry.shot.place();
-            self.warn.say(&format!("warning: {place}: the file ends without a line end; this line is taken for whole"));
+            self.opener
+                .warn
+                .say(&format!("warning: {place}: the file ends without a line end; this line is taken for whole"));
         }
     }
 

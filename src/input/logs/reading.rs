@@ -18,6 +18,7 @@ use crate::input::formats::{Format, Notes, Offset};
 use crate::input::parse::refusal;
 use crate::input::shot::{Base, Shot};
 use crate::input::text::{Halt, Text};
+use crate::options::Warn;
 
 /// A file is recognised by this many first items, as several files may start with the same banner.
 pub(super) const OPENING: i64 = 4;
@@ -61,6 +62,7 @@ pub(in crate::input) struct Opener {
     pub budget: Budget,
     pub waiting: Arc<Waiting>,
     pub counts: Arc<Counts>,
+    pub warn: Warn,
 }
 
 pub(super) struct Reading {

@@ -98,7 +98,7 @@ impl Feed {
         self.has_made_events = own.map_or(has_partitions, |own| own.options_without_events.is_none());
         let Some(own) = own else { return Ok(()) };
         if !self.is_recorded || own.files.is_empty() {
-            self.log.number_from(own.progress.read);
+            self.log.number = own.progress.read;
             self.tracker = ProgressTracker::new(Progress::up_to(own.progress.read));
             return Ok(());
         }
@@ -120,7 +120,7 @@ impl Feed {
         // The time of a try must not move the stream.
         if let Some(times) = self.times.as_mut().filter(|_| !entry.shot.is_try) {
             entry.shot.time = stated_time(&entry.shot, times);
-            times.doubt.warning(|| entry.shot.place()).inspect(|warning| self.log.warn.say(warning));
+            times.doubt.warning(|| entry.shot.place()).inspect(|warning| self.log.opener.warn.say(warning));
         }
         if let Base::Record(events) = &mut entry.shot.base {
             events.row = entry.number;
@@ -150,7 +150,7 @@ impl Feed {
         }
         // A pipe's repeated item got its number when it first came, so it must not use up another.
         if !self.is_recorded {
-            self.log.number_from(entry.number - 1);
+            self.log.number = entry.number - 1;
             self.tracker.free_number(entry.number);
         }
     }
@@ -202,7 +202,10 @@ impl Feed {
         self.flow = flow;
         self.log.say_summary();
         self.partitions.say_summary();
-        self.times.as_mut().and_then(|times| times.doubt.warning_at_end()).inspect(|doubt| self.log.warn.say(doubt));
+        self.times
+            .as_mut()
+            .and_then(|times| times.doubt.warning_at_end())
+            .inspect(|doubt| self.log.opener.warn.say(doubt));
         failure.map_or(Ok(()), Err)
     }
 

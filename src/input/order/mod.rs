@@ -244,7 +244,7 @@ impl Order {
             (check, Some(ticker)) => match ticker.push(shot, origin, check == Some(TimeCheck::Confirmed)) {
                 Ok(held) => {
                     if let Some(warning) = held.warning.filter(|_| !was_held) {
-                        feed.log.warn.say(&warning);
+                        feed.log.opener.warn.say(&warning);
                     }
                     feed.hold(origin, held.end, self.ticks.length.is_some());
                     feed.accept(time, is_empty);

@@ -47,6 +47,6 @@ fn by_content<'a>(feed: &Feed, stored: &Bookmark, free: &[&'a String]) -> Option
         ),
     };
     let effect = "is read from its start all the same";
-    feed.log.warn.say(&format!("warning: {} {cause}, and {effect}; that was {key}", feed.key));
+    feed.log.opener.warn.say(&format!("warning: {} {cause}, and {effect}; that was {key}", feed.key));
     None
 }

@@ -90,7 +90,7 @@ impl Partitions {
             held_until: None,
             has_doubted: false,
             counts: Arc::clone(&log.opener.counts),
-            warn: log.warn.clone(),
+            warn: log.opener.warn.clone(),
         }
     }
 

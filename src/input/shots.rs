@@ -13,7 +13,7 @@ use super::counts::Counts;
 use super::logs::rotation::full_path;
 use super::logs::{Ending, Waiting};
 use super::order::ticks::{Ticker, Ticks};
-use super::order::{Feed, Order, Step};
+use super::order::{Feed, Order, Step, adopt_keys};
 use super::shot::Shot;
 use super::tables::Tables;
 use crate::error::{Error, ErrorKind};
@@ -222,7 +222,7 @@ impl Shots {
 
     /// Finds the bookmarks that [`Shots::skip_stored`] needs. Returns the logs that have moved.
     pub(crate) fn find_bookmarks(&mut self, stored: &mut Bookmark) -> Vec<Move> {
-        self.order.find_bookmarks(stored)
+        adopt_keys(self.order.feeds_mut(), stored)
     }
 
     /// Skips what earlier runs have had. `time` is that of their last time point. Returns the bookmarks of the logs

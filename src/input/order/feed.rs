@@ -140,7 +140,7 @@ impl Feed {
             ItemStatus::Held => Some(TimeCheck::Confirmed),
             ItemStatus::New => self.has_arrival_times().then_some(TimeCheck::Confirmed),
         };
-        let queued = Queued::new(entry, partition, status == ItemStatus::Held, check);
+        let queued = Queued { entry, partition, was_held: status == ItemStatus::Held, check, overtaken_by: 0 };
         self.jumps.queue.extend(self.partitions.hold_back(queued));
     }
 

@@ -35,13 +35,7 @@ pub(super) struct Queued {
     pub was_held: bool,
     pub check: Option<TimeCheck>,
     /// How many later items with a time have gone on while this one was set aside.
-    overtaken_by: usize,
-}
-
-impl Queued {
-    pub fn new(entry: Entry, partition: Option<u16>, was_held: bool, check: Option<TimeCheck>) -> Self {
-        Self { entry, partition, was_held, check, overtaken_by: 0 }
-    }
+    pub overtaken_by: usize,
 }
 
 /// Whether a source has more items.

@@ -20,6 +20,7 @@ pub(super) enum Next {
     Ended(bool),
 }
 
+#[derive(Default)]
 pub(super) struct Merge {
     pub feeds: Vec<Feed>,
     /// How long a silent source holds the others back. With `None`, until it has an item or ends.
@@ -32,7 +33,7 @@ pub(super) struct Merge {
 
 impl Merge {
     pub fn new(feeds: Vec<Feed>) -> Self {
-        Self { heads: vec![None; feeds.len()], feeds, silence_timeout: None, lateness: Duration::ZERO, reads: 0 }
+        Self { heads: vec![None; feeds.len()], feeds, ..Self::default() }
     }
 
     /// Makes the next call ask the silent sources again.

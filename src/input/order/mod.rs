@@ -19,10 +19,11 @@ use std::time::{Duration, Instant};
 pub(super) use feed::Feed;
 use jumps::TimeCheck;
 use merge::{Merge, Next};
+pub(super) use naming::adopt_keys;
 use ticks::{Released, Ticker, Ticks};
 use wall_clock::WallClock;
 
-use super::bookmark::{Bookmark, Move};
+use super::bookmark::Bookmark;
 use super::budget::Budget;
 use super::logs::Ending;
 use super::parse::refusal;
@@ -43,14 +44,16 @@ pub(super) enum Step {
     End,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Phase {
+    #[default]
     Reading,
     /// The input has ended, and that closes the ticks which are left.
     Closing,
     Ended,
 }
 
+#[derive(Default)]
 pub(super) struct Order {
     merge: Merge,
     pub ticker: Option<Ticker>,
@@ -66,19 +69,16 @@ pub(super) struct Order {
     phase: Phase,
 }
 
+/// Refuses an item for its time, against which the `evidence` names an `other`.
+fn wrong_time(shot: &Shot, evidence: &str, other: i64) -> Error {
+    let (time, other) = (time::spell(shot.time.unwrap_or_default()), time::spell(other));
+    let cause = format!("its time {time} is taken for wrong, as {evidence} {other}; `--max-jump` allows more");
+    refusal(&shot.place(), &cause)
+}
+
 impl Order {
     pub fn new(feeds: Vec<Feed>, is_followed: bool) -> Self {
-        Self {
-            merge: Merge::new(feeds),
-            ticker: None,
-            ticks: Ticks::new(),
-            max_jump: None,
-            is_followed,
-            is_stored: false,
-            latest: None,
-            wall_clock: WallClock::default(),
-            phase: Phase::Reading,
-        }
+        Self { merge: Merge::new(feeds), is_followed, ..Self::default() }
     }
 
     pub fn feeds(&self) -> &[Feed] {
@@ -118,11 +118,6 @@ impl Order {
         if let Some(ticker) = &mut self.ticker {
             ticker.set_budget(budget);
         }
-    }
-
-    /// Finds each source's bookmark. Returns the logs that have moved, whose bookmarks then have their new keys.
-    pub fn find_bookmarks(&mut self, stored: &mut Bookmark) -> Vec<Move> {
-        naming::adopt_keys(&mut self.merge.feeds, stored)
     }
 
     /// Goes on after earlier runs. `time` is that of their last time point.
@@ -231,16 +226,8 @@ impl Order {
         let time = shot.time;
         let is_empty = matches!(&shot.base, Base::Record(events) if events.is_empty());
         let error = match (queued.check, &mut self.ticker) {
-            (Some(TimeCheck::Wrong(old)), _) => {
-                let (time, old) = (time::spell(time.unwrap_or_default()), time::spell(old));
-                let cause = format!("its time {time} is taken for wrong, as what follows it is nearer to {old}");
-                refusal(&shot.place(), &format!("{cause}; `--max-jump` allows more"))
-            }
-            (Some(TimeCheck::Ahead(now)), _) => {
-                let (time, now) = (time::spell(time.unwrap_or_default()), time::spell(now));
-                let cause = format!("its time {time} is taken for wrong, as the machine's clock is only at {now}");
-                refusal(&shot.place(), &format!("{cause}; `--max-jump` allows more"))
-            }
+            (Some(TimeCheck::Wrong(old)), _) => wrong_time(&shot, "what follows it is nearer to", old),
+            (Some(TimeCheck::Ahead(now)), _) => wrong_time(&shot, "the machine's clock is only at", now),
             (check, Some(ticker)) => match ticker.push(shot, origin, check == Some(TimeCheck::Confirmed)) {
                 Ok(held) => {
                     if let Some(warning) = held.warning.filter(|_| !was_held) {

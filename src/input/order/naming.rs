@@ -9,7 +9,7 @@ use crate::input::logs::{Ending, rotation};
 
 /// Gives each feed the key of its bookmark, if that is stored under another name. The bookmark of a log that has moved
 /// gets the log's key instead, as its content may not show the move again. Returns those moves.
-pub(super) fn adopt_keys(feeds: &mut [Feed], stored: &mut Bookmark) -> Vec<Move> {
+pub(in crate::input) fn adopt_keys(feeds: &mut [Feed], stored: &mut Bookmark) -> Vec<Move> {
     let mut moves = Vec::new();
     for index in 0..feeds.len() {
         let feed = &feeds[index];

@@ -41,6 +41,7 @@ struct Partition {
     silent_since: Option<Instant>,
 }
 
+#[derive(Default)]
 pub(in crate::input) struct Partitions {
     /// The prefix of each name in the state, which tells these partitions from those of other sources.
     prefix: String,
@@ -78,19 +79,12 @@ impl Partitions {
         let spec = log.opener.spec.as_deref();
         let has_own_times = spec.is_some_and(|spec| spec.has_times() && !spec.has_arrival_times());
         Self {
-            prefix: String::new(),
-            all: Vec::new(),
-            by_name: HashMap::new(),
             options: spec.map_or(0, |spec| spec.hash),
             has_own_times,
             are_merged: has_own_times && spec.is_some_and(|spec| spec.has_partitions()),
-            wait: LEAST_WAIT,
-            bytes: 0,
-            most_bytes: MOST_BYTES,
-            held_until: None,
-            has_doubted: false,
             counts: Arc::clone(&log.opener.counts),
             warn: log.opener.warn.clone(),
+            ..Self::default()
         }
     }
 
@@ -244,7 +238,7 @@ impl Partitions {
         let offset = |queued: &Queued| Some((queued.entry.offset.as_ref()?.offset, !queued.was_held));
         let mut bookmarks = Vec::new();
         for (position, Partition { key, tracker, repeats, held_back, .. }) in (0..).zip(&mut self.all) {
-            let (own, taken) = (passed_on.iter().filter(|queued| queued.partition == Some(position)), tracker.taken());
+            let (own, taken) = (passed_on.iter().filter(|queued| queued.partition == Some(position)), tracker.taken);
             let held_back = held_back.iter().filter_map(offset).take_while(|&(offset, _)| offset <= taken);
             let progress = tracker.progress(own.filter_map(offset).chain(held_back));
             if are_wanted && progress.read >= 0 {

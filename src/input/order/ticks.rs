@@ -6,8 +6,7 @@ use std::time::Duration;
 use super::feed::Origin;
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
-use crate::input::parse::read;
-use crate::input::parse::refusal;
+use crate::input::parse::{read, refusal};
 use crate::input::shot::{Base, Item, Shot};
 use crate::options::Options;
 use crate::program::Program;
@@ -151,6 +150,7 @@ impl Ticker {
     }
 
     fn time_of(&self, shot: &Shot) -> Result<i64, Error> {
+        let refuse = |cause| Err(refusal(&shot.place(), cause));
         let time = if matches!(shot.base, Base::Record(_)) {
             shot.time
         } else {
@@ -162,19 +162,14 @@ impl Ticker {
             }
             let time = time?;
             if number.is_some() {
-                return Err(refusal(
-                    &shot.place(),
-                    "a line cannot give its `shot` where lines are grouped or put in order",
-                ));
+                return refuse("a line cannot give its `shot` where lines are grouped or put in order");
             }
             time
         };
-        let missing = || refusal(&shot.place(), "this has no time, which `--tick` and `--lateness` need");
-        let time = time.ok_or_else(missing)?;
-        if time.unsigned_abs() > MAX_TIME as u64 {
-            Err(refusal(&shot.place(), "this time is out of range"))
-        } else {
-            Ok(time)
+        match time {
+            None => refuse("this has no time, which `--tick` and `--lateness` need"),
+            Some(time) if time.unsigned_abs() > MAX_TIME as u64 => refuse("this time is out of range"),
+            Some(time) => Ok(time),
         }
     }
 

@@ -19,7 +19,7 @@ pub(super) struct ProgressTracker {
     stored: Progress,
     /// The highest number that this run has read, and the highest that any run has taken.
     seen: i64,
-    taken: i64,
+    pub taken: i64,
     released: Key,
     refused: BTreeSet<i64>,
     /// The held items that are released later than all held items before them, in order. The first held item is always
@@ -105,11 +105,6 @@ impl ProgressTracker {
     pub fn release(&mut self, key: Key) {
         self.released = self.released.max(key);
         while self.held_maxima.pop_front_if(|&mut maximum| maximum <= key).is_some() {}
-    }
-
-    /// The highest number that any run has taken.
-    pub fn taken(&self) -> i64 {
-        self.taken
     }
 
     /// `queued` are the items that have been read and not taken, each with whether it is set aside.

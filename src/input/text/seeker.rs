@@ -17,6 +17,7 @@ pub(super) enum Found {
     Nothing(usize),
 }
 
+#[derive(Default)]
 pub(super) struct Seeker {
     pub path: String,
     /// The outermost open brackets, as many as the path can have steps.
@@ -30,15 +31,7 @@ pub(super) struct Seeker {
 
 impl Seeker {
     pub fn new(path: &str) -> Self {
-        Self {
-            path: path.to_owned(),
-            steps: Vec::new(),
-            depth: 0,
-            in_string: false,
-            escaped: false,
-            is_in_document_found: false,
-            has_found: false,
-        }
+        Self { path: path.to_owned(), ..Self::default() }
     }
 
     fn is_at_path(&self) -> bool {

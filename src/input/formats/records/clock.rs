@@ -16,9 +16,10 @@ const LIKELY_DATES: Range<i64> = 20_000_101..20_500_101;
 /// The years from 2000 to 2049, in days since the end of 1899.
 const LIKELY_DAYS: Range<i64> = 36_526..54_789;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) enum TimeSource {
     /// The machine's time.
+    #[default]
     Arrival,
     Field {
         field: usize,
@@ -69,26 +70,20 @@ impl TimeSource {
 }
 
 /// Reads the times of one source's records, and keeps what earlier records have shown.
+#[derive(Default)]
 pub(super) struct Times {
     pub time_source: TimeSource,
     pub reader: TimeReader,
     history: FieldHistory,
     last_arrival: i64,
-    is_first_number: bool,
+    has_read_number: bool,
     /// What to warn of for the current record.
     pub warning: Option<String>,
 }
 
 impl Times {
     pub fn new(time_source: TimeSource, reader: TimeReader) -> Self {
-        Self {
-            time_source,
-            reader,
-            history: FieldHistory::default(),
-            last_arrival: i64::MIN,
-            is_first_number: true,
-            warning: None,
-        }
+        Self { time_source, reader, ..Self::default() }
     }
 
     pub fn read(&mut self, fields: &dyn Fields, name: &str, line: usize) -> Result<i64, String> {
@@ -118,7 +113,7 @@ impl Times {
             let remedy = "`--time-format` takes any other, such as '%d/%m/%Y %H:%M'";
             format!("expected a number or an RFC 3339 time, found `{}`; {remedy}", excerpt(text))
         })?;
-        if unit.is_none() && std::mem::take(&mut self.is_first_number) {
+        if unit.is_none() && !std::mem::replace(&mut self.has_read_number, true) {
             self.warning = likelier_reading(scaled, name)
                 .map(|reading| format!("this is read as milliseconds, but looks like {reading}"));
         }

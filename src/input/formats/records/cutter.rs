@@ -10,6 +10,7 @@ struct Cell {
     is_quoted: bool,
 }
 
+#[derive(Default)]
 pub(super) struct Cutter {
     reader: csv_core::Reader,
     pub separator: u8,
@@ -28,16 +29,7 @@ impl Cutter {
     /// Unless it `has_quotes`, a quote is text.
     pub fn new(separator: u8, has_quotes: bool) -> Self {
         let reader = ReaderBuilder::new().delimiter(separator).quoting(has_quotes).build();
-        Self {
-            reader,
-            separator,
-            has_quotes,
-            bytes: Vec::new(),
-            length: 0,
-            cells: Vec::new(),
-            text: String::new(),
-            is_quoted: None,
-        }
+        Self { reader, separator, has_quotes, ..Self::default() }
     }
 
     pub fn start(&mut self) {

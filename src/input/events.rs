@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 /// The predicate of one `--fact`.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Head {
     pub name: String,
     pub negative: bool,

@@ -213,9 +213,7 @@ impl Search<'_> {
     fn best(&mut self, seen: &mut Vec<Fragment>, first: usize, most: usize) -> Result<Option<Candidate>, Halt> {
         let mut candidates = Vec::new();
         for separator in SEPARATORS.into_iter().rev() {
-            if let Some(candidate) = self.cut(seen, first, separator, most)? {
-                candidates.push(candidate);
-            }
+            candidates.extend(self.cut(seen, first, separator, most)?);
         }
         Ok(candidates.into_iter().max_by_key(|candidate| candidate.likeness))
     }

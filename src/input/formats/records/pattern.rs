@@ -22,8 +22,7 @@ pub(super) enum Parameter {
 }
 
 pub(super) struct Pattern {
-    name: String,
-    negative: bool,
+    pub head: Head,
     pub parameters: Vec<Parameter>,
 }
 
@@ -76,18 +75,14 @@ impl Pattern {
             });
             rest = later.trim_start();
         }
-        Ok(Self { name: bare.to_owned(), negative, parameters })
+        Ok(Self { head: Head { name: bare.to_owned(), negative, arity: parameters.len() }, parameters })
     }
 
     pub fn signature(&self) -> Signature {
-        Signature::new(&self.name, self.negative, self.parameters.len())
+        Signature::new(&self.head.name, self.head.negative, self.head.arity)
     }
 
     pub fn has_row(&self) -> bool {
         self.parameters.iter().any(|parameter| matches!(parameter, Parameter::Row))
-    }
-
-    pub fn head(&self) -> Head {
-        Head { name: self.name.clone(), negative: self.negative, arity: self.parameters.len() }
     }
 }

@@ -7,11 +7,10 @@ use super::clock::Times;
 use super::fields::{Field, Fields};
 use super::pattern::{Conversion, Parameter};
 use super::values::{FieldHistory, is_missing};
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::input::bookmark::{CarryOver, Header};
 use crate::input::events::{Argument, Layout, Packer};
 use crate::input::formats::{Notes, Offset, Read};
-use crate::input::parse::refusal;
 use crate::input::shot::{Base, Shot};
 use crate::input::text::Halt;
 use crate::syntax::excerpt;
@@ -25,23 +24,14 @@ const LONGEST_PARTITION: usize = 300;
 /// The field, and what is wrong with it.
 type Complaint = (usize, String);
 
-/// How often a field has been there.
-#[derive(Clone, Default)]
-struct Presence {
-    /// How many records made no event because this field was missing, since the last summary.
-    lacking: u64,
-    has_been_there: bool,
-}
-
 pub(super) struct Reader {
     spec: Arc<RecordSpec>,
     layout: Arc<Layout>,
     packer: Packer,
     pub fields: Box<dyn Fields>,
     times: Option<Times>,
-    /// `histories` and `presence` have an entry for each wanted field.
+    /// One for each wanted field.
     histories: Vec<FieldHistory>,
-    presence: Vec<Presence>,
     records: u64,
     /// How many records made fewer events than there are patterns, since the last summary.
     incomplete: u64,
@@ -50,14 +40,13 @@ pub(super) struct Reader {
 
 impl Reader {
     pub fn new(spec: Arc<RecordSpec>, mut fields: Box<dyn Fields>, carry: &CarryOver) -> Self {
-        let count = spec.wanted.names.len();
-        let mut histories = vec![FieldHistory::default(); count];
+        let mut histories = vec![FieldHistory::default(); spec.wanted.names.len()];
         for (name, history) in spec.wanted.names.iter().zip(&mut histories) {
             for &(_, separator) in carry.decimal_separators.iter().filter(|(known, _)| known == name) {
                 history.learn(separator);
             }
         }
-        let heads = spec.patterns.iter().map(|pattern| pattern.head()).collect();
+        let heads = spec.patterns.iter().map(|pattern| pattern.head.clone()).collect();
         Self {
             layout: Arc::new(Layout { source: fields.text().name.clone(), heads }),
             packer: Packer::default(),
@@ -67,7 +56,6 @@ impl Reader {
                 .clone()
                 .map(|time_source| Times::new(time_source, TimeReader::new(spec.zone.clone(), carry.time))),
             histories,
-            presence: vec![Presence::default(); count],
             records: 0,
             incomplete: 0,
             has_named_encoding: false,
@@ -88,14 +76,8 @@ impl Reader {
         }
     }
 
-    fn about(&self, line: usize, (field, cause): &Complaint) -> (String, String) {
-        let name = excerpt(&self.spec.wanted.names[*field]);
-        (format!("{}:{line}", self.layout.source), format!("field `{name}`: {cause}"))
-    }
-
-    fn refuse(&self, line: usize, complaint: &Complaint) -> Error {
-        let (place, cause) = self.about(line, complaint);
-        refusal(&place, &cause)
+    fn about(&self, line: usize, (field, cause): &Complaint) -> String {
+        format!("{}:{line}: field `{}`: {cause}", self.layout.source, excerpt(&self.spec.wanted.names[*field]))
     }
 
     fn offset(&self) -> Result<Option<Box<Offset>>, Complaint> {
@@ -137,11 +119,11 @@ impl Reader {
                     self.packer.argument(Argument::Row);
                     continue;
                 };
-                let (history, presence) = (&mut self.histories[field], &mut self.presence[field]);
+                let history = &mut self.histories[field];
                 let value = self.fields.get(field);
-                presence.has_been_there |= !matches!(value, Field::Empty);
+                history.has_been_there |= !matches!(value, Field::Empty);
                 if is_missing(value, conversion) {
-                    presence.lacking += u64::from(!std::mem::replace(&mut is_lacking, true));
+                    history.lacking += u64::from(!std::mem::replace(&mut is_lacking, true));
                     continue;
                 }
                 if matches!(conversion, Conversion::Integer | Conversion::Times(_))
@@ -179,11 +161,11 @@ impl Reader {
         {
             complaints.push((field, warning));
         }
-        for (field, (history, presence)) in self.histories.iter_mut().zip(&self.presence).enumerate() {
+        for (field, history) in self.histories.iter_mut().enumerate() {
             if let Some(warning) = history.warning.take() {
                 complaints.push((field, warning));
             }
-            if self.records == NEVER_THERE && presence.lacking > 0 && !presence.has_been_there {
+            if self.records == NEVER_THERE && history.lacking > 0 && !history.has_been_there {
                 complaints.push((
                     field,
                     format!(
@@ -192,10 +174,7 @@ impl Reader {
                 ));
             }
         }
-        for complaint in complaints {
-            let (place, cause) = self.about(line, &complaint);
-            warnings.push(format!("warning: {place}: {cause}"));
-        }
+        warnings.extend(complaints.iter().map(|complaint| format!("warning: {}", self.about(line, complaint))));
     }
 
     pub fn next(&mut self, notes: &mut Notes) -> Result<Option<Read>, Halt> {
@@ -218,7 +197,8 @@ impl Reader {
             Err(complaint) => (Err(complaint), None),
         };
         self.warn(line, &mut notes.warnings);
-        Ok(Some(Read { shot: shot.unwrap_or_else(|complaint| Shot::refused(self.refuse(line, &complaint))), offset }))
+        let refuse = |complaint| Shot::refused(Error::new(ErrorKind::Shot, self.about(line, &complaint)));
+        Ok(Some(Read { shot: shot.unwrap_or_else(refuse), offset }))
     }
 
     pub fn take_summary(&mut self) -> Option<String> {
@@ -228,7 +208,7 @@ impl Reader {
 
     fn take_incomplete(&mut self) -> Option<String> {
         let count = std::mem::take(&mut self.incomplete);
-        let lacking = self.presence.iter_mut().map(|presence| std::mem::take(&mut presence.lacking));
+        let lacking = self.histories.iter_mut().map(|history| std::mem::take(&mut history.lacking));
         let lacking = self.spec.wanted.names.iter().zip(lacking).filter(|&(_, count)| count > 0);
         let fields: Vec<_> = lacking.map(|(name, count)| format!("`{}` in {count}", excerpt(name))).collect();
         let records = if count == 1 { "record has" } else { "records have" };

@@ -46,9 +46,8 @@ pub(super) struct Table {
     text: Text,
     supply: Supply,
     row: Cutter,
+    /// Where the user gave the header, its separator is 0 until the first row shows it.
     header: Header,
-    /// Where the user gave the header, the first row shows the separator.
-    lacks_separator: bool,
     columns: Vec<Column>,
     /// By field: its value, unless it is a plain cell.
     found: Vec<Found>,
@@ -74,15 +73,12 @@ fn has_stray_quote(line: &str, separator: u8) -> bool {
 }
 
 impl Table {
-    /// If the header's separator is 0, the first row decides it.
     pub fn new(text: Text, supply: Supply, header: Header, columns: Vec<Column>, spec: &RecordSpec) -> Self {
-        let lacks_separator = header.separator == 0;
         Self {
             text,
             supply,
-            row: Cutter::new(if lacks_separator { b',' } else { header.separator }, spec.has_quotes),
+            row: Cutter::new(if header.separator == 0 { b',' } else { header.separator }, spec.has_quotes),
             header,
-            lacks_separator,
             found: vec![Found::default(); columns.len()],
             columns,
             quoted: Vec::new(),
@@ -209,12 +205,11 @@ impl Table {
 
     fn begin_row(&mut self, fragment: Fragment, digest: &mut Digest) -> Option<Refusable<usize>> {
         let line = fragment.line;
-        if self.lacks_separator
+        if self.header.separator == 0
             && let Some(separator) = header::separator_of(&fragment.text, self.header.cells.len(), self.row.has_quotes)
         {
             self.row = Cutter::new(separator, self.row.has_quotes);
             self.header.separator = separator;
-            self.lacks_separator = false;
         }
         self.row.start();
         if fragment.is_cut {

@@ -14,6 +14,9 @@ const MISSING: [&str; 6] = ["NA", "N/A", "NaN", "null", "None", "\\N"];
 /// What is known of one field from the records so far.
 #[derive(Clone, Default)]
 pub(super) struct FieldHistory {
+    /// How many records made no event because this field was missing, since the last summary.
+    pub lacking: u64,
+    pub has_been_there: bool,
     /// Whether a number has shown the point, or the comma, to be the field's decimal separator.
     has_point: bool,
     has_comma: bool,

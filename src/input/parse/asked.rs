@@ -66,7 +66,7 @@ impl Shape {
         }
     }
 
-    fn keep_alive(&self, live: &mut LiveValues<'_>) {
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         match self {
             Self::Value(value) => live.keep(&[*value]),
             Self::Variable(_) => {}
@@ -84,12 +84,6 @@ impl Asked {
     /// The atom comes first.
     pub fn targets(&self) -> impl Iterator<Item = &Target> {
         self.atom.iter().chain(&self.shown)
-    }
-
-    pub(super) fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        for argument in self.targets().flat_map(|target| &target.arguments) {
-            argument.keep_alive(live);
-        }
     }
 }
 

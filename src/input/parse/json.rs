@@ -73,12 +73,6 @@ impl<'de> Visitor<'de> for Externals {
     }
 }
 
-impl<'de> Deserialize<'de> for Externals {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Self::default())
-    }
-}
-
 /// `"facts": null` could mean an empty shot or no change, so it is refused.
 fn present<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
     T::deserialize(deserializer).map(Some)
@@ -100,6 +94,10 @@ pub(in crate::input) fn syntax_error(text: &str, error: &serde_json::Error, what
 fn salvage_number(text: &str) -> Option<u64> {
     let value = text.split_once("\"shot\"")?.1.trim_start().strip_prefix(':')?.trim_start();
     value[..value.find([',', '}', ' '])?].parse().ok().filter(|&number| number > 0)
+}
+
+fn parse_term(raw: &str) -> Result<Term, String> {
+    term(serde_json::from_str(raw).map_err(|error| syntax_error(raw, &error, "term").1)?)
 }
 
 fn term(value: serde_json::Value) -> Result<Term, String> {
@@ -140,6 +138,9 @@ fn term(value: serde_json::Value) -> Result<Term, String> {
 pub(super) fn read(line: &Located, shot: &Shot, reader: &mut ShotReader<'_>) -> Result<(), Error> {
     let refuse = |offset, message: &str| refusal(&line.place(offset), message);
     let offset = |value: &RawValue| value.get().as_ptr() as usize - line.text.as_ptr() as usize;
+    let expected = |what: &str, value: &RawValue| {
+        refuse(offset(value), &format!("expected {what}, found `{}`", excerpt(value.get())))
+    };
     let object: Object<'_> = serde_json::from_str(&line.text).map_err(|error| {
         reader.number = salvage_number(&line.text);
         let (at, cause) = syntax_error(&line.text, &error, "shot");
@@ -162,32 +163,27 @@ pub(super) fn read(line: &Located, shot: &Shot, reader: &mut ShotReader<'_>) -> 
         for value in values {
             let (raw, start) = (value.get(), offset(value));
             if raw.starts_with('{') {
-                let most = reader.most_tokens();
+                let most = reader.fact_reader.most_tokens;
                 if raw.len() > most && memchr::memchr2_iter(b',', b'{', raw.as_bytes()).count() > most {
                     return Err(refuse(
                         start,
                         &format!("this fact has more than {most} parts, which the memory limit allows"),
                     ));
                 }
-                let fact =
-                    serde_json::from_str(raw).map_err(|error| syntax_error(raw, &error, "term").1).and_then(term);
-                reader.term(&fact.map_err(|cause| refuse(start, &cause))?, list, &|| line.place(start))?;
+                reader.term(&parse_term(raw).map_err(|cause| refuse(start, &cause))?, list, &|| line.place(start))?;
                 continue;
             }
             let fact: Cow<'_, str> = match raw.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
                 Some(plain) if !plain.contains('\\') => plain.into(),
-                _ => serde_json::from_str(raw).map_err(|_| {
-                    refuse(start, &format!("expected a fact in a JSON string or object, found `{}`", excerpt(raw)))
-                })?,
+                _ => serde_json::from_str(raw).map_err(|_| expected("a fact in a JSON string or object", value))?,
             };
             reader.facts(&fact, Form::Atom, list, &|inside| line.place(start + 1 + raw_offset(&raw[1..], inside)))?;
         }
     }
     for (switch, values) in [(Switch::Unground, object.unground), (Switch::Ground, object.ground)] {
         for value in values {
-            let name: String = serde_json::from_str(value.get()).map_err(|_| {
-                refuse(offset(value), &format!("expected a part in a JSON string, found `{}`", excerpt(value.get())))
-            })?;
+            let name: String =
+                serde_json::from_str(value.get()).map_err(|_| expected("a part in a JSON string", value))?;
             reader.switches(&name, switch, &|_| line.place(offset(value)))?;
         }
     }
@@ -200,7 +196,8 @@ pub(super) fn read(line: &Located, shot: &Shot, reader: &mut ShotReader<'_>) -> 
         }
     }
     if let Some(value) = object.externals {
-        let Externals(externals) = serde_json::from_str(value.get()).map_err(|_| {
+        let mut json = serde_json::Deserializer::from_str(value.get());
+        let Externals(externals) = json.deserialize_map(Externals::default()).map_err(|_| {
             refuse(offset(value), "expected an object that gives atoms `true`, `false` or `null`, or `\"release\"`")
         })?;
         for (atom, truth) in externals {
@@ -208,12 +205,7 @@ pub(super) fn read(line: &Located, shot: &Shot, reader: &mut ShotReader<'_>) -> 
         }
     }
     if let Some(value) = object.time {
-        let wrong = || {
-            refuse(
-                offset(value),
-                &format!("expected milliseconds or an RFC 3339 time with its offset, found `{}`", excerpt(value.get())),
-            )
-        };
+        let wrong = || expected("milliseconds or an RFC 3339 time with its offset", value);
         reader.set_time(shot.time.or_else(|| time(value, |text| time::parse(text, true))).ok_or_else(wrong)?);
     }
     Ok(())
@@ -222,8 +214,7 @@ pub(super) fn read(line: &Located, shot: &Shot, reader: &mut ShotReader<'_>) -> 
 /// The text of an atom that is given as a JSON string, or as an object.
 fn atom_text(raw: &str) -> Result<String, String> {
     if raw.starts_with('{') && raw.len() <= MOST_QUESTION_BYTES {
-        let value = serde_json::from_str(raw).map_err(|error| syntax_error(raw, &error, "term").1)?;
-        let atom = term(value)?;
+        let atom = parse_term(raw)?;
         return atom.as_atom().map(|_| atom.to_string());
     }
     serde_json::from_str(raw).map_err(|_| format!("expected an atom in a JSON string, found `{}`", excerpt(raw)))

@@ -27,12 +27,7 @@ use crate::time::TimeReader;
 pub(crate) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Rejection>) {
     let mut reader = ShotReader::new(setup);
     let result = read_into(shot, &mut reader).and_then(|()| read_standing_questions(setup, &mut reader));
-    let number = shot.number.or(reader.number);
-    match result {
-        Ok(()) => (number, Ok(reader.finish())),
-        Err(_) if reader.is_out_of_memory() => (number, Err(Rejection::OutOfMemory)),
-        Err(error) => (number, Err(Rejection::Refused(error))),
-    }
+    (shot.number.or(reader.number), reader.finish(result))
 }
 
 /// Fails if a question that the options put to every shot is malformed.
@@ -53,12 +48,8 @@ fn read_standing_questions(setup: &Setup, reader: &mut ShotReader<'_>) -> Result
 /// Adds the facts of some tables to a shot.
 pub(crate) fn read_tables(table_rows: &Arc<TableRows>, setup: &Setup, parsed: &mut Parsed) -> Result<(), Rejection> {
     let mut reader = ShotReader::new(setup);
-    match table_rows.0.iter().flat_map(|rows| rows.iter()).try_for_each(|row| reader.events(row)) {
-        Ok(()) => {}
-        Err(_) if reader.is_out_of_memory() => return Err(Rejection::OutOfMemory),
-        Err(error) => return Err(Rejection::Refused(error)),
-    }
-    let Parsed { events, undeclared, warnings, .. } = reader.finish();
+    let result = table_rows.0.iter().flat_map(|rows| rows.iter()).try_for_each(|row| reader.events(row));
+    let Parsed { events, undeclared, warnings, .. } = reader.finish(result)?;
     parsed.tables = Some((Arc::clone(table_rows), events));
     parsed.undeclared.extend(undeclared);
     parsed.warnings.extend(warnings);

@@ -170,8 +170,8 @@ impl Questions {
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
-        for asked in &self.asked {
-            asked.keep_alive(live);
+        for argument in self.asked.iter().flat_map(Asked::targets).flat_map(|target| &target.arguments) {
+            argument.keep_alive(live);
         }
         for assumption in &self.assumed {
             live.keep(&assumption.arguments);

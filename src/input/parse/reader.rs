@@ -7,7 +7,7 @@ use overground_dataflows::plan::{Fault, MAX_INTERVAL};
 use overground_dataflows::values::Value;
 
 use super::collector::{FactList, RowCollector};
-use super::rows::{Parsed, refusal};
+use super::rows::{Parsed, Rejection, refusal};
 use crate::compile::undefined_operation;
 use crate::error::Error;
 use crate::input::budget::Budget;
@@ -23,7 +23,7 @@ const BYTES_PER_FACT: u64 = 128;
 
 /// Reads one shot into rows. The session's facts do not change until all of it has been read.
 pub(in crate::input) struct ShotReader<'a> {
-    fact_reader: FactReader<'a>,
+    pub fact_reader: FactReader<'a>,
     collector: RowCollector<'a>,
     values: Vec<Value>,
     /// The hashes of the events so far, while equal events are looked for.
@@ -38,15 +38,6 @@ impl<'a> ShotReader<'a> {
         let mut fact_reader = FactReader::new(&setup.symbols, &setup.checked.constants, most);
         fact_reader.most_tokens = Budget::new(setup.limit.bytes()).tokens();
         Self { fact_reader, collector: RowCollector::new(setup), values: Vec::new(), hashes: None, number: None }
-    }
-
-    /// Whether reading was given up at the memory limit.
-    pub fn is_out_of_memory(&self) -> bool {
-        self.collector.gauge.is_exceeded()
-    }
-
-    pub fn most_tokens(&self) -> usize {
-        self.fact_reader.most_tokens
     }
 
     pub fn set_time(&mut self, time: i64) {
@@ -66,9 +57,14 @@ impl<'a> ShotReader<'a> {
         }
     }
 
-    pub fn finish(mut self) -> Parsed {
+    /// The rows, or why there are none. `result` is how reading has ended.
+    pub fn finish(mut self, result: Result<(), Error>) -> Result<Parsed, Rejection> {
         self.end_edit();
-        self.collector.parsed
+        match result {
+            Ok(()) => Ok(self.collector.parsed),
+            Err(_) if self.collector.gauge.is_exceeded() => Err(Rejection::OutOfMemory),
+            Err(error) => Err(Rejection::Refused(error)),
+        }
     }
 
     /// Reads the facts in `text`. `place` turns an offset in it into a place for messages.

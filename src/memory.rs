@@ -33,17 +33,11 @@ fn group_limit(root: &Path) -> Option<u64> {
     let read = |path: PathBuf| std::fs::read_to_string(path).ok();
     let (groups, mounts) = (read(root.join("proc/self/cgroup"))?, read(root.join("proc/self/mountinfo"))?);
     let limit_in = |(is_unified, top, point): (bool, &str, &str)| {
-        let own =
-            groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(':')).find(|(controllers, _)| {
-                if is_unified {
-                    controllers.is_empty()
-                } else {
-                    controllers.split(',').any(|controller| controller == "memory")
-                }
-            })?;
-        let file = if is_unified { "memory.max" } else { "memory.limit_in_bytes" };
+        let (controller, file) = if is_unified { ("", "memory.max") } else { ("memory", "memory.limit_in_bytes") };
+        let mut groups = groups.lines().filter_map(|line| line.split_once(':')?.1.split_once(':'));
+        let (_, own) = groups.find(|(controllers, _)| controllers.split(',').any(|other| other == controller))?;
         let point = root.join(point.trim_start_matches('/'));
-        let below = Path::new(own.1).strip_prefix(top).unwrap_or(Path::new(""));
+        let below = Path::new(own).strip_prefix(top).unwrap_or(Path::new(""));
         below.ancestors().filter_map(|group| read(point.join(group).join(file))?.trim().parse().ok()).min()
     };
     group_mounts(&mounts).filter_map(limit_in).min()

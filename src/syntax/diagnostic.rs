@@ -46,10 +46,8 @@ impl Diagnostic {
         let (line, _) = line_and_column(text, offset);
         let line_start = text[..offset].rfind('\n').map_or(0, |newline| newline + 1);
         let line_end = text[offset..].find('\n').map_or(text.len(), |length| offset + length);
-        let start = (line_start.max(offset.saturating_sub(CONTEXT))..=offset)
-            .find(|&at| text.is_char_boundary(at))
-            .unwrap_or(offset);
-        let end = (offset..=line_end.min(offset + CONTEXT)).rfind(|&at| text.is_char_boundary(at)).unwrap_or(offset);
+        let start = text.ceil_char_boundary(line_start.max(offset.saturating_sub(CONTEXT)));
+        let end = text.floor_char_boundary(line_end.min(offset + CONTEXT));
         let underline = AnnotationKind::Primary.span(offset - start..(self.span.end as usize).min(end) - start);
         let snippet =
             Snippet::source(&text[start..end]).line_start(line).annotation(underline.label(self.label.as_deref()));

@@ -211,11 +211,10 @@ impl Parser<'_> {
             self.expect(Token::Greater, "`>`")?;
             return self.dot().map(|()| StatementKind::Incmode);
         }
-        let path = if self.at(Token::String) {
-            self.unescaped()?
-        } else {
+        if !self.at(Token::String) {
             return Err(self.unexpected("a file name in quotes"));
-        };
+        }
+        let path = self.unescaped()?;
         if path.contains('\0') {
             return Err(Diagnostic::new(self.span, format!("`{}` is no file name", excerpt(&path))));
         }

@@ -86,13 +86,10 @@ impl<'a> Lines<'a> {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 result => result?.first().copied(),
             };
-            if !(std::mem::take(&mut self.after_return) && first == Some(b'\n')) {
-                if first.is_some() {
-                    return self.input.fill_buf();
-                }
-                self.has_ended = true;
-            } else {
-                self.input.consume(1);
+            match (first, std::mem::take(&mut self.after_return)) {
+                (Some(b'\n'), true) => self.input.consume(1),
+                (Some(_), _) => return self.input.fill_buf(),
+                (None, _) => self.has_ended = true,
             }
         }
         Ok(&[])
@@ -203,10 +200,6 @@ fn as_ascii(bytes: Vec<u8>) -> String {
     bytes.into_iter().map(|byte| if byte.is_ascii() { char::from(byte) } else { '?' }).collect()
 }
 
-fn too_long(name: &str, line: usize) -> String {
-    format!("{name}:{line}:1: this line is longer than the limit of {} MiB", MAX_LINE >> 20)
-}
-
 /// Gives all of a text in fragments of at most about `longest` bytes, with `\n` after each line.
 pub(crate) fn read_in_fragments(
     name: &str,
@@ -223,7 +216,9 @@ pub(crate) fn read_in_fragments(
         in_line += fragment.len();
         length += fragment.len() + 1;
         if in_line > MAX_LINE {
-            return Err(Error::new(kind, too_long(name, lines.number)));
+            let message =
+                format!("{name}:{}:1: this line is longer than the limit of {} MiB", lines.number, MAX_LINE >> 20);
+            return Err(Error::new(kind, message));
         }
         if length > MAX_FILE {
             let message = format!("{name}: this file is larger than the limit of {} GiB", MAX_FILE >> 30);

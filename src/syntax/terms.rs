@@ -233,18 +233,14 @@ impl Parser<'_> {
         }
         let (mut term, depth) = self.function()?;
         let span = start.to(self.last);
-        let make_call = |term: &mut Term| {
+        let alternatives = match &mut term.kind {
+            TermKind::Pool(alternatives) => &mut alternatives[..],
+            _ => std::slice::from_mut(&mut term),
+        };
+        for term in alternatives {
             if let TermKind::Function(name, arguments) = &mut term.kind {
                 *term = Term { kind: TermKind::Call(std::mem::take(name), std::mem::take(arguments)), span };
             }
-        };
-        match &mut term.kind {
-            TermKind::Pool(alternatives) => {
-                for alternative in alternatives {
-                    make_call(alternative);
-                }
-            }
-            _ => make_call(&mut term),
         }
         Ok((term, depth))
     }

@@ -37,12 +37,6 @@ fn milliseconds(offset: Offset) -> i64 {
     1000 * i64::from(offset.seconds())
 }
 
-/// The offsets that a zone has at a local time.
-fn offsets(zone: &TimeZone, local: i64) -> Result<AmbiguousOffset, String> {
-    let local = Timestamp::from_millisecond(local).map_err(|_| "it is out of range")?;
-    Ok(zone.to_ambiguous_timestamp(Offset::UTC.to_datetime(local)).offset())
-}
-
 fn year_of(time: i64) -> i16 {
     Timestamp::from_millisecond(time).map_or(1970, |time| Offset::UTC.to_datetime(time).year())
 }
@@ -143,7 +137,8 @@ impl TimeReader {
     }
 
     fn choose(&mut self, zone: &TimeZone, local: i64) -> Result<i64, String> {
-        match offsets(zone, local)? {
+        let as_if_utc = Timestamp::from_millisecond(local).map_err(|_| "it is out of range")?;
+        match zone.to_ambiguous_timestamp(Offset::UTC.to_datetime(as_if_utc)).offset() {
             AmbiguousOffset::Unambiguous { offset } => Ok(local - milliseconds(offset)),
             AmbiguousOffset::Gap { .. } => Err("the clocks of its zone skip this time".into()),
             AmbiguousOffset::Fold { before, after } => {

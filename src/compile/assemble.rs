@@ -58,25 +58,13 @@ pub(crate) fn assemble(
         defined: HashSet::new(),
         temporary: BTreeSet::new(),
         queries: BTreeSet::new(),
-        errors,
         warnings: Vec::new(),
     };
     for statement in &statements {
         assembly.add(statement, &sources);
     }
-    let Assembly {
-        mut normaliser,
-        facts,
-        spans,
-        shown,
-        projected,
-        defined,
-        temporary,
-        queries,
-        mut errors,
-        mut warnings,
-        ..
-    } = assembly;
+    let Assembly { mut normaliser, facts, spans, shown, projected, defined, temporary, queries, mut warnings, .. } =
+        assembly;
     errors.append(&mut normaliser.errors);
     let mut called = Vec::new();
     for (name, span) in &normaliser.functions {
@@ -209,7 +197,6 @@ struct Assembly<'a> {
     /// The statements after `#temp`.
     temporary: BTreeSet<StatementId>,
     queries: BTreeSet<StatementId>,
-    errors: Vec<Diagnostic>,
     warnings: Vec<Diagnostic>,
 }
 
@@ -225,7 +212,7 @@ impl Assembly<'_> {
                     true
                 });
                 if let Err(error) = read {
-                    self.errors.push(Diagnostic::new(span, error.brief()));
+                    self.normaliser.errors.push(Diagnostic::new(span, error.brief()));
                 }
             }
             StatementKind::Rule(head, body) => {
@@ -264,9 +251,7 @@ impl Assembly<'_> {
         if self.spans.last() != Some(&span) {
             self.spans.push(span);
         }
-        if let Err(error) = self.normaliser.add(head, body, StatementId::at(self.spans.len() - 1), span) {
-            self.errors.push(error);
-        }
+        self.normaliser.add(head, body, StatementId::at(self.spans.len() - 1), span);
     }
 
     fn add_fact(&mut self, (name, negative, arguments): Fact<'_>, span: Span) {

@@ -57,9 +57,8 @@ pub(crate) struct Checked {
 impl Checked {
     /// `file:line:column`, and the text, of a statement.
     pub fn describe(&self, statement: StatementId) -> (String, String) {
-        self.statements
-            .get(statement.index())
-            .map_or_else(Default::default, |&span| (self.sources.place(span), self.sources.quote(span)))
+        self.span_of(statement)
+            .map_or_else(Default::default, |span| (self.sources.place(span), self.sources.quote(span)))
     }
 
     pub fn written(&self) -> &Written {

@@ -17,7 +17,7 @@ use overground_dataflows::values::Symbols;
 
 use super::dependencies::{Towards, reachable};
 use super::exact::asks_possibility;
-use super::ir::{Atom, Literal, Rule, Rules, Term};
+use super::ir::{Atom, Literal, Rule, Rules};
 use super::shown::as_term;
 use super::split;
 
@@ -164,8 +164,7 @@ impl Lowering<'_> {
             self.rules.derive(Some(&heads[0].of(declared)), body.clone(), *statement);
         }
         if let Some(earlier) = earlier {
-            let arguments: Vec<Term> = first.heads[0].arguments.iter().map(|_| self.rules.variable().into()).collect();
-            let atom = Atom { predicate: declared, arguments };
+            let atom = self.rules.any_atom(declared);
             self.rules.derive(Some(&atom), vec![atom.of(earlier).holds()], first.statement);
         }
         Some(declared)

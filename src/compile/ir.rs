@@ -276,16 +276,16 @@ impl Body {
         self.literals.iter().flat_map(Literal::terms).chain(guards.map(|(_, term)| term)).chain(keys)
     }
 
+    /// The literals inside its compounds.
+    pub fn inner_literals(&self) -> impl Iterator<Item = &Literal> {
+        self.compounds.iter().flat_map(Compound::literals)
+    }
+
     /// Each predicate that the body reads, and whether it does so monotonically, that is in a plain positive literal.
     pub fn reads(&self) -> impl Iterator<Item = (PredicateId, bool)> {
         let plain =
             self.literals.iter().filter_map(Literal::atom).map(|(sign, atom)| (atom.predicate, sign == Sign::Positive));
-        let inner = self
-            .compounds
-            .iter()
-            .flat_map(Compound::literals)
-            .filter_map(Literal::atom)
-            .map(|(_, atom)| atom.predicate);
+        let inner = self.inner_literals().filter_map(Literal::atom).map(|(_, atom)| atom.predicate);
         let looked_up = self
             .lookups
             .iter()
@@ -360,6 +360,11 @@ impl Rules {
     pub fn variable(&mut self) -> Variable {
         self.variables += 1;
         Variable(self.variables)
+    }
+
+    /// An atom that matches every atom of a predicate, as its arguments are new variables.
+    pub fn any_atom(&mut self, predicate: PredicateId) -> Atom {
+        Atom { predicate, arguments: (0..self[predicate].arity).map(|_| self.variable().into()).collect() }
     }
 
     /// Adds a predicate that shots may state facts of.

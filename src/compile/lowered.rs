@@ -9,7 +9,7 @@ use overground_dataflows::plan::{ExternalValue, Predicate, PredicateId, Role, St
 use overground_dataflows::values::Symbols;
 
 use super::checked::Checked;
-use super::ir::{Atom, Rules, Term};
+use super::ir::Rules;
 use super::relax::{self, Relaxation, Switches};
 use super::switches::{external_switches, is_switch};
 use super::{dependencies, exact, lower, shown, split};
@@ -50,8 +50,8 @@ pub(crate) struct Lowered {
     pub(super) exact: Vec<bool>,
     /// By predicate: the number of its SCC, which the dataflow evaluates as one loop.
     pub(super) loops: Vec<usize>,
-    /// By predicate: whether it is in the head of a rule.
-    has_rules: Vec<bool>,
+    /// By predicate: the positions of the rules that have it in their head.
+    pub(super) by_head: Vec<Vec<usize>>,
     /// The predicate whose one argument is any fact that has no predicate of its own.
     pub stray: PredicateId,
     /// The predicates that shots may state. Their ids stay when more are declared.
@@ -108,10 +108,7 @@ impl Lowered {
         let loops = dependencies::scc_numbers(&rules, |_| true);
         let exact = exact::analyse(&mut rules, &loops, setting.split);
         number_sccs(&mut rules);
-        let mut has_rules = vec![false; rules.predicates.len()];
-        for head in rules.rules.iter().flat_map(|rule| &rule.heads) {
-            has_rules[head.predicate.index()] = true;
-        }
+        let by_head = rules.by_head();
         debug_assert!(
             checked
                 .signatures
@@ -124,7 +121,7 @@ impl Lowered {
             mostly_ground,
             exact,
             loops,
-            has_rules,
+            by_head,
             stray,
             signatures,
             external_switches,
@@ -138,10 +135,10 @@ impl Lowered {
     }
 
     pub fn location_of(&self, predicate: PredicateId) -> AtomLocation {
-        match (self.has_rules[predicate.index()], self.rules[predicate].settled) {
-            (false, _) => AtomLocation::Facts,
-            (true, true) => AtomLocation::SettledLayer,
-            (true, false) => AtomLocation::Opt,
+        match (self.by_head[predicate.index()].is_empty(), self.rules[predicate].settled) {
+            (true, _) => AtomLocation::Facts,
+            (false, true) => AtomLocation::SettledLayer,
+            (false, false) => AtomLocation::Opt,
         }
     }
 
@@ -162,9 +159,8 @@ fn forbid_contradictions(rules: &mut Rules, signatures: &HashMap<Signature, Pred
     for negative in rules.ids() {
         let signature = Signature { name: rules[negative].name.clone(), arity: rules[negative].arity };
         if let Some(&positive) = signatures.get(&signature.complement()).filter(|_| signature.name.starts_with('-')) {
-            let arguments: Vec<Term> = (0..signature.arity).map(|_| rules.variable().into()).collect();
-            let both = [positive, negative].map(|predicate| Atom { predicate, arguments: arguments.clone() }.holds());
-            rules.derive(None, both.to_vec(), statement);
+            let atom = rules.any_atom(positive);
+            rules.derive(None, vec![atom.holds(), atom.of(negative).holds()], statement);
         }
     }
 }

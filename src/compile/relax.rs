@@ -12,7 +12,7 @@ use overground_dataflows::values::Value;
 use petgraph::unionfind::UnionFind;
 
 use super::dependencies::scc_numbers;
-use super::ir::{Atom, Rule, Rules, Term, Variables, terms_of, variables};
+use super::ir::{Atom, Literal, Rule, Rules, Term, Variables, terms_of, variables};
 
 /// What gets a switch of its own.
 #[derive(Clone)]
@@ -48,10 +48,9 @@ fn signed_reads(rule: &Rule) -> impl Iterator<Item = (PredicateId, bool)> {
         .body
         .literals
         .iter()
-        .filter_map(|literal| literal.atom())
+        .filter_map(Literal::atom)
         .map(|(sign, atom)| (atom.predicate, sign == Sign::Negative));
-    let inner =
-        rule.body.compounds.iter().flat_map(|compound| compound.literals()).filter_map(|literal| literal.atom());
+    let inner = rule.body.inner_literals().filter_map(Literal::atom);
     plain.chain(inner.flat_map(|(_, atom)| [(atom.predicate, false), (atom.predicate, true)]))
 }
 

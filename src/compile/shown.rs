@@ -58,8 +58,7 @@ pub(super) fn merge(rules: &mut Rules, symbols: &Symbols) {
     rules[merged].shown = true;
     for predicate in sources {
         rules[predicate].shown = false;
-        let arguments = (0..rules[predicate].arity).map(|_| rules.variable().into()).collect();
-        let source = Atom { predicate, arguments };
+        let source = rules.any_atom(predicate);
         let is_term = rules[predicate].role == Role::Term;
         let term = if is_term { source.arguments[0].clone() } else { as_term(&source, rules, symbols) };
         rules.derive(Some(&Atom { predicate: merged, arguments: vec![term] }), vec![source.holds()], statement);

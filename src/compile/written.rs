@@ -21,6 +21,14 @@ pub(crate) enum Item<'a> {
 }
 
 impl<'a> Item<'a> {
+    pub fn literal(&self) -> Option<&'a Literal> {
+        if let Self::Literal(literal) = *self { Some(literal) } else { None }
+    }
+
+    pub fn is_conditional(self) -> bool {
+        matches!(self, Self::Compound(Compound::Conditional { .. }))
+    }
+
     /// The terms whose variables are global.
     pub fn global_terms(self) -> Vec<&'a Term> {
         match self {
@@ -57,19 +65,19 @@ pub(crate) struct Written {
     by_ground_head: HashMap<(PredicateId, Vec<Value>), Vec<usize>>,
     by_other_head: Vec<Vec<usize>>,
     shown_terms: Vec<usize>,
-    /// By predicate: the number of its SCC, and whether a rule of that SCC reads it.
-    loops: Vec<usize>,
-    is_recursive: Vec<bool>,
+    /// By predicate: the number of its SCC, if a rule of that SCC reads it.
+    recursions: Vec<Option<usize>>,
 }
 
 impl Written {
     pub(super) fn new(rules: &Rules) -> Self {
         let loops = scc_numbers(rules, |_| true);
-        let mut is_recursive = vec![false; loops.len()];
+        let mut recursions = vec![None; loops.len()];
         for rule in &rules.rules {
             for (read, _) in rule.body.reads() {
-                is_recursive[read.index()] |=
-                    rule.heads.iter().any(|head| loops[head.predicate.index()] == loops[read.index()]);
+                if rule.heads.iter().any(|head| loops[head.predicate.index()] == loops[read.index()]) {
+                    recursions[read.index()] = Some(loops[read.index()]);
+                }
             }
         }
         let mut by_ground_head = HashMap::<_, Vec<_>>::new();
@@ -85,7 +93,7 @@ impl Written {
                 }
             }
         }
-        Self { by_head: rules.by_head(), by_ground_head, by_other_head, shown_terms, loops, is_recursive }
+        Self { by_head: rules.by_head(), by_ground_head, by_other_head, shown_terms, recursions }
     }
 
     /// The positions of the rules whose head may match an atom, in ascending order.
@@ -110,10 +118,7 @@ impl Written {
 
     /// The number of the recursion that a predicate is in, if it is in one.
     pub fn recursion(&self, predicate: PredicateId) -> Option<usize> {
-        self.is_recursive
-            .get(predicate.index())
-            .filter(|&&is_recursive| is_recursive)
-            .map(|_| self.loops[predicate.index()])
+        *self.recursions.get(predicate.index())?
     }
 
     pub fn rule<'a>(&self, rules: &'a Rules, rule: &'a Rule) -> WrittenRule<'a> {

@@ -64,7 +64,7 @@ pub(super) fn document(ground: &Ground<'_>) -> Result<Document, Error> {
     if let Some(atoms) = &residual.projection {
         numbers(&mut out, [3].into_iter().chain(counted(atoms)));
     }
-    for (text, atom) in ground.shown() {
+    for (text, atom) in &ground.shown {
         out.extend(["4 ", itoa::Buffer::new().format(text.len()), " ", text, " "]);
         numbers(&mut out, counted(atom.as_slice()));
     }

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use overground_dataflows::handoff::{Literal, Residual};
 use overground_dataflows::runtime::Speller;
+pub(crate) use text::rule_text;
 
 use crate::error::{Error, ErrorKind};
 
@@ -80,10 +81,6 @@ impl Ground<'_> {
     pub fn write(&self, format: Format) -> Result<String, Error> {
         let Document { start, rules, end } = self.document(format)?;
         Ok([start, &rules(self.residual.rules()), &end].concat())
-    }
-
-    fn shown(&self) -> impl Iterator<Item = (&str, Option<Literal>)> {
-        self.shown.iter().map(|(text, atom)| (text.as_str(), *atom))
     }
 
     fn levels(&self, format: &str) -> Result<Levels, Error> {

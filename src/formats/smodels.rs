@@ -58,7 +58,7 @@ pub(super) fn document(ground: &Ground<'_>) -> Result<Document, Error> {
     // An atom has one name, so each shown text gets an atom of its own.
     let (truth, mut names) = (residual.atoms + 1, String::new());
     numbers(&mut out, [1, truth + 1, 0, 0]);
-    for (number, (text, atom)) in (truth + 2..).zip(ground.shown()) {
+    for (number, (text, atom)) in (truth + 2..).zip(&ground.shown) {
         numbers(&mut out, [1, number].into_iter().chain(body(atom.as_slice(), &[])));
         names.extend([itoa::Buffer::new().format(number), " ", text, "\n"]);
     }

@@ -32,6 +32,16 @@ impl Names {
     }
 }
 
+/// A rule, of which the head and the body may each be empty.
+pub(crate) fn rule_text(head: &str, body: &str) -> String {
+    match (head, body) {
+        ("", "") => ":- #true.".into(),
+        ("", _) => format!(":- {body}."),
+        (_, "") => format!("{head}."),
+        _ => format!("{head} :- {body}."),
+    }
+}
+
 fn rules(names: &Names, rules: Rules<'_>) -> String {
     let mut out = String::new();
     for rule in rules {
@@ -45,12 +55,7 @@ fn rules(names: &Names, rules: Rules<'_>) -> String {
                 format!("#sum {{ {} }} >= {bound}", (0..weights.len()).map(element).collect::<Vec<_>>().join("; "))
             },
         );
-        out.push_str(&match (head.is_empty(), body.is_empty()) {
-            (true, true) => ":- #true.".into(),
-            (true, false) => format!(":- {body}."),
-            (false, true) => format!("{head}."),
-            (false, false) => format!("{head} :- {body}."),
-        });
+        out.push_str(&rule_text(&head, &body));
         out.push('\n');
     }
     out
@@ -80,7 +85,7 @@ pub(super) fn document(ground: &Ground<'_>) -> Result<Document, Error> {
     }
     lines.extend(residual.projection.iter().flatten().map(|&atom| format!("#project {}.", names.literal(atom))));
     lines.push("#show.".into());
-    lines.extend(ground.shown().map(|(text, atom)| format!("#show {text}{}.", names.condition(atom))));
+    lines.extend(ground.shown.iter().map(|(text, atom)| format!("#show {text}{}.", names.condition(*atom))));
     Ok(Document { start: "", rules: Arc::new(move |some| rules(&names, some)), end: lines.join("\n") + "\n" })
 }
 

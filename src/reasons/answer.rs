@@ -38,9 +38,7 @@ pub(crate) trait AnswerAtoms {
     fn find(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value], u32));
 
     /// Whether the atoms that [`AnswerAtoms::find`] gives are only possible. They then make no negation fail.
-    fn is_uncertain(&self, _predicate: PredicateId) -> bool {
-        false
-    }
+    fn is_uncertain(&self, predicate: PredicateId) -> bool;
 
     fn is_open(&self, predicate: PredicateId) -> bool;
 

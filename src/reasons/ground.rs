@@ -8,11 +8,11 @@ use overground_dataflows::values::{Symbols, Value};
 
 use super::answer::AnswerAtoms;
 use super::matching::Matcher;
-use super::spelling::{body_text, comparison_sign, rule_text};
-use super::subgoal::{End, Subgoal};
+use super::spelling::{body_text, comparison_sign};
 use crate::compile::ir::{Compound, Element, Literal, Rule, Variables, terms_of, variables_of};
 use crate::compile::written::{Item, WrittenRule};
 use crate::compile::{Checked, bound_variables};
+use crate::formats::rule_text;
 
 /// An aggregate or a condition is written with at most this many elements, and then `...`.
 const MOST_ELEMENTS: usize = 100;
@@ -31,17 +31,15 @@ pub(crate) fn ground_instance(
     }
     let written = program.written().rule(&program.rules, rule);
     // A body that a choice shares among its elements has further variables, of which any instance will do.
-    let literals = Vec::from_iter(
-        written.body.iter().filter_map(|item| if let Item::Literal(literal) = item { Some(*literal) } else { None }),
-    );
+    let literals = Vec::from_iter(written.body.iter().filter_map(Item::literal));
     let needed = variables_of(literals.iter().copied());
     let mut text = None;
     if !needed.is_subset(variables)
         && needed.is_subset(&bound_variables(literals.iter().copied(), &terms_of(variables)))
     {
-        let _ = matcher.search(&mut Vec::from_iter(literals.into_iter().map(Subgoal::Literal)), &mut |matcher, end| {
-            text = matches!(end, End::Found).then(|| matcher.ground_rule(&written));
-            if text.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        let _ = matcher.for_each(literals, &mut |matcher| {
+            text = Some(matcher.ground_rule(&written));
+            ControlFlow::Break(())
         });
     }
     text.unwrap_or_else(|| matcher.ground_rule(&written))
@@ -85,10 +83,7 @@ impl<'a> Matcher<'a> {
                         }
                     }
                 }
-                _ => body.push((
-                    self.speller(&rule.body).item(item),
-                    matches!(item, Item::Compound(Compound::Conditional { .. })),
-                )),
+                _ => body.push((self.speller(&rule.body).item(item), item.is_conditional())),
             }
         }
         rule_text(&head, &body_text(body))

@@ -31,6 +31,7 @@ const STEPS_PER_CHECK: u64 = 4096;
 const SHORT_INTERVAL: i64 = 64;
 
 type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Matcher<'a>, End<'_, 'a>) -> ControlFlow<()>;
+type Found<'v, 'a> = &'v mut dyn FnMut(&mut Matcher<'a>) -> ControlFlow<()>;
 
 /// Keeps reasons from going in a circle: in this recursion, a positive literal holds only for a fact or for an atom
 /// below this rank.
@@ -105,12 +106,6 @@ impl<'a> Matcher<'a> {
         !self.is_exhausted
     }
 
-    /// Counts the writing of a text as work.
-    pub fn charged(&self, text: String) -> String {
-        self.written_bytes.update(|bytes| bytes + text.len());
-        text
-    }
-
     /// Runs `work` with other bindings.
     pub fn with_bindings<T>(&mut self, bindings: Bindings<'a>, work: impl FnOnce(&mut Self) -> T) -> T {
         let outer = std::mem::replace(&mut self.bindings, bindings);
@@ -143,17 +138,21 @@ impl<'a> Matcher<'a> {
         flow
     }
 
-    /// Visits each instance of some literals that holds, until `found` breaks.
-    pub fn for_each(
-        &mut self,
-        literals: &'a [Literal],
-        found: &mut dyn FnMut(&mut Self) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        let mut subgoals = Vec::from_iter(literals.iter().map(Subgoal::Literal));
-        self.search(&mut subgoals, &mut |matcher, end| match end {
+    /// Visits each instance that meets the subgoals, until `found` breaks.
+    pub fn for_each_instance(&mut self, subgoals: &mut [Subgoal<'a>], found: Found<'_, 'a>) -> ControlFlow<()> {
+        self.search(subgoals, &mut |matcher, end| match end {
             End::Found => found(matcher),
             End::Failed(..) => ControlFlow::Continue(()),
         })
+    }
+
+    /// The same for some literals.
+    pub fn for_each(
+        &mut self,
+        literals: impl IntoIterator<Item = &'a Literal>,
+        found: Found<'_, 'a>,
+    ) -> ControlFlow<()> {
+        self.for_each_instance(&mut Vec::from_iter(literals.into_iter().map(Subgoal::Literal)), found)
     }
 
     /// Goes on after the first `met` subgoals. It recurses only where a subgoal has several rows, as a ground rule
@@ -389,6 +388,11 @@ impl<'a> Matcher<'a> {
         self.sorted(found.into_iter().map(|(atom, _)| atom.row).collect())
     }
 
+    /// Whether an atom is true, and below the rank limit.
+    pub fn holds(&mut self, atom: &GroundAtom) -> bool {
+        !self.atoms(atom.predicate, &Vec::from_iter(atom.row.iter().copied().map(Some))).is_empty()
+    }
+
     /// The true atoms that match, found through the rules of an internal predicate: one that stands for a window, for
     /// an atom with `_`, for what a generation sees, or for the terms of a `#show`.
     fn unfold(&mut self, predicate: PredicateId, pattern: &Pattern) -> Vec<Row> {
@@ -396,8 +400,7 @@ impl<'a> Matcher<'a> {
         for rule in program.written().rules_of(predicate).iter().map(|&position| &program.rules.rules[position]) {
             let (head, mut bindings) = (&rule.heads[0].arguments, Bindings::new(self.symbols));
             if head.iter().zip(pattern).all(|(term, value)| value.is_none_or(|value| bindings.unify(term, value))) {
-                let visit = &mut |matcher: &mut Self, end: End<'_, 'a>| {
-                    let End::Found = end else { return ControlFlow::Continue(()) };
+                let visit = &mut |matcher: &mut Self| {
                     if let Some(row) = matcher.bindings.values_of(head) {
                         rows.push(row);
                     }
@@ -406,7 +409,7 @@ impl<'a> Matcher<'a> {
                 let mut subgoals =
                     Vec::from_iter(bindings.take_deferred().map(|(term, value)| Subgoal::Head(term, value)));
                 subgoals.extend(subgoals_of(&program.written().rule(&program.rules, rule)));
-                let _ = self.with_bindings(bindings, |matcher| matcher.search(&mut subgoals, visit));
+                let _ = self.with_bindings(bindings, |matcher| matcher.for_each_instance(&mut subgoals, visit));
             }
         }
         self.sorted(rows)

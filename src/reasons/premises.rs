@@ -91,12 +91,6 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// The premise for an atom of the user's, if it is true and below the rank limit.
-    fn true_atom(&mut self, atom: GroundAtom, is_needed: bool) -> Option<Premise> {
-        let pattern = Vec::from_iter(atom.row.iter().copied().map(Some));
-        (!self.atoms(atom.predicate, &pattern).is_empty()).then_some(Premise::Atom { atom, is_needed })
-    }
-
     fn add_atom(
         &mut self,
         atom: &'a Atom,
@@ -116,8 +110,9 @@ impl<'a> Matcher<'a> {
         }
         let window = window_of(self.program, wildcard.map_or(atom.predicate, |(_, inner)| inner.predicate));
         if let Some(row) = row.filter(|_| holds && window.is_none()) {
-            if let Some(premise) = self.true_atom(GroundAtom { predicate: atom.predicate, row }, is_needed) {
-                premises.push(premise);
+            let atom = GroundAtom { predicate: atom.predicate, row };
+            if self.holds(&atom) {
+                premises.push(Premise::Atom { atom, is_needed });
             }
             return;
         }
@@ -139,8 +134,9 @@ impl<'a> Matcher<'a> {
         };
         let is_about_past =
             window.quantifier == Quantifier::At && asked != Some(Value::count(self.answer.present().now));
-        let present = GroundAtom { predicate: window.predicate, row: row.clone() };
-        let present = (window.has_present() && !is_about_past).then(|| self.true_atom(present, is_needed)).flatten();
+        let atom = GroundAtom { predicate: window.predicate, row: row.clone() };
+        let present =
+            (window.has_present() && !is_about_past && self.holds(&atom)).then_some(Premise::Atom { atom, is_needed });
         premises.push(Premise::Window(reason, Vec::from_iter(present), position, row));
     }
 

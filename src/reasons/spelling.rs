@@ -16,6 +16,7 @@ use crate::compile::Checked;
 use crate::compile::ir::{Atom, Call, Compound, Literal, Term, Variable};
 use crate::compile::lookback::{Distances, Lookback};
 use crate::compile::written::{Item, WrittenRule};
+use crate::formats::rule_text;
 use crate::syntax::ast::Quantifier;
 use crate::syntax::{Span, substitute};
 use crate::time::TimeField;
@@ -93,15 +94,6 @@ pub(super) fn body_text(items: impl IntoIterator<Item = (String, bool)>) -> Stri
     text
 }
 
-pub(super) fn rule_text(head: &str, body: &str) -> String {
-    match (head, body) {
-        ("", "") => ":- #true.".into(),
-        ("", _) => format!(":- {body}."),
-        (_, "") => format!("{head}."),
-        _ => format!("{head} :- {body}."),
-    }
-}
-
 pub(super) struct Speller<'s, 'a> {
     pub program: &'a Checked,
     pub symbols: &'a Symbols,
@@ -119,13 +111,9 @@ impl<'a> Speller<'_, 'a> {
         text
     }
 
-    fn literals(&self) -> impl Iterator<Item = &'a Literal> {
-        self.items.iter().filter_map(|item| if let Item::Literal(literal) = item { Some(*literal) } else { None })
-    }
-
     /// The interval, the call or the `@now` for which the compiler has made a variable.
     fn definition(&self, variable: Variable) -> Option<&'a Literal> {
-        self.literals().find(|literal| match literal {
+        self.items.iter().filter_map(Item::literal).find(|literal| match literal {
             Literal::Range([term, ..], _) | Literal::Call(Call { result: term, .. }) => {
                 term.as_variable() == Some(variable)
             }
@@ -360,8 +348,7 @@ impl<'a> Speller<'_, 'a> {
     }
 
     pub fn body(&self) -> String {
-        let is_conditional = |item| matches!(item, Item::Compound(Compound::Conditional { .. }));
-        body_text(self.written_items().into_iter().map(|item| (self.item(item), is_conditional(item))))
+        body_text(self.written_items().into_iter().map(|item| (self.item(item), item.is_conditional())))
     }
 
     pub fn head(&self, rule: &WrittenRule<'_>) -> String {

@@ -14,7 +14,7 @@ use super::answer::GroundAtom;
 use super::bindings::Bindings;
 use super::matching::{Matcher, RankLimit};
 use super::premises::add_needed;
-use super::subgoal::{End, Subgoal, subgoals_of};
+use super::subgoal::{Subgoal, subgoals_of};
 use crate::compile::written::WrittenRule;
 
 /// An instance whose body holds.
@@ -63,10 +63,7 @@ impl<'a> Matcher<'a> {
                 if rule.is_guess() != is_guess || matches!(rule.rule.kind, RuleKind::External(_)) {
                     return ControlFlow::Continue(());
                 }
-                matcher.search(subgoals, &mut |matcher, end| match end {
-                    End::Found => found(matcher, position, rule),
-                    End::Failed(..) => ControlFlow::Continue(()),
-                })
+                matcher.for_each_instance(subgoals, &mut |matcher| found(matcher, position, rule))
             })
         });
     }
@@ -209,11 +206,11 @@ impl<'a> Ranking<'_, 'a> {
             let rank_limit = Some(RankLimit { recursion: self.recursion, rank: u32::MAX });
             let mut holds = false;
             self.matcher.with_bindings(support.bindings.clone(), |matcher| {
-                let note = &mut |_: &mut Matcher<'a>, end: End<'_, 'a>| {
-                    holds |= matches!(end, End::Found);
+                let note = &mut |_: &mut Matcher<'a>| {
+                    holds = true;
                     ControlFlow::Continue(())
                 };
-                let _ = matcher.with_rank_limit(rank_limit, |matcher| matcher.search(&mut subgoals, note));
+                let _ = matcher.with_rank_limit(rank_limit, |matcher| matcher.for_each_instance(&mut subgoals, note));
             });
             if holds && !self.matcher.is_exhausted {
                 self.rank(atom.clone(), Some(support.clone()));

@@ -63,7 +63,7 @@ impl<'a> Explainer<'a> {
     /// it is: its own first, and then those of `#show` statements. `is_shown` says whether the answer prints it.
     pub fn explain(&mut self, targets: &[GroundAtom], is_shown: bool) -> Reason {
         for atom in targets {
-            if (is_shown || !self.matcher.is_unfolded(atom.predicate)) && self.holds(atom) {
+            if (is_shown || !self.matcher.is_unfolded(atom.predicate)) && self.matcher.holds(atom) {
                 return self.true_atom(atom, 0);
             }
         }
@@ -92,9 +92,11 @@ impl<'a> Explainer<'a> {
         Reason { kind: ReasonKind::Underived { rules }, ..reason }
     }
 
-    /// Spells an atom as answers do.
+    /// Spells an atom as answers do, and counts that as work.
     pub fn spell(&self, atom: &GroundAtom) -> String {
-        self.matcher.charged((self.spell)(atom))
+        let text = (self.spell)(atom);
+        self.matcher.written_bytes.update(|bytes| bytes + text.len());
+        text
     }
 
     /// Counts what has been written as work. Returns whether more may be done.
@@ -120,10 +122,6 @@ impl<'a> Explainer<'a> {
         });
         self.matcher.spend(count);
         true
-    }
-
-    fn holds(&mut self, atom: &GroundAtom) -> bool {
-        !self.matcher.atoms(atom.predicate, &Vec::from_iter(atom.row.iter().copied().map(Some))).is_empty()
     }
 
     fn line(&mut self, statement: StatementId) -> String {
@@ -220,7 +218,7 @@ impl<'a> Explainer<'a> {
         }
         let window = &self.matcher.program.lookbacks.windows[position];
         let mut moments = self.matcher.answer.times(position, &row, MOST_BRANCHES + 1);
-        if window.has_present() && self.holds(&GroundAtom { predicate: window.predicate, row }) {
+        if window.has_present() && self.matcher.holds(&GroundAtom { predicate: window.predicate, row }) {
             moments.insert(0, self.matcher.answer.present());
         }
         let cut = moments.len() > MOST_BRANCHES;

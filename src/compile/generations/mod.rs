@@ -127,7 +127,7 @@ pub(super) fn order(
     let count = written.len();
     if let Some(check) = steps[0] {
         let query = signatures[&Signature::new("query", false, 1)];
-        let gate = Atom { predicate: check, arguments: vec![rules.variable().into()] };
+        let gate = rules.any_atom(check);
         let (heads, body) = (vec![gate.of(query)], vec![gate.holds()].into());
         written.push(Rule { kind: RuleKind::Choice, heads, body, statement: StatementId::default() });
         places.push(Place::Step(gate));
@@ -238,8 +238,8 @@ impl Ordering<'_> {
             return;
         }
         let (kept, inner) = wildcard.unwrap_or_else(|| {
-            let kept: Vec<Term> = atom.arguments.iter().map(|_| self.rules.variable().into()).collect();
-            (kept.clone(), Atom { predicate: atom.predicate, arguments: kept })
+            let any = self.rules.any_atom(atom.predicate);
+            (any.arguments.clone(), any)
         });
         let arity = inner.arguments.len() + 1;
         let given = *self.generations.given.entry(inner.predicate).or_insert_with(|| self.rules.supply("given", arity));
@@ -269,7 +269,7 @@ impl Ordering<'_> {
                 continue;
             }
             let arity = self.rules[predicate].arity;
-            let any = Atom { predicate, arguments: (0..arity).map(|_| self.rules.variable().into()).collect() };
+            let any = self.rules.any_atom(predicate);
             let [declared, replaced] = ["declared", "replaced"].map(|purpose| self.rules.supply(purpose, arity + 1));
             let [first, later] = [(); 2].map(|()| Term::from(self.rules.variable()));
             let mut body = Vec::from([&first, &later].map(|at| with_argument(&any, declared, at.clone()).holds()));
@@ -298,8 +298,7 @@ impl Ordering<'_> {
                 self.rules[declared.predicate].defined = false;
                 let (kind, heads) = (RuleKind::External(ExternalValue::True), vec![declared.clone()]);
                 self.rules.rules.push(Rule { kind, heads, body, statement: rule.statement });
-                let arguments = given.arguments.iter().map(|_| self.rules.variable().into()).collect();
-                let mut any = Atom { predicate: given.predicate, arguments };
+                let mut any = self.rules.any_atom(given.predicate);
                 let (given, declared) = (any.clone(), any.of(declared.predicate));
                 any.arguments.pop();
                 self.rules.derive(Some(&given), vec![declared.holds(), any.of(head.predicate).holds()], rule.statement);

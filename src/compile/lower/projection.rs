@@ -64,19 +64,6 @@ impl Outline {
         matches!(self, Self::Dropped | Self::Function(..))
     }
 
-    /// Appends the subterms of `term` that are kept.
-    fn select(&self, term: &Term, kept: &mut Vec<Term>) {
-        match self {
-            Self::Kept => kept.push(term.clone()),
-            Self::Function(_, inner) => {
-                for (outline, term) in inner.iter().zip(term.children()) {
-                    outline.select(term, kept);
-                }
-            }
-            Self::Dropped | Self::Constant(_) => {}
-        }
-    }
-
     /// The most general term of this outline.
     fn pattern(&self, rules: &mut Rules) -> Term {
         match self {
@@ -113,12 +100,14 @@ fn drop_lone_variables(rules: &mut Rules, rule: &mut Rule, projections: &mut Pro
     }
 }
 
+/// The subterms that the outlines keep.
 fn select(terms: &[Term], outlines: &[Outline]) -> Vec<Term> {
-    let mut kept = Vec::new();
-    for (term, outline) in terms.iter().zip(outlines) {
-        outline.select(term, &mut kept);
-    }
-    kept
+    let kept = |(term, outline): (&Term, &Outline)| match outline {
+        Outline::Kept => vec![term.clone()],
+        Outline::Function(_, inner) => select(term.children(), inner),
+        Outline::Dropped | Outline::Constant(_) => Vec::new(),
+    };
+    terms.iter().zip(outlines).flat_map(kept).collect()
 }
 
 fn projection(rules: &mut Rules, whole: PredicateId, outlines: &[Outline], statement: StatementId) -> PredicateId {

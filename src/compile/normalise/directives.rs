@@ -60,12 +60,11 @@ impl Normaliser<'_> {
         if variables.is_empty() || directive == Directive::Project {
             return (!variables.is_empty()).then(|| atom.holds());
         }
-        let arguments: Vec<Term> = atom.arguments.iter().map(|_| self.rules.variable().into()).collect();
-        let domain = self.rules.define("domain", arguments.len(), Role::Atom, self.statement);
+        let any = self.rules.any_atom(atom.predicate);
+        let domain = self.rules.define("domain", any.arguments.len(), Role::Atom, self.statement);
         self.rules.domains.insert(domain);
-        let any = Atom { predicate: atom.predicate, arguments: arguments.clone() };
-        self.rules.derive(Some(&Atom { predicate: domain, arguments }), vec![any.holds()], self.statement);
-        Some(Atom { predicate: domain, arguments: atom.arguments.clone() }.holds())
+        self.rules.derive(Some(&any.of(domain)), vec![any.holds()], self.statement);
+        Some(atom.of(domain).holds())
     }
 
     /// Wraps the term in `+ 0`, which drops the instance with a warning if the term is no integer.

@@ -19,7 +19,7 @@ use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, SiteId, StatementId};
 use overground_dataflows::values::Symbols;
 
-use super::ir::{Atom, Compound, Literal, Rule, Rules, Variable, Variables, variables};
+use super::ir::{Atom, Literal, Rule, Rules, Variable, Variables, variables};
 use super::lookback::Lookbacks;
 use crate::syntax::ast::{BodyItem, Head, Part, Signature};
 use crate::syntax::{Constants, Diagnostic, Span};
@@ -46,13 +46,11 @@ pub(super) struct Normaliser<'a> {
     /// has its generation.
     parameters: Variables,
     pub lookbacks: Lookbacks,
-    /// The predicate of each window literal.
-    windows: Vec<(windows::Key, PredicateId)>,
     /// The functions that rules call, each with its first call.
     pub functions: Vec<(String, Span)>,
     /// Whether a body has a `#count` or a `#sum`.
     pub counts_or_sums: bool,
-    /// Errors that do not stop normalisation.
+    /// The errors so far. Normalisation goes on after each.
     pub errors: Vec<Diagnostic>,
 }
 
@@ -72,7 +70,6 @@ impl<'a> Normaliser<'a> {
             part: None,
             parameters: Variables::new(),
             lookbacks: Lookbacks::default(),
-            windows: Vec::new(),
             functions: Vec::new(),
             counts_or_sums: false,
             errors: Vec::new(),
@@ -110,28 +107,19 @@ impl<'a> Normaliser<'a> {
         })
     }
 
-    pub fn add(
-        &mut self,
-        head: &Head,
-        body: &[BodyItem],
-        statement: StatementId,
-        span: Span,
-    ) -> Result<(), Diagnostic> {
+    pub fn add(&mut self, head: &Head, body: &[BodyItem], statement: StatementId, span: Span) {
         self.statement = statement;
         let earlier = self.rules.rules.len();
-        self.rule(head, body).map_err(|unpool::TooMany| {
-            Diagnostic::new(
-                span,
-                format!("the pools here stand for more than the limit of {} rules", unpool::MAX_COPIES),
-            )
-            .help("state the alternatives as facts, and use a variable")
-        })?;
+        if let Err(unpool::TooMany) = self.rule(head, body) {
+            let message = format!("the pools here stand for more than the limit of {} rules", unpool::MAX_COPIES);
+            self.errors
+                .push(Diagnostic::new(span, message).help("state the alternatives as facts, and use a variable"));
+        }
         debug_assert!(self.rules.rules[earlier..].iter().all(|rule| self.has_right_arities(rule)));
-        Ok(())
     }
 
     fn has_right_arities(&self, rule: &Rule) -> bool {
-        let literals = rule.body.literals.iter().chain(rule.body.compounds.iter().flat_map(Compound::literals));
+        let literals = rule.body.literals.iter().chain(rule.body.inner_literals());
         let mut atoms = literals.filter_map(Literal::atom).map(|(_, atom)| atom).chain(&rule.heads);
         atoms.all(|atom| atom.arguments.len() == self.rules[atom.predicate].arity)
     }

@@ -18,10 +18,6 @@ use crate::time::TimeField;
 /// The longest distance. Subtracting it from a time cannot overflow 64 bits.
 const LONGEST: i64 = 1 << 50;
 
-/// What tells two window literals apart.
-#[derive(PartialEq, Eq)]
-pub(super) struct Key(PredicateId, Quantifier, Measure, Distances);
-
 impl Normaliser<'_> {
     /// The lengths, and whether they are milliseconds. A wrong one is reported, and counts as `least`.
     fn lengths(&mut self, lengths: &Lengths, least: i64) -> (Vec<i64>, bool) {
@@ -70,7 +66,7 @@ impl Normaliser<'_> {
     /// An atom that binds its one argument to `@now`, or to a field of it.
     pub(super) fn now(&mut self, field: Option<TimeField>) -> Atom {
         let predicate = *self.lookbacks.now.entry(field).or_insert_with(|| self.rules.supply("now", 1));
-        Atom { predicate, arguments: vec![self.rules.variable().into()] }
+        self.rules.any_atom(predicate)
     }
 
     /// The predicate for a window over `predicate`. Its arguments are the atom's, and then any number or time that the
@@ -86,9 +82,10 @@ impl Normaliser<'_> {
             Quantifier::AtLeast => Measure::AtLeast(asked),
             Quantifier::At => Measure::Times,
         };
-        let key = Key(predicate, window.quantifier, measure, distances.clone());
-        if let Some(&(_, known)) = self.windows.iter().find(|(other, _)| *other == key) {
-            return known;
+        let key = (predicate, window.quantifier, measure, &distances);
+        let is_same = |known: &&Lookback| (known.predicate, known.quantifier, known.measure, &known.distances) == key;
+        if let Some(known) = self.lookbacks.windows.iter().find(is_same) {
+            return known.literal;
         }
         let arity = self.rules[predicate].arity;
         let asks = !matches!(window.quantifier, Quantifier::Some | Quantifier::Always);
@@ -106,17 +103,15 @@ impl Normaliser<'_> {
         };
         self.define_window(&lookback);
         self.lookbacks.windows.push(lookback);
-        self.windows.push((key, literal));
         literal
     }
 
     fn define_window(&mut self, lookback: &Lookback) {
         let Lookback { literal, quantifier, .. } = *lookback;
-        let variables: Vec<Term> =
-            (0..self.rules[lookback.predicate].arity).map(|_| self.rules.variable().into()).collect();
+        let present = self.rules.any_atom(lookback.predicate);
         let atom = |predicate, last: Option<&Term>| Atom {
             predicate,
-            arguments: variables.iter().chain(last).cloned().collect(),
+            arguments: present.arguments.iter().chain(last).cloned().collect(),
         };
         let (number, zero, one) = (Term::from(self.rules.variable()), Term::integer(0), Term::integer(1));
         let next = Term::Binary(BinaryOperator::Add, Box::new([number.clone(), one.clone()]), SiteId::default());
@@ -129,13 +124,12 @@ impl Normaliser<'_> {
         if lookback.size.is_some() {
             before.push(size(if is_plain { &one } else { &number }));
         }
-        let present = atom(lookback.predicate, None);
         let and = |more: Literal| [&before[..], &[more]].concat();
         let rules = match quantifier {
-            Quantifier::Some | Quantifier::Always if *lookback.distances.ranges[0].start() > 0 => {
+            Quantifier::Some | Quantifier::Always if !lookback.has_present() => {
                 vec![(None, before.clone())]
             }
-            _ if *lookback.distances.ranges[0].start() > 0 => vec![(Some(number), before.clone())],
+            _ if !lookback.has_present() => vec![(Some(number), before.clone())],
             Quantifier::Some => vec![(None, before.clone()), (None, vec![present.holds()])],
             Quantifier::Always => vec![(None, and(present.holds())), (None, vec![present.holds(), size(&zero)])],
             Quantifier::AtLeast => vec![
@@ -144,7 +138,7 @@ impl Normaliser<'_> {
                 (Some(one), vec![present.holds()]),
             ],
             Quantifier::Count => {
-                let ever = atom(self.rules.define("some", variables.len(), Role::Atom, self.statement), None);
+                let ever = present.of(self.rules.define("some", present.arguments.len(), Role::Atom, self.statement));
                 self.rules.derive(Some(&ever), before.clone(), self.statement);
                 vec![
                     (Some(number), and(present.fails())),
@@ -180,22 +174,15 @@ impl Normaliser<'_> {
                 rules.partition(|rule| temporary.contains(&rule.statement));
             let mut remembered = predicate;
             if let Some(statement) = temporary_rules.first().map(|rule| rule.statement) {
-                let arguments: Vec<Term> =
-                    (0..self.rules[predicate].arity).map(|_| self.rules.variable().into()).collect();
-                let given = self.rules.define("given", arguments.len(), Role::Atom, statement);
+                let any = self.rules.any_atom(predicate);
+                let given = self.rules.define("given", any.arguments.len(), Role::Atom, statement);
                 for rule in lasting.iter().filter(|rule| !matches!(rule.kind, RuleKind::External(_))) {
                     for head in rule.heads.iter().filter(|head| head.predicate == predicate) {
-                        self.rules.derive(
-                            Some(&Atom { predicate: given, ..head.clone() }),
-                            rule.body.clone(),
-                            rule.statement,
-                        );
+                        self.rules.derive(Some(&head.of(given)), rule.body.clone(), rule.statement);
                     }
                 }
-                remembered = self.rules.define("kept", arguments.len(), Role::Atom, statement);
-                let [kept, holds, given] =
-                    [remembered, predicate, given].map(|predicate| Atom { predicate, arguments: arguments.clone() });
-                self.rules.derive(Some(&kept), vec![holds.holds(), given.holds()], statement);
+                remembered = self.rules.define("kept", any.arguments.len(), Role::Atom, statement);
+                self.rules.derive(Some(&any.of(remembered)), vec![any.holds(), any.of(given).holds()], statement);
             }
             self.rules[remembered].remembered = true;
             self.lookbacks.derived.push((predicate, remembered));

@@ -154,7 +154,7 @@ impl<'a> Chain<'a> {
 
     fn finish(&self, mut writer: StepWriter<'_>, output: &[Node], defer_fault: Option<usize>) -> Logic {
         let output = output.iter().map(|&node| writer.register(node)).collect();
-        let may_fail = writer.fallible_steps() > 0 || writer.logic.carried_fault.is_some();
+        let may_fail = writer.may_fail();
         let witness = self.attribution.witness.as_ref().map(|(template, nodes)| {
             let registers = nodes
                 .iter()
@@ -193,7 +193,7 @@ impl<'a> Chain<'a> {
             return (rows, passed);
         }
         let finish = if self.determines(&passed, &writer.varying) { Finish::Keep } else { Finish::Distinct };
-        let is_anonymous = !matches!(input, Input::Join { .. }) && writer.fallible_steps() == 0;
+        let is_anonymous = !matches!(input, Input::Join { .. }) && !writer.may_fail();
         let mut logic = self.finish(writer, &passed, defers.then_some(key.len()));
         logic.repeats = finish == Finish::Distinct;
         // A map that cannot fail belongs to no rule, so that all rules share it and its arrangement.
@@ -243,7 +243,7 @@ impl<'a> Chain<'a> {
     fn join(&mut self, index: usize, rows: RelationId) {
         let (graph, access) = (&self.query.graph, &self.query.accesses[index]);
         self.advance(&[]);
-        let defers = self.writer.fallible_steps() > 0 || self.writer.logic.carried_fault.is_some();
+        let defers = self.writer.may_fail();
         let (scan, key) = match access.read_mode {
             ReadMode::Scan => {
                 let (writer, key) = self.scan(access);

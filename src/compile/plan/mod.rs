@@ -69,7 +69,6 @@ struct Planner<'a> {
     program: &'a Lowered,
     policy: Policy,
     sizes: Vec<Size>,
-    by_head: Vec<Vec<usize>>,
     lookups: HashMap<PredicateId, &'a Lookup>,
     relations: Relations,
     views: HashMap<View, RelationId>,
@@ -96,7 +95,6 @@ pub(crate) fn plan(
         program,
         policy,
         sizes: sizes::estimate(program, stated),
-        by_head: rules.by_head(),
         lookups: rules
             .rules
             .iter()
@@ -158,7 +156,7 @@ impl Planner<'_> {
             wanted[pattern.predicate.index()] |= rules[pattern.predicate].settled;
         }
         for id in rules.ids() {
-            if rules[id].settled && !self.by_head[id.index()].is_empty() {
+            if self.program.location_of(id) == AtomLocation::SettledLayer {
                 let relation = self.view(View::Settled(id));
                 if wanted[id.index()] {
                     self.outputs.push((relation, Output::Facts(id)));
@@ -193,7 +191,7 @@ impl Planner<'_> {
         let stated = Vec::from_iter(self.can_be_stated(id).then_some(Source::Input(id)));
         let (sources, finish) = match view {
             View::Stated(_) => (stated, Finish::Keep),
-            View::Settled(_) if self.by_head[id.index()].is_empty() => (stated, Finish::Keep),
+            View::Settled(_) if program.by_head[id.index()].is_empty() => (stated, Finish::Keep),
             View::Retained(_, retained) => {
                 (vec![Source::Copy(self.view(self.facts(id)))], Finish::Retain(id, retained))
             }
@@ -206,11 +204,8 @@ impl Planner<'_> {
             }
             View::Settled(_) | View::Certain(_) => {
                 let mode = if view == View::Certain(id) { Mode::Certain } else { Mode::Exact };
-                let derived: Vec<_> = self.by_head[id.index()]
-                    .clone()
-                    .into_iter()
-                    .filter_map(|rule| self.normal_rule(rule, mode))
-                    .collect();
+                let derived: Vec<_> =
+                    program.by_head[id.index()].iter().filter_map(|&rule| self.normal_rule(rule, mode)).collect();
                 // Tuples are only summed, so they need no `distinct` where they cannot repeat.
                 let is_tuple = matches!(program.rules[id].role, Role::Member { .. }) && program.rules[id].defined;
                 let is_set =

@@ -151,35 +151,32 @@ impl Query {
             (false, true) => Summary::Values,
             (false, false) => Summary::Bounds,
         };
-        let mut read = |graph: &mut Graph, summary, results: &[Node]| {
-            let read_mode = ReadMode::Group { key: key.len(), empty: settled.then_some(lookup.function) };
-            self.accesses.push(Access {
-                view: View::Summary(lookup.members, summary),
-                read_mode,
-                columns: [&key[..], results].concat(),
-            });
-            if summary != Summary::Bounds && negated {
-                graph.guards([results[0]; 2], &lookup.guards, Certainty::Always, false);
-            } else if summary != Summary::Bounds {
-                for (&(comparison, _), &term) in lookup.guards.iter().zip(&terms) {
-                    graph.link(if comparison == Comparison::Equal {
-                        Link::Assign(term, results[0])
-                    } else {
-                        Link::Compare(comparison, results[0], term)
-                    });
-                }
-            }
+        let read_mode = ReadMode::Group { key: key.len(), empty: settled.then_some(lookup.function) };
+        let access = |summary, results: &[Node]| Access {
+            view: View::Summary(lookup.members, summary),
+            read_mode,
+            columns: [&key[..], results].concat(),
         };
         if summary != Summary::Bounds {
             let value = self.graph.fresh();
-            read(&mut self.graph, summary, &[value]);
+            self.accesses.push(access(summary, &[value]));
+            if negated {
+                self.graph.guards([value; 2], &lookup.guards, Certainty::Always, false);
+            } else {
+                for (&(comparison, _), &term) in lookup.guards.iter().zip(&terms) {
+                    self.graph.link(match comparison {
+                        Comparison::Equal => Link::Assign(term, value),
+                        _ => Link::Compare(comparison, value, term),
+                    });
+                }
+            }
         }
         // Bounds only serve to prune. A negated aggregate needs the certain atoms for that, which only exact rules
         // have. Pruning a constraint saves nothing, as no further instances follow from it.
         let prunes = summary == Summary::Bounds && may_prune && (mode == Mode::Exact || !negated);
         if !settled && (prunes || mode == Mode::Certain) {
             let bounds = [self.graph.fresh(), self.graph.fresh()];
-            read(&mut self.graph, Summary::Bounds, &bounds);
+            self.accesses.push(access(Summary::Bounds, &bounds));
             let certainty = if negated == (mode == Mode::Certain) { Certainty::Never } else { Certainty::Always };
             self.graph.guards(bounds, &lookup.guards, certainty, mode == Mode::Certain);
         }

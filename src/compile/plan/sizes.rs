@@ -11,7 +11,7 @@ const RECURSION: f64 = 100.0;
 
 /// `stated` has the sizes of the facts by predicate id, and may end before the last predicate.
 pub(super) fn estimate(program: &Lowered, stated: &[Size]) -> Vec<Size> {
-    let (rules, by_head) = (&program.rules, program.rules.by_head());
+    let (rules, by_head) = (&program.rules, &program.by_head);
     let mut sizes: Vec<_> =
         rules.predicates.iter().map(|predicate| Size::uniform(UNKNOWN_ROWS, predicate.arity)).collect();
     let mut ids: Vec<_> = rules.ids().collect();

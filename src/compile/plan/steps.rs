@@ -1,6 +1,6 @@
 //! Writes the steps of one map or join, as links of the binding graph are followed.
 
-use overground_dataflows::plan::{Comparison, Logic, Register, Step, UnaryOperator};
+use overground_dataflows::plan::{Comparison, Logic, Register, Step};
 use overground_dataflows::values::Value;
 
 use crate::compile::binding::{Followed, Graph, Link, Node, Use};
@@ -110,46 +110,30 @@ impl<'a> StepWriter<'a> {
                 let source = self.register(target);
                 self.compute(arguments, |targets| Step::Unpack { source, name, targets });
             }
-            Link::Unary { target, operand, .. } if step.way == Use::Backward => {
-                let source = self.register(target);
-                self.compute(&[operand], |targets| Step::Unary {
-                    operator: UnaryOperator::Minus,
-                    target: targets[0],
-                    operand: source,
-                    site: None,
-                });
-            }
             Link::Unary { operator, target, operand, site } => {
-                let operand = self.register(operand);
-                self.compute(&[target], |targets| Step::Unary {
-                    operator,
-                    target: targets[0],
-                    operand,
-                    site: Some(site),
-                });
+                // Only a minus is followed backwards, and it is its own inverse.
+                let (from, to, site) =
+                    if step.way == Use::Backward { (target, operand, None) } else { (operand, target, Some(site)) };
+                let operand = self.register(from);
+                self.compute(&[to], |targets| Step::Unary { operator, target: targets[0], operand, site });
             }
-            Link::Binary { operator, target, left, right, site } => match self
-                .graph
-                .linear(link)
-                .filter(|_| step.way == Use::Backward)
-            {
-                Some((operand, factor, offset)) => {
-                    let source = self.register(target);
-                    self.compute(&[operand], |targets| Step::Solve { target: targets[0], source, factor, offset });
-                }
-                None => {
-                    let (left, right) = (self.register(left), self.register(right));
-                    self.compute(&[target], |targets| Step::Binary { operator, target: targets[0], left, right, site });
-                }
-            },
+            Link::Binary { target, .. } if step.way == Use::Backward => {
+                let (operand, factor, offset) = self.graph.linear(link).expect("only a linear term is solved");
+                let source = self.register(target);
+                self.compute(&[operand], |targets| Step::Solve { target: targets[0], source, factor, offset });
+            }
+            Link::Binary { operator, target, left, right, site } => {
+                let (left, right) = (self.register(left), self.register(right));
+                self.compute(&[target], |targets| Step::Binary { operator, target: targets[0], left, right, site });
+            }
         }
     }
 
-    /// How many of the steps so far can go past a limit.
-    pub fn fallible_steps(&self) -> usize {
-        let harmless = |step: &&Step| {
+    /// Whether a row may have a fault: one from the join before, or of a step so far that can go past a limit.
+    pub fn may_fail(&self) -> bool {
+        let harmless = |step: &Step| {
             matches!(step, Step::Compare { .. } | Step::Unpack { .. } | Step::Within { .. } | Step::Guards { .. })
         };
-        self.logic.steps.len() - self.logic.steps.iter().filter(harmless).count()
+        self.logic.carried_fault.is_some() || !self.logic.steps.iter().all(harmless)
     }
 }

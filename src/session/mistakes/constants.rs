@@ -11,7 +11,7 @@ use overground_dataflows::values::{Kind, Symbols, Value};
 use petgraph::unionfind::UnionFind;
 
 use crate::compile::Checked;
-use crate::compile::ir::{Atom, Compound, Literal, Term, Variable};
+use crate::compile::ir::{Atom, Literal, Term, Variable};
 
 /// Only the first this many facts of each predicate in the program are looked at.
 const MOST_FACTS: usize = 1000;
@@ -52,7 +52,7 @@ impl Joins {
             for head in rule.heads.iter().filter(|head| program.rules[head.predicate].role == Role::Atom) {
                 joins.add_atom(head, source);
             }
-            for literal in rule.body.literals.iter().chain(rule.body.compounds.iter().flat_map(Compound::literals)) {
+            for literal in rule.body.literals.iter().chain(rule.body.inner_literals()) {
                 match literal {
                     Literal::Atom(_, atom) => joins.add_atom(atom, source),
                     Literal::Compare(Comparison::Equal | Comparison::Unequal, Term::Variable(variable, _), term)

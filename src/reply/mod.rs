@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
-pub(crate) use reason::write_list;
 pub use reason::{FailedRule, Reason, ReasonKind};
+pub(crate) use reason::{write_array, write_atom, write_list};
 use serde::{Deserialize, Serialize};
 
 use crate::atoms::Atoms;
@@ -88,16 +88,7 @@ impl Answer {
 
     /// The same with each atom as an object.
     pub fn write_json_terms(&self, out: &mut Vec<u8>) {
-        self.write_object(out, |atoms, out| {
-            out.push(b'[');
-            for (index, atom) in atoms.iter().enumerate() {
-                if index > 0 {
-                    out.extend_from_slice(b", ");
-                }
-                term(atom).write_json(out);
-            }
-            out.push(b']');
-        });
+        self.write_object(out, |atoms, out| write_array(out, atoms.iter().map(term), |term, out| term.write_json(out)));
     }
 
     fn write_object(&self, out: &mut Vec<u8>, write: impl Fn(&Atoms, &mut Vec<u8>)) {

@@ -89,15 +89,33 @@ fn write_field(out: &mut Vec<u8>, key: &str, text: &str) {
 }
 
 /// Appends `, "key": [items]`.
-pub(crate) fn write_list<T>(out: &mut Vec<u8>, key: &str, items: &[T], mut write: impl FnMut(&T, &mut Vec<u8>)) {
-    out.extend(format!(r#", "{key}": ["#).bytes());
-    for (index, item) in items.iter().enumerate() {
+pub(crate) fn write_list<T>(out: &mut Vec<u8>, key: &str, items: &[T], write: impl FnMut(&T, &mut Vec<u8>)) {
+    out.extend(format!(r#", "{key}": "#).bytes());
+    write_array(out, items, write);
+}
+
+/// Appends `[items]`.
+pub(crate) fn write_array<T>(
+    out: &mut Vec<u8>,
+    items: impl IntoIterator<Item = T>,
+    mut write: impl FnMut(T, &mut Vec<u8>),
+) {
+    out.push(b'[');
+    for (index, item) in items.into_iter().enumerate() {
         if index > 0 {
             out.extend_from_slice(b", ");
         }
         write(item, out);
     }
     out.push(b']');
+}
+
+/// Appends an atom as a string, or `as_term` as an object. An atom with `_` is no term, so it stays a string.
+pub(crate) fn write_atom(out: &mut Vec<u8>, atom: &str, as_term: bool) {
+    match as_term.then(|| Term::from_spelling(atom)).flatten() {
+        Some(term) => term.write_json(out),
+        None => out.extend(serde_json::Value::from(atom).to_string().bytes()),
+    }
 }
 
 impl Reason {
@@ -123,12 +141,7 @@ impl Reason {
             _ => "atom",
         };
         out.extend(format!(r#"{{"{key}": "#).bytes());
-        // An atom with `_` is no term.
-        let term = (as_terms && key == "atom").then(|| Term::from_spelling(&self.subject)).flatten();
-        match term {
-            Some(term) => term.write_json(out),
-            None => out.extend(serde_json::Value::from(&*self.subject).to_string().bytes()),
-        }
+        write_atom(out, &self.subject, as_terms && key == "atom");
         out.extend(format!(r#", "holds": {}"#, self.holds).bytes());
         self.write_kind(out, as_terms);
         if !self.because.is_empty() || matches!(self.kind, ReasonKind::Rule { .. } | ReasonKind::Aggregate { .. }) {

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::{Style, is_try, number, printed, result};
 use crate::cli::clingo::Printed;
-use crate::reply::{BrokenRule, Reason, Replied, Why};
+use crate::reply::{Answer, BrokenRule, Reason, Replied, Why, write_array, write_atom, write_list};
 use crate::run::profiling::record::Record;
 
 pub fn json_list(items: impl IntoIterator<Item = impl Into<Value>>) -> String {
@@ -19,28 +19,9 @@ pub(super) struct Json {
 }
 
 impl Json {
-    fn reasons(&self, out: &mut Vec<u8>, reasons: &[Reason]) {
-        out.extend(br#", "reasons": ["#);
-        for (index, reason) in reasons.iter().enumerate() {
-            if index > 0 {
-                out.extend_from_slice(b", ");
-            }
-            if self.terms { reason.write_json_terms(out) } else { reason.write_json(out) }
-        }
-        out.push(b']');
-    }
-
     fn why(&self, out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
-        out.extend(br#", "why": {"facts": ["#);
-        for (index, fact) in why.facts.iter().enumerate() {
-            if index > 0 {
-                out.extend_from_slice(b", ");
-            }
-            match crate::term::Term::from_spelling(fact).filter(|_| self.terms) {
-                Some(term) => term.write_json(out),
-                None => serde_json::to_writer(&mut *out, fact)?,
-            }
-        }
+        out.extend(br#", "why": {"facts": "#);
+        write_array(out, &why.facts, |fact, out| write_atom(out, fact, self.terms));
         let rule = |BrokenRule { at, text, instances, cut }: &BrokenRule| {
             let (at, text, instances) =
                 (Value::from(&**at), Value::from(&**text), json_list(instances.iter().cloned()));
@@ -49,7 +30,7 @@ impl Json {
                 if *cut { r#", "cut": true"# } else { "" }
             )
         };
-        write!(out, r#"], "rules": [{}]"#, Vec::from_iter(why.rules.iter().map(rule)).join(", "))?;
+        write!(out, r#", "rules": [{}]"#, Vec::from_iter(why.rules.iter().map(rule)).join(", "))?;
         if !why.assumptions.is_empty() {
             write!(out, r#", "assumptions": {}"#, json_list(why.assumptions.iter().cloned()))?;
         }
@@ -77,20 +58,17 @@ impl Style for Json {
         if let Some(time) = reply.time() {
             write!(out, r#", "time": {time}"#)?;
         }
-        out.extend(br#", "answers": ["#);
-        for (index, answer) in printed(reply.answers(), self.printed).iter().enumerate() {
-            if index > 0 {
-                out.extend_from_slice(b", ");
-            }
-            if self.terms { answer.write_json_terms(out) } else { answer.write_json(out) }
+        let write_answer = if self.terms { Answer::write_json_terms } else { Answer::write_json };
+        write_list(out, "answers", printed(reply.answers(), self.printed), write_answer);
+        if reply.interrupted() {
+            out.extend(br#", "interrupted": true"#);
         }
-        out.extend(if reply.interrupted() { &br#"], "interrupted": true"#[..] } else { b"]" });
         if !reply.lower_bound().is_empty() {
             let sums: Vec<_> = reply.lower_bound().iter().map(|(level, sum)| format!(r#""{level}": {sum}"#)).collect();
             write!(out, r#", "lower_bound": {{{}}}"#, sums.join(", "))?;
         }
         if let Some(reasons) = &reply.reasons {
-            self.reasons(out, reasons);
+            write_list(out, "reasons", reasons, if self.terms { Reason::write_json_terms } else { Reason::write_json });
         }
         reply.why().map_or(Ok(()), |why| self.why(out, why))
     }

@@ -34,6 +34,7 @@ pub(super) struct Trials<'a> {
     pub setup: &'a Setup,
     pub supervisor: &'a mut Supervisor,
     pub facts: Facts,
+    pub past: &'a Past,
     pub assumptions: &'a [Assumption],
     pub assumed: BTreeSet<usize>,
     /// How long one trial may take, and when all must have ended.
@@ -110,9 +111,9 @@ impl Trials<'_> {
     }
 
     /// The atoms that may be true in the last trial, which must have had an answer or have been refuted by a search.
-    pub fn possible_atoms<'b>(&'b mut self, past: &'b Past) -> Option<ShotAtoms<'b>> {
+    pub fn possible_atoms(&mut self) -> Option<ShotAtoms<'_>> {
         self.supervisor.engines.idle()?;
-        let mut atoms = ShotAtoms::new(self.setup, &mut self.facts, past, self.supervisor, self.deadline);
+        let mut atoms = ShotAtoms::new(self.setup, &mut self.facts, self.past, self.supervisor, self.deadline);
         atoms.has_possible = true;
         Some(atoms)
     }

@@ -68,7 +68,7 @@ impl<'a> Refuted<'a> {
         let deadline = self.deadline.into_iter().chain(limit).min();
         let minimal = few_facts.is_some_and(|(few_facts, are_minimal)| {
             self.with_trials(Relaxation::Instances(conflict.statements.clone()), deadline, supervisor, |trials| {
-                let is_narrowed = Narrowing { trials, past: self.past }.run(&mut conflict, few_facts).is_some();
+                let is_narrowed = trials.narrow(&mut conflict, few_facts).is_some();
                 is_narrowed && are_minimal && !trials.is_cut_short
             })
         });
@@ -108,6 +108,7 @@ impl<'a> Refuted<'a> {
                 setup,
                 supervisor,
                 facts,
+                past: self.past,
                 assumptions,
                 assumed: BTreeSet::new(),
                 timeout,
@@ -177,27 +178,21 @@ fn members<'i>(instances: &'i [Instance<'_>]) -> Vec<Member<'i>> {
     instances.iter().map(|(switches, row)| Member::Fact(switches.applying, row)).collect()
 }
 
-/// Narrows a conflict to its instances, and then to their facts.
-struct Narrowing<'t, 's> {
-    trials: &'t mut Trials<'s>,
-    past: &'t Past,
-}
-
-impl<'s> Narrowing<'_, 's> {
-    /// `None` if a trial has failed.
-    fn run<'a>(&mut self, conflict: &mut Conflict<'a>, few_facts: Vec<Member<'a>>) -> Option<()> {
+impl<'s> Trials<'s> {
+    /// Narrows a conflict to its instances, and then to their facts. `None` if a trial has failed.
+    fn narrow<'a>(&mut self, conflict: &mut Conflict<'a>, few_facts: Vec<Member<'a>>) -> Option<()> {
         // Try the instances that the few facts give first. If they conflict under all facts too, there are few
         // instances to narrow and few facts to show.
-        self.trials.set(&few_facts, true);
+        self.set(&few_facts, true);
         let mut candidates = self.list_instances()?;
-        self.trials.set(&conflict.facts, true);
+        self.set(&conflict.facts, true);
         if !self.refute_with(&candidates, &conflict.assumptions) {
             candidates = self.list_instances()?;
         }
         let mut needed = members(&candidates);
-        self.trials.set(&conflict.assumptions, true);
-        self.trials.set(&needed, true);
-        self.trials.shrink(&mut needed, Passes::One, Trials::refute);
+        self.set(&conflict.assumptions, true);
+        self.set(&needed, true);
+        self.shrink(&mut needed, Passes::One, Trials::refute);
         let mut kept = needed.iter().peekable();
         let instances = candidates
             .iter()
@@ -205,10 +200,10 @@ impl<'s> Narrowing<'_, 's> {
         let instances = Vec::from_iter(instances.cloned());
         needed.extend(&conflict.assumptions);
 
-        self.trials.set(&needed, false);
-        self.trials.run()?;
+        self.set(&needed, false);
+        self.run()?;
         conflict.instances = self.spell(&instances)?;
-        self.trials.set(&needed, true);
+        self.set(&needed, true);
         conflict.facts = self.facts_of(&instances, &needed, &conflict.facts, few_facts);
         Some(())
     }
@@ -217,22 +212,22 @@ impl<'s> Narrowing<'_, 's> {
     /// answer.
     fn refute_with(&mut self, instances: &[Instance<'_>], assumptions: &[Member<'_>]) -> bool {
         let members = [&members(instances), assumptions].concat();
-        self.trials.set(&members, true);
-        let is_refuted = self.trials.refute();
-        self.trials.set(&members, false);
+        self.set(&members, true);
+        let is_refuted = self.refute();
+        self.set(&members, false);
         is_refuted
     }
 
     fn set_listing(&mut self, is_on: bool) {
-        self.trials.set(&[Member::Fact(switches(self.trials.setup).predicate, &[Value::ZERO])], is_on);
+        self.set(&[Member::Fact(switches(self.setup).predicate, &[Value::ZERO])], is_on);
     }
 
     /// All instances under the facts that are on. No instance may be on.
     fn list_instances(&mut self) -> Option<Vec<Instance<'s>>> {
         self.set_listing(true);
-        self.trials.run()?;
-        let (setup, mut instances) = (self.trials.setup, Vec::new());
-        let mut possible = self.trials.possible_atoms(self.past)?;
+        self.run()?;
+        let (setup, mut instances) = (self.setup, Vec::new());
+        let mut possible = self.possible_atoms()?;
         for switches in &switches(setup).instances {
             let start = instances.len();
             possible.find(switches.listed, &vec![None; switches.variables.len()], &mut |row, _| {
@@ -246,8 +241,8 @@ impl<'s> Narrowing<'_, 's> {
     }
 
     fn spell(&mut self, instances: &[Instance<'_>]) -> Option<Vec<(StatementId, String)>> {
-        let setup = self.trials.setup;
-        let mut possible = self.trials.possible_atoms(self.past)?;
+        let setup = self.setup;
+        let mut possible = self.possible_atoms()?;
         let mut spell = |(InstanceSwitches { rule, variables, .. }, row): &Instance<'_>| match setup
             .checked
             .span_of(rule.statement)
@@ -277,31 +272,30 @@ impl<'s> Narrowing<'_, 's> {
         few: Vec<Member<'a>>,
     ) -> Vec<Member<'a>> {
         let is_same_conflict = |trials: &mut Trials<'_>| trials.refute() && trials.test_each(needed);
-        self.trials.set(all, false);
-        self.trials.set(&few, true);
-        if is_same_conflict(self.trials) {
+        self.set(all, false);
+        self.set(&few, true);
+        if is_same_conflict(self) {
             return few;
         }
         // `is_same_conflict` takes a trial for each instance. It is usually enough that each instance still exists,
         // which one trial shows.
-        let (mut facts, past) = (all.to_vec(), self.past);
-        self.trials.set(all, true);
+        let mut facts = all.to_vec();
+        self.set(all, true);
         self.set_listing(true);
-        self.trials
-            .shrink(&mut facts, Passes::UntilNoneGoes, |trials| trials.refute() && all_exist(trials, past, instances));
+        self.shrink(&mut facts, Passes::UntilNoneGoes, |trials| trials.refute() && all_exist(trials, instances));
         self.set_listing(false);
-        if !self.trials.test_each(needed) && !self.trials.is_cut_short {
+        if !self.test_each(needed) && !self.is_cut_short {
             facts = all.to_vec();
-            self.trials.set(all, true);
-            self.trials.shrink(&mut facts, Passes::UntilNoneGoes, is_same_conflict);
+            self.set(all, true);
+            self.shrink(&mut facts, Passes::UntilNoneGoes, is_same_conflict);
         }
         facts
     }
 }
 
 /// Whether the last trial has listed all of these.
-fn all_exist(trials: &mut Trials<'_>, past: &Past, instances: &[Instance<'_>]) -> bool {
-    let Some(mut possible) = trials.possible_atoms(past) else { return false };
+fn all_exist(trials: &mut Trials<'_>, instances: &[Instance<'_>]) -> bool {
+    let Some(mut possible) = trials.possible_atoms() else { return false };
     instances.iter().all(|(switches, row)| {
         let mut exists = false;
         possible.find(switches.listed, &Vec::from_iter(row.iter().copied().map(Some)), &mut |_, _| exists = true);

@@ -98,7 +98,7 @@ impl Contents {
                 log.push(changes);
             }
         }
-        replies::apply(&record.shown, &mut self.shown);
+        replies::apply(record.shown.iter().map(|(atom, holds)| (atom.as_str(), *holds)), &mut self.shown);
         for (source, items, digest, released) in record.bookmarks {
             self.bookmark.sources.insert(source, SourceBookmark::of_format_1(items, digest, released));
         }

@@ -31,10 +31,11 @@ pub(super) fn edits(added: &Atoms, removed: &Atoms) -> AtomEdits {
     added.iter().map(|atom| (atom.into(), true)).chain(removed.iter().map(|atom| (atom.into(), false))).collect()
 }
 
-pub(super) fn apply(edits: &AtomEdits, atoms: &mut Atoms) {
+/// Adds each atom that holds, and removes the others.
+pub(super) fn apply<'a>(edits: impl Iterator<Item = (&'a str, bool)>, atoms: &mut Atoms) {
     let mut texts = Texts::default();
     for (atom, holds) in edits {
-        texts.push(if *holds { 1 } else { -1 }, |text| text.push_str(atom));
+        texts.push(if holds { 1 } else { -1 }, |text| text.push_str(atom));
     }
     atoms.apply(&texts);
 }
@@ -43,13 +44,9 @@ fn lines(atoms: &Atoms) -> String {
     atoms.iter().flat_map(|atom| [atom, "\n"]).collect()
 }
 
-/// Adds the atoms on some lines, or with a negative count removes them.
-fn edit(mut atoms: Atoms, lines: &str, count: i64) -> Atoms {
-    let mut texts = Texts::default();
-    for atom in lines.split_terminator('\n') {
-        texts.push(count, |text| text.push_str(atom));
-    }
-    atoms.apply(&texts);
+/// Adds the atoms on some lines if they hold, and otherwise removes them.
+fn edit(mut atoms: Atoms, lines: &str, holds: bool) -> Atoms {
+    apply(lines.split_terminator('\n').map(|atom| (atom, holds)), &mut atoms);
     atoms
 }
 
@@ -88,10 +85,10 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
 pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &Atoms) -> Option<Replied> {
     let restore_answer = |StoredAnswer { added, removed, gives_changes, cost }| {
         if gives_changes {
-            let changes = (edit(Atoms::default(), &added, 1), edit(Atoms::default(), &removed, 1));
+            let changes = (edit(Atoms::default(), &added, true), edit(Atoms::default(), &removed, true));
             return Answer { atoms: shown.clone(), changes: Some(changes), cost };
         }
-        *last = edit(edit(std::mem::take(last), &removed, -1), &added, 1);
+        *last = edit(edit(std::mem::take(last), &removed, false), &added, true);
         Answer { atoms: last.clone(), changes: None, cost }
     };
     Some(match stored {

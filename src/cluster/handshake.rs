@@ -19,6 +19,7 @@ use std::time::Duration;
 use hmac::{Hmac, Mac};
 use sha2::{Digest, Sha256};
 
+use super::Cluster;
 use crate::options::Options;
 use crate::program::Program;
 
@@ -29,34 +30,42 @@ const MAX_SETTINGS: usize = 1 << 16;
 /// The longest wait for each step of a handshake.
 const STEP_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// What the processes of a cluster must agree on, keyed by the name that messages use.
-#[derive(Clone)]
-pub(super) struct Settings(BTreeMap<String, String>);
+/// What a process needs for handshakes.
+pub(super) struct Credentials {
+    secret: Vec<u8>,
+    /// What the processes of a cluster must agree on, keyed by the name that messages use.
+    settings: BTreeMap<&'static str, String>,
+}
 
-impl Settings {
-    pub fn new(processes: usize, program: &Program, options: &Options) -> Self {
+impl Credentials {
+    pub fn new(cluster: &Cluster, program: &Program, options: &Options) -> Self {
         let digest = |hash: Sha256, text: &str| hash.chain_update((text.len() as u64).to_be_bytes()).chain_update(text);
         let digest = program.0.sources.texts().fold(Sha256::new(), digest).finalize();
         let settings = [
             ("version", env!("CARGO_PKG_VERSION").to_owned()),
             ("byte order", format!("{:?}", 1_u16.to_ne_bytes())),
             ("program or constants", digest[..12].iter().map(|byte| format!("{byte:02x}")).collect()),
-            ("number of hosts", processes.to_string()),
+            ("number of hosts", cluster.hosts.len().to_string()),
             ("option --parts", format!("{:?}", program.0.parts)),
             ("option --workers", options.workers.to_string()),
             ("option --retain", format!("{:?}", options.retain)),
             ("option --split", options.split.to_string()),
             ("option --tailoring", options.tailoring.to_string()),
         ];
-        Self(settings.into_iter().map(|(name, value)| (name.to_owned(), value)).collect())
+        Self { secret: cluster.secret.clone().unwrap_or_default(), settings: settings.into() }
     }
 
-    fn exchange(&self, socket: &mut TcpStream) -> Result<(), HandshakeError> {
-        write_frame(socket, &serde_json::to_vec(&self.0).map_err(io::Error::from)?)?;
+    fn proof(&self, role: &str, greeting: &[u8], challenge: &[u8]) -> Hmac<Sha256> {
+        let keyed = Hmac::<Sha256>::new_from_slice(&self.secret).expect("HMAC takes a key of any length");
+        keyed.chain_update(role).chain_update(greeting).chain_update(challenge)
+    }
+
+    fn exchange_settings(&self, socket: &mut TcpStream) -> Result<(), HandshakeError> {
+        write_frame(socket, &serde_json::to_vec(&self.settings).map_err(io::Error::from)?)?;
         let theirs: BTreeMap<String, String> =
             serde_json::from_slice(&read_frame(socket, MAX_SETTINGS)?).map_err(io::Error::from)?;
-        let differing = self.0.iter().rev().find(|&(name, ours)| theirs.get(name) != Some(ours));
-        differing.map_or(Ok(()), |(name, ours)| {
+        let differing = self.settings.iter().rev().find(|&(&name, ours)| theirs.get(name) != Some(ours));
+        differing.map_or(Ok(()), |(&name, ours)| {
             let theirs = theirs.get(name).map_or("nothing".into(), |theirs| crate::syntax::excerpt(theirs));
             Err(HandshakeError::Settings(format!("has a different {name} ({theirs} there, {ours} here)")))
         })
@@ -116,44 +125,29 @@ fn nonce() -> io::Result<[u8; NONCE]> {
     getrandom::fill(&mut nonce).map(|()| nonce).map_err(|cause| io::Error::other(cause.to_string()))
 }
 
-fn proof(secret: &[u8], role: &str, greeting: &[u8], challenge: &[u8]) -> Hmac<Sha256> {
-    let keyed = Hmac::<Sha256>::new_from_slice(secret).expect("HMAC takes a key of any length");
-    keyed.chain_update(role).chain_update(greeting).chain_update(challenge)
-}
-
 pub(super) fn set_timeout(socket: &TcpStream, timeout: Option<Duration>) -> io::Result<()> {
     socket.set_nodelay(true)?;
     socket.set_read_timeout(timeout)?;
     socket.set_write_timeout(timeout)
 }
 
-pub(super) fn call(
-    socket: &mut TcpStream,
-    call: Call,
-    secret: &[u8],
-    settings: &Settings,
-) -> Result<(), HandshakeError> {
+pub(super) fn call(socket: &mut TcpStream, call: Call, credentials: &Credentials) -> Result<(), HandshakeError> {
     set_timeout(socket, Some(STEP_TIMEOUT))?;
     let numbers = [call.from as u64, call.to as u64, call.generation].map(u64::to_be_bytes);
     let greeting = [&MAGIC[..], &nonce()?, numbers.as_flattened()].concat();
     socket.write_all(&greeting)?;
     let challenge: [u8; NONCE] = read_array(socket)?;
-    socket.write_all(&proof(secret, "caller", &greeting, &challenge).finalize().into_bytes())?;
+    socket.write_all(&credentials.proof("caller", &greeting, &challenge).finalize().into_bytes())?;
     if read_array(socket)? != [1]
-        || proof(secret, "listener", &greeting, &challenge).verify_slice(&read_array::<32>(socket)?).is_err()
+        || credentials.proof("listener", &greeting, &challenge).verify_slice(&read_array::<32>(socket)?).is_err()
     {
         return Err(HandshakeError::Secret);
     }
-    settings.exchange(socket)
+    credentials.exchange_settings(socket)
 }
 
 /// Fills in `call` as soon as the caller has said who it is.
-pub(super) fn answer(
-    socket: &mut TcpStream,
-    call: &mut Call,
-    secret: &[u8],
-    settings: &Settings,
-) -> Result<(), HandshakeError> {
+pub(super) fn answer(socket: &mut TcpStream, call: &mut Call, credentials: &Credentials) -> Result<(), HandshakeError> {
     set_timeout(socket, Some(STEP_TIMEOUT))?;
     let greeting: [u8; GREETING] = read_array(socket)?;
     if !greeting.starts_with(MAGIC) {
@@ -163,11 +157,12 @@ pub(super) fn answer(
     *call = Call { from: number(0) as usize, to: number(1) as usize, generation: number(2) };
     let challenge = nonce()?;
     socket.write_all(&challenge)?;
-    if proof(secret, "caller", &greeting, &challenge).verify_slice(&read_array::<32>(socket)?).is_err() {
+    if credentials.proof("caller", &greeting, &challenge).verify_slice(&read_array::<32>(socket)?).is_err() {
         socket.write_all(&[0])?;
         return Err(HandshakeError::Secret);
     }
-    socket
-        .write_all(&[&[1], &proof(secret, "listener", &greeting, &challenge).finalize().into_bytes()[..]].concat())?;
-    settings.exchange(socket)
+    socket.write_all(
+        &[&[1], &credentials.proof("listener", &greeting, &challenge).finalize().into_bytes()[..]].concat(),
+    )?;
+    credentials.exchange_settings(socket)
 }

@@ -10,7 +10,7 @@ use crossbeam_channel::{Receiver, Sender};
 use overground_dataflows::runtime::Network;
 use parking_lot::Mutex;
 
-use super::handshake::{self, Call, HandshakeError, Settings};
+use super::handshake::{self, Call, Credentials, HandshakeError};
 use super::{Cluster, SILENCE, failure};
 use crate::error::Error;
 use crate::options::Options;
@@ -23,13 +23,6 @@ const REDIAL: Duration = Duration::from_millis(25);
 /// A connection whose caller spoke the protocol, and how its handshake ended.
 pub(super) type IncomingCall = (Call, Result<TcpStream, HandshakeError>);
 
-/// What the threads of a process need for handshakes.
-struct Credentials {
-    secret: Vec<u8>,
-    settings: Settings,
-    closed: AtomicBool,
-}
-
 /// This process, as a member of a cluster. Dropping it frees its port.
 pub(super) struct Member {
     pub cluster: Cluster,
@@ -38,12 +31,18 @@ pub(super) struct Member {
     /// Calls for a dataflow that this process has not started yet.
     early: Mutex<Vec<(Call, TcpStream)>>,
     credentials: Arc<Credentials>,
+    closed: Arc<AtomicBool>,
     address: std::net::SocketAddr,
 }
 
-fn accept(listener: &TcpListener, credentials: &Arc<Credentials>, incoming: &Sender<IncomingCall>) {
+fn accept(
+    listener: &TcpListener,
+    credentials: &Arc<Credentials>,
+    closed: &AtomicBool,
+    incoming: &Sender<IncomingCall>,
+) {
     let callers = Arc::new(());
-    for socket in listener.incoming().take_while(|_| !credentials.closed.load(SeqCst)) {
+    for socket in listener.incoming().take_while(|_| !closed.load(SeqCst)) {
         let Ok(mut socket) = socket else {
             std::thread::sleep(REDIAL);
             continue;
@@ -51,7 +50,7 @@ fn accept(listener: &TcpListener, credentials: &Arc<Credentials>, incoming: &Sen
         let (credentials, incoming, slot) = (Arc::clone(credentials), incoming.clone(), Arc::clone(&callers));
         let greet = move || {
             let (_slot, mut call) = (slot, Call::default());
-            match handshake::answer(&mut socket, &mut call, &credentials.secret, &credentials.settings) {
+            match handshake::answer(&mut socket, &mut call, &credentials) {
                 Err(HandshakeError::Io(_)) => {}
                 // Anyone can call with a wrong secret, so such calls must not pile up in the queue.
                 Err(HandshakeError::Secret) if !incoming.is_empty() => {}
@@ -74,19 +73,14 @@ impl Member {
         }
         let cannot = |cause| failure(format!("{} cannot listen: {cause}", cluster.name(process)));
         let listener = TcpListener::bind(&cluster.hosts[process]).map_err(cannot)?;
-        let (address, settings) =
-            (listener.local_addr().map_err(cannot)?, Settings::new(cluster.hosts.len(), program, options));
-        let credentials = Arc::new(Credentials {
-            secret: cluster.secret.clone().unwrap_or_default(),
-            settings,
-            closed: false.into(),
-        });
-        let ((sender, incoming), theirs) = (crossbeam_channel::unbounded(), Arc::clone(&credentials));
-        std::thread::Builder::new()
-            .name("listener".into())
-            .spawn(move || accept(&listener, &theirs, &sender))
-            .map_err(cannot)?;
-        Ok(Self { cluster: cluster.clone(), process, incoming, early: Mutex::default(), credentials, address })
+        let address = listener.local_addr().map_err(cannot)?;
+        let (credentials, closed) =
+            (Arc::new(Credentials::new(cluster, program, options)), Arc::<AtomicBool>::default());
+        let (sender, incoming) = crossbeam_channel::unbounded();
+        let (their_credentials, their_closed) = (Arc::clone(&credentials), Arc::clone(&closed));
+        let listen = move || accept(&listener, &their_credentials, &their_closed, &sender);
+        std::thread::Builder::new().name("listener".into()).spawn(listen).map_err(cannot)?;
+        Ok(Self { cluster: cluster.clone(), process, incoming, early: Mutex::default(), credentials, closed, address })
     }
 
     /// Calls a process until it answers or `timeout` is used up.
@@ -98,7 +92,7 @@ impl Member {
                 outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, timeout.clamp(REDIAL, SILENCE)));
             }
             let (mut socket, call) = (outcome?, Call { from: self.process, to, generation });
-            handshake::call(&mut socket, call, &self.credentials.secret, &self.credentials.settings).map(|()| socket)
+            handshake::call(&mut socket, call, &self.credentials).map(|()| socket)
         };
         loop {
             match attempt() {
@@ -151,7 +145,7 @@ impl Member {
 impl Drop for Member {
     /// A call wakes the listening thread, which then sees that it is to end.
     fn drop(&mut self) {
-        self.credentials.closed.store(true, SeqCst);
+        self.closed.store(true, SeqCst);
         let _ = TcpStream::connect_timeout(&self.address, REDIAL);
     }
 }

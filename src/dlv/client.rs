@@ -143,10 +143,7 @@ impl<'a> Client<'a> {
             let complaint = "`#include <incmode>` makes its own shots, which only `overground run` answers";
             if program.has_steps() { Err(Error::new(ErrorKind::Program, complaint)) } else { Ok(program) }
         });
-        if program.is_err() {
-            files.truncate(*accepted);
-        }
-        let program = program?;
+        let program = program.inspect_err(|_| files.truncate(*accepted))?;
         *accepted = files.len();
         let mut options = self.dlv.options.clone();
         if let Some(solver) = solver {

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError};
@@ -39,7 +39,8 @@ pub(super) fn listen(
     listener: &TcpListener,
     serve: impl Fn(Commands<'_>, &TcpStream, &Running) -> io::Result<bool> + Sync,
 ) -> ! {
-    let (open, serve) = (&AtomicUsize::new(0), &serve);
+    // Each open connection holds a clone of `slots`.
+    let (slots, serve) = (Arc::new(()), &serve);
     std::thread::scope(|scope| {
         loop {
             let Ok((mut stream, _)) = listener.accept() else {
@@ -47,18 +48,16 @@ pub(super) fn listen(
                 std::thread::sleep(Duration::from_millis(50));
                 continue;
             };
-            if open.load(SeqCst) >= MAX_CONNECTIONS {
+            if Arc::strong_count(&slots) > MAX_CONNECTIONS {
                 let _ = writeln!(stream, "ERROR: the server is at its limit of {MAX_CONNECTIONS} connections");
                 continue;
             }
-            open.fetch_add(1, SeqCst);
+            let slot = Arc::clone(&slots);
             let connection = move || {
                 serve_connection(&stream, serve);
-                open.fetch_sub(1, SeqCst);
+                drop(slot);
             };
-            if std::thread::Builder::new().name("client".into()).spawn_scoped(scope, connection).is_err() {
-                open.fetch_sub(1, SeqCst);
-            }
+            let _ = std::thread::Builder::new().name("client".into()).spawn_scoped(scope, connection);
         }
     })
 }

@@ -3,6 +3,12 @@
 //! A constraint applies only while its switch is a fact. Without its switch, a rule in a loop through an odd number of
 //! negations is only a choice. So turning a switch on never adds an answer.
 //!
+//! ```text
+//! :- a, b.              :- a, b, #applies(0).
+//! c :- not c, a.        c :- not c, a, #applies(1).
+//!                       { c } :- not c, a.
+//! ```
+//!
 //! Invariant: every constraint that is left has a switch.
 
 use std::collections::BTreeSet;

@@ -3,12 +3,20 @@
 //! In an open rule, a lookup over settled members is moved into a settled rule of its own, so that
 //! the ground rule has a fact in its place and stays sound when the value changes.
 //!
+//! ```text
+//! { a(X) } :- s(X), #count { Y : e(X,Y) } > 1.      { a(X) } :- s(X), #holds(X).
+//!                                                   #holds(X) :- #tuple(X,_), the count of #tuple(X,_) > 1.
+//!                                                   #tuple(X,Y) :- e(X,Y).
+//! ```
+//!
 //! To add an aggregate function:
-//! 1. Add a `Function` in `dataflows/src/plan/operators.rs`, and parse it in `syntax/rules.rs`.
+//! 1. Add a `Function` with its `neutral` and its `weight` in `dataflows/src/plan/operators.rs`, and parse it in
+//!    `syntax/rules.rs`.
 //! 2. Say in `normalise/heads.rs` which weights it takes, and lower it here.
-//! 3. In `dataflows/src/`, compute it over settled atoms in `render/fold/aggregate.rs`. Over open ones,
-//!    `handoff/decide.rs` bounds it, and `handoff/emit/weights.rs` writes it for the solver.
-//! 4. In `reasons/`, evaluate it in `matching.rs`, and spell it in `ground.rs`.
+//! 3. Compute its value in `dataflows/src/totals.rs`, which the dataflow and the reasons share. Spell it in
+//!    `reasons/ground.rs`.
+//! 4. For open atoms, in `dataflows/src/`: `render/fold/aggregate.rs` gives its bounds and its possible values,
+//!    `handoff/decide.rs` bounds it for a shot, and `handoff/emit/weights.rs` writes it for the solver.
 //! 5. Visit each use of `is_extremum`, as any other function is taken for a sum.
 //! 6. List it in `docs/language.md`, and take it out of `syntax/unsupported.rs`.
 

@@ -3,6 +3,14 @@
 //! `h : c` holds when no instance has `c` without `h`. Where that is recursive, negation would cut
 //! the positive loop, so it becomes an aggregate of its own kind, which the hand-off writes as one
 //! implication for each instance.
+//!
+//! ```text
+//! a(X) :- s(X), q(Y) : e(X,Y).      a(X) :- s(X), not #fails(X).
+//!                                   #fails(X) :- e(X,Y), not q(Y).
+//! a(X) :- s(X), a(Y) : e(X,Y).      a(X) :- s(X), #sum { -1,X,Y : #condition(X,Y);
+//!                                                        1,X,Y : #condition(X,Y), a(Y) } >= 0.
+//!                                   #condition(X,Y) :- e(X,Y), s(X).
+//! ```
 
 use overground_dataflows::plan::{Comparison, Function, Sign};
 

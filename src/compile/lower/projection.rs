@@ -1,5 +1,10 @@
 //! Projects variables out of open rules. A variable that only the body has would give one redundant ground rule for
 //! each of its values.
+//!
+//! ```text
+//! { a(X) } :- e(X,Y).            { a(X) } :- #some(X).      #some(X) :- e(X,Y).
+//! { a(X) } :- e(X,Y), f(Y).      { a(X) } :- #body(X).      #body(X) :- e(X,Y), f(Y).      if e and f are settled
+//! ```
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, Sign, StatementId};

@@ -3,6 +3,13 @@
 //! With conditions, the number of alternatives is only known once they are ground. Each element
 //! `h : c` then gets an atom that is equivalent to "`c` holds, and so does `h`", and the hand-off
 //! writes one disjunction of these atoms for each instance of the body.
+//!
+//! ```text
+//! h(X) : c(X) :- b.      #body :- b.      #condition(X) :- #body, c(X).
+//!                        one of the #alternative(0,X) for which #condition(X) may hold :- #body.
+//!                        h(X) :- #alternative(0,X), #condition(X).
+//!                        #alternative(0,X) :- #condition(X), h(X).
+//! ```
 
 use overground_dataflows::plan::{Role, RuleKind};
 use overground_dataflows::values::Value;

@@ -1,6 +1,12 @@
 //! Window literals. Each becomes an atom that plain rules define, from facts about the past and, if the window has the
 //! distance 0, from the present atom.
 //!
+//! ```text
+//! p(X) :- q(X) in [2].      p(X) :- #window(X).
+//!                           #window(X) :- #past(X).      a fact if q(X) held 1 or 2 time points back
+//!                           #window(X) :- q(X).
+//! ```
+//!
 //! Invariant: a window's ranges of distances are ascending, and neither overlap nor touch, so no time point counts
 //! twice.
 

@@ -3,6 +3,11 @@
 //! Filters run in the first join that can run them, and computations in the last that may. Each join passes on only the
 //! values that something later needs.
 //!
+//! ```text
+//! p(Y*Z) :- e(X,Y), f(Y,Z), X < Y.      map e(X,Y): test X < Y, and pass on Y alone
+//!                                       join that with f(Y,Z) on Y: compute Y*Z
+//! ```
+//!
 //! Invariant: a chain reads every relation of its query, and follows every link.
 
 use overground_dataflows::plan::{Finish, JoinKind, Logic, RelationId, Source, StatementId, Step, Summary, TemplateId};

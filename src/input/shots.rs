@@ -11,7 +11,7 @@ use super::bookmark::{Bookmark, Move};
 use super::budget::Budget;
 use super::counts::Counts;
 use super::logs::rotation::full_path;
-use super::logs::{Ending, Waiting};
+use super::logs::{Ending, Opener, Waiting};
 use super::order::ticks::{Ticker, Ticks};
 use super::order::{Feed, Order, Step, adopt_keys};
 use super::shot::Shot;
@@ -139,13 +139,17 @@ impl Shots {
         self.waiting.stop.get_or_init(|| stop.clone());
     }
 
+    fn openers(&self) -> impl Iterator<Item = &Opener> {
+        self.order.feeds().iter().map(|feed| &feed.log.opener)
+    }
+
     pub(crate) fn has_source(&self) -> bool {
         !self.order.feeds().is_empty()
     }
 
     /// Whether the input could ask for an undelivered reply, by sending its shot's number again.
     pub(crate) fn can_ask_again(&self) -> bool {
-        let has_records = self.order.feeds().iter().any(|feed| feed.log.opener.spec.is_some());
+        let has_records = self.openers().any(|opener| opener.spec.is_some());
         !self.is_recorded() && !has_records && self.order.ticker.is_none()
     }
 
@@ -165,35 +169,28 @@ impl Shots {
     }
 
     pub(crate) fn counts(&self) -> Vec<Arc<Counts>> {
-        self.order.feeds().iter().map(|feed| Arc::clone(&feed.log.opener.counts)).collect()
+        self.openers().map(|opener| Arc::clone(&opener.counts)).collect()
     }
 
     /// Fails if the program needs times, and a source of records has none.
     pub(crate) fn check_against(&mut self, setup: &Setup, needs_times: bool) -> Result<(), Error> {
-        let has_lines = self.order.feeds().iter().any(|feed| feed.log.opener.spec.is_none());
+        let has_lines = self.openers().any(|opener| opener.spec.is_none());
         if let Some(ticker) = self.order.ticker.as_mut().filter(|_| has_lines) {
             ticker.check_lines_as(setup);
         }
         if setup.checked.counts_or_sums {
             self.warn_of_equal_rows(setup);
         }
-        let mut openers = self.order.feeds().iter().map(|feed| &feed.log.opener);
-        match openers.find(|opener| opener.spec.as_ref().is_some_and(|spec| needs_times && !spec.has_times())) {
-            Some(opener) => {
-                let remedy = format!(
-                    "name the field of {} that has it with `--time`, or give `--time @arrival`",
-                    opener.counts.name
-                );
-                Err(Error::new(ErrorKind::Options, format!("the program needs the time of each record; {remedy}")))
-            }
-            None => Ok(()),
-        }
+        let lacks_times = |opener: &&Opener| opener.spec.as_ref().is_some_and(|spec| needs_times && !spec.has_times());
+        let Some(name) = self.openers().find(lacks_times).map(|opener| &opener.counts.name) else { return Ok(()) };
+        let remedy = format!("name the field of {name} that has it with `--time`, or give `--time @arrival`");
+        Err(Error::new(ErrorKind::Options, format!("the program needs the time of each record; {remedy}")))
     }
 
     /// Warns if two sources give a predicate their `@row`, as each numbers its own records.
     fn warn_of_equal_rows(&self, setup: &Setup) {
         let mut first_sources = BTreeMap::new();
-        for opener in self.order.feeds().iter().map(|feed| &feed.log.opener) {
+        for opener in self.openers() {
             for signature in opener.spec.iter().flat_map(|spec| spec.signatures_with_rows()) {
                 let (name, first) =
                     (&opener.counts.name, *first_sources.entry(signature.clone()).or_insert(&opener.counts.name));
@@ -213,7 +210,7 @@ impl Shots {
     /// The predicate of each pattern of its records and tables, with the name of that source.
     pub(crate) fn patterns(&self) -> Vec<(Signature, String)> {
         let mut patterns = Vec::new();
-        for opener in self.order.feeds().iter().map(|feed| &feed.log.opener).chain(self.tables.openers()) {
+        for opener in self.openers().chain(self.tables.openers()) {
             let signatures = opener.spec.iter().flat_map(|spec| spec.signatures());
             patterns.extend(signatures.map(|signature| (signature, opener.counts.name.to_string())));
         }

@@ -59,7 +59,8 @@ impl Detecting {
         if spec.records_at.is_some() || starts_as_json(text.peek_visible()?) {
             return Ok(None);
         }
-        Ok(match (Search { text, wanted: &spec.wanted, has_quotes: spec.has_quotes, inherited }).run()? {
+        let search = Search { text, wanted: &spec.wanted, has_quotes: spec.has_quotes, seen: Vec::new(), inherited };
+        Ok(match search.run()? {
             Start::Header(header, line) => Some((header, format!("{}: the header", text.place(line)))),
             Start::Rows => {
                 inherited.map(|header| (header.clone(), format!("{}: the header of the file before", text.name)))

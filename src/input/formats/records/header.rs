@@ -162,6 +162,8 @@ pub(super) struct Search<'a> {
     pub text: &'a mut Text,
     pub wanted: &'a Wanted,
     pub has_quotes: bool,
+    /// The lines that have been read so far.
+    pub seen: Vec<Fragment>,
     /// The header of the file before.
     pub inherited: Option<&'a Header>,
 }
@@ -169,19 +171,18 @@ pub(super) struct Search<'a> {
 impl Search<'_> {
     /// Finds the header, and puts back all lines that were read after it.
     pub fn run(mut self) -> Result<Start, Halt> {
-        let mut seen = Vec::new();
-        let found = self.search(&mut seen);
+        let found = self.search();
         let used = found.as_ref().map_or(0, |&(_, used)| used);
-        self.text.put_back(seen.split_off(used));
+        self.text.put_back(self.seen.split_off(used));
         found.map(|(start, _)| start)
     }
 
-    fn line<'s>(&mut self, seen: &'s mut Vec<Fragment>, index: usize) -> Result<Option<&'s Fragment>, Halt> {
-        if index == seen.len() {
+    fn line(&mut self, index: usize) -> Result<Option<&Fragment>, Halt> {
+        if index == self.seen.len() {
             let Some(fragment) = self.text.next(None)? else { return Ok(None) };
-            seen.push(fragment);
+            self.seen.push(fragment);
         }
-        match seen.get(index) {
+        match self.seen.get(index) {
             Some(fragment) if fragment.is_cut => {
                 Err(Halt::Failed(past_limit(&self.text.place(fragment.line), "this line", self.text.budget)))
             }
@@ -190,40 +191,34 @@ impl Search<'_> {
     }
 
     /// The row that starts at a line and ends within `most` of them.
-    fn cut(
-        &mut self,
-        seen: &mut Vec<Fragment>,
-        first: usize,
-        separator: u8,
-        most: usize,
-    ) -> Result<Option<Candidate>, Halt> {
+    fn cut(&mut self, first: usize, separator: u8, most: usize) -> Result<Option<Candidate>, Halt> {
         let mut cutter = Cutter::new(separator, self.has_quotes);
         for index in first..first + most {
-            let Some(fragment) = self.line(seen, index)? else { break };
+            let Some(fragment) = self.line(index)? else { break };
             if cutter.add(&fragment.text) {
                 let cells: Vec<_> = cutter.all().map(str::to_owned).collect();
                 let likeness = (likeness(&cells, self.wanted), cells.len());
                 let header = Header { separator, cells, numeric: 0 };
-                return Ok(Some(Candidate { likeness, header, line: seen[first].line, end: index + 1 }));
+                return Ok(Some(Candidate { likeness, header, line: self.seen[first].line, end: index + 1 }));
             }
         }
         Ok(None)
     }
 
-    fn best(&mut self, seen: &mut Vec<Fragment>, first: usize, most: usize) -> Result<Option<Candidate>, Halt> {
+    fn best(&mut self, first: usize, most: usize) -> Result<Option<Candidate>, Halt> {
         let mut candidates = Vec::new();
         for separator in SEPARATORS.into_iter().rev() {
-            candidates.extend(self.cut(seen, first, separator, most)?);
+            candidates.extend(self.cut(first, separator, most)?);
         }
         Ok(candidates.into_iter().max_by_key(|candidate| candidate.likeness))
     }
 
-    fn search(&mut self, seen: &mut Vec<Fragment>) -> Result<(Start, usize), Halt> {
+    fn search(&mut self) -> Result<(Start, usize), Halt> {
         let wanted = self.wanted.names.len();
         let (mut closest, mut inherited) = (None::<Candidate>, self.inherited);
         let (mut index, mut titles, mut rows) = (0, 0, 0);
         while titles < MOST_TITLES {
-            let fragment = match self.line(seen, index) {
+            let fragment = match self.line(index) {
                 Ok(Some(fragment)) => fragment,
                 Ok(None) => break,
                 // Rows have followed a candidate with as many cells, so stop waiting for a better header.
@@ -243,8 +238,8 @@ impl Search<'_> {
             }
             titles += 1;
             // A header whose last cell has a line break looks whole under another separator, but has fewer cells.
-            let has_open_quote = self.has_quotes && fragment.text.matches('"').count() % 2 == 1;
-            let Some(candidate) = self.best(seen, index - 1, if has_open_quote { MOST_LINES } else { 1 })? else {
+            let has_open_quote = fragment.text.matches('"').count() % 2 == 1 && self.has_quotes;
+            let Some(candidate) = self.best(index - 1, if has_open_quote { MOST_LINES } else { 1 })? else {
                 continue;
             };
             if candidate.likeness.0 == wanted && (wanted > 0 || self.inherited.is_none()) {
@@ -253,7 +248,7 @@ impl Search<'_> {
             if let Some(header) = inherited.filter(|_| candidate.likeness.0 == 0)
                 && closest.as_ref().is_none_or(|closest| closest.likeness.0 == 0)
             {
-                match first_line(&seen[index - 1].text, header, self.has_quotes) {
+                match first_line(&self.seen[index - 1].text, header, self.has_quotes) {
                     FirstLine::Row => return Ok((Start::Rows, 0)),
                     FirstLine::Title => {}
                     FirstLine::OtherHeader => inherited = None,

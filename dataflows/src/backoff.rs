@@ -42,11 +42,6 @@ impl Backoff {
     pub fn ease(&mut self) {
         self.pause = self.pause.saturating_sub(1);
     }
-
-    /// Allows no try before this time, without counting a failure.
-    pub fn postpone(&mut self, until: u64) {
-        self.next_try = self.next_try.max(until);
-    }
 }
 
 #[cfg(test)]

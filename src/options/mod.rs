@@ -170,6 +170,7 @@ pub struct Options {
     pub(crate) threads: Option<usize>,
     pub(crate) clasp_options: Vec<String>,
     pub(crate) clasp_counts: Option<Arc<ClaspCounts>>,
+    pub(crate) is_reproducible: bool,
     pub(crate) changes: bool,
     pub(crate) why: bool,
     pub(crate) asked: Vec<String>,
@@ -207,6 +208,7 @@ impl Default for Options {
             threads: None,
             clasp_options: Vec::new(),
             clasp_counts: None,
+            is_reproducible: false,
             changes: false,
             why: false,
             asked: Vec::new(),
@@ -264,7 +266,7 @@ impl Options {
         Self { opt_mode, ..self }
     }
 
-    /// The threads of each search. Default: one, and two that race where that is not soon enough.
+    /// The threads of each search. Default: one, and two that race where an optimum is not soon found.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
     }
@@ -274,6 +276,12 @@ impl Options {
     pub fn clasp_option(mut self, option: impl Into<String>) -> Self {
         self.clasp_options.push(option.into());
         self
+    }
+
+    /// Gives the same replies to the same shots in every session, on any number of workers. Searches then take turns
+    /// where they would race, and shots do not overlap. A shot that is cut short voids this.
+    pub fn reproducible(self, is_reproducible: bool) -> Self {
+        Self { is_reproducible, ..self }
     }
 
     /// Gives each answer its [`added`](crate::Answer::added) and [`removed`](crate::Answer::removed)

@@ -21,6 +21,9 @@ pub(super) fn check(options: &Options) -> Result<(), String> {
     if options.threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
         return Err(format!("the number of threads must be from 1 to {MAX_THREADS}"));
     }
+    if options.is_reproducible && options.threads.is_some_and(|threads| threads > 1) {
+        return Err("threads that compete in a search do not go with `--reproducible`".into());
+    }
     crate::solver::check_options(&options.clasp_options, options.threads.unwrap_or(1))?;
     if options.solver.is_some() && (options.threads.is_some() || !options.clasp_options.is_empty()) {
         return Err("options for clasp do not reach an external solver; add them to its command".into());

@@ -56,6 +56,7 @@ fn goal(options: &Options, program: &Checked) -> Goal {
         threads: options.threads,
         clasp_options: options.clasp_options.clone(),
         own_search: options.short_search,
+        is_reproducible: options.is_reproducible,
         counts: options.clasp_counts.clone(),
     }
 }

@@ -141,7 +141,7 @@ impl Control {
             }
         }
         meter.nanoseconds.fetch_add(tally.time.as_nanos() as u64, Relaxed);
-        if self.meters.budget.fetch_sub(tally.matches as i64, Relaxed) < 0 {
+        if self.meters.budget.fetch_sub(tally.matches as i64, Relaxed) < tally.matches as i64 {
             self.stop(Stop::Budget);
         }
     }

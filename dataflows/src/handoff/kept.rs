@@ -51,8 +51,7 @@ pub(super) struct Context<'a> {
 
 impl Kept {
     /// Gives it the whole OPT.
-    pub fn load(&mut self, opt: &mut Opt, context: Context<'_>, narrow: bool) -> Option<Residual> {
-        self.stats.narrow = narrow;
+    pub fn load(&mut self, opt: &mut Opt, context: Context<'_>) -> Option<Residual> {
         let (rules, facts) = (opt.store.rules(), opt.stated.iter().copied().collect());
         self.extend(opt, &rules, facts, context)
     }
@@ -73,7 +72,6 @@ impl Kept {
             return None;
         }
         self.stats.steps += 1;
-        self.stats.quiet += 1;
         let mut residual = self.extend(opt, &rules, facts, context)?;
         residual.externals.extend(flips);
         Some(residual)
@@ -106,9 +104,7 @@ impl Kept {
         context: Context<'_>,
     ) -> Option<Residual> {
         let store = &opt.store;
-        let by_predicate = !self.stats.narrow || self.stats.steps > 0;
-        let may_change =
-            |atom: AtomId| store[atom].has_changed || (by_predicate && context.volatile[store[atom].predicate.index()]);
+        let may_change = |atom: AtomId| context.volatile[store[atom].predicate.index()];
         let given = |atom: AtomId| match self.known.get(&atom) {
             Some(known) => known.given.unwrap_or(Given::Derived),
             None if may_change(atom) => Given::External,
@@ -141,7 +137,6 @@ impl Kept {
             debug_assert!(earlier.is_none(), "what a solver knows of an atom is never replaced");
         }
         for (atom, external) in externals {
-            self.stats.unchanged += usize::from(!opt.store[atom].has_changed);
             self.known.entry(atom).and_modify(|known| known.change = Change::Flip(external));
         }
         debug_assert!(residual.atoms >= self.atoms);
@@ -172,17 +167,6 @@ impl Kept {
         self.stats.rules += self.switches.require(&literals, &mut step);
         self.atoms = step.atoms;
         step
-    }
-
-    pub fn knows(&self, atom: AtomId) -> bool {
-        self.known.contains_key(&atom)
-    }
-
-    pub fn note_first_change(&mut self, atom: AtomId) {
-        if self.knows(atom) {
-            self.stats.unchanged = self.stats.unchanged.saturating_sub(1);
-            self.stats.quiet = 0;
-        }
     }
 
     /// Lets the OPT forget its atoms again.

@@ -118,21 +118,13 @@ impl Handoff {
     }
 
     /// Notes which facts a shot has changed. It must be called for each shot, before `step`, `load` or `regions`.
-    /// If the shot `extends` the program, its new facts, such as the next step of a plan, are taken to stay.
-    pub fn begin_shot(&mut self, opt: &mut Opt, extends: bool) {
+    pub fn begin_shot(&mut self, opt: &Opt) {
         self.read_back.clear();
         if std::mem::take(&mut self.first_shot) {
             return;
         }
-        for &(predicate, atom) in &opt.journal.flipped {
-            if extends && opt.store[atom].stated && !self.kept.as_ref().is_some_and(|kept| kept.knows(atom)) {
-                continue;
-            }
+        for &(predicate, _) in &opt.journal.flipped {
             self.volatile[predicate.index()] = true;
-            let is_first_change = !std::mem::replace(&mut opt.store[atom].has_changed, true);
-            if is_first_change && let Some(kept) = &mut self.kept {
-                kept.note_first_change(atom);
-            }
         }
     }
 
@@ -150,11 +142,10 @@ impl Handoff {
     }
 
     /// The whole OPT, for a solver that is to be kept. `None` if no solver can hold it, and it must then be dropped.
-    pub fn load(&mut self, opt: &mut Opt, symbols: &Symbols, narrow: bool) -> Option<Delivery> {
+    pub fn load(&mut self, opt: &mut Opt, symbols: &Symbols) -> Option<Delivery> {
         debug_assert!(self.kept.is_none() && opt.faults.is_empty());
         let kept = self.kept.insert(Kept::default());
-        let residual =
-            kept.load(opt, Context { locals: &mut self.locals, volatile: &self.volatile, symbols }, narrow)?;
+        let residual = kept.load(opt, Context { locals: &mut self.locals, volatile: &self.volatile, symbols })?;
         self.forgot_regions = true;
         self.refusals.clear();
         Some(Delivery::Load(kept.assume(opt, &mut self.assumptions, residual)))

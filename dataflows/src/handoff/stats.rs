@@ -2,19 +2,13 @@
 
 use crate::opt::Opt;
 
-/// The OPT after a shot, and what that shot added to it.
+/// The OPT after a shot.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ShotStats {
-    /// The rules outside the deleted set `D`.
+    /// Its rules, with the deleted ones.
     pub rules: usize,
-    /// The rules in it.
-    pub deleted: usize,
     /// The atoms that are stated as facts.
     pub facts: usize,
-    /// The rules that the shot added.
-    pub new_rules: usize,
-    /// Those of them that have a head.
-    pub new_definitions: usize,
     /// Whether an instance goes past a limit. Only a fresh residual can tell whether that one is live.
     pub has_faults: bool,
 }
@@ -23,14 +17,7 @@ impl ShotStats {
     /// Of the shot that the OPT has closed last.
     pub fn of(opt: &Opt) -> Self {
         let counts = opt.counts();
-        Self {
-            rules: counts.rules,
-            deleted: counts.deleted,
-            facts: opt.stated.len(),
-            new_rules: counts.new_rules,
-            new_definitions: opt.journal.added.iter().filter(|&&rule| !opt.store.heads(rule).is_empty()).count(),
-            has_faults: !opt.faults.is_empty(),
-        }
+        Self { rules: counts.rules + counts.deleted, facts: opt.stated.len(), has_faults: !opt.faults.is_empty() }
     }
 }
 
@@ -52,11 +39,4 @@ pub struct KeptStats {
     pub atoms: usize,
     /// The shots that it was told of since it was loaded.
     pub steps: usize,
-    /// Whether it was loaded with externals only for the facts that had changed by then, rather
-    /// than for all facts of their predicates.
-    pub narrow: bool,
-    /// Its externals for facts that have never changed.
-    pub unchanged: usize,
-    /// The steps since one of those changed for the first time.
-    pub quiet: usize,
 }

@@ -7,13 +7,13 @@ fn handoff_of(rules: &[&str], facts: &str) -> (Opt, Handoff) {
     let mut opt = Opt::with_templates(rules);
     let mut handoff = Handoff::new(&mut opt, false);
     opt.shot(&(0..rules.len()).map(|rule| format!("+{rule} ")).chain([facts.into()]).collect::<String>());
-    handoff.begin_shot(&mut opt, false);
+    handoff.begin_shot(&opt);
     (opt, handoff)
 }
 
 fn next_shot(opt: &mut Opt, handoff: &mut Handoff, changes: &str) {
     opt.shot(changes);
-    handoff.begin_shot(opt, false);
+    handoff.begin_shot(opt);
 }
 
 /// The atoms that the residual lists: in capitals if they are true, and in small letters if they need a search.
@@ -63,7 +63,7 @@ fn a_kept_solver_flips_the_facts_that_have_changed_and_is_stale_once_another_doe
     let (mut opt, mut handoff) = handoff_of(&["a b :- s, t"], "+s +t");
     formed(&mut opt, &mut handoff);
     next_shot(&mut opt, &mut handoff, "-s");
-    let Some(Delivery::Load(loaded)) = handoff.load(&mut opt, &symbols, false) else { panic!("no load") };
+    let Some(Delivery::Load(loaded)) = handoff.load(&mut opt, &symbols) else { panic!("no load") };
     let [(external, false)] = loaded.externals[..] else { panic!("{loaded:?}") };
     next_shot(&mut opt, &mut handoff, "+s");
     let Some(Delivery::Step(step)) = handoff.step(&mut opt, &symbols) else { panic!("no step") };

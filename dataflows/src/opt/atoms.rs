@@ -59,8 +59,6 @@ pub(crate) struct Atom {
     pub(super) key: AtomKey,
     /// Whether it is a fact of this shot.
     pub stated: bool,
-    /// Whether it has arrived or left since the first shot.
-    pub has_changed: bool,
     /// Whether a kept solver knows it.
     pub(super) pinned: bool,
     /// Whether it is stated, or a live rule has it in its head.
@@ -149,7 +147,6 @@ impl Atoms {
             predicate,
             key,
             stated: false,
-            has_changed: false,
             pinned: false,
             reached: false,
             settled: schema[predicate].settled,

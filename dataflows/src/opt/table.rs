@@ -123,7 +123,7 @@ pub(crate) struct Interner {
 impl Interner {
     /// Interns the atom that `pattern` makes of each row. `keys` has `stride` entries for each row, of which
     /// this writes the first.
-    pub fn intern(
+    pub(super) fn intern(
         &mut self,
         table: &SharedTable,
         pattern: &AtomPattern,

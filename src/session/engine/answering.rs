@@ -1,7 +1,6 @@
 //! The second half of a shot: hand-off and solver.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use crossbeam_channel::Sender;
 use overground_dataflows::control::Control;
@@ -20,7 +19,7 @@ use super::phases::{Phase, Phases};
 use crate::formats::{Document, Format, Ground};
 use crate::options::SolverReuse;
 use crate::reply::{Answer, Outcome, Reply};
-use crate::solver::strategy::{self, DropCause, SolvedShot};
+use crate::solver::strategy::{self, DropCause, work};
 use crate::solver::{CombinedAnswer, Command, Components, Goal, Interrupt, SearchResult};
 
 /// An OPT with more rules and atoms than this takes about a megabyte.
@@ -195,13 +194,15 @@ impl Answering {
         if matches!(result, SearchResult::Solved | SearchResult::Unproven) {
             self.list(opt, result, reply, answer_sender, interrupt)?;
         }
+        if !reply.interrupted {
+            self.delivering.history.record_solved(interrupt.take_work());
+        }
         reply.stats.solver = self.components.usage;
         reply.stats.opt.handed_off = self.components.rules;
         Ok(())
     }
 
     fn search(&mut self, opt: &mut Opt, interrupt: &Interrupt) -> Result<SearchResult, ShotFailure> {
-        let mut started = Instant::now();
         self.phases.enter(Phase::Handoff);
         let frees_memory = self.last_task == Task::SolveLast && opt.counts().rules + opt.counts().atoms > MANY_RULES;
         if frees_memory {
@@ -217,28 +218,22 @@ impl Answering {
                 self.delivering.handoff.release(opt);
                 crate::allocator::release_free_memory();
             }
+            interrupt.take_work();
             let taken = self.components.take(delivery);
+            interrupt.spend(work::of_handoff(self.components.rules));
             checked.map_err(|refusal| self.refuse(refusal))?;
             if taken.is_ok() && self.delivering.handoff.refutes_assumptions() {
                 return Ok(SearchResult::Refuted);
             }
             let patience = strategy::patience(&self.delivering.history);
             match taken.and_then(|()| self.components.search(patience, interrupt)) {
-                Ok(result @ (SearchResult::Solved | SearchResult::Refuted)) => {
-                    self.delivering.history.record_solved(SolvedShot {
-                        time: started.elapsed(),
-                        optimising: self.components.optimising(),
-                        was_hard: self.components.was_hard,
-                    });
-                    return Ok(result);
-                }
+                Ok(result @ (SearchResult::Solved | SearchResult::Refuted)) => return Ok(result),
                 result if is_fresh || (result.is_ok() && interrupt.is_raised()) => {
                     return result.map_err(ShotFailure::Failed);
                 }
                 // A kept solver ran out of patience, or failed on rules that may not even be live. Fresh ones take over.
                 _ => self.delivering.drop_solver(opt, DropCause::Slow),
             }
-            started = Instant::now();
             self.phases.enter(Phase::Handoff);
             delivery = self.delivering.regions(opt, &self.symbols);
         }

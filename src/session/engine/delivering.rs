@@ -32,7 +32,7 @@ impl Delivering {
     /// What the solver gets of the shot that the OPT has closed last.
     pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
         self.history.record_shot(ShotStats::of(opt));
-        self.handoff.begin_shot(opt, self.history.is_extension());
+        self.handoff.begin_shot(opt);
         loop {
             debug_assert_eq!(self.history.has_kept_solver(), self.handoff.kept_stats().is_some());
             self.record_kept();
@@ -46,14 +46,14 @@ impl Delivering {
                     }
                     None => self.drop_solver(opt, DropCause::Stale),
                 },
-                Decision::Load { narrow } => return self.load(opt, symbols, narrow),
+                Decision::Load => return self.load(opt, symbols),
             }
         }
     }
 
-    fn load(&mut self, opt: &mut Opt, symbols: &Symbols, narrow: bool) -> Delivery {
+    fn load(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
         self.history.record_load();
-        let delivery = self.handoff.load(opt, symbols, narrow);
+        let delivery = self.handoff.load(opt, symbols);
         self.record_kept();
         delivery.unwrap_or_else(|| {
             self.drop_solver(opt, DropCause::Stale);

@@ -6,14 +6,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::HashSet;
-use overground_dataflows::handoff::{Literal, NO_ORIGIN, Residual};
+use overground_dataflows::handoff::{NO_ORIGIN, Residual};
 use overground_dataflows::plan::Schema;
 
 use super::combined::{CombinedAnswer, Contribution};
 use crate::error::Error;
 use crate::options::{Enumeration, OptMode, Projection};
 use crate::solver::problem::{Goal, Interrupt, Model, Objective};
-use crate::solver::searches::{Best, Clasp, Command, External, Repair, Search, Start, own};
+use crate::solver::searches::{Best, Clasp, Command, External, Repair, Search, own};
 use crate::solver::strategy::{self, Effort, Features, FinalSearch};
 
 /// A component remembers its other answers if they have no more atoms than this in all.
@@ -28,8 +28,8 @@ pub(super) struct SolverConfig {
     /// The external solver, if the user has named one.
     pub command: Option<Command>,
     pub always_repairs: bool,
-    /// By origin, the truth that each atom had in the last answer with it: 1, -1, or 0 if there was none.
-    pub phases: Vec<i8>,
+    /// By origin, the truth that each atom had in the last answer with it.
+    pub was_true: Vec<bool>,
     /// Whether cores, and not branch-and-bound, proved the last optimum that both were tried on.
     pub prefers_cores: bool,
 }
@@ -170,19 +170,12 @@ impl Component {
         };
     }
 
-    /// For each of its atoms that was in an earlier answer, the literal that held there.
-    fn saved_phases(&self, config: &SolverConfig) -> Vec<Literal> {
-        let phase = |&origin: &u32| Literal::from(config.phases.get(origin as usize).copied().unwrap_or(0));
-        let literals = (1..).zip(self.residual.origins.iter().map(phase)).map(|(atom, sign)| atom * sign);
-        literals.filter(|&literal| literal != 0).collect()
-    }
-
     /// Leaves its answer for the components that take its place to start from.
-    pub fn save_phases(&self, phases: &mut Vec<i8>) {
+    pub fn save_truths(&self, was_true: &mut Vec<bool>) {
         let Some(Contribution { model, .. }) = &self.contribution else { return };
         for (atom, &origin) in (1..).zip(&self.residual.origins).filter(|&(_, &origin)| origin != NO_ORIGIN) {
-            phases.resize(phases.len().max(origin as usize + 1), 0);
-            phases[origin as usize] = if model.holds(atom) { 1 } else { -1 };
+            was_true.resize(was_true.len().max(origin as usize + 1), false);
+            was_true[origin as usize] = model.holds(atom);
         }
     }
 
@@ -190,13 +183,11 @@ impl Component {
         Features::of(&self.residual, &self.objective, self.is_kept, config.command.is_some())
     }
 
-    fn run_own_search(&mut self, config: &SolverConfig) {
+    fn run_own_search(&mut self, config: &SolverConfig, interrupt: &Interrupt) {
         let (residual, goal) = (&self.residual, &config.goal);
-        let Some(search) = own::OwnSearch::new(residual, &self.objective) else { return };
-        let mut start = Model::default();
-        for atom in self.saved_phases(config).into_iter().filter(|&literal| literal > 0) {
-            start.set(atom, true);
-        }
+        let Some(search) = own::OwnSearch::new(residual, &self.objective, interrupt) else { return };
+        let was_true = |&origin: &u32| config.was_true.get(origin as usize) == Some(&true);
+        let start = Model::new(residual.atoms, |atom| residual.origins.get(atom as usize - 1).is_some_and(was_true));
         self.best = search.best(&start);
         let Some(best) = self.best.model.as_ref().filter(|_| self.best.proven && goal.wants_more()) else { return };
         let Some(mut all) = search.all_as_good_as(best, &start) else { return };
@@ -221,11 +212,7 @@ impl Component {
         }
         let (residual, objective, goal) = (&self.residual, &self.objective, &config.goal);
         let features = self.features(config);
-        let clasp = || {
-            let phases = || self.saved_phases(config);
-            let start = Start { features, phases: &phases, prefers_cores: config.prefers_cores };
-            Clasp::new(residual, objective, goal, start, interrupt)
-        };
+        let clasp = || Clasp::new(residual, objective, goal, features, config.prefers_cores, interrupt);
         Ok(match strategy::choose_searches(goal, features).last {
             FinalSearch::Clasp => clasp()?.map(|clasp| Box::new(clasp) as _),
             FinalSearch::RepairThenClasp => {
@@ -245,7 +232,7 @@ impl Component {
         }
         let is_first = !std::mem::replace(&mut self.has_begun, true);
         if is_first && strategy::choose_searches(goal, self.features(config)).own_search_first {
-            self.run_own_search(config);
+            self.run_own_search(config, interrupt);
         }
         if self.is_finished(goal) || interrupt.is_raised() {
             return Ok(());

@@ -30,7 +30,7 @@ use crate::error::Error;
 use crate::reply::{Answer, SolverUse};
 use crate::solver::problem::{Goal, Interrupt};
 use crate::solver::searches::Command;
-use crate::solver::strategy::Patience;
+use crate::solver::strategy::work::Work;
 
 /// From this size on, a component's solver is freed by another thread.
 const FREED_IN_BACKGROUND: usize = 200_000;
@@ -63,24 +63,21 @@ pub(crate) struct Components {
     /// The components above this one were made by tries. No search starts from their answers, so a try does not
     /// change which answer comes first.
     newest_before_tries: ComponentId,
-    /// How many components have an optimum to find.
-    optimising: usize,
     /// The components whose solver `release` is to free. May hold stale ids, which it skips.
     to_release: Vec<ComponentId>,
     background: BackgroundDrop,
     /// Whether this shot is a try.
     pub is_try: bool,
-    /// What this shot has needed: which solver, how many rules for it, and whether more than brief searches.
+    /// What this shot has needed: which solver, and how many rules for it.
     pub usage: SolverUse,
     pub rules: usize,
-    pub was_hard: bool,
 }
 
 impl Components {
     /// With `always_repairs`, a kept solver repairs its last answer wherever that is sound.
     pub fn new(goal: Goal, command: Option<Command>, always_repairs: bool, combined: CombinedAnswer) -> Self {
         Self {
-            config: SolverConfig { goal, command, always_repairs, phases: Vec::new(), prefers_cores: false },
+            config: SolverConfig { goal, command, always_repairs, was_true: Vec::new(), prefers_cores: false },
             combined,
             all: BTreeMap::new(),
             by_state: BTreeSet::new(),
@@ -88,19 +85,12 @@ impl Components {
             kept: None,
             newest: ComponentId::default(),
             newest_before_tries: ComponentId::default(),
-            optimising: 0,
             to_release: Vec::new(),
             background: BackgroundDrop::default(),
             is_try: false,
             usage: SolverUse::None,
             rules: 0,
-            was_hard: false,
         }
-    }
-
-    /// How many components have an optimum to find.
-    pub fn optimising(&self) -> usize {
-        self.optimising
     }
 
     pub fn optimises(&self) -> bool {
@@ -130,7 +120,6 @@ impl Components {
 
     fn insert(&mut self, component: Component) -> ComponentId {
         self.newest.0 += 1;
-        self.optimising += usize::from(!component.objective.is_empty());
         self.check_in(self.newest, component);
         self.newest
     }
@@ -138,10 +127,9 @@ impl Components {
     fn remove(&mut self, id: ComponentId) {
         let Some(mut component) = self.check_out(id) else { return };
         if id <= self.newest_before_tries {
-            component.save_phases(&mut self.config.phases);
+            component.save_truths(&mut self.config.was_true);
         }
         component.withdraw(&mut self.combined);
-        self.optimising -= usize::from(!component.objective.is_empty());
     }
 
     /// Drops all components.
@@ -226,15 +214,13 @@ impl Components {
     }
 
     /// Searches the components that need it, and puts their best answers into the combined one.
-    pub fn search(&mut self, patience: Patience, interrupt: &Interrupt) -> Result<SearchResult, Error> {
+    pub fn search(&mut self, patience: Option<Work>, interrupt: &Interrupt) -> Result<SearchResult, Error> {
         let ids = Vec::from_iter(self.in_state(Standing::Unfinished));
         let mut unfinished = Vec::from_iter(ids.iter().filter_map(|&id| self.check_out(id)));
         let needs_search = !self.is_refuted() && !unfinished.iter().any(Component::is_refuted);
         let mut searched = Ok(());
         if needs_search {
-            let mut schedule = Schedule::new(&self.config, patience);
-            searched = schedule.run(&mut unfinished, interrupt);
-            self.was_hard = schedule.was_hard;
+            searched = interrupt.within(patience, || Schedule { config: &self.config }.run(&mut unfinished, interrupt));
             if self.usage == SolverUse::None && unfinished.iter().any(|component| !component.residual.is_decided()) {
                 self.usage = SolverUse::Fresh;
             }

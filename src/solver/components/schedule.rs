@@ -12,7 +12,7 @@ use super::threads;
 use crate::error::Error;
 use crate::options::cores;
 use crate::solver::problem::Interrupt;
-use crate::solver::strategy::{self, Effort, Patience};
+use crate::solver::strategy::{self, Effort};
 
 /// Why the remaining components need no search.
 enum EarlyEnd {
@@ -22,38 +22,23 @@ enum EarlyEnd {
 }
 
 pub(super) struct Schedule<'a> {
-    config: &'a SolverConfig,
-    patience: Patience,
-    /// Whether a component needed more than its brief search.
-    pub was_hard: bool,
+    pub config: &'a SolverConfig,
 }
 
-impl<'a> Schedule<'a> {
-    pub fn new(config: &'a SolverConfig, patience: Patience) -> Self {
-        Self { config, patience, was_hard: false }
-    }
-
-    /// Searches until all are finished, one is refuted, the patience has run out, or the interrupt is raised.
-    pub fn run(&mut self, components: &mut [Component], interrupt: &Interrupt) -> Result<(), Error> {
-        let flow = match self.patience {
-            Patience::InAll(limit) => {
-                interrupt.note_answer();
-                interrupt.within(limit, |limited| self.search_all(components, limited))
-            }
-            Patience::ForFullSearch(_) | Patience::Unlimited => self.search_all(components, interrupt),
-        };
-        match flow {
+impl Schedule<'_> {
+    /// Searches until all are finished, one is refuted, or the interrupt is raised.
+    pub fn run(&self, components: &mut [Component], interrupt: &Interrupt) -> Result<(), Error> {
+        match self.search_all(components, interrupt) {
             ControlFlow::Continue(()) | ControlFlow::Break(EarlyEnd::Refuted) => Ok(()),
             ControlFlow::Break(EarlyEnd::Failed(error)) => Err(error),
         }
     }
 
-    fn search_all(&mut self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<EarlyEnd> {
+    fn search_all(&self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<EarlyEnd> {
         self.search_briefly(components, interrupt)?;
         let goal = &self.config.goal;
         let mut hard = Vec::from_iter(components.iter_mut().filter(|component| !component.is_finished(goal)));
         hard.sort_by_key(|component| component.residual.size());
-        self.was_hard = !hard.is_empty() && !goal.is_tuned();
         if strategy::seeks_any_answer_first(hard.len()) {
             for component in hard.iter_mut().filter(|component| component.best.model.is_none()) {
                 self.advance(component, Effort::First, interrupt)?;
@@ -63,12 +48,7 @@ impl<'a> Schedule<'a> {
             interrupt.note_answer();
         }
         for component in hard {
-            match self.patience {
-                Patience::ForFullSearch(limit) => {
-                    interrupt.within(limit, |limited| self.advance(component, Effort::Full, limited))?;
-                }
-                Patience::InAll(_) | Patience::Unlimited => self.advance(component, Effort::Full, interrupt)?,
-            }
+            self.advance(component, Effort::Full, interrupt)?;
         }
         ControlFlow::Continue(())
     }
@@ -76,7 +56,8 @@ impl<'a> Schedule<'a> {
     fn search_briefly(&self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<EarlyEnd> {
         let first_end = Mutex::new(None);
         threads::for_each(components, self.config.goal.threads.unwrap_or_else(cores), |component| {
-            let has_ended = first_end.lock().is_some();
+            // Which components have been searched by the time that one is refuted is a matter of chance.
+            let has_ended = first_end.lock().is_some() && !self.config.goal.is_reproducible;
             if !has_ended && let ControlFlow::Break(end) = self.advance(component, Effort::Brief, interrupt) {
                 first_end.lock().get_or_insert(end);
             }

@@ -32,7 +32,7 @@ fn shot(components: &mut Components, retired: &[u32], formed: Vec<(u32, Residual
     let retired = retired.iter().map(|&id| RegionId(id)).collect();
     let formed = formed.into_iter().map(|(id, residual)| (RegionId(id), residual)).collect();
     components.take(Delivery::Regions { retired, formed }).unwrap();
-    (states(components), components.search(Patience::Unlimited, &Interrupt::default()).unwrap())
+    (states(components), components.search(None, &Interrupt::default()).unwrap())
 }
 
 #[test]

@@ -21,6 +21,8 @@ pub(crate) struct Goal {
     pub clasp_options: Vec<String>,
     /// Whether our own search comes before clasp's.
     pub own_search: bool,
+    /// Whether nothing may be left to a race between threads.
+    pub is_reproducible: bool,
     /// Where clasp's statistics go, if they are wanted.
     pub counts: Option<Arc<ClaspCounts>>,
 }
@@ -36,6 +38,7 @@ impl Goal {
             threads: None,
             clasp_options: Vec::new(),
             own_search: true,
+            is_reproducible: false,
             counts: None,
         }
     }

@@ -1,10 +1,9 @@
-//! How another thread ends a search.
+//! How a search ends early: another thread raises its interrupt, or it has used up the work that it was allowed.
 //!
 //! Invariant: an action runs only while its [`Armed`] lives, so it may point into a solver that is freed afterwards.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
 use parking_lot::Mutex;
 
@@ -14,6 +13,9 @@ type Action = Box<dyn Fn() + Send>;
 struct Signal {
     raised: AtomicBool,
     has_answer: AtomicBool,
+    work: AtomicU64,
+    /// 0 is no limit.
+    most_work: AtomicU64,
     /// Actions run under this lock, which dropping an [`Armed`] takes too.
     actions: Mutex<Vec<Option<Action>>>,
 }
@@ -41,7 +43,23 @@ impl Interrupt {
 
     #[inline]
     pub fn is_raised(&self) -> bool {
-        self.0.raised.load(SeqCst)
+        self.0.raised.load(SeqCst) || self.work_left() == Some(0)
+    }
+
+    pub fn spend(&self, work: u64) {
+        self.0.work.fetch_add(work, SeqCst);
+    }
+
+    /// The work that has been spent since this was last asked.
+    pub fn take_work(&self) -> u64 {
+        self.0.work.swap(0, SeqCst)
+    }
+
+    #[inline]
+    pub(in crate::solver) fn work_left(&self) -> Option<u64> {
+        Some(self.0.most_work.load(SeqCst))
+            .filter(|&most| most > 0)
+            .map(|most| most.saturating_sub(self.0.work.load(SeqCst)))
     }
 
     /// Whether the search has found something that is worth a short wait.
@@ -67,24 +85,12 @@ impl Interrupt {
         Some(Armed(&self.0, slot))
     }
 
-    /// Runs `work` with an interrupt that is raised with this one, or after `limit`.
-    pub(in crate::solver) fn within<R>(&self, limit: Duration, work: impl FnOnce(&Self) -> R) -> R {
-        let inner = Self::default();
-        let (forwarded, timed) = (inner.clone(), inner.clone());
-        let armed = self.arm(move || forwarded.raise());
-        if armed.is_none() {
-            inner.raise();
-        }
-        let (_working, ended) = crossbeam_channel::bounded::<()>(0);
-        let timer = move || {
-            if ended.recv_timeout(limit).is_err_and(|cause| cause.is_timeout()) {
-                timed.raise();
-            }
-        };
-        if std::thread::Builder::new().name("timer".into()).spawn(timer).is_err() {
-            inner.raise();
-        }
-        work(&inner)
+    /// Runs a search, for which the interrupt counts as raised once it has spent this much more work.
+    pub(in crate::solver) fn within<R>(&self, limit: Option<u64>, search: impl FnOnce() -> R) -> R {
+        self.0.most_work.store(limit.map_or(0, |limit| self.0.work.load(SeqCst) + limit), SeqCst);
+        let result = search();
+        self.0.most_work.store(0, SeqCst);
+        result
     }
 }
 

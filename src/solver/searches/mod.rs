@@ -14,15 +14,15 @@
 //! 2. In `strategy/searching.rs`, give it a variant of `FinalSearch` and say when it runs, with a row in
 //!    `strategy/tests.rs`. A cheap search that runs before that one gets a field of `Searches` instead.
 //! 3. Build it in `components/component.rs`.
-//! 4. Measure it as a rule of thumb, as `docs/performance.md` says.
+//! 4. Measure it as a rule of thumb, as `docs/developers/solver.md` says.
 
 mod clasp;
 mod external;
 pub(super) mod own;
 mod repair;
 
+pub(super) use clasp::Clasp;
 pub(crate) use clasp::check_options;
-pub(super) use clasp::{Clasp, Start};
 pub(crate) use external::Command;
 pub(super) use external::External;
 use overground_dataflows::handoff::{Literal, Residual};

@@ -14,8 +14,8 @@ use overground_dataflows::lists::Lists;
 
 use super::Best;
 use crate::solver::minimality::{Shifted, doubtful, shift};
-use crate::solver::problem::{Model, Objective, fires, sum};
-use crate::solver::strategy::own_search_work;
+use crate::solver::problem::{Interrupt, Model, Objective, fires, sum};
+use crate::solver::strategy::{own_search_work, work};
 
 /// How far the body of a rule is from true, and from false.
 #[derive(Clone, Copy)]
@@ -216,27 +216,28 @@ pub(in crate::solver) struct OwnSearch<'a> {
     program: Cow<'a, Residual>,
     atoms: Literal,
     objective: &'a Objective,
+    interrupt: &'a Interrupt,
 }
 
 impl<'a> OwnSearch<'a> {
     /// `None` if the component has a head cycle. It must have no edges.
-    pub fn new(residual: &'a Residual, objective: &'a Objective) -> Option<Self> {
+    pub fn new(residual: &'a Residual, objective: &'a Objective, interrupt: &'a Interrupt) -> Option<Self> {
         debug_assert!(residual.edges.is_empty());
         let Shifted { program, cycles } = shift(residual);
-        cycles.is_empty().then_some(Self { program, atoms: residual.atoms, objective })
+        cycles.is_empty().then_some(Self { program, atoms: residual.atoms, objective, interrupt })
     }
 
     /// The best answer that it finds before it gives up. It tries the truth values of `start` first.
     pub fn best(&self, start: &Model) -> Best {
         let mut model = None;
-        let proven = search(&self.program, self.objective, start, None, |better| model = Some(self.own(better)));
+        let proven = search(self, start, None, |better| model = Some(self.own(better)));
         Best { model, proven, lower: Vec::new() }
     }
 
     /// All answers that are as good as the best, unless it gives up.
     pub fn all_as_good_as(&self, best: &Model, start: &Model) -> Option<Vec<Model>> {
         let mut all = Vec::new();
-        search(&self.program, self.objective, start, Some(best), |model| all.push(self.own(model))).then_some(all)
+        search(self, start, Some(best), |model| all.push(self.own(model))).then_some(all)
     }
 
     fn own(&self, model: &Model) -> Model {
@@ -246,8 +247,7 @@ impl<'a> OwnSearch<'a> {
 
 /// Gives better and better answers, or with `as_good_as` all that are no worse. Returns whether it came to its end.
 fn search(
-    program: &Residual,
-    objective: &Objective,
+    OwnSearch { program, objective, interrupt, .. }: &OwnSearch<'_>,
     start: &Model,
     as_good_as: Option<&Model>,
     mut found: impl FnMut(&Model),
@@ -270,7 +270,10 @@ fn search(
     // Each decision whose opposite is untried: its position in the trail, and in the order.
     let mut decisions: Vec<(usize, usize)> = Vec::new();
     let mut next = 0;
-    while state.work < own_search_work(program.size()) {
+    let is_complete = loop {
+        if state.work >= own_search_work(program.size()) {
+            break false;
+        }
         if state.propagate(&tables) {
             if let Some(open) = tables.order[next..].iter().position(|&atom| state.value(atom) == 0) {
                 next += open;
@@ -289,13 +292,14 @@ fn search(
                 }
             }
         }
-        let Some((length, position)) = decisions.pop().filter(|_| state.bound >= 0) else { return true };
+        let Some((length, position)) = decisions.pop().filter(|_| state.bound >= 0) else { break true };
         let tried = state.trail[length];
         state.undo(&tables, length);
         state.assign(-tried);
         next = position;
-    }
-    false
+    };
+    interrupt.spend(work::of_own_search(program.size(), state.work));
+    is_complete
 }
 
 /// `None` if the levels do not fit one number.
@@ -365,7 +369,8 @@ mod tests {
         program.add_rule(&[], &[-3]);
         let objective =
             Objective::new(&[(1, 5), (2, 3)].map(|(atom, weight)| Cost { level: 0, weight, atom: Some(atom) }));
-        let search = OwnSearch::new(&program, &objective).unwrap();
+        let interrupt = Interrupt::default();
+        let search = OwnSearch::new(&program, &objective, &interrupt).unwrap();
         let (start, cheapest) = (Model::new(4, |_| true), Model::new(4, |atom| atom != 1));
         let best = search.best(&start);
         assert_eq!((best.model.as_ref(), best.proven), (Some(&cheapest), true));

@@ -3,7 +3,7 @@
 //! With the externals fixed, the rules that have a head fall into *clusters* that share no atom, and only constraints
 //! connect those. An answer is one stable model of each cluster, such that no constraint is violated. So only the
 //! clusters that a shot touches are solved again, as a small program in which all other atoms keep their truth. If that
-//! has no answer, their neighbours join in, and after that the whole solver takes over. This finds one answer, so it
+//! has no answer, the whole solver takes over. This finds one answer, so it
 //! serves only where one is wanted and none is better than another.
 //!
 //! Invariant: `truth` is a stable model of all rules but those in `touched`.
@@ -14,12 +14,12 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::handoff::{Literal, Residual, Rule};
 
-use super::clasp::{Clasp, Start};
+use super::clasp::Clasp;
 use super::own::OwnSearch;
 use super::{Best, Search};
 use crate::error::Error;
 use crate::solver::problem::{Goal, Interrupt, Model, Objective, fires};
-use crate::solver::strategy::{Effort, Features, REPAIR_WIDENINGS, RepairHistory, most_repaired_rules};
+use crate::solver::strategy::{Effort, Features, most_repaired_rules};
 
 /// Where a rule is in `Repair::words`: its head, its body, and then any weights.
 struct StoredRule {
@@ -50,7 +50,6 @@ pub(in crate::solver) struct Repair {
     atoms: Vec<Atom>,
     /// The rules that are new, or whose externals flipped, since the last answer; `None` without one.
     touched: Option<Vec<u32>>,
-    history: RepairHistory,
 }
 
 fn index(literal: Literal) -> usize {
@@ -67,7 +66,6 @@ impl Repair {
             words: Vec::new(),
             atoms: Vec::new(),
             touched: None,
-            history: RepairHistory::new(),
         };
         repair.add_rules(residual);
         repair
@@ -154,26 +152,17 @@ impl Repair {
         if clusters.is_empty() {
             return Ok(true);
         }
-        for _ in 0..=REPAIR_WIDENINGS {
-            let Some((residual, atoms, neighbours)) = self.subprogram(&clusters) else { break };
-            let start = Model::new(residual.atoms, |number| self.holds(atoms[number as usize - 1] as Literal));
-            if let Some(model) = solve(&Arc::new(residual), &start, interrupt)? {
-                for (number, &atom) in (1..).zip(&atoms) {
-                    self.truth.set(atom as Literal, model.holds(number));
-                }
-                return Ok(true);
-            }
-            if neighbours.is_empty() {
-                break;
-            }
-            clusters.extend(neighbours);
+        let Some((residual, atoms)) = self.subprogram(&clusters) else { return Ok(false) };
+        let start = Model::new(residual.atoms, |number| self.holds(atoms[number as usize - 1] as Literal));
+        let Some(model) = solve(&Arc::new(residual), &start, interrupt)? else { return Ok(false) };
+        for (number, &atom) in (1..).zip(&atoms) {
+            self.truth.set(atom as Literal, model.holds(number));
         }
-        Ok(false)
+        Ok(true)
     }
 
-    /// The program for some clusters, its atoms in the order of their numbers, and the clusters whose
-    /// present truth restricts it. `None` if it is too large.
-    fn subprogram(&self, clusters: &HashSet<usize>) -> Option<(Residual, Vec<usize>, Vec<usize>)> {
+    /// The program for some clusters, and its atoms in the order of their numbers. `None` if it is too large.
+    fn subprogram(&self, clusters: &HashSet<usize>) -> Option<(Residual, Vec<usize>)> {
         let (mut atoms, mut rules) = (Vec::new(), Vec::new());
         let mut ordered: Vec<_> = clusters.iter().collect();
         ordered.sort_unstable();
@@ -186,7 +175,7 @@ impl Repair {
         }
         rules.sort_unstable();
         rules.dedup();
-        let (mut residual, mut neighbours) = (Residual::default(), Vec::new());
+        let mut residual = Residual::default();
         let numbers: HashMap<_, _> = atoms.iter().map(|&atom| (atom, residual.add_atom())).collect();
         let inside = |literal: &Literal| numbers.get(&index(*literal)).map(|number| number * literal.signum());
         for rule in rules.into_iter().map(|number| self.rule(number)) {
@@ -209,22 +198,21 @@ impl Repair {
                     body: &body,
                     weights: rule.weights.map(|_| (bound.max(0), &weights[..])),
                 });
-                neighbours.extend(self.clusters_of(rule.body).filter(|cluster| !clusters.contains(cluster)));
             }
         }
-        Some((residual, atoms, neighbours))
+        Some((residual, atoms))
     }
 }
 
 /// An answer close to `start`, if one is found soon.
 fn solve(residual: &Arc<Residual>, start: &Model, interrupt: &Interrupt) -> Result<Option<Model>, Error> {
     let objective = Objective::default();
-    let mut best = OwnSearch::new(residual, &objective).map(|search| search.best(start)).unwrap_or_default();
-    if !best.proven {
-        let start = Start { features: Features::default(), phases: &Vec::new, prefers_cores: false };
-        if let Some(mut clasp) = Clasp::new(residual, &objective, &Goal::plain(), start, interrupt)? {
-            clasp.improve(&mut best, Effort::Brief, interrupt)?;
-        }
+    let mut best = OwnSearch::new(residual, &objective, interrupt).map(|search| search.best(start)).unwrap_or_default();
+    if !best.proven
+        && let Some(mut clasp) =
+            Clasp::new(residual, &objective, &Goal::plain(), Features::default(), false, interrupt)?
+    {
+        clasp.improve(&mut best, Effort::Brief, interrupt)?;
     }
     Ok(best.model)
 }
@@ -236,10 +224,8 @@ impl Search for Repair {
     }
 
     fn improve(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Result<(), Error> {
-        self.history.record_search();
-        if let Some(touched) = self.touched.take().filter(|_| self.always_repairs || self.history.is_worth_trying()) {
+        if let Some(touched) = self.touched.take() {
             best.proven = self.repair(&touched, interrupt)?;
-            self.history.record_repair(best.proven);
         }
         if best.proven {
             debug_assert!((0..self.rules.len() as u32).all(|number| self.is_satisfied(self.rule(number))));
@@ -292,8 +278,8 @@ mod tests {
         }
         let (program, interrupt) = (Arc::new(program), Interrupt::default());
         let features = Features { is_kept: true, ..Features::default() };
-        let start = Start { features, phases: &Vec::new, prefers_cores: false };
-        let clasp = Clasp::new(&program, &Objective::default(), &Goal::plain(), start, &interrupt).unwrap().unwrap();
+        let clasp =
+            Clasp::new(&program, &Objective::default(), &Goal::plain(), features, false, &interrupt).unwrap().unwrap();
         let mut repair = Repair::new(clasp, &program, true);
         repair.improve(&mut Best::default(), Effort::Full, &interrupt).unwrap();
 

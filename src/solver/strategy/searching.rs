@@ -8,29 +8,27 @@ use overground_dataflows::handoff::Residual;
 use crate::solver::problem::{Goal, Objective};
 
 /// The work of our own search, in visits to a rule: about what setting clasp up costs, and what loading it costs for
-/// each word of the program. See `seasons`.
+/// each word of the program.
 const OWN_SEARCH_WORK: usize = 80_000;
 const OWN_SEARCH_WORK_PER_WORD: usize = 4;
 
-/// A repair may read one in this many rules. More would cost what the whole solver does. See `queens`.
+/// A repair may read one in this many rules. More would cost what the whole solver does.
 const REPAIRED_SHARE: usize = 8;
-/// How often a repair that finds no answer takes in its neighbours. See `channels`.
-pub(in crate::solver) const REPAIR_WIDENINGS: usize = 2;
 
-/// What one brief search may take, which is about what it costs to start a race of two threads. See `assignment`.
+/// What one brief search may take, which is about what it costs to start a race of two threads.
 const BRIEF_DEAD_ENDS: u32 = 400;
 const BRIEF_DEAD_ENDS_OF_PLAIN_CORES: u32 = 120;
 pub(in crate::solver) const BRIEF_MODELS: usize = 16;
 
-/// While optimal answers are listed: the dead ends of each optimiser's first turn, and how many times as many each
-/// further turn gets. See `guards`.
+/// Where optimisers take turns: the dead ends of each optimiser's first turn, and how many times as many each
+/// further turn gets.
 const FIRST_TURN_DEAD_ENDS: u32 = 2000;
 const TURN_GROWTH: u32 = 4;
 /// An optimiser that lists this many answers in a turn goes on to the end, so that few need be remembered.
 pub(in crate::solver) const BRIEF_ANSWERS: usize = 64;
 
 /// For this many dead ends, `#heuristic` steers every optimiser, and so picks among the optimal answers. After that, one
-/// ignores it, as a heuristic that finds good answers may be hopeless at proving the optimum. See `habits`.
+/// ignores it, as a heuristic that finds good answers may be hopeless at proving the optimum.
 const STEERED_DEAD_ENDS: u32 = 10_000;
 
 /// All that the choice of a search knows of a component.
@@ -153,29 +151,26 @@ impl Pass {
 pub(in crate::solver) struct ClaspPlan {
     /// The threads of a full search.
     pub threads: usize,
-    /// Whether it first tries the truth that each atom had in an earlier component's answer.
-    pub starts_from_phases: bool,
-    /// Whether it does so with its own last answer, from one shot to the next.
-    pub saves_progress: bool,
     /// Whether the user has left the choice of the optimiser to us.
     pub chooses_optimiser: bool,
     /// Whether the program has `#heuristic`, and some passes ignore it.
     pub has_unsteered_passes: bool,
+    /// Whether the optimisers take turns where they would race.
+    takes_turns: bool,
     has_costs: bool,
     is_tuned: bool,
 }
 
-pub(in crate::solver) fn plan_clasp(goal: &Goal, features: Features, cores: usize) -> ClaspPlan {
-    let Features { has_costs, has_heuristics, is_kept, .. } = features;
+pub(in crate::solver) fn plan_clasp(goal: &Goal, features: Features) -> ClaspPlan {
+    let Features { has_costs, has_heuristics, .. } = features;
     let is_tuned = goal.is_tuned();
-    // Two optimisers pay even on one core. A second thread would not follow the program's own heuristic to its answer.
-    let races = !is_tuned && (has_costs || (!has_heuristics && cores > 1));
+    // Two optimisers pay even on one core.
+    let races = has_costs && !is_tuned && !goal.is_reproducible;
     ClaspPlan {
         threads: goal.threads.unwrap_or(if races { 2 } else { 1 }),
-        starts_from_phases: !is_kept && !is_tuned && !has_heuristics && !has_costs && !goal.wants_more(),
-        saves_progress: is_kept && !has_costs && !goal.has_option("--sav"),
         chooses_optimiser: !goal.has_option("--opt-s") && !goal.has_option("--conf"),
         has_unsteered_passes: has_heuristics && has_costs && !is_tuned,
+        takes_turns: goal.is_reproducible && has_costs && !is_tuned,
         has_costs,
         is_tuned,
     }
@@ -205,6 +200,7 @@ impl ClaspPlan {
         match effort {
             Effort::Brief if self.is_tuned => Vec::new(),
             Effort::Brief => self.optimisers(prefers_cores).into_iter().map(brief).collect(),
+            Effort::Full if self.takes_turns => self.turns(prefers_cores),
             Effort::Full if self.has_unsteered_passes => {
                 vec![Pass { dead_ends: Some(STEERED_DEAD_ENDS), ..race }, Pass { is_unsteered: true, ..race }]
             }
@@ -215,7 +211,7 @@ impl ClaspPlan {
     /// The passes through the answers that are as good as the best. All but the last have a limit.
     ///
     /// Under costs, to show that no further answer is as good is as hard as proving the optimum was, and only some
-    /// optimisers manage it. So they take turns, each time with more dead ends. They cannot race: on several threads,
+    /// optimisers manage it. So they take turns. They cannot race: on several threads,
     /// clasp repeats answers when it goes on from optimising to enumerating.
     pub fn listing_passes(&self, prefers_cores: bool) -> Vec<Pass> {
         if !self.has_costs {
@@ -224,6 +220,11 @@ impl ClaspPlan {
         if !self.chooses_optimiser {
             return vec![Pass::unlimited(1)];
         }
+        self.turns(prefers_cores)
+    }
+
+    /// Each optimiser in turn, with ever more dead ends.
+    fn turns(&self, prefers_cores: bool) -> Vec<Pass> {
         let mut optimisers = self.optimisers(prefers_cores);
         if !optimisers.contains(&Optimiser::StratifiedCores) {
             optimisers.push(Optimiser::StratifiedCores);

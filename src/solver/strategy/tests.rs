@@ -1,46 +1,40 @@
 //! Each row of a table is a case: what is known, and what must be decided.
 
-use std::time::Duration;
-
 use overground_dataflows::handoff::{KeptStats, RegionStats, ShotStats};
 
 use super::Decision::{Drop, Fresh, Load, Step};
-use super::DropCause::{Bloated, Quiet, Slow, Stale};
+use super::DropCause::{Bloated, Slow, Stale};
 use super::Optimiser::{BranchAndBound, PlainCores, StratifiedCores};
+use super::work::Work;
 use super::*;
 use crate::options::{Enumeration, Projection, SolverReuse};
 use crate::solver::problem::Goal;
 
 const RULES: usize = 10_000;
-const WIDE: Decision = Load { narrow: false };
-const STEADY: ShotStats =
-    ShotStats { rules: RULES, deleted: 0, facts: 1000, new_rules: 0, new_definitions: 0, has_faults: false };
+const FRESH_WORK: Work = 4_000_000;
+const STEADY: ShotStats = ShotStats { rules: RULES, facts: 1000, has_faults: false };
+const FAULTY: ShotStats = ShotStats { has_faults: true, ..STEADY };
 const ONE_REGION: RegionStats = RegionStats { largest: RULES, live: RULES };
-const EASY: SolvedShot = SolvedShot { time: Duration::from_millis(4), optimising: 0, was_hard: false };
-const SERVING: KeptStats = KeptStats { rules: RULES, atoms: 2000, steps: 20, narrow: false, unchanged: 900, quiet: 0 };
+const SERVING: KeptStats = KeptStats { rules: RULES, atoms: 2000, steps: 20 };
 
-fn taking(micros: u64) -> SolvedShot {
-    SolvedShot { time: Duration::from_micros(micros), ..EASY }
-}
-
-/// Two fresh shots that went in this way, and then `next` before its decision.
-fn after_fresh(reuse: SolverReuse, regions: RegionStats, solved: SolvedShot, next: ShotStats) -> History {
+/// Two fresh shots with these regions, and then `next` before its decision.
+fn after_fresh(reuse: SolverReuse, regions: RegionStats, next: ShotStats) -> History {
     let mut history = History::new(reuse);
     for _ in 0..2 {
         history.record_shot(STEADY);
         history.record_regions(regions);
-        history.record_solved(solved);
+        history.record_solved(FRESH_WORK);
     }
     history.record_shot(next);
     history
 }
 
-/// Fresh shots of 4 ms, a load, a step that went in this way, and then `next` before its decision.
-fn after_step(kept: KeptStats, solved: SolvedShot, next: ShotStats) -> History {
-    let mut history = after_fresh(SolverReuse::Auto, ONE_REGION, EASY, STEADY);
+/// Fresh shots, a load, a step that went in this way, and then `next` before its decision.
+fn after_step(kept: KeptStats, work: Work, next: ShotStats) -> History {
+    let mut history = after_fresh(SolverReuse::Auto, ONE_REGION, STEADY);
     history.record_load();
     history.record_kept(kept);
-    history.record_solved(solved);
+    history.record_solved(work);
     history.record_shot(next);
     history
 }
@@ -59,20 +53,14 @@ fn shots_until_load(mut history: History) -> usize {
 fn a_solver_is_loaded_where_every_shot_touches_one_large_region() {
     use SolverReuse::{Always, Auto, Never};
     let scattered = RegionStats { largest: 10, live: RULES };
-    for (case, reuse, regions, solved, shot, decision) in [
-        ("one large region", Auto, ONE_REGION, EASY, STEADY, WIDE),
-        ("small regions", Auto, scattered, EASY, STEADY, Fresh),
-        ("a fresh shot is as fast as a step", Auto, ONE_REGION, taking(100), STEADY, Fresh),
-        ("several optima", Auto, ONE_REGION, SolvedShot { optimising: 2, ..EASY }, STEADY, Fresh),
-        ("a hard search", Auto, ONE_REGION, SolvedShot { was_hard: true, ..taking(50_000) }, STEADY, Fresh),
-        ("a long shot that is not hard", Auto, ONE_REGION, taking(50_000), STEADY, WIDE),
-        ("most of the OPT is not live", Auto, ONE_REGION, EASY, ShotStats { deleted: 20 * RULES, ..STEADY }, Fresh),
-        ("many new definitions", Auto, ONE_REGION, EASY, ShotStats { new_definitions: 1000, ..STEADY }, Fresh),
-        ("the user forbids it", Never, ONE_REGION, EASY, STEADY, Fresh),
-        ("the user demands it", Always, scattered, taking(100), STEADY, WIDE),
-        ("a fault", Always, ONE_REGION, EASY, ShotStats { has_faults: true, ..STEADY }, Fresh),
+    for (case, reuse, regions, shot, decision) in [
+        ("one large region", Auto, ONE_REGION, STEADY, Load),
+        ("small regions", Auto, scattered, STEADY, Fresh),
+        ("the user forbids it", Never, ONE_REGION, STEADY, Fresh),
+        ("the user demands it", Always, scattered, STEADY, Load),
+        ("a fault", Always, ONE_REGION, FAULTY, Fresh),
     ] {
-        assert_eq!(decide(&after_fresh(reuse, regions, solved, shot)), decision, "{case}");
+        assert_eq!(decide(&after_fresh(reuse, regions, shot)), decision, "{case}");
     }
 }
 
@@ -92,61 +80,34 @@ fn no_solver_is_kept_where_that_cannot_work() {
 
 #[test]
 fn a_solver_is_kept_while_it_is_faster_and_stays_bounded() {
-    let quiet = KeptStats { quiet: 16, ..SERVING };
-    for (case, kept, micros, shot, decision) in [
-        ("fast steps", SERVING, 500, STEADY, Step),
-        ("slow steps", SERVING, 5000, STEADY, Drop(Slow)),
-        ("one slow step after the load", KeptStats { steps: 1, ..SERVING }, 5000, STEADY, Step),
-        ("quiet, and not much faster than fresh", quiet, 3000, STEADY, Drop(Quiet)),
-        ("quiet, and fast enough", quiet, 500, STEADY, Step),
-        ("quiet, and narrow already", KeptStats { narrow: true, ..quiet }, 3000, STEADY, Step),
-        ("quiet, with few externals to fix", KeptStats { unchanged: 10, ..quiet }, 3000, STEADY, Step),
-        ("mostly forgotten rules", KeptStats { rules: 3 * RULES, ..SERVING }, 500, STEADY, Drop(Bloated)),
-        ("mostly forgotten atoms", KeptStats { atoms: 20 * RULES, ..SERVING }, 500, STEADY, Drop(Bloated)),
-        ("a fault", SERVING, 500, ShotStats { has_faults: true, ..STEADY }, Drop(Stale)),
+    let (less, more) = (FRESH_WORK / 2, FRESH_WORK * 2);
+    for (case, kept, work, shot, decision) in [
+        ("fast steps", SERVING, less, STEADY, Step),
+        ("slow steps", SERVING, more, STEADY, Drop(Slow)),
+        ("one slow step after the load", KeptStats { steps: 1, ..SERVING }, more, STEADY, Step),
+        ("mostly forgotten rules", KeptStats { rules: 3 * RULES, ..SERVING }, less, STEADY, Drop(Bloated)),
+        ("mostly forgotten atoms", KeptStats { atoms: 20 * RULES, ..SERVING }, less, STEADY, Drop(Bloated)),
+        ("a fault", SERVING, less, FAULTY, Drop(Stale)),
     ] {
-        assert_eq!(decide(&after_step(kept, taking(micros), shot)), decision, "{case}");
+        assert_eq!(decide(&after_step(kept, work, shot)), decision, "{case}");
     }
 }
 
 #[test]
 fn the_next_load_waits_unless_the_last_has_paid() {
-    for (case, steps, cause, wait, narrow) in [
-        ("it has paid", 20, Stale, 0, false),
-        ("it has not", 3, Stale, 1, false),
-        ("it was slow", 20, Slow, 16, false),
-        ("it was quiet", 20, Quiet, 0, true),
-    ] {
-        let mut history = after_step(KeptStats { steps, ..SERVING }, EASY, STEADY);
+    for (case, steps, cause, wait) in
+        [("it has paid", 20, Stale, 0), ("it has not", 3, Stale, 2), ("it was slow", 20, Slow, 16)]
+    {
+        let mut history = after_step(KeptStats { steps, ..SERVING }, FRESH_WORK, STEADY);
         history.record_drop(cause);
-        assert_eq!((history.next_is_narrow, shots_until_load(history)), (narrow, wait), "{case}");
+        assert_eq!(shots_until_load(history), wait, "{case}");
     }
 }
 
 #[test]
-fn a_program_that_grows_keeps_its_solver_however_long_it_searches() {
-    let mut history = History::new(SolverReuse::Auto);
-    let mut decisions = Vec::new();
-    for step in 1..=6 {
-        history.record_shot(ShotStats { rules: step * RULES, new_rules: RULES, new_definitions: RULES, ..STEADY });
-        decisions.push(decide(&history));
-        match decide(&history) {
-            Fresh => history.record_regions(ONE_REGION),
-            Load { .. } => history.record_load(),
-            _ => history.record_kept(SERVING),
-        }
-        assert_eq!(patience(&history), Patience::Unlimited);
-        history.record_solved(taking(1000 << step));
-    }
-    assert_eq!(decisions, [Fresh, Fresh, WIDE, Step, Step, Step]);
-}
-
-#[test]
-fn a_kept_search_gets_about_the_time_of_a_fresh_shot() {
-    let after = |steps| patience(&after_step(KeptStats { steps, ..SERVING }, EASY, STEADY));
-    assert_eq!(after(0), Patience::InAll(Duration::from_millis(25)));
-    assert_eq!(after(1), Patience::ForFullSearch(Duration::from_millis(5)));
-    assert_eq!(patience(&after_fresh(SolverReuse::Auto, ONE_REGION, EASY, STEADY)), Patience::Unlimited);
+fn a_kept_search_gets_about_the_work_of_a_fresh_shot() {
+    assert_eq!(patience(&after_step(SERVING, 0, STEADY)), Some(5_000_000));
+    assert_eq!(patience(&after_fresh(SolverReuse::Auto, ONE_REGION, STEADY)), None);
 }
 
 #[test]
@@ -156,22 +117,21 @@ fn a_component_gets_the_cheapest_searches_that_suit_it() {
         (Goal::plain(), Goal { models: 0, ..Goal::plain() }, Goal { threads: Some(4), ..Goal::plain() });
     let plain = Features::default();
     let (kept, costs) = (Features { is_kept: true, ..plain }, Features { has_costs: true, ..plain });
-    // The last three are: our own search comes first, the final search, and clasp's threads on two cores.
+    // The last three are: our own search comes first, the final search, and clasp's threads.
     for (case, goal, features, wanted) in [
-        ("plain", &one, plain, (true, Clasp, 2)),
+        ("plain", &one, plain, (true, Clasp, 1)),
         ("costs", &one, costs, (true, Clasp, 2)),
         ("#heuristic", &one, Features { has_heuristics: true, ..plain }, (false, Clasp, 1)),
-        ("#edge", &one, Features { has_edges: true, ..plain }, (false, Clasp, 2)),
+        ("#edge", &one, Features { has_edges: true, ..plain }, (false, Clasp, 1)),
         ("tuned", &tuned, plain, (false, Clasp, 4)),
-        ("kept", &one, kept, (false, RepairThenClasp, 2)),
-        ("kept, for all answers", &all, kept, (false, Clasp, 2)),
+        ("kept", &one, kept, (false, RepairThenClasp, 1)),
+        ("kept, for all answers", &all, kept, (false, Clasp, 1)),
         ("kept, with costs", &one, Features { is_kept: true, ..costs }, (false, Clasp, 2)),
-        ("external", &one, Features { is_external: true, ..plain }, (false, External, 2)),
+        ("external", &one, Features { is_external: true, ..plain }, (false, External, 1)),
     ] {
         let searches = choose_searches(goal, features);
-        assert_eq!((searches.own_search_first, searches.last, plan_clasp(goal, features, 2).threads), wanted, "{case}");
+        assert_eq!((searches.own_search_first, searches.last, plan_clasp(goal, features).threads), wanted, "{case}");
     }
-    assert_eq!([plain, costs].map(|features| plan_clasp(&one, features, 1).threads), [1, 2]);
 }
 
 #[test]
@@ -184,7 +144,7 @@ fn only_a_long_search_for_an_optimum_has_a_pass_that_ignores_the_heuristic() {
         ("no heuristic", Goal::plain(), Features { has_heuristics: false, ..costs }, &[false]),
         ("tuned", tuned, costs, &[false]),
     ] {
-        let plan = plan_clasp(&goal, features, 2);
+        let plan = plan_clasp(&goal, features);
         let unsteered = |passes: Vec<Pass>| Vec::from_iter(passes.iter().map(|pass| pass.is_unsteered));
         assert_eq!(unsteered(plan.passes(Effort::Full, false)), wanted, "{case}");
         assert_eq!(unsteered(plan.passes(Effort::First, false)), [false], "{case}");
@@ -208,7 +168,7 @@ fn brief_passes_try_the_last_winner_first_and_listing_ends_without_a_limit() {
         ("cores won last", Goal::plain(), costs, true, &[StratifiedCores, PlainCores, BranchAndBound]),
         ("the user's optimiser", own_options, costs, false, &[]),
     ] {
-        let plan = plan_clasp(&goal, features, 2);
+        let plan = plan_clasp(&goal, features);
         let brief = plan.passes(Effort::Brief, prefers_cores);
         assert_eq!(Vec::from_iter(brief.iter().map(|pass| pass.optimiser)), optimisers, "{case}");
         assert!(brief.iter().all(|pass| pass.threads == 1 && pass.dead_ends.is_some()), "{case}");
@@ -219,20 +179,10 @@ fn brief_passes_try_the_last_winner_first_and_listing_ends_without_a_limit() {
 }
 
 #[test]
-fn repairs_pause_only_while_they_go_on_failing() {
-    for (case, working, tried) in [
-        ("none works", vec![], Vec::from_iter((1..=10).chain([12, 16, 24]))),
-        ("one in nine works", vec![9, 18, 27], Vec::from_iter(1..=30)),
-        ("one works after a pause", vec![16], Vec::from_iter((1..=10).chain([12]).chain(16..=26).chain([28]))),
-    ] {
-        let (mut history, mut found) = (RepairHistory::new(), Vec::new());
-        for search in 1..=30 {
-            history.record_search();
-            if history.is_worth_trying() {
-                history.record_repair(working.contains(&search));
-                found.push(search);
-            }
-        }
-        assert_eq!(found, tried, "{case}");
-    }
+fn in_a_reproducible_run_the_optimisers_take_turns() {
+    let goal = Goal { is_reproducible: true, ..Goal::plain() };
+    let passes = plan_clasp(&goal, Features { has_costs: true, ..Features::default() }).passes(Effort::Full, false);
+    assert!(passes.iter().all(|pass| pass.threads == 1));
+    assert_eq!([0, 1, 2].map(|turn| passes[turn].optimiser), [BranchAndBound, PlainCores, StratifiedCores]);
+    assert!(passes[3].dead_ends > passes[0].dead_ends && passes.last().unwrap().dead_ends.is_none());
 }

@@ -31,10 +31,7 @@ impl Clasp {
         let may_use_cores = !self.plan.chooses_optimiser || pass.optimiser != Optimiser::BranchAndBound;
         let optimises = may_use_cores && !self.objective.is_empty();
         self.set_bound(if optimises { "optN" } else { "enum" }, &self.objective.value(best))?;
-        let ending = self
-            .control
-            .solve(&self.assumptions, interrupt, |model| (optimises && !model.is_proven_optimal()) || found(model))?;
-        self.count_search();
+        let ending = self.solve(interrupt, |model| (optimises && !model.is_proven_optimal()) || found(model))?;
         Ok(ending == Ending::Exhausted)
     }
 

@@ -16,30 +16,18 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 use options::Hazards;
 pub(crate) use options::check_options;
-use overground_dataflows::handoff::{Heuristic, Literal, Residual, Rule};
+use overground_dataflows::handoff::{Literal, Residual, Rule};
 
 use crate::counts::ClaspCounts;
 use crate::error::{Error, ErrorKind};
-use crate::options::cores;
-use crate::solver::backends::native::{Backend, Call, Control};
+use crate::solver::backends::native::{Backend, Call, Control, Ending, Found};
 use crate::solver::minimality::{Shifted, shift};
 use crate::solver::problem::{Goal, Interrupt, Model, Objective, Sum};
 use crate::solver::searches::{Best, Search};
-use crate::solver::strategy::{ClaspPlan, Effort, Features, Optimiser, Pass, plan_clasp};
+use crate::solver::strategy::{ClaspPlan, Effort, Features, Optimiser, Pass, plan_clasp, work};
 
-/// The position of `sign` among the modifiers of the heuristic.
-const SIGN: usize = 1;
+const SEARCH_COUNTS: [&str; 2] = ["solving.solvers.choices", "solving.solvers.conflicts"];
 const WRONG_ANSWER: &str = "it gave an answer that is no model of the rules; please report this";
-
-/// How a solver is to begin.
-#[derive(Clone, Copy)]
-pub(in crate::solver) struct Start<'a> {
-    pub features: Features,
-    /// Gives the literals that were true in earlier answers, if the plan is to start from them.
-    pub phases: &'a dyn Fn() -> Vec<Literal>,
-    /// Whether cores proved the last optimum that several optimisers were tried on.
-    pub prefers_cores: bool,
-}
 
 pub(in crate::solver) struct Clasp {
     control: Control,
@@ -48,7 +36,7 @@ pub(in crate::solver) struct Clasp {
     /// The truth of each external, by ascending atom. They are free atoms under assumptions, as
     /// clasp preprocesses its own externals again in every step.
     assumptions: Vec<Literal>,
-    objective: Objective,
+    objective: Arc<Objective>,
     /// The atoms in which listed answers must differ, unless any may.
     projection: Option<Vec<Literal>>,
     plan: ClaspPlan,
@@ -71,13 +59,9 @@ fn free(atom: &[Literal; 1]) -> Rule<'_> {
 }
 
 /// Writes all of a program but its rules.
-fn write_directives(backend: &mut Backend<'_>, program: &Residual, phases: &[Literal], sums: &[Sum]) -> Call<()> {
+fn write_directives(backend: &mut Backend<'_>, program: &Residual, sums: &[Sum]) -> Call<()> {
     for &(atom, _) in &program.externals {
         backend.rule(free(&[atom]))?;
-    }
-    for &literal in phases {
-        let bias = literal.signum() as i16;
-        backend.heuristic(Heuristic { atom: literal.abs(), modifier: SIGN, bias, priority: 0, condition: None })?;
     }
     for &heuristic in &program.heuristics {
         backend.heuristic(heuristic)?;
@@ -115,9 +99,6 @@ fn option_for(optimiser: Optimiser) -> &'static str {
 fn start_control(plan: &ClaspPlan, goal: &Goal) -> Call<Control> {
     let parallel_mode = format!("--parallel-mode={}", plan.threads);
     let mut arguments = vec![parallel_mode.as_str()];
-    if plan.saves_progress {
-        arguments.push("--save-progress=1");
-    }
     if goal.clasp_options.is_empty() {
         // These are clasp's defaults for one thread, which it leaves out for several.
         arguments.extend(["--eq=3", "--trans-ext=dynamic"]);
@@ -127,23 +108,24 @@ fn start_control(plan: &ClaspPlan, goal: &Goal) -> Call<Control> {
 }
 
 impl Clasp {
-    /// `None` if it was interrupted.
+    /// It `prefers_cores` if those proved the last optimum that several optimisers were tried on. `None` if it was
+    /// interrupted.
     pub fn new(
         residual: &Arc<Residual>,
         objective: &Objective,
         goal: &Goal,
-        start: Start<'_>,
+        features: Features,
+        prefers_cores: bool,
         interrupt: &Interrupt,
     ) -> Result<Option<Self>, Error> {
         let Shifted { mut program, mut cycles } = shift(residual);
-        let Features { is_kept, has_heuristics, .. } = start.features;
+        let Features { is_kept, has_heuristics, .. } = features;
         if is_kept && !cycles.is_empty() {
             return Err(failed("one that is kept takes no head cycle".into()));
         }
         let sums =
             if objective.is_wide() { objective.write(Cow::to_mut(&mut program)) } else { objective.sums.clone() };
-        let plan = plan_clasp(goal, start.features, cores());
-        let phases = if plan.starts_from_phases { (start.phases)() } else { Vec::new() };
+        let plan = plan_clasp(goal, features);
         let hazards = Hazards {
             sums: is_kept || program.has_weights(),
             head_cycles: !cycles.is_empty(),
@@ -156,10 +138,10 @@ impl Clasp {
             control: start_control(&plan, goal).map_err(failed)?,
             program: Arc::clone(residual),
             assumptions: Vec::new(),
-            objective: objective.clone(),
+            objective: Arc::new(objective.clone()),
             projection: projection.clone().filter(|_| !goal.wants_consequences()),
             plan,
-            prefers_cores: start.prefers_cores,
+            prefers_cores,
             cores_won: None,
             counts: goal.counts.clone(),
             has_searched: false,
@@ -169,15 +151,13 @@ impl Clasp {
             options::make_safe(&mut clasp.control, &hazards)?;
             if has_heuristics && !goal.has_option("--heu") {
                 options::use_domain_heuristic(&mut clasp.control)?;
-            } else if !phases.is_empty() {
-                clasp.control.configure("solver.0.heuristic", options::DOMAIN)?;
             }
             if plan.threads > 1 && plan.chooses_optimiser {
                 clasp.control.configure("solver.1.opt_strategy", option_for(Optimiser::StratifiedCores))?;
             }
             clasp.set_first_pass()?;
             clasp.control.extend(&program, residual.atoms, interrupt, |backend| {
-                write_directives(backend, &program, &phases, &sums)?;
+                write_directives(backend, &program, &sums)?;
                 projection.as_ref().map_or(Ok(()), |atoms| backend.project(atoms))
             })?;
             if cycles.is_empty() {
@@ -190,6 +170,7 @@ impl Clasp {
             clasp.control.register(Box::new(check_model))
         };
         load().map_err(failed)?;
+        interrupt.spend(work::of_loading(program.size()));
         assume(&mut clasp.assumptions, &residual.externals);
         Ok((!interrupt.is_raised()).then_some(clasp))
     }
@@ -217,11 +198,21 @@ impl Clasp {
         Ok(())
     }
 
-    fn count_search(&mut self) {
+    /// Searches until `found` returns false, and counts the work of that.
+    fn solve(&mut self, interrupt: &Interrupt, mut found: impl FnMut(&Found<'_>) -> bool) -> Call<Ending> {
+        let (size, atoms) = (self.program.size(), self.program.atoms as usize);
+        interrupt.spend(work::of_assignment(size, atoms));
+        let ending = self.control.solve(&self.assumptions, interrupt, |model| {
+            interrupt.spend(work::of_assignment(size, atoms));
+            found(model) && interrupt.work_left() != Some(0)
+        })?;
+        let [choices, dead_ends] = SEARCH_COUNTS.map(|path| self.control.statistic(path).unwrap_or_default() as u64);
+        interrupt.spend(work::of_search(size, choices, dead_ends));
         if let Some(counts) = &self.counts {
             counts.add(!self.has_searched, |path| self.control.statistic(path));
         }
         self.has_searched = true;
+        Ok(ending)
     }
 
     fn set_bound(&mut self, mode: &str, bound: &[i64]) -> Call<()> {

@@ -1,10 +1,12 @@
 //! Finds the best answer, or without costs any.
 
+use std::sync::Arc;
+
 use super::{Clasp, WRONG_ANSWER, verify};
 use crate::solver::backends::native::{Call, Ending};
 use crate::solver::problem::{Interrupt, Model};
 use crate::solver::searches::Best;
-use crate::solver::strategy::{BRIEF_MODELS, Effort, Optimiser, Pass};
+use crate::solver::strategy::{BRIEF_MODELS, Effort, Optimiser, Pass, work};
 
 /// Whether all sums are 0. No weight is negative, so no answer is better.
 fn is_least(value: &Option<Vec<i64>>) -> bool {
@@ -44,7 +46,8 @@ impl Clasp {
                 self.set(path, default)?;
             }
         }
-        self.set_pass(pass)?;
+        let allowed = interrupt.work_left().map(|left| work::dead_ends_beyond(self.program.size(), left));
+        self.set_pass(Pass { dead_ends: pass.dead_ends.into_iter().chain(allowed).min(), ..pass })?;
         let mut value = best.model.as_ref().map(|model| self.objective.value(model));
         let mut bound = value.clone().unwrap_or_default();
         if let [only] = &mut bound[..]
@@ -53,9 +56,9 @@ impl Clasp {
             *only -= 1;
         }
         self.set_bound("opt", &bound)?;
-        let (atoms, objective) = (self.control.atoms(), &self.objective);
+        let (atoms, objective) = (self.control.atoms(), Arc::clone(&self.objective));
         let (mut better, mut models) = (None, 0);
-        let ending = self.control.solve(&self.assumptions, interrupt, |found| {
+        let ending = self.solve(interrupt, |found| {
             let model = Model::new(atoms, |atom| found.is_true(atom));
             let own = objective.value(&model);
             if value.as_ref().is_none_or(|value| own < *value) {
@@ -65,7 +68,6 @@ impl Clasp {
             models += 1;
             !is_least(&value) && (effort == Effort::Full || (effort == Effort::Brief && models < BRIEF_MODELS))
         })?;
-        self.count_search();
         if let Some(model) = better {
             if !verify::is_supported_model(&self.program, &model) {
                 return Err(WRONG_ANSWER.into());

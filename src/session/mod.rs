@@ -17,21 +17,28 @@ mod state;
 mod steps;
 mod supervisor;
 
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 
 use engine::{Product, Task};
-use facts::Facts;
-use pipeline::Pipeline;
+use facts::{Facts, Past};
+use mistakes::Mistakes;
+use overground_dataflows::control::Stop;
+use questions::Asker;
+use state::Store;
 pub use state::{Receipts, State};
 pub use supervisor::CancelHandle;
+use supervisor::{Cancels, Supervisor};
 
+use crate::atoms::Atoms;
+use crate::cluster::Leader;
 use crate::compile;
 use crate::error::{Error, ErrorKind};
 use crate::formats::Format;
-use crate::input::{Shot, Shots};
+use crate::input::{self, Shot, Shots};
 use crate::options::{Enumeration, Options};
 use crate::program::Program;
-use crate::reply::{Answer, Reply, RuleCost};
+use crate::reply::{Answer, Outcome, Reply, RuleCost};
 use crate::setup::Setup;
 use crate::stop::StopHandle;
 use crate::term::Term;
@@ -40,19 +47,53 @@ use crate::term::Term;
 ///
 /// A refused shot changes no fact, and the session stays usable. Dropping it ends its threads.
 pub struct Session {
-    pipeline: Pipeline,
+    setup: Setup,
+    facts: Facts,
+    past: Past,
+    /// The atoms of the last reply with an answer, if replies give changes.
+    shown: Atoms,
+    /// The shots that have been answered or refused.
+    shots: u64,
+    /// The outcome of the last shot, unless it was refused.
+    last_outcome: Option<Outcome>,
+    store: Option<Store>,
+    supervisor: Supervisor,
+    asker: Asker,
+    mistakes: Mistakes,
+    warned: HashSet<String>,
 }
 
 impl Session {
     /// Starts a session, or goes on with the one in [`Options::state`]. In a cluster, this waits for the other
     /// processes.
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
-        Ok(Self { pipeline: Pipeline::new(program, options)? })
+        let mut setup = Setup::new(program, options)?;
+        input::check_standing_questions(&setup)?;
+        let (store, restored) = state::open(&mut setup)?;
+        let state::Restored { facts, mut past, shown, shots } = restored;
+        past.start(&facts);
+        let leader =
+            setup.options.cluster.as_ref().map(|cluster| Leader::form(cluster, program, &setup.options)).transpose()?;
+        let supervisor = Supervisor::new(leader, Cancels::new(setup.options.poll.clone()));
+        let last_outcome = store.as_ref().and_then(|store| Some(store.last_reply()?.as_ref().ok()?.outcome));
+        Ok(Self {
+            setup,
+            facts,
+            past,
+            shown,
+            shots,
+            last_outcome,
+            store,
+            supervisor,
+            asker: Asker::default(),
+            mistakes: Mistakes::new(shots > 0),
+            warned: HashSet::new(),
+        })
     }
 
     /// Answers one shot, or refuses it whole.
     pub fn submit(&mut self, shot: &Shot) -> Result<Reply, Error> {
-        self.pipeline.perform(shot, Task::Solve, None).map(|product| product.reply)
+        self.perform(shot, Task::Solve, None).map(|product| product.reply)
     }
 
     /// As [`submit`](Session::submit), but the answers go to `each` until it breaks, and not into the reply.
@@ -63,8 +104,8 @@ impl Session {
         shot: &Shot,
         mut each: impl FnMut(Answer) -> ControlFlow<()>,
     ) -> Result<Reply, Error> {
-        if self.pipeline.can_stream() {
-            return self.pipeline.perform(shot, Task::Solve, Some(&mut each)).map(|product| product.reply);
+        if self.store.is_none() && !self.setup.options.changes {
+            return self.perform(shot, Task::Solve, Some(&mut each)).map(|product| product.reply);
         }
         let mut reply = self.submit(shot)?;
         let _ = reply.answers.drain(..).try_for_each(each);
@@ -80,13 +121,13 @@ impl Session {
         shots: impl IntoIterator<Item = Shot>,
         each: impl FnMut(Result<Reply, Error>) -> ControlFlow<()>,
     ) {
-        overlap::submit_all(&mut self.pipeline, shots.into_iter().fuse(), each);
+        overlap::submit_all(self, shots.into_iter().fuse(), each);
     }
 
     /// The next shot of a program with `#include <incmode>`, or `None` once its steps have ended.
     /// After a step that was refused, it is the same step again.
     pub fn next_step(&self) -> Option<Shot> {
-        self.pipeline.next_step()
+        steps::next_step(&self.setup, &self.facts, self.last_outcome)
     }
 
     /// Applies one shot, and writes its ground program in place of solving it.
@@ -103,7 +144,7 @@ impl Session {
 
     /// As [`ground_in_chunks`](Session::ground_in_chunks), without the check that clingo can read the text.
     pub(crate) fn write(&mut self, shot: &Shot, format: Format) -> Result<(Vec<String>, Reply), Error> {
-        let Product { reply, text, .. } = self.pipeline.perform(shot, Task::Write(format), None)?;
+        let Product { reply, text, .. } = self.perform(shot, Task::Write(format), None)?;
         if reply.interrupted {
             return Err(Error::new(ErrorKind::Limit, "grounding was cut short; the shot's facts count all the same")
                 .of_shot(reply.shot));
@@ -114,79 +155,93 @@ impl Session {
     /// Ends a session that has never solved, without freeing its engine. The process must be about to exit, which frees
     /// the memory faster.
     pub(crate) fn end_before_exit(mut self) {
-        self.pipeline.leak_engine();
+        self.supervisor.engines.leak();
     }
 
     /// Whether an atom is a fact of the program or of the last shot.
     pub(crate) fn is_fact(&self, atom: &Term) -> bool {
-        self.pipeline.is_fact(atom).unwrap_or(false)
+        let Setup { resolver, symbols, .. } = &self.setup;
+        let Ok(term) = atom.intern(symbols) else { return false };
+        let (predicate, row) = resolver.resolve_stray(term, symbols).unwrap_or_else(|| (resolver.stray, vec![term]));
+        self.facts.holds(predicate, &row)
     }
 
     /// Skips the [recorded](Shots::recorded_in) shots that the state has already, and lets ticks go on from the last
     /// stored one. Fails if the input no longer starts as it did.
     pub fn resume(&self, shots: Shots) -> Result<Shots, Error> {
         let mut shots = shots.max_memory(self.max_memory());
-        self.pipeline.resume(&mut shots).map(|()| shots)
+        shots.check_against(&self.setup, self.facts.needs_times())?;
+        self.mistakes.check_patterns(&self.setup, &self.facts, &shots.patterns());
+        let mut stored = self.store.as_ref().map(Store::bookmark);
+        let moves = stored.as_mut().map(|stored| shots.find_bookmarks(stored)).unwrap_or_default();
+        let first = shots.skip_stored(stored.as_ref(), self.facts.clock.time)?;
+        match &self.store {
+            Some(store) if !moves.is_empty() || !first.sources.is_empty() => {
+                store.note(self.shots, moves, first).map(|()| shots)
+            }
+            _ => Ok(shots),
+        }
     }
 
     /// The reply or the refusal that is stored with the last shot, unless [`Receipts::confirm`] has been
     /// told of it. After a crash it may never have reached its reader.
     pub fn undelivered_reply(&self) -> Option<Result<Reply, Error>> {
-        self.pipeline.undelivered_reply()
+        self.store.as_ref()?.undelivered_reply().cloned()
     }
 
     /// Where to confirm replies, if there is a state.
     pub fn receipts(&self) -> Option<Receipts> {
-        self.pipeline.receipts()
+        self.store.as_ref().map(Store::receipts)
     }
 
     /// Ends the session, as dropping it does, and fails if its state could not be synced.
     pub fn close(mut self) -> Result<(), Error> {
-        self.pipeline.close_state()
+        self.mistakes.review(&self.setup, &self.facts);
+        self.store.take().map_or(Ok(()), Store::close)
     }
 
     /// The bytes that the process may hold.
     #[doc(hidden)]
     pub fn max_memory(&self) -> u64 {
-        self.pipeline.max_memory()
+        self.setup.limit.bytes()
     }
 
     pub(crate) fn stop_handle(&self) -> &StopHandle {
-        self.pipeline.stop_handle()
+        &self.supervisor.cancels.stop
     }
 
     pub(crate) fn has_steps(&self) -> bool {
-        self.pipeline.has_steps()
+        self.setup.checked.incmode.is_some()
     }
 
     /// Whether each shot that is submitted gets its reply by a deadline.
     pub(crate) fn has_deadline(&self) -> bool {
-        self.pipeline.has_deadline()
+        self.setup.options.deadline.is_some()
     }
 
     /// What a reply lists, with [`Enumeration::Auto`] decided where the program has a query.
     pub(crate) fn enumeration(&self) -> Enumeration {
-        self.pipeline.enumeration()
+        self.setup.goal().enumeration
     }
 
     /// The shots so far, with the refused ones and those of earlier runs on the same state.
     pub fn shots(&self) -> u64 {
-        self.pipeline.shots()
+        self.shots
     }
 
     /// Drops all that is only retained. The next shot builds everything from the current facts.
     pub fn forget(&mut self) {
-        self.pipeline.forget();
+        self.supervisor.engines.retire(&self.setup, Stop::Dropped);
     }
 
     /// A handle for other threads.
     pub fn cancel_handle(&self) -> CancelHandle {
-        self.pipeline.cancel_handle()
+        self.supervisor.cancels.handle.clone()
     }
 
     /// The statements by what they have cost so far, the costliest first.
     pub fn rule_costs(&self) -> Vec<RuleCost> {
-        self.pipeline.rule_costs()
+        self.supervisor.engines.rule_costs(&self.setup)
     }
 }
 

@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 use overground_dataflows::control::Stop;
 use overground_dataflows::plan::PredicateId;
 
-use super::{Begun, Pipeline, Prepared, Running};
+use super::{Begun, Prepared, Running};
 use crate::error::{Error, ErrorKind};
 use crate::input::{self, Parsed, Questions, Rejection, Shot, TableRows};
+use crate::session::Session;
 use crate::session::engine::Task;
 use crate::session::facts::UndoLog;
 use crate::session::state::Store;
@@ -32,8 +33,8 @@ struct Applied {
     read: Duration,
 }
 
-impl Pipeline {
-    pub fn prepare(&self, shot: &Shot) -> Prepared {
+impl Session {
+    pub(in crate::session) fn prepare(&self, shot: &Shot) -> Prepared {
         let started = Instant::now();
         let (number, parsed) = input::read(shot, &self.setup);
         Prepared { number, parsed, time: started.elapsed() }
@@ -41,7 +42,7 @@ impl Pipeline {
 
     /// Applies a shot and sends it to the engine. `waiting` has the later shots that are prepared already, whose values
     /// must be kept alive.
-    pub fn begin<'a, 'b>(
+    pub(in crate::session) fn begin<'a, 'b>(
         &mut self,
         shot: &Shot,
         prepared: Prepared,
@@ -89,7 +90,7 @@ impl Pipeline {
 
     /// Whether the next shot may be sent while `current` is under way. It may not if it needs a new dataflow, or if
     /// something is due that needs the engine or the facts at rest.
-    pub fn may_follow(&self, current: &Begun<'_>, (next, shot): &(Prepared, Shot)) -> bool {
+    pub(in crate::session) fn may_follow(&self, current: &Begun<'_>, (next, shot): &(Prepared, Shot)) -> bool {
         let fits = |parsed: &Parsed| {
             parsed.undeclared.is_empty()
                 && parsed.known == self.setup.resolver.known
@@ -104,7 +105,7 @@ impl Pipeline {
     }
 
     /// Begins a follower. `None` if it is refused, which is not final, as it may depend on the shot before.
-    pub fn follow(&mut self, shot: &Shot, prepared: Prepared) -> Option<Running<'static>> {
+    pub(in crate::session) fn follow(&mut self, shot: &Shot, prepared: Prepared) -> Option<Running<'static>> {
         let applied = self.apply(shot, prepared).ok()?;
         self.send(shot, applied, Attempt::new(Task::Solve, Overlap::Follows, None, None)).ok()
     }

@@ -2,10 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Begun, Pipeline, Running};
+use super::{Begun, Running};
 use crate::error::{Error, ErrorKind};
 use crate::input::Bookmark;
 use crate::reply::{Outcome, Reason, Reply};
+use crate::session::Session;
 use crate::session::engine::Product;
 use crate::session::facts::{Facts, OpenAtoms};
 use crate::session::questions::{Refuted, ShotAtoms};
@@ -15,9 +16,13 @@ use crate::session::supervisor::Attempt;
 /// A service manager signals every process, so an external solver may die this long before our own signal arrives.
 const SIGNAL_LAG: Duration = Duration::from_millis(250);
 
-impl Pipeline {
+impl Session {
     /// Waits for a shot's answer, and stores it. The `follower` is undone and set to `None` if it cannot go on.
-    pub fn finish(&mut self, begun: Begun<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
+    pub(in crate::session) fn finish(
+        &mut self,
+        begun: Begun<'_>,
+        follower: &mut Option<Running<'_>>,
+    ) -> Result<Product, Error> {
         let next = self.shots + 1;
         let (refusal, bookmark) = match begun {
             Begun::OutOfTurn { number: shot, is_try, .. } if shot < next => {
@@ -167,7 +172,7 @@ impl Pipeline {
     }
 
     /// Undoes shots whose replies nobody will see, so that their facts do not count.
-    pub fn abandon(&mut self, current: Begun<'_>, mut follower: Option<Running<'_>>) {
+    pub(in crate::session) fn abandon(&mut self, current: Begun<'_>, mut follower: Option<Running<'_>>) {
         self.take_back(&mut follower);
         if let Begun::Running(running) = current {
             self.facts.undo(running.undo_log);

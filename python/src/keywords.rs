@@ -99,6 +99,7 @@ impl<'py> Keywords<'py> {
         self.length("max_jump")?;
         let mut options = Options::new().changes(self.is_true("changes")?).why(self.is_true("why")?);
         options = options.tailoring(self.is_true("tailoring")?).split(self.is_true("split")?);
+        options = options.reproducible(self.is_true("reproducible")?);
         options = self.texts("ask")?.into_iter().fold(options, Options::ask);
         options = self.texts("assume")?.into_iter().fold(options, Options::assume);
         options = with(options, self.read("now_unit", |value| length(value, words::unit))?, Options::now_unit);

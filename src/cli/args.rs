@@ -183,6 +183,9 @@ pub struct SolvingArguments {
     /// Whether the built-in solver is kept from shot to shot
     #[arg(long, value_name = "WHEN", default_value = "auto", value_parser = choice(REUSES))]
     pub keep_solver: SolverReuse,
+    /// Give the same replies to the same input in every run, on any number of workers. Searches then take turns
+    #[arg(long)]
+    pub reproducible: bool,
     /// An external solver, such as `clasp`, with its arguments. No shell is involved
     #[arg(long, value_name = "COMMAND")]
     pub solver: Option<String>,

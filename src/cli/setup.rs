@@ -104,6 +104,7 @@ impl SolvingArguments {
             .models(self.models.unwrap_or(1))
             .enumeration(self.enum_mode)
             .projection(self.project)
+            .reproducible(self.reproducible)
             .solver_reuse(self.keep_solver);
         let command = self.solver.as_deref().map(command).transpose().map_err(|cause| Fatal::Message(cause.into()))?;
         let options = with(options, command, Options::solver);

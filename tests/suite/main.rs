@@ -29,6 +29,7 @@ mod reasons;
 mod records;
 mod reference;
 mod rotations;
+mod runs;
 mod server;
 mod solvers;
 mod sources;

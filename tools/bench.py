@@ -271,7 +271,7 @@ def workers(binary: str) -> None:
         return [name, *(run.first for run in runs), *(run.median for run in runs), *(run.p99 for run in runs)]
 
     header = "Dataset | First ms, 1 worker | 2 workers | Median ms, 1 worker | 2 workers | p99 ms, 1 worker | 2 workers"
-    table(header, map(small, ("maze", "network", "alarms", "policy")))
+    table(header, map(small, ("maze", "network", "policy")))
 
 
 def retention(binary: str) -> None:
@@ -350,10 +350,14 @@ def state(binary: str) -> None:
                     timing.times.append(1e3 * (time.perf_counter() - started))
             return timing
 
-        runs = quietest(partial(engine, binary, "alarms"), partial(stored, "1s"), partial(stored, "always"), fsync)
-        names = ["No state", "`--sync 1s`", "`--sync always`", "A write and an `fsync` alone"]
+        plain, lazy, eager, probe = quietest(
+            partial(engine, binary, "alarms"), partial(stored, "1s"), partial(stored, "always"), fsync
+        )
+        runs = {"`--sync 1s`": lazy, "`--sync always`": eager}
+        rows = [[name, run.median - plain.median, run.p99 - plain.p99] for name, run in runs.items()]
         table(
-            "alarms | Median ms | p99 ms", ([name, run.median, run.p99] for name, run in zip(names, runs, strict=True))
+            "Added to a shot of alarms | Median ms | p99 ms",
+            [*rows, ["A write and an `fsync` alone", probe.median, probe.p99]],
         )
         Path(folder, "rules.lp").write_text("low(X) :- edge(X,Y), Y < 3. #show low/1.")
         Path(folder, "facts").write_text(" ".join(f"edge({n},{n * 7919 % 1000003})." for n in range(10**6)))
@@ -467,12 +471,9 @@ def questions(binary: str) -> None:
                     with_try.append(tried + took)
         shot_ms = statistics.median(ordinary)
         try_cost = Ratio(statistics.median(with_try) / shot_ms - 1)
-        return [name, scale, shot_ms, statistics.median(reasons), reasons[0], int(statistics.median(entries)), try_cost]
+        return [name, scale, statistics.median(reasons), reasons[0], int(statistics.median(entries)), try_cost]
 
-    header = (
-        "Dataset | Scale | Median shot, ms | Median reason, ms | First reason, ms | Entries in a reason"
-        " | A try, in ordinary shots"
-    )
+    header = "Dataset | Scale | Median reason, ms | First reason, ms | Entries in a reason | A try, in ordinary shots"
     table(header, (row(name, scale) for name in ("alarms", "watch", "network") for scale in (1, 10)))
 
 

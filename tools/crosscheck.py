@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Check exported random programs against the installed clingo. See docs/development.md.
+"""Check exported random programs against the installed clingo. See docs/developers/development.md.
 
 Each disagreement is cut down to the fewest statements that still show it, and printed.
 """

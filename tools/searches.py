@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Time builds of Overground on the programs whose speed depends on the solver's strategy.
 
-To measure a rule of thumb, build once with it and once without, and give both. See docs/performance.md.
+To measure a rule of thumb, build once with it and once without, and give both. See docs/developers/solver.md.
 """
 
 import argparse

@@ -15,10 +15,11 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 const GLOSSARY: &str = "docs/glossary.md";
 /// A page for users links its first use of each of these to the glossary.
 const JARGON: [&str; 3] = ["OPT", "residual", "settled"];
-const FOR_DEVELOPERS: [&str; 2] = ["docs/architecture.md", "docs/development.md"];
+const FOR_DEVELOPERS: [&str; 3] =
+    ["docs/developers/architecture.md", "docs/developers/development.md", "docs/developers/solver.md"];
 
 fn path(name: impl AsRef<Path>) -> PathBuf {
-    Path::new(ROOT).join(name)
+    Path::new(ROOT).canonicalize().unwrap().join(name)
 }
 
 fn read(name: impl AsRef<Path>) -> String {
@@ -27,8 +28,10 @@ fn read(name: impl AsRef<Path>) -> String {
 
 /// The names of the README and of all pages in `docs`.
 fn pages() -> Vec<String> {
-    let files = path("docs").read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
-    files.filter(|name| name.ends_with(".md")).map(|name| format!("docs/{name}")).chain(["README.md".into()]).collect()
+    let files = ["docs", "docs/developers"].into_iter().flat_map(|folder| {
+        path(folder).read_dir().unwrap().map(move |entry| format!("{folder}/{}", entry.unwrap().file_name().display()))
+    });
+    files.filter(|name| name.ends_with(".md")).chain(["README.md".into()]).collect()
 }
 
 /// A fenced block of code.
@@ -134,7 +137,7 @@ fn the_guide_prints_what_it_says() {
 
 #[test]
 fn the_page_on_the_paper_prints_what_it_says() {
-    run_page("docs/paper.md");
+    run_page("docs/developers/paper.md");
 }
 
 #[test]
@@ -173,7 +176,8 @@ fn anchors(page: &str) -> BTreeSet<String> {
 /// The file that a link on a page leads to, and the anchor in it.
 fn resolve<'a>(page: &str, target: &'a str) -> (PathBuf, Option<&'a str>) {
     let (file, anchor) = target.split_once('#').map_or((target, None), |(file, anchor)| (file, Some(anchor)));
-    (if file.is_empty() { path(page) } else { path(page).with_file_name(file) }, anchor)
+    let file = if file.is_empty() { path(page) } else { path(page).with_file_name(file) };
+    (file.canonicalize().unwrap_or(file), anchor)
 }
 
 fn relative_links(page: &str) -> impl Iterator<Item = String> {

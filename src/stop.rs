@@ -6,11 +6,13 @@ use std::sync::Arc;
 use crossbeam_channel::{Receiver, TryRecvError};
 use parking_lot::Mutex;
 
+/// The writing ends of channels and pipes. A stop drops them, which wakes whoever waits at the other ends.
+type Writers = Vec<Box<dyn Send>>;
+
 /// Stops a [`Run`](crate::Run) from another thread.
 #[derive(Clone)]
 pub struct StopHandle {
-    /// The writing ends of channels and pipes. A stop drops them, which wakes whoever waits at the other ends.
-    writers: Arc<Mutex<Option<Vec<Box<dyn Send>>>>>,
+    writers: Arc<Mutex<Option<Writers>>>,
     pub(crate) stopped: Receiver<Infallible>,
 }
 

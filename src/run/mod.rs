@@ -87,7 +87,7 @@ impl Run {
 
     /// As [`Session::resume`], for a caller with a loop of its own. It also gives the [undelivered
     /// reply](Session::undelivered_reply), unless the input can ask for that by sending its shot's number again.
-    pub fn resume(&self, shots: Shots) -> Result<(Shots, Option<Result<Reply, Error>>), Error> {
+    pub fn resume(&self, shots: Shots) -> Result<(Shots, Option<Replied>), Error> {
         self.profiling.count_records_of(&shots);
         let shots = self.session.resume(shots)?;
         shots.stop_with(self.session.stop_handle());

@@ -63,8 +63,8 @@ pub(crate) fn build(
             .on_all_workers("Intern", context, move |job| job.run(|work| work.intern(&mut interner)))
             .at_frontier("OPT", context, move |blocks| operators::tailor(blocks, &tailoring))
             .on_all_workers("Simplify", context, |job| job.run(operators::Simplifying::simplify))
-            .at_frontier("Close", context, move |constraints| Vec::from_iter(operators::close(constraints, &closing)));
-        (input, closed.leave_dataflow(), stages)
+            .conclude("Close", context, move |constraints| operators::close(constraints, &closing));
+        (input, closed, stages)
     });
 
     // Small dataflows serve between shots.

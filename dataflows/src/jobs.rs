@@ -3,9 +3,8 @@
 use std::rc::Rc;
 
 use crossbeam_channel::Receiver;
-use timely::container::CapacityContainerBuilder;
 use timely::dataflow::Stream;
-use timely::dataflow::channels::pact::{Exchange, Pipeline};
+use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::generic::Operator;
 
 use crate::local::Local;
@@ -41,8 +40,14 @@ pub(crate) trait JobOperators<'scope, T> {
         work: impl FnMut(Vec<T>) -> Vec<R> + 'static,
     ) -> List<'scope, R>;
 
-    /// Gives the items to the thread that steps their worker. Unlike timely's `capture`, it leaves out their progress.
-    fn leave_dataflow(self) -> Receiver<T>;
+    /// The same as the last operator of a dataflow, whose output goes to the thread that steps worker 0. An operator of
+    /// its own for that, as timely's `capture` is, would add a twentieth to an empty shot.
+    fn conclude<R: 'static>(
+        self,
+        name: &str,
+        context: &Rc<Context>,
+        work: impl FnMut(Vec<T>) -> Option<R> + 'static,
+    ) -> Receiver<R>;
 }
 
 impl<'scope, T: Send + 'static> JobOperators<'scope, T> for List<'scope, T> {
@@ -89,13 +94,17 @@ impl<'scope, T: Send + 'static> JobOperators<'scope, T> for List<'scope, T> {
         })
     }
 
-    fn leave_dataflow(self) -> Receiver<T> {
-        let (sender, items) = crossbeam_channel::unbounded();
-        self.unary::<CapacityContainerBuilder<Vec<()>>, _, _, _>(Pipeline, "Output", |_, _| {
-            move |input, _| {
-                input.for_each(|_, items| items.drain(..).for_each(|(_, Local(item))| _ = sender.send(item)))
-            }
+    fn conclude<R: 'static>(
+        self,
+        name: &str,
+        context: &Rc<Context>,
+        mut work: impl FnMut(Vec<T>) -> Option<R> + 'static,
+    ) -> Receiver<R> {
+        let (sender, output) = crossbeam_channel::unbounded();
+        self.at_frontier::<()>(name, context, move |items| {
+            let _ = work(items).map(|result| sender.send(result));
+            Vec::new()
         });
-        items
+        output
     }
 }

@@ -37,7 +37,7 @@ impl Spelling {
         let (jobs, stream) = scope.new_input();
         let spelled =
             stream.on_all_workers("Spell", context, |job: Job| (job.speller)(job.residual.rules_in(job.range)));
-        Self { jobs, texts: spelled.at_frontier("Text", context, |texts| vec![texts]).leave_dataflow() }
+        Self { jobs, texts: spelled.conclude("Text", context, Some) }
     }
 
     pub fn request(&mut self, context: &Context, residual: &Arc<Residual>, speller: &Speller) {

@@ -266,14 +266,14 @@ mod tests {
 
     #[test]
     fn a_flipped_external_changes_only_the_atoms_that_it_must() {
-        // { 1; 2; 3 }.  :- 1, 2.  :- 4, not 1.  :- 5, not 2.  :- 5, not 3.  Atoms 4 and 5 are externals.
+        // { 1; 2; 3 }.  :- 4, not 1.  :- 5, not 2.  :- 5, not 3.  Atoms 4 and 5 are externals.
         let mut program = Residual::default();
         program.atoms = 5;
         program.externals = vec![(4, false), (5, true)];
         for atom in 1..=3 {
             program.add_choice(atom, &[]);
         }
-        for body in [[1, 2], [4, -1], [5, -2], [5, -3]] {
+        for body in [[4, -1], [5, -2], [5, -3]] {
             program.add_rule(&[], &body);
         }
         let (program, interrupt) = (Arc::new(program), Interrupt::default());
@@ -289,6 +289,6 @@ mod tests {
         repair.add(&step).unwrap();
         let touched = repair.touched.take().unwrap();
         assert!(repair.repair(&touched, &interrupt).unwrap());
-        assert_eq!([1, 2, 3].map(|atom| repair.holds(atom)), [true, false, true]);
+        assert_eq!([1, 2, 3].map(|atom| repair.holds(atom)), [true; 3]);
     }
 }

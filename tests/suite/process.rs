@@ -76,9 +76,12 @@ impl Folder {
 
     pub fn run(&self, arguments: &str, input: &str) -> Ended {
         let mut running = self.start(arguments);
-        // A wrong call ends before it reads.
-        let _ = running.child.stdin.as_mut().unwrap().write_all(input.as_bytes());
-        running.finish()
+        let mut pipe = running.child.stdin.take().unwrap();
+        std::thread::scope(|scope| {
+            // A wrong call ends before it reads, and a right one may have to write before it reads on.
+            scope.spawn(move || pipe.write_all(input.as_bytes()));
+            running.wait()
+        })
     }
 }
 

@@ -10,7 +10,7 @@ use serde_json::json;
 use crate::process::{Folder, replies};
 
 /// Each has many answers, and reads `e/2`.
-const PROGRAMS: [&str; 4] = [
+const PROGRAMS: [&str; 5] = [
     "{ c(X,1..4) } = 1 :- X = 1..150. :- e(X,Y), c(X,C), c(Y,C). #show c/2.",
     // Each answer depends on the one before.
     "{ c(X,1..5) } = 1 :- X = 1..150. :- e(X,Y), c(X,C), c(Y,C). :- c(X,C), c(X,C) in {1}, X < 9. #show c/2.",
@@ -18,25 +18,25 @@ const PROGRAMS: [&str; 4] = [
     "{ on(1..44) }. :~ e(A,B), X = A\\44+1, Y = B\\44+1, A < 50, on(X), on(Y). [1,A,B]
      :~ e(A,B), X = A\\44+1, Y = B\\44+1, A < 50, not on(X), not on(Y). [1,A,B] #show on/1.",
     // It has many components, of which some have no answer now and then.
-    "{ c(X,f(Y),1..3) } = 1 :- e(X,Y). :- c(X,f(Y),C), C = (X+Y)\\3+1. :- c(X,f(Y),_), e(X,Y), X+Y = 100. #show c/3.",
+    "{ c(X,f(Y),1..3) } = 1 :- e(X,Y). :- c(X,f(Y),C), C = (X+Y)\\3+1. :- c(X,f(Y),_), e(X,Y), X+Y = 100, X < 20. #show c/3.",
+    // Its kept solver is dropped, and the ids of its atoms are used again.
+    "v(f(X,Y)) :- e(X,Y). { s(g(V)) : v(V) } = 2. #show s/1.",
 ];
 
-/// A graph, and then shots that each replace some of its edges. One is refused.
+/// A graph, and then shots that each replace some of its edges, and now and then all. One is refused.
 fn changing_graph(shots: usize) -> String {
     let mut rng = Rng::with_seed(1);
     let mut edge = || {
         let from = rng.u8(1..150);
         format!("e({from},{})", rng.u8(from + 1..=150))
     };
-    let edges = Vec::from_iter((0..300 + 3 * shots).map(|_| edge()));
-    let change = |shot: usize| match shot {
-        7 => json!({"add": ["e(1,"]}),
-        _ => json!({"remove": edges[3 * shot..][..3], "add": edges[300 + 3 * shot..][..3]}),
+    let mut edges = Vec::new();
+    let line = |shot: usize| {
+        edges.truncate(if shot.is_multiple_of(6) { 0 } else { 247 });
+        edges.splice(..0, (edges.len()..250).map(|_| edge()));
+        format!("{}\n", if shot == 7 { json!({"add": ["e(1,"]}) } else { json!({"facts": edges}) })
     };
-    std::iter::once(json!({"add": edges[..300]}))
-        .chain((0..shots).map(change))
-        .map(|shot| format!("{shot}\n"))
-        .collect()
+    (0..shots).map(line).collect()
 }
 
 #[test]

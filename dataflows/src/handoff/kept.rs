@@ -171,7 +171,10 @@ impl Kept {
 
     /// Lets the OPT forget its atoms again.
     pub fn release(self, opt: &mut Opt) {
-        for &atom in self.known.keys() {
+        // The order decides which ids later atoms get, and so which answer comes first.
+        let mut atoms = Vec::from_iter(self.known.into_keys());
+        atoms.sort_unstable();
+        for atom in atoms {
             opt.pin(atom, false);
         }
     }

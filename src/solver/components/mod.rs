@@ -200,7 +200,7 @@ impl Components {
             }
             self.by_region.insert(region, ids);
         }
-        for id in leaving.into_values().flatten() {
+        for id in BTreeSet::from_iter(leaving.into_values().flatten()) {
             self.remove(id);
         }
     }

@@ -220,3 +220,16 @@ fn a_sync_that_fails_ends_the_run_and_says_so() {
         assert!(State::read(folder.path("kept")).unwrap().shots() >= 1);
     }
 }
+
+#[test]
+fn a_stop_tells_of_a_shot_that_waits_in_the_pipe() {
+    let folder = Folder::with_program("b(1..50000) :- a.");
+    let mut running = folder.start("run p.lp --stream -");
+    running.send("a.");
+    // The reply is larger than a pipe holds, so the run reads no further shot until it has been taken.
+    running.line();
+    running.send("c.");
+    running.signal("TERM");
+    let (status, output, errors) = running.wait();
+    assert!(output.contains("Shot: 2") || (status == 1 && errors.contains("before the end of its input")), "{errors}");
+}

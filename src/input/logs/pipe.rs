@@ -157,14 +157,14 @@ fn read_in_background(mut input: Bytes, waiting: &Waiting) -> io::Result<Supplie
     Ok(Supplier::Threaded(receiver, Cursor::default()))
 }
 
-/// Returns once a file can be read, and pauses instead once the other pipe has ended.
+/// Returns once a file can be read. While it cannot, pauses once the other pipe has ended.
 #[cfg(target_os = "linux")]
 fn await_input(file: &File, stopped: &io::PipeReader) -> io::Result<()> {
     use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
     use std::os::fd::AsFd;
     let mut both = [file.as_fd(), stopped.as_fd()].map(|end| PollFd::new(end, PollFlags::POLLIN));
     while poll(&mut both, PollTimeout::NONE) == Err(nix::errno::Errno::EINTR) {}
-    if both[1].any() == Some(true) { Err(Pause::Waiting.into()) } else { Ok(()) }
+    if both[0].any() == Some(false) { Err(Pause::Waiting.into()) } else { Ok(()) }
 }
 
 impl Pipe {

@@ -297,7 +297,8 @@ class Session:
         )
         sources = describe_input(first, more, [*self._tables, *tables_of(tables)])
         allow_calls()
-        given = {"tick": tick, "lateness": lateness, "max_gap": max_gap, "max_jump": max_jump, "time_zone": time_zone}
+        given = {"tick": tick, "lateness": lateness, "max_gap": max_gap, "max_jump": max_jump}
+        given["time_zone"] = time_zone or None
         shared = self._shared | {name: value for name, value in given.items() if value is not None}
         source = self._engine.open(sources, shared | {"follow": follow, "keep_open": keep_open})
         for step in itertools.chain([self._engine.repeat], itertools.repeat(self._engine.submit_next)):

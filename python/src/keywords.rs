@@ -7,7 +7,7 @@ use std::time::Duration;
 use overground::words::{self, Choices, with};
 use overground::{OptMode, Options, Parts, Profiling, Records, Ticks, Window};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyInt, PyString};
+use pyo3::types::{PyBytes, PyDict, PyInt, PyString};
 
 use crate::error::{misuse, raise};
 
@@ -29,10 +29,18 @@ fn wrong(name: &str, value: &Bound<'_, PyAny>, cause: impl Display) -> PyErr {
     misuse(format!("`{name}` cannot be {value:?}: {cause}"))
 }
 
+/// The text that Python's `f"{value}"` gives, or that some bytes spell.
+fn spelled(value: &Bound<'_, PyAny>) -> String {
+    match value.cast::<PyBytes>() {
+        Ok(bytes) => String::from_utf8_lossy(bytes.as_bytes()).into(),
+        Err(_) => value.call_method1("__format__", ("",)).as_ref().unwrap_or(value).to_string(),
+    }
+}
+
 /// Seconds, a timedelta, or a text that `parse` reads.
 fn length<E: Display>(value: &Bound<'_, PyAny>, parse: fn(&str) -> Result<Duration, E>) -> Result<Duration, String> {
     if value.is_instance_of::<PyString>() {
-        return parse(&value.to_string()).map_err(|cause| cause.to_string());
+        return parse(&spelled(value)).map_err(|cause| cause.to_string());
     }
     let seconds = || Duration::try_from_secs_f64(value.extract().ok()?).ok();
     value
@@ -61,11 +69,11 @@ impl<'py> Keywords<'py> {
 
     /// A number may also be given as its text.
     fn parsed<T, E: Display>(&self, name: &str, parse: impl Fn(&str) -> Result<T, E>) -> PyResult<Option<T>> {
-        self.read(name, |value| parse(&value.to_string()))
+        self.read(name, |value| parse(&spelled(value)))
     }
 
     pub fn text(&self, name: &str) -> Option<String> {
-        self.get(name).map(|value| value.to_string())
+        self.get(name).as_ref().map(spelled)
     }
 
     fn texts(&self, name: &str) -> PyResult<Vec<String>> {

@@ -138,7 +138,7 @@ def test_records_within_a_dict_are_read_or_pointed_out(caplog: pytest.LogCapture
     pages = [{"rows": [{"v": 1}, {"v": 2}]}]
     assert atoms(Session("").replay(pages, fact="m(v)", records_at="rows")) == ["m(1)", "m(2)"]
     assert atoms(Session("").replay(pages, fact="m(v)")) == [""]
-    assert "--records-at rows" in caplog.text
+    assert 'records_at="rows"' in caplog.text
 
 
 def test_a_wrong_source_is_named() -> None:

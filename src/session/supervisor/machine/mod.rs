@@ -95,7 +95,8 @@ pub(super) enum Event {
     LateResponse(Verdict),
     /// The late work has gone on for too long at rules whose facts this shot changes.
     OutOfDate,
-    /// The time of [`RequestState::wait`] is over.
+    /// The time of [`RequestState::wait`] is over: the request's deadline, or its moment of grace. A deadline that has
+    /// passed comes again in each stage that waits for it.
     Deadline,
     Cancel,
 }
@@ -161,6 +162,7 @@ pub(super) fn next(state: RequestState, event: Event) -> (RequestState, &'static
         (Unsent, LateResponse(Done)) => (state, &[KeepLate]),
         (Unsent, LateResponse(FunctionFailed | Spent | Broken) | OutOfDate) => (state, &[Retire]),
         // If it must be grounded, it gives up the late work, and goes to a new engine, where it is overdue at once.
+        // The past loses nothing: that work is a try's, a call's or a collection's, and a new engine reports all it derives.
         (Unsent, Deadline) if must_ground => (state, &[Retire]),
         (Unsent, Cancel) if must_ground => (to(Ended(NotGrounded)), &[Retire]),
         // Otherwise the late work goes on, and the facts of this shot are sent with those of the next.

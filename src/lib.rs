@@ -28,6 +28,7 @@ struct Readme;
 #[doc(hidden)]
 pub mod allocator;
 mod atoms;
+mod builtin;
 #[doc(hidden)]
 pub mod cli;
 mod cluster;

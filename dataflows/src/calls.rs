@@ -1,25 +1,51 @@
-//! The results of the user's functions.
+//! The functions that rules call, and the results of those that may not be pure.
 //!
 //! A row is retracted by computing it again, so a function must give the same values then, pure or
-//! not. Each result is kept with the signed count of the rows that were computed from it, and goes
+//! not. Each such result is kept with the signed count of the rows that were computed from it, and goes
 //! at the end of the shot in which that is 0. A try keeps the results of earlier shots, as undoing it needs them.
-
-use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 
-use crate::plan::{FunctionId, StatementId};
+use crate::plan::{FunctionId, SiteId, StatementId};
 use crate::values::{LiveValues, Value};
 
-/// Gives the values for some arguments, or says why it cannot.
-pub type Function = Box<dyn Fn(&[Value]) -> Result<Vec<Value>, String> + Send + Sync>;
+/// The values of one call.
+pub type Values = SmallVec<[Value; 2]>;
+
+/// Why a call has no values, not even an empty set of them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum NoValues {
+    /// The arguments do not suit it. The instance is dropped.
+    Undefined,
+    /// The shot is refused, with this cause.
+    Failed(String),
+}
+
+type Call = dyn Fn(&[Value]) -> Result<Values, NoValues> + Send + Sync;
+
+/// A function that rules call.
+pub struct Function {
+    /// Gives the values for some arguments, in any order.
+    pub call: Box<Call>,
+    /// If the same arguments always give the same values: the one place where it is called. Only it may be undefined.
+    pub pure_at: Option<SiteId>,
+}
+
+impl Function {
+    fn values(&self, arguments: &[Value]) -> Result<Values, NoValues> {
+        let mut values = (self.call)(arguments)?;
+        values.sort_unstable();
+        values.dedup();
+        Ok(values)
+    }
+}
 
 type Key = (FunctionId, SmallVec<[Value; 3]>);
 
 struct Entry {
-    result: Result<Arc<[Value]>, String>,
+    result: Result<Values, NoValues>,
     /// The signed count of the rows that were computed from the result.
     rows: i64,
     /// The statement that asked last.
@@ -50,35 +76,43 @@ impl Calls {
         Self { functions, results: Mutex::default() }
     }
 
-    /// The values of a call, for a row with the signed count `rows`; `None` if the function failed. The
-    /// function runs under the lock, so that two workers never get different results.
-    pub(crate) fn call(&self, key: Key, rows: i64, statement: Option<StatementId>) -> Option<Arc<[Value]>> {
+    /// The values of a call, for a row with the signed count `rows`. The error has the site if the call is undefined.
+    ///
+    /// A function that is not pure runs under the lock, so that two workers never get different results. A pure one is
+    /// remembered only if it fails, for the message.
+    pub(crate) fn call(&self, key: Key, rows: i64, statement: Option<StatementId>) -> Result<Values, Option<SiteId>> {
+        let function = &self.functions[key.0.index()];
+        match function.pure_at.map(|_| function.values(&key.1)) {
+            Some(Ok(values)) => return Ok(values),
+            Some(Err(NoValues::Undefined)) => return Err(function.pure_at),
+            Some(Err(NoValues::Failed(_))) | None => {}
+        }
         let Results { entries, unused, shots } = &mut *self.results.lock();
-        let entry = entries.entry(key.clone()).or_insert_with_key(|(function, arguments)| {
-            let as_set = |mut values: Vec<Value>| {
-                values.sort_unstable();
-                values.dedup();
-                values.into()
-            };
-            let result = self.functions[function.index()](arguments).map(as_set);
-            Entry { result, rows: 0, statement, called_after: *shots }
+        let entry = entries.entry(key.clone()).or_insert_with_key(|(_, arguments)| Entry {
+            result: function.values(arguments),
+            rows: 0,
+            statement,
+            called_after: *shots,
         });
         entry.rows += rows;
         entry.statement = statement;
         if entry.rows == 0 {
             unused.insert(key);
         }
-        entry.result.as_ref().ok().cloned()
+        entry.result.clone().map_err(|_| None)
     }
 
-    /// For a question between shots: the result that rows were computed from, if any were.
-    pub fn remembered(&self, function: FunctionId, arguments: &[Value]) -> Option<Result<Arc<[Value]>, String>> {
-        Some(self.results.lock().entries.get(&(function, arguments.into()))?.result.clone())
+    /// For a question between shots: the result of a pure function, or the one that rows were computed from, if any were.
+    pub fn known(&self, function: FunctionId, arguments: &[Value]) -> Option<Result<Values, NoValues>> {
+        match &self.functions[function.index()] {
+            pure @ Function { pure_at: Some(_), .. } => Some(pure.values(arguments)),
+            _ => Some(self.results.lock().entries.get(&(function, arguments.into()))?.result.clone()),
+        }
     }
 
     /// For a question between shots: the values of a new call, which are not kept. `None` if it failed.
     pub fn call_once(&self, function: FunctionId, arguments: &[Value]) -> Option<Vec<Value>> {
-        self.functions[function.index()](arguments).ok()
+        self.functions[function.index()].values(arguments).ok().map(Values::into_vec)
     }
 
     /// Drops the results that no row depends on. It must be called once the dataflow has closed a shot.
@@ -98,10 +132,10 @@ impl Calls {
     /// Why a call failed that a row still depends on, if possible one of this statement.
     pub fn failure(&self, statement: StatementId) -> Option<String> {
         let results = self.results.lock();
-        let failures = results
-            .entries
-            .values()
-            .filter_map(|entry| Some((entry.statement != Some(statement), entry.result.as_ref().err()?)));
+        let failures = results.entries.values().filter_map(|entry| match &entry.result {
+            Err(NoValues::Failed(message)) => Some((entry.statement != Some(statement), message)),
+            _ => None,
+        });
         failures.min().map(|(_, message)| message.clone())
     }
 
@@ -121,7 +155,8 @@ mod tests {
     #[test]
     fn an_impure_function_gives_one_result_until_its_rows_are_retracted() {
         let counter = AtomicI64::new(0);
-        let calls = Calls::new(vec![Box::new(move |_| Ok(vec![Value::count(counter.fetch_add(1, Relaxed))]))]);
+        let call = Box::new(move |_: &[Value]| Ok(Values::from_iter([Value::count(counter.fetch_add(1, Relaxed))])));
+        let calls = Calls::new(vec![Function { call, pure_at: None }]);
         let shot = |(rows, is_try)| {
             let values = calls.call((FunctionId(0), SmallVec::new()), rows, None).unwrap();
             calls.end_shot(is_try);

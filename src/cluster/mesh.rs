@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 
 use super::handshake::{self, Call, Credentials, HandshakeError};
 use super::{Cluster, SILENCE, failure};
+use crate::compile::Callee;
 use crate::error::Error;
 use crate::options::Options;
 use crate::program::Program;
@@ -66,9 +67,9 @@ fn accept(
 impl Member {
     pub fn listen(cluster: &Cluster, process: usize, program: &Program, options: &Options) -> Result<Self, Error> {
         cluster.check(process)?;
-        if let Some((name, _)) = program.0.functions.first() {
+        if let Some((name, _)) = program.0.functions.iter().find(|(_, callee)| matches!(callee, Callee::Users(_))) {
             return Err(failure(format!(
-                "a cluster cannot call functions, and this program calls `{name}`; run it in one process"
+                "a cluster cannot call your functions, and this program calls `{name}`; run it in one process"
             )));
         }
         let cannot = |cause| failure(format!("{} cannot listen: {cause}", cluster.name(process)));

@@ -29,6 +29,6 @@ impl Cluster {
         if process == 0 {
             return Err(failure("process 0 submits the shots, and does not serve".into()));
         }
-        peer::serve(&mesh::Member::listen(self, process, program, options)?, options)
+        peer::serve(&mesh::Member::listen(self, process, program, options)?, program, options)
     }
 }

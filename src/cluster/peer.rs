@@ -14,9 +14,11 @@ use super::connection::{ControlConnection, End};
 use super::failure;
 use super::handshake::HandshakeError;
 use super::mesh::Member;
+use crate::compile::calls;
 use crate::error::Error;
 use crate::memory;
 use crate::options::Options;
+use crate::program::Program;
 use crate::syntax::with_deep_stack;
 
 /// Waits for process 0 to call. A caller with a wrong secret may be anyone, so it does not end the wait, and is only
@@ -42,7 +44,7 @@ fn await_leader(member: &Member, options: &Options) -> Result<TcpStream, Error> 
     Err(failure(format!("{leader} did not call within {}{hint}", humantime::format_duration(member.cluster.timeout))))
 }
 
-pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
+pub(super) fn serve(member: &Member, program: &Program, options: &Options) -> Result<(), Error> {
     let running: Arc<Mutex<Option<Arc<Control>>>> = Arc::default();
     let ((forward, messages), current) = (crossbeam_channel::unbounded(), Arc::clone(&running));
     // Any message from process 0 ends the current dataflow.
@@ -69,7 +71,8 @@ pub(super) fn serve(member: &Member, options: &Options) -> Result<(), Error> {
         });
         let (generation, plan) =
             decoded.map_err(|cause| failure(format!("process 0 sent a malformed plan: {cause}")))?;
-        let (Ok(network), control) = (member.connect(generation), Arc::new(Control::new(&plan, Default::default())))
+        let (Ok(network), control) =
+            (member.connect(generation), Arc::new(Control::new(&plan, calls(&program.0.functions, &symbols))))
         else {
             continue;
         };

@@ -48,7 +48,7 @@ pub(crate) fn assemble(
     let definitions = definitions(&statements, given, &mut sources, &symbols, &mut errors);
     let constants = constants::resolve(&definitions, &symbols, &mut errors);
     let mut assembly = Assembly {
-        normaliser: Normaliser::new(&symbols, &constants),
+        normaliser: Normaliser::new(&symbols, &constants, find_function),
         symbols: &symbols,
         constants: &constants,
         facts: BTreeMap::new(),
@@ -66,16 +66,6 @@ pub(crate) fn assemble(
     let Assembly { mut normaliser, facts, spans, shown, projected, defined, temporary, queries, mut warnings, .. } =
         assembly;
     errors.append(&mut normaliser.errors);
-    let mut called = Vec::new();
-    for (name, span) in &normaliser.functions {
-        match find_function(name) {
-            Some(function) => called.push((name.clone(), function)),
-            None => errors.push(
-                Diagnostic::new(*span, format!("there is no function `{name}`"))
-                    .help("give it with `--functions FILE.py`, or through the library"),
-            ),
-        }
-    }
     for rule in &mut normaliser.rules.rules {
         match super::length::check(rule, spans[rule.statement.index()]) {
             Some(error) => errors.push(error),
@@ -103,7 +93,7 @@ pub(crate) fn assemble(
         }
         by_id.push((normaliser.predicate(signature), rows));
     }
-    let Normaliser { mut rules, signatures, sites, lookbacks, counts_or_sums, .. } = normaliser;
+    let Normaliser { mut rules, signatures, sites, lookbacks, functions, counts_or_sums, .. } = normaliser;
     for &id in signatures.values() {
         let is_shown = shown.as_ref().is_none_or(|shown| shown.contains_key(&id));
         rules[id].shown = is_shown && !rules[id].is_internal();
@@ -133,7 +123,7 @@ pub(crate) fn assemble(
         sites,
         shows_all,
         lookbacks,
-        functions: called,
+        functions,
         has_query: !queries.is_empty(),
         counts_or_sums,
         incmode,

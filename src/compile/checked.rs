@@ -7,6 +7,7 @@ use overground_dataflows::plan::{PredicateId, StatementId};
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{Symbols, Value};
 
+use super::callees::Callee;
 use super::externals::Externals;
 use super::generations::Generations;
 use super::incmode::Incmode;
@@ -19,7 +20,6 @@ use super::written::Written;
 use crate::options::Parts;
 use crate::syntax::ast::Signature;
 use crate::syntax::{Constants, Diagnostic, Sources, Span};
-use crate::term::Function;
 
 /// A program that is well formed and safe.
 pub(crate) struct Checked {
@@ -46,7 +46,7 @@ pub(crate) struct Checked {
     pub shows_all: bool,
     pub lookbacks: lookback::Lookbacks,
     /// The functions that its rules call, by id.
-    pub functions: Vec<(String, Function)>,
+    pub functions: Vec<(String, Callee)>,
     pub has_query: bool,
     /// Whether a body has a `#count` or a `#sum`.
     pub counts_or_sums: bool,

@@ -7,6 +7,7 @@
 mod assemble;
 mod binding;
 mod bounds;
+mod callees;
 mod checked;
 mod constants;
 mod dependencies;
@@ -35,6 +36,7 @@ pub(crate) mod written;
 
 pub(crate) use assemble::{assemble, other_arity};
 pub(crate) use binding::bound_variables;
+pub(crate) use callees::{Callee, calls};
 pub(crate) use checked::{Checked, undefined_operation};
 pub(crate) use explain::explain;
 pub(crate) use incmode::Incmode;

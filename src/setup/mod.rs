@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use check::check;
 use jiff::tz::TimeZone;
-use overground_dataflows::calls::{self, Calls};
+use overground_dataflows::calls::Calls;
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::retention::Policy;
 use overground_dataflows::values::{Symbols, Value};
@@ -22,8 +22,8 @@ use crate::options::{Enumeration, OptMode, Options, Projection, Retain, SolverRe
 use crate::program::Program;
 use crate::solver::{Command, Goal};
 use crate::syntax::ast::Signature;
-use crate::syntax::{excerpt, with_deep_stack};
-use crate::term::{Function, Term};
+use crate::syntax::with_deep_stack;
+use crate::term::Term;
 
 pub(crate) struct Setup {
     pub checked: Arc<Checked>,
@@ -177,19 +177,7 @@ impl Setup {
     }
 
     pub fn calls(&self) -> Calls {
-        let serve = |(name, function): &(String, Function)| -> calls::Function {
-            let (name, function, symbols) = (name.clone(), function.clone(), Arc::clone(&self.symbols));
-            Box::new(move |arguments: &[Value]| {
-                let arguments: Vec<_> = arguments.iter().map(|&value| Term::of(value, &symbols)).collect();
-                let call = std::panic::AssertUnwindSafe(|| (function.0)(&arguments).map_err(|cause| cause.to_string()));
-                let values = std::panic::catch_unwind(call).unwrap_or_else(|_| Err("it panicked".into()));
-                let values = values.and_then(|values| values.iter().map(|value| value.intern(&symbols)).collect());
-                values.map_err(|cause| {
-                    format!("`@{}` failed ({cause})", excerpt(&Term::function(&name, arguments).to_string()))
-                })
-            })
-        };
-        Calls::new(self.checked.functions.iter().map(serve).collect())
+        compile::calls(&self.checked.functions, &self.symbols)
     }
 
     pub(crate) fn policy(&self) -> Policy {

@@ -384,11 +384,18 @@ impl Frame {
             return;
         }
         let arguments = arguments.iter().map(|&register| self.get(register)).collect();
-        let Some(values) = self.control.calls.call((function, arguments), self.count, logic.statement) else {
-            if test.is_none() {
-                self.set(target, Value::FAULTY);
+        let values = match self.control.calls.call((function, arguments), self.count, logic.statement) {
+            Ok(values) => values,
+            Err(Some(site)) => {
+                self.undefined(Some(site));
+                return;
             }
-            return self.run(logic, rest, fault.or(Some(Fault::Function)));
+            Err(None) => {
+                if test.is_none() {
+                    self.set(target, Value::FAULTY);
+                }
+                return self.run(logic, rest, fault.or(Some(Fault::Function)));
+            }
         };
         match test {
             Some(Wanted::Value(wanted)) if values.contains(&self.get(target)) != wanted => {}

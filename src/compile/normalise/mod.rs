@@ -19,10 +19,12 @@ use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, SiteId, StatementId};
 use overground_dataflows::values::Symbols;
 
+use super::callees::Callee;
 use super::ir::{Atom, Literal, Rule, Rules, Variable, Variables, variables};
 use super::lookback::Lookbacks;
 use crate::syntax::ast::{BodyItem, Head, Part, Signature};
 use crate::syntax::{Constants, Diagnostic, Span};
+use crate::term::Function;
 
 /// The variables, and the parameters of the part, by name. An element starts from a copy of its rule's scope, and adds
 /// its local variables to that.
@@ -46,8 +48,9 @@ pub(super) struct Normaliser<'a> {
     /// has its generation.
     parameters: Variables,
     pub lookbacks: Lookbacks,
-    /// The functions that rules call, each with its first call.
-    pub functions: Vec<(String, Span)>,
+    find_function: &'a dyn Fn(&str) -> Option<Function>,
+    /// The functions that rules call.
+    pub functions: Vec<(String, Callee)>,
     /// Whether a body has a `#count` or a `#sum`.
     pub counts_or_sums: bool,
     /// The errors so far. Normalisation goes on after each.
@@ -55,7 +58,11 @@ pub(super) struct Normaliser<'a> {
 }
 
 impl<'a> Normaliser<'a> {
-    pub fn new(symbols: &'a Symbols, constants: &'a Constants) -> Self {
+    pub fn new(
+        symbols: &'a Symbols,
+        constants: &'a Constants,
+        find_function: &'a dyn Fn(&str) -> Option<Function>,
+    ) -> Self {
         Self {
             symbols,
             constants,
@@ -70,6 +77,7 @@ impl<'a> Normaliser<'a> {
             part: None,
             parameters: Variables::new(),
             lookbacks: Lookbacks::default(),
+            find_function,
             functions: Vec::new(),
             counts_or_sums: false,
             errors: Vec::new(),

@@ -1,10 +1,15 @@
 //! Terms and plain literals.
 
+use std::sync::Arc;
+
 use overground_dataflows::plan::{Comparison, FunctionId, PredicateId, Role, Sign, Wanted};
 
 use super::{Normaliser, Scope};
+use crate::builtin::{self, Builtin};
+use crate::compile::callees::Callee;
 use crate::compile::ir::{Atom, Call, Literal, Term};
 use crate::syntax::ast::{self, LiteralKind, Signature, TermKind};
+use crate::syntax::{Diagnostic, Span};
 
 fn is_anonymous(term: &ast::Term) -> bool {
     matches!(&term.kind, TermKind::Variable(name) if name == "_")
@@ -99,11 +104,35 @@ impl Normaliser<'_> {
 
     fn call(&mut self, call: &ast::Term, result: Term, arguments: Vec<Term>, wanted: Wanted) -> Literal {
         let name = if let TermKind::Call(name, _) = &call.kind { name.as_str() } else { "" };
-        let function = self.functions.iter().position(|(known, _)| known == name).unwrap_or_else(|| {
-            self.functions.push((name.to_owned(), call.span));
-            self.functions.len() - 1
+        let function = self.callee(name, &arguments, call.span).unwrap_or_else(|error| {
+            self.errors.push(error);
+            0
         });
         Literal::Call(Call { function: FunctionId::at(function), result, arguments, wanted })
+    }
+
+    /// The position of a call's function. One of the user's replaces a built-in one of its name.
+    fn callee(&mut self, name: &str, arguments: &[Term], span: Span) -> Result<usize, Diagnostic> {
+        let is_shared = |(known, callee): &(String, Callee)| known == name && matches!(callee, Callee::Users(_));
+        if let Some(position) = self.functions.iter().position(is_shared) {
+            return Ok(position);
+        }
+        let callee = match (self.find_function)(name) {
+            Some(function) => Callee::Users(function),
+            None => {
+                let unknown = || {
+                    let builtin = Vec::from_iter(builtin::names()).join(", ");
+                    let help =
+                        format!("give it with `--functions FILE.py`, or through the library; built in are {builtin}");
+                    Diagnostic::new(span, format!("there is no function `{name}`")).help(help)
+                };
+                let constants = Vec::from_iter(arguments.iter().map(Term::as_value));
+                let builtin = Builtin::new(name, &constants, self.symbols).ok_or_else(unknown)?;
+                Callee::Builtin(Arc::new(builtin.map_err(|cause| Diagnostic::new(span, cause))?), self.site(span))
+            }
+        };
+        self.functions.push((name.into(), callee));
+        Ok(self.functions.len() - 1)
     }
 
     /// Adds the literals for `&name(inputs; outputs)`. Several outputs are compared as one tuple.

@@ -85,7 +85,7 @@ impl AnswerAtoms for ShotAtoms<'_> {
     }
 
     fn call(&mut self, function: FunctionId, arguments: &[Value]) -> Result<Vec<Value>, CallFailure> {
-        match self.supervisor.engines.any().and_then(|engine| engine.control.calls.remembered(function, arguments)) {
+        match self.supervisor.engines.any().and_then(|engine| engine.control.calls.known(function, arguments)) {
             Some(result) => result.map(|values| values.to_vec()).map_err(|_| CallFailure::Failed),
             None => self.supervisor.call(self.setup, (function, arguments), self.deadline),
         }

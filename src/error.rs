@@ -38,6 +38,8 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     shot: Option<u64>,
+    #[serde(default)]
+    record: Option<String>,
     /// Whether it refuses a try, which uses no number.
     pub(crate) is_try: bool,
     /// Whether every later shot would be refused in the same way.
@@ -48,11 +50,23 @@ pub struct Error {
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), shot: None, is_try: false, ends_session: false, ends_input: false }
+        Self {
+            kind,
+            message: message.into(),
+            shot: None,
+            record: None,
+            is_try: false,
+            ends_session: false,
+            ends_input: false,
+        }
     }
 
     pub(crate) fn of_shot(self, number: u64) -> Self {
         Self { shot: Some(number), ..self }
+    }
+
+    pub(crate) fn of_record(self, record: Option<String>) -> Self {
+        Self { record, ..self }
     }
 
     pub(crate) fn of_try(self, number: u64) -> Self {
@@ -79,6 +93,11 @@ impl Error {
     /// The number of the shot that it refuses, if it does.
     pub fn shot(&self) -> Option<u64> {
         self.shot
+    }
+
+    /// The first 1,000 bytes of the record that it refuses, if it does.
+    pub fn record(&self) -> Option<&str> {
+        self.record.as_deref()
     }
 }
 

@@ -27,14 +27,16 @@ class Error(Exception):
 
     `kind` is "program", "shot", "limit", "function", "state", "options", "solver", "io", "stopped" or
     "internal".
-    `shot` is the number of the refused shot. `file`, `line` and `column` are the first place that the
+    `shot` is the number of the refused shot, and `record` the start of its record. `file`,
+    `line` and `column` are the first place that the
     message names. Each of those may be None. A function's own exception is the `__cause__`.
     """
 
-    def __init__(self, message: str, kind: str = "options", shot: int | None = None) -> None:
+    def __init__(self, message: str, kind: str = "options", shot: int | None = None, record: str | None = None) -> None:
         super().__init__(FLAG.sub(_as_keyword, message))
         self.kind = kind
         self.shot = shot
+        self.record = record
         place = PLACE.search(message)
         self.file = place[1] if place else None
         self.line = int(place[2]) if place else None

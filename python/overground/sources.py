@@ -237,6 +237,7 @@ class Table:
     fact: str | Sequence[str]
     _: KW_ONLY
     name: str | None = None
+    regex: str | Sequence[str] = ()
     encoding: str | None = None
     header: str | Sequence[str] | None = None
     records_at: str | None = None
@@ -247,13 +248,14 @@ class Table:
 
     def _other_fields(self) -> list[str]:
         """All that may name a field which is read, beside those of the patterns."""
-        return [] if self.records_at is None else [self.records_at]
+        return ["@time", "@seq", "@source", *([] if self.records_at is None else [self.records_at])]
 
     def _keywords(self) -> dict[str, object]:
         header = self.header if isinstance(self.header, str | None) else ",".join(self.header)
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         del given["source"], given["name"]
-        return given | {"fact": self._patterns(), "header": header}
+        regex = [self.regex] if isinstance(self.regex, str) else list(self.regex)
+        return given | {"fact": self._patterns(), "header": header, "regex": regex}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,12 @@ pyo3::import_exception!(overground.errors, Error);
 
 pub fn raise(error: &overground::Error) -> PyErr {
     thread_exit::protect();
-    Error::new_err((error.to_string(), format!("{:?}", error.kind()).to_lowercase(), error.shot()))
+    Error::new_err((
+        error.to_string(),
+        format!("{:?}", error.kind()).to_lowercase(),
+        error.shot(),
+        error.record().map(String::from),
+    ))
 }
 
 /// An error in how the package is called.

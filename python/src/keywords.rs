@@ -107,7 +107,7 @@ impl<'py> Keywords<'py> {
         self.length("max_jump")?;
         let mut options = Options::new().changes(self.is_true("changes")?).why(self.is_true("why")?);
         options = options.tailoring(self.is_true("tailoring")?).split(self.is_true("split")?);
-        options = options.reproducible(self.is_true("reproducible")?);
+        options = options.reproducible(self.is_true("reproducible")?).skip_unchanged(self.is_true("skip_unchanged")?);
         options = self.texts("ask")?.into_iter().fold(options, Options::ask);
         options = self.texts("assume")?.into_iter().fold(options, Options::assume);
         options = with(options, self.read("now_unit", |value| length(value, words::unit))?, Options::now_unit);
@@ -178,6 +178,7 @@ impl<'py> Keywords<'py> {
     pub fn records(&self) -> PyResult<Records> {
         self.check()?;
         let mut records = self.texts("fact")?.into_iter().fold(Records::new(), Records::fact);
+        records = self.texts("regex")?.into_iter().fold(records, Records::regex);
         records = with(records, self.text("time"), Records::time);
         records = with(records, self.text("time_format"), Records::time_format);
         records = with(records, self.text("time_zone"), Records::time_zone);

@@ -30,7 +30,7 @@ fn main(py: Python<'_>, words: Vec<OsString>) -> u8 {
 #[pyfunction]
 fn fields(patterns: Vec<String>) -> PyResult<Vec<String>> {
     thread_exit::protect();
-    let records = patterns.into_iter().fold(overground::Records::new(), overground::Records::fact);
+    let records = patterns.into_iter().fold(overground::Records::new().time("@arrival"), overground::Records::fact);
     records.fields().map_err(|error| error::raise(&error))
 }
 

@@ -17,7 +17,7 @@ const ATOMS_IN_REPR: usize = 50;
 /// What a shot gives.
 #[pyclass(name = "Reply", module = "overground", frozen)]
 pub struct PyReply {
-    reply: Reply,
+    pub reply: Reply,
     is_repeated: bool,
     answers: OnceLock<Py<PyList>>,
 }

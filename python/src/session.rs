@@ -227,7 +227,13 @@ impl Engine {
     fn submit_next(&self, py: Python<'_>, source: &Source) -> PyResult<Option<PyReply>> {
         loop {
             match source.poll(py)? {
-                Poll::Ready(Some(shot)) => return self.answer(py, shot, false).map(Some),
+                Poll::Ready(Some(shot)) => match self.answer(py, shot, false)? {
+                    reply if reply.reply.is_unchanged() => {
+                        self.confirm(py, reply.reply.shot());
+                        py.check_signals()?;
+                    }
+                    reply => return Ok(Some(reply)),
+                },
                 Poll::Ready(None) => return self.notes.deliver(py, Ok(None)),
                 Poll::Pending => {
                     py.check_signals()?;

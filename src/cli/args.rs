@@ -244,6 +244,9 @@ pub struct RunArguments {
     /// Give the atoms that were added and removed since the last answer, in place of all
     #[arg(long)]
     pub changes: bool,
+    /// Under `--changes`, write no reply to a shot that changes nothing
+    #[arg(long)]
+    pub skip_unchanged: bool,
     /// Give atoms as JSON objects; it implies `--format json`
     #[arg(long)]
     pub terms: bool,

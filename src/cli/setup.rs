@@ -80,7 +80,7 @@ impl RunArguments {
 
     pub fn options(&self) -> Result<Options, Fatal> {
         let options = self.input.apply(self.grounding.options(&self.program)).changes(self.changes).why(self.why);
-        let options = self.ask.iter().fold(options, Options::ask);
+        let options = self.ask.iter().fold(options.skip_unchanged(self.skip_unchanged), Options::ask);
         let options = self.assume.iter().fold(options, Options::assume);
         let options = with(options, self.storage.state.as_ref(), Options::state);
         let options = with(options, self.storage.sync, Options::sync);

@@ -18,9 +18,12 @@ struct Flags {
     /// The same forms, for facts that stand
     #[arg(long, value_name = "FILE")]
     table: Vec<PathBuf>,
-    /// Make a fact of each record, such as `temp(sensor:symbol, celsius*10, count:int, @row)`
+    /// Make a fact of each record, such as `temp(sensor:symbol, celsius*10, count:int, @seq)`
     #[arg(long, value_name = "PATTERN", allow_hyphen_values = true)]
     fact: Vec<String>,
+    /// Each line is a record, whose fields are the named groups of the first such pattern that matches
+    #[arg(long, value_name = "PATTERN", allow_hyphen_values = true)]
+    regex: Vec<String>,
     /// The field with the time: RFC 3339 or milliseconds, or `FIELD:s`, `:us` or `:ns`. Or `DATE,TIME`, or `@arrival`
     #[arg(long, value_name = "FIELD")]
     time: Vec<String>,
@@ -49,8 +52,9 @@ struct Flags {
 
 type Setter = fn(Records, String) -> Records;
 
-const SETTERS: [(&str, Setter); 9] = [
+const SETTERS: [(&str, Setter); 10] = [
     ("fact", Records::fact),
+    ("regex", Records::regex),
     ("time", Records::time),
     ("time_format", Records::time_format),
     ("time_zone", Records::time_zone),
@@ -86,7 +90,7 @@ impl Source {
     }
 
     fn set(&mut self, (flag, setter): (&'static str, Setter), value: String) -> Result<(), String> {
-        if flag != "fact" && self.has(flag) {
+        if !["fact", "regex"].contains(&flag) && self.has(flag) {
             return Err(format!("{} has `--{}` twice", self.path.display(), flag.replace('_', "-")));
         }
         self.flags.push(flag);

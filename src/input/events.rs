@@ -14,7 +14,18 @@ pub(super) struct Head {
 #[derive(Debug)]
 pub(super) struct Layout {
     pub source: Arc<str>,
+    /// What `@source` gives. Rotation does not change it.
+    pub name: Arc<str>,
     pub heads: Vec<Head>,
+}
+
+/// What is known of a record beside its fields. It is filled in when the record's shot is parsed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Implied {
+    Row,
+    Time,
+    Sequence,
+    Source,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,14 +33,15 @@ pub(super) enum Argument<'a> {
     Integer(i64),
     String(&'a str),
     Constant(&'a str),
-    /// The record's number, which is not known yet when it is packed.
-    Row,
+    Implied(Implied),
 }
 
 const INTEGER: u8 = 0;
 const STRING: u8 = 1;
 const CONSTANT: u8 = 2;
-const ROW: u8 = 3;
+/// The tag of the first of `IMPLIED`.
+const FIRST_IMPLIED: u8 = 3;
+const IMPLIED: [Implied; 4] = [Implied::Row, Implied::Time, Implied::Sequence, Implied::Source];
 
 /// Writes events one after another. Each of the layout's heads gets a byte for whether it has an event, and then the
 /// event's arguments.
@@ -59,7 +71,7 @@ impl Packer {
                 self.0.push(INTEGER);
                 return self.0.extend(number.to_le_bytes());
             }
-            Argument::Row => return self.0.push(ROW),
+            Argument::Implied(implied) => return self.0.push(FIRST_IMPLIED + implied as u8),
             Argument::String(text) => (STRING, text),
             Argument::Constant(text) => (CONSTANT, text),
         };
@@ -70,14 +82,14 @@ impl Packer {
     }
 
     pub fn finish(&self, layout: &Arc<Layout>, line: usize) -> Events {
-        Events { layout: Arc::clone(layout), line, row: 0, packed: self.0[..].into() }
+        Events { layout: Arc::clone(layout), line, row: 0, time: 0, packed: self.0[..].into() }
     }
 }
 
 fn unpack<'a>(bytes: &mut &'a [u8]) -> Option<Argument<'a>> {
     let tag = *bytes.split_off_first()?;
-    if tag == ROW {
-        return Some(Argument::Row);
+    if let Some(position) = tag.checked_sub(FIRST_IMPLIED) {
+        return Some(Argument::Implied(IMPLIED[usize::from(position)]));
     }
     if tag == INTEGER {
         return Some(Argument::Integer(i64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?)));
@@ -93,12 +105,17 @@ pub(super) struct Events {
     line: usize,
     /// The number of its record in the source.
     pub row: i64,
+    pub time: i64,
     packed: Box<[u8]>,
 }
 
 impl Events {
     pub fn place(&self) -> String {
         format!("{}:{}:1", self.layout.source, self.line)
+    }
+
+    pub fn source_name(&self) -> &str {
+        &self.layout.name
     }
 
     pub fn is_empty(&self) -> bool {

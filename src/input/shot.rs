@@ -6,7 +6,7 @@ use overground_dataflows::plan::ExternalValue;
 
 use super::bookmark::Bookmark;
 use super::events::Events;
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::syntax::line_and_column;
 use crate::term::Term;
 
@@ -26,6 +26,10 @@ pub struct Shot {
     pub(crate) tables: Option<Arc<TableRows>>,
     /// How far the input has counted once this shot has.
     pub(crate) bookmark: Option<Box<Bookmark>>,
+    /// The `@seq` of the last record before its own.
+    pub(crate) sequence: i64,
+    /// The text of its record, for a refusal.
+    pub(crate) record: Option<String>,
 }
 
 /// What a caller has added to a shot.
@@ -107,6 +111,8 @@ pub(super) enum Base {
     Log(Located),
     /// The input of one tick, in order.
     Tick(Vec<Item>),
+    /// Nothing: the line matches no `--regex`. It has a number in its source, and never becomes a shot.
+    Unmatched,
     /// Nothing: the shot could not be read, and is refused in its turn.
     Unreadable(Error),
 }
@@ -185,11 +191,28 @@ impl Shot {
             is_try: false,
             tables: None,
             bookmark: None,
+            sequence: 0,
+            record: None,
         }
     }
 
     pub(super) fn refused(error: Error) -> Self {
         Self::of(Base::Unreadable(error))
+    }
+
+    /// Replaces it by its refusal.
+    pub(super) fn refuse(&mut self, cause: &str) {
+        let error = Error::new(ErrorKind::Shot, format!("{}: {cause}", self.place()));
+        *self = Self { record: self.record.take(), ..Self::refused(error) };
+    }
+
+    /// The `@seq` of its last record, or else of the last before it.
+    pub(crate) fn last_sequence(&self) -> i64 {
+        match &self.base {
+            Base::Record(_) => self.sequence + 1,
+            Base::Tick(items) => self.sequence + items.len() as i64,
+            _ => self.sequence,
+        }
     }
 
     /// A shot whose facts are all in `text`, such as `edge(1,2). node(1..3).`
@@ -344,12 +367,13 @@ impl Shot {
     /// About how many bytes the shot takes, if a source has made it.
     pub(crate) fn size(&self) -> usize {
         size_of::<Self>()
+            + self.record.as_ref().map_or(0, String::capacity)
             + match &self.base {
                 Base::Json(located) | Base::Log(located) => located.text.capacity(),
                 Base::Facts(texts) => texts.iter().map(|located| size_of::<Located>() + located.text.capacity()).sum(),
                 Base::Record(events) => events.size(),
                 Base::Tick(items) => items.iter().map(Item::size).sum(),
-                Base::Previous | Base::Terms(_) | Base::Unreadable(_) => 0,
+                Base::Previous | Base::Terms(_) | Base::Unmatched | Base::Unreadable(_) => 0,
             }
     }
 

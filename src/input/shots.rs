@@ -198,10 +198,7 @@ impl Shots {
                     let cause = format!(
                         "{first} and {name} each number their records from 1, so `@row` is not unique in `{signature}`"
                     );
-                    return setup
-                        .options
-                        .warn
-                        .say(&format!("warning: {cause}; count it with a field that tells the sources apart"));
+                    return setup.options.warn.say(&format!("warning: {cause}; count it with `@seq`"));
                 }
             }
         }
@@ -215,6 +212,11 @@ impl Shots {
             patterns.extend(signatures.map(|signature| (signature, opener.counts.name.to_string())));
         }
         patterns
+    }
+
+    /// Makes `@seq` go on after this number.
+    pub(crate) fn number_after(&mut self, sequence: i64) {
+        self.order.sequence = self.order.sequence.max(sequence);
     }
 
     /// Finds the bookmarks that [`Shots::skip_stored`] needs. Returns the logs that have moved.

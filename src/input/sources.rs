@@ -168,7 +168,8 @@ impl Sources {
     }
 
     /// Adds a table, whose facts hold in every shot. One bad row refuses it whole.
-    pub fn table(mut self, input: impl Into<Input>, records: Records) -> Self {
+    pub fn table(mut self, input: impl Into<Input>, mut records: Records) -> Self {
+        records.is_table = true;
         self.tables.push((input.into(), records));
         self
     }

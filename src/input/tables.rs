@@ -43,6 +43,7 @@ fn read_whole(mut log: Log) -> Result<Arc<[Events]>, Error> {
                 rows.push(events);
             }
             Base::Unreadable(error) => return Err(error),
+            Base::Unmatched => {}
             _ => unreachable!("a record is read or refused"),
         }
     }

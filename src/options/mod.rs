@@ -172,6 +172,7 @@ pub struct Options {
     pub(crate) clasp_counts: Option<Arc<ClaspCounts>>,
     pub(crate) is_reproducible: bool,
     pub(crate) changes: bool,
+    pub(crate) skips_unchanged: bool,
     pub(crate) why: bool,
     pub(crate) asked: Vec<String>,
     pub(crate) assumed: Vec<String>,
@@ -210,6 +211,7 @@ impl Default for Options {
             clasp_counts: None,
             is_reproducible: false,
             changes: false,
+            skips_unchanged: false,
             why: false,
             asked: Vec::new(),
             assumed: Vec::new(),
@@ -288,6 +290,12 @@ impl Options {
     /// atoms. It needs one answer a shot.
     pub fn changes(self, changes: bool) -> Self {
         Self { changes, ..self }
+    }
+
+    /// Under [`changes`](Options::changes), [marks](crate::Reply::is_unchanged) a reply whose atoms, outcome and cost are
+    /// those of the one before, and which has no reasons. [`Run::replay`](crate::Run::replay) leaves those out.
+    pub fn skip_unchanged(self, skips_unchanged: bool) -> Self {
+        Self { skips_unchanged, ..self }
     }
 
     /// Gives each unsatisfiable reply a [`why`](crate::Reply::why).

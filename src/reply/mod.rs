@@ -165,6 +165,8 @@ pub struct Reply {
     pub(crate) answers: Vec<Answer>,
     pub(crate) interrupted: bool,
     pub(crate) is_try: bool,
+    #[serde(default)]
+    pub(crate) is_unchanged: bool,
     pub(crate) lower_bound: Vec<(i64, i64)>,
     /// Whether it is known that there is no further answer to list.
     pub(crate) is_exhaustive: bool,
@@ -188,6 +190,16 @@ impl Reply {
     /// Whether the shot was a [try](crate::Shot::as_try), and has been undone.
     pub fn is_try(&self) -> bool {
         self.is_try
+    }
+
+    /// Under [`Options::skip_unchanged`](crate::Options::skip_unchanged), whether it says nothing new.
+    pub fn is_unchanged(&self) -> bool {
+        self.is_unchanged
+    }
+
+    /// Its outcome, and the cost of its first answer.
+    pub(crate) fn result(&self) -> (Outcome, Vec<(i64, i64)>) {
+        (self.outcome, self.answers.first().map(|answer| answer.cost.clone()).unwrap_or_default())
     }
 
     /// How the shot ended.

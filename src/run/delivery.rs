@@ -84,7 +84,7 @@ impl<'a> Deliveries<'a> {
 
     fn hand_over(&mut self, replied: &Replied, times: Option<&dyn Fn() -> Times>) {
         let is_skipped = replied.as_ref().is_ok_and(|reply| reply.outcome() == Outcome::Skipped);
-        if self.recipient.reply(replied, times).is_break() {
+        if !replied.as_ref().is_ok_and(Reply::is_unchanged) && self.recipient.reply(replied, times).is_break() {
             self.end = Some(Ok(RunEnd::BrokenOff));
         } else if let Some(receipts) = self.receipts.as_ref().filter(|_| !is_skipped) {
             receipts.confirm(reply::number(replied));

@@ -56,6 +56,10 @@ pub struct Session {
     shots: u64,
     /// The outcome of the last shot, unless it was refused.
     last_outcome: Option<Outcome>,
+    /// The outcome and the cost of the last reply.
+    last_result: (Outcome, Vec<(i64, i64)>),
+    /// The last `@seq` that a shot has had.
+    sequence: i64,
     store: Option<Store>,
     supervisor: Supervisor,
     asker: Asker,
@@ -75,14 +79,16 @@ impl Session {
         let leader =
             setup.options.cluster.as_ref().map(|cluster| Leader::form(cluster, program, &setup.options)).transpose()?;
         let supervisor = Supervisor::new(leader, Cancels::new(setup.options.poll.clone()));
-        let last_outcome = store.as_ref().and_then(|store| Some(store.last_reply()?.as_ref().ok()?.outcome));
+        let last_reply = store.as_ref().and_then(|store| store.last_reply()?.as_ref().ok());
         Ok(Self {
             setup,
             facts,
             past,
             shown,
             shots,
-            last_outcome,
+            last_outcome: last_reply.map(Reply::outcome),
+            last_result: last_reply.map_or((Outcome::Satisfiable, Vec::new()), Reply::result),
+            sequence: store.as_ref().map_or(0, |store| store.bookmark().sequence),
             store,
             supervisor,
             asker: Asker::default(),
@@ -172,6 +178,7 @@ impl Session {
         let mut shots = shots.max_memory(self.max_memory());
         shots.check_against(&self.setup, self.facts.needs_times())?;
         self.mistakes.check_patterns(&self.setup, &self.facts, &shots.patterns());
+        shots.number_after(self.sequence);
         let mut stored = self.store.as_ref().map(Store::bookmark);
         let moves = stored.as_mut().map(|stored| shots.find_bookmarks(stored)).unwrap_or_default();
         let first = shots.skip_stored(stored.as_ref(), self.facts.clock.time)?;

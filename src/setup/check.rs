@@ -33,6 +33,9 @@ pub(super) fn check(options: &Options) -> Result<(), String> {
     if options.changes && !is_one {
         return Err("`--changes` needs one answer a shot".into());
     }
+    if options.skips_unchanged && !options.changes {
+        return Err("`--skip-unchanged` needs `--changes`".into());
+    }
     if options.now_unit.as_millis() == 0 || !options.now_unit.subsec_nanos().is_multiple_of(1_000_000) {
         return Err("the unit of `@now` must be a whole number of milliseconds, and at least one".into());
     }

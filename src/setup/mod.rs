@@ -103,6 +103,11 @@ impl Setup {
         self.lower_again();
     }
 
+    /// The milliseconds in a unit of `@now`.
+    pub fn now_unit(&self) -> i64 {
+        self.options.now_unit.as_millis().try_into().unwrap_or(i64::MAX)
+    }
+
     /// Whether later shots look back at what a shot derives.
     pub fn looks_back(&self) -> bool {
         !self.checked.lookbacks.derived.is_empty()

@@ -53,7 +53,10 @@ impl Style for Json {
                 return Ok(());
             }
             Ok(reply) => reply,
-            Err(error) => return write!(out, r#", "error": {}"#, Value::from(error.to_string())),
+            Err(error) => {
+                write!(out, r#", "error": {}"#, Value::from(error.to_string()))?;
+                return error.record().map_or(Ok(()), |text| write!(out, r#", "record": {}"#, Value::from(text)));
+            }
         };
         if let Some(time) = reply.time() {
             write!(out, r#", "time": {time}"#)?;

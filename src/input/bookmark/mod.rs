@@ -154,6 +154,9 @@ pub(crate) struct Bookmark {
     pub partitions: BTreeMap<String, PartitionBookmark>,
     /// Under the wall clock: a time of the stream, and the machine's time when the stream reached it.
     pub(super) clock: Option<(i64, i64)>,
+    /// The last `@seq` that has been given out. It is stored in a section of its own.
+    #[serde(skip)]
+    pub sequence: i64,
 }
 
 /// The old and the new key of a log that has moved.
@@ -174,6 +177,7 @@ impl Bookmark {
         if !later.sources.is_empty() {
             self.clock = later.clock;
         }
+        self.sequence = self.sequence.max(later.sequence);
         self.sources.extend(later.sources);
         self.partitions.extend(later.partitions);
     }

@@ -93,7 +93,7 @@ impl From<BookmarkOfFormat2> for Bookmark {
         Self {
             sources: old.sources.into_iter().map(|(key, old)| (key, source(old))).collect(),
             partitions: old.partitions.into_iter().map(|(key, old)| (key, partition(old))).collect(),
-            clock: None,
+            ..Self::default()
         }
     }
 }

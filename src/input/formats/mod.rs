@@ -62,6 +62,11 @@ pub(super) trait Format: Send {
         false
     }
 
+    /// Whether half a line can pass for a whole one in every item, as it cannot in JSON.
+    fn has_bare_lines(&self) -> bool {
+        false
+    }
+
     /// What the next file of the same log inherits from this one.
     fn carry(&self) -> CarryOver {
         CarryOver::default()

@@ -15,7 +15,6 @@ use crate::input::counts::Counts;
 use crate::input::formats::records::{Detecting, RecordSpec, Supply};
 use crate::input::formats::stream::Stream;
 use crate::input::formats::{Format, Notes, Offset};
-use crate::input::parse::refusal;
 use crate::input::shot::{Base, Shot};
 use crate::input::text::{Halt, Text};
 use crate::options::Warn;
@@ -39,7 +38,7 @@ pub(in crate::input) struct Entry {
 impl Entry {
     pub(super) fn refuse_as_half(&mut self) {
         let cause = "the log was truncated in the middle of this line, so it is no record";
-        self.shot = Shot::refused(refusal(&self.shot.place(), cause));
+        self.shot.refuse(cause);
         self.offset = None;
     }
 }
@@ -84,9 +83,11 @@ pub(super) struct Reading {
 
 impl Opener {
     fn text(&self, name: &str, input: impl Read + Send + 'static, supply: Supply, carry: &CarryOver) -> Reading {
+        // The files of a series each have a name of their own, and a log keeps its name when it is rotated.
+        let source = if self.counts.name.contains('*') { name.trim_end_matches(".gz") } else { &self.counts.name };
         let text = Text::new(name.into(), input, self.budget);
         Reading::of(match &self.spec {
-            Some(spec) => Box::new(Detecting::new(Arc::clone(spec), text, supply, carry.clone())),
+            Some(spec) => Box::new(Detecting::new(Arc::clone(spec), source.into(), text, supply, carry.clone())),
             None => Box::new(Stream::new(text, carry.seam)),
         })
     }
@@ -212,7 +213,7 @@ impl Reading {
         let unfinished = self.format.is_unfinished().then_some(before);
         // A JSON value shows by itself whether it is whole.
         self.ends_in_line = unfinished.is_some()
-            && (matches!(read.shot.base, Base::Facts(_) | Base::Log(_)) || self.format.carry().header.is_some());
+            && (matches!(read.shot.base, Base::Facts(_) | Base::Log(_)) || self.format.has_bare_lines());
         Ok(Some(Entry {
             may_be_half: self.ends_in_line && !matches!(read.shot.base, Base::Unreadable(_)),
             shot: read.shot,

@@ -17,7 +17,7 @@ use super::tracker::{ItemStatus, ProgressTracker};
 use crate::error::Error;
 use crate::input::bookmark::{Bookmark, Progress, SourceBookmark};
 use crate::input::logs::{Entry, Log};
-use crate::input::parse::{refusal, stated_time};
+use crate::input::parse::stated_time;
 use crate::input::shot::{Base, Shot};
 use crate::input::text::{Halt, Pause};
 use crate::time::TimeReader;
@@ -122,15 +122,20 @@ impl Feed {
             entry.shot.time = stated_time(&entry.shot, times);
             times.doubt.warning(|| entry.shot.place()).inspect(|warning| self.log.opener.warn.say(warning));
         }
-        if let Base::Record(events) = &mut entry.shot.base {
-            events.row = entry.number;
+        match &mut entry.shot.base {
+            Base::Record(events) => events.row = entry.number,
+            Base::Unmatched => {
+                self.log.opener.counts.skipped.increment();
+                return self.skip(&entry);
+            }
+            _ => {}
         }
         let by_number = self.tracker.classify(entry.number, entry.shot.time);
         let (partition, status) = match self.partitions.classify(&entry) {
             Ok(Some((partition, status))) => (Some(partition), status),
             Ok(None) => (None, by_number),
             Err(cause) => {
-                entry.shot = Shot::refused(refusal(&entry.shot.place(), &cause));
+                entry.shot.refuse(&cause);
                 (None, by_number)
             }
         };

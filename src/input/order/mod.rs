@@ -63,6 +63,8 @@ pub(super) struct Order {
     pub is_followed: bool,
     /// Whether shots are stored, so that a later run can take up what is left.
     pub is_stored: bool,
+    /// The last `@seq` that has been given out.
+    pub sequence: i64,
     /// The latest time that has been accepted, where there is no ticker to know it.
     latest: Option<i64>,
     wall_clock: WallClock,
@@ -223,7 +225,10 @@ impl Order {
         if feed.has_arrival_times() && shot.time.is_some() {
             shot.time = shot.time.max(earliest);
         }
-        let time = shot.time;
+        let (time, record) = (shot.time, shot.record.take());
+        if let Base::Record(events) = &mut shot.base {
+            events.time = time.unwrap_or_default();
+        }
         let is_empty = matches!(&shot.base, Base::Record(events) if events.is_empty());
         let error = match (queued.check, &mut self.ticker) {
             (Some(TimeCheck::Wrong(old)), _) => wrong_time(&shot, "what follows it is nearer to", old),
@@ -250,10 +255,10 @@ impl Order {
                         feed.release(origin, time);
                     }
                 }
-                return Some(shot);
+                return Some(Shot { record, ..shot });
             }
         };
-        feed.refuse(origin, time, was_held).then(|| Shot::refused(error))
+        feed.refuse(origin, time, was_held).then(|| Shot { record, ..Shot::refused(error) })
     }
 
     fn with_bookmark(&mut self, mut shot: Shot) -> Shot {
@@ -264,7 +269,9 @@ impl Order {
         if let (Some(bookmark), Some(ticker), true) = (&mut bookmark, &self.ticker, self.ticks.wall_clock) {
             bookmark.clock = self.wall_clock.reading(ticker);
         }
-        shot.bookmark = bookmark;
+        shot.sequence = self.sequence;
+        self.sequence = shot.last_sequence();
+        shot.bookmark = bookmark.map(|bookmark| Box::new(Bookmark { sequence: self.sequence, ..*bookmark }));
         shot
     }
 }

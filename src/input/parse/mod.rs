@@ -26,6 +26,7 @@ use crate::time::TimeReader;
 /// Parses a shot. Returns the number that it gives itself, if any, and its rows.
 pub(crate) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, Rejection>) {
     let mut reader = ShotReader::new(setup);
+    reader.sequence = shot.sequence;
     let result = read_into(shot, &mut reader).and_then(|()| read_standing_questions(setup, &mut reader));
     (shot.number.or(reader.number), reader.finish(result))
 }
@@ -67,7 +68,7 @@ pub(super) fn stated_time(shot: &Shot, times: &mut TimeReader) -> Option<i64> {
 
 fn read_into(shot: &Shot, reader: &mut ShotReader<'_>) -> Result<(), Error> {
     match &shot.base {
-        Base::Previous => {}
+        Base::Previous | Base::Unmatched => {}
         Base::Record(events) => reader.events(events)?,
         Base::Unreadable(error) => return Err(error.clone()),
         Base::Json(line) => json::read(line, shot, reader)?,

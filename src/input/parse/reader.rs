@@ -11,7 +11,7 @@ use super::rows::{Parsed, Rejection, refusal};
 use crate::compile::undefined_operation;
 use crate::error::Error;
 use crate::input::budget::Budget;
-use crate::input::events::{Argument, Events};
+use crate::input::events::{Argument, Events, Implied};
 use crate::input::shot::{Question, Switch};
 use crate::limits;
 use crate::setup::Setup;
@@ -30,6 +30,9 @@ pub(in crate::input) struct ShotReader<'a> {
     hashes: Option<HashSet<u64>>,
     /// The number that the shot gives itself. It is known even if the shot is refused.
     pub number: Option<u64>,
+    /// The `@seq` of the last record, and the milliseconds in a unit of `@time`.
+    pub sequence: i64,
+    unit: i64,
 }
 
 impl<'a> ShotReader<'a> {
@@ -37,7 +40,15 @@ impl<'a> ShotReader<'a> {
         let most = (setup.limit.bytes() / BYTES_PER_FACT).min(MAX_INTERVAL as u64) as usize;
         let mut fact_reader = FactReader::new(&setup.symbols, &setup.checked.constants, most);
         fact_reader.most_tokens = Budget::new(setup.limit.bytes()).tokens();
-        Self { fact_reader, collector: RowCollector::new(setup), values: Vec::new(), hashes: None, number: None }
+        Self {
+            fact_reader,
+            collector: RowCollector::new(setup),
+            values: Vec::new(),
+            hashes: None,
+            number: None,
+            sequence: 0,
+            unit: setup.now_unit(),
+        }
     }
 
     pub fn set_time(&mut self, time: i64) {
@@ -142,11 +153,15 @@ impl<'a> ShotReader<'a> {
 
     pub fn events(&mut self, events: &Events) -> Result<(), Error> {
         let symbols = &self.collector.setup.symbols;
+        self.sequence += 1;
         events.for_each(|head, arguments| {
             self.values.clear();
             self.values.extend(arguments.map(|argument| match argument {
                 Argument::Integer(number) => Value::count(number),
-                Argument::Row => Value::count(events.row),
+                Argument::Implied(Implied::Row) => Value::count(events.row),
+                Argument::Implied(Implied::Time) => Value::count(events.time.div_euclid(self.unit)),
+                Argument::Implied(Implied::Sequence) => Value::count(self.sequence),
+                Argument::Implied(Implied::Source) => symbols.string(events.source_name()),
                 Argument::String(text) => symbols.string(text),
                 Argument::Constant(name) => symbols.constant(name, false),
             }));

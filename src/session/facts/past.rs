@@ -63,7 +63,7 @@ impl Past {
             triggers: lookbacks.triggers.clone(),
             now: lookbacks.now.iter().map(|(&field, &predicate)| (field, predicate, None)).collect(),
             zone: setup.zone.clone(),
-            unit: setup.options.now_unit.as_millis().min(i64::MAX as u128) as i64,
+            unit: setup.now_unit(),
             histories,
             by_predicate,
             by_report: HashMap::new(),

@@ -76,7 +76,7 @@ impl Session {
         match applied.and_then(|applied| self.send(shot, applied, attempt)) {
             Ok(running) => Begun::Running(running),
             Err(error) if shot.is_try => Begun::RefusedTry(error),
-            Err(error) => Begun::Refused(error, shot.bookmark.clone()),
+            Err(error) => Begun::Refused(error.of_record(shot.record.clone()), shot.bookmark.clone()),
         }
     }
 
@@ -112,6 +112,7 @@ impl Session {
 
     fn apply(&mut self, shot: &Shot, prepared: Prepared) -> Result<Applied, Rejection> {
         let started = Instant::now();
+        self.sequence = self.sequence.max(shot.last_sequence());
         let mut parsed = self.resolve(shot, prepared.parsed?)?;
         if shot.is_try && self.facts.clock.is_timed {
             parsed.time = parsed.time.or(self.facts.clock.time);
@@ -159,6 +160,7 @@ impl Session {
             clock: self.facts.clock,
             time: shot.reported_time(),
             bookmark: shot.bookmark.clone(),
+            record: shot.record.clone(),
             read,
             sent,
         })

@@ -52,7 +52,7 @@ impl Session {
                 };
                 self.take_back(follower);
                 self.facts.undo(running.undo_log);
-                (error, running.bookmark)
+                (error.of_record(running.record), running.bookmark)
             }
         };
         if refusal.ends_input {
@@ -144,6 +144,12 @@ impl Session {
         if let Some(answer) = answer {
             self.shown = answer.atoms.clone();
             self.asker.commit(!running.asked.is_empty());
+        }
+        if self.setup.options.skips_unchanged {
+            let is_same = std::mem::replace(&mut self.last_result, reply.result()) == self.last_result;
+            let has_changes = answer.is_some_and(|answer| answer.added().chain(answer.removed()).next().is_some());
+            let says_more = reply.interrupted || reply.why.is_some() || !reply.reasons().is_empty();
+            reply.is_unchanged = is_same && !has_changes && !says_more;
         }
         running.measure(reply, self.setup.symbols.count());
         Ok(product)

@@ -32,6 +32,7 @@ pub(super) struct Running<'a> {
     clock: Clock,
     time: Option<i64>,
     bookmark: Option<Box<Bookmark>>,
+    record: Option<String>,
     read: Duration,
     sent: Instant,
 }

@@ -119,6 +119,8 @@ impl Contents {
                 Section::EventTimes(_) => return None,
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
                 Section::BookmarkOfFormat2(bookmark) => self.bookmark.update(bookmark.into()),
+                Section::Sequence(sequence) => self.bookmark.sequence = sequence,
+                Section::RefusedRecord(text) => self.reply = Some(Err(self.reply.take()?.err()?.of_record(Some(text)))),
                 Section::ForgetOffsets => self.bookmark.partitions.clear(),
                 Section::Move(moved) => self.bookmark.follow(&moved),
                 Section::Rewind(time) => self.rewind(time),

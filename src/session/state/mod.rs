@@ -147,8 +147,10 @@ impl Store {
         if !moved.sources.is_empty() {
             record.sections.push(Section::Bookmark(moved.clone()));
         }
+        record.sections.extend((moved.sequence > 0).then_some(Section::Sequence(moved.sequence)));
         let mut last_answer = if is_snapshot { Atoms::default() } else { self.last_answer.clone() };
         record.sections.push(Section::Reply(replies::store(replied, &mut last_answer)));
+        record.sections.extend(replied.err().and_then(Error::record).map(|text| Section::RefusedRecord(text.into())));
         if let Some(reasons) = replied.ok().and_then(|reply| reply.reasons.clone()) {
             record.sections.extend(replies::store_reasons(reasons));
         }

@@ -102,6 +102,10 @@ pub(super) enum Section {
     ForgetOffsets,
     /// A source's bookmark gets a new key. Such a record belongs to no shot.
     Move(Move),
+    /// The last `@seq` that has been given out.
+    Sequence(i64),
+    /// The text of the record that the reply in the section before refuses.
+    RefusedRecord(String),
 }
 
 #[derive(Default, Serialize, Deserialize)]

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::RecordSpec;
 use super::fields::Fields;
 use super::header::{self, Search, Start};
+use super::matches::Matches;
 use super::objects::Objects;
 use super::reader::Reader;
 use super::table::{Supply, Table};
@@ -14,9 +15,12 @@ use crate::input::formats::{Format, Notes, Read};
 use crate::input::shot::Shot;
 use crate::input::text::{Dialect, Halt, Items, Text};
 
-/// The format of records, which reads them as a table or as JSON once their start shows which they are.
+/// The format of records, which reads them as a table or as JSON once their start shows which they are, unless they are
+/// lines under `--regex`.
 pub(in crate::input) struct Detecting {
     spec: Arc<RecordSpec>,
+    /// What `@source` gives.
+    name: Arc<str>,
     supply: Supply,
     carry: CarryOver,
     text: Option<Text>,
@@ -41,9 +45,9 @@ fn starts_as_json(start: &[u8]) -> bool {
 }
 
 impl Detecting {
-    pub fn new(spec: Arc<RecordSpec>, mut text: Text, supply: Supply, carry: CarryOver) -> Self {
+    pub fn new(spec: Arc<RecordSpec>, name: Arc<str>, mut text: Text, supply: Supply, carry: CarryOver) -> Self {
         text.lines.decode_as(spec.encoding);
-        Self { spec, supply, carry, text: Some(text), reader: None }
+        Self { spec, name, supply, carry, text: Some(text), reader: None }
     }
 
     /// The header of a table, and how messages name it. `None` for JSON.
@@ -54,6 +58,9 @@ impl Detecting {
     ) -> Result<Option<(Header, String)>, Halt> {
         if let Some(cells) = spec.header.clone() {
             return Ok(Some((Header { separator: 0, cells, numeric: 0 }, "`--header`".into())));
+        }
+        if spec.has_regexes() {
+            return Ok(None);
         }
         text.skip_space()?;
         if spec.records_at.is_some() || starts_as_json(text.peek_visible()?) {
@@ -80,21 +87,27 @@ impl Format for Detecting {
         self.reader = self.text.take().map(|text| {
             let fields: Box<dyn Fields> = match table {
                 Some((columns, header)) => Box::new(Table::new(text, self.supply, header, columns, spec)),
+                None if spec.has_regexes() => Box::new(Matches::new(text, Arc::clone(spec))),
                 None => {
                     let items = Items::new(text, Dialect::Records, spec.records_at.as_deref());
                     Box::new(Objects::new(items, spec.wanted.clone()))
                 }
             };
-            Reader::new(Arc::clone(spec), fields, &self.carry)
+            Reader::new(Arc::clone(spec), Arc::clone(&self.name), fields, &self.carry)
         });
         Ok(())
     }
 
     fn next(&mut self, notes: &mut Notes) -> Result<Option<Read>, Halt> {
-        if let (Some(text), Some(header), seam @ (Seam::Truncated | Seam::InLine)) =
-            (&mut self.text, &self.carry.header, self.carry.seam)
+        let (seam, header) = (self.carry.seam, self.carry.header.as_ref());
+        if let Some(text) =
+            self.text.as_mut().filter(|_| seam != Seam::Closed && (header.is_some() || self.spec.has_regexes()))
         {
-            let is_whole = |line: &str| header::is_whole_line(line, header, seam, self.spec.has_quotes);
+            let is_whole = |line: &str| {
+                header.map_or(seam == Seam::Truncated, |header| {
+                    header::is_whole_line(line, header, seam, self.spec.has_quotes)
+                })
+            };
             let refusal = text.refuse_rest(&mut notes.digest, is_whole)?;
             self.carry.seam = Seam::Closed;
             if let Some(error) = refusal {
@@ -114,6 +127,10 @@ impl Format for Detecting {
     fn is_unfinished(&self) -> bool {
         let before_header = self.text.as_ref().map(|text| text.lines.lacks_line_end);
         before_header.or(self.reader.as_ref().map(|reader| reader.fields.is_unfinished())).unwrap_or_default()
+    }
+
+    fn has_bare_lines(&self) -> bool {
+        self.spec.has_regexes() || self.carry().header.is_some()
     }
 
     fn carry(&self) -> CarryOver {

@@ -7,6 +7,8 @@ use crate::syntax::encoding::{NOT_UTF8, UNDECODED};
 
 /// The most fields of a record. A spreadsheet has 16,384 columns.
 pub(super) const MOST_FIELDS: usize = 1 << 18;
+/// The most bytes of a record that its refusal repeats.
+pub(super) const LONGEST_TEXT: usize = 1000;
 
 #[derive(Clone, Copy)]
 pub(super) enum Field<'a> {
@@ -44,10 +46,28 @@ pub(super) struct Wanted {
     pub names: Vec<String>,
     /// The field whose name may stand for several fields, as in `Date,Time`.
     pub joined: Option<usize>,
+    /// The fields that a source may lack.
+    pub optional: Vec<usize>,
 }
 
 impl Wanted {
     pub fn position(&mut self, name: &str) -> usize {
+        let field = self.add(name);
+        self.optional.retain(|&other| other != field);
+        field
+    }
+
+    pub fn optional_position(&mut self, name: &str) -> usize {
+        let (known, field) = (self.names.len(), self.add(name));
+        self.optional.extend((field == known).then_some(field));
+        field
+    }
+
+    pub fn required(&self) -> impl Iterator<Item = usize> {
+        (0..self.names.len()).filter(|field| !self.optional.contains(field))
+    }
+
+    fn add(&mut self, name: &str) -> usize {
         self.names.iter().position(|known| known == name).unwrap_or_else(|| {
             self.names.push(name.to_owned());
             self.names.len() - 1
@@ -76,6 +96,14 @@ pub(super) trait Fields: Send {
 
     /// Whether the last record ended only because the text did.
     fn is_unfinished(&self) -> bool;
+
+    /// Takes the text of the last record, or of the start of one that was refused.
+    fn take_text(&mut self) -> String;
+
+    /// False for a line that is to be skipped.
+    fn is_record(&self) -> bool {
+        true
+    }
 
     /// The header, if the records are a table.
     fn header(&self) -> Option<&Header> {

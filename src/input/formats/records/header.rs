@@ -22,6 +22,8 @@ const MOST_LINES: usize = 50;
 /// Where a field is in a row.
 pub(super) enum Column {
     At(usize),
+    /// The header lacks a field that it need not have.
+    Absent,
     /// Several cells, with a space between them.
     Joined(Vec<usize>),
     /// At a path in the JSON that a cell holds.
@@ -51,6 +53,7 @@ fn column<'a>(cells: &[String], wanted: &'a Wanted, field: usize) -> Result<Colu
     };
     let name = &wanted.names[field];
     match (only(name), wanted.parts(field, |name| !named(cells, name).is_empty())) {
+        (Err((_, 0)), _) if wanted.optional.contains(&field) => Ok(Column::Absent),
         (Err((_, 0)), Some(parts)) => parts.map(only).collect::<Result<_, _>>().map(Column::Joined),
         (Err(lack @ (_, 0)), None) => {
             let within = |(point, _)| Some(Column::Within(only(&name[..point]).ok()?, name[point + 1..].to_owned()));
@@ -62,7 +65,9 @@ fn column<'a>(cells: &[String], wanted: &'a Wanted, field: usize) -> Result<Colu
 
 /// How many of the fields some cells name.
 fn likeness(cells: &[String], wanted: &Wanted) -> usize {
-    (0..wanted.names.len()).filter(|&field| !matches!(column(cells, wanted, field), Err((_, 0)))).count()
+    (0..wanted.names.len())
+        .filter(|&field| !matches!(column(cells, wanted, field), Err((_, 0)) | Ok(Column::Absent)))
+        .count()
 }
 
 /// The column of each wanted field. `whose` names the header in a message.

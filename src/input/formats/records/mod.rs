@@ -1,4 +1,4 @@
-//! Records as events. A `table` or some `objects` give `fields`, and the `reader` fills a `pattern` with their
+//! Records as events. A `table`, some `objects` or the `matches` of lines give `fields`, and the `reader` fills a `pattern` with their
 //! `values`.
 
 mod clock;
@@ -6,6 +6,7 @@ mod cutter;
 mod detection;
 mod fields;
 mod header;
+mod matches;
 mod number;
 mod objects;
 mod paths;
@@ -19,11 +20,13 @@ pub(in crate::input) use detection::Detecting;
 use encoding_rs::Encoding;
 use fields::Wanted;
 use jiff::tz::TimeZone;
+use matches::LinePattern;
 use pattern::Pattern;
 pub(in crate::input) use table::Supply;
 
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
+use crate::input::events::Implied;
 use crate::options::Warn;
 use crate::syntax::ast::Signature;
 use crate::syntax::excerpt;
@@ -42,6 +45,8 @@ pub struct Records {
     records_at: Option<String>,
     no_quotes: bool,
     offset: Option<String>,
+    regexes: Vec<String>,
+    pub(in crate::input) is_table: bool,
     pub(in crate::input) budget: Budget,
     pub(in crate::input) warn: Warn,
 }
@@ -55,6 +60,13 @@ impl Records {
     /// Makes one event of each record, as in `temp(sensor:symbol, "Temp (C)"*10)`.
     pub fn fact(mut self, pattern: impl Into<String>) -> Self {
         self.patterns.push(pattern.into());
+        self
+    }
+
+    /// Makes each line a record, whose fields are the named groups of the first such pattern that matches it. Lines that
+    /// match none are skipped.
+    pub fn regex(mut self, pattern: impl Into<String>) -> Self {
+        self.regexes.push(pattern.into());
         self
     }
 
@@ -100,10 +112,10 @@ impl Records {
         Self { encoding: Some(label.into()), ..self }
     }
 
-    /// The names of the fields that it reads.
+    /// The names of the fields that it needs.
     #[doc(hidden)]
     pub fn fields(&self) -> Result<Vec<String>, Error> {
-        RecordSpec::new(self).map(|spec| spec.wanted.names)
+        RecordSpec::new(self).map(|spec| spec.wanted.required().map(|field| spec.wanted.names[field].clone()).collect())
     }
 
     /// As [`Shots::max_memory`](crate::Shots::max_memory), and for the header too.
@@ -127,6 +139,7 @@ pub(in crate::input) struct RecordSpec {
     header: Option<Vec<String>>,
     records_at: Option<String>,
     has_quotes: bool,
+    regexes: Vec<LinePattern>,
     /// The fields that name the partition, and last that of the offset.
     offset: Vec<usize>,
     /// A hash of the options, which differs if the records are read in another way.
@@ -166,16 +179,28 @@ impl RecordSpec {
             records_at,
             no_quotes,
             offset,
+            regexes,
+            is_table,
             ..
         } = records;
         if header.is_some() && records_at.is_some() {
             return Err("`--header` is for a table, and `--records-at` for JSON".into());
         }
+        if !regexes.is_empty() && (header.is_some() || records_at.is_some()) {
+            return Err("`--regex` is for lines, and goes with neither `--header` nor `--records-at`".into());
+        }
         let mut wanted = Wanted::default();
+        let mut implied = vec![("@source", Implied::Source)];
+        implied.extend((!is_table).then_some(("@seq", Implied::Sequence)));
+        implied.extend(time.as_ref().map(|_| ("@time", Implied::Time)));
         let all =
-            format!("{:?}", (patterns, time, time_format, time_zone, label, header, records_at, no_quotes, offset));
+            format!("{:?}", (patterns, time, time_format, time_zone, label, header, records_at, no_quotes, offset))
+                + &regexes.concat();
         Ok(Self {
-            patterns: patterns.iter().map(|text| Pattern::parse(text, &mut wanted)).collect::<Result<_, _>>()?,
+            patterns: patterns
+                .iter()
+                .map(|text| Pattern::parse(text, &mut wanted, &implied))
+                .collect::<Result<_, _>>()?,
             time_source: time
                 .as_deref()
                 .map(|field| TimeSource::new(field, time_format.clone(), &mut wanted))
@@ -190,9 +215,14 @@ impl RecordSpec {
                 .flat_map(|fields| fields.split(','))
                 .map(|name| wanted.position(name.trim()))
                 .collect(),
+            regexes: matches::compile(regexes, &wanted)?,
             wanted,
             hash: xxhash_rust::xxh3::xxh3_64(all.as_bytes()),
         })
+    }
+
+    pub fn has_regexes(&self) -> bool {
+        !self.regexes.is_empty()
     }
 
     pub fn has_times(&self) -> bool {

@@ -15,11 +15,13 @@ pub(super) struct Objects {
     /// The fields of the current record.
     found: Vec<Found>,
     is_first: bool,
+    /// The text of the last record.
+    last: String,
 }
 
 impl Objects {
     pub fn new(items: Items, wanted: Wanted) -> Self {
-        Self { items, found: vec![Found::default(); wanted.names.len()], wanted, is_first: true }
+        Self { items, found: vec![Found::default(); wanted.names.len()], wanted, is_first: true, last: String::new() }
     }
 
     fn find(&mut self, members: &Members<'_>, field: usize) -> serde_json::Result<()> {
@@ -63,7 +65,12 @@ impl Objects {
 
 impl Fields for Objects {
     fn advance(&mut self, notes: &mut Notes) -> Result<Option<Refusable<usize>>, Halt> {
-        Ok(self.items.next(&mut notes.digest)?.map(|item| self.read(&item?, notes)))
+        Ok(self.items.next(&mut notes.digest)?.map(|item| {
+            let item = item?;
+            let line = self.read(&item, notes);
+            self.last = item.text;
+            line
+        }))
     }
 
     fn get(&self, field: usize) -> Field<'_> {
@@ -72,6 +79,10 @@ impl Fields for Objects {
 
     fn text(&mut self) -> &mut Text {
         &mut self.items.text
+    }
+
+    fn take_text(&mut self) -> String {
+        std::mem::take(&mut self.last)
     }
 
     fn is_unfinished(&self) -> bool {

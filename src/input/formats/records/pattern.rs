@@ -1,7 +1,7 @@
 //! The pattern of `--fact`.
 
 use super::fields::Wanted;
-use crate::input::events::Head;
+use crate::input::events::{Head, Implied};
 use crate::syntax::ast::Signature;
 use crate::syntax::{excerpt, is_name, is_predicate_name};
 
@@ -19,6 +19,8 @@ pub(super) enum Parameter {
     Field(usize, Conversion),
     /// `@row`
     Row,
+    /// `@time`, `@seq` or `@source`, unless the records have a field of that very name.
+    Implied(Implied, usize),
 }
 
 pub(super) struct Pattern {
@@ -37,8 +39,8 @@ fn field_name(text: &str) -> Option<(String, &str)> {
 }
 
 impl Pattern {
-    /// `wanted` gains the fields that it reads.
-    pub fn parse(text: &str, wanted: &mut Wanted) -> Result<Self, String> {
+    /// `wanted` gains the fields that it reads. `implied` is what its records have, by name.
+    pub fn parse(text: &str, wanted: &mut Wanted, implied: &[(&str, Implied)]) -> Result<Self, String> {
         let wrong = |what: &str| format!("`{}` is no pattern of a fact: expected {what}", excerpt(text));
         let pattern = text.trim().trim_end_matches('.');
         let (name, mut rest) = match pattern.split_once('(') {
@@ -69,8 +71,14 @@ impl Pattern {
                 ),
                 _ => return Err(wrong("`:int`, `:symbol`, `:string`, `*FACTOR` or `,` after a field")),
             };
+            let is_bare = !rest.starts_with('"');
             parameters.push(match conversion {
-                Conversion::ByLook | Conversion::Integer if field == "@row" && !rest.starts_with('"') => Parameter::Row,
+                Conversion::ByLook | Conversion::Integer if field == "@row" && is_bare => Parameter::Row,
+                Conversion::ByLook
+                    if let Some(&(_, implied)) = implied.iter().find(|(name, _)| is_bare && *name == field) =>
+                {
+                    Parameter::Implied(implied, wanted.optional_position(&field))
+                }
                 _ => Parameter::Field(wanted.position(&field), conversion),
             });
             rest = later.trim_start();

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::RecordSpec;
 use super::clock::Times;
-use super::fields::{Field, Fields};
+use super::fields::{Field, Fields, LONGEST_TEXT};
 use super::pattern::{Conversion, Parameter};
 use super::values::{FieldHistory, is_missing};
 use crate::error::{Error, ErrorKind};
 use crate::input::bookmark::{CarryOver, Header};
-use crate::input::events::{Argument, Layout, Packer};
+use crate::input::events::{Argument, Implied, Layout, Packer};
 use crate::input::formats::{Notes, Offset, Read};
 use crate::input::shot::{Base, Shot};
 use crate::input::text::Halt;
@@ -35,11 +35,13 @@ pub(super) struct Reader {
     records: u64,
     /// How many records made fewer events than there are patterns, since the last summary.
     incomplete: u64,
+    /// How many lines have matched no `--regex` since then.
+    unmatched: u64,
     has_named_encoding: bool,
 }
 
 impl Reader {
-    pub fn new(spec: Arc<RecordSpec>, mut fields: Box<dyn Fields>, carry: &CarryOver) -> Self {
+    pub fn new(spec: Arc<RecordSpec>, name: Arc<str>, mut fields: Box<dyn Fields>, carry: &CarryOver) -> Self {
         let mut histories = vec![FieldHistory::default(); spec.wanted.names.len()];
         for (name, history) in spec.wanted.names.iter().zip(&mut histories) {
             for &(_, separator) in carry.decimal_separators.iter().filter(|(known, _)| known == name) {
@@ -48,7 +50,7 @@ impl Reader {
         }
         let heads = spec.patterns.iter().map(|pattern| pattern.head.clone()).collect();
         Self {
-            layout: Arc::new(Layout { source: fields.text().name.clone(), heads }),
+            layout: Arc::new(Layout { source: fields.text().name.clone(), name, heads }),
             packer: Packer::default(),
             fields,
             times: spec
@@ -58,6 +60,7 @@ impl Reader {
             histories,
             records: 0,
             incomplete: 0,
+            unmatched: 0,
             has_named_encoding: false,
             spec,
         }
@@ -115,9 +118,20 @@ impl Reader {
             let start = self.packer.start_event();
             let (mut is_lacking, mut complaint) = (false, None);
             for &parameter in &pattern.parameters {
-                let Parameter::Field(field, conversion) = parameter else {
-                    self.packer.argument(Argument::Row);
-                    continue;
+                let is_field = |field: usize| {
+                    self.histories[field].has_been_there || !matches!(self.fields.get(field), Field::Empty)
+                };
+                let (field, conversion) = match parameter {
+                    Parameter::Field(field, conversion) => (field, conversion),
+                    Parameter::Implied(_, field) if is_field(field) => (field, Conversion::ByLook),
+                    Parameter::Implied(implied, _) => {
+                        self.packer.argument(Argument::Implied(implied));
+                        continue;
+                    }
+                    Parameter::Row => {
+                        self.packer.argument(Argument::Implied(Implied::Row));
+                        continue;
+                    }
                 };
                 let history = &mut self.histories[field];
                 let value = self.fields.get(field);
@@ -146,8 +160,10 @@ impl Reader {
                 return Err(complaint);
             }
         }
-        self.incomplete += u64::from(!is_complete);
-        Ok(Shot { time, ..Shot::of(Base::Record(self.packer.finish(&self.layout, line))) })
+        let events = self.packer.finish(&self.layout, line);
+        // Lines of several kinds each have the fields of some patterns only.
+        self.incomplete += u64::from(!is_complete && (events.is_empty() || !self.spec.has_regexes()));
+        Ok(Shot { time, ..Shot::of(Base::Record(events)) })
     }
 
     /// Adds what is worth a warning about the current record.
@@ -165,7 +181,8 @@ impl Reader {
             if let Some(warning) = history.warning.take() {
                 complaints.push((field, warning));
             }
-            if self.records == NEVER_THERE && history.lacking > 0 && !history.has_been_there {
+            if self.records == NEVER_THERE && history.lacking > 0 && !history.has_been_there && !self.spec.has_regexes()
+            {
                 complaints.push((
                     field,
                     format!(
@@ -187,8 +204,12 @@ impl Reader {
             notes.warnings.push(format!("warning: {}:{line}: {cause}", self.layout.source));
         }
         let line = match record {
-            Some(Ok(line)) => line,
-            Some(Err(error)) => return Ok(Some(Shot::refused(error).into())),
+            Some(Ok(line)) if self.fields.is_record() => line,
+            Some(Ok(_)) => {
+                self.unmatched += u64::from(!self.fields.take_text().trim().is_empty());
+                return Ok(Some(Shot::of(Base::Unmatched).into()));
+            }
+            Some(Err(error)) => return Ok(Some(Shot { record: self.take_text(), ..Shot::refused(error) }.into())),
             None => return Ok(None),
         };
         self.records += 1;
@@ -198,12 +219,25 @@ impl Reader {
         };
         self.warn(line, &mut notes.warnings);
         let refuse = |complaint| Shot::refused(Error::new(ErrorKind::Shot, self.about(line, &complaint)));
-        Ok(Some(Read { shot: shot.unwrap_or_else(refuse), offset }))
+        let shot = shot.unwrap_or_else(refuse);
+        Ok(Some(Read { shot: Shot { record: self.take_text(), ..shot }, offset }))
+    }
+
+    fn take_text(&mut self) -> Option<String> {
+        let text = self.fields.take_text();
+        let text = if text.len() > LONGEST_TEXT { text[..text.floor_char_boundary(LONGEST_TEXT)].into() } else { text };
+        Some(text).filter(|text| !text.is_empty())
     }
 
     pub fn take_summary(&mut self) -> Option<String> {
         let doubt = self.times.as_mut().and_then(|times| times.reader.doubt.warning_at_end());
-        doubt.into_iter().chain(self.take_incomplete()).reduce(|first, second| first + "\n" + &second)
+        let unmatched = match std::mem::take(&mut self.unmatched) {
+            0 => None,
+            1 => Some("1 line matches no `--regex`, and is".into()),
+            count => Some(format!("{count} lines match no `--regex`, and are")),
+        };
+        let unmatched = unmatched.map(|lines: String| format!("warning: {}: {lines} skipped", self.layout.source));
+        doubt.into_iter().chain(self.take_incomplete()).chain(unmatched).reduce(|first, second| first + "\n" + &second)
     }
 
     fn take_incomplete(&mut self) -> Option<String> {

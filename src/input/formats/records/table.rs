@@ -2,7 +2,7 @@
 
 use super::RecordSpec;
 use super::cutter::Cutter;
-use super::fields::{Field, Fields, Wanted};
+use super::fields::{Field, Fields, LONGEST_TEXT, Wanted};
 use super::header::{self, Column};
 use super::paths::Found;
 use crate::error::{Error, ErrorKind};
@@ -54,6 +54,8 @@ pub(super) struct Table {
     /// The lines so far of a row that is inside quotes.
     quoted: Vec<Fragment>,
     long_row: Option<LongRow>,
+    /// The text of the last row.
+    last: String,
     has_warned: bool,
     /// Whether the last row was refused, as one is whose quote is still open.
     is_refused: bool,
@@ -83,6 +85,7 @@ impl Table {
             columns,
             quoted: Vec::new(),
             long_row: None,
+            last: String::new(),
             has_warned: false,
             is_refused: false,
             wanted: spec.wanted.clone(),
@@ -119,6 +122,7 @@ impl Table {
     }
 
     fn start_skipping(&mut self, line: usize, fragment: Fragment, digest: &mut Digest) -> Option<Refusable<usize>> {
+        self.last = fragment.text.chars().take(LONGEST_TEXT).collect();
         let long = LongRow { line, last_line: line, column: None, text: digest.begin() };
         self.skip(long, Some(fragment), digest).map(Err)
     }
@@ -139,6 +143,7 @@ impl Table {
         self.text.put_back(self.quoted.split_off(1));
         let first = self.quoted.pop()?;
         digest.add(&first.text);
+        self.last = first.text;
         let cause = "a quote that opens here is never closed; under `--no-quotes` a quote is text";
         Some(Err(refusal(&self.text.place(first.line), cause)))
     }
@@ -197,6 +202,7 @@ impl Table {
                 "warning: {place}: a quoted field takes in the lines up to {last}, which look like rows; {remedy}"
             ));
         }
+        self.last = Vec::from_iter(self.quoted.iter().map(|fragment| &*fragment.text)).join("\n");
         for fragment in self.quoted.drain(..) {
             notes.digest.add(&fragment.text);
         }
@@ -221,7 +227,9 @@ impl Table {
             return None;
         }
         digest.add(&fragment.text);
-        text.map_or_else(|error| Some(Err(error)), |_| self.end_row(line))
+        let refusal = text.err();
+        self.last = fragment.text;
+        refusal.map(Err).or_else(|| self.end_row(line))
     }
 
     /// Learns from one of the first rows which columns have numbers.
@@ -304,7 +312,7 @@ impl Table {
         }
         for (column, found) in self.columns.iter().zip(&mut self.found) {
             match column {
-                Column::At(_) => {}
+                Column::At(_) | Column::Absent => {}
                 Column::Joined(parts) => {
                     found.clear();
                     for &part in parts {
@@ -354,12 +362,16 @@ impl Fields for Table {
     fn get(&self, field: usize) -> Field<'_> {
         match self.columns[field] {
             Column::At(index) => self.row.field(index),
-            Column::Joined(_) | Column::Within(..) => self.found[field].field(),
+            Column::Joined(_) | Column::Within(..) | Column::Absent => self.found[field].field(),
         }
     }
 
     fn text(&mut self) -> &mut Text {
         &mut self.text
+    }
+
+    fn take_text(&mut self) -> String {
+        std::mem::take(&mut self.last)
     }
 
     fn is_unfinished(&self) -> bool {

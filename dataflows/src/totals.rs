@@ -53,6 +53,15 @@ pub(crate) fn integer(sum: i128) -> Option<Value> {
     Value::integer(sum.try_into().ok()?)
 }
 
+/// Where the value of `#nth` or `#percentile` was last found. Each change moves that by at most one weight, so it is
+/// searched for from here.
+#[derive(Clone)]
+struct Cursor {
+    at: Ranked,
+    /// How many elements have a lesser weight.
+    below: i64,
+}
+
 /// The input of a group, summed.
 #[derive(Clone, Default)]
 pub struct Totals {
@@ -64,6 +73,7 @@ pub struct Totals {
     pub(crate) greatest: i128,
     pub(crate) possible: Weights,
     pub(crate) certain: Weights,
+    cursor: Option<Box<Cursor>>,
 }
 
 impl Totals {
@@ -76,20 +86,26 @@ impl Totals {
         count: i64,
         symbols: &Arc<Symbols>,
     ) {
-        let (is_extremum, is_possible) = (function.is_extremum(), membership == Membership::Possible);
-        if matches!(membership, Membership::Group | Membership::Settled) {
+        let (picks, is_possible) = (function.picks(), membership == Membership::Possible);
+        let is_unfit =
+            if picks { first == Value::PADDING } else { function.is_statistic() && first.as_integer().is_none() };
+        // A statistic depends on how many elements it has, so those that it cannot use do not count.
+        if matches!(membership, Membership::Group | Membership::Settled) && !(is_unfit && function.is_statistic()) {
             self.presence += count;
         }
-        if membership == Membership::Group || (is_extremum && first == Value::PADDING) {
+        if membership == Membership::Group || is_unfit {
             return;
         }
         let weight = function.weight(first);
-        if is_extremum || summary == Summary::Values {
-            let weight = if is_extremum { first } else { Value::count(weight) };
+        if picks || summary == Summary::Values {
+            let weight = if picks { first } else { Value::count(weight) };
             let ranked = Ranked(weight, weight.as_integer().is_none().then(|| Arc::clone(symbols)));
+            if let Some(cursor) = self.cursor.as_mut().filter(|cursor| ranked < cursor.at) {
+                cursor.below += count;
+            }
             add(if is_possible { &mut self.possible } else { &mut self.certain }, ranked, count);
         }
-        if !is_extremum {
+        if !picks {
             // A possible element moves one bound outwards; its being certain moves the other in.
             let moves_greatest = (weight > 0) == is_possible && membership != Membership::Settled;
             let bound = if moves_greatest { &mut self.greatest } else { &mut self.least };
@@ -97,9 +113,46 @@ impl Totals {
         }
     }
 
-    /// The value over settled elements. `None` if a sum is no integer of the language.
-    pub fn value(&self, function: Function) -> Option<Value> {
-        if function.is_extremum() { Some(extremum(function, &self.certain)) } else { integer(self.least) }
+    /// The value over settled elements. `None` if a statistic has none, or if a sum is no integer of the language.
+    pub fn value(&mut self, function: Function) -> Option<Value> {
+        let count = self.presence;
+        match function {
+            Function::Count | Function::Sum | Function::SumPositive => integer(self.least),
+            Function::Min | Function::Max => Some(extremum(function, &self.certain)),
+            Function::Average => integer(self.least.checked_div(count.into())?),
+            Function::Nth(position) => self.nth(if position < 0 { count + 1 + position } else { position }),
+            Function::Percentile(percent) => self.nth((count * percent + 99) / 100),
+        }
+    }
+
+    /// The weight at a position in ascending order, from 1.
+    fn nth(&mut self, position: i64) -> Option<Value> {
+        if !(1..=self.presence).contains(&position) {
+            return None;
+        }
+        let least = self.certain.keys().next()?;
+        let Cursor { at, below } =
+            &mut **self.cursor.get_or_insert_with(|| Box::new(Cursor { at: least.clone(), below: 0 }));
+        let (weight, _) = if position <= *below {
+            self.certain.range(..&*at).rev().find(|&(_, count)| {
+                *below -= count;
+                *below < position
+            })?
+        } else {
+            self.certain.range(&*at..).find(|&(_, count)| {
+                let is_reached = *below + count >= position;
+                *below += if is_reached { 0 } else { *count };
+                is_reached
+            })?
+        };
+        at.clone_from(weight);
+        Some(at.0)
+    }
+
+    /// The values that it holds on to.
+    pub(crate) fn weights(&self) -> impl Iterator<Item = Value> {
+        let cursor = self.cursor.iter().map(|cursor| &cursor.at);
+        self.possible.keys().chain(self.certain.keys()).chain(cursor).map(|weight| weight.0)
     }
 
     pub(crate) fn is_zero(&self) -> bool {
@@ -107,6 +160,7 @@ impl Totals {
     }
 
     pub(crate) fn include(&mut self, other: &Self) {
+        self.cursor = None;
         self.presence += other.presence;
         self.least += other.least;
         self.greatest += other.greatest;

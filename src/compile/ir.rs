@@ -198,6 +198,10 @@ impl Compound {
         *origin
     }
 
+    pub fn is_statistic(&self) -> bool {
+        matches!(self, Self::Aggregate { function, .. } if function.is_statistic())
+    }
+
     pub fn guards(&self) -> &[Guard] {
         if let Self::Aggregate { guards, .. } = self { guards } else { &[] }
     }

@@ -13,6 +13,7 @@ use super::ir::Rules;
 use super::relax::{self, Relaxation, Switches};
 use super::switches::{external_switches, is_switch};
 use super::{dependencies, exact, lower, shown, split};
+use crate::syntax::Diagnostic;
 use crate::syntax::ast::Signature;
 
 /// What a session adds to a program.
@@ -64,8 +65,8 @@ pub(crate) struct Lowered {
 }
 
 impl Lowered {
-    /// `symbols` is the session's copy of the table.
-    pub fn new(checked: &Checked, setting: &Setting, symbols: &Symbols) -> Self {
+    /// `symbols` is the session's copy of the table. It fails if a statistic would range over open atoms.
+    pub fn new(checked: &Checked, setting: &Setting, symbols: &Symbols) -> Result<Self, Diagnostic> {
         let (mut rules, mut signatures) = (checked.rules.clone(), checked.signatures.clone());
         checked.generations.narrow(&mut rules);
         let stray = rules.declare("#stray".into(), 1);
@@ -104,7 +105,7 @@ impl Lowered {
             }
         }
         let mostly_ground = split::classify(&mut rules);
-        lower::lower(&mut rules, setting.split);
+        lower::lower(&mut rules, setting.split)?;
         let loops = dependencies::scc_numbers(&rules, |_| true);
         let exact = exact::analyse(&mut rules, &loops, setting.split);
         number_sccs(&mut rules);
@@ -116,7 +117,7 @@ impl Lowered {
                 .all(|(signature, id)| signatures[signature] == *id && rules[*id].name == signature.name),
             "a predicate has changed its id"
         );
-        Self {
+        Ok(Self {
             rules,
             mostly_ground,
             exact,
@@ -127,7 +128,7 @@ impl Lowered {
             external_switches,
             true_externals,
             switches,
-        }
+        })
     }
 
     pub fn rules(&self) -> usize {

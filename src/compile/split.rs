@@ -5,7 +5,7 @@
 use overground_dataflows::plan::{PredicateId, Role};
 
 use super::dependencies::{Towards, reachable, scc_numbers};
-use super::ir::Rules;
+use super::ir::{Compound, Rules};
 
 /// Planning a join for each ground rule of a generated program is slow. So if there are more ground rules than this, or
 /// one has more literals, all ground rules count as open and go to the OPT without joins.
@@ -19,13 +19,17 @@ pub(super) fn classify(rules: &mut Rules) -> bool {
     let mostly_ground = ground().count() > MOST_GROUND_RULES
         || ground().any(|rule| rule.heads.len() + rule.body.literals.len() > MOST_GROUND_RULES);
     let sccs = scc_numbers(rules, |_| true);
+    // What a statistic reads must stay settled, however many rules are ground.
+    let with_statistics = rules.rules.iter().filter(|rule| rule.body.compounds.iter().any(Compound::is_statistic));
+    let read = Vec::from_iter(with_statistics.flat_map(|rule| rule.body.reads().map(|(read, _)| read)));
+    let feeds_statistic = mostly_ground.then(|| reachable(rules, read, Towards::Bodies));
     let mut seeds: Vec<_> = rules.ids().filter(|&id| !matches!(rules[id].role, Role::Atom | Role::Term)).collect();
     for rule in &rules.rules {
         for head in rule.heads.iter().map(|head| head.predicate) {
             let is_non_monotone_recursion =
                 |(read, monotone): (PredicateId, bool)| !monotone && sccs[head.index()] == sccs[read.index()];
             if !rule.is_normal()
-                || (mostly_ground && rule.is_ground())
+                || (feeds_statistic.as_ref().is_some_and(|feeds| !feeds[head.index()]) && rule.is_ground())
                 || rule.body.reads().any(is_non_monotone_recursion)
             {
                 seeds.push(head);

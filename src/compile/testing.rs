@@ -28,7 +28,7 @@ pub(super) fn lowered(text: &str) -> Lowered {
 
 pub(super) fn lowered_with(text: &str, setting: &Setting) -> Lowered {
     let checked = checked(text);
-    Lowered::new(&checked, setting, &checked.symbols.pinned_copy())
+    Lowered::new(&checked, setting, &checked.symbols.pinned_copy()).unwrap()
 }
 
 pub(super) fn id(rules: &Rules, name: &str) -> PredicateId {

@@ -123,14 +123,8 @@ impl<'a> Matcher<'a> {
                 matcher.ground_element(element, items, origin.counts_literals)
             });
         }
-        let name = match function {
-            Function::Count if origin.counts_literals => "",
-            Function::Count => "#count ",
-            Function::Sum => "#sum ",
-            Function::SumPositive => "#sum+ ",
-            Function::Min => "#min ",
-            Function::Max => "#max ",
-        };
+        let name =
+            if origin.counts_literals && *function == Function::Count { String::new() } else { format!("{function} ") };
         let (mut text, speller) =
             (format!("{name}{{ {} }}", texts.join("; ")).replace("{  }", "{ }"), self.speller(&[]));
         if let [(comparison, term), _] = &guards[..] {

@@ -281,7 +281,10 @@ impl<'a> Matcher<'a> {
             }
             Subgoal::Literal(Literal::Outside(..)) => unreachable!("only lowering makes such a literal"),
             Subgoal::Compound(Compound::Aggregate { sign, function, elements, .. }, _) => {
-                Rows::single(self.with_sign(*sign, |matcher| matcher.aggregate(*function, elements)))
+                match self.with_sign(*sign, |matcher| matcher.aggregate(*function, elements)) {
+                    None if function.is_statistic() => Rows::test(*sign == Sign::Negative),
+                    value => Rows::single(value),
+                }
             }
             Subgoal::Compound(Compound::Conditional { alternatives, condition, .. }, _) => {
                 let satisfy = &mut |matcher: &mut Self| match matcher.satisfies(alternatives) {
@@ -432,7 +435,7 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// `None` if a sum is no integer of the language.
+    /// `None` if a statistic has no value, or a sum is no integer of the language.
     pub fn aggregate(&mut self, function: Function, elements: &'a [Element]) -> Option<Value> {
         let (mut totals, mut tuples) = (Totals::default(), HashSet::new());
         self.for_each_element(elements, &mut |matcher, _, tuple| {

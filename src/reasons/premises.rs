@@ -196,10 +196,10 @@ impl<'a> Matcher<'a> {
         let kind = match compound {
             Compound::Aggregate { function, elements, .. } => {
                 let value = self.with_rank_limit(None, |matcher| matcher.aggregate(*function, elements));
-                // The tuple that decides a minimum or a maximum comes first, so that it survives if the list is cut.
+                // The tuple that gives a minimum, a maximum or a rank comes first, so that it survives if the list is cut.
                 let mut deciding = Vec::new();
                 self.for_each_element(elements, &mut |matcher, element, tuple| {
-                    let decides = function.is_extremum() && tuple.first().copied() == value;
+                    let decides = function.picks() && tuple.first().copied() == value;
                     matcher.add_literals(
                         &element.condition,
                         is_needed,
@@ -207,7 +207,8 @@ impl<'a> Matcher<'a> {
                     );
                 });
                 inner.splice(..0, deciding);
-                ReasonKind::Aggregate { value: value.map_or("out of range".into(), |value| self.symbols.spell(value)) }
+                let lack = if function.is_statistic() { "undefined" } else { "out of range" };
+                ReasonKind::Aggregate { value: value.map_or(lack.into(), |value| self.symbols.spell(value)) }
             }
             Compound::Conditional { alternatives, condition, .. } => {
                 let _ = self.for_each(condition, &mut |matcher| match holds {

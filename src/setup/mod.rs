@@ -83,7 +83,8 @@ impl Setup {
         let merges_shown = goal.wants_consequences() || goal.projects_on == Projection::Shown;
         let setting = Setting { split: options.split, declared, filter, merges_shown, ..Setting::default() };
         let symbols = Arc::new(checked.symbols.pinned_copy());
-        let lowered = with_deep_stack(|| Lowered::new(&checked, &setting, &symbols));
+        let lowered = with_deep_stack(|| Lowered::new(&checked, &setting, &symbols))
+            .map_err(|error| Error::new(ErrorKind::Program, error.as_error(&checked.sources)))?;
         Ok(Self {
             symbols,
             limit: Limit::new(options.max_memory),
@@ -100,7 +101,8 @@ impl Setup {
     /// Gives ids to predicates that the program does not name. The engine must then be rebuilt.
     pub fn declare(&mut self, signatures: Vec<Signature>) {
         self.setting.declared.extend(signatures);
-        self.lower_again();
+        self.lowered = self.lower_alike(&self.setting, &self.symbols);
+        self.resolver = Resolver::new(&self.lowered);
     }
 
     /// The milliseconds in a unit of `@now`.
@@ -118,15 +120,20 @@ impl Setup {
         &self.setting.opened
     }
 
-    /// Replaces those. The engine must then be rebuilt.
-    pub fn set_opened(&mut self, opened: BTreeSet<PredicateId>) {
-        self.setting.opened = opened;
-        self.lower_again();
+    /// Replaces those. The engine must then be rebuilt. If the program cannot run with them, nothing changes.
+    pub fn set_opened(&mut self, opened: BTreeSet<PredicateId>) -> Result<(), String> {
+        let setting = Setting { opened, ..self.setting.clone() };
+        self.lowered = with_deep_stack(|| Lowered::new(&self.checked, &setting, &self.symbols))
+            .map_err(|error| format!("{}: {}", self.checked.sources.place(error.span), error.brief()))?;
+        self.resolver = Resolver::new(&self.lowered);
+        self.setting = setting;
+        Ok(())
     }
 
-    fn lower_again(&mut self) {
-        self.lowered = with_deep_stack(|| Lowered::new(&self.checked, &self.setting, &self.symbols));
-        self.resolver = Resolver::new(&self.lowered);
+    /// Lowers the program for another setting with the same open externals.
+    fn lower_alike(&self, setting: &Setting, symbols: &Symbols) -> Lowered {
+        with_deep_stack(|| Lowered::new(&self.checked, setting, symbols))
+            .expect("only externals open what a statistic reads")
     }
 
     /// The same program with a switch on each constraint, for asking only whether there is an answer.
@@ -148,7 +155,7 @@ impl Setup {
 
     /// Another setup of the same program, which gives no warnings.
     fn variant(&self, setting: Setting, options: Options, symbols: Arc<Symbols>) -> Self {
-        let lowered = with_deep_stack(|| Lowered::new(&self.checked, &setting, &symbols));
+        let lowered = self.lower_alike(&setting, &symbols);
         Self {
             checked: Arc::clone(&self.checked),
             symbols,

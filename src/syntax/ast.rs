@@ -166,6 +166,8 @@ pub(crate) struct Element {
 #[derive(Clone, Debug)]
 pub(crate) struct Aggregate {
     pub function: Function,
+    /// The argument of `#nth` or `#percentile`, which `function` does not have yet.
+    pub rank: Option<Term>,
     /// Each reads `value comparison term`.
     pub guards: Vec<(Comparison, Term)>,
     pub elements: Vec<Element>,

@@ -232,13 +232,21 @@ impl Parser<'_> {
             (Token::Keyword, "#sum+") => Some(Function::SumPositive),
             (Token::Keyword, "#min") => Some(Function::Min),
             (Token::Keyword, "#max") => Some(Function::Max),
+            (Token::Keyword, "#avg") => Some(Function::Average),
+            (Token::Keyword, "#nth") => Some(Function::Nth(1)),
+            (Token::Keyword, "#percentile") => Some(Function::Percentile(1)),
             _ => None,
         }
     }
 
     fn aggregate(&mut self, start: Span, left: Option<(Comparison, Term)>, in_head: bool) -> Parsed<Aggregate> {
         let function = self.function_ahead().unwrap_or(Function::Count);
+        if in_head && function.is_statistic() {
+            let error = Diagnostic::new(self.span, format!("`{}` in a head is not supported", self.text()));
+            return Err(error.help("it ranges over settled atoms only, so use it in a body"));
+        }
         let has_tuples = self.eat(Token::Keyword);
+        let rank = (function.is_statistic() && function.picks()).then(|| self.rank()).transpose()?;
         let elements = self.braces(|parser| {
             let tuple = match has_tuples {
                 true if parser.at(Token::Colon) => Some(Vec::new()),
@@ -255,7 +263,14 @@ impl Parser<'_> {
         if let Some(comparison) = self.comparison().or_else(|| self.at_term().then_some(Comparison::AtMost)) {
             guards.push((comparison, self.term()?));
         }
-        Ok(Aggregate { function, guards, elements, span: start.to(self.last) })
+        Ok(Aggregate { function, rank, guards, elements, span: start.to(self.last) })
+    }
+
+    fn rank(&mut self) -> Parsed<Term> {
+        self.expect(Token::OpenParenthesis, "`(` and a number, as in `#nth(-3)` or `#percentile(95)`")?;
+        let rank = self.term_without_interval()?;
+        self.expect(Token::CloseParenthesis, "`)`")?;
+        Ok(rank)
     }
 
     /// `{ item; ... }`

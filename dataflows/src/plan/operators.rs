@@ -214,24 +214,38 @@ pub enum Function {
     Min,
     /// `#max`
     Max,
+    /// `#avg`
+    Average,
+    /// `#nth`, with its position from the least, or if that is negative from the greatest.
+    Nth(i64),
+    /// `#percentile`, from 1 to 100.
+    Percentile(i64),
 }
 
 impl Function {
-    /// The value over no element.
+    /// The value over no element. A statistic has none, and gives [`Value::PADDING`].
     pub fn neutral(self) -> Value {
         match self {
             Self::Min => Value::SUPREMUM,
             Self::Max => Value::INFIMUM,
             Self::Count | Self::Sum | Self::SumPositive => Value::ZERO,
+            Self::Average | Self::Nth(_) | Self::Percentile(_) => Value::PADDING,
         }
     }
 
     /// Whether this is `#min` or `#max`.
     pub fn is_extremum(self) -> bool {
-        match self {
-            Self::Min | Self::Max => true,
-            Self::Count | Self::Sum | Self::SumPositive => false,
-        }
+        matches!(self, Self::Min | Self::Max)
+    }
+
+    /// Whether its value is the first term of one of its tuples.
+    pub fn picks(self) -> bool {
+        matches!(self, Self::Min | Self::Max | Self::Nth(_) | Self::Percentile(_))
+    }
+
+    /// Whether it ranges over settled atoms only, and may have no value.
+    pub fn is_statistic(self) -> bool {
+        matches!(self, Self::Average | Self::Nth(_) | Self::Percentile(_))
     }
 
     /// What a tuple that starts with `first` adds to a count or a sum.
@@ -240,7 +254,22 @@ impl Function {
         match self {
             Self::Count => 1,
             Self::SumPositive => first.as_integer().unwrap_or(0).max(0),
-            Self::Sum | Self::Min | Self::Max => first.as_integer().unwrap_or(0),
+            _ => first.as_integer().unwrap_or(0),
+        }
+    }
+}
+
+impl std::fmt::Display for Function {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Count => out.write_str("#count"),
+            Self::Sum => out.write_str("#sum"),
+            Self::SumPositive => out.write_str("#sum+"),
+            Self::Min => out.write_str("#min"),
+            Self::Max => out.write_str("#max"),
+            Self::Average => out.write_str("#avg"),
+            Self::Nth(position) => write!(out, "#nth({position})"),
+            Self::Percentile(percent) => write!(out, "#percentile({percent})"),
         }
     }
 }

@@ -12,15 +12,13 @@
 //! To add an aggregate function:
 //! 1. Add a `Function` with its `neutral` and its `weight` in `dataflows/src/plan/operators.rs`, and parse it in
 //!    `syntax/rules.rs`.
-//! 2. Say in `normalise/heads.rs` which weights it takes, and lower it here.
-//! 3. Compute its value in `dataflows/src/totals.rs`, which the dataflow and the reasons share. Spell it in
-//!    `reasons/ground.rs`.
-//! 4. For open atoms, in `dataflows/src/`: `render/fold/aggregate.rs` gives its bounds and its possible values,
-//!    `handoff/decide.rs` bounds it for a shot, and `handoff/emit/weights.rs` writes it for the solver.
-//! 5. Visit each use of `is_extremum`, as any other function is taken for a sum.
-//! 6. List it in `docs/language.md`, and take it out of `syntax/unsupported.rs`.
+//! 2. Compute its value in `dataflows/src/totals.rs`, which the dataflow and the reasons share.
+//! 3. If it ranges over settled atoms only, it `is_statistic`, and `statistics` lowers it. Otherwise, in `dataflows/src/`:
+//!    `render/fold/aggregate.rs` gives its bounds and its possible values, `handoff/decide.rs` bounds it for a shot, and
+//!    `handoff/emit/weights.rs` writes it for the solver. They take any function but an extremum for a sum.
+//! 4. List it in `docs/language.md`, and take it out of `syntax/unsupported.rs`.
 
-use overground_dataflows::plan::{Aggregate, Certainty, Function, Role, Sign};
+use overground_dataflows::plan::{Aggregate, Certainty, Function, PredicateId, Role, Sign};
 use overground_dataflows::values::Value;
 
 use super::Lowering;
@@ -69,18 +67,10 @@ impl Lowering<'_> {
         let domain = (!alone || (self.open && when_empty.is_none())).then(|| self.domain(key));
         let settled = over_settled && domain.as_ref().is_none_or(|domain| self.rules[domain.predicate].settled);
 
-        let arity = key.len() + elements.iter().map(|element| element.tuple.len()).max().unwrap_or(0).max(1);
-        let members = self.rules.define("tuple", arity, Role::Member { key: key.len() }, self.statement);
-        self.rules[members].settled = settled;
         // The elements of a conditional literal have the domain in their condition already.
         let needs_domain = !(header.is_conditional || (alone && settled));
-        for element in elements {
-            let mut arguments = [terms_of(key), element.tuple].concat();
-            arguments.resize(arity, Term::Value(Value::PADDING));
-            let body: Vec<_> =
-                domain.iter().filter(|_| needs_domain).map(Atom::holds).chain(element.condition).collect();
-            self.rules.derive(Some(&Atom { predicate: members, arguments }), body, self.statement);
-        }
+        let members = self.members(elements, key, domain.as_ref().filter(|_| needs_domain));
+        self.rules[members].settled = settled;
         let AggregateHeader { sign, function, guards, assigns, is_conditional } = header;
         let lookup = Lookup {
             sign,
@@ -101,6 +91,26 @@ impl Lowering<'_> {
             (_, Some(holds)) => self.for_exceptions(lookup, holds, key),
             _ => Body { lookups: vec![lookup], ..Body::default() },
         }
+    }
+
+    /// The predicate of an aggregate's tuples, each after its key.
+    pub(super) fn members(&mut self, elements: Vec<Element>, key: &Variables, domain: Option<&Atom>) -> PredicateId {
+        let arity = key.len() + elements.iter().map(|element| element.tuple.len()).max().unwrap_or(0).max(1);
+        let members = self.rules.define("tuple", arity, Role::Member { key: key.len() }, self.statement);
+        for element in elements {
+            let mut arguments = [terms_of(key), element.tuple].concat();
+            arguments.resize(arity, Term::Value(Value::PADDING));
+            let body: Vec<_> = domain.into_iter().map(Atom::holds).chain(element.condition).collect();
+            self.rules.derive(Some(&Atom { predicate: members, arguments }), body, self.statement);
+        }
+        members
+    }
+
+    /// A body that asks about each group that has a tuple.
+    pub(super) fn for_groups(&mut self, lookup: Lookup) -> Body {
+        let mut member = Atom { predicate: lookup.members, arguments: lookup.key.clone() };
+        member.arguments.resize_with(self.rules[lookup.members].arity, || self.rules.variable().into());
+        Body { literals: vec![member.holds()], lookups: vec![lookup], ..Body::default() }
     }
 
     fn over_open(&mut self, lookup: Lookup, recursive: bool, is_conditional: bool) -> Body {
@@ -146,12 +156,10 @@ impl Lowering<'_> {
 
     /// Replaces a settled aggregate by one fact for each group in which its truth differs from that of an empty group.
     fn for_exceptions(&mut self, mut lookup: Lookup, holds_when_empty: bool, key: &Variables) -> Body {
-        let mut member = Atom { predicate: lookup.members, arguments: terms_of(key) };
-        member.arguments.resize_with(self.rules[lookup.members].arity, || self.rules.variable().into());
         if holds_when_empty {
             lookup.sign = lookup.sign.negated();
         }
-        let body = Body { literals: vec![member.holds()], lookups: vec![lookup], ..Body::default() };
+        let body = self.for_groups(lookup);
         let exception = self.abbreviate(if holds_when_empty { "fails" } else { "holds" }, key, vec![body]);
         vec![if holds_when_empty { exception.fails() } else { exception.holds() }].into()
     }

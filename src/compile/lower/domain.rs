@@ -10,16 +10,20 @@ use super::Lowering;
 use crate::compile::binding::bound_variables;
 use crate::compile::ir::{Atom, Body, Literal, Rules, Term, Variables, variables, variables_of};
 
+/// Whether a condition binds the key itself.
+pub(super) fn binds(condition: &[Literal], terms: &[Term], key: &Variables) -> bool {
+    (&(&variables_of(condition) | &variables(terms)) | key).is_subset(&bound_variables(condition, &[]))
+}
+
 /// Whether a condition binds the key itself, and is no larger than one relation.
 pub(super) fn stands_alone(condition: &[Literal], terms: &[Term], key: &Variables) -> bool {
     let is_plain = |literal: &Literal| {
         !matches!(literal, Literal::Range(..) | Literal::Call(_)) && !literal.terms().into_iter().any(Term::computes)
     };
-    let needed = &(&variables_of(condition) | &variables(terms)) | key;
     condition.iter().filter_map(Literal::positive).count() <= 1
         && condition.iter().all(is_plain)
         && !terms.iter().any(Term::computes)
-        && needed.is_subset(&bound_variables(condition, &[]))
+        && binds(condition, terms, key)
 }
 
 fn assigned_terms(body: &Body) -> Vec<Term> {
@@ -93,6 +97,14 @@ impl Lowering<'_> {
             subset.retain(|literal| !matches!(literal, Literal::Range(..) | Literal::Call(_)));
             safe_subset(subset.into(), key, self.rules)
         })
+    }
+
+    /// All of the body that is settled, if that binds the key. It may have many more instances than the whole.
+    pub(super) fn settled_part(&mut self, key: &Variables) -> Option<Body> {
+        let mut body = self.assigned.with(self.literals.iter().cloned());
+        body.literals.retain(|literal| literal.atom().is_none_or(|(_, atom)| self.rules[atom.predicate].settled));
+        body.lookups.retain(|lookup| self.rules[lookup.members].settled);
+        safe_subset(body, key, self.rules)
     }
 
     /// An atom that holds for every key which the body can ask for.

@@ -6,11 +6,13 @@ mod aggregates;
 mod conditionals;
 mod domain;
 mod projection;
+mod statistics;
 
 use overground_dataflows::plan::{PredicateId, RuleKind, StatementId};
 
 use super::ir::{Atom, Body, Compound, Literal, Rule, Rules, Variables, variables};
 use super::safety::assignments;
+use crate::syntax::Diagnostic;
 
 /// The state while one rule is lowered.
 struct Lowering<'a> {
@@ -28,7 +30,7 @@ struct Lowering<'a> {
 }
 
 /// `split::classify` must have run first.
-pub(super) fn lower(rules: &mut Rules, split: bool) {
+pub(super) fn lower(rules: &mut Rules, split: bool) -> Result<(), Diagnostic> {
     let mut violated = None;
     for mut rule in std::mem::take(&mut rules.rules) {
         let is_constraint = rule.heads.is_empty() && rule.kind == RuleKind::Disjunctive;
@@ -53,26 +55,29 @@ pub(super) fn lower(rules: &mut Rules, split: bool) {
             assigned: Body::default(),
             domains: Vec::new(),
         }
-        .rule(rule);
+        .rule(rule)?;
     }
     projection::project(rules, split);
     debug_assert!(rules.rules.iter().all(|rule| rule.body.compounds.is_empty()), "a compound was not lowered");
     debug_assert!(rules.is_closed(|id| rules[id].settled), "a settled rule reads an open predicate");
+    Ok(())
 }
 
 impl Lowering<'_> {
-    fn rule(mut self, mut rule: Rule) {
+    fn rule(mut self, mut rule: Rule) -> Result<(), Diagnostic> {
         let (globals, (assigning, _)) = (variables(rule.global_terms()), assignments(&rule));
         let compounds = std::mem::take(&mut rule.body.compounds);
         let others = (0..compounds.len()).filter(|position| !assigning.contains(position));
         for position in assigning.iter().copied().chain(others) {
             let (key, assigns) = (compounds[position].key(&globals), assigning.contains(&position));
             let lowered = match compounds[position].clone() {
-                Compound::Aggregate { sign, function, guards, elements, .. } => self.aggregate(
-                    aggregates::AggregateHeader { sign, function, guards, assigns, is_conditional: false },
-                    elements,
-                    &key,
-                ),
+                Compound::Aggregate { sign, function, guards, elements, origin } => {
+                    let header = aggregates::AggregateHeader { sign, function, guards, assigns, is_conditional: false };
+                    match function.is_statistic() {
+                        true => self.statistic(header, elements, &key, origin.span)?,
+                        false => self.aggregate(header, elements, &key),
+                    }
+                }
                 Compound::Conditional { alternatives, condition, .. } => {
                     self.conditional(alternatives, condition, &key)
                 }
@@ -85,6 +90,7 @@ impl Lowering<'_> {
             rule.body.lookups.extend(lowered.lookups);
         }
         self.rules.rules.push(rule);
+        Ok(())
     }
 
     fn is_recursive(&self, atom: &Atom) -> bool {

@@ -1,12 +1,13 @@
 //! Bodies, with their aggregates and conditional literals.
 
-use overground_dataflows::plan::{Comparison, Sign};
+use overground_dataflows::plan::{Comparison, Function, Sign};
 
 use super::unpool::{self, Copies, TooMany};
 use super::{Normaliser, Scope};
 use crate::compile::ir::{
     Atom, Body, Compound, Element, Guard, Literal, Origin, Term, Variables, terms_of, variables_of,
 };
+use crate::syntax::Diagnostic;
 use crate::syntax::ast::{self, BodyItem};
 
 /// The terms of a body whose variables are global.
@@ -38,11 +39,17 @@ impl Normaliser<'_> {
                 }
                 BodyItem::Aggregate(sign, aggregate) => {
                     self.counts_or_sums |= !aggregate.function.is_extremum();
-                    let guards = self.guards(aggregate, scope, &mut body.literals);
+                    let mut guards = self.guards(aggregate, scope, &mut body.literals);
+                    // The negation would make an undefined guard hold, where it must drop the instance.
+                    if aggregate.function.is_statistic() && *sign == Sign::Negative {
+                        for (_, term) in &mut guards {
+                            self.name_result(term, &mut body.literals);
+                        }
+                    }
                     let elements = self.elements(aggregate, scope)?.into_iter().map(|(element, _)| element).collect();
                     body.compounds.push(Compound::Aggregate {
                         sign: *sign,
-                        function: aggregate.function,
+                        function: self.function(aggregate),
                         guards,
                         elements,
                         origin: origin(aggregate, body.literals.len()),
@@ -51,6 +58,19 @@ impl Normaliser<'_> {
             }
         }
         Ok(body)
+    }
+
+    /// The function with its rank. A wrong rank is reported.
+    fn function(&mut self, aggregate: &ast::Aggregate) -> Function {
+        let Some(rank) = &aggregate.rank else { return aggregate.function };
+        let wrong = match (aggregate.function, self.integer(rank)) {
+            (Function::Nth(_), Some(position)) if position != 0 => return Function::Nth(position),
+            (Function::Percentile(_), Some(percent @ 1..=100)) => return Function::Percentile(percent),
+            (Function::Nth(_), _) => "`#nth` needs an integer other than 0: 1 for the least, or -1 for the greatest",
+            _ => "`#percentile` needs an integer from 1 to 100",
+        };
+        self.errors.push(Diagnostic::new(rank.span, wrong).help("write a number, or a constant of `#const` or `-c`"));
+        aggregate.function
     }
 
     fn conditional(&mut self, conditional: &ast::Conditional, origin: Origin, scope: &Scope) -> Copies<Compound> {

@@ -119,10 +119,8 @@ impl Normaliser<'_> {
     fn require_weight(&mut self, function: Function, element: &mut Element) {
         match (function, element.tuple.first()) {
             (Function::Count, _) | (Function::Min | Function::Max, Some(_)) => {}
-            (Function::Sum | Function::SumPositive | Function::Min | Function::Max, None) => {
-                element.condition.push(Literal::never())
-            }
-            (Function::Sum | Function::SumPositive, Some(weight)) => {
+            (_, None) => element.condition.push(Literal::never()),
+            (_, Some(weight)) => {
                 let [least, greatest] = [Value::MIN_INTEGER, Value::MAX_INTEGER].map(Term::integer);
                 element.condition.push(Literal::Compare(Comparison::AtMost, least, weight.clone()));
                 element.condition.push(Literal::Compare(Comparison::AtMost, weight.clone(), greatest));

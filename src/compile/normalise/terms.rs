@@ -44,6 +44,12 @@ impl Normaliser<'_> {
         scope
     }
 
+    /// The value of a constant expression, if that is one integer.
+    pub(super) fn integer(&self, term: &ast::Term) -> Option<i64> {
+        let values = crate::syntax::Evaluator::new(self.symbols, self.constants, 1).values(term).ok()?;
+        values.first()?.as_integer()
+    }
+
     pub(super) fn terms(&mut self, terms: &[ast::Term], scope: &mut Scope, ranges: &mut Vec<Literal>) -> Vec<Term> {
         terms.iter().map(|term| self.term(term, scope, ranges)).collect()
     }
@@ -193,8 +199,7 @@ impl Normaliser<'_> {
             }
             LiteralKind::Window(atom, asked, window) => {
                 let (predicate, terms) = self.resolve(atom);
-                let evaluator = crate::syntax::Evaluator::new(self.symbols, self.constants, 1);
-                let number = asked.as_ref().and_then(|asked| evaluator.values(asked).ok()?.first()?.as_integer());
+                let number = asked.as_ref().and_then(|asked| self.integer(asked));
                 let predicate = self.look_back(predicate, window, number);
                 self.atom_literal(literal.sign, predicate, &[terms, asked.as_slice()].concat(), scope, out);
             }

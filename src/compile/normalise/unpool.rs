@@ -113,7 +113,7 @@ pub(super) fn literals(literals: &[Literal]) -> Copies<Vec<Literal>> {
 
 /// Spells out the pools in the guards. Those in the elements stay: they give more elements, not more aggregates.
 pub(super) fn aggregate(pooled: &Aggregate) -> Copies<Aggregate> {
-    let copy = |guards| Aggregate { guards, elements: pooled.elements.clone(), ..*pooled };
+    let copy = |guards| Aggregate { guards, rank: pooled.rank.clone(), elements: pooled.elements.clone(), ..*pooled };
     Ok(guards(&pooled.guards)?.into_iter().map(copy).collect())
 }
 

@@ -17,8 +17,8 @@ use overground_dataflows::plan::{BinaryOperator, PredicateId, Role, RuleKind, Si
 use super::Normaliser;
 use crate::compile::ir::{Atom, Literal, Term};
 use crate::compile::lookback::{Distances, Lookback, Measure, Trigger};
+use crate::syntax::Diagnostic;
 use crate::syntax::ast::{Lengths, Quantifier, Window};
-use crate::syntax::{Diagnostic, Evaluator};
 use crate::time::TimeField;
 
 /// The longest distance. Subtracting it from a time cannot overflow 64 bits.
@@ -29,8 +29,7 @@ impl Normaliser<'_> {
     fn lengths(&mut self, lengths: &Lengths, least: i64) -> (Vec<i64>, bool) {
         let mut numbers = Vec::new();
         for (term, unit) in &lengths.lengths {
-            let values = Evaluator::new(self.symbols, self.constants, 1).values(term).unwrap_or_default();
-            let number = values.first().and_then(|value| value.as_integer()?.checked_mul(unit.unwrap_or(1)));
+            let number = self.integer(term).and_then(|number| number.checked_mul(unit.unwrap_or(1)));
             numbers.push(number.filter(|number| (least..=LONGEST).contains(number)).unwrap_or_else(|| {
                 let error = Diagnostic::new(term.span, format!("this length must be an integer from {least} to 2^50"));
                 self.errors.push(error.help("write a number, or a constant of `#const` or `-c`"));

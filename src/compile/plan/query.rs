@@ -31,7 +31,7 @@ pub(crate) enum ReadMode {
     /// No row may match. All columns must be bound first.
     Absent,
     /// The aggregate's result for one group, whose key must be bound first. `empty` is the function of a settled
-    /// aggregate, which gives the value of an empty group.
+    /// aggregate, if that gives an empty group a value.
     Group { key: usize, empty: Option<Function> },
 }
 
@@ -151,7 +151,8 @@ impl Query {
             (false, true) => Summary::Values,
             (false, false) => Summary::Bounds,
         };
-        let read_mode = ReadMode::Group { key: key.len(), empty: settled.then_some(lookup.function) };
+        let read_mode =
+            ReadMode::Group { key: key.len(), empty: Some(lookup.function).filter(|it| settled && !it.is_statistic()) };
         let access = |summary, results: &[Node]| Access {
             view: View::Summary(lookup.members, summary),
             read_mode,

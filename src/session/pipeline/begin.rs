@@ -121,24 +121,28 @@ impl Session {
         let questions = std::mem::take(&mut parsed.questions);
         let opens = std::mem::take(&mut parsed.opens);
         let undo_log = self.facts.apply(parsed, self.setup.limit, refuse)?;
-        self.open_externals(&opens);
+        if let Err(cause) = self.open_externals(&opens) {
+            self.facts.undo(undo_log);
+            return Err(Rejection::Refused(refuse(cause)));
+        }
         self.past.present(&mut self.facts);
         Ok(Applied { undo_log, questions, read: prepared.time + started.elapsed() })
     }
 
     /// Lowers the program again if other externals are open now. Those that a shot `opens` stay open, which saves
     /// rebuilds, unless the past would show that.
-    fn open_externals(&mut self, opens: &BTreeSet<PredicateId>) {
+    fn open_externals(&mut self, opens: &BTreeSet<PredicateId>) -> Result<(), String> {
         let opened = match self.setup.checked.externals.are_remembered {
             true if self.facts.take_has_switched() => self.facts.opened_externals(&self.setup),
             false if !opens.is_empty() => self.setup.opened() | opens,
-            _ => return,
+            _ => return Ok(()),
         };
         if opened != *self.setup.opened() {
+            self.setup.set_opened(opened)?;
             self.forget();
-            self.setup.set_opened(opened);
             self.past.follow_lowering(&self.setup);
         }
+        Ok(())
     }
 
     fn send<'a>(

@@ -85,7 +85,7 @@ pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error
             wants_snapshot: contents.shape != Some(shape),
         });
     }
-    Ok((store, restore::restore(contents, setup)))
+    Ok((store, restore::restore(contents, setup)?))
 }
 
 impl Store {

@@ -5,6 +5,7 @@ use super::contents::Contents;
 use super::record::Ageing;
 use crate::atoms::Atoms;
 use crate::compile;
+use crate::error::{Error, ErrorKind};
 use crate::session::facts::{Facts, Past};
 use crate::setup::Setup;
 use crate::syntax::ast::Signature;
@@ -17,7 +18,7 @@ pub(in crate::session) struct Restored {
     pub shots: u64,
 }
 
-pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
+pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Result<Restored, Error> {
     contents.standing.retain(|_, table| !table.rows.is_empty());
     declare_predicates(&contents, setup);
     let receiver = setup.options.warn.clone();
@@ -60,7 +61,9 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
     facts.restore_generations();
     let opened = facts.opened_externals(setup);
     if !opened.is_empty() {
-        setup.set_opened(opened);
+        setup
+            .set_opened(opened)
+            .map_err(|cause| Error::new(ErrorKind::State, format!("the state has a free external: {cause}")))?;
     }
     let mut past = Past::new(setup);
     let logs = past.predicates().map(|id| contents.past.remove(&name_of(id, setup)).unwrap_or_default()).collect();
@@ -72,7 +75,7 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Restored {
         warn(format!("a window reaches further back than the stored past of `{name}/{arity}`, so it starts short"));
     }
     let shown = if setup.options.changes { contents.shown } else { Atoms::default() };
-    Restored { facts, past, shown, shots: contents.shots }
+    Ok(Restored { facts, past, shown, shots: contents.shots })
 }
 
 /// A predicate and its classical negation need ids, even if the program names neither. So do the

@@ -41,14 +41,15 @@ impl Aggregate {
         Self { function, summary, groups: RowMap::new(key), symbols, control, meter }
     }
 
-    fn results(&self, totals: &Totals) -> Results {
+    fn results(&self, totals: &mut Totals) -> Results {
         if totals.presence <= 0 {
             return Results::new();
         }
         let pair = |first, second| smallvec![([first, second], 1)];
         let single = |value| ([value, Value::ZERO], 1);
         if self.summary == Summary::Value {
-            return smallvec![single(totals.value(self.function).unwrap_or(Value::FAULTY))];
+            let overflow = (!self.function.is_statistic()).then_some(Value::FAULTY);
+            return totals.value(self.function).or(overflow).into_iter().map(single).collect();
         }
         if self.function.is_extremum() {
             let minimum = self.function == Function::Min;
@@ -130,17 +131,19 @@ impl Aggregate {
     /// Emits the changes that make the group's output right up to this round, and makes it due in its next
     /// round.
     pub fn correct(&mut self, slot: Slot, round: Round, output: &mut Changes, due_keys: &mut DueKeys) {
-        let (entries, position) = (self.groups[slot].entries(), self.groups[slot].position(round));
+        let position = self.groups[slot].position(round);
+        let entries = self.groups[slot].entries_mut();
         debug_assert_eq!(entries[position].round(), round, "a group is due only in a round for which it has an entry");
-        let mut results = if position == 0 {
-            self.results(&entries[0].input)
-        } else {
-            let mut totals = entries[0].input.clone();
-            for entry in &entries[1..=position] {
-                totals.include(&entry.input);
-            }
-            self.results(&totals)
-        };
+        // The totals of the first round are used in place, as a copy would cost as much as the group is large.
+        let mut totals = if position == 0 { std::mem::take(&mut entries[0].input) } else { entries[0].input.clone() };
+        for entry in entries[..=position].iter().skip(1) {
+            totals.include(&entry.input);
+        }
+        let mut results = self.results(&mut totals);
+        if position == 0 {
+            self.groups[slot].entries_mut()[0].input = totals;
+        }
+        let entries = self.groups[slot].entries();
         subtract(&mut results, entries[..position].iter().flat_map(|entry| &entry.output));
         let mut change = results.clone();
         subtract(&mut change, entries[position].output.iter());
@@ -170,8 +173,8 @@ impl Aggregate {
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.groups.keep_alive(live);
         for entry in self.groups.slots().flat_map(|slot| self.groups[slot].entries()) {
-            for weight in entry.input.possible.keys().chain(entry.input.certain.keys()) {
-                live.keep(&[weight.0]);
+            for weight in entry.input.weights() {
+                live.keep(&[weight]);
             }
             for (result, _) in &entry.output {
                 live.keep(result);

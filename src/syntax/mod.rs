@@ -1,6 +1,7 @@
 //! From bytes to statements and facts.
 
 pub(crate) mod ast;
+mod decimals;
 mod decoding;
 mod diagnostic;
 mod directives;

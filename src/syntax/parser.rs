@@ -5,6 +5,7 @@
 use logos::{Lexer, Logos};
 use overground_dataflows::values::Symbols;
 
+use super::decimals::decimal_near;
 use super::diagnostic::Diagnostic;
 use super::encoding::{NOT_UTF8, UNDECODED};
 use super::excerpt::excerpt;
@@ -103,6 +104,7 @@ impl<'a> Parser<'a> {
             Ok(Token::End) => error(&format!("expected {what}, found the end of the input")),
             Ok(Token::Keyword) if unsupported(self.text()).is_some() => self.refuse(self.text()),
             Ok(Token::Name) if self.text() == "in" && self.nesting > 0 => self.refuse("in"),
+            Ok(Token::Dot | Token::Number) if let Some(error) = decimal_near(self.source(), self.span) => error,
             Ok(_) => error(&format!("expected {what}, found `{}`", excerpt(self.text()))),
             Err(Malformed::UnclosedComment) => error("this block comment is never closed").help("end it with `*%`"),
             Err(Malformed::UnclosedString) => {

@@ -5,6 +5,7 @@ use overground_dataflows::plan::{Comparison, Function, Sign};
 use super::ast::{
     Aggregate, BodyItem, Conditional, Element, Head, Literal, LiteralKind, StatementKind, Term, TermKind,
 };
+use super::decimals::decimal_near;
 use super::diagnostic::Diagnostic;
 use super::excerpt::excerpt;
 use super::lexer::Token;
@@ -220,6 +221,9 @@ impl Parser<'_> {
             return Err(self.unexpected("a comparison"));
         }
         self.refuse_window_over_formula(&term)?;
+        if let Some(error) = decimal_near(self.source(), term.span) {
+            return Err(error);
+        }
         let error =
             Diagnostic::new(term.span, format!("expected an atom, found `{}`", excerpt(self.text_of(term.span))));
         Err(error.help("an atom starts with a name in lower case"))

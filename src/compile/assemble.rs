@@ -65,6 +65,7 @@ pub(crate) fn assemble(
     }
     let Assembly { mut normaliser, facts, spans, shown, projected, defined, temporary, queries, mut warnings, .. } =
         assembly;
+    normaliser.refuse_feedback(&spans);
     errors.append(&mut normaliser.errors);
     for rule in &mut normaliser.rules.rules {
         match super::length::check(rule, spans[rule.statement.index()]) {

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use overground_dataflows::plan::{PredicateId, Retained, Summary};
 
-use super::lookback::{Lookback, Measure};
+use super::lookback::{Distances, Lookback, Measure, Reach};
 use super::plan::{Access, Planned, ReadMode, View};
 use super::{Checked, Lowered};
 
@@ -58,8 +58,6 @@ pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -
 }
 
 fn describe_window(window: &Lookback, signature: impl Fn(PredicateId) -> String) -> String {
-    let ranges: Vec<_> =
-        window.distances.ranges.iter().map(|range| format!("{} to {}", range.start(), range.end())).collect();
     let kept = match window.measure {
         Measure::Some => "the atoms that held at some point",
         Measure::All => "the atoms that held at every point",
@@ -68,13 +66,15 @@ fn describe_window(window: &Lookback, signature: impl Fn(PredicateId) -> String)
         Measure::AtLeast(None) => "each count that an atom has reached",
         Measure::Times => "the times at which each atom held",
     };
-    let unit = if window.distances.timed { "ms" } else { "time points" };
-    format!(
-        "{}, {} {unit} back: {} keeps {kept}",
-        signature(window.predicate),
-        ranges.join(", "),
-        signature(window.facts)
-    )
+    let reach = match &window.reach {
+        Reach::Distances(Distances { ranges, timed }) => {
+            let ranges = Vec::from_iter(ranges.iter().map(|range| format!("{} to {}", range.start(), range.end())));
+            format!("{} {} back", ranges.join(", "), if *timed { "ms" } else { "time points" })
+        }
+        other => other.to_string(),
+    };
+    let keys = if window.oldest.is_some() { ", for every key that it has ever seen" } else { "" };
+    format!("{}, {reach}: {} keeps {kept}{keys}", signature(window.predicate), signature(window.facts))
 }
 
 fn step(access: &Access, signature: impl Fn(PredicateId) -> String) -> String {

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 
 use overground_dataflows::plan::PredicateId;
 
+use super::selection::Selection;
 use crate::syntax::ast::Quantifier;
 use crate::time::TimeField;
 
@@ -33,6 +34,101 @@ pub(crate) struct Distances {
     pub timed: bool,
 }
 
+/// Which occurrences of a key are in its window.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Occurrences {
+    Last(i64),
+    /// The gap is in milliseconds if it is `timed`, and otherwise in time points.
+    Session {
+        gap: i64,
+        timed: bool,
+    },
+}
+
+/// The time points of a window.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Reach {
+    Distances(Distances),
+    Period {
+        length: i64,
+        is_previous: bool,
+    },
+    /// `per` has the names of the key's variables.
+    Keyed {
+        occurrences: Occurrences,
+        selection: Selection,
+        per: Vec<String>,
+    },
+}
+
+const UNITS: [(&str, i64); 5] = [(" d", 86_400_000), (" h", 3_600_000), (" min", 60_000), (" sec", 1000), (" ms", 1)];
+
+/// The largest unit that divides some lengths, with its size.
+fn unit_of(lengths: impl Iterator<Item = i64> + Clone, timed: bool) -> (&'static str, i64) {
+    UNITS.into_iter().find(|(_, size)| timed && lengths.clone().all(|length| length % size == 0)).unwrap_or(("", 1))
+}
+
+/// A window as a rule has it.
+impl std::fmt::Display for Reach {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (word, length, timed, per) = match self {
+            Self::Distances(distances) => return distances.fmt(out),
+            Self::Period { length, is_previous } => {
+                (if *is_previous { "previous" } else { "this" }, *length, true, &[][..])
+            }
+            Self::Keyed { occurrences: Occurrences::Last(count), per, .. } => ("last", *count, false, &per[..]),
+            Self::Keyed { occurrences: Occurrences::Session { gap, timed }, per, .. } => {
+                ("session", *gap, *timed, &per[..])
+            }
+        };
+        let (unit, size) = unit_of([length].into_iter(), timed);
+        write!(out, "[{word} {}{unit}{}{}]", length / size, if per.is_empty() { "" } else { " per " }, per.join(","))
+    }
+}
+
+impl std::fmt::Display for Distances {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (unit, size) = unit_of(self.ranges.iter().flat_map(|range| [*range.start(), *range.end()]), self.timed);
+        match &self.ranges[..] {
+            [only] if *only.start() == 0 => write!(out, "[{}{unit}]", only.end() / size),
+            [only] if only.start() < only.end() => {
+                write!(out, "[{}..{}{unit}]", only.start() / size, only.end() / size)
+            }
+            // Adjacent distances of a set were merged into ranges, so they are listed one by one again.
+            ranges => {
+                let distances = ranges.iter().cloned().flatten().map(|distance| (distance / size).to_string());
+                write!(out, "{{{}{unit}}}", Vec::from_iter(distances).join(", "))
+            }
+        }
+    }
+}
+
+impl Reach {
+    /// How many stretches of time points it has.
+    pub fn stretches(&self) -> usize {
+        if let Self::Distances(distances) = self { distances.ranges.len() } else { 1 }
+    }
+
+    /// Whether it depends on the times of the shots.
+    pub fn is_timed(&self) -> bool {
+        match self {
+            Self::Distances(Distances { timed, .. })
+            | Self::Keyed { occurrences: Occurrences::Session { timed, .. }, .. } => *timed,
+            Self::Period { .. } => true,
+            Self::Keyed { .. } => false,
+        }
+    }
+}
+
+/// In `[last N]`, the `N`-th latest past occurrence of a key counts only if the key does not occur in the present.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Oldest {
+    /// The atoms of that occurrence, each with its `@now` under [`Measure::Times`]. The other facts leave it out.
+    pub facts: PredicateId,
+    /// The keys that occur in the present.
+    pub occurs: PredicateId,
+}
+
 /// A window over one predicate.
 #[derive(Clone, Debug)]
 pub(crate) struct Lookback {
@@ -40,18 +136,23 @@ pub(crate) struct Lookback {
     /// The predicate that stands for the window literal.
     pub literal: PredicateId,
     pub quantifier: Quantifier,
-    pub distances: Distances,
+    pub reach: Reach,
     pub measure: Measure,
     pub facts: PredicateId,
     /// Only for `always`: the predicate whose one fact is the number of past points in the window, and a cap on that
     /// number.
     pub size: Option<(PredicateId, i64)>,
+    pub oldest: Option<Oldest>,
 }
 
 impl Lookback {
     /// Whether the present is in the window.
     pub fn has_present(&self) -> bool {
-        *self.distances.ranges[0].start() == 0
+        match &self.reach {
+            Reach::Distances(distances) => *distances.ranges[0].start() == 0,
+            Reach::Period { is_previous, .. } => !is_previous,
+            Reach::Keyed { .. } => true,
+        }
     }
 }
 
@@ -81,7 +182,7 @@ impl Lookbacks {
 
     /// Whether every shot must have a time.
     pub fn need_time(&self) -> bool {
-        self.windows.iter().any(|window| window.distances.timed)
+        self.windows.iter().any(|window| window.reach.is_timed())
             || self.triggers.iter().any(|trigger| trigger.timed)
             || self.now.keys().any(Option::is_some)
     }

@@ -26,6 +26,7 @@ mod normalise;
 mod plan;
 mod relax;
 mod safety;
+pub(crate) mod selection;
 mod shown;
 mod split;
 mod switches;

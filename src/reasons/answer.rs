@@ -23,6 +23,13 @@ pub(crate) struct Moment {
     pub time: Option<i64>,
 }
 
+/// Some time points at which an atom held, from the last back.
+pub(crate) struct Times {
+    pub moments: Vec<Moment>,
+    /// Whether it held at others too, which are no longer known.
+    pub is_cut: bool,
+}
+
 /// Why a call of one of the user's functions has given no values.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum CallFailure {
@@ -49,8 +56,9 @@ pub(crate) trait AnswerAtoms {
 
     fn present(&self) -> Moment;
 
-    /// The past time points in a window at which an atom held: the `most` latest, from the last back.
-    fn times(&mut self, window: usize, row: &[Value], most: usize) -> Vec<Moment>;
+    /// The `most` latest of the past time points in a window at which an atom held. For `last`, `occurs` says whether its
+    /// key occurs in the present.
+    fn times(&mut self, window: usize, row: &[Value], occurs: bool, most: usize) -> Times;
 
     /// Gives each atom that matches, and held at a past time point in a window.
     fn find_in_past(&mut self, window: usize, pattern: &Pattern, found: &mut dyn FnMut(&[Value]));

@@ -23,6 +23,6 @@ mod subgoal;
 mod supports;
 mod tree;
 
-pub(crate) use answer::{AnswerAtoms, CallFailure, GroundAtom, Moment};
+pub(crate) use answer::{AnswerAtoms, CallFailure, GroundAtom, Moment, Row, Times};
 pub(crate) use ground::ground_instance;
 pub(crate) use tree::Explainer;

@@ -14,14 +14,12 @@ use overground_dataflows::values::{Symbols, Value};
 use super::bindings::Bindings;
 use crate::compile::Checked;
 use crate::compile::ir::{Atom, Call, Compound, Literal, Term, Variable};
-use crate::compile::lookback::{Distances, Lookback};
+use crate::compile::lookback::Lookback;
 use crate::compile::written::{Item, WrittenRule};
 use crate::formats::rule_text;
 use crate::syntax::ast::Quantifier;
 use crate::syntax::{Span, substitute};
 use crate::time::TimeField;
-
-const UNITS: [(&str, i64); 5] = [(" d", 86_400_000), (" h", 3_600_000), (" min", 60_000), (" sec", 1000), (" ms", 1)];
 
 pub(super) fn comparison_sign(comparison: Comparison) -> &'static str {
     match comparison {
@@ -53,21 +51,6 @@ fn applied(name: &str, arguments: &[String]) -> String {
         [] if !name.is_empty() => name.into(),
         [only] if name.is_empty() => format!("({only},)"),
         _ => format!("{name}({})", arguments.join(",")),
-    }
-}
-
-fn window_lengths(Distances { ranges, timed }: &Distances) -> String {
-    let ends = || ranges.iter().flat_map(|range| [*range.start(), *range.end()]);
-    let fits = |(_, length): &(&str, i64)| *timed && ends().all(|end| end % length == 0);
-    let (unit, length) = UNITS.into_iter().find(fits).unwrap_or(("", 1));
-    match &ranges[..] {
-        [only] if *only.start() == 0 => format!("[{}{unit}]", only.end() / length),
-        [only] if only.start() < only.end() => format!("[{}..{}{unit}]", only.start() / length, only.end() / length),
-        // Adjacent distances of a set were merged into ranges, so they are listed one by one again.
-        _ => {
-            let distances = ranges.iter().cloned().flatten().map(|distance| (distance / length).to_string());
-            format!("{{{}{unit}}}", Vec::from_iter(distances).join(", "))
-        }
     }
 }
 
@@ -209,7 +192,7 @@ impl<'a> Speller<'_, 'a> {
                 Quantifier::At => format!(" at {asked}"),
             };
             let atom = self.applied_predicate(window.predicate, arguments);
-            return format!("{atom}{quantifier} in {}", window_lengths(&window.distances));
+            return format!("{atom}{quantifier} in {}", window.reach);
         }
         if let Some(original) = self.program.generations.original(predicate) {
             arguments.pop();

@@ -8,7 +8,7 @@ use overground_dataflows::plan::{ExternalValue, PredicateId, RuleKind, Statement
 use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::{Symbols, Value};
 
-use super::answer::{AnswerAtoms, GroundAtom, Row};
+use super::answer::{AnswerAtoms, GroundAtom, Row, Times};
 use super::matching::Matcher;
 use super::premises::{MOST_BRANCHES, Premise};
 use super::spelling::wildcard_of;
@@ -16,6 +16,7 @@ use super::subgoal::{End, Subgoal};
 use super::supports::Supports;
 use crate::compile::Checked;
 use crate::compile::ir::Literal;
+use crate::compile::lookback::Reach;
 use crate::compile::written::{Item, WrittenRule};
 use crate::reply::{FailedRule, Reason, ReasonKind};
 
@@ -217,11 +218,20 @@ impl<'a> Explainer<'a> {
             return Reason { cut: true, ..reason };
         }
         let window = &self.matcher.program.lookbacks.windows[position];
-        let mut moments = self.matcher.answer.times(position, &row, MOST_BRANCHES + 1);
+        let key = if let Reach::Keyed { selection, .. } = &window.reach {
+            selection.key_of(&row, self.matcher.symbols)
+        } else {
+            None
+        };
+        let occurs = window
+            .oldest
+            .zip(key)
+            .is_some_and(|(it, row)| self.matcher.holds(&GroundAtom { predicate: it.occurs, row }));
+        let Times { mut moments, is_cut } = self.matcher.answer.times(position, &row, occurs, MOST_BRANCHES + 1);
         if window.has_present() && self.matcher.holds(&GroundAtom { predicate: window.predicate, row }) {
             moments.insert(0, self.matcher.answer.present());
         }
-        let cut = moments.len() > MOST_BRANCHES;
+        let cut = is_cut || moments.len() > MOST_BRANCHES;
         moments.truncate(MOST_BRANCHES);
         let (times, event_times) = moments.iter().rev().map(|moment| (moment.now, moment.time)).unzip();
         Reason { kind: ReasonKind::Window { times }, cut, event_times, ..reason }

@@ -112,12 +112,26 @@ pub(crate) struct Lengths {
     pub span: Span,
 }
 
+/// What the lengths of a window mean.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum WindowKind {
+    /// `[5]` or `[2..5]`
+    Range,
+    /// `{1, 3}`
+    Set,
+    This,
+    Previous,
+    Last,
+    Session,
+}
+
 #[derive(Debug)]
 pub(crate) struct Window {
     pub quantifier: Quantifier,
-    /// Whether the lengths are the distances, rather than their bounds.
-    pub is_set: bool,
+    pub kind: WindowKind,
     pub lengths: Lengths,
+    /// The variables after `per`.
+    pub per: Vec<(String, Span)>,
 }
 
 impl Literal {

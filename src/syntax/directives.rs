@@ -20,11 +20,8 @@ impl Parser<'_> {
         loop {
             if self.eat_word("#trigger_frequency") {
                 self.expect(Token::OpenParenthesis, "`(` and a length")?;
-                let length = self.lengths(
-                    Token::Comma,
-                    1,
-                    (Token::CloseParenthesis, "a unit (`ms`, `s`, `min` or `h`) or `)`"),
-                )?;
+                let length = self.lengths(Token::Comma, 1)?;
+                self.expect(Token::CloseParenthesis, "a unit (`ms`, `s`, `min` or `h`) or `)`")?;
                 triggers.push(BodyItem::Literal(Literal { sign: Sign::Positive, kind: LiteralKind::Due(length) }));
             } else if self.eat_word("#temp") {
                 is_temporary = true;

@@ -29,7 +29,7 @@ impl Parser<'_> {
     /// Called inside a window's brackets, before or after a number.
     pub(super) fn refuse_tuple_window(&self, is_after_number: bool) -> Parsed<()> {
         if self.text() == "#" || (is_after_number && TUPLE_UNITS.contains(&self.text())) {
-            let instead = "send each event as a shot of its own: `a in [2]` then sees the last 3 events. Or give a time, as in `[10 sec]`";
+            let instead = "send each event as a shot of its own: `a in [last 3]` then sees the last 3 events";
             return Err(unsupported(self.span, "a window of tuples is", instead));
         }
         Ok(())

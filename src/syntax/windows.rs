@@ -5,7 +5,7 @@ use std::sync::Arc;
 use overground_dataflows::plan::{BinaryOperator, Sign, UnaryOperator};
 use overground_dataflows::values::Value;
 
-use super::ast::{Lengths, Literal, LiteralKind, Quantifier, Term, TermKind, Window};
+use super::ast::{Lengths, Literal, LiteralKind, Quantifier, Term, TermKind, Window, WindowKind};
 use super::diagnostic::Diagnostic;
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
@@ -16,6 +16,13 @@ const UNITS: [(&[&str], i64); 5] = [
     (&["min", "minute", "minutes"], 60_000),
     (&["h", "hrs", "hour", "hours"], 3_600_000),
     (&["d", "day", "days"], 86_400_000),
+];
+
+const KINDS: [(&str, WindowKind); 4] = [
+    ("this", WindowKind::This),
+    ("previous", WindowKind::Previous),
+    ("last", WindowKind::Last),
+    ("session", WindowKind::Session),
 ];
 
 fn apply(operator: BinaryOperator, left: Term, right: Term) -> Term {
@@ -41,6 +48,7 @@ fn at_least_one(number: Term) -> Term {
 impl Parser<'_> {
     /// The literal of an atom, with the window that follows it if one does.
     pub(super) fn with_window(&mut self, mut sign: Sign, atom: Term) -> Parsed<Literal> {
+        let (written_sign, start) = (sign, self.span);
         let (quantifier, asked) = if self.eat_word("always") {
             (Quantifier::Always, None)
         } else if self.eat_word("count") {
@@ -66,15 +74,64 @@ impl Parser<'_> {
         if !self.eat_word("in") {
             return Err(self.unexpected("`in` and a window"));
         }
-        let is_set = self.at(Token::OpenBrace);
-        let lengths = if self.eat(Token::OpenBrace) {
-            self.lengths(Token::Comma, usize::MAX, (Token::CloseBrace, "a unit such as `s`, `,` or `}`"))?
-        } else {
-            self.expect(Token::OpenBracket, "a window such as `[10]`, `[1s..5s]` or `{1,2}`")?;
-            self.lengths(Token::Dots, 2, (Token::CloseBracket, "a unit (`ms`, `s`, `min`, `h` or `d`), `..` or `]`"))?
-        };
+        let window = self.window(quantifier)?;
+        let is_at_most = sign != written_sign;
+        if matches!(window.kind, WindowKind::Last | WindowKind::Session)
+            && (is_at_most || quantifier == Quantifier::Always)
+        {
+            let (words, instead) = match is_at_most {
+                true => ("at most", "write `not a at least N in W`, with an `N` that is greater by one"),
+                false => ("always", "count the occurrences, as in `a count 3 in [last 3]`"),
+            };
+            let message = format!("`{words}` does not go with `last` or `session`");
+            return Err(Diagnostic::new(start.to(self.last), message).help(instead));
+        }
         self.refuse_nested_window()?;
-        Ok(Literal { sign, kind: LiteralKind::Window(atom, asked, Arc::new(Window { quantifier, is_set, lengths })) })
+        Ok(Literal { sign, kind: LiteralKind::Window(atom, asked, Arc::new(window)) })
+    }
+
+    fn window(&mut self, quantifier: Quantifier) -> Parsed<Window> {
+        let mut per = Vec::new();
+        if self.eat(Token::OpenBrace) {
+            let lengths = self.lengths(Token::Comma, usize::MAX)?;
+            self.expect(Token::CloseBrace, "a unit such as `s`, `,` or `}`")?;
+            return Ok(Window { quantifier, kind: WindowKind::Set, lengths, per });
+        }
+        self.expect(Token::OpenBracket, "a window such as `[10]`, `[1s..5s]` or `{1,2}`")?;
+        let kind = self.window_kind();
+        let lengths = self.lengths(Token::Dots, if kind == WindowKind::Range { 2 } else { 1 })?;
+        if kind == WindowKind::Range {
+            self.expect(Token::CloseBracket, "a unit (`ms`, `s`, `min`, `h` or `d`), `..` or `]`")?;
+            return Ok(Window { quantifier, kind, lengths, per });
+        }
+        if self.eat_word("per") {
+            per = self.list(Token::Comma, |parser| {
+                Ok((parser.expect(Token::Variable, "a variable of the atom")?.to_owned(), parser.last))
+            })?;
+        }
+        self.expect(Token::CloseBracket, if per.is_empty() { "`per` or `]`" } else { "`,` or `]`" })?;
+        Ok(Window { quantifier, kind, lengths, per })
+    }
+
+    /// Takes the word that starts a window by period or by key, unless it is a constant, as in `[last - 1]` or
+    /// `[session min]`.
+    fn window_kind(&mut self) -> WindowKind {
+        let mut ahead = self.clone();
+        let Some((_, kind)) = KINDS.into_iter().find(|(word, _)| ahead.eat_word(word)) else {
+            return WindowKind::Range;
+        };
+        let mut rest = ahead.clone();
+        let is_unit = rest.unit().is_some() && (rest.at(Token::CloseBracket) || rest.at(Token::Dots));
+        if is_unit || !ahead.at_term() || ahead.at(Token::Minus) {
+            return WindowKind::Range;
+        }
+        *self = ahead;
+        kind
+    }
+
+    /// Takes a unit, and gives its milliseconds.
+    fn unit(&mut self) -> Option<i64> {
+        UNITS.into_iter().find(|(names, _)| names.iter().any(|name| self.eat_word(name))).map(|(_, unit)| unit)
     }
 
     /// Takes `least` or `most` after `at`, unless the word is a constant with the window right after it.
@@ -90,23 +147,16 @@ impl Parser<'_> {
         Some(word)
     }
 
-    /// Up to `most` lengths, and the token that closes them.
-    pub(super) fn lengths(
-        &mut self,
-        separator: Token,
-        most: usize,
-        (close, expected): (Token, &str),
-    ) -> Parsed<Lengths> {
+    /// Up to `most` lengths.
+    pub(super) fn lengths(&mut self, separator: Token, most: usize) -> Parsed<Lengths> {
         let (start, mut lengths) = (self.span, Vec::new());
         while lengths.is_empty() || (lengths.len() < most && self.eat(separator)) {
             self.refuse_tuple_window(false)?;
             let number = self.term_without_interval()?;
             self.refuse_tuple_window(true)?;
-            let unit = UNITS.iter().find(|(names, _)| names.iter().any(|name| self.eat_word(name)));
-            lengths.push((number, unit.map(|&(_, unit)| unit)));
+            lengths.push((number, self.unit()));
         }
         let span = start.to(self.last);
-        self.expect(close, expected)?;
         let (with_unit, last) =
             (lengths.iter().filter(|(_, unit)| unit.is_some()).count(), lengths[lengths.len() - 1].1);
         if with_unit != lengths.len() && with_unit != usize::from(last.is_some()) {

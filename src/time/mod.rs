@@ -6,12 +6,14 @@
 mod doubt;
 mod format;
 mod iso;
+mod periods;
 mod reader;
 
 pub(crate) use format::check as check_format;
 use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::{TimeZone, TimeZoneDatabase};
+pub(crate) use periods::{divides_day, period_start};
 pub(crate) use reader::TimeReader;
 
 const HOUR: i64 = 3_600_000;

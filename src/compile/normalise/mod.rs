@@ -9,6 +9,7 @@ mod bodies;
 mod directives;
 mod disjunctions;
 mod heads;
+mod reaches;
 mod terms;
 mod unpool;
 mod windows;

@@ -200,7 +200,8 @@ impl Normaliser<'_> {
             LiteralKind::Window(atom, asked, window) => {
                 let (predicate, terms) = self.resolve(atom);
                 let number = asked.as_ref().and_then(|asked| self.integer(asked));
-                let predicate = self.look_back(predicate, window, number);
+                let reach = self.reach(window, terms, scope);
+                let predicate = self.look_back(predicate, window.quantifier, reach, number);
                 self.atom_literal(literal.sign, predicate, &[terms, asked.as_slice()].concat(), scope, out);
             }
             LiteralKind::Due(length) => out.push(self.due(length).holds()),

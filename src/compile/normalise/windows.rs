@@ -7,55 +7,27 @@
 //!                           #window(X) :- q(X).
 //! ```
 //!
-//! Invariant: a window's ranges of distances are ascending, and neither overlap nor touch, so no time point counts
-//! twice.
+//! In `[last 3]`, `#past` has the latest two occurrences before the present. The third is in `#oldest`, and gives way
+//! to the present:
+//!
+//! ```text
+//! #window(X) :- #oldest(X), not #occurs.      #occurs :- q(X).
+//! ```
 
 use std::collections::BTreeSet;
 
 use overground_dataflows::plan::{BinaryOperator, PredicateId, Role, RuleKind, SiteId, StatementId};
 
 use super::Normaliser;
+use crate::compile::dependencies::scc_numbers;
 use crate::compile::ir::{Atom, Literal, Term};
-use crate::compile::lookback::{Distances, Lookback, Measure, Trigger};
-use crate::syntax::Diagnostic;
-use crate::syntax::ast::{Lengths, Quantifier, Window};
+use crate::compile::lookback::{Lookback, Measure, Occurrences, Oldest, Reach, Trigger};
+use crate::compile::selection::Shape;
+use crate::syntax::ast::{Lengths, Quantifier};
+use crate::syntax::{Diagnostic, Span};
 use crate::time::TimeField;
 
-/// The longest distance. Subtracting it from a time cannot overflow 64 bits.
-const LONGEST: i64 = 1 << 50;
-
 impl Normaliser<'_> {
-    /// The lengths, and whether they are milliseconds. A wrong one is reported, and counts as `least`.
-    fn lengths(&mut self, lengths: &Lengths, least: i64) -> (Vec<i64>, bool) {
-        let mut numbers = Vec::new();
-        for (term, unit) in &lengths.lengths {
-            let number = self.integer(term).and_then(|number| number.checked_mul(unit.unwrap_or(1)));
-            numbers.push(number.filter(|number| (least..=LONGEST).contains(number)).unwrap_or_else(|| {
-                let error = Diagnostic::new(term.span, format!("this length must be an integer from {least} to 2^50"));
-                self.errors.push(error.help("write a number, or a constant of `#const` or `-c`"));
-                least
-            }));
-        }
-        (numbers, lengths.lengths[0].1.is_some())
-    }
-
-    fn distances(&mut self, window: &Window) -> Distances {
-        let (mut numbers, timed) = self.lengths(&window.lengths, 0);
-        if !window.is_set {
-            let range = if let [low, high] = numbers[..] { low..=high } else { 0..=numbers[0] };
-            if range.is_empty() {
-                self.errors.push(
-                    Diagnostic::new(window.lengths.span, "this window ends before it starts")
-                        .help("give the nearer distance first"),
-                );
-            }
-            return Distances { ranges: vec![range], timed };
-        }
-        numbers.sort_unstable();
-        let runs = numbers.chunk_by(|left, right| right - left <= 1);
-        Distances { ranges: runs.map(|run| run[0]..=run[run.len() - 1]).collect(), timed }
-    }
-
     pub(super) fn due(&mut self, length: &Lengths) -> Atom {
         let (numbers, timed) = self.lengths(length, 1);
         let known =
@@ -76,44 +48,112 @@ impl Normaliser<'_> {
 
     /// The predicate for a window over `predicate`. Its arguments are the atom's, and then any number or time that the
     /// window asks about. `asked` is that number if it is a constant.
-    pub(super) fn look_back(&mut self, predicate: PredicateId, window: &Window, asked: Option<i64>) -> PredicateId {
-        let distances = self.distances(window);
-        debug_assert!(distances.ranges.is_sorted_by(|near, far| near.end() + 1 < *far.start()), "two ranges touch");
-        let measure = match window.quantifier {
-            Quantifier::Some if distances.ranges.len() == 1 => Measure::Some,
-            Quantifier::Always if distances.ranges.len() == 1 => Measure::All,
+    pub(super) fn look_back(
+        &mut self,
+        predicate: PredicateId,
+        quantifier: Quantifier,
+        reach: Reach,
+        asked: Option<i64>,
+    ) -> PredicateId {
+        let measure = match quantifier {
+            Quantifier::Some if reach.stretches() == 1 => Measure::Some,
+            Quantifier::Always if reach.stretches() == 1 => Measure::All,
             Quantifier::Some => Measure::AtLeast(Some(1)),
             Quantifier::Always | Quantifier::Count => Measure::Count,
             Quantifier::AtLeast => Measure::AtLeast(asked),
             Quantifier::At => Measure::Times,
         };
-        let key = (predicate, window.quantifier, measure, &distances);
-        let is_same = |known: &&Lookback| (known.predicate, known.quantifier, known.measure, &known.distances) == key;
+        let key = (predicate, quantifier, measure, &reach);
+        let is_same = |known: &&Lookback| (known.predicate, known.quantifier, known.measure, &known.reach) == key;
         if let Some(known) = self.lookbacks.windows.iter().find(is_same) {
             return known.literal;
         }
         let arity = self.rules[predicate].arity;
-        let asks = !matches!(window.quantifier, Quantifier::Some | Quantifier::Always);
+        let asks = !matches!(quantifier, Quantifier::Some | Quantifier::Always);
         let is_plain = matches!(measure, Measure::Some | Measure::All);
         let literal = self.rules.define("window", arity + usize::from(asks), Role::Atom, self.statement);
-        let has_size = window.quantifier == Quantifier::Always;
+        let has_size = quantifier == Quantifier::Always;
+        let (present, key) = self.selected(predicate, &reach);
+        let oldest = matches!(reach, Reach::Keyed { occurrences: Occurrences::Last(_), .. }).then(|| Oldest {
+            facts: self.rules.supply("oldest", arity + usize::from(measure == Measure::Times)),
+            occurs: self.rules.define("occurs", key.len(), Role::Atom, self.statement),
+        });
         let lookback = Lookback {
             predicate,
             literal,
-            quantifier: window.quantifier,
-            distances,
+            quantifier,
+            reach,
+            oldest,
             measure,
             facts: self.rules.supply("past", arity + usize::from(!is_plain)),
             size: has_size.then(|| (self.rules.supply("size", 1), if is_plain { 1 } else { i64::MAX })),
         };
-        self.define_window(&lookback);
+        let present = self.let_oldest_stand_in(&lookback, present, key);
+        self.define_window(&lookback, present);
         self.lookbacks.windows.push(lookback);
         literal
     }
 
-    fn define_window(&mut self, lookback: &Lookback) {
+    /// An atom that matches all which a window is about, and the terms of its key.
+    fn selected(&mut self, predicate: PredicateId, reach: &Reach) -> (Atom, Vec<Term>) {
+        let Reach::Keyed { selection, .. } = reach else { return (self.rules.any_atom(predicate), Vec::new()) };
+        let mut variables = Vec::new();
+        let arguments = selection.arguments.iter().map(|shape| self.term_of(shape, &mut variables)).collect();
+        (Atom { predicate, arguments }, selection.key.iter().map(|&number| variables[number].clone()).collect())
+    }
+
+    fn term_of(&mut self, shape: &Shape, variables: &mut Vec<Term>) -> Term {
+        match shape {
+            Shape::Value(value) => Term::Value(*value),
+            Shape::Variable(number) => {
+                variables.resize_with(variables.len().max(number + 1), || self.rules.variable().into());
+                variables[*number].clone()
+            }
+            Shape::Function(name, inner) => {
+                Term::Function(*name, inner.iter().map(|it| self.term_of(it, variables)).collect())
+            }
+        }
+    }
+
+    /// Adds the rules for the oldest occurrence of `last`. Returns the atom that takes the place of the present one.
+    fn let_oldest_stand_in(&mut self, lookback: &Lookback, present: Atom, key: Vec<Term>) -> Atom {
+        let Some(Oldest { facts, occurs }) = lookback.oldest else { return present };
+        let (occurs, mut oldest) = (Atom { predicate: occurs, arguments: key }, present.of(facts));
+        self.rules.derive(Some(&occurs), vec![present.holds()], self.statement);
+        oldest.arguments.resize_with(self.rules[facts].arity, || self.rules.variable().into());
+        let body = vec![oldest.holds(), occurs.fails()];
+        if matches!(lookback.quantifier, Quantifier::Some | Quantifier::At) {
+            self.rules.derive(Some(&oldest.of(lookback.literal)), body, self.statement);
+            return present;
+        }
+        // The two never both count, so together they add one to a count or nothing.
+        let either = present.of(self.rules.define("either", present.arguments.len(), Role::Atom, self.statement));
+        self.rules.derive(Some(&either), body, self.statement);
+        self.rules.derive(Some(&either), vec![present.holds()], self.statement);
+        either
+    }
+
+    /// Refuses each rule whose head feeds the atom of its own `last` or `session`. `spans` are those of the statements.
+    pub fn refuse_feedback(&mut self, spans: &[Span]) {
+        let is_keyed = |window: &&Lookback| matches!(window.reach, Reach::Keyed { .. });
+        let keyed = BTreeSet::from_iter(self.lookbacks.windows.iter().filter(is_keyed).map(|window| window.literal));
+        if keyed.is_empty() {
+            return;
+        }
+        let sccs = scc_numbers(&self.rules, |_| true);
+        for rule in &self.rules.rules {
+            let is_fed =
+                |read: PredicateId| rule.heads.iter().any(|head| sccs[head.predicate.index()] == sccs[read.index()]);
+            if rule.body.reads().any(|(read, _)| keyed.contains(&read) && is_fed(read)) {
+                let message = "a rule whose head feeds the atom of its own `last` or `session` is not supported";
+                let help = "look back at the shot before, as in `was(X) :- a(X) in {1}.`, and put the window over that";
+                self.errors.push(Diagnostic::new(spans[rule.statement.index()], message).help(help));
+            }
+        }
+    }
+
+    fn define_window(&mut self, lookback: &Lookback, present: Atom) {
         let Lookback { literal, quantifier, .. } = *lookback;
-        let present = self.rules.any_atom(lookback.predicate);
         let atom = |predicate, last: Option<&Term>| Atom {
             predicate,
             arguments: present.arguments.iter().chain(last).cloned().collect(),
@@ -197,11 +237,13 @@ impl Normaliser<'_> {
 
 #[cfg(test)]
 mod tests {
+    use crate::compile::lookback::Reach;
     use crate::compile::testing::checked;
 
     #[test]
     fn a_set_of_distances_becomes_ranges_that_do_not_touch() {
         let program = checked("p :- q in {7, 2, 1, 2, 4, 3}.");
-        assert_eq!(program.lookbacks.windows[0].distances.ranges, [1..=4, 7..=7]);
+        let Reach::Distances(distances) = &program.lookbacks.windows[0].reach else { panic!("it has distances") };
+        assert_eq!(distances.ranges, [1..=4, 7..=7]);
     }
 }

@@ -18,6 +18,20 @@ pub(in crate::session) struct Clock {
     pub is_timed: bool,
 }
 
+/// A time point, by its number from 0, with the time of its shot if that had one.
+#[derive(Clone, Copy)]
+pub(in crate::session) struct Stamp {
+    pub point: i64,
+    pub time: Option<i64>,
+}
+
+impl Stamp {
+    /// Its `@now`: its time in `unit`s, or else its number from 1.
+    pub(super) fn now(self, unit: i64) -> i64 {
+        self.time.map_or(self.point + 1, |time| time.div_euclid(unit))
+    }
+}
+
 /// What the shots' times must be.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Timing {

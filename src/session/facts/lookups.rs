@@ -12,8 +12,8 @@ use overground_dataflows::values::Value;
 
 use super::clock::Clock;
 use super::history::History;
-use super::past::Past;
-use crate::reasons::Moment;
+use super::past::{Kept, Past};
+use crate::reasons::{Moment, Times};
 
 /// Indexing a log costs about as much as reading it this many times.
 const READS_PER_INDEX: usize = 16;
@@ -72,8 +72,19 @@ impl<'a> PastLookups<'a> {
         }
     }
 
-    /// Each past time point in a window at which an atom held, from the last back.
-    pub fn times_of(&mut self, window: usize, row: &[Value]) -> impl Iterator<Item = Moment> + use<'a> {
+    /// As [`AnswerAtoms::times`](crate::reasons::AnswerAtoms::times).
+    pub fn times(&mut self, window: usize, row: &[Value], occurs: bool, most: usize) -> Times {
+        let Kept::Keyed(keyed) = self.past.kept(window) else {
+            return Times { moments: self.times_of(window, row).take(most).collect(), is_cut: false };
+        };
+        let (sightings, read) = keyed.sightings_of(row, occurs);
+        self.changes_read += read;
+        let moments = sightings.iter().take(most).map(|sighting| self.past.moment(sighting.stamp)).collect();
+        Times { moments, is_cut: sightings.iter().any(|sighting| sighting.is_cut) }
+    }
+
+    /// Each past time point in a window with edges at which an atom held, from the last back.
+    fn times_of(&mut self, window: usize, row: &[Value]) -> impl Iterator<Item = Moment> + use<'a> {
         let (past, (history, ranges)) = (self.past, self.past.reach(window, self.clock));
         let first = start_of(&ranges, history);
         let (mut spans, mut end, mut held) = (Vec::new(), history.log.end(), history.has_held(row));
@@ -93,6 +104,10 @@ impl<'a> PastLookups<'a> {
 
     /// Gives each atom that matches, and held at a past time point in a window.
     pub fn find(&mut self, window: usize, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
+        if let Kept::Keyed(keyed) = self.past.kept(window) {
+            let rows = keyed.atoms().inspect(|_| self.changes_read += 1);
+            return rows.filter(|row| matches_pattern(row, pattern)).for_each(found);
+        }
         let (history, ranges) = self.past.reach(window, self.clock);
         let changed = history.log.changes_from(start_of(&ranges, history)).map(|(row, _)| row);
         let rows = history.held().chain(changed).inspect(|_| self.changes_read += 1);

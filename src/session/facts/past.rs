@@ -1,6 +1,7 @@
 //! The time points that a window can still reach, and the facts through which rules read them.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
+use std::ops::Range;
 
 use hashbrown::HashMap;
 use jiff::tz::TimeZone;
@@ -9,14 +10,15 @@ use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{LiveValues, Value};
 use smallvec::SmallVec;
 
-use super::clock::Clock;
+use super::clock::{Clock, Stamp};
 use super::history::{History, OpenAtoms, Report};
+use super::keyed::{KeyedWindow, Sightings};
 use super::tables::{Facts, UndoLog};
 use super::window::Window;
-use crate::compile::lookback::{Distances, Trigger};
+use crate::compile::lookback::{Distances, Lookback, Reach, Trigger};
 use crate::reasons::Moment;
 use crate::setup::Setup;
-use crate::time::TimeField;
+use crate::time::{TimeField, period_start};
 
 /// A time point that is yet to join the past.
 pub(in crate::session) struct Point {
@@ -25,12 +27,39 @@ pub(in crate::session) struct Point {
     pub changes: Vec<Changes>,
 }
 
+/// What is kept for one window.
+pub(super) enum Kept {
+    Edges(Window),
+    Keyed(Box<KeyedWindow>),
+}
+
+struct Reader {
+    lookback: Lookback,
+    /// The position of its predicate's history.
+    history: usize,
+    kept: Kept,
+}
+
+impl Kept {
+    /// An empty window at the time point `first`.
+    fn new(lookback: &Lookback, first: i64, setup: &Setup) -> Self {
+        match &lookback.reach {
+            Reach::Keyed { selection, occurrences, .. } => {
+                Self::Keyed(Box::new(KeyedWindow::new(lookback, (selection, *occurrences), first, setup)))
+            }
+            _ => {
+                Self::Edges(Window::new(lookback, setup.lowered.predicates()[lookback.predicate.index()].arity, first))
+            }
+        }
+    }
+}
+
 pub(in crate::session) struct Past {
     histories: Vec<History>,
     /// The position in `histories`: by the predicate that windows read, and by each that the engine reports for it.
     by_predicate: HashMap<PredicateId, usize>,
     by_report: HashMap<PredicateId, (usize, Report)>,
-    windows: Vec<Window>,
+    windows: Vec<Reader>,
     triggers: Vec<Trigger>,
     /// `@now` and each of its fields that the rules read, with its predicate and its current value.
     now: Vec<(Option<TimeField>, PredicateId, Option<i64>)>,
@@ -42,9 +71,10 @@ pub(in crate::session) struct Past {
     points: i64,
 }
 
-/// The `@now` of a time point: its time in `unit`s if it has one, and otherwise its number.
-fn now(unit: i64, point: i64, (time, is_timed): (i64, bool)) -> i64 {
-    if is_timed { time.div_euclid(unit) } else { point + 1 }
+/// A past time point, which must be among the `times` of the last points before `end`.
+fn stamp(times: &VecDeque<(i64, bool)>, end: i64, point: i64) -> Stamp {
+    let (time, is_timed) = times[times.len() - (end - point) as usize];
+    Stamp { point, time: is_timed.then_some(time) }
 }
 
 impl Past {
@@ -58,7 +88,11 @@ impl Past {
             windows: lookbacks
                 .windows
                 .iter()
-                .map(|window| Window::new(window, arity(window.predicate), by_predicate[&window.predicate], 0))
+                .map(|it| Reader {
+                    lookback: it.clone(),
+                    history: by_predicate[&it.predicate],
+                    kept: Kept::new(it, 0, setup),
+                })
                 .collect(),
             triggers: lookbacks.triggers.clone(),
             now: lookbacks.now.iter().map(|(&field, &predicate)| (field, predicate, None)).collect(),
@@ -98,9 +132,20 @@ impl Past {
         self.histories.is_empty() && self.triggers.is_empty() && self.now.is_empty()
     }
 
+    fn keyed(&self) -> impl Iterator<Item = &KeyedWindow> {
+        self.windows
+            .iter()
+            .filter_map(|window| if let Kept::Keyed(keyed) = &window.kept { Some(&**keyed) } else { None })
+    }
+
+    /// What the windows by key know of the time points that are no longer in a log.
+    pub fn sightings(&self) -> Vec<Sightings> {
+        self.keyed().map(KeyedWindow::sightings).collect()
+    }
+
     /// About how many rows a snapshot of the past has.
     pub fn size(&self) -> usize {
-        self.times.len() + self.histories.iter().map(History::size).sum::<usize>()
+        self.times.len() + self.histories.iter().map(History::size).chain(self.keyed().map(|it| it.size)).sum::<usize>()
     }
 
     /// Loads stored time points into an empty past. They end at the clock's last point. `logs` has each predicate's
@@ -117,9 +162,32 @@ impl Past {
             }
         }
         for window in &mut self.windows {
-            let arity = setup.lowered.predicates()[window.lookback().predicate.index()].arity;
-            *window = Window::new(window.lookback(), arity, window.history, self.histories[window.history].log.first);
+            window.kept = Kept::new(&window.lookback, self.histories[window.history].log.first, setup);
         }
+    }
+
+    /// Gives each window by key the stored sightings that suit it best. Returns the predicates for which some window
+    /// reaches further back than the stored past.
+    pub fn restore_sightings(&mut self, stored: &[Sightings], facts: &mut Facts) -> BTreeSet<PredicateId> {
+        let mut cut_short = BTreeSet::new();
+        for index in 0..self.windows.len() {
+            let ranges = self.ranges(&self.windows[index].lookback.reach, facts.clock.time.unwrap_or_default(), 0);
+            let Reader { lookback, history, kept } = &mut self.windows[index];
+            let log = &self.histories[*history].log;
+            let is_short = if let Kept::Keyed(keyed) = kept {
+                let lacks = |it: &Sightings| it.length < keyed.length() || (keyed.is_whole() && !it.is_whole);
+                let own = stored.iter().filter(|it| it.name == keyed.name);
+                let best = own.min_by_key(|it| (lacks(it), it.length.abs_diff(keyed.length()), it.is_whole));
+                let is_short = best.map_or(log.first > 0, lacks);
+                best.inspect(|best| keyed.restore(best, log, facts));
+                is_short
+            } else {
+                ranges.last().is_some_and(|range| range.start < log.first)
+                    || (log.first > 0 && log.first == self.points && lookback.reach.is_timed())
+            };
+            cut_short.extend(is_short.then_some(lookback.predicate));
+        }
+        cut_short
     }
 
     /// Must be called once, before the first shot.
@@ -137,36 +205,29 @@ impl Past {
         self.times.push_back((time.unwrap_or(latest), time.is_some()));
     }
 
-    /// The past time points at some distances from a shot at `time`, as far as they have been kept.
-    fn ranges(&self, distances: &Distances, time: i64, first: i64) -> SmallVec<[std::ops::Range<i64>; 1]> {
-        // The number of time points that are farther back than `distance`.
-        let beyond = |distance: i64| match distances.timed {
-            true => {
-                self.points
-                    - (self.times.len() - self.times.partition_point(|&(then, _)| then < time - distance)) as i64
+    /// The past time points of a window in a shot at `time`, as far as they have been kept. A window by key has none.
+    fn ranges(&self, reach: &Reach, time: i64, first: i64) -> SmallVec<[Range<i64>; 1]> {
+        // The first time point that is not before a time.
+        let from = |start: i64| {
+            first.max(self.points - (self.times.len() - self.times.partition_point(|&(then, _)| then < start)) as i64)
+        };
+        match reach {
+            Reach::Distances(Distances { ranges, timed }) => {
+                let within = |distance: i64| {
+                    if *timed { from(time - distance) } else { first.max(self.points - distance.max(0)) }
+                };
+                ranges.iter().map(|range| within(*range.end())..within(range.start() - 1)).collect()
             }
-            false => self.points - distance.max(0),
-        };
-        distances
-            .ranges
-            .iter()
-            .map(|range| beyond(*range.end()).max(first)..beyond(range.start() - 1).max(first))
-            .collect()
-    }
-
-    /// The predicates for which some window reaches further back than the stored past.
-    pub fn cut_short(&self, clock: Clock) -> Vec<PredicateId> {
-        let is_short = |window: &&Window| {
-            let (first, distances) = (self.histories[window.history].log.first, &window.lookback().distances);
-            let farthest =
-                self.ranges(distances, clock.time.unwrap_or_default(), 0).last().map_or(first, |range| range.start);
-            farthest < first || (first > 0 && first == self.points && distances.timed)
-        };
-        let mut predicates: Vec<_> =
-            self.windows.iter().filter(is_short).map(|window| window.lookback().predicate).collect();
-        predicates.sort_unstable();
-        predicates.dedup();
-        predicates
+            Reach::Period { length, is_previous } => {
+                let start = period_start(time, *length, &self.zone);
+                let range = match is_previous {
+                    true => from(period_start(start - 1, *length, &self.zone))..from(start),
+                    false => from(start)..self.points,
+                };
+                SmallVec::from_buf([range])
+            }
+            Reach::Keyed { .. } => SmallVec::new(),
+        }
     }
 
     /// Sets the facts about the past for the shot that has just been applied.
@@ -175,12 +236,15 @@ impl Past {
             return;
         }
         let (clock, unit) = (facts.clock, self.unit);
-        let time = clock.time.unwrap_or_default();
+        let (time, present) = (clock.time.unwrap_or_default(), self.current(clock));
         for index in 0..self.windows.len() {
             let log = &self.histories[self.windows[index].history].log;
-            let ranges = self.ranges(&self.windows[index].lookback().distances, time, log.first);
-            let then = |point| now(unit, point, self.times[self.times.len() - (self.points - point) as usize]);
-            self.windows[index].move_to(&ranges, log, &then, facts);
+            let ranges = self.ranges(&self.windows[index].lookback.reach, time, log.first);
+            let then = |point| stamp(&self.times, self.points, point);
+            match &mut self.windows[index].kept {
+                Kept::Edges(window) => window.move_to(&ranges, log, &|point| then(point).now(unit), facts),
+                Kept::Keyed(window) => window.move_to(present, log, &then, facts),
+            }
         }
         for trigger in &self.triggers {
             let distance = if trigger.timed { time - clock.first_time.unwrap_or(time) } else { self.points };
@@ -189,7 +253,7 @@ impl Past {
         for (field, predicate, fact) in &mut self.now {
             let value = match field {
                 Some(field) => field.of(time, &self.zone),
-                None => Some(now(unit, self.points, (time, clock.is_timed))),
+                None => Some(present.now(unit)),
             };
             if let Some(old) = std::mem::replace(fact, value) {
                 facts.fix(*predicate, &[Value::count(old)], false);
@@ -201,25 +265,29 @@ impl Past {
         facts.gather();
     }
 
-    fn moment(&self, point: i64, (time, is_timed): (i64, bool)) -> Moment {
-        Moment { now: now(self.unit, point, (time, is_timed)), time: is_timed.then_some(time) }
+    pub fn moment(&self, stamp: Stamp) -> Moment {
+        Moment { now: stamp.now(self.unit), time: stamp.time }
     }
 
     /// The time point of the current shot.
-    pub fn current(&self, clock: Clock) -> Moment {
-        self.moment(self.points, (clock.time.unwrap_or_default(), clock.is_timed))
+    pub fn current(&self, clock: Clock) -> Stamp {
+        Stamp { point: self.points, time: clock.time.filter(|_| clock.is_timed) }
     }
 
     /// A past time point, which must still be kept.
     pub(super) fn earlier(&self, point: i64) -> Moment {
-        self.moment(point, self.times[self.times.len() - (self.points - point) as usize])
+        self.moment(stamp(&self.times, self.points, point))
+    }
+
+    pub(super) fn kept(&self, window: usize) -> &Kept {
+        &self.windows[window].kept
     }
 
     /// The history that a window reads, and its past time points in the current shot, from the latest back.
-    pub(super) fn reach(&self, window: usize, clock: Clock) -> (&History, SmallVec<[std::ops::Range<i64>; 1]>) {
+    pub(super) fn reach(&self, window: usize, clock: Clock) -> (&History, SmallVec<[Range<i64>; 1]>) {
         let window = &self.windows[window];
         let history = &self.histories[window.history];
-        (history, self.ranges(&window.lookback().distances, clock.time.unwrap_or_default(), history.log.first))
+        (history, self.ranges(&window.lookback.reach, clock.time.unwrap_or_default(), history.log.first))
     }
 
     /// Takes in the changes to derived atoms that an engine reports. `is_first` is set for a new engine's first report.
@@ -284,7 +352,11 @@ impl Past {
         self.push_time(point.time);
         let mut oldest = vec![self.points; self.histories.len()];
         for window in &self.windows {
-            oldest[window.history] = oldest[window.history].min(window.oldest);
+            let needed = match &window.kept {
+                Kept::Edges(window) => window.oldest,
+                Kept::Keyed(window) => window.next,
+            };
+            oldest[window.history] = oldest[window.history].min(needed);
         }
         for ((history, changes), &oldest) in self.histories.iter_mut().zip(point.changes).zip(&oldest) {
             history.push(changes);
@@ -299,7 +371,10 @@ impl Past {
             history.keep_alive(live);
         }
         for window in &self.windows {
-            window.keep_alive(live);
+            match &window.kept {
+                Kept::Edges(window) => window.keep_alive(live),
+                Kept::Keyed(window) => window.keep_alive(live),
+            }
         }
     }
 }

@@ -5,66 +5,15 @@
 use std::ops::Range;
 
 use hashbrown::HashSet;
+use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::{RowMap, Slot};
 use overground_dataflows::values::{LiveValues, Value};
 use smallvec::SmallVec;
 
+use super::counts::AtomCounts;
 use super::history::Log;
 use super::tables::Facts;
 use crate::compile::lookback::{Lookback, Measure};
-
-/// A count for each atom, and the facts that follow from the counts.
-struct AtomCounts {
-    lookback: Lookback,
-    counts: RowMap<i64>,
-    /// Set while the window is empty. The count of runs would then claim that an atom which spans the window has held
-    /// in it, so its facts are withheld.
-    is_withheld: bool,
-}
-
-impl AtomCounts {
-    fn withhold(&mut self, is_withheld: bool, facts: &mut Facts) {
-        if std::mem::replace(&mut self.is_withheld, is_withheld) != is_withheld {
-            for slot in self.counts.slots().filter(|&slot| self.counts[slot] > 0) {
-                facts.fix(self.lookback.facts, self.counts.row(slot), !is_withheld);
-            }
-        }
-    }
-
-    /// Adds `step`, which is 1 or -1, to an atom's count.
-    fn add(&mut self, row: &[Value], step: i64, facts: &mut Facts) {
-        let (slot, _) = self.counts.entry(row);
-        let (old, new) = (self.counts[slot], self.counts[slot] + step);
-        self.counts[slot] = new;
-        if new == 0 {
-            self.counts.remove(slot);
-        }
-        let predicate = self.lookback.facts;
-        let mut fix_with = |number: i64, holds: bool| {
-            let row: SmallVec<[Value; 8]> = row.iter().copied().chain([Value::count(number)]).collect();
-            facts.fix(predicate, &row, holds);
-        };
-        match self.lookback.measure {
-            Measure::Count => {
-                if old > 0 {
-                    fix_with(old, false);
-                }
-                if new > 0 {
-                    fix_with(new, true);
-                }
-            }
-            Measure::AtLeast(asked) => {
-                if old.max(new) > 0 && asked.is_none_or(|asked| (asked - 1..=asked).contains(&old.max(new))) {
-                    fix_with(old.max(new), step > 0);
-                }
-            }
-            Measure::Some | Measure::All | Measure::Times if (old > 0) != (new > 0) && !self.is_withheld => {
-                facts.fix(predicate, row, new > 0)
-            }
-            Measure::Some | Measure::All | Measure::Times => {}
-        }
-    }
-}
 
 /// The far and the near edge of one range of distances, each as the number of time points that have passed it.
 struct Edges {
@@ -88,7 +37,7 @@ impl Edges {
     fn follow_runs(&mut self, target: [i64; 2], log: &Log, atom_counts: &mut AtomCounts, facts: &mut Facts) {
         let target = [(target[0] + 1).min(log.end()), target[1]];
         for edge in [1, 0] {
-            let sees_starts = (edge == 1) == (atom_counts.lookback.measure == Measure::Some);
+            let sees_starts = (edge == 1) == (atom_counts.measure == Measure::Some);
             while self.passed[edge] != target[edge] {
                 let forward = self.passed[edge] < target[edge];
                 for (row, count) in
@@ -126,7 +75,7 @@ impl Edges {
         atom_counts: &mut AtomCounts,
         facts: &mut Facts,
     ) {
-        let has_times = atom_counts.lookback.measure == Measure::Times;
+        let has_times = atom_counts.measure == Measure::Times;
         while self.passed != target {
             if !has_times && self.passed[0] < target[0] && self.passed[1] < target[1] {
                 for edge in 0..2 {
@@ -156,40 +105,34 @@ impl Edges {
 }
 
 pub(super) struct Window {
-    /// The position of its predicate's history.
-    pub history: usize,
     atom_counts: AtomCounts,
     edges: Vec<Edges>,
     /// The oldest time point that the window can still need.
     pub oldest: i64,
+    /// As [`Lookback::size`], and the number that is its fact now.
+    sizes: Option<(PredicateId, i64)>,
     size: Option<i64>,
 }
 
 impl Window {
     /// An empty window, with both edges at the time point `first`.
-    pub fn new(lookback: &Lookback, arity: usize, history: usize, first: i64) -> Self {
+    pub fn new(lookback: &Lookback, arity: usize, first: i64) -> Self {
         let edges = |_| Edges { passed: [first; 2], held: RowMap::new(arity), differing: HashSet::new() };
-        let counts = RowMap::new(arity + usize::from(lookback.measure == Measure::Times));
-        let edges = lookback.distances.ranges.iter().map(edges).collect();
         Self {
-            history,
-            atom_counts: AtomCounts { lookback: lookback.clone(), counts, is_withheld: false },
-            edges,
+            atom_counts: AtomCounts::new(lookback.facts, lookback.measure, arity),
+            edges: (0..lookback.reach.stretches()).map(edges).collect(),
             oldest: first,
+            sizes: lookback.size,
             size: None,
         }
-    }
-
-    pub fn lookback(&self) -> &Lookback {
-        &self.atom_counts.lookback
     }
 
     /// `ranges` has the past time points for each range of distances. `now` gives the `@now` of a time point.
     pub fn move_to(&mut self, ranges: &[Range<i64>], log: &Log, now: &dyn Fn(i64) -> i64, facts: &mut Facts) {
         self.atom_counts
-            .withhold(self.atom_counts.lookback.measure == Measure::Some && ranges.iter().all(Range::is_empty), facts);
+            .withhold(self.atom_counts.measure == Measure::Some && ranges.iter().all(Range::is_empty), facts);
         for (edges, range) in self.edges.iter_mut().zip(ranges) {
-            match self.atom_counts.lookback.measure {
+            match self.atom_counts.measure {
                 Measure::Some | Measure::All => {
                     edges.follow_runs([range.start, range.end], log, &mut self.atom_counts, facts)
                 }
@@ -197,7 +140,7 @@ impl Window {
             }
         }
         self.oldest = ranges.last().map_or(log.end(), |range| range.start);
-        if let Some((predicate, most)) = self.atom_counts.lookback.size {
+        if let Some((predicate, most)) = self.sizes {
             let size = ranges.iter().map(|range| range.end - range.start).sum::<i64>().min(most);
             if self.size != Some(size) {
                 if let Some(old) = self.size.replace(size) {

@@ -7,7 +7,7 @@ use overground_dataflows::rows::Pattern;
 use overground_dataflows::values::Value;
 
 use crate::compile::AtomLocation;
-use crate::reasons::{AnswerAtoms, CallFailure, GroundAtom, Moment};
+use crate::reasons::{AnswerAtoms, CallFailure, GroundAtom, Moment, Times};
 use crate::session::engine::Engine;
 use crate::session::facts::{Facts, Past, PastLookups};
 use crate::session::supervisor::Supervisor;
@@ -73,11 +73,11 @@ impl AnswerAtoms for ShotAtoms<'_> {
     }
 
     fn present(&self) -> Moment {
-        self.past.current(self.facts.clock)
+        self.past.moment(self.past.current(self.facts.clock))
     }
 
-    fn times(&mut self, window: usize, row: &[Value], most: usize) -> Vec<Moment> {
-        self.past_lookups.times_of(window, row).take(most).collect()
+    fn times(&mut self, window: usize, row: &[Value], occurs: bool, most: usize) -> Times {
+        self.past_lookups.times(window, row, occurs, most)
     }
 
     fn find_in_past(&mut self, window: usize, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {

@@ -5,12 +5,12 @@ use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::Value;
 
-use super::record::{Ageing, CellEncoder, Edits, Predicate, Record, Table};
+use super::record::{Ageing, CellEncoder, Edits, Predicate, Record, Section, StoredSightings, Table};
 use super::replies;
 use crate::atoms::Atoms;
 use crate::options::Window;
 use crate::reply::Answer;
-use crate::session::facts::{Clock, Facts, Past, Point, Status, UndoLog};
+use crate::session::facts::{Clock, Facts, Past, Point, Sightings, Status, UndoLog};
 use crate::setup::Setup;
 use crate::setup::resolver::take_apart;
 
@@ -91,6 +91,17 @@ impl<'a> Capture<'a> {
         }
     }
 
+    /// `points` is the number of time points, with those of the record.
+    fn sightings(&mut self, Sightings { name, length, is_whole, next, all }: Sightings, points: i64) -> Section {
+        let mut rows = Edits::default();
+        for sighting in &all {
+            self.encoder.push(&mut rows, &sighting.row, sighting.is_cut);
+        }
+        let (arity, untaken) = (all.first().map_or(0, |first| first.row.len()), (points - next) as usize);
+        let stamps = all.iter().map(|it| (it.stamp.point, it.stamp.time, it.occurrence)).collect();
+        Section::Sightings(StoredSightings { name, length, is_whole, untaken, arity, rows, stamps })
+    }
+
     fn finish<'b>(
         mut self,
         clock: Clock,
@@ -142,7 +153,9 @@ pub(super) fn snapshot(effect: Option<&ShotEffect<'_>>, view: &SessionView<'_>) 
     }
     let (times, logs) = view.past.whole(effect.map(|effect| effect.point));
     let shown = effect.and_then(|effect| effect.answer).map_or(view.shown, |answer| &answer.atoms);
+    let points = view.facts.clock.points;
     Record {
+        sections: view.past.sightings().into_iter().map(|sightings| capture.sightings(sightings, points)).collect(),
         shown: shown.iter().map(|atom| (atom.into(), true)).collect(),
         ..capture.finish(view.facts.clock, times, logs.iter().map(Vec::as_slice))
     }

@@ -11,14 +11,14 @@ use super::database;
 use super::errors::refuse;
 use super::folder::{self, Folder};
 use super::reasons;
-use super::record::{Ageing, CellDecoder, Predicate, Record, Section};
+use super::record::{Ageing, CellDecoder, Predicate, Record, Section, StoredSightings};
 use super::replies;
 use crate::atoms::Atoms;
 use crate::error::Error;
 use crate::input::{Bookmark, SourceBookmark};
 use crate::options::Warn;
 use crate::reply::Replied;
-use crate::session::facts::{Clock, MAX_TIME};
+use crate::session::facts::{Clock, MAX_TIME, Sighting, Sightings, Stamp};
 use crate::term::Term;
 use crate::time;
 
@@ -44,6 +44,8 @@ pub(super) struct Contents {
     pub standing: BTreeMap<Predicate, Standing>,
     pub times: Vec<Option<i64>>,
     pub past: BTreeMap<Predicate, Vec<Changes>>,
+    /// Here `next` is a position in `times`.
+    pub sightings: Vec<Sightings>,
     pub shown: Atoms,
     /// The reply to the last shot, which format 1 lacks, and the atoms that the next answer is stored as a difference
     /// from.
@@ -121,11 +123,29 @@ impl Contents {
                 Section::BookmarkOfFormat2(bookmark) => self.bookmark.update(bookmark.into()),
                 Section::Sequence(sequence) => self.bookmark.sequence = sequence,
                 Section::RefusedRecord(text) => self.reply = Some(Err(self.reply.take()?.err()?.of_record(Some(text)))),
+                Section::Sightings(stored) => self.add_sightings(stored, &values)?,
                 Section::ForgetOffsets => self.bookmark.partitions.clear(),
                 Section::Move(moved) => self.bookmark.follow(&moved),
                 Section::Rewind(time) => self.rewind(time),
             }
         }
+        Some(())
+    }
+
+    fn add_sightings(&mut self, stored: StoredSightings, values: &CellDecoder) -> Option<()> {
+        let StoredSightings { name, length, is_whole, untaken, arity, rows, stamps } = stored;
+        let (mut all, mut stamps) = (Vec::new(), stamps.into_iter());
+        values.for_each(&rows, arity, |row, is_cut| {
+            let sighting = |(point, time, occurrence)| Sighting {
+                row: row.into(),
+                stamp: Stamp { point, time },
+                occurrence,
+                is_cut,
+            };
+            all.extend(stamps.next().map(sighting));
+        })?;
+        let next = self.times.len().checked_sub(untaken)? as i64;
+        self.sightings.push(Sightings { name, length, is_whole, next, all });
         Some(())
     }
 
@@ -136,6 +156,10 @@ impl Contents {
         self.times.truncate(kept);
         for log in self.past.values_mut() {
             log.truncate(log.len().saturating_sub(dropped));
+        }
+        for sightings in &mut self.sightings {
+            sightings.next = sightings.next.min(kept as i64);
+            sightings.all.retain(|sighting| sighting.stamp.time <= Some(time));
         }
         for Standing { rows, .. } in self.standing.values_mut().filter(|table| table.ageing == Ageing::Time) {
             for slot in Vec::from_iter(rows.slots().filter(|&slot| rows[slot] > time)) {

@@ -55,7 +55,9 @@ pub(super) struct Store {
 fn shape(setup: &Setup) -> u64 {
     let mut lines: Vec<_> = setup.checked.signatures.keys().map(ToString::to_string).collect();
     lines.extend(setup.options.windows.iter().map(|window| format!("{window:?}")));
-    lines.extend(Past::new(setup).predicates().map(|id| format!("{:?}", capture::name_of(id, setup))));
+    let past = Past::new(setup);
+    lines.extend(past.predicates().map(|id| format!("{:?}", capture::name_of(id, setup))));
+    lines.extend(past.sightings().iter().map(|it| format!("{} {} {}", it.name, it.length, it.is_whole)));
     lines.push(setup.options.changes.to_string());
     lines.sort_unstable();
     xxhash_rust::xxh3::xxh3_64(lines.join("\n").as_bytes())

@@ -55,6 +55,21 @@ pub(super) struct Table {
     pub since: Vec<i64>,
 }
 
+/// What a `last` or a `session` knows of the time points that it has taken. The fields are those of `Sightings`.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredSightings {
+    pub name: String,
+    pub length: i64,
+    pub is_whole: bool,
+    /// How many of the record's time points it has not taken.
+    pub untaken: usize,
+    pub arity: usize,
+    /// The atom of each sighting, and whether it is cut.
+    pub rows: Edits,
+    /// For each: its time point, the time of that, and its occurrence.
+    pub stamps: Vec<(i64, Option<i64>, i64)>,
+}
+
 /// Shown atoms, each with whether it enters or leaves.
 pub(super) type AtomEdits = Vec<(String, bool)>;
 
@@ -106,6 +121,8 @@ pub(super) enum Section {
     Sequence(i64),
     /// The text of the record that the reply in the section before refuses.
     RefusedRecord(String),
+    /// Only a snapshot has these.
+    Sightings(StoredSightings),
 }
 
 #[derive(Default, Serialize, Deserialize)]

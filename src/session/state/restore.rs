@@ -71,7 +71,12 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Result<Resto
     for (name, arity) in contents.past.keys() {
         warn(format!("the stored past of `{name}/{arity}` is dropped, as no rule looks back at it"));
     }
-    for (name, arity) in past.cut_short(contents.clock).into_iter().map(|id| name_of(id, setup)) {
+    for sightings in &mut contents.sightings {
+        sightings.next += contents.clock.points - contents.times.len() as i64;
+    }
+    for (name, arity) in
+        past.restore_sightings(&contents.sightings, &mut facts).into_iter().map(|id| name_of(id, setup))
+    {
         warn(format!("a window reaches further back than the stored past of `{name}/{arity}`, so it starts short"));
     }
     let shown = if setup.options.changes { contents.shown } else { Atoms::default() };

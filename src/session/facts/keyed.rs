@@ -1,0 +1,386 @@
+//! Keeps the facts about one `last` or `session`, whose far edge is another for each key.
+//!
+//! It takes each time point from the log once, and keeps what it needs of that itself, as a key's window may reach back
+//! however far. An atom that goes on holding is an *open run*, and costs nothing. When the run ends, its latest time
+//! points become *sightings* of its key. A measure that counts needs every point, so its runs end after each.
+//!
+//! Invariant: each open run and each sighting of a key that is not over counts once, in `recent` or in `oldest`. Only
+//! which sessions are over depends on the present shot, and that can go back, so a refused shot needs no undoing.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use overground_dataflows::rows::{Changes, RowMap, Slot};
+use overground_dataflows::values::{LiveValues, Symbols, Value};
+use smallvec::SmallVec;
+
+use super::clock::Stamp;
+use super::counts::AtomCounts;
+use super::history::Log;
+use super::tables::Facts;
+use crate::compile::lookback::{Lookback, Measure, Occurrences};
+use crate::compile::selection::Selection;
+use crate::reasons::Row;
+use crate::setup::Setup;
+
+/// The answer needs only the last point of a run. Up to this many are kept, for reasons to list.
+const MOST_OF_RUN: i64 = 16;
+
+/// An atom held at a time point.
+#[derive(Clone)]
+pub(in crate::session) struct Sighting {
+    pub row: Row,
+    pub stamp: Stamp,
+    /// The number of that point among the occurrences of its key. Only differences between these have a meaning.
+    pub occurrence: i64,
+    /// Whether it also held at the point before, which has no sighting.
+    pub is_cut: bool,
+}
+
+/// All that a window knows of the time points that it has taken, for a state folder.
+pub(in crate::session) struct Sightings {
+    /// Windows of one name are about the same occurrences of the same atoms.
+    pub name: String,
+    /// The `N` of `last`, or the gap of a session.
+    pub length: i64,
+    /// Whether no point of a run is left out.
+    pub is_whole: bool,
+    /// The first time point that it has not taken.
+    pub next: i64,
+    pub all: Vec<Sighting>,
+}
+
+#[derive(Default)]
+struct Key {
+    /// In the order in which their runs ended. The first `aged` of them count in `oldest`.
+    sightings: VecDeque<Sighting>,
+    aged: usize,
+    /// The number of its latest occurrence. It is not kept up while the key has open runs only.
+    occurrence: i64,
+    open_runs: usize,
+    is_due: bool,
+    /// Whether its session has ended by the time of the present shot.
+    is_over: bool,
+}
+
+/// The facts of the window.
+struct Counts {
+    recent: AtomCounts,
+    /// For `last`: its `N`, and the `N`-th latest occurrence.
+    oldest: Option<(i64, AtomCounts)>,
+    /// The unit of `@now`.
+    unit: i64,
+}
+
+impl Counts {
+    /// Whether the latest occurrence is the oldest too.
+    fn has_one_occurrence(&self) -> bool {
+        matches!(self.oldest, Some((1, _)))
+    }
+
+    fn add(&mut self, is_oldest: bool, (row, stamp): (&[Value], Stamp), step: i64, facts: &mut Facts) {
+        let counts = self.oldest.as_mut().filter(|_| is_oldest).map_or(&mut self.recent, |(_, oldest)| oldest);
+        if counts.measure == Measure::Times {
+            counts.add(&Row::from_iter(row.iter().copied().chain([Value::count(stamp.now(self.unit))])), step, facts);
+        } else {
+            counts.add(row, step, facts);
+        }
+    }
+}
+
+pub(super) struct KeyedWindow {
+    selection: Selection,
+    occurrences: Occurrences,
+    pub name: String,
+    symbols: Arc<Symbols>,
+    counts: Counts,
+    keys: RowMap<Key>,
+    /// The atoms that held at the last point that was taken, each with the start of its open run, if runs are open.
+    held: RowMap<i64>,
+    are_runs_open: bool,
+    /// The first time point that has not been taken, and the latest that have.
+    pub next: i64,
+    stamps: VecDeque<Stamp>,
+    /// The keys that must be looked at when the next point is taken.
+    due: Vec<Slot>,
+    /// For sessions: each key as its last run ended, in the order of time. The first `over` entries are too long ago.
+    /// An entry is void if its key has occurred again.
+    endings: VecDeque<(Slot, Stamp)>,
+    over: usize,
+    /// How many sightings there are.
+    pub size: usize,
+}
+
+impl KeyedWindow {
+    /// An empty window that has taken no time point before `next`.
+    pub fn new(
+        lookback: &Lookback,
+        (selection, occurrences): (&Selection, Occurrences),
+        next: i64,
+        setup: &Setup,
+    ) -> Self {
+        let (predicate, measure) = (&setup.lowered.predicates()[lookback.predicate.index()], lookback.measure);
+        let (word, count) = match occurrences {
+            Occurrences::Last(count) => ("last", count),
+            Occurrences::Session { timed, .. } => (if timed { "session" } else { "session of points" }, 0),
+        };
+        let of_oldest = if measure == Measure::Times { measure } else { Measure::Some };
+        let oldest = lookback.oldest.map(|oldest| (count, AtomCounts::new(oldest.facts, of_oldest, predicate.arity)));
+        Self {
+            name: format!("{word} {}{}", predicate.name, selection.spell(&setup.symbols)),
+            selection: selection.clone(),
+            occurrences,
+            symbols: Arc::clone(&setup.symbols),
+            counts: Counts {
+                recent: AtomCounts::new(lookback.facts, measure, predicate.arity),
+                oldest,
+                unit: setup.now_unit(),
+            },
+            keys: RowMap::new(selection.key.len()),
+            held: RowMap::new(predicate.arity),
+            are_runs_open: false,
+            next,
+            stamps: VecDeque::new(),
+            due: Vec::new(),
+            endings: VecDeque::new(),
+            over: 0,
+            size: 0,
+        }
+    }
+
+    pub fn length(&self) -> i64 {
+        let (Occurrences::Last(length) | Occurrences::Session { gap: length, .. }) = self.occurrences;
+        length
+    }
+
+    /// Whether its measure needs every point of a run.
+    pub fn is_whole(&self) -> bool {
+        self.counts.recent.measure != Measure::Some
+    }
+
+    /// How many occurrences of a key are kept.
+    fn most_occurrences(&self) -> i64 {
+        self.counts.oldest.as_ref().map_or(i64::MAX, |&(count, _)| count)
+    }
+
+    /// Takes the new points of the log, and sets the facts for the `present` one.
+    pub fn move_to(&mut self, present: Stamp, log: &Log, stamp_of: &dyn Fn(i64) -> Stamp, facts: &mut Facts) {
+        while self.next < log.end() {
+            self.take(stamp_of(self.next), log.at(self.next), facts);
+        }
+        self.end_sessions(present, facts);
+    }
+
+    fn take(&mut self, stamp: Stamp, changes: &Changes, facts: &mut Facts) {
+        self.end_sessions(stamp, facts);
+        self.drop_sessions();
+        for (row, _) in changes.iter().filter(|&(_, count)| count < 0) {
+            if let Some(slot) = self.held.find(row) {
+                if self.are_runs_open {
+                    self.end_run(slot, facts);
+                }
+                self.held.remove(slot);
+            }
+        }
+        self.next += 1;
+        self.stamps.drain(..(self.stamps.len() + 1).saturating_sub(MOST_OF_RUN as usize));
+        self.stamps.push_back(stamp);
+        if !std::mem::replace(&mut self.are_runs_open, true) {
+            for slot in Vec::from_iter(self.held.slots()) {
+                self.open_run(&Row::from(self.held.row(slot)), stamp, facts);
+            }
+        }
+        for (row, _) in changes.iter().filter(|&(_, count)| count > 0) {
+            self.open_run(row, stamp, facts);
+        }
+        self.visit_due(facts);
+        if self.is_whole() {
+            self.end_runs(facts);
+        }
+    }
+
+    /// The key of an atom, which is then due. `None` if the window is not about that atom.
+    fn touch(&mut self, row: &[Value]) -> Option<Slot> {
+        let (slot, _) = self.keys.entry(&self.selection.key_of(row, &self.symbols)?);
+        if !std::mem::replace(&mut self.keys[slot].is_due, true) {
+            self.due.push(slot);
+        }
+        Some(slot)
+    }
+
+    fn open_run(&mut self, row: &[Value], stamp: Stamp, facts: &mut Facts) {
+        let Some(key) = self.touch(row) else { return };
+        self.keys[key].open_runs += 1;
+        let (slot, _) = self.held.entry(row);
+        self.held[slot] = stamp.point;
+        self.counts.add(self.counts.has_one_occurrence(), (row, stamp), 1, facts);
+    }
+
+    /// The latest points of the open run in a slot of `held`, in the order of time. `latest` is its key's occurrence.
+    fn sightings_of_run(&self, slot: Slot, latest: i64) -> impl DoubleEndedIterator<Item = Sighting> {
+        let length = self.next - self.held[slot];
+        let kept = length.min(MOST_OF_RUN).min(self.most_occurrences());
+        (0..kept).rev().map(move |back| Sighting {
+            row: self.held.row(slot).into(),
+            stamp: self.stamps[self.stamps.len() - 1 - back as usize],
+            occurrence: latest - back,
+            is_cut: back + 1 == kept && kept < length,
+        })
+    }
+
+    fn end_run(&mut self, slot: Slot, facts: &mut Facts) {
+        let Some(key) = self.touch(&Row::from(self.held.row(slot))) else { return };
+        self.keys[key].open_runs -= 1;
+        let latest = self.keys[key].occurrence;
+        for sighting in SmallVec::<[_; 1]>::from_iter(self.sightings_of_run(slot, latest)) {
+            // The last sighting takes over the count of the run.
+            if sighting.occurrence < latest {
+                self.counts.add(false, (&sighting.row, sighting.stamp), 1, facts);
+            }
+            self.keep(key, sighting);
+        }
+    }
+
+    /// Adds a sighting that has been counted as one of the latest occurrence.
+    fn keep(&mut self, key: Slot, sighting: Sighting) {
+        let key = &mut self.keys[key];
+        if key.sightings.is_empty() {
+            key.sightings.reserve_exact(1);
+        }
+        key.sightings.push_back(sighting);
+        key.aged += usize::from(self.counts.has_one_occurrence());
+        self.size += 1;
+    }
+
+    /// Ends all runs. The next point opens new ones for the atoms that still hold, so this changes no answer.
+    fn end_runs(&mut self, facts: &mut Facts) {
+        if std::mem::take(&mut self.are_runs_open) {
+            for slot in Vec::from_iter(self.held.slots()) {
+                self.end_run(slot, facts);
+            }
+            self.visit_due(facts);
+        }
+    }
+
+    /// Counts an occurrence of each due key that has an open run, and moves its far edge.
+    fn visit_due(&mut self, facts: &mut Facts) {
+        let (most, mut due) = (self.most_occurrences(), std::mem::take(&mut self.due));
+        due.retain(|&slot| {
+            let key = &mut self.keys[slot];
+            key.occurrence += i64::from(key.open_runs > 0);
+            while let Some(gone) = key.sightings.pop_front_if(|first| key.occurrence - first.occurrence >= most) {
+                self.counts.add(key.aged > 0, (&gone.row, gone.stamp), -1, facts);
+                key.aged = key.aged.saturating_sub(1);
+                self.size -= 1;
+            }
+            while let Some(next) =
+                key.sightings.get(key.aged).filter(|next| key.occurrence - next.occurrence >= most - 1)
+            {
+                self.counts.add(false, (&next.row, next.stamp), -1, facts);
+                self.counts.add(true, (&next.row, next.stamp), 1, facts);
+                key.aged += 1;
+            }
+            let (is_session, last) = (self.counts.oldest.is_none(), key.sightings.back());
+            self.endings.extend(last.filter(|_| is_session && key.open_runs == 0).map(|last| (slot, last.stamp)));
+            // The further occurrences of an open run push the sightings of its key out.
+            key.is_due = !is_session && key.open_runs > 0 && last.is_some();
+            key.is_due
+        });
+        self.due = due;
+    }
+
+    /// Withdraws the facts of the sessions that are over at a time point, and gives those of the others back.
+    fn end_sessions(&mut self, present: Stamp, facts: &mut Facts) {
+        let Occurrences::Session { gap, timed } = self.occurrences else { return };
+        let reading = |stamp: Stamp| stamp.time.filter(|_| timed).unwrap_or(stamp.point);
+        let is_over = |then: Stamp| reading(present) - reading(then) > gap;
+        if self.stamps.back().is_some_and(|&latest| is_over(latest)) {
+            self.end_runs(facts);
+        }
+        let (before, over) = (self.over, self.endings.partition_point(|&(_, then)| is_over(then)));
+        for &(slot, then) in self.endings.range(before.min(over)..before.max(over)) {
+            let key = &mut self.keys[slot];
+            if key.has_ended_at(then) {
+                key.is_over = over > before;
+                for sighting in &key.sightings {
+                    self.counts.add(false, (&sighting.row, sighting.stamp), if key.is_over { -1 } else { 1 }, facts);
+                }
+            }
+        }
+        self.over = over;
+    }
+
+    fn drop_sessions(&mut self) {
+        for (slot, then) in self.endings.drain(..std::mem::take(&mut self.over)) {
+            if self.keys[slot].has_ended_at(then) {
+                self.size -= self.keys.remove(slot).sightings.len();
+            }
+        }
+    }
+
+    /// The sightings of an atom that are in the window, from the latest back. The present one is not among them.
+    /// `occurs` says whether its key occurs in the present. Also returns how many sightings were looked at.
+    pub fn sightings_of(&self, row: &[Value], occurs: bool) -> (Vec<Sighting>, usize) {
+        let slot = self.selection.key_of(row, &self.symbols).and_then(|key| self.keys.find(&key));
+        let Some(key) = slot.map(|slot| &self.keys[slot]).filter(|key| !key.is_over) else { return (Vec::new(), 1) };
+        let run = self.held.find(row).filter(|_| self.are_runs_open);
+        let open = run.into_iter().flat_map(|slot| self.sightings_of_run(slot, key.occurrence).rev());
+        let ended = key.sightings.iter().rev().filter(|sighting| *sighting.row == *row).cloned();
+        let reaches = |occurrence: i64| key.occurrence - occurrence + i64::from(occurs) < self.most_occurrences();
+        let within = open.chain(ended).filter(|sighting| reaches(sighting.occurrence));
+        let within = within.map(|it| Sighting { is_cut: it.is_cut && reaches(it.occurrence - 1), ..it });
+        (within.collect(), key.sightings.len())
+    }
+
+    /// Each atom that may be in the window, perhaps more than once.
+    pub fn atoms(&self) -> impl Iterator<Item = &[Value]> {
+        let all = std::iter::once(&self.counts.recent).chain(self.counts.oldest.iter().map(|(_, oldest)| oldest));
+        all.flat_map(|all| all.counts.slots().map(|slot| &all.counts.row(slot)[..self.held.width()]))
+    }
+
+    /// What a state folder stores. Open runs are stored as if they had ended.
+    pub fn sightings(&self) -> Sightings {
+        let mut all = Vec::from_iter(self.keys.slots().flat_map(|slot| &self.keys[slot].sightings).cloned());
+        for slot in self.held.slots().filter(|_| self.are_runs_open) {
+            let key = self.selection.key_of(self.held.row(slot), &self.symbols).and_then(|key| self.keys.find(&key));
+            all.extend(key.into_iter().flat_map(|key| self.sightings_of_run(slot, self.keys[key].occurrence)));
+        }
+        all.sort_by_key(|sighting| sighting.stamp.point);
+        Sightings { name: self.name.clone(), length: self.length(), is_whole: self.is_whole(), next: self.next, all }
+    }
+
+    /// Loads stored sightings into an empty window, which is at the start of a restored log.
+    pub fn restore(&mut self, stored: &Sightings, log: &Log, facts: &mut Facts) {
+        while self.next < stored.next.min(log.end()) {
+            for (row, count) in log.at(self.next).iter() {
+                let (slot, _) = self.held.entry(row);
+                if count < 0 || self.selection.key_of(row, &self.symbols).is_none() {
+                    self.held.remove(slot);
+                }
+            }
+            self.next += 1;
+        }
+        for sighting in &stored.all {
+            let Some(key) = self.touch(&sighting.row) else { continue };
+            self.keys[key].occurrence = sighting.occurrence;
+            self.counts.add(self.counts.has_one_occurrence(), (&sighting.row, sighting.stamp), 1, facts);
+            self.keep(key, sighting.clone());
+        }
+        self.visit_due(facts);
+        self.endings.make_contiguous().sort_by_key(|(_, then)| then.point);
+    }
+
+    pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
+        self.keys.keep_alive(live);
+        self.held.keep_alive(live);
+        for sighting in self.keys.slots().flat_map(|slot| &self.keys[slot].sightings) {
+            live.keep(&sighting.row);
+        }
+    }
+}
+
+impl Key {
+    fn has_ended_at(&self, then: Stamp) -> bool {
+        self.open_runs == 0 && self.sightings.back().is_some_and(|last| last.stamp.point == then.point)
+    }
+}

@@ -45,6 +45,10 @@ impl Parser<'_> {
                     }
                 }
                 Err(error) => {
+                    // The point of a decimal that the error is about does not end the statement.
+                    while self.span.start < error.span.end && self.span.start > error.span.start {
+                        self.advance();
+                    }
                     errors.push(error);
                     self.recover(start);
                 }

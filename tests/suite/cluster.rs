@@ -56,6 +56,16 @@ fn a_cluster_takes_assumptions_and_refuses_to_give_reasons() {
     assert!(leader.shot(r#"{"ask": ["even(2)"]}"#)["error"].as_str().unwrap().contains("not supported in a cluster"));
 }
 
+#[test]
+fn a_cluster_runs_the_built_in_functions_the_statistics_and_the_windows_by_key() {
+    let folder = Folder::with_program(
+        r#"tail(@upper(T),@integer(@extract(T,"\\.(\\d+)"))) :- arc(F,T) in [last 1 per F], &matches(F,"[37]$";).
+           r(A,B) :- A = #avg { N,T : tail(T,N) }, B = #percentile(90) { T : tail(T,_) }. #show tail/2. #show r/2."#,
+    );
+    let mut members = cluster(&folder, 2, "--workers 2");
+    agree(&mut members[0], &mut alone(&folder, ""), (0..4).map(graph_shot));
+}
+
 fn graph_shot(shot: usize) -> String {
     let arcs: String =
         (0..60).map(|node| format!("arc(\"{shot}.{node}\",\"{shot}.{}\"). ", (node * 7 + shot) % 60)).collect();

@@ -6,7 +6,7 @@ use overground::{ErrorKind, Options, Program, Retain, Shot};
 
 use crate::oracle::{lines, session};
 
-fn refusal(program: &str) -> String {
+pub fn refusal(program: &str) -> String {
     let error = Program::builder().text("p.lp", program).compile().unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Program);
     error.to_string()

@@ -136,6 +136,11 @@ fn the_guide_prints_what_it_says() {
 }
 
 #[test]
+fn the_recipes_print_what_they_say() {
+    run_page("docs/recipes.md");
+}
+
+#[test]
 fn the_page_on_the_paper_prints_what_it_says() {
     run_page("docs/developers/paper.md");
 }

@@ -15,7 +15,7 @@ pub fn lines(folder: &Folder, flags: &str, input: &str) -> Vec<String> {
     replies(output).iter().map(line).collect()
 }
 
-fn stream(program: &str, flags: &str, input: &str) -> Vec<String> {
+pub fn stream(program: &str, flags: &str, input: &str) -> Vec<String> {
     lines(&Folder::with_program(program), &format!("--stream - {flags}"), input)
 }
 

@@ -9,6 +9,7 @@ mod parts;
 mod programs;
 mod reasons;
 mod search;
+mod statistics;
 mod streams;
 mod what_if;
 mod windows;

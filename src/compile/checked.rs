@@ -109,6 +109,7 @@ impl Checked {
 }
 
 pub(crate) fn undefined_operation(span: Span) -> Diagnostic {
-    Diagnostic::new(span, "an operation is undefined here, so the instance is dropped")
-        .help("arithmetic, weights and intervals need integers, and a divisor must not be 0")
+    Diagnostic::new(span, "an operation is undefined here, so the instance is dropped").help(
+        "arithmetic, weights and intervals need integers, a divisor must not be 0, and `@string` makes text of a term",
+    )
 }

@@ -4,10 +4,11 @@ mod idle;
 mod meters;
 mod report;
 mod share;
+mod undefined;
 
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::thread::Thread;
 
 use idle::IdleWorkers;
@@ -20,6 +21,8 @@ use share::Shares;
 pub use share::WorkerShare;
 
 use crate::calls::Calls;
+pub use undefined::Undefined;
+
 use crate::plan::{Plan, SiteId};
 
 /// Why a dataflow was abandoned. It cannot be resumed; a new one is built from the current facts.
@@ -50,9 +53,8 @@ pub struct Control {
     threads: Mutex<Vec<Thread>>,
 
     meters: Meters,
-    undefined_count: AtomicU64,
-
-    undefined: Vec<AtomicBool>,
+    /// The operations that have dropped an instance.
+    pub undefined: Undefined,
     shares: Mutex<Shares>,
     /// How many workers are at work, and a thread that wants to know when one begins.
     at_work: AtomicUsize,
@@ -64,17 +66,14 @@ pub struct Control {
 impl Control {
     /// The control for a dataflow of this plan.
     pub fn new(plan: &Plan, calls: Calls) -> Self {
-        let undefined = (0..plan.sites).map(|_| false.into()).collect();
         Self {
             calls,
             idle_workers: IdleWorkers::default(),
             stop: OnceLock::new(),
             has_ended: false.into(),
             threads: Mutex::default(),
-
-            undefined_count: 0.into(),
             meters: Meters::new(plan),
-            undefined,
+            undefined: Undefined::new(plan.sites),
             shares: Mutex::default(),
             at_work: 0.into(),
             watcher: OnceLock::new(),
@@ -122,22 +121,9 @@ impl Control {
         self.stopped().map_or(Ok(()), Err)
     }
 
-    pub(crate) fn note_undefined(&self, site: SiteId) {
-        if !self.undefined[site.index()].load(Relaxed) {
-            self.undefined[site.index()].store(true, Relaxed);
-            self.undefined_count.fetch_add(1, std::sync::atomic::Ordering::Release);
-            self.add_to_report(|report| report.undefined.push(site));
-        }
-    }
-
-    /// A number that grows whenever [`Control::undefined_sites`] does.
-    pub fn undefined_count(&self) -> u64 {
-        self.undefined_count.load(std::sync::atomic::Ordering::Acquire)
-    }
-
-    /// The sites where an operation has been undefined.
-    pub fn undefined_sites(&self) -> impl Iterator<Item = SiteId> {
-        (0..self.undefined.len()).filter(|&index| self.undefined[index].load(Relaxed)).map(SiteId::at)
+    pub(crate) fn note_undefined(&self, site: SiteId, count: i64) {
+        self.undefined.add(site, count);
+        self.add_to_report(|report| *report.undefined.entry(site).or_default() += count);
     }
 
     /// Registers a thread to be unparked whenever a worker begins to work, and at a stop.
@@ -189,8 +175,8 @@ impl Control {
             self.charge(meter, tally);
             self.count_arranged(meter, tally.arranged);
         }
-        for site in report.undefined {
-            self.note_undefined(site);
+        for (site, count) in report.undefined {
+            self.note_undefined(site, count);
         }
         for (worker, share) in report.shares {
             self.shares.lock().add(worker, share);

@@ -1,5 +1,7 @@
 //! What a process other than 0 has done, on its way to the control of process 0.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::{MeterId, Tally, WorkerShare};
@@ -9,7 +11,7 @@ use crate::plan::SiteId;
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Report {
     pub(super) tallies: Vec<(MeterId, Tally)>,
-    pub(super) undefined: Vec<SiteId>,
+    pub(super) undefined: BTreeMap<SiteId, i64>,
     /// Each share comes with the index of its worker.
     pub(super) shares: Vec<(usize, WorkerShare)>,
 }

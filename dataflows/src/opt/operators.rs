@@ -171,6 +171,7 @@ pub(crate) fn close(simplified: Vec<Job<Vec<Simplified>>>, context: &Context) ->
     let timer = context.timer();
     opt.store.atoms = Arc::into_inner(atoms?).expect("each job has dropped its handle before it gave its result");
     opt.end_shot(constraints, faults);
+    context.control.undefined.close_shot();
     drop(timer);
     let shares = context.control.take_shares(context.pool.workers);
     Some(Closed { opt, facts, refuted, time: started.elapsed(), shares })

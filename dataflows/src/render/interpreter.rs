@@ -270,7 +270,7 @@ impl Frame {
     #[cold]
     fn undefined(&self, site: Option<SiteId>) -> StepResult {
         if let Some(site) = site {
-            self.control.note_undefined(site);
+            self.control.note_undefined(site, self.count);
         }
         StepResult::Drop
     }

@@ -27,9 +27,8 @@ pub(in crate::session) struct Engines {
     winding_down: Vec<JoinHandle<()>>,
     pub leader: Option<Leader>,
     costs: Costs,
-    /// The undefined operations that have been warned of, and the engine's count of them at the last check.
+    /// The undefined operations that have been warned of.
     warned: HashSet<SiteId>,
-    undefined: u64,
 }
 
 impl Engines {
@@ -57,7 +56,6 @@ impl Engines {
 
     pub(super) fn start(&mut self, setup: &Setup, planned: Planned) -> Result<(), Error> {
         self.current = Some(Engine::start(setup, planned, self.leader.as_ref())?);
-        self.undefined = 0;
         Ok(())
     }
 
@@ -100,11 +98,7 @@ impl Engines {
 
     pub(super) fn warn_of_undefined(&mut self, Setup { checked, options, .. }: &Setup) {
         let Some(engine) = &self.current else { return };
-        let count = engine.control.undefined_count();
-        if std::mem::replace(&mut self.undefined, count) == count {
-            return;
-        }
-        for site in engine.control.undefined_sites().filter(|&site| self.warned.insert(site)) {
+        for site in engine.control.undefined.take().into_iter().filter(|&site| self.warned.insert(site)) {
             options.warn.say(&compile::undefined_operation(checked.sites[site.index()]).as_warning(&checked.sources));
         }
     }

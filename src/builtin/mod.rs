@@ -161,7 +161,9 @@ impl Builtin {
             }
             Operation::Matches => Value::count(pattern()?.is_match(&text(0)?).into()),
             Operation::InNetwork => {
-                let (address, block) = (text(0)?.parse::<IpAddr>(), block(&text(1)?).map_err(NoValues::Failed)?);
+                let (written, block) = (text(0)?, block(&text(1)?).map_err(NoValues::Failed)?);
+                // A link-local address is logged with its interface, as `fe80::1%eth0`.
+                let address = written.split('%').next().unwrap_or_default().parse::<IpAddr>();
                 // A server that listens on IPv6 logs an IPv4 client as `::ffff:10.0.0.1`.
                 Value::count(address.is_ok_and(|it| block.contains(&it) || block.contains(&it.to_canonical())).into())
             }

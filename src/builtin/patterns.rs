@@ -10,8 +10,9 @@ use crate::syntax::excerpt;
 
 /// In bytes. The `regex` crate also refuses a pattern that takes over 10 MiB once it is compiled.
 const LONGEST_PATTERN: usize = 10_000;
-/// Patterns that come from facts may never recur, so those of one call are dropped once there are this many.
+/// Patterns that come from facts may never recur, so some of a call's are dropped once it has this many.
 const MOST_PATTERNS: usize = 10_000;
+const DROPPED_ONE_IN: usize = 64;
 
 pub(crate) fn compile(pattern: &str) -> Result<Regex, String> {
     let wrong = |cause: &str| format!("`{}` is no pattern: {cause}", excerpt(pattern));
@@ -34,7 +35,9 @@ impl Patterns {
         }
         let all = &mut *self.0.write();
         if all.len() >= MOST_PATTERNS {
-            all.clear();
+            // Most stay, so that a call with a few more than this compiles only a few again.
+            let mut turns = (0..DROPPED_ONE_IN).cycle();
+            all.retain(|_, _| turns.next() != Some(0));
         }
         // Another worker may have been first.
         if !all.contains_key(pattern) {

@@ -273,6 +273,10 @@ impl Parser<'_> {
     fn rank(&mut self) -> Parsed<Term> {
         self.expect(Token::OpenParenthesis, "`(` and a number, as in `#nth(-3)` or `#percentile(95)`")?;
         let rank = self.term_without_interval()?;
+        if self.at(Token::Dot) {
+            let help = "for a finer percentile, count the tuples below a value with `#count`";
+            return Err(Diagnostic::new(rank.span.to(self.span), "this must be an integer").help(help));
+        }
         self.expect(Token::CloseParenthesis, "`)`")?;
         Ok(rank)
     }

@@ -109,7 +109,10 @@ impl Parser<'_> {
                 Ok((parser.expect(Token::Variable, "a variable of the atom")?.to_owned(), parser.last))
             })?;
         }
-        self.expect(Token::CloseBracket, if per.is_empty() { "`per` or `]`" } else { "`,` or `]`" })?;
+        self.expect(
+            Token::CloseBracket,
+            if per.is_empty() { "a unit (`ms`, `s`, `min`, `h` or `d`), `per` or `]`" } else { "`,` or `]`" },
+        )?;
         Ok(Window { quantifier, kind, lengths, per })
     }
 

@@ -46,10 +46,25 @@ fn a_line_counts_once_across_restarts_and_only_when_it_is_whole() {
 }
 
 #[test]
+fn row_counts_the_lines_of_a_file_and_of_a_pipe() {
+    let (folder, text) = (Folder::with_program(""), "1 a\njunk\n2 b\n");
+    folder.write("in.log", text);
+    for source in ["in.log", "-"] {
+        let flags = format!(r"--records {source} --regex '^\d (?<u>.)' --fact 'p(u:symbol,@row)'");
+        folder.outcome(&flags, text).check("p(a,1) p(b,3)", 0, &["1 line matches no"]);
+    }
+}
+
+#[test]
 fn a_wrong_regex_or_a_missing_group_is_a_wrong_call() {
     let folder = Folder::with_program("");
-    for (pattern, cause) in [("(?<v>", "unclosed group"), ("(?<w>.)", "(?<v>...)")] {
-        let (status, _, said) = folder.run(&format!("run p.lp --records - --fact 'e(v)' --regex '{pattern}'"), "");
+    for (flags, cause) in [
+        ("--fact 'e(v)' --regex '(?<v>'", "unclosed group"),
+        ("--fact 'e(v)' --regex '(?<w>.)'", "(?<v>...)"),
+        ("--fact 'e(v,w)' --regex '(?<v>a)' --regex '(?<w>b)'", "each group that `e` needs"),
+        ("--fact 'e(v)' --regex '(?<v>a)(?<at>1)' --regex '(?<v>b)' --time at", "has no group `(?<at>...)`"),
+    ] {
+        let (status, _, said) = folder.run(&format!("run p.lp --records - {flags}"), "");
         assert!(status == 2 && said.contains(cause), "{said}");
     }
 }

@@ -58,7 +58,7 @@ fn equal_rows_of_a_tick_are_pointed_out_or_told_apart() {
     let run = |program, pattern| {
         Folder::with_program(program).outcome(&format!("--records - --fact {pattern} --time at --tick 1s"), sales)
     };
-    run("t(S) :- S = #sum { V : s(V) }. #show t/1.", "s(v)").check("t(5)", 0, &["stdin:3", "@row"]);
+    run("t(S) :- S = #sum { V : s(V) }. #show t/1.", "s(v)").check("t(5)", 0, &["stdin:3", "@seq"]);
     run("t(S) :- S = #sum { V,R : s(R,V) }. #show t/1.", "s(@row,v)").check("t(10)", 0, &[]);
     run("t(S) :- S = #max { V : s(V) }. #show t/1.", "s(v)").check("t(5)", 0, &[]);
 }

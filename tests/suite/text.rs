@@ -21,7 +21,7 @@ fn each_function_gives_what_the_manual_says() {
     }
     let tests = r#"m(S) :- S = ("root2";"Root"), &matches(S,"^root\\d$";).
         n(A) :- A = ("10.1.2.3";"11.0.0.1";"::ffff:10.0.0.1";"-"), &in_network(A,"10.0.0.0/8";).
-        o :- &in_network("2001:db8::1","2001:db8::/32";), not &in_network("10.0.0.1","2001:db8::/32";)."#;
+        o :- &in_network("2001:db8::1%eth0","2001:db8::/32";), not &in_network("10.0.0.1","2001:db8::/32";)."#;
     Folder::with_program(tests).outcome("", "").check(r#"m("root2") n("10.1.2.3") n("::ffff:10.0.0.1") o"#, 0, &[]);
 }
 
@@ -36,6 +36,7 @@ fn a_wrong_call_is_an_error_with_its_place() {
     for (program, cause) in [
         (r#"a :- &matches("x","(";)."#, "unclosed group"),
         (r#"a :- &in_network("x","10.0.0.0/33";)."#, "no block of addresses"),
+        (r#"a :- &extract("a=1","(.)=(.)";X,Y)."#, "has one output"),
         ("a :- X = @lower(a,b).", "takes 1 argument"),
         ("a :- X = @lowercase(a).", "built in are lower"),
         (&long, "limit of 10000 bytes"),
@@ -66,4 +67,12 @@ fn a_reason_shows_the_call() {
     let folder = Folder::with_program(r#"odd(@upper(U)) :- user(U), not &matches(U,"^[a-z]+$";). user("r00t")."#);
     let (_, output, _) = folder.run("run p.lp --ask 'odd(_)'", "");
     assert!(output.contains(r#"odd("R00T") :- user("r00t"), not &matches("r00t","^[a-z]+$";)."#), "{output}");
+}
+
+#[test]
+fn a_row_that_a_shot_makes_and_retracts_gets_no_warning() {
+    let folder = Folder::with_program("q(U,L+1) :- v(U,_), L = #max { T : v(U,T) }. #show q/2.");
+    let (status, _, said) = folder.run("run p.lp --stream -", "v(1,5).\nv(2,5).\n");
+    assert_eq!((status, &*said), (0, ""));
+    assert!(folder.run("run p.lp --stream -", "v(1,5).\nv(2,a).\n").2.contains("undefined"));
 }

@@ -153,9 +153,10 @@ impl Normaliser<'_> {
         let arguments = self.terms(call.children(), scope, out);
         let mut outputs = self.terms(outputs, scope, out);
         let holds = sign != Sign::Negative;
-        let literal = match outputs.len() {
+        let count = outputs.len();
+        let literal = match count {
             0 => self.call(call, Term::integer(0), arguments, Wanted::Truth(holds)),
-            count => {
+            _ => {
                 let expected = if count == 1 {
                     outputs.remove(0)
                 } else {
@@ -166,6 +167,11 @@ impl Normaliser<'_> {
                 self.call(call, result, arguments, Wanted::Value(holds))
             }
         };
+        if let Literal::Call(Call { function, .. }) = &literal
+            && let (2.., Some((name, Callee::Builtin(..)))) = (count, self.functions.get(function.index()))
+        {
+            self.errors.push(Diagnostic::new(call.span, format!("`{name}` has one output, and here it has {count}")));
+        }
         out.push(literal);
     }
 

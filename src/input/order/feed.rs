@@ -124,10 +124,7 @@ impl Feed {
         }
         match &mut entry.shot.base {
             Base::Record(events) => events.row = entry.number,
-            Base::Unmatched => {
-                self.log.opener.counts.skipped.increment();
-                return self.skip(&entry);
-            }
+            Base::Unmatched => return self.log.opener.counts.skipped.increment(),
             _ => {}
         }
         let by_number = self.tracker.classify(entry.number, entry.shot.time);

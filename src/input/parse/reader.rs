@@ -174,7 +174,7 @@ impl<'a> ShotReader<'a> {
                     "this record makes the same `{}` as an earlier one of its tick, so the two count as one",
                     head.name
                 );
-                let warning = format!("warning: {}: {cause}; `@row` in the pattern tells them apart", events.place());
+                let warning = format!("warning: {}: {cause}; `@seq` in the pattern tells them apart", events.place());
                 self.collector.parsed.warnings.push(("equal events".into(), warning));
             }
         });

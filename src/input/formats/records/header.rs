@@ -5,7 +5,7 @@
 
 use super::cutter::Cutter;
 use super::fields::{Field, Wanted};
-use super::pattern::Conversion;
+use super::pattern::{Conversion, advice};
 use super::values::is_missing;
 use crate::error::{Error, ErrorKind};
 use crate::input::bookmark::{Header, Seam};
@@ -75,7 +75,7 @@ pub(super) fn columns(header: &Header, wanted: &Wanted, whose: &str) -> Result<V
     let complain = |(name, count): Lack<'_>| {
         let count = if count == 0 { "no" } else { "more than one" };
         let cells = excerpt(&header.cells.join(", "));
-        let message = format!("{whose} has {count} field `{}`; it has {cells}", excerpt(name));
+        let message = format!("{whose} has {count} field `{}`; it has {cells}{}", excerpt(name), advice(name));
         Halt::Failed(Error::new(ErrorKind::Options, message))
     };
     (0..wanted.names.len()).map(|field| column(&header.cells, wanted, field).map_err(complain)).collect()

@@ -7,6 +7,7 @@ use regex::{CaptureLocations, Regex};
 use super::RecordSpec;
 use super::fields::{Field, Fields, Wanted};
 use super::paths::Found;
+use super::pattern::{Pattern, advice};
 use crate::builtin::patterns;
 use crate::input::formats::Notes;
 use crate::input::parse::past_limit;
@@ -20,8 +21,13 @@ pub(super) struct LinePattern {
     groups: Vec<Vec<usize>>,
 }
 
-/// Fails if a field is a group of no pattern.
-pub(super) fn compile(texts: &[String], wanted: &Wanted) -> Result<Vec<LinePattern>, String> {
+/// Fails unless each pattern has the fields that `every` record needs, and some pattern has all those of each of `facts`.
+pub(super) fn compile(
+    texts: &[String],
+    wanted: &Wanted,
+    facts: &[Pattern],
+    every: &[usize],
+) -> Result<Vec<LinePattern>, String> {
     let compile_one = |text: &String| {
         let regex = patterns::compile(text)?;
         let group = |name: &str| regex.capture_names().position(|known| known == Some(name));
@@ -32,10 +38,21 @@ pub(super) fn compile(texts: &[String], wanted: &Wanted) -> Result<Vec<LinePatte
         Ok(LinePattern { groups: (0..wanted.names.len()).map(groups).collect(), regex })
     };
     let all = texts.iter().map(compile_one).collect::<Result<Vec<_>, String>>()?;
-    match wanted.required().find(|&field| !all.is_empty() && all.iter().all(|it| it.groups[field].is_empty())) {
-        Some(field) => Err(format!("no `--regex` has a group `(?<{}>...)`", excerpt(&wanted.names[field]))),
-        None => Ok(all),
+    let lacks = |pattern: &LinePattern, field: usize| pattern.groups[field].is_empty();
+    let group = |field: usize| format!("`(?<{}>...)`", excerpt(&wanted.names[field]));
+    for pattern in &all {
+        if let Some(&field) = every.iter().find(|&&field| lacks(pattern, field)) {
+            return Err(format!("`--regex {}` has no group {}", excerpt(pattern.regex.as_str()), group(field)));
+        }
     }
+    for fact in facts.iter().filter(|_| !all.is_empty()) {
+        if all.iter().all(|pattern| fact.fields().any(|field| lacks(pattern, field))) {
+            let groups = Vec::from_iter(fact.fields().map(group)).join(", ");
+            let advice = String::from_iter(fact.fields().map(|field| advice(&wanted.names[field])));
+            return Err(format!("no `--regex` has each group that `{}` needs: {groups}{advice}", fact.head.name));
+        }
+    }
+    Ok(all)
 }
 
 pub(super) struct Matches {

@@ -196,26 +196,23 @@ impl RecordSpec {
         let all =
             format!("{:?}", (patterns, time, time_format, time_zone, label, header, records_at, no_quotes, offset))
                 + &regexes.concat();
+        let patterns = patterns.iter().map(|text| Pattern::parse(text, &mut wanted, &implied));
+        let patterns = patterns.collect::<Result<Vec<_>, _>>()?;
+        let time_source =
+            time.as_deref().map(|field| TimeSource::new(field, time_format.clone(), &mut wanted)).transpose()?;
+        let offset = offset.iter().flat_map(|fields| fields.split(','));
+        let offset = Vec::from_iter(offset.map(|name| wanted.position(name.trim())));
+        let in_every_record = Vec::from_iter(time_source.iter().filter_map(TimeSource::field).chain(offset.clone()));
         Ok(Self {
-            patterns: patterns
-                .iter()
-                .map(|text| Pattern::parse(text, &mut wanted, &implied))
-                .collect::<Result<_, _>>()?,
-            time_source: time
-                .as_deref()
-                .map(|field| TimeSource::new(field, time_format.clone(), &mut wanted))
-                .transpose()?,
+            regexes: matches::compile(regexes, &wanted, &patterns, &in_every_record)?,
+            patterns,
+            time_source,
             zone: time_zone.as_deref().map(time::zone).transpose()?,
             encoding: label.as_deref().map(encoding).transpose()?,
             header: header.clone(),
             records_at: records_at.clone(),
             has_quotes: !no_quotes,
-            offset: offset
-                .iter()
-                .flat_map(|fields| fields.split(','))
-                .map(|name| wanted.position(name.trim()))
-                .collect(),
-            regexes: matches::compile(regexes, &wanted)?,
+            offset,
             wanted,
             hash: xxhash_rust::xxh3::xxh3_64(all.as_bytes()),
         })

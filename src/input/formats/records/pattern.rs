@@ -38,6 +38,15 @@ fn field_name(text: &str) -> Option<(String, &str)> {
     Some((strings.next()?.ok()?, text[strings.byte_offset()..].trim_start()))
 }
 
+/// What to add to the message that a field is missing, if the user is likely to have meant no field.
+pub(super) fn advice(field: &str) -> &'static str {
+    match field {
+        "@time" => "; the record's own `@time` needs `--time`, and takes no type or factor",
+        "@seq" | "@source" | "@row" => "; the record's own takes no type or factor",
+        _ => "",
+    }
+}
+
 impl Pattern {
     /// `wanted` gains the fields that it reads. `implied` is what its records have, by name.
     pub fn parse(text: &str, wanted: &mut Wanted, implied: &[(&str, Implied)]) -> Result<Self, String> {
@@ -88,6 +97,14 @@ impl Pattern {
 
     pub fn signature(&self) -> Signature {
         Signature::new(&self.head.name, self.head.negative, self.head.arity)
+    }
+
+    /// The fields that a record must have to make its event.
+    pub fn fields(&self) -> impl Iterator<Item = usize> {
+        self.parameters.iter().filter_map(|parameter| match parameter {
+            Parameter::Field(field, _) => Some(*field),
+            Parameter::Row | Parameter::Implied(..) => None,
+        })
     }
 
     pub fn has_row(&self) -> bool {

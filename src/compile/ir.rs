@@ -337,6 +337,8 @@ pub(crate) struct Rules {
     pub shared_bodies: BTreeSet<PredicateId>,
     /// The internal predicates whose facts the session supplies, such as those about the past.
     pub supplied: BTreeSet<PredicateId>,
+    /// Those of them of which the session may give one fact several times.
+    pub bags: BTreeSet<PredicateId>,
     /// The predicate that holds if a settled constraint is violated.
     pub violated: Option<PredicateId>,
     variables: u32,

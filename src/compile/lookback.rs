@@ -146,6 +146,11 @@ pub(crate) struct Lookback {
 }
 
 impl Lookback {
+    /// Whether its facts are a row for each time that an atom held, as long as that is an event or the window is by key.
+    pub fn is_bag(&self) -> bool {
+        self.measure == Measure::Some || (self.measure == Measure::Times && matches!(self.reach, Reach::Keyed { .. }))
+    }
+
     /// Whether the present is in the window.
     pub fn has_present(&self) -> bool {
         match &self.reach {
@@ -173,6 +178,9 @@ pub(crate) struct Lookbacks {
     /// Pairs each derived predicate that a window reads with the predicate whose true atoms are remembered for it. The
     /// two differ only under `#temp`.
     pub derived: Vec<(PredicateId, PredicateId)>,
+    /// The predicates whose events pass through their windows as whole batches: those without rules, unless `always`
+    /// must know how long an atom has held.
+    pub of_events: BTreeSet<PredicateId>,
 }
 
 impl Lookbacks {

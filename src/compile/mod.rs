@@ -43,7 +43,7 @@ pub(crate) use explain::explain;
 pub(crate) use incmode::Incmode;
 pub(crate) use load::Input;
 pub(crate) use lowered::{AtomLocation, Lowered, Setting};
-pub(crate) use plan::{Choices, Planned, Size, plan};
+pub(crate) use plan::{Choices, OnlyEvents, Planned, Size, event_windows, plan};
 pub(crate) use relax::{InstanceSwitches, Relaxation, Switches};
 pub(crate) use switches::{external_switches, gate_of, is_switch, part_of};
 pub(crate) use uses::{InputPredicate, Uses};

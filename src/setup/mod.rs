@@ -211,6 +211,11 @@ impl Setup {
 
     /// `earlier` are the join orders to compare the new ones with.
     pub fn plan(&self, sizes: &[Size], earlier: Option<&Choices>) -> Planned {
-        with_deep_stack(|| compile::plan(&self.lowered, self.policy(), sizes, self.checked.sites.len(), earlier))
+        // An engine that retains all must not be rebuilt, so its plan takes nothing for granted.
+        let few_rows = if self.policy() == Policy::All { usize::MAX } else { self.options.grain / 4 };
+        let windows = compile::event_windows(&self.checked.lookbacks, &self.lowered, sizes, few_rows);
+        with_deep_stack(|| {
+            compile::plan(&self.lowered, self.policy(), (sizes, windows), self.checked.sites.len(), earlier)
+        })
     }
 }

@@ -107,6 +107,35 @@ impl Changes {
         consolidate(&mut self.words, self.width + 1);
     }
 
+    /// Adds the changes of `other`, each times `sign`.
+    pub fn add(&mut self, other: &Self, sign: i64) {
+        let start = self.words.len();
+        self.words.extend_from_slice(&other.words);
+        if sign != 1 {
+            for record in self.words[start..].chunks_exact_mut(self.width + 1) {
+                record[self.width] = Value::count(sign * record[self.width].to_count());
+            }
+        }
+    }
+
+    /// As [`Changes::consolidate`], but faster where the rows are a few sorted stretches.
+    pub fn merge_stretches(&mut self) {
+        sort_and_sum::<true>(&mut self.words, self.width + 1);
+    }
+
+    /// Sorts the rows, and keeps each once with the count 1. No count may be negative.
+    pub fn make_set(&mut self) {
+        self.consolidate();
+        for record in self.words.chunks_exact_mut(self.width + 1) {
+            record[self.width] = Value::count(1);
+        }
+    }
+
+    /// Frees the room for further changes.
+    pub fn shrink_to_fit(&mut self) {
+        self.words.shrink_to_fit();
+    }
+
     /// The sum of some changes of one width, consolidated.
     pub(crate) fn sum(mut shares: Vec<Self>) -> Self {
         let words: usize = shares.iter().map(|share| share.words.len()).sum();

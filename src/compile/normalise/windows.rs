@@ -21,7 +21,7 @@ use overground_dataflows::plan::{BinaryOperator, PredicateId, Role, RuleKind, Si
 use super::Normaliser;
 use crate::compile::dependencies::scc_numbers;
 use crate::compile::ir::{Atom, Literal, Term};
-use crate::compile::lookback::{Lookback, Measure, Occurrences, Oldest, Reach, Trigger};
+use crate::compile::lookback::{Lookback, Lookbacks, Measure, Occurrences, Oldest, Reach, Trigger};
 use crate::compile::selection::Shape;
 use crate::syntax::ast::{Lengths, Quantifier};
 use crate::syntax::{Diagnostic, Span};
@@ -211,6 +211,16 @@ impl Normaliser<'_> {
             return;
         }
         let by_head = self.rules.by_head();
+        let Lookbacks { windows, of_events, .. } = &mut self.lookbacks;
+        of_events.extend(windows.iter().map(|window| window.predicate).filter(|id| by_head[id.index()].is_empty()));
+        for window in windows.iter().filter(|window| window.measure == Measure::All) {
+            of_events.remove(&window.predicate);
+        }
+        for window in windows.iter() {
+            let has_batches = of_events.contains(&window.predicate) || matches!(window.reach, Reach::Keyed { .. });
+            self.rules.bags.extend((has_batches && window.is_bag()).then_some(window.facts));
+            self.rules.bags.extend(window.oldest.map(|oldest| oldest.facts));
+        }
         for predicate in
             self.lookbacks.predicates().into_iter().filter(|predicate| !by_head[predicate.index()].is_empty())
         {

@@ -40,6 +40,8 @@ pub(super) struct Chain<'a> {
     relations: &'a mut Relations,
     attribution: Attribution,
     followed: Vec<bool>,
+    /// For each relation so far that has a key: the node of that, and all its columns.
+    keys: Vec<(Node, &'a [Node])>,
     /// The nodes that must still be passed on: the columns of each unread access, and last those of the result.
     wanted: Vec<Vec<Node>>,
     input: Input,
@@ -47,11 +49,12 @@ pub(super) struct Chain<'a> {
 }
 
 impl<'a> Chain<'a> {
-    /// Returns the source whose rows are the values of the `output` nodes.
+    /// Returns the source whose rows are the values of the `output` nodes. `views` has the relation of each access, with the
+    /// column that is its key if one is known to be.
     pub fn build(
         query: &'a Query,
         moves: &[Move],
-        views: &[RelationId],
+        views: &[(RelationId, Option<usize>)],
         output: &[Node],
         attribution: Attribution,
         relations: &'a mut Relations,
@@ -64,6 +67,7 @@ impl<'a> Chain<'a> {
             relations,
             attribution,
             followed,
+            keys: Vec::new(),
             wanted,
             input: Input::Unit,
             writer: StepWriter::new(&query.graph, &[]),
@@ -72,14 +76,20 @@ impl<'a> Chain<'a> {
             match next {
                 Move::Read(index) if position == 0 && query.accesses[index].read_mode == ReadMode::Scan => {
                     chain.wanted[index].clear();
-                    chain.input = Input::Rows(views[index]);
+                    chain.input = Input::Rows(views[index].0);
                     chain.writer = StepWriter::new(&query.graph, &columns(&query.accesses[index].columns));
                 }
-                Move::Read(index) => chain.join(index, views[index]),
+                Move::Read(index) => chain.join(index, views[index].0),
                 Move::Enumerate(link) => {
                     chain.advance(&query.graph.links[link].nodes()[1..]);
                     chain.apply(&[Followed { link, way: Use::Enumerate, binds: Vec::new() }]);
                 }
+            }
+            if let Move::Read(index) = next
+                && let (Access { read_mode: ReadMode::Scan, columns, .. }, (_, Some(key))) =
+                    (&query.accesses[index], views[index])
+            {
+                chain.keys.push((columns[key], columns));
             }
         }
         let rest = chain.reachable();
@@ -135,6 +145,9 @@ impl<'a> Chain<'a> {
     /// Whether the values of `kept` determine those of `all`, through the links that were followed.
     fn determines(&self, kept: &[Node], all: &[Node]) -> bool {
         let mut bound = self.query.graph.bound(kept.iter().copied());
+        for (_, columns) in self.keys.iter().filter(|(key, _)| kept.contains(key)) {
+            columns.iter().for_each(|&node| bound[node] = true);
+        }
         self.query.graph.close(&mut bound, |link, way| self.followed[link] && way != Use::Enumerate);
         all.iter().all(|&node| bound[node])
     }
@@ -302,7 +315,7 @@ mod tests {
     #[test]
     fn a_filter_runs_before_the_join_and_a_computation_in_it() {
         let program = lowered("p(X*Y) :- e(X,Y), f(Y), X < Y.");
-        let relations = plan(&program, Policy::Auto, &[], 2, None).plan.relations;
+        let relations = plan(&program, Policy::Auto, (&[], Default::default()), 2, None).plan.relations;
         let mut steps = Vec::new();
         for source in relations.iter().flat_map(|relation| &relation.sources) {
             if let Some(logic) = source.logic() {

@@ -4,6 +4,7 @@
 //! its certain atoms.
 
 mod chain;
+mod events;
 mod order;
 mod query;
 mod sizes;
@@ -11,8 +12,10 @@ mod steps;
 mod template;
 
 use chain::{Attribution, Chain};
+use events::EventWindows;
+pub(crate) use events::event_windows;
 use hashbrown::HashMap;
-pub(crate) use order::{Move, Size};
+pub(crate) use order::{Move, OnlyEvents, Size};
 use overground_dataflows::plan::{
     Finish, Logic, Membership, Output, Plan, PredicateId, Refutation, Relation, RelationId, Retained, Role, Schema,
     Source, Summary, Template, TemplateId,
@@ -42,6 +45,22 @@ pub(crate) struct Choices {
     /// The estimated rows of all joins in these orders, and in those of the earlier plan.
     pub cost: f64,
     pub earlier_cost: f64,
+    pub event_windows: EventWindows,
+    /// The rows of all facts.
+    rows: f64,
+}
+
+impl Choices {
+    /// What the plan takes for granted about the facts.
+    pub fn assumptions(&self) -> impl Iterator<Item = (PredicateId, OnlyEvents)> {
+        self.event_windows.values().map(|window| (window.lookback.predicate, window.events))
+    }
+
+    /// Whether a quarter of all facts are in windows of events that an earlier plan does not treat as such.
+    pub fn has_new_event_windows(&self, earlier: &Self) -> bool {
+        let new = self.event_windows.iter().filter(|(literal, _)| !earlier.event_windows.contains_key(*literal));
+        4.0 * new.map(|(_, window)| window.rows).sum::<f64>() > self.rows
+    }
 }
 
 #[derive(Default)]
@@ -86,7 +105,7 @@ struct Planner<'a> {
 pub(crate) fn plan(
     program: &Lowered,
     policy: Policy,
-    stated: &[Size],
+    (stated, event_windows): (&[Size], EventWindows),
     sites: usize,
     earlier: Option<&Choices>,
 ) -> Planned {
@@ -109,7 +128,7 @@ pub(crate) fn plan(
         outputs: Vec::new(),
         orders: Vec::new(),
         earlier,
-        choices: Choices::default(),
+        choices: Choices { event_windows, rows: stated.iter().map(|size| size.rows).sum(), ..Choices::default() },
     };
     for (index, rule) in rules.rules.iter().enumerate() {
         if rule.heads.first().is_none_or(|head| !rules[head.predicate].settled) {
@@ -125,7 +144,7 @@ pub(crate) fn plan(
         Refutation { violated, settled: settled.map(|(_, &relation)| relation).collect() }
     });
     let derived = rules.ids().filter(|&id| program.location_of(id) == AtomLocation::SettledLayer);
-    let derived = derived.map(|id| (id, planner.views[&View::Settled(id)])).collect();
+    let derived = derived.filter_map(|id| Some((id, *planner.views.get(&View::Settled(id))?))).collect();
     let projects = rules.projects();
     Planned {
         plan: Plan { relations: planner.relations.all, outputs: planner.outputs, echoed, derived, sites, refutation },
@@ -155,8 +174,13 @@ impl Planner<'_> {
         for (_, pattern) in self.templates.iter().flat_map(|template| &template.body) {
             wanted[pattern.predicate.index()] |= rules[pattern.predicate].settled;
         }
-        for id in rules.ids() {
-            if self.program.location_of(id) == AtomLocation::SettledLayer {
+        let windows = self.choices.event_windows.values();
+        let unread = Vec::from_iter(windows.filter_map(|window| Some(window.lookback.oldest?.occurs)));
+        for id in rules.ids().filter(|id| !unread.contains(id)) {
+            // The OPT takes sets, so a bag must pass through the dataflow.
+            if self.program.location_of(id) == AtomLocation::SettledLayer
+                || (rules.bags.contains(&id) && wanted[id.index()])
+            {
                 let relation = self.view(View::Settled(id));
                 if wanted[id.index()] {
                     self.outputs.push((relation, Output::Facts(id)));
@@ -191,6 +215,8 @@ impl Planner<'_> {
         let stated = Vec::from_iter(self.can_be_stated(id).then_some(Source::Input(id)));
         let (sources, finish) = match view {
             View::Stated(_) => (stated, Finish::Keep),
+            View::Settled(_) if let Some(window) = self.choices.event_windows.get(&id) => window.relation(),
+            View::Settled(_) if program.rules.bags.contains(&id) => (stated, Finish::Distinct),
             View::Settled(_) if program.by_head[id.index()].is_empty() => (stated, Finish::Keep),
             View::Retained(_, retained) => {
                 (vec![Source::Copy(self.view(self.facts(id)))], Finish::Retain(id, retained))
@@ -206,10 +232,12 @@ impl Planner<'_> {
                 let mode = if view == View::Certain(id) { Mode::Certain } else { Mode::Exact };
                 let derived: Vec<_> =
                     program.by_head[id.index()].iter().filter_map(|&rule| self.normal_rule(rule, mode)).collect();
-                // Tuples are only summed, so they need no `distinct` where they cannot repeat.
+                // Tuples are only summed, so they need no `distinct` where they cannot repeat, or where repeats do not matter.
                 let is_tuple = matches!(program.rules[id].role, Role::Member { .. }) && program.rules[id].defined;
-                let is_set =
-                    is_tuple && matches!(&derived[..], [only] if only.logic().is_some_and(|logic| !logic.repeats));
+                let is_unique = matches!(&derived[..], [only] if only.logic().is_some_and(|logic| !logic.repeats));
+                let is_extremum =
+                    self.lookups.get(&id).is_some_and(|it| it.function.is_extremum() && it.domain.is_none());
+                let is_set = is_tuple && (is_unique || is_extremum);
                 (stated.into_iter().chain(derived).collect(), if is_set { Finish::Keep } else { Finish::Distinct })
             }
         };
@@ -267,7 +295,17 @@ impl Planner<'_> {
                 |&next| if let Move::Read(index) = next { Some(Access::clone(&query.accesses[index])) } else { None };
             self.orders.push((rule, moves.iter().map(access).collect()));
         }
-        let views: Vec<_> = query.accesses.iter().map(|access| self.view(access.view)).collect();
+        let rules = &self.program.rules;
+        let is_settled = rules.rules[rule].heads.first().is_some_and(|head| rules[head.predicate].settled);
+        let view = |access: &Access| match access.view {
+            // The head of a settled rule is made a set, so the bag that it reads need not be one.
+            View::Settled(id) if is_settled && rules.bags.contains(&id) => (self.view(View::Stated(id)), None),
+            View::Settled(id) => {
+                (self.view(access.view), self.choices.event_windows.get(&id).and_then(|it| it.events.serial))
+            }
+            other => (self.view(other), None),
+        };
+        let views: Vec<_> = query.accesses.iter().map(view).collect();
         Chain::build(query, &moves, &views, output, attribution, &mut self.relations)
     }
 
@@ -325,7 +363,7 @@ mod tests {
     #[test]
     fn rules_that_read_one_view_share_its_relation() {
         let program = lowered("{ a(X) } :- s(X). { b(X) } :- s(X). c(X) :- s(X).");
-        let relations = plan(&program, Policy::Auto, &[], 1, None).plan.relations;
+        let relations = plan(&program, Policy::Auto, (&[], Default::default()), 1, None).plan.relations;
         assert_eq!(relations.iter().filter(|relation| matches!(relation.finish, Finish::Retain(..))).count(), 1);
     }
 }

@@ -7,7 +7,7 @@
 
 use hashbrown::HashSet;
 use overground_dataflows::plan::{PredicateId, Wanted};
-use overground_dataflows::rows::RowMap;
+use overground_dataflows::values::Value;
 
 use super::query::{Access, Query, ReadMode, View};
 use crate::compile::binding::{Link, Node, Use};
@@ -18,7 +18,13 @@ const MOST_STARTS: usize = 24;
 const UNKNOWN_FAN_OUT: f64 = 30.0;
 /// What a call of a function costs, in rows.
 const CALL_COST: f64 = 50.0;
-const SAMPLE: usize = 2048;
+
+/// A predicate has had no fact but events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct OnlyEvents {
+    /// A column in which no two of them have had the same value.
+    pub serial: Option<usize>,
+}
 
 /// The estimated size of a relation.
 #[derive(Clone, Debug)]
@@ -26,23 +32,31 @@ pub(crate) struct Size {
     pub(super) rows: f64,
     /// The number of different values in each column.
     pub(super) distinct: Vec<f64>,
+    pub(super) only_events: Option<OnlyEvents>,
 }
 
 impl Size {
+    pub const SAMPLE: usize = 2048;
+
     pub(super) fn uniform(rows: f64, width: usize) -> Self {
-        Self { rows, distinct: vec![rows; width] }
+        Self { rows, distinct: vec![rows; width], only_events: None }
     }
 
     /// Estimates the size from a sample of the rows.
-    pub fn of<S: Default>(table: &RowMap<S>) -> Self {
-        let (rows, sampled) = (table.len() as f64, table.len().min(SAMPLE) as f64);
-        let distinct = (0..table.width()).map(|column| {
-            let seen =
-                table.slots().take(SAMPLE).map(|slot| table.row(slot)[column]).collect::<HashSet<_>>().len() as f64;
+    pub fn of<'a>(
+        rows: usize,
+        width: usize,
+        sample: impl Iterator<Item = &'a [Value]>,
+        only_events: Option<OnlyEvents>,
+    ) -> Self {
+        let sample = Vec::from_iter(sample.take(Self::SAMPLE));
+        let (rows, sampled) = (rows as f64, sample.len() as f64);
+        let distinct = (0..width).map(|column| {
+            let seen = sample.iter().map(|row| row[column]).collect::<HashSet<_>>().len() as f64;
             // The birthday estimate: the fewer repeats in the sample, the more values were missed.
             (seen * sampled / (sampled - seen).max(1.0)).min(seen * rows / sampled.max(1.0))
         });
-        Self { rows, distinct: distinct.collect() }
+        Self { rows, distinct: distinct.collect(), only_events }
     }
 }
 

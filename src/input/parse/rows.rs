@@ -45,11 +45,11 @@ impl Rows {
         }
     }
 
-    /// For each run: its predicate, the width of its rows, and their values.
-    pub fn runs(&self) -> impl Iterator<Item = (PredicateId, usize, &[Value])> {
+    /// For each run: its predicate, the width of its rows, their number, and their values.
+    pub fn runs(&self) -> impl Iterator<Item = (PredicateId, usize, usize, &[Value])> {
         let mut rest = &self.values[..];
         self.runs.iter().map(move |&(predicate, width, count)| {
-            (predicate, width, rest.split_off(..width * count).unwrap_or_default())
+            (predicate, width, count, rest.split_off(..width * count).unwrap_or_default())
         })
     }
 

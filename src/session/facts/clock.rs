@@ -26,10 +26,23 @@ pub(in crate::session) struct Stamp {
 }
 
 impl Stamp {
+    /// What the clock of event time, or else that of time points, says at it.
+    pub(super) fn reading(self, timed: bool) -> i64 {
+        self.time.filter(|_| timed).unwrap_or(self.point)
+    }
+
     /// Its `@now`: its time in `unit`s, or else its number from 1.
     pub(super) fn now(self, unit: i64) -> i64 {
         self.time.map_or(self.point + 1, |time| time.div_euclid(unit))
     }
+}
+
+/// How long no shot can change a window, unless something happens to its predicate.
+pub(super) enum Sleep {
+    Not,
+    /// Until the clock of its lengths has passed this reading.
+    Until(i64),
+    ForEver,
 }
 
 /// What the shots' times must be.

@@ -10,7 +10,7 @@ use crate::compile::lookback::Measure;
 
 /// A count for each atom, and the facts that follow from the counts.
 pub(super) struct AtomCounts {
-    predicate: PredicateId,
+    pub predicate: PredicateId,
     pub measure: Measure,
     pub counts: RowMap<i64>,
     /// Set while the window is empty. The count of runs would then claim that an atom which spans the window has held

@@ -1,11 +1,10 @@
 //! How the atoms of one predicate changed from each time point to the next.
 
-use std::collections::VecDeque;
-
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::{Changes, RowMap, Slot};
 use overground_dataflows::values::{LiveValues, Value};
 
+use super::log::{Entry, Log};
 use super::tables::Facts;
 
 /// Which derived atoms of open predicates a shot adds to the past.
@@ -40,30 +39,10 @@ struct Atom {
     is_dirty: bool,
 }
 
-/// The changes at each time point from `first` on. In a restored log, the first entry lists all atoms that held then.
-#[derive(Default)]
-pub(super) struct Log {
-    pub first: i64,
-    points: VecDeque<Changes>,
-}
-
-impl Log {
-    pub fn end(&self) -> i64 {
-        self.first + self.points.len() as i64
-    }
-
-    pub fn at(&self, point: i64) -> &Changes {
-        &self.points[(point - self.first) as usize]
-    }
-
-    /// Each atom that changed at a time point from `first` on, with that point, in ascending order of time.
-    pub fn changes_from(&self, first: i64) -> impl Iterator<Item = (&[Value], i64)> {
-        (first..self.end()).flat_map(|point| self.at(point).iter().map(move |(row, _)| (row, point)))
-    }
-}
-
 pub(super) struct History {
     pub predicate: PredicateId,
+    /// Whether its events are logged as such. Otherwise each is a run, or part of one.
+    pub logs_events: bool,
     /// Whether the predicate is open, so that its derived atoms count only in a shot with an answer. `counted` says
     /// which counted at the last time point.
     pub is_open: bool,
@@ -79,9 +58,10 @@ pub(super) struct History {
 }
 
 impl History {
-    pub fn new(predicate: PredicateId, arity: usize) -> Self {
+    pub fn new(predicate: PredicateId, arity: usize, logs_events: bool) -> Self {
         Self {
             predicate,
+            logs_events,
             is_open: false,
             counted: OpenAtoms::Derived,
             atoms: RowMap::new(arity),
@@ -93,7 +73,12 @@ impl History {
     }
 
     pub fn size(&self) -> usize {
-        self.atoms.len() + self.logged + self.log.points.len()
+        self.atoms.len() + self.logged + self.log.entries.len()
+    }
+
+    /// Whether some run may still be going on.
+    pub fn has_runs(&self) -> bool {
+        !self.atoms.is_empty()
     }
 
     fn touch_slot(&mut self, slot: Slot) {
@@ -137,7 +122,8 @@ impl History {
     fn look_up(&mut self, facts: &Facts) {
         let has_facts = facts.count(self.predicate) > 0;
         for &slot in &self.dirty[self.looked_up..] {
-            self.atoms[slot].is_fact = has_facts && facts.holds(self.predicate, self.atoms.row(slot));
+            let holds = if self.logs_events { Facts::lasts } else { Facts::holds };
+            self.atoms[slot].is_fact = has_facts && holds(facts, self.predicate, self.atoms.row(slot));
         }
         self.looked_up = self.dirty.len();
     }
@@ -149,7 +135,7 @@ impl History {
     }
 
     /// How the current shot differs from the last time point.
-    pub fn changes(&mut self, facts: &Facts, open: OpenAtoms) -> Changes {
+    pub fn entry(&mut self, point: i64, facts: &Facts, open: OpenAtoms) -> Entry {
         let counts = if self.is_open { open } else { OpenAtoms::Derived };
         if std::mem::replace(&mut self.counted, counts) != counts {
             self.touch_all();
@@ -169,20 +155,27 @@ impl History {
                 changes.push(self.atoms.row(slot), count);
             }
         }
-        changes
+        Entry { point, changes, events: facts.events().get(&self.predicate).filter(|_| self.logs_events).cloned() }
     }
 
-    /// Adds a time point from a state folder.
-    pub fn restore(&mut self, changes: Changes) {
-        for (row, count) in changes.iter() {
-            let slot = self.touch(row);
-            self.atoms[slot].holds = count > 0;
+    /// Takes the log of a state folder, which ends before the point `end`.
+    pub fn restore(&mut self, mut log: Log, end: i64) {
+        if !self.logs_events {
+            log.turn_events_into_runs(end);
         }
-        self.push(changes);
+        self.log.first = log.first;
+        for entry in log.entries {
+            for (row, count) in entry.changes.iter() {
+                let slot = self.touch(row);
+                self.atoms[slot].holds = count > 0;
+            }
+            self.push(entry);
+        }
     }
 
-    /// Adds the time point that [`History::changes`] has just given.
-    pub fn push(&mut self, changes: Changes) {
+    /// Adds the time point that [`History::entry`] has just given.
+    pub fn push(&mut self, entry: Entry) {
+        self.looked_up = 0;
         for slot in self.dirty.drain(..) {
             let atom = &mut self.atoms[slot];
             atom.is_dirty = false;
@@ -191,50 +184,53 @@ impl History {
                 self.atoms.remove(slot);
             }
         }
-        self.logged += changes.len();
-        self.log.points.push_back(changes);
+        self.logged += entry.len();
+        self.log.entries.extend(Some(entry).filter(|entry| entry.len() > 0));
     }
 
-    /// Whether an atom held at the last time point.
+    /// Whether an atom was in a run at the last time point.
     pub fn has_held(&self, row: &[Value]) -> bool {
         self.atoms.find(row).is_some_and(|slot| self.atoms[slot].held)
     }
 
-    /// The atoms that held at the last time point.
+    /// The atoms that were in a run at the last time point.
     pub fn held(&self) -> impl Iterator<Item = &[Value]> {
         self.atoms.slots().filter(|&slot| self.atoms[slot].held).map(|slot| self.atoms.row(slot))
     }
 
     pub fn forget_before(&mut self, point: i64) {
-        while self.log.first < point
-            && let Some(changes) = self.log.points.pop_front()
-        {
-            self.logged -= changes.len();
-            self.log.first += 1;
+        self.log.first = self.log.first.max(point);
+        while let Some(entry) = self.log.entries.pop_front_if(|entry| entry.point < point) {
+            self.logged -= entry.len();
         }
     }
 
-    /// The changes at each logged time point, and at `next`. The first entry lists all atoms that held then.
-    pub fn whole(&self, next: Option<&Changes>) -> Vec<Changes> {
+    /// The log with the `next` entry, as a state folder has it. It starts no earlier than `earliest`.
+    pub fn whole(&self, earliest: i64, next: Option<&Entry>) -> Log {
+        let mut log = Log {
+            first: self.log.first.max(earliest),
+            entries: self.log.entries.iter().chain(next).cloned().collect(),
+        };
         let mut start = Changes::new(self.atoms.width());
-        for row in self.held() {
-            start.push(row, 1);
+        self.held().for_each(|row| start.push(row, 1));
+        self.log.entries.iter().for_each(|entry| start.add(&entry.changes, -1));
+        let mut events = None;
+        while let Some(entry) = log.entries.pop_front_if(|entry| entry.point <= log.first) {
+            start.add(&entry.changes, 1);
+            events = entry.events.filter(|_| entry.point == log.first);
         }
-        for (row, count) in self.log.points.iter().flat_map(Changes::iter) {
-            start.push(row, -count);
+        start.consolidate();
+        if !start.is_empty() || events.is_some() {
+            log.entries.push_front(Entry { point: log.first, changes: start, events });
         }
-        let mut points: Vec<_> = self.log.points.iter().chain(next).cloned().collect();
-        if let Some(first) = points.first_mut() {
-            first.append(&mut start);
-            first.consolidate();
-        }
-        points
+        log
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.atoms.keep_alive(live);
-        for changes in &self.log.points {
+        for Entry { changes, events, .. } in &self.log.entries {
             live.keep(changes.words());
+            events.iter().for_each(|events| live.keep(events.words()));
         }
     }
 }

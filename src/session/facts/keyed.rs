@@ -2,22 +2,24 @@
 //!
 //! It takes each time point from the log once, and keeps what it needs of that itself, as a key's window may reach back
 //! however far. An atom that goes on holding is an *open run*, and costs nothing. When the run ends, its latest time
-//! points become *sightings* of its key. A measure that counts needs every point, so its runs end after each.
+//! points become *sightings* of its key, as an event does at once. A measure that counts needs every point, so its runs end after each.
 //!
-//! Invariant: each open run and each sighting of a key that is not over counts once, in `recent` or in `oldest`. Only
-//! which sessions are over depends on the present shot, and that can go back, so a refused shot needs no undoing.
+//! Invariant: each open run and each sighting of a key that is not over counts once, as recent or as oldest. The present
+//! shot changes no sighting. It only decides which sessions are over, and has its events *anticipated* in the facts. Both
+//! can go back, so a refused shot needs no undoing.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use overground_dataflows::rows::{Changes, RowMap, Slot};
+use overground_dataflows::rows::{RowMap, Slot};
 use overground_dataflows::values::{LiveValues, Symbols, Value};
 use smallvec::SmallVec;
 
-use super::clock::Stamp;
-use super::counts::AtomCounts;
-use super::history::Log;
-use super::tables::Facts;
+use super::clock::{Sleep, Stamp};
+use super::keyed_facts::KeyedFacts;
+use super::log::{Entry, Log};
+use super::tables::{Batch, Facts};
+use super::times::Times;
 use crate::compile::lookback::{Lookback, Measure, Occurrences};
 use crate::compile::selection::Selection;
 use crate::reasons::Row;
@@ -52,40 +54,18 @@ pub(in crate::session) struct Sightings {
 
 #[derive(Default)]
 struct Key {
-    /// In the order in which their runs ended. The first `aged` of them count in `oldest`.
+    /// In the order in which their runs ended. The first `aged` of them count as oldest.
     sightings: VecDeque<Sighting>,
-    aged: usize,
+    aged: u32,
+    /// How many of those the anticipated events have pushed out of the facts.
+    withdrawn: u32,
     /// The number of its latest occurrence. It is not kept up while the key has open runs only.
     occurrence: i64,
-    open_runs: usize,
+    open_runs: u32,
+    has_events: bool,
     is_due: bool,
     /// Whether its session has ended by the time of the present shot.
     is_over: bool,
-}
-
-/// The facts of the window.
-struct Counts {
-    recent: AtomCounts,
-    /// For `last`: its `N`, and the `N`-th latest occurrence.
-    oldest: Option<(i64, AtomCounts)>,
-    /// The unit of `@now`.
-    unit: i64,
-}
-
-impl Counts {
-    /// Whether the latest occurrence is the oldest too.
-    fn has_one_occurrence(&self) -> bool {
-        matches!(self.oldest, Some((1, _)))
-    }
-
-    fn add(&mut self, is_oldest: bool, (row, stamp): (&[Value], Stamp), step: i64, facts: &mut Facts) {
-        let counts = self.oldest.as_mut().filter(|_| is_oldest).map_or(&mut self.recent, |(_, oldest)| oldest);
-        if counts.measure == Measure::Times {
-            counts.add(&Row::from_iter(row.iter().copied().chain([Value::count(stamp.now(self.unit))])), step, facts);
-        } else {
-            counts.add(row, step, facts);
-        }
-    }
 }
 
 pub(super) struct KeyedWindow {
@@ -93,7 +73,11 @@ pub(super) struct KeyedWindow {
     occurrences: Occurrences,
     pub name: String,
     symbols: Arc<Symbols>,
-    counts: Counts,
+    facts: KeyedFacts,
+    is_whole: bool,
+    /// The events that are anticipated, and the keys that have withdrawn sightings for them.
+    anticipated: Option<Batch>,
+    withdrawing: Vec<Slot>,
     keys: RowMap<Key>,
     /// The atoms that held at the last point that was taken, each with the start of its open run, if runs are open.
     held: RowMap<i64>,
@@ -119,23 +103,21 @@ impl KeyedWindow {
         next: i64,
         setup: &Setup,
     ) -> Self {
-        let (predicate, measure) = (&setup.lowered.predicates()[lookback.predicate.index()], lookback.measure);
-        let (word, count) = match occurrences {
-            Occurrences::Last(count) => ("last", count),
-            Occurrences::Session { timed, .. } => (if timed { "session" } else { "session of points" }, 0),
+        let predicate = &setup.lowered.predicates()[lookback.predicate.index()];
+        let word = match occurrences {
+            Occurrences::Last(_) => "last",
+            Occurrences::Session { timed: true, .. } => "session",
+            Occurrences::Session { timed: false, .. } => "session of points",
         };
-        let of_oldest = if measure == Measure::Times { measure } else { Measure::Some };
-        let oldest = lookback.oldest.map(|oldest| (count, AtomCounts::new(oldest.facts, of_oldest, predicate.arity)));
         Self {
             name: format!("{word} {}{}", predicate.name, selection.spell(&setup.symbols)),
             selection: selection.clone(),
             occurrences,
             symbols: Arc::clone(&setup.symbols),
-            counts: Counts {
-                recent: AtomCounts::new(lookback.facts, measure, predicate.arity),
-                oldest,
-                unit: setup.now_unit(),
-            },
+            facts: KeyedFacts::new(lookback, predicate.arity, setup.now_unit()),
+            is_whole: lookback.measure != Measure::Some,
+            anticipated: None,
+            withdrawing: Vec::new(),
             keys: RowMap::new(selection.key.len()),
             held: RowMap::new(predicate.arity),
             are_runs_open: false,
@@ -155,26 +137,93 @@ impl KeyedWindow {
 
     /// Whether its measure needs every point of a run.
     pub fn is_whole(&self) -> bool {
-        self.counts.recent.measure != Measure::Some
+        self.is_whole
     }
 
     /// How many occurrences of a key are kept.
     fn most_occurrences(&self) -> i64 {
-        self.counts.oldest.as_ref().map_or(i64::MAX, |&(count, _)| count)
+        if let Occurrences::Last(count) = self.occurrences { count } else { i64::MAX }
     }
 
-    /// Takes the new points of the log, and sets the facts for the `present` one.
-    pub fn move_to(&mut self, present: Stamp, log: &Log, stamp_of: &dyn Fn(i64) -> Stamp, facts: &mut Facts) {
-        while self.next < log.end() {
-            self.take(stamp_of(self.next), log.at(self.next), facts);
+    /// Whether the latest occurrence is the oldest too.
+    fn has_one_occurrence(&self) -> bool {
+        self.occurrences == Occurrences::Last(1)
+    }
+
+    /// Takes the new points of the log, and sets the facts for the `present` one. Its `events` are anticipated.
+    pub fn move_to(&mut self, present: Stamp, events: Option<Batch>, log: &Log, times: &Times, facts: &mut Facts) {
+        let latest = log.at(times.end - 1).filter(|_| self.next < times.end).and_then(|entry| entry.events.as_ref());
+        let has_come = self.anticipated.take().zip(latest).is_some_and(|(ours, theirs)| Arc::ptr_eq(&ours, theirs));
+        if has_come {
+            self.facts.keep_present(facts);
+        } else {
+            self.withdrawing.iter().for_each(|&slot| self.keys[slot].withdrawn = 0);
+        }
+        self.withdrawing.clear();
+        while self.next < times.end {
+            match log.from(self.next).next().map_or(times.end, |entry| entry.point) {
+                point if point > self.next && self.held.is_empty() => self.next = point,
+                _ => self.take(times.stamp(self.next), log.at(self.next), has_come, facts),
+            }
         }
         self.end_sessions(present, facts);
+        self.facts.append(facts);
+        if self.facts.wants_compaction(self.size + self.held.len()) {
+            self.compact(present, facts);
+        }
+        self.anticipate(events, present, facts);
     }
 
-    fn take(&mut self, stamp: Stamp, changes: &Changes, facts: &mut Facts) {
+    /// No atom of its predicate may be in a run.
+    pub fn sleep(&self) -> Sleep {
+        match (self.occurrences, self.endings.get(self.over)) {
+            _ if !self.held.is_empty() || self.over > 0 => Sleep::Not,
+            (Occurrences::Session { gap, timed }, Some((_, then))) => Sleep::Until(then.reading(timed) + gap),
+            _ => Sleep::ForEver,
+        }
+    }
+
+    /// Gives the facts what taking these events will give them, but for the sightings that only grow old by that.
+    fn anticipate(&mut self, events: Option<Batch>, present: Stamp, facts: &mut Facts) {
+        let (is_oldest, is_last) = (self.has_one_occurrence(), matches!(self.occurrences, Occurrences::Last(_)));
+        for (row, _) in events.iter().flat_map(|events| events.iter()) {
+            let Some(key) = self.selection.key_of(row, &self.symbols) else { continue };
+            self.facts.add(is_oldest, (row, present), 1, facts);
+            let Some(slot) = is_last.then(|| self.keys.find(&key)).flatten() else { continue };
+            let key = &mut self.keys[slot];
+            if key.withdrawn < key.aged {
+                key.withdrawn = key.aged;
+                self.withdrawing.push(slot);
+                for sighting in key.sightings.range(..key.aged as usize) {
+                    self.facts.add(true, (&sighting.row, sighting.stamp), -1, facts);
+                }
+            }
+        }
+        self.anticipated = events;
+        self.facts.set_present(facts);
+    }
+
+    fn compact(&mut self, present: Stamp, facts: &mut Facts) {
+        let keys = self.keys.slots().map(|slot| &self.keys[slot]).filter(|key| !key.is_over);
+        let ended =
+            keys.flat_map(|key| (0..).zip(&key.sightings).map(|(at, it)| (at < key.aged, &it.row[..], it.stamp)));
+        let is_oldest = self.has_one_occurrence();
+        let open =
+            self.held.slots().filter(|_| self.are_runs_open).map(|slot| (is_oldest, self.held.row(slot), present));
+        for (is_oldest, row, stamp) in ended.chain(open) {
+            if self.facts.has_batches(is_oldest) {
+                self.facts.add(is_oldest, (row, stamp), 1, facts);
+            }
+        }
+        self.facts.compact(facts);
+    }
+
+    /// If the events of the point `are_anticipated`, the facts have them already.
+    fn take(&mut self, stamp: Stamp, entry: Option<&Entry>, are_anticipated: bool, facts: &mut Facts) {
+        let changes = || entry.into_iter().flat_map(|entry| entry.changes.iter());
         self.end_sessions(stamp, facts);
         self.drop_sessions();
-        for (row, _) in changes.iter().filter(|&(_, count)| count < 0) {
+        for (row, _) in changes().filter(|&(_, count)| count < 0) {
             if let Some(slot) = self.held.find(row) {
                 if self.are_runs_open {
                     self.end_run(slot, facts);
@@ -190,8 +239,19 @@ impl KeyedWindow {
                 self.open_run(&Row::from(self.held.row(slot)), stamp, facts);
             }
         }
-        for (row, _) in changes.iter().filter(|&(_, count)| count > 0) {
+        for (row, _) in changes().filter(|&(_, count)| count > 0) {
             self.open_run(row, stamp, facts);
+        }
+        for (row, _) in entry.and_then(|entry| entry.events.as_ref()).into_iter().flat_map(|events| events.iter()) {
+            let Some(key) = self.touch(row) else { continue };
+            if !are_anticipated {
+                self.facts.add(self.has_one_occurrence(), (row, stamp), 1, facts);
+            }
+            self.keys[key].has_events = true;
+            self.keep(
+                key,
+                Sighting { row: Row::from_slice(row), stamp, occurrence: self.keys[key].occurrence + 1, is_cut: false },
+            );
         }
         self.visit_due(facts);
         if self.is_whole() {
@@ -213,7 +273,7 @@ impl KeyedWindow {
         self.keys[key].open_runs += 1;
         let (slot, _) = self.held.entry(row);
         self.held[slot] = stamp.point;
-        self.counts.add(self.counts.has_one_occurrence(), (row, stamp), 1, facts);
+        self.facts.add(self.has_one_occurrence(), (row, stamp), 1, facts);
     }
 
     /// The latest points of the open run in a slot of `held`, in the order of time. `latest` is its key's occurrence.
@@ -235,7 +295,7 @@ impl KeyedWindow {
         for sighting in SmallVec::<[_; 1]>::from_iter(self.sightings_of_run(slot, latest)) {
             // The last sighting takes over the count of the run.
             if sighting.occurrence < latest {
-                self.counts.add(false, (&sighting.row, sighting.stamp), 1, facts);
+                self.facts.add(false, (&sighting.row, sighting.stamp), 1, facts);
             }
             self.keep(key, sighting);
         }
@@ -243,12 +303,13 @@ impl KeyedWindow {
 
     /// Adds a sighting that has been counted as one of the latest occurrence.
     fn keep(&mut self, key: Slot, sighting: Sighting) {
-        let key = &mut self.keys[key];
-        if key.sightings.is_empty() {
+        let (is_oldest, key) = (self.has_one_occurrence(), &mut self.keys[key]);
+        // Most keys of `last 1` never need room for more than two.
+        if key.sightings.len() < 2 {
             key.sightings.reserve_exact(1);
         }
         key.sightings.push_back(sighting);
-        key.aged += usize::from(self.counts.has_one_occurrence());
+        key.aged += u32::from(is_oldest);
         self.size += 1;
     }
 
@@ -262,25 +323,28 @@ impl KeyedWindow {
         }
     }
 
-    /// Counts an occurrence of each due key that has an open run, and moves its far edge.
+    /// Counts an occurrence of each due key that has an open run or events, and moves its far edge.
     fn visit_due(&mut self, facts: &mut Facts) {
         let (most, mut due) = (self.most_occurrences(), std::mem::take(&mut self.due));
         due.retain(|&slot| {
             let key = &mut self.keys[slot];
-            key.occurrence += i64::from(key.open_runs > 0);
+            key.occurrence += i64::from(std::mem::take(&mut key.has_events) || key.open_runs > 0);
             while let Some(gone) = key.sightings.pop_front_if(|first| key.occurrence - first.occurrence >= most) {
-                self.counts.add(key.aged > 0, (&gone.row, gone.stamp), -1, facts);
+                if key.withdrawn == 0 {
+                    self.facts.add(key.aged > 0, (&gone.row, gone.stamp), -1, facts);
+                }
+                key.withdrawn = key.withdrawn.saturating_sub(1);
                 key.aged = key.aged.saturating_sub(1);
                 self.size -= 1;
             }
             while let Some(next) =
-                key.sightings.get(key.aged).filter(|next| key.occurrence - next.occurrence >= most - 1)
+                key.sightings.get(key.aged as usize).filter(|next| key.occurrence - next.occurrence >= most - 1)
             {
-                self.counts.add(false, (&next.row, next.stamp), -1, facts);
-                self.counts.add(true, (&next.row, next.stamp), 1, facts);
+                self.facts.add(false, (&next.row, next.stamp), -1, facts);
+                self.facts.add(true, (&next.row, next.stamp), 1, facts);
                 key.aged += 1;
             }
-            let (is_session, last) = (self.counts.oldest.is_none(), key.sightings.back());
+            let (is_session, last) = (most == i64::MAX, key.sightings.back());
             self.endings.extend(last.filter(|_| is_session && key.open_runs == 0).map(|last| (slot, last.stamp)));
             // The further occurrences of an open run push the sightings of its key out.
             key.is_due = !is_session && key.open_runs > 0 && last.is_some();
@@ -292,8 +356,7 @@ impl KeyedWindow {
     /// Withdraws the facts of the sessions that are over at a time point, and gives those of the others back.
     fn end_sessions(&mut self, present: Stamp, facts: &mut Facts) {
         let Occurrences::Session { gap, timed } = self.occurrences else { return };
-        let reading = |stamp: Stamp| stamp.time.filter(|_| timed).unwrap_or(stamp.point);
-        let is_over = |then: Stamp| reading(present) - reading(then) > gap;
+        let is_over = |then: Stamp| present.reading(timed) - then.reading(timed) > gap;
         if self.stamps.back().is_some_and(|&latest| is_over(latest)) {
             self.end_runs(facts);
         }
@@ -303,7 +366,7 @@ impl KeyedWindow {
             if key.has_ended_at(then) {
                 key.is_over = over > before;
                 for sighting in &key.sightings {
-                    self.counts.add(false, (&sighting.row, sighting.stamp), if key.is_over { -1 } else { 1 }, facts);
+                    self.facts.add(false, (&sighting.row, sighting.stamp), if key.is_over { -1 } else { 1 }, facts);
                 }
             }
         }
@@ -334,8 +397,8 @@ impl KeyedWindow {
 
     /// Each atom that may be in the window, perhaps more than once.
     pub fn atoms(&self) -> impl Iterator<Item = &[Value]> {
-        let all = std::iter::once(&self.counts.recent).chain(self.counts.oldest.iter().map(|(_, oldest)| oldest));
-        all.flat_map(|all| all.counts.slots().map(|slot| &all.counts.row(slot)[..self.held.width()]))
+        let ended = self.keys.slots().flat_map(|slot| &self.keys[slot].sightings).map(|sighting| &sighting.row[..]);
+        ended.chain(self.held.slots().map(|slot| self.held.row(slot)))
     }
 
     /// What a state folder stores. Open runs are stored as if they had ended.
@@ -350,23 +413,22 @@ impl KeyedWindow {
     }
 
     /// Loads stored sightings into an empty window, which is at the start of a restored log.
-    pub fn restore(&mut self, stored: &Sightings, log: &Log, facts: &mut Facts) {
-        while self.next < stored.next.min(log.end()) {
-            for (row, count) in log.at(self.next).iter() {
-                let (slot, _) = self.held.entry(row);
-                if count < 0 || self.selection.key_of(row, &self.symbols).is_none() {
-                    self.held.remove(slot);
-                }
+    pub fn restore(&mut self, stored: &Sightings, log: &Log, end: i64, facts: &mut Facts) {
+        self.next = stored.next.clamp(log.first, end);
+        for (row, count) in log.within(log.first..self.next).flat_map(|entry| entry.changes.iter()) {
+            let (slot, _) = self.held.entry(row);
+            if count < 0 || self.selection.key_of(row, &self.symbols).is_none() {
+                self.held.remove(slot);
             }
-            self.next += 1;
         }
         for sighting in &stored.all {
             let Some(key) = self.touch(&sighting.row) else { continue };
             self.keys[key].occurrence = sighting.occurrence;
-            self.counts.add(self.counts.has_one_occurrence(), (&sighting.row, sighting.stamp), 1, facts);
+            self.facts.add(self.has_one_occurrence(), (&sighting.row, sighting.stamp), 1, facts);
             self.keep(key, sighting.clone());
         }
         self.visit_due(facts);
+        self.facts.append(facts);
         self.endings.make_contiguous().sort_by_key(|(_, then)| then.point);
     }
 

@@ -12,7 +12,8 @@ use overground_dataflows::values::Value;
 
 use super::clock::Clock;
 use super::history::History;
-use super::past::{Kept, Past};
+use super::past::Past;
+use super::readers::Kept;
 use crate::reasons::{Moment, Times};
 
 /// Indexing a log costs about as much as reading it this many times.
@@ -48,7 +49,7 @@ impl<'a> PastLookups<'a> {
         let access = self.accesses.entry(history.predicate).or_insert(Access::Reading(0));
         if matches!(access, Access::Reading(read) if *read > READS_PER_INDEX * history.size()) {
             let mut index = HashMap::<_, Vec<_>>::new();
-            for (row, point) in history.log.changes_from(history.log.first) {
+            for (row, point) in history.log.turns_from(history.log.first) {
                 index.entry(row).or_default().push(point);
             }
             *access = Access::Indexed(index);
@@ -58,16 +59,15 @@ impl<'a> PastLookups<'a> {
                 .get(row)
                 .map_or(Vec::new(), |points| points[points.partition_point(|&point| point < first)..].into()),
             Access::Reading(read) => {
-                let mut points = Vec::new();
-                for point in first..history.log.end() {
-                    let changes = history.log.at(point);
-                    *read += 1 + changes.len();
-                    self.changes_read += 1 + changes.len();
-                    if changes.iter().any(|(other, _)| other.iter().eq(row)) {
-                        points.push(point);
-                    }
-                }
-                points
+                let changes = 1 + history.log.from(first).map(|entry| 1 + entry.len()).sum::<usize>();
+                *read += changes;
+                self.changes_read += changes;
+                history
+                    .log
+                    .turns_from(first)
+                    .filter(|(other, _)| other.iter().eq(row))
+                    .map(|(_, point)| point)
+                    .collect()
             }
         }
     }
@@ -86,8 +86,8 @@ impl<'a> PastLookups<'a> {
     /// Each past time point in a window with edges at which an atom held, from the last back.
     fn times_of(&mut self, window: usize, row: &[Value]) -> impl Iterator<Item = Moment> + use<'a> {
         let (past, (history, ranges)) = (self.past, self.past.reach(window, self.clock));
-        let first = start_of(&ranges, history);
-        let (mut spans, mut end, mut held) = (Vec::new(), history.log.end(), history.has_held(row));
+        let first = self.start_of(&ranges);
+        let (mut spans, mut end, mut held) = (Vec::new(), self.past.times.end, history.has_held(row));
         for start in self.changes_of(history, row, first).into_iter().rev().chain([first]) {
             if held {
                 spans.push(start..end);
@@ -99,7 +99,11 @@ impl<'a> PastLookups<'a> {
             let overlapping = ranges[later..].iter().take_while(|range| range.end > span.start);
             Vec::from_iter(overlapping.map(|range| range.start.max(span.start)..range.end.min(span.end)))
         };
-        spans.into_iter().flat_map(within).flat_map(Iterator::rev).map(move |point| past.earlier(point))
+        spans
+            .into_iter()
+            .flat_map(within)
+            .flat_map(Iterator::rev)
+            .map(move |point| past.moment(past.times.stamp(point)))
     }
 
     /// Gives each atom that matches, and held at a past time point in a window.
@@ -109,7 +113,7 @@ impl<'a> PastLookups<'a> {
             return rows.filter(|row| matches_pattern(row, pattern)).for_each(found);
         }
         let (history, ranges) = self.past.reach(window, self.clock);
-        let changed = history.log.changes_from(start_of(&ranges, history)).map(|(row, _)| row);
+        let changed = history.log.turns_from(self.start_of(&ranges)).map(|(row, _)| row);
         let rows = history.held().chain(changed).inspect(|_| self.changes_read += 1);
         for row in rows.filter(|row| matches_pattern(row, pattern)).collect::<HashSet<_>>() {
             if self.times_of(window, row).next().is_some() {
@@ -117,9 +121,9 @@ impl<'a> PastLookups<'a> {
             }
         }
     }
-}
 
-/// The earliest time point of a window.
-fn start_of(ranges: &[Range<i64>], history: &History) -> i64 {
-    ranges.last().map_or(history.log.end(), |range| range.start)
+    /// The earliest time point of a window.
+    fn start_of(&self, ranges: &[Range<i64>]) -> i64 {
+        ranges.last().map_or(self.past.times.end, |range| range.start)
+    }
 }

@@ -1,20 +1,26 @@
 //! What holds: the `tables` of facts with their expiry, and the `past` that rules look back at.
 //!
-//! The past keeps a `history` of each such predicate, and for each `window` its edges, or if it is `keyed` the occurrences of
-//! each key. Both turn their `counts` into facts. Reasons read the past through `lookups`.
+//! The past keeps the `times` of its points, a `history` of each such predicate with its `log`, and the `readers` of
+//! those. A reader has the edges of a `window`, or if it is `keyed` the occurrences of each key. Reasons read the past
+//! through `lookups`.
 
 mod clock;
 mod counts;
 mod history;
 mod keyed;
+mod keyed_facts;
+mod log;
 mod lookups;
 mod past;
+mod readers;
 mod tables;
+mod times;
 mod window;
 
 pub(super) use clock::{Clock, MAX_TIME, Stamp};
 pub(super) use history::OpenAtoms;
 pub(super) use keyed::{Sighting, Sightings};
+pub(super) use log::{Entry, Log};
 pub(super) use lookups::PastLookups;
 pub(super) use past::{Past, Point};
 pub(super) use tables::{Facts, Status, UndoLog};

@@ -19,9 +19,8 @@ use overground_dataflows::plan::PredicateId;
 use overground_dataflows::values::{Kind, Value};
 use parking_lot::Mutex;
 
-use super::facts::Facts;
+use super::facts::{Facts, UndoLog};
 use crate::compile::{Checked, InputPredicate, Uses};
-use crate::input::Rows;
 use crate::setup::Setup;
 use crate::setup::resolver::take_apart;
 use crate::syntax::ast::Signature;
@@ -59,9 +58,9 @@ impl Mistakes {
     }
 
     /// Checks the rows that a shot has changed. They must have been applied to `facts`.
-    pub fn observe(&mut self, setup: &Setup, facts: &Facts, rows: &Rows) {
+    pub fn observe(&mut self, setup: &Setup, facts: &Facts, undo_log: &UndoLog) {
         self.watches.resize_with(setup.checked.rules.predicates.len(), || None);
-        for (predicate, width, values) in rows.runs() {
+        for (predicate, width, _, values) in undo_log.rows.runs().chain(undo_log.events.runs()) {
             if predicate == setup.resolver.stray {
                 for &term in values {
                     self.observe_unknown(setup, facts, term);

@@ -126,6 +126,11 @@ impl Session {
             return Err(Rejection::Refused(refuse(cause)));
         }
         self.past.present(&mut self.facts);
+        let mut assumptions = self.supervisor.engines.any().into_iter().flat_map(|engine| engine.choices.assumptions());
+        if !assumptions.all(|(predicate, events)| self.facts.meets(predicate, events)) {
+            drop(assumptions);
+            self.forget();
+        }
         Ok(Applied { undo_log, questions, read: prepared.time + started.elapsed() })
     }
 

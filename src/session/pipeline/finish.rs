@@ -77,7 +77,7 @@ impl Session {
     fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
         self.past.note_facts(&self.facts, &running.undo_log);
         if !running.attempt.is_try {
-            self.mistakes.observe(&self.setup, &self.facts, &running.undo_log.rows);
+            self.mistakes.observe(&self.setup, &self.facts, &running.undo_log);
         }
         let take_back = |facts: &mut Facts| follower.take().into_iter().for_each(|it| facts.undo(it.undo_log));
         let product = self.supervisor.await_product(&self.setup, &mut self.facts, &mut running.attempt, take_back);

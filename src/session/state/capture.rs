@@ -5,12 +5,12 @@ use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::Value;
 
-use super::record::{Ageing, CellEncoder, Edits, Predicate, Record, Section, StoredSightings, Table};
+use super::record::{Ageing, CellEncoder, Edits, Predicate, Record, Section, StoredLog, StoredSightings, Table};
 use super::replies;
 use crate::atoms::Atoms;
 use crate::options::Window;
 use crate::reply::Answer;
-use crate::session::facts::{Clock, Facts, Past, Point, Sightings, Status, UndoLog};
+use crate::session::facts::{Clock, Entry, Facts, Past, Point, Sightings, Status, UndoLog};
 use crate::setup::Setup;
 use crate::setup::resolver::take_apart;
 
@@ -102,31 +102,36 @@ impl<'a> Capture<'a> {
         Section::Sightings(StoredSightings { name, length, is_whole, untaken, arity, rows, stamps })
     }
 
-    fn finish<'b>(
-        mut self,
-        clock: Clock,
-        times: Vec<Option<i64>>,
-        logs: impl Iterator<Item = &'b [Changes]>,
-    ) -> Record {
-        let SessionView { setup, past, .. } = self.view;
-        let mut spell = |changes: &Changes| {
-            let mut edits = Edits::default();
-            for (row, count) in changes.iter() {
-                self.encoder.push(&mut edits, row, count > 0);
-            }
-            edits
+    fn edits(&mut self, changes: Option<&Changes>) -> Edits {
+        let mut edits = Edits::default();
+        for (row, count) in changes.into_iter().flat_map(Changes::iter) {
+            self.encoder.push(&mut edits, row, count > 0);
+        }
+        edits
+    }
+
+    /// `points` is as for [`Capture::sightings`].
+    fn log<'b>(
+        &mut self,
+        id: PredicateId,
+        first: i64,
+        entries: impl IntoIterator<Item = &'b Entry>,
+        points: i64,
+    ) -> Section {
+        let stored = |it: &Entry| {
+            ((points - it.point) as usize, self.edits(Some(&it.changes)), self.edits(it.events.as_deref()))
         };
-        let past: Vec<_> = past
-            .predicates()
-            .zip(logs)
-            .map(|(id, log)| (name_of(id, setup), log.iter().map(&mut spell).collect()))
-            .collect();
+        let entries = entries.into_iter().map(stored).collect();
+        Section::Log(StoredLog { predicate: name_of(id, self.view.setup), first: (points - first) as usize, entries })
+    }
+
+    fn finish(self, clock: Clock, times: Vec<Option<i64>>, sections: Vec<Section>) -> Record {
         Record {
             clock: Some((clock.points, clock.first_time, clock.time, clock.is_timed)),
             terms: self.encoder.terms,
             tables: self.tables.into_iter().map(|(table, _)| table).collect(),
-            times: if past.is_empty() { Vec::new() } else { times },
-            past,
+            times: if self.view.past.predicates().len() == 0 { Vec::new() } else { times },
+            sections,
             ..Record::default()
         }
     }
@@ -139,10 +144,12 @@ pub(super) fn change(effect: &ShotEffect<'_>, view: &SessionView<'_>) -> Record 
             capture.fact(predicate, row, new);
         }
     });
+    let entries = effect.point.entries.iter().filter(|(_, entry)| entry.len() > 0);
+    let logs = entries.map(|(&id, entry)| capture.log(id, entry.point, [entry], effect.clock.points)).collect();
     let changes = effect.answer.and_then(|answer| answer.changes.as_ref());
     Record {
         shown: changes.map(|(added, removed)| replies::edits(added, removed)).unwrap_or_default(),
-        ..capture.finish(effect.clock, vec![effect.point.time], effect.point.changes.iter().map(std::slice::from_ref))
+        ..capture.finish(effect.clock, vec![effect.point.time], logs)
     }
 }
 
@@ -154,9 +161,10 @@ pub(super) fn snapshot(effect: Option<&ShotEffect<'_>>, view: &SessionView<'_>) 
     let (times, logs) = view.past.whole(effect.map(|effect| effect.point));
     let shown = effect.and_then(|effect| effect.answer).map_or(view.shown, |answer| &answer.atoms);
     let points = view.facts.clock.points;
+    let mut sections = Vec::from_iter(logs.iter().map(|(id, log)| capture.log(*id, log.first, &log.entries, points)));
+    sections.extend(view.past.sightings().into_iter().map(|sightings| capture.sightings(sightings, points)));
     Record {
-        sections: view.past.sightings().into_iter().map(|sightings| capture.sightings(sightings, points)).collect(),
         shown: shown.iter().map(|atom| (atom.into(), true)).collect(),
-        ..capture.finish(view.facts.clock, times, logs.iter().map(Vec::as_slice))
+        ..capture.finish(view.facts.clock, times, sections)
     }
 }

@@ -2,23 +2,24 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-use overground_dataflows::rows::{Changes, RowMap};
+use overground_dataflows::rows::RowMap;
 use overground_dataflows::values::Symbols;
 
 use super::database;
 use super::errors::refuse;
 use super::folder::{self, Folder};
 use super::reasons;
-use super::record::{Ageing, CellDecoder, Predicate, Record, Section, StoredSightings};
+use super::record::{Ageing, CellDecoder, Edits, Predicate, Record, Section, StoredLog, StoredSightings};
 use super::replies;
 use crate::atoms::Atoms;
 use crate::error::Error;
 use crate::input::{Bookmark, SourceBookmark};
 use crate::options::Warn;
 use crate::reply::Replied;
-use crate::session::facts::{Clock, MAX_TIME, Sighting, Sightings, Stamp};
+use crate::session::facts::{Clock, Entry, Log, MAX_TIME, Sighting, Sightings, Stamp};
 use crate::term::Term;
 use crate::time;
 
@@ -43,8 +44,8 @@ pub(super) struct Contents {
     pub clock: Clock,
     pub standing: BTreeMap<Predicate, Standing>,
     pub times: Vec<Option<i64>>,
-    pub past: BTreeMap<Predicate, Vec<Changes>>,
-    /// Here `next` is a position in `times`.
+    /// The points of these logs, and the `next` of the sightings, are positions in `times`.
+    pub past: BTreeMap<Predicate, Log>,
     pub sightings: Vec<Sightings>,
     pub shown: Atoms,
     /// The reply to the last shot, which format 1 lacks, and the atoms that the next answer is stored as a difference
@@ -92,13 +93,9 @@ impl Contents {
         }
         self.times.extend(record.times);
         for (predicate, points) in record.past {
-            let arity = predicate.1;
-            let log = self.past.entry(predicate).or_default();
-            for edits in points {
-                let mut changes = Changes::new(arity);
-                values.for_each(&edits, arity, |row, holds| changes.push(row, if holds { 1 } else { -1 }))?;
-                log.push(changes);
-            }
+            let first = points.len();
+            let entries = points.into_iter().zip((1..=first).rev()).map(|(runs, back)| (back, runs, Edits::default()));
+            self.add_log(StoredLog { predicate, first, entries: entries.collect() }, &values)?;
         }
         replies::apply(record.shown.iter().map(|(atom, holds)| (atom.as_str(), *holds)), &mut self.shown);
         for (source, items, digest, released) in record.bookmarks {
@@ -123,11 +120,23 @@ impl Contents {
                 Section::BookmarkOfFormat2(bookmark) => self.bookmark.update(bookmark.into()),
                 Section::Sequence(sequence) => self.bookmark.sequence = sequence,
                 Section::RefusedRecord(text) => self.reply = Some(Err(self.reply.take()?.err()?.of_record(Some(text)))),
+                Section::Log(stored) => self.add_log(stored, &values)?,
                 Section::Sightings(stored) => self.add_sightings(stored, &values)?,
                 Section::ForgetOffsets => self.bookmark.partitions.clear(),
                 Section::Move(moved) => self.bookmark.follow(&moved),
                 Section::Rewind(time) => self.rewind(time),
             }
+        }
+        Some(())
+    }
+
+    fn add_log(&mut self, StoredLog { predicate, first, entries }: StoredLog, values: &CellDecoder) -> Option<()> {
+        let (arity, position) = (predicate.1, |back: usize| Some(self.times.len().checked_sub(back)? as i64));
+        let log = self.past.entry(predicate).or_insert(Log { first: position(first)?, ..Log::default() });
+        for (back, runs, events) in entries {
+            let events = Some(values.changes(&events, arity)?).filter(|events| !events.is_empty()).map(Arc::new);
+            let entry = Entry { point: position(back)?, changes: values.changes(&runs, arity)?, events };
+            log.entries.extend(Some(entry).filter(|entry| entry.len() > 0));
         }
         Some(())
     }
@@ -152,10 +161,10 @@ impl Contents {
     /// Drops the time points after `time`, and the facts with a lifetime in time that were stated after it.
     fn rewind(&mut self, time: i64) {
         let kept = self.times.iter().position(|&then| then > Some(time)).unwrap_or(self.times.len());
-        let dropped = self.times.len() - kept;
         self.times.truncate(kept);
         for log in self.past.values_mut() {
-            log.truncate(log.len().saturating_sub(dropped));
+            log.first = log.first.min(kept as i64);
+            log.entries.retain(|entry| entry.point < kept as i64);
         }
         for sightings in &mut self.sightings {
             sightings.next = sightings.next.min(kept as i64);

@@ -49,6 +49,8 @@ pub(super) struct Store {
     stored: Volume,
     snapshot_bytes: usize,
     wants_snapshot: bool,
+    /// The live rows are counted again once this many are stored, as that visits every window.
+    next_check: usize,
 }
 
 /// A hash of the settings that decide what records hold. If it changes, the next record must be a snapshot.
@@ -84,7 +86,10 @@ pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error
             last_answer: std::mem::take(&mut contents.last_answer),
             stored: contents.stored,
             snapshot_bytes: contents.snapshot_bytes,
-            wants_snapshot: contents.shape != Some(shape),
+            // Only a snapshot says where a log starts.
+            wants_snapshot: contents.shape != Some(shape)
+                || (contents.past.is_empty() && !setup.checked.lookbacks.windows.is_empty()),
+            next_check: 0,
         });
     }
     Ok((store, restore::restore(contents, setup)?))
@@ -168,9 +173,12 @@ impl Store {
         }
         self.stored.rows += record.size();
         self.stored.bytes += bytes.len();
-        let live = view.facts.standing() + view.past.size() + view.shown.len();
-        self.wants_snapshot = self.stored.rows > GROWTH * live + SLACK.rows
-            || self.stored.bytes > GROWTH * self.snapshot_bytes + SLACK.bytes;
+        self.wants_snapshot = self.stored.bytes > GROWTH * self.snapshot_bytes + SLACK.bytes;
+        if is_snapshot || self.stored.rows >= self.next_check {
+            let live = view.facts.standing() + view.past.size() + view.shown.len();
+            self.wants_snapshot |= self.stored.rows > GROWTH * live + SLACK.rows;
+            self.next_check = self.stored.rows + view.past.predicates().len();
+        }
         Ok(())
     }
 }

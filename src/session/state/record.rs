@@ -5,6 +5,7 @@
 
 use bincode::Options as _;
 use hashbrown::HashMap;
+use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{Kind, Symbols, Value};
 use serde::{Deserialize, Serialize};
 
@@ -53,6 +54,16 @@ pub(super) struct Table {
     pub edits: Edits,
     /// With a lifetime: for each fact that holds, when it was stated, as the difference from the fact before.
     pub since: Vec<i64>,
+}
+
+/// Some entries in the log of a predicate. Points are counted back from the end of the record's `times`, whose last is 1.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredLog {
+    pub predicate: Predicate,
+    /// Where the log starts. Only a snapshot needs it.
+    pub first: usize,
+    /// For each point: the runs that start or have ended, and the events.
+    pub entries: Vec<(usize, Edits, Edits)>,
 }
 
 /// What a `last` or a `session` knows of the time points that it has taken. The fields are those of `Sightings`.
@@ -123,6 +134,8 @@ pub(super) enum Section {
     RefusedRecord(String),
     /// Only a snapshot has these.
     Sightings(StoredSightings),
+    /// A snapshot has one for each predicate, and a shot for each to which something has happened.
+    Log(StoredLog),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -134,9 +147,9 @@ pub(super) struct Record {
     pub clock: Option<(i64, Option<i64>, Option<i64>, bool)>,
     pub terms: Vec<Spelled>,
     pub tables: Vec<Table>,
-    /// The times of the points that join the past, and each predicate's changes. The changes may cover only the latest
-    /// points.
+    /// The times of the points that join the past.
     pub times: Vec<Option<i64>>,
+    /// Only formats 1 and 2 write these: each predicate's changes at the latest of those points.
     pub past: Vec<(Predicate, Vec<Edits>)>,
     /// The atoms that enter and leave the last answer, if replies give changes.
     pub shown: AtomEdits,
@@ -165,7 +178,15 @@ impl Record {
     /// About how many rows the record has.
     pub fn size(&self) -> usize {
         let past = self.past.iter().flat_map(|(_, points)| points).map(|edits| edits.holds.len() + 1);
-        1 + self.shown.len() + self.tables.iter().map(|table| table.edits.holds.len()).chain(past).sum::<usize>()
+        let sections = self.sections.iter().map(|section| match section {
+            Section::Log(log) => {
+                log.entries.iter().map(|(_, runs, events)| 1 + runs.holds.len() + events.holds.len()).sum()
+            }
+            Section::Sightings(sightings) => sightings.stamps.len(),
+            _ => 0,
+        });
+        let tables = self.tables.iter().map(|table| table.edits.holds.len());
+        1 + self.times.len() + self.shown.len() + tables.chain(past).chain(sections).sum::<usize>()
     }
 }
 
@@ -243,6 +264,12 @@ impl CellDecoder {
                 },
             )
             .collect()
+    }
+
+    pub fn changes(&self, edits: &Edits, arity: usize) -> Option<Changes> {
+        let mut changes = Changes::new(arity);
+        self.for_each(edits, arity, |row, holds| changes.push(row, if holds { 1 } else { -1 }))?;
+        Some(changes)
     }
 
     pub fn for_each(&self, edits: &Edits, arity: usize, mut visit: impl FnMut(&[Value], bool)) -> Option<()> {

@@ -1,5 +1,7 @@
 //! Carries what a folder holds over to the current program, and warns of what no longer fits.
 
+use std::collections::BTreeMap;
+
 use super::capture::{ageing, name_of};
 use super::contents::Contents;
 use super::record::Ageing;
@@ -66,17 +68,19 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Result<Resto
             .map_err(|cause| Error::new(ErrorKind::State, format!("the state has a free external: {cause}")))?;
     }
     let mut past = Past::new(setup);
-    let logs = past.predicates().map(|id| contents.past.remove(&name_of(id, setup)).unwrap_or_default()).collect();
-    past.restore(contents.clock, &contents.times, logs, setup);
+    let (start, mut logs) = (contents.clock.points - contents.times.len() as i64, BTreeMap::new());
+    for id in past.predicates() {
+        let Some(mut log) = contents.past.remove(&name_of(id, setup)) else { continue };
+        log.first += start;
+        log.entries.iter_mut().for_each(|entry| entry.point += start);
+        logs.insert(id, log);
+    }
+    contents.sightings.iter_mut().for_each(|sightings| sightings.next += start);
+    let cut_short = past.restore((&contents.times, logs), &contents.sightings, &mut facts, setup);
     for (name, arity) in contents.past.keys() {
         warn(format!("the stored past of `{name}/{arity}` is dropped, as no rule looks back at it"));
     }
-    for sightings in &mut contents.sightings {
-        sightings.next += contents.clock.points - contents.times.len() as i64;
-    }
-    for (name, arity) in
-        past.restore_sightings(&contents.sightings, &mut facts).into_iter().map(|id| name_of(id, setup))
-    {
+    for (name, arity) in cut_short.into_iter().map(|id| name_of(id, setup)) {
         warn(format!("a window reaches further back than the stored past of `{name}/{arity}`, so it starts short"));
     }
     let shown = if setup.options.changes { contents.shown } else { Atoms::default() };

@@ -28,7 +28,8 @@ pub(super) fn should_plan(setup: &Setup, facts: &Facts) -> bool {
 /// A plan for the facts as they are now, if it is worth a new engine.
 pub(super) fn better_plan(setup: &Setup, facts: &mut Facts, running: &Choices) -> Option<Planned> {
     let planned = should_plan(setup, facts).then(|| setup.plan(&facts.take_sizes(), Some(running)))?;
-    (planned.choices.earlier_cost > 1.5 * planned.choices.cost + FEW_ROWS).then_some(planned)
+    let has_better_orders = planned.choices.earlier_cost > 1.5 * planned.choices.cost + FEW_ROWS;
+    (has_better_orders || planned.choices.has_new_event_windows(running)).then_some(planned)
 }
 
 /// How long a grounding may go on although later shots have changed its facts. It grows whenever

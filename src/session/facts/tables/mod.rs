@@ -1,17 +1,27 @@
 //! The facts that hold, why each does, and what the engine has yet to be told.
+//!
+//! A table has the facts that last in a hash table, and its `events` in `batches`.
 
+mod batches;
+mod events;
+mod serial;
 mod shots;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+pub(in crate::session) use batches::Batch;
+use batches::Batches;
+pub(super) use batches::Shift;
+use events::{Events, EventsBefore};
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::{Changes, Pattern, RowMap, Slot};
 use overground_dataflows::values::{LiveValues, Value};
+use serial::Serials;
 
 use super::clock::{Clock, Timing};
 use crate::compile;
-use crate::compile::Size;
+use crate::compile::{OnlyEvents, Size};
 use crate::input::{Rows, TableRows};
 use crate::options::Window;
 use crate::setup::Setup;
@@ -20,13 +30,12 @@ use crate::syntax::ast::Signature;
 /// A table has outgrown the join plan once it has this many rows more than twice those it was planned for.
 const FEW_ROWS: usize = 64;
 
-/// Why a fact holds.
+/// Why a fact holds that is no event.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(in crate::session) struct Status {
     /// A shot has stated the fact. With a lifetime, `since` is the clock's reading when one last did.
     pub standing: bool,
     pub since: i64,
-    event: bool,
     /// The fact is a row of an input table, which each run reads anew.
     from_table: bool,
     /// The fact is in the program, or describes the past.
@@ -35,7 +44,7 @@ pub(in crate::session) struct Status {
 
 impl Status {
     fn holds(self) -> bool {
-        self.standing || self.event || self.from_table || self.fixed
+        self.standing || self.from_table || self.fixed
     }
 }
 
@@ -48,25 +57,49 @@ struct Entry {
 
 struct Table {
     rows: RowMap<Entry>,
+    has_had_rows: bool,
+    batches: Batches,
+    serials: Serials,
+    /// Whether the engine takes a row any number of times, so that its changes need no consolidating.
+    is_bag: bool,
     lifetime: Option<Window>,
     /// Whether its facts switch parts or externals.
     is_switch: bool,
     /// Under ordered parts: the predicate that has each of its facts too, as given by the first generation.
     given: Option<PredicateId>,
+    is_given: bool,
     by_age: BTreeSet<(i64, Slot)>,
     standing: usize,
     /// How many different rows the current shot has stated, if it states all facts.
     stated: usize,
     planned_rows: usize,
-    /// The changes since the last [`Facts::gather`].
+    /// The changes since the last [`Facts::gather`], and whether they are known to have no row twice.
     changed: Changes,
+    is_consolidated: bool,
+}
+
+impl Table {
+    fn len(&self) -> usize {
+        self.rows.len() + self.batches.len()
+    }
+
+    fn size(&self) -> Size {
+        let lasting = self.rows.slots().map(|slot| self.rows.row(slot));
+        // The rows of one batch are alike, so the sample is spread over all.
+        let passing = self.batches.all().flat_map(Changes::iter).filter(|&(_, count)| count > 0).map(|(row, _)| row);
+        let sample = passing.step_by(self.batches.len() / Size::SAMPLE + 1).chain(lasting);
+        let only_events = (!self.has_had_rows).then(|| OnlyEvents { serial: self.serials.any() });
+        Size::of(self.len(), self.rows.width(), sample, only_events)
+    }
 }
 
 /// What one shot did to the facts, so that it can be undone.
 #[derive(Default)]
 pub(in crate::session) struct UndoLog {
     clock_before: Clock,
-    events_before: Rows,
+    events_before: EventsBefore,
+    /// The events as the shot has stated them.
+    pub events: Rows,
     table_rows_before: Option<Arc<TableRows>>,
     /// Each row whose status changed, in order, and that status before and after.
     pub rows: Rows,
@@ -76,6 +109,10 @@ pub(in crate::session) struct UndoLog {
 }
 
 impl UndoLog {
+    pub fn ended_events(&self) -> &Events {
+        &self.events_before.events
+    }
+
     pub fn for_each<'a>(&'a self, mut visit: impl FnMut(PredicateId, &'a [Value], [Status; 2])) {
         let mut statuses = self.statuses.iter();
         self.rows.for_each(|predicate, row| visit(predicate, row, statuses.next().copied().unwrap_or_default()));
@@ -92,7 +129,7 @@ pub(in crate::session) struct Facts {
     touched: Vec<PredicateId>,
     /// The changes that the engine has not got yet, with whether a row may occur in them twice.
     unsent: BTreeMap<PredicateId, (Changes, bool)>,
-    events: Rows,
+    events: Events,
     /// The input tables whose rows are facts now.
     table_rows: Option<Arc<TableRows>>,
     standing: usize,
@@ -125,6 +162,7 @@ impl Facts {
                 let table = &mut facts.tables[predicate.index()];
                 let (slot, _) = table.rows.entry(row);
                 table.rows[slot].status.fixed = true;
+                table.has_had_rows = true;
                 if let Some(given) = table.given {
                     facts.fix(given, &[row, &[Value::ZERO]].concat(), true);
                 }
@@ -136,11 +174,18 @@ impl Facts {
     /// Adds tables until every predicate that can have facts has one, and moves stray facts to theirs.
     pub fn add_tables(&mut self, setup: &Setup) {
         let generations = &setup.checked.generations;
+        let given = BTreeSet::from_iter(generations.given.values().copied());
         for predicate in &setup.lowered.with_facts()[self.tables.len()..] {
             let id = PredicateId::at(self.tables.len());
             let (rows, changed) = (RowMap::new(predicate.arity), Changes::new(predicate.arity));
             self.tables.push(Table {
                 rows,
+                has_had_rows: false,
+                batches: Batches::default(),
+                serials: Serials::new(predicate.arity),
+                is_bag: setup.checked.rules.bags.contains(&id),
+                is_given: given.contains(&id),
+                is_consolidated: false,
                 lifetime: None,
                 is_switch: compile::is_switch(&predicate.name),
                 given: generations.given.get(&id).copied().filter(|_| generations.query != Some(id)),
@@ -159,12 +204,6 @@ impl Facts {
                 self.set(predicate, &row, |_| status);
             }
         }
-        std::mem::take(&mut self.events).for_each(|predicate, row| {
-            match (predicate == stray).then(|| resolve_stray(row[0])).flatten() {
-                Some((predicate, row)) => self.events.push(predicate, &row),
-                None => self.events.push(predicate, row),
-            }
-        });
     }
 
     /// Every change to a status goes through here, which keeps the counts and the index by age in step.
@@ -184,6 +223,7 @@ impl Facts {
             if table.changed.is_empty() {
                 self.touched.push(predicate);
             }
+            (table.has_had_rows, table.is_consolidated) = (true, false);
             table.changed.push(table.rows.row(slot), if new.holds() { 1 } else { -1 });
             if let Some(given) = table.given {
                 let row = [table.rows.row(slot), &[Value::ZERO]].concat();
@@ -202,6 +242,16 @@ impl Facts {
         self.put(predicate, slot, new);
     }
 
+    /// Changes the batches of a table. The engine is told after [`Facts::gather`].
+    pub(super) fn shift(&mut self, predicate: PredicateId, shift: Shift) {
+        let table = &mut self.tables[predicate.index()];
+        let was_unchanged = table.changed.is_empty();
+        table.batches.shift(shift, &mut table.changed);
+        if was_unchanged && !table.changed.is_empty() {
+            self.touched.push(predicate);
+        }
+    }
+
     pub fn has_tables(&self, table_rows: &Arc<TableRows>) -> bool {
         self.table_rows.as_ref().is_some_and(|own| Arc::ptr_eq(own, table_rows))
     }
@@ -217,13 +267,14 @@ impl Facts {
             let table = &mut self.tables[predicate.index()];
             self.has_switched |= table.is_switch;
             let mut changed = table.changed.take();
-            if changed.iter().any(|(_, count)| count < 0) {
+            let is_ready = std::mem::take(&mut table.is_consolidated) || table.is_bag;
+            if !is_ready && changed.iter().any(|(_, count)| count < 0) {
                 changed.consolidate();
             }
             let added = changed.iter().filter(|&(_, count)| count > 0).count();
             arrived += added;
             left += changed.len() - added;
-            self.has_grown |= table.rows.len() > 2 * table.planned_rows + FEW_ROWS;
+            self.has_grown |= table.len() > 2 * table.planned_rows + FEW_ROWS;
             let (unsent, overlaps) = self.unsent.entry(predicate).or_default();
             *overlaps |= !unsent.is_empty();
             unsent.append(&mut changed);
@@ -259,18 +310,25 @@ impl Facts {
     }
 
     pub fn holds(&self, predicate: PredicateId, row: &[Value]) -> bool {
+        self.lasts(predicate, row) || self.tables[predicate.index()].batches.holds(row)
+    }
+
+    /// Whether a fact holds, and not as an event.
+    pub fn lasts(&self, predicate: PredicateId, row: &[Value]) -> bool {
         self.tables[predicate.index()].rows.find(row).is_some()
     }
 
+    /// A row about the past may be given more than once.
     pub fn find(&mut self, predicate: PredicateId, pattern: &Pattern, mut found: impl FnMut(&[Value])) {
-        let rows = &mut self.tables[predicate.index()].rows;
+        let Table { rows, batches, .. } = &mut self.tables[predicate.index()];
         for slot in rows.matching(pattern) {
             found(rows.row(slot));
         }
+        batches.find(pattern, found);
     }
 
     pub fn count(&self, predicate: PredicateId) -> usize {
-        self.tables[predicate.index()].rows.len()
+        self.tables[predicate.index()].len()
     }
 
     pub fn take_has_switched(&mut self) -> bool {
@@ -293,6 +351,7 @@ impl Facts {
         self.standing
     }
 
+    /// The facts of a predicate, without its events.
     pub fn of(&self, predicate: PredicateId) -> impl Iterator<Item = (&[Value], Status)> {
         let rows = &self.tables[predicate.index()].rows;
         rows.slots().map(|slot| (rows.row(slot), rows[slot].status))
@@ -310,9 +369,10 @@ impl Facts {
 
     /// The facts that shots and input tables have stated, without those of the program, the past and the switches.
     pub fn stated(&self) -> impl Iterator<Item = (PredicateId, &[Value])> {
-        self.all()
-            .filter(|&(predicate, _, status)| self.is_stated(predicate, status))
-            .map(|(predicate, row, _)| (predicate, row))
+        let lasting = self.all().filter(|&(predicate, _, status)| self.is_stated(predicate, status));
+        let events = self.events.iter().filter(|(predicate, _)| !self.tables[predicate.index()].is_given);
+        let events = events.flat_map(|(&predicate, batch)| batch.iter().map(move |(row, _)| (predicate, row)));
+        lasting.map(|(predicate, row, _)| (predicate, row)).chain(events)
     }
 
     /// A copy without the [stated](Facts::stated) facts, for another setup of the same program.
@@ -324,6 +384,11 @@ impl Facts {
         let is_copied = |predicate, status| !self.is_stated(predicate, status) && !given.contains(&predicate);
         for (predicate, row, _) in self.all().filter(|&(predicate, _, status)| is_copied(predicate, status)) {
             copy.fix(predicate, row, true);
+        }
+        for (table, predicate) in self.tables.iter().zip((0..).map(PredicateId::at)) {
+            // The copy gets events as facts that last.
+            copy.note_lasting_facts(predicate);
+            table.batches.earlier.iter().for_each(|batch| copy.shift(predicate, Shift::Append(Arc::clone(batch))));
         }
         copy
     }
@@ -355,8 +420,10 @@ impl Facts {
     /// Makes every fact unsent, for a new engine.
     pub fn resend_all(&mut self) {
         self.drop_unsent();
-        for (index, Table { rows, .. }) in self.tables.iter().enumerate().filter(|(_, table)| !table.rows.is_empty()) {
-            self.unsent.insert(PredicateId::at(index), (rows.changes(), false));
+        for (index, table) in self.tables.iter().enumerate().filter(|(_, table)| table.len() > 0) {
+            let mut all = table.rows.changes();
+            table.batches.all().for_each(|batch| all.add(batch, 1));
+            self.unsent.insert(PredicateId::at(index), (all, false));
         }
     }
 
@@ -370,15 +437,16 @@ impl Facts {
         self.has_grown = false;
         self.arrivals = 0;
         for table in &mut self.tables {
-            table.planned_rows = table.rows.len();
+            table.planned_rows = table.len();
         }
-        self.tables.iter().map(|table| Size::of(&table.rows)).collect()
+        self.tables.iter().map(Table::size).collect()
     }
 
     /// Values that only an undo log holds are not kept alive, so no earlier shot may be undone after this.
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         for table in &self.tables {
             table.rows.keep_alive(live);
+            table.batches.keep_alive(live);
         }
         for predicate in &self.touched {
             live.keep(self.tables[predicate.index()].changed.words());

@@ -24,13 +24,6 @@ impl Facts {
         let clock = self.clock.advance(shot.time, self.timing).map_err(|cause| Rejection::Refused(refuse(cause)))?;
         let gauge = &mut Gauge::new(limit);
         let mut undo_log = UndoLog { clock_before: std::mem::replace(&mut self.clock, clock), ..UndoLog::default() };
-        let ended = std::mem::take(&mut self.events);
-        ended.for_each(|predicate, row| {
-            if let Some(slot) = self.tables[predicate.index()].rows.find(row) {
-                self.edit(predicate, slot, &mut undo_log, |status| Status { event: false, ..status });
-            }
-        });
-        undo_log.events_before = ended;
         undo_log.table_rows_before.clone_from(&self.table_rows);
         if let Some((table_rows, rows)) = &shot.tables {
             self.table_rows = Some(Arc::clone(table_rows));
@@ -48,18 +41,12 @@ impl Facts {
             self.state_all(&edit.add, &mut undo_log, gauge);
         }
         self.note_generations(&mut undo_log);
-        shot.events.for_each(|predicate, row| {
-            if gauge.step() {
-                let (slot, _) = self.tables[predicate.index()].rows.entry(row);
-                self.edit(predicate, slot, &mut undo_log, |status| Status { event: true, ..status });
-            }
-        });
         if gauge.is_exceeded() {
             drop(shot);
+            undo_log.events_before.events.clone_from(&self.events);
             self.undo(undo_log);
             return Err(Rejection::OutOfMemory);
         }
-        self.events = shot.events;
         for predicate in self.expiring.clone() {
             let expired = self.tables[predicate.index()].lifetime.map_or(i64::MIN, |lifetime| clock.expired(lifetime));
             while let Some(&(_, slot)) =
@@ -68,6 +55,8 @@ impl Facts {
                 self.retract(predicate, slot, &mut undo_log);
             }
         }
+        undo_log.events_before = self.replace_events(&shot.events);
+        undo_log.events = shot.events;
         (undo_log.arrived, undo_log.left) = self.gather();
         Ok(undo_log)
     }
@@ -103,7 +92,7 @@ impl Facts {
         });
         drop((statuses, undo_log.rows));
         self.clock = undo_log.clock_before;
-        self.events = undo_log.events_before;
+        self.bring_back(undo_log.events_before);
         self.table_rows = undo_log.table_rows_before;
         self.gather();
     }

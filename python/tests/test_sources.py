@@ -178,8 +178,13 @@ def test_a_log_is_followed_until_the_session_is_closed(tmp_path: Path) -> None:
 def test_raw_lines_are_read_and_unchanged_replies_left_out(tmp_path: Path) -> None:
     log = tmp_path / "gate.log"
     log.write_text("opened 1\nnoise\nopened x\nopened 2\nopened 7\n")
-    session = Session("odd(@string(Q)) :- e(V,Q) in [last 2], V\\2 = 1. #show odd/1.", changes=True, skip_unchanged=True)
+    session = Session(
+        "odd(@string(Q)) :- e(V,Q) in [last 2], V\\2 = 1. #show odd/1.", changes=True, skip_unchanged=True
+    )
     errors: list[Error] = []
     replies = session.replay(Records(log, "e(v:int, @seq)", regex=r"opened (?<v>\w+)"), on_error=errors.append)
-    assert [(reply.shot, list(reply.answers[0].added or ())) for reply in replies] == [(1, ['odd("1")']), (4, ['odd("3")'])]
+    assert [(reply.shot, list(reply.answers[0].added or ())) for reply in replies] == [
+        (1, ['odd("1")']),
+        (4, ['odd("3")']),
+    ]
     assert [error.record for error in errors] == ["opened x"]

@@ -183,7 +183,7 @@ def test_raw_lines_are_read_and_unchanged_replies_left_out(tmp_path: Path) -> No
     )
     errors: list[Error] = []
     replies = session.replay(Records(log, "e(v:int, @seq)", regex=r"opened (?<v>\w+)"), on_error=errors.append)
-    assert [(reply.shot, list(reply.answers[0].added or ())) for reply in replies] == [
+    assert [(reply.shot, [str(atom) for atom in reply.answers[0].added or ()]) for reply in replies] == [
         (1, ['odd("1")']),
         (4, ['odd("3")']),
     ]

@@ -14,7 +14,8 @@ use timely::worker::Worker;
 
 use crate::jobs::JobOperators;
 use crate::lookup::Lookup;
-use crate::opt::{Closed, SharedOpt, operators};
+use crate::opt::operators::Keeper;
+use crate::opt::{Closed, SharedOpt};
 use crate::render::{self, Context, Facts, ONE_STEP, SettledAtoms, Shot, Staged, Stages, Tactic, Time};
 use crate::spelling::Spelling;
 use crate::sweep::Sweep;
@@ -57,13 +58,14 @@ pub(crate) fn build(
         });
 
         // The workers of process 0 share the OPT's work by row. It closes a shot when its frontier has passed.
-        let ([cutting, tailoring, closing], mut interner) = ([(); 3].map(|()| Rc::clone(context)), Default::default());
-        let closed = finished
-            .at_frontier("Cut", context, move |finished| operators::cut(finished, opt.as_ref(), &cutting))
-            .on_all_workers("Intern", context, move |job| job.run(|work| work.intern(&mut interner)))
-            .at_frontier("OPT", context, move |blocks| operators::tailor(blocks, &tailoring))
-            .on_all_workers("Simplify", context, |job| job.run(operators::Simplifying::simplify))
-            .conclude("Close", context, move |constraints| operators::close(constraints, &closing));
+        let (sender, closed) = crossbeam_channel::unbounded();
+        let [mut cutter, mut interner, tailor, closer] = [(); 4].map(|()| Keeper::new(context, sender.clone()));
+        finished
+            .at_frontier("Cut", context, move |finished| cutter.cut(finished, opt.as_ref()))
+            .on_all_workers("Intern", context, move |job| interner.intern(job))
+            .at_frontier("OPT", context, move |blocks| tailor.tailor(blocks))
+            .on_all_workers("Simplify", context, Keeper::simplify)
+            .at_frontier("Close", context, move |constraints| closer.close(constraints));
         (input, closed, stages)
     });
 

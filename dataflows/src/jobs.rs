@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use crossbeam_channel::Receiver;
 use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::generic::Operator;
+use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 
 use crate::local::Local;
 use crate::render::Context;
@@ -33,21 +33,15 @@ pub(crate) trait JobOperators<'scope, T> {
 
     /// Collects the items of a time on worker 0. Once the frontier has passed that time, `work` gets them in
     /// order, and makes the next list.
+    ///
+    /// Its output is not connected to its input, and moves on only with a list that is not empty. So the operators after it
+    /// cost nothing at other times, not even the tracking of their frontiers.
     fn at_frontier<R: 'static>(
         self,
         name: &str,
         context: &Rc<Context>,
         work: impl FnMut(Vec<T>) -> Vec<R> + 'static,
     ) -> List<'scope, R>;
-
-    /// The same as the last operator of a dataflow, whose output goes to the thread that steps worker 0. An operator of
-    /// its own for that, as timely's `capture` is, would add a twentieth to an empty shot.
-    fn conclude<R: 'static>(
-        self,
-        name: &str,
-        context: &Rc<Context>,
-        work: impl FnMut(Vec<T>) -> Option<R> + 'static,
-    ) -> Receiver<R>;
 }
 
 impl<'scope, T: Send + 'static> JobOperators<'scope, T> for List<'scope, T> {
@@ -75,36 +69,32 @@ impl<'scope, T: Send + 'static> JobOperators<'scope, T> for List<'scope, T> {
         context: &Rc<Context>,
         mut work: impl FnMut(Vec<T>) -> Vec<R> + 'static,
     ) -> List<'scope, R> {
-        let (context, mut held, mut items) = (Rc::clone(context), None, Vec::new());
-        self.unary_frontier(Exchange::new(|_| 0), name, |_, _| {
-            move |(input, frontier), output| {
-                input.for_each(|time, arrived| {
-                    held = time.retain_least(0);
+        let mut builder = OperatorBuilder::new(name.into(), self.scope());
+        let mut input = builder.new_input(self, Exchange::new(|_| 0));
+        let (mut output, stream) = builder.new_output_connection([]);
+        let (context, mut due, mut items) = (Rc::clone(context), None, Vec::new());
+        builder.build(|mut capabilities| {
+            let mut capability = capabilities.pop().filter(|_| context.worker == 0);
+            move |frontiers| {
+                input.for_each(|time, arrived: &mut Numbered<T>| {
+                    due = time.least().copied();
                     items.append(arrived);
                 });
                 // After a stop, items may be missing.
-                if let Some(time) = held.take_if(|held| !frontier.less_equal(held.time()))
+                if let Some(time) = due.take_if(|time| !frontiers[0].less_equal(time))
                     && context.control.stopped().is_none()
                 {
                     items.sort_by_key(|&(number, _)| number);
                     let results = work(items.drain(..).map(|(_, Local(item))| item).collect());
-                    output.session(&time).give_container(&mut numbered(results, &context));
+                    if let Some(capability) = capability.as_mut().filter(|_| !results.is_empty()) {
+                        capability.downgrade(&time);
+                        output.activate().give(capability, &mut numbered(results, &context));
+                        capability.downgrade(&(time + 1));
+                    }
                 }
+                capability.take_if(|_| frontiers[0].is_empty());
             }
-        })
-    }
-
-    fn conclude<R: 'static>(
-        self,
-        name: &str,
-        context: &Rc<Context>,
-        mut work: impl FnMut(Vec<T>) -> Option<R> + 'static,
-    ) -> Receiver<R> {
-        let (sender, output) = crossbeam_channel::unbounded();
-        self.at_frontier::<()>(name, context, move |items| {
-            let _ = work(items).map(|result| sender.send(result));
-            Vec::new()
         });
-        output
+        stream
     }
 }

@@ -37,7 +37,12 @@ impl Spelling {
         let (jobs, stream) = scope.new_input();
         let spelled =
             stream.on_all_workers("Spell", context, |job: Job| (job.speller)(job.residual.rules_in(job.range)));
-        Self { jobs, texts: spelled.conclude("Text", context, Some) }
+        let (sender, texts) = crossbeam_channel::unbounded();
+        spelled.at_frontier::<()>("Text", context, move |texts| {
+            let _ = sender.send(texts);
+            Vec::new()
+        });
+        Self { jobs, texts }
     }
 
     pub fn request(&mut self, context: &Context, residual: &Arc<Residual>, speller: &Speller) {

@@ -83,6 +83,9 @@ pub enum Step {
     },
     /// Raises an overflow if the aggregate's value in `source` is [`Value::FAULTY`].
     Inherit { source: Register },
+    /// `target` is the sum of the `terms`, each times its factor, as a coordinate of a [`Band`](super::Band). Each term must
+    /// be an integer within `limit` of 0, or else the row has no coordinate. It never fails.
+    Locate { target: Register, terms: Vec<(i64, Register)>, limit: i64 },
 }
 
 /// Turns each input row, or pair of joined rows, into output rows.
@@ -96,6 +99,8 @@ pub struct Logic {
     pub registers: Vec<Value>,
     /// What is done for each row.
     pub steps: Vec<Step>,
+    /// The input columns that the first steps compare with a constant. A row that differs there has no effect.
+    pub constants: Vec<(usize, Value)>,
     /// The columns of the result.
     pub output: Vec<Register>,
     /// The input column that carries an earlier fault.
@@ -149,6 +154,7 @@ impl Step {
                 (guards.iter().map(|&(_, term)| term).chain([least, greatest]).collect(), Vec::new())
             }
             Self::Inherit { source } => (vec![source], Vec::new()),
+            Self::Locate { target, ref terms, .. } => (terms.iter().map(|&(_, term)| term).collect(), vec![target]),
         }
     }
 }

@@ -3,11 +3,13 @@
 //! A [`Plan`] is a graph of relations, which workers render as a dataflow. A [`Schema`] says how
 //! the rows that leave it become facts and ground rules of the OPT.
 
+mod band;
 mod logic;
 mod operators;
 mod relations;
 mod schema;
 
+pub use band::Band;
 pub use logic::{Fault, Logic, MAX_INTERVAL, Register, Step, Wanted};
 pub use operators::{BinaryOperator, Certainty, Comparison, Function, NoResult, UnaryOperator};
 pub use relations::{Finish, JoinKind, Membership, Output, Plan, Refutation, Relation, Retained, Source, Summary};

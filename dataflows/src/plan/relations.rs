@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Function, Logic, PredicateId, RelationId, TemplateId};
+use super::{Band, Function, Logic, PredicateId, RelationId, TemplateId};
 use crate::values::Value;
 
 /// What the workers compute.
@@ -88,10 +88,19 @@ pub enum Source {
 pub enum JoinKind {
     /// One result for each match.
     Inner,
+    /// The same, where the column after the key tells which rows can match.
+    Banded(Band),
     /// One result if there is no match. The right relation has no column beyond its key.
     Anti,
     /// One result: with the one match, or else with these columns.
     Lookup(Vec<Value>),
+}
+
+impl JoinKind {
+    /// Whether a left row without a match has a result.
+    pub(crate) fn is_outer(&self) -> bool {
+        matches!(self, Self::Anti | Self::Lookup(_))
+    }
 }
 
 /// What is made of the rows of a relation's sources.

@@ -46,6 +46,8 @@ pub(crate) struct Context {
     pub is_spread: Cell<bool>,
     /// The matches that this worker has made since its last [`Timer`] ended.
     pub matches: Cell<u64>,
+    /// The old records that its joins have read only to see them cancel, since its trace was last tidied.
+    pub waste: Cell<usize>,
 }
 
 /// Counts a worker as at work until it is dropped.

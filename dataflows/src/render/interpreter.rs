@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::time::Round;
 use crate::control::{Control, MeterId, Tally};
-use crate::plan::{Certainty, Fault, Logic, MAX_INTERVAL, NoResult, Register, SiteId, Step, Wanted};
+use crate::plan::{Band, Certainty, Fault, Logic, MAX_INTERVAL, NoResult, Register, SiteId, Step, Wanted};
 use crate::rows::{CHUNK_WORDS, Changes};
 use crate::values::{Symbols, Value};
 
@@ -244,6 +244,7 @@ impl Frame {
                 Step::Binary { operator, target, left, right, site } if fault.is_none() => {
                     self.assign(target, operator.apply(self.get(left), self.get(right)), Some(site))
                 }
+                Step::Locate { target, ref terms, limit } => self.locate(target, terms, limit),
                 _ if fault.is_some() && self.propagates_fault(step) => StepResult::Pass,
                 Step::Enumerate { .. } => return self.enumerate(logic, step, &steps[position + 1..], fault),
                 Step::Call { .. } => return self.call(logic, step, &steps[position + 1..], fault),
@@ -265,6 +266,14 @@ impl Frame {
             Err(NoResult::Undefined) => self.undefined(site),
             Err(NoResult::Overflow) => self.fail(target, Fault::Overflow),
         }
+    }
+
+    #[inline]
+    fn locate(&mut self, target: Register, terms: &[(i64, Register)], limit: i64) -> StepResult {
+        let term = |&(factor, register): &(i64, Register)| {
+            Some(factor * self.get(register).as_integer().filter(|number| number.abs() <= limit)?)
+        };
+        self.set(target, Value::count(terms.iter().map(term).sum::<Option<i64>>().unwrap_or(Band::NOWHERE)))
     }
 
     #[cold]
@@ -341,7 +350,7 @@ impl Frame {
                 ((Certainty::of(orders) == certainty) == wanted).into()
             }
             Step::Inherit { source } if self.get(source) == Value::FAULTY => StepResult::Fault(Fault::Overflow),
-            Step::Inherit { .. } | Step::Enumerate { .. } | Step::Call { .. } => StepResult::Pass,
+            Step::Inherit { .. } | Step::Enumerate { .. } | Step::Call { .. } | Step::Locate { .. } => StepResult::Pass,
         }
     }
 

@@ -16,7 +16,7 @@ pub(super) struct KeyJoin<'a> {
     pub source: SourceId,
     pub fresh_is_left: bool,
     pub key: usize,
-    kind: &'a JoinKind,
+    pub kind: &'a JoinKind,
 }
 
 impl<'a> KeyJoin<'a> {
@@ -30,7 +30,7 @@ impl<'a> KeyJoin<'a> {
     /// Whether the results for all right records are the sum of those for each. That always holds for
     /// the left ones. It fails where a fresh left record has a result for having no match.
     pub fn is_linear_in_rights(self) -> bool {
-        !self.fresh_is_left || *self.kind == JoinKind::Inner
+        !self.fresh_is_left || !self.kind.is_outer()
     }
 
     /// Matches left records until it has made `most` matches. Returns how many are done.
@@ -61,7 +61,7 @@ impl<'a> KeyJoin<'a> {
             }
         }
         match self.kind {
-            JoinKind::Inner => return,
+            JoinKind::Inner | JoinKind::Banded(_) => return,
             JoinKind::Anti => {}
             JoinKind::Lookup(default) => interpreter.load(ours.width, default),
         }

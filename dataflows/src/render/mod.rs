@@ -24,6 +24,7 @@ mod message;
 mod operator;
 mod piece;
 mod placement;
+mod probes;
 mod retain;
 mod router;
 mod run;

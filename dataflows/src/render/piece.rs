@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::context::{Context, WorkerPool};
 use super::interpreter::{Interpreter, Interval};
 use super::key_join::KeyJoin;
+use super::probes::BandPiece;
 use super::run::{Layout, Records};
 use super::time::Round;
 use super::topology::SourceId;
@@ -28,6 +29,8 @@ pub(crate) enum Piece {
     Interval(SourceId, Interval),
     /// Records that share a key.
     Key(KeyPiece),
+    /// The same, in a join with a band.
+    Band(BandPiece),
 }
 
 /// Each left record is to meet each right one. The right ones are taken a block at a time.
@@ -103,6 +106,7 @@ impl Piece {
             Self::Facts(_, changes) | Self::Rows { changes, .. } => changes.words().len(),
             Self::Interval(..) => 0,
             Self::Key(piece) => piece.lefts.0.len() + piece.rights.0.len(),
+            Self::Band(piece) => piece.words(),
         }
     }
 
@@ -114,6 +118,7 @@ impl Piece {
             Self::Rows { changes, .. } => changes.len().max(pool.grain),
             Self::Interval(_, interval) => interval.len().max(pool.grain),
             Self::Key(piece) => Records::of(&piece.lefts).len().saturating_mul(Records::of(&piece.rights).len().max(1)),
+            Self::Band(piece) => piece.meetings.matches(),
         }
     }
 }

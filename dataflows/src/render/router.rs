@@ -4,6 +4,7 @@
 //! for. While they are gathered, everything goes to worker 0.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -66,6 +67,18 @@ impl Router {
     /// Gives the finished rows of a relation to its readers.
     pub fn emit(&mut self, relation: RelationId, round: Round, changes: Cow<'_, Changes>) {
         let context = Rc::clone(&self.context);
+        for selection in &context.topology.selections[relation.index()] {
+            let mut shares = BTreeMap::new();
+            for (row, count) in changes.iter().filter(|(row, _)| selection.readers.contains_key(&row[selection.column]))
+            {
+                shares.entry(row[selection.column]).or_insert_with(|| Changes::new(row.len())).push(row, count);
+            }
+            for (constant, share) in shares {
+                for &reader in &selection.readers[&constant] {
+                    self.read(reader, round, Cow::Borrowed(&share));
+                }
+            }
+        }
         let Some((last, others)) = context.topology.readers[relation.index()].split_last() else { return };
         if !changes.is_empty() {
             for &reader in others {
@@ -111,6 +124,9 @@ impl Router {
                 self.interpret(*source, |_, interpreter| interpreter.run_interval(interval))
             }
             Piece::Key(piece) => self.interpret(piece.source, |_, interpreter| piece.advance(&context, interpreter)),
+            Piece::Band(piece) => {
+                self.interpret(piece.source, |_, interpreter| piece.advance(interpreter, context.pool.many_matches()))
+            }
         }
     }
 

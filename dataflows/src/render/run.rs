@@ -53,6 +53,24 @@ impl<'a> Records<'a> {
         self.words.len() / self.layout.stride
     }
 
+    #[inline]
+    pub fn get(self, index: usize) -> &'a [Value] {
+        &self.words[index * self.layout.stride..][..self.layout.stride]
+    }
+
+    /// The positions of the records with one of these integers in a column by which they are ordered.
+    pub fn within(self, column: usize, integers: &Range<i64>) -> Range<usize> {
+        let first_from = |least: i64| {
+            let (mut low, mut high) = (0, self.len());
+            while low < high {
+                let middle = (low + high) / 2;
+                if self.get(middle)[column].to_count() < least { low = middle + 1 } else { high = middle }
+            }
+            low
+        };
+        first_from(integers.start)..first_from(integers.end)
+    }
+
     pub fn range(self, range: Range<usize>) -> Self {
         Self { words: &self.words[range.start * self.layout.stride..range.end * self.layout.stride], ..self }
     }

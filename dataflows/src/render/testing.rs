@@ -36,6 +36,7 @@ pub(super) fn context(relations: Vec<Relation>) -> Rc<Context> {
         worker: 0,
         is_spread: Cell::new(false),
         matches: Cell::new(0),
+        waste: Cell::new(0),
     })
 }
 

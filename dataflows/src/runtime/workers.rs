@@ -81,6 +81,7 @@ impl Worker {
             worker: timely.index(),
             is_spread,
             matches: Cell::new(0),
+            waste: Cell::new(0),
         });
         let mut worker = Self { timely, context, _symbols };
         let handles = graph::build(&mut worker.timely, &worker.context, opt, settled);

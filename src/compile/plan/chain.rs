@@ -10,13 +10,18 @@
 //!
 //! Invariant: a chain reads every relation of its query, and follows every link.
 
-use overground_dataflows::plan::{Finish, JoinKind, Logic, RelationId, Source, StatementId, Step, Summary, TemplateId};
+use std::ops::{Range, RangeInclusive};
+
+use overground_dataflows::plan::{
+    Band, Finish, JoinKind, Logic, RelationId, Source, StatementId, Step, Summary, TemplateId,
+};
 use overground_dataflows::values::Value;
 
 use super::Relations;
+use super::bands::{self, Coordinate};
 use super::order::Move;
 use super::query::{Access, Query, ReadMode, View};
-use super::steps::StepWriter;
+use super::steps::{Column, StepWriter};
 use crate::compile::binding::{Followed, Node, Use};
 
 /// The statement that the work and the faults of a chain are charged to.
@@ -32,7 +37,14 @@ pub(super) struct Attribution {
 enum Input {
     Unit,
     Rows(RelationId),
-    Join { left: RelationId, right: RelationId, key: usize, kind: JoinKind },
+    Join {
+        left: RelationId,
+        right: RelationId,
+        key: usize,
+        kind: JoinKind,
+        /// The distances of its band, and the steps that test those.
+        band: Option<(RangeInclusive<i64>, Range<usize>)>,
+    },
 }
 
 pub(super) struct Chain<'a> {
@@ -194,25 +206,32 @@ impl<'a> Chain<'a> {
         match input {
             Input::Unit => Source::Map(self.relations.shared(vec![Source::Unit], Finish::Keep), logic),
             Input::Rows(rows) => Source::Map(rows, logic),
-            Input::Join { left, right, key, kind } => Source::Join { left, right, key, kind, logic },
+            Input::Join { left, right, key, kind, band } => {
+                let kind =
+                    band.map_or(kind, |(distances, tests)| JoinKind::Banded(Band::new(distances, &logic, tests)));
+                Source::Join { left, right, key, kind, logic }
+            }
         }
     }
 
-    /// Ends a map or join in a relation whose columns start with `key`. Returns the relation and its columns.
+    /// Ends a map or join in a relation whose columns start with `key`, and then with the coordinate if there is one.
+    /// Returns the relation and its nodes.
     fn materialise(
         &mut self,
-        writer: StepWriter<'_>,
+        mut writer: StepWriter<'_>,
         input: Input,
-        key: &[Node],
+        (key, coordinate): (&[Node], Option<&Coordinate>),
         defers: bool,
     ) -> (RelationId, Vec<Node>) {
         let passed = self.passed_on(&writer, key);
+        let coordinate = coordinate.map(|coordinate| writer.locate(coordinate));
         if let (&Input::Rows(rows), true) = (&input, writer.logic.steps.is_empty() && passed == writer.varying) {
             return (rows, passed);
         }
         let finish = if self.determines(&passed, &writer.varying) { Finish::Keep } else { Finish::Distinct };
         let is_anonymous = !matches!(input, Input::Join { .. }) && !writer.may_fail();
         let mut logic = self.finish(writer, &passed, defers.then_some(key.len()));
+        logic.output.splice(key.len()..key.len(), coordinate);
         logic.repeats = finish == Finish::Distinct;
         // A map that cannot fail belongs to no rule, so that all rules share it and its arrangement.
         if is_anonymous {
@@ -271,19 +290,26 @@ impl<'a> Chain<'a> {
         };
         self.advance(&key);
         self.wanted[index].clear();
+        let band =
+            scan.as_ref().and_then(|scan| bands::find(graph, &self.followed, [&self.writer.bound(), &scan.bound()]));
+        let sorted_by = |side: usize| (&key[..], band.as_ref().map(|band| &band.coordinates[side]));
         let (right, right_columns) = match scan {
             None => (rows, access.columns.clone()),
-            Some(writer) => self.materialise(writer, Input::Rows(rows), &key, false),
+            Some(writer) => self.materialise(writer, Input::Rows(rows), sorted_by(1), false),
         };
         let (writer, input) = self.take_writer();
-        let (left, passed) = self.materialise(writer, input, &key, defers);
+        let (left, passed) = self.materialise(writer, input, sorted_by(0), defers);
 
         let results = &right_columns[key.len()..];
-        let fault = defers.then_some(None);
-        self.writer = StepWriter::new(
-            graph,
-            &columns(&passed).into_iter().chain(fault).chain(columns(results)).collect::<Vec<_>>(),
-        );
+        let coordinate = Vec::from_iter(band.as_ref().map(|_| Column::Coordinate));
+        let fault = Vec::from_iter(defers.then_some(Column::Fault));
+        let lefts = [columns(&key), coordinate.clone(), columns(&passed[key.len()..]), fault];
+        self.writer = StepWriter::new(graph, &[lefts.concat(), coordinate, columns(results)].concat());
+        let band = band.map(|band| {
+            let first = self.writer.logic.steps.len();
+            self.apply(&band.steps);
+            (band.distances, first..self.writer.logic.steps.len())
+        });
         let kind = match access.read_mode {
             ReadMode::Absent => JoinKind::Anti,
             ReadMode::Group { empty: Some(function), .. } => JoinKind::Lookup(vec![function.neutral()]),
@@ -296,12 +322,12 @@ impl<'a> Chain<'a> {
             let source = self.writer.register(results[0]);
             self.writer.logic.steps.push(Step::Inherit { source });
         }
-        self.input = Input::Join { left, right, key: key.len(), kind };
+        self.input = Input::Join { left, right, key: key.len(), kind, band };
     }
 }
 
-fn columns(nodes: &[Node]) -> Vec<Option<Node>> {
-    nodes.iter().copied().map(Some).collect()
+fn columns(nodes: &[Node]) -> Vec<Column> {
+    nodes.iter().copied().map(Column::Node).collect()
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 //! Invariant: only a settled predicate has the view of its true atoms, and only an open one those of its possible and
 //! its certain atoms.
 
+mod bands;
 mod chain;
 mod events;
 mod order;

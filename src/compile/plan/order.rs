@@ -19,6 +19,9 @@ const UNKNOWN_FAN_OUT: f64 = 30.0;
 /// What a call of a function costs, in rows.
 const CALL_COST: f64 = 50.0;
 
+/// What it costs for each row to carry a single value that is not used yet, as all rows change with that.
+const CARRY_COST: f64 = 8.0;
+
 /// A predicate has had no fact but events.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct OnlyEvents {
@@ -186,6 +189,7 @@ impl Search<'_> {
     }
 
     fn extended(&self, order: &Order, next: Move) -> Order {
+        let before = order;
         let mut order = order.clone();
         order.moves.push(next);
         match next {
@@ -213,10 +217,24 @@ impl Search<'_> {
             }
         }
         order.cost += order.rows;
+        let unfiltered = order.rows;
         self.follow_links(&mut order);
         // Each row that stays is sorted and stored for the next join.
         order.cost += 4.0 * order.rows;
+        if order.rows >= unfiltered && self.spreads_a_limit(before, next, &order) {
+            order.cost += CARRY_COST * order.rows;
+        }
         order
+    }
+
+    /// Whether a move pairs many rows with a single one, such as that of `@now`, although a comparison is yet to be made.
+    fn spreads_a_limit(&self, before: &Order, next: Move, after: &Order) -> bool {
+        let Move::Read(index) = next else { return false };
+        let mut links = self.query.graph.links.iter().zip(&after.followed);
+        !before.moves.is_empty()
+            && before.rows.min(self.sizes[self.query.accesses[index].view.predicate().index()].rows) <= 1.0
+            && links.any(|(link, followed)| !followed && matches!(link, Link::Compare(..)))
+            && !self.is_connected(before, next)
     }
 
     fn join(&self, order: &mut Order, access: &Access) {

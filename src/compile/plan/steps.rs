@@ -3,7 +3,18 @@
 use overground_dataflows::plan::{Comparison, Logic, Register, Step};
 use overground_dataflows::values::Value;
 
+use super::bands::Coordinate;
 use crate::compile::binding::{Followed, Graph, Link, Node, Use};
+
+/// What an input column holds.
+#[derive(Clone, Copy)]
+pub(super) enum Column {
+    Node(Node),
+    /// A fault from the join before, if there was one.
+    Fault,
+    /// What a join with a band searches by.
+    Coordinate,
+}
 
 pub(super) struct StepWriter<'a> {
     graph: &'a Graph,
@@ -14,17 +25,18 @@ pub(super) struct StepWriter<'a> {
 }
 
 impl<'a> StepWriter<'a> {
-    /// Each input column holds a node, or with `None` carries a fault from the join before.
-    pub fn new(graph: &'a Graph, columns: &[Option<Node>]) -> Self {
+    pub fn new(graph: &'a Graph, columns: &[Column]) -> Self {
         let logic = Logic { registers: vec![Value::ZERO; columns.len()], ..Logic::default() };
         let mut writer = Self { graph, logic, registers: vec![None; graph.constants.len()], varying: Vec::new() };
         for (register, &column) in (0..).zip(columns) {
             match column {
-                Some(node) => {
+                Column::Node(node) => {
+                    writer.logic.constants.extend(graph.constants[node].map(|constant| (register as usize, constant)));
                     writer.bind(node, register);
                     writer.varying.push(node);
                 }
-                None => writer.logic.carried_fault = Some(register),
+                Column::Fault => writer.logic.carried_fault = Some(register),
+                Column::Coordinate => {}
             }
         }
         writer
@@ -129,10 +141,25 @@ impl<'a> StepWriter<'a> {
         }
     }
 
+    /// Adds the step that computes a coordinate, and returns its register.
+    pub fn locate(&mut self, Coordinate { terms, limit }: &Coordinate) -> Register {
+        let terms = terms.iter().map(|&(node, factor)| (factor, self.register(node))).collect();
+        let target = self.allocate(Value::ZERO);
+        self.logic.steps.push(Step::Locate { target, terms, limit: *limit });
+        target
+    }
+
     /// Whether a row may have a fault: one from the join before, or of a step so far that can go past a limit.
     pub fn may_fail(&self) -> bool {
         let harmless = |step: &Step| {
-            matches!(step, Step::Compare { .. } | Step::Unpack { .. } | Step::Within { .. } | Step::Guards { .. })
+            matches!(
+                step,
+                Step::Compare { .. }
+                    | Step::Unpack { .. }
+                    | Step::Within { .. }
+                    | Step::Guards { .. }
+                    | Step::Locate { .. }
+            )
         };
         self.logic.carried_fault.is_some() || !self.logic.steps.iter().all(harmless)
     }

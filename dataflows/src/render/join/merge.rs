@@ -6,18 +6,52 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use crate::plan::{Band, JoinKind};
 use crate::render::context::Context;
 use crate::render::interpreter::Interpreter;
 use crate::render::key_join::KeyJoin;
 use crate::render::piece::Piece;
+use crate::render::probes::{BandPiece, Meetings, Probe, probes};
 use crate::render::router::Router;
-use crate::render::run::{Records, Run, Runs};
+use crate::render::run::{Layout, Records, Run, Runs};
 use crate::render::topology::{SourceId, StageId, StageKind};
 use crate::rows::consolidate;
 use crate::values::Value;
 
 /// A key with fewer matches costs less to match than to send.
 const FEW_MATCHES: u64 = 32;
+
+/// With up to this many old records of a key, a band is not worth searching for.
+const FEW_RECORDS: usize = 8;
+
+/// Some old records of one key, each part in ascending order.
+type Parts<'a> = SmallVec<[Records<'a>; 8]>;
+
+/// The sum of the parts. Rows that were retracted cancel here, and are counted as waste.
+fn sum<'a>(parts: &Parts<'a>, layout: Layout, merged: &'a mut Vec<Value>, context: &Context) -> Records<'a> {
+    if let [only] = parts[..] {
+        return only;
+    }
+    merged.clear();
+    parts.iter().for_each(|part| merged.extend_from_slice(part.words));
+    let words = merged.len();
+    consolidate(merged, layout.stride);
+    context.waste.update(|waste| waste + (words - merged.len()) / layout.stride);
+    Records { words: merged, layout }
+}
+
+/// The records of the parts that some probe reaches.
+fn reached<'a>(parts: &Parts<'a>, probes: &[Probe], key: usize) -> Parts<'a> {
+    let (mut reached, mut probes) = (Parts::new(), probes.iter().peekable());
+    while let Some(first) = probes.next() {
+        let mut stretch = first.coordinates.clone();
+        while let Some(next) = probes.next_if(|next| next.coordinates.start <= stretch.end) {
+            stretch.end = stretch.end.max(next.coordinates.end);
+        }
+        reached.extend(parts.iter().map(|part| part.range(part.within(key, &stretch))).filter(|part| part.len() > 0));
+    }
+    reached
+}
 
 /// A walk over the keys of a fresh run and of all that the other side has. It can pause between keys.
 pub(in crate::render) struct MergeJoin {
@@ -79,35 +113,40 @@ impl MergeJoin {
         while self.next < fresh.len() && interpreter.matches() < until && router.outbox.len() < sent + pool.grain {
             let key = fresh.prefix(self.next, join.key);
             let owner = skips_runs.then(|| pool.owner(key));
-            let mut found: &[Value] = &[];
-            merged.clear();
+            let mut parts = Parts::new();
             for (run, cursor) in self.old.iter().zip(&mut self.cursors) {
                 if owner.zip(run.owner).is_some_and(|(ours, theirs)| ours != theirs) {
                     continue;
                 }
                 let first = run.seek(*cursor, key, Ordering::is_lt);
                 *cursor = run.seek(first, key, Ordering::is_eq);
-                if found.is_empty() {
-                    found = run.records(first..*cursor);
-                } else {
-                    merged.extend_from_slice(run.records(first..*cursor));
+                if first < *cursor {
+                    parts.push(Records { words: run.records(first..*cursor), layout: old_layout });
                 }
             }
-            if found.is_empty() && join.is_linear_in_rights() {
+            if parts.is_empty() && join.is_linear_in_rights() {
                 let remaining = self.old.iter().zip(&self.cursors).filter(|(run, cursor)| **cursor < run.len());
                 let next = remaining.map(|(run, &cursor)| run.prefix(cursor, join.key)).min();
                 self.next = next.map_or(fresh.len(), |key| fresh.seek(self.next + 1, key, Ordering::is_lt));
                 continue;
             }
-            if !merged.is_empty() {
-                // Rows that were retracted cancel here.
-                merged.extend_from_slice(found);
-                consolidate(&mut merged, old_layout.stride);
-                found = &merged;
-            }
             let end = fresh.seek(self.next + 1, key, Ordering::is_eq);
             let ours = Records { words: fresh.records(self.next..end), layout: fresh.layout };
-            let theirs = Records { words: found, layout: old_layout };
+            if let JoinKind::Banded(band) = join.kind
+                && parts.iter().map(|part| part.len()).sum::<usize>() > FEW_RECORDS
+            {
+                self.next = end;
+                let lacks = |part: &Records<'_>| part.get(part.len() - 1)[join.key].to_count() == Band::NOWHERE;
+                let probes = probes(join, band, ours, old_layout, parts.iter().any(lacks));
+                let theirs = sum(&reached(&parts, &probes, join.key), old_layout, &mut merged, context);
+                let mut meetings = Meetings::new(join, probes, theirs);
+                if meetings.matches() as u64 >= many || !meetings.advance(interpreter, ours, theirs, 2 * many) {
+                    let pieces = BandPiece::all(self.source, &meetings, [ours, theirs], pool.workers);
+                    router.distribute(pieces.into_iter().map(Piece::Band));
+                }
+                continue;
+            }
+            let theirs = sum(&parts, old_layout, &mut merged, context);
             let matches = (end - self.next) as u64 * theirs.len().max(1) as u64;
             let (lefts, rights) = if self.fresh_is_left { (ours, theirs) } else { (theirs, ours) };
             self.next = end;
@@ -133,7 +172,7 @@ impl MergeJoin {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plan::{Finish, JoinKind, Logic, RelationId, Source};
+    use crate::plan::{Finish, Logic, RelationId, Source};
     use crate::render::testing::{changes, context, input, relation, run_to_end};
     use crate::rows::Changes;
 

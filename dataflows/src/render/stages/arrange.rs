@@ -36,10 +36,14 @@ impl Stages {
         let now = Position::of(time);
         self.fresh.sort_by_key(|&(stage, _)| stage);
         if self.replaces_both_sides() {
-            let with_sign =
-                |sign| self.fresh.iter().filter_map(move |(stage, run)| Some((*stage, run.with_sign(sign)?)));
-            self.arrivals.extend(with_sign(1));
-            self.fresh = with_sign(-1).collect();
+            for (stage, run) in std::mem::take(&mut self.fresh) {
+                if self.is_banded(stage) {
+                    self.fresh.push((stage, run));
+                } else {
+                    self.fresh.extend(run.with_sign(-1).map(|run| (stage, run)));
+                    self.arrivals.extend(run.with_sign(1).map(|run| (stage, run)));
+                }
+            }
             self.agenda.add(now.next_step(), Task::Arrivals);
         }
         let rows: usize = self.fresh.iter().map(|(_, run)| run.len()).sum();
@@ -51,6 +55,14 @@ impl Stages {
             return None;
         }
         Some(self.arrangements.seal(std::mem::take(&mut self.fresh), time))
+    }
+
+    /// Whether the rows of an arrangement have coordinates. What leaves it must then be matched together with what arrives.
+    fn is_banded(&self, stage: StageId) -> bool {
+        let topology = &self.context.topology;
+        let StageKind::Arrange { as_left, as_right, .. } = &topology.stage(stage).kind else { return false };
+        let mut sources = as_left.iter().chain(as_right).map(|edge| topology.source(edge.source));
+        sources.any(|source| matches!(source, Source::Join { kind: JoinKind::Banded(_), .. }))
     }
 
     /// Whether a join would match rows that leave with rows that arrive, only to retract that again.

@@ -298,7 +298,7 @@ impl Stages {
 
     /// Does what makes the next shot faster. No shot may be under way.
     pub fn tidy(&mut self) {
-        self.arrangements.tidy();
+        self.arrangements.tidy(self.context.waste.take());
     }
 
     /// Keeps the symbols of every row alive. No shot may be under way.

@@ -7,7 +7,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use smallvec::SmallVec;
 
 use super::{JoinEdge, Reader, Shift, SourceId, Stage, StageId, StageKind, Topology};
-use crate::plan::{Finish, JoinKind, Output, Plan, RelationId, Source};
+use crate::plan::{Finish, Output, Plan, RelationId, Source};
 
 impl Topology {
     /// With `unrolls`, the recursions that allow it are unrolled: see [`StageKind::Fold`].
@@ -18,6 +18,7 @@ impl Topology {
             stages: vec![Stage { level: 0, depth: 0, kind: StageKind::Faults }],
             finishers: vec![None; count],
             readers: vec![Vec::new(); count],
+            selections: vec![Vec::new(); count],
             inputs: HashMap::new(),
             retainers: HashMap::new(),
             violations: None,
@@ -50,6 +51,7 @@ impl Topology {
                 builder.topology.violations = Some((stage, builder.base_level));
             }
         }
+        builder.topology.select_readers();
         builder.topology
     }
 }
@@ -169,7 +171,7 @@ impl Builder<'_> {
                 Source::Copy(from) => self.add_reader(from, Reader::Copy(relation)),
                 Source::Map(from, _) => self.add_reader(from, Reader::Map(id)),
                 Source::Join { left, right, key, ref kind, .. } => {
-                    ready_at = ready_at.and(self.add_join(id, [left, right], key, *kind != JoinKind::Inner));
+                    ready_at = ready_at.and(self.add_join(id, [left, right], key, kind.is_outer()));
                 }
             }
             ready_at = source.inputs().fold(ready_at, |ready_at, input| ready_at.and(self.ready_at(input)));

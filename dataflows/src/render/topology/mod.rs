@@ -7,10 +7,12 @@
 //! round it runs once, and never sees half of a group. `Stages` asserts this for all rows that it receives.
 
 mod build;
+mod selections;
 
 use std::sync::Arc;
 
 use hashbrown::HashMap;
+use selections::Selection;
 use serde::{Deserialize, Serialize};
 
 use crate::plan::{Finish, Logic, Output, Plan, PredicateId, RelationId, Source};
@@ -81,8 +83,9 @@ pub(crate) struct Topology {
     pub(super) stages: Vec<Stage>,
     /// By relation: the stage that finishes it, unless its rows pass as they are.
     pub(super) finishers: Vec<Option<StageId>>,
-    /// By relation: what takes its finished rows.
+    /// By relation: what takes all of its finished rows, and what takes only those with some constant.
     pub(super) readers: Vec<Vec<(Shift, Reader)>>,
+    pub(super) selections: Vec<Vec<Selection>>,
     /// The relations that take the facts of each predicate, and under `None` the one empty row.
     pub(super) inputs: HashMap<Option<PredicateId>, Vec<RelationId>>,
     /// By predicate: the stages that retain its facts.

@@ -45,6 +45,9 @@ pub(super) struct Arrangements {
     held: BTreeMap<StageId, Runs>,
     /// The rows that have been added since the last [`Arrangements::tidy`].
     added: usize,
+    /// The waste of the last shots that had much, and how much that was when batches were last merged for it.
+    waste: usize,
+    answered_waste: usize,
     /// The size up to which the spine merges batches when it is exerted.
     effort: Arc<AtomicUsize>,
 }
@@ -64,7 +67,20 @@ impl Arrangements {
         let trace = reader.clone();
         reader.set_logical_compaction(AntichainRef::new(&[]));
         reader.set_physical_compaction(AntichainRef::new(&[]));
-        (Self { writer, reader, has_moved, lower: Time::minimum(), held: BTreeMap::new(), added: 0, effort }, trace)
+        (
+            Self {
+                writer,
+                reader,
+                has_moved,
+                lower: Time::minimum(),
+                held: BTreeMap::new(),
+                added: 0,
+                waste: 0,
+                answered_waste: 0,
+                effort,
+            },
+            trace,
+        )
     }
 
     /// Adds a batch of these fresh runs and of the held ones, which the join operator must be sent.
@@ -132,10 +148,21 @@ impl Arrangements {
 
     /// Merges the small batches, between shots. Rows that a shot has replaced then cancel, and the next shot
     /// finds a key in few batches.
-    pub fn tidy(&mut self) {
+    ///
+    /// `waste` is the number of rows that the shot has read only to see them cancel. While shots have much of that, ever
+    /// larger batches are merged, at a cost in proportion to it.
+    pub fn tidy(&mut self, waste: usize) {
         let added = std::mem::take(&mut self.added);
-        if (FEW_ROWS..MOST_TIDIED).contains(&added) {
-            self.effort.store((TIDY_FACTOR * added).next_power_of_two(), Relaxed);
+        let mut effort = if (FEW_ROWS..MOST_TIDIED).contains(&added) { TIDY_FACTOR * added } else { 0 };
+        self.waste += waste;
+        if waste <= (TIDY_FACTOR * added).max(FEW_ROWS) {
+            (self.waste, self.answered_waste) = (0, 0);
+        } else if self.waste >= 2 * self.answered_waste {
+            self.answered_waste = self.waste;
+            effort = effort.max(self.waste);
+        }
+        if effort > 0 {
+            self.effort.store(effort.next_power_of_two(), Relaxed);
             for _ in 0..3 {
                 self.writer.exert();
             }

@@ -1,6 +1,5 @@
 """One program, answering shot after shot."""
 
-import itertools
 import os
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -305,7 +304,8 @@ class Session:
         given["time_zone"] = time_zone or None
         shared = self._shared | {name: value for name, value in given.items() if value is not None}
         source = self._engine.open(sources, shared | {"follow": follow, "keep_open": keep_open})
-        for step in itertools.chain([self._engine.repeat], itertools.repeat(self._engine.submit_next)):
+        step = self._engine.repeat
+        while True:
             shot = None
             try:
                 try:
@@ -319,7 +319,9 @@ class Session:
                 if reply is not None:
                     shot = reply.shot
                     yield reply
-                elif step != self._engine.repeat:
+                elif step == self._engine.repeat:
+                    step = self._engine.submit_next
+                else:
                     return
             finally:
                 if shot is not None:

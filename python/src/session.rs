@@ -204,7 +204,7 @@ impl Engine {
     fn open(&self, py: Python<'_>, sources: Vec<Described<'_>>, shared: Keywords<'_>) -> PyResult<Source> {
         let (shots, failure) = self.open_shots(py, sources, &shared)?;
         let (shots, undelivered) = self.notes.deliver(py, self.with(py, |open| open.run.resume(shots))?)?;
-        Ok(Source { shots: Mutex::new(shots), undelivered: Mutex::new(undelivered), failure })
+        Ok(Source { shots: Mutex::new(shots), undelivered: Mutex::new(undelivered.into_iter()), failure })
     }
 
     /// Each shot that is submitted has the facts of these tables.
@@ -217,9 +217,9 @@ impl Engine {
         self.with(py, |open| Some(open.run.profiling().metrics_address()?.to_string()))
     }
 
-    /// The stored reply that a replay starts with, if there is one.
+    /// The next of the stored replies that a replay starts with.
     fn repeat(&self, py: Python<'_>, source: &Source) -> PyResult<Option<PyReply>> {
-        let stored = source.undelivered.lock().take();
+        let stored = source.undelivered.lock().next();
         stored.map(|stored| self.notes.deliver(py, stored).map(PyReply::repeated)).transpose()
     }
 

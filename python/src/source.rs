@@ -98,7 +98,7 @@ pub fn describe(
 pub struct Source {
     pub shots: Mutex<Shots>,
     /// The stored reply that comes before its shots, until it is taken.
-    pub undelivered: Mutex<Option<Result<Reply, Error>>>,
+    pub undelivered: Mutex<std::vec::IntoIter<Result<Reply, Error>>>,
     pub failure: Raised,
 }
 

@@ -105,6 +105,14 @@ impl Shots {
         self.next_by(Instant::now().checked_add(time))
     }
 
+    /// As `next`, if that need not wait for input.
+    pub(crate) fn next_if_there(&mut self) -> Poll<Option<Shot>> {
+        self.waiting.is_glancing.store(!self.is_finite(), Relaxed);
+        let next = self.next_by(Some(Instant::now()));
+        self.waiting.is_glancing.store(false, Relaxed);
+        next
+    }
+
     fn next_by(&mut self, deadline: Option<Instant>) -> Poll<Option<Shot>> {
         loop {
             let step = if self.order.feeds().is_empty() { self.step_without_source() } else { self.order.step() };

@@ -1,10 +1,10 @@
 //! The loop that takes the shots of some input through a session. The command line and Python are its callers.
 //!
-//! A shot is read only when the one before has its reply, or two ahead if all are recorded. So a fast producer fills its
-//! pipe and waits, and no queue grows here.
+//! Only two shots are read ahead. So a fast producer fills its pipe and waits, and no queue grows here.
 
 mod delivery;
 pub(crate) mod profiling;
+mod supply;
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
@@ -13,6 +13,7 @@ use delivery::Deliveries;
 pub(crate) use delivery::Recipient;
 pub use profiling::Profiling;
 use profiling::record;
+use supply::Supply;
 
 use crate::error::Error;
 use crate::input::{Shot, Shots};
@@ -85,13 +86,13 @@ impl Run {
         replied
     }
 
-    /// As [`Session::resume`], for a caller with a loop of its own. It also gives the [undelivered
-    /// reply](Session::undelivered_reply), unless the input can ask for that by sending its shot's number again.
-    pub fn resume(&self, shots: Shots) -> Result<(Shots, Option<Replied>), Error> {
+    /// As [`Session::resume`], for a caller with a loop of its own. It also gives the stored replies that are
+    /// [undelivered](Session::undelivered_reply), unless the input can ask for those by sending their numbers again.
+    pub fn resume(&self, shots: Shots) -> Result<(Shots, Vec<Replied>), Error> {
         self.profiling.count_records_of(&shots);
         let shots = self.session.resume(shots)?;
         shots.stop_with(self.session.stop_handle());
-        let undelivered = self.session.undelivered_reply().filter(|_| !shots.can_ask_again());
+        let undelivered = if shots.can_ask_again() { Vec::new() } else { self.session.undelivered_replies() };
         Ok((shots, undelivered))
     }
 
@@ -110,55 +111,57 @@ impl Run {
 
     pub(crate) fn deliver(
         &mut self,
-        (shots, undelivered): (Shots, Option<Replied>),
+        (shots, undelivered): (Shots, Vec<Replied>),
         recipient: &mut dyn Recipient,
     ) -> Result<RunEnd, Error> {
         let Self { session, profiling, rate } = self;
         let (stop, is_finite) = (session.stop_handle().clone(), shots.is_finite());
         let has_steps = session.has_steps() && !shots.has_source();
-        // Overlapping shots would blur their latencies, and hold back their answers.
-        let is_watched = rate.is_some() || session.has_deadline() || profiling.is_on() || recipient.takes_answers();
+        // Overlapping shots would blur their latencies, hold back their answers, or depend on when input comes.
+        let goes_singly = has_steps
+            || rate.is_some()
+            || session.has_deadline()
+            || profiling.has_profiler()
+            || recipient.takes_answers()
+            || (session.is_reproducible() && !is_finite);
         let mut deliveries = Deliveries::new(recipient, profiling, session.receipts(), shots.is_tracked());
-        let (mut shots, mut taken) = (shots.fuse(), 0);
-        if let Some(replied) = undelivered {
-            deliveries.repeat(&replied);
-        }
-        if is_finite && !has_steps && !is_watched && deliveries.goes_on() {
-            deliveries.recipient.begin(session.shots() + 1);
-            let before_stop = shots.by_ref().inspect(|_| taken += 1).take_while(|_| !stop.is_stopped());
-            session.submit_all(before_stop, |replied| {
-                deliveries.pass_on(&replied, Duration::ZERO, Duration::ZERO);
-                deliveries.recipient.begin(crate::reply::number(&replied) + 1);
-                if deliveries.goes_on() && !stop.is_stopped() {
-                    ControlFlow::Continue(())
-                } else {
-                    ControlFlow::Break(())
-                }
-            });
-        } else {
-            let mut origin = None;
-            while deliveries.goes_on()
-                && let Some(shot) = if has_steps { deliveries.next_step(session) } else { shots.next() }
-            {
-                let due = rate.map(|rate| {
-                    *origin.get_or_insert_with(Instant::now) + Duration::from_secs_f64(taken as f64 / rate)
-                });
-                taken += 1;
-                let _ = due.map(|due| stop.stopped.recv_deadline(due));
-                if stop.is_stopped() {
-                    break;
-                }
-                deliveries.submit(session, &shot, due.map_or(Duration::ZERO, |due| due.elapsed()));
+        for replied in undelivered {
+            if deliveries.goes_on() {
+                deliveries.repeat(&replied);
             }
         }
-        let is_early = stop.is_stopped()
-            && (deliveries.count < taken
-                || (is_finite && (deliveries.was_cut_short || (!has_steps && shots.next().is_some()))));
-        deliveries.end.unwrap_or(Ok(if is_early { RunEnd::Stopped } else { RunEnd::Finished }))
+        let mut supply = Supply { shots: Some(shots), taken: 0, stop, deliveries };
+        if goes_singly {
+            submit_singly(session, &mut supply, has_steps, *rate);
+        } else if supply.deliveries.goes_on() {
+            session.serve(&mut supply);
+        }
+        let is_early = supply.stop.is_stopped()
+            && (supply.deliveries.count < supply.taken
+                || (is_finite && (supply.deliveries.was_cut_short || (!has_steps && supply.next(true).is_some()))));
+        supply.deliveries.end.unwrap_or(Ok(if is_early { RunEnd::Stopped } else { RunEnd::Finished }))
     }
 
     /// Completes the profile and the summary, and closes the session.
     pub fn close(self) -> Result<(), Error> {
         self.profiling.finish(|| self.session.rule_costs()).and(self.session.close())
+    }
+}
+
+/// Submits each shot, or each of the session's steps, once the one before has its reply and the `rate` allows it.
+fn submit_singly(session: &mut Session, supply: &mut Supply<'_>, has_steps: bool, rate: Option<f64>) {
+    let mut origin = None;
+    while supply.deliveries.goes_on() {
+        let earlier = supply.taken;
+        let next = if has_steps { supply.deliveries.next_step(session) } else { supply.next(true) };
+        let Some(shot) = next else { return };
+        supply.taken = earlier + 1;
+        let due =
+            rate.map(|rate| *origin.get_or_insert_with(Instant::now) + Duration::from_secs_f64(earlier as f64 / rate));
+        let _ = due.map(|due| supply.stop.stopped.recv_deadline(due));
+        if supply.stop.is_stopped() {
+            return;
+        }
+        supply.deliveries.submit(session, &shot, due.map_or(Duration::ZERO, |due| due.elapsed()));
     }
 }

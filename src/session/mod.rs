@@ -24,6 +24,7 @@ use engine::{Product, Task};
 use facts::{Facts, Past};
 use mistakes::Mistakes;
 use overground_dataflows::control::Stop;
+pub(crate) use overlap::Traffic;
 use questions::Asker;
 use state::Store;
 pub use state::{Receipts, State};
@@ -127,7 +128,12 @@ impl Session {
         shots: impl IntoIterator<Item = Shot>,
         each: impl FnMut(Result<Reply, Error>) -> ControlFlow<()>,
     ) {
-        overlap::submit_all(self, shots.into_iter().fuse(), each);
+        self.serve(&mut overlap::Recorded(shots.into_iter().fuse(), each));
+    }
+
+    /// As [`submit_all`](Session::submit_all), for shots that may have to be waited for.
+    pub(crate) fn serve(&mut self, traffic: &mut impl Traffic) {
+        overlap::submit_all(self, traffic);
     }
 
     /// The next shot of a program with `#include <incmode>`, or `None` once its steps have ended.
@@ -193,7 +199,12 @@ impl Session {
     /// The reply or the refusal that is stored with the last shot, unless [`Receipts::confirm`] has been
     /// told of it. After a crash it may never have reached its reader.
     pub fn undelivered_reply(&self) -> Option<Result<Reply, Error>> {
-        self.store.as_ref()?.undelivered_reply().cloned()
+        self.undelivered_replies().pop()
+    }
+
+    /// The same, after those of the shots that have shared its sync.
+    pub(crate) fn undelivered_replies(&self) -> Vec<Result<Reply, Error>> {
+        self.store.iter().flat_map(Store::undelivered_replies).cloned().collect()
     }
 
     /// Where to confirm replies, if there is a state.
@@ -224,6 +235,10 @@ impl Session {
     /// Whether each shot that is submitted gets its reply by a deadline.
     pub(crate) fn has_deadline(&self) -> bool {
         self.setup.options.deadline.is_some()
+    }
+
+    pub(crate) fn is_reproducible(&self) -> bool {
+        self.setup.options.is_reproducible
     }
 
     /// What a reply lists, with [`Enumeration::Auto`] decided where the program has a query.

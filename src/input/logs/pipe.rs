@@ -157,13 +157,15 @@ fn read_in_background(mut input: Bytes, waiting: &Waiting) -> io::Result<Supplie
     Ok(Supplier::Threaded(receiver, Cursor::default()))
 }
 
-/// Returns once a file can be read. While it cannot, pauses once the other pipe has ended.
+/// Returns once a file can be read. While it cannot, pauses once the other pipe has ended, or at once without one.
 #[cfg(target_os = "linux")]
-fn await_input(file: &File, stopped: &io::PipeReader) -> io::Result<()> {
+fn await_input(file: &File, stopped: Option<&io::PipeReader>) -> io::Result<()> {
     use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
     use std::os::fd::AsFd;
-    let mut both = [file.as_fd(), stopped.as_fd()].map(|end| PollFd::new(end, PollFlags::POLLIN));
-    while poll(&mut both, PollTimeout::NONE) == Err(nix::errno::Errno::EINTR) {}
+    let timeout = if stopped.is_some() { PollTimeout::NONE } else { PollTimeout::ZERO };
+    let mut both =
+        [file.as_fd(), stopped.map_or(file.as_fd(), AsFd::as_fd)].map(|end| PollFd::new(end, PollFlags::POLLIN));
+    while poll(&mut both, timeout) == Err(nix::errno::Errno::EINTR) {}
     if both[0].any() == Some(false) { Err(Pause::Waiting.into()) } else { Ok(()) }
 }
 
@@ -173,7 +175,7 @@ impl Pipe {
     }
 
     fn read_some(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Waiting { never_blocks, pipes_never_block, stop, .. } = &*self.waiting;
+        let Waiting { never_blocks, pipes_never_block, is_glancing, stop, .. } = &*self.waiting;
         let must_not_block = match self.origin {
             _ if never_blocks.load(Relaxed) => true,
             Origin::Host => false,
@@ -185,12 +187,16 @@ impl Pipe {
                 self.read_some(buffer)
             }
             Supplier::Direct(input) => {
-                #[cfg(target_os = "linux")]
-                if let (Origin::Polled(file, stopped), Some(stop)) = (&mut self.origin, stop.get()) {
-                    await_input(
-                        file,
-                        if let Some(stopped) = stopped { stopped } else { stopped.insert(stop.pipe()?) },
-                    )?;
+                match (&mut self.origin, is_glancing.load(Relaxed), stop.get()) {
+                    #[cfg(target_os = "linux")]
+                    (Origin::Polled(file, _), true, _) => await_input(file, None)?,
+                    #[cfg(target_os = "linux")]
+                    (Origin::Polled(file, stopped), false, Some(stop)) => {
+                        let stopped = if let Some(stopped) = stopped { stopped } else { stopped.insert(stop.pipe()?) };
+                        await_input(file, Some(stopped))?;
+                    }
+                    (_, true, _) => return Err(Pause::Waiting.into()),
+                    _ => {}
                 }
                 input.read(buffer)
             }

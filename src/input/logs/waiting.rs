@@ -36,6 +36,8 @@ pub(in crate::input) struct Waiting {
     /// Whether all readers, or only the system's pipes, must be read by a thread so that they never block.
     pub never_blocks: AtomicBool,
     pub pipes_never_block: AtomicBool,
+    /// Set while only what has come already is wanted. A reader that has no thread is then read only if it cannot block.
+    pub is_glancing: AtomicBool,
     waker: (Sender<()>, Receiver<()>),
     /// One watcher serves all files, as each takes a thread and several descriptors.
     watcher: Mutex<Option<RecommendedWatcher>>,
@@ -52,6 +54,7 @@ impl Waiting {
             stop,
             never_blocks: (ending == Ending::Follow).into(),
             pipes_never_block: false.into(),
+            is_glancing: false.into(),
             waker: crossbeam_channel::bounded(1),
             watcher: Mutex::default(),
             stems: Arc::default(),

@@ -60,8 +60,8 @@ impl Profiling {
         self
     }
 
-    pub(super) fn is_on(&self) -> bool {
-        self.metrics.is_some() || self.profiler.is_some()
+    pub(super) fn has_profiler(&self) -> bool {
+        self.profiler.is_some()
     }
 
     pub(super) fn count_records_of(&self, shots: &Shots) {

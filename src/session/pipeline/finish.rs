@@ -10,7 +10,7 @@ use crate::session::Session;
 use crate::session::engine::Product;
 use crate::session::facts::{Facts, OpenAtoms};
 use crate::session::questions::{Refuted, ShotAtoms};
-use crate::session::state::{SessionView, ShotEffect, Store};
+use crate::session::state::{SessionView, ShotEffect};
 use crate::session::supervisor::Attempt;
 
 /// A service manager signals every process, so an external solver may die this long before our own signal arrives.
@@ -26,8 +26,7 @@ impl Session {
         let next = self.shots + 1;
         let (refusal, bookmark) = match begun {
             Begun::OutOfTurn { number: shot, is_try, .. } if shot < next => {
-                let is_last_stored = shot == self.shots && !is_try;
-                let stored = self.store.as_ref().filter(|_| is_last_stored).and_then(Store::last_reply);
+                let stored = self.store.as_ref().filter(|_| !is_try).and_then(|store| store.reply_to(shot));
                 let stored = stored.cloned().map(Box::new);
                 let reply = Reply { shot, outcome: Outcome::Skipped, is_try, stored, ..Reply::default() };
                 return Ok(Product { reply, ..Product::default() });

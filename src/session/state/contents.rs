@@ -48,9 +48,9 @@ pub(super) struct Contents {
     pub past: BTreeMap<Predicate, Log>,
     pub sightings: Vec<Sightings>,
     pub shown: Atoms,
-    /// The reply to the last shot, which format 1 lacks, and the atoms that the next answer is stored as a difference
-    /// from.
-    pub reply: Option<Replied>,
+    /// The replies to the last group of shots, which format 1 lacks, and the atoms that the next answer is stored as a
+    /// difference from.
+    pub replies: Vec<Replied>,
     pub last_answer: Atoms,
     pub bookmark: Bookmark,
     pub stored: Volume,
@@ -68,9 +68,10 @@ impl Contents {
             self.shape = record.shape;
             self.snapshot_bytes = bytes.len();
         }
-        // A record that belongs to no shot, such as a rewind, keeps the last reply.
-        if std::mem::replace(&mut self.shots, record.shots) != record.shots {
-            self.reply = None;
+        // A record that belongs to no shot, such as a rewind, keeps the last replies.
+        let is_in_group = record.sections.iter().any(|section| matches!(section, Section::InGroup));
+        if std::mem::replace(&mut self.shots, record.shots) != record.shots && !is_in_group {
+            self.replies.clear();
         }
         if let Some((points, first_time, time, is_timed)) = record.clock {
             self.clock = Clock { points, first_time, time, is_timed };
@@ -105,21 +106,25 @@ impl Contents {
         while let Some(section) = sections.next() {
             match section {
                 Section::Reply(reply) => {
-                    self.reply = Some(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
+                    self.replies.push(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
                 }
                 Section::Reasons(stored) => {
                     let times = match sections.next_if(|next| matches!(next, Section::EventTimes(_))) {
                         Some(Section::EventTimes(times)) => times,
                         _ => Vec::new(),
                     };
-                    self.reply.as_mut()?.as_mut().ok()?.reasons =
+                    self.replies.last_mut()?.as_mut().ok()?.reasons =
                         Some(reasons::restore(stored, &mut times.into_iter()));
                 }
                 Section::EventTimes(_) => return None,
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
                 Section::BookmarkOfFormat2(bookmark) => self.bookmark.update(bookmark.into()),
                 Section::Sequence(sequence) => self.bookmark.sequence = sequence,
-                Section::RefusedRecord(text) => self.reply = Some(Err(self.reply.take()?.err()?.of_record(Some(text)))),
+                Section::RefusedRecord(text) => {
+                    let refusal = self.replies.pop()?.err()?;
+                    self.replies.push(Err(refusal.of_record(Some(text))));
+                }
+                Section::InGroup => {}
                 Section::Log(stored) => self.add_log(stored, &values)?,
                 Section::Sightings(stored) => self.add_sightings(stored, &values)?,
                 Section::ForgetOffsets => self.bookmark.partitions.clear(),

@@ -264,17 +264,14 @@ impl Database {
     }
 
     /// Opens it for writing, and reads its records.
-    pub fn open(folder: &Path, expected: i64, syncs_each_write: bool, visit: Visit<'_>) -> Result<Self, Error> {
+    pub fn open(folder: &Path, expected: i64, visit: Visit<'_>) -> Result<Self, Error> {
         check_not_empty(folder)?;
         let failed = |cause| explain(folder, &cause);
         let connection = connect_to_existing(folder, "", OpenFlags::SQLITE_OPEN_READ_WRITE, "").map_err(failed)?;
         let last = read_records(&connection, folder, expected, |_, record| visit(&record))?;
-        let synchronous = if syncs_each_write { "FULL" } else { "NORMAL" };
-        let settings = format!(
-            "PRAGMA synchronous = {synchronous}; PRAGMA fullfsync = ON;
-             PRAGMA wal_autocheckpoint = 256; PRAGMA journal_size_limit = 1100000;"
-        );
-        connection.execute_batch(&settings).map_err(failed)?;
+        let settings = "PRAGMA synchronous = NORMAL; PRAGMA fullfsync = ON;
+             PRAGMA wal_autocheckpoint = 256; PRAGMA journal_size_limit = 1100000;";
+        connection.execute_batch(settings).map_err(failed)?;
         connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false).map_err(failed)?;
         let journal = File::options().write(true).open(folder.join(JOURNAL)).ok().map(Lock);
         Ok(Self { connection, last, journal })

@@ -4,7 +4,8 @@
 //!
 //! SQLite alone would not do. It makes each write atomic, and lets a reader in beside the writer. But it has no
 //! checksums on its pages, takes a journal that was cut off for a shorter history, and syncs either in each commit or
-//! only at a checkpoint. So `progress` and the checksums find a loss, and the `syncer` bounds it under `--sync 1s`.
+//! only at a checkpoint. So `progress` and the checksums find a loss, and the journal is synced from here: before replies
+//! are given, or under `--sync 1s` by the `syncer`.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Seek, Write};
@@ -132,6 +133,13 @@ fn lock(folder: &Path) -> Result<Lock, Error> {
     Err(refuse(folder, "the state is in use by another process or session"))
 }
 
+enum Syncing {
+    /// [`Folder::sync`] syncs this journal.
+    OnDemand(File),
+    /// It is `None` once it has finished.
+    InBackground(Option<Syncer>),
+}
+
 /// A folder that this session alone writes to.
 pub(super) struct Folder {
     path: PathBuf,
@@ -140,8 +148,7 @@ pub(super) struct Folder {
     progress: File,
     boot: u64,
     durability: Arc<Durability>,
-    /// `None` if each write syncs.
-    syncer: Option<Syncer>,
+    syncing: Syncing,
     _lock: Lock,
 }
 
@@ -159,7 +166,7 @@ impl Folder {
             file.map_err(|cause| failed(&cause))
         };
         let (expected, progress) = (read_progress(path)?, open(PROGRESS)?);
-        let database = Database::open(path, expected, sync.is_zero(), visit)?;
+        let database = Database::open(path, expected, visit)?;
         let journal = open(JOURNAL)?;
         journal.sync_data().map_err(|cause| failed(&cause))?;
         let last = database.last;
@@ -170,20 +177,16 @@ impl Folder {
             warn.say(&format!("warning: {error}"));
             error.ending_the_session()
         };
-        let syncer = (!sync.is_zero()).then(|| Syncer::start(journal, sync, Arc::clone(&durability), fail));
-        Ok(Self {
-            path: path.into(),
-            version,
-            database,
-            progress,
-            boot: boot(),
-            durability,
-            syncer: syncer.transpose().map_err(|cause| failed(&cause))?,
-            _lock,
-        })
+        let syncing = if sync.is_zero() {
+            Syncing::OnDemand(journal)
+        } else {
+            let syncer = Syncer::start(journal, sync, Arc::clone(&durability), fail);
+            Syncing::InBackground(Some(syncer.map_err(|cause| failed(&cause))?))
+        };
+        Ok(Self { path: path.into(), version, database, progress, boot: boot(), durability, syncing, _lock })
     }
 
-    /// Writes a record. After a failure, either the folder is unchanged or all later writes fail too.
+    /// Writes a record, without a sync. After a failure, either the folder is unchanged or all later writes fail too.
     pub fn write(&mut self, record: &[u8], replaces: bool) -> Result<(), Error> {
         self.check_synced()?;
         if self.version < VERSION {
@@ -196,18 +199,38 @@ impl Folder {
             Err(database::WriteFailure { cause, may_be_stored: false }) => {
                 return Err(refuse(&self.path, format_args!("cannot store the shot: {cause}")));
             }
-            Err(database::WriteFailure { cause, .. }) => {
-                let message = format!("cannot sync the state: {cause}; the last shot may be stored or not");
-                self.durability.failure.get_or_init(|| refuse(&self.path, message).ending_the_session());
-                return self.check_synced();
-            }
+            Err(database::WriteFailure { cause, .. }) => return self.fail_for_good(&cause),
         }
         self.durability.written.store(self.database.last, SeqCst);
-        if self.syncer.is_none() {
-            self.durability.synced.store(self.database.last, SeqCst);
-        }
         self.note_progress();
         Ok(())
+    }
+
+    /// Whether a reply must wait for [`Folder::sync`].
+    pub fn needs_sync(&self) -> bool {
+        matches!(self.syncing, Syncing::OnDemand(_))
+            && self.durability.synced.load(SeqCst) < self.database.last
+            && self.durability.failure.get().is_none()
+    }
+
+    /// Puts what has been written on the disk, unless that is done in the background.
+    pub fn sync(&mut self) -> Result<(), Error> {
+        let Syncing::OnDemand(journal) = &self.syncing else { return Ok(()) };
+        if self.durability.synced.load(SeqCst) < self.database.last {
+            self.check_synced()?;
+            if let Err(cause) = journal.sync_data() {
+                return self.fail_for_good(&cause);
+            }
+            self.durability.synced.store(self.database.last, SeqCst);
+            self.note_progress();
+        }
+        Ok(())
+    }
+
+    fn fail_for_good(&self, cause: &dyn std::fmt::Display) -> Result<(), Error> {
+        let message = format!("cannot sync the state: {cause}; the last shot may be stored or not");
+        self.durability.failure.get_or_init(|| refuse(&self.path, message).ending_the_session());
+        self.check_synced()
     }
 
     fn check_synced(&self) -> Result<(), Error> {
@@ -222,11 +245,13 @@ impl Folder {
 
     /// Syncs what is left. Nothing may be written after it.
     pub fn finish(&mut self) -> Result<(), Error> {
-        if let Some(syncer) = self.syncer.take() {
+        if let Syncing::InBackground(syncer) = &mut self.syncing
+            && let Some(syncer) = syncer.take()
+        {
             syncer.finish();
             self.note_progress();
         }
-        self.check_synced()
+        self.sync().and_then(|()| self.check_synced())
     }
 }
 

@@ -1,5 +1,5 @@
 //! Stores what cannot be derived: the standing facts with their ages, the past, the clock, the numbering
-//! and the last of the `replies`.
+//! and the last `replies`.
 //!
 //! `capture` makes a `record` of each shot, which goes to the `folder`. When those have outgrown what
 //! is live, a snapshot replaces them. At a start they add up to `contents`, which `restore` takes in.
@@ -30,7 +30,7 @@ use super::facts::Past;
 use crate::atoms::Atoms;
 use crate::error::Error;
 use crate::input::{Bookmark, Move};
-use crate::reply::{Replied, Reply};
+use crate::reply::{self, Replied, Reply};
 use crate::setup::Setup;
 
 /// A snapshot is due once the records exceed `GROWTH` times the live rows, or the last snapshot's bytes, plus `SLACK`.
@@ -43,8 +43,10 @@ pub(super) struct Store {
     receipts: Receipts,
     shape: u64,
     bookmark: Mutex<Bookmark>,
-    /// The reply to the last shot, and the atoms that the next answer is stored as a difference from.
-    reply: Option<Replied>,
+    /// Whether a write leaves its sync to [`Store::sync`], so that a *group* of shots can share that.
+    pub defers_sync: bool,
+    /// The replies to the last group, and the atoms that the next answer is stored as a difference from.
+    replies: Vec<Replied>,
     last_answer: Atoms,
     stored: Volume,
     snapshot_bytes: usize,
@@ -82,7 +84,8 @@ pub(super) fn open(setup: &mut Setup) -> Result<(Option<Store>, Restored), Error
             receipts,
             shape,
             bookmark: Mutex::new(std::mem::take(&mut contents.bookmark)),
-            reply: contents.reply.take(),
+            defers_sync: false,
+            replies: std::mem::take(&mut contents.replies),
             last_answer: std::mem::take(&mut contents.last_answer),
             stored: contents.stored,
             snapshot_bytes: contents.snapshot_bytes,
@@ -101,11 +104,25 @@ impl Store {
     }
 
     pub fn last_reply(&self) -> Option<&Replied> {
-        self.reply.as_ref()
+        self.replies.last()
     }
 
-    pub fn undelivered_reply(&self) -> Option<&Replied> {
-        self.reply.as_ref().filter(|_| !self.receipts.is_last_delivered())
+    pub fn undelivered_replies(&self) -> impl Iterator<Item = &Replied> {
+        self.replies.iter().filter(|replied| !self.receipts.is_delivered(reply::number(replied)))
+    }
+
+    /// The reply to a shot, if that is the last one or undelivered.
+    pub fn reply_to(&self, shot: u64) -> Option<&Replied> {
+        self.undelivered_replies().chain(self.last_reply()).find(|replied| reply::number(replied) == shot)
+    }
+
+    /// Whether the next shot can join those that wait for a sync. A snapshot cannot, as it keeps only its own reply.
+    pub fn can_defer_sync(&self) -> bool {
+        self.folder.lock().needs_sync() && !self.wants_snapshot
+    }
+
+    pub fn sync(&mut self) -> Result<(), Error> {
+        self.folder.get_mut().sync()
     }
 
     pub fn receipts(&self) -> Receipts {
@@ -128,7 +145,9 @@ impl Store {
             bookmark.follow(moved);
         }
         let sections = moves.into_iter().map(Section::Move).chain([Section::Bookmark(starts)]).collect();
-        self.folder.lock().write(&Record { shots, sections, ..Record::default() }.to_bytes(), false)?;
+        let mut folder = self.folder.lock();
+        folder.write(&Record { shots, sections, ..Record::default() }.to_bytes(), false)?;
+        folder.sync()?;
         *self.bookmark.lock() = bookmark;
         Ok(())
     }
@@ -161,11 +180,17 @@ impl Store {
         if let Some(reasons) = replied.ok().and_then(|reply| reply.reasons.clone()) {
             record.sections.extend(replies::store_reasons(reasons));
         }
+        let joins_group = self.folder.get_mut().needs_sync();
+        record.sections.extend(joins_group.then_some(Section::InGroup));
         let bytes = record.to_bytes();
         self.folder.get_mut().write(&bytes, is_snapshot)?;
+        if !self.defers_sync {
+            self.sync()?;
+        }
         self.receipts.note_stored(shots);
         self.last_answer = last_answer;
-        self.reply = Some(replied.cloned().map_err(Error::clone));
+        self.replies.retain(|_| joins_group);
+        self.replies.push(replied.cloned().map_err(Error::clone));
         self.bookmark.get_mut().update(moved);
         if is_snapshot {
             self.stored = Volume::default();

@@ -1,4 +1,4 @@
-//! Whether the last stored reply is known to have reached its reader.
+//! Which of the stored replies are known to have reached their reader.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
@@ -32,7 +32,8 @@ impl Receipts {
             File::options().read(true).write(true).create(true).truncate(false).open(folder.join(DELIVERED))?;
         let mut text = Vec::new();
         file.read_to_end(&mut text)?;
-        let delivered = (text == line(stored).as_bytes()).then_some(stored);
+        let number = std::str::from_utf8(&text).ok().and_then(|text| text.trim_end().parse().ok());
+        let delivered = number.filter(|&shot| shot <= stored && text == line(shot).as_bytes());
         // After a power cut the file may name a shot that was lost, whose number will be used again.
         if delivered.is_none() {
             file.set_len(0)?;
@@ -44,16 +45,16 @@ impl Receipts {
         self.0.lock().stored = shot;
     }
 
-    pub(super) fn is_last_delivered(&self) -> bool {
-        let deliveries = self.0.lock();
-        deliveries.delivered == Some(deliveries.stored)
+    pub(super) fn is_delivered(&self, shot: u64) -> bool {
+        self.0.lock().delivered >= Some(shot)
     }
 
-    /// Notes that the reply to this shot has been passed on. Only that of the last stored shot matters.
-    /// The note is not synced: if it is lost, the reply only counts as undelivered.
+    /// Notes that the replies up to this shot have been passed on. The note is not synced: if it is lost, the last
+    /// replies only count as undelivered.
     pub fn confirm(&self, shot: u64) {
         let deliveries = &mut *self.0.lock();
-        if shot == deliveries.stored && deliveries.delivered.replace(shot) != Some(shot) {
+        if shot <= deliveries.stored && deliveries.delivered < Some(shot) {
+            deliveries.delivered = Some(shot);
             let _ = deliveries.file.rewind().and_then(|()| deliveries.file.write_all(line(shot).as_bytes()));
         }
     }

@@ -136,6 +136,8 @@ pub(super) enum Section {
     Sightings(StoredSightings),
     /// A snapshot has one for each predicate, and a shot for each to which something has happened.
     Log(StoredLog),
+    /// The reply to the shot before was still held for a sync, so it may be undelivered too.
+    InGroup,
 }
 
 #[derive(Default, Serialize, Deserialize)]

@@ -1,4 +1,4 @@
-//! Syncs the journal now and then, where not every write does.
+//! Syncs the journal now and then, where no reply waits for that.
 
 use std::fs::File;
 use std::io;

@@ -39,7 +39,12 @@ fn matches(shapes: &[Shape], values: &[Value], bound: &mut Bound, symbols: &Symb
 
 impl Selection {
     /// `None` if the atom with these arguments is not selected.
+    #[inline]
     pub fn key_of(&self, row: &[Value], symbols: &Symbols) -> Option<SmallVec<[Value; 4]>> {
+        let is_plain = |(position, shape)| matches!(shape, &Shape::Variable(number) if number == position);
+        if self.arguments.iter().enumerate().all(is_plain) {
+            return Some(self.key.iter().map(|&number| row[number]).collect());
+        }
         let mut bound = Bound::new();
         matches(&self.arguments, row, &mut bound, symbols)
             .then(|| self.key.iter().map(|&number| bound[number]).collect())

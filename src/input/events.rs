@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 /// The predicate of one `--fact`.
 #[derive(Clone, Debug)]
 pub(super) struct Head {
@@ -82,10 +84,11 @@ impl Packer {
     }
 
     pub fn finish(&self, layout: &Arc<Layout>, line: usize) -> Events {
-        Events { layout: Arc::clone(layout), line, row: 0, time: 0, packed: self.0[..].into() }
+        Events { layout: Arc::clone(layout), line, row: 0, time: 0, packed: SmallVec::from_slice(&self.0) }
     }
 }
 
+#[inline]
 fn unpack<'a>(bytes: &mut &'a [u8]) -> Option<Argument<'a>> {
     let tag = *bytes.split_off_first()?;
     if let Some(position) = tag.checked_sub(FIRST_IMPLIED) {
@@ -106,7 +109,7 @@ pub(super) struct Events {
     /// The number of its record in the source.
     pub row: i64,
     pub time: i64,
-    packed: Box<[u8]>,
+    packed: SmallVec<[u8; 48]>,
 }
 
 impl Events {
@@ -129,16 +132,23 @@ impl Events {
 
     /// The bytes that the events hold on the heap.
     pub fn size(&self) -> usize {
-        self.packed.len()
+        if self.packed.spilled() { self.packed.len() } else { 0 }
     }
 
-    /// `visit` must take all the arguments of each event.
-    pub fn for_each(&self, mut visit: impl FnMut(&Head, &mut dyn Iterator<Item = Argument<'_>>)) {
+    /// Gives `visit` each argument, and after those of an event its head.
+    #[inline]
+    pub fn for_each<'a>(&'a self, mut visit: impl FnMut(Part<'a>)) {
         let mut bytes = &self.packed[..];
         for head in &self.layout.heads {
             if bytes.split_off_first() == Some(&1) {
-                visit(head, &mut (0..head.arity).map_while(|_| unpack(&mut bytes)));
+                (0..head.arity).map_while(|_| unpack(&mut bytes)).for_each(|argument| visit(Part::Argument(argument)));
+                visit(Part::End(head));
             }
         }
     }
+}
+
+pub(super) enum Part<'a> {
+    Argument(Argument<'a>),
+    End(&'a Head),
 }

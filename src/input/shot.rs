@@ -129,8 +129,9 @@ pub(super) enum Item {
 }
 
 impl Item {
-    pub fn new(shot: Shot) -> Self {
-        if let Base::Record(events) = shot.base { Self::Record(events) } else { Self::Other(Box::new(shot)) }
+    #[inline]
+    pub fn new(shot: Box<Shot>) -> Self {
+        if let Base::Record(events) = shot.base { Self::Record(events) } else { Self::Other(shot) }
     }
 
     pub fn into_shot(self, time: i64) -> Shot {
@@ -138,6 +139,10 @@ impl Item {
             Self::Record(events) => Shot::of(Base::Record(events)).at(time),
             Self::Other(shot) => *shot,
         }
+    }
+
+    pub fn events(&self) -> Option<&Events> {
+        if let Self::Record(events) = self { Some(events) } else { None }
     }
 
     pub fn place(&self) -> String {
@@ -148,8 +153,9 @@ impl Item {
     }
 
     /// About how many bytes the item takes, including its slots in a queue and in a tick.
+    #[inline]
     pub fn size(&self) -> usize {
-        3 * size_of::<Self>()
+        2 * size_of::<Self>()
             + match self {
                 Self::Record(events) => events.size(),
                 Self::Other(shot) => shot.size(),

@@ -1,9 +1,10 @@
 //! The loop that takes the shots of some input through a session. The command line and Python are its callers.
 //!
-//! Only two shots are read ahead. So a fast producer fills its pipe and waits, and no queue grows here.
+//! At most three shots are read ahead. So a fast producer fills its pipe and waits, and no queue grows here.
 
 mod delivery;
 pub(crate) mod profiling;
+mod reader;
 mod supply;
 
 use std::ops::ControlFlow;
@@ -13,10 +14,11 @@ use delivery::Deliveries;
 pub(crate) use delivery::Recipient;
 pub use profiling::Profiling;
 use profiling::record;
+use reader::Reader;
 use supply::Supply;
 
 use crate::error::Error;
-use crate::input::{Shot, Shots};
+use crate::input::{Budget, Shot, Shots};
 use crate::reply::{Replied, Reply};
 use crate::session::Session;
 use crate::stop::StopHandle;
@@ -130,7 +132,8 @@ impl Run {
                 deliveries.repeat(&replied);
             }
         }
-        let mut supply = Supply { shots: Some(shots), taken: 0, stop, deliveries };
+        let reader = Reader::new(shots, if goes_singly { 0 } else { Budget::new(session.max_memory()).ahead() });
+        let mut supply = Supply { reader, taken: 0, stop, deliveries };
         if goes_singly {
             submit_singly(session, &mut supply, has_steps, *rate);
         } else if supply.deliveries.goes_on() {

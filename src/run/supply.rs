@@ -1,19 +1,18 @@
 //! The shots of a run as its session takes them, and the way back for their replies.
 
 use std::ops::ControlFlow;
-use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use super::delivery::Deliveries;
-use crate::input::{Shot, Shots};
+use super::reader::Reader;
+use crate::input::Shot;
 use crate::reply::Replied;
 use crate::session::Traffic;
 use crate::stop::StopHandle;
 
 pub(super) struct Supply<'a> {
-    /// It is `None` once it has ended.
-    pub shots: Option<Shots>,
-    /// How many it has given.
+    pub reader: Reader,
+    /// How many shots it has given.
     pub taken: u64,
     pub stop: StopHandle,
     pub deliveries: Deliveries<'a>,
@@ -21,11 +20,7 @@ pub(super) struct Supply<'a> {
 
 impl Supply<'_> {
     pub fn next(&mut self, may_wait: bool) -> Option<Shot> {
-        let shots = self.shots.as_mut()?;
-        let Poll::Ready(next) = (if may_wait { Poll::Ready(shots.next()) } else { shots.next_if_there() }) else {
-            return None;
-        };
-        self.shots.take_if(|_| next.is_none());
+        let next = self.reader.next(may_wait);
         self.taken += u64::from(next.is_some());
         next
     }

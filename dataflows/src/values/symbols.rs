@@ -81,6 +81,11 @@ pub struct Symbols {
     visited: AtomicUsize,
 }
 
+#[inline]
+fn text_hash(kind: Kind, text: &str, negative: bool) -> u64 {
+    xxh3_64_with_seed(text.as_bytes(), kind as u64 * 2 + u64::from(negative))
+}
+
 impl Default for Symbols {
     fn default() -> Self {
         Self::from_shards(std::array::from_fn(|_| RwLock::default()))
@@ -124,8 +129,38 @@ impl Symbols {
         self.text(Kind::String, text, false)
     }
 
+    /// The strings and the positive constants with these texts.
+    ///
+    /// In a large table each lookup waits for memory several times. So each step is done for all texts before the next,
+    /// which lets the processor wait for several at once.
+    pub fn texts(&self, wanted: &[(Kind, &str)]) -> Vec<Value> {
+        let mut known = vec![None; wanted.len()];
+        if wanted.len() >= SHARDS {
+            let hashes = Vec::from_iter(wanted.iter().map(|&(kind, text)| text_hash(kind, text, false)));
+            let shards = self.shards.each_ref().map(RwLock::read_recursive);
+            let shard = |hash: u64| &*shards[Value::hash_bits(hash) % SHARDS];
+            for (known, &hash) in known.iter_mut().zip(&hashes) {
+                let is_alike = |value: &Value| Value::hash_bits(value.bits()) == Value::hash_bits(hash);
+                *known = shard(hash).index.find(hash, is_alike).copied();
+            }
+            let text_of = |value: Value| match &shard(value.bits()).entries[value.slot()].content {
+                Content::Text { text, negative: false } => Some((value.kind(), &**text)),
+                _ => None,
+            };
+            let texts = Vec::from_iter(known.iter().map(|&value| text_of(value?)));
+            for ((known, text), &wanted) in known.iter_mut().zip(texts).zip(wanted) {
+                known.take_if(|_| text != Some(wanted));
+            }
+        }
+        known
+            .into_iter()
+            .zip(wanted)
+            .map(|(known, &(kind, text))| known.unwrap_or_else(|| self.text(kind, text, false)))
+            .collect()
+    }
+
     fn text(&self, kind: Kind, wanted: &str, sign: bool) -> Value {
-        let hash = xxh3_64_with_seed(wanted.as_bytes(), kind as u64 * 2 + u64::from(sign));
+        let hash = text_hash(kind, wanted, sign);
         let same = |content: &Content| match content {
             Content::Text { text, negative } => **text == *wanted && *negative == sign,
             _ => false,
@@ -291,7 +326,7 @@ impl Symbols {
 
     /// A handle with which this thread keeps values alive through the next sweep.
     pub fn live_values(&self) -> LiveValues<'_> {
-        LiveValues { symbols: self, stack: Vec::new(), visited: 0 }
+        LiveValues { symbols: self, stack: Vec::new(), kept: Default::default(), visited: 0 }
     }
 
     /// Frees every symbol that was neither kept alive nor pinned. No other thread may be making terms.
@@ -328,6 +363,8 @@ impl Shard {
 pub struct LiveValues<'a> {
     symbols: &'a Symbols,
     stack: Vec<Value>,
+    /// For each shard, a bit for each slot that this handle has kept. The table is then not asked again.
+    kept: [Vec<u64>; SHARDS],
     visited: usize,
 }
 
@@ -336,6 +373,13 @@ impl LiveValues<'_> {
     pub fn keep(&mut self, values: &[Value]) {
         self.visited += values.len();
         for &root in values.iter().filter(|value| value.is_handle()) {
+            let (bits, word, bit) =
+                (&mut self.kept[Value::hash_bits(root.bits()) % SHARDS], root.slot() / 64, 1 << (root.slot() % 64));
+            bits.resize(bits.len().max(word + 1), 0);
+            if bits[word] & bit != 0 {
+                continue;
+            }
+            bits[word] |= bit;
             self.stack.push(root);
             while let Some(value) = self.stack.pop() {
                 let mut shard = self.symbols.shard(value.bits()).write();
@@ -392,6 +436,15 @@ mod tests {
         for (index, &left) in terms.iter().enumerate() {
             assert!((0..).zip(&terms).all(|(other, &right)| symbols.compare(left, right) == index.cmp(&other)));
         }
+    }
+
+    #[test]
+    fn texts_that_are_looked_up_together_are_those_of_single_lookups() {
+        let (symbols, names) = (Symbols::default(), Vec::from_iter((0..100).map(|number| format!("a{}", number % 70))));
+        names.iter().step_by(3).for_each(|name| _ = (symbols.string(name), symbols.constant(name, true)));
+        let wanted = Vec::from_iter(names.iter().flat_map(|name| [(Kind::String, &**name), (Kind::Constant, name)]));
+        let values = symbols.texts(&wanted);
+        assert!(names.iter().flat_map(|name| [symbols.string(name), symbols.constant(name, false)]).eq(values));
     }
 
     #[test]

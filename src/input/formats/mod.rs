@@ -28,13 +28,14 @@ pub(super) struct Offset {
 
 /// One item of the input. An item that cannot be read still gives a shot, which is refused with the cause.
 pub(super) struct Read {
-    pub shot: Shot,
+    /// It is boxed, as it is moved many times on its way.
+    pub shot: Box<Shot>,
     pub offset: Option<Box<Offset>>,
 }
 
 impl From<Shot> for Read {
     fn from(shot: Shot) -> Self {
-        Self { shot, offset: None }
+        Self { shot: Box::new(shot), offset: None }
     }
 }
 

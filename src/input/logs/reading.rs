@@ -24,7 +24,7 @@ pub(super) const OPENING: i64 = 4;
 
 /// An item, and where it was.
 pub(in crate::input) struct Entry {
-    pub shot: Shot,
+    pub shot: Box<Shot>,
     pub offset: Option<Box<Offset>>,
     /// The item's number, counted from 1 over all files of its source.
     pub number: i64,

@@ -220,7 +220,7 @@ impl Order {
             feed.accept(None, false);
             shot.time =
                 feed.time_of_try(&shot).map(|time| self.ticker.as_ref().map_or(time, |ticker| ticker.start_of(time)));
-            return Some(shot);
+            return Some(*shot);
         }
         if feed.has_arrival_times() && shot.time.is_some() {
             shot.time = shot.time.max(earliest);
@@ -255,7 +255,7 @@ impl Order {
                         feed.release(origin, time);
                     }
                 }
-                return Some(Shot { record, ..shot });
+                return Some(Shot { record, ..*shot });
             }
         };
         feed.refuse(origin, time, was_held).then(|| Shot { record, ..Shot::refused(error) })

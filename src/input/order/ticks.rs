@@ -91,6 +91,8 @@ pub(in crate::input) struct Ticker {
     /// for those of the `growing` tick, which the last item went to.
     size: usize,
     growing: Option<i64>,
+    /// No tick closes before the input has reached this time. It is forgotten when a tick begins or is released.
+    open_until: Option<i64>,
     has_released_early: bool,
     budget: Budget,
     /// By its last time, each tick that has input and is not released.
@@ -127,6 +129,7 @@ impl Ticker {
             budget,
             has_released_early: false,
             growing: None,
+            open_until: None,
             loads: BTreeMap::new(),
             latest: None,
             released: None,
@@ -180,7 +183,11 @@ impl Ticker {
 
     /// The last time of the tick that a time is in.
     fn end_of(&self, time: i64) -> i64 {
-        self.length.map_or(time, |length| time - time.rem_euclid(length) + length - 1)
+        match (self.length, self.growing) {
+            (Some(length), Some(end)) if time <= end && end - length < time => end,
+            (Some(length), _) => time - time.rem_euclid(length) + length - 1,
+            (None, _) => time,
+        }
     }
 
     /// Goes on after a time point that an earlier run has had.
@@ -210,11 +217,12 @@ impl Ticker {
     }
 
     fn gap(&self, from: i64, to: i64) -> Option<i64> {
-        self.length.map(|length| to.div_euclid(length) - from.div_euclid(length)).filter(|&gap| gap > self.max_gap)
+        let length = self.length.filter(|_| to.saturating_sub(from) > self.max_gap)?;
+        Some(to.div_euclid(length) - from.div_euclid(length)).filter(|&gap| gap > self.max_gap)
     }
 
     /// Holds an item until its turn, or refuses it. If its time `is_confirmed`, it may be past the gap.
-    pub(super) fn push(&mut self, shot: Shot, origin: Origin, is_confirmed: bool) -> Result<Held, Error> {
+    pub(super) fn push(&mut self, shot: Box<Shot>, origin: Origin, is_confirmed: bool) -> Result<Held, Error> {
         let time = self.time_of(&shot)?;
         let refuse = |cause: String| Err(refusal(&shot.place(), &cause));
         let (end, latest) = (self.end_of(time), self.stream_time().unwrap_or(time));
@@ -247,7 +255,9 @@ impl Ticker {
     fn hold(&mut self, key @ (time, _): (i64, Origin), item: Item) {
         let end = self.end_of(time);
         if let Some(length) = self.length {
-            self.growing = Some(end);
+            if self.growing.replace(end) != Some(end) {
+                self.open_until = None;
+            }
             let Load::Held(size) = self.loads.entry(end).or_insert(Load::Held(0)) else { return };
             *size += item.size();
             if *size > self.budget.held() {
@@ -283,10 +293,15 @@ impl Ticker {
 
     /// The next shot that no more input can belong to, or come before.
     pub(super) fn pop(&mut self, has_ended: bool) -> Option<(Shot, Released)> {
+        if !has_ended && self.latest < self.open_until && self.size <= self.budget.held() {
+            return None;
+        }
+        self.open_until = None;
         let (end, closes_at) = self.next_close()?;
         let is_empty = self.held.is_empty() && self.loads.is_empty();
         if self.latest < Some(closes_at) && (!has_ended || is_empty) {
             if self.size <= self.budget.held() || self.growing == Some(end) {
+                self.open_until = Some(closes_at).filter(|_| self.length.is_some() && !is_empty);
                 return None;
             }
             self.has_released_early = true;

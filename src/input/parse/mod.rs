@@ -1,6 +1,7 @@
 //! Parses a shot of any form.
 
 mod asked;
+mod chunk;
 mod collector;
 pub(super) mod json;
 mod log;
@@ -49,7 +50,7 @@ fn read_standing_questions(setup: &Setup, reader: &mut ShotReader<'_>) -> Result
 /// Adds the facts of some tables to a shot.
 pub(crate) fn read_tables(table_rows: &Arc<TableRows>, setup: &Setup, parsed: &mut Parsed) -> Result<(), Rejection> {
     let mut reader = ShotReader::new(setup);
-    let result = table_rows.0.iter().flat_map(|rows| rows.iter()).try_for_each(|row| reader.events(row));
+    let result = reader.events(table_rows.0.iter().flat_map(|rows| rows.iter()));
     let Parsed { events, undeclared, warnings, .. } = reader.finish(result)?;
     parsed.tables = Some((Arc::clone(table_rows), events));
     parsed.undeclared.extend(undeclared);
@@ -69,7 +70,7 @@ pub(super) fn stated_time(shot: &Shot, times: &mut TimeReader) -> Option<i64> {
 fn read_into(shot: &Shot, reader: &mut ShotReader<'_>) -> Result<(), Error> {
     match &shot.base {
         Base::Previous | Base::Unmatched => {}
-        Base::Record(events) => reader.events(events)?,
+        Base::Record(events) => reader.events([events])?,
         Base::Unreadable(error) => return Err(error.clone()),
         Base::Json(line) => json::read(line, shot, reader)?,
         Base::Log(line) => log::read(line, shot.time, reader)?,
@@ -87,10 +88,10 @@ fn read_into(shot: &Shot, reader: &mut ShotReader<'_>) -> Result<(), Error> {
         }
         Base::Tick(items) => {
             reader.look_for_equal_events();
-            for item in items {
-                match item {
-                    Item::Record(events) => reader.events(events)?,
-                    Item::Other(shot) => read_into(shot, reader)?,
+            for alike in items.chunk_by(|first, second| first.events().and(second.events()).is_some()) {
+                match alike {
+                    [Item::Other(shot)] => read_into(shot, reader)?,
+                    records => reader.events(records.iter().filter_map(Item::events))?,
                 }
                 reader.end_edit();
             }

@@ -6,12 +6,13 @@ use hashbrown::HashSet;
 use overground_dataflows::plan::{Fault, MAX_INTERVAL};
 use overground_dataflows::values::Value;
 
+use super::chunk::{Chunk, Event};
 use super::collector::{FactList, RowCollector};
 use super::rows::{Parsed, Rejection, refusal};
 use crate::compile::undefined_operation;
 use crate::error::Error;
 use crate::input::budget::Budget;
-use crate::input::events::{Argument, Events, Implied};
+use crate::input::events::Events;
 use crate::input::shot::{Question, Switch};
 use crate::limits;
 use crate::setup::Setup;
@@ -20,6 +21,8 @@ use crate::term::Term;
 
 /// About what a fact takes, in the session and in the dataflow together.
 const BYTES_PER_FACT: u64 = 128;
+/// The texts of this many records are looked up together.
+const RECORDS_AT_ONCE: usize = 128;
 
 /// Reads one shot into rows. The session's facts do not change until all of it has been read.
 pub(in crate::input) struct ShotReader<'a> {
@@ -151,34 +154,34 @@ impl<'a> ShotReader<'a> {
         self.hashes = self.collector.setup.checked.counts_or_sums.then(HashSet::new);
     }
 
-    pub fn events(&mut self, events: &Events) -> Result<(), Error> {
-        let symbols = &self.collector.setup.symbols;
-        self.sequence += 1;
-        events.for_each(|head, arguments| {
-            self.values.clear();
-            self.values.extend(arguments.map(|argument| match argument {
-                Argument::Integer(number) => Value::count(number),
-                Argument::Implied(Implied::Row) => Value::count(events.row),
-                Argument::Implied(Implied::Time) => Value::count(events.time.div_euclid(self.unit)),
-                Argument::Implied(Implied::Sequence) => Value::count(self.sequence),
-                Argument::Implied(Implied::Source) => symbols.string(events.source_name()),
-                Argument::String(text) => symbols.string(text),
-                Argument::Constant(name) => symbols.constant(name, false),
-            }));
-            self.collector.add((&head.name, head.negative, &self.values), FactList::Events, || events.place());
-            if let Some(hashes) = self.hashes.as_mut().filter(|_| self.collector.setup.resolver.knows_name(&head.name))
-                && !hashes.insert(hashes.hasher().hash_one((&head.name, head.negative, &self.values)))
-            {
-                self.hashes = None;
-                let cause = format!(
-                    "this record makes the same `{}` as an earlier one of its tick, so the two count as one",
-                    head.name
-                );
-                let warning = format!("warning: {}: {cause}; `@seq` in the pattern tells them apart", events.place());
-                self.collector.parsed.warnings.push(("equal events".into(), warning));
+    /// Reads the events of some records.
+    pub fn events<'b>(&mut self, records: impl IntoIterator<Item = &'b Events>) -> Result<(), Error> {
+        let (mut records, mut chunk) = (records.into_iter().peekable(), Chunk::default());
+        while records.peek().is_some() {
+            for events in records.by_ref().take(RECORDS_AT_ONCE) {
+                self.sequence += 1;
+                chunk.add(events, self.sequence, self.unit);
             }
-        });
-        self.check_size(|| events.place())
+            chunk.drain(&self.collector.setup.symbols, |event, row| self.event(event, row))?;
+        }
+        Ok(())
+    }
+
+    fn event(&mut self, &Event { record, head, is_numbered, .. }: &Event<'_>, row: &[Value]) -> Result<(), Error> {
+        self.collector.add((&head.name, head.negative, row), FactList::Events, || record.place());
+        if let Some(hashes) = self.hashes.as_mut().filter(|_| !is_numbered)
+            && self.collector.setup.resolver.knows_name(&head.name)
+            && !hashes.insert(hashes.hasher().hash_one((&head.name, head.negative, row)))
+        {
+            self.hashes = None;
+            let cause = format!(
+                "this record makes the same `{}` as an earlier one of its tick, so the two count as one",
+                head.name
+            );
+            let warning = format!("warning: {}: {cause}; `@seq` in the pattern tells them apart", record.place());
+            self.collector.parsed.warnings.push(("equal events".into(), warning));
+        }
+        self.check_size(|| record.place())
     }
 
     fn check_size(&self, place: impl FnOnce() -> String) -> Result<(), Error> {

@@ -186,10 +186,15 @@ impl KeyedWindow {
     /// Gives the facts what taking these events will give them, but for the sightings that only grow old by that.
     fn anticipate(&mut self, events: Option<Batch>, present: Stamp, facts: &mut Facts) {
         let (is_oldest, is_last) = (self.has_one_occurrence(), matches!(self.occurrences, Occurrences::Last(_)));
+        let mut keys = Vec::new();
         for (row, _) in events.iter().flat_map(|events| events.iter()) {
             let Some(key) = self.selection.key_of(row, &self.symbols) else { continue };
             self.facts.add(is_oldest, (row, present), 1, facts);
-            let Some(slot) = is_last.then(|| self.keys.find(&key)).flatten() else { continue };
+            keys.extend(Some(key).filter(|_| is_last));
+        }
+        let slots = Vec::from_iter(keys.iter().filter_map(|key| self.keys.find(key)));
+        self.fetch(slots.iter().copied());
+        for slot in slots {
             let key = &mut self.keys[slot];
             if key.withdrawn < key.aged {
                 key.withdrawn = key.aged;
@@ -201,6 +206,12 @@ impl KeyedWindow {
         }
         self.anticipated = events;
         self.facts.set_present(facts);
+    }
+
+    /// Brings the latest sighting of each key into the processor's cache. In a loop this short, it waits for many at once.
+    fn fetch(&self, slots: impl Iterator<Item = Slot>) {
+        let latest = slots.filter_map(|slot| self.keys[slot].sightings.back());
+        std::hint::black_box(latest.fold(0, |all, sighting| all ^ sighting.occurrence ^ sighting.row.len() as i64));
     }
 
     fn compact(&mut self, present: Stamp, facts: &mut Facts) {
@@ -242,8 +253,13 @@ impl KeyedWindow {
         for (row, _) in changes().filter(|&(_, count)| count > 0) {
             self.open_run(row, stamp, facts);
         }
-        for (row, _) in entry.and_then(|entry| entry.events.as_ref()).into_iter().flat_map(|events| events.iter()) {
-            let Some(key) = self.touch(row) else { continue };
+        let events = entry.and_then(|entry| entry.events.as_ref()).into_iter().flat_map(|events| events.iter());
+        let events =
+            Vec::from_iter(events.filter_map(|(row, _)| Some((row, self.selection.key_of(row, &self.symbols)?))));
+        let slots = Vec::from_iter(events.iter().map(|(_, key)| self.keys.entry(key).0));
+        self.fetch(slots.iter().copied());
+        for ((row, _), key) in events.into_iter().zip(slots) {
+            self.make_due(key);
             if !are_anticipated {
                 self.facts.add(self.has_one_occurrence(), (row, stamp), 1, facts);
             }
@@ -262,10 +278,14 @@ impl KeyedWindow {
     /// The key of an atom, which is then due. `None` if the window is not about that atom.
     fn touch(&mut self, row: &[Value]) -> Option<Slot> {
         let (slot, _) = self.keys.entry(&self.selection.key_of(row, &self.symbols)?);
+        self.make_due(slot);
+        Some(slot)
+    }
+
+    fn make_due(&mut self, slot: Slot) {
         if !std::mem::replace(&mut self.keys[slot].is_due, true) {
             self.due.push(slot);
         }
-        Some(slot)
     }
 
     fn open_run(&mut self, row: &[Value], stamp: Stamp, facts: &mut Facts) {

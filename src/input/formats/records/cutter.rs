@@ -6,6 +6,7 @@ use super::fields::{Field, MOST_FIELDS};
 
 #[derive(Clone, Copy)]
 struct Cell {
+    start: usize,
     end: usize,
     is_quoted: bool,
 }
@@ -81,7 +82,8 @@ impl Cutter {
             if let ReadFieldResult::Field { record_end } = result {
                 // Past the limit, the rest goes into the last cell.
                 self.cells.truncate(MOST_FIELDS - 1);
-                self.cells.push(Cell { end: self.length, is_quoted });
+                let start = self.cells.last().map_or(0, |before| before.end);
+                self.cells.push(Cell { start, end: self.length, is_quoted });
                 self.is_quoted = None;
                 if record_end {
                     return true;
@@ -91,8 +93,30 @@ impl Cutter {
         false
     }
 
+    /// Finds the cells of a whole row, unless it has a quote or too many cells.
+    fn cut_without_quotes(&mut self, line: &str) -> bool {
+        let mut start = 0;
+        for (end, &byte) in line.as_bytes().iter().enumerate() {
+            if byte == self.separator {
+                self.cells.push(Cell { start, end, is_quoted: false });
+                start = end + 1;
+            }
+            if (byte == b'"' && self.has_quotes) || self.cells.len() == MOST_FIELDS {
+                self.cells.clear();
+                return false;
+            }
+        }
+        self.cells.push(Cell { start, end: line.len(), is_quoted: false });
+        true
+    }
+
     /// Adds a line that is not empty, or is inside quotes. Returns whether the row is complete, and so can be read.
     pub fn add(&mut self, line: &str) -> bool {
+        self.text.clear();
+        if self.is_quoted.is_none() && self.cells.is_empty() && self.cut_without_quotes(line) {
+            self.text += line;
+            return true;
+        }
         self.add_text(line);
         if !self.add_text("\n") {
             return false;
@@ -100,7 +124,6 @@ impl Cutter {
         if let Some(last) = self.cells.last_mut().filter(|last| last.is_quoted) {
             last.end -= line.len() - line.trim_end_matches(' ').len();
         }
-        self.text.clear();
         self.text += std::str::from_utf8(&self.bytes[..self.length]).unwrap_or_default();
         true
     }
@@ -120,8 +143,7 @@ impl Cutter {
     #[inline]
     pub fn field(&self, index: usize) -> Field<'_> {
         let Some(cell) = self.cells.get(index) else { return Field::Empty };
-        let start = index.checked_sub(1).map_or(0, |before| self.cells[before].end);
-        let text = self.text.get(start..cell.end).unwrap_or_default();
+        let text = self.text.get(cell.start..cell.end).unwrap_or_default();
         if !cell.is_quoted && matches!(text.as_bytes(), [b'!'..=b'~', .., b'!'..=b'~'] | [b'!'..=b'~']) {
             return Field::Text(text);
         }
@@ -133,6 +155,7 @@ impl Cutter {
     }
 
     /// The text of a cell, without the spaces around it.
+    #[inline]
     pub fn cell(&self, index: usize) -> &str {
         match self.field(index) {
             Field::Text(text) => text,

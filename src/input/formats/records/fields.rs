@@ -26,6 +26,7 @@ pub(super) enum Field<'a> {
 
 impl<'a> Field<'a> {
     /// The field's text, without the spaces around a cell.
+    #[inline]
     pub fn text(self) -> Result<&'a str, String> {
         match self {
             Self::Text(text) | Self::Quoted(text) if !text.is_ascii() && text.contains(UNDECODED) => {

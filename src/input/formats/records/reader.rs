@@ -105,7 +105,7 @@ impl Reader {
         Ok(Some(Box::new(Offset { partition, offset })))
     }
 
-    fn shot(&mut self, line: usize) -> Result<Shot, Complaint> {
+    fn shot(&mut self, line: usize) -> Result<Box<Shot>, Complaint> {
         let read_time = |times: &mut Times| {
             let field = times.time_source.field().unwrap_or(0);
             let name = self.spec.wanted.names.get(field).map_or("", String::as_str);
@@ -163,7 +163,7 @@ impl Reader {
         let events = self.packer.finish(&self.layout, line);
         // Lines of several kinds each have the fields of some patterns only.
         self.incomplete += u64::from(!is_complete && (events.is_empty() || !self.spec.has_regexes()));
-        Ok(Shot { time, ..Shot::of(Base::Record(events)) })
+        Ok(Box::new(Shot { time, ..Shot::of(Base::Record(events)) }))
     }
 
     /// Adds what is worth a warning about the current record.
@@ -218,9 +218,10 @@ impl Reader {
             Err(complaint) => (Err(complaint), None),
         };
         self.warn(line, &mut notes.warnings);
-        let refuse = |complaint| Shot::refused(Error::new(ErrorKind::Shot, self.about(line, &complaint)));
-        let shot = shot.unwrap_or_else(refuse);
-        Ok(Some(Read { shot: Shot { record: self.take_text(), ..shot }, offset }))
+        let refuse = |complaint| Box::new(Shot::refused(Error::new(ErrorKind::Shot, self.about(line, &complaint))));
+        let mut shot = shot.unwrap_or_else(refuse);
+        shot.record = self.take_text();
+        Ok(Some(Read { shot, offset }))
     }
 
     fn take_text(&mut self) -> Option<String> {

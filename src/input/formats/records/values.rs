@@ -140,7 +140,8 @@ impl FieldHistory {
             self.has_held_integers = true;
             return in_range(text.parse().ok(), text);
         }
-        let may_be_decimal = text.contains([POINT, COMMA]) || matches!(field, Field::Number(_));
+        let is_separator = |byte: u8| [POINT, COMMA].contains(&char::from(byte));
+        let may_be_decimal = text.bytes().any(is_separator) || matches!(field, Field::Number(_));
         if let Some(number) = may_be_decimal.then(|| Decimal::plain(text)).flatten() {
             let remedy = format!("put `*{}` after the field, or `:int` or `:string`", number.factor());
             return Err(format!(

@@ -7,6 +7,15 @@ use std::sync::Arc;
 use crate::plan::{Function, Membership, Summary};
 use crate::values::{Symbols, Value};
 
+/// For a mean, the weight `#folded(Sum,Count)` stands for that many elements with that sum.
+pub const FOLDED: &str = "#folded";
+
+#[cold]
+fn unfolded(weight: Value, symbols: &Symbols) -> Option<[i64; 2]> {
+    let [name, sum, count] = symbols.parts(weight)[..] else { return None };
+    Some([sum.as_integer()?, count.as_integer()?]).filter(|_| name == symbols.constant(FOLDED, false))
+}
+
 /// A value that sorts in the order of terms. Integers need no table.
 #[derive(Clone)]
 pub(crate) struct Ranked(pub Value, Option<Arc<Symbols>>);
@@ -92,6 +101,13 @@ impl Totals {
         // A statistic depends on how many elements it has, so those that it cannot use do not count.
         if matches!(membership, Membership::Group | Membership::Settled) && !(is_unfit && function.is_statistic()) {
             self.presence += count;
+        }
+        if is_unfit
+            && function == Function::Average
+            && let Some([sum, elements]) = unfolded(first, symbols)
+        {
+            self.presence += elements * count;
+            self.least += i128::from(sum) * i128::from(count);
         }
         if membership == Membership::Group || is_unfit {
             return;

@@ -85,6 +85,7 @@ pub(crate) fn assemble(
         }
         Parts::Together => Generations::default(),
     };
+    normaliser.fold_periods();
     normaliser.remember(&temporary);
     let arities = arities(&normaliser.signatures);
     let mut by_id = Vec::new();

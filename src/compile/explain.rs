@@ -74,7 +74,8 @@ fn describe_window(window: &Lookback, signature: impl Fn(PredicateId) -> String)
         other => other.to_string(),
     };
     let keys = if window.oldest.is_some() { ", for every key that it has ever seen" } else { "" };
-    format!("{}, {reach}: {} keeps {kept}{keys}", signature(window.predicate), signature(window.facts))
+    let folds = if window.folding.is_some() { ", or running values in their place" } else { "" };
+    format!("{}, {reach}: {} keeps {kept}{keys}{folds}", signature(window.predicate), signature(window.facts))
 }
 
 fn step(access: &Access, signature: impl Fn(PredicateId) -> String) -> String {

@@ -172,6 +172,8 @@ pub(crate) struct Origin {
     pub counts_literals: bool,
     /// Whether it stands for the bounds of a head.
     pub is_head: bool,
+    /// Whether the compiler has added a second element, for the running values of a period.
+    pub is_folded: bool,
 }
 
 /// A body literal with local variables.
@@ -211,6 +213,17 @@ impl Compound {
             Self::Aggregate { elements, .. } => elements.iter().flat_map(|element| &element.condition).collect(),
             Self::Conditional { alternatives, condition, .. } => {
                 alternatives.iter().flatten().chain(condition).collect()
+            }
+        }
+    }
+
+    pub fn literals_mut(&mut self) -> Vec<&mut Literal> {
+        match self {
+            Self::Aggregate { elements, .. } => {
+                elements.iter_mut().flat_map(|element| &mut element.condition).collect()
+            }
+            Self::Conditional { alternatives, condition, .. } => {
+                alternatives.iter_mut().flatten().chain(condition).collect()
             }
         }
     }

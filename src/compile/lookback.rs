@@ -129,6 +129,18 @@ pub(crate) struct Oldest {
     pub occurs: PredicateId,
 }
 
+/// How the events of a period become running values.
+#[derive(Clone, Debug)]
+pub(crate) struct Folding {
+    /// A fact has the `groups` of some events, their number, and the sum, the least and the greatest of each measure.
+    pub facts: PredicateId,
+    /// The columns whose values the rules tell apart, and those that they weigh.
+    pub groups: Vec<usize>,
+    pub measures: Vec<usize>,
+    /// If events are counted or summed: the columns of which one must number them, so that no tuple comes twice.
+    pub numbers: Option<Vec<usize>>,
+}
+
 /// A window over one predicate.
 #[derive(Clone, Debug)]
 pub(crate) struct Lookback {
@@ -143,6 +155,7 @@ pub(crate) struct Lookback {
     /// number.
     pub size: Option<(PredicateId, i64)>,
     pub oldest: Option<Oldest>,
+    pub folding: Option<Folding>,
 }
 
 impl Lookback {

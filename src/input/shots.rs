@@ -222,6 +222,11 @@ impl Shots {
         patterns
     }
 
+    /// The arguments in which the patterns of its records have `@seq`.
+    pub(crate) fn numbered_columns(&self) -> impl Iterator<Item = (Signature, usize)> {
+        self.openers().flat_map(|opener| &opener.spec).flat_map(|spec| spec.numbered_columns())
+    }
+
     /// Makes `@seq` go on after this number.
     pub(crate) fn number_after(&mut self, sequence: i64) {
         self.order.sequence = self.order.sequence.max(sequence);

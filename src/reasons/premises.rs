@@ -44,6 +44,7 @@ fn without_repeats(mut premises: Vec<Premise>) -> Vec<Premise> {
     let (mut atoms, mut others) = (HashSet::new(), HashSet::new());
     premises.retain(|premise| match premise {
         Premise::Atom { atom, is_needed } => atoms.insert((atom.clone(), *is_needed)),
+        Premise::Group(Reason { kind: ReasonKind::Folded { .. }, .. }, _) => true,
         Premise::Group(reason, _) | Premise::Window(reason, ..) => others.insert(reason.subject.clone()),
     });
     premises
@@ -78,10 +79,27 @@ impl<'a> Matcher<'a> {
             Item::Literal(Literal::Atom(_, atom)) if !self.program.rules.supplied.contains(&atom.predicate) => {
                 self.add_atom(atom, body, holds, is_needed, premises);
             }
+            Item::Literal(Literal::Atom(_, atom)) if holds => premises.extend(self.folded(atom)),
             Item::Literal(_) => {}
             Item::Compound(compound) if compound.guards().iter().any(|(_, term)| self.bindings.is_undefined(term)) => {}
             Item::Compound(compound) => premises.push(self.compound(compound, body, holds, is_needed)),
         }
+    }
+
+    /// If a true atom has the running values of a period: the events that it stands for.
+    fn folded(&self, atom: &Atom) -> Option<Premise> {
+        let (window, folding) = self.program.lookbacks.windows.iter().find_map(|window| {
+            Some((window, window.folding.as_ref().filter(|folding| folding.facts == atom.predicate)?))
+        })?;
+        let (speller, mut arguments) =
+            (self.speller(&[]), vec!["_".to_owned(); self.program.rules[window.literal].arity]);
+        for (&column, term) in folding.groups.iter().zip(&atom.arguments) {
+            arguments[column] = speller.value(term);
+        }
+        let events = self.bindings.value(&atom.arguments[folding.groups.len()])?.to_count();
+        let reason =
+            Reason::new(speller.applied_predicate(window.literal, arguments), true, ReasonKind::Folded { events });
+        Some(Premise::Group(reason, Vec::new()))
     }
 
     fn add_literals(&mut self, literals: &'a [Literal], is_needed: bool, premises: &mut Vec<Premise>) {
@@ -194,12 +212,14 @@ impl<'a> Matcher<'a> {
     fn compound(&mut self, compound: &'a Compound, body: &[Item<'a>], holds: bool, is_needed: bool) -> Premise {
         let (subject, mut inner) = (self.speller(body).compound(compound), Vec::new());
         let kind = match compound {
-            Compound::Aggregate { function, elements, .. } => {
+            Compound::Aggregate { function, elements, origin, .. } => {
                 let value = self.with_rank_limit(None, |matcher| matcher.aggregate(*function, elements));
-                // The tuple that gives a minimum, a maximum or a rank comes first, so that it survives if the list is cut.
+                // The tuple that gives a minimum, a maximum or a rank comes first, and so do running values.
+                // They then survive if the list is cut.
                 let mut deciding = Vec::new();
                 self.for_each_element(elements, &mut |matcher, element, tuple| {
-                    let decides = function.picks() && tuple.first().copied() == value;
+                    let is_folded = origin.is_folded && std::ptr::eq(element, &elements[1]);
+                    let decides = is_folded || (function.picks() && tuple.first().copied() == value);
                     matcher.add_literals(
                         &element.condition,
                         is_needed,

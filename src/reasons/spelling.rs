@@ -181,7 +181,7 @@ impl<'a> Speller<'_, 'a> {
         if self.program.generations.is_seen(atom.predicate) { " up to this generation" } else { "" }
     }
 
-    fn applied_predicate(&self, predicate: PredicateId, mut arguments: Vec<String>) -> String {
+    pub fn applied_predicate(&self, predicate: PredicateId, mut arguments: Vec<String>) -> String {
         if let Some((_, window)) = window_of(self.program, predicate) {
             let asked = arguments.split_off(self.program.rules[window.predicate].arity).concat();
             let quantifier = match window.quantifier {

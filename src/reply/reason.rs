@@ -65,6 +65,11 @@ pub enum ReasonKind {
         /// The `@now` of each time point in it at which the atom held, in ascending order.
         times: Vec<i64>,
     },
+    /// A window over a period, for those of its events that are no longer kept, as running values stand in for them.
+    Folded {
+        /// How many they are.
+        events: i64,
+    },
 }
 
 /// A rule that does not derive an atom.
@@ -137,7 +142,7 @@ impl Reason {
         let key = match self.kind {
             ReasonKind::Aggregate { .. } => "aggregate",
             ReasonKind::Condition => "condition",
-            ReasonKind::Window { .. } => "window",
+            ReasonKind::Window { .. } | ReasonKind::Folded { .. } => "window",
             _ => "atom",
         };
         out.extend(format!(r#"{{"{key}": "#).bytes());
@@ -171,6 +176,7 @@ impl Reason {
                 out.extend(format!(r#", "value": {value}"#).bytes())
             }
             ReasonKind::Aggregate { value } => write_field(out, "value", value),
+            ReasonKind::Folded { events } => out.extend(format!(r#", "times": [], "folded": {events}"#).bytes()),
             ReasonKind::Window { times } => {
                 write_list(out, "times", times, |time, out| out.extend(time.to_string().bytes()))
             }
@@ -200,6 +206,7 @@ impl Reason {
             }
             ReasonKind::Underived { .. } => truth.into(),
             ReasonKind::Aggregate { value } => format!("{truth}, as its value is {value}"),
+            ReasonKind::Folded { events } => format!("{truth} by {events} earlier events, which are not kept"),
             ReasonKind::Window { times } if times.is_empty() => truth.into(),
             ReasonKind::Window { times } => format!("{truth}; its atom held at {}", self.spell_times(times)),
         };

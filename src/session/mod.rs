@@ -184,6 +184,8 @@ impl Session {
         let mut shots = shots.max_memory(self.max_memory());
         shots.check_against(&self.setup, self.facts.needs_times())?;
         self.mistakes.check_patterns(&self.setup, &self.facts, &shots.patterns());
+        let id_of = |(signature, column)| Some((*self.setup.lowered.signatures.get(&signature)?, column));
+        *self.past.numbered.lock() = shots.numbered_columns().filter_map(id_of).collect();
         shots.number_after(self.sequence);
         let mut stored = self.store.as_ref().map(Store::bookmark);
         let moves = stored.as_mut().map(|stored| shots.find_bookmarks(stored)).unwrap_or_default();

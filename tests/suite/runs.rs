@@ -111,3 +111,27 @@ fn a_stop_ends_a_wait_for_input_and_leaves_the_rest_of_a_file() {
         assert_eq!((end.unwrap(), count), (wanted, 1));
     }
 }
+
+#[test]
+fn each_reply_of_shots_that_have_shared_a_sync_comes_once_after_restarts() {
+    let (folder, program) = (tempfile::tempdir().unwrap(), Program::parse("b(X) :- a(X). #show b/1.").unwrap());
+    let stream = folder.path().join("stream");
+    let line = |number: u64| if number == 20 { "a(.\n".into() } else { format!("a({number}).\n") };
+    std::fs::write(&stream, String::from_iter((1..=60).map(line))).unwrap();
+    let mut seen = Vec::new();
+    for most in [3, 4, 18, 19, 45, 61] {
+        let session = Session::new(&program, Options::new().state(folder.path().join("state"))).unwrap();
+        let end =
+            Run::new(session, Profiling::new()).replay(Sources::new().stream(&stream).open().unwrap(), |replied| {
+                if seen.len() == most {
+                    return ControlFlow::Break(());
+                }
+                seen.push(
+                    replied.as_ref().ok().map(|reply| (reply.shot(), String::from_iter(reply.answers()[0].atoms()))),
+                );
+                ControlFlow::Continue(())
+            });
+        assert_eq!(end.unwrap(), if most > 60 { RunEnd::Finished } else { RunEnd::BrokenOff });
+    }
+    assert_eq!(seen, Vec::from_iter((1..=60).map(|shot| (shot != 20).then(|| (shot, format!("b({shot})"))))));
+}

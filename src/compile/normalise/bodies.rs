@@ -21,7 +21,7 @@ pub(super) fn global_terms(body: &[BodyItem]) -> impl Iterator<Item = &ast::Term
 
 pub(super) fn origin(aggregate: &ast::Aggregate, position: usize) -> Origin {
     let counts_literals = aggregate.elements.iter().all(|element| element.tuple.is_none());
-    Origin { span: aggregate.span, position, counts_literals, is_head: false }
+    Origin { span: aggregate.span, position, counts_literals, ..Origin::default() }
 }
 
 /// An element of an aggregate, and the atom that it may derive if it is in a head.

@@ -8,6 +8,7 @@
 mod bodies;
 mod directives;
 mod disjunctions;
+mod folding;
 mod heads;
 mod reaches;
 mod terms;

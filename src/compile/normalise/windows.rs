@@ -84,6 +84,7 @@ impl Normaliser<'_> {
             quantifier,
             reach,
             oldest,
+            folding: None,
             measure,
             facts: self.rules.supply("past", arity + usize::from(!is_plain)),
             size: has_size.then(|| (self.rules.supply("size", 1), if is_plain { 1 } else { i64::MAX })),

@@ -235,7 +235,9 @@ impl Planner<'_> {
                     program.by_head[id.index()].iter().filter_map(|&rule| self.normal_rule(rule, mode)).collect();
                 // Tuples are only summed, so they need no `distinct` where they cannot repeat, or where repeats do not matter.
                 let is_tuple = matches!(program.rules[id].role, Role::Member { .. }) && program.rules[id].defined;
-                let is_unique = matches!(&derived[..], [only] if only.logic().is_some_and(|logic| !logic.repeats));
+                let is_unique = is_tuple
+                    && derived.iter().all(|source| source.logic().is_some_and(|logic| !logic.repeats))
+                    && self.are_heads_apart(id);
                 let is_extremum =
                     self.lookups.get(&id).is_some_and(|it| it.function.is_extremum() && it.domain.is_none());
                 let is_set = is_tuple && (is_unique || is_extremum);
@@ -243,6 +245,16 @@ impl Planner<'_> {
             }
         };
         Relation { feedback: finish == Finish::Distinct && !program.rules[id].defined, sources, finish }
+    }
+
+    /// Whether no two rules of a predicate give the same atom, as each has a constant of its own in some argument.
+    fn are_heads_apart(&self, id: PredicateId) -> bool {
+        let (rules, own) = (&self.program.rules, &self.program.by_head[id.index()]);
+        let tells_apart = |column: usize| {
+            let constants = own.iter().filter_map(|&rule| rules.rules[rule].heads[0].arguments[column].as_value());
+            hashbrown::HashSet::<_>::from_iter(constants).len() == own.len()
+        };
+        own.len() == 1 || (0..rules[id].arity).any(tells_apart)
     }
 
     fn summary(&mut self, lookup: &Lookup, summary: Summary) -> (Vec<Source>, Finish) {

@@ -1,11 +1,12 @@
 //! What holds: the `tables` of facts with their expiry, and the `past` that rules look back at.
 //!
 //! The past keeps the `times` of its points, a `history` of each such predicate with its `log`, and the `readers` of
-//! those. A reader has the edges of a `window`, or if it is `keyed` the occurrences of each key. Reasons read the past
-//! through `lookups`.
+//! those. A reader has the edges of a `window`, or if it is `keyed` the occurrences of each key. A period also `folds` its
+//! events. Reasons read the past through `lookups`.
 
 mod clock;
 mod counts;
+mod folds;
 mod history;
 mod keyed;
 mod keyed_facts;
@@ -18,6 +19,7 @@ mod times;
 mod window;
 
 pub(super) use clock::{Clock, MAX_TIME, Stamp};
+pub(super) use folds::{Folded, Period};
 pub(super) use history::OpenAtoms;
 pub(super) use keyed::{Sighting, Sightings};
 pub(super) use log::{Entry, Log};

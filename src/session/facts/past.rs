@@ -6,14 +6,17 @@ use hashbrown::{HashMap, HashSet};
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{LiveValues, Value};
+use parking_lot::Mutex;
 
 use super::clock::{Clock, Stamp};
+use super::folds::Folded;
 use super::history::{History, OpenAtoms, Report};
 use super::keyed::{KeyedWindow, Sightings};
 use super::log::{Entry, Log};
 use super::readers::{Kept, Reader, Readers};
 use super::tables::{Facts, UndoLog};
 use super::times::{Ranges, Times};
+use crate::compile::OnlyEvents;
 use crate::compile::lookback::{Lookback, Trigger};
 use crate::reasons::Moment;
 use crate::setup::Setup;
@@ -41,6 +44,8 @@ pub(in crate::session) struct Past {
     /// The unit of `@now` in milliseconds.
     unit: i64,
     pub(super) times: Times,
+    /// The columns into which the sources put `@seq`.
+    pub numbered: Mutex<Vec<(PredicateId, usize)>>,
 }
 
 impl Past {
@@ -60,6 +65,7 @@ impl Past {
             now: lookbacks.now.iter().map(|(&field, &predicate)| (field, predicate, None)).collect(),
             unit: setup.now_unit(),
             times: Times::new(setup.zone.clone(), &lookbacks.windows),
+            numbered: Mutex::default(),
         };
         past.start_readers(setup);
         past.follow_lowering(setup);
@@ -105,9 +111,29 @@ impl Past {
         self.readers.keyed().map(KeyedWindow::sightings).collect()
     }
 
+    /// The same of the periods that can be folded.
+    pub fn folded(&self) -> impl Iterator<Item = &Folded> {
+        self.readers.all.iter().filter_map(|reader| Some(&reader.folds.as_ref()?.folded))
+    }
+
+    /// An atom of the current shot that might equal a folded event, and so cannot be counted or left out, with its window.
+    pub fn doubtful_atom<'a>(&'a self, facts: &'a Facts, undo_log: &'a UndoLog) -> Option<(&'a Lookback, &'a [Value])> {
+        self.readers.with_folds().find_map(|(lookback, folds)| {
+            let events = facts.events().get(&lookback.predicate).into_iter().flat_map(|events| events.iter());
+            let mut doubtful = events.map(|(row, _)| row).find(|row| folds.may_have(row));
+            undo_log.for_each(|predicate, row, _| {
+                if predicate == lookback.predicate && folds.may_have(row) {
+                    doubtful = Some(row);
+                }
+            });
+            Some((lookback, doubtful?))
+        })
+    }
+
     /// About how many rows a snapshot of the past has.
     pub fn size(&self) -> usize {
         let rows = self.histories.iter().map(History::size).chain(self.readers.keyed().map(|keyed| keyed.size));
+        let rows = rows.chain(self.folded().flat_map(|folded| &folded.periods).map(|period| period.rows.len()));
         (self.times.end - self.times.start()) as usize + rows.sum::<usize>()
     }
 
@@ -116,7 +142,7 @@ impl Past {
     pub fn restore(
         &mut self,
         (times, mut logs): (&[Option<i64>], BTreeMap<PredicateId, Log>),
-        sightings: &[Sightings],
+        (sightings, folded): (&[Sightings], &[Folded]),
         facts: &mut Facts,
         setup: &Setup,
     ) -> BTreeSet<PredicateId> {
@@ -129,7 +155,7 @@ impl Past {
         self.start_readers(setup);
         // By history: the sightings that are no longer in its log.
         let (mut cut_short, mut older) = (BTreeSet::new(), vec![HashSet::new(); self.histories.len()]);
-        for Reader { lookback, history, kept, .. } in &mut self.readers.all {
+        for Reader { lookback, history, kept, folds, .. } in &mut self.readers.all {
             let log = &self.histories[*history].log;
             let is_short = if let Kept::Keyed(keyed) = kept {
                 let lacks = |it: &Sightings| it.length < keyed.length() || (keyed.is_whole() && !it.is_whole);
@@ -142,6 +168,12 @@ impl Past {
                 is_short
             } else {
                 let ranges = self.times.ranges(&lookback.reach, facts.clock.time.unwrap_or_default(), 0);
+                if let Some(folds) = folds
+                    && let Some(stored) = folded.iter().find(|it| it.name == folds.folded.name && it.until >= log.first)
+                {
+                    folds.folded = stored.clone();
+                    continue;
+                }
                 ranges.last().is_some_and(|range| range.start < log.first)
                     || (log.first > 0 && log.first == end && lookback.reach.is_timed())
             };
@@ -182,6 +214,11 @@ impl Past {
         for &history in facts.events().keys().filter_map(|predicate| self.by_predicate.get(predicate)) {
             self.readers.wake(history);
         }
+        let is_numbered = |predicate, column, facts: &Facts| {
+            self.numbered.lock().contains(&(predicate, column))
+                && facts.meets(predicate, OnlyEvents { serial: Some(column) })
+        };
+        self.readers.fold(&self.histories, &self.times, facts, &is_numbered);
         self.readers.move_to(present, &self.histories, &self.times, unit, facts);
         for trigger in &self.triggers {
             let distance = if trigger.timed { time - clock.first_time.unwrap_or(time) } else { present.point };

@@ -9,6 +9,7 @@ use std::collections::BTreeSet;
 use overground_dataflows::values::LiveValues;
 
 use super::clock::{Sleep, Stamp};
+use super::folds::{Folds, IsNumbered};
 use super::history::History;
 use super::keyed::KeyedWindow;
 use super::tables::{Facts, Shift};
@@ -28,6 +29,7 @@ pub(super) struct Reader {
     /// The position of its predicate's history.
     pub history: usize,
     pub kept: Kept,
+    pub folds: Option<Box<Folds>>,
     /// Its entry in [`Readers::alarms`], if it has one.
     alarm: Option<i64>,
 }
@@ -43,17 +45,28 @@ impl Reader {
                 Kept::Edges(Window::new(lookback, setup.lowered.predicates()[lookback.predicate.index()].arity, first))
             }
         };
-        Self { lookback: lookback.clone(), history, kept, alarm: None }
+        Self {
+            lookback: lookback.clone(),
+            history,
+            kept,
+            folds: Folds::new(lookback, setup).map(Box::new),
+            alarm: None,
+        }
     }
 
     fn move_to(&mut self, present: Stamp, history: &History, times: &Times, unit: i64, facts: &mut Facts) {
-        let Self { lookback, kept, .. } = self;
+        let Self { lookback, kept, folds, .. } = self;
         // The present events enter at once. They stay where they are when they become the past.
         let has_present = history.logs_events && lookback.has_present() && lookback.is_bag();
         let events = facts.events().get(&history.predicate).filter(|_| has_present).cloned();
         match kept {
             Kept::Edges(window) => {
-                let ranges = times.ranges(&lookback.reach, facts.clock.time.unwrap_or_default(), history.log.first);
+                let time = facts.clock.time.unwrap_or_default();
+                let mut ranges = times.ranges(&lookback.reach, time, history.log.first);
+                if let Some(folds) = folds {
+                    ranges[0] = folds.unfolded(ranges[0].clone());
+                    folds.present(time, times, facts);
+                }
                 window.move_to(&ranges, times.end, &history.log, &|point| times.stamp(point).now(unit), facts);
                 facts.shift(lookback.facts, Shift::Present(events));
             }
@@ -74,6 +87,7 @@ impl Reader {
         let (Lookback { reach, measure, size, .. }, log) = (&self.lookback, &history.log);
         let window = match &self.kept {
             _ if history.has_runs() || log.at(times.end - 1).is_some() => return Sleep::Not,
+            _ if self.folds.as_ref().is_some_and(|folds| !folds.is_empty()) => return Sleep::Not,
             Kept::Keyed(window) => return window.sleep(),
             Kept::Edges(window) if window.has_final_size() && (size.is_none() || !reach.is_timed()) => window,
             Kept::Edges(_) => return Sleep::Not,
@@ -113,6 +127,21 @@ impl Readers {
         self.awake.extend(&self.by_history[history]);
     }
 
+    /// Lets the windows that are awake fold their events.
+    pub fn fold(&mut self, histories: &[History], times: &Times, facts: &Facts, is_numbered: IsNumbered<'_>) {
+        for &index in &self.awake {
+            if let Reader { folds: Some(folds), history, .. } = &mut self.all[index] {
+                folds.fold(&histories[*history], times, facts, is_numbered);
+            }
+        }
+    }
+
+    /// The windows that have running values, all of which are awake.
+    pub fn with_folds(&self) -> impl Iterator<Item = (&Lookback, &Folds)> {
+        let awake = self.awake.iter().map(|&index| &self.all[index]);
+        awake.filter_map(|reader| Some((&reader.lookback, reader.folds.as_deref().filter(|folds| !folds.is_empty())?)))
+    }
+
     pub fn move_to(&mut self, present: Stamp, histories: &[History], times: &Times, unit: i64, facts: &mut Facts) {
         for (alarms, timed) in self.alarms.iter().zip([false, true]) {
             self.awake.extend(alarms.range(..(present.reading(timed), 0)).map(|&(_, index)| index));
@@ -150,6 +179,7 @@ impl Readers {
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         for reader in &self.all {
+            reader.folds.iter().for_each(|folds| folds.keep_alive(live));
             match &reader.kept {
                 Kept::Edges(window) => window.keep_alive(live),
                 Kept::Keyed(window) => window.keep_alive(live),

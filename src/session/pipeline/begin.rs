@@ -126,6 +126,13 @@ impl Session {
             return Err(Rejection::Refused(refuse(cause)));
         }
         self.past.present(&mut self.facts);
+        if let Some((window, row)) = self.past.doubtful_atom(&self.facts, &undo_log) {
+            let atom = crate::syntax::excerpt(&self.setup.term(window.predicate, row).to_string()).to_string();
+            let cause =
+                format!("`{atom}` may repeat an event of `{}`, of which only running values are kept", window.reach);
+            self.facts.undo(undo_log);
+            return Err(Rejection::Refused(refuse(cause + "; give it a number above the last `@seq`")));
+        }
         let mut assumptions = self.supervisor.engines.any().into_iter().flat_map(|engine| engine.choices.assumptions());
         if !assumptions.all(|(predicate, events)| self.facts.meets(predicate, events)) {
             drop(assumptions);

@@ -5,12 +5,14 @@ use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::Changes;
 use overground_dataflows::values::Value;
 
-use super::record::{Ageing, CellEncoder, Edits, Predicate, Record, Section, StoredLog, StoredSightings, Table};
+use super::record::{
+    Ageing, CellEncoder, Edits, Predicate, Record, Section, StoredFolded, StoredLog, StoredSightings, Table,
+};
 use super::replies;
 use crate::atoms::Atoms;
 use crate::options::Window;
 use crate::reply::Answer;
-use crate::session::facts::{Clock, Entry, Facts, Past, Point, Sightings, Status, UndoLog};
+use crate::session::facts::{Clock, Entry, Facts, Folded, Past, Point, Sightings, Status, UndoLog};
 use crate::setup::Setup;
 use crate::setup::resolver::take_apart;
 
@@ -102,6 +104,17 @@ impl<'a> Capture<'a> {
         Section::Sightings(StoredSightings { name, length, is_whole, untaken, arity, rows, stamps })
     }
 
+    /// `points` is as for [`Capture::sightings`].
+    fn folded(&mut self, Folded { name, until, numbered, periods }: &Folded, points: i64) -> Section {
+        Section::Folded(StoredFolded {
+            name: name.clone(),
+            unfolded: points - until,
+            numbered: *numbered,
+            arity: periods.first().map_or(0, |period| period.rows.width()),
+            periods: periods.iter().map(|it| (it.start, it.latest, self.edits(Some(&it.rows)))).collect(),
+        })
+    }
+
     fn edits(&mut self, changes: Option<&Changes>) -> Edits {
         let mut edits = Edits::default();
         for (row, count) in changes.into_iter().flat_map(Changes::iter) {
@@ -163,6 +176,8 @@ pub(super) fn snapshot(effect: Option<&ShotEffect<'_>>, view: &SessionView<'_>) 
     let points = view.facts.clock.points;
     let mut sections = Vec::from_iter(logs.iter().map(|(id, log)| capture.log(*id, log.first, &log.entries, points)));
     sections.extend(view.past.sightings().into_iter().map(|sightings| capture.sightings(sightings, points)));
+    let folded = view.past.folded().filter(|folded| !folded.periods.is_empty());
+    sections.extend(folded.map(|folded| capture.folded(folded, points)));
     Record {
         shown: shown.iter().map(|atom| (atom.into(), true)).collect(),
         ..capture.finish(view.facts.clock, times, sections)

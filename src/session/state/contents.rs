@@ -12,14 +12,14 @@ use super::database;
 use super::errors::refuse;
 use super::folder::{self, Folder};
 use super::reasons;
-use super::record::{Ageing, CellDecoder, Edits, Predicate, Record, Section, StoredLog, StoredSightings};
+use super::record::{Ageing, CellDecoder, Edits, Predicate, Record, Section, StoredFolded, StoredLog, StoredSightings};
 use super::replies;
 use crate::atoms::Atoms;
 use crate::error::Error;
 use crate::input::{Bookmark, SourceBookmark};
 use crate::options::Warn;
 use crate::reply::Replied;
-use crate::session::facts::{Clock, Entry, Log, MAX_TIME, Sighting, Sightings, Stamp};
+use crate::session::facts::{Clock, Entry, Folded, Log, MAX_TIME, Period, Sighting, Sightings, Stamp};
 use crate::term::Term;
 use crate::time;
 
@@ -44,9 +44,10 @@ pub(super) struct Contents {
     pub clock: Clock,
     pub standing: BTreeMap<Predicate, Standing>,
     pub times: Vec<Option<i64>>,
-    /// The points of these logs, and the `next` of the sightings, are positions in `times`.
+    /// The points of these logs, the `next` of the sightings and the `until` of what is folded are positions in `times`.
     pub past: BTreeMap<Predicate, Log>,
     pub sightings: Vec<Sightings>,
+    pub folded: Vec<Folded>,
     pub shown: Atoms,
     /// The replies to the last group of shots, which format 1 lacks, and the atoms that the next answer is stored as a
     /// difference from.
@@ -127,6 +128,7 @@ impl Contents {
                 Section::InGroup => {}
                 Section::Log(stored) => self.add_log(stored, &values)?,
                 Section::Sightings(stored) => self.add_sightings(stored, &values)?,
+                Section::Folded(stored) => self.add_folded(stored, &values)?,
                 Section::ForgetOffsets => self.bookmark.partitions.clear(),
                 Section::Move(moved) => self.bookmark.follow(&moved),
                 Section::Rewind(time) => self.rewind(time),
@@ -163,6 +165,15 @@ impl Contents {
         Some(())
     }
 
+    fn add_folded(&mut self, stored: StoredFolded, values: &CellDecoder) -> Option<()> {
+        let StoredFolded { name, unfolded, numbered, arity, periods } = stored;
+        let period =
+            |(start, latest, rows)| Some(Period { start, latest, rows: Arc::new(values.changes(&rows, arity)?) });
+        let periods = periods.into_iter().map(period).collect::<Option<_>>()?;
+        self.folded.push(Folded { name, until: (self.times.len() as i64).checked_sub(unfolded)?, numbered, periods });
+        Some(())
+    }
+
     /// Drops the time points after `time`, and the facts with a lifetime in time that were stated after it.
     fn rewind(&mut self, time: i64) {
         let kept = self.times.iter().position(|&then| then > Some(time)).unwrap_or(self.times.len());
@@ -175,6 +186,9 @@ impl Contents {
             sightings.next = sightings.next.min(kept as i64);
             sightings.all.retain(|sighting| sighting.stamp.time <= Some(time));
         }
+        // Running values cannot give some of their events back, so their window starts short.
+        self.folded.retain(|folded| folded.periods.iter().all(|period| period.latest <= time));
+        self.folded.iter_mut().for_each(|folded| folded.until = folded.until.min(kept as i64));
         for Standing { rows, .. } in self.standing.values_mut().filter(|table| table.ageing == Ageing::Time) {
             for slot in Vec::from_iter(rows.slots().filter(|&slot| rows[slot] > time)) {
                 rows.remove(slot);

@@ -62,6 +62,7 @@ fn shape(setup: &Setup) -> u64 {
     let past = Past::new(setup);
     lines.extend(past.predicates().map(|id| format!("{:?}", capture::name_of(id, setup))));
     lines.extend(past.sightings().iter().map(|it| format!("{} {} {}", it.name, it.length, it.is_whole)));
+    lines.extend(past.folded().map(|folded| folded.name.clone()));
     lines.push(setup.options.changes.to_string());
     lines.sort_unstable();
     xxhash_rust::xxh3::xxh3_64(lines.join("\n").as_bytes())

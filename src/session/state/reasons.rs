@@ -29,6 +29,7 @@ enum StoredKind {
     Aggregate(String),
     Condition,
     Window(Vec<i64>),
+    Folded(i64),
 }
 
 /// The event times of each window in some reasons, with each window before what it rests on.
@@ -61,6 +62,7 @@ pub(super) fn store(reasons: Vec<Reason>, all_times: &mut EventTimes) -> Vec<Sto
             }
             ReasonKind::Aggregate { value } => StoredKind::Aggregate(value),
             ReasonKind::Condition => StoredKind::Condition,
+            ReasonKind::Folded { events } => StoredKind::Folded(events),
             ReasonKind::Window { times } => {
                 all_times.push(event_times);
                 StoredKind::Window(times)
@@ -88,6 +90,7 @@ pub(super) fn restore(
             }
             StoredKind::Aggregate(value) => ReasonKind::Aggregate { value },
             StoredKind::Condition => ReasonKind::Condition,
+            StoredKind::Folded(events) => ReasonKind::Folded { events },
             StoredKind::Window(times) => ReasonKind::Window { times },
         };
         Reason { subject, holds, kind, because: restore(because, all_times), cut, event_times }

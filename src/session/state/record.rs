@@ -81,6 +81,18 @@ pub(super) struct StoredSightings {
     pub stamps: Vec<(i64, Option<i64>, i64)>,
 }
 
+/// The running values of a window over a period. The fields are those of `Folded`.
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredFolded {
+    pub name: String,
+    /// How many time points come after those that are folded.
+    pub unfolded: i64,
+    pub numbered: Option<(usize, i64)>,
+    pub arity: usize,
+    /// For each period: its start, the time of its last folded event, and its rows.
+    pub periods: Vec<(i64, i64, Edits)>,
+}
+
 /// Shown atoms, each with whether it enters or leaves.
 pub(super) type AtomEdits = Vec<(String, bool)>;
 
@@ -138,6 +150,8 @@ pub(super) enum Section {
     Log(StoredLog),
     /// The reply to the shot before was still held for a sync, so it may be undelivered too.
     InGroup,
+    /// Only a snapshot has these.
+    Folded(StoredFolded),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -185,6 +199,7 @@ impl Record {
                 log.entries.iter().map(|(_, runs, events)| 1 + runs.holds.len() + events.holds.len()).sum()
             }
             Section::Sightings(sightings) => sightings.stamps.len(),
+            Section::Folded(folded) => folded.periods.iter().map(|(.., rows)| rows.holds.len()).sum(),
             _ => 0,
         });
         let tables = self.tables.iter().map(|table| table.edits.holds.len());

@@ -76,7 +76,8 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Result<Resto
         logs.insert(id, log);
     }
     contents.sightings.iter_mut().for_each(|sightings| sightings.next += start);
-    let cut_short = past.restore((&contents.times, logs), &contents.sightings, &mut facts, setup);
+    contents.folded.iter_mut().for_each(|folded| folded.until += start);
+    let cut_short = past.restore((&contents.times, logs), (&contents.sightings, &contents.folded), &mut facts, setup);
     for (name, arity) in contents.past.keys() {
         warn(format!("the stored past of `{name}/{arity}` is dropped, as no rule looks back at it"));
     }

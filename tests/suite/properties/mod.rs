@@ -1,6 +1,8 @@
 //! Seeded random programs and shots, held against other ways to the same result.
 
+mod bands;
 mod core;
+mod events;
 mod language;
 mod large;
 mod large_programs;

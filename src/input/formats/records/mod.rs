@@ -164,6 +164,10 @@ impl RecordSpec {
         self.patterns.iter().filter(|pattern| pattern.has_row()).map(Pattern::signature)
     }
 
+    pub fn numbered_columns(&self) -> impl Iterator<Item = (Signature, usize)> {
+        self.patterns.iter().flat_map(|pattern| pattern.numbered_columns().map(|column| (pattern.signature(), column)))
+    }
+
     pub fn new(records: &Records) -> Result<Self, Error> {
         Self::parse(records).map_err(|cause| Error::new(ErrorKind::Options, cause))
     }

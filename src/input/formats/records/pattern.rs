@@ -107,6 +107,11 @@ impl Pattern {
         })
     }
 
+    pub fn numbered_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.parameters.len())
+            .filter(|&column| matches!(self.parameters[column], Parameter::Implied(Implied::Sequence, _)))
+    }
+
     pub fn has_row(&self) -> bool {
         self.parameters.iter().any(|parameter| matches!(parameter, Parameter::Row))
     }

@@ -141,7 +141,8 @@ impl Run {
         }
         let is_early = supply.stop.is_stopped()
             && (supply.deliveries.count < supply.taken
-                || (is_finite && (supply.deliveries.was_cut_short || (!has_steps && supply.next(true).is_some()))));
+                || (is_finite && supply.deliveries.was_cut_short)
+                || (!has_steps && supply.next(is_finite).is_some()));
         supply.deliveries.end.unwrap_or(Ok(if is_early { RunEnd::Stopped } else { RunEnd::Finished }))
     }
 

@@ -4,7 +4,7 @@
 //! reply before. The follower is applied on the assumption that the first is not refused. If it is, the follower is
 //! undone too, and begun again afterwards.
 //!
-//! Invariant: no reply is held while input is waited for.
+//! Invariant: no reply is held while input is waited for, or for a shot that takes long.
 
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
@@ -48,11 +48,15 @@ struct Held {
 }
 
 impl Held {
+    fn until(&self) -> Option<Instant> {
+        self.replies.first().map(|&(_, ready)| ready + LONGEST_HOLD)
+    }
+
     fn is_due(&self, session: &Session) -> bool {
         self.is_closed
             || !session.store.as_ref().is_some_and(|store| store.can_defer_sync())
             || self.replies.len() >= LARGEST_GROUP
-            || self.replies.first().is_some_and(|(_, ready)| ready.elapsed() >= LONGEST_HOLD)
+            || self.until().is_some_and(|until| until <= Instant::now())
             || session.stop_handle().is_stopped()
     }
 
@@ -77,7 +81,7 @@ fn answer_all(session: &mut Session, traffic: &mut impl Traffic) {
     // A large shot is likely to be followed by another, which is then not read ahead.
     let (budget, mut last_size) = (Budget::new(session.max_memory()), 0);
     loop {
-        let current = if let Some(running) = follower.take() {
+        let mut current = if let Some(running) = follower.take() {
             Begun::Running(running)
         } else {
             if waiting.is_empty() {
@@ -107,6 +111,10 @@ fn answer_all(session: &mut Session, traffic: &mut impl Traffic) {
             last_size = shot.size();
             ahead += last_size;
             waiting.push_back((session.prepare(&shot), shot));
+        }
+        let is_slow = held.until().is_some_and(|until| !session.is_ready_by(&mut current, until));
+        if is_slow && held.pass_on(session, traffic).is_break() {
+            return session.abandon(current, follower);
         }
         let replied = session.finish(current, &mut follower).map(|product| product.reply);
         // A stopped shot is left to the next run, so no later shot may be stored before it.

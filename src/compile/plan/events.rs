@@ -1,7 +1,7 @@
 //! Plans the windows over predicates that have had only events.
 //!
 //! The session puts the present events into the facts of such a window, so its rules add nothing to those. If a column
-//! numbers the events, the facts are a set already, and that column is their key.
+//! numbers the events, the facts are a set already, and that column is their key. Those of `last 1` are a set too.
 //!
 //! The plan takes for granted that this goes on. The session checks it in each shot, and plans anew if it does not.
 
@@ -11,7 +11,7 @@ use overground_dataflows::plan::{Finish, PredicateId, Source};
 
 use super::order::{OnlyEvents, Size};
 use crate::compile::Lowered;
-use crate::compile::lookback::{Lookback, Lookbacks};
+use crate::compile::lookback::{Lookback, Lookbacks, Occurrences, Reach};
 
 pub(crate) struct EventWindow {
     pub lookback: Lookback,
@@ -25,7 +25,8 @@ pub(crate) type EventWindows = BTreeMap<PredicateId, EventWindow>;
 impl EventWindow {
     /// Where its rows come from, and what is made of them.
     pub(super) fn relation(&self) -> (Vec<Source>, Finish) {
-        let finish = if self.events.serial.is_some() { Finish::Keep } else { Finish::Distinct };
+        let has_one_point = matches!(self.lookback.reach, Reach::Keyed { occurrences: Occurrences::Last(1), .. });
+        let finish = if self.events.serial.is_some() || has_one_point { Finish::Keep } else { Finish::Distinct };
         (facts_of(&self.lookback).map(Source::Input).collect(), finish)
     }
 }

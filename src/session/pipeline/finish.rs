@@ -65,6 +65,14 @@ impl Session {
         Err(refusal)
     }
 
+    /// Waits for a shot, but not past `until`. Returns whether [`Session::finish`] has no more to wait or to search for.
+    pub(in crate::session) fn is_ready_by(&mut self, begun: &mut Begun<'_>, until: Instant) -> bool {
+        let Begun::Running(running) = begun else { return true };
+        running.asked.is_empty()
+            && !self.setup.options.why
+            && self.supervisor.ends_by(&self.setup, &mut running.attempt, until)
+    }
+
     /// Fails if a stop has cut the shot short and there is a state, so that the next run does the shot whole.
     fn check_not_withdrawn(&self, wait: Duration) -> Result<(), Error> {
         if self.store.is_some() && self.supervisor.cancels.is_stopped(wait) {

@@ -179,6 +179,19 @@ impl Supervisor {
         attempt.response = is_own.then_some(response);
     }
 
+    /// Waits for the response to a shot that has been sent, but not past `until`. Returns whether that has ended it.
+    pub fn ends_by(&mut self, setup: &Setup, attempt: &mut Attempt<'_>, until: Instant) -> bool {
+        let Some(engine) = self.engines.any().filter(|_| attempt.state.stage == Stage::Sent) else { return false };
+        let mut waiting = crossbeam_channel::Select::new();
+        waiting.recv(&engine.responses);
+        // `ready_deadline` may return spuriously.
+        while engine.responses.is_empty() && waiting.ready_deadline(until).is_ok() && Instant::now() < until {}
+        if !engine.responses.is_empty() {
+            self.step(setup, attempt);
+        }
+        matches!(attempt.state.stage, Stage::Ended(_))
+    }
+
     /// Takes a shot to its end. `take_back` undoes its followers, and is called as soon as they cannot go on.
     pub fn await_product(
         &mut self,

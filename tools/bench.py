@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import clingo
+import event_jobs
 
 import overground
 
@@ -318,17 +319,17 @@ def cluster(binary: str) -> None:
     table(header, (row(name, processes) for name in ("maze", "network") for processes in (1, 2, 4)))
 
 
-def seconds_and_megabytes(command: Sequence[str]) -> tuple[float, int]:
+def seconds_and_megabytes(command: Callable[[], Sequence[str]]) -> tuple[float, int]:
     """The median of some whole runs. The peak is sampled, as a child inherits ours from `getrusage`."""
 
     def once() -> tuple[float, int]:
-        started, peak = time.perf_counter(), 0
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
+        words, started, peak = command(), time.perf_counter(), 0
+        with subprocess.Popen(words, stdout=subprocess.DEVNULL) as child:
             while child.poll() is None:
                 peak = peak_megabytes(child.pid) or peak
                 time.sleep(0.002)
         if child.returncode != 0:
-            sys.exit(f"{command} failed")
+            sys.exit(f"{words} failed")
         return time.perf_counter() - started, peak
 
     return sorted(once() for _ in range(ROUNDS))[ROUNDS // 2]
@@ -362,11 +363,11 @@ def state(binary: str) -> None:
         Path(folder, "rules.lp").write_text("low(X) :- edge(X,Y), Y < 3. #show low/1.")
         Path(folder, "facts").write_text(" ".join(f"edge({n},{n * 7919 % 1000003})." for n in range(10**6)))
         run = [binary, "run", f"{folder}/rules.lp"]
-        first = seconds_and_megabytes([*run, "--stream", f"{folder}/facts"])
+        first = seconds_and_megabytes(lambda: [*run, "--stream", f"{folder}/facts"])
         subprocess.run(
             [*run, "--stream", f"{folder}/facts", "--state", f"{folder}/large"], capture_output=True, check=True
         )
-        again = seconds_and_megabytes([*run, "--state", f"{folder}/large"])
+        again = seconds_and_megabytes(lambda: [*run, "--state", f"{folder}/large"])
         table("A million facts | Seconds | Peak MB", [["A first shot", *first], ["A restart and a shot", *again]])
 
 
@@ -386,6 +387,24 @@ def events(binary: str) -> None:
     table("watch, span | Median ms | p99 ms | Events a second | Peak MB", rows)
 
 
+def jobs(binary: str) -> None:
+    jars = event_jobs.install_flink(ROOT / "target" / "flink")
+    with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
+        log = Path(folder, "log.csv")
+        event_jobs.write_log(log, event_jobs.EVENTS)
+
+        def row(name: str, job: event_jobs.Job) -> list[object]:
+            run = partial(event_jobs.command, binary, job, log)
+            seconds, megabytes = seconds_and_megabytes(run)
+            stored, _ = seconds_and_megabytes(lambda: [*run(), "--state", tempfile.mkdtemp(dir=folder)])
+            flink = event_jobs.flink_seconds(jars, job, log, ROUNDS)
+            rate = int(round(event_jobs.EVENTS / seconds, -3))
+            return [name, rate, megabytes, Ratio(seconds / stored), Ratio(flink / seconds)]
+
+        header = "Job | Events a second | Peak MB | The rate with `--state` | Against Flink"
+        table(header, (row(*job) for job in event_jobs.JOBS.items()))
+
+
 def records(binary: str) -> None:
     with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
         Path(folder, "rules.lp").write_text("hot(S) :- temp(S,V), V > 995. #show hot/1.")
@@ -401,7 +420,7 @@ def records(binary: str) -> None:
 
         def merged(sources: int, rows: int) -> list[object]:
             flags = [flag for first in range(sources) for flag in source(f"{first}.csv", range(first, rows, sources))]
-            seconds, megabytes = seconds_and_megabytes([*run, *flags, "--tick", "1s"])
+            seconds, megabytes = seconds_and_megabytes(lambda: [*run, *flags, "--tick", "1s"])
             return [sources, rows, rows / seconds, megabytes]
 
         sizes = [(sources, rows) for sources in (1, 3) for rows in (300_000, 3_000_000)]
@@ -513,7 +532,7 @@ def python(binary: str) -> None:
 
 PARTS: dict[str, Callable[[str], None]] = {
     part.__name__: part
-    for part in (peers, workers, retention, tailoring, cluster, state, events, records, questions, python)
+    for part in (peers, workers, retention, tailoring, cluster, state, events, jobs, records, questions, python)
 }
 
 

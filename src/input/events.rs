@@ -67,6 +67,7 @@ impl Packer {
         self.0.push(0);
     }
 
+    #[inline]
     pub fn argument(&mut self, argument: Argument<'_>) {
         let (tag, text) = match argument {
             Argument::Integer(number) => {

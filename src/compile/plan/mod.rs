@@ -6,6 +6,7 @@
 mod bands;
 mod chain;
 mod events;
+mod fusion;
 mod order;
 mod query;
 mod sizes;
@@ -140,6 +141,7 @@ pub(crate) fn plan(
     while let Some((view, id)) = planner.undefined.pop() {
         planner.relations.all[id.index()] = planner.define(view);
     }
+    fusion::fuse(&mut planner.relations.all, &planner.outputs);
     let refutation = rules.violated.filter(|&id| rules[id].settled).map(|violated| {
         let settled = planner.views.iter().filter(|(view, _)| matches!(view, View::Settled(_)));
         Refutation { violated, settled: settled.map(|(_, &relation)| relation).collect() }

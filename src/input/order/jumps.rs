@@ -72,7 +72,11 @@ impl Jumps {
         }
     }
 
+    #[inline]
     pub fn take(&mut self, index: usize) -> Option<Queued> {
+        if index == 0 {
+            return self.queue.pop_front();
+        }
         if self.queue.get(index)?.entry.shot.time.is_some() {
             for aside in self.queue.range_mut(..index) {
                 aside.overtaken_by += 1;
@@ -100,6 +104,9 @@ impl Jumps {
     fn check_time(&self, index: usize, stream: Option<i64>, more: More) -> Result<Option<TimeCheck>, NeedsMore> {
         let Queued { entry, overtaken_by, .. } = &self.queue[index];
         let (Some(time), Some(limit)) = (entry.shot.time, self.limit) else { return Ok(Some(TimeCheck::Passes)) };
+        if stream.is_some_and(|stream| time.saturating_sub(stream) <= limit.min(self.tolerance)) {
+            return Ok(Some(TimeCheck::Passes));
+        }
         // A later time that is far behind the stream is suspect itself, so it is no evidence.
         let is_credible = |&later: &i64| stream.is_none_or(|stream| stream.saturating_sub(later) <= limit);
         let later = self.queue.range(index + 1..).filter_map(|queued| queued.entry.shot.time).filter(is_credible);

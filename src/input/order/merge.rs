@@ -68,6 +68,12 @@ impl Merge {
 
     /// `stream` is the latest time that has been accepted.
     pub fn next(&mut self, stream: Option<i64>) -> Result<Next, Error> {
+        if let [only] = &mut self.feeds[..]
+            && let Some(index) = only.ready(stream, &mut self.reads)?
+        {
+            self.heads[0] = Some(index);
+            return Ok(Next::Item(0, index));
+        }
         self.find_heads(stream)?;
         let sources = || self.feeds.iter().zip(&self.heads).enumerate();
         let items = sources()

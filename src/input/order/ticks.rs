@@ -253,20 +253,20 @@ impl Ticker {
     }
 
     fn hold(&mut self, key @ (time, _): (i64, Origin), item: Item) {
-        let end = self.end_of(time);
+        let (end, bytes) = (self.end_of(time), item.size());
         if let Some(length) = self.length {
             if self.growing.replace(end) != Some(end) {
                 self.open_until = None;
             }
             let Load::Held(size) = self.loads.entry(end).or_insert(Load::Held(0)) else { return };
-            *size += item.size();
+            *size += bytes;
             if *size > self.budget.held() {
                 let place = self.take(end - length, end).next().unwrap_or(item).place();
                 self.loads.insert(end, Load::Dropped(place));
                 return self.held.shrink_to_fit();
             }
         }
-        self.size += item.size();
+        self.size += bytes;
         if self.held.back().is_none_or(|((last, _), _)| *last <= time) {
             self.held.push_back((key, item));
         } else {
@@ -292,6 +292,7 @@ impl Ticker {
     }
 
     /// The next shot that no more input can belong to, or come before.
+    #[inline]
     pub(super) fn pop(&mut self, has_ended: bool) -> Option<(Shot, Released)> {
         if !has_ended && self.latest < self.open_until && self.size <= self.budget.held() {
             return None;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::fields::{Fields, Wanted};
+use super::fields::{Field, Fields, Wanted};
+use super::number::short_integer;
 use super::values::FieldHistory;
 use crate::syntax::excerpt;
 use crate::time::{self, TimeReader};
@@ -92,7 +93,14 @@ impl Times {
             self.last_arrival = self.last_arrival.max(time::now());
             return Ok(self.last_arrival);
         };
-        let text = fields.get(*field).text()?;
+        let value = fields.get(*field);
+        if let (Field::Text(text) | Field::Number(text), None | Some(MILLISECOND), None) = (value, *unit, format)
+            && (self.has_read_number || unit.is_some())
+            && let Some(milliseconds) = short_integer(text)
+        {
+            return Ok(milliseconds);
+        }
+        let text = value.text()?;
         if text.trim().is_empty() {
             return Err("it is empty".into());
         }

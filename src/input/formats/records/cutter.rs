@@ -93,18 +93,15 @@ impl Cutter {
         false
     }
 
-    /// Finds the cells of a whole row, unless it has a quote or too many cells.
+    /// Finds the cells of a whole row, unless it has a quote or may have too many cells.
     fn cut_without_quotes(&mut self, line: &str) -> bool {
-        let mut start = 0;
-        for (end, &byte) in line.as_bytes().iter().enumerate() {
-            if byte == self.separator {
-                self.cells.push(Cell { start, end, is_quoted: false });
-                start = end + 1;
-            }
-            if (byte == b'"' && self.has_quotes) || self.cells.len() == MOST_FIELDS {
-                self.cells.clear();
-                return false;
-            }
+        if line.len() >= MOST_FIELDS || (self.has_quotes && memchr::memchr(b'"', line.as_bytes()).is_some()) {
+            return false;
+        }
+        let (separator, mut start) = (self.separator, 0);
+        while let Some(length) = line.as_bytes()[start..].iter().position(|&byte| byte == separator) {
+            self.cells.push(Cell { start, end: start + length, is_quoted: false });
+            start += length + 1;
         }
         self.cells.push(Cell { start, end: line.len(), is_quoted: false });
         true

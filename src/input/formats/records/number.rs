@@ -22,6 +22,13 @@ pub(super) fn is_integer(text: &str) -> bool {
     matches!(digits, [b'1'..=b'9', ..] if digits.iter().all(u8::is_ascii_digit)) || text == "0"
 }
 
+/// The number, if the text is a positive integer that is too short to be out of any range.
+#[inline]
+pub(super) fn short_integer(text: &str) -> Option<i64> {
+    let digits = Some(text.as_bytes()).filter(|digits| digits.len() <= 18 && matches!(digits, [b'1'..=b'9', ..]))?;
+    digits.iter().try_fold(0, |number, digit| digit.is_ascii_digit().then(|| 10 * number + i64::from(digit - b'0')))
+}
+
 fn are_digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
 }

@@ -136,6 +136,10 @@ impl Reader {
                 let history = &mut self.histories[field];
                 let value = self.fields.get(field);
                 history.has_been_there |= !matches!(value, Field::Empty);
+                if let Some(number) = history.plain_integer(value, conversion) {
+                    self.packer.argument(Argument::Integer(number));
+                    continue;
+                }
                 if is_missing(value, conversion) {
                     history.lacking += u64::from(!std::mem::replace(&mut is_lacking, true));
                     continue;

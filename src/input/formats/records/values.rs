@@ -158,6 +158,18 @@ impl FieldHistory {
         Ok(Argument::String(if let Field::Quoted(whole) = field { whole } else { text }))
     }
 
+    /// The value of a field that is a plain number, as most are. [`FieldHistory::convert`] gives the same.
+    #[inline]
+    pub fn plain_integer(&mut self, field: Field<'_>, conversion: Conversion) -> Option<i64> {
+        let (Field::Text(text) | Field::Number(text), Conversion::ByLook | Conversion::Integer) = (field, conversion)
+        else {
+            return None;
+        };
+        let number = number::short_integer(text)?;
+        self.has_held_integers |= conversion == Conversion::ByLook;
+        Some(number)
+    }
+
     pub fn convert<'a>(
         &mut self,
         fields: &'a dyn Fields,

@@ -267,13 +267,6 @@ def workers(binary: str) -> None:
     programs = sorted((ROOT / "datasets" / "large").glob("*.lp"))
     table("Program | Seconds on one | Gain from two | Gain from eight, at best | Against clingo", map(large, programs))
 
-    def small(name: str) -> list[object]:
-        runs = quietest(*(partial(engine, binary, name, "--workers", count) for count in "12"))
-        return [name, *(run.first for run in runs), *(run.median for run in runs), *(run.p99 for run in runs)]
-
-    header = "Dataset | First ms, 1 worker | 2 workers | Median ms, 1 worker | 2 workers | p99 ms, 1 worker | 2 workers"
-    table(header, map(small, ("maze", "network", "policy")))
-
 
 def retention(binary: str) -> None:
     def row(name: str) -> list[object]:
@@ -371,22 +364,6 @@ def state(binary: str) -> None:
         table("A million facts | Seconds | Peak MB", [["A first shot", *first], ["A restart and a shot", *again]])
 
 
-def events(binary: str) -> None:
-    spans = [100, 1000]
-    lines = [line.encode() + b"\n" for line, _, _ in stream("watch", True, 2000)]
-
-    def watch(span: int) -> Run:
-        with start(binary, "watch", ["-c", f"span={span}"]) as child:
-            return drive(child, lines)
-
-    rate = len(json.loads(lines[1])["events"])
-    runs = zip(spans, quietest(*(partial(watch, span) for span in spans)), strict=True)
-    rows = (
-        [span, run.median, run.p99, 1e3 * rate / statistics.mean(run.times[1:]), run.megabytes] for span, run in runs
-    )
-    table("watch, span | Median ms | p99 ms | Events a second | Peak MB", rows)
-
-
 def jobs(binary: str) -> None:
     jars = event_jobs.install_flink(ROOT / "target" / "flink")
     with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
@@ -417,14 +394,6 @@ def records(binary: str) -> None:
         def source(name: str, times: range) -> list[str]:
             Path(folder, name).write_text(header + "".join(map(row, times)))
             return ["--records", f"{folder}/{name}", "--fact", "temp(sensor:symbol,celsius*10)", "--time", "at:ms"]
-
-        def merged(sources: int, rows: int) -> list[object]:
-            flags = [flag for first in range(sources) for flag in source(f"{first}.csv", range(first, rows, sources))]
-            seconds, megabytes = seconds_and_megabytes(lambda: [*run, *flags, "--tick", "1s"])
-            return [sources, rows, rows / seconds, megabytes]
-
-        sizes = [(sources, rows) for sources in (1, 3) for rows in (300_000, 3_000_000)]
-        table("CSV sources | Rows | Rows a second | Peak MB", (merged(*size) for size in sizes))
 
         def followed(name: str, *flags: str) -> list[object]:
             command = [*run, *source("log.csv", range(1)), "--follow", *flags]
@@ -532,7 +501,7 @@ def python(binary: str) -> None:
 
 PARTS: dict[str, Callable[[str], None]] = {
     part.__name__: part
-    for part in (peers, workers, retention, tailoring, cluster, state, events, jobs, records, questions, python)
+    for part in (peers, workers, retention, tailoring, cluster, state, jobs, records, questions, python)
 }
 
 

@@ -20,11 +20,9 @@ pub struct Band {
 }
 
 impl Band {
-    /// No coordinate is further from 0.
-    pub const REACH: i64 = 1 << 60;
-    /// The distance at an end that is open.
-    pub const OPEN: i64 = 2 * Self::REACH;
-    /// Stands for a coordinate that is no integer, or is out of reach. Such a row meets all others.
+    /// The distance at an end that is open. No two coordinates are further apart.
+    pub const OPEN: i64 = 1 << 62;
+    /// Stands for a coordinate that is no integer, or is so large that a comparison might overflow. Such a row meets all others.
     pub(crate) const NOWHERE: i64 = crate::values::Value::MAX_INTEGER;
 
     /// `tests` are the steps of the join's logic that pass exactly at these `distances`.

@@ -27,9 +27,10 @@ fn add_sums(members: &[Probe], probes: &mut Vec<Probe>) {
     while let Some(closing) = members.get(closed) {
         let opening = members.get(opened).filter(|opening| opening.coordinates.start < closing.coordinates.end);
         let end = opening.map_or(closing.coordinates.end, |opening| opening.coordinates.start);
-        if count != 0 && start < end {
+        let coordinates = start..end.min(Band::NOWHERE);
+        if count != 0 && !coordinates.is_empty() {
             // All bands are of one length, so the last one to have opened is still open.
-            probes.push(Probe { record: members[opened - 1].record, count, coordinates: start..end });
+            probes.push(Probe { record: members[opened - 1].record, count, coordinates });
         }
         start = end;
         count += opening.map_or(-closing.count, |opening| opening.count);
@@ -45,7 +46,7 @@ pub(super) fn probes(join: KeyJoin<'_>, band: &Band, fresh: Records<'_>, old: La
         let record = fresh.get(index);
         let probe = |coordinates| Probe { record: index, count: fresh.layout.count(record), coordinates };
         match record[join.key].to_count() {
-            Band::NOWHERE => probes.push(probe(-Band::REACH..Band::NOWHERE + 1)),
+            Band::NOWHERE => probes.push(probe(Value::MIN_INTEGER..Band::NOWHERE + 1)),
             coordinate => {
                 located.push(probe(band.around(coordinate, join.fresh_is_left)));
                 probes.extend(some_lack.then(|| probe(Band::NOWHERE..Band::NOWHERE + 1)));

@@ -54,12 +54,14 @@ fn as_foldable<'a>(
     let reads_window = |literal: &Literal| literal.atom().is_some_and(|(_, atom)| is_window(atom.predicate));
     let position = element.condition.iter().position(reads_window)?;
     let (atom, weight) = (element.condition[position].positive()?, element.tuple.first()?);
+    let is_count = *function == Function::Sum && weight.as_value() == Term::integer(1).as_value();
+    let function = if is_count { Function::Count } else { *function };
     let suits = match function {
         Function::Count | Function::Min | Function::Max => true,
         Function::Sum | Function::SumPositive | Function::Average => atom.arguments.iter().any(|it| is(it, weight)),
         Function::Nth(_) | Function::Percentile(_) => false,
     };
-    (suits && !element.condition[position + 1..].iter().any(reads_window)).then_some((*function, element, position))
+    (suits && !element.condition[position + 1..].iter().any(reads_window)).then_some((function, element, position))
 }
 
 /// Notes what a rule needs of the windows that are in `needs`.

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use overground_dataflows::plan::{Band, BinaryOperator, Comparison, UnaryOperator};
+use overground_dataflows::values::Value;
 
 use crate::compile::binding::{Followed, Graph, Link, Node, Use};
 
@@ -55,7 +56,8 @@ struct Candidate {
     terms: [Terms; 2],
     least: i64,
     greatest: i64,
-    gain: i64,
+    /// As [`Coordinate::limit`].
+    limit: i64,
     links: BTreeSet<usize>,
 }
 
@@ -71,7 +73,9 @@ impl Search<'_> {
 
     fn add(&self, sum: &mut Sum, node: Node, factor: i64) -> Option<()> {
         sum.nodes = Some(sum.nodes + 1).filter(|&nodes| nodes <= MOST_NODES)?;
-        let grow = |total: i64, more: i64| total.checked_add(more.checked_abs()?).filter(|&total| total <= Band::REACH);
+        let grow = |total: i64, more: i64| {
+            total.checked_add(more.checked_abs()?).filter(|&total| total <= Value::MAX_INTEGER / 4)
+        };
         if self.graph.constants[node].is_some() {
             let term = self.integer(node)?.checked_mul(factor)?;
             sum.shift = grow(sum.shift, term)?;
@@ -127,7 +131,7 @@ impl Search<'_> {
     }
 
     fn candidate(&self, link: usize) -> Option<Candidate> {
-        let (Sum { factors, offset, gain, links, .. }, ends) = self.condition(link)?;
+        let (Sum { factors, offset, gain, shift, links, .. }, ends) = self.condition(link)?;
         // A node whose factors cancel must still be an integer, so it stays a term.
         let (left, right): (Terms, Terms) = factors.into_iter().partition(|&(node, _)| self.bound[0][node]);
         // The first factor on the right is made positive, so that two comparisons of the same terms agree.
@@ -140,7 +144,7 @@ impl Search<'_> {
             terms: [times(left, -sign), times(right, sign)],
             least: least.unwrap_or(-Band::OPEN),
             greatest: greatest.unwrap_or(Band::OPEN),
-            gain,
+            limit: (Value::MAX_INTEGER - shift) / gain,
             links,
         })
     }
@@ -157,14 +161,15 @@ pub(super) fn find(graph: &Graph, followed: &[bool], bound: [&[bool]; 2]) -> Opt
             Some(known) => {
                 known.least = known.least.max(next.least);
                 known.greatest = known.greatest.min(next.greatest);
-                known.gain = known.gain.max(next.gain);
+                known.limit = known.limit.min(next.limit);
                 known.links.append(&mut next.links);
             }
             None => candidates.push(next),
         }
     }
-    let best = candidates.into_iter().filter(|it| it.least <= it.greatest).min_by_key(|it| it.greatest - it.least)?;
+    let best =
+        candidates.into_iter().filter(|it| it.least <= it.greatest).min_by_key(|it| it.greatest.abs_diff(it.least))?;
     steps.retain(|step| best.links.contains(&step.link));
-    let coordinates = best.terms.map(|terms| Coordinate { terms, limit: Band::REACH / best.gain });
+    let coordinates = best.terms.map(|terms| Coordinate { terms, limit: best.limit });
     Some(Found { coordinates, distances: best.least..=best.greatest, steps })
 }

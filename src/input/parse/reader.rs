@@ -178,7 +178,8 @@ impl<'a> ShotReader<'a> {
                 "this record makes the same `{}` as an earlier one of its tick, so the two count as one",
                 head.name
             );
-            let warning = format!("warning: {}: {cause}; `@seq` in the pattern tells them apart", record.place());
+            let warning =
+                format!("warning: {}: {cause}; `@seq` or `@row` in the pattern tells them apart", record.place());
             self.collector.parsed.warnings.push(("equal events".into(), warning));
         }
         self.check_size(|| record.place())

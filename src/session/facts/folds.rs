@@ -14,7 +14,7 @@ use overground_dataflows::values::{LiveValues, Value};
 use smallvec::SmallVec;
 
 use super::history::History;
-use super::log::Entry;
+use super::log::{Entry, Log};
 use super::tables::{Batch, Facts, Shift};
 use super::times::Times;
 use crate::compile::lookback::{Folding, Lookback, Reach};
@@ -147,6 +147,16 @@ impl Folds {
             due: least_due,
             least_due,
         })
+    }
+
+    /// Takes over stored values, if they are its own, have the periods of today's time zone, and leave no gap before the log.
+    pub fn restore(&mut self, stored: &[Folded], log: &Log, times: &Times) -> bool {
+        let is_aligned = |period: &Period| period.start == period_start(period.latest, self.length, &times.zone);
+        let fits =
+            |it: &&Folded| it.name == self.folded.name && it.until >= log.first && it.periods.iter().all(is_aligned);
+        let Some(own) = stored.iter().find(fits) else { return false };
+        self.folded = own.clone();
+        true
     }
 
     pub fn is_empty(&self) -> bool {

@@ -168,10 +168,7 @@ impl Past {
                 is_short
             } else {
                 let ranges = self.times.ranges(&lookback.reach, facts.clock.time.unwrap_or_default(), 0);
-                if let Some(folds) = folds
-                    && let Some(stored) = folded.iter().find(|it| it.name == folds.folded.name && it.until >= log.first)
-                {
-                    folds.folded = stored.clone();
+                if folds.as_mut().is_some_and(|folds| folds.restore(folded, log, &self.times)) {
                     continue;
                 }
                 ranges.last().is_some_and(|range| range.start < log.first)

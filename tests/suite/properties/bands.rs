@@ -1,5 +1,7 @@
 //! Joins that compare their two sides, against clingo from scratch.
 
+use std::collections::BTreeSet;
+
 use fastrand::Rng;
 use overground::Shot;
 
@@ -51,6 +53,19 @@ fn a_join_with_a_band_finds_all_that_its_comparisons_allow() {
             let reply = session.submit(&Shot::facts(text_of(&facts))).unwrap();
             let wanted = reference::solve(&format!("{program} {}", text_of(&facts))).unwrap();
             assert_eq!(Answers::from(&reply), wanted, "seed {seed}: {program}\n{facts:?}");
+        }
+    }
+}
+
+#[test]
+fn a_band_holds_for_times_in_nanoseconds_and_up_to_the_largest_integers() {
+    for first in [1_770_000_000_000_000_000i64, (1 << 61) - 20, (1 << 62) - 50, 1 - (1 << 62)] {
+        let rules = format!("t({first}+I,I) :- I = 0..39. r(I) :- t(T,I), limit(L), L < T, T <= L+3. #show r/1.");
+        let mut session = session(&rules, overground::Options::new());
+        for limit in [5, 18, 2, 30] {
+            let reply = session.submit(&Shot::facts(format!("limit({}).", first + limit))).unwrap();
+            let wanted = BTreeSet::from_iter((1..=3).map(|step| format!("r({})", limit + step)));
+            assert_eq!(BTreeSet::from_iter(reply.answers()[0].atoms().map(String::from)), wanted, "{first}");
         }
     }
 }

@@ -8,11 +8,13 @@ use overground::{Options, Program, Records, Reply, Session, Shot, Sources, Ticks
 
 use super::{pick, random_options, seeds, text_of};
 use crate::oracle::{Answers, session};
+use crate::process::Folder;
 
 /// `W` stands for the window.
-const RULES: [&str; 12] = [
+const RULES: [&str; 13] = [
     "r(K,N) :- e(K,_,_) W, N = #count { Q : e(K,_,Q) W }.",
     "r(K,N) :- k(K), N = #sum { V,Q : e(K,V,Q) W }.",
+    "r(K,N) :- k(K), N = #sum { 1,Q : e(K,_,Q) W }.",
     "r(0,N) :- N = #sum+ { V,Q : e(_,V,Q) W }.",
     "r(K,N) :- k(K), N = #avg { V,Q : e(K,V,Q) W }.",
     "r(L,G) :- L = #min { V : e(1,V,_) W }, G = #max { V,Q : e(_,V,Q) W }.",
@@ -159,4 +161,19 @@ fn an_event_that_may_repeat_a_folded_one_is_refused() {
     }
     let reply = session.submit(&Shot::change().event("e(21)").at(30)).unwrap();
     assert!(reply.answers()[0].atoms().eq(["n(21)"]));
+}
+
+#[test]
+fn running_values_are_not_taken_for_the_periods_of_another_time_zone() {
+    let folder = Folder::with_program("n(N) :- N = #count { Q : e(Q) in [this 1 d] }. #show n/1.");
+    let call = "run p.lp --records a.csv --time t:s --fact e(@seq) --grain 1 --state kept";
+    folder.write("a.csv", format!("t\n{}", String::from_iter((0..40).map(|time| format!("{time}\n")))));
+    assert!(folder.run(call, "").1.contains("n(40)"));
+    // A further predicate makes the next shot store a snapshot.
+    folder.append("p.lp", " #defined spare/0.");
+    folder.append("a.csv", String::from_iter((40..50).map(|time| format!("{time}\n"))));
+    folder.run(call, "");
+    folder.append("a.csv", "50\n");
+    let (_, output, errors) = folder.run(&format!("{call} --time-zone Europe/Berlin"), "");
+    assert!(output.contains("n(51)") || errors.contains("starts short"), "{output}{errors}");
 }

@@ -6,7 +6,7 @@
 use overground_dataflows::handoff::KeptStats;
 
 use super::history::{DropCause, History};
-use super::work::Work;
+use super::work::{self, Work};
 use crate::options::{Projection, SolverReuse};
 use crate::solver::problem::Goal;
 
@@ -14,6 +14,8 @@ use crate::solver::problem::Goal;
 const SMALL: usize = 256;
 /// A kept search may take the work of a fresh shot, and this much more.
 const SLACK: Work = 1_000_000;
+/// About the size of a rule, as [`work`] counts it.
+const RULE_SIZE: usize = 4;
 
 /// What to do with the shot at hand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,7 +70,10 @@ fn reason_to_drop(history: &History, kept: KeptStats) -> Option<DropCause> {
 }
 
 /// The most work that the search of the shot at hand may take, once it has been delivered. Fresh ones then take over.
+///
+/// A solver that has just been loaded knows no answer yet. Giving up on it wastes the load, so it gets that much more.
 pub(crate) fn patience(history: &History) -> Option<Work> {
     let is_limited = history.has_kept_solver() && history.reuse == SolverReuse::Auto;
-    history.fresh_work.filter(|_| is_limited).map(|fresh| fresh + SLACK)
+    let load = history.kept.filter(|kept| kept.steps == 0).map_or(0, |kept| work::of_loading(RULE_SIZE * kept.rules));
+    history.fresh_work.filter(|_| is_limited).map(|fresh| fresh + SLACK + load)
 }

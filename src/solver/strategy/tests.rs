@@ -107,6 +107,7 @@ fn the_next_load_waits_unless_the_last_has_paid() {
 #[test]
 fn a_kept_search_gets_about_the_work_of_a_fresh_shot() {
     assert_eq!(patience(&after_step(SERVING, 0, STEADY)), Some(5_000_000));
+    assert_eq!(patience(&after_step(KeptStats { steps: 0, ..SERVING }, 0, STEADY)), Some(16_200_000));
     assert_eq!(patience(&after_fresh(SolverReuse::Auto, ONE_REGION, STEADY)), None);
 }
 

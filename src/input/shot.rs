@@ -187,6 +187,9 @@ fn says_try(line: &str) -> bool {
 }
 
 impl Shot {
+    /// From this [size](Shot::size) on, reading and parsing a shot take far longer than waking a thread or syncing a state.
+    pub(crate) const LARGE: usize = 32 << 10;
+
     pub(super) fn of(base: Base) -> Self {
         Self {
             base,

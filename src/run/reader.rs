@@ -8,9 +8,6 @@ use crossbeam_channel::{Receiver, Sender};
 
 use crate::input::{Shot, Shots};
 
-/// After a shot of this many bytes, reading another takes far longer than waking the thread.
-const LARGE_SHOT: usize = 32 << 10;
-
 type Glance = (Box<Shots>, Poll<Option<Shot>>);
 
 struct Thread {
@@ -70,7 +67,7 @@ impl Reader {
             return None;
         };
         let shot = next?;
-        let is_large = (LARGE_SHOT..self.too_large).contains(&shot.size());
+        let is_large = (Shot::LARGE..self.too_large).contains(&shot.size());
         if is_large && self.thread.is_none() {
             self.thread = Thread::start();
         }

@@ -23,8 +23,6 @@ const AHEAD: usize = 2;
 /// The most replies that wait for one sync of the state, and how long the first of them waits for others to join it.
 const LARGEST_GROUP: usize = 256;
 const LONGEST_HOLD: Duration = Duration::from_millis(10);
-/// No reply waits for a shot of this many bytes to join it, as parsing that alone may take longer.
-const LARGE_SHOT: usize = 32 << 10;
 
 /// Where shots come from, and where their replies go.
 pub(crate) trait Traffic {
@@ -100,7 +98,7 @@ fn answer_all(session: &mut Session, traffic: &mut impl Traffic) {
             follower = session.follow(&shot, prepared);
             shot
         });
-        if (last_size >= LARGE_SHOT || held.is_due(session)) && held.pass_on(session, traffic).is_break() {
+        if (last_size >= Shot::LARGE || held.is_due(session)) && held.pass_on(session, traffic).is_break() {
             return session.abandon(current, follower);
         }
         let number = session.shots + 1;
@@ -112,7 +110,7 @@ fn answer_all(session: &mut Session, traffic: &mut impl Traffic) {
         {
             last_size = shot.size();
             ahead += last_size;
-            if last_size >= LARGE_SHOT && held.pass_on(session, traffic).is_break() {
+            if last_size >= Shot::LARGE && held.pass_on(session, traffic).is_break() {
                 return session.abandon(current, follower);
             }
             waiting.push_back((session.prepare(&shot), shot));

@@ -9,20 +9,20 @@ use differential_dataflow::AsCollection;
 use differential_dataflow::operators::join::join_with_tactic;
 use timely::container::CapacityContainerBuilder;
 use timely::dataflow::InputHandle;
-use timely::dataflow::operators::{Concat, ConnectLoop, Feedback, Input, Leave};
+use timely::dataflow::operators::Input;
 use timely::worker::Worker;
 
 use crate::jobs::JobOperators;
 use crate::lookup::Lookup;
 use crate::opt::operators::Keeper;
 use crate::opt::{Closed, SharedOpt};
-use crate::render::{self, Context, Facts, ONE_STEP, SettledAtoms, Shot, Staged, Stages, Tactic, Time};
+use crate::render::{self, Context, Facts, SettledAtoms, Stages, Tactic, Time};
 use crate::spelling::Spelling;
 use crate::sweep::Sweep;
 
 /// The inputs and outputs of the dataflow. Only worker 0 uses them.
 pub(crate) struct Handles {
-    pub facts: InputHandle<Shot, CapacityContainerBuilder<Facts>>,
+    pub facts: InputHandle<Time, CapacityContainerBuilder<Facts>>,
     pub closed: Receiver<Closed>,
     pub stages: Rc<RefCell<Stages>>,
     pub sweep: Sweep,
@@ -37,24 +37,14 @@ pub(crate) fn build(
     opt: Option<SharedOpt>,
     settled: Arc<SettledAtoms>,
 ) -> Handles {
-    let (facts, closed, stages) = worker.dataflow::<Shot, _, _>(|shots| {
-        // The facts that arrive and leave are a collection at time `shot`.
-        let (input, facts) = shots.new_input::<Facts>();
+    let (facts, closed, stages) = worker.dataflow::<Time, _, _>(|scope| {
+        // The facts that arrive and leave are a collection, with a timestamp for each shot.
+        let (input, facts) = scope.new_input::<Facts>();
 
-        // Inside, the time is `(shot, position)`.
-        let (finished, stages) = shots.scoped::<Time, _, _>("Shot", |positions| {
-            let (feedback, again) = positions.feedback(ONE_STEP);
-
-            // Rows are exchanged by key. They are reduced, retained or arranged at their position.
-            let facts = facts.as_collection().enter(positions);
-            let Staged { arranged, onward, finished, state } = render::stages(facts, again, context);
-
+        // Rows are exchanged by key. They are reduced, retained or arranged at their position in the shot.
+        let (finished, stages) = render::stages(facts.as_collection(), context, |arranged| {
             // One trace holds every arrangement, so its join with itself is every join of the plan.
-            let joined = join_with_tactic(arranged.clone(), arranged, "Join", Tactic::new(context));
-            joined.concat(onward).connect_loop(feedback);
-
-            // Settled facts and ground instances are back at time `shot`.
-            (finished.leave(shots), state)
+            join_with_tactic(arranged.clone(), arranged, "Join", Tactic::new(context))
         });
 
         // The workers of process 0 share the OPT's work by row. It closes a shot when its frontier has passed.

@@ -8,11 +8,11 @@ use timely::dataflow::operators::generic::Operator;
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 
 use crate::local::Local;
-use crate::render::Context;
+use crate::render::{Context, Time};
 
 /// Items, each with its place in a list.
 pub(crate) type Numbered<T> = Vec<(usize, Local<T>)>;
-type List<'scope, T> = Stream<'scope, u64, Numbered<T>>;
+type List<'scope, T> = Stream<'scope, Time, Numbered<T>>;
 
 /// Numbers some jobs, and wakes the other workers if they will get any.
 pub(crate) fn numbered<T>(jobs: Vec<T>, context: &Context) -> Numbered<T> {
@@ -89,7 +89,7 @@ impl<'scope, T: Send + 'static> JobOperators<'scope, T> for List<'scope, T> {
                     if let Some(capability) = capability.as_mut().filter(|_| !results.is_empty()) {
                         capability.downgrade(&time);
                         output.activate().give(capability, &mut numbered(results, &context));
-                        capability.downgrade(&(time + 1));
+                        capability.downgrade(&time.next_step());
                     }
                 }
                 capability.take_if(|_| frontiers[0].is_empty());

@@ -10,7 +10,7 @@ use timely::dataflow::{InputHandle, Scope};
 
 use crate::handoff::{Residual, RuleRange, Rules};
 use crate::jobs::{JobOperators, Numbered, numbered};
-use crate::render::Context;
+use crate::render::{Context, Time};
 
 /// A job spells `GRAINS_PER_RANGE * grain` rules, as spelling a rule is less work than joining a row.
 const GRAINS_PER_RANGE: usize = 2;
@@ -25,15 +25,15 @@ struct Job {
     speller: Speller,
 }
 
-/// The handles of the dataflow, whose timestamp is the number of the residual.
+/// The handles of the dataflow, which has one step of time for each residual.
 pub(crate) struct Spelling {
-    jobs: InputHandle<u64, CapacityContainerBuilder<Numbered<Job>>>,
+    jobs: InputHandle<Time, CapacityContainerBuilder<Numbered<Job>>>,
     /// The texts of each residual that has rules, in their order.
     pub texts: Receiver<Vec<String>>,
 }
 
 impl Spelling {
-    pub fn build(scope: Scope<'_, u64>, context: &Rc<Context>) -> Self {
+    pub fn build(scope: Scope<'_, Time>, context: &Rc<Context>) -> Self {
         let (jobs, stream) = scope.new_input();
         let spelled =
             stream.on_all_workers("Spell", context, |job: Job| (job.speller)(job.residual.rules_in(job.range)));
@@ -49,6 +49,6 @@ impl Spelling {
         let job = |range| Job { residual: Arc::clone(residual), range, speller: Arc::clone(speller) };
         let jobs: Vec<_> = residual.ranges(GRAINS_PER_RANGE * context.pool.grain).into_iter().map(job).collect();
         self.jobs.send_batch(&mut numbered(jobs, context));
-        self.jobs.advance_to(self.jobs.time() + 1);
+        self.jobs.advance_to(self.jobs.time().next_step());
     }
 }

@@ -1,6 +1,5 @@
 //! What enters the loop, what goes round it, and what leaves it.
 
-use differential_dataflow::collection::containers::Enter;
 use serde::{Deserialize, Serialize};
 use timely::Accountable;
 use timely::communication::Push;
@@ -10,7 +9,7 @@ use timely::dataflow::channels::{ContainerBytes, Message as Envelope};
 use timely::progress::Stamp;
 
 use super::piece::Piece;
-use super::time::{Round, Shot, Time};
+use super::time::Round;
 use super::topology::StageId;
 use super::worker_state::WorkerState;
 use crate::control::Report;
@@ -44,15 +43,7 @@ impl Accountable for Facts {
     }
 }
 
-impl Enter<Shot, Time> for Facts {
-    type InnerContainer = Self;
-
-    fn enter(self) -> Self {
-        self
-    }
-}
-
-/// What one worker sends another, or itself, over the feedback edge.
+/// What one worker sends another, or itself, round the loop.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Message {
     /// Rows whose keys the receiver holds.

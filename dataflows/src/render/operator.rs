@@ -1,4 +1,7 @@
 //! The operator that runs the stages: it does a position's work once its frontier has passed that.
+//!
+//! It closes the loop itself. What comes round arrives one step later, as it would through timely's `feedback`. That operator
+//! and a `concat` would add five ports at which progress is tracked.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -9,26 +12,15 @@ use timely::dataflow::Stream;
 use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 use timely::dataflow::operators::{Capability, InputCapability};
+use timely::progress::Antichain;
 
 use super::context::Context;
 use super::message::{ByWorker, Facts, Finished, Messages};
 use super::stages::Stages;
-use super::time::{Position, Time};
+use super::time::{Advance, Position, Time};
 use super::trace::{Arrangements, MovableSpine};
+use crate::jobs::Numbered;
 use crate::local::Local;
-
-/// What [`stages`] gives.
-pub(crate) struct Staged<'scope> {
-    /// Every arrangement of the plan.
-    pub arranged: Arranged<'scope, TraceAgent<MovableSpine>>,
-    /// What goes to later stages without a join.
-    pub onward: Stream<'scope, Time, Messages>,
-    /// The settled facts and the ground instances, at the end of each shot. They are numbered only because the
-    /// operators of `jobs` take numbered items; their order does not matter.
-    pub finished: Stream<'scope, Time, Vec<(usize, Local<Finished>)>>,
-    /// The state, for the work between shots.
-    pub state: Rc<RefCell<Stages>>,
-}
 
 /// A capability for each output. A worker holds them only while it has work, and so delays no other worker.
 struct Capabilities {
@@ -37,9 +29,8 @@ struct Capabilities {
     finished: Capability<Time>,
 }
 
-/// Makes sure that work can be done from the time of a message on, and gives that time.
-fn hold(held: &mut Option<Capabilities>, message: &InputCapability<Time>) -> Time {
-    let time = *message.least().expect("every message has a time");
+/// Makes sure that work can be done from `time` on, at which a message has arrived.
+fn hold(held: &mut Option<Capabilities>, message: &InputCapability<Time>, time: Time) {
     if held.as_ref().is_none_or(|held| *held.onward.time() > time) {
         *held = Some(Capabilities {
             batches: message.delayed(&time, 0),
@@ -47,40 +38,59 @@ fn hold(held: &mut Option<Capabilities>, message: &InputCapability<Time>) -> Tim
             finished: message.delayed(&Position::END.in_shot(time.0), 2),
         });
     }
-    time
 }
 
-/// Reduces, retains and arranges the `facts`, and the rows that come round the loop `again`.
+fn sent_at(message: &InputCapability<Time>) -> Time {
+    *message.least().expect("every message has a time")
+}
+
+/// How an input leads to each output, if it takes this to reach a stage.
+fn connection(advance: Advance) -> [(usize, Antichain<Advance>); 3] {
+    [(0, advance), (1, advance), (2, Advance::TO_END)].map(|(output, advance)| (output, Antichain::from_elem(advance)))
+}
+
+/// Reduces, retains and arranges the `facts`, and the rows that come round the loop. `join` gets every arrangement of the plan.
+///
+/// Gives the settled facts and the ground instances at the end of each shot, and the state for the work between shots.
 pub(crate) fn stages<'scope>(
     facts: Collection<'scope, Time, Facts>,
-    again: Stream<'scope, Time, Messages>,
     context: &Rc<Context>,
-) -> Staged<'scope> {
-    let scope = again.scope();
+    join: impl FnOnce(Arranged<'scope, TraceAgent<MovableSpine>>) -> Stream<'scope, Time, Messages>,
+) -> (Stream<'scope, Time, Numbered<Finished>>, Rc<RefCell<Stages>>) {
+    let scope = facts.inner.scope();
     let mut builder = OperatorBuilder::new("Stages".into(), scope);
-    let mut facts = builder.new_input(facts.inner, Pipeline);
-    let mut again = builder.new_input(again, ByWorker::pact());
     let (mut batches_out, stream) = builder.new_output();
     let (mut onward_out, onward) = builder.new_output();
     let (mut finished_out, finished) = builder.new_output();
     let activator = scope.activator_for(builder.operator_info().address);
     let (arrangements, trace) = Arrangements::new(builder.operator_info());
+    let mut facts = builder.new_input_connection(facts.inner, Pipeline, connection(Advance::default()));
+    let mut again = [join(Arranged { stream, trace }), onward]
+        .map(|rows| builder.new_input_connection(rows, ByWorker::pact(), connection(Advance::ONE_STEP)));
     let state = Rc::new(RefCell::new(Stages::new(Rc::clone(context), arrangements)));
 
     let (stages, context, mut held) = (Rc::clone(&state), Rc::clone(context), None);
     builder.build(|_| {
         move |frontiers| {
             let stages = &mut *stages.borrow_mut();
-            let has_passed = |time: &Time| frontiers.iter().all(|frontier| !frontier.less_equal(time));
+            let has_passed = |time: &Time| {
+                !frontiers[0].less_equal(time) && frontiers[1..].iter().all(|again| !again.less_than(time))
+            };
             let mut timer = None;
-            facts.for_each(|time, facts| stages.begin(hold(&mut held, &time).0, std::mem::take(facts)));
-            again.for_each(|time, messages| {
-                timer.get_or_insert_with(|| context.timer());
-                let time = hold(&mut held, &time);
-                for (_, message) in messages.0.drain(..) {
-                    stages.receive(time, message);
-                }
+            facts.for_each(|message, facts| {
+                hold(&mut held, &message, sent_at(&message));
+                stages.begin(sent_at(&message).0, std::mem::take(facts));
             });
+            for input in &mut again {
+                input.for_each(|message, messages| {
+                    timer.get_or_insert_with(|| context.timer());
+                    let time = sent_at(&message).next_step();
+                    hold(&mut held, &message, time);
+                    for (_, message) in messages.0.drain(..) {
+                        stages.receive(time, message);
+                    }
+                });
+            }
             let Some(capabilities) = &mut held else { return };
             if let Some(now) = stages.next_time().filter(has_passed) {
                 timer.get_or_insert_with(|| context.timer());
@@ -106,5 +116,5 @@ pub(crate) fn stages<'scope>(
             }
         }
     });
-    Staged { arranged: Arranged { stream, trace }, onward, finished, state }
+    (finished, state)
 }

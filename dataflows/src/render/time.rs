@@ -1,17 +1,100 @@
 //! The timestamps of the dataflow.
 
+use differential_dataflow::lattice::Lattice;
+use serde::{Deserialize, Serialize};
+use timely::order::{PartialOrder, TotalOrder};
+use timely::progress::timestamp::Refines;
+use timely::progress::{PathSummary, Timestamp};
+
 /// The iteration of a recursion, from 0. Each round adds a row, so memory runs out before this overflows.
 pub(crate) type Round = u32;
 
-/// The time outside the loop: the number of a shot within one dataflow, from 0.
+/// The number of a shot within one dataflow, from 0.
 pub(crate) type Shot = u64;
 
-/// The time inside the loop: a shot and the bits of a [`Position`]. Timely orders pairs
-/// lexicographically, so a frontier jumps over the positions that have no rows.
-pub(crate) type Time = (Shot, u128);
+/// A shot and the bits of a [`Position`]. The order is lexicographic, so a frontier jumps over the positions that have no rows.
+///
+/// The loop has no scope of its own, as timely would then track and broadcast each step of progress twice.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct Time(pub Shot, u128);
 
-/// What the feedback edge adds to a time: one step.
-pub(crate) const ONE_STEP: Time = (0, 1);
+impl Time {
+    /// The time at which the facts of a shot enter.
+    pub fn of_shot(shot: Shot) -> Self {
+        Self(shot, 0)
+    }
+
+    pub fn next_step(self) -> Self {
+        Self(self.0, self.1 + 1)
+    }
+}
+
+/// What a path through the dataflow makes of a time: it adds some steps, and leads at least to some position.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Advance {
+    steps: u128,
+    least: u128,
+}
+
+impl Advance {
+    /// That of a trip round the loop.
+    pub const ONE_STEP: Self = Self { steps: 1, least: 0 };
+    /// That of leaving the loop.
+    pub const TO_END: Self = Self { steps: 0, least: Position::END.bits() };
+}
+
+impl PartialOrder for Time {
+    fn less_equal(&self, other: &Self) -> bool {
+        self <= other
+    }
+}
+
+impl TotalOrder for Time {}
+
+impl Lattice for Time {
+    fn join(&self, other: &Self) -> Self {
+        *self.max(other)
+    }
+
+    fn meet(&self, other: &Self) -> Self {
+        *self.min(other)
+    }
+}
+
+impl Timestamp for Time {
+    type Summary = Advance;
+
+    fn minimum() -> Self {
+        Self::default()
+    }
+}
+
+impl Refines<()> for Time {
+    fn to_inner((): ()) -> Self {
+        Self::default()
+    }
+
+    fn to_outer(self) {}
+
+    fn summarize(_: Advance) {}
+}
+
+impl PartialOrder for Advance {
+    fn less_equal(&self, other: &Self) -> bool {
+        self.steps <= other.steps && self.least <= other.least
+    }
+}
+
+impl PathSummary<Time> for Advance {
+    fn results_in(&self, &Time(shot, position): &Time) -> Option<Time> {
+        Some(Time(shot, position.checked_add(self.steps)?.max(self.least)))
+    }
+
+    fn followed_by(&self, next: &Self) -> Option<Self> {
+        let least = self.least.checked_add(next.steps)?.max(next.least);
+        Some(Self { steps: self.steps.checked_add(next.steps)?, least })
+    }
+}
 
 /// A time within a shot, in lexicographic order.
 ///
@@ -47,12 +130,15 @@ impl Position {
         Self { step: u32::MAX - 16, ..self }
     }
 
-    pub fn in_shot(self, shot: Shot) -> Time {
-        let fields = [self.level, self.round, self.depth, self.step];
-        (shot, fields.into_iter().fold(0, |bits, field| bits << 32 | u128::from(field)))
+    const fn bits(self) -> u128 {
+        (self.level as u128) << 96 | (self.round as u128) << 64 | (self.depth as u128) << 32 | self.step as u128
     }
 
-    pub fn of((_, bits): Time) -> Self {
+    pub fn in_shot(self, shot: Shot) -> Time {
+        Time(shot, self.bits())
+    }
+
+    pub fn of(Time(_, bits): Time) -> Self {
         let [level, round, depth, step] = [96, 64, 32, 0].map(|shift| (bits >> shift) as u32);
         Self { level, round, depth, step }
     }
@@ -70,6 +156,7 @@ mod tests {
             [Position::START, Position::FACTS, inner, inner.next_step(), inner.late_step(), next_round, Position::END];
         assert!(positions.is_sorted() && positions.map(|position| position.in_shot(4)).is_sorted());
         assert_eq!(positions.map(|position| Position::of(position.in_shot(4))), positions);
-        assert_eq!(inner.next_step().in_shot(4).1, inner.in_shot(4).1 + ONE_STEP.1);
+        assert_eq!(Advance::ONE_STEP.results_in(&inner.in_shot(4)), Some(inner.next_step().in_shot(4)));
+        assert_eq!(Advance::TO_END.results_in(&inner.in_shot(4)), Some(Position::END.in_shot(4)));
     }
 }

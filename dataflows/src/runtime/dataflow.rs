@@ -9,7 +9,7 @@ use crate::graph::Handles;
 use crate::handoff::{Assumption, Residual};
 use crate::opt::{Closed, SharedOpt};
 use crate::plan::PredicateId;
-use crate::render::{Facts, Settings, SettledAtoms};
+use crate::render::{Facts, Settings, SettledAtoms, Time};
 use crate::rows::Changes;
 use crate::spelling::Speller;
 
@@ -45,11 +45,11 @@ impl Dataflow {
         whole: bool,
     ) -> Result<Closed, Stop> {
         let Handles { facts: input, closed, .. } = &mut self.handles;
-        let shot = *input.time();
+        let shot = input.time().0;
         self.grounds_open_rules |= whole || shot >= MOST_REFUTED;
         let settings = Some(Settings { horizons, may_put_off: !self.grounds_open_rules });
         input.send_batch(&mut Facts { changes: facts, settings });
-        input.advance_to(shot + 1);
+        input.advance_to(Time::of_shot(shot + 1));
         self.worker.step_while(|| closed.is_empty())?;
         let closed = closed.try_recv().map_err(|_| Stop::Crashed)?;
         self.grounds_open_rules |= !closed.refuted;

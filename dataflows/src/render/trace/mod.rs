@@ -91,7 +91,7 @@ impl Arrangements {
         let batch = RunBatch::new(runs.map(|(stage, run, is_fresh)| StageRun { stage, run, is_fresh }).collect());
         self.added += batch.as_ref().map_or(0, RunBatch::len);
         debug_assert!(self.lower <= now, "a time has at most one batch, and batches come in order");
-        let upper = (now.0, now.1 + 1);
+        let upper = now.next_step();
         let [lower, upper, since] =
             [std::mem::replace(&mut self.lower, upper), upper, Time::minimum()].map(Antichain::from_elem);
         let span = Span::new(Description::new(lower, upper, since), batch.map(Rc::new));
@@ -182,7 +182,7 @@ mod tests {
         arrangements.hold(stage, run(1), |_, _| true);
         assert_eq!(arrangements.runs_of(stage).len(), 1);
 
-        let batch = arrangements.seal(vec![(stage, run(2))], (0, 5)).inner.unwrap();
+        let batch = arrangements.seal(vec![(stage, run(2))], Time::of_shot(5)).inner.unwrap();
         let runs: Vec<_> = batch.runs.iter().map(|entry| (entry.run.words[0].to_count(), entry.is_fresh)).collect();
         assert_eq!(runs, [(1, false), (2, true)]);
         assert_eq!(arrangements.take_runs().len(), 2);

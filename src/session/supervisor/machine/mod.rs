@@ -3,7 +3,7 @@
 //! A request is a shot, a call of one of the user's functions, or a collection of symbols. Each has an id, and the engine
 //! answers them in order. The caller waits for one at a time, the oldest. Later shots may have been sent behind it
 //! already, and are its *followers*. A request that ends before its response has come stays in the engine as *late
-//! work*, since the next shot needs its grounding too.
+//! work*, since the next shot needs its grounding too. Shots with a deadline have no followers.
 //!
 //! ```text
 //! Unsent ─ sent ─▶ Sent ─ deadline ─▶ Overdue ─ cancel ─▶ Grace        and from each of them to Ended
@@ -35,17 +35,18 @@ pub(super) enum Stage {
     Sent,
     /// Its deadline has passed and its search is interrupted, but it waits for its grounding.
     Overdue,
-    /// It is interrupted, and the engine has a moment to give what it has.
+    /// It is interrupted. If the engine may have something to give, it gets a moment for that.
     Grace,
     Ended(Ending),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Ending {
+    /// The engine's reply is passed on. That says whether its search was interrupted.
     Answered,
-    /// The reply says that it was interrupted. The shot's facts count.
+    /// The reply has no answer, and says that it was interrupted. The shot's facts count.
     CutShort,
-    /// It is refused, with the cause that the engine has given.
+    /// It is refused and undone, with the cause that the engine has given.
     Refused,
     /// It is refused, as it was cut short although it must be grounded.
     NotGrounded,
@@ -55,7 +56,8 @@ pub(super) enum Ending {
 pub(super) struct RequestState {
     pub stage: Stage,
     pub overlap: Overlap,
-    /// Whether later shots look back at what this one derives. A deadline then cuts only its search short.
+    /// Whether later shots look back at what this one derives. A deadline then never cuts its grounding short, so such a
+    /// shot never becomes late work. A try, which is undone, need not be grounded.
     pub must_ground: bool,
     /// Whether a new engine may get it again. That holds for a shot until its listener has had an answer.
     pub can_repeat: bool,
@@ -162,7 +164,7 @@ pub(super) fn next(state: RequestState, event: Event) -> (RequestState, &'static
         (Unsent, LateResponse(Done)) => (state, &[KeepLate]),
         (Unsent, LateResponse(FunctionFailed | Spent | Broken) | OutOfDate) => (state, &[Retire]),
         // If it must be grounded, it gives up the late work, and goes to a new engine, where it is overdue at once.
-        // The past loses nothing: that work is a try's, a call's or a collection's, and a new engine reports all it derives.
+        // Nothing is lost, as no later shot looks back at late work, and a new engine reports all that it derives.
         (Unsent, Deadline) if must_ground => (state, &[Retire]),
         (Unsent, Cancel) if must_ground => (to(Ended(NotGrounded)), &[Retire]),
         // Otherwise the late work goes on, and the facts of this shot are sent with those of the next.

@@ -272,6 +272,19 @@ impl Symbols {
         })
     }
 
+    /// The same of many constants and strings. It takes each step for all before the next, as [`Symbols::texts`] does.
+    pub fn spellings(&self, values: &[Value]) -> Vec<(String, bool)> {
+        let shards = self.shards.each_ref().map(RwLock::read_recursive);
+        let text_of =
+            |value: &Value| match &shards[Value::hash_bits(value.bits()) % SHARDS].entries[value.slot()].content {
+                Content::Text { text, negative } => (&**text, *negative),
+                _ => ("", false),
+            };
+        let texts = Vec::from_iter(values.iter().map(text_of));
+        std::hint::black_box(texts.iter().fold(0, |all, (text, _)| all ^ text.bytes().next().unwrap_or_default()));
+        texts.into_iter().map(|(text, negative)| (text.to_owned(), negative)).collect()
+    }
+
     /// `-value` for a constant or a function term.
     pub fn negate(&self, value: Value) -> Option<Value> {
         match value.kind() {

@@ -141,7 +141,7 @@ impl<'a> Capture<'a> {
     fn finish(self, clock: Clock, times: Vec<Option<i64>>, sections: Vec<Section>) -> Record {
         Record {
             clock: Some((clock.points, clock.first_time, clock.time, clock.is_timed)),
-            terms: self.encoder.terms,
+            terms: self.encoder.into_terms(),
             tables: self.tables.into_iter().map(|(table, _)| table).collect(),
             times: if self.view.past.predicates().len() == 0 { Vec::new() } else { times },
             sections,

@@ -207,16 +207,32 @@ impl Record {
     }
 }
 
+/// How many texts are spelled at once. No symbol can be made meanwhile.
+const SPELLED_AT_ONCE: usize = 256;
+
 /// Turns values into cells.
 pub(super) struct CellEncoder<'a> {
     symbols: &'a Symbols,
     cells: HashMap<Value, Cell>,
-    pub terms: Vec<Spelled>,
+    terms: Vec<Spelled>,
+    /// The constants and strings whose terms are still empty, and the positions of those.
+    unspelled: Vec<Value>,
+    positions: Vec<usize>,
 }
 
 impl<'a> CellEncoder<'a> {
     pub fn new(symbols: &'a Symbols) -> Self {
-        Self { symbols, cells: HashMap::new(), terms: Vec::new() }
+        Self { symbols, cells: HashMap::new(), terms: Vec::new(), unspelled: Vec::new(), positions: Vec::new() }
+    }
+
+    pub fn into_terms(mut self) -> Vec<Spelled> {
+        let texts = self.unspelled.chunks(SPELLED_AT_ONCE).flat_map(|values| self.symbols.spellings(values));
+        for (&position, (text, negative)) in self.positions.iter().zip(texts) {
+            let term = &mut self.terms[position];
+            *term =
+                if let Spelled::String(_) = term { Spelled::String(text) } else { Spelled::Constant(text, negative) };
+        }
+        self.terms
     }
 
     pub fn push(&mut self, edits: &mut Edits, row: &[Value], holds: bool) {
@@ -233,10 +249,13 @@ impl<'a> CellEncoder<'a> {
     }
 
     fn spell(&mut self, value: Value) -> Cell {
-        let (text, negative) = self.symbols.spelling(value).unwrap_or_default();
+        if let Kind::String | Kind::Constant = value.kind() {
+            self.unspelled.push(value);
+            self.positions.push(self.terms.len());
+        }
         let spelled = match value.kind() {
-            Kind::String => Spelled::String(text),
-            Kind::Constant => Spelled::Constant(text, negative),
+            Kind::String => Spelled::String(String::new()),
+            Kind::Constant => Spelled::Constant(String::new(), false),
             Kind::Function => Spelled::Function(
                 self.symbols.parts(value).iter().map(|&part| crate::term::deeper(|| self.cell(part))).collect(),
             ),

@@ -73,12 +73,9 @@ pub(crate) fn stages<'scope>(
     builder.build(|_| {
         move |frontiers| {
             let stages = &mut *stages.borrow_mut();
-            let has_passed = |time: &Time| {
-                !frontiers[0].less_equal(time) && frontiers[1..].iter().all(|again| !again.less_than(time))
-            };
-            let mut timer = None;
+            let (mut timer, mut start) = (None, None);
             facts.for_each(|message, facts| {
-                hold(&mut held, &message, sent_at(&message));
+                hold(&mut held, &message, *start.insert(sent_at(&message)));
                 stages.begin(sent_at(&message).0, std::mem::take(facts));
             });
             for input in &mut again {
@@ -92,6 +89,11 @@ pub(crate) fn stages<'scope>(
                 });
             }
             let Some(capabilities) = &mut held else { return };
+            // A shot's facts are one message, and come when the shot before has ended. So nothing else is due at their time.
+            let has_passed = |time: &Time| {
+                start == Some(*time)
+                    || (!frontiers[0].less_equal(time) && frontiers[1..].iter().all(|again| !again.less_than(time)))
+            };
             if let Some(now) = stages.next_time().filter(has_passed) {
                 timer.get_or_insert_with(|| context.timer());
                 let output = stages.work(now);

@@ -16,6 +16,7 @@ pub(crate) type Shot = u64;
 ///
 /// The loop has no scope of its own, as timely would then track and broadcast each step of progress twice.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[repr(Rust, packed(8))]
 pub(crate) struct Time(pub Shot, u128);
 
 impl Time {

@@ -188,6 +188,16 @@ impl History {
         self.log.entries.extend(Some(entry).filter(|entry| entry.len() > 0));
     }
 
+    /// Takes the last time point back.
+    pub fn pop(&mut self, point: i64) {
+        let Some(entry) = self.log.entries.pop_back_if(|entry| entry.point == point) else { return };
+        self.logged -= entry.len();
+        for (row, count) in entry.changes.iter() {
+            let slot = self.touch(row);
+            self.atoms[slot].held = count < 0;
+        }
+    }
+
     /// Whether an atom was in a run at the last time point.
     pub fn has_held(&self, row: &[Value]) -> bool {
         self.atoms.find(row).is_some_and(|slot| self.atoms[slot].held)

@@ -6,7 +6,7 @@
 //!
 //! Invariant: each open run and each sighting of a key that is not over counts once, as recent or as oldest. The present
 //! shot changes no sighting. It only decides which sessions are over, and has its events *anticipated* in the facts. Both
-//! can go back, so a refused shot needs no undoing.
+//! can go back, so a refused shot needs no undoing. One that was taken before it was refused is *taken back*.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -18,6 +18,7 @@ use smallvec::SmallVec;
 use super::clock::{Sleep, Stamp};
 use super::keyed_facts::KeyedFacts;
 use super::log::{Entry, Log};
+use super::sightings::{Queue, Sighting, Sightings};
 use super::tables::{Batch, Facts};
 use super::times::Times;
 use crate::compile::lookback::{Lookback, Measure, Occurrences};
@@ -28,34 +29,10 @@ use crate::setup::Setup;
 /// The answer needs only the last point of a run. Up to this many are kept, for reasons to list.
 const MOST_OF_RUN: i64 = 16;
 
-/// An atom held at a time point.
-#[derive(Clone)]
-pub(in crate::session) struct Sighting {
-    pub row: Row,
-    pub stamp: Stamp,
-    /// The number of that point among the occurrences of its key. Only differences between these have a meaning.
-    pub occurrence: i64,
-    /// Whether it also held at the point before, which has no sighting.
-    pub is_cut: bool,
-}
-
-/// All that a window knows of the time points that it has taken, for a state folder.
-pub(in crate::session) struct Sightings {
-    /// Windows of one name are about the same occurrences of the same atoms.
-    pub name: String,
-    /// The `N` of `last`, or the gap of a session.
-    pub length: i64,
-    /// Whether no point of a run is left out.
-    pub is_whole: bool,
-    /// The first time point that it has not taken.
-    pub next: i64,
-    pub all: Vec<Sighting>,
-}
-
 #[derive(Default)]
 struct Key {
     /// In the order in which their runs ended. The first `aged` of them count as oldest.
-    sightings: VecDeque<Sighting>,
+    sightings: Queue,
     aged: u32,
     /// How many of those the anticipated events have pushed out of the facts.
     withdrawn: u32,
@@ -91,6 +68,8 @@ pub(super) struct KeyedWindow {
     /// An entry is void if its key has occurred again.
     endings: VecDeque<(Slot, Stamp)>,
     over: usize,
+    /// The sightings that taking the last point has dropped.
+    dropped: Queue,
     /// How many sightings there are.
     pub size: usize,
 }
@@ -126,6 +105,7 @@ impl KeyedWindow {
             due: Vec::new(),
             endings: VecDeque::new(),
             over: 0,
+            dropped: Queue::default(),
             size: 0,
         }
     }
@@ -174,6 +154,36 @@ impl KeyedWindow {
         self.anticipate(events, present, facts);
     }
 
+    pub fn has_runs(&self) -> bool {
+        !self.held.is_empty()
+    }
+
+    /// Forgets the point `end`, at which no run may have been open. That is rare, so the window is made anew.
+    pub fn take_back(&mut self, end: i64, log: &Log, facts: &mut Facts) {
+        if self.next <= end || log.at(end).is_none() {
+            return self.next = self.next.min(end);
+        }
+        let mut all = Vec::from_iter(self.dropped.iter().map(Sighting::owned));
+        for slot in Vec::from_iter(self.keys.slots()) {
+            let key = self.keys.remove(slot);
+            for (at, sighting) in (0..).zip(key.sightings.iter()) {
+                if !key.is_over {
+                    self.facts.add(at < key.aged, (sighting.row, sighting.stamp), -1, facts);
+                }
+                all.push(sighting.owned());
+            }
+        }
+        self.facts.append(facts);
+        self.stamps.pop_back();
+        self.withdrawing.clear();
+        self.endings.clear();
+        (self.anticipated, self.over, self.size) = (None, 0, 0);
+        all.retain(|sighting| sighting.stamp.point < end);
+        all.sort_by_key(|sighting| sighting.stamp.point);
+        self.next = end;
+        self.load(&all, facts);
+    }
+
     /// No atom of its predicate may be in a run.
     pub fn sleep(&self) -> Sleep {
         match (self.occurrences, self.endings.get(self.over)) {
@@ -199,8 +209,8 @@ impl KeyedWindow {
             if key.withdrawn < key.aged {
                 key.withdrawn = key.aged;
                 self.withdrawing.push(slot);
-                for sighting in key.sightings.range(..key.aged as usize) {
-                    self.facts.add(true, (&sighting.row, sighting.stamp), -1, facts);
+                for sighting in key.sightings.iter().take(key.aged as usize) {
+                    self.facts.add(true, (sighting.row, sighting.stamp), -1, facts);
                 }
             }
         }
@@ -210,14 +220,16 @@ impl KeyedWindow {
 
     /// Brings the latest sighting of each key into the processor's cache. In a loop this short, it waits for many at once.
     fn fetch(&self, slots: impl Iterator<Item = Slot>) {
-        let latest = slots.filter_map(|slot| self.keys[slot].sightings.back());
-        std::hint::black_box(latest.fold(0, |all, sighting| all ^ sighting.occurrence ^ sighting.row.len() as i64));
+        let latest = slots
+            .map(|slot| &self.keys[slot])
+            .filter_map(|key| Some(key.occurrence ^ key.sightings.last()?.occurrence));
+        std::hint::black_box(latest.fold(0, |all, word| all ^ word));
     }
 
     fn compact(&mut self, present: Stamp, facts: &mut Facts) {
         let keys = self.keys.slots().map(|slot| &self.keys[slot]).filter(|key| !key.is_over);
         let ended =
-            keys.flat_map(|key| (0..).zip(&key.sightings).map(|(at, it)| (at < key.aged, &it.row[..], it.stamp)));
+            keys.flat_map(|key| (0..).zip(key.sightings.iter()).map(|(at, it)| (at < key.aged, it.row, it.stamp)));
         let is_oldest = self.has_one_occurrence();
         let open =
             self.held.slots().filter(|_| self.are_runs_open).map(|slot| (is_oldest, self.held.row(slot), present));
@@ -232,6 +244,7 @@ impl KeyedWindow {
     /// If the events of the point `are_anticipated`, the facts have them already.
     fn take(&mut self, stamp: Stamp, entry: Option<&Entry>, are_anticipated: bool, facts: &mut Facts) {
         let changes = || entry.into_iter().flat_map(|entry| entry.changes.iter());
+        self.dropped.clear();
         self.end_sessions(stamp, facts);
         self.drop_sessions();
         for (row, _) in changes().filter(|&(_, count)| count < 0) {
@@ -264,10 +277,7 @@ impl KeyedWindow {
                 self.facts.add(self.has_one_occurrence(), (row, stamp), 1, facts);
             }
             self.keys[key].has_events = true;
-            self.keep(
-                key,
-                Sighting { row: Row::from_slice(row), stamp, occurrence: self.keys[key].occurrence + 1, is_cut: false },
-            );
+            self.keep(key, Sighting { row, stamp, occurrence: self.keys[key].occurrence + 1, is_cut: false });
         }
         self.visit_due(facts);
         if self.is_whole() {
@@ -317,18 +327,14 @@ impl KeyedWindow {
             if sighting.occurrence < latest {
                 self.facts.add(false, (&sighting.row, sighting.stamp), 1, facts);
             }
-            self.keep(key, sighting);
+            self.keep(key, sighting.borrowed());
         }
     }
 
     /// Adds a sighting that has been counted as one of the latest occurrence.
-    fn keep(&mut self, key: Slot, sighting: Sighting) {
+    fn keep(&mut self, key: Slot, sighting: Sighting<&[Value]>) {
         let (is_oldest, key) = (self.has_one_occurrence(), &mut self.keys[key]);
-        // Most keys of `last 1` never need room for more than two.
-        if key.sightings.len() < 2 {
-            key.sightings.reserve_exact(1);
-        }
-        key.sightings.push_back(sighting);
+        key.sightings.push(sighting);
         key.aged += u32::from(is_oldest);
         self.size += 1;
     }
@@ -349,22 +355,24 @@ impl KeyedWindow {
         due.retain(|&slot| {
             let key = &mut self.keys[slot];
             key.occurrence += i64::from(std::mem::take(&mut key.has_events) || key.open_runs > 0);
-            while let Some(gone) = key.sightings.pop_front_if(|first| key.occurrence - first.occurrence >= most) {
+            while let Some(gone) = key.sightings.get(0).filter(|first| key.occurrence - first.occurrence >= most) {
                 if key.withdrawn == 0 {
-                    self.facts.add(key.aged > 0, (&gone.row, gone.stamp), -1, facts);
+                    self.facts.add(key.aged > 0, (gone.row, gone.stamp), -1, facts);
                 }
                 key.withdrawn = key.withdrawn.saturating_sub(1);
                 key.aged = key.aged.saturating_sub(1);
                 self.size -= 1;
+                self.dropped.push(gone);
+                key.sightings.drop_first();
             }
             while let Some(next) =
-                key.sightings.get(key.aged as usize).filter(|next| key.occurrence - next.occurrence >= most - 1)
+                key.sightings.get(key.aged).filter(|next| key.occurrence - next.occurrence >= most - 1)
             {
-                self.facts.add(false, (&next.row, next.stamp), -1, facts);
-                self.facts.add(true, (&next.row, next.stamp), 1, facts);
+                self.facts.add(false, (next.row, next.stamp), -1, facts);
+                self.facts.add(true, (next.row, next.stamp), 1, facts);
                 key.aged += 1;
             }
-            let (is_session, last) = (most == i64::MAX, key.sightings.back());
+            let (is_session, last) = (most == i64::MAX, key.sightings.last());
             self.endings.extend(last.filter(|_| is_session && key.open_runs == 0).map(|last| (slot, last.stamp)));
             // The further occurrences of an open run push the sightings of its key out.
             key.is_due = !is_session && key.open_runs > 0 && last.is_some();
@@ -385,8 +393,8 @@ impl KeyedWindow {
             let key = &mut self.keys[slot];
             if key.has_ended_at(then) {
                 key.is_over = over > before;
-                for sighting in &key.sightings {
-                    self.facts.add(false, (&sighting.row, sighting.stamp), if key.is_over { -1 } else { 1 }, facts);
+                for sighting in key.sightings.iter() {
+                    self.facts.add(false, (sighting.row, sighting.stamp), if key.is_over { -1 } else { 1 }, facts);
                 }
             }
         }
@@ -396,7 +404,10 @@ impl KeyedWindow {
     fn drop_sessions(&mut self) {
         for (slot, then) in self.endings.drain(..std::mem::take(&mut self.over)) {
             if self.keys[slot].has_ended_at(then) {
-                self.size -= self.keys.remove(slot).sightings.len();
+                for sighting in self.keys.remove(slot).sightings.iter() {
+                    self.size -= 1;
+                    self.dropped.push(sighting);
+                }
             }
         }
     }
@@ -408,22 +419,26 @@ impl KeyedWindow {
         let Some(key) = slot.map(|slot| &self.keys[slot]).filter(|key| !key.is_over) else { return (Vec::new(), 1) };
         let run = self.held.find(row).filter(|_| self.are_runs_open);
         let open = run.into_iter().flat_map(|slot| self.sightings_of_run(slot, key.occurrence).rev());
-        let ended = key.sightings.iter().rev().filter(|sighting| *sighting.row == *row).cloned();
+        let ended = key.sightings.iter().rev().filter(|sighting| sighting.row == row).map(Sighting::owned);
         let reaches = |occurrence: i64| key.occurrence - occurrence + i64::from(occurs) < self.most_occurrences();
         let within = open.chain(ended).filter(|sighting| reaches(sighting.occurrence));
         let within = within.map(|it| Sighting { is_cut: it.is_cut && reaches(it.occurrence - 1), ..it });
-        (within.collect(), key.sightings.len())
+        (within.collect(), key.sightings.iter().len())
+    }
+
+    fn ended(&self) -> impl Iterator<Item = Sighting<&[Value]>> {
+        self.keys.slots().flat_map(|slot| self.keys[slot].sightings.iter())
     }
 
     /// Each atom that may be in the window, perhaps more than once.
     pub fn atoms(&self) -> impl Iterator<Item = &[Value]> {
-        let ended = self.keys.slots().flat_map(|slot| &self.keys[slot].sightings).map(|sighting| &sighting.row[..]);
+        let ended = self.ended().map(|sighting| sighting.row);
         ended.chain(self.held.slots().map(|slot| self.held.row(slot)))
     }
 
     /// What a state folder stores. Open runs are stored as if they had ended.
     pub fn sightings(&self) -> Sightings {
-        let mut all = Vec::from_iter(self.keys.slots().flat_map(|slot| &self.keys[slot].sightings).cloned());
+        let mut all = Vec::from_iter(self.ended().map(Sighting::owned));
         for slot in self.held.slots().filter(|_| self.are_runs_open) {
             let key = self.selection.key_of(self.held.row(slot), &self.symbols).and_then(|key| self.keys.find(&key));
             all.extend(key.into_iter().flat_map(|key| self.sightings_of_run(slot, self.keys[key].occurrence)));
@@ -441,11 +456,16 @@ impl KeyedWindow {
                 self.held.remove(slot);
             }
         }
-        for sighting in &stored.all {
+        self.load(&stored.all, facts);
+    }
+
+    /// Puts sightings into a window that has none. They must be in the order of time.
+    fn load(&mut self, sightings: &[Sighting], facts: &mut Facts) {
+        for sighting in sightings {
             let Some(key) = self.touch(&sighting.row) else { continue };
             self.keys[key].occurrence = sighting.occurrence;
             self.facts.add(self.has_one_occurrence(), (&sighting.row, sighting.stamp), 1, facts);
-            self.keep(key, sighting.clone());
+            self.keep(key, sighting.borrowed());
         }
         self.visit_due(facts);
         self.facts.append(facts);
@@ -455,14 +475,14 @@ impl KeyedWindow {
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.keys.keep_alive(live);
         self.held.keep_alive(live);
-        for sighting in self.keys.slots().flat_map(|slot| &self.keys[slot].sightings) {
-            live.keep(&sighting.row);
+        for sighting in self.ended() {
+            live.keep(sighting.row);
         }
     }
 }
 
 impl Key {
     fn has_ended_at(&self, then: Stamp) -> bool {
-        self.open_runs == 0 && self.sightings.back().is_some_and(|last| last.stamp.point == then.point)
+        self.open_runs == 0 && self.sightings.last().is_some_and(|last| last.stamp.point == then.point)
     }
 }

@@ -1,7 +1,7 @@
 //! What holds: the `tables` of facts with their expiry, and the `past` that rules look back at.
 //!
 //! The past keeps the `times` of its points, a `history` of each such predicate with its `log`, and the `readers` of
-//! those. A reader has the edges of a `window`, or if it is `keyed` the occurrences of each key. A period also `folds` its
+//! those. A reader has the edges of a `window`, or if it is `keyed` the `sightings` of each key. A period also `folds` its
 //! events. Reasons read the past through `lookups`.
 
 mod clock;
@@ -14,6 +14,7 @@ mod log;
 mod lookups;
 mod past;
 mod readers;
+mod sightings;
 mod tables;
 mod times;
 mod window;
@@ -21,8 +22,8 @@ mod window;
 pub(super) use clock::{Clock, MAX_TIME, Stamp};
 pub(super) use folds::{Folded, Period};
 pub(super) use history::OpenAtoms;
-pub(super) use keyed::{Sighting, Sightings};
 pub(super) use log::{Entry, Log};
 pub(super) use lookups::PastLookups;
 pub(super) use past::{Past, Point};
+pub(super) use sightings::{Sighting, Sightings};
 pub(super) use tables::{Facts, Status, UndoLog};

@@ -1,4 +1,7 @@
 //! The time points that a window can still reach, and the facts through which rules read them.
+//!
+//! A shot becomes a time point when it is stored. If rules look back only at facts, the next shot need not wait for that:
+//! the past then goes *ahead*, and the point is settled or taken back later. Nothing is forgotten for it until it is settled.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,9 +14,10 @@ use parking_lot::Mutex;
 use super::clock::{Clock, Stamp};
 use super::folds::Folded;
 use super::history::{History, OpenAtoms, Report};
-use super::keyed::{KeyedWindow, Sightings};
+use super::keyed::KeyedWindow;
 use super::log::{Entry, Log};
 use super::readers::{Kept, Reader, Readers};
+use super::sightings::Sightings;
 use super::tables::{Facts, UndoLog};
 use super::times::{Ranges, Times};
 use crate::compile::OnlyEvents;
@@ -23,10 +27,17 @@ use crate::setup::Setup;
 use crate::time::TimeField;
 
 /// A time point that is yet to join the past.
+#[derive(Clone)]
 pub(in crate::session) struct Point {
     pub time: Option<i64>,
     /// Those of the predicates to which something may have happened.
     pub entries: BTreeMap<PredicateId, Entry>,
+}
+
+/// The earliest points that windows need once a time point is settled: of the times, and of some histories.
+struct Needed {
+    time: i64,
+    histories: Vec<(usize, i64)>,
 }
 
 pub(in crate::session) struct Past {
@@ -44,6 +55,8 @@ pub(in crate::session) struct Past {
     /// The unit of `@now` in milliseconds.
     unit: i64,
     pub(super) times: Times,
+    /// The last point, while it is not settled.
+    ahead: Option<(Point, Needed)>,
     /// The columns into which the sources put `@seq`.
     pub numbered: Mutex<Vec<(PredicateId, usize)>>,
 }
@@ -65,6 +78,7 @@ impl Past {
             now: lookbacks.now.iter().map(|(&field, &predicate)| (field, predicate, None)).collect(),
             unit: setup.now_unit(),
             times: Times::new(setup.zone.clone(), &lookbacks.windows),
+            ahead: None,
             numbered: Mutex::default(),
         };
         past.start_readers(setup);
@@ -102,7 +116,7 @@ impl Past {
     }
 
     /// Whether no rule depends on earlier shots or on the time.
-    pub fn is_unused(&self) -> bool {
+    fn is_unused(&self) -> bool {
         self.histories.is_empty() && self.triggers.is_empty() && self.now.is_empty()
     }
 
@@ -149,6 +163,7 @@ impl Past {
         let end = facts.clock.points;
         self.times.end = end - times.len() as i64;
         times.iter().for_each(|&time| self.times.push(time));
+        self.times.settled = end;
         for history in &mut self.histories {
             history.restore(logs.remove(&history.predicate).unwrap_or(Log { first: end, ..Log::default() }), end);
         }
@@ -297,6 +312,9 @@ impl Past {
 
     /// The time point that the current shot adds to the past.
     pub fn point(&mut self, facts: &Facts, open: OpenAtoms) -> Point {
+        if let Some((point, _)) = &self.ahead {
+            return point.clone();
+        }
         if std::mem::replace(&mut self.counted, open) != open {
             self.touched.extend((0..self.histories.len()).filter(|&history| self.histories[history].is_open));
         }
@@ -318,9 +336,42 @@ impl Past {
         (times.chain(next.map(|next| next.time)).collect(), self.histories.iter().map(log).collect())
     }
 
-    /// Adds the time point, and forgets those that no window can reach any more.
-    pub fn push(&mut self, Point { time, entries }: Point) {
-        self.times.forget(time.unwrap_or_default());
+    /// Whether it can go ahead of the current shot, if no rule looks back at a derived atom.
+    pub fn can_go_ahead(&self) -> bool {
+        self.readers.can_take_back(&self.histories, &self.touched)
+    }
+
+    /// Adds the time point of the current shot, although that may still be refused.
+    pub fn go_ahead(&mut self, facts: &Facts) {
+        debug_assert!(self.ahead.is_none() && self.by_report.is_empty());
+        let point = self.point(facts, OpenAtoms::Derived);
+        self.ahead = Some((point.clone(), self.push(point)));
+    }
+
+    /// Takes back the point that is not settled, if there is one. The facts must be those of its shot again.
+    pub fn take_back(&mut self, facts: &mut Facts) {
+        let Some((point, _)) = self.ahead.take() else { return };
+        self.times.pop();
+        self.readers.take_back(self.times.end, &self.histories, facts);
+        self.present(facts);
+        for history in point.entries.keys().map(|predicate| self.by_predicate[predicate]) {
+            self.histories[history].pop(self.times.end);
+            self.touched.insert(history);
+        }
+        self.touched.iter().for_each(|&history| self.histories[history].begin(facts));
+    }
+
+    /// Adds the time point for good, and forgets those that no window can reach any more.
+    pub fn settle(&mut self, point: Point) {
+        let needed = self.ahead.take().map_or_else(|| self.push(point), |(_, needed)| needed);
+        self.times.settle(needed.time);
+        for (history, earliest) in needed.histories {
+            self.histories[history].forget_before(earliest);
+        }
+    }
+
+    fn push(&mut self, Point { time, entries }: Point) -> Needed {
+        let earliest = self.times.earliest_needed(time.unwrap_or_default());
         self.times.push(time);
         self.touched.clear();
         let mut logged = Vec::new();
@@ -329,7 +380,7 @@ impl Past {
             logged.extend((entry.len() > 0).then_some(history));
             self.histories[history].push(entry);
         }
-        self.readers.rest(&mut self.histories, &logged, &self.times);
+        Needed { time: earliest, histories: self.readers.rest(&self.histories, &logged, &self.times) }
     }
 
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {

@@ -67,7 +67,9 @@ impl Reader {
                     ranges[0] = folds.unfolded(ranges[0].clone());
                     folds.present(time, times, facts);
                 }
-                window.move_to(&ranges, times.end, &history.log, &|point| times.stamp(point).now(unit), facts);
+                // An edge moves back over the present point if that has been taken back.
+                let now = |point| if point == present.point { present } else { times.stamp(point) }.now(unit);
+                window.move_to(&ranges, times.end, &history.log, &now, facts);
                 facts.shift(lookback.facts, Shift::Present(events));
             }
             Kept::Keyed(window) => window.move_to(present, events, &history.log, times, facts),
@@ -152,14 +154,36 @@ impl Readers {
         }
     }
 
-    /// Once the present point has joined the past: forgets the entries that no window needs, and lets windows sleep.
-    /// `logged` are the histories that have an entry for that point.
-    pub fn rest(&mut self, histories: &mut [History], logged: &[usize], times: &Times) {
-        let moved = std::mem::take(&mut self.awake);
-        for history in BTreeSet::from_iter(moved.iter().map(|&index| self.all[index].history)) {
-            let oldest = self.by_history[history].iter().map(|&index| self.all[index].oldest());
-            histories[history].forget_before(oldest.fold(times.end - 1, i64::min));
+    /// Whether the present point could be taken back once it has joined the past. A window by key can do so only for events.
+    /// `touched` are the histories that may have an entry for it.
+    pub fn can_take_back(&self, histories: &[History], touched: &BTreeSet<usize>) -> bool {
+        let waking = touched.iter().flat_map(|&history| &self.by_history[history]);
+        self.awake.iter().chain(waking).map(|&index| &self.all[index]).all(|reader| match &reader.kept {
+            Kept::Edges(_) => true,
+            Kept::Keyed(window) => !window.has_runs() && !histories[reader.history].has_runs(),
+        })
+    }
+
+    /// Wakes all windows, as the point `end` is the present one again. The logs must still have its entries.
+    pub fn take_back(&mut self, end: i64, histories: &[History], facts: &mut Facts) {
+        self.awake.extend(0..self.all.len());
+        for reader in &mut self.all {
+            if let Kept::Keyed(window) = &mut reader.kept {
+                window.take_back(end, &histories[reader.history].log, facts);
+            }
         }
+    }
+
+    /// Lets windows sleep, once the present point has joined the past. `logged` are the histories that have an entry for it.
+    /// Returns some histories, each with the earliest point that its windows need.
+    pub fn rest(&mut self, histories: &[History], logged: &[usize], times: &Times) -> Vec<(usize, i64)> {
+        let moved = std::mem::take(&mut self.awake);
+        let needed = |history: usize| {
+            let oldest = self.by_history[history].iter().map(|&index| self.all[index].oldest());
+            (history, oldest.fold(times.end - 1, i64::min))
+        };
+        let read = BTreeSet::from_iter(moved.iter().map(|&index| self.all[index].history));
+        let needed = read.into_iter().map(needed).collect();
         for index in moved {
             let reader = &mut self.all[index];
             let alarms = &mut self.alarms[usize::from(reader.lookback.reach.is_timed())];
@@ -171,6 +195,7 @@ impl Readers {
             }
         }
         logged.iter().for_each(|&history| self.wake(history));
+        needed
     }
 
     pub fn keyed(&self) -> impl Iterator<Item = &KeyedWindow> {

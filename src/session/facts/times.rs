@@ -19,6 +19,8 @@ pub(super) struct Times {
     kept: VecDeque<(i64, bool)>,
     /// The number of the present point.
     pub end: i64,
+    /// The points before this one are *settled*. The shot of a later one may still be refused.
+    pub settled: i64,
     /// The windows of which one always reaches as far back as any other.
     farthest: Vec<Reach>,
 }
@@ -40,7 +42,7 @@ impl Times {
         for timed in [false].into_iter().chain(has_times.then_some(true)) {
             farthest.push(Reach::Distances(Distances { ranges: vec![0..=longest[usize::from(timed)]], timed }));
         }
-        Self { zone, kept: VecDeque::new(), end: 0, farthest }
+        Self { zone, kept: VecDeque::new(), end: 0, settled: 0, farthest }
     }
 
     /// The earliest point that is kept.
@@ -60,11 +62,21 @@ impl Times {
         self.end += 1;
     }
 
-    /// Forgets the points that no window has in a shot at `time`.
-    pub fn forget(&mut self, time: i64) {
-        let starts =
-            self.farthest.iter().flat_map(|reach| self.ranges(reach, time, self.start())).map(|range| range.start);
-        let earliest = starts.fold(self.end, i64::min);
+    /// Makes the last point the present one again.
+    pub fn pop(&mut self) {
+        self.kept.pop_back();
+        self.end -= 1;
+    }
+
+    /// The earliest point that a window has in a shot at `time`.
+    pub fn earliest_needed(&self, time: i64) -> i64 {
+        let ranges = self.farthest.iter().flat_map(|reach| self.ranges(reach, time, self.start()));
+        ranges.map(|range| range.start).fold(self.end, i64::min)
+    }
+
+    /// Settles all points, and forgets those before the `earliest`.
+    pub fn settle(&mut self, earliest: i64) {
+        self.settled = self.end;
         self.kept.drain(..(earliest - self.start()) as usize);
     }
 

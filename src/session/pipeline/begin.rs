@@ -62,6 +62,9 @@ impl Session {
         if let Err(Rejection::OutOfMemory) = applied {
             self.free_retained(waiting);
         }
+        if applied.is_ok() && !self.plan_holds() {
+            self.forget();
+        }
         let applied = applied.map_err(|rejection| rejection.into_error(shot, self.setup.limit));
         attempt.is_try = shot.is_try;
         // Nothing looks back at a try.
@@ -100,14 +103,28 @@ impl Session {
             && next.number.is_none_or(|number| number == self.shots + 2)
             && next.parsed.as_ref().is_ok_and(|parsed| fits(parsed) && !needs_engine_alone(shot, &parsed.questions))
             && self.new_tables(shot).is_none()
+            && self.past.can_go_ahead()
             && !self.supervisor.wants_pause(&self.setup, &self.facts, self.shots + 1)
             && !self.store.as_ref().is_some_and(Store::wants_snapshot)
     }
 
     /// Begins a follower. `None` if it is refused, which is not final, as it may depend on the shot before.
     pub(in crate::session) fn follow(&mut self, shot: &Shot, prepared: Prepared) -> Option<Running<'static>> {
-        let applied = self.apply(shot, prepared).ok()?;
-        self.send(shot, applied, Attempt::new(Task::Solve, Overlap::Follows, None, None)).ok()
+        self.past.go_ahead(&self.facts);
+        let follower = match self.apply(shot, prepared) {
+            Ok(applied) if self.plan_holds() => {
+                self.send(shot, applied, Attempt::new(Task::Solve, Overlap::Follows, None, None)).ok()
+            }
+            Ok(applied) => {
+                self.facts.undo(applied.undo_log);
+                None
+            }
+            Err(_) => None,
+        };
+        if follower.is_none() {
+            self.past.take_back(&mut self.facts);
+        }
+        follower
     }
 
     fn apply(&mut self, shot: &Shot, prepared: Prepared) -> Result<Applied, Rejection> {
@@ -133,12 +150,13 @@ impl Session {
             self.facts.undo(undo_log);
             return Err(Rejection::Refused(refuse(cause + "; give it a number above the last `@seq`")));
         }
-        let mut assumptions = self.supervisor.engines.any().into_iter().flat_map(|engine| engine.choices.assumptions());
-        if !assumptions.all(|(predicate, events)| self.facts.meets(predicate, events)) {
-            drop(assumptions);
-            self.forget();
-        }
         Ok(Applied { undo_log, questions, read: prepared.time + started.elapsed() })
+    }
+
+    /// Whether the facts are still as the engine's plan takes them to be.
+    fn plan_holds(&self) -> bool {
+        let mut assumptions = self.supervisor.engines.any().into_iter().flat_map(|engine| engine.choices.assumptions());
+        assumptions.all(|(predicate, events)| self.facts.meets(predicate, events))
     }
 
     /// Lowers the program again if other externals are open now. Those that a shot `opens` stay open, which saves
@@ -169,6 +187,7 @@ impl Session {
             self.facts.undo(undo_log);
             return Err(error);
         }
+        self.past.note_facts(&self.facts, &undo_log);
         Ok(Running {
             attempt,
             undo_log,

@@ -8,13 +8,21 @@ use crate::input::Bookmark;
 use crate::reply::{Outcome, Reason, Reply};
 use crate::session::Session;
 use crate::session::engine::Product;
-use crate::session::facts::{Facts, OpenAtoms};
+use crate::session::facts::{Facts, OpenAtoms, Past};
 use crate::session::questions::{Refuted, ShotAtoms};
 use crate::session::state::{SessionView, ShotEffect};
 use crate::session::supervisor::Attempt;
 
 /// A service manager signals every process, so an external solver may die this long before our own signal arrives.
 const SIGNAL_LAG: Duration = Duration::from_millis(250);
+
+/// Undoes the follower of a shot, if it has one.
+fn take_back(follower: &mut Option<Running<'_>>, facts: &mut Facts, past: &mut Past) {
+    if let Some(follower) = follower.take() {
+        facts.undo(follower.undo_log);
+        past.take_back(facts);
+    }
+}
 
 impl Session {
     /// Waits for a shot's answer, and stores it. The `follower` is undone and set to `None` if it cannot go on.
@@ -49,7 +57,7 @@ impl Session {
                     Ok(product) => return Ok(product),
                     Err(error) => error,
                 };
-                self.take_back(follower);
+                take_back(follower, &mut self.facts, &mut self.past);
                 self.facts.undo(running.undo_log);
                 (error.of_record(running.record), running.bookmark)
             }
@@ -82,12 +90,11 @@ impl Session {
     }
 
     fn answer(&mut self, running: &mut Running<'_>, follower: &mut Option<Running<'_>>) -> Result<Product, Error> {
-        self.past.note_facts(&self.facts, &running.undo_log);
         if !running.attempt.is_try {
             self.mistakes.observe(&self.setup, &self.facts, &running.undo_log);
         }
-        let take_back = |facts: &mut Facts| follower.take().into_iter().for_each(|it| facts.undo(it.undo_log));
-        let product = self.supervisor.await_product(&self.setup, &mut self.facts, &mut running.attempt, take_back);
+        let undo = |facts: &mut Facts| take_back(follower, facts, &mut self.past);
+        let product = self.supervisor.await_product(&self.setup, &mut self.facts, &mut running.attempt, undo);
         for late in self.supervisor.late_products.drain(..) {
             self.past.derive(&late.remembered, late.is_first);
         }
@@ -100,7 +107,7 @@ impl Session {
         self.past.derive(&product.remembered, product.is_first);
         let reply = &mut product.reply;
         if self.setup.options.why && reply.outcome == Outcome::Unsatisfiable {
-            self.take_back(follower);
+            take_back(follower, &mut self.facts, &mut self.past);
             let Attempt { assumptions, deadline, .. } = &running.attempt;
             let (setup, facts, past) = (&self.setup, &self.facts, &self.past);
             let refuted = Refuted { setup, facts, past, assumptions, took: grounded_and_solved, deadline: *deadline };
@@ -147,7 +154,7 @@ impl Session {
             Some(ShotEffect { clock: running.clock, undo_log: &running.undo_log, point: &point, answer }),
             Ok(reply),
         )?;
-        self.past.push(point);
+        self.past.settle(point);
         if let Some(answer) = answer {
             self.shown = answer.atoms.clone();
             self.asker.commit(!running.asked.is_empty());
@@ -178,15 +185,9 @@ impl Session {
         Ok(())
     }
 
-    fn take_back(&mut self, follower: &mut Option<Running<'_>>) {
-        if let Some(follower) = follower.take() {
-            self.facts.undo(follower.undo_log);
-        }
-    }
-
     /// Undoes shots whose replies nobody will see, so that their facts do not count.
     pub(in crate::session) fn abandon(&mut self, current: Begun<'_>, mut follower: Option<Running<'_>>) {
-        self.take_back(&mut follower);
+        take_back(&mut follower, &mut self.facts, &mut self.past);
         if let Begun::Running(running) = current {
             self.facts.undo(running.undo_log);
             self.forget();

@@ -53,7 +53,7 @@ pub(super) enum Begun<'a> {
 impl Session {
     /// Whether a shot can be begun before the one before has its reply.
     pub(in crate::session) fn can_overlap(&self) -> bool {
-        !self.has_deadline() && !self.setup.options.is_reproducible && self.past.is_unused()
+        !self.has_deadline() && !self.setup.options.is_reproducible && !self.setup.looks_back()
     }
 
     /// Takes one shot all the way.

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
+use std::ops::ControlFlow;
 
 use fastrand::Rng;
-use overground::{Program, Session, Shot};
+use overground::{Error, Program, Reply, Session, Shot};
 
 use super::{pick, random_options, seeds};
-use crate::oracle::Answers;
+use crate::oracle::{Answers, session};
 use crate::reference;
 
 const PREDICATES: [&str; 5] = ["e", "f", "p", "q", "r"];
@@ -214,5 +215,55 @@ fn windows_hold_what_the_whole_past_gives_also_after_restarts_and_tries() {
                 points.push(Point { time, atoms: reply.answers()[0].atoms().map(String::from).collect() });
             }
         }
+    }
+}
+
+/// A large `boom` overflows, so the engine refuses its shot.
+const BOOM: &str = "big(X*X) :- boom(X). #defined boom/1.";
+
+#[test]
+fn shots_that_overlap_look_back_as_single_ones_do_also_after_refusals() {
+    for seed in seeds(80) {
+        let mut rng = Rng::with_seed(seed);
+        let mut rules = Rules::default();
+        for head in 0..rng.u8(1..4) {
+            let predicate = pick(&mut rng, &["e", "e", "f"]);
+            let [literal, _] = rules.literal(&mut rng, predicate);
+            rules.ours += &format!("r({head},X,Y) :- d(X), d(Y), {literal}.\n");
+        }
+        let text = format!("{} d(1..2). :- bad. #defined bad/0. {BOOM} #show r/3.", rules.ours);
+        let (mut time, mut shots) = (5, Vec::new());
+        for _ in 0..50 {
+            let atom = |name: &str, [x, y]: [i64; 2]| format!("{name}({x},{y})");
+            let (is_refused, later) = (rng.u8(..5) == 0, time + rng.i64(0..4));
+            let events = Vec::from_iter(PAIRS.into_iter().filter(|_| rng.u8(..3) == 0).map(|pair| atom("e", pair)));
+            let shot = events.iter().fold(Shot::change().at(later), Shot::event);
+            let shot = match rng.u8(..12) {
+                0 | 1 => shot.add(atom("f", pick(&mut rng, &PAIRS))),
+                2..5 => shot.remove(atom("f", pick(&mut rng, &PAIRS))),
+                5 => shot.event("bad"),
+                6 if rng.bool() => shot.at(0),
+                _ => shot,
+            };
+            shots.push(if is_refused { shot.event("boom(4000000000)") } else { shot });
+            time = if is_refused { time } else { later };
+        }
+        let (folder, options) = (tempfile::tempdir().unwrap(), random_options(&mut rng).why(seed % 3 == 0));
+        let told = |replied: Result<Reply, Error>| replied.map(|reply| Answers::from(&reply)).map_err(|it| it.kind());
+        let mut single = session(&text, options.clone());
+        let wanted = Vec::from_iter(shots.iter().map(|shot| told(single.submit(shot))));
+        let mut found = Vec::new();
+        for shots in shots.chunks(30) {
+            let options = options.clone().state(folder.path()).sync(std::time::Duration::from_secs(9));
+            session(&text, options).submit_all(shots.iter().cloned(), |replied| {
+                found.push(told(replied));
+                ControlFlow::Continue(())
+            });
+        }
+        assert!(wanted.iter().any(Result::is_err));
+        for (number, (found, wanted)) in (1..).zip(found.iter().zip(&wanted)) {
+            assert_eq!(found, wanted, "seed {seed}, shot {number}\n{text}");
+        }
+        assert_eq!(found.len(), wanted.len());
     }
 }

@@ -17,7 +17,7 @@ const GRAPH: &str = "
     #show size/1. #show pick/1.";
 
 /// Ports come from below the range that the system hands out, so that no other connection takes one.
-fn write_hosts(folder: &Folder, processes: usize) -> Vec<String> {
+pub fn write_hosts(folder: &Folder, processes: usize) -> Vec<String> {
     static NEXT: AtomicU16 = AtomicU16::new(0);
     let candidate = || {
         format!(

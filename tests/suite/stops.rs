@@ -13,17 +13,22 @@ use nix::unistd::Pid;
 use overground::State;
 use serde_json::{Value, json};
 
+use crate::cluster::write_hosts;
 use crate::process::{BINARY, Folder, Running, replies};
 use crate::properties::seeds;
 
-/// Each has one answer a shot. The first looks back at settled atoms, the second at guessed ones, and the third not at all.
-const PROGRAMS: [&str; 3] = [
+/// Each has one answer a shot. They look back at settled atoms, at guessed ones, not at all, and at facts and events.
+const PROGRAMS: [&str; 4] = [
     "on(X) :- s(X), w(X). long(X) :- on(X) at least 3 in [6]. n(N) :- N = #count { X : s(X) }.
      #show on/1. #show long/1. #show n/1. #show other/1.",
     "{ on(X) } :- s(X), X < 400. :~ on(X), not w(X), not on(X) in {1}. [2,X] :~ s(X), X < 400, not on(X). [1,X,off]
      :- s(0), w(0), s(5). #show on/1.",
     "on(X) :- s(X), w(X). n(N) :- N = #count { X : s(X) }. #show on/1. #show n/1.",
+    "long(X) :- w(X) at least 3 in [6]. seen(X,T) :- e(X) at T in [last 2 per X]. on(X) :- e(X) in [session 5 ms per X].
+     #show long/1. #show seen/2. #show on/1.",
 ];
+/// The last is a cluster of two.
+const WORKERS: [&str; 4] = ["-w 1", "-w 2", "-w 4", "-w 1 --hosts hosts --secret-file secret"];
 const SHOTS: u64 = 150;
 /// It has no answer with `hard`, which takes hours to prove.
 const ENDLESS: &str = "{ in(P,1..13) } = 1 :- P = 1..14, hard. :- in(P,H), in(Q,H), P < Q. #show.";
@@ -38,8 +43,8 @@ fn random_stream(rng: &mut Rng) -> String {
             _ => format!("s({first})"),
         };
         let remove = if rng.u8(..9) == 0 { "s(9..9999)".into() } else { format!("s({second})") };
-        json!({"shot": shot, "time": 2 * shot, "add": [add, format!("w({third})")], "remove": [remove]}).to_string()
-            + "\n"
+        let (add, event) = ([add, format!("w({third})")], format!("e({second})"));
+        json!({"shot": shot, "time": 2 * shot, "add": add, "remove": [remove], "events": [event]}).to_string() + "\n"
     };
     (1..=SHOTS).map(line).collect()
 }
@@ -54,22 +59,29 @@ fn reply_in(line: &str) -> Option<(Value, bool)> {
     Some((reply, is_repeated))
 }
 
-/// Each seed stops a run ten times.
+/// Each seed stops a run ten times. Sixteen seeds give each program on each kind of workers.
 #[test]
 fn a_run_that_is_killed_gives_every_reply_of_an_unbroken_one() {
-    for seed in seeds(6) {
+    for seed in seeds(8) {
         let mut rng = Rng::with_seed(seed);
-        let folder = Folder::with_program(PROGRAMS[seed as usize % 3]);
+        let folder = Folder::with_program(PROGRAMS[seed as usize % 4]);
         let stream = random_stream(&mut rng);
         folder.write("shots", &stream);
-        let source = if seed % 2 == 0 { "-" } else { "shots" };
+        let source = if rng.bool() { "-" } else { "shots" };
         let changes = if rng.bool() { "--changes" } else { "" };
         let call = format!("run p.lp --format json --window w/1=7ms --stream {source} {changes}");
         let unbroken = replies(folder.run(&call, &stream).1);
-        let call = format!("{call} --state kept --sync {}", if rng.bool() { "always" } else { "1s" });
+        let workers = WORKERS[(seed + seed / 4) as usize % 4];
+        let sync = if rng.bool() { "always" } else { "1s" };
         let mut seen = BTreeMap::new();
         for stops_left in (0..=10).rev() {
-            let mut running = folder.start(&call);
+            let call = format!("{call} {workers}");
+            let peer = workers.contains("hosts").then(|| {
+                write_hosts(&folder, 2);
+                folder.start(&format!("{call} --process 1"))
+            });
+            let process = if peer.is_some() { "--process 0" } else { "" };
+            let mut running = folder.start(&format!("{call} {process} --state kept --sync {sync}"));
             let _ = running.child.stdin.take().unwrap().write_all(stream.as_bytes());
             let mut output = running.output.take().unwrap().lines().filter_map(|line| reply_in(&line.unwrap()));
             let mut written: Vec<_> = output.by_ref().take(rng.usize(..12)).collect();

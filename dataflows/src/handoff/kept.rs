@@ -38,6 +38,9 @@ pub(super) struct Kept {
     /// The greatest number that it has given to an atom.
     atoms: Literal,
     switches: AssumptionSwitches,
+    /// The facts that have flipped and the rules that were made since its last step. A shot that is repaired makes no step.
+    flipped: Vec<AtomId>,
+    added: Vec<RuleId>,
     pub stats: KeptStats,
 }
 
@@ -56,10 +59,27 @@ impl Kept {
         self.extend(opt, &rules, facts, context)
     }
 
-    /// Tells it of the last shot, unless that makes it stale.
+    /// Notes what the last shot has changed.
+    pub fn note_shot(&mut self, opt: &Opt) {
+        self.flipped.extend(opt.journal.flipped.iter().map(|&(_, atom)| atom));
+        self.added.extend(&opt.journal.added);
+        if self.flipped.len() + self.added.len() > 2 * (opt.store.atom_bound() + opt.store.rule_bound()) {
+            self.drop_repeats();
+        }
+    }
+
+    fn drop_repeats(&mut self) {
+        self.flipped.sort_unstable();
+        self.flipped.dedup();
+        self.added.sort_unstable();
+        self.added.dedup();
+    }
+
+    /// Tells it of the shots since its last step, unless they make it stale.
     pub fn step(&mut self, opt: &mut Opt, context: Context<'_>) -> Option<Residual> {
+        self.drop_repeats();
         let (mut flips, mut facts) = (Vec::new(), Vec::new());
-        for &(_, atom) in &opt.journal.flipped {
+        for atom in std::mem::take(&mut self.flipped) {
             match self.known.get(&atom).map(|known| known.change) {
                 Some(Change::Flip(external)) => flips.push((external, opt.store[atom].stated)),
                 Some(Change::Rebuild) => return None,
@@ -67,7 +87,8 @@ impl Kept {
                 Some(Change::Nothing) | None => {}
             }
         }
-        let rules = opt.journal.added.clone();
+        let mut rules = std::mem::take(&mut self.added);
+        rules.retain(|&rule| opt.store.has_rule(rule));
         if !rules.iter().all(|&rule| self.accepts(opt, rule)) {
             return None;
         }
@@ -153,6 +174,15 @@ impl Kept {
             Some(Given::Decided(truth)) => Err(truth),
             _ => Err(opt.store[atom].stated),
         }
+    }
+
+    /// The same for each atom that it knows and has needed.
+    pub fn numbers(&self) -> impl Iterator<Item = (AtomId, Result<Literal, bool>)> {
+        self.known.iter().filter_map(|(&atom, known)| match known.given? {
+            Given::Known(number) => Some((atom, Ok(number))),
+            Given::Decided(truth) => Some((atom, Err(truth))),
+            _ => None,
+        })
     }
 
     /// Adds the shot's assumptions to what [`Kept::load`] or [`Kept::step`] has given.

@@ -4,40 +4,45 @@
 //! numbered atoms (`emit`). Only the regions that a shot touched are handed off, and each
 //! falls into `components`. Where every shot touches one large region, the solver is `kept`
 //! instead, and a shot only flips externals and adds rules. The caller chooses between the two, by the `stats`.
-//! Either way, `assume` adds what must hold in one shot alone, and the `answer` can be read back.
+//! Either way, `assume` adds what must hold in one shot alone, and the answer's `truths` can be read back. A `repair` of
+//! those may spare a shot all of this.
 //!
 //! Invariant: the solver holds either the residuals of all live regions or one kept program, and never both.
 
-mod answer;
 mod assume;
 mod components;
 mod decide;
 mod emit;
 mod kept;
 mod loops;
+mod repair;
 mod residual;
 mod slice;
 mod stats;
 #[cfg(test)]
 mod tests;
+mod truths;
 mod unfounded;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub use answer::Models;
 pub use assume::Assumption;
 use assume::Assumptions;
 use emit::Emitter;
-use hashbrown::{HashMap, HashSet};
 use kept::{Context, Kept};
+pub use repair::{Amendment, NearbySearch};
+use repair::{Repairs, Site};
 pub(crate) use residual::RuleRange;
 pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, NumberedRules, Residual, Rule, Rules};
 use slice::{Slice, given_by_facts};
 pub use stats::{KeptStats, RegionStats, ShotStats};
+pub use truths::Models;
+use truths::Truths;
 pub use unfounded::clear_founded;
 
 use crate::opt::{FaultyInstance, Opt, Region, RegionId, Regrouped, Store};
-use crate::plan::{Fault, Role, RuleKind, Sign, StatementId};
+use crate::plan::{Fault, PredicateId, Role, RuleKind, Sign, StatementId};
+use crate::rows::Pattern;
 use crate::values::{Symbols, Value};
 
 /// A live instance of a statement goes past a limit, so the shot has no answer.
@@ -71,7 +76,7 @@ pub struct Handoff {
     locals: Vec<u32>,
     /// By predicate, whether a fact of it has changed since the first shot.
     volatile: Vec<bool>,
-    first_shot: bool,
+    shots: u64,
     kept: Option<Kept>,
     /// Whether the solver has dropped its regions.
     forgot_regions: bool,
@@ -79,8 +84,9 @@ pub struct Handoff {
     refusals: BTreeMap<RegionId, Refusal>,
     contradictions: BTreeSet<RegionId>,
     assumptions: Assumptions,
-    /// The true atoms of the regions that questions about the last answer have needed.
-    read_back: HashMap<RegionId, HashSet<u32>>,
+    truths: Truths,
+    /// Only if the program allows repairs.
+    repairs: Option<Repairs>,
 }
 
 impl Handoff {
@@ -90,13 +96,14 @@ impl Handoff {
         Self {
             locals: Vec::new(),
             volatile: vec![false; opt.store.schema.predicates.len()],
-            first_shot: true,
+            shots: 0,
             kept: None,
             forgot_regions: false,
             refusals: BTreeMap::new(),
             contradictions: BTreeSet::new(),
             assumptions: Assumptions::default(),
-            read_back: HashMap::new(),
+            truths: Truths::default(),
+            repairs: Repairs::new(&opt.store.schema),
         }
     }
 
@@ -117,14 +124,65 @@ impl Handoff {
         !opt.store.schema.templates.iter().any(|template| matches!(template.kind, RuleKind::External(_)))
     }
 
-    /// Notes which facts a shot has changed. It must be called for each shot, before `step`, `load` or `regions`.
-    pub fn begin_shot(&mut self, opt: &Opt) {
-        self.read_back.clear();
-        if std::mem::take(&mut self.first_shot) {
-            return;
-        }
-        for &(predicate, _) in &opt.journal.flipped {
+    /// Notes which facts a shot has changed. It must be called for each shot, before it is repaired or handed off.
+    pub fn note_changes(&mut self, opt: &Opt) {
+        self.kept.iter_mut().for_each(|kept| kept.note_shot(opt));
+        self.shots += 1;
+        for &(predicate, _) in opt.journal.flipped.iter().filter(|_| self.shots > 1) {
             self.volatile[predicate.index()] = true;
+        }
+    }
+
+    /// Makes the best answer to the shot before, which has these `costs`, one to this shot. Neither may have assumptions.
+    /// After `None`, the shot must be handed off.
+    pub fn repair(
+        &mut self,
+        opt: &mut Opt,
+        (symbols, models): (&Symbols, &dyn Models),
+        (costs, is_try): (&[(i64, i64)], bool),
+        search: &mut dyn NearbySearch,
+    ) -> Option<Amendment> {
+        let repairs = self.repairs.as_mut().filter(|_| opt.faults.is_empty())?;
+        self.truths.read(&opt.store, self.kept.as_ref(), models);
+        repairs.run(Site { opt, locals: &mut self.locals, symbols, truths: &mut self.truths }, (costs, is_try), search)
+    }
+
+    /// Whether this shot has no answer, given that the one before had none. Neither may have assumptions.
+    pub fn keeps_refutation(&self, opt: &mut Opt, search: &mut dyn NearbySearch) -> bool {
+        opt.faults.is_empty() && self.repairs.as_ref().is_some_and(|repairs| repairs.keeps_refutation(opt, search))
+    }
+
+    /// Forgets the answer of some regions, or else of all, as the solver gets a shot.
+    fn forget_answer(&mut self, regions: Option<&[RegionId]>) {
+        self.repairs.iter_mut().for_each(Repairs::reset);
+        match regions {
+            Some(regions) => self.truths.retire(regions),
+            None => self.truths = Truths::default(),
+        }
+    }
+
+    /// Gives the atoms of an open predicate that match, and are true in the answer to the last shot.
+    pub fn true_atoms(
+        &mut self,
+        opt: &mut Opt,
+        models: &dyn Models,
+        (predicate, pattern): (PredicateId, &Pattern),
+        found: &mut dyn FnMut(&[Value]),
+    ) {
+        self.truths.read(&opt.store, self.kept.as_ref(), models);
+        for atom in opt.store.matching(predicate, pattern) {
+            if self.truths.holds(atom) || opt.store[atom].stated {
+                found(opt.store.arguments(atom));
+            }
+        }
+    }
+
+    /// Gives those that may be true. The last shot must have been handed off as regions.
+    pub fn possible_atoms(opt: &mut Opt, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
+        for atom in opt.store.matching(predicate, pattern) {
+            if opt.store.is_possible(atom) {
+                found(opt.store.arguments(atom));
+            }
         }
     }
 
@@ -136,6 +194,7 @@ impl Handoff {
     /// The shot, for the kept solver. `None` if that is stale, and it must then be dropped.
     pub fn step(&mut self, opt: &mut Opt, symbols: &Symbols) -> Option<Delivery> {
         debug_assert!(opt.faults.is_empty());
+        self.forget_answer(None);
         let kept = self.kept.as_mut()?;
         let residual = kept.step(opt, Context { locals: &mut self.locals, volatile: &self.volatile, symbols })?;
         Some(Delivery::Step(kept.assume(opt, &mut self.assumptions, residual)))
@@ -146,9 +205,11 @@ impl Handoff {
         debug_assert!(self.kept.is_none() && opt.faults.is_empty());
         let kept = self.kept.insert(Kept::default());
         let residual = kept.load(opt, Context { locals: &mut self.locals, volatile: &self.volatile, symbols })?;
+        let residual = kept.assume(opt, &mut self.assumptions, residual);
         self.forgot_regions = true;
         self.refusals.clear();
-        Some(Delivery::Load(kept.assume(opt, &mut self.assumptions, residual)))
+        self.forget_answer(None);
+        Some(Delivery::Load(residual))
     }
 
     /// The regions that have changed. No solver may be kept.
@@ -161,6 +222,7 @@ impl Handoff {
                 retired.push(id);
             }
         }
+        self.forget_answer((!self.forgot_regions).then_some(&retired));
         if std::mem::take(&mut self.forgot_regions) {
             retired.clear();
             formed.extend(opt.live.regions().map(|(id, _)| id));
@@ -184,7 +246,9 @@ impl Handoff {
     fn residual(&mut self, id: RegionId, region: &Region, store: &Store, symbols: &Symbols) -> Option<Residual> {
         let slice = decided_region(store, &mut self.locals, region, symbols);
         let emitter = Emitter::run(&slice, symbols, 0).map_err(|refusal| self.refusals.insert(id, refusal)).ok()?;
-        let residual = emitter.assume(self.assumptions.by_region.get(&id).map_or(&[], Vec::as_slice)).finish();
+        let assumed = self.assumptions.by_region.get(&id).map_or(&[][..], Vec::as_slice);
+        let (residual, numbers) = emitter.assume(assumed).finish_with_numbers();
+        self.truths.add(id, &slice, &numbers, &residual);
         if residual.is_contradiction() {
             self.contradictions.insert(id);
         }
@@ -228,20 +292,21 @@ impl Handoff {
         Ok(emitter.residual)
     }
 
-    /// Says that no shot follows the next. A shot that is both the first and the last needs no regions, and no
+    /// Says that no shot follows this one. A shot that is both the first and the last needs no regions, and no
     /// record of its rules. Returns true for such a shot, for which no solver may be loaded.
     pub fn expect_last(&mut self, opt: &mut Opt) -> bool {
-        if self.first_shot {
+        if self.shots == 1 {
             opt.live.undivided = true;
             opt.journal.added = Vec::new();
         }
-        self.first_shot
+        self.shots == 1
     }
 
     /// Frees the OPT after the last shot has been handed off. No solver may be kept.
     pub fn release(&mut self, opt: &mut Opt) {
         debug_assert!(self.kept.is_none());
         self.locals = Vec::new();
+        self.forget_answer(None);
         *opt = Opt::new(std::sync::Arc::clone(&opt.store.schema), false, 1);
     }
 

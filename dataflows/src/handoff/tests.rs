@@ -7,13 +7,13 @@ fn handoff_of(rules: &[&str], facts: &str) -> (Opt, Handoff) {
     let mut opt = Opt::with_templates(rules);
     let mut handoff = Handoff::new(&mut opt, false);
     opt.shot(&(0..rules.len()).map(|rule| format!("+{rule} ")).chain([facts.into()]).collect::<String>());
-    handoff.begin_shot(&opt);
+    handoff.note_changes(&opt);
     (opt, handoff)
 }
 
 fn next_shot(opt: &mut Opt, handoff: &mut Handoff, changes: &str) {
     opt.shot(changes);
-    handoff.begin_shot(opt);
+    handoff.note_changes(opt);
 }
 
 /// The atoms that the residual lists: in capitals if they are true, and in small letters if they need a search.

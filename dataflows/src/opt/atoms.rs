@@ -66,7 +66,7 @@ pub(crate) struct Atom {
     /// Whether its predicate is settled, or an aggregate.
     pub(super) settled: bool,
     pub(super) aggregate: bool,
-    vacant: bool,
+    pub(super) vacant: bool,
     place: PackedPlace,
     pub(super) reason: Option<Reason>,
     /// How many rules outside `D` have it in their head.

@@ -72,12 +72,14 @@ pub struct OptStats {
     pub atoms: usize,
 }
 
-/// What the last shot changed, for a kept solver and for retention.
+/// What the last shot changed, for the hand-off and for retention.
 #[derive(Default)]
 pub(crate) struct Journal {
     /// The rules that were made.
     pub added: Vec<RuleId>,
-    /// The facts that arrived or left. The id of one that left may have been freed.
+    /// The rules that were forgotten although their settled literals had held: the template of each, and all their literals.
+    forgotten: (Vec<TemplateId>, Vec<Literal>),
+    /// The facts that arrived or left.
     pub flipped: Vec<(PredicateId, AtomId)>,
     /// By predicate, how many new rules cannot fire because of a false settled literal over it. Only retention
     /// lets the joins make such rules.
@@ -142,6 +144,7 @@ impl Opt {
         self.shots += 1;
         self.counts = OptStats { new_rules: 0, desimplified: 0, forgotten: 0, ..self.counts };
         self.journal.added.clear();
+        self.journal.forgotten = Default::default();
         self.journal.flipped.clear();
         self.journal.wasted.clear();
         let rules = blocks.iter().filter(|block| block.template().is_some()).map(|block| block.length).sum();
@@ -199,11 +202,22 @@ impl Opt {
                 || self.store.rules().into_iter().all(|rule| self.is_simplified_soundly(rule))
         );
         self.counts.new_rules = self.journal.added.len();
-        self.store.free_unused_atoms();
         for (fault, count) in faults {
             *self.faults.entry(fault).or_default() += count;
         }
         self.faults.retain(|_, count| *count != 0);
+    }
+
+    /// The rules that applied before the last shot, and that it has forgotten.
+    pub(crate) fn forgotten(&self) -> impl ExactSizeIterator<Item = RuleView<'_>> {
+        let (templates, literals) = &self.journal.forgotten;
+        let mut literals = &literals[..];
+        templates.iter().map(move |&template| self.store.view_of(template, &mut literals))
+    }
+
+    /// Frees the ids of the atoms that are in no rule any more. Until then, the journal can be read.
+    pub fn free_unused_atoms(&mut self) {
+        self.store.free_unused_atoms();
     }
 
     /// Indexes the new rules, as the next shot would, until the dataflow is stopped.

@@ -91,6 +91,11 @@ impl Opt {
     /// Removes a rule that has lost its last match. `lost` gathers the atoms that stop being facts.
     pub(super) fn forget(&mut self, rule: RuleId, lost: &mut Vec<AtomId>) {
         self.counts.forgotten += 1;
+        let (view, (templates, literals)) = (self.store.view(rule), &mut self.journal.forgotten);
+        if self.store.applies(view.body) {
+            templates.push(self.store[rule].template);
+            literals.extend(view.heads.iter().chain(view.body));
+        }
         if std::mem::replace(&mut self.store[rule].tailoring, Tailoring::Deleted) == Tailoring::Deleted {
             self.counts.deleted -= 1;
         } else {

@@ -72,6 +72,7 @@ impl Opt {
         let simplify = |block| constraints::simplify(block, &schema, &self.store.atoms, true);
         let simplified: Vec<_> = waiting.into_iter().map(simplify).collect();
         self.end_shot(simplified.into_iter(), Vec::new());
+        self.free_unused_atoms();
     }
 
     pub(super) fn text(&self) -> String {

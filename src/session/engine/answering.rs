@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crossbeam_channel::Sender;
 use overground_dataflows::control::Control;
-use overground_dataflows::handoff::{Delivery, Refusal};
+use overground_dataflows::handoff::{Delivery, Handoff, Refusal};
 use overground_dataflows::opt::{Closed, Opt, SharedOpt};
 use overground_dataflows::plan::{Fault, PredicateId, Schema};
 use overground_dataflows::rows::Pattern;
@@ -45,6 +45,8 @@ pub(super) struct Answering {
     phases: Arc<Phases>,
     has_answered: bool,
     last_task: Task,
+    /// What the last shot's search has found, if that holds of its rules and facts alone.
+    last_result: Option<SearchResult>,
 }
 
 impl Answering {
@@ -60,10 +62,11 @@ impl Answering {
             opt: Arc::new(Mutex::new(opt)),
             delivering,
             models: if goal.wants_consequences() { 0 } else { goal.models },
-            components: Components::new(goal, command, reuse == SolverReuse::Always, combined),
+            components: Components::new(goal, command, combined),
             phases: Arc::default(),
             has_answered: false,
             last_task: Task::Solve,
+            last_result: None,
         }
     }
 
@@ -110,6 +113,10 @@ impl Answering {
         self.absorb(&mut closed, open_matches, &mut product.reply);
         let (is_refuted, opt) = (closed.refuted, &mut *closed.opt);
         self.delivering.handoff.assume(opt, &conditions.open, conditions.is_met);
+        let is_plain = conditions.open.is_empty() && conditions.is_met;
+        let carried = self.carry_over(opt, is_plain && !is_refuted, interrupt);
+        opt.free_unused_atoms();
+        product.reply.stats.opt = opt.counts();
         match task {
             Task::Solve | Task::SolveLast if is_refuted => {
                 if let Some((statement, fault)) = opt.settled_fault() {
@@ -118,7 +125,14 @@ impl Answering {
                 product.reply.outcome = Outcome::Unsatisfiable;
                 product.reply.is_exhaustive = true;
             }
-            Task::Solve | Task::SolveLast => self.solve(opt, &mut product.reply, answer_sender, interrupt)?,
+            Task::Solve | Task::SolveLast => {
+                let result = carried.map_or_else(|| self.search(opt, interrupt), Ok)?;
+                self.report(opt, result, &mut product.reply, answer_sender, interrupt)?;
+                if carried.is_none() && !product.reply.interrupted {
+                    self.delivering.history.record_solved(interrupt.take_work());
+                }
+                self.last_result = Some(result).filter(|_| is_plain);
+            }
             Task::Write(format) => product.text = self.write(opt, format, dataflow)?,
         }
         if let Some(stop) = self.control.stopped().filter(|_| product.reply.interrupted) {
@@ -150,17 +164,12 @@ impl Answering {
 
     /// Between shots: gives the open atoms that match, and are true in the first answer to the last.
     pub fn true_atoms(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
-        self.delivering.handoff.true_atoms(
-            &mut self.opt.lock(),
-            (&self.symbols, &self.components),
-            (predicate, pattern),
-            found,
-        );
+        self.delivering.handoff.true_atoms(&mut self.opt.lock(), &self.components, (predicate, pattern), found);
     }
 
     /// The same for those that may be true. No solver may be kept.
     pub fn possible_atoms(&self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value])) {
-        self.delivering.handoff.possible_atoms(&mut self.opt.lock(), predicate, pattern, found);
+        Handoff::possible_atoms(&mut self.opt.lock(), predicate, pattern, found);
     }
 
     pub fn keep_values_alive(&self) {
@@ -177,25 +186,31 @@ impl Answering {
         }
         reply.workers = std::mem::take(&mut closed.shares);
         reply.stats.open_matches = open_matches;
-        reply.stats.opt = closed.opt.counts();
     }
 
-    fn solve(
+    /// The result of the shot before, if that can be shown to hold of this one, or be repaired.
+    fn carry_over(&mut self, opt: &mut Opt, is_plain: bool, interrupt: &Interrupt) -> Option<SearchResult> {
+        let Delivering { handoff, history } = &mut self.delivering;
+        handoff.note_changes(opt);
+        let last = self.last_result.take().filter(|_| is_plain && !matches!(self.last_task, Task::Write(_)))?;
+        let most = strategy::repair_work(history, self.components.goal())?;
+        self.phases.enter(Phase::Solve);
+        self.components.carry_over(last, (handoff, opt), most, interrupt).then_some(last)
+    }
+
+    fn report(
         &mut self,
         opt: &mut Opt,
+        result: SearchResult,
         reply: &mut Reply,
         answer_sender: Option<Sender<Answer>>,
         interrupt: &Interrupt,
     ) -> Result<(), ShotFailure> {
-        let result = self.search(opt, interrupt)?;
         reply.interrupted = result == SearchResult::Unknown;
         reply.is_exhaustive = result == SearchResult::Refuted;
         reply.outcome = if result == SearchResult::Refuted { Outcome::Unsatisfiable } else { Outcome::Unknown };
         if matches!(result, SearchResult::Solved | SearchResult::Unproven) {
             self.list(opt, result, reply, answer_sender, interrupt)?;
-        }
-        if !reply.interrupted {
-            self.delivering.history.record_solved(interrupt.take_work());
         }
         reply.stats.solver = self.components.usage;
         reply.stats.opt.handed_off = self.components.rules;
@@ -268,7 +283,7 @@ impl Answering {
         };
         reply.interrupted =
             !self.components.list(result, has_costs, interrupt, &mut take).map_err(ShotFailure::Failed)?;
-        let is_optimum = result == SearchResult::Solved && has_costs && self.components.optimises();
+        let is_optimum = result == SearchResult::Solved && has_costs && self.components.goal().optimises();
         reply.outcome = if is_optimum { Outcome::Optimum } else { Outcome::Satisfiable };
         reply.is_exhaustive = !reply.interrupted && (listed != self.models || (is_optimum && listed == 1));
         if result == SearchResult::Unproven {

@@ -22,7 +22,7 @@ impl Delivering {
         Self { handoff: Handoff::new(opt, is_external), history: History::new(reuse) }
     }
 
-    /// Says that no shot follows the next.
+    /// Says that no shot follows this one.
     pub fn expect_last(&mut self, opt: &mut Opt) {
         if self.handoff.expect_last(opt) {
             self.history = History::new(SolverReuse::Never);
@@ -32,7 +32,6 @@ impl Delivering {
     /// What the solver gets of the shot that the OPT has closed last.
     pub fn next(&mut self, opt: &mut Opt, symbols: &Symbols) -> Delivery {
         self.history.record_shot(ShotStats::of(opt));
-        self.handoff.begin_shot(opt);
         loop {
             debug_assert_eq!(self.history.has_kept_solver(), self.handoff.kept_stats().is_some());
             self.record_kept();

@@ -1,4 +1,4 @@
-//! The answer at hand: the settled facts, and one answer of each component.
+//! The answer at hand: the settled facts, one answer of each component, and what repairs have changed since.
 //!
 //! Invariant: the costs are the sums over the contributions, and have a level only while a contribution has it.
 
@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use overground_dataflows::handoff::{Literal, Residual};
 use overground_dataflows::plan::{PredicateId, Schema};
-use overground_dataflows::rows::Changes;
+use overground_dataflows::rows::{Changes, RowMap};
 use overground_dataflows::values::{LiveValues, Symbols};
 
 use crate::atoms::{Atoms, Texts, natural_order};
@@ -30,6 +30,8 @@ pub(crate) struct CombinedAnswer {
     pending: BTreeMap<PredicateId, Changes>,
     /// The changes to remembered atoms since they were last taken.
     remembered: BTreeMap<PredicateId, Changes>,
+    /// The sum of all repairs.
+    repaired: BTreeMap<PredicateId, RowMap<i64>>,
     /// By level: the sum, and how many components have a tuple on it.
     costs: BTreeMap<i64, (i128, i64)>,
 }
@@ -42,6 +44,7 @@ impl CombinedAnswer {
             shown: Atoms::default(),
             pending: BTreeMap::new(),
             remembered: BTreeMap::new(),
+            repaired: BTreeMap::new(),
             costs: BTreeMap::new(),
         }
     }
@@ -79,6 +82,28 @@ impl CombinedAnswer {
                     self.costs.remove(&level);
                 }
             }
+        }
+    }
+
+    /// Takes in the changes of a repair, which leaves the costs as they are.
+    pub(super) fn repair(&mut self, listed: BTreeMap<PredicateId, Changes>) {
+        for (predicate, mut changes) in listed {
+            let sums = self.repaired.entry(predicate).or_insert_with(|| RowMap::new(changes.width()));
+            for (row, count) in changes.iter() {
+                let (slot, _) = sums.entry(row);
+                sums[slot] += count;
+                if sums[slot] == 0 {
+                    sums.remove(slot);
+                }
+            }
+            self.pending.entry(predicate).or_default().append(&mut changes);
+        }
+    }
+
+    pub(super) fn take_back_repairs(&mut self) {
+        for (predicate, sums) in std::mem::take(&mut self.repaired) {
+            let pending = self.pending.entry(predicate).or_insert_with(|| Changes::new(sums.width()));
+            sums.slots().for_each(|slot| pending.push(sums.row(slot), -sums[slot]));
         }
     }
 
@@ -133,6 +158,7 @@ impl CombinedAnswer {
         for changes in self.pending.values().chain(self.remembered.values()) {
             live.keep(changes.words());
         }
+        self.repaired.values().for_each(|sums| sums.keep_alive(live));
     }
 }
 

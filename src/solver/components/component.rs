@@ -13,7 +13,7 @@ use super::combined::{CombinedAnswer, Contribution};
 use crate::error::Error;
 use crate::options::{Enumeration, OptMode, Projection};
 use crate::solver::problem::{Goal, Interrupt, Model, Objective};
-use crate::solver::searches::{Best, Clasp, Command, External, Repair, Search, own};
+use crate::solver::searches::{Best, Clasp, Command, External, Search, own};
 use crate::solver::strategy::{self, Effort, Features, FinalSearch};
 
 /// A component remembers its other answers if they have no more atoms than this in all.
@@ -27,11 +27,17 @@ pub(super) struct SolverConfig {
     pub goal: Goal,
     /// The external solver, if the user has named one.
     pub command: Option<Command>,
-    pub always_repairs: bool,
-    /// By origin, the truth that each atom had in the last answer with it.
+    /// By origin, the truth that each atom had in the last answer with it. Tries are left out, so that they change no later answer.
     pub was_true: Vec<bool>,
     /// Whether cores, and not branch-and-bound, proved the last optimum that both were tried on.
     pub prefers_cores: bool,
+}
+
+impl SolverConfig {
+    pub fn remember(&mut self, origin: u32, truth: bool) {
+        self.was_true.resize(self.was_true.len().max(origin as usize + 1), false);
+        self.was_true[origin as usize] = truth;
+    }
 }
 
 /// What a shot still has to do with a component.
@@ -171,11 +177,10 @@ impl Component {
     }
 
     /// Leaves its answer for the components that take its place to start from.
-    pub fn save_truths(&self, was_true: &mut Vec<bool>) {
-        let Some(Contribution { model, .. }) = &self.contribution else { return };
+    pub fn save_truths(&self, config: &mut SolverConfig) {
+        let Some(model) = &self.best.model else { return };
         for (atom, &origin) in (1..).zip(&self.residual.origins).filter(|&(_, &origin)| origin != NO_ORIGIN) {
-            was_true.resize(was_true.len().max(origin as usize + 1), false);
-            was_true[origin as usize] = model.holds(atom);
+            config.remember(origin, model.holds(atom));
         }
     }
 
@@ -212,12 +217,9 @@ impl Component {
         }
         let (residual, objective, goal) = (&self.residual, &self.objective, &config.goal);
         let features = self.features(config);
-        let clasp = || Clasp::new(residual, objective, goal, features, config.prefers_cores, interrupt);
         Ok(match strategy::choose_searches(goal, features).last {
-            FinalSearch::Clasp => clasp()?.map(|clasp| Box::new(clasp) as _),
-            FinalSearch::RepairThenClasp => {
-                clasp()?.map(|clasp| Box::new(Repair::new(clasp, residual, config.always_repairs)) as _)
-            }
+            FinalSearch::Clasp => Clasp::new(residual, objective, goal, features, config.prefers_cores, interrupt)?
+                .map(|it| Box::new(it) as _),
             FinalSearch::External => {
                 config.command.clone().map(|command| Box::new(External::new(residual, objective, goal, command)) as _)
             }

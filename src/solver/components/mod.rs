@@ -20,8 +20,8 @@ pub(crate) use combined::CombinedAnswer;
 use component::{Component, SolverConfig, Standing};
 use hashbrown::{DefaultHashBuilder, HashMap};
 use listing::Listing;
-use overground_dataflows::handoff::{Delivery, Literal, Models, Residual};
-use overground_dataflows::opt::RegionId;
+use overground_dataflows::handoff::{Amendment, Delivery, Handoff, Literal, Models, Residual};
+use overground_dataflows::opt::{Opt, RegionId};
 use overground_dataflows::values::LiveValues;
 use release::BackgroundDrop;
 use schedule::Schedule;
@@ -29,7 +29,7 @@ use schedule::Schedule;
 use crate::error::Error;
 use crate::reply::{Answer, SolverUse};
 use crate::solver::problem::{Goal, Interrupt};
-use crate::solver::searches::Command;
+use crate::solver::searches::{Command, Nearby};
 use crate::solver::strategy::work::Work;
 
 /// From this size on, a component's solver is freed by another thread.
@@ -60,41 +60,38 @@ pub(crate) struct Components {
     by_region: HashMap<RegionId, Vec<ComponentId>>,
     kept: Option<ComponentId>,
     newest: ComponentId,
-    /// The components above this one were made by tries. No search starts from their answers, so a try does not
-    /// change which answer comes first.
-    newest_before_tries: ComponentId,
     /// The components whose solver `release` is to free. May hold stale ids, which it skips.
     to_release: Vec<ComponentId>,
     background: BackgroundDrop,
-    /// Whether this shot is a try.
+    /// Whether this shot is a try, and whether its answer is a repaired one.
     pub is_try: bool,
+    is_repaired: bool,
     /// What this shot has needed: which solver, and how many rules for it.
     pub usage: SolverUse,
     pub rules: usize,
 }
 
 impl Components {
-    /// With `always_repairs`, a kept solver repairs its last answer wherever that is sound.
-    pub fn new(goal: Goal, command: Option<Command>, always_repairs: bool, combined: CombinedAnswer) -> Self {
+    pub fn new(goal: Goal, command: Option<Command>, combined: CombinedAnswer) -> Self {
         Self {
-            config: SolverConfig { goal, command, always_repairs, was_true: Vec::new(), prefers_cores: false },
+            config: SolverConfig { goal, command, was_true: Vec::new(), prefers_cores: false },
             combined,
             all: BTreeMap::new(),
             by_state: BTreeSet::new(),
             by_region: HashMap::new(),
             kept: None,
             newest: ComponentId::default(),
-            newest_before_tries: ComponentId::default(),
             to_release: Vec::new(),
             background: BackgroundDrop::default(),
             is_try: false,
+            is_repaired: false,
             usage: SolverUse::None,
             rules: 0,
         }
     }
 
-    pub fn optimises(&self) -> bool {
-        self.config.goal.optimises()
+    pub fn goal(&self) -> &Goal {
+        &self.config.goal
     }
 
     fn in_state(&self, state: Standing) -> impl Iterator<Item = ComponentId> {
@@ -126,14 +123,12 @@ impl Components {
 
     fn remove(&mut self, id: ComponentId) {
         let Some(mut component) = self.check_out(id) else { return };
-        if id <= self.newest_before_tries {
-            component.save_truths(&mut self.config.was_true);
-        }
         component.withdraw(&mut self.combined);
     }
 
     /// Drops all components.
     pub fn clear(&mut self) {
+        self.combined.take_back_repairs();
         self.by_region.clear();
         self.kept = None;
         while let Some((&id, _)) = self.all.first_key_value() {
@@ -141,17 +136,41 @@ impl Components {
         }
     }
 
+    /// Gives this shot the result of the one before, with its answer repaired, if that takes no more than `most` work.
+    /// Returns whether it has. The components stay as they are, until a shot is handed off again.
+    pub fn carry_over(
+        &mut self,
+        last: SearchResult,
+        (handoff, opt): (&mut Handoff, &mut Opt),
+        most: Work,
+        interrupt: &Interrupt,
+    ) -> bool {
+        let (search, costs) = (&mut Nearby(interrupt), self.combined.costs());
+        let amendment = interrupt.within(Some(most), || match last {
+            SearchResult::Solved => handoff.repair(opt, (&self.combined.symbols, self), (&costs, self.is_try), search),
+            SearchResult::Refuted => handoff.keeps_refutation(opt, search).then(Amendment::default),
+            SearchResult::Unproven | SearchResult::Unknown => None,
+        });
+        let Some(Amendment { listed, flips, rules }) = amendment else { return false };
+        self.combined.repair(listed);
+        for (origin, truth) in flips.into_iter().filter(|_| !self.is_try) {
+            self.config.remember(origin, truth);
+        }
+        (self.is_repaired, self.rules) = (true, rules);
+        self.usage = if rules == 0 { SolverUse::None } else { SolverUse::Fresh };
+        true
+    }
+
     /// Takes what the hand-off has for this shot. After an error from a kept solver, the next delivery must be of regions.
     pub fn take(&mut self, delivery: Delivery) -> Result<(), Error> {
+        self.combined.take_back_repairs();
+        self.is_repaired = false;
         match delivery {
             Delivery::Regions { retired, formed } => self.take_regions(&retired, formed),
             Delivery::Load(residual) => self.load(residual)?,
             Delivery::Step(step) => self.step(&step)?,
         }
         debug_assert!(self.kept.is_none() || self.all.len() == 1);
-        if !self.is_try {
-            self.newest_before_tries = self.newest;
-        }
         Ok(())
     }
 
@@ -230,6 +249,9 @@ impl Components {
                 self.to_release.push(id);
                 self.config.prefers_cores = search.cores_won().unwrap_or(self.config.prefers_cores);
             }
+            if !self.is_try {
+                component.save_truths(&mut self.config);
+            }
             component.contribute(None, &mut self.combined);
             component.update_state(&self.config.goal);
             self.check_in(id, component);
@@ -305,8 +327,8 @@ impl Components {
 
     /// Whether the combined answer may have levels that come only from a kept solver's rules that are not live.
     pub fn has_idle_levels(&self) -> bool {
-        let Some(kept) = self.kept.map(|id| &self.all[&id]) else { return false };
-        !self.optimises() || kept.best.model.as_ref().is_some_and(|model| !kept.costs(model).1)
+        let Some(kept) = self.kept.filter(|_| !self.is_repaired).map(|id| &self.all[&id]) else { return false };
+        !self.goal().optimises() || kept.best.model.as_ref().is_some_and(|model| !kept.costs(model).1)
     }
 
     /// Frees the solvers that have served. It is apart from `search` so that the reply need not wait.
@@ -334,14 +356,15 @@ impl Components {
 }
 
 impl Models for Components {
-    fn true_origins(&self, region: RegionId) -> Vec<u32> {
-        let mut origins = Vec::new();
+    fn true_origins(&self, region: RegionId) -> (Vec<u32>, bool) {
+        let (mut origins, mut is_final) = (Vec::new(), true);
         for component in self.by_region.get(&region).into_iter().flatten().map(|id| &self.all[id]) {
+            is_final &= component.best.proven;
             let Some(model) = &component.best.model else { continue };
             let true_atoms = (1..).zip(&component.residual.origins).filter(|&(atom, _)| model.holds(atom));
             origins.extend(true_atoms.map(|(_, origin)| origin));
         }
-        origins
+        (origins, is_final)
     }
 
     fn is_true(&self, atom: Literal) -> bool {

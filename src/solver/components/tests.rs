@@ -21,7 +21,7 @@ fn choices(origins: &[u32], is_refuted: bool) -> Residual {
 
 fn wanting_all_answers() -> Components {
     let combined = CombinedAnswer::new(Arc::new(Schema::default()), Arc::default());
-    Components::new(Goal { models: 0, ..Goal::plain() }, None, false, combined)
+    Components::new(Goal { models: 0, ..Goal::plain() }, None, combined)
 }
 
 fn states(components: &Components) -> Vec<Standing> {

@@ -58,7 +58,7 @@ impl Goal {
         self.models != 1 || self.opt_mode == OptMode::All || self.wants_consequences()
     }
 
-    pub(in crate::solver) fn optimises(&self) -> bool {
+    pub fn optimises(&self) -> bool {
         !matches!(self.opt_mode, OptMode::Enumerate | OptMode::Ignore)
     }
 

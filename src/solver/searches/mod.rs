@@ -4,10 +4,10 @@
 //! |---|---|
 //! | `own` | A component that needs almost no search, before any solver is set up |
 //! | `clasp` | Any component, and the whole program in a kept solver |
-//! | `repair` | A kept solver whose last answer needs only a local change |
+//! | `nearby` | The small programs by which the last answer is repaired |
 //! | `external` | `--solver` |
 //!
-//! All but `own` implement [`Search`]. None decides when it runs: `strategy` does.
+//! `clasp` and `external` implement [`Search`]. None decides when it runs: `strategy` does.
 //!
 //! To add one:
 //! 1. Write it here, as a [`Search`].
@@ -18,15 +18,15 @@
 
 mod clasp;
 mod external;
+mod nearby;
 pub(super) mod own;
-mod repair;
 
 pub(super) use clasp::Clasp;
 pub(crate) use clasp::check_options;
 pub(crate) use external::Command;
 pub(super) use external::External;
+pub(super) use nearby::Nearby;
 use overground_dataflows::handoff::{Literal, Residual};
-pub(super) use repair::Repair;
 
 use crate::error::Error;
 use crate::solver::problem::{Interrupt, Model};

@@ -270,8 +270,9 @@ fn search(
     // Each decision whose opposite is untried: its position in the trail, and in the order.
     let mut decisions: Vec<(usize, usize)> = Vec::new();
     let mut next = 0;
+    let most_work = own_search_work(program.size(), interrupt.work_left());
     let is_complete = loop {
-        if state.work >= own_search_work(program.size()) {
+        if state.work >= most_work {
             break false;
         }
         if state.propagate(&tables) {
@@ -288,7 +289,7 @@ fn search(
                 debug_assert!(state.counters_agree(program, &model));
                 found(&model);
                 if as_good_as.is_none() {
-                    state.bound = state.cost - 1;
+                    state.bound = if objective.is_least(&objective.value(&model)) { -1 } else { state.cost - 1 };
                 }
             }
         }

@@ -29,7 +29,7 @@ pub(crate) enum DropCause {
 #[derive(Clone)]
 pub(crate) struct History {
     pub(super) reuse: SolverReuse,
-    /// The number of the shot at hand, from 1, and what it has made of the OPT.
+    /// The number of the shot at hand among those that were handed off, and what it has made of the OPT.
     pub(super) now: u64,
     pub(super) shot: ShotStats,
     pub(super) kept: Option<KeptStats>,
@@ -38,7 +38,8 @@ pub(crate) struct History {
     /// Running means of such fresh shots, and of the kept solver's steps.
     pub(super) fresh_work: Option<Work>,
     pub(super) step_work: Option<Work>,
-    has_solved: bool,
+    /// The work of the last shot that was handed off and solved.
+    pub(super) last_work: Option<Work>,
     /// When the next solver may be loaded.
     pub(super) loads: Backoff,
 }
@@ -53,7 +54,7 @@ impl History {
             has_one_region: false,
             fresh_work: None,
             step_work: None,
-            has_solved: false,
+            last_work: None,
             loads: LOAD_PAUSES,
         }
     }
@@ -102,7 +103,7 @@ impl History {
     /// no answer to start from, or one that touched little, which a kept solver would not serve.
     pub fn record_solved(&mut self, work: Work) {
         let blend = |mean: Option<Work>| Some(mean.map_or(work, |mean| (3 * mean + work) / 4));
-        let is_first = !std::mem::replace(&mut self.has_solved, true);
+        let is_first = self.last_work.replace(work).is_none();
         match self.kept {
             Some(kept) if kept.steps > 0 => self.step_work = blend(self.step_work),
             None if self.has_one_region && !is_first => self.fresh_work = blend(self.fresh_work),

@@ -1,4 +1,4 @@
-//! Whether a shot goes to a kept solver, or its regions to fresh ones.
+//! Whether a shot is repaired, goes to a kept solver, or has its regions go to fresh ones.
 //!
 //! A fresh search gets only what the shot touched. A kept solver has the whole OPT, and pays where every shot touches one
 //! large region.
@@ -14,6 +14,8 @@ use crate::solver::problem::Goal;
 const SMALL: usize = 256;
 /// A kept search may take the work of a fresh shot, and this much more.
 const SLACK: Work = 1_000_000;
+/// A repair may take one in this many parts of the work of the last shot that was handed off. So one that fails costs little.
+const REPAIR_SHARE: Work = 8;
 /// About the size of a rule, as [`work`] counts it.
 const RULE_SIZE: usize = 4;
 
@@ -35,6 +37,16 @@ pub(crate) enum Decision {
 pub(crate) fn possible_reuse(wanted: SolverReuse, goal: &Goal, is_external: bool, program_allows: bool) -> SolverReuse {
     let projects = goal.projects_on != Projection::None || goal.wants_consequences();
     if program_allows && !is_external && !projects { wanted } else { SolverReuse::Never }
+}
+
+/// The most work of a repair, if one is to be tried. It finds one answer, and only with our own choice of a search.
+pub(crate) fn repair_work(history: &History, goal: &Goal) -> Option<Work> {
+    match history.reuse {
+        _ if goal.wants_more() || goal.is_tuned() || !goal.optimises() => None,
+        SolverReuse::Never => None,
+        SolverReuse::Always => Some(Work::MAX / 2),
+        SolverReuse::Auto => history.last_work.filter(|_| history.has_one_region).map(|work| work / REPAIR_SHARE + 1),
+    }
 }
 
 pub(crate) fn decide(history: &History) -> Decision {

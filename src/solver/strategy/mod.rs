@@ -14,8 +14,8 @@ mod tests;
 pub(crate) mod work;
 
 pub(crate) use history::{DropCause, History};
-pub(crate) use keeping::{Decision, decide, patience, possible_reuse};
+pub(crate) use keeping::{Decision, decide, patience, possible_reuse, repair_work};
 pub(super) use searching::{
     BRIEF_ANSWERS, BRIEF_MODELS, ClaspPlan, Effort, Features, FinalSearch, Optimiser, Pass, choose_searches,
-    most_repaired_rules, own_search_work, plan_clasp, seeks_any_answer_first,
+    own_search_work, plan_clasp, seeks_any_answer_first,
 };

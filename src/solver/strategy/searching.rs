@@ -1,19 +1,17 @@
 //! Which searches a component gets, in which order, and how much each may take.
 //!
-//! Cheap searches come first, and each leaves its best answer to the next as a bound: our own search or a repair, then
+//! Cheap searches come first, and each leaves its best answer to the next as a bound: our own search, then
 //! clasp on one thread for a few dead ends, and then clasp without a limit. A user who tunes clasp gets only the last.
 
 use overground_dataflows::handoff::Residual;
 
+use super::work::{OF_OWN_VISIT, Work};
 use crate::solver::problem::{Goal, Objective};
 
 /// The work of our own search, in visits to a rule: about what setting clasp up costs, and what loading it costs for
 /// each word of the program.
 const OWN_SEARCH_WORK: usize = 80_000;
 const OWN_SEARCH_WORK_PER_WORD: usize = 4;
-
-/// A repair may read one in this many rules. More would cost what the whole solver does.
-const REPAIRED_SHARE: usize = 8;
 
 /// What one brief search may take, which is about what it costs to start a race of two threads.
 const BRIEF_DEAD_ENDS: u32 = 400;
@@ -59,7 +57,6 @@ impl Features {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::solver) enum FinalSearch {
     Clasp,
-    RepairThenClasp,
     External,
 }
 
@@ -74,24 +71,15 @@ pub(in crate::solver) fn choose_searches(goal: &Goal, features: Features) -> Sea
         debug_assert!(!features.is_kept, "`possible_reuse` rules that out");
         return Searches { own_search_first: false, last: FinalSearch::External };
     }
-    // Our own searches know neither `#heuristic` nor `#edge`, nor the user's options for clasp.
+    // Our own search knows neither `#heuristic` nor `#edge`, nor the user's options for clasp.
     let suits_ours = !features.has_heuristics && !features.has_edges && !goal.is_tuned();
-    let any_answer_will_do = !features.has_costs && !goal.wants_more();
-    let repairs = features.is_kept && suits_ours && any_answer_will_do;
-    Searches {
-        own_search_first: !features.is_kept && suits_ours && goal.own_search,
-        last: if repairs { FinalSearch::RepairThenClasp } else { FinalSearch::Clasp },
-    }
+    Searches { own_search_first: !features.is_kept && suits_ours && goal.own_search, last: FinalSearch::Clasp }
 }
 
-/// The most visits to a rule in our own search of a program of this size.
-pub(in crate::solver) fn own_search_work(size: usize) -> usize {
-    OWN_SEARCH_WORK + OWN_SEARCH_WORK_PER_WORD * size
-}
-
-/// The most rules that a repair may read, of a kept solver with this many.
-pub(in crate::solver) fn most_repaired_rules(rules: usize) -> usize {
-    rules / REPAIRED_SHARE
+/// The most visits to a rule in our own search of a program of this size, if this much work is left.
+pub(in crate::solver) fn own_search_work(size: usize, left: Option<Work>) -> usize {
+    let allowed = left.map_or(usize::MAX, |left| (left / OF_OWN_VISIT) as usize);
+    allowed.min(OWN_SEARCH_WORK + OWN_SEARCH_WORK_PER_WORD * size)
 }
 
 /// How far to go for the best answer.

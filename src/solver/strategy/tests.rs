@@ -65,6 +65,20 @@ fn a_solver_is_loaded_where_every_shot_touches_one_large_region() {
 }
 
 #[test]
+fn a_repair_gets_a_share_of_the_work_where_one_answer_of_one_large_region_is_wanted() {
+    use SolverReuse::{Auto, Never};
+    let (one, all) = (Goal::plain(), Goal { models: 0, ..Goal::plain() });
+    for (case, reuse, regions, goal, work) in [
+        ("one large region", Auto, ONE_REGION, &one, Some(FRESH_WORK / 8 + 1)),
+        ("small regions", Auto, RegionStats { largest: 10, live: RULES }, &one, None),
+        ("all answers", Auto, ONE_REGION, &all, None),
+        ("the user forbids it", Never, ONE_REGION, &one, None),
+    ] {
+        assert_eq!(repair_work(&after_fresh(reuse, regions, STEADY), goal), work, "{case}");
+    }
+}
+
+#[test]
 fn no_solver_is_kept_where_that_cannot_work() {
     use SolverReuse::{Always, Never};
     for (case, goal, is_external, program_allows, reuse) in [
@@ -113,7 +127,7 @@ fn a_kept_search_gets_about_the_work_of_a_fresh_shot() {
 
 #[test]
 fn a_component_gets_the_cheapest_searches_that_suit_it() {
-    use FinalSearch::{Clasp, External, RepairThenClasp};
+    use FinalSearch::{Clasp, External};
     let (one, all, tuned) =
         (Goal::plain(), Goal { models: 0, ..Goal::plain() }, Goal { threads: Some(4), ..Goal::plain() });
     let plain = Features::default();
@@ -125,7 +139,7 @@ fn a_component_gets_the_cheapest_searches_that_suit_it() {
         ("#heuristic", &one, Features { has_heuristics: true, ..plain }, (false, Clasp, 1)),
         ("#edge", &one, Features { has_edges: true, ..plain }, (false, Clasp, 1)),
         ("tuned", &tuned, plain, (false, Clasp, 4)),
-        ("kept", &one, kept, (false, RepairThenClasp, 1)),
+        ("kept", &one, kept, (false, Clasp, 1)),
         ("kept, for all answers", &all, kept, (false, Clasp, 1)),
         ("kept, with costs", &one, Features { is_kept: true, ..costs }, (false, Clasp, 2)),
         ("external", &one, Features { is_external: true, ..plain }, (false, External, 1)),

@@ -10,9 +10,13 @@ pub(crate) fn of_handoff(rules: usize) -> Work {
     35_000 + 200 * rules as Work
 }
 
+/// A repair's visit to a rule of the OPT, and our own search's to one of its program.
+pub(in crate::solver) const OF_VISIT: Work = 50;
+pub(super) const OF_OWN_VISIT: Work = 12;
+
 /// Our own search of a program of this size, with this many visits to a rule.
 pub(in crate::solver) fn of_own_search(size: usize, visits: usize) -> Work {
-    50 * size as Work + 12 * visits as Work
+    50 * size as Work + OF_OWN_VISIT * visits as Work
 }
 
 /// Setting clasp up with a program of this size.

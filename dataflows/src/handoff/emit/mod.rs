@@ -163,7 +163,12 @@ impl<'a> Emitter<'a> {
     }
 
     /// The residual, with the origin of each atom that it numbered.
-    pub fn finish(mut self) -> Residual {
+    pub fn finish(self) -> Residual {
+        self.finish_with_numbers().0
+    }
+
+    /// The same, with the number of each atom of the slice, or 0.
+    pub fn finish_with_numbers(mut self) -> (Residual, Vec<Literal>) {
         self.residual.origins = vec![NO_ORIGIN; (self.residual.atoms - self.first_atom + 1) as usize];
         for (atom, &number) in
             self.slice.atoms.iter().zip(&self.numbers).filter(|(_, number)| **number >= self.first_atom)
@@ -174,7 +179,7 @@ impl<'a> Emitter<'a> {
                 *origin = atom.id.0;
             }
         }
-        self.residual
+        (self.residual, self.numbers)
     }
 
     /// The number of an undecided atom.

@@ -3,8 +3,8 @@
 //! A rule takes 16 bytes, and 4 for each literal. The indexes that find rules again, `occurrences` and
 //! `instances`, are built when a later shot first needs them.
 //!
-//! Invariant, between shots: an atom has an id exactly while it is stated, pinned, or in a rule that is not
-//! forgotten.
+//! Invariant, once a shot has been handed off: an atom has an id exactly while it is stated, pinned, or in a rule that is
+//! not forgotten.
 
 mod matches;
 mod rule;
@@ -20,9 +20,9 @@ use super::blocks::Block;
 use super::ids::{AtomId, END, RuleId};
 use super::instances::Instances;
 use super::literal::{ATOM_BITS, Literal};
-use super::occurrences::Occurrences;
+use super::occurrences::{Occurrences, Side};
 use super::table::AtomTable;
-use crate::plan::{AtomPattern, PredicateId, Role, RuleKind, Schema, Sign, Template};
+use crate::plan::{AtomPattern, Predicate, PredicateId, Role, RuleKind, Schema, Sign, Template, TemplateId};
 use crate::rows::Pattern;
 use crate::values::{LiveValues, Value};
 
@@ -105,7 +105,7 @@ impl Store {
         self.atoms.bound()
     }
 
-    pub(super) fn rule_bound(&self) -> usize {
+    pub fn rule_bound(&self) -> usize {
         self.rules.len()
     }
 
@@ -138,6 +138,33 @@ impl Store {
     #[inline]
     pub fn is_aggregate(&self, atom: AtomId) -> bool {
         self[atom].aggregate
+    }
+
+    /// Whether an id stands for an atom.
+    pub fn has_atom(&self, atom: AtomId) -> bool {
+        !self[atom].vacant
+    }
+
+    /// Whether an id stands for a rule.
+    pub fn has_rule(&self, rule: RuleId) -> bool {
+        self[rule].tailoring != Tailoring::Vacant
+    }
+
+    /// Whether all settled literals of a body hold.
+    #[inline]
+    pub fn applies(&self, body: &[Literal]) -> bool {
+        body.iter().all(|literal| !literal.is_settled() || literal.sign().holds(self[literal.atom()].stated))
+    }
+
+    /// Whether an open atom is false whatever is guessed, as it is no fact and no rule outside `D` derives it.
+    pub fn is_underived(&self, atom: AtomId) -> bool {
+        let Atom { derivers, stated, aggregate, .. } = self[atom];
+        derivers == 0 && !stated && !aggregate
+    }
+
+    #[inline]
+    pub fn predicate(&self, atom: AtomId) -> &Predicate {
+        &self.schema[self[atom].predicate]
     }
 
     /// The group that an atom is a member of, or an aggregate over.
@@ -216,6 +243,15 @@ impl Store {
         RuleView { kind, heads, body, is_positive }
     }
 
+    /// Takes a rule of a template from the start of some literals.
+    pub fn view_of<'a>(&self, template: TemplateId, literals: &mut &'a [Literal]) -> RuleView<'a> {
+        let Shape { heads, length, kind, is_positive } = self.shapes[template.index()];
+        let (own, rest) = literals.split_at(length as usize);
+        *literals = rest;
+        let (heads, body) = own.split_at(heads as usize);
+        RuleView { kind, heads, body, is_positive }
+    }
+
     #[inline(always)]
     pub(super) fn view_mut(&mut self, rule: RuleId) -> RuleMut<'_> {
         let state = &mut self.rules[rule.0 as usize];
@@ -240,7 +276,7 @@ impl Store {
     }
 
     /// Adds up to `most` rules to the index of occurrences. Returns whether all rules are indexed now.
-    pub(super) fn index_occurrences(&mut self, most: usize) -> bool {
+    pub fn index_occurrences(&mut self, most: usize) -> bool {
         let rules = self.occurrences.rules..self.rules.len().min(self.occurrences.rules.saturating_add(most));
         for rule in rules.clone() {
             self.add_occurrences(RuleId(rule as u32));
@@ -252,12 +288,24 @@ impl Store {
     fn add_occurrences(&mut self, rule: RuleId) {
         let (heads, body) = self.spans(rule);
         self.occurrences.make_room(self.atoms.bound(), body.end);
-        for head in &self.literals[heads] {
-            self.occurrences.add_head(head.atom());
+        for position in heads {
+            self.occurrences.add(self.literals[position].atom(), Side::Head, position, rule);
         }
         for position in body {
-            self.occurrences.add(self.literals[position].atom(), position, rule);
+            self.occurrences.add(self.literals[position].atom(), Side::Body, position, rule);
         }
+    }
+
+    /// The rules that have an atom in their head. All rules must be indexed.
+    pub fn derivers(&self, atom: AtomId) -> impl Iterator<Item = RuleId> {
+        debug_assert_eq!(self.occurrences.rules, self.rules.len());
+        self.occurrences.rules_of(atom, Side::Head)
+    }
+
+    /// The same for their body.
+    pub fn readers(&self, atom: AtomId) -> impl Iterator<Item = RuleId> {
+        debug_assert_eq!(self.occurrences.rules, self.rules.len());
+        self.occurrences.rules_of(atom, Side::Body)
     }
 
     /// The position and the rule of the first body literal over an atom, or of the one after `position`.
@@ -266,15 +314,12 @@ impl Store {
         if self.occurrences.rules < self.rules.len() {
             self.index_occurrences(usize::MAX);
         }
-        self.occurrences.next(atom, position)
+        self.occurrences.next(atom, Side::Body, position)
     }
 
     /// Every rule, by template and then by id.
     pub fn rules(&self) -> Vec<RuleId> {
-        let mut rules: Vec<_> = (0..self.rules.len() as u32)
-            .map(RuleId)
-            .filter(|&rule| self[rule].tailoring != Tailoring::Vacant)
-            .collect();
+        let mut rules = Vec::from_iter((0..self.rules.len() as u32).map(RuleId).filter(|&rule| self.has_rule(rule)));
         rules.sort_by_key(|&rule| self[rule].template);
         rules
     }
@@ -286,11 +331,7 @@ impl Store {
         let (heads, body) = self.spans(rule);
         for position in heads.start..body.end {
             let atom = self.literals[position].atom();
-            if body.contains(&position) {
-                self.occurrences.remove(atom, position);
-            } else {
-                self.occurrences.remove_head(atom);
-            }
+            self.occurrences.remove(atom, if body.contains(&position) { Side::Body } else { Side::Head }, position);
             if !self.occurrences.is_used(atom) {
                 self.note_maybe_unused(atom);
             }

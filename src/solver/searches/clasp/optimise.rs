@@ -8,11 +8,6 @@ use crate::solver::problem::{Interrupt, Model};
 use crate::solver::searches::Best;
 use crate::solver::strategy::{BRIEF_MODELS, Effort, Optimiser, Pass, work};
 
-/// Whether all sums are 0. No weight is negative, so no answer is better.
-fn is_least(value: &Option<Vec<i64>>) -> bool {
-    value.as_ref().is_some_and(|value| value.iter().all(|&sum| sum == 0))
-}
-
 impl Clasp {
     /// It is called before the rules are loaded, so that the first search need not configure the solver again.
     pub(super) fn set_first_pass(&mut self) -> Call<()> {
@@ -57,6 +52,7 @@ impl Clasp {
         }
         self.set_bound("opt", &bound)?;
         let (atoms, objective) = (self.control.atoms(), Arc::clone(&self.objective));
+        let is_least = |value: &Option<Vec<i64>>| value.as_ref().is_some_and(|value| objective.is_least(value));
         let (mut better, mut models) = (None, 0);
         let ending = self.solve(interrupt, |found| {
             let model = Model::new(atoms, |atom| found.is_true(atom));

@@ -29,6 +29,19 @@ fn numbered_lines_count_once_and_leave_no_gap() {
 }
 
 #[test]
+fn a_stored_event_ends_although_a_refused_shot_restates_it() {
+    let folder = Folder::with_program("big(X*X) :- boom(X). r(X) :- f(X) always in [1]. s(X) :- f(X) in {1}.");
+    let flags = "--stream s --state kept";
+    let first = "{\"events\": [\"f(1)\"]}\n";
+    folder.write("s", first);
+    lines(&folder, flags, "");
+    let refused = r#"{"add": ["f(1)"], "events": ["boom(4000000000)"]}"#;
+    folder.write("s", format!("{first}{{\"try\": true}}\n{refused}\n{}", "{}\n".repeat(4)));
+    let lines = lines(&folder, flags, "");
+    assert!(lines.len() == 6 && lines[2..].iter().all(String::is_empty), "{lines:?}");
+}
+
+#[test]
 fn a_file_goes_on_where_it_was_unless_it_has_changed() {
     let folder = Folder::with_program("b(X) :- a(X) in [1]. #show b/1.");
     let flags = "--records r --fact a(v) --time t --tick 1ms --state kept";

@@ -44,7 +44,8 @@ fn sent_at(message: &InputCapability<Time>) -> Time {
     *message.least().expect("every message has a time")
 }
 
-/// How an input leads to each output, if it takes this to reach a stage.
+/// The least that a time advances from an input to each output, which timely needs for its frontiers.
+/// `advance` holds for the two outputs that stay in the loop. The third leaves it, at the end of the shot.
 fn connection(advance: Advance) -> [(usize, Antichain<Advance>); 3] {
     [(0, advance), (1, advance), (2, Advance::TO_END)].map(|(output, advance)| (output, Antichain::from_elem(advance)))
 }

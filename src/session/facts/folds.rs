@@ -1,7 +1,7 @@
 //! Folds the old events of a period into running values, so that a window over it takes no more room than its groups.
 //!
 //! The running values have every event before the time point `until`, and the window's edges leave those points out. Only
-//! settled points are folded, so a refused shot needs no undoing.
+//! final points are folded, so a refused shot needs no undoing.
 //!
 //! Invariant: where events are counted or summed, each one after `until` differs from all folded ones in its number.
 
@@ -171,7 +171,7 @@ impl Folds {
 
     /// Forgets the periods that are over, and folds the events of the log if they are many.
     pub fn fold(&mut self, history: &History, times: &Times, facts: &Facts, is_numbered: IsNumbered<'_>) {
-        let Some(latest) = (times.start() < times.settled).then(|| times.stamp(times.settled - 1).time).flatten()
+        let Some(latest) = (times.start() < times.final_end).then(|| times.stamp(times.final_end - 1).time).flatten()
         else {
             return;
         };
@@ -182,11 +182,11 @@ impl Folds {
         }
         let (events, counted) = &mut self.unfolded;
         *events +=
-            history.log.within(std::mem::replace(counted, times.settled)..times.settled).map(Entry::len).sum::<usize>();
+            history.log.within(std::mem::replace(counted, times.final_end)..times.final_end).map(Entry::len).sum::<usize>();
         if *events < self.due {
             return;
         }
-        let entries = Vec::from_iter(history.log.within(self.folded.until.max(times.start())..times.settled));
+        let entries = Vec::from_iter(history.log.within(self.folded.until.max(times.start())..times.final_end));
         *events = entries.iter().map(|entry| entry.len()).sum();
         if *events < self.due {
             return;

@@ -50,6 +50,8 @@ pub(super) struct History {
     atoms: RowMap<Atom>,
     /// The atoms that may have changed since the last time point.
     dirty: Vec<Slot>,
+    /// Those that were dirty at the last time point, and are so again if that is taken back.
+    were_dirty: Vec<Slot>,
     /// How many of the dirty atoms have been looked up among the facts of the current shot.
     looked_up: usize,
     pub log: Log,
@@ -66,6 +68,7 @@ impl History {
             counted: OpenAtoms::Derived,
             atoms: RowMap::new(arity),
             dirty: Vec::new(),
+            were_dirty: Vec::new(),
             looked_up: 0,
             log: Log::default(),
             logged: 0,
@@ -176,12 +179,15 @@ impl History {
     /// Adds the time point that [`History::entry`] has just given.
     pub fn push(&mut self, entry: Entry) {
         self.looked_up = 0;
+        self.were_dirty.clear();
         for slot in self.dirty.drain(..) {
             let atom = &mut self.atoms[slot];
             atom.is_dirty = false;
             atom.held = atom.holds;
             if !atom.held && !atom.derived && !atom.is_true_external {
                 self.atoms.remove(slot);
+            } else {
+                self.were_dirty.push(slot);
             }
         }
         self.logged += entry.len();
@@ -190,6 +196,9 @@ impl History {
 
     /// Takes the last time point back.
     pub fn pop(&mut self, point: i64) {
+        for slot in std::mem::take(&mut self.were_dirty) {
+            self.touch_slot(slot);
+        }
         let Some(entry) = self.log.entries.pop_back_if(|entry| entry.point == point) else { return };
         self.logged -= entry.len();
         for (row, count) in entry.changes.iter() {

@@ -68,7 +68,8 @@ pub(super) struct KeyedWindow {
     /// An entry is void if its key has occurred again.
     endings: VecDeque<(Slot, Stamp)>,
     over: usize,
-    /// The sightings that taking the last point has dropped.
+    /// The sightings that taking the last point has dropped, which come back if that is taken back. Symbols are freed only
+    /// while no point can be, so these need not be kept alive.
     dropped: Queue,
     /// How many sightings there are.
     pub size: usize,

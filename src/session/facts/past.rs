@@ -1,7 +1,7 @@
 //! The time points that a window can still reach, and the facts through which rules read them.
 //!
 //! A shot becomes a time point when it is stored. If rules look back only at facts, the next shot need not wait for that:
-//! the past then goes *ahead*, and the point is settled or taken back later. Nothing is forgotten for it until it is settled.
+//! the past then goes *ahead*, and the point is made *final* or taken back later. Nothing is forgotten for it until it is final.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -34,7 +34,7 @@ pub(in crate::session) struct Point {
     pub entries: BTreeMap<PredicateId, Entry>,
 }
 
-/// The earliest points that windows need once a time point is settled: of the times, and of some histories.
+/// The earliest points that windows need once a time point is final: of the times, and of some histories.
 struct Needed {
     time: i64,
     histories: Vec<(usize, i64)>,
@@ -55,7 +55,7 @@ pub(in crate::session) struct Past {
     /// The unit of `@now` in milliseconds.
     unit: i64,
     pub(super) times: Times,
-    /// The last point, while it is not settled.
+    /// The last point, while it is not final.
     ahead: Option<(Point, Needed)>,
     /// The columns into which the sources put `@seq`.
     pub numbered: Mutex<Vec<(PredicateId, usize)>>,
@@ -163,7 +163,7 @@ impl Past {
         let end = facts.clock.points;
         self.times.end = end - times.len() as i64;
         times.iter().for_each(|&time| self.times.push(time));
-        self.times.settled = end;
+        self.times.final_end = end;
         for history in &mut self.histories {
             history.restore(logs.remove(&history.predicate).unwrap_or(Log { first: end, ..Log::default() }), end);
         }
@@ -337,8 +337,9 @@ impl Past {
     }
 
     /// Whether it can go ahead of the current shot, if no rule looks back at a derived atom.
-    pub fn can_go_ahead(&self) -> bool {
-        self.readers.can_take_back(&self.histories, &self.touched)
+    /// If `may_often_go_back`, that must also be cheap.
+    pub fn can_go_ahead(&self, may_often_go_back: bool) -> bool {
+        self.readers.can_take_back(&self.histories, &self.touched, may_often_go_back)
     }
 
     /// Adds the time point of the current shot, although that may still be refused.
@@ -348,7 +349,7 @@ impl Past {
         self.ahead = Some((point.clone(), self.push(point)));
     }
 
-    /// Takes back the point that is not settled, if there is one. The facts must be those of its shot again.
+    /// Takes back the point that is not final, if there is one. The facts must be those of its shot again.
     pub fn take_back(&mut self, facts: &mut Facts) {
         let Some((point, _)) = self.ahead.take() else { return };
         self.times.pop();
@@ -362,9 +363,9 @@ impl Past {
     }
 
     /// Adds the time point for good, and forgets those that no window can reach any more.
-    pub fn settle(&mut self, point: Point) {
+    pub fn make_final(&mut self, point: Point) {
         let needed = self.ahead.take().map_or_else(|| self.push(point), |(_, needed)| needed);
-        self.times.settle(needed.time);
+        self.times.make_final(needed.time);
         for (history, earliest) in needed.histories {
             self.histories[history].forget_before(earliest);
         }

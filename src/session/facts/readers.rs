@@ -1,8 +1,8 @@
 //! The windows of a program, and which of them a shot must move.
 //!
 //! A window *sleeps* while no shot can change its facts, so an idle one costs nothing. An entry in its log wakes it, and so
-//! do present events, or the clock. It falls asleep only when a shot has become a time point, as time never goes back from
-//! there.
+//! do present events, or the clock. It falls asleep only when a shot has become a time point. If that is taken back, all
+//! windows wake.
 
 use std::collections::BTreeSet;
 
@@ -154,13 +154,13 @@ impl Readers {
         }
     }
 
-    /// Whether the present point could be taken back once it has joined the past. A window by key can do so only for events.
-    /// `touched` are the histories that may have an entry for it.
-    pub fn can_take_back(&self, histories: &[History], touched: &BTreeSet<usize>) -> bool {
+    /// Whether the present point could be taken back once it has joined the past. A window by key can do so only for events,
+    /// and is then made anew, so it does not count if that `must_be_cheap`. `touched` are the histories that may have an entry for it.
+    pub fn can_take_back(&self, histories: &[History], touched: &BTreeSet<usize>, must_be_cheap: bool) -> bool {
         let waking = touched.iter().flat_map(|&history| &self.by_history[history]);
         self.awake.iter().chain(waking).map(|&index| &self.all[index]).all(|reader| match &reader.kept {
             Kept::Edges(_) => true,
-            Kept::Keyed(window) => !window.has_runs() && !histories[reader.history].has_runs(),
+            Kept::Keyed(window) => !must_be_cheap && !window.has_runs() && !histories[reader.history].has_runs(),
         })
     }
 

@@ -19,8 +19,8 @@ pub(super) struct Times {
     kept: VecDeque<(i64, bool)>,
     /// The number of the present point.
     pub end: i64,
-    /// The points before this one are *settled*. The shot of a later one may still be refused.
-    pub settled: i64,
+    /// The points before this one are *final*. The shot of a later one may still be refused.
+    pub final_end: i64,
     /// The windows of which one always reaches as far back as any other.
     farthest: Vec<Reach>,
 }
@@ -42,7 +42,7 @@ impl Times {
         for timed in [false].into_iter().chain(has_times.then_some(true)) {
             farthest.push(Reach::Distances(Distances { ranges: vec![0..=longest[usize::from(timed)]], timed }));
         }
-        Self { zone, kept: VecDeque::new(), end: 0, settled: 0, farthest }
+        Self { zone, kept: VecDeque::new(), end: 0, final_end: 0, farthest }
     }
 
     /// The earliest point that is kept.
@@ -74,9 +74,9 @@ impl Times {
         ranges.map(|range| range.start).fold(self.end, i64::min)
     }
 
-    /// Settles all points, and forgets those before the `earliest`.
-    pub fn settle(&mut self, earliest: i64) {
-        self.settled = self.end;
+    /// Makes all points final, and forgets those before the `earliest`.
+    pub fn make_final(&mut self, earliest: i64) {
+        self.final_end = self.end;
         self.kept.drain(..(earliest - self.start()) as usize);
     }
 

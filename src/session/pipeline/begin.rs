@@ -103,7 +103,8 @@ impl Session {
             && next.number.is_none_or(|number| number == self.shots + 2)
             && next.parsed.as_ref().is_ok_and(|parsed| fits(parsed) && !needs_engine_alone(shot, &parsed.questions))
             && self.new_tables(shot).is_none()
-            && self.past.can_go_ahead()
+            // Each conflict is explained with the past as it was.
+            && self.past.can_go_ahead(self.setup.options.why)
             && !self.supervisor.wants_pause(&self.setup, &self.facts, self.shots + 1)
             && !self.store.as_ref().is_some_and(Store::wants_snapshot)
     }

@@ -154,7 +154,7 @@ impl Session {
             Some(ShotEffect { clock: running.clock, undo_log: &running.undo_log, point: &point, answer }),
             Ok(reply),
         )?;
-        self.past.settle(point);
+        self.past.make_final(point);
         if let Some(answer) = answer {
             self.shown = answer.atoms.clone();
             self.asker.commit(!running.asked.is_empty());

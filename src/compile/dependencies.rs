@@ -14,7 +14,7 @@ pub(super) fn scc_numbers(rules: &Rules, counts: impl Fn(PredicateId) -> bool) -
         graph.add_node(());
     }
     for rule in &rules.rules {
-        for (read, _) in rule.body.reads().filter(|&(read, _)| counts(read)) {
+        for read in rule.body.reads().filter(|&read| counts(read)) {
             graph.extend_with_edges(
                 rule.heads.iter().map(|head| (NodeIndex::new(head.predicate.index()), NodeIndex::new(read.index()))),
             );
@@ -45,7 +45,7 @@ pub(super) fn reachable(rules: &Rules, mut seeds: Vec<PredicateId>, towards: Tow
     let mut next = vec![Vec::new(); rules.predicates.len()];
     for rule in &rules.rules {
         for head in rule.heads.iter().map(|head| head.predicate) {
-            for (read, _) in rule.body.reads() {
+            for read in rule.body.reads() {
                 let (from, to) = if towards == Towards::Heads { (read, head) } else { (head, read) };
                 next[from.index()].push(to);
             }

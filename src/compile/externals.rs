@@ -57,7 +57,7 @@ impl Externals {
                 }
             }
             if asks {
-                asked.extend(rule.body.reads().map(|(read, _)| read));
+                asked.extend(rule.body.reads());
             }
         }
         let is_asked = reachable(rules, asked, Towards::Bodies);

@@ -298,16 +298,14 @@ impl Body {
         self.compounds.iter().flat_map(Compound::literals)
     }
 
-    /// Each predicate that the body reads, and whether it does so monotonically, that is in a plain positive literal.
-    pub fn reads(&self) -> impl Iterator<Item = (PredicateId, bool)> {
-        let plain =
-            self.literals.iter().filter_map(Literal::atom).map(|(sign, atom)| (atom.predicate, sign == Sign::Positive));
-        let inner = self.inner_literals().filter_map(Literal::atom).map(|(_, atom)| atom.predicate);
+    /// Each predicate that the body reads.
+    pub fn reads(&self) -> impl Iterator<Item = PredicateId> {
+        let atoms = self.literals.iter().chain(self.inner_literals()).filter_map(Literal::atom);
         let looked_up = self
             .lookups
             .iter()
             .flat_map(|lookup| lookup.domain.iter().map(|atom| atom.predicate).chain([lookup.members]));
-        plain.chain(inner.chain(looked_up).map(|predicate| (predicate, false)))
+        atoms.map(|(_, atom)| atom.predicate).chain(looked_up)
     }
 }
 
@@ -437,13 +435,13 @@ impl Rules {
     }
 
     pub fn is_settled(&self, body: &Body) -> bool {
-        body.reads().all(|(predicate, _)| self[predicate].settled)
+        body.reads().all(|predicate| self[predicate].settled)
     }
 
     /// Whether the rules of each predicate that `is_member` accepts read only such predicates.
     pub fn is_closed(&self, is_member: impl Fn(PredicateId) -> bool) -> bool {
         let mut rules = self.rules.iter().filter(|rule| rule.heads.iter().any(|head| is_member(head.predicate)));
-        rules.all(|rule| rule.body.reads().all(|(read, _)| is_member(read)))
+        rules.all(|rule| rule.body.reads().all(|read| is_member(read)))
     }
 
     /// By predicate: the positions of the rules that have it in their head.

@@ -34,7 +34,7 @@ impl Uses {
             for head in &rule.heads {
                 has_rules[head.predicate.index()] = true;
             }
-            for (read, _) in rule.body.reads() {
+            for read in rule.body.reads() {
                 readers[read.index()].get_or_insert(rule.statement);
             }
         }

@@ -74,7 +74,7 @@ impl Written {
         let loops = scc_numbers(rules, |_| true);
         let mut recursions = vec![None; loops.len()];
         for rule in &rules.rules {
-            for (read, _) in rule.body.reads() {
+            for read in rule.body.reads() {
                 if rule.heads.iter().any(|head| loops[head.predicate.index()] == loops[read.index()]) {
                     recursions[read.index()] = Some(loops[read.index()]);
                 }

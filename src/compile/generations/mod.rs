@@ -183,7 +183,7 @@ impl Ordering<'_> {
 
     fn limit_reads(&mut self, rule: &mut Rule, place: &Place) {
         let is_given_by_parts =
-            |(read, _)| self.givers.has(self.wildcards.get(&read).map_or(read, |(_, atom)| atom.predicate));
+            |read| self.givers.has(self.wildcards.get(&read).map_or(read, |(_, atom)| atom.predicate));
         if self.is_common(rule) || !rule.body.reads().any(is_given_by_parts) {
             return;
         }

@@ -11,6 +11,13 @@
 //!                                                        1,X,Y : #condition(X,Y), a(Y) } >= 0.
 //!                                   #condition(X,Y) :- e(X,Y), s(X).
 //! ```
+//!
+//! In a settled recursion, that sum would hold in the rounds before its elements come. So the instances are counted first:
+//!
+//! ```text
+//! a(X) :- s(X), a(Y) : e(X,Y).      a(X) :- s(X), N = #count { Y : #condition(X,Y) },
+//!                                           #count { Y : #condition(X,Y), a(Y) } >= N.
+//! ```
 
 use overground_dataflows::plan::{Comparison, Function, Sign};
 
@@ -49,6 +56,9 @@ impl Lowering<'_> {
             .chain(&condition)
             .filter_map(Literal::positive)
             .any(|atom| self.is_recursive(atom));
+        if recursive && !self.open {
+            return self.counted(alternatives, condition, key);
+        }
         let instance = key | &(&variables_of(&condition) & &variables_of(alternatives.iter().flatten()));
         let complement = complement(&alternatives, &instance).filter(|_| !recursive);
         if complement.is_none() || !stands_alone(&condition, &[], key) {
@@ -86,5 +96,29 @@ impl Lowering<'_> {
             is_conditional: true,
         };
         self.aggregate(sum, elements, key)
+    }
+
+    /// The condition must bind its own variables, and be outside the recursion.
+    fn counted(&mut self, alternatives: Vec<Vec<Literal>>, mut condition: Vec<Literal>, key: &Variables) -> Body {
+        let own_key = key & &variables_of(&condition);
+        let locals = &(&variables_of(&condition) & &variables_of(alternatives.iter().flatten())) - key;
+        if !stands_alone(&condition, &[], &own_key)
+            && let Some(subset) = self.settled_subset(&own_key)
+        {
+            condition.push(self.as_domain(&own_key, subset).holds());
+        }
+        let applies = self.abbreviate("condition", &(&own_key | &locals), vec![condition.into()]);
+        let element = |more| Element { tuple: terms_of(&locals), condition: [vec![applies.holds()], more].concat() };
+        let total = self.rules.variable();
+        let count = |comparison| AggregateHeader {
+            sign: Sign::Positive,
+            function: Function::Count,
+            guards: vec![(comparison, total.into())],
+            assigns: comparison == Comparison::Equal,
+            is_conditional: false,
+        };
+        let all = self.aggregate(count(Comparison::Equal), vec![element(Vec::new())], &own_key);
+        let met = self.aggregate(count(Comparison::AtLeast), alternatives.into_iter().map(element).collect(), key);
+        Body { lookups: [all.lookups, met.lookups].concat(), ..Body::default() }
     }
 }

@@ -66,7 +66,7 @@ fn as_foldable<'a>(
 
 /// Notes what a rule needs of the windows that are in `needs`.
 fn note_needs(rule: &Rule, needs: &mut BTreeMap<PredicateId, Needs>) {
-    if !rule.body.reads().any(|(read, _)| needs.contains_key(&read)) {
+    if !rule.body.reads().any(|read| needs.contains_key(&read)) {
         return;
     }
     let counts = occurrences(rule.global_terms().chain(rule.body.compounds.iter().flat_map(Compound::inner_terms)));
@@ -127,7 +127,7 @@ impl Normaliser<'_> {
             }
         }
         for index in 0..self.rules.rules.len() {
-            if self.rules.rules[index].body.reads().any(|(read, _)| foldings.contains_key(&read)) {
+            if self.rules.rules[index].body.reads().any(|read| foldings.contains_key(&read)) {
                 self.statement = self.rules.rules[index].statement;
                 let mut body = std::mem::take(&mut self.rules.rules[index].body);
                 body.literals.iter_mut().for_each(|literal| self.read_groups(literal, &mut foldings));

@@ -145,7 +145,7 @@ impl Normaliser<'_> {
         for rule in &self.rules.rules {
             let is_fed =
                 |read: PredicateId| rule.heads.iter().any(|head| sccs[head.predicate.index()] == sccs[read.index()]);
-            if rule.body.reads().any(|(read, _)| keyed.contains(&read) && is_fed(read)) {
+            if rule.body.reads().any(|read| keyed.contains(&read) && is_fed(read)) {
                 let message = "a rule whose head feeds the atom of its own `last` or `session` is not supported";
                 let help = "look back at the shot before, as in `was(X) :- a(X) in {1}.`, and put the window over that";
                 self.errors.push(Diagnostic::new(spans[rule.statement.index()], message).help(help));

@@ -21,7 +21,7 @@ pub(super) fn estimate(program: &Lowered, stated: &[Size]) -> Vec<Size> {
         let mut recursive = false;
         for rule in by_head[id.index()].iter().map(|&rule| &rules.rules[rule]) {
             recursive |= !rules[id].defined
-                && rule.body.reads().any(|(read, _)| program.loops[read.index()] == program.loops[id.index()]);
+                && rule.body.reads().any(|read| program.loops[read.index()] == program.loops[id.index()]);
             if program.mostly_ground && rule.is_ground() {
                 size.rows += 1.0;
                 for distinct in &mut size.distinct {

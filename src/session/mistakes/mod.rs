@@ -204,7 +204,7 @@ fn is_near(program: &Checked, known: PredicateId, other: &Signature, evidence: E
 /// Whether a rule for `head` reads `read`, as `node(X) :- node(X,_).` does on purpose.
 fn reads(program: &Checked, head: PredicateId, read: PredicateId) -> bool {
     let mut rules = program.written().rules_of(head).iter().map(|&position| &program.rules.rules[position]);
-    rules.any(|rule| rule.body.reads().any(|(other, _)| other == read))
+    rules.any(|rule| rule.body.reads().any(|other| other == read))
 }
 
 fn warn_of_string(setup: &Setup, (predicate, column): (PredicateId, usize), string: Value, source: Source) {

@@ -40,8 +40,8 @@ pub(crate) enum CallFailure {
 
 /// The atoms of one answer, shown or not, and the past that it looks back at.
 pub(crate) trait AnswerAtoms {
-    /// Gives each true atom that matches. An atom that settled rules derive comes with the first round of its recursion
-    /// in which they do, and any other atom with 0.
+    /// Gives each true atom that matches. An atom that settled rules derive comes with the round of its recursion
+    /// from which it counts, and any other atom with 0.
     fn find(&mut self, predicate: PredicateId, pattern: &Pattern, found: &mut dyn FnMut(&[Value], u32));
 
     /// Whether the atoms that [`AnswerAtoms::find`] gives are only possible. They then make no negation fail.

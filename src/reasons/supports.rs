@@ -1,7 +1,7 @@
 //! Picks the instance that is given as the reason of a true atom.
 //!
 //! Invariant: within a recursion, an atom's support rests only on atoms of lower rank, so nothing supports itself.
-//! A settled atom's rank is the round in which the dataflow first derived it. Open atoms are ranked here, by going back
+//! A settled atom's rank is the round from which it counts in the dataflow. Open atoms are ranked here, by going back
 //! from the atom to instances that need none of its recursion. As the answer is stable, that always succeeds.
 
 use std::collections::VecDeque;

@@ -1,4 +1,7 @@
 //! Makes a set of a relation: each row counts once, from the first round that derives it.
+//!
+//! A row that a later shot derives sooner mostly *stays* in its round, as all that follows from it would have to move too. It
+//! still rests on rows of earlier rounds alone, so no loop holds itself up.
 
 use super::history::{DueKeys, History, Keys};
 use crate::render::time::Round;
@@ -7,6 +10,12 @@ use crate::values::{LiveValues, Value};
 
 /// The input counts the derivations of a row. The output is the change that was emitted: -1, 0 or 1.
 type RowHistory = History<i64, i8>;
+
+/// Whether a row stays in this round. If all did, rows that take turns in supporting each other would move later without end.
+/// Multiples of the golden ratio pick a quarter of the rounds, which have no period and of which no two are adjacent.
+fn stays_in(round: Round) -> bool {
+    round.wrapping_mul(0x9e37_79b9) >> 30 != 0
+}
 
 #[derive(Default)]
 pub(super) struct Distinct {
@@ -48,10 +57,12 @@ impl Distinct {
         let Some(rows) = &mut self.rows else { return };
         let history = &mut rows[slot];
         let (mut derivations, mut emitted, mut change) = (0, 0, 0);
+        let counts_from = history.entries().iter().find(|entry| entry.output > 0).map(|entry| entry.round());
+        let stays = counts_from.filter(|&round| stays_in(round));
         for entry in history.entries_mut() {
             derivations += entry.input;
             emitted += entry.output;
-            let error = i8::from(derivations > 0) - emitted;
+            let error = i8::from(derivations > 0 && stays <= Some(entry.round())) - emitted;
             if entry.round() == round {
                 change = error;
                 entry.output += error;
@@ -72,7 +83,7 @@ impl Distinct {
         }
     }
 
-    /// Between shots: gives each row that matches, with the first round that derives it.
+    /// Between shots: gives each row that matches, with the round from which it counts.
     pub fn find(&mut self, pattern: &Pattern, found: &mut dyn FnMut(&[Value], Round)) {
         let Some(rows) = &mut self.rows else { return };
         for slot in rows.matching(pattern) {
@@ -127,6 +138,20 @@ mod tests {
         assert_eq!(shot(&mut distinct, &[(1, -1)]), [(1, -1), (4, 1)]);
         assert_eq!(shot(&mut distinct, &[(4, -1)]), [(4, -1)]);
         assert_eq!(distinct.len(), 0);
+    }
+
+    #[test]
+    fn a_row_that_is_derived_sooner_stays_in_most_rounds() {
+        let moves = |&round: &Round| {
+            let mut distinct = Distinct::default();
+            shot(&mut distinct, &[(round, 1)]);
+            let emitted = shot(&mut distinct, &[(1, 1)]);
+            assert_eq!(shot(&mut distinct, &[(round, -1)]), []);
+            assert_eq!(shot(&mut distinct, &[(1, -1)]), [(if emitted.is_empty() { round } else { 1 }, -1)]);
+            assert_eq!(distinct.len(), 0);
+            !emitted.is_empty()
+        };
+        assert_eq!(Vec::from_iter((2..16).filter(moves)), [2, 5, 10, 13]);
     }
 
     #[test]

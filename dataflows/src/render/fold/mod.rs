@@ -6,7 +6,7 @@
 //! there are, and nothing is sorted.
 //!
 //! Invariant: when no key is due, the output of each key up to any round is the result for its input up to that
-//! round.
+//! round, but that a row of a `distinct` may count only from a later one.
 
 mod aggregate;
 mod distinct;

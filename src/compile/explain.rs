@@ -6,7 +6,7 @@ use std::fmt::Write;
 use overground_dataflows::plan::{PredicateId, Retained, Summary};
 
 use super::lookback::{Distances, Lookback, Measure, Reach};
-use super::plan::{Access, Planned, ReadMode, View};
+use super::plan::{Access, Explained, Planned, ReadMode, View};
 use super::{Checked, Lowered};
 
 pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -> String {
@@ -34,13 +34,12 @@ pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -
         text.push('\n');
     }
     text.push_str("Join plans (names with # are the compiler's own)\n");
-    let mut orders: Vec<_> =
-        planned.orders.iter().map(|(rule, order)| (rules.rules[*rule].statement, *rule, order)).collect();
-    orders.sort_by_key(|&(statement, rule, _)| (statement, rule));
+    let mut orders = Vec::from_iter(planned.orders.iter().map(|it| (rules.rules[it.rule].statement, it)));
+    orders.sort_by_key(|&(statement, it)| (statement, it.rule));
     for same in orders.chunk_by(|left, right| left.0 == right.0) {
         let (place, source) = checked.describe(same[0].0);
         let _ = writeln!(text, "  {place}: {source}");
-        for &(_, rule, order) in same {
+        for &(_, &Explained { rule, ref order, is_delta }) in same {
             let heads: Vec<_> = rules.rules[rule].heads.iter().map(|head| signature(head.predicate)).collect();
             let steps: Vec<_> = order
                 .iter()
@@ -49,8 +48,9 @@ pub(crate) fn explain(checked: &Checked, lowered: &Lowered, planned: &Planned) -
             let heads = if heads.is_empty() { "constraint".into() } else { heads.join(" | ") };
             let _ = writeln!(
                 text,
-                "    {heads} <- {}",
-                if steps.is_empty() { "nothing".into() } else { steps.join(", then ") }
+                "    {heads} <- {}{}",
+                if steps.is_empty() { "nothing".into() } else { steps.join(", then ") },
+                if is_delta { ", as a delta join" } else { "" }
             );
         }
     }

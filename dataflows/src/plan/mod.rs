@@ -12,7 +12,9 @@ mod schema;
 pub use band::Band;
 pub use logic::{Fault, Logic, MAX_INTERVAL, Register, Step, Wanted};
 pub use operators::{BinaryOperator, Certainty, Comparison, Function, NoResult, UnaryOperator};
-pub use relations::{Finish, JoinKind, Membership, Output, Plan, Refutation, Relation, Retained, Source, Summary};
+pub use relations::{
+    Delta, Finish, JoinKind, Membership, Output, Plan, Refutation, Relation, Retained, Source, Summary,
+};
 pub use schema::{Aggregate, Argument, AtomPattern, ExternalValue, Predicate, Role, RuleKind, Schema, Sign, Template};
 
 macro_rules! ids {

@@ -94,6 +94,24 @@ pub enum JoinKind {
     Anti,
     /// One result: with the one match, or else with these columns.
     Lookup(Vec<Value>),
+    /// One result for each match, as a part of a delta join.
+    Delta(Delta),
+}
+
+/// The four parts of a *delta join* of three relations, which stores no result of two of them.
+///
+/// `C` is arranged at other times than `A` and `B`, so each change meets the others as they are at that moment. A change of
+/// `A` or `B` goes forth, and one of `C` goes back. The results of `Forth` and `Back` are only looked up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Delta {
+    /// `A` with `B`.
+    Forth,
+    /// The changes of that with `C`.
+    ForthAgain,
+    /// The changes of `C` with `A`.
+    Back,
+    /// Those with `B`.
+    BackAgain,
 }
 
 impl JoinKind {

@@ -61,7 +61,7 @@ impl<'a> KeyJoin<'a> {
             }
         }
         match self.kind {
-            JoinKind::Inner | JoinKind::Banded(_) => return,
+            JoinKind::Inner | JoinKind::Banded(_) | JoinKind::Delta(_) => return,
             JoinKind::Anti => {}
             JoinKind::Lookup(default) => interpreter.load(ours.width, default),
         }

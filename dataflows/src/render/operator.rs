@@ -87,6 +87,10 @@ pub(crate) fn stages<'scope>(
                     for (_, message) in messages.0.drain(..) {
                         stages.receive(time, message);
                     }
+                    // Rows that were only looked up have given their results already.
+                    if stages.has_messages() {
+                        onward_out.activate().give(&message.delayed(&time, 1), &mut stages.take_messages());
+                    }
                 });
             }
             let Some(capabilities) = &mut held else { return };

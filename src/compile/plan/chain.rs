@@ -13,7 +13,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use overground_dataflows::plan::{
-    Band, Finish, JoinKind, Logic, RelationId, Source, StatementId, Step, Summary, TemplateId,
+    Band, Delta, Finish, JoinKind, Logic, RelationId, Source, StatementId, Step, Summary, TemplateId,
 };
 use overground_dataflows::values::Value;
 
@@ -58,14 +58,17 @@ pub(super) struct Chain<'a> {
     wanted: Vec<Vec<Node>>,
     input: Input,
     writer: StepWriter<'a>,
+    /// In a delta join, the part that each of its two joins is.
+    parts: std::slice::Iter<'a, Delta>,
+    is_delta: bool,
 }
 
 impl<'a> Chain<'a> {
     /// Returns the source whose rows are the values of the `output` nodes. `views` has the relation of each access, with the
-    /// column that is its key if one is known to be.
+    /// column that is its key if one is known to be. Only a chain of a delta join has `parts`.
     pub fn build(
         query: &'a Query,
-        moves: &[Move],
+        (moves, parts): (&[Move], &'a [Delta]),
         views: &[(RelationId, Option<usize>)],
         output: &[Node],
         attribution: Attribution,
@@ -83,6 +86,8 @@ impl<'a> Chain<'a> {
             wanted,
             input: Input::Unit,
             writer: StepWriter::new(&query.graph, &[]),
+            parts: parts.iter(),
+            is_delta: !parts.is_empty(),
         };
         for (position, &next) in moves.iter().enumerate() {
             match next {
@@ -108,7 +113,7 @@ impl<'a> Chain<'a> {
         chain.apply(&rest);
         debug_assert!(chain.wanted[..query.accesses.len()].iter().all(Vec::is_empty), "a relation was not read");
         debug_assert!(!chain.followed.contains(&false), "a link was not followed, so its test is missing");
-        let lossless = chain.determines(output, &chain.writer.varying);
+        let lossless = !chain.is_delta && chain.determines(output, &chain.writer.varying);
         let (writer, input) = chain.take_writer();
         let logic = Logic { repeats: !lossless, ..chain.finish(writer, output, None) };
         chain.source(input, logic)
@@ -228,7 +233,9 @@ impl<'a> Chain<'a> {
         if let (&Input::Rows(rows), true) = (&input, writer.logic.steps.is_empty() && passed == writer.varying) {
             return (rows, passed);
         }
-        let finish = if self.determines(&passed, &writer.varying) { Finish::Keep } else { Finish::Distinct };
+        // The two chains of a delta join must count each match alike.
+        let finish =
+            if self.is_delta || self.determines(&passed, &writer.varying) { Finish::Keep } else { Finish::Distinct };
         let is_anonymous = !matches!(input, Input::Join { .. }) && !writer.may_fail();
         let mut logic = self.finish(writer, &passed, defers.then_some(key.len()));
         logic.output.splice(key.len()..key.len(), coordinate);
@@ -239,8 +246,10 @@ impl<'a> Chain<'a> {
             logic.statement = None;
             logic.quiet = false;
         }
-        let source = self.source(input, logic);
-        (self.relations.shared(vec![source], finish), passed)
+        // The arrangements of a delta join are placed for its own rule, so no other may share its middle.
+        let is_middle = self.is_delta && matches!(input, Input::Join { .. });
+        let sources = vec![self.source(input, logic)];
+        (if is_middle { self.relations.add(sources, finish) } else { self.relations.shared(sources, finish) }, passed)
     }
 
     fn take_writer(&mut self) -> (StepWriter<'a>, Input) {
@@ -290,8 +299,10 @@ impl<'a> Chain<'a> {
         };
         self.advance(&key);
         self.wanted[index].clear();
-        let band =
-            scan.as_ref().and_then(|scan| bands::find(graph, &self.followed, [&self.writer.bound(), &scan.bound()]));
+        let band = scan
+            .as_ref()
+            .filter(|_| !self.is_delta)
+            .and_then(|scan| bands::find(graph, &self.followed, [&self.writer.bound(), &scan.bound()]));
         let sorted_by = |side: usize| (&key[..], band.as_ref().map(|band| &band.coordinates[side]));
         let (right, right_columns) = match scan {
             None => (rows, access.columns.clone()),
@@ -313,7 +324,7 @@ impl<'a> Chain<'a> {
         let kind = match access.read_mode {
             ReadMode::Absent => JoinKind::Anti,
             ReadMode::Group { empty: Some(function), .. } => JoinKind::Lookup(vec![function.neutral()]),
-            _ => JoinKind::Inner,
+            _ => self.parts.next().map_or(JoinKind::Inner, |&part| JoinKind::Delta(part)),
         };
         if access.is_functional() {
             self.writer.varying.truncate(passed.len());

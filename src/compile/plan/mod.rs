@@ -5,6 +5,7 @@
 
 mod bands;
 mod chain;
+mod delta;
 mod events;
 mod fusion;
 mod order;
@@ -35,9 +36,15 @@ use super::{AtomLocation, Lowered};
 pub(crate) struct Planned {
     pub plan: Plan,
     pub schema: Schema,
-    /// For `explain`: each rule with the order of its joins.
-    pub(super) orders: Vec<(usize, Vec<Option<Access>>)>,
+    pub(super) orders: Vec<Explained>,
     pub choices: Choices,
+}
+
+/// For `explain`: a rule with the order of its joins.
+pub(super) struct Explained {
+    pub rule: usize,
+    pub order: Vec<Option<Access>>,
+    pub is_delta: bool,
 }
 
 /// The join order of each rule, and of the rule's second copy that derives certain atoms.
@@ -98,7 +105,7 @@ struct Planner<'a> {
     possible: HashMap<PredicateId, Vec<Source>>,
     templates: Vec<Template>,
     outputs: Vec<(RelationId, Output)>,
-    orders: Vec<(usize, Vec<Option<Access>>)>,
+    orders: Vec<Explained>,
     earlier: Option<&'a Choices>,
     choices: Choices,
 }
@@ -233,8 +240,11 @@ impl Planner<'_> {
             }
             View::Settled(_) | View::Certain(_) => {
                 let mode = if view == View::Certain(id) { Mode::Certain } else { Mode::Exact };
-                let derived: Vec<_> =
-                    program.by_head[id.index()].iter().filter_map(|&rule| self.normal_rule(rule, mode)).collect();
+                let derived: Vec<_> = program.by_head[id.index()]
+                    .iter()
+                    .filter_map(|&rule| self.normal_rule(rule, mode))
+                    .flatten()
+                    .collect();
                 // Tuples are only summed, so they need no `distinct` where they cannot repeat, or where repeats do not matter.
                 let is_tuple = matches!(program.rules[id].role, Role::Member { .. }) && program.rules[id].defined;
                 let is_unique = is_tuple
@@ -296,22 +306,24 @@ impl Planner<'_> {
         (sources, Finish::Aggregate { function: lookup.function, key, summary })
     }
 
-    fn chain(&mut self, rule: usize, query: &Query, output: &[Node], attribution: Attribution) -> Source {
+    /// The sources whose rows add up to the matches of a query.
+    fn chains(&mut self, rule: usize, query: &Query, output: &[Node], attribution: Attribution) -> Vec<Source> {
         let order::Order { moves, cost, .. } = order::choose(query, &self.sizes);
         let earlier = self
             .earlier
             .and_then(|earlier| earlier.moves.get(&(rule, attribution.quiet)))
             .filter(|earlier| **earlier != moves);
         self.choices.cost += cost;
-        self.choices.earlier_cost += earlier.map_or(cost, |earlier| order::cost_of(query, &self.sizes, earlier));
+        self.choices.earlier_cost += earlier.map_or(cost, |earlier| order::following(query, &self.sizes, earlier).cost);
         self.choices.moves.insert((rule, attribution.quiet), moves.clone());
+        let rules = &self.program.rules;
+        let is_settled = rules.rules[rule].heads.first().is_some_and(|head| rules[head.predicate].settled);
+        let back = delta::way_back(query, &self.sizes, &moves).filter(|_| is_settled);
         if !attribution.quiet {
             let access =
                 |&next| if let Move::Read(index) = next { Some(Access::clone(&query.accesses[index])) } else { None };
-            self.orders.push((rule, moves.iter().map(access).collect()));
+            self.orders.push(Explained { rule, order: moves.iter().map(access).collect(), is_delta: back.is_some() });
         }
-        let rules = &self.program.rules;
-        let is_settled = rules.rules[rule].heads.first().is_some_and(|head| rules[head.predicate].settled);
         let view = |access: &Access| match access.view {
             // The head of a settled rule is made a set, so the bag that it reads need not be one.
             View::Settled(id) if is_settled && rules.bags.contains(&id) => (self.view(View::Stated(id)), None),
@@ -321,14 +333,18 @@ impl Planner<'_> {
             other => (self.view(other), None),
         };
         let views: Vec<_> = query.accesses.iter().map(view).collect();
-        Chain::build(query, &moves, &views, output, attribution, &mut self.relations)
+        let mut build = |order| Chain::build(query, order, &views, output, attribution.clone(), &mut self.relations);
+        match &back {
+            Some(back) => vec![build((&moves, &delta::FORTH)), build((back, &delta::BACK))],
+            None => vec![build((&moves, &[]))],
+        }
     }
 
     /// The head atoms of a rule that needs no ground instances.
-    fn normal_rule(&mut self, index: usize, mode: Mode) -> Option<Source> {
+    fn normal_rule(&mut self, index: usize, mode: Mode) -> Option<Vec<Source>> {
         let rule = &self.program.rules.rules[index];
         let query = Query::new(self.program, rule, mode).filter(|_| rule.is_normal())?;
-        Some(self.chain(
+        Some(self.chains(
             index,
             &query,
             &query.heads[0],
@@ -349,13 +365,13 @@ impl Planner<'_> {
         }
         let (template, columns) = template::of(rule, &query);
         let id = TemplateId::at(self.templates.len());
-        let source = self.chain(
+        let sources = self.chains(
             index,
             &query,
             &columns,
             Attribution { statement: rule.statement, witness: Some((id, columns.clone())), quiet: false },
         );
-        let instances = self.relations.add(vec![source], Finish::Keep);
+        let instances = self.relations.add(sources, Finish::Keep);
         for head in &template.heads {
             self.possible
                 .entry(head.predicate)

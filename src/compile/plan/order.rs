@@ -100,10 +100,10 @@ struct Search<'a> {
     sizes: &'a [Size],
 }
 
-/// The cost, under these sizes, of an order that was chosen for other sizes.
-pub(super) fn cost_of(query: &Query, sizes: &[Size], moves: &[Move]) -> f64 {
+/// The estimates for some given moves.
+pub(super) fn following(query: &Query, sizes: &[Size], moves: &[Move]) -> Order {
     let search = Search { query, sizes };
-    moves.iter().fold(search.start(), |order, &next| search.extended(&order, next)).cost
+    moves.iter().fold(search.start(), |order, &next| search.extended(&order, next))
 }
 
 pub(crate) fn choose(query: &Query, sizes: &[Size]) -> Order {
@@ -252,6 +252,8 @@ impl Search<'_> {
         // The subterms of a nested term are columns too. Their numbers of values multiply to that of the term.
         let mut own = graph.bound(access.columns.iter().copied());
         for step in graph.close(&mut own, |link, way| !order.followed[link] && graph.links[link].inspects(way)) {
+            // A link that binds is no test, although all its nodes are bound afterwards.
+            order.followed[step.link] = !step.binds.is_empty();
             let nodes = graph.links[step.link].nodes();
             let whole = theirs.iter().find(|(node, _)| nodes.contains(node)).map_or(1.0, |&(_, distinct)| distinct);
             theirs.extend(step.binds.iter().map(|&node| (node, whole.powf((step.binds.len() as f64).recip()))));
@@ -305,5 +307,13 @@ mod tests {
         sizes[id(rules, "small").index()] = Size::uniform(10.0, 1);
         let query = Query::new(&program, &rules.rules[0], Mode::Exact).unwrap();
         assert_eq!(choose(&query, &sizes).moves, [2, 0, 1].map(Move::Read));
+    }
+
+    #[test]
+    fn an_interval_comes_between_the_relations_that_its_offset_connects() {
+        let program = lowered("p(S,T) :- start(S), D = 0..3, T = S+D, staffed(T).");
+        let sizes = Vec::from_iter(program.rules.predicates.iter().map(|it| Size::uniform(4000.0, it.arity)));
+        let query = Query::new(&program, &program.rules.rules[0], Mode::Exact).unwrap();
+        assert_eq!(choose(&query, &sizes).moves.last(), Some(&Move::Read(1)));
     }
 }

@@ -10,6 +10,7 @@ mod logs;
 mod parts;
 mod programs;
 mod reasons;
+mod recursions;
 mod repairs;
 mod search;
 mod statistics;

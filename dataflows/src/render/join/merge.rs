@@ -79,9 +79,11 @@ impl MergeJoin {
         old: impl Fn(StageId) -> Runs,
         joins: &mut impl Extend<Self>,
     ) {
-        let StageKind::Arrange { as_left, as_right, .. } = &context.topology.stage(stage).kind else { return };
+        let StageKind::Arrange { as_left, as_right, is_stored, .. } = &context.topology.stage(stage).kind else {
+            return;
+        };
         let edges = if fresh_is_left { as_left } else { as_right };
-        let rows = if edges.is_empty() { 0 } else { fresh.counts().sum() };
+        let rows = if edges.is_empty() || !is_stored { 0 } else { fresh.counts().sum() };
         for edge in edges {
             let (source, old) = (edge.source, old(edge.other));
             context.control.count_arranged(context.control.meter_of(source.relation, source.index), rows);

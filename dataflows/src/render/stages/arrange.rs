@@ -31,6 +31,23 @@ impl Stages {
         }
     }
 
+    /// Matches some rows that are not stored with the other side of their join, which is at rest.
+    pub(super) fn look_up(&mut self, stage: StageId, changes: Changes, round: Option<Round>, now: Position) {
+        let Some(run) = Run::of(Changes::sum(vec![changes]), round, None) else { return };
+        let mut joins = SmallVec::new();
+        MergeJoin::all(&self.context, (stage, &run), true, |stage| self.arrangements.runs_of(stage), &mut joins);
+        self.run_joins(joins, now);
+    }
+
+    fn run_joins(&mut self, joins: SmallVec<[MergeJoin; 2]>, now: Position) {
+        for mut join in joins {
+            while !join.advance(&mut self.router) && self.context.control.stopped().is_none() {
+                self.deliver(now);
+            }
+            self.deliver(now);
+        }
+    }
+
     /// Gives the batch for the join operator, if the position has one.
     pub(super) fn arrange(&mut self, time: Time) -> Option<BatchSpan> {
         let now = Position::of(time);
@@ -100,12 +117,7 @@ impl Stages {
                 }
             }
         }
-        for join in &mut joins {
-            while !join.advance(&mut self.router) && context.control.stopped().is_none() {
-                self.deliver(now);
-            }
-            self.deliver(now);
-        }
+        self.run_joins(joins, now);
         fresh.clear();
         self.fresh = fresh;
     }

@@ -150,6 +150,9 @@ impl Stages {
                 let fold = folds.entry(stage).or_insert_with(|| Fold::new(context, relation));
                 fold.absorb(&changes, key, round, context.pool);
             }
+            StageKind::Arrange { is_stored: false, looping, .. } => {
+                return self.look_up(stage, changes, looping.then_some(round), now);
+            }
             StageKind::Retain(_) | StageKind::Arrange { .. } => {
                 append(self.waiting.entry((stage, round)).or_default(), changes)
             }
@@ -224,6 +227,10 @@ impl Stages {
             }
         }
         self.router.outbox = outbox;
+    }
+
+    pub(super) fn has_messages(&self) -> bool {
+        !self.outgoing.is_empty()
     }
 
     pub(super) fn take_messages(&mut self) -> Messages {

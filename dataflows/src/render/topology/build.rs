@@ -7,7 +7,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use smallvec::SmallVec;
 
 use super::{JoinEdge, Reader, Shift, SourceId, Stage, StageId, StageKind, Topology};
-use crate::plan::{Finish, Output, Plan, RelationId, Source};
+use crate::plan::{Delta, Finish, JoinKind, Output, Plan, RelationId, Source};
 
 impl Topology {
     /// With `unrolls`, the recursions that allow it are unrolled: see [`StageKind::Fold`].
@@ -170,6 +170,9 @@ impl Builder<'_> {
                 Source::Unit => self.topology.inputs.entry(None).or_default().push(relation),
                 Source::Copy(from) => self.add_reader(from, Reader::Copy(relation)),
                 Source::Map(from, _) => self.add_reader(from, Reader::Map(id)),
+                Source::Join { left, right, key, kind: JoinKind::Delta(part), .. } => {
+                    ready_at = ready_at.and(self.add_delta_join(id, [left, right], key, part));
+                }
                 Source::Join { left, right, key, ref kind, .. } => {
                     ready_at = ready_at.and(self.add_join(id, [left, right], key, kind.is_outer()));
                 }
@@ -211,33 +214,64 @@ impl Builder<'_> {
         let (right, rights) = self.arrangement(right, key, earliest, together);
         let earliest = if waits { earliest.and(rights) } else { earliest };
         let (left, lefts) = self.arrangement(left, key, earliest, together.and(rights));
+        self.connect(source, [left, right], true);
+        lefts.and(rights)
+    }
+
+    /// The changes of the left side are matched with the right, and `both_ways` also those of the right with the left.
+    fn connect(&mut self, source: SourceId, [left, right]: [StageId; 2], both_ways: bool) {
         if let StageKind::Arrange { as_left, .. } = &mut self.topology.stages[left.0 as usize].kind {
             as_left.push(JoinEdge { other: right, source });
         }
-        if let StageKind::Arrange { as_right, .. } = &mut self.topology.stages[right.0 as usize].kind {
+        if both_ways && let StageKind::Arrange { as_right, .. } = &mut self.topology.stages[right.0 as usize].kind {
             as_right.push(JoinEdge { other: left, source });
         }
-        lefts.and(rights)
+    }
+
+    /// The arrangements of `A` and `B` get even levels and depths, and those of `C` odd ones. So all of one relation are
+    /// at one position, and that of `C` is not shared with the others.
+    fn add_delta_join(&mut self, source: SourceId, [left, right]: [RelationId; 2], key: usize, part: Delta) -> ReadyAt {
+        let mut stored = |from: RelationId, is_odd: bool| {
+            let ready = self.ready_at(from).and(ReadyAt { level: self.base_level, depth: 0 });
+            let after = |ready: u32| ready + 1 + u32::from((ready % 2 == 1) == is_odd);
+            self.add_arrangement(from, key, ReadyAt { level: after(ready.level), depth: after(ready.depth) }, true)
+        };
+        let right = stored(right, part == Delta::ForthAgain);
+        let left = match part {
+            Delta::Forth | Delta::Back => stored(left, part == Delta::Back),
+            Delta::ForthAgain | Delta::BackAgain => self.add_arrangement(left, key, ReadyAt::default(), false),
+        };
+        self.connect(source, [left, right], part == Delta::Forth);
+        self.position_of(left).and(self.position_of(right))
+    }
+
+    fn position_of(&self, id: StageId) -> ReadyAt {
+        let Stage { level, depth, .. } = *self.topology.stage(id);
+        ReadyAt { level, depth }
+    }
+
+    fn add_arrangement(&mut self, from: RelationId, key: usize, at: ReadyAt, is_stored: bool) -> StageId {
+        let looping = self.in_loop[from.index()];
+        let kind = StageKind::Arrange { key, looping, is_stored, as_left: Vec::new(), as_right: Vec::new() };
+        let id = if looping { self.add_stage(0, at.depth, kind) } else { self.add_stage(at.level, 0, kind) };
+        self.add_reader(from, Reader::Stage(id));
+        id
     }
 
     /// An arrangement of `from` by `key`. It reuses one that another join has, unless that is complete before
     /// `earliest`. A new one is placed at `wanted`.
     fn arrangement(&mut self, from: RelationId, key: usize, earliest: ReadyAt, wanted: ReadyAt) -> (StageId, ReadyAt) {
         let looping = self.in_loop[from.index()];
-        let ready_at = |stage: &Stage| ReadyAt { level: stage.level, depth: stage.depth };
         let suits = |id: &StageId| {
             let stage = self.topology.stage(*id);
             if looping { stage.depth >= earliest.depth } else { stage.level >= earliest.level }
         };
         let known = self.arrangements.get(&(from, key, looping)).and_then(|known| known.iter().copied().find(suits));
         let id = known.unwrap_or_else(|| {
-            let kind = StageKind::Arrange { key, looping, as_left: Vec::new(), as_right: Vec::new() };
-            let id =
-                if looping { self.add_stage(0, wanted.depth, kind) } else { self.add_stage(wanted.level, 0, kind) };
-            self.add_reader(from, Reader::Stage(id));
+            let id = self.add_arrangement(from, key, wanted, true);
             self.arrangements.entry((from, key, looping)).or_default().push(id);
             id
         });
-        (id, ready_at(self.topology.stage(id)))
+        (id, self.position_of(id))
     }
 }

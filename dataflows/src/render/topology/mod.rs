@@ -64,6 +64,8 @@ pub(super) enum StageKind {
         key: usize,
         /// Whether it is filled round by round, inside a recursion. Its records then have a round.
         looping: bool,
+        /// If not, its rows are matched as soon as they come, and it has no position. See [`crate::plan::Delta`].
+        is_stored: bool,
         /// The joins of which it is the left side, and those of which it is the right.
         as_left: Vec<JoinEdge>,
         as_right: Vec<JoinEdge>,

@@ -5,13 +5,16 @@
 //! held against what they were with nothing retained. When retention has cost more than an
 //! allowance, the predicate that wasted most is paused, for twice as long each time.
 //!
+//! Before that comes a time of *hope*. While shots only take a few facts away and bring them back, all are retained, as no
+//! fact can then meet one that it has not met in the first shot.
+//!
 //! A predicate's *horizon* is the number of shots for which its retracted facts stay.
 //!
 //! Invariant: `Retention::retained` counts the predicates whose horizon on the workers is not 0.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use crate::backoff::Backoff;
 use crate::opt::Closed;
@@ -38,6 +41,8 @@ const SAMPLE: usize = 2048;
 /// Retention may cost this many matches, and this many shots' worth, before it has to pay.
 const FREE_MATCHES: f64 = 4096.0;
 const FREE_SHOTS: f64 = 32.0;
+/// Hope ends when more facts than this are away.
+const MOST_AWAY: usize = 16;
 const PAUSES: Backoff = Backoff::new(64, 2, 64 << 16);
 
 /// What has been seen of one predicate.
@@ -122,6 +127,25 @@ impl Account {
     }
 }
 
+#[derive(Default)]
+struct Hope {
+    /// The hashes of the stated facts that have left, and are not back.
+    away: HashSet<u64>,
+    /// How many more matches the open rules may make. A fact that leaves can give some, under a `not`.
+    matches: u64,
+}
+
+impl Hope {
+    fn survives(&mut self, facts: &[(PredicateId, Changes)]) -> bool {
+        facts.iter().all(|(predicate, changes)| {
+            changes.iter().all(|(row, count)| {
+                let hash = portable_hash(predicate.0.into(), row);
+                if count > 0 { self.away.remove(&hash) } else { self.away.insert(hash) && self.away.len() <= MOST_AWAY }
+            })
+        })
+    }
+}
+
 /// The horizons of one dataflow.
 pub struct Retention {
     policy: Policy,
@@ -137,6 +161,8 @@ pub struct Retention {
     balance: f64,
     /// Whether the next shot says nothing of retention's cost, as it drops the facts of a paused predicate.
     ignores_next: bool,
+    /// From the end of the first shot, and for as long as it lasts.
+    hope: Option<Hope>,
 }
 
 impl Retention {
@@ -149,11 +175,30 @@ impl Retention {
         };
         let accounts: BTreeMap<_, _> = plan.retained().map(|predicate| (predicate, Account::new(horizon))).collect();
         let revised = accounts.keys().copied().filter(|_| horizon > 0).collect();
-        Self { policy, accounts, revised, retained: 0, shot: 0, baseline: 0.0, balance: 0.0, ignores_next: true }
+        Self {
+            policy,
+            accounts,
+            revised,
+            retained: 0,
+            shot: 0,
+            baseline: 0.0,
+            balance: 0.0,
+            ignores_next: true,
+            hope: None,
+        }
     }
 
-    /// The horizons that change with the next shot.
-    pub fn horizons(&mut self) -> Vec<(PredicateId, u64)> {
+    fn set_all(&mut self, horizon: u64) {
+        self.accounts.values_mut().for_each(|account| account.horizon = horizon);
+        self.revised.extend(self.accounts.keys());
+    }
+
+    /// The horizons that change with the next shot, which has these changes to its facts.
+    pub fn horizons(&mut self, facts: &[(PredicateId, Changes)]) -> Vec<(PredicateId, u64)> {
+        if self.hope.take_if(|hope| hope.matches == 0 || !hope.survives(facts)).is_some() {
+            self.ignores_next = self.retains();
+            self.set_all(0);
+        }
         let announce = |predicate| {
             let account = self.accounts.get_mut(&predicate)?;
             let before = std::mem::replace(&mut account.announced, account.horizon);
@@ -175,6 +220,9 @@ impl Retention {
         if self.policy != Policy::Auto {
             return;
         }
+        if let Some(hope) = &mut self.hope {
+            return hope.matches = hope.matches.saturating_sub(matches);
+        }
         self.shot += 1;
         let (shot, retained) = (self.shot, self.retains());
         for (predicate, wasted) in &opt.journal.wasted {
@@ -187,6 +235,10 @@ impl Retention {
             if account.horizon != account.announced {
                 self.revised.insert(*predicate);
             }
+        }
+        if shot == 1 {
+            self.hope = Some(Hope { matches: matches + FREE_MATCHES as u64, ..Hope::default() });
+            self.set_all(LONGEST_HORIZON);
         }
         if std::mem::take(&mut self.ignores_next) {
             return;

@@ -54,7 +54,7 @@ impl Grounding {
         let budget = standing.map_or(i64::MAX, |standing| BUDGET_FACTOR * standing.abs() + BUDGET_FLOOR);
         let retractions = standing.filter(|_| job.may_start_over).map(|standing| standing / RETRACTED_SHARE);
         self.control.begin_shot(budget, retractions.map_or(i64::MAX, |most| most.max(RETRACTED_FLOOR)));
-        let (matches, horizons) = (self.control.open_matches(), self.retention.horizons());
+        let (matches, horizons) = (self.control.open_matches(), self.retention.horizons(&job.facts));
         let closed =
             self.dataflow.shot(std::mem::take(&mut job.facts), horizons, matches!(job.task, Task::Write(_)))?;
         let open_matches = self.control.open_matches() - matches;

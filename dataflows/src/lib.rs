@@ -35,6 +35,7 @@ pub mod runtime;
 mod slots;
 mod spelling;
 mod sweep;
+pub mod threads;
 pub mod totals;
 pub mod values;
 

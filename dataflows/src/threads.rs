@@ -1,20 +1,26 @@
-//! Runs many small searches side by side.
+//! Does many small pieces of work side by side, outside the dataflow.
 
 use std::time::{Duration, Instant};
 
-use overground_dataflows::STACK_SIZE;
 use parking_lot::Mutex;
+
+use crate::STACK_SIZE;
 
 /// Starting a thread can take a good part of this, so the caller works alone for this long.
 const TIME_ON_ONE_THREAD: Duration = Duration::from_micros(400);
 
 /// Calls `work` once for each item, on up to `threads` threads. The caller's is one of them, and
-/// does all the work if no other can be started.
-pub(super) fn for_each<T: Send>(items: &mut [T], threads: usize, work: impl Fn(&mut T) + Sync) {
+/// does all the work if no other can be started. It lends `work` this `scratch`, and each other thread has its own.
+pub fn for_each<T: Send, S: Default>(
+    items: &mut [T],
+    threads: usize,
+    scratch: &mut S,
+    work: impl Fn(&mut T, &mut S) + Sync,
+) {
     let started = Instant::now();
     let mut items = items.iter_mut();
     while let Some(item) = items.next() {
-        work(item);
+        work(item, scratch);
         if threads > 1 && items.len() > 1 && started.elapsed() >= TIME_ON_ONE_THREAD {
             break;
         }
@@ -25,16 +31,19 @@ pub(super) fn for_each<T: Send>(items: &mut [T], threads: usize, work: impl Fn(&
     let threads = threads.min(items.len());
     let items = Mutex::new(items);
     let next = || items.lock().next();
-    let serve = || {
+    let serve = |scratch: &mut S| {
         while let Some(item) = next() {
-            work(item);
+            work(item, scratch);
         }
     };
     std::thread::scope(|scope| {
         for _ in 1..threads {
-            let _ = std::thread::Builder::new().name("search".into()).stack_size(STACK_SIZE).spawn_scoped(scope, serve);
+            let _ = std::thread::Builder::new()
+                .name("helper".into())
+                .stack_size(STACK_SIZE)
+                .spawn_scoped(scope, || serve(&mut S::default()));
         }
-        serve();
+        serve(scratch);
     });
 }
 
@@ -46,7 +55,7 @@ mod tests {
     fn each_item_is_worked_on_once() {
         for threads in [1, 3] {
             let mut visits = [0; 20];
-            for_each(&mut visits, threads, |visits| {
+            for_each(&mut visits, threads, &mut (), |visits, ()| {
                 std::thread::sleep(TIME_ON_ONE_THREAD);
                 *visits += 1;
             });

@@ -38,7 +38,7 @@ fn a_stored_event_ends_although_a_refused_shot_restates_it() {
     let refused = r#"{"add": ["f(1)"], "events": ["boom(4000000000)"]}"#;
     folder.write("s", format!("{first}{{\"try\": true}}\n{refused}\n{}", "{}\n".repeat(4)));
     let lines = lines(&folder, flags, "");
-    assert!(lines.len() == 6 && lines[2..].iter().all(String::is_empty), "{lines:?}");
+    assert!(lines[2..] == ["s(1)", "", "", ""], "{lines:?}");
 }
 
 #[test]

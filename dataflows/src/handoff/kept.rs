@@ -44,11 +44,20 @@ pub(super) struct Kept {
     pub stats: KeptStats,
 }
 
+/// How the facts of a predicate have changed since the first shot. Those that may do so again get an external.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Volatility {
+    None,
+    Arrivals,
+    /// Some have left, and may come back.
+    Departures,
+}
+
 /// What loading and stepping both need.
 pub(super) struct Context<'a> {
     pub locals: &'a mut Vec<u32>,
-    /// By predicate, whether a fact of it has changed since the first shot.
-    pub volatile: &'a [bool],
+    /// By predicate.
+    pub volatile: &'a [Volatility],
     pub symbols: &'a Symbols,
 }
 
@@ -125,7 +134,11 @@ impl Kept {
         context: Context<'_>,
     ) -> Option<Residual> {
         let store = &opt.store;
-        let may_change = |atom: AtomId| context.volatile[store[atom].predicate.index()];
+        let may_change = |atom: AtomId| match context.volatile[store[atom].predicate.index()] {
+            Volatility::None => false,
+            Volatility::Arrivals => !store[atom].stated,
+            Volatility::Departures => true,
+        };
         let given = |atom: AtomId| match self.known.get(&atom) {
             Some(known) => known.given.unwrap_or(Given::Derived),
             None if may_change(atom) => Given::External,

@@ -29,7 +29,7 @@ use std::collections::{BTreeMap, BTreeSet};
 pub use assume::Assumption;
 use assume::Assumptions;
 use emit::Emitter;
-use kept::{Context, Kept};
+use kept::{Context, Kept, Volatility};
 pub use repair::{Amendment, NearbySearch};
 use repair::{Repairs, Site};
 pub(crate) use residual::RuleRange;
@@ -37,12 +37,13 @@ pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, NumberedRules, R
 use slice::{Slice, given_by_facts};
 pub use stats::{KeptStats, RegionStats, ShotStats};
 pub use truths::Models;
-use truths::Truths;
+use truths::{Record, Truths};
 pub use unfounded::clear_founded;
 
-use crate::opt::{FaultyInstance, Opt, Region, RegionId, Regrouped, Store};
+use crate::opt::{AtomId, FaultyInstance, Opt, Region, RegionId, Regrouped, Store};
 use crate::plan::{Fault, PredicateId, Role, RuleKind, Sign, StatementId};
 use crate::rows::Pattern;
+use crate::threads;
 use crate::values::{Symbols, Value};
 
 /// A live instance of a statement goes past a limit, so the shot has no answer.
@@ -74,8 +75,10 @@ pub enum Delivery {
 pub struct Handoff {
     /// The array that each slice borrows to number its atoms.
     locals: Vec<u32>,
-    /// By predicate, whether a fact of it has changed since the first shot.
-    volatile: Vec<bool>,
+    /// How many threads share the regions of a shot.
+    threads: usize,
+    /// By predicate.
+    volatile: Vec<Volatility>,
     shots: u64,
     kept: Option<Kept>,
     /// Whether the solver has dropped its regions.
@@ -91,11 +94,12 @@ pub struct Handoff {
 
 impl Handoff {
     /// The hand-off for an OPT that is still empty. If it is `undivided`, there is only one region.
-    pub fn new(opt: &mut Opt, undivided: bool) -> Self {
+    pub fn new(opt: &mut Opt, undivided: bool, threads: usize) -> Self {
         opt.live.undivided |= undivided;
         Self {
             locals: Vec::new(),
-            volatile: vec![false; opt.store.schema.predicates.len()],
+            threads,
+            volatile: vec![Volatility::None; opt.store.schema.predicates.len()],
             shots: 0,
             kept: None,
             forgot_regions: false,
@@ -128,8 +132,9 @@ impl Handoff {
     pub fn note_changes(&mut self, opt: &Opt) {
         self.kept.iter_mut().for_each(|kept| kept.note_shot(opt));
         self.shots += 1;
-        for &(predicate, _) in opt.journal.flipped.iter().filter(|_| self.shots > 1) {
-            self.volatile[predicate.index()] = true;
+        for &(predicate, atom) in opt.journal.flipped.iter().filter(|_| self.shots > 1) {
+            let seen = if opt.store[atom].stated { Volatility::Arrivals } else { Volatility::Departures };
+            self.volatile[predicate.index()] = self.volatile[predicate.index()].max(seen);
         }
     }
 
@@ -142,9 +147,18 @@ impl Handoff {
         (costs, is_try): (&[(i64, i64)], bool),
         search: &mut dyn NearbySearch,
     ) -> Option<Amendment> {
-        let repairs = self.repairs.as_mut().filter(|_| opt.faults.is_empty())?;
+        let repairs = self.repairs.as_mut()?;
+        repairs.keeps_floor = false;
+        if !opt.faults.is_empty() {
+            return None;
+        }
         self.truths.read(&opt.store, self.kept.as_ref(), models);
         repairs.run(Site { opt, locals: &mut self.locals, symbols, truths: &mut self.truths }, (costs, is_try), search)
+    }
+
+    /// Whether the last [`Handoff::repair`] has found that no answer costs less than the old one did.
+    pub fn keeps_floor(&self) -> bool {
+        self.repairs.as_ref().is_some_and(|repairs| repairs.keeps_floor)
     }
 
     /// Whether this shot has no answer, given that the one before had none. Neither may have assumptions.
@@ -232,27 +246,27 @@ impl Handoff {
             self.refusals.remove(id);
             self.contradictions.remove(id);
         }
+        let mut jobs = Vec::from_iter(formed.iter().filter_map(|&id| Some((id, opt.live.region(id)?, None))));
+        threads::for_each(&mut jobs, self.threads, &mut self.locals, |(id, region, result), locals| {
+            let assumed = self.assumptions.by_region.get(id).map_or(&[][..], Vec::as_slice);
+            *result = Some(residual_of(&decided_region(&opt.store, locals, region, symbols), assumed, symbols));
+        });
         let (mut residuals, mut largest) = (Vec::new(), 0);
-        for (id, region) in formed.iter().filter_map(|&id| Some((id, opt.live.region(id)?))) {
-            let Some(residual) = self.residual(id, region, &opt.store, symbols) else { continue };
-            if !residual.is_contradiction() {
-                largest = largest.max(region.rules.len());
+        for (id, region, result) in jobs {
+            match result.expect("each job is done") {
+                Ok((residual, record)) => {
+                    if residual.is_contradiction() {
+                        self.contradictions.insert(id);
+                    } else {
+                        largest = largest.max(region.rules.len());
+                    }
+                    self.truths.add(id, record);
+                    residuals.push((id, residual));
+                }
+                Err(refusal) => _ = self.refusals.insert(id, refusal),
             }
-            residuals.push((id, residual));
         }
         (Delivery::Regions { retired, formed: residuals }, RegionStats { largest, live: opt.live.rules })
-    }
-
-    fn residual(&mut self, id: RegionId, region: &Region, store: &Store, symbols: &Symbols) -> Option<Residual> {
-        let slice = decided_region(store, &mut self.locals, region, symbols);
-        let emitter = Emitter::run(&slice, symbols, 0).map_err(|refusal| self.refusals.insert(id, refusal)).ok()?;
-        let assumed = self.assumptions.by_region.get(&id).map_or(&[][..], Vec::as_slice);
-        let (residual, numbers) = emitter.assume(assumed).finish_with_numbers();
-        self.truths.add(id, &slice, &numbers, &residual);
-        if residual.is_contradiction() {
-            self.contradictions.insert(id);
-        }
-        Some(residual)
     }
 
     /// Whether the shot that was last handed off goes past a limit.
@@ -321,6 +335,17 @@ impl Handoff {
             .map(|atom| slice.arguments(atom)[1].to_count())
             .collect()
     }
+}
+
+fn residual_of(
+    slice: &Slice<'_>,
+    assumed: &[(AtomId, bool)],
+    symbols: &Symbols,
+) -> Result<(Residual, Record), Refusal> {
+    let (mut residual, numbers) = Emitter::run(slice, symbols, 0)?.assume(assumed).finish_with_numbers();
+    residual.drop_harmless_edges();
+    let record = Record::new(slice, &numbers, &residual);
+    Ok((residual, record))
 }
 
 fn decided_region<'a>(store: &'a Store, locals: &'a mut Vec<u32>, region: &'a Region, symbols: &Symbols) -> Slice<'a> {

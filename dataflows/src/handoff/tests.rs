@@ -5,7 +5,7 @@ use super::*;
 /// An OPT with all these rules and facts, and its hand-off.
 fn handoff_of(rules: &[&str], facts: &str) -> (Opt, Handoff) {
     let mut opt = Opt::with_templates(rules);
-    let mut handoff = Handoff::new(&mut opt, false);
+    let mut handoff = Handoff::new(&mut opt, false, 1);
     opt.shot(&(0..rules.len()).map(|rule| format!("+{rule} ")).chain([facts.into()]).collect::<String>());
     handoff.note_changes(&opt);
     (opt, handoff)

@@ -34,11 +34,27 @@ pub(super) fn is_tracked(store: &Store, atom: AtomId) -> bool {
 
 /// The true atoms of one region.
 #[derive(Default)]
-struct Record {
+pub(super) struct Record {
     decided: Vec<AtomId>,
     /// The atoms that share the number of another, each with the origin of that number.
     aliases: Vec<(AtomId, u32)>,
     found: Vec<AtomId>,
+}
+
+impl Record {
+    /// `numbers` are those of the slice's atoms in the residual.
+    pub fn new(slice: &Slice<'_>, numbers: &[Literal], residual: &Residual) -> Self {
+        let mut record = Self::default();
+        for (atom, &number) in slice.atoms.iter().zip(numbers) {
+            let origin = number.checked_sub(1).and_then(|position| residual.origins.get(position as usize));
+            match origin.filter(|&&origin| origin != atom.id.0) {
+                Some(&origin) if is_tracked(slice.store, atom.id) => record.aliases.push((atom.id, origin)),
+                _ if atom.truth == Some(true) && is_tracked(slice.store, atom.id) => record.decided.push(atom.id),
+                _ => {}
+            }
+        }
+        record
+    }
 }
 
 #[derive(Default)]
@@ -90,17 +106,8 @@ impl Truths {
         }
     }
 
-    /// Notes a region that is handed off. `numbers` are those of the slice's atoms in the residual.
-    pub fn add(&mut self, region: RegionId, slice: &Slice<'_>, numbers: &[Literal], residual: &Residual) {
-        let mut record = Record::default();
-        for (atom, &number) in slice.atoms.iter().zip(numbers) {
-            let origin = number.checked_sub(1).and_then(|position| residual.origins.get(position as usize));
-            match origin.filter(|&&origin| origin != atom.id.0) {
-                Some(&origin) if is_tracked(slice.store, atom.id) => record.aliases.push((atom.id, origin)),
-                _ if atom.truth == Some(true) && is_tracked(slice.store, atom.id) => record.decided.push(atom.id),
-                _ => {}
-            }
-        }
+    /// Notes a region that is handed off.
+    pub fn add(&mut self, region: RegionId, record: Record) {
         self.regions.insert(region, record);
         self.unread.insert(region);
     }

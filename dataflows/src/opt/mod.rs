@@ -113,8 +113,7 @@ impl Opt {
         }
         // These directives refer to atoms in other ways than through literals, so regions would not hold them
         // together.
-        let spans_regions =
-            |predicate: &Predicate| matches!(predicate.role, Role::Edge | Role::Heuristic(_) | Role::Project(_));
+        let spans_regions = |predicate: &Predicate| matches!(predicate.role, Role::Heuristic(_) | Role::Project(_));
         Self {
             live: Live::new(schema.predicates.iter().any(spans_regions)),
             journal: Journal::default(),

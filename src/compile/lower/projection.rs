@@ -5,6 +5,9 @@
 //! { a(X) } :- e(X,Y).            { a(X) } :- #some(X).      #some(X) :- e(X,Y).
 //! { a(X) } :- e(X,Y), f(Y).      { a(X) } :- #body(X).      #body(X) :- e(X,Y), f(Y).      if e and f are settled
 //! ```
+//!
+//! An open atom stays whole where it alone decides the instances of a constraint, as in `:- slot(X,1), day.` Its projection would save no
+//! ground rule, and would join the regions of all `slot(X,1)`.
 
 use hashbrown::HashMap;
 use overground_dataflows::plan::{PredicateId, Role, Sign, StatementId};
@@ -92,11 +95,21 @@ fn drop_lone_variables(rules: &mut Rules, rule: &mut Rule, projections: &mut Pro
             }
         });
     }
+    let is_lone = |variable| counts[&variable] == 1;
+    let is_open = |literal: &&Literal| literal.atom().is_some_and(|(_, atom)| !rules[atom.predicate].settled);
+    let decides_instances = match Vec::from_iter(rule.body.literals.iter().filter(is_open))[..] {
+        [only] if rule.heads.is_empty() && rule.body.lookups.is_empty() => {
+            let own = variables_of([only]);
+            counts.keys().all(|variable| own.contains(variable) || is_lone(*variable))
+        }
+        _ => false,
+    };
     for literal in &mut rule.body.literals {
         let Literal::Atom(Sign::Positive, atom) = literal else { continue };
-        let outlines: Vec<_> =
-            atom.arguments.iter().map(|term| Outline::of(term, &|variable| counts[&variable] == 1)).collect();
-        if outlines.iter().any(Outline::drops) && !rules.domains.contains(&atom.predicate) {
+        let outlines: Vec<_> = atom.arguments.iter().map(|term| Outline::of(term, &is_lone)).collect();
+        let stays_whole =
+            rules.domains.contains(&atom.predicate) || (decides_instances && !rules[atom.predicate].settled);
+        if outlines.iter().any(Outline::drops) && !stays_whole {
             atom.arguments = select(&atom.arguments, &outlines);
             atom.predicate = *projections
                 .entry((atom.predicate, outlines))

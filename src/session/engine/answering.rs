@@ -54,7 +54,7 @@ impl Answering {
         let Method { tailoring, reuse, goal, command } = method;
         let schema = Arc::new(schema);
         let mut opt = Opt::new(Arc::clone(&schema), tailoring, dataflow.workers);
-        let delivering = Delivering::new(&mut opt, reuse, &goal, command.is_some());
+        let delivering = Delivering::new(&mut opt, reuse, &goal, command.is_some(), dataflow.workers);
         let combined = CombinedAnswer::new(schema, Arc::clone(&dataflow.symbols));
         Self {
             control: Arc::clone(&dataflow.control),
@@ -190,8 +190,9 @@ impl Answering {
 
     /// The result of the shot before, if that can be shown to hold of this one, or be repaired.
     fn carry_over(&mut self, opt: &mut Opt, is_plain: bool, interrupt: &Interrupt) -> Option<SearchResult> {
-        let Delivering { handoff, history } = &mut self.delivering;
+        let Delivering { handoff, history, .. } = &mut self.delivering;
         handoff.note_changes(opt);
+        self.components.floor = None;
         let last = self.last_result.take().filter(|_| is_plain && !matches!(self.last_task, Task::Write(_)))?;
         let most = strategy::repair_work(history, self.components.goal())?;
         self.phases.enter(Phase::Solve);

@@ -13,13 +13,19 @@ use crate::solver::strategy::{Decision, DropCause, History, decide, possible_reu
 pub(super) struct Delivering {
     pub handoff: Handoff,
     pub history: History,
+    /// Whether a kept solver can take no further shown atom. clasp fixes those of its consequences in its first step.
+    has_fixed_output: bool,
 }
 
 impl Delivering {
     /// Each run of an external solver costs a process, so it gets all of the residual as one region.
-    pub fn new(opt: &mut Opt, reuse: SolverReuse, goal: &Goal, is_external: bool) -> Self {
+    pub fn new(opt: &mut Opt, reuse: SolverReuse, goal: &Goal, is_external: bool, workers: usize) -> Self {
         let reuse = possible_reuse(reuse, goal, is_external, Handoff::can_keep_solver(opt));
-        Self { handoff: Handoff::new(opt, is_external), history: History::new(reuse) }
+        Self {
+            handoff: Handoff::new(opt, is_external, workers),
+            history: History::new(reuse),
+            has_fixed_output: goal.wants_consequences(),
+        }
     }
 
     /// Says that no shot follows this one.
@@ -39,6 +45,9 @@ impl Delivering {
                 Decision::Fresh => return self.regions(opt, symbols),
                 Decision::Drop(cause) => self.drop_solver(opt, cause),
                 Decision::Step => match self.handoff.step(opt, symbols) {
+                    Some(Delivery::Step(step)) if self.has_fixed_output && !step.listed.is_empty() => {
+                        self.drop_solver(opt, DropCause::Stale);
+                    }
                     Some(delivery) => {
                         self.record_kept();
                         return delivery;

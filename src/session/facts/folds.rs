@@ -181,8 +181,11 @@ impl Folds {
             self.folded.numbered.take_if(|_| self.folded.periods.is_empty());
         }
         let (events, counted) = &mut self.unfolded;
-        *events +=
-            history.log.within(std::mem::replace(counted, times.final_end)..times.final_end).map(Entry::len).sum::<usize>();
+        *events += history
+            .log
+            .within(std::mem::replace(counted, times.final_end)..times.final_end)
+            .map(Entry::len)
+            .sum::<usize>();
         if *events < self.due {
             return;
         }

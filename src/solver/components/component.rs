@@ -111,7 +111,7 @@ impl Component {
             component.best = Best {
                 model: (!component.residual.is_contradiction()).then(Model::default),
                 proven: true,
-                lower: Vec::new(),
+                ..Best::default()
             };
             component.consequences = Some(Model::default());
             component.others = Some(Vec::new());
@@ -193,7 +193,7 @@ impl Component {
         let Some(search) = own::OwnSearch::new(residual, &self.objective, interrupt) else { return };
         let was_true = |&origin: &u32| config.was_true.get(origin as usize) == Some(&true);
         let start = Model::new(residual.atoms, |atom| residual.origins.get(atom as usize - 1).is_some_and(was_true));
-        self.best = search.best(&start);
+        self.best = search.best(&start, self.best.floor.take());
         let Some(best) = self.best.model.as_ref().filter(|_| self.best.proven && goal.wants_more()) else { return };
         let Some(mut all) = search.all_as_good_as(best, &start) else { return };
         if goal.wants_consequences() {
@@ -325,6 +325,11 @@ impl Component {
         let contribution = Contribution { model, listed: self.residual.listed.len(), costs: self.costs(answer).0 };
         combined.replace(&self.residual, self.contribution.as_ref(), Some(&contribution));
         self.contribution = Some(contribution);
+    }
+
+    /// The costs that it has in the combined answer.
+    pub fn contributed_costs(&self) -> &[(i64, i64)] {
+        self.contribution.as_ref().map_or(&[], |contribution| &contribution.costs)
     }
 
     pub fn withdraw(&mut self, combined: &mut CombinedAnswer) {

@@ -11,7 +11,6 @@ mod component;
 mod listing;
 mod release;
 mod schedule;
-mod threads;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::BuildHasher;
@@ -66,6 +65,8 @@ pub(crate) struct Components {
     /// Whether this shot is a try, and whether its answer is a repaired one.
     pub is_try: bool,
     is_repaired: bool,
+    /// The optimum of the shot before, if no answer of this one can cost less.
+    pub floor: Option<Vec<(i64, i64)>>,
     /// What this shot has needed: which solver, and how many rules for it.
     pub usage: SolverUse,
     pub rules: usize,
@@ -85,6 +86,7 @@ impl Components {
             background: BackgroundDrop::default(),
             is_try: false,
             is_repaired: false,
+            floor: None,
             usage: SolverUse::None,
             rules: 0,
         }
@@ -151,7 +153,10 @@ impl Components {
             SearchResult::Refuted => handoff.keeps_refutation(opt, search).then(Amendment::default),
             SearchResult::Unproven | SearchResult::Unknown => None,
         });
-        let Some(Amendment { listed, flips, rules }) = amendment else { return false };
+        let Some(Amendment { listed, flips, rules }) = amendment else {
+            self.floor = (last == SearchResult::Solved && handoff.keeps_floor()).then_some(costs);
+            return false;
+        };
         self.combined.repair(listed);
         for (origin, truth) in flips.into_iter().filter(|_| !self.is_try) {
             self.config.remember(origin, truth);
@@ -239,7 +244,8 @@ impl Components {
         let needs_search = !self.is_refuted() && !unfinished.iter().any(Component::is_refuted);
         let mut searched = Ok(());
         if needs_search {
-            searched = interrupt.within(patience, || Schedule { config: &self.config }.run(&mut unfinished, interrupt));
+            let schedule = Schedule { config: &self.config, floor: self.floor_of(&unfinished) };
+            searched = interrupt.within(patience, || schedule.run(&mut unfinished, interrupt));
             if self.usage == SolverUse::None && unfinished.iter().any(|component| !component.residual.is_decided()) {
                 self.usage = SolverUse::Fresh;
             }
@@ -252,11 +258,22 @@ impl Components {
             if !self.is_try {
                 component.save_truths(&mut self.config);
             }
+            component.best.floor = None;
             component.contribute(None, &mut self.combined);
             component.update_state(&self.config.goal);
             self.check_in(id, component);
         }
         searched.map(|()| self.result())
+    }
+
+    /// What the finished components leave of the floor.
+    fn floor_of(&self, unfinished: &[Component]) -> Option<BTreeMap<i64, i64>> {
+        let mut floor = BTreeMap::from_iter(self.floor.clone()?);
+        let all = self.combined.costs().into_iter().map(|(level, cost)| (level, -cost));
+        for (level, cost) in all.chain(unfinished.iter().flat_map(Component::contributed_costs).copied()) {
+            *floor.entry(level).or_default() += cost;
+        }
+        Some(floor)
     }
 
     fn result(&self) -> SearchResult {

@@ -3,12 +3,13 @@
 //! All get a brief search first, side by side. Those that are left then get the whole machine, the smallest first, with
 //! the efforts that the strategy gives them.
 
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
+use overground_dataflows::threads;
 use parking_lot::Mutex;
 
 use super::component::{Component, SolverConfig};
-use super::threads;
 use crate::error::Error;
 use crate::options::cores;
 use crate::solver::problem::Interrupt;
@@ -23,6 +24,8 @@ enum EarlyEnd {
 
 pub(super) struct Schedule<'a> {
     pub config: &'a SolverConfig,
+    /// By level, costs that the components together are not below, if some are known.
+    pub floor: Option<BTreeMap<i64, i64>>,
 }
 
 impl Schedule<'_> {
@@ -35,7 +38,9 @@ impl Schedule<'_> {
     }
 
     fn search_all(&self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<EarlyEnd> {
+        self.give_floor(components);
         self.search_briefly(components, interrupt)?;
+        self.give_floor(components);
         let goal = &self.config.goal;
         let mut hard = Vec::from_iter(components.iter_mut().filter(|component| !component.is_finished(goal)));
         hard.sort_by_key(|component| component.residual.size());
@@ -53,9 +58,20 @@ impl Schedule<'_> {
         ControlFlow::Continue(())
     }
 
+    /// If only one component has no proven optimum, it gets what the others leave of the floor.
+    fn give_floor(&self, components: &mut [Component]) {
+        let Some(mut floor) = self.floor.clone() else { return };
+        let (proven, mut open): (Vec<_>, Vec<_>) = components.iter_mut().partition(|component| component.best.proven);
+        let [only] = &mut open[..] else { return };
+        for (level, cost) in proven.iter().filter_map(|it| Some(it.costs(it.best.model.as_ref()?).0)).flatten() {
+            *floor.entry(level).or_default() -= cost;
+        }
+        only.best.floor = Some(floor.into_iter().rev().collect());
+    }
+
     fn search_briefly(&self, components: &mut [Component], interrupt: &Interrupt) -> ControlFlow<EarlyEnd> {
         let first_end = Mutex::new(None);
-        threads::for_each(components, self.config.goal.threads.unwrap_or_else(cores), |component| {
+        threads::for_each(components, self.config.goal.threads.unwrap_or_else(cores), &mut (), |component, ()| {
             // Which components have been searched by the time that one is refuted is a matter of chance.
             let has_ended = first_end.lock().is_some() && !self.config.goal.is_reproducible;
             if !has_ended && let ControlFlow::Break(end) = self.advance(component, Effort::Brief, interrupt) {

@@ -22,8 +22,6 @@ pub(in crate::solver) struct Objective {
     pub sums: Vec<Sum>,
     /// From the highest: each level, the least that it can cost, and its unit if all are in one sum.
     levels: Vec<(i64, i64, Option<i64>)>,
-    /// Costs that no answer is below, if such are known. Levels at 0 are left out.
-    floor: Option<Vec<(i64, i64)>>,
 }
 
 impl Objective {
@@ -59,14 +57,11 @@ impl Objective {
         objective
     }
 
-    pub fn with_floor(self, costs: &[(i64, i64)]) -> Self {
-        Self { floor: Some(costs.iter().copied().filter(|&(_, cost)| cost != 0).collect()), ..self }
-    }
-
-    /// Whether it is plain without a search that no answer has a smaller value.
-    pub fn is_least(&self, value: &[i64]) -> bool {
-        let costs = || self.costs(value).into_iter().filter(|&(_, cost)| cost != 0);
-        value.iter().all(|&sum| sum == 0) || self.floor.as_ref().is_some_and(|floor| costs().eq(floor.iter().copied()))
+    /// Whether it is plain without a search that no answer has a smaller value. None costs less than the `floor`.
+    pub fn is_least(&self, value: &[i64], floor: Option<&[(i64, i64)]>) -> bool {
+        let counts = |&(_, cost): &(i64, i64)| cost != 0;
+        let is_on = |floor: &[_]| self.costs(value).into_iter().filter(counts).eq(floor.iter().copied().filter(counts));
+        value.iter().all(|&sum| sum == 0) || floor.is_some_and(is_on)
     }
 
     /// Whether all answers are equally good.

@@ -40,6 +40,8 @@ pub(in crate::solver) struct Best {
     pub proven: bool,
     /// No answer has a smaller value.
     pub lower: Vec<i64>,
+    /// By level, costs that no answer is below, if an earlier shot has proven some.
+    pub floor: Option<Vec<(i64, i64)>>,
 }
 
 /// A solver that holds one component.

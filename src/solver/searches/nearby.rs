@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use overground_dataflows::handoff::{Literal, NearbySearch, Residual};
 
-use super::Search;
 use super::clasp::Clasp;
 use super::own::OwnSearch;
+use super::{Best, Search};
 use crate::solver::problem::{Goal, Interrupt, Model, Objective};
 use crate::solver::strategy::{Effort, Features, work};
 
@@ -25,9 +25,13 @@ impl NearbySearch for Nearby<'_> {
 
     fn solve(&mut self, program: Residual, start: &dyn Fn(Literal) -> bool, costs: &[(i64, i64)]) -> Option<Vec<bool>> {
         let (program, interrupt) = (Arc::new(program), self.0);
-        let objective = Objective::new(&program.costs).with_floor(costs);
+        let objective = Objective::new(&program.costs);
         let own = OwnSearch::new(&program, &objective, interrupt);
-        let mut best = own.map(|search| search.best(&Model::new(program.atoms, start))).unwrap_or_default();
+        let floor = Some(costs.to_vec());
+        let mut best = match own {
+            Some(search) => search.best(&Model::new(program.atoms, start), floor),
+            None => Best { floor, ..Best::default() },
+        };
         if !best.proven && interrupt.work_left().is_none_or(|left| left > work::of_loading(program.size())) {
             let features = Features::of(&program, &objective, false, false);
             // A failure of clasp ends only the repair. The whole search then reports it, if it fails too.

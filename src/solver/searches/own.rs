@@ -228,16 +228,16 @@ impl<'a> OwnSearch<'a> {
     }
 
     /// The best answer that it finds before it gives up. It tries the truth values of `start` first.
-    pub fn best(&self, start: &Model) -> Best {
+    pub fn best(&self, start: &Model, floor: Option<Vec<(i64, i64)>>) -> Best {
         let mut model = None;
-        let proven = search(self, start, None, |better| model = Some(self.own(better)));
-        Best { model, proven, lower: Vec::new() }
+        let proven = search(self, start, (None, floor.as_deref()), |better| model = Some(self.own(better)));
+        Best { model, proven, lower: Vec::new(), floor }
     }
 
     /// All answers that are as good as the best, unless it gives up.
     pub fn all_as_good_as(&self, best: &Model, start: &Model) -> Option<Vec<Model>> {
         let mut all = Vec::new();
-        search(self, start, Some(best), |model| all.push(self.own(model))).then_some(all)
+        search(self, start, (Some(best), None), |model| all.push(self.own(model))).then_some(all)
     }
 
     fn own(&self, model: &Model) -> Model {
@@ -245,11 +245,11 @@ impl<'a> OwnSearch<'a> {
     }
 }
 
-/// Gives better and better answers, or with `as_good_as` all that are no worse. Returns whether it came to its end.
+/// Gives better and better answers down to the `floor`, or with `as_good_as` all that are no worse. Returns whether it came to its end.
 fn search(
     OwnSearch { program, objective, interrupt, .. }: &OwnSearch<'_>,
     start: &Model,
-    as_good_as: Option<&Model>,
+    (as_good_as, floor): (Option<&Model>, Option<&[(i64, i64)]>),
     mut found: impl FnMut(&Model),
 ) -> bool {
     let Some((tables, mut state)) = prepare(program, objective) else { return false };
@@ -289,7 +289,7 @@ fn search(
                 debug_assert!(state.counters_agree(program, &model));
                 found(&model);
                 if as_good_as.is_none() {
-                    state.bound = if objective.is_least(&objective.value(&model)) { -1 } else { state.cost - 1 };
+                    state.bound = if objective.is_least(&objective.value(&model), floor) { -1 } else { state.cost - 1 };
                 }
             }
         }
@@ -373,7 +373,7 @@ mod tests {
         let interrupt = Interrupt::default();
         let search = OwnSearch::new(&program, &objective, &interrupt).unwrap();
         let (start, cheapest) = (Model::new(4, |_| true), Model::new(4, |atom| atom != 1));
-        let best = search.best(&start);
+        let best = search.best(&start, None);
         assert_eq!((best.model.as_ref(), best.proven), (Some(&cheapest), true));
         assert_eq!(search.all_as_good_as(&cheapest, &start), Some(vec![cheapest]));
     }

@@ -1,6 +1,6 @@
 //! What has been recorded of the shots so far, for the decision whether to keep a solver.
 //!
-//! Invariant: `kept` and `step_work` describe the solver that is kept now, and are `None` without one.
+//! Invariant: `kept` describes the solver that is kept now, and is `None` without one.
 
 use overground_dataflows::backoff::Backoff;
 use overground_dataflows::handoff::{KeptStats, RegionStats, ShotStats};
@@ -35,9 +35,8 @@ pub(crate) struct History {
     pub(super) kept: Option<KeptStats>,
     /// Whether most live rules of the last fresh shot were in one region that it touched.
     pub(super) has_one_region: bool,
-    /// Running means of such fresh shots, and of the kept solver's steps.
+    /// The running mean of such fresh shots.
     pub(super) fresh_work: Option<Work>,
-    pub(super) step_work: Option<Work>,
     /// The work of the last shot that was handed off and solved.
     pub(super) last_work: Option<Work>,
     /// When the next solver may be loaded.
@@ -53,7 +52,6 @@ impl History {
             kept: None,
             has_one_region: false,
             fresh_work: None,
-            step_work: None,
             last_work: None,
             loads: LOAD_PAUSES,
         }
@@ -75,14 +73,13 @@ impl History {
     }
 
     pub fn record_load(&mut self) {
-        debug_assert!(self.kept.is_none() && self.step_work.is_none());
+        debug_assert!(self.kept.is_none());
         self.kept = Some(KeptStats::default());
     }
 
     /// Records that the kept solver is gone, if there was one.
     pub fn record_drop(&mut self, cause: DropCause) {
         let Some(kept) = self.kept.take() else { return };
-        self.step_work = None;
         if cause == DropCause::Slow {
             for _ in 0..SLOW_FAILURES {
                 self.loads.fail(self.now);
@@ -99,15 +96,12 @@ impl History {
         self.has_one_region = largest > 0 && 2 * largest >= live;
     }
 
-    /// Records the work of a shot whose search has ended. A load counts in neither mean. Nor does the first shot, which had
-    /// no answer to start from, or one that touched little, which a kept solver would not serve.
+    /// Records the work of a shot whose search has ended. The first does not count in the mean, as it had no answer to start
+    /// from. Nor does one that touched little, which a kept solver would not serve.
     pub fn record_solved(&mut self, work: Work) {
-        let blend = |mean: Option<Work>| Some(mean.map_or(work, |mean| (3 * mean + work) / 4));
         let is_first = self.last_work.replace(work).is_none();
-        match self.kept {
-            Some(kept) if kept.steps > 0 => self.step_work = blend(self.step_work),
-            None if self.has_one_region && !is_first => self.fresh_work = blend(self.fresh_work),
-            _ => {}
+        if self.kept.is_none() && self.has_one_region && !is_first {
+            self.fresh_work = Some(self.fresh_work.map_or(work, |mean| (3 * mean + work) / 4));
         }
     }
 }

@@ -33,9 +33,9 @@ pub(crate) enum Decision {
 }
 
 /// The user's choice, unless no solver can be kept. One in another process ends with each search, and clasp fixes its
-/// projection, by which consequences are found too, in its first step.
+/// projection in its first step.
 pub(crate) fn possible_reuse(wanted: SolverReuse, goal: &Goal, is_external: bool, program_allows: bool) -> SolverReuse {
-    let projects = goal.projects_on != Projection::None || goal.wants_consequences();
+    let projects = goal.projects_on != Projection::None;
     if program_allows && !is_external && !projects { wanted } else { SolverReuse::Never }
 }
 
@@ -71,7 +71,7 @@ fn is_worth_loading(history: &History) -> bool {
 fn reason_to_drop(history: &History, kept: KeptStats) -> Option<DropCause> {
     let shot = history.shot;
     let is_bloated = kept.rules > 2 * shot.rules + SMALL || kept.atoms > 8 * (shot.rules + shot.facts) + 16 * SMALL;
-    let is_slow = history.reuse == SolverReuse::Auto && kept.steps > 1 && history.step_work > history.fresh_work;
+    let is_slow = patience(history).is_some_and(|most| history.last_work > Some(most));
     if shot.has_faults {
         Some(DropCause::Stale)
     } else if is_slow {
@@ -81,7 +81,8 @@ fn reason_to_drop(history: &History, kept: KeptStats) -> Option<DropCause> {
     }
 }
 
-/// The most work that the search of the shot at hand may take, once it has been delivered. Fresh ones then take over.
+/// The most work that a kept solver may take for a shot. Fresh searches then take over, or with the next shot if it is
+/// listing answers.
 ///
 /// A solver that has just been loaded knows no answer yet. Giving up on it wastes the load, so it gets that much more.
 pub(crate) fn patience(history: &History) -> Option<Work> {

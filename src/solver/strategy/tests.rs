@@ -84,7 +84,7 @@ fn no_solver_is_kept_where_that_cannot_work() {
     for (case, goal, is_external, program_allows, reuse) in [
         ("plain", Goal::plain(), false, true, Always),
         ("a projection", Goal { projects_on: Projection::Shown, ..Goal::plain() }, false, true, Never),
-        ("consequences", Goal { enumeration: Enumeration::Brave, ..Goal::plain() }, false, true, Never),
+        ("consequences", Goal { enumeration: Enumeration::Brave, ..Goal::plain() }, false, true, Always),
         ("an external solver", Goal::plain(), true, true, Never),
         ("the program rules it out", Goal::plain(), false, false, Never),
     ] {
@@ -98,7 +98,7 @@ fn a_solver_is_kept_while_it_is_faster_and_stays_bounded() {
     for (case, kept, work, shot, decision) in [
         ("fast steps", SERVING, less, STEADY, Step),
         ("slow steps", SERVING, more, STEADY, Drop(Slow)),
-        ("one slow step after the load", KeptStats { steps: 1, ..SERVING }, more, STEADY, Step),
+        ("a slow load", KeptStats { steps: 0, ..SERVING }, more, STEADY, Step),
         ("mostly forgotten rules", KeptStats { rules: 3 * RULES, ..SERVING }, less, STEADY, Drop(Bloated)),
         ("mostly forgotten atoms", KeptStats { atoms: 20 * RULES, ..SERVING }, less, STEADY, Drop(Bloated)),
         ("a fault", SERVING, less, FAULTY, Drop(Stale)),

@@ -62,7 +62,7 @@ impl Levels {
     }
 
     /// Whether no answer can cost less than the old one, after a shot with this effect.
-    pub fn keep_bound(&self, costs: &[(i64, i64)], effect: Effect) -> bool {
+    pub fn keep_floor(&self, costs: &[(i64, i64)], effect: Effect) -> bool {
         let is_least = self.least_weight == 0 && costs.iter().all(|&(_, cost)| cost == 0);
         let may_gain = effect.has(Effect::MORE_ANSWERS)
             || (effect.has(Effect::MORE_TUPLES) && self.least_weight < 0)

@@ -110,6 +110,8 @@ pub(super) struct Repairs {
     levels: Option<Levels>,
     /// The atoms that tries have flipped. The next repair starts from the truth that they had before.
     tried: Vec<AtomId>,
+    /// Whether the last repair has found that the old cost is a floor, even if it has failed.
+    pub keeps_floor: bool,
 }
 
 impl Repairs {
@@ -124,6 +126,7 @@ impl Repairs {
             groups: Groups::new(schema),
             levels: None,
             tried: Vec::new(),
+            keeps_floor: false,
         })
     }
 
@@ -153,7 +156,8 @@ impl Repairs {
         let store = &mut site.opt.store;
         let levels = self.levels.get_or_insert_with(|| Levels::of(store, site.truths));
         levels.add(store, site.truths, &changes.tuples);
-        if !levels.keep_bound(costs, changes.effect) {
+        self.keeps_floor = levels.keep_floor(costs, changes.effect);
+        if !self.keeps_floor {
             return None;
         }
         let mut around = Neighbourhood::default();

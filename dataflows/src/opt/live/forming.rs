@@ -12,7 +12,7 @@ use crate::opt::atoms::{Atom, Place};
 use crate::opt::ids::{AtomId, RegionId, RuleId};
 use crate::opt::literal::Literal;
 use crate::opt::store::{Liveness, RuleMut, Store, Tailoring};
-use crate::plan::PredicateId;
+use crate::plan::{PredicateId, Role};
 use crate::slots::occupy;
 use crate::values::{Value, portable_hash};
 
@@ -28,6 +28,15 @@ fn joins_region(literal: Literal, is_of_alternatives: bool) -> bool {
 
 fn group_hash((members, key): (PredicateId, &[Value])) -> u64 {
     portable_hash(members.0.into(), key)
+}
+
+/// The groups that an atom is in. The edges that meet in a node are a group too, so a cycle lies in one region.
+#[inline]
+fn groups_of(store: &Store, atom: AtomId) -> [Option<u64>; 2] {
+    match store.predicate(atom).role {
+        Role::Edge => [0, 1].map(|end| Some(portable_hash(u64::MAX, &store.arguments(atom)[end..=end]))),
+        _ => [store.group_key(atom).map(group_hash), None],
+    }
 }
 
 /// Whether a rule meets the invariants of a live rule of this region.
@@ -99,10 +108,11 @@ impl Live {
             Place::Node(node) => return node,
             Place::Region(region) => self.absorb(store, region, forming),
         }
-        let node = match store.group_key(atom).map(group_hash) {
-            Some(group) => self.group_node(store, group, forming),
-            None => forming.sets.new_set(),
-        };
+        let [first, second] = groups_of(store, atom).map(|group| Some(self.group_node(store, group?, forming)));
+        let node = first.unwrap_or_else(|| forming.sets.new_set());
+        if let Some(second) = second {
+            forming.sets.union(node, second);
+        }
         store[atom].set_place(Place::Node(node));
         forming.atoms.push(atom);
         node
@@ -184,7 +194,8 @@ impl Live {
         for atom in waiting {
             add(atom, &mut store[atom]);
         }
-        self.groups.extend(region.atoms.iter().filter_map(|&atom| Some((group_hash(store.group_key(atom)?), id))));
+        self.groups
+            .extend(region.atoms.iter().flat_map(|&atom| groups_of(store, atom)).flatten().map(|group| (group, id)));
         let groups = self.groups.keys().copied().collect();
         self.install(store, id, Region { rules, groups, ..region });
     }

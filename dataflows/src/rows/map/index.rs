@@ -1,4 +1,4 @@
-//! Indexes that find the rows of a map by some of their columns. Only questions about an answer use them.
+//! Indexes that find the rows of a map by some of their columns. Only questions about an answer and repairs use them.
 //!
 //! An index is built when it is first asked, and later rows only join it when it is asked again. Once as many
 //! rows have been added as the map had, all indexes are dropped. So they cost nothing until a question is asked,

@@ -52,7 +52,9 @@ impl Clasp {
         }
         self.set_bound("opt", &bound)?;
         let (atoms, objective) = (self.control.atoms(), Arc::clone(&self.objective));
-        let is_least = |value: &Option<Vec<i64>>| value.as_ref().is_some_and(|value| objective.is_least(value));
+        let is_least = |value: &Option<Vec<i64>>| {
+            value.as_ref().is_some_and(|value| objective.is_least(value, best.floor.as_deref()))
+        };
         let (mut better, mut models) = (None, 0);
         let ending = self.solve(interrupt, |found| {
             let model = Model::new(atoms, |atom| found.is_true(atom));

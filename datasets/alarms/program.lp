@@ -10,7 +10,8 @@ peak(Z,P)   :- alarm(Z,_), P = #max { D : reading(_,S,D), sensor(S,Z) }.
 { send(C,Z) : alarm(Z,_) } 1 :- crew(C,_).
 :- send(C,Z), send(D,Z), C < D.
 
-:~ alarm(Z,N), not send(_,Z). [N@2,Z]
+% As a penalty for each alarm without a crew, this would have the same best answers, but a far harder proof.
+:~ alarm(Z,N), send(_,Z). [-N@2,Z]
 :~ send(C,Z), crew(C,H). [|Z-H|@1,C]
 
 #show alarm/2. #show peak/2. #show send/2.

@@ -6,7 +6,7 @@
 //! Invariant: an order reads each relation once, and only when the columns that it requires are bound.
 
 use hashbrown::HashSet;
-use overground_dataflows::plan::{PredicateId, Wanted};
+use overground_dataflows::plan::{BinaryOperator, PredicateId, Wanted};
 use overground_dataflows::values::Value;
 
 use super::query::{Access, Query, ReadMode, View};
@@ -280,8 +280,13 @@ impl Search<'_> {
             let (product, greatest) = sources.fold((1.0, 1.0), |(product, greatest): (f64, f64), distinct| {
                 (product * distinct, greatest.max(distinct))
             });
+            let remainders = match *link {
+                Link::Binary { operator: BinaryOperator::Remainder, right, .. } => graph.constants[right].and_then(Value::as_integer),
+                _ => None,
+            };
+            let most = remainders.map_or(4.0 * greatest, |divisor| divisor.unsigned_abs().max(1) as f64);
             for &node in &step.binds {
-                order.distinct[node] = product.min(4.0 * greatest).min(order.rows.max(1.0));
+                order.distinct[node] = product.min(most).min(order.rows.max(1.0));
             }
             order.rows /= match (step.way, link) {
                 (Use::Test, Link::Compare(..) | Link::Range { .. } | Link::Guards { .. } | Link::Call { .. }) => 2.0,

@@ -12,7 +12,7 @@ use super::externals::Externals;
 use super::generations::{self, Generations};
 use super::load::{Input, Loaded};
 use super::normalise::Normaliser;
-use super::{Checked, Incmode, safety};
+use super::{Callee, Checked, Incmode, Keep, safety};
 use crate::error::{Error, ErrorKind};
 use crate::options::Parts;
 use crate::syntax::ast::{self, BodyItem, Directive, Head, Signature, Statement, StatementKind};
@@ -44,8 +44,33 @@ pub(crate) fn assemble(
     for input in inputs {
         loaded.add(input, &symbols)?;
     }
-    let Loaded { mut sources, statements, mut errors, .. } = loaded;
-    let definitions = definitions(&statements, given, &mut sources, &symbols, &mut errors);
+    loaded.origin.constants = given.to_vec();
+    check((loaded, symbols), parts, find_function, &[])
+}
+
+impl Checked {
+    /// The same program with further windows, which no rule reads.
+    pub fn keeping(&self, keeps: &[Keep]) -> Result<Self, Error> {
+        let symbols = Symbols::default();
+        let find_function = |wanted: &str| {
+            self.functions.iter().find_map(|(name, callee)| match callee {
+                Callee::Users(function) if name == wanted => Some(function.clone()),
+                _ => None,
+            })
+        };
+        check((Loaded::again(&self.origin, &symbols), symbols), Some(self.parts), &find_function, keeps)
+    }
+}
+
+fn check(
+    (loaded, symbols): (Loaded, Symbols),
+    parts: Option<Parts>,
+    find_function: &dyn Fn(&str) -> Option<Function>,
+    keeps: &[Keep],
+) -> Result<Checked, Error> {
+    let Loaded { origin, mut sources, statements, mut errors, .. } = loaded;
+    let definitions = definitions(&statements, &origin.constants, &mut sources, &symbols, &mut errors);
+    let hash = sources.texts().fold(0, |hash, text| xxhash_rust::xxh3::xxh3_64_with_seed(text.as_bytes(), hash));
     let constants = constants::resolve(&definitions, &symbols, &mut errors);
     let mut assembly = Assembly {
         normaliser: Normaliser::new(&symbols, &constants, find_function),
@@ -86,8 +111,16 @@ pub(crate) fn assemble(
         Parts::Together => Generations::default(),
     };
     normaliser.fold_periods();
-    normaliser.remember(&temporary);
     let arities = arities(&normaliser.signatures);
+    for keep in keeps {
+        let text = format!(":- {}.", keep.literal());
+        for statement in Parser::new(&text, sources.add("<kept>".into(), &text), 0, &symbols).program(None).0 {
+            if let StatementKind::Rule(head, body) = &statement.kind {
+                normaliser.keep(keep, body, (head, statement.span));
+            }
+        }
+    }
+    normaliser.remember(&temporary);
     let mut by_id = Vec::new();
     for (signature, (rows, span)) in facts {
         if let Some(message) = other_arity(&signature, &arities) {
@@ -107,6 +140,8 @@ pub(crate) fn assemble(
     let shows_all = shown.is_none();
     let externals = Externals::new(&rules);
     Ok(Checked {
+        origin,
+        hash,
         sources,
         symbols,
         constants,

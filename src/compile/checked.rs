@@ -8,10 +8,13 @@ use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{Symbols, Value};
 
 use super::callees::Callee;
+use super::dependencies::{Towards, reachable};
 use super::externals::Externals;
 use super::generations::Generations;
 use super::incmode::Incmode;
 use super::ir::{Rules, Term};
+use super::keeping::Keep;
+use super::load::Origin;
 use super::lookback;
 use super::shown::may_match;
 use super::switches::gate_of;
@@ -23,6 +26,9 @@ use crate::syntax::{Constants, Diagnostic, Sources, Span};
 
 /// A program that is well formed and safe.
 pub(crate) struct Checked {
+    pub(super) origin: Origin,
+    /// A hash of its texts and constants.
+    pub hash: u64,
     pub sources: Sources,
     pub symbols: Symbols,
     pub constants: Constants,
@@ -59,6 +65,37 @@ impl Checked {
     pub fn describe(&self, statement: StatementId) -> (String, String) {
         self.span_of(statement)
             .map_or_else(Default::default, |span| (self.sources.place(span), self.sources.quote(span)))
+    }
+
+    /// `file:line`, and the text, of each statement that has rules.
+    pub fn statements(&self) -> impl Iterator<Item = (String, &str)> {
+        self.sources.lines(&self.statements).zip(self.statements.iter().map(|&span| self.sources.text_of(span)))
+    }
+
+    /// What each of its windows keeps.
+    pub fn keeps(&self) -> impl Iterator<Item = Keep> {
+        self.lookbacks.windows.iter().map(|window| Keep::of_window(window, &self.rules, &self.symbols))
+    }
+
+    /// Whether answers leave out the atoms of a predicate.
+    pub fn hides(&self, signature: &Signature) -> bool {
+        self.signatures.get(signature).map_or(!self.shows_all, |&id| !self.rules[id].shown)
+    }
+
+    /// By predicate: whether the atoms of some others depend on it, in the same shot or through a window.
+    pub fn feeding(&self, wanted: &[PredicateId]) -> Vec<bool> {
+        let mut seeds = wanted.to_vec();
+        loop {
+            let feeds = reachable(&self.rules, seeds.clone(), Towards::Bodies);
+            let is_read = |window: &&lookback::Lookback| feeds[window.facts.index()];
+            let earlier = self.lookbacks.windows.iter().filter(is_read).map(|window| window.predicate);
+            let remembered = self.lookbacks.derived.iter().filter(|(own, _)| feeds[own.index()]).map(|it| it.1);
+            let known = seeds.len();
+            seeds.extend(earlier.chain(remembered).filter(|id| !feeds[id.index()]));
+            if seeds.len() == known {
+                return feeds;
+            }
+        }
     }
 
     pub fn written(&self) -> &Written {

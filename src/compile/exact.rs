@@ -16,7 +16,7 @@ use super::ir::{Rule, Rules};
 /// Whether a rule in a recursion can put a value into its head that is in no atom so far, and
 /// that its atoms from outside the recursion do not bound.
 fn invents(rule: &Rule, recursive: impl Fn(PredicateId) -> bool) -> bool {
-    if !rule.body.reads().any(|read| recursive(read)) {
+    if !rule.body.reads().any(&recursive) {
         return false;
     }
     let mut graph = Graph::default();

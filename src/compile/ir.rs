@@ -441,7 +441,7 @@ impl Rules {
     /// Whether the rules of each predicate that `is_member` accepts read only such predicates.
     pub fn is_closed(&self, is_member: impl Fn(PredicateId) -> bool) -> bool {
         let mut rules = self.rules.iter().filter(|rule| rule.heads.iter().any(|head| is_member(head.predicate)));
-        rules.all(|rule| rule.body.reads().all(|read| is_member(read)))
+        rules.all(|rule| rule.body.reads().all(&is_member))
     }
 
     /// By predicate: the positions of the rules that have it in their head.

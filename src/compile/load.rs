@@ -17,8 +17,18 @@ pub(crate) enum Input {
     Text { name: String, text: Vec<u8> },
 }
 
+/// What a program was made of, so that it can be made again although its files have changed.
+#[derive(Clone, Default)]
+pub(super) struct Origin {
+    /// Each text with its name, and the part in which it starts.
+    texts: Vec<(String, Arc<str>, Option<Arc<Part>>)>,
+    /// The caller's constants, by name and text.
+    pub constants: Vec<(String, String)>,
+}
+
 #[derive(Default)]
 pub(super) struct Loaded {
+    pub origin: Origin,
     pub sources: Sources,
     pub statements: Vec<Statement>,
     pub errors: Vec<Diagnostic>,
@@ -27,6 +37,15 @@ pub(super) struct Loaded {
 }
 
 impl Loaded {
+    pub fn again(origin: &Origin, symbols: &Symbols) -> Self {
+        let mut loaded = Self::default();
+        loaded.origin.constants.clone_from(&origin.constants);
+        for (name, text, part) in &origin.texts {
+            loaded.parse(name.clone(), text, part.clone(), symbols);
+        }
+        loaded
+    }
+
     pub fn add(&mut self, input: &Input, symbols: &Symbols) -> Result<(), Error> {
         let mut next = self.statements.len();
         match input {
@@ -63,7 +82,9 @@ impl Loaded {
     }
 
     fn parse(&mut self, name: String, text: &str, part: Option<Arc<Part>>, symbols: &Symbols) {
-        let (statements, errors) = Parser::new(text, self.sources.add(name, text), 0, symbols).program(part);
+        let file = self.sources.add(name.clone(), text);
+        self.origin.texts.push((name, Arc::clone(self.sources.text(file)), part.clone()));
+        let (statements, errors) = Parser::new(text, file, 0, symbols).program(part);
         self.statements.extend(statements);
         self.errors.extend(errors);
     }

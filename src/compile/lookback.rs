@@ -64,7 +64,7 @@ pub(crate) enum Reach {
 const UNITS: [(&str, i64); 5] = [(" d", 86_400_000), (" h", 3_600_000), (" min", 60_000), (" sec", 1000), (" ms", 1)];
 
 /// The largest unit that divides some lengths, with its size.
-fn unit_of(lengths: impl Iterator<Item = i64> + Clone, timed: bool) -> (&'static str, i64) {
+pub(super) fn unit_of(lengths: impl Iterator<Item = i64> + Clone, timed: bool) -> (&'static str, i64) {
     UNITS.into_iter().find(|(_, size)| timed && lengths.clone().all(|length| length % size == 0)).unwrap_or(("", 1))
 }
 
@@ -141,10 +141,21 @@ pub(crate) struct Folding {
     pub numbers: Option<Vec<usize>>,
 }
 
+/// For whose sake a window is there. State folders store it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub(crate) enum Owner {
+    Rule,
+    /// `--keep`
+    Option,
+    /// A rule that the program has had, and may get back.
+    EarlierRule,
+}
+
 /// A window over one predicate.
 #[derive(Clone, Debug)]
 pub(crate) struct Lookback {
     pub predicate: PredicateId,
+    pub owner: Owner,
     /// The predicate that stands for the window literal.
     pub literal: PredicateId,
     pub quantifier: Quantifier,
@@ -203,7 +214,7 @@ impl Lookbacks {
 
     /// Whether every shot must have a time.
     pub fn need_time(&self) -> bool {
-        self.windows.iter().any(|window| window.reach.is_timed())
+        self.windows.iter().any(|window| window.reach.is_timed() && window.owner != Owner::EarlierRule)
             || self.triggers.iter().any(|trigger| trigger.timed)
             || self.now.keys().any(Option::is_some)
     }

@@ -9,7 +9,7 @@ use overground_dataflows::plan::{ExternalValue, Predicate, PredicateId, Role, St
 use overground_dataflows::values::Symbols;
 
 use super::checked::Checked;
-use super::ir::Rules;
+use super::ir::{Atom, Rules};
 use super::relax::{self, Relaxation, Switches};
 use super::switches::{external_switches, is_switch};
 use super::{dependencies, exact, lower, shown, split};
@@ -30,6 +30,8 @@ pub(crate) struct Setting {
     pub merges_shown: bool,
     /// Set for the trials that narrow down a conflict. The program then shows and remembers nothing.
     pub relaxation: Option<Relaxation>,
+    /// Set for deriving a past: only the predicates that these depend on keep their rules, and nothing is shown.
+    pub only: Option<Vec<PredicateId>>,
 }
 
 /// Where the true atoms of a predicate are.
@@ -97,6 +99,13 @@ impl Lowered {
             shown::merge(&mut rules, symbols);
         }
         forbid_contradictions(&mut rules, &signatures, StatementId::at(checked.statements.len()));
+        if let Some(wanted) = &setting.only {
+            let feeds = checked.feeding(wanted);
+            // The predicates that are newer than the checked program serve the others.
+            let is_needed = |head: &Atom| feeds.get(head.predicate.index()).is_none_or(|&feeds| feeds);
+            rules.rules.retain(|rule| rule.heads.iter().any(is_needed));
+            rules.predicates.iter_mut().for_each(|predicate| predicate.shown = false);
+        }
         let switches = setting.relaxation.as_ref().map(|relaxation| relax::relax(&mut rules, relaxation));
         if switches.is_some() {
             for predicate in &mut rules.predicates {

@@ -142,7 +142,7 @@ pub(super) fn relax(rules: &mut Rules, relaxation: &Relaxation) -> Switches {
     }
     let is_switch = |read: PredicateId| read >= switches.predicate && rules.supplied.contains(&read);
     let mut constraints = rules.rules.iter().filter(|rule| rule.kind == RuleKind::Disjunctive && rule.heads.is_empty());
-    debug_assert!(constraints.all(|rule| rule.body.reads().any(|read| is_switch(read))), "a constraint has no switch");
+    debug_assert!(constraints.all(|rule| rule.body.reads().any(&is_switch)), "a constraint has no switch");
     switches
 }
 

@@ -4,7 +4,7 @@ use hashbrown::{HashMap, HashSet};
 use overground_dataflows::plan::PredicateId;
 
 use super::ir::Rules;
-use super::lookback::Lookbacks;
+use super::lookback::{Lookbacks, Owner};
 use crate::syntax::Span;
 
 /// A predicate that a rule reads or `#show` names, and that only shots can supply.
@@ -39,7 +39,7 @@ impl Uses {
             }
         }
         // A window that leaves out the present has no rule that reads its predicate.
-        for window in &lookbacks.windows {
+        for window in lookbacks.windows.iter().filter(|window| window.owner == Owner::Rule) {
             let reader = &mut readers[window.predicate.index()];
             *reader = reader.or(rules[window.literal].statement);
         }

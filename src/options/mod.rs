@@ -185,6 +185,9 @@ pub struct Options {
     pub(crate) split: bool,
     pub(crate) reuse: SolverReuse,
     pub(crate) windows: Vec<(String, usize, Window)>,
+    pub(crate) keeps: Vec<(String, usize, Window)>,
+    /// Whether a state gets all events of each shot, however many, for questions after a restart.
+    pub(crate) stores_events: bool,
     pub(crate) deadline: Option<Duration>,
     pub(crate) max_memory: Option<u64>,
     pub(crate) solver: Option<Vec<String>>,
@@ -224,6 +227,8 @@ impl Default for Options {
             split: true,
             reuse: SolverReuse::Auto,
             windows: Vec::new(),
+            keeps: Vec::new(),
+            stores_events: false,
             deadline: None,
             max_memory: None,
             solver: None,
@@ -375,6 +380,13 @@ impl Options {
     /// Makes the facts of `name/arity` expire. Only removing one ends it sooner.
     pub fn window(mut self, name: impl Into<String>, arity: usize, window: Window) -> Self {
         self.windows.push((name.into(), arity, window));
+        self
+    }
+
+    /// Keeps this much of the past of `name/arity`, although no rule may read it yet. It replaces what is kept for the
+    /// sake of earlier rules, so `Window::Shots(0)` drops that.
+    pub fn keep(mut self, name: impl Into<String>, arity: usize, length: Window) -> Self {
+        self.keeps.push((name.into(), arity, length));
         self
     }
 

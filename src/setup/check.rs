@@ -48,10 +48,12 @@ pub(super) fn check(options: &Options) -> Result<(), String> {
     if options.solver_format == Some(Format::Opt) {
         return Err("no solver reads the format `opt`".into());
     }
-    for (index, (name, arity, window)) in options.windows.iter().enumerate() {
+    for (name, arity, _) in options.windows.iter().chain(&options.keeps) {
         if !crate::syntax::is_predicate_name(name) || *arity > u16::MAX.into() {
             return Err(format!("`{name}/{arity}` is no predicate, so it cannot have a window"));
         }
+    }
+    for (index, (name, arity, window)) in options.windows.iter().enumerate() {
         if options.windows[..index].iter().any(|other| (&other.0, other.1) == (name, *arity)) {
             return Err(format!("`{name}/{arity}` has two windows"));
         }

@@ -15,7 +15,7 @@ use overground_dataflows::values::{Symbols, Value};
 
 use resolver::Resolver;
 
-use crate::compile::{self, Checked, Choices, Lowered, Planned, Relaxation, Setting, Size};
+use crate::compile::{self, Checked, Choices, Keep, Lowered, Planned, Relaxation, Setting, Size};
 use crate::error::{Error, ErrorKind};
 use crate::memory::Limit;
 use crate::options::{Enumeration, OptMode, Options, Projection, Retain, SolverReuse};
@@ -36,6 +36,10 @@ pub(crate) struct Setup {
     pub resolver: Resolver,
     /// Whether the program must have the parts and externals that shots name. Otherwise they are skipped.
     pub checks_switches: bool,
+}
+
+fn wrong(message: String) -> Error {
+    Error::new(ErrorKind::Options, message)
 }
 
 fn signatures(named: impl Iterator<Item = (String, usize)>) -> Vec<Signature> {
@@ -63,16 +67,28 @@ fn goal(options: &Options, program: &Checked) -> Goal {
 
 impl Setup {
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
-        let wrong = |message| Error::new(ErrorKind::Options, message);
         check(&options).map_err(wrong)?;
-        let zone = options.time_zone.as_deref().map(crate::time::zone).transpose().map_err(wrong)?;
-        let checked = Arc::clone(&program.0);
         let windowed = signatures(options.windows.iter().map(|(name, arity, _)| (name.clone(), *arity)));
-        for signature in windowed.iter().filter(|signature| !checked.signatures.contains_key(*signature)) {
+        for signature in windowed.iter().filter(|signature| !program.0.signatures.contains_key(*signature)) {
             options
                 .warn
                 .say(&format!("warning: `{signature}` has a window, but the program does not know that predicate"));
         }
+        Self::of(Arc::clone(&program.0), options)
+    }
+
+    /// Adds windows that no rule reads. No value of its symbols may be in use yet.
+    pub fn keep(&mut self, keeps: &[Keep]) -> Result<(), Error> {
+        if !keeps.is_empty() {
+            let checked = with_deep_stack(|| self.checked.keeping(keeps))?;
+            *self = Self { limit: self.limit, ..Self::of(Arc::new(checked), self.options.clone())? };
+        }
+        Ok(())
+    }
+
+    fn of(checked: Arc<Checked>, options: Options) -> Result<Self, Error> {
+        let zone = options.time_zone.as_deref().map(crate::time::zone).transpose().map_err(wrong)?;
+        let windowed = signatures(options.windows.iter().map(|(name, arity, _)| (name.clone(), *arity)));
         let filter = options.filter.clone().map(|filter| signatures(filter.into_iter()));
         let mut declared: Vec<_> = windowed.iter().chain(filter.iter().flatten()).cloned().collect();
         // The first shot that sets an external, which may be a try, must not change what the past can see.
@@ -146,6 +162,13 @@ impl Setup {
             options.retain(Retain::Shots(0)).solver_reuse(SolverReuse::Never),
             Arc::clone(&self.symbols),
         )
+    }
+
+    /// The same program with only the rules that some settled predicates depend on, and with facts that never expire.
+    pub fn only(&self, wanted: Vec<PredicateId>) -> Self {
+        let setting = Setting { only: Some(wanted), merges_shown: false, split: true, ..self.setting.clone() };
+        let Options { workers, grain, now_unit, .. } = self.options;
+        self.variant(setting, Options { workers, grain, now_unit, ..Options::new() }, Arc::clone(&self.symbols))
     }
 
     /// A copy with a symbol table of its own, for parsing shots whose terms must not enter the session's table.

@@ -10,7 +10,7 @@ use flate2::bufread::MultiGzDecoder;
 pub(super) type Input<'a> = Box<dyn BufRead + Send + 'a>;
 
 pub(super) const BUFFER: usize = 1 << 16;
-const GZIP: [u8; 2] = [0x1f, 0x8b];
+pub(crate) const GZIP: [u8; 2] = [0x1f, 0x8b];
 
 /// Stands for bytes that are not valid in the encoding. It may pass in a comment, where a legacy
 /// code page does no harm, and is an error anywhere else. Unicode reserves it for such use.

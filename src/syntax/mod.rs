@@ -2,7 +2,7 @@
 
 pub(crate) mod ast;
 mod decimals;
-mod decoding;
+pub(crate) mod decoding;
 mod diagnostic;
 mod directives;
 pub(crate) mod encoding;

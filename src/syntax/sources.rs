@@ -65,6 +65,18 @@ impl Sources {
         format!("{}:{}", self.name(span.file), line_and_column(self.text(span.file), span.start as usize).0)
     }
 
+    /// The same for many spans. Those that are in order cost one pass over their file.
+    pub fn lines(&self, spans: &[Span]) -> impl Iterator<Item = String> {
+        spans.iter().scan((Span::default(), 1), |(last, line), &span| {
+            if span.file != last.file || span.start < last.start {
+                (last.start, *line) = (0, 1);
+            }
+            let between = &self.text(span.file).as_bytes()[last.start as usize..span.start as usize];
+            (*last, *line) = (span, *line + memchr::memchr_iter(b'\n', between).count());
+            Some(format!("{}:{line}", self.name(span.file)))
+        })
+    }
+
     pub fn text_of(&self, span: Span) -> &str {
         &self.text(span.file)[span.range()]
     }

@@ -3,14 +3,12 @@
 use overground_dataflows::plan::UnaryOperator;
 
 use super::{Normaliser, Scope};
+use crate::compile::keeping::LONGEST;
 use crate::compile::lookback::{Distances, Occurrences, Reach};
 use crate::compile::selection::{Selection, Shape};
 use crate::syntax::Diagnostic;
 use crate::syntax::ast::{Lengths, Term, TermKind, Window, WindowKind};
 use crate::time::divides_day;
-
-/// The longest distance. Subtracting it from a time cannot overflow 64 bits.
-const LONGEST: i64 = 1 << 50;
 
 /// The variables of a selection so far.
 #[derive(Default)]

@@ -21,9 +21,10 @@ use overground_dataflows::plan::{BinaryOperator, PredicateId, Role, RuleKind, Si
 use super::Normaliser;
 use crate::compile::dependencies::scc_numbers;
 use crate::compile::ir::{Atom, Literal, Term};
-use crate::compile::lookback::{Lookback, Lookbacks, Measure, Occurrences, Oldest, Reach, Trigger};
+use crate::compile::keeping::Keep;
+use crate::compile::lookback::{Folding, Lookback, Lookbacks, Measure, Occurrences, Oldest, Owner, Reach, Trigger};
 use crate::compile::selection::Shape;
-use crate::syntax::ast::{Lengths, Quantifier};
+use crate::syntax::ast::{BodyItem, Head, Lengths, Quantifier};
 use crate::syntax::{Diagnostic, Span};
 use crate::time::TimeField;
 
@@ -80,6 +81,7 @@ impl Normaliser<'_> {
         });
         let lookback = Lookback {
             predicate,
+            owner: Owner::Rule,
             literal,
             quantifier,
             reach,
@@ -93,6 +95,24 @@ impl Normaliser<'_> {
         self.define_window(&lookback, present);
         self.lookbacks.windows.push(lookback);
         literal
+    }
+
+    /// Adds a window that no rule reads. `body` is its literal.
+    pub fn keep(&mut self, keep: &Keep, body: &[BodyItem], (head, span): (&Head, Span)) {
+        // Without the other windows, it is not taken for one of them.
+        let (others, rules) = (std::mem::take(&mut self.lookbacks.windows), self.rules.rules.len());
+        self.part = None;
+        self.add(head, body, self.statement, span);
+        self.rules.rules.truncate(rules);
+        for mut window in std::mem::replace(&mut self.lookbacks.windows, others) {
+            let is_input = self.rules.by_head()[window.predicate.index()].is_empty();
+            window.owner = keep.owner;
+            window.folding = keep.folding.clone().filter(|_| is_input).map(|(groups, measures, numbers)| {
+                let facts = self.rules.supply("folded", groups.len() + 1 + 3 * measures.len());
+                Folding { facts, groups, measures, numbers }
+            });
+            self.lookbacks.windows.push(window);
+        }
     }
 
     /// An atom that matches all which a window is about, and the terms of its key.

@@ -11,7 +11,7 @@ use overground_dataflows::plan::{Finish, PredicateId, Source};
 
 use super::order::{OnlyEvents, Size};
 use crate::compile::Lowered;
-use crate::compile::lookback::{Lookback, Lookbacks, Occurrences, Reach};
+use crate::compile::lookback::{Lookback, Lookbacks, Occurrences, Owner, Reach};
 
 pub(crate) struct EventWindow {
     pub lookback: Lookback,
@@ -45,7 +45,8 @@ pub(crate) fn event_windows(
     let window = |lookback: &Lookback| {
         let events = stated.get(lookback.predicate.index())?.only_events?;
         let rows = facts_of(lookback).map(|facts| stated[facts.index()].rows).sum();
-        let suits = lookbacks.of_events.contains(&lookback.predicate) && lookback.is_bag();
+        let suits =
+            lookbacks.of_events.contains(&lookback.predicate) && lookback.is_bag() && lookback.owner == Owner::Rule;
         (suits && program.rules[lookback.literal].settled && rows > few_rows as f64)
             .then(|| (lookback.literal, EventWindow { lookback: lookback.clone(), events, rows }))
     };

@@ -281,7 +281,9 @@ impl Search<'_> {
                 (product * distinct, greatest.max(distinct))
             });
             let remainders = match *link {
-                Link::Binary { operator: BinaryOperator::Remainder, right, .. } => graph.constants[right].and_then(Value::as_integer),
+                Link::Binary { operator: BinaryOperator::Remainder, right, .. } => {
+                    graph.constants[right].and_then(Value::as_integer)
+                }
                 _ => None,
             };
             let most = remainders.map_or(4.0 * greatest, |divisor| divisor.unsigned_abs().max(1) as f64);

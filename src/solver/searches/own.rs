@@ -230,14 +230,14 @@ impl<'a> OwnSearch<'a> {
     /// The best answer that it finds before it gives up. It tries the truth values of `start` first.
     pub fn best(&self, start: &Model, floor: Option<Vec<(i64, i64)>>) -> Best {
         let mut model = None;
-        let proven = search(self, start, (None, floor.as_deref()), |better| model = Some(self.own(better)));
+        let proven = search(self, start, None, floor.as_deref(), |better| model = Some(self.own(better)));
         Best { model, proven, lower: Vec::new(), floor }
     }
 
     /// All answers that are as good as the best, unless it gives up.
     pub fn all_as_good_as(&self, best: &Model, start: &Model) -> Option<Vec<Model>> {
         let mut all = Vec::new();
-        search(self, start, (Some(best), None), |model| all.push(self.own(model))).then_some(all)
+        search(self, start, Some(best), None, |model| all.push(self.own(model))).then_some(all)
     }
 
     fn own(&self, model: &Model) -> Model {
@@ -249,7 +249,8 @@ impl<'a> OwnSearch<'a> {
 fn search(
     OwnSearch { program, objective, interrupt, .. }: &OwnSearch<'_>,
     start: &Model,
-    (as_good_as, floor): (Option<&Model>, Option<&[(i64, i64)]>),
+    as_good_as: Option<&Model>,
+    floor: Option<&[(i64, i64)]>,
     mut found: impl FnMut(&Model),
 ) -> bool {
     let Some((tables, mut state)) = prepare(program, objective) else { return false };

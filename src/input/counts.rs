@@ -16,7 +16,11 @@ impl Count {
     }
 
     pub(super) fn increment(&self) {
-        self.set(self.get() + 1);
+        self.add(1);
+    }
+
+    pub(super) fn add(&self, count: u64) {
+        self.set(self.get() + count);
     }
 }
 

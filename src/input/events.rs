@@ -5,7 +5,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 /// The predicate of one `--fact`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(super) struct Head {
     pub name: String,
     pub negative: bool,
@@ -45,7 +45,7 @@ const CONSTANT: u8 = 2;
 const FIRST_IMPLIED: u8 = 3;
 const IMPLIED: [Implied; 4] = [Implied::Row, Implied::Time, Implied::Sequence, Implied::Source];
 
-/// Writes events one after another. Each of the layout's heads gets a byte for whether it has an event, and then the
+/// Writes events one after another, in a form that state folders store. Each of the layout's heads gets a byte for whether it has an event, and then the
 /// event's arguments.
 #[derive(Default)]
 pub(super) struct Packer(Vec<u8>);
@@ -85,7 +85,7 @@ impl Packer {
     }
 
     pub fn finish(&self, layout: &Arc<Layout>, line: usize) -> Events {
-        Events { layout: Arc::clone(layout), line, row: 0, time: 0, packed: SmallVec::from_slice(&self.0) }
+        Events::new(layout, line, &self.0)
     }
 }
 
@@ -106,7 +106,7 @@ fn unpack<'a>(bytes: &mut &'a [u8]) -> Option<Argument<'a>> {
 #[derive(Clone, Debug)]
 pub(super) struct Events {
     layout: Arc<Layout>,
-    line: usize,
+    pub line: usize,
     /// The number of its record in the source.
     pub row: i64,
     pub time: i64,
@@ -114,6 +114,15 @@ pub(super) struct Events {
 }
 
 impl Events {
+    #[inline]
+    pub fn new(layout: &Arc<Layout>, line: usize, packed: &[u8]) -> Self {
+        Self { layout: Arc::clone(layout), line, row: 0, time: 0, packed: SmallVec::from_slice(packed) }
+    }
+
+    pub fn packed(&self) -> &[u8] {
+        &self.packed
+    }
+
     pub fn place(&self) -> String {
         format!("{}:{}:1", self.layout.source, self.line)
     }

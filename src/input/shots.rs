@@ -14,7 +14,8 @@ use super::logs::rotation::full_path;
 use super::logs::{Ending, Opener, Waiting};
 use super::order::ticks::{Ticker, Ticks};
 use super::order::{Feed, Order, Step, adopt_keys};
-use super::shot::Shot;
+use super::posted::{Batch, PostReader, Posting};
+use super::shot::{Shot, TableRows};
 use super::tables::Tables;
 use crate::error::{Error, ErrorKind};
 use crate::setup::Setup;
@@ -33,12 +34,14 @@ pub struct Shots {
     budget: Budget,
     /// Only used without a source: whether the one shot has been given.
     has_begun: bool,
+    /// When the last step that had no shot may have one without further input.
+    due: Option<Instant>,
 }
 
 impl Shots {
     pub(super) fn new(feeds: Vec<Feed>, tables: Tables, waiting: Arc<Waiting>, budget: Budget) -> Self {
         let order = Order::new(feeds, waiting.ending == Ending::Follow);
-        Self { order, tables, waiting, budget, has_begun: false }.configured()
+        Self { order, tables, waiting, budget, has_begun: false, due: None }.configured()
     }
 
     /// Makes the shots of [`Shots::files`]: no file means no shot, and a state does not track the files.
@@ -120,16 +123,61 @@ impl Shots {
                 Step::Shot(shot) => return Poll::Ready(Some(self.with_tables(shot))),
                 Step::End => return Poll::Ready(None),
                 Step::Wait(_) if self.waiting.is_stopped() => return Poll::Ready(None),
-                Step::Wait(_) if deadline.is_some_and(|deadline| deadline <= Instant::now()) => return Poll::Pending,
-                Step::Wait(until) => {
-                    self.waiting.wait(until.into_iter().chain(deadline).min());
-                    // Reading a changed table during the wait delays no shot.
-                    if self.tables.refresh() {
-                        self.has_begun = false;
+                Step::Wait(due) => {
+                    self.due = due;
+                    if deadline.is_some_and(|deadline| deadline <= Instant::now()) {
+                        return Poll::Pending;
                     }
+                    self.wait(deadline);
                 }
             }
         }
+    }
+
+    /// Returns when there may be a shot, when the [waker](Shots::waker) is called, and at the latest at `until`.
+    pub(crate) fn wait(&mut self, until: Option<Instant>) {
+        self.waiting.wait(self.due.take().into_iter().chain(until).min());
+        // Reading a changed table during the wait delays no shot.
+        if self.tables.refresh() {
+            self.has_begun = false;
+        }
+    }
+
+    pub(crate) fn waker(&self) -> impl Fn() + Send + Sync + use<> {
+        let waker = self.waiting.waker();
+        move || _ = waker.try_send(())
+    }
+
+    /// Leaves out the one shot that comes without a source.
+    pub(crate) fn without_first(self) -> Self {
+        Self { has_begun: true, ..self }
+    }
+
+    pub(crate) fn tables(&self) -> Option<Arc<TableRows>> {
+        self.tables.rows_of_all.clone()
+    }
+
+    /// One for each source that requests feed.
+    pub(crate) fn post_readers(&self) -> Vec<PostReader> {
+        self.order.post_readers().collect()
+    }
+
+    /// How many records of requests have not been read.
+    pub(crate) fn unread_posts(&self) -> i64 {
+        self.order.unread_posts()
+    }
+
+    /// Takes those records of a request whose times are right, unless `store` fails. That gets them, with the refusals.
+    pub(crate) fn post<T>(
+        &mut self,
+        mut posting: Posting,
+        store: impl FnOnce(&Arc<Batch>, &[(usize, Error)]) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        self.order.admit(&mut posting);
+        let batch = Arc::new(posting.batch);
+        let stored = store(&batch, &posting.refused)?;
+        self.order.post(batch, (posting.refused.len(), posting.unmatched));
+        Ok(stored)
     }
 
     /// There is one shot, and one more for each change to a table that is followed.
@@ -173,15 +221,16 @@ impl Shots {
 
     /// Whether the state has a bookmark for some source. Storing a later shot would then skip one that was not stored.
     pub(crate) fn is_tracked(&self) -> bool {
-        self.is_recorded() || self.order.feeds().iter().any(|feed| feed.is_recorded || feed.has_offsets())
+        self.is_recorded()
+            || self.order.feeds().iter().any(|feed| feed.is_recorded || feed.has_offsets() || feed.posts.is_some())
     }
 
     pub(crate) fn counts(&self) -> Vec<Arc<Counts>> {
         self.openers().map(|opener| Arc::clone(&opener.counts)).collect()
     }
 
-    /// Fails if the program needs times, and a source of records has none.
-    pub(crate) fn check_against(&mut self, setup: &Setup, needs_times: bool) -> Result<(), Error> {
+    /// Reads for this program from now on.
+    pub(crate) fn follow_program(&mut self, setup: &Setup) {
         let has_lines = self.openers().any(|opener| opener.spec.is_none());
         if let Some(ticker) = self.order.ticker.as_mut().filter(|_| has_lines) {
             ticker.check_lines_as(setup);
@@ -189,6 +238,10 @@ impl Shots {
         if setup.checked.counts_or_sums {
             self.warn_of_equal_rows(setup);
         }
+    }
+
+    /// Fails if the program needs times, and a source of records has none.
+    pub(crate) fn check_times(&self, needs_times: bool) -> Result<(), Error> {
         let lacks_times = |opener: &&Opener| opener.spec.as_ref().is_some_and(|spec| needs_times && !spec.has_times());
         let Some(name) = self.openers().find(lacks_times).map(|opener| &opener.counts.name) else { return Ok(()) };
         let remedy = format!("name the field of {name} that has it with `--time`, or give `--time @arrival`");
@@ -239,8 +292,13 @@ impl Shots {
 
     /// Skips what earlier runs have had. `time` is that of their last time point. Returns the bookmarks of the logs
     /// that the state does not know yet, so that their first rotation can be followed.
-    pub(crate) fn skip_stored(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<Bookmark, Error> {
-        self.order.resume(stored, time)?;
+    pub(crate) fn skip_stored(
+        &mut self,
+        stored: Option<&Bookmark>,
+        batches: &[Arc<Batch>],
+        time: Option<i64>,
+    ) -> Result<Bookmark, Error> {
+        self.order.resume(stored, batches, time)?;
         let mut first = Bookmark::default();
         let is_new = |feed: &&mut Feed| {
             feed.log.has_files() && stored.is_some_and(|stored| !stored.sources.contains_key(&feed.key))
@@ -291,7 +349,7 @@ mod tests {
         stored.sources.insert(key, SourceBookmark::of_format_1(2, digest, (i64::MIN, 0)));
         let records = Records::new().fact("m(v)").time("v");
         let mut shots = Sources::new().records(&log, records).keep_open(true).open().unwrap();
-        shots.skip_stored(Some(&stored), None).unwrap();
+        shots.skip_stored(Some(&stored), &[], None).unwrap();
         assert_eq!(Vec::from_iter(shots.map(|shot| shot.time)), [Some(3), Some(4)]);
     }
 }

@@ -27,6 +27,8 @@ enum Place {
     Path(PathBuf),
     /// A name, the bytes, and where they come from.
     Reader(String, Bytes, Origin),
+    /// The name of a source that requests feed.
+    Requests(String),
 }
 
 /// Where one source or table is read from. A path converts into it. For a source, a path with `*` is a series of files,
@@ -54,10 +56,14 @@ impl Input {
         Self(Place::Reader(name.into(), Box::new(bytes), Origin::Host))
     }
 
+    pub(crate) fn requests(name: &str) -> Self {
+        Self(Place::Requests(name.into()))
+    }
+
     fn name(&self) -> String {
         match &self.0 {
             Place::Path(path) => path.display().to_string(),
-            Place::Reader(name, ..) => name.clone(),
+            Place::Reader(name, ..) | Place::Requests(name) => name.clone(),
         }
     }
 }
@@ -256,6 +262,7 @@ impl Sources {
         let mut feed = match input.0 {
             Place::Path(path) => self.open_path(path, opener)?,
             Place::Reader(name, bytes, origin) => Feed::new(Log::of_pipe(opener, bytes, origin), name, false),
+            Place::Requests(_) => Feed::of_requests(opener),
         };
         if let Some(name) = self.time_zone.as_deref().filter(|_| records.is_none()) {
             feed.times = Some(TimeReader::new(Some(time::zone(name).map_err(wrong)?), None));
@@ -281,6 +288,7 @@ impl Sources {
         match resolve(input, false)? {
             Place::Path(path) => Table::of_file(opener, &path),
             Place::Reader(_, bytes, _) => Table::of_pipe(opener, bytes),
+            Place::Requests(name) => Err(wrong(format!("{name} cannot be a table; post its facts to `/shots`"))),
         }
     }
 

@@ -1,13 +1,17 @@
 //! What a shot gives.
 
+mod current;
+mod json;
 mod reason;
 
 use std::time::Duration;
 
+pub(crate) use current::Current;
+pub(crate) use json::{Json, json_list};
 use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
 pub use reason::{FailedRule, Reason, ReasonKind};
-pub(crate) use reason::{write_array, write_atom, write_list};
+pub(crate) use reason::{write_array, write_list};
 use serde::{Deserialize, Serialize};
 
 use crate::atoms::Atoms;
@@ -177,6 +181,9 @@ pub struct Reply {
     /// `None` if the shot has asked for no reason.
     pub(crate) reasons: Option<Vec<Reason>>,
     pub(crate) stored: Option<Box<Result<Reply, Error>>>,
+    /// As [`Current::hidden`].
+    #[serde(skip)]
+    pub(crate) hidden: Vec<(String, Atoms)>,
     pub(crate) stats: Stats,
     pub(crate) workers: Vec<WorkerShare>,
 }

@@ -10,6 +10,8 @@ use std::collections::BTreeMap;
 pub(crate) use older::BookmarkOfFormat2;
 use serde::{Deserialize, Serialize};
 
+use crate::reply::Json;
+
 /// A time, and the number of an item.
 pub(super) type Key = (i64, i64);
 
@@ -157,7 +159,13 @@ pub(crate) struct Bookmark {
     /// The last `@seq` that has been given out. It is stored in a section of its own.
     #[serde(skip)]
     pub sequence: i64,
+    /// The key of the request that has brought the shot, and how its response is spelled. It too has its own section.
+    #[serde(skip)]
+    pub request: Option<(RequestKey, Json)>,
 }
+
+/// A hash of a request's route and its idempotency key.
+pub(crate) type RequestKey = u128;
 
 /// The old and the new key of a log that has moved.
 #[derive(Debug, Serialize, Deserialize)]
@@ -180,6 +188,11 @@ impl Bookmark {
         self.sequence = self.sequence.max(later.sequence);
         self.sources.extend(later.sources);
         self.partitions.extend(later.partitions);
+    }
+
+    /// Whether all records of a batch have counted.
+    pub fn has_counted(&self, (source, last): (&str, i64)) -> bool {
+        self.sources.get(source).is_some_and(|source| source.progress.counted >= last)
     }
 
     /// Makes all items that have been read count, so that none comes again with its old time after a rewind.

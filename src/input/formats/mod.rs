@@ -20,7 +20,7 @@ use super::shot::Shot;
 use super::text::{Digest, Halt};
 
 /// Where a broker had a record.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(super) struct Offset {
     pub partition: String,
     pub offset: i64,

@@ -8,7 +8,10 @@
 //! Invariant: each item of the log is at one of these places, and [`Feed::update_bookmark`] stores which. So a later
 //! run skips exactly those that have been refused or released.
 
+use std::sync::Arc;
 use std::time::Instant;
+
+use crossbeam_channel::Sender;
 
 use super::flow::Flow;
 use super::jumps::{Jumps, More, Queued, TimeCheck};
@@ -16,8 +19,9 @@ use super::partitions::Partitions;
 use super::tracker::{ItemStatus, ProgressTracker};
 use crate::error::Error;
 use crate::input::bookmark::{Bookmark, Progress, SourceBookmark};
-use crate::input::logs::{Entry, Log};
+use crate::input::logs::{Entry, Log, Opener};
 use crate::input::parse::stated_time;
+use crate::input::posted::{Batch, Batches};
 use crate::input::shot::{Base, Shot};
 use crate::input::text::{Halt, Pause};
 use crate::time::TimeReader;
@@ -31,7 +35,16 @@ pub(in crate::input) struct Origin {
     pub source: u16,
 }
 
+/// The way in of a source that requests feed.
+pub(in crate::input) struct Posts {
+    sender: Sender<Arc<Batch>>,
+    /// The number of the last record that has been sent, and the latest time in its batch and those not read before it.
+    pub(super) last: i64,
+    pub(super) latest: Option<i64>,
+}
+
 pub(in crate::input) struct Feed {
+    pub posts: Option<Posts>,
     pub log: Log,
     /// The name under which a state folder knows the source, and those that it may have had in other runs.
     pub key: String,
@@ -58,6 +71,7 @@ pub(in crate::input) struct Feed {
 impl Feed {
     pub fn new(log: Log, key: String, is_recorded: bool) -> Self {
         Self {
+            posts: None,
             partitions: Partitions::new(&log),
             log,
             key,
@@ -73,6 +87,37 @@ impl Feed {
             may_repeat_refusals: false,
             reads: 0,
         }
+    }
+
+    pub fn of_requests(opener: Opener) -> Self {
+        let ((sender, arrivals), key) = (crossbeam_channel::unbounded(), opener.counts.name.clone());
+        let format = Box::new(Batches::new(arrivals, Arc::clone(&opener.counts)));
+        Self {
+            posts: Some(Posts { sender, last: 0, latest: None }),
+            ..Self::new(Log::of_format(opener, format), key, false)
+        }
+    }
+
+    pub(super) fn post(&mut self, batch: Arc<Batch>) {
+        let Some(posts) = self.posts.as_mut().filter(|_| batch.len() > 0) else { return };
+        // A time that needs confirming says nothing yet of where the stream is.
+        let times = batch.records.iter().filter_map(|record| record.time).filter(|_| self.jumps.limit.is_none());
+        posts.latest = times.max().max(posts.latest.filter(|_| posts.last > self.log.number));
+        posts.last = batch.last_number();
+        let _ = posts.sender.send(batch);
+    }
+
+    /// As [`Feed::resume`]. The records that have not counted are among the stored `batches`.
+    pub(super) fn resume_posts(&mut self, stored: &Bookmark, batches: &[Arc<Batch>]) {
+        let progress = stored.sources.get(&self.key).map_or(Progress::up_to(0), |own| own.progress.clone());
+        let own = Vec::from_iter(batches.iter().filter(|batch| batch.source == self.key));
+        if self.has_offsets() {
+            self.partitions.resume(&stored.partitions);
+        }
+        self.log.number = own.first().map_or(progress.read, |batch| batch.first - 1);
+        self.posts.iter_mut().for_each(|posts| posts.last = self.log.number);
+        self.tracker = ProgressTracker::new(progress);
+        own.into_iter().for_each(|batch| self.post(Arc::clone(batch)));
     }
 
     pub fn has_offsets(&self) -> bool {
@@ -140,10 +185,15 @@ impl Feed {
             ItemStatus::Counted => return self.skip(&entry),
             ItemStatus::Held if self.may_repeat_refusals => Some(TimeCheck::Passes),
             ItemStatus::Held => Some(TimeCheck::Confirmed),
-            ItemStatus::New => self.has_arrival_times().then_some(TimeCheck::Confirmed),
+            ItemStatus::New => (self.has_arrival_times() || self.is_admitted()).then_some(TimeCheck::Confirmed),
         };
         let queued = Queued { entry, partition, was_held: status == ItemStatus::Held, check, overtaken_by: 0 };
         self.jumps.queue.extend(self.partitions.hold_back(queued));
+    }
+
+    /// Whether its times have all been checked when their requests came.
+    fn is_admitted(&self) -> bool {
+        self.posts.is_some() && self.jumps.limit.is_none() && !self.has_offsets()
     }
 
     fn skip(&mut self, entry: &Entry) {
@@ -151,7 +201,7 @@ impl Feed {
             self.jumps.note_overtaking();
         }
         // A pipe's repeated item got its number when it first came, so it must not use up another.
-        if !self.is_recorded {
+        if !self.is_recorded && self.posts.is_none() {
             self.log.number = entry.number - 1;
             self.tracker.free_number(entry.number);
         }

@@ -1,8 +1,10 @@
 //! Makes one stream of time points of all sources.
 //!
 //! Each source's `feed` drops what has counted, by its `tracker`, merges any `partitions`, and checks for `jumps`. The
-//! `merge` takes the earliest of their items, and `ticks` puts those in order and groups them.
+//! `merge` takes the earliest of their items, and `ticks` puts those in order and groups them. The records of
+//! a request first pass `admission`.
 
+mod admission;
 mod feed;
 mod flow;
 mod jumps;
@@ -14,6 +16,7 @@ pub(super) mod ticks;
 mod tracker;
 mod wall_clock;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 pub(super) use feed::Feed;
@@ -27,6 +30,7 @@ use super::bookmark::Bookmark;
 use super::budget::Budget;
 use super::logs::Ending;
 use super::parse::refusal;
+use super::posted::Batch;
 use super::shot::{Base, Shot};
 use crate::error::{Error, ErrorKind};
 use crate::time::{self, TimeReader};
@@ -123,11 +127,20 @@ impl Order {
     }
 
     /// Goes on after earlier runs. `time` is that of their last time point.
-    pub fn resume(&mut self, stored: Option<&Bookmark>, time: Option<i64>) -> Result<(), Error> {
+    pub fn resume(
+        &mut self,
+        stored: Option<&Bookmark>,
+        batches: &[Arc<Batch>],
+        time: Option<i64>,
+    ) -> Result<(), Error> {
         self.is_stored = stored.is_some();
         if let Some(stored) = stored {
             for feed in &mut self.merge.feeds {
-                feed.resume(stored)?;
+                if feed.posts.is_some() {
+                    feed.resume_posts(stored, batches);
+                } else {
+                    feed.resume(stored)?;
+                }
             }
         }
         self.latest = time;

@@ -171,7 +171,6 @@ impl Ticker {
         };
         match time {
             None => refuse("this has no time, which `--tick` and `--lateness` need"),
-            Some(time) if time.unsigned_abs() > MAX_TIME as u64 => refuse("this time is out of range"),
             Some(time) => Ok(time),
         }
     }
@@ -208,7 +207,11 @@ impl Ticker {
 
     /// The earliest time that is not too late.
     pub fn earliest(&self) -> Option<i64> {
-        self.after_released().max(self.latest.map(|latest| latest - self.lateness))
+        self.earliest_after(self.latest)
+    }
+
+    fn earliest_after(&self, latest: Option<i64>) -> Option<i64> {
+        self.after_released().max(latest.map(|latest| latest - self.lateness))
     }
 
     /// The most milliseconds that empty ticks may fill.
@@ -221,12 +224,15 @@ impl Ticker {
         Some(to.div_euclid(length) - from.div_euclid(length)).filter(|&gap| gap > self.max_gap)
     }
 
-    /// Holds an item until its turn, or refuses it. If its time `is_confirmed`, it may be past the gap.
-    pub(super) fn push(&mut self, shot: Box<Shot>, origin: Origin, is_confirmed: bool) -> Result<Held, Error> {
-        let time = self.time_of(&shot)?;
-        let refuse = |cause: String| Err(refusal(&shot.place(), &cause));
-        let (end, latest) = (self.end_of(time), self.stream_time().unwrap_or(time));
-        if Some(end) < self.earliest() {
+    /// Fails if a time cannot be taken once the input has `reached` another. If it `is_confirmed`, it may be past the gap,
+    /// which is then described.
+    #[inline]
+    pub(super) fn check(&self, time: i64, reached: Option<i64>, is_confirmed: bool) -> Result<Option<String>, String> {
+        if time.unsigned_abs() > MAX_TIME as u64 {
+            return Err("this time is out of range".into());
+        }
+        let (end, latest) = (self.end_of(time), reached.max(self.released).unwrap_or(time));
+        if Some(end) < self.earliest_after(reached) {
             let remedy = if Some(end) < self.left_open {
                 "an earlier run has closed that time; to wait for such input, every run needs `--keep-open`, and \
                  `--lateness` too if the input is out of order"
@@ -237,14 +243,22 @@ impl Ticker {
                 "`--lateness` allows more".into()
             };
             let (time, latest) = (time::spell(time), time::spell(latest));
-            return refuse(format!("this comes too late: its time is {time}, and the stream is at {latest}; {remedy}"));
+            return Err(format!("this comes too late: its time is {time}, and the stream is at {latest}; {remedy}"));
         }
         let gap = self
             .gap(latest, time)
             .map(|gap| format!("its time is {gap} ticks after the last, past the limit of {}", self.max_gap));
-        if let Some(gap) = gap.as_ref().filter(|_| !is_confirmed) {
-            return refuse(format!("{gap}; if the clock is right, raise `--max-gap`"));
+        match gap {
+            Some(gap) if !is_confirmed => Err(format!("{gap}; if the clock is right, raise `--max-gap`")),
+            gap => Ok(gap),
         }
+    }
+
+    /// Holds an item until its turn, or refuses it.
+    pub(super) fn push(&mut self, shot: Box<Shot>, origin: Origin, is_confirmed: bool) -> Result<Held, Error> {
+        let time = self.time_of(&shot)?;
+        let gap = self.check(time, self.latest, is_confirmed).map_err(|cause| refusal(&shot.place(), &cause))?;
+        let end = self.end_of(time);
         let outcome = "the stream follows it, and the ticks in between are no time points";
         let warning = gap.map(|gap| format!("warning: {}: {gap}; {outcome}", shot.place()));
         self.latest = self.latest.max(Some(time));

@@ -11,7 +11,7 @@ mod rows;
 
 pub(crate) use asked::{Asked, Target};
 pub(crate) use questions::Questions;
-pub(crate) use rows::{Parsed, Rejection, Rows};
+pub(crate) use rows::{Edit, Parsed, Rejection, Rows};
 use std::sync::Arc;
 
 use collector::FactList;
@@ -32,10 +32,26 @@ pub(crate) fn read(shot: &Shot, setup: &Setup) -> (Option<u64>, Result<Parsed, R
     (shot.number.or(reader.number), reader.finish(result))
 }
 
-/// Fails if a question that the options put to every shot is malformed.
-pub(crate) fn check_standing_questions(setup: &Setup) -> Result<(), Error> {
-    let read = read_standing_questions(setup, &mut ShotReader::new(setup));
-    read.map_err(|error| Error::new(ErrorKind::Options, error.to_string()))
+/// What the options ask and assume in every shot. Fails if some of that is malformed.
+pub(crate) fn standing_questions(setup: &Setup) -> Result<Questions, Error> {
+    let mut reader = ShotReader::new(setup);
+    read_standing_questions(setup, &mut reader).map_err(|error| Error::new(ErrorKind::Options, error.to_string()))?;
+    Ok(reader.finish(Ok(())).map(|parsed| parsed.questions).unwrap_or_default())
+}
+
+/// Parses the text of a shot that may only change standing facts.
+pub(crate) fn read_change(text: &str, setup: &Setup) -> Result<Parsed, Error> {
+    let shot = Shot::from_line(Located { text: text.into(), name: "request".into(), line: 1 });
+    let mut reader = ShotReader::new(setup);
+    let (result, number) = (read_into(&shot, &mut reader), reader.number);
+    let parsed = reader.finish(result).map_err(|rejection| rejection.into_error(&shot, setup.limit))?;
+    let has_questions = !parsed.questions.asked.is_empty() || !parsed.questions.assumed.is_empty();
+    if number.is_some() || parsed.time.is_some() || !parsed.events.is_empty() || has_questions {
+        let cause =
+            "the source makes the time points, so only a try may have `events`, `time`, `shot`, `ask` or `assume`";
+        return Err(refusal(&shot.place(), cause));
+    }
+    Ok(parsed)
 }
 
 fn read_standing_questions(setup: &Setup, reader: &mut ShotReader<'_>) -> Result<(), Error> {

@@ -6,6 +6,7 @@ use overground_dataflows::plan::{Fault, PredicateId};
 use overground_dataflows::values::{LiveValues, Value};
 
 use super::asked::{Asked, Shape, Target};
+use crate::error::{Error, ErrorKind};
 use crate::input::shot::Question;
 use crate::setup::Setup;
 use crate::syntax::ast::{Signature, Term};
@@ -33,6 +34,13 @@ pub(crate) struct Questions {
 }
 
 impl Questions {
+    /// The question about one atom or pattern.
+    pub fn about(text: &str, setup: &Setup) -> Result<Self, Error> {
+        let mut questions = Self::default();
+        let refuse = |error: Diagnostic| Error::new(ErrorKind::Shot, format!("`{}`: {}", excerpt(text), error.brief()));
+        questions.read(Question::Ask, text, setup).map_err(refuse).map(|()| questions)
+    }
+
     /// The span of an error counts from the start of `text`.
     pub(super) fn read(&mut self, question: Question, text: &str, setup: &Setup) -> Result<(), Diagnostic> {
         let refuse = |cause: String| Err(Diagnostic::new(Span::default(), cause));

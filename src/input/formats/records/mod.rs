@@ -26,7 +26,7 @@ pub(in crate::input) use table::Supply;
 
 use crate::error::{Error, ErrorKind};
 use crate::input::budget::Budget;
-use crate::input::events::Implied;
+use crate::input::events::{Head, Implied};
 use crate::options::Warn;
 use crate::syntax::ast::Signature;
 use crate::syntax::excerpt;
@@ -157,6 +157,10 @@ fn encoding(label: &str) -> Result<&'static Encoding, String> {
 impl RecordSpec {
     pub fn signatures(&self) -> impl Iterator<Item = Signature> {
         self.patterns.iter().map(Pattern::signature)
+    }
+
+    pub fn heads(&self) -> Vec<Head> {
+        self.patterns.iter().map(|pattern| pattern.head.clone()).collect()
     }
 
     /// Those of the patterns that have `@row`.

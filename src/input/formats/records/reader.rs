@@ -48,9 +48,8 @@ impl Reader {
                 history.learn(separator);
             }
         }
-        let heads = spec.patterns.iter().map(|pattern| pattern.head.clone()).collect();
         Self {
-            layout: Arc::new(Layout { source: fields.text().name.clone(), name, heads }),
+            layout: Arc::new(Layout { source: fields.text().name.clone(), name, heads: spec.heads() }),
             packer: Packer::default(),
             fields,
             times: spec

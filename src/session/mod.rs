@@ -5,28 +5,35 @@
 //! 3. `questions` explains its answer, or why it has none.
 //! 4. `state` stores it.
 //!
-//! `pipeline` takes a shot through them, and `overlap` several at a time.
+//! `pipeline` takes a shot through them, and `overlap` several at a time. Between shots, `revisit` answers questions, `reload`
+//! changes the rules, and `posts` takes what requests bring.
 
 mod engine;
 mod facts;
 mod mistakes;
 mod overlap;
 mod pipeline;
+mod posts;
 mod questions;
+mod reload;
+mod revisit;
 mod state;
 mod steps;
 mod supervisor;
 
 use std::collections::HashSet;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use engine::{Product, Task};
 use facts::{Facts, Past};
 use mistakes::Mistakes;
 use overground_dataflows::control::Stop;
 pub(crate) use overlap::Traffic;
-use questions::Asker;
-use state::Store;
+use questions::{Asker, Watches};
+use revisit::LastShot;
+pub(crate) use state::Response;
+use state::{EarlierPast, Requests, Store};
 pub use state::{Receipts, State};
 pub use supervisor::CancelHandle;
 use supervisor::{Cancels, Supervisor};
@@ -39,7 +46,7 @@ use crate::formats::Format;
 use crate::input::{self, Shot, Shots};
 use crate::options::{Enumeration, Options};
 use crate::program::Program;
-use crate::reply::{Answer, Outcome, Reply, RuleCost};
+use crate::reply::{Answer, Current, Outcome, Reply, RuleCost};
 use crate::setup::Setup;
 use crate::stop::StopHandle;
 use crate::term::Term;
@@ -51,6 +58,14 @@ pub struct Session {
     setup: Setup,
     facts: Facts,
     past: Past,
+    /// What `past` has yet to take in before the first shot.
+    earlier_past: Option<EarlierPast>,
+    current: Current,
+    last: LastShot,
+    /// How many shots have been applied, with those that were undone.
+    applied: u64,
+    watches: Watches,
+    requests: Requests,
     /// The atoms of the last reply with an answer, if replies give changes.
     shown: Atoms,
     /// The shots that have been answered or refused.
@@ -73,18 +88,24 @@ impl Session {
     /// processes.
     pub fn new(program: &Program, options: Options) -> Result<Self, Error> {
         let mut setup = Setup::new(program, options)?;
-        input::check_standing_questions(&setup)?;
+        input::standing_questions(&setup)?;
         let (store, restored) = state::open(&mut setup)?;
-        let state::Restored { facts, mut past, shown, shots } = restored;
-        past.start(&facts);
+        let state::Restored { facts, past, shown, shots, current, rules, requests } = restored;
         let leader =
             setup.options.cluster.as_ref().map(|cluster| Leader::form(cluster, program, &setup.options)).transpose()?;
         let supervisor = Supervisor::new(leader, Cancels::new(setup.options.poll.clone()));
         let last_reply = store.as_ref().and_then(|store| store.last_reply()?.as_ref().ok());
-        Ok(Self {
+        let needs_tables = past.needs_tables();
+        let mut session = Self {
+            past: Past::new(&setup),
+            earlier_past: Some(past),
+            current,
+            last: LastShot { rules, is_at_hand: false },
+            applied: 0,
+            watches: Watches::default(),
+            requests,
             setup,
             facts,
-            past,
             shown,
             shots,
             last_outcome: last_reply.map(Reply::outcome),
@@ -95,7 +116,11 @@ impl Session {
             asker: Asker::default(),
             mistakes: Mistakes::new(shots > 0),
             warned: HashSet::new(),
-        })
+        };
+        if !needs_tables {
+            session.load_past(None);
+        }
+        Ok(session)
     }
 
     /// Answers one shot, or refuses it whole.
@@ -182,20 +207,37 @@ impl Session {
     /// stored one. Fails if the input no longer starts as it did.
     pub fn resume(&self, shots: Shots) -> Result<Shots, Error> {
         let mut shots = shots.max_memory(self.max_memory());
-        shots.check_against(&self.setup, self.facts.needs_times())?;
-        self.mistakes.check_patterns(&self.setup, &self.facts, &shots.patterns());
-        let id_of = |(signature, column)| Some((*self.setup.lowered.signatures.get(&signature)?, column));
-        *self.past.numbered.lock() = shots.numbered_columns().filter_map(id_of).collect();
+        shots.check_times(self.facts.needs_times())?;
+        self.introduce(&mut shots);
         shots.number_after(self.sequence);
         let mut stored = self.store.as_ref().map(Store::bookmark);
         let moves = stored.as_mut().map(|stored| shots.find_bookmarks(stored)).unwrap_or_default();
-        let first = shots.skip_stored(stored.as_ref(), self.facts.clock.time)?;
+        let first = shots.skip_stored(stored.as_ref(), &self.requests.batches, self.facts.clock.time)?;
+        let readers = shots.post_readers();
+        let batches = self.requests.batches.iter();
+        for source in HashSet::<_>::from_iter(batches.map(|batch| &batch.source)) {
+            if readers.iter().all(|reader| *reader.name != **source) {
+                self.setup.options.warn.say(&format!("warning: records of {source} wait in the state for that source"));
+            }
+        }
         match &self.store {
             Some(store) if !moves.is_empty() || !first.sources.is_empty() => {
                 store.note(self.shots, moves, first).map(|()| shots)
             }
             _ => Ok(shots),
         }
+    }
+
+    /// Makes the rules and some sources known to each other.
+    pub(crate) fn introduce(&self, shots: &mut Shots) {
+        shots.follow_program(&self.setup);
+        self.mistakes.check_patterns(&self.setup, &self.facts, &shots.patterns());
+        let id_of = |(signature, column)| Some((*self.setup.lowered.signatures.get(&signature)?, column));
+        *self.past.numbered.lock() = shots.numbered_columns().filter_map(id_of).collect();
+    }
+
+    pub(crate) fn program(&self) -> Program {
+        Program(Arc::clone(&self.setup.checked))
     }
 
     /// The reply or the refusal that is stored with the last shot, unless [`Receipts::confirm`] has been

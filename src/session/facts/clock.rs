@@ -53,6 +53,11 @@ pub(super) struct Timing {
     pub uniform: bool,
 }
 
+/// The time by which windows move. Only those that no rule reads meet a shot without one, and are emptied by it.
+pub(super) fn window_time(time: Option<i64>) -> i64 {
+    time.unwrap_or(MAX_TIME)
+}
+
 impl Clock {
     /// The clock's reading in the unit of a window.
     pub fn reading(self, window: Window) -> i64 {

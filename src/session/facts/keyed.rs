@@ -68,8 +68,7 @@ pub(super) struct KeyedWindow {
     /// An entry is void if its key has occurred again.
     endings: VecDeque<(Slot, Stamp)>,
     over: usize,
-    /// The sightings that taking the last point has dropped, which come back if that is taken back. Symbols are freed only
-    /// while no point can be, so these need not be kept alive.
+    /// The sightings that taking the last point has dropped, which come back if that is taken back.
     dropped: Queue,
     /// How many sightings there are.
     pub size: usize,
@@ -159,12 +158,22 @@ impl KeyedWindow {
         !self.held.is_empty()
     }
 
-    /// Forgets the point `end`, at which no run may have been open. That is rare, so the window is made anew.
+    /// Forgets the point `end`. That is rare, so the window is made anew.
     pub fn take_back(&mut self, end: i64, log: &Log, facts: &mut Facts) {
-        if self.next <= end || log.at(end).is_none() {
+        if self.next <= end || (log.at(end).is_none() && self.held.is_empty()) {
             return self.next = self.next.min(end);
         }
         let mut all = Vec::from_iter(self.dropped.iter().map(Sighting::owned));
+        let stamp = self.stamps.pop_back().unwrap_or(Stamp { point: end, time: None });
+        self.next = end;
+        for slot in self.held.slots().filter(|_| self.are_runs_open) {
+            let row = self.held.row(slot);
+            self.facts.add(self.has_one_occurrence(), (row, stamp), -1, facts);
+            let key = self.selection.key_of(row, &self.symbols).and_then(|key| self.keys.find(&key));
+            all.extend(key.into_iter().flat_map(|key| self.sightings_of_run(slot, self.keys[key].occurrence - 1)));
+        }
+        self.are_runs_open = false;
+        self.follow_runs(log.at(end), -1);
         for slot in Vec::from_iter(self.keys.slots()) {
             let key = self.keys.remove(slot);
             for (at, sighting) in (0..).zip(key.sightings.iter()) {
@@ -175,14 +184,23 @@ impl KeyedWindow {
             }
         }
         self.facts.append(facts);
-        self.stamps.pop_back();
         self.withdrawing.clear();
         self.endings.clear();
+        self.due.clear();
         (self.anticipated, self.over, self.size) = (None, 0, 0);
         all.retain(|sighting| sighting.stamp.point < end);
         all.sort_by_key(|sighting| sighting.stamp.point);
-        self.next = end;
         self.load(&all, facts);
+    }
+
+    /// Changes the atoms that hold as an entry does, or with a `direction` of -1 takes that back. No run may be open.
+    fn follow_runs(&mut self, entry: Option<&Entry>, direction: i64) {
+        for (row, count) in entry.into_iter().flat_map(|entry| entry.changes.iter()) {
+            let (slot, _) = self.held.entry(row);
+            if count * direction < 0 || self.selection.key_of(row, &self.symbols).is_none() {
+                self.held.remove(slot);
+            }
+        }
     }
 
     /// No atom of its predicate may be in a run.
@@ -310,7 +328,7 @@ impl KeyedWindow {
     /// The latest points of the open run in a slot of `held`, in the order of time. `latest` is its key's occurrence.
     fn sightings_of_run(&self, slot: Slot, latest: i64) -> impl DoubleEndedIterator<Item = Sighting> {
         let length = self.next - self.held[slot];
-        let kept = length.min(MOST_OF_RUN).min(self.most_occurrences());
+        let kept = length.min(self.stamps.len() as i64).min(self.most_occurrences());
         (0..kept).rev().map(move |back| Sighting {
             row: self.held.row(slot).into(),
             stamp: self.stamps[self.stamps.len() - 1 - back as usize],
@@ -451,12 +469,7 @@ impl KeyedWindow {
     /// Loads stored sightings into an empty window, which is at the start of a restored log.
     pub fn restore(&mut self, stored: &Sightings, log: &Log, end: i64, facts: &mut Facts) {
         self.next = stored.next.clamp(log.first, end);
-        for (row, count) in log.within(log.first..self.next).flat_map(|entry| entry.changes.iter()) {
-            let (slot, _) = self.held.entry(row);
-            if count < 0 || self.selection.key_of(row, &self.symbols).is_none() {
-                self.held.remove(slot);
-            }
-        }
+        log.within(log.first..self.next).for_each(|entry| self.follow_runs(Some(entry), 1));
         self.load(&stored.all, facts);
     }
 
@@ -476,7 +489,7 @@ impl KeyedWindow {
     pub fn keep_alive(&self, live: &mut LiveValues<'_>) {
         self.keys.keep_alive(live);
         self.held.keep_alive(live);
-        for sighting in self.ended() {
+        for sighting in self.ended().chain(self.dropped.iter()) {
             live.keep(sighting.row);
         }
     }

@@ -24,7 +24,7 @@ impl Entry {
 }
 
 /// The entries from the point `first` on. In a restored log, the runs that reach that point start at it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(in crate::session) struct Log {
     pub first: i64,
     pub entries: VecDeque<Entry>,
@@ -40,11 +40,11 @@ impl Log {
         }
     }
 
-    pub(super) fn from(&self, point: i64) -> impl DoubleEndedIterator<Item = &Entry> {
+    pub fn from(&self, point: i64) -> impl DoubleEndedIterator<Item = &Entry> {
         self.within(point..i64::MAX)
     }
 
-    pub(super) fn at(&self, point: i64) -> Option<&Entry> {
+    pub fn at(&self, point: i64) -> Option<&Entry> {
         self.from(point).next().filter(|entry| entry.point == point)
     }
 

@@ -24,6 +24,6 @@ pub(super) use folds::{Folded, Period};
 pub(super) use history::OpenAtoms;
 pub(super) use log::{Entry, Log};
 pub(super) use lookups::PastLookups;
-pub(super) use past::{Past, Point};
+pub(super) use past::{Past, Point, StoredPast};
 pub(super) use sightings::{Sighting, Sightings};
 pub(super) use tables::{Facts, Status, UndoLog};

@@ -11,7 +11,7 @@ use overground_dataflows::rows::Changes;
 use overground_dataflows::values::{LiveValues, Value};
 use parking_lot::Mutex;
 
-use super::clock::{Clock, Stamp};
+use super::clock::{Clock, Stamp, window_time};
 use super::folds::Folded;
 use super::history::{History, OpenAtoms, Report};
 use super::keyed::KeyedWindow;
@@ -21,7 +21,7 @@ use super::sightings::Sightings;
 use super::tables::{Facts, UndoLog};
 use super::times::{Ranges, Times};
 use crate::compile::OnlyEvents;
-use crate::compile::lookback::{Lookback, Trigger};
+use crate::compile::lookback::{Lookback, Owner, Trigger};
 use crate::reasons::Moment;
 use crate::setup::Setup;
 use crate::time::TimeField;
@@ -32,6 +32,15 @@ pub(in crate::session) struct Point {
     pub time: Option<i64>,
     /// Those of the predicates to which something may have happened.
     pub entries: BTreeMap<PredicateId, Entry>,
+}
+
+/// The time points of an earlier session. They end at the last point of the facts' clock.
+#[derive(Default)]
+pub(in crate::session) struct StoredPast {
+    pub times: Vec<Option<i64>>,
+    pub logs: BTreeMap<PredicateId, Log>,
+    pub sightings: Vec<Sightings>,
+    pub folded: Vec<Folded>,
 }
 
 /// The earliest points that windows need once a time point is final: of the times, and of some histories.
@@ -115,6 +124,11 @@ impl Past {
         self.histories.iter().map(|history| history.predicate)
     }
 
+    /// Whether the log of a predicate has its events as such.
+    pub fn logs_events(&self, predicate: PredicateId) -> bool {
+        self.by_predicate.get(&predicate).is_some_and(|&history| self.histories[history].logs_events)
+    }
+
     /// Whether no rule depends on earlier shots or on the time.
     fn is_unused(&self) -> bool {
         self.histories.is_empty() && self.triggers.is_empty() && self.now.is_empty()
@@ -125,7 +139,15 @@ impl Past {
         self.readers.keyed().map(KeyedWindow::sightings).collect()
     }
 
-    /// The same of the periods that can be folded.
+    /// The name of each of those, with its predicate.
+    pub fn sighted(&self) -> impl Iterator<Item = (&str, PredicateId)> {
+        self.readers.all.iter().filter_map(|reader| match &reader.kept {
+            Kept::Keyed(keyed) => Some((&*keyed.name, reader.lookback.predicate)),
+            Kept::Edges(_) => None,
+        })
+    }
+
+    /// The running values of the periods that can be folded.
     pub fn folded(&self) -> impl Iterator<Item = &Folded> {
         self.readers.all.iter().filter_map(|reader| Some(&reader.folds.as_ref()?.folded))
     }
@@ -151,19 +173,14 @@ impl Past {
         (self.times.end - self.times.start()) as usize + rows.sum::<usize>()
     }
 
-    /// Loads stored time points into an empty past. They end at the last point of the facts' clock. Returns the
-    /// predicates for which some window reaches further back than they do.
-    pub fn restore(
-        &mut self,
-        (times, mut logs): (&[Option<i64>], BTreeMap<PredicateId, Log>),
-        (sightings, folded): (&[Sightings], &[Folded]),
-        facts: &mut Facts,
-        setup: &Setup,
-    ) -> BTreeSet<PredicateId> {
+    /// Loads stored time points into an empty past. Returns the predicates for which the window of some rule reaches
+    /// further back than they do.
+    pub fn restore(&mut self, stored: StoredPast, facts: &mut Facts, setup: &Setup) -> BTreeSet<PredicateId> {
+        let StoredPast { times, mut logs, ref sightings, ref folded } = stored;
         let end = facts.clock.points;
         self.times.end = end - times.len() as i64;
         times.iter().for_each(|&time| self.times.push(time));
-        self.times.final_end = end;
+        self.times.final_end = end - 1;
         for history in &mut self.histories {
             history.restore(logs.remove(&history.predicate).unwrap_or(Log { first: end, ..Log::default() }), end);
         }
@@ -189,7 +206,7 @@ impl Past {
                 ranges.last().is_some_and(|range| range.start < log.first)
                     || (log.first > 0 && log.first == end && lookback.reach.is_timed())
             };
-            cut_short.extend(is_short.then_some(lookback.predicate));
+            cut_short.extend((is_short && lookback.owner == Owner::Rule).then_some(lookback.predicate));
         }
         for (History { predicate, log, .. }, older) in self.histories.iter().zip(older) {
             let mut rows = Changes::new(setup.lowered.predicates()[predicate.index()].arity);
@@ -206,7 +223,7 @@ impl Past {
         cut_short
     }
 
-    /// Must be called once, before the first shot.
+    /// Must be called before the first shot, once the facts have been restored.
     pub fn start(&mut self, facts: &Facts) {
         for history in &mut self.histories {
             history.touch_all();
@@ -362,6 +379,21 @@ impl Past {
         self.touched.iter().for_each(|&history| self.histories[history].begin(facts));
     }
 
+    /// Makes the last time point the present one again, until [`Past::leave_last`] is given the result. There must be one.
+    /// If a later shot has moved the windows, or no shot has, they get the facts that they had at that point.
+    pub fn return_to_last(&mut self, facts: &mut Facts, has_moved: bool) -> Option<i64> {
+        let time = self.times.pop();
+        if has_moved {
+            self.readers.take_back(self.times.end, &self.histories, facts);
+            self.present(facts);
+        }
+        time
+    }
+
+    pub fn leave_last(&mut self, time: Option<i64>) {
+        self.times.push(time);
+    }
+
     /// Adds the time point for good, and forgets those that no window can reach any more.
     pub fn make_final(&mut self, point: Point) {
         let needed = self.ahead.take().map_or_else(|| self.push(point), |(_, needed)| needed);
@@ -372,7 +404,7 @@ impl Past {
     }
 
     fn push(&mut self, Point { time, entries }: Point) -> Needed {
-        let earliest = self.times.earliest_needed(time.unwrap_or_default());
+        let earliest = self.times.earliest_needed(window_time(time));
         self.times.push(time);
         self.touched.clear();
         let mut logged = Vec::new();

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use overground_dataflows::values::LiveValues;
 
-use super::clock::{Sleep, Stamp};
+use super::clock::{Sleep, Stamp, window_time};
 use super::folds::{Folds, IsNumbered};
 use super::history::History;
 use super::keyed::KeyedWindow;
@@ -61,7 +61,7 @@ impl Reader {
         let events = facts.events().get(&history.predicate).filter(|_| has_present).cloned();
         match kept {
             Kept::Edges(window) => {
-                let time = facts.clock.time.unwrap_or_default();
+                let time = window_time(present.time);
                 let mut ranges = times.ranges(&lookback.reach, time, history.log.first);
                 if let Some(folds) = folds {
                     ranges[0] = folds.unfolded(ranges[0].clone());
@@ -154,8 +154,8 @@ impl Readers {
         }
     }
 
-    /// Whether the present point could be taken back once it has joined the past. A window by key can do so only for events,
-    /// and is then made anew, so it does not count if that `must_be_cheap`. `touched` are the histories that may have an entry for it.
+    /// Whether the present point should join the past before it is final. A window by key is made anew if that is taken
+    /// back, so it does not count if it has runs, or if that `must_be_cheap`. `touched` are the histories that may have an entry for it.
     pub fn can_take_back(&self, histories: &[History], touched: &BTreeSet<usize>, must_be_cheap: bool) -> bool {
         let waking = touched.iter().flat_map(|&history| &self.by_history[history]);
         self.awake.iter().chain(waking).map(|&index| &self.all[index]).all(|reader| match &reader.kept {

@@ -19,7 +19,7 @@ pub(super) struct Times {
     kept: VecDeque<(i64, bool)>,
     /// The number of the present point.
     pub end: i64,
-    /// The points before this one are *final*. The shot of a later one may still be refused.
+    /// No point before this one can become the present one again. It is the last whose shot can no longer be refused.
     pub final_end: i64,
     /// The windows of which one always reaches as far back as any other.
     farthest: Vec<Reach>,
@@ -62,10 +62,10 @@ impl Times {
         self.end += 1;
     }
 
-    /// Makes the last point the present one again.
-    pub fn pop(&mut self) {
-        self.kept.pop_back();
+    /// Makes the last point the present one again, and returns its time.
+    pub fn pop(&mut self) -> Option<i64> {
         self.end -= 1;
+        self.kept.pop_back().and_then(|(time, is_timed)| is_timed.then_some(time))
     }
 
     /// The earliest point that a window has in a shot at `time`.
@@ -76,12 +76,13 @@ impl Times {
 
     /// Makes all points final, and forgets those before the `earliest`.
     pub fn make_final(&mut self, earliest: i64) {
-        self.final_end = self.end;
+        self.final_end = self.end - 1;
         self.kept.drain(..(earliest - self.start()) as usize);
     }
 
     /// The past points of a window in a shot at `time`, from `first` on. A window by key has none.
     pub fn ranges(&self, reach: &Reach, time: i64, first: i64) -> Ranges {
+        let first = first.min(self.end);
         // The first point that is not before a time.
         let from = |start: i64| first.max(self.start() + self.kept.partition_point(|&(then, _)| then < start) as i64);
         match reach {

@@ -15,15 +15,10 @@ use crate::session::engine::Task;
 use crate::session::facts::UndoLog;
 use crate::session::state::Store;
 use crate::session::supervisor::{Attempt, Overlap};
+use crate::syntax::ast::Signature;
 
 /// After this many warnings about shots, more would only be noise.
 const MOST_WARNINGS: usize = 100;
-
-/// Whether no other shot may overlap this one. A try must be undone before the next shot is applied, and reasons are
-/// read from an engine that still has the answer.
-fn needs_engine_alone(shot: &Shot, questions: &Questions) -> bool {
-    shot.is_try || !questions.asked.is_empty()
-}
 
 /// A shot whose facts have been applied.
 struct Applied {
@@ -34,6 +29,15 @@ struct Applied {
 }
 
 impl Session {
+    /// Whether no other shot may overlap this one. A try must be undone before the next shot is applied. Reasons and hidden
+    /// atoms are read from an engine that still has the answer. The changes that wait go to one shot.
+    fn needs_engine_alone(&self, shot: &Shot, questions: &Questions) -> bool {
+        shot.is_try
+            || !questions.asked.is_empty()
+            || self.watches.are_active(&self.setup)
+            || !self.requests.changes.is_empty()
+    }
+
     pub(in crate::session) fn prepare(&self, shot: &Shot) -> Prepared {
         let started = Instant::now();
         let (number, parsed) = input::read(shot, &self.setup);
@@ -49,6 +53,9 @@ impl Session {
         mut attempt: Attempt<'a>,
         waiting: impl IntoIterator<Item = &'b Prepared> + Clone,
     ) -> Begun<'a> {
+        if self.earlier_past.is_some() {
+            self.load_past(shot.tables.clone());
+        }
         if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
             return Begun::OutOfTurn { number, place: shot.place(), is_try: shot.is_try };
         }
@@ -71,7 +78,7 @@ impl Session {
         if self.setup.looks_back() && !shot.is_try {
             attempt.require_grounding();
         }
-        if applied.as_ref().is_ok_and(|applied| needs_engine_alone(shot, &applied.questions)) {
+        if applied.as_ref().is_ok_and(|applied| self.needs_engine_alone(shot, &applied.questions)) {
             attempt.make_alone();
         } else if shot.is_last && self.setup.options.cluster.is_none() {
             attempt.make_last();
@@ -101,7 +108,7 @@ impl Session {
         };
         matches!(current, Begun::Running(running) if running.attempt.can_be_followed())
             && next.number.is_none_or(|number| number == self.shots + 2)
-            && next.parsed.as_ref().is_ok_and(|parsed| fits(parsed) && !needs_engine_alone(shot, &parsed.questions))
+            && next.parsed.as_ref().is_ok_and(|parsed| fits(parsed) && !self.needs_engine_alone(shot, &parsed.questions))
             && self.new_tables(shot).is_none()
             // Each conflict is explained with the past as it was.
             && self.past.can_go_ahead(self.setup.options.why)
@@ -138,6 +145,7 @@ impl Session {
         let refuse = |cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place()));
         let questions = std::mem::take(&mut parsed.questions);
         let opens = std::mem::take(&mut parsed.opens);
+        (self.applied, self.last.is_at_hand) = (self.applied + 1, false);
         let undo_log = self.facts.apply(parsed, self.setup.limit, refuse)?;
         if let Err(cause) = self.open_externals(&opens) {
             self.facts.undo(undo_log);
@@ -155,7 +163,7 @@ impl Session {
     }
 
     /// Whether the facts are still as the engine's plan takes them to be.
-    fn plan_holds(&self) -> bool {
+    pub(in crate::session) fn plan_holds(&self) -> bool {
         let mut assumptions = self.supervisor.engines.any().into_iter().flat_map(|engine| engine.choices.assumptions());
         assumptions.all(|(predicate, events)| self.facts.meets(predicate, events))
     }
@@ -192,6 +200,7 @@ impl Session {
         Ok(Running {
             attempt,
             undo_log,
+            applied: self.applied,
             asked: questions.asked,
             clock: self.facts.clock,
             time: shot.reported_time(),
@@ -206,8 +215,11 @@ impl Session {
         shot.tables.as_ref().filter(|tables| !self.facts.has_tables(tables))
     }
 
-    /// Input tables are parsed only now, as an earlier shot that brought the same ones may have been refused.
-    fn add_input_tables(&self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Rejection> {
+    /// Input tables and the changes that wait are parsed only now, as an earlier shot that had them may have been refused.
+    fn complete(&self, shot: &Shot, mut parsed: Parsed) -> Result<Parsed, Rejection> {
+        if !self.requests.changes.is_empty() {
+            self.add_changes(&mut parsed);
+        }
         if let Some(tables) = self.new_tables(shot) {
             input::read_tables(tables, &self.setup, &mut parsed)?;
         }
@@ -219,7 +231,7 @@ impl Session {
         if parsed.known != self.setup.resolver.known {
             parsed = input::read(shot, &self.setup).1?;
         }
-        parsed = self.add_input_tables(shot, parsed)?;
+        parsed = self.complete(shot, parsed)?;
         for (key, warning) in std::mem::take(&mut parsed.warnings) {
             if self.warned.len() < MOST_WARNINGS && self.warned.insert(key) {
                 self.setup.options.warn.say(&warning);
@@ -228,10 +240,15 @@ impl Session {
         if parsed.undeclared.is_empty() {
             return Ok(parsed);
         }
+        self.declare(parsed.undeclared);
+        self.complete(shot, input::read(shot, &self.setup).1?)
+    }
+
+    /// Gives ids to predicates that the program does not name.
+    pub(in crate::session) fn declare(&mut self, signatures: Vec<Signature>) {
         self.forget();
-        self.setup.declare(parsed.undeclared);
+        self.setup.declare(signatures);
         self.facts.add_tables(&self.setup);
         self.past.follow_lowering(&self.setup);
-        self.add_input_tables(shot, input::read(shot, &self.setup).1?)
     }
 }

@@ -5,12 +5,13 @@ use std::time::{Duration, Instant};
 use super::{Begun, Running};
 use crate::error::{Error, ErrorKind};
 use crate::input::Bookmark;
-use crate::reply::{Outcome, Reason, Reply};
+use crate::reply::{Current, Outcome, Reason, Reply};
 use crate::session::Session;
 use crate::session::engine::Product;
 use crate::session::facts::{Facts, OpenAtoms, Past};
 use crate::session::questions::{Refuted, ShotAtoms};
-use crate::session::state::{SessionView, ShotEffect};
+use crate::session::revisit::LastShot;
+use crate::session::state::{Posted, Response, SessionView, ShotEffect, Store};
 use crate::session::supervisor::Attempt;
 
 /// A service manager signals every process, so an external solver may die this long before our own signal arrives.
@@ -122,8 +123,12 @@ impl Session {
         }
         if !running.asked.is_empty() {
             let started = Instant::now();
-            reply.reasons = Some(self.reasons(running, reply));
+            reply.reasons = Some(self.reasons_in_reply(running, reply));
             reply.stats.latency.solve += started.elapsed();
+        }
+        let is_at_hand = !running.attempt.is_try && running.applied == self.applied && !reply.answers.is_empty();
+        if is_at_hand && self.watches.are_active(&self.setup) && self.supervisor.engines.idle().is_some() {
+            reply.hidden = self.look_at_watches(running.attempt.deadline);
         }
         self.check_not_withdrawn(Duration::ZERO)?;
         reply.is_try = running.attempt.is_try;
@@ -131,7 +136,7 @@ impl Session {
         Ok(product)
     }
 
-    fn reasons(&mut self, running: &Running<'_>, reply: &Reply) -> Vec<Reason> {
+    fn reasons_in_reply(&mut self, running: &Running<'_>, reply: &Reply) -> Vec<Reason> {
         let answer = reply.answers.first().or(running.attempt.first_streamed.as_ref());
         let Some(answer) = answer.filter(|_| self.supervisor.engines.idle().is_some()) else { return Vec::new() };
         let atoms =
@@ -155,6 +160,12 @@ impl Session {
             Ok(reply),
         )?;
         self.past.make_final(point);
+        self.requests.changes.clear();
+        self.current = Current::of(reply);
+        if let Some(streamed) = &running.attempt.first_streamed {
+            (self.current.atoms, self.current.cost) = (streamed.atoms.clone(), streamed.cost.clone());
+        }
+        self.last = LastShot { rules: Some(self.setup.checked.hash), is_at_hand: running.applied == self.applied };
         if let Some(answer) = answer {
             self.shown = answer.atoms.clone();
             self.asker.commit(!running.asked.is_empty());
@@ -176,10 +187,17 @@ impl Session {
         effect: Option<ShotEffect<'_>>,
         replied: Result<&Reply, &Error>,
     ) -> Result<(), Error> {
-        let view = SessionView { setup: &self.setup, facts: &self.facts, past: &self.past, shown: &self.shown };
-        if let Some(store) = &mut self.store {
-            store.write(self.shots + 1, bookmark, effect.as_ref(), replied, &view)?;
+        if effect.is_none() && self.store.as_ref().is_some_and(Store::wants_snapshot) {
+            self.prepare_snapshot();
         }
+        let request = bookmark.and_then(|bookmark| bookmark.request);
+        let key = request.map(|(key, json)| Posted::Key(key, Response::to_shot(replied, json)));
+        let Self { setup, facts, past, shown, current, last, requests, .. } = self;
+        if let Some(store) = &mut self.store {
+            let view = SessionView { setup, facts, past, shown, current, rules: last.rules };
+            store.write(self.shots + 1, (bookmark, key.as_ref()), effect.as_ref(), replied, (&view, requests))?;
+        }
+        key.into_iter().for_each(|key| self.requests.add(key));
         self.shots += 1;
         self.last_outcome = replied.ok().map(Reply::outcome);
         Ok(())

@@ -28,6 +28,8 @@ pub(super) struct Prepared {
 pub(super) struct Running<'a> {
     attempt: Attempt<'a>,
     undo_log: UndoLog,
+    /// The session's count of applied shots, with this one.
+    applied: u64,
     asked: Vec<Asked>,
     clock: Clock,
     time: Option<i64>,
@@ -76,6 +78,7 @@ impl Session {
             let mut live = self.setup.symbols.live_values();
             self.facts.keep_alive(&mut live);
             self.past.keep_alive(&mut live);
+            self.watches.keep_alive(&mut live);
             for parsed in waiting.into_iter().flat_map(|prepared| &prepared.parsed) {
                 parsed.keep_alive(&mut live);
             }

@@ -1,11 +1,13 @@
 //! Questions about a shot that has been answered: `ask` gives reasons for atoms, which it reads through `atoms`, and
-//! `why` explains a shot without answers, by `trials`.
+//! `why` explains a shot without answers, by `trials`. `watches` follow hidden atoms from shot to shot.
 
 mod ask;
 mod atoms;
 mod trials;
+mod watches;
 mod why;
 
 pub(super) use ask::Asker;
 pub(super) use atoms::ShotAtoms;
+pub(super) use watches::Watches;
 pub(super) use why::Refuted;

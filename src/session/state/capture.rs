@@ -1,5 +1,7 @@
 //! Makes the record of a shot, or a snapshot of all that a session holds.
 
+use std::mem::take;
+
 use hashbrown::HashMap;
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::Changes;
@@ -10,11 +12,15 @@ use super::record::{
 };
 use super::replies;
 use crate::atoms::Atoms;
+use crate::input::Rows;
 use crate::options::Window;
-use crate::reply::Answer;
+use crate::reply::{Answer, Current};
 use crate::session::facts::{Clock, Entry, Facts, Folded, Past, Point, Sightings, Status, UndoLog};
 use crate::setup::Setup;
 use crate::setup::resolver::take_apart;
+
+/// The events of a shot that are stored in any case, although no window reads them.
+const FEW_EVENTS: usize = 1000;
 
 /// A view of what a session holds. `facts` includes the shot that is being stored; `past` and `shown` do not yet.
 pub(in crate::session) struct SessionView<'a> {
@@ -22,6 +28,9 @@ pub(in crate::session) struct SessionView<'a> {
     pub facts: &'a Facts,
     pub past: &'a Past,
     pub shown: &'a Atoms,
+    /// The answer before the shot, and the hash of its rules unless its events are lost.
+    pub current: &'a Current,
+    pub rules: Option<u64>,
 }
 
 /// What a shot that was not refused changes in the session.
@@ -93,6 +102,26 @@ impl<'a> Capture<'a> {
         }
     }
 
+    /// What it takes to answer a shot again. `None` if that needs many events, unless any number `may_be_stored`.
+    fn present(&mut self, rules: u64, events: &Rows, may_be_stored: bool) -> Option<Section> {
+        let past = self.view.past;
+        if events.runs().all(|(id, ..)| past.logs_events(id)) {
+            return Some(Section::Present(rules, Vec::new()));
+        }
+        (may_be_stored || events.runs().map(|(_, _, count, _)| count).sum::<usize>() <= FEW_EVENTS).then(|| {
+            let standing = (take(&mut self.tables), take(&mut self.by_id), take(&mut self.by_name));
+            let status = Status::standing();
+            events.for_each(|id, row| {
+                if !past.logs_events(id) {
+                    self.fact(id, row, status);
+                }
+            });
+            let tables = take(&mut self.tables).into_iter().map(|(table, _)| table).collect();
+            (self.tables, self.by_id, self.by_name) = standing;
+            Section::Present(rules, tables)
+        })
+    }
+
     /// `points` is the number of time points, with those of the record.
     fn sightings(&mut self, Sightings { name, length, is_whole, next, all }: Sightings, points: i64) -> Section {
         let mut rows = Edits::default();
@@ -158,7 +187,9 @@ pub(super) fn change(effect: &ShotEffect<'_>, view: &SessionView<'_>) -> Record 
         }
     });
     let entries = effect.point.entries.iter().filter(|(_, entry)| entry.len() > 0);
-    let logs = entries.map(|(&id, entry)| capture.log(id, entry.point, [entry], effect.clock.points)).collect();
+    let mut logs =
+        Vec::from_iter(entries.map(|(&id, entry)| capture.log(id, entry.point, [entry], effect.clock.points)));
+    logs.extend(capture.present(view.setup.checked.hash, &effect.undo_log.events, view.setup.options.stores_events));
     let changes = effect.answer.and_then(|answer| answer.changes.as_ref());
     Record {
         shown: changes.map(|(added, removed)| replies::edits(added, removed)).unwrap_or_default(),
@@ -166,7 +197,7 @@ pub(super) fn change(effect: &ShotEffect<'_>, view: &SessionView<'_>) -> Record 
     }
 }
 
-pub(super) fn snapshot(effect: Option<&ShotEffect<'_>>, view: &SessionView<'_>) -> Record {
+pub(super) fn snapshot(effect: Option<&ShotEffect<'_>>, view: &SessionView<'_>, stores_events: bool) -> Record {
     let mut capture = Capture::new(view);
     for (predicate, row, status) in view.facts.all().filter(|(.., status)| status.standing) {
         capture.fact(predicate, row, status);
@@ -178,6 +209,9 @@ pub(super) fn snapshot(effect: Option<&ShotEffect<'_>>, view: &SessionView<'_>) 
     sections.extend(view.past.sightings().into_iter().map(|sightings| capture.sightings(sightings, points)));
     let folded = view.past.folded().filter(|folded| !folded.periods.is_empty());
     sections.extend(folded.map(|folded| capture.folded(folded, points)));
+    sections.push(Section::Windows(view.setup.checked.keeps().collect()));
+    let rules = effect.map_or(view.rules, |_| Some(view.setup.checked.hash));
+    sections.extend(rules.and_then(|rules| capture.present(rules, &view.facts.stated_events(), stores_events)));
     Record {
         shown: shown.iter().map(|atom| (atom.into(), true)).collect(),
         ..capture.finish(view.facts.clock, times, sections)

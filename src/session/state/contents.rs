@@ -5,20 +5,23 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use overground_dataflows::rows::RowMap;
+use overground_dataflows::rows::{Changes, RowMap};
 use overground_dataflows::values::Symbols;
 
 use super::database;
 use super::errors::refuse;
 use super::folder::{self, Folder};
 use super::reasons;
-use super::record::{Ageing, CellDecoder, Edits, Predicate, Record, Section, StoredFolded, StoredLog, StoredSightings};
+use super::record::{
+    Ageing, CellDecoder, Edits, Predicate, Record, Section, StoredFolded, StoredLog, StoredSightings, Table,
+};
 use super::replies;
+use super::requests::Requests;
 use crate::atoms::Atoms;
 use crate::error::Error;
 use crate::input::{Bookmark, SourceBookmark};
 use crate::options::Warn;
-use crate::reply::Replied;
+use crate::reply::{Current, Replied};
 use crate::session::facts::{Clock, Entry, Folded, Log, MAX_TIME, Period, Sighting, Sightings, Stamp};
 use crate::term::Term;
 use crate::time;
@@ -53,6 +56,10 @@ pub(super) struct Contents {
     /// difference from.
     pub replies: Vec<Replied>,
     pub last_answer: Atoms,
+    pub current: Current,
+    /// The hash of the rules that have given `current`, and the events of its shot that no log has, if those are stored.
+    pub present: Option<(u64, Vec<(Predicate, Changes)>)>,
+    pub requests: Requests,
     pub bookmark: Bookmark,
     pub stored: Volume,
     pub snapshot_bytes: usize,
@@ -62,13 +69,17 @@ impl Contents {
     /// Applies the next record. `None` if it is malformed or out of place.
     pub fn add(&mut self, bytes: &[u8], symbols: &Symbols) -> Option<()> {
         let record = Record::from_bytes(bytes).filter(|record| record.shape.is_some() != self.shape.is_some())?;
-        let values = CellDecoder::new(&record.terms, symbols)?;
         self.stored.rows += record.size();
         self.stored.bytes += bytes.len();
         if record.shape.is_some() {
             self.shape = record.shape;
             self.snapshot_bytes = bytes.len();
         }
+        self.take_in(record, symbols)
+    }
+
+    pub fn take_in(&mut self, record: Record, symbols: &Symbols) -> Option<()> {
+        let values = CellDecoder::new(&record.terms, symbols)?;
         // A record that belongs to no shot, such as a rewind, keeps the last replies.
         let is_in_group = record.sections.iter().any(|section| matches!(section, Section::InGroup));
         if std::mem::replace(&mut self.shots, record.shots) != record.shots && !is_in_group {
@@ -107,8 +118,22 @@ impl Contents {
         while let Some(section) = sections.next() {
             match section {
                 Section::Reply(reply) => {
-                    self.replies.push(replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?);
+                    let replied = replies::restore(reply, self.shots, &mut self.last_answer, &self.shown)?;
+                    if let Ok(reply) = &replied {
+                        (self.current, self.present) = (Current::of(reply), None);
+                        self.requests.changes.clear();
+                    }
+                    self.replies.push(replied);
                 }
+                Section::Answered(shot, reply) => {
+                    self.current =
+                        Current::of(&replies::restore(reply, shot, &mut Atoms::default(), &self.shown)?.ok()?);
+                }
+                Section::Present(rules, tables) => {
+                    let events = |it: Table| Some((it.predicate.clone(), values.changes(&it.edits, it.predicate.1)?));
+                    self.present = Some((rules, tables.into_iter().map(events).collect::<Option<_>>()?));
+                }
+                Section::Posted(posted) => self.requests.add(posted),
                 Section::Reasons(stored) => {
                     let times = match sections.next_if(|next| matches!(next, Section::EventTimes(_))) {
                         Some(Section::EventTimes(times)) => times,
@@ -125,7 +150,7 @@ impl Contents {
                     let refusal = self.replies.pop()?.err()?;
                     self.replies.push(Err(refusal.of_record(Some(text))));
                 }
-                Section::InGroup => {}
+                Section::InGroup | Section::Windows(_) => {}
                 Section::Log(stored) => self.add_log(stored, &values)?,
                 Section::Sightings(stored) => self.add_sightings(stored, &values)?,
                 Section::Folded(stored) => self.add_folded(stored, &values)?,
@@ -134,6 +159,7 @@ impl Contents {
                 Section::Rewind(time) => self.rewind(time),
             }
         }
+        self.requests.forget_counted(&self.bookmark);
         Some(())
     }
 
@@ -160,7 +186,8 @@ impl Contents {
             };
             all.extend(stamps.next().map(sighting));
         })?;
-        let next = self.times.len().checked_sub(untaken)? as i64;
+        // A window that has slept may have stopped before the first time point that is kept.
+        let next = self.times.len().saturating_sub(untaken) as i64;
         self.sightings.push(Sightings { name, length, is_whole, next, all });
         Some(())
     }
@@ -194,6 +221,7 @@ impl Contents {
                 rows.remove(slot);
             }
         }
+        self.present = None;
         self.clock.time = Some(time);
         self.clock.first_time = self.clock.first_time.min(Some(time));
         self.bookmark.forget_times();

@@ -10,6 +10,8 @@ use overground_dataflows::values::{Kind, Symbols, Value};
 use serde::{Deserialize, Serialize};
 
 use super::reasons::{EventTimes, StoredReason, StoredWhy};
+use super::requests::Posted;
+use crate::compile::Keep;
 use crate::input::{Bookmark, BookmarkOfFormat2, Move};
 
 /// A stored value. An integer `n` is `2n`, and the term at position `i` of the record's `terms` is `2i + 1`.
@@ -152,6 +154,14 @@ pub(super) enum Section {
     InGroup,
     /// Only a snapshot has these.
     Folded(StoredFolded),
+    /// A snapshot says what each window keeps.
+    Windows(Vec<Keep>),
+    /// The number and the reply of the last shot with one, in the snapshot of a shot that was refused.
+    Answered(u64, StoredReply),
+    /// What it takes to answer that shot again: the hash of its rules, and those of its events that no log has.
+    Present(u64, Vec<Table>),
+    /// What a request has left. A record with only these belongs to no shot.
+    Posted(Posted),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -191,6 +201,10 @@ impl Record {
         }
     }
 
+    pub fn windows(&self) -> Option<&[Keep]> {
+        self.sections.iter().find_map(|section| if let Section::Windows(all) = section { Some(&all[..]) } else { None })
+    }
+
     /// About how many rows the record has.
     pub fn size(&self) -> usize {
         let past = self.past.iter().flat_map(|(_, points)| points).map(|edits| edits.holds.len() + 1);
@@ -200,6 +214,7 @@ impl Record {
             }
             Section::Sightings(sightings) => sightings.stamps.len(),
             Section::Folded(folded) => folded.periods.iter().map(|(.., rows)| rows.holds.len()).sum(),
+            Section::Posted(_) => 1,
             _ => 0,
         });
         let tables = self.tables.iter().map(|table| table.edits.holds.len());

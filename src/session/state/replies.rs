@@ -7,7 +7,7 @@ use super::reasons;
 use super::record::{AtomEdits, Section, StoredAnswer, StoredReply};
 use crate::atoms::{Atoms, Texts};
 use crate::error::{Error, ErrorKind};
-use crate::reply::{Answer, Outcome, Reason, Replied, Reply};
+use crate::reply::{Answer, Current, Outcome, Reason, Replied, Reply};
 
 /// Outcomes and error kinds are stored by their position in these lists, so new ones go at the end.
 const OUTCOMES: [Outcome; 4] = [Outcome::Satisfiable, Outcome::Unsatisfiable, Outcome::Optimum, Outcome::Unknown];
@@ -79,6 +79,12 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
         time: reply.time,
         why: reply.why.clone().map(Into::into),
     }
+}
+
+pub(super) fn store_current(current: &Current) -> Section {
+    let Current { shot, outcome, time, atoms, cost, .. } = current.clone();
+    let answers = Vec::from_iter(current.has_answer().then_some(Answer { atoms, changes: None, cost }));
+    Section::Answered(shot, store(Ok(&Reply { outcome, time, answers, ..Reply::default() }), &mut Atoms::default()))
 }
 
 /// The inverse of [`store`]. `shown` has the atoms of an answer that gives changes. `None` if `stored` is malformed.

@@ -2,25 +2,94 @@
 
 use std::collections::BTreeMap;
 
+use overground_dataflows::plan::PredicateId;
+use overground_dataflows::rows::Changes;
+
 use super::capture::{ageing, name_of};
 use super::contents::Contents;
-use super::record::Ageing;
+use super::hindsight::{self, Hindsight};
+use super::record::{Ageing, Predicate};
+use super::requests::Requests;
 use crate::atoms::Atoms;
-use crate::compile;
+use crate::compile::{self, Keep};
 use crate::error::{Error, ErrorKind};
-use crate::session::facts::{Facts, Past};
+use crate::input::Rows;
+use crate::reply::Current;
+use crate::session::facts::{Facts, Past, StoredPast};
+use crate::session::supervisor::Supervisor;
 use crate::setup::Setup;
 use crate::syntax::ast::Signature;
 
 /// What a session starts from.
 pub(in crate::session) struct Restored {
     pub facts: Facts,
-    pub past: Past,
+    pub past: EarlierPast,
     pub shown: Atoms,
     pub shots: u64,
+    pub current: Current,
+    /// The hash of the rules that have given `current`, if its shot can be answered again.
+    pub rules: Option<u64>,
+    pub requests: Requests,
 }
 
-pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Result<Restored, Error> {
+/// A past that has yet to be loaded.
+pub(in crate::session) struct EarlierPast {
+    stored: StoredPast,
+    /// The predicates whose past must be derived first. That needs the input tables.
+    wanted: Vec<PredicateId>,
+}
+
+impl EarlierPast {
+    pub fn needs_tables(&self) -> bool {
+        !self.wanted.is_empty()
+    }
+
+    pub fn load(mut self, setup: &Setup, facts: &mut Facts, past: &mut Past, supervisor: &mut Supervisor) {
+        let (warn, mut whole) = (|message| setup.options.warn.say(&format!("warning: {message}")), Vec::new());
+        for id in self.wanted {
+            let (name, arity) = name_of(id, setup);
+            match (Hindsight { setup, facts, past, stored: &mut self.stored }).derive(id, supervisor) {
+                Ok(is_whole) => whole.extend(is_whole.then_some(id)),
+                Err(error) => warn(format!("the past of `{name}/{arity}` cannot be derived: {error}")),
+            }
+        }
+        for id in past.restore(self.stored, facts, setup).into_iter().filter(|id| !whole.contains(id)) {
+            let (name, arity) = name_of(id, setup);
+            warn(format!("a window reaches further back than the stored past of `{name}/{arity}`, so it starts short"));
+        }
+        past.start(facts);
+    }
+}
+
+fn id_of((name, arity): &Predicate, setup: &Setup) -> Option<PredicateId> {
+    setup.resolver.find(name.trim_start_matches('-'), name.starts_with('-'), *arity)
+}
+
+/// Gives the facts the events of the last shot, if those are stored.
+fn restore_events(contents: &Contents, setup: &Setup, facts: &mut Facts) {
+    let Some((_, unlogged)) = &contents.present else { return };
+    let (mut events, last) = (Rows::default(), contents.times.len() as i64 - 1);
+    let logged =
+        contents.past.iter().filter_map(|(predicate, log)| Some((predicate, &**log.at(last)?.events.as_ref()?)));
+    for (predicate, rows) in unlogged.iter().map(|(predicate, rows): &(_, Changes)| (predicate, rows)).chain(logged) {
+        let (id, name) = (id_of(predicate, setup), setup.symbols.constant(&predicate.0, false));
+        for (row, _) in rows.iter() {
+            match id {
+                Some(id) => events.push(id, row),
+                None => setup
+                    .symbols
+                    .function(name, row)
+                    .into_iter()
+                    .for_each(|it| events.push(setup.resolver.stray, &[it])),
+            }
+        }
+    }
+    let is_unlogged = |id| unlogged.iter().any(|(predicate, _)| id_of(predicate, setup) == Some(id));
+    facts.restore_events(&events, is_unlogged);
+}
+
+/// `earlier` are the windows of the rules under which the contents were stored.
+pub(super) fn restore(mut contents: Contents, earlier: &[Keep], setup: &mut Setup) -> Result<Restored, Error> {
     contents.standing.retain(|_, table| !table.rows.is_empty());
     declare_predicates(&contents, setup);
     let receiver = setup.options.warn.clone();
@@ -28,7 +97,7 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Result<Resto
     let mut facts = Facts::new(setup);
     facts.clock = contents.clock;
     for ((name, arity), table) in std::mem::take(&mut contents.standing) {
-        let id = setup.resolver.find(name.trim_start_matches('-'), name.starts_with('-'), arity);
+        let id = id_of(&(name.clone(), arity), setup);
         let now_ageing = ageing(id.and_then(|id| facts.lifetime(id)));
         if compile::is_switch(&name) && id.is_none() {
             if let Some(part) = compile::part_of(&name) {
@@ -67,9 +136,9 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Result<Resto
             .set_opened(opened)
             .map_err(|cause| Error::new(ErrorKind::State, format!("the state has a free external: {cause}")))?;
     }
-    let mut past = Past::new(setup);
+    restore_events(&contents, setup, &mut facts);
     let (start, mut logs) = (contents.clock.points - contents.times.len() as i64, BTreeMap::new());
-    for id in past.predicates() {
+    for id in setup.checked.lookbacks.predicates() {
         let Some(mut log) = contents.past.remove(&name_of(id, setup)) else { continue };
         log.first += start;
         log.entries.iter_mut().for_each(|entry| entry.point += start);
@@ -77,22 +146,28 @@ pub(super) fn restore(mut contents: Contents, setup: &mut Setup) -> Result<Resto
     }
     contents.sightings.iter_mut().for_each(|sightings| sightings.next += start);
     contents.folded.iter_mut().for_each(|folded| folded.until += start);
-    let cut_short = past.restore((&contents.times, logs), (&contents.sightings, &contents.folded), &mut facts, setup);
     for (name, arity) in contents.past.keys() {
         warn(format!("the stored past of `{name}/{arity}` is dropped, as no rule looks back at it"));
     }
-    for (name, arity) in cut_short.into_iter().map(|id| name_of(id, setup)) {
-        warn(format!("a window reaches further back than the stored past of `{name}/{arity}`, so it starts short"));
-    }
-    let shown = if setup.options.changes { contents.shown } else { Atoms::default() };
-    Ok(Restored { facts, past, shown, shots: contents.shots })
+    let Contents { times, sightings, folded, shots, current, present, requests, .. } = contents;
+    let wanted = if logs.is_empty() { Vec::new() } else { hindsight::wanted(setup, earlier) };
+    Ok(Restored {
+        facts,
+        past: EarlierPast { stored: StoredPast { times, logs, sightings, folded }, wanted },
+        shown: if setup.options.changes { contents.shown } else { Atoms::default() },
+        shots,
+        current,
+        rules: present.map(|(rules, _)| rules),
+        requests,
+    })
 }
 
 /// A predicate and its classical negation need ids, even if the program names neither. So do the
 /// values of externals.
 fn declare_predicates(contents: &Contents, setup: &mut Setup) {
     let mut undeclared = Vec::new();
-    for (signed, arity) in contents.standing.keys() {
+    let of_events = contents.present.iter().flat_map(|(_, events)| events).map(|(predicate, _)| predicate);
+    for (signed, arity) in contents.standing.keys().chain(of_events) {
         let name = signed.trim_start_matches('-');
         let negative = signed.starts_with('-');
         if setup.resolver.find(name, negative, *arity).is_none()

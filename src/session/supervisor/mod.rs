@@ -73,6 +73,12 @@ impl Supervisor {
         result
     }
 
+    /// Drops the engine and all that has been learnt of the rules.
+    pub fn start_anew(&mut self) {
+        let old = std::mem::replace(self, Self::new(None, self.cancels.clone()));
+        self.engines.absorb(old.engines);
+    }
+
     /// Whether the next shot needs the engine to itself.
     pub fn wants_pause(&self, setup: &Setup, facts: &Facts, shots: u64) -> bool {
         rebuild::should_plan(setup, facts) || self.collection_is_due(setup, shots)

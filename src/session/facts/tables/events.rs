@@ -31,6 +31,26 @@ impl Facts {
 
     /// The standing facts of the shot must be in place.
     pub(super) fn replace_events(&mut self, rows: &Rows) -> EventsBefore {
+        self.put_events(rows, |_| true)
+    }
+
+    /// Gives the last shot its events again. `is_new` says of which predicates none has been noted.
+    pub fn restore_events(&mut self, rows: &Rows, is_new: impl Fn(PredicateId) -> bool) {
+        self.put_events(rows, is_new);
+        self.gather();
+    }
+
+    /// The events of the current shot.
+    pub fn stated_events(&self) -> Rows {
+        let mut rows = Rows::default();
+        for (&predicate, batch) in self.events.iter().filter(|(predicate, _)| !self.tables[predicate.index()].is_given)
+        {
+            batch.iter().for_each(|(row, _)| rows.push(predicate, row));
+        }
+        rows
+    }
+
+    fn put_events(&mut self, rows: &Rows, is_new: impl Fn(PredicateId) -> bool) -> EventsBefore {
         let (mut stated, mut events, mut serials) = (BTreeMap::new(), Events::new(), Vec::new());
         for (predicate, width, count, values) in rows.runs() {
             let lasting = &self.tables[predicate.index()].rows;
@@ -44,7 +64,9 @@ impl Facts {
         for (predicate, mut batch) in stated.into_iter().filter(|(_, batch)| !batch.is_empty()) {
             let table = &mut self.tables[predicate.index()];
             serials.push((predicate, table.serials.clone()));
-            table.serials.note(&batch);
+            if is_new(predicate) {
+                table.serials.note(&batch);
+            }
             if table.serials.any().is_none() {
                 batch.make_set();
             }

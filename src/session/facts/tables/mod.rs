@@ -43,6 +43,10 @@ pub(in crate::session) struct Status {
 }
 
 impl Status {
+    pub fn standing() -> Self {
+        Self { standing: true, ..Self::default() }
+    }
+
     fn holds(self) -> bool {
         self.standing || self.from_table || self.fixed
     }
@@ -254,6 +258,15 @@ impl Facts {
 
     pub fn has_tables(&self, table_rows: &Arc<TableRows>) -> bool {
         self.table_rows.as_ref().is_some_and(|own| Arc::ptr_eq(own, table_rows))
+    }
+
+    /// Whether the facts of a predicate only repeat those of another, for ordered parts.
+    pub fn is_given(&self, predicate: PredicateId) -> bool {
+        self.tables[predicate.index()].is_given
+    }
+
+    pub fn input_tables(&self) -> Option<Arc<TableRows>> {
+        self.table_rows.clone()
     }
 
     pub fn needs_times(&self) -> bool {

@@ -10,7 +10,7 @@ use overground_dataflows::values::Value;
 
 use super::{Facts, Status, Table, UndoLog};
 use crate::error::Error;
-use crate::input::{Parsed, Rejection, Rows};
+use crate::input::{Parsed, Rejection, Rows, TableRows};
 use crate::memory::{Gauge, Limit};
 
 impl Facts {
@@ -159,6 +159,13 @@ impl Facts {
                 }
             }
         }
+    }
+
+    /// Gives the facts the input tables that the last shot has had.
+    pub fn restore_tables(&mut self, (table_rows, rows): (Arc<TableRows>, Rows), limit: Limit) {
+        self.table_rows = Some(table_rows);
+        self.replace_table_rows(&rows, &mut UndoLog::default(), &mut Gauge::new(limit));
+        self.restore_events(&self.stated_events(), |_| false);
     }
 
     /// Replaces the facts of the input tables.

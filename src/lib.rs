@@ -19,6 +19,7 @@
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
+#![cfg_attr(not(feature = "serve"), allow(dead_code, unused_imports, reason = "only the service calls some of it"))]
 
 /// The README's example is tested too.
 #[cfg(doctest)]
@@ -37,14 +38,19 @@ mod counts;
 mod dlv;
 mod error;
 mod formats;
+#[cfg(feature = "serve")]
+mod http;
 mod input;
 mod limits;
 mod memory;
 mod options;
+mod pattern;
 mod program;
 mod reasons;
 mod reply;
 mod run;
+#[cfg(feature = "serve")]
+mod service;
 mod session;
 mod setup;
 mod solver;

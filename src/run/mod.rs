@@ -1,10 +1,13 @@
-//! The loop that takes the shots of some input through a session. The command line and Python are its callers.
+//! The loop that takes the shots of some input through a session. The command line, the service and Python
+//! are its callers.
 //!
 //! At most three shots are read ahead. So a fast producer fills its pipe and waits, and no queue grows here.
 
 mod delivery;
 pub(crate) mod profiling;
 mod reader;
+pub(crate) mod requests;
+mod served;
 mod supply;
 
 use std::ops::ControlFlow;
@@ -19,7 +22,8 @@ use supply::Supply;
 
 use crate::error::Error;
 use crate::input::{Budget, Shot, Shots};
-use crate::reply::{Replied, Reply};
+use crate::program::Program;
+use crate::reply::{Reason, Replied, Reply};
 use crate::session::Session;
 use crate::stop::StopHandle;
 
@@ -88,6 +92,22 @@ impl Run {
         replied
     }
 
+    /// As [`Session::reload`].
+    pub fn reload(&mut self, program: &Program) -> Result<(), Error> {
+        self.session.reload(program)
+    }
+
+    /// Says that the last stored shot has had the tables of these shots. A state does not store those, and
+    /// [`reasons`](Run::reasons) or a [`reload`](Run::reload) before the first shot need them.
+    pub fn restore_tables(&mut self, shots: &Shots) {
+        self.session.load_past(shots.tables());
+    }
+
+    /// As [`Session::reasons`].
+    pub fn reasons(&mut self, atom: &str) -> Result<Vec<Reason>, Error> {
+        self.session.reasons(atom)
+    }
+
     /// As [`Session::resume`], for a caller with a loop of its own. It also gives the stored replies that are
     /// [undelivered](Session::undelivered_reply), unless the input can ask for those by sending their numbers again.
     pub fn resume(&self, shots: Shots) -> Result<(Shots, Vec<Replied>), Error> {
@@ -116,24 +136,19 @@ impl Run {
         (shots, undelivered): (Shots, Vec<Replied>),
         recipient: &mut dyn Recipient,
     ) -> Result<RunEnd, Error> {
+        let has_steps = self.session.has_steps() && !shots.has_source();
+        let goes_singly =
+            has_steps || self.rate.is_some() || recipient.takes_answers() || self.goes_singly(shots.is_finite());
         let Self { session, profiling, rate } = self;
         let (stop, is_finite) = (session.stop_handle().clone(), shots.is_finite());
-        let has_steps = session.has_steps() && !shots.has_source();
-        // Overlapping shots would blur their latencies, hold back their answers, or depend on when input comes.
-        let goes_singly = has_steps
-            || rate.is_some()
-            || session.has_deadline()
-            || profiling.has_profiler()
-            || recipient.takes_answers()
-            || (session.is_reproducible() && !is_finite);
         let mut deliveries = Deliveries::new(recipient, profiling, session.receipts(), shots.is_tracked());
         for replied in undelivered {
             if deliveries.goes_on() {
                 deliveries.repeat(&replied);
             }
         }
-        let reader = Reader::new(shots, if goes_singly { 0 } else { Budget::new(session.max_memory()).ahead() });
-        let mut supply = Supply { reader, taken: 0, stop, deliveries };
+        let source = &mut Reader::new(shots, if goes_singly { 0 } else { Budget::new(session.max_memory()).ahead() });
+        let mut supply = Supply { source, taken: 0, stop, deliveries };
         if goes_singly {
             submit_singly(session, &mut supply, has_steps, *rate);
         } else if supply.deliveries.goes_on() {
@@ -144,6 +159,11 @@ impl Run {
                 || (is_finite && supply.deliveries.was_cut_short)
                 || (!has_steps && supply.next(is_finite).is_some()));
         supply.deliveries.end.unwrap_or(Ok(if is_early { RunEnd::Stopped } else { RunEnd::Finished }))
+    }
+
+    /// Whether overlapping shots would blur their latencies, or depend on when input comes.
+    fn goes_singly(&self, is_finite: bool) -> bool {
+        self.session.has_deadline() || self.profiling.has_profiler() || (self.session.is_reproducible() && !is_finite)
     }
 
     /// Completes the profile and the summary, and closes the session.

@@ -6,6 +6,7 @@ use std::task::Poll;
 
 use crossbeam_channel::{Receiver, Sender};
 
+use super::supply::Source;
 use crate::input::{Shot, Shots};
 
 type Glance = (Box<Shots>, Poll<Option<Shot>>);
@@ -31,13 +32,14 @@ impl Thread {
 }
 
 enum Place {
-    Here(Box<Shots>),
+    /// With what has been read ahead.
+    Here(Box<Shots>, Poll<Option<Shot>>),
     Lent,
-    Ended,
 }
 
 pub(super) struct Reader {
     place: Place,
+    pub has_ended: bool,
     thread: Option<Thread>,
     /// After a shot of this many bytes, nothing is read ahead.
     too_large: usize,
@@ -45,37 +47,47 @@ pub(super) struct Reader {
 
 impl Reader {
     pub fn new(shots: Shots, too_large: usize) -> Self {
-        Self { place: Place::Here(Box::new(shots)), thread: None, too_large }
+        Self { place: Place::Here(Box::new(shots), Poll::Pending), has_ended: false, thread: None, too_large }
     }
 
-    /// Unless it `may_wait`, `None` only says that there is no shot yet.
-    pub fn next(&mut self, may_wait: bool) -> Option<Shot> {
-        let (mut shots, mut next) = match std::mem::replace(&mut self.place, Place::Ended) {
-            Place::Here(shots) if may_wait => (shots, Poll::Pending),
-            Place::Here(mut shots) => {
-                let next = shots.next_if_there();
-                (shots, next)
+    fn take_back(&mut self) -> Glance {
+        match (std::mem::replace(&mut self.place, Place::Lent), &self.thread) {
+            (Place::Here(shots, ahead), _) => (shots, ahead),
+            (Place::Lent, thread) => {
+                thread.iter().find_map(|it| it.returns.recv().ok()).expect("reading does not panic")
             }
-            Place::Lent => self.thread.as_ref()?.returns.recv().expect("reading does not panic"),
-            Place::Ended => return None,
-        };
-        if may_wait && next.is_pending() {
-            next = Poll::Ready(shots.next());
         }
-        let Poll::Ready(next) = next else {
-            self.place = Place::Here(shots);
+    }
+
+    pub fn shots(&mut self) -> &mut Shots {
+        let (shots, ahead) = self.take_back();
+        self.place = Place::Here(shots, ahead);
+        let Place::Here(shots, _) = &mut self.place else { unreachable!("they are back") };
+        shots
+    }
+}
+
+impl Source for Reader {
+    fn next(&mut self, may_wait: bool) -> Option<Shot> {
+        if self.has_ended {
             return None;
-        };
-        let shot = next?;
-        let is_large = (Shot::LARGE..self.too_large).contains(&shot.size());
+        }
+        let (mut shots, mut next) = self.take_back();
+        if next.is_pending() {
+            next = if may_wait { Poll::Ready(shots.next()) } else { shots.next_if_there() };
+        }
+        self.has_ended = matches!(next, Poll::Ready(None));
+        let shot = if let Poll::Ready(shot) = next { shot } else { None };
+        let is_large = shot.as_ref().is_some_and(|shot| (Shot::LARGE..self.too_large).contains(&shot.size()));
         if is_large && self.thread.is_none() {
             self.thread = Thread::start();
         }
-        self.place = match self.thread.as_ref().filter(|_| is_large) {
-            Some(thread) => thread.lends.send(shots).map_or_else(|unsent| Place::Here(unsent.0), |()| Place::Lent),
-            None => Place::Here(shots),
+        let kept = match self.thread.as_ref().filter(|_| is_large) {
+            Some(thread) => thread.lends.send(shots).err().map(|unsent| unsent.0),
+            None => Some(shots),
         };
-        Some(shot)
+        self.place = kept.map_or(Place::Lent, |shots| Place::Here(shots, Poll::Pending));
+        shot
     }
 }
 

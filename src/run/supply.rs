@@ -4,14 +4,18 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use super::delivery::Deliveries;
-use super::reader::Reader;
 use crate::input::Shot;
 use crate::reply::Replied;
 use crate::session::Traffic;
 use crate::stop::StopHandle;
 
+pub(super) trait Source {
+    /// Unless it `may_wait`, `None` only says that there is no shot yet.
+    fn next(&mut self, may_wait: bool) -> Option<Shot>;
+}
+
 pub(super) struct Supply<'a> {
-    pub reader: Reader,
+    pub source: &'a mut dyn Source,
     /// How many shots it has given.
     pub taken: u64,
     pub stop: StopHandle,
@@ -20,7 +24,7 @@ pub(super) struct Supply<'a> {
 
 impl Supply<'_> {
     pub fn next(&mut self, may_wait: bool) -> Option<Shot> {
-        let next = self.reader.next(may_wait);
+        let next = self.source.next(may_wait);
         self.taken += u64::from(next.is_some());
         next
     }

@@ -1,28 +1,42 @@
 //! What is measured of a run's shots, and where that goes.
 
 pub(crate) mod histograms;
-mod metrics;
+pub(crate) mod metrics;
 mod profiler;
 pub(crate) mod record;
 pub(crate) mod shares;
 
 use std::net::SocketAddr;
 use std::path::Path;
+use std::sync::Arc;
 
-use metrics::Metrics;
+use metrics::{Metrics, Sampled};
 use profiler::Profiler;
 use record::{Record, Times};
 
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::input::Shots;
 use crate::options::Warn;
 use crate::reply::{Replied, RuleCost};
+
+#[cfg(feature = "serve")]
+fn listen(address: &str, metrics: Arc<Sampled>) -> std::io::Result<(SocketAddr, Box<dyn Send + Sync>)> {
+    let server = crate::http::serve_metrics(address, move || metrics.page().ok())?;
+    Ok((server.address, Box::new(server)))
+}
+
+#[cfg(not(feature = "serve"))]
+fn listen(_: &str, _: Arc<Sampled>) -> std::io::Result<(SocketAddr, Box<dyn Send + Sync>)> {
+    Err(std::io::Error::other("this build lacks the feature `serve`"))
+}
 
 /// Where the stats of a [`Run`](crate::Run) go. By default they go nowhere.
 #[derive(Default)]
 #[must_use]
 pub struct Profiling {
     metrics: Option<Metrics>,
+    /// The address of the metrics, and what listens there until it is dropped.
+    server: Option<(SocketAddr, Box<dyn Send + Sync>)>,
     profiler: Option<Profiler>,
     /// The first write that has failed. No reply is lost to it.
     pub(super) failure: Option<Error>,
@@ -35,13 +49,21 @@ impl Profiling {
     }
 
     /// Serves `/metrics` for Prometheus and `/healthz` at `HOST:PORT`, from now until the run is closed.
-    pub fn metrics(self, address: &str) -> Result<Self, Error> {
-        Ok(Self { metrics: Some(Metrics::serve(address)?), ..self })
+    /// It needs the feature `serve`.
+    pub fn metrics(mut self, address: &str) -> Result<Self, Error> {
+        let cannot = |cause| Error::new(ErrorKind::Io, format!("cannot serve the metrics at `{address}`: {cause}"));
+        self.server = Some(listen(address, self.sampled_metrics()).map_err(cannot)?);
+        Ok(self)
     }
 
     /// Where the metrics are served. It tells the port that 0 has become.
     pub fn metrics_address(&self) -> Option<SocketAddr> {
-        self.metrics.as_ref()?.address()
+        self.server.as_ref().map(|(address, _)| *address)
+    }
+
+    /// Has the metrics gathered from now on.
+    pub(crate) fn sampled_metrics(&mut self) -> Arc<Sampled> {
+        Arc::clone(&self.metrics.get_or_insert_default().sampled)
     }
 
     /// Writes each shot's stats to this file as JSON Lines, for `overground report`.

@@ -2,20 +2,17 @@
 //!
 //! A new metric is registered and updated here, and listed in `docs/metrics.md`. A figure about a source is counted in
 //! `input/counts.rs`. One about a shot goes into `Stats`, which `session/engine/answering.rs` and `pipeline/finish.rs`
-//! fill, or into `OptStats` of the dataflows. Profiles get it from `../record.rs`.
+//! fill, or into `OptStats` of the dataflows. Profiles get it from `record.rs`.
 
-mod server;
-
-use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use prometheus::core::Collector;
+use prometheus::proto::MetricFamily;
 use prometheus::{Gauge, Histogram, HistogramOpts, HistogramVec, IntCounterVec, IntGauge, Opts, Registry, TextEncoder};
-use server::Server;
 
 use super::record::{PHASES, Times};
-use crate::error::{Error, ErrorKind};
 use crate::input::Counts;
 use crate::reply::{self, Outcome, Replied};
 use crate::time;
@@ -27,10 +24,12 @@ const RESULTS: [&str; 6] = ["SATISFIABLE", "UNSATISFIABLE", "OPTIMUM FOUND", "UN
 const NO_TIME: i64 = i64::MIN;
 
 /// What is read only when a client asks.
-struct Sampled {
+pub(crate) struct Sampled {
     registry: Registry,
     sources: Mutex<Vec<Arc<Counts>>>,
     event_time: AtomicI64,
+    /// Gives further metrics.
+    pub more: OnceLock<Box<dyn Fn() -> Vec<MetricFamily> + Send + Sync>>,
 }
 
 fn register<C: Collector + Clone + 'static>(registry: &Registry, collector: C) -> prometheus::Result<C> {
@@ -38,7 +37,7 @@ fn register<C: Collector + Clone + 'static>(registry: &Registry, collector: C) -
 }
 
 impl Sampled {
-    fn page(&self) -> prometheus::Result<String> {
+    pub fn page(&self) -> prometheus::Result<String> {
         let fresh = Registry::new();
         let about =
             Opts::new("overground_records_total", "Records and lines that have been read, by what became of them.");
@@ -61,7 +60,8 @@ impl Sampled {
         });
         let memory = IntGauge::new("process_resident_memory_bytes", "Resident memory size in bytes.")?;
         register(&fresh, memory)?.set(memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem as i64));
-        TextEncoder::new().encode_to_string(&[self.registry.gather(), fresh.gather()].concat())
+        let more = self.more.get().map(|more| more()).unwrap_or_default();
+        TextEncoder::new().encode_to_string(&[self.registry.gather(), fresh.gather(), more].concat())
     }
 }
 
@@ -69,8 +69,13 @@ pub struct Metrics {
     shots: IntCounterVec,
     phases: [Histogram; PHASES.len()],
     rules: IntGauge,
-    sampled: Arc<Sampled>,
-    server: Option<Server>,
+    pub sampled: Arc<Sampled>,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        Self::new().expect("the metrics are well formed")
+    }
 }
 
 impl Metrics {
@@ -87,25 +92,13 @@ impl Metrics {
             shots: register(&registry, shots)?,
             phases: PHASES.map(|phase| phases.with_label_values(&[phase])),
             rules: register(&registry, rules)?,
-            sampled: Arc::new(Sampled { registry, sources: Mutex::default(), event_time: NO_TIME.into() }),
-            server: None,
+            sampled: Arc::new(Sampled {
+                registry,
+                sources: Mutex::default(),
+                event_time: NO_TIME.into(),
+                more: OnceLock::new(),
+            }),
         })
-    }
-
-    /// Listens at `HOST:PORT` until the result is dropped.
-    pub fn serve(address: &str) -> Result<Self, Error> {
-        let cannot = |cause: &dyn std::fmt::Display| {
-            Error::new(ErrorKind::Io, format!("cannot serve the metrics at `{address}`: {cause}"))
-        };
-        let mut metrics = Self::new().map_err(|cause| cannot(&cause))?;
-        let sampled = Arc::clone(&metrics.sampled);
-        metrics.server = Some(Server::start(address, move || sampled.page().ok()).map_err(|cause| cannot(&cause))?);
-        Ok(metrics)
-    }
-
-    /// The address of the server.
-    pub fn address(&self) -> Option<std::net::SocketAddr> {
-        self.server.as_ref().map(|server| server.address)
     }
 
     pub fn set_sources(&self, sources: Vec<Arc<Counts>>) {

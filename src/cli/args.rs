@@ -30,6 +30,9 @@ pub struct Arguments {
 pub enum Command {
     /// Answer each shot
     Run(Box<RunArguments>),
+    /// Answer shots and records over HTTP, with a page that shows what holds
+    #[cfg(feature = "serve")]
+    Serve(Box<ServeArguments>),
     /// Write each shot's ground program
     Ground(Box<GroundArguments>),
     /// Show the settled and open predicates, the join plans, and what may be retained
@@ -65,7 +68,7 @@ const WARNINGS: [&str; 12] = [
     "no-other",
 ];
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct ProgramArguments {
     /// The files of the program; `-` is standard input. Their facts hold in every shot
     #[arg(value_name = "PROGRAM", required = true)]
@@ -108,6 +111,9 @@ pub struct ShotArguments {
     /// End at the end of the input, but leave an unfinished line and the open ticks to the next run
     #[arg(long)]
     pub keep_open: bool,
+    /// Set by `serve`, which follows its files and has sources that requests feed.
+    #[arg(skip)]
+    pub is_served: bool,
     #[command(flatten)]
     pub sources: SourceArguments,
     #[command(flatten)]
@@ -146,6 +152,9 @@ pub struct StorageArguments {
     /// How much a power cut may take, such as `1s` [default: always]
     #[arg(long, value_name = "always|LENGTH", requires = "state", value_parser = sync)]
     pub sync: Option<Duration>,
+    /// Keep this much of a predicate's past although no rule reads it, such as `login/4=1h`; 0 drops it
+    #[arg(long, value_name = "P/N=LENGTH", value_parser = window, allow_hyphen_values = true)]
+    pub keep: Vec<(String, usize, Window)>,
 }
 
 #[derive(Args)]
@@ -273,6 +282,25 @@ pub struct RunArguments {
     pub cluster: ClusterArguments,
     #[command(flatten)]
     pub clingo: ClingoArguments,
+}
+
+/// The flags of `run` that only say how its replies are printed, or how its input ends.
+const FOR_RUN: [&str; 7] = ["json", "skip_unchanged", "keep_open", "follow", "quiet", "verbose", "outf"];
+
+#[derive(Args)]
+#[command(mut_args(|flag| if FOR_RUN.contains(&flag.get_id().as_str()) { flag.hide(true) } else { flag }))]
+pub struct ServeArguments {
+    /// Where to listen; port 0 picks one
+    #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:8080")]
+    pub listen: String,
+    /// A file with the token that callers must send as `Authorization: Bearer`; required off loopback
+    #[arg(long, value_name = "FILE")]
+    pub token_file: Option<PathBuf>,
+    /// Add a gauge to the metrics for each such atom that holds, as in `alarm/1` or `alarm(east,_)`
+    #[arg(long, value_name = "P/N", allow_hyphen_values = true)]
+    pub export: Vec<String>,
+    #[command(flatten)]
+    pub run: RunArguments,
 }
 
 #[derive(Args)]

@@ -11,6 +11,8 @@ mod replies;
 mod report;
 mod reporter;
 mod run;
+#[cfg(feature = "serve")]
+mod serve;
 mod setup;
 mod signals;
 mod sources;
@@ -111,6 +113,8 @@ fn execute(command: Command, load: LoadFunctions, exit: Exit) -> Result<Status, 
     let (output, mut text) = (&Output::new(), Vec::new());
     match command {
         Command::Run(arguments) => return run::run(*arguments, load, exit, output),
+        #[cfg(feature = "serve")]
+        Command::Serve(arguments) => return serve::serve(*arguments, load, exit),
         Command::Ground(arguments) => return ground::ground(&arguments, load, output),
         Command::Dlv(arguments) => return dlv::dlv(&arguments, output),
         Command::State(arguments) => text = state::state(&arguments)?.into_bytes(),

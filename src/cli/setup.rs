@@ -82,6 +82,11 @@ impl RunArguments {
         let options = self.input.apply(self.grounding.options(&self.program)).changes(self.changes).why(self.why);
         let options = self.ask.iter().fold(options.skip_unchanged(self.skip_unchanged), Options::ask);
         let options = self.assume.iter().fold(options, Options::assume);
+        let options = self
+            .storage
+            .keep
+            .iter()
+            .fold(options, |options, (name, arity, length)| options.keep(name, *arity, *length));
         let options = with(options, self.storage.state.as_ref(), Options::state);
         let options = with(options, self.storage.sync, Options::sync);
         self.solving.apply(self.clingo.apply(options, self.solving.models))

@@ -1,7 +1,8 @@
 //! `overground state`.
 
+use super::Fatal;
 use super::args::StateArguments;
-use super::{Fatal, replies};
+use crate::reply::json_list;
 use crate::session::State;
 
 /// Returns the line of JSON to print.
@@ -26,10 +27,10 @@ pub fn state(arguments: &StateArguments) -> Result<String, Fatal> {
         text += &format!(r#", "offsets": {{{}}}"#, offsets.join(", "));
     }
     if state.parts().next().is_some() {
-        text += &format!(r#", "parts": {}"#, replies::json_list(state.parts().map(|part| part.to_string())));
+        text += &format!(r#", "parts": {}"#, json_list(state.parts().map(|part| part.to_string())));
     }
     if arguments.facts {
-        text += &format!(r#", "facts": {}"#, replies::json_list(state.facts().map(|fact| fact.to_string())));
+        text += &format!(r#", "facts": {}"#, json_list(state.facts().map(|fact| fact.to_string())));
     }
     Ok(text + "}\n")
 }

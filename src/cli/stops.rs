@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::signals::Hangup;
 use super::{Exit, Fatal, Status, say_error, signals};
 use crate::stop::StopHandle;
 
@@ -36,7 +37,7 @@ pub struct Stops {
 
 impl Stops {
     /// A `time_limit` of 0 seconds is none.
-    pub fn listen(self: &Arc<Self>, time_limit: u32, exit: Exit) -> Result<(), Fatal> {
+    pub fn listen(self: &Arc<Self>, time_limit: u32, hangup: Hangup, exit: Exit) -> Result<(), Fatal> {
         let [signalled, timed] = [(); 2].map(|()| Arc::clone(self));
         if time_limit > 0 {
             std::thread::spawn(move || {
@@ -44,7 +45,7 @@ impl Stops {
                 timed.stop(Cause::TimeLimit, exit);
             });
         }
-        signals::on_stop(move || signalled.stop(Cause::Signal, exit))
+        signals::on_stop(hangup, move || signalled.stop(Cause::Signal, exit))
             .map_err(|cause| Fatal::Message(format!("cannot handle Ctrl-C: {cause}")))
     }
 

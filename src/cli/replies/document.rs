@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Cause, Context, Style, is_try, json_list, printed};
+use super::{Cause, Context, Style, is_try, printed};
 use crate::cli::clingo::Printed;
 use crate::options::Enumeration;
+use crate::reply::json_list;
 use crate::reply::{Answer, Outcome, Reason, Replied, Reply, write_list};
 use crate::run::profiling::record::{PHASES, Record};
 

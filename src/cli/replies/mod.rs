@@ -8,14 +8,12 @@ use std::io;
 use std::sync::Arc;
 use std::time::Instant;
 
-pub use json::json_list;
-
 use super::args::RunArguments;
 use super::clingo::Printed;
 use super::stops::Cause;
 use crate::counts::ClaspCounts;
 use crate::options::Enumeration;
-use crate::reply::{Answer, Replied, number, result};
+use crate::reply::{Answer, Json, Replied, number};
 use crate::run::profiling::record::Record;
 
 /// What a style may need to know of the run, beyond its arguments.
@@ -71,9 +69,19 @@ pub fn style(arguments: &RunArguments, context: Context) -> Box<dyn Style> {
     match arguments.clingo.outf.as_deref() {
         Some("2") => Box::new(document::Document::new(&arguments.program.files, printed[0], context)),
         Some("3") => Box::new(Silent),
-        _ if arguments.json || arguments.terms => Box::new(json::Json { terms: arguments.terms, printed: printed[0] }),
+        _ if arguments.json || arguments.terms => Box::new(json(arguments)),
         _ => Box::new(text::Text::new(printed, arguments.clingo.verbose > 0, context.is_terminal)),
     }
+}
+
+pub fn json(arguments: &RunArguments) -> Json {
+    let answers: fn(&[Answer]) -> &[Answer] = match arguments.clingo.quiet.map_or(Printed::All, |[answers, _]| answers)
+    {
+        Printed::All => |answers| answers,
+        Printed::Last => |answers| printed(answers, Printed::Last),
+        Printed::None => |_| &[],
+    };
+    Json { terms: arguments.terms, answers }
 }
 
 fn printed(answers: &[Answer], printed: Printed) -> &[Answer] {

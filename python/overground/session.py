@@ -23,6 +23,12 @@ def _listed(items: Path | Sequence[Path]) -> list[str]:
     return [os.fsdecode(item) for item in ([items] if isinstance(items, str | bytes | os.PathLike) else items)]
 
 
+def _program(text: str | bytes | None, files: Path | Sequence[Path]) -> tuple[bytes | None, list[str]]:
+    if not isinstance(text, str | bytes | None):
+        raise TypeError(f"the program must be text, not {type(text).__name__}; give paths as `files=`")
+    return text.encode() if isinstance(text, str) else text, _listed(files)
+
+
 def _text(atom: object) -> str:
     return atom.decode() if isinstance(atom, bytes) else str(atom)
 
@@ -70,8 +76,8 @@ class Session:
     """A program, given as text, as `files`, or both, and the facts that it has been sent.
 
     Each keyword means what the flag of `overground run` with that name does. A length of time is
-    seconds, a timedelta, or a text such as "40ms". In `windows`, as in `{"temp/2": 100}`, an int
-    counts shots. A str in `constants` is ASP text. `functions` is a dict of callables, or an object
+    seconds, a timedelta, or a text such as "40ms". In `windows` and `keep`, as in `{"temp/2": 100}`,
+    an int counts shots. A str in `constants` is ASP text. `functions` is a dict of callables, or an object
     with such methods. `context` is an object whose methods take and give `clingo.Symbol`s, as clingo's
     contexts do. The facts of `tables` hold in every shot. `tick`, `lateness`, `max_gap`, `max_jump` and
     `wall_clock` order the input of `replay`. The profile and the summary of `stats` are complete once
@@ -100,6 +106,7 @@ class Session:
         assume: object = None,
         tables: Table | Iterable[Table] = (),
         windows: Mapping[str, Length] | None = None,
+        keep: Mapping[str, Length] | None = None,
         tick: Length | None = None,
         lateness: Length | None = None,
         max_gap: int | None = None,
@@ -131,8 +138,7 @@ class Session:
         histogram_log: Path | None = None,
         metrics: str | None = None,
     ) -> None:
-        if not isinstance(program, str | bytes | None):
-            raise TypeError(f"the program must be text, not {type(program).__name__}; give paths as `files=`")
+        self._program = _program(program, files)
         self._shared = {
             "tick": tick,
             "lateness": lateness,
@@ -176,6 +182,7 @@ class Session:
             "ask": _atoms(ask),
             "assume": _literals(assume),
             "windows": list((windows or {}).items()),
+            "keep": list((keep or {}).items()),
             "clasp": _listed(clasp),
             "solver": solver if solver is None or isinstance(solver, str) else shlex.join(solver),
         }
@@ -183,10 +190,9 @@ class Session:
             (name, value if isinstance(value, str) else str(Term("c", value))[2:-1])
             for name, value in (constants or {}).items()
         ]
-        text = program.encode() if isinstance(program, str) else program
         self._tables = [kept(table) for table in tables_of(tables)]
         self._calls = Calls(functions, context)
-        self._engine = Engine(text, _listed(files), terms, self._calls, keywords)
+        self._engine = Engine(*self._program, terms, self._calls, keywords)
         engines.add(self._engine)
         if self._tables:
             try:
@@ -248,6 +254,24 @@ class Session:
             _literals(assume),
             try_,
         )
+
+    def reasons(self, atom: object) -> list[dict[str, Any]]:
+        """Why an atom holds in the first answer of the last shot, or why it does not, as `Reply.reasons` gives it.
+
+        A pattern such as "alarm(_)" stands for the atoms that hold. This is no shot.
+        """
+        allow_calls()
+        return self._engine.reasons(_text(atom))
+
+    def reload(self, program: str | bytes | None = None, *, files: Path | Sequence[Path] = ()) -> None:
+        """Goes on with another program, or without one reads the files again.
+
+        The facts, the past and the numbering stay. A wrong program raises `Error`, and the old one goes on.
+        """
+        allow_calls()
+        given = self._program if program is None and not files else _program(program, files)
+        self._engine.reload(*given)
+        self._program = given
 
     def steps(self) -> Iterator[Reply]:
         """Answers the steps of a program with `#include <incmode>`, until `istop` or `imax` ends them."""

@@ -118,20 +118,27 @@ impl<'py> Keywords<'py> {
         options = with(options, self.read("sync", |value| length(value, words::sync))?, Options::sync);
         options = with(options, self.parsed("workers", str::parse)?, Options::workers);
         options = with(options, self.parsed("retain", words::retain)?, Options::retain);
-        self.solving(self.windows(options)?)
+        options = self.lengths("windows", options, Options::window)?;
+        self.solving(self.lengths("keep", options, Options::keep)?)
     }
 
-    fn windows(&self, mut options: Options) -> PyResult<Options> {
+    /// Reads a length for each of some predicates.
+    fn lengths(
+        &self,
+        keyword: &str,
+        mut options: Options,
+        set: fn(Options, String, usize, Window) -> Options,
+    ) -> PyResult<Options> {
         for (predicate, span) in
-            self.read("windows", |value| value.extract::<Vec<(Bound<'_, _>, Bound<'_, _>)>>())?.unwrap_or_default()
+            self.read(keyword, |value| value.extract::<Vec<(Bound<'_, _>, Bound<'_, _>)>>())?.unwrap_or_default()
         {
             let (name, arity) =
-                words::signature(&predicate.to_string()).map_err(|cause| wrong("windows", &predicate, cause))?;
+                words::signature(&predicate.to_string()).map_err(|cause| wrong(keyword, &predicate, cause))?;
             let window = match span.is_instance_of::<PyInt>() || span.is_instance_of::<PyString>() {
                 true => words::lifetime(&span.to_string()).map_err(String::from),
                 false => length(&span, words::length).map(Window::Time),
             };
-            options = options.window(name, arity, window.map_err(|cause| wrong("windows", &span, cause))?);
+            options = set(options, name, arity, window.map_err(|cause| wrong(keyword, &span, cause))?);
         }
         Ok(options)
     }

@@ -71,6 +71,17 @@ fn visible(text: &str) -> String {
     text.chars().map(spell).collect()
 }
 
+/// As JSON gives them.
+pub fn reasons<'py>(py: Python<'py>, reasons: &[Reason]) -> PyResult<Vec<Bound<'py, PyAny>>> {
+    thread_exit::protect();
+    let convert = |reason: &Reason| {
+        let mut json = Vec::new();
+        reason.write_json(&mut json);
+        py.import("json")?.call_method1("loads", (String::from_utf8_lossy(&json),))
+    };
+    reasons.iter().map(convert).collect()
+}
+
 fn unreadable() -> PyErr {
     thread_exit::protect();
     PyValueError::new_err("this was not pickled by this release of overground")
@@ -170,13 +181,7 @@ impl PyReply {
     /// The reason for each atom that the shot has asked about, as a JSON reply gives it.
     #[getter]
     fn reasons<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
-        thread_exit::protect();
-        let convert = |reason: &Reason| {
-            let mut json = Vec::new();
-            reason.write_json(&mut json);
-            py.import("json")?.call_method1("loads", (String::from_utf8_lossy(&json),))
-        };
-        self.reply.reasons().iter().map(convert).collect()
+        reasons(py, self.reply.reasons())
     }
 
     /// The same as trees, to be printed.

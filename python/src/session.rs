@@ -16,7 +16,7 @@ use crate::error::{misuse, raise};
 use crate::facts::{extend, whole};
 use crate::functions::Calls;
 use crate::keywords::Keywords;
-use crate::reply::PyReply;
+use crate::reply::{self, PyReply};
 use crate::source::{self, Described, Raised, Source};
 use crate::thread_exit;
 
@@ -30,6 +30,18 @@ struct Notes {
 }
 
 impl Notes {
+    fn compile(
+        &self,
+        setting: &ProgramBuilder,
+        text: Option<Vec<u8>>,
+        files: Vec<PathBuf>,
+    ) -> Result<Program, overground::Error> {
+        let builder = files.into_iter().fold(setting.clone(), ProgramBuilder::file);
+        let program = text.into_iter().fold(builder, |builder, text| builder.text("<program>", text)).compile()?;
+        self.warnings.lock().extend(program.warnings().map(String::from));
+        Ok(program)
+    }
+
     fn deliver<T>(&self, py: Python<'_>, result: Result<T, overground::Error>) -> PyResult<T> {
         thread_exit::protect();
         let warnings = std::mem::take(&mut *self.warnings.lock());
@@ -62,6 +74,8 @@ struct Open {
 #[pyclass(module = "overground._native", frozen, weakref)]
 pub struct Engine {
     open: Mutex<Option<Open>>,
+    /// The constants, the parts and the functions, which any program of this session has.
+    setting: ProgramBuilder,
     cancel: CancelHandle,
     notes: Notes,
     process: u32,
@@ -124,11 +138,8 @@ impl Engine {
         keywords: Keywords<'_>,
     ) -> PyResult<Self> {
         let notes = Notes { warnings: Arc::default(), calls: Calls::new(calls)?, signal: Arc::default() };
-        let mut builder = files.into_iter().fold(Program::builder(), |builder, file| builder.file(file));
-        if let Some(text) = text {
-            builder = builder.text("<program>", text);
-        }
-        let builder = constants.into_iter().fold(builder, |builder, (name, term)| builder.constant(name, term));
+        let builder =
+            constants.into_iter().fold(Program::builder(), |builder, (name, term)| builder.constant(name, term));
         let builder = notes.calls.serve(builder);
         let Notes { warnings, signal, .. } = notes.clone();
         let cancel = Arc::new(OnceLock::<CancelHandle>::new());
@@ -141,19 +152,16 @@ impl Engine {
             }
             true
         };
-        let builder = keywords.parts()?.into_iter().fold(builder, ProgramBuilder::parts);
+        let setting = keywords.parts()?.into_iter().fold(builder, ProgramBuilder::parts);
         let options = keywords.options()?.cancel_if(is_signalled);
         let options = options.on_warning(move |warning| warnings.lock().push(warning.into()));
-        let started = py.detach(|| {
-            let program = builder.compile()?;
-            notes.warnings.lock().extend(program.warnings().map(String::from));
-            Session::new(&program, options)
-        });
+        let started = py.detach(|| Session::new(&notes.compile(&setting, text, files)?, options));
         let session = notes.deliver(py, started)?;
         let open = Open { run: Run::new(session, keywords.profiling()?), tables: None };
         Ok(Self {
             cancel: cancel.get_or_init(|| open.run.session().cancel_handle()).clone(),
             open: Mutex::new(Some(open)),
+            setting,
             notes,
             process: std::process::id(),
         })
@@ -197,6 +205,16 @@ impl Engine {
         self.answer(py, shot, true)
     }
 
+    fn reload(&self, py: Python<'_>, text: Option<Vec<u8>>, files: Vec<PathBuf>) -> PyResult<()> {
+        let reloaded = self.with(py, |open| open.run.reload(&self.notes.compile(&self.setting, text, files)?))?;
+        self.notes.deliver(py, reloaded)
+    }
+
+    fn reasons<'py>(&self, py: Python<'py>, atom: &str) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let reasons = self.with(py, |open| open.run.reasons(atom))?;
+        reply::reasons(py, &self.notes.deliver(py, reasons)?)
+    }
+
     fn submit_step(&self, py: Python<'_>) -> PyResult<Option<PyReply>> {
         self.with(py, |open| open.run.session().next_step())?.map(|shot| self.answer(py, shot, true)).transpose()
     }
@@ -210,7 +228,7 @@ impl Engine {
     /// Each shot that is submitted has the facts of these tables.
     fn set_tables(&self, py: Python<'_>, tables: Vec<Described<'_>>, shared: Keywords<'_>) -> PyResult<()> {
         let (tables, _) = self.open_shots(py, tables, &shared)?;
-        self.with(py, |open| open.tables = Some(tables))
+        self.with(py, |open| open.run.restore_tables(open.tables.insert(tables)))
     }
 
     fn metrics_address(&self, py: Python<'_>) -> PyResult<Option<String>> {

@@ -256,3 +256,21 @@ def test_an_error_names_the_keyword(keywords: dict[str, Any], message: str) -> N
     with pytest.raises(Error, match=message) as refused:
         Session("a.", **keywords)
     assert refused.value.kind == "options"
+
+
+def test_a_reload_keeps_the_facts_and_the_past_and_reasons_need_no_shot(tmp_path: Path) -> None:
+    rules = tmp_path / "rules.lp"
+    rules.write_text("late(X) :- seen(X) in [2], known(X). #show late/1.")
+    with Session(files=rules, keep={"other/1": 5}) as session:
+        session.submit(add="known(1)", events=["seen(1)", "other(7)"])
+        session.submit(add="known(2)", try_=True)
+        assert [reason["holds"] for reason in session.reasons(Term("late", 1))] == [True]
+        rules.write_text("late(X) :- ")
+        with pytest.raises(Error, match="rules.lp:1"):
+            session.reload()
+        rules.write_text("hit(X) :- seen(X), known(X). late(X) :- hit(X) in [2]. #show late/1.")
+        session.reload()
+        assert str(session.submit().answers[0]) == "late(1)"
+        session.reload("old(X) :- other(X) in [5]. #show old/1.")
+        assert [reason["atom"] for reason in session.reasons("old(_)")] == ["old(7)"]
+        assert session.shots == 2

@@ -29,9 +29,12 @@ mod properties;
 mod reasons;
 mod records;
 mod reference;
+mod reloads;
 mod rotations;
 mod runs;
 mod server;
+#[cfg(feature = "serve")]
+mod service;
 mod solvers;
 mod sources;
 mod state;

@@ -56,12 +56,15 @@ fn a_file_goes_on_where_it_was_unless_it_has_changed() {
 
 #[test]
 fn new_rules_apply_to_the_stored_facts() {
-    let folder = Folder::with_program("x :- old(_) in [2].");
-    lines(&folder, "--stream - --state kept", "old(1). new(f(\"s\")). -neg(2).\n");
+    let folder = Folder::with_program("x :- old(_) in [2], gone.");
+    lines(&folder, "--stream - --state kept", "old(1). gone. new(f(\"s\")). -neg(2).\n");
     folder.write("p.lp", "y(X) :- new(X).");
     let (_, output, errors) = folder.run("run p.lp --state kept", "");
-    assert!(output.contains("Shot: 2\nAnswer: 1\n-neg(2) new(f(\"s\")) old(1) y(f(\"s\"))\n"), "{output}");
-    assert!(errors.contains("facts of `old/1` stay") && errors.contains("past of `old/1` is dropped"), "{errors}");
+    assert!(output.contains("Shot: 2\nAnswer: 1\n-neg(2) gone new(f(\"s\")) old(1) y(f(\"s\"))\n"), "{output}");
+    assert!(
+        errors.contains("facts of `gone/0` stay") && errors.contains("no rule reads `old(_) in [2]` any more"),
+        "{errors}"
+    );
     assert_eq!(folder.run("run p.lp --state kept", "").2, "");
 }
 

@@ -71,7 +71,7 @@ fn the_occurrences_outlive_a_change_of_the_rules() {
     folder.write("p.lp", "m(V) :- e(V) in [last 3], not other. #show m/1.");
     folder.outcome(flags, &shots(5, &[""])).check("m(1) m(2) m(3)", 0, &[]);
     folder.write("p.lp", "m(X) :- e(X) in [last 2]. #show m/1.");
-    folder.outcome(flags, &shots(6, &[""])).check("m(2) m(3)", 0, &[]);
+    folder.outcome(&format!("{flags} --keep e/1=0"), &shots(6, &[""])).check("m(2) m(3)", 0, &[]);
     folder.write("p.lp", "m(X) :- e(X) in [last 4]. #show m/1.");
     folder.outcome(flags, &shots(7, &["e(4)"])).check("m(2) m(3) m(4)", 0, &["starts short"]);
     assert_eq!(folder.run("state kept --rewind 1970-01-01T00:00:06Z", "").0, 0);

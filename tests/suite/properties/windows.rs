@@ -174,7 +174,7 @@ impl Rules {
 }
 
 #[test]
-fn windows_hold_what_the_whole_past_gives_also_after_restarts_and_tries() {
+fn windows_hold_what_the_whole_past_gives_also_after_restarts_tries_and_reloads() {
     for seed in seeds(60) {
         let mut rng = Rng::with_seed(seed);
         let (rules, folder, is_stored) = (Rules::random(&mut rng), tempfile::tempdir().unwrap(), seed % 2 == 0);
@@ -213,6 +213,15 @@ fn windows_hold_what_the_whole_past_gives_also_after_restarts_and_tries() {
             if !is_try {
                 standing = facts;
                 points.push(Point { time, atoms: reply.answers()[0].atoms().map(String::from).collect() });
+            }
+            if rng.u8(..8) == 0 {
+                let program = Program::parse(&format!("{} #defined spare/{}.", rules.ours, rng.u8(..3))).unwrap();
+                session.reload(&program).unwrap();
+            }
+            if let Some(last) = points.last().filter(|_| rng.bool()) {
+                let reasons = PREDICATES.iter().flat_map(|name| session.reasons(&format!("{name}(_,_)")).unwrap());
+                let holding = BTreeSet::from_iter(reasons.map(|reason| reason.subject));
+                assert_eq!(holding, last.atoms, "seed {seed}, after shot {number}\n{}", rules.ours);
             }
         }
     }
@@ -265,5 +274,45 @@ fn shots_that_overlap_look_back_as_single_ones_do_also_after_refusals() {
             assert_eq!(found, wanted, "seed {seed}, shot {number}\n{text}");
         }
         assert_eq!(found.len(), wanted.len());
+    }
+}
+
+/// One session keeps its rules. The other has `e` misspelt for a while, and then has a filter moved into a helper rule.
+#[test]
+fn a_slip_that_is_mended_and_a_helper_rule_change_no_answer() {
+    for seed in seeds(60) {
+        let mut rng = Rng::with_seed(seed);
+        let (mut rules, name) = (Rules::default(), pick(&mut rng, &["e", "e", "f"]));
+        let [literal, _] = rules.literal(&mut rng, name);
+        let text = |literal: &str| format!("d(1..2). r(X,Y) :- d(X), d(Y), {literal}. #show r/2.");
+        let of = |other: &str| text(&literal.replacen(&format!("{name}("), &format!("{other}("), 1));
+        let changes =
+            [(8, of("slip")), (16, of(name)), (24, of("helper") + &format!("helper(X,Y) :- {name}(X,Y), d(X)."))];
+        let (folder, options, is_stored) = (tempfile::tempdir().unwrap(), random_options(&mut rng), seed % 2 == 0);
+        let stored = options.clone().state(folder.path()).sync(std::time::Duration::from_secs(9));
+        let (mut steady, mut changed) =
+            (session(&of(name), options.clone()), session(&of(name), if is_stored { stored.clone() } else { options }));
+        let mut time = 5;
+        for number in 0..34 {
+            if let Some((_, text)) = changes.iter().find(|(when, _)| *when == number) {
+                if is_stored && rng.bool() {
+                    drop(changed);
+                    changed = session(text, stored.clone());
+                } else {
+                    changed.reload(&Program::parse(text).unwrap()).unwrap();
+                }
+            }
+            time += rng.i64(0..3);
+            let atom = |name: &str, [x, y]: [i64; 2]| format!("{name}({x},{y})");
+            let events = Vec::from_iter(PAIRS.into_iter().filter(|_| rng.u8(..3) == 0).map(|pair| atom("e", pair)));
+            let (shot, flipped) =
+                (events.iter().fold(Shot::change().at(time), Shot::event), atom("f", pick(&mut rng, &PAIRS)));
+            let shot = if rng.bool() { shot.add(flipped) } else { shot.remove(flipped) };
+            let [wanted, found] = [&mut steady, &mut changed].map(|it| Answers::from(&it.submit(&shot).unwrap()));
+            assert!(
+                (8..16).contains(&number) || found == wanted,
+                "seed {seed}, shot {number}: {literal}\n{found:?}\n{wanted:?}"
+            );
+        }
     }
 }

@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 
 import clingo
 import event_jobs
+import service_load
 
 import overground
 
@@ -418,6 +419,88 @@ def records(binary: str) -> None:
         table("A followed row | Median ms | p99 ms | Idle, % of a core", rows)
 
 
+def served_shots(binary: str, rules: str) -> list[list[object]]:
+    shots = [b'{"events": ["temp(%d,%d)"]}\n' % (number % 997, 990 + number % 10) for number in range(20_000)]
+    command = [binary, "run", rules, "--stream", "-", "--format", "json"]
+
+    def measure() -> list[float]:
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+            assert child.stdin and child.stdout
+            piped = Timing([])
+            for shot in shots:
+                started = time.perf_counter()
+                child.stdin.write(shot)
+                child.stdin.flush()
+                child.stdout.readline()
+                piped.times.append(1e3 * (time.perf_counter() - started))
+        with service_load.serving(binary, rules) as (address, process):
+            alone = service_load.median_shot(address, shots)
+            with service_load.watched(address, 101):
+                watched = service_load.median_shot(address, shots)
+            clients = service_load.stalled(address)
+            stalled, before = service_load.median_shot(address, 3 * shots), peak_megabytes(process)
+            service_load.median_shot(address, 3 * shots)
+            clients.clear()
+            return [alone - piped.median, watched / alone, stalled / alone, peak_megabytes(process) - before]
+
+    added, watched, stalled, growth = map(statistics.median, zip(*(measure() for _ in range(ROUNDS)), strict=True))
+    return [
+        ["Milliseconds that `POST /shots` adds to a shot through a pipe", added],
+        ["The time of that shot with 100 subscribers and a page", Ratio(watched)],
+        ["The same with a subscriber that never reads, and a client that stalls", Ratio(stalled)],
+        ["MB of growth beside those, in 60,000 further shots", int(growth)],
+    ]
+
+
+def served_records(binary: str, folder: Path) -> list[object]:
+    job, log = next(iter(event_jobs.JOBS.values())), folder / "log.csv"
+    event_jobs.write_log(log, event_jobs.EVENTS // 2)
+    lines = log.read_bytes().splitlines(keepends=True)
+    batches = [b"".join(lines[start : start + 1000]) for start in range(0, len(lines), 1000)]
+    command = [*event_jobs.command(binary, job, log), "--lateness", "5s"]
+
+    def ratio() -> float:
+        started = time.perf_counter()
+        subprocess.run([*command, "--state", tempfile.mkdtemp(dir=folder)], capture_output=True, check=True)
+        from_file = time.perf_counter() - started
+        flags = ["http:log" if word == str(log) else word for word in command[2:]]
+        with service_load.serving(binary, *flags, "--state", tempfile.mkdtemp(dir=folder)) as (address, _):
+            return from_file / service_load.produce(address, "log", batches, 4)
+
+    name = "Four producers of 1,000 records a request with `--state`, over the rate from a file"
+    return [name, Ratio(statistics.median(ratio() for _ in range(ROUNDS)))]
+
+
+def served_reload(binary: str, folder: Path) -> list[object]:
+    rules = folder / "edges.lp"
+    arguments = [str(rules), "--state", f"{folder}/large"]
+
+    def ratio(number: int) -> float:
+        """Both are timed up to the reply to the next shot."""
+        rules.write_text(f"low(X) :- edge(X,Y), Y < {2 * number}. #show low/1.")
+        started = time.perf_counter()
+        with service_load.serving(binary, *arguments) as (address, _):
+            client = service_load.Client(address)
+            client.call("POST /shots", b"{}" if number else b"edge(1..1000,1..1000).")
+            restart = time.perf_counter() - started
+            rules.write_text(f"low(X) :- edge(X,Y), Y < {2 * number + 1}. #show low/1.")
+            started = time.perf_counter()
+            client.call("POST /reload")
+            client.call("POST /shots", b"{}")
+            return (time.perf_counter() - started) / restart
+
+    ratios = [ratio(number) for number in range(ROUNDS + 1)]
+    return ["The time of a reload with a million facts, over that of a restart", Ratio(statistics.median(ratios[1:]))]
+
+
+def service(binary: str) -> None:
+    with tempfile.TemporaryDirectory(dir=ROOT / "target") as name:
+        folder = Path(name)
+        (folder / "hot.lp").write_text("hot(S) :- temp(S,V), V > 995. #show hot/1.")
+        shots = served_shots(binary, f"{folder}/hot.lp")
+        table("The service | Median of three", [*shots, served_records(binary, folder), served_reload(binary, folder)])
+
+
 def questions(binary: str) -> None:
     def send(child: subprocess.Popen[bytes], shot: dict[str, Any]) -> tuple[float, dict[str, Any]]:
         assert child.stdin and child.stdout
@@ -501,7 +584,7 @@ def python(binary: str) -> None:
 
 PARTS: dict[str, Callable[[str], None]] = {
     part.__name__: part
-    for part in (peers, workers, retention, tailoring, cluster, state, jobs, records, questions, python)
+    for part in (peers, workers, retention, tailoring, cluster, state, jobs, records, service, questions, python)
 }
 
 

@@ -7,10 +7,10 @@
 use std::cmp::Ordering;
 
 use hashbrown::HashMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::slice::{Given, Local, Slice, head_ids};
-use super::unfounded::{NEVER_FIRES, clear_founded};
+use super::unfounded::{NEVER_FIRES, clear_founded, derived_at_once};
 use crate::plan::{Aggregate, Certainty, Function, Role, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
@@ -35,8 +35,10 @@ struct Queues {
 
 impl<'a> Slice<'a> {
     pub fn decide(&mut self, symbols: &Symbols) {
-        // Live rules derive their atoms from the facts, so none is unfounded until one of them dies.
-        let (groups, may_be_unfounded) = ((0..self.groups.len()).collect(), !self.tailored);
+        // Live rules derive their atoms from the facts and the aggregates. Unless one of those is recursive, no atom is
+        // unfounded until a rule dies.
+        let may_be_unfounded = !self.tailored || self.recursive_aggregates().next().is_some();
+        let groups = (0..self.groups.len()).collect();
         let mut queues = Queues { atoms: Vec::new(), groups, may_be_unfounded };
         for atom in 0..self.atoms.len() {
             match self.atoms[atom].given {
@@ -53,7 +55,7 @@ impl<'a> Slice<'a> {
             if !std::mem::take(&mut queues.may_be_unfounded) {
                 break;
             }
-            self.falsify_unfounded(&mut queues);
+            self.falsify_unfounded(&mut queues, symbols);
             self.propagate(&mut queues, symbols);
         }
         debug_assert!(self.with_heads().all(|rule| {
@@ -150,6 +152,11 @@ impl<'a> Slice<'a> {
         Some((aggregate, &arguments[arguments.len() - aggregate.guards.len()..]))
     }
 
+    fn recursive_aggregates(&self) -> impl Iterator<Item = Local> {
+        let all = self.groups.iter().flat_map(|group| &group.aggregates).copied();
+        all.filter(|&atom| self.aggregate(atom).is_some_and(|(aggregate, _)| aggregate.recursive.is_some()))
+    }
+
     /// Each member of a group that is not false, with the first term of its tuple.
     pub fn members(&self, group: usize) -> impl Iterator<Item = (Local, Value)> {
         self.groups[group].members.iter().filter(|&&member| self.atoms[member].truth != Some(false)).map(|&member| {
@@ -170,29 +177,42 @@ impl<'a> Slice<'a> {
         of_weight(-1).map(|(condition, _)| (condition, literals.get(instance(condition)).copied())).collect()
     }
 
-    fn decide_conditional(&self, group: usize) -> Option<bool> {
+    fn judge_conditional(&self, group: usize, is_possible: impl Fn(Local) -> bool) -> Certainty {
         let is_true = |member: Local| self.atoms[member].truth.is_some();
         let implications = self.implications(group);
-        if implications.iter().any(|&(condition, literal)| is_true(condition) && literal.is_none()) {
-            return Some(false);
+        if implications.iter().any(|&(condition, literal)| is_true(condition) && !literal.is_some_and(&is_possible)) {
+            return Certainty::Never;
         }
-        implications.iter().all(|&(_, literal)| literal.is_some_and(is_true)).then_some(true)
+        let holds = implications.iter().all(|&(_, literal)| literal.is_some_and(is_true));
+        if holds { Certainty::Always } else { Certainty::Maybe }
     }
 
     fn decide_aggregates(&mut self, group: usize, queues: &mut Queues, symbols: &Symbols) {
+        for (atom, certainty) in self.judge_aggregates(group, |_| true, symbols) {
+            if certainty != Certainty::Maybe {
+                self.assign(atom, certainty == Certainty::Always, queues);
+            }
+        }
+    }
+
+    /// Whether each aggregate of a group holds, if only those of its undecided members can be true that are possible.
+    fn judge_aggregates(
+        &self,
+        group: usize,
+        is_possible: impl Fn(Local) -> bool,
+        symbols: &Symbols,
+    ) -> SmallVec<[(Local, Certainty); 4]> {
+        let aggregates = &self.groups[group].aggregates;
         let Some((&Aggregate { function, is_conditional, .. }, _)) =
-            self.groups[group].aggregates.first().and_then(|&atom| self.aggregate(atom))
+            aggregates.first().and_then(|&atom| self.aggregate(atom))
         else {
-            return;
+            return SmallVec::new();
         };
         if is_conditional {
-            if let Some(truth) = self.decide_conditional(group) {
-                self.assign(self.groups[group].aggregates[0], truth, queues);
-            }
-            return;
+            return smallvec![(aggregates[0], self.judge_conditional(group, is_possible))];
         }
         let (mut sums, mut terms) = ([0_i128; 2], [function.neutral(); 2]);
-        for (member, first) in self.members(group) {
+        for (member, first) in self.members(group).filter(|&(member, _)| is_possible(member)) {
             let weight = function.weight(first);
             // An undecided member moves one of the two bounds, and a true one moves both.
             let outwards = if function.is_extremum() { function == Function::Max } else { weight > 0 };
@@ -206,46 +226,53 @@ impl<'a> Slice<'a> {
                 }
             }
         }
-        for position in 0..self.groups[group].aggregates.len() {
-            let atom = self.groups[group].aggregates[position];
-            let Some((aggregate, guards)) = self.aggregate(atom) else { continue };
-            let order = |bound: usize, term| {
-                if function.is_extremum() {
-                    symbols.compare(terms[bound], term)
-                } else {
-                    compare_sum(sums[bound], term)
-                }
-            };
-            match Certainty::of(
-                aggregate
-                    .guards
-                    .iter()
-                    .zip(guards)
-                    .map(|(&comparison, &term)| (comparison, order(0, term), order(1, term))),
-            ) {
-                Certainty::Maybe => {}
-                certainty => self.assign(atom, certainty == Certainty::Always, queues),
-            }
-        }
+        let order = |bound: usize, term| {
+            if function.is_extremum() { symbols.compare(terms[bound], term) } else { compare_sum(sums[bound], term) }
+        };
+        let judge = |&atom: &Local| {
+            let (aggregate, guards) = self.aggregate(atom)?;
+            let guards = aggregate.guards.iter().zip(guards);
+            Some((atom, Certainty::of(guards.map(|(&comparison, &term)| (comparison, order(0, term), order(1, term))))))
+        };
+        aggregates.iter().filter_map(judge).collect()
     }
 
-    /// Makes false the undecided atoms that only positive loops derive.
-    fn falsify_unfounded(&mut self, queues: &mut Queues) {
+    /// Makes false the undecided atoms that only positive loops derive. An aggregate is founded once its founded members
+    /// may make it true.
+    fn falsify_unfounded(&mut self, queues: &mut Queues, symbols: &Symbols) {
         let is_in_doubt = |atom: Local| self.atoms[atom].truth.is_none() && self.needs_rule(atom);
         let mut unfounded: Vec<_> = (0..self.atoms.len()).map(is_in_doubt).collect();
+        for atom in self.recursive_aggregates() {
+            unfounded[atom] = self.atoms[atom].truth.is_none();
+        }
         let mut missing = vec![NEVER_FIRES; self.rule_count()];
         for rule in self.with_heads().filter(|&rule| self.pending(rule).is_some()) {
             let is_missing = |&(atom, sign): &(Local, Sign)| sign == Sign::Positive && unfounded[atom];
             missing[rule] = self.body(self.view(rule)).filter(is_missing).count() as i32;
         }
-        let readers = self.readers();
-        let positive_readers = |atom| {
-            let positive = readers.of(atom).iter().filter(|&&(_, sign)| sign == Sign::Positive);
-            positive.map(|&(rule, _)| (rule as usize, 1))
-        };
-        clear_founded(&mut unfounded, missing, |rule| self.heads(self.view(rule)), positive_readers);
+        let (readers, heads) = (self.readers(), |rule| self.heads(self.view(rule)));
+        let mut founded = derived_at_once(&missing, heads);
+        let mut groups = Vec::from_iter(0..self.groups.len());
+        while !(founded.is_empty() && groups.is_empty()) {
+            let positive_readers = |atom: Local| {
+                groups.extend(self.atoms[atom].group.filter(|_| self.needs_rule(atom)).map(|group| group as usize));
+                let positive = readers.of(atom).iter().filter(|&&(_, sign)| sign == Sign::Positive);
+                positive.map(|&(rule, _)| (rule as usize, 1))
+            };
+            clear_founded(&mut unfounded, &mut missing, &mut founded, heads, positive_readers);
+            groups.sort_unstable();
+            groups.dedup();
+            for group in groups.drain(..) {
+                if self.groups[group].aggregates.iter().any(|&atom| unfounded[atom]) {
+                    let judged = self.judge_aggregates(group, |member| !unfounded[member], symbols);
+                    founded.extend(judged.iter().filter(|it| it.1 != Certainty::Never).map(|&(atom, _)| atom));
+                }
+            }
+        }
         for atom in (0..self.atoms.len()).filter(|&atom| unfounded[atom]) {
-            self.assign(atom, false, queues);
+            if self.needs_rule(atom) {
+                self.assign(atom, false, queues);
+            }
         }
     }
 }

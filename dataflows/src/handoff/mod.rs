@@ -38,7 +38,7 @@ use slice::{Slice, given_by_facts};
 pub use stats::{KeptStats, RegionStats, ShotStats};
 pub use truths::Models;
 use truths::{Record, Truths};
-pub use unfounded::clear_founded;
+pub use unfounded::{clear_founded, derived_at_once};
 
 use crate::opt::{AtomId, FaultyInstance, Opt, Region, RegionId, Regrouped, Store};
 use crate::plan::{Fault, PredicateId, Role, RuleKind, Sign, StatementId};

@@ -7,30 +7,34 @@
 /// In place of a missing weight: the rule derives nothing, however many of its atoms are founded.
 pub const NEVER_FIRES: i32 = i32::MAX;
 
-/// Clears the flag of each atom in `unfounded` that rules derive without a loop.
+/// The heads of the rules whose bodies lack nothing.
+pub fn derived_at_once<Heads: Iterator<Item = usize>>(missing: &[i32], heads: impl Fn(usize) -> Heads) -> Vec<usize> {
+    (0..missing.len()).filter(|&rule| missing[rule] <= 0).flat_map(heads).collect()
+}
+
+/// Clears the flag in `unfounded` of each atom in `founded`, and of all that rules derive from them without a loop.
 ///
 /// `missing` has, for each rule, the weight that its body lacks while all flagged atoms are false. `heads` gives the atoms
-/// that a rule derives. `readers` gives the rules that have an atom in their positive body, each with its weight there.
+/// that a rule derives. `readers` gives the rules that have an atom in their positive body, each with its weight there. It
+/// is called once for each atom that is cleared.
 #[inline]
 pub fn clear_founded<Heads: Iterator<Item = usize>, Readers: Iterator<Item = (usize, i32)>>(
     unfounded: &mut [bool],
-    mut missing: Vec<i32>,
+    missing: &mut [i32],
+    founded: &mut Vec<usize>,
     heads: impl Fn(usize) -> Heads,
-    readers: impl Fn(usize) -> Readers,
+    mut readers: impl FnMut(usize) -> Readers,
 ) {
-    let mut firing: Vec<_> = (0..missing.len()).filter(|&rule| missing[rule] <= 0).collect();
-    while let Some(rule) = firing.pop() {
-        for head in heads(rule) {
-            if !std::mem::take(&mut unfounded[head]) {
-                continue;
+    while let Some(atom) = founded.pop() {
+        if !std::mem::take(&mut unfounded[atom]) {
+            continue;
+        }
+        for (reader, weight) in readers(atom) {
+            debug_assert!(weight >= 0, "a founded atom takes no support away");
+            if (1..=weight).contains(&missing[reader]) {
+                founded.extend(heads(reader));
             }
-            for (reader, weight) in readers(head) {
-                debug_assert!(weight >= 0, "a founded atom takes no support away");
-                if (1..=weight).contains(&missing[reader]) {
-                    firing.push(reader);
-                }
-                missing[reader] -= weight;
-            }
+            missing[reader] -= weight;
         }
     }
 }
@@ -57,7 +61,9 @@ mod tests {
             entries.filter(move |(_, entry)| entry.0 == atom).map(|(rule, entry)| (rule, entry.1))
         };
         let mut unfounded = [true; 6];
-        clear_founded(&mut unfounded, rules.map(|rule| rule.1).into(), |rule| std::iter::once(rules[rule].0), readers);
+        let (mut missing, heads) = (rules.map(|rule| rule.1), |rule: usize| std::iter::once(rules[rule].0));
+        let mut founded = derived_at_once(&missing, heads);
+        clear_founded(&mut unfounded, &mut missing, &mut founded, heads, readers);
         assert_eq!(unfounded, [false, false, false, true, true, true]);
     }
 }

@@ -7,7 +7,7 @@
 //! Invariant: the model violates each clause that is returned, so a solver that adds it makes progress.
 
 use hashbrown::HashMap;
-use overground_dataflows::handoff::{Literal, Residual, Rule, clear_founded};
+use overground_dataflows::handoff::{Literal, Residual, Rule, clear_founded, derived_at_once};
 use overground_dataflows::lists::Lists;
 
 use crate::solver::backends::native::{Call, Control, Ending};
@@ -43,7 +43,9 @@ pub(in crate::solver) fn doubtful(program: &Residual, inner: Literal, model: &Mo
     let readers = Lists::new(inner as usize + 1, readers.iter().copied());
     let readers_of = |atom| readers.of(atom).iter().map(|&(rule, weight)| (rule as usize, weight));
     let mut unfounded = vec![true; inner as usize + 1];
-    clear_founded(&mut unfounded, missing_weights, |rule| std::iter::once(heads[rule]), readers_of);
+    let head_of = |rule: usize| std::iter::once(heads[rule]);
+    let mut founded = derived_at_once(&missing_weights, head_of);
+    clear_founded(&mut unfounded, &mut missing_weights, &mut founded, head_of, readers_of);
     (1..=inner).filter(|&atom| model.holds(atom) && unfounded[atom as usize]).collect()
 }
 

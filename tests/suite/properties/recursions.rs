@@ -35,8 +35,8 @@ const JOINS: [&str; 9] = [
     "c(X,W) :- a(X,Y), c(Y,Z), p(Z,W).",
 ];
 /// It derives nothing, but makes the planner take the relations for large ones with few values.
-const LARGE: &str = "big(100..299). a(X,Y) :- big(X), big(Y), not big(X). b(X,Y) :- big(X), big(Y), not big(Y).
-    c(X,Y) :- big(X), big(Y), not big(X). #show a/2. #show b/2. #show c/2. #show p/2. #show n/2.";
+const LARGE: &str = "big(100..299). a(X,Y) :- big(X), big(Y), X*Y < 0. b(X,Y) :- big(X), big(Y), X*Y < 0.
+    c(X,Y) :- big(X), big(Y), X*Y < 0. #show a/2. #show b/2. #show c/2. #show p/2. #show n/2.";
 
 fn check_stream(rng: &mut Rng, program: &str) {
     let nodes = rng.u8(4..12);

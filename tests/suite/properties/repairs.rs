@@ -149,3 +149,24 @@ fn a_change_to_a_large_region_reaches_no_solver_while_the_old_answer_can_be_repa
         assert_eq!((reply.answers()[0].atoms().len(), reply.answers()[0].cost()), (3000, &[(0, 0)][..]));
     }
 }
+
+#[test]
+fn a_loop_through_an_aggregate_that_has_lost_its_support_leaves_no_level() {
+    let loops = [
+        "#count { Y : e(Y,X), reach(Y); 0 : on(X) } >= 2",
+        "#max { Y : e(Y,X), reach(Y) } > 1",
+        "on(X), reach(Y) : e(Y,X)",
+    ];
+    for body in loops {
+        let text = format!(
+            "{{ on(4;7) }}. reach(X) :- ban(X), {body}. reach(X) :- on(X), want(X). reach(X) :- reach(Y), e(X,Y).
+             :~ reach(X), ban(X). [1@X]"
+        );
+        let options = Options::new().retain(overground::Retain::All);
+        let mut session = Session::new(&Program::parse(&text).unwrap(), options).unwrap();
+        let supported = session.submit(&Shot::facts("ban(4). e(7,4). want(7).")).unwrap();
+        assert_eq!(result(&supported), (overground::Outcome::Optimum, Some(&[(4, 0)][..])), "{body}");
+        let unsupported = session.submit(&Shot::facts("ban(4). e(7,4).")).unwrap();
+        assert_eq!(result(&unsupported), (overground::Outcome::Satisfiable, Some(&[][..])), "{body}");
+    }
+}

@@ -1,11 +1,14 @@
 """Drives each part of the page in headless Chromium."""
 
+import os
 import shutil
+import signal
+import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
-from conftest import Serve
+from conftest import BINARY, Serve
 from playwright.sync_api import Browser, Page, expect, sync_playwright
 
 RULES = """hot(Z) :- temp(Z,C), C > 90.
@@ -119,3 +122,16 @@ def test_it_asks_for_the_token(serve: Serve, page: Page, tmp_path: Path) -> None
     page.fill("#token", "s3cret")
     page.press("#token", "Enter")
     expect(page.locator("#connection")).to_have_text("Live")
+
+
+def test_the_command_of_the_readme_shows_a_live_page(page: Page) -> None:
+    root = Path(__file__).resolve().parents[2]
+    [command] = [line for line in (root / "README.md").read_text().splitlines() if "overground serve" in line]
+    command = command.replace("target/release/overground", str(BINARY)) + " --listen 127.0.0.1:0"
+    with subprocess.Popen(command, shell=True, cwd=root, stderr=subprocess.PIPE, start_new_session=True) as shell:
+        try:
+            assert shell.stderr
+            page.goto(next(line for line in shell.stderr if line.startswith(b"listening")).split()[-1].decode())
+            expect(page.locator("#now .atom").first).to_be_visible()
+        finally:
+            os.killpg(shell.pid, signal.SIGKILL)

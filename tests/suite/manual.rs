@@ -52,6 +52,7 @@ impl Block<'_> {
     /// Whether it is one of the README's that build or test the project, or that another test runs.
     fn is_run_elsewhere(&self) -> bool {
         match self.language {
+            "sh" if self.text.contains(" serve ") => read("tests/service/test_page.py").contains(r#""README.md""#),
             "sh" => {
                 let scripts = read(".ci/run") + &read("tools/release");
                 self.text.lines().all(|command| scripts.lines().any(|line| line.starts_with(command)))

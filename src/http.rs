@@ -2,15 +2,20 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::pin::Pin;
 use std::sync::{Arc, Weak};
+use std::task::{Context, Poll};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use axum::Router;
+use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::Request;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use futures_util::StreamExt;
+use hyper::body::{Frame, SizeHint};
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -23,6 +28,9 @@ use tokio::task::AbortHandle;
 
 /// How long the responses that are ready have to go out, once the server is dropped.
 const LAST_WRITES: Duration = Duration::from_millis(20);
+
+/// How long the rest of a body is read that no route wants.
+const LONGEST_DRAIN: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {
@@ -52,13 +60,43 @@ pub(crate) struct Server {
     running: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
 }
 
+/// A body whose rest is still read when a route drops it. Many clients read no response until they have sent all, and would
+/// only see the connection break.
+struct Drained(Body);
+
+impl HttpBody for Drained {
+    type Data = Bytes;
+    type Error = axum::Error;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
+        Pin::new(&mut self.0).poll_frame(context)
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.0.size_hint()
+    }
+}
+
+impl Drop for Drained {
+    fn drop(&mut self) {
+        if let Some(runtime) = Handle::try_current().ok().filter(|_| !self.0.is_end_stream()) {
+            let mut chunks = std::mem::take(&mut self.0).into_data_stream();
+            let drain = async move { while let Some(Ok(_)) = chunks.next().await {} };
+            runtime.spawn(async { tokio::time::timeout(LONGEST_DRAIN, drain).await });
+        }
+    }
+}
+
 async fn serve_connection(client: TcpStream, routes: Router, limits: Limits, activity: Arc<Mutex<Activity>>) {
     let routes = TowerToHyperService::new(routes);
     let service = service_fn(move |mut request: Request<_>| {
         let busy = Arc::new(());
         *activity.lock() = Activity { busy: Arc::downgrade(&busy), since: Instant::now() };
         request.extensions_mut().insert(Busy(Arc::clone(&busy)));
-        let response = routes.call(request);
+        let response = routes.call(request.map(|body| Drained(Body::new(body))));
         async move { (response.await, busy).0 }
     });
     let mut builder = http1::Builder::new();

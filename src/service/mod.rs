@@ -49,9 +49,6 @@ const LIMITS: Limits = Limits {
     keeps_alive: true,
 };
 
-/// They may take half of the connections.
-const MOST_SUBSCRIBERS: usize = LIMITS.connections / 2;
-
 /// Reads the program's files. An error is ready to print.
 pub(crate) type Compile = Box<dyn Fn() -> Result<Program, String> + Send + Sync>;
 
@@ -77,6 +74,7 @@ struct App {
     /// Reloads take turns, so that the last to read the files is the last to count.
     compile: tokio::sync::Mutex<Arc<Compile>>,
     asks_for_costs: Arc<tokio::sync::Mutex<()>>,
+    /// They may take half of the connections.
     subscribers: Arc<tokio::sync::Semaphore>,
     log: Warn,
     /// The warnings of the reload that is under way.
@@ -117,6 +115,7 @@ impl Service {
                 format!("`{address}` is not loopback, so it needs `--token-file`"),
             ));
         }
+        let limits = Limits { connections: make_room_for(LIMITS.connections), ..LIMITS };
         let app = Arc::new(App {
             access: Access::new(token.as_deref()),
             board: Board::start(log.clone()).map_err(|cause| Error::io("cannot start a thread", &cause))?,
@@ -124,11 +123,10 @@ impl Service {
             metrics,
             compile: tokio::sync::Mutex::new(Arc::new(compile)),
             asks_for_costs: Arc::default(),
-            subscribers: Arc::new(tokio::sync::Semaphore::new(MOST_SUBSCRIBERS)),
+            subscribers: Arc::new(tokio::sync::Semaphore::new(limits.connections / 2)),
             log,
             warnings,
         });
-        let limits = Limits { connections: make_room_for(LIMITS.connections), ..LIMITS };
         let server = Server::start(listener, routes::router(&app), limits).map_err(cannot)?;
         #[cfg(unix)]
         routes::reload_at_hangups(&app, &server.runtime).map_err(|cause| Error::io("cannot handle SIGHUP", &cause))?;

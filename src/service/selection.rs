@@ -59,6 +59,9 @@ fn write_time(current: &Current, out: &mut Vec<u8>) {
 /// Appends the JSON of a `change`.
 pub(super) fn write_change(current: &Current, (added, removed): &(Atoms, Atoms), out: &mut Vec<u8>) {
     let _ = write!(out, r#"{{"shot": {}"#, current.shot);
+    if !current.has_answer() {
+        let _ = write!(out, r#", "result": "{}""#, current.outcome);
+    }
     write_time(current, out);
     for (key, atoms) in [(r#", "add": "#, added), (r#", "remove": "#, removed)] {
         out.extend(key.bytes());

@@ -105,7 +105,7 @@ impl Order {
         self.merge.lateness = lateness;
         self.merge.silence_timeout = (self.is_followed || wall_clock).then_some(lateness);
         for feed in &mut self.merge.feeds {
-            let limit = self.max_jump.or(feed.is_recorded.then_some(default));
+            let limit = self.max_jump.or((feed.is_recorded || feed.posts.is_some()).then_some(default));
             let is_stream = feed.log.opener.spec.is_none();
             feed.jumps.limit = limit.map(|limit| limit.as_millis().min(gap).try_into().unwrap_or(i64::MAX));
             // Each line of a stream changes the one before, so none may overtake another unless they are sorted by

@@ -31,6 +31,7 @@ fn only_the_token_opens_more_than_the_page_and_the_health() {
     ] {
         GUARDED.iter().for_each(|request| _ = client.expect(401, request, "{}"));
     }
+    service.expect(401, "POST /shots", " ".repeat(9 << 20));
     ["/", "/page/main.js", "/healthz", "/readyz"].into_iter().for_each(|path| _ = service.get(path));
     let trusted = service.with("Authorization: bearer s3cret");
     assert_eq!(trusted.with("Host: monitor.example").post("/shots", "{}")["shot"], 1);

@@ -118,3 +118,23 @@ fn a_reload_answers_at_once_and_wrong_files_change_nothing() {
     assert_eq!(subscriber.next().unwrap().1["atoms"], json!(["alarm(1)", "alarm(2)"]));
     assert_eq!(service.post("/shots", "{}")["shot"], 3);
 }
+
+#[test]
+fn a_record_with_a_wrong_time_harms_no_other() {
+    let folder = Folder::with_program(DOORS);
+    let service = folder.serve(SOURCE);
+    let receipt = service.post("/records/doors", "room,ts\n1,1000\n2,86400000\n3,2000\n4,2100\n5,3000\n");
+    assert_eq!(receipt["refused"], json!([]));
+    assert_eq!(service.get("/answer")["time"], 2000);
+}
+
+#[test]
+fn a_change_says_that_its_shot_has_no_answer() {
+    let folder = Folder::with_program(":- broken.");
+    let service = folder.serve("");
+    service.post("/shots", "alarm.");
+    let mut subscriber = service.subscribe("").unwrap();
+    service.post("/shots", "alarm. broken.");
+    subscriber.next().unwrap();
+    assert_eq!(subscriber.next().unwrap().1["result"], "UNSATISFIABLE");
+}

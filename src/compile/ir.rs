@@ -391,6 +391,7 @@ impl Rules {
             arity,
             settled: true,
             shown: false,
+            hidden: false,
             remembered: false,
             projected: false,
             defined: false,

@@ -28,10 +28,19 @@ pub(crate) struct Setting {
     pub filter: Option<Vec<Signature>>,
     /// Whether each shown text must have one atom.
     pub merges_shown: bool,
+    /// Whether answers can list the atoms that are not shown.
+    pub lists_hidden: bool,
     /// Set for the trials that narrow down a conflict. The program then shows and remembers nothing.
     pub relaxation: Option<Relaxation>,
     /// Set for deriving a past: only the predicates that these depend on keep their rules, and nothing is shown.
     pub only: Option<Vec<PredicateId>>,
+}
+
+impl Setting {
+    /// The same, without what only answers need.
+    pub fn showing_nothing(&self) -> Self {
+        Self { merges_shown: false, lists_hidden: false, ..self.clone() }
+    }
 }
 
 /// Where the true atoms of a predicate are.
@@ -95,6 +104,9 @@ impl Lowered {
         let declared = |(value, switch)| Some((value, *signatures.get(&switch)?));
         let external_switches = Vec::from_iter(external_switches().into_iter().filter_map(declared));
         let true_externals = checked.externals.lower(&mut rules, &setting.opened, &external_switches, symbols);
+        for &id in signatures.values().chain([&stray]).filter(|_| setting.lists_hidden) {
+            rules[id].hidden = !rules[id].shown && (id == stray || !rules[id].is_internal());
+        }
         if setting.merges_shown {
             shown::merge(&mut rules, symbols);
         }

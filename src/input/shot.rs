@@ -1,12 +1,14 @@
 //! One shot, as it is given.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use overground_dataflows::plan::ExternalValue;
 
 use super::bookmark::Bookmark;
 use super::events::Events;
 use crate::error::{Error, ErrorKind};
+use crate::options::{Enumeration, OptMode, Overrides};
 use crate::syntax::line_and_column;
 use crate::term::Term;
 
@@ -42,6 +44,7 @@ pub(super) struct Edits {
     pub events: Vec<Fact>,
     pub switches: Vec<(Switch, String)>,
     pub questions: Vec<(Question, String)>,
+    pub overrides: Overrides,
 }
 
 /// What a shot does with an atom in its answer: asks about it, or assumes it.
@@ -337,6 +340,37 @@ impl Shot {
     pub fn assume(mut self, literal: impl Into<String>) -> Self {
         self.edits.get_or_insert_default().questions.push((Question::Assume, literal.into()));
         self
+    }
+
+    fn overriding(mut self, overrides: Overrides) -> Self {
+        let edits = self.edits.get_or_insert_default();
+        edits.overrides = overrides.or(edits.overrides);
+        self
+    }
+
+    /// As [`Options::models`](crate::Options::models), for this shot alone.
+    pub fn models(self, models: usize) -> Self {
+        self.overriding(Overrides { models: Some(models), ..Overrides::default() })
+    }
+
+    /// As [`Options::enumeration`](crate::Options::enumeration), for this shot alone.
+    pub fn enumeration(self, enumeration: Enumeration) -> Self {
+        self.overriding(Overrides { enumeration: Some(enumeration), ..Overrides::default() })
+    }
+
+    /// As [`Options::opt_mode`](crate::Options::opt_mode), for this shot alone.
+    pub fn opt_mode(self, opt_mode: OptMode) -> Self {
+        self.overriding(Overrides { opt_mode: Some(opt_mode), ..Overrides::default() })
+    }
+
+    /// As [`Options::deadline`](crate::Options::deadline), for this shot alone.
+    pub fn deadline(self, deadline: Duration) -> Self {
+        self.overriding(Overrides { deadline: Some(deadline), ..Overrides::default() })
+    }
+
+    /// Gives each answer its [hidden](crate::Answer::hidden) atoms. The first such shot of a session is ground from scratch.
+    pub fn with_hidden(self) -> Self {
+        self.overriding(Overrides { hidden: true, ..Overrides::default() })
     }
 
     /// Sets the event time, in milliseconds.

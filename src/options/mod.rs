@@ -4,6 +4,7 @@
 //! its keyword in `python/`. The search finds its options in `Goal`, in `solver/problem/`.
 
 pub(crate) mod cluster;
+mod overrides;
 pub mod words;
 
 use std::num::NonZero;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use cluster::Cluster;
+pub(crate) use overrides::Overrides;
 
 use crate::counts::ClaspCounts;
 use crate::formats::Format;
@@ -167,6 +169,8 @@ pub struct Options {
     pub(crate) grain: usize,
     pub(crate) short_search: bool,
     pub(crate) opt_mode: OptMode,
+    /// The most that an optimum may cost on its highest levels, as `--opt-mode=opt,BOUND` says it.
+    pub(crate) bound: Vec<i64>,
     pub(crate) threads: Option<usize>,
     pub(crate) clasp_options: Vec<String>,
     pub(crate) clasp_counts: Option<Arc<ClaspCounts>>,
@@ -209,6 +213,7 @@ impl Default for Options {
             grain: overground_dataflows::runtime::GRAIN,
             short_search: true,
             opt_mode: OptMode::Auto,
+            bound: Vec::new(),
             threads: None,
             clasp_options: Vec::new(),
             clasp_counts: None,

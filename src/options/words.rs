@@ -67,7 +67,7 @@ pub fn opt_mode(text: &str) -> Result<OptMode, &'static str> {
         "optn" => Ok(OptMode::All),
         "enum" => Ok(OptMode::Enumerate),
         "ignore" => Ok(OptMode::Ignore),
-        _ if text.contains(',') => Err("a bound is not supported; write it as a constraint"),
+        _ if text.contains(',') => Err("a bound is not supported here; write it as a constraint"),
         _ => Err("expected `opt`, `optN`, `enum` or `ignore`"),
     }
 }

@@ -61,9 +61,15 @@ pub struct Answer {
     /// The added and the removed atoms, if they were asked for.
     pub(crate) changes: Option<(Atoms, Atoms)>,
     pub(crate) cost: Vec<(i64, i64)>,
+    #[serde(default)]
+    pub(crate) hidden: Option<Atoms>,
 }
 
 impl Answer {
+    pub(crate) fn new(atoms: Atoms, cost: Vec<(i64, i64)>) -> Self {
+        Self { atoms, changes: None, cost, hidden: None }
+    }
+
     /// The shown atoms and terms, each once and spelled as clingo prints them. They are sorted by
     /// their text, with runs of digits compared as numbers.
     pub fn atoms(&self) -> impl ExactSizeIterator<Item = &str> {
@@ -73,6 +79,21 @@ impl Answer {
     /// The same as terms, each made when it is read.
     pub fn terms(&self) -> impl ExactSizeIterator<Item = Term> {
         self.atoms.iter().map(term)
+    }
+
+    /// Whether a text is among its [`atoms`](Answer::atoms).
+    pub fn shows(&self, atom: &str) -> bool {
+        self.atoms.contains(atom)
+    }
+
+    /// If its shot has [asked for them](crate::Shot::with_hidden): the true atoms that are not shown.
+    pub fn hidden(&self) -> Option<impl ExactSizeIterator<Item = &str>> {
+        self.hidden.as_ref().map(Atoms::iter)
+    }
+
+    /// Whether a text is among those.
+    pub fn hides(&self, atom: &str) -> bool {
+        self.hidden.as_ref().is_some_and(|hidden| hidden.contains(atom))
     }
 
     /// Under [`Options::changes`](crate::Options::changes), the atoms that the last reply with an answer lacked.
@@ -100,7 +121,7 @@ impl Answer {
             None => vec![("{\"atoms\": ", &self.atoms)],
             Some((added, removed)) => vec![("{\"add\": ", added), (", \"remove\": ", removed)],
         };
-        for (key, atoms) in lists {
+        for (key, atoms) in lists.into_iter().chain(self.hidden.iter().map(|hidden| (", \"hidden\": ", hidden))) {
             out.extend(key.bytes());
             write(atoms, out);
         }

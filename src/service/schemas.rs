@@ -57,6 +57,14 @@ pub(super) struct Shot {
     /// Whether it is undone once it has been answered.
     #[serde(default)]
     r#try: bool,
+    /// As the flags of these names, for this shot alone.
+    models: Option<u32>,
+    enum_mode: Option<String>,
+    opt_mode: Option<String>,
+    deadline: Option<String>,
+    /// Whether each answer has `hidden`: its true atoms that are not shown.
+    #[serde(default)]
+    hidden: bool,
 }
 
 /// An answer has `atoms`, or under `--changes` `add` and `remove`.
@@ -65,6 +73,7 @@ pub(super) struct ReplyAnswer {
     atoms: Option<Vec<Value>>,
     add: Option<Vec<Value>>,
     remove: Option<Vec<Value>>,
+    hidden: Option<Vec<Value>>,
     /// The sum on each level.
     cost: Option<BTreeMap<String, i64>>,
 }

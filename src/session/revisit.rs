@@ -45,7 +45,7 @@ impl Session {
         Questions::about(atom, &self.setup)?;
         self.with_answer(|session, deadline| {
             let Self { setup, facts, past, supervisor, current, .. } = session;
-            let answer = Answer { atoms: current.atoms.clone(), changes: None, cost: Vec::new() };
+            let answer = Answer::new(current.atoms.clone(), Vec::new());
             let atoms = ShotAtoms::new(setup, facts, past, supervisor, deadline);
             Ok(Asker::default().reasons(&Questions::about(atom, setup)?.asked, &answer, atoms))
         })

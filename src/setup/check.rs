@@ -33,6 +33,9 @@ pub(super) fn check(options: &Options) -> Result<(), String> {
     if options.changes && !is_one {
         return Err("`--changes` needs one answer a shot".into());
     }
+    if options.why && !options.bound.is_empty() {
+        return Err("`--why` cannot explain a bound on the cost; write the bound as a constraint".into());
+    }
     if options.skips_unchanged && !options.changes {
         return Err("`--skip-unchanged` needs `--changes`".into());
     }

@@ -18,7 +18,7 @@ use resolver::Resolver;
 use crate::compile::{self, Checked, Choices, Keep, Lowered, Planned, Relaxation, Setting, Size};
 use crate::error::{Error, ErrorKind};
 use crate::memory::Limit;
-use crate::options::{Enumeration, OptMode, Options, Projection, Retain, SolverReuse};
+use crate::options::{Enumeration, OptMode, Options, Overrides, Projection, Retain, SolverReuse};
 use crate::program::Program;
 use crate::solver::{Command, Goal};
 use crate::syntax::ast::Signature;
@@ -46,17 +46,28 @@ fn signatures(named: impl Iterator<Item = (String, usize)>) -> Vec<Signature> {
     named.map(|(name, arity)| Signature { name, arity }).collect()
 }
 
-fn goal(options: &Options, program: &Checked) -> Goal {
-    let is_query = options.enumeration == Enumeration::Auto && program.has_query;
+fn enumeration(options: &Options, overrides: &Overrides, program: &Checked) -> Enumeration {
+    match overrides.enumeration.unwrap_or(options.enumeration) {
+        Enumeration::Auto if program.has_query => Enumeration::Cautious,
+        chosen => chosen,
+    }
+}
+
+fn goal(options: &Options, overrides: &Overrides, program: &Checked) -> Goal {
     Goal {
-        models: options.models,
+        models: overrides.models.unwrap_or(options.models),
         projects_on: match options.projection {
             Projection::Auto if program.projects() => Projection::Declared,
             Projection::Auto => Projection::Shown,
             chosen => chosen,
         },
-        enumeration: if is_query { Enumeration::Cautious } else { options.enumeration },
-        opt_mode: options.opt_mode,
+        enumeration: enumeration(options, overrides, program),
+        // As in clingo, a number of answers limits `optN`.
+        opt_mode: match overrides.opt_mode.unwrap_or(options.opt_mode) {
+            OptMode::All if overrides.models.is_some() => OptMode::Auto,
+            mode => mode,
+        },
+        bound: options.bound.clone(),
         threads: options.threads,
         clasp_options: options.clasp_options.clone(),
         own_search: options.short_search,
@@ -95,7 +106,7 @@ impl Setup {
         if checked.externals.are_remembered {
             declared.extend(compile::external_switches().map(|(_, switch)| switch));
         }
-        let goal = goal(&options, &checked);
+        let goal = goal(&options, &Overrides::default(), &checked);
         let merges_shown = goal.wants_consequences() || goal.projects_on == Projection::Shown;
         let setting = Setting { split: options.split, declared, filter, merges_shown, ..Setting::default() };
         let symbols = Arc::new(checked.symbols.pinned_copy());
@@ -154,7 +165,7 @@ impl Setup {
 
     /// The same program with a switch on each constraint, for asking only whether there is an answer.
     pub fn relaxed(&self, relaxation: Relaxation) -> Self {
-        let setting = Setting { relaxation: Some(relaxation), merges_shown: false, ..self.setting.clone() };
+        let setting = Setting { relaxation: Some(relaxation), ..self.setting.showing_nothing() };
         let options =
             self.options.clone().models(1).enumeration(Enumeration::Answers).project(false).opt_mode(OptMode::Ignore);
         self.variant(
@@ -166,7 +177,7 @@ impl Setup {
 
     /// The same program with only the rules that some settled predicates depend on, and with facts that never expire.
     pub fn only(&self, wanted: Vec<PredicateId>) -> Self {
-        let setting = Setting { only: Some(wanted), merges_shown: false, split: true, ..self.setting.clone() };
+        let setting = Setting { only: Some(wanted), split: true, ..self.setting.showing_nothing() };
         let Options { workers, grain, now_unit, .. } = self.options;
         self.variant(setting, Options { workers, grain, now_unit, ..Options::new() }, Arc::clone(&self.symbols))
     }
@@ -194,13 +205,45 @@ impl Setup {
 
     /// Why this session can give no reasons, if it cannot.
     pub fn obstacle_to_reasons(&self) -> Option<&'static str> {
-        let Options { cluster, enumeration, .. } = &self.options;
-        match enumeration {
-            _ if cluster.is_some() => Some("`ask` is not supported in a cluster; ask a run in one process"),
-            Enumeration::Answers => None,
-            Enumeration::Auto if !self.checked.has_query => None,
-            _ => Some("`ask` is about one answer set, and this run gives consequences; use `--enum-mode answers`"),
+        self.obstacle_to_reasons_under(&Overrides::default())
+    }
+
+    pub fn obstacle_to_reasons_under(&self, overrides: &Overrides) -> Option<&'static str> {
+        if self.options.cluster.is_some() {
+            return Some("`ask` is not supported in a cluster; ask a run in one process");
         }
+        self.gives_consequences(overrides)
+            .then_some("`ask` is about one answer set, and this run gives consequences; use `--enum-mode answers`")
+    }
+
+    pub fn gives_consequences(&self, overrides: &Overrides) -> bool {
+        matches!(enumeration(&self.options, overrides, &self.checked), Enumeration::Brave | Enumeration::Cautious)
+    }
+
+    /// Why a shot cannot have these, if it cannot.
+    pub fn obstacle_to_overrides(&self, overrides: &Overrides, has_asked: bool) -> Option<&'static str> {
+        let goal = self.goal_under(overrides);
+        if overrides.deadline.is_some_and(|deadline| deadline.is_zero()) {
+            Some("the deadline must be longer than 0")
+        } else if self.options.changes && [true, false].iter().any(|&has_costs| goal.most_answers(has_costs) != 1) {
+            Some("`--changes` needs one answer a shot")
+        } else {
+            self.obstacle_to_reasons_under(overrides).filter(|_| has_asked)
+        }
+    }
+
+    /// Lowers the program again if a shot needs more of it than any before. Returns whether it has, and the engine must then be
+    /// rebuilt.
+    pub fn provide_for(&mut self, overrides: &Overrides) -> bool {
+        let merges = self.gives_consequences(overrides) && !self.checked.written().shown_terms().is_empty();
+        let Setting { merges_shown, lists_hidden, .. } = &mut self.setting;
+        if (*merges_shown || !merges) && (*lists_hidden || !overrides.hidden) {
+            return false;
+        }
+        *merges_shown |= merges;
+        *lists_hidden |= overrides.hidden;
+        self.declare(Vec::new());
+        true
     }
 
     /// A fact as the user writes it.
@@ -224,7 +267,11 @@ impl Setup {
     }
 
     pub(crate) fn goal(&self) -> Goal {
-        goal(&self.options, &self.checked)
+        self.goal_under(&Overrides::default())
+    }
+
+    pub(crate) fn goal_under(&self, overrides: &Overrides) -> Goal {
+        goal(&self.options, overrides, &self.checked)
     }
 
     pub(crate) fn command(&self) -> Option<Command> {

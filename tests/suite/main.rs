@@ -21,6 +21,7 @@ mod metrics;
 mod mistakes;
 mod offsets;
 mod oracle;
+mod overrides;
 mod paper;
 mod parts;
 mod process;

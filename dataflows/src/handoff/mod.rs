@@ -220,8 +220,7 @@ impl Handoff {
         let kept = self.kept.insert(Kept::default());
         let residual = kept.load(opt, Context { locals: &mut self.locals, volatile: &self.volatile, symbols })?;
         let residual = kept.assume(opt, &mut self.assumptions, residual);
-        self.forgot_regions = true;
-        self.refusals.clear();
+        self.forget_regions();
         self.forget_answer(None);
         Some(Delivery::Load(residual))
     }
@@ -286,12 +285,17 @@ impl Handoff {
         }
     }
 
+    /// Records that the solver has dropped its regions, so that it next gets all of them.
+    pub fn forget_regions(&mut self) {
+        self.forgot_regions = true;
+        self.refusals.clear();
+    }
+
     /// This shot's residual, whole. With `named`, it has the program's spelling of its atoms. The
     /// solver must have dropped all that it had.
     pub fn whole(&mut self, opt: &mut Opt, symbols: &Symbols, named: bool) -> Result<Residual, Refusal> {
         debug_assert!(self.kept.is_none());
-        self.forgot_regions = true;
-        self.refusals.clear();
+        self.forget_regions();
         opt.update_regions(false);
         let rules = opt.live_rules();
         let slice = decided(opt, &mut self.locals, &rules, symbols);

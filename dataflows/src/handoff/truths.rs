@@ -28,8 +28,7 @@ pub trait Models {
 /// Whether the truth of an atom is known. That of an abbreviation is only if it is part of the answer or of its cost.
 pub(super) fn is_tracked(store: &Store, atom: AtomId) -> bool {
     let predicate = store.predicate(atom);
-    !predicate.settled
-        && (!predicate.defined || predicate.shown || predicate.remembered || predicate.role == Role::Cost)
+    !predicate.settled && (!predicate.defined || predicate.is_listed() || predicate.role == Role::Cost)
 }
 
 /// The true atoms of one region.

@@ -23,6 +23,7 @@ fn predicate(letter: char) -> Predicate {
         arity: 0,
         settled: letter >= 's',
         shown: true,
+        hidden: false,
         remembered: false,
         projected: false,
         defined: false,

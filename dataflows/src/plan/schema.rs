@@ -25,6 +25,8 @@ pub struct Predicate {
     pub settled: bool,
     /// Whether answers list its atoms.
     pub shown: bool,
+    /// Whether answers can list its atoms apart from the shown ones.
+    pub hidden: bool,
     /// Whether later shots look back at its atoms.
     pub remembered: bool,
     /// Whether `#project` names it.
@@ -213,6 +215,11 @@ impl Predicate {
     /// Whether the compiler added it. Such names start with `#`, which no program can write.
     pub fn is_internal(&self) -> bool {
         self.name.starts_with('#')
+    }
+
+    /// Whether it must be known which of its atoms are true.
+    pub fn is_listed(&self) -> bool {
+        self.shown || self.hidden || self.remembered
     }
 
     /// The text of one of its atoms.

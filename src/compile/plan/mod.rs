@@ -179,7 +179,7 @@ impl Planner<'_> {
         let (rules, mut echoed) = (&self.program.rules, Vec::new());
         let mut wanted: Vec<_> = rules
             .ids()
-            .map(|id| if rules[id].settled { rules[id].shown || rules[id].remembered } else { self.can_be_stated(id) })
+            .map(|id| if rules[id].settled { rules[id].is_listed() } else { self.can_be_stated(id) })
             .collect();
         for (_, pattern) in self.templates.iter().flat_map(|template| &template.body) {
             wanted[pattern.predicate.index()] |= rules[pattern.predicate].settled;

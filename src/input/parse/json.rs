@@ -12,6 +12,7 @@ use super::reader::ShotReader;
 use super::rows::refusal;
 use crate::error::Error;
 use crate::input::shot::{Located, Question, Shot, Switch};
+use crate::options::{Overrides, words};
 use crate::syntax::{Form, encoding, excerpt};
 use crate::term::Term;
 use crate::time::{self, TimeReader};
@@ -46,6 +47,38 @@ struct Object<'a> {
     shot: Option<std::num::NonZeroU64>,
     #[serde(default, rename = "try")]
     is_try: bool,
+    models: Option<usize>,
+    #[serde(borrow)]
+    enum_mode: Option<&'a RawValue>,
+    #[serde(borrow)]
+    opt_mode: Option<&'a RawValue>,
+    #[serde(borrow)]
+    deadline: Option<&'a RawValue>,
+    #[serde(default)]
+    hidden: bool,
+}
+
+/// Reads a JSON string as the value of a flag. The error has the value, and what it should have been.
+fn option<'a, T>(
+    value: Option<&'a RawValue>,
+    parse: impl Fn(&str) -> Option<T>,
+    expected: &'static str,
+) -> Result<Option<T>, (&'static str, &'a RawValue)> {
+    let read = |value: &'a RawValue| parse(&serde_json::from_str::<String>(value.get()).ok()?);
+    value.map(|value| read(value).ok_or((expected, value))).transpose()
+}
+
+impl<'a> Object<'a> {
+    fn overrides(&self) -> Result<Overrides, (&'static str, &'a RawValue)> {
+        let enumeration = |text: &str| words::ENUMERATIONS.iter().find(|(word, _)| *word == text).map(|it| it.1);
+        Ok(Overrides {
+            models: self.models,
+            enumeration: option(self.enum_mode, enumeration, r#""auto", "answers", "brave" or "cautious""#)?,
+            opt_mode: option(self.opt_mode, |text| words::opt_mode(text).ok(), r#""opt", "optN", "enum" or "ignore""#)?,
+            deadline: option(self.deadline, |text| words::length(text).ok(), r#"a length such as "40ms""#)?,
+            hidden: self.hidden,
+        })
+    }
 }
 
 /// Atoms with their values, in the order in which they are written, as a later one replaces an earlier.
@@ -150,6 +183,8 @@ pub(super) fn read(line: &Located, shot: &Shot, reader: &mut ShotReader<'_>) -> 
     if object.is_try && !shot.is_try {
         return Err(refuse(0, "write the key `try` without escapes"));
     }
+    let overrides = object.overrides().map_err(|(what, value)| expected(what, value))?;
+    reader.take_overrides(overrides, &|| line.place(0))?;
     if object.facts.is_some() {
         reader.start_whole();
     }

@@ -20,6 +20,7 @@ pub(super) use rows::{past_limit, refusal};
 
 use crate::error::{Error, ErrorKind};
 use crate::input::shot::{Base, Edits, Fact, Item, Located, Question, Shot, TableRows};
+use crate::options::Overrides;
 use crate::setup::Setup;
 use crate::syntax::{Form, excerpt};
 use crate::time::TimeReader;
@@ -45,10 +46,10 @@ pub(crate) fn read_change(text: &str, setup: &Setup) -> Result<Parsed, Error> {
     let mut reader = ShotReader::new(setup);
     let (result, number) = (read_into(&shot, &mut reader), reader.number);
     let parsed = reader.finish(result).map_err(|rejection| rejection.into_error(&shot, setup.limit))?;
-    let has_questions = !parsed.questions.asked.is_empty() || !parsed.questions.assumed.is_empty();
+    let Questions { asked, assumed, overrides, .. } = &parsed.questions;
+    let has_questions = !asked.is_empty() || !assumed.is_empty() || *overrides != Overrides::default();
     if number.is_some() || parsed.time.is_some() || !parsed.events.is_empty() || has_questions {
-        let cause =
-            "the source makes the time points, so only a try may have `events`, `time`, `shot`, `ask` or `assume`";
+        let cause = "the source makes the time points, so only a try may have `events`, `time`, `shot`, a question or an option";
         return Err(refusal(&shot.place(), cause));
     }
     Ok(parsed)
@@ -114,6 +115,7 @@ fn read_into(shot: &Shot, reader: &mut ShotReader<'_>) -> Result<(), Error> {
         }
     }
     if let Some(edits) = &shot.edits {
+        reader.take_overrides(edits.overrides, &|| shot.place())?;
         read_edits(edits, reader)?;
     }
     if let Some(time) = shot.time {

@@ -1,4 +1,4 @@
-//! What a shot asks about its answer, and what it assumes of it.
+//! What a shot asks about its answer, what it assumes of it, and which answers it wants.
 
 use hashbrown::{HashMap, HashSet};
 use overground_dataflows::handoff::Assumption;
@@ -8,6 +8,7 @@ use overground_dataflows::values::{LiveValues, Value};
 use super::asked::{Asked, Shape, Target};
 use crate::error::{Error, ErrorKind};
 use crate::input::shot::Question;
+use crate::options::Overrides;
 use crate::setup::Setup;
 use crate::syntax::ast::{Signature, Term};
 use crate::syntax::{
@@ -24,6 +25,7 @@ const LONGEST: usize = 1 << 16;
 pub(crate) struct Questions {
     pub asked: Vec<Asked>,
     pub assumed: Vec<Assumption>,
+    pub overrides: Overrides,
     /// The predicates that the questions name, and that the program does not know.
     pub(super) unknown: Vec<Signature>,
     noted: HashSet<Signature>,
@@ -50,7 +52,7 @@ impl Questions {
         if !self.texts.insert((question, text.into())) {
             return Ok(());
         }
-        match (question, setup.obstacle_to_reasons()) {
+        match (question, setup.obstacle_to_reasons_under(&self.overrides)) {
             (Question::Ask, Some(obstacle)) => refuse(obstacle.into()),
             (Question::Ask, None) => with_room_for(text, || self.ask(text, setup)),
             (Question::Assume, _) => with_room_for(text, || self.assume(text, setup)),

@@ -15,6 +15,7 @@ use crate::input::budget::Budget;
 use crate::input::events::Events;
 use crate::input::shot::{Question, Switch};
 use crate::limits;
+use crate::options::Overrides;
 use crate::setup::Setup;
 use crate::syntax::{Fact, FactReader, Form};
 use crate::term::Term;
@@ -121,6 +122,17 @@ impl<'a> ShotReader<'a> {
         self.check_size(|| place(0))?;
         result.map_err(|error| refusal(&place(error.span.start as usize), &error.brief()))?;
         complaint.map_or(Ok(()), |cause| Err(refusal(&place(0), &cause)))
+    }
+
+    /// It must come before the questions, whose reasons depend on it.
+    pub fn take_overrides(&mut self, overrides: Overrides, place: &dyn Fn() -> String) -> Result<(), Error> {
+        if overrides == Overrides::default() {
+            return Ok(());
+        }
+        let RowCollector { parsed, setup, .. } = &mut self.collector;
+        parsed.questions.overrides = overrides.or(parsed.questions.overrides);
+        let obstacle = setup.obstacle_to_overrides(&parsed.questions.overrides, !parsed.questions.asked.is_empty());
+        obstacle.map_or(Ok(()), |cause| Err(refusal(&place(), cause)))
     }
 
     /// As [`ShotReader::facts`], for the text of one question.

@@ -40,8 +40,8 @@ pub(super) struct Answering {
     opt: SharedOpt,
     delivering: Delivering,
     components: Components,
-    /// The most answers of a shot; 0 is all.
-    models: usize,
+    /// The goal of a shot that has none of its own.
+    usual_goal: Goal,
     phases: Arc<Phases>,
     has_answered: bool,
     last_task: Task,
@@ -61,7 +61,7 @@ impl Answering {
             symbols: Arc::clone(&dataflow.symbols),
             opt: Arc::new(Mutex::new(opt)),
             delivering,
-            models: if goal.wants_consequences() { 0 } else { goal.models },
+            usual_goal: goal.clone(),
             components: Components::new(goal, command, combined),
             phases: Arc::default(),
             has_answered: false,
@@ -110,8 +110,10 @@ impl Answering {
         let mut product = Product::default();
         self.last_task = task;
         self.components.is_try = conditions.is_try;
+        self.components.combined.gives_hidden = conditions.gives_hidden;
         self.absorb(&mut closed, open_matches, &mut product.reply);
         let (is_refuted, opt) = (closed.refuted, &mut *closed.opt);
+        self.pursue(opt, conditions.goal.as_deref());
         self.delivering.handoff.assume(opt, &conditions.open, conditions.is_met);
         let is_plain = conditions.open.is_empty() && conditions.is_met;
         let carried = self.carry_over(opt, is_plain && !is_refuted, interrupt);
@@ -142,6 +144,17 @@ impl Answering {
         product.is_first = !std::mem::replace(&mut self.has_answered, true);
         product.remembered = self.components.combined.take_remembered();
         Ok(product)
+    }
+
+    /// Has the solver start over if this shot wants other answers than the one before. The ground program stays.
+    fn pursue(&mut self, opt: &mut Opt, own_goal: Option<&Goal>) {
+        let goal = own_goal.unwrap_or(&self.usual_goal);
+        if !goal.is_like(self.components.goal()) {
+            self.components.set_goal(goal.clone());
+            self.delivering.set_goal(opt, goal);
+            self.delivering.handoff.forget_regions();
+            self.last_result = None;
+        }
     }
 
     fn refuse(&self, refusal: Refusal) -> ShotFailure {
@@ -269,7 +282,14 @@ impl Answering {
         };
         let mut levels = self.components.combined.costs();
         keep_live(&mut levels);
-        let has_costs = !levels.is_empty();
+        let goal = self.components.goal();
+        let (has_costs, most) = (!levels.is_empty(), if goal.wants_consequences() { 0 } else { goal.models });
+        if goal.is_exceeded_by(&levels) {
+            reply.is_exhaustive = result == SearchResult::Solved;
+            reply.interrupted = !reply.is_exhaustive;
+            reply.outcome = if reply.is_exhaustive { Outcome::Unsatisfiable } else { Outcome::Unknown };
+            return Ok(());
+        }
         let mut listed = 0;
         let mut take = |mut answer: Answer| {
             listed += 1;
@@ -286,7 +306,7 @@ impl Answering {
             !self.components.list(result, has_costs, interrupt, &mut take).map_err(ShotFailure::Failed)?;
         let is_optimum = result == SearchResult::Solved && has_costs && self.components.goal().optimises();
         reply.outcome = if is_optimum { Outcome::Optimum } else { Outcome::Satisfiable };
-        reply.is_exhaustive = !reply.interrupted && (listed != self.models || (is_optimum && listed == 1));
+        reply.is_exhaustive = !reply.interrupted && (listed != most || (is_optimum && listed == 1));
         if result == SearchResult::Unproven {
             reply.lower_bound = self.components.lower_bound();
             keep_live(&mut reply.lower_bound);

@@ -15,17 +15,25 @@ pub(super) struct Delivering {
     pub history: History,
     /// Whether a kept solver can take no further shown atom. clasp fixes those of its consequences in its first step.
     has_fixed_output: bool,
+    reuse: SolverReuse,
+    is_external: bool,
 }
 
 impl Delivering {
     /// Each run of an external solver costs a process, so it gets all of the residual as one region.
     pub fn new(opt: &mut Opt, reuse: SolverReuse, goal: &Goal, is_external: bool, workers: usize) -> Self {
-        let reuse = possible_reuse(reuse, goal, is_external, Handoff::can_keep_solver(opt));
-        Self {
-            handoff: Handoff::new(opt, is_external, workers),
-            history: History::new(reuse),
-            has_fixed_output: goal.wants_consequences(),
-        }
+        let handoff = Handoff::new(opt, is_external, workers);
+        let mut delivering =
+            Self { handoff, history: History::new(reuse), has_fixed_output: false, reuse, is_external };
+        delivering.set_goal(opt, goal);
+        delivering
+    }
+
+    /// Starts anew, for a solver that has dropped all that it had.
+    pub fn set_goal(&mut self, opt: &mut Opt, goal: &Goal) {
+        self.handoff.drop_solver(opt);
+        self.history = History::new(possible_reuse(self.reuse, goal, self.is_external, Handoff::can_keep_solver(opt)));
+        self.has_fixed_output = goal.wants_consequences();
     }
 
     /// Says that no shot follows this one.

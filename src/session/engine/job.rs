@@ -10,6 +10,7 @@ use overground_dataflows::values::Value;
 use crate::error::Error;
 use crate::formats::Format;
 use crate::reply::{Answer, Reply};
+use crate::solver::Goal;
 
 /// What is wanted of a shot.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,6 +31,9 @@ pub(in crate::session) struct ShotConditions {
     pub open: Vec<Assumption>,
     /// Whether the assumptions that have been checked so far hold.
     pub is_met: bool,
+    /// In place of the session's.
+    pub goal: Option<Box<Goal>>,
+    pub gives_hidden: bool,
 }
 
 pub(in crate::session) struct Job {

@@ -10,6 +10,7 @@ use overground_dataflows::plan::PredicateId;
 use super::{Begun, Prepared, Running};
 use crate::error::{Error, ErrorKind};
 use crate::input::{self, Parsed, Questions, Rejection, Shot, TableRows};
+use crate::options::Overrides;
 use crate::session::Session;
 use crate::session::engine::Task;
 use crate::session::facts::UndoLog;
@@ -30,10 +31,12 @@ struct Applied {
 
 impl Session {
     /// Whether no other shot may overlap this one. A try must be undone before the next shot is applied. Reasons and hidden
-    /// atoms are read from an engine that still has the answer. The changes that wait go to one shot.
+    /// atoms are read from an engine that still has the answer. The changes that wait go to one shot. A deadline must
+    /// cut no other shot short.
     fn needs_engine_alone(&self, shot: &Shot, questions: &Questions) -> bool {
         shot.is_try
             || !questions.asked.is_empty()
+            || questions.overrides != Overrides::default()
             || self.watches.are_active(&self.setup)
             || !self.requests.changes.is_empty()
     }
@@ -59,7 +62,9 @@ impl Session {
         if let Some(number) = prepared.number.filter(|&number| number != self.shots + 1) {
             return Begun::OutOfTurn { number, place: shot.place(), is_try: shot.is_try };
         }
-        let time_left = self.setup.options.deadline.map(|deadline| deadline.saturating_sub(prepared.time));
+        let own_deadline = prepared.parsed.as_ref().ok().and_then(|parsed| parsed.questions.overrides.deadline);
+        let time_left =
+            own_deadline.or(self.setup.options.deadline).map(|deadline| deadline.saturating_sub(prepared.time));
         attempt.deadline = time_left.and_then(|left| Instant::now().checked_add(left));
         let mut applied = self.apply(shot, prepared);
         if let Err(Rejection::OutOfMemory) = applied {
@@ -144,6 +149,10 @@ impl Session {
         }
         let refuse = |cause| Error::new(ErrorKind::Shot, format!("{}: {cause}", shot.place()));
         let questions = std::mem::take(&mut parsed.questions);
+        if self.setup.provide_for(&questions.overrides) {
+            self.forget();
+            self.past.follow_lowering(&self.setup);
+        }
         let opens = std::mem::take(&mut parsed.opens);
         (self.applied, self.last.is_at_hand) = (self.applied + 1, false);
         let undo_log = self.facts.apply(parsed, self.setup.limit, refuse)?;
@@ -192,6 +201,7 @@ impl Session {
     ) -> Result<Running<'a>, Error> {
         let sent = Instant::now();
         attempt.assumptions = questions.assumed;
+        attempt.overrides = questions.overrides;
         if let Err(error) = self.supervisor.send(&self.setup, &mut self.facts, &mut attempt) {
             self.facts.undo(undo_log);
             return Err(error);

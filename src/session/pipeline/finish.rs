@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use super::{Begun, Running};
 use crate::error::{Error, ErrorKind};
 use crate::input::Bookmark;
+use crate::options::Enumeration;
 use crate::reply::{Current, Outcome, Reason, Reply};
 use crate::session::Session;
 use crate::session::engine::Product;
@@ -165,7 +166,10 @@ impl Session {
         if let Some(streamed) = &running.attempt.first_streamed {
             (self.current.atoms, self.current.cost) = (streamed.atoms.clone(), streamed.cost.clone());
         }
-        self.last = LastShot { rules: Some(self.setup.checked.hash), is_at_hand: running.applied == self.applied };
+        let gives_consequences =
+            matches!(running.attempt.overrides.enumeration, Some(Enumeration::Brave | Enumeration::Cautious));
+        let is_at_hand = running.applied == self.applied && !gives_consequences;
+        self.last = LastShot { rules: Some(self.setup.checked.hash), is_at_hand };
         if let Some(answer) = answer {
             self.shown = answer.atoms.clone();
             self.asker.commit(!running.asked.is_empty());

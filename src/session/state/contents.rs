@@ -143,6 +143,7 @@ impl Contents {
                         Some(reasons::restore(stored, &mut times.into_iter()));
                 }
                 Section::EventTimes(_) => return None,
+                Section::Hidden(hidden) => replies::restore_hidden(&hidden, self.replies.last_mut()?.as_mut().ok()?),
                 Section::Bookmark(bookmark) => self.bookmark.update(bookmark),
                 Section::BookmarkOfFormat2(bookmark) => self.bookmark.update(bookmark.into()),
                 Section::Sequence(sequence) => self.bookmark.sequence = sequence,

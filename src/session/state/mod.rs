@@ -223,6 +223,7 @@ impl Store {
         if let Some(reasons) = replied.ok().and_then(|reply| reply.reasons.clone()) {
             record.sections.extend(replies::store_reasons(reasons));
         }
+        record.sections.extend(replied.ok().and_then(replies::store_hidden));
         // A reply ends the present before it, and the changes that have waited for its shot.
         record.sections.extend(present);
         let is_left = |posted: &Posted| match posted {

@@ -162,6 +162,8 @@ pub(super) enum Section {
     Present(u64, Vec<Table>),
     /// What a request has left. A record with only these belongs to no shot.
     Posted(Posted),
+    /// For each answer of the reply before: its hidden atoms, one a line.
+    Hidden(Vec<String>),
 }
 
 #[derive(Default, Serialize, Deserialize)]

@@ -83,7 +83,7 @@ pub(super) fn store(replied: Result<&Reply, &Error>, last: &mut Atoms) -> Stored
 
 pub(super) fn store_current(current: &Current) -> Section {
     let Current { shot, outcome, time, atoms, cost, .. } = current.clone();
-    let answers = Vec::from_iter(current.has_answer().then_some(Answer { atoms, changes: None, cost }));
+    let answers = Vec::from_iter(current.has_answer().then_some(Answer::new(atoms, cost)));
     Section::Answered(shot, store(Ok(&Reply { outcome, time, answers, ..Reply::default() }), &mut Atoms::default()))
 }
 
@@ -92,10 +92,10 @@ pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &
     let restore_answer = |StoredAnswer { added, removed, gives_changes, cost }| {
         if gives_changes {
             let changes = (edit(Atoms::default(), &added, true), edit(Atoms::default(), &removed, true));
-            return Answer { atoms: shown.clone(), changes: Some(changes), cost };
+            return Answer { changes: Some(changes), ..Answer::new(shown.clone(), cost) };
         }
         *last = edit(edit(std::mem::take(last), &removed, false), &added, true);
-        Answer { atoms: last.clone(), changes: None, cost }
+        Answer::new(last.clone(), cost)
     };
     Some(match stored {
         StoredReply::Refused { kind, message } => {
@@ -119,4 +119,16 @@ pub(super) fn restore(stored: StoredReply, shot: u64, last: &mut Atoms, shown: &
 pub(super) fn store_reasons(reasons: Vec<Reason>) -> [Section; 2] {
     let mut event_times = Vec::new();
     [Section::Reasons(reasons::store(reasons, &mut event_times)), Section::EventTimes(event_times)]
+}
+
+/// The section that holds the hidden atoms of a reply's answers, if they have them.
+pub(super) fn store_hidden(reply: &Reply) -> Option<Section> {
+    let hidden = Vec::from_iter(reply.answers.iter().filter_map(|answer| answer.hidden.as_ref().map(lines)));
+    (!hidden.is_empty()).then_some(Section::Hidden(hidden))
+}
+
+pub(super) fn restore_hidden(hidden: &[String], reply: &mut Reply) {
+    for (answer, lines) in reply.answers.iter_mut().zip(hidden) {
+        answer.hidden = Some(edit(Atoms::default(), lines, true));
+    }
 }

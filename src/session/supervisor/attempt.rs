@@ -10,7 +10,7 @@ use overground_dataflows::plan::PredicateId;
 use super::cancel::Cancels;
 use super::machine::{self, Action, Event, Overlap, RequestState, Stage};
 use crate::compile::AtomLocation;
-use crate::options::Poll;
+use crate::options::{Overrides, Poll};
 use crate::reply::Answer;
 use crate::session::engine::{Engine, RequestId, Response, ShotConditions, ShotFailure, Task};
 use crate::session::facts::Facts;
@@ -45,6 +45,7 @@ pub(in crate::session) struct Attempt<'a> {
     pub rebuilt: bool,
     pub is_try: bool,
     pub assumptions: Vec<Assumption>,
+    pub overrides: Overrides,
     next_poll: Instant,
     listener: Option<Listener<'a>>,
     answers: Option<Receiver<Answer>>,
@@ -66,6 +67,7 @@ impl<'a> Attempt<'a> {
             rebuilt: false,
             is_try: false,
             assumptions: Vec::new(),
+            overrides: Overrides::default(),
             next_poll: Instant::now() + POLL,
             listener,
             answers: None,
@@ -100,8 +102,14 @@ impl<'a> Attempt<'a> {
 
     /// Checks the assumptions about facts, and sorts the others for the engine.
     pub(super) fn conditions(&self, setup: &Setup, facts: &Facts) -> ShotConditions {
-        let mut conditions =
-            ShotConditions { is_try: self.is_try, settled: Vec::new(), open: Vec::new(), is_met: true };
+        let mut conditions = ShotConditions {
+            is_try: self.is_try,
+            settled: Vec::new(),
+            open: Vec::new(),
+            is_met: true,
+            goal: self.overrides.have_goal().then(|| setup.goal_under(&self.overrides).into()),
+            gives_hidden: self.overrides.hidden,
+        };
         for assumption @ Assumption { predicate, arguments, holds } in &self.assumptions {
             match setup.lowered.location_of(*predicate) {
                 AtomLocation::Facts => conditions.is_met &= facts.holds(*predicate, arguments) == *holds,

@@ -26,6 +26,9 @@ pub(crate) struct CombinedAnswer {
     pub(super) schema: Arc<Schema>,
     pub(super) symbols: Arc<Symbols>,
     shown: Atoms,
+    hidden: Atoms,
+    /// Whether the answers of this shot have their hidden atoms.
+    pub gives_hidden: bool,
     /// Changes that are not yet spelled. Most cancel, as a new component's answer is much like the old one's.
     pending: BTreeMap<PredicateId, Changes>,
     /// The changes to remembered atoms since they were last taken.
@@ -42,6 +45,8 @@ impl CombinedAnswer {
             schema,
             symbols,
             shown: Atoms::default(),
+            hidden: Atoms::default(),
+            gives_hidden: false,
             pending: BTreeMap::new(),
             remembered: BTreeMap::new(),
             repaired: BTreeMap::new(),
@@ -52,7 +57,7 @@ impl CombinedAnswer {
     /// Takes in the changes to a settled predicate.
     pub fn change_settled(&mut self, id: PredicateId, mut changes: Changes) {
         let predicate = &self.schema[id];
-        if predicate.settled && (predicate.shown || predicate.remembered) {
+        if predicate.settled && predicate.is_listed() {
             self.pending.entry(id).or_default().append(&mut changes);
         }
     }
@@ -109,11 +114,12 @@ impl CombinedAnswer {
 
     /// Spells what has changed.
     pub fn flush(&mut self) {
-        let mut edits = Texts::default();
+        let (mut shown, mut hidden) = (Texts::default(), Texts::default());
         for (id, mut changes) in std::mem::take(&mut self.pending) {
             let predicate = &self.schema[id];
             changes.consolidate();
-            for (row, count) in changes.iter().take_while(|_| predicate.shown) {
+            let edits = if predicate.shown { &mut shown } else { &mut hidden };
+            for (row, count) in changes.iter().take_while(|_| predicate.shown || predicate.hidden) {
                 edits.push(count, |out| predicate.write_shown(row, &self.symbols, out));
             }
             if predicate.remembered {
@@ -122,7 +128,8 @@ impl CombinedAnswer {
                 held.consolidate();
             }
         }
-        self.shown.apply(&edits);
+        self.shown.apply(&shown);
+        self.hidden.apply(&hidden);
     }
 
     /// What a ground program shows: the settled facts, and the listed atoms of its residual. No component
@@ -145,7 +152,10 @@ impl CombinedAnswer {
 
     pub(super) fn answer(&mut self) -> Answer {
         self.flush();
-        Answer { atoms: self.shown.clone(), cost: self.costs(), changes: None }
+        Answer {
+            hidden: self.gives_hidden.then(|| self.hidden.clone()),
+            ..Answer::new(self.shown.clone(), self.costs())
+        }
     }
 
     /// How the remembered atoms in the combined answer differ from when this was last asked.

@@ -128,6 +128,12 @@ impl Components {
         component.withdraw(&mut self.combined);
     }
 
+    /// Drops all components, as what is known of them depends on the goal.
+    pub fn set_goal(&mut self, goal: Goal) {
+        self.clear();
+        self.config.goal = goal;
+    }
+
     /// Drops all components.
     pub fn clear(&mut self) {
         self.combined.take_back_repairs();

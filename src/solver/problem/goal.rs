@@ -15,6 +15,8 @@ pub(crate) struct Goal {
     pub projects_on: Projection,
     pub enumeration: Enumeration,
     pub opt_mode: OptMode,
+    /// The most that an optimum may cost on its highest levels.
+    pub bound: Vec<i64>,
     /// The threads of one search, if the user has chosen them.
     pub threads: Option<usize>,
     /// The user's own options for clasp.
@@ -35,6 +37,7 @@ impl Goal {
             projects_on: Projection::None,
             enumeration: Enumeration::Answers,
             opt_mode: OptMode::Auto,
+            bound: Vec::new(),
             threads: None,
             clasp_options: Vec::new(),
             own_search: true,
@@ -62,8 +65,19 @@ impl Goal {
         !matches!(self.opt_mode, OptMode::Enumerate | OptMode::Ignore)
     }
 
+    /// Whether the best answer, which has these costs, does not count.
+    pub fn is_exceeded_by(&self, costs: &[(i64, i64)]) -> bool {
+        let difference = costs.iter().zip(&self.bound).find(|((_, cost), most)| cost != *most);
+        self.optimises() && difference.is_some_and(|((_, cost), most)| cost > most)
+    }
+
+    /// Whether the same answers are wanted. A shot can override nothing else.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (self.models, self.enumeration, self.opt_mode) == (other.models, other.enumeration, other.opt_mode)
+    }
+
     /// The most answers of a shot; 0 is all.
-    pub(in crate::solver) fn most_answers(&self, has_costs: bool) -> usize {
+    pub fn most_answers(&self, has_costs: bool) -> usize {
         match self.opt_mode {
             _ if self.wants_consequences() => 1,
             OptMode::One if has_costs => 1,

@@ -24,7 +24,7 @@ impl Emitter<'_> {
         if predicate.settled || matches!(self.slice.atoms[atom].given, Given::Known(_) | Given::Decided(_)) {
             return Ok(());
         }
-        if predicate.shown || predicate.remembered {
+        if predicate.is_listed() {
             let condition = self.condition(atom);
             self.residual.list(self.slice.store[self.slice.atoms[atom].id].predicate, arguments, condition);
         }

@@ -47,7 +47,7 @@ pub trait NearbySearch {
 /// How a repair has changed the answer.
 #[derive(Default)]
 pub struct Amendment {
-    /// The atoms that are shown or remembered.
+    /// The atoms of the predicates that are listed.
     pub listed: BTreeMap<PredicateId, rows::Changes>,
     /// The new truth of each atom that has flipped, by its [origin](Residual::origins).
     pub flips: Vec<(u32, bool)>,
@@ -170,7 +170,7 @@ impl Repairs {
         for &atom in &flips {
             truths.flip(atom);
             amendment.flips.push((atom.0, truths.holds(atom)));
-            if store.predicate(atom).shown || store.predicate(atom).remembered {
+            if store.predicate(atom).is_listed() {
                 let row = store.arguments(atom);
                 let listed =
                     amendment.listed.entry(store[atom].predicate).or_insert_with(|| rows::Changes::new(row.len()));

@@ -75,4 +75,6 @@ pub use reply::{
 pub use run::{Profiling, Run, RunEnd};
 pub use session::{CancelHandle, Receipts, Session, State};
 pub use stop::StopHandle;
+#[doc(hidden)]
+pub use syntax::Division;
 pub use term::{FunctionError, Term};

@@ -5,11 +5,18 @@
 #[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 mod cpp_allocator;
 
+use overground::cli::Code;
+
 #[global_allocator]
 static ALLOCATOR: overground::allocator::Allocator = overground::allocator::Allocator;
 
 fn main() -> std::process::ExitCode {
-    let no_python =
-        |_, _: &_| Err("`--functions` needs Python; use the `overground` command that `pip install` gives".into());
+    let no_python = |builder, code: Code<'_>| match code {
+        Code::Scripts => Ok(builder),
+        _ => {
+            Err("`--functions` and `--context` need Python; use the `overground` command that `pip install` gives"
+                .into())
+        }
+    };
     overground::cli::main(std::env::args_os().collect(), no_python, std::process::exit).into()
 }

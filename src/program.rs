@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::compile::{self, Checked, Input};
+use crate::compile::{self, Checked, Input, RunScript};
 use crate::error::Error;
 use crate::options::Parts;
 use crate::syntax::with_deep_stack;
@@ -23,6 +23,7 @@ pub struct ProgramBuilder {
     functions: BTreeMap<String, Function>,
     /// Look up the functions that are not in `functions`. The last finder takes precedence.
     finders: Vec<Finder>,
+    run_script: Option<RunScript>,
 }
 
 /// Gives the function with a name, if it has one.
@@ -122,11 +123,21 @@ impl ProgramBuilder {
         self
     }
 
+    /// Has `run` take each `#script (python)` of the files, with the file's name and the script's first line, before any
+    /// function is looked up.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn scripts(self, run: impl Fn(&str, usize, &str) -> Result<(), String> + Send + Sync + 'static) -> Self {
+        Self { run_script: Some(RunScript(Arc::new(run))), ..self }
+    }
+
     /// Parses and checks the program. The error lists each mistake with its source line.
     pub fn compile(&self) -> Result<Program, Error> {
         let by_name = |name: &str| self.finders.iter().rev().find_map(|finder| finder.0(name));
         let find = |name: &str| self.functions.get(name).cloned().or_else(|| by_name(name));
-        with_deep_stack(|| compile::assemble(&self.inputs, &self.constants, self.parts, &find))
-            .map(|checked| Program(Arc::new(checked)))
+        with_deep_stack(|| {
+            compile::assemble(&self.inputs, &self.constants, self.parts, &find, self.run_script.as_ref())
+        })
+        .map(|checked| Program(Arc::new(checked)))
     }
 }

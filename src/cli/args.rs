@@ -82,6 +82,9 @@ pub struct ProgramArguments {
     /// Serve `@f(X)` and `&f(X;Y)` with the functions of this file. It needs the command that `pip` installs
     #[arg(long, value_name = "FILE.py")]
     pub functions: Vec<PathBuf>,
+    /// The same, for functions that get and give `clingo.Symbol`s
+    #[arg(long, value_name = "FILE.py")]
+    pub context: Vec<PathBuf>,
     /// `none` silences warnings, and `no-atom-undefined` or `no-operation-undefined` one kind
     #[arg(short = 'W', long, value_name = "WHICH", value_parser = WARNINGS, hide_possible_values = true)]
     pub warn: Vec<String>,

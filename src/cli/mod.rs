@@ -31,8 +31,19 @@ pub use terminal::say;
 
 use crate::program::ProgramBuilder;
 
-/// Adds the functions of a file to a program.
-pub type LoadFunctions = fn(ProgramBuilder, &Path) -> Result<ProgramBuilder, String>;
+/// Where a program's functions in Python are.
+#[derive(Clone, Copy)]
+pub enum Code<'a> {
+    /// The file of `--functions`.
+    Functions(&'a Path),
+    /// The file of `--context`.
+    Context(&'a Path),
+    /// Each `#script` in the program's files.
+    Scripts,
+}
+
+/// Adds functions to a program.
+pub type LoadFunctions = fn(ProgramBuilder, Code<'_>) -> Result<ProgramBuilder, String>;
 
 /// Ends the process with a status, for a stop that the run cannot act on.
 pub type Exit = fn(i32) -> !;

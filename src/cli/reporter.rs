@@ -9,9 +9,13 @@ use super::replies::{self, Context, Style};
 use super::stops::Cause;
 use super::{Fatal, Output, Status, print, say_error};
 use crate::input::Shots;
+use crate::options::Enumeration;
 use crate::reply::{Answer, Replied, Reply};
 use crate::run::Recipient;
 use crate::run::profiling::record::{Record, Times};
+
+const EVERY_OPTIMUM: &str =
+    "note: `0` lists every optimal answer, where clingo stops at one; `--opt-mode=opt` does that";
 
 pub struct Reporter<'a> {
     output: &'a Output,
@@ -21,6 +25,8 @@ pub struct Reporter<'a> {
     buffer: Vec<u8>,
     takes_answers: bool,
     was_cut_short: bool,
+    /// Says, at most once, that every optimum is listed.
+    note: Option<Box<dyn FnOnce() + Send>>,
     status: Status,
     /// The first write that has failed.
     failure: Option<Fatal>,
@@ -34,9 +40,14 @@ impl<'a> Reporter<'a> {
         shots: &Shots,
         output: &'a Output,
     ) -> Self {
+        let gives_consequences = matches!(context.enumeration, Enumeration::Brave | Enumeration::Cautious);
         let style = replies::style(arguments, context);
         let files = Vec::from_iter(shots.counts().into_iter().filter(|counts| counts.size.get() > 0));
+        let warn = arguments.program.warner();
+        let lists_optima =
+            arguments.solving.models == Some(0) && !arguments.clingo.has_opt_mode() && !gives_consequences;
         Self {
+            note: lists_optima.then(|| Box::new(move || warn(EVERY_OPTIMUM)) as _),
             output,
             takes_answers: wants_many && style.streams(),
             style,
@@ -55,6 +66,13 @@ impl<'a> Reporter<'a> {
         let spelled = spell(&mut *self.style, &mut self.buffer).map_err(Fatal::output);
         self.failure = self.failure.take().or(spelled.and_then(|()| print(self.output, &self.buffer)).err());
         if self.failure.is_none() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+
+    fn note_costs(&mut self, answer: &Answer) {
+        if let Some(note) = self.note.take_if(|_| !answer.cost().is_empty()) {
+            self.progress.clear();
+            note();
+        }
     }
 
     /// Writes what follows the last reply. A run `is_early` if a stop has left some of its input.
@@ -79,6 +97,7 @@ impl Recipient for Reporter<'_> {
             self.progress.clear();
             say_error(&error.to_string());
         }
+        replied.iter().flat_map(|reply| reply.answers().first()).for_each(|answer| self.note_costs(answer));
         let stats = times.filter(|_| self.stats);
         self.write(|style, out| {
             style.begin(out, replied)?;
@@ -98,6 +117,7 @@ impl Recipient for Reporter<'_> {
     }
 
     fn answer(&mut self, shot: (u64, Option<i64>), answer: &Answer) -> ControlFlow<()> {
+        self.note_costs(answer);
         self.write(|style, out| style.answer(out, shot, answer))
     }
 }

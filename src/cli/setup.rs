@@ -6,7 +6,7 @@ use std::path::Path;
 use super::args::{
     ClusterArguments, GroundingArguments, ProgramArguments, RunArguments, ShotArguments, SolvingArguments,
 };
-use super::{Fatal, LoadFunctions, say};
+use super::{Code, Fatal, LoadFunctions, say};
 use crate::options::words::{command, with};
 use crate::options::{Cluster, Options};
 use crate::program::{Program, ProgramBuilder};
@@ -47,8 +47,9 @@ impl ProgramArguments {
                 builder.file(path)
             };
         }
-        let builder =
-            self.functions.iter().try_fold(builder, |builder, path| load(builder, path)).map_err(Fatal::Message)?;
+        let files = self.functions.iter().map(|path| Code::Functions(path));
+        let files = files.chain(self.context.iter().map(|path| Code::Context(path)));
+        let builder = [Code::Scripts].into_iter().chain(files).try_fold(builder, load).map_err(Fatal::Message)?;
         let program = builder.compile()?;
         let warn = self.warner();
         for warning in program.warnings() {

@@ -10,7 +10,7 @@ use overground_dataflows::values::Symbols;
 use super::constants::{self, Definition, Rank};
 use super::externals::Externals;
 use super::generations::{self, Generations};
-use super::load::{Input, Loaded};
+use super::load::{Input, Loaded, RunScript};
 use super::normalise::Normaliser;
 use super::{Callee, Checked, Incmode, Keep, safety};
 use crate::error::{Error, ErrorKind};
@@ -39,10 +39,11 @@ pub(crate) fn assemble(
     given: &[(String, String)],
     parts: Option<Parts>,
     find_function: &dyn Fn(&str) -> Option<Function>,
+    run_script: Option<&RunScript>,
 ) -> Result<Checked, Error> {
     let (symbols, mut loaded) = (Symbols::default(), Loaded::default());
     for input in inputs {
-        loaded.add(input, &symbols)?;
+        loaded.add(input, run_script, &symbols)?;
     }
     loaded.origin.constants = given.to_vec();
     check((loaded, symbols), parts, find_function, &[])
@@ -71,7 +72,7 @@ fn check(
     let Loaded { origin, mut sources, statements, mut errors, .. } = loaded;
     let definitions = definitions(&statements, &origin.constants, &mut sources, &symbols, &mut errors);
     let hash = sources.texts().fold(0, |hash, text| xxhash_rust::xxh3::xxh3_64_with_seed(text.as_bytes(), hash));
-    let constants = constants::resolve(&definitions, &symbols, &mut errors);
+    let (constants, called) = constants::resolve(&definitions, &symbols, find_function, &mut errors);
     let mut assembly = Assembly {
         normaliser: Normaliser::new(&symbols, &constants, find_function),
         symbols: &symbols,
@@ -85,6 +86,7 @@ fn check(
         queries: BTreeSet::new(),
         warnings: Vec::new(),
     };
+    assembly.normaliser.functions = called;
     for statement in &statements {
         assembly.add(statement, &sources);
     }
@@ -270,7 +272,10 @@ impl Assembly<'_> {
                 self.normaliser.gate("step", 1);
                 self.normaliser.predicate(Signature::new("query", false, 1));
             }
-            StatementKind::Constant { .. } | StatementKind::Include(_) | StatementKind::Part(None) => {}
+            StatementKind::Constant { .. }
+            | StatementKind::Include(_)
+            | StatementKind::Script(_)
+            | StatementKind::Part(None) => {}
         }
     }
 

@@ -20,7 +20,7 @@ pub(crate) enum Callee {
 }
 
 impl Callee {
-    fn call(&self, arguments: &[Value], symbols: &Symbols) -> Result<calls::Values, NoValues> {
+    pub(super) fn call(&self, arguments: &[Value], symbols: &Symbols) -> Result<calls::Values, NoValues> {
         let function = match self {
             Self::Builtin(builtin, _) => return builtin.call(arguments, symbols),
             Self::Users(function) => function,

@@ -2,14 +2,19 @@
 //!
 //! Invariant: a constant is evaluated after all those that it uses.
 
+use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 
-use overground_dataflows::values::Symbols;
+use overground_dataflows::calls::NoValues;
+use overground_dataflows::values::{Symbols, Value};
 use petgraph::graphmap::DiGraphMap;
 
+use super::callees::Callee;
+use crate::builtin::Builtin;
 use crate::limits;
 use crate::syntax::ast::{Term, TermKind};
 use crate::syntax::{Constants, Diagnostic, EvalError, Evaluator, Span};
+use crate::term::Function;
 
 /// A definition of higher rank replaces one of lower rank.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,7 +31,42 @@ pub(super) struct Definition {
     pub span: Span,
 }
 
-pub(super) fn resolve(definitions: &[Definition], symbols: &Symbols, errors: &mut Vec<Diagnostic>) -> Constants {
+/// The calls in the definitions.
+struct Calls<'a> {
+    find_function: &'a dyn Fn(&str) -> Option<Function>,
+    /// The user's functions that have been called, and why the last call has failed.
+    called: RefCell<Vec<(String, Callee)>>,
+    failure: Cell<Option<String>>,
+}
+
+impl Calls<'_> {
+    fn call(&self, name: &str, arguments: &[Value], symbols: &Symbols) -> Vec<Value> {
+        let result = match (self.find_function)(name).map(Callee::Users) {
+            Some(callee) => {
+                self.called.borrow_mut().push((name.into(), callee.clone()));
+                callee.call(arguments, symbols)
+            }
+            None => Builtin::new(name, &vec![None; arguments.len()], symbols)
+                .unwrap_or_else(|| Err("there is no such function".into()))
+                .map_err(NoValues::Failed)
+                .and_then(|builtin| builtin.call(arguments, symbols)),
+        };
+        if let Err(NoValues::Failed(cause)) = &result {
+            self.failure.set(Some(format!("`@{name}` failed ({cause})")));
+        }
+        result.map(|values| values.to_vec()).unwrap_or_default()
+    }
+}
+
+/// Also gives the user's functions that the definitions call.
+pub(super) fn resolve(
+    definitions: &[Definition],
+    symbols: &Symbols,
+    find_function: &dyn Fn(&str) -> Option<Function>,
+    errors: &mut Vec<Diagnostic>,
+) -> (Constants, Vec<(String, Callee)>) {
+    let calls = Calls { find_function, called: RefCell::default(), failure: Cell::default() };
+    let call = |name: &str, arguments: &[Value]| calls.call(name, arguments, symbols);
     let mut ranked: BTreeMap<(&str, Rank), &Definition> = BTreeMap::new();
     for definition in definitions {
         if ranked.insert((&definition.name, definition.rank), definition).is_some() {
@@ -59,20 +99,22 @@ pub(super) fn resolve(definitions: &[Definition], symbols: &Symbols, errors: &mu
             "a constant comes before one it uses"
         );
         let (name, Definition { value, span, .. }) = (names[0], chosen[names[0]]);
-        let problem = match Evaluator::new(symbols, &constants, 1).values(value).as_deref() {
+        let values = Evaluator { call: Some(&call), ..Evaluator::new(symbols, &constants, 1) }.values(value);
+        let problem = match values.as_deref() {
+            _ if let Some(failure) = calls.failure.take() => failure,
             _ if names.len() > 1 || uses.contains_edge(name, name) => "it is defined in terms of itself".into(),
             Ok(&[value]) => {
                 constants.insert(name.to_owned(), value);
                 continue;
             }
-            Ok(_) => "its value is undefined".into(),
+            Ok([]) => "its value is undefined".into(),
             Err(EvalError::Variable(_)) => "its value has a variable".into(),
-            Err(EvalError::TooMany(_)) => "it stands for more than one term".into(),
+            Ok(_) | Err(EvalError::TooMany(_)) => "it stands for more than one term".into(),
             Err(EvalError::Fault(_, fault)) => limits::describe(*fault),
         };
         errors.push(Diagnostic::new(*span, format!("the constant `{name}` has no value: {problem}")));
     }
-    constants
+    (constants, calls.called.into_inner())
 }
 
 #[cfg(test)]

@@ -8,13 +8,25 @@ use overground_dataflows::values::Symbols;
 
 use crate::error::{Error, ErrorKind};
 use crate::syntax::ast::{Part, Statement, StatementKind};
-use crate::syntax::{Diagnostic, Parser, Sources, Span, encoding};
+use crate::syntax::{Diagnostic, Parser, Sources, Span, encoding, line_and_column, refusal};
 
 /// One file or text of a program.
 #[derive(Clone, Debug)]
 pub(crate) enum Input {
     File(PathBuf),
     Text { name: String, text: Vec<u8> },
+}
+
+/// Runs the code of a script, given the name of its file and its first line.
+#[derive(Clone)]
+pub(crate) struct RunScript(pub Arc<Run>);
+
+type Run = dyn Fn(&str, usize, &str) -> Result<(), String> + Send + Sync;
+
+impl std::fmt::Debug for RunScript {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("..")
+    }
 }
 
 /// What a program was made of, so that it can be made again although its files have changed.
@@ -46,7 +58,9 @@ impl Loaded {
         loaded
     }
 
-    pub fn add(&mut self, input: &Input, symbols: &Symbols) -> Result<(), Error> {
+    /// Only the scripts of a file, and of those that it includes, are run.
+    pub fn add(&mut self, input: &Input, run: Option<&RunScript>, symbols: &Symbols) -> Result<(), Error> {
+        let run = run.filter(|_| matches!(input, Input::File(_)));
         let mut next = self.statements.len();
         match input {
             Input::File(path) => self.file(path, None, symbols)?,
@@ -55,12 +69,21 @@ impl Loaded {
             }
         }
         while let Some(statement) = self.statements.get(next) {
-            if let (StatementKind::Include(path), span) = (&statement.kind, statement.span) {
-                let path = self.locate(path, span);
-                if let Err(error) = self.file(&path, statement.part.clone(), symbols) {
-                    self.errors.push(Diagnostic::new(span, error.to_string()));
+            let span = statement.span;
+            let done = match (&statement.kind, run) {
+                (StatementKind::Include(path), _) => {
+                    let path = self.locate(path, span);
+                    let read = self.file(&path, statement.part.clone(), symbols);
+                    read.map_err(|error| Diagnostic::new(span, error.to_string()))
                 }
-            }
+                (StatementKind::Script(code), Some(RunScript(run))) => {
+                    let (line, _) = line_and_column(self.sources.text(span.file), span.start as usize);
+                    run(self.sources.name(span.file), line, code).map_err(|cause| Diagnostic::new(span, cause))
+                }
+                (StatementKind::Script(_), None) => Err(refusal("#script", span)),
+                _ => Ok(()),
+            };
+            self.errors.extend(done.err());
             next += 1;
         }
         Ok(())

@@ -43,7 +43,7 @@ pub(crate) use checked::{Checked, undefined_operation};
 pub(crate) use explain::explain;
 pub(crate) use incmode::Incmode;
 pub(crate) use keeping::Keep;
-pub(crate) use load::Input;
+pub(crate) use load::{Input, RunScript};
 pub(crate) use lowered::{AtomLocation, Lowered, Setting};
 pub(crate) use plan::{Choices, OnlyEvents, Planned, Size, event_windows, plan};
 pub(crate) use relax::{InstanceSwitches, Relaxation, Switches};

@@ -7,7 +7,7 @@ use super::{Checked, Input, Lowered, Setting, assemble};
 use crate::error::Error;
 
 fn compile(text: &str) -> Result<Checked, Error> {
-    assemble(&[Input::Text { name: "test".into(), text: text.into() }], &[], None, &|_| None)
+    assemble(&[Input::Text { name: "test".into(), text: text.into() }], &[], None, &|_| None, None)
 }
 
 pub(super) fn checked(text: &str) -> Checked {

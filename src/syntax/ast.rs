@@ -283,6 +283,8 @@ pub(crate) enum StatementKind {
         overrides: bool,
     },
     Include(String),
+    /// The code of a `#script (python)`.
+    Script(String),
     /// `#include <incmode>.`
     Incmode,
     /// The start of a part, or of `base`.

@@ -61,15 +61,37 @@ impl Parser<'_> {
             "#external" => ahead.external().map(|kind| vec![kind]),
             "#heuristic" => ahead.heuristic().map(|kind| vec![kind]),
             "#include" => ahead.include().map(|kind| vec![kind]),
-            "#script" | "#theory" => {
-                // Their bodies are in other languages, which would give a flood of errors.
-                ahead.skip_past(if keyword == "#script" { "#end" } else { "}." });
+            "#script" => ahead.script().map(|kind| vec![kind]),
+            "#theory" => {
+                // Its body is in another language, which would give a flood of errors.
+                ahead.skip_past("}.");
                 Err(self.refuse(keyword))
             }
             _ => return Ok(vec![self.rule()?]),
         };
         *self = ahead;
         parsed
+    }
+
+    /// Skips `#program base.` or a `#defined`, which change nothing among facts. Returns whether one was ahead.
+    pub(super) fn skip_preamble(&mut self) -> bool {
+        let mut ahead = self.clone();
+        let kinds = matches!(self.text(), "#program" | "#defined").then(|| ahead.plain_statement());
+        let is_idle = |kinds: Vec<_>| matches!(kinds[..], [StatementKind::Part(None) | StatementKind::Defined(_)]);
+        let is_skipped = kinds.is_some_and(|kinds| kinds.is_ok_and(is_idle));
+        if is_skipped {
+            *self = ahead;
+        }
+        is_skipped
+    }
+
+    fn script(&mut self) -> Parsed<StatementKind> {
+        let is_python = self.eat(Token::OpenParenthesis) && self.eat_word("python") && self.at(Token::CloseParenthesis);
+        let code = self.rest().split_once("#end").filter(|_| is_python).map(|(code, _)| code.to_owned());
+        let refusal = self.refuse("#script");
+        self.skip_past("#end");
+        let code = code.ok_or(refusal)?;
+        self.dot().map(|()| StatementKind::Script(code))
     }
 
     fn dot(&mut self) -> Parsed<()> {

@@ -31,13 +31,16 @@ pub(crate) struct Evaluator<'a> {
     pub most: usize,
     /// An operation that was undefined, which dropped a value.
     pub undefined: Cell<Option<Span>>,
+    /// Gives the values of a call, where there may be one.
+    pub call: Option<Call<'a>>,
 }
 
+type Call<'a> = &'a dyn Fn(&str, &[Value]) -> Vec<Value>;
 type Emit<'a> = &'a mut dyn FnMut(&[Value]) -> Result<(), EvalError>;
 
 impl<'a> Evaluator<'a> {
     pub fn new(symbols: &'a Symbols, constants: &'a Constants, most: usize) -> Self {
-        Self { symbols, constants, most, undefined: Cell::new(None) }
+        Self { symbols, constants, most, undefined: Cell::new(None), call: None }
     }
 
     /// Gives the name, the classical negation and the arguments of each fact that an atom stands for.
@@ -72,8 +75,10 @@ impl<'a> Evaluator<'a> {
         let each = |apply: Emit<'_>| self.combinations(term.children(), term.span, apply);
         match &term.kind {
             TermKind::Value(value) => keep(Ok(*value))?,
-            TermKind::Variable(_) | TermKind::Now(_) | TermKind::Call(..) => {
-                return Err(EvalError::Variable(term.span));
+            TermKind::Variable(_) | TermKind::Now(_) => return Err(EvalError::Variable(term.span)),
+            TermKind::Call(name, _) => {
+                let call = self.call.ok_or(EvalError::Variable(term.span))?;
+                each(&mut |arguments| call(name, arguments).into_iter().try_for_each(|value| keep(Ok(value))))?;
             }
             TermKind::Function(name, arguments) if arguments.is_empty() => {
                 keep(Ok(self.constants.get(name).copied().unwrap_or_else(|| self.symbols.constant(name, false))))?;

@@ -79,6 +79,9 @@ impl<'a> FactReader<'a> {
         if parser.at(Token::End) && form == Form::Facts {
             return Ok(text.len());
         }
+        if form == Form::Facts && parser.skip_preamble() {
+            return Ok(parser.last.end as usize);
+        }
         if text.len() - position > self.most_tokens && is_longer(parser.clone(), self.most_tokens) {
             let message = format!("this fact has more than {} tokens, which the memory limit allows", self.most_tokens);
             return Err(Diagnostic::new(parser.span, message));

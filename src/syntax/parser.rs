@@ -11,7 +11,7 @@ use super::encoding::{NOT_UTF8, UNDECODED};
 use super::excerpt::excerpt;
 use super::lexer::{Malformed, Token};
 use super::sources::{FileId, Span};
-use super::unsupported::unsupported;
+use super::unsupported::{refusal, unsupported};
 
 pub(super) type Parsed<T> = Result<T, Diagnostic>;
 
@@ -125,8 +125,7 @@ impl<'a> Parser<'a> {
 
     /// Refuses a construct by name, at the token ahead.
     pub(super) fn refuse(&self, construct: &str) -> Diagnostic {
-        let (name, instead) = unsupported(construct).unwrap_or(("this", "remove it"));
-        Diagnostic::new(self.span, format!("{name} not supported")).help(instead)
+        refusal(construct, self.span)
     }
 
     /// Moves on to just after the next `marker`, or to the end.

@@ -1,11 +1,15 @@
 //! The constructs that are refused by name.
 
+use super::diagnostic::Diagnostic;
+use super::sources::Span;
+
 /// For a construct that is refused: its name as the subject of a sentence, and what to do instead.
 pub(super) fn unsupported(construct: &str) -> Option<(&'static str, &'static str)> {
-    const BY_CALLER: &str = "give its functions with `--functions FILE.py`, or through the library";
     Some(match construct {
-        "#script" => ("`#script` is", BY_CALLER),
-
+        "#script" => (
+            "`#script` is",
+            "the command that `pip` installs runs `#script (python) ... #end.` in the files that it is given",
+        ),
         "#theory" => ("`#theory` and theory atoms are", "express the constraints with rules and aggregates"),
         "&" => ("theory atoms (`&name { ... }`) are", "express the constraints with rules and aggregates"),
         "#maxint" => ("DLV's `#maxint` is", "use `#const`, and an interval such as `X = 0..n`"),
@@ -20,4 +24,9 @@ pub(super) fn unsupported(construct: &str) -> Option<(&'static str, &'static str
         "⊞" => ("the symbols of LARS are", "write `a in [5]`, `a always in [5]` or `a at T in [5]`"),
         _ => return None,
     })
+}
+
+pub(crate) fn refusal(construct: &str, span: Span) -> Diagnostic {
+    let (name, instead) = unsupported(construct).unwrap_or(("this", "remove it"));
+    Diagnostic::new(span, format!("{name} not supported")).help(instead)
 }

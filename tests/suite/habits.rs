@@ -19,6 +19,7 @@ fn a_call_without_a_command_is_a_run() {
         ("", 1),
         ("0", 4),
         ("-n 2", 2),
+        ("0 --single-shot --restart-on-model --rand-freq 0.5 p.lp --sign-def=rnd", 4),
         ("p.lp 0 -t 2 --seed=3 --configuration=crafty --clasp=--sign-def=pos", 4),
     ] {
         assert_eq!(output("{a;b}.", arguments).matches("Answer:").count(), answers, "{arguments}");
@@ -34,6 +35,9 @@ fn opt_modes_have_their_meanings() {
         ("0 --opt-mode=enum", 4),
         ("0 --opt-mode=ignore", 4),
         ("0 --opt-strategy=usc", 2),
+        ("--opt-mode=opt,0", 1),
+        ("--opt-mode=optN,7,-1", 2),
+        ("--opt-mode=opt,-1", 0),
     ] {
         assert_eq!(output("{a;b}. :~ a. [1]", &format!("p.lp {flags}")).matches("Answer:").count(), answers, "{flags}");
     }
@@ -43,6 +47,7 @@ fn opt_modes_have_their_meanings() {
 fn output_can_be_quiet_terse_or_clingos_json() {
     assert_eq!(output("{a;b}.", "p.lp 0 -q"), "Shot: 1\nSATISFIABLE\nModels: 4\n");
     assert_eq!(output("a.", "p.lp -V0"), "a\nSATISFIABLE\n");
+    assert_eq!(output("a. b.", "p.lp -V0 --out-atomf=%s."), "a. b.\nSATISFIABLE\n");
     let document: Value = serde_json::from_str(&output("{a}. :~ not a. [1]", "p.lp --outf=2")).unwrap();
     let witness = &document["Call"][0]["Witnesses"][0];
     assert_eq!([&witness["Value"], &witness["Costs"]], [&json!(["a"]), &json!([0])]);
@@ -58,7 +63,8 @@ fn output_can_be_quiet_terse_or_clingos_json() {
 fn what_cannot_be_honoured_is_refused_by_name() {
     for (flag, advice) in [
         ("--mode=gringo", "overground ground"),
-        ("--restarts=L,9", "--clasp=--restarts"),
+        ("--opt-mode=opt,5 --why", "constraint"),
+        ("--context f.py", "pip install"),
         ("--opt-mode=enum,5", "constraint"),
         ("--clasp=--const=n=3", "`-c`"),
         ("--supp-models", "no answer sets"),
@@ -104,7 +110,7 @@ fn a_projection_is_on_what_is_named() {
 #[test]
 fn a_hint_names_an_option_that_is_then_accepted() {
     let folder = Folder::with_program("{a}.");
-    for flag in ["--restarts=L,9", "--no-gamma", "--nant", "--sign-def=pos", "--clasp=-r"] {
+    for flag in ["--text --restarts=L,9", "--text --no-gamma", "--clasp=-r"] {
         let errors = folder.run(&format!("p.lp {flag}"), "").2;
         let hint = errors.rsplit('`').nth(1).unwrap();
         assert_eq!(folder.run(&format!("p.lp {hint}"), "").0, 0, "{flag}: {errors}");
@@ -155,4 +161,34 @@ fn text_that_clingo_would_misread_is_not_written() {
     for (program, status) in [("p(2147483648).", 1), ("P(1).", 1), ("p(-2147483648, \"A \\\" 99999999999\", aB).", 0)] {
         assert_eq!(Folder::with_program(program).run("ground p.lp", "").0, status, "{program}");
     }
+}
+
+#[test]
+fn listing_every_optimum_is_said_once() {
+    let folder = Folder::with_program("{ a; b }. :~ a, dear. [1]");
+    let said = |flags: &str, shots| folder.run(&format!("p.lp --stream - {flags}"), shots).2.matches("note:").count();
+    assert_eq!(
+        ["0", "0 --format json", "0 --opt-mode=optN", "2"].map(|flags| said(flags, "dear.\ndear.\n")),
+        [1, 1, 0, 0]
+    );
+    assert_eq!(said("0", "cheap.\n"), 0);
+}
+
+#[test]
+fn a_call_as_clyngor_makes_it_has_its_optima_after_a_first_answer() {
+    let folder = Folder::with_program("{ a; b(n) }. :~ a. [1]");
+    let mut command = std::process::Command::new(crate::process::BINARY);
+    let output = command.args(["--opt-mode=optN", "-c n=5", "-n 0"]).arg(folder.path("p.lp")).output().unwrap().stdout;
+    let output = String::from_utf8(output).unwrap();
+    let numbers = Vec::from_iter(output.lines().filter_map(|line| line.strip_prefix("Answer: ")));
+    assert!(numbers == ["1", "1", "2"] && output.contains("b(5)"), "{output}");
+}
+
+#[test]
+fn a_shot_may_start_as_a_file_of_clingos_does_and_a_constant_may_call_a_function() {
+    let folder = Folder::with_program(r#"#const n = @length("abc") + 1. q(X+n) :- p(X). #show q/1."#);
+    let shots = "#program base. #defined p/1. p(1).\n#program other. p(2).\n";
+    let all = replies(&folder.run("p.lp --stream - --format json", shots).1);
+    assert_eq!([&all[0]["answers"][0]["atoms"], &all[1]["result"]], [&json!(["q(5)"]), &json!("ERROR")]);
+    assert!(Folder::with_program("#const n = @twice(2).").run("p.lp", "").2.contains("no such function"));
 }

@@ -70,7 +70,7 @@ pub fn style(arguments: &RunArguments, context: Context) -> Box<dyn Style> {
         Some("2") => Box::new(document::Document::new(&arguments.program.files, printed[0], context)),
         Some("3") => Box::new(Silent),
         _ if arguments.json || arguments.terms => Box::new(json(arguments)),
-        _ => Box::new(text::Text::new(printed, arguments.clingo.verbose > 0, context.is_terminal)),
+        _ => Box::new(text::Text::new(&arguments.clingo, context.is_terminal)),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::{Style, number};
-use crate::cli::clingo::Printed;
+use crate::cli::clingo::{ClingoArguments, Printed};
 use crate::reply::{Answer, Replied, Reply, Why};
 use crate::run::profiling::record::{PHASES, Record};
 use crate::time::spell as spell_time;
@@ -12,19 +12,22 @@ pub(super) struct Text {
     /// Which answers have their atoms printed, and which their costs.
     printed: [Printed; 2],
     has_headings: bool,
+    /// What stands before each atom of an answer, and after it.
+    atom_format: Option<[String; 2]>,
+    repeats_optimum: bool,
     is_terminal: bool,
     /// How many answers the current shot has had, and the last of them if that is yet to be printed.
     answers: u64,
     last: Option<Answer>,
 }
 
-fn write_atoms<'a>(out: &mut Vec<u8>, label: &str, atoms: impl Iterator<Item = &'a str>) {
+fn write_atoms(out: &mut Vec<u8>, label: &str, atoms: impl Iterator<Item = impl AsRef<str>>) {
     out.extend(label.bytes());
     for (index, atom) in atoms.enumerate() {
         if index > 0 || !label.is_empty() {
             out.push(b' ');
         }
-        out.extend_from_slice(atom.as_bytes());
+        out.extend_from_slice(atom.as_ref().as_bytes());
     }
     out.push(b'\n');
 }
@@ -59,8 +62,16 @@ fn write_why(out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
 }
 
 impl Text {
-    pub fn new(printed: [Printed; 2], has_headings: bool, is_terminal: bool) -> Self {
-        Self { printed, has_headings, is_terminal, answers: 0, last: None }
+    pub fn new(flags: &ClingoArguments, is_terminal: bool) -> Self {
+        Self {
+            printed: flags.quiet.unwrap_or([Printed::All; 2]),
+            has_headings: flags.verbose > 0,
+            atom_format: flags.out_atomf.clone(),
+            repeats_optimum: flags.repeats_optimum(),
+            is_terminal,
+            answers: 0,
+            last: None,
+        }
     }
 
     fn heading(&self, out: &mut Vec<u8>, (shot, time): (u64, Option<i64>)) -> io::Result<()> {
@@ -82,9 +93,12 @@ impl Text {
             if answer.changes.is_some() {
                 write_atoms(out, "Add:", answer.added());
                 write_atoms(out, "Remove:", answer.removed());
+            } else if let Some([before, after]) = &self.atom_format {
+                write_atoms(out, "", answer.atoms().map(|atom| format!("{before}{atom}{after}")));
             } else {
                 write_atoms(out, "", answer.atoms());
             }
+            answer.hidden().into_iter().for_each(|hidden| write_atoms(out, "Hidden:", hidden));
         }
         write_sums(out, "Optimization:", if self.printed[1] == due { answer.cost() } else { &[] })
     }
@@ -120,6 +134,9 @@ impl Style for Text {
         self.heading(out, shot)?;
         self.answers += 1;
         self.last = self.printed.contains(&Printed::Last).then(|| answer.clone());
+        if self.repeats_optimum && self.answers == 1 && !answer.cost().is_empty() {
+            self.write_answer(out, answer, Printed::All)?;
+        }
         self.write_answer(out, answer, Printed::All)
     }
 

@@ -2,12 +2,17 @@
 
 import logging
 import re
+from collections.abc import Callable
+from contextvars import ContextVar
 
 PLACE = re.compile(r"(?:\A(?:error: )?|--> )([^\n`]+?):(\d+)(?::(\d+))?")
 # The library's messages name options as the command line does. Those of clasp keep their spelling.
 FLAG = re.compile(r"(?<!clasp's option )`(?:--([a-z][a-z-]+)(?:[ =]([^`]+))?|-([ncet]))`")
 SHORT = {"n": "models", "c": "constants", "e": "enum_mode", "t": "threads"}
 WITHOUT_KEYWORD = ("shots", "stream", "records", "warn", "forget-offsets")
+
+# While it is set, it takes the warnings of this thread's calls in place of the logger.
+listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 def _as_keyword(flag: re.Match[str]) -> str:
@@ -19,7 +24,10 @@ def _as_keyword(flag: re.Match[str]) -> str:
 
 
 def warn(message: str) -> None:
-    logging.getLogger("overground").warning("%s", FLAG.sub(_as_keyword, message))
+    if listen := listener.get():
+        listen(message)
+    else:
+        logging.getLogger("overground").warning("%s", FLAG.sub(_as_keyword, message))
 
 
 class Error(Exception):

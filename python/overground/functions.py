@@ -9,6 +9,7 @@ import os
 import sys
 import threading
 import time
+import types
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -123,11 +124,37 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_calling_threads.clear)
 
 
-def of_file(path: str | os.PathLike[str]) -> Calls:
-    """Imports a file for the command. It can import its neighbours, and what it prints goes to standard error."""
+def _prepare_for(path: str | os.PathLike[str]) -> None:
+    """The code of a file can import its neighbours, and what it prints goes to standard error."""
     os.dup2(2, 1)
     sys.stdout = sys.stderr
-    sys.path.insert(0, os.path.dirname(os.path.abspath(path)))
+    if (folder := os.path.dirname(os.path.abspath(path))) not in sys.path:
+        sys.path.insert(0, folder)
+
+
+class Scripts(Calls):
+    """The functions of a program's scripts, which share one module, as in clingo."""
+
+    def __init__(self) -> None:
+        self._module = types.ModuleType("__main__")
+        super().__init__(context=self._module)
+
+    def run(self, file: str, line: int, code: str) -> None:
+        _prepare_for(file)
+        exec(compile("\n" * (line - 1) + code.lstrip(" \t"), file, "exec"), vars(self._module))
+        if callable(getattr(self._module, "main", None)):
+            raise NotImplementedError("a script's `main` is not run; call it under `python -m overground.clingo`")
+
+
+def of_scripts() -> Scripts:
+    """For the command."""
+    _of_files.append(scripts := Scripts())
+    return scripts
+
+
+def of_file(path: str | os.PathLike[str], is_context: bool) -> Calls:
+    """Imports a file for the command."""
+    _prepare_for(path)
     name = os.path.splitext(os.path.basename(path))[0]
     module = sys.modules.get(name)
     if getattr(module, "__file__", None) != os.path.abspath(path):
@@ -138,6 +165,7 @@ def of_file(path: str | os.PathLike[str]) -> Calls:
         spec.has_location = True
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
         loader.exec_module(module)
-    calls = Calls({name: value for name, value in vars(module).items() if callable(value)})
+    functions = {name: value for name, value in vars(module).items() if callable(value)}
+    calls = Calls(context=module) if is_context else Calls(functions)
     _of_files.append(calls)
     return calls

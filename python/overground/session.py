@@ -216,6 +216,11 @@ class Session:
         ask: object = None,
         assume: object = None,
         try_: bool = False,
+        models: int | None = None,
+        enum_mode: Literal["auto", "answers", "brave", "cautious"] | None = None,
+        opt_mode: Literal["opt", "optN", "enum", "ignore"] | None = None,
+        deadline: Length | None = None,
+        hidden: bool = False,
     ) -> Reply:
         """Answers one shot, or raises `Error` and changes nothing.
 
@@ -232,6 +237,9 @@ class Session:
         keeps only the answers in which some literals hold: each is an atom, a text such as "not go(2)", or a
         pair of an atom and its truth. With `try_`, the shot is answered and then undone.
 
+        `models`, `enum_mode`, `opt_mode` and `deadline` replace the session's for this shot. With `hidden`, each answer
+        also has its true atoms that are not shown.
+
         Ctrl-C raises KeyboardInterrupt. The shot's facts then count, as after a deadline, but with a
         `state` a shot that is cut short does not count. `shots` tells whether it did.
         """
@@ -240,6 +248,7 @@ class Session:
             raise Error("with `tick` or `lateness`, a session takes its input by `replay`, which groups it")
         if not isinstance(externals, Mapping | None):
             raise TypeError('`externals` maps atoms to True, False, None or "release"')
+        overrides = dict(models=models, enum_mode=enum_mode, opt_mode=opt_mode, deadline=deadline, hidden=hidden)
         return self._engine.submit(
             facts,
             add,
@@ -253,6 +262,7 @@ class Session:
             _atoms(ask),
             _literals(assume),
             try_,
+            overrides if hidden or (models, enum_mode, opt_mode, deadline) != (None,) * 4 else None,
         )
 
     def reasons(self, atom: object) -> list[dict[str, Any]]:

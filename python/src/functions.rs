@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use overground::cli::Code;
 use overground::{FunctionError, ProgramBuilder, Term};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyInt, PyString, PyTuple, PyWeakrefReference};
@@ -92,16 +93,36 @@ impl Calls {
     }
 }
 
-/// Serves `--functions`.
-pub fn load(builder: ProgramBuilder, path: &Path) -> Result<ProgramBuilder, String> {
+/// An exception, with the last place in a file that it has passed.
+fn describe(py: Python<'_>, exception: &PyErr, path: &Path) -> String {
+    let trace = exception.traceback(py).and_then(|trace| trace.format().ok()).unwrap_or_default();
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let place = trace.lines().rfind(|line| line.contains(&*name)).map(|line| format!(" ({})", line.trim()));
+    format!("{exception}{}", place.unwrap_or_default())
+}
+
+fn serve_scripts(py: Python<'_>, builder: ProgramBuilder) -> PyResult<ProgramBuilder> {
+    let scripts = py.import("overground.functions")?.call_method0("of_scripts")?;
+    let (calls, scripts) = (Calls::new(&scripts)?, scripts.unbind());
+    Ok(calls.serve(builder).scripts(move |file, line, code| {
+        Python::attach(|py| {
+            let failed = |cause| format!("this script failed: {}", describe(py, &cause, Path::new(file)));
+            scripts.call_method1(py, "run", (file, line, code)).map(drop).map_err(failed)
+        })
+    }))
+}
+
+/// Serves `--functions`, `--context` and `#script`.
+pub fn load(builder: ProgramBuilder, code: Code<'_>) -> Result<ProgramBuilder, String> {
     thread_exit::protect();
     Python::attach(|py| {
-        let calls = py.import("overground.functions").and_then(|module| module.call_method1("of_file", (path,)));
-        calls.and_then(|calls| Ok(Calls::new(&calls)?.serve(builder))).map_err(|cause| {
-            let trace = cause.traceback(py).and_then(|trace| trace.format().ok()).unwrap_or_default();
-            let name = path.file_name().unwrap_or_default().to_string_lossy();
-            let place = trace.lines().rfind(|line| line.contains(&*name)).map(|line| format!(" ({})", line.trim()));
-            format!("cannot load the functions of {}: {cause}{}", path.display(), place.unwrap_or_default())
-        })
+        let (Code::Functions(path) | Code::Context(path)) = code else {
+            return serve_scripts(py, builder).map_err(|cause| cause.to_string());
+        };
+        let arguments = (path, matches!(code, Code::Context(_)));
+        let calls = py.import("overground.functions").and_then(|module| module.call_method1("of_file", arguments));
+        calls
+            .and_then(|calls| Ok(Calls::new(&calls)?.serve(builder)))
+            .map_err(|cause| format!("cannot load the functions of {}: {}", path.display(), describe(py, &cause, path)))
     })
 }

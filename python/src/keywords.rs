@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use overground::words::{self, Choices, with};
-use overground::{OptMode, Options, Parts, Profiling, Records, Ticks, Window};
+use overground::{OptMode, Options, Parts, Profiling, Records, Shot, Ticks, Window};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyInt, PyString};
 
@@ -160,6 +160,15 @@ impl<'py> Keywords<'py> {
         let named = ["opt_strategy", "configuration", "heuristic", "seed"].into_iter();
         let named = named.filter_map(|name| Some(format!("--{}={}", name.replace('_', "-"), self.text(name)?)));
         Ok(named.chain(self.texts("clasp")?).fold(options, Options::clasp_option))
+    }
+
+    /// Gives a shot the options that are its own.
+    pub fn override_in(&self, shot: Shot) -> PyResult<Shot> {
+        let shot = with(shot, self.parsed("models", str::parse)?, Shot::models);
+        let shot = with(shot, self.choice("enum_mode", words::ENUMERATIONS)?, Shot::enumeration);
+        let shot = with(shot, self.parsed("opt_mode", words::opt_mode)?, Shot::opt_mode);
+        let shot = with(shot, self.length("deadline")?, Shot::deadline);
+        Ok(if self.is_true("hidden")? { shot.with_hidden() } else { shot })
     }
 
     /// It makes its files, and starts its server.

@@ -10,11 +10,13 @@ mod pickle;
 mod reply;
 mod session;
 mod source;
+mod symbols;
 mod term;
 mod thread_exit;
 
 use std::ffi::OsString;
 
+use overground::Division;
 use pyo3::prelude::*;
 
 #[global_allocator]
@@ -34,6 +36,17 @@ fn fields(patterns: Vec<String>) -> PyResult<Vec<String>> {
     records.fields().map_err(|error| error::raise(&error))
 }
 
+/// The rules of a text, their digest and their outline, and its facts, assumptions and includes.
+type Divided<'a> = (String, u128, String, Vec<&'a str>, Vec<String>, Vec<&'a str>);
+
+/// As [`Division::new`].
+#[pyfunction]
+fn divide(text: &str) -> Option<Divided<'_>> {
+    let division = Division::new(text)?;
+    let (digest, Division { rules, outline, facts, assumptions, includes }) = (division.digest(), division);
+    Some((rules, digest, outline, facts, assumptions, includes))
+}
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
@@ -43,6 +56,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<session::Engine>()?;
     module.add_class::<source::Source>()?;
     module.add_class::<functions::Values>()?;
+    module.add_function(wrap_pyfunction!(divide, module)?)?;
     module.add_function(wrap_pyfunction!(fields, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)
 }

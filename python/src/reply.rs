@@ -10,7 +10,7 @@ use pyo3::types::{IntoPyDict, PyDict, PyIterator, PyList, PyType};
 
 use crate::error::raise;
 use crate::term::{self, PyTerm};
-use crate::{pickle, thread_exit};
+use crate::{pickle, symbols, thread_exit};
 
 const ATOMS_IN_REPR: usize = 50;
 
@@ -152,6 +152,14 @@ impl PyReply {
         self.reply.stored().map(convert).transpose()
     }
 
+    /// About how many facts, atoms and ground rules the session holds after the shot.
+    #[getter(_size)]
+    fn size(&self) -> usize {
+        let listed = |answer: &Answer| answer.atoms().len() + answer.hidden().map_or(0, |hidden| hidden.len());
+        let opt = &self.reply.stats().opt;
+        opt.rules + opt.atoms + self.reply.answers().first().map_or(0, listed)
+    }
+
     /// What the shot cost, as `--stats` gives it in JSON.
     #[getter]
     fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
@@ -273,11 +281,29 @@ impl PyAnswer {
         self.answer.cost().iter().copied().into_py_dict(py)
     }
 
-    /// The atoms as `clingo.Symbol` objects, which clorm can unify.
-    fn symbols<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
-        thread_exit::protect();
-        let clingo = py.import("clingo")?;
-        self.answer.terms().map(|atom| term::to_symbol(&clingo, &atom)).collect()
+    /// If the shot has had `hidden=True`: the true atoms that are not shown.
+    #[getter]
+    fn hidden<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyList>>> {
+        self.answer.hidden().map(|atoms| list(py, atoms.filter_map(Term::from_spelling))).transpose()
+    }
+
+    /// The atoms, or else the `hidden` ones, as `clingo.Symbol` objects, which clorm can unify.
+    #[pyo3(signature = (*, hidden = false))]
+    fn symbols<'py>(&self, py: Python<'py>, hidden: bool) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        match hidden {
+            true => symbols::of_atoms(py, self.answer.hidden().into_iter().flatten()),
+            false => symbols::of_atoms(py, self.answer.atoms()),
+        }
+    }
+
+    /// Whether an atom is among the `hidden` ones.
+    fn hides(&self, atom: &Bound<'_, PyAny>) -> bool {
+        term::from_python(atom).is_ok_and(|atom| self.answer.hides(&atom.to_string()))
+    }
+
+    /// It also finds a `clingo.Symbol` or a clorm fact.
+    fn __contains__(&self, atom: &Bound<'_, PyAny>) -> bool {
+        term::from_python(atom).is_ok_and(|atom| self.answer.shows(&atom.to_string()))
     }
 
     fn __str__(&self) -> String {

@@ -183,6 +183,7 @@ impl Engine {
         asked: Vec<String>,
         assumed: Vec<String>,
         is_try: bool,
+        overrides: Option<Keywords<'_>>,
     ) -> PyResult<PyReply> {
         let shot = all.map_or_else(|| Ok(Shot::change()), whole)?;
         let shot = extend(shot, add, Shot::add, Shot::add_term)?;
@@ -195,6 +196,7 @@ impl Engine {
             Value::Word(_) => Err(PyTypeError::new_err("`externals` maps atoms to True, False, None or \"release\"")),
         })?;
         let shot = assumed.into_iter().fold(asked.into_iter().fold(shot, Shot::ask), Shot::assume);
+        let shot = overrides.iter().try_fold(shot, |shot, overrides| overrides.override_in(shot))?;
         let mut shot = if is_try { shot.as_try() } else { shot };
         if let Some(time) = time {
             shot = shot.at(time);

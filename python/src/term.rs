@@ -9,7 +9,7 @@ use pyo3::pyclass::CompareOp;
 use pyo3::types::{PyBool, PyByteArray, PyBytes, PyInt, PyMapping, PyMemoryView, PyString, PyTuple};
 use pyo3::{IntoPyObjectExt, intern};
 
-use crate::thread_exit;
+use crate::{symbols, thread_exit};
 
 /// The greatest depth of a term, as in the engine, and of the Python tuples and symbols that are converted into one.
 const MAX_DEPTH: usize = 10_000;
@@ -73,6 +73,9 @@ fn convert(value: &Bound<'_, PyAny>, room: usize) -> PyResult<Term> {
     if value.is_instance_of::<PyTuple>() {
         return all(value).map(Term::tuple);
     }
+    if let Some(term) = symbols::term_of(value)? {
+        return Ok(term);
+    }
     let py = value.py();
     if !value.is_instance_of::<PyBool>() && value.hasattr(intern!(py, "__index__"))? {
         return value.extract().map(Term::Integer);
@@ -115,24 +118,6 @@ pub fn tuple<'py>(py: Python<'py>, terms: &[Term]) -> PyResult<Bound<'py, PyTupl
     PyTuple::new(py, terms.iter().map(|term| to_python(py, term)).collect::<PyResult<Vec<_>>>()?)
 }
 
-pub fn to_symbol<'py>(clingo: &Bound<'py, PyModule>, term: &Term) -> PyResult<Bound<'py, PyAny>> {
-    let py = clingo.py();
-    match term {
-        Term::Infimum => clingo.getattr(intern!(py, "Infimum")),
-        Term::Supremum => clingo.getattr(intern!(py, "Supremum")),
-        Term::Integer(number) => clingo.call_method1(intern!(py, "Number"), (number,)),
-        Term::String(text) if text.contains('\0') => {
-            Err(PyValueError::new_err("clingo cannot hold a string with a null character"))
-        }
-        Term::String(text) => clingo.call_method1(intern!(py, "String"), (text,)),
-        Term::Function { name, arguments, negative } => {
-            let arguments =
-                arguments.iter().map(|argument| to_symbol(clingo, argument)).collect::<PyResult<Vec<_>>>()?;
-            clingo.call_method1(intern!(py, "Function"), (name, arguments, !negative))
-        }
-    }
-}
-
 #[pymethods]
 impl PyTerm {
     #[new]
@@ -172,7 +157,7 @@ impl PyTerm {
     /// The same as a `clingo.Symbol`.
     fn symbol<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         thread_exit::protect();
-        to_symbol(&py.import("clingo")?, &self.0)
+        symbols::to_symbol(&py.import("clingo")?, &self.0)
     }
 
     fn __str__(&self) -> String {

@@ -1,0 +1,319 @@
+"""One call of `solve`, which a session answers if it can and that pays, and otherwise clingo."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from time import perf_counter
+from typing import Any, TypeVar
+
+import clingo
+from clingo import ModelType, SolveHandle, SolveResult, Symbol, SymbolicAtoms, ast
+
+from overground._native import Reply
+from overground.clingo import ledger, sessions
+from overground.clingo.ledger import Estimate
+from overground.clingo.options import Goal, constants_of, goal_of
+from overground.clingo.outline import Outline
+from overground.clingo.sessions import Query, Shared
+from overground.clingo.solving import (
+    EXHAUSTED,
+    INTERRUPTED,
+    SATISFIABLE,
+    UNSATISFIABLE,
+    Callbacks,
+    Found,
+    Handle,
+    Literal,
+    Model,
+    Result,
+    TimedHandle,
+)
+from overground.clingo.tracker import Tracker
+from overground.errors import Error
+
+T = TypeVar("T")
+
+# clingo lists more models than this, as the application may not read them all.
+MOST_MODELS = 10_000
+# Below these seconds in clingo, a session grounds on one worker.
+SMALL = 0.05
+TYPES = {
+    "answers": ModelType.StableModel,
+    "brave": ModelType.BraveConsequences,
+    "cautious": ModelType.CautiousConsequences,
+}
+# `@now` is no call to us, and clasp projects on no atom that starts with `_`.
+NOW, UNDERSCORE = re.compile(r"@\s*now\b"), re.compile(r"(?<![\w'])_+[a-z]")
+VARIABLE = re.compile(r"_|[_']*[A-Z][\w']*")
+
+
+class _Spelling(ast.Transformer):
+    """Finds the variables of a `ProgramBuilder` that their text would make constants."""
+
+    is_faithful = True
+
+    def visit_Variable(self, variable: ast.AST) -> ast.AST:
+        self.is_faithful &= VARIABLE.fullmatch(variable.name) is not None
+        return variable
+
+
+class Solve:
+    def __init__(self, tracker: Tracker, assumptions: Sequence[Literal], keywords: dict[str, Any]) -> None:
+        """`keywords` are those of clingo's `solve`, without the rare callbacks that are None."""
+        self._tracker, self._assumptions, self._keywords = tracker, list(assumptions or ()), keywords
+        self._kind = (tracker.has_solved, tracker.given_settings())
+        self._is_cancelled = False
+        self.shows_terms = False
+
+    def run(self) -> SolveHandle | SolveResult:
+        tracker = self._tracker
+        if "on_statistics" in self._keywords:
+            tracker.hand_over("statistics")
+        elif tracker.has_solved and "--single-shot" in tracker.arguments:
+            tracker.hand_over("option")
+        tracker.has_solved = True
+        handle = None if tracker.has_handed_over else self._try_session()
+        if tracker.has_handed_over:
+            return self._solve(tracker.hand_over(""), **self._keywords)
+        return self._deliver(handle) if handle else self._leave_to_clingo()
+
+    def _solve(self, control: clingo.Control, **keywords: Any) -> Any:  # noqa: ANN401 (it depends on the keywords)
+        if self._is_cancelled:
+            control.interrupt()
+        return control.solve(self._assumptions, **keywords)
+
+    def _leave_to_clingo(self) -> Any:  # noqa: ANN401 (it depends on the keywords)
+        tracker, keywords = self._tracker, self._keywords
+        ledger.count("left")
+        tracker.replay.last_solve = None
+        control, estimate = tracker.replay.catch_up(), Estimate(tracker.replay.take_seconds())
+        tracker.experience.trials += 1
+        # Most rules are seen only once, and the first time is slow.
+        if tracker.experience.trials == 1 and not tracker.was_answered:
+            return self._solve(control, **keywords)
+        if tracker.was_answered:
+            # clingo has caught up with more than this solve.
+            tracker.account.spend(estimate.seconds)
+        elif len(tracker.experience.estimates) < 64 or self._kind in tracker.experience.estimates:
+            tracker.experience.estimates[self._kind] = estimate
+        tracker.was_answered = False
+        started, account = perf_counter(), tracker.account
+        on_model, on_finish = keywords.get("on_model"), keywords.get("on_finish")
+
+        def untimed(model: clingo.Model) -> object:
+            called = perf_counter()
+            try:
+                return on_model and on_model(model)
+            finally:
+                estimate.seconds -= perf_counter() - called
+
+        def note_end(result: SolveResult) -> None:
+            estimate.seconds += perf_counter() - started
+            if result.interrupted:
+                account.obstacle = account.obstacle or "interrupt"
+            if on_finish:
+                on_finish(result)
+
+        timed = keywords | ({"on_model": untimed} if on_model else {})
+        if keywords.get("async_"):
+            return self._solve(control, **(timed | {"on_finish": note_end}))
+        solved = self._solve(control, **timed)
+        estimate.seconds += perf_counter() - started
+        return TimedHandle(solved, estimate, control) if keywords.get("yield_") else solved
+
+    def _try_session(self) -> Handle | None:
+        tracker = self._tracker
+        if (estimate := tracker.experience.estimates.get(self._kind)) is None or not tracker.generations:
+            return None
+        goal, account = goal_of(tracker.arguments, self._kind[1]), tracker.account
+        if account.obstacle:
+            tracker.hand_over(account.obstacle)
+        if goal is None or account.obstacle or not account.takes_turn():
+            return None
+        started = perf_counter()
+        self._estimate, self._goal = estimate, goal
+        handle = self._answer()
+        if handle:
+            account.earn(estimate)
+        account.spend(perf_counter() - started + (tracker.replay.take_seconds() if handle else 0))
+        return handle
+
+    def _start(self) -> Shared | None:
+        tracker, rules, spelling = self._tracker, self._tracker.source.rules(), _Spelling()
+        for statement in tracker.statements:
+            spelling(statement)
+        if NOW.search(rules) or (self._goal.project != "no" and UNDERSCORE.search(rules)) or not spelling.is_faithful:
+            tracker.account.obstacle = "text"
+        elif ledger.may_start_session():
+            workers = 1 if self._estimate.seconds < SMALL else None
+            constants = constants_of(tracker.arguments) or {}
+            return Shared(rules, Outline(tracker.source.outline()), constants, self._query, workers)
+        return None
+
+    def _ask(self, models: int) -> tuple[Reply, Shared] | None:
+        """None if no session can answer."""
+        tracker, key = self._tracker, (self._tracker.rules, self._goal.project)
+        shared, patience = sessions.take(key), self._estimate.patience()
+        if self._keywords.get("async_"):
+            patience = ledger.LEAST_PATIENCE
+        try:
+            if not (shared and shared.suits(self._query)):
+                shared = self._start()
+            if shared is None:
+                return None
+            tracker.cancel = lambda: self._cancel(shared)
+            reply = shared.answer(self._query, models, patience)
+        except Error as error:
+            if error.kind in ("program", "options"):
+                tracker.account.obstacle = "text"
+            return None
+        finally:
+            tracker.cancel = None
+        sessions.put_back(key, shared)
+        self.shows_terms = shared.shows_terms
+        if shared.has_undefined:
+            tracker.account.has_own_messages = True
+        return reply, shared
+
+    def _cancel(self, shared: Shared) -> None:
+        self._is_cancelled = True
+        shared.session.cancel()
+
+    def _answer(self) -> Handle | None:
+        tracker, goal = self._tracker, self._goal
+        try:
+            pairs = [tracker.pair_of(literal) for literal in self._assumptions]
+        except KeyError:
+            return None
+        assumptions = tracker.source.assumptions() + [str(atom) if truth else f"not {atom}" for atom, truth in pairs]
+        externals = {atom: truth for atom, (truth, _, _) in tracker.externals.items()}
+        pieces, generations = tuple(tracker.source.pieces), tuple(tracker.generations)
+        self._query = Query(pieces, generations, externals, tracker.results, assumptions, goal)
+        # Unless it is told otherwise, clingo gives one model, or all optimal ones.
+        is_unlimited = goal.models == 0 or (
+            goal.models is None and goal.opt_mode == "optN" and bool(tracker.source.outline())
+        )
+        self._models = MOST_MODELS + 1 if is_unlimited else goal.models or 1
+        if not (asked := self._ask(self._models)) or not self._is_as_clingos(*asked):
+            return None
+        if tracker.log and tracker.account.has_own_messages:
+            tracker.replay.catch_up()
+        found, result = self._arrange(asked[0], goal)
+        return Handle(found, result, self, Callbacks(self._keywords.get("on_model"), self._keywords.get("on_finish")))
+
+    def _is_as_clingos(self, reply: Reply, shared: Shared) -> bool:
+        """Whether clingo could have given these models, with these costs."""
+        goal, answers, outline = self._goal, reply.answers, shared.outline
+        if self._tracker.has_odd_externals(outline) or (reply.interrupted and not (self._is_cancelled and answers)):
+            return False
+        if not answers:
+            return "on_core" not in self._keywords
+        if len(answers) > MOST_MODELS or (shared.projects and goal.enum_mode != "answers"):
+            return False
+        levels = len(answers[0].cost)
+        if goal.opt_mode == "ignore":
+            return True
+        if not levels:
+            return not outline.levels and (goal.models is not None or len(answers) == 1)
+        # Under `opt`, a number of models ends the search early, and consequences are of the models on its way.
+        is_whole = goal.opt_mode != "opt" or (not goal.models and goal.enum_mode == "answers")
+        return is_whole and goal.project == "no" and not outline.may_lack_a_level(levels)
+
+    def _arrange(self, reply: Reply, goal: Goal) -> tuple[list[Found], SolveResult]:
+        answers, kind = reply.answers, TYPES[goal.enum_mode]
+        if not answers:
+            return [], SolveResult(UNSATISFIABLE | EXHAUSTED)
+        self._is_optimum = goal.optimises() and bool(answers[0].cost)
+        lists_optima = self._is_optimum and goal.opt_mode == "optN" and reply.result == "OPTIMUM FOUND"
+        found = [Found(answer, number, lists_optima, kind) for number, answer in enumerate(answers, 1)]
+        if lists_optima:
+            # clingo gives an optimum once before it has proven that.
+            found.insert(0, found[0]._replace(is_proven=False))
+        if reply.interrupted:
+            return found, SolveResult(SATISFIABLE | INTERRUPTED)
+        is_single = goal.enum_mode != "answers" or (self._is_optimum and goal.opt_mode == "opt")
+        return found, SolveResult(SATISFIABLE | EXHAUSTED) if is_single or len(answers) < self._models else Result(self)
+
+    def _deliver(self, handle: Handle) -> SolveHandle | SolveResult:
+        tracker, assumptions, given = self._tracker, self._assumptions, handle.given
+        ledger.count("solves")
+
+        def solve_again(control: clingo.Control) -> None:
+            if given and handle.get()._rep & EXHAUSTED == 0:
+                left = iter(range(len(given) - 1, -1, -1))
+                control.solve(assumptions, on_model=lambda _: bool(next(left, 0)))
+            else:
+                control.solve(assumptions)
+
+        tracker.was_answered, tracker.replay.last_solve = True, solve_again
+        if self._keywords.get("yield_"):
+            return handle
+        if self._keywords.get("async_"):
+            handle.finish_in_background()
+            return handle
+        tracker.cancel = handle.interrupt
+        try:
+            result = handle.finish()
+        finally:
+            tracker.cancel = None
+        if "on_last" in self._keywords and (last := handle.last()):
+            self._keywords["on_last"](last)
+        return result
+
+    # What follows is for the models and the handle.
+
+    def spend(self, seconds: float) -> None:
+        self._tracker.account.spend(seconds)
+
+    def symbolic_atoms(self) -> SymbolicAtoms:
+        return self._tracker.symbolic_atoms()
+
+    def pair_of(self, literal: Literal) -> tuple[Symbol, bool]:
+        return self._tracker.pair_of(literal)
+
+    def has_more(self) -> bool:
+        asked = self._ask(self._models + 1)
+        return asked is None or asked[0].interrupted or len(asked[0].answers) > self._models
+
+    def _in_clingo(self, cause: str) -> clingo.Control:
+        """Hands over in place of this solve, as later controls of these rules will."""
+        self._tracker.account.obstacle, self._tracker.replay.last_solve = cause, None
+        return self._tracker.hand_over(cause)
+
+    def core(self) -> list[int]:
+        self._tracker.replay.last_solve = None
+        with self._tracker.replay.catch_up().solve(self._assumptions, yield_=True) as handle:
+            handle.get()
+            return handle.core()
+
+    def ask_clingo(self, model: Model, question: Callable[[clingo.Model], T]) -> T:
+        control = self._in_clingo("complement")
+        fixed = [(atom.symbol, model.contains(atom.symbol)) for atom in control.symbolic_atoms]
+        if model.type != ModelType.StableModel:
+            fixed = []
+        answers: list[T] = []
+        control.solve([*self._assumptions, *fixed], on_model=lambda model: answers.append(question(model)))
+        return answers[-1]
+
+    def go_on(self, given: list[Model], clauses: list[list[tuple[Symbol, bool]]]) -> Iterator[clingo.Model]:
+        """The further models, once the application has added clauses. None is better than an optimum."""
+        control: Any = self._in_clingo("add_clause")
+        goal, solve = self._goal, control.configuration.solve
+        if goal.enum_mode != "answers" or (self._is_optimum and goal.opt_mode == "opt"):
+            return
+        counted = [model for model in given if model.optimality_proven == self._is_optimum]
+        wanted = {"shown": True} if goal.project != "no" else {"atoms": True}
+        seen = {frozenset(model.symbols(**wanted)) for model in counted}
+        models, solve.models = solve.models, 0
+        try:
+            with control.solve(self._assumptions, yield_=True) as handle:
+                for model in handle:
+                    if len(seen) >= self._models and self._models <= MOST_MODELS:
+                        return
+                    is_new = (
+                        model.optimality_proven == self._is_optimum and frozenset(model.symbols(**wanted)) not in seen
+                    )
+                    if is_new and all(any(model.contains(atom) == truth for atom, truth in each) for each in clauses):
+                        seen.add(frozenset(model.symbols(**wanted)))
+                        yield model
+        finally:
+            solve.models = models

@@ -101,7 +101,7 @@ def minesweeper(folder: Path) -> Step:
     rules.np.random.seed(1)
     game = rules.Minesweeper(9, 9, 10)
     game.open(4, 4)
-    # The solver's choice among equal moves follows the order of the models, so the safe cells are opened in a fixed order.
+    # The agent's choice among equal moves follows the order of the models, so cells are opened in a fixed order.
     safe = [(x, y) for x in range(9) for y in range(9) if game.field[x, y] >= 0]
     cells, agent = itertools.cycle(safe), solver.ClingoSolver(game)
 

@@ -7,11 +7,9 @@ use timely::dataflow::channels::pact::Exchange;
 use timely::dataflow::operators::generic::Operator;
 use timely::dataflow::operators::generic::builder_rc::OperatorBuilder;
 
-use crate::local::Local;
+use crate::local::{Local, Numbered};
 use crate::render::{Context, Time};
 
-/// Items, each with its place in a list.
-pub(crate) type Numbered<T> = Vec<(usize, Local<T>)>;
 type List<'scope, T> = Stream<'scope, Time, Numbered<T>>;
 
 /// Numbers some jobs, and wakes the other workers if they will get any.

@@ -7,6 +7,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 #[derive(Clone)]
 pub(crate) struct Local<T>(pub T);
 
+/// Items, each with its place in a list.
+pub(crate) type Numbered<T> = Vec<(usize, Local<T>)>;
+
 const STAYS: &str = "this data never leaves its process";
 
 impl<T> Serialize for Local<T> {

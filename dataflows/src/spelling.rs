@@ -9,7 +9,8 @@ use timely::dataflow::operators::Input;
 use timely::dataflow::{InputHandle, Scope};
 
 use crate::handoff::{Residual, RuleRange, Rules};
-use crate::jobs::{JobOperators, Numbered, numbered};
+use crate::jobs::{JobOperators, numbered};
+use crate::local::Numbered;
 use crate::render::{Context, Time};
 
 /// A job spells `GRAINS_PER_RANGE * grain` rules, as spelling a rule is less work than joining a row.

@@ -1,5 +1,6 @@
-import pytest
 import signal
+
+import pytest
 
 
 def pytest_configure() -> None:

@@ -3,12 +3,13 @@
 import subprocess
 import sys
 from collections.abc import Callable
+from pathlib import Path
 
 import clingo
 import clorm
 import pytest
 
-from overground import Session
+from overground import Session, Term
 
 
 class Link(clorm.Predicate):
@@ -79,3 +80,40 @@ def test_a_context_of_clorm_works_unchanged() -> None:
         return list(range(n))
 
     assert str(Session("p(@upto(2)).", context=builder.make_context()).submit().answers[0]) == "p(0) p(1)"
+
+
+def test_a_shot_has_its_own_options_and_its_answers_know_symbols() -> None:
+    session, atom = Session("{ on(1..2) }. lit :- on(1). :- not lit. #show on/1."), clingo.parse_term("on(1)")
+    assert len(session.submit(models=0).answers) == 2
+    answer = session.submit(enum_mode="cautious", hidden=True, deadline=60).answers[0]
+    assert (answer.symbols(), answer.symbols(hidden=True)) == ([atom], [clingo.Function("lit")])
+    assert atom in answer and Term("on", 1) in answer and Term("on", 2) not in answer and object() not in answer
+    assert session.submit().answers[0].hidden is None
+
+
+SCRIPT = """#script (python)
+from clingo import Number
+def double(number):
+    print("called")
+    return Number(2 * number.number)
+#end.
+"""
+
+
+def test_the_command_runs_the_scripts_of_its_files_alone(tmp_path: Path) -> None:
+    def run(*arguments: str, given: str = "") -> tuple[str, str]:
+        command = [sys.executable, "-m", "overground", "-V0", *arguments]
+        ended = subprocess.run(command, cwd=tmp_path, input=given, capture_output=True, text=True)
+        return ended.stdout, ended.stderr
+
+    (tmp_path / "script.lp").write_text(SCRIPT)
+    (tmp_path / "main.lp").write_text('#include "script.lp".')
+    (tmp_path / "rules.lp").write_text("#const w = @double(2). p(w,@double(w)).")
+    (tmp_path / "context.py").write_text(SCRIPT.split("\n", 1)[1].removesuffix("#end.\n"))
+    (tmp_path / "broken.lp").write_text("\n#script (python)\n1 / 0\n#end.")
+    for arguments in (["main.lp"], ["--context", "context.py"]):
+        assert run("rules.lp", *arguments) == ("p(4,8)\nSATISFIABLE\n", "called\ncalled\n")
+    for given in (SCRIPT, '#include "script.lp".'):
+        assert "`#script` is not supported" in run("-", given=given)[1]
+    assert "a shot holds only facts" in run("main.lp", "--stream", "-", given=SCRIPT)[1]
+    assert 'ZeroDivisionError: division by zero (File "broken.lp", line 3' in run("broken.lp")[1]

@@ -41,7 +41,13 @@ pub(crate) struct Batch {
     pub(super) first: i64,
     heads: Vec<Head>,
     pub(super) records: Vec<PostedRecord>,
+    #[serde(serialize_with = "all_at_once")]
     packed: Vec<u8>,
+}
+
+/// bincode writes the same as for a list of bytes, which serde would give it one by one.
+fn all_at_once<S: serde::Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(bytes)
 }
 
 impl Batch {

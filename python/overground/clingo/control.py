@@ -1,7 +1,7 @@
 """clingo's `Control`, its configuration and its `ProgramBuilder`, as calls of a tracker."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, overload
 
 import clingo
 from clingo import Symbol, SymbolicAtoms, ast
@@ -39,7 +39,11 @@ class Control(clingo.Control, metaclass=_AnyControl):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         return getattr(self._tracker.hand_over(CAUSES["_rep"]), name)
 
-    def add(self, name: str | None = None, parameters: Sequence[str] = (), program: str | None = None) -> None:
+    @overload
+    def add(self, name: str, parameters: Sequence[str], program: str) -> None: ...
+    @overload
+    def add(self, program: str) -> None: ...
+    def add(self, name: str | None = None, parameters: Sequence[str] = (), program: str | None = None) -> None:  # type: ignore[misc]
         """Takes a `program` alone, or its part's `name` and `parameters` and then that."""
         part, text = ("base", name) if program is None else (name or "base", program)
         if not isinstance(text, str):
@@ -168,8 +172,9 @@ class _Builder:
                 for statement in statements:
                     builder.add(statement)
 
-        self._tracker.statements += statements
-        self._tracker.add(lambda texts: texts.add("\n".join(map(str, statements))), build)
+        lines = list(map(str, statements))
+        self._tracker.statements += (each for each, line in zip(statements, lines, strict=True) if ":" in line)
+        self._tracker.add(lambda texts: texts.add("\n".join(lines)), build)
 
 
 def _new_builder(kind: type, control: clingo.Control) -> object:

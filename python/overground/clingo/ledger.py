@@ -85,7 +85,7 @@ class Experience:
     """What is known of the controls that have had the same options and rules, and have ground the same parts."""
 
     def __init__(self) -> None:
-        # Whether clingo has taken the last of those calls without an error, and without a message that cannot be foretold.
+        # Whether clingo has taken the last of those calls without an error or a message.
         self.is_accepted = False
         # For a call of `ground`, by the names of the facts: the messages that a logger gets.
         self.messages: dict[frozenset[str], list[Message]] = {}

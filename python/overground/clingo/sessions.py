@@ -1,11 +1,13 @@
 """The sessions that controls share. A control uses one only while it answers a solve."""
 
+import operator
 import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from itertools import takewhile
+from typing import Any, NamedTuple
 
 from clingo import Symbol
 
@@ -83,14 +85,14 @@ class Shared:
         self._generations: list[tuple[Part, ...]] = []
         self._externals: dict[Symbol, bool | None] = {}
         self._results = dict(query.results)
-        projection: dict[str, bool] = {"no": False}
+        project: Any = query.goal.project
         with self._listening():
             self.session = Session(
                 rules,
                 constants=constants,
                 parts="ordered",
                 context=Playback(self._results),
-                project=projection.get(query.goal.project, query.goal.project),  # type: ignore[arg-type]
+                project=project,
                 workers=workers,
             )
         ledger.count("sessions")
@@ -120,7 +122,7 @@ class Shared:
 
     def _ground(self, generations: tuple[tuple[Part, ...], ...]) -> None:
         """Each generation takes a shot of its own."""
-        shared = len(os.path.commonprefix([self._generations, list(generations)]))  # type: ignore[type-var]
+        shared = sum(1 for _ in takewhile(bool, map(operator.eq, self._generations, generations)))
         if stale := self._parts(self._generations[shared:]):
             self.session.submit(unground=stale, assume=NEVER)
         del self._generations[shared:]

@@ -62,18 +62,18 @@ class Solve:
         self._tracker, self._assumptions, self._keywords = tracker, list(assumptions or ()), keywords
         self._kind = (tracker.has_solved, tracker.given_settings())
         self._is_cancelled = False
-        self.shows_terms = False
+        self.shows_terms = self.is_optimum = False
 
-    def run(self) -> SolveHandle | SolveResult:
+    def run(self) -> Any:  # noqa: ANN401 (it depends on the keywords)
         tracker = self._tracker
         if "on_statistics" in self._keywords:
             tracker.hand_over("statistics")
         elif tracker.has_solved and "--single-shot" in tracker.arguments:
             tracker.hand_over("option")
-        tracker.has_solved = True
-        handle = None if tracker.has_handed_over else self._try_session()
+        tracker.has_solved, tracker.cancel = True, None
+        handle = None if tracker.has_handed_over or tracker.is_interrupted else self._try_session()
         if tracker.has_handed_over:
-            return self._solve(tracker.hand_over(""), **self._keywords)
+            return self._solve(tracker.replay.catch_up(), **self._keywords)
         return self._deliver(handle) if handle else self._leave_to_clingo()
 
     def _solve(self, control: clingo.Control, **keywords: Any) -> Any:  # noqa: ANN401 (it depends on the keywords)
@@ -174,9 +174,10 @@ class Solve:
             tracker.account.has_own_messages = True
         return reply, shared
 
-    def _cancel(self, shared: Shared) -> None:
+    def _cancel(self, shared: Shared) -> bool:
         self._is_cancelled = True
         shared.session.cancel()
+        return True
 
     def _answer(self) -> Handle | None:
         tracker, goal = self._tracker, self._goal
@@ -222,15 +223,15 @@ class Solve:
         answers, kind = reply.answers, TYPES[goal.enum_mode]
         if not answers:
             return [], SolveResult(UNSATISFIABLE | EXHAUSTED)
-        self._is_optimum = goal.optimises() and bool(answers[0].cost)
-        lists_optima = self._is_optimum and goal.opt_mode == "optN" and reply.result == "OPTIMUM FOUND"
+        self.is_optimum = goal.optimises() and bool(answers[0].cost)
+        lists_optima = self.is_optimum and goal.opt_mode == "optN" and reply.result == "OPTIMUM FOUND"
         found = [Found(answer, number, lists_optima, kind) for number, answer in enumerate(answers, 1)]
         if lists_optima:
             # clingo gives an optimum once before it has proven that.
             found.insert(0, found[0]._replace(is_proven=False))
         if reply.interrupted:
             return found, SolveResult(SATISFIABLE | INTERRUPTED)
-        is_single = goal.enum_mode != "answers" or (self._is_optimum and goal.opt_mode == "opt")
+        is_single = goal.enum_mode != "answers" or (self.is_optimum and goal.opt_mode == "opt")
         return found, SolveResult(SATISFIABLE | EXHAUSTED) if is_single or len(answers) < self._models else Result(self)
 
     def _deliver(self, handle: Handle) -> SolveHandle | SolveResult:
@@ -238,23 +239,19 @@ class Solve:
         ledger.count("solves")
 
         def solve_again(control: clingo.Control) -> None:
-            if given and handle.get()._rep & EXHAUSTED == 0:
+            if given and not handle.is_exhausted():
                 left = iter(range(len(given) - 1, -1, -1))
                 control.solve(assumptions, on_model=lambda _: bool(next(left, 0)))
             else:
                 control.solve(assumptions)
 
-        tracker.was_answered, tracker.replay.last_solve = True, solve_again
+        tracker.was_answered, tracker.replay.last_solve, tracker.cancel = True, solve_again, handle.interrupt
         if self._keywords.get("yield_"):
             return handle
         if self._keywords.get("async_"):
             handle.finish_in_background()
             return handle
-        tracker.cancel = handle.interrupt
-        try:
-            result = handle.finish()
-        finally:
-            tracker.cancel = None
+        result = handle.finish()
         if "on_last" in self._keywords and (last := handle.last()):
             self._keywords["on_last"](last)
         return result
@@ -283,7 +280,7 @@ class Solve:
         self._tracker.replay.last_solve = None
         with self._tracker.replay.catch_up().solve(self._assumptions, yield_=True) as handle:
             handle.get()
-            return handle.core()
+            return list(handle.core())
 
     def ask_clingo(self, model: Model, question: Callable[[clingo.Model], T]) -> T:
         control = self._in_clingo("complement")
@@ -298,9 +295,9 @@ class Solve:
         """The further models, once the application has added clauses. None is better than an optimum."""
         control: Any = self._in_clingo("add_clause")
         goal, solve = self._goal, control.configuration.solve
-        if goal.enum_mode != "answers" or (self._is_optimum and goal.opt_mode == "opt"):
+        if goal.enum_mode != "answers" or (self.is_optimum and goal.opt_mode == "opt"):
             return
-        counted = [model for model in given if model.optimality_proven == self._is_optimum]
+        counted = [model for model in given if model.optimality_proven == self.is_optimum]
         wanted = {"shown": True} if goal.project != "no" else {"atoms": True}
         seen = {frozenset(model.symbols(**wanted)) for model in counted}
         models, solve.models = solve.models, 0
@@ -310,7 +307,7 @@ class Solve:
                     if len(seen) >= self._models and self._models <= MOST_MODELS:
                         return
                     is_new = (
-                        model.optimality_proven == self._is_optimum and frozenset(model.symbols(**wanted)) not in seen
+                        model.optimality_proven == self.is_optimum and frozenset(model.symbols(**wanted)) not in seen
                     )
                     if is_new and all(any(model.contains(atom) == truth for atom, truth in each) for each in clauses):
                         seen.add(frozenset(model.symbols(**wanted)))

@@ -23,6 +23,7 @@ class Origin(Protocol):
     """The solve that some answers are of."""
 
     shows_terms: bool
+    is_optimum: bool
 
     def spend(self, seconds: float) -> None: ...
     def symbolic_atoms(self) -> SymbolicAtoms: ...
@@ -131,10 +132,10 @@ class SolveControl(clingo.SolveControl):
 
 
 class Result(SolveResult):
-    """That of a solve which has had as many models as it wanted. Whether there are more is found only if it is asked."""
+    """That of a solve which has had all the models that it wanted. It looks for more only if it is asked."""
 
     def __init__(self, origin: Origin) -> None:
-        super().__init__(SATISFIABLE)
+        self._rep = SATISFIABLE
         self._origin: Origin | None = origin
 
     @property
@@ -210,8 +211,13 @@ class Handle(clingo.SolveHandle):
         self._thread = threading.Thread(target=finish, daemon=True)
         self._thread.start()
 
-    def interrupt(self) -> None:
+    def interrupt(self) -> bool:
+        """Returns whether there was anything left to interrupt."""
         self._stop = INTERRUPTED
+        return self._result is None
+
+    def is_exhausted(self) -> bool:
+        return self._result is not None and self._result._rep & EXHAUSTED != 0
 
     def wait(self, timeout: float | None = None) -> bool:
         if self._thread:
@@ -223,7 +229,8 @@ class Handle(clingo.SolveHandle):
     def get(self) -> SolveResult:
         self.wait()
         if self._failure:
-            raise self._failure
+            # clingo passes no other exception from one thread to another.
+            raise RuntimeError(str(self._failure)) from self._failure
         return self._result or SolveResult(SATISFIABLE)
 
     def model(self) -> clingo.Model | None:
@@ -247,8 +254,8 @@ class Handle(clingo.SolveHandle):
         if self._result is None or not isinstance(self._last, Model):
             return None
         found = self._last._found
-        is_optimum = found.answer.cost and self._planned_result is self._result and self._result._rep & EXHAUSTED
-        return Model(found._replace(is_proven=found.is_proven or bool(is_optimum)), self._context)
+        is_proven = found.is_proven or (self._context.origin.is_optimum and self.is_exhausted())
+        return Model(found._replace(is_proven=is_proven), self._context)
 
     def __exit__(self, *_: object) -> Any:  # noqa: ANN401 (it is what clingo's gives)
         self.cancel()

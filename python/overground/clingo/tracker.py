@@ -41,9 +41,10 @@ class Tracker:
         self.results: Results = {}
         # Whether there has been a solve since the last `ground`, and whether a session has answered the last.
         self.has_solved = self.was_answered = False
-        # Ends the solve that a session is answering.
-        self.cancel: Callable[[], None] | None = None
-        # What the statements of a `ProgramBuilder` are made of.
+        # Ends the solve that a session is answering, and returns whether that was under way.
+        self.cancel: Callable[[], bool] | None = None
+        self.is_interrupted = False
+        # Those statements of a `ProgramBuilder` that may bind a variable.
         self.statements: list[clingo.ast.AST] = []
         self._atoms_by_literal: dict[int, Symbol] = {}
         if not self.experience.is_accepted:
@@ -97,7 +98,7 @@ class Tracker:
         except (OnlyClingoError, UnicodeError):
             self.hand_over("text")
         if self.has_handed_over:
-            call(self.hand_over(""))
+            call(self.replay.catch_up())
             return
         self.source.pieces += addition.pieces
         for piece in addition.pieces:
@@ -117,7 +118,7 @@ class Tracker:
         if (self.generations or self.has_solved or parts != (BASE,)) and (obstacle := self._obstacle_to(parts)):
             self.hand_over(obstacle)
         if self.has_handed_over:
-            self.hand_over("").ground(parts, context)
+            self.replay.catch_up().ground(parts, context)
             return
         self.replay.end_step()
         self.experience = ledger.experience(self.experience, parts)
@@ -204,9 +205,10 @@ class Tracker:
     def interrupt(self) -> None:
         # The time of a search that is cut short says nothing, and only clingo gives each better model as it is found.
         self.account.obstacle = self.account.obstacle or "interrupt"
-        if cancel := self.cancel:
-            cancel()
-        elif self.replay.control:
+        self.is_interrupted = True
+        if (cancel := self.cancel) and cancel():
+            return
+        if self.replay.control:
             self.replay.control.interrupt()
         else:
             self.replay.defer(ClingosControl.interrupt, "interrupt")

@@ -269,9 +269,8 @@ impl Database {
         let failed = |cause| explain(folder, &cause);
         let connection = connect_to_existing(folder, "", OpenFlags::SQLITE_OPEN_READ_WRITE, "").map_err(failed)?;
         let last = read_records(&connection, folder, expected, |_, record| visit(&record))?;
-        let settings = "PRAGMA synchronous = NORMAL; PRAGMA fullfsync = ON;
-             PRAGMA wal_autocheckpoint = 256; PRAGMA journal_size_limit = 1100000;";
-        connection.execute_batch(settings).map_err(failed)?;
+        connection.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA fullfsync = ON;").map_err(failed)?;
+        size_journal(&connection, 0).map_err(failed)?;
         connection.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false).map_err(failed)?;
         let journal = File::options().write(true).open(folder.join(JOURNAL)).ok().map(Lock);
         Ok(Self { connection, last, journal })
@@ -281,6 +280,10 @@ impl Database {
     pub fn write(&mut self, record: &[u8], replaces: bool) -> Result<(), WriteFailure> {
         let cause = match insert(&mut self.connection, self.last, record, replaces) {
             Ok(last) => {
+                if replaces {
+                    // The journal does its job at any size.
+                    let _ = size_journal(&self.connection, record.len());
+                }
                 self.last = last;
                 return Ok(());
             }
@@ -297,6 +300,15 @@ impl Database {
         }
         Err(WriteFailure { cause, may_be_stored: !is_absent })
     }
+}
+
+/// Lets the journal hold a snapshot of so many bytes and the records until the next. A checkpoint then finds most of its pages
+/// deleted, and need not copy them.
+fn size_journal(connection: &Connection, snapshot: usize) -> rusqlite::Result<()> {
+    const PAGE: usize = 4096;
+    let pages = (4 * snapshot / PAGE).max(256);
+    let bytes = pages * (PAGE + 200);
+    connection.execute_batch(&format!("PRAGMA wal_autocheckpoint = {pages}; PRAGMA journal_size_limit = {bytes};"))
 }
 
 /// Writes a record after the chunk `before`. Returns its last chunk.

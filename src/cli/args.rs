@@ -36,6 +36,11 @@ pub enum Command {
     /// Write each shot's ground program
     Ground(Box<GroundArguments>),
     /// Show the settled and open predicates, the join plans, and what may be retained
+    ///
+    /// A word before a predicate in a plan says which of its atoms are read. `retained`: those that hold, and those that have
+    /// left but are still retained. `steady`: those that hold, but for any that has come back while it was retained; a `not`
+    /// reads these, so that its ground rules stay while such an atom comes and goes. `possible` and `certain`: the atoms of an
+    /// open predicate that may be true, and those that are true whatever is guessed.
     Explain(ExplainArguments),
     /// Make an HTML page from a profile
     Report(ReportArguments),

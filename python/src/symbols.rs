@@ -21,15 +21,18 @@ static MADE: Mutex<Option<Made>> = Mutex::new(None);
 /// By the number by which clingo knows a symbol. It never gives that to another.
 static READ: Mutex<Option<HashMap<u64, Term>>> = Mutex::new(None);
 
-/// `None` if the value is no symbol, or one whose text is no term's.
+/// `None` if the value is no symbol, or one with a name that its text does not keep apart, such as `12`.
 pub fn term_of(value: &Bound<'_, PyAny>) -> PyResult<Option<Term>> {
     let key = (value.get_type().name()? == "Symbol").then(|| value.getattr(intern!(value.py(), "_rep")));
     let Some(Ok(key)) = key.map(|key| key?.extract::<u64>()) else { return Ok(None) };
     if let Some(term) = READ.lock().as_ref().and_then(|read| read.get(&key)) {
         return Ok(Some(term.clone()));
     }
-    // Its text takes two calls of clingo's library, and each of its parts would take four.
-    let term = Term::from_spelling(&value.str()?.to_cow()?);
+    // Its text takes three calls of clingo's library to get and check, and each of its parts would take four.
+    let text = value.str()?;
+    let (text, clingo) = (text.to_cow()?, value.py().import(intern!(value.py(), "clingo"))?);
+    let is_faithful = parse(&clingo, &text).is_some_and(|parsed| parsed.eq(value).unwrap_or(false));
+    let term = Term::from_spelling(&text).filter(|_| is_faithful);
     let mut read = READ.lock();
     read.take_if(|read| read.len() >= MOST_KEPT);
     read.get_or_insert_default().extend(term.clone().map(|term| (key, term)));
@@ -59,9 +62,13 @@ fn is_risky(atom: &str) -> bool {
     atom.contains('\0') || atom.split(|letter: char| !letter.is_ascii_digit()).any(|digits| digits.len() > 9)
 }
 
+fn parse<'py>(clingo: &Bound<'py, PyModule>, text: &str) -> Option<Bound<'py, PyAny>> {
+    let parse = || clingo.call_method1(intern!(clingo.py(), "parse_term"), (text, clingo.py().None(), 0)).ok();
+    (!is_risky(text)).then(parse).flatten()
+}
+
 fn make<'py>(clingo: &Bound<'py, PyModule>, atom: &str) -> PyResult<Bound<'py, PyAny>> {
-    let parse = || clingo.call_method1(intern!(clingo.py(), "parse_term"), (atom, clingo.py().None(), 0)).ok();
-    match (!is_risky(atom)).then(parse).flatten() {
+    match parse(clingo, atom) {
         Some(symbol) => Ok(symbol),
         None => to_symbol(clingo, &Term::from_spelling(atom).expect("the spelling of a term reads back")),
     }

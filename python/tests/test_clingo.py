@@ -9,7 +9,7 @@ import clingo
 import clorm
 import pytest
 
-from overground import Session, Term
+from overground import Error, Session, Term
 
 
 class Link(clorm.Predicate):
@@ -89,6 +89,9 @@ def test_a_shot_has_its_own_options_and_its_answers_know_symbols() -> None:
     assert (answer.symbols(), answer.symbols(hidden=True)) == ([atom], [clingo.Function("lit")])
     assert atom in answer and Term("on", 1) in answer and Term("on", 2) not in answer and object() not in answer
     assert session.submit().answers[0].hidden is None
+    assert clingo.Function("on", [clingo.Function("one")]) not in answer
+    with pytest.raises(Error, match="12"):
+        session.submit(add=clingo.Function("on", [clingo.Function("12")]))
 
 
 SCRIPT = """#script (python)

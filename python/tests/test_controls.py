@@ -134,12 +134,44 @@ def test_a_model_answers_for_literals_and_takes_clauses() -> None:
     assert 1 <= len(seen) <= 3
 
 
-def test_a_result_knows_whether_there_are_more_models() -> None:
-    exhausted = [
-        grounded(f"{{ door(X) }} = 1 :- X = 1. {{ key }} :- lost(1). lost({n % 2}).").solve().exhausted
-        for n in range(6)
-    ]
-    assert exhausted[2:] == [True, False, True, False]
+def test_a_symbol_that_its_text_would_change_stays_what_it_is() -> None:
+    for name in ("k", "12", "new-york"):
+        for _ in range(4):
+            control = Control()
+            control.add("#const k=3. #program step(t). at(t).")
+            control.ground([("base", []), ("step", [Function(name)])])
+            with control.solve(yield_=True) as handle:
+                assert [list(model.symbols(shown=True)) for model in handle] == [[Function("at", [Function(name)])]]
+
+
+def test_a_file_is_read_anew_by_each_call_and_held_atoms_follow(tmp_path: Path) -> None:
+    for _ in range(4):
+        control = Control()
+        atoms = control.symbolic_atoms
+        for number in (1, 2):
+            (tmp_path / "again.lp").write_text(f"again({number}).")
+            control.load(str(tmp_path / "again.lp"))
+        control.ground()
+        assert (len(atoms), models(control)) == (2, ["again(1) again(2)"])
+
+
+def test_statistics_are_of_the_solve_as_it_was_made() -> None:
+    control: Any = served(lambda: grounded("{ counted(1..2) }.", "0"))
+    control.solve()
+    control.configuration.solve.models = 1
+    assert control.statistics["summary"]["models"]["enumerated"] == 4
+
+
+def test_a_control_without_a_context_gets_no_results_of_another() -> None:
+    class Seven:
+        def seven(self) -> clingo.Symbol:
+            return Number(7)
+
+    for context, wanted in [*[(Seven(), "lucky(7)")] * 4, (None, "")]:
+        control = Control(["--warn=none"])
+        control.add("lucky(@seven()).")
+        control.ground(context=context)
+        assert models(control) == [wanted]
 
 
 def test_an_interrupt_ends_a_hard_search() -> None:
@@ -185,7 +217,9 @@ def test_few_sessions_stay_idle() -> None:
     assert len(sessions._idle) == sessions.MOST_IDLE
 
 
-APPLICATION = """import sys, clingo
+APPLICATION = """import abc, os, sys, clingo, clorm.clingo
+os.chdir(os.path.dirname(__file__))
+class Own(clingo.Control, abc.ABC): pass
 from clingo.control import Control
 for step in range(int(sys.argv[1])):
     control = Control()

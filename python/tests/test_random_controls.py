@@ -123,7 +123,7 @@ def solve(control: Any, how: str, assumptions: list[tuple[clingo.Symbol, bool]])
     elif setting.models == "-1":
         is_limited = True
     if is_limited or setting.project != "no":
-        return len(models), len(cost), cost if setting.opt_mode == "optN" else None
+        return len(models), len(cost), cost if setting.opt_mode == "optN" else None, result.exhausted
     return sorted(models), result.exhausted
 
 

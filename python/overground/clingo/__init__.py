@@ -2,7 +2,7 @@
 
 Each module imports only from those before it:
 
-1. `source` divides what is added into rules and facts. `options` and `outline` read the options and the rules.
+1. `source` divides what is added into rules and facts, and `options`, `outline` and `spelling` look into them.
 2. `replay` has clingo's own control, and `ledger` decides whether that or one of the `sessions` answers.
 3. `tracker` follows the calls of one control, and `solving` passes a session's answers on as clingo's models.
 4. `solve` takes one solve through all those, and `control` has clingo's interface.

@@ -28,7 +28,7 @@ def main(words: list[str]) -> None:
         case [path, *_] if os.path.exists(path):
             sys.argv = words
             sys.path[0] = os.path.dirname(os.path.realpath(path))
-            runpy.run_path(path, run_name="__main__")
+            runpy.run_path(os.path.abspath(path), run_name="__main__")
         case ["-h" | "--help"]:
             print(USAGE)
         case _:

@@ -1,5 +1,7 @@
 """clingo's `Control`, its configuration and its `ProgramBuilder`, as calls of a tracker."""
 
+import abc
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, overload
 
@@ -16,7 +18,7 @@ from overground.clingo.tracker import ClingosControl, Tracker
 CAUSES = {"register_observer": "observer", "register_propagator": "propagator", "_rep": "C interface"}
 
 
-class _AnyControl(type):
+class _AnyControl(abc.ABCMeta):
     def __instancecheck__(cls, instance: object) -> bool:
         """A control that clingo makes itself, as for an `Application`, counts as one of ours."""
         return type.__instancecheck__(ClingosControl if cls is Control else cls, instance)
@@ -27,6 +29,11 @@ class Control(clingo.Control, metaclass=_AnyControl):
 
     At the first call that no session can serve, it hands over to one of clingo's own.
     """
+
+    def __new__(cls, arguments: object = (), *_: object, **__: object) -> Any:  # noqa: ANN401 (it may be clingo's)
+        """For a script's `main`, clingo gives a pointer to a control of its own."""
+        is_pointer = cls is Control and not isinstance(arguments, list | tuple | Sequence)
+        return ClingosControl(arguments) if is_pointer else object.__new__(cls)  # type: ignore[arg-type]
 
     def __init__(self, arguments: Sequence[str] = (), logger: Logger | None = None, message_limit: int = 20) -> None:
         self._tracker = Tracker(tuple(arguments), logger, message_limit)
@@ -120,8 +127,11 @@ def _forwarded(name: str, member: object) -> object:
 
 
 for _name, _member in vars(ClingosControl).items():
-    if not _name.startswith("_") and _name not in vars(Control):
-        setattr(Control, _name, _forwarded(_name, _member))
+    if not _name.startswith("_"):
+        if _name not in vars(Control):
+            setattr(Control, _name, _forwarded(_name, _member))
+        # clorm builds on those texts.
+        vars(Control)[_name].__doc__ = _member.__doc__
 
 
 class _Configuration(clingo.Configuration):
@@ -162,7 +172,7 @@ class _Builder:
         return self
 
     def add(self, statement: ast.AST) -> None:
-        self._statements.append(statement)
+        self._statements.append(copy.deepcopy(statement))
 
     def __exit__(self, *_: object) -> None:
         statements, self._statements = self._statements, []
@@ -172,9 +182,12 @@ class _Builder:
                 for statement in statements:
                     builder.add(statement)
 
-        lines = list(map(str, statements))
-        self._tracker.statements += (each for each, line in zip(statements, lines, strict=True) if ":" in line)
-        self._tracker.add(lambda texts: texts.add("\n".join(lines)), build)
+        tracker, starts_part = self._tracker, statements[:1] and statements[0].ast_type == ast.ASTType.Program
+        # A builder goes on in the part that the last text has ended in.
+        if not starts_part and "#program" in tracker.source.outline():
+            tracker.hand_over("order of parts")
+        tracker.statements += statements
+        tracker.add(lambda texts: texts.add("\n".join(map(str, statements))), build)
 
 
 def _new_builder(kind: type, control: clingo.Control) -> object:

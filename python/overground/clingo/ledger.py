@@ -87,8 +87,8 @@ class Experience:
     def __init__(self) -> None:
         # Whether clingo has taken the last of those calls without an error or a message.
         self.is_accepted = False
-        # For a call of `ground`, by the names of the facts: the messages that a logger gets.
-        self.messages: dict[frozenset[str], list[Message]] = {}
+        # For a call of `ground`, by the kinds of the facts: the messages that a logger gets.
+        self.messages: dict[Hashable, list[Message]] = {}
         self.constants: dict[str, Symbol | None] = {}
         self.trials = 0
         self.estimates: dict[Hashable, Estimate] = {}
@@ -106,7 +106,7 @@ class Account:
     def __init__(self) -> None:
         # Why no session may answer for these rules, if none may.
         self.obstacle: str | None = None
-        # Whether clingo's messages depend on more than the names of the facts.
+        # Whether clingo's messages depend on more than the kinds of the facts.
         self.has_own_messages = False
         self._balance = ALLOWANCE
         self._pause, self._next_pause = 0, PAUSE

@@ -2,6 +2,7 @@
 
 import operator
 import os
+import re
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -25,6 +26,7 @@ MOST_IDLE, MOST_HELD = 16, 2_000_000
 MANY_FACTS = 200
 # No rule can derive this atom, so a shot that assumes it needs no search.
 NEVER = "_overground_never"
+CONSTANT = re.compile(r"#const\s+([\w']+)")
 
 Results = dict[tuple[str, tuple[Symbol, ...]], list[Symbol]]
 
@@ -52,10 +54,12 @@ class Recording:
 class Playback:
     """A context that gives what has been recorded. Any other call fails, and with it the shot."""
 
-    def __init__(self, results: Results) -> None:
-        self.__results = results
+    def __init__(self, results: Results, names: set[str]) -> None:
+        """`names` gets those that are asked for."""
+        self.__results, self.__names = results, names
 
     def __getattr__(self, name: str) -> Callable[..., list[Symbol]]:
+        self.__names.add(name)
         return lambda *arguments: self.__results[name, arguments]
 
 
@@ -79,6 +83,8 @@ class Shared:
         self.outline = outline
         self.shows_terms = "#show ((" in rules
         self.projects = "#project" in rules
+        self.constants = frozenset([*constants, *CONSTANT.findall(rules)])
+        self.functions: set[str] = set()
         self.size = 0
         self.has_undefined = False
         self._standing: list[list[str]] = []
@@ -91,7 +97,7 @@ class Shared:
                 rules,
                 constants=constants,
                 parts="ordered",
-                context=Playback(self._results),
+                context=Playback(self._results, self.functions),
                 project=project,
                 workers=workers,
             )

@@ -1,17 +1,19 @@
 """One call of `solve`, which a session answers if it can and that pays, and otherwise clingo."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from time import perf_counter
 from typing import Any, TypeVar
 
 import clingo
-from clingo import ModelType, SolveHandle, SolveResult, Symbol, SymbolicAtoms, ast
+from clingo import ModelType, SolveHandle, SolveResult, Symbol, SymbolicAtoms
 
 from overground._native import Reply
 from overground.clingo import ledger, sessions
 from overground.clingo.ledger import Estimate
-from overground.clingo.options import Goal, constants_of, goal_of
+from overground.clingo.options import Goal, constants_of, goal_of, settings_of
 from overground.clingo.outline import Outline
 from overground.clingo.sessions import Query, Shared
 from overground.clingo.solving import (
@@ -24,9 +26,9 @@ from overground.clingo.solving import (
     Handle,
     Literal,
     Model,
-    Result,
     TimedHandle,
 )
+from overground.clingo.spelling import has_faithful_text, is_faithful
 from overground.clingo.tracker import Tracker
 from overground.errors import Error
 
@@ -43,17 +45,19 @@ TYPES = {
 }
 # `@now` is no call to us, and clasp projects on no atom that starts with `_`.
 NOW, UNDERSCORE = re.compile(r"@\s*now\b"), re.compile(r"(?<![\w'])_+[a-z]")
-VARIABLE = re.compile(r"_|[_']*[A-Z][\w']*")
 
 
-class _Spelling(ast.Transformer):
-    """Finds the variables of a `ProgramBuilder` that their text would make constants."""
-
-    is_faithful = True
-
-    def visit_Variable(self, variable: ast.AST) -> ast.AST:
-        self.is_faithful &= VARIABLE.fullmatch(variable.name) is not None
-        return variable
+@contextmanager
+def _configured(control: Any, settings: dict[str, str]) -> Iterator[None]:  # noqa: ANN401 (it has any attribute)
+    solve = control.configuration.solve
+    earlier = {name: getattr(solve, name) for name in settings}
+    try:
+        for name, value in settings.items():
+            setattr(solve, name, value)
+        yield
+    finally:
+        for name, value in earlier.items():
+            setattr(solve, name, value)
 
 
 class Solve:
@@ -138,10 +142,8 @@ class Solve:
         return handle
 
     def _start(self) -> Shared | None:
-        tracker, rules, spelling = self._tracker, self._tracker.source.rules(), _Spelling()
-        for statement in tracker.statements:
-            spelling(statement)
-        if NOW.search(rules) or (self._goal.project != "no" and UNDERSCORE.search(rules)) or not spelling.is_faithful:
+        tracker, rules = self._tracker, self._tracker.source.rules()
+        if NOW.search(rules) or (self._goal.project != "no" and UNDERSCORE.search(rules)):
             tracker.account.obstacle = "text"
         elif ledger.may_start_session():
             workers = 1 if self._estimate.seconds < SMALL else None
@@ -149,7 +151,7 @@ class Solve:
             return Shared(rules, Outline(tracker.source.outline()), constants, self._query, workers)
         return None
 
-    def _ask(self, models: int) -> tuple[Reply, Shared] | None:
+    def _ask(self) -> tuple[Reply, Shared] | None:
         """None if no session can answer."""
         tracker, key = self._tracker, (self._tracker.rules, self._goal.project)
         shared, patience = sessions.take(key), self._estimate.patience()
@@ -161,7 +163,7 @@ class Solve:
             if shared is None:
                 return None
             tracker.cancel = lambda: self._cancel(shared)
-            reply = shared.answer(self._query, models, patience)
+            reply = shared.answer(self._query, self._models, patience)
         except Error as error:
             if error.kind in ("program", "options"):
                 tracker.account.obstacle = "text"
@@ -185,6 +187,8 @@ class Solve:
             pairs = [tracker.pair_of(literal) for literal in self._assumptions]
         except KeyError:
             return None
+        if not all(map(has_faithful_text, tracker.statements)):
+            return None
         assumptions = tracker.source.assumptions() + [str(atom) if truth else f"not {atom}" for atom, truth in pairs]
         externals = {atom: truth for atom, (truth, _, _) in tracker.externals.items()}
         pieces, generations = tuple(tracker.source.pieces), tuple(tracker.generations)
@@ -194,7 +198,10 @@ class Solve:
             goal.models is None and goal.opt_mode == "optN" and bool(tracker.source.outline())
         )
         self._models = MOST_MODELS + 1 if is_unlimited else goal.models or 1
-        if not (asked := self._ask(self._models)) or not self._is_as_clingos(*asked):
+        if not (asked := self._ask()) or not self._is_as_clingos(*asked):
+            return None
+        values = (value for parts in generations for _, values in parts for value in values)
+        if not all(is_faithful(symbol, asked[1].constants) for symbol in (*values, *externals, *dict(pairs))):
             return None
         if tracker.log and tracker.account.has_own_messages:
             tracker.replay.catch_up()
@@ -206,6 +213,8 @@ class Solve:
         goal, answers, outline = self._goal, reply.answers, shared.outline
         if self._tracker.has_odd_externals(outline) or (reply.interrupted and not (self._is_cancelled and answers)):
             return False
+        if shared.functions and not self._tracker.has_contexts:
+            return False
         if not answers:
             return "on_core" not in self._keywords
         if len(answers) > MOST_MODELS or (shared.projects and goal.enum_mode != "answers"):
@@ -215,8 +224,9 @@ class Solve:
             return True
         if not levels:
             return not outline.levels and (goal.models is not None or len(answers) == 1)
-        # Under `opt`, a number of models ends the search early, and consequences are of the models on its way.
-        is_whole = goal.opt_mode != "opt" or (not goal.models and goal.enum_mode == "answers")
+        # Under `opt`, a number of models ends the search early. Only under `optN` do consequences have one cost.
+        is_cut = goal.opt_mode == "opt" and bool(goal.models)
+        is_whole = not is_cut and (goal.enum_mode == "answers" or goal.opt_mode == "optN")
         return is_whole and goal.project == "no" and not outline.may_lack_a_level(levels)
 
     def _arrange(self, reply: Reply, goal: Goal) -> tuple[list[Found], SolveResult]:
@@ -232,18 +242,17 @@ class Solve:
         if reply.interrupted:
             return found, SolveResult(SATISFIABLE | INTERRUPTED)
         is_single = goal.enum_mode != "answers" or (self.is_optimum and goal.opt_mode == "opt")
-        return found, SolveResult(SATISFIABLE | EXHAUSTED) if is_single or len(answers) < self._models else Result(self)
+        return found, SolveResult(SATISFIABLE | (EXHAUSTED if is_single or len(answers) < self._models else 0))
 
     def _deliver(self, handle: Handle) -> SolveHandle | SolveResult:
         tracker, assumptions, given = self._tracker, self._assumptions, handle.given
         ledger.count("solves")
 
-        def solve_again(control: clingo.Control) -> None:
-            if given and not handle.is_exhausted():
-                left = iter(range(len(given) - 1, -1, -1))
-                control.solve(assumptions, on_model=lambda _: bool(next(left, 0)))
-            else:
-                control.solve(assumptions)
+        def solve_again(control: Any) -> None:  # noqa: ANN401 (its configuration has any attribute)
+            left = len(given) if given and not handle.is_exhausted() else None
+            numbers = itertools.count(1)
+            with _configured(control, settings_of(tracker.arguments, self._kind[1])):
+                control.solve(assumptions, on_model=lambda _: next(numbers) != left)
 
         tracker.was_answered, tracker.replay.last_solve, tracker.cancel = True, solve_again, handle.interrupt
         if self._keywords.get("yield_"):
@@ -251,7 +260,8 @@ class Solve:
         if self._keywords.get("async_"):
             handle.finish_in_background()
             return handle
-        result = handle.finish()
+        with handle:
+            result = handle.finish()
         if "on_last" in self._keywords and (last := handle.last()):
             self._keywords["on_last"](last)
         return result
@@ -267,10 +277,6 @@ class Solve:
     def pair_of(self, literal: Literal) -> tuple[Symbol, bool]:
         return self._tracker.pair_of(literal)
 
-    def has_more(self) -> bool:
-        asked = self._ask(self._models + 1)
-        return asked is None or asked[0].interrupted or len(asked[0].answers) > self._models
-
     def _in_clingo(self, cause: str) -> clingo.Control:
         """Hands over in place of this solve, as later controls of these rules will."""
         self._tracker.account.obstacle, self._tracker.replay.last_solve = cause, None
@@ -283,34 +289,27 @@ class Solve:
             return list(handle.core())
 
     def ask_clingo(self, model: Model, question: Callable[[clingo.Model], T]) -> T:
-        control = self._in_clingo("complement")
-        fixed = [(atom.symbol, model.contains(atom.symbol)) for atom in control.symbolic_atoms]
-        if model.type != ModelType.StableModel:
-            fixed = []
+        control = self._in_clingo("model")
+        atoms = control.symbolic_atoms if model.type == ModelType.StableModel else ()
+        fixed = [(atom.symbol, model.contains(atom.symbol)) for atom in atoms]
         answers: list[T] = []
         control.solve([*self._assumptions, *fixed], on_model=lambda model: answers.append(question(model)))
         return answers[-1]
 
     def go_on(self, given: list[Model], clauses: list[list[tuple[Symbol, bool]]]) -> Iterator[clingo.Model]:
         """The further models, once the application has added clauses. None is better than an optimum."""
-        control: Any = self._in_clingo("add_clause")
-        goal, solve = self._goal, control.configuration.solve
+        control, goal = self._in_clingo("add_clause"), self._goal
         if goal.enum_mode != "answers" or (self.is_optimum and goal.opt_mode == "opt"):
             return
         counted = [model for model in given if model.optimality_proven == self.is_optimum]
         wanted = {"shown": True} if goal.project != "no" else {"atoms": True}
         seen = {frozenset(model.symbols(**wanted)) for model in counted}
-        models, solve.models = solve.models, 0
-        try:
-            with control.solve(self._assumptions, yield_=True) as handle:
-                for model in handle:
-                    if len(seen) >= self._models and self._models <= MOST_MODELS:
-                        return
-                    is_new = (
-                        model.optimality_proven == self.is_optimum and frozenset(model.symbols(**wanted)) not in seen
-                    )
-                    if is_new and all(any(model.contains(atom) == truth for atom, truth in each) for each in clauses):
-                        seen.add(frozenset(model.symbols(**wanted)))
-                        yield model
-        finally:
-            solve.models = models
+        with _configured(control, {"models": "0"}), control.solve(self._assumptions, yield_=True) as handle:
+            for model in handle:
+                if len(seen) >= self._models and self._models <= MOST_MODELS:
+                    return
+                symbols = frozenset(model.symbols(**wanted))
+                is_new = model.optimality_proven == self.is_optimum and symbols not in seen
+                if is_new and all(any(model.contains(atom) == truth for atom, truth in each) for each in clauses):
+                    seen.add(symbols)
+                    yield model

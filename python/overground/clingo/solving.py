@@ -1,5 +1,6 @@
 """Passes the answers of a session on as clingo passes on its models. All have been found before the first is given."""
 
+import functools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +31,6 @@ class Origin(Protocol):
     def pair_of(self, literal: Literal) -> tuple[Symbol, bool]: ...
     def ask_clingo(self, model: "Model", question: Callable[[clingo.Model], T]) -> T: ...
     def core(self) -> list[int]: ...
-    def has_more(self) -> bool: ...
     def go_on(self, given: list["Model"], clauses: list[list[tuple[Symbol, bool]]]) -> Iterator[clingo.Model]: ...
 
 
@@ -60,8 +60,9 @@ class Model(clingo.Model):
         complement: bool = False,
     ) -> Sequence[Symbol]:
         origin, answer, started = self._context.origin, self._found.answer, perf_counter()
-        if complement:
-            return origin.ask_clingo(self, lambda model: Symbols(model.symbols(atoms, terms, shown, theory, True)))
+        if complement or (atoms and self._hides_consequences()):
+            kinds = (atoms, terms, shown, theory, complement)
+            return origin.ask_clingo(self, lambda model: Symbols(model.symbols(*kinds)))
         symbols = Symbols(answer.symbols() if atoms or terms or shown else ())
         # The rules put each shown term into a tuple.
         tuples = [symbol for symbol in symbols if not symbol.name] if origin.shows_terms else []
@@ -73,18 +74,40 @@ class Model(clingo.Model):
         origin.spend(perf_counter() - started)
         return symbols
 
+    def _hides_consequences(self) -> bool:
+        """clingo finds the consequences only among shown atoms, and the others are as its search has left them."""
+        return self.type != ModelType.StableModel and bool(self._found.answer.symbols(hidden=True))
+
+    @functools.cached_property
+    def _clingos_atoms(self) -> frozenset[Symbol]:
+        return frozenset(self.symbols(atoms=True))
+
+    @functools.cached_property
+    def _clingos_consequences(self) -> dict[int, bool | None]:
+        def judge(model: clingo.Model) -> dict[int, bool | None]:
+            literals = [sign * atom.literal for atom in model.context.symbolic_atoms for sign in (1, -1)]
+            return {literal: model.is_consequence(literal) for literal in literals}
+
+        return self._context.origin.ask_clingo(self, judge)
+
     def contains(self, atom: Symbol) -> bool:
+        if self.type != ModelType.StableModel:
+            return atom in self._clingos_atoms
         return atom in self._found.answer or self._found.answer.hides(atom)
 
     def extend(self, symbols: Sequence[Symbol]) -> None:
         self._extension += symbols
 
     def is_true(self, literal: int) -> bool:
-        atom, truth = self._context.origin.pair_of(literal)
+        try:
+            atom, truth = self._context.origin.pair_of(literal)
+        except KeyError:
+            return literal < 0
         return self.contains(atom) == truth
 
     def is_consequence(self, literal: int) -> bool | None:
-        return self.is_true(literal)
+        is_set = self.type == ModelType.StableModel
+        return self.is_true(literal) if is_set else self._clingos_consequences.get(literal, False)
 
     def __repr__(self) -> str:
         return f"Model({self._found.answer!r})"
@@ -129,21 +152,6 @@ class SolveControl(clingo.SolveControl):
     @property
     def symbolic_atoms(self) -> SymbolicAtoms:
         return self.origin.symbolic_atoms()
-
-
-class Result(SolveResult):
-    """That of a solve which has had all the models that it wanted. It looks for more only if it is asked."""
-
-    def __init__(self, origin: Origin) -> None:
-        self._rep = SATISFIABLE
-        self._origin: Origin | None = origin
-
-    @property
-    def exhausted(self) -> bool:
-        if self._origin and not self._origin.has_more():
-            self._rep |= EXHAUSTED
-        self._origin = None
-        return super().exhausted
 
 
 class Callbacks(NamedTuple):
@@ -253,9 +261,9 @@ class Handle(clingo.SolveHandle):
     def last(self) -> clingo.Model | None:
         if self._result is None or not isinstance(self._last, Model):
             return None
-        found = self._last._found
-        is_proven = found.is_proven or (self._context.origin.is_optimum and self.is_exhausted())
-        return Model(found._replace(is_proven=is_proven), self._context)
+        if self._context.origin.is_optimum and self.is_exhausted():
+            self._last._found = self._last._found._replace(is_proven=True)
+        return self._last
 
     def __exit__(self, *_: object) -> Any:  # noqa: ANN401 (it is what clingo's gives)
         self.cancel()

@@ -53,9 +53,9 @@ def _read(path: str) -> str:
 class Addition:
     """The texts that one call adds, with those that they include."""
 
-    def __init__(self, loaded: set[str]) -> None:
+    def __init__(self) -> None:
         self.pieces: list[Piece] = []
-        self._loaded = loaded
+        self._loaded: set[str] = set()
         # Each text, with the path of its file if it has one.
         self._texts: list[tuple[str, str | None]] = []
 
@@ -67,7 +67,7 @@ class Addition:
             self.load(name if os.path.exists(name) else beside)
 
     def load(self, path: str) -> None:
-        """As in clingo, a file is read once however often it is named."""
+        """As in clingo, one call reads a file once however often it is named."""
         if (whole := os.path.abspath(path)) not in self._loaded:
             self._loaded.add(whole)
             self.add(_read(path), path)
@@ -94,7 +94,6 @@ class Addition:
 class Source:
     def __init__(self) -> None:
         self.pieces: list[Piece] = []
-        self.loaded: set[str] = set()
 
     def rules(self) -> str:
         return "".join(piece.rules for piece in self.pieces)
@@ -105,5 +104,6 @@ class Source:
     def assumptions(self) -> list[str]:
         return [literal for piece in self.pieces for literal in piece.assumptions]
 
-    def names_of_facts(self) -> frozenset[str]:
-        return frozenset(fact.partition("(")[0] for piece in self.pieces for fact in piece.facts)
+    def kinds_of_facts(self) -> frozenset[tuple[str, int]]:
+        """Their names, each with a count that differs where their arities do."""
+        return frozenset((fact.partition("(")[0], fact.count(",")) for piece in self.pieces for fact in piece.facts)

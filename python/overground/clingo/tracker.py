@@ -25,6 +25,17 @@ BASE: Part = ("base", ())
 CALL = re.compile(r"@\s*[_']*[a-z]")
 
 
+class _SymbolicAtoms(SymbolicAtoms):
+    """Those of clingo's control, which catches up whenever they are read."""
+
+    def __init__(self, replay: Replay) -> None:
+        self._replay, self._atoms = replay, replay.catch_up().symbolic_atoms
+
+    def __getattr__(self, name: str) -> object:
+        self._replay.catch_up()
+        return getattr(self._atoms, name)
+
+
 class Tracker:
     def __init__(self, arguments: tuple[str, ...], logger: Logger | None, message_limit: int) -> None:
         self.arguments = arguments
@@ -38,13 +49,15 @@ class Tracker:
         self.generations: list[tuple[Part, ...]] = []
         # By external: its value, how many generations there were when it got that, and whether it is released.
         self.externals: dict[Symbol, tuple[bool | None, int, bool]] = {}
+        # What the contexts have given, and whether each `ground` has had one.
         self.results: Results = {}
+        self.has_contexts = True
         # Whether there has been a solve since the last `ground`, and whether a session has answered the last.
         self.has_solved = self.was_answered = False
         # Ends the solve that a session is answering, and returns whether that was under way.
         self.cancel: Callable[[], bool] | None = None
         self.is_interrupted = False
-        # Those statements of a `ProgramBuilder` that may bind a variable.
+        # Those that a `ProgramBuilder` has added.
         self.statements: list[clingo.ast.AST] = []
         self._atoms_by_literal: dict[int, Symbol] = {}
         if not self.experience.is_accepted:
@@ -89,7 +102,7 @@ class Tracker:
 
     def add(self, read: Callable[[Addition], None], call: Call) -> None:
         """`read` gets the texts that `call` gives to clingo."""
-        addition = Addition(self.source.loaded)
+        addition = Addition()
         try:
             if self.generations or self.has_solved:
                 self.hand_over("add after ground")
@@ -126,6 +139,7 @@ class Tracker:
             self.rules = self.experience
         self.generations.append(parts)
         self.has_solved = False
+        self.has_contexts &= bool(context)
         self._atoms_by_literal = {}
         if context and any(CALL.search(piece.rules) for piece in self.source.pieces if "@" in piece.rules):
             # A function may have effects, so it is called just as clingo calls it.
@@ -137,9 +151,9 @@ class Tracker:
             self._note(lambda control: control.ground(parts), self.experience)
 
     def _ground_with_messages(self, call: Call, log: Log) -> None:
-        known, names = self.experience.messages, self.source.names_of_facts()
-        if names in known and not self.account.has_own_messages:
-            log.foretell(known[names])
+        known, kinds = self.experience.messages, self.source.kinds_of_facts()
+        if kinds in known and not self.account.has_own_messages:
+            log.foretell(known[kinds])
             self.replay.defer(call)
             return
         self.replay.catch_up()
@@ -148,7 +162,7 @@ class Tracker:
         if any(code != MessageCode.AtomUndefined for code, _ in log.heard[heard:]):
             self.account.has_own_messages = True
         elif len(known) < 256:
-            known[names] = log.heard[heard:]
+            known[kinds] = log.heard[heard:]
 
     def assign(self, atom: Symbol | int, truth: bool | None, is_release: bool, call: Call) -> None:
         if self.has_handed_over or not isinstance(atom, Symbol):
@@ -192,7 +206,7 @@ class Tracker:
         return known[name]
 
     def symbolic_atoms(self) -> SymbolicAtoms:
-        return self.replay.catch_up().symbolic_atoms
+        return _SymbolicAtoms(self.replay)
 
     def pair_of(self, literal: Sequence[Any] | int) -> tuple[Symbol, bool]:
         """Raises KeyError for a number that is no atom's."""

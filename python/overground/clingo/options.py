@@ -49,6 +49,10 @@ class Goal(NamedTuple):
     opt_mode: Literal["opt", "optN", "enum", "ignore"]
     project: str
 
+    def most_models(self, has_costs: bool) -> int:
+        """Unless it is told otherwise, clingo gives one model, or under `optN` all optimal ones."""
+        return int(not (has_costs and self.opt_mode == "optN")) if self.models is None else self.models
+
     def optimises(self) -> bool:
         return self.opt_mode in ("opt", "optN")
 

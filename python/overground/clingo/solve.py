@@ -162,6 +162,7 @@ class Solve:
                 shared = self._start()
             if shared is None:
                 return None
+            self._models = self._goal.most_models(bool(shared.outline.levels)) or MOST_MODELS + 1
             tracker.cancel = lambda: self._cancel(shared)
             reply = shared.answer(self._query, self._models, patience)
         except Error as error:
@@ -193,11 +194,6 @@ class Solve:
         externals = {atom: truth for atom, (truth, _, _) in tracker.externals.items()}
         pieces, generations = tuple(tracker.source.pieces), tuple(tracker.generations)
         self._query = Query(pieces, generations, externals, tracker.results, assumptions, goal)
-        # Unless it is told otherwise, clingo gives one model, or all optimal ones.
-        is_unlimited = goal.models == 0 or (
-            goal.models is None and goal.opt_mode == "optN" and bool(tracker.source.outline())
-        )
-        self._models = MOST_MODELS + 1 if is_unlimited else goal.models or 1
         if not (asked := self._ask()) or not self._is_as_clingos(*asked):
             return None
         values = (value for parts in generations for _, values in parts for value in values)
@@ -223,7 +219,7 @@ class Solve:
         if goal.opt_mode == "ignore":
             return True
         if not levels:
-            return not outline.levels and (goal.models is not None or len(answers) == 1)
+            return not outline.levels
         # Under `opt`, a number of models ends the search early. Only under `optN` do consequences have one cost.
         is_cut = goal.opt_mode == "opt" and bool(goal.models)
         is_whole = not is_cut and (goal.enum_mode == "answers" or goal.opt_mode == "optN")

@@ -58,7 +58,8 @@ pub(super) struct Shot {
     #[serde(default)]
     r#try: bool,
     /// As the flags of these names, for this shot alone.
-    models: Option<u32>,
+    #[schema(format = "uint64")]
+    models: Option<u64>,
     enum_mode: Option<String>,
     opt_mode: Option<String>,
     deadline: Option<String>,

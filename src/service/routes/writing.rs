@@ -98,8 +98,8 @@ pub(super) async fn shots(State(app): Shared, headers: HeaderMap, body: Body) ->
         ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "A request whose key has counted gets its first response again"),
     ),
     request_body(
-        description = "CSV with a header, or JSON: one record, an array of them, or one a line",
-        content((String = "text/csv"), (serde_json::Value = "application/json")),
+        description = "CSV with a header, or JSON: one record, an array of them, or one a line. The text tells which, and not the type.",
+        content(("text/csv"), (serde_json::Value = "application/json")),
     ),
     responses(
         (status = OK, description = "The records that are accepted are stored", body = schemas::Receipt),

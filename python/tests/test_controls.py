@@ -220,6 +220,7 @@ def test_few_sessions_stay_idle() -> None:
 APPLICATION = """import abc, os, sys, clingo, clorm.clingo
 os.chdir(os.path.dirname(__file__))
 class Own(clingo.Control, abc.ABC): pass
+sys.modules["overground.clingo.ledger"].LEAST_PATIENCE = 600
 from clingo.control import Control
 for step in range(int(sys.argv[1])):
     control = Control()

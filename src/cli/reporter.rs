@@ -9,7 +9,6 @@ use super::replies::{self, Context, Style};
 use super::stops::Cause;
 use super::{Fatal, Output, Status, print, say_error};
 use crate::input::Shots;
-use crate::options::Enumeration;
 use crate::reply::{Answer, Replied, Reply};
 use crate::run::Recipient;
 use crate::run::profiling::record::{Record, Times};
@@ -40,7 +39,7 @@ impl<'a> Reporter<'a> {
         shots: &Shots,
         output: &'a Output,
     ) -> Self {
-        let gives_consequences = matches!(context.enumeration, Enumeration::Brave | Enumeration::Cautious);
+        let gives_consequences = context.enumeration.is_consequences();
         let style = replies::style(arguments, context);
         let files = Vec::from_iter(shots.counts().into_iter().filter(|counts| counts.size.get() > 0));
         let warn = arguments.program.warner();

@@ -95,6 +95,13 @@ pub enum Enumeration {
     Cautious,
 }
 
+impl Enumeration {
+    /// Whether this names brave or cautious consequences, which `Auto` does not before it meets a program.
+    pub(crate) fn is_consequences(self) -> bool {
+        matches!(self, Self::Brave | Self::Cautious)
+    }
+}
+
 /// The atoms in which the listed answers must differ.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

@@ -2,7 +2,7 @@
 
 use crate::formats::Format;
 use crate::memory::{self};
-use crate::options::{Enumeration, OptMode, Options, Window};
+use crate::options::{OptMode, Options, Window};
 
 const MAX_THREADS: usize = 64;
 
@@ -28,8 +28,7 @@ pub(super) fn check(options: &Options) -> Result<(), String> {
     if options.solver.is_some() && (options.threads.is_some() || !options.clasp_options.is_empty()) {
         return Err("options for clasp do not reach an external solver; add them to its command".into());
     }
-    let is_one = matches!(options.enumeration, Enumeration::Brave | Enumeration::Cautious)
-        || (options.models == 1 && options.opt_mode != OptMode::All);
+    let is_one = options.enumeration.is_consequences() || (options.models == 1 && options.opt_mode != OptMode::All);
     if options.changes && !is_one {
         return Err("`--changes` needs one answer a shot".into());
     }

@@ -217,7 +217,7 @@ impl Setup {
     }
 
     pub fn gives_consequences(&self, overrides: &Overrides) -> bool {
-        matches!(enumeration(&self.options, overrides, &self.checked), Enumeration::Brave | Enumeration::Cautious)
+        enumeration(&self.options, overrides, &self.checked).is_consequences()
     }
 
     /// Why a shot cannot have these, if it cannot.

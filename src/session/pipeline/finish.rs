@@ -166,8 +166,7 @@ impl Session {
         if let Some(streamed) = &running.attempt.first_streamed {
             (self.current.atoms, self.current.cost) = (streamed.atoms.clone(), streamed.cost.clone());
         }
-        let gives_consequences =
-            matches!(running.attempt.overrides.enumeration, Some(Enumeration::Brave | Enumeration::Cautious));
+        let gives_consequences = running.attempt.overrides.enumeration.is_some_and(Enumeration::is_consequences);
         let is_at_hand = running.applied == self.applied && !gives_consequences;
         self.last = LastShot { rules: Some(self.setup.checked.hash), is_at_hand };
         if let Some(answer) = answer {

@@ -53,7 +53,7 @@ impl Goal {
     }
 
     pub fn wants_consequences(&self) -> bool {
-        matches!(self.enumeration, Enumeration::Brave | Enumeration::Cautious)
+        self.enumeration.is_consequences()
     }
 
     /// Whether a shot may have to do more with a component than find one answer.

@@ -12,6 +12,14 @@ pub(crate) fn json_list(items: impl IntoIterator<Item = impl Into<Value>>) -> St
     format!("[{}]", items.into_iter().map(|item| item.into().to_string()).collect::<Vec<_>>().join(", "))
 }
 
+/// Appends a further field, which has the sum of each level. Without a level it is left out.
+pub(crate) fn write_sums(out: &mut Vec<u8>, key: &str, sums: &[(i64, i64)]) {
+    if !sums.is_empty() {
+        let sums = Vec::from_iter(sums.iter().map(|(level, sum)| format!(r#""{level}": {sum}"#)));
+        out.extend(format!(r#", "{key}": {{{}}}"#, sums.join(", ")).bytes());
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Json {
     /// Whether atoms are objects.
@@ -71,10 +79,7 @@ impl Json {
         if reply.interrupted() {
             out.extend(br#", "interrupted": true"#);
         }
-        if !reply.lower_bound().is_empty() {
-            let sums: Vec<_> = reply.lower_bound().iter().map(|(level, sum)| format!(r#""{level}": {sum}"#)).collect();
-            write!(out, r#", "lower_bound": {{{}}}"#, sums.join(", "))?;
-        }
+        write_sums(out, "lower_bound", reply.lower_bound());
         if let Some(reasons) = &reply.reasons {
             write_list(out, "reasons", reasons, if self.terms { Reason::write_json_terms } else { Reason::write_json });
         }

@@ -7,7 +7,7 @@ mod reason;
 use std::time::Duration;
 
 pub(crate) use current::Current;
-pub(crate) use json::{Json, json_list};
+pub(crate) use json::{Json, json_list, write_sums};
 use overground_dataflows::control::WorkerShare;
 use overground_dataflows::opt::OptStats;
 pub use reason::{FailedRule, Reason, ReasonKind};
@@ -125,10 +125,7 @@ impl Answer {
             out.extend(key.bytes());
             write(atoms, out);
         }
-        if !self.cost.is_empty() {
-            let sums: Vec<_> = self.cost.iter().map(|(level, sum)| format!("\"{level}\": {sum}")).collect();
-            out.extend(format!(", \"cost\": {{{}}}", sums.join(", ")).bytes());
-        }
+        write_sums(out, "cost", &self.cost);
         out.push(b'}');
     }
 

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use crate::atoms::{Atoms, Texts};
 use crate::pattern::Pattern;
-use crate::reply::Current;
+use crate::reply::{Current, write_sums};
 
 #[derive(Default)]
 pub(super) struct Selection {
@@ -42,10 +42,7 @@ impl Selection {
         write_time(current, out);
         out.extend(br#", "atoms": "#);
         self.atoms.write_json(out);
-        if !current.cost.is_empty() {
-            let sums = Vec::from_iter(current.cost.iter().map(|(level, sum)| format!(r#""{level}": {sum}"#)));
-            let _ = write!(out, r#", "cost": {{{}}}"#, sums.join(", "));
-        }
+        write_sums(out, "cost", &current.cost);
         out.push(b'}');
     }
 }

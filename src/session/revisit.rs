@@ -78,10 +78,14 @@ impl Session {
         self.watches.look(ShotAtoms::new(&self.setup, &mut self.facts, &self.past, &mut self.supervisor, deadline))
     }
 
+    /// Whether other rules have given the current answer, and its shot can be revisited.
+    fn is_outdated(&self) -> bool {
+        self.last.rules.is_some_and(|rules| rules != self.setup.checked.hash)
+    }
+
     /// Makes the current answer one of the current rules, if it is not and its shot can be revisited.
     pub(crate) fn refresh(&mut self) -> Result<(), Error> {
-        let is_outdated = self.last.rules.is_some_and(|rules| rules != self.setup.checked.hash);
-        if is_outdated { self.with_answer(|_, _| Ok(())) } else { Ok(()) }
+        if self.is_outdated() { self.with_answer(|_, _| Ok(())) } else { Ok(()) }
     }
 
     /// Runs `work` with a deadline, while the engine has the current answer. Without an answer, the result is the default.
@@ -89,7 +93,7 @@ impl Session {
         &mut self,
         work: impl FnOnce(&mut Self, Option<Instant>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let is_outdated = self.last.rules.is_some_and(|rules| rules != self.setup.checked.hash);
+        let is_outdated = self.is_outdated();
         if !self.current.has_answer() && !is_outdated {
             return Ok(T::default());
         }

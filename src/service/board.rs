@@ -52,7 +52,6 @@ struct Dispatcher {
     topics: Topics,
     current: Option<Arc<Current>>,
     has_skipped: bool,
-    logged: usize,
 }
 
 impl Dispatcher {
@@ -68,7 +67,7 @@ impl Dispatcher {
     fn take_turn(&mut self, notes: Vec<Note>, activity: &Mutex<Activity>, log: &Warn) {
         let last_answer = notes.iter().rposition(|note| matches!(note, Note::Answer(..)));
         let mut newcomers = Vec::new();
-        self.logged = 0;
+        let mut refusals = 0;
         for (position, note) in notes.into_iter().enumerate() {
             match note {
                 Note::Answer(current, given, costs) => {
@@ -81,8 +80,8 @@ impl Dispatcher {
                 }
                 Note::Refusal(error) => {
                     activity.lock().note_refusal(&error);
-                    self.logged += 1;
-                    if self.logged <= MOST_LOGGED {
+                    refusals += 1;
+                    if refusals <= MOST_LOGGED {
                         log.say(&format!("refused: {error}"));
                     }
                 }
@@ -96,8 +95,7 @@ impl Dispatcher {
     }
 
     fn run(mut self, notes: &Receiver<Note>, activity: &Mutex<Activity>, log: &Warn) {
-        loop {
-            let Ok(first) = notes.recv() else { return };
+        while let Ok(first) = notes.recv() {
             self.take_turn([first].into_iter().chain(notes.try_iter().take(notes.len())).collect(), activity, log);
             std::thread::sleep(REST);
         }

@@ -138,6 +138,29 @@ fn a_level_that_only_the_kept_solver_knows_changes_no_reply() {
 }
 
 #[test]
+fn a_kept_solver_takes_further_costs_and_reads_what_an_earlier_step_left_unread() {
+    // Each step adds weights on two levels, and reads `on(_,t-2)` for the first time.
+    let program = "#include <incmode>. #const imin = 8.
+        #program step(t). { on(1..3,t) } 1. :- t > 2, not on(_,t), not on(_,t-2). :- on(1,t), on(1,t-2).
+        :~ on(X,t). [X@1,t] :~ not on(_,t). [t@2,t]";
+    let folder = Folder::with_program(program);
+    let [kept, fresh] = ["always", "never"]
+        .map(|when| replies(folder.run(&format!("run p.lp --format json --stats --keep-solver {when}"), "").1));
+    let costs = |all: &[serde_json::Value]| Vec::from_iter(all.iter().map(|it| it["answers"][0]["cost"].clone()));
+    assert_eq!(costs(&kept), costs(&fresh));
+    assert_eq!(kept[7]["answers"][0]["cost"], serde_json::json!({"2": 0, "1": 10}));
+    assert!(kept[3..].iter().all(|reply| reply["stats"]["solver"] == "kept"), "{kept:?}");
+}
+
+#[test]
+fn costs_that_overflow_only_together_with_those_of_earlier_shots_are_refused() {
+    let program = "{ a }. :~ a. [1,a] :~ w(W). [W]";
+    let shots = "w(4611686018427387000).\n".repeat(2) + "w(4611686018427387000). w(1000).\n";
+    let replies = results(program, "--keep-solver always -n 2", &shots);
+    assert_eq!([&replies[1]["result"], &replies[2]["result"]], ["OPTIMUM FOUND", "ERROR"]);
+}
+
+#[test]
 fn no_strategy_counts_down_a_weight() {
     let program: String = (1..=12).map(|atom| format!(":~ not f({atom}). [161683993@1,{atom}] ")).collect();
     let shots = "f(1..12).\ng.\n".repeat(4);

@@ -37,6 +37,8 @@ pub(super) struct Kept {
     groups: HashSet<(PredicateId, Vec<Value>)>,
     /// The greatest number that it has given to an atom.
     atoms: Literal,
+    /// The sizes of all its weights together. While that is an integer of the language, no cost overflows.
+    weights: i64,
     switches: AssumptionSwitches,
     /// The facts that have flipped and the rules that were made since its last step. A shot that is repaired makes no step.
     flipped: Vec<AtomId>,
@@ -115,7 +117,7 @@ impl Kept {
         let may_define = |atom: AtomId| {
             let role = &store.schema[store[atom].predicate].role;
             !self.known.contains_key(&atom)
-                && matches!(role, Role::Atom | Role::Member { .. } | Role::Term)
+                && matches!(role, Role::Atom | Role::Member { .. } | Role::Term | Role::Cost)
                 && is_new(store.group_key(atom))
         };
         let may_read = |atom: AtomId| {
@@ -147,20 +149,20 @@ impl Kept {
         let mut slice = Slice::new(store, context.locals, rules, facts.into_iter(), false, given);
         slice.decide(context.symbols);
         // What the solver cannot hold may not be live, which only a fresh residual can tell.
-        let mut emitter = Emitter::run(&slice, context.symbols, self.atoms)
+        let mut emitter = Emitter::step(&slice, context.symbols, self.atoms)
             .ok()
             .filter(|emitter| !emitter.residual.is_contradiction())?;
         let mut added = Vec::new();
         for (local, atom) in slice.atoms.iter().enumerate().filter(|(_, atom)| !self.known.contains_key(&atom.id)) {
-            let needs_number =
-                atom.truth.is_none() && (atom.given == Given::External || !slice.predicate(local).defined);
-            let number = if needs_number { emitter.atom(local) } else { emitter.numbers[local] };
+            let number = emitter.numbers[local];
             let given = atom.truth.map(Given::Decided).or((number != 0).then_some(Given::Known(number)));
             let change = if atom.given == Given::External { Change::Nothing } else { Change::Rebuild };
             added.push((atom.id, Known { given, change }));
         }
         let externals = std::mem::take(&mut emitter.externals);
         let residual = emitter.finish();
+        self.weights = residual.costs.iter().fold(self.weights, |sum, cost| sum.saturating_add(cost.weight.abs()));
+        Value::integer(self.weights)?;
         let externals: Vec<_> =
             externals.into_iter().map(|(local, external)| (slice.atoms[local].id, external)).collect();
         self.groups.extend(slice.group_ids.keys().map(|&(members, key)| (members, key.to_vec())));

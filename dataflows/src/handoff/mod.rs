@@ -300,7 +300,7 @@ impl Handoff {
         let rules = opt.live_rules();
         let slice = decided(opt, &mut self.locals, &rules, symbols);
         check_faults(opt, &slice)?;
-        let mut emitter = Emitter::run(&slice, symbols, 0)?.assume(&self.assumptions.atoms);
+        let mut emitter = Emitter::run(&slice, symbols)?.assume(&self.assumptions.atoms);
         if self.assumptions.is_refuted {
             emitter = emitter.refuted();
         }
@@ -346,7 +346,7 @@ fn residual_of(
     assumed: &[(AtomId, bool)],
     symbols: &Symbols,
 ) -> Result<(Residual, Record), Refusal> {
-    let (mut residual, numbers) = Emitter::run(slice, symbols, 0)?.assume(assumed).finish_with_numbers();
+    let (mut residual, numbers) = Emitter::run(slice, symbols)?.assume(assumed).finish_with_numbers();
     residual.drop_harmless_edges();
     let record = Record::new(slice, &numbers, &residual);
     Ok((residual, record))

@@ -242,6 +242,7 @@ impl Answering {
         loop {
             self.phases.enter(Phase::Solve);
             let is_fresh = matches!(delivery, Delivery::Regions { .. });
+            let is_step = matches!(delivery, Delivery::Step(_));
             let checked = self.delivering.handoff.check(opt, &self.symbols);
             if is_fresh && frees_memory {
                 self.delivering.handoff.release(opt);
@@ -254,6 +255,7 @@ impl Answering {
             if taken.is_ok() && self.delivering.handoff.refutes_assumptions() {
                 return Ok(SearchResult::Refuted);
             }
+            let cause = if is_step && taken.is_err() { DropCause::Stale } else { DropCause::Slow };
             let patience = strategy::patience(&self.delivering.history);
             match taken.and_then(|()| self.components.search(patience, interrupt)) {
                 Ok(result @ (SearchResult::Solved | SearchResult::Refuted)) => return Ok(result),
@@ -261,7 +263,7 @@ impl Answering {
                     return result.map_err(ShotFailure::Failed);
                 }
                 // A kept solver ran out of patience, or failed on rules that may not even be live. Fresh ones take over.
-                _ => self.delivering.drop_solver(opt, DropCause::Slow),
+                _ => self.delivering.drop_solver(opt, cause),
             }
             self.phases.enter(Phase::Handoff);
             delivery = self.delivering.regions(opt, &self.symbols);

@@ -92,12 +92,15 @@ pub(super) fn prepare(residual: &mut Residual, goal: &Goal, schema: &Schema) {
     }
 }
 
+fn objective_of(residual: &Residual, goal: &Goal) -> Objective {
+    if goal.optimises() { Objective::new(&residual.costs) } else { Objective::default() }
+}
+
 impl Component {
     pub fn new(residual: Residual, goal: &Goal) -> Self {
-        let objective = if goal.optimises() { Objective::new(&residual.costs) } else { Objective::default() };
         let mut component = Self {
             state: Standing::Unfinished,
-            objective,
+            objective: objective_of(&residual, goal),
             best: Best::default(),
             consequences: None,
             others: None,
@@ -129,18 +132,22 @@ impl Component {
     }
 
     /// Tells a kept solver of one more shot.
-    pub fn step(&mut self, step: &Residual) -> Result<(), Error> {
+    pub fn step(&mut self, step: &Residual, goal: &Goal) -> Result<(), Error> {
         debug_assert!(self.is_kept && step.atoms >= self.residual.atoms);
-        if step.atoms > self.residual.atoms || !step.listed.is_empty() {
+        if step.atoms > self.residual.atoms || !step.listed.is_empty() || !step.costs.is_empty() {
             let residual = Arc::make_mut(&mut self.residual);
             for listed in &step.listed {
                 residual.list(listed.predicate, step.arguments(listed), listed.atom);
             }
+            residual.costs.extend(&step.costs);
             residual.origins.extend(&step.origins);
             residual.atoms = step.atoms;
         }
+        if !step.costs.is_empty() {
+            self.objective = objective_of(&self.residual, goal);
+        }
         self.forget_answers();
-        self.search.as_mut().map_or(Ok(()), |search| search.add(step))
+        self.search.as_mut().map_or(Ok(()), |search| search.add(step, &self.objective))
     }
 
     fn forget_answers(&mut self) {

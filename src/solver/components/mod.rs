@@ -179,7 +179,7 @@ impl Components {
         match delivery {
             Delivery::Regions { retired, formed } => self.take_regions(&retired, formed),
             Delivery::Load(residual) => self.load(residual)?,
-            Delivery::Step(step) => self.step(&step)?,
+            Delivery::Step(step) => self.step(step)?,
         }
         debug_assert!(self.kept.is_none() || self.all.len() == 1);
         Ok(())
@@ -195,11 +195,12 @@ impl Components {
         Ok(())
     }
 
-    fn step(&mut self, step: &Residual) -> Result<(), Error> {
+    fn step(&mut self, mut step: Residual) -> Result<(), Error> {
         self.rules = step.rules().len();
         self.usage = SolverUse::Kept;
         let Some((id, mut component)) = self.kept.and_then(|id| Some((id, self.check_out(id)?))) else { return Ok(()) };
-        let stepped = component.step(step);
+        component::prepare(&mut step, &self.config.goal, &self.combined.schema);
+        let stepped = component.step(&step, &self.config.goal);
         self.check_in(id, component);
         stepped
     }

@@ -78,6 +78,24 @@ impl Objective {
         self.levels.iter().any(|(.., unit)| unit.is_none())
     }
 
+    /// What a solver must add to an `earlier` objective, whose costs are among those of this one. `None` if it cannot, as it
+    /// was set up without costs, or the levels do not fit one sum.
+    ///
+    /// More costs only make the units of the levels greater, so no weight shrinks.
+    pub fn growth_over(&self, earlier: &Self) -> Option<Sum> {
+        if self.is_wide() || self.is_empty() != earlier.is_empty() {
+            return None;
+        }
+        let mut weights = BTreeMap::<Literal, i32>::new();
+        for (objective, sign) in [(self, 1), (earlier, -1)] {
+            for &(literal, weight) in objective.sums.iter().flatten() {
+                *weights.entry(literal).or_default() += sign * weight;
+            }
+        }
+        debug_assert!(weights.values().all(|&weight| weight >= 0));
+        Some(weights.into_iter().filter(|&(_, weight)| weight > 0).collect())
+    }
+
     /// The total of each sum in a model. The lexicographically smaller value is the better.
     pub fn value(&self, model: &Model) -> Vec<i64> {
         let total = |sum: &Sum| {

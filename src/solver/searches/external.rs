@@ -179,7 +179,7 @@ impl External {
 }
 
 impl Search for External {
-    fn add(&mut self, _: &Residual) -> Result<(), Error> {
+    fn add(&mut self, _: &Residual, _: &Objective) -> Result<(), Error> {
         Err(self.failed("cannot be kept from shot to shot"))
     }
 

@@ -29,7 +29,7 @@ pub(super) use nearby::Nearby;
 use overground_dataflows::handoff::{Literal, Residual};
 
 use crate::error::Error;
-use crate::solver::problem::{Interrupt, Model};
+use crate::solver::problem::{Interrupt, Model, Objective};
 use crate::solver::strategy::Effort;
 
 /// What is known of the best answer.
@@ -46,8 +46,8 @@ pub(in crate::solver) struct Best {
 
 /// A solver that holds one component.
 pub(in crate::solver) trait Search: Send {
-    /// Adds rules and sets externals.
-    fn add(&mut self, step: &Residual) -> Result<(), Error>;
+    /// Adds rules and sets externals. The `objective` has the step's costs and all earlier ones.
+    fn add(&mut self, step: &Residual, objective: &Objective) -> Result<(), Error>;
 
     /// Looks for an answer that is better than the one at hand, or proves that there is none.
     fn improve(&mut self, best: &mut Best, effort: Effort, interrupt: &Interrupt) -> Result<(), Error>;

@@ -19,7 +19,7 @@ use super::residual::NO_ORIGIN;
 use super::slice::{Given, Local, Slice};
 use super::{Literal, Refusal, Residual, Rule};
 use crate::opt::{AtomId, RuleView};
-use crate::plan::{ExternalValue, Fault, RuleKind, Sign};
+use crate::plan::{ExternalValue, Fault, Role, RuleKind, Sign};
 use crate::values::{Symbols, Value};
 
 /// An atom that must hold if another is false.
@@ -77,15 +77,26 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// Atoms are numbered from `atoms + 1`. If a constraint is violated whatever is guessed, the
-    /// residual has nothing but an empty constraint.
-    pub fn run(slice: &'a Slice<'a>, symbols: &'a Symbols, atoms: Literal) -> Result<Self, Refusal> {
-        let mut emitter = Self::new(slice, symbols, atoms);
+    /// If a constraint is violated whatever is guessed, the residual has nothing but an empty constraint.
+    pub fn run(slice: &'a Slice<'a>, symbols: &'a Symbols) -> Result<Self, Refusal> {
+        Self::write(slice, symbols, None)
+    }
+
+    /// The same for a kept solver, which has `atoms` so far.
+    pub fn step(slice: &'a Slice<'a>, symbols: &'a Symbols, atoms: Literal) -> Result<Self, Refusal> {
+        Self::write(slice, symbols, Some(atoms))
+    }
+
+    fn write(slice: &'a Slice<'a>, symbols: &'a Symbols, kept_atoms: Option<Literal>) -> Result<Self, Refusal> {
+        let mut emitter = Self::new(slice, symbols, kept_atoms.unwrap_or(0));
         if emitter.rules().is_break() {
             return Ok(emitter.refuted());
         }
         for atom in (0..slice.atoms.len()).filter(|&atom| slice.atoms[atom].truth != Some(false)) {
             emitter.directives(atom)?;
+        }
+        if kept_atoms.is_some() {
+            emitter.number_for_later_steps();
         }
         while let Some(atom) = emitter.undefined.pop() {
             if slice.aggregate(atom).is_some() {
@@ -99,6 +110,16 @@ impl<'a> Emitter<'a> {
         }
         emitter.saturate();
         Ok(emitter)
+    }
+
+    /// A later step of a kept solver may read an atom that no rule has read so far.
+    fn number_for_later_steps(&mut self) {
+        for (local, atom) in self.slice.atoms.iter().enumerate().filter(|(_, atom)| atom.truth.is_none()) {
+            let predicate = self.slice.predicate(local);
+            if atom.given == Given::External || !predicate.defined || predicate.role == Role::Atom {
+                self.atom(local);
+            }
+        }
     }
 
     /// Replaces the residual by one that has nothing but an empty constraint.

@@ -216,7 +216,7 @@ impl Repairs {
     ) -> Option<Vec<AtomId>> {
         let mut slice = around.slice(store, locals, truths);
         slice.decide(symbols);
-        let (program, numbers) = Emitter::run(&slice, symbols, 0).ok()?.finish_with_numbers();
+        let (program, numbers) = Emitter::run(&slice, symbols).ok()?.finish_with_numbers();
         let tuples = |holds: &dyn Fn(AtomId) -> bool| {
             sums(around.free.iter().filter(|&&atom| holds(atom)).filter_map(|&atom| cost_of(store, atom)))
         };

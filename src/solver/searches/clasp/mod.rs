@@ -175,6 +175,14 @@ impl Clasp {
         Ok((!interrupt.is_raised()).then_some(clasp))
     }
 
+    /// Takes on an objective with more costs, and gives what clasp must add to its one sum.
+    fn grow_to(&mut self, objective: &Objective) -> Call<Sum> {
+        let growth = objective.growth_over(&self.objective).ok_or("one that is kept cannot take these costs")?;
+        options::make_safe(&mut self.control, &Hazards { heaviest_cost: objective.heaviest(), ..Hazards::default() })?;
+        self.objective = Arc::new(objective.clone());
+        Ok(growth)
+    }
+
     fn set(&mut self, path: &'static str, value: &str) -> Call<()> {
         if self.settings.get(path).is_none_or(|known| known != value) {
             self.control.configure(path, value)?;
@@ -222,16 +230,18 @@ impl Clasp {
 }
 
 impl Search for Clasp {
-    fn add(&mut self, step: &Residual) -> Result<(), Error> {
+    fn add(&mut self, step: &Residual, objective: &Objective) -> Result<(), Error> {
         let known = self.control.atoms();
-        if step.atoms > known || step.rules().len() > 0 {
+        let costs = if step.costs.is_empty() { Sum::new() } else { self.grow_to(objective).map_err(failed)? };
+        if step.atoms > known || step.rules().len() > 0 || !costs.is_empty() {
             let Shifted { program, cycles } = shift(step);
             if !cycles.is_empty() {
                 return Err(failed("one that is kept takes no head cycle".into()));
             }
             let new = step.externals.iter().filter(|&&(atom, _)| atom > known);
             let added = self.control.extend(&program, step.atoms, &Interrupt::default(), |backend| {
-                new.clone().try_for_each(|&(atom, _)| backend.rule(free(&[atom])))
+                new.clone().try_for_each(|&(atom, _)| backend.rule(free(&[atom])))?;
+                if costs.is_empty() { Ok(()) } else { backend.minimize(0, &costs) }
             });
             added.map_err(failed)?;
             let all = Arc::make_mut(&mut self.program);

@@ -82,6 +82,7 @@ pub(crate) fn check_options(options: &[String], threads: usize) -> Result<(), St
 }
 
 /// What a solver will meet that some of clasp's options go wrong on.
+#[derive(Default)]
 pub(super) struct Hazards {
     /// It has weight rules, or may get some in a later step.
     pub sums: bool,

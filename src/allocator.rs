@@ -1,4 +1,7 @@
-//! The memory allocator: mimalloc for small blocks, and a mapping of its own for each large one.
+//! The memory allocator: mimalloc for small blocks, glibc for medium ones, and a mapping of its own for each large one.
+//!
+//! Medium blocks are mostly runs and chunks of rows, which grow through many sizes. mimalloc keeps freed memory for its own
+//! size, and glibc lets any size have it.
 //!
 //! Page faults are a quarter of a large grounding, and workers wait for each other in them. So a large
 //! block has huge pages, which for all memory would double what a small run takes. It grows without a
@@ -6,9 +9,12 @@
 
 #![allow(unsafe_code)]
 
-use std::alloc::{GlobalAlloc, Layout};
+use std::alloc::{GlobalAlloc, Layout, System};
 
 use mimalloc::MiMalloc;
+
+/// The least size of a medium block.
+pub const MEDIUM: usize = 8 << 10;
 
 /// The allocator of the `overground` command and of the Python module.
 #[derive(Debug)]
@@ -96,18 +102,53 @@ mod mapped {
     }
 }
 
-// SAFETY: a block's layout decides which allocator owns it, and the caller gives the same layout each time.
+/// Where a block comes from.
+enum Pool {
+    Mimalloc,
+    CLibrary,
+    Mapped,
+}
+
+impl Pool {
+    #[inline]
+    fn of(layout: Layout) -> Self {
+        if layout.size() < MEDIUM {
+            Self::Mimalloc
+        } else if mapped::takes(layout) {
+            Self::Mapped
+        } else if cfg!(all(target_os = "linux", target_env = "gnu")) {
+            Self::CLibrary
+        } else {
+            Self::Mimalloc
+        }
+    }
+}
+
+// SAFETY: a block's layout decides which pool owns it, and the caller gives the same layout each time. The caller's
+// promises are those that each pool needs.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller's promises are those that mimalloc needs.
-        if mapped::takes(layout) { mapped::map(layout.size()) } else { unsafe { MiMalloc.alloc(layout) } }
+        // SAFETY: see above.
+        unsafe {
+            match Pool::of(layout) {
+                Pool::Mimalloc => MiMalloc.alloc(layout),
+                Pool::CLibrary => System.alloc(layout),
+                Pool::Mapped => mapped::map(layout.size()),
+            }
+        }
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: as above.
-        if mapped::takes(layout) { mapped::map(layout.size()) } else { unsafe { MiMalloc.alloc_zeroed(layout) } }
+        // SAFETY: see above.
+        unsafe {
+            match Pool::of(layout) {
+                Pool::Mimalloc => MiMalloc.alloc_zeroed(layout),
+                Pool::CLibrary => System.alloc_zeroed(layout),
+                Pool::Mapped => mapped::map(layout.size()),
+            }
+        }
     }
 
     #[inline]
@@ -115,9 +156,10 @@ unsafe impl GlobalAlloc for Allocator {
         // SAFETY: the caller promises that the new size makes a layout, and that the block has the old one.
         unsafe {
             let new_layout = Layout::from_size_align_unchecked(size, layout.align());
-            match (mapped::takes(layout), mapped::takes(new_layout)) {
-                (false, false) => MiMalloc.realloc(block, layout, size),
-                (true, true) => mapped::remap(block, layout.size(), size),
+            match (Pool::of(layout), Pool::of(new_layout)) {
+                (Pool::Mimalloc, Pool::Mimalloc) => MiMalloc.realloc(block, layout, size),
+                (Pool::CLibrary, Pool::CLibrary) => System.realloc(block, layout, size),
+                (Pool::Mapped, Pool::Mapped) => mapped::remap(block, layout.size(), size),
                 _ => {
                     let moved = self.alloc(new_layout);
                     if !moved.is_null() {
@@ -134,7 +176,11 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // SAFETY: the block goes back to where it came from.
         unsafe {
-            if mapped::takes(layout) { mapped::unmap(block, layout.size()) } else { MiMalloc.dealloc(block, layout) }
+            match Pool::of(layout) {
+                Pool::Mimalloc => MiMalloc.dealloc(block, layout),
+                Pool::CLibrary => System.dealloc(block, layout),
+                Pool::Mapped => mapped::unmap(block, layout.size()),
+            }
         }
     }
 }
@@ -159,7 +205,7 @@ mod tests {
     #[test]
     fn a_block_keeps_its_content_as_it_grows_and_shrinks() {
         let layout = |size| Layout::from_size_align(size, 8).unwrap();
-        let sizes = [100, 3 << 20, (3 << 20) + 1, 9_000_001, 2 << 20, 1000];
+        let sizes = [100, 9000, 70_000, 3 << 20, (3 << 20) + 1, 9_000_001, 2 << 20, 20_000, 1000];
         // SAFETY: each call gives the block's layout, and each access is within its size.
         unsafe {
             let mut block = Allocator.alloc_zeroed(layout(sizes[0]));

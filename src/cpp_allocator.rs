@@ -10,9 +10,7 @@ use std::ffi::c_void;
 
 use libmimalloc_sys::{mi_free, mi_is_in_heap_region, mi_malloc};
 use nix::libc;
-
-/// A block of this size or more comes from the C library, which maps it and so returns it to the system when freed.
-const LARGE: usize = 1 << 20;
+use overground::allocator::MEDIUM;
 
 unsafe extern "C-unwind" {
     #[link_name = "_ZSt17__throw_bad_allocv"]
@@ -22,7 +20,7 @@ unsafe extern "C-unwind" {
 #[unsafe(export_name = "_Znwm")]
 extern "C-unwind" fn new(size: usize) -> *mut c_void {
     // SAFETY: both take any size, and align a block as `new` must.
-    let block = unsafe { if size < LARGE { mi_malloc(size) } else { libc::malloc(size) } };
+    let block = unsafe { if size < MEDIUM { mi_malloc(size) } else { libc::malloc(size) } };
     if block.is_null() { throw_bad_alloc() } else { block }
 }
 

@@ -29,16 +29,14 @@ pub(in crate::solver) fn of_assignment(size: usize, atoms: usize) -> Work {
     5 * size as Work + 170 * atoms as Work
 }
 
-/// One dead end of clasp's, with the propagation that leads to it.
-fn of_dead_end(size: usize) -> Work {
-    15_000 + size as Work
-}
+/// One dead end of clasp's, with the propagation that leads to it. That does not follow the size of the program.
+const OF_DEAD_END: Work = 15_000;
 
-pub(in crate::solver) fn of_search(size: usize, choices: u64, dead_ends: u64) -> Work {
-    600 * choices + of_dead_end(size) * dead_ends
+pub(in crate::solver) fn of_search(choices: u64, dead_ends: u64) -> Work {
+    600 * choices + OF_DEAD_END * dead_ends
 }
 
 /// How many dead ends take more than this much work.
-pub(in crate::solver) fn dead_ends_beyond(size: usize, work: Work) -> u32 {
-    (work / of_dead_end(size) + 1).try_into().unwrap_or(u32::MAX)
+pub(in crate::solver) fn dead_ends_beyond(work: Work) -> u32 {
+    (work / OF_DEAD_END + 1).try_into().unwrap_or(u32::MAX)
 }

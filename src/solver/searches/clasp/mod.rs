@@ -215,7 +215,7 @@ impl Clasp {
             found(model) && interrupt.work_left() != Some(0)
         })?;
         let [choices, dead_ends] = SEARCH_COUNTS.map(|path| self.control.statistic(path).unwrap_or_default() as u64);
-        interrupt.spend(work::of_search(size, choices, dead_ends));
+        interrupt.spend(work::of_search(choices, dead_ends));
         if let Some(counts) = &self.counts {
             counts.add(!self.has_searched, |path| self.control.statistic(path));
         }

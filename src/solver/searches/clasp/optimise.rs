@@ -41,7 +41,7 @@ impl Clasp {
                 self.set(path, default)?;
             }
         }
-        let allowed = interrupt.work_left().map(|left| work::dead_ends_beyond(self.program.size(), left));
+        let allowed = interrupt.work_left().map(work::dead_ends_beyond);
         self.set_pass(Pass { dead_ends: pass.dead_ends.into_iter().chain(allowed).min(), ..pass })?;
         let mut value = best.model.as_ref().map(|model| self.objective.value(model));
         let mut bound = value.clone().unwrap_or_default();

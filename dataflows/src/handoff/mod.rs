@@ -33,7 +33,7 @@ use kept::{Context, Kept, Volatility};
 pub use repair::{Amendment, NearbySearch};
 use repair::{Repairs, Site};
 pub(crate) use residual::RuleRange;
-pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, NumberedRules, Residual, Rule, Rules};
+pub use residual::{Cost, Heuristic, Listed, Literal, NO_ORIGIN, Residual, Rule, RuleIndex, Rules};
 use slice::{Slice, given_by_facts};
 pub use stats::{KeptStats, RegionStats, ShotStats};
 pub use truths::Models;

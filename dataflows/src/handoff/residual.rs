@@ -86,18 +86,16 @@ impl<'a> Iterator for Rules<'a> {
 
 impl ExactSizeIterator for Rules<'_> {}
 
-/// The rules of a [`Residual`], by their positions from 0.
-pub struct NumberedRules<'a> {
-    residual: &'a Residual,
+/// Finds the rules of a [`Residual`] by their positions from 0.
+pub struct RuleIndex {
     first_words: Vec<usize>,
 }
 
-impl<'a> NumberedRules<'a> {
-    /// The rule at a position.
+impl RuleIndex {
+    /// The rule at a position of the residual that this was made of.
     #[inline]
-    pub fn get(&self, position: u32) -> Rule<'a> {
-        let (Residual { headers, words, .. }, position) = (self.residual, position as usize);
-        headers[position].rule(&words[self.first_words[position]..])
+    pub fn get<'a>(&self, residual: &'a Residual, position: u32) -> Rule<'a> {
+        residual.headers[position as usize].rule(&residual.words[self.first_words[position as usize]..])
     }
 }
 
@@ -280,14 +278,14 @@ impl Residual {
         Rules { headers: self.headers.iter(), words: &self.words }
     }
 
-    /// The rules, to be read in any order.
-    pub fn numbered_rules(&self) -> NumberedRules<'_> {
+    /// For reading the rules in any order.
+    pub fn index_rules(&self) -> RuleIndex {
         let mut next = 0;
         let first_word = |header: &Header| {
             next += header.words();
             next - header.words()
         };
-        NumberedRules { residual: self, first_words: self.headers.iter().map(first_word).collect() }
+        RuleIndex { first_words: self.headers.iter().map(first_word).collect() }
     }
 
     /// Cuts the rules into ranges of this length.
@@ -341,9 +339,10 @@ mod tests {
             residual.push(rule);
             assert!(!residual.add_if_numbered(Some(1), [2, 0].into_iter()));
         }
-        let numbered = residual.numbered_rules();
+        let index = residual.index_rules();
+        let by_position = [0, 1, 2].map(|position| index.get(&residual, position)).to_vec();
         let by_range = Vec::from_iter(residual.ranges(2).into_iter().flat_map(|range| residual.rules_in(range)));
-        for read in [residual.rules().collect(), [0, 1, 2].map(|position| numbered.get(position)).to_vec(), by_range] {
+        for read in [residual.rules().collect(), by_position, by_range] {
             assert_eq!(format!("{read:?}"), format!("{rules:?}"));
         }
     }

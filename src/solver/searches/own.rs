@@ -9,7 +9,7 @@
 
 use std::borrow::Cow;
 
-use overground_dataflows::handoff::{Literal, NumberedRules, Residual, Rule};
+use overground_dataflows::handoff::{Literal, Residual, Rule, RuleIndex};
 use overground_dataflows::lists::Lists;
 
 use super::Best;
@@ -31,7 +31,8 @@ struct Body {
 }
 
 struct Tables<'a> {
-    rules: NumberedRules<'a>,
+    program: &'a Residual,
+    rules: RuleIndex,
     /// By literal: the rules with it in the body, and its weight there.
     readers: Lists<(u32, i32)>,
     /// By atom, the rules with it in the head.
@@ -102,7 +103,7 @@ impl Assignment {
         if missing <= 0 {
             self.assign_head(head);
         } else if head == 0 || self.value(head) < 0 {
-            self.force(&tables.rules.get(rule), missing - 1, -1);
+            self.force(&tables.rules.get(tables.program, rule), missing - 1, -1);
         }
     }
 
@@ -123,7 +124,7 @@ impl Assignment {
                     && let Body { slack, heaviest, missing: 1.., .. } = self.bodies[rule as usize]
                     && heaviest > slack
                 {
-                    self.force(&tables.rules.get(rule), slack, 1);
+                    self.force(&tables.rules.get(tables.program, rule), slack, 1);
                 }
             }
             _ => {}
@@ -349,7 +350,7 @@ fn prepare<'a>(program: &'a Residual, objective: &Objective) -> Option<(Tables<'
         bound: unit,
         work: 0,
     };
-    Some((Tables { rules: program.numbered_rules(), readers, derivers, weights, costly, order }, state))
+    Some((Tables { program, rules: program.index_rules(), readers, derivers, weights, costly, order }, state))
 }
 
 #[cfg(test)]

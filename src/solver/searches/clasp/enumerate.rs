@@ -5,7 +5,6 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 use overground_dataflows::handoff::Literal;
 
-use super::verify::Verifier;
 use super::{Clasp, WRONG_ANSWER};
 use crate::solver::backends::native::{Call, Ending, Found};
 use crate::solver::problem::{Interrupt, Model};
@@ -42,7 +41,6 @@ impl Clasp {
         found: &mut dyn FnMut(Model) -> bool,
     ) -> Call<bool> {
         let (program, projection) = (Arc::clone(&self.program), self.projection.clone());
-        let mut verifier = Verifier::new(&program);
         // What the brief passes have listed. Each later one starts over.
         let mut listed = HashSet::new();
         let mut passes = self.plan.listing_passes(self.prefers_cores).into_iter();
@@ -50,6 +48,7 @@ impl Clasp {
         while let Some(pass) = next.filter(|_| !interrupt.is_raised()) {
             let is_brief = pass.dead_ends.is_some();
             let (mut count, mut is_wrong, mut is_enough) = (0, false, false);
+            let mut verifier = std::mem::take(&mut self.verifier);
             let is_complete = self.run_pass(pass, "auto", best, interrupt, |answer| {
                 let model = Model::new(program.atoms, |atom| answer.is_true(atom));
                 count += 1;
@@ -57,10 +56,11 @@ impl Clasp {
                     true => listed.insert(model.projected(projection.as_deref())),
                     false => listed.is_empty() || !listed.contains(&model.projected(projection.as_deref())),
                 };
-                is_wrong = !verifier.is_supported_model(&model);
+                is_wrong = !verifier.is_supported_model(&program, &model);
                 is_enough = !is_wrong && is_new && !found(model);
                 !is_wrong && !is_enough && (!is_brief || count < BRIEF_ANSWERS)
             })?;
+            self.verifier = verifier;
             if is_wrong {
                 return Err(WRONG_ANSWER.into());
             }

@@ -17,6 +17,7 @@ use hashbrown::HashMap;
 use options::Hazards;
 pub(crate) use options::check_options;
 use overground_dataflows::handoff::{Literal, Residual, Rule};
+use verify::Verifier;
 
 use crate::counts::ClaspCounts;
 use crate::error::{Error, ErrorKind};
@@ -33,6 +34,7 @@ pub(in crate::solver) struct Clasp {
     control: Control,
     /// All that it was given, to check its answers against.
     program: Arc<Residual>,
+    verifier: Verifier,
     /// The truth of each external, by ascending atom. They are free atoms under assumptions, as
     /// clasp preprocesses its own externals again in every step.
     assumptions: Vec<Literal>,
@@ -137,6 +139,7 @@ impl Clasp {
         let mut clasp = Self {
             control: start_control(&plan, goal).map_err(failed)?,
             program: Arc::clone(residual),
+            verifier: Verifier::default(),
             assumptions: Vec::new(),
             objective: Arc::new(objective.clone()),
             projection: projection.clone().filter(|_| !goal.wants_consequences()),
@@ -244,6 +247,7 @@ impl Search for Clasp {
                 if costs.is_empty() { Ok(()) } else { backend.minimize(0, &costs) }
             });
             added.map_err(failed)?;
+            self.verifier = Verifier::default();
             let all = Arc::make_mut(&mut self.program);
             all.atoms = step.atoms;
             all.externals.extend(new);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Clasp, WRONG_ANSWER, verify};
+use super::{Clasp, WRONG_ANSWER};
 use crate::solver::backends::native::{Call, Ending};
 use crate::solver::problem::{Interrupt, Model};
 use crate::solver::searches::Best;
@@ -67,7 +67,7 @@ impl Clasp {
             !is_least(&value) && (effort == Effort::Full || (effort == Effort::Brief && models < BRIEF_MODELS))
         })?;
         if let Some(model) = better {
-            if !verify::is_supported_model(&self.program, &model) {
+            if !self.verifier.is_supported_model(&self.program, &model) {
                 return Err(WRONG_ANSWER.into());
             }
             best.model = Some(model);

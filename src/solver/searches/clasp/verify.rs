@@ -1,12 +1,34 @@
 //! Checks what clasp gives as an answer: every rule holds, and every true atom has a rule that fires.
 //!
-//! One answer takes a pass over the rules. Of many, each takes only the rules that have an atom in which it
-//! differs from the one before.
+//! The first few answers each take a pass over the rules. A later one, of the same shot or of another, takes only the
+//! rules that have an atom in which it differs from the one before.
 
-use overground_dataflows::handoff::{Literal, NumberedRules, Residual, Rule};
+use overground_dataflows::handoff::{Literal, Residual, Rule, RuleIndex};
 use overground_dataflows::lists::Lists;
 
 use crate::solver::problem::{Model, fires};
+
+/// To index the rules takes about as long as this many passes over them.
+const PASSES_OF_INDEX: usize = 3;
+
+/// Checks the models of one program, to which no rule or atom may be added meanwhile.
+#[derive(Default)]
+pub(super) struct Verifier {
+    passes: usize,
+    indexed: Option<Indexed>,
+}
+
+impl Verifier {
+    pub fn is_supported_model(&mut self, program: &Residual, model: &Model) -> bool {
+        if self.passes < PASSES_OF_INDEX {
+            self.passes += 1;
+            return passes_all_rules(program, model);
+        }
+        let mut indexed = self.indexed.take().unwrap_or_else(|| Indexed::new(program));
+        self.indexed = indexed.is_supported_model(program, model).then_some(indexed);
+        self.indexed.is_some()
+    }
+}
 
 /// Whether the body of the rule holds. `None` if the model breaks the rule.
 #[inline]
@@ -27,7 +49,7 @@ fn initial_supports(program: &Residual) -> Vec<u32> {
     supports
 }
 
-pub(super) fn is_supported_model(program: &Residual, model: &Model) -> bool {
+fn passes_all_rules(program: &Residual, model: &Model) -> bool {
     let mut supports = initial_supports(program);
     for rule in program.rules() {
         match evaluate(&rule, model) {
@@ -44,8 +66,8 @@ pub(super) fn is_supported_model(program: &Residual, model: &Model) -> bool {
 }
 
 /// Checks one model after another. After one that fails, it is of no further use.
-pub(super) struct Verifier<'a> {
-    rules: NumberedRules<'a>,
+struct Indexed {
+    rules: RuleIndex,
     /// By atom, the rules that it occurs in.
     occurrences: Lists<u32>,
     /// The last model. `fired` says which rules fire in it, and `supports` how many of those derive each atom.
@@ -57,8 +79,8 @@ pub(super) struct Verifier<'a> {
     is_touched: Vec<bool>,
 }
 
-impl<'a> Verifier<'a> {
-    pub fn new(program: &'a Residual) -> Self {
+impl Indexed {
+    fn new<'a>(program: &'a Residual) -> Self {
         let rules = program.rules().len();
         let atoms = |(number, rule): (u32, Rule<'a>)| {
             rule.head.iter().chain(rule.body).map(move |literal| (literal.unsigned_abs() as usize, number))
@@ -71,11 +93,11 @@ impl<'a> Verifier<'a> {
             supports: initial_supports(program),
             touched: (0..rules as u32).collect(),
             is_touched: vec![true; rules],
-            rules: program.numbered_rules(),
+            rules: program.index_rules(),
         }
     }
 
-    pub fn is_supported_model(&mut self, model: &Model) -> bool {
+    fn is_supported_model(&mut self, program: &Residual, model: &Model) -> bool {
         let mut in_doubt: Vec<Literal> = model.differences(&self.last).collect();
         for &rule in in_doubt.iter().flat_map(|&atom| self.occurrences.of(atom as usize)) {
             if !std::mem::replace(&mut self.is_touched[rule as usize], true) {
@@ -84,7 +106,7 @@ impl<'a> Verifier<'a> {
         }
         for number in self.touched.drain(..).map(|number| number as usize) {
             self.is_touched[number] = false;
-            let rule = &self.rules.get(number as u32);
+            let rule = &self.rules.get(program, number as u32);
             let Some(has_fired) = evaluate(rule, model) else { return false };
             if has_fired == std::mem::replace(&mut self.fired[number], has_fired) {
                 continue;
@@ -119,11 +141,11 @@ mod tests {
         let model = |bits: u32| Model::new(3, |atom| bits >> (atom - 1) & 1 == 1);
         let supported = [0b000, 0b101, 0b011];
         for bits in 0..8 {
-            assert_eq!(is_supported_model(&program, &model(bits)), supported.contains(&bits), "{bits:b}");
+            assert_eq!(passes_all_rules(&program, &model(bits)), supported.contains(&bits), "{bits:b}");
             for before in supported {
-                let mut verifier = Verifier::new(&program);
-                assert!(verifier.is_supported_model(&model(before)));
-                assert_eq!(verifier.is_supported_model(&model(bits)), supported.contains(&bits), "{before:b} {bits:b}");
+                let mut verifier = Verifier { passes: PASSES_OF_INDEX, indexed: None };
+                let verdicts = [before, bits, before].map(|bits| verifier.is_supported_model(&program, &model(bits)));
+                assert_eq!(verdicts, [true, supported.contains(&bits), true], "{before:b} {bits:b}");
             }
         }
     }

@@ -11,7 +11,8 @@ use parking_lot::Mutex;
 use super::aliases::Aliases;
 use super::backend::Backend;
 use super::call::{Call, check, fetch, renumber};
-use super::checker::{Checker, ModelCheck, PROPAGATOR};
+use super::checker::{self, Checker, ModelCheck};
+use super::constraints::{self, Constraints, is_clause};
 use crate::solver::problem::Interrupt;
 
 /// Owns a control, which is never null. Its methods take our numbers for atoms.
@@ -19,6 +20,7 @@ pub(in crate::solver) struct Control {
     raw: *mut c::clingo_control_t,
     /// clasp's number for each atom. It adds atoms of its own between steps.
     numbers: Vec<Literal>,
+    constraints: Arc<Constraints>,
     checker: Option<Arc<Mutex<Checker>>>,
 }
 
@@ -83,9 +85,12 @@ impl Control {
         let raw = fetch(null_mut(), |control| unsafe {
             c::clingo_control_new(pointers.as_ptr(), pointers.len(), Some(ignore), null_mut(), 0, control)
         })?;
-        let control = Self { raw, numbers: vec![0], checker: None };
+        let control = Self { raw, numbers: vec![0], constraints: Arc::default(), checker: None };
         // SAFETY: the control is live. Clean-up only concerns the grounder's atoms, and there are none.
         check(unsafe { c::clingo_control_set_enable_cleanup(raw, false) })?;
+        let constraints = Arc::as_ptr(&control.constraints).cast_mut().cast();
+        // SAFETY: clingo copies the callbacks. The constraints outlive the control, and lock themselves.
+        check(unsafe { c::clingo_control_register_propagator(raw, &constraints::PROPAGATOR, constraints, false) })?;
         Ok(control)
     }
 
@@ -160,7 +165,8 @@ impl Control {
         more: impl FnOnce(&mut Backend<'_>) -> Call<()>,
     ) -> Call<()> {
         let aliases = Aliases::new(program, self.atoms());
-        let is_needed = |rule: &Rule<'_>| rule.head.first().is_none_or(|&head| aliases.original(head).is_none());
+        let is_needed =
+            |rule: &Rule<'_>| rule.head.first().map_or(!is_clause(rule), |&head| aliases.original(head).is_none());
         // SAFETY: the control is live and not solving, as it is borrowed mutably. The backend is
         // the control's, and is only lent out between `begin` and `end`.
         unsafe {
@@ -174,6 +180,7 @@ impl Control {
                 .take_while(|_| !interrupt.is_raised())
                 .try_for_each(|rule| backend.rule(rule))?;
             more(&mut backend)?;
+            self.constraints.add(program.rules().filter(is_clause), &self.numbers);
             self.numbers.truncate(lasting as usize + 1);
             check(c::clingo_backend_end(raw))
         }
@@ -184,7 +191,12 @@ impl Control {
         let checker = self.checker.insert(Arc::new(Mutex::new(Checker::new(check_model, self.numbers.clone()))));
         // SAFETY: clingo copies the callbacks. The checker outlives the control, and locks itself.
         check(unsafe {
-            c::clingo_control_register_propagator(self.raw, &PROPAGATOR, Arc::as_ptr(checker).cast_mut().cast(), false)
+            c::clingo_control_register_propagator(
+                self.raw,
+                &checker::PROPAGATOR,
+                Arc::as_ptr(checker).cast_mut().cast(),
+                false,
+            )
         })
     }
 

@@ -9,6 +9,7 @@ mod aliases;
 mod backend;
 mod call;
 mod checker;
+mod constraints;
 mod control;
 
 pub(in crate::solver) use backend::Backend;

@@ -16,6 +16,7 @@ use super::delivering::Delivering;
 use super::grounding::Instances;
 use super::job::{Growth, Product, ShotFailure, Task};
 use super::phases::{Phase, Phases};
+use crate::compile::part_of;
 use crate::formats::{Document, Format, Ground};
 use crate::options::SolverReuse;
 use crate::reply::{Answer, Outcome, Reply};
@@ -37,6 +38,7 @@ pub(super) struct Method {
 pub(super) struct Answering {
     control: Arc<Control>,
     symbols: Arc<Symbols>,
+    schema: Arc<Schema>,
     opt: SharedOpt,
     delivering: Delivering,
     components: Components,
@@ -55,10 +57,11 @@ impl Answering {
         let schema = Arc::new(schema);
         let mut opt = Opt::new(Arc::clone(&schema), tailoring, dataflow.workers);
         let delivering = Delivering::new(&mut opt, reuse, &goal, command.is_some(), dataflow.workers);
-        let combined = CombinedAnswer::new(schema, Arc::clone(&dataflow.symbols));
+        let combined = CombinedAnswer::new(Arc::clone(&schema), Arc::clone(&dataflow.symbols));
         Self {
             control: Arc::clone(&dataflow.control),
             symbols: Arc::clone(&dataflow.symbols),
+            schema,
             opt: Arc::new(Mutex::new(opt)),
             delivering,
             usual_goal: goal.clone(),
@@ -195,6 +198,9 @@ impl Answering {
 
     fn absorb(&mut self, closed: &mut Closed, open_matches: u64, reply: &mut Reply) {
         for (predicate, changes) in closed.facts.drain(..) {
+            if part_of(&self.schema[predicate].name).is_some() {
+                self.delivering.history.record_new_part();
+            }
             self.components.combined.change_settled(predicate, changes);
         }
         reply.workers = std::mem::take(&mut closed.shares);

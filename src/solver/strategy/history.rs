@@ -37,6 +37,8 @@ pub(crate) struct History {
     pub(super) has_one_region: bool,
     /// The running mean of such fresh shots.
     pub(super) fresh_work: Option<Work>,
+    /// Whether a part has been ground since the last of those. That makes another problem, which may be far harder.
+    pub(super) has_new_part: bool,
     /// The work of the last shot that was handed off and solved.
     pub(super) last_work: Option<Work>,
     /// When the next solver may be loaded.
@@ -52,6 +54,7 @@ impl History {
             kept: None,
             has_one_region: false,
             fresh_work: None,
+            has_new_part: false,
             last_work: None,
             loads: LOAD_PAUSES,
         }
@@ -64,6 +67,10 @@ impl History {
     pub fn record_shot(&mut self, shot: ShotStats) {
         self.now += 1;
         self.shot = shot;
+    }
+
+    pub fn record_new_part(&mut self) {
+        self.has_new_part = true;
     }
 
     /// Records what the kept solver holds now.
@@ -102,6 +109,7 @@ impl History {
         let is_first = self.last_work.replace(work).is_none();
         if self.kept.is_none() && self.has_one_region && !is_first {
             self.fresh_work = Some(self.fresh_work.map_or(work, |mean| (3 * mean + work) / 4));
+            self.has_new_part = false;
         }
     }
 }

@@ -86,7 +86,7 @@ fn reason_to_drop(history: &History, kept: KeptStats) -> Option<DropCause> {
 ///
 /// A solver that has just been loaded knows no answer yet. Giving up on it wastes the load, so it gets that much more.
 pub(crate) fn patience(history: &History) -> Option<Work> {
-    let is_limited = history.has_kept_solver() && history.reuse == SolverReuse::Auto;
+    let is_limited = history.has_kept_solver() && history.reuse == SolverReuse::Auto && !history.has_new_part;
     let load = history.kept.filter(|kept| kept.steps == 0).map_or(0, |kept| work::of_loading(RULE_SIZE * kept.rules));
     history.fresh_work.filter(|_| is_limited).map(|fresh| fresh + SLACK + load)
 }

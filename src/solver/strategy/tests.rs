@@ -108,6 +108,13 @@ fn a_solver_is_kept_while_it_is_faster_and_stays_bounded() {
 }
 
 #[test]
+fn a_kept_solver_is_not_held_against_the_fresh_shots_before_a_part_was_ground() {
+    let mut history = after_step(SERVING, FRESH_WORK * 100, STEADY);
+    history.record_new_part();
+    assert_eq!((decide(&history), patience(&history)), (Step, None));
+}
+
+#[test]
 fn the_next_load_waits_unless_the_last_has_paid() {
     for (case, steps, cause, wait) in
         [("it has paid", 20, Stale, 0), ("it has not", 3, Stale, 2), ("it was slow", 20, Slow, 16)]

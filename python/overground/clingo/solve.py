@@ -162,6 +162,9 @@ class Solve:
                 shared = self._start()
             if shared is None:
                 return None
+            if not self._can_be_told(shared):
+                sessions.put_back(key, shared)
+                return None
             self._models = self._goal.most_models(bool(shared.outline.levels)) or MOST_MODELS + 1
             tracker.cancel = lambda: self._cancel(shared)
             reply = shared.answer(self._query, self._models, patience)
@@ -176,6 +179,13 @@ class Solve:
         if shared.has_undefined:
             tracker.account.has_own_messages = True
         return reply, shared
+
+    def _can_be_told(self, shared: Shared) -> bool:
+        """Whether the session reads the parts, the externals and the assumptions as clingo does."""
+        values = (value for parts in self._query.generations for _, values in parts for value in values)
+        symbols = (*values, *self._query.externals, *self._assumed)
+        is_spelled = all(is_faithful(symbol, shared.constants) for symbol in symbols)
+        return is_spelled and not self._tracker.has_odd_externals(shared.outline)
 
     def _cancel(self, shared: Shared) -> bool:
         self._is_cancelled = True
@@ -194,10 +204,8 @@ class Solve:
         externals = {atom: truth for atom, (truth, _, _) in tracker.externals.items()}
         pieces, generations = tuple(tracker.source.pieces), tuple(tracker.generations)
         self._query = Query(pieces, generations, externals, tracker.results, assumptions, goal)
+        self._assumed = [atom for atom, _ in pairs]
         if not (asked := self._ask()) or not self._is_as_clingos(*asked):
-            return None
-        values = (value for parts in generations for _, values in parts for value in values)
-        if not all(is_faithful(symbol, asked[1].constants) for symbol in (*values, *externals, *dict(pairs))):
             return None
         if tracker.log and tracker.account.has_own_messages:
             tracker.replay.catch_up()
@@ -207,7 +215,7 @@ class Solve:
     def _is_as_clingos(self, reply: Reply, shared: Shared) -> bool:
         """Whether clingo could have given these models, with these costs."""
         goal, answers, outline = self._goal, reply.answers, shared.outline
-        if self._tracker.has_odd_externals(outline) or (reply.interrupted and not (self._is_cancelled and answers)):
+        if reply.interrupted and not (self._is_cancelled and answers):
             return False
         if shared.functions and not self._tracker.has_contexts:
             return False

@@ -65,8 +65,8 @@ pub struct ClingoArguments {
     /// How text has each atom, such as `%s.`
     #[arg(long, value_name = "FORMAT", value_parser = atom_format)]
     pub out_atomf: Option<[String; 2]>,
-    /// Under `optN`, text has the first optimum twice. By that clyngor tells where clingo's optimal answers start.
-    #[arg(long, hide = true)]
+    /// Under `optN`, text has the first optimum twice. By that clyngor tells where the optimal answers start
+    #[arg(long, overrides_with = "repeat_optimum")]
     repeat_optimum: bool,
 }
 

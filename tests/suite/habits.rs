@@ -177,11 +177,13 @@ fn listing_every_optimum_is_said_once() {
 #[test]
 fn a_call_as_clyngor_makes_it_has_its_optima_after_a_first_answer() {
     let folder = Folder::with_program("{ a; b(n) }. :~ a. [1]");
-    let mut command = std::process::Command::new(crate::process::BINARY);
-    let output = command.args(["--opt-mode=optN", "-c n=5", "-n 0"]).arg(folder.path("p.lp")).output().unwrap().stdout;
-    let output = String::from_utf8(output).unwrap();
-    let numbers = Vec::from_iter(output.lines().filter_map(|line| line.strip_prefix("Answer: ")));
-    assert!(numbers == ["1", "1", "2"] && output.contains("b(5)"), "{output}");
+    for more in [&["-n 0"][..], &["--repeat-optimum"], &["--repeat-optimum", "-n 0"]] {
+        let mut command = std::process::Command::new(crate::process::BINARY);
+        let output = command.args(["--opt-mode=optN", "-c n=5"]).args(more).arg(folder.path("p.lp")).output().unwrap();
+        let output = String::from_utf8(output.stdout).unwrap();
+        let numbers = Vec::from_iter(output.lines().filter_map(|line| line.strip_prefix("Answer: ")));
+        assert!(numbers == ["1", "1", "2"] && output.contains("b(5)"), "{more:?}: {output}");
+    }
 }
 
 #[test]

@@ -104,6 +104,48 @@ def test_a_logger_gets_what_clingo_would_say() -> None:
     assert report()["solves"] == before + 4
 
 
+def test_a_logger_hears_of_an_undefined_atom_only_where_it_is_one() -> None:
+    def warnings(more: str) -> int:
+        heard: list[str] = []
+        control = Control([], lambda _, text: heard.append(text))
+        control.add(f"{{ go(X) }} :- pair(X,_). {more}")
+        control.ground()
+        control.solve()
+        return len(heard)
+
+    texts = ["pair(1,2). :- not goo(1).", "pair(1,2). :- not go(1).", 'pair("1,2"). :- not go(1).', "pair((1,2))."]
+    assert [warnings(text) for text in texts * 3] == [1, 0, 1, 1] * 3
+
+
+@pytest.mark.parametrize("mode", ["opt", "optN"])
+def test_statistics_have_the_cost_of_the_model_at_which_a_search_was_left(mode: str) -> None:
+    text = "{ q(1..8) }. :- q(X), q(X+1). #minimize { X : not q(X), X = 1..8 }."
+    control, before = served(lambda: grounded(text, f"--opt-mode={mode}")), report()["solves"]
+    control.solve(on_model=lambda model: not model.optimality_proven if mode == "optN" else model.cost != [16])
+    assert report()["solves"] == before + 1
+    summary = control.statistics["summary"]
+    assert (summary["costs"], summary["models"]["optimal"]) == ([16], mode == "optN")
+
+
+def test_lower_bounds_come_from_clingo() -> None:
+    bounds: list[list[int]] = []
+    control = served(lambda: grounded("2 { q(1..4) }. #minimize { X : q(X) }.", "--opt-strategy=usc"))
+    control.solve(on_unsat=lambda bound: bounds.append(list(bound)))
+    assert bounds[-1] == [3]
+
+
+def test_a_constant_among_the_options_may_call_the_context() -> None:
+    class Context:
+        def size(self) -> clingo.Symbol:
+            return Number(7)
+
+    for _ in range(4):
+        control = Control(["-c", "n=@size()"])
+        control.add("sized(n).")
+        control.ground(context=Context())
+        assert models(control) == ["sized(7)"]
+
+
 def test_a_context_is_called_as_clingo_calls_it() -> None:
     class Tickets:
         def __init__(self, first: int) -> None:

@@ -1,6 +1,5 @@
 """One call of `solve`, which a session answers if it can and that pays, and otherwise clingo."""
 
-import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -181,10 +180,12 @@ class Solve:
         return reply, shared
 
     def _can_be_told(self, shared: Shared) -> bool:
-        """Whether the session reads the parts, the externals and the assumptions as clingo does."""
+        """Whether the session reads all symbols as clingo does, and no lower bounds are wanted of it."""
         values = (value for parts in self._query.generations for _, values in parts for value in values)
         symbols = (*values, *self._query.externals, *self._assumed)
         is_spelled = all(is_faithful(symbol, shared.constants) for symbol in symbols)
+        if self._keywords.get("on_unsat") and shared.outline.levels:
+            return False
         return is_spelled and not self._tracker.has_odd_externals(shared.outline)
 
     def _cancel(self, shared: Shared) -> bool:
@@ -253,10 +254,9 @@ class Solve:
         ledger.count("solves")
 
         def solve_again(control: Any) -> None:  # noqa: ANN401 (its configuration has any attribute)
-            left = len(given) if given and not handle.is_exhausted() else None
-            numbers = itertools.count(1)
+            last = given[-1] if given and not handle.is_exhausted() else None
             with _configured(control, settings_of(tracker.arguments, self._kind[1])):
-                control.solve(assumptions, on_model=lambda _: next(numbers) != left)
+                control.solve(assumptions, on_model=lambda model: not (last and self._is_as_far(model, last)))
 
         tracker.was_answered, tracker.replay.last_solve, tracker.cancel = True, solve_again, handle.interrupt
         if self._keywords.get("yield_"):
@@ -269,6 +269,12 @@ class Solve:
         if "on_last" in self._keywords and (last := handle.last()):
             self._keywords["on_last"](last)
         return result
+
+    def _is_as_far(self, model: clingo.Model, ours: Model) -> bool:
+        """Whether clingo has come as far as one of our models. It first gives those that lead up to an optimum."""
+        if self.is_optimum and not ours.optimality_proven:
+            return model.cost <= ours.cost
+        return (model.number, model.optimality_proven) == (ours.number, ours.optimality_proven)
 
     # What follows is for the models and the handle.
 

@@ -11,6 +11,7 @@ from clingo import Control
 from overground._native import divide
 
 INCLUDE = re.compile(r'#include\s*"[^"\n]*"\s*\.')
+WORDS = re.compile(r'[^(),;"\\]+')
 # A shorter text is not remembered, as an application may add its facts one by one.
 SHORT = 200
 
@@ -104,6 +105,11 @@ class Source:
     def assumptions(self) -> list[str]:
         return [literal for piece in self.pieces for literal in piece.assumptions]
 
-    def kinds_of_facts(self) -> frozenset[tuple[str, int]]:
-        """Their names, each with a count that differs where their arities do."""
-        return frozenset((fact.partition("(")[0], fact.count(",")) for piece in self.pieces for fact in piece.facts)
+    def kinds_of_atoms(self) -> frozenset[tuple[str, str, bool]]:
+        """For each fact and assumption: its name, the marks that decide its arity, and whether it is a fact."""
+        return frozenset(
+            (atom.partition("(")[0], WORDS.sub("", atom), atoms is piece.facts)
+            for piece in self.pieces
+            for atoms in (piece.facts, piece.assumptions)
+            for atom in atoms
+        )

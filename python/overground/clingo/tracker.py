@@ -141,7 +141,7 @@ class Tracker:
         self.has_solved = False
         self.has_contexts &= bool(context)
         self._atoms_by_literal = {}
-        if context and any(CALL.search(piece.rules) for piece in self.source.pieces if "@" in piece.rules):
+        if context and self._has_calls():
             # A function may have effects, so it is called just as clingo calls it.
             recording = Recording(context, self.results, lambda: setattr(self.account, "obstacle", "impure function"))
             self._run(lambda control: control.ground(parts, recording))
@@ -150,8 +150,12 @@ class Tracker:
         else:
             self._note(lambda control: control.ground(parts), self.experience)
 
+    def _has_calls(self) -> bool:
+        texts = (*self.arguments, *(piece.rules for piece in self.source.pieces))
+        return any(CALL.search(text) for text in texts if "@" in text)
+
     def _ground_with_messages(self, call: Call, log: Log) -> None:
-        known, kinds = self.experience.messages, self.source.kinds_of_facts()
+        known, kinds = self.experience.messages, self.source.kinds_of_atoms()
         if kinds in known and not self.account.has_own_messages:
             log.foretell(known[kinds])
             self.replay.defer(call)

@@ -1,4 +1,4 @@
-//! The memory allocator: mimalloc for small blocks, glibc for medium ones, and a mapping of its own for each large one.
+//! The memory allocator: mimalloc for small blocks, glibc for medium ones if it is there, and a mapping of its own for each large one.
 //!
 //! Medium blocks are mostly runs and chunks of rows, which grow through many sizes. mimalloc keeps freed memory for its own
 //! size, and glibc lets any size have it.

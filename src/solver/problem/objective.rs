@@ -74,6 +74,11 @@ impl Objective {
         self.sums.iter().map(total).max().unwrap_or(0)
     }
 
+    /// Whether several levels have been scaled into one sum.
+    pub fn is_scaled(&self) -> bool {
+        self.levels.iter().any(|&(.., unit)| unit > Some(1))
+    }
+
     pub fn is_wide(&self) -> bool {
         self.levels.iter().any(|(.., unit)| unit.is_none())
     }

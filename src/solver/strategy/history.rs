@@ -37,7 +37,7 @@ pub(crate) struct History {
     pub(super) has_one_region: bool,
     /// The running mean of such fresh shots.
     pub(super) fresh_work: Option<Work>,
-    /// Whether a part has been ground since the last of those. That makes another problem, which may be far harder.
+    /// Whether a part has been switched on or off since a shot was last solved. That makes another problem, which may be far harder.
     pub(super) has_new_part: bool,
     /// The work of the last shot that was handed off and solved.
     pub(super) last_work: Option<Work>,
@@ -109,7 +109,10 @@ impl History {
         let is_first = self.last_work.replace(work).is_none();
         if self.kept.is_none() && self.has_one_region && !is_first {
             self.fresh_work = Some(self.fresh_work.map_or(work, |mean| (3 * mean + work) / 4));
-            self.has_new_part = false;
+        }
+        // A kept solver's work on a new problem is the best guess at what fresh ones would take.
+        if std::mem::take(&mut self.has_new_part) && self.kept.is_some() {
+            self.fresh_work = self.fresh_work.map(|mean| mean.max(work));
         }
     }
 }

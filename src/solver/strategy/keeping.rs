@@ -85,6 +85,7 @@ fn reason_to_drop(history: &History, kept: KeptStats) -> Option<DropCause> {
 /// listing answers.
 ///
 /// A solver that has just been loaded knows no answer yet. Giving up on it wastes the load, so it gets that much more.
+/// A shot that grounds a part has no limit, as no fresh shot has had its problem.
 pub(crate) fn patience(history: &History) -> Option<Work> {
     let is_limited = history.has_kept_solver() && history.reuse == SolverReuse::Auto && !history.has_new_part;
     let load = history.kept.filter(|kept| kept.steps == 0).map_or(0, |kept| work::of_loading(RULE_SIZE * kept.rules));

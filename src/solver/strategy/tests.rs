@@ -112,6 +112,10 @@ fn a_kept_solver_is_not_held_against_the_fresh_shots_before_a_part_was_ground() 
     let mut history = after_step(SERVING, FRESH_WORK * 100, STEADY);
     history.record_new_part();
     assert_eq!((decide(&history), patience(&history)), (Step, None));
+    history.record_solved(FRESH_WORK * 200);
+    history.record_shot(STEADY);
+    assert_eq!(decide(&history), Step);
+    assert!(patience(&history).is_some_and(|most| most < FRESH_WORK * 201));
 }
 
 #[test]

@@ -88,6 +88,8 @@ impl Control {
         let control = Self { raw, numbers: vec![0], constraints: Arc::default(), checker: None };
         // SAFETY: the control is live. Clean-up only concerns the grounder's atoms, and there are none.
         check(unsafe { c::clingo_control_set_enable_cleanup(raw, false) })?;
+        // A propagator makes clasp number its true literal by step, until the configuration next changes. That must not
+        // be between two steps that add atoms, so a control that is extended twice is configured before the first time.
         let constraints = Arc::as_ptr(&control.constraints).cast_mut().cast();
         // SAFETY: clingo copies the callbacks. The constraints outlive the control, and lock themselves.
         check(unsafe { c::clingo_control_register_propagator(raw, &constraints::PROPAGATOR, constraints, false) })?;

@@ -132,8 +132,7 @@ impl Clasp {
             sums: is_kept || program.has_weights(),
             head_cycles: !cycles.is_empty(),
             needs_all_models: is_kept || goal.wants_more(),
-            heaviest_cost: objective.heaviest(),
-            priorities: sums.len(),
+            ..Hazards::of_costs(objective)
         };
         let projection = goal.projection(residual);
         let mut clasp = Self {
@@ -181,7 +180,7 @@ impl Clasp {
     /// Takes on an objective with more costs, and gives what clasp must add to its one sum.
     fn grow_to(&mut self, objective: &Objective) -> Call<Sum> {
         let growth = objective.growth_over(&self.objective).ok_or("one that is kept cannot take these costs")?;
-        options::make_safe(&mut self.control, &Hazards { heaviest_cost: objective.heaviest(), ..Hazards::default() })?;
+        options::make_safe(&mut self.control, &Hazards::of_costs(objective))?;
         self.objective = Arc::new(objective.clone());
         Ok(growth)
     }

@@ -5,6 +5,7 @@
 //! options, as they can be abbreviated, or come from a named configuration or a file.
 
 use crate::solver::backends::native::{Call, Control};
+use crate::solver::problem::Objective;
 
 /// clasp's options that one of ours replaces.
 const REPLACED: [(&str, &str); 8] = [
@@ -92,8 +93,17 @@ pub(super) struct Hazards {
     pub needs_all_models: bool,
     /// The greatest sum of weights on one priority.
     pub heaviest_cost: i64,
+    /// Whether several levels are scaled into one sum.
+    pub scaled_levels: bool,
     /// How many sums it minimises, one before another.
     pub priorities: usize,
+}
+
+impl Hazards {
+    pub fn of_costs(objective: &Objective) -> Self {
+        let (heaviest_cost, priorities) = (objective.heaviest(), objective.sums.len());
+        Self { heaviest_cost, priorities, scaled_levels: objective.is_scaled(), ..Self::default() }
+    }
 }
 
 /// Turns down what is not safe under the hazards, before the solver gets any rule.
@@ -137,6 +147,10 @@ pub(super) fn make_safe(control: &mut Control, hazards: &Hazards) -> Call<()> {
                 control.configure(&path, "bb,lin")?;
             }
             "bb,inc" | "bb,dec" if hazards.heaviest_cost > MOST_UNITS => control.configure(&path, "bb,lin")?,
+            // Cores that mix the levels can take thousands of times as long as those of one level after another.
+            cores if hazards.scaled_levels && cores.starts_with("usc") && !cores.contains("stratify") => {
+                control.configure(&path, &format!("{cores},stratify"))?;
+            }
             _ => {}
         }
     }
@@ -179,12 +193,21 @@ mod tests {
     }
 
     #[test]
+    fn cores_take_scaled_levels_one_after_another() {
+        for strategy in ["usc", "usc,k,4", "usc,one,disjoint", "usc,3", "usc,pmres,stratify"] {
+            let mut control = Control::new(&[&format!("--opt-strategy={strategy}")]).unwrap();
+            make_safe(&mut control, &Hazards { scaled_levels: true, heaviest_cost: 9, ..Hazards::default() }).unwrap();
+            let setting = control.setting("solver.0.opt_strategy").unwrap();
+            assert_eq!(setting.matches("stratify").count(), 1, "{strategy}: {setting}");
+        }
+    }
+
+    #[test]
     fn hazards_turn_down_the_options_of_every_thread() {
         let mut control =
             Control::new(&["--parallel-mode=5", "--backprop", "--sat-prepro=2", "--trans-ext=all"]).unwrap();
         assert_eq!(control.setting("solver.4.opt_strategy").unwrap(), "bb,inc");
-        let hazards =
-            Hazards { sums: true, head_cycles: false, needs_all_models: true, heaviest_cost: 1 << 20, priorities: 1 };
+        let hazards = Hazards { sums: true, needs_all_models: true, heaviest_cost: 1 << 20, ..Hazards::default() };
         make_safe(&mut control, &hazards).unwrap();
         let paths = ["asp.eq", "asp.trans_ext", "sat_prepro", "solver.4.opt_strategy"];
         assert_eq!(paths.map(|path| control.setting(path).unwrap()), ["0", "weight", "no", "bb,lin"]);

@@ -19,8 +19,7 @@ use super::message::{ByWorker, Facts, Finished, Messages};
 use super::stages::Stages;
 use super::time::{Advance, Position, Time};
 use super::trace::{Arrangements, MovableSpine};
-use crate::local::Local;
-use crate::local::Numbered;
+use crate::local::{Local, Numbered};
 
 /// A capability for each output. A worker holds them only while it has work, and so delays no other worker.
 struct Capabilities {

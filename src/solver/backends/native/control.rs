@@ -90,10 +90,17 @@ impl Control {
         check(unsafe { c::clingo_control_set_enable_cleanup(raw, false) })?;
         // A propagator makes clasp number its true literal by step, until the configuration next changes. That must not
         // be between two steps that add atoms, so a control that is extended twice is configured before the first time.
-        let constraints = Arc::as_ptr(&control.constraints).cast_mut().cast();
-        // SAFETY: clingo copies the callbacks. The constraints outlive the control, and lock themselves.
-        check(unsafe { c::clingo_control_register_propagator(raw, &constraints::PROPAGATOR, constraints, false) })?;
+        // SAFETY: the control keeps the constraints, which lock themselves.
+        unsafe { control.add_propagator(&constraints::PROPAGATOR, &control.constraints) }?;
         Ok(control)
+    }
+
+    /// # Safety
+    /// `data` must be what the callbacks expect, outlive the control, and bear calls from several threads.
+    unsafe fn add_propagator<T>(&self, callbacks: &c::clingo_propagator_t, data: &Arc<T>) -> Call<()> {
+        let data = Arc::as_ptr(data).cast_mut().cast();
+        // SAFETY: the control is live, and clingo copies the callbacks.
+        check(unsafe { c::clingo_control_register_propagator(self.raw, callbacks, data, false) })
     }
 
     /// The greatest of our atoms that it knows.
@@ -190,16 +197,10 @@ impl Control {
 
     /// Has each total assignment of the atoms so far checked before it counts as a model.
     pub fn register(&mut self, check_model: ModelCheck) -> Call<()> {
-        let checker = self.checker.insert(Arc::new(Mutex::new(Checker::new(check_model, self.numbers.clone()))));
-        // SAFETY: clingo copies the callbacks. The checker outlives the control, and locks itself.
-        check(unsafe {
-            c::clingo_control_register_propagator(
-                self.raw,
-                &checker::PROPAGATOR,
-                Arc::as_ptr(checker).cast_mut().cast(),
-                false,
-            )
-        })
+        let checker = Arc::new(Mutex::new(Checker::new(check_model, self.numbers.clone())));
+        self.checker = Some(Arc::clone(&checker));
+        // SAFETY: the control keeps the checker, which locks itself.
+        unsafe { self.add_propagator(&checker::PROPAGATOR, &checker) }
     }
 
     /// Searches until `found` returns false.

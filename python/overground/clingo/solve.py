@@ -181,11 +181,11 @@ class Solve:
 
     def _can_be_told(self, shared: Shared) -> bool:
         """Whether the session reads all symbols as clingo does, and no lower bounds are wanted of it."""
+        if self._keywords.get("on_unsat") and shared.outline.levels:
+            return False
         values = (value for parts in self._query.generations for _, values in parts for value in values)
         symbols = (*values, *self._query.externals, *self._assumed)
         is_spelled = all(is_faithful(symbol, shared.constants) for symbol in symbols)
-        if self._keywords.get("on_unsat") and shared.outline.levels:
-            return False
         return is_spelled and not self._tracker.has_odd_externals(shared.outline)
 
     def _cancel(self, shared: Shared) -> bool:

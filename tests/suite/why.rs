@@ -113,3 +113,16 @@ fn a_conflict_of_very_many_facts_gives_its_instances_by_the_deadline() {
     let why = reply.why().unwrap();
     assert_eq!(why.rules[0].instances, [":- r(5000), goal(5000)."]);
 }
+
+#[test]
+fn events_that_are_folded_are_taken_as_given() {
+    let program = ":- limit(L), #max { A : pay(A,S) in [this 1 h] } > L.\n:- fire.";
+    let mut session = oracle::session(program, Options::new().why(true).grain(1));
+    for time in 1..40 {
+        let amount = if time == 1 { 9 } else { 1 };
+        session.submit(&Shot::change().event(format!("pay({amount},{time})")).at(time)).unwrap();
+    }
+    let reply = session.submit(&Shot::change().add("limit(5)").add("other").at(40)).unwrap();
+    let why = reply.why().unwrap();
+    assert_eq!((&why.facts[..], why.rules.len(), why.rules[0].instances.len()), (&["limit(5)".to_owned()][..], 1, 1));
+}

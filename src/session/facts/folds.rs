@@ -240,7 +240,8 @@ impl Folds {
         let wanted = self.folded.periods.iter().find(|period| Some(period.start) == start).map(|period| &period.rows);
         if wanted.map(Arc::as_ptr) != self.shown.as_ref().map(Arc::as_ptr) {
             self.shown = wanted.cloned();
-            facts.shift(self.folding.facts, Shift::Present(self.shown.clone()));
+            facts.shift(self.folding.facts, Shift::DropLatest);
+            wanted.into_iter().for_each(|rows| facts.shift(self.folding.facts, Shift::Append(Arc::clone(rows))));
         }
     }
 

@@ -22,7 +22,7 @@ pub(in crate::session::facts) enum Shift {
     Prepend(Batch),
     DropEarliest,
     DropLatest,
-    /// Replaces the batch that depends on the present shot.
+    /// Replaces the batch that comes from the present shot's events.
     Present(Option<Batch>),
     /// That batch stays for good.
     KeepPresent,

@@ -9,6 +9,12 @@
 //!                       { c } :- not c, a.
 //! ```
 //!
+//! A local switch reaches only the instances whose open atoms have values near the conflict, so it costs what they do.
+//!
+//! ```text
+//! :- go(X), shut(X,Y).  :- go(X), shut(X,Y), #near(X), #applies(2).
+//! ```
+//!
 //! Invariant: every constraint that is left has a switch.
 
 use std::collections::BTreeSet;
@@ -19,13 +25,15 @@ use petgraph::unionfind::UnionFind;
 
 use super::dependencies::scc_numbers;
 use super::ir::{Atom, Literal, Rule, Rules, Term, Variables, terms_of, variables};
+use super::split;
 
-/// What gets a switch of its own.
-#[derive(Clone)]
-pub(crate) enum Relaxation {
-    Statements,
-    /// Each instance of these statements. The other statements are off.
-    Instances(BTreeSet<StatementId>),
+/// Which switches a program has, beside one for each statement.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub(crate) struct Relaxation {
+    /// Whether the switches of a statement reach only its instances near a conflict.
+    pub is_local: bool,
+    /// The statements with a switch for each instance.
+    pub by_instance: BTreeSet<StatementId>,
 }
 
 /// The switches of one rule's instances.
@@ -39,9 +47,11 @@ pub(crate) struct InstanceSwitches {
 }
 
 pub(crate) struct Switches {
-    /// Under [`Relaxation::Statements`], its facts are the numbers of the statements that apply. Under
-    /// [`Relaxation::Instances`], its fact `0` turns on the listing of all instances.
-    pub predicate: PredicateId,
+    /// Their facts are the numbers of the statements that apply, and of those whose instances are listed.
+    pub applying: PredicateId,
+    pub listing: PredicateId,
+    /// Its facts are the values near the conflict.
+    pub near: PredicateId,
     /// The statements that have a switch.
     pub statements: BTreeSet<StatementId>,
     pub instances: Vec<InstanceSwitches>,
@@ -97,10 +107,44 @@ fn split_off_emptiness(rules: &mut Rules, disjunction: &Rule, members: Predicate
     Rule { kind: RuleKind::Disjunctive, heads: Vec::new(), body, statement }
 }
 
+/// Whether a variable goes into a user's function, or into the bounds of an interval.
+fn expands_variable(literal: &Literal) -> bool {
+    match literal {
+        Literal::Call(call) => !variables(&call.arguments).is_empty(),
+        Literal::Range([_, bounds @ ..], _) => !variables(bounds).is_empty(),
+        _ => false,
+    }
+}
+
+/// The variables of a rule whose values can be read from the open atoms of its instances.
+///
+/// A join may start from the values near a conflict, though the rule would never give a variable most of them. So a
+/// rule has none if such a value could make a call fail or an interval huge.
+fn locating_variables(rules: &Rules, rule: &Rule) -> Variables {
+    let literals = || rule.body.literals.iter().chain(rule.body.inner_literals());
+    if literals().any(expands_variable) {
+        return Variables::new();
+    }
+    let read = literals().filter_map(Literal::atom).map(|(_, atom)| atom);
+    let open = read.chain(&rule.heads).filter(|atom| !rules[atom.predicate].settled);
+    let arguments = open.flat_map(|atom| &atom.arguments).filter(|argument| !argument.computes());
+    &variables(arguments) & &variables(rule.global_terms())
+}
+
+/// An atom that holds if a settled constraint is violated, so that its switch needs no join.
+fn violation_of(rules: &mut Rules, constraint: &Rule) -> Option<Atom> {
+    (constraint.heads.is_empty() && !constraint.is_ground() && rules.is_settled(&constraint.body)).then(|| {
+        let violated = rules.abbreviation("violation", &Variables::new(), constraint.statement);
+        rules.derive(Some(&violated), constraint.body.clone(), constraint.statement);
+        violated
+    })
+}
+
 pub(super) fn relax(rules: &mut Rules, relaxation: &Relaxation) -> Switches {
+    split::classify(rules);
     let odd = in_odd_loops(rules);
-    let mut switches =
-        Switches { predicate: rules.supply("applies", 1), statements: BTreeSet::new(), instances: Vec::new() };
+    let [applying, listing, near] = ["applies", "lists", "near"].map(|purpose| rules.supply(purpose, 1));
+    let mut switches = Switches { applying, listing, near, statements: BTreeSet::new(), instances: Vec::new() };
     let originals = std::mem::take(&mut rules.rules);
     for (original, is_odd) in originals.iter().zip(odd) {
         let rule = match original.kind {
@@ -119,28 +163,28 @@ pub(super) fn relax(rules: &mut Rules, relaxation: &Relaxation) -> Switches {
                 rules.rules.push(Rule { kind: RuleKind::Choice, heads: vec![head.clone()], ..rule.clone() });
             }
         }
-        let fact =
-            |number: u32| Atom { predicate: switches.predicate, arguments: vec![Term::integer(number.into())] }.holds();
-        match relaxation {
-            Relaxation::Statements => rules.rules.push(Rule { body: rule.body.with([fact(rule.statement.0)]), ..rule }),
-            Relaxation::Instances(statements) if statements.contains(&rule.statement) => {
-                let variables = variables(rule.global_terms());
-                let applying =
-                    Atom { predicate: rules.supply("applies", variables.len()), arguments: terms_of(&variables) };
-                let listed = rules.abbreviation("instance", &variables, rule.statement);
-                rules.derive(Some(&listed), rule.body.with([fact(0)]), rule.statement);
-                rules.rules.push(Rule { body: rule.body.with([applying.holds()]), ..rule.clone() });
-                switches.instances.push(InstanceSwitches {
-                    rule: original.clone(),
-                    variables,
-                    applying: applying.predicate,
-                    listed: listed.predicate,
-                });
-            }
-            Relaxation::Instances(_) => {}
+        let located = if relaxation.is_local { locating_variables(rules, &rule) } else { Variables::new() };
+        let fact = |predicate, argument| Atom { predicate, arguments: vec![argument] }.holds();
+        let switch = |predicate| fact(predicate, Term::integer(rule.statement.0.into()));
+        let local = rule.body.with(located.iter().map(|&variable| fact(near, variable.into())));
+        let body = violation_of(rules, &rule).map_or_else(|| local.clone(), |violated| vec![violated.holds()].into());
+        rules.rules.push(Rule { body: body.with([switch(applying)]), ..rule.clone() });
+        if relaxation.by_instance.contains(&rule.statement) {
+            let variables = variables(rule.global_terms());
+            let applying =
+                Atom { predicate: rules.supply("applies", variables.len()), arguments: terms_of(&variables) };
+            let listed = rules.abbreviation("instance", &variables, rule.statement);
+            rules.derive(Some(&listed), local.with([switch(listing)]), rule.statement);
+            rules.rules.push(Rule { body: rule.body.with([applying.holds()]), ..rule.clone() });
+            switches.instances.push(InstanceSwitches {
+                rule: original.clone(),
+                variables,
+                applying: applying.predicate,
+                listed: listed.predicate,
+            });
         }
     }
-    let is_switch = |read: PredicateId| read >= switches.predicate && rules.supplied.contains(&read);
+    let is_switch = |read: PredicateId| read >= applying && rules.supplied.contains(&read);
     let mut constraints = rules.rules.iter().filter(|rule| rule.kind == RuleKind::Disjunctive && rule.heads.is_empty());
     debug_assert!(constraints.all(|rule| rule.body.reads().any(&is_switch)), "a constraint has no switch");
     switches
@@ -154,7 +198,24 @@ mod tests {
     #[test]
     fn constraints_and_odd_loops_get_a_switch_and_even_loops_do_not() {
         let mut rules = checked("a :- not b. b :- not a. c :- not c, a. :- b. d :- c.").rules;
-        let switches = relax(&mut rules, &Relaxation::Statements);
+        let switches = relax(&mut rules, &Relaxation::default());
         assert_eq!(switches.statements, [2, 3].map(StatementId::at).into());
+    }
+
+    #[test]
+    fn an_instance_is_located_by_the_global_variables_that_its_open_atoms_show() {
+        for (constraint, count) in [
+            (":- go(f(X),Y), s(X,Z).", 2),
+            (":- s(X,Y), not go(X,Y+1).", 1),
+            (":- s(X,Y), #count { Z : go(X,Z) } > Y.", 1),
+            (":- go(X,Y), Y = 1..3.", 2),
+            (":- go(X,Y), Z = 1..X, s(Y,Z).", 0),
+            (":- go(X,Y), #count { Z : s(Z,@upper(X)) } > 1.", 0),
+        ] {
+            let mut rules = checked(&format!("{{ go(X,Y) }} :- s(X,Y). {constraint}")).rules;
+            split::classify(&mut rules);
+            let rule = rules.rules.iter().find(|rule| rule.heads.is_empty()).unwrap();
+            assert_eq!(locating_variables(&rules, rule).len(), count, "{constraint}");
+        }
     }
 }

@@ -170,7 +170,7 @@ impl Setup {
             self.options.clone().models(1).enumeration(Enumeration::Answers).project(false).opt_mode(OptMode::Ignore);
         self.variant(
             setting,
-            options.retain(Retain::Shots(0)).solver_reuse(SolverReuse::Never),
+            options.why(false).retain(Retain::Shots(0)).solver_reuse(SolverReuse::Never),
             Arc::clone(&self.symbols),
         )
     }

@@ -1,7 +1,7 @@
 //! Explanations of shots without answers.
 
 use fastrand::Rng;
-use overground::{Options, Shot};
+use overground::{Options, Program, Session, Shot};
 use serde_json::{Value, json};
 
 use crate::process::{Folder, replies};
@@ -125,4 +125,71 @@ fn events_that_are_folded_are_taken_as_given() {
     let reply = session.submit(&Shot::change().add("limit(5)").add("other").at(40)).unwrap();
     let why = reply.why().unwrap();
     assert_eq!((&why.facts[..], why.rules.len(), why.rules[0].instances.len()), (&["limit(5)".to_owned()][..], 1, 1));
+}
+
+/// The second engines stay from shot to shot, see only what is near the conflict, and outlive collections of symbols.
+#[test]
+fn each_conflict_of_a_stream_among_many_jobs_holds_and_needs_all_that_it_names() {
+    const GUESS: &str = "{ slot(J,1..2) } :- job(J).";
+    let program = "{ slot(J,1..2) } = 1 :- job(J).\n:- slot(J,T), barred(J,T) in [2].\n\
+                   :- slot(J,T), slot(K,T), clash(J,K).\n:- job(J), lost(J), not spare(J).\n#show.";
+    let has_answer = |rules: &[&str], facts: &[&String]| {
+        let facts = String::from_iter(facts.iter().map(|fact| format!("{fact}. ")));
+        !reference::solve_with(&format!("{} {facts}", rules.join(" ").replace(" in [2]", "")), &["1"])
+            .unwrap()
+            .sets
+            .is_empty()
+    };
+    let mut explained = [0; 4];
+    for seed in seeds(4) {
+        let mut rng = Rng::with_seed(seed);
+        let options = Options::new().why(true).workers(1 + seed as usize % 2);
+        let mut session = Session::new(&Program::parse(program).unwrap(), options).unwrap();
+        let (mut standing, mut past) = (Vec::from_iter((0..60).map(|job| format!("job(j({job}))"))), Vec::new());
+        session.submit(&standing.iter().fold(Shot::change(), Shot::add)).unwrap();
+        for number in 0..60 {
+            let first = number / 4 * 3;
+            let event = |_| match (rng.u8(..12), first + rng.u8(..3), first + rng.u8(..3)) {
+                (0, job, _) => format!("lost(j({job}))"),
+                (1, job, _) => format!("spare(j({job}))"),
+                (2..5, job, _) => format!("barred(j({job}),{})", rng.u8(1..3)),
+                (_, job, other) => format!("clash(j({job}),j({}))", if job == other { job + 1 } else { other }),
+            };
+            let events = Vec::from_iter((0..4).map(event));
+            let gone = standing.swap_remove(rng.usize(..standing.len()));
+            standing.push(format!("job(j({}))", 100 + number));
+            let shot = Shot::change().remove(&gone).add(&standing[59]).event(format!("junk(f({number},1..200))"));
+            let reply = session.submit(&events.iter().fold(shot, Shot::event)).unwrap();
+            let given = Vec::from_iter(past.iter().rev().take(2).flatten().cloned());
+            past.push(Vec::from_iter(events.iter().filter(|event| event.starts_with("barred")).cloned()));
+            let all = Vec::from_iter(standing.iter().chain(&events).chain(&given));
+            let context = format!("seed {seed}, shot {number}: {events:?} after {given:?}: {:?}", reply.why());
+            assert_eq!(reply.why().is_none(), has_answer(&[program], &all), "{context}");
+            let Some(why) = reply.why() else { continue };
+            why.rules.iter().for_each(|rule| explained[program.lines().position(|it| it == rule.text).unwrap()] += 1);
+
+            let instances = Vec::from_iter(why.rules.iter().flat_map(|rule| &rule.instances).map(String::as_str));
+            let without = |left_out| [&[GUESS], &instances[..left_out], &instances[left_out + 1..]].concat();
+            let is_conflict = |facts: &[&String]| {
+                !has_answer(&[&[GUESS], &instances[..]].concat(), facts)
+                    && (0..instances.len()).all(|left_out| has_answer(&without(left_out), facts))
+            };
+            let named = Vec::from_iter(why.facts.iter().chain(&given));
+            assert!(why.minimal && named.iter().all(|fact| all.contains(fact)), "{context}");
+            assert!(is_conflict(&all) && is_conflict(&named), "{context}");
+            for left_out in 0..why.facts.len() {
+                assert!(!is_conflict(&[&named[..left_out], &named[left_out + 1..]].concat()), "{context}");
+            }
+        }
+    }
+    assert!(explained.iter().all(|&count| count > 10), "{explained:?}");
+}
+
+#[test]
+fn the_elements_of_an_aggregate_are_those_of_its_window_at_the_shots_time() {
+    let mut session = oracle::session(":- #count { X : hit(X) in [5 sec] } > 1.", Options::new().why(true));
+    let hit = |(hit, second): (u8, i64)| Shot::change().event(format!("hit({hit})")).at(1000 * second);
+    let replies = [(1, 10), (2, 20), (3, 24), (4, 26)].map(|event| session.submit(&hit(event)).unwrap());
+    let wanted = ":- #count { 3 : hit(3) in [5 sec]; 4 : hit(4) in [5 sec] } > 1.";
+    assert_eq!(replies[3].why().unwrap().rules[0].instances, [wanted]);
 }

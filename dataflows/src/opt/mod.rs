@@ -42,7 +42,7 @@ use waiters::Waiters;
 
 use crate::control::{Control, Stop};
 use crate::plan::{Fault, Output, Predicate, PredicateId, Role, Schema, StatementId, TemplateId};
-use crate::values::LiveValues;
+use crate::values::{LiveValues, Symbols, Value};
 
 /// Between shots, a stop is noticed after this many rules have been indexed.
 const INDEXED_AT_ONCE: usize = 1 << 12;
@@ -241,6 +241,17 @@ impl Opt {
     pub(crate) fn live_rules(&self) -> Cow<'_, [RuleId]> {
         let regions: Vec<_> = self.live.regions().map(|(_, region)| &region.rules[..]).collect();
         if let [only] = regions[..] { Cow::Borrowed(only) } else { Cow::Owned(regions.concat()) }
+    }
+
+    /// The terms in the rules that a region had at the last update, at any depth and each once.
+    pub fn values_in(&self, region: RegionId, symbols: &Symbols) -> Vec<Value> {
+        let rules = self.live.region(region).into_iter().flat_map(|region| &region.rules);
+        let rules = rules.filter(|&&rule| self.store.has_rule(rule)).map(|&rule| self.store.view(rule));
+        let mut values = HashSet::new();
+        for literal in rules.flat_map(|rule| rule.heads.iter().chain(rule.body)) {
+            symbols.for_each_subterm(self.store.arguments(literal.atom()), |value| _ = values.insert(value));
+        }
+        values.into_iter().filter(|value| ![Value::PADDING, Value::FAULTY].contains(value)).collect()
     }
 
     /// A limit that a settled rule goes past in this shot.

@@ -219,6 +219,15 @@ impl Symbols {
         })
     }
 
+    /// Visits each of these terms, and their arguments at any depth.
+    pub fn for_each_subterm(&self, terms: &[Value], mut visit: impl FnMut(Value)) {
+        let mut waiting = SmallVec::<[Value; 8]>::from_slice(terms);
+        while let Some(term) = waiting.pop() {
+            visit(term);
+            waiting.extend(self.parts(term).into_iter().skip(1));
+        }
+    }
+
     /// The name and then the arguments of a function term; nothing for any other value.
     #[inline]
     pub fn parts(&self, value: Value) -> SmallVec<[Value; 8]> {

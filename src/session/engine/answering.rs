@@ -33,6 +33,7 @@ pub(super) struct Method {
     pub reuse: SolverReuse,
     pub goal: Goal,
     pub command: Option<Command>,
+    pub locates_conflicts: bool,
 }
 
 pub(super) struct Answering {
@@ -44,6 +45,7 @@ pub(super) struct Answering {
     components: Components,
     /// The goal of a shot that has none of its own.
     usual_goal: Goal,
+    locates_conflicts: bool,
     phases: Arc<Phases>,
     has_answered: bool,
     last_task: Task,
@@ -53,7 +55,7 @@ pub(super) struct Answering {
 
 impl Answering {
     pub fn new(dataflow: &runtime::Setup, schema: Schema, method: Method) -> Self {
-        let Method { tailoring, reuse, goal, command } = method;
+        let Method { tailoring, reuse, goal, command, locates_conflicts } = method;
         let schema = Arc::new(schema);
         let mut opt = Opt::new(Arc::clone(&schema), tailoring, dataflow.workers);
         let delivering = Delivering::new(&mut opt, reuse, &goal, command.is_some(), dataflow.workers);
@@ -66,6 +68,7 @@ impl Answering {
             delivering,
             usual_goal: goal.clone(),
             components: Components::new(goal, command, combined),
+            locates_conflicts,
             phases: Arc::default(),
             has_answered: false,
             last_task: Task::Solve,
@@ -129,6 +132,7 @@ impl Answering {
                 }
                 product.reply.outcome = Outcome::Unsatisfiable;
                 product.reply.is_exhaustive = true;
+                product.near_conflict = Some(Vec::new());
             }
             Task::Solve | Task::SolveLast => {
                 let result = carried.map_or_else(|| self.search(opt, interrupt), Ok)?;
@@ -137,6 +141,11 @@ impl Answering {
                     self.delivering.history.record_solved(interrupt.take_work());
                 }
                 self.last_result = Some(result).filter(|_| is_plain);
+                // After the last shot, the OPT may be gone.
+                if self.locates_conflicts && result == SearchResult::Refuted && task == Task::Solve {
+                    let region = self.components.refuted_region();
+                    product.near_conflict = region.map(|region| opt.values_in(region, &self.symbols));
+                }
             }
             Task::Write(format) => product.text = self.write(opt, format, dataflow)?,
         }

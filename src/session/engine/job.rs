@@ -76,6 +76,9 @@ pub(in crate::session) struct Product {
     pub text: Vec<String>,
     /// How the remembered atoms of its first answer differ from those in this engine's last product.
     pub remembered: Vec<(PredicateId, Changes)>,
+    /// Under `--why`, the values in the ground rules of a region without an answer, if one is known. A settled constraint
+    /// that is violated has none.
+    pub near_conflict: Option<Vec<Value>>,
     /// Whether this engine has had no product before.
     pub is_first: bool,
 }

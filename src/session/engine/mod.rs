@@ -72,6 +72,7 @@ impl Engine {
             reuse: setup.options.reuse,
             goal: setup.goal(),
             command: setup.command(),
+            locates_conflicts: setup.options.why,
         };
         let answering = Answering::new(&dataflow, schema, method);
         let (opt, phases) = (answering.opt(), answering.phases());

@@ -26,4 +26,4 @@ pub(super) use log::{Entry, Log};
 pub(super) use lookups::PastLookups;
 pub(super) use past::{Past, Point, StoredPast};
 pub(super) use sightings::{Sighting, Sightings};
-pub(super) use tables::{Facts, Status, UndoLog};
+pub(super) use tables::{Facts, Stated, Status, UndoLog};

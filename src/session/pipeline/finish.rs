@@ -112,7 +112,8 @@ impl Session {
             take_back(follower, &mut self.facts, &mut self.past);
             let Attempt { assumptions, deadline, .. } = &running.attempt;
             let (setup, facts, past) = (&self.setup, &self.facts, &self.past);
-            let refuted = Refuted { setup, facts, past, assumptions, took: grounded_and_solved, deadline: *deadline };
+            let (near, took, deadline) = (product.near_conflict.as_deref(), grounded_and_solved, *deadline);
+            let refuted = Refuted { setup, facts, changes: &running.undo_log, past, assumptions, near, took, deadline };
             reply.why = Some(refuted.explain(&mut self.supervisor));
             reply.stats.latency.solve += running.sent.elapsed() - grounded_and_solved;
         }

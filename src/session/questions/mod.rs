@@ -1,8 +1,11 @@
 //! Questions about a shot that has been answered: `ask` gives reasons for atoms, which it reads through `atoms`, and
-//! `why` explains a shot without answers, by `trials`. `watches` follow hidden atoms from shot to shot.
+//! `why` explains a shot without answers, by `trials` of its `instances` and of its facts in the order of `nearness`.
+//! `watches` follow hidden atoms from shot to shot.
 
 mod ask;
 mod atoms;
+mod instances;
+mod nearness;
 mod trials;
 mod watches;
 mod why;

@@ -4,21 +4,29 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use overground_dataflows::handoff::Assumption;
-use overground_dataflows::plan::PredicateId;
+use overground_dataflows::plan::{PredicateId, StatementId};
 use overground_dataflows::values::Value;
 
 use super::atoms::ShotAtoms;
+use crate::compile::Switches;
 use crate::reply::Outcome;
 use crate::session::engine::Task;
 use crate::session::facts::{Facts, Past};
 use crate::session::supervisor::{Attempt, Overlap, Supervisor};
 use crate::setup::Setup;
 
+/// Facts with this many rivals are tried first, and then each time those with `WIDENING` times as many.
+const FEW_RIVALS: usize = 32;
+const WIDENING: usize = 4;
+
 /// Something that a trial can leave out.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Member<'a> {
-    /// A fact of the shot, or a switch.
+    /// A fact of the shot, or the switch of an instance.
     Fact(PredicateId, &'a [Value]),
+    /// The switch that applies a statement, and the one that lists its instances.
+    Statement(StatementId),
+    Listing(StatementId),
     /// The position of one of the shot's assumptions.
     Assumption(usize),
 }
@@ -33,7 +41,7 @@ pub(super) enum Passes {
 pub(super) struct Trials<'a> {
     pub setup: &'a Setup,
     pub supervisor: &'a mut Supervisor,
-    pub facts: Facts,
+    pub facts: &'a mut Facts,
     pub past: &'a Past,
     pub assumptions: &'a [Assumption],
     pub assumed: BTreeSet<usize>,
@@ -43,11 +51,19 @@ pub(super) struct Trials<'a> {
     pub is_cut_short: bool,
 }
 
-impl Trials<'_> {
+impl<'a> Trials<'a> {
+    pub fn switches(&self) -> &'a Switches {
+        self.setup.lowered.switches.as_ref().expect("the setup is relaxed")
+    }
+
     pub fn set(&mut self, members: &[Member<'_>], is_on: bool) {
+        let &Switches { applying, listing, .. } = self.switches();
+        let row_of = |statement: StatementId| [Value::count(statement.0.into())];
         for &member in members {
             match member {
                 Member::Fact(predicate, row) => self.facts.fix(predicate, row, is_on),
+                Member::Statement(statement) => self.facts.fix(applying, &row_of(statement), is_on),
+                Member::Listing(statement) => self.facts.fix(listing, &row_of(statement), is_on),
                 Member::Assumption(position) if is_on => _ = self.assumed.insert(position),
                 Member::Assumption(position) => _ = self.assumed.remove(&position),
             }
@@ -63,7 +79,7 @@ impl Trials<'_> {
         let deadline = self.deadline.into_iter().chain(Instant::now().checked_add(self.timeout)).min();
         let mut attempt = Attempt::new(Task::Solve, Overlap::None, deadline, None);
         attempt.assumptions = self.assumed.iter().map(|&position| self.assumptions[position].clone()).collect();
-        let reply = self.supervisor.await_product(self.setup, &mut self.facts, &mut attempt, |_| ()).ok()?.reply;
+        let reply = self.supervisor.await_product(self.setup, self.facts, &mut attempt, |_| ()).ok()?.reply;
         self.is_cut_short =
             reply.outcome == Outcome::Unknown || deadline.is_some_and(|deadline| deadline <= Instant::now());
         (reply.outcome != Outcome::Unknown).then_some(reply.outcome != Outcome::Unsatisfiable)
@@ -72,6 +88,14 @@ impl Trials<'_> {
     /// Runs a trial, and returns whether it shows that there is no answer.
     pub fn refute(&mut self) -> bool {
         self.run() == Some(false)
+    }
+
+    /// The same with these members on, which are off before and after.
+    pub fn refute_with(&mut self, members: &[Member<'_>]) -> bool {
+        self.set(members, true);
+        let is_refuted = self.refute();
+        self.set(members, false);
+        is_refuted
     }
 
     /// Runs a trial without each one of these members, and returns whether each of those has an answer. All of them must be on.
@@ -110,10 +134,33 @@ impl Trials<'_> {
         }
     }
 
+    /// A minimal set of facts for which `is_kept` holds, as it must for all. It starts from those with the fewest rivals.
+    /// No fact may be on, and the result is.
+    pub fn fewest<'m>(
+        &mut self,
+        all: &[(Member<'m>, usize)],
+        mut is_kept: impl FnMut(&mut Self) -> bool,
+    ) -> Vec<Member<'m>> {
+        let (mut facts, mut most) = (Vec::new(), FEW_RIVALS);
+        while facts.len() < all.len() {
+            let more = Vec::from_iter(all.iter().filter(|&&(_, rivals)| rivals <= most).map(|&(fact, _)| fact));
+            most = most.saturating_mul(WIDENING);
+            if more.len() > facts.len() {
+                facts = more;
+                self.set(&facts, true);
+                if facts.len() < all.len() && is_kept(self) {
+                    break;
+                }
+            }
+        }
+        self.shrink(&mut facts, Passes::UntilNoneGoes, is_kept);
+        facts
+    }
+
     /// The atoms that may be true in the last trial, which must have had an answer or have been refuted by a search.
     pub fn possible_atoms(&mut self) -> Option<ShotAtoms<'_>> {
         self.supervisor.engines.idle()?;
-        let mut atoms = ShotAtoms::new(self.setup, &mut self.facts, self.past, self.supervisor, self.deadline);
+        let mut atoms = ShotAtoms::new(self.setup, self.facts, self.past, self.supervisor, self.deadline);
         atoms.has_possible = true;
         Some(atoms)
     }

@@ -3,6 +3,9 @@
 //! The conflict is found under all of the shot's facts: first its assumptions and statements, and then their instances.
 //! Only then are facts left out, as long as the same conflict remains. Leaving out facts first could find a smaller
 //! conflict that the shot does not have, as where a choice has lost all its options.
+//!
+//! Where the solver has refuted one region, only the instances near that are switched on. The first trial shows whether
+//! they are enough.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -11,15 +14,15 @@ use overground_dataflows::handoff::Assumption;
 use overground_dataflows::plan::StatementId;
 use overground_dataflows::values::Value;
 
+use super::instances::{Instance, members};
+use super::nearness::rivals;
 use super::trials::{Member, Passes, Trials};
 use crate::atoms::natural_order;
-use crate::compile::{InstanceSwitches, Relaxation, Switches};
-use crate::reasons::{AnswerAtoms, ground_instance};
+use crate::compile::Relaxation;
 use crate::reply::{BrokenRule, Why};
-use crate::session::facts::{Facts, Past};
-use crate::session::supervisor::Supervisor;
+use crate::session::facts::{Facts, Past, Stated, UndoLog};
+use crate::session::supervisor::{Second, Seconds, Supervisor};
 use crate::setup::Setup;
-use crate::syntax::with_deep_stack;
 
 /// Fewer facts can make a far harder problem. So a trial gets `TRIAL`, plus `TRIAL_FACTOR` times what the shot took.
 const TRIAL: Duration = Duration::from_secs(30);
@@ -33,8 +36,11 @@ const MOST_INSTANCES: usize = 1000;
 pub(in crate::session) struct Refuted<'a> {
     pub setup: &'a Setup,
     pub facts: &'a Facts,
+    pub changes: &'a UndoLog,
     pub past: &'a Past,
     pub assumptions: &'a [Assumption],
+    /// The values near its conflict, if they are known.
+    pub near: Option<&'a [Value]>,
     /// How long refuting the shot took.
     pub took: Duration,
     pub deadline: Option<Instant>,
@@ -48,10 +54,6 @@ struct Conflict<'a> {
     facts: Vec<Member<'a>>,
 }
 
-fn switches(setup: &Setup) -> &Switches {
-    setup.lowered.switches.as_ref().expect("the setup is relaxed")
-}
-
 impl<'a> Refuted<'a> {
     pub fn explain(&self, supervisor: &mut Supervisor) -> Why {
         let mut conflict = Conflict {
@@ -60,71 +62,133 @@ impl<'a> Refuted<'a> {
             instances: Vec::new(),
             facts: self.facts.stated().map(|(predicate, row)| Member::Fact(predicate, row)).collect(),
         };
-        let few_facts = self.with_trials(Relaxation::Statements, self.deadline, supervisor, |trials| {
-            find_statements(trials, &mut conflict)?;
-            self.find_few_facts(trials, &conflict.facts)
-        });
-        let limit = Instant::now().checked_add(TRIALS_FOR_INSTANCES * self.timeout());
-        let deadline = self.deadline.into_iter().chain(limit).min();
-        let minimal = few_facts.is_some_and(|(few_facts, are_minimal)| {
-            self.with_trials(Relaxation::Instances(conflict.statements.clone()), deadline, supervisor, |trials| {
-                let is_narrowed = trials.narrow(&mut conflict, few_facts).is_some();
-                is_narrowed && are_minimal && !trials.is_cut_short
-            })
-        });
-        self.describe(conflict, minimal)
+        let is_minimal = self.narrow(&mut conflict, supervisor) == Some(true);
+        if !is_minimal {
+            // A trial that was cut short may still be at work.
+            supervisor.engines.drop_seconds();
+        }
+        self.describe(conflict, is_minimal)
     }
 
     fn timeout(&self) -> Duration {
         TRIAL + TRIAL_FACTOR * self.took
     }
 
-    /// Few facts under which the statements that are on still have no answer, though perhaps because of another
-    /// conflict, and whether each of them is needed. `None` if the shot is cancelled.
+    /// The trials start with every switch off.
+    fn trials<'t>(&'t self, setup: &'t Setup, second: &'t mut Second, stated: Stated) -> Trials<'t> {
+        let Second { supervisor, facts } = second;
+        facts.copy_from(self.facts, stated);
+        let mut trials = Trials {
+            setup,
+            supervisor,
+            facts,
+            past: self.past,
+            assumptions: self.assumptions,
+            assumed: BTreeSet::new(),
+            timeout: self.timeout(),
+            deadline: self.deadline,
+            is_cut_short: false,
+        };
+        let near = trials.switches().near;
+        trials.set(&Vec::from_iter(self.near.unwrap_or_default().chunks(1).map(|row| Member::Fact(near, row))), true);
+        trials
+    }
+
+    /// Returns whether the conflict is minimal then. `None` if a trial has failed.
+    fn narrow(&self, conflict: &mut Conflict<'a>, supervisor: &mut Supervisor) -> Option<bool> {
+        let is_local = self.find_statements(conflict, supervisor)?;
+        let relaxation = Relaxation { is_local, by_instance: conflict.statements.clone() };
+        let Seconds { setup, with_all_facts, with_few_facts, .. } = supervisor.seconds(self.setup, relaxation);
+        let mut with_all = self.trials(setup, with_all_facts, Stated::Copied);
+        if conflict.facts.is_empty() {
+            with_all.deadline = self.deadline_for_instances();
+            return find_instances(&mut with_all, conflict, Vec::new()).map(|_| true);
+        }
+        let rivals = self.rivals(&with_few_facts.facts);
+        let facts = Vec::from_iter(conflict.facts.iter().copied().zip(rivals));
+        let mut with_few = self.trials(setup, with_few_facts, Stated::LeftOut);
+        let (few, are_minimal) = self.find_few_facts(&mut with_few, conflict, &facts)?;
+
+        let deadline = self.deadline_for_instances();
+        (with_all.deadline, with_few.deadline, with_few.is_cut_short) = (deadline, deadline, false);
+        let likely = with_few.list_instances(&conflict.statements)?;
+        let instances = find_instances(&mut with_all, conflict, likely)?;
+        conflict.facts = find_facts(&mut with_few, conflict, &instances, &facts, few);
+        Some(are_minimal && !with_few.is_cut_short)
+    }
+
+    /// The [`rivals`] of each stated fact. A conflict is likely to be the `last` one again, or to come from a change.
+    fn rivals(&self, last: &Facts) -> Vec<usize> {
+        let (symbols, mut near) = (&self.setup.symbols, self.near.unwrap_or_default().to_vec());
+        for changed in [&self.changes.rows, &self.changes.events] {
+            changed.for_each(|_, row| symbols.for_each_subterm(row, |value| near.push(value)));
+        }
+        let stated = Vec::from_iter(self.facts.stated());
+        let with_rivals = stated.iter().zip(rivals(&stated, &near, symbols));
+        with_rivals.map(|(&(predicate, row), rivals)| if last.lasts(predicate, row) { 0 } else { rivals }).collect()
+    }
+
+    fn deadline_for_instances(&self) -> Option<Instant> {
+        self.deadline.into_iter().chain(Instant::now().checked_add(TRIALS_FOR_INSTANCES * self.timeout())).min()
+    }
+
+    /// Narrows the assumptions and the statements under all facts. Returns whether the instances near the conflict were
+    /// enough. `None` if it is cut short.
+    fn find_statements(&self, conflict: &mut Conflict<'_>, supervisor: &mut Supervisor) -> Option<bool> {
+        // Only all regions can show that an assumption is needed.
+        let mut is_local = self.near.is_some() && self.assumptions.is_empty();
+        loop {
+            let seconds = supervisor.seconds(self.setup, Relaxation { is_local, ..Relaxation::default() });
+            let mut trials = self.trials(&seconds.setup, &mut seconds.with_all_facts, Stated::Copied);
+            let mut statements = Vec::from_iter(trials.switches().statements.iter().copied().map(Member::Statement));
+            trials.set(&statements, true);
+            trials.set(&conflict.assumptions, true);
+            if is_local && !trials.refute() && !trials.is_cut_short {
+                is_local = false;
+                continue;
+            }
+            trials.shrink(&mut conflict.assumptions, Passes::One, Trials::refute);
+            trials.shrink(&mut statements, Passes::One, Trials::refute);
+            for member in statements {
+                if let Member::Statement(statement) = member {
+                    conflict.statements.insert(statement);
+                }
+            }
+            return (!trials.is_cut_short).then_some(is_local);
+        }
+    }
+
+    /// Few facts under which the statements still have no answer, though perhaps because of another conflict, and
+    /// whether each of them is needed. Only they are on afterwards. `None` if the shot is cancelled.
     ///
     /// Each fact that is needed takes a trial, and there may be very many. So together they get one trial's timeout, and
     /// leave half of the time until the deadline to the instances.
-    fn find_few_facts(&self, trials: &mut Trials<'_>, all: &[Member<'a>]) -> Option<(Vec<Member<'a>>, bool)> {
-        let (now, mut facts) = (Instant::now(), all.to_vec());
+    fn find_few_facts(
+        &self,
+        trials: &mut Trials<'_>,
+        conflict: &Conflict<'_>,
+        all: &[(Member<'a>, usize)],
+    ) -> Option<(Vec<Member<'a>>, bool)> {
+        let now = Instant::now();
         let half = self.deadline.map(|deadline| now + deadline.saturating_duration_since(now) / 2);
         trials.deadline = half.into_iter().chain(now.checked_add(self.timeout())).min();
-        trials.shrink(&mut facts, Passes::UntilNoneGoes, Trials::refute);
+        let statements = conflict.statements.iter().copied().map(Member::Statement);
+        let rules = Vec::from_iter(statements.chain(conflict.assumptions.iter().copied()));
+        trials.set(&rules, true);
+        let facts = trials.fewest(all, Trials::refute);
+        trials.set(&rules, false);
         let is_past_limit = trials.deadline.is_some_and(|limit| limit <= Instant::now());
         (is_past_limit || !trials.is_cut_short).then_some((facts, !trials.is_cut_short))
     }
 
-    /// The trials start with the facts of the program and of the past alone, and with every switch off.
-    fn with_trials<T>(
-        &self,
-        relaxation: Relaxation,
-        deadline: Option<Instant>,
-        supervisor: &mut Supervisor,
-        work: impl FnOnce(&mut Trials<'_>) -> T,
-    ) -> T {
-        let setup = &self.setup.relaxed(relaxation);
-        let (facts, assumptions, timeout) = (self.facts.without_stated(setup), self.assumptions, self.timeout());
-        supervisor.with_second_engine(|supervisor| {
-            work(&mut Trials {
-                setup,
-                supervisor,
-                facts,
-                past: self.past,
-                assumptions,
-                assumed: BTreeSet::new(),
-                timeout,
-                deadline,
-                is_cut_short: false,
-            })
-        })
-    }
-
     fn describe(&self, conflict: Conflict<'_>, minimal: bool) -> Why {
         let spell = |member: &Member<'_>| match *member {
-            Member::Fact(predicate, row) => self.setup.term(predicate, row).to_string(),
+            Member::Fact(predicate, row) => Some(self.setup.term(predicate, row).to_string()),
             Member::Assumption(position) => {
                 let Assumption { predicate, arguments, holds } = &self.assumptions[position];
-                format!("{}{}", if *holds { "" } else { "not " }, self.setup.term(*predicate, arguments))
+                Some(format!("{}{}", if *holds { "" } else { "not " }, self.setup.term(*predicate, arguments)))
             }
+            Member::Statement(_) | Member::Listing(_) => None,
         };
         let sorted = |mut texts: Vec<String>| {
             texts.sort_unstable_by(|left, right| natural_order(left, right));
@@ -145,160 +209,83 @@ impl<'a> Refuted<'a> {
             BrokenRule { at: program.line_of(statement), text, instances, cut }
         };
         Why {
-            facts: sorted(conflict.facts.iter().map(spell).collect()),
+            facts: sorted(conflict.facts.iter().filter_map(spell).collect()),
             rules: conflict.statements.iter().map(rule).collect(),
-            assumptions: conflict.assumptions.iter().map(spell).collect(),
+            assumptions: conflict.assumptions.iter().filter_map(spell).collect(),
             minimal,
         }
     }
 }
 
-/// Narrows the assumptions and the statements under all facts. `None` if that is cut short.
-fn find_statements(trials: &mut Trials<'_>, conflict: &mut Conflict<'_>) -> Option<()> {
-    let Switches { predicate, statements, .. } = switches(trials.setup);
-    let rows = Vec::from_iter(statements.iter().map(|statement| [Value::count(statement.0.into())]));
-    let mut members = Vec::from_iter(rows.iter().map(|row| Member::Fact(*predicate, row)));
-    for members in [&members, &conflict.assumptions, &conflict.facts] {
-        trials.set(members, true);
-    }
-    trials.shrink(&mut conflict.assumptions, Passes::One, Trials::refute);
-    trials.shrink(&mut members, Passes::One, Trials::refute);
-    for member in members {
-        if let Member::Fact(_, row) = member {
-            conflict.statements.insert(StatementId::at(row[0].to_count() as usize));
-        }
-    }
-    (!trials.is_cut_short).then_some(())
+/// Narrows a conflict to its instances under all facts. `None` if a trial has failed.
+///
+/// The `likely` ones are those that few facts give. If they conflict under all facts too, there are few instances to
+/// narrow and few facts to show.
+fn find_instances<'s>(
+    trials: &mut Trials<'s>,
+    conflict: &mut Conflict<'_>,
+    likely: Vec<Instance<'s>>,
+) -> Option<Vec<Instance<'s>>> {
+    let are_enough = !likely.is_empty() && trials.refute_with(&[&members(&likely), &conflict.assumptions[..]].concat());
+    let candidates = if are_enough { likely } else { trials.list_instances(&conflict.statements)? };
+    let mut needed = members(&candidates);
+    trials.set(&conflict.assumptions, true);
+    trials.set(&needed, true);
+    trials.shrink(&mut needed, Passes::One, Trials::refute);
+    let mut kept = needed.iter().peekable();
+    let instances = candidates.iter().filter(|instance| kept.next_if_eq(&&instance.member()).is_some());
+    let instances = Vec::from_iter(instances.cloned());
+
+    trials.set(&conflict.assumptions, false);
+    trials.set(&needed, false);
+    trials.run()?;
+    conflict.instances = trials.spell(&instances)?;
+    Some(instances)
 }
 
-/// An instance of a rule: the rule's switches, and the values of its variables.
-type Instance<'s> = (&'s InstanceSwitches, Vec<Value>);
-
-fn members<'i>(instances: &'i [Instance<'_>]) -> Vec<Member<'i>> {
-    instances.iter().map(|(switches, row)| Member::Fact(switches.applying, row)).collect()
+/// A minimal set of facts under which the instances and assumptions have no answer, and none of those can be left out.
+/// Only the `few` facts may be on.
+fn find_facts<'a>(
+    trials: &mut Trials<'_>,
+    conflict: &Conflict<'_>,
+    instances: &[Instance<'_>],
+    all: &[(Member<'a>, usize)],
+    few: Vec<Member<'a>>,
+) -> Vec<Member<'a>> {
+    let needed = [&members(instances), &conflict.assumptions[..]].concat();
+    let is_same_conflict = |trials: &mut Trials<'_>| trials.refute() && trials.test_each(&needed);
+    trials.set(&needed, true);
+    if is_same_conflict(trials) {
+        return few;
+    }
+    // `is_same_conflict` takes a trial for each instance. It is usually enough that each instance still exists,
+    // which one trial shows.
+    trials.set(&few, false);
+    trials.set_listing(&conflict.statements, true);
+    let facts = trials.fewest(all, |trials| trials.refute() && trials.has_listed(instances));
+    trials.set_listing(&conflict.statements, false);
+    if trials.test_each(&needed) || trials.is_cut_short {
+        return facts;
+    }
+    trials.set(&facts, false);
+    trials.fewest(all, is_same_conflict)
 }
 
-impl<'s> Trials<'s> {
-    /// Narrows a conflict to its instances, and then to their facts. `None` if a trial has failed.
-    fn narrow<'a>(&mut self, conflict: &mut Conflict<'a>, few_facts: Vec<Member<'a>>) -> Option<()> {
-        // Try the instances that the few facts give first. If they conflict under all facts too, there are few
-        // instances to narrow and few facts to show.
-        self.set(&few_facts, true);
-        let mut candidates = self.list_instances()?;
-        self.set(&conflict.facts, true);
-        if !self.refute_with(&candidates, &conflict.assumptions) {
-            candidates = self.list_instances()?;
-        }
-        let mut needed = members(&candidates);
-        self.set(&conflict.assumptions, true);
-        self.set(&needed, true);
-        self.shrink(&mut needed, Passes::One, Trials::refute);
-        let mut kept = needed.iter().peekable();
-        let instances = candidates
-            .iter()
-            .filter(|(switches, row)| kept.next_if_eq(&&Member::Fact(switches.applying, row)).is_some());
-        let instances = Vec::from_iter(instances.cloned());
-        needed.extend(&conflict.assumptions);
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Options, Program, Session, Shot};
 
-        self.set(&needed, false);
-        self.run()?;
-        conflict.instances = self.spell(&instances)?;
-        self.set(&needed, true);
-        conflict.facts = self.facts_of(&instances, &needed, &conflict.facts, few_facts);
-        Some(())
+    #[test]
+    fn a_conflict_is_found_that_is_not_near_the_values_given() {
+        let program = Program::parse("{ go(X) } = 1 :- job(X). :- go(X), barred(X).").unwrap();
+        let mut session = Session::new(&program, Options::new().why(true)).unwrap();
+        let reply = session.submit(&Shot::facts("job(1..3). barred(2).")).unwrap();
+        let Session { setup, facts, past, supervisor, .. } = &mut session;
+        let near = Some(&[Value::count(3)][..]);
+        let (changes, took) = (&UndoLog::default(), Duration::ZERO);
+        let refuted = Refuted { setup, facts, changes, past, assumptions: &[], near, took, deadline: None };
+        let why = refuted.explain(supervisor);
+        assert_eq!((Some(&why), &why.facts[..]), (reply.why(), &["barred(2)", "job(2)"].map(String::from)[..]));
     }
-
-    /// Runs a trial with these instances and assumptions, which are off before and after. Returns whether it has no
-    /// answer.
-    fn refute_with(&mut self, instances: &[Instance<'_>], assumptions: &[Member<'_>]) -> bool {
-        let members = [&members(instances), assumptions].concat();
-        self.set(&members, true);
-        let is_refuted = self.refute();
-        self.set(&members, false);
-        is_refuted
-    }
-
-    fn set_listing(&mut self, is_on: bool) {
-        self.set(&[Member::Fact(switches(self.setup).predicate, &[Value::ZERO])], is_on);
-    }
-
-    /// All instances under the facts that are on. No instance may be on.
-    fn list_instances(&mut self) -> Option<Vec<Instance<'s>>> {
-        self.set_listing(true);
-        self.run()?;
-        let (setup, mut instances) = (self.setup, Vec::new());
-        let mut possible = self.possible_atoms()?;
-        for switches in &switches(setup).instances {
-            let start = instances.len();
-            possible.find(switches.listed, &vec![None; switches.variables.len()], &mut |row, _| {
-                instances.push((switches, row.to_vec()))
-            });
-            instances[start..].sort_unstable_by(|left, right| setup.symbols.compare_rows(&right.1, &left.1));
-        }
-        drop(possible);
-        self.set_listing(false);
-        Some(instances)
-    }
-
-    fn spell(&mut self, instances: &[Instance<'_>]) -> Option<Vec<(StatementId, String)>> {
-        let setup = self.setup;
-        let mut possible = self.possible_atoms()?;
-        let mut spell = |(InstanceSwitches { rule, variables, .. }, row): &Instance<'_>| match setup
-            .checked
-            .span_of(rule.statement)
-        {
-            Some(_) => ground_instance((&setup.checked, &setup.symbols), &mut possible, rule, (variables, row)),
-            // The built-in constraint against `p` with `-p` has no text, and the program need not name either.
-            None => {
-                let atoms = rule.body.literals.iter().filter_map(|literal| literal.positive());
-                format!(
-                    ":- {}.",
-                    Vec::from_iter(atoms.map(|atom| setup.term(atom.predicate, row).to_string())).join(", ")
-                )
-            }
-        };
-        Some(with_deep_stack(|| {
-            instances.iter().map(|instance| (instance.0.rule.statement, spell(instance))).collect()
-        }))
-    }
-
-    /// A minimal set of facts under which the `needed` instances and assumptions have no answer, and none of them can
-    /// be left out. `needed` and all facts must be on.
-    fn facts_of<'a>(
-        &mut self,
-        instances: &[Instance<'_>],
-        needed: &[Member<'_>],
-        all: &[Member<'a>],
-        few: Vec<Member<'a>>,
-    ) -> Vec<Member<'a>> {
-        let is_same_conflict = |trials: &mut Trials<'_>| trials.refute() && trials.test_each(needed);
-        self.set(all, false);
-        self.set(&few, true);
-        if is_same_conflict(self) {
-            return few;
-        }
-        // `is_same_conflict` takes a trial for each instance. It is usually enough that each instance still exists,
-        // which one trial shows.
-        let mut facts = all.to_vec();
-        self.set(all, true);
-        self.set_listing(true);
-        self.shrink(&mut facts, Passes::UntilNoneGoes, |trials| trials.refute() && all_exist(trials, instances));
-        self.set_listing(false);
-        if !self.test_each(needed) && !self.is_cut_short {
-            facts = all.to_vec();
-            self.set(all, true);
-            self.shrink(&mut facts, Passes::UntilNoneGoes, is_same_conflict);
-        }
-        facts
-    }
-}
-
-/// Whether the last trial has listed all of these.
-fn all_exist(trials: &mut Trials<'_>, instances: &[Instance<'_>]) -> bool {
-    let Some(mut possible) = trials.possible_atoms() else { return false };
-    instances.iter().all(|(switches, row)| {
-        let mut exists = false;
-        possible.find(switches.listed, &Vec::from_iter(row.iter().copied().map(Some)), &mut |_, _| exists = true);
-        exists
-    })
 }

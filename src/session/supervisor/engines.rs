@@ -8,6 +8,7 @@ use overground_dataflows::control::Stop;
 use overground_dataflows::plan::SiteId;
 
 use super::costs::Costs;
+use super::seconds::Seconds;
 use crate::cluster::Leader;
 use crate::compile::{self, Planned};
 use crate::error::Error;
@@ -24,6 +25,8 @@ const WIND_DOWN: Duration = Duration::from_secs(2);
 pub(in crate::session) struct Engines {
     /// Without one, the next shot builds one from all facts.
     current: Option<Engine>,
+    /// They go with the current engine, as its setup may then change.
+    pub(super) seconds: Option<Box<Seconds>>,
     winding_down: Vec<JoinHandle<()>>,
     pub leader: Option<Leader>,
     costs: Costs,
@@ -71,14 +74,26 @@ impl Engines {
             leader.link_failed(peer);
         }
         if stop == Stop::Memory {
-            for thread in self.winding_down.drain(..) {
-                let _ = thread.join();
-            }
+            self.await_wound_down();
             crate::allocator::release_free_memory();
         }
     }
 
+    pub(super) fn await_wound_down(&mut self) {
+        for thread in self.winding_down.drain(..) {
+            let _ = thread.join();
+        }
+    }
+
+    pub fn drop_seconds(&mut self) {
+        if let Some(seconds) = self.seconds.take() {
+            self.absorb(seconds.with_all_facts.supervisor.engines);
+            self.absorb(seconds.with_few_facts.supervisor.engines);
+        }
+    }
+
     fn wind_down(&mut self) {
+        self.drop_seconds();
         let Some(engine) = self.current.take() else { return };
         self.costs.add(&engine.control);
         self.winding_down.retain(|thread| !thread.is_finished());
@@ -93,6 +108,7 @@ impl Engines {
     /// Stops the engines of `others`, which share our symbols, and takes over their threads without waiting for them.
     pub(super) fn absorb(&mut self, mut others: Self) {
         others.wind_down();
+        self.winding_down.retain(|thread| !thread.is_finished());
         self.winding_down.append(&mut others.winding_down);
     }
 

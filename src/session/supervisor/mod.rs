@@ -1,6 +1,6 @@
 //! Takes an `attempt` at a request to its end: waits for each event, and does what the `machine` says.
 //!
-//! `engines` owns the engine, and `rebuild` has the causes for a new one.
+//! `engines` owns the engine and its `seconds`, and `rebuild` has the causes for a new one.
 
 mod attempt;
 mod awake;
@@ -10,6 +10,7 @@ mod engines;
 mod failures;
 mod machine;
 mod rebuild;
+mod seconds;
 
 use std::time::{Duration, Instant};
 
@@ -25,10 +26,12 @@ use overground_dataflows::control::Stop;
 use overground_dataflows::plan::FunctionId;
 use overground_dataflows::values::Value;
 use rebuild::{Allowance, StartOverPolicy};
+pub(super) use seconds::{Second, Seconds};
 
 use super::engine::{Job, Product, Request, Response, ShotFailure, Task};
 use super::facts::Facts;
 use crate::cluster::Leader;
+use crate::compile::Relaxation;
 use crate::error::Error;
 use crate::reasons::CallFailure;
 use crate::reply::{Outcome, Reply};
@@ -71,6 +74,21 @@ impl Supervisor {
         let result = work(&mut other);
         self.engines.absorb(other.engines);
         result
+    }
+
+    /// The second engines, with at least the switches that are `wanted`. The same handle cancels all engines.
+    pub fn seconds(&mut self, setup: &Setup, mut wanted: Relaxation) -> &mut Seconds {
+        if let Some(Seconds { relaxation, .. }) = self.engines.seconds.as_deref() {
+            wanted.by_instance.extend(&relaxation.by_instance);
+            if wanted != *relaxation {
+                self.engines.drop_seconds();
+            }
+        }
+        let seconds = self.engines.seconds.get_or_insert_with(|| Seconds::new(setup, wanted, &self.cancels).into());
+        for second in [&mut seconds.with_all_facts, &mut seconds.with_few_facts] {
+            second.supervisor.cancels = self.cancels.clone();
+        }
+        seconds
     }
 
     /// Drops the engine and all that has been learnt of the rules.
@@ -279,6 +297,9 @@ impl Supervisor {
         if !self.collection_is_due(setup, shots) || !self.engines.are_quiet() {
             return;
         }
+        // The second engines hold symbols too. They are idle, so they end at once.
+        self.engines.drop_seconds();
+        self.engines.await_wound_down();
         if setup.symbols.wants_collection() {
             keep_alive();
         }

@@ -104,6 +104,12 @@ impl Components {
         self.in_state(Standing::Refuted).next().is_some()
     }
 
+    /// The region of the oldest component without an answer. A kept solver has no regions.
+    pub fn refuted_region(&self) -> Option<RegionId> {
+        let refuted = self.in_state(Standing::Refuted).next()?;
+        self.by_region.iter().find(|(_, ids)| ids.contains(&refuted)).map(|(&region, _)| region)
+    }
+
     fn check_out(&mut self, id: ComponentId) -> Option<Component> {
         let component = self.all.remove(&id)?;
         let was_listed = self.by_state.remove(&(component.state, id));

@@ -1,8 +1,9 @@
 //! The facts that hold, why each does, and what the engine has yet to be told.
 //!
-//! A table has the facts that last in a hash table, and its `events` in `batches`.
+//! A table has the facts that last in a hash table, and its `events` in `batches`. Second engines get `copies`.
 
 mod batches;
+mod copies;
 mod events;
 mod serial;
 mod shots;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 pub(in crate::session) use batches::Batch;
 use batches::Batches;
 pub(super) use batches::Shift;
+pub(in crate::session) use copies::Stated;
 use events::{Events, EventsBefore};
 use overground_dataflows::plan::PredicateId;
 use overground_dataflows::rows::{Changes, Pattern, RowMap, Slot};
@@ -374,36 +376,6 @@ impl Facts {
         (0..self.tables.len())
             .map(PredicateId::at)
             .flat_map(|predicate| self.of(predicate).map(move |(row, status)| (predicate, row, status)))
-    }
-
-    fn is_stated(&self, predicate: PredicateId, status: Status) -> bool {
-        !status.fixed && !self.tables[predicate.index()].is_switch
-    }
-
-    /// The facts that shots and input tables have stated, without those of the program, the past and the switches.
-    pub fn stated(&self) -> impl Iterator<Item = (PredicateId, &[Value])> {
-        let lasting = self.all().filter(|&(predicate, _, status)| self.is_stated(predicate, status));
-        let events = self.events.iter().filter(|(predicate, _)| !self.tables[predicate.index()].is_given);
-        let events = events.flat_map(|(&predicate, batch)| batch.iter().map(move |(row, _)| (predicate, row)));
-        lasting.map(|(predicate, row, _)| (predicate, row)).chain(events)
-    }
-
-    /// A copy without the [stated](Facts::stated) facts, for another setup of the same program.
-    pub fn without_stated(&self, setup: &Setup) -> Self {
-        let mut copy = Self::default();
-        copy.add_tables(setup);
-        // The copy fills these itself.
-        let given: BTreeSet<_> = self.tables.iter().filter_map(|table| table.given).collect();
-        let is_copied = |predicate, status| !self.is_stated(predicate, status) && !given.contains(&predicate);
-        for (predicate, row, _) in self.all().filter(|&(predicate, _, status)| is_copied(predicate, status)) {
-            copy.fix(predicate, row, true);
-        }
-        for (table, predicate) in self.tables.iter().zip((0..).map(PredicateId::at)) {
-            // The copy gets events as facts that last.
-            copy.note_lasting_facts(predicate);
-            table.batches.earlier.iter().for_each(|batch| copy.shift(predicate, Shift::Append(Arc::clone(batch))));
-        }
-        copy
     }
 
     /// The predicates whose facts differ from what the engine has.

@@ -55,7 +55,7 @@ pub struct ClingoArguments {
     pub time_limit: u32,
     /// Print all (0), the last (1) or none (2) of the answers, and of the costs. `-q` is 2
     #[arg(short, long, value_name = "ANSWERS,COSTS", num_args = 0..=1, require_equals = true, default_missing_value = "2", value_parser = quiet)]
-    pub quiet: Option<[Printed; 2]>,
+    quiet: Option<[Printed; 2]>,
     /// At 0, text has no headings
     #[arg(short = 'V', long, value_name = "N", num_args = 0..=1, require_equals = true, default_value = "1", default_missing_value = "2")]
     pub verbose: u32,
@@ -113,6 +113,11 @@ impl ClingoArguments {
         self.opt_mode.is_some()
     }
 
+    /// Which answers are printed, and which costs.
+    pub fn printed(&self) -> [Printed; 2] {
+        self.quiet.unwrap_or([Printed::All; 2])
+    }
+
     pub fn repeats_optimum(&self) -> bool {
         self.repeat_optimum && matches!(self.opt_mode, Some((OptMode::All, _)))
     }
@@ -120,9 +125,7 @@ impl ClingoArguments {
     /// `models` is the number of answers, if the user has given one.
     pub fn apply(&self, mut options: Options, models: Option<usize>) -> Options {
         (options.opt_mode, options.bound) = self.opt_mode.clone().unwrap_or_default();
-        if options.opt_mode == OptMode::All && models.is_some() {
-            options.opt_mode = OptMode::Auto;
-        }
+        options.opt_mode = options.opt_mode.limited_to(models);
         options.threads = self.parallel_mode;
         let seed = self.seed.map(|seed| seed.to_string());
         let named = [

@@ -45,6 +45,13 @@ pub enum OptMode {
     Ignore,
 }
 
+impl OptMode {
+    /// As in clingo, a number of answers that the user gives limits `optN`.
+    pub(crate) fn limited_to(self, models: Option<usize>) -> Self {
+        if self == Self::All && models.is_some() { Self::Auto } else { self }
+    }
+}
+
 /// For how many shots a retracted fact stays in the joins, so that nothing is joined again if it returns. This never
 /// changes an answer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -62,11 +62,7 @@ fn goal(options: &Options, overrides: &Overrides, program: &Checked) -> Goal {
             chosen => chosen,
         },
         enumeration: enumeration(options, overrides, program),
-        // As in clingo, a number of answers limits `optN`.
-        opt_mode: match overrides.opt_mode.unwrap_or(options.opt_mode) {
-            OptMode::All if overrides.models.is_some() => OptMode::Auto,
-            mode => mode,
-        },
+        opt_mode: overrides.opt_mode.unwrap_or(options.opt_mode).limited_to(overrides.models),
         bound: options.bound.clone(),
         threads: options.threads,
         clasp_options: options.clasp_options.clone(),

@@ -65,7 +65,7 @@ struct Silent;
 impl Style for Silent {}
 
 pub fn style(arguments: &RunArguments, context: Context) -> Box<dyn Style> {
-    let printed = arguments.clingo.quiet.unwrap_or([Printed::All; 2]);
+    let printed = arguments.clingo.printed();
     match arguments.clingo.outf.as_deref() {
         Some("2") => Box::new(document::Document::new(&arguments.program.files, printed[0], context)),
         Some("3") => Box::new(Silent),
@@ -75,8 +75,7 @@ pub fn style(arguments: &RunArguments, context: Context) -> Box<dyn Style> {
 }
 
 pub fn json(arguments: &RunArguments) -> Json {
-    let answers: fn(&[Answer]) -> &[Answer] = match arguments.clingo.quiet.map_or(Printed::All, |[answers, _]| answers)
-    {
+    let answers: fn(&[Answer]) -> &[Answer] = match arguments.clingo.printed()[0] {
         Printed::All => |answers| answers,
         Printed::Last => |answers| printed(answers, Printed::Last),
         Printed::None => |_| &[],

@@ -64,7 +64,7 @@ fn write_why(out: &mut Vec<u8>, why: &Why) -> io::Result<()> {
 impl Text {
     pub fn new(flags: &ClingoArguments, is_terminal: bool) -> Self {
         Self {
-            printed: flags.quiet.unwrap_or([Printed::All; 2]),
+            printed: flags.printed(),
             has_headings: flags.verbose > 0,
             atom_format: flags.out_atomf.clone(),
             repeats_optimum: flags.repeats_optimum(),

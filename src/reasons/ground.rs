@@ -9,7 +9,7 @@ use overground_dataflows::values::{Symbols, Value};
 use super::answer::AnswerAtoms;
 use super::matching::Matcher;
 use super::spelling::{body_text, comparison_sign};
-use crate::compile::ir::{Compound, Element, Literal, Rule, Variables, terms_of, variables_of};
+use crate::compile::ir::{Compound, Element, Literal, Origin, Rule, Variables, terms_of, variables_of};
 use crate::compile::written::{Item, WrittenRule};
 use crate::compile::{Checked, bound_variables};
 use crate::formats::rule_text;
@@ -118,9 +118,11 @@ impl<'a> Matcher<'a> {
             unreachable!("the caller has matched it")
         };
         let mut texts = Vec::new();
-        for element in elements {
+        for (position, element) in elements.iter().enumerate() {
+            // Folded events are too many to list, and are no longer known.
+            let is_folded = origin.is_folded && position == 1;
             self.add_instances(&element.condition, &mut texts, &|matcher, items| {
-                matcher.ground_element(element, items, origin.counts_literals)
+                if is_folded { Some("...".into()) } else { matcher.ground_element(element, items, origin) }
             });
         }
         let name =
@@ -137,10 +139,14 @@ impl<'a> Matcher<'a> {
     }
 
     /// `None` if its tuple is undefined.
-    fn ground_element(&self, element: &Element, items: &[Item<'a>], counts_literals: bool) -> Option<String> {
-        let (tuple, speller): (Vec<_>, _) = (self.bindings.values_of(&element.tuple)?, self.speller(items));
+    fn ground_element(&self, element: &Element, items: &[Item<'a>], origin: &Origin) -> Option<String> {
+        let (mut tuple, speller): (Vec<_>, _) = (self.bindings.values_of(&element.tuple)?, self.speller(items));
         let mut condition = Vec::from_iter(speller.written_items().into_iter().map(|item| (item, speller.item(item))));
-        let head = if counts_literals {
+        if origin.is_folded {
+            // The compiler has put this term in, to tell events from running values.
+            tuple.remove(1);
+        }
+        let head = if origin.counts_literals {
             // The tuple that the compiler makes for an atom starts with a number that is not negative.
             let is_of_atom = tuple[0].to_count() >= 0;
             let own =

@@ -30,7 +30,7 @@ use facts::{Facts, Past};
 use mistakes::Mistakes;
 use overground_dataflows::control::Stop;
 pub(crate) use overlap::Traffic;
-use questions::{Asker, Watches};
+use questions::{Asker, Ranking, Watches};
 use revisit::LastShot;
 pub(crate) use state::Response;
 use state::{EarlierPast, Requests, Store};
@@ -79,6 +79,7 @@ pub struct Session {
     store: Option<Store>,
     supervisor: Supervisor,
     asker: Asker,
+    ranking: Ranking,
     mistakes: Mistakes,
     warned: HashSet<String>,
 }
@@ -103,6 +104,7 @@ impl Session {
             last: LastShot { rules, is_at_hand: false },
             applied: 0,
             watches: Watches::default(),
+            ranking: Ranking::default(),
             requests,
             setup,
             facts,

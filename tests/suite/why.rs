@@ -124,10 +124,12 @@ fn events_that_are_folded_are_taken_as_given() {
     }
     let reply = session.submit(&Shot::change().add("limit(5)").add("other").at(40)).unwrap();
     let why = reply.why().unwrap();
-    assert_eq!((&why.facts[..], why.rules.len(), why.rules[0].instances.len()), (&["limit(5)".to_owned()][..], 1, 1));
+    assert_eq!((&why.facts[..], why.rules.len()), (&["limit(5)".to_owned()][..], 1));
+    let [instance] = &why.rules[0].instances[..] else { panic!("{why:?}") };
+    assert!(instance.ends_with("1 : pay(1,39) in [this 1 h]; ... } > 5."), "{instance}");
 }
 
-/// The second engines stay from shot to shot, see only what is near the conflict, and outlive collections of symbols.
+/// The trial engines stay from shot to shot, see only what is near the conflict, and outlive collections of symbols.
 #[test]
 fn each_conflict_of_a_stream_among_many_jobs_holds_and_needs_all_that_it_names() {
     const GUESS: &str = "{ slot(J,1..2) } :- job(J).";
@@ -192,4 +194,32 @@ fn the_elements_of_an_aggregate_are_those_of_its_window_at_the_shots_time() {
     let replies = [(1, 10), (2, 20), (3, 24), (4, 26)].map(|event| session.submit(&hit(event)).unwrap());
     let wanted = ":- #count { 3 : hit(3) in [5 sec]; 4 : hit(4) in [5 sec] } > 1.";
     assert_eq!(replies[3].why().unwrap().rules[0].instances, [wanted]);
+}
+
+#[test]
+fn facts_that_are_guessed_without_those_that_bound_a_recursion_are_given_up() {
+    let program = "n(X) :- start(X). n(X+1) :- n(X), not stop(X). { go(J) } = 1 :- job(J). :- go(J), barred(J).";
+    let mut session = Session::new(&Program::parse(program).unwrap(), Options::new().why(true)).unwrap();
+    session.submit(&Shot::facts("start(900). stop(1000..1100). job(1..100).")).unwrap();
+    for job in 1..3 {
+        let reply = session.submit(&Shot::change().event(format!("barred({job})"))).unwrap();
+        let why = reply.why().unwrap();
+        assert_eq!((&why.facts[..], why.minimal), (&[format!("barred({job})"), format!("job({job})")][..], true));
+    }
+}
+
+#[test]
+fn an_explanation_does_not_depend_on_when_the_trial_engines_were_built() {
+    let program = Program::parse(":- job(X), lost(X).").unwrap();
+    let explanations = |forgets: bool| {
+        let mut session = Session::new(&program, Options::new().why(true)).unwrap();
+        let shots = [Shot::facts("job(1..200)."), Shot::change().add("lost(101..200)"), Shot::change().add("lost(7)")];
+        Vec::from_iter(shots.iter().chain([&Shot::change()]).map(|shot| {
+            if forgets {
+                session.forget();
+            }
+            session.submit(shot).unwrap().why().map(|why| why.facts.clone())
+        }))
+    };
+    assert_eq!(explanations(true), explanations(false));
 }

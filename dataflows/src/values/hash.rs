@@ -10,7 +10,7 @@ pub(crate) fn mix(state: u64, word: u64) -> u64 {
 
 /// A hash that is the same in every process.
 #[inline]
-pub(crate) fn portable_hash(seed: u64, row: &[Value]) -> u64 {
+pub fn portable_hash(seed: u64, row: &[Value]) -> u64 {
     mix(row.iter().fold(mix(1, seed), |state, value| mix(state, value.portable_bits())), 0)
 }
 

@@ -12,7 +12,8 @@ mod symbols;
 mod value;
 mod wire;
 
-pub(crate) use hash::{local_hash, mix, portable_hash, routing_hash, widen_hash};
+pub use hash::portable_hash;
+pub(crate) use hash::{local_hash, mix, routing_hash, widen_hash};
 pub use print::write_quoted;
 pub use symbols::{LiveValues, MAX_DEPTH, MAX_SIZE, Symbols, TooLarge};
 pub use value::{Kind, Value};

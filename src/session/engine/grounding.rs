@@ -52,6 +52,7 @@ impl Grounding {
         self.control.check()?;
         let standing = self.standing.filter(|_| self.may_rebuild);
         let budget = standing.map_or(i64::MAX, |standing| BUDGET_FACTOR * standing.abs() + BUDGET_FLOOR);
+        let budget = job.most_matches.unwrap_or(budget);
         let retractions = standing.filter(|_| job.may_start_over).map(|standing| standing / RETRACTED_SHARE);
         self.control.begin_shot(budget, retractions.map_or(i64::MAX, |most| most.max(RETRACTED_FLOOR)));
         let (matches, horizons) = (self.control.open_matches(), self.retention.horizons(&job.facts));

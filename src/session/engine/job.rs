@@ -45,6 +45,8 @@ pub(in crate::session) struct Job {
     pub overlaps: bool,
     /// Whether to stop if it retracts so much that a new engine would be faster.
     pub may_start_over: bool,
+    /// The engine stops past this many matches.
+    pub most_matches: Option<i64>,
     pub conditions: ShotConditions,
 }
 
@@ -76,8 +78,8 @@ pub(in crate::session) struct Product {
     pub text: Vec<String>,
     /// How the remembered atoms of its first answer differ from those in this engine's last product.
     pub remembered: Vec<(PredicateId, Changes)>,
-    /// Under `--why`, the values in the ground rules of a region without an answer, if one is known. A settled constraint
-    /// that is violated has none.
+    /// Under `--why`, the values in the ground rules of a region without an answer. It is empty if a settled constraint
+    /// is violated, and `None` if the solver cannot name a region.
     pub near_conflict: Option<Vec<Value>>,
     /// Whether this engine has had no product before.
     pub is_first: bool,

@@ -114,7 +114,7 @@ impl Session {
             let (setup, facts, past) = (&self.setup, &self.facts, &self.past);
             let (near, took, deadline) = (product.near_conflict.as_deref(), grounded_and_solved, *deadline);
             let refuted = Refuted { setup, facts, changes: &running.undo_log, past, assumptions, near, took, deadline };
-            reply.why = Some(refuted.explain(&mut self.supervisor));
+            reply.why = Some(refuted.explain(&mut self.supervisor, &mut self.ranking));
             reply.stats.latency.solve += running.sent.elapsed() - grounded_and_solved;
         }
         reply.shot = self.shots + 1;

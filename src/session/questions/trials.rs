@@ -1,4 +1,4 @@
-//! Shots of a second engine, whose program has switches on its constraints. Each asks only whether there is an answer.
+//! Shots of a trial engine, whose program has switches on its constraints. Each asks only whether there is an answer.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -15,20 +15,31 @@ use crate::session::facts::{Facts, Past};
 use crate::session::supervisor::{Attempt, Overlap, Supervisor};
 use crate::setup::Setup;
 
-/// Facts with this many rivals are tried first, and then each time those with `WIDENING` times as many.
-const FEW_RIVALS: usize = 32;
+/// The first guess at a conflict's facts has those up to this rank, and each further one `WIDENING` times that.
+const FIRST_RANK: usize = 32;
 const WIDENING: usize = 4;
+/// Fewer facts can have a larger grounding, or an endless one. So a guess is given up past this many times the matches
+/// that all facts have, and this many more.
+const GUESS_FACTOR: i64 = 4;
+const GUESS_FLOOR: i64 = 20_000;
 
 /// Something that a trial can leave out.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Member<'a> {
-    /// A fact of the shot, or the switch of an instance.
+    /// A fact of the shot, the switch of an instance, or a value near the conflict.
     Fact(PredicateId, &'a [Value]),
-    /// The switch that applies a statement, and the one that lists its instances.
+    /// The switch that applies a statement.
     Statement(StatementId),
+    /// The switch that lists a statement's instances.
     Listing(StatementId),
     /// The position of one of the shot's assumptions.
     Assumption(usize),
+}
+
+/// A fact of the shot. The lower its rank, the likelier the conflict needs it.
+pub(super) struct Ranked<'a> {
+    pub fact: Member<'a>,
+    pub rank: usize,
 }
 
 /// How often `shrink` tries single members. Leaving one out can make another needless that was needed before.
@@ -49,6 +60,9 @@ pub(super) struct Trials<'a> {
     pub timeout: Duration,
     pub deadline: Option<Instant>,
     pub is_cut_short: bool,
+    /// The most matches that have stood after a trial, and whether the facts that are on are only a guess.
+    pub matches: i64,
+    pub is_guess: bool,
 }
 
 impl<'a> Trials<'a> {
@@ -71,7 +85,8 @@ impl<'a> Trials<'a> {
         self.facts.gather();
     }
 
-    /// Runs a trial, and returns whether it has an answer. `None` if it was refused, or it or an earlier one was cut short.
+    /// Runs a trial, and returns whether it has an answer. `None` if it was refused or given up, or if it or an earlier one
+    /// was cut short.
     pub fn run(&mut self) -> Option<bool> {
         if self.is_cut_short {
             return None;
@@ -79,7 +94,15 @@ impl<'a> Trials<'a> {
         let deadline = self.deadline.into_iter().chain(Instant::now().checked_add(self.timeout)).min();
         let mut attempt = Attempt::new(Task::Solve, Overlap::None, deadline, None);
         attempt.assumptions = self.assumed.iter().map(|&position| self.assumptions[position].clone()).collect();
+        if self.is_guess {
+            attempt.limit_matches(GUESS_FACTOR * self.matches + GUESS_FLOOR);
+        }
         let reply = self.supervisor.await_product(self.setup, self.facts, &mut attempt, |_| ()).ok()?.reply;
+        match self.supervisor.engines.any() {
+            None if self.is_guess => return None,
+            Some(engine) if !self.is_guess => self.matches = self.matches.max(engine.control.net_matches()),
+            _ => {}
+        }
         self.is_cut_short =
             reply.outcome == Outcome::Unknown || deadline.is_some_and(|deadline| deadline <= Instant::now());
         (reply.outcome != Outcome::Unknown).then_some(reply.outcome != Outcome::Unsatisfiable)
@@ -134,17 +157,18 @@ impl<'a> Trials<'a> {
         }
     }
 
-    /// A minimal set of facts for which `is_kept` holds, as it must for all. It starts from those with the fewest rivals.
+    /// A minimal set of facts for which `is_kept` holds, as it must for all. It starts from those of the lowest ranks.
     /// No fact may be on, and the result is.
-    pub fn fewest<'m>(
+    pub fn minimal_facts<'m>(
         &mut self,
-        all: &[(Member<'m>, usize)],
+        all: &[Ranked<'m>],
         mut is_kept: impl FnMut(&mut Self) -> bool,
     ) -> Vec<Member<'m>> {
-        let (mut facts, mut most) = (Vec::new(), FEW_RIVALS);
+        let (mut facts, mut last_rank) = (Vec::new(), FIRST_RANK);
+        self.is_guess = true;
         while facts.len() < all.len() {
-            let more = Vec::from_iter(all.iter().filter(|&&(_, rivals)| rivals <= most).map(|&(fact, _)| fact));
-            most = most.saturating_mul(WIDENING);
+            let more = Vec::from_iter(all.iter().filter(|it| it.rank <= last_rank).map(|it| it.fact));
+            last_rank = last_rank.saturating_mul(WIDENING);
             if more.len() > facts.len() {
                 facts = more;
                 self.set(&facts, true);
@@ -153,6 +177,7 @@ impl<'a> Trials<'a> {
                 }
             }
         }
+        self.is_guess = false;
         self.shrink(&mut facts, Passes::UntilNoneGoes, is_kept);
         facts
     }

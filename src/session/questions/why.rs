@@ -15,13 +15,13 @@ use overground_dataflows::plan::StatementId;
 use overground_dataflows::values::Value;
 
 use super::instances::{Instance, members};
-use super::nearness::rivals;
-use super::trials::{Member, Passes, Trials};
+use super::ranking::Ranking;
+use super::trials::{Member, Passes, Ranked, Trials};
 use crate::atoms::natural_order;
 use crate::compile::Relaxation;
 use crate::reply::{BrokenRule, Why};
 use crate::session::facts::{Facts, Past, Stated, UndoLog};
-use crate::session::supervisor::{Second, Seconds, Supervisor};
+use crate::session::supervisor::{Supervisor, TrialEngine, TrialEngines};
 use crate::setup::Setup;
 
 /// Fewer facts can make a far harder problem. So a trial gets `TRIAL`, plus `TRIAL_FACTOR` times what the shot took.
@@ -55,17 +55,18 @@ struct Conflict<'a> {
 }
 
 impl<'a> Refuted<'a> {
-    pub fn explain(&self, supervisor: &mut Supervisor) -> Why {
+    pub fn explain(&self, supervisor: &mut Supervisor, ranking: &mut Ranking) -> Why {
         let mut conflict = Conflict {
             assumptions: (0..self.assumptions.len()).map(Member::Assumption).collect(),
             statements: BTreeSet::new(),
             instances: Vec::new(),
             facts: self.facts.stated().map(|(predicate, row)| Member::Fact(predicate, row)).collect(),
         };
-        let is_minimal = self.narrow(&mut conflict, supervisor) == Some(true);
-        if !is_minimal {
-            // A trial that was cut short may still be at work.
-            supervisor.engines.drop_seconds();
+        let is_minimal = self.narrow(&mut conflict, supervisor, ranking) == Some(true);
+        if is_minimal {
+            ranking.note_conflict(&conflict.facts);
+        } else {
+            supervisor.engines.stop_late_trial();
         }
         self.describe(conflict, is_minimal)
     }
@@ -74,9 +75,9 @@ impl<'a> Refuted<'a> {
         TRIAL + TRIAL_FACTOR * self.took
     }
 
-    /// The trials start with every switch off.
-    fn trials<'t>(&'t self, setup: &'t Setup, second: &'t mut Second, stated: Stated) -> Trials<'t> {
-        let Second { supervisor, facts } = second;
+    /// The trials start with the values near the conflict, and with no statement, instance or assumption on.
+    fn trials<'t>(&'t self, setup: &'t Setup, engine: &'t mut TrialEngine, stated: Stated) -> Trials<'t> {
+        let TrialEngine { supervisor, facts } = engine;
         facts.copy_from(self.facts, stated);
         let mut trials = Trials {
             setup,
@@ -88,6 +89,8 @@ impl<'a> Refuted<'a> {
             timeout: self.timeout(),
             deadline: self.deadline,
             is_cut_short: false,
+            matches: 0,
+            is_guess: false,
         };
         let near = trials.switches().near;
         trials.set(&Vec::from_iter(self.near.unwrap_or_default().chunks(1).map(|row| Member::Fact(near, row))), true);
@@ -95,18 +98,18 @@ impl<'a> Refuted<'a> {
     }
 
     /// Returns whether the conflict is minimal then. `None` if a trial has failed.
-    fn narrow(&self, conflict: &mut Conflict<'a>, supervisor: &mut Supervisor) -> Option<bool> {
-        let is_local = self.find_statements(conflict, supervisor)?;
+    fn narrow(&self, conflict: &mut Conflict<'a>, supervisor: &mut Supervisor, ranking: &Ranking) -> Option<bool> {
+        let (is_local, matches) = self.find_statements(conflict, supervisor)?;
         let relaxation = Relaxation { is_local, by_instance: conflict.statements.clone() };
-        let Seconds { setup, with_all_facts, with_few_facts, .. } = supervisor.seconds(self.setup, relaxation);
+        let TrialEngines { setup, with_all_facts, with_few_facts, .. } =
+            supervisor.trial_engines(self.setup, relaxation);
         let mut with_all = self.trials(setup, with_all_facts, Stated::Copied);
         if conflict.facts.is_empty() {
             with_all.deadline = self.deadline_for_instances();
             return find_instances(&mut with_all, conflict, Vec::new()).map(|_| true);
         }
-        let rivals = self.rivals(&with_few_facts.facts);
-        let facts = Vec::from_iter(conflict.facts.iter().copied().zip(rivals));
-        let mut with_few = self.trials(setup, with_few_facts, Stated::LeftOut);
+        let facts = self.rank_facts(ranking);
+        let mut with_few = Trials { matches, ..self.trials(setup, with_few_facts, Stated::LeftOut) };
         let (few, are_minimal) = self.find_few_facts(&mut with_few, conflict, &facts)?;
 
         let deadline = self.deadline_for_instances();
@@ -117,15 +120,13 @@ impl<'a> Refuted<'a> {
         Some(are_minimal && !with_few.is_cut_short)
     }
 
-    /// The [`rivals`] of each stated fact. A conflict is likely to be the `last` one again, or to come from a change.
-    fn rivals(&self, last: &Facts) -> Vec<usize> {
+    /// A conflict is likely to come from a change, so the values of the changed facts count as near it too.
+    fn rank_facts(&self, ranking: &Ranking) -> Vec<Ranked<'a>> {
         let (symbols, mut near) = (&self.setup.symbols, self.near.unwrap_or_default().to_vec());
         for changed in [&self.changes.rows, &self.changes.events] {
             changed.for_each(|_, row| symbols.for_each_subterm(row, |value| near.push(value)));
         }
-        let stated = Vec::from_iter(self.facts.stated());
-        let with_rivals = stated.iter().zip(rivals(&stated, &near, symbols));
-        with_rivals.map(|(&(predicate, row), rivals)| if last.lasts(predicate, row) { 0 } else { rivals }).collect()
+        ranking.rank(&Vec::from_iter(self.facts.stated()), &near, symbols)
     }
 
     fn deadline_for_instances(&self) -> Option<Instant> {
@@ -133,13 +134,13 @@ impl<'a> Refuted<'a> {
     }
 
     /// Narrows the assumptions and the statements under all facts. Returns whether the instances near the conflict were
-    /// enough. `None` if it is cut short.
-    fn find_statements(&self, conflict: &mut Conflict<'_>, supervisor: &mut Supervisor) -> Option<bool> {
+    /// enough, and how many matches all facts have. `None` if it is cut short.
+    fn find_statements(&self, conflict: &mut Conflict<'_>, supervisor: &mut Supervisor) -> Option<(bool, i64)> {
         // Only all regions can show that an assumption is needed.
         let mut is_local = self.near.is_some() && self.assumptions.is_empty();
         loop {
-            let seconds = supervisor.seconds(self.setup, Relaxation { is_local, ..Relaxation::default() });
-            let mut trials = self.trials(&seconds.setup, &mut seconds.with_all_facts, Stated::Copied);
+            let trial_engines = supervisor.trial_engines(self.setup, Relaxation { is_local, ..Relaxation::default() });
+            let mut trials = self.trials(&trial_engines.setup, &mut trial_engines.with_all_facts, Stated::Copied);
             let mut statements = Vec::from_iter(trials.switches().statements.iter().copied().map(Member::Statement));
             trials.set(&statements, true);
             trials.set(&conflict.assumptions, true);
@@ -154,7 +155,7 @@ impl<'a> Refuted<'a> {
                     conflict.statements.insert(statement);
                 }
             }
-            return (!trials.is_cut_short).then_some(is_local);
+            return (!trials.is_cut_short).then_some((is_local, trials.matches));
         }
     }
 
@@ -167,7 +168,7 @@ impl<'a> Refuted<'a> {
         &self,
         trials: &mut Trials<'_>,
         conflict: &Conflict<'_>,
-        all: &[(Member<'a>, usize)],
+        all: &[Ranked<'a>],
     ) -> Option<(Vec<Member<'a>>, bool)> {
         let now = Instant::now();
         let half = self.deadline.map(|deadline| now + deadline.saturating_duration_since(now) / 2);
@@ -175,7 +176,7 @@ impl<'a> Refuted<'a> {
         let statements = conflict.statements.iter().copied().map(Member::Statement);
         let rules = Vec::from_iter(statements.chain(conflict.assumptions.iter().copied()));
         trials.set(&rules, true);
-        let facts = trials.fewest(all, Trials::refute);
+        let facts = trials.minimal_facts(all, Trials::refute);
         trials.set(&rules, false);
         let is_past_limit = trials.deadline.is_some_and(|limit| limit <= Instant::now());
         (is_past_limit || !trials.is_cut_short).then_some((facts, !trials.is_cut_short))
@@ -249,7 +250,7 @@ fn find_facts<'a>(
     trials: &mut Trials<'_>,
     conflict: &Conflict<'_>,
     instances: &[Instance<'_>],
-    all: &[(Member<'a>, usize)],
+    all: &[Ranked<'a>],
     few: Vec<Member<'a>>,
 ) -> Vec<Member<'a>> {
     let needed = [&members(instances), &conflict.assumptions[..]].concat();
@@ -262,13 +263,13 @@ fn find_facts<'a>(
     // which one trial shows.
     trials.set(&few, false);
     trials.set_listing(&conflict.statements, true);
-    let facts = trials.fewest(all, |trials| trials.refute() && trials.has_listed(instances));
+    let facts = trials.minimal_facts(all, |trials| trials.refute() && trials.has_listed(instances));
     trials.set_listing(&conflict.statements, false);
     if trials.test_each(&needed) || trials.is_cut_short {
         return facts;
     }
     trials.set(&facts, false);
-    trials.fewest(all, is_same_conflict)
+    trials.minimal_facts(all, is_same_conflict)
 }
 
 #[cfg(test)]
@@ -285,7 +286,7 @@ mod tests {
         let near = Some(&[Value::count(3)][..]);
         let (changes, took) = (&UndoLog::default(), Duration::ZERO);
         let refuted = Refuted { setup, facts, changes, past, assumptions: &[], near, took, deadline: None };
-        let why = refuted.explain(supervisor);
+        let why = refuted.explain(supervisor, &mut Ranking::default());
         assert_eq!((Some(&why), &why.facts[..]), (reply.why(), &["barred(2)", "job(2)"].map(String::from)[..]));
     }
 }

@@ -40,6 +40,7 @@ pub(in crate::session) struct Attempt<'a> {
     pub(super) begun: Instant,
     pub deadline: Option<Instant>,
     pub(super) can_be_cancelled: bool,
+    pub(super) most_matches: Option<i64>,
     /// While it waits for late work: the predicates whose facts have changed since that was sent.
     pub(super) changed: Vec<PredicateId>,
     pub rebuilt: bool,
@@ -59,6 +60,7 @@ impl<'a> Attempt<'a> {
             state: RequestState { stage: Stage::Unsent, overlap, must_ground: false, can_repeat: true },
             id: None,
             response: None,
+            most_matches: None,
             task,
             begun: Instant::now(),
             deadline,
@@ -118,6 +120,11 @@ impl<'a> Attempt<'a> {
             }
         }
         conditions
+    }
+
+    /// Has the shot cut short, and its engine dropped, if its grounding takes more matches than these.
+    pub fn limit_matches(&mut self, most: i64) {
+        (self.most_matches, self.state.can_repeat) = (Some(most), false);
     }
 
     pub fn can_be_followed(&self) -> bool {

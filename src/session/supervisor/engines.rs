@@ -8,7 +8,7 @@ use overground_dataflows::control::Stop;
 use overground_dataflows::plan::SiteId;
 
 use super::costs::Costs;
-use super::seconds::Seconds;
+use super::trial_engines::{TrialEngine, TrialEngines};
 use crate::cluster::Leader;
 use crate::compile::{self, Planned};
 use crate::error::Error;
@@ -26,7 +26,7 @@ pub(in crate::session) struct Engines {
     /// Without one, the next shot builds one from all facts.
     current: Option<Engine>,
     /// They go with the current engine, as its setup may then change.
-    pub(super) seconds: Option<Box<Seconds>>,
+    pub(super) trial_engines: Option<Box<TrialEngines>>,
     winding_down: Vec<JoinHandle<()>>,
     pub leader: Option<Leader>,
     costs: Costs,
@@ -79,21 +79,41 @@ impl Engines {
         }
     }
 
-    pub(super) fn await_wound_down(&mut self) {
+    fn await_wound_down(&mut self) {
         for thread in self.winding_down.drain(..) {
             let _ = thread.join();
         }
     }
 
-    pub fn drop_seconds(&mut self) {
-        if let Some(seconds) = self.seconds.take() {
-            self.absorb(seconds.with_all_facts.supervisor.engines);
-            self.absorb(seconds.with_few_facts.supervisor.engines);
+    /// Drops the trial engines, which hold symbols, and returns whether their threads have ended. It does not wait for
+    /// one that is at work.
+    pub(super) fn end_trial_engines(&mut self) -> bool {
+        let is_quiet = |engine: &TrialEngine| engine.supervisor.engines.are_quiet();
+        let are_quiet =
+            self.trial_engines.iter().all(|both| is_quiet(&both.with_all_facts) && is_quiet(&both.with_few_facts));
+        self.drop_trial_engines();
+        if are_quiet {
+            self.await_wound_down();
+        }
+        are_quiet
+    }
+
+    /// After trials were cut short. Late work under all facts goes on, so that some later conflict finds it done. Under
+    /// fewer facts it may never end.
+    pub fn stop_late_trial(&mut self) {
+        let with_few = self.trial_engines.as_mut().map(|both| &mut both.with_few_facts.supervisor.engines);
+        with_few.into_iter().filter(|engines| engines.is_busy()).for_each(Self::wind_down);
+    }
+
+    pub(super) fn drop_trial_engines(&mut self) {
+        if let Some(trial_engines) = self.trial_engines.take() {
+            self.absorb(trial_engines.with_all_facts.supervisor.engines);
+            self.absorb(trial_engines.with_few_facts.supervisor.engines);
         }
     }
 
     fn wind_down(&mut self) {
-        self.drop_seconds();
+        self.drop_trial_engines();
         let Some(engine) = self.current.take() else { return };
         self.costs.add(&engine.control);
         self.winding_down.retain(|thread| !thread.is_finished());

@@ -1,6 +1,6 @@
 //! Takes an `attempt` at a request to its end: waits for each event, and does what the `machine` says.
 //!
-//! `engines` owns the engine and its `seconds`, and `rebuild` has the causes for a new one.
+//! `engines` owns the engine and its `trial_engines`, and `rebuild` has the causes for a new one.
 
 mod attempt;
 mod awake;
@@ -10,7 +10,7 @@ mod engines;
 mod failures;
 mod machine;
 mod rebuild;
-mod seconds;
+mod trial_engines;
 
 use std::time::{Duration, Instant};
 
@@ -26,7 +26,7 @@ use overground_dataflows::control::Stop;
 use overground_dataflows::plan::FunctionId;
 use overground_dataflows::values::Value;
 use rebuild::{Allowance, StartOverPolicy};
-pub(super) use seconds::{Second, Seconds};
+pub(super) use trial_engines::{TrialEngine, TrialEngines};
 
 use super::engine::{Job, Product, Request, Response, ShotFailure, Task};
 use super::facts::Facts;
@@ -76,19 +76,20 @@ impl Supervisor {
         result
     }
 
-    /// The second engines, with at least the switches that are `wanted`. The same handle cancels all engines.
-    pub fn seconds(&mut self, setup: &Setup, mut wanted: Relaxation) -> &mut Seconds {
-        if let Some(Seconds { relaxation, .. }) = self.engines.seconds.as_deref() {
+    /// The trial engines, with at least the switches that are `wanted`. The same handle cancels all engines.
+    pub fn trial_engines(&mut self, setup: &Setup, mut wanted: Relaxation) -> &mut TrialEngines {
+        if let Some(TrialEngines { relaxation, .. }) = self.engines.trial_engines.as_deref() {
             wanted.by_instance.extend(&relaxation.by_instance);
             if wanted != *relaxation {
-                self.engines.drop_seconds();
+                self.engines.drop_trial_engines();
             }
         }
-        let seconds = self.engines.seconds.get_or_insert_with(|| Seconds::new(setup, wanted, &self.cancels).into());
-        for second in [&mut seconds.with_all_facts, &mut seconds.with_few_facts] {
-            second.supervisor.cancels = self.cancels.clone();
+        let trial_engines =
+            self.engines.trial_engines.get_or_insert_with(|| TrialEngines::new(setup, wanted, &self.cancels).into());
+        for engine in [&mut trial_engines.with_all_facts, &mut trial_engines.with_few_facts] {
+            engine.supervisor.cancels = self.cancels.clone();
         }
-        seconds
+        trial_engines
     }
 
     /// Drops the engine and all that has been learnt of the rules.
@@ -137,7 +138,8 @@ impl Supervisor {
             task: attempt.task,
             answer_sender: attempt.open_answer_channel(),
             overlaps: attempt.state.overlap != Overlap::None,
-            may_start_over: self.start_over.may_start_over() && !may_run_late,
+            may_start_over: self.start_over.may_start_over() && !may_run_late && attempt.state.can_repeat,
+            most_matches: attempt.most_matches,
             conditions: attempt.conditions(setup, facts),
         };
         attempt.id = self.engines.send(Request::Shot(job));
@@ -297,9 +299,9 @@ impl Supervisor {
         if !self.collection_is_due(setup, shots) || !self.engines.are_quiet() {
             return;
         }
-        // The second engines hold symbols too. They are idle, so they end at once.
-        self.engines.drop_seconds();
-        self.engines.await_wound_down();
+        if !self.engines.end_trial_engines() {
+            return;
+        }
         if setup.symbols.wants_collection() {
             keep_alive();
         }

@@ -4,7 +4,6 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use overground_dataflows::plan::PredicateId;
-use overground_dataflows::values::Value;
 
 use super::{Batch, Facts, Shift, Status};
 use crate::setup::Setup;
@@ -17,18 +16,6 @@ pub(in crate::session) enum Stated {
 }
 
 impl Facts {
-    fn is_stated(&self, predicate: PredicateId, status: Status) -> bool {
-        !status.fixed && !self.tables[predicate.index()].is_switch
-    }
-
-    /// The facts that shots and input tables have stated, without those of the program, the past and the switches.
-    pub fn stated(&self) -> impl Iterator<Item = (PredicateId, &[Value])> {
-        let lasting = self.all().filter(|&(predicate, _, status)| self.is_stated(predicate, status));
-        let events = self.events.iter().filter(|(predicate, _)| !self.tables[predicate.index()].is_given);
-        let events = events.flat_map(|(&predicate, batch)| batch.iter().map(move |(row, _)| (predicate, row)));
-        lasting.map(|(predicate, row, _)| (predicate, row)).chain(events)
-    }
-
     /// An empty copy, for another setup of the same program. It gets events as facts that last.
     pub fn for_copying(setup: &Setup) -> Self {
         let mut copy = Self::default();
@@ -47,7 +34,8 @@ impl Facts {
             .all()
             .filter(|&(predicate, _, status)| !source.is_stated(predicate, status) && !given.contains(&predicate));
         let lasting = lasting.map(|(predicate, row, _)| (predicate, row));
-        for (predicate, row) in lasting.chain(source.stated().take_while(|_| stated == Stated::Copied)) {
+        let stated = (stated == Stated::Copied).then(|| source.stated());
+        for (predicate, row) in lasting.chain(stated.into_iter().flatten()) {
             let rows = &mut self.tables[predicate.index()].rows;
             let (slot, _) = rows.entry(row);
             rows[slot].stamp = self.stamp;

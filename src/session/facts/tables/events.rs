@@ -40,13 +40,15 @@ impl Facts {
         self.gather();
     }
 
+    pub(super) fn each_stated_event(&self) -> impl Iterator<Item = (PredicateId, &[Value])> {
+        let events = self.events.iter().filter(|(predicate, _)| !self.tables[predicate.index()].is_given);
+        events.flat_map(|(&predicate, batch)| batch.iter().map(move |(row, _)| (predicate, row)))
+    }
+
     /// The events of the current shot.
     pub fn stated_events(&self) -> Rows {
         let mut rows = Rows::default();
-        for (&predicate, batch) in self.events.iter().filter(|(predicate, _)| !self.tables[predicate.index()].is_given)
-        {
-            batch.iter().for_each(|(row, _)| rows.push(predicate, row));
-        }
+        self.each_stated_event().for_each(|(predicate, row)| rows.push(predicate, row));
         rows
     }
 

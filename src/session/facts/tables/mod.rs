@@ -1,6 +1,6 @@
 //! The facts that hold, why each does, and what the engine has yet to be told.
 //!
-//! A table has the facts that last in a hash table, and its `events` in `batches`. Second engines get `copies`.
+//! A table has the facts that last in a hash table, and its `events` in `batches`. Trial engines get `copies`.
 
 mod batches;
 mod copies;
@@ -376,6 +376,16 @@ impl Facts {
         (0..self.tables.len())
             .map(PredicateId::at)
             .flat_map(|predicate| self.of(predicate).map(move |(row, status)| (predicate, row, status)))
+    }
+
+    fn is_stated(&self, predicate: PredicateId, status: Status) -> bool {
+        !status.fixed && !self.tables[predicate.index()].is_switch
+    }
+
+    /// The facts that shots and input tables have stated, without those of the program, the past and the switches.
+    pub fn stated(&self) -> impl Iterator<Item = (PredicateId, &[Value])> {
+        let lasting = self.all().filter(|&(predicate, _, status)| self.is_stated(predicate, status));
+        lasting.map(|(predicate, row, _)| (predicate, row)).chain(self.each_stated_event())
     }
 
     /// The predicates whose facts differ from what the engine has.

@@ -547,6 +547,19 @@ def questions(binary: str) -> None:
     header = "Dataset | Scale | Median reason, ms | First reason, ms | Entries in a reason | A try, in ordinary shots"
     table(header, (row(name, scale) for name in ("alarms", "watch", "network") for scale in (1, 10)))
 
+    def conflicts(jobs: int) -> list[object]:
+        """Each shot bars another job, and so has no answer."""
+        with tempfile.NamedTemporaryFile("w") as rules:
+            rules.write("{ slot(J,1..3) } = 1 :- job(J). :- slot(J,_), barred(J). #show.")
+            rules.flush()
+            command = [binary, "run", rules.name, "--stream", "-", "--format", "json", "--why"]
+            with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+                send(child, {"add": [f"job(1..{jobs})"]})
+                times = [send(child, {"events": [f"barred({job})"]})[0] for job in range(1, ASKING_SHOTS)]
+        return [jobs, times[0], statistics.median(times[1:])]
+
+    table("Jobs | First conflict, ms | Median of the later ones, ms", map(conflicts, (500, 5_000, 50_000)))
+
 
 def python(binary: str) -> None:
     """`examples/latency.rs` submits the same shots from Rust."""

@@ -204,6 +204,11 @@ impl Compound {
         matches!(self, Self::Aggregate { function, .. } if function.is_statistic())
     }
 
+    /// Whether one of its elements is the one that the compiler has added for the running values of a period.
+    pub fn has_running_values_in(&self, element: &Element) -> bool {
+        matches!(self, Self::Aggregate { elements, origin, .. } if origin.is_folded && std::ptr::eq(element, &elements[1]))
+    }
+
     pub fn guards(&self) -> &[Guard] {
         if let Self::Aggregate { guards, .. } = self { guards } else { &[] }
     }

@@ -118,9 +118,9 @@ impl<'a> Matcher<'a> {
             unreachable!("the caller has matched it")
         };
         let mut texts = Vec::new();
-        for (position, element) in elements.iter().enumerate() {
+        for element in elements {
             // Folded events are too many to list, and are no longer known.
-            let is_folded = origin.is_folded && position == 1;
+            let is_folded = aggregate.has_running_values_in(element);
             self.add_instances(&element.condition, &mut texts, &|matcher, items| {
                 if is_folded { Some("...".into()) } else { matcher.ground_element(element, items, origin) }
             });

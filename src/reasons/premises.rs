@@ -212,13 +212,13 @@ impl<'a> Matcher<'a> {
     fn compound(&mut self, compound: &'a Compound, body: &[Item<'a>], holds: bool, is_needed: bool) -> Premise {
         let (subject, mut inner) = (self.speller(body).compound(compound), Vec::new());
         let kind = match compound {
-            Compound::Aggregate { function, elements, origin, .. } => {
+            Compound::Aggregate { function, elements, .. } => {
                 let value = self.with_rank_limit(None, |matcher| matcher.aggregate(*function, elements));
                 // The tuple that gives a minimum, a maximum or a rank comes first, and so do running values.
                 // They then survive if the list is cut.
                 let mut deciding = Vec::new();
                 self.for_each_element(elements, &mut |matcher, element, tuple| {
-                    let is_folded = origin.is_folded && std::ptr::eq(element, &elements[1]);
+                    let is_folded = compound.has_running_values_in(element);
                     let decides = is_folded || (function.picks() && tuple.first().copied() == value);
                     matcher.add_literals(
                         &element.condition,

@@ -171,6 +171,11 @@ impl Setup {
         )
     }
 
+    /// Its switches, if it is [relaxed](Setup::relaxed).
+    pub fn relaxation(&self) -> Option<&Relaxation> {
+        self.setting.relaxation.as_ref()
+    }
+
     /// The same program with only the rules that some settled predicates depend on, and with facts that never expire.
     pub fn only(&self, wanted: Vec<PredicateId>) -> Self {
         let setting = Setting { only: Some(wanted), split: true, ..self.setting.showing_nothing() };

@@ -129,7 +129,7 @@ fn events_that_are_folded_are_taken_as_given() {
     assert!(instance.ends_with("1 : pay(1,39) in [this 1 h]; ... } > 5."), "{instance}");
 }
 
-/// The trial engines stay from shot to shot, see only what is near the conflict, and outlive collections of symbols.
+/// The trial engines see only what is near the conflict. They stay from shot to shot, until `junk` has symbols collected.
 #[test]
 fn each_conflict_of_a_stream_among_many_jobs_holds_and_needs_all_that_it_names() {
     const GUESS: &str = "{ slot(J,1..2) } :- job(J).";

@@ -78,7 +78,7 @@ impl Supervisor {
 
     /// The trial engines, with at least the switches that are `wanted`. The same handle cancels all engines.
     pub fn trial_engines(&mut self, setup: &Setup, mut wanted: Relaxation) -> &mut TrialEngines {
-        if let Some(TrialEngines { relaxation, .. }) = self.engines.trial_engines.as_deref() {
+        if let Some(relaxation) = self.engines.trial_engines.as_ref().and_then(|kept| kept.setup.relaxation()) {
             wanted.by_instance.extend(&relaxation.by_instance);
             if wanted != *relaxation {
                 self.engines.drop_trial_engines();

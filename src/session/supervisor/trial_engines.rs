@@ -14,7 +14,6 @@ pub(in crate::session) struct TrialEngine {
 /// To take all stated facts away would cost as much as a new engine, so the trials without them have their own.
 pub(in crate::session) struct TrialEngines {
     pub setup: Setup,
-    pub relaxation: Relaxation,
     pub with_all_facts: TrialEngine,
     pub with_few_facts: TrialEngine,
 }
@@ -22,9 +21,9 @@ pub(in crate::session) struct TrialEngines {
 impl TrialEngines {
     /// Each engine starts with its first trial.
     pub(super) fn new(setup: &Setup, relaxation: Relaxation, cancels: &Cancels) -> Self {
-        let setup = setup.relaxed(relaxation.clone());
+        let setup = setup.relaxed(relaxation);
         let engine =
             || TrialEngine { supervisor: Supervisor::new(None, cancels.clone()), facts: Facts::for_copying(&setup) };
-        Self { with_all_facts: engine(), with_few_facts: engine(), setup, relaxation }
+        Self { with_all_facts: engine(), with_few_facts: engine(), setup }
     }
 }
